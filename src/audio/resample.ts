@@ -1,0 +1,111 @@
+// Polyphase resampling with a Kaiser-windowed sinc.
+
+interface Quality {
+  /** Filter length on each side, in samples of the lower rate. */
+  reach: number;
+  /** Where the response is 6 dB down, as a share of the lower Nyquist frequency. */
+  cutoff: number;
+  beta: number;
+}
+
+const QUALITIES = {
+  /** Flat to 90% of the band, with aliases at least 60 dB down. */
+  exact: { reach: 44, cutoff: 0.95, beta: 6.8 },
+  /** For speed perturbation, which runs on every training crop. */
+  quick: { reach: 4, cutoff: 1, beta: 3.5 },
+} satisfies Record<string, Quality>;
+
+/** Rates with no large common divisor share the nearest of this many filters. */
+const MAX_PHASES = 4096;
+
+/** Outputs that are computed together, so that they and their inputs stay in the CPU's cache. */
+const BLOCK = 4096;
+
+function besselI0(x: number): number {
+  let [sum, term] = [1, 1];
+  for (let k = 1; term > 1e-12 * sum; k++) sum += term *= (x / (2 * k)) ** 2;
+  return sum;
+}
+
+const gcd = (a: number, b: number): number => (b === 0 ? a : gcd(b, a % b));
+
+interface Filter {
+  taps: number;
+  phases: number;
+  table: Float32Array;
+}
+
+const filters = new Map<string, Filter>();
+
+function design(from: number, to: number, { reach, cutoff, beta }: Quality): Filter {
+  const band = Math.min(1, to / from);
+  const half = 4 * Math.round(reach / band / 4);
+  const phases = Math.min(to / gcd(from, to), MAX_PHASES);
+  const table = Float32Array.from({ length: phases * 2 * half }, (_, i) => {
+    const t = (i % (2 * half)) - half + 1 - Math.floor(i / (2 * half)) / phases;
+    const window = besselI0(beta * Math.sqrt(Math.max(0, 1 - (t / half) ** 2))) / besselI0(beta);
+    return (
+      window * (t === 0 ? cutoff * band : Math.sin(Math.PI * cutoff * band * t) / (Math.PI * t))
+    );
+  });
+  return { taps: 2 * half, phases, table };
+}
+
+/** Eight taps of one filter. Holding them in registers is what makes this loop fast. */
+function addTaps(
+  y: Float32Array,
+  first: number,
+  end: number,
+  period: number,
+  x: Float32Array,
+  start: number,
+  stride: number,
+  table: Float32Array,
+  at: number,
+): void {
+  const a = table[at],
+    b = table[at + 1],
+    c = table[at + 2],
+    d = table[at + 3];
+  const e = table[at + 4],
+    f = table[at + 5],
+    g = table[at + 6],
+    h = table[at + 7];
+  for (let i = first | 0, j = start | 0; i < end; i = (i + period) | 0, j = (j + stride) | 0) {
+    y[i] +=
+      a * x[j] +
+      b * x[j + 1] +
+      (c * x[j + 2] + d * x[j + 3]) +
+      (e * x[j + 4] + f * x[j + 5] + (g * x[j + 6] + h * x[j + 7]));
+  }
+}
+
+/** Converts between two whole-number rates, keeping the signal aligned in time. */
+export function resample(
+  input: Float32Array,
+  from: number,
+  to: number,
+  quality: keyof typeof QUALITIES = 'exact',
+): Float32Array {
+  if (from === to) return input;
+  const key = `${from}/${to}/${quality}`;
+  const filter = filters.get(key) ?? design(from, to, QUALITIES[quality]);
+  filters.set(key, filter);
+  const { taps, phases, table } = filter;
+  const padded = new Float32Array(input.length + taps + 1);
+  padded.set(input, taps / 2 - 1);
+  const output = new Float32Array(Math.round((input.length * to) / from));
+  // Every `period` outputs the same filter comes round again, `stride` inputs further on.
+  const [period, stride] = [to / gcd(from, to), from / gcd(from, to)];
+  const block = period * Math.max(16, Math.ceil(BLOCK / period));
+  for (let begin = 0; begin < output.length; begin += block) {
+    const end = Math.min(begin + block, output.length);
+    for (let i = begin; i < Math.min(begin + period, end); i++) {
+      const row = Math.floor((((i * stride) % period) * phases) / period) * taps;
+      const start = Math.floor((i * stride) / period);
+      for (let k = 0; k < taps; k += 8)
+        addTaps(output, i, end, period, padded, start + k, stride, table, row + k);
+    }
+  }
+  return output;
+}

@@ -1,0 +1,76 @@
+// Whether a waveform can be used as speech.
+import { InputError } from '../core/errors.js';
+import { warn } from '../core/log.js';
+import { decodeAudio } from './decode.js';
+import { MIN_SECONDS, SAMPLE_RATE } from './limits.js';
+import { hann, spectrumOf } from './spectrum.js';
+
+const FRAME = SAMPLE_RATE / 100;
+
+/** A frame that swings less than five steps of 16-bit audio holds nothing but dither. */
+const SILENT_SWING = 5 / 32768;
+
+export interface Measurements {
+  samples: number;
+  /** How many samples lie in frames that are not silent. */
+  sounding: number;
+}
+
+export function measure(waveform: Float32Array): Measurements {
+  let sounding = 0;
+  for (let start = 0; start < waveform.length; start += FRAME) {
+    const end = Math.min(start + FRAME, waveform.length);
+    let [low, high] = [Infinity, -Infinity];
+    for (let i = start; i < end; i++) {
+      low = Math.min(low, waveform[i]);
+      high = Math.max(high, waveform[i]);
+    }
+    if (high - low > SILENT_SWING) sounding += end - start;
+  }
+  return { samples: waveform.length, sounding };
+}
+
+/** Why the audio cannot be used, if it cannot. */
+export function speechFault({ samples, sounding }: Measurements): string | undefined {
+  const seconds = (count: number): string => `${(count / SAMPLE_RATE).toFixed(2)} s`;
+  if (samples < MIN_SECONDS * SAMPLE_RATE) {
+    return `too short (${seconds(samples)}; at least ${MIN_SECONDS} s is needed)`;
+  }
+  if (sounding >= (MIN_SECONDS * SAMPLE_RATE) / 2) return undefined;
+  return sounding === 0 ? 'silent' : `silent but for ${seconds(sounding)}`;
+}
+
+/** Whether next to nothing lies above the telephone band, whatever rate the file had. */
+export function isNarrowBand(waveform: Float32Array): boolean {
+  const size = 512;
+  const window = hann(size);
+  const hop = Math.max(size, Math.floor(waveform.length / 100));
+  let [total, high] = [0, 0];
+  for (let start = 0; start + size <= waveform.length; start += hop) {
+    const spectrum = spectrumOf(
+      window.map((w, i) => w * waveform[start + i]),
+      size,
+    );
+    for (let i = 8; i < spectrum.length; i++) {
+      total += spectrum[i] ** 2;
+      if ((i / 2) * (SAMPLE_RATE / size) > 4_500) high += spectrum[i] ** 2;
+    }
+  }
+  return high < 1e-6 * total;
+}
+
+/** Throws unless the waveform is usable as speech. `name` is for the message. */
+export function checkSpeech(waveform: Float32Array, name: string): Float32Array {
+  const fault = waveform.every(Number.isFinite)
+    ? speechFault(measure(waveform))
+    : 'holds NaN or infinite samples';
+  if (fault) throw new InputError(`${name}: ${fault}`);
+  if (isNarrowBand(waveform)) {
+    warn(`${name}: narrow-band audio, as from a telephone; scores are less reliable`);
+  }
+  return waveform;
+}
+
+export async function loadSpeech(file: string): Promise<Float32Array> {
+  return checkSpeech(await decodeAudio(file), file);
+}

@@ -1,0 +1,35 @@
+/** A fault in what the user supplied. The command line prints it bare and exits with 2. */
+export class InputError extends Error {
+  override name = 'InputError';
+}
+
+export const messageOf = (error: unknown): string =>
+  error instanceof Error ? error.message : String(error);
+
+export const codeOf = (error: unknown): string | undefined =>
+  (error as NodeJS.ErrnoException | undefined)?.code;
+
+const FILE_FAULTS: Record<string, string> = {
+  ENOENT: 'no such file',
+  ENOTDIR: 'no such file',
+  EISDIR: 'is a folder, not a file',
+  EACCES: 'permission denied',
+};
+
+/** Restates a failed read as bad input that names the file. */
+export function unreadable(path: string, error: unknown): InputError {
+  if (error instanceof InputError) return error;
+  return new InputError(`${path}: ${FILE_FAULTS[codeOf(error) ?? ''] ?? messageOf(error)}`);
+}
+
+/** Refuses a stored file that a later release wrote. */
+export function checkVersion(path: string, found: unknown, supported: number): void {
+  if (typeof found !== 'number' || !Number.isInteger(found) || found < 1) {
+    throw new InputError(`${path}: has no valid format version`);
+  }
+  if (found > supported) {
+    throw new InputError(
+      `${path}: format version ${found} is newer than this release reads (${supported}); upgrade voxmetric`,
+    );
+  }
+}

@@ -1,0 +1,46 @@
+import seedrandom from 'seedrandom';
+
+/**
+ * A seeded stream of random numbers. Streams are named by a key such as (seed, 'batch', step)
+ * rather than carried along, so a resumed run needs no saved random state.
+ */
+export class Random {
+  /** Uniform in [0, 1). */
+  readonly next: () => number;
+
+  constructor(...key: (string | number)[]) {
+    this.next = seedrandom.alea(key.join('/'));
+  }
+
+  uniform(low: number, high: number): number {
+    return low + (high - low) * this.next();
+  }
+
+  /** An integer in [0, count). */
+  below(count: number): number {
+    return Math.floor(this.next() * count);
+  }
+
+  chance(probability: number): boolean {
+    return this.next() < probability;
+  }
+
+  normal(): number {
+    return Math.sqrt(-2 * Math.log(1 - this.next())) * Math.cos(2 * Math.PI * this.next());
+  }
+
+  pick<T>(items: readonly T[]): T {
+    return items[this.below(items.length)];
+  }
+
+  /** Up to `count` different items, in random order. */
+  sample<T>(items: readonly T[], count = items.length): T[] {
+    const moved = new Map<number, number>();
+    return Array.from({ length: Math.min(count, items.length) }, (_, i) => {
+      const j = i + this.below(items.length - i);
+      const chosen = moved.get(j) ?? j;
+      moved.set(j, moved.get(i) ?? i);
+      return items[chosen];
+    });
+  }
+}

@@ -1,0 +1,56 @@
+export function dot(a: Float32Array, b: Float32Array): number {
+  let sum = 0;
+  for (let i = 0; i < a.length; i++) sum += a[i] * b[i];
+  return sum;
+}
+
+export const rms = (values: Float32Array): number => Math.sqrt(dot(values, values) / values.length);
+
+export function peakOf(values: Float32Array): number {
+  let peak = 0;
+  for (let i = 0; i < values.length; i++) peak = Math.max(peak, Math.abs(values[i]));
+  return peak;
+}
+
+export function scaled(values: Float32Array, gain: number): Float32Array {
+  const result = new Float32Array(values.length);
+  for (let i = 0; i < values.length; i++) result[i] = values[i] * gain;
+  return result;
+}
+
+/** target += gain · values, in place. */
+export function addScaled(target: Float32Array, values: Float32Array, gain = 1): void {
+  for (let i = 0; i < target.length; i++) target[i] += gain * values[i];
+}
+
+/** The unit vector that points along the sum of `vectors`. */
+export function meanDirection(vectors: readonly Float32Array[]): Float32Array {
+  const sum = new Float32Array(vectors[0].length);
+  for (const vector of vectors) addScaled(sum, vector);
+  return scaled(sum, 1 / Math.max(Math.sqrt(dot(sum, sum)), 1e-12));
+}
+
+/** Splits a row-major matrix into views of its rows. */
+export function rowsOf(matrix: Float32Array, width: number): Float32Array[] {
+  return Array.from({ length: matrix.length / width }, (_, i) =>
+    matrix.subarray(i * width, (i + 1) * width),
+  );
+}
+
+export function concatenate(parts: readonly Float32Array[]): Float32Array {
+  const whole = new Float32Array(parts.reduce((sum, part) => sum + part.length, 0));
+  let offset = 0;
+  for (const part of parts) {
+    whole.set(part, offset);
+    offset += part.length;
+  }
+  return whole;
+}
+
+/** A row-major array of numbers and its shape. */
+export interface NdArray {
+  shape: number[];
+  data: Float32Array;
+}
+
+export const sizeOf = (shape: readonly number[]): number => shape.reduce((a, b) => a * b, 1);

@@ -1,0 +1,75 @@
+// Decodes a corpus into the cache, and finds its bad files.
+import { SAMPLE_RATE } from '../audio/limits.js';
+import { speechFault } from '../audio/speech.js';
+import { InputError } from '../core/errors.js';
+import { progressBar, warn } from '../core/log.js';
+import { type Loader, prefetch } from './loader.js';
+import { type AudioSource, clipKey } from './manifest.js';
+
+export interface BadFile {
+  path: string;
+  cause: string;
+}
+
+export interface Inspection {
+  /** The length of each usable clip, by `clipKey`. */
+  seconds: Map<string, number>;
+  bad: BadFile[];
+  narrowBand: number;
+}
+
+/** Rooms and noises, which are not speech, may be of any length. */
+export async function inspectClips(
+  loader: Loader,
+  clips: AudioSource[],
+  isSpeech = true,
+): Promise<Inspection> {
+  const distinct = new Map(clips.map((clip) => [clipKey(clip), clip]));
+  const found: Inspection = { seconds: new Map(), bad: [], narrowBand: 0 };
+  const show = progressBar('reading audio', distinct.size);
+  const results = prefetch(distinct, 4 * loader.size, async ([key, clip]) => {
+    try {
+      const audio = await loader.run('inspect', clip);
+      return {
+        key,
+        audio,
+        cause: isSpeech || audio.sounding === 0 ? speechFault(audio) : undefined,
+      };
+    } catch (error) {
+      if (!(error instanceof InputError) || !error.message.startsWith(clip.path)) throw error;
+      return { key, cause: error.message.slice(clip.path.length + 2) };
+    }
+  });
+  for await (const { key, audio, cause } of results) {
+    if (cause) found.bad.push({ path: key, cause });
+    else if (audio) {
+      found.seconds.set(key, audio.samples / SAMPLE_RATE);
+      found.narrowBand += Number(audio.isNarrowBand);
+    }
+    show(found.bad.length + found.seconds.size);
+  }
+  return found;
+}
+
+export const listBadFiles = (bad: BadFile[]): string =>
+  bad.map(({ path, cause }) => `  ${path}: ${cause}`).join('\n');
+
+/** As `inspectClips`, but bad files stop the work unless the user asked to leave them out. */
+export async function requireUsable(
+  loader: Loader,
+  clips: AudioSource[],
+  { skipBadFiles, isSpeech = true }: { skipBadFiles?: boolean; isSpeech?: boolean } = {},
+): Promise<Inspection> {
+  const found = await inspectClips(loader, clips, isSpeech);
+  const { bad, narrowBand } = found;
+  const count = `${bad.length} bad file${bad.length === 1 ? '' : 's'}`;
+  if (bad.length > 0 && !skipBadFiles) {
+    throw new InputError(
+      `${count}:\n${listBadFiles(bad)}\nMend them, or leave them out with --skip-bad-files.`,
+    );
+  }
+  if (bad.length > 0) warn(`leaving out ${count}:\n${listBadFiles(bad)}`);
+  if (isSpeech && narrowBand > 0)
+    warn(`${narrowBand} of ${found.seconds.size} clips are narrow-band, as from a telephone`);
+  return found;
+}

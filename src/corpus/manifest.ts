@@ -1,0 +1,93 @@
+// The one description of a corpus that every reader produces.
+import path from 'node:path';
+import { InputError } from '../core/errors.js';
+import { walkFiles } from '../formats/files.js';
+
+export const SPLITS = ['train', 'valid', 'test'] as const;
+export type Split = (typeof SPLITS)[number];
+
+/** A file, or a stretch of it. */
+export interface AudioSource {
+  path: string;
+  startSeconds?: number;
+  endSeconds?: number;
+}
+
+export interface Clip extends AudioSource {
+  speaker: string;
+  /** Clips of one session (a chapter, a video) share their recording conditions. */
+  session?: string;
+}
+
+export interface Manifest {
+  /** The folder or file that it was read from. */
+  location: string;
+  clips: Record<Split, Clip[]>;
+  /** Trial lists that come with the corpus. */
+  trialFiles: Partial<Record<Split, string>>;
+}
+
+export const noClips = (): Record<Split, Clip[]> => ({ train: [], valid: [], test: [] });
+
+export const allClips = ({ clips }: Manifest): Clip[] => SPLITS.flatMap((split) => clips[split]);
+
+export const speakersOf = (clips: Clip[]): string[] =>
+  [...new Set(clips.map(({ speaker }) => speaker))].sort();
+
+/** Identifies a clip. Names alone do not: two folders may hold the same file name. */
+export function clipKey({ path, startSeconds, endSeconds }: AudioSource): string {
+  return startSeconds === undefined && endSeconds === undefined
+    ? path
+    : `${path}#${startSeconds ?? 0}-${endSeconds ?? 'end'}`;
+}
+
+/** The split that a name such as `train-clean-100`, `dev` or `Test` stands for. */
+export function splitNamed(name: string): Split | undefined {
+  const word = name.toLowerCase().split(/[-_. ]/)[0];
+  if (/^train(ing)?$/.test(word)) return 'train';
+  if (/^(dev|development|val|valid|validation)$/.test(word)) return 'valid';
+  return /^(test|testing|eval|evaluation)$/.test(word) ? 'test' : undefined;
+}
+
+const NOT_AUDIO =
+  /(\.(txt|tsv|csv|json|jsonl|md|ya?ml|xml|html?|pdf|png|jpe?g|lab|log|ini|db|textgrid|npy|zip|gz|tar|py|sh)|^(readme|licen[cs]e))$/i;
+
+/** Every file below a folder but transcripts and the like. A name need not say that it is audio. */
+export const audioFilesIn = (folder: string): string[] =>
+  walkFiles(folder).filter((file) => !NOT_AUDIO.test(path.basename(file)));
+
+export function validateManifest(manifest: Manifest): Manifest {
+  if (SPLITS.every((split) => manifest.clips[split].length === 0)) {
+    throw new InputError(`${manifest.location}: no audio files were found`);
+  }
+  for (const split of SPLITS) {
+    const seen = new Set<string>();
+    for (const clip of manifest.clips[split]) {
+      const key = clipKey(clip);
+      if (seen.has(key))
+        throw new InputError(`${manifest.location}: ${key} is listed twice in ${split}`);
+      seen.add(key);
+      if (
+        (clip.startSeconds ?? 0) < 0 ||
+        (clip.endSeconds ?? Infinity) <= (clip.startSeconds ?? 0)
+      ) {
+        throw new InputError(
+          `${manifest.location}: the segment ${key} must start at 0 or later and end after that`,
+        );
+      }
+    }
+  }
+  return manifest;
+}
+
+/** Speakers who are in more than one split. */
+export function leakingSpeakers({ clips }: Manifest): { speaker: string; splits: Split[] }[] {
+  const found = new Map<string, Split[]>();
+  for (const split of SPLITS) {
+    for (const speaker of speakersOf(clips[split]))
+      found.set(speaker, [...(found.get(speaker) ?? []), split]);
+  }
+  return [...found]
+    .filter(([, splits]) => splits.length > 1)
+    .map(([speaker, splits]) => ({ speaker, splits }));
+}

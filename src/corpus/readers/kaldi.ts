@@ -1,0 +1,141 @@
+// Kaldi data folders: wav.scp, utt2spk and, optionally, segments. One folder, or one for each split.
+import fs from 'node:fs';
+import path from 'node:path';
+import { InputError } from '../../core/errors.js';
+import { listFolder } from '../../formats/files.js';
+import { looksLikeNumber, numberColumn, readTable } from '../../formats/table.js';
+import { forwardSlashes, lineError, readText } from '../../formats/text.js';
+import { type AudioSource, type Clip, noClips, splitNamed } from '../manifest.js';
+import { splitBySpeaker } from '../splits.js';
+import type { Reader } from './reader.js';
+
+const isKaldi = (folder: string): boolean => fs.existsSync(path.join(folder, 'wav.scp'));
+
+function addOnce<T>(
+  entries: Map<string, T>,
+  key: string,
+  value: T,
+  file: string,
+  line: number,
+): void {
+  if (entries.has(key)) throw lineError(file, line, `"${key}" is listed twice`);
+  entries.set(key, value);
+}
+
+function readRecordings(folder: string): Map<string, AudioSource> {
+  const file = path.join(folder, 'wav.scp');
+  const recordings = new Map<string, AudioSource>();
+  // Kaldi's relative paths start from the recipe's folder, which is two above data/train.
+  const bases = [folder, '.', path.join(folder, '..'), path.join(folder, '../..')];
+  for (const [i, text] of readText(file).split('\n').entries()) {
+    if (text.trim() === '') continue;
+    const [, id, rest] = /^(\S+)\s*(.*)$/.exec(text.trim()) ?? [];
+    if (!rest) throw lineError(file, i + 1, 'expected a recording id and a path');
+    const given = /^flac(?:\s+-[cds]+)+\s+(\S+)\s*\|$/.exec(rest)?.[1] ?? rest;
+    if (given.endsWith('|'))
+      throw lineError(
+        file,
+        i + 1,
+        'is a command, and commands are never run; give the path of the audio file',
+      );
+    const candidates = bases.map((base) =>
+      path.resolve(base, forwardSlashes(given.replace(/^"(.*)"$/, '$1'))),
+    );
+    addOnce(
+      recordings,
+      id,
+      { path: candidates.find((each) => fs.existsSync(each)) ?? candidates[0] },
+      file,
+      i + 1,
+    );
+  }
+  return recordings;
+}
+
+function readSegments(
+  file: string,
+  recordings: Map<string, AudioSource>,
+): Map<string, AudioSource> {
+  const rows = [
+    ...readTable(file, {
+      columns: {
+        utterance: ['utterance'],
+        recording: ['recording'],
+        start: ['start'],
+        end: ['end'],
+      },
+      required: ['utterance', 'recording', 'start', 'end'],
+      layouts: [
+        {
+          order: ['utterance', 'recording', 'start', 'end'],
+          accepts: (cells) => cells.slice(2).every(looksLikeNumber),
+        },
+      ],
+    }),
+  ];
+  const [starts, ends] = [numberColumn(file, rows, 'start'), numberColumn(file, rows, 'end')];
+  const segments = new Map<string, AudioSource>();
+  for (const [i, { line, cells }] of rows.entries()) {
+    const recording = recordings.get(cells.recording);
+    if (!recording)
+      throw lineError(file, line, `the recording "${cells.recording}" is not in wav.scp`);
+    const segment = {
+      ...recording,
+      startSeconds: starts[i],
+      endSeconds: ends[i] === -1 ? undefined : ends[i],
+    };
+    addOnce(segments, cells.utterance, segment, file, line);
+  }
+  return segments;
+}
+
+function readFolder(folder: string): Clip[] {
+  const [segments, file] = [path.join(folder, 'segments'), path.join(folder, 'utt2spk')];
+  const hasSegments = fs.existsSync(segments);
+  const sources = hasSegments
+    ? readSegments(segments, readRecordings(folder))
+    : readRecordings(folder);
+  const clips = new Map<string, Clip>();
+  const rows = readTable(file, {
+    columns: { utterance: ['utterance'], speaker: ['speaker'] },
+    required: ['utterance', 'speaker'],
+    layouts: [{ order: ['utterance', 'speaker'] }],
+  });
+  for (const {
+    line,
+    cells: { utterance, speaker },
+  } of rows) {
+    const source = sources.get(utterance);
+    if (!source)
+      throw lineError(
+        file,
+        line,
+        `"${utterance}" is not in ${hasSegments ? 'segments' : 'wav.scp'}`,
+      );
+    addOnce(
+      clips,
+      utterance,
+      { ...source, speaker, session: hasSegments ? source.path : undefined },
+      file,
+      line,
+    );
+  }
+  const unlabelled = [...sources.keys()].find((utterance) => !clips.has(utterance));
+  if (unlabelled) throw new InputError(`${file}: gives no speaker for "${unlabelled}"`);
+  return [...clips.values()];
+}
+
+export const kaldi: Reader = {
+  recognises: (folder) =>
+    isKaldi(folder) ||
+    listFolder(folder).folders.some((name) => splitNamed(name) && isKaldi(path.join(folder, name))),
+  read: (folder, seed) => {
+    if (isKaldi(folder)) return { clips: splitBySpeaker(readFolder(folder), seed) };
+    const clips = noClips();
+    for (const name of listFolder(folder).folders) {
+      const split = splitNamed(name);
+      if (split) clips[split] = clips[split].concat(readFolder(path.join(folder, name)));
+    }
+    return { clips };
+  },
+};

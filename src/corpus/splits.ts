@@ -1,0 +1,69 @@
+// Dividing a corpus by speaker, and making it smaller.
+import { groupBy, mapValues } from '../core/collections.js';
+import { Random } from '../core/random.js';
+import { type Clip, type Manifest, noClips, type Split } from './manifest.js';
+
+const HELD_OUT_SHARE = 0.1;
+const MAX_HELD_OUT_SPEAKERS = 100;
+
+/**
+ * Fills the empty splits among `wanted` with a tenth of the training speakers each: at least two,
+ * and only speakers with two clips. A split stays empty if fewer than two would be left to train on.
+ */
+export function holdOut(
+  clips: Record<Split, Clip[]>,
+  wanted: Split[],
+  seed: number,
+): Record<Split, Clip[]> {
+  const bySpeaker = groupBy(clips.train, ({ speaker }) => speaker);
+  const eligible = [...bySpeaker].filter(([, own]) => own.length > 1).map(([speaker]) => speaker);
+  const shuffled = new Random(seed, 'split').sample(eligible.sort());
+  const count = Math.min(
+    Math.max(2, Math.round(bySpeaker.size * HELD_OUT_SHARE)),
+    MAX_HELD_OUT_SPEAKERS,
+  );
+  const result = { ...clips };
+  for (const split of wanted.filter((split) => clips[split].length === 0)) {
+    if (shuffled.length < count || bySpeaker.size < count + 2) break;
+    const chosen = new Set(shuffled.splice(0, count));
+    for (const speaker of chosen) bySpeaker.delete(speaker);
+    result[split] = result.train.filter(({ speaker }) => chosen.has(speaker));
+    result.train = result.train.filter(({ speaker }) => !chosen.has(speaker));
+  }
+  return result;
+}
+
+export const splitBySpeaker = (clips: Clip[], seed: number): Record<Split, Clip[]> =>
+  holdOut({ ...noClips(), train: clips }, ['valid', 'test'], seed);
+
+/** Zero or absent means no limit. */
+export interface SplitLimits {
+  maxSpeakers?: number;
+  /** For each speaker. */
+  maxAudios?: number;
+  /** Keeps one speaker in this many. */
+  downsample?: number;
+}
+
+export type Limits = Partial<Record<Split, SplitLimits>>;
+
+function limitSplit(clips: Clip[], { maxSpeakers, maxAudios, downsample }: SplitLimits): Clip[] {
+  if (!maxSpeakers && !maxAudios && !downsample) return clips;
+  const groups = [...groupBy(clips, ({ speaker }) => speaker).values()];
+  const speakers = Math.min(
+    maxSpeakers || Infinity,
+    Math.max(2, Math.ceil(groups.length / (downsample || 1))),
+  );
+  return groups
+    .sort((a, b) => b.length - a.length)
+    .slice(0, speakers)
+    .flatMap((own) => own.slice(0, maxAudios || undefined));
+}
+
+/** Keeps the speakers who have most clips, and the first clips of each. */
+export function limitManifest(manifest: Manifest, limits: Limits): Manifest {
+  return {
+    ...manifest,
+    clips: mapValues(manifest.clips, (clips, split) => limitSplit(clips, limits[split] ?? {})),
+  };
+}

@@ -1,0 +1,61 @@
+// Trial lists: pairs of recordings, and whether they are of one speaker.
+import { readTable } from '../formats/table.js';
+import { forwardSlashes, lineError } from '../formats/text.js';
+
+export type TrialLabel = 'target' | 'nontarget';
+
+const LABELS: [TrialLabel, RegExp][] = [
+  ['target', /^(1([.,]0*)?|target|tgt|true|same|yes)$/i],
+  ['nontarget', /^(0([.,]0*)?|-1|non[-_ ]?target|imp|impost[eo]r|false|different|no)$/i],
+];
+
+export const LABEL_NAMES = ['label', 'target', 'is_target', 'is_same_speaker', 'same', 'key'];
+
+export const labelNamed = (text: string): TrialLabel | undefined =>
+  LABELS.find(([, pattern]) => pattern.test(text))?.[0];
+
+export function readLabel(file: string, line: number, text: string): TrialLabel {
+  const label = labelNamed(text);
+  if (!label)
+    throw lineError(file, line, `the label "${text}" is none of 1, 0, target and nontarget`);
+  return label;
+}
+
+export interface ListedTrial {
+  line: number;
+  reference: string;
+  question: string;
+  label: TrialLabel;
+}
+
+/** Reads VoxCeleb's order (label first), Kaldi's (label last), or any order under a header. */
+export function readTrialList(file: string): ListedTrial[] {
+  const rows = readTable(file, {
+    columns: {
+      label: LABEL_NAMES,
+      reference: [
+        'reference',
+        'enrol',
+        'enroll',
+        'enrolment',
+        'enrollment',
+        'utterance',
+        'filename',
+        'path1',
+        'file1',
+      ],
+      question: ['question', 'test', 'utterance_to_check', 'filename_to_check', 'path2', 'file2'],
+    },
+    required: ['label', 'reference', 'question'],
+    layouts: [
+      { order: ['label', 'reference', 'question'], accepts: (cells) => !!labelNamed(cells[0]) },
+      { order: ['reference', 'question', 'label'], accepts: (cells) => !!labelNamed(cells[2]) },
+    ],
+  });
+  return Array.from(rows, ({ line, cells }) => ({
+    line,
+    reference: forwardSlashes(cells.reference),
+    question: forwardSlashes(cells.question),
+    label: readLabel(file, line, cells.label),
+  }));
+}

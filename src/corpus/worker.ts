@@ -1,0 +1,48 @@
+// The thread that decodes and augments audio while the engine computes. See loader.ts.
+import { parentPort } from 'node:worker_threads';
+import { type Measurements } from '../audio/speech.js';
+import { InputError, messageOf } from '../core/errors.js';
+import { type CropPlan, renderCrop } from './augment.js';
+import { openAudio } from './cache.js';
+import type { AudioSource } from './manifest.js';
+
+const tasks = {
+  async inspect(source: AudioSource): Promise<Measurements & { isNarrowBand: boolean }> {
+    const { samples, sounding, isNarrowBand } = await openAudio(source);
+    return { samples, sounding, isNarrowBand };
+  },
+
+  async render({ plans, samples }: { plans: CropPlan[]; samples: number }): Promise<Float32Array> {
+    const batch = new Float32Array(plans.length * samples);
+    for (const [i, plan] of plans.entries())
+      batch.set(await renderCrop(plan, samples), i * samples);
+    return batch;
+  },
+};
+
+export type Tasks = typeof tasks;
+
+export interface Reply {
+  id: number;
+  result?: unknown;
+  failure?: { message: string; isInputError: boolean };
+}
+
+// One at a time, so that only one decoded file is in memory.
+let queue = Promise.resolve();
+
+parentPort?.on(
+  'message',
+  ({ id, task, input }: { id: number; task: keyof Tasks; input: never }) => {
+    queue = queue.then(async () => {
+      try {
+        const result = await tasks[task](input);
+        const moved = result instanceof Float32Array ? [result.buffer as ArrayBuffer] : [];
+        parentPort?.postMessage({ id, result } satisfies Reply, moved);
+      } catch (error) {
+        const failure = { message: messageOf(error), isInputError: error instanceof InputError };
+        parentPort?.postMessage({ id, failure } satisfies Reply);
+      }
+    });
+  },
+);

@@ -1,0 +1,150 @@
+// Batch normalisation, alone and fused with the convolution and ReLU before it.
+import * as tf from '@tensorflow/tfjs';
+import {
+  CHANNELS,
+  convolveForward,
+  inputGradient,
+  perChannel,
+  sumPerChannel,
+  TIME,
+  weightGradient,
+} from './convolution.js';
+import { withGradient } from './gradients.js';
+import { fusedOp } from './tracer.js';
+
+const EPSILON = 1e-5;
+
+export interface Norm {
+  gain: tf.Tensor;
+  shift: tf.Tensor;
+  /** Receives the batch's mean and unbiased variance, and must dispose of them. */
+  observe: (mean: tf.Tensor, variance: tf.Tensor) => void;
+}
+
+/** (x − mean) / √(variance + ε) · gain + shift, with one value of each for every channel. */
+export function normalise(
+  x: tf.Tensor,
+  gain: tf.Tensor,
+  shift: tf.Tensor,
+  mean: tf.Tensor,
+  variance: tf.Tensor,
+  epsilon = EPSILON,
+): tf.Tensor {
+  return fusedOp(
+    [x, gain, shift, mean, variance],
+    [x.shape],
+    (graph, names) => [graph.node('BatchNormalization', names, { epsilon: { float: epsilon } })],
+    () => {
+      const scale = tf.div(gain, tf.sqrt(tf.add(variance, epsilon)));
+      return [tf.add(tf.mul(tf.sub(x, perChannel(mean)), perChannel(scale)), perChannel(shift))];
+    },
+  )[0];
+}
+
+/** x · scale + shift in one pass, with one scale and shift for each channel or each row of frames. */
+export function affine(x: tf.Tensor, scale: tf.Tensor, shift: tf.Tensor): tf.Tensor {
+  const rows = [scale.size];
+  const flat = tf.reshape(x, [1, scale.size, 1, -1]);
+  const result = normalise(
+    flat,
+    tf.reshape(scale, rows),
+    tf.reshape(shift, rows),
+    tf.zeros(rows),
+    tf.ones(rows),
+    0,
+  );
+  return tf.reshape(result, x.shape);
+}
+
+/** Normalises by the batch's own statistics, and returns the result, the mean and 1/deviation. */
+function normaliseBatch(x: tf.Tensor, { gain, shift, observe }: Norm): tf.Tensor[] {
+  const [y, mean, variance] = fusedOp(
+    // The running statistics are overwritten in place, so each node gets zeros of its own.
+    [x, gain, shift, tf.mul(gain, 0), tf.mul(shift, 0)],
+    [x.shape, gain.shape, gain.shape],
+    (graph, names) => {
+      const attributes = { epsilon: { float: EPSILON }, momentum: { float: 0 }, training_mode: 1 };
+      return graph.multiple('BatchNormalization', names, attributes, 3);
+    },
+    () => {
+      const { mean, variance } = tf.moments(x, [0, 2, TIME]);
+      return [normalise(x, gain, shift, mean, variance), mean, variance];
+    },
+  );
+  const count = x.size / gain.size;
+  observe(tf.keep(tf.clone(mean)), tf.keep(tf.mul(variance, count / (count - 1))));
+  return [y, mean, tf.div(1, tf.sqrt(tf.add(variance, EPSILON)))];
+}
+
+/** The input's gradient is returned short of its factor gain/deviation, which callers fold in. */
+function backwardThroughNorm(
+  dy: tf.Tensor,
+  x: tf.Tensor,
+  mean: tf.Tensor,
+  precision: tf.Tensor,
+): Record<'unscaled' | 'dGain' | 'dShift', tf.Tensor> {
+  const count = x.size / mean.size;
+  const dShift = sumPerChannel(dy);
+  const dGain = tf.mul(tf.sub(sumPerChannel(tf.mul(dy, x)), tf.mul(mean, dShift)), precision);
+  const slope = tf.mul(tf.mul(dGain, precision), -1 / count);
+  const offset = tf.sub(tf.mul(dShift, -1 / count), tf.mul(slope, mean));
+  return { unscaled: tf.add(dy, affine(x, slope, offset)), dGain, dShift };
+}
+
+/** Batch normalisation as in training. */
+export function batchNorm(x: tf.Tensor, norm: Norm): tf.Tensor {
+  return withGradient([x, norm.gain, norm.shift], () => {
+    const [value, mean, precision] = normaliseBatch(x, norm);
+    return {
+      value,
+      saved: [x, mean, precision, norm.gain],
+      backward: (dy, [x, mean, precision, gain]) => {
+        const { unscaled, dGain, dShift } = backwardThroughNorm(dy, x, mean, precision);
+        return [tf.mul(unscaled, perChannel(tf.mul(gain, precision))), dGain, dShift];
+      },
+    };
+  });
+}
+
+export interface Convolution {
+  weight: tf.Tensor;
+  bias: tf.Tensor;
+  dilation: number;
+  /** Added to every frame: [1, out, clips, 1]. */
+  offset?: tf.Tensor;
+}
+
+export function convRelu(x: tf.Tensor, { weight, bias, dilation, offset }: Convolution): tf.Tensor {
+  const z = convolveForward(x, weight, bias, dilation);
+  return tf.relu(offset ? tf.add(z, offset) : z);
+}
+
+/**
+ * Convolution, ReLU and batch norm as in training. One gradient for all three keeps a single
+ * activation alive, and applies the norm's scale to the small weights rather than to the frames.
+ */
+export function convReluNorm(x: tf.Tensor, conv: Convolution, norm: Norm): tf.Tensor {
+  const { weight, bias, dilation, offset } = conv;
+  return withGradient([x, weight, bias, norm.gain, norm.shift, ...(offset ? [offset] : [])], () => {
+    const active = convRelu(x, conv);
+    const [value, mean, precision] = normaliseBatch(active, norm);
+    return {
+      value,
+      saved: [x, weight, active, mean, precision, norm.gain],
+      backward: (dy, [x, weight, active, mean, precision, gain]) => {
+        const { unscaled, dGain, dShift } = backwardThroughNorm(dy, active, mean, precision);
+        const dz = tf.mul(unscaled, tf.step(active));
+        const scale = tf.mul(gain, precision);
+        const rowScale = tf.reshape(scale, [dz.shape[CHANNELS] as number, 1, 1]);
+        return [
+          inputGradient(dz, tf.mul(weight, rowScale), dilation),
+          tf.mul(weightGradient(dz, x, weight, dilation), rowScale),
+          tf.mul(sumPerChannel(dz), scale),
+          dGain,
+          dShift,
+          ...(offset ? [tf.mul(tf.sum(dz, TIME, true), perChannel(scale))] : []),
+        ];
+      },
+    };
+  });
+}

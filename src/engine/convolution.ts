@@ -1,0 +1,142 @@
+// Convolution over time.
+//
+// Activations everywhere have the shape [1, channels, clips, frames]. A channel is then one
+// contiguous row, so a convolution and both its gradients are single wide matrix products, batch
+// norm and pooling reduce along rows, and ONNX's Conv and BatchNormalization apply as they are.
+import * as tf from '@tensorflow/tfjs';
+import { withGradient } from './gradients.js';
+import { fusedOp } from './tracer.js';
+
+export const CHANNELS = 1;
+export const TIME = 3;
+
+export const asRows = (x: tf.Tensor): tf.Tensor => tf.reshape(x, [x.shape[CHANNELS] as number, -1]);
+export const perChannel = (values: tf.Tensor): tf.Tensor => tf.reshape(values, [1, -1, 1, 1]);
+export const sumPerChannel = (x: tf.Tensor): tf.Tensor => tf.sum(asRows(x), 1);
+
+export const timePadding = (frames: number): [number, number][] => [
+  [0, 0],
+  [0, 0],
+  [0, 0],
+  [frames, frames],
+];
+
+const sliceTime = (x: tf.Tensor, start: number, frames: number): tf.Tensor =>
+  tf.slice(x, [0, 0, 0, start], [-1, -1, -1, frames]);
+
+interface Geometry {
+  dilation?: number;
+  stride?: number;
+  /** Zeros added at each end. */
+  padding?: number;
+}
+
+/** Cross-correlates with `weight` [out, in, taps]. It has no gradient; `convolve` does. */
+export function correlate(
+  x: tf.Tensor,
+  weight: tf.Tensor,
+  bias?: tf.Tensor,
+  { dilation = 1, stride = 1, padding = 0 }: Geometry = {},
+): tf.Tensor {
+  const [outputs, inputs, taps] = weight.shape as number[];
+  const [, channels, clips, length] = x.shape as number[];
+  if (channels !== inputs) throw new Error(`cannot convolve [${x.shape}] with [${weight.shape}]`);
+  const frames = Math.floor((length + 2 * padding - dilation * (taps - 1) - 1) / stride) + 1;
+  const shape = [1, outputs, clips, frames];
+  const geometry = {
+    dilations: [1, dilation],
+    strides: [1, stride],
+    pads: [0, padding, 0, padding],
+  };
+  return fusedOp(
+    [x, tf.reshape(weight, [outputs, inputs, 1, taps]), ...(bias ? [bias] : [])],
+    [shape],
+    (graph, names) => [graph.node('Conv', names, geometry)],
+    () => {
+      const positions = Int32Array.from(
+        { length: taps * frames },
+        (_, i) => Math.floor(i / frames) * dilation + (i % frames) * stride,
+      );
+      const windows = tf.gather(tf.pad(x, timePadding(padding)), positions, TIME);
+      const columns = tf.transpose(
+        tf.reshape(windows, [inputs, clips, taps, frames]),
+        [0, 2, 1, 3],
+      );
+      const product = tf.matMul(
+        tf.reshape(weight, [outputs, -1]),
+        tf.reshape(columns, [inputs * taps, -1]),
+      );
+      return [tf.add(tf.reshape(product, shape), bias ? perChannel(bias) : 0)];
+    },
+  )[0];
+}
+
+const reach = (weight: tf.Tensor, dilation: number): number =>
+  (dilation * ((weight.shape[2] as number) - 1)) / 2;
+
+function reflect(x: tf.Tensor, frames: number): tf.Tensor {
+  return frames === 0 ? x : tf.mirrorPad(x, timePadding(frames), 'reflect');
+}
+
+/** The gradient of `reflect`. tfjs's own drops the share of the reflected frames. */
+function foldReflection(dy: tf.Tensor, frames: number): tf.Tensor {
+  const middle = (dy.shape[TIME] as number) - 4 * frames - 2;
+  const sizes = [frames, 1, frames, middle, frames, 1, frames];
+  const [before, first, head, body, tail, last, after] = tf.split(dy, sizes, TIME);
+  const folded = [
+    tf.add(head, tf.reverse(before, TIME)),
+    body,
+    tf.add(tail, tf.reverse(after, TIME)),
+  ];
+  return tf.concat([first, ...folded, last], TIME);
+}
+
+/** A convolution that keeps the length by reflecting the ends. */
+export function convolveForward(
+  x: tf.Tensor,
+  weight: tf.Tensor,
+  bias: tf.Tensor,
+  dilation: number,
+): tf.Tensor {
+  return correlate(reflect(x, reach(weight, dilation)), weight, bias, { dilation });
+}
+
+export function inputGradient(dy: tf.Tensor, weight: tf.Tensor, dilation: number): tf.Tensor {
+  const frames = reach(weight, dilation);
+  const transposed = tf.transpose(frames === 0 ? weight : tf.reverse(weight, 2), [1, 0, 2]);
+  const dx = correlate(dy, transposed, undefined, { dilation, padding: 2 * frames });
+  return frames === 0 ? dx : foldReflection(dx, frames);
+}
+
+export function weightGradient(
+  dy: tf.Tensor,
+  x: tf.Tensor,
+  weight: tf.Tensor,
+  dilation: number,
+): tf.Tensor {
+  const taps = weight.shape[2] as number;
+  const padded = reflect(x, reach(weight, dilation));
+  const perTap = Array.from({ length: taps }, (_, tap) => {
+    const shifted = taps === 1 ? x : sliceTime(padded, tap * dilation, x.shape[TIME] as number);
+    return tf.expandDims(tf.matMul(asRows(dy), asRows(shifted), false, true), 2);
+  });
+  return tf.concat(perTap, 2);
+}
+
+/** `convolveForward` with its gradient. */
+export function convolve(
+  x: tf.Tensor,
+  weight: tf.Tensor,
+  bias: tf.Tensor,
+  dilation = 1,
+): tf.Tensor {
+  return withGradient([x, weight, bias], () => ({
+    value: convolveForward(x, weight, bias, dilation),
+    saved: [x, weight],
+    backward: (dy, [x, weight]) => [
+      inputGradient(dy, weight, dilation),
+      weightGradient(dy, x, weight, dilation),
+      sumPerChannel(dy),
+    ],
+  }));
+}

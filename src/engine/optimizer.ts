@@ -1,0 +1,53 @@
+// Adam (Kingma and Ba, 2015), AMSGrad and AdamW, as a function of flat vectors.
+import * as tf from '@tensorflow/tfjs';
+
+const BETA1 = 0.9;
+const BETA2 = 0.999;
+const EPSILON = 1e-8;
+
+export interface OptimizerSettings {
+  /** `adam` adds weight decay to the gradient; `adamw` applies it to the weights. */
+  name: 'adam' | 'adamw';
+  amsgrad: boolean;
+  weightDecay: number;
+  /** The largest norm of the whole gradient; 0 for no clipping. */
+  clipNorm: number;
+}
+
+export type OptimizerState = Record<string, tf.Tensor>;
+
+/** The vectors that the optimiser carries from step to step. They start at zero. */
+export const momentNames = ({ amsgrad }: OptimizerSettings): string[] =>
+  amsgrad ? ['moment1', 'moment2', 'moment2Peak'] : ['moment1', 'moment2'];
+
+/** The scalar inputs of step `step`, counted from 1. */
+export function stepScalars(step: number, learningRate: number): Record<string, number> {
+  return {
+    learningRate,
+    correction1: 1 - BETA1 ** step,
+    correction2: Math.sqrt(1 - BETA2 ** step),
+  };
+}
+
+/**
+ * One step. `inputs` holds `parameters`, `gradient`, the moments and `stepScalars`; the result
+ * holds the new parameters and moments, and `gradientNorm` before clipping.
+ */
+export function adamStep(settings: OptimizerSettings, inputs: OptimizerState): OptimizerState {
+  const { name, amsgrad, weightDecay, clipNorm } = settings;
+  const { learningRate, correction1, correction2 } = inputs;
+  let { parameters, gradient } = inputs;
+  const gradientNorm = tf.sqrt(tf.sum(tf.square(gradient)));
+  if (clipNorm > 0) {
+    gradient = tf.mul(gradient, tf.minimum(tf.div(clipNorm, tf.add(gradientNorm, 1e-6)), 1));
+  }
+  if (name === 'adam') gradient = tf.add(gradient, tf.mul(parameters, weightDecay));
+  else parameters = tf.mul(parameters, tf.sub(1, tf.mul(learningRate, weightDecay)));
+  const moment1 = tf.add(tf.mul(inputs.moment1, BETA1), tf.mul(gradient, 1 - BETA1));
+  const moment2 = tf.add(tf.mul(inputs.moment2, BETA2), tf.mul(tf.square(gradient), 1 - BETA2));
+  const moment2Peak = amsgrad ? tf.maximum(inputs.moment2Peak, moment2) : moment2;
+  const direction = tf.div(moment1, tf.add(tf.sqrt(moment2Peak), tf.mul(correction2, EPSILON)));
+  const stride = tf.div(tf.mul(learningRate, correction2), correction1);
+  parameters = tf.sub(parameters, tf.mul(direction, stride));
+  return { parameters, moment1, moment2, ...(amsgrad ? { moment2Peak } : {}), gradientNorm };
+}

@@ -1,0 +1,144 @@
+// The part of the ONNX file format that voxmetric writes and reads.
+import protobuf from 'protobufjs';
+
+// Field numbers follow the ONNX specification. A model's graph stays as bytes, so reading or
+// replacing metadata neither parses the weights nor drops fields that are not listed here.
+const { root } = protobuf.parse(`
+  syntax = "proto2";
+  message Pair { optional string key = 1; optional string value = 2; }
+  message Opset { optional string domain = 1; optional int32 version = 2; }
+  message Model {
+    optional int32 irVersion = 1; optional string producerName = 2; optional bytes graph = 7;
+    repeated Opset opsets = 8; repeated Pair metadata = 14;
+  }
+  message Graph {
+    repeated Node nodes = 1; optional string name = 2; repeated Tensor initializers = 5;
+    repeated Port inputs = 11; repeated Port outputs = 12;
+  }
+  message Node {
+    repeated string inputs = 1; repeated string outputs = 2; optional string op = 4;
+    repeated Attribute attributes = 5;
+  }
+  message Attribute {
+    optional string name = 1; optional float f = 2; optional int64 i = 3; optional string s = 4;
+    repeated int64 ints = 8; optional int32 type = 20;
+  }
+  message Tensor {
+    repeated int64 dims = 1; optional int32 type = 2; optional string name = 8;
+    optional bytes data = 9;
+  }
+  message Port { optional string name = 1; optional Type type = 2; }
+  message Type { optional TensorType tensor = 1; }
+  message TensorType { optional int32 element = 1; optional Shape shape = 2; }
+  message Shape { repeated Dimension dims = 1; }
+  message Dimension { optional int64 size = 1; optional string name = 2; }
+`);
+
+const OPSET = 18;
+const IR_VERSION = 8;
+
+export const ELEMENT_TYPES = {
+  float32: 1,
+  uint8: 2,
+  int8: 3,
+  int32: 6,
+  int64: 7,
+  bool: 9,
+} as const;
+export type ElementType = keyof typeof ELEMENT_TYPES;
+
+/** A bare number is an integer attribute. */
+export type Attribute = number | number[] | string | { float: number };
+
+export interface OnnxNode {
+  op: string;
+  inputs: string[];
+  outputs: string[];
+  attributes: Record<string, Attribute>;
+}
+
+/** An input or output. A string in `shape` names a free axis. */
+export interface OnnxPort {
+  name: string;
+  type: ElementType;
+  shape: (number | string)[];
+}
+
+export interface OnnxConstant {
+  name: string;
+  type: ElementType;
+  shape: number[];
+  data: ArrayBufferView;
+}
+
+export interface OnnxGraph {
+  nodes: OnnxNode[];
+  constants: OnnxConstant[];
+  inputs: OnnxPort[];
+  outputs: OnnxPort[];
+}
+
+function attributeMessage(name: string, value: Attribute): object {
+  if (typeof value === 'number') return { name, type: 2, i: value };
+  if (typeof value === 'string') return { name, type: 3, s: value };
+  if (Array.isArray(value)) return { name, type: 7, ints: value };
+  return { name, type: 1, f: value.float };
+}
+
+function portMessage({ name, type, shape }: OnnxPort): object {
+  const dims = shape.map((size) => (typeof size === 'string' ? { name: size } : { size }));
+  return { name, type: { tensor: { element: ELEMENT_TYPES[type], shape: { dims } } } };
+}
+
+const pairs = (metadata: Record<string, string>): object[] =>
+  Object.entries(metadata).map(([key, value]) => ({ key, value }));
+
+export function encodeOnnx(graph: OnnxGraph, metadata: Record<string, string> = {}): Uint8Array {
+  const graphBytes = root
+    .lookupType('Graph')
+    .encode({
+      name: 'voxmetric',
+      nodes: graph.nodes.map((node) => ({
+        ...node,
+        attributes: Object.entries(node.attributes).map(([k, v]) => attributeMessage(k, v)),
+      })),
+      initializers: graph.constants.map(({ name, type, shape, data }) => ({
+        name,
+        dims: shape,
+        type: ELEMENT_TYPES[type],
+        data: new Uint8Array(data.buffer, data.byteOffset, data.byteLength),
+      })),
+      inputs: graph.inputs.map(portMessage),
+      outputs: graph.outputs.map(portMessage),
+    })
+    .finish();
+  return root
+    .lookupType('Model')
+    .encode({
+      irVersion: IR_VERSION,
+      producerName: 'voxmetric',
+      graph: graphBytes,
+      opsets: [{ domain: '', version: OPSET }],
+      metadata: pairs(metadata),
+    })
+    .finish();
+}
+
+interface ModelMessage {
+  metadata: { key: string; value: string }[];
+}
+
+const decodeModel = (bytes: Uint8Array): ModelMessage =>
+  root.lookupType('Model').decode(bytes) as unknown as ModelMessage;
+
+export function readOnnxMetadata(bytes: Uint8Array): Record<string, string> {
+  return Object.fromEntries(decodeModel(bytes).metadata.map(({ key, value }) => [key, value]));
+}
+
+/** The same model with other metadata. */
+export function withOnnxMetadata(bytes: Uint8Array, metadata: Record<string, string>): Uint8Array {
+  return root
+    .lookupType('Model')
+    .encode({ ...decodeModel(bytes), metadata: pairs(metadata) })
+    .finish();
+}

@@ -1,0 +1,41 @@
+// YAML settings, checked against a schema, with messages that list what is valid.
+import YAML from 'yaml';
+import { z } from 'zod';
+import { InputError, messageOf } from '../core/errors.js';
+import { readText } from './text.js';
+
+/** An object in which an unknown key is an error. */
+export function section<Shape extends z.ZodRawShape>(
+  shape: Shape,
+): z.ZodObject<Shape, z.core.$strict> {
+  return z.strictObject(shape, {
+    error: (issue) =>
+      issue.code === 'unrecognized_keys'
+        ? `unknown key "${issue.keys.join('", "')}"; valid keys: ${Object.keys(shape).join(', ')}`
+        : undefined,
+  });
+}
+
+export function readYaml(file: string): unknown {
+  const text = readText(file);
+  try {
+    return YAML.parse(text, { merge: true }) ?? {};
+  } catch (error) {
+    throw new InputError(`${file}: ${messageOf(error).split('\n')[0].replace(/:$/, '')}`);
+  }
+}
+
+export function validate<T>(schema: z.ZodType<T>, value: unknown, source: string): T {
+  const result = schema.safeParse(value, { reportInput: true });
+  if (result.success) return result.data;
+  const faults = result.error.issues.map(({ path, message, input }) => {
+    const found =
+      typeof input === 'string' || typeof input === 'number'
+        ? ` (found ${JSON.stringify(input)})`
+        : '';
+    const hint =
+      typeof input === 'string' && /^-?\d+,\d+$/.test(input) ? '; write decimals with a point' : '';
+    return `${source}: ${path.length > 0 ? `${path.join('.')}: ` : ''}${message}${found}${hint}`;
+  });
+  throw new InputError(faults.join('\n'));
+}

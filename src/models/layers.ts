@@ -1,0 +1,84 @@
+// Layers that own named weights. Names and shapes are SpeechBrain's, so that its weights load.
+import * as tf from '@tensorflow/tfjs';
+import { batchNorm, convRelu, convReluNorm, type Norm, normalise } from '../engine/batch-norm.js';
+import type { WeightSpec } from './weights.js';
+
+/** What a layer is given: its weights, and in training a place to report batch statistics. */
+export interface Scope {
+  weight: (spec: WeightSpec) => tf.Tensor;
+  /** Present in training only. Owns the tensor that it is handed. */
+  observe?: (spec: WeightSpec, batchValue: tf.Tensor) => void;
+}
+
+/** Weight and bias of a convolution, initialised as PyTorch does. */
+export function convWeights(
+  scope: Scope,
+  name: string,
+  inputs: number,
+  outputs: number,
+  taps = 1,
+): [tf.Tensor, tf.Tensor] {
+  const init = { uniform: 1 / Math.sqrt(inputs * taps) };
+  return [
+    scope.weight({ name: `${name}.conv.weight`, shape: [outputs, inputs, taps], init }),
+    scope.weight({ name: `${name}.conv.bias`, shape: [outputs], init }),
+  ];
+}
+
+function normWeights(
+  { weight, observe }: Scope,
+  name: string,
+  channels: number,
+): { training: Norm } | { stored: [tf.Tensor, tf.Tensor, tf.Tensor, tf.Tensor] } {
+  const spec = (key: string, constant: number, isStatistic = false): WeightSpec => {
+    return { name: `${name}.norm.${key}`, shape: [channels], init: { constant }, isStatistic };
+  };
+  const [gain, shift] = [weight(spec('weight', 1)), weight(spec('bias', 0))];
+  const [mean, variance] = [spec('running_mean', 0, true), spec('running_var', 1, true)];
+  if (!observe) return { stored: [gain, shift, weight(mean), weight(variance)] };
+  const report: Norm['observe'] = (batchMean, batchVariance) => {
+    observe(mean, batchMean);
+    observe(variance, batchVariance);
+  };
+  return { training: { gain, shift, observe: report } };
+}
+
+export function norm(scope: Scope, name: string, x: tf.Tensor): tf.Tensor {
+  const weights = normWeights(scope, name, x.shape[1] as number);
+  return 'training' in weights ? batchNorm(x, weights.training) : normalise(x, ...weights.stored);
+}
+
+interface UnitOptions {
+  taps?: number;
+  dilation?: number;
+  /** More input channels that are the same in every frame: [1, channels, clips, 1]. */
+  context?: tf.Tensor;
+}
+
+/** Convolution, ReLU, batch norm. */
+export function unit(
+  scope: Scope,
+  name: string,
+  x: tf.Tensor,
+  outputs: number,
+  { taps = 1, dilation = 1, context }: UnitOptions = {},
+): tf.Tensor {
+  const [inputs, extra] = [x.shape[1] as number, context?.shape[1] ?? 0];
+  const [whole, bias] = convWeights(scope, `${name}.conv`, inputs + extra, outputs, taps);
+  let weight = whole;
+  let offset: tf.Tensor | undefined;
+  if (context) {
+    // The context is projected once for each clip, instead of being repeated over time.
+    const parts = tf.split(whole, [inputs, extra], 1);
+    const projected = tf.matMul(
+      tf.reshape(parts[1], [outputs, extra]),
+      tf.reshape(context, [extra, -1]),
+    );
+    [weight, offset] = [parts[0], tf.reshape(projected, [1, outputs, -1, 1])];
+  }
+  const conv = { weight, bias, dilation, offset };
+  const weights = normWeights(scope, `${name}.norm`, outputs);
+  return 'training' in weights
+    ? convReluNorm(x, conv, weights.training)
+    : normalise(convRelu(x, conv), ...weights.stored);
+}

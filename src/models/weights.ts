@@ -1,0 +1,79 @@
+// Named weights: how they start, how they pack into one vector, and their file.
+import { abridged } from '../core/collections.js';
+import { checkVersion, InputError } from '../core/errors.js';
+import { Random } from '../core/random.js';
+import { concatenate, type NdArray, sizeOf } from '../core/vectors.js';
+import { readSafetensors, writeSafetensors } from '../formats/safetensors.js';
+import type { ModelConfig } from './config.js';
+
+const WEIGHTS_VERSION = 1;
+
+export interface WeightSpec {
+  name: string;
+  shape: number[];
+  /** A constant, or uniform between minus and plus a bound. */
+  init: { constant: number } | { uniform: number };
+  /** A running statistic of batch norm, which no gradient changes. */
+  isStatistic?: boolean;
+}
+
+export type Weights = Record<string, NdArray>;
+
+export function initialWeights(specs: WeightSpec[], seed: number): Weights {
+  const entries = specs.map(({ name, shape, init }) => {
+    const random = new Random(seed, 'weight', name);
+    const data = new Float32Array(sizeOf(shape));
+    if ('constant' in init) data.fill(init.constant);
+    else
+      for (let i = 0; i < data.length; i++) data[i] = random.uniform(-init.uniform, init.uniform);
+    return [name, { shape, data }] as const;
+  });
+  return Object.fromEntries(entries);
+}
+
+/** Throws unless `weights` holds every weight of `specs` in its shape. */
+export function checkWeights(specs: WeightSpec[], weights: Weights, source: string): void {
+  const faults = specs.flatMap(({ name, shape }) => {
+    if (!weights[name]) return [`${name} is missing`];
+    const found = weights[name].shape;
+    return String(found) === String(shape) ? [] : [`${name} is [${found}], not [${shape}]`];
+  });
+  if (faults.length > 0) {
+    throw new InputError(`${source}: the weights do not fit the model: ${abridged(faults, 3)}`);
+  }
+}
+
+export const pack = (specs: WeightSpec[], weights: Weights): Float32Array =>
+  concatenate(specs.map(({ name }) => weights[name].data));
+
+export function unpack(specs: WeightSpec[], flat: Float32Array): Weights {
+  let offset = 0;
+  return Object.fromEntries(
+    specs.map(({ name, shape }) => [
+      name,
+      { shape, data: flat.subarray(offset, (offset += sizeOf(shape))) },
+    ]),
+  );
+}
+
+export interface StoredWeights {
+  config: ModelConfig;
+  weights: Weights;
+}
+
+export function writeWeights(file: string, { config, weights }: StoredWeights): void {
+  const metadata = { voxmetric: JSON.stringify({ version: WEIGHTS_VERSION, config }) };
+  writeSafetensors(file, { tensors: weights, metadata });
+}
+
+export function readWeights(file: string): StoredWeights {
+  const { tensors, metadata } = readSafetensors(file);
+  if (!metadata.voxmetric)
+    throw new InputError(`${file}: these weights were not written by voxmetric`);
+  const { version, config } = JSON.parse(metadata.voxmetric) as {
+    version: number;
+    config: ModelConfig;
+  };
+  checkVersion(file, version, WEIGHTS_VERSION);
+  return { config, weights: tensors };
+}

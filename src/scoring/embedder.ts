@@ -1,0 +1,48 @@
+// Waveforms to embeddings. Each clip is run alone, so no other clip can change its result.
+import { SAMPLE_RATE } from '../audio/limits.js';
+import { progressBar } from '../core/log.js';
+import { meanDirection } from '../core/vectors.js';
+import { openAudio } from '../corpus/cache.js';
+import { type AudioSource, clipKey } from '../corpus/manifest.js';
+import type { Program } from '../engine/program.js';
+
+/** Longer audio is cut into equal windows whose embeddings are averaged, which bounds memory. */
+const MAX_WINDOW_SAMPLES = 60 * SAMPLE_RATE;
+
+export interface Embedded {
+  /** Of unit length. */
+  embedding: Float32Array;
+}
+
+export async function embedWaveform(program: Program, waveform: Float32Array): Promise<Embedded> {
+  const count = Math.ceil(waveform.length / MAX_WINDOW_SAMPLES);
+  const edge = (i: number): number => Math.floor((i * waveform.length) / count);
+  const embeddings: Float32Array[] = [];
+  for (let i = 0; i < count; i++) {
+    const data = waveform.subarray(edge(i), edge(i + 1));
+    if (count > 1 && data.every((x) => x === data[0])) continue; // Digital silence has no voice.
+    const outputs = await program.run({ waveform: { shape: [1, data.length], data } });
+    embeddings.push(outputs.embedding.data);
+  }
+  return { embedding: meanDirection(embeddings) };
+}
+
+/** Embeds each distinct clip once, by `clipKey`. `maxSamples` keeps the middle of longer clips. */
+export async function embedClips(
+  program: Program,
+  clips: Iterable<AudioSource>,
+  maxSamples = Infinity,
+  known = new Map<string, Embedded>(),
+): Promise<Map<string, Embedded>> {
+  const wanted = new Map<string, AudioSource>();
+  for (const clip of clips) if (!known.has(clipKey(clip))) wanted.set(clipKey(clip), clip);
+  const show = progressBar('embedding', wanted.size);
+  let done = 0;
+  for (const [key, clip] of wanted) {
+    const { samples, read } = await openAudio(clip);
+    const count = Math.min(samples, maxSamples);
+    known.set(key, await embedWaveform(program, read(Math.floor((samples - count) / 2), count)));
+    show(++done);
+  }
+  return known;
+}

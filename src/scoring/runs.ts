@@ -1,0 +1,110 @@
+// Run folders: what they say about themselves, and which one a command uses.
+import fs from 'node:fs';
+import path from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { checkVersion, InputError, messageOf } from '../core/errors.js';
+import { note, warn } from '../core/log.js';
+import type { DatasetRef } from '../corpus/dataset.js';
+import type { Limits } from '../corpus/splits.js';
+import { isFolder, listFolder, writeJson } from '../formats/files.js';
+import { readText } from '../formats/text.js';
+import type { ModelConfig } from '../models/config.js';
+
+const RUN_VERSION = 1;
+
+export const RUNS_FOLDER = 'checkpoints';
+export const STARTER = fileURLToPath(new URL('../../checkpoints/starter', import.meta.url));
+
+export const RUN_FILES = {
+  description: 'run.json',
+  recipe: 'recipe.yaml',
+  weights: 'weights.safetensors',
+  state: 'state.safetensors',
+  history: 'history.csv',
+  model: 'model.onnx',
+};
+
+export interface RunDescription extends ModelConfig {
+  /** Absent from the starter model, whose data stayed where it was trained. */
+  dataset?: DatasetRef & { limits: Limits; skipBadFiles: boolean };
+  /** The weights that training started from. */
+  init?: string;
+  startedAt: string;
+  /** Set once the model is exported. */
+  finishedAt?: string;
+  steps?: number;
+  best?: { step: number; validEer: number };
+}
+
+export function writeRun(folder: string, description: RunDescription): void {
+  writeJson(path.join(folder, RUN_FILES.description), { version: RUN_VERSION, ...description });
+}
+
+export const isRun = (folder: string): boolean =>
+  fs.existsSync(path.join(folder, RUN_FILES.description));
+
+export function readRun(folder: string): RunDescription {
+  const file = path.join(folder, RUN_FILES.description);
+  const text = readText(file);
+  try {
+    const { version, ...description } = JSON.parse(text) as RunDescription & { version: unknown };
+    checkVersion(file, version, RUN_VERSION);
+    if (!description.frontend || !description.model || !description.startedAt)
+      throw new Error('fields are missing');
+    return description;
+  } catch (error) {
+    throw error instanceof InputError
+      ? error
+      : new InputError(`${file}: damaged (${messageOf(error)})`);
+  }
+}
+
+/** The runs under checkpoints/, newest first. */
+export function listRuns(): { folder: string; run: RunDescription }[] {
+  const folders = isFolder(RUNS_FOLDER) ? listFolder(RUNS_FOLDER).folders : [];
+  const when = ({ run }: { run: RunDescription }): string => run.finishedAt ?? run.startedAt;
+  return folders
+    .map((name) => path.join(RUNS_FOLDER, name))
+    .filter(isRun)
+    .flatMap((folder) => {
+      try {
+        return [{ folder, run: readRun(folder) }];
+      } catch (error) {
+        warn(`passing over ${messageOf(error)}`);
+        return [];
+      }
+    })
+    .filter(({ run }) => run.dataset)
+    .sort((a, b) => when(b).localeCompare(when(a)));
+}
+
+export interface ModelChoice {
+  /** A run folder, an ONNX file, or `starter`. */
+  model?: string;
+  /** Without `model`: the newest finished run with this front end and data set. */
+  frontend?: string;
+  dataset?: string;
+}
+
+const plainName = (dataset: string): string => dataset.replace(/\.genuine$/i, '').toLowerCase();
+
+/** The folder or file to load. When the user did not name one, says which was taken. */
+export function chooseModel({ model, frontend, dataset }: ModelChoice): string {
+  if (model !== undefined) return model === 'starter' && !fs.existsSync(model) ? STARTER : model;
+  const newest = listRuns().find(({ run }) => {
+    const { name, location } = run.dataset as DatasetRef;
+    const hasDataset =
+      !dataset || plainName(dataset) === plainName(name) || path.resolve(dataset) === location;
+    return run.finishedAt && hasDataset && (!frontend || run.frontend.name === frontend);
+  });
+  if (!newest && (frontend || dataset)) {
+    const wanted = [frontend && `--frontend ${frontend}`, dataset && `--dataset ${dataset}`]
+      .filter(Boolean)
+      .join(' ');
+    throw new InputError(
+      `no finished run under ${RUNS_FOLDER}/ matches ${wanted}; train one, or name a model with --model (--model starter is the bundled one)`,
+    );
+  }
+  note(newest ? `using the newest run: ${newest.folder}` : 'using the bundled starter model');
+  return newest?.folder ?? STARTER;
+}

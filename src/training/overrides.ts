@@ -1,0 +1,111 @@
+// Settings that override a recipe. Each is a flag of `voxmetric train`.
+import { SAMPLE_RATE } from '../audio/limits.js';
+import { InputError } from '../core/errors.js';
+import type { LossSettings, RecipeInput } from './recipe.js';
+
+export interface Overrides {
+  frontend?: 'fbank' | 'mfcc';
+  mfccs?: number;
+  /** Moves the mel filters only. */
+  sampleRate?: number;
+  channels?: number;
+  embeddingSize?: number;
+  loss?: LossSettings['name'];
+  tripletMining?: LossSettings<'triplet'>['mining'];
+  margin?: number;
+  /** Clips in a batch; each is the anchor of a triplet. */
+  batchSize?: number;
+  /** The crop in samples; 0 for the longest that is allowed. */
+  maxLength?: number;
+  accumulationSteps?: number;
+  maxSteps?: number;
+  epochs?: number;
+  learningRate?: number;
+  weightDecay?: number;
+  amsgrad?: boolean;
+  /** Epochs between validations. */
+  validationRate?: number;
+  checkpointEvery?: number;
+  seed?: number;
+}
+
+/** Batches have one length, so "whole files" means crops long enough for a usual utterance. */
+const WHOLE_FILE_SECONDS = 10;
+
+const isSection = (value: unknown): value is Record<string, unknown> =>
+  typeof value === 'object' && value !== null && !Array.isArray(value);
+
+/** `base` with the defined values of `changes`, section by section. */
+export function merged<T>(base: T, changes: unknown): T {
+  if (!isSection(changes)) return (changes === undefined ? base : changes) as T;
+  const result: Record<string, unknown> = isSection(base) ? { ...base } : {};
+  for (const [key, value] of Object.entries(changes)) {
+    if (value !== undefined) result[key] = merged(result[key], value);
+  }
+  return result as T;
+}
+
+/** The shipped recipe that was tuned for the loss that was asked for. */
+export function recipeFor({ loss, tripletMining }: Overrides): string {
+  if (loss === 'triplet' || tripletMining) return `triplet-${tripletMining ?? 'semi-hard'}`;
+  return loss === 'supcon' ? 'supcon' : 'default';
+}
+
+function overriddenLosses(
+  recipe: RecipeInput,
+  { loss, tripletMining, margin }: Overrides,
+): RecipeInput['losses'] {
+  let losses = recipe.losses ?? [{ name: 'aam' }];
+  if (tripletMining && loss && loss !== 'triplet') {
+    throw new InputError(`--triplet-mining does not apply to --loss ${loss}`);
+  }
+  const only =
+    loss ??
+    (tripletMining && !losses.some(({ name }) => name === 'triplet') ? 'triplet' : undefined);
+  if (only) losses = [losses.find(({ name }) => name === only) ?? { name: only }];
+  const withMargin = ['triplet', 'aam'].find((wanted) =>
+    losses.some(({ name }) => name === wanted),
+  );
+  if (margin !== undefined && !withMargin)
+    throw new InputError('--margin does not apply to the supcon loss');
+  return losses.map((each) =>
+    merged(each, {
+      mining: each.name === 'triplet' ? tripletMining : undefined,
+      margin: each.name === withMargin ? margin : undefined,
+    }),
+  );
+}
+
+/** The overrides that change the model itself. */
+export const modelOverrides = (flags: Overrides): Pick<RecipeInput, 'frontend' | 'model'> => ({
+  frontend: { name: flags.frontend, mfccs: flags.mfccs, melSampleRate: flags.sampleRate },
+  model: { channels: flags.channels, embeddingSize: flags.embeddingSize },
+});
+
+export function applyOverrides(recipe: RecipeInput, flags: Overrides): RecipeInput {
+  const { batchSize, maxLength, epochs, learningRate, weightDecay, amsgrad } = flags;
+  const clips = recipe.batch?.clips ?? 2;
+  // Another front end does not inherit the first one's filters and hop.
+  const isOtherFrontend = flags.frontend && flags.frontend !== (recipe.frontend?.name ?? 'fbank');
+  const frontend = isOtherFrontend
+    ? { ...recipe.frontend, mels: undefined, hopSamples: undefined }
+    : recipe.frontend;
+  return merged<RecipeInput>(
+    { ...recipe, frontend },
+    {
+      ...modelOverrides(flags),
+      losses: overriddenLosses(recipe, flags),
+      batch: {
+        speakers: batchSize && Math.max(2, Math.ceil(batchSize / clips)),
+        cropSeconds: maxLength === 0 ? WHOLE_FILE_SECONDS : maxLength && maxLength / SAMPLE_RATE,
+        accumulation: flags.accumulationSteps,
+      },
+      steps: flags.maxSteps ?? (epochs === undefined ? undefined : null),
+      epochs,
+      optimizer: { learningRate, weightDecay, amsgrad },
+      validation: { everyEpochs: flags.validationRate },
+      checkpointEvery: flags.checkpointEvery,
+      seed: flags.seed,
+    },
+  );
+}

@@ -1,0 +1,190 @@
+// Works out what a call to `train` means: which folder, recipe, data and starting weights.
+import fs from 'node:fs';
+import path from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
+import { InputError } from '../core/errors.js';
+import { note } from '../core/log.js';
+import { type DatasetOptions, locateDataset } from '../corpus/dataset.js';
+import type { Limits } from '../corpus/splits.js';
+import type { EngineOptions } from '../engine/program.js';
+import { isFolder, listFolder } from '../formats/files.js';
+import type { ModelConfig } from '../models/config.js';
+import { readWeights, type StoredWeights } from '../models/weights.js';
+import {
+  chooseModel,
+  isRun,
+  listRuns,
+  readRun,
+  RUN_FILES,
+  type RunDescription,
+  RUNS_FOLDER,
+} from '../scoring/runs.js';
+import { applyOverrides, merged, modelOverrides, type Overrides, recipeFor } from './overrides.js';
+import { parseRecipe, readRecipe, type Recipe, type RecipeInput } from './recipe.js';
+
+export interface TrainOptions extends Partial<DatasetOptions>, Overrides, EngineOptions {
+  /** A shipped recipe's name, a YAML file, or the recipe itself. */
+  recipe?: string | RecipeInput;
+  /** A run folder, a weights file or `starter`, to fine-tune from. */
+  init?: string;
+  /** The run's folder; by default a new one under checkpoints/. */
+  out?: string;
+  /** Goes on with the run in `out`, or with the newest that has the same settings. */
+  resume?: boolean;
+  limits?: Limits;
+  skipBadFiles?: boolean;
+}
+
+export interface Plan {
+  recipe: Recipe;
+  dataset: NonNullable<RunDescription['dataset']>;
+  init?: string;
+  /** The folder of the run to go on with. */
+  resumes?: string;
+}
+
+/** `a.b: 1, not 2` for each value that differs. */
+function differences(stored: unknown, asked: unknown, key = ''): string[] {
+  if (isDeepStrictEqual(stored, asked)) return [];
+  if (typeof stored !== 'object' || typeof asked !== 'object' || !stored || !asked) {
+    return [`${key}: ${JSON.stringify(stored)}, not ${JSON.stringify(asked)}`];
+  }
+  const [a, b] = [stored, asked] as Record<string, unknown>[];
+  return Object.keys({ ...a, ...b }).flatMap((name) =>
+    differences(a[name], b[name], key ? `${key}.${name}` : name),
+  );
+}
+
+export function readInit(init: string): StoredWeights {
+  const location = chooseModel({ model: init });
+  if (/\.onnx$/i.test(location)) {
+    throw new InputError(
+      `${location}: fine-tuning starts from a run folder or its ${RUN_FILES.weights}, not from an ONNX file`,
+    );
+  }
+  return readWeights(isFolder(location) ? path.join(location, RUN_FILES.weights) : location);
+}
+
+/** The model of a fine-tuning run is that of its weights; a flag that contradicts it is an error. */
+function inheritedModel(init: string, options: TrainOptions): ModelConfig {
+  const { config } = readInit(init);
+  const conflicts = differences(config, merged(config, modelOverrides(options)));
+  if (conflicts.length > 0)
+    throw new InputError(`${init} has ${conflicts.join('; ')}; fine-tuning cannot change that`);
+  return config;
+}
+
+function storedPlan(folder: string): Plan {
+  const { dataset, init } = readRun(folder);
+  if (!dataset)
+    throw new InputError(`${folder}: has no training state to resume; fine-tune it with --init`);
+  const file = path.join(folder, RUN_FILES.recipe);
+  return { recipe: parseRecipe(readRecipe(file), file), dataset, init, resumes: folder };
+}
+
+/** What `options` ask for, with whatever they leave open taken from `stored`. */
+function askedPlan(options: TrainOptions, stored?: Plan): Plan {
+  const given = options.recipe ?? stored?.recipe ?? recipeFor(options);
+  const base = typeof given === 'string' ? readRecipe(given) : given;
+  const init =
+    options.init === undefined || !fs.existsSync(options.init)
+      ? (options.init ?? stored?.init)
+      : path.resolve(options.init);
+  const inherited =
+    init &&
+    (stored && init === stored.init
+      ? { frontend: stored.recipe.frontend, model: stored.recipe.model }
+      : inheritedModel(init, options));
+  const recipe = parseRecipe(
+    applyOverrides({ ...base, ...inherited }, options),
+    'the recipe with its flags',
+  );
+  for (const sounds of [recipe.augment.rooms, recipe.augment.noise, recipe.augment.music]) {
+    sounds.folder &&= path.resolve(sounds.folder);
+  }
+  const ref =
+    options.dataset === undefined
+      ? stored?.dataset
+      : locateDataset({ ...options, dataset: options.dataset });
+  if (!ref)
+    throw new InputError(
+      'say what to train on: --dataset, with a name such as LibriSpeech.genuine or a path',
+    );
+  const limits = merged(stored?.dataset.limits ?? {}, options.limits);
+  return {
+    recipe,
+    init,
+    dataset: {
+      ...ref,
+      limits,
+      skipBadFiles: options.skipBadFiles ?? stored?.dataset.skipBadFiles ?? false,
+    },
+  };
+}
+
+/** What stands in the way of resuming. The data may have moved: its fingerprint is checked later. */
+function conflicts(stored: Plan, asked: Plan): string[] {
+  const comparable = ({ recipe, init }: Plan): object => ({
+    ...recipe,
+    init,
+    checkpointEvery: 0,
+    steps: 0,
+    epochs: 0,
+  });
+  return differences(comparable(stored), comparable(asked));
+}
+
+function planToResume(options: TrainOptions): Plan | undefined {
+  if (options.out !== undefined) {
+    if (!isRun(options.out)) return undefined;
+    const stored = storedPlan(options.out);
+    const asked = askedPlan(options, stored);
+    const found = conflicts(stored, asked);
+    if (found.length === 0) return { ...asked, resumes: options.out };
+    throw new InputError(
+      `${options.out} was started with ${found.join('; ')}. Resume it as it was, or start another run with --init`,
+    );
+  }
+  for (const { folder, run } of listRuns()) {
+    const stored = storedPlan(folder);
+    if (options.dataset === undefined && run.finishedAt) continue;
+    const asked = askedPlan(options, options.dataset === undefined ? stored : undefined);
+    if (
+      differences({ ...stored, resumes: undefined }, asked).every((text) =>
+        text.startsWith('recipe.checkpointEvery'),
+      )
+    ) {
+      return { ...asked, resumes: folder };
+    }
+  }
+  return undefined;
+}
+
+export function planRun(options: TrainOptions): Plan {
+  const resumed = options.resume ? planToResume(options) : undefined;
+  if (resumed) return resumed;
+  const { out } = options;
+  // A run killed as it began has left its recipe, and nothing that could be lost.
+  const isOccupied = (folder: string): boolean =>
+    !isFolder(folder) ||
+    Object.values(listFolder(folder))
+      .flat()
+      .some((name) => !options.resume || name !== RUN_FILES.recipe);
+  if (out !== undefined && fs.existsSync(out) && isOccupied(out)) {
+    throw new InputError(
+      `${out}: ${isRun(out) ? 'already holds a run; add --resume to go on with it, or' : 'is not an empty folder;'} choose another --out`,
+    );
+  }
+  if (options.resume) note('there is no run to resume, so starting afresh');
+  return askedPlan(options);
+}
+
+/** A folder name that tells runs apart at a glance. */
+export function defaultFolder({ recipe, dataset }: Plan): string {
+  const losses = recipe.losses.map((loss) =>
+    loss.name === 'triplet' ? `triplet-${loss.mining}` : loss.name,
+  );
+  const time = new Date().toISOString().slice(0, 19).replace(/[-:]/g, '').replace('T', '-');
+  const name = [recipe.frontend.name, ...losses, path.basename(dataset.name), time].join('_');
+  return path.join(RUNS_FOLDER, name.replace(/[^\w.-]+/g, '-'));
+}

@@ -1,0 +1,177 @@
+// Recipes: how to train. docs/recipes.md explains each key.
+import fs from 'node:fs';
+import path from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { z } from 'zod';
+import { SAMPLE_RATE } from '../audio/limits.js';
+import { checkVersion, InputError } from '../core/errors.js';
+import { isFolder, listFolder } from '../formats/files.js';
+import { readYaml, section, validate } from '../formats/settings.js';
+
+const RECIPE_VERSION = 1;
+const SHIPPED = fileURLToPath(new URL('../../recipes', import.meta.url));
+
+export const MINING_MODES = ['random', 'semi-hard', 'hard', 'hard-offline'] as const;
+
+const count = z.int().positive();
+const positive = z.number().positive();
+const amount = z.number().nonnegative();
+const share = z.number().min(0).max(1);
+const weight = positive.default(1);
+const range = z
+  .tuple([z.number(), z.number()])
+  .refine(([low, high]) => low <= high, 'the lower end must come first');
+
+const frontend = section({
+  name: z.enum(['fbank', 'mfcc']).default('fbank'),
+  mels: count.max(256).optional(),
+  mfccs: count.default(40),
+  hopSamples: count.min(40).max(400).optional(),
+  melSampleRate: count.min(4_000).default(SAMPLE_RATE),
+  rms: positive.nullable().default(0.1),
+  subtractMean: z.boolean().default(true),
+})
+  .transform(({ name, mels, hopSamples, ...rest }) => {
+    const isFbank = name === 'fbank';
+    return {
+      name,
+      mels: mels ?? (isFbank ? 80 : 128),
+      hopSamples: hopSamples ?? (isFbank ? 160 : 200),
+      ...rest,
+    };
+  })
+  .refine(({ name, mels, mfccs }) => name !== 'mfcc' || mfccs <= mels, 'mfccs cannot exceed mels');
+
+const losses = [
+  section({
+    name: z.literal('triplet'),
+    weight,
+    mining: z.enum(MINING_MODES).default('semi-hard'),
+    margin: amount.default(0.2),
+    negatives: count.default(1),
+    warmup: share.default(0.3),
+  }),
+  section({
+    name: z.literal('supcon'),
+    weight,
+    temperature: positive.default(0.1),
+    finalTemperature: positive.default(0.07),
+  }),
+  section({
+    name: z.literal('aam'),
+    weight,
+    margin: amount.max(1).default(0.2),
+    scale: positive.default(30),
+    subCentres: count.default(1),
+    warmup: share.default(0.2),
+  }),
+] as const;
+
+export const LOSS_NAMES = losses.map(({ shape }) => shape.name.value);
+
+const background = (low: number, high: number) =>
+  section({
+    probability: share.default(0),
+    snrDecibels: range.default([low, high]),
+    folder: z.string().nullable().default(null),
+  }).prefault({});
+
+const masks = section({
+  count: z.int().nonnegative().default(0),
+  width: count.default(10),
+}).prefault({});
+
+const schema = section({
+  version: z.int().default(RECIPE_VERSION),
+  seed: z.int().nonnegative().default(1),
+  frontend: frontend.prefault({}),
+  model: section({
+    name: z.literal('ecapa-tdnn').default('ecapa-tdnn'),
+    channels: count.multipleOf(8).default(512),
+    embeddingSize: count.min(2).default(192),
+    bottleneck: count.default(128),
+  }).prefault({}),
+  losses: z
+    .array(
+      z.discriminatedUnion('name', losses, {
+        error: `each loss needs a name from: ${LOSS_NAMES.join(', ')}`,
+      }),
+    )
+    .min(1)
+    .prefault([{ name: 'aam' }]),
+  batch: section({
+    speakers: count.min(2).default(32),
+    clips: count.default(2),
+    cropSeconds: z.number().min(0.3).max(60).default(2),
+    balance: share.default(1),
+    accumulation: count.default(1),
+  }).prefault({}),
+  steps: count.nullable().default(null),
+  epochs: count.default(25),
+  optimizer: section({
+    name: z.enum(['adam', 'adamw']).default('adamw'),
+    amsgrad: z.boolean().default(false),
+    learningRate: positive.default(0.001),
+    weightDecay: amount.default(0.01),
+    clipNorm: amount.default(5),
+    schedule: z.enum(['cosine', 'constant']).default('cosine'),
+    warmup: share.default(0.05),
+    averaging: share.lt(1).default(0),
+  }).prefault({}),
+  augment: section({
+    speeds: z.array(z.number().min(0.5).max(2)).min(1).default([1]),
+    speedsAreSpeakers: z.boolean().default(true),
+    rooms: section({
+      probability: share.default(0),
+      folder: z.string().nullable().default(null),
+    }).prefault({}),
+    noise: background(5, 25),
+    music: background(5, 20),
+    babble: section({
+      probability: share.default(0),
+      snrDecibels: range.default([13, 25]),
+    }).prefault({}),
+    equalizer: section({
+      probability: share.default(0),
+      decibels: positive.max(40).default(6),
+    }).prefault({}),
+    bandLimit: section({ probability: share.default(0) }).prefault({}),
+    timeMasks: masks,
+    frequencyMasks: masks,
+  }).prefault({}),
+  validation: section({
+    everyEpochs: count.nullable().default(null),
+    maxClips: count.min(4).default(2_000),
+  }).prefault({}),
+  checkpointEvery: count.default(200),
+}).refine(
+  ({ batch, losses }) => batch.clips > 1 || losses.every(({ name }) => name === 'aam'),
+  'batch.clips must be at least 2 for the triplet and supcon losses',
+);
+
+export type Recipe = z.output<typeof schema>;
+export type RecipeInput = z.input<typeof schema>;
+export type LossSettings<Name = Recipe['losses'][number]['name']> = Extract<
+  Recipe['losses'][number],
+  { name: Name }
+>;
+
+export const parseRecipe = (recipe: unknown, source: string): Recipe =>
+  validate(schema, recipe, source);
+
+/** Reads a YAML file or a shipped recipe, checks it, and returns it without its defaults filled in. */
+export function readRecipe(nameOrPath: string): RecipeInput {
+  const shipped = listFolder(SHIPPED).files.map((name) => path.parse(name).name);
+  const isOwn = fs.existsSync(nameOrPath) && !isFolder(nameOrPath);
+  const name = nameOrPath.replace(/^recipes[/\\]|\.yaml$/g, '');
+  if (!isOwn && !shipped.includes(name)) {
+    throw new InputError(
+      `the recipe "${nameOrPath}" is neither a file nor one of: ${shipped.join(', ')}`,
+    );
+  }
+  const file = isOwn ? nameOrPath : path.join(SHIPPED, `${name}.yaml`);
+  const recipe = readYaml(file) as RecipeInput;
+  checkVersion(file, recipe.version ?? RECIPE_VERSION, RECIPE_VERSION);
+  parseRecipe(recipe, file);
+  return recipe;
+}

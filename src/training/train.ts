@@ -1,0 +1,118 @@
+// A whole training run, from options to a folder with an exported model.
+import path from 'node:path';
+import YAML from 'yaml';
+import { InputError } from '../core/errors.js';
+import { note, percent } from '../core/log.js';
+import { Loader } from '../corpus/loader.js';
+import { makeNewFolder, writeAtomically } from '../formats/files.js';
+import { weightSpecs } from '../models/network.js';
+import { checkWeights, type Weights, writeWeights } from '../models/weights.js';
+import { readRun, RUN_FILES, type RunDescription, writeRun } from '../scoring/runs.js';
+import { findSounds } from './batches.js';
+import { type Checkpoint, readCheckpoint } from './checkpoint.js';
+import { prepareData } from './data.js';
+import { exportedModel } from './evaluate.js';
+import { Feeder } from './feeder.js';
+import { runSteps } from './loop.js';
+import { defaultFolder, type Plan, planRun, readInit, type TrainOptions } from './plan.js';
+import { Trainer } from './trainer.js';
+
+export interface TrainResult {
+  /** The run's folder. */
+  model: string;
+  steps: number;
+  /** The step whose weights were kept, and their EER in validation. */
+  bestStep: number;
+  validEer: number;
+  /** The share of this call's training time in which the engine waited for audio. */
+  dataWait: number;
+}
+
+function startingWeights({ init, recipe }: Plan): Weights {
+  if (!init) return {};
+  const { weights } = readInit(init);
+  checkWeights(weightSpecs(recipe), weights, init);
+  note(`fine-tuning ${init}, whose front end and width are kept`);
+  return weights;
+}
+
+function checkResumable(
+  folder: string,
+  { progress }: Checkpoint,
+  fingerprint: string,
+  steps: number,
+): void {
+  if (progress.fingerprint !== fingerprint) {
+    throw new InputError(
+      `${folder}: its training data has changed, so it cannot be resumed; start another run with --init`,
+    );
+  }
+  if (progress.step > steps)
+    throw new InputError(`${folder}: is already at step ${progress.step}, past ${steps}`);
+  note(`resuming ${folder} at step ${progress.step}`);
+}
+
+export async function train(options: TrainOptions): Promise<TrainResult> {
+  const plan = planRun(options);
+  const { recipe, dataset, init, resumes } = plan;
+  const config = { frontend: recipe.frontend, model: recipe.model };
+  const engine = { threads: options.threads };
+  return Loader.lend(async (loader) => {
+    const data = await prepareData(loader, dataset, recipe);
+    const feeder = new Feeder(
+      loader,
+      recipe,
+      data.clips,
+      await findSounds(loader, recipe, dataset.skipBadFiles),
+    );
+    const stored = resumes === undefined ? undefined : readCheckpoint(resumes);
+    if (resumes && stored) checkResumable(resumes, stored, data.fingerprint, feeder.steps);
+    const trainer = new Trainer(
+      recipe,
+      feeder.objective,
+      stored ? {} : startingWeights(plan),
+      engine,
+    );
+    const checkpoint = stored ?? {
+      progress: {
+        step: 0,
+        fingerprint: data.fingerprint,
+        history: [],
+        recent: { steps: 0, loss: 0, spread: 0 },
+      },
+      state: trainer.state,
+      bestWeights: {},
+    };
+    trainer.state = checkpoint.state;
+
+    const folder = resumes ?? options.out ?? makeNewFolder(defaultFolder(plan));
+    const earlier =
+      resumes === undefined ? { startedAt: new Date().toISOString() } : readRun(resumes);
+    const run: RunDescription = { ...earlier, ...config, dataset, init };
+    writeAtomically(path.join(folder, RUN_FILES.recipe), YAML.stringify(recipe));
+    writeRun(folder, run);
+    note(
+      `training in ${folder}: ${feeder.steps} steps of ${feeder.clipsPerStep} clips (${feeder.epochOf(feeder.steps)} epochs)`,
+    );
+    const session = { folder, recipe, data, feeder, trainer, engine };
+    const dataWait = await runSteps(session, checkpoint).finally(() => trainer.release());
+
+    const { best, step: steps } = checkpoint.progress;
+    if (!best)
+      throw new InputError(
+        `${folder}: stopped at step ${steps} before any validation; resume it with more steps`,
+      );
+    const kept = { config, weights: checkpoint.bestWeights };
+    note(`exporting the weights of step ${best.step} (validation EER ${percent(best.validEer)})`);
+    writeWeights(path.join(folder, RUN_FILES.weights), kept);
+    writeAtomically(path.join(folder, RUN_FILES.model), await exportedModel(kept, data, engine));
+    writeRun(folder, { ...run, finishedAt: new Date().toISOString(), steps, best });
+    return {
+      model: path.resolve(folder),
+      steps,
+      bestStep: best.step,
+      validEer: best.validEer,
+      dataWait,
+    };
+  });
+}
