@@ -4,7 +4,7 @@ import path from 'node:path';
 import { codeOf, InputError, messageOf } from '../core/errors.js';
 import { warn } from '../core/log.js';
 import { addScaled, rms } from '../core/vectors.js';
-import { readBytes } from '../formats/files.js';
+import { readBytes, readHead } from '../formats/files.js';
 import { SAMPLE_RATE } from './limits.js';
 import { resample } from './resample.js';
 import { plainWav } from './riff.js';
@@ -96,18 +96,28 @@ function toMono(channels: Float32Array[]): Float32Array {
   return rms(mix) * channels.length < 0.3 * rms(loudest) ? loudest : mix;
 }
 
+const HEAD_BYTES = 64;
+
+function formatOf(bytes: Buffer, file: string): (typeof FORMATS)[number] {
+  if (bytes.length === 0) throw new InputError(`${file}: the file is empty`);
+  const head = bytes.toString('latin1', 0, HEAD_BYTES);
+  const format = FORMATS.find(([, signature]) => signature.test(head));
+  if (format) return format;
+  throw new InputError(
+    `${file}: corrupt, or not audio in a known format (${FORMATS.map(([name]) => name).join(', ')})`,
+  );
+}
+
+/** Throws if the file is missing, empty or in no known format, without reading all of it. */
+export function checkLooksLikeAudio(file: string): void {
+  const head = readHead(file, HEAD_BYTES);
+  if (head.toString('latin1', 0, 3) !== 'ID3') formatOf(head, file);
+}
+
 /** Decodes a file, whatever it holds. `loadSpeech` also checks that it is usable as speech. */
 export async function decodeAudio(file: string): Promise<Float32Array> {
-  const whole = readBytes(file);
-  if (whole.length === 0) throw new InputError(`${file}: the file is empty`);
-  const bytes = withoutTags(whole);
-  const head = bytes.toString('latin1', 0, 64);
-  const format = FORMATS.find(([, signature]) => signature.test(head));
-  if (!format) {
-    const names = FORMATS.map(([name]) => name).join(', ');
-    throw new InputError(`${file}: corrupt, or not audio in a known format (${names})`);
-  }
-  const [name, , decode] = format;
+  const bytes = withoutTags(readBytes(file));
+  const [name, , decode] = formatOf(bytes, file);
   const { channelData, sampleRate } = await Promise.resolve()
     .then(() => decode(bytes, file))
     .catch((error: unknown) => {

@@ -54,3 +54,12 @@ export interface NdArray {
 }
 
 export const sizeOf = (shape: readonly number[]): number => shape.reduce((a, b) => a * b, 1);
+
+/** `count` values from `start`, going round again at the end. */
+export function looped(signal: Float32Array, start: number, count: number): Float32Array {
+  const result = new Float32Array(count);
+  for (let done = 0, from = start; done < count; done += signal.length - from, from = 0) {
+    result.set(signal.subarray(from, from + count - done), done);
+  }
+  return result;
+}

@@ -10,7 +10,7 @@ import {
 } from '../audio/simulate.js';
 import { filtered, nextPowerOfTwo, spectrumOf } from '../audio/spectrum.js';
 import { Random } from '../core/random.js';
-import { addScaled, peakOf, rms } from '../core/vectors.js';
+import { addScaled, looped, peakOf, rms } from '../core/vectors.js';
 import { openAudio } from './cache.js';
 import type { AudioSource } from './manifest.js';
 
@@ -43,14 +43,6 @@ async function remember(
   const value = remembered.get(key) ?? (await make());
   if (remembered.size < 4 * SIMULATED_SOUNDS) remembered.set(key, value);
   return value;
-}
-
-function looped(signal: Float32Array, start: number, count: number): Float32Array {
-  const result = new Float32Array(count);
-  for (let done = 0, from = start; done < count; done += signal.length - from, from = 0) {
-    result.set(signal.subarray(from, from + count - done), done);
-  }
-  return result;
 }
 
 /** A random stretch. A clip that is too short is repeated, since padding would be learnt. */

@@ -6,7 +6,9 @@ import { checkVersion, InputError } from '../core/errors.js';
 import { isFolder, listFolder } from '../formats/files.js';
 import { readYaml, section, validate } from '../formats/settings.js';
 import { forwardSlashes } from '../formats/text.js';
-import { type Manifest, SPLITS, validateManifest } from './manifest.js';
+import { type Manifest, noClips, type Split, SPLITS, validateManifest } from './manifest.js';
+import { asvspoof } from './readers/asvspoof.js';
+import { bsi } from './readers/bsi.js';
 import { manifestFolder, readCsvManifest } from './readers/csv.js';
 import { speakerFolders, splitFolders } from './readers/folders.js';
 import { kaldi } from './readers/kaldi.js';
@@ -14,7 +16,7 @@ import { voxceleb } from './readers/voxceleb.js';
 import { holdOut } from './splits.js';
 
 /** The first that recognises a folder reads it. */
-const READERS = [manifestFolder, kaldi, voxceleb, splitFolders, speakerFolders];
+const READERS = [manifestFolder, bsi, asvspoof, kaldi, voxceleb, splitFolders, speakerFolders];
 
 /** Known corpora, and the folder names they go by under the data root. */
 const CORPORA: Record<string, RegExp> = {
@@ -23,7 +25,12 @@ const CORPORA: Record<string, RegExp> = {
   VoxCeleb: /^vox(celeb[12]?|[12][-_].*)$/i,
   VoxCeleb1: /^voxceleb1$/i,
   VoxCeleb2: /^voxceleb2$/i,
+  BSI: /^bsi(-dataset)?$/i,
+  ASVspoof2019: /^(asvspoof[-_]?2019([-_]la)?|la)$/i,
+  ASVspoof5: /^asvspoof[-_]?5$/i,
 };
+
+const WITH_FAKES = ['BSI', 'ASVspoof2019', 'ASVspoof5'];
 
 const CONFIG_FILE = 'configs/datasets.yaml';
 const CONFIG_VERSION = 1;
@@ -54,30 +61,39 @@ function locateCorpus(name: string, folderName: RegExp, root: string): string {
   const found = isFolder(root)
     ? listFolder(root).folders.filter((each) => folderName.test(each))
     : [];
-  if (found.length === 1 && name !== 'VoxCeleb') return path.join(root, found[0]);
   if (found.length > 0) return name === 'VoxCeleb' ? root : path.join(root, found[0]);
   if (isFolder(root) && folderName.test(path.basename(path.resolve(root)))) return root;
-  const remedy = name === 'LibriSpeech' ? ', or run: voxmetric corpus download' : '';
+  const command = { LibriSpeech: 'download', BSI: 'spoof' }[name];
+  const remedy = command ? `, or make one with: voxmetric corpus ${command}` : '';
   throw new InputError(
     `${path.join(root, name)}: no such folder; point --data-root at the folder that holds ${name}${remedy}`,
   );
 }
 
-export function locateDataset({ dataset, dataRoot, splitSeed = 0 }: DatasetOptions): DatasetRef {
+function readConfig(): z.output<typeof configSchema> {
   const config = validate(
     configSchema,
     fs.existsSync(CONFIG_FILE) ? readYaml(CONFIG_FILE) : {},
     CONFIG_FILE,
   );
   checkVersion(CONFIG_FILE, config.version, CONFIG_VERSION);
-  const root = dataRoot ?? forwardSlashes(config.dataRoot);
+  return config;
+}
+
+export const defaultDataRoot = (): string => forwardSlashes(readConfig().dataRoot);
+
+export function locateDataset({
+  dataset,
+  dataRoot: root = defaultDataRoot(),
+  splitSeed = 0,
+}: DatasetOptions): DatasetRef {
   const at = (location: string): DatasetRef => ({
     name: dataset,
     location: path.resolve(location),
     splitSeed,
   });
-  const base = dataset.replace(/\.genuine$/i, '');
-  const configured = new Map(Object.entries(config.datasets ?? {}));
+  const base = dataset.replace(/\.(genuine|deepfake)$/i, '');
+  const configured = new Map(Object.entries(readConfig().datasets ?? {}));
   const own = configured.get(dataset) ?? configured.get(base);
   if (own) return at(path.resolve(root, forwardSlashes(own)));
   if (fs.existsSync(dataset)) return at(dataset);
@@ -85,13 +101,47 @@ export function locateDataset({ dataset, dataRoot, splitSeed = 0 }: DatasetOptio
   if (known) return at(locateCorpus(known, CORPORA[known], root));
   const existing = [base, path.join(root, base)].find((location) => fs.existsSync(location));
   if (existing) return at(existing);
-  const names = [...Object.keys(CORPORA).map((name) => `${name}.genuine`), ...configured.keys()];
+  const names = [
+    ...Object.keys(CORPORA).map((name) => `${name}.genuine`),
+    ...WITH_FAKES.map((name) => `${name}.deepfake`),
+    ...configured.keys(),
+  ];
   throw new InputError(
     `the data set "${dataset}" is neither a path nor one of: ${names.join(', ')}`,
   );
 }
 
-export function readDataset({ location, splitSeed }: DatasetRef): Manifest {
+/** The data set that `options` name. What they leave open is as in `earlier`, the data set of a run. */
+export function relocateDataset(
+  options: Partial<DatasetOptions>,
+  earlier?: DatasetRef,
+): DatasetRef | undefined {
+  const { dataset = earlier?.name, dataRoot, splitSeed = earlier?.splitSeed ?? 0 } = options;
+  if (dataset === undefined) return undefined;
+  if (dataset !== earlier?.name || dataRoot !== undefined)
+    return locateDataset({ dataset, dataRoot, splitSeed });
+  return { name: dataset, location: earlier.location, splitSeed };
+}
+
+/** A list in the corpus's folder, or one in the `validation_sets` folder that BSI's tools write. */
+function trialFile({ name, location }: DatasetRef, split: Split): string | undefined {
+  const own = path.join('validation_sets', path.basename(name).split('.')[0], `${split}.csv`);
+  const places = [
+    path.join(location, `trials-${split}.txt`),
+    path.join(location, own),
+    path.join(location, '..', own),
+    path.resolve(own),
+  ];
+  return places.find((file) => fs.existsSync(file));
+}
+
+/** The suffix of the name picks the negatives: `.genuine` drops any fakes, `.deepfake` needs some. */
+export function readDataset(ref: DatasetRef): Manifest {
+  const { name, location, splitSeed } = ref;
+  if (!fs.existsSync(location))
+    throw new InputError(
+      `${location}: the data set ${name} is not there; point --data-root or --dataset at it`,
+    );
   const read = isFolder(location)
     ? READERS.find(({ recognises }) => recognises(location))?.read
     : readCsvManifest;
@@ -100,15 +150,19 @@ export function readDataset({ location, splitSeed }: DatasetRef): Manifest {
       `${location}: not a corpus; expected a folder for each speaker or split, a wav.scp or a manifest.csv`,
     );
   }
-  const found: Pick<Manifest, 'clips'> & Partial<Manifest> = read(location, splitSeed);
-  const trialFiles = { ...found.trialFiles };
-  for (const split of SPLITS) {
-    const file = path.join(location, `trials-${split}.txt`);
-    if (fs.existsSync(file) && found.clips[split].length > 0) trialFiles[split] = file;
+  const wantsFakes = !/\.genuine$/i.test(name);
+  const found = read(location, { wantsFakes });
+  const { clips } = found;
+  const fakes = (wantsFakes && found.fakes) || noClips();
+  if (/\.deepfake$/i.test(name) && SPLITS.every((split) => fakes[split].length === 0)) {
+    throw new InputError(
+      `${location}: holds no fakes; make some from it with: voxmetric corpus spoof`,
+    );
   }
-  return validateManifest({
-    location,
-    trialFiles,
-    clips: holdOut(found.clips, ['valid'], splitSeed),
-  });
+  const trialFiles = { ...found.trialFiles };
+  for (const split of SPLITS.filter((split) => clips[split].length > 0 && !found.isUnsplit)) {
+    trialFiles[split] = trialFile(ref, split) ?? trialFiles[split];
+  }
+  const manifest = validateManifest({ location, clips, fakes, trialFiles });
+  return holdOut(manifest, found.isUnsplit ? ['valid', 'test'] : ['valid'], splitSeed);
 }

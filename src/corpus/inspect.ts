@@ -1,4 +1,5 @@
 // Decodes a corpus into the cache, and finds its bad files.
+import { checkLooksLikeAudio } from '../audio/decode.js';
 import { SAMPLE_RATE } from '../audio/limits.js';
 import { speechFault } from '../audio/speech.js';
 import { InputError } from '../core/errors.js';
@@ -18,11 +19,36 @@ export interface Inspection {
   narrowBand: number;
 }
 
-/** Rooms and noises, which are not speech, may be of any length. */
+/** What is wrong with the file. An error that is not about the file is thrown again. */
+function causeOf(path: string, error: unknown): string {
+  if (!(error instanceof InputError) || !error.message.startsWith(path)) throw error;
+  return error.message.slice(path.length + 2);
+}
+
+interface Scope {
+  /** Rooms and noises, which are not speech, may be of any length. */
+  isSpeech?: boolean;
+  /** Clips that may be too many to decode, such as a million fakes. Only their heads are read. */
+  undecoded?: AudioSource[];
+}
+
+function checkHeads(clips: AudioSource[]): BadFile[] {
+  const show = progressBar('checking files', clips.length);
+  return clips.flatMap(({ path }, i) => {
+    show(i + 1);
+    try {
+      checkLooksLikeAudio(path);
+      return [];
+    } catch (error) {
+      return [{ path, cause: causeOf(path, error) }];
+    }
+  });
+}
+
 export async function inspectClips(
   loader: Loader,
   clips: AudioSource[],
-  isSpeech = true,
+  { isSpeech = true, undecoded = [] }: Scope = {},
 ): Promise<Inspection> {
   const distinct = new Map(clips.map((clip) => [clipKey(clip), clip]));
   const found: Inspection = { seconds: new Map(), bad: [], narrowBand: 0 };
@@ -36,8 +62,7 @@ export async function inspectClips(
         cause: isSpeech || audio.sounding === 0 ? speechFault(audio) : undefined,
       };
     } catch (error) {
-      if (!(error instanceof InputError) || !error.message.startsWith(clip.path)) throw error;
-      return { key, cause: error.message.slice(clip.path.length + 2) };
+      return { key, cause: causeOf(clip.path, error) };
     }
   });
   for await (const { key, audio, cause } of results) {
@@ -48,19 +73,22 @@ export async function inspectClips(
     }
     show(found.bad.length + found.seconds.size);
   }
-  return found;
+  return { ...found, bad: found.bad.concat(checkHeads(undecoded)) };
 }
 
-export const listBadFiles = (bad: BadFile[]): string =>
+const listBadFiles = (bad: BadFile[]): string =>
   bad.map(({ path, cause }) => `  ${path}: ${cause}`).join('\n');
 
 /** As `inspectClips`, but bad files stop the work unless the user asked to leave them out. */
 export async function requireUsable(
   loader: Loader,
   clips: AudioSource[],
-  { skipBadFiles, isSpeech = true }: { skipBadFiles?: boolean; isSpeech?: boolean } = {},
+  { skipBadFiles, isSpeech = true, undecoded = [] }: Scope & { skipBadFiles?: boolean } = {},
 ): Promise<Inspection> {
-  const found = await inspectClips(loader, clips, isSpeech);
+  // Leaving bad files out takes knowing all of them, so then everything is decoded.
+  const found = await (skipBadFiles
+    ? inspectClips(loader, clips.concat(undecoded), { isSpeech })
+    : inspectClips(loader, clips, { isSpeech, undecoded }));
   const { bad, narrowBand } = found;
   const count = `${bad.length} bad file${bad.length === 1 ? '' : 's'}`;
   if (bad.length > 0 && !skipBadFiles) {

@@ -2,6 +2,7 @@
 import path from 'node:path';
 import { InputError } from '../core/errors.js';
 import { walkFiles } from '../formats/files.js';
+import { lineError } from '../formats/text.js';
 
 export const SPLITS = ['train', 'valid', 'test'] as const;
 export type Split = (typeof SPLITS)[number];
@@ -13,23 +14,45 @@ export interface AudioSource {
   endSeconds?: number;
 }
 
+export interface Fake {
+  method: string;
+  vocoder?: string;
+  /** Genuine speech that only went through a vocoder. */
+  isVocoded: boolean;
+}
+
 export interface Clip extends AudioSource {
+  /** For a fake, the speaker who is imitated. */
   speaker: string;
   /** Clips of one session (a chapter, a video) share their recording conditions. */
   session?: string;
+  /** Its id in trial lists, where that is not the file's name. */
+  utterance?: string;
+  fake?: Fake;
 }
 
 export interface Manifest {
   /** The folder or file that it was read from. */
   location: string;
+  /** Genuine speech. */
   clips: Record<Split, Clip[]>;
+  fakes: Record<Split, Clip[]>;
   /** Trial lists that come with the corpus. */
   trialFiles: Partial<Record<Split, string>>;
 }
 
 export const noClips = (): Record<Split, Clip[]> => ({ train: [], valid: [], test: [] });
 
-export const allClips = ({ clips }: Manifest): Clip[] => SPLITS.flatMap((split) => clips[split]);
+/** A fake has the id of the utterance that it was made from, so ids are not unique. */
+export const utteranceOf = (clip: Clip): string =>
+  clip.utterance ?? path.basename(clip.path).split('.')[0];
+
+/** Reads "genuine or fake". A word that is neither is an error, never genuine by default. */
+export function isFakeLabel(file: string, line: number, label: string): boolean {
+  if (/^(spoof|fake|deepfake)$/i.test(label)) return true;
+  if (/^(bona[-_ ]?fide|genuine|real)$/i.test(label)) return false;
+  throw lineError(file, line, `the label "${label}" is none of bonafide, genuine, spoof and fake`);
+}
 
 export const speakersOf = (clips: Clip[]): string[] =>
   [...new Set(clips.map(({ speaker }) => speaker))].sort();
@@ -62,7 +85,7 @@ export function validateManifest(manifest: Manifest): Manifest {
   }
   for (const split of SPLITS) {
     const seen = new Set<string>();
-    for (const clip of manifest.clips[split]) {
+    for (const clip of manifest.clips[split].concat(manifest.fakes[split])) {
       const key = clipKey(clip);
       if (seen.has(key))
         throw new InputError(`${manifest.location}: ${key} is listed twice in ${split}`);
@@ -81,13 +104,19 @@ export function validateManifest(manifest: Manifest): Manifest {
 }
 
 /** Speakers who are in more than one split. */
-export function leakingSpeakers({ clips }: Manifest): { speaker: string; splits: Split[] }[] {
+export function leakingSpeakers({
+  clips,
+  fakes,
+}: Manifest): { speaker: string; splits: Split[] }[] {
   const found = new Map<string, Split[]>();
   for (const split of SPLITS) {
-    for (const speaker of speakersOf(clips[split]))
+    for (const speaker of speakersOf(clips[split].concat(fakes[split])))
       found.set(speaker, [...(found.get(speaker) ?? []), split]);
   }
   return [...found]
     .filter(([, splits]) => splits.length > 1)
     .map(([speaker, splits]) => ({ speaker, splits }));
 }
+
+export const methodsOf = (fakes: Clip[]): string[] =>
+  [...new Set(fakes.map(({ fake }) => fake?.method as string))].sort();

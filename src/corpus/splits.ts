@@ -1,7 +1,7 @@
 // Dividing a corpus by speaker, and making it smaller.
 import { groupBy, mapValues } from '../core/collections.js';
 import { Random } from '../core/random.js';
-import { type Clip, type Manifest, noClips, type Split } from './manifest.js';
+import { type Clip, type Manifest, speakersOf, type Split } from './manifest.js';
 
 const HELD_OUT_SHARE = 0.1;
 const MAX_HELD_OUT_SPEAKERS = 100;
@@ -10,11 +10,8 @@ const MAX_HELD_OUT_SPEAKERS = 100;
  * Fills the empty splits among `wanted` with a tenth of the training speakers each: at least two,
  * and only speakers with two clips. A split stays empty if fewer than two would be left to train on.
  */
-export function holdOut(
-  clips: Record<Split, Clip[]>,
-  wanted: Split[],
-  seed: number,
-): Record<Split, Clip[]> {
+export function holdOut(manifest: Manifest, wanted: Split[], seed: number): Manifest {
+  const [clips, fakes] = [{ ...manifest.clips }, { ...manifest.fakes }];
   const bySpeaker = groupBy(clips.train, ({ speaker }) => speaker);
   const eligible = [...bySpeaker].filter(([, own]) => own.length > 1).map(([speaker]) => speaker);
   const shuffled = new Random(seed, 'split').sample(eligible.sort());
@@ -22,19 +19,17 @@ export function holdOut(
     Math.max(2, Math.round(bySpeaker.size * HELD_OUT_SHARE)),
     MAX_HELD_OUT_SPEAKERS,
   );
-  const result = { ...clips };
   for (const split of wanted.filter((split) => clips[split].length === 0)) {
     if (shuffled.length < count || bySpeaker.size < count + 2) break;
     const chosen = new Set(shuffled.splice(0, count));
     for (const speaker of chosen) bySpeaker.delete(speaker);
-    result[split] = result.train.filter(({ speaker }) => chosen.has(speaker));
-    result.train = result.train.filter(({ speaker }) => !chosen.has(speaker));
+    for (const kind of [clips, fakes]) {
+      kind[split] = kind[split].concat(kind.train.filter(({ speaker }) => chosen.has(speaker)));
+      kind.train = kind.train.filter(({ speaker }) => !chosen.has(speaker));
+    }
   }
-  return result;
+  return { ...manifest, clips, fakes };
 }
-
-export const splitBySpeaker = (clips: Clip[], seed: number): Record<Split, Clip[]> =>
-  holdOut({ ...noClips(), train: clips }, ['valid', 'test'], seed);
 
 /** Zero or absent means no limit. */
 export interface SplitLimits {
@@ -60,10 +55,14 @@ function limitSplit(clips: Clip[], { maxSpeakers, maxAudios, downsample }: Split
     .flatMap((own) => own.slice(0, maxAudios || undefined));
 }
 
-/** Keeps the speakers who have most clips, and the first clips of each. */
+/** Keeps the speakers who have most clips, the first clips of each, and all their fakes. */
 export function limitManifest(manifest: Manifest, limits: Limits): Manifest {
-  return {
-    ...manifest,
-    clips: mapValues(manifest.clips, (clips, split) => limitSplit(clips, limits[split] ?? {})),
-  };
+  const clips = mapValues(manifest.clips, (own, split) => limitSplit(own, limits[split] ?? {}));
+  const fakes = mapValues(manifest.fakes, (own, split) => {
+    const kept = new Set(speakersOf(clips[split]));
+    return clips[split] === manifest.clips[split]
+      ? own
+      : own.filter(({ speaker }) => kept.has(speaker));
+  });
+  return { ...manifest, clips, fakes };
 }

@@ -1,12 +1,14 @@
 // Trial lists: pairs of recordings, and whether they are of one speaker.
 import { readTable } from '../formats/table.js';
 import { forwardSlashes, lineError } from '../formats/text.js';
+import type { Clip } from './manifest.js';
 
-export type TrialLabel = 'target' | 'nontarget';
+export type TrialLabel = 'target' | 'nontarget' | 'spoof';
 
 const LABELS: [TrialLabel, RegExp][] = [
   ['target', /^(1([.,]0*)?|target|tgt|true|same|yes)$/i],
   ['nontarget', /^(0([.,]0*)?|-1|non[-_ ]?target|imp|impost[eo]r|false|different|no)$/i],
+  ['spoof', /^(spoof|fake|deepfake)$/i],
 ];
 
 export const LABEL_NAMES = ['label', 'target', 'is_target', 'is_same_speaker', 'same', 'key'];
@@ -17,8 +19,14 @@ export const labelNamed = (text: string): TrialLabel | undefined =>
 export function readLabel(file: string, line: number, text: string): TrialLabel {
   const label = labelNamed(text);
   if (!label)
-    throw lineError(file, line, `the label "${text}" is none of 1, 0, target and nontarget`);
+    throw lineError(file, line, `the label "${text}" is none of 1, 0, target, nontarget and spoof`);
   return label;
+}
+
+export interface Trial {
+  reference: Clip;
+  question: Clip;
+  label: TrialLabel;
 }
 
 export interface ListedTrial {
@@ -26,6 +34,9 @@ export interface ListedTrial {
   reference: string;
   question: string;
   label: TrialLabel;
+  /** How each side was made, in lists that say: `bonafide` or a method. */
+  referenceMethod: string;
+  questionMethod: string;
 }
 
 /** Reads VoxCeleb's order (label first), Kaldi's (label last), or any order under a header. */
@@ -33,18 +44,20 @@ export function readTrialList(file: string): ListedTrial[] {
   const rows = readTable(file, {
     columns: {
       label: LABEL_NAMES,
+      referenceMethod: ['method_name'],
+      questionMethod: ['method_name_to_check', 'method'],
       reference: [
         'reference',
         'enrol',
         'enroll',
         'enrolment',
         'enrollment',
-        'utterance',
         'filename',
+        'utterance',
         'path1',
         'file1',
       ],
-      question: ['question', 'test', 'utterance_to_check', 'filename_to_check', 'path2', 'file2'],
+      question: ['question', 'test', 'filename_to_check', 'utterance_to_check', 'path2', 'file2'],
     },
     required: ['label', 'reference', 'question'],
     layouts: [
@@ -53,6 +66,7 @@ export function readTrialList(file: string): ListedTrial[] {
     ],
   });
   return Array.from(rows, ({ line, cells }) => ({
+    ...cells,
     line,
     reference: forwardSlashes(cells.reference),
     question: forwardSlashes(cells.question),

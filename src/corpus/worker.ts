@@ -5,6 +5,7 @@ import { InputError, messageOf } from '../core/errors.js';
 import { type CropPlan, renderCrop } from './augment.js';
 import { openAudio } from './cache.js';
 import type { AudioSource } from './manifest.js';
+import type { SpoofJob } from './spoof/make.js';
 
 const tasks = {
   async inspect(source: AudioSource): Promise<Measurements & { isNarrowBand: boolean }> {
@@ -18,6 +19,9 @@ const tasks = {
       batch.set(await renderCrop(plan, samples), i * samples);
     return batch;
   },
+
+  spoof: async (job: SpoofJob): Promise<Float32Array[]> =>
+    (await import('./spoof/make.js')).spoofClip(job),
 };
 
 export type Tasks = typeof tasks;

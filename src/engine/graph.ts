@@ -13,6 +13,9 @@ export class GraphBuilder {
   private readonly constants: OnnxConstant[] = [];
   private count = 0;
 
+  /** `prefix` keeps this graph's names apart from those of graphs that it includes. */
+  constructor(private readonly prefix = '') {}
+
   /** Adds a node and returns the names of its outputs. */
   multiple(
     op: string,
@@ -20,7 +23,7 @@ export class GraphBuilder {
     attributes: Record<string, Attribute>,
     outputCount: number,
   ): string[] {
-    const outputs = Array.from({ length: outputCount }, () => `v${this.count++}`);
+    const outputs = Array.from({ length: outputCount }, () => `${this.prefix}v${this.count++}`);
     this.nodes.push({ op, inputs, outputs, attributes });
     return outputs;
   }
@@ -30,7 +33,7 @@ export class GraphBuilder {
   }
 
   constant(type: ElementType, shape: number[], data: ArrayBufferView): string {
-    const name = `c${this.count++}`;
+    const name = `${this.prefix}c${this.count++}`;
     this.constants.push({ name, type, shape, data });
     return name;
   }
@@ -41,6 +44,26 @@ export class GraphBuilder {
 
   scalar(value: number): string {
     return this.constant('float32', [], Float32Array.of(value));
+  }
+
+  /** Adds a copy of another graph's nodes, and returns its outputs. Copies share their constants. */
+  include(
+    other: OnnxGraph,
+    prefix: string,
+    inputs: Record<string, string>,
+  ): Record<string, string> {
+    const shared = new Set(other.constants.map(({ name }) => name));
+    const rename = (name: string): string =>
+      inputs[name] ?? (shared.has(name) ? name : prefix + name);
+    const present = new Set(this.constants.map(({ name }) => name));
+    this.constants.push(...other.constants.filter(({ name }) => !present.has(name)));
+    for (const node of other.nodes)
+      this.nodes.push({
+        ...node,
+        inputs: node.inputs.map(rename),
+        outputs: node.outputs.map(rename),
+      });
+    return Object.fromEntries(other.outputs.map(({ name }) => [name, rename(name)]));
   }
 
   /** The graph that computes `outputs`, without whatever they do not depend on. */

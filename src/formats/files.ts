@@ -12,6 +12,19 @@ export function readBytes(file: string): Buffer {
   }
 }
 
+export function readHead(file: string, count: number): Buffer {
+  let descriptor: number | undefined;
+  try {
+    descriptor = fs.openSync(file, 'r');
+    const head = Buffer.allocUnsafe(count);
+    return head.subarray(0, fs.readSync(descriptor, head));
+  } catch (error) {
+    throw unreadable(file, error);
+  } finally {
+    if (descriptor !== undefined) fs.closeSync(descriptor);
+  }
+}
+
 export function isFolder(location: string): boolean {
   try {
     return fs.statSync(location).isDirectory();

@@ -125,6 +125,7 @@ export function encodeOnnx(graph: OnnxGraph, metadata: Record<string, string> = 
 }
 
 interface ModelMessage {
+  graph: Uint8Array;
   metadata: { key: string; value: string }[];
 }
 
@@ -141,4 +142,55 @@ export function withOnnxMetadata(bytes: Uint8Array, metadata: Record<string, str
     .lookupType('Model')
     .encode({ ...decodeModel(bytes), metadata: pairs(metadata) })
     .finish();
+}
+
+interface PortMessage {
+  name: string;
+  type: { tensor: { element: number; shape: { dims: { size?: number; name?: string }[] } } };
+}
+
+interface GraphMessage {
+  nodes: (Omit<OnnxNode, 'attributes'> & {
+    attributes: { name: string; f?: number; i?: number; s?: string; ints: number[] }[];
+  })[];
+  initializers: { name: string; dims: number[]; type: number; data: Uint8Array }[];
+  inputs: PortMessage[];
+  outputs: PortMessage[];
+}
+
+/** The inverse of `encodeOnnx`, for the models that it wrote. */
+export function decodeOnnx(bytes: Uint8Array): OnnxGraph {
+  const type = root.lookupType('Graph');
+  const graph = type.toObject(type.decode(decodeModel(bytes).graph), {
+    longs: Number,
+    arrays: true,
+  }) as GraphMessage;
+  const typeNamed = (code: number): ElementType =>
+    Object.entries(ELEMENT_TYPES).find(([, each]) => each === code)?.[0] as ElementType;
+  const port = ({ name, type: { tensor } }: PortMessage): OnnxPort => {
+    return {
+      name,
+      type: typeNamed(tensor.element),
+      shape: tensor.shape.dims.map((dim) => dim.name ?? dim.size ?? 0),
+    };
+  };
+  return {
+    nodes: graph.nodes.map((node) => ({
+      ...node,
+      attributes: Object.fromEntries(
+        node.attributes.map(({ name, f, i, s, ints }) => [
+          name,
+          f === undefined ? (i ?? s ?? ints) : { float: f },
+        ]),
+      ),
+    })),
+    constants: graph.initializers.map(({ name, dims, type, data }) => ({
+      name,
+      shape: dims,
+      type: typeNamed(type),
+      data,
+    })),
+    inputs: graph.inputs.map(port),
+    outputs: graph.outputs.map(port),
+  };
 }

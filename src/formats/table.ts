@@ -5,11 +5,12 @@ import { warn } from '../core/log.js';
 import { lineError, readText } from './text.js';
 
 export interface TableSpec<Column extends string> {
-  /** Each column with the header names that it goes by, in lower case. */
+  /** Each column with the header names that it goes by. Of two in one header, the first is used. */
   columns: Record<Column, string[]>;
   required: NoInfer<Column>[];
   /** Column orders for a file without a header. The first that accepts the first row is used. */
   layouts?: { order: (NoInfer<Column> | null)[]; accepts?: (cells: string[]) => boolean }[];
+  mayBeEmpty?: boolean;
 }
 
 export interface Row<Column extends string> {
@@ -36,17 +37,17 @@ function splitLine(line: string, separator: string): string[] {
 const headerKey = (name: string): string => name.toLowerCase().replace(/[\s_#-]+/g, '');
 const isBlank = (line: string): boolean => /^[\s,;|"]*$/.test(line);
 
-interface Shape<Column extends string> {
+interface Shape {
   separator: string;
-  order: (Column | null)[];
-  hasHeader: boolean;
+  width: number;
+  /** Where each column of the spec is, or −1. */
+  positions: number[];
+  /** The header's cells, if there is one. */
+  header?: string[];
 }
 
 /** How the table is laid out, if `line` is its header or its first row. */
-function shapeAt<Column extends string>(
-  line: string,
-  spec: TableSpec<Column>,
-): Shape<Column> | undefined {
+function shapeAt<Column extends string>(line: string, spec: TableSpec<Column>): Shape | undefined {
   const columns = Object.entries(spec.columns) as [Column, string[]][];
   const splits = SEPARATORS.flatMap((separator) => {
     try {
@@ -56,18 +57,25 @@ function shapeAt<Column extends string>(
     }
   });
   for (const { separator, cells } of splits) {
-    const named = (cell: string): Column | null =>
-      columns.find(([, names]) => names.some((name) => headerKey(name) === headerKey(cell)))?.[0] ??
-      null;
-    const order = cells.map(named);
-    if (spec.required.every((column) => order.includes(column)))
-      return { separator, order, hasHeader: true };
+    const header = cells.map(headerKey);
+    const positions = columns.map(
+      ([, names]) =>
+        names.map((name) => header.indexOf(headerKey(name))).find((at) => at >= 0) ?? -1,
+    );
+    if (columns.every(([column], i) => positions[i] >= 0 || !spec.required.includes(column))) {
+      return { separator, width: cells.length, positions, header };
+    }
   }
   for (const { separator, cells } of splits) {
     const layout = spec.layouts?.find(
       ({ order, accepts }) => order.length === cells.length && (accepts?.(cells) ?? true),
     );
-    if (layout) return { separator, order: layout.order, hasHeader: false };
+    if (layout)
+      return {
+        separator,
+        width: cells.length,
+        positions: columns.map(([column]) => layout.order.indexOf(column)),
+      };
   }
   return undefined;
 }
@@ -87,14 +95,14 @@ function findStart<Column extends string>(
   file: string,
   lines: string[],
   spec: TableSpec<Column>,
-): Shape<Column> & { start: number } {
+): Shape & { start: number } {
   const candidates: number[] = [];
   for (let i = 0; i < lines.length && candidates.length < MAX_TITLE_LINES; i++) {
     if (!isBlank(lines[i]) && !/^"?sep=.?"?$/i.test(lines[i].trim())) candidates.push(i);
   }
   if (candidates.length === 0) throw new InputError(`${file}: the file is empty`);
   const shapes = candidates.map((i) => shapeAt(lines[i], spec));
-  let found = shapes.findIndex((shape) => shape?.hasHeader);
+  let found = shapes.findIndex((shape) => shape?.header);
   // With no header, an odd first line may as well be a damaged row, so only comments are passed.
   if (found < 0) found = candidates.findIndex((i) => !lines[i].startsWith('#'));
   const shape = shapes[found];
@@ -104,13 +112,10 @@ function findStart<Column extends string>(
     warn(
       `${file}: the table starts at line ${candidates[found] + 1}; what is above was read as a title`,
     );
-  const twice = shape.order.find((column, i) => column !== null && shape.order.indexOf(column) < i);
-  if (twice)
-    throw lineError(
-      file,
-      candidates[found] + 1,
-      `two columns could be the ${twice}; rename or remove one`,
-    );
+  const { header = [], positions } = shape;
+  const twice = positions.find((at) => at >= 0 && header.lastIndexOf(header[at]) > at);
+  if (twice !== undefined)
+    throw lineError(file, candidates[found] + 1, `two columns are named "${header[twice]}"`);
   return { ...shape, start: candidates[found] };
 }
 
@@ -120,13 +125,13 @@ export function* readTable<Column extends string>(
   spec: TableSpec<Column>,
 ): Generator<Row<Column>> {
   const lines = readText(file).split('\n');
-  const { separator, order, hasHeader, start } = findStart(file, lines, spec);
+  if (spec.mayBeEmpty && lines.every(isBlank)) return;
+  const { separator, width, positions, header, start } = findStart(file, lines, spec);
   const columns = Object.keys(spec.columns) as Column[];
-  const positions = columns.map((column) => order.indexOf(column));
-  for (let i = start + Number(hasHeader); i < lines.length; i++) {
+  for (let i = start + (header ? 1 : 0); i < lines.length; i++) {
     const line = i + 1;
     let text = lines[i];
-    if (isBlank(text) || text.startsWith('# ') || (hasHeader && text === lines[start])) continue;
+    if (isBlank(text) || text.startsWith('# ') || (header && text === lines[start])) continue;
     // A quoted cell may run over several lines.
     const isOpen = (): boolean => text.includes('"') && text.split('"').length % 2 === 0;
     while (separator !== ' ' && i + 1 < Math.min(lines.length, line + 100) && isOpen())
@@ -137,11 +142,11 @@ export function* readTable<Column extends string>(
     } catch (error) {
       throw lineError(file, line, `unbalanced quotes (${messageOf(error).split(':')[0]})`);
     }
-    if (values.length > order.length) {
+    if (values.length > width) {
       throw lineError(
         file,
         line,
-        `${values.length} cells where ${order.length} are expected; quote a cell that holds the separator`,
+        `${values.length} cells where ${width} are expected; quote a cell that holds the separator`,
       );
     }
     const cells = {} as Record<Column, string>;

@@ -21,6 +21,8 @@ export interface NetworkConfig {
   embeddingSize: number;
   /** Width of the squeeze-excitation and attention bottlenecks. */
   bottleneck: number;
+  /** Whether the model also says how much a clip sounds like a fake. */
+  spoofHead?: boolean;
 }
 
 export interface ModelConfig {

@@ -12,19 +12,26 @@ const MAX_WINDOW_SAMPLES = 60 * SAMPLE_RATE;
 export interface Embedded {
   /** Of unit length. */
   embedding: Float32Array;
+  /** The spoof head's output, if the model has one. Higher means more like a fake. */
+  spoof?: number;
 }
 
 export async function embedWaveform(program: Program, waveform: Float32Array): Promise<Embedded> {
   const count = Math.ceil(waveform.length / MAX_WINDOW_SAMPLES);
   const edge = (i: number): number => Math.floor((i * waveform.length) / count);
   const embeddings: Float32Array[] = [];
+  const spoofs: number[] = [];
   for (let i = 0; i < count; i++) {
     const data = waveform.subarray(edge(i), edge(i + 1));
     if (count > 1 && data.every((x) => x === data[0])) continue; // Digital silence has no voice.
     const outputs = await program.run({ waveform: { shape: [1, data.length], data } });
     embeddings.push(outputs.embedding.data);
+    if (outputs.spoof) spoofs.push(outputs.spoof.data[0]);
   }
-  return { embedding: meanDirection(embeddings) };
+  return {
+    embedding: meanDirection(embeddings),
+    spoof: spoofs.length > 0 ? spoofs.reduce((a, b) => a + b) / spoofs.length : undefined,
+  };
 }
 
 /** Embeds each distinct clip once, by `clipKey`. `maxSamples` keeps the middle of longer clips. */
@@ -32,17 +39,16 @@ export async function embedClips(
   program: Program,
   clips: Iterable<AudioSource>,
   maxSamples = Infinity,
-  known = new Map<string, Embedded>(),
 ): Promise<Map<string, Embedded>> {
   const wanted = new Map<string, AudioSource>();
-  for (const clip of clips) if (!known.has(clipKey(clip))) wanted.set(clipKey(clip), clip);
+  for (const clip of clips) wanted.set(clipKey(clip), clip);
   const show = progressBar('embedding', wanted.size);
-  let done = 0;
+  const known = new Map<string, Embedded>();
   for (const [key, clip] of wanted) {
     const { samples, read } = await openAudio(clip);
     const count = Math.min(samples, maxSamples);
     known.set(key, await embedWaveform(program, read(Math.floor((samples - count) / 2), count)));
-    show(++done);
+    show(known.size);
   }
   return known;
 }

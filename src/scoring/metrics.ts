@@ -59,6 +59,8 @@ export function equalErrorRate({ thresholds, frr, far }: DetCurve): {
   };
 }
 
+export const eerOf = (scores: Scores): number => equalErrorRate(detCurve(scores)).eer;
+
 /** Detection cost with unit costs, divided by that of always giving the cheaper fixed answer. */
 export const detectionCost = (frr: number, far: number, pTarget: number): number =>
   (pTarget * frr + (1 - pTarget) * far) / Math.min(pTarget, 1 - pTarget);
@@ -134,4 +136,30 @@ export function confusion({ targets, nontargets }: Scores, threshold: number): C
     far: falsePositives / nontargets.length,
     frr: falseNegatives / targets.length,
   };
+}
+
+/** The priors and costs of ASVspoof 5, multiplied together. */
+const A_DCF = { target: 0.9405 * 1, nontarget: 0.0095 * 10, spoof: 0.05 * 10 };
+
+/** The minimum of the normalised architecture-agnostic detection cost (Shim et al., 2024). */
+export function minADcf(
+  targets: Float64Array,
+  nontargets: Float64Array,
+  spoofs: Float64Array,
+): number {
+  const [ownSorted, otherSorted, spoofSorted] = [targets, nontargets, spoofs].map((scores) =>
+    scores.toSorted(),
+  );
+  let [best, others, fakes] = [A_DCF.target, 0, 0];
+  // The cost can only be lowest just below a target's score, or above all scores.
+  for (const [missed, threshold] of ownSorted.entries()) {
+    while (otherSorted[others] < threshold) others++;
+    while (spoofSorted[fakes] < threshold) fakes++;
+    if (missed > 0 && ownSorted[missed - 1] === threshold) continue;
+    const accepted =
+      A_DCF.nontarget * (1 - others / nontargets.length) +
+      A_DCF.spoof * (1 - fakes / spoofs.length);
+    best = Math.min(best, (A_DCF.target * missed) / targets.length + accepted);
+  }
+  return best / Math.min(A_DCF.target, A_DCF.nontarget + A_DCF.spoof);
 }

@@ -4,17 +4,23 @@ import { checkVersion, InputError } from '../core/errors.js';
 import { concatenate, rowsOf } from '../core/vectors.js';
 import { readOnnxMetadata } from '../formats/onnx.js';
 import type { ModelConfig } from '../models/config.js';
-import { type Calibration, fitCalibration } from './calibration.js';
-import { detCurve, equalErrorRate, minimumCost, type Scores } from './metrics.js';
+import type { Calibration } from './calibration.js';
 
 const MODEL_VERSION = 1;
-
-export const DEFAULT_P_TARGET = 0.01;
 
 /** How to decide on one kind of score. Fitted on validation trials. */
 export interface Decision {
   thresholds: { eer: number; minDcf: number; pTarget: number };
   calibration: Calibration;
+}
+
+export interface SpoofDecision {
+  /** From the spoof head's output to the log-likelihood ratio of genuine against fake. */
+  calibration: Calibration;
+  /** The methods of faking that the model was trained on. */
+  methods: string[];
+  /** What vocoded speech was in training. */
+  vocoded: 'negative' | 'positive';
 }
 
 /** Its own `thresholds` and `calibration` are for cosine scores. */
@@ -24,24 +30,15 @@ export interface ModelCard extends Decision {
   asNorm: Decision;
   /** One unit vector for each of some training speakers. */
   cohort: Float32Array[];
-}
-
-export function fitDecision(scores: Scores, pTarget = DEFAULT_P_TARGET): Decision {
-  const curve = detCurve(scores);
-  return {
-    thresholds: {
-      eer: equalErrorRate(curve).threshold,
-      minDcf: minimumCost(curve, pTarget).threshold,
-      pTarget,
-    },
-    calibration: fitCalibration(scores),
-  };
+  /** Only for a model with a spoof head. */
+  spoof?: SpoofDecision;
 }
 
 export function cardMetadata(card: ModelCard): Record<string, string> {
   const cohort = Buffer.from(concatenate(card.cohort).buffer).toString('base64');
-  return mapValues({ voxmetricVersion: MODEL_VERSION, ...card, cohort }, (value) =>
-    JSON.stringify(value),
+  return mapValues<string, unknown, string>(
+    { voxmetricVersion: MODEL_VERSION, ...card, cohort },
+    (value) => JSON.stringify(value ?? null),
   );
 }
 
@@ -72,6 +69,7 @@ export function readCard(bytes: Uint8Array, file: string): ModelCard {
     thresholds: field('thresholds'),
     calibration: field('calibration'),
     asNorm: field('asNorm'),
+    spoof: config.model.spoofHead ? field('spoof') : undefined,
     cohort: rowsOf(cohort, config.model.embeddingSize),
   };
 }

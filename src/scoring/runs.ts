@@ -81,28 +81,44 @@ export function listRuns(): { folder: string; run: RunDescription }[] {
 export interface ModelChoice {
   /** A run folder, an ONNX file, or `starter`. */
   model?: string;
-  /** Without `model`: the newest finished run with this front end and data set. */
+  /** Without `model`, these pick the newest finished run that has them. */
   frontend?: string;
   dataset?: string;
+  mfccs?: number;
+  embeddingSize?: number;
+  sampleRate?: number;
 }
 
 const plainName = (dataset: string): string => dataset.replace(/\.genuine$/i, '').toLowerCase();
 
+function matches(choice: ModelChoice, { frontend, model, dataset }: RunDescription): boolean {
+  const { name, location } = dataset as DatasetRef;
+  return [
+    !choice.dataset ||
+      plainName(choice.dataset) === plainName(name) ||
+      path.resolve(choice.dataset) === location,
+    (choice.frontend ?? frontend.name) === frontend.name,
+    frontend.name !== 'mfcc' || (choice.mfccs ?? frontend.mfccs) === frontend.mfccs,
+    (choice.embeddingSize ?? model.embeddingSize) === model.embeddingSize,
+    (choice.sampleRate ?? frontend.melSampleRate) === frontend.melSampleRate,
+  ].every(Boolean);
+}
+
 /** The folder or file to load. When the user did not name one, says which was taken. */
-export function chooseModel({ model, frontend, dataset }: ModelChoice): string {
+export function chooseModel(choice: ModelChoice): string {
+  const { model, frontend, dataset, mfccs, embeddingSize, sampleRate } = choice;
   if (model !== undefined) return model === 'starter' && !fs.existsSync(model) ? STARTER : model;
-  const newest = listRuns().find(({ run }) => {
-    const { name, location } = run.dataset as DatasetRef;
-    const hasDataset =
-      !dataset || plainName(dataset) === plainName(name) || path.resolve(dataset) === location;
-    return run.finishedAt && hasDataset && (!frontend || run.frontend.name === frontend);
-  });
-  if (!newest && (frontend || dataset)) {
-    const wanted = [frontend && `--frontend ${frontend}`, dataset && `--dataset ${dataset}`]
-      .filter(Boolean)
-      .join(' ');
+  const newest = listRuns().find(({ run }) => run.finishedAt && matches(choice, run));
+  const wanted = Object.entries({
+    frontend,
+    dataset,
+    mfccs,
+    'embedding-size': embeddingSize,
+    'sample-rate': sampleRate,
+  }).flatMap(([flag, value]) => (value === undefined ? [] : [`--${flag} ${value}`]));
+  if (!newest && wanted.length > 0) {
     throw new InputError(
-      `no finished run under ${RUNS_FOLDER}/ matches ${wanted}; train one, or name a model with --model (--model starter is the bundled one)`,
+      `no finished run under ${RUNS_FOLDER}/ matches ${wanted.join(' ')}; train one, or name a model with --model (--model starter is the bundled one)`,
     );
   }
   note(newest ? `using the newest run: ${newest.folder}` : 'using the bundled starter model');

@@ -1,24 +1,13 @@
 // The trials of a split: the corpus's own list if it has one, and a seeded draw otherwise.
-import path from 'node:path';
 import { groupBy } from '../core/collections.js';
 import { warn } from '../core/log.js';
 import { Random } from '../core/random.js';
-import type { Clip, Manifest, Split } from '../corpus/manifest.js';
-import { readTrialList, type TrialLabel } from '../corpus/trial-list.js';
-import { lineError } from '../formats/text.js';
+import { type Clip, type Manifest, type Split, utteranceOf } from '../corpus/manifest.js';
+import type { Trial, TrialLabel } from '../corpus/trial-list.js';
+import { trialsInCorpus } from '../corpus/listed-trials.js';
 
-export interface Trial {
-  reference: Clip;
-  question: Clip;
-  label: TrialLabel;
-}
-
-const PARTNERS = { target: 5, nontarget: 20 };
+const PARTNERS = { target: 5, nontarget: 20, spoof: 8 };
 const MAX_REFERENCES = 20_000;
-
-export const hasBothLabels = (trials: Trial[]): boolean =>
-  trials.some(({ label }) => label === 'target') &&
-  trials.some(({ label }) => label === 'nontarget');
 
 export function* clipsOf(trials: Trial[]): Generator<Clip> {
   for (const { reference, question } of trials) yield* [reference, question];
@@ -63,59 +52,85 @@ export function drawTrials(clips: Clip[], everyPair = false): Trial[] {
   return trials;
 }
 
-const withoutExtension = (name: string): string => name.replace(/\.[a-z]\w{1,3}$/i, '');
-
-/** Finds clips by the end of their path, with or without the extension. */
-function clipFinder(clips: Clip[]): (name: string) => Clip[] {
-  const byStem = groupBy(clips, (clip) => withoutExtension(path.basename(clip.path)));
-  const found = new Map<string, Clip[]>();
-  return (name) => {
-    const ending = path.sep + path.normalize(withoutExtension(name)).replace(/^[/\\]/, '');
-    const matches =
-      found.get(name) ??
-      (byStem.get(path.basename(ending)) ?? []).filter((clip) =>
-        withoutExtension(clip.path).endsWith(ending),
-      );
-    found.set(name, matches);
-    return matches;
-  };
-}
-
-function listedTrials(file: string, clips: Clip[]): Trial[] {
-  const find = clipFinder(clips);
-  return readTrialList(file).map(({ line, label, ...names }) => {
-    const [reference, question] = [names.reference, names.question].map((name) => {
-      const matches = find(name);
-      if (matches.length === 1) return matches[0];
-      throw lineError(
-        file,
-        line,
-        matches.length === 0
-          ? `"${name}" is not in this split`
-          : `"${name}" could be any of ${matches.length} clips`,
-      );
+/**
+ * For each target trial, its reference against fakes of the speaker: those made from the questioned
+ * clip if there are any, so that genuine and fake trials differ in nothing else.
+ */
+function drawSpoofTrials(trials: Trial[], fakes: Clip[]): Trial[] {
+  const random = new Random('spoof trials');
+  const speakers = groupBy(fakes, ({ speaker }) => speaker);
+  const indexed = new Map(
+    Array.from(speakers, ([speaker, own]) => [speaker, groupBy(own, utteranceOf)]),
+  );
+  const used = new Map<Clip, Set<Clip>>();
+  return trials
+    .filter(({ label }) => label === 'target')
+    .flatMap(({ reference, question }) => {
+      const candidates =
+        indexed.get(question.speaker)?.get(utteranceOf(question)) ??
+        speakers.get(question.speaker) ??
+        [];
+      const taken = used.get(reference) ?? new Set();
+      used.set(reference, taken);
+      return random
+        .sample(candidates, PARTNERS.spoof)
+        .filter((fake) => taken.size < taken.add(fake).size)
+        .map((fake): Trial => ({ reference, question: fake, label: 'spoof' }));
     });
-    return { reference, question, label };
-  });
 }
 
-/** The trials among `kept`, which is the split's clips after limits and without bad files. */
-export function splitTrials(manifest: Manifest, split: Split, kept: Clip[]): Trial[] {
-  const file = manifest.trialFiles[split];
-  if (!file) return drawTrials(kept);
-  const usable = new Set(kept);
-  const listed = listedTrials(file, manifest.clips[split]);
+function everySpoofTrial(clips: Clip[], fakes: Clip[]): Trial[] {
+  const speakers = groupBy(fakes, ({ speaker }) => speaker);
+  return clips.flatMap((reference) =>
+    (speakers.get(reference.speaker) ?? []).map((question): Trial => ({
+      reference,
+      question,
+      label: 'spoof',
+    })),
+  );
+}
+
+function listedAmong(file: string, whole: Manifest, kept: Manifest, split: Split): Trial[] {
+  const usable = new Set(kept.clips[split].concat(kept.fakes[split]));
+  const listed = trialsInCorpus(file, whole.clips[split], whole.fakes[split]);
   const trials = listed.filter(
     ({ reference, question }) => usable.has(reference) && usable.has(question),
   );
-  if (!hasBothLabels(trials)) {
-    warn(`${file}: too few of its trials are among the clips in use, so trials are drawn instead`);
-    return drawTrials(kept);
-  }
   if (trials.length < listed.length) {
     warn(
       `${file}: ${listed.length - trials.length} of ${listed.length} trials are left out with their clips`,
     );
   }
   return trials;
+}
+
+export interface TrialSettings {
+  everyPair?: boolean;
+  /** Vocoded speech counts as its speaker's own. */
+  vocodedIsGenuine?: boolean;
+}
+
+/**
+ * The trials of a split of `kept`, which is `whole` after limits and without bad files. Any kind of
+ * trial that the corpus's own list lacks is drawn.
+ */
+export function splitTrials(
+  whole: Manifest,
+  kept: Manifest,
+  split: Split,
+  { everyPair, vocodedIsGenuine }: TrialSettings = {},
+): Trial[] {
+  const [clips, fakes, file] = [kept.clips[split], kept.fakes[split], whole.trialFiles[split]];
+  let trials = file && !everyPair ? listedAmong(file, whole, kept, split) : [];
+  const lacks = (label: TrialLabel): boolean => !trials.some((trial) => trial.label === label);
+  const lacking = new Set((['target', 'nontarget'] as TrialLabel[]).filter(lacks));
+  if (lacking.size > 0)
+    trials = trials.concat(drawTrials(clips, everyPair).filter(({ label }) => lacking.has(label)));
+  if (lacks('spoof'))
+    trials = trials.concat(
+      everyPair ? everySpoofTrial(clips, fakes) : drawSpoofTrials(trials, fakes),
+    );
+  return trials.map((trial) =>
+    vocodedIsGenuine && trial.question.fake?.isVocoded ? { ...trial, label: 'target' } : trial,
+  );
 }

@@ -12,7 +12,7 @@ import { featureCount, frameCount } from '../models/config.js';
 import type { Recipe } from './recipe.js';
 import type { Example } from './sampler.js';
 
-type Sounds = Record<'rooms' | 'noise' | 'music', Sound[]>;
+export type Sounds = Record<'rooms' | 'noise' | 'music', Sound[]>;
 
 const BABBLE_VOICES = 3;
 

@@ -7,7 +7,7 @@ import { writeCsv } from '../formats/csv.js';
 import { readSafetensors, writeSafetensors } from '../formats/safetensors.js';
 import type { Weights } from '../models/weights.js';
 import { RUN_FILES } from '../scoring/runs.js';
-import type { Mined } from './offline-mining.js';
+import type { Mined } from './feeder.js';
 
 const STATE_VERSION = 1;
 const BEST_PREFIX = 'best/';
@@ -29,7 +29,7 @@ export interface Progress {
   /** Sums over the steps since the last row of the history. */
   recent: { steps: number; loss: number; spread: number };
   best?: { step: number; validEer: number };
-  /** This epoch's triplets, with offline mining. */
+  /** What offline mining found for this epoch. */
   mined?: Mined;
 }
 

@@ -1,26 +1,37 @@
 // The checked clips and validation trials that a run uses.
 import { createHash } from 'node:crypto';
-import { abridged, groupBy } from '../core/collections.js';
+import { abridged, groupBy, mapValues } from '../core/collections.js';
 import { InputError } from '../core/errors.js';
 import { note, warn } from '../core/log.js';
 import { Random } from '../core/random.js';
-import { readDataset } from '../corpus/dataset.js';
 import { requireUsable } from '../corpus/inspect.js';
 import type { Loader } from '../corpus/loader.js';
-import { type Clip, clipKey, leakingSpeakers, speakersOf } from '../corpus/manifest.js';
+import {
+  type Clip,
+  clipKey,
+  leakingSpeakers,
+  type Manifest,
+  methodsOf,
+  speakersOf,
+} from '../corpus/manifest.js';
 import { limitManifest } from '../corpus/splits.js';
-import type { RunDescription } from '../scoring/runs.js';
-import { drawTrials, hasBothLabels, splitTrials, type Trial } from '../scoring/trials.js';
-import type { Recipe } from './recipe.js';
+import type { Trial } from '../corpus/trial-list.js';
+import { hasTask } from '../scoring/score-trials.js';
+import { clipsOf, splitTrials } from '../scoring/trials.js';
+import type { Plan } from './plan.js';
+import type { DeepfakeSettings } from './recipe.js';
 
 export interface TrainingData {
+  /** What counts as a speaker's own speech. */
   clips: Clip[];
+  /** The negatives that imitate those speakers. */
+  fakes: Clip[];
   trials: Trial[];
   /** Changes when the clips do, but not when the corpus is moved. */
   fingerprint: string;
 }
 
-/** Whole speakers, at random, until there are `most` clips; fewer of each if they are too many. */
+/** At most `most` clips, shared evenly between the speakers. */
 function someOf(clips: Clip[], most: number): Clip[] {
   if (clips.length <= most) return clips;
   const random = new Random('validation');
@@ -29,50 +40,121 @@ function someOf(clips: Clip[], most: number): Clip[] {
   return groups.flatMap((own) => random.sample(own, each)).slice(0, most);
 }
 
-const halves = (clip: Clip, seconds: number): Clip[] => {
+function halves(clip: Clip, seconds: number): Clip[] {
   const start = clip.startSeconds ?? 0;
   return [0, 1].map((i) => ({
     ...clip,
     startSeconds: start + (i * seconds) / 2,
     endSeconds: start + ((i + 1) * seconds) / 2,
   }));
-};
+}
+
+/** Methods that are left out of training stay out of validation too, or they would not be unseen. */
+function withoutMethods(manifest: Manifest, leaveOut: string[]): Manifest {
+  if (leaveOut.length === 0) return manifest;
+  const known = methodsOf(manifest.fakes.train);
+  const unknown = leaveOut.find((method) => !known.includes(method));
+  if (unknown)
+    throw new InputError(`cannot leave out "${unknown}": the methods are ${known.join(', ')}`);
+  return {
+    ...manifest,
+    fakes: mapValues(manifest.fakes, (own) =>
+      own.filter(({ fake }) => !leaveOut.includes(fake?.method as string)),
+    ),
+  };
+}
+
+/** Sorts the training fakes into negatives and, if the recipe says so, vocoded positives. */
+function sortFakes(
+  genuine: Clip[],
+  all: Clip[],
+  { vocoded }: DeepfakeSettings,
+): Pick<TrainingData, 'clips' | 'fakes'> {
+  const speakers = new Set(speakersOf(genuine));
+  const usable = all.filter(({ speaker }) => speakers.has(speaker));
+  if (usable.length < all.length)
+    warn(
+      `${all.length - usable.length} fakes are left out, as their speakers have no genuine clip to train on`,
+    );
+  const isPositive = ({ fake }: Clip): boolean =>
+    vocoded === 'positive' && fake?.isVocoded === true;
+  const fakes = usable.filter((clip) => !isPositive(clip));
+  if (fakes.length === 0)
+    throw new InputError(
+      'no fakes are left to train on; use the data set as .genuine, or keep more methods',
+    );
+  note(
+    `${fakes.length} fakes of ${speakersOf(fakes).length} speakers, by ${abridged(methodsOf(fakes))}`,
+  );
+  return { clips: genuine.concat(usable.filter(isPositive)), fakes };
+}
 
 export async function prepareData(
   loader: Loader,
-  dataset: NonNullable<RunDescription['dataset']>,
-  recipe: Recipe,
+  { dataset, manifest, recipe }: Plan,
 ): Promise<TrainingData> {
-  const whole = readDataset(dataset);
-  const { train, valid } = limitManifest(whole, dataset.limits).clips;
-  const { seconds } = await requireUsable(loader, train.concat(valid), dataset);
+  const { deepfake, validation } = recipe;
+  const limited = withoutMethods(limitManifest(manifest, dataset.limits), deepfake?.leaveOut ?? []);
+  const trialsOf = (clips: Clip[], fakes: Clip[], trialFiles = manifest.trialFiles): Trial[] => {
+    const kept = {
+      ...limited,
+      clips: { ...limited.clips, valid: someOf(clips, validation.maxClips) },
+      fakes: { ...limited.fakes, valid: fakes },
+    };
+    const all = splitTrials({ ...manifest, trialFiles }, kept, 'valid', {
+      vocodedIsGenuine: deepfake?.vocoded === 'positive',
+    });
+    const faked = new Set(
+      someOf(
+        [...new Set(clipsOf(all))].filter(({ fake }) => fake),
+        validation.maxClips,
+      ),
+    );
+    return all.filter(({ question }) => !question.fake || faked.has(question));
+  };
+  const planned = trialsOf(limited.clips.valid, limited.fakes.valid);
+  const { seconds, bad } = await requireUsable(
+    loader,
+    [...limited.clips.train, ...clipsOf(planned)],
+    { ...dataset, undecoded: limited.fakes.train },
+  );
+  const badKeys = new Set(bad.map(({ path }) => path));
+  const isGood = (clip: Clip): boolean => !badKeys.has(clipKey(clip));
   const secondsOf = (clip: Clip): number => seconds.get(clipKey(clip)) ?? 0;
-  const [clips, heldOut] = [train, valid].map((split) => split.filter(secondsOf));
-  const speakers = speakersOf(clips).length;
+
+  const genuine = limited.clips.train.filter(isGood);
+  const speakers = speakersOf(genuine).length;
   if (speakers < 2) {
     throw new InputError(
       `${dataset.location}: training needs at least 2 speakers in the train split, and there are ${speakers}`,
     );
   }
-  const leaks = leakingSpeakers(whole).map(({ speaker }) => speaker);
+  const leaks = leakingSpeakers(manifest).map(({ speaker }) => speaker);
   if (leaks.length > 0)
     warn(`speakers in more than one split will flatter the results: ${abridged(leaks)}`);
+  const trainFakes = limited.fakes.train.filter(isGood);
+  const { clips, fakes } = deepfake
+    ? sortFakes(genuine, trainFakes, deepfake)
+    : { clips: genuine, fakes: [] };
 
-  let trials = splitTrials(whole, 'valid', someOf(heldOut, recipe.validation.maxClips));
-  if (!hasBothLabels(trials)) {
+  let trials = planned.filter(({ reference, question }) => isGood(reference) && isGood(question));
+  if (!hasTask(trials, deepfake ? 'sasv' : 'speaker')) {
     warn(
-      'there are too few speakers to hold any out, so validation and thresholds rest on the training speakers and are optimistic',
+      'there is too little data to hold any out, so validation and thresholds rest on the training speakers and are optimistic',
     );
-    const some = someOf(clips, recipe.validation.maxClips);
-    trials = drawTrials(some);
-    if (!hasBothLabels(trials))
-      trials = drawTrials(some.flatMap((clip) => halves(clip, secondsOf(clip))));
+    trials = trialsOf(genuine, trainFakes, {});
+    if (!hasTask(trials, 'speaker'))
+      trials = trialsOf(
+        genuine.flatMap((clip) => halves(clip, secondsOf(clip))),
+        trainFakes,
+        {},
+      );
   }
-  const hours = clips.reduce((sum, clip) => sum + secondsOf(clip), 0) / 3600;
+  const hours = genuine.reduce((sum, clip) => sum + secondsOf(clip), 0) / 3600;
   note(
-    `${dataset.name}: ${speakers} speakers, ${clips.length} clips, ${hours.toFixed(2)} h; ${trials.length} validation trials`,
+    `${dataset.name}: ${speakers} speakers, ${genuine.length} clips, ${hours.toFixed(2)} h; ${trials.length} validation trials`,
   );
-  const hash = createHash('sha1');
-  for (const clip of clips) hash.update(`${clip.speaker}\t${secondsOf(clip)}\n`);
-  return { clips, trials, fingerprint: hash.digest('hex') };
+  const hash = createHash('sha1').update(`${clips.length} ${fakes.length}\n`);
+  for (const clip of genuine) hash.update(`${clip.speaker}\t${secondsOf(clip)}\n`);
+  return { clips, fakes, trials, fingerprint: hash.digest('hex') };
 }

@@ -3,17 +3,20 @@ import { SAMPLE_RATE } from '../audio/limits.js';
 import { groupBy } from '../core/collections.js';
 import { Random } from '../core/random.js';
 import { meanDirection } from '../core/vectors.js';
-import { type Clip, clipKey } from '../corpus/manifest.js';
+import { type Clip, clipKey, methodsOf } from '../corpus/manifest.js';
+import type { Trial } from '../corpus/trial-list.js';
 import { type EngineOptions, Program } from '../engine/program.js';
 import { encodeOnnx, withOnnxMetadata } from '../formats/onnx.js';
 import { inferenceGraph } from '../models/network.js';
 import type { StoredWeights } from '../models/weights.js';
 import { embedClips, type Embedded } from '../scoring/embedder.js';
-import { detCurve, equalErrorRate } from '../scoring/metrics.js';
-import { cardMetadata, fitDecision } from '../scoring/model-card.js';
-import { byLabel, scoreTrials } from '../scoring/score-trials.js';
-import { clipsOf, type Trial } from '../scoring/trials.js';
+import { fitCard } from '../scoring/fit.js';
+import { eerOf } from '../scoring/metrics.js';
+import { cardMetadata } from '../scoring/model-card.js';
+import { hasTask, scoresFor, scoreTrials } from '../scoring/score-trials.js';
+import { clipsOf } from '../scoring/trials.js';
 import type { TrainingData } from './data.js';
+import type { Recipe } from './recipe.js';
 
 const COHORT = { speakers: 1_000, clipsEach: 2, samples: 8 * SAMPLE_RATE };
 
@@ -31,15 +34,17 @@ export async function withInference<T>(
   }
 }
 
-async function embedTrials(program: Program, trials: Trial[]): Promise<Map<string, Embedded>> {
-  return embedClips(program, clipsOf(trials));
-}
-
+/** The speaker EER; with a spoof head, its mean with the deepfake EERs of the cosine and the head. */
 export async function validationEer(program: Program, trials: Trial[]): Promise<number> {
-  const scores = scoreTrials(trials, await embedTrials(program, trials));
-  return scores.every(Number.isFinite)
-    ? equalErrorRate(detCurve(byLabel(trials, scores))).eer
-    : NaN;
+  const scored = scoreTrials(trials, await embedClips(program, clipsOf(trials)));
+  if (!scored.every(({ score, spoof = 0 }) => Number.isFinite(score + spoof))) return NaN;
+  const sets = [scoresFor('speaker', scored)];
+  if (hasTask(scored, 'deepfake'))
+    sets.push(
+      scoresFor('deepfake', scored),
+      scoresFor('deepfake', scored, ({ spoof }) => -(spoof as number)),
+    );
+  return sets.reduce((sum, scores) => sum + eerOf(scores), 0) / sets.length;
 }
 
 async function cohortOf(program: Program, clips: Clip[]): Promise<Float32Array[]> {
@@ -58,18 +63,26 @@ async function cohortOf(program: Program, clips: Clip[]): Promise<Float32Array[]
 /** The ONNX file, with a cohort of training speakers and decisions fitted on validation trials. */
 export function exportedModel(
   stored: StoredWeights,
-  { clips, trials }: TrainingData,
+  { clips, fakes, trials }: TrainingData,
+  { deepfake }: Recipe,
   options: EngineOptions,
 ): Promise<Uint8Array> {
   return withInference(stored, options, async (program, model) => {
-    const cohort = await cohortOf(program, clips);
-    const embedded = await embedTrials(program, trials);
-    const [cosine, asNorm] = [undefined, cohort].map((each) =>
-      fitDecision(byLabel(trials, scoreTrials(trials, embedded, each))),
+    const cohort = await cohortOf(
+      program,
+      clips.filter(({ fake }) => !fake),
     );
+    const spoof = deepfake
+      ? {
+          methods: methodsOf(fakes),
+          vocoded: deepfake.vocoded,
+          calibration: { scale: -1, offset: 0 },
+        }
+      : undefined;
+    const unfitted = { sampleRate: SAMPLE_RATE, config: stored.config, cohort, spoof };
     return withOnnxMetadata(
       model,
-      cardMetadata({ sampleRate: SAMPLE_RATE, config: stored.config, ...cosine, asNorm, cohort }),
+      cardMetadata(fitCard(unfitted, trials, await embedClips(program, clipsOf(trials)))),
     );
   });
 }

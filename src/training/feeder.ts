@@ -1,56 +1,74 @@
 // Supplies the batches of each step. They depend on the seed and the step alone (and, with offline
-// mining, on that epoch's triplets), which is what makes a resumed run match an unbroken one.
+// mining, on what that epoch found), which is what makes a resumed run match an unbroken one.
+import { InputError } from '../core/errors.js';
+import { note } from '../core/log.js';
 import { Random } from '../core/random.js';
 import { type NdArray, rowsOf } from '../core/vectors.js';
 import type { CropPlan } from '../corpus/augment.js';
 import { type Loader, prefetch } from '../corpus/loader.js';
-import type { Clip } from '../corpus/manifest.js';
 import type { Program } from '../engine/program.js';
-import { augmentedCrop, cropSamples, drawMasks, type findSounds, plainCrop } from './batches.js';
+import { augmentedCrop, cropSamples, drawMasks, plainCrop, type Sounds } from './batches.js';
+import type { TrainingData } from './data.js';
+import { FakeSampler, hardestMethod } from './fake-sampler.js';
 import type { Loss } from './losses/loss.js';
 import { createObjective } from './losses/objective.js';
-import { MAX_POOL, type Mined, minedBatch, mineHardest } from './offline-mining.js';
+import { type HardPairs, MAX_POOL, minedBatch, mineHardest } from './offline-mining.js';
 import type { Recipe } from './recipe.js';
 import { type Example, Sampler } from './sampler.js';
 
 type Batch = Record<string, NdArray>;
 
-function* between(first: number, last: number): Generator<number> {
-  for (let i = first; i <= last; i++) yield i;
+/** What offline mining found for an epoch. */
+export interface Mined {
+  pairs?: HardPairs;
+  method?: string;
+}
+
+function* between(first: number, last: number, stride = 1): Generator<number> {
+  for (let i = first; i <= last; i += stride) yield i;
 }
 
 export class Feeder {
   readonly objective: Loss;
   readonly clipsPerStep: number;
-  /** An epoch draws as many crops as there are clips. */
+  /** An epoch draws as many crops as there are clips, or with `every-fake` each fake once. */
   readonly stepsPerEpoch: number;
   readonly steps: number;
   private readonly sampler: Sampler;
+  private readonly fakes?: FakeSampler;
   private readonly batchSize: number;
+  /** The share of the run after which batches are mined offline; undefined if they never are. */
+  private readonly minesFrom?: number;
 
   constructor(
     private readonly loader: Loader,
     private readonly recipe: Recipe,
-    private readonly clips: Clip[],
-    private readonly sounds: Awaited<ReturnType<typeof findSounds>>,
+    private readonly data: Pick<TrainingData, 'clips' | 'fakes'>,
+    private readonly sounds: Sounds,
   ) {
-    this.sampler = new Sampler(clips, recipe);
+    const { batch, deepfake, losses } = recipe;
+    this.sampler = new Sampler(data.clips, recipe);
+    if (deepfake) this.fakes = new FakeSampler(this.sampler, data.fakes, deepfake, recipe.seed);
+    if (deepfake?.mining === 'hard.same_audio' && !this.fakes?.countPaired(data.clips)) {
+      throw new InputError(
+        'hard.same_audio needs fakes that are named after a genuine utterance of their speaker, and there are none',
+      );
+    }
     this.objective = createObjective(recipe, this.sampler.voices);
-    this.batchSize = this.sampler.speakersPerBatch * recipe.batch.clips;
-    this.clipsPerStep = this.batchSize * recipe.batch.accumulation;
-    this.stepsPerEpoch = Math.ceil(clips.length / this.clipsPerStep);
+    this.batchSize = this.sampler.speakersPerBatch * batch.clips;
+    this.clipsPerStep = (this.batchSize + (this.fakes?.count ?? 0)) * batch.accumulation;
+    this.stepsPerEpoch = Math.ceil(
+      (this.fakes?.batchesPerEpoch ?? data.clips.length / this.batchSize) / batch.accumulation,
+    );
     this.steps = recipe.steps ?? recipe.epochs * this.stepsPerEpoch;
+    const offline = losses.flatMap((loss) =>
+      loss.name === 'triplet' && loss.mining === 'hard-offline' ? [loss.warmup] : [],
+    );
+    this.minesFrom = deepfake?.mining === 'hard-offline' ? 0 : offline[0];
   }
 
   epochOf(step: number): number {
     return Math.ceil(step / this.stepsPerEpoch);
-  }
-
-  /** The share of the run after which batches are mined offline; undefined if they never are. */
-  private get minesFrom(): number | undefined {
-    return this.recipe.losses.flatMap((loss) =>
-      loss.name === 'triplet' && loss.mining === 'hard-offline' ? [loss.warmup] : [],
-    )[0];
   }
 
   /** Whether the epoch that holds `step` is mined offline. */
@@ -58,13 +76,6 @@ export class Feeder {
     return (
       (this.epochOf(step) - 1) * this.stepsPerEpoch >= (this.minesFrom ?? Infinity) * this.steps
     );
-  }
-
-  /** The last step whose batch is already decided at `step`. */
-  decidedUntil(step: number): number {
-    return this.minesFrom === undefined
-      ? this.steps
-      : Math.min(this.steps, this.epochOf(step) * this.stepsPerEpoch);
   }
 
   private async render(plans: CropPlan[]): Promise<NdArray> {
@@ -75,45 +86,58 @@ export class Feeder {
     };
   }
 
-  private pool(step: number): Example[][] {
+  private pool(step: number): Example[] {
     const random = new Random(this.recipe.seed, 'pool', this.epochOf(step));
-    const length = Math.ceil(Math.min(this.clips.length, MAX_POOL) / this.batchSize);
-    return Array.from({ length }, () => this.sampler.draw(random));
+    if (this.fakes) return this.fakes.probes(random);
+    const length = Math.ceil(Math.min(this.data.clips.length, MAX_POOL) / this.batchSize);
+    return Array.from({ length }, () => this.sampler.draw(random)).flat();
   }
 
   async mine(program: Program, step: number): Promise<Mined> {
     const pool = this.pool(step);
     const embeddings: Float32Array[] = [];
-    for await (const waveform of prefetch(pool, this.loader.size, (examples) =>
-      this.render(examples.map(plainCrop)),
-    )) {
+    const crops = prefetch(between(0, pool.length - 1, this.batchSize), this.loader.size, (start) =>
+      this.render(pool.slice(start, start + this.batchSize).map(plainCrop)),
+    );
+    for await (const waveform of crops) {
       const { embedding } = await program.run({ waveform });
       embeddings.push(...rowsOf(embedding.data, embedding.shape[1]));
     }
-    return mineHardest(pool.flat(), embeddings);
+    if (!this.fakes) return { pairs: mineHardest(pool, embeddings) };
+    const method = hardestMethod(pool, embeddings);
+    note(`epoch ${this.epochOf(step)}: the hardest method is ${method}`);
+    return { method };
   }
 
-  /** For each step from `first` to `decidedUntil(first)`, one batch for each accumulation. */
-  batches(first: number, mined?: Mined): AsyncGenerator<Batch[]> {
-    const { recipe } = this;
-    const pool = mined ? this.pool(first).flat() : [];
+  /** One batch for each accumulation, for each step from `first` to the next mining or the end. */
+  batches(first: number, { pairs, method }: Mined = {}): AsyncGenerator<Batch[]> {
+    const { recipe, steps, stepsPerEpoch } = this;
+    const { accumulation } = recipe.batch;
+    const pool = pairs ? this.pool(first) : [];
     const make = async (step: number, part: number): Promise<Batch> => {
       const random = new Random(recipe.seed, 'batch', step, part);
-      const labels = mined
-        ? minedBatch(pool, mined, this.batchSize, random)
-        : this.sampler.draw(random);
+      const position = {
+        epoch: this.epochOf(step),
+        batch: ((step - 1) % stepsPerEpoch) * accumulation + part,
+        method,
+      };
+      const labels = pairs
+        ? minedBatch(pool, pairs, this.batchSize, random)
+        : (this.fakes?.draw(random, position) ?? this.sampler.draw(random));
       const plans = labels.map((example) =>
-        augmentedCrop(example, recipe, this.sounds, this.clips, random),
+        augmentedCrop(example, recipe, this.sounds, this.data.clips, random),
       );
-      const progress = (step - 1) / Math.max(1, this.steps - 1);
+      const progress = (step - 1) / Math.max(1, steps - 1);
       const fed = {
         ...drawMasks(recipe, labels.length, random),
         ...this.objective.feed({ labels, progress, random }),
       };
       return { ...fed, waveform: await this.render(plans) };
     };
-    return prefetch(between(first, this.decidedUntil(first)), this.loader.size + 1, (step) =>
-      Promise.all(Array.from({ length: recipe.batch.accumulation }, (_, part) => make(step, part))),
+    const last =
+      this.minesFrom === undefined ? steps : Math.min(steps, this.epochOf(first) * stepsPerEpoch);
+    return prefetch(between(first, last), this.loader.size + 1, (step) =>
+      Promise.all(Array.from({ length: accumulation }, (_, part) => make(step, part))),
     );
   }
 }

@@ -8,13 +8,13 @@ import type { Example } from './sampler.js';
 export const MAX_POOL = 4096;
 
 /** For each crop of the pool, positions in the pool. */
-export interface Mined {
+export interface HardPairs {
   positives: number[];
   negatives: number[];
 }
 
-export function mineHardest(pool: Example[], embeddings: Float32Array[]): Mined {
-  const mined: Mined = { positives: pool.map((_, a) => a), negatives: pool.map((_, a) => a) };
+export function mineHardest(pool: Example[], embeddings: Float32Array[]): HardPairs {
+  const mined: HardPairs = { positives: pool.map((_, a) => a), negatives: pool.map((_, a) => a) };
   const lowest = new Float32Array(pool.length).fill(Infinity);
   const highest = new Float32Array(pool.length).fill(-Infinity);
   const consider = (a: number, b: number, cosine: number): void => {
@@ -37,7 +37,7 @@ export function mineHardest(pool: Example[], embeddings: Float32Array[]): Mined 
 /** Random anchors, each with its positive, its negative, and the negative's own positive. */
 export function minedBatch(
   pool: Example[],
-  { positives, negatives }: Mined,
+  { positives, negatives }: HardPairs,
   size: number,
   random: Random,
 ): Example[] {

@@ -1,7 +1,13 @@
 // Settings that override a recipe. Each is a flag of `voxmetric train`.
 import { SAMPLE_RATE } from '../audio/limits.js';
 import { InputError } from '../core/errors.js';
-import type { LossSettings, RecipeInput } from './recipe.js';
+import {
+  DEEPFAKE_MINING_MODES,
+  type DeepfakeSettings,
+  type LossSettings,
+  MINING_MODES,
+  type RecipeInput,
+} from './recipe.js';
 
 export interface Overrides {
   frontend?: 'fbank' | 'mfcc';
@@ -11,7 +17,11 @@ export interface Overrides {
   channels?: number;
   embeddingSize?: number;
   loss?: LossSettings['name'];
-  tripletMining?: LossSettings<'triplet'>['mining'];
+  /** On a data set with fakes, this and `margin` are those of the deepfake triplets. */
+  tripletMining?: LossSettings<'triplet'>['mining'] | DeepfakeSettings['mining'];
+  vocoded?: DeepfakeSettings['vocoded'];
+  /** Methods of faking to keep out of training and validation. */
+  leaveOut?: string[];
   margin?: number;
   /** Clips in a batch; each is the anchor of a triplet. */
   batchSize?: number;
@@ -45,8 +55,19 @@ export function merged<T>(base: T, changes: unknown): T {
   return result as T;
 }
 
-/** The shipped recipe that was tuned for the loss that was asked for. */
-export function recipeFor({ loss, tripletMining }: Overrides): string {
+/** The shipped recipe that was tuned for what was asked. */
+export function recipeFor(
+  { loss, tripletMining, init }: Overrides & { init?: string },
+  hasFakes: boolean,
+): string {
+  const modes: readonly string[] = hasFakes ? DEEPFAKE_MINING_MODES : MINING_MODES;
+  if (tripletMining && !modes.includes(tripletMining)) {
+    throw new InputError(
+      `--triplet-mining ${tripletMining} does not apply to a data set ${hasFakes ? 'with' : 'without'} fakes; choose from: ${modes.join(', ')}`,
+    );
+  }
+  if (hasFakes) return init ? 'deepfake-finetune' : 'deepfake';
+  if (init) return 'finetune';
   if (loss === 'triplet' || tripletMining) return `triplet-${tripletMining ?? 'semi-hard'}`;
   return loss === 'supcon' ? 'supcon' : 'default';
 }
@@ -82,8 +103,18 @@ export const modelOverrides = (flags: Overrides): Pick<RecipeInput, 'frontend' |
   model: { channels: flags.channels, embeddingSize: flags.embeddingSize },
 });
 
-export function applyOverrides(recipe: RecipeInput, flags: Overrides): RecipeInput {
+export function applyOverrides(
+  recipe: RecipeInput,
+  flags: Overrides,
+  hasFakes: boolean,
+): RecipeInput {
   const { batchSize, maxLength, epochs, learningRate, weightDecay, amsgrad } = flags;
+  const { tripletMining, margin, vocoded, leaveOut } = flags;
+  if (!hasFakes && (recipe.deepfake ?? vocoded ?? leaveOut)) {
+    throw new InputError(
+      'the recipe or its flags have deepfake settings, but the data set has no fakes to train on; use one like BSI.deepfake',
+    );
+  }
   const clips = recipe.batch?.clips ?? 2;
   // Another front end does not inherit the first one's filters and hop.
   const isOtherFrontend = flags.frontend && flags.frontend !== (recipe.frontend?.name ?? 'fbank');
@@ -91,10 +122,11 @@ export function applyOverrides(recipe: RecipeInput, flags: Overrides): RecipeInp
     ? { ...recipe.frontend, mels: undefined, hopSamples: undefined }
     : recipe.frontend;
   return merged<RecipeInput>(
-    { ...recipe, frontend },
+    { ...recipe, frontend, deepfake: hasFakes ? (recipe.deepfake ?? {}) : null },
     {
       ...modelOverrides(flags),
-      losses: overriddenLosses(recipe, flags),
+      losses: overriddenLosses(recipe, hasFakes ? { loss: flags.loss } : flags),
+      deepfake: hasFakes ? { mining: tripletMining, margin, vocoded, leaveOut } : undefined,
       batch: {
         speakers: batchSize && Math.max(2, Math.ceil(batchSize / clips)),
         cropSeconds: maxLength === 0 ? WHOLE_FILE_SECONDS : maxLength && maxLength / SAMPLE_RATE,

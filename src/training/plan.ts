@@ -4,7 +4,8 @@ import path from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { InputError } from '../core/errors.js';
 import { note } from '../core/log.js';
-import { type DatasetOptions, locateDataset } from '../corpus/dataset.js';
+import { type DatasetOptions, readDataset, relocateDataset } from '../corpus/dataset.js';
+import type { Manifest } from '../corpus/manifest.js';
 import type { Limits } from '../corpus/splits.js';
 import type { EngineOptions } from '../engine/program.js';
 import { isFolder, listFolder } from '../formats/files.js';
@@ -38,10 +39,13 @@ export interface TrainOptions extends Partial<DatasetOptions>, Overrides, Engine
 export interface Plan {
   recipe: Recipe;
   dataset: NonNullable<RunDescription['dataset']>;
+  manifest: Manifest;
   init?: string;
   /** The folder of the run to go on with. */
   resumes?: string;
 }
+
+const NOTHING_TO_RESUME = 'there is no run to resume, so starting afresh';
 
 /** `a.b: 1, not 2` for each value that differs. */
 function differences(stored: unknown, asked: unknown, key = ''): string[] {
@@ -74,57 +78,54 @@ function inheritedModel(init: string, options: TrainOptions): ModelConfig {
   return config;
 }
 
-function storedPlan(folder: string): Plan {
+type StoredPlan = Omit<Plan, 'manifest'>;
+
+function storedPlan(folder: string): StoredPlan {
   const { dataset, init } = readRun(folder);
   if (!dataset)
     throw new InputError(`${folder}: has no training state to resume; fine-tune it with --init`);
   const file = path.join(folder, RUN_FILES.recipe);
-  return { recipe: parseRecipe(readRecipe(file), file), dataset, init, resumes: folder };
+  return { recipe: parseRecipe(readRecipe(file), file), dataset, init };
 }
 
 /** What `options` ask for, with whatever they leave open taken from `stored`. */
-function askedPlan(options: TrainOptions, stored?: Plan): Plan {
-  const given = options.recipe ?? stored?.recipe ?? recipeFor(options);
-  const base = typeof given === 'string' ? readRecipe(given) : given;
-  const init =
-    options.init === undefined || !fs.existsSync(options.init)
-      ? (options.init ?? stored?.init)
-      : path.resolve(options.init);
-  const inherited =
-    init &&
-    (stored && init === stored.init
-      ? { frontend: stored.recipe.frontend, model: stored.recipe.model }
-      : inheritedModel(init, options));
-  const recipe = parseRecipe(
-    applyOverrides({ ...base, ...inherited }, options),
-    'the recipe with its flags',
-  );
-  for (const sounds of [recipe.augment.rooms, recipe.augment.noise, recipe.augment.music]) {
-    sounds.folder &&= path.resolve(sounds.folder);
-  }
-  const ref =
-    options.dataset === undefined
-      ? stored?.dataset
-      : locateDataset({ ...options, dataset: options.dataset });
+function askedPlan(options: TrainOptions, stored?: StoredPlan): Plan {
+  const own = typeof options.recipe === 'string' ? readRecipe(options.recipe) : options.recipe;
+  const ref = relocateDataset(options, stored?.dataset);
   if (!ref)
     throw new InputError(
       'say what to train on: --dataset, with a name such as LibriSpeech.genuine or a path',
     );
+  const manifest = readDataset(ref);
+  const hasFakes = manifest.fakes.train.length > 0;
+
+  const base = own ?? stored?.recipe ?? readRecipe(recipeFor(options, hasFakes));
+  const init =
+    options.init && fs.existsSync(options.init)
+      ? path.resolve(options.init)
+      : (options.init ?? stored?.init);
+  const inherited = init
+    ? init === stored?.init
+      ? stored.recipe
+      : inheritedModel(init, options)
+    : base;
+  const asked = applyOverrides(
+    { ...base, frontend: inherited.frontend, model: inherited.model },
+    options,
+    hasFakes,
+  );
+  const recipe = parseRecipe(asked, 'the recipe with its flags');
+  for (const sounds of [recipe.augment.rooms, recipe.augment.noise, recipe.augment.music]) {
+    sounds.folder &&= path.resolve(sounds.folder);
+  }
   const limits = merged(stored?.dataset.limits ?? {}, options.limits);
-  return {
-    recipe,
-    init,
-    dataset: {
-      ...ref,
-      limits,
-      skipBadFiles: options.skipBadFiles ?? stored?.dataset.skipBadFiles ?? false,
-    },
-  };
+  const skipBadFiles = options.skipBadFiles ?? stored?.dataset.skipBadFiles ?? false;
+  return { recipe, init, manifest, dataset: { ...ref, limits, skipBadFiles } };
 }
 
 /** What stands in the way of resuming. The data may have moved: its fingerprint is checked later. */
-function conflicts(stored: Plan, asked: Plan): string[] {
-  const comparable = ({ recipe, init }: Plan): object => ({
+function conflicts(stored: StoredPlan, asked: Plan): string[] {
+  const comparable = ({ recipe, init }: StoredPlan): object => ({
     ...recipe,
     init,
     checkpointEvery: 0,
@@ -145,19 +146,26 @@ function planToResume(options: TrainOptions): Plan | undefined {
       `${options.out} was started with ${found.join('; ')}. Resume it as it was, or start another run with --init`,
     );
   }
-  for (const { folder, run } of listRuns()) {
-    const stored = storedPlan(folder);
-    if (options.dataset === undefined && run.finishedAt) continue;
-    const asked = askedPlan(options, options.dataset === undefined ? stored : undefined);
-    if (
-      differences({ ...stored, resumes: undefined }, asked).every((text) =>
-        text.startsWith('recipe.checkpointEvery'),
-      )
-    ) {
-      return { ...asked, resumes: folder };
-    }
+  const runs = listRuns();
+  if (options.dataset === undefined) {
+    const unfinished = runs.find(({ run }) => !run.finishedAt);
+    return unfinished && planToResume({ ...options, out: unfinished.folder });
   }
-  return undefined;
+  const asked = askedPlan(options);
+  const same = runs.find(({ folder }) => {
+    const { recipe, dataset, init } = storedPlan(folder);
+    const stored = {
+      recipe: { ...recipe, checkpointEvery: asked.recipe.checkpointEvery },
+      dataset,
+      init,
+    };
+    return (
+      differences(stored, { recipe: asked.recipe, dataset: asked.dataset, init: asked.init })
+        .length === 0
+    );
+  });
+  if (!same) note(NOTHING_TO_RESUME);
+  return { ...asked, resumes: same?.folder };
 }
 
 export function planRun(options: TrainOptions): Plan {
@@ -175,7 +183,7 @@ export function planRun(options: TrainOptions): Plan {
       `${out}: ${isRun(out) ? 'already holds a run; add --resume to go on with it, or' : 'is not an empty folder;'} choose another --out`,
     );
   }
-  if (options.resume) note('there is no run to resume, so starting afresh');
+  if (options.resume) note(NOTHING_TO_RESUME);
   return askedPlan(options);
 }
 

@@ -13,6 +13,14 @@ const SHIPPED = fileURLToPath(new URL('../../recipes', import.meta.url));
 
 export const MINING_MODES = ['random', 'semi-hard', 'hard', 'hard-offline'] as const;
 
+export const DEEPFAKE_MINING_MODES = [
+  'random',
+  'hard.same_audio',
+  'hard',
+  'hard-offline',
+  'every-fake',
+] as const;
+
 const count = z.int().positive();
 const positive = z.number().positive();
 const amount = z.number().nonnegative();
@@ -69,6 +77,7 @@ const losses = [
 
 export const LOSS_NAMES = losses.map(({ shape }) => shape.name.value);
 
+// eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- zod infers it
 const background = (low: number, high: number) =>
   section({
     probability: share.default(0),
@@ -90,6 +99,7 @@ const schema = section({
     channels: count.multipleOf(8).default(512),
     embeddingSize: count.min(2).default(192),
     bottleneck: count.default(128),
+    spoofHead: z.boolean().default(false),
   }).prefault({}),
   losses: z
     .array(
@@ -99,6 +109,17 @@ const schema = section({
     )
     .min(1)
     .prefault([{ name: 'aam' }]),
+  deepfake: section({
+    mining: z.enum(DEEPFAKE_MINING_MODES).default('random'),
+    share: positive.max(1).default(0.5),
+    margin: amount.default(0.2),
+    weight: amount.default(1),
+    spoofWeight: positive.default(1),
+    vocoded: z.enum(['negative', 'positive']).default('negative'),
+    leaveOut: z.array(z.string()).default([]),
+  })
+    .nullable()
+    .default(null),
   batch: section({
     speakers: count.min(2).default(32),
     clips: count.default(2),
@@ -144,13 +165,26 @@ const schema = section({
     maxClips: count.min(4).default(2_000),
   }).prefault({}),
   checkpointEvery: count.default(200),
-}).refine(
-  ({ batch, losses }) => batch.clips > 1 || losses.every(({ name }) => name === 'aam'),
-  'batch.clips must be at least 2 for the triplet and supcon losses',
-);
+})
+  .refine(
+    ({ batch, losses, deepfake }) =>
+      batch.clips > 1 || (!deepfake && losses.every(({ name }) => name === 'aam')),
+    'batch.clips must be at least 2 for triplets and supcon',
+  )
+  .refine(
+    ({ losses, deepfake }) =>
+      !deepfake ||
+      !losses.some((loss) => loss.name === 'triplet' && loss.mining === 'hard-offline'),
+    'with fakes, offline mining is set by deepfake.mining, not by the triplet loss',
+  )
+  .transform((recipe) => ({
+    ...recipe,
+    model: { ...recipe.model, spoofHead: recipe.deepfake !== null },
+  }));
 
 export type Recipe = z.output<typeof schema>;
 export type RecipeInput = z.input<typeof schema>;
+export type DeepfakeSettings = NonNullable<Recipe['deepfake']>;
 export type LossSettings<Name = Recipe['losses'][number]['name']> = Extract<
   Recipe['losses'][number],
   { name: Name }

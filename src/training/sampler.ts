@@ -20,6 +20,8 @@ export class Sampler {
   readonly speakersPerBatch: number;
   /** For each speaker, the clips of each session. */
   private readonly speakers: Clip[][][];
+  private readonly numbers: Map<string, number>;
+  private readonly names: string[];
   private readonly cumulativeWeights: number[];
 
   constructor(
@@ -28,6 +30,8 @@ export class Sampler {
   ) {
     const groups = [...groupBy(clips, ({ speaker }) => speaker).values()];
     const { speeds, speedsAreSpeakers } = recipe.augment;
+    this.names = groups.map(([{ speaker }]) => speaker);
+    this.numbers = new Map(this.names.map((name, i) => [name, i]));
     let total = 0;
     this.cumulativeWeights = groups.map(
       (own) => (total += own.length ** (1 - recipe.batch.balance)),
@@ -37,7 +41,7 @@ export class Sampler {
     this.speakersPerBatch = Math.min(recipe.batch.speakers, groups.length);
   }
 
-  private drawSpeaker(random: Random): number {
+  private drawSpeaker(random: Random): string {
     const weights = this.cumulativeWeights;
     const mark = random.next() * weights[weights.length - 1];
     let [low, high] = [0, weights.length - 1];
@@ -46,11 +50,12 @@ export class Sampler {
       if (weights[middle] > mark) high = middle;
       else low = middle + 1;
     }
-    return low;
+    return this.names[low];
   }
 
   /** K clips of a speaker, from as many sessions and files as there are; one file gives K crops. */
-  private drawGroup(speaker: number, random: Random): Example[] {
+  drawGroup(name: string, random: Random): Example[] {
+    const speaker = this.numbers.get(name) as number;
     const {
       batch,
       augment: { speeds, speedsAreSpeakers },
@@ -70,8 +75,9 @@ export class Sampler {
     });
   }
 
-  draw(random: Random): Example[] {
-    const chosen = new Set<number>();
+  /** P groups of K, starting with those of the `required` speakers. */
+  draw(random: Random, required: string[] = []): Example[] {
+    const chosen = new Set(required);
     while (chosen.size < this.speakersPerBatch) chosen.add(this.drawSpeaker(random));
     return [...chosen].flatMap((speaker) => this.drawGroup(speaker, random));
   }

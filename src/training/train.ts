@@ -2,7 +2,7 @@
 import path from 'node:path';
 import YAML from 'yaml';
 import { InputError } from '../core/errors.js';
-import { note, percent } from '../core/log.js';
+import { note, percent, warn } from '../core/log.js';
 import { Loader } from '../corpus/loader.js';
 import { makeNewFolder, writeAtomically } from '../formats/files.js';
 import { weightSpecs } from '../models/network.js';
@@ -30,8 +30,10 @@ export interface TrainResult {
 
 function startingWeights({ init, recipe }: Plan): Weights {
   if (!init) return {};
-  const { weights } = readInit(init);
-  checkWeights(weightSpecs(recipe), weights, init);
+  const { weights, config } = readInit(init);
+  checkWeights(weightSpecs(config), weights, init);
+  if (config.model.spoofHead && !recipe.deepfake)
+    warn('there are no fakes to train on, so the new model will have no spoof head');
   note(`fine-tuning ${init}, whose front end and width are kept`);
   return weights;
 }
@@ -58,11 +60,11 @@ export async function train(options: TrainOptions): Promise<TrainResult> {
   const config = { frontend: recipe.frontend, model: recipe.model };
   const engine = { threads: options.threads };
   return Loader.lend(async (loader) => {
-    const data = await prepareData(loader, dataset, recipe);
+    const data = await prepareData(loader, plan);
     const feeder = new Feeder(
       loader,
       recipe,
-      data.clips,
+      data,
       await findSounds(loader, recipe, dataset.skipBadFiles),
     );
     const stored = resumes === undefined ? undefined : readCheckpoint(resumes);
@@ -105,7 +107,10 @@ export async function train(options: TrainOptions): Promise<TrainResult> {
     const kept = { config, weights: checkpoint.bestWeights };
     note(`exporting the weights of step ${best.step} (validation EER ${percent(best.validEer)})`);
     writeWeights(path.join(folder, RUN_FILES.weights), kept);
-    writeAtomically(path.join(folder, RUN_FILES.model), await exportedModel(kept, data, engine));
+    writeAtomically(
+      path.join(folder, RUN_FILES.model),
+      await exportedModel(kept, data, recipe, engine),
+    );
     writeRun(folder, { ...run, finishedAt: new Date().toISOString(), steps, best });
     return {
       model: path.resolve(folder),

@@ -5,7 +5,6 @@ import { abridged } from '../../core/collections.js';
 import { warn } from '../../core/log.js';
 import { listFolder } from '../../formats/files.js';
 import { audioFilesIn, type Clip, noClips, splitNamed } from '../manifest.js';
-import { splitBySpeaker } from '../splits.js';
 import type { Reader } from './reader.js';
 
 function speakerClips(folder: string): Clip[] {
@@ -24,7 +23,7 @@ function speakerClips(folder: string): Clip[] {
 
 export const speakerFolders: Reader = {
   recognises: (folder) => listFolder(folder).folders.length > 0,
-  read: (folder, seed) => ({ clips: splitBySpeaker(speakerClips(folder), seed) }),
+  read: (folder) => ({ clips: { ...noClips(), train: speakerClips(folder) }, isUnsplit: true }),
 };
 
 export const splitFolders: Reader = {

@@ -6,7 +6,6 @@ import { listFolder } from '../../formats/files.js';
 import { looksLikeNumber, numberColumn, readTable } from '../../formats/table.js';
 import { forwardSlashes, lineError, readText } from '../../formats/text.js';
 import { type AudioSource, type Clip, noClips, splitNamed } from '../manifest.js';
-import { splitBySpeaker } from '../splits.js';
 import type { Reader } from './reader.js';
 
 const isKaldi = (folder: string): boolean => fs.existsSync(path.join(folder, 'wav.scp'));
@@ -115,7 +114,7 @@ function readFolder(folder: string): Clip[] {
     addOnce(
       clips,
       utterance,
-      { ...source, speaker, session: hasSegments ? source.path : undefined },
+      { ...source, speaker, utterance, session: hasSegments ? source.path : undefined },
       file,
       line,
     );
@@ -129,8 +128,9 @@ export const kaldi: Reader = {
   recognises: (folder) =>
     isKaldi(folder) ||
     listFolder(folder).folders.some((name) => splitNamed(name) && isKaldi(path.join(folder, name))),
-  read: (folder, seed) => {
-    if (isKaldi(folder)) return { clips: splitBySpeaker(readFolder(folder), seed) };
+  read: (folder) => {
+    if (isKaldi(folder))
+      return { clips: { ...noClips(), train: readFolder(folder) }, isUnsplit: true };
     const clips = noClips();
     for (const name of listFolder(folder).folders) {
       const split = splitNamed(name);

@@ -1,11 +1,14 @@
 import type { Manifest } from '../manifest.js';
 
+export type Found = Pick<Manifest, 'clips'> &
+  Partial<Pick<Manifest, 'fakes' | 'trialFiles'>> & {
+    /** The layout has no splits, and everything is under `train`. */
+    isUnsplit?: boolean;
+  };
+
 /** Reads one layout of corpus. */
 export interface Reader {
   recognises: (folder: string) => boolean;
-  /** `seed` decides the splits, where the layout does not. */
-  read: (
-    folder: string,
-    seed: number,
-  ) => Pick<Manifest, 'clips'> & Partial<Pick<Manifest, 'trialFiles'>>;
+  /** Fakes that are not wanted need not be read. */
+  read: (folder: string, options: { wantsFakes: boolean }) => Found;
 }

@@ -51,6 +51,7 @@ export const voxceleb: Reader = {
         path: file,
         speaker: parts[at],
         session: parts[at + 1],
+        utterance: parts.slice(at).join('_').split('.')[0],
       });
     }
     return { clips, trialFiles: list ? { test: list } : {} };

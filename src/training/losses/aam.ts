@@ -14,14 +14,19 @@ export function aamLoss(
   const centres = {
     name: `${name}.centres`,
     shape: [voices * subCentres, embeddingSize],
-    init: { uniform: Math.sqrt(3 / embeddingSize) },
+    // Short vectors turn quickly, which matters as each class is drawn only now and then.
+    init: { uniform: 0.01 },
   };
   return {
     weights: [centres],
     feed: ({ labels, progress }) => {
       const angle = margin * ramp(progress, warmup);
       return {
-        voice: { shape: [labels.length, 1], data: Float32Array.from(labels, ({ voice }) => voice) },
+        // A fake belongs to no class, which leaves its row out of the loss.
+        voice: {
+          shape: [labels.length, 1],
+          data: Float32Array.from(labels, ({ voice, isFake }) => (isFake ? -1 : voice)),
+        },
         cosMargin: scalar(Math.cos(angle)),
         sinMargin: scalar(Math.sin(angle)),
       };

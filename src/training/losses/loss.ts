@@ -10,6 +10,10 @@ import type { WeightSpec } from '../../models/weights.js';
 export interface Label {
   /** The class: a speaker, or a speaker at one speed. */
   voice: number;
+  /** A fake of that voice. It is never an anchor or a positive. */
+  isFake?: boolean;
+  /** For a fake that is the negative of one clip only, that clip's place in the batch. */
+  anchor?: number;
 }
 
 export interface BatchInfo {
@@ -37,10 +41,25 @@ export function pairMask(size: number, holds: (row: number, column: number) => b
 }
 
 export const positivePairs = (labels: Label[]): NdArray =>
-  pairMask(labels.length, (a, b) => a !== b && labels[a].voice === labels[b].voice);
+  pairMask(
+    labels.length,
+    (a, b) =>
+      a !== b && labels[a].voice === labels[b].voice && !labels[a].isFake && !labels[b].isFake,
+  );
 
+/** Genuine clips against those of other voices. */
 export const negativePairs = (labels: Label[]): NdArray =>
-  pairMask(labels.length, (a, b) => labels[a].voice !== labels[b].voice);
+  pairMask(
+    labels.length,
+    (a, b) => labels[a].voice !== labels[b].voice && !labels[a].isFake && !labels[b].isFake,
+  );
+
+/** Genuine clips against fakes of their own voice. */
+export const fakePairs = (labels: Label[]): NdArray =>
+  pairMask(labels.length, (a, b) => {
+    const { voice, isFake = false, anchor = a } = labels[b];
+    return isFake && anchor === a && voice === labels[a].voice && !labels[a].isFake;
+  });
 
 /** Pushes the entries outside `mask` far below the others. */
 export const within = (values: tf.Tensor, mask: tf.Tensor): tf.Tensor =>

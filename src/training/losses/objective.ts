@@ -2,7 +2,8 @@
 import * as tf from '@tensorflow/tfjs';
 import type { LossSettings, Recipe } from '../recipe.js';
 import { aamLoss } from './aam.js';
-import type { Loss } from './loss.js';
+import { fakePairs, type Loss } from './loss.js';
+import { spoofLoss } from './spoof.js';
 import { supconLoss } from './supcon.js';
 import { tripletLoss } from './triplet.js';
 
@@ -18,7 +19,7 @@ function createLoss(settings: LossSettings, context: Parameters<typeof aamLoss>[
 }
 
 export function createObjective(
-  { losses, model }: Pick<Recipe, 'losses' | 'model'>,
+  { losses, model, deepfake }: Pick<Recipe, 'losses' | 'model' | 'deepfake'>,
   voices: number,
 ): Loss {
   const terms = losses.map((settings, i) => {
@@ -26,6 +27,18 @@ export function createObjective(
     const loss = createLoss(settings, { name, voices, embeddingSize: model.embeddingSize });
     return { prefix: `${name}.`, weight: settings.weight, loss };
   });
+  if (deepfake) {
+    // The sampler has already chosen the fakes; only `hard` mining narrows them further.
+    const mining = deepfake.mining === 'hard' ? 'hard' : 'random';
+    const triplets = tripletLoss(
+      { mining, margin: deepfake.margin, negatives: Infinity, warmup: 0 },
+      fakePairs,
+    );
+    terms.push(
+      { prefix: 'deepfake.', weight: deepfake.weight, loss: triplets },
+      { prefix: 'spoof.', weight: deepfake.spoofWeight, loss: spoofLoss },
+    );
+  }
   return {
     weights: terms.flatMap(({ loss }) => loss.weights ?? []),
     feed: (batch) =>

@@ -1,4 +1,5 @@
 // Supervised contrastive loss (Khosla et al., 2020), with the mean over positives outside the log.
+// Fakes are in every denominator and are nobody's positive, so they act as negatives.
 import * as tf from '@tensorflow/tfjs';
 import { scalar } from '../../engine/program.js';
 import type { LossSettings } from '../recipe.js';

@@ -47,16 +47,15 @@ function meanViolation(violation: tf.Tensor, mined: tf.Tensor): tf.Tensor {
   return tf.div(tf.sum(tf.mul(violation, counted)), tf.maximum(tf.sum(counted), 1));
 }
 
-export function tripletLoss({
-  mining,
-  margin,
-  negatives,
-  warmup,
-}: LossSettings<'triplet'>): Loss<'positive' | 'negative' | 'hardness'> {
+/** `candidates` marks the negatives that each anchor's are mined from. */
+export function tripletLoss(
+  { mining, margin, negatives, warmup }: Omit<LossSettings<'triplet'>, 'name' | 'weight'>,
+  candidates = negativePairs,
+): Loss<'positive' | 'negative' | 'hardness'> {
   const isHard = mining === 'hard' || mining === 'hard-offline';
   return {
     feed: (batch) => {
-      const [positive, negative] = [positivePairs(batch.labels), negativePairs(batch.labels)];
+      const [positive, negative] = [positivePairs(batch.labels), candidates(batch.labels)];
       return {
         positive: isHard ? positive : drawn(positive, 1, batch),
         negative: mining === 'random' ? drawn(negative, negatives, batch) : negative,

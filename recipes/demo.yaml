@@ -1,0 +1,9 @@
+# A tiny model that learns the synthetic corpus of `voxmetric demo` in seconds.
+version: 1
+frontend: { mels: 40, hopSamples: 320, subtractMean: false }
+model: { channels: 32, bottleneck: 32, embeddingSize: 64 }
+losses:
+  - { name: supcon }
+batch: { speakers: 16, clips: 2, cropSeconds: 1 }
+steps: 200
+optimizer: { learningRate: 0.005 }

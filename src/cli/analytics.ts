@@ -1,0 +1,113 @@
+import type { Command } from 'commander';
+import { InputError } from '../core/errors.js';
+import { percent } from '../core/log.js';
+import type { AnalyticsOptions, AnalyticsResult } from '../scoring/analytics.js';
+import type { TaskResult } from '../scoring/summary.js';
+import {
+  addCommand,
+  addDataFlags,
+  addModelFlags,
+  count,
+  limitsOf,
+  number,
+  print,
+  whole,
+} from './flags.js';
+
+type Switch =
+  'train' | 'valid' | 'test' | 'validSet' | 'analyzeGenuine' | 'analyzeDeepfake' | 'json';
+type Flags = AnalyticsOptions & Partial<Record<Switch, boolean>>;
+
+const SWITCHES = {
+  train: 'report the training split',
+  valid: 'report the validation split',
+  test: 'report the test split (the default)',
+  'valid-set': "use the split's trial list (the default); without it, every pair",
+  'analyze-genuine': 'report the speaker task (the default)',
+  'analyze-deepfake': 'report the deepfake task, where there are fakes (the default)',
+};
+
+function describeResult(result: TaskResult): string {
+  const {
+    split,
+    task,
+    scoring,
+    targets,
+    nontargets,
+    eer,
+    minDcf,
+    pTarget,
+    speakerScoreEer,
+    minADcf,
+    methods = [],
+  } = result;
+  const lines = [
+    `${split}, ${task} (${scoring} scores; ${targets} targets, ${nontargets} non-targets)`,
+    `EER ${percent(eer)} (95%: ${result.eerInterval.map(percent).join(' to ')}), minDCF(${pTarget}) ${minDcf.toFixed(4)}, AUC ${result.auc.toFixed(4)}, Cllr ${result.cllr.toFixed(4)}`,
+    `threshold ${result.threshold.toFixed(4)} (from ${result.thresholdFrom}): FAR ${percent(result.far)}, FRR ${percent(result.frr)}`,
+    speakerScoreEer !== undefined && `EER of the speaker score alone ${percent(speakerScoreEer)}`,
+    minADcf !== undefined && `min a-DCF ${minADcf.toFixed(4)}`,
+    ...methods.map(
+      ({ method, eer, seen }, i) =>
+        `${method}: EER ${percent(eer)}${seen === false ? ', unseen in training' : ''}${i === 0 ? ' (hardest)' : ''}`,
+    ),
+  ];
+  return lines.filter(Boolean).join('\n  ');
+}
+
+export function describeAnalytics({ results, report, model }: AnalyticsResult): string {
+  return [
+    ...results.map(describeResult),
+    `Report: ${report}`,
+    ...(model ? [`Model with these thresholds: ${model}`] : []),
+  ].join('\n');
+}
+
+export function addAnalytics(program: Command): void {
+  const command = addCommand(
+    program,
+    'analytics',
+    'measure error rates, fit thresholds and write a report',
+  );
+  for (const [name, help] of Object.entries(SWITCHES))
+    command.option(`--${name}`, help).option(`--no-${name}`);
+  command
+    .option('--trials <file>', 'score this trial list instead of a data set')
+    .option('--audio-root <dir>', "where the list's paths start (default: its own folder)")
+    .option('--scores <file>', 'evaluate a file of scores and labels instead of a model')
+    .option('--valid-scores <file>', 'scores to fit the threshold and calibration on')
+    .option('--score-column <name>', 'the column that holds the scores')
+    .option('--as-norm', "normalise scores against the model's cohort")
+    .option('--p-target <prior>', 'the prior of minDCF (default: 0.01)', number)
+    .option(
+      '--max-length <samples>',
+      'use only the middle of each clip (default: 0, all of it)',
+      whole,
+    )
+    .option('--batch-size <n>', 'no effect: each clip is embedded alone', count)
+    .option('--skip-bad-files', 'leave out unusable audio instead of stopping')
+    .option('--out <dir>', 'where analytics.csv and reports/ go (default: here)');
+  addDataFlags(addModelFlags(command)).action(async (flags: Flags) => {
+    const { analytics } = await import('../scoring/analytics.js');
+    const splits = (['train', 'valid', 'test'] as const).filter(
+      (split) => flags[split] ?? split === 'test',
+    );
+    const [genuine, deepfake] = [flags.analyzeGenuine ?? true, flags.analyzeDeepfake ?? true];
+    const wanted = { speaker: genuine, deepfake, sasv: genuine && deepfake };
+    const tasks = (['speaker', 'deepfake', 'sasv'] as const).filter((task) => wanted[task]);
+    if (splits.length === 0 || tasks.length === 0)
+      throw new InputError(
+        'every split or every task is switched off, so there is nothing to report',
+      );
+    const optionalSplits = flags.test === undefined && splits.length > 1 ? ['test' as const] : [];
+    const result = await analytics({
+      ...flags,
+      splits,
+      optionalSplits,
+      tasks,
+      everyPair: flags.validSet === false,
+      limits: limitsOf(flags),
+    });
+    print(flags, result, describeAnalytics(result));
+  });
+}

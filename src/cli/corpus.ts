@@ -1,0 +1,113 @@
+import type { Command } from 'commander';
+import { abridged } from '../core/collections.js';
+import { percent } from '../core/log.js';
+import type { CorpusReport } from '../corpus/check.js';
+import type { DatasetOptions } from '../corpus/dataset.js';
+import type { DownloadOptions } from '../corpus/download.js';
+import type { SpoofOptions } from '../corpus/spoof/build.js';
+import { addCommand, addDataFlags, count, limitsOf, list, print, whole } from './flags.js';
+
+type Flags<Options> = Options & { json?: boolean };
+
+function describeCorpus({
+  location,
+  splits,
+  badFiles,
+  narrowBandFiles,
+  leaks,
+}: CorpusReport): string {
+  const sizes = Object.entries(splits).map(([split, { speakers, files, hours, fakes }]) => {
+    const methods = Object.entries(fakes).map(([method, total]) => `${total} ${method}`);
+    return `${split}: ${speakers} speakers, ${files} files, ${hours.toFixed(2)} h${methods.length > 0 ? `; fakes: ${abridged(methods)}` : ''}`;
+  });
+  return [
+    location,
+    ...sizes,
+    `Narrow-band files: ${narrowBandFiles}`,
+    `Bad files: ${badFiles.length}`,
+    ...badFiles.map(({ path, cause }) => `  ${path}: ${cause}`),
+    `Speakers who leak between splits: ${leaks.length}`,
+    ...leaks.map((leak) => `  ${leak.speaker}: ${leak.splits.join(', ')}`),
+  ].join('\n');
+}
+
+function addCheck(corpus: Command): void {
+  const command = addCommand(
+    corpus,
+    'check',
+    'report speakers, hours, bad files and leaks between splits',
+  )
+    .requiredOption('--dataset <name>', 'a data set, by name or path')
+    .option('--out <file>', 'also save the report as JSON');
+  addDataFlags(command).action(async (flags: Flags<DatasetOptions & { out?: string }>) => {
+    const { checkCorpus } = await import('../corpus/check.js');
+    const { writeJson } = await import('../formats/files.js');
+    const report = await checkCorpus({ ...flags, limits: limitsOf(flags) });
+    if (flags.out) writeJson(flags.out, { version: 1, ...report });
+    print(flags, report, describeCorpus(report));
+  });
+}
+
+function addDownload(corpus: Command): void {
+  addCommand(
+    corpus,
+    'download',
+    'get Mini LibriSpeech or parts of LibriSpeech; run it again to resume',
+  )
+    .option('--dataset <name>', 'MiniLibriSpeech (the default) or LibriSpeech')
+    .option('--parts <names...>', 'parts such as train-clean-100 or test-clean', list)
+    .option('--data-root <dir>', 'the folder in which LibriSpeech/ is made (default: data)')
+    .option('--out <dir>', 'the same as --data-root')
+    .option('--mirror <url>', "an address to use instead of OpenSLR's resources/")
+    .action(async (flags: Flags<DownloadOptions & { out?: string }>) => {
+      const { downloadCorpus } = await import('../corpus/download.js');
+      const result = await downloadCorpus({ ...flags, dataRoot: flags.out ?? flags.dataRoot });
+      print(
+        flags,
+        result,
+        `${result.location} holds ${result.parts.join(', ')}. Use it as --dataset LibriSpeech.genuine.`,
+      );
+    });
+}
+
+function addSpoof(corpus: Command): void {
+  const command = addCommand(
+    corpus,
+    'spoof',
+    'make a deepfake corpus in the BSI layout from a genuine one; run it again to resume',
+  )
+    .requiredOption('--dataset <name>', 'the genuine data set, by name or path')
+    .option('--out <dir>', 'the new corpus', 'data/BSI')
+    .option('--methods <names...>', 'the built-in methods to use, or "none" (default: all)', list)
+    .option(
+      '--hook <name=command>',
+      'also run your own program; {input}, {reference}, {speaker} and {output} are filled in',
+      (text, earlier: string[] = []) => [...earlier, text],
+    )
+    .option(
+      '--fakes-per-clip <n>',
+      'fake each training clip by this many methods, in turn (default: all)',
+      count,
+    )
+    .option('--seed <n>', 'decides the random parts of each method', whole)
+    .option('--skip-bad-files', 'leave out unusable audio instead of stopping');
+  addDataFlags(command).action(async (flags: Flags<SpoofOptions & { hook?: string[] }>) => {
+    const { spoofCorpus } = await import('../corpus/spoof/build.js');
+    const result = await spoofCorpus({ ...flags, hooks: flags.hook, limits: limitsOf(flags) });
+    const { location, genuine, fakes, methods, shortcutAccuracy } = result;
+    const shortcut =
+      shortcutAccuracy === null
+        ? ''
+        : `\nA classifier that sees only level, length, silence and file size is right ${percent(shortcutAccuracy)} of the time (chance is 50%).`;
+    print(
+      flags,
+      result,
+      `${location} holds ${genuine} genuine clips and ${fakes} fakes, by ${methods.join(', ')}.${shortcut}`,
+    );
+  });
+}
+
+export function addCorpus(program: Command): void {
+  const corpus = program.command('corpus').description('check, download and make corpora');
+  for (const add of [addCheck, addDownload, addSpoof]) add(corpus);
+}

@@ -1,0 +1,66 @@
+import path from 'node:path';
+import type { Command } from 'commander';
+import { note } from '../core/log.js';
+import { describeAnalytics } from './analytics.js';
+import { addCommand, addEngineFlags, print } from './flags.js';
+import { describeVerification } from './infer.js';
+
+const SIZE = { speakers: { train: 40, valid: 10, test: 10 }, clipsEach: 5, seconds: 2 };
+
+const CAVEAT =
+  'The corpus is synthetic: these figures show that the pipeline works, and say nothing about real voices.';
+
+export function addDemo(program: Command): void {
+  const command = addCommand(
+    program,
+    'demo',
+    'train on a small synthetic corpus, evaluate, export and compare clips',
+  ).option('--out <dir>', 'a new folder for everything that it makes', 'voxmetric-demo');
+  addEngineFlags(command).action(
+    async (flags: { out: string; threads?: number; json?: boolean }) => {
+      const { analytics, exportModel, loadModel, train } = await import('../index.js');
+      const { writeSyntheticCorpus } = await import('../corpus/synthetic.js');
+      const { makeNewFolder } = await import('../formats/files.js');
+      const { threads } = flags;
+      const out = path.resolve(makeNewFolder(flags.out));
+      const dataset = path.join(out, 'synthetic');
+      note(`generating a synthetic corpus in ${dataset}`);
+      writeSyntheticCorpus(dataset, SIZE);
+      const { model, steps } = await train({
+        dataset,
+        recipe: 'demo',
+        out: path.join(out, 'run'),
+        threads,
+      });
+      const evaluation = await analytics({ model, out, threads });
+      const onnx = exportModel({ model, out });
+      const verifier = exportModel({ model, out, verifier: true });
+
+      const loaded = await loadModel({ model: onnx, threads });
+      const clip = (name: string): string =>
+        path.join(dataset, 'test', name.split('-')[0], `${name}.wav`);
+      const comparisons = [];
+      for (const [reference, question] of [
+        ['test01-1', 'test01-2'],
+        ['test01-1', 'test02-1'],
+      ].map((pair) => pair.map(clip))) {
+        comparisons.push({ reference, question, ...(await loaded.verify(reference, question)) });
+      }
+      const verdicts = comparisons.map(
+        (each) =>
+          `${path.basename(each.reference)} and ${path.basename(each.question)}: ${describeVerification(each)}`,
+      );
+      const text = [
+        describeAnalytics({ ...evaluation, model: undefined }),
+        `Exported: ${onnx} and ${verifier}`,
+        ...verdicts,
+        CAVEAT,
+      ];
+      print(
+        flags,
+        { ...evaluation, model, steps, onnx, verifier, comparisons, note: CAVEAT },
+        text.join('\n'),
+      );
+    },
+  );
+}

@@ -1,0 +1,22 @@
+import type { Command } from 'commander';
+import type { ExportOptions } from '../scoring/export.js';
+import { addCommand, addModelFlags, print } from './flags.js';
+
+export function addExport(program: Command): void {
+  const command = addCommand(
+    program,
+    'export',
+    'write a model as one ONNX file, with its thresholds',
+  )
+    .option('--out <file>', 'the file, or a folder for it (default: here)')
+    .option(
+      '--verifier',
+      'write the graph that takes two waveforms and gives a score and a decision',
+    )
+    .option('--force', 'replace a file of the same name');
+  addModelFlags(command).action(async (flags: ExportOptions & { json?: boolean }) => {
+    const { exportModel } = await import('../scoring/export.js');
+    const model = exportModel(flags);
+    print(flags, { model }, `Wrote ${model}`);
+  });
+}

@@ -1,0 +1,120 @@
+// Flags and parsers that several commands share.
+import { type Command, InvalidArgumentError, Option } from 'commander';
+import { InputError } from '../core/errors.js';
+import type { Limits, SplitLimits } from '../corpus/splits.js';
+
+const SPLITS = ['train', 'valid', 'test'] as const;
+
+function parser(expected: string, isValid: (value: number) => boolean): (text: string) => number {
+  return (text) => {
+    const value = text.trim() === '' ? NaN : Number(text);
+    if (!Number.isFinite(value) || !isValid(value))
+      throw new InvalidArgumentError(`Expected ${expected}.`);
+    return value;
+  };
+}
+
+export const number = parser('a number', () => true);
+export const amount = parser('a number, 0 or more', (value) => value >= 0);
+export const whole = parser(
+  'a whole number, 0 or more',
+  (value) => Number.isInteger(value) && value >= 0,
+);
+export const count = parser(
+  'a whole number, 1 or more',
+  (value) => Number.isInteger(value) && value > 0,
+);
+
+export function boolean(text: string): boolean {
+  if (!/^(true|false|yes|no|1|0)$/i.test(text))
+    throw new InvalidArgumentError('Expected true or false.');
+  return /^(true|yes|1)$/i.test(text);
+}
+
+/** Gathers the values of a flag, whether they are given with spaces or with commas between them. */
+export const list = (text: string, earlier: string[] = []): string[] => [
+  ...earlier,
+  ...text.split(','),
+];
+
+export function addCommand(parent: Command, usage: string, description: string): Command {
+  return parent
+    .command(usage)
+    .description(description)
+    .option('--json', 'print one JSON object on stdout');
+}
+
+/** Prints `result` as JSON if that was asked for, and `text` otherwise. */
+export function print({ json }: { json?: boolean }, result: object, text: string): void {
+  process.stdout.write(`${json ? JSON.stringify(result) : text}\n`);
+}
+
+export function addEngineFlags(command: Command): Command {
+  return command
+    .addOption(new Option('--device <name>', 'where to compute').choices(['auto', 'cpu']))
+    .option('--threads <n>', 'CPU threads (default: all cores)', count);
+}
+
+/** The flags that describe a model: in `train` they shape it, and elsewhere they pick the run. */
+export function addShapeFlags(command: Command): Command {
+  return command
+    .addOption(new Option('--frontend <name>', 'acoustic features').choices(['fbank', 'mfcc']))
+    .addOption(
+      new Option('--frozen <0|1>', 'no effect on fbank and mfcc, which have no weights').choices([
+        '0',
+        '1',
+      ]),
+    )
+    .option('--mfccs <n>', 'cepstral coefficients of the mfcc front end', count)
+    .option('--embedding-size <n>', 'length of an embedding', count)
+    .option(
+      '--sample-rate <hz>',
+      'the rate that the mel filters are laid out for; audio is always 16 kHz',
+      count,
+    );
+}
+
+export function addModelFlags(command: Command): Command {
+  command
+    .option(
+      '--model <path>',
+      'a run folder, an ONNX file or "starter" (default: the newest run that matches the flags below)',
+    )
+    .option('--dataset <name>', 'a data set, by name or path');
+  return addEngineFlags(addShapeFlags(command));
+}
+
+export function addDataFlags(command: Command): Command {
+  command
+    .option('--data-root <dir>', 'where named data sets are (default: data)')
+    .option('--split-seed <n>', 'decides the splits of a corpus that has none (default: 0)', whole)
+    .option('--max-speakers <n>', 'in each split, keep the speakers with most clips', whole)
+    .option('--max-audios <n>', "in each split, keep each speaker's first clips", whole);
+  for (const split of SPLITS) {
+    command
+      .option(`--downsample-${split} <factor>`, `keep one ${split} speaker in this many`, amount)
+      .option(`--max-audios-${split} <n>`, `--max-audios for ${split} alone`, whole);
+  }
+  return command;
+}
+
+/** The limits that `addDataFlags` parsed. Splits with none are absent. */
+export function limitsOf(flags: object): Limits {
+  const values = flags as Record<string, number | undefined>;
+  const limits: Limits = {};
+  for (const split of SPLITS) {
+    const suffix = split[0].toUpperCase() + split.slice(1);
+    const own: SplitLimits = {
+      maxSpeakers: values.maxSpeakers,
+      maxAudios: values[`maxAudios${suffix}`] ?? values.maxAudios,
+      downsample: values[`downsample${suffix}`],
+    };
+    if (Object.values(own).some((value) => value !== undefined)) limits[split] = own;
+  }
+  return limits;
+}
+
+export function required<T>(value: T | undefined, flag: string): T {
+  if (value === undefined) throw new InputError(`${flag} is required`);
+  return value;
+}

@@ -1,0 +1,81 @@
+import type { Command } from 'commander';
+import type { ModelChoice } from '../scoring/runs.js';
+import type { Verification, VerifyOptions } from '../scoring/speaker-model.js';
+import { addCommand, addModelFlags, number, print, required } from './flags.js';
+
+interface Flags extends ModelChoice, VerifyOptions {
+  reference?: string[];
+  referenceAudio?: string[];
+  question?: string;
+  audioInQuestion?: string;
+  audioInQuestion2?: string;
+  json?: boolean;
+}
+
+const CANNOT_JUDGE =
+  'This model was never trained on fakes, so it cannot judge whether the recording is a deepfake.';
+
+export function describeVerification({
+  verdict,
+  score,
+  threshold,
+  llr,
+  deepfake,
+}: Verification): string {
+  const lines = [
+    verdict,
+    `speaker score ${score.toFixed(4)} (threshold ${threshold.toFixed(4)}), log-likelihood ratio ${llr.toFixed(2)}`,
+  ];
+  if (!deepfake) return [...lines, CANNOT_JUDGE].join('\n  ');
+  const { genuineLlr, fusedLlr, fusedThreshold } = deepfake;
+  lines.push(
+    `genuine against fake: log-likelihood ratio ${genuineLlr.toFixed(2)}`,
+    `fused ${fusedLlr.toFixed(2)} (threshold ${fusedThreshold.toFixed(2)})`,
+  );
+  return lines.join('\n  ');
+}
+
+const threshold = (text: string): VerifyOptions['threshold'] =>
+  /^eer$/i.test(text) ? 'eer' : /^min[-_]?dcf$/i.test(text) ? 'minDcf' : number(text);
+
+export function addInfer(program: Command): void {
+  const command = addCommand(
+    program,
+    'infer',
+    'is this recording the person in the reference, someone else, or a deepfake?',
+  )
+    .option('--reference <files...>', 'recordings of the known speaker')
+    .option('--question <file>', 'the recording in question')
+    .option(
+      '--threshold <score>',
+      'a score, or "eer" or "minDcf" for one of the model\'s own (default: eer)',
+      threshold,
+    )
+    .option('--as-norm', "normalise the score against the model's cohort")
+    .option('--reference-audio <files...>', 'the same as --reference')
+    .option('--audio-in-question <file>', 'the same as --question')
+    .option('--audio-in-question2 <file>', 'a second recording to judge');
+  addModelFlags(command).action(async (flags: Flags) => {
+    const references = required(flags.reference ?? flags.referenceAudio, '--reference');
+    const question = required(flags.question ?? flags.audioInQuestion, '--question');
+    const { loadModel } = await import('../scoring/speaker-model.js');
+    const model = await loadModel(flags);
+    const result = await model.verify(references, question, flags);
+    const second = flags.audioInQuestion2
+      ? await model.verify(references, flags.audioInQuestion2, flags)
+      : undefined;
+    const text =
+      describeVerification(result) +
+      (second ? `\n${flags.audioInQuestion2}: ${describeVerification(second)}` : '');
+    print(
+      flags,
+      {
+        ...result,
+        note: result.deepfake ? undefined : CANNOT_JUDGE,
+        second,
+        model: model.location,
+      },
+      text,
+    );
+  });
+}

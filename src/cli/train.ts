@@ -1,0 +1,90 @@
+import { type Command, Option } from 'commander';
+import { percent } from '../core/log.js';
+import type { TrainOptions } from '../training/plan.js';
+import {
+  addCommand,
+  addDataFlags,
+  addEngineFlags,
+  addShapeFlags,
+  amount,
+  boolean,
+  count,
+  limitsOf,
+  list,
+  print,
+  whole,
+} from './flags.js';
+
+interface Flags extends Omit<TrainOptions, 'resume'> {
+  resume?: boolean | string;
+  modelPath?: string;
+  json?: boolean;
+}
+
+const MINING = ['random', 'semi-hard', 'hard', 'hard-offline', 'hard.same_audio', 'every-fake'];
+
+export function addTrain(program: Command): void {
+  const command = addCommand(
+    program,
+    'train',
+    'train or fine-tune a model; flags override the recipe',
+  )
+    .option('--dataset <name>', 'a name such as LibriSpeech.genuine or BSI.deepfake, or a path')
+    .option(
+      '--recipe <name>',
+      'a shipped recipe or a YAML file (default: the one that suits the other flags)',
+    )
+    .option('--init <path>', 'fine-tune from a run folder, a weights file or "starter"')
+    .option('--model-path <path>', 'the same as --init')
+    .option('--out <dir>', "the run's folder (default: a new one under checkpoints/)")
+    .option('--resume [dir]', 'go on from the last checkpoint, if there is one')
+    .option('--seed <n>', 'decides initial weights, batches and augmentation', whole)
+    .addOption(
+      new Option('--loss <name>', 'train with this speaker loss alone').choices([
+        'triplet',
+        'supcon',
+        'aam',
+      ]),
+    )
+    .addOption(new Option('--triplet-mining <mode>', 'how negatives are chosen').choices(MINING))
+    .option('--margin <x>', 'of the triplet loss, or else of AAM', amount)
+    .addOption(new Option('--norm <2>', 'distances are always squared Euclidean').choices(['2']))
+    .addOption(
+      new Option('--vocoded <role>', 'what vocoded speech counts as').choices([
+        'negative',
+        'positive',
+      ]),
+    )
+    .option('--leave-out <methods...>', 'methods of faking to keep out of training', list)
+    .option('--channels <n>', 'width of the network', count)
+    .option('--max-steps <n>', 'length of the run, and so of its schedule', count)
+    .option('--epochs <n>', 'length of the run in epochs', count)
+    .option('--batch-size <n>', 'clips in a batch; each is the anchor of a triplet', count)
+    .option('--batch-size-test-eval <n>', 'no effect: evaluation embeds each clip alone', count)
+    .option('--accumulation-steps <n>', 'batches in a step', count)
+    .option('--max-length <samples>', 'length of a crop at 16 kHz; 0 for 10 s', whole)
+    .option('--learning-rate <x>', 'at its peak', amount)
+    .option('--weight-decay <x>', "the optimiser's weight decay", amount)
+    .option('--amsgrad [true|false]', 'use AMSGrad', boolean)
+    .option('--validation-rate <epochs>', 'validate this often', count)
+    .option('--checkpoint-every <steps>', 'save the training state this often', count)
+    .option('--skip-bad-files', 'leave out unusable audio instead of stopping');
+  addEngineFlags(addDataFlags(addShapeFlags(command))).action(async (flags: Flags) => {
+    const { train } = await import('../training/train.js');
+    const { resume, init = flags.modelPath } = flags;
+    const out = typeof resume === 'string' ? resume : flags.out;
+    const result = await train({
+      ...flags,
+      init,
+      out,
+      resume: Boolean(resume),
+      limits: limitsOf(flags),
+    });
+    const { model, steps, bestStep, validEer } = result;
+    print(
+      flags,
+      result,
+      `Trained ${steps} steps; kept step ${bestStep}, with a validation EER of ${percent(validEer)}.\nModel: ${model}`,
+    );
+  });
+}

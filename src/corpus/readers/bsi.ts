@@ -1,0 +1,108 @@
+// The BSI deepfake corpus: label files of `<path>,<tag>,<label>` in folders such as Genuine_libritts
+// and TTS_libritts/<method>. A label file's own name gives the split, method and vocoder.
+import fs from 'node:fs';
+import path from 'node:path';
+import { InputError } from '../../core/errors.js';
+import { listFolder } from '../../formats/files.js';
+import { readTable } from '../../formats/table.js';
+import { forwardSlashes, lineError } from '../../formats/text.js';
+import {
+  type Clip,
+  type Fake,
+  isFakeLabel,
+  noClips,
+  type Split,
+  utteranceOf,
+} from '../manifest.js';
+import type { Reader } from './reader.js';
+
+const PARTS = /^(Genuine|TTS)_(libritts|Thorsten)$|^(VC|Vocoder)_libritts$/i;
+const LABEL_FILE = /^labels[-_]BSI[-_](train|valid|test)(?![a-z])(.*)\.txt$/i;
+
+function rootOf(folder: string): string {
+  const nested = path.join(folder, 'BSI-Dataset');
+  return fs.existsSync(nested) ? nested : folder;
+}
+
+/** From the `===<type>===<method>===<vocoder>` that ends a label file's name. */
+function fakeNamed(ending: string): Fake {
+  const [, type = '', method = 'Unknown', vocoder = 'Unknown'] = ending.split('===');
+  // A method that is just its vocoder has no name of its own in the corpus; here it keeps that one.
+  return {
+    method,
+    vocoder: /^novocoder$/i.test(vocoder) ? method : vocoder,
+    isVocoded: /^vocoder$/i.test(type),
+  };
+}
+
+function* labelFiles(
+  root: string,
+): Generator<{ file: string; split: Split; fake: Fake; isGenuinePart: boolean }> {
+  for (const part of listFolder(root).folders.filter((name) => PARTS.test(name))) {
+    const top = path.join(root, part);
+    for (const folder of [top, ...listFolder(top).folders.map((name) => path.join(top, name))]) {
+      for (const name of listFolder(folder).files) {
+        const [, split, ending] = LABEL_FILE.exec(name) ?? [];
+        if (split)
+          yield {
+            file: path.join(folder, name),
+            split: split.toLowerCase() as Split,
+            fake: fakeNamed(ending),
+            isGenuinePart: /^genuine/i.test(part),
+          };
+      }
+    }
+  }
+}
+
+function* readLabels(file: string, fake: Fake, speakers: Map<string, string>): Generator<Clip> {
+  const rows = readTable(file, {
+    columns: { path: ['path'], label: ['label'] },
+    required: ['path', 'label'],
+    layouts: [{ order: ['path', null, 'label'] }],
+    mayBeEmpty: true,
+  });
+  for (const { line, cells } of rows) {
+    const relative = forwardSlashes(cells.path).replace(/^\//, '');
+    const named = relative.split('/').at(-2)?.split('_').at(-1);
+    if (!named) throw lineError(file, line, `"${cells.path}" is in no speaker's folder`);
+    // One string for each speaker, rather than one for each of a million rows.
+    const speaker = speakers.get(named) ?? named;
+    speakers.set(speaker, speaker);
+    const clip = { path: path.join(path.dirname(file), relative), speaker };
+    if (isFakeLabel(file, line, cells.label)) yield { ...clip, fake };
+    else {
+      // LibriTTS and LibriSpeech name a file <speaker>_<chapter>_... or <speaker>-<chapter>-...
+      const utterance = utteranceOf(clip);
+      yield {
+        ...clip,
+        session: utterance.startsWith(speaker)
+          ? /^[-_]([^-_]+)[-_]/.exec(utterance.slice(speaker.length))?.[1]
+          : undefined,
+      };
+    }
+  }
+}
+
+export const bsi: Reader = {
+  recognises: (folder) => listFolder(rootOf(folder)).folders.some((name) => PARTS.test(name)),
+  read: (folder, { wantsFakes }) => {
+    const [clips, fakes] = [noClips(), noClips()];
+    const speakers = new Map<string, string>();
+    const genuine = new Set<string>();
+    const files = [...labelFiles(rootOf(folder))];
+    if (files.length === 0)
+      throw new InputError(
+        `${folder}: has no label files (labels_BSI_train_genuine.txt and the like)`,
+      );
+    for (const { file, split, fake, isGenuinePart } of files) {
+      if (!wantsFakes && !isGenuinePart) continue;
+      for (const clip of readLabels(file, fake, speakers)) {
+        // The list of each method may name the same genuine file again.
+        if (clip.fake) fakes[split].push(clip);
+        else if (genuine.size < genuine.add(`${split} ${clip.path}`).size) clips[split].push(clip);
+      }
+    }
+    return { clips, fakes };
+  },
+};

@@ -1,0 +1,20 @@
+// The public API. Training is loaded on first use, because tfjs takes a while to import.
+import type { TrainOptions } from './training/plan.js';
+import type { TrainResult } from './training/train.js';
+
+export { InputError } from './core/errors.js';
+export { analytics, type AnalyticsOptions, type AnalyticsResult } from './scoring/analytics.js';
+export { exportModel, type ExportOptions } from './scoring/export.js';
+export {
+  type Audio,
+  loadModel,
+  type SpeakerModel,
+  type Verification,
+  type VerifyOptions,
+} from './scoring/speaker-model.js';
+export type { TrainOptions, TrainResult };
+
+/** Trains a model into a run folder. The options are the flags of `voxmetric train`. */
+export async function train(options: TrainOptions): Promise<TrainResult> {
+  return (await import('./training/train.js')).train(options);
+}

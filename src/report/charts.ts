@@ -1,0 +1,137 @@
+// Charts as inline SVG, drawn by ECharts.
+import * as echarts from 'echarts';
+import type { Html } from './page.js';
+
+const COLOURS = ['#0072b2', '#d55e00', '#009e73', '#cc79a7', '#e69f00', '#56b4e9'];
+
+const axis = (name: string, nameGap: number, more: object = {}): object => ({
+  type: 'value',
+  name,
+  nameLocation: 'middle',
+  nameGap,
+  axisLine: { onZero: false },
+  ...more,
+});
+
+function chart(title: string, option: object): Html {
+  const instance = echarts.init(null, null, {
+    renderer: 'svg',
+    ssr: true,
+    width: 520,
+    height: 400,
+  });
+  const grid = { left: 60, right: 20, top: 45, bottom: 85 };
+  instance.setOption({
+    animation: false,
+    color: COLOURS,
+    grid,
+    title: { text: title, top: 5, textStyle: { fontSize: 15 } },
+    ...option,
+  });
+  const markup = instance.renderToSVGString();
+  instance.dispose();
+  return { markup };
+}
+
+export function lineChart(
+  title: string,
+  xName: string,
+  yName: string,
+  points: [number, number][],
+): Html {
+  const series = { type: 'line', data: points, showSymbol: points.length < 40 };
+  return chart(title, { xAxis: axis(xName, 28), yAxis: axis(yName, 42), series: [series] });
+}
+
+/** Each group's share of its own scores in each bin, with a line at the threshold. */
+export function histogramChart(
+  title: string,
+  xName: string,
+  groups: Record<string, Float64Array>,
+  threshold: number,
+): Html {
+  const bins = 50;
+  const all = Object.values(groups);
+  const [low, high] = [Math.min, Math.max].map((pick) =>
+    pick(threshold, ...all.map((scores) => scores.reduce((a, b) => pick(a, b)))),
+  );
+  const width = (high - low || 1) / bins;
+  const markLine = {
+    symbol: 'none',
+    data: [{ xAxis: threshold }],
+    label: { formatter: 'threshold' },
+    lineStyle: { color: '#333' },
+    precision: 6,
+  };
+  const series = Object.entries(groups).map(([name, scores], group) => {
+    const shares = new Array<number>(bins).fill(0);
+    for (const score of scores)
+      shares[Math.min(bins - 1, Math.floor((score - low) / width))] += 100 / scores.length;
+    const data = [0, ...shares, 0].map((share, i) => [low + i * width, share]);
+    return {
+      name,
+      type: 'line',
+      step: 'start',
+      data,
+      showSymbol: false,
+      areaStyle: { opacity: 0.3 },
+      ...(group === 0 && { markLine }),
+    };
+  });
+  return chart(title, {
+    legend: { bottom: 0 },
+    xAxis: axis(xName, 28, { scale: true }),
+    yAxis: axis('Trials (%)', 42),
+    series,
+  });
+}
+
+/** The normal deviate of a rate, to within 0.0005 (Abramowitz and Stegun, 26.2.23). */
+function probit(rate: number): number {
+  const t = Math.sqrt(-2 * Math.log(Math.max(Math.min(rate, 1 - rate), 1e-9)));
+  const deviate =
+    t -
+    (2.515517 + 0.802853 * t + 0.010328 * t * t) /
+      (1 + 1.432788 * t + 0.189269 * t * t + 0.001308 * t ** 3);
+  return rate < 0.5 ? -deviate : deviate;
+}
+
+const DET_TICKS = [0.1, 0.5, 1, 2, 5, 10, 20, 40, 60, 80];
+
+/** Detection error trade-off, on normal-deviate axes. Rates beyond the axes are drawn at their edge. */
+export function detChart(curves: { name: string; far: Float64Array; frr: Float64Array }[]): Html {
+  const customValues = DET_TICKS.map((tick) => probit(tick / 100));
+  const [min, max] = [customValues[0], customValues[customValues.length - 1]];
+  const formatter = (value: number): string =>
+    String(DET_TICKS[customValues.findIndex((each) => Math.abs(each - value) < 1e-6)]);
+  const scale = {
+    min,
+    max,
+    axisTick: { show: true, customValues },
+    axisLabel: { customValues, formatter },
+  };
+  const series = curves.map(({ name, far, frr }) => {
+    const data: number[][] = [];
+    for (let i = 0; i < far.length; i++) {
+      const point = [far[i], frr[i]].map((rate) => Math.min(max, Math.max(min, probit(rate))));
+      const last = data.at(-1);
+      if (!last || Math.hypot(point[0] - last[0], point[1] - last[1]) > 0.01) data.push(point);
+    }
+    return { name, type: 'line', data, showSymbol: false };
+  });
+  const diagonal = {
+    type: 'line',
+    data: [
+      [min, min],
+      [max, max],
+    ],
+    showSymbol: false,
+    lineStyle: { color: '#999', width: 1, type: 'dotted' },
+  };
+  return chart('DET curve', {
+    legend: { bottom: 0 },
+    xAxis: axis('False acceptance rate (%)', 28, scale),
+    yAxis: axis('False rejection rate (%)', 42, scale),
+    series: [...series, diagonal],
+  });
+}
