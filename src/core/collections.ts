@@ -22,3 +22,16 @@ export function abridged(items: readonly string[], most = 10): string {
   const rest = items.length - most;
   return items.slice(0, most).join(', ') + (rest > 0 ? ` and ${rest} more` : '');
 }
+
+const isSection = (value: unknown): value is Record<string, unknown> =>
+  typeof value === 'object' && value !== null && !Array.isArray(value);
+
+/** `base` with the defined values of `changes`, section by section. */
+export function merged<T>(base: T, changes: unknown): T {
+  if (!isSection(changes)) return (changes === undefined ? base : changes) as T;
+  const result: Record<string, unknown> = isSection(base) ? { ...base } : {};
+  for (const [key, value] of Object.entries(changes)) {
+    if (value !== undefined) result[key] = merged(result[key], value);
+  }
+  return result as T;
+}

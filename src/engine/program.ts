@@ -17,11 +17,10 @@ export class Program {
       await ort.InferenceSession.create(model, {
         intraOpNumThreads: threads ?? availableParallelism(),
         logSeverityLevel: 3,
-        ...(process.env.PROF ? { enableProfiling: true, profileFilePrefix: process.env.PROF } : {}),
         extra: {
           session: {
-            intra_op: { allow_spinning: process.env.SPIN ?? '1' },
-            force_spinning_stop: '1',
+            // Threads that spin while they wait would starve the workers that prepare audio.
+            intra_op: { allow_spinning: '0' },
             set_denormal_as_zero: '1',
           },
         },
@@ -42,7 +41,6 @@ export class Program {
   }
 
   release(): Promise<void> {
-    if (process.env.PROF) this.session.endProfiling();
     return this.session.release();
   }
 }

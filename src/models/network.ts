@@ -9,11 +9,13 @@ import type { ModelConfig } from './config.js';
 import { ecapa } from './ecapa.js';
 import { extractFeatures } from './frontend.js';
 import { convWeights, type Scope } from './layers.js';
-import type { Weights, WeightSpec } from './weights.js';
+import type { StoredWeights, WeightSpec } from './weights.js';
 
 export interface NetworkOutputs {
   /** [clips, size], each row of unit length. */
   embedding: tf.Tensor;
+  /** The embedding before it is scaled to unit length. */
+  projection: tf.Tensor;
   /** [clips]: the logit that a clip is a fake. */
   spoof?: tf.Tensor;
 }
@@ -46,16 +48,28 @@ export function network(
   );
   return {
     embedding: unitRows(embedding),
+    projection: embedding,
     ...(config.model.spoofHead && { spoof: spoofHead(scope, pooled, config.model.bottleneck) }),
   };
 }
 
-function traceNetwork(config: ModelConfig, weight: Scope['weight'], shape: number[]): OnnxGraph {
-  return trace(
-    { waveform: { shape, free: ['batch', 'samples'] } },
-    ({ waveform }) => ({ ...network({ weight }, config, waveform) }),
-    ['batch'],
-  );
+interface GraphOptions {
+  /** By default those that an exported model has. */
+  outputs?: readonly (keyof NetworkOutputs)[];
+  /** The waveform's shape while tracing. It leaves no mark on the graph. */
+  shape?: number[];
+}
+
+function traceNetwork(
+  config: ModelConfig,
+  weight: Scope['weight'],
+  { outputs = ['embedding', 'spoof'], shape = [1, SAMPLE_RATE] }: GraphOptions = {},
+): OnnxGraph {
+  const compute = ({ waveform }: { waveform: tf.Tensor }): Record<string, tf.Tensor> => {
+    const all = network({ weight }, config, waveform);
+    return Object.fromEntries(outputs.flatMap((name) => (all[name] ? [[name, all[name]]] : [])));
+  };
+  return trace({ waveform: { shape, free: ['batch', 'samples'] } }, compute, ['batch']);
 }
 
 /** Every weight that the model asks for, in the order of use. */
@@ -65,19 +79,14 @@ export function weightSpecs(config: ModelConfig): WeightSpec[] {
     specs.push(spec);
     return tf.zeros(spec.shape);
   };
-  traceNetwork(config, record, [1, SAMPLE_RATE]);
+  traceNetwork(config, record);
   return specs;
 }
 
-/** The inference graph with its weights inside. The shape it is traced at leaves no mark on it. */
+/** The inference graph, with its weights inside. */
 export function inferenceGraph(
-  config: ModelConfig,
-  weights: Weights,
-  traceShape = [1, SAMPLE_RATE],
+  { config, weights }: StoredWeights,
+  options?: GraphOptions,
 ): OnnxGraph {
-  return traceNetwork(
-    config,
-    ({ name, shape }) => tf.tensor(weights[name].data, shape),
-    traceShape,
-  );
+  return traceNetwork(config, ({ name, shape }) => tf.tensor(weights[name].data, shape), options);
 }

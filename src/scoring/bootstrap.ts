@@ -5,10 +5,16 @@ import { type DetCurve, equalErrorRate } from './metrics.js';
 
 const ROUNDS = 500;
 
+/** Trials that name no speakers are independent, so they can be drawn in this many bundles. */
+const BUNDLES = 2_000;
+
+/** The redrawn curves keep at most this many operating points. */
+const MAX_POINTS = 16_384;
+
 export interface GroupedTrial {
   score: number;
   isTarget: boolean;
-  /** Who is in the trial. Without it, the trial is drawn on its own. */
+  /** Who is in the trial. */
   speakers?: [string, string];
 }
 
@@ -23,35 +29,43 @@ function rejectedFrom(thresholds: Float64Array, score: number): number {
   return low;
 }
 
+/** Turns weights at each operating point into their running share. False if there are none. */
+function accumulate(weights: Float64Array): boolean {
+  for (let i = 1; i < weights.length; i++) weights[i] += weights[i - 1];
+  const total = weights[weights.length - 1];
+  for (let i = 0; i < weights.length; i++) weights[i] /= total;
+  return total > 0;
+}
+
 /** The central 95% of the EER over redraws. `curve` is that of the same trials. */
 export function eerInterval(trials: GroupedTrial[], curve: DetCurve): [number, number] {
+  const stride = Math.ceil(curve.thresholds.length / MAX_POINTS);
+  const thresholds = curve.thresholds.filter(
+    (_, i, all) => i % stride === 0 || i === all.length - 1,
+  );
   const ids = new Map<string | number, number>();
   const idOf = (name: string | number): number => ids.get(name) ?? ids.set(name, ids.size).size - 1;
   const [first, second] = [0, 1].map((side) =>
-    Int32Array.from(trials, ({ speakers }, i) => idOf(speakers?.[side] ?? i)),
+    Int32Array.from(trials, ({ speakers }, i) => idOf(speakers?.[side] ?? i % BUNDLES)),
   );
-  const points = Int32Array.from(trials, ({ score }) => rejectedFrom(curve.thresholds, score));
-  const isTarget = Uint8Array.from(trials, (trial) => Number(trial.isTarget));
+  // One array holds the targets' weights at each operating point, then the non-targets'.
+  const weights = new Float64Array(2 * thresholds.length);
+  const [frr, far] = [weights.subarray(0, thresholds.length), weights.subarray(thresholds.length)];
+  const places = Int32Array.from(
+    trials,
+    ({ score, isTarget }) => rejectedFrom(thresholds, score) + (isTarget ? 0 : thresholds.length),
+  );
   const random = new Random('bootstrap');
   const draws = new Int32Array(ids.size);
-  const [frr, far] = [0, 1].map(() => new Float64Array(curve.thresholds.length));
   const rates: number[] = [];
   for (let round = 0; round < ROUNDS; round++) {
-    for (const counts of [draws, frr, far]) counts.fill(0);
+    for (const counts of [draws, weights]) counts.fill(0);
     for (let i = 0; i < draws.length; i++) draws[random.below(draws.length)]++;
-    let [targets, nontargets] = [0, 0];
-    for (let i = 0; i < points.length; i++) {
-      const weight = draws[first[i]] * (first[i] === second[i] ? 1 : draws[second[i]]);
-      (isTarget[i] ? frr : far)[points[i]] += weight;
-      if (isTarget[i]) targets += weight;
-      else nontargets += weight;
-    }
-    if (targets === 0 || nontargets === 0) continue;
-    for (let i = 0, missed = 0, stopped = 0; i < frr.length; i++) {
-      frr[i] = (missed += frr[i]) / targets;
-      far[i] = 1 - (stopped += far[i]) / nontargets;
-    }
-    rates.push(equalErrorRate({ ...curve, frr, far }).eer);
+    for (let i = 0; i < places.length; i++)
+      weights[places[i]] += draws[first[i]] * (first[i] === second[i] ? 1 : draws[second[i]]);
+    if (!accumulate(frr) || !accumulate(far)) continue;
+    for (let i = 0; i < far.length; i++) far[i] = 1 - far[i];
+    rates.push(equalErrorRate({ thresholds, frr, far }).eer);
   }
   rates.sort((a, b) => a - b);
   return [rates[Math.floor(0.025 * rates.length)], rates[Math.floor(0.975 * rates.length)]];

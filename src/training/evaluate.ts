@@ -20,12 +20,14 @@ import type { Recipe } from './recipe.js';
 
 const COHORT = { speakers: 1_000, clipsEach: 2, samples: 8 * SAMPLE_RATE };
 
+/** Lends the weights as a running model. Unless it is for export, it has every output. */
 export async function withInference<T>(
-  { config, weights }: StoredWeights,
-  options: EngineOptions,
+  stored: StoredWeights,
+  options: EngineOptions & { isForExport?: boolean },
   use: (program: Program, model: Uint8Array) => Promise<T>,
 ): Promise<T> {
-  const model = encodeOnnx(inferenceGraph(config, weights));
+  const outputs = options.isForExport ? undefined : (['embedding', 'projection', 'spoof'] as const);
+  const model = encodeOnnx(inferenceGraph(stored, { outputs }));
   const program = await Program.load(model, options);
   try {
     return await use(program, model);
@@ -67,7 +69,7 @@ export function exportedModel(
   { deepfake }: Recipe,
   options: EngineOptions,
 ): Promise<Uint8Array> {
-  return withInference(stored, options, async (program, model) => {
+  return withInference(stored, { ...options, isForExport: true }, async (program, model) => {
     const cohort = await cohortOf(
       program,
       clips.filter(({ fake }) => !fake),

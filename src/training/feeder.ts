@@ -18,6 +18,9 @@ import { type Example, Sampler } from './sampler.js';
 
 type Batch = Record<string, NdArray>;
 
+const INFERENCE_BATCH = 8;
+const WHITENING_CROPS = 4_096;
+
 /** What offline mining found for an epoch. */
 export interface Mined {
   pairs?: HardPairs;
@@ -78,8 +81,7 @@ export class Feeder {
     );
   }
 
-  private async render(plans: CropPlan[]): Promise<NdArray> {
-    const samples = cropSamples(this.recipe);
+  private async render(plans: CropPlan[], samples = cropSamples(this.recipe)): Promise<NdArray> {
     return {
       shape: [plans.length, samples],
       data: await this.loader.run('render', { plans, samples }),
@@ -93,16 +95,47 @@ export class Feeder {
     return Array.from({ length }, () => this.sampler.draw(random)).flat();
   }
 
+  /** One output of the model for each crop. */
+  private async outputsFor(
+    program: Program,
+    output: string,
+    plans: CropPlan[],
+    samples?: number,
+  ): Promise<Float32Array[]> {
+    const rows: Float32Array[] = [];
+    const starts = between(0, plans.length - 1, INFERENCE_BATCH);
+    for await (const waveform of prefetch(starts, 2 * this.loader.size, (start) =>
+      this.render(plans.slice(start, start + INFERENCE_BATCH), samples),
+    )) {
+      const { data, shape } = (await program.run({ waveform }))[output];
+      rows.push(...rowsOf(data, shape[1]));
+    }
+    return rows;
+  }
+
+  /** Projections of augmented crops, longer than those of training, and whose voices they are. */
+  async project(program: Program): Promise<{ projections: Float32Array[]; voices: number[] }> {
+    const { recipe, data } = this;
+    const random = new Random(recipe.seed, 'whitening');
+    const sampler = new Sampler(data.clips, { ...recipe, batch: { ...recipe.batch, clips: 2 } });
+    const examples: Example[] = [];
+    while (examples.length < Math.min(WHITENING_CROPS, 8 * data.clips.length))
+      examples.push(...sampler.draw(random));
+    const plans = examples.map((example) =>
+      augmentedCrop(example, recipe, this.sounds, data.clips, random),
+    );
+    const projections = await this.outputsFor(
+      program,
+      'projection',
+      plans,
+      2 * cropSamples(recipe),
+    );
+    return { projections, voices: examples.map(({ voice }) => voice) };
+  }
+
   async mine(program: Program, step: number): Promise<Mined> {
     const pool = this.pool(step);
-    const embeddings: Float32Array[] = [];
-    const crops = prefetch(between(0, pool.length - 1, this.batchSize), this.loader.size, (start) =>
-      this.render(pool.slice(start, start + this.batchSize).map(plainCrop)),
-    );
-    for await (const waveform of crops) {
-      const { embedding } = await program.run({ waveform });
-      embeddings.push(...rowsOf(embedding.data, embedding.shape[1]));
-    }
+    const embeddings = await this.outputsFor(program, 'embedding', pool.map(plainCrop));
     if (!this.fakes) return { pairs: mineHardest(pool, embeddings) };
     const method = hardestMethod(pool, embeddings);
     note(`epoch ${this.epochOf(step)}: the hardest method is ${method}`);

@@ -13,7 +13,7 @@ import { learningRateAt } from './schedule.js';
 import type { Trainer } from './trainer.js';
 
 const HISTORY_ROWS = 200;
-const DEFAULT_VALIDATIONS = 10;
+const DEFAULT_VALIDATIONS = 4;
 const MIN_DEFAULT_VALIDATION_STEPS = 50;
 
 /** Below this, two different clips have a cosine above 0.98 on average. */

@@ -1,5 +1,6 @@
 // Settings that override a recipe. Each is a flag of `voxmetric train`.
 import { SAMPLE_RATE } from '../audio/limits.js';
+import { merged } from '../core/collections.js';
 import { InputError } from '../core/errors.js';
 import {
   DEEPFAKE_MINING_MODES,
@@ -42,17 +43,13 @@ export interface Overrides {
 /** Batches have one length, so "whole files" means crops long enough for a usual utterance. */
 const WHOLE_FILE_SECONDS = 10;
 
-const isSection = (value: unknown): value is Record<string, unknown> =>
-  typeof value === 'object' && value !== null && !Array.isArray(value);
-
-/** `base` with the defined values of `changes`, section by section. */
-export function merged<T>(base: T, changes: unknown): T {
-  if (!isSection(changes)) return (changes === undefined ? base : changes) as T;
-  const result: Record<string, unknown> = isSection(base) ? { ...base } : {};
-  for (const [key, value] of Object.entries(changes)) {
-    if (value !== undefined) result[key] = merged(result[key], value);
+export function checkMining({ tripletMining }: Overrides, hasFakes: boolean): void {
+  const modes: readonly string[] = hasFakes ? DEEPFAKE_MINING_MODES : MINING_MODES;
+  if (tripletMining && !modes.includes(tripletMining)) {
+    throw new InputError(
+      `--triplet-mining ${tripletMining} does not apply to a data set ${hasFakes ? 'with' : 'without'} fakes; choose from: ${modes.join(', ')}`,
+    );
   }
-  return result as T;
 }
 
 /** The shipped recipe that was tuned for what was asked. */
@@ -60,12 +57,6 @@ export function recipeFor(
   { loss, tripletMining, init }: Overrides & { init?: string },
   hasFakes: boolean,
 ): string {
-  const modes: readonly string[] = hasFakes ? DEEPFAKE_MINING_MODES : MINING_MODES;
-  if (tripletMining && !modes.includes(tripletMining)) {
-    throw new InputError(
-      `--triplet-mining ${tripletMining} does not apply to a data set ${hasFakes ? 'with' : 'without'} fakes; choose from: ${modes.join(', ')}`,
-    );
-  }
   if (hasFakes) return init ? 'deepfake-finetune' : 'deepfake';
   if (init) return 'finetune';
   if (loss === 'triplet' || tripletMining) return `triplet-${tripletMining ?? 'semi-hard'}`;

@@ -2,6 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
+import { merged } from '../core/collections.js';
 import { InputError } from '../core/errors.js';
 import { note } from '../core/log.js';
 import { type DatasetOptions, readDataset, relocateDataset } from '../corpus/dataset.js';
@@ -20,12 +21,19 @@ import {
   type RunDescription,
   RUNS_FOLDER,
 } from '../scoring/runs.js';
-import { applyOverrides, merged, modelOverrides, type Overrides, recipeFor } from './overrides.js';
-import { parseRecipe, readRecipe, type Recipe, type RecipeInput } from './recipe.js';
+import {
+  applyOverrides,
+  checkMining,
+  modelOverrides,
+  type Overrides,
+  recipeFor,
+} from './overrides.js';
+import { type ExtendedRecipe, readRecipe } from './recipe-file.js';
+import { parseRecipe, type Recipe } from './recipe.js';
 
 export interface TrainOptions extends Partial<DatasetOptions>, Overrides, EngineOptions {
   /** A shipped recipe's name, a YAML file, or the recipe itself. */
-  recipe?: string | RecipeInput;
+  recipe?: string | ExtendedRecipe;
   /** A run folder, a weights file or `starter`, to fine-tune from. */
   init?: string;
   /** The run's folder; by default a new one under checkpoints/. */
@@ -90,7 +98,7 @@ function storedPlan(folder: string): StoredPlan {
 
 /** What `options` ask for, with whatever they leave open taken from `stored`. */
 function askedPlan(options: TrainOptions, stored?: StoredPlan): Plan {
-  const own = typeof options.recipe === 'string' ? readRecipe(options.recipe) : options.recipe;
+  const own = options.recipe === undefined ? undefined : readRecipe(options.recipe);
   const ref = relocateDataset(options, stored?.dataset);
   if (!ref)
     throw new InputError(
@@ -98,6 +106,7 @@ function askedPlan(options: TrainOptions, stored?: StoredPlan): Plan {
     );
   const manifest = readDataset(ref);
   const hasFakes = manifest.fakes.train.length > 0;
+  checkMining(options, hasFakes);
 
   const base = own ?? stored?.recipe ?? readRecipe(recipeFor(options, hasFakes));
   const init =

@@ -1,15 +1,9 @@
 // Recipes: how to train. docs/recipes.md explains each key.
-import fs from 'node:fs';
-import path from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { z } from 'zod';
 import { SAMPLE_RATE } from '../audio/limits.js';
-import { checkVersion, InputError } from '../core/errors.js';
-import { isFolder, listFolder } from '../formats/files.js';
-import { readYaml, section, validate } from '../formats/settings.js';
+import { section, validate } from '../formats/settings.js';
 
-const RECIPE_VERSION = 1;
-const SHIPPED = fileURLToPath(new URL('../../recipes', import.meta.url));
+export const RECIPE_VERSION = 1;
 
 export const MINING_MODES = ['random', 'semi-hard', 'hard', 'hard-offline'] as const;
 
@@ -160,6 +154,7 @@ const schema = section({
     timeMasks: masks,
     frequencyMasks: masks,
   }).prefault({}),
+  whitening: positive.nullable().default(null),
   validation: section({
     everyEpochs: count.nullable().default(null),
     maxClips: count.min(4).default(2_000),
@@ -192,20 +187,3 @@ export type LossSettings<Name = Recipe['losses'][number]['name']> = Extract<
 
 export const parseRecipe = (recipe: unknown, source: string): Recipe =>
   validate(schema, recipe, source);
-
-/** Reads a YAML file or a shipped recipe, checks it, and returns it without its defaults filled in. */
-export function readRecipe(nameOrPath: string): RecipeInput {
-  const shipped = listFolder(SHIPPED).files.map((name) => path.parse(name).name);
-  const isOwn = fs.existsSync(nameOrPath) && !isFolder(nameOrPath);
-  const name = nameOrPath.replace(/^recipes[/\\]|\.yaml$/g, '');
-  if (!isOwn && !shipped.includes(name)) {
-    throw new InputError(
-      `the recipe "${nameOrPath}" is neither a file nor one of: ${shipped.join(', ')}`,
-    );
-  }
-  const file = isOwn ? nameOrPath : path.join(SHIPPED, `${name}.yaml`);
-  const recipe = readYaml(file) as RecipeInput;
-  checkVersion(file, recipe.version ?? RECIPE_VERSION, RECIPE_VERSION);
-  parseRecipe(recipe, file);
-  return recipe;
-}

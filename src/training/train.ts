@@ -6,16 +6,17 @@ import { note, percent, warn } from '../core/log.js';
 import { Loader } from '../corpus/loader.js';
 import { makeNewFolder, writeAtomically } from '../formats/files.js';
 import { weightSpecs } from '../models/network.js';
-import { checkWeights, type Weights, writeWeights } from '../models/weights.js';
+import { checkWeights, type StoredWeights, type Weights, writeWeights } from '../models/weights.js';
 import { readRun, RUN_FILES, type RunDescription, writeRun } from '../scoring/runs.js';
 import { findSounds } from './batches.js';
 import { type Checkpoint, readCheckpoint } from './checkpoint.js';
 import { prepareData } from './data.js';
-import { exportedModel } from './evaluate.js';
+import { exportedModel, validationEer, withInference } from './evaluate.js';
 import { Feeder } from './feeder.js';
-import { runSteps } from './loop.js';
+import { runSteps, type Session } from './loop.js';
 import { defaultFolder, type Plan, planRun, readInit, type TrainOptions } from './plan.js';
 import { Trainer } from './trainer.js';
+import { whitened } from './whitening.js';
 
 export interface TrainResult {
   /** The run's folder. */
@@ -52,6 +53,27 @@ function checkResumable(
   if (progress.step > steps)
     throw new InputError(`${folder}: is already at step ${progress.step}, past ${steps}`);
   note(`resuming ${folder} at step ${progress.step}`);
+}
+
+/** Whitens the weights, if the recipe asks for it and validation agrees. */
+async function finalWeights(
+  { recipe, feeder, data, engine }: Session,
+  best: StoredWeights,
+  bestEer: number,
+): Promise<{ kept: StoredWeights; validEer: number }> {
+  if (recipe.whitening === null) return { kept: best, validEer: bestEer };
+  const { projections, voices } = await withInference(best, engine, (program) =>
+    feeder.project(program),
+  );
+  const kept = { ...best, weights: whitened(best.weights, projections, voices, recipe.whitening) };
+  const validEer = await withInference(kept, engine, (program) =>
+    validationEer(program, data.trials),
+  );
+  const helps = validEer <= bestEer;
+  note(
+    `whitening takes the validation EER from ${percent(bestEer)} to ${percent(validEer)}, so it is ${helps ? 'kept' : 'dropped'}`,
+  );
+  return helps ? { kept, validEer } : { kept: best, validEer: bestEer };
 }
 
 export async function train(options: TrainOptions): Promise<TrainResult> {
@@ -104,19 +126,28 @@ export async function train(options: TrainOptions): Promise<TrainResult> {
       throw new InputError(
         `${folder}: stopped at step ${steps} before any validation; resume it with more steps`,
       );
-    const kept = { config, weights: checkpoint.bestWeights };
-    note(`exporting the weights of step ${best.step} (validation EER ${percent(best.validEer)})`);
+    note(`keeping the weights of step ${best.step}`);
+    const { kept, validEer } = await finalWeights(
+      session,
+      { config, weights: checkpoint.bestWeights },
+      best.validEer,
+    );
     writeWeights(path.join(folder, RUN_FILES.weights), kept);
     writeAtomically(
       path.join(folder, RUN_FILES.model),
       await exportedModel(kept, data, recipe, engine),
     );
-    writeRun(folder, { ...run, finishedAt: new Date().toISOString(), steps, best });
+    writeRun(folder, {
+      ...run,
+      finishedAt: new Date().toISOString(),
+      steps,
+      best: { step: best.step, validEer },
+    });
     return {
       model: path.resolve(folder),
       steps,
       bestStep: best.step,
-      validEer: best.validEer,
+      validEer,
       dataWait,
     };
   });

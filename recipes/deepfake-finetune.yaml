@@ -1,0 +1,6 @@
+# Teaches a trained model (--init) to reject deepfakes.
+version: 1
+extends: finetune
+deepfake: { mining: random, share: 0.5 }
+steps: 300
+optimizer: { learningRate: 0.002 }

@@ -1,0 +1,50 @@
+// Finds and reads recipe files.
+import fs from 'node:fs';
+import path from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { merged } from '../core/collections.js';
+import { checkVersion, InputError } from '../core/errors.js';
+import { isFolder, listFolder } from '../formats/files.js';
+import { readYaml } from '../formats/settings.js';
+import { parseRecipe, RECIPE_VERSION, type RecipeInput } from './recipe.js';
+
+const SHIPPED = fileURLToPath(new URL('../../recipes', import.meta.url));
+
+/** A recipe that may start from another, named as `--recipe` names it. */
+export type ExtendedRecipe = RecipeInput & { extends?: string };
+
+function locate(nameOrPath: string, folder: string): string {
+  const own = path.resolve(folder, nameOrPath);
+  if (fs.existsSync(own) && !isFolder(own)) return own;
+  const shipped = listFolder(SHIPPED).files.map((name) => path.parse(name).name);
+  const name = nameOrPath.replace(/^recipes[/\\]|\.yaml$/g, '');
+  if (shipped.includes(name)) return path.join(SHIPPED, `${name}.yaml`);
+  throw new InputError(
+    `the recipe "${nameOrPath}" is neither a file nor one of: ${shipped.join(', ')}`,
+  );
+}
+
+/** `chain` holds the files that led here, the nearest last. */
+function resolved(recipe: string | ExtendedRecipe, chain: string[]): RecipeInput {
+  const from = chain.at(-1);
+  if (typeof recipe !== 'string') {
+    const { extends: base, ...own } = recipe;
+    if (base === undefined) return own;
+    if (typeof base !== 'string')
+      throw new InputError(`${from ?? 'the recipe'}: extends must name one recipe`);
+    // A length in epochs must not lose to an inherited one in steps.
+    return merged(resolved(base, chain), own.epochs ? { steps: null, ...own } : own);
+  }
+  const file = locate(recipe, from ? path.dirname(from) : '.');
+  if (chain.includes(file)) throw new InputError(`${file}: the recipe extends itself`);
+  const content = readYaml(file) as ExtendedRecipe;
+  if (typeof content !== 'object' || Array.isArray(content))
+    throw new InputError(`${file}: expected lines of the form "key: value"`);
+  checkVersion(file, content.version ?? RECIPE_VERSION, RECIPE_VERSION);
+  const whole = resolved(content, [...chain, file]);
+  parseRecipe(whole, file);
+  return whole;
+}
+
+/** A YAML file, a shipped recipe or an object, joined to what it extends but with no defaults filled in. */
+export const readRecipe = (recipe: string | ExtendedRecipe): RecipeInput => resolved(recipe, []);

@@ -1,0 +1,75 @@
+import { createHash, randomBytes } from 'node:crypto';
+import fs from 'node:fs';
+import http from 'node:http';
+import path from 'node:path';
+import { create } from 'tar';
+import { expect, onTestFinished, test } from 'vitest';
+import { downloadCorpus } from '../../src/corpus/download.js';
+import { tempFolder, tree, withStderr } from '../support/files.js';
+
+const AUDIO = randomBytes(200_000);
+const FILE = 'LibriSpeech/dev-clean-2/1/2/1-2-3.flac';
+const archive = create(
+  { gzip: true, sync: true, cwd: tree({ [FILE]: AUDIO, 'LibriSpeech/LICENSE.TXT': 'x' }) },
+  ['LibriSpeech'],
+).read();
+
+async function mirror({
+  breaksOnce = false,
+  knowsRanges = true,
+  md5 = createHash('md5').update(archive).digest('hex'),
+} = {}) {
+  const starts = [];
+  const server = http.createServer((request, response) => {
+    if (request.url === '/31/md5sum.txt') return response.end(`${md5}  dev-clean-2.tar.gz\n`);
+    if (request.url !== '/31/dev-clean-2.tar.gz') return response.writeHead(404).end();
+    const start = knowsRanges ? Number(/\d+/.exec(request.headers.range ?? '0')[0]) : 0;
+    starts.push(start);
+    response.writeHead(start > 0 ? 206 : 200, { 'content-length': archive.length - start });
+    if (!breaksOnce || starts.length > 1) return response.end(archive.subarray(start));
+    return response.write(archive.subarray(0, 50_000), () =>
+      setTimeout(() => response.destroy(), 500),
+    );
+  });
+  await new Promise((resolve) => server.listen(0, '127.0.0.1', resolve));
+  onTestFinished(() => server.close().closeAllConnections());
+  const options = {
+    parts: ['dev-clean-2'],
+    dataRoot: tempFolder(),
+    mirror: `http://127.0.0.1:${server.address().port}`,
+  };
+  const download = (more = {}) => withStderr(() => downloadCorpus({ ...options, ...more }));
+  return { starts, download, root: options.dataRoot };
+}
+
+test('a broken download resumes where it stopped, and a finished one is not repeated', async () => {
+  const { starts, download, root } = await mirror({ breaksOnce: true });
+  await download();
+  await download();
+  expect(starts).toEqual([0, 50_000]);
+  expect(fs.readFileSync(path.join(root, FILE)).equals(AUDIO)).toBe(true);
+  expect(fs.readdirSync(path.join(root, '.downloads'))).toEqual([]);
+});
+
+test.each([true, false])(
+  "an earlier run's part is completed; the server knows ranges: %s",
+  async (knowsRanges) => {
+    const { starts, download, root } = await mirror({ knowsRanges });
+    tree({ '.downloads/dev-clean-2.tar.gz.part': archive.subarray(0, 1_000) }, root);
+    await download();
+    expect(starts).toEqual([knowsRanges ? 1_000 : 0]);
+    expect(fs.readFileSync(path.join(root, FILE)).equals(AUDIO)).toBe(true);
+  },
+);
+
+test('a wrong checksum unpacks nothing', async () => {
+  const { download, root } = await mirror({ md5: '0'.repeat(32) });
+  await expect(download()).rejects.toThrow(/its checksum is/);
+  expect(fs.existsSync(path.join(root, 'LibriSpeech'))).toBe(false);
+});
+
+test('an unknown part lists the known ones, and a missing one gives the status', async () => {
+  const { download } = await mirror();
+  await expect(download({ parts: ['dev'] })).rejects.toThrow(/train-clean-100/);
+  await expect(download({ parts: ['dev-clean'] })).rejects.toThrow(/404/);
+});

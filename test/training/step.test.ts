@@ -1,0 +1,145 @@
+import { expect, test } from 'vitest';
+import { Random } from '../../src/core/random.js';
+import { dot, rowsOf } from '../../src/core/vectors.js';
+import { Compiled } from '../../src/engine/compile.js';
+import { vector } from '../../src/engine/program.js';
+import { drawMasks } from '../../src/training/batches.js';
+import { createObjective } from '../../src/training/losses/objective.js';
+import { parseRecipe } from '../../src/training/recipe.js';
+import { learningRateAt } from '../../src/training/schedule.js';
+import { gradientStep, layoutOf } from '../../src/training/step.js';
+import { Trainer } from '../../src/training/trainer.js';
+import { whitened } from '../../src/training/whitening.js';
+import { eager, expectSameArrays } from '../support/engine.js';
+import { expectClose, mean, randomArray, range } from '../support/numbers.js';
+
+const recipe = parseRecipe(
+  {
+    frontend: { mels: 8, hopSamples: 400 },
+    model: { channels: 16, bottleneck: 4, embeddingSize: 6 },
+    losses: [
+      { name: 'supcon', temperature: 1, finalTemperature: 1 },
+      { name: 'aam', scale: 2 },
+    ],
+    deepfake: { margin: 4 },
+    batch: { cropSeconds: 0.3 },
+    optimizer: { averaging: 0.5, clipNorm: 0 },
+    augment: { timeMasks: { count: 1 }, frequencyMasks: { count: 1 } },
+  },
+  'test',
+);
+const objective = createObjective(recipe, 3);
+const layout = layoutOf(recipe, objective);
+const compute = (inputs) => gradientStep(recipe, layout, objective, inputs);
+const newTrainer = () => new Trainer(recipe, objective, {}, { threads: 1 });
+
+function batch(seed) {
+  const random = new Random(seed);
+  const labels = range(7).map((i) => ({ voice: i % 3, isFake: i === 6 }));
+  return {
+    waveform: randomArray([7, 4_800], seed),
+    ...drawMasks(recipe, 7, random),
+    ...objective.feed({ labels, progress: 1, random }),
+  };
+}
+
+test('the whole compiled step equals eager tfjs, and its gradient finite differences', async () => {
+  const inputs = { ...newTrainer().state, ...batch(1) };
+  const program = new Compiled(compute, { threads: 1 });
+  const outputs = await program.run(inputs);
+  expectSameArrays(outputs, eager(compute, inputs), 2e-3);
+  let offset = 0;
+  // Along each weight's own gradient, the slope must be that gradient's length.
+  for (const { name, shape } of layout.parameters) {
+    const [start, end] = [offset, (offset += shape.reduce((a, b) => a * b))];
+    const own = outputs.gradient.data.subarray(start, end);
+    const length = Math.sqrt(dot(own, own));
+    const lossAt = async (move) => {
+      const moved = inputs.parameters.data.map((x, i) =>
+        i >= start && i < end ? x + (move * own[i - start]) / (length || 1) : x,
+      );
+      return (await program.run({ ...inputs, parameters: vector(moved) })).loss.data[0];
+    };
+    // A long move may cross the kink of a ReLU, and a short one drowns in rounding.
+    const errors = [];
+    for (const move of [1e-3, 2e-4, 3e-5])
+      errors.push(Math.abs(((await lossAt(move)) - (await lossAt(-move))) / (2 * move) - length));
+    expect(Math.min(...errors), name).toBeLessThan(0.01 + 0.03 * length);
+  }
+});
+
+test('accumulation steps on the mean gradient', async () => {
+  const trainer = newTrainer();
+  const program = new Compiled(compute, { threads: 1 });
+  const [a, b] = [
+    await program.run({ ...trainer.state, ...batch(1) }),
+    await program.run({ ...trainer.state, ...batch(2) }),
+  ];
+  const { loss } = await trainer.step([batch(1), batch(2)], 1, 0.01);
+  expect(loss).toBeCloseTo((a.loss.data[0] + b.loss.data[0]) / 2, 5);
+  expectClose(
+    trainer.state.moment1.data,
+    a.gradient.data.map((g, i) => 0.05 * (g + b.gradient.data[i])),
+  );
+});
+
+test("the exported weights are the moving average, without the losses' own", async () => {
+  const trainer = newTrainer();
+  const before = trainer.state.parameters.data;
+  await trainer.step([batch(1)], 100, 0.01);
+  const { data } = trainer.weights()[layout.parameters[0].name];
+  expectClose(
+    data,
+    data.map((_, i) => (before[i] + trainer.state.parameters.data[i]) / 2),
+    1e-6,
+  );
+  expect(Object.keys(trainer.weights())).not.toContain('loss1.centres');
+});
+
+test('a step that is not finite changes nothing', async () => {
+  const trainer = newTrainer();
+  const { state } = trainer;
+  const poisoned = { ...batch(1), 'loss0.temperature': { shape: [], data: Float32Array.of(NaN) } };
+  expect((await trainer.step([poisoned], 1, 0.01)).loss).toBeNaN();
+  expect(trainer.state).toBe(state);
+});
+
+test('the learning rate warms up, then falls along a cosine', () => {
+  const at = (step, schedule = 'cosine') =>
+    learningRateAt({ learningRate: 2, warmup: 0.2, schedule }, step, 100);
+  expectClose(
+    [at(1), at(10), at(20), at(61), at(100), at(100, 'constant')],
+    [0.1, 1, 2, 1, 0, 2],
+    1e-3,
+  );
+});
+
+test('whitening centres the projections and makes their scatter within a voice round', () => {
+  const voices = range(200).map((i) => i % 5);
+  const inputs = rowsOf(randomArray([200, 3]).data, 3).map((row, i) =>
+    row.map((x, k) => x * 10 ** -k + voices[i]),
+  );
+  const weights = { 'fc.conv.weight': randomArray([3, 3, 1]), 'fc.conv.bias': randomArray([3]) };
+  const project = (w) =>
+    inputs.map((x) =>
+      w['fc.conv.bias'].data.map(
+        (bias, o) => bias + dot(w['fc.conv.weight'].data.subarray(3 * o, 3 * o + 3), x),
+      ),
+    );
+  const after = project(whitened(weights, project(weights), voices, 1e-9));
+  expectClose(
+    range(3).map((k) => mean(after.map((y) => y[k]))),
+    [0, 0, 0],
+    1e-3,
+  );
+  const offset = (i, k) =>
+    after[i][k] - mean(after.filter((_, j) => voices[j] === voices[i]).map((y) => y[k]));
+  const scatter = range(9).map((at) =>
+    mean(range(200).map((i) => offset(i, at % 3) * offset(i, Math.floor(at / 3)))),
+  );
+  expectClose(
+    scatter.map((x) => x / scatter[0]),
+    [1, 0, 0, 0, 1, 0, 0, 0, 1],
+    1e-2,
+  );
+});
