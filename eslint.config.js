@@ -28,12 +28,12 @@ const importsPointDown = layers.flatMap((row, depth) =>
 );
 
 export default typescript.config(
-  { ignores: ['dist', '.venv'] },
+  { ignores: ['dist', '.venv', 'bench/build'] },
   js.configs.recommended,
   typescript.configs.strict,
   { rules: { 'no-undef': 'off' } },
   {
-    files: ['src/**'],
+    files: ['src/**', 'bench/**/*.ts'],
     rules: {
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
     },

@@ -31,7 +31,10 @@ export class Compiled {
       const graph = trace(shapes, (tensors) =>
         renamed(this.compute(tensors), (key) => OUTPUT_PREFIX + key),
       );
-      this.program = await Program.load(encodeOnnx(graph), this.options);
+      // ONNX Runtime works back from the outputs, and follows the input that is listed last first.
+      // That would put off every weight gradient, and keep its activations, until the very end.
+      const nodes = graph.nodes.toReversed();
+      this.program = await Program.load(encodeOnnx({ ...graph, nodes }), { ...this.options, sharesCores: true });
     }
     return renamed(await this.program.run(inputs), (key) => key.slice(OUTPUT_PREFIX.length));
   }

@@ -46,23 +46,21 @@ export class GraphBuilder {
     return this.constant('float32', [], Float32Array.of(value));
   }
 
-  /** Adds a copy of another graph's nodes, and returns its outputs. Copies share their constants. */
-  include(
-    other: OnnxGraph,
-    prefix: string,
-    inputs: Record<string, string>,
-  ): Record<string, string> {
-    const shared = new Set(other.constants.map(({ name }) => name));
-    const rename = (name: string): string =>
-      inputs[name] ?? (shared.has(name) ? name : prefix + name);
+  /**
+   * Adds a copy of another graph's nodes, and returns its outputs. Copies share their constants.
+   * `rewrite` may add other nodes in place of one, and then returns what stands for its output.
+   */
+  include(other: OnnxGraph, prefix: string, inputs: Record<string, string>, rewrite?: (node: OnnxNode, inputs: string[]) => string | undefined): Record<string, string> {
+    const names = new Map([...other.constants.map(({ name }) => [name, name] as const), ...Object.entries(inputs)]);
+    const rename = (name: string): string => names.get(name) ?? prefix + name;
     const present = new Set(this.constants.map(({ name }) => name));
     this.constants.push(...other.constants.filter(({ name }) => !present.has(name)));
-    for (const node of other.nodes)
-      this.nodes.push({
-        ...node,
-        inputs: node.inputs.map(rename),
-        outputs: node.outputs.map(rename),
-      });
+    for (const node of other.nodes) {
+      const inputs = node.inputs.map(rename);
+      const replacement = rewrite?.(node, inputs);
+      if (replacement) names.set(node.outputs[0], replacement);
+      else this.nodes.push({ ...node, inputs, outputs: node.outputs.map(rename) });
+    }
     return Object.fromEntries(other.outputs.map(({ name }) => [name, rename(name)]));
   }
 

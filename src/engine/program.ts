@@ -9,18 +9,25 @@ export interface EngineOptions {
   threads?: number;
 }
 
+interface ProgramOptions extends EngineOptions {
+  /** Idle threads then sleep instead of spinning, which would starve those that prepare audio. */
+  sharesCores?: boolean;
+}
+
 export class Program {
   private constructor(private readonly session: ort.InferenceSession) {}
 
-  static async load(model: Uint8Array, { threads }: EngineOptions = {}): Promise<Program> {
+  static async load(model: Uint8Array, { threads, sharesCores }: ProgramOptions = {}): Promise<Program> {
     return new Program(
       await ort.InferenceSession.create(model, {
         intraOpNumThreads: threads ?? availableParallelism(),
         logSeverityLevel: 3,
+        // A memory plan is a second allocation beside the first run's, and one for every length.
+        enableMemPattern: false,
         extra: {
           session: {
-            // Threads that spin while they wait would starve the workers that prepare audio.
-            intra_op: { allow_spinning: '0' },
+            intra_op: { allow_spinning: sharesCores ? '0' : '1' },
+            force_spinning_stop: '1',
             set_denormal_as_zero: '1',
           },
         },
@@ -29,14 +36,14 @@ export class Program {
   }
 
   /** Inputs that the graph does not use are ignored. They must not change until this resolves. */
-  async run(inputs: Record<string, NdArray>): Promise<Record<string, NdArray>> {
+  async run<Data = Float32Array>(inputs: Record<string, NdArray<Float32Array | Int32Array>>): Promise<Record<string, NdArray<Data>>> {
     const feeds = this.session.inputNames.map((name) => {
       if (!inputs[name]) throw new Error(`the input "${name}" was not given`);
-      return [name, new ort.Tensor(inputs[name].data, inputs[name].shape)] as const;
+      return [name, new ort.Tensor(inputs[name].data as Float32Array, inputs[name].shape)] as const;
     });
     return mapValues(await this.session.run(Object.fromEntries(feeds)), ({ dims, data }) => ({
       shape: [...dims],
-      data: data as Float32Array,
+      data: data as Data,
     }));
   }
 

@@ -146,20 +146,18 @@ async function evaluateModel(options: EvaluationOptions): Promise<Evaluation> {
 
   const { pTarget = model.card.thresholds.pTarget, asNorm } = options;
   const canFit = hasTask(usable('valid'), 'speaker');
-  const fitted = canFit ? fitCard(model.card, usable('valid'), embedded, pTarget) : model.card;
-  const sets = planned.reported.map((split) => {
+  const fitted = canFit ? await fitCard(model.card, usable('valid'), embedded, pTarget) : model.card;
+  const sets: Evaluation['sets'] = [];
+ for (const split of planned.reported) {
     const trials = usable(split);
     if (!hasTask(trials, 'speaker') && !hasTask(trials, 'deepfake')) {
       throw new InputError(
         `${planned.data}: ${list ? 'the list' : `the ${split} split`} gives ${trials.length} trials, but both targets and non-targets are needed: at least two speakers, one of them with two clips`,
       );
     }
-    return {
-      split,
-      trials,
-      scored: scoreTrials(trials, embedded, asNorm ? fitted.cohort : undefined),
-    };
-  });
+    const scored = await scoreTrials(trials, embedded, asNorm ? fitted.cohort : undefined);
+sets.push({ split, trials, scored });
+}
   const decision = asNorm ? fitted.asNorm : fitted;
   const scoring: Scoring = {
     name: asNorm ? 'as-norm' : 'cosine',

@@ -2,13 +2,15 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { InputError } from '../core/errors.js';
+import { warn } from '../core/log.js';
 import { GraphBuilder } from '../engine/graph.js';
+import { quantized } from '../engine/quantize.js';
 import { isFolder, writeAtomically } from '../formats/files.js';
-import { decodeOnnx, encodeOnnx, type OnnxGraph, type OnnxPort } from '../formats/onnx.js';
+import { decodeOnnx, encodeOnnx, type OnnxGraph, type OnnxPort, readOnnxMetadata } from '../formats/onnx.js';
 import type { Calibration } from './calibration.js';
 import type { ModelCard } from './model-card.js';
-import { readModel } from './model-file.js';
-import { type ModelChoice, RUN_FILES } from './runs.js';
+import { type ModelFile, readModel } from './model-file.js';
+import type { ModelChoice } from './runs.js';
 import { fusedThreshold } from './verdict.js';
 
 const VERIFIER_VERSION = 1;
@@ -62,23 +64,36 @@ export interface ExportOptions extends ModelChoice {
   out?: string;
   /** Writes the graph that takes two waveforms and gives a score and a decision. */
   verifier?: boolean;
+  /** Stores and multiplies the large weights as 8-bit integers. */
+  quantize?: 'int8';
   /** Replaces a different file of the same name. */
   force?: boolean;
 }
 
-/** Returns the path that was written. */
-export function exportModel(options: ExportOptions): string {
-  const { bytes, card } = readModel(options);
-  const { out = '.', verifier, force } = options;
-  const name = verifier ? 'verifier.onnx' : RUN_FILES.model;
-  const file = path.resolve(isFolder(out) || /[/\\]$/.test(out) ? path.join(out, name) : out);
-  const metadata = {
+function exportedBytes({ bytes, card, location }: ModelFile, { verifier, quantize }: ExportOptions): Uint8Array {
+  if (!verifier && !quantize) return bytes;
+  let graph = decodeOnnx(bytes);
+  if (quantize) {
+    if (quantize !== 'int8') throw new InputError(`cannot quantize to "${quantize}"; choose from: int8`);
+    if (graph.constants.some(({ type }) => type === 'int8')) throw new InputError(`${location}: is quantized already`);
+    graph = quantized(graph);
+    if (!graph.constants.some(({ type }) => type === 'int8')) warn('no layer is large enough to gain from int8, so all stay as they are');
+  }
+  if (!verifier) return encodeOnnx(graph, readOnnxMetadata(bytes));
+  return encodeOnnx(verifierGraph(graph, card), {
     voxmetricVerifierVersion: String(VERIFIER_VERSION),
     sampleRate: String(card.sampleRate),
     thresholds: JSON.stringify(card.thresholds),
     calibration: JSON.stringify(card.calibration),
-  };
-  const result = verifier ? encodeOnnx(verifierGraph(decodeOnnx(bytes), card), metadata) : bytes;
+  });
+}
+
+/** Returns the path that was written. */
+export function exportModel(options: ExportOptions): string {
+  const result = exportedBytes(readModel(options), options);
+  const { out = '.', verifier, quantize, force } = options;
+  const name = `${verifier ? 'verifier' : 'model'}${quantize ? `-${quantize}` : ''}.onnx`;
+  const file = path.resolve(isFolder(out) || /[/\\]$/.test(out) ? path.join(out, name) : out);
   if (!force && fs.existsSync(file) && !fs.readFileSync(file).equals(result)) {
     throw new InputError(
       `${file}: already exists; choose another --out, or replace it with --force`,

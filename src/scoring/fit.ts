@@ -24,14 +24,14 @@ export function fitDecision(trials: ScoredTrial[], pTarget = DEFAULT_P_TARGET): 
 type Unfitted = Pick<ModelCard, 'sampleRate' | 'config' | 'cohort' | 'spoof'>;
 
 /** The card with its decisions fitted anew. Without fakes, the spoof calibration stays as it is. */
-export function fitCard(
+export async function fitCard(
   card: Unfitted,
   trials: Trial[],
   embedded: Map<string, Embedded>,
   pTarget?: number,
-): ModelCard {
-  const cosines = scoreTrials(trials, embedded);
-  const asNorm = fitDecision(scoreTrials(trials, embedded, card.cohort), pTarget);
+): Promise<ModelCard> {
+  const cosines = await scoreTrials(trials, embedded);
+  const asNorm = fitDecision(await scoreTrials(trials, embedded, card.cohort), pTarget);
   const spoof =
     card.spoof && hasTask(trials, 'deepfake')
       ? {

@@ -1,10 +1,10 @@
 // From embeddings to the scores of trials.
-import { dot } from '../core/vectors.js';
-import { type Clip, clipKey } from '../corpus/manifest.js';
+import { concatenate } from '../core/vectors.js';
+import { clipKey } from '../corpus/manifest.js';
 import type { Trial, TrialLabel } from '../corpus/trial-list.js';
-import { asNorm, cohortStatistics, type CohortStatistics } from './cohort.js';
 import type { Embedded } from './embedder.js';
 import type { Scores } from './metrics.js';
+import { scorePairs } from './pairs.js';
 
 export interface ScoredTrial {
   label: TrialLabel;
@@ -18,40 +18,20 @@ export interface ScoredTrial {
   method?: string;
 }
 
-type Side = Embedded & { statistics?: CohortStatistics };
-
 /** Cosine scores, or AS-Norm scores when a cohort is given. */
-export function scoreTrials(
-  trials: Trial[],
-  embedded: Map<string, Embedded>,
-  cohort?: Float32Array[],
-): ScoredTrial[] {
-  const sides = new Map<string, Side>();
-  const sideOf = (clip: Clip): Side => {
-    const key = clipKey(clip);
-    let side = sides.get(key);
-    if (!side) {
-      const found = embedded.get(key) as Embedded;
-      sides.set(
-        key,
-        (side = { ...found, statistics: cohort && cohortStatistics(found.embedding, cohort) }),
-      );
-    }
-    return side;
-  };
-  return trials.map(({ reference, question, label }) => {
-    const [a, b] = [sideOf(reference), sideOf(question)];
-    const cosine = dot(a.embedding, b.embedding);
-    const score =
-      a.statistics && b.statistics ? asNorm(cosine, a.statistics, b.statistics) : cosine;
-    return {
-      label,
-      score,
-      spoof: b.spoof,
-      speakers: [reference.speaker, question.speaker],
-      method: question.fake?.method,
-    };
-  });
+export async function scoreTrials(trials: Trial[], embedded: Map<string, Embedded>, cohort?: Float32Array[]): Promise<ScoredTrial[]> {
+  const rows = new Map(Array.from(embedded.keys(), (key, row) => [key, row]));
+  const all = [...embedded.values()];
+  const [first, second] = (['reference', 'question'] as const).map((side) => Int32Array.from(trials, (trial) => rows.get(clipKey(trial[side])) as number));
+  const data = concatenate(all.map(({ embedding }) => embedding));
+  const scores = await scorePairs({ data, shape: [all.length, data.length / all.length] }, { first, second }, cohort);
+  return trials.map(({ reference, question, label }, i) => ({
+    label,
+    score: scores[i],
+    spoof: all[second[i]].spoof,
+    speakers: [reference.speaker, question.speaker],
+    method: question.fake?.method,
+  }));
 }
 
 export type Task = 'speaker' | 'deepfake' | 'sasv';

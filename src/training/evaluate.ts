@@ -28,7 +28,7 @@ export async function withInference<T>(
 ): Promise<T> {
   const outputs = options.isForExport ? undefined : (['embedding', 'projection', 'spoof'] as const);
   const model = encodeOnnx(inferenceGraph(stored, { outputs }));
-  const program = await Program.load(model, options);
+  const program = await Program.load(model, { ...options, sharesCores: true });
   try {
     return await use(program, model);
   } finally {
@@ -38,7 +38,7 @@ export async function withInference<T>(
 
 /** The speaker EER; with a spoof head, its mean with the deepfake EERs of the cosine and the head. */
 export async function validationEer(program: Program, trials: Trial[]): Promise<number> {
-  const scored = scoreTrials(trials, await embedClips(program, clipsOf(trials)));
+  const scored = await scoreTrials(trials, await embedClips(program, clipsOf(trials)));
   if (!scored.every(({ score, spoof = 0 }) => Number.isFinite(score + spoof))) return NaN;
   const sets = [scoresFor('speaker', scored)];
   if (hasTask(scored, 'deepfake'))
@@ -84,7 +84,7 @@ export function exportedModel(
     const unfitted = { sampleRate: SAMPLE_RATE, config: stored.config, cohort, spoof };
     return withOnnxMetadata(
       model,
-      cardMetadata(fitCard(unfitted, trials, await embedClips(program, clipsOf(trials)))),
+      cardMetadata(await fitCard(unfitted, trials, await embedClips(program, clipsOf(trials)))),
     );
   });
 }

@@ -1,0 +1,96 @@
+// `npm run bench [names] [--json] [--threads N]`: voxmetric and its Python peers, taking turns.
+import { execFileSync } from 'node:child_process';
+import fs from 'node:fs';
+import os from 'node:os';
+import path from 'node:path';
+import { setTimeout } from 'node:timers/promises';
+import { parseArgs } from 'node:util';
+import { JOBS, type Order } from './jobs.js';
+import { inRepository, Side } from './side.js';
+import type { Measurement } from './worker.js';
+
+const WARM_UPS = 2;
+
+/** A CPU with no bf16 instructions emulates them. Beyond this many times fp32, it is not waited for. */
+const BF16_PATIENCE = 4;
+
+interface Result {
+  name: string;
+  /** The tuned fp32 peer's median time over ours. */
+  speedup: number;
+  seconds: number;
+  peerSeconds: number;
+  /** Null if it is over `BF16_PATIENCE` times slower than fp32. */
+  peerBf16Seconds?: number | null;
+  peakBytes?: number;
+  peerPeakBytes?: number;
+}
+
+const medianSeconds = (all: Measurement[]): number => all.map(({ seconds }) => seconds).sort((a, b) => a - b)[all.length >> 1];
+
+async function bf16Seconds(order: Order, fp32Seconds: number, times: number): Promise<number | null> {
+  const side = await Side.start('peer', { ...order, bf16: true });
+  const patience = setTimeout(1000 * (1 + WARM_UPS * BF16_PATIENCE * fp32Seconds), null, { ref: false });
+  const isUsable = await Promise.race([side.run(WARM_UPS).catch(() => null), patience]);
+  const seconds = isUsable && medianSeconds(await side.run(times));
+  await side.stop();
+  return seconds && seconds <= BF16_PATIENCE * fp32Seconds ? seconds : null;
+}
+
+async function compare(name: string, threads: number, withBf16: boolean): Promise<Result> {
+  const { job, rounds, repeats = 1 } = JOBS[name];
+  const folder = fs.mkdtempSync(path.join(os.tmpdir(), 'voxmetric-bench-'));
+  const order = { ...job, folder, threads, bf16: false };
+  const sides = [await Side.start('ours', order), await Side.start('peer', order)];
+  for (const side of sides) await side.run(WARM_UPS * repeats);
+  for (let round = 0; round < rounds; round++)
+    for (const side of sides) side.measurements.push(...(await side.run(repeats)));
+  for (const side of sides) await side.stop();
+
+  const [ours, peer] = sides.map(({ measurements }) => ({ ...measurements.at(-1), seconds: medianSeconds(measurements) }));
+  for (const [key, value] of Object.entries(ours.answer ?? {})) {
+    if (!(Math.abs(value - (peer.answer?.[key] ?? NaN)) < 1e-3)) throw new Error(`${name}: our ${key} is ${value}, and the peer's ${peer.answer?.[key]}`);
+  }
+  const result: Result = { name, speedup: peer.seconds / ours.seconds, seconds: ours.seconds, peerSeconds: peer.seconds };
+  if (job.kind === 'train') Object.assign(result, { peakBytes: ours.peakBytes, peerPeakBytes: peer.peakBytes });
+  if (withBf16 && (job.kind === 'train' || job.kind === 'embed')) result.peerBf16Seconds = await bf16Seconds(order, peer.seconds, 3 * repeats);
+  fs.rmSync(folder, { recursive: true });
+  return result;
+}
+
+function describe({ name, speedup, seconds, peerSeconds, peerBf16Seconds, peakBytes, peerPeakBytes }: Result): string {
+  const time = (value: number): string => `${(1000 * value).toFixed(0)} ms`;
+  const memory = (bytes?: number): string => (bytes ? `, ${(bytes / 1e9).toFixed(2)} GB` : '');
+  const bf16 = peerBf16Seconds === undefined ? '' : `; bf16 ${peerBf16Seconds ? time(peerBf16Seconds) : `over ${BF16_PATIENCE} times slower`}`;
+  return `${name.padEnd(16)} ${speedup.toFixed(2)}x  ours ${time(seconds)}${memory(peakBytes)}; peer ${time(peerSeconds)}${memory(peerPeakBytes)}${bf16}`;
+}
+
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: { json: { type: 'boolean' }, threads: { type: 'string' }, 'no-bf16': { type: 'boolean' } },
+});
+const unknown = positionals.find((name) => !JOBS[name]);
+if (unknown) {
+  console.error(`unknown benchmark "${unknown}"; choose from: ${Object.keys(JOBS).join(', ')}`);
+  process.exit(2);
+}
+execFileSync('bash', [inRepository('scripts/setup-python.sh')], { stdio: 'inherit' });
+const threads = Number(values.threads ?? os.availableParallelism());
+const hardware = `${os.cpus()[0].model}, ${threads} threads`;
+const show = values.json ? console.error : console.log;
+show(hardware);
+const results: Result[] = [];
+let gemmGflops: { ours: number; peer: number } | undefined;
+for (const name of positionals.length > 0 ? positionals : Object.keys(JOBS)) {
+  const { job } = JOBS[name];
+  const result = await compare(name, threads, !values['no-bf16']);
+  if (job.kind === 'gemm') {
+    const [ours, peer] = [result.seconds, result.peerSeconds].map((seconds) => Math.round((2 * job.size ** 3) / seconds / 1e9));
+    gemmGflops = { ours, peer };
+    show(`Gemm limit: ONNX Runtime ${ours} GFLOP/s, PyTorch ${peer} GFLOP/s`);
+  } else {
+    results.push(result);
+    show(describe(result));
+  }
+}
+if (values.json) console.log(JSON.stringify({ hardware, results, gemmGflops }));
