@@ -4,7 +4,9 @@ import typescript from 'typescript-eslint';
 // Folders of src/, top first. A folder may import only from rows below its own.
 const layers = [
   ['cli'],
+  ['experiments'],
   ['training'],
+  ['tracking'],
   ['scoring'],
   ['models'],
   ['corpus'],

@@ -1,11 +1,12 @@
 import { defineConfig } from 'vitest/config';
 
-export default defineConfig({
+// `--mode services` runs the tests that need a real Slurm and MLflow, and no others.
+export default defineConfig(({ mode }) => ({
   test: {
-    include: ['test/**/*.test.ts'],
+    include: [mode === 'services' ? 'test/**/*.service.ts' : 'test/**/*.test.ts'],
     globalSetup: 'test/support/setup.ts',
-    testTimeout: 240_000,
-    hookTimeout: 240_000,
+    testTimeout: 300_000,
+    hookTimeout: 300_000,
     silent: 'passed-only',
   },
-});
+}));

@@ -16,7 +16,13 @@ export type Order<Kind = Job['kind']> = Extract<Job, { kind: Kind }> & {
   bf16: boolean;
 };
 
-const training = (channels: number, clips: number, seconds: number): Job => ({ kind: 'train', channels, clips, samples: seconds * SAMPLE_RATE, speakers: 1_000 });
+const training = (channels: number, clips: number, seconds: number): Job => ({
+  kind: 'train',
+  channels,
+  clips,
+  samples: seconds * SAMPLE_RATE,
+  speakers: 1_000,
+});
 
 const CLIP = { channels: 512, samples: 5 * SAMPLE_RATE };
 
@@ -29,6 +35,9 @@ export const JOBS: Record<string, { job: Job; rounds: number; repeats?: number }
   'embed-int8': { job: { kind: 'embed', ...CLIP, int8: true }, rounds: 9, repeats: 7 },
   'cold-infer': { job: { kind: 'infer', ...CLIP }, rounds: 5 },
   // About the size of VoxCeleb1-E, with a cohort as large as a model stores.
-  'score-trials': { job: { kind: 'score', trials: 600_000, clips: 150_000, speakers: 1_250, cohort: 1_000 }, rounds: 5 },
+  'score-trials': {
+    job: { kind: 'score', trials: 600_000, clips: 150_000, speakers: 1_250, cohort: 1_000 },
+    rounds: 5,
+  },
   gemm: { job: { kind: 'gemm', size: 2_048 }, rounds: 9 },
 };

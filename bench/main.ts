@@ -26,11 +26,18 @@ interface Result {
   peerPeakBytes?: number;
 }
 
-const medianSeconds = (all: Measurement[]): number => all.map(({ seconds }) => seconds).sort((a, b) => a - b)[all.length >> 1];
+const medianSeconds = (all: Measurement[]): number =>
+  all.map(({ seconds }) => seconds).sort((a, b) => a - b)[all.length >> 1];
 
-async function bf16Seconds(order: Order, fp32Seconds: number, times: number): Promise<number | null> {
+async function bf16Seconds(
+  order: Order,
+  fp32Seconds: number,
+  times: number,
+): Promise<number | null> {
   const side = await Side.start('peer', { ...order, bf16: true });
-  const patience = setTimeout(1000 * (1 + WARM_UPS * BF16_PATIENCE * fp32Seconds), null, { ref: false });
+  const patience = setTimeout(1000 * (1 + WARM_UPS * BF16_PATIENCE * fp32Seconds), null, {
+    ref: false,
+  });
   const isUsable = await Promise.race([side.run(WARM_UPS).catch(() => null), patience]);
   const seconds = isUsable && medianSeconds(await side.run(times));
   await side.stop();
@@ -47,27 +54,53 @@ async function compare(name: string, threads: number, withBf16: boolean): Promis
     for (const side of sides) side.measurements.push(...(await side.run(repeats)));
   for (const side of sides) await side.stop();
 
-  const [ours, peer] = sides.map(({ measurements }) => ({ ...measurements.at(-1), seconds: medianSeconds(measurements) }));
+  const [ours, peer] = sides.map(({ measurements }) => ({
+    ...measurements.at(-1),
+    seconds: medianSeconds(measurements),
+  }));
   for (const [key, value] of Object.entries(ours.answer ?? {})) {
-    if (!(Math.abs(value - (peer.answer?.[key] ?? NaN)) < 1e-3)) throw new Error(`${name}: our ${key} is ${value}, and the peer's ${peer.answer?.[key]}`);
+    if (!(Math.abs(value - (peer.answer?.[key] ?? NaN)) < 1e-3))
+      throw new Error(`${name}: our ${key} is ${value}, and the peer's ${peer.answer?.[key]}`);
   }
-  const result: Result = { name, speedup: peer.seconds / ours.seconds, seconds: ours.seconds, peerSeconds: peer.seconds };
-  if (job.kind === 'train') Object.assign(result, { peakBytes: ours.peakBytes, peerPeakBytes: peer.peakBytes });
-  if (withBf16 && (job.kind === 'train' || job.kind === 'embed')) result.peerBf16Seconds = await bf16Seconds(order, peer.seconds, 3 * repeats);
+  const result: Result = {
+    name,
+    speedup: peer.seconds / ours.seconds,
+    seconds: ours.seconds,
+    peerSeconds: peer.seconds,
+  };
+  if (job.kind === 'train')
+    Object.assign(result, { peakBytes: ours.peakBytes, peerPeakBytes: peer.peakBytes });
+  if (withBf16 && (job.kind === 'train' || job.kind === 'embed'))
+    result.peerBf16Seconds = await bf16Seconds(order, peer.seconds, 3 * repeats);
   fs.rmSync(folder, { recursive: true });
   return result;
 }
 
-function describe({ name, speedup, seconds, peerSeconds, peerBf16Seconds, peakBytes, peerPeakBytes }: Result): string {
+function describe({
+  name,
+  speedup,
+  seconds,
+  peerSeconds,
+  peerBf16Seconds,
+  peakBytes,
+  peerPeakBytes,
+}: Result): string {
   const time = (value: number): string => `${(1000 * value).toFixed(0)} ms`;
   const memory = (bytes?: number): string => (bytes ? `, ${(bytes / 1e9).toFixed(2)} GB` : '');
-  const bf16 = peerBf16Seconds === undefined ? '' : `; bf16 ${peerBf16Seconds ? time(peerBf16Seconds) : `over ${BF16_PATIENCE} times slower`}`;
+  const bf16 =
+    peerBf16Seconds === undefined
+      ? ''
+      : `; bf16 ${peerBf16Seconds ? time(peerBf16Seconds) : `over ${BF16_PATIENCE} times slower`}`;
   return `${name.padEnd(16)} ${speedup.toFixed(2)}x  ours ${time(seconds)}${memory(peakBytes)}; peer ${time(peerSeconds)}${memory(peerPeakBytes)}${bf16}`;
 }
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { json: { type: 'boolean' }, threads: { type: 'string' }, 'no-bf16': { type: 'boolean' } },
+  options: {
+    json: { type: 'boolean' },
+    threads: { type: 'string' },
+    'no-bf16': { type: 'boolean' },
+  },
 });
 const unknown = positionals.find((name) => !JOBS[name]);
 if (unknown) {
@@ -85,7 +118,9 @@ for (const name of positionals.length > 0 ? positionals : Object.keys(JOBS)) {
   const { job } = JOBS[name];
   const result = await compare(name, threads, !values['no-bf16']);
   if (job.kind === 'gemm') {
-    const [ours, peer] = [result.seconds, result.peerSeconds].map((seconds) => Math.round((2 * job.size ** 3) / seconds / 1e9));
+    const [ours, peer] = [result.seconds, result.peerSeconds].map((seconds) =>
+      Math.round((2 * job.size ** 3) / seconds / 1e9),
+    );
     gemmGflops = { ours, peer };
     show(`Gemm limit: ONNX Runtime ${ours} GFLOP/s, PyTorch ${peer} GFLOP/s`);
   } else {

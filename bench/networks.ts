@@ -21,20 +21,28 @@ import type { Order } from './jobs.js';
 import type { Work } from './worker.js';
 
 const random = new Random('bench');
-const noise = (length: number): Float32Array => Float32Array.from({ length }, () => 0.1 * random.normal());
+const noise = (length: number): Float32Array =>
+  Float32Array.from({ length }, () => 0.1 * random.normal());
 
 const recipeOf = (channels: number, samples = SAMPLE_RATE): Recipe =>
-  parseRecipe({ model: { channels }, batch: { cropSeconds: samples / SAMPLE_RATE } }, 'the benchmark');
+  parseRecipe(
+    { model: { channels }, batch: { cropSeconds: samples / SAMPLE_RATE } },
+    'the benchmark',
+  );
 
 export function train({ channels, clips, samples, speakers, threads }: Order<'train'>): Work {
   const recipe = recipeOf(channels, samples);
   const objective = createObjective(recipe, speakers);
-  const trainer = new Trainer(recipe, objective, {}, { threads });
+  const trainer = new Trainer(recipe, speakers, {}, { threads });
   const labels = Array.from({ length: clips }, (_, voice) => ({ voice }));
   const waveform = { shape: [clips, samples], data: noise(clips * samples) };
   let step = 0;
   return () => {
-    const batch = { waveform, ...drawMasks(recipe, clips, random), ...objective.feed({ labels, progress: 1, random }) };
+    const batch = {
+      waveform,
+      ...drawMasks(recipe, clips, random),
+      ...objective.feed({ labels, progress: 1, random }),
+    };
     return trainer.step([batch], ++step, 0.001);
   };
 }
@@ -43,15 +51,34 @@ function untrainedModel(channels: number, folder: string): string {
   const { frontend, model } = recipeOf(channels);
   const config = { frontend, model };
   const graph = inferenceGraph({ config, weights: initialWeights(weightSpecs(config), 1) });
-  const decision = { thresholds: { eer: 0.5, minDcf: 0.5, pTarget: 0.01 }, calibration: { scale: 1, offset: 0 } };
+  const decision = {
+    thresholds: { eer: 0.5, minDcf: 0.5, pTarget: 0.01 },
+    calibration: { scale: 1, offset: 0 },
+  };
   const cohort = Array.from({ length: 1_000 }, () => noise(model.embeddingSize));
   const file = path.join(folder, 'untrained.onnx');
-  fs.writeFileSync(file, encodeOnnx(graph, cardMetadata({ sampleRate: SAMPLE_RATE, config, cohort, ...decision, asNorm: decision })));
+  fs.writeFileSync(
+    file,
+    encodeOnnx(
+      graph,
+      cardMetadata({ sampleRate: SAMPLE_RATE, config, cohort, ...decision, asNorm: decision }),
+    ),
+  );
   return file;
 }
 
-export async function embed({ channels, samples, int8, folder, threads }: Order<'embed'>): Promise<Work> {
-  const exported = exportModel({ model: untrainedModel(channels, folder), out: folder, quantize: int8 ? 'int8' : undefined });
+export async function embed({
+  channels,
+  samples,
+  int8,
+  folder,
+  threads,
+}: Order<'embed'>): Promise<Work> {
+  const exported = exportModel({
+    model: untrainedModel(channels, folder),
+    out: folder,
+    quantize: int8 ? 'int8' : undefined,
+  });
   const model = await loadModel({ model: exported, threads });
   const audio = { samples: noise(samples), sampleRate: SAMPLE_RATE };
   return () => model.embed(audio);
@@ -61,7 +88,18 @@ export function infer({ channels, samples, folder, threads }: Order<'infer'>): W
   const [a, b] = ['a.wav', 'b.wav'].map((name) => path.join(folder, name));
   for (const file of [a, b]) writeWav(file, noise(samples));
   const main = fileURLToPath(import.meta.resolve('#dist/cli/main.js'));
-  const args = [main, 'infer', '--model', untrainedModel(channels, folder), '--reference', a, '--question', b, '--threads', String(threads)];
+  const args = [
+    main,
+    'infer',
+    '--model',
+    untrainedModel(channels, folder),
+    '--reference',
+    a,
+    '--question',
+    b,
+    '--threads',
+    String(threads),
+  ];
   return async () => execFileSync(process.execPath, args, { stdio: 'pipe' });
 }
 

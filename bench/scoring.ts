@@ -10,21 +10,45 @@ import type { Work } from './worker.js';
 
 const SIZE = 192;
 
-export function score({ trials, clips, speakers, cohort: members, folder, threads }: Order<'score'>): Work {
+export function score({
+  trials,
+  clips,
+  speakers,
+  cohort: members,
+  folder,
+  threads,
+}: Order<'score'>): Work {
   const random = new Random('scores');
   const noise = Float32Array.from({ length: 2 ** 20 }, () => random.normal());
-  const draw = (): Float32Array => noise.subarray(random.below(noise.length - SIZE)).subarray(0, SIZE);
+  const draw = (): Float32Array =>
+    noise.subarray(random.below(noise.length - SIZE)).subarray(0, SIZE);
   const voices = Array.from({ length: speakers }, draw);
-  const data = concatenate(Array.from({ length: clips }, (_, i) => meanDirection([voices[i % speakers], draw(), draw(), draw()])));
+  const data = concatenate(
+    Array.from({ length: clips }, (_, i) =>
+      meanDirection([voices[i % speakers], draw(), draw(), draw()]),
+    ),
+  );
   const cohort = Array.from({ length: members }, () => meanDirection([draw()]));
   const first = Int32Array.from({ length: trials }, () => random.below(clips));
   const labels = Uint8Array.from(first, (_, i) => i % 2);
-  const second = first.map((clip, i) => (clip + (labels[i] ? speakers * (1 + random.below(99)) : 1 + random.below(speakers - 1))) % clips);
-  for (const [name, values] of Object.entries({ embeddings: data, cohort: concatenate(cohort), first, second, labels }))
+  const second = first.map(
+    (clip, i) =>
+      (clip + (labels[i] ? speakers * (1 + random.below(99)) : 1 + random.below(speakers - 1))) %
+      clips,
+  );
+  for (const [name, values] of Object.entries({
+    embeddings: data,
+    cohort: concatenate(cohort),
+    first,
+    second,
+    labels,
+  }))
     fs.writeFileSync(path.join(folder, name), values);
 
   return async () => {
-    const scores = await scorePairs({ data, shape: [clips, SIZE] }, { first, second }, cohort, { threads });
+    const scores = await scorePairs({ data, shape: [clips, SIZE] }, { first, second }, cohort, {
+      threads,
+    });
     const sorted = [0, 1].map(() => new Float64Array(trials));
     const counts = [0, 0];
     for (let i = 0; i < trials; i++) sorted[labels[i]][counts[labels[i]]++] = scores[i];

@@ -8,7 +8,8 @@ import { fileURLToPath } from 'node:url';
 import type { Order } from './jobs.js';
 import type { Measurement } from './worker.js';
 
-export const inRepository = (file: string): string => fileURLToPath(new URL(`../../${file}`, import.meta.url));
+export const inRepository = (file: string): string =>
+  fileURLToPath(new URL(`../../${file}`, import.meta.url));
 
 /** With glibc's defaults PyTorch gives memory back after each layer, and loses its time to page faults. */
 const TUNED_ALLOCATOR = {
@@ -29,9 +30,17 @@ export class Side {
   }
 
   static async start(who: 'ours' | 'peer', order: Order): Promise<Side> {
-    const [program, script] = who === 'ours' ? [process.execPath, 'bench/build/worker.js'] : [inRepository('.venv/bin/python'), 'bench/peer/worker.py'];
+    const [program, script] =
+      who === 'ours'
+        ? [process.execPath, 'bench/build/worker.js']
+        : [inRepository('.venv/bin/python'), 'bench/peer/worker.py'];
     const tuning = who === 'peer' && { ...TUNED_ALLOCATOR, OMP_NUM_THREADS: String(order.threads) };
-    const side = new Side(spawn(program, [inRepository(script), JSON.stringify(order)], { stdio: ['pipe', 'pipe', 'inherit'], env: { ...process.env, ...tuning } }));
+    const side = new Side(
+      spawn(program, [inRepository(script), JSON.stringify(order)], {
+        stdio: ['pipe', 'pipe', 'inherit'],
+        env: { ...process.env, ...tuning },
+      }),
+    );
     await side.reply();
     return side;
   }

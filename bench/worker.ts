@@ -29,5 +29,7 @@ while (!(await requests.next()).done) {
   const result = await work();
   const seconds = (performance.now() - started) / 1000;
   const answer = order.kind === 'score' ? result : undefined;
-  console.log(JSON.stringify({ seconds, peakBytes: process.resourceUsage().maxRSS * 1024, answer }));
+  console.log(
+    JSON.stringify({ seconds, peakBytes: process.resourceUsage().maxRSS * 1024, answer }),
+  );
 }

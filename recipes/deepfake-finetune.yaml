@@ -2,5 +2,5 @@
 version: 1
 extends: finetune
 deepfake: { mining: random, share: 0.5 }
-steps: 300
+steps: 250
 optimizer: { learningRate: 0.002 }

@@ -2,4 +2,4 @@
 version: 1
 extends: supcon
 deepfake: { mining: random, share: 0.5 }
-steps: 1000
+steps: 500

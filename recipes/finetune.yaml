@@ -1,6 +1,6 @@
 # Adapts a trained model (--init) to other speakers. The front end and width are the model's own.
 version: 1
-extends: default
+extends: quick
 losses:
   - { name: supcon, temperature: 0.07 }
 steps: 400

@@ -1,6 +1,5 @@
 # The hardest triplets of each batch, which take over gradually so that nothing collapses.
 version: 1
-extends: default
+extends: quick
 losses:
   - { name: triplet, mining: hard, margin: 0.2, warmup: 0.7 }
-steps: 1000

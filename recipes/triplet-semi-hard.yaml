@@ -1,6 +1,5 @@
 # Triplets whose negative is farther than the positive, but within the margin.
 version: 1
-extends: default
+extends: quick
 losses:
   - { name: triplet, mining: semi-hard, margin: 0.3 }
-steps: 1000

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Sets up .venv with the Python peers that the benchmarks and conformance tests compare against.
+# Sets up .venv with the Python peers of the benchmarks, and MLflow for the service tests.
 # voxmetric itself never needs it.
 set -euo pipefail
 cd "$(dirname "$0")/.."

@@ -3,7 +3,7 @@ import type { TrainOptions } from './training/plan.js';
 import type { TrainResult } from './training/train.js';
 
 export { InputError } from './core/errors.js';
-export { analytics, type AnalyticsOptions, type AnalyticsResult } from './scoring/analytics.js';
+export type { AnalyticsOptions, AnalyticsResult } from './scoring/analytics.js';
 export { exportModel, type ExportOptions } from './scoring/export.js';
 export {
   type Audio,
@@ -12,6 +12,7 @@ export {
   type Verification,
   type VerifyOptions,
 } from './scoring/speaker-model.js';
+export { trackedAnalytics as analytics } from './tracking/tracked-analytics.js';
 export type { TrainOptions, TrainResult };
 
 /** Trains a model into a run folder. The options are the flags of `voxmetric train`. */

@@ -88,7 +88,7 @@ export function addAnalytics(program: Command): void {
     .option('--skip-bad-files', 'leave out unusable audio instead of stopping')
     .option('--out <dir>', 'where analytics.csv and reports/ go (default: here)');
   addDataFlags(addModelFlags(command)).action(async (flags: Flags) => {
-    const { analytics } = await import('../scoring/analytics.js');
+    const { trackedAnalytics } = await import('../tracking/tracked-analytics.js');
     const splits = (['train', 'valid', 'test'] as const).filter(
       (split) => flags[split] ?? split === 'test',
     );
@@ -100,7 +100,7 @@ export function addAnalytics(program: Command): void {
         'every split or every task is switched off, so there is nothing to report',
       );
     const optionalSplits = flags.test === undefined && splits.length > 1 ? ['test' as const] : [];
-    const result = await analytics({
+    const result = await trackedAnalytics({
       ...flags,
       splits,
       optionalSplits,

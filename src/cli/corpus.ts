@@ -1,3 +1,4 @@
+import path from 'node:path';
 import type { Command } from 'commander';
 import { abridged } from '../core/collections.js';
 import { percent } from '../core/log.js';
@@ -107,7 +108,26 @@ function addSpoof(corpus: Command): void {
   });
 }
 
+function addSynthetic(corpus: Command): void {
+  addCommand(
+    corpus,
+    'synthetic',
+    'generate a small corpus of synthetic voices, to try things out on',
+  )
+    .option('--out <dir>', 'the new corpus', 'data/synthetic')
+    .action(async (flags: Flags<{ out: string }>) => {
+      const { writeSyntheticCorpus } = await import('../corpus/synthetic.js');
+      const location = path.resolve(flags.out);
+      writeSyntheticCorpus(location);
+      print(
+        flags,
+        { location },
+        `${location} holds synthetic voices. Results on them say nothing about real ones.`,
+      );
+    });
+}
+
 export function addCorpus(program: Command): void {
   const corpus = program.command('corpus').description('check, download and make corpora');
-  for (const add of [addCheck, addDownload, addSpoof]) add(corpus);
+  for (const add of [addCheck, addDownload, addSpoof, addSynthetic]) add(corpus);
 }

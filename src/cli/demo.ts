@@ -5,8 +5,6 @@ import { describeAnalytics } from './analytics.js';
 import { addCommand, addEngineFlags, print } from './flags.js';
 import { describeVerification } from './infer.js';
 
-const SIZE = { speakers: { train: 40, valid: 10, test: 10 }, clipsEach: 5, seconds: 2 };
-
 const CAVEAT =
   'The corpus is synthetic: these figures show that the pipeline works, and say nothing about real voices.';
 
@@ -17,22 +15,23 @@ export function addDemo(program: Command): void {
     'train on a small synthetic corpus, evaluate, export and compare clips',
   ).option('--out <dir>', 'a new folder for everything that it makes', 'voxmetric-demo');
   addEngineFlags(command).action(
-    async (flags: { out: string; threads?: number; json?: boolean }) => {
+    async (flags: { out: string; threads?: number; device?: string; json?: boolean }) => {
       const { analytics, exportModel, loadModel, train } = await import('../index.js');
       const { writeSyntheticCorpus } = await import('../corpus/synthetic.js');
       const { makeNewFolder } = await import('../formats/files.js');
-      const { threads } = flags;
+      const { threads, device } = flags;
       const out = path.resolve(makeNewFolder(flags.out));
       const dataset = path.join(out, 'synthetic');
       note(`generating a synthetic corpus in ${dataset}`);
-      writeSyntheticCorpus(dataset, SIZE);
+      writeSyntheticCorpus(dataset);
       const { model, steps } = await train({
         dataset,
         recipe: 'demo',
         out: path.join(out, 'run'),
         threads,
+        device,
       });
-      const evaluation = await analytics({ model, out, threads });
+      const evaluation = await analytics({ model, out, threads, device });
       const onnx = exportModel({ model, out });
       const verifier = exportModel({ model, out, verifier: true });
 

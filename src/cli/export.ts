@@ -13,7 +13,12 @@ export function addExport(program: Command): void {
       '--verifier',
       'write the graph that takes two waveforms and gives a score and a decision',
     )
-    .addOption(new Option('--quantize <type>', 'compute the large layers in integers, which is quicker').choices(['int8']))
+    .addOption(
+      new Option(
+        '--quantize <type>',
+        'compute the large layers in integers, which is quicker',
+      ).choices(['int8']),
+    )
     .option('--force', 'replace a file of the same name');
   addModelFlags(command).action(async (flags: ExportOptions & { json?: boolean }) => {
     const { exportModel } = await import('../scoring/export.js');

@@ -2,6 +2,7 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { InputError } from '../core/errors.js';
 import type { Limits, SplitLimits } from '../corpus/splits.js';
+import { deviceNamed } from '../engine/devices.js';
 
 const SPLITS = ['train', 'valid', 'test'] as const;
 
@@ -37,6 +38,8 @@ export const list = (text: string, earlier: string[] = []): string[] => [
   ...text.split(','),
 ];
 
+export const deviceList = (text: string): string[] => list(text).map(deviceNamed);
+
 export function addCommand(parent: Command, usage: string, description: string): Command {
   return parent
     .command(usage)
@@ -51,7 +54,11 @@ export function print({ json }: { json?: boolean }, result: object, text: string
 
 export function addEngineFlags(command: Command): Command {
   return command
-    .addOption(new Option('--device <name>', 'where to compute').choices(['auto', 'cpu']))
+    .option(
+      '--device <name>',
+      'auto, cpu, webgpu, cuda:N or tensorflow (default: auto to train and evaluate, else cpu)',
+      deviceNamed,
+    )
     .option('--threads <n>', 'CPU threads (default: all cores)', count);
 }
 

@@ -38,6 +38,11 @@ export function describeVerification({
 const threshold = (text: string): VerifyOptions['threshold'] =>
   /^eer$/i.test(text) ? 'eer' : /^min[-_]?dcf$/i.test(text) ? 'minDcf' : number(text);
 
+export const requireRecordings = (flags: Flags): { references: string[]; question: string } => ({
+  references: required(flags.reference ?? flags.referenceAudio, '--reference'),
+  question: required(flags.question ?? flags.audioInQuestion, '--question'),
+});
+
 export function addInfer(program: Command): void {
   const command = addCommand(
     program,
@@ -56,8 +61,7 @@ export function addInfer(program: Command): void {
     .option('--audio-in-question <file>', 'the same as --question')
     .option('--audio-in-question2 <file>', 'a second recording to judge');
   addModelFlags(command).action(async (flags: Flags) => {
-    const references = required(flags.reference ?? flags.referenceAudio, '--reference');
-    const question = required(flags.question ?? flags.audioInQuestion, '--question');
+    const { references, question } = requireRecordings(flags);
     const { loadModel } = await import('../scoring/speaker-model.js');
     const model = await loadModel(flags);
     const result = await model.verify(references, question, flags);

@@ -9,6 +9,7 @@ import {
   amount,
   boolean,
   count,
+  deviceList,
   limitsOf,
   list,
   print,
@@ -62,6 +63,16 @@ export function addTrain(program: Command): void {
     .option('--batch-size <n>', 'clips in a batch; each is the anchor of a triplet', count)
     .option('--batch-size-test-eval <n>', 'no effect: evaluation embeds each clip alone', count)
     .option('--accumulation-steps <n>', 'batches in a step', count)
+    .option(
+      '--chunk-size <n>',
+      'clips that go through the network at once; the loss still sees the whole batch',
+      count,
+    )
+    .option(
+      '--devices <names>',
+      'split each batch over these devices, such as cuda:0,cuda:1',
+      deviceList,
+    )
     .option('--max-length <samples>', 'length of a crop at 16 kHz; 0 for 10 s', whole)
     .option('--learning-rate <x>', 'at its peak', amount)
     .option('--weight-decay <x>', "the optimiser's weight decay", amount)

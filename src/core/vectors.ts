@@ -49,8 +49,8 @@ export function concatenate(parts: readonly Float32Array[]): Float32Array {
 
 /** A row-major array of numbers and its shape. */
 export interface NdArray<Data = Float32Array> {
- shape: number[];
- data: Data;
+  shape: number[];
+  data: Data;
 }
 
 export const sizeOf = (shape: readonly number[]): number => shape.reduce((a, b) => a * b, 1);

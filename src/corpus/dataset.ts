@@ -2,9 +2,9 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { z } from 'zod';
-import { checkVersion, InputError } from '../core/errors.js';
+import { InputError } from '../core/errors.js';
 import { isFolder, listFolder } from '../formats/files.js';
-import { readYaml, section, validate } from '../formats/settings.js';
+import { readConfig, section } from '../formats/settings.js';
 import { forwardSlashes } from '../formats/text.js';
 import { type Manifest, noClips, type Split, SPLITS, validateManifest } from './manifest.js';
 import { asvspoof } from './readers/asvspoof.js';
@@ -32,7 +32,6 @@ const CORPORA: Record<string, RegExp> = {
 
 const WITH_FAKES = ['BSI', 'ASVspoof2019', 'ASVspoof5'];
 
-const CONFIG_FILE = 'configs/datasets.yaml';
 const CONFIG_VERSION = 1;
 
 const configSchema = section({
@@ -70,17 +69,10 @@ function locateCorpus(name: string, folderName: RegExp, root: string): string {
   );
 }
 
-function readConfig(): z.output<typeof configSchema> {
-  const config = validate(
-    configSchema,
-    fs.existsSync(CONFIG_FILE) ? readYaml(CONFIG_FILE) : {},
-    CONFIG_FILE,
-  );
-  checkVersion(CONFIG_FILE, config.version, CONFIG_VERSION);
-  return config;
-}
+const datasetsConfig = (): z.output<typeof configSchema> =>
+  readConfig('datasets', configSchema, CONFIG_VERSION);
 
-export const defaultDataRoot = (): string => forwardSlashes(readConfig().dataRoot);
+export const defaultDataRoot = (): string => forwardSlashes(datasetsConfig().dataRoot);
 
 export function locateDataset({
   dataset,
@@ -93,7 +85,7 @@ export function locateDataset({
     splitSeed,
   });
   const base = dataset.replace(/\.(genuine|deepfake)$/i, '');
-  const configured = new Map(Object.entries(readConfig().datasets ?? {}));
+  const configured = new Map(Object.entries(datasetsConfig().datasets ?? {}));
   const own = configured.get(dataset) ?? configured.get(base);
   if (own) return at(path.resolve(root, forwardSlashes(own)));
   if (fs.existsSync(dataset)) return at(dataset);

@@ -1,5 +1,6 @@
 // A small synthetic corpus, for trying the tools without data. Its "speakers" are settings of a
 // formant synthesiser that strings vowels together: results on it say nothing about real voices.
+import fs from 'node:fs';
 import path from 'node:path';
 import { applyFilters, highPass, peaking } from '../audio/filters.js';
 import { SAMPLE_RATE } from '../audio/limits.js';
@@ -72,10 +73,12 @@ export interface SyntheticSize {
   seconds: number;
 }
 
-/** Writes <folder>/<split>/<speaker>/<speaker>-<n>.wav. */
+const USUAL_SIZE = { speakers: { train: 40, valid: 10, test: 10 }, clipsEach: 5, seconds: 2 };
+
+/** Writes <folder>/<split>/<speaker>/<speaker>-<n>.wav. Files that are there stay. */
 export function writeSyntheticCorpus(
   folder: string,
-  { speakers, clipsEach, seconds }: SyntheticSize,
+  { speakers, clipsEach, seconds }: SyntheticSize = USUAL_SIZE,
 ): void {
   for (const split of SPLITS) {
     for (let number = 1; number <= speakers[split]; number++) {
@@ -83,10 +86,9 @@ export function writeSyntheticCorpus(
       const random = new Random('synthetic', speaker);
       const voice = drawVoice(random);
       for (let clip = 1; clip <= clipsEach; clip++) {
-        writeWav(
-          path.join(folder, split, speaker, `${speaker}-${clip}.wav`),
-          utterance(voice, seconds * random.uniform(0.8, 1.2), random),
-        );
+        const file = path.join(folder, split, speaker, `${speaker}-${clip}.wav`);
+        const waveform = utterance(voice, seconds * random.uniform(0.8, 1.2), random);
+        if (!fs.existsSync(file)) writeWav(file, waveform);
       }
     }
   }

@@ -1,6 +1,7 @@
 // Batch normalisation, alone and fused with the convolution and ReLU before it.
 import * as tf from '@tensorflow/tfjs';
 import {
+  asRows,
   CHANNELS,
   convolveForward,
   inputGradient,
@@ -10,7 +11,7 @@ import {
   weightGradient,
 } from './convolution.js';
 import { withGradient } from './gradients.js';
-import { fusedOp } from './tracer.js';
+import { cpuFusedOp } from './tracer.js';
 
 const EPSILON = 1e-5;
 
@@ -30,7 +31,7 @@ export function normalise(
   variance: tf.Tensor,
   epsilon = EPSILON,
 ): tf.Tensor {
-  return fusedOp(
+  return cpuFusedOp(
     [x, gain, shift, mean, variance],
     [x.shape],
     (graph, names) => [graph.node('BatchNormalization', names, { epsilon: { float: epsilon } })],
@@ -58,7 +59,7 @@ export function affine(x: tf.Tensor, scale: tf.Tensor, shift: tf.Tensor): tf.Ten
 
 /** Normalises by the batch's own statistics, and returns the result, the mean and 1/deviation. */
 function normaliseBatch(x: tf.Tensor, { gain, shift, observe }: Norm): tf.Tensor[] {
-  const [y, mean, variance] = fusedOp(
+  const [y, mean, variance] = cpuFusedOp(
     // The running statistics are overwritten in place, so each node gets zeros of its own.
     [x, gain, shift, tf.mul(gain, 0), tf.mul(shift, 0)],
     [x.shape, gain.shape, gain.shape],
@@ -67,7 +68,7 @@ function normaliseBatch(x: tf.Tensor, { gain, shift, observe }: Norm): tf.Tensor
       return graph.multiple('BatchNormalization', names, attributes, 3);
     },
     () => {
-      const { mean, variance } = tf.moments(x, [0, 2, TIME]);
+      const { mean, variance } = tf.moments(asRows(x), 1);
       return [normalise(x, gain, shift, mean, variance), mean, variance];
     },
   );

@@ -1,11 +1,14 @@
-import type * as tf from '@tensorflow/tfjs';
+// Runs tfjs functions on a device: traced to ONNX, or eagerly on TensorFlow.
+import * as tf from '@tensorflow/tfjs';
 import { mapValues } from '../core/collections.js';
 import type { NdArray } from '../core/vectors.js';
 import { encodeOnnx } from '../formats/onnx.js';
-import { type EngineOptions, Program } from './program.js';
+import { type EngineOptions, Program, type ProgramOptions, type Value } from './program.js';
+import { loadTensorFlow } from './tensorflow.js';
 import { trace } from './tracer.js';
 
 type Tensors = Record<string, tf.Tensor>;
+type Values = Record<string, Value>;
 
 /** ONNX gives every value one name, so an output cannot share that of an input. */
 const OUTPUT_PREFIX = 'out.';
@@ -16,30 +19,86 @@ const renamed = <T>(
 ): Record<string, T> =>
   Object.fromEntries(Object.entries(record).map(([key, value]) => [rename(key), value]));
 
-/** A tfjs function that runs on ONNX Runtime. It is traced at the shapes of its first call. */
-export class Compiled {
-  private program?: Program;
+/** A tfjs function that runs on a device. It is traced once for each set of shapes that it gets. */
+export class Compiled<Kept extends string = never> {
+  private readonly programs = new Map<string, Program>();
 
+  /** The outputs named in `kept` stay on the device if they can, and the caller disposes of them. */
   constructor(
     private readonly compute: (inputs: Tensors) => Tensors,
-    private readonly options: EngineOptions = {},
+    private readonly options: Omit<ProgramOptions, 'resident'> = {},
+    private readonly kept: readonly Kept[] = [],
   ) {}
 
-  async run(inputs: Record<string, NdArray>): Promise<Record<string, NdArray>> {
-    if (!this.program) {
-      const shapes = mapValues(inputs, ({ shape }) => ({ shape }));
-      const graph = trace(shapes, (tensors) =>
-        renamed(this.compute(tensors), (key) => OUTPUT_PREFIX + key),
+  async run(inputs: Values): Promise<Record<Kept, Value> & Record<string, NdArray>> {
+    const outputs = await (this.options.device === 'tensorflow'
+      ? this.runEagerly(inputs)
+      : this.runTraced(inputs));
+    return outputs as Record<Kept, Value> & Record<string, NdArray>;
+  }
+
+  private async runTraced(inputs: Values): Promise<Values> {
+    const shapes = mapValues(inputs, ({ shape }) => ({ shape }));
+    const key = JSON.stringify(Object.entries(shapes).sort());
+    let program = this.programs.get(key);
+    if (!program) {
+      const graph = trace(
+        shapes,
+        (tensors) => renamed(this.compute(tensors), (name) => OUTPUT_PREFIX + name),
+        { forGpu: (this.options.device ?? 'cpu') !== 'cpu' },
       );
+      const resident = this.kept
+        .map((name) => OUTPUT_PREFIX + name)
+        .filter((name) => graph.outputs.some((port) => port.name === name));
       // ONNX Runtime works back from the outputs, and follows the input that is listed last first.
       // That would put off every weight gradient, and keep its activations, until the very end.
       const nodes = graph.nodes.toReversed();
-      this.program = await Program.load(encodeOnnx({ ...graph, nodes }), { ...this.options, sharesCores: true });
+      program = await Program.load(encodeOnnx({ ...graph, nodes }), {
+        ...this.options,
+        resident,
+        sharesCores: true,
+      });
+      this.programs.set(key, program);
     }
-    return renamed(await this.program.run(inputs), (key) => key.slice(OUTPUT_PREFIX.length));
+    return renamed(await program.run<Value>(inputs), (name) => name.slice(OUTPUT_PREFIX.length));
+  }
+
+  private async runEagerly(inputs: Values): Promise<Values> {
+    await loadTensorFlow();
+    const outputs = tf.tidy(() => {
+      const tensors = mapValues(inputs, (input) =>
+        'tensor' in input ? (input.tensor as tf.Tensor) : tf.tensor(input.data, input.shape),
+      );
+      // Each output is its holder's own, even one that is just an input.
+      return mapValues(this.compute(tensors), (tensor) => tf.clone(tensor));
+    });
+    return mapValues(outputs, (tensor, name): Value => {
+      const { shape } = tensor;
+      if (this.kept.includes(name as Kept)) return { shape, tensor };
+      const data = tensor.dataSync<'float32'>();
+      tensor.dispose();
+      return { shape, data };
+    });
   }
 
   async release(): Promise<void> {
-    await this.program?.release();
+    for (const program of this.programs.values()) await program.release();
+    this.programs.clear();
   }
+}
+
+/** The values in this process's memory. Those on the device stay there too. */
+export async function download(
+  values: Values,
+  options: EngineOptions,
+): Promise<Record<string, NdArray>> {
+  const resident = Object.fromEntries(
+    Object.entries(values).filter(([, value]) => 'tensor' in value),
+  );
+  if (Object.keys(resident).length === 0) return values as Record<string, NdArray>;
+  const copy = new Compiled((tensors) => tensors, options);
+  return {
+    ...(values as Record<string, NdArray>),
+    ...(await copy.run(resident).finally(() => copy.release())),
+  };
 }

@@ -50,8 +50,16 @@ export class GraphBuilder {
    * Adds a copy of another graph's nodes, and returns its outputs. Copies share their constants.
    * `rewrite` may add other nodes in place of one, and then returns what stands for its output.
    */
-  include(other: OnnxGraph, prefix: string, inputs: Record<string, string>, rewrite?: (node: OnnxNode, inputs: string[]) => string | undefined): Record<string, string> {
-    const names = new Map([...other.constants.map(({ name }) => [name, name] as const), ...Object.entries(inputs)]);
+  include(
+    other: OnnxGraph,
+    prefix: string,
+    inputs: Record<string, string>,
+    rewrite?: (node: OnnxNode, inputs: string[]) => string | undefined,
+  ): Record<string, string> {
+    const names = new Map([
+      ...other.constants.map(({ name }) => [name, name] as const),
+      ...Object.entries(inputs),
+    ]);
     const rename = (name: string): string => names.get(name) ?? prefix + name;
     const present = new Set(this.constants.map(({ name }) => name));
     this.constants.push(...other.constants.filter(({ name }) => !present.has(name)));

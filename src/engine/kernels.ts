@@ -82,6 +82,9 @@ const pad: Kernel = (graph, [x], { paddings, mode = 'constant', constantValue })
 
 const END = 2 ** 31 - 1;
 
+/** A WebGPU shader can write only so many buffers. */
+const MAX_SPLIT_PARTS = 8;
+
 export const KERNELS: Record<string, Kernel> = {
   Add: binary('Add'),
   Sub: binary('Sub'),
@@ -171,9 +174,17 @@ export const KERNELS: Record<string, Kernel> = {
     const [axis] = axesOf(x, given);
     const sizes =
       typeof split === 'number' ? Array<number>(split).fill(x.shape[axis] / split) : split;
-    return graph
-      .multiple('Split', [x.name, graph.integers(sizes)], { axis }, sizes.length)
-      .map((name, i) => ({ ...x, name, shape: x.shape.with(axis, sizes[i]) }));
+    let end = 0;
+    const slice = (size: number): string =>
+      graph.node('Slice', [
+        x.name,
+        ...[end, (end += size), axis].map((value) => graph.integers([value])),
+      ]);
+    const names =
+      sizes.length > MAX_SPLIT_PARTS
+        ? sizes.map(slice)
+        : graph.multiple('Split', [x.name, graph.integers(sizes)], { axis }, sizes.length);
+    return names.map((name, i) => ({ ...x, name, shape: x.shape.with(axis, sizes[i]) }));
   },
   Slice: (graph, [x], { begin, size }) => {
     const ends = begin.map((start, i) => (size[i] < 0 ? END : start + size[i]));

@@ -5,51 +5,104 @@ import { mapValues } from '../core/collections.js';
 import type { NdArray } from '../core/vectors.js';
 
 export interface EngineOptions {
+  /** `auto`, `cpu`, `webgpu`, `cuda:N` or `tensorflow`. */
+  device?: string;
   /** CPU threads; all cores by default. */
   threads?: number;
 }
 
-interface ProgramOptions extends EngineOptions {
+/** Its `device` is one that `chooseDevice` returned. */
+export interface ProgramOptions extends EngineOptions {
   /** Idle threads then sleep instead of spinning, which would starve those that prepare audio. */
   sharesCores?: boolean;
+  /** The outputs that stay on the device, if it can hold any between runs. */
+  resident?: string[];
+  /** The start of the name of a file for ONNX Runtime's profile, which is written on release. */
+  profile?: string;
+}
+
+/** An array in a device's memory, which its holder must dispose of. */
+export interface Resident<Tensor = { dispose(): void }> {
+  shape: number[];
+  tensor: Tensor;
+}
+
+export type Value = NdArray | Resident;
+
+function providerOf(device = 'cpu'): ort.InferenceSession.ExecutionProviderConfig {
+  const [name, index] = device.split(':');
+  if (name === 'cuda') return { name, deviceId: Number(index) };
+  // TensorFlow runs tfjs functions only, so beside it exported models run on the CPU.
+  return name === 'webgpu' ? name : 'cpu';
 }
 
 export class Program {
-  private constructor(private readonly session: ort.InferenceSession) {}
+  private constructor(
+    private readonly session: ort.InferenceSession,
+    private readonly isProfiled: boolean,
+  ) {}
 
-  static async load(model: Uint8Array, { threads, sharesCores }: ProgramOptions = {}): Promise<Program> {
-    return new Program(
-      await ort.InferenceSession.create(model, {
-        intraOpNumThreads: threads ?? availableParallelism(),
-        logSeverityLevel: 3,
-        // A memory plan is a second allocation beside the first run's, and one for every length.
-        enableMemPattern: false,
-        extra: {
-          session: {
-            intra_op: { allow_spinning: sharesCores ? '0' : '1' },
-            force_spinning_stop: '1',
-            set_denormal_as_zero: '1',
-          },
+  static async load(
+    model: Uint8Array,
+    { device, threads, sharesCores, resident = [], profile }: ProgramOptions = {},
+  ): Promise<Program> {
+    const session = await ort.InferenceSession.create(model, {
+      executionProviders: [providerOf(device)],
+      intraOpNumThreads: threads ?? availableParallelism(),
+      logSeverityLevel: 3,
+      // A memory plan is a second allocation beside the first run's, and one for every length.
+      enableMemPattern: false,
+      ...(device === 'webgpu' &&
+        resident.length > 0 && {
+          preferredOutputLocation: Object.fromEntries(
+            resident.map((name) => [name, 'gpu-buffer' as const]),
+          ),
+        }),
+      ...(profile && { enableProfiling: true, profileFilePrefix: profile }),
+      extra: {
+        session: {
+          intra_op: { allow_spinning: sharesCores ? '0' : '1' },
+          force_spinning_stop: '1',
+          set_denormal_as_zero: '1',
         },
-      }),
-    );
+      },
+    });
+    return new Program(session, Boolean(profile));
   }
 
-  /** Inputs that the graph does not use are ignored. They must not change until this resolves. */
-  async run<Data = Float32Array>(inputs: Record<string, NdArray<Float32Array | Int32Array>>): Promise<Record<string, NdArray<Data>>> {
+  /**
+   * Inputs that the graph does not use are ignored. They must not change until this resolves.
+   * `Output` is `NdArray` unless the program has resident or integer outputs.
+   */
+  async run<Output = NdArray>(
+    inputs: Record<string, Value | NdArray<Int32Array>>,
+  ): Promise<Record<string, Output>> {
     const feeds = this.session.inputNames.map((name) => {
-      if (!inputs[name]) throw new Error(`the input "${name}" was not given`);
-      return [name, new ort.Tensor(inputs[name].data as Float32Array, inputs[name].shape)] as const;
+      const input = inputs[name];
+      if (!input) throw new Error(`the input "${name}" was not given`);
+      return [
+        name,
+        'tensor' in input
+          ? (input.tensor as ort.Tensor)
+          : new ort.Tensor(input.data as Float32Array, input.shape),
+      ] as const;
     });
-    return mapValues(await this.session.run(Object.fromEntries(feeds)), ({ dims, data }) => ({
-      shape: [...dims],
-      data: data as Data,
-    }));
+    return mapValues(await this.session.run(Object.fromEntries(feeds)), (tensor) => {
+      const shape = [...tensor.dims];
+      return (
+        tensor.location === 'cpu' ? { shape, data: tensor.data } : { shape, tensor }
+      ) as Output;
+    });
   }
 
   release(): Promise<void> {
+    if (this.isProfiled) this.session.endProfiling();
     return this.session.release();
   }
+}
+
+export function dispose(values: Value[]): void {
+  for (const value of values) if ('tensor' in value) value.tensor.dispose();
 }
 
 export const scalar = (value: number): NdArray => ({ shape: [], data: Float32Array.of(value) });

@@ -22,7 +22,9 @@ function framewiseValues({ inputs, nodes }: OnnxGraph): Set<string> {
 
 /** Finds the [out, in, taps] weights behind a value, through reshapes and a split of the inputs. */
 function weightFinder({ nodes, constants }: OnnxGraph): (name: string) => NdArray | undefined {
-  const makers = new Map(nodes.flatMap((node) => node.outputs.map((name) => [name, node] as const)));
+  const makers = new Map(
+    nodes.flatMap((node) => node.outputs.map((name) => [name, node] as const)),
+  );
   const stored = new Map(constants.map((constant) => [constant.name, constant]));
   const bytesOf = (name: string): ArrayBuffer => {
     const { buffer, byteOffset, byteLength } = stored.get(name)?.data as ArrayBufferView;
@@ -36,14 +38,21 @@ function weightFinder({ nodes, constants }: OnnxGraph): (name: string) => NdArra
     if (maker.op !== 'Split' || maker.outputs[0] !== name) return undefined;
     const [outputs, inputs, taps] = whole.shape;
     const kept = Number(new BigInt64Array(bytesOf(maker.inputs[1]))[0]) * taps;
-    const data = Float32Array.from({ length: outputs * kept }, (_, i) => whole.data[Math.floor(i / kept) * inputs * taps + (i % kept)]);
+    const data = Float32Array.from(
+      { length: outputs * kept },
+      (_, i) => whole.data[Math.floor(i / kept) * inputs * taps + (i % kept)],
+    );
     return { shape: [outputs, kept / taps, taps], data };
   };
   return find;
 }
 
 /** What replaces a pointwise convolution. ONNX Runtime fuses all but the transposes into one kernel. */
-function integerProduct(graph: GraphBuilder, [x, , bias]: string[], { shape: [outputs, inputs], data }: NdArray): string {
+function integerProduct(
+  graph: GraphBuilder,
+  [x, , bias]: string[],
+  { shape: [outputs, inputs], data }: NdArray,
+): string {
   const rows = rowsOf(data, inputs);
   const scales = Float32Array.from(rows, (row) => peakOf(row) / LARGEST_WEIGHT || 1);
   const integers = new Int8Array(data.length);
@@ -51,7 +60,11 @@ function integerProduct(graph: GraphBuilder, [x, , bias]: string[], { shape: [ou
     for (let i = 0; i < inputs; i++) integers[i * outputs + o] = Math.round(row[i] / scales[o]);
   const frames = graph.node('Transpose', [x], { perm: [0, 2, 3, 1] });
   const [quantized, scale, zero] = graph.multiple('DynamicQuantizeLinear', [frames], {}, 3);
-  const product = graph.node('MatMulInteger', [quantized, graph.constant('int8', [inputs, outputs], integers), zero]);
+  const product = graph.node('MatMulInteger', [
+    quantized,
+    graph.constant('int8', [inputs, outputs], integers),
+    zero,
+  ]);
   const rescaled = graph.node('Mul', [
     graph.node('Cast', [product], { to: ELEMENT_TYPES.float32 }),
     graph.node('Mul', [scale, graph.constant('float32', [outputs], scales)]),
@@ -64,10 +77,18 @@ export function quantized(original: OnnxGraph): OnnxGraph {
   const graph = new GraphBuilder('int8.');
   // The front end's convolutions, which have no bias, span too many decibels for 8 bits.
   const rewrite = ({ op, inputs }: OnnxNode, renamed: string[]): string | undefined => {
-    const weights = op === 'Conv' && inputs.length === 3 && framewise.has(inputs[0]) ? weightsOf(inputs[1]) : undefined;
-    return weights?.shape[2] === 1 && weights.data.length >= MIN_WEIGHTS ? integerProduct(graph, renamed, weights) : undefined;
+    const weights =
+      op === 'Conv' && inputs.length === 3 && framewise.has(inputs[0])
+        ? weightsOf(inputs[1])
+        : undefined;
+    return weights?.shape[2] === 1 && weights.data.length >= MIN_WEIGHTS
+      ? integerProduct(graph, renamed, weights)
+      : undefined;
   };
   const inputs = Object.fromEntries(original.inputs.map(({ name }) => [name, name]));
   const outputs = graph.include(original, 'float.', inputs, rewrite);
-  return graph.finish(original.inputs, original.outputs.map((port) => ({ ...port, value: outputs[port.name] })));
+  return graph.finish(
+    original.inputs,
+    original.outputs.map((port) => ({ ...port, value: outputs[port.name] })),
+  );
 }

@@ -8,6 +8,7 @@ import { type Kernel, type KernelAttributes, KERNELS, type Value } from './kerne
 const BACKEND = 'onnx-trace';
 
 let recording: GraphBuilder | undefined;
+let isForGpu = false;
 
 function currentGraph(): GraphBuilder {
   if (!recording) throw new Error('the tracing backend was used outside trace()');
@@ -63,17 +64,22 @@ export interface InputShape {
   free?: (string | undefined)[];
 }
 
-/**
- * Records `compute` as an ONNX graph of float32 inputs and outputs. `freeOutputAxes` names the
- * leading axes of every output.
- */
+interface TraceOptions {
+  /** Names for the leading axes of every output. */
+  freeOutputAxes?: string[];
+  /** Spells out the operations that `cpuFusedOp` would shorten. */
+  forGpu?: boolean;
+}
+
+/** Records `compute` as an ONNX graph of float32 inputs and outputs. */
 export function trace<Name extends string>(
   inputs: Record<Name, InputShape>,
   compute: (tensors: Record<Name, tf.Tensor>) => Record<string, tf.Tensor>,
-  freeOutputAxes: string[] = [],
+  { freeOutputAxes = [], forGpu = false }: TraceOptions = {},
 ): OnnxGraph {
   const previous = tf.getBackend() || 'cpu';
   const graph = (recording = new GraphBuilder());
+  isForGpu = forGpu;
   void tf.setBackend(BACKEND);
   tf.engine().startScope();
   try {
@@ -112,3 +118,7 @@ export function fusedOp(
     inputs.map((tensor) => valueOf(tensor).name),
   ).map((name, i) => tensorOf({ name, shape: outputShapes[i], dtype: 'float32' }));
 }
+
+/** A `fusedOp` whose shortcut the GPU providers lack, or compute in another way. */
+export const cpuFusedOp: typeof fusedOp = (inputs, outputShapes, emit, eager) =>
+  isForGpu ? eager() : fusedOp(inputs, outputShapes, emit, eager);

@@ -22,20 +22,27 @@ export function writeCsv(file: string, rows: CsvRow[], delimiter = ','): void {
   );
 }
 
-/** Adds rows under the earlier ones, keeping their separator and any columns the user added. */
-export function appendCsv(file: string, rows: CsvRow[]): void {
+/** The rows of a table that voxmetric wrote, and a spreadsheet may have saved; none if it is missing. */
+export function readCsv(file: string): { rows: Record<string, string>[]; delimiter: string } {
   const text = fs.existsSync(file) ? readText(file) : '';
   const delimiter = /[,;\t]/.exec(text)?.[0] ?? ',';
-  let earlier: CsvRow[];
   try {
-    earlier = parse(text, {
+    return {
       delimiter,
-      columns: true,
-      skip_empty_lines: true,
-      relax_column_count_less: true,
-    });
+      rows: parse(text, {
+        delimiter,
+        columns: true,
+        skip_empty_lines: true,
+        relax_column_count_less: true,
+      }),
+    };
   } catch (error) {
-    throw new InputError(`${file}: cannot be added to (${messageOf(error)}); mend or move it`);
+    throw new InputError(`${file}: cannot be read (${messageOf(error)}); mend or move it`);
   }
+}
+
+/** Adds rows under the earlier ones, keeping their separator and any columns the user added. */
+export function appendCsv(file: string, rows: CsvRow[]): void {
+  const { rows: earlier, delimiter } = readCsv(file);
   writeCsv(file, [...earlier, ...rows], delimiter);
 }

@@ -1,7 +1,8 @@
 // YAML settings, checked against a schema, with messages that list what is valid.
+import fs from 'node:fs';
 import YAML from 'yaml';
 import { z } from 'zod';
-import { InputError, messageOf } from '../core/errors.js';
+import { checkVersion, InputError, messageOf } from '../core/errors.js';
 import { readText } from './text.js';
 
 /** An object in which an unknown key is an error. */
@@ -38,4 +39,16 @@ export function validate<T>(schema: z.ZodType<T>, value: unknown, source: string
     return `${source}: ${path.length > 0 ? `${path.join('.')}: ` : ''}${message}${found}${hint}`;
   });
   throw new InputError(faults.join('\n'));
+}
+
+/** A file under configs/ in the working directory. Where there is none, all is at its default. */
+export function readConfig<T extends { version: number }>(
+  name: string,
+  schema: z.ZodType<T>,
+  supported: number,
+): T {
+  const file = `configs/${name}.yaml`;
+  const content: Partial<T> = fs.existsSync(file) ? (readYaml(file) as Partial<T>) : {};
+  checkVersion(file, content.version ?? supported, supported);
+  return validate(schema, content, file);
 }

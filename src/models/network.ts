@@ -69,7 +69,9 @@ function traceNetwork(
     const all = network({ weight }, config, waveform);
     return Object.fromEntries(outputs.flatMap((name) => (all[name] ? [[name, all[name]]] : [])));
   };
-  return trace({ waveform: { shape, free: ['batch', 'samples'] } }, compute, ['batch']);
+  return trace({ waveform: { shape, free: ['batch', 'samples'] } }, compute, {
+    freeOutputAxes: ['batch'],
+  });
 }
 
 /** Every weight that the model asks for, in the order of use. */

@@ -79,7 +79,7 @@ export function histogramChart(
     };
   });
   return chart(title, {
-    legend: { bottom: 0 },
+    legend: { bottom: 0, itemGap: 28 },
     xAxis: axis(xName, 28, { scale: true }),
     yAxis: axis('Trials (%)', 42),
     series,
@@ -129,7 +129,7 @@ export function detChart(curves: { name: string; far: Float64Array; frr: Float64
     lineStyle: { color: '#999', width: 1, type: 'dotted' },
   };
   return chart('DET curve', {
-    legend: { bottom: 0 },
+    legend: { bottom: 0, itemGap: 28 },
     xAxis: axis('False acceptance rate (%)', 28, scale),
     yAxis: axis('False rejection rate (%)', 42, scale),
     series: [...series, diagonal],

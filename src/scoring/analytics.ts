@@ -4,6 +4,7 @@ import { InputError } from '../core/errors.js';
 import { clipKey } from '../corpus/manifest.js';
 import { appendCsv, type CsvRow, writeCsv } from '../formats/csv.js';
 import { makeNewFolder, writeAtomically, writeJson } from '../formats/files.js';
+import { withLock } from '../formats/lock.js';
 import { withOnnxMetadata } from '../formats/onnx.js';
 import { toLlr } from './calibration.js';
 import { evaluate, type Evaluation, type EvaluationOptions } from './evaluation.js';
@@ -25,6 +26,8 @@ export interface AnalyticsResult {
   report: string;
   /** The model, exported with the thresholds and calibration that were used. */
   model?: string;
+  /** The run folder that the model came from, unless it is the starter's. */
+  run?: string;
 }
 
 function scoreRows(
@@ -100,9 +103,17 @@ export async function analytics(options: AnalyticsOptions): Promise<AnalyticsRes
   // The charting library is large, and programs that only verify should not pay for it.
   const { analyticsReport } = await import('./analytics-report.js');
   writeAtomically(report, analyticsReport(evaluation, summaries));
-  appendCsv(
-    path.join(out, 'analytics.csv'),
-    results.map((result) => logRow(evaluation, result, time, report)),
+  const log = path.join(out, 'analytics.csv');
+  await withLock(log, () =>
+    appendCsv(
+      log,
+      results.map((result) => logRow(evaluation, result, time, report)),
+    ),
   );
-  return { results, report, model: exported };
+  return {
+    results,
+    report,
+    model: exported,
+    run: model?.run?.dataset && path.resolve(model.location),
+  };
 }

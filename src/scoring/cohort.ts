@@ -12,7 +12,13 @@ export interface CohortStatistics {
 }
 
 /** Copies the values above `pivot` to the start of `above`, and returns how many they are. */
-function keepAbove(values: Int32Array, start: number, end: number, pivot: number, above: Int32Array): number {
+function keepAbove(
+  values: Int32Array,
+  start: number,
+  end: number,
+  pivot: number,
+  above: Int32Array,
+): number {
   let count = 0;
   for (let i = start; i < end; i++) {
     const value = values[i];
@@ -69,9 +75,23 @@ export function rowStatistics(scores: Int32Array, members: number): CohortStatis
 }
 
 /** The mean and deviation of an embedding's highest scores against the cohort. */
-export const cohortStatistics = (embedding: Float32Array, cohort: Float32Array[]): CohortStatistics =>
-  rowStatistics(Int32Array.from(cohort, (member) => dot(embedding, member) * UNIT), cohort.length)[0];
+export const cohortStatistics = (
+  embedding: Float32Array,
+  cohort: Float32Array[],
+): CohortStatistics =>
+  rowStatistics(
+    Int32Array.from(cohort, (member) => dot(embedding, member) * UNIT),
+    cohort.length,
+  )[0];
 
-export function asNorm(score: number, reference: CohortStatistics, question: CohortStatistics): number {
-  return ((score - reference.mean) / (reference.deviation + 1e-6) + (score - question.mean) / (question.deviation + 1e-6)) / 2;
+export function asNorm(
+  score: number,
+  reference: CohortStatistics,
+  question: CohortStatistics,
+): number {
+  return (
+    ((score - reference.mean) / (reference.deviation + 1e-6) +
+      (score - question.mean) / (question.deviation + 1e-6)) /
+    2
+  );
 }

@@ -121,7 +121,7 @@ async function embedTrials(
     );
   const clips = [...new Set(clipsOf(Object.values(planned.trials).flat()))];
   const { seconds } = await Loader.lend((loader) => requireUsable(loader, clips, { skipBadFiles }));
-  const program = await startModel(model, options);
+  const program = await startModel(model, { ...options, device: options.device ?? 'auto' });
   const usable = clips.filter((clip) => seconds.has(clipKey(clip)));
   return embedClips(program, usable, maxLength || Infinity).finally(() => program.release());
 }
@@ -146,9 +146,11 @@ async function evaluateModel(options: EvaluationOptions): Promise<Evaluation> {
 
   const { pTarget = model.card.thresholds.pTarget, asNorm } = options;
   const canFit = hasTask(usable('valid'), 'speaker');
-  const fitted = canFit ? await fitCard(model.card, usable('valid'), embedded, pTarget) : model.card;
+  const fitted = canFit
+    ? await fitCard(model.card, usable('valid'), embedded, pTarget)
+    : model.card;
   const sets: Evaluation['sets'] = [];
- for (const split of planned.reported) {
+  for (const split of planned.reported) {
     const trials = usable(split);
     if (!hasTask(trials, 'speaker') && !hasTask(trials, 'deepfake')) {
       throw new InputError(
@@ -156,8 +158,8 @@ async function evaluateModel(options: EvaluationOptions): Promise<Evaluation> {
       );
     }
     const scored = await scoreTrials(trials, embedded, asNorm ? fitted.cohort : undefined);
-sets.push({ split, trials, scored });
-}
+    sets.push({ split, trials, scored });
+  }
   const decision = asNorm ? fitted.asNorm : fitted;
   const scoring: Scoring = {
     name: asNorm ? 'as-norm' : 'cosine',

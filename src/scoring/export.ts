@@ -6,7 +6,13 @@ import { warn } from '../core/log.js';
 import { GraphBuilder } from '../engine/graph.js';
 import { quantized } from '../engine/quantize.js';
 import { isFolder, writeAtomically } from '../formats/files.js';
-import { decodeOnnx, encodeOnnx, type OnnxGraph, type OnnxPort, readOnnxMetadata } from '../formats/onnx.js';
+import {
+  decodeOnnx,
+  encodeOnnx,
+  type OnnxGraph,
+  type OnnxPort,
+  readOnnxMetadata,
+} from '../formats/onnx.js';
 import type { Calibration } from './calibration.js';
 import type { ModelCard } from './model-card.js';
 import { type ModelFile, readModel } from './model-file.js';
@@ -70,14 +76,20 @@ export interface ExportOptions extends ModelChoice {
   force?: boolean;
 }
 
-function exportedBytes({ bytes, card, location }: ModelFile, { verifier, quantize }: ExportOptions): Uint8Array {
+function exportedBytes(
+  { bytes, card, location }: ModelFile,
+  { verifier, quantize }: ExportOptions,
+): Uint8Array {
   if (!verifier && !quantize) return bytes;
   let graph = decodeOnnx(bytes);
   if (quantize) {
-    if (quantize !== 'int8') throw new InputError(`cannot quantize to "${quantize}"; choose from: int8`);
-    if (graph.constants.some(({ type }) => type === 'int8')) throw new InputError(`${location}: is quantized already`);
+    if (quantize !== 'int8')
+      throw new InputError(`cannot quantize to "${quantize}"; choose from: int8`);
+    if (graph.constants.some(({ type }) => type === 'int8'))
+      throw new InputError(`${location}: is quantized already`);
     graph = quantized(graph);
-    if (!graph.constants.some(({ type }) => type === 'int8')) warn('no layer is large enough to gain from int8, so all stay as they are');
+    if (!graph.constants.some(({ type }) => type === 'int8'))
+      warn('no layer is large enough to gain from int8, so all stay as they are');
   }
   if (!verifier) return encodeOnnx(graph, readOnnxMetadata(bytes));
   return encodeOnnx(verifierGraph(graph, card), {

@@ -2,6 +2,8 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { InputError, messageOf } from '../core/errors.js';
+import { note } from '../core/log.js';
+import { chooseDevice } from '../engine/devices.js';
 import { type EngineOptions, Program } from '../engine/program.js';
 import { isFolder, readBytes } from '../formats/files.js';
 import { type ModelCard, readCard } from './model-card.js';
@@ -40,8 +42,10 @@ export async function startModel(
   { bytes, location }: ModelFile,
   options: EngineOptions,
 ): Promise<Program> {
+  const device = chooseDevice(options.device ?? 'cpu');
+  if (device === 'tensorflow') note('TensorFlow is for training; exported models run on the CPU');
   try {
-    return await Program.load(bytes, options);
+    return await Program.load(bytes, { device, threads: options.threads });
   } catch (error) {
     throw new InputError(`${location}: the model is damaged (${messageOf(error)})`);
   }

@@ -16,33 +16,62 @@ export interface Pairs {
 
 const EMBEDDINGS: OnnxPort = { name: 'embeddings', type: 'float32', shape: ['clips', 'size'] };
 
-async function cosines(embeddings: NdArray, pairs: Pairs, options?: EngineOptions): Promise<Float64Array> {
+async function cosines(
+  embeddings: NdArray,
+  pairs: Pairs,
+  options?: EngineOptions,
+): Promise<Float64Array> {
   const graph = new GraphBuilder();
   const sides = ['first', 'second'] as const;
-  const product = graph.node('Mul', sides.map((side) => graph.node('Gather', [EMBEDDINGS.name, side])));
+  const product = graph.node(
+    'Mul',
+    sides.map((side) => graph.node('Gather', [EMBEDDINGS.name, side])),
+  );
   const value = graph.node('ReduceSum', [product, graph.integers([1])], { keepdims: 0 });
   const inputs = sides.map((name): OnnxPort => ({ name, type: 'int32', shape: ['pairs'] }));
-  const model = graph.finish([EMBEDDINGS, ...inputs], [{ name: 'scores', type: 'float32', shape: ['pairs'], value }]);
+  const model = graph.finish(
+    [EMBEDDINGS, ...inputs],
+    [{ name: 'scores', type: 'float32', shape: ['pairs'], value }],
+  );
   const program = await Program.load(encodeOnnx(model), options);
   const scores = new Float64Array(pairs.first.length);
   for (let start = 0; start < scores.length; start += PAIRS_AT_ONCE) {
-    const [first, second] = sides.map((side) => pairs[side].subarray(start, start + PAIRS_AT_ONCE)).map((data) => ({ data, shape: [data.length] }));
+    const [first, second] = sides
+      .map((side) => pairs[side].subarray(start, start + PAIRS_AT_ONCE))
+      .map((data) => ({ data, shape: [data.length] }));
     scores.set((await program.run({ embeddings, first, second })).scores.data, start);
   }
   await program.release();
   return scores;
 }
 
-async function statisticsOf({ data: all, shape: [clips, size] }: NdArray, cohort: Float32Array[], options?: EngineOptions): Promise<CohortStatistics[]> {
+async function statisticsOf(
+  { data: all, shape: [clips, size] }: NdArray,
+  cohort: Float32Array[],
+  options?: EngineOptions,
+): Promise<CohortStatistics[]> {
   const graph = new GraphBuilder();
-  const members = graph.constant('float32', [cohort.length, size], scaled(concatenate(cohort), UNIT));
-  const value = graph.node('Cast', [graph.node('Gemm', [EMBEDDINGS.name, members], { transB: 1 })], { to: ELEMENT_TYPES.int32 });
-  const model = graph.finish([EMBEDDINGS], [{ name: 'scores', type: 'int32', shape: ['clips', cohort.length], value }]);
+  const members = graph.constant(
+    'float32',
+    [cohort.length, size],
+    scaled(concatenate(cohort), UNIT),
+  );
+  const value = graph.node(
+    'Cast',
+    [graph.node('Gemm', [EMBEDDINGS.name, members], { transB: 1 })],
+    { to: ELEMENT_TYPES.int32 },
+  );
+  const model = graph.finish(
+    [EMBEDDINGS],
+    [{ name: 'scores', type: 'int32', shape: ['clips', cohort.length], value }],
+  );
   const program = await Program.load(encodeOnnx(model), options);
   const statistics: CohortStatistics[] = [];
   for (let start = 0; start < clips; start += CLIPS_AT_ONCE) {
     const data = all.subarray(start * size, (start + CLIPS_AT_ONCE) * size);
-    const { scores } = await program.run<Int32Array>({ embeddings: { data, shape: [data.length / size, size] } });
+    const { scores } = await program.run<NdArray<Int32Array>>({
+      embeddings: { data, shape: [data.length / size, size] },
+    });
     statistics.push(...rowStatistics(scores.data, cohort.length));
   }
   await program.release();
@@ -50,11 +79,20 @@ async function statisticsOf({ data: all, shape: [clips, size] }: NdArray, cohort
 }
 
 /** Cosine scores of unit vectors, or AS-Norm scores when a cohort is given. */
-export async function scorePairs(embeddings: NdArray, pairs: Pairs, cohort?: Float32Array[], options?: EngineOptions): Promise<Float64Array> {
+export async function scorePairs(
+  embeddings: NdArray,
+  pairs: Pairs,
+  cohort?: Float32Array[],
+  options?: EngineOptions,
+): Promise<Float64Array> {
   const scores = await cosines(embeddings, pairs, options);
   if (!cohort) return scores;
   const statistics = await statisticsOf(embeddings, cohort, options);
   for (let pair = 0; pair < scores.length; pair++)
-    scores[pair] = asNorm(scores[pair], statistics[pairs.first[pair]], statistics[pairs.second[pair]]);
+    scores[pair] = asNorm(
+      scores[pair],
+      statistics[pairs.first[pair]],
+      statistics[pairs.second[pair]],
+    );
   return scores;
 }

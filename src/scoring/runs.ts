@@ -2,12 +2,12 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { checkVersion, InputError, messageOf } from '../core/errors.js';
+import { InputError, messageOf } from '../core/errors.js';
 import { note, warn } from '../core/log.js';
 import type { DatasetRef } from '../corpus/dataset.js';
 import type { Limits } from '../corpus/splits.js';
 import { isFolder, listFolder, writeJson } from '../formats/files.js';
-import { readText } from '../formats/text.js';
+import { readVersioned } from '../formats/versioned.js';
 import type { ModelConfig } from '../models/config.js';
 
 const RUN_VERSION = 1;
@@ -22,6 +22,9 @@ export const RUN_FILES = {
   state: 'state.safetensors',
   history: 'history.csv',
   model: 'model.onnx',
+  system: 'system.csv',
+  reports: 'reports',
+  mlflow: 'mlflow.json',
 };
 
 export interface RunDescription extends ModelConfig {
@@ -33,6 +36,8 @@ export interface RunDescription extends ModelConfig {
   /** Set once the model is exported. */
   finishedAt?: string;
   steps?: number;
+  /** Why training stopped, if it failed. */
+  failure?: string;
   best?: { step: number; validEer: number };
 }
 
@@ -45,18 +50,10 @@ export const isRun = (folder: string): boolean =>
 
 export function readRun(folder: string): RunDescription {
   const file = path.join(folder, RUN_FILES.description);
-  const text = readText(file);
-  try {
-    const { version, ...description } = JSON.parse(text) as RunDescription & { version: unknown };
-    checkVersion(file, version, RUN_VERSION);
-    if (!description.frontend || !description.model || !description.startedAt)
-      throw new Error('fields are missing');
-    return description;
-  } catch (error) {
-    throw error instanceof InputError
-      ? error
-      : new InputError(`${file}: damaged (${messageOf(error)})`);
-  }
+  const run = readVersioned<RunDescription>(file, RUN_VERSION);
+  if (!run?.frontend || !run.model || !run.startedAt)
+    throw new InputError(`${file}: ${run ? 'damaged (fields are missing)' : 'no such file'}`);
+  return run;
 }
 
 /** The runs under checkpoints/, newest first. */
@@ -91,7 +88,10 @@ export interface ModelChoice {
 
 const plainName = (dataset: string): string => dataset.replace(/\.genuine$/i, '').toLowerCase();
 
-function matches(choice: ModelChoice, { frontend, model, dataset }: RunDescription): boolean {
+export function matches(
+  choice: ModelChoice,
+  { frontend, model, dataset }: ModelConfig & { dataset?: Pick<DatasetRef, 'name' | 'location'> },
+): boolean {
   const { name, location } = dataset as DatasetRef;
   return [
     !choice.dataset ||

@@ -19,12 +19,22 @@ export interface ScoredTrial {
 }
 
 /** Cosine scores, or AS-Norm scores when a cohort is given. */
-export async function scoreTrials(trials: Trial[], embedded: Map<string, Embedded>, cohort?: Float32Array[]): Promise<ScoredTrial[]> {
+export async function scoreTrials(
+  trials: Trial[],
+  embedded: Map<string, Embedded>,
+  cohort?: Float32Array[],
+): Promise<ScoredTrial[]> {
   const rows = new Map(Array.from(embedded.keys(), (key, row) => [key, row]));
   const all = [...embedded.values()];
-  const [first, second] = (['reference', 'question'] as const).map((side) => Int32Array.from(trials, (trial) => rows.get(clipKey(trial[side])) as number));
+  const [first, second] = (['reference', 'question'] as const).map((side) =>
+    Int32Array.from(trials, (trial) => rows.get(clipKey(trial[side])) as number),
+  );
   const data = concatenate(all.map(({ embedding }) => embedding));
-  const scores = await scorePairs({ data, shape: [all.length, data.length / all.length] }, { first, second }, cohort);
+  const scores = await scorePairs(
+    { data, shape: [all.length, data.length / all.length] },
+    { first, second },
+    cohort,
+  );
   return trials.map(({ reference, question, label }, i) => ({
     label,
     score: scores[i],

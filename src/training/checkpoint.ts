@@ -40,6 +40,11 @@ export interface Checkpoint {
   bestWeights: Weights;
 }
 
+export const firstCheckpoint = (fingerprint: string): Omit<Checkpoint, 'state'> => ({
+  progress: { step: 0, fingerprint, history: [], recent: { steps: 0, loss: 0, spread: 0 } },
+  bestWeights: {},
+});
+
 export function writeCheckpoint(
   folder: string,
   { progress, state, bestWeights }: Checkpoint,

@@ -32,7 +32,9 @@ function* between(first: number, last: number, stride = 1): Generator<number> {
 }
 
 export class Feeder {
-  readonly objective: Loss;
+  /** The number of classes. */
+  readonly voices: number;
+  private readonly objective: Loss;
   readonly clipsPerStep: number;
   /** An epoch draws as many crops as there are clips, or with `every-fake` each fake once. */
   readonly stepsPerEpoch: number;
@@ -57,7 +59,8 @@ export class Feeder {
         'hard.same_audio needs fakes that are named after a genuine utterance of their speaker, and there are none',
       );
     }
-    this.objective = createObjective(recipe, this.sampler.voices);
+    this.voices = this.sampler.voices;
+    this.objective = createObjective(recipe, this.voices);
     this.batchSize = this.sampler.speakersPerBatch * batch.clips;
     this.clipsPerStep = (this.batchSize + (this.fakes?.count ?? 0)) * batch.accumulation;
     this.stepsPerEpoch = Math.ceil(

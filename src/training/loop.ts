@@ -26,6 +26,8 @@ export interface Session {
   feeder: Feeder;
   trainer: Trainer;
   engine: EngineOptions;
+  /** Called after each checkpoint is written. */
+  onCheckpoint: (step: number) => void;
 }
 
 function closeRow(progress: Progress, epoch: number, learningRate: number): HistoryRow {
@@ -49,8 +51,8 @@ function closeRow(progress: Progress, epoch: number, learningRate: number): Hist
 
 /** Trains from `checkpoint` to the end, updating it. Returns the share of time spent waiting for audio. */
 export async function runSteps(
-  { folder, recipe, data, feeder, trainer, engine }: Session,
-  checkpoint: Checkpoint,
+  { folder, recipe, data, feeder, trainer, engine, onCheckpoint }: Session,
+  checkpoint: Omit<Checkpoint, 'state'>,
 ): Promise<number> {
   const { steps, stepsPerEpoch } = feeder;
   const { progress } = checkpoint;
@@ -60,8 +62,8 @@ export async function runSteps(
     ? everyEpochs * stepsPerEpoch
     : Math.max(MIN_DEFAULT_VALIDATION_STEPS, Math.ceil(steps / DEFAULT_VALIDATIONS));
   const isDue = (every: number): boolean => progress.step % every === 0 || progress.step === steps;
-  const withModel = <T>(use: (program: Program) => Promise<T>): Promise<T> =>
-    withInference({ config, weights: trainer.weights() }, engine, use);
+  const withModel = async <T>(use: (program: Program) => Promise<T>): Promise<T> =>
+    withInference({ config, weights: await trainer.weights() }, engine, use);
   let saved = progress.step;
   const diverged = (what: string): Error =>
     new Error(
@@ -77,7 +79,7 @@ export async function runSteps(
     note(`step ${row.step}: validation EER ${percent(validEer)}${isBest ? ' (best)' : ''}`);
     if (!isBest) return;
     progress.best = { step: row.step, validEer };
-    checkpoint.bestWeights = trainer.weights();
+    checkpoint.bestWeights = await trainer.weights();
     writeWeights(path.join(folder, RUN_FILES.weights), { config, weights: checkpoint.bestWeights });
   };
 
@@ -114,10 +116,12 @@ export async function runSteps(
         if (isDue(validateEvery)) await validate(row);
       }
       if (isDue(recipe.checkpointEvery)) {
-        if (!Object.values(trainer.state).every(({ data }) => data.every(Number.isFinite)))
+        const state = await trainer.save();
+        if (!Object.values(state).every(({ data }) => data.every(Number.isFinite)))
           throw diverged('a weight');
-        writeCheckpoint(folder, { ...checkpoint, state: trainer.state });
+        writeCheckpoint(folder, { ...checkpoint, state });
         saved = step;
+        onCheckpoint(step);
       }
       idleSince = performance.now();
     }

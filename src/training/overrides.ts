@@ -7,8 +7,11 @@ import {
   type DeepfakeSettings,
   type LossSettings,
   MINING_MODES,
+  parseRecipe,
+  type Recipe,
   type RecipeInput,
 } from './recipe.js';
+import { readRecipe } from './recipe-file.js';
 
 export interface Overrides {
   frontend?: 'fbank' | 'mfcc';
@@ -29,6 +32,8 @@ export interface Overrides {
   /** The crop in samples; 0 for the longest that is allowed. */
   maxLength?: number;
   accumulationSteps?: number;
+  /** The most clips that go through the network at once. */
+  chunkSize?: number;
   maxSteps?: number;
   epochs?: number;
   learningRate?: number;
@@ -122,6 +127,7 @@ export function applyOverrides(
         speakers: batchSize && Math.max(2, Math.ceil(batchSize / clips)),
         cropSeconds: maxLength === 0 ? WHOLE_FILE_SECONDS : maxLength && maxLength / SAMPLE_RATE,
         accumulation: flags.accumulationSteps,
+        chunkClips: flags.chunkSize,
       },
       steps: flags.maxSteps ?? (epochs === undefined ? undefined : null),
       epochs,
@@ -131,4 +137,22 @@ export function applyOverrides(
       seed: flags.seed,
     },
   );
+}
+
+/** The recipe that `flags` ask for, as far as that can be told with no data or weights at hand. */
+export function expectedRecipe(
+  flags: Overrides & { recipe?: string; init?: string; dataset?: string },
+): Recipe {
+  const recipeIf = (hasFakes: boolean): Recipe => {
+    checkMining(flags, hasFakes);
+    const base = readRecipe(flags.recipe ?? recipeFor(flags, hasFakes));
+    return parseRecipe(applyOverrides(base, flags, hasFakes), 'the recipe with its flags');
+  };
+  const suffix = /\.(genuine|deepfake)$/i.exec(flags.dataset ?? '')?.[1];
+  if (suffix) return recipeIf(suffix.toLowerCase() === 'deepfake');
+  try {
+    return recipeIf(false);
+  } catch {
+    return recipeIf(true);
+  }
 }

@@ -28,7 +28,7 @@ import {
   type Overrides,
   recipeFor,
 } from './overrides.js';
-import { type ExtendedRecipe, readRecipe } from './recipe-file.js';
+import { type ExtendedRecipe, openSweep, readRecipe } from './recipe-file.js';
 import { parseRecipe, type Recipe } from './recipe.js';
 
 export interface TrainOptions extends Partial<DatasetOptions>, Overrides, EngineOptions {
@@ -40,6 +40,8 @@ export interface TrainOptions extends Partial<DatasetOptions>, Overrides, Engine
   out?: string;
   /** Goes on with the run in `out`, or with the newest that has the same settings. */
   resume?: boolean;
+  /** Splits each batch over these devices, with one process for each. */
+  devices?: string[];
   limits?: Limits;
   skipBadFiles?: boolean;
 }
@@ -178,6 +180,11 @@ function planToResume(options: TrainOptions): Plan | undefined {
 }
 
 export function planRun(options: TrainOptions): Plan {
+  const swept = options.recipe ? openSweep(options.recipe, options).map(([flag]) => flag) : [];
+  if (swept.length > 0)
+    throw new InputError(
+      `the recipe sweeps ${swept.join(', ')}; give one value for each, or run it from: voxmetric experiments`,
+    );
   const resumed = options.resume ? planToResume(options) : undefined;
   if (resumed) return resumed;
   const { out } = options;

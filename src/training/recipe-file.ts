@@ -2,16 +2,24 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { z } from 'zod';
 import { merged } from '../core/collections.js';
 import { checkVersion, InputError } from '../core/errors.js';
 import { isFolder, listFolder } from '../formats/files.js';
-import { readYaml } from '../formats/settings.js';
+import { readYaml, validate } from '../formats/settings.js';
 import { parseRecipe, RECIPE_VERSION, type RecipeInput } from './recipe.js';
 
 const SHIPPED = fileURLToPath(new URL('../../recipes', import.meta.url));
 
 /** A recipe that may start from another, named as `--recipe` names it. */
-export type ExtendedRecipe = RecipeInput & { extends?: string };
+export type ExtendedRecipe = SweptRecipe & { extends?: string };
+
+/** `sweep` holds flags of `train`, each with the values that `experiments` tries. */
+type SweptRecipe = RecipeInput & { sweep?: unknown };
+
+const sweepSchema = z
+  .record(z.string(), z.array(z.union([z.string(), z.number(), z.boolean()])).min(1))
+  .nullish();
 
 function locate(nameOrPath: string, folder: string): string {
   const own = path.resolve(folder, nameOrPath);
@@ -24,8 +32,21 @@ function locate(nameOrPath: string, folder: string): string {
   );
 }
 
+function parted(
+  { sweep, ...recipe }: SweptRecipe,
+  source: string,
+): { recipe: RecipeInput; sweep: Record<string, string[]> } {
+  const entries = Object.entries(validate(sweepSchema, sweep, `${source}: sweep`) ?? {});
+  const camelCase = (key: string): string =>
+    key.replace(/[-_](.)/g, (_, letter: string) => letter.toUpperCase());
+  return {
+    recipe,
+    sweep: Object.fromEntries(entries.map(([key, values]) => [camelCase(key), values.map(String)])),
+  };
+}
+
 /** `chain` holds the files that led here, the nearest last. */
-function resolved(recipe: string | ExtendedRecipe, chain: string[]): RecipeInput {
+function resolved(recipe: string | ExtendedRecipe, chain: string[]): SweptRecipe {
   const from = chain.at(-1);
   if (typeof recipe !== 'string') {
     const { extends: base, ...own } = recipe;
@@ -42,9 +63,24 @@ function resolved(recipe: string | ExtendedRecipe, chain: string[]): RecipeInput
     throw new InputError(`${file}: expected lines of the form "key: value"`);
   checkVersion(file, content.version ?? RECIPE_VERSION, RECIPE_VERSION);
   const whole = resolved(content, [...chain, file]);
-  parseRecipe(whole, file);
+  parseRecipe(parted(whole, file).recipe, file);
   return whole;
 }
 
+/** The flags that a recipe sweeps and `flags` leave open, with their values. */
+export function openSweep(
+  recipe: string | ExtendedRecipe,
+  flags: object,
+): [flag: string, values: string[]][] {
+  const { sweep } = parted(resolved(recipe, []), 'the recipe');
+  return Object.entries(sweep)
+    .filter(([key]) => (flags as Record<string, unknown>)[key] === undefined)
+    .map(([key, values]) => [
+      `--${key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`,
+      values,
+    ]);
+}
+
 /** A YAML file, a shipped recipe or an object, joined to what it extends but with no defaults filled in. */
-export const readRecipe = (recipe: string | ExtendedRecipe): RecipeInput => resolved(recipe, []);
+export const readRecipe = (recipe: string | ExtendedRecipe): RecipeInput =>
+  parted(resolved(recipe, []), 'the recipe').recipe;

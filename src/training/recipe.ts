@@ -120,6 +120,7 @@ const schema = section({
     cropSeconds: z.number().min(0.3).max(60).default(2),
     balance: share.default(1),
     accumulation: count.default(1),
+    chunkClips: count.min(2).nullable().default(null),
   }).prefault({}),
   steps: count.nullable().default(null),
   epochs: count.default(25),

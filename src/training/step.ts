@@ -1,13 +1,13 @@
-// A training step as two pure tfjs functions of flat vectors: the gradient, then the update.
+// A training step as pure tfjs functions of flat vectors: the gradient, then the update.
 // All state goes in and comes out as a few tensors, so that it can stay on a device.
 import * as tf from '@tensorflow/tfjs';
 import { sizeOf } from '../core/vectors.js';
 import { adamStep, type OptimizerSettings } from '../engine/optimizer.js';
 import type { ModelConfig } from '../models/config.js';
 import type { Scope } from '../models/layers.js';
-import { network, weightSpecs } from '../models/network.js';
+import { network, type NetworkOutputs, weightSpecs } from '../models/network.js';
 import type { WeightSpec } from '../models/weights.js';
-import type { Loss } from './losses/loss.js';
+import type { Loss, LossInputs } from './losses/loss.js';
 
 const BATCH_NORM_MOMENTUM = 0.1;
 
@@ -28,10 +28,14 @@ export function layoutOf(config: ModelConfig, objective: Loss): Layout {
 }
 
 function unflatten(specs: WeightSpec[], flat: tf.Tensor): Tensors {
-  const parts = tf.split(
-    flat,
-    specs.map(({ shape }) => sizeOf(shape)),
-  );
+  // tfjs cannot differentiate a split into one part.
+  const parts =
+    specs.length === 1
+      ? [flat]
+      : tf.split(
+          flat,
+          specs.map(({ shape }) => sizeOf(shape)),
+        );
   return Object.fromEntries(specs.map(({ name, shape }, i) => [name, tf.reshape(parts[i], shape)]));
 }
 
@@ -39,50 +43,138 @@ function unflatten(specs: WeightSpec[], flat: tf.Tensor): Tensors {
 const spreadOf = (embedding: tf.Tensor): tf.Tensor =>
   tf.sub(1, tf.sum(tf.square(tf.mean(embedding, 0))));
 
+const scopeOf = (specs: WeightSpec[], flat: tf.Tensor): Scope => {
+  const weights = unflatten(specs, flat);
+  return { weight: ({ name }) => weights[name] };
+};
+
+/** The network as in training. Its batch statistics go into `observed`, which the caller disposes of. */
+function forward(
+  config: ModelConfig,
+  scope: Scope,
+  inputs: Tensors,
+  observed: Tensors,
+): NetworkOutputs {
+  const observe: Scope['observe'] = ({ name }, value) => (observed[name] = value);
+  return network(
+    { ...scope, observe },
+    config,
+    inputs.waveform,
+    tf.mul(inputs.timeMask, inputs.frequencyMask),
+  );
+}
+
+const flatStatistics = (layout: Layout, observed: Tensors): tf.Tensor =>
+  tf.concat(layout.statistics.map(({ name }) => observed[name]));
+
+/** Adds `weight` times a gradient to the `sum` in `inputs`, if there is one. */
+function summed(gradient: tf.Tensor, { sum }: Tensors, weight = 1): tf.Tensor {
+  const weighted = weight === 1 ? gradient : tf.mul(gradient, weight);
+  return sum ? tf.add(sum, weighted) : weighted;
+}
+
+/** What the steps below are made for. `weight` is a batch's share of the step. */
+export interface Setup {
+  config: ModelConfig;
+  layout: Layout;
+  objective: Loss;
+  weight?: number;
+}
+
 /**
- * Takes `parameters`, `statistics`, `waveform`, `timeMask`, `frequencyMask` and what the objective
- * feeds. Returns `loss`, `spread`, `gradient` and `nextStatistics`.
+ * Takes `parameters`, `waveform`, `timeMask`, `frequencyMask`, what the objective feeds, and maybe
+ * a `sum` of gradients. Returns `loss`, `spread`, `gradient` and the `observed` batch statistics.
  */
 export function gradientStep(
-  config: ModelConfig,
-  layout: Layout,
-  objective: Loss,
+  { config, layout, objective, weight }: Setup,
   inputs: Tensors,
 ): Tensors {
   const kept: Tensors = {};
   const { value, grad } = tf.valueAndGrad((parameters) => {
-    const weights = unflatten(layout.parameters, parameters);
-    const scope: Scope = {
-      weight: ({ name }) => weights[name],
-      observe: ({ name }, value) => (kept[name] = value),
-    };
-    const outputs = network(
-      scope,
-      config,
-      inputs.waveform,
-      tf.mul(inputs.timeMask, inputs.frequencyMask),
-    );
+    const scope = scopeOf(layout.parameters, parameters);
+    const outputs = forward(config, scope, inputs, kept);
     kept.spread = tf.keep(spreadOf(outputs.embedding));
     return objective.compute(outputs, inputs, scope);
   })(inputs.parameters);
-  const observed = tf.concat(layout.statistics.map(({ name }) => kept[name]));
-  const nextStatistics = towards(inputs.statistics, observed, BATCH_NORM_MOMENTUM);
-  const spread = tf.clone(kept.spread);
+  const results = {
+    loss: value,
+    spread: tf.clone(kept.spread),
+    gradient: summed(grad, inputs, weight),
+    observed: flatStatistics(layout, kept),
+  };
   tf.dispose(kept);
-  return { loss: value, spread, gradient: grad, nextStatistics };
+  return results;
+}
+
+// Gradient caching (Gao et al., 2021) does the same in three parts, so that a batch can be cut into
+// chunks. Between them go `outputs`: each clip's embedding, then its spoof logit if it has one.
+
+const joined = ({ embedding, spoof }: NetworkOutputs): tf.Tensor =>
+  spoof ? tf.concat([embedding, tf.expandDims(spoof, 1)], 1) : embedding;
+
+function parted({ model }: ModelConfig, outputs: tf.Tensor): LossInputs {
+  if (!model.spoofHead) return { embedding: outputs };
+  const [embedding, spoof] = tf.split(outputs, [model.embeddingSize, 1], 1);
+  return { embedding, spoof: tf.reshape(spoof, [-1]) };
+}
+
+/** From `parameters` and a chunk to its `outputs` and `observed` statistics. */
+export function embedChunk({ config, layout }: Setup, inputs: Tensors): Tensors {
+  const kept: Tensors = {};
+  const outputs = joined(
+    forward(config, scopeOf(layout.parameters, inputs.parameters), inputs, kept),
+  );
+  const observed = flatStatistics(layout, kept);
+  tf.dispose(kept);
+  return { outputs, observed };
+}
+
+/** From the whole batch's `outputs` to `loss`, `spread`, `dOutputs`, and the `gradient` of the losses' own weights. */
+export function lossStep(
+  { config, layout, objective, weight = 1 }: Setup,
+  inputs: Tensors,
+): Tensors {
+  const own = objective.weights ?? [];
+  const size = own.reduce((sum, { shape }) => sum + sizeOf(shape), 0);
+  const before = layout.parameters.reduce((sum, { shape }) => sum + sizeOf(shape), 0) - size;
+  const {
+    value,
+    grads: [dOutputs, dOwn],
+  } = tf.valueAndGrads((outputs, flat) =>
+    objective.compute(parted(config, outputs), inputs, flat ? scopeOf(own, flat) : ({} as Scope)),
+  )([inputs.outputs, ...(size > 0 ? [tf.slice(inputs.parameters, [before], [size])] : [])]);
+  const gradient = dOwn ? tf.pad(dOwn, [[before, 0]]) : tf.mul(inputs.parameters, 0);
+  return {
+    loss: value,
+    spread: spreadOf(parted(config, inputs.outputs).embedding),
+    dOutputs: tf.mul(dOutputs, weight),
+    gradient: summed(gradient, inputs, weight),
+  };
+}
+
+/** From `parameters`, a chunk, its `dOutputs` and maybe a `sum`, to the `gradient`. */
+export function backpropagateChunk({ config, layout }: Setup, inputs: Tensors): Tensors {
+  const kept: Tensors = {};
+  const gradient = tf.grad((parameters) =>
+    joined(forward(config, scopeOf(layout.parameters, parameters), inputs, kept)),
+  )(inputs.parameters, inputs.dOutputs);
+  tf.dispose(kept);
+  return { gradient: summed(gradient, inputs) };
 }
 
 function towards(from: tf.Tensor, to: tf.Tensor, rate: tf.Tensor | number): tf.Tensor {
   return tf.add(from, tf.mul(tf.sub(to, from), rate));
 }
 
-/** The optimiser's step and, if `inputs` holds them, the moving averages of the weights. */
+/** The optimiser's step, the running `statistics` and, if `inputs` holds them, the moving averages. */
 export function updateStep(settings: OptimizerSettings, inputs: Tensors): Tensors {
   const next = adamStep(settings, inputs);
-  if (!inputs.averageParameters) return next;
+  const statistics = towards(inputs.statistics, inputs.observed, BATCH_NORM_MOMENTUM);
+  if (!inputs.averageParameters) return { ...next, statistics };
   return {
     ...next,
+    statistics,
     averageParameters: towards(inputs.averageParameters, next.parameters, inputs.averagingRate),
-    averageStatistics: towards(inputs.averageStatistics, inputs.statistics, inputs.averagingRate),
+    averageStatistics: towards(inputs.averageStatistics, statistics, inputs.averagingRate),
   };
 }

@@ -1,15 +1,18 @@
 // A whole training run, from options to a folder with an exported model.
 import path from 'node:path';
 import YAML from 'yaml';
-import { InputError } from '../core/errors.js';
+import { InputError, messageOf } from '../core/errors.js';
 import { note, percent, warn } from '../core/log.js';
 import { Loader } from '../corpus/loader.js';
+import { chooseDevice } from '../engine/devices.js';
 import { makeNewFolder, writeAtomically } from '../formats/files.js';
 import { weightSpecs } from '../models/network.js';
 import { checkWeights, type StoredWeights, type Weights, writeWeights } from '../models/weights.js';
 import { readRun, RUN_FILES, type RunDescription, writeRun } from '../scoring/runs.js';
+import { Tracker } from '../tracking/sync.js';
+import { systemLog } from '../tracking/system.js';
 import { findSounds } from './batches.js';
-import { type Checkpoint, readCheckpoint } from './checkpoint.js';
+import { type Checkpoint, firstCheckpoint, readCheckpoint } from './checkpoint.js';
 import { prepareData } from './data.js';
 import { exportedModel, validationEer, withInference } from './evaluate.js';
 import { Feeder } from './feeder.js';
@@ -76,11 +79,41 @@ async function finalWeights(
   return helps ? { kept, validEer } : { kept: best, validEer: bestEer };
 }
 
+/** Takes the steps, and exports the best weights. */
+async function complete(
+  session: Session,
+  checkpoint: Omit<Checkpoint, 'state'>,
+): Promise<Omit<TrainResult, 'model'>> {
+  const { folder, recipe, data, trainer, engine } = session;
+  const dataWait = await runSteps(session, checkpoint).finally(() => trainer.release());
+  const { best, step: steps } = checkpoint.progress;
+  if (!best)
+    throw new InputError(
+      `${folder}: stopped at step ${steps} before any validation; resume it with more steps`,
+    );
+  note(`keeping the weights of step ${best.step}`);
+  const config = { frontend: recipe.frontend, model: recipe.model };
+  const { kept, validEer } = await finalWeights(
+    session,
+    { config, weights: checkpoint.bestWeights },
+    best.validEer,
+  );
+  writeWeights(path.join(folder, RUN_FILES.weights), kept);
+  writeAtomically(
+    path.join(folder, RUN_FILES.model),
+    await exportedModel(kept, data, recipe, engine),
+  );
+  return { steps, bestStep: best.step, validEer, dataWait };
+}
+
 export async function train(options: TrainOptions): Promise<TrainResult> {
+  const { threads, device } = options;
+  if (options.devices && device) throw new InputError('give --device or --devices, not both');
   const plan = planRun(options);
   const { recipe, dataset, init, resumes } = plan;
-  const config = { frontend: recipe.frontend, model: recipe.model };
-  const engine = { threads: options.threads };
+  const tracker = new Tracker();
+  const devices = (options.devices ?? [device]).map((name) => chooseDevice(name));
+  const engine = { threads, device: devices[0] };
   return Loader.lend(async (loader) => {
     const data = await prepareData(loader, plan);
     const feeder = new Feeder(
@@ -91,64 +124,52 @@ export async function train(options: TrainOptions): Promise<TrainResult> {
     );
     const stored = resumes === undefined ? undefined : readCheckpoint(resumes);
     if (resumes && stored) checkResumable(resumes, stored, data.fingerprint, feeder.steps);
-    const trainer = new Trainer(
-      recipe,
-      feeder.objective,
-      stored ? {} : startingWeights(plan),
-      engine,
-    );
-    const checkpoint = stored ?? {
-      progress: {
-        step: 0,
-        fingerprint: data.fingerprint,
-        history: [],
-        recent: { steps: 0, loss: 0, spread: 0 },
-      },
-      state: trainer.state,
-      bestWeights: {},
-    };
-    trainer.state = checkpoint.state;
+    const start = stored ? {} : startingWeights(plan);
 
     const folder = resumes ?? options.out ?? makeNewFolder(defaultFolder(plan));
-    const earlier =
-      resumes === undefined ? { startedAt: new Date().toISOString() } : readRun(resumes);
-    const run: RunDescription = { ...earlier, ...config, dataset, init };
+    const startedAt = resumes === undefined ? new Date().toISOString() : readRun(resumes).startedAt;
+    const run: RunDescription = {
+      startedAt,
+      frontend: recipe.frontend,
+      model: recipe.model,
+      dataset,
+      init,
+    };
     writeAtomically(path.join(folder, RUN_FILES.recipe), YAML.stringify(recipe));
     writeRun(folder, run);
     note(
       `training in ${folder}: ${feeder.steps} steps of ${feeder.clipsPerStep} clips (${feeder.epochOf(feeder.steps)} epochs)`,
     );
-    const session = { folder, recipe, data, feeder, trainer, engine };
-    const dataWait = await runSteps(session, checkpoint).finally(() => trainer.release());
-
-    const { best, step: steps } = checkpoint.progress;
-    if (!best)
-      throw new InputError(
-        `${folder}: stopped at step ${steps} before any validation; resume it with more steps`,
-      );
-    note(`keeping the weights of step ${best.step}`);
-    const { kept, validEer } = await finalWeights(
-      session,
-      { config, weights: checkpoint.bestWeights },
-      best.validEer,
-    );
-    writeWeights(path.join(folder, RUN_FILES.weights), kept);
-    writeAtomically(
-      path.join(folder, RUN_FILES.model),
-      await exportedModel(kept, data, recipe, engine),
-    );
-    writeRun(folder, {
-      ...run,
-      finishedAt: new Date().toISOString(),
-      steps,
-      best: { step: best.step, validEer },
-    });
-    return {
-      model: path.resolve(folder),
-      steps,
-      bestStep: best.step,
-      validEer,
-      dataWait,
+    tracker.update(folder);
+    const logSystem = systemLog(folder, engine.device);
+    const onCheckpoint = (step: number): void => {
+      logSystem(step);
+      tracker.update(folder);
     };
+
+    const trainer = new Trainer(
+      recipe,
+      feeder.voices,
+      start,
+      devices.length > 1 ? { threads, devices } : engine,
+    );
+    if (stored) trainer.restore(stored.state);
+    const session = { folder, recipe, data, feeder, trainer, engine, onCheckpoint };
+    try {
+      const result = await complete(session, stored ?? firstCheckpoint(data.fingerprint));
+      const { steps, bestStep, validEer } = result;
+      writeRun(folder, {
+        ...run,
+        finishedAt: new Date().toISOString(),
+        steps,
+        best: { step: bestStep, validEer },
+      });
+      return { model: path.resolve(folder), ...result };
+    } catch (error) {
+      writeRun(folder, { ...run, failure: messageOf(error) });
+      throw error;
+    } finally {
+      await tracker.finish(folder);
+    }
   });
 }

@@ -1,16 +1,23 @@
-// Holds the numbers that training changes, and takes steps on the compiled engine.
+// Holds the numbers that training changes, on the device if it can, and takes steps.
+import { availableParallelism } from 'node:os';
 import { mapValues } from '../core/collections.js';
-import { addScaled, type NdArray, scaled } from '../core/vectors.js';
-import { Compiled } from '../engine/compile.js';
+import { Compiled, download } from '../engine/compile.js';
 import { momentNames, stepScalars } from '../engine/optimizer.js';
-import { type EngineOptions, scalar, vector } from '../engine/program.js';
+import { dispose, type EngineOptions, scalar, type Value, vector } from '../engine/program.js';
 import { initialWeights, pack, unpack, type Weights } from '../models/weights.js';
-import type { Loss } from './losses/loss.js';
+import {
+  type BatchGradient,
+  type BatchResult,
+  chunkedGradient,
+  meanOf,
+  wholeGradient,
+} from './batch-gradient.js';
+import { createObjective } from './losses/objective.js';
 import type { Recipe } from './recipe.js';
+import { RemoteReplica } from './remote-replica.js';
+import { type Arrays, LocalReplica } from './replica.js';
 import { averagingRateAt } from './schedule.js';
-import { gradientStep, type Layout, layoutOf, updateStep } from './step.js';
-
-type Arrays = Record<string, NdArray>;
+import { type Layout, layoutOf, updateStep } from './step.js';
 
 export interface StepResult {
   loss: number;
@@ -18,20 +25,27 @@ export interface StepResult {
   gradientNorm: number;
 }
 
+export interface TrainerOptions extends EngineOptions {
+  /** Several devices to split each batch over. The loss and the update then run on the CPU. */
+  devices?: string[];
+}
+
 export class Trainer {
   /** Flat vectors: `parameters`, `statistics`, the optimiser's moments and the averages. */
-  state: Arrays;
+  private state: Record<string, Value>;
+  private readonly engine: EngineOptions;
   private readonly layout: Layout;
-  private readonly gradient: Compiled;
-  private readonly update: Compiled;
+  private readonly gradient: BatchGradient;
+  private readonly update: Compiled<string>;
 
-  /** Weights that are not in `start` are drawn from the recipe's seed. */
+  /** `voices` is the number of classes. Weights that are not in `start` are drawn from the seed. */
   constructor(
     private readonly recipe: Recipe,
-    objective: Loss,
+    voices: number,
     start: Weights = {},
-    options: EngineOptions = {},
+    { devices, ...options }: TrainerOptions = {},
   ) {
+    const objective = createObjective(recipe, voices);
     const layout = (this.layout = layoutOf(recipe, objective));
     const weights = {
       ...initialWeights([...layout.parameters, ...layout.statistics], recipe.seed),
@@ -45,31 +59,41 @@ export class Trainer {
       this.state[name] = vector(new Float32Array(parameters.data.length));
     if (recipe.optimizer.averaging > 0)
       Object.assign(this.state, { averageParameters: parameters, averageStatistics: statistics });
-    this.gradient = new Compiled(
-      (inputs) => gradientStep(recipe, layout, objective, inputs),
-      options,
+
+    const engine = (this.engine = devices ? { ...options, device: 'cpu' } : options);
+    const { chunkClips, accumulation } = recipe.batch;
+    const setup = { config: recipe, layout, objective, weight: 1 / accumulation };
+    const threads = Math.ceil((options.threads ?? availableParallelism()) / (devices?.length ?? 1));
+    const replicas = devices?.map(
+      (device) => new RemoteReplica({ recipe, voices, options: { device, threads } }),
     );
-    this.update = new Compiled((inputs) => updateStep(recipe.optimizer, inputs), options);
+    this.gradient =
+      replicas || chunkClips
+        ? chunkedGradient(
+            setup,
+            engine,
+            replicas ?? [new LocalReplica(setup, engine)],
+            chunkClips ?? Number.MAX_SAFE_INTEGER,
+          )
+        : wholeGradient(setup, engine);
+    this.update = new Compiled(
+      (inputs) => updateStep(recipe.optimizer, inputs),
+      engine,
+      Object.keys(this.state),
+    );
   }
 
   /** One step on the mean gradient of `batches`. A step that is not finite changes nothing. */
   async step(batches: Arrays[], step: number, learningRate: number): Promise<StepResult> {
-    let { statistics } = this.state;
-    let sum: Float32Array | undefined;
-    let [loss, spread] = [0, 0];
-    for (const batch of batches) {
-      const outputs = await this.gradient.run({
-        ...batch,
-        parameters: this.state.parameters,
-        statistics,
-      });
-      statistics = outputs.nextStatistics;
-      loss += outputs.loss.data[0] / batches.length;
-      spread += outputs.spread.data[0] / batches.length;
-      if (sum) addScaled(sum, outputs.gradient.data);
-      else sum = outputs.gradient.data;
-    }
-    if (!sum) throw new Error('a step needs at least one batch');
+    const results: BatchResult[] = [];
+    for (const batch of batches)
+      results.push(
+        await this.gradient.compute(this.state.parameters, batch, results.at(-1)?.gradient),
+      );
+    const { gradient } = results[results.length - 1];
+    const [loss, spread, observed] = (['loss', 'spread', 'observed'] as const).map((name) =>
+      meanOf(results.map((result) => result[name])),
+    );
     const scalars = {
       ...stepScalars(step, learningRate),
       averagingRate: averagingRateAt(this.recipe.optimizer, step),
@@ -77,29 +101,44 @@ export class Trainer {
     const { gradientNorm, ...next } = await this.update.run({
       ...this.state,
       ...mapValues(scalars, scalar),
-      statistics,
-      gradient: vector(batches.length > 1 ? scaled(sum, 1 / batches.length) : sum),
+      observed,
+      gradient,
     });
-    if (Number.isFinite(loss + gradientNorm.data[0])) this.state = { ...next, statistics };
-    return { loss, spread, gradientNorm: gradientNorm.data[0] };
+    const isFinite = Number.isFinite(loss.data[0] + gradientNorm.data[0]);
+    dispose([gradient, ...Object.values(isFinite ? this.state : next)]);
+    if (isFinite) this.state = next;
+    return { loss: loss.data[0], spread: spread.data[0], gradientNorm: gradientNorm.data[0] };
+  }
+
+  /** The state, copied from the device. */
+  save(): Promise<Arrays> {
+    return download(this.state, this.engine);
+  }
+
+  restore(state: Arrays): void {
+    dispose(Object.values(this.state));
+    this.state = state;
   }
 
   /** The model's weights, averaged if the recipe says so, without those of the losses. */
-  weights(): Weights {
-    const {
-      parameters,
-      statistics,
-      averageParameters = parameters,
-      averageStatistics = statistics,
-    } = this.state;
+  async weights(): Promise<Weights> {
+    const { state, layout } = this;
+    const { parameters, statistics } = await download(
+      {
+        parameters: state.averageParameters ?? state.parameters,
+        statistics: state.averageStatistics ?? state.statistics,
+      },
+      this.engine,
+    );
     const all = {
-      ...unpack(this.layout.parameters, averageParameters.data),
-      ...unpack(this.layout.statistics, averageStatistics.data),
+      ...unpack(layout.parameters, parameters.data),
+      ...unpack(layout.statistics, statistics.data),
     };
     return Object.fromEntries(Object.entries(all).filter(([name]) => !name.startsWith('loss')));
   }
 
   async release(): Promise<void> {
+    this.restore({});
     await Promise.all([this.gradient.release(), this.update.release()]);
   }
 }

@@ -57,6 +57,7 @@ test('a run describes itself', () => {
     'recipe.yaml',
     'run.json',
     'state.safetensors',
+    'system.csv',
     'weights.safetensors',
   ]);
   expect(JSON.parse(fs.readFileSync(path.join(model, 'run.json'), 'utf8'))).toMatchObject({

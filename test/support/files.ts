@@ -1,4 +1,5 @@
-import { spawnSync } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
 import fs from 'node:fs';
 import path from 'node:path';
 import { vi } from 'vitest';
@@ -79,3 +80,17 @@ export async function withStderr(action) {
     spy.mockRestore();
   }
 }
+
+/** Starts the built command line without blocking, so that this process can serve or signal it. */
+export function started(args, cwd = tempFolder(), env = {}) {
+  const child = spawn(process.execPath, [MAIN, ...args.map(String)], {
+    cwd,
+    env: { ...process.env, ...env },
+  });
+  const output = { stdout: '', stderr: '' };
+  for (const stream of ['stdout', 'stderr'])
+    child[stream].on('data', (text) => (output[stream] += text));
+  return { child, ended: once(child, 'close').then(([status]) => ({ status, ...output })) };
+}
+
+export const until = (condition) => vi.waitUntil(condition, { timeout: 120_000, interval: 100 });

@@ -7,5 +7,6 @@ export default function setup() {
   const root = fs.mkdtempSync(path.join(os.tmpdir(), 'voxmetric-test-'));
   process.env.VOXMETRIC_TEST_ROOT = root;
   process.env.VOXMETRIC_CACHE = path.join(root, 'cache');
+  delete process.env.MLFLOW_TRACKING_URI;
   return () => fs.rmSync(root, { recursive: true, force: true });
 }

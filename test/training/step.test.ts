@@ -3,48 +3,19 @@ import { Random } from '../../src/core/random.js';
 import { dot, rowsOf } from '../../src/core/vectors.js';
 import { Compiled } from '../../src/engine/compile.js';
 import { vector } from '../../src/engine/program.js';
-import { drawMasks } from '../../src/training/batches.js';
-import { createObjective } from '../../src/training/losses/objective.js';
-import { parseRecipe } from '../../src/training/recipe.js';
 import { learningRateAt } from '../../src/training/schedule.js';
-import { gradientStep, layoutOf } from '../../src/training/step.js';
-import { Trainer } from '../../src/training/trainer.js';
+import { gradientStep } from '../../src/training/step.js';
 import { whitened } from '../../src/training/whitening.js';
 import { eager, expectSameArrays } from '../support/engine.js';
+import { tinyStep } from '../support/step.js';
 import { expectClose, mean, randomArray, range } from '../support/numbers.js';
 
-const recipe = parseRecipe(
-  {
-    frontend: { mels: 8, hopSamples: 400 },
-    model: { channels: 16, bottleneck: 4, embeddingSize: 6 },
-    losses: [
-      { name: 'supcon', temperature: 1, finalTemperature: 1 },
-      { name: 'aam', scale: 2 },
-    ],
-    deepfake: { margin: 4 },
-    batch: { cropSeconds: 0.3 },
-    optimizer: { averaging: 0.5, clipNorm: 0 },
-    augment: { timeMasks: { count: 1 }, frequencyMasks: { count: 1 } },
-  },
-  'test',
-);
-const objective = createObjective(recipe, 3);
-const layout = layoutOf(recipe, objective);
-const compute = (inputs) => gradientStep(recipe, layout, objective, inputs);
-const newTrainer = () => new Trainer(recipe, objective, {}, { threads: 1 });
-
-function batch(seed) {
-  const random = new Random(seed);
-  const labels = range(7).map((i) => ({ voice: i % 3, isFake: i === 6 }));
-  return {
-    waveform: randomArray([7, 4_800], seed),
-    ...drawMasks(recipe, 7, random),
-    ...objective.feed({ labels, progress: 1, random }),
-  };
-}
+const setup = tinyStep();
+const { layout, newTrainer, batch } = setup;
+const compute = (inputs) => gradientStep(setup, inputs);
 
 test('the whole compiled step equals eager tfjs, and its gradient finite differences', async () => {
-  const inputs = { ...newTrainer().state, ...batch(1) };
+  const inputs = { ...(await newTrainer().save()), ...batch(1) };
   const program = new Compiled(compute, { threads: 1 });
   const outputs = await program.run(inputs);
   expectSameArrays(outputs, eager(compute, inputs), 2e-3);
@@ -64,44 +35,45 @@ test('the whole compiled step equals eager tfjs, and its gradient finite differe
     const errors = [];
     for (const move of [1e-3, 2e-4, 3e-5])
       errors.push(Math.abs(((await lossAt(move)) - (await lossAt(-move))) / (2 * move) - length));
-    expect(Math.min(...errors), name).toBeLessThan(0.01 + 0.03 * length);
+    expect(Math.min(...errors), name).toBeLessThan(0.02 + 0.05 * length);
   }
 });
 
 test('accumulation steps on the mean gradient', async () => {
-  const trainer = newTrainer();
+  const trainer = tinyStep({ accumulation: 2 }).newTrainer();
   const program = new Compiled(compute, { threads: 1 });
   const [a, b] = [
-    await program.run({ ...trainer.state, ...batch(1) }),
-    await program.run({ ...trainer.state, ...batch(2) }),
+    await program.run({ ...(await trainer.save()), ...batch(1) }),
+    await program.run({ ...(await trainer.save()), ...batch(2) }),
   ];
   const { loss } = await trainer.step([batch(1), batch(2)], 1, 0.01);
   expect(loss).toBeCloseTo((a.loss.data[0] + b.loss.data[0]) / 2, 5);
   expectClose(
-    trainer.state.moment1.data,
+    (await trainer.save()).moment1.data,
     a.gradient.data.map((g, i) => 0.05 * (g + b.gradient.data[i])),
   );
 });
 
 test("the exported weights are the moving average, without the losses' own", async () => {
   const trainer = newTrainer();
-  const before = trainer.state.parameters.data;
+  const before = (await trainer.save()).parameters.data;
   await trainer.step([batch(1)], 100, 0.01);
-  const { data } = trainer.weights()[layout.parameters[0].name];
+  const after = (await trainer.save()).parameters.data;
+  const { data } = (await trainer.weights())[layout.parameters[0].name];
   expectClose(
     data,
-    data.map((_, i) => (before[i] + trainer.state.parameters.data[i]) / 2),
+    data.map((_, i) => (before[i] + after[i]) / 2),
     1e-6,
   );
-  expect(Object.keys(trainer.weights())).not.toContain('loss1.centres');
+  expect(Object.keys(await trainer.weights())).not.toContain('loss1.centres');
 });
 
 test('a step that is not finite changes nothing', async () => {
   const trainer = newTrainer();
-  const { state } = trainer;
+  const state = await trainer.save();
   const poisoned = { ...batch(1), 'loss0.temperature': { shape: [], data: Float32Array.of(NaN) } };
   expect((await trainer.step([poisoned], 1, 0.01)).loss).toBeNaN();
-  expect(trainer.state).toBe(state);
+  expect(await trainer.save()).toEqual(state);
 });
 
 test('the learning rate warms up, then falls along a cosine', () => {

@@ -122,10 +122,10 @@ test('the weights that are kept are those of the best validation, not the last',
   const step = Trainer.prototype.step;
   let atTwo;
   const spy = vi.spyOn(Trainer.prototype, 'step').mockImplementation(async function (...args) {
-    if (args[1] === 3) atTwo = structuredClone(this.weights());
+    if (args[1] === 3) atTwo = structuredClone(await this.weights());
     const result = await step.apply(this, args);
     // From here on every clip gets the same embedding.
-    if (args[1] >= 3) this.weights()['fc.conv.weight'].data.fill(0);
+    if (args[1] >= 3) (await this.weights())['fc.conv.weight'].data.fill(0);
     return result;
   });
   const { model, bestStep, stderr } = await run({

@@ -169,9 +169,16 @@ export async function spoofCorpus(options: SpoofOptions): Promise<SpoofResult> {
       made: await loader.run('spoof', job),
     }));
     for await (const { job, made } of results) {
-      examples.push(
-        ...made.map((features, i) => ({ speaker: job.speaker, isFake: i > 0, features })),
-      );
+      // Each fake is set against its own clip, or clips with more fakes would look more fake.
+      const [genuine, ...fakes] = made;
+      for (const fake of fakes)
+        examples.push(
+          ...[genuine, fake].map((features, i) => ({
+            speaker: job.speaker,
+            isFake: i > 0,
+            features,
+          })),
+        );
       show(++done);
     }
     // The labels come last, so that a corpus that was cut short lists no missing file.
@@ -186,7 +193,7 @@ export async function spoofCorpus(options: SpoofOptions): Promise<SpoofResult> {
     return {
       location: corpus,
       genuine: plans.length,
-      fakes: examples.length - plans.length,
+      fakes: examples.length / 2,
       methods: methods.map(({ name }) => name),
       shortcutAccuracy: shortcutAccuracy(examples),
     };

@@ -48,13 +48,18 @@ function applyGains(signal: Float32Array, gains: Float32Array): void {
   }
 }
 
-/** The k-th loudest frame of the fake takes the level of the k-th loudest genuine frame. */
+/**
+ * Within the speech, the k-th loudest frame of the fake takes the level of the k-th loudest genuine
+ * frame. The silences at the ends, and the frames that bound them, keep the genuine levels.
+ */
 function rankedLevels(fake: Float32Array, genuine: Float32Array): Float32Array {
-  const [own, wanted] = [frameLevels(fake), frameLevels(genuine).sort()];
-  const result = new Float32Array(own.length);
-  for (const [rank, t] of [...own.keys()].sort((a, b) => own[a] - own[b]).entries())
-    result[t] = wanted[rank];
-  return result;
+  const [own, levels] = [frameLevels(fake), frameLevels(genuine)];
+  const loud = loudFrames(levels);
+  const [first, last] = [loud.indexOf(true), loud.lastIndexOf(true)];
+  const inner = [...own.keys()].slice(first + 1, last);
+  const wanted = levels.slice(first + 1, last).sort();
+  for (const [rank, t] of inner.sort((a, b) => own[a] - own[b]).entries()) levels[t] = wanted[rank];
+  return levels;
 }
 
 /** Bends the signal smoothly around its highest samples until its peak is `peak`. In place. */

@@ -23,13 +23,15 @@ export interface BatchInfo {
   random: Random;
 }
 
+export type LossInputs = Pick<NetworkOutputs, 'embedding' | 'spoof'>;
+
 export interface Loss<Input extends string = string> {
   /** Weights that the loss itself learns. */
   weights?: WeightSpec[];
   /** Runs before each step. Its results must keep their shapes from step to step. */
   feed(batch: BatchInfo): Record<Input, NdArray>;
   /** Traced once. Returns a scalar. */
-  compute(outputs: NetworkOutputs, fed: Record<Input, tf.Tensor>, scope: Scope): tf.Tensor;
+  compute(outputs: LossInputs, fed: Record<Input, tf.Tensor>, scope: Scope): tf.Tensor;
 }
 
 /** [clips, clips], with a one where `holds` is true of the row's and the column's clip. */

@@ -1,0 +1,20 @@
+# How `voxmetric experiments --launcher slurm` submits. It is read from the working directory,
+# which the nodes must share, as they must this installation and its Node.
+version: 1
+
+# For each training and analytics job. With 0, they run on the CPU.
+gpus: 1
+cpus: 4
+
+# Left empty, these are the cluster's defaults.
+gpuType: # a100
+memory: # 16G
+time: # '24:00:00'
+partition:
+account:
+
+# The most jobs of one array that run at once.
+maxParallel:
+
+# More options for sbatch, such as [--qos=long].
+options: []

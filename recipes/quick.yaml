@@ -1,0 +1,7 @@
+# The default recipe in a quarter of the time: half the frame rate, and under half the steps.
+version: 1
+extends: default
+frontend: { hopSamples: 320 }
+steps: 1000
+augment:
+  timeMasks: { width: 8 }

@@ -1,0 +1,9 @@
+# The speaker part of experiments-study.txt.
+version: 1
+extends: triplet-semi-hard
+epochs: 25
+sweep:
+  frontend: [fbank, mfcc]
+  tripletMining: [random, semi-hard, hard, hard-offline]
+  margin: [0.02, 0.2, 1]
+  learningRate: [0.001, 0.003]

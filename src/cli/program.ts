@@ -1,0 +1,76 @@
+// All the commands. They import the library only when they run, so that each starts quickly.
+import { createRequire } from 'node:module';
+import { Command, CommanderError } from 'commander';
+import { InputError } from '../core/errors.js';
+import type { Flags } from '../experiments/plan.js';
+import { addAnalytics } from './analytics.js';
+import { addCorpus } from './corpus.js';
+import { addDemo } from './demo.js';
+import { addDevices } from './devices.js';
+import { addEmbed } from './embed.js';
+import { addExperiments } from './experiments.js';
+import { addExport } from './export.js';
+import { addInfer, requireRecordings } from './infer.js';
+import { addTrack } from './track.js';
+import { addTrain } from './train.js';
+
+const { version, description } = createRequire(import.meta.url)('../../package.json') as Record<
+  string,
+  string
+>;
+
+/** `--batch_size=8` becomes `--batch-size=8`. Values, and whatever follows `--`, stay as they are. */
+function withDashes(args: string[]): string[] {
+  const end = args.includes('--') ? args.indexOf('--') : args.length;
+  return args.map((arg, i) =>
+    i < end ? arg.replace(/^--[^=]+/, (flag) => flag.replaceAll('_', '-')) : arg,
+  );
+}
+
+/** Makes an unknown flag or command list the valid ones. */
+function listChoicesOnError(command: Command, writeErr?: (text: string) => void): void {
+  const flags = command.options.filter(({ hidden }) => !hidden).map(({ long }) => long);
+  const names = command.commands.map((each) => each.name());
+  command.exitOverride().configureOutput({
+    ...(writeErr && { writeErr, writeOut: writeErr }),
+    outputError: (message, write) => {
+      write(message);
+      if (/unknown (option|command)/.test(message))
+        write(`Choose from: ${[...names, ...flags].join(', ')}\n`);
+    },
+  });
+  for (const each of command.commands) listChoicesOnError(each, writeErr);
+}
+
+function createProgram(writeErr?: (text: string) => void): Command {
+  const program = new Command('voxmetric').description(description).version(version);
+  for (const add of [addDemo, addTrain, addAnalytics, addInfer, addEmbed, addExport, addCorpus])
+    add(program);
+  addExperiments(program, parseOnly);
+  for (const add of [addDevices, addTrack]) add(program);
+  listChoicesOnError(program, writeErr);
+  return program;
+}
+
+/** The flags that `args` would run with. */
+async function parseOnly(args: string[]): Promise<Flags> {
+  let [said, flags] = ['', {}];
+  const program = createProgram((text) => (said += text));
+  const disarm = (command: Command): void => {
+    if (command.commands.length > 0) command.commands.forEach(disarm);
+    else command.action(() => void (flags = command.opts()));
+  };
+  disarm(program);
+  await program.parseAsync(withDashes(args), { from: 'user' }).catch((error: unknown) => {
+    if (!(error instanceof CommanderError)) throw error;
+    throw new InputError(
+      said.startsWith('error: ') ? said.slice('error: '.length).trim() : 'not a whole command',
+    );
+  });
+  if (args[0] === 'infer') requireRecordings(flags);
+  return flags;
+}
+
+export async function runCommand(args: string[]): Promise<void> {
+  await createProgram().parseAsync(withDashes(args), { from: 'user' });
+}

@@ -1,0 +1,221 @@
+// Turns the lines of an experiments file into jobs, and works out which need which.
+import { createHash } from 'node:crypto';
+import fs from 'node:fs';
+import path from 'node:path';
+import { InputError } from '../core/errors.js';
+import { lineError } from '../formats/text.js';
+import { quoted } from '../formats/words.js';
+import { matches, type ModelChoice, RUNS_FOLDER } from '../scoring/runs.js';
+import { expectedRecipe, type Overrides } from '../training/overrides.js';
+import { openSweep } from '../training/recipe-file.js';
+import type { Recipe } from '../training/recipe.js';
+import { argumentsOf, type Line, readLines } from './lines.js';
+
+/** All jobs of one row end before those of the next begin. */
+const STAGES = [['corpus'], ['train'], ['infer', 'embed', 'export'], ['analytics']];
+
+export type Flags = Overrides &
+  ModelChoice &
+  Partial<
+    Record<'recipe' | 'init' | 'modelPath' | 'out' | 'scores' | 'dataRoot' | 'device', string>
+  > & { devices?: string[]; threads?: number };
+
+/** Checks arguments as the command line would, and runs nothing. */
+export type Parse = (args: string[]) => Promise<Flags>;
+
+export interface Job {
+  /** Made from what it does, so that editing other lines keeps it. */
+  id: string;
+  line: number;
+  args: string[];
+  /** The ids of the jobs that must succeed first. */
+  needs: string[];
+  /** Jobs of one wave run side by side. */
+  wave: number;
+  /** For training: the run folder, and the flags that a comparison shows. */
+  run?: { folder: string; settings: Record<string, string> };
+  /** Whether the launcher picks the device, and the threads. */
+  takes: { device: boolean; threads: boolean };
+}
+
+interface Draft {
+  line: number;
+  args: string[];
+  flags: Flags;
+  stage: number;
+  recipe?: Recipe;
+}
+
+type Planned = Draft & { job: Job };
+
+async function draftsOf({ line, text }: Line, parse: Parse): Promise<Draft[]> {
+  const args = argumentsOf(text);
+  const stage = STAGES.findIndex((commands) => commands.includes(args[0]));
+  if (stage < 0)
+    throw new InputError(
+      `"${args[0] ?? text}" cannot be an experiment; choose from: ${STAGES.flat().join(', ')}`,
+    );
+  const own = await parse(args);
+  if (args[0] !== 'train') return [{ line, args, flags: own, stage }];
+  if (!own.dataset) throw new InputError('say what to train on: --dataset');
+  let variants = [args];
+  for (const [flag, values] of own.recipe ? openSweep(own.recipe, own) : [])
+    variants = variants.flatMap((earlier) => values.map((value) => [...earlier, flag, value]));
+  const drafts: Draft[] = [];
+  for (const variant of variants) {
+    const { modelPath, init = modelPath, ...rest } = await parse(variant);
+    const flags = { ...rest, init };
+    drafts.push({ line, args: variant, flags, stage, recipe: expectedRecipe(flags) });
+  }
+  return drafts;
+}
+
+const isWithin = (file: string, folder: string): boolean =>
+  `${path.resolve(file)}${path.sep}`.startsWith(`${path.resolve(folder)}${path.sep}`);
+
+/** Whether a `corpus` line makes the data set that `flags` name. */
+function makesData({ args, flags: { out } }: Draft, { dataset }: Flags): boolean {
+  const name = dataset?.replace(/\.(genuine|deepfake)$/i, '');
+  if (!name || args[1] === 'check') return false;
+  if (args[1] === 'download') return /librispeech/i.test(name);
+  return (
+    out !== undefined &&
+    (isWithin(name, out) || path.basename(out).toLowerCase() === name.toLowerCase())
+  );
+}
+
+const trains = ({ recipe, flags: { dataset = '' } }: Draft, choice: ModelChoice): boolean =>
+  recipe !== undefined &&
+  matches(choice, { ...recipe, dataset: { name: dataset, location: path.resolve(dataset) } });
+
+/** The Python system names its weights after the front end and data that they were trained with. */
+function trainerOfWeights(file: string, earlier: Planned[]): Planned | undefined {
+  const [, frontend, corpus, kind] =
+    /(\w+)_ECAPA-TDNN_.*_(\w+)-(Genuine|Deepfake)_.*\.pth$/.exec(path.win32.basename(file)) ?? [];
+  const choice = { frontend: frontend?.toLowerCase(), dataset: `${corpus}.${kind}` };
+  return frontend && !fs.existsSync(file)
+    ? earlier.findLast((each) => trains(each, choice))
+    : undefined;
+}
+
+/** For each job that a draft becomes, the job that makes its model, and the flags that say so. */
+function sourcesOf(
+  { args, flags }: Draft,
+  earlier: Planned[],
+): { source?: Planned; extra: string[] }[] {
+  const named = args[0] === 'train' ? flags.init : flags.model;
+  const using = (source: Planned, flag: string): { source: Planned; extra: string[] } => ({
+    source,
+    extra: [flag, source.job.run?.folder as string],
+  });
+  if (named !== undefined) {
+    const original = args[0] === 'train' && trainerOfWeights(named, earlier);
+    if (original) return [using(original, '--init')];
+    return [
+      {
+        source: earlier.findLast(
+          ({ flags: { out }, job }) =>
+            (out ?? job.run) &&
+            isWithin(named, job.run?.folder ?? (out as string)) &&
+            job.args[0] !== 'analytics',
+        ),
+        extra: [],
+      },
+    ];
+  }
+  const needsModel = !['train', 'corpus'].includes(args[0]) && !flags.scores;
+  const all = needsModel ? earlier.filter((each) => trains(each, flags)) : [];
+  return all.length > 0 ? all.map((source) => using(source, '--model')) : [{ extra: [] }];
+}
+
+function settingsOf({ recipe, flags }: Draft): Record<string, string> {
+  const { frontend, losses, deepfake, optimizer, seed, steps, epochs, model } = recipe as Recipe;
+  const triplet = deepfake ?? losses.find((loss) => loss.name === 'triplet');
+  const shown = {
+    dataset: flags.dataset,
+    recipe: flags.recipe,
+    init: flags.init,
+    frontend: flags.init ? undefined : frontend.name,
+    channels: flags.init ? undefined : model.channels,
+    loss: losses.map(({ name }) => name).join('+'),
+    mining: triplet?.mining,
+    margin: (triplet ?? losses.find((loss) => loss.name === 'aam'))?.margin,
+    vocoded: deepfake?.vocoded,
+    leaveOut: deepfake?.leaveOut.join('+'),
+    learningRate: optimizer.learningRate,
+    weightDecay: optimizer.weightDecay,
+    length: steps ? `${steps} steps` : `${epochs} epochs`,
+    seed,
+  };
+  return Object.fromEntries(
+    Object.entries(shown).map(([key, value]) => [key, String(value ?? '')]),
+  );
+}
+
+function jobsOf(draft: Draft, earlier: Planned[], name: string): Planned[] {
+  const { line, flags, stage, recipe } = draft;
+  const sources = sourcesOf(draft, earlier);
+  return sources.map(({ source, extra }) => {
+    const needed = [
+      ...earlier.filter((each) => each.stage === 0 && makesData(each, flags)),
+      ...(source ? [source] : []),
+    ];
+    let args = [...draft.args, ...extra];
+    const hash = createHash('sha1')
+      .update(JSON.stringify([args, recipe, source?.job.id]))
+      .digest('hex')
+      .slice(0, 8);
+    const copies = earlier.filter(({ job }) => job.id.includes(hash)).length;
+    const id = `${args[0]}-${hash}${copies > 0 ? `-${copies + 1}` : ''}`;
+    const folder = flags.out ?? path.join(RUNS_FOLDER, `${name}-${id}`);
+    if (recipe) args = [...args, ...(flags.out ? [] : ['--out', folder]), '--resume'];
+    const rival =
+      recipe &&
+      earlier.find(({ job }) => job.run && path.resolve(job.run.folder) === path.resolve(folder));
+    if (rival || (sources.length > 1 && flags.out && args[0] !== 'analytics'))
+      throw new InputError(
+        `several runs would write to ${folder}; leave --out out, or give each its own line`,
+      );
+    const after = [...needed, ...earlier.filter((each) => each.stage < stage)];
+    const computes = stage > 0 && args[0] !== 'export';
+    const job: Job = {
+      id,
+      line,
+      args,
+      needs: needed.map((each) => each.job.id),
+      wave: Math.max(-1, ...after.map((each) => each.job.wave)) + 1,
+      run: recipe && { folder, settings: settingsOf(draft) },
+      takes: {
+        device: computes && !flags.device && !flags.devices,
+        threads: computes && !flags.threads,
+      },
+    };
+    return { ...draft, job };
+  });
+}
+
+export const nameOf = (file: string): string => path.parse(file).name.replace(/[^\w.-]+/g, '-');
+
+export const commandOf = ({ args }: Job): string => `voxmetric ${args.map(quoted).join(' ')}`;
+
+/** Checks every line, and reports all faults at once. */
+export async function planJobs(file: string, parse: Parse): Promise<Job[]> {
+  const faults = new Set<string>();
+  const checked = async <T>(line: number, make: () => T[] | Promise<T[]>): Promise<T[]> => {
+    try {
+      return await make();
+    } catch (error) {
+      if (!(error instanceof InputError)) throw error;
+      faults.add(lineError(file, line, error.message).message);
+      return [];
+    }
+  };
+  const drafts: Draft[] = [];
+  for (const line of readLines(file))
+    drafts.push(...(await checked(line.line, () => draftsOf(line, parse))));
+  const planned: Planned[] = [];
+  for (const draft of drafts.sort((a, b) => a.stage - b.stage))
+    planned.push(...(await checked(draft.line, () => jobsOf(draft, planned, nameOf(file)))));
+  if (faults.size > 0) throw new InputError([...faults].join('\n'));
+  return planned.map(({ job }) => job).sort((a, b) => a.wave - b.wave);
+}

@@ -1,0 +1,105 @@
+// What a run folder holds, in MLflow's terms.
+import fs from 'node:fs';
+import path from 'node:path';
+import { readCsv } from '../formats/csv.js';
+import { isFolder, walkFiles } from '../formats/files.js';
+import { readYaml } from '../formats/settings.js';
+import { readVersioned } from '../formats/versioned.js';
+import { type RunDescription, RUN_FILES } from '../scoring/runs.js';
+import type { TaskResult } from '../scoring/summary.js';
+import type { Metric } from './mlflow.js';
+
+/** What the oldest servers allow. */
+const MAX_VALUE_LENGTH = 250;
+
+const REPORTED = ['eer', 'minDcf', 'auc', 'cllr', 'far', 'frr', 'threshold', 'minADcf'] as const;
+
+/** `{a: {b: 1}}` as `{'a.b': '1'}`. Lists of plain values stay whole. */
+function flattened(value: unknown, key: string): [string, string][] {
+  if (value === null || value === undefined) return [];
+  if (
+    typeof value !== 'object' ||
+    (Array.isArray(value) && value.every((item) => typeof item !== 'object'))
+  )
+    return [
+      [key, (typeof value === 'string' ? value : JSON.stringify(value)).slice(0, MAX_VALUE_LENGTH)],
+    ];
+  return Object.entries(value).flatMap(([name, inner]) =>
+    flattened(inner, key ? `${key}.${name}` : name),
+  );
+}
+
+/** A parameter can never be changed, so what a resumed run may change is a tag. */
+export function settingsOf(
+  folder: string,
+  { dataset, init, failure }: RunDescription,
+): Record<'params' | 'tags', Record<string, string>> {
+  const { steps, epochs, checkpointEvery, ...recipe } = readYaml(
+    path.join(folder, RUN_FILES.recipe),
+  ) as Record<string, unknown>;
+  return {
+    params: Object.fromEntries(flattened({ ...recipe, dataset: dataset?.name, init }, '')),
+    tags: Object.fromEntries(
+      flattened(
+        {
+          steps,
+          epochs: steps ? null : epochs,
+          checkpointEvery,
+          folder: path.resolve(folder),
+          failure,
+        },
+        '',
+      ),
+    ),
+  };
+}
+
+function tableMetrics(file: string, prefix: string, timestamp: number): Metric[] {
+  return readCsv(file).rows.flatMap(({ step, time, ...values }) =>
+    Object.entries(values)
+      .filter(([, text]) => text !== '')
+      .map(([key, text]) => ({
+        key: prefix + key,
+        value: Number(text),
+        step: Number(step),
+        timestamp: time ? Date.parse(time) : timestamp,
+      })),
+  );
+}
+
+/** The files to upload, by their names in the folder. */
+export function artifactsOf(folder: string, { finishedAt }: RunDescription): string[] {
+  const reports = path.join(folder, RUN_FILES.reports);
+  const own = [
+    RUN_FILES.recipe,
+    ...(finishedAt ? [RUN_FILES.description, RUN_FILES.history, RUN_FILES.model] : []),
+  ];
+  return own.concat(
+    (isFolder(reports) ? walkFiles(reports) : []).map((file) =>
+      path.relative(folder, file).replaceAll(path.sep, '/'),
+    ),
+  );
+}
+
+/** The metrics of each source. A source only ever grows, and the same point is the same each time. */
+export function metricsOf(folder: string, run: RunDescription): Record<string, Metric[]> {
+  const started = Date.parse(run.startedAt);
+  const sources: Record<string, Metric[]> = {
+    history: tableMetrics(path.join(folder, RUN_FILES.history), '', started),
+    system: tableMetrics(path.join(folder, RUN_FILES.system), 'system/', started),
+  };
+  for (const name of artifactsOf(folder, run).filter((each) => each.endsWith('/results.json'))) {
+    const file = path.join(folder, name);
+    const timestamp = Math.round(fs.statSync(file).mtimeMs);
+    sources[name] = (readVersioned<{ results: TaskResult[] }>(file, 1)?.results ?? []).flatMap(
+      (result) =>
+        REPORTED.map((key) => ({
+          key: `${result.split}/${result.task}/${result.scoring === 'as-norm' ? 'as-norm/' : ''}${key}`,
+          value: result[key] ?? NaN,
+          step: run.steps ?? 0,
+          timestamp,
+        })),
+    );
+  }
+  return sources;
+}

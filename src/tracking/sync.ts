@@ -1,0 +1,111 @@
+// Sends MLflow whatever a run folder holds that it does not have yet. The folder is the record, so
+// a server that was away loses nothing.
+import { createHash } from 'node:crypto';
+import fs from 'node:fs';
+import path from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
+import { InputError, messageOf } from '../core/errors.js';
+import { warn } from '../core/log.js';
+import { readBytes, writeJson } from '../formats/files.js';
+import { readVersioned } from '../formats/versioned.js';
+import { listRuns, readRun, RUN_FILES } from '../scoring/runs.js';
+import { asPairs, Mlflow, type RemoteRun } from './mlflow.js';
+import { artifactsOf, metricsOf, settingsOf } from './run-records.js';
+
+const SENT_VERSION = 1;
+
+/** What the server has of a run. */
+interface Sent {
+  runId: string;
+  /** For each part: a count of metrics, a file's time, or the settings. */
+  parts: Record<string, unknown>;
+}
+
+/** Returns the address of the run's page. */
+async function sync(server: Mlflow, folder: string): Promise<string> {
+  const run = readRun(folder);
+  const file = path.join(folder, RUN_FILES.mlflow);
+  const name = path.basename(path.resolve(folder));
+  const id = createHash('sha1').update(`${name} ${run.startedAt}`).digest('hex');
+  const remote: RemoteRun = await server.run(id, name, Date.parse(run.startedAt));
+  const earlier = readVersioned<Sent>(file, SENT_VERSION);
+  const parts = earlier?.runId === remote.run_id ? earlier.parts : {};
+  const send = async (part: string, state: unknown, action: () => Promise<void>): Promise<void> => {
+    if (isDeepStrictEqual(parts[part], state)) return;
+    await action();
+    parts[part] = state;
+    writeJson(file, { version: SENT_VERSION, runId: remote.run_id, parts });
+  };
+
+  const { params, tags } = settingsOf(folder, run);
+  await send('params', true, () => server.log(remote, 'params', asPairs(params)));
+  await send('tags', tags, () => server.log(remote, 'tags', asPairs(tags)));
+  for (const [source, metrics] of Object.entries(metricsOf(folder, run))) {
+    const part = `metrics of ${source}`;
+    // Not every server or page copes with a value that is not finite.
+    const fresh = metrics
+      .slice(Number(parts[part] ?? 0))
+      .filter(({ value }) => Number.isFinite(value));
+    await send(part, metrics.length, () => server.log(remote, 'metrics', fresh));
+  }
+  const status = run.finishedAt ? 'FINISHED' : run.failure ? 'FAILED' : 'RUNNING';
+  const endTime = status === 'RUNNING' ? undefined : Date.parse(run.finishedAt ?? '') || Date.now();
+  await send('status', run.finishedAt ?? status, () => server.setStatus(remote, status, endTime));
+  for (const artifact of artifactsOf(folder, run)) {
+    const source = path.join(folder, artifact);
+    await send(artifact, fs.statSync(source).mtimeMs, () =>
+      server.upload(remote, artifact, readBytes(source)),
+    );
+  }
+  return `${server.address}/#/experiments/${remote.experiment_id}/runs/${remote.run_id}`;
+}
+
+/** Follows one run. Nothing that the server does can make it throw, and only `finish` waits. */
+export class Tracker {
+  private readonly server = Mlflow.configured();
+  private underWay?: Promise<void>;
+  private isFailing = false;
+
+  private async attempt(folder: string, isLast: boolean): Promise<void> {
+    if (!this.server) return;
+    try {
+      await sync(this.server, folder);
+      this.isFailing = false;
+    } catch (error) {
+      if (isLast || !this.isFailing)
+        warn(
+          `MLflow at ${this.server.address} failed (${messageOf(error)}). The run folder holds everything; send it later with: voxmetric track ${folder}`,
+        );
+      this.isFailing = true;
+    }
+  }
+
+  /** Starts sending what is new, unless that is under way already. */
+  update(folder: string): void {
+    this.underWay ??= this.attempt(folder, false).finally(() => (this.underWay = undefined));
+  }
+
+  async finish(folder: string): Promise<void> {
+    await this.underWay;
+    await this.attempt(folder, true);
+  }
+}
+
+/** Sends the given runs, or all under checkpoints/. */
+export async function trackRuns(folders: string[]): Promise<{ model: string; page: string }[]> {
+  const server = Mlflow.configured();
+  if (!server)
+    throw new InputError(
+      'no MLflow server is set; set MLFLOW_TRACKING_URI, or trackingUri in configs/mlflow.yaml',
+    );
+  const sent = [];
+  for (const folder of folders.length > 0 ? folders : listRuns().map((run) => run.folder)) {
+    const page = await sync(server, folder).catch((error: unknown) => {
+      throw error instanceof InputError
+        ? error
+        : new Error(`${folder}: MLflow at ${server.address} failed (${messageOf(error)})`);
+    });
+    sent.push({ model: path.resolve(folder), page });
+  }
+  return sent;
+}

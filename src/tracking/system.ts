@@ -1,0 +1,45 @@
+// Records how hard the machine works, under the names that MLflow charts as system metrics.
+import { spawnSync } from 'node:child_process';
+import os from 'node:os';
+import path from 'node:path';
+import { appendCsv, type CsvRow } from '../formats/csv.js';
+import { RUN_FILES } from '../scoring/runs.js';
+
+const MEGABYTE = 1e6;
+
+function cpuTimes(): { busy: number; all: number } {
+  const times = os.cpus().map((cpu) => cpu.times);
+  const all = times.flatMap((own) => Object.values(own)).reduce((a, b) => a + b, 0);
+  return { all, busy: all - times.reduce((sum, { idle }) => sum + idle, 0) };
+}
+
+function gpuUse(): CsvRow {
+  const query = ['--query-gpu=index,utilization.gpu,memory.used', '--format=csv,noheader,nounits'];
+  const lines = spawnSync('nvidia-smi', query, { encoding: 'utf8', timeout: 5_000 }).stdout ?? '';
+  return Object.fromEntries(
+    [...lines.matchAll(/^(\d+), (\d+), (\d+)/gm)].flatMap(([, gpu, use, memory]) => [
+      [`gpu_${gpu}_utilization_percentage`, use],
+      [`gpu_${gpu}_memory_usage_megabytes`, memory],
+    ]),
+  );
+}
+
+/** Returns a function that adds a row to the run's system.csv, for the time since the row before. */
+export function systemLog(folder: string, device = 'cpu'): (step: number) => void {
+  let before = cpuTimes();
+  return (step) => {
+    const now = cpuTimes();
+    const row = {
+      step,
+      time: new Date().toISOString(),
+      cpu_utilization_percentage: Math.round(
+        (100 * (now.busy - before.busy)) / (now.all - before.all || 1),
+      ),
+      system_memory_usage_megabytes: Math.round((os.totalmem() - os.freemem()) / MEGABYTE),
+      process_memory_megabytes: Math.round(process.memoryUsage.rss() / MEGABYTE),
+      ...(device !== 'cpu' && gpuUse()),
+    };
+    appendCsv(path.join(folder, RUN_FILES.system), [row]);
+    before = now;
+  };
+}

@@ -1,0 +1,32 @@
+// Analytics that also files its report with the run, and sends it on to MLflow.
+import path from 'node:path';
+import { messageOf } from '../core/errors.js';
+import { warn } from '../core/log.js';
+import { makeNewFolder, readBytes, writeAtomically } from '../formats/files.js';
+import { analytics, type AnalyticsOptions, type AnalyticsResult } from '../scoring/analytics.js';
+import { RUN_FILES } from '../scoring/runs.js';
+import { Tracker } from './sync.js';
+
+/** Evaluates a model or a file of scores. The options are the flags of `voxmetric analytics`. */
+export async function trackedAnalytics(options: AnalyticsOptions): Promise<AnalyticsResult> {
+  const tracker = new Tracker();
+  const result = await analytics(options);
+  const { run, report } = result;
+  if (!run) return result;
+  const source = path.dirname(report);
+  const reports = path.join(run, RUN_FILES.reports);
+  try {
+    const folder =
+      path.dirname(source) === reports
+        ? source
+        : makeNewFolder(path.join(reports, path.basename(source)));
+    for (const name of ['report.html', 'results.json'])
+      writeAtomically(path.join(folder, name), readBytes(path.join(source, name)));
+  } catch (error) {
+    // Someone else's run may be evaluated, though not written to.
+    warn(`the report is not filed with the run (${messageOf(error)})`);
+    return result;
+  }
+  await tracker.finish(run);
+  return result;
+}

@@ -1,0 +1,88 @@
+import { expect, test } from 'vitest';
+import { chooseDevice, listDevices, realGpus } from '../../src/engine/devices.js';
+import { mapValues } from '../../src/core/collections.js';
+import { stepScalars } from '../../src/engine/optimizer.js';
+import { scalar } from '../../src/engine/program.js';
+import { trace } from '../../src/engine/tracer.js';
+import { inferenceGraph } from '../../src/models/network.js';
+import { gradientStep, updateStep } from '../../src/training/step.js';
+import { json, voxmetric, withStderr } from '../support/files.js';
+import { tinyStep } from '../support/step.js';
+
+const machine = (gigaflops, gpus = 0, env = {}) => ({
+  probe: (device) =>
+    device in gigaflops ? { gigaflops: gigaflops[device] } : { fault: 'no driver' },
+  countNvidiaGpus: () => gpus,
+  mayHaveGpu: () => true,
+  env,
+});
+
+const WORKSTATION = { cpu: 100, webgpu: 900, 'cuda:0': 2_000, 'cuda:1': 2_000, 'cuda:2': 2_000 };
+
+test.each([
+  [machine(WORKSTATION, 3), ['cuda:0', 'cuda:1', 'cuda:2']],
+  [machine(WORKSTATION, 3, { CUDA_VISIBLE_DEVICES: '2, 0' }), ['cuda:0', 'cuda:1']],
+  [machine(WORKSTATION, 3, { CUDA_VISIBLE_DEVICES: 'GPU-8932f937,-1,2' }), ['cuda:0']],
+  [machine(WORKSTATION, 3, { CUDA_VISIBLE_DEVICES: '' }), []],
+  [machine({ cpu: 100, webgpu: 900 }, 1), ['webgpu']],
+  [machine({ cpu: 100, webgpu: 2 }), []],
+])('auto takes the first real GPU, and says so (%#)', async (found, gpus) => {
+  expect(realGpus(found)).toEqual(gpus);
+  const { result, stderr } = await withStderr(() => chooseDevice('auto', found));
+  expect([result, listDevices(found).auto]).toEqual(Array(2).fill(gpus[0] ?? 'cpu'));
+  expect(stderr).toContain(`using the device ${result}`);
+});
+
+test('a device that is asked for and missing is an error with its remedy', () => {
+  expect(() => chooseDevice('cuda', machine({ cpu: 100 }))).toThrow(
+    /cuda:0 does not work here \(no driver\).*CUDA 12/,
+  );
+  expect(
+    voxmetric(['infer', '--reference', 'a', '--question', 'b', '--device', 'cuda:99']),
+  ).toMatchObject({ status: 2, stderr: expect.stringMatching(/cuda:99 does not work/) });
+  expect(voxmetric(['train', '--device', 'tpu'])).toMatchObject({
+    status: 2,
+    stderr: expect.stringMatching(/auto, cpu, webgpu/),
+  });
+});
+
+test('devices lists every kind, each working or with a remedy', () => {
+  const { devices } = json(['devices']);
+  expect(new Set(devices.map(({ device }) => device.split(':')[0]))).toEqual(
+    new Set(['cpu', 'webgpu', 'cuda', 'tensorflow']),
+  );
+  expect(devices[0]).toMatchObject({ device: 'cpu', works: true });
+  for (const { works, remedy } of devices) expect(Boolean(remedy)).toBe(!works);
+});
+
+// Those that docs/OperatorKernels.md of ONNX Runtime lists for CUDA at opset 18. Look a new one up there.
+const CUDA_OPERATORS =
+  `Add And BatchNormalization Cast Concat Conv Div Equal Exp Gemm Greater GreaterOrEqual
+  HardSigmoid Identity Less LessOrEqual Log Max Min Mul Neg Pad ReduceMax ReduceMean ReduceMin ReduceSum Relu
+  Reshape Sigmoid Slice Softmax Softplus Split Sqrt Sub Tanh Transpose Unsqueeze`.split(/\s+/);
+
+test.each(['fbank', 'mfcc'])(
+  'CUDA has every operator of training and inference with %s',
+  async (name) => {
+    const losses = [
+      { name: 'supcon' },
+      { name: 'aam', subCentres: 2 },
+      ...['semi-hard', 'hard'].map((mining) => ({ name: 'triplet', mining })),
+    ];
+    const setup = tinyStep(
+      {},
+      { frontend: { name }, losses, optimizer: { amsgrad: true, averaging: 0.5 } },
+    );
+    const trainer = setup.newTrainer();
+    const scalars = mapValues({ ...stepScalars(1, 1), averagingRate: 1 }, scalar);
+    const step = (inputs) =>
+      updateStep(setup.config.optimizer, { ...inputs, ...gradientStep(setup, inputs) });
+    const graphs = [
+      trace({ ...(await trainer.save()), ...setup.batch(1), ...scalars }, step, { forGpu: true }),
+      inferenceGraph({ config: setup.config, weights: await trainer.weights() }),
+    ];
+    const emitted = new Set(graphs.flatMap(({ nodes }) => nodes.map(({ op }) => op)));
+    expect(emitted.size).toBeGreaterThan(25);
+    expect([...emitted].filter((op) => !CUDA_OPERATORS.includes(op))).toEqual([]);
+  },
+);

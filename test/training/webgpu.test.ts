@@ -1,0 +1,70 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import ort from 'onnxruntime-node';
+import { beforeEach, expect, test, vi } from 'vitest';
+import { expectSameArrays } from '../support/engine.js';
+import { json, recipeFile, smallCorpus, tempFolder, voxmetric } from '../support/files.js';
+import { expectClose } from '../support/numbers.js';
+import { stateAfter, tinyStep } from '../support/step.js';
+
+// A GPU in software, from Debian's chromium-common.
+const SWIFTSHADER = '/usr/lib/chromium/vk_swiftshader_icd.json';
+
+beforeEach(({ skip }) => {
+  if (!process.env.CI && !fs.existsSync(SWIFTSHADER)) skip('SwiftShader is not installed');
+  process.env.VK_ICD_FILENAMES = SWIFTSHADER;
+});
+
+test('steps match the CPU, state stays on the device, and no heavy node falls back', async () => {
+  const { newTrainer, batch } = tinyStep();
+  const steps = [[batch(1)], [batch(2)], [batch(3)]];
+  const expected = await stateAfter(newTrainer(), steps);
+  const folder = tempFolder();
+  const run = vi.spyOn(ort.InferenceSession.prototype, 'run');
+  const actual = await stateAfter(
+    newTrainer({ device: 'webgpu', profile: path.join(folder, 'step') }),
+    steps,
+  );
+  expectSameArrays(actual, expected, 5e-3);
+
+  const [[gradientFeeds], [updateFeeds]] = run.mock.calls.slice(2, 4);
+  const sent = (feeds) => Object.keys(feeds).filter((name) => feeds[name].location === 'cpu');
+  expect(Object.keys(updateFeeds)).toEqual(
+    expect.arrayContaining(['parameters', 'gradient', 'moment1', 'moment2']),
+  );
+  expect(sent(gradientFeeds)).not.toContain('parameters');
+  expect(sent(updateFeeds).sort()).toEqual([
+    'averagingRate',
+    'correction1',
+    'correction2',
+    'learningRate',
+    'observed',
+  ]);
+
+  const nodes = fs
+    .readdirSync(folder)
+    .flatMap((name) => JSON.parse(fs.readFileSync(path.join(folder, name), 'utf8')))
+    .filter(({ args }) => args?.provider)
+    .map(({ args }) => args);
+  const onCpu = nodes.filter(({ provider }) => provider !== 'WebGpuExecutionProvider');
+  expect(nodes.length).toBeGreaterThan(3_000);
+  expect([...new Set(onCpu.map((node) => `${node.op_name} ${node.output_size}`))]).toEqual([]);
+});
+
+test('the commands run on it when asked, but auto passes a software GPU over', () => {
+  const [cwd, dataset] = [tempFolder(), smallCorpus({ train: 4, valid: 2, test: 2 }, 2)];
+  const { devices, auto } = json(['devices']);
+  expect(devices[1]).toMatchObject({ device: 'webgpu', works: true, isSoftware: true });
+  expect(auto).not.toBe('webgpu');
+  const { status, stderr } = voxmetric(
+    ['train', '--dataset', dataset, '--recipe', recipeFile({ steps: 2 }), '--device', 'webgpu'],
+    cwd,
+  );
+  expect([status, stderr]).toEqual([0, expect.stringContaining('software GPU')]);
+  const [onGpu, onCpu] = ['webgpu', 'cpu'].map(
+    (device) =>
+      json(['embed', path.join(dataset, 'test/test01/test01-1.wav'), '--device', device], cwd)
+        .embeddings[0].vector,
+  );
+  expectClose(onGpu, onCpu, 1e-3);
+});
