@@ -1,5 +1,7 @@
 # Learns speakers and their deepfakes together, from a random start.
 version: 1
-extends: supcon
-deepfake: { mining: random, share: 0.5 }
-steps: 500
+extends: deepfake-finetune
+losses:
+  - { name: supcon }
+steps: 1000
+optimizer: { learningRate: 0.003 }

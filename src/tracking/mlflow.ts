@@ -100,7 +100,8 @@ export class Mlflow {
     });
     const answer = (await response.json().catch(() => undefined)) as
       (T & { error_code?: string; message?: string }) | undefined;
-    if (response.ok && answer) return answer;
+    // Some servers answer an upload with no body.
+    if (response.ok && (answer || method === 'PUT')) return answer as T;
     const hint =
       response.status === 401 || response.status === 403
         ? 'set MLFLOW_TRACKING_TOKEN, or MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD'
@@ -117,6 +118,8 @@ export class Mlflow {
 
   private async experimentId(): Promise<string> {
     const name = this.experiment;
+    // Without this, MLflow 3 shows the experiment as one of generative AI.
+    const tags = asPairs({ 'mlflow.experimentKind': 'custom_model_development' });
     const find = async (): Promise<string> =>
       (
         await this.request<{ experiment: { experiment_id: string } }>(
@@ -129,6 +132,7 @@ export class Mlflow {
       // If another run creates it first, it is there all the same.
       const created = await this.post<{ experiment_id: string }>('experiments/create', {
         name,
+        tags,
       }).catch((refusal: Refusal) => {
         if (refusal.code !== 'RESOURCE_ALREADY_EXISTS') throw refusal;
       });

@@ -7,10 +7,8 @@ import { dot, looped } from '../../src/core/vectors.js';
 import { readOnnxMetadata, withOnnxMetadata } from '../../src/formats/onnx.js';
 import { loadModel } from '../../src/index.js';
 import {
-  DATA,
   fileWith,
   json,
-  needsData,
   recipeFile,
   smallCorpus,
   tempFolder,
@@ -228,23 +226,4 @@ test('the demo trains, evaluates, exports and compares, and calls its corpus syn
   expect([onnx, verifier].map((file) => fs.existsSync(file))).toEqual([true, true]);
   expect(comparisons.map(({ verdict }) => verdict)).toEqual(['same speaker', 'different speaker']);
   expect(note).toMatch(/synthetic/);
-});
-
-test('with no run, the starter model is used', () => {
-  const { status, stdout, stderr } = voxmetric(['infer', '--reference', a, '--question', a]);
-  expect([status, stderr]).toEqual([0, 'using the bundled starter model\n']);
-  expect(stdout).toMatch(/speaker score 1\.0000/);
-});
-
-test('the starter model keeps its accuracy on real speech', (context) => {
-  needsData(context);
-  const [result] = json([
-    'analytics',
-    '--model',
-    'starter',
-    '--trials',
-    path.join(DATA, 'LibriSpeech/trials-test.txt'),
-  ]).results;
-  expect(result).toMatchObject({ targets: 707, nontargets: 7070 });
-  expect(result.eer).toBeLessThan(0.075);
 });

@@ -33,9 +33,8 @@ async function mockServer(authorization, diesAfterMetrics = Infinity) {
     if (request.headers.authorization !== authorization) return response.writeHead(401).end();
     const [, file] = request.url.split('/mlflow-artifacts/artifacts/7/r1/artifacts/');
     const route = routes[request.url.replace('/prefix/api/2.0/mlflow/', '').split('?')[0]];
-    const answer = file
-      ? (state.files[file] = body) && {}
-      : route(body.length > 0 && JSON.parse(body));
+    if (file) return (state.files[file] = body) && response.end();
+    const answer = route(body.length > 0 && JSON.parse(body));
     response
       .writeHead(answer ? 200 : 404)
       .end(JSON.stringify(answer ?? { error_code: 'RESOURCE_DOES_NOT_EXIST' }));

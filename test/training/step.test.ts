@@ -1,5 +1,4 @@
 import { expect, test } from 'vitest';
-import { Random } from '../../src/core/random.js';
 import { dot, rowsOf } from '../../src/core/vectors.js';
 import { Compiled } from '../../src/engine/compile.js';
 import { vector } from '../../src/engine/program.js';

@@ -1,0 +1,45 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import { expect, test } from 'vitest';
+import { dot } from '../../src/core/vectors.js';
+import { DATA, json, needsData, smallCorpus, tempFolder, voxmetric } from '../support/files.js';
+
+const clip = path.join(smallCorpus({ train: 0, valid: 0, test: 1 }, 1), 'test/test01/test01-1.wav');
+
+test('with no run, the starter model is used', () => {
+  const { status, stdout, stderr } = voxmetric(['infer', '--reference', clip, '--question', clip]);
+  expect([status, stderr]).toEqual([0, 'using the bundled starter model\n']);
+  expect(stdout).toMatch(/speaker score 1\.0000/);
+});
+
+test('an int8 export is smaller, keeps its thresholds, and embeds nearly alike', () => {
+  const out = tempFolder();
+  const [plain, small] = [[], ['--quantize', 'int8']].map(
+    (flags) => json(['export', '--out', out, ...flags]).model,
+  );
+  expect(fs.statSync(small).size).toBeLessThan(0.85 * fs.statSync(plain).size);
+  const [a, b] = [plain, small].map(
+    (model) => json(['embed', clip, '--model', model]).embeddings[0].vector,
+  );
+  expect(dot(a, b)).toBeGreaterThan(0.99);
+  expect(a).not.toEqual(b);
+  const [before, after] = [plain, small].map(
+    (model) => json(['infer', '--reference', clip, '--question', clip, '--model', model]).threshold,
+  );
+  expect(after).toBe(before);
+  expect(voxmetric(['export', '--model', small, '--quantize', 'int8'])).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining('quantized already'),
+  });
+});
+
+test('the starter model keeps its accuracy on real speech, also in int8', (context) => {
+  needsData(context);
+  const trials = path.join(DATA, 'LibriSpeech/trials-test.txt');
+  const [plain, small] = ['starter', json(['export', '--quantize', 'int8']).model].map(
+    (model) => json(['analytics', '--model', model, '--trials', trials]).results[0],
+  );
+  expect(plain).toMatchObject({ targets: 707, nontargets: 7070 });
+  expect(plain.eer).toBeLessThan(0.075);
+  expect(Math.abs(small.eer - plain.eer)).toBeLessThan(0.003);
+});
