@@ -1,6 +1,7 @@
 // Whether a waveform can be used as speech.
 import { InputError } from '../core/errors.js';
 import { warn } from '../core/log.js';
+import { dot } from '../core/vectors.js';
 import { decodeAudio } from './decode.js';
 import { MIN_SECONDS, SAMPLE_RATE } from './limits.js';
 import { hann, spectrumOf } from './spectrum.js';
@@ -9,6 +10,9 @@ const FRAME = SAMPLE_RATE / 100;
 
 /** A frame that swings less than five steps of 16-bit audio holds nothing but dither. */
 const SILENT_SWING = 5 / 32768;
+
+/** Narrow-band audio has less than this share of its energy above 4.5 kHz. */
+const NARROW_SHARE = 1e-6;
 
 export interface Measurements {
   samples: number;
@@ -20,8 +24,9 @@ export function measure(waveform: Float32Array): Measurements {
   let sounding = 0;
   for (let start = 0; start < waveform.length; start += FRAME) {
     const end = Math.min(start + FRAME, waveform.length);
-    let [low, high] = [Infinity, -Infinity];
-    for (let i = start; i < end; i++) {
+    let low = Infinity;
+    let high = -Infinity;
+    for (let i = start; i < end && !(high - low > SILENT_SWING); i++) {
       low = Math.min(low, waveform[i]);
       high = Math.max(high, waveform[i]);
     }
@@ -45,8 +50,14 @@ export function isNarrowBand(waveform: Float32Array): boolean {
   const size = 512;
   const window = hann(size);
   const hop = Math.max(size, Math.floor(waveform.length / 100));
+  // No total can exceed this, so ordinary speech is settled within a few frames.
+  const most = size * dot(waveform, waveform);
   let [total, high] = [0, 0];
-  for (let start = 0; start + size <= waveform.length; start += hop) {
+  for (
+    let start = 0;
+    start + size <= waveform.length && high <= NARROW_SHARE * most;
+    start += hop
+  ) {
     const spectrum = spectrumOf(
       window.map((w, i) => w * waveform[start + i]),
       size,
@@ -56,12 +67,12 @@ export function isNarrowBand(waveform: Float32Array): boolean {
       if ((i / 2) * (SAMPLE_RATE / size) > 4_500) high += spectrum[i] ** 2;
     }
   }
-  return high < 1e-6 * total;
+  return high < NARROW_SHARE * total;
 }
 
 /** Throws unless the waveform is usable as speech. `name` is for the message. */
 export function checkSpeech(waveform: Float32Array, name: string): Float32Array {
-  const fault = waveform.every(Number.isFinite)
+  const fault = Number.isFinite(dot(waveform, waveform))
     ? speechFault(measure(waveform))
     : 'holds NaN or infinite samples';
   if (fault) throw new InputError(`${name}: ${fault}`);
