@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { test } from 'vitest';
 import { concatenate, dot, meanDirection, rowsOf } from '../../src/core/vectors.js';
 import { scorePairs } from '../../src/scoring/pairs.js';
 import { expectClose, mean, randomArray, range, sum } from '../support/numbers.js';
