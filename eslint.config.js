@@ -5,6 +5,8 @@ import typescript from 'typescript-eslint';
 const layers = [
   ['cli'],
   ['experiments'],
+  ['benchmarks', 'voices', 'attributes'],
+  ['explain'],
   ['training'],
   ['tracking'],
   ['scoring'],

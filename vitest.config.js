@@ -1,9 +1,11 @@
 import { defineConfig } from 'vitest/config';
 
-// `--mode services` runs the tests that need a real Slurm and MLflow, and no others.
+// These modes run the tests that need a real Slurm and MLflow, or Python references, and no others.
+const SUFFIXES = { services: 'service', conformance: 'conformance' };
+
 export default defineConfig(({ mode }) => ({
   test: {
-    include: [mode === 'services' ? 'test/**/*.service.ts' : 'test/**/*.test.ts'],
+    include: [`test/**/*.${SUFFIXES[mode] ?? 'test'}.ts`],
     globalSetup: 'test/support/setup.ts',
     testTimeout: 300_000,
     hookTimeout: 300_000,

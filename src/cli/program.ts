@@ -4,15 +4,22 @@ import { Command, CommanderError } from 'commander';
 import { InputError } from '../core/errors.js';
 import type { Flags } from '../experiments/plan.js';
 import { addAnalytics } from './analytics.js';
+import { addAttributes } from './attributes.js';
+import { addAnonymization } from './benchmark-anonymization.js';
+import { addCase } from './benchmark-case.js';
+import { addVipbench } from './benchmark-vipbench.js';
 import { addCorpus } from './corpus.js';
 import { addDemo } from './demo.js';
 import { addDevices } from './devices.js';
 import { addEmbed } from './embed.js';
 import { addExperiments } from './experiments.js';
+import { addExplain } from './explain.js';
 import { addExport } from './export.js';
+import { addImport } from './import.js';
 import { addInfer, requireRecordings } from './infer.js';
 import { addTrack } from './track.js';
 import { addTrain } from './train.js';
+import { addVoices } from './voices.js';
 
 const { version, description } = createRequire(import.meta.url)('../../package.json') as Record<
   string,
@@ -44,10 +51,21 @@ function listChoicesOnError(command: Command, writeErr?: (text: string) => void)
 
 function createProgram(writeErr?: (text: string) => void): Command {
   const program = new Command('voxmetric').description(description).version(version);
-  for (const add of [addDemo, addTrain, addAnalytics, addInfer, addEmbed, addExport, addCorpus])
+  for (const add of [
+    addDemo,
+    addTrain,
+    addAnalytics,
+    addInfer,
+    addEmbed,
+    addExport,
+    addImport,
+    addCorpus,
+  ])
     add(program);
   addExperiments(program, parseOnly);
-  for (const add of [addDevices, addTrack]) add(program);
+  const benchmark = program.command('benchmark').description('study a finished model');
+  for (const add of [addCase, addVipbench, addAnonymization]) add(benchmark);
+  for (const add of [addExplain, addAttributes, addVoices, addDevices, addTrack]) add(program);
   listChoicesOnError(program, writeErr);
   return program;
 }

@@ -1,11 +1,12 @@
 // A pool of worker threads that prepare audio.
 import { availableParallelism } from 'node:os';
 import { Worker } from 'node:worker_threads';
+import { builtScript } from '../core/built.js';
 import { InputError } from '../core/errors.js';
 import type { Reply, Tasks } from './worker.js';
 
 // Threads run compiled code, also when this file is loaded from src/ by the tests.
-const WORKER_FILE = new URL('../../dist/corpus/worker.js', import.meta.url);
+const WORKER_FILE = builtScript('corpus/worker');
 const MAX_WORKERS = 8;
 
 interface Slot {

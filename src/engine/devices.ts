@@ -1,12 +1,12 @@
 // Which devices work on this machine, and which one to use.
 import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
-import { fileURLToPath } from 'node:url';
+import { builtScript } from '../core/built.js';
 import { InputError } from '../core/errors.js';
 import { note, warn } from '../core/log.js';
 
 // A process needs compiled code, also when this file is loaded from src/ by the tests.
-const PROBE = fileURLToPath(new URL('../../dist/engine/probe.js', import.meta.url));
+const PROBE = builtScript('engine/probe');
 const PROBE_MILLISECONDS = 120_000;
 
 const REMEDIES: Record<string, string> = {

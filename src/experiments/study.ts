@@ -4,7 +4,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
 import path from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { builtScript } from '../core/built.js';
 import { makeFolder, writeJson } from '../formats/files.js';
 import { readVersioned } from '../formats/versioned.js';
 import { RUN_FILES } from '../scoring/runs.js';
@@ -13,7 +13,7 @@ import { commandOf, type Job } from './plan.js';
 export const STUDY_VERSION = 1;
 
 // A process needs compiled code, also when this file is loaded from src/ by the tests.
-export const MAIN = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
+export const MAIN = builtScript('cli/main');
 
 export interface Study {
   folder: string;

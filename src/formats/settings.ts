@@ -5,6 +5,11 @@ import { z } from 'zod';
 import { checkVersion, InputError, messageOf } from '../core/errors.js';
 import { readText } from './text.js';
 
+export const count = z.int().positive();
+export const positive = z.number().positive();
+export const amount = z.number().nonnegative();
+export const share = z.number().min(0).max(1);
+
 /** An object in which an unknown key is an error. */
 export function section<Shape extends z.ZodRawShape>(
   shape: Shape,

@@ -33,6 +33,20 @@ function masked(features: tf.Tensor, mask: tf.Tensor): tf.Tensor {
   return tf.add(tf.mul(tf.sub(features, mean), mask), mean);
 }
 
+/** The model behind its front end. `features` is [1, features, clips, frames]. */
+export function fromFeatures(
+  scope: Scope,
+  config: ModelConfig,
+  features: tf.Tensor,
+): NetworkOutputs {
+  const { embedding, pooled } = ecapa(scope, features, config.model);
+  return {
+    embedding: unitRows(embedding),
+    projection: embedding,
+    ...(config.model.spoofHead && { spoof: spoofHead(scope, pooled, config.model.bottleneck) }),
+  };
+}
+
 /** `waveform` is [clips, samples]. Training hides parts of the features with `mask`. */
 export function network(
   scope: Scope,
@@ -41,16 +55,7 @@ export function network(
   mask?: tf.Tensor,
 ): NetworkOutputs {
   const features = extractFeatures(waveform, config.frontend);
-  const { embedding, pooled } = ecapa(
-    scope,
-    mask ? masked(features, mask) : features,
-    config.model,
-  );
-  return {
-    embedding: unitRows(embedding),
-    projection: embedding,
-    ...(config.model.spoofHead && { spoof: spoofHead(scope, pooled, config.model.bottleneck) }),
-  };
+  return fromFeatures(scope, config, mask ? masked(features, mask) : features);
 }
 
 interface GraphOptions {

@@ -1,7 +1,8 @@
 // Recipes: how to train. docs/recipes.md explains each key.
 import { z } from 'zod';
 import { SAMPLE_RATE } from '../audio/limits.js';
-import { section, validate } from '../formats/settings.js';
+import { amount, count, positive, section, share, validate } from '../formats/settings.js';
+import { augment } from './augment-settings.js';
 
 export const RECIPE_VERSION = 1;
 
@@ -15,14 +16,7 @@ export const DEEPFAKE_MINING_MODES = [
   'every-fake',
 ] as const;
 
-const count = z.int().positive();
-const positive = z.number().positive();
-const amount = z.number().nonnegative();
-const share = z.number().min(0).max(1);
 const weight = positive.default(1);
-const range = z
-  .tuple([z.number(), z.number()])
-  .refine(([low, high]) => low <= high, 'the lower end must come first');
 
 const frontend = section({
   name: z.enum(['fbank', 'mfcc']).default('fbank'),
@@ -70,19 +64,6 @@ const losses = [
 ] as const;
 
 export const LOSS_NAMES = losses.map(({ shape }) => shape.name.value);
-
-// eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- zod infers it
-const background = (low: number, high: number) =>
-  section({
-    probability: share.default(0),
-    snrDecibels: range.default([low, high]),
-    folder: z.string().nullable().default(null),
-  }).prefault({});
-
-const masks = section({
-  count: z.int().nonnegative().default(0),
-  width: count.default(10),
-}).prefault({});
 
 const schema = section({
   version: z.int().default(RECIPE_VERSION),
@@ -134,27 +115,7 @@ const schema = section({
     warmup: share.default(0.05),
     averaging: share.lt(1).default(0),
   }).prefault({}),
-  augment: section({
-    speeds: z.array(z.number().min(0.5).max(2)).min(1).default([1]),
-    speedsAreSpeakers: z.boolean().default(true),
-    rooms: section({
-      probability: share.default(0),
-      folder: z.string().nullable().default(null),
-    }).prefault({}),
-    noise: background(5, 25),
-    music: background(5, 20),
-    babble: section({
-      probability: share.default(0),
-      snrDecibels: range.default([13, 25]),
-    }).prefault({}),
-    equalizer: section({
-      probability: share.default(0),
-      decibels: positive.max(40).default(6),
-    }).prefault({}),
-    bandLimit: section({ probability: share.default(0) }).prefault({}),
-    timeMasks: masks,
-    frequencyMasks: masks,
-  }).prefault({}),
+  augment,
   whitening: positive.nullable().default(null),
   validation: section({
     everyEpochs: count.nullable().default(null),

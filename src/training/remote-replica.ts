@@ -1,12 +1,13 @@
 // A replica in a process of its own, so that several devices work at once.
 import { type ChildProcess, fork } from 'node:child_process';
+import { builtScript } from '../core/built.js';
 import type { NdArray } from '../core/vectors.js';
 import type { Value } from '../engine/program.js';
 import type { ReplicaOrder, Request } from './replica-process.js';
 import type { Arrays, Replica } from './replica.js';
 
 // A process needs compiled code, also when this file is loaded from src/ by the tests.
-const PROGRAM = new URL('../../dist/training/replica-process.js', import.meta.url);
+const PROGRAM = builtScript('training/replica-process');
 
 /** It takes and returns arrays in this process's memory only. */
 export class RemoteReplica implements Replica {

@@ -1,0 +1,3 @@
+import type { Command } from 'commander';
+
+export const addVipbench: (parent: Command) => void = () => undefined;

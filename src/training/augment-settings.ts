@@ -1,0 +1,42 @@
+// The `augment` section of a recipe.
+import { z } from 'zod';
+import { count, positive, section, share } from '../formats/settings.js';
+
+const range = z
+  .tuple([z.number(), z.number()])
+  .refine(([low, high]) => low <= high, 'the lower end must come first');
+
+// eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- zod infers it
+const background = (low: number, high: number) =>
+  section({
+    probability: share.default(0),
+    snrDecibels: range.default([low, high]),
+    folder: z.string().nullable().default(null),
+  }).prefault({});
+
+const masks = section({
+  count: z.int().nonnegative().default(0),
+  width: count.default(10),
+}).prefault({});
+
+export const augment = section({
+  speeds: z.array(z.number().min(0.5).max(2)).min(1).default([1]),
+  speedsAreSpeakers: z.boolean().default(true),
+  rooms: section({
+    probability: share.default(0),
+    folder: z.string().nullable().default(null),
+  }).prefault({}),
+  noise: background(5, 25),
+  music: background(5, 20),
+  babble: section({
+    probability: share.default(0),
+    snrDecibels: range.default([13, 25]),
+  }).prefault({}),
+  equalizer: section({
+    probability: share.default(0),
+    decibels: positive.max(40).default(6),
+  }).prefault({}),
+  bandLimit: section({ probability: share.default(0) }).prefault({}),
+  timeMasks: masks,
+  frequencyMasks: masks,
+}).prefault({});
