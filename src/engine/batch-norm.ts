@@ -59,9 +59,11 @@ export function affine(x: tf.Tensor, scale: tf.Tensor, shift: tf.Tensor): tf.Ten
 
 /** Normalises by the batch's own statistics, and returns the result, the mean and 1/deviation. */
 function normaliseBatch(x: tf.Tensor, { gain, shift, observe }: Norm): tf.Tensor[] {
+  // ONNX Runtime overwrites the running statistics in place, and merges equal expressions. Their
+  // old values count for nothing, but must depend on x, or two uses of a layer would share them.
+  const first = tf.reshape(tf.slice(x, [0, 0, 0, 0], [1, -1, 1, 1]), gain.shape);
   const [y, mean, variance] = cpuFusedOp(
-    // The running statistics are overwritten in place, so each node gets zeros of its own.
-    [x, gain, shift, tf.mul(gain, 0), tf.mul(shift, 0)],
+    [x, gain, shift, tf.add(first, gain), tf.sub(first, gain)],
     [x.shape, gain.shape, gain.shape],
     (graph, names) => {
       const attributes = { epsilon: { float: EPSILON }, momentum: { float: 0 }, training_mode: 1 };

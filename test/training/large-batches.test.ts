@@ -36,8 +36,7 @@ test.each(SPLITS)('%s gives the gradient of the single large batch', async (_, c
     expectClose(actual[name].data, expected[name].data, 2e-3, name);
 });
 
-// Skipped because it fails, for a cause not yet found. It may be a real fault in chunking.
-test.skip('uneven chunks of different clips give the gradient of one loss over all their outputs', async () => {
+test('uneven chunks of different clips give the gradient of one loss over all their outputs', async () => {
   const { config, layout, objective, batch, newTrainer } = tinyStep({ chunkClips: 6 });
   const inputs = { ...batch(1, 11), ...(await newTrainer().save()) };
   const { gradient } = await compiled((fed) => {
