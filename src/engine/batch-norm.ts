@@ -23,7 +23,7 @@ export interface Norm {
 }
 
 /** (x − mean) / √(variance + ε) · gain + shift, with one value of each for every channel. */
-export function normalise(
+function normaliseForward(
   x: tf.Tensor,
   gain: tf.Tensor,
   shift: tf.Tensor,
@@ -42,11 +42,34 @@ export function normalise(
   )[0];
 }
 
+/** Batch normalisation as in inference, by stored statistics, which get no gradient. */
+export function normalise(
+  x: tf.Tensor,
+  gain: tf.Tensor,
+  shift: tf.Tensor,
+  mean: tf.Tensor,
+  variance: tf.Tensor,
+  epsilon = EPSILON,
+): tf.Tensor {
+  return withGradient([x, gain, shift], () => ({
+    value: normaliseForward(x, gain, shift, mean, variance, epsilon),
+    saved: [x, gain, mean, variance],
+    backward: (dy, [x, gain, mean, variance]) => {
+      const deviation = tf.sqrt(tf.add(variance, epsilon));
+      return [
+        tf.mul(dy, perChannel(tf.div(gain, deviation))),
+        tf.div(sumPerChannel(tf.mul(dy, tf.sub(x, perChannel(mean)))), deviation),
+        sumPerChannel(dy),
+      ];
+    },
+  }));
+}
+
 /** x · scale + shift in one pass, with one scale and shift for each channel or each row of frames. */
 export function affine(x: tf.Tensor, scale: tf.Tensor, shift: tf.Tensor): tf.Tensor {
   const rows = [scale.size];
   const flat = tf.reshape(x, [1, scale.size, 1, -1]);
-  const result = normalise(
+  const result = normaliseForward(
     flat,
     tf.reshape(scale, rows),
     tf.reshape(shift, rows),
@@ -71,7 +94,7 @@ function normaliseBatch(x: tf.Tensor, { gain, shift, observe }: Norm): tf.Tensor
     },
     () => {
       const { mean, variance } = tf.moments(asRows(x), 1);
-      return [normalise(x, gain, shift, mean, variance), mean, variance];
+      return [normaliseForward(x, gain, shift, mean, variance), mean, variance];
     },
   );
   const count = x.size / gain.size;
@@ -117,9 +140,29 @@ export interface Convolution {
   offset?: tf.Tensor;
 }
 
-export function convRelu(x: tf.Tensor, { weight, bias, dilation, offset }: Convolution): tf.Tensor {
+function convReluForward(x: tf.Tensor, { weight, bias, dilation, offset }: Convolution): tf.Tensor {
   const z = convolveForward(x, weight, bias, dilation);
   return tf.relu(offset ? tf.add(z, offset) : z);
+}
+
+export function convRelu(x: tf.Tensor, conv: Convolution): tf.Tensor {
+  const { weight, bias, dilation, offset } = conv;
+  return withGradient([x, weight, bias, ...(offset ? [offset] : [])], () => {
+    const value = convReluForward(x, conv);
+    return {
+      value,
+      saved: [x, weight, value],
+      backward: (dy, [x, weight, active]) => {
+        const dz = tf.mul(dy, tf.step(active));
+        return [
+          inputGradient(dz, weight, dilation),
+          weightGradient(dz, x, weight, dilation),
+          sumPerChannel(dz),
+          ...(offset ? [tf.sum(dz, TIME, true)] : []),
+        ];
+      },
+    };
+  });
 }
 
 /**
@@ -129,7 +172,7 @@ export function convRelu(x: tf.Tensor, { weight, bias, dilation, offset }: Convo
 export function convReluNorm(x: tf.Tensor, conv: Convolution, norm: Norm): tf.Tensor {
   const { weight, bias, dilation, offset } = conv;
   return withGradient([x, weight, bias, norm.gain, norm.shift, ...(offset ? [offset] : [])], () => {
-    const active = convRelu(x, conv);
+    const active = convReluForward(x, conv);
     const [value, mean, precision] = normaliseBatch(active, norm);
     return {
       value,
