@@ -1,7 +1,8 @@
 // The safetensors format: an 8-byte header length, a JSON header, then raw little-endian data.
-import { InputError, messageOf } from '../core/errors.js';
 import { type NdArray, sizeOf } from '../core/vectors.js';
-import { readBytes, writeAtomically } from './files.js';
+import { type BinaryFile, isCount, parseBinary } from './binary-file.js';
+import { bytesPerValue, toFloat32 } from './dtypes.js';
+import { writeAtomically } from './files.js';
 
 export interface TensorFile {
   tensors: Record<string, NdArray>;
@@ -29,32 +30,22 @@ export function writeSafetensors(file: string, { tensors, metadata }: TensorFile
   writeAtomically(file, Buffer.concat([length, json, padding, ...parts]));
 }
 
-function readTensor(name: string, entry: Entry, body: Uint8Array): NdArray {
-  const {
-    dtype,
-    shape,
-    data_offsets: [start, end],
-  } = entry;
-  if (dtype !== 'F32') throw new Error(`${name} has type ${dtype}; only F32 is read`);
-  const areCounts = [...shape, start, end].every((n) => Number.isSafeInteger(n) && n >= 0);
-  if (!areCounts || end > body.length || end - start !== 4 * sizeOf(shape)) {
-    throw new Error(`${name} does not fit the file`);
-  }
-  return { shape, data: new Float32Array(new Uint8Array(body.subarray(start, end)).buffer) };
+export function parseSafetensors({ size, read }: BinaryFile): TensorFile {
+  const header = read(8, Number(read(0, 8).readBigUInt64LE()));
+  const { __metadata__: metadata, ...entries } = JSON.parse(header.toString());
+  const bodyStart = 8 + header.length;
+  let unread = size - bodyStart;
+  const tensors = Object.entries(entries as Record<string, Entry>).map(([name, entry]) => {
+    const { dtype, shape } = entry;
+    const [start, end] = entry.data_offsets;
+    const length = bytesPerValue(dtype) * sizeOf(shape);
+    if (![...shape, start, end].every(isCount) || end - start !== length || (unread -= length) < 0)
+      throw new Error(`${name} does not fit the file`);
+    return [name, { shape, data: toFloat32(read(bodyStart + start, length), dtype) }] as const;
+  });
+  return { tensors: Object.fromEntries(tensors), metadata: metadata ?? {} };
 }
 
-export function readSafetensors(file: string): TensorFile {
-  const bytes = readBytes(file);
-  try {
-    const bodyStart = bytes.length < 8 ? Infinity : 8 + Number(bytes.readBigUInt64LE());
-    if (bodyStart > bytes.length) throw new Error('the header is cut short');
-    const { __metadata__: metadata, ...entries } = JSON.parse(bytes.toString('utf8', 8, bodyStart));
-    const body = bytes.subarray(bodyStart);
-    const tensors = Object.entries(entries as Record<string, Entry>).map(
-      ([name, entry]) => [name, readTensor(name, entry, body)] as const,
-    );
-    return { tensors: Object.fromEntries(tensors), metadata: metadata ?? {} };
-  } catch (error) {
-    throw new InputError(`${file}: damaged, or not a safetensors file (${messageOf(error)})`);
-  }
-}
+/** Numbers of every type become float32. */
+export const readSafetensors = (file: string): TensorFile =>
+  parseBinary(file, 'a safetensors file', parseSafetensors);
