@@ -3,6 +3,7 @@ import { type Command, InvalidArgumentError, Option } from 'commander';
 import { InputError } from '../core/errors.js';
 import type { Limits, SplitLimits } from '../corpus/splits.js';
 import { deviceNamed } from '../engine/devices.js';
+import { FRONTENDS } from '../models/config.js';
 
 const SPLITS = ['train', 'valid', 'test'] as const;
 
@@ -65,12 +66,11 @@ export function addEngineFlags(command: Command): Command {
 /** The flags that describe a model: in `train` they shape it, and elsewhere they pick the run. */
 export function addShapeFlags(command: Command): Command {
   return command
-    .addOption(new Option('--frontend <name>', 'acoustic features').choices(['fbank', 'mfcc']))
-    .addOption(
-      new Option('--frozen <0|1>', 'no effect on fbank and mfcc, which have no weights').choices([
-        '0',
-        '1',
-      ]),
+    .addOption(new Option('--frontend <name>', 'acoustic features').choices(FRONTENDS))
+    .option(
+      '--frozen <0|1>',
+      'for WavLM: 1 leaves its weights alone, 0 trains them too (default: 1)',
+      boolean,
     )
     .option('--mfccs <n>', 'cepstral coefficients of the mfcc front end', count)
     .option('--embedding-size <n>', 'length of an embedding', count)

@@ -1,5 +1,6 @@
-import { type Command, Option } from 'commander';
+import { type Command, InvalidArgumentError, Option } from 'commander';
 import { percent } from '../core/log.js';
+import { ARCHITECTURES } from '../models/config.js';
 import type { TrainOptions } from '../training/plan.js';
 import {
   addCommand,
@@ -23,6 +24,16 @@ interface Flags extends Omit<TrainOptions, 'resume'> {
 }
 
 const MINING = ['random', 'semi-hard', 'hard', 'hard-offline', 'hard.same_audio', 'every-fake'];
+
+function layerRates(text: string, earlier: Record<string, number> = {}): Record<string, number> {
+  const rates = list(text).map((pair) => {
+    const [layer, rate] = pair.split('=');
+    if (rate === undefined)
+      throw new InvalidArgumentError('Expected layer=rate, such as fc=0.001.');
+    return [layer, amount(rate)];
+  });
+  return { ...earlier, ...Object.fromEntries(rates) };
+}
 
 export function addTrain(program: Command): void {
   const command = addCommand(
@@ -57,6 +68,31 @@ export function addTrain(program: Command): void {
       ]),
     )
     .option('--leave-out <methods...>', 'methods of faking to keep out of training', list)
+    .addOption(
+      new Option('--architecture <name>', 'the network behind the front end').choices(
+        ARCHITECTURES,
+      ),
+    )
+    .option(
+      '--frontend-weights <source>',
+      'for WavLM: a file, a folder or hf:owner/name (default: the published ones)',
+    )
+    .addOption(
+      new Option(
+        '--frontend-layers <which>',
+        'for WavLM: its last layer, or a learnt mix of all',
+      ).choices(['last', 'mix']),
+    )
+    .option(
+      '--cache-features',
+      "keep a frozen WavLM's output on disk, instead of augmenting the audio",
+    )
+    .option('--freeze <layers...>', 'layers to leave alone, such as blocks.0,blocks.1', list)
+    .option(
+      '--layer-rates <layer=rate...>',
+      'learning rates of their own, such as fc=0.001',
+      layerRates,
+    )
     .option('--channels <n>', 'width of the network', count)
     .option('--max-steps <n>', 'length of the run, and so of its schedule', count)
     .option('--epochs <n>', 'length of the run in epochs', count)

@@ -23,6 +23,12 @@ export function addScaled(target: Float32Array, values: Float32Array, gain = 1):
   for (let i = 0; i < target.length; i++) target[i] += gain * values[i];
 }
 
+export function meanOf(vectors: readonly Float32Array[]): Float32Array {
+  const mean = new Float32Array(vectors[0].length);
+  for (const vector of vectors) addScaled(mean, vector, 1 / vectors.length);
+  return mean;
+}
+
 /** The unit vector that points along the sum of `vectors`. */
 export function meanDirection(vectors: readonly Float32Array[]): Float32Array {
   const sum = new Float32Array(vectors[0].length);

@@ -29,7 +29,8 @@ export interface CachedAudio extends Measurements {
   read: (start?: number, count?: number) => Float32Array;
 }
 
-function entryFor(file: string): string {
+/** Where a file's audio is kept. The name changes whenever the file does. */
+export function entryFor(file: string): string {
   try {
     const { size, mtimeMs, ctimeMs } = fs.statSync(file);
     const key = createHash('sha1')
@@ -41,7 +42,11 @@ function entryFor(file: string): string {
   }
 }
 
-function readInto<T extends NodeJS.ArrayBufferView>(entry: string, target: T, position: number): T {
+export function readInto<T extends NodeJS.ArrayBufferView>(
+  entry: string,
+  target: T,
+  position: number,
+): T {
   const descriptor = fs.openSync(entry, 'r');
   try {
     fs.readSync(descriptor, target, 0, target.byteLength, position);

@@ -99,6 +99,7 @@ export const KERNELS: Record<string, Kernel> = {
   LessEqual: binary('LessOrEqual', 'bool'),
 
   Neg: unary('Neg'),
+  Erf: unary('Erf'),
   Exp: unary('Exp'),
   Log: unary('Log'),
   Sqrt: unary('Sqrt'),
@@ -124,12 +125,26 @@ export const KERNELS: Record<string, Kernel> = {
   Min: reduction('ReduceMin'),
 
   BatchMatMul: (graph, [a, b], { transposeA, transposeB }) => {
-    if (a.shape.length !== 2 || b.shape.length !== 2) {
-      throw new Error(`only matrices can be multiplied, not [${a.shape}] and [${b.shape}]`);
+    const stack = a.shape.slice(0, -2);
+    if (String(stack) !== String(b.shape.slice(0, -2))) {
+      throw new Error(
+        `only equal stacks of matrices can be multiplied, not [${a.shape}] and [${b.shape}]`,
+      );
     }
     const [transA, transB] = [Number(transposeA), Number(transposeB)];
-    const name = graph.node('Gemm', [a.name, b.name], { transA, transB });
-    return { ...a, name, shape: [a.shape[transA], b.shape[1 - transB]] };
+    const row = stack.length;
+    const shape = [...stack, a.shape[row + transA], b.shape[row + 1 - transB]];
+    if (row === 0)
+      return { ...a, shape, name: graph.node('Gemm', [a.name, b.name], { transA, transB }) };
+    const turned = ({ name }: Value, isTransposed: boolean): string =>
+      isTransposed
+        ? graph.node('Transpose', [name], { perm: [...stack.keys(), row + 1, row] })
+        : name;
+    return {
+      ...a,
+      shape,
+      name: graph.node('MatMul', [turned(a, transposeA), turned(b, transposeB)]),
+    };
   },
 
   Identity: (_, [x]) => x,

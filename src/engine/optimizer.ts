@@ -14,6 +14,12 @@ export interface OptimizerSettings {
   clipNorm: number;
 }
 
+/** A stretch of the parameters, and what the learning rate is multiplied by there. */
+export interface RateRun {
+  size: number;
+  factor: number;
+}
+
 export type OptimizerState = Record<string, tf.Tensor>;
 
 /** The vectors that the optimiser carries from step to step. They start at zero. */
@@ -33,9 +39,19 @@ export function stepScalars(step: number, learningRate: number): Record<string, 
  * One step. `inputs` holds `parameters`, `gradient`, the moments and `stepScalars`; the result
  * holds the new parameters and moments, and `gradientNorm` before clipping.
  */
-export function adamStep(settings: OptimizerSettings, inputs: OptimizerState): OptimizerState {
+export function adamStep(
+  settings: OptimizerSettings,
+  inputs: OptimizerState,
+  runs: RateRun[] = [],
+): OptimizerState {
   const { name, amsgrad, weightDecay, clipNorm } = settings;
-  const { learningRate, correction1, correction2 } = inputs;
+  const { correction1, correction2 } = inputs;
+  const learningRate = runs.every(({ factor }) => factor === 1)
+    ? inputs.learningRate
+    : tf.mul(
+        inputs.learningRate,
+        tf.concat(runs.map(({ size, factor }) => tf.fill([size], factor))),
+      );
   let { parameters, gradient } = inputs;
   const gradientNorm = tf.sqrt(tf.sum(tf.square(gradient)));
   if (clipNorm > 0) {

@@ -36,16 +36,9 @@ function block(
   return tf.add(x, excite(y, gateWeights));
 }
 
-/**
- * [1, features, clips, frames] to the embedding [clips, size], not yet of unit length, and the
- * pooled statistics [1, 6·channels, clips, 1] that it is a projection of.
- */
-export function ecapa(
-  scope: Scope,
-  features: tf.Tensor,
-  config: NetworkConfig,
-): { embedding: tf.Tensor; pooled: tf.Tensor } {
-  const { channels, bottleneck, embeddingSize } = config;
+/** [1, features, clips, frames] to pooled statistics [1, 6·channels, clips, 1]. */
+export function ecapa(scope: Scope, features: tf.Tensor, config: NetworkConfig): tf.Tensor {
+  const { channels, bottleneck } = config;
   const wide = channels * DILATIONS.length;
   let x = unit(scope, 'blocks.0', features, channels, { taps: 5 });
   const blocks = DILATIONS.map(
@@ -54,7 +47,5 @@ export function ecapa(
   const h = unit(scope, 'mfa', tf.concat(blocks, CHANNELS), wide);
   const hidden = tf.tanh(unit(scope, 'asp.tdnn', h, bottleneck, { context: statistics(h) }));
   const logits = convolve(hidden, ...convWeights(scope, 'asp.conv', bottleneck, wide));
-  const pooled = norm(scope, 'asp_bn', attentiveStatistics(h, logits));
-  const projected = convolve(pooled, ...convWeights(scope, 'fc', 2 * wide, embeddingSize));
-  return { embedding: tf.transpose(tf.reshape(projected, [embeddingSize, -1])), pooled };
+  return norm(scope, 'asp_bn', attentiveStatistics(h, logits));
 }

@@ -51,13 +51,18 @@ function cepstrum(energy: tf.Tensor, { mels, mfccs }: FrontendConfig): tf.Tensor
   return correlate(tf.log(tf.add(energy, 1e-6)), dct);
 }
 
-/** [clips, samples] to [1, features, clips, frames]. */
+/** Scales each signal, which lies along the last axis, to the front end's level. */
+export function levelled(signal: tf.Tensor, { rms }: FrontendConfig): tf.Tensor {
+  if (rms === null) return signal;
+  return tf.mul(signal, tf.div(rms, tf.sqrt(tf.add(tf.mean(tf.square(signal), -1, true), 1e-20))));
+}
+
+export const withoutMean = (features: tf.Tensor, { subtractMean }: FrontendConfig): tf.Tensor =>
+  subtractMean ? tf.sub(features, tf.mean(features, TIME, true)) : features;
+
+/** [clips, samples] to [1, features, clips, frames], for the front ends that have no weights. */
 export function extractFeatures(waveform: tf.Tensor, config: FrontendConfig): tf.Tensor {
-  let signal = tf.expandDims(tf.expandDims(waveform, 0), 0);
-  if (config.rms !== null) {
-    const level = tf.sqrt(tf.add(tf.mean(tf.square(signal), TIME, true), 1e-20));
-    signal = tf.mul(signal, tf.div(config.rms, level));
-  }
+  const signal = levelled(tf.expandDims(tf.expandDims(waveform, 0), 0), config);
   const isFbank = config.name === 'fbank';
   const filters = melFilters({
     mels: config.mels,
@@ -69,6 +74,5 @@ export function extractFeatures(waveform: tf.Tensor, config: FrontendConfig): tf
     powerSpectrum(signal, config),
     weights(config.mels, BINS, (mel, bin) => filters[mel][bin]),
   );
-  const features = isFbank ? decibels(energy) : cepstrum(energy, config);
-  return config.subtractMean ? tf.sub(features, tf.mean(features, TIME, true)) : features;
+  return withoutMean(isFbank ? decibels(energy) : cepstrum(energy, config), config);
 }

@@ -8,6 +8,8 @@ export interface Scope {
   weight: (spec: WeightSpec) => tf.Tensor;
   /** Present in training only. Owns the tensor that it is handed. */
   observe?: (spec: WeightSpec, batchValue: tf.Tensor) => void;
+  /** In training, the weights that stay as they are. A frozen batch norm uses its stored statistics. */
+  isFrozen?: (name: string) => boolean;
 }
 
 /** Weight and bias of a convolution, initialised as PyTorch does. */
@@ -26,7 +28,7 @@ export function convWeights(
 }
 
 function normWeights(
-  { weight, observe }: Scope,
+  { weight, observe, isFrozen }: Scope,
   name: string,
   channels: number,
 ): { training: Norm } | { stored: [tf.Tensor, tf.Tensor, tf.Tensor, tf.Tensor] } {
@@ -35,7 +37,8 @@ function normWeights(
   };
   const [gain, shift] = [weight(spec('weight', 1)), weight(spec('bias', 0))];
   const [mean, variance] = [spec('running_mean', 0, true), spec('running_var', 1, true)];
-  if (!observe) return { stored: [gain, shift, weight(mean), weight(variance)] };
+  if (!observe || isFrozen?.(mean.name))
+    return { stored: [gain, shift, weight(mean), weight(variance)] };
   const report: Norm['observe'] = (batchMean, batchVariance) => {
     observe(mean, batchMean);
     observe(variance, batchVariance);

@@ -5,11 +5,16 @@ import { CHANNELS, convolve, TIME } from '../engine/convolution.js';
 import { unitRows } from '../engine/pooling.js';
 import { trace } from '../engine/tracer.js';
 import type { OnnxGraph } from '../formats/onnx.js';
-import type { ModelConfig } from './config.js';
+import { isEncoder, type ModelConfig } from './config.js';
 import { ecapa } from './ecapa.js';
+import { encode, mixLayers } from './encoders/features.js';
 import { extractFeatures } from './frontend.js';
 import { convWeights, type Scope } from './layers.js';
+import { resnet34 } from './resnet.js';
 import type { StoredWeights, WeightSpec } from './weights.js';
+
+/** Each takes features to pooled statistics. */
+const BACKBONES = { 'ecapa-tdnn': ecapa, resnet34 };
 
 export interface NetworkOutputs {
   /** [clips, size], each row of unit length. */
@@ -39,7 +44,14 @@ export function fromFeatures(
   config: ModelConfig,
   features: tf.Tensor,
 ): NetworkOutputs {
-  const { embedding, pooled } = ecapa(scope, features, config.model);
+  const { name, embeddingSize, softplus } = config.model;
+  const pooled = BACKBONES[name](scope, features, config.model);
+  const last = convolve(
+    pooled,
+    ...convWeights(scope, 'fc', pooled.shape[CHANNELS] as number, embeddingSize),
+  );
+  const linear = tf.transpose(tf.reshape(last, [embeddingSize, -1]));
+  const embedding = softplus ? tf.softplus(linear) : linear;
   return {
     embedding: unitRows(embedding),
     projection: embedding,
@@ -47,14 +59,20 @@ export function fromFeatures(
   };
 }
 
-/** `waveform` is [clips, samples]. Training hides parts of the features with `mask`. */
+/**
+ * `input` is a waveform [clips, samples], or what `encode` made of it earlier. Training hides parts
+ * of the features with `mask`.
+ */
 export function network(
   scope: Scope,
   config: ModelConfig,
-  waveform: tf.Tensor,
+  input: tf.Tensor | tf.Tensor[],
   mask?: tf.Tensor,
 ): NetworkOutputs {
-  const features = extractFeatures(waveform, config.frontend);
+  const { frontend } = config;
+  const features = isEncoder(frontend.name)
+    ? mixLayers(scope, frontend, Array.isArray(input) ? input : encode(scope, frontend, input))
+    : extractFeatures(input as tf.Tensor, frontend);
   return fromFeatures(scope, config, mask ? masked(features, mask) : features);
 }
 

@@ -1,5 +1,5 @@
 // The gradient of one batch: in one piece, or in chunks whose embeddings the loss sees together.
-import { addScaled, concatenate, type NdArray, sizeOf } from '../core/vectors.js';
+import { addScaled, concatenate, meanOf, type NdArray, sizeOf } from '../core/vectors.js';
 import { Compiled } from '../engine/compile.js';
 import { dispose, type EngineOptions, type Value, vector } from '../engine/program.js';
 import type { Arrays, Replica } from './replica.js';
@@ -20,8 +20,13 @@ export interface BatchGradient {
 
 export function wholeGradient(setup: Setup, options: EngineOptions): BatchGradient {
   const step = new Compiled((inputs) => gradientStep(setup, inputs), options, ['gradient']);
+  const accumulates = (setup.weight ?? 1) < 1;
   return {
-    compute: async (parameters, batch, sum) => {
+    compute: async (parameters, batch, earlier) => {
+      const { shape } = parameters;
+      // Always having a sum to add to means one program, and so the memory of one.
+      const sum =
+        earlier ?? (accumulates ? { shape, data: new Float32Array(shape[0]) } : undefined);
       const { loss, spread, observed, gradient } = await step.run({
         ...batch,
         parameters,
@@ -57,12 +62,6 @@ function deal(clips: number, largest: number, replicas: number): number[][] {
   );
 }
 
-export function meanOf(arrays: NdArray[]): NdArray {
-  const mean = new Float32Array(arrays[0].data.length);
-  for (const { data } of arrays) addScaled(mean, data, 1 / arrays.length);
-  return vector(mean);
-}
-
 /** With several replicas, gradients are summed in this process's memory. */
 export function chunkedGradient(
   setup: Setup,
@@ -73,16 +72,18 @@ export function chunkedGradient(
   const losses = new Compiled((inputs) => lossStep(setup, inputs), options, ['gradient']);
   const compute: BatchGradient['compute'] = async (
     parameters,
-    { waveform, timeMask, frequencyMask, ...fed },
+    { waveform, states, timeMask, frequencyMask, ...fed },
     sum,
   ) => {
-    const [clips] = waveform.shape;
+    const [clips] = (waveform ?? states).shape;
     const chunks = deal(clips, chunkClips, replicas.length);
     const shares = replicas
       .slice(0, chunks.length)
       .map((replica, r) => ({ replica, own: chunks.filter((_, i) => i % replicas.length === r) }));
     const inputsOf = (places: number[]): Arrays => ({
-      waveform: taken(waveform, 0, places),
+      ...(waveform
+        ? { waveform: taken(waveform, 0, places) }
+        : { states: taken(states, 0, places) }),
       timeMask: taken(timeMask, 2, places),
       frequencyMask: taken(frequencyMask, 2, places),
     });
@@ -119,7 +120,12 @@ export function chunkedGradient(
       ),
     );
     for (const other of others) addScaled((gradient as NdArray).data, (other as NdArray).data);
-    return { loss, spread, gradient, observed: meanOf(embedded.map(({ observed }) => observed)) };
+    return {
+      loss,
+      spread,
+      gradient,
+      observed: vector(meanOf(embedded.map(({ observed }) => observed.data))),
+    };
   };
   return {
     compute,

@@ -36,7 +36,7 @@ export interface Progress {
 export interface Checkpoint {
   progress: Progress;
   state: Record<string, NdArray>;
-  /** The weights that did best in validation; empty before the first. */
+  /** The weights that did best in validation, without the frozen ones; empty before the first. */
   bestWeights: Weights;
 }
 

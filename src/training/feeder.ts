@@ -10,6 +10,7 @@ import type { Program } from '../engine/program.js';
 import { augmentedCrop, cropSamples, drawMasks, plainCrop, type Sounds } from './batches.js';
 import type { TrainingData } from './data.js';
 import { FakeSampler, hardestMethod } from './fake-sampler.js';
+import type { FeatureCache } from './feature-cache.js';
 import type { Loss } from './losses/loss.js';
 import { createObjective } from './losses/objective.js';
 import { type HardPairs, MAX_POOL, minedBatch, mineHardest } from './offline-mining.js';
@@ -146,7 +147,11 @@ export class Feeder {
   }
 
   /** One batch for each accumulation, for each step from `first` to the next mining or the end. */
-  batches(first: number, { pairs, method }: Mined = {}): AsyncGenerator<Batch[]> {
+  batches(
+    first: number,
+    { pairs, method }: Mined = {},
+    cache?: FeatureCache,
+  ): AsyncGenerator<Batch[]> {
     const { recipe, steps, stepsPerEpoch } = this;
     const { accumulation } = recipe.batch;
     const pool = pairs ? this.pool(first) : [];
@@ -168,7 +173,9 @@ export class Feeder {
         ...drawMasks(recipe, labels.length, random),
         ...this.objective.feed({ labels, progress, random }),
       };
-      return { ...fed, waveform: await this.render(plans) };
+      return cache
+        ? { ...fed, states: await cache.statesOf(labels) }
+        : { ...fed, waveform: await this.render(plans) };
     };
     const last =
       this.minesFrom === undefined ? steps : Math.min(steps, this.epochOf(first) * stepsPerEpoch);

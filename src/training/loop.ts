@@ -7,6 +7,7 @@ import { RUN_FILES } from '../scoring/runs.js';
 import { type Checkpoint, type HistoryRow, type Progress, writeCheckpoint } from './checkpoint.js';
 import type { TrainingData } from './data.js';
 import { validationEer, withInference } from './evaluate.js';
+import type { FeatureCache } from './feature-cache.js';
 import type { Feeder } from './feeder.js';
 import type { Recipe } from './recipe.js';
 import { learningRateAt } from './schedule.js';
@@ -24,6 +25,7 @@ export interface Session {
   recipe: Recipe;
   data: TrainingData;
   feeder: Feeder;
+  cache?: FeatureCache;
   trainer: Trainer;
   engine: EngineOptions;
   /** Called after each checkpoint is written. */
@@ -51,7 +53,7 @@ function closeRow(progress: Progress, epoch: number, learningRate: number): Hist
 
 /** Trains from `checkpoint` to the end, updating it. Returns the share of time spent waiting for audio. */
 export async function runSteps(
-  { folder, recipe, data, feeder, trainer, engine, onCheckpoint }: Session,
+  { folder, recipe, data, feeder, cache, trainer, engine, onCheckpoint }: Session,
   checkpoint: Omit<Checkpoint, 'state'>,
 ): Promise<number> {
   const { steps, stepsPerEpoch } = feeder;
@@ -79,8 +81,11 @@ export async function runSteps(
     note(`step ${row.step}: validation EER ${percent(validEer)}${isBest ? ' (best)' : ''}`);
     if (!isBest) return;
     progress.best = { step: row.step, validEer };
-    checkpoint.bestWeights = await trainer.weights();
-    writeWeights(path.join(folder, RUN_FILES.weights), { config, weights: checkpoint.bestWeights });
+    const weights = await trainer.weights();
+    checkpoint.bestWeights = Object.fromEntries(
+      Object.entries(weights).filter(([name]) => !trainer.frozen[name]),
+    );
+    writeWeights(path.join(folder, RUN_FILES.weights), { config, weights });
   };
 
   const [firstStep, started] = [progress.step, performance.now()];
@@ -92,7 +97,7 @@ export async function runSteps(
     else if (!progress.mined || progress.step % stepsPerEpoch === 0)
       progress.mined = await withModel((program) => feeder.mine(program, next));
     let idleSince = performance.now();
-    for await (const batches of feeder.batches(next, progress.mined)) {
+    for await (const batches of feeder.batches(next, progress.mined, cache)) {
       waited += performance.now() - idleSince;
       const step = ++progress.step;
       const learningRate = learningRateAt(recipe.optimizer, step, steps);

@@ -2,6 +2,7 @@
 import { SAMPLE_RATE } from '../audio/limits.js';
 import { merged } from '../core/collections.js';
 import { InputError } from '../core/errors.js';
+import { type FrontendConfig, isEncoder, type NetworkConfig } from '../models/config.js';
 import {
   DEEPFAKE_MINING_MODES,
   type DeepfakeSettings,
@@ -14,7 +15,17 @@ import {
 import { readRecipe } from './recipe-file.js';
 
 export interface Overrides {
-  frontend?: 'fbank' | 'mfcc';
+  frontend?: FrontendConfig['name'];
+  /** For a self-supervised front end: whether it stays as it is, its weights, and the layers to use. */
+  frozen?: boolean;
+  frontendWeights?: string;
+  frontendLayers?: FrontendConfig['layers'];
+  cacheFeatures?: boolean;
+  architecture?: NetworkConfig['name'];
+  /** Layers that training leaves alone. */
+  freeze?: string[];
+  /** The learning rates of chosen layers. */
+  layerRates?: Record<string, number>;
   mfccs?: number;
   /** Moves the mel filters only. */
   sampleRate?: number;
@@ -59,13 +70,14 @@ export function checkMining({ tripletMining }: Overrides, hasFakes: boolean): vo
 
 /** The shipped recipe that was tuned for what was asked. */
 export function recipeFor(
-  { loss, tripletMining, init }: Overrides & { init?: string },
+  { loss, tripletMining, init, frontend }: Overrides & { init?: string },
   hasFakes: boolean,
 ): string {
   if (hasFakes) return init ? 'deepfake-finetune' : 'deepfake';
   if (init) return 'finetune';
   if (loss === 'triplet' || tripletMining) return `triplet-${tripletMining ?? 'semi-hard'}`;
-  return loss === 'supcon' ? 'supcon' : 'default';
+  if (loss === 'supcon') return 'supcon';
+  return isEncoder(frontend) ? 'wavlm' : 'default';
 }
 
 function overriddenLosses(
@@ -95,8 +107,14 @@ function overriddenLosses(
 
 /** The overrides that change the model itself. */
 export const modelOverrides = (flags: Overrides): Pick<RecipeInput, 'frontend' | 'model'> => ({
-  frontend: { name: flags.frontend, mfccs: flags.mfccs, melSampleRate: flags.sampleRate },
-  model: { channels: flags.channels, embeddingSize: flags.embeddingSize },
+  frontend: {
+    name: flags.frontend,
+    mfccs: flags.mfccs,
+    melSampleRate: flags.sampleRate,
+    layers: flags.frontendLayers,
+    weights: flags.frontendWeights,
+  },
+  model: { name: flags.architecture, channels: flags.channels, embeddingSize: flags.embeddingSize },
 });
 
 export function applyOverrides(
@@ -112,15 +130,22 @@ export function applyOverrides(
     );
   }
   const clips = recipe.batch?.clips ?? 2;
-  // Another front end does not inherit the first one's filters and hop.
+  // Another front end does not inherit the first one's filters, hop and weights.
   const isOtherFrontend = flags.frontend && flags.frontend !== (recipe.frontend?.name ?? 'fbank');
   const frontend = isOtherFrontend
-    ? { ...recipe.frontend, mels: undefined, hopSamples: undefined }
+    ? {
+        ...recipe.frontend,
+        mels: undefined,
+        hopSamples: undefined,
+        weights: undefined,
+        shape: undefined,
+        ...(!isEncoder(flags.frontend) && { layers: undefined }),
+      }
     : recipe.frontend;
   return merged<RecipeInput>(
     { ...recipe, frontend, deepfake: hasFakes ? (recipe.deepfake ?? {}) : null },
     {
-      ...modelOverrides(flags),
+      ...merged(modelOverrides(flags), { frontend: { frozen: flags.frozen } }),
       losses: overriddenLosses(recipe, hasFakes ? { loss: flags.loss } : flags),
       deepfake: hasFakes ? { mining: tripletMining, margin, vocoded, leaveOut } : undefined,
       batch: {
@@ -128,10 +153,17 @@ export function applyOverrides(
         cropSeconds: maxLength === 0 ? WHOLE_FILE_SECONDS : maxLength && maxLength / SAMPLE_RATE,
         accumulation: flags.accumulationSteps,
         chunkClips: flags.chunkSize,
+        cacheFeatures: flags.cacheFeatures,
       },
       steps: flags.maxSteps ?? (epochs === undefined ? undefined : null),
       epochs,
-      optimizer: { learningRate, weightDecay, amsgrad },
+      optimizer: {
+        learningRate,
+        weightDecay,
+        amsgrad,
+        freeze: flags.freeze,
+        learningRates: flags.layerRates,
+      },
       validation: { everyEpochs: flags.validationRate },
       checkpointEvery: flags.checkpointEvery,
       seed: flags.seed,

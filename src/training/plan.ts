@@ -57,9 +57,9 @@ export interface Plan {
 
 const NOTHING_TO_RESUME = 'there is no run to resume, so starting afresh';
 
-/** `a.b: 1, not 2` for each value that differs. */
+/** `a.b: 1, not 2` for each value that differs. An encoder's shape is known only once it is loaded. */
 function differences(stored: unknown, asked: unknown, key = ''): string[] {
-  if (isDeepStrictEqual(stored, asked)) return [];
+  if (isDeepStrictEqual(stored, asked) || key.endsWith('frontend.shape')) return [];
   if (typeof stored !== 'object' || typeof asked !== 'object' || !stored || !asked) {
     return [`${key}: ${JSON.stringify(stored)}, not ${JSON.stringify(asked)}`];
   }
@@ -121,7 +121,12 @@ function askedPlan(options: TrainOptions, stored?: StoredPlan): Plan {
       : inheritedModel(init, options)
     : base;
   const asked = applyOverrides(
-    { ...base, frontend: inherited.frontend, model: inherited.model },
+    {
+      ...base,
+      // What is frozen, and whether Softplus follows, may differ from the model that is fine-tuned.
+      frontend: merged(inherited.frontend, { frozen: base.frontend?.frozen }),
+      model: merged(inherited.model, { softplus: base.model?.softplus }),
+    },
     options,
     hasFakes,
   );
@@ -129,6 +134,8 @@ function askedPlan(options: TrainOptions, stored?: StoredPlan): Plan {
   for (const sounds of [recipe.augment.rooms, recipe.augment.noise, recipe.augment.music]) {
     sounds.folder &&= path.resolve(sounds.folder);
   }
+  const { weights } = recipe.frontend;
+  if (weights && fs.existsSync(weights)) recipe.frontend.weights = path.resolve(weights);
   const limits = merged(stored?.dataset.limits ?? {}, options.limits);
   const skipBadFiles = options.skipBadFiles ?? stored?.dataset.skipBadFiles ?? false;
   return { recipe, init, manifest, dataset: { ...ref, limits, skipBadFiles } };

@@ -1,7 +1,7 @@
 // Recipes: how to train. docs/recipes.md explains each key.
 import { z } from 'zod';
-import { SAMPLE_RATE } from '../audio/limits.js';
 import { amount, count, positive, section, share, validate } from '../formats/settings.js';
+import { frontend, model } from '../models/settings.js';
 import { augment } from './augment-settings.js';
 
 export const RECIPE_VERSION = 1;
@@ -17,26 +17,6 @@ export const DEEPFAKE_MINING_MODES = [
 ] as const;
 
 const weight = positive.default(1);
-
-const frontend = section({
-  name: z.enum(['fbank', 'mfcc']).default('fbank'),
-  mels: count.max(256).optional(),
-  mfccs: count.default(40),
-  hopSamples: count.min(40).max(400).optional(),
-  melSampleRate: count.min(4_000).default(SAMPLE_RATE),
-  rms: positive.nullable().default(0.1),
-  subtractMean: z.boolean().default(true),
-})
-  .transform(({ name, mels, hopSamples, ...rest }) => {
-    const isFbank = name === 'fbank';
-    return {
-      name,
-      mels: mels ?? (isFbank ? 80 : 128),
-      hopSamples: hopSamples ?? (isFbank ? 160 : 200),
-      ...rest,
-    };
-  })
-  .refine(({ name, mels, mfccs }) => name !== 'mfcc' || mfccs <= mels, 'mfccs cannot exceed mels');
 
 const losses = [
   section({
@@ -56,6 +36,7 @@ const losses = [
   section({
     name: z.literal('aam'),
     weight,
+    kind: z.enum(['angle', 'cosine']).default('angle'),
     margin: amount.max(1).default(0.2),
     scale: positive.default(30),
     subCentres: count.default(1),
@@ -69,13 +50,7 @@ const schema = section({
   version: z.int().default(RECIPE_VERSION),
   seed: z.int().nonnegative().default(1),
   frontend: frontend.prefault({}),
-  model: section({
-    name: z.literal('ecapa-tdnn').default('ecapa-tdnn'),
-    channels: count.multipleOf(8).default(512),
-    embeddingSize: count.min(2).default(192),
-    bottleneck: count.default(128),
-    spoofHead: z.boolean().default(false),
-  }).prefault({}),
+  model: model.prefault({}),
   losses: z
     .array(
       z.discriminatedUnion('name', losses, {
@@ -102,6 +77,7 @@ const schema = section({
     balance: share.default(1),
     accumulation: count.default(1),
     chunkClips: count.min(2).nullable().default(null),
+    cacheFeatures: z.boolean().default(false),
   }).prefault({}),
   steps: count.nullable().default(null),
   epochs: count.default(25),
@@ -114,6 +90,8 @@ const schema = section({
     schedule: z.enum(['cosine', 'constant']).default('cosine'),
     warmup: share.default(0.05),
     averaging: share.lt(1).default(0),
+    freeze: z.array(z.string().min(1)).default([]),
+    learningRates: z.record(z.string().min(1), positive).default({}),
   }).prefault({}),
   augment,
   whitening: positive.nullable().default(null),
@@ -134,8 +112,14 @@ const schema = section({
       !losses.some((loss) => loss.name === 'triplet' && loss.mining === 'hard-offline'),
     'with fakes, offline mining is set by deepfake.mining, not by the triplet loss',
   )
+  .refine(
+    ({ batch, frontend }) => !batch.cacheFeatures || frontend.frozen,
+    'batch.cacheFeatures needs a frozen self-supervised front end',
+  )
   .transform((recipe) => ({
     ...recipe,
+    // Whitening is folded into a last layer that is linear.
+    whitening: recipe.model.softplus ? null : recipe.whitening,
     model: { ...recipe.model, spoofHead: recipe.deepfake !== null },
   }));
 

@@ -3,10 +3,10 @@ import { type ChildProcess, fork } from 'node:child_process';
 import { builtScript } from '../core/built.js';
 import type { NdArray } from '../core/vectors.js';
 import type { Value } from '../engine/program.js';
+import type { Weights } from '../models/weights.js';
 import type { ReplicaOrder, Request } from './replica-process.js';
 import type { Arrays, Replica } from './replica.js';
 
-// A process needs compiled code, also when this file is loaded from src/ by the tests.
 const PROGRAM = builtScript('training/replica-process');
 
 /** It takes and returns arrays in this process's memory only. */
@@ -14,12 +14,16 @@ export class RemoteReplica implements Replica {
   private readonly child: ChildProcess;
   private readonly ended: Promise<{ fault: string }>;
 
-  constructor(private readonly order: ReplicaOrder) {
+  constructor(
+    private readonly order: ReplicaOrder,
+    frozen: Weights,
+  ) {
     this.child = fork(PROGRAM, [JSON.stringify(order)], {
       serialization: 'advanced',
       execArgv: [],
       stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
     });
+    this.child.send(frozen, () => undefined);
     this.ended = new Promise((resolve) =>
       this.child.on('exit', (code, signal) =>
         resolve({ fault: `its process ended with ${signal ?? `exit code ${code}`}` }),

@@ -1,12 +1,14 @@
-// The process behind a `RemoteReplica`. It answers each message in turn, and ends with its parent.
+// The process behind a `RemoteReplica`. Its first message holds the frozen weights. It answers each
+// later one in turn, and ends with its parent.
 import { messageOf } from '../core/errors.js';
 import type { NdArray } from '../core/vectors.js';
 import { download } from '../engine/compile.js';
 import { dispose, type EngineOptions } from '../engine/program.js';
+import type { Weights } from '../models/weights.js';
+import { layoutOf } from './layout.js';
 import { createObjective } from './losses/objective.js';
 import type { Recipe } from './recipe.js';
 import { type Arrays, LocalReplica } from './replica.js';
-import { layoutOf } from './step.js';
 
 export interface ReplicaOrder {
   recipe: Recipe;
@@ -19,8 +21,9 @@ export type Request =
 
 const { recipe, voices, options } = JSON.parse(process.argv[2]) as ReplicaOrder;
 const objective = createObjective(recipe, voices);
+const frozen: Weights = {};
 const replica = new LocalReplica(
-  { config: recipe, layout: layoutOf(recipe, objective), objective },
+  { config: recipe, layout: layoutOf(recipe, objective), objective, frozen },
   options,
 );
 
@@ -32,13 +35,18 @@ async function answer(request: Request): Promise<unknown> {
   return copied.gradient;
 }
 
-process.on('disconnect', () => process.exit());
-process.on('message', (request: Request) => {
+function reply(request: Request): void {
   // The parent may be gone by now, and the callback keeps that from being thrown.
-  const send = (reply: object): unknown =>
-    process.send?.(reply, undefined, undefined, () => undefined);
+  const send = (message: object): unknown =>
+    process.send?.(message, undefined, undefined, () => undefined);
   answer(request).then(
     (result) => send({ result }),
     (error: unknown) => send({ fault: messageOf(error) }),
   );
+}
+
+process.on('disconnect', () => process.exit());
+process.once('message', (weights: Weights) => {
+  Object.assign(frozen, weights);
+  process.on('message', reply);
 });

@@ -2,29 +2,26 @@
 // All state goes in and comes out as a few tensors, so that it can stay on a device.
 import * as tf from '@tensorflow/tfjs';
 import { sizeOf } from '../core/vectors.js';
-import { adamStep, type OptimizerSettings } from '../engine/optimizer.js';
+import { adamStep, type OptimizerSettings, type RateRun } from '../engine/optimizer.js';
 import type { ModelConfig } from '../models/config.js';
 import type { Scope } from '../models/layers.js';
-import { network, type NetworkOutputs, weightSpecs } from '../models/network.js';
-import type { WeightSpec } from '../models/weights.js';
+import { network, type NetworkOutputs } from '../models/network.js';
+import type { Weights, WeightSpec } from '../models/weights.js';
+import type { Layout } from './layout.js';
 import type { Loss, LossInputs } from './losses/loss.js';
 
 const BATCH_NORM_MOMENTUM = 0.1;
 
 type Tensors = Record<string, tf.Tensor>;
 
-/** The order of the weights in the two flat vectors. */
-export interface Layout {
-  parameters: WeightSpec[];
-  statistics: WeightSpec[];
-}
-
-export function layoutOf(config: ModelConfig, objective: Loss): Layout {
-  const specs = [...weightSpecs(config), ...(objective.weights ?? [])];
-  return {
-    parameters: specs.filter(({ isStatistic }) => !isStatistic),
-    statistics: specs.filter(({ isStatistic }) => isStatistic),
-  };
+/** What the steps below are made for. `weight` is a batch's share of the step. */
+export interface Setup {
+  config: ModelConfig;
+  layout: Layout;
+  objective: Loss;
+  /** The values of `layout.frozen`. They are constants of the step. */
+  frozen?: Weights;
+  weight?: number;
 }
 
 function unflatten(specs: WeightSpec[], flat: tf.Tensor): Tensors {
@@ -43,10 +40,13 @@ function unflatten(specs: WeightSpec[], flat: tf.Tensor): Tensors {
 const spreadOf = (embedding: tf.Tensor): tf.Tensor =>
   tf.sub(1, tf.sum(tf.square(tf.mean(embedding, 0))));
 
-const scopeOf = (specs: WeightSpec[], flat: tf.Tensor): Scope => {
+function scopeOf(specs: WeightSpec[], flat: tf.Tensor, frozen: Weights = {}): Scope {
   const weights = unflatten(specs, flat);
-  return { weight: ({ name }) => weights[name] };
-};
+  return {
+    weight: ({ name, shape }) => weights[name] ?? tf.tensor(frozen[name].data, shape),
+    isFrozen: (name) => name in frozen,
+  };
+}
 
 /** The network as in training. Its batch statistics go into `observed`, which the caller disposes of. */
 function forward(
@@ -56,16 +56,16 @@ function forward(
   observed: Tensors,
 ): NetworkOutputs {
   const observe: Scope['observe'] = ({ name }, value) => (observed[name] = value);
-  return network(
-    { ...scope, observe },
-    config,
-    inputs.waveform,
-    tf.mul(inputs.timeMask, inputs.frequencyMask),
-  );
+  const { waveform, states, timeMask, frequencyMask } = inputs;
+  const input =
+    waveform ??
+    tf.split(states, states.shape[2] as number, 2).map((state) => tf.squeeze(state, [2]));
+  return network({ ...scope, observe }, config, input, tf.mul(timeMask, frequencyMask));
 }
 
-const flatStatistics = (layout: Layout, observed: Tensors): tf.Tensor =>
-  tf.concat(layout.statistics.map(({ name }) => observed[name]));
+/** With every batch norm frozen it is a lone zero, since not every device takes an empty tensor. */
+const flatStatistics = ({ statistics }: Layout, observed: Tensors): tf.Tensor =>
+  statistics.length === 0 ? tf.zeros([1]) : tf.concat(statistics.map(({ name }) => observed[name]));
 
 /** Adds `weight` times a gradient to the `sum` in `inputs`, if there is one. */
 function summed(gradient: tf.Tensor, { sum }: Tensors, weight = 1): tf.Tensor {
@@ -73,25 +73,18 @@ function summed(gradient: tf.Tensor, { sum }: Tensors, weight = 1): tf.Tensor {
   return sum ? tf.add(sum, weighted) : weighted;
 }
 
-/** What the steps below are made for. `weight` is a batch's share of the step. */
-export interface Setup {
-  config: ModelConfig;
-  layout: Layout;
-  objective: Loss;
-  weight?: number;
-}
-
 /**
- * Takes `parameters`, `waveform`, `timeMask`, `frequencyMask`, what the objective feeds, and maybe
- * a `sum` of gradients. Returns `loss`, `spread`, `gradient` and the `observed` batch statistics.
+ * Takes `parameters`, a `waveform` or an encoder's `states` [clips, frames, layers, width], `timeMask`,
+ * `frequencyMask`, what the objective feeds, and maybe a `sum` of gradients.
+ * Returns `loss`, `spread`, `gradient` and the `observed` batch statistics.
  */
 export function gradientStep(
-  { config, layout, objective, weight }: Setup,
+  { config, layout, objective, frozen, weight }: Setup,
   inputs: Tensors,
 ): Tensors {
   const kept: Tensors = {};
   const { value, grad } = tf.valueAndGrad((parameters) => {
-    const scope = scopeOf(layout.parameters, parameters);
+    const scope = scopeOf(layout.parameters, parameters, frozen);
     const outputs = forward(config, scope, inputs, kept);
     kept.spread = tf.keep(spreadOf(outputs.embedding));
     return objective.compute(outputs, inputs, scope);
@@ -119,10 +112,10 @@ function parted({ model }: ModelConfig, outputs: tf.Tensor): LossInputs {
 }
 
 /** From `parameters` and a chunk to its `outputs` and `observed` statistics. */
-export function embedChunk({ config, layout }: Setup, inputs: Tensors): Tensors {
+export function embedChunk({ config, layout, frozen }: Setup, inputs: Tensors): Tensors {
   const kept: Tensors = {};
   const outputs = joined(
-    forward(config, scopeOf(layout.parameters, inputs.parameters), inputs, kept),
+    forward(config, scopeOf(layout.parameters, inputs.parameters, frozen), inputs, kept),
   );
   const observed = flatStatistics(layout, kept);
   tf.dispose(kept);
@@ -153,10 +146,10 @@ export function lossStep(
 }
 
 /** From `parameters`, a chunk, its `dOutputs` and maybe a `sum`, to the `gradient`. */
-export function backpropagateChunk({ config, layout }: Setup, inputs: Tensors): Tensors {
+export function backpropagateChunk({ config, layout, frozen }: Setup, inputs: Tensors): Tensors {
   const kept: Tensors = {};
   const gradient = tf.grad((parameters) =>
-    joined(forward(config, scopeOf(layout.parameters, parameters), inputs, kept)),
+    joined(forward(config, scopeOf(layout.parameters, parameters, frozen), inputs, kept)),
   )(inputs.parameters, inputs.dOutputs);
   tf.dispose(kept);
   return { gradient: summed(gradient, inputs) };
@@ -167,8 +160,12 @@ function towards(from: tf.Tensor, to: tf.Tensor, rate: tf.Tensor | number): tf.T
 }
 
 /** The optimiser's step, the running `statistics` and, if `inputs` holds them, the moving averages. */
-export function updateStep(settings: OptimizerSettings, inputs: Tensors): Tensors {
-  const next = adamStep(settings, inputs);
+export function updateStep(
+  settings: OptimizerSettings,
+  inputs: Tensors,
+  runs?: RateRun[],
+): Tensors {
+  const next = adamStep(settings, inputs, runs);
   const statistics = towards(inputs.statistics, inputs.observed, BATCH_NORM_MOMENTUM);
   if (!inputs.averageParameters) return { ...next, statistics };
   return {

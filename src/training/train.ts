@@ -2,12 +2,11 @@
 import path from 'node:path';
 import YAML from 'yaml';
 import { InputError, messageOf } from '../core/errors.js';
-import { note, percent, warn } from '../core/log.js';
+import { note, percent } from '../core/log.js';
 import { Loader } from '../corpus/loader.js';
 import { chooseDevice } from '../engine/devices.js';
 import { makeNewFolder, writeAtomically } from '../formats/files.js';
-import { weightSpecs } from '../models/network.js';
-import { checkWeights, type StoredWeights, type Weights, writeWeights } from '../models/weights.js';
+import { type StoredWeights, writeWeights } from '../models/weights.js';
 import { readRun, RUN_FILES, type RunDescription, writeRun } from '../scoring/runs.js';
 import { Tracker } from '../tracking/sync.js';
 import { systemLog } from '../tracking/system.js';
@@ -15,9 +14,13 @@ import { findSounds } from './batches.js';
 import { type Checkpoint, firstCheckpoint, readCheckpoint } from './checkpoint.js';
 import { prepareData } from './data.js';
 import { exportedModel, validationEer, withInference } from './evaluate.js';
+import { FeatureCache } from './feature-cache.js';
 import { Feeder } from './feeder.js';
+import { layoutOf } from './layout.js';
+import { createObjective } from './losses/objective.js';
 import { runSteps, type Session } from './loop.js';
-import { defaultFolder, type Plan, planRun, readInit, type TrainOptions } from './plan.js';
+import { defaultFolder, planRun, type TrainOptions } from './plan.js';
+import { freshStart, resumedStart } from './start.js';
 import { Trainer } from './trainer.js';
 import { whitened } from './whitening.js';
 
@@ -30,16 +33,6 @@ export interface TrainResult {
   validEer: number;
   /** The share of this call's training time in which the engine waited for audio. */
   dataWait: number;
-}
-
-function startingWeights({ init, recipe }: Plan): Weights {
-  if (!init) return {};
-  const { weights, config } = readInit(init);
-  checkWeights(weightSpecs(config), weights, init);
-  if (config.model.spoofHead && !recipe.deepfake)
-    warn('there are no fakes to train on, so the new model will have no spoof head');
-  note(`fine-tuning ${init}, whose front end and width are kept`);
-  return weights;
 }
 
 function checkResumable(
@@ -85,7 +78,9 @@ async function complete(
   checkpoint: Omit<Checkpoint, 'state'>,
 ): Promise<Omit<TrainResult, 'model'>> {
   const { folder, recipe, data, trainer, engine } = session;
-  const dataWait = await runSteps(session, checkpoint).finally(() => trainer.release());
+  const dataWait = await runSteps(session, checkpoint).finally(() =>
+    Promise.all([trainer.release(), session.cache?.release()]),
+  );
   const { best, step: steps } = checkpoint.progress;
   if (!best)
     throw new InputError(
@@ -95,7 +90,7 @@ async function complete(
   const config = { frontend: recipe.frontend, model: recipe.model };
   const { kept, validEer } = await finalWeights(
     session,
-    { config, weights: checkpoint.bestWeights },
+    { config, weights: { ...trainer.frozen, ...checkpoint.bestWeights } },
     best.validEer,
   );
   writeWeights(path.join(folder, RUN_FILES.weights), kept);
@@ -110,10 +105,15 @@ export async function train(options: TrainOptions): Promise<TrainResult> {
   const { threads, device } = options;
   if (options.devices && device) throw new InputError('give --device or --devices, not both');
   const plan = planRun(options);
-  const { recipe, dataset, init, resumes } = plan;
+  const { dataset, init, resumes } = plan;
   const tracker = new Tracker();
   const devices = (options.devices ?? [device]).map((name) => chooseDevice(name));
   const engine = { threads, device: devices[0] };
+  const stored = resumes === undefined ? undefined : readCheckpoint(resumes);
+  const { recipe, weights } =
+    resumes && stored ? resumedStart(plan, resumes) : await freshStart(plan);
+  // This checks the names of layers before any audio is read.
+  const hasFrozen = layoutOf(recipe, createObjective(recipe, 1)).frozen.length > 0;
   return Loader.lend(async (loader) => {
     const data = await prepareData(loader, plan);
     const feeder = new Feeder(
@@ -122,9 +122,7 @@ export async function train(options: TrainOptions): Promise<TrainResult> {
       data,
       await findSounds(loader, recipe, dataset.skipBadFiles),
     );
-    const stored = resumes === undefined ? undefined : readCheckpoint(resumes);
     if (resumes && stored) checkResumable(resumes, stored, data.fingerprint, feeder.steps);
-    const start = stored ? {} : startingWeights(plan);
 
     const folder = resumes ?? options.out ?? makeNewFolder(defaultFolder(plan));
     const startedAt = resumes === undefined ? new Date().toISOString() : readRun(resumes).startedAt;
@@ -150,11 +148,21 @@ export async function train(options: TrainOptions): Promise<TrainResult> {
     const trainer = new Trainer(
       recipe,
       feeder.voices,
-      start,
+      weights,
       devices.length > 1 ? { threads, devices } : engine,
     );
     if (stored) trainer.restore(stored.state);
-    const session = { folder, recipe, data, feeder, trainer, engine, onCheckpoint };
+    else if (hasFrozen) {
+      const config = { frontend: recipe.frontend, model: recipe.model };
+      writeWeights(path.join(folder, RUN_FILES.weights), {
+        config,
+        weights: await trainer.weights(),
+      });
+    }
+    const cache = recipe.batch.cacheFeatures
+      ? new FeatureCache(recipe, trainer.frozen, engine)
+      : undefined;
+    const session = { folder, recipe, data, feeder, cache, trainer, engine, onCheckpoint };
     try {
       const result = await complete(session, stored ?? firstCheckpoint(data.fingerprint));
       const { steps, bestStep, validEer } = result;

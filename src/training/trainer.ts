@@ -1,6 +1,7 @@
 // Holds the numbers that training changes, on the device if it can, and takes steps.
 import { availableParallelism } from 'node:os';
 import { mapValues } from '../core/collections.js';
+import { meanOf } from '../core/vectors.js';
 import { Compiled, download } from '../engine/compile.js';
 import { momentNames, stepScalars } from '../engine/optimizer.js';
 import { dispose, type EngineOptions, scalar, type Value, vector } from '../engine/program.js';
@@ -9,15 +10,15 @@ import {
   type BatchGradient,
   type BatchResult,
   chunkedGradient,
-  meanOf,
   wholeGradient,
 } from './batch-gradient.js';
+import { type Layout, layoutOf, rateRuns } from './layout.js';
 import { createObjective } from './losses/objective.js';
 import type { Recipe } from './recipe.js';
 import { RemoteReplica } from './remote-replica.js';
 import { type Arrays, LocalReplica } from './replica.js';
 import { averagingRateAt } from './schedule.js';
-import { type Layout, layoutOf, updateStep } from './step.js';
+import { updateStep } from './step.js';
 
 export interface StepResult {
   loss: number;
@@ -31,6 +32,8 @@ export interface TrainerOptions extends EngineOptions {
 }
 
 export class Trainer {
+  /** The weights that training leaves alone. They are no part of the state. */
+  readonly frozen: Weights;
   /** Flat vectors: `parameters`, `statistics`, the optimiser's moments and the averages. */
   private state: Record<string, Value>;
   private readonly engine: EngineOptions;
@@ -47,12 +50,15 @@ export class Trainer {
   ) {
     const objective = createObjective(recipe, voices);
     const layout = (this.layout = layoutOf(recipe, objective));
-    const weights = {
-      ...initialWeights([...layout.parameters, ...layout.statistics], recipe.seed),
-      ...start,
-    };
+    const fresh = Object.values(layout)
+      .flat()
+      .filter(({ name }) => !start[name]);
+    const weights = { ...initialWeights(fresh, recipe.seed), ...start };
+    const frozen = (this.frozen = Object.fromEntries(
+      layout.frozen.map(({ name }) => [name, weights[name]]),
+    ));
     const [parameters, statistics] = [layout.parameters, layout.statistics].map((specs) =>
-      vector(pack(specs, weights)),
+      vector(specs.length > 0 ? pack(specs, weights) : new Float32Array(1)),
     );
     this.state = { parameters, statistics };
     for (const name of momentNames(recipe.optimizer))
@@ -62,10 +68,10 @@ export class Trainer {
 
     const engine = (this.engine = devices ? { ...options, device: 'cpu' } : options);
     const { chunkClips, accumulation } = recipe.batch;
-    const setup = { config: recipe, layout, objective, weight: 1 / accumulation };
+    const setup = { config: recipe, layout, objective, frozen, weight: 1 / accumulation };
     const threads = Math.ceil((options.threads ?? availableParallelism()) / (devices?.length ?? 1));
     const replicas = devices?.map(
-      (device) => new RemoteReplica({ recipe, voices, options: { device, threads } }),
+      (device) => new RemoteReplica({ recipe, voices, options: { device, threads } }, frozen),
     );
     this.gradient =
       replicas || chunkClips
@@ -77,7 +83,7 @@ export class Trainer {
           )
         : wholeGradient(setup, engine);
     this.update = new Compiled(
-      (inputs) => updateStep(recipe.optimizer, inputs),
+      (inputs) => updateStep(recipe.optimizer, inputs, rateRuns(recipe, layout)),
       engine,
       Object.keys(this.state),
     );
@@ -92,7 +98,7 @@ export class Trainer {
       );
     const { gradient } = results[results.length - 1];
     const [loss, spread, observed] = (['loss', 'spread', 'observed'] as const).map((name) =>
-      meanOf(results.map((result) => result[name])),
+      vector(meanOf(results.map((result) => result[name].data))),
     );
     const scalars = {
       ...stepScalars(step, learningRate),
@@ -131,6 +137,7 @@ export class Trainer {
       this.engine,
     );
     const all = {
+      ...this.frozen,
       ...unpack(layout.parameters, parameters.data),
       ...unpack(layout.statistics, statistics.data),
     };

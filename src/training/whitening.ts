@@ -1,16 +1,10 @@
 // Within-class covariance normalisation (Hatch et al., 2006). Directions in which one voice varies
 // count for less in the cosine. It is linear, so it folds into the last layer and costs nothing.
 import { groupBy } from '../core/collections.js';
-import { addScaled } from '../core/vectors.js';
+import { addScaled, meanOf } from '../core/vectors.js';
 import type { Weights } from '../models/weights.js';
 
 const [WEIGHT, BIAS] = ['fc.conv.weight', 'fc.conv.bias'];
-
-function meanOf(vectors: Float32Array[]): Float32Array {
-  const mean = new Float32Array(vectors[0].length);
-  for (const vector of vectors) addScaled(mean, vector, 1 / vectors.length);
-  return mean;
-}
 
 /** The lower triangle of the scatter of each group around its own mean, scaled to a mean variance of 1. */
 function withinScatter(groups: Float32Array[][], size: number): Float64Array[] | undefined {

@@ -32,9 +32,13 @@ export function tree(files, folder = tempFolder()) {
 
 export const fileWith = (content, name = 'file.txt') => path.join(tree({ [name]: content }), name);
 
-export function smallCorpus(speakers = { train: 8, valid: 3, test: 3 }, clipsEach = 3) {
+export function smallCorpus(
+  speakers = { train: 8, valid: 3, test: 3 },
+  clipsEach = 3,
+  seconds = 1,
+) {
   const folder = path.join(tempFolder(), 'voices');
-  writeSyntheticCorpus(folder, { speakers, clipsEach, seconds: 1 });
+  writeSyntheticCorpus(folder, { speakers, clipsEach, seconds });
   return folder;
 }
 

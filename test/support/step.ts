@@ -2,7 +2,7 @@ import { Random } from '../../src/core/random.js';
 import { drawMasks } from '../../src/training/batches.js';
 import { createObjective } from '../../src/training/losses/objective.js';
 import { parseRecipe } from '../../src/training/recipe.js';
-import { layoutOf } from '../../src/training/step.js';
+import { layoutOf } from '../../src/training/layout.js';
 import { Trainer } from '../../src/training/trainer.js';
 import { randomArray, range } from './numbers.js';
 

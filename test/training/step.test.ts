@@ -20,8 +20,7 @@ test('the whole compiled step equals eager tfjs', async () => {
   expectSameArrays(outputs, eager(compute, inputs), 2e-3);
 });
 
-// Skipped because one Res2Net weight is 13% off. The kinks of ReLU are the suspected cause.
-test.skip('the gradient of the whole step equals finite differences', async () => {
+test('the gradient of the whole step equals finite differences', async () => {
   const inputs = { ...(await newTrainer().save()), ...batch(1) };
   const program = new Compiled(compute, { threads: 1 });
   const outputs = await program.run(inputs);
@@ -37,11 +36,17 @@ test.skip('the gradient of the whole step equals finite differences', async () =
       );
       return (await program.run({ ...inputs, parameters: vector(moved) })).loss.data[0];
     };
-    // A long move may cross the kink of a ReLU, and a short one drowns in rounding.
-    const errors = [];
-    for (const move of [1e-3, 2e-4, 3e-5])
-      errors.push(Math.abs(((await lossAt(move)) - (await lossAt(-move))) / (2 * move) - length));
-    expect(Math.min(...errors), name).toBeLessThan(0.02 + 0.05 * length);
+    // A long move may cross the kink of a ReLU, and a short one drowns in rounding. Right beside a
+    // kink, only the slope on the near side is the gradient.
+    const bound = 0.02 + 0.03 * length;
+    let error = Infinity;
+    for (const move of [1e-3, 2e-4, 3e-5]) {
+      if (error < bound) break;
+      const [below, at, above] = [await lossAt(-move), outputs.loss.data[0], await lossAt(move)];
+      const slopes = [(above - below) / 2, above - at, at - below].map((rise) => rise / move);
+      error = Math.min(...slopes.map((slope) => Math.abs(slope - length)));
+    }
+    expect(error, name).toBeLessThan(bound);
   }
 });
 

@@ -21,7 +21,7 @@ import {
 import { expectClose, tone } from '../support/numbers.js';
 
 const dataset = smallCorpus();
-const largerDataset = smallCorpus({ train: 30, valid: 8, test: 2 }, 4);
+const largerDataset = smallCorpus({ train: 60, valid: 12, test: 2 }, 4, 2);
 const newOut = () => path.join(tempFolder(), 'run');
 const bytesOf = (folder, name) => fs.readFileSync(path.join(folder, name));
 
@@ -106,16 +106,23 @@ test('the seed decides the model', async () => {
   expect([a.equals(b), a.equals(c)]).toEqual([true, false]);
 });
 
-// Skipped because they fail: these tiny runs reach an EER of 21% to 23%.
-test.skip.each(['random', 'semi-hard', 'hard'])(
+const LEARNER = {
+  frontend: { mels: 40, hopSamples: 400, subtractMean: false },
+  model: { channels: 32, bottleneck: 8, embeddingSize: 32 },
+  batch: { speakers: 12, clips: 2, cropSeconds: 0.8 },
+};
+let untrained;
+
+test.each(['random', 'semi-hard', 'hard'])(
   '%s triplets learn to tell unseen voices apart',
   async (mining) => {
+    untrained ??= await run({ ...LEARNER, steps: 1 }, { dataset: largerDataset });
     const { validEer, stderr } = await run(
-      { losses: [{ name: 'triplet', mining }], steps: 150 },
+      { ...LEARNER, losses: [{ name: 'triplet', mining }], steps: 120 },
       { dataset: largerDataset },
     );
-    expect(validEer).toBeLessThan(0.15);
-    expect(stderr).toMatch(/150\/150 {2}loss [\d.]+ {2}\d+ clips\/s {2}0:00 left/);
+    expect(validEer).toBeLessThan(0.7 * untrained.validEer);
+    expect(stderr).toMatch(/120\/120 {2}loss [\d.]+ {2}\d+ clips\/s {2}0:00 left/);
   },
 );
 

@@ -1,4 +1,5 @@
-// Additive angular margin softmax (Deng et al., 2019), with optional sub-centres (Deng et al., 2020).
+// Additive angular margin softmax (Deng et al., 2019), with optional sub-centres (Deng et al., 2020),
+// or with the margin taken off the cosine instead (Wang et al., 2018).
 import * as tf from '@tensorflow/tfjs';
 import { indicator } from '../../engine/gradients.js';
 import { unitRows } from '../../engine/pooling.js';
@@ -7,10 +8,22 @@ import type { LossSettings } from '../recipe.js';
 import { ramp } from '../schedule.js';
 import { crossEntropy, type Loss } from './loss.js';
 
+/** cos θ − cos(θ + margin). */
+function angularPenalty(cos: tf.Tensor, cosMargin: tf.Tensor, sinMargin: tf.Tensor): tf.Tensor {
+  const sin = tf.sqrt(tf.maximum(tf.sub(1, tf.square(cos)), 1e-7));
+  const rotated = tf.sub(tf.mul(cos, cosMargin), tf.mul(sin, sinMargin));
+  // Past π − margin, cos(θ + margin) would rise again, so the penalty stays at its value there.
+  const isInRange = indicator(() => tf.greater(cos, tf.neg(cosMargin)));
+  return tf.add(
+    tf.mul(tf.sub(cos, rotated), isInRange),
+    tf.mul(tf.sub(1, cosMargin), tf.sub(1, isInRange)),
+  );
+}
+
 export function aamLoss(
-  { margin, scale, subCentres, warmup }: LossSettings<'aam'>,
+  { kind, margin, scale, subCentres, warmup }: LossSettings<'aam'>,
   { name, voices, embeddingSize }: { name: string; voices: number; embeddingSize: number },
-): Loss<'voice' | 'cosMargin' | 'sinMargin'> {
+): Loss<'voice' | 'margin' | 'cosMargin' | 'sinMargin'> {
   const centres = {
     name: `${name}.centres`,
     shape: [voices * subCentres, embeddingSize],
@@ -27,26 +40,22 @@ export function aamLoss(
           shape: [labels.length, 1],
           data: Float32Array.from(labels, ({ voice, isFake }) => (isFake ? -1 : voice)),
         },
+        margin: scalar(angle),
         cosMargin: scalar(Math.cos(angle)),
         sinMargin: scalar(Math.sin(angle)),
       };
     },
-    compute: ({ embedding }, { voice, cosMargin, sinMargin }, scope) => {
+    compute: ({ embedding }, { voice, margin, cosMargin, sinMargin }, scope) => {
       const toCentres = tf.matMul(embedding, unitRows(scope.weight(centres)), false, true);
       const cosines =
         subCentres === 1 ? toCentres : tf.max(tf.reshape(toCentres, [-1, voices, subCentres]), 2);
       const isOwn = indicator(() =>
         tf.equal(voice, tf.tensor(Float32Array.from({ length: voices }, (_, i) => i))),
       );
-      const cos = tf.sum(tf.mul(cosines, isOwn), 1, true);
-      const sin = tf.sqrt(tf.maximum(tf.sub(1, tf.square(cos)), 1e-7));
-      const rotated = tf.sub(tf.mul(cos, cosMargin), tf.mul(sin, sinMargin));
-      // Past π − margin, cos(θ + margin) would rise again, so the penalty stays at its value there.
-      const isInRange = indicator(() => tf.greater(cos, tf.neg(cosMargin)));
-      const penalty = tf.add(
-        tf.mul(tf.sub(cos, rotated), isInRange),
-        tf.mul(tf.sub(1, cosMargin), tf.sub(1, isInRange)),
-      );
+      const penalty =
+        kind === 'cosine'
+          ? margin
+          : angularPenalty(tf.sum(tf.mul(cosines, isOwn), 1, true), cosMargin, sinMargin);
       return crossEntropy(tf.mul(tf.sub(cosines, tf.mul(isOwn, penalty)), scale), isOwn);
     },
   };

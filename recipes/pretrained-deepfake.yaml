@@ -1,0 +1,12 @@
+# Teaches a published or WavLM model (--init) to reject deepfakes, gently enough to keep what it knows.
+version: 1
+losses:
+  - { name: supcon, temperature: 0.07 }
+deepfake: { mining: random, margin: 0.2 }
+batch: { speakers: 16, clips: 2, cropSeconds: 2 }
+epochs: 5
+optimizer:
+  learningRate: 0.000005
+  weightDecay: 0.0001
+  # The spoof head is new, and would learn nothing at that rate.
+  learningRates: { spoof: 0.001 }

@@ -1,0 +1,148 @@
+// A frozen encoder's hidden states on disk, so that each clip goes through it once.
+import { createHash } from 'node:crypto';
+import fs from 'node:fs';
+import path from 'node:path';
+import * as tf from '@tensorflow/tfjs';
+import { SAMPLE_RATE } from '../audio/limits.js';
+import { resample } from '../audio/resample.js';
+import { note, warn } from '../core/log.js';
+import { Random } from '../core/random.js';
+import { concatenate, looped, type NdArray } from '../core/vectors.js';
+import { cacheFolder, entryFor, openAudio, readInto } from '../corpus/cache.js';
+import { clipKey } from '../corpus/manifest.js';
+import { type EngineOptions, Program } from '../engine/program.js';
+import { trace } from '../engine/tracer.js';
+import { writeAtomically } from '../formats/files.js';
+import { encodeOnnx } from '../formats/onnx.js';
+import { type EncoderShape, frameCount } from '../models/config.js';
+import { encode, ENCODER_LAYER } from '../models/encoders/features.js';
+import type { Scope } from '../models/layers.js';
+import type { Weights } from '../models/weights.js';
+import { cropSamples } from './batches.js';
+import type { Recipe } from './recipe.js';
+import type { Example } from './sampler.js';
+
+// An entry is float32 [frames, layers, width], then its own length in values, which shows that it
+// is whole. Its folder's name covers the version, the encoder's settings and its weights.
+const CACHE_VERSION = 1;
+
+/** Attention takes memory by the square of the length, so longer clips are encoded in equal parts. */
+const MAX_PART_SAMPLES = 20 * SAMPLE_RATE;
+
+/** The number of values in an entry, if it is there and whole. */
+function lengthOf(entry: string): number | undefined {
+  const bytes = (fs.statSync(entry, { throwIfNoEntry: false })?.size ?? 0) - 4;
+  return bytes > 0 && readInto(entry, new Uint32Array(1), bytes)[0] === bytes / 4
+    ? bytes / 4
+    : undefined;
+}
+
+export class FeatureCache {
+  private readonly folder: string;
+  private program?: Program;
+  /** Clips are encoded one at a time, also while several batches are being prepared. */
+  private queue: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    private readonly recipe: Recipe,
+    private readonly weights: Weights,
+    private readonly engine: EngineOptions,
+  ) {
+    const { shape, layers, rms } = recipe.frontend;
+    const hash = createHash('sha1').update(JSON.stringify([CACHE_VERSION, shape, layers, rms]));
+    for (const name of Object.keys(weights).sort())
+      if (name.startsWith(`${ENCODER_LAYER}.`)) hash.update(weights[name].data);
+    this.folder = path.join(cacheFolder(), 'features', hash.digest('hex'));
+    note(`keeping the features of ${recipe.frontend.name} in ${this.folder}`);
+    const unused = Object.entries(recipe.augment).flatMap(([key, value]) =>
+      typeof value === 'object' && 'probability' in value && value.probability > 0 ? [key] : [],
+    );
+    if (unused.length > 0)
+      warn(
+        `cached features are those of the clean audio, so training goes without ${unused.join(', ')}`,
+      );
+  }
+
+  private loadEncoder(): Promise<Program> {
+    const weight: Scope['weight'] = ({ name, shape }) => tf.tensor(this.weights[name].data, shape);
+    const graph = trace(
+      { waveform: { shape: [1, SAMPLE_RATE], free: ['batch', 'samples'] } },
+      ({ waveform }) => ({
+        states: tf.concat(
+          encode({ weight }, this.recipe.frontend, waveform).map((state) =>
+            tf.expandDims(state, 2),
+          ),
+          2,
+        ),
+      }),
+      { freeOutputAxes: ['batch', 'frames'] },
+    );
+    return Program.load(encodeOnnx(graph), { ...this.engine, sharesCores: true });
+  }
+
+  private async store(entry: string, { clip, speed }: Example): Promise<number> {
+    this.program ??= await this.loadEncoder();
+    const waveform = resample(
+      (await openAudio(clip)).read(),
+      Math.round(speed * 1000),
+      1000,
+      'quick',
+    );
+    const count = Math.ceil(waveform.length / MAX_PART_SAMPLES);
+    const edge = (i: number): number => Math.floor((i * waveform.length) / count);
+    const parts: Float32Array[] = [];
+    for (let i = 0; i < count; i++) {
+      const data = waveform.subarray(edge(i), edge(i + 1));
+      parts.push(
+        (await this.program.run({ waveform: { shape: [1, data.length], data } })).states.data,
+      );
+    }
+    const values = concatenate([...parts, new Float32Array(1)]);
+    new Uint32Array(values.buffer)[values.length - 1] = values.length - 1;
+    writeAtomically(entry, new Uint8Array(values.buffer), false);
+    return values.length - 1;
+  }
+
+  private async crop(example: Example, frames: number, perFrame: number): Promise<Float32Array> {
+    const { clip, speed, seed } = example;
+    const key = createHash('sha1')
+      .update([entryFor(clip.path), clipKey(clip), speed].join('\n'))
+      .digest('hex');
+    const entry = path.join(this.folder, key.slice(0, 2), key.slice(2));
+    const length = lengthOf(entry) ?? (await this.store(entry, example));
+    const [random, stored] = [new Random('crop', seed), length / perFrame];
+    return stored >= frames
+      ? readInto(
+          entry,
+          new Float32Array(frames * perFrame),
+          4 * perFrame * random.below(stored - frames + 1),
+        )
+      : looped(
+          readInto(entry, new Float32Array(length), 0),
+          perFrame * random.below(stored),
+          frames * perFrame,
+        );
+  }
+
+  /** A random stretch of each example's states: [clips, frames, layers, width]. */
+  statesOf(examples: Example[]): Promise<NdArray> {
+    const { frontend } = this.recipe;
+    const { width, layers } = frontend.shape as EncoderShape;
+    const [frames, kept] = [
+      frameCount(frontend, cropSamples(this.recipe)),
+      frontend.layers === 'mix' ? layers + 1 : 1,
+    ];
+    const states = this.queue.then(async () => {
+      const crops: Float32Array[] = [];
+      for (const example of examples) crops.push(await this.crop(example, frames, kept * width));
+      return { shape: [examples.length, frames, kept, width], data: concatenate(crops) };
+    });
+    this.queue = states.catch(() => undefined);
+    return states;
+  }
+
+  async release(): Promise<void> {
+    await this.queue;
+    await this.program?.release();
+  }
+}
