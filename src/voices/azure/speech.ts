@@ -1,0 +1,93 @@
+// Azure Speech's REST API for text to speech.
+import { z } from 'zod';
+import { SAMPLE_RATE } from '../../audio/limits.js';
+import { plainWav } from '../../audio/riff.js';
+import { measure, speechFault } from '../../audio/speech.js';
+import { azureClient, RequestError, type RetryOptions } from './client.js';
+import type { TokenSource } from './entra.js';
+import type { Resource } from './settings.js';
+
+const VOICE = z.object({
+  ShortName: z.string(),
+  Locale: z.string(),
+  DisplayName: z.string().nullish(),
+  LocalName: z.string().nullish(),
+  Gender: z.string().nullish(),
+});
+
+export type AzureVoice = z.infer<typeof VOICE>;
+
+export interface Speech {
+  listVoices(): Promise<AzureVoice[]>;
+  /** A whole WAV file: 16 kHz, mono, 16 bits. */
+  speak(voice: AzureVoice, text: string): Promise<Buffer>;
+}
+
+export function isPlainNeural({ ShortName, Locale }: AzureVoice): boolean {
+  const hasLocale = ShortName.toLowerCase().startsWith(`${Locale.toLowerCase()}-`);
+  const name = hasLocale ? ShortName.slice(Locale.length + 1) : ShortName;
+  return name.endsWith('Neural') && !/Multilingual|HD/.test(name);
+}
+
+/** Every code point is billed, and a Chinese character twice. */
+export const billedCharacters = (text: string): number =>
+  [...text].length + (text.match(/\p{Ideographic}/gu)?.length ?? 0);
+
+const ENTITIES = { '&': 'amp', '<': 'lt', '>': 'gt', '"': 'quot', "'": 'apos' };
+
+const escapeXml = (text: string): string =>
+  text.replace(/[&<>"']/g, (mark) => `&${ENTITIES[mark as keyof typeof ENTITIES]};`);
+
+const ssml = ({ ShortName, Locale }: AzureVoice, text: string): string =>
+  `<speak version="1.0" xmlns="http://www.w3.org/2001/10/synthesis" xml:lang="${escapeXml(Locale)}"><voice name="${escapeXml(ShortName)}">${escapeXml(text)}</voice></speak>`;
+
+function parseVoices(body: Buffer): AzureVoice[] {
+  const { data } = z.array(VOICE).safeParse(JSON.parse(new TextDecoder().decode(body)));
+  if (data) return data;
+  throw new RequestError('the answer is not a list of voices');
+}
+
+/** Checks the audio, and gives it true lengths where a streamed header had none. */
+function parseAudio(body: Buffer): Buffer {
+  // Such an answer is billed like any other, so it is not retried.
+  const mute = (cause: string): RequestError =>
+    new RequestError(`the audio is ${cause}; the voice may be unable to read this language`);
+  if (body.length === 0) throw mute('empty');
+  if (!/^RIFF....WAVE/s.test(body.toString('latin1', 0, 12)))
+    throw new Error('the answer is no WAV file');
+  const { wav, isCutShort } = plainWav(body);
+  if (isCutShort) throw new Error('the audio was cut short');
+  const [channels, rate, bits] = [wav.readUInt16LE(22), wav.readUInt32LE(24), wav.readUInt16LE(34)];
+  if (channels !== 1 || rate !== SAMPLE_RATE || bits !== 16)
+    throw new RequestError(`the audio has ${channels} channels of ${bits} bits at ${rate} Hz`);
+  const start = 28 + wav.readUInt32LE(16);
+  const waveform = new Float32Array((wav.length - start) >> 1);
+  for (let i = 0; i < waveform.length; i++) waveform[i] = wav.readInt16LE(start + 2 * i) / 32768;
+  const fault = speechFault(measure(waveform));
+  if (fault) throw mute(fault);
+  wav.writeUInt32LE(wav.length - 8, 4);
+  wav.writeUInt32LE(wav.length - start, start - 4);
+  return wav;
+}
+
+export function azureSpeech(resource: Resource, tokens: TokenSource, retry: RetryOptions): Speech {
+  const { key, resourceId } = resource;
+  const sign = (secret: string): Record<string, string> =>
+    key
+      ? { 'Ocp-Apim-Subscription-Key': secret }
+      : { Authorization: `Bearer ${resourceId ? `aad#${resourceId}#` : ''}${secret}` };
+  const call = azureClient({ name: 'Azure Speech', resource, tokens, sign }, retry);
+  return {
+    listVoices: () => call({ path: '/cognitiveservices/voices/list', parse: parseVoices }),
+    speak: (voice, text) =>
+      call({
+        path: '/cognitiveservices/v1',
+        headers: {
+          'Content-Type': 'application/ssml+xml',
+          'X-Microsoft-OutputFormat': 'riff-16khz-16bit-mono-pcm',
+        },
+        body: ssml(voice, text),
+        parse: parseAudio,
+      }),
+  };
+}

@@ -1,0 +1,106 @@
+// The tables of fallbacks and of possible duplicates.
+import { loadLocale, type PageIndex, type PageVoice } from './data.js';
+import { byId, create, scoreText } from './elements.js';
+import { playButton } from './player.js';
+
+interface Cell {
+  element: HTMLElement;
+  /** What it sorts by. Cells without one go last. */
+  key?: string | number;
+}
+
+const collator = new Intl.Collator('en', { numeric: true });
+
+/** A click on a title sorts names upwards and scores downwards; a second click turns that round. */
+function fillTable(id: string, titles: string[], cells: Cell[][]): void {
+  const rows = cells.map((row) => ({
+    keys: row.map(({ key }) => key),
+    element: create('tr', '', ...row.map(({ element }) => element)),
+  }));
+  const body = create('tbody', '', ...rows.map(({ element }) => element));
+  const sortBy = (column: number): void => {
+    const before = headers[column].getAttribute('aria-sort');
+    const isText = rows.some(({ keys }) => typeof keys[column] === 'string');
+    const isRising = before ? before === 'descending' : isText;
+    for (const header of headers) header.removeAttribute('aria-sort');
+    headers[column].setAttribute('aria-sort', isRising ? 'ascending' : 'descending');
+    rows.sort((first, second) => {
+      const [a, b] = [first.keys[column], second.keys[column]];
+      if (a === undefined || b === undefined)
+        return Number(a === undefined) - Number(b === undefined);
+      const order = isText ? collator.compare(String(a), String(b)) : Number(a) - Number(b);
+      return isRising ? order : -order;
+    });
+    body.replaceChildren(...rows.map(({ element }) => element));
+  };
+  const headers = titles.map((title, column) => {
+    const header = create('th', '', create('button', '', title));
+    header.onclick = () => sortBy(column);
+    return header;
+  });
+  byId(id).replaceChildren(create('thead', '', create('tr', '', ...headers)), body);
+  byId(id).hidden = rows.length === 0;
+}
+
+function voiceCell(voice: PageVoice, details: (string | undefined)[], ...after: Node[]): Cell {
+  const { displayName, preview } = voice;
+  const said = [...new Set(details)].filter((detail) => detail && detail !== displayName);
+  const label = create(
+    'div',
+    '',
+    create('bdi', '', displayName),
+    create('small', '', said.join(' · ')),
+  );
+  const content = create('div', 'voice', preview ? playButton(voice) : '', label, ...after);
+  return { element: create('td', '', content), key: displayName };
+}
+
+function fallbackCell(voices: PageVoice[], voice: PageVoice, rank: number): Cell {
+  const fallback = voice.fallbacks.at(rank);
+  if (!fallback) {
+    const why = voices.length > 1 ? `No other ${voice.gender} voice` : 'No other voice';
+    return { element: create('td', 'aside', rank === 0 ? why : '–') };
+  }
+  const { index, score, tier } = fallback;
+  const other = voices[index];
+  const flag = voice.gender && other.gender ? '' : ' ?';
+  const figure = create('div', 'score', scoreText(score), create('small', '', tier + flag));
+  const isAmbiguous = voices.some(
+    (each) => each !== other && each.displayName === other.displayName,
+  );
+  const { element } = voiceCell(other, isAmbiguous ? [other.name] : [], figure);
+  element.className = tier;
+  element.title = other.name + (flag && ', perhaps of another gender');
+  return { element, key: score };
+}
+
+export function showFallbacks(voices: PageVoice[]): void {
+  const rows = voices.map((voice) => {
+    const { name, localName, readsEnglish, gender } = voice;
+    return [
+      voiceCell(voice, [name, localName, readsEnglish ? 'reads English' : undefined]),
+      { element: create('td', '', gender ?? 'unknown ?'), key: gender ?? 'unknown' },
+      ...[0, 1, 2].map((rank) => fallbackCell(voices, voice, rank)),
+    ];
+  });
+  fillTable('fallbacks', ['Voice', 'Gender', 'First choice', 'Second', 'Third'], rows);
+  byId('unknown').hidden = voices.every(({ gender }) => gender);
+}
+
+/** The pairs that have a voice in the locale at `place`. */
+export function showDuplicates({ duplicates, locales }: PageIndex, place: number): void {
+  const rows = duplicates
+    .filter(({ voices }) => voices.some(({ locale }) => locale === place))
+    .map(({ voices, score }) => [
+      ...(voices[0].locale === place ? voices : voices.toReversed()).map(({ locale, index }) => {
+        const voice = loadLocale(locale).voices[index];
+        return voiceCell(voice, [voice.name, locales[locale].name, voice.gender]);
+      }),
+      { element: create('td', '', scoreText(score)), key: score },
+    ]);
+  fillTable('duplicates', ['Voice', 'Sounds like', 'Score'], rows);
+  byId('duplicates-note').textContent =
+    rows.length > 0
+      ? 'Nearest neighbours in the top tier, of any locale and gender. Each pair may be one speaker under two names.'
+      : 'No voice here has a match in the top tier, of any locale or gender.';
+}
