@@ -1,48 +1,49 @@
 // Any audio file to 16 kHz mono. Files are recognised by content, never by name.
-import { spawnSync } from 'node:child_process';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import path from 'node:path';
+import { PassThrough } from 'node:stream';
+import { text } from 'node:stream/consumers';
 import { codeOf, InputError, messageOf } from '../core/errors.js';
-import { warn } from '../core/log.js';
-import { addScaled, rms } from '../core/vectors.js';
-import { readBytes, readHead } from '../formats/files.js';
-import { SAMPLE_RATE } from './limits.js';
-import { resample } from './resample.js';
-import { plainWav } from './riff.js';
-
-interface Decoded {
-  channelData: Float32Array[];
-  sampleRate: number;
-}
-
-type Decoder = (bytes: Buffer, file: string) => Promise<Decoded>;
-
-const RATE_LIMITS = [2_000, 768_000];
+import { readHead } from '../formats/files.js';
+import { aiff, wav } from './chunked.js';
+import { downmix } from './downmix.js';
+import {
+  checkDuration,
+  chunksOf,
+  decodeChunks,
+  type Decoder,
+  type Piece,
+  type Source,
+  withSource,
+} from './source.js';
 
 const library =
-  (load: () => Promise<{ default: (bytes: Uint8Array) => Decoded | Promise<Decoded> }>): Decoder =>
-  async (bytes) =>
-    (await load()).default(new Uint8Array(bytes));
+  (load: () => Parameters<typeof decodeChunks>[0]): Decoder =>
+  (source) =>
+    decodeChunks(load(), chunksOf(source));
 
-const wav: Decoder = (bytes, file) => {
-  const { wav, isCutShort } = plainWav(bytes);
-  if (isCutShort) warn(`${file}: shorter than its header says; using the audio that is there`);
-  return library(() => import('@audio/decode-wav'))(wav, file);
-};
+const anyFlac = library(() => import('@audio/decode-flac'));
 
-const flac: Decoder = async (bytes, file) => {
-  const decoded = await library(() => import('@audio/decode-flac'))(bytes, file);
-  const [declared, found] = [
-    bytes.readUIntBE(21, 5) % 2 ** 36,
-    decoded.channelData[0]?.length ?? 0,
-  ];
+async function* flac(source: Source): AsyncGenerator<Piece> {
+  const head = source.read(0, 26);
+  const [declared, rate] = [head.readUIntBE(21, 5) % 2 ** 36, head.readUIntBE(18, 3) >> 4];
+  if (rate > 0) checkDuration(source.file, declared / rate);
+  let found = 0;
+  for await (const piece of anyFlac(source)) {
+    found += piece.channelData[0]?.length ?? 0;
+    yield piece;
+  }
   if (found < declared) throw new Error(`only ${found} of its ${declared} samples can be read`);
-  return decoded;
-};
+}
+
+async function* opus(source: Source): AsyncGenerator<Piece> {
+  yield* (await import('./ogg-opus.js')).decodeOpus(source);
+}
 
 /** For codecs whose JavaScript decoders are under the GPL. ffmpeg may open local files only. */
-const ffmpeg =
-  (container: string): Decoder =>
-  (_, file) => {
+const ffmpeg = (container: string): Decoder =>
+  async function* ({ file }) {
     const input = [
       '-protocol_whitelist',
       'file',
@@ -52,27 +53,33 @@ const ffmpeg =
       `file:${path.resolve(file)}`,
     ];
     const output = ['-vn', '-c:a', 'pcm_f32le', '-f', 'wav', '-'];
-    const run = spawnSync('ffmpeg', ['-nostdin', '-v', 'error', ...input, ...output], {
-      maxBuffer: 2 ** 32 - 1,
-    });
-    if (codeOf(run.error) === 'ENOENT') {
+    const child = spawn('ffmpeg', ['-nostdin', '-v', 'error', ...input, ...output]);
+    await once(child, 'spawn').catch((error: unknown) => {
+      if (codeOf(error) !== 'ENOENT') throw error;
       throw new InputError(
         `${file}: M4A and AAC are read through ffmpeg, which is not on the PATH; install it, or convert the file`,
       );
+    });
+    // Node discards the output of a child that ends before anything reads it.
+    const bytes = child.stdout.pipe(new PassThrough());
+    const ended = Promise.all([once(child, 'close'), text(child.stderr)]);
+    try {
+      yield* decodeChunks(import('@audio/decode-wav'), bytes);
+      const [[status], complaint] = await ended;
+      if (status !== 0) throw new Error(complaint.trim().split('\n').at(-1));
+    } finally {
+      child.kill('SIGKILL');
     }
-    if (run.status !== 0)
-      throw run.error ?? new Error(String(run.stderr).trim().split('\n').at(-1));
-    return wav(run.stdout, file);
   };
 
 /** Patterns over the first bytes, read as Latin-1. */
 const FORMATS: [name: string, signature: RegExp, decode: Decoder][] = [
   ['WAV', /^(RIFF|RF64|BW64)....WAVE/s, wav],
   ['FLAC', /^fLaC/, flac],
-  ['Opus', /^OggS.*OpusHead/s, library(() => import('./ogg-opus.js'))],
+  ['Opus', /^OggS.*OpusHead/s, opus],
   ['Ogg Vorbis', /^OggS.*vorbis/s, library(() => import('@audio/decode-vorbis'))],
-  ['Ogg FLAC', /^OggS.*FLAC/s, library(() => import('@audio/decode-flac'))],
-  ['AIFF', /^FORM....AIF[FC]/s, library(() => import('@audio/decode-aiff'))],
+  ['Ogg FLAC', /^OggS.*FLAC/s, anyFlac],
+  ['AIFF', /^FORM....AIF[FC]/s, aiff],
   ['WebM', /^.\x45\xdf\xa3/s, library(() => import('@audio/decode-webm'))],
   ['M4A', /^....ftyp/s, ffmpeg('mov')],
   ['AAC', /^\xff[\xf0\xf1\xf8\xf9]/, ffmpeg('aac')],
@@ -80,20 +87,19 @@ const FORMATS: [name: string, signature: RegExp, decode: Decoder][] = [
 ];
 
 /** Skips ID3 tags and the zeros that pad them. */
-function withoutTags(bytes: Buffer): Buffer {
-  if (bytes.length < 10 || bytes.toString('latin1', 0, 3) !== 'ID3') return bytes;
-  let end = 10 + bytes.subarray(6, 10).reduce((size, byte) => size * 128 + byte, 0);
-  while (bytes[end] === 0) end++;
-  return withoutTags(bytes.subarray(end));
-}
-
-function toMono(channels: Float32Array[]): Float32Array {
-  if (channels.length === 1) return channels[0];
-  const mix = new Float32Array(channels[0].length);
-  for (const channel of channels) addScaled(mix, channel, 1 / channels.length);
-  const loudest = channels.reduce((a, b) => (rms(b) > rms(a) ? b : a));
-  // Channels of opposite polarity cancel when they are mixed.
-  return rms(mix) * channels.length < 0.3 * rms(loudest) ? loudest : mix;
+function withoutTags(source: Source): Source {
+  let start = 0;
+  for (let head; (head = source.read(start, 10)).length === 10;) {
+    if (head.toString('latin1', 0, 3) !== 'ID3') break;
+    start += 10 + head.subarray(6).reduce((size, byte) => size * 128 + byte, 0);
+    for (const chunk of chunksOf(source, start)) {
+      const zeros = chunk.findIndex((byte) => byte !== 0);
+      start += zeros < 0 ? chunk.length : zeros;
+      if (zeros >= 0) break;
+    }
+  }
+  const read: Source['read'] = (at, length) => source.read(start + at, length);
+  return { ...source, size: Math.max(0, source.size - start), read };
 }
 
 const HEAD_BYTES = 64;
@@ -115,25 +121,16 @@ export function checkLooksLikeAudio(file: string): void {
 }
 
 /** Decodes a file, whatever it holds. `loadSpeech` also checks that it is usable as speech. */
-export async function decodeAudio(file: string): Promise<Float32Array> {
-  const bytes = withoutTags(readBytes(file));
-  const [name, , decode] = formatOf(bytes, file);
-  const { channelData, sampleRate } = await Promise.resolve()
-    .then(() => decode(bytes, file))
-    .catch((error: unknown) => {
-      throw error instanceof InputError
-        ? error
-        : new InputError(`${file}: corrupt ${name} (${messageOf(error)})`);
-    });
-  if (!channelData[0]?.length)
+export const decodeAudio = (file: string): Promise<Float32Array> =>
+  withSource(file, async (tagged) => {
+    const source = withoutTags(tagged);
+    const [name, , decode] = formatOf(source.read(0, HEAD_BYTES), file);
+    try {
+      const waveform = await downmix(decode(source), file);
+      if (waveform.length > 0) return waveform;
+    } catch (error) {
+      if (error instanceof InputError) throw error;
+      throw new InputError(`${file}: corrupt ${name} (${messageOf(error)})`);
+    }
     throw new InputError(`${file}: empty or corrupt ${name}: it holds no samples`);
-  if (!(sampleRate >= RATE_LIMITS[0] && sampleRate <= RATE_LIMITS[1])) {
-    throw new InputError(
-      `${file}: a sample rate of ${sampleRate} Hz is outside ${RATE_LIMITS.join(' to ')}`,
-    );
-  }
-  const mono = toMono(channelData);
-  if (!Number.isFinite(rms(mono)))
-    throw new InputError(`${file}: corrupt ${name} (it holds NaN or infinite samples)`);
-  return resample(mono, Math.round(sampleRate), SAMPLE_RATE);
-}
+  });

@@ -3,3 +3,9 @@ export const SAMPLE_RATE = 16_000;
 
 /** Less than this says nothing about a voice. */
 export const MIN_SECONDS = 0.25;
+
+/** A recording is held whole at 16 kHz, which for this long takes 1.4 GB. */
+export const MAX_HOURS = 6;
+
+/** Above the size of that many hours of 24-bit stereo at 96 kHz. */
+export const MAX_AUDIO_GIGABYTES = 16;

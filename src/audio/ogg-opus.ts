@@ -1,11 +1,16 @@
 // Ogg Opus, decoded straight to 16 kHz. That is four times faster than 48 kHz and resampling.
 import { createOpusDecoder } from '@audio/decode-opus/core';
 import { SAMPLE_RATE } from './limits.js';
+import { chunksOf, decodeChunks, type Piece, type Source } from './source.js';
 
 /** Opus counts time in samples at 48 kHz, whatever rate it is decoded to. */
 const CLOCK_RATIO = 48_000 / SAMPLE_RATE;
 const PAGE_HEADER = 27;
 const BEGINS_STREAM = 2;
+const PACKETS_AT_ONCE = 1_000;
+
+/** The quick way holds the whole file, so larger ones go the slow way. */
+const MAX_BYTES = 2 ** 26;
 
 /** The packets and length of a file with one whole stream; undefined for any other. */
 function readStream(bytes: Buffer): { packets: Buffer[]; clock: number } | undefined {
@@ -31,29 +36,36 @@ function readStream(bytes: Buffer): { packets: Buffer[]; clock: number } | undef
   return at === bytes.length && packets.length > 2 ? { packets, clock } : undefined;
 }
 
-let shared: ReturnType<typeof createOpusDecoder> | undefined;
+/** Decoders that are not in use. Making one takes longer than decoding a short clip. */
+const idle: Awaited<ReturnType<typeof createOpusDecoder>>[] = [];
 
-export default async function decode(
-  data: Uint8Array,
-): Promise<{ channelData: Float32Array[]; sampleRate: number }> {
-  const stream = readStream(Buffer.from(data.buffer, data.byteOffset, data.length));
+export async function* decodeOpus(source: Source): AsyncGenerator<Piece> {
+  const stream = source.size <= MAX_BYTES ? readStream(source.read(0, source.size)) : undefined;
   const isMonoOrStereo = stream?.packets[0][18] === 0;
-  if (!stream || !isMonoOrStereo) return (await import('@audio/decode-opus')).default(data);
+  if (!stream || !isMonoOrStereo)
+    return yield* decodeChunks(import('@audio/decode-opus'), chunksOf(source));
   const [head, , ...frames] = stream.packets;
-  const decoder = await (shared ??= createOpusDecoder());
-  decoder.configure({
-    sampleRate: SAMPLE_RATE,
-    channels: head[9],
-    preSkip: 0,
-    outputGain: head.readInt16LE(16),
-  });
-  const { channelData, errors } = decoder.decodeFrames(frames);
-  if (errors.length > 0) throw new Error(errors[0].message);
   const [start, end] = [head.readUInt16LE(10), stream.clock].map((time) =>
     Math.round(time / CLOCK_RATIO),
   );
-  return {
-    channelData: channelData.map((channel) => channel.slice(start, end)),
-    sampleRate: SAMPLE_RATE,
-  };
+  const decoder = idle.pop() ?? (await createOpusDecoder());
+  try {
+    decoder.configure({
+      sampleRate: SAMPLE_RATE,
+      channels: head[9],
+      preSkip: 0,
+      outputGain: head.readInt16LE(16),
+    });
+    for (let i = 0, at = 0; i < frames.length && at < end; i += PACKETS_AT_ONCE) {
+      const { channelData, errors } = decoder.decodeFrames(frames.slice(i, i + PACKETS_AT_ONCE));
+      if (errors.length > 0) throw new Error(errors[0].message);
+      yield {
+        channelData: channelData.map((channel) => channel.slice(Math.max(0, start - at), end - at)),
+        sampleRate: SAMPLE_RATE,
+      };
+      at += channelData[0]?.length ?? 0;
+    }
+  } finally {
+    idle.push(decoder);
+  }
 }

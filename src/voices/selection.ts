@@ -1,6 +1,7 @@
 // Which of the service's voices a run is about, and which of those still need a sample.
 import fs from 'node:fs';
-import { plainWav } from '../audio/riff.js';
+import { wavLayout } from '../audio/chunked.js';
+import { sourceOf } from '../audio/source.js';
 import { abridged } from '../core/collections.js';
 import { InputError } from '../core/errors.js';
 import { warn } from '../core/log.js';
@@ -39,7 +40,7 @@ function isDamagedWav(file: string): boolean {
   const head = readHead(file, 8);
   if (head.length === 8 && head.readUInt32LE(4) + 8 === fs.statSync(file).size) return false;
   try {
-    return plainWav(readBytes(file)).isCutShort;
+    return wavLayout(sourceOf(readBytes(file), file)).isCutShort;
   } catch {
     return true;
   }

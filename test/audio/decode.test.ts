@@ -59,11 +59,48 @@ test.for([
   '-c:a libvorbis -f webm',
   '-c:a aac -f ipod',
   '-ar 22050 -f aiff',
+  '-c:a pcm_s8 -f aiff',
+  '-c:a pcm_s16le -f aiff',
+  '-c:a adpcm_ima_wav -f wav',
+  '-write_id3v2 1 -metadata title=a -f aiff',
 ])('reads what ffmpeg writes with %s, whatever its name', async (flags, context) => {
   needsFfmpeg(context);
   const decoded = await decodeAudio(convert(flags));
   expect(Math.abs(decoded.length - voice.length)).toBeLessThan(2_500);
   expect(likeness(decoded)).toBeGreaterThan(0.93);
+});
+
+test('a long file, which is decoded in pieces, equals the whole of it resampled', async () => {
+  const long = Float32Array.from({ length: 11_025 * 47 + 13 }, (_, i) => voice[i % voice.length]);
+  expectClose(
+    await decodeAudio(fileWith(wav([long, long], 11_025))),
+    resample(long, 11_025, 16_000),
+    1e-7,
+  );
+});
+
+test('files that are decoded at once do not disturb each other', async (context) => {
+  needsFfmpeg(context);
+  const files = ['1', '2'].map((count) => convert(`-af apad=whole_dur=45 -ac ${count} -f opus`));
+  const alone = [await decodeAudio(files[0]), await decodeAudio(files[1])];
+  expect(alone[0].length).toBe(45 * 16_000);
+  for (const [i, together] of (await Promise.all(files.map(decodeAudio))).entries())
+    expectClose(together, alone[i], 0);
+});
+
+test.each([
+  [7 * 3600 * 32_000, /longer than the limit of 6 hours/],
+  [17e9, /larger than the limit of 16 GB/],
+])('a file of %i bytes is refused without being read', async (size, message) => {
+  const header = fs.readFileSync(source).subarray(0, 44).fill(0, 40);
+  const file = fileWith(header);
+  fs.truncateSync(file, size);
+  await expect(decodeAudio(file)).rejects.toThrow(message);
+});
+
+test('AIFF with a codec that its decoder gets wrong is refused', async (context) => {
+  needsFfmpeg(context);
+  await expect(decodeAudio(convert('-c:a adpcm_ima_qt -f aiff'))).rejects.toThrow(/"ima4" is not/);
 });
 
 test('M4A without ffmpeg says what is missing', async () => {

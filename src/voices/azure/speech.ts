@@ -1,7 +1,8 @@
 // Azure Speech's REST API for text to speech.
 import { z } from 'zod';
 import { SAMPLE_RATE } from '../../audio/limits.js';
-import { plainWav } from '../../audio/riff.js';
+import { wavLayout } from '../../audio/chunked.js';
+import { sourceOf } from '../../audio/source.js';
 import { measure, speechFault } from '../../audio/speech.js';
 import { azureClient, RequestError, type RetryOptions } from './client.js';
 import type { TokenSource } from './entra.js';
@@ -55,12 +56,16 @@ function parseAudio(body: Buffer): Buffer {
   if (body.length === 0) throw mute('empty');
   if (!/^RIFF....WAVE/s.test(body.toString('latin1', 0, 12)))
     throw new Error('the answer is no WAV file');
-  const { wav, isCutShort } = plainWav(body);
+  const { format, start, end, isCutShort } = wavLayout(sourceOf(body, 'the answer'));
   if (isCutShort) throw new Error('the audio was cut short');
-  const [channels, rate, bits] = [wav.readUInt16LE(22), wav.readUInt32LE(24), wav.readUInt16LE(34)];
+  const [channels, rate, bits] = [
+    format.readUInt16LE(10),
+    format.readUInt32LE(12),
+    format.readUInt16LE(22),
+  ];
   if (channels !== 1 || rate !== SAMPLE_RATE || bits !== 16)
     throw new RequestError(`the audio has ${channels} channels of ${bits} bits at ${rate} Hz`);
-  const start = 28 + wav.readUInt32LE(16);
+  const wav = body.subarray(0, end);
   const waveform = new Float32Array((wav.length - start) >> 1);
   for (let i = 0; i < waveform.length; i++) waveform[i] = wav.readInt16LE(start + 2 * i) / 32768;
   const fault = speechFault(measure(waveform));
