@@ -1,8 +1,9 @@
 // Runs an ONNX model. This file does not load tfjs, so that inference starts quickly.
 import { availableParallelism } from 'node:os';
-import ort from 'onnxruntime-node';
+import type * as ort from 'onnxruntime-web';
 import { mapValues } from '../core/collections.js';
 import type { NdArray } from '../core/vectors.js';
+import { runtime } from './runtime.js';
 
 export interface EngineOptions {
   /** `auto`, `cpu`, `webgpu`, `cuda:N` or `tensorflow`. */
@@ -31,6 +32,10 @@ export type Value = NdArray | Resident;
 
 function providerOf(device = 'cpu'): ort.InferenceSession.ExecutionProviderConfig {
   const [name, index] = device.split(':');
+  if (!runtime().isNative) {
+    if (name === 'cuda' || name === 'webgpu') throw new Error('GPUs need onnxruntime-node');
+    return 'wasm';
+  }
   if (name === 'cuda') return { name, deviceId: Number(index) };
   // TensorFlow runs tfjs functions only, so beside it exported models run on the CPU.
   return name === 'webgpu' ? name : 'cpu';
@@ -46,7 +51,7 @@ export class Program {
     model: Uint8Array,
     { device, threads, sharesCores, resident = [], profile }: ProgramOptions = {},
   ): Promise<Program> {
-    const session = await ort.InferenceSession.create(model, {
+    const session = await runtime(threads).ort.InferenceSession.create(model, {
       executionProviders: [providerOf(device)],
       intraOpNumThreads: threads ?? availableParallelism(),
       logSeverityLevel: 3,
@@ -84,7 +89,7 @@ export class Program {
         name,
         'tensor' in input
           ? (input.tensor as ort.Tensor)
-          : new ort.Tensor(input.data as Float32Array, input.shape),
+          : new (runtime().ort.Tensor)(input.data as Float32Array, input.shape),
       ] as const;
     });
     return mapValues(await this.session.run(Object.fromEntries(feeds)), (tensor) => {
