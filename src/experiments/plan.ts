@@ -136,6 +136,7 @@ function settingsOf({ recipe, flags }: Draft): Record<string, string> {
     recipe: flags.recipe,
     init: flags.init,
     frontend: flags.init ? undefined : frontend.name,
+    frozen: frontend.frozen === undefined ? undefined : Number(frontend.frozen),
     channels: flags.init ? undefined : model.channels,
     loss: losses.map(({ name }) => name).join('+'),
     mining: triplet?.mining,

@@ -8,7 +8,7 @@ import type { DatasetRef } from '../corpus/dataset.js';
 import type { Limits } from '../corpus/splits.js';
 import { isFolder, listFolder, writeJson } from '../formats/files.js';
 import { readVersioned } from '../formats/versioned.js';
-import type { ModelConfig } from '../models/config.js';
+import { isEncoder, type ModelConfig } from '../models/config.js';
 
 const RUN_VERSION = 1;
 
@@ -80,6 +80,7 @@ export interface ModelChoice {
   model?: string;
   /** Without `model`, these pick the newest finished run that has them. */
   frontend?: string;
+  frozen?: boolean;
   dataset?: string;
   mfccs?: number;
   embeddingSize?: number;
@@ -98,6 +99,7 @@ export function matches(
       plainName(choice.dataset) === plainName(name) ||
       path.resolve(choice.dataset) === location,
     (choice.frontend ?? frontend.name) === frontend.name,
+    !isEncoder(frontend.name) || (choice.frozen ?? frontend.frozen) === frontend.frozen,
     frontend.name !== 'mfcc' || (choice.mfccs ?? frontend.mfccs) === frontend.mfccs,
     (choice.embeddingSize ?? model.embeddingSize) === model.embeddingSize,
     (choice.sampleRate ?? frontend.melSampleRate) === frontend.melSampleRate,
@@ -106,11 +108,12 @@ export function matches(
 
 /** The folder or file to load. When the user did not name one, says which was taken. */
 export function chooseModel(choice: ModelChoice): string {
-  const { model, frontend, dataset, mfccs, embeddingSize, sampleRate } = choice;
+  const { model, frontend, frozen, dataset, mfccs, embeddingSize, sampleRate } = choice;
   if (model !== undefined) return model === 'starter' && !fs.existsSync(model) ? STARTER : model;
   const newest = listRuns().find(({ run }) => run.finishedAt && matches(choice, run));
   const wanted = Object.entries({
     frontend,
+    frozen: frozen === undefined ? undefined : Number(frozen),
     dataset,
     mfccs,
     'embedding-size': embeddingSize,

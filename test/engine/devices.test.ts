@@ -4,9 +4,12 @@ import { mapValues } from '../../src/core/collections.js';
 import { stepScalars } from '../../src/engine/optimizer.js';
 import { scalar } from '../../src/engine/program.js';
 import { trace } from '../../src/engine/tracer.js';
+import { loadEncoder } from '../../src/models/encoders/load.js';
 import { inferenceGraph } from '../../src/models/network.js';
+import { parseRecipe } from '../../src/training/recipe.js';
 import { gradientStep, updateStep } from '../../src/training/step.js';
 import { json, voxmetric, withStderr } from '../support/files.js';
+import { FIXTURES } from '../support/python.js';
 import { tinyStep } from '../support/step.js';
 
 const machine = (gigaflops, gpus = 0, env = {}) => ({
@@ -57,32 +60,36 @@ test('devices lists every kind, each working or with a remedy', () => {
 
 // Those that docs/OperatorKernels.md of ONNX Runtime lists for CUDA at opset 18. Look a new one up there.
 const CUDA_OPERATORS =
-  `Add And BatchNormalization Cast Concat Conv Div Equal Exp Gemm Greater GreaterOrEqual
-  HardSigmoid Identity Less LessOrEqual Log Max Min Mul Neg Pad ReduceMax ReduceMean ReduceMin ReduceSum Relu
+  `Add And BatchNormalization Cast Clip Concat Conv ConvTranspose Div Equal Erf Exp Gather Gemm
+  Greater GreaterOrEqual MatMul Range Shape Squeeze HardSigmoid Identity Less LessOrEqual Log Max Min Mul Neg Pad ReduceMax ReduceMean ReduceMin ReduceSum Relu
   Reshape Sigmoid Slice Softmax Softplus Split Sqrt Sub Tanh Transpose Unsqueeze`.split(/\s+/);
 
-test.each(['fbank', 'mfcc'])(
-  'CUDA has every operator of training and inference with %s',
-  async (name) => {
-    const losses = [
-      { name: 'supcon' },
-      { name: 'aam', subCentres: 2 },
-      ...['semi-hard', 'hard'].map((mining) => ({ name: 'triplet', mining })),
-    ];
-    const setup = tinyStep(
-      {},
-      { frontend: { name }, losses, optimizer: { amsgrad: true, averaging: 0.5 } },
-    );
-    const trainer = setup.newTrainer();
-    const scalars = mapValues({ ...stepScalars(1, 1), averagingRate: 1 }, scalar);
-    const step = (inputs) =>
-      updateStep(setup.config.optimizer, { ...inputs, ...gradientStep(setup, inputs) });
-    const graphs = [
-      trace({ ...(await trainer.save()), ...setup.batch(1), ...scalars }, step, { forGpu: true }),
-      inferenceGraph({ config: setup.config, weights: await trainer.weights() }),
-    ];
-    const emitted = new Set(graphs.flatMap(({ nodes }) => nodes.map(({ op }) => op)));
-    expect(emitted.size).toBeGreaterThan(25);
-    expect([...emitted].filter((op) => !CUDA_OPERATORS.includes(op))).toEqual([]);
-  },
-);
+const wavlm = { name: 'wavlm_base', frozen: false, layers: 'mix' };
+const { shape } = await withStderr(() =>
+  loadEncoder(parseRecipe({ frontend: { ...wavlm, weights: `${FIXTURES}/wavlm-base` } }, 'test')),
+).then(({ result }) => result);
+
+test.each([
+  ['fbank', {}],
+  ['mfcc', { frontend: { name: 'mfcc' } }],
+  ['WavLM', { frontend: { ...wavlm, shape } }],
+  ['ResNet-34', { model: { name: 'resnet34', channels: 16, softplus: true } }],
+])('CUDA has every operator of training and inference with %s', async (_, changes) => {
+  const losses = [
+    { name: 'supcon' },
+    { name: 'aam', subCentres: 2 },
+    ...['semi-hard', 'hard'].map((mining) => ({ name: 'triplet', mining })),
+  ];
+  const setup = tinyStep({}, { ...changes, losses, optimizer: { amsgrad: true, averaging: 0.5 } });
+  const trainer = setup.newTrainer();
+  const scalars = mapValues({ ...stepScalars(1, 1), averagingRate: 1 }, scalar);
+  const step = (inputs) =>
+    updateStep(setup.config.optimizer, { ...inputs, ...gradientStep(setup, inputs) });
+  const graphs = [
+    trace({ ...(await trainer.save()), ...setup.batch(1), ...scalars }, step, { forGpu: true }),
+    inferenceGraph({ config: setup.config, weights: await trainer.weights() }),
+  ];
+  const emitted = new Set(graphs.flatMap(({ nodes }) => nodes.map(({ op }) => op)));
+  expect(emitted.size).toBeGreaterThan(25);
+  expect([...emitted].filter((op) => !CUDA_OPERATORS.includes(op))).toEqual([]);
+});

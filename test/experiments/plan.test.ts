@@ -111,7 +111,7 @@ test('every bad line is reported before anything starts', () => {
 
 test.each([
   ['experiments.txt', 4],
-  ['experiments-study.txt', 80],
+  ['experiments-study.txt', 84],
 ])('%s plans %i models, and evaluates each', (name, models) => {
   const { runs } = json(['experiments', '--dry-run', '--file', path.join(REPO, name)]);
   for (const kind of ['train', 'analytics'])

@@ -3,8 +3,7 @@ import { expect, test } from 'vitest';
 import { sizeOf } from '../../src/core/vectors.js';
 import { Program } from '../../src/engine/program.js';
 import { encodeOnnx } from '../../src/formats/onnx.js';
-import { ecapa } from '../../src/models/ecapa.js';
-import { inferenceGraph, network, weightSpecs } from '../../src/models/network.js';
+import { fromFeatures, inferenceGraph, network, weightSpecs } from '../../src/models/network.js';
 import { parseRecipe } from '../../src/training/recipe.js';
 import { compiled, eager } from '../support/engine.js';
 import { expectClose, mean, randomArray, range, sum } from '../support/numbers.js';
@@ -128,7 +127,7 @@ function naiveEcapa(features) {
 test('the network is ECAPA-TDNN as plain loops compute it, for each clip of a batch', async () => {
   const features = randomArray([1, 6, 2, 9]);
   const { embedding } = await compiled(
-    (t) => ({ embedding: ecapa(scope, t.features, config.model).embedding }),
+    (t) => ({ embedding: fromFeatures(scope, config, t.features).projection }),
     { features },
   );
   const clip = (b) => range(6).map((c) => range(9).map((t) => features.data[c * 18 + b * 9 + t]));

@@ -169,10 +169,9 @@ test('cached features are made once, again if damaged, and give the step what th
     { cropSeconds: 1 },
     { frontend: first.config.frontend, augment: {} },
   );
-  const clips = walkFiles(dataset)
-    .filter((file) => file.endsWith('.wav'))
+  const clips = walkFiles(smallCorpus({ train: 7, valid: 0, test: 0 }, 1, 2))
     .slice(0, 7)
-    .map((file) => ({ path: file }));
+    .map((file) => ({ path: file, endSeconds: 1 }));
   const waveforms = await Promise.all(
     clips.map(async (clip) => [...(await openAudio(clip)).read(0, 16_000)]),
   );
@@ -185,8 +184,9 @@ test('cached features are made once, again if damaged, and give the step what th
     const fed = Object.fromEntries(
       Object.entries({ ...rest, ...input }).filter(([, value]) => value),
     );
-    return (await stateAfter(new Trainer(config, 3, first.weights, { threads: 1 }), [[fed]])).losses
-      .data;
+    const encoder = Object.entries(first.weights).filter(([name]) => name.startsWith('frontend.'));
+    const trainer = new Trainer(config, 3, Object.fromEntries(encoder), { threads: 1 });
+    return (await stateAfter(trainer, [[fed]])).losses.data;
   };
   expectClose(
     await lossWith({ states }),

@@ -147,6 +147,19 @@ test.each([1, 3])('AAM with %i sub-centres', async (subCentres) => {
   expect(value).toBeCloseTo(mean(terms), 4);
 });
 
+test('an additive margin on the cosine', async () => {
+  const { value, centres } = await evaluate({
+    losses: [{ name: 'aam', kind: 'cosine', margin: 0.4, scale: 5 }],
+  });
+  const terms = genuine.map((a) => {
+    const logits = units(centres).map(
+      (centre, voice) => 5 * (dot(centre, vectors[a]) - (voice === labels[a].voice ? 0.4 : 0)),
+    );
+    return Math.log(sum(logits.map(Math.exp))) - logits[labels[a].voice];
+  });
+  expect(value).toBeCloseTo(mean(terms), 4);
+});
+
 test('losses add by weight: SupCon, the nearest fake of the own voice, and the spoof head', async () => {
   const { value } = await evaluate({
     losses: [{ name: 'supcon', weight: 0.5 }],

@@ -20,14 +20,22 @@ test('the whole compiled step equals eager tfjs', async () => {
   expectSameArrays(outputs, eager(compute, inputs), 2e-3);
 });
 
-test('the gradient of the whole step equals finite differences', async () => {
+const resnet = { name: 'resnet34', channels: 16, embeddingSize: 6, softplus: true };
+
+test.each([
+  ['ECAPA-TDNN', setup, /./],
+  // Its blocks are all alike, so the first and last layers and the shortcuts stand for them.
+  ['ResNet-34', tinyStep({}, { model: resnet }), /^(?!.*\.[1-5]\.)/],
+])('the gradient of the whole step of %s equals finite differences', async (_, setup, chosen) => {
+  const { layout, newTrainer, batch } = setup;
   const inputs = { ...(await newTrainer().save()), ...batch(1) };
-  const program = new Compiled(compute, { threads: 1 });
+  const program = new Compiled((fed) => gradientStep(setup, fed), { threads: 1 });
   const outputs = await program.run(inputs);
   let offset = 0;
   // Along each weight's own gradient, the slope must be that gradient's length.
   for (const { name, shape } of layout.parameters) {
     const [start, end] = [offset, (offset += shape.reduce((a, b) => a * b))];
+    if (!chosen.test(name)) continue;
     const own = outputs.gradient.data.subarray(start, end);
     const length = Math.sqrt(dot(own, own));
     const lossAt = async (move) => {
