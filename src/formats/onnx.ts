@@ -93,8 +93,8 @@ function portMessage({ name, type, shape }: OnnxPort): object {
 const pairs = (metadata: Record<string, string>): object[] =>
   Object.entries(metadata).map(([key, value]) => ({ key, value }));
 
-export function encodeOnnx(graph: OnnxGraph, metadata: Record<string, string> = {}): Uint8Array {
-  const graphBytes = root
+export function encodeGraph(graph: OnnxGraph): Uint8Array {
+  return root
     .lookupType('Graph')
     .encode({
       name: 'voxmetric',
@@ -112,12 +112,15 @@ export function encodeOnnx(graph: OnnxGraph, metadata: Record<string, string> = 
       outputs: graph.outputs.map(portMessage),
     })
     .finish();
+}
+
+export function encodeOnnx(graph: OnnxGraph, metadata: Record<string, string> = {}): Uint8Array {
   return root
     .lookupType('Model')
     .encode({
       irVersion: IR_VERSION,
       producerName: 'voxmetric',
-      graph: graphBytes,
+      graph: encodeGraph(graph),
       opsets: [{ domain: '', version: OPSET }],
       metadata: pairs(metadata),
     })
@@ -129,8 +132,11 @@ interface ModelMessage {
   metadata: { key: string; value: string }[];
 }
 
-const decodeModel = (bytes: Uint8Array): ModelMessage =>
-  root.lookupType('Model').decode(bytes) as unknown as ModelMessage;
+function decodeModel(bytes: Uint8Array): ModelMessage {
+  const reader = protobuf.Reader.create(bytes);
+  reader.discardUnknown = false;
+  return root.lookupType('Model').decode(reader) as unknown as ModelMessage;
+}
 
 export function readOnnxMetadata(bytes: Uint8Array): Record<string, string> {
   return Object.fromEntries(decodeModel(bytes).metadata.map(({ key, value }) => [key, value]));
@@ -140,14 +146,33 @@ export function readOnnxMetadata(bytes: Uint8Array): Record<string, string> {
 export function withOnnxMetadata(bytes: Uint8Array, metadata: Record<string, string>): Uint8Array {
   return root
     .lookupType('Model')
-    .encode({ ...decodeModel(bytes), metadata: pairs(metadata) })
+    .encode(Object.assign(decodeModel(bytes), { metadata: pairs(metadata) }))
     .finish();
 }
 
 interface PortMessage {
-  name: string;
-  type: { tensor: { element: number; shape: { dims: { size?: number; name?: string }[] } } };
+  name?: string;
+  type?: { tensor?: { element: number; shape?: { dims: { size?: number; name?: string }[] } } };
 }
+
+function decodePlain<T>(name: string, bytes: Uint8Array): T {
+  const type = root.lookupType(name);
+  return type.toObject(type.decode(bytes), { longs: Number, arrays: true }) as T;
+}
+
+const typeNamed = (code?: number): ElementType =>
+  Object.entries(ELEMENT_TYPES).find(([, each]) => each === code)?.[0] as ElementType;
+
+/** Exporters leave an axis free by naming it, by giving it no size, or with a size of −1. */
+const portOf = ({ name = '', type }: PortMessage): OnnxPort => ({
+  name,
+  type: typeNamed(type?.tensor?.element),
+  shape: (type?.tensor?.shape?.dims ?? []).map(
+    ({ name, size = -1 }) => name ?? (size < 0 ? '' : size),
+  ),
+});
+
+export const decodePort = (bytes: Uint8Array): OnnxPort => portOf(decodePlain('Port', bytes));
 
 interface GraphMessage {
   nodes: (Omit<OnnxNode, 'attributes'> & {
@@ -160,20 +185,7 @@ interface GraphMessage {
 
 /** The inverse of `encodeOnnx`, for the models that it wrote. */
 export function decodeOnnx(bytes: Uint8Array): OnnxGraph {
-  const type = root.lookupType('Graph');
-  const graph = type.toObject(type.decode(decodeModel(bytes).graph), {
-    longs: Number,
-    arrays: true,
-  }) as GraphMessage;
-  const typeNamed = (code: number): ElementType =>
-    Object.entries(ELEMENT_TYPES).find(([, each]) => each === code)?.[0] as ElementType;
-  const port = ({ name, type: { tensor } }: PortMessage): OnnxPort => {
-    return {
-      name,
-      type: typeNamed(tensor.element),
-      shape: tensor.shape.dims.map((dim) => dim.name ?? dim.size ?? 0),
-    };
-  };
+  const graph = decodePlain<GraphMessage>('Graph', decodeModel(bytes).graph);
   return {
     nodes: graph.nodes.map((node) => ({
       ...node,
@@ -190,7 +202,7 @@ export function decodeOnnx(bytes: Uint8Array): OnnxGraph {
       type: typeNamed(type),
       data,
     })),
-    inputs: graph.inputs.map(port),
-    outputs: graph.outputs.map(port),
+    inputs: graph.inputs.map(portOf),
+    outputs: graph.outputs.map(portOf),
   };
 }

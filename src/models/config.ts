@@ -8,7 +8,12 @@ export const ENCODERS = {
 
 export type EncoderName = keyof typeof ENCODERS;
 
-export const FRONTENDS = ['fbank', 'mfcc', ...(Object.keys(ENCODERS) as EncoderName[])] as const;
+export const FRONTENDS = [
+  'fbank',
+  'mfcc',
+  'kaldi',
+  ...(Object.keys(ENCODERS) as EncoderName[]),
+] as const;
 
 export const ARCHITECTURES = ['ecapa-tdnn', 'resnet34'] as const;
 
@@ -25,7 +30,7 @@ export type EncoderShape = {
 };
 
 export interface FrontendConfig {
-  /** `fbank` follows SpeechBrain's Fbank, and `mfcc` torchaudio's MFCC with log mels. */
+  /** `fbank` follows SpeechBrain's Fbank, `mfcc` torchaudio's MFCC with log mels, and `kaldi` sherpa-onnx. */
   name: (typeof FRONTENDS)[number];
   mels: number;
   /** Cepstral coefficients; `mfcc` only. */
@@ -67,5 +72,9 @@ export interface ModelConfig {
 export const featureCount = ({ name, mels, mfccs, shape }: FrontendConfig): number =>
   shape?.width ?? (name === 'mfcc' ? mfccs : mels);
 
-export const frameCount = ({ hopSamples, shape }: FrontendConfig, samples: number): number =>
-  1 + Math.floor((samples - (shape?.windowSamples ?? 0)) / (shape?.hopSamples ?? hopSamples));
+export function frameCount({ name, hopSamples, shape }: FrontendConfig, samples: number): number {
+  if (name === 'kaldi') return Math.floor((samples + Math.floor(hopSamples / 2)) / hopSamples);
+  return (
+    1 + Math.floor((samples - (shape?.windowSamples ?? 0)) / (shape?.hopSamples ?? hopSamples))
+  );
+}

@@ -1,5 +1,12 @@
 // Waveform to features, inside the graph, so that training, inference and export share them.
 import * as tf from '@tensorflow/tfjs';
+import {
+  KALDI_FLOOR,
+  kaldiBasis,
+  kaldiEdges,
+  kaldiFilters,
+  SHERPA_FEATURES,
+} from '../audio/kaldi.js';
 import { melFilters } from '../audio/mel.js';
 import { CHANNELS, correlate, TIME, timePadding } from '../engine/convolution.js';
 import type { FrontendConfig } from './config.js';
@@ -20,6 +27,12 @@ function weights(
 }
 
 /** The short-time Fourier transform, as a strided convolution with windowed cosines and sines. */
+function framePower(padded: tf.Tensor, basis: tf.Tensor, stride: number): tf.Tensor {
+  const spectrum = correlate(padded, basis, undefined, { stride });
+  const [real, imaginary] = tf.split(tf.square(spectrum), 2, CHANNELS);
+  return tf.add(real, imaginary);
+}
+
 function powerSpectrum(signal: tf.Tensor, { name, hopSamples }: FrontendConfig): tf.Tensor {
   const pedestal = name === 'fbank' ? 0.54 : 0.5; // Hamming or Hann
   const basis = weights(2 * BINS, WINDOW, (row, n) => {
@@ -29,11 +42,23 @@ function powerSpectrum(signal: tf.Tensor, { name, hopSamples }: FrontendConfig):
   });
   const edges = timePadding(WINDOW / 2);
   const padded = name === 'fbank' ? tf.pad(signal, edges) : tf.mirrorPad(signal, edges, 'reflect');
-  const spectrum = correlate(padded, tf.reshape(basis, [-1, 1, WINDOW]), undefined, {
-    stride: hopSamples,
-  });
-  const [real, imaginary] = tf.split(tf.square(spectrum), 2, CHANNELS);
-  return tf.add(real, imaginary);
+  return framePower(padded, tf.reshape(basis, [-1, 1, WINDOW]), hopSamples);
+}
+
+function kaldiLogMels(signal: tf.Tensor, config: FrontendConfig): tf.Tensor {
+  const start = (x: tf.Tensor, count: number): tf.Tensor =>
+    tf.slice(x, [0, 0, 0, 0], [-1, -1, -1, count]);
+  const [before, after] = kaldiEdges(config.hopSamples);
+  const padded = tf.concat(
+    [tf.reverse(start(signal, before), TIME), signal, start(tf.reverse(signal, TIME), after)],
+    TIME,
+  );
+  const [basis, filters] = [
+    kaldiBasis(SHERPA_FEATURES),
+    kaldiFilters(SHERPA_FEATURES, config.mels, config.melSampleRate / 2),
+  ].map(({ data, shape }) => tf.tensor(data, shape));
+  const energy = correlate(framePower(padded, basis, config.hopSamples), filters);
+  return tf.log(tf.maximum(energy, KALDI_FLOOR));
 }
 
 function decibels(energy: tf.Tensor): tf.Tensor {
@@ -63,6 +88,7 @@ export const withoutMean = (features: tf.Tensor, { subtractMean }: FrontendConfi
 /** [clips, samples] to [1, features, clips, frames], for the front ends that have no weights. */
 export function extractFeatures(waveform: tf.Tensor, config: FrontendConfig): tf.Tensor {
   const signal = levelled(tf.expandDims(tf.expandDims(waveform, 0), 0), config);
+  if (config.name === 'kaldi') return withoutMean(kaldiLogMels(signal, config), config);
   const isFbank = config.name === 'fbank';
   const filters = melFilters({
     mels: config.mels,

@@ -36,6 +36,8 @@ export const frontend = section({
       mels: mels ?? (name === 'mfcc' ? 128 : 80),
       hopSamples: hopSamples ?? (name === 'mfcc' ? 200 : 160),
       ...rest,
+      // sherpa-onnx takes the audio at the level that it has.
+      ...(name === 'kaldi' && { rms: null }),
       ...(isEncoder(name) && {
         frozen: frozen ?? true,
         layers: layers ?? 'last',

@@ -14,7 +14,7 @@ import type { EngineOptions } from '../engine/program.js';
 import { embedClips, type Embedded } from './embedder.js';
 import { DEFAULT_P_TARGET, fitCard, fitDecision } from './fit.js';
 import { trialsFromFile } from '../corpus/listed-trials.js';
-import type { ModelCard } from './model-card.js';
+import { type ModelCard, requireCohort } from './model-card.js';
 import { type ModelFile, readModel, startModel } from './model-file.js';
 import type { ModelChoice } from './runs.js';
 import { readScoreFile } from './score-file.js';
@@ -128,6 +128,7 @@ async function embedTrials(
 
 async function evaluateModel(options: EvaluationOptions): Promise<Evaluation> {
   const model = readModel(options);
+  if (options.asNorm) requireCohort(model.card);
   const list = options.trials;
   const planned: Planned =
     list === undefined
@@ -164,7 +165,9 @@ async function evaluateModel(options: EvaluationOptions): Promise<Evaluation> {
   const scoring: Scoring = {
     name: asNorm ? 'as-norm' : 'cosine',
     pTarget,
-    fitted: { decision, spoof: fitted.spoof, from: canFit ? 'validation' : 'model' },
+    fitted: decision.unfitted
+      ? undefined
+      : { decision, spoof: fitted.spoof, from: canFit ? 'validation' : 'model' },
   };
   return { system: model.location, data: planned.data, scoring, sets, model: { ...model, fitted } };
 }

@@ -81,6 +81,10 @@ function exportedBytes(
   { verifier, quantize }: ExportOptions,
 ): Uint8Array {
   if (!verifier && !quantize) return bytes;
+  if (card.foreign)
+    throw new InputError(
+      `${location}: --verifier and --quantize need a network of voxmetric's own`,
+    );
   let graph = decodeOnnx(bytes);
   if (quantize) {
     if (quantize !== 'int8')

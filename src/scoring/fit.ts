@@ -3,7 +3,7 @@ import type { Trial } from '../corpus/trial-list.js';
 import { fitCalibration } from './calibration.js';
 import type { Embedded } from './embedder.js';
 import { detCurve, equalErrorRate, minimumCost } from './metrics.js';
-import type { Decision, ModelCard } from './model-card.js';
+import { type Decision, type ModelCard, UNFITTED_AS_NORM } from './model-card.js';
 import { hasTask, type ScoredTrial, scoresFor, scoreTrials } from './score-trials.js';
 
 export const DEFAULT_P_TARGET = 0.01;
@@ -31,7 +31,10 @@ export async function fitCard(
   pTarget?: number,
 ): Promise<ModelCard> {
   const cosines = await scoreTrials(trials, embedded);
-  const asNorm = fitDecision(await scoreTrials(trials, embedded, card.cohort), pTarget);
+  const asNorm =
+    card.cohort.length > 0
+      ? fitDecision(await scoreTrials(trials, embedded, card.cohort), pTarget)
+      : UNFITTED_AS_NORM;
   const spoof =
     card.spoof && hasTask(trials, 'deepfake')
       ? {
@@ -41,5 +44,5 @@ export async function fitCard(
           ),
         }
       : card.spoof;
-  return { ...card, ...fitDecision(cosines, pTarget), asNorm, spoof };
+  return { ...card, ...fitDecision(cosines, pTarget), asNorm, spoof, unfitted: undefined };
 }

@@ -7,8 +7,8 @@ import { dot, meanDirection } from '../core/vectors.js';
 import type { EngineOptions, Program } from '../engine/program.js';
 import { asNorm, cohortStatistics } from './cohort.js';
 import { type Embedded, embedWaveform } from './embedder.js';
-import type { ModelCard } from './model-card.js';
-import { readModel, startModel } from './model-file.js';
+import { type ModelCard, requireCohort } from './model-card.js';
+import { readModel, startModel, warnIfUnfitted } from './model-file.js';
 import type { ModelChoice } from './runs.js';
 import { judge, type Judgement } from './verdict.js';
 
@@ -61,10 +61,11 @@ function compare(
   const voice = meanDirection(references.map(({ embedding }) => embedding));
   let score = dot(voice, question.embedding);
   if (options.asNorm) {
+    const cohort = requireCohort(card);
     score = asNorm(
       score,
-      cohortStatistics(voice, card.cohort),
-      cohortStatistics(question.embedding, card.cohort),
+      cohortStatistics(voice, cohort),
+      cohortStatistics(question.embedding, cohort),
     );
   }
   const decision = options.asNorm ? card.asNorm : card;
@@ -99,7 +100,9 @@ export async function loadModel(
       const known: Embedded[] = [];
       for (const audio of [references].flat()) known.push(await analyse(audio));
       if (known.length === 0) throw new InputError('at least one reference is needed');
-      return compare(card, known, await analyse(question), settings);
+      const result = compare(card, known, await analyse(question), settings);
+      warnIfUnfitted(file, settings.asNorm ? card.asNorm : card);
+      return result;
     },
     release: () => program.release(),
   };

@@ -1,0 +1,102 @@
+// ONNX models that others wrote. Their graphs are looked at from outside and extended, and
+// whatever is not understood here stays as it is.
+import protobuf from 'protobufjs';
+import { decodePort, encodeGraph, type OnnxGraph, type OnnxPort } from './onnx.js';
+
+const { root } = protobuf.parse(`
+  syntax = "proto2";
+  message Model { optional Graph graph = 7; repeated Opset opsets = 8; repeated Pair metadata = 14; }
+  message Opset { optional string domain = 1; optional int32 version = 2; }
+  message Pair { optional string key = 1; optional string value = 2; }
+  message Graph {
+    repeated Node nodes = 1; repeated Tensor initializers = 5;
+    repeated Value inputs = 11; repeated Value outputs = 12; repeated Value values = 13;
+  }
+  message Node { repeated string inputs = 1; repeated string outputs = 2; optional string op = 4; }
+  message Tensor { optional string name = 8; optional int32 location = 14; }
+  message Value { optional string name = 1; }
+`);
+
+const EXTERNAL = 1;
+
+type Named = { name: string };
+
+interface Graph {
+  nodes: { inputs: string[]; outputs: string[]; op: string }[];
+  initializers: (Named & { location: number })[];
+  inputs: Named[];
+  outputs: Named[];
+  values: Named[];
+}
+
+interface Model {
+  graph: Graph;
+  opsets: { domain: string; version: number }[];
+  metadata: { key: string; value: string }[];
+}
+
+function decode<T>(type: 'Model' | 'Graph', bytes: Uint8Array): T {
+  const reader = protobuf.Reader.create(bytes);
+  reader.discardUnknown = false;
+  return root.lookupType(type).decode(reader) as T;
+}
+
+/** Some exporters list the weights among the inputs. */
+function fedInputs({ inputs, initializers }: Graph): Named[] {
+  const stored = new Set(initializers.map(({ name }) => name));
+  return inputs.filter(({ name }) => !stored.has(name));
+}
+
+export interface OnnxOutline {
+  inputs: OnnxPort[];
+  outputs: OnnxPort[];
+  metadata: Record<string, string>;
+  /** The version of the standard operators. */
+  opset: number;
+  hasExternalData: boolean;
+}
+
+export function outlineOnnx(bytes: Uint8Array): OnnxOutline {
+  const { graph, opsets, metadata } = decode<Model>('Model', bytes);
+  const port = (value: Named): OnnxPort =>
+    decodePort(root.lookupType('Value').encode(value).finish());
+  return {
+    inputs: fedInputs(graph).map(port),
+    outputs: graph.outputs.map(port),
+    metadata: Object.fromEntries(metadata.map(({ key, value }) => [key, value])),
+    opset: opsets.find(({ domain }) => ['', 'ai.onnx'].includes(domain))?.version ?? 0,
+    hasExternalData: graph.initializers.some(({ location }) => location === EXTERNAL),
+  };
+}
+
+/**
+ * The model with `before` feeding its only input, and its first output feeding `after`. Both are
+ * read in the model's opset, and the names within them must be ones that no other graph has.
+ */
+export function surroundOnnx(bytes: Uint8Array, before: OnnxGraph, after: OnnxGraph): Uint8Array {
+  const model = decode<Model>('Model', bytes);
+  const { graph } = model;
+  const [first, last] = [before, after].map((each) => decode<Graph>('Graph', encodeGraph(each)));
+  const taken = new Set([...first.inputs, ...last.outputs].map(({ name }) => name));
+  const rename = (name: string): string => (taken.has(name) ? `voxmetric.inner.${name}` : name);
+  for (const node of graph.nodes) {
+    node.inputs = node.inputs.map(rename);
+    node.outputs = node.outputs.map(rename);
+  }
+  for (const each of [graph.initializers, graph.inputs, graph.outputs, graph.values].flat())
+    each.name = rename(each.name);
+
+  const link = (from: Named, to: Named): Graph['nodes'] => [
+    { op: 'Identity', inputs: [from.name], outputs: [to.name] },
+  ];
+  graph.nodes = [
+    first.nodes,
+    link(first.outputs[0], fedInputs(graph)[0]),
+    graph.nodes,
+    link(graph.outputs[0], last.inputs[0]),
+    last.nodes,
+  ].flat();
+  graph.initializers = [first, graph, last].flatMap(({ initializers }) => initializers);
+  [graph.inputs, graph.outputs] = [first.inputs, last.outputs];
+  return root.lookupType('Model').encode(model).finish();
+}
