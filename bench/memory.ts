@@ -1,4 +1,4 @@
-// `npm run bench:memory -- index | embed | train --dataset ...`: memory over long or large work.
+// `npm run bench:memory -- index | embed | hour | scale | chunks | train --dataset ...`: memory over long or large work.
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
@@ -7,14 +7,25 @@ import { SAMPLE_RATE } from '#dist/audio/limits.js';
 import { Random } from '#dist/core/random.js';
 import { locateDataset, readDataset } from '#dist/corpus/dataset.js';
 import { loadModel, train } from '#dist/index.js';
+import { writeBsiLabels, writeLargeManifest, writeLongRecording } from './large-inputs.js';
 
 const text = { type: 'string' } as const;
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { dataset: text, 'data-root': text, out: text, threads: text, 'max-steps': text },
+  options: {
+    dataset: text,
+    'data-root': text,
+    out: text,
+    threads: text,
+    'max-steps': text,
+    size: text,
+    format: text,
+    offline: { type: 'boolean' },
+  },
 });
 const threads = values.threads ? Number(values.threads) : undefined;
 const folder = fs.mkdtempSync(path.join(os.tmpdir(), 'voxmetric-bench-'));
+process.env.VOXMETRIC_CACHE = path.join(folder, 'cache');
 const megabytes = (bytes: number): number => Math.round(bytes / 1e6);
 
 /** The median resident memory in each fifth of the work. */
@@ -29,33 +40,9 @@ async function watched(work: () => Promise<object>): Promise<object> {
   return { ...result, megabytesByFifth: fifths.map(megabytes) };
 }
 
-/** Label files as long as BSI's. The audio that they name does not exist. */
-function writeBsiLabels(): void {
-  const write = (
-    name: string,
-    count: number,
-    line: (speaker: number, i: number) => string,
-  ): void => {
-    fs.mkdirSync(path.dirname(path.join(folder, name)), { recursive: true });
-    fs.writeFileSync(
-      path.join(folder, name),
-      Array.from({ length: count }, (_, i) => line(i % 658, i)).join(''),
-    );
-  };
-  write(
-    'Genuine_libritts/labels_BSI_train_genuine.txt',
-    13_000,
-    (s, i) => `/wavs/${s}/${s}_1_${i}_000001.wav,BSI,bonafide\n`,
-  );
-  for (let method = 0; method < 12; method++) {
-    const name = `TTS_libritts/tts${method}/labels-BSI-train===TTS===tts${method}===hifigan.txt`;
-    write(name, 100_000, (s, i) => `/wavs/hifigan/${s}/${s}_1_${i}_000001.wav,BSI,spoof\n`);
-  }
-}
-
 const TASKS: Record<string, () => Promise<object>> = {
   index: async () => {
-    writeBsiLabels();
+    writeBsiLabels(folder);
     const started = performance.now();
     const { fakes } = readDataset(locateDataset({ dataset: folder }));
     return {
@@ -76,6 +63,43 @@ const TASKS: Record<string, () => Promise<object>> = {
         });
       return { clips };
     }),
+  hour: async () => {
+    const hours = Number(values.size ?? 1);
+    const file = writeLongRecording(folder, hours, values.format ?? 'wav');
+    const started = performance.now();
+    await (await loadModel({ model: 'starter', threads })).embed(file);
+    return { hours, seconds: (performance.now() - started) / 1000 };
+  },
+  scale: async () => {
+    const files = Number(values.size ?? 1_100_000);
+    const dataset = writeLargeManifest(folder, files);
+    const [out, started] = [path.join(folder, 'run'), performance.now()];
+    let first: object | undefined;
+    const timer = setInterval(() => {
+      if (!fs.existsSync(path.join(out, 'state.safetensors'))) return;
+      first ??= {
+        secondsToEndOfFirstStep: (performance.now() - started) / 1000,
+        megabytesThen: megabytes(process.resourceUsage().maxRSS * 1024),
+      };
+    }, 20);
+    const losses = [{ name: 'triplet' as const, mining: 'hard-offline' as const, warmup: 0 }];
+    const recipe = { extends: 'default', steps: 3, checkpointEvery: 1, whitening: null };
+    await train({
+      dataset,
+      out,
+      threads,
+      recipe: values.offline ? { ...recipe, losses } : recipe,
+    }).finally(() => clearInterval(timer));
+    return { files, ...first };
+  },
+  chunks: async () => {
+    const clips = Number(values.size ?? 1_024);
+    const dataset = writeLargeManifest(folder, 2_000, 1_000);
+    const batch = { speakers: clips / 2, chunkClips: clips > 32 ? 32 : null };
+    const recipe = { extends: 'supcon', steps: 2, whitening: null, batch };
+    await train({ dataset, recipe, out: path.join(folder, 'run'), threads });
+    return { clips };
+  },
   train: () =>
     watched(() =>
       train({

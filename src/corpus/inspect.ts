@@ -6,6 +6,7 @@ import { InputError } from '../core/errors.js';
 import { progressBar, warn } from '../core/log.js';
 import { type Loader, prefetch } from './loader.js';
 import { type AudioSource, clipKey } from './manifest.js';
+import type { Tasks } from './worker.js';
 
 export interface BadFile {
   path: string;
@@ -25,22 +26,36 @@ function causeOf(path: string, error: unknown): string {
   return error.message.slice(path.length + 2);
 }
 
+/** Decodes a clip, and says why it cannot be used if it cannot. */
+export async function faultOf(
+  loader: Loader,
+  clip: AudioSource,
+  isSpeech = true,
+): Promise<{ audio?: Awaited<ReturnType<Tasks['inspect']>>; cause?: string }> {
+  try {
+    const audio = await loader.run('inspect', clip);
+    return { audio, cause: isSpeech || audio.sounding === 0 ? speechFault(audio) : undefined };
+  } catch (error) {
+    return { cause: causeOf(clip.path, error) };
+  }
+}
+
 interface Scope {
   /** Rooms and noises, which are not speech, may be of any length. */
   isSpeech?: boolean;
-  /** Clips that may be too many to decode, such as a million fakes. Only their heads are read. */
+  /** Clips that may be too many to decode, such as a million. Only their heads are read. */
   undecoded?: AudioSource[];
 }
 
 function checkHeads(clips: AudioSource[]): BadFile[] {
   const show = progressBar('checking files', clips.length);
-  return clips.flatMap(({ path }, i) => {
+  return clips.flatMap((clip, i) => {
     show(i + 1);
     try {
-      checkLooksLikeAudio(path);
+      checkLooksLikeAudio(clip.path);
       return [];
     } catch (error) {
-      return [{ path, cause: causeOf(path, error) }];
+      return [{ path: clipKey(clip), cause: causeOf(clip.path, error) }];
     }
   });
 }
@@ -53,18 +68,10 @@ export async function inspectClips(
   const distinct = new Map(clips.map((clip) => [clipKey(clip), clip]));
   const found: Inspection = { seconds: new Map(), bad: [], narrowBand: 0 };
   const show = progressBar('reading audio', distinct.size);
-  const results = prefetch(distinct, 4 * loader.size, async ([key, clip]) => {
-    try {
-      const audio = await loader.run('inspect', clip);
-      return {
-        key,
-        audio,
-        cause: isSpeech || audio.sounding === 0 ? speechFault(audio) : undefined,
-      };
-    } catch (error) {
-      return { key, cause: causeOf(clip.path, error) };
-    }
-  });
+  const results = prefetch(distinct, 4 * loader.size, async ([key, clip]) => ({
+    key,
+    ...(await faultOf(loader, clip, isSpeech)),
+  }));
   for await (const { key, audio, cause } of results) {
     if (cause) found.bad.push({ path: key, cause });
     else if (audio) {
@@ -85,10 +92,7 @@ export async function requireUsable(
   clips: AudioSource[],
   { skipBadFiles, isSpeech = true, undecoded = [] }: Scope & { skipBadFiles?: boolean } = {},
 ): Promise<Inspection> {
-  // Leaving bad files out takes knowing all of them, so then everything is decoded.
-  const found = await (skipBadFiles
-    ? inspectClips(loader, clips.concat(undecoded), { isSpeech })
-    : inspectClips(loader, clips, { isSpeech, undecoded }));
+  const found = await inspectClips(loader, clips, { isSpeech, undecoded });
   const { bad, narrowBand } = found;
   const count = `${bad.length} bad file${bad.length === 1 ? '' : 's'}`;
   if (bad.length > 0 && !skipBadFiles) {

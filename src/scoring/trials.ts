@@ -5,6 +5,7 @@ import { Random } from '../core/random.js';
 import { type Clip, type Manifest, type Split, utteranceOf } from '../corpus/manifest.js';
 import type { Trial, TrialLabel } from '../corpus/trial-list.js';
 import { trialsInCorpus } from '../corpus/listed-trials.js';
+import { everySpoofTrial, everyTrial } from './every-pair.js';
 
 const PARTNERS = { target: 5, nontarget: 20, spoof: 8 };
 const MAX_REFERENCES = 20_000;
@@ -15,9 +16,9 @@ export function* clipsOf(trials: Trial[]): Generator<Clip> {
 
 /**
  * Pairs each clip with a few of its speaker's, from other sessions where there are any, and with
- * more of other speakers. No pair comes twice, and all pairs are never formed unless asked for.
+ * more of other speakers. No pair comes twice, and all pairs are never formed.
  */
-export function drawTrials(clips: Clip[], everyPair = false): Trial[] {
+export function drawTrials(clips: Clip[]): Trial[] {
   const random = new Random('trials');
   const groups = groupBy(clips.keys(), (i) => clips[i].speaker);
   const seen = new Set<number>();
@@ -30,10 +31,6 @@ export function drawTrials(clips: Clip[], everyPair = false): Trial[] {
       label: reference.speaker === question.speaker ? 'target' : 'nontarget',
     });
   };
-  if (everyPair) {
-    for (const a of clips.keys()) for (let b = a + 1; b < clips.length; b++) add(a, b);
-    return trials;
-  }
   const everyone = [...clips.keys()];
   for (const a of random.sample(everyone, MAX_REFERENCES)) {
     const { speaker, session } = clips[a];
@@ -79,17 +76,6 @@ function drawSpoofTrials(trials: Trial[], fakes: Clip[]): Trial[] {
     });
 }
 
-function everySpoofTrial(clips: Clip[], fakes: Clip[]): Trial[] {
-  const speakers = groupBy(fakes, ({ speaker }) => speaker);
-  return clips.flatMap((reference) =>
-    (speakers.get(reference.speaker) ?? []).map((question): Trial => ({
-      reference,
-      question,
-      label: 'spoof',
-    })),
-  );
-}
-
 function listedAmong(file: string, whole: Manifest, kept: Manifest, split: Split): Trial[] {
   const usable = new Set(kept.clips[split].concat(kept.fakes[split]));
   const listed = trialsInCorpus(file, whole.clips[split], whole.fakes[split]);
@@ -125,7 +111,9 @@ export function splitTrials(
   const lacks = (label: TrialLabel): boolean => !trials.some((trial) => trial.label === label);
   const lacking = new Set((['target', 'nontarget'] as TrialLabel[]).filter(lacks));
   if (lacking.size > 0)
-    trials = trials.concat(drawTrials(clips, everyPair).filter(({ label }) => lacking.has(label)));
+    trials = trials.concat(
+      (everyPair ? everyTrial(clips) : drawTrials(clips)).filter(({ label }) => lacking.has(label)),
+    );
   if (lacks('spoof'))
     trials = trials.concat(
       everyPair ? everySpoofTrial(clips, fakes) : drawSpoofTrials(trials, fakes),

@@ -13,6 +13,7 @@ import {
   type Manifest,
   methodsOf,
   speakersOf,
+  utteranceOf,
 } from '../corpus/manifest.js';
 import { limitManifest } from '../corpus/splits.js';
 import type { Trial } from '../corpus/trial-list.js';
@@ -20,6 +21,10 @@ import { hasTask } from '../scoring/score-trials.js';
 import { clipsOf, splitTrials } from '../scoring/trials.js';
 import type { Plan } from './plan.js';
 import type { DeepfakeSettings } from './recipe.js';
+import { Screen } from './screen.js';
+
+/** Decoding more would hold up the first step for hours. */
+const MAX_DECODED_FIRST = 50_000;
 
 export interface TrainingData {
   /** What counts as a speaker's own speech. */
@@ -27,6 +32,9 @@ export interface TrainingData {
   /** The negatives that imitate those speakers. */
   fakes: Clip[];
   trials: Trial[];
+  /** Whether `clips` are too many to have been decoded. Fakes never are. */
+  isUndecoded: boolean;
+  screen: Screen;
   /** Changes when the clips do, but not when the corpus is moved. */
   fingerprint: string;
 }
@@ -113,10 +121,11 @@ export async function prepareData(
     return all.filter(({ question }) => !question.fake || faked.has(question));
   };
   const planned = trialsOf(limited.clips.valid, limited.fakes.valid);
+  const isUndecoded = limited.clips.train.length > MAX_DECODED_FIRST;
   const { seconds, bad } = await requireUsable(
     loader,
-    [...limited.clips.train, ...clipsOf(planned)],
-    { ...dataset, undecoded: limited.fakes.train },
+    [...(isUndecoded ? [] : limited.clips.train), ...clipsOf(planned)],
+    { ...dataset, undecoded: limited.fakes.train.concat(isUndecoded ? limited.clips.train : []) },
   );
   const badKeys = new Set(bad.map(({ path }) => path));
   const isGood = (clip: Clip): boolean => !badKeys.has(clipKey(clip));
@@ -152,9 +161,12 @@ export async function prepareData(
   }
   const hours = genuine.reduce((sum, clip) => sum + secondsOf(clip), 0) / 3600;
   note(
-    `${dataset.name}: ${speakers} speakers, ${genuine.length} clips, ${hours.toFixed(2)} h; ${trials.length} validation trials`,
+    `${dataset.name}: ${speakers} speakers, ${genuine.length} clips, ${isUndecoded ? 'decoded as they are drawn' : `${hours.toFixed(2)} h`}; ${trials.length} validation trials`,
   );
   const hash = createHash('sha1').update(`${clips.length} ${fakes.length}\n`);
-  for (const clip of genuine) hash.update(`${clip.speaker}\t${secondsOf(clip)}\n`);
-  return { clips, fakes, trials, fingerprint: hash.digest('hex') };
+  for (const clip of genuine)
+    hash.update(`${clip.speaker}\t${isUndecoded ? utteranceOf(clip) : secondsOf(clip)}\n`);
+  const unchecked = isUndecoded ? genuine.concat(trainFakes) : trainFakes;
+  const screen = new Screen(loader, unchecked, dataset.skipBadFiles);
+  return { clips, fakes, trials, isUndecoded, screen, fingerprint: hash.digest('hex') };
 }

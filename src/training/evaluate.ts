@@ -3,7 +3,7 @@ import { SAMPLE_RATE } from '../audio/limits.js';
 import { groupBy } from '../core/collections.js';
 import { Random } from '../core/random.js';
 import { meanDirection } from '../core/vectors.js';
-import { type Clip, clipKey, methodsOf } from '../corpus/manifest.js';
+import { clipKey, methodsOf } from '../corpus/manifest.js';
 import type { Trial } from '../corpus/trial-list.js';
 import { type EngineOptions, Program } from '../engine/program.js';
 import { encodeOnnx, withOnnxMetadata } from '../formats/onnx.js';
@@ -49,13 +49,25 @@ export async function validationEer(program: Program, trials: Trial[]): Promise<
   return sets.reduce((sum, scores) => sum + eerOf(scores), 0) / sets.length;
 }
 
-async function cohortOf(program: Program, clips: Clip[]): Promise<Float32Array[]> {
+async function cohortOf(
+  program: Program,
+  { clips, screen }: TrainingData,
+): Promise<Float32Array[]> {
   const random = new Random('cohort');
   const speakers = random.sample(
-    [...groupBy(clips, ({ speaker }) => speaker).values()],
+    [
+      ...groupBy(
+        clips.filter(({ fake }) => !fake),
+        ({ speaker }) => speaker,
+      ).values(),
+    ],
     COHORT.speakers,
   );
-  const groups = speakers.map((own) => random.sample(own, COHORT.clipsEach));
+  const groups = await Promise.all(
+    speakers.map((own) =>
+      Promise.all(random.sample(own, COHORT.clipsEach).map((clip) => screen.usable(clip))),
+    ),
+  );
   const embedded = await embedClips(program, groups.flat(), COHORT.samples);
   return groups.map((own) =>
     meanDirection(own.map((clip) => (embedded.get(clipKey(clip)) as Embedded).embedding)),
@@ -65,15 +77,13 @@ async function cohortOf(program: Program, clips: Clip[]): Promise<Float32Array[]
 /** The ONNX file, with a cohort of training speakers and decisions fitted on validation trials. */
 export function exportedModel(
   stored: StoredWeights,
-  { clips, fakes, trials }: TrainingData,
+  data: TrainingData,
   { deepfake }: Recipe,
   options: EngineOptions,
 ): Promise<Uint8Array> {
+  const { fakes, trials } = data;
   return withInference(stored, { ...options, isForExport: true }, async (program, model) => {
-    const cohort = await cohortOf(
-      program,
-      clips.filter(({ fake }) => !fake),
-    );
+    const cohort = await cohortOf(program, data);
     const spoof = deepfake
       ? {
           methods: methodsOf(fakes),

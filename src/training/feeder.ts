@@ -49,7 +49,7 @@ export class Feeder {
   constructor(
     private readonly loader: Loader,
     private readonly recipe: Recipe,
-    private readonly data: Pick<TrainingData, 'clips' | 'fakes'>,
+    private readonly data: Omit<TrainingData, 'trials' | 'fingerprint'>,
     private readonly sounds: Sounds,
   ) {
     const { batch, deepfake, losses } = recipe;
@@ -92,6 +92,19 @@ export class Feeder {
     };
   }
 
+  private screened(examples: Example[]): Promise<Example[]> {
+    return Promise.all(
+      examples.map(async (each) => ({ ...each, clip: await this.data.screen.usable(each.clip) })),
+    );
+  }
+
+  /** Babble comes from any clip, or where they are not all known to be good, from those at hand. */
+  private augmented(examples: Example[], random: Random): CropPlan[] {
+    const { clips, isUndecoded } = this.data;
+    const speech = isUndecoded ? examples.flatMap(({ clip }) => (clip.fake ? [] : [clip])) : clips;
+    return examples.map((each) => augmentedCrop(each, this.recipe, this.sounds, speech, random));
+  }
+
   private pool(step: number): Example[] {
     const random = new Random(this.recipe.seed, 'pool', this.epochOf(step));
     if (this.fakes) return this.fakes.probes(random);
@@ -125,9 +138,7 @@ export class Feeder {
     const examples: Example[] = [];
     while (examples.length < Math.min(WHITENING_CROPS, 8 * data.clips.length))
       examples.push(...sampler.draw(random));
-    const plans = examples.map((example) =>
-      augmentedCrop(example, recipe, this.sounds, data.clips, random),
-    );
+    const plans = this.augmented(await this.screened(examples), random);
     const projections = await this.outputsFor(
       program,
       'projection',
@@ -138,7 +149,7 @@ export class Feeder {
   }
 
   async mine(program: Program, step: number): Promise<Mined> {
-    const pool = this.pool(step);
+    const pool = await this.screened(this.pool(step));
     const embeddings = await this.outputsFor(program, 'embedding', pool.map(plainCrop));
     if (!this.fakes) return { pairs: mineHardest(pool, embeddings) };
     const method = hardestMethod(pool, embeddings);
@@ -162,12 +173,12 @@ export class Feeder {
         batch: ((step - 1) % stepsPerEpoch) * accumulation + part,
         method,
       };
-      const labels = pairs
-        ? minedBatch(pool, pairs, this.batchSize, random)
-        : (this.fakes?.draw(random, position) ?? this.sampler.draw(random));
-      const plans = labels.map((example) =>
-        augmentedCrop(example, recipe, this.sounds, this.data.clips, random),
+      const labels = await this.screened(
+        pairs
+          ? minedBatch(pool, pairs, this.batchSize, random)
+          : (this.fakes?.draw(random, position) ?? this.sampler.draw(random)),
       );
+      const plans = this.augmented(labels, random);
       const progress = (step - 1) / Math.max(1, steps - 1);
       const fed = {
         ...drawMasks(recipe, labels.length, random),
