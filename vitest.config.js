@@ -1,7 +1,8 @@
 import { defineConfig } from 'vitest/config';
 
-// These modes run the tests that need a real Slurm and MLflow, or Python references, and no others.
-const SUFFIXES = { services: 'service', conformance: 'conformance' };
+// These modes run the tests that need a real Slurm and MLflow, Python references or the npm registry,
+// and no others.
+const SUFFIXES = { services: 'service', conformance: 'conformance', package: 'package' };
 
 export default defineConfig(({ mode }) => ({
   test: {

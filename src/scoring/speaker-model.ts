@@ -11,9 +11,19 @@ import { type ModelCard, requireCohort } from './model-card.js';
 import { readModel, startModel, warnIfUnfitted } from './model-file.js';
 import type { ModelChoice } from './runs.js';
 import { judge, type Judgement } from './verdict.js';
+import {
+  isVoiceprint,
+  openVoiceprint,
+  signatureSound,
+  type Voiceprint,
+  voiceprintOf,
+} from './voiceprint.js';
 
 /** The path of an audio file, or mono samples between −1 and 1. */
 export type Audio = string | { samples: Float32Array; sampleRate: number };
+
+/** A known speaker: one or several recordings, or what `enrol` made of them. */
+export type Speaker = Audio | Audio[] | Voiceprint;
 
 export interface VerifyOptions {
   /** A score, or the name of one of the model's own thresholds; `eer` by default. */
@@ -27,23 +37,34 @@ export interface Verification extends Judgement {
   referenceScores: number[];
 }
 
+export interface Identification {
+  /** The best candidate's name, or null if the verdict on that one is not "same speaker". */
+  speaker: string | null;
+  /** Every speaker, the most alike first. */
+  candidates: (Verification & { speaker: string })[];
+}
+
 export interface SpeakerModel {
   /** The run folder or ONNX file that it came from. */
   readonly location: string;
   /** A vector of unit length. */
   embed(audio: Audio): Promise<Float32Array>;
   /** Compares a recording with one or several of a known speaker. */
-  verify(
-    references: Audio | Audio[],
+  verify(references: Speaker, question: Audio, options?: VerifyOptions): Promise<Verification>;
+  /** Embeds a speaker's recordings once, into an object that can be stored as JSON. */
+  enrol(recordings: Audio | Audio[]): Promise<Voiceprint>;
+  /** Says which of the named speakers a recording is, if any. */
+  identify(
+    speakers: Record<string, Speaker>,
     question: Audio,
     options?: VerifyOptions,
-  ): Promise<Verification>;
+  ): Promise<Identification>;
   release(): Promise<void>;
 }
 
 async function waveformOf(audio: Audio): Promise<Float32Array> {
   if (typeof audio === 'string') return loadSpeech(audio);
-  const { samples, sampleRate } = audio;
+  const { samples, sampleRate } = audio ?? {};
   if (!(samples instanceof Float32Array) || !Number.isInteger(sampleRate) || sampleRate < 2_000) {
     throw new InputError(
       'audio must be a path, or { samples: Float32Array, sampleRate } at 2,000 Hz or more',
@@ -54,11 +75,11 @@ async function waveformOf(audio: Audio): Promise<Float32Array> {
 
 function compare(
   card: ModelCard,
-  references: Embedded[],
+  references: Float32Array[],
   question: Embedded,
   options: VerifyOptions,
 ): Verification {
-  const voice = meanDirection(references.map(({ embedding }) => embedding));
+  const voice = meanDirection(references);
   let score = dot(voice, question.embedding);
   if (options.asNorm) {
     const cohort = requireCohort(card);
@@ -79,7 +100,7 @@ function compare(
   };
   return {
     ...judge(score, decision, spoof, limit),
-    referenceScores: references.map(({ embedding }) => dot(embedding, question.embedding)),
+    referenceScores: references.map((embedding) => dot(embedding, question.embedding)),
   };
 }
 
@@ -93,16 +114,37 @@ export async function loadModel(
   const { location, card } = file;
   const analyse = async (audio: Audio): Promise<Embedded> =>
     embedWaveform(program, await waveformOf(audio));
+  let signed: Promise<Embedded> | undefined;
+  const signature = async (): Promise<Float32Array> =>
+    (await (signed ??= embedWaveform(program, signatureSound()))).embedding;
+
+  async function embeddingsOf(speaker: Speaker): Promise<Float32Array[]> {
+    if (isVoiceprint(speaker)) return openVoiceprint(speaker, await signature());
+    const known: Float32Array[] = [];
+    for (const audio of [speaker].flat()) known.push((await analyse(audio)).embedding);
+    if (known.length === 0) throw new InputError('at least one reference is needed');
+    return known;
+  }
+
   return {
     location,
     embed: async (audio) => (await analyse(audio)).embedding,
+    enrol: async (recordings) => voiceprintOf(await embeddingsOf(recordings), await signature()),
     verify: async (references, question, settings = {}) => {
-      const known: Embedded[] = [];
-      for (const audio of [references].flat()) known.push(await analyse(audio));
-      if (known.length === 0) throw new InputError('at least one reference is needed');
+      const known = await embeddingsOf(references);
       const result = compare(card, known, await analyse(question), settings);
       warnIfUnfitted(file, settings.asNorm ? card.asNorm : card);
       return result;
+    },
+    identify: async (speakers, question, settings = {}) => {
+      const asked = await analyse(question);
+      const candidates: Identification['candidates'] = [];
+      for (const [speaker, own] of Object.entries(speakers))
+        candidates.push({ speaker, ...compare(card, await embeddingsOf(own), asked, settings) });
+      if (candidates.length === 0) throw new InputError('at least one speaker is needed');
+      warnIfUnfitted(file, settings.asNorm ? card.asNorm : card);
+      const [best] = candidates.sort((a, b) => b.score - a.score);
+      return { speaker: best.accept ? best.speaker : null, candidates };
     },
     release: () => program.release(),
   };

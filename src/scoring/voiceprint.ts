@@ -1,0 +1,53 @@
+// An enrolled speaker as plain JSON, which only the model that made it may use.
+import { SAMPLE_RATE } from '../audio/limits.js';
+import { checkVersion, InputError } from '../core/errors.js';
+import { dot } from '../core/vectors.js';
+
+const VOICEPRINT_VERSION = 1;
+
+/** Quantising a model keeps its signature above this, and unrelated models lie near 0. */
+const SAME_MODEL_COSINE = 0.98;
+
+export interface Voiceprint {
+  version: number;
+  /** One for each recording. */
+  embeddings: number[][];
+  /** What the model makes of a fixed sound. Unlike a hash, it outlasts new thresholds and int8. */
+  signature: number[];
+}
+
+/** Two seconds of a buzz whose pitch and loudness move. Version 1 of the format rests on it. */
+export const signatureSound = (): Float32Array =>
+  Float32Array.from({ length: 2 * SAMPLE_RATE }, (_, i) => {
+    const time = i / SAMPLE_RATE;
+    const cycles = 120 * time + 25 * time ** 2;
+    return 0.2 * (1.1 + Math.sin(25 * time)) * ((cycles % 1) - 0.5);
+  });
+
+export const voiceprintOf = (embeddings: Float32Array[], signature: Float32Array): Voiceprint => ({
+  version: VOICEPRINT_VERSION,
+  embeddings: embeddings.map((embedding) => [...embedding]),
+  signature: [...signature],
+});
+
+export const isVoiceprint = (value: unknown): value is Voiceprint =>
+  typeof value === 'object' && value !== null && 'version' in value;
+
+const isVector = (value: unknown, length?: number): value is number[] =>
+  Array.isArray(value) && value.length === (length ?? value.length) && value.every(Number.isFinite);
+
+/** The embeddings of a voiceprint, for the model that has this `signature`. */
+export function openVoiceprint(voiceprint: Voiceprint, signature: Float32Array): Float32Array[] {
+  checkVersion('the voiceprint', voiceprint.version, VOICEPRINT_VERSION);
+  const { embeddings, signature: own } = voiceprint;
+  if (
+    !isVector(own) ||
+    !Array.isArray(embeddings) ||
+    embeddings.length === 0 ||
+    !embeddings.every((each) => isVector(each, own.length))
+  )
+    throw new InputError('the voiceprint is damaged');
+  if (own.length !== signature.length || dot(Float32Array.from(own), signature) < SAME_MODEL_COSINE)
+    throw new InputError('the voiceprint was made by another model; enrol the speaker again');
+  return embeddings.map((each) => Float32Array.from(each));
+}

@@ -1,0 +1,66 @@
+// The tarball, installed as a stranger would on a network that blocks onnxruntime-node's download.
+import { execFile } from 'node:child_process';
+import { once } from 'node:events';
+import fs from 'node:fs';
+import http from 'node:http';
+import path from 'node:path';
+import { promisify } from 'node:util';
+import { afterAll, expect, test } from 'vitest';
+import { walkFiles } from '../../src/formats/files.js';
+import { REPO, smallCorpus, tempFolder, tree } from '../support/files.js';
+
+const proxy = http.createServer().listen(0, '127.0.0.1');
+proxy.on('connect', (_, socket) => socket.on('error', () => {}).end('HTTP/1.1 403 No\r\n\r\n'));
+await once(proxy, 'listening');
+afterAll(() => proxy.close());
+
+// This project's own settings must not reach the stranger's npm.
+const env = {
+  ...Object.fromEntries(
+    Object.entries(process.env).filter(
+      ([name]) => !/onnxruntime|npm_config_(local_prefix|allow)/i.test(name),
+    ),
+  ),
+  GLOBAL_AGENT_HTTP_PROXY: `http://127.0.0.1:${proxy.address().port}`,
+  GLOBAL_AGENT_NO_PROXY: '',
+};
+const folder = tree({ 'package.json': '{ "type": "module" }' });
+const run = (line, cwd = folder) => {
+  const [command, ...args] = Array.isArray(line) ? line : line.split(' ');
+  return promisify(execFile)(command, args, { cwd, env });
+};
+
+const packed = tempFolder();
+await run(['npm', 'pack', '--ignore-scripts', '--pack-destination', packed], REPO);
+await run(['npm', 'install', ...walkFiles(packed)]);
+const [a, b] = walkFiles(smallCorpus({ train: 1, valid: 0, test: 0 }));
+const infer = ['node_modules/.bin/voxmetric', 'infer', '--reference', a, '--question', b, '--json'];
+
+test('infer runs at once, and the command in its notice brings the native engine', async () => {
+  const slow = await run(infer);
+  const [, remedy] = /WebAssembly engine.*run: (.*)/.exec(slow.stderr);
+  await run(remedy);
+  const quick = await run(infer);
+  expect(quick.stderr).not.toMatch(/WebAssembly/);
+  expect(JSON.parse(quick.stdout).score).toBeCloseTo(JSON.parse(slow.stdout).score, 4);
+});
+
+test('the demo trains, evaluates and exports', async () => {
+  const { stdout } = await run('node_modules/.bin/voxmetric demo --json');
+  expect(JSON.parse(stdout).results[0].eer).toBeLessThan(0.2);
+});
+
+test('a strict TypeScript program gets the types, and runs', async () => {
+  fs.writeFileSync(
+    path.join(folder, 'use.ts'),
+    `import { loadModel, train } from 'voxmetric';
+    const model = await loadModel('starter');
+    const { score } = await model.verify(await model.enrol(${JSON.stringify(a)}), ${JSON.stringify(a)});
+    console.log(score.toFixed(2));
+    // @ts-expect-error
+    export const wrong = () => train({ maxSteps: 'many' });`,
+  );
+  const tsc = path.join(REPO, 'node_modules/.bin/tsc');
+  await run([tsc, ...'--strict --module nodenext --target es2022 use.ts'.split(' ')]);
+  expect((await run('node use.js')).stdout).toBe('1.00\n');
+});
