@@ -54,7 +54,7 @@ async function stretchOf(
   const { samples, read } = await openAudio(source);
   return samples >= count
     ? read(random.below(samples - count + 1), count)
-    : looped(read(), random.below(samples), count);
+    : looped(await read(), random.below(samples), count);
 }
 
 async function reverberate(signal: Float32Array, room: Sound): Promise<Float32Array> {
@@ -63,7 +63,7 @@ async function reverberate(signal: Float32Array, room: Sound): Promise<Float32Ar
     const impulse =
       typeof room === 'number'
         ? simulatedRoom(new Random('room', room))
-        : (await openAudio(room)).read();
+        : await (await openAudio(room)).read();
     const peak = peakOf(impulse);
     const direct = impulse.findIndex((x) => Math.abs(x) >= peak / 2);
     return spectrumOf(impulse.subarray(direct, direct + MAX_ROOM_SAMPLES), size);

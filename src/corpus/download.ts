@@ -1,11 +1,17 @@
 // Gets parts of LibriSpeech and Mini LibriSpeech from OpenSLR.
 import fs from 'node:fs';
 import path from 'node:path';
-import { extract } from 'tar';
-import { InputError } from '../core/errors.js';
+import { type ReadEntry, UnpackSync } from 'tar';
+import { InputError, messageOf } from '../core/errors.js';
 import { note } from '../core/log.js';
 import { fetchFile, fetchText } from '../formats/fetch.js';
 import { listFolder, makeFolder } from '../formats/files.js';
+import {
+  ARCHIVE_ALLOWANCE_BYTES,
+  MAX_ARCHIVE_EXPANSION,
+  MAX_ARCHIVE_FILES,
+} from '../formats/limits.js';
+import { withLock } from '../formats/lock.js';
 import { defaultDataRoot } from './dataset.js';
 
 const OPENSLR = 'https://www.openslr.org/resources';
@@ -46,27 +52,65 @@ async function publishedChecksum(resource: string, archive: string): Promise<str
   return md5.toLowerCase();
 }
 
+/** Writes the plain files of an archive, and stops at the first that would pass a limit. */
+function extractFiles(archive: string, folder: string): Promise<void> {
+  const allowed = ARCHIVE_ALLOWANCE_BYTES + MAX_ARCHIVE_EXPANSION * fs.statSync(archive).size;
+  let [bytes, entries] = [0, 0];
+  return new Promise((resolve, reject) => {
+    const source = fs.createReadStream(archive);
+    let hasFailed = false;
+    const fail = (error: Error): false => {
+      hasFailed = true;
+      source.destroy();
+      reject(error);
+      return false;
+    };
+    const isWanted = ({ type, size }: ReadEntry): boolean => {
+      if ((bytes += size) > allowed)
+        return fail(
+          new InputError(
+            `it expands beyond ${Math.round(allowed / 1e6)} MB, which audio of this size would not`,
+          ),
+        );
+      if (++entries > MAX_ARCHIVE_FILES)
+        return fail(new InputError(`it holds more than ${MAX_ARCHIVE_FILES} files`));
+      return !hasFailed && type === 'File';
+    };
+    // Writing in step with reading leaves nothing under way when the work stops.
+    const unpacker = new UnpackSync({
+      cwd: folder,
+      strict: true,
+      preserveOwner: false,
+      filter: (_, entry) => isWanted(entry as ReadEntry),
+    });
+    unpacker.on('error', fail).on('close', resolve);
+    source.on('error', fail).pipe(unpacker as unknown as NodeJS.WritableStream);
+  });
+}
+
 /** Unpacks beside the corpus and then moves the part in, so a part that is there is whole. */
 async function unpack(archive: string, corpus: string, part: string): Promise<void> {
   const staging = `${archive}.unpacking`;
+  const unpacked = path.join(staging, 'LibriSpeech');
   fs.rmSync(staging, { recursive: true, force: true });
   makeFolder(staging);
-  await extract({
-    file: archive,
-    cwd: staging,
-    strict: true,
-    preserveOwner: false,
-    filter: (_, entry) => 'type' in entry && entry.type === 'File',
-  });
-  const unpacked = path.join(staging, 'LibriSpeech');
-  if (!fs.existsSync(path.join(unpacked, part)))
-    throw new Error(`${archive}: does not hold LibriSpeech/${part}`);
-  makeFolder(corpus);
-  for (const name of [...listFolder(unpacked).files, part]) {
-    if (!fs.existsSync(path.join(corpus, name)))
-      fs.renameSync(path.join(unpacked, name), path.join(corpus, name));
+  try {
+    await extractFiles(archive, staging);
+    if (!fs.existsSync(path.join(unpacked, part)))
+      throw new InputError(`it does not hold LibriSpeech/${part}`);
+    makeFolder(corpus);
+    for (const name of [...listFolder(unpacked).files, part]) {
+      if (!fs.existsSync(path.join(corpus, name)))
+        fs.renameSync(path.join(unpacked, name), path.join(corpus, name));
+    }
+  } catch (error) {
+    throw new (error instanceof InputError ? InputError : Error)(
+      `cannot unpack ${archive}: ${messageOf(error)}`,
+    );
+  } finally {
+    fs.rmSync(staging, { recursive: true, force: true });
   }
-  for (const done of [staging, archive]) fs.rmSync(done, { recursive: true });
+  fs.rmSync(archive);
 }
 
 export async function downloadCorpus({
@@ -85,16 +129,18 @@ export async function downloadCorpus({
   }
   const corpus = path.resolve(dataRoot, 'LibriSpeech');
   for (const part of wanted) {
-    if (fs.existsSync(path.join(corpus, part))) {
-      note(`${part} is already there`);
-      continue;
-    }
     const resource = `${mirror.replace(/\/$/, '')}/${MINI.includes(part) ? 31 : 12}`;
     const name = `${part}.tar.gz`;
     const archive = path.resolve(dataRoot, '.downloads', name);
-    await fetchFile(`${resource}/${name}`, archive, await publishedChecksum(resource, name));
-    note(`unpacking ${part}`);
-    await unpack(archive, corpus, part);
+    const isThere = (): boolean => fs.existsSync(path.join(corpus, part));
+    const get = async (): Promise<void> => {
+      if (isThere()) return; // The holder of the lock got it.
+      await fetchFile(`${resource}/${name}`, archive, await publishedChecksum(resource, name));
+      note(`unpacking ${part}`);
+      await unpack(archive, corpus, part);
+    };
+    if (isThere()) note(`${part} is already there`);
+    else await withLock(archive, get);
   }
   return { location: corpus, parts: wanted };
 }

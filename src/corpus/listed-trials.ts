@@ -3,15 +3,18 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { groupBy } from '../core/collections.js';
 import { warn } from '../core/log.js';
+import { lineError, listedPath } from '../formats/text.js';
 import { type Clip, utteranceOf } from './manifest.js';
 import { type ListedTrial, readTrialList, type Trial } from './trial-list.js';
-import { lineError } from '../formats/text.js';
 
-const withoutExtension = (name: string): string => name.replace(/\.[a-z]\w{1,3}$/i, '');
+/** How far down a path the speaker's folder is looked for. */
+const MAX_DEPTH = 32;
+
+const withoutExtension = (name: string): string => name.normalize().replace(/\.[a-z]\w{1,3}$/i, '');
 
 /** Finds clips by utterance id, or by the end of their path with or without the extension. */
 function clipFinder(clips: Clip[]): (name: string) => Clip[] {
-  const byUtterance = groupBy(clips, utteranceOf);
+  const byUtterance = groupBy(clips, (clip) => utteranceOf(clip).normalize());
   const byStem = groupBy(clips, (clip) => withoutExtension(path.basename(clip.path)));
   const found = new Map<string, Clip[]>();
   const byPath = (name: string): Clip[] => {
@@ -80,7 +83,12 @@ function inferSpeakers(listed: ListedTrial[]): (name: string) => string {
   const rootOf = (name: string): string => {
     let root = name;
     for (let parent = parents.get(root); parent; parent = parents.get(root)) root = parent;
-    if (root !== name) parents.set(name, root);
+    // All on the way now point at the root, or a long chain would be walked again for each link.
+    for (let at = name; at !== root;) {
+      const next = parents.get(at) as string;
+      parents.set(at, root);
+      at = next;
+    }
     return root;
   };
   for (const { reference, question, label } of listed) {
@@ -95,7 +103,7 @@ function inferSpeakers(listed: ListedTrial[]): (name: string) => string {
  * VoxCeleb's and LibriSpeech's layouts, and otherwise what the labels themselves imply.
  */
 function speakerNamer(listed: ListedTrial[]): (name: string) => string {
-  for (let depth = 1; depth < listed[0].reference.split('/').length; depth++) {
+  for (let depth = 1; depth < listed[0].reference.split('/', MAX_DEPTH).length; depth++) {
     const folderOf = (name: string): string => name.split('/', depth).join('/');
     if (
       listed.every(
@@ -114,7 +122,7 @@ export function trialsFromFile(file: string, audioRoot: string): Trial[] {
   if (listed.length === 0) return [];
   const byId = listed.find(
     ({ questionMethod, question }) =>
-      questionMethod && !fs.existsSync(path.resolve(audioRoot, question)),
+      questionMethod && !fs.existsSync(listedPath(audioRoot, question)),
   );
   if (byId)
     throw lineError(
@@ -127,7 +135,7 @@ export function trialsFromFile(file: string, audioRoot: string): Trial[] {
   const clipOf = (name: string, method: string): Clip => {
     const fake = method && !isGenuine(method) ? { method, isVocoded: false } : undefined;
     const clip = clips.get(name) ?? {
-      path: path.resolve(audioRoot, name),
+      path: listedPath(audioRoot, name),
       speaker: speakerOf(name),
       fake,
     };

@@ -6,8 +6,8 @@ import type { Clip } from './manifest.js';
 export type TrialLabel = 'target' | 'nontarget' | 'spoof';
 
 const LABELS: [TrialLabel, RegExp][] = [
-  ['target', /^(1([.,]0*)?|target|tgt|true|same|yes)$/i],
-  ['nontarget', /^(0([.,]0*)?|-1|non[-_ ]?target|imp|impost[eo]r|false|different|no)$/i],
+  ['target', /^(\+?1([.,]0*)?(e\+0+)?|target|tgt|true|same|yes)$/i],
+  ['nontarget', /^((0|-1)([.,]0*)?(e\+0+)?|non[-_ ]?target|imp|impost[eo]r|false|different|no)$/i],
   ['spoof', /^(spoof|fake|deepfake)$/i],
 ];
 
@@ -39,7 +39,10 @@ export interface ListedTrial {
   questionMethod: string;
 }
 
-/** Reads VoxCeleb's order (label first), Kaldi's (label last), or any order under a header. */
+/**
+ * Reads VoxCeleb's order (label first), Kaldi's (label last), or any order under a header. Names
+ * come in Unicode's composed form.
+ */
 export function readTrialList(file: string): ListedTrial[] {
   const rows = readTable(file, {
     columns: {
@@ -68,8 +71,8 @@ export function readTrialList(file: string): ListedTrial[] {
   return Array.from(rows, ({ line, cells }) => ({
     ...cells,
     line,
-    reference: forwardSlashes(cells.reference),
-    question: forwardSlashes(cells.question),
+    reference: forwardSlashes(cells.reference).normalize(),
+    question: forwardSlashes(cells.question).normalize(),
     label: readLabel(file, line, cells.label),
   }));
 }

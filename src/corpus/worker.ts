@@ -10,7 +10,7 @@ import type { SpoofJob } from './spoof/make.js';
 const tasks = {
   async inspect(source: AudioSource): Promise<Measurements & { isNarrowBand: boolean }> {
     const { samples, sounding, isNarrowBand } = await openAudio(source);
-    return { samples, sounding, isNarrowBand };
+    return { samples, sounding: await sounding(), isNarrowBand };
   },
 
   async render({ plans, samples }: { plans: CropPlan[]; samples: number }): Promise<Float32Array> {

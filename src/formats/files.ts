@@ -4,12 +4,41 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { codeOf, InputError, messageOf, unreadable } from '../core/errors.js';
 
-export function readBytes(file: string): Buffer {
+const CHUNK_BYTES = 2 ** 16;
+
+/** A temporary file that has been left this long belongs to a process that was killed. */
+const ABANDONED_MILLISECONDS = 3600e3;
+const TEMPORARY = /^\.voxmetric-[\da-f-]{36}\.tmp$/;
+
+/** A pipe has no size, so it is read until it ends or passes the limit. */
+function readUpTo(file: string, maxBytes: number): Buffer | undefined {
+  const descriptor = fs.openSync(file, 'r');
   try {
-    return fs.readFileSync(file);
+    const stats = fs.fstatSync(descriptor);
+    if (stats.isFile()) return stats.size > maxBytes ? undefined : fs.readFileSync(descriptor);
+    const [chunk, parts] = [Buffer.alloc(CHUNK_BYTES), [] as Buffer[]];
+    for (let size = 0; size <= maxBytes;) {
+      const count = fs.readSync(descriptor, chunk);
+      if (count === 0) return Buffer.concat(parts);
+      parts.push(Buffer.from(chunk.subarray(0, count)));
+      size += count;
+    }
+    return undefined;
+  } finally {
+    fs.closeSync(descriptor);
+  }
+}
+
+/** The default limit is the most that Node reads at once. */
+export function readBytes(file: string, maxBytes = 2 ** 31 - 1): Buffer {
+  try {
+    const bytes = readUpTo(file, maxBytes);
+    if (bytes) return bytes;
   } catch (error) {
     throw unreadable(file, error);
   }
+  const limit = maxBytes < 1e6 ? `${maxBytes / 1e3} kB` : `${Math.floor(maxBytes / 1e6)} MB`;
+  throw new InputError(`${file}: larger than the limit of ${limit} for such a file`);
 }
 
 export function readHead(file: string, count: number): Buffer {
@@ -88,12 +117,26 @@ export function makeNewFolder(wanted: string): string {
   }
 }
 
-/** Writes under a temporary name, then renames. Turn `flush` off for files that can be remade. */
-export function writeAtomically(file: string, data: string | Uint8Array, flush = true): void {
-  makeFolder(path.dirname(file));
-  const temporary = path.join(path.dirname(file), `.${randomUUID()}.tmp`);
+const swept = new Set<string>();
+
+/** Removes what killed processes left half written, the first time that a folder is written to. */
+function sweep(folder: string): void {
+  if (swept.size === swept.add(folder).size) return;
   try {
-    const descriptor = fs.openSync(temporary, 'wx');
+    for (const name of fs.readdirSync(folder).filter((each) => TEMPORARY.test(each))) {
+      const file = path.join(folder, name);
+      if (Date.now() - fs.statSync(file).mtimeMs > ABANDONED_MILLISECONDS) fs.rmSync(file);
+    }
+  } catch {
+    // Another process was quicker, or the folder is not ours to list.
+  }
+}
+
+function replace(file: string, data: string | Uint8Array, flush: boolean): void {
+  sweep(path.dirname(file));
+  const temporary = path.join(path.dirname(file), `.voxmetric-${randomUUID()}.tmp`);
+  const descriptor = fs.openSync(temporary, 'wx');
+  try {
     try {
       fs.writeFileSync(descriptor, data);
       if (flush) fs.fsyncSync(descriptor);
@@ -103,6 +146,19 @@ export function writeAtomically(file: string, data: string | Uint8Array, flush =
     fs.renameSync(temporary, file);
   } catch (error) {
     fs.rmSync(temporary, { force: true });
+    throw error;
+  }
+}
+
+/** Writes under a temporary name, then renames. Turn `flush` off for files that can be remade. */
+export function writeAtomically(file: string, data: string | Uint8Array, flush = true): void {
+  makeFolder(path.dirname(file));
+  try {
+    // Renaming would put a plain file in the place of a link, a pipe or a device.
+    const existing = fs.statSync(file, { throwIfNoEntry: false });
+    if (existing && !existing.isFile()) fs.writeFileSync(file, data);
+    else replace(existing ? fs.realpathSync(file) : file, data, flush);
+  } catch (error) {
     throw unwritable(file, error);
   }
 }

@@ -1,9 +1,10 @@
 // YAML settings, checked against a schema, with messages that list what is valid.
 import fs from 'node:fs';
-import YAML from 'yaml';
 import { z } from 'zod';
-import { checkVersion, InputError, messageOf } from '../core/errors.js';
-import { readText } from './text.js';
+import { checkVersion, InputError } from '../core/errors.js';
+import { readYaml } from './yaml.js';
+
+export { readYaml };
 
 export const count = z.int().positive();
 export const positive = z.number().positive();
@@ -20,15 +21,6 @@ export function section<Shape extends z.ZodRawShape>(
         ? `unknown key "${issue.keys.join('", "')}"; valid keys: ${Object.keys(shape).join(', ')}`
         : undefined,
   });
-}
-
-export function readYaml(file: string): unknown {
-  const text = readText(file);
-  try {
-    return YAML.parse(text, { merge: true }) ?? {};
-  } catch (error) {
-    throw new InputError(`${file}: ${messageOf(error).split('\n')[0].replace(/:$/, '')}`);
-  }
 }
 
 export function validate<T>(schema: z.ZodType<T>, value: unknown, source: string): T {
@@ -52,7 +44,8 @@ export function readConfig<T extends { version: number }>(
   schema: z.ZodType<T>,
   supported: number,
 ): T {
-  const file = `configs/${name}.yaml`;
+  const [usual, other] = ['yaml', 'yml'].map((extension) => `configs/${name}.${extension}`);
+  const file = fs.existsSync(other) && !fs.existsSync(usual) ? other : usual;
   const content: Partial<T> = fs.existsSync(file) ? (readYaml(file) as Partial<T>) : {};
   checkVersion(file, content.version ?? supported, supported);
   return validate(schema, content, file);

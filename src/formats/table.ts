@@ -1,8 +1,8 @@
 // The one reader of tables and lists, whatever separator, header and padding they were saved with.
-import { parse } from 'csv-parse/sync';
-import { InputError, messageOf } from '../core/errors.js';
+import { InputError } from '../core/errors.js';
 import { warn } from '../core/log.js';
-import { lineError, readText } from './text.js';
+import { cellFault, cellsAt, isBlank, isComment, readRows, splitLine } from './rows.js';
+import { lineError } from './text.js';
 
 export interface TableSpec<Column extends string> {
   /** Each column with the header names that it goes by. Of two in one header, the first is used. */
@@ -22,20 +22,7 @@ export interface Row<Column extends string> {
 const SEPARATORS = ['\t', ';', ',', '|', ' '];
 const MAX_TITLE_LINES = 20;
 
-function splitLine(line: string, separator: string): string[] {
-  let cells: string[];
-  if (separator === ' ') {
-    cells = (line.match(/"[^"]*"|\S+/g) ?? []).map((cell) => cell.replace(/^"(.*)"$/, '$1'));
-  } else if (line.includes('"')) {
-    cells = parse(line, { delimiter: separator, relax_quotes: true, trim: true })[0];
-  } else cells = line.split(separator);
-  cells = cells.map((cell) => cell.trim());
-  while (cells.at(-1) === '') cells.pop();
-  return cells;
-}
-
 const headerKey = (name: string): string => name.toLowerCase().replace(/[\s_#-]+/g, '');
-const isBlank = (line: string): boolean => /^[\s,;|"]*$/.test(line);
 
 interface Shape {
   separator: string;
@@ -85,7 +72,9 @@ function expected<Column extends string>({
   required,
   layouts = [],
 }: TableSpec<Column>): string {
-  const header = `a header with ${required.map((column) => columns[column].join(' or ')).join('; and ')}`;
+  const named = ([usual, ...others]: string[]): string =>
+    others.length > 0 ? `${usual} (or ${others.join(', ')})` : usual;
+  const header = `a header with ${required.map((column) => named(columns[column])).join(', ')}`;
   const rows = layouts.map(({ order }) => `"${order.map((column) => column ?? '-').join(' ')}"`);
   return rows.length > 0 ? `${header}; or rows like ${rows.join(' or ')}` : header;
 }
@@ -104,10 +93,18 @@ function findStart<Column extends string>(
   const shapes = candidates.map((i) => shapeAt(lines[i], spec));
   let found = shapes.findIndex((shape) => shape?.header);
   // With no header, an odd first line may as well be a damaged row, so only comments are passed.
-  if (found < 0) found = candidates.findIndex((i) => !lines[i].startsWith('#'));
+  if (found < 0) found = candidates.findIndex((i) => !isComment(lines[i]));
   const shape = shapes[found];
-  if (!shape)
-    throw lineError(file, candidates[Math.max(found, 0)] + 1, `expected ${expected(spec)}`);
+  if (!shape) {
+    const at = candidates[Math.max(found, 0)];
+    const isAboveRows = shapes.some((each, i) => each && i > found);
+    const hint = isAboveRows ? '. If it is a title, start it with #' : '';
+    throw lineError(
+      file,
+      at + 1,
+      `expected ${expected(spec)}; found "${lines[at].slice(0, 100)}"${hint}`,
+    );
+  }
   if (found > 0)
     warn(
       `${file}: the table starts at line ${candidates[found] + 1}; what is above was read as a title`,
@@ -124,24 +121,17 @@ export function* readTable<Column extends string>(
   file: string,
   spec: TableSpec<Column>,
 ): Generator<Row<Column>> {
-  const lines = readText(file).split('\n');
+  const lines = readRows(file);
   if (spec.mayBeEmpty && lines.every(isBlank)) return;
   const { separator, width, positions, header, start } = findStart(file, lines, spec);
   const columns = Object.keys(spec.columns) as Column[];
   for (let i = start + (header ? 1 : 0); i < lines.length; i++) {
     const line = i + 1;
-    let text = lines[i];
-    if (isBlank(text) || text.startsWith('# ') || (header && text === lines[start])) continue;
-    // A quoted cell may run over several lines.
-    const isOpen = (): boolean => text.includes('"') && text.split('"').length % 2 === 0;
-    while (separator !== ' ' && i + 1 < Math.min(lines.length, line + 100) && isOpen())
-      text += `\n${lines[++i]}`;
-    let values: string[];
-    try {
-      values = splitLine(text, separator);
-    } catch (error) {
-      throw lineError(file, line, `unbalanced quotes (${messageOf(error).split(':')[0]})`);
-    }
+    const text = lines[i];
+    // Among the rows, a name may start with #.
+    if (isBlank(text) || /^#+(\s|$)/.test(text) || (header && text === lines[start])) continue;
+    const { values, last } = cellsAt(file, lines, i, separator);
+    i = last;
     if (values.length > width) {
       throw lineError(
         file,
@@ -150,14 +140,17 @@ export function* readTable<Column extends string>(
       );
     }
     const cells = {} as Record<Column, string>;
-    columns.forEach((column, c) => (cells[column] = values[positions[c]] ?? ''));
+    for (const [c, column] of columns.entries()) {
+      const fault = cellFault((cells[column] = values[positions[c]] ?? ''));
+      if (fault) throw lineError(file, line, `the ${column} "${cells[column]}" ${fault}`);
+    }
     const missing = spec.required.find((column) => cells[column] === '');
     if (missing) throw lineError(file, line, `the ${missing} is missing`);
     yield { line, cells };
   }
 }
 
-const NUMBER = /^[-+−]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?$/i;
+const NUMBER = /^[-+−]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?$/i;
 
 export const looksLikeNumber = (cell: string): boolean => NUMBER.test(cell);
 

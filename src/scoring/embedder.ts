@@ -47,7 +47,10 @@ export async function embedClips(
   for (const [key, clip] of wanted) {
     const { samples, read } = await openAudio(clip);
     const count = Math.min(samples, maxSamples);
-    known.set(key, await embedWaveform(program, read(Math.floor((samples - count) / 2), count)));
+    known.set(
+      key,
+      await embedWaveform(program, await read(Math.floor((samples - count) / 2), count)),
+    );
     show(known.size);
   }
   return known;

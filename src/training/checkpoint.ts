@@ -1,7 +1,8 @@
 // Everything needed to go on training, in one file, so that it is never half written.
+import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
-import { checkVersion, InputError } from '../core/errors.js';
+import { checkVersion, InputError, messageOf } from '../core/errors.js';
 import type { NdArray } from '../core/vectors.js';
 import { writeCsv } from '../formats/csv.js';
 import { readSafetensors, writeSafetensors } from '../formats/safetensors.js';
@@ -45,31 +46,77 @@ export const firstCheckpoint = (fingerprint: string): Omit<Checkpoint, 'state'> 
   bestWeights: {},
 });
 
+function digestOf(progress: Progress, tensors: Record<string, NdArray>): string {
+  const hash = createHash('sha1').update(JSON.stringify(progress));
+  for (const name of Object.keys(tensors).sort())
+    hash.update(`${name} ${tensors[name].shape}\n`).update(tensors[name].data);
+  return hash.digest('hex');
+}
+
 export function writeCheckpoint(
   folder: string,
   { progress, state, bestWeights }: Checkpoint,
 ): void {
+  // The history goes first. After the last state is saved, no later step would bring it up to date.
+  const rows = progress.history.map((row) => ({ ...row, validEer: row.validEer }));
+  if (rows.length > 0) writeCsv(path.join(folder, RUN_FILES.history), rows);
   const best = Object.entries(bestWeights).map(
     ([name, array]) => [BEST_PREFIX + name, array] as const,
   );
+  const tensors = { ...state, ...Object.fromEntries(best) };
+  const sha1 = digestOf(progress, tensors);
   writeSafetensors(path.join(folder, RUN_FILES.state), {
-    tensors: { ...state, ...Object.fromEntries(best) },
-    metadata: { voxmetric: JSON.stringify({ version: STATE_VERSION, progress }) },
+    tensors,
+    metadata: { voxmetric: JSON.stringify({ version: STATE_VERSION, progress, sha1 }) },
   });
-  const rows = progress.history.map((row) => ({ ...row, validEer: row.validEer }));
-  if (rows.length > 0) writeCsv(path.join(folder, RUN_FILES.history), rows);
 }
 
+interface StoredState {
+  version: number;
+  progress: Progress;
+  /** Of the progress and the tensors. The format does not require it. */
+  sha1?: string;
+}
+
+function readState(folder: string, file: string): [Progress, Record<string, NdArray>] {
+  const damaged = (what: string): InputError => {
+    const has = (name: string): boolean => fs.existsSync(path.join(folder, name));
+    const remedies = [
+      'restore the file',
+      !has(RUN_FILES.model) && 'delete it to start afresh',
+      has(RUN_FILES.weights) && `go on from the run's best weights with --init ${folder}`,
+    ];
+    return new InputError(`${what}; ${remedies.filter(Boolean).join(', or ')}`);
+  };
+  let stored: StoredState;
+  let tensors: Record<string, NdArray>;
+  try {
+    const content = readSafetensors(file);
+    stored = { ...(JSON.parse(content.metadata.voxmetric) as StoredState) };
+    ({ tensors } = content);
+  } catch (error) {
+    throw damaged(
+      error instanceof InputError ? messageOf(error) : `${file}: damaged, or not a training state`,
+    );
+  }
+  const { version, progress, sha1, ...unknown } = stored;
+  checkVersion(file, version, STATE_VERSION);
+  if (!progress || Object.keys(unknown).length > 0) throw damaged(`${file}: damaged`);
+  if (sha1 !== undefined && sha1 !== digestOf(progress, tensors))
+    throw damaged(`${file}: damaged (its checksum is wrong)`);
+  return [progress, tensors];
+}
+
+/** Undefined for a run that has to start from its first step. */
 export function readCheckpoint(folder: string): Checkpoint | undefined {
   const file = path.join(folder, RUN_FILES.state);
-  if (!fs.existsSync(file)) return undefined;
-  const { tensors, metadata } = readSafetensors(file);
-  if (!metadata.voxmetric) throw new InputError(`${file}: not a training state`);
-  const { version, progress } = JSON.parse(metadata.voxmetric) as {
-    version: number;
-    progress: Progress;
-  };
-  checkVersion(file, version, STATE_VERSION);
+  if (!fs.existsSync(file)) {
+    if (!fs.existsSync(path.join(folder, RUN_FILES.model))) return undefined;
+    throw new InputError(
+      `${folder}: has a finished model but no ${RUN_FILES.state} to resume, and starting afresh would replace the model; go on in another folder with --init ${folder}`,
+    );
+  }
+  const [progress, tensors] = readState(folder, file);
   const checkpoint: Checkpoint = { progress, state: {}, bestWeights: {} };
   for (const [name, array] of Object.entries(tensors)) {
     if (name.startsWith(BEST_PREFIX))

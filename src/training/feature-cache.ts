@@ -1,6 +1,5 @@
 // A frozen encoder's hidden states on disk, so that each clip goes through it once.
 import { createHash } from 'node:crypto';
-import fs from 'node:fs';
 import path from 'node:path';
 import * as tf from '@tensorflow/tfjs';
 import { SAMPLE_RATE } from '../audio/limits.js';
@@ -8,11 +7,12 @@ import { resample } from '../audio/resample.js';
 import { note, warn } from '../core/log.js';
 import { Random } from '../core/random.js';
 import { concatenate, looped, type NdArray } from '../core/vectors.js';
-import { cacheFolder, entryFor, openAudio, readInto } from '../corpus/cache.js';
+import { entryFor, openAudio } from '../corpus/cache.js';
 import { clipKey } from '../corpus/manifest.js';
 import { type EngineOptions, Program } from '../engine/program.js';
 import { trace } from '../engine/tracer.js';
-import { writeAtomically } from '../formats/files.js';
+import { type Entry, fromCache } from '../formats/cache-entry.js';
+import { cacheFolder } from '../formats/cache-folder.js';
 import { encodeOnnx } from '../formats/onnx.js';
 import { type EncoderShape, frameCount } from '../models/config.js';
 import { encode, ENCODER_LAYER } from '../models/encoders/features.js';
@@ -22,20 +22,12 @@ import { cropSamples } from './batches.js';
 import type { Recipe } from './recipe.js';
 import type { Example } from './sampler.js';
 
-// An entry is float32 [frames, layers, width], then its own length in values, which shows that it
-// is whole. Its folder's name covers the version, the encoder's settings and its weights.
-const CACHE_VERSION = 1;
+// An entry is float32 [frames, layers, width]. Its folder's name covers the version, the encoder's
+// settings and its weights.
+const CACHE_VERSION = 2;
 
 /** Attention takes memory by the square of the length, so longer clips are encoded in equal parts. */
 const MAX_PART_SAMPLES = 20 * SAMPLE_RATE;
-
-/** The number of values in an entry, if it is there and whole. */
-function lengthOf(entry: string): number | undefined {
-  const bytes = (fs.statSync(entry, { throwIfNoEntry: false })?.size ?? 0) - 4;
-  return bytes > 0 && readInto(entry, new Uint32Array(1), bytes)[0] === bytes / 4
-    ? bytes / 4
-    : undefined;
-}
 
 export class FeatureCache {
   private readonly folder: string;
@@ -80,10 +72,10 @@ export class FeatureCache {
     return Program.load(encodeOnnx(graph), { ...this.engine, sharesCores: true });
   }
 
-  private async store(entry: string, { clip, speed }: Example): Promise<number> {
+  private async compute({ clip, speed }: Example): Promise<Float32Array> {
     this.program ??= await this.loadEncoder();
     const waveform = resample(
-      (await openAudio(clip)).read(),
+      await (await openAudio(clip)).read(),
       Math.round(speed * 1000),
       1000,
       'quick',
@@ -97,10 +89,7 @@ export class FeatureCache {
         (await this.program.run({ waveform: { shape: [1, data.length], data } })).states.data,
       );
     }
-    const values = concatenate([...parts, new Float32Array(1)]);
-    new Uint32Array(values.buffer)[values.length - 1] = values.length - 1;
-    writeAtomically(entry, new Uint8Array(values.buffer), false);
-    return values.length - 1;
+    return concatenate(parts);
   }
 
   private async crop(example: Example, frames: number, perFrame: number): Promise<Float32Array> {
@@ -109,19 +98,16 @@ export class FeatureCache {
       .update([entryFor(clip.path), clipKey(clip), speed].join('\n'))
       .digest('hex');
     const entry = path.join(this.folder, key.slice(0, 2), key.slice(2));
-    const length = lengthOf(entry) ?? (await this.store(entry, example));
-    const [random, stored] = [new Random('crop', seed), length / perFrame];
-    return stored >= frames
-      ? readInto(
-          entry,
-          new Float32Array(frames * perFrame),
-          4 * perFrame * random.below(stored - frames + 1),
-        )
-      : looped(
-          readInto(entry, new Float32Array(length), 0),
-          perFrame * random.below(stored),
-          frames * perFrame,
-        );
+    const cut = ({ length, read }: Entry): Float32Array => {
+      const [random, frameBytes] = [new Random('crop', seed), 4 * perFrame];
+      const stored = Math.floor(length / frameBytes);
+      return stored >= frames
+        ? new Float32Array(
+            read(frameBytes * random.below(stored - frames + 1), frameBytes * frames),
+          )
+        : looped(new Float32Array(read()), perFrame * random.below(stored), frames * perFrame);
+    };
+    return fromCache(entry, () => this.compute(example), cut);
   }
 
   /** A random stretch of each example's states: [clips, frames, layers, width]. */

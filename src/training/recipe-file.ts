@@ -6,7 +6,9 @@ import { z } from 'zod';
 import { merged } from '../core/collections.js';
 import { checkVersion, InputError } from '../core/errors.js';
 import { isFolder, listFolder } from '../formats/files.js';
+import { MAX_SWEEP_RUNS } from '../formats/limits.js';
 import { readYaml, validate } from '../formats/settings.js';
+import { forwardSlashes, listedPath } from '../formats/text.js';
 import { parseRecipe, RECIPE_VERSION, type RecipeInput } from './recipe.js';
 
 const SHIPPED = fileURLToPath(new URL('../../recipes', import.meta.url));
@@ -21,14 +23,14 @@ const sweepSchema = z
   .record(z.string(), z.array(z.union([z.string(), z.number(), z.boolean()])).min(1))
   .nullish();
 
-function locate(nameOrPath: string, folder: string): string {
-  const own = path.resolve(folder, nameOrPath);
+function locate(nameOrPath: string, from?: string): string {
+  const own = listedPath(from ? path.dirname(from) : '.', nameOrPath);
   if (fs.existsSync(own) && !isFolder(own)) return own;
   const shipped = listFolder(SHIPPED).files.map((name) => path.parse(name).name);
   const name = nameOrPath.replace(/^recipes[/\\]|\.yaml$/g, '');
   if (shipped.includes(name)) return path.join(SHIPPED, `${name}.yaml`);
   throw new InputError(
-    `the recipe "${nameOrPath}" is neither a file nor one of: ${shipped.join(', ')}`,
+    `${from ? `${from}: ` : ''}the recipe "${nameOrPath}" is neither a file nor one of: ${shipped.join(', ')}`,
   );
 }
 
@@ -37,6 +39,10 @@ function parted(
   source: string,
 ): { recipe: RecipeInput; sweep: Record<string, string[]> } {
   const entries = Object.entries(validate(sweepSchema, sweep, `${source}: sweep`) ?? {});
+  if (entries.reduce((runs, [, values]) => runs * values.length, 1) > MAX_SWEEP_RUNS)
+    throw new InputError(
+      `${source}: the sweep makes more than the limit of ${MAX_SWEEP_RUNS} runs`,
+    );
   const camelCase = (key: string): string =>
     key.replace(/[-_](.)/g, (_, letter: string) => letter.toUpperCase());
   return {
@@ -56,9 +62,11 @@ function resolved(recipe: string | ExtendedRecipe, chain: string[]): SweptRecipe
     // A length in epochs must not lose to an inherited one in steps.
     return merged(resolved(base, chain), own.epochs ? { steps: null, ...own } : own);
   }
-  const file = locate(recipe, from ? path.dirname(from) : '.');
+  const file = locate(recipe, from);
   if (chain.includes(file)) throw new InputError(`${file}: the recipe extends itself`);
-  const content = readYaml(file) as ExtendedRecipe;
+  if (fs.statSync(file).isFile() && fs.statSync(file).size === 0)
+    throw new InputError(`${file}: the file is empty`);
+  const content = readYaml(file, forwardSlashes) as ExtendedRecipe;
   if (typeof content !== 'object' || Array.isArray(content))
     throw new InputError(`${file}: expected lines of the form "key: value"`);
   checkVersion(file, content.version ?? RECIPE_VERSION, RECIPE_VERSION);

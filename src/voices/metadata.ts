@@ -2,10 +2,10 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { z } from 'zod';
-import { InputError, messageOf } from '../core/errors.js';
+import { InputError } from '../core/errors.js';
 import { writeJson } from '../formats/files.js';
 import { validate } from '../formats/settings.js';
-import { readText } from '../formats/text.js';
+import { readJson } from '../formats/text.js';
 
 export const METADATA_FILE = 'voice_metadata.json';
 
@@ -19,13 +19,7 @@ const isObject = (value: unknown): value is Record<string, unknown> =>
 
 function readEntries(file: string): [voice: string, entry: Record<string, unknown>][] {
   if (!fs.existsSync(file)) return [];
-  const text = readText(file);
-  let parsed: unknown;
-  try {
-    parsed = JSON.parse(text);
-  } catch (error) {
-    throw new InputError(`${file}: not valid JSON (${messageOf(error)})`);
-  }
+  const parsed = readJson(file);
   const shape = `{"<voice>": {"${Object.keys(ENTRY.shape).join('", "')}"}}`;
   if (!isObject(parsed)) throw new InputError(`${file}: expected ${shape}`);
   return Object.entries(parsed).map(([voice, entry]) => {

@@ -25,7 +25,7 @@ test('the cache decodes once, and again when the entry is damaged or the source 
   const source = stored(tone(200, 16_000));
   const decoded = await decodeAudio(source.path);
   expectClose(
-    (await openAudio({ ...source, startSeconds: 0.25, endSeconds: 0.5 })).read(),
+    await (await openAudio({ ...source, startSeconds: 0.25, endSeconds: 0.5 })).read(),
     decoded.subarray(4_000, 8_000),
     4e-5,
   );
@@ -34,7 +34,7 @@ test('the cache decodes once, and again when the entry is damaged or the source 
   await openAudio(source);
   expect(fs.statSync(entry).ino).toBe(ino);
   fs.truncateSync(entry, 1_000);
-  expectClose((await openAudio(source)).read(), decoded, 4e-5);
+  expectClose(await (await openAudio(source)).read(), decoded, 4e-5);
   expect((await openAudio(stored(tone(200, 16_000, 2), source.path))).samples).toBe(32_000);
 });
 

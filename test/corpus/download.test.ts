@@ -2,19 +2,21 @@ import { createHash, randomBytes } from 'node:crypto';
 import fs from 'node:fs';
 import http from 'node:http';
 import path from 'node:path';
-import { create } from 'tar';
-import { expect, onTestFinished, test } from 'vitest';
+import { gzipSync } from 'node:zlib';
+import { create, Header } from 'tar';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { downloadCorpus } from '../../src/corpus/download.js';
 import { tempFolder, tree, withStderr } from '../support/files.js';
 
 const AUDIO = randomBytes(200_000);
 const FILE = 'LibriSpeech/dev-clean-2/1/2/1-2-3.flac';
-const archive = create(
+const ARCHIVE = create(
   { gzip: true, sync: true, cwd: tree({ [FILE]: AUDIO, 'LibriSpeech/LICENSE.TXT': 'x' }) },
   ['LibriSpeech'],
 ).read();
 
 async function mirror({
+  archive = ARCHIVE,
   breaksOnce = false,
   knowsRanges = true,
   md5 = createHash('md5').update(archive).digest('hex'),
@@ -55,7 +57,7 @@ test.each([true, false])(
   "an earlier run's part is completed; the server knows ranges: %s",
   async (knowsRanges) => {
     const { starts, download, root } = await mirror({ knowsRanges });
-    tree({ '.downloads/dev-clean-2.tar.gz.part': archive.subarray(0, 1_000) }, root);
+    tree({ '.downloads/dev-clean-2.tar.gz.part': ARCHIVE.subarray(0, 1_000) }, root);
     await download();
     expect(starts).toEqual([knowsRanges ? 1_000 : 0]);
     expect(fs.readFileSync(path.join(root, FILE)).equals(AUDIO)).toBe(true);
@@ -72,4 +74,43 @@ test('an unknown part lists the known ones, and a missing one gives the status',
   const { download } = await mirror();
   await expect(download({ parts: ['dev'] })).rejects.toThrow(/train-clean-100/);
   await expect(download({ parts: ['dev-clean'] })).rejects.toThrow(/404/);
+});
+
+test('two downloads into one folder fetch the part once', async () => {
+  const { starts, download, root } = await mirror();
+  await Promise.all([download(), download()]);
+  expect(starts).toEqual([0]);
+  expect(fs.readFileSync(path.join(root, FILE)).equals(AUDIO)).toBe(true);
+});
+
+function entry(name, size) {
+  const header = new Header({ path: name, size, type: 'File', mode: 0o644 });
+  header.encode();
+  return gzipSync(Buffer.concat([header.block, Buffer.alloc(1024)]));
+}
+
+test.each([
+  [/expands beyond 100 MB/, entry(FILE, 8e9)],
+  [/path contains '..'/, entry('LibriSpeech/../../outside', 0)],
+  [/does not hold LibriSpeech.dev-clean-2/, entry('other', 0)],
+  [/cannot unpack/, ARCHIVE.subarray(0, 90_000)],
+])('%s: the archive leaves nothing unpacked', async (message, archive) => {
+  const { download, root } = await mirror({ archive });
+  await expect(download()).rejects.toThrow(message);
+  expect(fs.readdirSync(root, { recursive: true })).toEqual([
+    '.downloads',
+    path.join('.downloads', 'dev-clean-2.tar.gz'),
+  ]);
+});
+
+test('a disk that fills while unpacking keeps the download', async () => {
+  const { starts, download, root } = await mirror();
+  const spy = vi.spyOn(fs, 'writeSync').mockImplementation(() => {
+    throw Object.assign(new Error('ENOSPC: no space left on device'), { code: 'ENOSPC' });
+  });
+  await expect(download().finally(() => spy.mockRestore())).rejects.toThrow(/unpack .*no space/);
+  expect(fs.readdirSync(root)).toEqual(['.downloads']);
+  await download();
+  expect(starts).toEqual([0]);
+  expect(fs.readFileSync(path.join(root, FILE)).equals(AUDIO)).toBe(true);
 });

@@ -72,7 +72,7 @@ export const asvspoof: Reader = {
         line,
         cells: { speaker, attack, key, file: name },
       } of rows) {
-        const clip = { path: path.join(audio, `${name}.flac`), speaker };
+        const clip = { path: path.join(audio, `${name}.flac`), speaker: speaker.normalize() };
         if (isFakeLabel(file, line, key))
           fakes[split].push({ ...clip, fake: { method: attack, isVocoded: false } });
         else clips[split].push(clip);

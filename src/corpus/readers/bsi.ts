@@ -5,7 +5,7 @@ import path from 'node:path';
 import { InputError } from '../../core/errors.js';
 import { listFolder } from '../../formats/files.js';
 import { readTable } from '../../formats/table.js';
-import { forwardSlashes, lineError } from '../../formats/text.js';
+import { forwardSlashes, lineError, listedPath } from '../../formats/text.js';
 import {
   type Clip,
   type Fake,
@@ -63,13 +63,13 @@ function* readLabels(file: string, fake: Fake, speakers: Map<string, string>): G
     mayBeEmpty: true,
   });
   for (const { line, cells } of rows) {
-    const relative = forwardSlashes(cells.path).replace(/^\//, '');
-    const named = relative.split('/').at(-2)?.split('_').at(-1);
+    const relative = forwardSlashes(cells.path).replace(/^\/+/, '');
+    const named = relative.split('/').at(-2)?.split('_').at(-1)?.normalize();
     if (!named) throw lineError(file, line, `"${cells.path}" is in no speaker's folder`);
     // One string for each speaker, rather than one for each of a million rows.
     const speaker = speakers.get(named) ?? named;
     speakers.set(speaker, speaker);
-    const clip = { path: path.join(path.dirname(file), relative), speaker };
+    const clip = { path: listedPath(path.dirname(file), relative), speaker };
     if (isFakeLabel(file, line, cells.label)) yield { ...clip, fake };
     else {
       // LibriTTS and LibriSpeech name a file <speaker>_<chapter>_... or <speaker>-<chapter>-...

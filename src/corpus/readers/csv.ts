@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { numberColumn, readTable } from '../../formats/table.js';
-import { forwardSlashes, lineError } from '../../formats/text.js';
+import { lineError, listedPath } from '../../formats/text.js';
 import { type Clip, isFakeLabel, noClips, splitNamed } from '../manifest.js';
 import type { Found, Reader } from './reader.js';
 
@@ -55,9 +55,9 @@ export function readCsvManifest(file: string): Found {
         `the split "${cells.split}" is none of train, valid (or dev) and test`,
       );
     const clip: Clip = {
-      path: path.resolve(path.dirname(file), forwardSlashes(cells.path)),
+      path: listedPath(path.dirname(file), cells.path),
       speaker: cells.speaker.normalize(),
-      session: cells.session || undefined,
+      session: cells.session.normalize() || undefined,
       utterance: cells.utterance || undefined,
       startSeconds: starts.get(line),
       endSeconds: ends.get(line),

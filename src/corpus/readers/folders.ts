@@ -14,7 +14,13 @@ function speakerClips(folder: string): Clip[] {
     if (below.length === 0) loose.push(speaker);
     return below.length === 0
       ? []
-      : [{ path: file, speaker, session: below.length > 1 ? below[0] : undefined }];
+      : [
+          {
+            path: file,
+            speaker: speaker.normalize(),
+            session: below.length > 1 ? below[0] : undefined,
+          },
+        ];
   });
   if (loose.length > 0)
     warn(`${folder}: left out, being in no speaker's folder: ${abridged(loose)}`);

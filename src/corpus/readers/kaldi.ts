@@ -3,8 +3,9 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { InputError } from '../../core/errors.js';
 import { listFolder } from '../../formats/files.js';
+import { isBlank, isComment, readRows } from '../../formats/rows.js';
 import { looksLikeNumber, numberColumn, readTable } from '../../formats/table.js';
-import { forwardSlashes, lineError, readText } from '../../formats/text.js';
+import { lineError, listedPath } from '../../formats/text.js';
 import { type AudioSource, type Clip, noClips, splitNamed } from '../manifest.js';
 import type { Reader } from './reader.js';
 
@@ -21,31 +22,46 @@ function addOnce<T>(
   entries.set(key, value);
 }
 
+/** A path or a command may hold spaces, so a line of wav.scp is cut in two and no further. */
+function* scpRows(file: string): Generator<{ line: number; id: string; rest: string }> {
+  const rows = readRows(file)
+    .map((text, i) => ({ line: i + 1, text: text.trim() }))
+    .filter(({ text }) => !isBlank(text) && !isComment(text));
+  if (rows.length === 0) throw new InputError(`${file}: the file is empty`);
+  // Where every first word holds a comma or a semicolon, a spreadsheet has saved the file.
+  const mark = [',', ';'].find((each) =>
+    rows.every(({ text }) => text.split(/\s/, 1)[0].includes(each)),
+  );
+  const unquoted = (text: string): string => text.trim().replace(/^"(.*)"$/, '$1');
+  for (const { line, text } of rows) {
+    const [id] = text.split(mark ?? /\s/, 1);
+    let end = text.length;
+    while (text[end - 1] === mark) end--;
+    yield { line, id: unquoted(id).normalize(), rest: unquoted(text.slice(id.length + 1, end)) };
+  }
+}
+
 function readRecordings(folder: string): Map<string, AudioSource> {
   const file = path.join(folder, 'wav.scp');
   const recordings = new Map<string, AudioSource>();
   // Kaldi's relative paths start from the recipe's folder, which is two above data/train.
   const bases = [folder, '.', path.join(folder, '..'), path.join(folder, '../..')];
-  for (const [i, text] of readText(file).split('\n').entries()) {
-    if (text.trim() === '') continue;
-    const [, id, rest] = /^(\S+)\s*(.*)$/.exec(text.trim()) ?? [];
-    if (!rest) throw lineError(file, i + 1, 'expected a recording id and a path');
+  for (const { line, id, rest } of scpRows(file)) {
+    if (!rest) throw lineError(file, line, 'expected a recording id and a path');
     const given = /^flac(?:\s+-[cds]+)+\s+(\S+)\s*\|$/.exec(rest)?.[1] ?? rest;
     if (given.endsWith('|'))
       throw lineError(
         file,
-        i + 1,
+        line,
         'is a command, and commands are never run; give the path of the audio file',
       );
-    const candidates = bases.map((base) =>
-      path.resolve(base, forwardSlashes(given.replace(/^"(.*)"$/, '$1'))),
-    );
+    const candidates = bases.map((base) => listedPath(base, given.replace(/^"(.*)"$/, '$1')));
     addOnce(
       recordings,
       id,
       { path: candidates.find((each) => fs.existsSync(each)) ?? candidates[0] },
       file,
-      i + 1,
+      line,
     );
   }
   return recordings;
@@ -75,7 +91,7 @@ function readSegments(
   const [starts, ends] = [numberColumn(file, rows, 'start'), numberColumn(file, rows, 'end')];
   const segments = new Map<string, AudioSource>();
   for (const [i, { line, cells }] of rows.entries()) {
-    const recording = recordings.get(cells.recording);
+    const recording = recordings.get(cells.recording.normalize());
     if (!recording)
       throw lineError(file, line, `the recording "${cells.recording}" is not in wav.scp`);
     const segment = {
@@ -83,7 +99,7 @@ function readSegments(
       startSeconds: starts[i],
       endSeconds: ends[i] === -1 ? undefined : ends[i],
     };
-    addOnce(segments, cells.utterance, segment, file, line);
+    addOnce(segments, cells.utterance.normalize(), segment, file, line);
   }
   return segments;
 }
@@ -100,10 +116,8 @@ function readFolder(folder: string): Clip[] {
     required: ['utterance', 'speaker'],
     layouts: [{ order: ['utterance', 'speaker'] }],
   });
-  for (const {
-    line,
-    cells: { utterance, speaker },
-  } of rows) {
+  for (const { line, cells } of rows) {
+    const [utterance, speaker] = [cells.utterance.normalize(), cells.speaker.normalize()];
     const source = sources.get(utterance);
     if (!source)
       throw lineError(

@@ -1,0 +1,94 @@
+// A file in the cache. Entries are not flushed, so a power cut can leave one with holes. Each block
+// therefore ends in a checksum, and a read checks just the blocks that it touches.
+import { createHash } from 'node:crypto';
+import fs from 'node:fs';
+import path from 'node:path';
+import { InputError, messageOf } from '../core/errors.js';
+import { warn } from '../core/log.js';
+import { writeAtomically } from './files.js';
+
+const BLOCK_BYTES = 8192;
+const CHECKSUM_BYTES = 8;
+const STRIDE = BLOCK_BYTES + CHECKSUM_BYTES;
+
+export interface Entry {
+  /** In bytes. */
+  length: number;
+  read: (start?: number, count?: number) => ArrayBuffer;
+}
+
+/** It covers the name, length and place too, so a swapped or shortened entry fails at any block. */
+const checksum = (file: string, length: number, block: number, bytes: Uint8Array): Buffer =>
+  createHash('sha1')
+    .update(`${path.basename(file)} ${length} ${block}\n`)
+    .update(bytes)
+    .digest()
+    .subarray(0, CHECKSUM_BYTES);
+
+function writeEntry(file: string, bytes: Uint8Array): void {
+  const parts: Uint8Array[] = [];
+  for (let block = 0; block * BLOCK_BYTES < bytes.length; block++) {
+    const part = bytes.subarray(block * BLOCK_BYTES, (block + 1) * BLOCK_BYTES);
+    parts.push(part, checksum(file, bytes.length, block, part));
+  }
+  try {
+    writeAtomically(file, Buffer.concat(parts), false);
+  } catch (error) {
+    throw new (error instanceof InputError ? InputError : Error)(
+      `${messageOf(error)}; VOXMETRIC_CACHE moves the cache`,
+    );
+  }
+}
+
+/** Its `read` throws on damage. */
+function storedEntry(file: string, descriptor: number): Entry {
+  const { size } = fs.fstatSync(descriptor);
+  const length = size - CHECKSUM_BYTES * Math.ceil(size / STRIDE);
+  const read = (start = 0, count = length - start): ArrayBuffer => {
+    if (length <= 0 || start + count > length) throw new Error('cut short');
+    const [first, end] = [
+      Math.floor(start / BLOCK_BYTES),
+      Math.ceil((start + count) / BLOCK_BYTES),
+    ];
+    const stored = Buffer.allocUnsafe(Math.min(size, end * STRIDE) - first * STRIDE);
+    fs.readSync(descriptor, stored, 0, stored.length, first * STRIDE);
+    const result = new Uint8Array(count);
+    for (let block = first; block < end; block++) {
+      const whole = stored.subarray((block - first) * STRIDE, (block - first + 1) * STRIDE);
+      const part = whole.subarray(0, -CHECKSUM_BYTES);
+      if (!checksum(file, length, block, part).equals(whole.subarray(-CHECKSUM_BYTES)))
+        throw new Error('wrong checksum');
+      const at = block * BLOCK_BYTES - start;
+      result.set(part.subarray(Math.max(0, -at), count - at), Math.max(0, at));
+    }
+    return result.buffer;
+  };
+  return { length, read };
+}
+
+/**
+ * What `use` takes from the entry. One that is missing or damaged is made, and `use` is called
+ * again, so it must do nothing but read. `make` must give at least one byte.
+ */
+export async function fromCache<T>(
+  file: string,
+  make: () => Promise<NodeJS.ArrayBufferView>,
+  use: (entry: Entry) => T,
+): Promise<T> {
+  let descriptor: number | undefined;
+  try {
+    descriptor = fs.openSync(file, 'r');
+    return use(storedEntry(file, descriptor));
+  } catch {
+    if (descriptor !== undefined) warn(`${file}: damaged, so it is made again`);
+  } finally {
+    if (descriptor !== undefined) fs.closeSync(descriptor);
+  }
+  const { buffer, byteOffset, byteLength: length } = await make();
+  const bytes = new Uint8Array(buffer, byteOffset, length);
+  writeEntry(file, bytes);
+  return use({
+    length,
+    read: (start = 0, count = length - start) => bytes.slice(start, start + count).buffer,
+  });
+}

@@ -1,0 +1,19 @@
+// Bounds on input, well above what real work needs. docs/data.md lists them.
+
+/** Just under the longest string that JavaScript can hold. */
+export const MAX_TEXT_BYTES = 500e6;
+export const MAX_TEXT_LINES = 10e6;
+export const MAX_ROW_CHARACTERS = 1e6;
+
+export const MAX_YAML_BYTES = 100e3;
+export const MAX_YAML_DEPTH = 50;
+/** Counted with every alias written out. */
+export const MAX_YAML_VALUES = 50e3;
+
+export const MAX_EXPERIMENTS_BYTES = 1e6;
+export const MAX_SWEEP_RUNS = 2_000;
+
+/** Audio hardly compresses. The allowance is for small archives that are mostly lists. */
+export const MAX_ARCHIVE_EXPANSION = 4;
+export const ARCHIVE_ALLOWANCE_BYTES = 100e6;
+export const MAX_ARCHIVE_FILES = 1e6;

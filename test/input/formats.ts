@@ -1,0 +1,117 @@
+// Each text format that users write, as a small clean sample and the way to read it.
+import path from 'node:path';
+import { locateDataset, readDataset } from '../../src/corpus/dataset.js';
+import { trialsFromFile } from '../../src/corpus/listed-trials.js';
+import { argumentsOf, readLines } from '../../src/experiments/lines.js';
+import { readScoreFile } from '../../src/scoring/score-file.js';
+import { readRecipe } from '../../src/training/recipe-file.js';
+import { readMetadata } from '../../src/voices/metadata.js';
+import { localScripts } from '../../src/voices/scripts.js';
+import { tree } from '../support/files.js';
+
+const corpus = (_, folder) => readDataset({ name: 'own', location: folder, splitSeed: 0 });
+const trials = (file, folder) => trialsFromFile(file, folder);
+
+const KALDI = {
+  'wav.scp': 'r1 audio/é1.wav\nr2 audio/r2.wav\n',
+  segments: 'u1 r1 0.5 2.25\nu2 r2 1.75 12.5\nu3 r2 13 14\n',
+  utt2spk: 'u1 Zoé\nu2 Zoé\nu3 s2\n',
+};
+
+/** `separator` marks a table, and `beside` holds the other files that reading needs. */
+export const FORMATS = {
+  manifest: {
+    name: 'manifest.csv',
+    text: 'path,speaker,split,start,label\na/é1.wav,Zoé,train,0.5,genuine\nf/1.wav,Zoé,train,1.25,fake\na/2.wav,007,test,0,genuine\n',
+    separator: ',',
+    hasHeader: true,
+    beside: { 'a/é1.wav': '' },
+    read: corpus,
+  },
+  ...Object.fromEntries(
+    Object.entries(KALDI).map(([name, text]) => [
+      name,
+      { name, text, separator: ' ', beside: { ...KALDI, 'audio/é1.wav': '' }, read: corpus },
+    ]),
+  ),
+  'trial list': {
+    name: 'trials.txt',
+    text: '1 s1/é.wav s1/b.wav\n0 s1/é.wav s2/c.wav\n1 s2/c.wav s2/d.wav\n',
+    separator: ' ',
+    beside: { 's1/é.wav': '' },
+    read: trials,
+  },
+  'trial table': {
+    name: 'trials.csv',
+    text: 'reference,question,label\ns1/a.wav,s1/b.wav,target\ns1/a.wav,s2/c.wav,nontarget\n',
+    separator: ',',
+    hasHeader: true,
+    read: trials,
+  },
+  'BSI labels': {
+    name: 'Genuine_libritts/labels_BSI_train_genuine.txt',
+    text: '/wavs/19/19_198_0.wav,BSI,bonafide\n/wavs/26/26_495_0.wav,BSI,bonafide\n',
+    separator: ',',
+    read: corpus,
+  },
+  'ASVspoof protocol': {
+    name: 'ASVspoof2019.LA.cm.train.trn.txt',
+    text: 'LA_01 LA_T_1 - - bonafide\nLA_01 LA_T_2 - A01 spoof\nLA_02 LA_T_3 - - bonafide\n',
+    separator: ' ',
+    beside: { 'ASVspoof2019_LA_train/flac/LA_T_1.flac': '' },
+    read: corpus,
+  },
+  'score table': {
+    name: 'scores.csv',
+    text: 'score,label\n0.8125,1\n-0.25,0\n1.5,1\n',
+    separator: ',',
+    hasHeader: true,
+    read: (file) => readScoreFile(file),
+  },
+  'score list': {
+    name: 'scores.txt',
+    text: 'a b 0.8125 target\na c -0.25 nontarget\n',
+    separator: ' ',
+    read: (file) => readScoreFile(file),
+  },
+  recipe: {
+    name: 'recipe.yaml',
+    text: '# café\nextends: more/base.yaml\naugment:\n  speeds: [0.9, 1]\n  noise:\n    folder: data/noise\n',
+    beside: { 'more/base.yaml': 'steps: 7' },
+    read: (file) => readRecipe(file),
+  },
+  config: {
+    name: 'configs/datasets.yaml',
+    text: '# café\ndataRoot: my/data\ndatasets:\n  Mine: corpora/mine\n',
+    read: (_, folder) => {
+      const before = process.cwd();
+      process.chdir(folder);
+      try {
+        return locateDataset({ dataset: 'Mine' });
+      } finally {
+        process.chdir(before);
+      }
+    },
+  },
+  experiments: {
+    name: 'experiments.txt',
+    text: '# café\ntrain --dataset "data/my voices" --max-steps 100\npython src/Analytics.py --test\n',
+    read: (file) => readLines(file).map(({ text }) => argumentsOf(text)),
+  },
+  'voice metadata': {
+    name: 'voice_metadata.json',
+    text: '{\n  "Zoé": {"locale": "fr-FR", "gender": "Female"}\n}\n',
+    read: (_, folder) => [...readMetadata(folder)],
+  },
+  script: {
+    name: 'de-DE.txt',
+    text: 'Der Markt öffnet früh.\nWas kostet das Öl?\n',
+    read: (_, folder) => [...localScripts(['de-DE'], [folder])],
+  },
+};
+
+/** A function that saves content as the format's file, always in one folder, and reads it. */
+export function readerOf({ name, beside = {}, read }) {
+  const folder = tree(beside);
+  return (content) => read(path.join(tree({ [name]: content }, folder), name), folder);
+}
