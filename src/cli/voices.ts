@@ -15,7 +15,8 @@ interface SynthesisFlags extends Omit<SynthesisOptions, 'locales'> {
 const counted = (total: number, noun: string): string =>
   `${total.toLocaleString('en')} ${noun}${total === 1 ? '' : 's'}`;
 
-function describeReport({ report, locales, tiers, duplicates, skipped }: VoiceReport): string {
+function describeReport(result: VoiceReport): string {
+  const { report, locales, tiers, duplicates, genderDoubts, skipped } = result;
   const all = Object.values(locales);
   const ranked = all.flatMap(({ fallbacks }) => Object.values(fallbacks));
   const limits = Object.entries(tiers).map(([name, from]) => `${name} from ${from.toFixed(3)}`);
@@ -24,6 +25,7 @@ function describeReport({ report, locales, tiers, duplicates, skipped }: VoiceRe
     `tiers: ${limits.join(', ')}`,
     `voices without a fallback: ${ranked.filter(({ length }) => length === 0).length}`,
     `possible duplicates: ${duplicates.length}`,
+    `genders in doubt: ${genderDoubts.length}`,
     ...(skipped.length > 0 ? [`files left out: ${skipped.length}`] : []),
   ].join('\n  ');
 }

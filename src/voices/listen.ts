@@ -1,21 +1,24 @@
-// Turns each voice's samples into an embedding and a preview, and caches both by content.
+// Turns each voice's samples into an embedding and a preview, and caches both.
 import { createHash } from 'node:crypto';
-import fs from 'node:fs';
 import path from 'node:path';
-import { loadSpeech } from '../audio/speech.js';
+import { decodeAudio } from '../audio/decode.js';
+import { isNarrowBand, measure, speechFault } from '../audio/speech.js';
+import { abridged } from '../core/collections.js';
 import { InputError } from '../core/errors.js';
 import { progressBar, warn } from '../core/log.js';
 import { meanDirection } from '../core/vectors.js';
-import { cacheFolder } from '../formats/cache-folder.js';
+import { entryFor } from '../corpus/cache.js';
 import type { EngineOptions } from '../engine/program.js';
-import { readBytes, writeAtomically } from '../formats/files.js';
+import { fromCache } from '../formats/cache-entry.js';
+import { cacheFolder } from '../formats/cache-folder.js';
 import { embedWaveform } from '../scoring/embedder.js';
 import { type ModelFile, startModel } from '../scoring/model-file.js';
 import type { Voice } from './catalogue.js';
 import { encodeMp3, excerptOf } from './preview.js';
 
-/** Part of every entry's name, so a new layout just misses. */
-const CACHE_VERSION = 1;
+// An entry is an MP3 file, or float32: 1 for narrow-band audio or else 0, and then the embedding.
+// Its folder's name covers the version, so a new layout just misses.
+const CACHE_VERSION = 2;
 
 export interface HeardVoice extends Voice {
   /** Of unit length: the mean direction of its clips. */
@@ -30,19 +33,25 @@ export interface ListenOptions extends EngineOptions {
   skipBadFiles?: boolean;
 }
 
-const digestOf = (bytes: NodeJS.ArrayBufferView): string =>
-  createHash('sha256').update(bytes).digest('hex');
+async function loadSample(file: string): Promise<Float32Array> {
+  const waveform = await decodeAudio(file);
+  const fault = speechFault(measure(waveform));
+  if (fault) throw new InputError(`${file}: ${fault}`);
+  return waveform;
+}
 
-async function cached(
-  maker: string,
-  waveform: Float32Array,
-  make: () => Promise<Buffer>,
-): Promise<Buffer> {
-  const entry = path.join(cacheFolder(), 'voices', `${CACHE_VERSION}-${maker}`, digestOf(waveform));
-  if (fs.statSync(entry, { throwIfNoEntry: false })?.size) return readBytes(entry);
-  const made = await make();
-  writeAtomically(entry, made, false);
-  return made;
+type Make = (waveform: Float32Array) => Promise<NodeJS.ArrayBufferView>;
+
+/** Gives what each `maker` makes of the file, which is decoded only if something is not cached. */
+function productsOf(file: string): (maker: string, make: Make) => Promise<ArrayBuffer> {
+  const name = path.basename(entryFor(file));
+  let waveform: Promise<Float32Array> | undefined;
+  return (maker, make) =>
+    fromCache(
+      path.join(cacheFolder(), 'voices', `${CACHE_VERSION}-${maker}`, name),
+      async () => make(await (waveform ??= loadSample(file))),
+      ({ read }) => read(),
+    );
 }
 
 /** `skipped` has a message for each unusable file. */
@@ -52,31 +61,37 @@ export async function listen(
   { previewSeconds = 4, skipBadFiles, ...engine }: ListenOptions,
 ): Promise<{ heard: HeardVoice[]; skipped: string[] }> {
   const program = await startModel(model, engine);
-  const modelDigest = digestOf(model.bytes);
-  const embed = async (waveform: Float32Array): Promise<Float32Array> => {
-    const bytes = await cached(modelDigest, waveform, async () =>
-      Buffer.from((await embedWaveform(program, waveform)).embedding.buffer),
+  const modelDigest = createHash('sha1').update(model.bytes).digest('hex');
+  const embed: Make = async (waveform) =>
+    Float32Array.of(
+      Number(isNarrowBand(waveform)),
+      ...(await embedWaveform(program, waveform)).embedding,
     );
-    return new Float32Array(new Uint8Array(bytes).buffer);
-  };
+  const encode: Make = (waveform) => encodeMp3(excerptOf(waveform, previewSeconds));
   const show = progressBar('embedding', voices.length);
   const heard: HeardVoice[] = [];
-  const skipped: string[] = [];
+  const [skipped, narrow]: string[][] = [[], []];
   try {
     for (const [done, voice] of voices.entries()) {
       const embeddings: Float32Array[] = [];
       let preview: Buffer | undefined;
       for (const file of voice.files) {
-        const waveform = await loadSpeech(file).catch((error: unknown) => {
-          if (!(error instanceof InputError)) throw error;
+        try {
+          // Once the run is bound to fail, the other files are only checked.
+          if (skipped.length > 0 && !skipBadFiles) {
+            await loadSample(file);
+            continue;
+          }
+          const product = productsOf(file);
+          const values = new Float32Array(await product(modelDigest, embed));
+          if (values[0] === 1) narrow.push(file);
+          embeddings.push(values.subarray(1));
+          if (previewSeconds > 0)
+            preview ??= Buffer.from(await product(`mp3-${previewSeconds}`, encode));
+        } catch (error) {
+          if (!(error instanceof InputError && error.message.startsWith(file))) throw error;
           skipped.push(error.message);
-        });
-        // Once the run is bound to fail, the other files are only checked.
-        if (!waveform || (skipped.length > 0 && !skipBadFiles)) continue;
-        embeddings.push(await embed(waveform));
-        if (preview || previewSeconds === 0) continue;
-        const excerpt = excerptOf(waveform, previewSeconds);
-        preview = await cached('mp3', excerpt, () => encodeMp3(excerpt));
+        }
       }
       if (embeddings.length > 0)
         heard.push({ ...voice, embedding: meanDirection(embeddings), preview });
@@ -89,5 +104,7 @@ export async function listen(
     throw new InputError(`${skipped.join('\n')}\n--skip-bad-files leaves such files out`);
   if (heard.length === 0) throw new InputError(`${skipped.join('\n')}\nno usable sample is left`);
   for (const fault of skipped) warn(`left out ${fault}`);
+  if (narrow.length > 0)
+    warn(`narrow-band audio, as from a telephone, so scored less reliably: ${abridged(narrow, 5)}`);
   return { heard, skipped };
 }

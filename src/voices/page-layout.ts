@@ -20,7 +20,7 @@ export const PAGE_BODY = `
 
 export const PAGE_STYLE = `
   select, button { font: inherit; color: inherit; }
-  select { padding: 0.3rem; max-width: 100%; margin: 0 0.5rem; }
+  select { padding: 0.3rem; max-width: 95%; margin: 0 0.5rem; }
   button { cursor: pointer; }
   .aside, dt, small { color: #52606d; }
   #statistics { display: flex; flex-wrap: wrap; gap: 0.75rem; }
@@ -33,6 +33,8 @@ export const PAGE_STYLE = `
   th[aria-sort='ascending'] button::after { content: ' ↑'; color: inherit; }
   th[aria-sort='descending'] button::after { content: ' ↓'; color: inherit; }
   #fallbacks td { border-right: 2px solid #fff; }
+  .gender { white-space: nowrap; }
+  .doubt { display: block; color: #a63a14; line-height: 1.25; }
   .voice { display: flex; align-items: center; gap: 0.5rem; min-width: 9rem; }
   .voice > div { line-height: 1.25; overflow-wrap: anywhere; }
   .voice small { display: block; }

@@ -22,6 +22,9 @@ export interface RankedLocale extends Ranking {
 interface Findings {
   ranked: RankedLocale[];
   duplicates: Pair<HeardVoice>[];
+  /** The score from which a pair is a possible duplicate. */
+  limit: number;
+  doubts: Map<HeardVoice, string>;
   tiers: Tiers;
   isByHand: boolean;
   readings: Readings;
@@ -69,7 +72,7 @@ function packScores(matrix: Float64Array[]): string {
   return bytes.toString('base64');
 }
 
-function localeData(ranked: RankedLocale, { tiers, readings }: Findings): LocaleData {
+function localeData(ranked: RankedLocale, { tiers, readings, doubts }: Findings): LocaleData {
   return {
     statistics: ranked.statistics,
     scores: packScores(ranked.matrix),
@@ -78,6 +81,7 @@ function localeData(ranked: RankedLocale, { tiers, readings }: Findings): Locale
       displayName,
       localName,
       gender,
+      soundsLike: doubts.get(ranked.voices[i]),
       readsEnglish: readings.get(name)?.englishFallback,
       preview: preview?.toString('base64'),
       fallbacks: ranked.fallbacks[i].map((match) => ({
@@ -101,6 +105,7 @@ export function reportPage(findings: Findings): string {
   const index: PageIndex = {
     locales: ranked.map(({ locale, name, voices }) => ({ locale, name, count: voices.length })),
     tiers: TIER_NAMES.map((name) => ({ name, from: name === 'poor' ? null : tiers[name] })),
+    duplicateLimit: findings.limit,
     duplicates: findings.duplicates.map(({ voices, score }) => ({
       voices: voices.map((voice) => addresses.get(voice) as VoiceAddress),
       score,

@@ -1,8 +1,11 @@
-// Cosines between voices, and what follows from them: fallbacks, statistics and likely duplicates.
+// Cosines between voices, and what follows from them: fallbacks, statistics and doubtful labels.
 import { dot } from '../core/vectors.js';
 import type { HeardVoice } from './listen.js';
 
 const FALLBACKS = 3;
+
+/** A gender is in doubt when so many of the nearest voices all have one other. */
+const WITNESSES = 5;
 
 type Compared = Pick<HeardVoice, 'embedding' | 'gender'>;
 
@@ -85,4 +88,21 @@ export function findDuplicates<T extends Compared>(voices: T[], limit: number): 
         : [{ voices: [voices[i], voices[index]], score }],
     )
     .sort((a, b) => b.score - a.score);
+}
+
+/** The voices whose nearest neighbours, in any locale, agree on another gender, with that gender. */
+export function doubtGenders<T extends Compared>(voices: T[]): Map<T, string> {
+  const known = voices.filter(({ gender }) => gender === 'female' || gender === 'male');
+  const doubts = new Map<T, string>();
+  for (const voice of known) {
+    const [own, others] = [true, false].map((isSame) =>
+      known.filter((each) => each !== voice && (each.gender === voice.gender) === isSame),
+    );
+    // With few voices of its own gender, it may just have no like one.
+    if (own.length < WITNESSES) continue;
+    const nearestOwn = own.reduce((best, each) => Math.max(best, cosine(voice, each)), -1);
+    const nearer = others.filter((each) => cosine(voice, each) > nearestOwn);
+    if (nearer.length >= WITNESSES) doubts.set(voice, nearer[0].gender as string);
+  }
+  return doubts;
 }

@@ -1,17 +1,18 @@
 // From a folder of samples to the similarity files, the table of fallbacks and the page.
 import path from 'node:path';
-import { groupBy } from '../core/collections.js';
+import { abridged, groupBy } from '../core/collections.js';
 import { InputError } from '../core/errors.js';
+import { warn } from '../core/log.js';
 import { writeCsv } from '../formats/csv.js';
-import { makeFolder, writeAtomically } from '../formats/files.js';
+import { listFolder, makeFolder, writeAtomically } from '../formats/files.js';
 import { readModel } from '../scoring/model-file.js';
 import type { ModelChoice } from '../scoring/runs.js';
 import { readCatalogue } from './catalogue.js';
 import { type HeardVoice, listen, type ListenOptions } from './listen.js';
 import { type RankedLocale, reportPage } from './page.js';
-import { findDuplicates, rankVoices, type Statistics } from './ranking.js';
+import { doubtGenders, findDuplicates, rankVoices, type Statistics } from './ranking.js';
 import { loadReadings } from './readings.js';
-import { chooseTiers, type Tier, tierOf, type Tiers } from './tiers.js';
+import { chooseTiers, duplicateLimit, type Tier, tierOf, type Tiers } from './tiers.js';
 
 const SIMILARITY_VERSION = 1;
 
@@ -39,6 +40,8 @@ export interface VoiceReport {
   tiers: Tiers;
   locales: Record<string, Statistics & { fallbacks: Record<string, Fallback[]> }>;
   duplicates: { voices: { locale: string; voice: string }[]; score: number }[];
+  /** Voices whose nearest neighbours all have the gender `soundsLike`, which is not their own. */
+  genderDoubts: { locale: string; voice: string; soundsLike: string }[];
   skipped: string[];
 }
 
@@ -90,6 +93,15 @@ function writeFallbacks(out: string, locales: VoiceReport['locales']): void {
   writeCsv(path.join(out, 'fallbacks.csv'), rows);
 }
 
+function warnOfEarlierFiles(out: string, locales: string[]): void {
+  const earlier = listFolder(out).files.filter((name) => {
+    const locale = /^similarity_(.+)\.json$/.exec(name)?.[1];
+    return locale !== undefined && !locales.includes(locale);
+  });
+  if (earlier.length > 0)
+    warn(`${out}: from an earlier report, and not part of this one: ${abridged(earlier, 5)}`);
+}
+
 const addressOf = ({ locale, name }: HeardVoice): { locale: string; voice: string } => ({
   locale,
   voice: name,
@@ -114,7 +126,11 @@ export async function reportVoices(options: ReportOptions): Promise<VoiceReport>
     groupBy(heard, ({ locale }) => locale),
     ([locale, voices]) => ({ locale, voices, ...rankVoices(voices) }),
   );
-  const duplicates = findDuplicates(heard, tiers.excellent);
+  const isByHand = options.tiers !== undefined;
+  const { calibration } = model.card;
+  const limit = isByHand ? tiers.excellent : duplicateLimit(calibration, heard.length);
+  const duplicates = findDuplicates(heard, limit);
+  const doubts = doubtGenders(heard);
   const locales = Object.fromEntries(
     ranked.map((each) => [
       each.locale,
@@ -124,11 +140,22 @@ export async function reportVoices(options: ReportOptions): Promise<VoiceReport>
   const generatedAt = new Date().toISOString();
   for (const each of ranked) writeSimilarity(out, each, generatedAt);
   writeFallbacks(out, locales);
+  warnOfEarlierFiles(out, Object.keys(locales));
   const report = path.resolve(out, 'report.html');
-  const isByHand = options.tiers !== undefined;
   writeAtomically(
     report,
-    reportPage({ ranked, duplicates, tiers, isByHand, readings, skipped, generatedAt, model }),
+    reportPage({
+      ranked,
+      duplicates,
+      limit,
+      doubts,
+      tiers,
+      isByHand,
+      readings,
+      skipped,
+      generatedAt,
+      model,
+    }),
   );
   return {
     report,
@@ -136,6 +163,7 @@ export async function reportVoices(options: ReportOptions): Promise<VoiceReport>
     tiers,
     locales,
     duplicates: duplicates.map(({ voices, score }) => ({ voices: voices.map(addressOf), score })),
+    genderDoubts: [...doubts].map(([voice, soundsLike]) => ({ ...addressOf(voice), soundsLike })),
     skipped,
   };
 }

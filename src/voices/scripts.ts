@@ -15,7 +15,11 @@ export interface Script {
 }
 
 /** One line, since white space is billed, and without the characters that XML forbids. */
-const tidy = (text: string): string => text.replace(/[\s\p{Cc}\p{Cs}\ufffe\uffff]+/gu, ' ').trim();
+const tidy = (text: string): string =>
+  text
+    .normalize()
+    .replace(/[\s\p{Cc}\p{Cs}\ufffe\uffff]+/gu, ' ')
+    .trim();
 
 const ENGLISH = tidy(PASSAGE);
 

@@ -27,5 +27,12 @@ export function chooseTiers({ scale, offset }: Calibration, byHand?: number[]): 
   return { excellent, good, fair };
 }
 
+/**
+ * Where a pair may be one speaker. Each voice has `voices − 1` chances of a false match, so the
+ * ratio of the top tier is asked for that many times over.
+ */
+export const duplicateLimit = ({ scale, offset }: Calibration, voices: number): number =>
+  (Math.log(TIER_RATIOS[0] * Math.max(1, voices - 1)) - offset) / scale;
+
 export const tierOf = (score: number, tiers: Tiers): Tier =>
   TIER_NAMES.find((tier) => tier !== 'poor' && score >= tiers[tier]) ?? 'poor';

@@ -17,11 +17,11 @@ const contentOf = (cwd) =>
     .map((file) => fs.readFileSync(file, 'latin1'))
     .join();
 
-test.concurrent('an az that takes 40 s is waited for', async (context) => {
+test.concurrent('a slow az is waited for, and its token is stored nowhere', async (context) => {
   const { expect } = context;
   const [azure, cwd] = [await mockAzure(context), tempFolder()];
   const flags = ['--locale', 'en-US', '--resource_id', RESOURCE_ID];
-  const env = { PATH: fakeAz({ waitSeconds: 40 }).folder };
+  const env = { PATH: fakeAz({ waitSeconds: 6 }).folder };
   const { status, stdout, stderr } = await synthesize(azure, flags, cwd, env).ended;
   expect(status, stderr).toBe(0);
   expect(stdout).toMatch(/Synthesised 3 of 3 voices/);

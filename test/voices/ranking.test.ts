@@ -2,8 +2,8 @@ import { expect, test } from 'vitest';
 import { Random } from '../../src/core/random.js';
 import { meanDirection } from '../../src/core/vectors.js';
 import { toLlr } from '../../src/scoring/calibration.js';
-import { findDuplicates, rankVoices } from '../../src/voices/ranking.js';
-import { chooseTiers, tierOf } from '../../src/voices/tiers.js';
+import { doubtGenders, findDuplicates, rankVoices } from '../../src/voices/ranking.js';
+import { chooseTiers, duplicateLimit, tierOf } from '../../src/voices/tiers.js';
 
 const at = (degrees, gender = undefined) => ({
   degrees,
@@ -61,6 +61,23 @@ test('duplicates cross genders, and each pair comes once', () => {
     [0, 10],
     [25, 10],
   ]);
+});
+
+test('a larger catalogue asks more of a duplicate', () => {
+  const calibration = { scale: 20, offset: -5 };
+  const ratioFor = (voices) => Math.exp(toLlr(calibration, duplicateLimit(calibration, voices)));
+  expect([1, 2, 51].map(ratioFor)).toEqual([100, 100, 5000].map((x) => expect.closeTo(x, 5)));
+});
+
+test('a gender is doubted when the five nearest voices have the other', () => {
+  const group = (degrees, gender, length) =>
+    Array.from({ length }, (_, i) => at(degrees + i, gender));
+  const odd = at(-10, 'male');
+  const doubted = (women, men) => [
+    ...doubtGenders([odd, at(-11), ...group(0, 'female', women), ...group(90, 'male', men)]),
+  ];
+  expect(doubted(5, 5)).toEqual([[odd, 'female']]);
+  expect([doubted(4, 5), doubted(5, 4)]).toEqual([[], []]);
 });
 
 test('tiers start at likelihood ratios of 100, 1 and 1/100', () => {

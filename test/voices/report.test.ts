@@ -1,11 +1,12 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { decodeAudio } from '../../src/audio/decode.js';
 import { InputError } from '../../src/core/errors.js';
 import { concatenate, dot, meanDirection, rms, scaled } from '../../src/core/vectors.js';
 import { readCsv } from '../../src/formats/csv.js';
+import { walkFiles } from '../../src/formats/files.js';
 import { loadModel } from '../../src/scoring/speaker-model.js';
 import { readCatalogue } from '../../src/voices/catalogue.js';
 import { readMetadata } from '../../src/voices/metadata.js';
@@ -82,6 +83,20 @@ test('a second run, into the samples folder, agrees; a changed sample is embedde
   expect((await report(samples)).locales.x.highest).toBeCloseTo(1, 5);
 });
 
+test('a damaged cache is made again, and files of an earlier report are named', async () => {
+  const [cache, out] = [tempFolder(), tree({ 'similarity_gone.json': '{}' })];
+  vi.stubEnv('VOXMETRIC_CACHE', cache);
+  onTestFinished(() => void vi.unstubAllEnvs());
+  const samples = tree({ 'x/a.wav': AUDIO[0], 'x/b.wav': AUDIO[1] });
+  const first = await report(samples, { out });
+  expect(first.stderr).toMatch(/earlier report.*: similarity_gone.json\n/);
+  for (const entry of walkFiles(cache))
+    fs.writeFileSync(entry, fs.readFileSync(entry).fill(0, 9, 99));
+  const second = await report(samples);
+  expect(second.stderr.match(/damaged, so it is made again/g)).toHaveLength(2);
+  expect(second.locales).toEqual(first.locales);
+});
+
 test('all bad files are listed, and left out only on request', async () => {
   const samples = tree({
     'x/good.wav': AUDIO[0],
@@ -102,7 +117,7 @@ test('all bad files are listed, and left out only on request', async () => {
 test.for([
   [{ 'a.wav': '' }, /no samples; expected files such as/],
   [{ 'x/a.wav': '', 'x/a.mp3': '' }, /a.mp3 and .*a.wav are the same voice/],
-  [{ 'x/a.wav': '', 'voice_metadata.json': '{"a": ' }, /voice_metadata.json: not valid JSON/],
+  [{ 'x/a.wav': '', 'voice_metadata.json': '{"a": {},\n}' }, /json, line 2: not valid JSON/],
   [{ 'x/a.wav': '', 'voice_metadata.json': '[]' }, /voice_metadata.json: expected/],
   [{ 'x/a.wav': '', 'voice_metadata.json': '{"a": "male"}' }, /"a" is no object/],
   [{ 'x/a.wav': '', 'voice_metadata.json': '{"a": {"gender": 1}}' }, /"a": gender: /],

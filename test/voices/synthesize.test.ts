@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
 import { InputError } from '../../src/core/errors.js';
 import { walkFiles } from '../../src/formats/files.js';
+import { entraTokens } from '../../src/voices/azure/entra.js';
 import { synthesizeVoices } from '../../src/voices/synthesize.js';
 import { tempFolder, tree, withStderr } from '../support/files.js';
 import {
@@ -273,6 +274,20 @@ describe('Entra ID', () => {
       .map(({ headers, at }) => headers.authorization.split('-').at(-1) - at);
     expect(left.map((time) => time > 0)).toEqual([true, true, true]);
     expect(az.calls().length).toBeGreaterThan(1);
+  });
+
+  test.for([
+    [40, /^token-/],
+    [181, /az gave no token within 180 s/],
+  ])('an az that takes %i s gives %s', async ([seconds, outcome]) => {
+    withAz({ waitSeconds: 0.2 });
+    vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+    const { result } = await withStderr(() => {
+      const token = entraTokens()();
+      vi.advanceTimersByTime(1000 * seconds);
+      return token.catch(({ message }) => message);
+    }).finally(() => vi.useRealTimers());
+    expect(result).toMatch(outcome);
   });
 
   test('a refused token is renewed once for all requests', async (context) => {

@@ -21,16 +21,17 @@ function runAz(): Promise<string> {
   // On Windows az is a batch file, which only cmd can start. Every word here is a constant.
   const isWindows = process.platform === 'win32';
   const [file, ...args] = isWindows ? ['cmd.exe', '/d', '/c', ...words] : words;
-  const options = {
-    timeout: 1000 * AZ_SECONDS,
-    cwd: isWindows ? process.env.SystemRoot : undefined,
-  };
-  const slow = setTimeout(() => note('waiting for az to sign in'), 5_000);
+  const options = { cwd: isWindows ? process.env.SystemRoot : undefined };
   return new Promise((resolve, reject) => {
-    execFile(file, args, options, (error, stdout, stderr) => {
-      clearTimeout(slow);
+    const slow = setTimeout(() => note('waiting for az to sign in'), 5_000);
+    const late = setTimeout(() => {
+      child.kill();
+      for (const stream of [child.stdout, child.stderr]) stream?.destroy(); // Its children hold them.
+      reject(new Error(`az gave no token within ${AZ_SECONDS} s`));
+    }, 1000 * AZ_SECONDS);
+    const child = execFile(file, args, options, (error, stdout, stderr) => {
+      [slow, late].forEach((timer) => clearTimeout(timer));
       if (!error) return resolve(stdout);
-      if (error.killed) return reject(new Error(`az gave no token within ${AZ_SECONDS} s`));
       const cause =
         codeOf(error) === 'ENOENT'
           ? 'az, the Azure CLI, is not on the PATH'

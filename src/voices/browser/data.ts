@@ -7,6 +7,8 @@ export interface PageVoice {
   displayName: string;
   localName?: string;
   gender?: string;
+  /** The gender of its nearest neighbours, where that is not its own. */
+  soundsLike?: string;
   readsEnglish?: boolean;
   /** MP3, in Base64. */
   preview?: string;
@@ -29,6 +31,7 @@ export interface VoiceAddress {
 export interface PageIndex {
   locales: { locale: string; name: string; count: number }[];
   tiers: { name: Tier; from: number | null }[];
+  duplicateLimit: number;
   duplicates: { voices: VoiceAddress[]; score: number }[];
 }
 

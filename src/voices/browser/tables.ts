@@ -76,10 +76,11 @@ function fallbackCell(voices: PageVoice[], voice: PageVoice, rank: number): Cell
 
 export function showFallbacks(voices: PageVoice[]): void {
   const rows = voices.map((voice) => {
-    const { name, localName, readsEnglish, gender } = voice;
+    const { name, localName, readsEnglish, gender, soundsLike } = voice;
+    const doubt = soundsLike ? create('small', 'doubt', `nearest voices are ${soundsLike}`) : '';
     return [
       voiceCell(voice, [name, localName, readsEnglish ? 'reads English' : undefined]),
-      { element: create('td', '', gender ?? 'unknown ?'), key: gender ?? 'unknown' },
+      { element: create('td', 'gender', gender ?? 'unknown ?', doubt), key: gender ?? 'unknown' },
       ...[0, 1, 2].map((rank) => fallbackCell(voices, voice, rank)),
     ];
   });
@@ -88,7 +89,10 @@ export function showFallbacks(voices: PageVoice[]): void {
 }
 
 /** The pairs that have a voice in the locale at `place`. */
-export function showDuplicates({ duplicates, locales }: PageIndex, place: number): void {
+export function showDuplicates(
+  { duplicates, duplicateLimit, locales }: PageIndex,
+  place: number,
+): void {
   const rows = duplicates
     .filter(({ voices }) => voices.some(({ locale }) => locale === place))
     .map(({ voices, score }) => [
@@ -99,8 +103,9 @@ export function showDuplicates({ duplicates, locales }: PageIndex, place: number
       { element: create('td', '', scoreText(score)), key: score },
     ]);
   fillTable('duplicates', ['Voice', 'Sounds like', 'Score'], rows);
+  const from = `${scoreText(duplicateLimit)} or more`;
   byId('duplicates-note').textContent =
     rows.length > 0
-      ? 'Nearest neighbours in the top tier, of any locale and gender. Each pair may be one speaker under two names.'
-      : 'No voice here has a match in the top tier, of any locale or gender.';
+      ? `Nearest neighbours, of any locale and gender, that score ${from}. Each pair may be one speaker under two names.`
+      : `No voice here scores ${from} with another, of any locale or gender.`;
 }
