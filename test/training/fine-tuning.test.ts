@@ -159,7 +159,7 @@ test('cached features are made once, again if damaged, and give the step what th
   expect(first.stderr).toMatch(/training goes without noise/);
   const entries = walkFiles(/keeping the features of \S+ in (.*)/.exec(first.stderr)[1]);
   fs.truncateSync(entries[0], 64);
-  const store = vi.spyOn(FeatureCache.prototype, 'store');
+  const store = vi.spyOn(FeatureCache.prototype, 'compute');
   expect((await run(changes)).weights).toEqual(first.weights);
   expect(store).toHaveBeenCalledTimes(1);
   store.mockRestore();
@@ -173,7 +173,7 @@ test('cached features are made once, again if damaged, and give the step what th
     .slice(0, 7)
     .map((file) => ({ path: file, endSeconds: 1 }));
   const waveforms = await Promise.all(
-    clips.map(async (clip) => [...(await openAudio(clip)).read(0, 16_000)]),
+    clips.map(async (clip) => [...(await (await openAudio(clip)).read(0, 16_000))]),
   );
   const { result: cache } = await withStderr(
     () => new FeatureCache(config, first.weights, { threads: 1 }),
