@@ -74,7 +74,7 @@ export async function embed({
   folder,
   threads,
 }: Order<'embed'>): Promise<Work> {
-  const exported = exportModel({
+  const exported = await exportModel({
     model: untrainedModel(channels, folder),
     out: folder,
     quantize: int8 ? 'int8' : undefined,

@@ -32,8 +32,8 @@ export function addDemo(program: Command): void {
         device,
       });
       const evaluation = await analytics({ model, out, threads, device });
-      const onnx = exportModel({ model, out });
-      const verifier = exportModel({ model, out, verifier: true });
+      const onnx = await exportModel({ model, out });
+      const verifier = await exportModel({ model, out, verifier: true });
 
       const loaded = await loadModel({ model: onnx, threads });
       const clip = (name: string): string =>

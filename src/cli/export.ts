@@ -6,9 +6,16 @@ export function addExport(program: Command): void {
   const command = addCommand(
     program,
     'export',
-    'write a model as one ONNX file, with its thresholds',
+    'write a model as one ONNX file with its thresholds, or for sherpa-onnx or SpeechBrain',
   )
     .option('--out <file>', 'the file, or a folder for it (default: here)')
+    .addOption(
+      new Option('--format <name>', 'what will load it (default: onnx)').choices([
+        'onnx',
+        'sherpa',
+        'speechbrain',
+      ]),
+    )
     .option(
       '--verifier',
       'write the graph that takes two waveforms and gives a score and a decision',
@@ -22,7 +29,7 @@ export function addExport(program: Command): void {
     .option('--force', 'replace a file of the same name');
   addModelFlags(command).action(async (flags: ExportOptions & { json?: boolean }) => {
     const { exportModel } = await import('../scoring/export.js');
-    const model = exportModel(flags);
+    const model = await exportModel(flags);
     print(flags, { model }, `Wrote ${model}`);
   });
 }

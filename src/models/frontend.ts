@@ -61,7 +61,7 @@ function kaldiLogMels(signal: tf.Tensor, config: FrontendConfig): tf.Tensor {
   return tf.log(tf.maximum(energy, KALDI_FLOOR));
 }
 
-function decibels(energy: tf.Tensor): tf.Tensor {
+export function decibels(energy: tf.Tensor): tf.Tensor {
   const level = tf.mul(tf.log(tf.maximum(energy, 1e-10)), 10 / Math.LN10);
   const loudest = tf.max(tf.max(level, TIME, true), CHANNELS, true);
   return tf.maximum(level, tf.sub(loudest, FLOOR_DECIBELS));

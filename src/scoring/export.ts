@@ -1,73 +1,21 @@
-// Writes a model for use without voxmetric: as it is, or as a verifier of two waveforms.
+// Writes a model for use without voxmetric: as it is, as a verifier, or for another toolkit.
 import fs from 'node:fs';
 import path from 'node:path';
-import { InputError } from '../core/errors.js';
+import { InputError, messageOf } from '../core/errors.js';
 import { warn } from '../core/log.js';
-import { GraphBuilder } from '../engine/graph.js';
 import { quantized } from '../engine/quantize.js';
-import { isFolder, writeAtomically } from '../formats/files.js';
-import {
-  decodeOnnx,
-  encodeOnnx,
-  type OnnxGraph,
-  type OnnxPort,
-  readOnnxMetadata,
-} from '../formats/onnx.js';
-import type { Calibration } from './calibration.js';
-import type { ModelCard } from './model-card.js';
-import { type ModelFile, readModel } from './model-file.js';
-import type { ModelChoice } from './runs.js';
-import { fusedThreshold } from './verdict.js';
-
-const VERIFIER_VERSION = 1;
-const SIDES = ['reference', 'question'];
-
-/** Two copies of the network that share their weights, then what `judge` does. */
-function verifierGraph(network: OnnxGraph, card: ModelCard): OnnxGraph {
-  const graph = new GraphBuilder('verifier.');
-  const llrOf = (score: string, { scale, offset }: Calibration): string =>
-    graph.node('Add', [graph.node('Mul', [score, graph.scalar(scale)]), graph.scalar(offset)]);
-  const atLeast = (score: string, threshold: number): string =>
-    graph.node('GreaterOrEqual', [score, graph.scalar(threshold)]);
-
-  const [reference, question] = SIDES.map((side) =>
-    graph.include(network, `${side}.`, { waveform: side }),
-  );
-  const product = graph.node('Mul', [reference.embedding, question.embedding]);
-  const score = graph.node('ReduceSum', [product, graph.integers([1])], { keepdims: 0 });
-  const outputs: Record<string, string> = {
-    score,
-    decision: atLeast(score, card.thresholds.eer),
-    llr: llrOf(score, card.calibration),
-  };
-  if (card.spoof) {
-    const doubt = graph.node('Softplus', [
-      graph.node('Sub', [outputs.llr, llrOf(question.spoof, card.spoof.calibration)]),
-    ]);
-    outputs.spoof = question.spoof;
-    outputs.fusedLlr = graph.node('Add', [
-      graph.node('Sub', [outputs.llr, doubt]),
-      graph.scalar(Math.LN2),
-    ]);
-    outputs.decision = graph.node('And', [
-      outputs.decision,
-      atLeast(outputs.fusedLlr, fusedThreshold(card)),
-    ]);
-  }
-  return graph.finish(
-    SIDES.map((name): OnnxPort => ({ name, type: 'float32', shape: ['batch', `${name}Samples`] })),
-    Object.entries(outputs).map(([name, value]) => ({
-      name,
-      value,
-      type: name === 'decision' ? 'bool' : 'float32',
-      shape: ['batch'],
-    })),
-  );
-}
+import { isFolder, readBytes, writeAtomically } from '../formats/files.js';
+import { decodeOnnx, encodeOnnx, type OnnxGraph, readOnnxMetadata } from '../formats/onnx.js';
+import { checkWeights, readWeights, type StoredWeights } from '../models/weights.js';
+import { type ModelFile, readModel, warnIfUnfitted } from './model-file.js';
+import { type ModelChoice, RUN_FILES } from './runs.js';
+import { encodeVerifier } from './verifier.js';
 
 export interface ExportOptions extends ModelChoice {
-  /** An ONNX file, or a folder to put it in. */
+  /** An ONNX file, or a folder to put it in. For `speechbrain`, the folder to write. */
   out?: string;
+  /** `onnx` has the front end and thresholds inside; the others are what those toolkits load. */
+  format?: 'onnx' | 'sherpa' | 'speechbrain';
   /** Writes the graph that takes two waveforms and gives a score and a decision. */
   verifier?: boolean;
   /** Stores and multiplies the large weights as 8-bit integers. */
@@ -76,45 +24,96 @@ export interface ExportOptions extends ModelChoice {
   force?: boolean;
 }
 
-function exportedBytes(
-  { bytes, card, location }: ModelFile,
-  { verifier, quantize }: ExportOptions,
-): Uint8Array {
+const isQuantized = ({ constants }: OnnxGraph): boolean =>
+  constants.some(({ type }) => type === 'int8');
+
+function inIntegers(graph: OnnxGraph): OnnxGraph {
+  const result = quantized(graph);
+  if (!isQuantized(result))
+    warn('no layer is large enough to gain from int8, so all stay as they are');
+  return result;
+}
+
+function ownOnnx(model: ModelFile, { verifier, quantize }: ExportOptions): Uint8Array {
+  const { bytes, card, location } = model;
+  if (verifier) warnIfUnfitted(model);
   if (!verifier && !quantize) return bytes;
-  if (card.foreign)
-    throw new InputError(
-      `${location}: --verifier and --quantize need a network of voxmetric's own`,
-    );
-  let graph = decodeOnnx(bytes);
-  if (quantize) {
-    if (quantize !== 'int8')
-      throw new InputError(`cannot quantize to "${quantize}"; choose from: int8`);
-    if (graph.constants.some(({ type }) => type === 'int8'))
-      throw new InputError(`${location}: is quantized already`);
-    graph = quantized(graph);
-    if (!graph.constants.some(({ type }) => type === 'int8'))
-      warn('no layer is large enough to gain from int8, so all stay as they are');
+  try {
+    let graph = decodeOnnx(bytes);
+    if (quantize && isQuantized(graph)) throw new InputError(`${location}: is quantized already`);
+    if (quantize) graph = inIntegers(graph);
+    return verifier ? encodeVerifier(graph, card) : encodeOnnx(graph, readOnnxMetadata(bytes));
+  } catch (error) {
+    if (error instanceof InputError) throw error;
+    throw new InputError(`${location}: the model is damaged (${messageOf(error)})`);
   }
-  if (!verifier) return encodeOnnx(graph, readOnnxMetadata(bytes));
-  return encodeOnnx(verifierGraph(graph, card), {
-    voxmetricVerifierVersion: String(VERIFIER_VERSION),
-    sampleRate: String(card.sampleRate),
-    thresholds: JSON.stringify(card.thresholds),
-    calibration: JSON.stringify(card.calibration),
-  });
+}
+
+async function weightsOf({ location, run }: ModelFile): Promise<StoredWeights> {
+  if (!run) throw new InputError(`${location}: this format is made from a run folder`);
+  const { weightSpecs } = await import('../models/network.js');
+  const file = path.join(location, RUN_FILES.weights);
+  const stored = readWeights(file);
+  checkWeights(weightSpecs(stored.config), stored.weights, file);
+  return stored;
+}
+
+async function sherpaOnnx(model: ModelFile, { quantize }: ExportOptions): Promise<Uint8Array> {
+  const { sherpaModel } = await import('../models/sherpa.js');
+  const { graph, metadata } = await sherpaModel(await weightsOf(model), model.location);
+  return encodeOnnx(quantize ? inIntegers(graph) : graph, metadata);
+}
+
+function checkOptions({ format = 'onnx', verifier, quantize }: ExportOptions): void {
+  if (!['onnx', 'sherpa', 'speechbrain'].includes(format))
+    throw new InputError(`unknown format "${format}"; choose from: onnx, sherpa, speechbrain`);
+  if (quantize && quantize !== 'int8')
+    throw new InputError(`cannot quantize to "${quantize}"; choose from: int8`);
+  if (verifier && format !== 'onnx')
+    throw new InputError(`--verifier does not go with --format ${format}`);
+  if (quantize && format === 'speechbrain')
+    throw new InputError('--quantize does not go with --format speechbrain');
+}
+
+/** Nothing is written if any file is in the way. */
+function writeAll(files: [string, Uint8Array][], force?: boolean): void {
+  for (const [file, bytes] of force ? [] : files) {
+    if (fs.existsSync(file) && !readBytes(file).equals(bytes)) {
+      throw new InputError(
+        `${file}: already exists; choose another --out, or replace it with --force`,
+      );
+    }
+  }
+  for (const [file, bytes] of files) writeAtomically(file, bytes);
 }
 
 /** Returns the path that was written. */
-export function exportModel(options: ExportOptions): string {
-  const result = exportedBytes(readModel(options), options);
-  const { out = '.', verifier, quantize, force } = options;
-  const name = `${verifier ? 'verifier' : 'model'}${quantize ? `-${quantize}` : ''}.onnx`;
-  const file = path.resolve(isFolder(out) || /[/\\]$/.test(out) ? path.join(out, name) : out);
-  if (!force && fs.existsSync(file) && !fs.readFileSync(file).equals(result)) {
+export async function exportModel(options: ExportOptions): Promise<string> {
+  checkOptions(options);
+  const model = readModel(options);
+  const { format = 'onnx', verifier, quantize, force } = options;
+  if (model.card.foreign && (verifier || quantize || format !== 'onnx')) {
     throw new InputError(
-      `${file}: already exists; choose another --out, or replace it with --force`,
+      `${model.location}: its network is another toolkit's, so it is exported only as it is, with its front end and thresholds`,
     );
   }
-  writeAtomically(file, result);
+  if (format === 'speechbrain') {
+    const { speechBrainFiles } = await import('../models/speechbrain.js');
+    const files = Object.entries(speechBrainFiles(await weightsOf(model), model.location));
+    const folder = path.resolve(options.out ?? 'model-speechbrain');
+    if (/\.(ckpt|pt|bin|onnx|safetensors)$/i.test(folder) && !isFolder(folder))
+      throw new InputError(`${options.out}: for --format speechbrain, --out names a folder`);
+    writeAll(
+      files.map(([name, bytes]) => [path.join(folder, name), bytes]),
+      force,
+    );
+    return folder;
+  }
+  const bytes = format === 'sherpa' ? await sherpaOnnx(model, options) : ownOnnx(model, options);
+  const { out = '.' } = options;
+  const parts = [verifier ? 'verifier' : 'model', format === 'sherpa' && format, quantize];
+  const name = `${parts.filter(Boolean).join('-')}.onnx`;
+  const file = path.resolve(isFolder(out) || /[/\\]$/.test(out) ? path.join(out, name) : out);
+  writeAll([[file, bytes]], force);
   return file;
 }

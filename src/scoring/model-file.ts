@@ -38,6 +38,10 @@ const importFirst = (source: string): InputError =>
 /** An ONNX file of ours or of another toolkit. `features` applies to the latter alone. */
 export function readOnnxModel(file: string, features?: FeatureConvention): ModelFile {
   const bytes = readBytes(file);
+  if (bytes.toString('latin1', 0, 23) === 'version https://git-lfs')
+    throw new InputError(
+      `${file}: is a Git LFS pointer, not the model; fetch it with: git lfs pull`,
+    );
   if (looksLikeTensorFile(bytes)) throw importFirst(file);
   let metadata: Record<string, string>;
   try {
