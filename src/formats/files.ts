@@ -132,13 +132,38 @@ function sweep(folder: string): void {
   }
 }
 
-function replace(file: string, data: string | Uint8Array, flush: boolean): void {
+/** Text, bytes, or the parts of a file that is too large to be one array. */
+type Content = string | Uint8Array | ArrayBufferView[];
+
+/** One call to the system writes less than 2 GiB. */
+const MOST_AT_ONCE = 2 ** 30;
+
+function writeContent(descriptor: number, data: Content): void {
+  if (typeof data === 'string') return fs.writeFileSync(descriptor, data);
+  for (const { buffer, byteOffset, byteLength } of Array.isArray(data) ? data : [data]) {
+    for (let done = 0; done < byteLength; done += MOST_AT_ONCE) {
+      const length = Math.min(MOST_AT_ONCE, byteLength - done);
+      fs.writeFileSync(descriptor, new Uint8Array(buffer, byteOffset + done, length));
+    }
+  }
+}
+
+function writeInPlace(file: string, data: Content): void {
+  const descriptor = fs.openSync(file, 'w');
+  try {
+    writeContent(descriptor, data);
+  } finally {
+    fs.closeSync(descriptor);
+  }
+}
+
+function replace(file: string, data: Content, flush: boolean): void {
   sweep(path.dirname(file));
   const temporary = path.join(path.dirname(file), `.voxmetric-${randomUUID()}.tmp`);
   const descriptor = fs.openSync(temporary, 'wx');
   try {
     try {
-      fs.writeFileSync(descriptor, data);
+      writeContent(descriptor, data);
       if (flush) fs.fsyncSync(descriptor);
     } finally {
       fs.closeSync(descriptor);
@@ -151,12 +176,12 @@ function replace(file: string, data: string | Uint8Array, flush: boolean): void 
 }
 
 /** Writes under a temporary name, then renames. Turn `flush` off for files that can be remade. */
-export function writeAtomically(file: string, data: string | Uint8Array, flush = true): void {
+export function writeAtomically(file: string, data: Content, flush = true): void {
   makeFolder(path.dirname(file));
   try {
     // Renaming would put a plain file in the place of a link, a pipe or a device.
     const existing = fs.statSync(file, { throwIfNoEntry: false });
-    if (existing && !existing.isFile()) fs.writeFileSync(file, data);
+    if (existing && !existing.isFile()) writeInPlace(file, data);
     else replace(existing ? fs.realpathSync(file) : file, data, flush);
   } catch (error) {
     throw unwritable(file, error);

@@ -2,6 +2,9 @@
 // or run: the caller says what each name stands for, or refuses it.
 import type { BinaryFile } from './binary-file.js';
 
+/** Enough for some 60,000 tensors. It bounds the time and memory that a file can ask for. */
+const MAX_STEPS = 2.5e6;
+
 /** What stands for a Python class or function. */
 export type Maker = (...args: unknown[]) => unknown;
 
@@ -22,6 +25,11 @@ export function unpickle(
   const stack: unknown[] = [];
   const marks: number[] = [];
   const memo = new Map<number, unknown>();
+
+  let steps = 0;
+  const spend = (count: number): void => {
+    if ((steps += count) > MAX_STEPS) throw new Error('its pickle is too long');
+  };
 
   const take = (length: number): Buffer => file.read((at += length) - length, length);
   const unsigned = (length: number): number =>
@@ -56,6 +64,9 @@ export function unpickle(
   const call = ([maker, args]: unknown[]): unknown => {
     if (typeof maker !== 'function' || !Array.isArray(args))
       throw new Error('its pickle calls what is not a function');
+    // One stored container can be handed over again and again, and be copied each time.
+    for (const arg of [args, ...args])
+      spend(arg instanceof Map ? arg.size : Array.isArray(arg) ? arg.length : 0);
     return (maker as Maker)(...args);
   };
   const nameOf = (parts: unknown[]): string =>
@@ -116,6 +127,7 @@ export function unpickle(
   };
   const STOP = 0x2e;
   for (let opcode = unsigned(1); opcode !== STOP; opcode = unsigned(1)) {
+    spend(1);
     if (opcode in values) stack.push(values[opcode]());
     else if (opcode in actions) actions[opcode]();
     else throw new Error(`its pickle has the unknown instruction 0x${opcode.toString(16)}`);

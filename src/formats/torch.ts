@@ -10,6 +10,7 @@ import { zipEntries } from './zip-entries.js';
 
 const LEGACY_MAGIC = Number(0x1950a86a20f9469cfc6cn);
 const MAX_DEPTH = 32;
+const MAX_ITEMS = 1e6;
 const MAX_NAME_LENGTH = 1024;
 /** Views let a small file describe any amount. Honest files stay far below this many per byte. */
 const MAX_VALUES_PER_BYTE = 8;
@@ -55,6 +56,7 @@ function openLegacy(file: BinaryFile): Saved {
   };
   if (next() !== LEGACY_MAGIC) throw new Error('it is a pickle that torch.save did not write');
   const [, , root, keys] = [next(), next(), next(), next()];
+  if (!Array.isArray(keys)) throw new Error('it has no list of storages');
   const spans = new Map<Storage, [start: number, length: number]>();
   for (const key of keys as string[]) {
     const storage = storages.get(key);
@@ -73,7 +75,7 @@ function namedViews(root: unknown, mostItems: number): Map<string, TensorView> {
   let items = 0;
   const visit = (value: unknown, keys: unknown[]): void => {
     if (keys.length > MAX_DEPTH || ++items > mostItems)
-      throw new Error('its containers hold themselves');
+      throw new Error('its containers hold themselves, or too much');
     if (value instanceof TensorView) {
       const parts = keys.map((key) => (typeof key === 'object' ? '?' : String(key)));
       const name = parts.join('.') || 'tensor';
@@ -107,7 +109,7 @@ function gathered(view: TensorView, stored: Float32Array): Float32Array {
 }
 
 function tensorsOf({ root, bytesOf }: Saved, fileSize: number): Record<string, NdArray> {
-  const views = [...namedViews(root, 1000 + fileSize)];
+  const views = [...namedViews(root, Math.min(MAX_ITEMS, 1000 + fileSize))];
   const total = views.reduce((sum, [, { shape }]) => sum + sizeOf(shape), 0);
   if (!(total <= 2 ** 20 + MAX_VALUES_PER_BYTE * fileSize))
     throw new Error('its tensors are far larger than the file');

@@ -8,6 +8,10 @@ const LOCATOR_BYTES = 20;
 const IN_ZIP64 = 0xffffffff;
 const [STORED, DEFLATED] = [0, 8];
 
+/** Numbers hardly compress. Beyond a first allowance, an archive may unpack to this many times its size. */
+const [FREE_BYTES, MAX_EXPANSION] = [64e6, 32];
+const MAX_ENTRIES = 1e6;
+
 const wide = (bytes: Buffer, at: number): number => Number(bytes.readBigUInt64LE(at));
 
 function readDirectory({ size, read }: BinaryFile): Buffer {
@@ -34,6 +38,7 @@ function widened(fields: number[], extra: Buffer): number[] {
 /** For each name, a function that reads the entry. */
 export function zipEntries(file: BinaryFile): Map<string, () => Buffer> {
   const entries = new Map<string, () => Buffer>();
+  let unpacked = 0;
   for (let rest = readDirectory(file); rest.length > 0;) {
     if (rest.readUInt32LE() !== 0x02014b50) throw new Error('its zip directory is broken');
     const nameEnd = 46 + rest.readUInt16LE(28);
@@ -44,6 +49,10 @@ export function zipEntries(file: BinaryFile): Map<string, () => Buffer> {
       [rest.readUInt32LE(24), rest.readUInt32LE(20), rest.readUInt32LE(42)],
       rest.subarray(nameEnd, extraEnd),
     );
+    // Entries may overlap, so what is read counts as well as what it becomes.
+    if ((unpacked += Math.max(size, storedSize)) > FREE_BYTES + MAX_EXPANSION * file.size)
+      throw new Error(`it would unpack to more than ${MAX_EXPANSION} times its size`);
+    if (entries.size === MAX_ENTRIES) throw new Error('it has too many entries');
     entries.set(name, () => {
       if (method !== STORED && method !== DEFLATED)
         throw new Error(`${name} is compressed in an unknown way`);

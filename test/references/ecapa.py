@@ -5,6 +5,7 @@ Usage: ecapa.py save FOLDER CHANNELS BOTTLENECK [AUDIO...]
        ecapa.py embed FOLDER AUDIO...
            prints what SpeechBrain's inference classes make of the files with that model
 """
+import copy
 import json
 import sys
 from pathlib import Path
@@ -15,6 +16,7 @@ from safetensors.torch import save_file
 from signals import clips
 from speechbrain.inference.classifiers import EncoderClassifier
 from speechbrain.inference.speaker import SpeakerRecognition
+from speechbrain.lobes.features import Fbank
 from speechbrain.lobes.models.ECAPA_TDNN import ECAPA_TDNN, Classifier
 from speechbrain.nnet.losses import AdditiveAngularMargin, LogSoftmaxWrapper
 
@@ -46,6 +48,21 @@ pretrainer: !new:speechbrain.utils.parameter_transfer.Pretrainer
 VOICES = [0, 1, 2, 0, 1, 2]
 
 
+def step(model, classifier, waveform, mels, dtype):
+    torch.set_default_dtype(dtype)
+    model, classifier = (copy.deepcopy(module).to(dtype) for module in [model, classifier])
+    features = Fbank(n_mels=mels)(waveform.to(dtype))
+    cosines = classifier(model(features - features.mean(1, keepdim=True)))
+    loss = LogSoftmaxWrapper(AdditiveAngularMargin(margin=0.2, scale=30))(cosines, torch.tensor(VOICES)[:, None])
+    loss.backward()
+    return {
+        "loss": loss,
+        "gradient/loss0.centres": classifier.weight.grad,
+        **{f"gradient/{name}": weight.grad for name, weight in model.named_parameters()},
+        **{f"statistic/{name}": value for name, value in model.named_buffers() if "running" in name},
+    }
+
+
 def save(folder, width, bottleneck, *audio):
     width, bottleneck = int(width), int(bottleneck)
     channels = [width] * 4 + [3 * width]
@@ -73,15 +90,14 @@ def save(folder, width, bottleneck, *audio):
     torch.save(model.state_dict(), folder / "embedding_model.ckpt")
     embeddings = EncoderClassifier.from_hparams(source=str(folder)).encode_batch(waveform)[:, 0]
 
-    # In double precision, so that rounding on this side is no part of the difference.
     classifier = Classifier(size, out_neurons=max(VOICES) + 1)
-    results = {"waveform": waveform, "features": features, "embeddings": embeddings, "centres": classifier.weight.clone()}
-    cosines = classifier.double()(model.double()(features.double()))
-    loss = LogSoftmaxWrapper(AdditiveAngularMargin(margin=0.2, scale=30))(cosines, torch.tensor(VOICES)[:, None])
-    loss.backward()
-    results |= {"loss": loss, "gradient/loss0.centres": classifier.weight.grad}
-    results |= {f"gradient/{name}": weight.grad for name, weight in model.named_parameters()}
-    results |= {f"statistic/{name}": value for name, value in model.named_buffers() if "running" in name}
+    results = {"waveform": waveform, "features": features, "embeddings": embeddings, "centres": classifier.weight}
+    # The step is taken twice, as the distance between the two tells how much of any difference is rounding.
+    single, double = (step(model, classifier, waveform, mels, dtype) for dtype in [torch.float32, torch.float64])
+    results |= double
+    gradients = [name for name in double if name.startswith("gradient/")]
+    least = 1e-4 * max(double[name].norm() for name in gradients)
+    results["rounding"] = max((single[name] - double[name]).norm() / max(least, double[name].norm()) for name in gradients)
     save_file({name: value.detach().float().contiguous() for name, value in results.items()}, folder / "expected.safetensors")
 
 

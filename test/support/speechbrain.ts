@@ -54,11 +54,11 @@ async function trainingStep({ config, weights }, waveform, centres) {
   };
 }
 
-/** Imports what `ecapa.py save` wrote in `folder`, and compares. Returns the imported folder. */
+/** Imports what `ecapa.py save` wrote in `folder`, and compares. */
 export async function expectSameAsSpeechBrain(folder, gradientTolerance) {
   const { model } = await importModel({ model: folder, out: tempFolder(), threads: 1 });
   const stored = readWeights(path.join(model, 'weights.safetensors'));
-  const { waveform, features, embeddings, centres, loss, ...rest } = readSafetensors(
+  const { waveform, features, embeddings, centres, loss, rounding, ...rest } = readSafetensors(
     path.join(folder, 'expected.safetensors'),
   ).tensors;
 
@@ -88,7 +88,8 @@ export async function expectSameAsSpeechBrain(folder, gradientTolerance) {
     addScaled(data, wanted(name), -1);
     return [lengthOf(data) / Math.max(least, lengthOf(wanted(name))), name];
   });
-  console.log(`${errors.length} gradients, relative error:`, Math.max(...errors.map(([x]) => x)));
-  for (const [error, name] of errors) expect(error, name).toBeLessThan(gradientTolerance);
-  return model;
+  const sorted = errors.toSorted(([a], [b]) => b - a);
+  const [[worst, name], [median]] = [sorted[0], sorted[sorted.length >> 1]];
+  console.log({ gradients: errors.length, median, worst, name, ofPyTorch: rounding.data[0] });
+  expect(errors.filter(([error]) => !(error < gradientTolerance))).toEqual([]);
 }
