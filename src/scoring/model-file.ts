@@ -69,6 +69,8 @@ export function readModel(choice: ModelChoice): ModelFile {
       : `not a run folder: it has no ${RUN_FILES.model}; published weights go through: voxmetric import`;
     throw new InputError(`${location}: ${cause}`);
   }
+  if (run?.dataset && !run.finishedAt)
+    warn(`${location}: the run is not finished, so this is the model that it exported earlier`);
   return { ...readOnnxModel(file), location, run };
 }
 

@@ -114,7 +114,9 @@ export function reportPage(findings: Findings): string {
   const modelName = path.resolve(model.location).split(path.sep).slice(-2).join('/');
   const source = isByHand
     ? 'The tiers were set by hand.'
-    : `The tiers start where the model's calibration makes a score ${new Intl.ListFormat('en-GB').format(TIER_RATIOS.map(String))} times as likely for one speaker as for two.`;
+    : model.card.unfitted
+      ? 'The model has no calibration, so the tiers are placeholders.'
+      : `The tiers start where the model's calibration makes a score ${new Intl.ListFormat('en-GB').format(TIER_RATIOS.map(String))} times as likely for one speaker as for two.`;
   return page('Voice fallbacks', [
     { markup: `<style>${PAGE_STYLE}</style>${PAGE_BODY}` },
     ...(skipped.length > 0 ? [heading('Files left out'), ...skipped.map(paragraph)] : []),

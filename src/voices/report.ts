@@ -5,7 +5,7 @@ import { InputError } from '../core/errors.js';
 import { warn } from '../core/log.js';
 import { writeCsv } from '../formats/csv.js';
 import { listFolder, makeFolder, writeAtomically } from '../formats/files.js';
-import { readModel } from '../scoring/model-file.js';
+import { readModel, warnIfUnfitted } from '../scoring/model-file.js';
 import type { ModelChoice } from '../scoring/runs.js';
 import { readCatalogue } from './catalogue.js';
 import { type HeardVoice, listen, type ListenOptions } from './listen.js';
@@ -111,6 +111,8 @@ export async function reportVoices(options: ReportOptions): Promise<VoiceReport>
   const { samples, out } = options;
   const model = readModel(options);
   const tiers = chooseTiers(model.card.calibration, options.tiers);
+  const isByHand = options.tiers !== undefined;
+  if (!isByHand) warnIfUnfitted(model);
   const catalogue = readCatalogue(samples, out);
   const readings = loadReadings(samples);
   for (const [locale, { length }] of groupBy(catalogue, ({ locale }) => locale)) {
@@ -126,7 +128,6 @@ export async function reportVoices(options: ReportOptions): Promise<VoiceReport>
     groupBy(heard, ({ locale }) => locale),
     ([locale, voices]) => ({ locale, voices, ...rankVoices(voices) }),
   );
-  const isByHand = options.tiers !== undefined;
   const { calibration } = model.card;
   const limit = isByHand ? tiers.excellent : duplicateLimit(calibration, heard.length);
   const duplicates = findDuplicates(heard, limit);
