@@ -10,9 +10,19 @@ const logUniform = (random: Random, low: number, high: number): number =>
 const white = (random: Random, length: number): Float32Array =>
   Float32Array.from({ length }, () => random.normal());
 
+/** The ranges that simulated rooms are drawn from. */
+export interface RoomRanges {
+  /** The time in which the sound falls by 60 dB. */
+  decaySeconds: [number, number];
+  /** The direct sound against all the reflections: the farther the microphone, the lower. */
+  directDecibels: [number, number];
+}
+
+export const NEAR_ROOMS: RoomRanges = { decaySeconds: [0.1, 0.7], directDecibels: [-3, 15] };
+
 /** An impulse response: the direct sound, then decaying noise whose highs die first. */
-export function simulatedRoom(random: Random): Float32Array {
-  const decaySeconds = logUniform(random, 0.1, 0.7);
+export function simulatedRoom(random: Random, ranges = NEAR_ROOMS): Float32Array {
+  const decaySeconds = logUniform(random, ...ranges.decaySeconds);
   const length = Math.round(Math.min(decaySeconds, 0.5) * SAMPLE_RATE);
   const decaying = (seconds: number): Float32Array =>
     white(random, length).map((x, i) => x * 1000 ** (-i / (seconds * SAMPLE_RATE)));
@@ -23,7 +33,7 @@ export function simulatedRoom(random: Random): Float32Array {
   );
   response.fill(0, 0, 16 + random.below(160));
   const reverberant = Math.sqrt(response.reduce((sum, x) => sum + x * x, 0));
-  response[0] = reverberant * 10 ** (random.uniform(-3, 15) / 20);
+  response[0] = reverberant * 10 ** (random.uniform(...ranges.directDecibels) / 20);
   return response;
 }
 

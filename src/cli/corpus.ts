@@ -1,12 +1,13 @@
 import path from 'node:path';
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import { abridged } from '../core/collections.js';
 import { percent } from '../core/log.js';
 import type { CorpusReport } from '../corpus/check.js';
 import type { DatasetOptions } from '../corpus/dataset.js';
+import type { DegradeOptions } from '../corpus/degrade/build.js';
 import type { DownloadOptions } from '../corpus/download.js';
 import type { SpoofOptions } from '../corpus/spoof/build.js';
-import { addCommand, addDataFlags, count, limitsOf, list, print, whole } from './flags.js';
+import { addCommand, addDataFlags, amount, count, limitsOf, list, print, whole } from './flags.js';
 
 type Flags<Options> = Options & { json?: boolean };
 
@@ -108,6 +109,39 @@ function addSpoof(corpus: Command): void {
   });
 }
 
+function addDegrade(corpus: Command): void {
+  const command = addCommand(
+    corpus,
+    'degrade',
+    'make a folder for "benchmark case" from any corpus; run it again to resume',
+  )
+    .requiredOption('--dataset <name>', 'the clean data set, by name or path')
+    .option('--out <dir>', 'the new folder', 'data/degraded')
+    .addOption(
+      new Option('--split <name>', 'whose speakers to use')
+        .choices(['train', 'valid', 'test', 'all'])
+        .default('test'),
+    )
+    .option('--rooms <dir>', 'impulse responses (default: simulated ones)')
+    .option('--noise <dir>', 'noise recordings (default: simulated ones)')
+    .option('--protocols <names...>', 'protocols or categories (default: all 24)', list)
+    .option('--trials <n>', 'the most trials in a protocol (default: 10000)', count)
+    .option('--max-seconds <s>', 'keep only the middle of longer clips', amount)
+    .option('--seed <n>', "decides the trials, and each clip's room and noise", whole)
+    .option('--skip-bad-files', 'leave out unusable audio instead of stopping');
+  addDataFlags(command).action(async (flags: Flags<DegradeOptions>) => {
+    const { degradeCorpus } = await import('../corpus/degrade/build.js');
+    const { NOT_COMPARABLE } = await import('../corpus/degrade/layout.js');
+    const result = await degradeCorpus({ ...flags, limits: limitsOf(flags) });
+    const { location, protocols, speakers, clips, targets, nontargets } = result;
+    print(
+      flags,
+      result,
+      `${location} holds ${clips} clips of ${speakers} speakers in ${protocols.length} protocols, each with ${targets} target and ${nontargets} non-target trials.\n${NOT_COMPARABLE}`,
+    );
+  });
+}
+
 function addSynthetic(corpus: Command): void {
   addCommand(
     corpus,
@@ -129,5 +163,5 @@ function addSynthetic(corpus: Command): void {
 
 export function addCorpus(program: Command): void {
   const corpus = program.command('corpus').description('check, download and make corpora');
-  for (const add of [addCheck, addDownload, addSpoof, addSynthetic]) add(corpus);
+  for (const add of [addCheck, addDownload, addSpoof, addDegrade, addSynthetic]) add(corpus);
 }

@@ -1,16 +1,25 @@
-// Turns a clip into a training crop: speed, room, background, microphone.
+// Turns a clip into a training crop: speed, codec, loudspeaker, room, microphone, background.
+import type { CodecName } from '../audio/codec-names.js';
+import { fromDirectSound } from '../audio/convolve.js';
 import { SAMPLE_RATE } from '../audio/limits.js';
 import { resample } from '../audio/resample.js';
 import {
   colour,
   limitBand,
+  type RoomRanges,
   simulatedMusic,
   simulatedNoise,
   simulatedRoom,
 } from '../audio/simulate.js';
 import { filtered, nextPowerOfTwo, spectrumOf } from '../audio/spectrum.js';
+import {
+  type Loudspeaker,
+  type Microphone,
+  throughLoudspeaker,
+  throughMicrophone,
+} from '../audio/transducers.js';
 import { Random } from '../core/random.js';
-import { addScaled, looped, peakOf, rms } from '../core/vectors.js';
+import { addScaled, looped, rms } from '../core/vectors.js';
 import { openAudio } from './cache.js';
 import type { AudioSource } from './manifest.js';
 
@@ -22,7 +31,12 @@ export interface CropPlan {
   source: AudioSource;
   speed: number;
   seed: number;
+  codec?: CodecName;
+  loudspeaker?: Loudspeaker;
   room?: Sound;
+  /** For a simulated room. */
+  roomRanges?: RoomRanges;
+  microphone?: Microphone;
   backgrounds?: { kind: 'noise' | 'music' | 'babble'; sound: Sound; snrDecibels: number }[];
   equalizerDecibels?: number;
   limitsBand?: boolean;
@@ -57,16 +71,18 @@ async function stretchOf(
     : looped(await read(), random.below(samples), count);
 }
 
-async function reverberate(signal: Float32Array, room: Sound): Promise<Float32Array> {
+async function reverberate(
+  signal: Float32Array,
+  room: Sound,
+  ranges?: RoomRanges,
+): Promise<Float32Array> {
   const size = nextPowerOfTwo(signal.length + MAX_ROOM_SAMPLES);
-  const response = await remember(`room/${size}/${JSON.stringify(room)}`, async () => {
+  const response = await remember(`room/${size}/${JSON.stringify([room, ranges])}`, async () => {
     const impulse =
       typeof room === 'number'
-        ? simulatedRoom(new Random('room', room))
+        ? simulatedRoom(new Random('room', room), ranges)
         : await (await openAudio(room)).read();
-    const peak = peakOf(impulse);
-    const direct = impulse.findIndex((x) => Math.abs(x) >= peak / 2);
-    return spectrumOf(impulse.subarray(direct, direct + MAX_ROOM_SAMPLES), size);
+    return spectrumOf(fromDirectSound(impulse, MAX_ROOM_SAMPLES), size);
   });
   return filtered(signal, response).subarray(0, signal.length);
 }
@@ -85,16 +101,33 @@ async function background(
   return looped(whole, random.below(whole.length), count);
 }
 
-export async function renderCrop(plan: CropPlan, samples: number): Promise<Float32Array> {
-  const random = new Random('crop', plan.seed);
-  const stretch = await stretchOf(plan.source, Math.ceil(samples * plan.speed) + 1, random);
-  let crop = resample(stretch, Math.round(plan.speed * 1000), 1000, 'quick').subarray(0, samples);
-  if (plan.room !== undefined) crop = await reverberate(crop, plan.room);
+/** All that happens to a crop after its codec. */
+async function record(crop: Float32Array, plan: CropPlan, random: Random): Promise<Float32Array> {
+  if (plan.loudspeaker) crop = throughLoudspeaker(crop, plan.loudspeaker);
+  if (plan.room !== undefined) crop = await reverberate(crop, plan.room, plan.roomRanges);
+  if (plan.microphone) crop = throughMicrophone(crop, plan.microphone);
   const level = rms(crop);
   for (const { kind, sound, snrDecibels } of plan.backgrounds ?? []) {
-    const added = await background(kind, sound, samples, random);
+    const added = await background(kind, sound, crop.length, random);
     addScaled(crop, added, (level / (rms(added) || Infinity)) * 10 ** (-snrDecibels / 20));
   }
   if (plan.equalizerDecibels) colour(crop, random, plan.equalizerDecibels);
   return plan.limitsBand ? limitBand(crop, random) : crop;
+}
+
+/** The crops of a batch go through their codecs together, but none depends on the others. */
+export async function renderCrops(plans: CropPlan[], samples: number): Promise<Float32Array[]> {
+  const randoms = plans.map(({ seed }) => new Random('crop', seed));
+  const crops: Float32Array[] = [];
+  for (const [i, { source, speed }] of plans.entries()) {
+    const stretch = await stretchOf(source, Math.ceil(samples * speed) + 1, randoms[i]);
+    crops.push(resample(stretch, Math.round(speed * 1000), 1000, 'quick').subarray(0, samples));
+  }
+  const coded = plans.flatMap(({ codec }, i) => (codec ? [{ i, codec, signal: crops[i] }] : []));
+  if (coded.length > 0) {
+    const results = await (await import('../audio/codecs.js')).roundTrips(coded);
+    coded.forEach(({ i }, n) => (crops[i] = results[n]));
+  }
+  for (const [i, plan] of plans.entries()) crops[i] = await record(crops[i], plan, randoms[i]);
+  return crops;
 }

@@ -2,8 +2,10 @@
 import { parentPort } from 'node:worker_threads';
 import { type Measurements } from '../audio/speech.js';
 import { InputError, messageOf } from '../core/errors.js';
-import { type CropPlan, renderCrop } from './augment.js';
+import { concatenate } from '../core/vectors.js';
+import { type CropPlan, renderCrops } from './augment.js';
 import { openAudio } from './cache.js';
+import type { DegradeJob } from './degrade/render.js';
 import type { AudioSource } from './manifest.js';
 import type { SpoofJob } from './spoof/make.js';
 
@@ -14,14 +16,14 @@ const tasks = {
   },
 
   async render({ plans, samples }: { plans: CropPlan[]; samples: number }): Promise<Float32Array> {
-    const batch = new Float32Array(plans.length * samples);
-    for (const [i, plan] of plans.entries())
-      batch.set(await renderCrop(plan, samples), i * samples);
-    return batch;
+    return concatenate(await renderCrops(plans, samples));
   },
 
   spoof: async (job: SpoofJob): Promise<Float32Array[]> =>
     (await import('./spoof/make.js')).spoofClip(job),
+
+  degrade: async (jobs: DegradeJob[]): Promise<void> =>
+    (await import('./degrade/render.js')).degradeClips(jobs),
 };
 
 export type Tasks = typeof tasks;

@@ -1,5 +1,8 @@
 // The `augment` section of a recipe.
 import { z } from 'zod';
+import { CODEC_NAMES } from '../audio/codec-names.js';
+import { NEAR_ROOMS } from '../audio/simulate.js';
+import { MICROPHONE_NAMES } from '../audio/transducers.js';
 import { count, positive, section, share } from '../formats/settings.js';
 
 const range = z
@@ -25,6 +28,12 @@ export const augment = section({
   rooms: section({
     probability: share.default(0),
     folder: z.string().nullable().default(null),
+    decaySeconds: range
+      .refine(([low]) => low >= 0.05, 'a room rings for 0.05 s or more')
+      .default(NEAR_ROOMS.decaySeconds),
+    directDecibels: range
+      .refine((ends) => ends.every((end) => Math.abs(end) <= 60), 'must be from -60 to 60')
+      .default(NEAR_ROOMS.directDecibels),
   }).prefault({}),
   noise: background(5, 25),
   music: background(5, 20),
@@ -37,6 +46,18 @@ export const augment = section({
     decibels: positive.max(40).default(6),
   }).prefault({}),
   bandLimit: section({ probability: share.default(0) }).prefault({}),
+  codec: section({
+    probability: share.default(0),
+    names: z
+      .array(z.enum(CODEC_NAMES))
+      .min(1)
+      .default([...CODEC_NAMES]),
+  }).prefault({}),
+  microphone: section({
+    probability: share.default(0),
+    names: z.array(z.enum(MICROPHONE_NAMES)).min(1).default(MICROPHONE_NAMES),
+  }).prefault({}),
+  playback: section({ probability: share.default(0) }).prefault({}),
   timeMasks: masks,
   frequencyMasks: masks,
 }).prefault({});

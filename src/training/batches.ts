@@ -1,6 +1,7 @@
 // From drawn examples to the inputs of a step, with the recipe's augmentation.
 import path from 'node:path';
 import { SAMPLE_RATE } from '../audio/limits.js';
+import { LOUDSPEAKER_NAMES } from '../audio/transducers.js';
 import { InputError } from '../core/errors.js';
 import type { Random } from '../core/random.js';
 import type { NdArray } from '../core/vectors.js';
@@ -19,16 +20,21 @@ const BABBLE_VOICES = 3;
 export const cropSamples = ({ batch }: Recipe): number =>
   Math.round(batch.cropSeconds * SAMPLE_RATE);
 
-/** The user's files for each kind of sound, or else simulated ones. */
+/** The user's files for each kind of sound, or else simulated ones. Checks the codecs too. */
 export async function findSounds(
   loader: Loader,
   { augment }: Recipe,
   skipBadFiles: boolean,
 ): Promise<Sounds> {
+  const playsBack = augment.playback.probability > 0;
+  if (playsBack || augment.codec.probability > 0) {
+    const { requireCodecs } = await import('../audio/codecs.js');
+    requireCodecs(augment.codec.names, 'list other codecs in augment.codec.names');
+  }
   const find = async (kind: keyof Sounds): Promise<Sound[]> => {
     const { folder, probability } = augment[kind];
     if (folder === null) return Array.from({ length: SIMULATED_SOUNDS }, (_, i) => i);
-    if (probability === 0)
+    if (probability === 0 && (kind === 'music' || !playsBack))
       throw new InputError(`augment.${kind} has a folder but a probability of 0`);
     const files = audioFilesIn(path.resolve(folder)).map((file) => ({ path: file }));
     const { seconds } = await requireUsable(loader, files, { skipBadFiles, isSpeech: false });
@@ -53,9 +59,21 @@ export function augmentedCrop(
 ): CropPlan {
   const plan = plainCrop(example);
   plan.backgrounds = [];
-  if (random.chance(augment.rooms.probability)) plan.room = random.pick(sounds.rooms);
+  // Carrier effects that are off draw nothing, so that they leave a seed's batches as they are.
+  const happens = ({ probability }: { probability: number }): boolean =>
+    probability > 0 && random.chance(probability);
+  const isPlayedBack = happens(augment.playback);
+  if (isPlayedBack || happens(augment.codec)) plan.codec = random.pick(augment.codec.names);
+  if (isPlayedBack) plan.loudspeaker = random.pick(LOUDSPEAKER_NAMES);
+  if (isPlayedBack || random.chance(augment.rooms.probability)) {
+    const { decaySeconds, directDecibels } = augment.rooms;
+    plan.room = random.pick(sounds.rooms);
+    plan.roomRanges = { decaySeconds, directDecibels };
+  }
+  if (isPlayedBack || happens(augment.microphone))
+    plan.microphone = random.pick(augment.microphone.names);
   for (const kind of ['noise', 'music'] as const) {
-    if (!random.chance(augment[kind].probability)) continue;
+    if (!(isPlayedBack && kind === 'noise') && !random.chance(augment[kind].probability)) continue;
     plan.backgrounds.push({
       kind,
       sound: random.pick(sounds[kind]),

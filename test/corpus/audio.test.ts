@@ -5,12 +5,14 @@ import { decodeAudio } from '../../src/audio/decode.js';
 import { trackPitch } from '../../src/audio/pitch.js';
 import { writeWav } from '../../src/audio/wav.js';
 import { rms } from '../../src/core/vectors.js';
-import { renderCrop } from '../../src/corpus/augment.js';
+import { renderCrops } from '../../src/corpus/augment.js';
 import { openAudio } from '../../src/corpus/cache.js';
 import { checkCorpus } from '../../src/corpus/check.js';
 import { walkFiles } from '../../src/formats/files.js';
 import { smallCorpus, tempFolder, tree } from '../support/files.js';
 import { expectClose, randomArray, tone } from '../support/numbers.js';
+
+const renderCrop = async (plan, samples) => (await renderCrops([plan], samples))[0];
 
 function stored(samples, file = path.join(tempFolder(), 'a.wav')) {
   writeWav(file, samples);
