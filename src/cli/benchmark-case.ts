@@ -1,3 +1,37 @@
 import type { Command } from 'commander';
+import type { CaseResult } from '../benchmarks/case/result.js';
+import type { CaseOptions } from '../benchmarks/case/run.js';
+import { percent } from '../core/log.js';
+import { addCommand, addModelFlags, list, print } from './flags.js';
 
-export const addCase: (parent: Command) => void = () => undefined;
+function describe(result: CaseResult): string {
+  const { model_name, clean_eer, absolute_eer, degradation_factor, category_breakdown } = result;
+  return [
+    `${model_name}: clean EER ${percent(clean_eer)}, absolute EER ${percent(absolute_eer)}, degradation ${(100 * degradation_factor).toFixed(2)} points`,
+    ...Object.entries(category_breakdown).map(
+      ([category, eer]) => `  ${category.padEnd(9)}${percent(eer).padStart(7)}`,
+    ),
+    ...result.caveats,
+    `Result: ${result.file}`,
+    `Report: ${result.report}`,
+  ].join('\n');
+}
+
+export function addCase(parent: Command): void {
+  const command = addCommand(
+    parent,
+    'case',
+    'measure how codecs, microphones, noise, rooms and playback raise the EER',
+  )
+    .requiredOption('--dir <dir>', 'the CASE benchmark, or a folder made by corpus degrade')
+    .option('--out <dir>', 'for the result, report and scores (default: a new reports/case)')
+    .option('--protocols <names...>', 'protocols or categories (default: all found)', list)
+    .option('--name <text>', 'what to call the model')
+    .option('--compare <files...>', "other models' result files, to show in the report")
+    .option('--skip-bad-files', 'leave out unusable audio instead of stopping');
+  addModelFlags(command).action(async (flags: CaseOptions & { json?: boolean }) => {
+    const { benchmarkCase } = await import('../benchmarks/case/run.js');
+    const result = await benchmarkCase(flags);
+    print(flags, result, describe(result));
+  });
+}

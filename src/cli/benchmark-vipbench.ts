@@ -1,3 +1,44 @@
 import type { Command } from 'commander';
+import { chance, figure, type VipbenchResult } from '../benchmarks/vipbench/result.js';
+import type { VipbenchOptions } from '../benchmarks/vipbench/run.js';
+import { addCommand, addModelFlags, print, whole } from './flags.js';
 
-export const addVipbench: (parent: Command) => void = () => undefined;
+function describe({ pairs, listeners, models, caveats, file, report }: VipbenchResult): string {
+  return [
+    `${pairs} pairs; the noise ceiling of R² is ${figure(listeners?.ceiling)}`,
+    ...models.flatMap(
+      ({ name, layers, agreement, majority, similarity: { directed }, transfer }) => [
+        layers ? `${name}, layer ${[...new Set(layers.chosen)].join(' or ')}` : name,
+        `  agreement   r ${figure(agreement.pearson)}, R² ${figure(agreement.r2)}, share of the ceiling ${figure(agreement.shareOfCeiling)}`,
+        `  majority    AUC ${figure(majority.auc)}, calibrated ECE ${figure(majority.ece)}`,
+        `  similarity  Spearman ${figure(directed.spearman)}, Mantel p ${chance(directed.p)}`,
+        `  transfer    R² ${figure(transfer.r2)}, against ${figure(transfer.oracleR2)} if fitted on synthetic speech`,
+      ],
+    ),
+    ...caveats,
+    `Result: ${file}`,
+    `Report: ${report}`,
+  ].join('\n');
+}
+
+export function addVipbench(parent: Command): void {
+  const command = addCommand(
+    parent,
+    'vipbench',
+    'measure how well a model agrees with listeners on whether two voices are one',
+  )
+    .requiredOption('--dir <dir>', 'the VIPBench data set')
+    .option(
+      '--embeddings <files...>',
+      "score these .npz files, folders of them, or names in the data set's embeddings/; the audio is then used only with --model",
+    )
+    .option('--out <dir>', 'for the result, report and scores (default: a new reports/vipbench)')
+    .option('--name <text>', 'what to call the model')
+    .option('--seed <n>', 'decides the folds, draws and permutations (default: 0)', whole)
+    .option('--skip-bad-files', 'leave out pairs with unusable clips instead of stopping');
+  addModelFlags(command).action(async (flags: VipbenchOptions & { json?: boolean }) => {
+    const { benchmarkVipbench } = await import('../benchmarks/vipbench/run.js');
+    const result = await benchmarkVipbench(flags);
+    print(flags, result, describe(result));
+  });
+}

@@ -4,7 +4,7 @@ import type { Html } from './page.js';
 
 const COLOURS = ['#0072b2', '#d55e00', '#009e73', '#cc79a7', '#e69f00', '#56b4e9'];
 
-const axis = (name: string, nameGap: number, more: object = {}): object => ({
+export const axis = (name: string, nameGap: number, more: object = {}): object => ({
   type: 'value',
   name,
   nameLocation: 'middle',
@@ -13,12 +13,12 @@ const axis = (name: string, nameGap: number, more: object = {}): object => ({
   ...more,
 });
 
-function chart(title: string, option: object): Html {
+export function chart(title: string, option: object, height = 400): Html {
   const instance = echarts.init(null, null, {
     renderer: 'svg',
     ssr: true,
     width: 520,
-    height: 400,
+    height,
   });
   const grid = { left: 60, right: 20, top: 45, bottom: 85 };
   instance.setOption({
@@ -41,6 +41,26 @@ export function lineChart(
 ): Html {
   const series = { type: 'line', data: points, showSymbol: points.length < 40 };
   return chart(title, { xAxis: axis(xName, 28), yAxis: axis(yName, 42), series: [series] });
+}
+
+/** Horizontal bars: for each label, one of each series. A null value has no bar. */
+export function barChart(
+  title: string,
+  valueName: string,
+  labels: string[],
+  series: { name: string; values: (number | null)[] }[],
+): Html {
+  const hasLegend = series.length > 1;
+  const legendHeight = hasLegend ? 25 * Math.ceil(series.length / 2) : 0;
+  const option = {
+    grid: { left: 10, right: 20, top: 45, bottom: 50 + legendHeight },
+    legend: { show: hasLegend, bottom: 0, itemGap: 14 },
+    xAxis: axis(valueName, 28),
+    yAxis: { type: 'category', data: labels, inverse: true, axisLabel: { interval: 0 } },
+    series: series.map(({ name, values }) => ({ name, type: 'bar', data: values })),
+  };
+  const barsHeight = labels.length * (8 + 8 * series.length);
+  return chart(title, option, Math.max(400, 95 + legendHeight + barsHeight));
 }
 
 /** Each group's share of its own scores in each bin, with a line at the threshold. */

@@ -10,7 +10,8 @@ export interface Calibration {
 export const toLlr = ({ scale, offset }: Calibration, score: number): number =>
   scale * score + offset;
 
-export function fitCalibration({ targets, nontargets }: Scores): Calibration {
+/** Unless it `isBalanced`, the fit keeps the trials' own prior, and gives log odds instead. */
+export function fitCalibration({ targets, nontargets }: Scores, isBalanced = true): Calibration {
   // Labels are softened as Platt (1999) does, so that classes that never overlap get a finite
   // slope: a few trials cannot justify a huge ratio.
   const classes = [
@@ -22,12 +23,13 @@ export function fitCalibration({ targets, nontargets }: Scores): Calibration {
   ): Record<'loss' | 'gs' | 'go' | 'hss' | 'hso' | 'hoo', number> => {
     const sums = { loss: 0, gs: 0, go: 0, hss: 1e-12, hso: 0, hoo: 1e-12 };
     for (const { scores, label } of classes) {
+      const count = isBalanced ? scores.length : targets.length + nontargets.length;
       for (const score of scores) {
         const logit = toLlr(calibration, score);
         const p = 1 / (1 + Math.exp(-logit));
-        const error = (p - label) / scores.length;
-        const curvature = (p * (1 - p)) / scores.length;
-        sums.loss += (softplus(logit) - label * logit) / scores.length;
+        const error = (p - label) / count;
+        const curvature = (p * (1 - p)) / count;
+        sums.loss += (softplus(logit) - label * logit) / count;
         sums.gs += error * score;
         sums.go += error;
         sums.hss += curvature * score * score;

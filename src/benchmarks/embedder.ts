@@ -1,0 +1,138 @@
+// The one thing that a benchmark needs from a model: a vector for each recording.
+import path from 'node:path';
+import { checkLooksLikeAudio, decodeAudio } from '../audio/decode.js';
+import { MIN_SECONDS, SAMPLE_RATE } from '../audio/limits.js';
+import { measure } from '../audio/speech.js';
+import { abridged } from '../core/collections.js';
+import { InputError, messageOf } from '../core/errors.js';
+import { progressBar, warn } from '../core/log.js';
+import { dot, looped } from '../core/vectors.js';
+import type { EngineOptions } from '../engine/program.js';
+import { embedWaveform } from '../scoring/embedder.js';
+import { readModel, startModel } from '../scoring/model-file.js';
+import type { ModelChoice } from '../scoring/runs.js';
+
+/** A recording as mono samples at 16 kHz, and the file that they came from. */
+export interface Recording {
+  samples: Float32Array;
+  sampleRate: number;
+  path: string;
+}
+
+/** Any speaker model. Vectors are compared by their cosine, so their scale does not matter. */
+export interface Embedder {
+  /** What reports call it. */
+  name?: string;
+  /** Called once for each recording, and never before the last call has finished. */
+  embed(recording: Recording): ArrayLike<number> | Promise<ArrayLike<number>>;
+}
+
+export interface EmbedderOptions extends Omit<ModelChoice, 'model'>, EngineOptions {
+  /** A run folder, an ONNX file, `starter`, or an embedder of your own. */
+  model?: string | Embedder;
+  /** What reports call the model. */
+  name?: string;
+  /** Leaves out unusable audio, and the trials that need it, instead of stopping. */
+  skipBadFiles?: boolean;
+}
+
+const MOST_LISTED = 20;
+
+/** Stops for the faults, or with `skipBadFiles` warns of them. */
+export function reportFaults(faults: string[], what: string, skipBadFiles?: boolean): void {
+  if (faults.length === 0) return;
+  const more = faults.length > MOST_LISTED ? [`and ${faults.length - MOST_LISTED} more`] : [];
+  const heading = `${faults.length} ${what}${faults.length === 1 ? '' : 's'}:`;
+  const listing = [heading, ...faults.slice(0, MOST_LISTED), ...more].join('\n  ');
+  if (skipBadFiles) return warn(`leaving out ${listing}`);
+  throw new InputError(`${listing}\nMend them, or leave them out with --skip-bad-files.`);
+}
+
+/** Why a vector has no cosine, if it has none. */
+export function vectorFault(vector: Float32Array): string | undefined {
+  const energy = dot(vector, vector);
+  if (!Number.isFinite(energy)) return 'its embedding holds NaN or infinite values';
+  return energy === 0 ? 'its embedding is empty or all zeros' : undefined;
+}
+
+export const cosine = (a: Float32Array, b: Float32Array): number =>
+  dot(a, b) / Math.sqrt(dot(a, a) * dot(b, b));
+
+async function embedOne(embedder: Embedder, recording: Recording): Promise<Float32Array> {
+  let vector: Float32Array;
+  try {
+    vector = Float32Array.from(await embedder.embed(recording));
+  } catch (error) {
+    const Kind = error instanceof InputError ? InputError : Error;
+    throw new Kind(`${recording.path}: ${messageOf(error)}`, { cause: error });
+  }
+  const fault = vectorFault(vector);
+  if (fault) throw new InputError(`${recording.path}: ${fault}`);
+  return vector;
+}
+
+async function embedAll(
+  embedder: Embedder,
+  files: string[],
+  skipBadFiles?: boolean,
+): Promise<Map<string, Float32Array>> {
+  const faults = new Map<string, string>();
+  const attempt = async (file: string, action: () => unknown): Promise<void> => {
+    try {
+      if (!faults.has(file)) await action();
+    } catch (error) {
+      if (!(error instanceof InputError)) throw error;
+      faults.set(file, error.message);
+    }
+  };
+  for (const file of files) await attempt(file, () => checkLooksLikeAudio(file));
+
+  const vectors = new Map<string, Float32Array>();
+  const short: string[] = [];
+  const show = progressBar('embedding', files.length);
+  for (const [i, file] of files.entries()) {
+    await attempt(file, async () => {
+      let samples = await decodeAudio(file);
+      if (measure(samples).sounding === 0) throw new InputError(`${file}: silent`);
+      // After a fault there will be no result, so it only remains to find the other faults.
+      if (faults.size > 0 && !skipBadFiles) return;
+      if (samples.length < MIN_SECONDS * SAMPLE_RATE) {
+        samples = looped(samples, 0, MIN_SECONDS * SAMPLE_RATE);
+        short.push(file);
+      }
+      const vector = await embedOne(embedder, { samples, sampleRate: SAMPLE_RATE, path: file });
+      const [{ length } = vector] = vectors.values();
+      if (vector.length !== length)
+        throw new InputError(`${file}: its embedding has ${vector.length} values, not ${length}`);
+      vectors.set(file, vector);
+    });
+    show(i + 1);
+  }
+  reportFaults([...faults.values()], 'bad file', skipBadFiles);
+  if (short.length > 0) warn(`too short, so repeated to ${MIN_SECONDS} s: ${abridged(short)}`);
+  return vectors;
+}
+
+/** The model's name, and its vector for each of the files but those left out. */
+export async function embedFiles(
+  files: Iterable<string>,
+  { model, name, skipBadFiles, ...options }: EmbedderOptions,
+): Promise<{ name: string; vectors: Map<string, Float32Array> }> {
+  const distinct = [...new Set(files)];
+  if (model !== undefined && typeof model !== 'string') {
+    if (typeof model?.embed !== 'function')
+      throw new InputError('the model must be a path, or an object with an embed method');
+    const vectors = await embedAll(model, distinct, skipBadFiles);
+    return { name: name ?? model.name ?? 'model', vectors };
+  }
+  const file = readModel({ ...options, model });
+  const program = await startModel(file, options);
+  try {
+    const embed = async ({ samples }: Recording): Promise<Float32Array> =>
+      (await embedWaveform(program, samples)).embedding;
+    const vectors = await embedAll({ embed }, distinct, skipBadFiles);
+    return { name: name ?? path.basename(path.resolve(file.location), '.onnx'), vectors };
+  } finally {
+    await program.release();
+  }
+}
