@@ -1,3 +1,63 @@
-import type { Command } from 'commander';
+import { type Command, InvalidArgumentError, Option } from 'commander';
+import { percent } from '../core/log.js';
+import type { ExplainOptions } from '../explain/explain.js';
+import { addCommand, addModelFlags, amount, count, print, required, whole } from './flags.js';
 
-export const addExplain: (parent: Command) => void = () => undefined;
+interface Flags extends Partial<ExplainOptions> {
+  referenceAudio?: string[];
+  audioInQuestion?: string;
+  json?: boolean;
+}
+
+const SMOOTHINGS = ['smoothgrad', 'smoothgrad-sq', 'vargrad'];
+const MOST_STEPS = 10_000;
+
+function smoothing(text: string): string {
+  const name = text.toLowerCase().replace('_', '-');
+  if (SMOOTHINGS.includes(name)) return name;
+  throw new InvalidArgumentError(`Choose from: ${SMOOTHINGS.join(', ')}.`);
+}
+
+function steps(text: string): number {
+  if (count(text) > MOST_STEPS) throw new InvalidArgumentError(`Expected ${MOST_STEPS} at most.`);
+  return count(text);
+}
+
+export function addMapFlags(command: Command): Command {
+  return command
+    .option('--steps <n>', 'points on the path (default: 64, more if the sum is off)', steps)
+    .option('--smoothing <kind>', `add a map by ${SMOOTHINGS.join(', ')}`, smoothing)
+    .option('--noise-samples <n>', 'noisy copies for --smoothing (default: 8)', count)
+    .option('--noise-decibels <db>', 'the deviation of their noise (default: 1)', amount);
+}
+
+export function addExplain(program: Command): void {
+  const command = addCommand(program, 'explain', 'map what in a recording gave it its score')
+    .option('--reference <files...>', 'recordings of the known speaker')
+    .option('--question <file>', 'the recording in question')
+    .addOption(
+      new Option('--target <score>', 'the score to explain (default: speaker)').choices([
+        'speaker',
+        'spoof',
+      ]),
+    )
+    .option('--start <seconds>', 'explain the recording from here', amount)
+    .option('--end <seconds>', 'and up to here', amount)
+    .option('--out <dir>', 'where the maps go (default: a new folder "explanation")')
+    .option('--reference-audio <files...>', 'the same as --reference')
+    .option('--audio-in-question <file>', 'the same as --question');
+  addMapFlags(command).option('--seed <n>', 'decides the noise (default: 0)', whole);
+  addModelFlags(command).action(async (flags: Flags) => {
+    const question = required(flags.question ?? flags.audioInQuestion, '--question');
+    const { explain } = await import('../explain/explain.js');
+    const reference = flags.reference ?? flags.referenceAudio;
+    const result = await explain({ ...flags, reference, question });
+    const { target, score, baselineScore, attributionSum, completenessError } = result;
+    const lines = [
+      `${target} score ${score.toFixed(4)}, and ${baselineScore.toFixed(4)} for the baseline (the recording's average spectrum)`,
+      `the attributions add up to ${attributionSum.toFixed(4)}, within ${percent(completenessError)} of the difference (${result.steps} steps)`,
+      ...Object.values(result.files),
+    ];
+    print(flags, result, lines.join('\n  '));
+  });
+}

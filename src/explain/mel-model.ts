@@ -1,0 +1,104 @@
+// A model as a function of its log-mel spectrogram.
+import * as tf from '@tensorflow/tfjs';
+import { SAMPLE_RATE } from '../audio/limits.js';
+import { InputError } from '../core/errors.js';
+import { type NdArray, rowsOf } from '../core/vectors.js';
+import { Compiled } from '../engine/compile.js';
+import { asRows } from '../engine/convolution.js';
+import { chooseDevice } from '../engine/devices.js';
+import type { EngineOptions } from '../engine/program.js';
+import type { FrontendConfig } from '../models/config.js';
+import { extractFeatures } from '../models/frontend.js';
+import { fromFeatures, type NetworkOutputs } from '../models/network.js';
+import type { ModelFile } from '../scoring/model-file.js';
+import { weightsOf } from './model-weights.js';
+
+/** Longer audio is scored in windows, so it has no single spectrogram to explain. */
+export const MAX_SECONDS = 60;
+
+const DECIBELS_PER_NEPER = 10 / Math.LN10;
+
+/** Decibels, [mels, frames], less each band's mean if the model removes that. */
+export interface Spectrogram extends NdArray {
+  secondsPerFrame: number;
+  /** The centre of each band. */
+  hertz: number[];
+}
+
+export interface MelModel {
+  engine: EngineOptions;
+  spectrogram(waveform: Float32Array): Promise<Spectrogram>;
+  /** Takes [1, mels, clips, frames]. */
+  forward(logMels: tf.Tensor): NetworkOutputs;
+}
+
+/** The first `count` rows of the orthonormal cosine transform. */
+function cosines(count: number, mels: number): tf.Tensor {
+  const values = Float32Array.from({ length: count * mels }, (_, i) => {
+    const [row, band] = [Math.floor(i / mels), i % mels];
+    return Math.cos((Math.PI * row * (band + 0.5)) / mels) / Math.sqrt(row ? mels / 2 : mels);
+  });
+  return tf.tensor(values, [count, mels]);
+}
+
+function logMelsOf(waveform: tf.Tensor, frontend: FrontendConfig): tf.Tensor {
+  const { name, mels } = frontend;
+  const features = asRows(extractFeatures(waveform, { ...frontend, mfccs: mels }));
+  // With every coefficient kept, the cepstrum can be turned back into the bands.
+  return name === 'mfcc'
+    ? tf.mul(tf.matMul(cosines(mels, mels), features, true), DECIBELS_PER_NEPER)
+    : features;
+}
+
+function featuresOf(logMels: tf.Tensor, { name, mels, mfccs }: FrontendConfig): tf.Tensor {
+  if (name !== 'mfcc') return logMels;
+  const cepstrum = tf.matMul(tf.div(cosines(mfccs, mels), DECIBELS_PER_NEPER), asRows(logMels));
+  return tf.reshape(cepstrum, logMels.shape.with(1, mfccs));
+}
+
+export function melModel(file: ModelFile, { device = 'cpu', threads }: EngineOptions): MelModel {
+  const kind: string | undefined = file.card.config?.frontend?.name;
+  if (kind === 'wavlm') {
+    throw new InputError(
+      `${file.location}: cannot be explained: its WavLM front end reads the waveform, and has no log-mel features`,
+    );
+  }
+  const { config, weights } = weightsOf(file);
+  const { frontend } = config;
+  const engine = { device: chooseDevice(device), threads };
+  const hertz = Array.from(
+    { length: frontend.mels },
+    // The filters keep their places among the bins, whatever rate they were laid out for.
+    (_, band) =>
+      (SAMPLE_RATE / frontend.melSampleRate) *
+      700 *
+      ((1 + frontend.melSampleRate / 1400) ** ((band + 1) / (frontend.mels + 1)) - 1),
+  );
+  return {
+    engine,
+    spectrogram: async (data) => {
+      const compiled = new Compiled(
+        ({ waveform }) => ({ logMels: logMelsOf(waveform, frontend) }),
+        engine,
+      );
+      const { logMels } = await compiled
+        .run({ waveform: { shape: [1, data.length], data } })
+        .finally(() => compiled.release());
+      return { ...logMels, hertz, secondsPerFrame: frontend.hopSamples / SAMPLE_RATE };
+    },
+    forward: (logMels) =>
+      fromFeatures(
+        { weight: ({ name, shape }) => tf.tensor(weights[name].data, shape) },
+        config,
+        featuresOf(logMels, frontend),
+      ),
+  };
+}
+
+/** The clip's average spectrum in every frame: all zeros, if the model removes the mean. */
+export function averageSpectrum({ shape, data }: NdArray): NdArray {
+  const flat = new Float32Array(data.length);
+  for (const [band, row] of rowsOf(data, shape[1]).entries())
+    flat.fill(row.reduce((a, b) => a + b) / row.length, band * row.length, (band + 1) * row.length);
+  return { shape, data: flat };
+}
