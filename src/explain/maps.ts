@@ -56,7 +56,7 @@ function framesFirst({ shape: [mels, frames], data }: NdArray): Buffer {
   return encodeNpy({ shape: [frames, mels], data: turned });
 }
 
-function scorerFor(model: MelModel, voice?: Float32Array): Scorer {
+export function scorerFor(model: MelModel, voice?: Float32Array): Scorer {
   return (logMels) => {
     const { embedding, spoof } = model.forward(logMels);
     if (!voice) return spoof as tf.Tensor;

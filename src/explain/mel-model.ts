@@ -7,7 +7,7 @@ import { Compiled } from '../engine/compile.js';
 import { asRows } from '../engine/convolution.js';
 import { chooseDevice } from '../engine/devices.js';
 import type { EngineOptions } from '../engine/program.js';
-import type { FrontendConfig } from '../models/config.js';
+import { type FrontendConfig, isEncoder } from '../models/config.js';
 import { extractFeatures } from '../models/frontend.js';
 import { fromFeatures, type NetworkOutputs } from '../models/network.js';
 import type { ModelFile } from '../scoring/model-file.js';
@@ -57,10 +57,10 @@ function featuresOf(logMels: tf.Tensor, { name, mels, mfccs }: FrontendConfig): 
 }
 
 export function melModel(file: ModelFile, { device = 'cpu', threads }: EngineOptions): MelModel {
-  const kind: string | undefined = file.card.config?.frontend?.name;
-  if (kind === 'wavlm') {
+  const kind = file.card.config?.frontend?.name;
+  if (isEncoder(kind)) {
     throw new InputError(
-      `${file.location}: cannot be explained: its WavLM front end reads the waveform, and has no log-mel features`,
+      `${file.location}: cannot be explained: its ${kind} front end reads the waveform, and has no log-mel features`,
     );
   }
   const { config, weights } = weightsOf(file);
