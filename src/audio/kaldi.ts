@@ -6,7 +6,7 @@ const FFT_SIZE = 512;
 /** Kaldi leaves out the bin at the Nyquist frequency. */
 export const KALDI_BINS = FFT_SIZE / 2;
 const PRE_EMPHASIS = 0.97;
-const LOWEST_HERTZ = 20;
+export const LOWEST_HERTZ = 20;
 /** The least energy that the logarithm is taken of. */
 export const KALDI_FLOOR = 2 ** -23;
 /** Kaldi reads samples as 16-bit integers. */

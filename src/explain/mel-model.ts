@@ -1,5 +1,6 @@
 // A model as a function of its log-mel spectrogram.
 import * as tf from '@tensorflow/tfjs';
+import { LOWEST_HERTZ, SHERPA_FEATURES } from '../audio/kaldi.js';
 import { SAMPLE_RATE } from '../audio/limits.js';
 import { InputError } from '../core/errors.js';
 import { type NdArray, rowsOf } from '../core/vectors.js';
@@ -44,6 +45,7 @@ function cosines(count: number, mels: number): tf.Tensor {
 function logMelsOf(waveform: tf.Tensor, frontend: FrontendConfig): tf.Tensor {
   const { name, mels } = frontend;
   const features = asRows(extractFeatures(waveform, { ...frontend, mfccs: mels }));
+  if (name === 'kaldi') return tf.mul(features, DECIBELS_PER_NEPER);
   // With every coefficient kept, the cepstrum can be turned back into the bands.
   return name === 'mfcc'
     ? tf.mul(tf.matMul(cosines(mels, mels), features, true), DECIBELS_PER_NEPER)
@@ -51,13 +53,26 @@ function logMelsOf(waveform: tf.Tensor, frontend: FrontendConfig): tf.Tensor {
 }
 
 function featuresOf(logMels: tf.Tensor, { name, mels, mfccs }: FrontendConfig): tf.Tensor {
+  if (name === 'kaldi') return tf.div(logMels, DECIBELS_PER_NEPER);
   if (name !== 'mfcc') return logMels;
   const cepstrum = tf.matMul(tf.div(cosines(mfccs, mels), DECIBELS_PER_NEPER), asRows(logMels));
   return tf.reshape(cepstrum, logMels.shape.with(1, mfccs));
 }
 
+function bandCentres({ name, mels, melSampleRate }: FrontendConfig): number[] {
+  const [lowest, headroom] =
+    name === 'kaldi' ? [LOWEST_HERTZ, SHERPA_FEATURES.headroomHertz] : [0, 0];
+  const ratio = (700 + melSampleRate / 2 - headroom) / (700 + lowest);
+  return Array.from(
+    { length: mels },
+    // The filters keep their places among the bins, whatever rate they were laid out for.
+    (_, band) =>
+      (SAMPLE_RATE / melSampleRate) * ((700 + lowest) * ratio ** ((band + 1) / (mels + 1)) - 700),
+  );
+}
+
 export function melModel(file: ModelFile, { device = 'cpu', threads }: EngineOptions): MelModel {
-  const kind = file.card.config?.frontend?.name;
+  const kind = file.card.config?.frontend.name;
   if (isEncoder(kind)) {
     throw new InputError(
       `${file.location}: cannot be explained: its ${kind} front end reads the waveform, and has no log-mel features`,
@@ -66,14 +81,7 @@ export function melModel(file: ModelFile, { device = 'cpu', threads }: EngineOpt
   const { config, weights } = weightsOf(file);
   const { frontend } = config;
   const engine = { device: chooseDevice(device), threads };
-  const hertz = Array.from(
-    { length: frontend.mels },
-    // The filters keep their places among the bins, whatever rate they were laid out for.
-    (_, band) =>
-      (SAMPLE_RATE / frontend.melSampleRate) *
-      700 *
-      ((1 + frontend.melSampleRate / 1400) ** ((band + 1) / (frontend.mels + 1)) - 1),
-  );
+  const hertz = bandCentres(frontend);
   return {
     engine,
     spectrogram: async (data) => {

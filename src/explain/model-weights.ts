@@ -4,7 +4,7 @@ import path from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { InputError } from '../core/errors.js';
 import { sizeOf } from '../core/vectors.js';
-import { decodeOnnx, type OnnxGraph, readOnnxMetadata } from '../formats/onnx.js';
+import { decodeOnnx, type OnnxGraph } from '../formats/onnx.js';
 import type { ModelConfig } from '../models/config.js';
 import { inferenceGraph, weightSpecs } from '../models/network.js';
 import { checkWeights, readWeights, type StoredWeights } from '../models/weights.js';
@@ -34,7 +34,7 @@ function weightsInGraph(config: ModelConfig, bytes: Uint8Array): StoredWeights |
 
 /** From the run folder, or out of an ONNX file that voxmetric exported. */
 export function weightsOf({ location, bytes, card }: ModelFile): StoredWeights {
-  if (!readOnnxMetadata(bytes).voxmetricVersion) {
+  if (!card.config) {
     throw new InputError(
       `${location}: cannot be explained: voxmetric did not export this ONNX model, so it has no gradients for it`,
     );

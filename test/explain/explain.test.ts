@@ -25,13 +25,19 @@ const run = (options) =>
 function readNpy(file) {
   const bytes = fs.readFileSync(file);
   const start = 10 + bytes.readUInt16LE(8);
-  const shape = /\((\d+), (\d+)/.exec(bytes.toString('latin1', 10, start)).slice(1).map(Number);
+  const shape = /\((\d+), (\d+)/
+    .exec(bytes.toString('latin1', 10, start))
+    .slice(1)
+    .map(Number);
   return { shape, data: new Float32Array(new Uint8Array(bytes.subarray(start)).buffer) };
 }
 
 test("the command explains infer's score, and writes maps that add up to it", async () => {
   const cwd = tempFolder();
-  const result = json(['explain', '--reference', a, b, '--question', question, '--threads', 1], cwd);
+  const result = json(
+    ['explain', '--reference', a, b, '--question', question, '--threads', 1],
+    cwd,
+  );
   const { score, baselineScore, attributionSum, files } = result;
   expect(score).toBeCloseTo((await (await loadModel('starter')).verify([a, b], question)).score, 4);
   expect(Math.abs(attributionSum / (score - baselineScore) - 1)).toBeLessThan(0.02);
@@ -49,6 +55,7 @@ test("the command explains infer's score, and writes maps that add up to it", as
 
 test.each([
   ['MFCCs', { frontend: { name: 'mfcc', mels: 24, mfccs: 12 } }],
+  ["Kaldi's features", { frontend: { name: 'kaldi', mels: 24 } }],
   ['ResNet-34 with Softplus', { model: { name: 'resnet34', channels: 16, softplus: true } }],
 ])('an ONNX file of %s is explained', async (_, changes) => {
   const model = untrainedModel(changes);
@@ -82,7 +89,7 @@ test('a stretch of a long recording is explained, with a warning if steps are to
 
 test('what cannot be explained is refused, and nothing is written', async () => {
   const out = path.join(tempFolder(), 'maps');
-  const int8 = exportModel({ model: 'starter', quantize: 'int8', out: tempFolder() });
+  const int8 = await exportModel({ model: 'starter', quantize: 'int8', out: tempFolder() });
   for (const [options, message] of [
     [{ reference: [] }, /--reference is required/],
     [{ target: 'spoof' }, /no spoof score/],
