@@ -127,8 +127,11 @@ function trialFile({ name, location }: DatasetRef, split: Split): string | undef
   return places.find((file) => fs.existsSync(file));
 }
 
-/** The suffix of the name picks the negatives: `.genuine` drops any fakes, `.deepfake` needs some. */
-export function readDataset(ref: DatasetRef): Manifest {
+/**
+ * The suffix of the name picks the negatives: `.genuine` drops any fakes, `.deepfake` needs some.
+ * Splits that the corpus lacks are made of training speakers, unless `holdsOut` is off.
+ */
+export function readDataset(ref: DatasetRef, { holdsOut = true } = {}): Manifest {
   const { name, location, splitSeed } = ref;
   if (!fs.existsSync(location))
     throw new InputError(
@@ -156,5 +159,6 @@ export function readDataset(ref: DatasetRef): Manifest {
     trialFiles[split] = trialFile(ref, split) ?? trialFiles[split];
   }
   const manifest = validateManifest({ location, clips, fakes, trialFiles });
+  if (!holdsOut) return manifest;
   return holdOut(manifest, found.isUnsplit ? ['valid', 'test'] : ['valid'], splitSeed);
 }

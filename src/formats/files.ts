@@ -117,6 +117,14 @@ export function makeNewFolder(wanted: string): string {
   }
 }
 
+/** Refuses a folder for results that would be mixed with what it holds. */
+export function requireFreeFolder(folder: string): void {
+  const isFree = isFolder(folder)
+    ? Object.values(listFolder(folder)).flat().length === 0
+    : !fs.existsSync(folder);
+  if (!isFree) throw new InputError(`${folder}: is not an empty folder; choose another --out`);
+}
+
 const swept = new Set<string>();
 
 /** Removes what killed processes left half written, the first time that a folder is written to. */
