@@ -1,3 +1,203 @@
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
+import type { CompareOptions, Comparison } from '../attributes/compare.js';
+import type { DescribeOptions, Description } from '../attributes/describe/describe.js';
+import type { FitOptions } from '../attributes/fit.js';
+import type { ScoreOptions, ScorerResult } from '../attributes/score.js';
+import { InputError } from '../core/errors.js';
+import { percent } from '../core/log.js';
+import {
+  addCommand,
+  addDataFlags,
+  addEngineFlags,
+  addModelFlags,
+  amount,
+  count,
+  limitsOf,
+  list,
+  print,
+  required,
+  whole,
+} from './flags.js';
 
-export const addAttributes: (parent: Command) => void = () => undefined;
+type Flags<Options> = Partial<Options> & { json?: boolean };
+
+const SHOWN = 5;
+
+const choice = (flags: string, help: string, choices: string[]): Option =>
+  new Option(flags, help).choices(choices);
+
+const addCorpusFlags = (command: Command): Command =>
+  addDataFlags(command).option('--skip-bad-files', 'leave out unusable audio instead of stopping');
+
+const addFittedFlags = (command: Command): Command =>
+  addEngineFlags(command)
+    .option('--attributes <dir>', 'what attributes fit wrote (default: the newest here)')
+    .option('--model <path>', 'the model that they were fitted on, if it has moved')
+    .option('--dataset <name>', 'a data set, by name or path (default: that of the fit)');
+
+const addParameterFlags = (command: Command): Command =>
+  command
+    .option('--vectors <file>', "the authors' BAvectors.txt, instead of a model and audio")
+    .option('--typicality <file>', 'with --vectors: their typ.txt, instead of estimates')
+    .option('--dropout <file>', 'and their dout.txt')
+    .option('--drop-in <c>', 'the drop-in (default: tuned by fit, else 0.12)', amount)
+    .option('--min-typicality <t>', 'rarer attributes are left out (default: 0.02)', amount);
+
+const describeRates = (result: ScorerResult): string =>
+  `  ${result.formula}, ${result.scoring} (${result.attributes} attributes, drop-in ${result.dropIn}): EER ${percent(result.eer)}, Cllr ${result.cllr.toFixed(3)}, minimum ${result.minCllr.toFixed(3)}`;
+
+function addFit(parent: Command): void {
+  const command = addCommand(parent, 'fit', 'find attributes, estimate and calibrate their ratios')
+    .addOption(
+      choice('--source <kind>', 'of the attributes (default: softplus if the model has it)', [
+        'softplus',
+        'autoencoder',
+      ]),
+    )
+    .option('--threshold <level>', 'softplus: where an output turns on (default: tuned)', amount)
+    .option('--size <n>', 'autoencoder: its attributes (default: 512)', count)
+    .option('--steps <n>', 'autoencoder: its training steps (default: 100)', count)
+    .option('--learning-rate <rate>', 'autoencoder: that of Adam (default: 0.0001)', amount)
+    .option(
+      '--sparsity <weight>',
+      'autoencoder: the weight of that loss (default: 0.00001)',
+      amount,
+    )
+    .option('--valid-vectors <file>', 'vectors to calibrate on (default: a fifth of the speakers)')
+    .option('--fusion-cost <c>', 'a lower one fuses fewer attributes (default: tuned)', amount)
+    .option('--seed <n>', 'decides the training, and who is held out (default: 0)', whole)
+    .option('--out <dir>', 'where the attributes go (default: a new folder "attributes")');
+  addCorpusFlags(addModelFlags(addParameterFlags(command))).action(
+    async (flags: Flags<FitOptions>) => {
+      const { fitAttributes } = await import('../attributes/fit.js');
+      const result = await fitAttributes({ ...flags, limits: limitsOf(flags) });
+      const { source, kept, attributes, speakers, onShare, validation, folder } = result;
+      const lines = [
+        `${source}: ${kept} of ${attributes} attributes are typical enough among ${speakers} speakers; an utterance has ${percent(onShare)}`,
+        'on the validation trials, which they were tuned on:',
+        ...validation.map(describeRates),
+        `Attributes: ${folder}`,
+      ];
+      print(flags, result, lines.join('\n'));
+    },
+  );
+}
+
+function describePair({
+  llr,
+  offset,
+  formula,
+  scoring,
+  contributions,
+  folder,
+}: Comparison): string {
+  const rest = contributions.slice(2 * SHOWN);
+  const line = (value: number, label: string): string =>
+    `${value.toFixed(3).padStart(9)}  ${label}`;
+  return [
+    `log-likelihood ratio ${llr.toFixed(3)} (${formula}, ${scoring}), which is the sum of:`,
+    ...contributions
+      .slice(0, 2 * SHOWN)
+      .map(({ attribute, reference, question, typicality, contribution }) =>
+        line(
+          contribution,
+          `${attribute}: reference ${reference}, question ${question}, typicality ${typicality.toFixed(2)}`,
+        ),
+      ),
+    line(
+      rest.reduce((sum, { contribution }) => sum + contribution, 0),
+      `${rest.length} more attributes`,
+    ),
+    line(offset, 'the offset'),
+    `Results: ${folder}`,
+  ].join('\n');
+}
+
+function addScore(parent: Command): void {
+  const command = addCommand(parent, 'score', 'score trials, or one pair attribute by attribute')
+    .option('--reference <file>', 'a recording of the known speaker, or an id in --vectors')
+    .option('--question <file>', 'the recording in question, or an id')
+    .option('--trials <file>', "score this trial list instead of a data set's test split")
+    .option('--audio-root <dir>', "where the list's paths start (default: its own folder)")
+    .option('--targets <file>', "with --vectors: the authors' list of target pairs")
+    .option('--nontargets <file>', 'and of non-target pairs (default: both are drawn)')
+    .addOption(choice('--formula <name>', '(default: the better in validation)', ['dna', 'speech']))
+    .addOption(choice('--scoring <kind>', '(default: calibrated)', ['raw', 'calibrated', 'fused']))
+    .option('--out <dir>', 'where the results go (default: a new folder "attribute-scores")');
+  addCorpusFlags(addFittedFlags(addParameterFlags(command))).action(
+    async (flags: Flags<ScoreOptions & CompareOptions>) => {
+      if ((flags.reference ?? flags.question) !== undefined) {
+        if (flags.trials ?? flags.dataset ?? flags.targets ?? flags.nontargets)
+          throw new InputError('--reference and --question are one pair: they take no trials');
+        const reference = required(flags.reference, '--reference');
+        const question = required(flags.question, '--question');
+        const { compareAttributes } = await import('../attributes/compare.js');
+        const result = await compareAttributes({ ...flags, reference, question });
+        return print(flags, result, describePair(result));
+      }
+      const { scoreAttributes } = await import('../attributes/score.js');
+      const result = await scoreAttributes({ ...flags, limits: limitsOf(flags) });
+      const { targets, nontargets, cosineEer, results, folder } = result;
+      const lines = [
+        `${targets} targets, ${nontargets} non-targets`,
+        ...(cosineEer === undefined ? [] : [`  cosine: EER ${percent(cosineEer)}`]),
+        ...results.map(describeRates),
+        `Results: ${folder}`,
+      ];
+      print(flags, result, lines.join('\n'));
+    },
+  );
+}
+
+function describeDescription({ profiles = [], timelines = [], folder }: Description): string {
+  return [
+    ...profiles.flatMap(({ attribute, utterances, lda, tree, descriptors, families }) => [
+      `${attribute} (${utterances} utterances)`,
+      `  stepwise LDA: ${
+        lda
+          .slice(0, SHOWN)
+          .map(({ descriptor, lambda }) => `${descriptor} (lambda ${lambda.toFixed(2)})`)
+          .join(', ') || 'nothing is significant'
+      }`,
+      `  tree of depth ${tree.depth}: ${percent(tree.crossValidation)} right in cross-validation${tree.test === undefined ? '' : `, ${percent(tree.test)} on the test split`} (chance is 50%)`,
+      `  TreeSHAP: ${descriptors
+        .slice(0, SHOWN)
+        .map(({ descriptor, isHigherWhenOn }) => `${isHigherWhenOn ? 'high' : 'low'} ${descriptor}`)
+        .join(', ')}`,
+      `  families: ${families
+        .slice(0, SHOWN)
+        .map(({ family, share }) => `${family} ${percent(share)}`)
+        .join(', ')}`,
+    ]),
+    ...timelines.flatMap(({ attribute, isOn, margin, baselineMargin, phoneClasses = [] }) => [
+      `${attribute} is ${isOn ? 'on' : 'off'}: margin ${margin.toFixed(3)}, and ${baselineMargin.toFixed(3)} for the average spectrum`,
+      ...phoneClasses.map(
+        ({ phoneClass, seconds, contribution }) =>
+          `${contribution.toFixed(3).padStart(9)}  ${phoneClass} (${seconds.toFixed(2)} s)`,
+      ),
+    ]),
+    `Results: ${folder}`,
+  ].join('\n');
+}
+
+function addDescribe(parent: Command): void {
+  const command = addCommand(parent, 'describe', 'say what an attribute is, or where it fires')
+    .option('--attribute <names...>', 'such as BA12, or all (default: the three strongest)', list)
+    .option('--descriptors <file>', "openSMILE's eGeMAPS table, instead of our own descriptors")
+    .option('--max-clips <n>', 'from the training and the test split each (default: 600)', count)
+    .option('--audio <file>', 'show where they fire in this recording, instead')
+    .option('--textgrid <file>', 'its phones, for a sum by phone class')
+    .option('--out <dir>', 'where the results go (default: a new folder "attribute-descriptions")');
+  addCorpusFlags(addFittedFlags(command)).action(async (flags: Flags<DescribeOptions>) => {
+    const { describeAttributes } = await import('../attributes/describe/describe.js');
+    const result = await describeAttributes({ ...flags, limits: limitsOf(flags) });
+    print(flags, result, describeDescription(result));
+  });
+}
+
+export function addAttributes(program: Command): void {
+  const parent = program
+    .command('attributes')
+    .description('likelihood ratios from binary voice attributes (BA-LR)');
+  for (const add of [addFit, addScore, addDescribe]) add(parent);
+}

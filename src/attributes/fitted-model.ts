@@ -1,0 +1,73 @@
+// The speaker model that attributes were fitted on. With any other they would be meaningless.
+import path from 'node:path';
+import { SAMPLE_RATE } from '../audio/limits.js';
+import { InputError } from '../core/errors.js';
+import { Random } from '../core/random.js';
+import { dot } from '../core/vectors.js';
+import type { EngineOptions, Program } from '../engine/program.js';
+import { embedWaveform } from '../scoring/embedder.js';
+import { type ModelFile, readModel, startModel } from '../scoring/model-file.js';
+import { STARTER } from '../scoring/runs.js';
+import type { Extractor } from './extractor.js';
+import type { Fitted } from './store.js';
+
+const SAME_MODEL_COSINE = 0.999;
+
+export interface FittedOptions extends EngineOptions {
+  /** The folder that `attributes fit` wrote. */
+  attributes?: string;
+  /** Where the model is, if it has moved. */
+  model?: string;
+}
+
+/** A rising buzz that swells and fades. Unlike a hash of the file, it survives new thresholds. */
+async function probe(program: Program): Promise<Float32Array> {
+  const random = new Random('probe');
+  const sound = Float32Array.from({ length: SAMPLE_RATE }, (_, i) => {
+    const time = i / SAMPLE_RATE;
+    const buzz = ((100 + 50 * time) * time) % 1;
+    return 0.3 * (buzz - 0.5) * Math.sin(10 * time) ** 2 + 0.003 * random.normal();
+  });
+  return (await embedWaveform(program, sound)).embedding;
+}
+
+export const identify = async (
+  { location }: ModelFile,
+  program: Program,
+): Promise<Fitted['model']> => ({
+  location: location === STARTER ? 'starter' : path.resolve(location),
+  probe: [...(await probe(program))],
+});
+
+export interface OpenModel {
+  file: ModelFile;
+  program: Program;
+  extractor: Extractor;
+}
+
+export async function withFittedModel<T>(
+  { model, extractor }: Fitted,
+  options: FittedOptions,
+  use: (open: OpenModel) => Promise<T>,
+): Promise<T> {
+  if (!model || !extractor)
+    throw new InputError(
+      'these attributes were fitted on vectors, so they cannot be found in audio',
+    );
+  const file = readModel({ model: options.model ?? model.location });
+  const program = await startModel(file, options);
+  try {
+    const own = await probe(program);
+    if (
+      own.length !== model.probe.length ||
+      dot(own, Float32Array.from(model.probe)) < SAME_MODEL_COSINE
+    ) {
+      throw new InputError(
+        `${file.location}: is not the model that the attributes were fitted on; name that with --model, or fit them again`,
+      );
+    }
+    return await use({ file, program, extractor });
+  } finally {
+    await program.release();
+  }
+}

@@ -1,0 +1,114 @@
+// Utterances and the trials among them, from audio or from a file of vectors.
+import { InputError } from '../core/errors.js';
+import {
+  type DatasetOptions,
+  type DatasetRef,
+  readDataset,
+  relocateDataset,
+} from '../corpus/dataset.js';
+import { requireUsable } from '../corpus/inspect.js';
+import { Loader } from '../corpus/loader.js';
+import { type Clip, clipKey, type Split } from '../corpus/manifest.js';
+import { limitManifest, type Limits } from '../corpus/splits.js';
+import type { Trial } from '../corpus/trial-list.js';
+import type { Program } from '../engine/program.js';
+import { embedClips, type Embedded } from '../scoring/embedder.js';
+import { drawTrials, splitTrials } from '../scoring/trials.js';
+import { vectorId } from './exchange.js';
+import { bitsOf, type Extractor } from './extractor.js';
+import type { Utterance } from './ratios.js';
+import type { BitTrial } from './scorers.js';
+
+export interface DataOptions extends Partial<DatasetOptions> {
+  limits?: Limits;
+  skipBadFiles?: boolean;
+}
+
+/** Its trials name their two sides by their place among the items. */
+export interface Material<Item> {
+  items: Item[];
+  trials: { rows: [number, number]; isTarget: boolean }[];
+}
+
+export type EmbeddedClip = Clip & Pick<Embedded, 'embedding'>;
+
+export const bitTrials = ({ items, trials }: Material<Utterance>): BitTrial[] =>
+  trials.map(({ rows: [a, b], isTarget }) => ({
+    reference: items[a].bits,
+    question: items[b].bits,
+    isTarget,
+  }));
+
+/** Trials with a side that is not among `clips`, such as a fake, are left out. */
+export function amongClips(clips: Clip[], trials: Trial[]): Material<Clip> {
+  const places = new Map(clips.map((clip, row) => [clip, row]));
+  return {
+    items: clips,
+    trials: trials.flatMap(({ reference, question, label }) => {
+      const [a, b] = [places.get(reference), places.get(question)];
+      if (a === undefined || b === undefined || label === 'spoof') return [];
+      return [{ rows: [a, b] as [number, number], isTarget: label === 'target' }];
+    }),
+  };
+}
+
+export function withDrawnTrials(items: Utterance[]): Material<Utterance> {
+  const clips = items.map(({ id, speaker }) => ({ path: id, speaker }));
+  return { items, trials: amongClips(clips, drawTrials(clips)).trials };
+}
+
+export function requireBothClasses<Item>(material: Material<Item>, source: string): Material<Item> {
+  if (new Set(material.trials.map(({ isTarget }) => isTarget)).size === 2) return material;
+  throw new InputError(
+    `${source}: both targets and non-targets are needed: at least two speakers, one of them with two clips`,
+  );
+}
+
+export async function usableClips(clips: Clip[], { skipBadFiles }: DataOptions): Promise<Clip[]> {
+  const { seconds } = await Loader.lend((loader) => requireUsable(loader, clips, { skipBadFiles }));
+  return clips.filter((clip) => seconds.has(clipKey(clip)));
+}
+
+export function datasetOf(options: DataOptions, earlier?: DatasetRef): DatasetRef {
+  const ref = relocateDataset(options, earlier);
+  if (!ref) throw new InputError('--dataset is required');
+  return ref;
+}
+
+/** The genuine clips of each split, all checked before any is used. */
+export async function readSplits(
+  ref: DatasetRef,
+  splits: Split[],
+  options: DataOptions,
+): Promise<Material<Clip>[]> {
+  const whole = readDataset(ref);
+  const kept = limitManifest(whole, options.limits ?? {});
+  const usable = new Set(
+    await usableClips(
+      splits.flatMap((split) => kept.clips[split]),
+      options,
+    ),
+  );
+  return splits.map((split) => {
+    const clips = kept.clips[split].filter((clip) => usable.has(clip));
+    const material = amongClips(clips, splitTrials(whole, kept, split));
+    return requireBothClasses(material, `${ref.name}, ${split} split`);
+  });
+}
+
+export async function embedAll(program: Program, clips: Clip[]): Promise<EmbeddedClip[]> {
+  const embedded = await embedClips(program, clips);
+  return clips.map((clip) => ({ ...clip, ...(embedded.get(clipKey(clip)) as Embedded) }));
+}
+
+export const extracted = (
+  { items, trials }: Material<EmbeddedClip>,
+  extractor: Extractor,
+): Material<Utterance> => ({
+  trials,
+  items: items.map((clip) => ({
+    id: vectorId(clip),
+    speaker: clip.speaker,
+    bits: bitsOf(extractor, clip.embedding),
+  })),
+});
