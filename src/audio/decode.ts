@@ -8,8 +8,8 @@ import { codeOf, InputError, messageOf } from '../core/errors.js';
 import { readHead } from '../formats/files.js';
 import { aiff, wav } from './chunked.js';
 import { downmix } from './downmix.js';
+import { flac } from './flac.js';
 import {
-  checkDuration,
   chunksOf,
   decodeChunks,
   type Decoder,
@@ -22,20 +22,6 @@ const library =
   (load: () => Parameters<typeof decodeChunks>[0]): Decoder =>
   (source) =>
     decodeChunks(load(), chunksOf(source));
-
-const anyFlac = library(() => import('@audio/decode-flac'));
-
-async function* flac(source: Source): AsyncGenerator<Piece> {
-  const head = source.read(0, 26);
-  const [declared, rate] = [head.readUIntBE(21, 5) % 2 ** 36, head.readUIntBE(18, 3) >> 4];
-  if (rate > 0) checkDuration(source.file, declared / rate);
-  let found = 0;
-  for await (const piece of anyFlac(source)) {
-    found += piece.channelData[0]?.length ?? 0;
-    yield piece;
-  }
-  if (found < declared) throw new Error(`only ${found} of its ${declared} samples can be read`);
-}
 
 async function* opus(source: Source): AsyncGenerator<Piece> {
   yield* (await import('./ogg-opus.js')).decodeOpus(source);
@@ -78,7 +64,7 @@ const FORMATS: [name: string, signature: RegExp, decode: Decoder][] = [
   ['FLAC', /^fLaC/, flac],
   ['Opus', /^OggS.*OpusHead/s, opus],
   ['Ogg Vorbis', /^OggS.*vorbis/s, library(() => import('@audio/decode-vorbis'))],
-  ['Ogg FLAC', /^OggS.*FLAC/s, anyFlac],
+  ['Ogg FLAC', /^OggS.*FLAC/s, library(() => import('@audio/decode-flac'))],
   ['AIFF', /^FORM....AIF[FC]/s, aiff],
   ['WebM', /^.\x45\xdf\xa3/s, library(() => import('@audio/decode-webm'))],
   ['M4A', /^....ftyp/s, ffmpeg('mov')],

@@ -110,6 +110,15 @@ test('M4A without ffmpeg says what is missing', async () => {
   );
 });
 
+test('no frame of a FLAC file is lost where its header lies across two reads', async (context) => {
+  needsFfmpeg(context);
+  const padded = (bytes) => convert(`-metadata_header_padding ${bytes} -f flac`);
+  const second = fs.readFileSync(padded(0)).indexOf(Buffer.from('fff8', 'hex'), 3_000);
+  expect(second).toBeGreaterThan(0);
+  for (const inFirstRead of [0, 1, 2, 5])
+    expectClose(await decodeAudio(padded(2 ** 16 - second - inFirstRead)), voice, 1e-4);
+});
+
 test('a FLAC file that was cut short is corrupt', async (context) => {
   needsFfmpeg(context);
   const bytes = fs.readFileSync(convert('-f flac'));
