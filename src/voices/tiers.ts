@@ -28,11 +28,11 @@ export function chooseTiers({ scale, offset }: Calibration, byHand?: number[]): 
 }
 
 /**
- * Where a pair may be one speaker. Each voice has `voices − 1` chances of a false match, so the
- * ratio of the top tier is asked for that many times over.
+ * Where a pair may be one speaker. At most one in n pairs of different speakers reaches a ratio of
+ * n, so asking for the number of pairs leaves about one false alarm. The top tier is the least.
  */
 export const duplicateLimit = ({ scale, offset }: Calibration, voices: number): number =>
-  (Math.log(TIER_RATIOS[0] * Math.max(1, voices - 1)) - offset) / scale;
+  (Math.log(Math.max(TIER_RATIOS[0], (voices * (voices - 1)) / 2)) - offset) / scale;
 
 export const tierOf = (score: number, tiers: Tiers): Tier =>
   TIER_NAMES.find((tier) => tier !== 'poor' && score >= tiers[tier]) ?? 'poor';

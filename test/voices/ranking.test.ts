@@ -66,7 +66,7 @@ test('duplicates cross genders, and each pair comes once', () => {
 test('a larger catalogue asks more of a duplicate', () => {
   const calibration = { scale: 20, offset: -5 };
   const ratioFor = (voices) => Math.exp(toLlr(calibration, duplicateLimit(calibration, voices)));
-  expect([1, 2, 51].map(ratioFor)).toEqual([100, 100, 5000].map((x) => expect.closeTo(x, 5)));
+  expect([1, 2, 51].map(ratioFor)).toEqual([100, 100, 1275].map((x) => expect.closeTo(x, 5)));
 });
 
 test('a gender is doubted when the five nearest voices have the other', () => {
