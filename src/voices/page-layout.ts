@@ -34,7 +34,7 @@ export const PAGE_STYLE = `
   th[aria-sort='descending'] button::after { content: ' ↓'; color: inherit; }
   #fallbacks td { border-right: 2px solid #fff; }
   .gender { white-space: nowrap; }
-  .doubt { display: block; color: #a63a14; line-height: 1.25; }
+  .doubt { display: block; max-width: 7rem; white-space: normal; color: #a63a14; line-height: 1.25; }
   .voice { display: flex; align-items: center; gap: 0.5rem; min-width: 9rem; }
   .voice > div { line-height: 1.25; overflow-wrap: anywhere; }
   .voice small { display: block; }

@@ -1,5 +1,9 @@
 // Each text format that users write, as a small clean sample and the way to read it.
+import { createHash } from 'node:crypto';
 import path from 'node:path';
+import { readCaseFolder } from '../../src/benchmarks/case/folder.js';
+import { readResult } from '../../src/benchmarks/case/standings.js';
+import { readVipbenchFolder } from '../../src/benchmarks/vipbench/folder.js';
 import { locateDataset, readDataset } from '../../src/corpus/dataset.js';
 import { trialsFromFile } from '../../src/corpus/listed-trials.js';
 import { argumentsOf, readLines } from '../../src/experiments/lines.js';
@@ -16,6 +20,17 @@ const KALDI = {
   'wav.scp': 'r1 audio/é1.wav\nr2 audio/r2.wav\n',
   segments: 'u1 r1 0.5 2.25\nu2 r2 1.75 12.5\nu3 r2 13 14\n',
   utt2spk: 'u1 Zoé\nu2 Zoé\nu3 s2\n',
+};
+
+const CASE_LIST = '1 voxceleb/a/1.wav voxceleb/a/2.wav\n0 voxceleb/a/1.wav voxceleb/b/1.wav\n';
+const CASE = { 'trials/clean_clean.txt': CASE_LIST, 'voxceleb/a/1.wav': 'a' };
+const benchmark = (_, folder) => readCaseFolder(folder);
+
+const VIPBENCH = {
+  'speakers.csv': 'id,group,gender,age\nM1,1,1,2\nF2,3,2,1\n',
+  'stimuli.csv':
+    'id,stimuli_type,reference,comparison,num_response,same_vote\n2_M1,2,M1,M1B,1,1\n4_M1_F2B,4,M1,F2,1,0\n',
+  'participant_responses.csv': 'user_id,stimuli_id,answer\n7,2_M1,1\n7,4_M1_F2B,0\n',
 };
 
 /** `separator` marks a table, and `beside` holds the other files that reading needs. */
@@ -74,6 +89,42 @@ export const FORMATS = {
     separator: ' ',
     read: (file) => readScoreFile(file),
   },
+  'CASE list': {
+    name: 'trials/clean_clean.txt',
+    text: CASE_LIST,
+    separator: ' ',
+    read: benchmark,
+  },
+  'CASE checksums': {
+    name: 'checksums.sha256',
+    text: `${createHash('sha256').update('a').digest('hex')}  voxceleb/a/1.wav\n`,
+    beside: CASE,
+    read: benchmark,
+  },
+  'CASE manifest': {
+    name: 'manifest.json',
+    text: '{\n"protocols": {"clean_clean": {"trials": 2}}\n}\n',
+    beside: CASE,
+    read: benchmark,
+  },
+  'CASE result': {
+    name: 'result.json',
+    text: '{\n"model_name": "mine",\n"protocol_results": {"clean_clean": {"eer": 0.1}, "clean_mic_a": {"eer": 0.2}}\n}\n',
+    read: (file) => readResult(file),
+  },
+  ...Object.fromEntries(
+    Object.entries(VIPBENCH).map(([name, text]) => [
+      `VIPBench ${name}`,
+      {
+        name,
+        text,
+        separator: ',',
+        hasHeader: true,
+        beside: VIPBENCH,
+        read: (_, folder) => readVipbenchFolder(folder),
+      },
+    ]),
+  ),
   recipe: {
     name: 'recipe.yaml',
     text: '# café\nextends: more/base.yaml\naugment:\n  speeds: [0.9, 1]\n  noise:\n    folder: data/noise\n',

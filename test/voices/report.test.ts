@@ -97,6 +97,21 @@ test('a damaged cache is made again, and files of an earlier report are named', 
   expect(second.locales).toEqual(first.locales);
 });
 
+test('a voice among those of the other gender is flagged', async () => {
+  const voices = Array.from({ length: 11 }, (_, i) => [`v${i}`, AUDIO[i < 6 ? 0 : 1], i < 5]);
+  const samples = tree({
+    ...Object.fromEntries(voices.map(([name, audio]) => [`x/${name}.wav`, audio])),
+    'voice_metadata.json': JSON.stringify(
+      Object.fromEntries(
+        voices.map(([name, , isWoman]) => [name, { gender: isWoman ? 'F' : 'M' }]),
+      ),
+    ),
+  });
+  const { genderDoubts, report: page } = await report(samples);
+  expect(genderDoubts).toEqual([{ locale: 'x', voice: 'v5', soundsLike: 'female' }]);
+  expect(fs.readFileSync(page, 'utf8').match(/"soundsLike":"female"/g)).toHaveLength(1);
+});
+
 test('all bad files are listed, and left out only on request', async () => {
   const samples = tree({
     'x/good.wav': AUDIO[0],
