@@ -17,3 +17,8 @@ export const MAX_SWEEP_RUNS = 2_000;
 export const MAX_ARCHIVE_EXPANSION = 4;
 export const ARCHIVE_ALLOWANCE_BYTES = 100e6;
 export const MAX_ARCHIVE_FILES = 1e6;
+
+/** For zip files of numbers: PyTorch's checkpoints and NumPy's .npz. */
+export const MAX_ZIP_EXPANSION = 32;
+/** Enough for some 60,000 tensors. It bounds the time and memory that a pickle can ask for. */
+export const MAX_PICKLE_STEPS = 2.5e6;

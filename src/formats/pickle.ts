@@ -1,9 +1,7 @@
 // Python's pickle format, protocols 2 to 5, as data. Nothing that a file names is ever looked up
 // or run: the caller says what each name stands for, or refuses it.
 import type { BinaryFile } from './binary-file.js';
-
-/** Enough for some 60,000 tensors. It bounds the time and memory that a file can ask for. */
-const MAX_STEPS = 2.5e6;
+import { MAX_PICKLE_STEPS } from './limits.js';
 
 /** What stands for a Python class or function. */
 export type Maker = (...args: unknown[]) => unknown;
@@ -28,7 +26,7 @@ export function unpickle(
 
   let steps = 0;
   const spend = (count: number): void => {
-    if ((steps += count) > MAX_STEPS) throw new Error('its pickle is too long');
+    if ((steps += count) > MAX_PICKLE_STEPS) throw new Error('its pickle is too long');
   };
 
   const take = (length: number): Buffer => file.read((at += length) - length, length);

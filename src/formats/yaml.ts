@@ -52,8 +52,8 @@ function checkValues(document: YAML.Document, text: string, refuse: Refuse): voi
   walk(document.contents, 0);
 }
 
-/** An empty file gives `{}`. `tidy` is applied to each string. */
-export function readYaml(file: string, tidy = (text: string): string => text): unknown {
+/** The file's nodes, with their tags. */
+export function readYamlDocument(file: string): YAML.Document {
   const text = readText(file, MAX_YAML_BYTES);
   const refuse: Refuse = (position, cause) => {
     throw lineError(file, lineAt(text, position ?? 0), cause);
@@ -67,6 +67,12 @@ export function readYaml(file: string, tidy = (text: string): string => text): u
   for (const { code, message, pos } of document.errors)
     refuse(pos[0], message + (HINTS[code] ?? ''));
   checkValues(document, text, refuse);
+  return document;
+}
+
+/** An empty file gives `{}`. `tidy` is applied to each string. */
+export function readYaml(file: string, tidy = (text: string): string => text): unknown {
+  const document = readYamlDocument(file);
   try {
     const reviver = (_: unknown, value: unknown): unknown =>
       typeof value === 'string' ? tidy(value) : value;

@@ -1,16 +1,13 @@
 // The entries of a zip file, read one at a time: an archive of weights may not fit in memory twice.
 import zlib from 'node:zlib';
 import type { BinaryFile } from './binary-file.js';
+import { ARCHIVE_ALLOWANCE_BYTES, MAX_ARCHIVE_FILES, MAX_ZIP_EXPANSION } from './limits.js';
 
 const END = Buffer.from('PK\x05\x06', 'latin1');
 const END_BYTES = 22;
 const LOCATOR_BYTES = 20;
 const IN_ZIP64 = 0xffffffff;
 const [STORED, DEFLATED] = [0, 8];
-
-/** Numbers hardly compress. Beyond a first allowance, an archive may unpack to this many times its size. */
-const [FREE_BYTES, MAX_EXPANSION] = [64e6, 32];
-const MAX_ENTRIES = 1e6;
 
 const wide = (bytes: Buffer, at: number): number => Number(bytes.readBigUInt64LE(at));
 
@@ -50,9 +47,12 @@ export function zipEntries(file: BinaryFile): Map<string, () => Buffer> {
       rest.subarray(nameEnd, extraEnd),
     );
     // Entries may overlap, so what is read counts as well as what it becomes.
-    if ((unpacked += Math.max(size, storedSize)) > FREE_BYTES + MAX_EXPANSION * file.size)
-      throw new Error(`it would unpack to more than ${MAX_EXPANSION} times its size`);
-    if (entries.size === MAX_ENTRIES) throw new Error('it has too many entries');
+    if (
+      (unpacked += Math.max(size, storedSize)) >
+      ARCHIVE_ALLOWANCE_BYTES + MAX_ZIP_EXPANSION * file.size
+    )
+      throw new Error(`it would unpack to more than ${MAX_ZIP_EXPANSION} times its size`);
+    if (entries.size === MAX_ARCHIVE_FILES) throw new Error('it has too many entries');
     entries.set(name, () => {
       if (method !== STORED && method !== DEFLATED)
         throw new Error(`${name} is compressed in an unknown way`);

@@ -1,8 +1,8 @@
 // SpeechBrain's hyperparams.yaml. Its tags name Python classes; here they are only ever text.
 import YAML from 'yaml';
 import { SAMPLE_RATE } from '../audio/limits.js';
-import { InputError, messageOf } from '../core/errors.js';
-import { readText } from '../formats/text.js';
+import { InputError } from '../core/errors.js';
+import { readYamlDocument } from '../formats/yaml.js';
 import type { FrontendConfig, ModelConfig } from './config.js';
 
 const SAMPLES_PER_MILLISECOND = SAMPLE_RATE / 1000;
@@ -37,20 +37,9 @@ const SUPPORTED = {
 /** SpeechBrain's defaults, where they are not the supported values. */
 const DEFAULTS: Record<string, unknown> = { norm_type: 'global', std_norm: true };
 
-function parse(file: string): YAML.Document {
-  const text = readText(file);
-  try {
-    const document = YAML.parseDocument(text, { uniqueKeys: false });
-    if (document.errors.length > 0) throw document.errors[0];
-    return document;
-  } catch (error) {
-    throw new InputError(`${file}: ${messageOf(error).split('\n')[0].replace(/:$/, '')}`);
-  }
-}
-
 /** Throws unless we compute what the file describes. Returns what it says of the front end. */
 export function readHyperparams(file: string): Partial<FrontendConfig> {
-  const document = parse(file);
+  const document = readYamlDocument(file);
   const follow = (node: unknown, depth = 0): unknown => {
     if (YAML.isAlias(node)) return node.resolve(document);
     const name = YAML.isScalar(node) && node.tag === '!ref' && /^<(\w+)>$/.exec(`${node.value}`);

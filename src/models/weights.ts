@@ -69,7 +69,9 @@ export function writeWeights(file: string, { config, weights }: StoredWeights): 
 export function readWeights(file: string): StoredWeights {
   const { tensors, metadata } = readSafetensors(file);
   if (!metadata.voxmetric)
-    throw new InputError(`${file}: these weights were not written by voxmetric`);
+    throw new InputError(
+      `${file}: these weights were not written by voxmetric; published ones go through: voxmetric import`,
+    );
   const { version, config } = JSON.parse(metadata.voxmetric) as {
     version: number;
     config: ModelConfig;

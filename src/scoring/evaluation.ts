@@ -126,8 +126,10 @@ async function embedTrials(
   return embedClips(program, usable, maxLength || Infinity).finally(() => program.release());
 }
 
-async function evaluateModel(options: EvaluationOptions): Promise<Evaluation> {
-  const model = readModel(options);
+export async function evaluateModel(
+  model: ModelFile,
+  options: EvaluationOptions,
+): Promise<Evaluation> {
   if (options.asNorm) requireCohort(model.card);
   const list = options.trials;
   const planned: Planned =
@@ -179,7 +181,7 @@ export async function evaluate(options: EvaluationOptions): Promise<Evaluation> 
     if (options.validScores ?? options.scoreColumn)
       throw new InputError('--valid-scores and --score-column go with --scores');
     if (options.audioRoot && !trials) throw new InputError('--audio-root goes with --trials');
-    return evaluateModel(options);
+    return evaluateModel(readModel(options), options);
   }
   if (trials ?? model ?? dataset ?? asNorm)
     throw new InputError(

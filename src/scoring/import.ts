@@ -1,24 +1,17 @@
 // Turns a published model into a folder that the other commands take.
-import { randomUUID } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
-import { InputError } from '../core/errors.js';
+import { InputError, messageOf } from '../core/errors.js';
 import { note } from '../core/log.js';
-import {
-  isFolder,
-  makeFolder,
-  makeNewFolder,
-  readHead,
-  writeAtomically,
-} from '../formats/files.js';
+import { isFolder, makeNewFolder, readHead, writeAtomically } from '../formats/files.js';
 import { findModelFile, isOnHub, resolveModelFile } from '../formats/hub.js';
 import { encodeOnnx, withOnnxMetadata } from '../formats/onnx.js';
 import { looksLikeTensorFile } from '../formats/torch.js';
 import { readWeights, type StoredWeights, writeWeights } from '../models/weights.js';
 import { readCohort } from './cohort-file.js';
-import { evaluate, type EvaluationOptions } from './evaluation.js';
+import { evaluateModel, type EvaluationOptions } from './evaluation.js';
 import type { FeatureConvention } from './foreign-model.js';
-import { cardMetadata, UNFITTED_AS_NORM, unfittedCard } from './model-card.js';
+import { cardMetadata, type ModelCard, UNFITTED_AS_NORM, unfittedCard } from './model-card.js';
 import { type ModelFile, probe, readModel, readOnnxModel, startModel } from './model-file.js';
 import { chooseModel, isRun, RUN_FILES, RUNS_FOLDER, writeRun } from './runs.js';
 
@@ -109,63 +102,62 @@ function defaultFolder({ model, file }: ImportOptions): string {
   return makeNewFolder(path.join(RUNS_FOLDER, name.replace(/[^\w.-]+|^\./g, '-')));
 }
 
-async function fill(folder: string, imported: Imported, options: ImportOptions): Promise<boolean> {
-  const { bytes, stored } = imported;
-  const file = path.join(folder, RUN_FILES.model);
-  let { card } = imported;
-  writeAtomically(file, withOnnxMetadata(bytes, cardMetadata(card)));
-  if (options.dataset !== undefined) {
-    note(`fitting thresholds on the validation split of ${options.dataset}`);
-    const { model, scoring } = await evaluate({ ...options, model: file, splits: ['valid'] });
-    if (!model || scoring.fitted?.from !== 'validation')
-      throw new InputError(`${options.dataset}: has no validation trials of different speakers`);
-    card = model.fitted;
-    writeAtomically(file, withOnnxMetadata(bytes, cardMetadata(card)));
+async function embeddingSizeOf(model: ModelFile, threads?: number): Promise<number> {
+  const program = await startModel(model, { threads });
+  try {
+    return await probe(program);
+  } catch (error) {
+    throw new InputError(`${model.location}: the model cannot be run (${messageOf(error)})`);
+  } finally {
+    await program.release();
   }
-  if (stored) {
-    const now = new Date().toISOString();
-    const init = fs.existsSync(options.model) ? path.resolve(options.model) : options.model;
-    writeWeights(path.join(folder, RUN_FILES.weights), stored);
-    writeRun(folder, { startedAt: now, ...stored.config, init, finishedAt: now });
-  }
-  return !card.unfitted;
 }
 
-/** The folder appears only once it is complete. */
-export async function importModel(options: ImportOptions): Promise<ImportResult> {
-  if (options.out !== undefined) checkFree(options.out);
-  const imported = await open(options);
-  const program = await startModel(imported, { threads: options.threads });
-  const embeddingSize = await probe(program)
-    .catch((error: Error) => {
-      throw new InputError(`${imported.location}: the model cannot be run (${error.message})`);
-    })
-    .finally(() => program.release());
-  const { card } = imported;
-  if (card.foreign) card.foreign.embeddingSize = embeddingSize;
-  if (options.cohort !== undefined) {
-    card.cohort = readCohort(await findCohort(options, options.cohort), embeddingSize);
-    card.asNorm = UNFITTED_AS_NORM;
-  }
+async function fittedCard(imported: ModelFile, options: ImportOptions): Promise<ModelCard> {
+  note(`fitting thresholds on the validation split of ${options.dataset}`);
+  const { model, scoring } = await evaluateModel(imported, { ...options, splits: ['valid'] });
+  if (model && scoring.fitted?.from === 'validation') return model.fitted;
+  throw new InputError(`${options.dataset}: has no validation trials of different speakers`);
+}
 
-  const parent = options.out === undefined ? RUNS_FOLDER : path.dirname(path.resolve(options.out));
-  const draft = path.join(parent, `.${randomUUID()}.tmp`);
-  makeFolder(draft);
+/** The folder was empty, and is so again if a write fails. */
+function fill(folder: string, { bytes, card, stored }: Imported, source: string): void {
+  const [weights, model] = [RUN_FILES.weights, RUN_FILES.model].map((name) =>
+    path.join(folder, name),
+  );
   try {
-    const fitted = await fill(draft, imported, options);
-    const folder = path.resolve(options.out ?? defaultFolder(options));
-    checkFree(folder);
-    if (fs.existsSync(folder)) fs.rmdirSync(folder);
-    fs.renameSync(draft, folder);
-    const cohortSize = card.cohort.length;
-    return {
-      model: folder,
-      embeddingSize,
-      cohortSize,
-      fitted,
-      trainable: Boolean(imported.stored),
-    };
-  } finally {
-    fs.rmSync(draft, { recursive: true, force: true });
+    if (stored) writeWeights(weights, stored);
+    writeAtomically(model, withOnnxMetadata(bytes, cardMetadata(card)));
+    const now = new Date().toISOString();
+    const init = fs.existsSync(source) ? path.resolve(source) : source;
+    if (stored) writeRun(folder, { startedAt: now, ...stored.config, init, finishedAt: now });
+  } catch (error) {
+    for (const file of [weights, model]) if (fs.existsSync(file)) fs.rmSync(file);
+    throw error;
   }
+}
+
+export async function importModel(options: ImportOptions): Promise<ImportResult> {
+  const { out, cohort, dataset } = options;
+  if (out !== undefined) checkFree(out);
+  const imported = await open(options);
+  const embeddingSize = await embeddingSizeOf(imported, options.threads);
+  let { card } = imported;
+  if (card.foreign) card = { ...card, foreign: { ...card.foreign, embeddingSize } };
+  if (cohort !== undefined) {
+    const members = readCohort(await findCohort(options, cohort), embeddingSize);
+    card = { ...card, cohort: members, asNorm: UNFITTED_AS_NORM };
+  }
+  if (dataset !== undefined) card = await fittedCard({ ...imported, card }, options);
+
+  const folder = path.resolve(out ?? defaultFolder(options));
+  checkFree(folder);
+  fill(folder, { ...imported, card }, options.model);
+  return {
+    model: folder,
+    embeddingSize,
+    cohortSize: card.cohort.length,
+    fitted: !card.unfitted,
+    trainable: Boolean(imported.stored),
+  };
 }

@@ -30,9 +30,9 @@ export interface ModelFile {
   run?: RunDescription;
 }
 
-const importFirst = (source: string): InputError =>
+export const importFirst = (source: string): InputError =>
   new InputError(
-    `${source}: not a run folder or an ONNX file; published weights go through: voxmetric import --model ${source}`,
+    `${source}: not a model that voxmetric runs as it is; published weights go through: voxmetric import --model ${source}`,
   );
 
 /** An ONNX file of ours or of another toolkit. `features` applies to the latter alone. */

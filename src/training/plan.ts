@@ -12,6 +12,7 @@ import type { EngineOptions } from '../engine/program.js';
 import { isFolder, listFolder } from '../formats/files.js';
 import type { ModelConfig } from '../models/config.js';
 import { readWeights, type StoredWeights } from '../models/weights.js';
+import { importFirst } from '../scoring/model-file.js';
 import {
   chooseModel,
   isRun,
@@ -71,12 +72,18 @@ function differences(stored: unknown, asked: unknown, key = ''): string[] {
 
 export function readInit(init: string): StoredWeights {
   const location = chooseModel({ model: init });
-  if (/\.onnx$/i.test(location)) {
+  const file = isFolder(location) ? path.join(location, RUN_FILES.weights) : location;
+  const isOnnxAlone = !fs.existsSync(file) && fs.existsSync(path.join(location, RUN_FILES.model));
+  if (/\.onnx$/i.test(location) || isOnnxAlone) {
     throw new InputError(
       `${location}: fine-tuning starts from a run folder or its ${RUN_FILES.weights}, not from an ONNX file`,
     );
   }
-  return readWeights(isFolder(location) ? path.join(location, RUN_FILES.weights) : location);
+  const isPublished = isFolder(location)
+    ? !isRun(location) && !fs.existsSync(file)
+    : /^hf:|\.(ckpt|bin|pth?)$/i.test(location);
+  if (isPublished) throw importFirst(location);
+  return readWeights(file);
 }
 
 /** The model of a fine-tuning run is that of its weights; a flag that contradicts it is an error. */

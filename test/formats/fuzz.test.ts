@@ -143,7 +143,7 @@ test('whatever is written is read back, under any name', () => {
 
 test('an archive or a pickle that would grow without bound is refused before it does', () => {
   const bomb = Buffer.from(zipSync(ENTRIES));
-  bomb.writeUInt32LE(100e6, bomb.lastIndexOf('PK\x01\x02') + 24);
+  bomb.writeUInt32LE(200e6, bomb.lastIndexOf('PK\x01\x02') + 24);
   expect(() => readTensorFile(fileWith(bomb))).toThrow(/more than 32 times its size/);
   // An entry that hides its size is cut off at the size that it claims.
   const liar = Buffer.from(zipSync({ 'a/data.pkl': new Uint8Array(1e6) }));

@@ -87,7 +87,7 @@ test.each([
   ['Fbank\n', 'Fbank\n    sample_rate: !ref <n_mels>\n', /sample_rate is 24, not 16000/],
   ['features.Fbank', 'features.MFCC', /compute_features is MFCC, not Fbank/],
   ['    lin_', '    activation: !name:torch.nn.GELU\n    lin_', /activation is .*GELU/],
-  ['n_mels: 24', 'n_mels: [24', /hyperparams.yaml: /],
+  ['n_mels: 24', 'n_mels: [24', /hyperparams.yaml, line/],
 ])('settings that the weights do not show are checked: %j to %j', async (from, to, message) => {
   const folder = tree({
     'embedding_model.ckpt': fs.readFileSync(CHECKPOINT),
@@ -157,6 +157,10 @@ test('an ONNX model is imported with the features that are asked for', async () 
     await embeddingsOf(file('wespeaker'), clip),
   );
   await expect(exportModel({ ...result, quantize: 'int8' })).rejects.toThrow(/another toolkit's/);
+  const dataset = smallCorpus();
+  await expect(train({ init: result.model, dataset })).rejects.toThrow(/not from an ONNX file/);
+  for (const init of [FOLDER, CHECKPOINT, 'hf:owner/name'])
+    await expect(train({ init, dataset })).rejects.toThrow(/voxmetric import --model/);
   await expect(imported(FOLDER, { features: 'sherpa' })).rejects.toThrow(InputError);
 });
 
