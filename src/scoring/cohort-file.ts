@@ -1,6 +1,9 @@
 // A cohort for AS-Norm, from a file of embeddings.
 import { InputError, messageOf } from '../core/errors.js';
 import { dot, meanDirection, type NdArray, rowsOf } from '../core/vectors.js';
+import { parseBinary } from '../formats/binary-file.js';
+import { readHead } from '../formats/files.js';
+import { decodeNpy } from '../formats/npy.js';
 import { readTensorFile } from '../formats/torch.js';
 import { readVersioned } from '../formats/versioned.js';
 
@@ -23,7 +26,10 @@ function readEmbedded(file: string): Record<string, NdArray> {
 
 function readArrays(file: string): Record<string, NdArray> {
   if (/\.json$/i.test(file)) return readEmbedded(file);
-  return readTensorFile(file);
+  if (readHead(file, 6).toString('latin1') !== '\x93NUMPY') return readTensorFile(file);
+  return {
+    array: parseBinary(file, 'a NumPy array', ({ read, size }) => decodeNpy(read(0, size))),
+  };
 }
 
 /** Unit vectors, from one matrix with a row for each member, or from a list or dict of vectors. */

@@ -4,6 +4,7 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 import { InputError } from '../../src/core/errors.js';
 import { dot, meanDirection, rowsOf } from '../../src/core/vectors.js';
 import { walkFiles } from '../../src/formats/files.js';
+import { encodeNpy } from '../../src/formats/npy.js';
 import { writeSafetensors } from '../../src/formats/safetensors.js';
 import { encodeStateDict } from '../../src/formats/torch-save.js';
 import { readTensorFile } from '../../src/formats/torch.js';
@@ -101,6 +102,7 @@ test('a cohort gives AS-Norm scores, from each kind of file', async () => {
   const rows = rowsOf(matrix.data, SIZE);
   const files = [
     fileWith(encodeStateDict({ all: matrix })),
+    fileWith(encodeNpy(matrix)),
     fileWith(encodeStateDict({ ...rows.map((data) => ({ shape: [SIZE], data })) })),
     fileWith(
       JSON.stringify({ version: 1, embeddings: rows.map((row) => ({ vector: [...row] })) }),
