@@ -96,7 +96,7 @@ export async function analytics(options: AnalyticsOptions): Promise<AnalyticsRes
     dataset: evaluation.data,
     results,
   });
-  const exported = model && path.join(folder, RUN_FILES.model);
+  const exported = model && scoring.fitted && path.join(folder, RUN_FILES.model);
   if (exported)
     writeAtomically(exported, withOnnxMetadata(model.bytes, cardMetadata(model.fitted)));
   const report = path.join(folder, 'report.html');

@@ -2,6 +2,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { GraphBuilder } from '../../src/engine/graph.js';
+import { walkFiles } from '../../src/formats/files.js';
 import { encodeOnnx, readOnnxMetadata, withOnnxMetadata } from '../../src/formats/onnx.js';
 import { analytics } from '../../src/scoring/analytics.js';
 import { loadModel } from '../../src/scoring/speaker-model.js';
@@ -36,6 +37,11 @@ test('thresholds are called placeholders until analytics has fitted them', async
   const [before, after] = [PACKAGED, model].map((file) => embeddingsOf(file, [noise(1).samples]));
   expect(await after).toEqual(await before);
   await expect(analytics({ ...options, asNorm: true })).rejects.toThrow(/needs a cohort/);
+
+  const clips = walkFiles(path.join(options.dataset, 'test'));
+  const trials = fileWith(`1 ${clips[0]} ${clips[1]}\n0 ${clips[0]} ${clips.at(-1)}\n`);
+  const listed = await analytics({ ...options, dataset: undefined, trials });
+  expect([listed.results[0].thresholdFrom, listed.model]).toEqual(['these trials', undefined]);
 });
 
 test.each([
