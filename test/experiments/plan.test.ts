@@ -43,7 +43,7 @@ test('a file reads the same from Windows and from a word processor', () => {
     ]),
   ).toEqual([
     [3, ['train', '--dataset', 'my data', '--seed', '2']],
-    [5, ['analytics', '--model', 'C:\\runs\\']],
+    [5, ['analytics', '--model', 'C:/runs/']],
   ]);
 });
 
