@@ -14,7 +14,7 @@ const MOST_ATTRIBUTES = 65_536;
 function linesOf(file: string): { line: number; text: string }[] {
   const lines = readText(file)
     .split('\n')
-    .map((text, i) => ({ line: i + 1, text: text.trim() }))
+    .map((text, i) => ({ line: i + 1, text: text.trim().normalize() }))
     .filter(({ text }) => text !== '');
   if (lines.length === 0) throw new InputError(`${file}: the file is empty`);
   return lines;

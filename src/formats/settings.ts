@@ -4,8 +4,6 @@ import { z } from 'zod';
 import { checkVersion, InputError } from '../core/errors.js';
 import { readYaml } from './yaml.js';
 
-export { readYaml };
-
 export const count = z.int().positive();
 export const positive = z.number().positive();
 export const amount = z.number().nonnegative();

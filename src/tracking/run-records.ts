@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { readCsv } from '../formats/csv.js';
 import { isFolder, walkFiles } from '../formats/files.js';
-import { readYaml } from '../formats/settings.js';
+import { readYaml } from '../formats/yaml.js';
 import { readVersioned } from '../formats/versioned.js';
 import { type RunDescription, RUN_FILES } from '../scoring/runs.js';
 import type { TaskResult } from '../scoring/summary.js';

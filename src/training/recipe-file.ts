@@ -7,8 +7,9 @@ import { merged } from '../core/collections.js';
 import { checkVersion, InputError } from '../core/errors.js';
 import { isFolder, listFolder } from '../formats/files.js';
 import { MAX_SWEEP_RUNS } from '../formats/limits.js';
-import { readYaml, validate } from '../formats/settings.js';
+import { validate } from '../formats/settings.js';
 import { forwardSlashes, listedPath } from '../formats/text.js';
+import { readYaml } from '../formats/yaml.js';
 import { parseRecipe, RECIPE_VERSION, type RecipeInput } from './recipe.js';
 
 const SHIPPED = fileURLToPath(new URL('../../recipes', import.meta.url));

@@ -1,6 +1,9 @@
 // Each text format that users write, as a small clean sample and the way to read it.
 import { createHash } from 'node:crypto';
 import path from 'node:path';
+import { readDescriptors } from '../../src/attributes/describe/descriptor-file.js';
+import { readPhones } from '../../src/attributes/describe/textgrid.js';
+import { readParameters, readRowPairs, readVectors } from '../../src/attributes/exchange.js';
 import { readCaseFolder } from '../../src/benchmarks/case/folder.js';
 import { readResult } from '../../src/benchmarks/case/standings.js';
 import { readVipbenchFolder } from '../../src/benchmarks/vipbench/folder.js';
@@ -33,7 +36,10 @@ const VIPBENCH = {
   'participant_responses.csv': 'user_id,stimuli_id,answer\n7,2_M1,1\n7,4_M1_F2B,0\n',
 };
 
-/** `separator` marks a table, and `beside` holds the other files that reading needs. */
+/**
+ * `separator` marks a table, `beside` holds the other files that reading needs, and `without` lists
+ * forms that do not apply.
+ */
 export const FORMATS = {
   manifest: {
     name: 'manifest.csv',
@@ -125,6 +131,41 @@ export const FORMATS = {
       },
     ]),
   ),
+  'BA-LR vectors': {
+    name: 'vectors.txt',
+    text: 'Zoé-a-1  [ 0.0 1.25 0.5 ]\ns2-b-1  [ 2.5 0.0 0.0 ]\n',
+    read: (file) => readVectors(file),
+  },
+  'BA-LR typicality': {
+    name: 'typ.txt',
+    text: 'BA0 : 0.25\nBA2 : 0.65\n',
+    read: (file) => readParameters(file, file, 3),
+  },
+  'BA-LR trials': {
+    name: 'target.txt',
+    text: "('utt0', 'utt1')\n('utt2', 'utt1')\n",
+    read: (file) => readRowPairs(file, 3),
+  },
+  'eGeMAPS table': {
+    name: 'descriptors.csv',
+    text: 'file,f0_amean,loudness_amean\ns1/é.wav,27.5,0.25\ns2/b.wav,31.25,-1.5\n',
+    separator: ',',
+    hasHeader: true,
+    // Every other column is a descriptor, and its name may hold a space.
+    without: ['aligned columns', 'a column of notes'],
+    // Each descriptor goes by the name that the header gives it.
+    read: (file) =>
+      ['s1/é.wav', 's2/b.wav'].map((clip) =>
+        Object.entries(readDescriptors(file)({ path: clip, speaker: 's' }) ?? {})
+          .map(([name, value]) => `${name.toLowerCase()} ${value}`)
+          .sort(),
+      ),
+  },
+  TextGrid: {
+    name: 'a.TextGrid',
+    text: 'File type = "ooTextFile"\nObject class = "TextGrid"\n0\n1.5\n<exists>\n1\n"IntervalTier"\n"phones"\n0\n1.5\n2\n0\n0.5\n"æ"\n0.5\n1.5\n"t"\n',
+    read: (file) => readPhones(file),
+  },
   recipe: {
     name: 'recipe.yaml',
     text: '# café\nextends: more/base.yaml\naugment:\n  speeds: [0.9, 1]\n  noise:\n    folder: data/noise\n',

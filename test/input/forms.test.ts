@@ -67,7 +67,7 @@ describe.each(Object.entries(FORMATS))('%s', (_, format) => {
     ...Object.entries({ ...(separator && ANY_TABLE), ...(hasHeader && WITH_HEADER) }).map(
       ([name, save]) => [name, save(rows)],
     ),
-  ];
+  ].filter(([name]) => !format.without?.includes(name));
 
   test.each(forms)('with %s reads as the clean file', async (_, content) => {
     const { result } = await withStderr(() => [content, text].map(read));

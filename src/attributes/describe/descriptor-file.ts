@@ -24,7 +24,7 @@ function descriptorNames(file: string): string[] {
   );
 }
 
-const withoutExtension = (name: string): string => name.replace(/\.[a-z]\w{1,3}$/i, '');
+const withoutExtension = (name: string): string => name.normalize().replace(/\.[a-z]\w{1,3}$/i, '');
 
 /** Finds a clip's row by its path, by the end of that, or by its utterance id. */
 export function readDescriptors(file: string): (clip: Clip) => Descriptors | undefined {
