@@ -1,10 +1,12 @@
 // This needs 10 GB of memory and 5 GB of disk, which is why it is not among the ordinary tests.
 import fs from 'node:fs';
 import path from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { readSafetensors, writeSafetensors } from '../../src/formats/safetensors.js';
 import { tempFolder } from '../support/files.js';
 import { python } from '../support/python.js';
+
+vi.setConfig({ testTimeout: 1_200_000 });
 
 test('a safetensors file, and one tensor, of over 4 GiB are written, and read by us and by Python', () => {
   const file = path.join(tempFolder(), 'large.safetensors');

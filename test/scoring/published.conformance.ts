@@ -1,6 +1,6 @@
 // Imports and exports against the real SpeechBrain, sherpa-onnx, onnxruntime and onnx.
 import path from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { exportModel, loadModel } from '../../src/index.js';
 import { DATA, json, needsData, recipeFile, smallCorpus, tempFolder } from '../support/files.js';
 import { expectClose } from '../support/numbers.js';
@@ -13,6 +13,8 @@ import {
 } from '../support/published.js';
 import { python } from '../support/python.js';
 import { expectSameAsSpeechBrain } from '../support/speechbrain.js';
+
+vi.setConfig({ testTimeout: 1_200_000 });
 
 const printed = (...args) => JSON.parse(python(...args));
 
