@@ -14,11 +14,14 @@ export type { AnalyticsOptions, AnalyticsResult } from './scoring/analytics.js';
 export { exportModel, type ExportOptions } from './scoring/export.js';
 export {
   type Audio,
+  type Identification,
   loadModel,
+  type Speaker,
   type SpeakerModel,
   type Verification,
   type VerifyOptions,
 } from './scoring/speaker-model.js';
+export type { Voiceprint } from './scoring/voiceprint.js';
 export { trackedAnalytics as analytics } from './tracking/tracked-analytics.js';
 export type { ImportOptions, ImportResult, TrainOptions, TrainResult };
 export type { CaseOptions, CaseResult, DegradeOptions, DegradeResult };

@@ -1,16 +1,21 @@
-import path from 'node:path';
 import { expect, test } from 'vitest';
-import { walkFiles } from '../../src/formats/files.js';
-import { DATA, needsData, tempFolder } from '../support/files.js';
+import { decodeAudio } from '../../src/audio/decode.js';
+import { Random } from '../../src/core/random.js';
+import { concatenate } from '../../src/core/vectors.js';
+import { drawMasks } from '../../src/training/batches.js';
+import { createObjective } from '../../src/training/losses/objective.js';
+import { parseRecipe } from '../../src/training/recipe.js';
+import { freshStart } from '../../src/training/start.js';
+import { Trainer } from '../../src/training/trainer.js';
+import { needsData, tempFolder } from '../support/files.js';
+import { range } from '../support/numbers.js';
+import { speechFiles } from '../support/published.js';
 import { python } from '../support/python.js';
 import { expectSameAsTransformers } from '../support/wavlm.js';
 
 function saved(variant, size) {
   const folder = tempFolder();
-  const speech = walkFiles(path.join(DATA, 'LibriSpeech/test-mini')).filter((file) =>
-    file.endsWith('.flac'),
-  );
-  python('wavlm.py', folder, variant, size, speech[0]);
+  python('wavlm.py', folder, variant, size, speechFiles(1)[0]);
   return folder;
 }
 
@@ -22,10 +27,47 @@ test.for(['base', 'large'])(
   },
 );
 
+let base;
+
 test('WavLM Base at its true size has the hidden states of Transformers', async (context) => {
   needsData(context);
   // Without the 768 values of the mask embedding, which only pre-training uses.
-  expect(await expectSameAsTransformers(saved('base', 'full'), 'wavlm_base')).toBe(
+  expect(await expectSameAsTransformers((base ??= saved('base', 'full')), 'wavlm_base')).toBe(
     94_381_936 - 768,
   );
+});
+
+test('joint training with WavLM Base lowers the loss, and moves the transformer', async (context) => {
+  needsData(context);
+  const asked = parseRecipe(
+    {
+      frontend: { name: 'wavlm_base', weights: (base ??= saved('base', 'full')), frozen: false },
+      model: { channels: 64 },
+      losses: [{ name: 'supcon' }],
+      batch: { cropSeconds: 1 },
+    },
+    'test',
+  );
+  const { recipe, weights } = await freshStart({ recipe: asked });
+  const speech = await Promise.all(speechFiles(3).map(decodeAudio));
+  const crops = [
+    ...speech.map((x) => x.subarray(8_000, 24_000)),
+    ...speech.map((x) => x.subarray(24_000, 40_000)),
+  ];
+  const [labels, random] = [range(6).map((i) => ({ voice: i % 3 })), new Random(1)];
+  const batch = {
+    waveform: { shape: [6, 16_000], data: concatenate(crops) },
+    ...drawMasks(recipe, 6, random),
+    ...createObjective(recipe, 3).feed({ labels, progress: 0, random }),
+  };
+  const name = Object.keys(weights).find((key) => /layers.0.*q_proj.weight/.test(key));
+  const before = weights[name].data.slice();
+  const trainer = new Trainer(recipe, 3, weights, {});
+  const losses = [];
+  for (const step of range(6)) losses.push((await trainer.step([batch], step + 1, 3e-4)).loss);
+  expect(losses.at(-1), String(losses)).toBeLessThan(losses[0] / 2);
+  expect((await trainer.weights())[name].data.some((x, i) => Math.abs(x - before[i]) > 1e-5)).toBe(
+    true,
+  );
+  await context.annotate(`losses: ${losses.map((loss) => loss.toFixed(3))}`);
 });

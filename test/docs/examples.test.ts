@@ -1,0 +1,165 @@
+// Runs every example in the README and the docs, in order, on tiny data and against local stand-ins.
+import { execFile } from 'node:child_process';
+import fs from 'node:fs';
+import path from 'node:path';
+import { promisify } from 'node:util';
+import { afterEach, expect, test, vi } from 'vitest';
+import { runCommand } from '../../src/cli/program.js';
+import { splitWords } from '../../src/formats/words.js';
+import { needsFfmpeg, REPO, withStderr } from '../support/files.js';
+import { localHub } from '../support/hub.js';
+import { FIXTURES } from '../support/python.js';
+import { KEY, mockAzure } from '../voices/azure-mock.js';
+import { localMirror, workspace } from './workspace.js';
+
+const textOf = (page) => fs.readFileSync(path.join(REPO, page), 'utf8');
+const PAGES = [
+  'README.md',
+  'checkpoints/starter/README.md',
+  ...fs
+    .readdirSync(path.join(REPO, 'docs'))
+    .flatMap((name) => (name.endsWith('.md') ? `docs/${name}` : [])),
+];
+
+/** Blocks marked `text` or `json` show output. */
+const examplesOf = (page) =>
+  [
+    ...textOf(page)
+      .replace(/hf:[\w/-]+/g, 'hf:owner/name')
+      .matchAll(/^```(\w*)\n(.*?)^```/gms),
+  ]
+    .map(([, language, code]) => ({ language, code }))
+    .filter(({ language }) => !['text', 'json'].includes(language));
+
+/** The flags that make a command small and local. A later flag outranks an earlier one. */
+function additionsTo(line, { mirror, azure }) {
+  const table = [
+    [/^train(?!.* --resume$)/, '--max-steps 1 --max-length 8000 --device cpu --threads 1'],
+    [/^train(?!.* --(init|resume$))/, '--channels 16'],
+    [/^train(?!.* --dataset).* --out/, '--dataset my-speakers'],
+    [/--frontend wavlm_(\w+)/, `--frontend-weights ${FIXTURES}/wavlm-$1`],
+    [/^corpus download/, `--mirror ${mirror}`],
+    [/^corpus spoof/, '--methods lpc'],
+    [/^corpus degrade/, '--protocols clean_clean clean_codec_gsm clean_noise'],
+    [/^voices synthesize/, `--endpoint ${azure} --translator-endpoint ${azure}`],
+    [/--launcher slurm/, '--dry-run'], // test:services has a real Slurm.
+  ];
+  return table.flatMap(([pattern, flags]) => {
+    const match = pattern.exec(line);
+    return match ? flags.replace('$1', match[1]).split(' ') : [];
+  });
+}
+
+async function command(line, services) {
+  const output = vi.spyOn(process.stdout, 'write').mockImplementation(() => true);
+  await withStderr(() => runCommand([...splitWords(line), ...additionsTo(line, services)]))
+    .catch((error) => expect.fail(`voxmetric ${line}: ${error.stack}`))
+    .finally(() => output.mockRestore());
+  expect(process.exitCode ?? 0, line).toBe(0);
+}
+
+async function shell(code, services) {
+  const { scripts } = JSON.parse(textOf('package.json'));
+  for (const line of code
+    .replace(/\\\n/g, '')
+    .trim()
+    .split(/\s*(?:#.*)?(?:\n|&&|$)\s*/)
+    .filter(Boolean)) {
+    // .ci/run itself installs and runs the demo, and the benchmarks are no tests.
+    if (/^(npm ci|npm test|npx voxmetric demo)$/.test(line)) continue;
+    if (line.startsWith('npm run ')) expect(scripts).toHaveProperty([line.split(' ')[2]]);
+    else {
+      expect(line).toMatch(/^voxmetric /);
+      if (line.endsWith('--resume')) interrupt('checkpoints/earlier/run.json');
+      await command(line.slice('voxmetric '.length), services);
+    }
+  }
+}
+
+function interrupt(file) {
+  fs.writeFileSync(
+    file,
+    JSON.stringify({ ...JSON.parse(fs.readFileSync(file)), finishedAt: undefined }),
+  );
+}
+
+const node = (...args) =>
+  promisify(execFile)(process.execPath, args).catch((error) =>
+    expect.fail(error.stdout + error.stderr),
+  );
+
+const RUNNERS = {
+  sh: shell,
+  js: async (code) => expect((await node('--input-type=module', '-e', code)).stdout).not.toBe(''),
+  ts: async (code) => {
+    fs.writeFileSync('example.ts', code);
+    const flags = '--strict --skipLibCheck --module nodenext --target es2022 example.ts';
+    await node(path.join(REPO, 'node_modules/typescript/bin/tsc'), ...flags.split(' '));
+    expect((await node('example.js')).stdout).not.toMatch(/^$|undefined|NaN/);
+  },
+  yaml: (code, services) => {
+    fs.writeFileSync('recipe.yaml', code);
+    const line = 'train --recipe recipe.yaml --dataset my-speakers';
+    fs.writeFileSync('sweep.txt', line);
+    return command(
+      code.includes('sweep:') ? 'experiments --file sweep.txt --dry-run' : line,
+      services,
+    );
+  },
+  csv: (code, services) => {
+    fs.writeFileSync('example.csv', code);
+    return command('corpus check --dataset example.csv', services);
+  },
+};
+
+afterEach(() => {
+  vi.unstubAllEnvs();
+  vi.restoreAllMocks();
+  process.chdir(REPO);
+});
+
+test.for(PAGES.filter((page) => examplesOf(page).length > 0))(
+  'the examples of %s run',
+  async (page, context) => {
+    if (textOf(page).includes('\nvoxmetric corpus degrade')) needsFfmpeg(context);
+    const weights = ['embedding_model.ckpt', 'hyperparams.yaml'].map((name) => [
+      name,
+      fs.readFileSync(path.join(FIXTURES, 'speechbrain', name)),
+    ]);
+    vi.stubEnv(
+      'HF_ENDPOINT',
+      (await localHub({ ['a'.repeat(40)]: Object.fromEntries(weights) })).url,
+    );
+    for (const name of Object.keys(process.env))
+      if (/^(AZURE_|HF_TOKEN|HUGGING_FACE)/.test(name)) vi.stubEnv(name, undefined);
+    vi.stubEnv('AZURE_SPEECH_KEY', KEY);
+    const services = {
+      mirror: await localMirror(context),
+      azure: (await mockAzure(context)).endpoint,
+    };
+    process.chdir(await workspace(textOf(page)));
+    if (
+      /BSI\.deepfake/.test(examplesOf(page)[0].code) &&
+      !/corpus spoof/.test(examplesOf(page)[0].code)
+    )
+      await command('corpus spoof --dataset LibriSpeech.genuine --out data/BSI', services);
+    for (const { language, code } of examplesOf(page)) await RUNNERS[language](code, services);
+  },
+);
+
+test.each(PAGES)('the links of %s lead somewhere', (page) => {
+  for (const [, target, anchor] of textOf(page).matchAll(
+    /\]\((?!https?:)([^)#]*)(?:#([^)]+))?\)/g,
+  )) {
+    const file = target ? path.join(path.dirname(page), target) : page;
+    expect(fs.existsSync(path.join(REPO, file)), file).toBe(true);
+    if (!anchor) continue;
+    const headings = [...textOf(file).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+      title
+        .toLowerCase()
+        .replace(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    );
+    expect(headings, file).toContain(anchor);
+  }
+});

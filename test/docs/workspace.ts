@@ -1,0 +1,108 @@
+// A folder with every file that the docs' examples name, and stand-ins for every service they use.
+import { createHash } from 'node:crypto';
+import { once } from 'node:events';
+import fs from 'node:fs';
+import http from 'node:http';
+import path from 'node:path';
+import * as tar from 'tar';
+import { walkFiles } from '../../src/formats/files.js';
+import { writeNpz } from '../../src/formats/npz.js';
+import { train } from '../../src/index.js';
+import { REPO, smallCorpus, tempFolder, TINY_RECIPE, tree } from '../support/files.js';
+import { range } from '../support/numbers.js';
+import { FIXTURES } from '../support/python.js';
+import { madeUpEmbeddings, writeVipbench } from '../support/vipbench.js';
+
+const corpus = smallCorpus({ train: 6, valid: 4, test: 4 }, 3, 1);
+const clips = walkFiles(path.join(corpus, 'test'));
+const read = (file) => fs.readFileSync(file);
+const copies = (names) =>
+  Object.fromEntries(names.map((name, i) => [name, read(clips[i % clips.length])]));
+
+const recordings = (splits) =>
+  Object.fromEntries(
+    Object.entries(splits).flatMap(([split, nameOf]) =>
+      walkFiles(path.join(corpus, split)).map((file) => {
+        const [, speaker, clip] = /(\d+)-(\d+)\.wav$/.exec(file);
+        return [nameOf(speaker, clip), read(file)];
+      }),
+    ),
+  );
+
+const librispeech = (part, first) => (speaker, clip) =>
+  `LibriSpeech/${part}/${first}${speaker}/${clip}/${first}${speaker}-${clip}-0000.wav`;
+
+const FILES = {
+  ...copies(['a.wav', 'b.wav', 'audio/a1.wav', 'c.wav', 'fakes/a1.wav']),
+  ...copies(range(4).map((i) => `wav/${i}.wav`)),
+  ...copies(range(4).flatMap((i) => [`rooms/${i}.wav`, `noise/${i}.wav`, `musan/noise/${i}.wav`])),
+  ...copies(range(3).map((i) => `samples/en-GB/voice${i}.wav`)),
+  ...recordings({ train: (speaker, clip) => `my-speakers/${speaker}/${clip}.wav` }),
+  ...recordings({ train: (speaker, clip) => `data/VoxCeleb/id000${speaker}/v${clip}/1.wav` }),
+  'list.txt': '1 0.wav 1.wav\n1 1.wav 2.wav\n0 0.wav 3.wav\n0 2.wav 3.wav\n',
+  'scores.csv': 'score,label\n0.9,1\n0.4,1\n0.5,0\n0.1,0\n',
+  'wespeaker.onnx': read(`${FIXTURES}/foreign/wespeaker.onnx`),
+  // test:services runs the shipped file itself.
+  'experiments.txt': 'voxmetric analytics --scores scores.csv\n',
+  'package.json': '{ "type": "module" }',
+};
+
+let trained;
+
+/** Later examples may use what earlier ones made, so each page gets a folder of its own. */
+export async function workspace(text) {
+  const folder = tree(FILES);
+  const parts = {
+    train: librispeech('train-a', 1),
+    valid: librispeech('dev-a', 2),
+    test: librispeech('test-a', 3),
+  };
+  tree(recordings(parts), path.join(folder, 'data'));
+  trained ??= train({
+    dataset: corpus,
+    recipe: { ...TINY_RECIPE, steps: 1 },
+    out: tempFolder(),
+    threads: 1,
+  });
+  fs.cpSync((await trained).model, path.join(folder, 'checkpoints/earlier'), { recursive: true });
+  fs.mkdirSync(path.join(folder, 'node_modules'));
+  fs.symlinkSync(REPO, path.join(folder, 'node_modules/voxmetric'));
+  for (const name of ['onnxruntime-node', '@types'])
+    fs.symlinkSync(path.join(REPO, 'node_modules', name), path.join(folder, 'node_modules', name));
+  if (text.includes('--dir vipbench')) {
+    const arrays = madeUpEmbeddings(writeVipbench(path.join(folder, 'vipbench'), 2), [0.2]);
+    for (const name of [
+      'vipbench/data/embeddings/resemblyzer',
+      'vipbench/data/embeddings/layers/wavlm',
+      'mine',
+    ])
+      writeNpz(path.join(folder, `${name}.npz`), arrays);
+    const names = [...arrays.keys()].map(
+      (id) => `${id.endsWith('R') ? 'reference' : 'comparison'}/${id}.wav`,
+    );
+    tree(copies(names), path.join(folder, 'vipbench/data/audio'));
+  }
+  return folder;
+}
+
+/** OpenSLR, with one clip in each part. */
+export async function localMirror({ onTestFinished }) {
+  const parts = ['train-clean-5', 'dev-clean-2', 'train-clean-100', 'dev-clean', 'test-clean'];
+  const archives = new Map(
+    parts.map((part, i) => {
+      const cwd = tree(copies([librispeech(part, 4 + i)('01', 1)]));
+      tar.create({ cwd, file: `${cwd}/part.tgz`, gzip: true, sync: true }, ['LibriSpeech']);
+      return [`${part}.tar.gz`, read(`${cwd}/part.tgz`)];
+    }),
+  );
+  const sums = Array.from(
+    archives,
+    ([name, bytes]) => `${createHash('md5').update(bytes).digest('hex')}  ${name}\n`,
+  );
+  const server = http.createServer(({ url }, response) =>
+    response.end(archives.get(path.basename(url)) ?? sums.join('')),
+  );
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => void server.close().closeAllConnections());
+  return `http://127.0.0.1:${server.address().port}`;
+}
