@@ -6,7 +6,7 @@ const fs = require('node:fs');
 // `at` counts the calls on files under `folder`, once stderr has shown `after`.
 const { kind, folder, after, at } = JSON.parse(process.env.FAULT);
 const { openSync, writeFileSync, fsyncSync, renameSync } = fs;
-const watched = new Set();
+const [watched, unwritten] = [new Set(), new Set()];
 let isArmed = !after;
 let calls = 0;
 
@@ -32,12 +32,13 @@ fs.openSync = (file, flags, ...rest) => {
   const isWatched = isInside(file) && /[wa]/.test(flags);
   pass(isWatched);
   const descriptor = openSync(file, flags, ...rest);
-  watched[isWatched ? 'add' : 'delete'](descriptor);
+  for (const set of [watched, unwritten]) set[isWatched ? 'add' : 'delete'](descriptor);
   return descriptor;
 };
 fs.writeFileSync = (target, data, ...rest) => {
   const half = () => writeFileSync(target, data.slice(0, data.length >> 1), ...rest);
-  pass(watched.has(target) || isInside(target), half);
+  // A file that is written in many parts counts once, like any other.
+  pass(unwritten.delete(target) || isInside(target), half);
   return writeFileSync(target, data, ...rest);
 };
 fs.fsyncSync = (descriptor) => {
