@@ -35,14 +35,15 @@ export function tippettChart(title: string, { targets, nontargets }: Scores): Ht
 }
 
 /** One bar for each name, from the top down: red to the right, blue to the left. */
-export function barChart(title: string, valueName: string, bars: [string, number][]): Html {
+export function signedBars(title: string, valueName: string, bars: [string, number][]): Html {
   const data = bars.map(([, value]) => ({
     value,
     itemStyle: { color: PALETTES.signed[value < 0 ? 1 : 3] },
     label: { show: true, position: 'right', fontSize: 11, formatter: value.toFixed(2) },
   }));
   return chart(title, {
-    grid: { left: 20, right: 45, top: 40, bottom: 50 },
+    // ECharts can only guess the width of text here, and guesses too little.
+    grid: { left: 175, right: 45, top: 40, bottom: 50 },
     xAxis: axis(valueName, 28),
     yAxis: {
       type: 'category',

@@ -6,7 +6,7 @@ import { writeCsv } from '../formats/csv.js';
 import { makeNewFolder, requireFreeFolder } from '../formats/files.js';
 import { writePng } from '../report/png.js';
 import { embedWaveform } from '../scoring/embedder.js';
-import { barChart } from './charts.js';
+import { signedBars } from './charts.js';
 import { bitsOf } from './extractor.js';
 import { withFittedModel } from './fitted-model.js';
 import {
@@ -124,7 +124,7 @@ export async function compareAttributes(options: CompareOptions): Promise<Compar
   const title = `Log-likelihood ratio ${llr.toFixed(2)} (${formula}, ${scoring})`;
   await writePng(
     path.join(folder, 'contributions.png'),
-    barChart(title, 'Contribution: red for one speaker, blue against', bars(contributions, offset)),
+    signedBars(title, 'Contribution: red for one speaker, blue against', bars(contributions, offset)),
   );
   return { folder, formula, scoring, llr, offset, contributions };
 }

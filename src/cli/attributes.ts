@@ -91,14 +91,15 @@ function describePair({
   contributions,
   folder,
 }: Comparison): string {
-  const rest = contributions.slice(2 * SHOWN);
+  const shown = [1, -1].flatMap((sign) =>
+    contributions.filter(({ contribution }) => sign * contribution > 0).slice(0, SHOWN),
+  );
+  const rest = contributions.filter((each) => !shown.includes(each));
   const line = (value: number, label: string): string =>
     `${value.toFixed(3).padStart(9)}  ${label}`;
   return [
     `log-likelihood ratio ${llr.toFixed(3)} (${formula}, ${scoring}), which is the sum of:`,
-    ...contributions
-      .slice(0, 2 * SHOWN)
-      .map(({ attribute, reference, question, typicality, contribution }) =>
+    ...shown.map(({ attribute, reference, question, typicality, contribution }) =>
         line(
           contribution,
           `${attribute}: reference ${reference}, question ${question}, typicality ${typicality.toFixed(2)}`,

@@ -10,6 +10,7 @@ import { readFitted } from '../../src/attributes/store.js';
 import { Random } from '../../src/core/random.js';
 import { readCsv } from '../../src/formats/csv.js';
 import { walkFiles } from '../../src/formats/files.js';
+import { loadModel, train } from '../../src/index.js';
 import { fileWith, json, smallCorpus, tempFolder, TINY_RECIPE, tree } from '../support/files.js';
 import { untrainedModel } from '../support/models.js';
 import { range, sum } from '../support/numbers.js';
@@ -191,6 +192,13 @@ test('a Softplus head gives attributes of its own', async () => {
   await expect(scoreAttributes(fresh({ attributes: folder, model: 'starter' }))).rejects.toThrow(
     /not the model that/,
   );
+});
+
+test('the fine-tuning recipe gives a model a Softplus head', async () => {
+  const options = { recipe: 'softplus-finetune', init: 'starter', dataset, threads: 1 };
+  const small = { maxSteps: 2, batchSize: 4, maxLength: 8_000, out: tempFolder() };
+  const model = await loadModel((await train({ ...options, ...small })).model);
+  expect(Math.min(...(await model.embed(clips[0])))).toBeGreaterThanOrEqual(0);
 });
 
 test('bad input is refused', async () => {

@@ -1,10 +1,10 @@
 // Tables of descriptors, as openSMILE's command line or its Python package writes them.
-import path from 'node:path';
 import { abridged, groupBy } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
 import { type Clip, clipKey, utteranceOf } from '../../corpus/manifest.js';
-import { numberColumn, readTable } from '../../formats/table.js';
-import { forwardSlashes, readText } from '../../formats/text.js';
+import { nearestByPath, pathParts } from '../../corpus/nearest-path.js';
+import { numberColumn, readTable, type Row } from '../../formats/table.js';
+import { readText } from '../../formats/text.js';
 import type { Descriptors } from './descriptors.js';
 
 const NAME_COLUMNS = ['file', 'name', 'path', 'filename', 'utterance'];
@@ -24,8 +24,6 @@ function descriptorNames(file: string): string[] {
   );
 }
 
-const withoutExtension = (name: string): string => name.normalize().replace(/\.[a-z]\w{1,3}$/i, '');
-
 /** Finds a clip's row by its path, by the end of that, or by its utterance id. */
 export function readDescriptors(file: string): (clip: Clip) => Descriptors | undefined {
   const names = descriptorNames(file);
@@ -34,27 +32,19 @@ export function readDescriptors(file: string): (clip: Clip) => Descriptors | und
     file: NAME_COLUMNS,
   };
   const rows = [...readTable<string>(file, { columns, required: ['file'] })];
-  const values = new Map(rows.map((row): [typeof row, Descriptors] => [row, {}]));
+  const values = new Map(rows.map((row): [Row<string>, Descriptors] => [row, {}]));
   for (const name of names) {
     const known = rows.filter(({ cells }) => !/^(nan|)$/i.test(cells[name]));
     const numbers = new Map(numberColumn(file, known, name).map((value, i) => [known[i], value]));
     for (const [row, own] of values) own[name] = numbers.get(row) ?? NaN;
   }
-  const partsOf = (name: string): string[] =>
-    withoutExtension(forwardSlashes(name).replace(/^'(.*)'$/, '$1'))
-      .split('/')
-      .reverse();
-  const named = groupBy(rows, ({ cells }) => partsOf(cells.file)[0]);
+  // The command line puts names in single quotes.
+  const pathOf = ({ cells }: Row<string>): string => cells.file.replace(/^'(.*)'$/, '$1');
+  const named = groupBy(rows, (row) => pathParts(pathOf(row))[0]);
   return (clip) => {
-    const own = partsOf(clipKey({ ...clip, path: path.resolve(clip.path) }));
-    const candidates = named.get(own[0]) ?? named.get(utteranceOf(clip)) ?? [];
-    const depths = candidates.map(({ cells }) =>
-      [...partsOf(cells.file), undefined].findIndex(
-        (part, i) => part === undefined || part !== own[i],
-      ),
-    );
-    const deepest = depths.reduce((a, b) => Math.max(a, b), 0);
-    const found = candidates.filter((_, i) => depths[i] === deepest);
+    const key = clipKey(clip);
+    const candidates = named.get(pathParts(key)[0]) ?? named.get(utteranceOf(clip)) ?? [];
+    const found = nearestByPath(key, candidates, pathOf);
     if (found.length < 2) return values.get(found[0]);
     throw new InputError(
       `${file}: lines ${abridged(

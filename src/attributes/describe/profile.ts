@@ -5,7 +5,7 @@ import { percent } from '../../core/log.js';
 import { Random } from '../../core/random.js';
 import { writeCsv } from '../../formats/csv.js';
 import { writePng } from '../../report/png.js';
-import { barChart } from '../charts.js';
+import { signedBars } from '../charts.js';
 import { familyOf, mean } from './descriptors.js';
 import { stepwiseLda } from './stepwise.js';
 import {
@@ -111,5 +111,5 @@ export async function writeProfile(folder: string, profile: Profile): Promise<vo
       isHigherWhenOn ? weight : -weight,
     ]);
   const title = `${attribute}: a tree is right for ${percent(tree.test ?? tree.crossValidation)} of new speakers' clips`;
-  await writePng(`${stem}.png`, barChart(title, 'Mean |SHAP|: red if higher when on', bars));
+  await writePng(`${stem}.png`, signedBars(title, 'Mean |SHAP|: red if higher when on', bars));
 }

@@ -5,6 +5,7 @@ import { abridged, groupBy } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
 import { openAudio } from '../../corpus/cache.js';
 import { audioFilesIn, type AudioSource, type Clip, utteranceOf } from '../../corpus/manifest.js';
+import { nearestByPath, pathParts } from '../../corpus/nearest-path.js';
 
 export interface Anonymizer {
   description: string;
@@ -21,32 +22,15 @@ export const pitchShifter = (semitones: number): Anonymizer => ({
   read: async (clip) => shiftPitch(await readClip(clip), semitones),
 });
 
-/** The file's name without its extension, then its folders from the nearest up. */
-const partsOf = (file: string): string[] => [
-  path.parse(file).name,
-  ...path.dirname(path.resolve(file)).split(path.sep).reverse(),
-];
-
-/** Of files with one name, those whose folders agree with the original's for longest. */
-function nearest(original: string, files: string[]): string[] {
-  const own = partsOf(original);
-  const depths = files.map((file) => {
-    const parts = partsOf(file);
-    return [...own, ''].findIndex((part, i) => part !== parts[i]);
-  });
-  const deepest = depths.reduce((a, b) => Math.max(a, b), 0);
-  return files.filter((_, i) => depths[i] === deepest);
-}
-
 /** A twin has its original's name, in any format. That of a segment may have its utterance id. */
 export function ownFiles(folder: string, clips: Clip[]): Anonymizer {
-  const named = groupBy(audioFilesIn(path.resolve(folder)), (file) => path.parse(file).name);
+  const named = groupBy(audioFilesIn(path.resolve(folder)), (file) => pathParts(file)[0]);
   const twins = new Map<Clip, AudioSource>();
   const owners = new Map<string, string>();
   const faults: string[] = [];
   for (const clip of clips) {
-    const byName = named.get(path.parse(clip.path).name);
-    const found = nearest(clip.path, byName ?? named.get(utteranceOf(clip)) ?? []);
+    const byName = named.get(pathParts(clip.path)[0]);
+    const found = nearestByPath(clip.path, byName ?? named.get(utteranceOf(clip)) ?? [], String);
     const [file] = found;
     const owner = owners.get(file) ?? clip.path;
     if (found.length !== 1)
