@@ -1,9 +1,9 @@
-# Gives a trained model (--init) a Softplus head. The front end and width are the model's own.
+# Gives a trained model (--init) a Softplus head of 512 outputs. All before it stays as it is.
 version: 1
 extends: softplus
 losses:
   - { name: supcon, temperature: 0.07 }
-steps: 200
+steps: 100
 optimizer:
   learningRate: 0.001
   averaging: 0.95

@@ -1,7 +1,7 @@
 # Ends the network in Softplus, so that each output is a voice attribute that is on or off.
 version: 1
 extends: default
-model: { softplus: true }
+model: { softplus: true, embeddingSize: 512 }
 losses:
   - { name: supcon }
   - { name: aam, kind: cosine, margin: 0.4, weight: 0.5 }

@@ -1,7 +1,7 @@
 // The auto-encoder's first weights. With Kaiming's random ones its code distorts cosines, and the
 // few hundred speakers of a small corpus cannot mend that. These keep them from the first step.
-import { Matrix, QrDecomposition } from 'ml-matrix';
 import { Random } from '../core/random.js';
+import { randomFrame } from '../models/frame.js';
 import { initialWeights, type Weights, type WeightSpec } from '../models/weights.js';
 
 export function autoencoderSpecs(inputs: number, size: number): WeightSpec[] {
@@ -19,13 +19,6 @@ export function autoencoderSpecs(inputs: number, size: number): WeightSpec[] {
   ];
 }
 
-/** Random, with orthonormal columns; or rows, if there are fewer of those. */
-function frame(rows: number, columns: number, random: Random): Matrix {
-  if (rows < columns) return frame(columns, rows, random).transpose();
-  const drawn = Matrix.rand(rows, columns, { random: () => random.normal() });
-  return new QrDecomposition(drawn).orthogonalMatrix;
-}
-
 /**
  * The code is the sign of F·x, for a frame F, and the decoder multiplies by Fᵀ. Hidden units come in
  * opposite pairs, which makes the encoder linear: relu(a) − relu(−a) = a (Balduzzi et al., 2017).
@@ -33,7 +26,7 @@ function frame(rows: number, columns: number, random: Random): Matrix {
 export function startingWeights(inputs: number, size: number, seed: number): Weights {
   const random = new Random(seed, 'frames');
   const pairs = Math.floor(size / 2);
-  const [first, whole] = [frame(pairs, inputs, random), frame(size, inputs, random)];
+  const [first, whole] = [pairs, size].map((rows) => randomFrame(rows, inputs, random));
   const second = whole.mmul(first.transpose());
   const weights = initialWeights(autoencoderSpecs(inputs, size), seed);
   const fill = (layer: string, at: (row: number, column: number) => number): void => {

@@ -130,9 +130,13 @@ function askedPlan(options: TrainOptions, stored?: StoredPlan): Plan {
   const asked = applyOverrides(
     {
       ...base,
-      // What is frozen, and whether Softplus follows, may differ from the model that is fine-tuned.
+      // What is frozen, and a new Softplus head, may differ from the model that is fine-tuned.
       frontend: merged(inherited.frontend, { frozen: base.frontend?.frozen }),
-      model: merged(inherited.model, { softplus: base.model?.softplus }),
+      model: merged(inherited.model, {
+        softplus: base.model?.softplus,
+        ...(base.model?.softplus &&
+          !inherited.model?.softplus && { embeddingSize: base.model.embeddingSize }),
+      }),
     },
     options,
     hasFakes,

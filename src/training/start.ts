@@ -9,6 +9,7 @@ import { readRun, RUN_FILES } from '../scoring/runs.js';
 import { layoutOf } from './layout.js';
 import { type Plan, readInit } from './plan.js';
 import type { Recipe } from './recipe.js';
+import { withSoftplusHead } from './softplus-head.js';
 
 /** The recipe comes back with the shape of its encoder, if it has one. */
 interface Start {
@@ -23,7 +24,7 @@ export async function freshStart({ init, recipe }: Plan): Promise<Start> {
     if (config.model.spoofHead && !recipe.deepfake)
       warn('there are no fakes to train on, so the new model will have no spoof head');
     note(`fine-tuning ${init}, whose front end and width are kept`);
-    return { recipe, weights };
+    return { recipe, weights: withSoftplusHead({ config, weights }, recipe) };
   }
   if (!isEncoder(recipe.frontend.name)) return { recipe, weights: {} };
   const { shape, weights } = await loadEncoder(recipe);

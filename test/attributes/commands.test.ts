@@ -198,7 +198,10 @@ test('the fine-tuning recipe gives a model a Softplus head', async () => {
   const options = { recipe: 'softplus-finetune', init: 'starter', dataset, threads: 1 };
   const small = { maxSteps: 2, batchSize: 4, maxLength: 8_000, out: tempFolder() };
   const model = await loadModel((await train({ ...options, ...small })).model);
-  expect(Math.min(...(await model.embed(clips[0])))).toBeGreaterThanOrEqual(0);
+  const embedding = await model.embed(clips[0]);
+  expect(embedding).toHaveLength(512);
+  expect(Math.min(...embedding)).toBeGreaterThanOrEqual(0);
+  expect(embedding.filter((x) => x < 1e-3).length).toBeGreaterThan(150);
 });
 
 test('bad input is refused', async () => {
