@@ -124,7 +124,11 @@ export async function compareAttributes(options: CompareOptions): Promise<Compar
   const title = `Log-likelihood ratio ${llr.toFixed(2)} (${formula}, ${scoring})`;
   await writePng(
     path.join(folder, 'contributions.png'),
-    signedBars(title, 'Contribution: red for one speaker, blue against', bars(contributions, offset)),
+    signedBars(
+      title,
+      'Contribution: red for one speaker, blue against',
+      bars(contributions, offset),
+    ),
   );
   return { folder, formula, scoring, llr, offset, contributions };
 }

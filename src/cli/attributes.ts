@@ -100,11 +100,11 @@ function describePair({
   return [
     `log-likelihood ratio ${llr.toFixed(3)} (${formula}, ${scoring}), which is the sum of:`,
     ...shown.map(({ attribute, reference, question, typicality, contribution }) =>
-        line(
-          contribution,
-          `${attribute}: reference ${reference}, question ${question}, typicality ${typicality.toFixed(2)}`,
-        ),
+      line(
+        contribution,
+        `${attribute}: reference ${reference}, question ${question}, typicality ${typicality.toFixed(2)}`,
       ),
+    ),
     line(
       rest.reduce((sum, { contribution }) => sum + contribution, 0),
       `${rest.length} more attributes`,

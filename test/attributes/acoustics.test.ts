@@ -84,6 +84,8 @@ test('rows are matched by the end of their path, and doubt is an error', () => {
   expect(lookUp({ path: '/corpus/a/1.wav' })).toEqual({ x: 1.5, y: NaN });
   expect(lookUp({ path: '/corpus/b/1.wav' })).toEqual({ x: 2, y: 3 });
   expect(() => lookUp({ path: '/corpus/c/1.wav' })).toThrow(/lines 2, 3 could each be/);
+  const quoted = readDescriptors(fileWith('file,"x, or y"\na,1'));
+  expect(quoted({ path: 'a.wav' })).toEqual({ 'x, or y': 1 });
   expect(() => readDescriptors(fileWith('x,y\n1,2'))).toThrow(/expected a header with file/);
   expect(() => readDescriptors(fileWith('file,x\na,loud'))).toThrow(/line 2: the x "loud"/);
 });
@@ -120,6 +122,7 @@ test('a damaged TextGrid gives phones or an InputError', () => {
   expect(() => readPhones(fileWith(text.replace('phones', 'other')))).toThrow(
     /it has: words, other/,
   );
+  expect(() => readPhones(fileWith(text.replace('0.35', '0,35')))).toThrow(/line \d+: .* not 0,35/);
   const edit = [
     fc.nat(text.length),
     fc.nat(20),

@@ -3,6 +3,7 @@ import { abridged, groupBy } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
 import { type Clip, clipKey, utteranceOf } from '../../corpus/manifest.js';
 import { nearestByPath, pathParts } from '../../corpus/nearest-path.js';
+import { splitLine } from '../../formats/rows.js';
 import { numberColumn, readTable, type Row } from '../../formats/table.js';
 import { readText } from '../../formats/text.js';
 import type { Descriptors } from './descriptors.js';
@@ -15,7 +16,15 @@ function descriptorNames(file: string): string[] {
   const isName = (cell: string): boolean => NAME_COLUMNS.includes(cell.toLowerCase());
   const header = readText(file)
     .split('\n', 20)
-    .map((line) => line.split(/[,;\t]/).map((cell) => cell.replaceAll('"', '').trim()))
+    .flatMap((line) =>
+      ['\t', ';', ','].map((separator) => {
+        try {
+          return splitLine(line, separator);
+        } catch {
+          return []; // The quotes make no sense with this separator.
+        }
+      }),
+    )
     .find((cells) => cells.some(isName));
   const names = header?.filter((cell) => !isName(cell) && !NOT_DESCRIPTORS.test(cell)) ?? [];
   if (names.length > 0) return names;

@@ -1,6 +1,6 @@
 // Phones from Praat's TextGrid files, in the long or the short text form.
 import { InputError } from '../../core/errors.js';
-import { readText } from '../../formats/text.js';
+import { lineError, readText } from '../../formats/text.js';
 
 export interface Phone {
   start: number;
@@ -34,36 +34,36 @@ export function phoneClass(label: string): string {
   return found?.[0] ?? 'other';
 }
 
-/** Both forms hold the same quoted texts and free-standing numbers. All else is commentary. */
-function valuesIn(text: string): (string | number)[] {
-  const tokens = text.match(/"[^"]*(?:""[^"]*)*"|!.*|[^\s"=]+/g) ?? [];
-  return tokens.flatMap((token): (string | number)[] => {
-    if (token.startsWith('"')) return [token.slice(1, -1).replaceAll('""', '"')];
-    return /^[-+.\d]/.test(token) ? [Number(token)] : [];
-  });
-}
-
 /** The interval tier whose name has "phon" in it, or else the only one. */
 export function readPhones(file: string): Phone[] {
-  const values = valuesIn(readText(file)).reverse();
-  const damaged = (): InputError =>
-    new InputError(`${file}: damaged, or not a TextGrid in text form`);
+  const content = readText(file);
+  // Both forms hold the same quoted texts and free-standing numbers. All else is commentary.
+  const tokens = [...content.matchAll(/"[^"]*(?:""[^"]*)*"|!.*|[^\s"=]+/g)].filter(([token]) =>
+    /^["+.\d-]/.test(token),
+  );
+  let place = -1;
+  const fault = (cause: string): InputError => {
+    if (!tokens[place]) return new InputError(`${file}: cut short, or not a TextGrid in text form`);
+    return lineError(file, content.slice(0, tokens[place].index).split('\n').length, cause);
+  };
+  const next = (): string => tokens[++place]?.[0] ?? '';
   const text = (): string => {
-    const value = values.pop();
-    if (typeof value !== 'string') throw damaged();
-    return value;
+    const token = next();
+    if (!token.startsWith('"')) throw fault(`expected a text in quotes, not ${token}`);
+    return token.slice(1, -1).replaceAll('""', '"');
   };
   const number = (): number => {
-    const value = values.pop();
-    if (typeof value !== 'number' || !Number.isFinite(value)) throw damaged();
-    return value;
+    const token = next();
+    if (token && Number.isFinite(Number(token))) return Number(token);
+    throw fault(`expected a number with a decimal point, not ${token.slice(0, 40)}`);
   };
   const span = (): { start: number; end: number } => {
     const [start, end] = [number(), number()];
-    if (end < start) throw damaged();
+    if (end < start) throw fault(`the end, ${end}, lies before the start, ${start}`);
     return { start, end };
   };
-  if (!text().startsWith('ooTextFile') || text() !== 'TextGrid') throw damaged();
+  if (!next().startsWith('"ooTextFile') || next() !== '"TextGrid"')
+    throw new InputError(`${file}: not a TextGrid in text form`);
   span();
   const tiers: { name: string; phones: Phone[] }[] = [];
   for (let left = number(); left > 0; left--) {
