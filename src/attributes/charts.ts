@@ -36,6 +36,7 @@ export function tippettChart(title: string, { targets, nontargets }: Scores): Ht
 
 /** One bar for each name, from the top down: red to the right, blue to the left. */
 export function signedBars(title: string, valueName: string, bars: [string, number][]): Html {
+  const longest = Math.max(...bars.map(([name]) => name.length));
   const data = bars.map(([, value]) => ({
     value,
     itemStyle: { color: PALETTES.signed[value < 0 ? 1 : 3] },
@@ -43,7 +44,7 @@ export function signedBars(title: string, valueName: string, bars: [string, numb
   }));
   return chart(title, {
     // ECharts can only guess the width of text here, and guesses too little.
-    grid: { left: 175, right: 45, top: 40, bottom: 50 },
+    grid: { left: Math.min(330, 25 + 6.5 * longest), right: 45, top: 40, bottom: 50 },
     xAxis: axis(valueName, 28),
     yAxis: {
       type: 'category',
