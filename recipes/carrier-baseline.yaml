@@ -1,15 +1,14 @@
-# What `carrier` is measured against: the same run with no codec, room, microphone or noise.
+# What `carrier` is measured against: the same fine-tuning with no codec, room, microphone or noise.
 version: 1
 
 model: { channels: 128, bottleneck: 64 }
 
 losses:
   - { name: supcon }
-  - { name: aam, weight: 0.5 }
 
 batch: { speakers: 32, clips: 2, cropSeconds: 1.5 }
-steps: 1400
-optimizer: { learningRate: 0.003, weightDecay: 0.1, averaging: 0.995 }
+steps: 500
+optimizer: { learningRate: 0.0015, weightDecay: 0.1, averaging: 0.995 }
 
 augment:
   speeds: [0.9, 1, 1.1]

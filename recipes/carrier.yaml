@@ -1,4 +1,4 @@
-# Trains a small model to withstand codecs, rooms, microphones and noise.
+# Fine-tunes a model (--init) to withstand codecs, rooms, microphones and noise.
 version: 1
 extends: carrier-baseline
 

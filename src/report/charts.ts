@@ -52,15 +52,18 @@ export function barChart(
 ): Html {
   const hasLegend = series.length > 1;
   const legendHeight = hasLegend ? 25 * Math.ceil(series.length / 2) : 0;
+  // Without a browser ECharts only guesses at the width of text, and too low for a wide font.
+  const width = Math.min(290, 8 * Math.max(4, ...labels.map(({ length }) => length)));
+  const axisLabel = { interval: 0, width, overflow: 'truncate' };
   const option = {
-    grid: { left: 10, right: 20, top: 45, bottom: 50 + legendHeight },
+    grid: { left: width + 10, right: 20, top: 45, bottom: 50 + legendHeight },
     legend: { show: hasLegend, bottom: 0, itemGap: 14 },
     xAxis: axis(valueName, 28),
-    yAxis: { type: 'category', data: labels, inverse: true, axisLabel: { interval: 0 } },
+    yAxis: { type: 'category', data: labels, inverse: true, axisLabel },
     series: series.map(({ name, values }) => ({ name, type: 'bar', data: values })),
   };
   const barsHeight = labels.length * (8 + 8 * series.length);
-  return chart(title, option, Math.max(400, 95 + legendHeight + barsHeight));
+  return chart(title, option, 95 + legendHeight + Math.max(120, barsHeight));
 }
 
 /** Each group's share of its own scores in each bin, with a line at the threshold. */
