@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import { abridged } from '../../core/collections.js';
-import { InputError, messageOf } from '../../core/errors.js';
+import { InputError } from '../../core/errors.js';
 import { readStamp } from '../../corpus/degrade/layout.js';
 import {
   categoryOf,
@@ -13,7 +13,7 @@ import {
 } from '../../corpus/degrade/protocols.js';
 import { readTrialList } from '../../corpus/trial-list.js';
 import { isFolder, listFolder, readBytes } from '../../formats/files.js';
-import { forwardSlashes, lineError, readText } from '../../formats/text.js';
+import { lineError, listedPath, readJson, readText } from '../../formats/text.js';
 
 export interface CaseTrial {
   isTarget: boolean;
@@ -33,13 +33,9 @@ export interface CaseFolder {
 function promisedProtocols(root: string): Map<string, { trials?: unknown } | null> {
   const file = path.join(root, 'manifest.json');
   if (!fs.existsSync(file)) return new Map();
-  const text = readText(file);
-  try {
-    const { protocols = {} } = JSON.parse(text) as { protocols?: object };
-    return new Map(Array.isArray(protocols) ? [] : Object.entries(protocols));
-  } catch (error) {
-    throw new InputError(`${file}: damaged (${messageOf(error)})`);
-  }
+  const { protocols } = (readJson(file) ?? {}) as { protocols?: unknown };
+  const isTable = typeof protocols === 'object' && protocols && !Array.isArray(protocols);
+  return new Map(isTable ? Object.entries(protocols) : []);
 }
 
 function readList(file: string, promised: unknown): CaseTrial[] {
@@ -66,7 +62,7 @@ function verifyChecksums(root: string, files: Set<string>): void {
       if (/^\s*(#|$)/.test(text)) return [];
       const [, hash, name] = /^\s*([\da-f]{64})\s+\*?(.+)$/i.exec(text) ?? [];
       if (!hash) throw lineError(list, i + 1, 'expected a SHA-256 hash and a path');
-      const file = path.resolve(root, forwardSlashes(name.trim()));
+      const file = listedPath(root, name.trim());
       if (!files.has(file) || !fs.existsSync(file)) return [];
       const found = createHash('sha256').update(readBytes(file)).digest('hex');
       return found === hash.toLowerCase() ? [] : [name];
@@ -79,7 +75,7 @@ export function audioOf({ root, protocols }: CaseFolder): Set<string> {
   const names = new Set<string>();
   for (const trials of protocols.values())
     for (const { enrolment, test } of trials) names.add(enrolment).add(test);
-  return new Set(Array.from(names, (name) => path.resolve(root, name)));
+  return new Set(Array.from(names, (name) => listedPath(root, name)));
 }
 
 function listsFolder(root: string, isHomeMade: boolean): string {

@@ -7,6 +7,7 @@ import { NOT_COMPARABLE } from '../../corpus/degrade/layout.js';
 import { PROTOCOL_NAMES } from '../../corpus/degrade/protocols.js';
 import { writeCsv } from '../../formats/csv.js';
 import { makeFolder, makeNewFolder, writeAtomically, writeJson } from '../../formats/files.js';
+import { listedPath } from '../../formats/text.js';
 import { detCurve, equalErrorRate, minimumCost } from '../../scoring/metrics.js';
 import { cosine, type EmbedderOptions, embedFiles } from '../embedder.js';
 import { audioOf, type CaseFolder, type CaseTrial, readCaseFolder } from './folder.js';
@@ -95,7 +96,7 @@ export async function benchmarkCase(options: CaseOptions): Promise<CaseResult> {
   const scores = Array.from(folder.protocols, ([protocol, trials]) => {
     const scored = trials.flatMap((trial) => {
       const [a, b] = [trial.enrolment, trial.test].map((file) =>
-        vectors.get(path.resolve(folder.root, file)),
+        vectors.get(listedPath(folder.root, file)),
       );
       return a && b ? [{ ...trial, score: cosine(a, b) }] : [];
     });

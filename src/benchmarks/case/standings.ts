@@ -1,9 +1,9 @@
 // Results to set a model's beside: the published leaderboard, and result files.
 import { z } from 'zod';
-import { checkVersion, InputError, messageOf } from '../../core/errors.js';
+import { checkVersion } from '../../core/errors.js';
 import { CLEAN_PROTOCOL } from '../../corpus/degrade/protocols.js';
 import { share, validate } from '../../formats/settings.js';
-import { readText } from '../../formats/text.js';
+import { readJson } from '../../formats/text.js';
 import { type Standing, summarise } from './summary.js';
 
 export const RESULT_VERSION = 1;
@@ -47,13 +47,7 @@ export interface StoredResult extends Standing {
 
 /** Reads a result in any of the benchmark's three shapes, and sums it up afresh. */
 export function readResult(file: string): StoredResult {
-  const text = readText(file);
-  let content: { version?: unknown } | null;
-  try {
-    content = JSON.parse(text) as typeof content;
-  } catch (error) {
-    throw new InputError(`${file}: not JSON (${messageOf(error)})`);
-  }
+  const content = readJson(file) as { version?: unknown } | null;
   if (typeof content?.version === 'number') checkVersion(file, content.version, RESULT_VERSION);
   const { model_name, config, protocol_results: results } = validate(schema, content, file);
   const folder = config?.benchmark_dir ?? undefined;
