@@ -57,7 +57,7 @@ export function barChart(
   const axisLabel = { interval: 0, width, overflow: 'truncate' };
   const option = {
     grid: { left: width + 10, right: 20, top: 45, bottom: 50 + legendHeight },
-    legend: { show: hasLegend, bottom: 0, itemGap: 14 },
+    legend: { show: hasLegend, bottom: 0, itemGap: 28 },
     xAxis: axis(valueName, 28),
     yAxis: { type: 'category', data: labels, inverse: true, axisLabel },
     series: series.map(({ name, values }) => ({ name, type: 'bar', data: values })),

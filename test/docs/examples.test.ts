@@ -40,7 +40,7 @@ function additionsTo(line, { mirror, azure }) {
     [/--frontend wavlm_(\w+)/, `--frontend-weights ${FIXTURES}/wavlm-$1`],
     [/^corpus download/, `--mirror ${mirror}`],
     [/^corpus spoof/, '--methods lpc'],
-    [/^corpus degrade/, '--protocols clean_clean clean_codec_gsm clean_noise'],
+    [/^corpus degrade/, '--protocols clean_clean clean_codec_gsm noise'],
     [/^voices synthesize/, `--endpoint ${azure} --translator-endpoint ${azure}`],
     [/--launcher slurm/, '--dry-run'], // test:services has a real Slurm.
   ];
