@@ -1,6 +1,5 @@
 // `attributes score` for one pair: what each attribute adds to its likelihood ratio.
 import path from 'node:path';
-import { loadSpeech } from '../audio/speech.js';
 import { InputError } from '../core/errors.js';
 import { writeCsv } from '../formats/csv.js';
 import { makeNewFolder, requireFreeFolder } from '../formats/files.js';
@@ -9,6 +8,7 @@ import { embedWaveform } from '../scoring/embedder.js';
 import { signedBars } from './charts.js';
 import { bitsOf } from './extractor.js';
 import { withFittedModel } from './fitted-model.js';
+import { readAlone } from './material.js';
 import {
   attributeName,
   type Bits,
@@ -65,7 +65,7 @@ const listen = (fitted: Fitted, files: string[], options: CompareOptions): Promi
     const found: Bits[] = [];
     for (const file of files)
       found.push(
-        bitsOf(extractor, (await embedWaveform(program, await loadSpeech(file))).embedding),
+        bitsOf(extractor, (await embedWaveform(program, await readAlone(file))).embedding),
       );
     return found;
   });

@@ -1,5 +1,7 @@
 // Utterances and the trials among them, from audio or from a file of vectors.
+import { checkSpeech } from '../audio/speech.js';
 import { InputError } from '../core/errors.js';
+import { openAudio } from '../corpus/cache.js';
 import {
   type DatasetOptions,
   type DatasetRef,
@@ -94,6 +96,11 @@ export async function readSplits(
     const material = amongClips(clips, splitTrials(whole, kept, split));
     return requireBothClasses(material, `${ref.name}, ${split} split`);
   });
+}
+
+/** Through the cache, as in a list. Its rounding can flip an attribute that is barely on or off. */
+export async function readAlone(file: string): Promise<Float32Array> {
+  return checkSpeech(await (await openAudio({ path: file })).read(), file);
 }
 
 export async function embedAll(program: Program, clips: Clip[]): Promise<EmbeddedClip[]> {

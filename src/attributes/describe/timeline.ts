@@ -2,7 +2,6 @@
 import path from 'node:path';
 import * as tf from '@tensorflow/tfjs';
 import { SAMPLE_RATE } from '../../audio/limits.js';
-import { loadSpeech } from '../../audio/speech.js';
 import { groupBy } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
 import { warn } from '../../core/log.js';
@@ -14,6 +13,7 @@ import { writeCsv } from '../../formats/csv.js';
 import { writePng } from '../../report/png.js';
 import { timeFigure } from '../../report/time-figure.js';
 import type { Extractor } from '../extractor.js';
+import { readAlone } from '../material.js';
 import { attributeName } from '../ratios.js';
 import { mean } from './descriptors.js';
 import { type Phone, phoneClass, readPhones } from './textgrid.js';
@@ -42,7 +42,7 @@ export interface Timeline {
 }
 
 export async function readRecording(file: string, textgrid?: string): Promise<Recording> {
-  const waveform = await loadSpeech(file);
+  const waveform = await readAlone(file);
   const seconds = waveform.length / SAMPLE_RATE;
   if (seconds > MAX_SECONDS)
     throw new InputError(`${file}: at most ${MAX_SECONDS} s can be mapped at once; cut it shorter`);
