@@ -23,7 +23,7 @@ export interface FitOptions extends FindOptions {
   out?: string;
 }
 
-export interface FitResult {
+interface FitResult {
   folder: string;
   source: 'softplus' | 'autoencoder' | 'vectors';
   /** Of the population. */

@@ -56,7 +56,7 @@ export interface ScorerResult extends Rates {
   attributes: number;
 }
 
-export interface ScoreResult {
+interface ScoreResult {
   folder: string;
   targets: number;
   nontargets: number;

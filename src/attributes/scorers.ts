@@ -83,7 +83,7 @@ export function tuneDropIn(
   return candidates.reduce((best, each) => (each.minCllr < best.minCllr ? each : best));
 }
 
-export interface FusionStep extends Rates {
+interface FusionStep extends Rates {
   cost: number;
   attributes: number;
 }

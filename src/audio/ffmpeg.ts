@@ -8,7 +8,7 @@ import { codeOf, InputError } from '../core/errors.js';
 /** Keeps the open files and the command line well within every system's limits. */
 const MAX_CONVERSIONS = 48;
 
-export interface Conversion {
+interface Conversion {
   bytes: Uint8Array;
   /** ffmpeg's options for reading the bytes, and for writing the result. */
   from: string[];

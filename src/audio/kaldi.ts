@@ -1,7 +1,7 @@
 // Kaldi's log-mel filterbank, as two matrices: one from a frame to its spectrum, one on to the bands.
 import type { NdArray } from '../core/vectors.js';
 
-export const KALDI_WINDOW = 400;
+const KALDI_WINDOW = 400;
 const FFT_SIZE = 512;
 /** Kaldi leaves out the bin at the Nyquist frequency. */
 export const KALDI_BINS = FFT_SIZE / 2;

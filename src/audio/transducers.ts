@@ -17,7 +17,7 @@ export const MICROPHONES = {
   conference_ceiling: { 50: -12, 160: 1, 280: 5, 520: -4, 900: 3, 1700: -3, 2800: 1, 8000: -10 },
 } satisfies Record<string, Curve>;
 
-export const LOUDSPEAKERS = {
+const LOUDSPEAKERS = {
   laptop: { 50: -36, 150: -16, 350: -2, 900: 3, 1800: -1, 3500: 2, 8000: -6 },
   phone: { 50: -45, 200: -24, 600: -4, 1100: 2, 2800: 5, 5000: 0, 8000: -8 },
 } satisfies Record<string, Curve>;

@@ -40,7 +40,7 @@ export function entryFor(file: string): string {
 }
 
 function encode(waveform: Float32Array): Uint8Array {
-  // A power of two, so that 16-bit sources are kept exactly and quiet ones lose nothing.
+  // The steps follow the peak, so that a quiet recording is kept as finely as a loud one.
   const step = 2 ** Math.ceil(Math.log2(peakOf(waveform) || 1)) / 32768;
   const buffer = new ArrayBuffer(HEADER_BYTES + 2 * waveform.length);
   new Float64Array(buffer, 0, 4).set([

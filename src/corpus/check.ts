@@ -6,7 +6,7 @@ import { Loader } from './loader.js';
 import { clipKey, leakingSpeakers, speakersOf, type Split } from './manifest.js';
 import { limitManifest, type Limits } from './splits.js';
 
-export interface SplitReport {
+interface SplitReport {
   speakers: number;
   /** Usable genuine clips, and their length. */
   files: number;

@@ -13,7 +13,7 @@ export interface BadFile {
   cause: string;
 }
 
-export interface Inspection {
+interface Inspection {
   /** The length of each usable clip, by `clipKey`. */
   seconds: Map<string, number>;
   bad: BadFile[];

@@ -67,7 +67,7 @@ function utterance(voice: Voice, seconds: number, random: Random): Float32Array 
   return waveform;
 }
 
-export interface SyntheticSize {
+interface SyntheticSize {
   speakers: Record<Split, number>;
   clipsEach: number;
   seconds: number;

@@ -16,7 +16,7 @@ const REMEDIES: Record<string, string> = {
     'npm install @tensorflow/tfjs-node-gpu (it needs CUDA 11.2), or @tensorflow/tfjs-node',
 };
 
-export interface Probed {
+interface Probed {
   /** Why the device does not work. */
   fault?: string;
   /** In small matrix products, transfers included. */
@@ -24,7 +24,7 @@ export interface Probed {
 }
 
 /** What is asked of the machine. */
-export interface Machine {
+interface Machine {
   probe(device: string): Probed;
   /** Those that its driver knows, whatever CUDA_VISIBLE_DEVICES says. */
   countNvidiaGpus(): number;

@@ -20,7 +20,7 @@ export interface RateRun {
   factor: number;
 }
 
-export type OptimizerState = Record<string, tf.Tensor>;
+type OptimizerState = Record<string, tf.Tensor>;
 
 /** The vectors that the optimiser carries from step to step. They start at zero. */
 export const momentNames = ({ amsgrad }: OptimizerSettings): string[] =>

@@ -23,7 +23,7 @@ export interface ProgramOptions extends EngineOptions {
 }
 
 /** An array in a device's memory, which its holder must dispose of. */
-export interface Resident<Tensor = { dispose(): void }> {
+interface Resident<Tensor = { dispose(): void }> {
   shape: number[];
   tensor: Tensor;
 }

@@ -57,7 +57,7 @@ const register = (kernelName: string, kernel: Kernel): void =>
   });
 for (const [name, kernel] of Object.entries(KERNELS)) register(name, kernel);
 
-export interface InputShape {
+interface InputShape {
   /** The sizes to trace with. */
   shape: number[];
   /** Names for the axes that may have any size when the graph runs. */

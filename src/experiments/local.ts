@@ -15,7 +15,7 @@ export interface LocalOptions {
   workers?: number;
 }
 
-export function slotsFor({ devices, workers }: LocalOptions): Slot[] {
+function slotsFor({ devices, workers }: LocalOptions): Slot[] {
   const found = devices?.map((name) => chooseDevice(name)) ?? realGpus();
   const cores = availableParallelism();
   const count = workers ?? (found.length || Math.ceil(cores / CORES_PER_SLOT));

@@ -54,7 +54,7 @@ function slurm(program: string, args: string[]): string {
 const submittedFile = ({ folder }: Study): string => path.join(folder, 'slurm', 'submitted.json');
 
 /** Those of the study's arrays that are pending or running. */
-export function queuedArrays(study: Study): string[] {
+function queuedArrays(study: Study): string[] {
   const ours =
     readVersioned<{ arrays: string[] }>(submittedFile(study), STUDY_VERSION)?.arrays ?? [];
   if (ours.length === 0) return [];

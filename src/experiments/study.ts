@@ -20,7 +20,7 @@ export interface Study {
   jobs: Job[];
 }
 
-export interface Outcome {
+interface Outcome {
   status: 'succeeded' | 'failed' | 'skipped';
   finishedAt: string;
   seconds?: number;

@@ -26,7 +26,7 @@ export interface ExplainOptions extends ModelChoice, EngineOptions, MapOptions {
   out?: string;
 }
 
-export interface Explanation extends WrittenMaps {
+interface Explanation extends WrittenMaps {
   target: 'speaker' | 'spoof';
   model: string;
 }

@@ -25,7 +25,7 @@ export interface MapOptions {
   seed?: number;
 }
 
-export interface Subject {
+interface Subject {
   waveform: Float32Array;
   /** The reference's unit embedding. Without one, it is the spoof score that is explained. */
   voice?: Float32Array;

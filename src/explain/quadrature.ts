@@ -1,6 +1,6 @@
 // Rules for integrating over [0, 1].
 
-export interface PathPoint {
+interface PathPoint {
   at: number;
   weight: number;
 }

@@ -4,7 +4,7 @@ import { type BinaryFile, isCount, parseBinary } from './binary-file.js';
 import { bytesPerValue, toFloat32 } from './dtypes.js';
 import { writeAtomically } from './files.js';
 
-export interface TensorFile {
+interface TensorFile {
   tensors: Record<string, NdArray>;
   metadata: Record<string, string>;
 }

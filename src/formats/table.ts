@@ -4,7 +4,7 @@ import { warn } from '../core/log.js';
 import { cellFault, cellsAt, isBlank, isComment, readRows, splitLine } from './rows.js';
 import { lineError } from './text.js';
 
-export interface TableSpec<Column extends string> {
+interface TableSpec<Column extends string> {
   /** Each column with the header names that it goes by. Of two in one header, the first is used. */
   columns: Record<Column, string[]>;
   required: NoInfer<Column>[];

@@ -72,10 +72,14 @@ export function readWeights(file: string): StoredWeights {
     throw new InputError(
       `${file}: these weights were not written by voxmetric; published ones go through: voxmetric import`,
     );
-  const { version, config } = JSON.parse(metadata.voxmetric) as {
-    version: number;
-    config: ModelConfig;
-  };
-  checkVersion(file, version, WEIGHTS_VERSION);
+  let stored: { version?: number; config?: ModelConfig } | null;
+  try {
+    stored = JSON.parse(metadata.voxmetric) as typeof stored;
+  } catch {
+    stored = null;
+  }
+  if (stored) checkVersion(file, stored.version, WEIGHTS_VERSION);
+  const config = stored?.config;
+  if (!config?.frontend || !config.model) throw new InputError(`${file}: its settings are damaged`);
   return { config, weights: tensors };
 }

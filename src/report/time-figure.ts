@@ -14,7 +14,7 @@ export interface HeatPanel {
   palette: Palette;
 }
 
-export interface CurvePanel {
+interface CurvePanel {
   title: string;
   /** Seconds and value. The area is red above zero, and blue below. */
   points: [number, number][];

@@ -11,7 +11,7 @@ const BUNDLES = 2_000;
 /** The redrawn curves keep at most this many operating points. */
 const MAX_POINTS = 16_384;
 
-export interface GroupedTrial {
+interface GroupedTrial {
   score: number;
   isTarget: boolean;
   /** Who is in the trial. */

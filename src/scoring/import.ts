@@ -3,7 +3,13 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { InputError, messageOf } from '../core/errors.js';
 import { note } from '../core/log.js';
-import { isFolder, makeNewFolder, readHead, writeAtomically } from '../formats/files.js';
+import {
+  isFolder,
+  makeNewFolder,
+  readHead,
+  writeAtomically,
+  requireFreeFolder,
+} from '../formats/files.js';
 import { findModelFile, isOnHub, resolveModelFile } from '../formats/hub.js';
 import { encodeOnnx, withOnnxMetadata } from '../formats/onnx.js';
 import { looksLikeTensorFile } from '../formats/torch.js';
@@ -91,11 +97,6 @@ async function findCohort({ model }: ImportOptions, cohort: string): Promise<str
   return file;
 }
 
-function checkFree(out: string): void {
-  if (fs.existsSync(out) && !(isFolder(out) && fs.readdirSync(out).length === 0))
-    throw new InputError(`${out}: is not an empty folder; choose another --out`);
-}
-
 function defaultFolder({ model, file }: ImportOptions): string {
   const whole = isOnHub(model) ? model : path.resolve(model);
   const name = path.basename(file ?? whole).replace(/\.(onnx|ckpt|bin|pth?|safetensors)$/i, '');
@@ -139,7 +140,7 @@ function fill(folder: string, { bytes, card, stored }: Imported, source: string)
 
 export async function importModel(options: ImportOptions): Promise<ImportResult> {
   const { out, cohort, dataset } = options;
-  if (out !== undefined) checkFree(out);
+  if (out !== undefined) requireFreeFolder(out);
   const imported = await open(options);
   const embeddingSize = await embeddingSizeOf(imported, options.threads);
   let { card } = imported;
@@ -151,7 +152,7 @@ export async function importModel(options: ImportOptions): Promise<ImportResult>
   if (dataset !== undefined) card = await fittedCard({ ...imported, card }, options);
 
   const folder = path.resolve(out ?? defaultFolder(options));
-  checkFree(folder);
+  requireFreeFolder(folder);
   fill(folder, { ...imported, card }, options.model);
   return {
     model: folder,

@@ -22,7 +22,7 @@ import type { Decision, SpoofDecision } from './model-card.js';
 import { REJECTED, type ScoredTrial, scoresFor, type Task } from './score-trials.js';
 import { fuse, fusedThreshold } from './verdict.js';
 
-export interface MethodResult {
+interface MethodResult {
   method: string;
   eer: number;
   trials: number;

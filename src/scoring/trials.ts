@@ -90,7 +90,7 @@ function listedAmong(file: string, whole: Manifest, kept: Manifest, split: Split
   return trials;
 }
 
-export interface TrialSettings {
+interface TrialSettings {
   everyPair?: boolean;
   /** Vocoded speech counts as its speaker's own. */
   vocodedIsGenuine?: boolean;

@@ -3,7 +3,7 @@ import { type Calibration, toLlr } from './calibration.js';
 import { softplus } from './metrics.js';
 import type { Decision } from './model-card.js';
 
-export type Verdict = 'same speaker' | 'different speaker' | 'likely deepfake';
+type Verdict = 'same speaker' | 'different speaker' | 'likely deepfake';
 
 /**
  * The log-likelihood ratio of "this speaker, genuine" against "someone else or a fake", from the

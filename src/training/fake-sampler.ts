@@ -14,7 +14,7 @@ const PROBES_PER_METHOD = 32;
 const methodOf = ({ fake }: Clip): string => fake?.method as string;
 
 /** Where a batch lies in the run. */
-export interface Position {
+interface Position {
   epoch: number;
   /** Batches of this epoch before this one. */
   batch: number;

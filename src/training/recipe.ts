@@ -44,7 +44,7 @@ const losses = [
   }),
 ] as const;
 
-export const LOSS_NAMES = losses.map(({ shape }) => shape.name.value);
+const LOSS_NAMES = losses.map(({ shape }) => shape.name.value);
 
 const schema = section({
   version: z.int().default(RECIPE_VERSION),

@@ -20,13 +20,13 @@ import { type Arrays, LocalReplica } from './replica.js';
 import { averagingRateAt } from './schedule.js';
 import { updateStep } from './step.js';
 
-export interface StepResult {
+interface StepResult {
   loss: number;
   spread: number;
   gradientNorm: number;
 }
 
-export interface TrainerOptions extends EngineOptions {
+interface TrainerOptions extends EngineOptions {
   /** Several devices to split each batch over. The loss and the update then run on the CPU. */
   devices?: string[];
 }

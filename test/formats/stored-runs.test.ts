@@ -60,3 +60,15 @@ test.each([
     name === 'finished' ? loadModel(out) : train({ out, dataset, resume: true }),
   ).rejects.toThrow(/version 9.*(newer|upgrade|update)/i);
 });
+
+test('weights whose settings are damaged are refused by name', () => {
+  const file = path.join(copyOf('v1', 'finished'), 'weights.safetensors');
+  const text = fs.readFileSync(file, 'latin1');
+  for (const damaged of [
+    text.replace('config', 'confix'),
+    text.replace('\\"version', '  version'),
+  ]) {
+    fs.writeFileSync(file, damaged, 'latin1');
+    expect(() => readWeights(file)).toThrow(/weights.safetensors: its settings are damaged/);
+  }
+});

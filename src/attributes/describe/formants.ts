@@ -14,7 +14,7 @@ const WINDOW = Float32Array.from(
   (_, i) => Math.exp(-48 * (i / (0.05 * RATE) - 0.5) ** 2) - Math.exp(-12),
 );
 
-export interface Formant {
+interface Formant {
   hertz: number;
   bandwidth: number;
 }

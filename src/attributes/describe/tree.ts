@@ -3,7 +3,7 @@
 const DEPTHS = Array.from({ length: 12 }, (_, i) => i + 3);
 const FOLDS = 5;
 
-export interface Tree {
+interface Tree {
   /** The rows that reach this node, and the share of them that is positive. */
   count: number;
   value: number;

@@ -45,7 +45,7 @@ export interface AnonymizationOptions
   out?: string;
 }
 
-export interface AnonymizationResult {
+interface AnonymizationResult {
   model: string;
   anonymizer: string;
   /** The mean over the runs. */

@@ -4,7 +4,7 @@ import { mean, orderOf, valuesAt } from './statistics.js';
 
 const BINS = 10;
 
-export interface Bin {
+interface Bin {
   pairs: number;
   predicted: number;
   observed: number;

@@ -16,7 +16,7 @@ export interface Mantel {
 /** From a reference speaker to another one, and then with both directions averaged. */
 export type Similarity = Record<'directed' | 'symmetric', Mantel>;
 
-export interface Distance {
+interface Distance {
   from: Speaker;
   to: Speaker;
   human: number;

@@ -48,7 +48,7 @@ export interface SpoofOptions extends DatasetOptions {
   skipBadFiles?: boolean;
 }
 
-export interface SpoofResult {
+interface SpoofResult {
   location: string;
   genuine: number;
   fakes: number;

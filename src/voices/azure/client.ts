@@ -32,7 +32,7 @@ export class RequestError extends Error {
   }
 }
 
-export interface Call<T> {
+interface Call<T> {
   path: string;
   headers?: Record<string, string>;
   /** Makes it a POST. */
@@ -41,9 +41,9 @@ export interface Call<T> {
   parse: (body: Buffer) => T;
 }
 
-export type Client = <T>(call: Call<T>) => Promise<T>;
+type Client = <T>(call: Call<T>) => Promise<T>;
 
-export interface Service {
+interface Service {
   name: string;
   resource: Resource;
   tokens: TokenSource;
