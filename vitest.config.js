@@ -8,6 +8,7 @@ export default defineConfig(({ mode }) => ({
   test: {
     include: [`test/**/*.${SUFFIXES[mode] ?? 'test'}.ts`],
     globalSetup: 'test/support/setup.ts',
+    maxWorkers: '100%',
     testTimeout: 300_000,
     hookTimeout: 300_000,
     silent: 'passed-only',

@@ -8,6 +8,7 @@ import { runCommand } from '../../src/cli/program.js';
 import { splitWords } from '../../src/formats/words.js';
 import { needsFfmpeg, REPO, withStderr } from '../support/files.js';
 import { localHub } from '../support/hub.js';
+import { untrainedModel } from '../support/models.js';
 import { FIXTURES } from '../support/python.js';
 import { KEY, mockAzure } from '../voices/azure-mock.js';
 import { localMirror, workspace } from './workspace.js';
@@ -31,13 +32,18 @@ const examplesOf = (page) =>
     .map(([, language, code]) => ({ language, code }))
     .filter(({ language }) => !['text', 'json'].includes(language));
 
+const withSpoofHead = untrainedModel({ deepfake: {} });
+
 /** The flags that make a command small and local. A later flag outranks an earlier one. */
 function additionsTo(line, { mirror, azure }) {
   const table = [
-    [/^train(?!.* --resume$)/, '--max-steps 1 --max-length 8000 --device cpu --threads 1'],
+    [/^train(?!.* --resume$)/, '--max-steps 1 --max-length 5000 --device cpu --threads 1'],
     [/^train(?!.* --(init|resume$))/, '--channels 16'],
     [/^train(?!.* --dataset).* --out/, '--dataset my-speakers'],
     [/--frontend wavlm_(\w+)/, `--frontend-weights ${FIXTURES}/wavlm-$1`],
+    [/--target spoof/, `--model ${withSpoofHead}`],
+    [/^attributes fit(?!.* --vectors)(?=.* --model)/, '--size 32 --steps 10'],
+    [/^benchmark anonymization/, '--runs 1'],
     [/^corpus download/, `--mirror ${mirror}`],
     [/^corpus spoof/, '--methods lpc'],
     [/^corpus degrade/, '--protocols clean_clean clean_codec_gsm noise'],

@@ -13,7 +13,7 @@ import { range } from '../support/numbers.js';
 import { FIXTURES } from '../support/python.js';
 import { madeUpEmbeddings, writeVipbench } from '../support/vipbench.js';
 
-const corpus = smallCorpus({ train: 6, valid: 4, test: 4 }, 3, 1);
+const corpus = smallCorpus({ train: 9, valid: 4, test: 4 }, 3, 1);
 const clips = walkFiles(path.join(corpus, 'test'));
 const read = (file) => fs.readFileSync(file);
 const copies = (names) =>
@@ -40,6 +40,18 @@ const FILES = {
   ...recordings({ train: (speaker, clip) => `my-speakers/${speaker}/${clip}.wav` }),
   ...recordings({ train: (speaker, clip) => `data/VoxCeleb/id000${speaker}/v${clip}/1.wav` }),
   'list.txt': '1 0.wav 1.wav\n1 1.wav 2.wav\n0 0.wav 3.wav\n0 2.wav 3.wav\n',
+  ...recordings({
+    test: (speaker, clip) => `hidden/${path.basename(librispeech('test-a', 3)(speaker, clip))}`,
+  }),
+  'b.TextGrid':
+    '"ooTextFile" "TextGrid" 0 0.7 <exists> 1 "IntervalTier" "phones" 0 0.7 2 0 0.1 "S" 0.1 0.7 "AA1"',
+  'BAvectors.txt': range(60)
+    .map((i) => `s${i % 12}-${i}  [ ${range(6).map((bit) => ((i % 12) * 5 + (i % 7 ? 0 : i)) >> bit & 1).join(' ')} ]\n`)
+    .join(''),
+  'typ.txt': range(6).map((i) => `BA${i} : 0.3\n`).join(''),
+  'dout.txt': range(6).map((i) => `BA${i}:0.4\n`).join(''),
+  'targets.txt': "('utt0', 'utt12')\n('utt1', 'utt13')\n",
+  'nontargets.txt': "('utt0', 'utt1')\n('utt2', 'utt5')\n",
   'scores.csv': 'score,label\n0.9,1\n0.4,1\n0.5,0\n0.1,0\n',
   'wespeaker.onnx': read(`${FIXTURES}/foreign/wespeaker.onnx`),
   // test:services runs the shipped file itself.
