@@ -88,11 +88,12 @@ test('infer gives all three verdicts, and the verifier graph decides as it does'
   const tensor = async (file) =>
     decodeAudio(file).then((data) => new ort.Tensor(data, [1, data.length]));
   const verdicts = new Set();
-  for (const question of [
-    reference,
-    second,
-    ...['train01-2', 'train02-1', 'train03-1'].flatMap(named),
-  ]) {
+  // So small a model errs on some clips, and on which depends on the CPU's rounding.
+  const pairs = [1, 2, 3, 4, 5, 6].flatMap((speaker) => {
+    const [own, other] = [0, 1].map((next) => named(`train0${speaker + next}-1`));
+    return [...own, other[0]].map((question) => [own[0], question]);
+  });
+  for (const [reference, question] of pairs) {
     const { verdict, accept, deepfake } = await loaded.verify(reference, question);
     const { decision, fusedLlr, spoof } = await session.run({
       reference: await tensor(reference),

@@ -46,10 +46,19 @@ const FILES = {
   'b.TextGrid':
     '"ooTextFile" "TextGrid" 0 0.7 <exists> 1 "IntervalTier" "phones" 0 0.7 2 0 0.1 "S" 0.1 0.7 "AA1"',
   'BAvectors.txt': range(60)
-    .map((i) => `s${i % 12}-${i}  [ ${range(6).map((bit) => ((i % 12) * 5 + (i % 7 ? 0 : i)) >> bit & 1).join(' ')} ]\n`)
+    .map(
+      (i) =>
+        `s${i % 12}-${i}  [ ${range(6)
+          .map((bit) => (((i % 12) * 5 + (i % 7 ? 0 : i)) >> bit) & 1)
+          .join(' ')} ]\n`,
+    )
     .join(''),
-  'typ.txt': range(6).map((i) => `BA${i} : 0.3\n`).join(''),
-  'dout.txt': range(6).map((i) => `BA${i}:0.4\n`).join(''),
+  'typ.txt': range(6)
+    .map((i) => `BA${i} : 0.3\n`)
+    .join(''),
+  'dout.txt': range(6)
+    .map((i) => `BA${i}:0.4\n`)
+    .join(''),
   'targets.txt': "('utt0', 'utt12')\n('utt1', 'utt13')\n",
   'nontargets.txt': "('utt0', 'utt1')\n('utt2', 'utt5')\n",
   'scores.csv': 'score,label\n0.9,1\n0.4,1\n0.5,0\n0.1,0\n',
