@@ -31,6 +31,7 @@ const SMOOTH = {
   Max: (x, y) => tf.add(tf.max(x, 1, true), tf.max(y)),
   Min: (x, y) => tf.add(tf.min(x, 0), tf.min(y, 1, true)),
   BatchMatMul: (x, y) => tf.matMul(x, tf.matMul(x, y, false, true), true, false),
+  Erf: (x, y) => tf.erf(tf.mul(x, y)),
   Identity: (x, y) => tf.mul(tf.clone(x), y),
   Fill: (x, y) => tf.mul(tf.add(x, tf.fill([3, 4], 2)), y),
   Reshape: (x, y) => tf.reshape(tf.mul(x, y), [2, -1]),
