@@ -21,13 +21,14 @@ const dataRoot = path.join(cwd, 'data');
 const named = (name) => walkFiles(dataRoot).filter((file) => file.endsWith(`${name}.wav`));
 let model;
 
+// With few validation trials the calibration is too cautious to accept anything.
 beforeAll(() => {
   json(
     [
       'corpus',
       'spoof',
       '--dataset',
-      smallCorpus({ train: 12, valid: 3, test: 3 }),
+      smallCorpus({ train: 12, valid: 7, test: 3 }),
       '--out',
       'data/BSI',
     ],
