@@ -9,7 +9,7 @@ export default defineConfig(({ mode }) => ({
     include: [`test/**/*.${SUFFIXES[mode] ?? 'test'}.ts`],
     globalSetup: 'test/support/setup.ts',
     maxWorkers: '100%',
-    testTimeout: 300_000,
+    testTimeout: 600_000,
     hookTimeout: 300_000,
     silent: 'passed-only',
   },

@@ -2,6 +2,9 @@ import fs from 'node:fs';
 import path from 'node:path';
 import ort from 'onnxruntime-node';
 import { beforeEach, expect, test, vi } from 'vitest';
+import { decodeAudio } from '../../src/audio/decode.js';
+import { writeWav } from '../../src/audio/wav.js';
+import { walkFiles } from '../../src/formats/files.js';
 import { expectSameArrays } from '../support/engine.js';
 import { json, recipeFile, smallCorpus, tempFolder, voxmetric } from '../support/files.js';
 import { expectClose } from '../support/numbers.js';
@@ -51,8 +54,10 @@ test('steps match the CPU, state stays on the device, and no heavy node falls ba
   expect([...new Set(onCpu.map((node) => `${node.op_name} ${node.output_size}`))]).toEqual([]);
 });
 
-test('the commands run on it when asked, but auto passes a software GPU over', () => {
+test('the commands run on it when asked, but auto passes a software GPU over', async () => {
   const [cwd, dataset] = [tempFolder(), smallCorpus({ train: 4, valid: 2, test: 2 }, 2)];
+  // Each new length of clip compiles the shaders anew, which takes SwiftShader long.
+  for (const file of walkFiles(dataset)) writeWav(file, (await decodeAudio(file)).slice(0, 8_000));
   const { devices, auto } = json(['devices']);
   expect(devices[1]).toMatchObject({ device: 'webgpu', works: true, isSoftware: true });
   expect(auto).not.toBe('webgpu');
