@@ -1,7 +1,7 @@
 // A table with one clip in each row. Paths are relative to the table.
 import fs from 'node:fs';
 import path from 'node:path';
-import { numberColumn, readTable } from '../../formats/table.js';
+import { numberColumn, readTable, type Row } from '../../formats/table.js';
 import { lineError, listedPath } from '../../formats/text.js';
 import { type Clip, isFakeLabel, noClips, splitNamed } from '../manifest.js';
 import type { Found, Reader } from './reader.js';
@@ -39,35 +39,42 @@ function isFakeRow(
 }
 
 export function readCsvManifest(file: string): Found {
-  const rows = [...readTable(file, { columns: COLUMNS, required: ['path', 'speaker'] })];
-  const [starts, ends] = (['start', 'end'] as const).map((column) => {
-    const given = rows.filter(({ cells }) => cells[column] !== '');
-    return new Map(numberColumn(file, given, column).map((value, i) => [given[i].line, value]));
-  });
-  const hasSplits = rows.some(({ cells }) => cells.split !== '');
   const [clips, fakes] = [noClips(), noClips()];
-  for (const { line, cells } of rows) {
+  // A million rows are not kept. Those with times are, as a column's numbers are read together.
+  const timed: (Row<keyof typeof COLUMNS> & { clip: Clip })[] = [];
+  const unknownSplit = (line: number, name: string): Error =>
+    lineError(file, line, `the split "${name}" is none of train, valid (or dev) and test`);
+  let hasSplits = false;
+  let lineWithoutSplit: number | undefined;
+  for (const { line, cells } of readTable(file, {
+    columns: COLUMNS,
+    required: ['path', 'speaker'],
+  })) {
+    if (cells.split === '') lineWithoutSplit ??= line;
+    else hasSplits = true;
+    if (hasSplits && lineWithoutSplit !== undefined) throw unknownSplit(lineWithoutSplit, '');
     const split = hasSplits ? splitNamed(cells.split) : 'train';
-    if (!split)
-      throw lineError(
-        file,
-        line,
-        `the split "${cells.split}" is none of train, valid (or dev) and test`,
-      );
+    if (!split) throw unknownSplit(line, cells.split);
     const clip: Clip = {
       path: listedPath(path.dirname(file), cells.path),
       speaker: cells.speaker.normalize(),
       session: cells.session.normalize() || undefined,
       utterance: cells.utterance || undefined,
-      startSeconds: starts.get(line),
-      endSeconds: ends.get(line),
+      startSeconds: undefined,
+      endSeconds: undefined,
     };
     const fake = {
       method: cells.method || 'Unknown',
       isVocoded: /^vocoder$/i.test(cells.methodType),
     };
-    if (isFakeRow(file, line, cells)) fakes[split].push({ ...clip, fake });
-    else clips[split].push(clip);
+    if (isFakeRow(file, line, cells)) clip.fake = fake;
+    (clip.fake ? fakes : clips)[split].push(clip);
+    if (cells.start !== '' || cells.end !== '') timed.push({ line, cells, clip });
+  }
+  for (const column of ['start', 'end'] as const) {
+    const given = timed.filter(({ cells }) => cells[column] !== '');
+    for (const [i, value] of numberColumn(file, given, column).entries())
+      given[i].clip[`${column}Seconds`] = value;
   }
   return { clips, fakes, isUnsplit: !hasSplits };
 }
