@@ -151,8 +151,8 @@ test('fakes are decoded only when drawn, but a missing one is found before train
     recipeFile({ steps: 1 }),
   ];
   expect(voxmetric(args, undefined, { VOXMETRIC_CACHE: cache }).status).toBe(0);
-  // 36 + 9 genuine clips, at most 36 validation fakes, and the 3 that were drawn out of 144.
-  expect(walkFiles(cache).length).toBeLessThanOrEqual(84);
+  // 36 + 21 genuine clips, at most 84 validation fakes, and the 3 that were drawn out of 144.
+  expect(walkFiles(cache).length).toBeLessThanOrEqual(144);
   const fake = named('train12-1').at(-1);
   fs.renameSync(fake, `${fake}.away`);
   expect(voxmetric(args)).toMatchObject({
