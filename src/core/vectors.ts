@@ -69,3 +69,10 @@ export function looped(signal: Float32Array, start: number, count: number): Floa
   }
   return result;
 }
+
+/** Views of the fewest equal parts that have at most `most` values each. */
+export function equalParts(values: Float32Array, most: number): Float32Array[] {
+  const count = Math.ceil(values.length / most);
+  const edge = (i: number): number => Math.floor((i * values.length) / count);
+  return Array.from({ length: count }, (_, i) => values.subarray(edge(i), edge(i + 1)));
+}

@@ -1,7 +1,7 @@
 // Waveforms to embeddings. Each clip is run alone, so no other clip can change its result.
 import { SAMPLE_RATE } from '../audio/limits.js';
 import { progressBar } from '../core/log.js';
-import { meanDirection } from '../core/vectors.js';
+import { equalParts, meanDirection } from '../core/vectors.js';
 import { openAudio } from '../corpus/cache.js';
 import { type AudioSource, clipKey } from '../corpus/manifest.js';
 import type { Program } from '../engine/program.js';
@@ -17,13 +17,11 @@ export interface Embedded {
 }
 
 export async function embedWaveform(program: Program, waveform: Float32Array): Promise<Embedded> {
-  const count = Math.ceil(waveform.length / MAX_WINDOW_SAMPLES);
-  const edge = (i: number): number => Math.floor((i * waveform.length) / count);
+  const windows = equalParts(waveform, MAX_WINDOW_SAMPLES);
   const embeddings: Float32Array[] = [];
   const spoofs: number[] = [];
-  for (let i = 0; i < count; i++) {
-    const data = waveform.subarray(edge(i), edge(i + 1));
-    if (count > 1 && data.every((x) => x === data[0])) continue; // Digital silence has no voice.
+  for (const data of windows) {
+    if (windows.length > 1 && data.every((x) => x === data[0])) continue; // Digital silence has no voice.
     const outputs = await program.run({ waveform: { shape: [1, data.length], data } });
     embeddings.push(outputs.embedding.data);
     if (outputs.spoof) spoofs.push(outputs.spoof.data[0]);

@@ -6,7 +6,7 @@ import { SAMPLE_RATE } from '../audio/limits.js';
 import { resample } from '../audio/resample.js';
 import { note, warn } from '../core/log.js';
 import { Random } from '../core/random.js';
-import { concatenate, looped, type NdArray } from '../core/vectors.js';
+import { concatenate, equalParts, looped, type NdArray } from '../core/vectors.js';
 import { entryFor, openAudio } from '../corpus/cache.js';
 import { clipKey } from '../corpus/manifest.js';
 import { type EngineOptions, Program } from '../engine/program.js';
@@ -80,11 +80,8 @@ export class FeatureCache {
       1000,
       'quick',
     );
-    const count = Math.ceil(waveform.length / MAX_PART_SAMPLES);
-    const edge = (i: number): number => Math.floor((i * waveform.length) / count);
     const parts: Float32Array[] = [];
-    for (let i = 0; i < count; i++) {
-      const data = waveform.subarray(edge(i), edge(i + 1));
+    for (const data of equalParts(waveform, MAX_PART_SAMPLES)) {
       parts.push(
         (await this.program.run({ waveform: { shape: [1, data.length], data } })).states.data,
       );
