@@ -8,28 +8,44 @@ const layers = [
   ['benchmarks', 'voices', 'attributes'],
   ['explain'],
   ['training'],
-  ['tracking'],
+  ['tracking', 'interop'],
+  ['evaluation'],
+  ['inference'],
+  ['runs'],
   ['scoring'],
   ['models'],
   ['corpus'],
   ['engine', 'audio', 'report'],
   ['formats'],
+  ['io'],
   ['core'],
 ];
 
-const importsPointDown = layers.flatMap((row, depth) =>
-  row.map((folder) => {
-    const barred = layers
-      .slice(0, depth + 1)
-      .flat()
-      .filter((other) => other !== folder);
-    const group = [...barred.map((other) => `../**/${other}/*`), '../**/index.js'];
-    return {
-      files: [`src/${folder}/**`],
-      rules: { 'no-restricted-imports': ['error', { patterns: [{ group }] }] },
-    };
-  }),
-);
+// The same for the folders of src/training/.
+const rooms = ['run', 'step', 'sampling', 'recipe', 'losses', 'mining'];
+
+const barring = (folder, barred) => ({
+  files: [`src/${folder}/**`],
+  rules: {
+    'no-restricted-imports': [
+      'error',
+      { patterns: [{ regex: `^(\\.\\./)+((${barred.join('|')})/|(index|extend)\\.js)` }] },
+    ],
+  },
+});
+
+const above = (folder) =>
+  layers
+    .slice(0, layers.findIndex((row) => row.includes(folder)) + 1)
+    .flat()
+    .filter((other) => other !== folder);
+
+const importsPointDown = [
+  ...layers.flat().map((folder) => barring(folder, above(folder))),
+  ...rooms.map((room, depth) =>
+    barring(`training/${room}`, [...above('training'), ...rooms.slice(0, depth)]),
+  ),
+];
 
 export default typescript.config(
   { ignores: ['dist', '.venv', 'bench/build'] },

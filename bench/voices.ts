@@ -7,7 +7,7 @@ import { pathToFileURL } from 'node:url';
 import { parseArgs } from 'node:util';
 import { chromium } from 'playwright-core';
 import { writeSyntheticCorpus } from '#dist/corpus/synthetic.js';
-import { walkFiles, writeJson } from '#dist/formats/files.js';
+import { walkFiles, writeJson } from '#dist/io/files.js';
 import { reportVoices } from '#dist/voices/report.js';
 
 const { values } = parseArgs({

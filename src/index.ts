@@ -4,14 +4,14 @@ import type { CaseOptions } from './benchmarks/case/run.js';
 import type { VipbenchResult } from './benchmarks/vipbench/result.js';
 import type { VipbenchOptions } from './benchmarks/vipbench/run.js';
 import type { DegradeOptions, DegradeResult } from './corpus/degrade/build.js';
-import type { ImportOptions, ImportResult } from './scoring/import.js';
-import type { TrainOptions } from './training/plan.js';
-import type { TrainResult } from './training/train.js';
+import type { ImportOptions, ImportResult } from './interop/import.js';
+import type { TrainOptions } from './training/run/plan.js';
+import type { TrainResult } from './training/run/train.js';
 
 export type { Embedder, Recording } from './benchmarks/embedder.js';
 export { InputError } from './core/errors.js';
-export type { AnalyticsOptions, AnalyticsResult } from './scoring/analytics.js';
-export { exportModel, type ExportOptions } from './scoring/export.js';
+export type { AnalyticsOptions, AnalyticsResult } from './evaluation/analytics.js';
+export { exportModel, type ExportOptions } from './interop/export.js';
 export {
   type Audio,
   type Identification,
@@ -20,8 +20,8 @@ export {
   type SpeakerModel,
   type Verification,
   type VerifyOptions,
-} from './scoring/speaker-model.js';
-export type { Voiceprint } from './scoring/voiceprint.js';
+} from './inference/speaker-model.js';
+export type { Voiceprint } from './inference/voiceprint.js';
 export { trackedAnalytics as analytics } from './tracking/tracked-analytics.js';
 export type { ImportOptions, ImportResult, TrainOptions, TrainResult };
 export type { CaseOptions, CaseResult, DegradeOptions, DegradeResult };
@@ -29,12 +29,12 @@ export type { VipbenchOptions, VipbenchResult };
 
 /** Brings a published model into a folder. The options are the flags of `voxmetric import`. */
 export async function importModel(options: ImportOptions): Promise<ImportResult> {
-  return (await import('./scoring/import.js')).importModel(options);
+  return (await import('./interop/import.js')).importModel(options);
 }
 
 /** Trains a model into a run folder. The options are the flags of `voxmetric train`. */
 export async function train(options: TrainOptions): Promise<TrainResult> {
-  return (await import('./training/train.js')).train(options);
+  return (await import('./training/run/train.js')).train(options);
 }
 
 /** Makes a folder for `benchmarkCase`. The options are the flags of `voxmetric corpus degrade`. */

@@ -2,7 +2,7 @@
 import * as tf from '@tensorflow/tfjs';
 import { progressBar } from '../core/log.js';
 import { Random } from '../core/random.js';
-import { concatenate, dot, meanOf, type NdArray, rowsOf, sizeOf } from '../core/vectors.js';
+import { concatenate, dot, meanVector, type NdArray, rowsOf, sizeOf } from '../core/vectors.js';
 import { Compiled } from '../engine/compile.js';
 import { chooseDevice } from '../engine/devices.js';
 import { withGradient } from '../engine/gradients.js';
@@ -100,7 +100,7 @@ export async function trainAutoencoder(
 ): Promise<Encoder> {
   const engine = { device: chooseDevice(device), threads };
   // Inputs are centred and brought to unit variance, so that `sparsity` means the same for any model.
-  const centre = meanOf(speakers.map(meanOf));
+  const centre = meanVector(speakers.map(meanVector));
   const inputs = centre.length;
   const gain = Math.sqrt(inputs / Math.max(1 - dot(centre, centre), 1e-6));
   const prepared = speakers.map((own) => own.map((x) => x.map((v, i) => gain * (v - centre[i]))));

@@ -1,10 +1,10 @@
 // `attributes score` for one pair: what each attribute adds to its likelihood ratio.
 import path from 'node:path';
 import { InputError } from '../core/errors.js';
-import { writeCsv } from '../formats/csv.js';
-import { makeNewFolder, requireFreeFolder } from '../formats/files.js';
+import { writeCsv } from '../formats/text/csv.js';
+import { makeNewFolder, requireFreeFolder } from '../io/files.js';
 import { writePng } from '../report/png.js';
-import { embedWaveform } from '../scoring/embedder.js';
+import { embedWaveform } from '../inference/embedder.js';
 import { signedBars } from './charts.js';
 import { bitsOf } from './extractor.js';
 import { withFittedModel } from './fitted-model.js';

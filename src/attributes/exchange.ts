@@ -1,9 +1,9 @@
 // The text files of BA-LR's authors: vectors, typicality, dropout and trial lists.
 import { InputError } from '../core/errors.js';
 import { type Clip, utteranceOf } from '../corpus/manifest.js';
-import { writeAtomically } from '../formats/files.js';
-import { looksLikeNumber } from '../formats/table.js';
-import { lineError, readText } from '../formats/text.js';
+import { writeAtomically } from '../io/files.js';
+import { looksLikeNumber } from '../formats/text/table.js';
+import { lineError, readText } from '../formats/text/text.js';
 import { attributeName, type Parameters, type Utterance } from './ratios.js';
 
 /** Softplus is never 0, so an attribute is on unless it rounds to 0 at four decimals. */

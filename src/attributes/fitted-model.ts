@@ -5,9 +5,9 @@ import { InputError } from '../core/errors.js';
 import { Random } from '../core/random.js';
 import { dot } from '../core/vectors.js';
 import type { EngineOptions, Program } from '../engine/program.js';
-import { embedWaveform } from '../scoring/embedder.js';
-import { type ModelFile, readModel, startModel } from '../scoring/model-file.js';
-import { STARTER } from '../scoring/runs.js';
+import { embedWaveform } from '../inference/embedder.js';
+import { type ModelFile, readModel, startModel } from '../inference/model-file.js';
+import { STARTER } from '../runs/choose-model.js';
 import type { Extractor } from './extractor.js';
 import type { Fitted } from './store.js';
 

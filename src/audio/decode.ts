@@ -1,13 +1,9 @@
 // Any audio file to 16 kHz mono. Files are recognised by content, never by name.
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
-import path from 'node:path';
-import { PassThrough } from 'node:stream';
-import { text } from 'node:stream/consumers';
-import { codeOf, InputError, messageOf } from '../core/errors.js';
-import { readHead } from '../formats/files.js';
+import { InputError, messageOf } from '../core/errors.js';
+import { readHead } from '../io/files.js';
 import { aiff, wav } from './chunked.js';
 import { downmix } from './downmix.js';
+import { streamAsWav } from './ffmpeg.js';
 import { flac } from './flac.js';
 import {
   chunksOf,
@@ -27,36 +23,11 @@ async function* opus(source: Source): AsyncGenerator<Piece> {
   yield* (await import('./ogg-opus.js')).decodeOpus(source);
 }
 
-/** For codecs whose JavaScript decoders are under the GPL. ffmpeg may open local files only. */
-const ffmpeg = (container: string): Decoder =>
-  async function* ({ file }) {
-    const input = [
-      '-protocol_whitelist',
-      'file',
-      '-f',
-      container,
-      '-i',
-      `file:${path.resolve(file)}`,
-    ];
-    const output = ['-vn', '-c:a', 'pcm_f32le', '-f', 'wav', '-'];
-    const child = spawn('ffmpeg', ['-nostdin', '-v', 'error', ...input, ...output]);
-    await once(child, 'spawn').catch((error: unknown) => {
-      if (codeOf(error) !== 'ENOENT') throw error;
-      throw new InputError(
-        `${file}: M4A and AAC are read through ffmpeg, which is not on the PATH; install it, or convert the file`,
-      );
-    });
-    // Node discards the output of a child that ends before anything reads it.
-    const bytes = child.stdout.pipe(new PassThrough());
-    const ended = Promise.all([once(child, 'close'), text(child.stderr)]);
-    try {
-      yield* decodeChunks(import('@audio/decode-wav'), bytes);
-      const [[status], complaint] = await ended;
-      if (status !== 0) throw new Error(complaint.trim().split('\n').at(-1));
-    } finally {
-      child.kill('SIGKILL');
-    }
-  };
+/** For codecs whose JavaScript decoders are under the GPL. */
+const ffmpeg =
+  (container: string): Decoder =>
+  ({ file }) =>
+    decodeChunks(import('@audio/decode-wav'), streamAsWav(file, container));
 
 /** Patterns over the first bytes, read as Latin-1. */
 const FORMATS: [name: string, signature: RegExp, decode: Decoder][] = [

@@ -1,5 +1,5 @@
 // Kaldi's log-mel filterbank, as two matrices: one from a frame to its spectrum, one on to the bands.
-import type { NdArray } from '../core/vectors.js';
+import { mean, type NdArray } from '../core/vectors.js';
 
 const KALDI_WINDOW = 400;
 const FFT_SIZE = 512;
@@ -54,9 +54,9 @@ export function kaldiBasis({ window, gain }: KaldiOptions): NdArray {
     const emphasised = windowed.map(
       (value, n) => value - PRE_EMPHASIS * ((windowed[n + 1] ?? 0) + (n === 0 ? value : 0)),
     );
-    const mean = emphasised.reduce((a, b) => a + b) / KALDI_WINDOW;
+    const offset = mean(emphasised);
     data.set(
-      emphasised.map((value) => value - mean),
+      emphasised.map((value) => value - offset),
       row * KALDI_WINDOW,
     );
   }

@@ -1,7 +1,7 @@
 // An audio file's bytes and its samples, both a piece at a time, so that neither is ever held whole.
 import fs from 'node:fs';
 import { InputError, unreadable } from '../core/errors.js';
-import { readBytes } from '../formats/files.js';
+import { readBytes } from '../io/files.js';
 import { MAX_AUDIO_GIGABYTES, MAX_HOURS } from './limits.js';
 
 export interface Source {

@@ -1,4 +1,4 @@
-import { writeAtomically } from '../formats/files.js';
+import { writeAtomically } from '../io/files.js';
 import { SAMPLE_RATE } from './limits.js';
 
 const HEADER_BYTES = 44;

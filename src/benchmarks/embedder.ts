@@ -8,9 +8,9 @@ import { InputError, messageOf } from '../core/errors.js';
 import { progressBar, warn } from '../core/log.js';
 import { dot, looped } from '../core/vectors.js';
 import type { EngineOptions } from '../engine/program.js';
-import { embedWaveform } from '../scoring/embedder.js';
-import { readModel, startModel } from '../scoring/model-file.js';
-import type { ModelChoice } from '../scoring/runs.js';
+import { embedWaveform } from '../inference/embedder.js';
+import { readModel, startModel } from '../inference/model-file.js';
+import type { ModelChoice } from '../runs/choose-model.js';
 
 /** A recording as mono samples at 16 kHz, and the file that they came from. */
 export interface Recording {

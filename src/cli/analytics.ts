@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import { InputError } from '../core/errors.js';
 import { percent } from '../core/log.js';
-import type { AnalyticsOptions, AnalyticsResult } from '../scoring/analytics.js';
-import type { TaskResult } from '../scoring/summary.js';
+import type { AnalyticsOptions, AnalyticsResult } from '../evaluation/analytics.js';
+import type { TaskResult } from '../evaluation/summary.js';
 import {
   addCommand,
   addDataFlags,

@@ -43,7 +43,7 @@ function addCheck(corpus: Command): void {
     .option('--out <file>', 'also save the report as JSON');
   addDataFlags(command).action(async (flags: Flags<DatasetOptions & { out?: string }>) => {
     const { checkCorpus } = await import('../corpus/check.js');
-    const { writeJson } = await import('../formats/files.js');
+    const { writeJson } = await import('../io/files.js');
     const report = await checkCorpus({ ...flags, limits: limitsOf(flags) });
     if (flags.out) writeJson(flags.out, { version: 1, ...report });
     print(flags, report, describeCorpus(report));

@@ -18,7 +18,7 @@ export function addDemo(program: Command): void {
     async (flags: { out: string; threads?: number; device?: string; json?: boolean }) => {
       const { analytics, exportModel, loadModel, train } = await import('../index.js');
       const { writeSyntheticCorpus } = await import('../corpus/synthetic.js');
-      const { makeNewFolder } = await import('../formats/files.js');
+      const { makeNewFolder } = await import('../io/files.js');
       const { threads, device } = flags;
       const out = path.resolve(makeNewFolder(flags.out));
       const dataset = path.join(out, 'synthetic');

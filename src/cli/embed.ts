@@ -1,7 +1,7 @@
 import path from 'node:path';
 import type { Command } from 'commander';
 import { InputError } from '../core/errors.js';
-import type { ModelChoice } from '../scoring/runs.js';
+import type { ModelChoice } from '../runs/choose-model.js';
 import { addCommand, addModelFlags, print } from './flags.js';
 
 export function addEmbed(program: Command): void {
@@ -12,8 +12,8 @@ export function addEmbed(program: Command): void {
   ).option('--out <file>', 'write them to a .json, .csv or .npy file');
   addModelFlags(command).action(
     async (files: string[], flags: ModelChoice & { out?: string; json?: boolean }) => {
-      const { loadModel } = await import('../scoring/speaker-model.js');
-      const { embeddingWriter } = await import('../scoring/embedding-file.js');
+      const { loadModel } = await import('../inference/speaker-model.js');
+      const { embeddingWriter } = await import('../inference/embedding-file.js');
       const write = flags.out === undefined ? undefined : embeddingWriter(flags.out);
       const model = await loadModel(flags);
       const embeddings: { path: string; vector: number[] }[] = [];

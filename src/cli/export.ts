@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import type { ExportOptions } from '../scoring/export.js';
+import type { ExportOptions } from '../interop/export.js';
 import { addCommand, addModelFlags, print } from './flags.js';
 
 export function addExport(program: Command): void {
@@ -28,7 +28,7 @@ export function addExport(program: Command): void {
     )
     .option('--force', 'replace a file of the same name');
   addModelFlags(command).action(async (flags: ExportOptions & { json?: boolean }) => {
-    const { exportModel } = await import('../scoring/export.js');
+    const { exportModel } = await import('../interop/export.js');
     const model = await exportModel(flags);
     print(flags, { model }, `Wrote ${model}`);
   });

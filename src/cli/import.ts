@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
 import { InputError } from '../core/errors.js';
-import type { ImportOptions, ImportResult } from '../scoring/import.js';
+import type { ImportOptions, ImportResult } from '../interop/import.js';
 import { addCommand, addDataFlags, addEngineFlags, limitsOf, print, required } from './flags.js';
 
 function describe({ model, embeddingSize, cohortSize, fitted, trainable }: ImportResult): string {
@@ -37,7 +37,7 @@ export function addImport(program: Command): void {
       if (source !== undefined && flags.model !== undefined)
         throw new InputError('name the model once: with --model, or without it');
       const model = required(flags.model ?? source, '--model');
-      const { importModel } = await import('../scoring/import.js');
+      const { importModel } = await import('../interop/import.js');
       const result = await importModel({ ...flags, model, limits: limitsOf(flags) });
       print(flags, result, describe(result));
     },

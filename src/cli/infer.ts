@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import type { ModelChoice } from '../scoring/runs.js';
-import type { Verification, VerifyOptions } from '../scoring/speaker-model.js';
+import type { Verification, VerifyOptions } from '../inference/speaker-model.js';
+import type { ModelChoice } from '../runs/choose-model.js';
 import { addCommand, addModelFlags, number, print, required } from './flags.js';
 
 interface Flags extends ModelChoice, VerifyOptions {
@@ -62,7 +62,7 @@ export function addInfer(program: Command): void {
     .option('--audio-in-question2 <file>', 'a second recording to judge');
   addModelFlags(command).action(async (flags: Flags) => {
     const { references, question } = requireRecordings(flags);
-    const { loadModel } = await import('../scoring/speaker-model.js');
+    const { loadModel } = await import('../inference/speaker-model.js');
     const model = await loadModel(flags);
     const result = await model.verify(references, question, flags);
     const second = flags.audioInQuestion2

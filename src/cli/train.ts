@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { percent } from '../core/log.js';
 import { ARCHITECTURES } from '../models/config.js';
-import type { TrainOptions } from '../training/plan.js';
+import type { TrainOptions } from '../training/run/plan.js';
 import {
   addCommand,
   addDataFlags,
@@ -117,7 +117,7 @@ export function addTrain(program: Command): void {
     .option('--checkpoint-every <steps>', 'save the training state this often', count)
     .option('--skip-bad-files', 'leave out unusable audio instead of stopping');
   addEngineFlags(addDataFlags(addShapeFlags(command))).action(async (flags: Flags) => {
-    const { train } = await import('../training/train.js');
+    const { train } = await import('../training/run/train.js');
     const { resume, init = flags.modelPath } = flags;
     const out = typeof resume === 'string' ? resume : flags.out;
     const result = await train({

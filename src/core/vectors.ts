@@ -23,7 +23,13 @@ export function addScaled(target: Float32Array, values: Float32Array, gain = 1):
   for (let i = 0; i < target.length; i++) target[i] += gain * values[i];
 }
 
-export function meanOf(vectors: readonly Float32Array[]): Float32Array {
+export function mean(values: ArrayLike<number>): number {
+  let sum = 0;
+  for (let i = 0; i < values.length; i++) sum += values[i];
+  return sum / values.length;
+}
+
+export function meanVector(vectors: readonly Float32Array[]): Float32Array {
   const mean = new Float32Array(vectors[0].length);
   for (const vector of vectors) addScaled(mean, vector, 1 / vectors.length);
   return mean;

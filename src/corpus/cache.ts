@@ -7,8 +7,8 @@ import { SAMPLE_RATE } from '../audio/limits.js';
 import { isNarrowBand, measure } from '../audio/speech.js';
 import { unreadable } from '../core/errors.js';
 import { peakOf } from '../core/vectors.js';
-import { fromCache } from '../formats/cache-entry.js';
-import { cacheFolder } from '../formats/cache-folder.js';
+import { fromCache } from '../io/cache-entry.js';
+import { cacheFolder } from '../io/cache-folder.js';
 import type { AudioSource } from './manifest.js';
 
 // An entry is four float64 values (samples, sounding samples, narrow band, the size of one step)

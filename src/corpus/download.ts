@@ -4,14 +4,14 @@ import path from 'node:path';
 import { type ReadEntry, UnpackSync } from 'tar';
 import { InputError, messageOf } from '../core/errors.js';
 import { note } from '../core/log.js';
-import { fetchFile, fetchText } from '../formats/fetch.js';
-import { listFolder, makeFolder } from '../formats/files.js';
+import { fetchFile, fetchText } from '../io/fetch.js';
+import { listFolder, makeFolder } from '../io/files.js';
 import {
   ARCHIVE_ALLOWANCE_BYTES,
   MAX_ARCHIVE_EXPANSION,
   MAX_ARCHIVE_FILES,
 } from '../formats/limits.js';
-import { withLock } from '../formats/lock.js';
+import { withLock } from '../io/lock.js';
 import { defaultDataRoot } from './dataset.js';
 
 const OPENSLR = 'https://www.openslr.org/resources';

@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { groupBy } from '../core/collections.js';
 import { warn } from '../core/log.js';
-import { lineError, listedPath } from '../formats/text.js';
+import { lineError, listedPath } from '../formats/text/text.js';
 import { type Clip, utteranceOf } from './manifest.js';
 import { type ListedTrial, readTrialList, type Trial } from './trial-list.js';
 

@@ -1,8 +1,8 @@
 // The one description of a corpus that every reader produces.
 import path from 'node:path';
 import { InputError } from '../core/errors.js';
-import { walkFiles } from '../formats/files.js';
-import { lineError } from '../formats/text.js';
+import { walkFiles } from '../io/files.js';
+import { lineError } from '../formats/text/text.js';
 
 export const SPLITS = ['train', 'valid', 'test'] as const;
 export type Split = (typeof SPLITS)[number];

@@ -1,5 +1,5 @@
 // Ties a recording to a file or a row that was made from it, perhaps in another place and format.
-import { forwardSlashes } from '../formats/text.js';
+import { forwardSlashes } from '../formats/text/text.js';
 
 /** The name without its extension, then its folders from the nearest up. */
 export const pathParts = (file: string): string[] =>

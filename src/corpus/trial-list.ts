@@ -1,6 +1,6 @@
 // Trial lists: pairs of recordings, and whether they are of one speaker.
-import { readTable } from '../formats/table.js';
-import { forwardSlashes, lineError } from '../formats/text.js';
+import { readTable } from '../formats/text/table.js';
+import { forwardSlashes, lineError } from '../formats/text/text.js';
 import type { Clip } from './manifest.js';
 
 export type TrialLabel = 'target' | 'nontarget' | 'spoof';

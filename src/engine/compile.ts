@@ -2,7 +2,7 @@
 import * as tf from '@tensorflow/tfjs';
 import { mapValues } from '../core/collections.js';
 import type { NdArray } from '../core/vectors.js';
-import { encodeOnnx } from '../formats/onnx.js';
+import { encodeOnnx } from '../formats/onnx/onnx.js';
 import { type EngineOptions, Program, type ProgramOptions, type Value } from './program.js';
 import { loadTensorFlow } from './tensorflow.js';
 import { trace } from './tracer.js';

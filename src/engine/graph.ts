@@ -6,7 +6,7 @@ import type {
   OnnxGraph,
   OnnxNode,
   OnnxPort,
-} from '../formats/onnx.js';
+} from '../formats/onnx/onnx.js';
 
 export class GraphBuilder {
   private readonly nodes: OnnxNode[] = [];

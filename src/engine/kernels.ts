@@ -2,7 +2,7 @@
 // not act on, which is what lets an exported model take any batch and length.
 import * as tf from '@tensorflow/tfjs';
 import { sizeOf } from '../core/vectors.js';
-import { ELEMENT_TYPES } from '../formats/onnx.js';
+import { ELEMENT_TYPES } from '../formats/onnx/onnx.js';
 import type { GraphBuilder } from './graph.js';
 
 /** What stands in for a tensor while tracing. */

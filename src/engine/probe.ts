@@ -1,7 +1,7 @@
 // A program that tries one device: `node probe.js DEVICE`. It prints its speed, or why it failed.
 // It is a process of its own because a broken driver may crash or hang.
 import { messageOf } from '../core/errors.js';
-import { encodeOnnx } from '../formats/onnx.js';
+import { encodeOnnx } from '../formats/onnx/onnx.js';
 import { GraphBuilder } from './graph.js';
 import { Program } from './program.js';
 

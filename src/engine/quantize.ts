@@ -1,7 +1,7 @@
 // Rewrites an inference graph so that its large matrix products use 8-bit integers. Weights get
 // one scale for each output channel; activations are scaled as they come, so no data is needed.
 import { type NdArray, peakOf, rowsOf } from '../core/vectors.js';
-import { ELEMENT_TYPES, type OnnxGraph, type OnnxNode } from '../formats/onnx.js';
+import { ELEMENT_TYPES, type OnnxGraph, type OnnxNode } from '../formats/onnx/onnx.js';
 import { GraphBuilder } from './graph.js';
 
 /** CPUs without VNNI add two products in 16 bits, which weights beyond ±64 would overflow. */

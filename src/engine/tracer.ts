@@ -1,7 +1,7 @@
 // A tfjs backend that computes nothing: it records the kernels that a function calls as ONNX nodes.
 import * as tf from '@tensorflow/tfjs';
 import { mapValues } from '../core/collections.js';
-import type { OnnxGraph } from '../formats/onnx.js';
+import type { OnnxGraph } from '../formats/onnx/onnx.js';
 import { GraphBuilder } from './graph.js';
 import { type Kernel, type KernelAttributes, KERNELS, type Value } from './kernels.js';
 

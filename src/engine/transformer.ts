@@ -1,6 +1,6 @@
 // The layers of a transformer. Activations are [clips, frames, …], and both sizes stay free.
 import * as tf from '@tensorflow/tfjs';
-import { ELEMENT_TYPES } from '../formats/onnx.js';
+import { ELEMENT_TYPES } from '../formats/onnx/onnx.js';
 import { withGradient } from './gradients.js';
 import { fusedOp } from './tracer.js';
 

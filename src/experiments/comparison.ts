@@ -1,10 +1,10 @@
 // The table that a study ends with: one row for each model.
 import path from 'node:path';
 import { percent } from '../core/log.js';
-import { type CsvRow, writeCsv } from '../formats/csv.js';
-import { writeAtomically } from '../formats/files.js';
+import { type CsvRow, writeCsv } from '../formats/text/csv.js';
+import { writeAtomically } from '../io/files.js';
 import { heading, page, paragraph, table } from '../report/page.js';
-import type { TaskResult } from '../scoring/summary.js';
+import type { TaskResult } from '../evaluation/summary.js';
 import { commandOf, type Job } from './plan.js';
 import { outcomeOf, type Study } from './study.js';
 

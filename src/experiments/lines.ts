@@ -1,8 +1,8 @@
 // Reads an experiments file: one command on each line.
 import { InputError } from '../core/errors.js';
 import { MAX_EXPERIMENTS_BYTES } from '../formats/limits.js';
-import { forwardSlashes, readText } from '../formats/text.js';
-import { splitWords, withoutComment } from '../formats/words.js';
+import { forwardSlashes, readText } from '../formats/text/text.js';
+import { splitWords, withoutComment } from '../formats/text/words.js';
 
 /** The scripts of the Python system whose experiment lists voxmetric runs unchanged. */
 const SCRIPTS = new Map([

@@ -3,12 +3,13 @@ import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import { InputError } from '../core/errors.js';
-import { lineError } from '../formats/text.js';
-import { quoted } from '../formats/words.js';
-import { matches, type ModelChoice, RUNS_FOLDER } from '../scoring/runs.js';
-import { expectedRecipe, type Overrides } from '../training/overrides.js';
-import { openSweep } from '../training/recipe-file.js';
-import type { Recipe } from '../training/recipe.js';
+import { lineError } from '../formats/text/text.js';
+import { quoted } from '../formats/text/words.js';
+import { matches, type ModelChoice } from '../runs/choose-model.js';
+import { RUNS_FOLDER } from '../runs/run-folder.js';
+import { expectedRecipe, type Overrides } from '../training/recipe/overrides.js';
+import { openSweep } from '../training/recipe/recipe-file.js';
+import type { Recipe } from '../training/recipe/recipe.js';
 import { argumentsOf, type Line, readLines } from './lines.js';
 
 /** All jobs of one row end before those of the next begin. */

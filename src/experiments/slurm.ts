@@ -7,10 +7,10 @@ import { z } from 'zod';
 import { groupBy } from '../core/collections.js';
 import { codeOf, InputError } from '../core/errors.js';
 import { note, warn } from '../core/log.js';
-import { makeFolder, writeAtomically, writeJson } from '../formats/files.js';
-import { readConfig, section } from '../formats/settings.js';
-import { readVersioned } from '../formats/versioned.js';
-import { quoted } from '../formats/words.js';
+import { makeFolder, writeAtomically, writeJson } from '../io/files.js';
+import { readConfig, section } from '../formats/text/settings.js';
+import { readVersioned } from '../formats/text/versioned.js';
+import { quoted } from '../formats/text/words.js';
 import type { Job } from './plan.js';
 import { isDone, MAIN, reopen, runJob, type Slot, type Study, STUDY_VERSION } from './study.js';
 

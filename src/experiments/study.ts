@@ -5,9 +5,9 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import path from 'node:path';
 import { builtScript } from '../core/built.js';
-import { makeFolder, writeJson } from '../formats/files.js';
-import { readVersioned } from '../formats/versioned.js';
-import { RUN_FILES } from '../scoring/runs.js';
+import { makeFolder, writeJson } from '../io/files.js';
+import { readVersioned } from '../formats/text/versioned.js';
+import { RUN_FILES } from '../runs/run-folder.js';
 import { commandOf, type Job } from './plan.js';
 
 export const STUDY_VERSION = 1;

@@ -6,10 +6,10 @@ import { InputError } from '../core/errors.js';
 import { warn } from '../core/log.js';
 import { meanDirection } from '../core/vectors.js';
 import type { EngineOptions } from '../engine/program.js';
-import { makeFolder, makeNewFolder } from '../formats/files.js';
-import { embedWaveform } from '../scoring/embedder.js';
-import { type ModelFile, readModel, startModel } from '../scoring/model-file.js';
-import type { ModelChoice } from '../scoring/runs.js';
+import { makeFolder, makeNewFolder } from '../io/files.js';
+import { embedWaveform } from '../inference/embedder.js';
+import { type ModelFile, readModel, startModel } from '../inference/model-file.js';
+import type { ModelChoice } from '../runs/choose-model.js';
 import { type MapOptions, writeMaps, type WrittenMaps } from './maps.js';
 import { MAX_SECONDS, melModel } from './mel-model.js';
 

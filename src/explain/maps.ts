@@ -2,8 +2,8 @@
 import * as tf from '@tensorflow/tfjs';
 import { percent, warn } from '../core/log.js';
 import type { NdArray } from '../core/vectors.js';
-import { writeAtomically } from '../formats/files.js';
-import { encodeNpy } from '../formats/npy.js';
+import { writeAtomically } from '../io/files.js';
+import { encodeNpy } from '../formats/tensors/npy.js';
 import { writePng } from '../report/png.js';
 import { type HeatPanel, timeFigure } from '../report/time-figure.js';
 import {

@@ -3,15 +3,15 @@ import * as tf from '@tensorflow/tfjs';
 import { LOWEST_HERTZ, SHERPA_FEATURES } from '../audio/kaldi.js';
 import { SAMPLE_RATE } from '../audio/limits.js';
 import { InputError } from '../core/errors.js';
-import { type NdArray, rowsOf } from '../core/vectors.js';
+import { mean, type NdArray, rowsOf } from '../core/vectors.js';
 import { Compiled } from '../engine/compile.js';
 import { asRows } from '../engine/convolution.js';
 import { chooseDevice } from '../engine/devices.js';
 import type { EngineOptions } from '../engine/program.js';
 import { type FrontendConfig, isEncoder } from '../models/config.js';
-import { extractFeatures } from '../models/frontend.js';
+import { extractFeatures } from '../models/frontends/spectral.js';
 import { fromFeatures, type NetworkOutputs } from '../models/network.js';
-import type { ModelFile } from '../scoring/model-file.js';
+import type { ModelFile } from '../inference/model-file.js';
 import { weightsOf } from './model-weights.js';
 
 /** Longer audio is scored in windows, so it has no single spectrogram to explain. */
@@ -107,6 +107,6 @@ export function melModel(file: ModelFile, { device = 'cpu', threads }: EngineOpt
 export function averageSpectrum({ shape, data }: NdArray): NdArray {
   const flat = new Float32Array(data.length);
   for (const [band, row] of rowsOf(data, shape[1]).entries())
-    flat.fill(row.reduce((a, b) => a + b) / row.length, band * row.length, (band + 1) * row.length);
+    flat.fill(mean(row), band * row.length, (band + 1) * row.length);
   return { shape, data: flat };
 }

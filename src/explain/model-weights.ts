@@ -4,12 +4,12 @@ import path from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { InputError } from '../core/errors.js';
 import { sizeOf } from '../core/vectors.js';
-import { decodeOnnx, type OnnxGraph } from '../formats/onnx.js';
+import { decodeOnnx, type OnnxGraph } from '../formats/onnx/onnx.js';
 import type { ModelConfig } from '../models/config.js';
 import { inferenceGraph, weightSpecs } from '../models/network.js';
 import { checkWeights, readWeights, type StoredWeights } from '../models/weights.js';
-import type { ModelFile } from '../scoring/model-file.js';
-import { RUN_FILES } from '../scoring/runs.js';
+import type { ModelFile } from '../inference/model-file.js';
+import { RUN_FILES } from '../runs/run-folder.js';
 
 const wiring = ({ nodes }: OnnxGraph): unknown =>
   nodes.map(({ op, inputs, outputs }) => [op, inputs, outputs]);

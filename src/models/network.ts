@@ -4,13 +4,13 @@ import { SAMPLE_RATE } from '../audio/limits.js';
 import { CHANNELS, convolve, TIME } from '../engine/convolution.js';
 import { unitRows } from '../engine/pooling.js';
 import { trace } from '../engine/tracer.js';
-import type { OnnxGraph } from '../formats/onnx.js';
+import type { OnnxGraph } from '../formats/onnx/onnx.js';
 import { isEncoder, type ModelConfig } from './config.js';
-import { ecapa } from './ecapa.js';
-import { encode, mixLayers } from './encoders/features.js';
-import { extractFeatures } from './frontend.js';
+import { ecapa } from './backbones/ecapa.js';
+import { encode, mixLayers } from './frontends/encoders/features.js';
+import { extractFeatures } from './frontends/spectral.js';
 import { convWeights, type Scope } from './layers.js';
-import { resnet34 } from './resnet.js';
+import { resnet34 } from './backbones/resnet.js';
 import type { StoredWeights, WeightSpec } from './weights.js';
 
 /** Each takes features to pooled statistics. */

@@ -1,7 +1,7 @@
 // The `frontend` and `model` sections of a recipe, which make a `ModelConfig`.
 import { z } from 'zod';
 import { SAMPLE_RATE } from '../audio/limits.js';
-import { count, positive, section } from '../formats/settings.js';
+import { count, positive, section } from '../formats/text/settings.js';
 import {
   ARCHITECTURES,
   ENCODERS,

@@ -3,7 +3,7 @@ import { abridged } from '../core/collections.js';
 import { checkVersion, InputError } from '../core/errors.js';
 import { Random } from '../core/random.js';
 import { concatenate, type NdArray, sizeOf } from '../core/vectors.js';
-import { readSafetensors, writeSafetensors } from '../formats/safetensors.js';
+import { readSafetensors, writeSafetensors } from '../formats/tensors/safetensors.js';
 import type { ModelConfig } from './config.js';
 
 const WEIGHTS_VERSION = 1;

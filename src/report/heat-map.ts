@@ -1,7 +1,7 @@
 // A matrix as coloured cells. ECharts makes an element for each cell, which is far too slow for a
 // spectrogram, so all cells of one colour are one SVG path.
 import { color } from 'echarts';
-import type { NdArray } from '../core/vectors.js';
+import { mean, type NdArray } from '../core/vectors.js';
 
 export const PALETTES = {
   level: ['#000004', '#3b0f70', '#8c2981', '#de4968', '#fe9f6d', '#fcfdbf'],
@@ -27,7 +27,7 @@ function narrowed({ shape: [rows, columns], data }: NdArray, most: number): NdAr
   const means = Float32Array.from({ length: rows * most }, (_, i) => {
     const [start, column] = [Math.floor(i / most) * columns, i % most];
     const cells = data.subarray(start + edge(column), start + edge(column + 1));
-    return cells.reduce((a, b) => a + b) / cells.length;
+    return mean(cells);
   });
   return { shape: [rows, most], data: means };
 }

@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import { createRequire } from 'node:module';
 import { initWasm, Resvg } from '@resvg/resvg-wasm';
-import { writeAtomically } from '../formats/files.js';
+import { writeAtomically } from '../io/files.js';
 import type { Html } from './page.js';
 
 const ZOOM = 1.5;

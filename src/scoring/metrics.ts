@@ -1,4 +1,5 @@
 // Error rates of a detector that accepts a trial when its score is at or above a threshold.
+import { mean } from '../core/vectors.js';
 
 /** Scores of the trials that should be accepted, and of those that should not. */
 export interface Scores {
@@ -94,7 +95,7 @@ export const softplus = (x: number): number => Math.max(x, 0) + Math.log1p(Math.
 /** The cost in bits of natural-log likelihood ratios (Brümmer and du Preez, 2006). */
 export function cllr({ targets, nontargets }: Scores): number {
   const meanCost = (ratios: Float64Array, sign: number): number =>
-    ratios.reduce((sum, ratio) => sum + softplus(sign * ratio), 0) / ratios.length;
+    mean(ratios.map((ratio) => softplus(sign * ratio)));
   return (meanCost(targets, -1) + meanCost(nontargets, 1)) / (2 * Math.LN2);
 }
 

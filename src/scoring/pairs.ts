@@ -2,7 +2,7 @@
 import { concatenate, type NdArray, scaled } from '../core/vectors.js';
 import { GraphBuilder } from '../engine/graph.js';
 import { type EngineOptions, Program } from '../engine/program.js';
-import { ELEMENT_TYPES, encodeOnnx, type OnnxPort } from '../formats/onnx.js';
+import { ELEMENT_TYPES, encodeOnnx, type OnnxPort } from '../formats/onnx/onnx.js';
 import { asNorm, type CohortStatistics, rowStatistics, UNIT } from './cohort.js';
 
 /** Work is done in pieces that stay in the cache. */

@@ -1,7 +1,7 @@
 // From scores to a decision.
 import { type Calibration, toLlr } from './calibration.js';
+import type { Decision } from './decision.js';
 import { softplus } from './metrics.js';
-import type { Decision } from './model-card.js';
 
 type Verdict = 'same speaker' | 'different speaker' | 'likely deepfake';
 

@@ -1,7 +1,7 @@
 // A client for MLflow's REST API.
 import { z } from 'zod';
 import { InputError, messageOf } from '../core/errors.js';
-import { readConfig, section } from '../formats/settings.js';
+import { readConfig, section } from '../formats/text/settings.js';
 
 const CONFIG_VERSION = 1;
 const [CALL_SECONDS, UPLOAD_BYTES_PER_SECOND] = [20, 100_000];

@@ -1,12 +1,12 @@
 // What a run folder holds, in MLflow's terms.
 import fs from 'node:fs';
 import path from 'node:path';
-import { readCsv } from '../formats/csv.js';
-import { isFolder, walkFiles } from '../formats/files.js';
-import { readYaml } from '../formats/yaml.js';
-import { readVersioned } from '../formats/versioned.js';
-import { type RunDescription, RUN_FILES } from '../scoring/runs.js';
-import type { TaskResult } from '../scoring/summary.js';
+import { readCsv } from '../formats/text/csv.js';
+import { isFolder, walkFiles } from '../io/files.js';
+import { readYaml } from '../formats/text/yaml.js';
+import { readVersioned } from '../formats/text/versioned.js';
+import { type RunDescription, RUN_FILES } from '../runs/run-folder.js';
+import type { TaskResult } from '../evaluation/summary.js';
 import type { Metric } from './mlflow.js';
 
 /** What the oldest servers allow. */

@@ -3,7 +3,7 @@ import path from 'node:path';
 import { abridged, groupBy } from '../core/collections.js';
 import { InputError } from '../core/errors.js';
 import { warn } from '../core/log.js';
-import { isFolder, listFolder, walkFiles } from '../formats/files.js';
+import { isFolder, listFolder, walkFiles } from '../io/files.js';
 import { METADATA_FILE, readMetadata, type VoiceMetadata } from './metadata.js';
 
 /** The one folder beside the locales that is not a locale. */

@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import path from 'node:path';
 import { progressBar, warn } from '../core/log.js';
-import { writeAtomically } from '../formats/files.js';
+import { writeAtomically } from '../io/files.js';
 import { RequestError } from './azure/client.js';
 import type { AzureVoice, Speech } from './azure/speech.js';
 import { loadReadings, saveReadings } from './readings.js';

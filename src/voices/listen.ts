@@ -9,10 +9,10 @@ import { progressBar, warn } from '../core/log.js';
 import { meanDirection } from '../core/vectors.js';
 import { entryFor } from '../corpus/cache.js';
 import type { EngineOptions } from '../engine/program.js';
-import { fromCache } from '../formats/cache-entry.js';
-import { cacheFolder } from '../formats/cache-folder.js';
-import { embedWaveform } from '../scoring/embedder.js';
-import { type ModelFile, startModel } from '../scoring/model-file.js';
+import { fromCache } from '../io/cache-entry.js';
+import { cacheFolder } from '../io/cache-folder.js';
+import { embedWaveform } from '../inference/embedder.js';
+import { type ModelFile, startModel } from '../inference/model-file.js';
 import type { Voice } from './catalogue.js';
 import { encodeMp3, excerptOf } from './preview.js';
 

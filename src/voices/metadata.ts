@@ -3,9 +3,9 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { z } from 'zod';
 import { InputError } from '../core/errors.js';
-import { writeJson } from '../formats/files.js';
-import { validate } from '../formats/settings.js';
-import { readJson } from '../formats/text.js';
+import { writeJson } from '../io/files.js';
+import { validate } from '../formats/text/settings.js';
+import { readJson } from '../formats/text/text.js';
 
 export const METADATA_FILE = 'voice_metadata.json';
 

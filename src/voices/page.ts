@@ -1,9 +1,9 @@
 // The report as one HTML file. Each locale is a block of JSON, parsed only when it is shown.
 import path from 'node:path';
 import { builtScript } from '../core/built.js';
-import { readText } from '../formats/text.js';
+import { readText } from '../formats/text/text.js';
 import { heading, type Html, page, paragraph } from '../report/page.js';
-import type { ModelFile } from '../scoring/model-file.js';
+import type { ModelFile } from '../inference/model-file.js';
 import type { LocaleData, PageIndex, VoiceAddress } from './browser/data.js';
 import type { HeardVoice } from './listen.js';
 import { PAGE_BODY, PAGE_STYLE } from './page-layout.js';

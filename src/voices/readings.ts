@@ -1,9 +1,9 @@
 // readings.json: which text each synthesised sample reads. Voices compare best on the same one.
 import path from 'node:path';
 import { z } from 'zod';
-import { writeJson } from '../formats/files.js';
-import { validate } from '../formats/settings.js';
-import { readVersioned } from '../formats/versioned.js';
+import { writeJson } from '../io/files.js';
+import { validate } from '../formats/text/settings.js';
+import { readVersioned } from '../formats/text/versioned.js';
 
 const READINGS_VERSION = 1;
 const READINGS_FILE = 'readings.json';

@@ -3,8 +3,8 @@ import path from 'node:path';
 import { groupBy } from '../core/collections.js';
 import { InputError } from '../core/errors.js';
 import { note } from '../core/log.js';
-import { isFolder, listFolder, writeAtomically } from '../formats/files.js';
-import { readText } from '../formats/text.js';
+import { isFolder, listFolder, writeAtomically } from '../io/files.js';
+import { readText } from '../formats/text/text.js';
 import { type Translate, translatorCode } from './azure/translator.js';
 import { PASSAGE } from './passage.js';
 

@@ -5,7 +5,7 @@ import { sourceOf } from '../audio/source.js';
 import { abridged } from '../core/collections.js';
 import { InputError } from '../core/errors.js';
 import { warn } from '../core/log.js';
-import { readBytes, readHead } from '../formats/files.js';
+import { readBytes, readHead } from '../io/files.js';
 import { type AzureVoice, isPlainNeural } from './azure/speech.js';
 import { findSamples } from './catalogue.js';
 

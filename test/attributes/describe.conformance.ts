@@ -4,7 +4,7 @@ import { describeVoice } from '../../src/attributes/describe/descriptors.js';
 import { growTree, predict, treeShap } from '../../src/attributes/describe/tree.js';
 import { loadSpeech } from '../../src/audio/speech.js';
 import { Random } from '../../src/core/random.js';
-import { listFolder, walkFiles } from '../../src/formats/files.js';
+import { listFolder, walkFiles } from '../../src/io/files.js';
 import { DATA, fileWith, needsData } from '../support/files.js';
 import { expectClose, mean, range, sum } from '../support/numbers.js';
 import { python } from '../support/python.js';

@@ -5,7 +5,7 @@ import { shiftPitch } from '../../src/audio/pitch-shift.js';
 import { loadSpeech } from '../../src/audio/speech.js';
 import { concatenate } from '../../src/core/vectors.js';
 import { vector } from '../../src/engine/program.js';
-import { readSafetensors, writeSafetensors } from '../../src/formats/safetensors.js';
+import { readSafetensors, writeSafetensors } from '../../src/formats/tensors/safetensors.js';
 import { relativeError } from '../support/attribution.js';
 import { DATA, needsData, tempFolder } from '../support/files.js';
 import { python } from '../support/python.js';

@@ -3,10 +3,10 @@ import path from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
 import { ownFiles } from '../../src/benchmarks/anonymization/anonymizer.js';
 import { benchmarkAnonymization } from '../../src/benchmarks/anonymization/benchmark.js';
-import { readCsv } from '../../src/formats/csv.js';
-import { walkFiles } from '../../src/formats/files.js';
+import { readCsv } from '../../src/formats/text/csv.js';
+import { walkFiles } from '../../src/io/files.js';
 import { eerOf } from '../../src/scoring/metrics.js';
-import { loadModel } from '../../src/scoring/speaker-model.js';
+import { loadModel } from '../../src/inference/speaker-model.js';
 import { json, smallCorpus, tempFolder, tree, withStderr } from '../support/files.js';
 
 let corpus, dir;

@@ -7,7 +7,7 @@ import { readResult } from '../../src/benchmarks/case/standings.js';
 import { summarise } from '../../src/benchmarks/case/summary.js';
 import { PROTOCOL_NAMES, PROTOCOLS } from '../../src/corpus/degrade/protocols.js';
 import { benchmarkCase, InputError } from '../../src/index.js';
-import { readScoreFile } from '../../src/scoring/score-file.js';
+import { readScoreFile } from '../../src/evaluation/score-file.js';
 import { fileWith, tempFolder, tree } from '../support/files.js';
 import { expectClose, range, tone } from '../support/numbers.js';
 

@@ -3,7 +3,7 @@ import path from 'node:path';
 import ort from 'onnxruntime-node';
 import { beforeAll, expect, test } from 'vitest';
 import { decodeAudio } from '../../src/audio/decode.js';
-import { walkFiles } from '../../src/formats/files.js';
+import { walkFiles } from '../../src/io/files.js';
 import { loadModel, train } from '../../src/index.js';
 import {
   json,

@@ -4,7 +4,7 @@ import ort from 'onnxruntime-node';
 import { beforeAll, expect, test } from 'vitest';
 import { decodeAudio } from '../../src/audio/decode.js';
 import { dot, looped } from '../../src/core/vectors.js';
-import { readOnnxMetadata, withOnnxMetadata } from '../../src/formats/onnx.js';
+import { readOnnxMetadata, withOnnxMetadata } from '../../src/formats/onnx/onnx.js';
 import { loadModel } from '../../src/index.js';
 import {
   fileWith,

@@ -8,7 +8,7 @@ import { rms } from '../../src/core/vectors.js';
 import { renderCrops } from '../../src/corpus/augment.js';
 import { openAudio } from '../../src/corpus/cache.js';
 import { checkCorpus } from '../../src/corpus/check.js';
-import { walkFiles } from '../../src/formats/files.js';
+import { walkFiles } from '../../src/io/files.js';
 import { smallCorpus, tempFolder, tree } from '../support/files.js';
 import { expectClose, randomArray, tone } from '../support/numbers.js';
 

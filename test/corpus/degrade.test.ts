@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { decodeAudio } from '../../src/audio/decode.js';
 import { writeWav } from '../../src/audio/wav.js';
 import { dot, rms } from '../../src/core/vectors.js';
-import { walkFiles } from '../../src/formats/files.js';
+import { walkFiles } from '../../src/io/files.js';
 import { degradeCorpus } from '../../src/index.js';
 import { json, needsFfmpeg, smallCorpus, tempFolder, tree, voxmetric } from '../support/files.js';
 import { expectClose, randomArray } from '../support/numbers.js';

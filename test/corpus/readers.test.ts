@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { locateDataset, readDataset } from '../../src/corpus/dataset.js';
 import { leakingSpeakers, methodsOf, speakersOf, SPLITS } from '../../src/corpus/manifest.js';
 import { limitManifest } from '../../src/corpus/splits.js';
-import { splitTrials } from '../../src/scoring/trials.js';
+import { splitTrials } from '../../src/evaluation/trials.js';
 import { DATA, needsData, tree, withStderr } from '../support/files.js';
 import { range } from '../support/numbers.js';
 

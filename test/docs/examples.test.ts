@@ -5,7 +5,7 @@ import path from 'node:path';
 import { promisify } from 'node:util';
 import { afterEach, expect, test, vi } from 'vitest';
 import { runCommand } from '../../src/cli/program.js';
-import { splitWords } from '../../src/formats/words.js';
+import { splitWords } from '../../src/formats/text/words.js';
 import { needsFfmpeg, REPO, withStderr } from '../support/files.js';
 import { localHub } from '../support/hub.js';
 import { untrainedModel } from '../support/models.js';

@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { InputError } from '../../src/core/errors.js';
 import { argumentsOf, readLines } from '../../src/experiments/lines.js';
-import { quoted, splitWords, withoutComment } from '../../src/formats/words.js';
+import { quoted, splitWords, withoutComment } from '../../src/formats/text/words.js';
 import { fileWith, json, REPO, tree, voxmetric } from '../support/files.js';
 
 const planOf = (text, files = {}) =>

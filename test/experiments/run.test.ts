@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { readCsv } from '../../src/formats/csv.js';
+import { readCsv } from '../../src/formats/text/csv.js';
 import { recipeFile, smallCorpus, started, tree, until, voxmetric } from '../support/files.js';
 
 const dataset = smallCorpus();

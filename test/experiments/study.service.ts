@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { readCsv } from '../../src/formats/csv.js';
+import { readCsv } from '../../src/formats/text/csv.js';
 import { recipeFile, REPO, smallCorpus, started, tree, until } from '../support/files.js';
 import { startMlflow, startSlurm } from '../support/services.js';
 

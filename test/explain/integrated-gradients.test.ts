@@ -2,7 +2,7 @@ import * as tf from '@tensorflow/tfjs';
 import { expect, test } from 'vitest';
 import { Integrator } from '../../src/explain/integrated-gradients.js';
 import { gaussLegendre } from '../../src/explain/quadrature.js';
-import { readSafetensors } from '../../src/formats/safetensors.js';
+import { readSafetensors } from '../../src/formats/tensors/safetensors.js';
 import { CAPTUM_FIXTURE, relativeError, smallCaseMaps } from '../support/attribution.js';
 import '../support/engine.js';
 import { expectClose, randomArray, sum } from '../support/numbers.js';

@@ -8,8 +8,8 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { writeWav } from '../../src/audio/wav.js';
 import { entryFor, openAudio } from '../../src/corpus/cache.js';
-import { fromCache } from '../../src/formats/cache-entry.js';
-import { writeAtomically } from '../../src/formats/files.js';
+import { fromCache } from '../../src/io/cache-entry.js';
+import { writeAtomically } from '../../src/io/files.js';
 import { fileWith, tempFolder, tree, withStderr } from '../support/files.js';
 import { expectClose, tone } from '../support/numbers.js';
 

@@ -4,10 +4,10 @@ import path from 'node:path';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { InputError } from '../../src/core/errors.js';
 import { Random } from '../../src/core/random.js';
-import { walkFiles } from '../../src/formats/files.js';
-import { readModel } from '../../src/scoring/model-file.js';
-import { readRun } from '../../src/scoring/runs.js';
-import { readCheckpoint } from '../../src/training/checkpoint.js';
+import { walkFiles } from '../../src/io/files.js';
+import { readModel } from '../../src/inference/model-file.js';
+import { readRun } from '../../src/runs/run-folder.js';
+import { readCheckpoint } from '../../src/training/run/checkpoint.js';
 import { fileWith, tempFolder, withStderr } from '../support/files.js';
 import {
   command,

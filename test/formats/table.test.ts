@@ -2,8 +2,8 @@ import fc from 'fast-check';
 import iconv from 'iconv-lite';
 import { expect, test, vi } from 'vitest';
 import { InputError } from '../../src/core/errors.js';
-import { numberColumn, readTable } from '../../src/formats/table.js';
-import { readText } from '../../src/formats/text.js';
+import { numberColumn, readTable } from '../../src/formats/text/table.js';
+import { readText } from '../../src/formats/text/text.js';
 import { fileWith, withStderr } from '../support/files.js';
 
 const spec = {

@@ -5,7 +5,7 @@ import { unzipSync, zipSync } from 'fflate';
 import { expect, test } from 'vitest';
 import { mapValues } from '../../src/core/collections.js';
 import { InputError } from '../../src/core/errors.js';
-import { readTensorFile } from '../../src/formats/torch.js';
+import { readTensorFile } from '../../src/formats/torch/torch.js';
 import { fileWith, tempFolder } from '../support/files.js';
 import { FIXTURES } from '../support/python.js';
 

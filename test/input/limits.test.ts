@@ -3,8 +3,8 @@ import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
 import { InputError } from '../../src/core/errors.js';
-import { readText } from '../../src/formats/text.js';
-import { readYaml } from '../../src/formats/yaml.js';
+import { readText } from '../../src/formats/text/text.js';
+import { readYaml } from '../../src/formats/text/yaml.js';
 import { fileWith, MAIN, tempFolder } from '../support/files.js';
 import { FORMATS, readerOf } from './formats.js';
 

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { extractFeatures } from '../../src/models/frontend.js';
-import { parseRecipe } from '../../src/training/recipe.js';
+import { extractFeatures } from '../../src/models/frontends/spectral.js';
+import { parseRecipe } from '../../src/training/recipe/recipe.js';
 import { compiled } from '../support/engine.js';
 import { expectClose, mean, randomArray, range, sum, tone } from '../support/numbers.js';
 

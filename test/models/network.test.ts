@@ -2,9 +2,9 @@ import * as tf from '@tensorflow/tfjs';
 import { expect, test } from 'vitest';
 import { sizeOf } from '../../src/core/vectors.js';
 import { Program } from '../../src/engine/program.js';
-import { encodeOnnx } from '../../src/formats/onnx.js';
+import { encodeOnnx } from '../../src/formats/onnx/onnx.js';
 import { fromFeatures, inferenceGraph, network, weightSpecs } from '../../src/models/network.js';
-import { parseRecipe } from '../../src/training/recipe.js';
+import { parseRecipe } from '../../src/training/recipe/recipe.js';
 import { compiled, eager } from '../support/engine.js';
 import { expectClose, mean, randomArray, range, sum } from '../support/numbers.js';
 

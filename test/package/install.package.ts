@@ -6,7 +6,7 @@ import http from 'node:http';
 import path from 'node:path';
 import { promisify } from 'node:util';
 import { afterAll, expect, test } from 'vitest';
-import { walkFiles } from '../../src/formats/files.js';
+import { walkFiles } from '../../src/io/files.js';
 import { REPO, smallCorpus, tempFolder, tree } from '../support/files.js';
 
 const proxy = http.createServer().listen(0, '127.0.0.1');

@@ -2,7 +2,7 @@ import path from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Random } from '../../src/core/random.js';
-import { analytics } from '../../src/scoring/analytics.js';
+import { analytics } from '../../src/evaluation/analytics.js';
 import { eerInterval } from '../../src/scoring/bootstrap.js';
 import { fitCalibration } from '../../src/scoring/calibration.js';
 import { asNorm, cohortStatistics } from '../../src/scoring/cohort.js';

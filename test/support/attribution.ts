@@ -6,7 +6,7 @@ import { Integrator } from '../../src/explain/integrated-gradients.js';
 import { scorerFor } from '../../src/explain/maps.js';
 import { averageSpectrum } from '../../src/explain/mel-model.js';
 import { fromFeatures, weightSpecs } from '../../src/models/network.js';
-import { parseRecipe } from '../../src/training/recipe.js';
+import { parseRecipe } from '../../src/training/recipe/recipe.js';
 import { randomArray, range } from './numbers.js';
 import { FIXTURES } from './python.js';
 

@@ -1,12 +1,12 @@
 import { expect } from 'vitest';
 import { GraphBuilder } from '../../src/engine/graph.js';
 import { Program } from '../../src/engine/program.js';
-import { encodeOnnx } from '../../src/formats/onnx.js';
-import { readSafetensors } from '../../src/formats/safetensors.js';
+import { encodeOnnx } from '../../src/formats/onnx/onnx.js';
+import { readSafetensors } from '../../src/formats/tensors/safetensors.js';
 import { frameCount } from '../../src/models/config.js';
-import { extractFeatures } from '../../src/models/frontend.js';
-import { kaldiFrontEnd } from '../../src/scoring/foreign-model.js';
-import { parseRecipe } from '../../src/training/recipe.js';
+import { extractFeatures } from '../../src/models/frontends/spectral.js';
+import { kaldiFrontEnd } from '../../src/inference/foreign-model.js';
+import { parseRecipe } from '../../src/training/recipe/recipe.js';
 import { compiled } from './engine.js';
 import { expectClose, mean } from './numbers.js';
 

@@ -1,11 +1,11 @@
 import path from 'node:path';
 import { SAMPLE_RATE } from '../../src/audio/limits.js';
-import { writeAtomically } from '../../src/formats/files.js';
-import { encodeOnnx } from '../../src/formats/onnx.js';
+import { writeAtomically } from '../../src/io/files.js';
+import { encodeOnnx } from '../../src/formats/onnx/onnx.js';
 import { inferenceGraph, weightSpecs } from '../../src/models/network.js';
 import { initialWeights } from '../../src/models/weights.js';
-import { cardMetadata } from '../../src/scoring/model-card.js';
-import { parseRecipe } from '../../src/training/recipe.js';
+import { cardMetadata } from '../../src/runs/model-card.js';
+import { parseRecipe } from '../../src/training/recipe/recipe.js';
 import { tempFolder, TINY_RECIPE } from './files.js';
 
 /** The ONNX file of a tiny model with random weights. `changes` replace sections of its recipe. */

@@ -6,10 +6,10 @@ import { Compiled } from '../../src/engine/compile.js';
 import { adamStep, stepScalars } from '../../src/engine/optimizer.js';
 import { unitRows } from '../../src/engine/pooling.js';
 import { scalar, vector } from '../../src/engine/program.js';
-import { readSafetensors } from '../../src/formats/safetensors.js';
+import { readSafetensors } from '../../src/formats/tensors/safetensors.js';
 import { createObjective } from '../../src/training/losses/objective.js';
-import { parseRecipe } from '../../src/training/recipe.js';
-import { learningRateAt } from '../../src/training/schedule.js';
+import { parseRecipe } from '../../src/training/recipe/recipe.js';
+import { learningRateAt } from '../../src/training/step/schedule.js';
 import { compiled } from './engine.js';
 import { expectClose, range } from './numbers.js';
 

@@ -1,9 +1,9 @@
 import path from 'node:path';
 import { expect } from 'vitest';
 import { dot } from '../../src/core/vectors.js';
-import { walkFiles } from '../../src/formats/files.js';
-import { readSafetensors } from '../../src/formats/safetensors.js';
-import { loadModel } from '../../src/scoring/speaker-model.js';
+import { walkFiles } from '../../src/io/files.js';
+import { readSafetensors } from '../../src/formats/tensors/safetensors.js';
+import { loadModel } from '../../src/inference/speaker-model.js';
 import { DATA } from './files.js';
 
 export const cosine = (a, b) => dot(a, b) / Math.sqrt(dot(a, a) * dot(b, b));

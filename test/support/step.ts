@@ -1,9 +1,9 @@
 import { Random } from '../../src/core/random.js';
-import { drawMasks } from '../../src/training/batches.js';
+import { drawMasks } from '../../src/training/sampling/augmentation.js';
 import { createObjective } from '../../src/training/losses/objective.js';
-import { parseRecipe } from '../../src/training/recipe.js';
-import { layoutOf } from '../../src/training/layout.js';
-import { Trainer } from '../../src/training/trainer.js';
+import { parseRecipe } from '../../src/training/recipe/recipe.js';
+import { layoutOf } from '../../src/training/step/layout.js';
+import { Trainer } from '../../src/training/step/trainer.js';
 import { randomArray, range } from './numbers.js';
 
 /** A tiny training step that has every kind of loss in it. */

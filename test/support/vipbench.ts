@@ -1,8 +1,8 @@
 // A made-up VIPBench: the real set's shape, with listeners and embeddings whose truth is known.
 import path from 'node:path';
 import { Random } from '../../src/core/random.js';
-import { writeCsv } from '../../src/formats/csv.js';
-import { writeNpz } from '../../src/formats/npz.js';
+import { writeCsv } from '../../src/formats/text/csv.js';
+import { writeNpz } from '../../src/formats/tensors/npz.js';
 import { range, sum } from './numbers.js';
 
 const JUDGMENTS = { 1: 3_676, 2: 15_988, 3: 4_024, 4: 15_675, 5: 4_027, 6: 81_486 };

@@ -2,10 +2,10 @@ import path from 'node:path';
 import * as tf from '@tensorflow/tfjs';
 import { expect } from 'vitest';
 import { mapValues } from '../../src/core/collections.js';
-import { readSafetensors } from '../../src/formats/safetensors.js';
-import { encode, encoderOf } from '../../src/models/encoders/features.js';
-import { loadEncoder } from '../../src/models/encoders/load.js';
-import { parseRecipe } from '../../src/training/recipe.js';
+import { readSafetensors } from '../../src/formats/tensors/safetensors.js';
+import { encode, encoderOf } from '../../src/models/frontends/encoders/features.js';
+import { loadEncoder } from '../../src/models/frontends/encoders/load.js';
+import { parseRecipe } from '../../src/training/recipe/recipe.js';
 import { compiled } from './engine.js';
 import { expectClose } from './numbers.js';
 

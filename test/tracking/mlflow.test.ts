@@ -4,8 +4,8 @@ import http from 'node:http';
 import path from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { expect, onTestFinished, test } from 'vitest';
-import { readCsv } from '../../src/formats/csv.js';
-import { walkFiles } from '../../src/formats/files.js';
+import { readCsv } from '../../src/formats/text/csv.js';
+import { walkFiles } from '../../src/io/files.js';
 import { recipeFile, smallCorpus, started, tempFolder, tree } from '../support/files.js';
 
 const dataset = smallCorpus();

@@ -5,9 +5,9 @@ import { throughLoudspeaker, throughMicrophone } from '../../src/audio/transduce
 import { writeWav } from '../../src/audio/wav.js';
 import { Random } from '../../src/core/random.js';
 import { renderCrops } from '../../src/corpus/augment.js';
-import { augmentedCrop } from '../../src/training/batches.js';
-import { readRecipe } from '../../src/training/recipe-file.js';
-import { parseRecipe } from '../../src/training/recipe.js';
+import { augmentedCrop } from '../../src/training/sampling/augmentation.js';
+import { readRecipe } from '../../src/training/recipe/recipe-file.js';
+import { parseRecipe } from '../../src/training/recipe/recipe.js';
 import { recipeFile, smallCorpus, tempFolder, voxmetric } from '../support/files.js';
 import { expectClose, mean, randomArray, range } from '../support/numbers.js';
 

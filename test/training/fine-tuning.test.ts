@@ -3,15 +3,15 @@ import path from 'node:path';
 import { expect, test, vi } from 'vitest';
 import { openAudio } from '../../src/corpus/cache.js';
 import { Compiled } from '../../src/engine/compile.js';
-import { walkFiles } from '../../src/formats/files.js';
+import { walkFiles } from '../../src/io/files.js';
 import { loadModel, train } from '../../src/index.js';
 import { readWeights } from '../../src/models/weights.js';
-import { readCheckpoint } from '../../src/training/checkpoint.js';
-import { FeatureCache } from '../../src/training/feature-cache.js';
-import { layoutOf } from '../../src/training/layout.js';
-import { parseRecipe } from '../../src/training/recipe.js';
-import { gradientStep } from '../../src/training/step.js';
-import { Trainer } from '../../src/training/trainer.js';
+import { readCheckpoint } from '../../src/training/run/checkpoint.js';
+import { FeatureCache } from '../../src/training/sampling/feature-cache.js';
+import { layoutOf } from '../../src/training/step/layout.js';
+import { parseRecipe } from '../../src/training/recipe/recipe.js';
+import { gradientStep } from '../../src/training/step/step.js';
+import { Trainer } from '../../src/training/step/trainer.js';
 import {
   json,
   recipeFile,

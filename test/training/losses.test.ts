@@ -5,7 +5,7 @@ import { Random } from '../../src/core/random.js';
 import { dot, meanDirection, rowsOf } from '../../src/core/vectors.js';
 import { unitRows } from '../../src/engine/pooling.js';
 import { createObjective } from '../../src/training/losses/objective.js';
-import { parseRecipe } from '../../src/training/recipe.js';
+import { parseRecipe } from '../../src/training/recipe/recipe.js';
 import { checkGradients, compiled } from '../support/engine.js';
 import { mean, randomArray, range, sum } from '../support/numbers.js';
 

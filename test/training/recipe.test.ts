@@ -1,9 +1,9 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { planRun } from '../../src/training/plan.js';
-import { readRecipe } from '../../src/training/recipe-file.js';
-import { parseRecipe } from '../../src/training/recipe.js';
+import { planRun } from '../../src/training/run/plan.js';
+import { readRecipe } from '../../src/training/recipe/recipe-file.js';
+import { parseRecipe } from '../../src/training/recipe/recipe.js';
 import { fileWith, REPO, smallCorpus, tree } from '../support/files.js';
 
 const dataset = smallCorpus();

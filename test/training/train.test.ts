@@ -7,8 +7,8 @@ import { expect, test, vi } from 'vitest';
 import { writeWav } from '../../src/audio/wav.js';
 import { train } from '../../src/index.js';
 import { readWeights } from '../../src/models/weights.js';
-import { readCheckpoint } from '../../src/training/checkpoint.js';
-import { Trainer } from '../../src/training/trainer.js';
+import { readCheckpoint } from '../../src/training/run/checkpoint.js';
+import { Trainer } from '../../src/training/step/trainer.js';
 import {
   MAIN,
   recipeFile,

@@ -4,7 +4,7 @@ import ort from 'onnxruntime-node';
 import { beforeEach, expect, test, vi } from 'vitest';
 import { decodeAudio } from '../../src/audio/decode.js';
 import { writeWav } from '../../src/audio/wav.js';
-import { walkFiles } from '../../src/formats/files.js';
+import { walkFiles } from '../../src/io/files.js';
 import { expectSameArrays } from '../support/engine.js';
 import { json, recipeFile, smallCorpus, tempFolder, voxmetric } from '../support/files.js';
 import { expectClose } from '../support/numbers.js';

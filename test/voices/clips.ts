@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { writeSyntheticCorpus } from '../../src/corpus/synthetic.js';
-import { walkFiles } from '../../src/formats/files.js';
+import { walkFiles } from '../../src/io/files.js';
 import { tempFolder } from '../support/files.js';
 
 /** One second each of `count` generated speakers, as WAV files in memory. */

@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { test } from 'vitest';
-import { walkFiles } from '../../src/formats/files.js';
+import { walkFiles } from '../../src/io/files.js';
 import { started, tempFolder, tree, until } from '../support/files.js';
 import { AUDIO, fakeAz, isolateFromAzure, KEY, mockAzure, RESOURCE_ID } from './azure-mock.js';
 

@@ -3,7 +3,7 @@ import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
 import { InputError } from '../../src/core/errors.js';
-import { walkFiles } from '../../src/formats/files.js';
+import { walkFiles } from '../../src/io/files.js';
 import { entraTokens } from '../../src/voices/azure/entra.js';
 import { synthesizeVoices } from '../../src/voices/synthesize.js';
 import { tempFolder, tree, withStderr } from '../support/files.js';

@@ -2,9 +2,9 @@
 import path from 'node:path';
 import { InputError } from '../../core/errors.js';
 import { warn } from '../../core/log.js';
-import { writeCsv } from '../../formats/csv.js';
-import { makeNewFolder, requireFreeFolder, writeJson } from '../../formats/files.js';
-import { embedWaveform } from '../../scoring/embedder.js';
+import { writeCsv } from '../../formats/text/csv.js';
+import { makeNewFolder, requireFreeFolder, writeJson } from '../../io/files.js';
+import { embedWaveform } from '../../inference/embedder.js';
 import { bitsOf } from '../extractor.js';
 import { type FittedOptions, type OpenModel, withFittedModel } from '../fitted-model.js';
 import { datasetOf } from '../material.js';

@@ -3,9 +3,9 @@ import { abridged, groupBy } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
 import { type Clip, clipKey, utteranceOf } from '../../corpus/manifest.js';
 import { nearestByPath, pathParts } from '../../corpus/nearest-path.js';
-import { splitLine } from '../../formats/rows.js';
-import { numberColumn, readTable, type Row } from '../../formats/table.js';
-import { readText } from '../../formats/text.js';
+import { splitLine } from '../../formats/text/rows.js';
+import { numberColumn, readTable, type Row } from '../../formats/text/table.js';
+import { readText } from '../../formats/text/text.js';
 import type { Descriptors } from './descriptors.js';
 
 const NAME_COLUMNS = ['file', 'name', 'path', 'filename', 'utterance'];

@@ -1,7 +1,7 @@
 // Acoustic descriptors of one recording: a core of the eGeMAPS set.
 import { SAMPLE_RATE } from '../../audio/limits.js';
 import { trackPitch } from '../../audio/pitch.js';
-import { peakOf, rms } from '../../core/vectors.js';
+import { mean, peakOf, rms } from '../../core/vectors.js';
 import { formantsAt } from './formants.js';
 import { periodsIn, voiceQuality } from './periods.js';
 import { shapeAt, SHAPES } from './spectral-shape.js';
@@ -36,8 +36,6 @@ const FAMILIES: [family: string, RegExp][] = [
 
 export const familyOf = (descriptor: string): string =>
   FAMILIES.find(([, pattern]) => pattern.test(descriptor))?.[0] ?? 'other';
-
-export const mean = (values: number[]): number => values.reduce((a, b) => a + b, 0) / values.length;
 
 function deviation(values: number[]): number {
   const centre = mean(values);

@@ -3,10 +3,11 @@ import path from 'node:path';
 import { groupBy } from '../../core/collections.js';
 import { percent } from '../../core/log.js';
 import { Random } from '../../core/random.js';
-import { writeCsv } from '../../formats/csv.js';
+import { mean } from '../../core/vectors.js';
+import { writeCsv } from '../../formats/text/csv.js';
 import { writePng } from '../../report/png.js';
 import { signedBars } from '../charts.js';
-import { familyOf, mean } from './descriptors.js';
+import { familyOf } from './descriptors.js';
 import { stepwiseLda } from './stepwise.js';
 import {
   balancedAccuracy,

@@ -3,7 +3,7 @@ import { powerOf, windowed } from '../../audio/frames.js';
 import { SAMPLE_RATE } from '../../audio/limits.js';
 import { melFilters } from '../../audio/mel.js';
 import { spectrumOf } from '../../audio/spectrum.js';
-import { dot } from '../../core/vectors.js';
+import { dot, mean } from '../../core/vectors.js';
 
 const SIZE = 512;
 const BIN_HERTZ = SAMPLE_RATE / SIZE;
@@ -53,7 +53,7 @@ export function shapeAt(signal: Float32Array, centre: number): Shape {
     band(low, high).reduce((a, b) => Math.max(a, b), FLOOR);
   const heard = BANDS.map(({ first, weights }) => dot(weights, power.subarray(first)) ** 0.33);
   return {
-    loudness: heard.reduce((a, b) => a + b) / heard.length,
+    loudness: mean(heard),
     slope0To500: slopeOf(band(0, 500)),
     slope500To1500: slopeOf(band(500, 1500)),
     alphaRatio: 10 * Math.log10(energy(1000, 5000) / energy(50, 1000)),

@@ -1,6 +1,6 @@
 // Phones from Praat's TextGrid files, in the long or the short text form.
 import { InputError } from '../../core/errors.js';
-import { lineError, readText } from '../../formats/text.js';
+import { lineError, readText } from '../../formats/text/text.js';
 
 export interface Phone {
   start: number;

@@ -5,17 +5,16 @@ import { SAMPLE_RATE } from '../../audio/limits.js';
 import { groupBy } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
 import { warn } from '../../core/log.js';
-import { addScaled, type NdArray, rowsOf } from '../../core/vectors.js';
+import { addScaled, mean, type NdArray, rowsOf } from '../../core/vectors.js';
 import { Integrator, type Scorer, TOLERANCE } from '../../explain/integrated-gradients.js';
 import { spectrogramPanel } from '../../explain/maps.js';
 import { averageSpectrum, MAX_SECONDS, type MelModel } from '../../explain/mel-model.js';
-import { writeCsv } from '../../formats/csv.js';
+import { writeCsv } from '../../formats/text/csv.js';
 import { writePng } from '../../report/png.js';
 import { timeFigure } from '../../report/time-figure.js';
 import type { Extractor } from '../extractor.js';
 import { readAlone } from '../material.js';
 import { attributeName } from '../ratios.js';
-import { mean } from './descriptors.js';
 import { type Phone, phoneClass, readPhones } from './textgrid.js';
 
 /** The curve is averaged over this much on each side; the table is not. */

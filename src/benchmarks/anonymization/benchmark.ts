@@ -4,18 +4,19 @@ import path from 'node:path';
 import { mapValues } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
 import { note } from '../../core/log.js';
+import { mean } from '../../core/vectors.js';
 import { locateDataset, readDataset } from '../../corpus/dataset.js';
 import { requireUsable } from '../../corpus/inspect.js';
 import { Loader } from '../../corpus/loader.js';
 import { type Clip, clipKey } from '../../corpus/manifest.js';
 import type { EngineOptions } from '../../engine/program.js';
 import type { MapOptions } from '../../explain/maps.js';
-import { isFolder, makeNewFolder, requireFreeFolder, writeJson } from '../../formats/files.js';
+import { isFolder, makeNewFolder, requireFreeFolder, writeJson } from '../../io/files.js';
 import { detChart } from '../../report/charts.js';
 import { writePng } from '../../report/png.js';
+import type { ModelChoice } from '../../runs/choose-model.js';
 import { detCurve } from '../../scoring/metrics.js';
-import { readModel, startModel } from '../../scoring/model-file.js';
-import type { ModelChoice } from '../../scoring/runs.js';
+import { readModel, startModel } from '../../inference/model-file.js';
 import { type Anonymizer, ownFiles, pitchShifter } from './anonymizer.js';
 import { type PlanSettings, planRuns, type RunPlan } from './plan.js';
 import {
@@ -141,7 +142,7 @@ export async function benchmarkAnonymization(
   const summary = {
     model: file.location,
     anonymizer: anonymizer.description,
-    eer: mapValues(CONDITIONS, (_, key) => results.reduce((a, run) => a + run[key].eer, 0) / runs),
+    eer: mapValues(CONDITIONS, (_, key) => mean(results.map((run) => run[key].eer))),
     runs: results,
   };
   writeJson(path.join(folder, 'results.json'), { version: RESULTS_VERSION, ...summary });

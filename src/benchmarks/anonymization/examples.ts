@@ -7,7 +7,7 @@ import { Random } from '../../core/random.js';
 import type { EngineOptions } from '../../engine/program.js';
 import { type MapOptions, writeMaps } from '../../explain/maps.js';
 import { MAX_SECONDS, type MelModel, melModel } from '../../explain/mel-model.js';
-import type { ModelFile } from '../../scoring/model-file.js';
+import type { ModelFile } from '../../inference/model-file.js';
 import { type Anonymizer, readClip } from './anonymizer.js';
 import type { ScoredPair } from './run.js';
 

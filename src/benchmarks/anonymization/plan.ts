@@ -5,7 +5,7 @@ import { note } from '../../core/log.js';
 import { Random } from '../../core/random.js';
 import { type Clip, speakersOf } from '../../corpus/manifest.js';
 import type { Trial } from '../../corpus/trial-list.js';
-import { drawTrials } from '../../scoring/trials.js';
+import { drawTrials } from '../../evaluation/trials.js';
 
 const MIN_CLIPS = 3;
 

@@ -6,12 +6,12 @@ import { dot } from '../../core/vectors.js';
 import { type Clip, clipKey } from '../../corpus/manifest.js';
 import type { Trial } from '../../corpus/trial-list.js';
 import type { Program } from '../../engine/program.js';
-import { writeCsv } from '../../formats/csv.js';
-import { writeAtomically } from '../../formats/files.js';
-import { forwardSlashes } from '../../formats/text.js';
-import { embedWaveform } from '../../scoring/embedder.js';
+import { writeCsv } from '../../formats/text/csv.js';
+import { writeAtomically } from '../../io/files.js';
+import { forwardSlashes } from '../../formats/text/text.js';
+import { embedWaveform } from '../../inference/embedder.js';
 import { detCurve, equalErrorRate, type Scores } from '../../scoring/metrics.js';
-import { scoresFor } from '../../scoring/score-trials.js';
+import { scoresFor } from '../../evaluation/score-trials.js';
 import { type Anonymizer, readClip } from './anonymizer.js';
 import type { RunPlan } from './plan.js';
 

@@ -12,8 +12,8 @@ import {
   selectProtocols,
 } from '../../corpus/degrade/protocols.js';
 import { readTrialList } from '../../corpus/trial-list.js';
-import { isFolder, listFolder, readBytes } from '../../formats/files.js';
-import { lineError, listedPath, readJson, readText } from '../../formats/text.js';
+import { isFolder, listFolder, readBytes } from '../../io/files.js';
+import { lineError, listedPath, readJson, readText } from '../../formats/text/text.js';
 
 export interface CaseTrial {
   isTarget: boolean;

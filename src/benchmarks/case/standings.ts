@@ -2,8 +2,8 @@
 import { z } from 'zod';
 import { checkVersion } from '../../core/errors.js';
 import { CLEAN_PROTOCOL } from '../../corpus/degrade/protocols.js';
-import { share, validate } from '../../formats/settings.js';
-import { readJson } from '../../formats/text.js';
+import { share, validate } from '../../formats/text/settings.js';
+import { readJson } from '../../formats/text/text.js';
 import { type Standing, summarise } from './summary.js';
 
 export const RESULT_VERSION = 1;

@@ -1,5 +1,6 @@
 // From the EER of each protocol to the benchmark's figures. All rates are fractions.
 import { groupBy } from '../../core/collections.js';
+import { mean } from '../../core/vectors.js';
 import { categoryOf, CLEAN_PROTOCOL } from '../../corpus/degrade/protocols.js';
 
 /** Named as in a submission. */
@@ -16,8 +17,6 @@ export interface CaseSummary {
 
 /** A row of a table of results. */
 export type Standing = Omit<CaseSummary, 'case_score_v1'> & { model_name: string };
-
-const mean = (values: number[]): number => values.reduce((a, b) => a + b) / values.length;
 
 export function summarise(protocols: Record<string, { eer: number }>): CaseSummary {
   const clean = protocols[CLEAN_PROTOCOL].eer;

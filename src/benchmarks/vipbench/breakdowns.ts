@@ -1,9 +1,10 @@
 // The first two tasks again, within each stimulus type and each kind of reference speaker.
 import { groupBy, mapValues } from '../../core/collections.js';
+import { mean } from '../../core/vectors.js';
 import { agreementOf, NAMES, type Pair } from './folder.js';
 import type { HeldOut } from './folds.js';
 import { measureMajority } from './majority.js';
-import { mean, pearson, valuesAt } from './statistics.js';
+import { pearson, valuesAt } from './statistics.js';
 
 export interface Slice {
   name: string;

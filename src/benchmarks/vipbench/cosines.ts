@@ -4,9 +4,9 @@ import path from 'node:path';
 import { InputError } from '../../core/errors.js';
 import { note } from '../../core/log.js';
 import { type NdArray, rowsOf } from '../../core/vectors.js';
-import { isFolder, walkFiles } from '../../formats/files.js';
-import { type NpzArrays, readNpz, writeNpz } from '../../formats/npz.js';
-import { forwardSlashes } from '../../formats/text.js';
+import { isFolder, walkFiles } from '../../io/files.js';
+import { type NpzArrays, readNpz, writeNpz } from '../../formats/tensors/npz.js';
+import { forwardSlashes } from '../../formats/text/text.js';
 import {
   cosine,
   type EmbedderOptions,

@@ -2,9 +2,9 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { InputError } from '../../core/errors.js';
-import { isFolder } from '../../formats/files.js';
-import { numberColumn, readTable, type Row } from '../../formats/table.js';
-import { lineError } from '../../formats/text.js';
+import { isFolder } from '../../io/files.js';
+import { numberColumn, readTable, type Row } from '../../formats/text/table.js';
+import { lineError } from '../../formats/text/text.js';
 
 /** The data set's codes count from 1. */
 export const NAMES = {

@@ -1,8 +1,9 @@
 // How well listeners agree with each other, which bounds how well a model can agree with them.
 import { groupBy } from '../../core/collections.js';
 import { Random } from '../../core/random.js';
+import { mean } from '../../core/vectors.js';
 import { type Judgment, NAMES, type Pair } from './folder.js';
-import { mean, pearson, valuesAt } from './statistics.js';
+import { pearson, valuesAt } from './statistics.js';
 
 const SPLITS = 100;
 const MIN_JUDGMENTS = 10;

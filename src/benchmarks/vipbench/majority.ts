@@ -1,6 +1,7 @@
 // Task 2: predicting whether most listeners say "same", and how well calibrated that is.
+import { mean } from '../../core/vectors.js';
 import { areaUnderCurve, detCurve, type Scores } from '../../scoring/metrics.js';
-import { mean, orderOf, valuesAt } from './statistics.js';
+import { orderOf, valuesAt } from './statistics.js';
 
 const BINS = 10;
 

@@ -2,8 +2,8 @@
 import path from 'node:path';
 import { abridged } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
-import { writeCsv } from '../../formats/csv.js';
-import { makeFolder, makeNewFolder, writeAtomically, writeJson } from '../../formats/files.js';
+import { writeCsv } from '../../formats/text/csv.js';
+import { makeFolder, makeNewFolder, writeAtomically, writeJson } from '../../io/files.js';
 import { eerOf } from '../../scoring/metrics.js';
 import type { EmbedderOptions } from '../embedder.js';
 import { measureAgreement } from './agreement.js';

@@ -1,8 +1,9 @@
 // Task 3: whether the model finds the same speakers alike as the listeners do.
 import { groupBy } from '../../core/collections.js';
 import { Random } from '../../core/random.js';
+import { mean } from '../../core/vectors.js';
 import type { Pair, Speaker } from './folder.js';
-import { mean, pearson, ranksOf, valuesAt } from './statistics.js';
+import { pearson, ranksOf, valuesAt } from './statistics.js';
 
 const PERMUTATIONS = 5_000;
 

@@ -2,12 +2,6 @@
 
 type Values = ArrayLike<number>;
 
-export function mean(values: Values): number {
-  let sum = 0;
-  for (let i = 0; i < values.length; i++) sum += values[i];
-  return sum / values.length;
-}
-
 export function valuesAt(values: Values, places: readonly number[]): Float64Array {
   const picked = new Float64Array(places.length);
   for (let i = 0; i < places.length; i++) picked[i] = values[places[i]];

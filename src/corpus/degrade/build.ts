@@ -7,7 +7,7 @@ import { LOUDSPEAKER_NAMES } from '../../audio/transducers.js';
 import { InputError } from '../../core/errors.js';
 import { note, progressBar } from '../../core/log.js';
 import { Random } from '../../core/random.js';
-import { writeCsv } from '../../formats/csv.js';
+import { writeCsv } from '../../formats/text/csv.js';
 import { Loader, prefetch } from '../loader.js';
 import { type Clip, clipKey, speakersOf } from '../manifest.js';
 import { claimFolder, type Locate, locator, writeLists } from './layout.js';

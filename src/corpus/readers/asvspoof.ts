@@ -2,8 +2,8 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { warn } from '../../core/log.js';
-import { listFolder } from '../../formats/files.js';
-import { readTable } from '../../formats/table.js';
+import { listFolder } from '../../io/files.js';
+import { readTable } from '../../formats/text/table.js';
 import { isFakeLabel, noClips, type Split, splitNamed } from '../manifest.js';
 import type { Reader } from './reader.js';
 

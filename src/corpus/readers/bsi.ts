@@ -3,9 +3,9 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { InputError } from '../../core/errors.js';
-import { listFolder } from '../../formats/files.js';
-import { readTable } from '../../formats/table.js';
-import { forwardSlashes, lineError, listedPath } from '../../formats/text.js';
+import { listFolder } from '../../io/files.js';
+import { readTable } from '../../formats/text/table.js';
+import { forwardSlashes, lineError, listedPath } from '../../formats/text/text.js';
 import {
   type Clip,
   type Fake,

@@ -1,8 +1,8 @@
 // A table with one clip in each row. Paths are relative to the table.
 import fs from 'node:fs';
 import path from 'node:path';
-import { numberColumn, readTable, type Row } from '../../formats/table.js';
-import { lineError, listedPath } from '../../formats/text.js';
+import { numberColumn, readTable, type Row } from '../../formats/text/table.js';
+import { lineError, listedPath } from '../../formats/text/text.js';
 import { type Clip, isFakeLabel, noClips, splitNamed } from '../manifest.js';
 import type { Found, Reader } from './reader.js';
 

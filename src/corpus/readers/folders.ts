@@ -3,7 +3,7 @@
 import path from 'node:path';
 import { abridged } from '../../core/collections.js';
 import { warn } from '../../core/log.js';
-import { listFolder } from '../../formats/files.js';
+import { listFolder } from '../../io/files.js';
 import { audioFilesIn, type Clip, noClips, splitNamed } from '../manifest.js';
 import type { Reader } from './reader.js';
 

@@ -2,10 +2,10 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { InputError } from '../../core/errors.js';
-import { listFolder } from '../../formats/files.js';
-import { isBlank, isComment, readRows } from '../../formats/rows.js';
-import { looksLikeNumber, numberColumn, readTable } from '../../formats/table.js';
-import { lineError, listedPath } from '../../formats/text.js';
+import { listFolder } from '../../io/files.js';
+import { isBlank, isComment, readRows } from '../../formats/text/rows.js';
+import { looksLikeNumber, numberColumn, readTable } from '../../formats/text/table.js';
+import { lineError, listedPath } from '../../formats/text/text.js';
 import { type AudioSource, type Clip, noClips, splitNamed } from '../manifest.js';
 import type { Reader } from './reader.js';
 

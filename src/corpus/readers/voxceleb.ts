@@ -1,7 +1,7 @@
 // VoxCeleb 1 and 2: id<number>/<video>/<clip>, at any depth. Their "dev" part is for training.
 import path from 'node:path';
 import { InputError } from '../../core/errors.js';
-import { listFolder, walkFiles } from '../../formats/files.js';
+import { listFolder, walkFiles } from '../../io/files.js';
 import { audioFilesIn, noClips } from '../manifest.js';
 import { readTrialList } from '../trial-list.js';
 import type { Reader } from './reader.js';

@@ -1,7 +1,7 @@
 // Gives a fake the length, level and silences of a genuine clip. Otherwise a detector would learn
 // those, and nothing about the voice.
 import { SAMPLE_RATE } from '../../audio/limits.js';
-import { looped, peakOf, rms, scaled } from '../../core/vectors.js';
+import { looped, mean, peakOf, rms, scaled } from '../../core/vectors.js';
 
 const FRAME = SAMPLE_RATE / 50;
 
@@ -75,16 +75,13 @@ function matchPeak(signal: Float32Array, peak: number): void {
   for (let n = 0; n < signal.length; n++) if (Math.abs(signal[n]) > peak) bend(n);
 }
 
-const meanOf = (signal: Float32Array): number =>
-  signal.reduce((sum, x) => sum + x, 0) / signal.length;
-
 /** `fake` has the genuine clip's length. If it `isAligned`, it also says the same at the same time. */
 export function disguise(
   fake: Float32Array,
   genuine: Float32Array,
   isAligned: boolean,
 ): Float32Array {
-  const [ownOffset, offset] = [meanOf(fake), meanOf(genuine)];
+  const [ownOffset, offset] = [mean(fake), mean(genuine)];
   const [result, centred] = [fake.map((x) => x - ownOffset), genuine.map((x) => x - offset)];
   const wanted = isAligned ? frameLevels(centred) : rankedLevels(result, centred);
   const peak = peakOf(centred);

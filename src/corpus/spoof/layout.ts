@@ -1,6 +1,6 @@
 // Names, paths and label files of a corpus in the BSI layout. See ../readers/bsi.ts.
 import path from 'node:path';
-import { writeAtomically } from '../../formats/files.js';
+import { writeAtomically } from '../../io/files.js';
 import { type Clip, type Split, utteranceOf } from '../manifest.js';
 import type { Method } from './make.js';
 

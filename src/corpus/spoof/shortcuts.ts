@@ -1,7 +1,7 @@
 // Checks that level, length, silence and file format do not give the fakes away.
 import fs from 'node:fs';
 import { Random } from '../../core/random.js';
-import { addScaled, dot, peakOf, rms } from '../../core/vectors.js';
+import { addScaled, dot, mean, peakOf, rms } from '../../core/vectors.js';
 import { frameLevels, loudFrames } from './disguise.js';
 
 const FOLDS = 5;
@@ -35,10 +35,9 @@ export interface Labelled {
 function expanded(examples: Labelled[]): Float32Array[] {
   const columns = Array.from(examples[0].features, (_, k) => {
     const values = examples.map(({ features }) => features[k]);
-    const mean = values.reduce((a, b) => a + b) / values.length;
-    const deviation =
-      Math.sqrt(values.reduce((sum, x) => sum + (x - mean) ** 2, 0) / values.length) || 1;
-    return values.map((x) => Math.max(-3, Math.min(3, (x - mean) / deviation)));
+    const centre = mean(values);
+    const deviation = Math.sqrt(mean(values.map((x) => (x - centre) ** 2))) || 1;
+    return values.map((x) => Math.max(-3, Math.min(3, (x - centre) / deviation)));
   });
   return examples.map((_, i) =>
     Float32Array.of(1, ...columns.flatMap((column) => [column[i], column[i] ** 2 / 3])),

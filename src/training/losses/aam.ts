@@ -4,8 +4,8 @@ import * as tf from '@tensorflow/tfjs';
 import { indicator } from '../../engine/gradients.js';
 import { unitRows } from '../../engine/pooling.js';
 import { scalar } from '../../engine/program.js';
-import type { LossSettings } from '../recipe.js';
-import { ramp } from '../schedule.js';
+import type { LossSettings } from '../recipe/recipe.js';
+import { ramp } from '../step/schedule.js';
 import { crossEntropy, type Loss } from './loss.js';
 
 /** cos θ − cos(θ + margin). */

@@ -1,6 +1,6 @@
 // The weighted sum of a recipe's losses, itself a loss.
 import * as tf from '@tensorflow/tfjs';
-import type { LossSettings, Recipe } from '../recipe.js';
+import type { LossSettings, Recipe } from '../recipe/recipe.js';
 import { aamLoss } from './aam.js';
 import { fakePairs, type Loss } from './loss.js';
 import { spoofLoss } from './spoof.js';

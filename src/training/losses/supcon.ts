@@ -2,7 +2,7 @@
 // Fakes are in every denominator and are nobody's positive, so they act as negatives.
 import * as tf from '@tensorflow/tfjs';
 import { scalar } from '../../engine/program.js';
-import type { LossSettings } from '../recipe.js';
+import type { LossSettings } from '../recipe/recipe.js';
 import { crossEntropy, type Loss, pairMask, positivePairs, within } from './loss.js';
 
 export function supconLoss({

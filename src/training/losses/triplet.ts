@@ -5,8 +5,8 @@ import * as tf from '@tensorflow/tfjs';
 import type { NdArray } from '../../core/vectors.js';
 import { detached, indicator } from '../../engine/gradients.js';
 import { scalar } from '../../engine/program.js';
-import type { LossSettings } from '../recipe.js';
-import { ramp } from '../schedule.js';
+import type { LossSettings } from '../recipe/recipe.js';
+import { ramp } from '../step/schedule.js';
 import { type BatchInfo, type Loss, negativePairs, positivePairs, within } from './loss.js';
 
 /** Keeps `count` random ones in each row of a mask. */

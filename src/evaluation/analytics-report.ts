@@ -1,0 +1,98 @@
+// The HTML page of an analytics run.
+import fs from 'node:fs';
+import path from 'node:path';
+import { percent } from '../core/log.js';
+import { numberColumn, readTable } from '../formats/text/table.js';
+import { detChart, histogramChart, lineChart } from '../report/charts.js';
+import { figures, heading, type Html, page, paragraph, table } from '../report/page.js';
+import type { Evaluation } from './evaluation.js';
+import { RUN_FILES } from '../runs/run-folder.js';
+import type { Summary, TaskResult } from './summary.js';
+
+const nameOf = ({ split, task }: TaskResult): string => `${split}, ${task}`;
+const fixed = (value?: number): string => value?.toFixed(4) ?? '';
+const rate = (value?: number): string => (value === undefined ? '' : percent(value));
+
+function resultsTable(results: TaskResult[]): Html {
+  const rows: [string, (result: TaskResult) => string][] = [
+    ['Score', (r) => r.scoring],
+    ['Targets / non-targets', (r) => `${r.targets} / ${r.nontargets}`],
+    ['EER', (r) => percent(r.eer)],
+    ['95% interval', (r) => `${r.eerInterval.map(percent).join(' to ')} (over ${r.intervalOver})`],
+    ['EER of the speaker score alone', (r) => rate(r.speakerScoreEer)],
+    [`minDCF (prior ${results[0].pTarget})`, (r) => fixed(r.minDcf)],
+    ['min a-DCF', (r) => fixed(r.minADcf)],
+    ['AUC', (r) => fixed(r.auc)],
+    ['Cllr / minimum', (r) => `${fixed(r.cllr)} / ${fixed(r.minCllr)}`],
+    ['FAR at 1% / 5% FRR', (r) => `${percent(r.farAtFrr1)} / ${percent(r.farAtFrr5)}`],
+    ['Threshold', (r) => `${fixed(r.threshold)} (from ${r.thresholdFrom})`],
+    ['FAR / FRR there', (r) => `${percent(r.far)} / ${percent(r.frr)}`],
+    ['Targets accepted / rejected', (r) => `${r.truePositives} / ${r.falseNegatives}`],
+    ['Non-targets accepted / rejected', (r) => `${r.falsePositives} / ${r.trueNegatives}`],
+    ['minDCF threshold', (r) => fixed(r.atMinDcfThreshold?.threshold)],
+    [
+      'FAR / FRR / cost there',
+      ({ atMinDcfThreshold: at }) =>
+        at ? `${percent(at.far)} / ${percent(at.frr)} / ${fixed(at.dcf)}` : '',
+    ],
+  ];
+  const cells = rows.map(([label, show]) => [label, ...results.map(show)]);
+  return table(
+    ['', ...results.map(nameOf)],
+    cells.filter((row) => row.slice(1).some(Boolean)),
+  );
+}
+
+function methodsSection(result: TaskResult): Html[] {
+  if (!result.methods?.length) return [];
+  const rows = result.methods.map(({ method, eer, trials, seen }) => [
+    method,
+    percent(eer),
+    String(trials),
+    seen === null ? 'unknown' : seen ? 'seen' : 'unseen',
+  ]);
+  return [
+    heading(`Deepfake methods (${result.split}), hardest first`),
+    table(['Method', 'EER', 'Trials', 'In training'], rows),
+  ];
+}
+
+function trainingSection(folder?: string): Html[] {
+  const file = folder && path.join(folder, RUN_FILES.history);
+  if (!file || !fs.existsSync(file)) return [];
+  const columns = { step: ['step'], loss: ['loss'], validEer: ['validEer'] };
+  const rows = [...readTable(file, { columns, required: ['step', 'loss'] })];
+  const points = (column: 'loss' | 'validEer', scale: number): [number, number][] => {
+    const given = rows.filter(({ cells }) => cells[column] !== '');
+    const steps = numberColumn(file, given, 'step');
+    return numberColumn(file, given, column).map((value, i) => [steps[i], scale * value]);
+  };
+  const charts = [
+    lineChart('Training loss', 'Step', 'Loss', points('loss', 1)),
+    lineChart('Validation EER', 'Step', 'EER (%)', points('validEer', 100)),
+  ];
+  return [heading('Training'), figures(charts)];
+}
+
+export function analyticsReport({ system, data, model }: Evaluation, summaries: Summary[]): string {
+  const results = summaries.map(({ result }) => result);
+  const histograms = summaries.map(({ result, scores }) =>
+    histogramChart(
+      `Scores: ${nameOf(result)}`,
+      `Score (${result.scoring})`,
+      { Targets: scores.targets, 'Non-targets': scores.nontargets },
+      result.threshold,
+    ),
+  );
+  return page('voxmetric analytics', [
+    paragraph(model ? `${system} on ${data}` : `Scores from ${data}`),
+    resultsTable(results),
+    ...results.flatMap(methodsSection),
+    heading('Errors and scores'),
+    figures([
+      detChart(summaries.map(({ result, curve }) => ({ name: nameOf(result), ...curve }))),
+      ...histograms,
+    ]),
+    ...trainingSection(model?.location),
+  ]);
+}

@@ -1,0 +1,119 @@
+// Evaluates, and writes the results: a row in analytics.csv, per-trial scores and a report.
+import path from 'node:path';
+import { InputError } from '../core/errors.js';
+import { clipKey } from '../corpus/manifest.js';
+import { appendCsv, type CsvRow, writeCsv } from '../formats/text/csv.js';
+import { makeNewFolder, writeAtomically, writeJson } from '../io/files.js';
+import { withLock } from '../io/lock.js';
+import { withOnnxMetadata } from '../formats/onnx/onnx.js';
+import { toLlr } from '../scoring/calibration.js';
+import { evaluate, type Evaluation, type EvaluationOptions } from './evaluation.js';
+import { cardMetadata } from '../runs/model-card.js';
+import { RUN_FILES } from '../runs/run-folder.js';
+import { hasTask, type Task } from './score-trials.js';
+import { fusedScorer, summarise, type TaskResult } from './summary.js';
+
+export interface AnalyticsOptions extends EvaluationOptions {
+  /** The folder for analytics.csv and reports/; the working directory by default. */
+  out?: string;
+  /** The tasks to report, of those that the trials allow; all by default. */
+  tasks?: Task[];
+}
+
+export interface AnalyticsResult {
+  results: TaskResult[];
+  /** The HTML report. The per-trial scores lie beside it. */
+  report: string;
+  /** The model, exported with the thresholds and calibration that were used. */
+  model?: string;
+  /** The run folder that the model came from, unless it is the starter's. */
+  run?: string;
+}
+
+function scoreRows(
+  { scoring }: Evaluation,
+  { scored, trials }: Evaluation['sets'][number],
+): CsvRow[] {
+  const fused = fusedScorer(scoring);
+  return scored.map((trial, i) => ({
+    ...(trials && {
+      reference: clipKey(trials[i].reference),
+      question: clipKey(trials[i].question),
+    }),
+    ...(trial.speakers && {
+      reference_speaker: trial.speakers[0],
+      question_speaker: trial.speakers[1],
+    }),
+    label: trial.label,
+    score: trial.score,
+    ...(scoring.fitted && { llr: toLlr(scoring.fitted.decision.calibration, trial.score) }),
+    ...(fused && { spoof_score: trial.spoof, fused_llr: fused(trial) }),
+    ...(trial.method && { method: trial.method }),
+  }));
+}
+
+function logRow(
+  { system, data }: Evaluation,
+  result: TaskResult,
+  time: string,
+  report: string,
+): CsvRow {
+  const plain = Object.entries(result).filter(([, value]) => typeof value !== 'object');
+  const [eerLow, eerHigh] = result.eerInterval;
+  return {
+    time,
+    model: system,
+    dataset: data,
+    ...Object.fromEntries(plain),
+    eerLow,
+    eerHigh,
+    report,
+  };
+}
+
+export async function analytics(options: AnalyticsOptions): Promise<AnalyticsResult> {
+  const { out = '.', tasks = ['speaker', 'deepfake', 'sasv'] } = options;
+  const evaluation = await evaluate(options);
+  const { sets, scoring, model } = evaluation;
+  const summaries = sets.flatMap(({ split, scored }) =>
+    tasks
+      .filter((task) => hasTask(scored, task))
+      .map((task) => summarise(split, task, scored, scoring)),
+  );
+  if (summaries.length === 0)
+    throw new InputError(`${evaluation.data}: has no trials for the ${tasks.join(' or ')} task`);
+  const results = summaries.map(({ result }) => result);
+
+  const time = new Date().toISOString();
+  const folder = path.resolve(
+    makeNewFolder(path.join(out, 'reports', time.slice(0, 19).replaceAll(':', '-'))),
+  );
+  for (const set of sets)
+    writeCsv(path.join(folder, `scores-${set.split}.csv`), scoreRows(evaluation, set));
+  writeJson(path.join(folder, 'results.json'), {
+    version: 1,
+    model: evaluation.system,
+    dataset: evaluation.data,
+    results,
+  });
+  const exported = model && scoring.fitted && path.join(folder, RUN_FILES.model);
+  if (exported)
+    writeAtomically(exported, withOnnxMetadata(model.bytes, cardMetadata(model.fitted)));
+  const report = path.join(folder, 'report.html');
+  // The charting library is large, and programs that only verify should not pay for it.
+  const { analyticsReport } = await import('./analytics-report.js');
+  writeAtomically(report, analyticsReport(evaluation, summaries));
+  const log = path.join(out, 'analytics.csv');
+  await withLock(log, () =>
+    appendCsv(
+      log,
+      results.map((result) => logRow(evaluation, result, time, report)),
+    ),
+  );
+  return {
+    results,
+    report,
+    model: exported,
+    run: model?.run?.dataset && path.resolve(model.location),
+  };
+}

@@ -1,0 +1,191 @@
+// Gathers the scored trials that analytics reports on: from a data set, a trial list or a file.
+import path from 'node:path';
+import { SAMPLE_RATE } from '../audio/limits.js';
+import { abridged } from '../core/collections.js';
+import { InputError } from '../core/errors.js';
+import { warn } from '../core/log.js';
+import { type DatasetOptions, readDataset, relocateDataset } from '../corpus/dataset.js';
+import { requireUsable } from '../corpus/inspect.js';
+import { Loader } from '../corpus/loader.js';
+import { clipKey, leakingSpeakers, type Split } from '../corpus/manifest.js';
+import { limitManifest, type Limits } from '../corpus/splits.js';
+import type { Trial } from '../corpus/trial-list.js';
+import type { EngineOptions } from '../engine/program.js';
+import { embedClips, type Embedded } from '../inference/embedder.js';
+import type { ModelChoice } from '../runs/choose-model.js';
+import { DEFAULT_P_TARGET, fitCard, fitDecision } from './fit.js';
+import { trialsFromFile } from '../corpus/listed-trials.js';
+import { type ModelCard, requireCohort } from '../runs/model-card.js';
+import { type ModelFile, readModel, startModel } from '../inference/model-file.js';
+import { readScoreFile } from './score-file.js';
+import { hasTask, type ScoredTrial, scoreTrials } from './score-trials.js';
+import type { Scoring } from './summary.js';
+import { clipsOf, splitTrials } from './trials.js';
+
+export interface EvaluationOptions extends ModelChoice, Partial<DatasetOptions>, EngineOptions {
+  /** The splits of the data set to report; `test` by default. */
+  splits?: Split[];
+  /** Those among them that are passed over if the data set lacks them. */
+  optionalSplits?: Split[];
+  limits?: Limits;
+  /** Scores every pair of clips, instead of a trial list. */
+  everyPair?: boolean;
+  /** A trial list to use instead of a data set, and the folder that its paths start from. */
+  trials?: string;
+  audioRoot?: string;
+  /** A file of scores and labels to use instead of a model, and another to fit thresholds on. */
+  scores?: string;
+  validScores?: string;
+  scoreColumn?: string;
+  asNorm?: boolean;
+  /** The prior of a target trial, for minDCF. */
+  pTarget?: number;
+  /** Uses only the middle of each clip, in samples at 16 kHz; 0 for all of it. */
+  maxLength?: number;
+  skipBadFiles?: boolean;
+}
+
+export interface Evaluation {
+  /** What was evaluated, and on what. */
+  system: string;
+  data: string;
+  scoring: Scoring;
+  sets: { split: string; scored: ScoredTrial[]; trials?: Trial[] }[];
+  /** With the thresholds and calibration that were used. */
+  model?: ModelFile & { fitted: ModelCard };
+}
+
+function evaluateScores(
+  file: string,
+  { validScores, scoreColumn, pTarget = DEFAULT_P_TARGET }: EvaluationOptions,
+): Evaluation {
+  const decision =
+    validScores === undefined
+      ? undefined
+      : fitDecision(readScoreFile(validScores, scoreColumn), pTarget);
+  return {
+    system: file,
+    data: file,
+    scoring: { name: 'given', pTarget, fitted: decision && { decision, from: 'validation' } },
+    sets: [{ split: 'scores', scored: readScoreFile(file, scoreColumn) }],
+  };
+}
+
+interface Planned {
+  data: string;
+  /** The sets to report, and `valid` to fit on. */
+  trials: Record<string, Trial[]>;
+  reported: string[];
+  skipBadFiles?: boolean;
+}
+
+function planDataset({ run, location, card }: ModelFile, options: EvaluationOptions): Planned {
+  const own = run?.dataset;
+  const ref = relocateDataset(options, own);
+  if (!ref)
+    throw new InputError(`${location} names no data set; give --dataset, --trials or --scores`);
+  const whole = readDataset(ref);
+  const { splits: asked = ['test'], optionalSplits = [] } = options;
+  const splits = asked.filter(
+    (split) => whole.clips[split].length > 0 || !optionalSplits.includes(split),
+  );
+  const inherited = ref.location === own?.location ? own : undefined;
+  const limited = limitManifest(whole, { ...inherited?.limits, ...options.limits });
+  const leaks = leakingSpeakers(whole).filter((leak) => leak.splits.includes('test'));
+  if (leaks.length > 0)
+    warn(
+      `test speakers who are in another split too: ${abridged(leaks.map(({ speaker }) => speaker))}`,
+    );
+  const settings = {
+    everyPair: options.everyPair,
+    vocodedIsGenuine: card.spoof?.vocoded === 'positive',
+  };
+  const trials = Object.fromEntries(
+    [...new Set(['valid' as const, ...splits])].map((split) => [
+      split,
+      splitTrials(whole, limited, split, settings),
+    ]),
+  );
+  return { data: ref.name, trials, reported: splits, skipBadFiles: inherited?.skipBadFiles };
+}
+
+async function embedTrials(
+  model: ModelFile,
+  planned: Planned,
+  options: EvaluationOptions,
+): Promise<Map<string, Embedded>> {
+  const { skipBadFiles = planned.skipBadFiles, maxLength } = options;
+  if (maxLength && maxLength < SAMPLE_RATE / 4)
+    throw new InputError(
+      `--max-length is in samples, and must be 0 or at least ${SAMPLE_RATE / 4}`,
+    );
+  const clips = [...new Set(clipsOf(Object.values(planned.trials).flat()))];
+  const { seconds } = await Loader.lend((loader) => requireUsable(loader, clips, { skipBadFiles }));
+  const program = await startModel(model, { ...options, device: options.device ?? 'auto' });
+  const usable = clips.filter((clip) => seconds.has(clipKey(clip)));
+  return embedClips(program, usable, maxLength || Infinity).finally(() => program.release());
+}
+
+export async function evaluateModel(
+  model: ModelFile,
+  options: EvaluationOptions,
+): Promise<Evaluation> {
+  if (options.asNorm) requireCohort(model.card);
+  const list = options.trials;
+  const planned: Planned =
+    list === undefined
+      ? planDataset(model, options)
+      : {
+          data: list,
+          reported: ['trials'],
+          trials: { trials: trialsFromFile(list, options.audioRoot ?? path.dirname(list)) },
+        };
+  const embedded = await embedTrials(model, planned, options);
+  const usable = (name: string): Trial[] =>
+    (planned.trials[name] ?? []).filter(
+      ({ reference, question }) =>
+        embedded.has(clipKey(reference)) && embedded.has(clipKey(question)),
+    );
+
+  const { pTarget = model.card.thresholds.pTarget, asNorm } = options;
+  const canFit = hasTask(usable('valid'), 'speaker');
+  const fitted = canFit
+    ? await fitCard(model.card, usable('valid'), embedded, pTarget)
+    : model.card;
+  const sets: Evaluation['sets'] = [];
+  for (const split of planned.reported) {
+    const trials = usable(split);
+    if (!hasTask(trials, 'speaker') && !hasTask(trials, 'deepfake')) {
+      throw new InputError(
+        `${planned.data}: ${list ? 'the list' : `the ${split} split`} gives ${trials.length} trials, but both targets and non-targets are needed: at least two speakers, one of them with two clips`,
+      );
+    }
+    const scored = await scoreTrials(trials, embedded, asNorm ? fitted.cohort : undefined);
+    sets.push({ split, trials, scored });
+  }
+  const decision = asNorm ? fitted.asNorm : fitted;
+  const scoring: Scoring = {
+    name: asNorm ? 'as-norm' : 'cosine',
+    pTarget,
+    fitted: decision.unfitted
+      ? undefined
+      : { decision, spoof: fitted.spoof, from: canFit ? 'validation' : 'model' },
+  };
+  return { system: model.location, data: planned.data, scoring, sets, model: { ...model, fitted } };
+}
+
+export async function evaluate(options: EvaluationOptions): Promise<Evaluation> {
+  const { scores, trials, model, dataset, asNorm, pTarget = DEFAULT_P_TARGET } = options;
+  if (!(pTarget > 0 && pTarget < 1)) throw new InputError('--p-target must lie between 0 and 1');
+  if (scores === undefined) {
+    if (options.validScores ?? options.scoreColumn)
+      throw new InputError('--valid-scores and --score-column go with --scores');
+    if (options.audioRoot && !trials) throw new InputError('--audio-root goes with --trials');
+    return evaluateModel(readModel(options), options);
+  }
+  if (trials ?? model ?? dataset ?? asNorm)
+    throw new InputError(
+      '--scores stands alone: it takes no --model, --dataset, --trials or --as-norm',
+    );
+  return evaluateScores(scores, options);
+}

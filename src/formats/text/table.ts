@@ -1,0 +1,184 @@
+// The one reader of tables and lists, whatever separator, header and padding they were saved with.
+import { InputError } from '../../core/errors.js';
+import { warn } from '../../core/log.js';
+import { cellFault, cellsAt, isBlank, isComment, readRows, splitLine } from './rows.js';
+import { lineError } from './text.js';
+
+interface TableSpec<Column extends string> {
+  /** Each column with the header names that it goes by. Of two in one header, the first is used. */
+  columns: Record<Column, string[]>;
+  required: NoInfer<Column>[];
+  /** Column orders for a file without a header. The first that accepts the first row is used. */
+  layouts?: { order: (NoInfer<Column> | null)[]; accepts?: (cells: string[]) => boolean }[];
+  mayBeEmpty?: boolean;
+}
+
+export interface Row<Column extends string> {
+  line: number;
+  /** Cells that are empty or absent read as ''. */
+  cells: Record<Column, string>;
+}
+
+const SEPARATORS = ['\t', ';', ',', '|', ' '];
+const MAX_TITLE_LINES = 20;
+
+const headerKey = (name: string): string => name.toLowerCase().replace(/[\s_#-]+/g, '');
+
+interface Shape {
+  separator: string;
+  width: number;
+  /** Where each column of the spec is, or −1. */
+  positions: number[];
+  /** The header's cells, if there is one. */
+  header?: string[];
+}
+
+/** How the table is laid out, if `line` is its header or its first row. */
+function shapeAt<Column extends string>(line: string, spec: TableSpec<Column>): Shape | undefined {
+  const columns = Object.entries(spec.columns) as [Column, string[]][];
+  const splits = SEPARATORS.flatMap((separator) => {
+    try {
+      return [{ separator, cells: splitLine(line, separator) }];
+    } catch {
+      return []; // The quotes make no sense with this separator.
+    }
+  });
+  for (const { separator, cells } of splits) {
+    const header = cells.map(headerKey);
+    const positions = columns.map(
+      ([, names]) =>
+        names.map((name) => header.indexOf(headerKey(name))).find((at) => at >= 0) ?? -1,
+    );
+    if (columns.every(([column], i) => positions[i] >= 0 || !spec.required.includes(column))) {
+      return { separator, width: cells.length, positions, header };
+    }
+  }
+  for (const { separator, cells } of splits) {
+    const layout = spec.layouts?.find(
+      ({ order, accepts }) => order.length === cells.length && (accepts?.(cells) ?? true),
+    );
+    if (layout)
+      return {
+        separator,
+        width: cells.length,
+        positions: columns.map(([column]) => layout.order.indexOf(column)),
+      };
+  }
+  return undefined;
+}
+
+function expected<Column extends string>({
+  columns,
+  required,
+  layouts = [],
+}: TableSpec<Column>): string {
+  const named = ([usual, ...others]: string[]): string =>
+    others.length > 0 ? `${usual} (or ${others.join(', ')})` : usual;
+  const header = `a header with ${required.map((column) => named(columns[column])).join(', ')}`;
+  const rows = layouts.map(({ order }) => `"${order.map((column) => column ?? '-').join(' ')}"`);
+  return rows.length > 0 ? `${header}; or rows like ${rows.join(' or ')}` : header;
+}
+
+/** Finds the header or the first row. Lines above a header are a title. */
+function findStart<Column extends string>(
+  file: string,
+  lines: string[],
+  spec: TableSpec<Column>,
+): Shape & { start: number } {
+  const candidates: number[] = [];
+  for (let i = 0; i < lines.length && candidates.length < MAX_TITLE_LINES; i++) {
+    if (!isBlank(lines[i]) && !/^"?sep=.?"?$/i.test(lines[i].trim())) candidates.push(i);
+  }
+  if (candidates.length === 0) throw new InputError(`${file}: the file is empty`);
+  const shapes = candidates.map((i) => shapeAt(lines[i], spec));
+  let found = shapes.findIndex((shape) => shape?.header);
+  // With no header, an odd first line may as well be a damaged row, so only comments are passed.
+  if (found < 0) found = candidates.findIndex((i) => !isComment(lines[i]));
+  const shape = shapes[found];
+  if (!shape) {
+    const at = candidates[Math.max(found, 0)];
+    const isAboveRows = shapes.some((each, i) => each && i > found);
+    const hint = isAboveRows ? '. If it is a title, start it with #' : '';
+    throw lineError(
+      file,
+      at + 1,
+      `expected ${expected(spec)}; found "${lines[at].slice(0, 100)}"${hint}`,
+    );
+  }
+  if (found > 0)
+    warn(
+      `${file}: the table starts at line ${candidates[found] + 1}; what is above was read as a title`,
+    );
+  const { header = [], positions } = shape;
+  const twice = positions.find((at) => at >= 0 && header.lastIndexOf(header[at]) > at);
+  if (twice !== undefined)
+    throw lineError(file, candidates[found] + 1, `two columns are named "${header[twice]}"`);
+  return { ...shape, start: candidates[found] };
+}
+
+/** Yields each row. A row that does not fit is an error: only blank rows and comments are passed. */
+export function* readTable<Column extends string>(
+  file: string,
+  spec: TableSpec<Column>,
+): Generator<Row<Column>> {
+  const lines = readRows(file);
+  if (spec.mayBeEmpty && lines.every(isBlank)) return;
+  const { separator, width, positions, header, start } = findStart(file, lines, spec);
+  const columns = Object.keys(spec.columns) as Column[];
+  for (let i = start + (header ? 1 : 0); i < lines.length; i++) {
+    const line = i + 1;
+    const text = lines[i];
+    // Among the rows, a name may start with #.
+    if (isBlank(text) || /^#+(\s|$)/.test(text) || (header && text === lines[start])) continue;
+    const { values, last } = cellsAt(file, lines, i, separator);
+    i = last;
+    if (values.length > width) {
+      throw lineError(
+        file,
+        line,
+        `${values.length} cells where ${width} are expected; quote a cell that holds the separator`,
+      );
+    }
+    const cells = {} as Record<Column, string>;
+    for (const [c, column] of columns.entries()) {
+      const fault = cellFault((cells[column] = values[positions[c]] ?? ''));
+      if (fault) throw lineError(file, line, `the ${column} "${cells[column]}" ${fault}`);
+    }
+    const missing = spec.required.find((column) => cells[column] === '');
+    if (missing) throw lineError(file, line, `the ${missing} is missing`);
+    yield { line, cells };
+  }
+}
+
+const NUMBER = /^[-+−]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?$/i;
+
+export const looksLikeNumber = (cell: string): boolean => NUMBER.test(cell);
+
+/** Reads one column of numbers. Its decimal mark may be a point or a comma, but not both. */
+export function numberColumn<Column extends string>(
+  file: string,
+  rows: Row<Column>[],
+  column: Column,
+): number[] {
+  const withComma = rows.filter(({ cells }) => cells[column].includes(','));
+  const mayBeThousands = withComma.every(({ cells }) =>
+    /^-?[1-9]\d{0,2},\d{3}$/.test(cells[column]),
+  );
+  if (
+    withComma.length > 0 &&
+    (mayBeThousands || rows.some(({ cells }) => cells[column].includes('.')))
+  ) {
+    const [{ line, cells }] = withComma;
+    throw lineError(
+      file,
+      line,
+      `the comma in "${cells[column]}" could mark decimals or thousands; write the column with decimal points`,
+    );
+  }
+  return rows.map(({ line, cells: { [column]: cell } }) => {
+    const value = looksLikeNumber(cell) ? Number(cell.replace(',', '.').replace('−', '-')) : NaN;
+    if (!Number.isFinite(value))
+      throw lineError(file, line, `the ${column} "${cell}" is not a finite number`);
+    return value;
+  });
+}

@@ -1,0 +1,127 @@
+// Text files as people save them. Every reader of manifests, lists and recipes starts here.
+import { isUtf8 } from 'node:buffer';
+import fs from 'node:fs';
+import path from 'node:path';
+import iconv from 'iconv-lite';
+import { InputError, messageOf } from '../../core/errors.js';
+import { warn } from '../../core/log.js';
+import { readBytes } from '../../io/files.js';
+import { MAX_TEXT_BYTES, MAX_TEXT_LINES } from '../limits.js';
+
+const MARKS: [hex: string, encoding: string][] = [
+  ['fffe0000', 'utf-32le'],
+  ['0000feff', 'utf-32be'],
+  ['fffe', 'utf-16le'],
+  ['feff', 'utf-16be'],
+];
+
+function wideEncoding(bytes: Buffer): string | undefined {
+  const head = bytes.subarray(0, 512);
+  const marked = MARKS.find(([hex]) => head.toString('hex').startsWith(hex));
+  if (marked) return marked[1];
+  const zeros = (parity: number): number =>
+    head.filter((byte, i) => byte === 0 && i % 2 === parity).length;
+  if (zeros(1) > head.length / 4 && zeros(0) < head.length / 16) return 'utf-16le';
+  return zeros(0) > head.length / 4 && zeros(1) < head.length / 16 ? 'utf-16be' : undefined;
+}
+
+/** The first line that is not UTF-8, in a file of which so much is that no code page can be meant. */
+function strayLine(bytes: Buffer): number | undefined {
+  const text = bytes.toString();
+  let [good, bad] = [0, 0];
+  for (let i = 0; i < text.length; i++) {
+    if (text[i] === '\ufffd') bad++;
+    else if (text[i] > '\x7f') good++;
+  }
+  return good >= bad ? lineAt(text, text.indexOf('\ufffd')) : undefined;
+}
+
+function decode(bytes: Buffer, file: string): string {
+  const wide = wideEncoding(bytes);
+  if (wide) return iconv.decode(bytes, wide);
+  if (isUtf8(bytes)) return bytes.toString();
+  const chosen = process.env.VOXMETRIC_ENCODING;
+  if (chosen && iconv.encodingExists(chosen)) return iconv.decode(bytes, chosen);
+  if (chosen) {
+    throw new InputError(
+      `VOXMETRIC_ENCODING: unknown encoding "${chosen}"; try one like windows-1251 or shift_jis`,
+    );
+  }
+  if (bytes.includes(0)) throw new InputError(`${file}: not a text file`);
+  const stray = strayLine(bytes);
+  if (stray) {
+    throw lineError(
+      file,
+      stray,
+      'not UTF-8, though other text in the file is; retype it, or name the code page in VOXMETRIC_ENCODING',
+    );
+  }
+  warn(`${file}: not UTF-8, so read as Windows-1252; set VOXMETRIC_ENCODING for another code page`);
+  return iconv.decode(bytes, 'windows-1252');
+}
+
+function hasTooManyLines(bytes: Buffer): boolean {
+  return [0x0a, 0x0d].some((end) => {
+    let count = 0;
+    for (let at = bytes.indexOf(end); at >= 0; at = bytes.indexOf(end, at + 1))
+      if (++count > MAX_TEXT_LINES) return true;
+    return false;
+  });
+}
+
+/** The file's text, with plain newlines and spaces and no byte-order marks. */
+export function readText(file: string, maxBytes = MAX_TEXT_BYTES): string {
+  const bytes = readBytes(file, maxBytes);
+  if (bytes.toString('latin1', 0, 4) === 'PK\x03\x04')
+    throw new InputError(`${file}: a workbook or an archive, not text; save it as CSV`);
+  if (hasTooManyLines(bytes))
+    throw new InputError(`${file}: longer than the limit of ${MAX_TEXT_LINES / 1e6} million lines`);
+  const text = decode(bytes, file);
+  if (text.includes('\0')) throw new InputError(`${file}: not a text file`);
+  const end = text.endsWith('\x1a') ? -1 : undefined;
+  return text
+    .slice(0, end)
+    .replace(/\r\n?/g, '\n')
+    .replaceAll('\ufeff', '')
+    .replaceAll('\u00a0', ' ');
+}
+
+/** The line, counted from 1, of a position in the text. */
+export const lineAt = (text: string, position: number): number =>
+  text.slice(0, position).split(/\r\n?|\n/).length;
+
+const MAX_CAUSE_CHARACTERS = 2_000;
+
+/** A cause may quote the file, so it is kept short and free of codes that a terminal would obey. */
+export function lineError(file: string, line: number, cause: string): InputError {
+  const half = MAX_CAUSE_CHARACTERS / 2;
+  const short = cause.length > 2 * half ? `${cause.slice(0, half)}…${cause.slice(-half)}` : cause;
+  const shown = short.replace(/(?![\n\t])\p{Cc}/gu, (code) => JSON.stringify(code).slice(1, -1));
+  return new InputError(`${file}, line ${line}: ${shown}`);
+}
+
+/** A JSON file that a person may have edited. */
+export function readJson(file: string): unknown {
+  const text = readText(file);
+  if (text.trim() === '') throw new InputError(`${file}: the file is empty`);
+  try {
+    return JSON.parse(text);
+  } catch (error) {
+    const [, cause, position] = /^(.*) in JSON at position (\d+)/.exec(messageOf(error)) ?? [];
+    throw cause
+      ? lineError(file, lineAt(text, Number(position)), `not valid JSON (${cause})`)
+      : new InputError(`${file}: not valid JSON (${messageOf(error).replace(/\s+/g, ' ')})`);
+  }
+}
+
+/** A path from a text file, with the backslashes of Windows turned round. */
+export const forwardSlashes = (location: string): string => location.replaceAll('\\', '/');
+
+/** The file that a list names. macOS stores an accent apart from its letter, and others do not. */
+export function listedPath(folder: string, name: string): string {
+  const plain = forwardSlashes(name);
+  const asWritten = path.resolve(folder, plain);
+  if (!/[^ -~]/.test(plain) || fs.existsSync(asWritten)) return asWritten;
+  const forms = ['NFC', 'NFD'].map((form) => path.resolve(folder, plain.normalize(form)));
+  return forms.find((form) => fs.existsSync(form)) ?? asWritten;
+}

@@ -1,0 +1,110 @@
+// Opens the exported model that a user names, or that `chooseModel` finds.
+import fs from 'node:fs';
+import path from 'node:path';
+import { SAMPLE_RATE } from '../audio/limits.js';
+import { InputError, messageOf } from '../core/errors.js';
+import { note, warn } from '../core/log.js';
+import { chooseDevice } from '../engine/devices.js';
+import { type EngineOptions, Program } from '../engine/program.js';
+import { isFolder, readBytes } from '../io/files.js';
+import { isOnHub } from '../io/hub.js';
+import { readOnnxMetadata, withOnnxMetadata } from '../formats/onnx/onnx.js';
+import { looksLikeTensorFile } from '../formats/torch/torch.js';
+import { chooseModel, type ModelChoice } from '../runs/choose-model.js';
+import type { Decision } from '../scoring/decision.js';
+import { adoptModel, type FeatureConvention } from './foreign-model.js';
+import { cardMetadata, type ModelCard, readCard } from '../runs/model-card.js';
+import { isRun, readRun, RUN_FILES, type RunDescription } from '../runs/run-folder.js';
+
+export interface ModelFile {
+  /** The run folder or ONNX file. */
+  location: string;
+  /** A graph from `waveform` to `embedding`, whoever exported the network. */
+  bytes: Uint8Array;
+  card: ModelCard;
+  run?: RunDescription;
+}
+
+export const importFirst = (source: string): InputError =>
+  new InputError(
+    `${source}: not a model that voxmetric runs as it is; published weights go through: voxmetric import --model ${source}`,
+  );
+
+/** An ONNX file of ours or of another toolkit. `features` applies to the latter alone. */
+export function readOnnxModel(file: string, features?: FeatureConvention): ModelFile {
+  const bytes = readBytes(file);
+  if (bytes.toString('latin1', 0, 23) === 'version https://git-lfs')
+    throw new InputError(
+      `${file}: is a Git LFS pointer, not the model; fetch it with: git lfs pull`,
+    );
+  if (looksLikeTensorFile(bytes)) throw importFirst(file);
+  let metadata: Record<string, string>;
+  try {
+    metadata = readOnnxMetadata(bytes);
+    if (!metadata.voxmetricVersion) {
+      const { bytes: adopted, card } = adoptModel(bytes, features);
+      return { location: file, bytes: withOnnxMetadata(adopted, cardMetadata(card)), card };
+    }
+  } catch (error) {
+    const cause = error instanceof InputError ? error.message : 'damaged, or not an ONNX model';
+    throw new InputError(`${file}: ${cause}`);
+  }
+  if (features) throw new InputError(`${file}: has its front end inside, so takes no --features`);
+  return { location: file, bytes, card: readCard(metadata, file) };
+}
+
+export function readModel(choice: ModelChoice): ModelFile {
+  const location = chooseModel(choice);
+  if (isOnHub(location)) throw importFirst(location);
+  const run = isRun(location) ? readRun(location) : undefined;
+  const file = isFolder(location) ? path.join(location, RUN_FILES.model) : location;
+  if (isFolder(location) && !fs.existsSync(file)) {
+    const cause = run
+      ? `the run is not finished; go on with: voxmetric train --resume --out ${location}`
+      : `not a run folder: it has no ${RUN_FILES.model}; published weights go through: voxmetric import`;
+    throw new InputError(`${location}: ${cause}`);
+  }
+  if (run?.dataset && !run.finishedAt)
+    warn(`${location}: the run is not finished, so this is the model that it exported earlier`);
+  return { ...readOnnxModel(file), location, run };
+}
+
+const warnedOf = new WeakSet<Decision>();
+
+/** For whoever decides by the model's thresholds or reports its likelihood ratios. */
+export function warnIfUnfitted({ location, card }: ModelFile, decision: Decision = card): void {
+  if (decision.unfitted && !warnedOf.has(decision)) {
+    warnedOf.add(decision);
+    warn(
+      `${location}: its thresholds and likelihood ratios are placeholders; fit them to your data with: voxmetric import --model ${location} --dataset DATA`,
+    );
+  }
+}
+
+/** Runs a second of sound, as a graph that we did not write may fail only then. Gives the embedding's size. */
+export async function probe(program: Program): Promise<number> {
+  const data = Float32Array.from({ length: SAMPLE_RATE }, (_, i) => 0.1 * Math.sin(1e-4 * i * i));
+  const { embedding } = await program.run({ waveform: { shape: [1, data.length], data } });
+  if (embedding.shape[0] !== 1 || embedding.data.length < 2)
+    throw new Error(`its output for one clip has the shape [${embedding.shape}]`);
+  if (!embedding.data.every(Number.isFinite)) throw new Error('its output is not finite');
+  return embedding.data.length;
+}
+
+export async function startModel(
+  { bytes, location, card }: ModelFile,
+  options: EngineOptions,
+): Promise<Program> {
+  const device = chooseDevice(options.device ?? 'cpu');
+  if (device === 'tensorflow') note('TensorFlow is for training; exported models run on the CPU');
+  let program: Program | undefined;
+  try {
+    program = await Program.load(bytes, { device, threads: options.threads });
+    if (card.foreign) await probe(program);
+    return program;
+  } catch (error) {
+    await program?.release();
+    const fault = card.foreign ? 'cannot be run' : 'is damaged';
+    throw new InputError(`${location}: the model ${fault} (${messageOf(error)})`);
+  }
+}

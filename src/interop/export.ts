@@ -1,0 +1,120 @@
+// Writes a model for use without voxmetric: as it is, as a verifier, or for another toolkit.
+import fs from 'node:fs';
+import path from 'node:path';
+import { InputError, messageOf } from '../core/errors.js';
+import { warn } from '../core/log.js';
+import { quantized } from '../engine/quantize.js';
+import { isFolder, readBytes, writeAtomically } from '../io/files.js';
+import { decodeOnnx, encodeOnnx, type OnnxGraph, readOnnxMetadata } from '../formats/onnx/onnx.js';
+import { checkWeights, readWeights, type StoredWeights } from '../models/weights.js';
+import { type ModelFile, readModel, warnIfUnfitted } from '../inference/model-file.js';
+import type { ModelChoice } from '../runs/choose-model.js';
+import { RUN_FILES } from '../runs/run-folder.js';
+import { encodeVerifier } from './verifier.js';
+
+export interface ExportOptions extends ModelChoice {
+  /** An ONNX file, or a folder to put it in. For `speechbrain`, the folder to write. */
+  out?: string;
+  /** `onnx` has the front end and thresholds inside; the others are what those toolkits load. */
+  format?: 'onnx' | 'sherpa' | 'speechbrain';
+  /** Writes the graph that takes two waveforms and gives a score and a decision. */
+  verifier?: boolean;
+  /** Stores and multiplies the large weights as 8-bit integers. */
+  quantize?: 'int8';
+  /** Replaces a different file of the same name. */
+  force?: boolean;
+}
+
+const isQuantized = ({ constants }: OnnxGraph): boolean =>
+  constants.some(({ type }) => type === 'int8');
+
+function inIntegers(graph: OnnxGraph): OnnxGraph {
+  const result = quantized(graph);
+  if (!isQuantized(result))
+    warn('no layer is large enough to gain from int8, so all stay as they are');
+  return result;
+}
+
+function ownOnnx(model: ModelFile, { verifier, quantize }: ExportOptions): Uint8Array {
+  const { bytes, card, location } = model;
+  if (verifier) warnIfUnfitted(model);
+  if (!verifier && !quantize) return bytes;
+  try {
+    let graph = decodeOnnx(bytes);
+    if (quantize && isQuantized(graph)) throw new InputError(`${location}: is quantized already`);
+    if (quantize) graph = inIntegers(graph);
+    return verifier ? encodeVerifier(graph, card) : encodeOnnx(graph, readOnnxMetadata(bytes));
+  } catch (error) {
+    if (error instanceof InputError) throw error;
+    throw new InputError(`${location}: the model is damaged (${messageOf(error)})`);
+  }
+}
+
+async function weightsOf({ location, run }: ModelFile): Promise<StoredWeights> {
+  if (!run) throw new InputError(`${location}: this format is made from a run folder`);
+  const { weightSpecs } = await import('../models/network.js');
+  const file = path.join(location, RUN_FILES.weights);
+  const stored = readWeights(file);
+  checkWeights(weightSpecs(stored.config), stored.weights, file);
+  return stored;
+}
+
+async function sherpaOnnx(model: ModelFile, { quantize }: ExportOptions): Promise<Uint8Array> {
+  const { sherpaModel } = await import('./sherpa.js');
+  const { graph, metadata } = await sherpaModel(await weightsOf(model), model.location);
+  return encodeOnnx(quantize ? inIntegers(graph) : graph, metadata);
+}
+
+function checkOptions({ format = 'onnx', verifier, quantize }: ExportOptions): void {
+  if (!['onnx', 'sherpa', 'speechbrain'].includes(format))
+    throw new InputError(`unknown format "${format}"; choose from: onnx, sherpa, speechbrain`);
+  if (quantize && quantize !== 'int8')
+    throw new InputError(`cannot quantize to "${quantize}"; choose from: int8`);
+  if (verifier && format !== 'onnx')
+    throw new InputError(`--verifier does not go with --format ${format}`);
+  if (quantize && format === 'speechbrain')
+    throw new InputError('--quantize does not go with --format speechbrain');
+}
+
+/** Nothing is written if any file is in the way. */
+function writeAll(files: [string, Uint8Array][], force?: boolean): void {
+  for (const [file, bytes] of force ? [] : files) {
+    if (fs.existsSync(file) && !readBytes(file).equals(bytes)) {
+      throw new InputError(
+        `${file}: already exists; choose another --out, or replace it with --force`,
+      );
+    }
+  }
+  for (const [file, bytes] of files) writeAtomically(file, bytes);
+}
+
+/** Returns the path that was written. */
+export async function exportModel(options: ExportOptions): Promise<string> {
+  checkOptions(options);
+  const model = readModel(options);
+  const { format = 'onnx', verifier, quantize, force } = options;
+  if (model.card.foreign && (verifier || quantize || format !== 'onnx')) {
+    throw new InputError(
+      `${model.location}: its network is another toolkit's, so it is exported only as it is, with its front end and thresholds`,
+    );
+  }
+  if (format === 'speechbrain') {
+    const { speechBrainFiles } = await import('../models/checkpoints/speechbrain.js');
+    const files = Object.entries(speechBrainFiles(await weightsOf(model), model.location));
+    const folder = path.resolve(options.out ?? 'model-speechbrain');
+    if (/\.(ckpt|pt|bin|onnx|safetensors)$/i.test(folder) && !isFolder(folder))
+      throw new InputError(`${options.out}: for --format speechbrain, --out names a folder`);
+    writeAll(
+      files.map(([name, bytes]) => [path.join(folder, name), bytes]),
+      force,
+    );
+    return folder;
+  }
+  const bytes = format === 'sherpa' ? await sherpaOnnx(model, options) : ownOnnx(model, options);
+  const { out = '.' } = options;
+  const parts = [verifier ? 'verifier' : 'model', format === 'sherpa' && format, quantize];
+  const name = `${parts.filter(Boolean).join('-')}.onnx`;
+  const file = path.resolve(isFolder(out) || /[/\\]$/.test(out) ? path.join(out, name) : out);
+  writeAll([[file, bytes]], force);
+  return file;
+}

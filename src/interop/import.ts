@@ -1,0 +1,176 @@
+// Turns a published model into a folder that the other commands take.
+import fs from 'node:fs';
+import path from 'node:path';
+import { InputError, messageOf } from '../core/errors.js';
+import { note } from '../core/log.js';
+import {
+  isFolder,
+  makeNewFolder,
+  readHead,
+  writeAtomically,
+  requireFreeFolder,
+} from '../io/files.js';
+import { findModelFile, isOnHub, resolveModelFile } from '../io/hub.js';
+import { encodeOnnx, withOnnxMetadata } from '../formats/onnx/onnx.js';
+import { looksLikeTensorFile } from '../formats/torch/torch.js';
+import { readWeights, type StoredWeights, writeWeights } from '../models/weights.js';
+import { chooseModel } from '../runs/choose-model.js';
+import { readCohort } from './cohort-file.js';
+import { evaluateModel, type EvaluationOptions } from '../evaluation/evaluation.js';
+import type { FeatureConvention } from '../inference/foreign-model.js';
+import {
+  cardMetadata,
+  type ModelCard,
+  UNFITTED_AS_NORM,
+  unfittedCard,
+} from '../runs/model-card.js';
+import {
+  type ModelFile,
+  probe,
+  readModel,
+  readOnnxModel,
+  startModel,
+} from '../inference/model-file.js';
+import { isRun, RUN_FILES, RUNS_FOLDER, writeRun } from '../runs/run-folder.js';
+
+const MODEL_FILES = [
+  'embedding_model.ckpt',
+  'embedding_model.safetensors',
+  'model.safetensors',
+  'pytorch_model.bin',
+  RUN_FILES.model,
+];
+
+type FittingOptions = Pick<
+  EvaluationOptions,
+  'dataset' | 'dataRoot' | 'splitSeed' | 'limits' | 'skipBadFiles' | 'device' | 'threads'
+>;
+
+/** With a `dataset`, thresholds and calibration are fitted on its validation trials. */
+export interface ImportOptions extends FittingOptions {
+  /** A file, a folder or `hf:owner/name`. */
+  model: string;
+  /** The new folder; by default one under checkpoints/. */
+  out?: string;
+  /** The model's file within the folder or repository, if it has none of the usual names. */
+  file?: string;
+  /** Embeddings for AS-Norm: a path, or the name of a file that comes with the model. */
+  cohort?: string;
+  /** For another toolkit's ONNX file: whose features to give it. */
+  features?: FeatureConvention;
+}
+
+export interface ImportResult {
+  /** The new folder. */
+  model: string;
+  embeddingSize: number;
+  cohortSize: number;
+  /** Whether the thresholds were fitted on trials. */
+  fitted: boolean;
+  /** Whether the folder has weights, and so works as `init`. */
+  trainable: boolean;
+}
+
+type Imported = ModelFile & { stored?: StoredWeights };
+
+/** A name within a repository becomes a path in the cache, so it must stay inside. */
+function innerName(name: string, flag: string): string {
+  if (name.split(/[/\\]/).every((part) => /^[^.]/.test(part))) return name;
+  throw new InputError(`${flag} ${name}: no such file, and not a name within the model's folder`);
+}
+
+async function open({ model, file: name, features }: ImportOptions): Promise<Imported> {
+  const source = chooseModel({ model });
+  if (name !== undefined && !isOnHub(source) && !isFolder(source))
+    throw new InputError('--file goes with a folder or hf:owner/name');
+  const ownFolder = name === undefined && isRun(source);
+  const names = name === undefined ? MODEL_FILES : [innerName(name, '--file')];
+  const file = ownFolder ? source : await resolveModelFile(source, names);
+  const head = ownFolder ? undefined : readHead(file, 64);
+  if (head && !looksLikeTensorFile(head)) return readOnnxModel(file, features);
+  if (head?.includes('{"voxmetric"'))
+    throw new InputError(`${file}: these are voxmetric's own weights; name their run folder`);
+  if (features) throw new InputError("--features is for another toolkit's ONNX file");
+  if (ownFolder)
+    return { ...readModel({ model }), stored: readWeights(path.join(source, RUN_FILES.weights)) };
+
+  const { HYPERPARAMS, readSpeechBrain, SPEECHBRAIN_THRESHOLD } =
+    await import('../models/checkpoints/speechbrain.js');
+  const { inferenceGraph } = await import('../models/network.js');
+  const stored = readSpeechBrain(file, await findModelFile(source, [HYPERPARAMS]));
+  const card = { ...unfittedCard(SPEECHBRAIN_THRESHOLD), config: stored.config };
+  return { location: file, bytes: encodeOnnx(inferenceGraph(stored)), card, stored };
+}
+
+async function findCohort({ model }: ImportOptions, cohort: string): Promise<string> {
+  if (fs.existsSync(cohort)) return cohort;
+  const file = await findModelFile(model, [innerName(cohort, '--cohort')]);
+  if (!file) throw new InputError(`--cohort ${cohort}: no such file, here or in ${model}`);
+  return file;
+}
+
+function defaultFolder({ model, file }: ImportOptions): string {
+  const whole = isOnHub(model) ? model : path.resolve(model);
+  const name = path.basename(file ?? whole).replace(/\.(onnx|ckpt|bin|pth?|safetensors)$/i, '');
+  return makeNewFolder(path.join(RUNS_FOLDER, name.replace(/[^\w.-]+|^\./g, '-')));
+}
+
+async function embeddingSizeOf(model: ModelFile, threads?: number): Promise<number> {
+  const program = await startModel(model, { threads });
+  try {
+    return await probe(program);
+  } catch (error) {
+    throw new InputError(`${model.location}: the model cannot be run (${messageOf(error)})`);
+  } finally {
+    await program.release();
+  }
+}
+
+async function fittedCard(imported: ModelFile, options: ImportOptions): Promise<ModelCard> {
+  note(`fitting thresholds on the validation split of ${options.dataset}`);
+  const { model, scoring } = await evaluateModel(imported, { ...options, splits: ['valid'] });
+  if (model && scoring.fitted?.from === 'validation') return model.fitted;
+  throw new InputError(`${options.dataset}: has no validation trials of different speakers`);
+}
+
+/** The folder was empty, and is so again if a write fails. */
+function fill(folder: string, { bytes, card, stored }: Imported, source: string): void {
+  const [weights, model] = [RUN_FILES.weights, RUN_FILES.model].map((name) =>
+    path.join(folder, name),
+  );
+  try {
+    if (stored) writeWeights(weights, stored);
+    writeAtomically(model, withOnnxMetadata(bytes, cardMetadata(card)));
+    const now = new Date().toISOString();
+    const init = fs.existsSync(source) ? path.resolve(source) : source;
+    if (stored) writeRun(folder, { startedAt: now, ...stored.config, init, finishedAt: now });
+  } catch (error) {
+    for (const file of [weights, model]) if (fs.existsSync(file)) fs.rmSync(file);
+    throw error;
+  }
+}
+
+export async function importModel(options: ImportOptions): Promise<ImportResult> {
+  const { out, cohort, dataset } = options;
+  if (out !== undefined) requireFreeFolder(out);
+  const imported = await open(options);
+  const embeddingSize = await embeddingSizeOf(imported, options.threads);
+  let { card } = imported;
+  if (card.foreign) card = { ...card, foreign: { ...card.foreign, embeddingSize } };
+  if (cohort !== undefined) {
+    const members = readCohort(await findCohort(options, cohort), embeddingSize);
+    card = { ...card, cohort: members, asNorm: UNFITTED_AS_NORM };
+  }
+  if (dataset !== undefined) card = await fittedCard({ ...imported, card }, options);
+
+  const folder = path.resolve(out ?? defaultFolder(options));
+  requireFreeFolder(folder);
+  fill(folder, { ...imported, card }, options.model);
+  return {
+    model: folder,
+    embeddingSize,
+    cohortSize: card.cohort.length,
+    fitted: !card.unfitted,
+    trainable: Boolean(imported.stored),
+  };
+}

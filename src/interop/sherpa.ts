@@ -1,0 +1,111 @@
+// A model as sherpa-onnx runs it. That runtime computes the features itself, and always Kaldi's.
+import * as tf from '@tensorflow/tfjs';
+import { SAMPLE_RATE } from '../audio/limits.js';
+import { InputError } from '../core/errors.js';
+import { warn } from '../core/log.js';
+import { dot } from '../core/vectors.js';
+import { Compiled } from '../engine/compile.js';
+import { correlate } from '../engine/convolution.js';
+import { trace } from '../engine/tracer.js';
+import type { OnnxGraph } from '../formats/onnx/onnx.js';
+import type { FrontendConfig } from '../models/config.js';
+import { decibels, extractFeatures, withoutMean } from '../models/frontends/spectral.js';
+import { fromFeatures } from '../models/network.js';
+import * as settings from '../models/settings.js';
+import type { StoredWeights } from '../models/weights.js';
+
+const SHERPA = settings.frontend.parse({ name: 'kaldi' });
+
+const TONES = 800;
+const TONE_SAMPLES = 800;
+const KNEE_HERTZ = 500;
+const FITTING_ROUNDS = 300;
+
+const hertzOf = (tone: number): number => ((tone + 0.5) * SAMPLE_RATE) / 2 / TONES;
+
+/** For each band, its energy in pure tones whose level falls with frequency as that of speech does. */
+async function responses(frontend: FrontendConfig): Promise<Float32Array[]> {
+  // A sine and a cosine of each, whose energies add up to the same at any phase.
+  const data = Float32Array.from({ length: 2 * TONES * TONE_SAMPLES }, (_, i) => {
+    const clip = Math.floor(i / TONE_SAMPLES);
+    const hertz = hertzOf(clip >> 1);
+    const turns = (hertz * (i % TONE_SAMPLES)) / SAMPLE_RATE + (clip % 2) / 4;
+    return Math.sin(2 * Math.PI * turns) / Math.hypot(1, hertz / KNEE_HERTZ);
+  });
+  const plain = { ...frontend, rms: null, subtractMean: false };
+  const program = new Compiled(({ x }) => ({ y: extractFeatures(x, plain) }), { threads: 1 });
+  const { y } = await program
+    .run({ x: { shape: [2 * TONES, TONE_SAMPLES], data } })
+    .finally(() => program.release());
+  const [, mels, clips, frames] = y.shape;
+  const base = frontend.name === 'kaldi' ? Math.E : 10 ** 0.1;
+  const energy = (band: number, clip: number): number =>
+    base ** y.data[(band * clips + clip) * frames + (frames >> 1)];
+  return Array.from({ length: mels }, (_, band) =>
+    Float32Array.from({ length: TONES }, (_, i) => energy(band, 2 * i) + energy(band, 2 * i + 1)),
+  );
+}
+
+/** The mix of `parts`, none taken negatively, that is nearest to each target (Lee and Seung, 2001). */
+function nearestMixes(targets: Float32Array[], parts: Float32Array[]): number[] {
+  const overlaps = parts.map((a) => Float32Array.from(parts, (b) => dot(a, b)));
+  return targets.flatMap((target) => {
+    const wanted = parts.map((part) => dot(part, target));
+    let mix = Float32Array.from(wanted, (value, j) => value / overlaps[j][j]);
+    for (let round = 0; round < FITTING_ROUNDS; round++)
+      mix = mix.map((share, j, all) => (share * wanted[j]) / dot(overlaps[j], all));
+    return [...mix];
+  });
+}
+
+/** From sherpa-onnx's features to the model's own. */
+async function converter(
+  frontend: FrontendConfig,
+  source: string,
+): Promise<(bands: tf.Tensor) => tf.Tensor> {
+  const { name, mels, hopSamples, melSampleRate, subtractMean } = frontend;
+  const isInStep = hopSamples === SHERPA.hopSamples;
+  if (name === 'kaldi' && isInStep && mels === SHERPA.mels && melSampleRate === SAMPLE_RATE)
+    return (bands) => bands;
+  if (name !== 'fbank' || !isInStep || !subtractMean) {
+    throw new InputError(
+      `${source}: sherpa-onnx computes ${SHERPA.mels} Kaldi bands every ${SHERPA.hopSamples} samples, from which this model's ${name} features cannot be had; train with --frontend kaldi`,
+    );
+  }
+  warn(
+    "sherpa-onnx computes Kaldi's filterbank, from which this model's own is estimated, so embeddings are close to voxmetric's but not the same; a model trained with --frontend kaldi is exact",
+  );
+  const mixes = nearestMixes(await responses(frontend), await responses(SHERPA));
+  return (bands) => decibels(correlate(tf.exp(bands), tf.tensor(mixes, [mels, SHERPA.mels, 1])));
+}
+
+/** From `feats` [batch, frames, 80] to `embs` [batch, size], with the metadata that it needs. */
+export async function sherpaModel(
+  { config, weights }: StoredWeights,
+  source: string,
+): Promise<{ graph: OnnxGraph; metadata: Record<string, string> }> {
+  const convert = await converter(config.frontend, source);
+  if (config.model.spoofHead)
+    warn('sherpa-onnx has no place for the spoof head, so it is left out');
+  const compute = ({ feats }: { feats: tf.Tensor }): Record<string, tf.Tensor> => {
+    const bands = tf.expandDims(tf.transpose(feats, [2, 0, 1]), 0);
+    const { embedding } = fromFeatures(
+      { weight: ({ name, shape }) => tf.tensor(weights[name].data, shape) },
+      config,
+      withoutMean(convert(bands), config.frontend),
+    );
+    return { embs: embedding };
+  };
+  const feats = { shape: [1, 100, SHERPA.mels], free: ['batch', 'frames'] };
+  return {
+    graph: trace({ feats }, compute, { freeOutputAxes: ['batch'] }),
+    metadata: {
+      framework: 'wespeaker',
+      language: 'unspecified',
+      comment: 'exported by voxmetric',
+      sample_rate: String(SAMPLE_RATE),
+      output_dim: String(config.model.embeddingSize),
+      normalize_samples: '0',
+    },
+  };
+}

@@ -1,0 +1,60 @@
+// The ONNX graph that takes two waveforms and gives a score and a decision.
+import { GraphBuilder } from '../engine/graph.js';
+import { encodeOnnx, type OnnxGraph, type OnnxPort } from '../formats/onnx/onnx.js';
+import type { Calibration } from '../scoring/calibration.js';
+import type { ModelCard } from '../runs/model-card.js';
+import { fusedThreshold } from '../scoring/verdict.js';
+
+const VERIFIER_VERSION = 1;
+const SIDES = ['reference', 'question'];
+
+/** Two copies of the network that share their weights, then what `judge` does. */
+function verifierGraph(network: OnnxGraph, card: ModelCard): OnnxGraph {
+  const graph = new GraphBuilder('verifier.');
+  const llrOf = (score: string, { scale, offset }: Calibration): string =>
+    graph.node('Add', [graph.node('Mul', [score, graph.scalar(scale)]), graph.scalar(offset)]);
+  const atLeast = (score: string, threshold: number): string =>
+    graph.node('GreaterOrEqual', [score, graph.scalar(threshold)]);
+
+  const [reference, question] = SIDES.map((side) =>
+    graph.include(network, `${side}.`, { waveform: side }),
+  );
+  const product = graph.node('Mul', [reference.embedding, question.embedding]);
+  const score = graph.node('ReduceSum', [product, graph.integers([1])], { keepdims: 0 });
+  const outputs: Record<string, string> = {
+    score,
+    decision: atLeast(score, card.thresholds.eer),
+    llr: llrOf(score, card.calibration),
+  };
+  if (card.spoof) {
+    const doubt = graph.node('Softplus', [
+      graph.node('Sub', [outputs.llr, llrOf(question.spoof, card.spoof.calibration)]),
+    ]);
+    outputs.spoof = question.spoof;
+    outputs.fusedLlr = graph.node('Add', [
+      graph.node('Sub', [outputs.llr, doubt]),
+      graph.scalar(Math.LN2),
+    ]);
+    outputs.decision = graph.node('And', [
+      outputs.decision,
+      atLeast(outputs.fusedLlr, fusedThreshold(card)),
+    ]);
+  }
+  return graph.finish(
+    SIDES.map((name): OnnxPort => ({ name, type: 'float32', shape: ['batch', `${name}Samples`] })),
+    Object.entries(outputs).map(([name, value]) => ({
+      name,
+      value,
+      type: name === 'decision' ? 'bool' : 'float32',
+      shape: ['batch'],
+    })),
+  );
+}
+
+export const encodeVerifier = (network: OnnxGraph, card: ModelCard): Uint8Array =>
+  encodeOnnx(verifierGraph(network, card), {
+    voxmetricVerifierVersion: String(VERIFIER_VERSION),
+    sampleRate: String(card.sampleRate),
+    thresholds: JSON.stringify(card.thresholds),
+    calibration: JSON.stringify(card.calibration),
+  });

@@ -1,0 +1,51 @@
+// ECAPA-TDNN (Desplanques, Thienpondt and Demuynck, 2020), in SpeechBrain's arrangement.
+import * as tf from '@tensorflow/tfjs';
+import { CHANNELS, convolve } from '../../engine/convolution.js';
+import { attentiveStatistics, excite, statistics } from '../../engine/pooling.js';
+import type { NetworkConfig } from '../config.js';
+import { convWeights, norm, type Scope, unit } from '../layers.js';
+
+const RES2_SCALE = 8;
+const DILATIONS = [2, 3, 4];
+
+function res2(scope: Scope, name: string, x: tf.Tensor, dilation: number): tf.Tensor {
+  const [first, ...groups] = tf.split(x, RES2_SCALE, CHANNELS);
+  const outputs = [first];
+  for (const [i, group] of groups.entries()) {
+    const input = i === 0 ? group : tf.add(group, outputs[i]);
+    const width = group.shape[CHANNELS] as number;
+    outputs.push(unit(scope, `${name}.blocks.${i}`, input, width, { taps: 3, dilation }));
+  }
+  return tf.concat(outputs, CHANNELS);
+}
+
+function block(
+  scope: Scope,
+  name: string,
+  x: tf.Tensor,
+  dilation: number,
+  { channels, bottleneck }: NetworkConfig,
+): tf.Tensor {
+  let y = unit(scope, `${name}.tdnn1`, x, channels);
+  y = res2(scope, `${name}.res2net_block`, y, dilation);
+  y = unit(scope, `${name}.tdnn2`, y, channels);
+  const gateWeights = [
+    ...convWeights(scope, `${name}.se_block.conv1`, channels, bottleneck),
+    ...convWeights(scope, `${name}.se_block.conv2`, bottleneck, channels),
+  ];
+  return tf.add(x, excite(y, gateWeights));
+}
+
+/** [1, features, clips, frames] to pooled statistics [1, 6·channels, clips, 1]. */
+export function ecapa(scope: Scope, features: tf.Tensor, config: NetworkConfig): tf.Tensor {
+  const { channels, bottleneck } = config;
+  const wide = channels * DILATIONS.length;
+  let x = unit(scope, 'blocks.0', features, channels, { taps: 5 });
+  const blocks = DILATIONS.map(
+    (dilation, i) => (x = block(scope, `blocks.${i + 1}`, x, dilation, config)),
+  );
+  const h = unit(scope, 'mfa', tf.concat(blocks, CHANNELS), wide);
+  const hidden = tf.tanh(unit(scope, 'asp.tdnn', h, bottleneck, { context: statistics(h) }));
+  const logits = convolve(hidden, ...convWeights(scope, 'asp.conv', bottleneck, wide));
+  return norm(scope, 'asp_bn', attentiveStatistics(h, logits));
+}

@@ -1,0 +1,104 @@
+// Waveform to features, inside the graph, so that training, inference and export share them.
+import * as tf from '@tensorflow/tfjs';
+import {
+  KALDI_FLOOR,
+  kaldiBasis,
+  kaldiEdges,
+  kaldiFilters,
+  SHERPA_FEATURES,
+} from '../../audio/kaldi.js';
+import { melFilters } from '../../audio/mel.js';
+import { CHANNELS, correlate, TIME, timePadding } from '../../engine/convolution.js';
+import type { FrontendConfig } from '../config.js';
+
+const WINDOW = 400;
+const BINS = WINDOW / 2 + 1;
+const FLOOR_DECIBELS = 80;
+
+function weights(
+  outputs: number,
+  inputs: number,
+  at: (row: number, column: number) => number,
+): tf.Tensor {
+  const values = Float32Array.from({ length: outputs * inputs }, (_, i) =>
+    at(Math.floor(i / inputs), i % inputs),
+  );
+  return tf.tensor(values, [outputs, inputs, 1]);
+}
+
+/** The short-time Fourier transform, as a strided convolution with windowed cosines and sines. */
+function framePower(padded: tf.Tensor, basis: tf.Tensor, stride: number): tf.Tensor {
+  const spectrum = correlate(padded, basis, undefined, { stride });
+  const [real, imaginary] = tf.split(tf.square(spectrum), 2, CHANNELS);
+  return tf.add(real, imaginary);
+}
+
+function powerSpectrum(signal: tf.Tensor, { name, hopSamples }: FrontendConfig): tf.Tensor {
+  const pedestal = name === 'fbank' ? 0.54 : 0.5; // Hamming or Hann
+  const basis = weights(2 * BINS, WINDOW, (row, n) => {
+    const turn = (2 * Math.PI * n) / WINDOW;
+    const wave = row < BINS ? Math.cos(turn * row) : Math.sin(turn * (row - BINS));
+    return wave * (pedestal - (1 - pedestal) * Math.cos(turn));
+  });
+  const edges = timePadding(WINDOW / 2);
+  const padded = name === 'fbank' ? tf.pad(signal, edges) : tf.mirrorPad(signal, edges, 'reflect');
+  return framePower(padded, tf.reshape(basis, [-1, 1, WINDOW]), hopSamples);
+}
+
+function kaldiLogMels(signal: tf.Tensor, config: FrontendConfig): tf.Tensor {
+  const start = (x: tf.Tensor, count: number): tf.Tensor =>
+    tf.slice(x, [0, 0, 0, 0], [-1, -1, -1, count]);
+  const [before, after] = kaldiEdges(config.hopSamples);
+  const padded = tf.concat(
+    [tf.reverse(start(signal, before), TIME), signal, start(tf.reverse(signal, TIME), after)],
+    TIME,
+  );
+  const [basis, filters] = [
+    kaldiBasis(SHERPA_FEATURES),
+    kaldiFilters(SHERPA_FEATURES, config.mels, config.melSampleRate / 2),
+  ].map(({ data, shape }) => tf.tensor(data, shape));
+  const energy = correlate(framePower(padded, basis, config.hopSamples), filters);
+  return tf.log(tf.maximum(energy, KALDI_FLOOR));
+}
+
+export function decibels(energy: tf.Tensor): tf.Tensor {
+  const level = tf.mul(tf.log(tf.maximum(energy, 1e-10)), 10 / Math.LN10);
+  const loudest = tf.max(tf.max(level, TIME, true), CHANNELS, true);
+  return tf.maximum(level, tf.sub(loudest, FLOOR_DECIBELS));
+}
+
+function cepstrum(energy: tf.Tensor, { mels, mfccs }: FrontendConfig): tf.Tensor {
+  const dct = weights(
+    mfccs,
+    mels,
+    (k, n) => Math.sqrt((k === 0 ? 1 : 2) / mels) * Math.cos((Math.PI * (n + 0.5) * k) / mels),
+  );
+  return correlate(tf.log(tf.add(energy, 1e-6)), dct);
+}
+
+/** Scales each signal, which lies along the last axis, to the front end's level. */
+export function levelled(signal: tf.Tensor, { rms }: FrontendConfig): tf.Tensor {
+  if (rms === null) return signal;
+  return tf.mul(signal, tf.div(rms, tf.sqrt(tf.add(tf.mean(tf.square(signal), -1, true), 1e-20))));
+}
+
+export const withoutMean = (features: tf.Tensor, { subtractMean }: FrontendConfig): tf.Tensor =>
+  subtractMean ? tf.sub(features, tf.mean(features, TIME, true)) : features;
+
+/** [clips, samples] to [1, features, clips, frames], for the front ends that have no weights. */
+export function extractFeatures(waveform: tf.Tensor, config: FrontendConfig): tf.Tensor {
+  const signal = levelled(tf.expandDims(tf.expandDims(waveform, 0), 0), config);
+  if (config.name === 'kaldi') return withoutMean(kaldiLogMels(signal, config), config);
+  const isFbank = config.name === 'fbank';
+  const filters = melFilters({
+    mels: config.mels,
+    bins: BINS,
+    nyquist: config.melSampleRate / 2,
+    symmetric: isFbank,
+  });
+  const energy = correlate(
+    powerSpectrum(signal, config),
+    weights(config.mels, BINS, (mel, bin) => filters[mel][bin]),
+  );
+  return withoutMean(isFbank ? decibels(energy) : cepstrum(energy, config), config);
+}

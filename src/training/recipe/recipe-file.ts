@@ -1,0 +1,95 @@
+// Finds and reads recipe files.
+import fs from 'node:fs';
+import path from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { z } from 'zod';
+import { merged } from '../../core/collections.js';
+import { checkVersion, InputError } from '../../core/errors.js';
+import { isFolder, listFolder } from '../../io/files.js';
+import { MAX_SWEEP_RUNS } from '../../formats/limits.js';
+import { validate } from '../../formats/text/settings.js';
+import { forwardSlashes, listedPath } from '../../formats/text/text.js';
+import { readYaml } from '../../formats/text/yaml.js';
+import { parseRecipe, RECIPE_VERSION, type RecipeInput } from './recipe.js';
+
+const SHIPPED = fileURLToPath(new URL('../../../recipes', import.meta.url));
+
+/** A recipe that may start from another, named as `--recipe` names it. */
+export type ExtendedRecipe = SweptRecipe & { extends?: string };
+
+/** `sweep` holds flags of `train`, each with the values that `experiments` tries. */
+type SweptRecipe = RecipeInput & { sweep?: unknown };
+
+const sweepSchema = z
+  .record(z.string(), z.array(z.union([z.string(), z.number(), z.boolean()])).min(1))
+  .nullish();
+
+function locate(nameOrPath: string, from?: string): string {
+  const own = listedPath(from ? path.dirname(from) : '.', nameOrPath);
+  if (fs.existsSync(own) && !isFolder(own)) return own;
+  const shipped = listFolder(SHIPPED).files.map((name) => path.parse(name).name);
+  const name = nameOrPath.replace(/^recipes[/\\]|\.yaml$/g, '');
+  if (shipped.includes(name)) return path.join(SHIPPED, `${name}.yaml`);
+  throw new InputError(
+    `${from ? `${from}: ` : ''}the recipe "${nameOrPath}" is neither a file nor one of: ${shipped.join(', ')}`,
+  );
+}
+
+function splitSweep(
+  { sweep, ...recipe }: SweptRecipe,
+  source: string,
+): { recipe: RecipeInput; sweep: Record<string, string[]> } {
+  const entries = Object.entries(validate(sweepSchema, sweep, `${source}: sweep`) ?? {});
+  if (entries.reduce((runs, [, values]) => runs * values.length, 1) > MAX_SWEEP_RUNS)
+    throw new InputError(
+      `${source}: the sweep makes more than the limit of ${MAX_SWEEP_RUNS} runs`,
+    );
+  const camelCase = (key: string): string =>
+    key.replace(/[-_](.)/g, (_, letter: string) => letter.toUpperCase());
+  return {
+    recipe,
+    sweep: Object.fromEntries(entries.map(([key, values]) => [camelCase(key), values.map(String)])),
+  };
+}
+
+/** `chain` holds the files that led here, the nearest last. */
+function resolved(recipe: string | ExtendedRecipe, chain: string[]): SweptRecipe {
+  const from = chain.at(-1);
+  if (typeof recipe !== 'string') {
+    const { extends: base, ...own } = recipe;
+    if (base === undefined) return own;
+    if (typeof base !== 'string')
+      throw new InputError(`${from ?? 'the recipe'}: extends must name one recipe`);
+    // A length in epochs must not lose to an inherited one in steps.
+    return merged(resolved(base, chain), own.epochs ? { steps: null, ...own } : own);
+  }
+  const file = locate(recipe, from);
+  if (chain.includes(file)) throw new InputError(`${file}: the recipe extends itself`);
+  if (fs.statSync(file).isFile() && fs.statSync(file).size === 0)
+    throw new InputError(`${file}: the file is empty`);
+  const content = readYaml(file, forwardSlashes) as ExtendedRecipe;
+  if (typeof content !== 'object' || Array.isArray(content))
+    throw new InputError(`${file}: expected lines of the form "key: value"`);
+  checkVersion(file, content.version ?? RECIPE_VERSION, RECIPE_VERSION);
+  const whole = resolved(content, [...chain, file]);
+  parseRecipe(splitSweep(whole, file).recipe, file);
+  return whole;
+}
+
+/** The flags that a recipe sweeps and `flags` leave open, with their values. */
+export function openSweep(
+  recipe: string | ExtendedRecipe,
+  flags: object,
+): [flag: string, values: string[]][] {
+  const { sweep } = splitSweep(resolved(recipe, []), 'the recipe');
+  return Object.entries(sweep)
+    .filter(([key]) => (flags as Record<string, unknown>)[key] === undefined)
+    .map(([key, values]) => [
+      `--${key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`,
+      values,
+    ]);
+}
+
+/** A YAML file, a shipped recipe or an object, joined to what it extends but with no defaults filled in. */
+export const readRecipe = (recipe: string | ExtendedRecipe): RecipeInput =>
+  splitSweep(resolved(recipe, []), 'the recipe').recipe;

@@ -1,0 +1,135 @@
+// Recipes: how to train. docs/recipes.md explains each key.
+import { z } from 'zod';
+import { amount, count, positive, section, share, validate } from '../../formats/text/settings.js';
+import { frontend, model } from '../../models/settings.js';
+import { augment } from './augment-settings.js';
+
+export const RECIPE_VERSION = 1;
+
+export const MINING_MODES = ['random', 'semi-hard', 'hard', 'hard-offline'] as const;
+
+export const DEEPFAKE_MINING_MODES = [
+  'random',
+  'hard.same_audio',
+  'hard',
+  'hard-offline',
+  'every-fake',
+] as const;
+
+const weight = positive.default(1);
+
+const losses = [
+  section({
+    name: z.literal('triplet'),
+    weight,
+    mining: z.enum(MINING_MODES).default('semi-hard'),
+    margin: amount.default(0.2),
+    negatives: count.default(1),
+    warmup: share.default(0.3),
+  }),
+  section({
+    name: z.literal('supcon'),
+    weight,
+    temperature: positive.default(0.1),
+    finalTemperature: positive.default(0.07),
+  }),
+  section({
+    name: z.literal('aam'),
+    weight,
+    kind: z.enum(['angle', 'cosine']).default('angle'),
+    margin: amount.max(1).default(0.2),
+    scale: positive.default(30),
+    subCentres: count.default(1),
+    warmup: share.default(0.2),
+  }),
+] as const;
+
+const LOSS_NAMES = losses.map(({ shape }) => shape.name.value);
+
+const schema = section({
+  version: z.int().default(RECIPE_VERSION),
+  seed: z.int().nonnegative().default(1),
+  frontend: frontend.prefault({}),
+  model: model.prefault({}),
+  losses: z
+    .array(
+      z.discriminatedUnion('name', losses, {
+        error: `each loss needs a name from: ${LOSS_NAMES.join(', ')}`,
+      }),
+    )
+    .min(1)
+    .prefault([{ name: 'aam' }]),
+  deepfake: section({
+    mining: z.enum(DEEPFAKE_MINING_MODES).default('random'),
+    share: positive.max(1).default(0.5),
+    margin: amount.default(0.2),
+    weight: amount.default(1),
+    spoofWeight: positive.default(1),
+    vocoded: z.enum(['negative', 'positive']).default('negative'),
+    leaveOut: z.array(z.string()).default([]),
+  })
+    .nullable()
+    .default(null),
+  batch: section({
+    speakers: count.min(2).default(32),
+    clips: count.default(2),
+    cropSeconds: z.number().min(0.3).max(60).default(2),
+    balance: share.default(1),
+    accumulation: count.default(1),
+    chunkClips: count.min(2).nullable().default(null),
+    cacheFeatures: z.boolean().default(false),
+  }).prefault({}),
+  steps: count.nullable().default(null),
+  epochs: count.default(25),
+  optimizer: section({
+    name: z.enum(['adam', 'adamw']).default('adamw'),
+    amsgrad: z.boolean().default(false),
+    learningRate: positive.default(0.001),
+    weightDecay: amount.default(0.01),
+    clipNorm: amount.default(5),
+    schedule: z.enum(['cosine', 'constant']).default('cosine'),
+    warmup: share.default(0.05),
+    averaging: share.lt(1).default(0),
+    freeze: z.array(z.string().min(1)).default([]),
+    learningRates: z.record(z.string().min(1), positive).default({}),
+  }).prefault({}),
+  augment,
+  whitening: positive.nullable().default(null),
+  validation: section({
+    everyEpochs: count.nullable().default(null),
+    maxClips: count.min(4).default(2_000),
+  }).prefault({}),
+  checkpointEvery: count.default(200),
+})
+  .refine(
+    ({ batch, losses, deepfake }) =>
+      batch.clips > 1 || (!deepfake && losses.every(({ name }) => name === 'aam')),
+    'batch.clips must be at least 2 for triplets and supcon',
+  )
+  .refine(
+    ({ losses, deepfake }) =>
+      !deepfake ||
+      !losses.some((loss) => loss.name === 'triplet' && loss.mining === 'hard-offline'),
+    'with fakes, offline mining is set by deepfake.mining, not by the triplet loss',
+  )
+  .refine(
+    ({ batch, frontend }) => !batch.cacheFeatures || frontend.frozen,
+    'batch.cacheFeatures needs a frozen self-supervised front end',
+  )
+  .transform((recipe) => ({
+    ...recipe,
+    // Whitening is folded into a last layer that is linear.
+    whitening: recipe.model.softplus ? null : recipe.whitening,
+    model: { ...recipe.model, spoofHead: recipe.deepfake !== null },
+  }));
+
+export type Recipe = z.output<typeof schema>;
+export type RecipeInput = z.input<typeof schema>;
+export type DeepfakeSettings = NonNullable<Recipe['deepfake']>;
+export type LossSettings<Name = Recipe['losses'][number]['name']> = Extract<
+  Recipe['losses'][number],
+  { name: Name }
+>;
+
+export const parseRecipe = (recipe: unknown, source: string): Recipe =>
+  validate(schema, recipe, source);

@@ -1,0 +1,127 @@
+// Everything needed to go on training, in one file, so that it is never half written.
+import { createHash } from 'node:crypto';
+import fs from 'node:fs';
+import path from 'node:path';
+import { checkVersion, InputError, messageOf } from '../../core/errors.js';
+import type { NdArray } from '../../core/vectors.js';
+import { writeCsv } from '../../formats/text/csv.js';
+import { readSafetensors, writeSafetensors } from '../../formats/tensors/safetensors.js';
+import type { Weights } from '../../models/weights.js';
+import { RUN_FILES } from '../../runs/run-folder.js';
+import type { Mined } from '../sampling/batch-loader.js';
+
+const STATE_VERSION = 1;
+const BEST_PREFIX = 'best/';
+
+export type HistoryRow = {
+  step: number;
+  epoch: number;
+  /** The mean since the row before, as is `spread`. */
+  loss: number;
+  spread: number;
+  learningRate: number;
+  validEer?: number;
+};
+
+export interface Progress {
+  step: number;
+  fingerprint: string;
+  history: HistoryRow[];
+  /** Sums over the steps since the last row of the history. */
+  recent: { steps: number; loss: number; spread: number };
+  best?: { step: number; validEer: number };
+  /** What offline mining found for this epoch. */
+  mined?: Mined;
+}
+
+export interface Checkpoint {
+  progress: Progress;
+  state: Record<string, NdArray>;
+  /** The weights that did best in validation, without the frozen ones; empty before the first. */
+  bestWeights: Weights;
+}
+
+export const firstCheckpoint = (fingerprint: string): Omit<Checkpoint, 'state'> => ({
+  progress: { step: 0, fingerprint, history: [], recent: { steps: 0, loss: 0, spread: 0 } },
+  bestWeights: {},
+});
+
+function digestOf(progress: Progress, tensors: Record<string, NdArray>): string {
+  const hash = createHash('sha1').update(JSON.stringify(progress));
+  for (const name of Object.keys(tensors).sort())
+    hash.update(`${name} ${tensors[name].shape}\n`).update(tensors[name].data);
+  return hash.digest('hex');
+}
+
+export function writeCheckpoint(
+  folder: string,
+  { progress, state, bestWeights }: Checkpoint,
+): void {
+  // The history goes first. After the last state is saved, no later step would bring it up to date.
+  const rows = progress.history.map((row) => ({ ...row, validEer: row.validEer }));
+  if (rows.length > 0) writeCsv(path.join(folder, RUN_FILES.history), rows);
+  const best = Object.entries(bestWeights).map(
+    ([name, array]) => [BEST_PREFIX + name, array] as const,
+  );
+  const tensors = { ...state, ...Object.fromEntries(best) };
+  const sha1 = digestOf(progress, tensors);
+  writeSafetensors(path.join(folder, RUN_FILES.state), {
+    tensors,
+    metadata: { voxmetric: JSON.stringify({ version: STATE_VERSION, progress, sha1 }) },
+  });
+}
+
+interface StoredState {
+  version: number;
+  progress: Progress;
+  /** Of the progress and the tensors. The format does not require it. */
+  sha1?: string;
+}
+
+function readState(folder: string, file: string): [Progress, Record<string, NdArray>] {
+  const damaged = (what: string): InputError => {
+    const has = (name: string): boolean => fs.existsSync(path.join(folder, name));
+    const remedies = [
+      'restore the file',
+      !has(RUN_FILES.model) && 'delete it to start afresh',
+      has(RUN_FILES.weights) && `go on from the run's best weights with --init ${folder}`,
+    ];
+    return new InputError(`${what}; ${remedies.filter(Boolean).join(', or ')}`);
+  };
+  let stored: StoredState;
+  let tensors: Record<string, NdArray>;
+  try {
+    const content = readSafetensors(file);
+    stored = { ...(JSON.parse(content.metadata.voxmetric) as StoredState) };
+    ({ tensors } = content);
+  } catch (error) {
+    throw damaged(
+      error instanceof InputError ? messageOf(error) : `${file}: damaged, or not a training state`,
+    );
+  }
+  const { version, progress, sha1, ...unknown } = stored;
+  checkVersion(file, version, STATE_VERSION);
+  if (!progress || Object.keys(unknown).length > 0) throw damaged(`${file}: damaged`);
+  if (sha1 !== undefined && sha1 !== digestOf(progress, tensors))
+    throw damaged(`${file}: damaged (its checksum is wrong)`);
+  return [progress, tensors];
+}
+
+/** Undefined for a run that has to start from its first step. */
+export function readCheckpoint(folder: string): Checkpoint | undefined {
+  const file = path.join(folder, RUN_FILES.state);
+  if (!fs.existsSync(file)) {
+    if (!fs.existsSync(path.join(folder, RUN_FILES.model))) return undefined;
+    throw new InputError(
+      `${folder}: has a finished model but no ${RUN_FILES.state} to resume, and starting afresh would replace the model; go on in another folder with --init ${folder}`,
+    );
+  }
+  const [progress, tensors] = readState(folder, file);
+  const checkpoint: Checkpoint = { progress, state: {}, bestWeights: {} };
+  for (const [name, array] of Object.entries(tensors)) {
+    if (name.startsWith(BEST_PREFIX))
+      checkpoint.bestWeights[name.slice(BEST_PREFIX.length)] = array;
+    else checkpoint.state[name] = array;
+  }
+  return checkpoint;
+}

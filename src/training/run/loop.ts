@@ -1,0 +1,135 @@
+// The training loop: steps, history, validation and checkpoints.
+import path from 'node:path';
+import { note, percent, progressBar, warn } from '../../core/log.js';
+import type { EngineOptions, Program } from '../../engine/program.js';
+import { writeWeights } from '../../models/weights.js';
+import { RUN_FILES } from '../../runs/run-folder.js';
+import { type Checkpoint, type HistoryRow, type Progress, writeCheckpoint } from './checkpoint.js';
+import type { TrainingData } from '../sampling/training-data.js';
+import { validationEer, withInference } from './evaluate.js';
+import type { FeatureCache } from '../sampling/feature-cache.js';
+import type { BatchLoader } from '../sampling/batch-loader.js';
+import type { Recipe } from '../recipe/recipe.js';
+import { learningRateAt } from '../step/schedule.js';
+import type { Trainer } from '../step/trainer.js';
+
+const HISTORY_ROWS = 200;
+const DEFAULT_VALIDATIONS = 4;
+const MIN_DEFAULT_VALIDATION_STEPS = 50;
+
+/** Below this, two different clips have a cosine above 0.98 on average. */
+const COLLAPSED_SPREAD = 0.02;
+
+export interface Session {
+  folder: string;
+  recipe: Recipe;
+  data: TrainingData;
+  batchLoader: BatchLoader;
+  cache?: FeatureCache;
+  trainer: Trainer;
+  engine: EngineOptions;
+  /** Called after each checkpoint is written. */
+  onCheckpoint: (step: number) => void;
+}
+
+function closeRow(progress: Progress, epoch: number, learningRate: number): HistoryRow {
+  const { step, recent, history } = progress;
+  const row = {
+    step,
+    epoch,
+    loss: recent.loss / recent.steps,
+    spread: recent.spread / recent.steps,
+    learningRate,
+  };
+  if (row.spread < COLLAPSED_SPREAD && !history.some(({ spread }) => spread < COLLAPSED_SPREAD)) {
+    warn(
+      `the embeddings have collapsed at step ${step}: all clips map to nearly one point. Try easier mining, a longer warm-up or a lower learning rate`,
+    );
+  }
+  history.push(row);
+  progress.recent = { steps: 0, loss: 0, spread: 0 };
+  return row;
+}
+
+/** Trains from `checkpoint` to the end, updating it. Returns the share of time spent waiting for audio. */
+export async function runSteps(
+  { folder, recipe, data, batchLoader, cache, trainer, engine, onCheckpoint }: Session,
+  checkpoint: Omit<Checkpoint, 'state'>,
+): Promise<number> {
+  const { steps, stepsPerEpoch } = batchLoader;
+  const { progress } = checkpoint;
+  const config = { frontend: recipe.frontend, model: recipe.model };
+  const { everyEpochs } = recipe.validation;
+  const validateEvery = everyEpochs
+    ? everyEpochs * stepsPerEpoch
+    : Math.max(MIN_DEFAULT_VALIDATION_STEPS, Math.ceil(steps / DEFAULT_VALIDATIONS));
+  const isDue = (every: number): boolean => progress.step % every === 0 || progress.step === steps;
+  const withModel = async <T>(use: (program: Program) => Promise<T>): Promise<T> =>
+    withInference({ config, weights: await trainer.weights() }, engine, use);
+  let saved = progress.step;
+  const diverged = (what: string): Error =>
+    new Error(
+      `${what} is not finite at step ${progress.step}, so training has stopped. ${saved > 0 ? `The checkpoint of step ${saved} is kept in ${folder}` : 'There is no checkpoint yet'}. Try a lower learning rate.`,
+    );
+
+  const validate = async (row: HistoryRow): Promise<void> => {
+    const validEer = (row.validEer = await withModel((program) =>
+      validationEer(program, data.trials),
+    ));
+    if (Number.isNaN(validEer)) throw diverged('a validation score');
+    const isBest = validEer <= (progress.best?.validEer ?? Infinity);
+    note(`step ${row.step}: validation EER ${percent(validEer)}${isBest ? ' (best)' : ''}`);
+    if (!isBest) return;
+    progress.best = { step: row.step, validEer };
+    const weights = await trainer.weights();
+    checkpoint.bestWeights = Object.fromEntries(
+      Object.entries(weights).filter(([name]) => !trainer.frozen[name]),
+    );
+    writeWeights(path.join(folder, RUN_FILES.weights), { config, weights });
+  };
+
+  const [firstStep, started] = [progress.step, performance.now()];
+  const show = progressBar('training', steps, firstStep);
+  let waited = 0;
+  while (progress.step < steps) {
+    const next = progress.step + 1;
+    if (!batchLoader.isMined(next)) progress.mined = undefined;
+    else if (!progress.mined || progress.step % stepsPerEpoch === 0)
+      progress.mined = await withModel((program) => batchLoader.mine(program, next));
+    let idleSince = performance.now();
+    for await (const batches of batchLoader.batches(next, progress.mined, cache)) {
+      waited += performance.now() - idleSince;
+      const step = ++progress.step;
+      const learningRate = learningRateAt(recipe.optimizer, step, steps);
+      const { loss, spread, gradientNorm } = await trainer.step(batches, step, learningRate);
+      if (!Number.isFinite(loss + gradientNorm))
+        throw diverged(Number.isFinite(loss) ? 'the gradient' : 'the loss');
+      const { recent } = progress;
+      progress.recent = {
+        steps: recent.steps + 1,
+        loss: recent.loss + loss,
+        spread: recent.spread + spread,
+      };
+      const speed =
+        ((step - firstStep) * batchLoader.clipsPerStep * 1000) / (performance.now() - started);
+      show(
+        step,
+        `loss ${(progress.recent.loss / progress.recent.steps).toFixed(3)}  ${speed.toFixed(0)} clips/s`,
+      );
+      if (isDue(Math.ceil(steps / HISTORY_ROWS)) || isDue(validateEvery)) {
+        const row = closeRow(progress, batchLoader.epochOf(step), learningRate);
+        if (isDue(validateEvery)) await validate(row);
+      }
+      if (isDue(recipe.checkpointEvery)) {
+        const state = await trainer.save();
+        if (!Object.values(state).every(({ data }) => data.every(Number.isFinite)))
+          throw diverged('a weight');
+        writeCheckpoint(folder, { ...checkpoint, state });
+        saved = step;
+        onCheckpoint(step);
+      }
+      idleSince = performance.now();
+    }
+  }
+  return waited / (performance.now() - started);
+}

@@ -1,0 +1,200 @@
+// Supplies the batches of each step. They depend on the seed and the step alone (and, with offline
+// mining, on what that epoch found), which is what makes a resumed run match an unbroken one.
+import { InputError } from '../../core/errors.js';
+import { note } from '../../core/log.js';
+import { Random } from '../../core/random.js';
+import { type NdArray, rowsOf } from '../../core/vectors.js';
+import type { CropPlan } from '../../corpus/augment.js';
+import { type Loader, prefetch } from '../../corpus/loader.js';
+import type { Program } from '../../engine/program.js';
+import { augmentedCrop, cropSamples, drawMasks, plainCrop, type Sounds } from './augmentation.js';
+import type { TrainingData } from './training-data.js';
+import { FakeSampler, hardestMethod } from './fake-sampler.js';
+import type { FeatureCache } from './feature-cache.js';
+import type { Loss } from '../losses/loss.js';
+import { createObjective } from '../losses/objective.js';
+import { type HardPairs, MAX_POOL, minedBatch, mineHardest } from '../mining/offline.js';
+import type { Recipe } from '../recipe/recipe.js';
+import { type Example, Sampler } from './sampler.js';
+
+type Batch = Record<string, NdArray>;
+
+const INFERENCE_BATCH = 8;
+const WHITENING_CROPS = 4_096;
+
+/** What offline mining found for an epoch. */
+export interface Mined {
+  pairs?: HardPairs;
+  method?: string;
+}
+
+function* between(first: number, last: number, stride = 1): Generator<number> {
+  for (let i = first; i <= last; i += stride) yield i;
+}
+
+export class BatchLoader {
+  /** The number of classes. */
+  readonly voices: number;
+  private readonly objective: Loss;
+  readonly clipsPerStep: number;
+  /** An epoch draws as many crops as there are clips, or with `every-fake` each fake once. */
+  readonly stepsPerEpoch: number;
+  readonly steps: number;
+  private readonly sampler: Sampler;
+  private readonly fakes?: FakeSampler;
+  private readonly batchSize: number;
+  /** The share of the run after which batches are mined offline; undefined if they never are. */
+  private readonly minesFrom?: number;
+
+  constructor(
+    private readonly loader: Loader,
+    private readonly recipe: Recipe,
+    private readonly data: Omit<TrainingData, 'trials' | 'fingerprint'>,
+    private readonly sounds: Sounds,
+  ) {
+    const { batch, deepfake, losses } = recipe;
+    this.sampler = new Sampler(data.clips, recipe);
+    if (deepfake) this.fakes = new FakeSampler(this.sampler, data.fakes, deepfake, recipe.seed);
+    if (deepfake?.mining === 'hard.same_audio' && !this.fakes?.countPaired(data.clips)) {
+      throw new InputError(
+        'hard.same_audio needs fakes that are named after a genuine utterance of their speaker, and there are none',
+      );
+    }
+    this.voices = this.sampler.voices;
+    this.objective = createObjective(recipe, this.voices);
+    this.batchSize = this.sampler.speakersPerBatch * batch.clips;
+    this.clipsPerStep = (this.batchSize + (this.fakes?.count ?? 0)) * batch.accumulation;
+    this.stepsPerEpoch = Math.ceil(
+      (this.fakes?.batchesPerEpoch ?? data.clips.length / this.batchSize) / batch.accumulation,
+    );
+    this.steps = recipe.steps ?? recipe.epochs * this.stepsPerEpoch;
+    const offline = losses.flatMap((loss) =>
+      loss.name === 'triplet' && loss.mining === 'hard-offline' ? [loss.warmup] : [],
+    );
+    this.minesFrom = deepfake?.mining === 'hard-offline' ? 0 : offline[0];
+  }
+
+  epochOf(step: number): number {
+    return Math.ceil(step / this.stepsPerEpoch);
+  }
+
+  /** Whether the epoch that holds `step` is mined offline. */
+  isMined(step: number): boolean {
+    return (
+      (this.epochOf(step) - 1) * this.stepsPerEpoch >= (this.minesFrom ?? Infinity) * this.steps
+    );
+  }
+
+  private async render(plans: CropPlan[], samples = cropSamples(this.recipe)): Promise<NdArray> {
+    return {
+      shape: [plans.length, samples],
+      data: await this.loader.run('render', { plans, samples }),
+    };
+  }
+
+  private checked(examples: Example[]): Promise<Example[]> {
+    return Promise.all(
+      examples.map(async (each) => ({
+        ...each,
+        clip: await this.data.clipCheck.usable(each.clip),
+      })),
+    );
+  }
+
+  /** Babble comes from any clip, or where they are not all known to be good, from those at hand. */
+  private augmented(examples: Example[], random: Random): CropPlan[] {
+    const { clips, isUndecoded } = this.data;
+    const speech = isUndecoded ? examples.flatMap(({ clip }) => (clip.fake ? [] : [clip])) : clips;
+    return examples.map((each) => augmentedCrop(each, this.recipe, this.sounds, speech, random));
+  }
+
+  private pool(step: number): Example[] {
+    const random = new Random(this.recipe.seed, 'pool', this.epochOf(step));
+    if (this.fakes) return this.fakes.probes(random);
+    const length = Math.ceil(Math.min(this.data.clips.length, MAX_POOL) / this.batchSize);
+    return Array.from({ length }, () => this.sampler.draw(random)).flat();
+  }
+
+  /** One output of the model for each crop. */
+  private async outputsFor(
+    program: Program,
+    output: string,
+    plans: CropPlan[],
+    samples?: number,
+  ): Promise<Float32Array[]> {
+    const rows: Float32Array[] = [];
+    const starts = between(0, plans.length - 1, INFERENCE_BATCH);
+    for await (const waveform of prefetch(starts, 2 * this.loader.size, (start) =>
+      this.render(plans.slice(start, start + INFERENCE_BATCH), samples),
+    )) {
+      const { data, shape } = (await program.run({ waveform }))[output];
+      rows.push(...rowsOf(data, shape[1]));
+    }
+    return rows;
+  }
+
+  /** Projections of augmented crops, longer than those of training, and whose voices they are. */
+  async project(program: Program): Promise<{ projections: Float32Array[]; voices: number[] }> {
+    const { recipe, data } = this;
+    const random = new Random(recipe.seed, 'whitening');
+    const sampler = new Sampler(data.clips, { ...recipe, batch: { ...recipe.batch, clips: 2 } });
+    const examples: Example[] = [];
+    while (examples.length < Math.min(WHITENING_CROPS, 8 * data.clips.length))
+      examples.push(...sampler.draw(random));
+    const plans = this.augmented(await this.checked(examples), random);
+    const projections = await this.outputsFor(
+      program,
+      'projection',
+      plans,
+      2 * cropSamples(recipe),
+    );
+    return { projections, voices: examples.map(({ voice }) => voice) };
+  }
+
+  async mine(program: Program, step: number): Promise<Mined> {
+    const pool = await this.checked(this.pool(step));
+    const embeddings = await this.outputsFor(program, 'embedding', pool.map(plainCrop));
+    if (!this.fakes) return { pairs: mineHardest(pool, embeddings) };
+    const method = hardestMethod(pool, embeddings);
+    note(`epoch ${this.epochOf(step)}: the hardest method is ${method}`);
+    return { method };
+  }
+
+  /** One batch for each accumulation, for each step from `first` to the next mining or the end. */
+  batches(
+    first: number,
+    { pairs, method }: Mined = {},
+    cache?: FeatureCache,
+  ): AsyncGenerator<Batch[]> {
+    const { recipe, steps, stepsPerEpoch } = this;
+    const { accumulation } = recipe.batch;
+    const pool = pairs ? this.pool(first) : [];
+    const make = async (step: number, part: number): Promise<Batch> => {
+      const random = new Random(recipe.seed, 'batch', step, part);
+      const position = {
+        epoch: this.epochOf(step),
+        batch: ((step - 1) % stepsPerEpoch) * accumulation + part,
+        method,
+      };
+      const labels = await this.checked(
+        pairs
+          ? minedBatch(pool, pairs, this.batchSize, random)
+          : (this.fakes?.draw(random, position) ?? this.sampler.draw(random)),
+      );
+      const plans = this.augmented(labels, random);
+      const progress = (step - 1) / Math.max(1, steps - 1);
+      const fed = {
+        ...drawMasks(recipe, labels.length, random),
+        ...this.objective.feed({ labels, progress, random }),
+      };
+      return cache
+        ? { ...fed, states: await cache.statesOf(labels) }
+        : { ...fed, waveform: await this.render(plans) };
+    };
+    const last =
+      this.minesFrom === undefined ? steps : Math.min(steps, this.epochOf(first) * stepsPerEpoch);
+    return prefetch(between(first, last), this.loader.size + 1, (step) =>
+      Promise.all(Array.from({ length: accumulation }, (_, part) => make(step, part))),
+    );
+  }
+}

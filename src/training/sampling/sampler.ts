@@ -1,0 +1,84 @@
+// Draws batches of P speakers by K clips.
+import { groupBy } from '../../core/collections.js';
+import type { Random } from '../../core/random.js';
+import type { Clip } from '../../corpus/manifest.js';
+import type { Label } from '../losses/loss.js';
+import type { Recipe } from '../recipe/recipe.js';
+
+/** One crop of a batch, before augmentation. */
+export interface Example extends Label {
+  clip: Clip;
+  speed: number;
+  /** Decides where the crop is cut. */
+  seed: number;
+}
+
+export class Sampler {
+  /** The number of classes. */
+  readonly voices: number;
+  /** P, which is lowered to the number of speakers there are. */
+  readonly speakersPerBatch: number;
+  /** For each speaker, the clips of each session. */
+  private readonly speakers: Clip[][][];
+  private readonly numbers: Map<string, number>;
+  private readonly names: string[];
+  private readonly cumulativeWeights: number[];
+
+  constructor(
+    clips: Clip[],
+    private readonly recipe: Pick<Recipe, 'batch' | 'augment'>,
+  ) {
+    const groups = [...groupBy(clips, ({ speaker }) => speaker).values()];
+    const { speeds, speedsAreSpeakers } = recipe.augment;
+    this.names = groups.map(([{ speaker }]) => speaker);
+    this.numbers = new Map(this.names.map((name, i) => [name, i]));
+    let total = 0;
+    this.cumulativeWeights = groups.map(
+      (own) => (total += own.length ** (1 - recipe.batch.balance)),
+    );
+    this.speakers = groups.map((own) => [...groupBy(own, ({ session }) => session).values()]);
+    this.voices = groups.length * (speedsAreSpeakers ? speeds.length : 1);
+    this.speakersPerBatch = Math.min(recipe.batch.speakers, groups.length);
+  }
+
+  private drawSpeaker(random: Random): string {
+    const weights = this.cumulativeWeights;
+    const mark = random.next() * weights[weights.length - 1];
+    let [low, high] = [0, weights.length - 1];
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if (weights[middle] > mark) high = middle;
+      else low = middle + 1;
+    }
+    return this.names[low];
+  }
+
+  /** K clips of a speaker, from as many sessions and files as there are; one file gives K crops. */
+  drawGroup(name: string, random: Random): Example[] {
+    const speaker = this.numbers.get(name) as number;
+    const {
+      batch,
+      augment: { speeds, speedsAreSpeakers },
+    } = this.recipe;
+    const sessions = random
+      .sample(this.speakers[speaker], batch.clips)
+      .map((own) => random.sample(own, batch.clips));
+    const speed = random.below(speeds.length);
+    return Array.from({ length: batch.clips }, (_, i) => {
+      const own = sessions[i % sessions.length];
+      return {
+        clip: own[Math.floor(i / sessions.length) % own.length],
+        voice: speaker + (speedsAreSpeakers ? speed * this.speakers.length : 0),
+        speed: speedsAreSpeakers ? speeds[speed] : random.pick(speeds),
+        seed: random.below(2 ** 32),
+      };
+    });
+  }
+
+  /** P groups of K, starting with those of the `required` speakers. */
+  draw(random: Random, required: string[] = []): Example[] {
+    const chosen = new Set(required);
+    while (chosen.size < this.speakersPerBatch) chosen.add(this.drawSpeaker(random));
+    return [...chosen].flatMap((speaker) => this.drawGroup(speaker, random));
+  }
+}

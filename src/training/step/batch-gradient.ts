@@ -1,0 +1,135 @@
+// The gradient of one batch: in one piece, or in chunks whose embeddings the loss sees together.
+import { addScaled, concatenate, meanVector, type NdArray, sizeOf } from '../../core/vectors.js';
+import { Compiled } from '../../engine/compile.js';
+import { dispose, type EngineOptions, type Value, vector } from '../../engine/program.js';
+import type { Arrays, Replica } from './replica.js';
+import { gradientStep, lossStep, type Setup } from './step.js';
+
+export interface BatchResult {
+  loss: NdArray;
+  spread: NdArray;
+  observed: NdArray;
+  gradient: Value;
+}
+
+export interface BatchGradient {
+  /** The gradient is added to `sum`, which is used up. */
+  compute(parameters: Value, batch: Arrays, sum?: Value): Promise<BatchResult>;
+  release(): Promise<void>;
+}
+
+export function wholeGradient(setup: Setup, options: EngineOptions): BatchGradient {
+  const step = new Compiled((inputs) => gradientStep(setup, inputs), options, ['gradient']);
+  const accumulates = (setup.weight ?? 1) < 1;
+  return {
+    compute: async (parameters, batch, earlier) => {
+      const { shape } = parameters;
+      // Always having a sum to add to means one program, and so the memory of one.
+      const sum =
+        earlier ?? (accumulates ? { shape, data: new Float32Array(shape[0]) } : undefined);
+      const { loss, spread, observed, gradient } = await step.run({
+        ...batch,
+        parameters,
+        ...(sum && { sum }),
+      });
+      if (sum) dispose([sum]);
+      return { loss, spread, observed, gradient };
+    },
+    release: () => step.release(),
+  };
+}
+
+/** The given places along one axis. */
+function taken({ shape, data }: NdArray, axis: number, places: number[]): NdArray {
+  const inner = sizeOf(shape.slice(axis + 1));
+  const starts = Array.from({ length: sizeOf(shape.slice(0, axis)) }, (_, outer) =>
+    places.map((place) => (outer * shape[axis] + place) * inner),
+  );
+  return {
+    shape: shape.with(axis, places.length),
+    data: concatenate(starts.flat().map((start) => data.subarray(start, start + inner))),
+  };
+}
+
+/**
+ * Deals the clips out in turn. Were a batch cut into runs, its fakes would share a chunk, and that
+ * chunk's batch-norm statistics would give them away. Batch norm needs two clips in each chunk.
+ */
+function deal(clips: number, largest: number, replicas: number): number[][] {
+  const count = Math.min(replicas * Math.ceil(clips / largest / replicas), clips >> 1);
+  return Array.from({ length: count }, (_, first) =>
+    Array.from({ length: Math.ceil((clips - first) / count) }, (_, i) => first + i * count),
+  );
+}
+
+/** With several replicas, gradients are summed in this process's memory. */
+export function chunkedGradient(
+  setup: Setup,
+  options: EngineOptions,
+  replicas: Replica[],
+  chunkClips: number,
+): BatchGradient {
+  const losses = new Compiled((inputs) => lossStep(setup, inputs), options, ['gradient']);
+  const compute: BatchGradient['compute'] = async (
+    parameters,
+    { waveform, states, timeMask, frequencyMask, ...fed },
+    sum,
+  ) => {
+    const [clips] = (waveform ?? states).shape;
+    const chunks = deal(clips, chunkClips, replicas.length);
+    const shares = replicas
+      .slice(0, chunks.length)
+      .map((replica, r) => ({ replica, own: chunks.filter((_, i) => i % replicas.length === r) }));
+    const inputsOf = (places: number[]): Arrays => ({
+      ...(waveform
+        ? { waveform: taken(waveform, 0, places) }
+        : { states: taken(states, 0, places) }),
+      timeMask: taken(timeMask, 2, places),
+      frequencyMask: taken(frequencyMask, 2, places),
+    });
+    const embedded = (
+      await Promise.all(
+        shares.map(({ replica, own }) => replica.embed(parameters, own.map(inputsOf))),
+      )
+    ).flat();
+
+    const order = shares.flatMap(({ own }) => own.flat());
+    const gathered = {
+      shape: [clips, embedded[0].outputs.shape[1]],
+      data: concatenate(embedded.map(({ outputs }) => outputs.data)),
+    };
+    const outputs = taken(
+      gathered,
+      0,
+      order.map((_, clip) => order.indexOf(clip)),
+    );
+    const {
+      loss,
+      spread,
+      dOutputs,
+      gradient: start,
+    } = await losses.run({ ...fed, outputs, parameters, ...(sum && { sum }) });
+    if (sum) dispose([sum]);
+
+    const [gradient, ...others] = await Promise.all(
+      shares.map(({ replica, own }, r) =>
+        replica.backpropagate(
+          own.map((places) => taken(dOutputs, 0, places)),
+          r === 0 ? start : undefined,
+        ),
+      ),
+    );
+    for (const other of others) addScaled((gradient as NdArray).data, (other as NdArray).data);
+    return {
+      loss,
+      spread,
+      gradient,
+      observed: vector(meanVector(embedded.map(({ observed }) => observed.data))),
+    };
+  };
+  return {
+    compute,
+    release: async () =>
+      void (await Promise.all([losses, ...replicas].map((each) => each.release()))),
+  };
+}

@@ -1,0 +1,74 @@
+// Which weights training changes, in what order, and how fast.
+import { abridged } from '../../core/collections.js';
+import { InputError } from '../../core/errors.js';
+import { sizeOf } from '../../core/vectors.js';
+import type { RateRun } from '../../engine/optimizer.js';
+import { ENCODER_LAYER } from '../../models/frontends/encoders/features.js';
+import { weightSpecs } from '../../models/network.js';
+import type { WeightSpec } from '../../models/weights.js';
+import type { Loss } from '../losses/loss.js';
+import type { Recipe } from '../recipe/recipe.js';
+
+/** At the rates that suit a new network, a pre-trained encoder forgets what it knew. */
+const MAX_DEFAULT_ENCODER_RATE = 2e-5;
+
+/** `parameters` and `statistics` are the two flat vectors of the training state. */
+export type Layout = Record<'parameters' | 'statistics' | 'frozen', WeightSpec[]>;
+
+/** Whether a weight lies in a layer such as `blocks.1`. A `*` stands for any one part of a name. */
+function isIn(layer: string, name: string): boolean {
+  const parts = name.split('.');
+  return layer
+    .split('.')
+    .every((part, i) => i < parts.length && (part === '*' || part === parts[i]));
+}
+
+function checkLayers(key: string, layers: string[], specs: WeightSpec[]): void {
+  for (const layer of layers) {
+    const parts = layer.split('.');
+    const within = (depth: number): WeightSpec[] =>
+      depth === 0 ? specs : specs.filter(({ name }) => isIn(parts.slice(0, depth).join('.'), name));
+    const depth = parts.findIndex((_, i) => within(i + 1).length === 0);
+    if (depth < 0) continue;
+    const valid = new Set(within(depth).map(({ name }) => name.split('.', depth + 1).join('.')));
+    throw new InputError(
+      `optimizer.${key}: the model has no layer "${layer}"; it has ${abridged([...valid], 30)}`,
+    );
+  }
+}
+
+export function layoutOf(recipe: Recipe, objective: Pick<Loss, 'weights'>): Layout {
+  const { freeze, learningRates } = recipe.optimizer;
+  const [own, ofLosses] = [weightSpecs(recipe), objective.weights ?? []];
+  checkLayers('freeze', freeze, own);
+  checkLayers('learningRates', Object.keys(learningRates), [...own, ...ofLosses]);
+  const layers = recipe.frontend.frozen ? [ENCODER_LAYER, ...freeze] : freeze;
+  // The two statistics of a batch norm are frozen together, or not at all.
+  const isFrozen = ({ name, isStatistic }: WeightSpec): boolean =>
+    layers.some((layer) => isIn(layer, isStatistic ? name.slice(0, name.lastIndexOf('.')) : name));
+  const learnt = own.filter((spec) => !isFrozen(spec));
+  const parameters = learnt.filter(({ isStatistic }) => !isStatistic);
+  if (parameters.length === 0) throw new InputError('optimizer.freeze leaves nothing to train');
+  return {
+    parameters: [...parameters, ...ofLosses],
+    statistics: learnt.filter(({ isStatistic }) => isStatistic),
+    frozen: own.filter(isFrozen),
+  };
+}
+
+/** The parameters as runs of one learning rate. The longest name that a weight lies in decides. */
+export function rateRuns({ optimizer }: Recipe, { parameters }: Layout): RateRun[] {
+  const { learningRate, learningRates } = optimizer;
+  const rates = Object.entries({
+    [ENCODER_LAYER]: Math.min(learningRate, MAX_DEFAULT_ENCODER_RATE),
+    ...learningRates,
+  }).sort(([a], [b]) => b.split('.').length - a.split('.').length);
+  const runs: RateRun[] = [];
+  for (const { name, shape } of parameters) {
+    const rate = rates.find(([layer]) => isIn(layer, name))?.[1];
+    const factor = rate === undefined ? 1 : rate / learningRate;
+    if (runs.at(-1)?.factor !== factor) runs.push({ size: 0, factor });
+    runs[runs.length - 1].size += sizeOf(shape);
+  }
+  return runs;
+}

@@ -1,0 +1,51 @@
+// A copy of the network on one device, which embeds chunks of a batch and backpropagates them.
+import type { NdArray } from '../../core/vectors.js';
+import { Compiled } from '../../engine/compile.js';
+import { dispose, type EngineOptions, type Value } from '../../engine/program.js';
+import { backpropagateChunk, embedChunk, type Setup } from './step.js';
+
+export type Arrays = Record<string, NdArray>;
+
+export interface Replica {
+  /** The `outputs` and `observed` statistics of each chunk. */
+  embed(parameters: Value, chunks: Arrays[]): Promise<Arrays[]>;
+  /** The gradient through the chunks that were embedded last, added to `sum`, which is used up. */
+  backpropagate(dOutputs: NdArray[], sum?: Value): Promise<Value>;
+  release(): Promise<void>;
+}
+
+export class LocalReplica implements Replica {
+  private readonly forward: Compiled;
+  private readonly backward: Compiled<'gradient'>;
+  private inputs: Record<string, Value>[] = [];
+
+  constructor(setup: Setup, options: EngineOptions) {
+    this.forward = new Compiled((inputs) => embedChunk(setup, inputs), options);
+    this.backward = new Compiled((inputs) => backpropagateChunk(setup, inputs), options, [
+      'gradient',
+    ]);
+  }
+
+  async embed(parameters: Value, chunks: Arrays[]): Promise<Arrays[]> {
+    this.inputs = chunks.map((chunk) => ({ ...chunk, parameters }));
+    const results: Arrays[] = [];
+    for (const inputs of this.inputs) results.push(await this.forward.run(inputs));
+    return results;
+  }
+
+  async backpropagate(dOutputs: NdArray[], start?: Value): Promise<Value> {
+    const { shape } = this.inputs[0].parameters;
+    // Always having a sum to add to means one program, and so the memory of one.
+    let sum = start ?? { shape, data: new Float32Array(shape[0]) };
+    for (const [i, inputs] of this.inputs.entries()) {
+      const { gradient } = await this.backward.run({ ...inputs, dOutputs: dOutputs[i], sum });
+      dispose([sum]);
+      sum = gradient;
+    }
+    return sum;
+  }
+
+  async release(): Promise<void> {
+    await Promise.all([this.forward.release(), this.backward.release()]);
+  }
+}

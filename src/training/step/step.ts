@@ -1,0 +1,177 @@
+// A training step as pure tfjs functions of flat vectors: the gradient, then the update.
+// All state goes in and comes out as a few tensors, so that it can stay on a device.
+import * as tf from '@tensorflow/tfjs';
+import { sizeOf } from '../../core/vectors.js';
+import { adamStep, type OptimizerSettings, type RateRun } from '../../engine/optimizer.js';
+import type { ModelConfig } from '../../models/config.js';
+import type { Scope } from '../../models/layers.js';
+import { network, type NetworkOutputs } from '../../models/network.js';
+import type { Weights, WeightSpec } from '../../models/weights.js';
+import type { Layout } from './layout.js';
+import type { Loss, LossInputs } from '../losses/loss.js';
+
+const BATCH_NORM_MOMENTUM = 0.1;
+
+type Tensors = Record<string, tf.Tensor>;
+
+/** What the steps below are made for. `weight` is a batch's share of the step. */
+export interface Setup {
+  config: ModelConfig;
+  layout: Layout;
+  objective: Loss;
+  /** The values of `layout.frozen`. They are constants of the step. */
+  frozen?: Weights;
+  weight?: number;
+}
+
+function unflatten(specs: WeightSpec[], flat: tf.Tensor): Tensors {
+  // tfjs cannot differentiate a split into one part.
+  const parts =
+    specs.length === 1
+      ? [flat]
+      : tf.split(
+          flat,
+          specs.map(({ shape }) => sizeOf(shape)),
+        );
+  return Object.fromEntries(specs.map(({ name, shape }, i) => [name, tf.reshape(parts[i], shape)]));
+}
+
+/** How far the embeddings lie from their mean: near 1 when spread out, and 0 when collapsed. */
+const spreadOf = (embedding: tf.Tensor): tf.Tensor =>
+  tf.sub(1, tf.sum(tf.square(tf.mean(embedding, 0))));
+
+function scopeOf(specs: WeightSpec[], flat: tf.Tensor, frozen: Weights = {}): Scope {
+  const weights = unflatten(specs, flat);
+  return {
+    weight: ({ name, shape }) => weights[name] ?? tf.tensor(frozen[name].data, shape),
+    isFrozen: (name) => name in frozen,
+  };
+}
+
+/** The network as in training. Its batch statistics go into `observed`, which the caller disposes of. */
+function forward(
+  config: ModelConfig,
+  scope: Scope,
+  inputs: Tensors,
+  observed: Tensors,
+): NetworkOutputs {
+  const observe: Scope['observe'] = ({ name }, value) => (observed[name] = value);
+  const { waveform, states, timeMask, frequencyMask } = inputs;
+  const input =
+    waveform ??
+    tf.split(states, states.shape[2] as number, 2).map((state) => tf.squeeze(state, [2]));
+  return network({ ...scope, observe }, config, input, tf.mul(timeMask, frequencyMask));
+}
+
+/** With every batch norm frozen it is a lone zero, since not every device takes an empty tensor. */
+const flatStatistics = ({ statistics }: Layout, observed: Tensors): tf.Tensor =>
+  statistics.length === 0 ? tf.zeros([1]) : tf.concat(statistics.map(({ name }) => observed[name]));
+
+/** Adds `weight` times a gradient to the `sum` in `inputs`, if there is one. */
+function summed(gradient: tf.Tensor, { sum }: Tensors, weight = 1): tf.Tensor {
+  const weighted = weight === 1 ? gradient : tf.mul(gradient, weight);
+  return sum ? tf.add(sum, weighted) : weighted;
+}
+
+/**
+ * Takes `parameters`, a `waveform` or an encoder's `states` [clips, frames, layers, width], `timeMask`,
+ * `frequencyMask`, what the objective feeds, and maybe a `sum` of gradients.
+ * Returns `loss`, `spread`, `gradient` and the `observed` batch statistics.
+ */
+export function gradientStep(
+  { config, layout, objective, frozen, weight }: Setup,
+  inputs: Tensors,
+): Tensors {
+  const kept: Tensors = {};
+  const { value, grad } = tf.valueAndGrad((parameters) => {
+    const scope = scopeOf(layout.parameters, parameters, frozen);
+    const outputs = forward(config, scope, inputs, kept);
+    kept.spread = tf.keep(spreadOf(outputs.embedding));
+    return objective.compute(outputs, inputs, scope);
+  })(inputs.parameters);
+  const results = {
+    loss: value,
+    spread: tf.clone(kept.spread),
+    gradient: summed(grad, inputs, weight),
+    observed: flatStatistics(layout, kept),
+  };
+  tf.dispose(kept);
+  return results;
+}
+
+// Gradient caching (Gao et al., 2021) does the same in three parts, so that a batch can be cut into
+// chunks. Between them go `outputs`: each clip's embedding, then its spoof logit if it has one.
+
+const joined = ({ embedding, spoof }: NetworkOutputs): tf.Tensor =>
+  spoof ? tf.concat([embedding, tf.expandDims(spoof, 1)], 1) : embedding;
+
+function parted({ model }: ModelConfig, outputs: tf.Tensor): LossInputs {
+  if (!model.spoofHead) return { embedding: outputs };
+  const [embedding, spoof] = tf.split(outputs, [model.embeddingSize, 1], 1);
+  return { embedding, spoof: tf.reshape(spoof, [-1]) };
+}
+
+/** From `parameters` and a chunk to its `outputs` and `observed` statistics. */
+export function embedChunk({ config, layout, frozen }: Setup, inputs: Tensors): Tensors {
+  const kept: Tensors = {};
+  const outputs = joined(
+    forward(config, scopeOf(layout.parameters, inputs.parameters, frozen), inputs, kept),
+  );
+  const observed = flatStatistics(layout, kept);
+  tf.dispose(kept);
+  return { outputs, observed };
+}
+
+/** From the whole batch's `outputs` to `loss`, `spread`, `dOutputs`, and the `gradient` of the losses' own weights. */
+export function lossStep(
+  { config, layout, objective, weight = 1 }: Setup,
+  inputs: Tensors,
+): Tensors {
+  const own = objective.weights ?? [];
+  const size = own.reduce((sum, { shape }) => sum + sizeOf(shape), 0);
+  const before = layout.parameters.reduce((sum, { shape }) => sum + sizeOf(shape), 0) - size;
+  const {
+    value,
+    grads: [dOutputs, dOwn],
+  } = tf.valueAndGrads((outputs, flat) =>
+    objective.compute(parted(config, outputs), inputs, flat ? scopeOf(own, flat) : ({} as Scope)),
+  )([inputs.outputs, ...(size > 0 ? [tf.slice(inputs.parameters, [before], [size])] : [])]);
+  const gradient = dOwn ? tf.pad(dOwn, [[before, 0]]) : tf.mul(inputs.parameters, 0);
+  return {
+    loss: value,
+    spread: spreadOf(parted(config, inputs.outputs).embedding),
+    dOutputs: tf.mul(dOutputs, weight),
+    gradient: summed(gradient, inputs, weight),
+  };
+}
+
+/** From `parameters`, a chunk, its `dOutputs` and maybe a `sum`, to the `gradient`. */
+export function backpropagateChunk({ config, layout, frozen }: Setup, inputs: Tensors): Tensors {
+  const kept: Tensors = {};
+  const gradient = tf.grad((parameters) =>
+    joined(forward(config, scopeOf(layout.parameters, parameters, frozen), inputs, kept)),
+  )(inputs.parameters, inputs.dOutputs);
+  tf.dispose(kept);
+  return { gradient: summed(gradient, inputs) };
+}
+
+function towards(from: tf.Tensor, to: tf.Tensor, rate: tf.Tensor | number): tf.Tensor {
+  return tf.add(from, tf.mul(tf.sub(to, from), rate));
+}
+
+/** The optimiser's step, the running `statistics` and, if `inputs` holds them, the moving averages. */
+export function updateStep(
+  settings: OptimizerSettings,
+  inputs: Tensors,
+  runs?: RateRun[],
+): Tensors {
+  const next = adamStep(settings, inputs, runs);
+  const statistics = towards(inputs.statistics, inputs.observed, BATCH_NORM_MOMENTUM);
+  if (!inputs.averageParameters) return { ...next, statistics };
+  return {
+    ...next,
+    statistics,
+    averageParameters: towards(inputs.averageParameters, next.parameters, inputs.averagingRate),
+    averageStatistics: towards(inputs.averageStatistics, statistics, inputs.averagingRate),
+  };
+}

@@ -1,0 +1,151 @@
+// Holds the numbers that training changes, on the device if it can, and takes steps.
+import { availableParallelism } from 'node:os';
+import { mapValues } from '../../core/collections.js';
+import { meanVector } from '../../core/vectors.js';
+import { Compiled, download } from '../../engine/compile.js';
+import { momentNames, stepScalars } from '../../engine/optimizer.js';
+import { dispose, type EngineOptions, scalar, type Value, vector } from '../../engine/program.js';
+import { initialWeights, pack, unpack, type Weights } from '../../models/weights.js';
+import {
+  type BatchGradient,
+  type BatchResult,
+  chunkedGradient,
+  wholeGradient,
+} from './batch-gradient.js';
+import { type Layout, layoutOf, rateRuns } from './layout.js';
+import { createObjective } from '../losses/objective.js';
+import type { Recipe } from '../recipe/recipe.js';
+import { RemoteReplica } from './remote-replica.js';
+import { type Arrays, LocalReplica } from './replica.js';
+import { averagingRateAt } from './schedule.js';
+import { updateStep } from './step.js';
+
+interface StepResult {
+  loss: number;
+  spread: number;
+  gradientNorm: number;
+}
+
+interface TrainerOptions extends EngineOptions {
+  /** Several devices to split each batch over. The loss and the update then run on the CPU. */
+  devices?: string[];
+}
+
+export class Trainer {
+  /** The weights that training leaves alone. They are no part of the state. */
+  readonly frozen: Weights;
+  /** Flat vectors: `parameters`, `statistics`, the optimiser's moments and the averages. */
+  private state: Record<string, Value>;
+  private readonly engine: EngineOptions;
+  private readonly layout: Layout;
+  private readonly gradient: BatchGradient;
+  private readonly update: Compiled<string>;
+
+  /** `voices` is the number of classes. Weights that are not in `start` are drawn from the seed. */
+  constructor(
+    private readonly recipe: Recipe,
+    voices: number,
+    start: Weights = {},
+    { devices, ...options }: TrainerOptions = {},
+  ) {
+    const objective = createObjective(recipe, voices);
+    const layout = (this.layout = layoutOf(recipe, objective));
+    const fresh = Object.values(layout)
+      .flat()
+      .filter(({ name }) => !start[name]);
+    const weights = { ...initialWeights(fresh, recipe.seed), ...start };
+    const frozen = (this.frozen = Object.fromEntries(
+      layout.frozen.map(({ name }) => [name, weights[name]]),
+    ));
+    const [parameters, statistics] = [layout.parameters, layout.statistics].map((specs) =>
+      vector(specs.length > 0 ? pack(specs, weights) : new Float32Array(1)),
+    );
+    this.state = { parameters, statistics };
+    for (const name of momentNames(recipe.optimizer))
+      this.state[name] = vector(new Float32Array(parameters.data.length));
+    if (recipe.optimizer.averaging > 0)
+      Object.assign(this.state, { averageParameters: parameters, averageStatistics: statistics });
+
+    const engine = (this.engine = devices ? { ...options, device: 'cpu' } : options);
+    const { chunkClips, accumulation } = recipe.batch;
+    const setup = { config: recipe, layout, objective, frozen, weight: 1 / accumulation };
+    const threads = Math.ceil((options.threads ?? availableParallelism()) / (devices?.length ?? 1));
+    const replicas = devices?.map(
+      (device) => new RemoteReplica({ recipe, voices, options: { device, threads } }, frozen),
+    );
+    this.gradient =
+      replicas || chunkClips
+        ? chunkedGradient(
+            setup,
+            engine,
+            replicas ?? [new LocalReplica(setup, engine)],
+            chunkClips ?? Number.MAX_SAFE_INTEGER,
+          )
+        : wholeGradient(setup, engine);
+    this.update = new Compiled(
+      (inputs) => updateStep(recipe.optimizer, inputs, rateRuns(recipe, layout)),
+      engine,
+      Object.keys(this.state),
+    );
+  }
+
+  /** One step on the mean gradient of `batches`. A step that is not finite changes nothing. */
+  async step(batches: Arrays[], step: number, learningRate: number): Promise<StepResult> {
+    const results: BatchResult[] = [];
+    for (const batch of batches)
+      results.push(
+        await this.gradient.compute(this.state.parameters, batch, results.at(-1)?.gradient),
+      );
+    const { gradient } = results[results.length - 1];
+    const [loss, spread, observed] = (['loss', 'spread', 'observed'] as const).map((name) =>
+      vector(meanVector(results.map((result) => result[name].data))),
+    );
+    const scalars = {
+      ...stepScalars(step, learningRate),
+      averagingRate: averagingRateAt(this.recipe.optimizer, step),
+    };
+    const { gradientNorm, ...next } = await this.update.run({
+      ...this.state,
+      ...mapValues(scalars, scalar),
+      observed,
+      gradient,
+    });
+    const isFinite = Number.isFinite(loss.data[0] + gradientNorm.data[0]);
+    dispose([gradient, ...Object.values(isFinite ? this.state : next)]);
+    if (isFinite) this.state = next;
+    return { loss: loss.data[0], spread: spread.data[0], gradientNorm: gradientNorm.data[0] };
+  }
+
+  /** The state, copied from the device. */
+  save(): Promise<Arrays> {
+    return download(this.state, this.engine);
+  }
+
+  restore(state: Arrays): void {
+    dispose(Object.values(this.state));
+    this.state = state;
+  }
+
+  /** The model's weights, averaged if the recipe says so, without those of the losses. */
+  async weights(): Promise<Weights> {
+    const { state, layout } = this;
+    const { parameters, statistics } = await download(
+      {
+        parameters: state.averageParameters ?? state.parameters,
+        statistics: state.averageStatistics ?? state.statistics,
+      },
+      this.engine,
+    );
+    const all = {
+      ...this.frozen,
+      ...unpack(layout.parameters, parameters.data),
+      ...unpack(layout.statistics, statistics.data),
+    };
+    return Object.fromEntries(Object.entries(all).filter(([name]) => !name.startsWith('loss')));
+  }
+
+  async release(): Promise<void> {
+    this.restore({});
+    await Promise.all([this.gradient.release(), this.update.release()]);
+  }
+}
