@@ -6,7 +6,7 @@ batch: { speakers: 16, cropSeconds: 1.2, balance: 0.5 }
 steps: 500
 optimizer: { learningRate: 0.002 }
 
-# Noise, rooms and masks hide the faint traces that a vocoder leaves, and learning them stalls.
+# Noise, rooms and masks hide the faint traces that a vocoder leaves.
 augment:
   rooms: { probability: 0 }
   noise: { probability: 0 }

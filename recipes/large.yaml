@@ -1,4 +1,4 @@
-# The usual ECAPA-TDNN, for corpora of thousands of speakers. It has not been trained to the end here.
+# The usual ECAPA-TDNN, for corpora of thousands of speakers. Its accuracy is unmeasured.
 version: 1
 model: { channels: 512 }
 losses:

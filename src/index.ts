@@ -3,15 +3,18 @@ import type { CaseResult } from './benchmarks/case/result.js';
 import type { CaseOptions } from './benchmarks/case/run.js';
 import type { VipbenchResult } from './benchmarks/vipbench/result.js';
 import type { VipbenchOptions } from './benchmarks/vipbench/run.js';
+import { withPlugins } from './core/plugins.js';
 import type { DegradeOptions, DegradeResult } from './corpus/degrade/build.js';
-import type { ImportOptions, ImportResult } from './interop/import.js';
-import type { TrainOptions } from './training/run/plan.js';
+import type * as evaluation from './evaluation/analytics.js';
+import type { Plugin } from './extend.js';
+import * as exporting from './interop/export.js';
+import type * as importing from './interop/import.js';
+import { trackedAnalytics } from './tracking/tracked-analytics.js';
+import type * as request from './training/run/request.js';
 import type { TrainResult } from './training/run/train.js';
 
 export type { Embedder, Recording } from './benchmarks/embedder.js';
 export { InputError } from './core/errors.js';
-export type { AnalyticsOptions, AnalyticsResult } from './evaluation/analytics.js';
-export { exportModel, type ExportOptions } from './interop/export.js';
 export {
   type Audio,
   type Identification,
@@ -22,20 +25,49 @@ export {
   type VerifyOptions,
 } from './inference/speaker-model.js';
 export type { Voiceprint } from './inference/voiceprint.js';
-export { trackedAnalytics as analytics } from './tracking/tracked-analytics.js';
-export type { ImportOptions, ImportResult, TrainOptions, TrainResult };
+export { type Calibration, toLlr } from './scoring/calibration.js';
+export {
+  cllr,
+  equalErrorRate,
+  fitCalibration,
+  minCllr,
+  minDcf,
+  type TrialScores,
+} from './scoring/measure.js';
 export type { CaseOptions, CaseResult, DegradeOptions, DegradeResult };
-export type { VipbenchOptions, VipbenchResult };
+export type { TrainResult, VipbenchOptions, VipbenchResult };
 
-/** Brings a published model into a folder. The options are the flags of `voxmetric import`. */
-export async function importModel(options: ImportOptions): Promise<ImportResult> {
-  return (await import('./interop/import.js')).importModel(options);
+interface PluginOptions {
+  /** Your own losses, miners, backbones, front ends and readers: files, or their default exports. */
+  plugins?: (string | Plugin)[];
 }
+
+export interface TrainOptions extends request.TrainOptions, PluginOptions {}
+export interface AnalyticsOptions extends evaluation.AnalyticsOptions, PluginOptions {}
+export interface ExportOptions extends exporting.ExportOptions, PluginOptions {}
+export interface ImportOptions extends importing.ImportOptions, PluginOptions {}
+export type AnalyticsResult = evaluation.AnalyticsResult;
+export type ImportResult = importing.ImportResult;
 
 /** Trains a model into a run folder. The options are the flags of `voxmetric train`. */
-export async function train(options: TrainOptions): Promise<TrainResult> {
-  return (await import('./training/run/train.js')).train(options);
-}
+export const train = (options: TrainOptions): Promise<TrainResult> =>
+  withPlugins(options.plugins, async () =>
+    (await import('./training/run/train.js')).train(options),
+  );
+
+/** Measures error rates, and writes a report. The options are the flags of `voxmetric analytics`. */
+export const analytics = (options: AnalyticsOptions): Promise<AnalyticsResult> =>
+  withPlugins(options.plugins, () => trackedAnalytics(options));
+
+/** Returns the path that was written. The options are the flags of `voxmetric export`. */
+export const exportModel = (options: ExportOptions): Promise<string> =>
+  withPlugins(options.plugins, () => exporting.exportModel(options));
+
+/** Brings a published model into a folder. The options are the flags of `voxmetric import`. */
+export const importModel = (options: ImportOptions): Promise<ImportResult> =>
+  withPlugins(options.plugins, async () =>
+    (await import('./interop/import.js')).importModel(options),
+  );
 
 /** Makes a folder for `benchmarkCase`. The options are the flags of `voxmetric corpus degrade`. */
 export async function degradeCorpus(options: DegradeOptions): Promise<DegradeResult> {

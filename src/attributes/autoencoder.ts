@@ -6,7 +6,12 @@ import { concatenate, dot, meanVector, type NdArray, rowsOf, sizeOf } from '../c
 import { Compiled } from '../engine/compile.js';
 import { chooseDevice } from '../engine/devices.js';
 import { withGradient } from '../engine/gradients.js';
-import { adamStep, type OptimizerSettings, stepScalars } from '../engine/optimizer.js';
+import {
+  adamStep,
+  type OptimizerInputs,
+  type OptimizerSettings,
+  stepScalars,
+} from '../engine/optimizer.js';
 import { type EngineOptions, scalar, vector } from '../engine/program.js';
 import { pack, unpack, type Weights } from '../models/weights.js';
 import { autoencoderSpecs, startingWeights } from './autoencoder-start.js';
@@ -128,7 +133,10 @@ export async function trainAutoencoder(
       ),
     )(parts);
     const gradient = tf.concat(grads.map((grad) => tf.reshape(grad, [-1])));
-    const { parameters, moment1, moment2 } = adamStep(ADAM, { ...tensors, gradient });
+    const { parameters, moment1, moment2 } = adamStep(ADAM, {
+      ...tensors,
+      gradient,
+    } as OptimizerInputs);
     return { parameters, moment1, moment2, loss: value };
   }, engine);
   const start = pack(specs, startingWeights(inputs, size, seed));

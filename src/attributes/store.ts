@@ -42,7 +42,15 @@ const schema = z
       .optional(),
     /** `probe` is the model's embedding of a fixed sound, by which it is known again. */
     model: z.object({ location: z.string(), probe: numbers }).optional(),
-    dataset: z.object({ name: z.string(), location: z.string(), splitSeed: z.int() }).optional(),
+    dataset: z
+      .object({
+        name: z.string(),
+        location: z.string(),
+        splitSeed: z.int(),
+        layout: z.string().optional(),
+        layoutOptions: z.record(z.string(), z.unknown()).optional(),
+      })
+      .optional(),
     /** The one that did better on the validation trials. */
     formula: z.enum(FORMULAS),
     scorers: z.object({ dna: scorer, speech: scorer }),

@@ -17,6 +17,7 @@ interface Flags extends LocalOptions {
   detach?: boolean;
   array?: string;
   task?: number;
+  plugin?: string[];
   json?: boolean;
 }
 
@@ -114,7 +115,7 @@ async function runExperiments(flags: Flags, parse: Parse): Promise<void> {
   const file = flags.experiments ?? flags.file;
   const study = {
     folder: path.resolve(flags.out ?? path.join('reports', nameOf(file))),
-    jobs: await planJobs(file, parse),
+    jobs: await planJobs(file, parse, flags.plugin),
   };
   if (flags.dryRun) return showPlan(study, flags);
   await withLock(path.join(study.folder, 'study'), () =>

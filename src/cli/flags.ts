@@ -1,11 +1,19 @@
 // Flags and parsers that several commands share.
-import { type Command, InvalidArgumentError, Option } from 'commander';
+import { type Command, InvalidArgumentError } from 'commander';
 import { InputError } from '../core/errors.js';
 import type { Limits, SplitLimits } from '../corpus/splits.js';
 import { deviceNamed } from '../engine/devices.js';
-import { FRONTENDS } from '../models/config.js';
 
 const SPLITS = ['train', 'valid', 'test'] as const;
+
+/** The flags whose values are entries of a table. */
+export const TABLE_FLAGS = [
+  '--loss',
+  '--triplet-mining',
+  '--architecture',
+  '--frontend',
+  '--layout',
+] as const;
 
 function parser(expected: string, isValid: (value: number) => boolean): (text: string) => number {
   return (text) => {
@@ -39,13 +47,34 @@ export const list = (text: string, earlier: string[] = []): string[] => [
   ...text.split(','),
 ];
 
+const repeated = (text: string, earlier: string[] = []): string[] => [...earlier, text];
+
+/** Gathers `key=value` pairs. A value is JSON where it can be, and else text. */
+export function assignments(
+  text: string,
+  earlier: Record<string, unknown> = {},
+): Record<string, unknown> {
+  const [, key, value] = /^([^=]+)=(.*)$/s.exec(text) ?? [];
+  if (!key) throw new InvalidArgumentError('Expected key=value.');
+  try {
+    return { ...earlier, [key]: JSON.parse(value) };
+  } catch {
+    return { ...earlier, [key]: value };
+  }
+}
+
 export const deviceList = (text: string): string[] => list(text).map(deviceNamed);
 
 export function addCommand(parent: Command, usage: string, description: string): Command {
   return parent
     .command(usage)
     .description(description)
-    .option('--json', 'print one JSON object on stdout');
+    .option('--json', 'print one JSON object on stdout')
+    .option(
+      '--plugin <file>',
+      'a JavaScript file with your own losses, models or readers; may be repeated',
+      repeated,
+    );
 }
 
 /** Prints `result` as JSON if that was asked for, and `text` otherwise. */
@@ -66,7 +95,7 @@ export function addEngineFlags(command: Command): Command {
 /** The flags that describe a model: in `train` they shape it, and elsewhere they pick the run. */
 export function addShapeFlags(command: Command): Command {
   return command
-    .addOption(new Option('--frontend <name>', 'acoustic features').choices(FRONTENDS))
+    .option('--frontend <name>', 'acoustic features')
     .option(
       '--frozen <0|1>',
       'for WavLM: 1 leaves its weights alone, 0 trains them too (default: 1)',
@@ -94,6 +123,12 @@ export function addModelFlags(command: Command): Command {
 export function addDataFlags(command: Command): Command {
   command
     .option('--data-root <dir>', 'where named data sets are (default: data)')
+    .option('--layout <name>', 'how to read the data set (default: the first layout that fits)')
+    .option(
+      '--layout-options <key=value>',
+      'a setting of that layout; may be repeated',
+      assignments,
+    )
     .option('--split-seed <n>', 'decides the splits of a corpus that has none (default: 0)', whole)
     .option('--max-speakers <n>', 'in each split, keep the speakers with most clips', whole)
     .option('--max-audios <n>', "in each split, keep each speaker's first clips", whole);

@@ -2,7 +2,8 @@
 import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { InputError } from '../core/errors.js';
-import type { Flags } from '../experiments/plan.js';
+import { withPlugins } from '../core/plugins.js';
+import type { Parse } from '../experiments/plan.js';
 import { addAnalytics } from './analytics.js';
 import { addAttributes } from './attributes.js';
 import { addAnonymization } from './benchmark-anonymization.js';
@@ -15,6 +16,7 @@ import { addEmbed } from './embed.js';
 import { addExperiments } from './experiments.js';
 import { addExplain } from './explain.js';
 import { addExport } from './export.js';
+import { TABLE_FLAGS } from './flags.js';
 import { addImport } from './import.js';
 import { addInfer, requireRecordings } from './infer.js';
 import { addTrack } from './track.js';
@@ -70,25 +72,58 @@ function createProgram(writeErr?: (text: string) => void): Command {
   return program;
 }
 
-/** The flags that `args` would run with. */
-async function parseOnly(args: string[]): Promise<Flags> {
+/** The values of a flag, read before the command line is, since they decide what is valid in it. */
+function valuesOf(flag: string, args: string[]): string[] {
+  const own = args.includes('--') ? args.slice(0, args.indexOf('--')) : args;
+  return own.flatMap((arg, i) =>
+    arg === flag
+      ? own.slice(i + 1, i + 2)
+      : arg.startsWith(`${flag}=`)
+        ? arg.slice(flag.length + 1)
+        : [],
+  );
+}
+
+/** Lends the commands, with the plug-ins that `given` names and a function that parses and runs it. */
+function withProgram<T>(
+  given: string[],
+  use: (program: Command, run: () => Promise<unknown>) => Promise<T>,
+  writeErr?: (text: string) => void,
+): Promise<T> {
+  const args = withDashes(given);
+  return withPlugins(valuesOf('--plugin', args), async () => {
+    const program = createProgram(writeErr);
+    const asksForHelp = args.some((arg) => /^(help|--help|-h)$/.test(arg));
+    if (asksForHelp || TABLE_FLAGS.some((flag) => valuesOf(flag, args).length > 0))
+      (await import('./table-flags.js')).describeTableFlags(program);
+    return use(program, () => program.parseAsync(args, { from: 'user' }));
+  });
+}
+
+/** Hands `use` the flags that `args` would run with, while their plug-ins are loaded. */
+const parseOnly: Parse = (args, use) => {
   let [said, flags] = ['', {}];
-  const program = createProgram((text) => (said += text));
   const disarm = (command: Command): void => {
     if (command.commands.length > 0) command.commands.forEach(disarm);
     else command.action(() => void (flags = command.opts()));
   };
-  disarm(program);
-  await program.parseAsync(withDashes(args), { from: 'user' }).catch((error: unknown) => {
-    if (!(error instanceof CommanderError)) throw error;
-    throw new InputError(
-      said.startsWith('error: ') ? said.slice('error: '.length).trim() : 'not a whole command',
-    );
-  });
-  if (args[0] === 'infer') requireRecordings(flags);
-  return flags;
-}
+  return withProgram(
+    args,
+    async (program, run) => {
+      disarm(program);
+      await run().catch((error: unknown) => {
+        if (!(error instanceof CommanderError)) throw error;
+        throw new InputError(
+          said.startsWith('error: ') ? said.slice('error: '.length).trim() : 'not a whole command',
+        );
+      });
+      if (args[0] === 'infer') requireRecordings(flags);
+      return use(flags);
+    },
+    (text) => (said += text),
+  );
+};
 
 export async function runCommand(args: string[]): Promise<void> {
-  await createProgram().parseAsync(withDashes(args), { from: 'user' });
+  await withProgram(args, (_, run) => run());
 }

@@ -1,13 +1,13 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { percent } from '../core/log.js';
-import { ARCHITECTURES } from '../models/config.js';
-import type { TrainOptions } from '../training/run/plan.js';
+import type { TrainOptions } from '../training/run/request.js';
 import {
   addCommand,
   addDataFlags,
   addEngineFlags,
   addShapeFlags,
   amount,
+  assignments,
   boolean,
   count,
   deviceList,
@@ -22,8 +22,6 @@ interface Flags extends Omit<TrainOptions, 'resume'> {
   modelPath?: string;
   json?: boolean;
 }
-
-const MINING = ['random', 'semi-hard', 'hard', 'hard-offline', 'hard.same_audio', 'every-fake'];
 
 function layerRates(text: string, earlier: Record<string, number> = {}): Record<string, number> {
   const rates = list(text).map((pair) => {
@@ -51,15 +49,18 @@ export function addTrain(program: Command): void {
     .option('--out <dir>', "the run's folder (default: a new one under checkpoints/)")
     .option('--resume [dir]', 'go on from the last checkpoint, if there is one')
     .option('--seed <n>', 'decides initial weights, batches and augmentation', whole)
-    .addOption(
-      new Option('--loss <name>', 'train with this speaker loss alone').choices([
-        'triplet',
-        'supcon',
-        'aam',
-      ]),
+    .option(
+      '--set <key=value>',
+      'any key of the recipe, such as losses.0.weight=2; may be repeated',
+      assignments,
     )
-    .addOption(new Option('--triplet-mining <mode>', 'how negatives are chosen').choices(MINING))
-    .option('--margin <x>', 'of the triplet loss, or else of AAM', amount)
+    .option('--loss <name>', 'train with this speaker loss alone')
+    .option('--triplet-mining <mode>', 'how negatives are chosen')
+    .option(
+      '--margin <x>',
+      'of the loss that has one; of the triplet loss before that of AAM',
+      amount,
+    )
     .addOption(new Option('--norm <2>', 'distances are always squared Euclidean').choices(['2']))
     .addOption(
       new Option('--vocoded <role>', 'what vocoded speech counts as').choices([
@@ -68,11 +69,7 @@ export function addTrain(program: Command): void {
       ]),
     )
     .option('--leave-out <methods...>', 'methods of faking to keep out of training', list)
-    .addOption(
-      new Option('--architecture <name>', 'the network behind the front end').choices(
-        ARCHITECTURES,
-      ),
-    )
+    .option('--architecture <name>', 'the network behind the front end')
     .option(
       '--frontend-weights <source>',
       'for WavLM: a file, a folder or hf:owner/name (default: the published ones)',

@@ -2,21 +2,16 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { z } from 'zod';
+import { merged } from '../core/collections.js';
 import { InputError } from '../core/errors.js';
 import { isFolder, listFolder } from '../io/files.js';
-import { readConfig, section } from '../formats/text/settings.js';
+import { readConfig, section, validate } from '../formats/text/settings.js';
 import { forwardSlashes } from '../formats/text/text.js';
 import { type Manifest, noClips, type Split, SPLITS, validateManifest } from './manifest.js';
-import { asvspoof } from './readers/asvspoof.js';
-import { bsi } from './readers/bsi.js';
-import { manifestFolder, readCsvManifest } from './readers/csv.js';
-import { speakerFolders, splitFolders } from './readers/folders.js';
-import { kaldi } from './readers/kaldi.js';
-import { voxceleb } from './readers/voxceleb.js';
+import { readCsvManifest } from './readers/csv.js';
+import type { Found } from './readers/reader.js';
+import { READERS } from './readers/table.js';
 import { holdOut } from './splits.js';
-
-/** The first that recognises a folder reads it. */
-const READERS = [manifestFolder, bsi, asvspoof, kaldi, voxceleb, splitFolders, speakerFolders];
 
 /** Known corpora, and the folder names they go by under the data root. */
 const CORPORA: Record<string, RegExp> = {
@@ -47,10 +42,13 @@ export interface DatasetOptions {
   dataRoot?: string;
   /** Decides the splits of a corpus that has none. */
   splitSeed?: number;
+  /** The reader to use, instead of the first that recognises the folder, and its options. */
+  layout?: string;
+  layoutOptions?: Record<string, unknown>;
 }
 
 /** Enough to read the same data again, from any working directory. */
-export interface DatasetRef {
+export interface DatasetRef extends Pick<DatasetOptions, 'layout' | 'layoutOptions'> {
   name: string;
   location: string;
   splitSeed: number;
@@ -78,12 +76,20 @@ export function locateDataset({
   dataset,
   dataRoot: root = defaultDataRoot(),
   splitSeed = 0,
+  layout,
+  layoutOptions,
 }: DatasetOptions): DatasetRef {
-  const at = (location: string): DatasetRef => ({
-    name: dataset,
-    location: path.resolve(location),
-    splitSeed,
-  });
+  const at = (place: string): DatasetRef => {
+    const location = path.resolve(place);
+    // A plug-in's layout is written down, so that no built-in reader takes the folder in its absence.
+    const own = isFolder(location)
+      ? READERS.added.find((each) => each.recognises(location))
+      : undefined;
+    return merged(
+      { name: dataset, location, splitSeed },
+      { layout: layout ?? own?.name, layoutOptions },
+    );
+  };
   const base = dataset.replace(/\.(genuine|deepfake)$/i, '');
   const configured = new Map(Object.entries(datasetsConfig().datasets ?? {}));
   const own = configured.get(dataset) ?? configured.get(base);
@@ -110,9 +116,11 @@ export function relocateDataset(
 ): DatasetRef | undefined {
   const { dataset = earlier?.name, dataRoot, splitSeed = earlier?.splitSeed ?? 0 } = options;
   if (dataset === undefined) return undefined;
-  if (dataset !== earlier?.name || dataRoot !== undefined)
-    return locateDataset({ dataset, dataRoot, splitSeed });
-  return { name: dataset, location: earlier.location, splitSeed };
+  const same = dataset === earlier?.name ? earlier : undefined;
+  const { layout = same?.layout, layoutOptions = same?.layoutOptions } = options;
+  if (!same || dataRoot !== undefined)
+    return locateDataset({ dataset, dataRoot, splitSeed, layout, layoutOptions });
+  return merged({ name: dataset, location: same.location, splitSeed }, { layout, layoutOptions });
 }
 
 /** A list in the corpus's folder, or one in the `validation_sets` folder that BSI's tools write. */
@@ -127,6 +135,27 @@ function trialFile({ name, location }: DatasetRef, split: Split): string | undef
   return places.find((file) => fs.existsSync(file));
 }
 
+function readLayout(
+  { location, layout, layoutOptions = {} }: DatasetRef,
+  wantsFakes: boolean,
+): Found {
+  if (!layout && !isFolder(location)) return readCsvManifest(location);
+  const reader = layout
+    ? READERS.get(layout)
+    : READERS.entries.find((each) => each.recognises(location));
+  if (!reader) {
+    throw new InputError(
+      `${location}: not a corpus; expected a folder for each speaker or split, a wav.scp or a manifest.csv`,
+    );
+  }
+  const options = validate(
+    section(reader.options ?? {}),
+    layoutOptions,
+    `the layout ${reader.name}`,
+  );
+  return reader.read(location, { ...options, wantsFakes });
+}
+
 /**
  * The suffix of the name picks the negatives: `.genuine` drops any fakes, `.deepfake` needs some.
  * Splits that the corpus lacks are made of training speakers, unless `holdsOut` is off.
@@ -137,16 +166,8 @@ export function readDataset(ref: DatasetRef, { holdsOut = true } = {}): Manifest
     throw new InputError(
       `${location}: the data set ${name} is not there; point --data-root or --dataset at it`,
     );
-  const read = isFolder(location)
-    ? READERS.find(({ recognises }) => recognises(location))?.read
-    : readCsvManifest;
-  if (!read) {
-    throw new InputError(
-      `${location}: not a corpus; expected a folder for each speaker or split, a wav.scp or a manifest.csv`,
-    );
-  }
   const wantsFakes = !/\.genuine$/i.test(name);
-  const found = read(location, { wantsFakes });
+  const found = readLayout(ref, wantsFakes);
   const { clips } = found;
   const fakes = (wantsFakes && found.fakes) || noClips();
   if (/\.deepfake$/i.test(name) && SPLITS.every((split) => fakes[split].length === 0)) {

@@ -3,6 +3,7 @@ import * as tf from '@tensorflow/tfjs';
 import { mapValues } from '../core/collections.js';
 import type { NdArray } from '../core/vectors.js';
 import { encodeOnnx } from '../formats/onnx/onnx.js';
+import { withMendedGradients } from './mended-gradients.js';
 import { type EngineOptions, Program, type ProgramOptions, type Value } from './program.js';
 import { loadTensorFlow } from './tensorflow.js';
 import { trace } from './tracer.js';
@@ -20,21 +21,28 @@ const renamed = <T>(
   Object.fromEntries(Object.entries(record).map(([key, value]) => [rename(key), value]));
 
 /** A tfjs function that runs on a device. It is traced once for each set of shapes that it gets. */
-export class Compiled<Kept extends string = never> {
+export class Compiled<Kept extends string = never, Inputs extends Partial<Tensors> = Tensors> {
   private readonly programs = new Map<string, Program>();
 
   /** The outputs named in `kept` stay on the device if they can, and the caller disposes of them. */
   constructor(
-    private readonly compute: (inputs: Tensors) => Tensors,
+    private readonly compute: (inputs: Inputs) => Partial<Tensors>,
     private readonly options: Omit<ProgramOptions, 'resident'> = {},
     private readonly kept: readonly Kept[] = [],
   ) {}
 
-  async run(inputs: Values): Promise<Record<Kept, Value> & Record<string, NdArray>> {
+  async run(given: { [Name in keyof Inputs]: Value }): Promise<
+    Record<Kept, Value> & Record<string, NdArray>
+  > {
+    const inputs = given as Values;
     const outputs = await (this.options.device === 'tensorflow'
       ? this.runEagerly(inputs)
       : this.runTraced(inputs));
     return outputs as Record<Kept, Value> & Record<string, NdArray>;
+  }
+
+  private apply(tensors: Tensors): Tensors {
+    return this.compute(tensors as Inputs) as Tensors;
   }
 
   private async runTraced(inputs: Values): Promise<Values> {
@@ -44,7 +52,7 @@ export class Compiled<Kept extends string = never> {
     if (!program) {
       const graph = trace(
         shapes,
-        (tensors) => renamed(this.compute(tensors), (name) => OUTPUT_PREFIX + name),
+        (tensors) => renamed(this.apply(tensors), (name) => OUTPUT_PREFIX + name),
         { forGpu: (this.options.device ?? 'cpu') !== 'cpu' },
       );
       const resident = this.kept
@@ -70,7 +78,10 @@ export class Compiled<Kept extends string = never> {
         'tensor' in input ? (input.tensor as tf.Tensor) : tf.tensor(input.data, input.shape),
       );
       // Each output is its holder's own, even one that is just an input.
-      return mapValues(this.compute(tensors), (tensor) => tf.clone(tensor));
+      return mapValues(
+        withMendedGradients(() => this.apply(tensors)),
+        (tensor) => tf.clone(tensor),
+      );
     });
     return mapValues(outputs, (tensor, name): Value => {
       const { shape } = tensor;

@@ -78,7 +78,7 @@ function reflect(x: tf.Tensor, frames: number): tf.Tensor {
   return frames === 0 ? x : tf.mirrorPad(x, timePadding(frames), 'reflect');
 }
 
-/** The gradient of `reflect`. tfjs's own drops the share of the reflected frames. */
+/** The gradient of `reflect`, without the matrix product that a general one needs. */
 function foldReflection(dy: tf.Tensor, frames: number): tf.Tensor {
   const middle = (dy.shape[TIME] as number) - 4 * frames - 2;
   const sizes = [frames, 1, frames, middle, frames, 1, frames];

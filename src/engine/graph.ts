@@ -11,10 +11,20 @@ import type {
 export class GraphBuilder {
   private readonly nodes: OnnxNode[] = [];
   private readonly constants: OnnxConstant[] = [];
+  private readonly free = new Set<string>();
   private count = 0;
 
   /** `prefix` keeps this graph's names apart from those of graphs that it includes. */
   constructor(private readonly prefix = '') {}
+
+  /** Says that an input has an axis of any size. So may all that is computed from it. */
+  markFree(name: string): void {
+    this.free.add(name);
+  }
+
+  isFree(name: string): boolean {
+    return this.free.has(name);
+  }
 
   /** Adds a node and returns the names of its outputs. */
   multiple(
@@ -25,6 +35,7 @@ export class GraphBuilder {
   ): string[] {
     const outputs = Array.from({ length: outputCount }, () => `${this.prefix}v${this.count++}`);
     this.nodes.push({ op, inputs, outputs, attributes });
+    if (inputs.some((name) => this.isFree(name))) for (const name of outputs) this.markFree(name);
     return outputs;
   }
 

@@ -20,14 +20,20 @@ export interface RateRun {
   factor: number;
 }
 
-type OptimizerState = Record<string, tf.Tensor>;
+type OptimizerState = Record<'parameters' | 'moment1' | 'moment2', tf.Tensor> & {
+  moment2Peak?: tf.Tensor;
+};
+
+type StepScalars<T> = Record<'learningRate' | 'correction1' | 'correction2', T>;
+
+export type OptimizerInputs = OptimizerState & StepScalars<tf.Tensor> & { gradient: tf.Tensor };
 
 /** The vectors that the optimiser carries from step to step. They start at zero. */
 export const momentNames = ({ amsgrad }: OptimizerSettings): string[] =>
   amsgrad ? ['moment1', 'moment2', 'moment2Peak'] : ['moment1', 'moment2'];
 
 /** The scalar inputs of step `step`, counted from 1. */
-export function stepScalars(step: number, learningRate: number): Record<string, number> {
+export function stepScalars(step: number, learningRate: number): StepScalars<number> {
   return {
     learningRate,
     correction1: 1 - BETA1 ** step,
@@ -35,15 +41,12 @@ export function stepScalars(step: number, learningRate: number): Record<string, 
   };
 }
 
-/**
- * One step. `inputs` holds `parameters`, `gradient`, the moments and `stepScalars`; the result
- * holds the new parameters and moments, and `gradientNorm` before clipping.
- */
+/** One step. `gradientNorm` is that before clipping. */
 export function adamStep(
   settings: OptimizerSettings,
-  inputs: OptimizerState,
+  inputs: OptimizerInputs,
   runs: RateRun[] = [],
-): OptimizerState {
+): OptimizerState & { gradientNorm: tf.Tensor } {
   const { name, amsgrad, weightDecay, clipNorm } = settings;
   const { correction1, correction2 } = inputs;
   const learningRate = runs.every(({ factor }) => factor === 1)
@@ -61,7 +64,7 @@ export function adamStep(
   else parameters = tf.mul(parameters, tf.sub(1, tf.mul(learningRate, weightDecay)));
   const moment1 = tf.add(tf.mul(inputs.moment1, BETA1), tf.mul(gradient, 1 - BETA1));
   const moment2 = tf.add(tf.mul(inputs.moment2, BETA2), tf.mul(tf.square(gradient), 1 - BETA2));
-  const moment2Peak = amsgrad ? tf.maximum(inputs.moment2Peak, moment2) : moment2;
+  const moment2Peak = amsgrad ? tf.maximum(inputs.moment2Peak as tf.Tensor, moment2) : moment2;
   const direction = tf.div(moment1, tf.add(tf.sqrt(moment2Peak), tf.mul(correction2, EPSILON)));
   const stride = tf.div(tf.mul(learningRate, correction2), correction1);
   parameters = tf.sub(parameters, tf.mul(direction, stride));

@@ -1,9 +1,12 @@
 // A tfjs backend that computes nothing: it records the kernels that a function calls as ONNX nodes.
 import * as tf from '@tensorflow/tfjs';
 import { mapValues } from '../core/collections.js';
+import { InputError, messageOf } from '../core/errors.js';
 import type { OnnxGraph } from '../formats/onnx/onnx.js';
 import { GraphBuilder } from './graph.js';
-import { type Kernel, type KernelAttributes, KERNELS, type Value } from './kernels.js';
+import type { Kernel, KernelAttributes, Value } from './kernels/kernel.js';
+import { KERNELS } from './kernels/table.js';
+import { withMendedGradients } from './mended-gradients.js';
 
 const BACKEND = 'onnx-trace';
 
@@ -32,7 +35,7 @@ class TracingBackend extends tf.KernelBackend {
     };
   }
   override readSync(): never {
-    throw new Error('a traced function cannot read the values of a tensor');
+    throw new InputError('a traced function cannot read the values of a tensor');
   }
   override floatPrecision = (): 32 => 32;
   override disposeData = (): boolean => true;
@@ -83,9 +86,11 @@ export function trace<Name extends string>(
   void tf.setBackend(BACKEND);
   tf.engine().startScope();
   try {
-    const results = compute(
-      mapValues(inputs, ({ shape }, name) => tensorOf({ name, shape, dtype: 'float32' })),
-    );
+    const tensors = mapValues(inputs, ({ shape, free }, name) => {
+      if (free) graph.markFree(name);
+      return tensorOf({ name, shape, dtype: 'float32' });
+    });
+    const results = withMendedGradients(() => compute(tensors));
     return graph.finish(
       Object.entries<InputShape>(inputs).map(([name, { shape, free }]) => {
         return { name, type: 'float32', shape: shape.map((size, i) => free?.[i] ?? size) };
@@ -94,6 +99,12 @@ export function trace<Name extends string>(
         const shape = tensor.shape.map((size, i) => freeOutputAxes[i] ?? size);
         return { name, type: 'float32', shape, value: valueOf(tensor).name };
       }),
+    );
+  } catch (error) {
+    const lacking = /^Kernel '(\w+)' not registered/.exec(messageOf(error))?.[1];
+    if (!lacking) throw error;
+    throw new InputError(
+      `the tfjs operation ${lacking} cannot be traced; these can: ${Object.keys(KERNELS).sort().join(', ')}`,
     );
   } finally {
     tf.engine().endScope();

@@ -21,8 +21,8 @@ export type Flags = Overrides &
     Record<'recipe' | 'init' | 'modelPath' | 'out' | 'scores' | 'dataRoot' | 'device', string>
   > & { devices?: string[]; threads?: number };
 
-/** Checks arguments as the command line would, and runs nothing. */
-export type Parse = (args: string[]) => Promise<Flags>;
+/** Checks arguments as the command line would, and runs nothing. `use` has their plug-ins. */
+export type Parse = <T>(args: string[], use: (flags: Flags) => T) => Promise<T>;
 
 export interface Job {
   /** Made from what it does, so that editing other lines keeps it. */
@@ -49,24 +49,25 @@ interface Draft {
 
 type Planned = Draft & { job: Job };
 
-async function draftsOf({ line, text }: Line, parse: Parse): Promise<Draft[]> {
-  const args = argumentsOf(text);
+async function draftsOf({ line, text }: Line, parse: Parse, shared: string[]): Promise<Draft[]> {
+  const args = [...argumentsOf(text), ...shared];
   const stage = STAGES.findIndex((commands) => commands.includes(args[0]));
   if (stage < 0)
     throw new InputError(
       `"${args[0] ?? text}" cannot be an experiment; choose from: ${STAGES.flat().join(', ')}`,
     );
-  const own = await parse(args);
+  const own = await parse(args, (flags) => flags);
   if (args[0] !== 'train') return [{ line, args, flags: own, stage }];
   if (!own.dataset) throw new InputError('say what to train on: --dataset');
   let variants = [args];
-  for (const [flag, values] of own.recipe ? openSweep(own.recipe, own) : [])
-    variants = variants.flatMap((earlier) => values.map((value) => [...earlier, flag, value]));
+  for (const swept of await parse(args, ({ recipe }) => (recipe ? openSweep(recipe, own) : [])))
+    variants = variants.flatMap((earlier) => swept.variants.map((more) => [...earlier, ...more]));
   const drafts: Draft[] = [];
   for (const variant of variants) {
-    const { modelPath, init = modelPath, ...rest } = await parse(variant);
-    const flags = { ...rest, init };
-    drafts.push({ line, args: variant, flags, stage, recipe: expectedRecipe(flags) });
+    await parse(variant, ({ modelPath, init = modelPath, ...rest }) => {
+      const flags = { ...rest, init };
+      drafts.push({ line, args: variant, flags, stage, recipe: expectedRecipe(flags) });
+    });
   }
   return drafts;
 }
@@ -131,7 +132,7 @@ function sourcesOf(
 
 function settingsOf({ recipe, flags }: Draft): Record<string, string> {
   const { frontend, losses, deepfake, optimizer, seed, steps, epochs, model } = recipe as Recipe;
-  const triplet = deepfake ?? losses.find((loss) => loss.name === 'triplet');
+  const triplet = deepfake ?? losses.find(({ mining }) => mining);
   const shown = {
     dataset: flags.dataset,
     recipe: flags.recipe,
@@ -141,13 +142,14 @@ function settingsOf({ recipe, flags }: Draft): Record<string, string> {
     channels: flags.init ? undefined : model.channels,
     loss: losses.map(({ name }) => name).join('+'),
     mining: triplet?.mining,
-    margin: (triplet ?? losses.find((loss) => loss.name === 'aam'))?.margin,
+    margin: (triplet ?? losses.find(({ margin }) => margin !== undefined))?.margin,
     vocoded: deepfake?.vocoded,
     leaveOut: deepfake?.leaveOut.join('+'),
     learningRate: optimizer.learningRate,
     weightDecay: optimizer.weightDecay,
     length: steps ? `${steps} steps` : `${epochs} epochs`,
     seed,
+    ...flags.set,
   };
   return Object.fromEntries(
     Object.entries(shown).map(([key, value]) => [key, String(value ?? '')]),
@@ -200,8 +202,8 @@ export const nameOf = (file: string): string => path.parse(file).name.replace(/[
 
 export const commandOf = ({ args }: Job): string => `voxmetric ${args.map(quoted).join(' ')}`;
 
-/** Checks every line, and reports all faults at once. */
-export async function planJobs(file: string, parse: Parse): Promise<Job[]> {
+/** Checks every line, and reports all faults at once. Each line is given the `plugins`. */
+export async function planJobs(file: string, parse: Parse, plugins: string[] = []): Promise<Job[]> {
   const faults = new Set<string>();
   const checked = async <T>(line: number, make: () => T[] | Promise<T[]>): Promise<T[]> => {
     try {
@@ -212,9 +214,10 @@ export async function planJobs(file: string, parse: Parse): Promise<Job[]> {
       return [];
     }
   };
+  const shared = plugins.flatMap((plugin) => ['--plugin', plugin]);
   const drafts: Draft[] = [];
   for (const line of readLines(file))
-    drafts.push(...(await checked(line.line, () => draftsOf(line, parse))));
+    drafts.push(...(await checked(line.line, () => draftsOf(line, parse, shared))));
   const planned: Planned[] = [];
   for (const draft of drafts.sort((a, b) => a.stage - b.stage))
     planned.push(...(await checked(draft.line, () => jobsOf(draft, planned, nameOf(file)))));

@@ -8,14 +8,17 @@ import { Compiled } from '../engine/compile.js';
 import { asRows } from '../engine/convolution.js';
 import { chooseDevice } from '../engine/devices.js';
 import type { EngineOptions } from '../engine/program.js';
-import { type FrontendConfig, isEncoder } from '../models/config.js';
+import type { FrontendConfig } from '../models/config.js';
 import { extractFeatures } from '../models/frontends/spectral.js';
+import { FRONTENDS } from '../models/frontends/table.js';
 import { fromFeatures, type NetworkOutputs } from '../models/network.js';
 import type { ModelFile } from '../inference/model-file.js';
 import { weightsOf } from './model-weights.js';
 
 /** Longer audio is scored in windows, so it has no single spectrogram to explain. */
 export const MAX_SECONDS = 60;
+
+const SPECTRAL = ['fbank', 'mfcc', 'kaldi'];
 
 const DECIBELS_PER_NEPER = 10 / Math.LN10;
 
@@ -73,7 +76,7 @@ function bandCentres({ name, mels, melSampleRate }: FrontendConfig): number[] {
 
 export function melModel(file: ModelFile, { device = 'cpu', threads }: EngineOptions): MelModel {
   const kind = file.card.config?.frontend.name;
-  if (isEncoder(kind)) {
+  if (kind && (!SPECTRAL.includes(kind) || FRONTENDS.fromPlugins([kind]).length > 0)) {
     throw new InputError(
       `${file.location}: cannot be explained: its ${kind} front end reads the waveform, and has no log-mel features`,
     );

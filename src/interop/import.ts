@@ -43,7 +43,15 @@ const MODEL_FILES = [
 
 type FittingOptions = Pick<
   EvaluationOptions,
-  'dataset' | 'dataRoot' | 'splitSeed' | 'limits' | 'skipBadFiles' | 'device' | 'threads'
+  | 'dataset'
+  | 'dataRoot'
+  | 'splitSeed'
+  | 'layout'
+  | 'layoutOptions'
+  | 'limits'
+  | 'skipBadFiles'
+  | 'device'
+  | 'threads'
 >;
 
 /** With a `dataset`, thresholds and calibration are fitted on its validation trials. */

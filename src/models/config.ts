@@ -1,25 +1,5 @@
 // The settings that define a model. They are stored with its weights.
 
-/** The self-supervised front ends: the family in `encoders/` of each, and where its weights are published. */
-export const ENCODERS = {
-  wavlm_base: { family: 'wavlm', weights: 'hf:microsoft/wavlm-base' },
-  wavlm_large: { family: 'wavlm', weights: 'hf:microsoft/wavlm-large' },
-} as const;
-
-export type EncoderName = keyof typeof ENCODERS;
-
-export const FRONTENDS = [
-  'fbank',
-  'mfcc',
-  'kaldi',
-  ...(Object.keys(ENCODERS) as EncoderName[]),
-] as const;
-
-export const ARCHITECTURES = ['ecapa-tdnn', 'resnet34'] as const;
-
-export const isEncoder = (name: string | undefined): name is EncoderName =>
-  Object.hasOwn(ENCODERS, name ?? '');
-
 /** What every self-supervised model has. Its family adds the rest. */
 export type EncoderShape = {
   width: number;
@@ -30,8 +10,8 @@ export type EncoderShape = {
 };
 
 export interface FrontendConfig {
-  /** `fbank` follows SpeechBrain's Fbank, `mfcc` torchaudio's MFCC with log mels, and `kaldi` sherpa-onnx. */
-  name: (typeof FRONTENDS)[number];
+  /** An entry of `FRONTENDS`, whose own options are here too. */
+  name: string;
   mels: number;
   /** Cepstral coefficients; `mfcc` only. */
   mfccs: number;
@@ -52,7 +32,8 @@ export interface FrontendConfig {
 }
 
 export interface NetworkConfig {
-  name: (typeof ARCHITECTURES)[number];
+  /** An entry of `BACKBONES`, whose own options are here too. */
+  name: string;
   /** For `resnet34`, those of the last stage. */
   channels: number;
   embeddingSize: number;
@@ -67,14 +48,4 @@ export interface NetworkConfig {
 export interface ModelConfig {
   frontend: FrontendConfig;
   model: NetworkConfig;
-}
-
-export const featureCount = ({ name, mels, mfccs, shape }: FrontendConfig): number =>
-  shape?.width ?? (name === 'mfcc' ? mfccs : mels);
-
-export function frameCount({ name, hopSamples, shape }: FrontendConfig, samples: number): number {
-  if (name === 'kaldi') return Math.floor((samples + Math.floor(hopSamples / 2)) / hopSamples);
-  return (
-    1 + Math.floor((samples - (shape?.windowSamples ?? 0)) / (shape?.hopSamples ?? hopSamples))
-  );
 }

@@ -1,20 +1,18 @@
 // The whole model, from waveform to embedding: the one definition that is trained and exported.
+import { isDeepStrictEqual } from 'node:util';
 import * as tf from '@tensorflow/tfjs';
 import { SAMPLE_RATE } from '../audio/limits.js';
+import { InputError } from '../core/errors.js';
 import { CHANNELS, convolve, TIME } from '../engine/convolution.js';
 import { unitRows } from '../engine/pooling.js';
 import { trace } from '../engine/tracer.js';
 import type { OnnxGraph } from '../formats/onnx/onnx.js';
-import { isEncoder, type ModelConfig } from './config.js';
-import { ecapa } from './backbones/ecapa.js';
-import { encode, mixLayers } from './frontends/encoders/features.js';
-import { extractFeatures } from './frontends/spectral.js';
+import { BACKBONES } from './backbones/table.js';
+import type { FrontendConfig, ModelConfig } from './config.js';
+import { mixLayers } from './frontends/encoders/features.js';
+import { FRONTENDS } from './frontends/table.js';
 import { convWeights, type Scope } from './layers.js';
-import { resnet34 } from './backbones/resnet.js';
 import type { StoredWeights, WeightSpec } from './weights.js';
-
-/** Each takes features to pooled statistics. */
-const BACKBONES = { 'ecapa-tdnn': ecapa, resnet34 };
 
 export interface NetworkOutputs {
   /** [clips, size], each row of unit length. */
@@ -38,6 +36,30 @@ function masked(features: tf.Tensor, mask: tf.Tensor): tf.Tensor {
   return tf.add(tf.mul(tf.sub(features, mean), mask), mean);
 }
 
+function extract(scope: Scope, config: FrontendConfig, waveform: tf.Tensor): tf.Tensor {
+  const features = FRONTENDS.get(config.name).extract(waveform, { ...config }, scope);
+  if (features.rank === 4 && features.shape[2] === waveform.shape[0]) return features;
+  throw new InputError(
+    `the front end ${config.name} must give [1, features, clips, frames], not [${features.shape}]`,
+  );
+}
+
+/** How many features and frames a front end makes of so many samples. */
+export function featureShape(
+  config: FrontendConfig,
+  samples: number,
+): { features: number; frames: number } {
+  if (config.shape) {
+    const { width, windowSamples, hopSamples } = config.shape;
+    return { features: width, frames: 1 + Math.floor((samples - windowSamples) / hopSamples) };
+  }
+  const { outputs } = trace({ waveform: { shape: [1, samples] } }, ({ waveform }) => ({
+    features: extract({ weight: ({ shape }) => tf.zeros(shape) }, config, waveform),
+  }));
+  const [, features, , frames] = outputs[0].shape as number[];
+  return { features, frames };
+}
+
 /** The model behind its front end. `features` is [1, features, clips, frames]. */
 export function fromFeatures(
   scope: Scope,
@@ -45,7 +67,11 @@ export function fromFeatures(
   features: tf.Tensor,
 ): NetworkOutputs {
   const { name, embeddingSize, softplus } = config.model;
-  const pooled = BACKBONES[name](scope, features, config.model);
+  const pooled = BACKBONES.get(name).pool(features, { ...config.model }, scope);
+  if (pooled.rank !== 4 || String(pooled.shape.slice(2)) !== `${features.shape[2]},1`)
+    throw new InputError(
+      `the backbone ${name} must give [1, size, clips, 1], not [${pooled.shape}]`,
+    );
   const last = convolve(
     pooled,
     ...convWeights(scope, 'fc', pooled.shape[CHANNELS] as number, embeddingSize),
@@ -70,23 +96,23 @@ export function network(
   mask?: tf.Tensor,
 ): NetworkOutputs {
   const { frontend } = config;
-  const features = isEncoder(frontend.name)
-    ? mixLayers(scope, frontend, Array.isArray(input) ? input : encode(scope, frontend, input))
-    : extractFeatures(input as tf.Tensor, frontend);
+  const features = Array.isArray(input)
+    ? mixLayers(scope, frontend, input)
+    : extract(scope, frontend, input);
   return fromFeatures(scope, config, mask ? masked(features, mask) : features);
 }
 
 interface GraphOptions {
   /** By default those that an exported model has. */
   outputs?: readonly (keyof NetworkOutputs)[];
-  /** The waveform's shape while tracing. It leaves no mark on the graph. */
+  /** The waveform's shape while tracing. It must leave no mark on the graph. */
   shape?: number[];
 }
 
 function traceNetwork(
   config: ModelConfig,
   weight: Scope['weight'],
-  { outputs = ['embedding', 'spoof'], shape = [1, SAMPLE_RATE] }: GraphOptions = {},
+  { outputs = ['embedding', 'spoof'], shape = [2, SAMPLE_RATE] }: GraphOptions = {},
 ): OnnxGraph {
   const compute = ({ waveform }: { waveform: tf.Tensor }): Record<string, tf.Tensor> => {
     const all = network({ weight }, config, waveform);
@@ -99,13 +125,35 @@ function traceNetwork(
 
 /** Every weight that the model asks for, in the order of use. */
 export function weightSpecs(config: ModelConfig): WeightSpec[] {
-  const specs: WeightSpec[] = [];
+  const specs = new Map<string, WeightSpec>();
   const record = (spec: WeightSpec): tf.Tensor => {
-    specs.push(spec);
-    return tf.zeros(spec.shape);
+    const { name, shape } = spec;
+    if (name.startsWith('loss'))
+      throw new InputError(`the weight ${name}: names that start with "loss" are the losses'`);
+    if (String((specs.get(name) ?? spec).shape) !== String(shape))
+      throw new InputError(`the weight ${name} is asked for in two shapes`);
+    specs.set(name, spec);
+    return tf.zeros(shape);
   };
   traceNetwork(config, record);
-  return specs;
+  return [...specs.values()];
+}
+
+/** Throws if the graph depends on the sizes that it is traced with, as its export would fit no others. */
+export function checkAnySize(config: ModelConfig): void {
+  const [a, b] = [
+    [2, SAMPLE_RATE],
+    [3, 27_461],
+  ].map((shape) => traceNetwork(config, ({ shape }) => tf.zeros(shape), { shape }));
+  const differing = a.constants.find((constant, i) => !isDeepStrictEqual(constant, b.constants[i]));
+  const node = a.nodes.find(
+    (node, i) =>
+      !isDeepStrictEqual(node, b.nodes[i]) || node.inputs.includes(differing?.name ?? ''),
+  );
+  if (node)
+    throw new InputError(
+      `${config.frontend.name} with ${config.model.name} reads the number of clips or frames (at a ${node.op}), so its export would fit one size only; write -1 for such a size`,
+    );
 }
 
 /** The inference graph, with its weights inside. */

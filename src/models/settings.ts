@@ -1,64 +1,64 @@
-// The `frontend` and `model` sections of a recipe, which make a `ModelConfig`.
+// The `frontend` and `model` sections of a recipe: the keys that all have, and their entries' own.
 import { z } from 'zod';
 import { SAMPLE_RATE } from '../audio/limits.js';
-import { count, positive, section } from '../formats/text/settings.js';
-import {
-  ARCHITECTURES,
-  ENCODERS,
-  type FrontendConfig,
-  FRONTENDS,
-  isEncoder,
-  type NetworkConfig,
-} from './config.js';
+import { count, namedSection, positive, section } from '../formats/text/settings.js';
+import { BACKBONES } from './backbones/table.js';
+import type { FrontendConfig, NetworkConfig } from './config.js';
+import { HOP_SAMPLES, MELS } from './frontends/spectral.js';
+import { FRONTENDS, isEncoder } from './frontends/table.js';
 
-export const frontend = section({
-  name: z.enum(FRONTENDS).default('fbank'),
-  mels: count.max(256).optional(),
+/** A section as it is written, which may hold the options of a plug-in's entry. */
+type Written<Config> = Partial<Config> | (Partial<Config> & Record<string, unknown>);
+
+const FRONTEND_KEYS = {
+  name: z.string().default('fbank'),
+  mels: MELS.default(80),
+  hopSamples: HOP_SAMPLES.default(160),
   mfccs: count.default(40),
-  hopSamples: count.min(40).max(400).optional(),
   melSampleRate: count.min(4_000).default(SAMPLE_RATE),
   rms: positive.nullable().default(0.1),
   subtractMean: z.boolean().default(true),
   frozen: z.boolean().optional(),
-  layers: z.enum(['last', 'mix']).optional(),
-  weights: z.string().min(1).optional(),
-  shape: z
-    .looseObject({ width: count, layers: count, windowSamples: count, hopSamples: count })
-    .optional(),
-})
-  .refine(
-    ({ name, layers, weights, shape }) => isEncoder(name) || !(layers ?? weights ?? shape),
-    `layers and weights are for ${Object.keys(ENCODERS).join(' and ')} only`,
-  )
-  .transform(
-    ({ name, mels, hopSamples, frozen, layers, weights, shape, ...rest }): FrontendConfig => ({
-      name,
-      mels: mels ?? (name === 'mfcc' ? 128 : 80),
-      hopSamples: hopSamples ?? (name === 'mfcc' ? 200 : 160),
-      ...rest,
-      // sherpa-onnx takes the audio at the level that it has.
-      ...(name === 'kaldi' && { rms: null }),
-      ...(isEncoder(name) && {
-        frozen: frozen ?? true,
-        layers: layers ?? 'last',
-        weights: weights ?? ENCODERS[name].weights,
-      }),
-      ...(shape && { shape }),
-    }),
-  )
-  .refine(({ name, mels, mfccs }) => name !== 'mfcc' || mfccs <= mels, 'mfccs cannot exceed mels');
+};
 
-export const model = section({
-  name: z.enum(ARCHITECTURES).default('ecapa-tdnn'),
-  channels: count.multipleOf(8).optional(),
-  embeddingSize: count.min(2).optional(),
+export const frontend = namedSection<FrontendConfig, Written<FrontendConfig>>(
+  ({ name = 'fbank', ...given }) => {
+    const entry = FRONTENDS.find(name);
+    if (!entry) return FRONTENDS.unknown(name);
+    const keys = { ...FRONTEND_KEYS, ...entry.options };
+    if (['layers', 'weights'].some((key) => key in given && !(key in keys)))
+      return `layers and weights are for ${FRONTENDS.names.filter(isEncoder).join(' and ')} only`;
+    return (
+      section(keys)
+        .refine(({ mels, mfccs }) => name !== 'mfcc' || mfccs <= mels, 'mfccs cannot exceed mels')
+        // --frozen goes with any front end, and means nothing to one without weights.
+        .transform((all) => {
+          if (!entry.encoder) delete all.frozen;
+          return all;
+        })
+    );
+  },
+);
+
+const MODEL_KEYS = {
+  name: z.string().default('ecapa-tdnn'),
+  channels: count.multipleOf(8).default(512),
+  embeddingSize: count.min(2).default(192),
   bottleneck: count.default(128),
   spoofHead: z.boolean().default(false),
   softplus: z.boolean().optional(),
-}).transform(({ name, channels, embeddingSize, softplus, ...rest }): NetworkConfig => ({
-  name,
-  channels: channels ?? (name === 'resnet34' ? 256 : 512),
-  embeddingSize: embeddingSize ?? (name === 'resnet34' ? 256 : 192),
-  ...rest,
-  ...(softplus && { softplus }),
-}));
+};
+
+/** The keys that do not depend on the entry. */
+export const COMMON_KEYS = Object.keys({ ...FRONTEND_KEYS, ...MODEL_KEYS });
+
+export const model = namedSection<NetworkConfig, Written<NetworkConfig>>(
+  ({ name = 'ecapa-tdnn' }) => {
+    const entry = BACKBONES.find(name);
+    if (!entry) return BACKBONES.unknown(name);
+    return section({ ...MODEL_KEYS, ...entry.options }).transform(({ softplus, ...rest }) => ({
+      ...rest,
+      ...(softplus && { softplus }),
+    }));
+  },
+);

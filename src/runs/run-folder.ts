@@ -30,6 +30,8 @@ export interface RunDescription extends ModelConfig {
   dataset?: DatasetRef & { limits: Limits; skipBadFiles: boolean };
   /** The weights that training started from. */
   init?: string;
+  /** The entries that plug-ins gave, such as `loss circle`. Their files are never named here. */
+  plugins?: string[];
   startedAt: string;
   /** Set once the model is exported. */
   finishedAt?: string;

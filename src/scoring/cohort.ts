@@ -1,6 +1,7 @@
 // Adaptive score normalisation (AS-Norm; Matějka et al., 2017).
 import { dot } from '../core/vectors.js';
 
+/** They are picked in JavaScript, which is quicker at it than ONNX Runtime's TopK. */
 const COHORT_TOP = 200;
 
 /** Cosines are compared as integers of this scale, which needs no branch and is far quicker. */

@@ -86,6 +86,7 @@ export async function workspace(text) {
     threads: 1,
   });
   fs.cpSync((await trained).model, path.join(folder, 'checkpoints/earlier'), { recursive: true });
+  fs.cpSync(path.join(REPO, 'examples'), path.join(folder, 'examples'), { recursive: true });
   fs.mkdirSync(path.join(folder, 'node_modules'));
   fs.symlinkSync(REPO, path.join(folder, 'node_modules/voxmetric'));
   for (const name of ['onnxruntime-node', '@types'])

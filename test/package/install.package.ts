@@ -50,10 +50,36 @@ test('the demo trains, evaluates and exports', async () => {
   expect(JSON.parse(stdout).results[0].eer).toBeLessThan(0.2);
 });
 
+test.each([
+  ['circle-loss.mjs', '--loss circle'],
+  ['small-tdnn.mjs', '--architecture small-tdnn'],
+])('the example %s learns, and its model runs without it', async (name, flags) => {
+  const voxmetric = async (line) =>
+    JSON.parse((await run(`node_modules/.bin/voxmetric ${line} --json`)).stdout);
+  const dataset = smallCorpus({ train: 30, valid: 8, test: 2 }, 4, 1.5);
+  const train = (steps) =>
+    voxmetric(
+      `train --recipe demo --dataset ${dataset} --plugin node_modules/voxmetric/examples/${name} ${flags} --max-steps ${steps}`,
+    );
+  const [before, after] = [await train(1), await train(100)];
+  expect(after.validEer).toBeLessThan(0.7 * before.validEer);
+  const { score } = await voxmetric(
+    `infer --model ${after.model}/model.onnx --reference ${a} --question ${a}`,
+  );
+  expect(score).toBeCloseTo(1, 4);
+});
+
 test('a strict TypeScript program gets the types, and runs', async () => {
   fs.writeFileSync(
     path.join(folder, 'use.ts'),
     `import { loadModel, train } from 'voxmetric';
+    import { defineLoss, tf, z } from 'voxmetric/extend';
+    const loss = defineLoss({
+      name: 'mine',
+      options: { power: z.number().default(2) },
+      create: ({ power }) => ({ feed: () => ({}), compute: ({ embedding }) => tf.sum(tf.pow(embedding, power)) }),
+    });
+    export const right = () => train({ plugins: [{ losses: [loss] }], loss: 'mine' });
     const model = await loadModel('starter');
     const { score } = await model.verify(await model.enrol(${JSON.stringify(a)}), ${JSON.stringify(a)});
     console.log(score.toFixed(2));

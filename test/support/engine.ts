@@ -2,12 +2,15 @@ import * as tf from '@tensorflow/tfjs';
 import { expect } from 'vitest';
 import { mapValues } from '../../src/core/collections.js';
 import { Compiled } from '../../src/engine/compile.js';
+import { withMendedGradients } from '../../src/engine/mended-gradients.js';
 import { expectClose, randomArray } from './numbers.js';
 
 await tf.setBackend('cpu');
 
 export function eager(compute, inputs) {
-  const outputs = compute(mapValues(inputs, ({ data, shape }) => tf.tensor(data, shape)));
+  const outputs = withMendedGradients(() =>
+    compute(mapValues(inputs, ({ data, shape }) => tf.tensor(data, shape))),
+  );
   return mapValues(outputs, (tensor) => ({ shape: tensor.shape, data: tensor.dataSync() }));
 }
 

@@ -9,10 +9,10 @@ export const REPO = path.resolve(import.meta.dirname, '../..');
 export const MAIN = path.join(REPO, 'dist/cli/main.js');
 
 /** Real speech and published scores, which the repository does not hold. */
-export const DATA = process.env.VOXMETRIC_DATA ?? path.join(REPO, '../shared/data');
+export const DATA = process.env.VOXMETRIC_DATA ?? '';
 
 export function needsData({ skip }) {
-  if (!fs.existsSync(DATA)) skip('no real data: set VOXMETRIC_DATA');
+  if (!DATA) skip('no real data: set VOXMETRIC_DATA');
 }
 
 export function needsFfmpeg({ skip }) {

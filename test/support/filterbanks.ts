@@ -3,9 +3,9 @@ import { GraphBuilder } from '../../src/engine/graph.js';
 import { Program } from '../../src/engine/program.js';
 import { encodeOnnx } from '../../src/formats/onnx/onnx.js';
 import { readSafetensors } from '../../src/formats/tensors/safetensors.js';
-import { frameCount } from '../../src/models/config.js';
 import { extractFeatures } from '../../src/models/frontends/spectral.js';
 import { kaldiFrontEnd } from '../../src/inference/foreign-model.js';
+import { featureShape } from '../../src/models/network.js';
 import { parseRecipe } from '../../src/training/recipe/recipe.js';
 import { compiled } from './engine.js';
 import { expectClose, mean } from './numbers.js';
@@ -41,7 +41,7 @@ export async function expectSameFilterbanks(file) {
     const { y } = await compiled(({ x }) => ({ y: extractFeatures(x, config) }), { x: waveform });
     const [mels, frames] = expected[name].shape;
     expect(y.shape, name).toEqual([1, mels, 1, frames]);
-    expect(frameCount(config, waveform.data.length), name).toBe(frames);
+    expect(featureShape(config, waveform.data.length).frames, name).toBe(frames);
     expectClose(y.data, expected[name].data, 2e-4, name);
   }
   for (const [name, [convention, metadata, losesMean]] of Object.entries(ADOPTED)) {

@@ -1,13 +1,13 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { planRun } from '../../src/training/run/plan.js';
+import { placeRequest } from '../../src/training/run/resume.js';
 import { readRecipe } from '../../src/training/recipe/recipe-file.js';
 import { parseRecipe } from '../../src/training/recipe/recipe.js';
 import { fileWith, REPO, smallCorpus, tree } from '../support/files.js';
 
 const dataset = smallCorpus();
-const planned = (flags) => planRun({ dataset, ...flags }).recipe;
+const planned = (flags) => placeRequest({ dataset, ...flags }).recipe;
 
 test.each(fs.readdirSync(path.join(REPO, 'recipes')))(
   '%s is valid, and resolving it twice changes nothing',
@@ -23,7 +23,10 @@ test.each([
     /optimizer: unknown key "learning_rate"; valid keys: name, amsgrad, learningRate/,
   ],
   ['losses: [{ name: arcface }]', /triplet, supcon, aam/],
-  ['losses: [{ name: triplet, mining: hardest }]', /losses.0.mining.*"semi-hard"/],
+  [
+    'losses: [{ name: triplet, mining: hardest }]',
+    /losses.0.mining.*choose from: random, semi-hard/,
+  ],
   ['model: { channels: 100 }', /model.channels.*multiple of 8/],
   ['optimizer:\n  learningRate: 0,001', /write decimals with a point/],
   ['batch: { clips: 1 }\nlosses: [{ name: supcon }]', /at least 2/],

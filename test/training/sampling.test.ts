@@ -4,7 +4,7 @@ import { Random } from '../../src/core/random.js';
 import { dot } from '../../src/core/vectors.js';
 import { utteranceOf } from '../../src/corpus/manifest.js';
 import { drawMasks } from '../../src/training/sampling/augmentation.js';
-import { FakeSampler, hardestMethod } from '../../src/training/sampling/fake-sampler.js';
+import { FakeSampler, hardestMethod } from '../../src/training/mining/deepfake.js';
 import { minedBatch, mineHardest } from '../../src/training/mining/offline.js';
 import { parseRecipe } from '../../src/training/recipe/recipe.js';
 import { Sampler } from '../../src/training/sampling/sampler.js';

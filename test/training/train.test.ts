@@ -121,8 +121,9 @@ test.each(['random', 'semi-hard', 'hard'])(
       { ...LEARNER, losses: [{ name: 'triplet', mining, negatives: 4 }], steps: 120 },
       { dataset: largerDataset },
     );
-    // Rounding differs between CPUs, and over a run that moves the EER by some points.
-    expect(validEer).toBeLessThan(0.85 * untrained.validEer);
+    // Over three seeds each miner ends at 0.26 to 0.55 of the untrained EER, and another CPU's
+    // rounding acts as another seed does.
+    expect(validEer).toBeLessThan(0.65 * untrained.validEer);
     expect(stderr).toMatch(/120\/120 {2}loss [\d.]+ {2}\d+ clips\/s {2}0:00 left/);
   },
 );

@@ -1,12 +1,20 @@
+import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
-import ort from 'onnxruntime-node';
-import { beforeEach, expect, test, vi } from 'vitest';
+import v8 from 'node:v8';
+import { beforeEach, expect, test } from 'vitest';
 import { decodeAudio } from '../../src/audio/decode.js';
 import { writeWav } from '../../src/audio/wav.js';
 import { walkFiles } from '../../src/io/files.js';
 import { expectSameArrays } from '../support/engine.js';
-import { json, recipeFile, smallCorpus, tempFolder, voxmetric } from '../support/files.js';
+import {
+  fileWith,
+  json,
+  recipeFile,
+  smallCorpus,
+  tempFolder,
+  voxmetric,
+} from '../support/files.js';
 import { expectClose } from '../support/numbers.js';
 import { stateAfter, tinyStep } from '../support/step.js';
 
@@ -19,19 +27,23 @@ beforeEach(({ skip }) => {
 });
 
 test('steps match the CPU, state stays on the device, and no heavy node falls back', async () => {
-  const { newTrainer, batch } = tinyStep();
+  const { config, newTrainer, batch } = tinyStep();
   const steps = [[batch(1)], [batch(2)], [batch(3)]];
   const expected = await stateAfter(newTrainer(), steps);
   const folder = tempFolder();
-  const run = vi.spyOn(ort.InferenceSession.prototype, 'run');
-  const actual = await stateAfter(
-    newTrainer({ device: 'webgpu', profile: path.join(folder, 'step') }),
-    steps,
+  const file = fileWith(
+    v8.serialize({ recipe: config, steps, profile: path.join(folder, 'step') }),
   );
-  expectSameArrays(actual, expected, 5e-3);
+  const child = spawnSync(process.execPath, [
+    path.join(import.meta.dirname, 'webgpu-steps.mjs'),
+    file,
+  ]);
+  expect([child.status, child.signal], String(child.stderr)).toEqual([0, null]);
+  const { state, feeds } = v8.deserialize(fs.readFileSync(file));
+  expectSameArrays(state, expected, 5e-3);
 
-  const [[gradientFeeds], [updateFeeds]] = run.mock.calls.slice(2, 4);
-  const sent = (feeds) => Object.keys(feeds).filter((name) => feeds[name].location === 'cpu');
+  const [gradientFeeds, updateFeeds] = feeds.slice(2, 4);
+  const sent = (places) => Object.keys(places).filter((name) => places[name] === 'cpu');
   expect(Object.keys(updateFeeds)).toEqual(
     expect.arrayContaining(['parameters', 'gradient', 'moment1', 'moment2']),
   );

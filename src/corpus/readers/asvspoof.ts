@@ -52,6 +52,8 @@ function protocols(folder: string): Protocol[] {
 }
 
 export const asvspoof: Reader = {
+  name: 'asvspoof',
+  description: 'ASVspoof, with its protocols',
   recognises: (folder) => protocols(folder).length > 0,
   read: (folder) => {
     const [clips, fakes] = [noClips(), noClips()];

@@ -85,6 +85,8 @@ function* readLabels(file: string, fake: Fake, speakers: Map<string, string>): G
 }
 
 export const bsi: Reader = {
+  name: 'bsi',
+  description: 'the BSI deepfake corpus',
   recognises: (folder) => listFolder(rootOf(folder)).folders.some((name) => PARTS.test(name)),
   read: (folder, { wantsFakes }) => {
     const [clips, fakes] = [noClips(), noClips()];

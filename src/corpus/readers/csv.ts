@@ -80,6 +80,8 @@ export function readCsvManifest(file: string): Found {
 }
 
 export const manifestFolder: Reader = {
+  name: 'manifest',
+  description: 'a manifest.csv',
   recognises: (folder) => fs.existsSync(path.join(folder, 'manifest.csv')),
   read: (folder) => readCsvManifest(path.join(folder, 'manifest.csv')),
 };

@@ -28,11 +28,15 @@ function speakerClips(folder: string): Clip[] {
 }
 
 export const speakerFolders: Reader = {
+  name: 'speakers',
+  description: 'a folder for each speaker',
   recognises: (folder) => listFolder(folder).folders.length > 0,
   read: (folder) => ({ clips: { ...noClips(), train: speakerClips(folder) }, isUnsplit: true }),
 };
 
 export const splitFolders: Reader = {
+  name: 'splits',
+  description: 'a folder for each split, then for each speaker',
   // A speaker called Dev or Val has files in the folder; a split has only more folders.
   recognises: (folder) => {
     const { folders } = listFolder(folder);

@@ -139,6 +139,8 @@ function readFolder(folder: string): Clip[] {
 }
 
 export const kaldi: Reader = {
+  name: 'kaldi',
+  description: "Kaldi's data folders",
   recognises: (folder) =>
     isKaldi(folder) ||
     listFolder(folder).folders.some((name) => splitNamed(name) && isKaldi(path.join(folder, name))),

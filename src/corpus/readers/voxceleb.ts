@@ -19,6 +19,8 @@ function holdsSpeakers(folder: string, depth: number): boolean {
 }
 
 export const voxceleb: Reader = {
+  name: 'voxceleb',
+  description: 'VoxCeleb 1 and 2',
   recognises: (folder) =>
     holdsSpeakers(folder, 4) && !listFolder(folder).folders.some((name) => /^train/i.test(name)),
   read: (folder) => {

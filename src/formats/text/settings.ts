@@ -21,6 +21,23 @@ export function section<Shape extends z.ZodRawShape>(
   });
 }
 
+/**
+ * A section whose keys depend on what it names. `schemaFor` gives its schema, or else what is wrong
+ * with the name.
+ */
+export const namedSection = <Output, Input = unknown>(
+  schemaFor: (value: Record<string, unknown>) => z.ZodType | string,
+): z.ZodType<Output, Input> =>
+  z.record(z.string(), z.unknown()).transform((given, { issues }) => {
+    const input = Object.fromEntries(Object.entries(given).filter(([, x]) => x !== undefined));
+    const schema = schemaFor(input);
+    if (typeof schema === 'string') return issues.push({ code: 'custom', message: schema, input });
+    const { data, error } = schema.safeParse(input, { reportInput: true });
+    for (const { message, path, input } of error?.issues ?? [])
+      issues.push({ code: 'custom', message, path, input });
+    return data;
+  }) as unknown as z.ZodType<Output, Input>;
+
 export function validate<T>(schema: z.ZodType<T>, value: unknown, source: string): T {
   const result = schema.safeParse(value, { reportInput: true });
   if (result.success) return result.data;

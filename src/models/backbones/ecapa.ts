@@ -4,6 +4,7 @@ import { CHANNELS, convolve } from '../../engine/convolution.js';
 import { attentiveStatistics, excite, statistics } from '../../engine/pooling.js';
 import type { NetworkConfig } from '../config.js';
 import { convWeights, norm, type Scope, unit } from '../layers.js';
+import { defineBackbone } from './backbone.js';
 
 const RES2_SCALE = 8;
 const DILATIONS = [2, 3, 4];
@@ -37,7 +38,7 @@ function block(
 }
 
 /** [1, features, clips, frames] to pooled statistics [1, 6·channels, clips, 1]. */
-export function ecapa(scope: Scope, features: tf.Tensor, config: NetworkConfig): tf.Tensor {
+function pool(features: tf.Tensor, config: NetworkConfig, scope: Scope): tf.Tensor {
   const { channels, bottleneck } = config;
   const wide = channels * DILATIONS.length;
   let x = unit(scope, 'blocks.0', features, channels, { taps: 5 });
@@ -49,3 +50,9 @@ export function ecapa(scope: Scope, features: tf.Tensor, config: NetworkConfig):
   const logits = convolve(hidden, ...convWeights(scope, 'asp.conv', bottleneck, wide));
   return norm(scope, 'asp_bn', attentiveStatistics(h, logits));
 }
+
+export const ecapa = defineBackbone({
+  name: 'ecapa-tdnn',
+  description: 'ECAPA-TDNN, as SpeechBrain has it',
+  pool,
+});

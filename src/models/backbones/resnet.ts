@@ -4,8 +4,10 @@ import { CHANNELS, TIME } from '../../engine/convolution.js';
 import { detached } from '../../engine/gradients.js';
 import { convolveGrid } from '../../engine/grid-convolution.js';
 import { statistics } from '../../engine/pooling.js';
+import { count } from '../../formats/text/settings.js';
 import type { NetworkConfig } from '../config.js';
 import { norm, type Scope } from '../layers.js';
+import { defineBackbone } from './backbone.js';
 
 const BLOCKS = [3, 4, 6, 3];
 
@@ -51,16 +53,12 @@ function deviation(x: tf.Tensor): tf.Tensor {
 }
 
 /** [1, features, clips, frames] to pooled statistics [1, channels · ⌈features / 8⌉, clips, 1]. */
-export function resnet34(
-  scope: Scope,
-  features: tf.Tensor,
-  { channels }: NetworkConfig,
-): tf.Tensor {
+function pool(features: tf.Tensor, { channels }: NetworkConfig, scope: Scope): tf.Tensor {
   let x = tf.relu(
     convNorm(scope, 'stem', tf.transpose(features, [2, 0, 1, 3]), channels / 8, 3, 1),
   );
-  for (const [stage, count] of BLOCKS.entries()) {
-    for (let i = 0; i < count; i++)
+  for (const [stage, blocks] of BLOCKS.entries()) {
+    for (let i = 0; i < blocks; i++)
       x = block(
         scope,
         `stages.${stage}.${i}`,
@@ -72,3 +70,10 @@ export function resnet34(
   const size = channels * (x.shape[2] as number);
   return tf.reshape(tf.transpose(tf.reshape(deviation(x), [-1, size])), [1, size, -1, 1]);
 }
+
+export const resnet34 = defineBackbone({
+  name: 'resnet34',
+  description: 'ResNet-34, pooled by deviation alone',
+  options: { channels: count.multipleOf(8).default(256), embeddingSize: count.min(2).default(256) },
+  pool,
+});

@@ -9,7 +9,9 @@ import {
 } from '../../audio/kaldi.js';
 import { melFilters } from '../../audio/mel.js';
 import { CHANNELS, correlate, TIME, timePadding } from '../../engine/convolution.js';
+import { count, positive } from '../../formats/text/settings.js';
 import type { FrontendConfig } from '../config.js';
+import { defineFrontend } from './frontend.js';
 
 const WINDOW = 400;
 const BINS = WINDOW / 2 + 1;
@@ -46,8 +48,8 @@ function powerSpectrum(signal: tf.Tensor, { name, hopSamples }: FrontendConfig):
 }
 
 function kaldiLogMels(signal: tf.Tensor, config: FrontendConfig): tf.Tensor {
-  const start = (x: tf.Tensor, count: number): tf.Tensor =>
-    tf.slice(x, [0, 0, 0, 0], [-1, -1, -1, count]);
+  const start = (x: tf.Tensor, samples: number): tf.Tensor =>
+    tf.slice(x, [0, 0, 0, 0], [-1, -1, -1, samples]);
   const [before, after] = kaldiEdges(config.hopSamples);
   const padded = tf.concat(
     [tf.reverse(start(signal, before), TIME), signal, start(tf.reverse(signal, TIME), after)],
@@ -102,3 +104,32 @@ export function extractFeatures(waveform: tf.Tensor, config: FrontendConfig): tf
   );
   return withoutMean(isFbank ? decibels(energy) : cepstrum(energy, config), config);
 }
+
+export const HOP_SAMPLES = count.min(40).max(400);
+export const MELS = count.max(256);
+
+export const fbank = defineFrontend({
+  name: 'fbank',
+  description: "SpeechBrain's log-mel filterbank",
+  extract: extractFeatures,
+});
+
+export const mfcc = defineFrontend({
+  name: 'mfcc',
+  description: "torchaudio's MFCC, on log mels",
+  options: { mels: MELS.default(128), hopSamples: HOP_SAMPLES.default(200) },
+  extract: extractFeatures,
+});
+
+export const kaldi = defineFrontend({
+  name: 'kaldi',
+  description: "Kaldi's filterbank, as sherpa-onnx computes it",
+  // sherpa-onnx takes the audio at the level that it has.
+  options: {
+    rms: positive
+      .nullable()
+      .default(null)
+      .transform(() => null),
+  },
+  extract: extractFeatures,
+});

@@ -1,12 +1,14 @@
 // Additive angular margin softmax (Deng et al., 2019), with optional sub-centres (Deng et al., 2020),
 // or with the margin taken off the cosine instead (Wang et al., 2018).
 import * as tf from '@tensorflow/tfjs';
+import { z } from 'zod';
+import type { Values } from '../../core/registry.js';
 import { indicator } from '../../engine/gradients.js';
 import { unitRows } from '../../engine/pooling.js';
 import { scalar } from '../../engine/program.js';
-import type { LossSettings } from '../recipe/recipe.js';
-import { ramp } from '../step/schedule.js';
-import { crossEntropy, type Loss } from './loss.js';
+import { amount, count, positive, share } from '../../formats/text/settings.js';
+import { ramp } from '../mining/batch.js';
+import { crossEntropy, defineLoss, type Loss, type LossContext } from './loss.js';
 
 /** cos θ − cos(θ + margin). */
 function angularPenalty(cos: tf.Tensor, cosMargin: tf.Tensor, sinMargin: tf.Tensor): tf.Tensor {
@@ -20,9 +22,17 @@ function angularPenalty(cos: tf.Tensor, cosMargin: tf.Tensor, sinMargin: tf.Tens
   );
 }
 
-export function aamLoss(
-  { kind, margin, scale, subCentres, warmup }: LossSettings<'aam'>,
-  { name, voices, embeddingSize }: { name: string; voices: number; embeddingSize: number },
+const options = {
+  kind: z.enum(['angle', 'cosine']).default('angle'),
+  margin: amount.max(1).default(0.2),
+  scale: positive.default(30),
+  subCentres: count.default(1),
+  warmup: share.default(0.2),
+};
+
+function create(
+  { kind, margin, scale, subCentres, warmup }: Values<typeof options>,
+  { name, voices, embeddingSize }: LossContext,
 ): Loss<'voice' | 'margin' | 'cosMargin' | 'sinMargin'> {
   const centres = {
     name: `${name}.centres`,
@@ -60,3 +70,11 @@ export function aamLoss(
     },
   };
 }
+
+export const aam = defineLoss({
+  name: 'aam',
+  description: 'additive angular margin softmax',
+  needsPairs: false,
+  options,
+  create,
+});

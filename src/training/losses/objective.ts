@@ -1,39 +1,41 @@
 // The weighted sum of a recipe's losses, itself a loss.
 import * as tf from '@tensorflow/tfjs';
-import type { LossSettings, Recipe } from '../recipe/recipe.js';
-import { aamLoss } from './aam.js';
-import { fakePairs, type Loss } from './loss.js';
+import { InputError } from '../../core/errors.js';
+import { deepfakeMiner, type DeepfakeMining } from '../mining/deepfake.js';
+import type { Miner } from '../mining/miner.js';
+import { fakePairs } from '../mining/pairs.js';
+import type { Loss } from './loss.js';
+import { type LossSettings, minerOf } from './settings.js';
 import { spoofLoss } from './spoof.js';
-import { supconLoss } from './supcon.js';
+import { LOSSES } from './table.js';
 import { tripletLoss } from './triplet.js';
 
-function createLoss(settings: LossSettings, context: Parameters<typeof aamLoss>[1]): Loss {
-  switch (settings.name) {
-    case 'triplet':
-      return tripletLoss(settings);
-    case 'supcon':
-      return supconLoss(settings);
-    case 'aam':
-      return aamLoss(settings, context);
-  }
+/** The parts of a recipe that decide it. */
+interface ObjectiveSettings {
+  losses: LossSettings[];
+  model: { embeddingSize: number };
+  deepfake: { mining: DeepfakeMining; margin: number; weight: number; spoofWeight: number } | null;
 }
 
 export function createObjective(
-  { losses, model, deepfake }: Pick<Recipe, 'losses' | 'model' | 'deepfake'>,
+  { losses, model, deepfake }: ObjectiveSettings,
   voices: number,
 ): Loss {
   const terms = losses.map((settings, i) => {
     const name = `loss${i}`;
-    const loss = createLoss(settings, { name, voices, embeddingSize: model.embeddingSize });
+    const miner = minerOf(settings) as Miner;
+    const context = { name, voices, embeddingSize: model.embeddingSize, miner };
+    const loss = LOSSES.get(settings.name).create(settings, context);
+    const stray = loss.weights?.find((weight) => !weight.name.startsWith(`${name}.`));
+    if (stray)
+      throw new InputError(
+        `the loss ${settings.name} must start the name of its weight ${stray.name} with the context's name and a dot`,
+      );
     return { prefix: `${name}.`, weight: settings.weight, loss };
   });
   if (deepfake) {
-    // The sampler has already chosen the fakes; only `hard` mining narrows them further.
-    const mining = deepfake.mining === 'hard' ? 'hard' : 'random';
-    const triplets = tripletLoss(
-      { mining, margin: deepfake.margin, negatives: Infinity, warmup: 0 },
-      fakePairs,
-    );
+    const { mining, margin } = deepfake;
+    const triplets = tripletLoss(margin, deepfakeMiner(mining, margin), fakePairs);
     terms.push(
       { prefix: 'deepfake.', weight: deepfake.weight, loss: triplets },
       { prefix: 'spoof.', weight: deepfake.spoofWeight, loss: spoofLoss },
@@ -54,7 +56,10 @@ export function createObjective(
           const inputs = Object.fromEntries(
             own.map(([key, value]) => [key.slice(prefix.length), value]),
           );
-          return tf.mul(loss.compute(outputs, inputs, scope), weight);
+          const value = loss.compute(outputs, inputs, scope);
+          if (value.rank !== 0)
+            throw new InputError(`a loss must give a scalar, not a tensor of [${value.shape}]`);
+          return tf.mul(value, weight);
         })
         .reduce((sum, term) => tf.add(sum, term)),
   };

@@ -2,14 +2,15 @@
 // Fakes are in every denominator and are nobody's positive, so they act as negatives.
 import * as tf from '@tensorflow/tfjs';
 import { scalar } from '../../engine/program.js';
-import type { LossSettings } from '../recipe/recipe.js';
-import { crossEntropy, type Loss, pairMask, positivePairs, within } from './loss.js';
+import { positive } from '../../formats/text/settings.js';
+import { pairMask, positivePairs, within } from '../mining/pairs.js';
+import { crossEntropy, defineLoss } from './loss.js';
 
-export function supconLoss({
-  temperature,
-  finalTemperature,
-}: LossSettings<'supcon'>): Loss<'positive' | 'others' | 'temperature'> {
-  return {
+export const supcon = defineLoss({
+  name: 'supcon',
+  description: 'supervised contrastive loss',
+  options: { temperature: positive.default(0.1), finalTemperature: positive.default(0.07) },
+  create: ({ temperature, finalTemperature }) => ({
     feed: ({ labels, progress }) => ({
       positive: positivePairs(labels),
       others: pairMask(labels.length, (a, b) => a !== b),
@@ -20,5 +21,5 @@ export function supconLoss({
       const wanted = tf.div(fed.positive, tf.maximum(tf.sum(fed.positive, 1, true), 1));
       return crossEntropy(within(logits, fed.others), wanted);
     },
-  };
-}
+  }),
+});

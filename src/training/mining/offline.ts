@@ -2,7 +2,7 @@
 // are put together from each crop's farthest positive and nearest negative in that pool.
 import type { Random } from '../../core/random.js';
 import { dot } from '../../core/vectors.js';
-import type { Example } from '../sampling/sampler.js';
+import type { Example } from './batch.js';
 
 /** The search is quadratic in time, though not in memory, so a large corpus is sampled. */
 export const MAX_POOL = 4096;

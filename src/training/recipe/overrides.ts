@@ -2,17 +2,16 @@
 import { SAMPLE_RATE } from '../../audio/limits.js';
 import { merged } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
-import { type FrontendConfig, isEncoder, type NetworkConfig } from '../../models/config.js';
-import {
-  DEEPFAKE_MINING_MODES,
-  type DeepfakeSettings,
-  type LossSettings,
-  MINING_MODES,
-  parseRecipe,
-  type Recipe,
-  type RecipeInput,
-} from './recipe.js';
-import { readRecipe } from './recipe-file.js';
+import type { Entry } from '../../core/registry.js';
+import { BACKBONES } from '../../models/backbones/table.js';
+import type { FrontendConfig, NetworkConfig } from '../../models/config.js';
+import { FRONTENDS, isEncoder } from '../../models/frontends/table.js';
+import { COMMON_KEYS } from '../../models/settings.js';
+import { LOSSES } from '../losses/table.js';
+import { DEEPFAKE_MINING_MODES } from '../mining/deepfake.js';
+import { MINERS } from '../mining/table.js';
+import { type DeepfakeSettings, parseRecipe, type Recipe, type RecipeInput } from './recipe.js';
+import { readRecipe, shippedRecipes } from './recipe-file.js';
 
 export interface Overrides {
   frontend?: FrontendConfig['name'];
@@ -31,9 +30,9 @@ export interface Overrides {
   sampleRate?: number;
   channels?: number;
   embeddingSize?: number;
-  loss?: LossSettings['name'];
+  loss?: string;
   /** On a data set with fakes, this and `margin` are those of the deepfake triplets. */
-  tripletMining?: LossSettings<'triplet'>['mining'] | DeepfakeSettings['mining'];
+  tripletMining?: string;
   vocoded?: DeepfakeSettings['vocoded'];
   /** Methods of faking to keep out of training and validation. */
   leaveOut?: string[];
@@ -54,13 +53,15 @@ export interface Overrides {
   validationRate?: number;
   checkpointEvery?: number;
   seed?: number;
+  /** Any keys of the recipe, by their paths, such as `losses.0.scale`. They outrank all the above. */
+  set?: Record<string, unknown>;
 }
 
 /** Batches have one length, so "whole files" means crops long enough for a usual utterance. */
 const WHOLE_FILE_SECONDS = 10;
 
 export function checkMining({ tripletMining }: Overrides, hasFakes: boolean): void {
-  const modes: readonly string[] = hasFakes ? DEEPFAKE_MINING_MODES : MINING_MODES;
+  const modes: readonly string[] = hasFakes ? DEEPFAKE_MINING_MODES : MINERS.names;
   if (tripletMining && !modes.includes(tripletMining)) {
     throw new InputError(
       `--triplet-mining ${tripletMining} does not apply to a data set ${hasFakes ? 'with' : 'without'} fakes; choose from: ${modes.join(', ')}`,
@@ -75,31 +76,38 @@ export function recipeFor(
 ): string {
   if (hasFakes) return init ? 'deepfake-finetune' : 'deepfake';
   if (init) return 'finetune';
-  if (loss === 'triplet' || tripletMining) return `triplet-${tripletMining ?? 'semi-hard'}`;
-  if (loss === 'supcon') return 'supcon';
+  const tuned = tripletMining ? `triplet-${tripletMining}` : loss;
+  if (tuned && shippedRecipes().includes(tuned) && LOSSES.fromPlugins([loss]).length === 0)
+    return tuned;
+  if (loss === 'triplet' || tripletMining) return 'triplet-semi-hard';
   return isEncoder(frontend) ? 'wavlm' : 'default';
 }
+
+/** The loss that `--margin` is for: the first in the table that has one. */
+export const marginLoss = <Loss extends { name: string }>(losses: Loss[]): Loss | undefined =>
+  LOSSES.entries.flatMap(({ name, options }) =>
+    options?.margin ? losses.filter((loss) => loss.name === name) : [],
+  )[0];
 
 function overriddenLosses(
   recipe: RecipeInput,
   { loss, tripletMining, margin }: Overrides,
 ): RecipeInput['losses'] {
   let losses = recipe.losses ?? [{ name: 'aam' }];
-  if (tripletMining && loss && loss !== 'triplet') {
+  const takesMiner = ({ name }: { name: string }): boolean => Boolean(LOSSES.find(name)?.mining);
+  if (tripletMining && loss && !takesMiner({ name: loss })) {
     throw new InputError(`--triplet-mining does not apply to --loss ${loss}`);
   }
-  const only =
-    loss ??
-    (tripletMining && !losses.some(({ name }) => name === 'triplet') ? 'triplet' : undefined);
+  const only = loss ?? (tripletMining && !losses.some(takesMiner) ? 'triplet' : undefined);
   if (only) losses = [losses.find(({ name }) => name === only) ?? { name: only }];
-  const withMargin = ['triplet', 'aam'].find((wanted) =>
-    losses.some(({ name }) => name === wanted),
-  );
+  const withMargin = marginLoss(losses)?.name;
   if (margin !== undefined && !withMargin)
-    throw new InputError('--margin does not apply to the supcon loss');
+    throw new InputError(
+      `--margin does not apply to the ${losses.map(({ name }) => name).join(' or ')} loss`,
+    );
   return losses.map((each) =>
     merged(each, {
-      mining: each.name === 'triplet' ? tripletMining : undefined,
+      mining: takesMiner(each) ? tripletMining : undefined,
       margin: each.name === withMargin ? margin : undefined,
     }),
   );
@@ -117,6 +125,23 @@ export const modelOverrides = (flags: Overrides): Pick<RecipeInput, 'frontend' |
   model: { name: flags.architecture, channels: flags.channels, embeddingSize: flags.embeddingSize },
 });
 
+/** A section that a flag gives to another entry keeps the keys that both have, but for `dropped`. */
+function switched<Section extends { name?: string }>(
+  section: Section | undefined,
+  table: { get(name: string): Entry },
+  usual: string,
+  name?: string,
+  dropped: string[] = [],
+): Section | undefined {
+  if (!section || !name || name === (section.name ?? usual)) return section;
+  const [before, after] = [section.name ?? usual, name].map(
+    (each) => table.get(each).options ?? {},
+  );
+  const isKept = (key: string): boolean =>
+    !dropped.includes(key) && (!(key in before) || key in after || COMMON_KEYS.includes(key));
+  return Object.fromEntries(Object.entries(section).filter(([key]) => isKept(key))) as Section;
+}
+
 export function applyOverrides(
   recipe: RecipeInput,
   flags: Overrides,
@@ -131,19 +156,15 @@ export function applyOverrides(
   }
   const clips = recipe.batch?.clips ?? 2;
   // Another front end does not inherit the first one's filters, hop and weights.
-  const isOtherFrontend = flags.frontend && flags.frontend !== (recipe.frontend?.name ?? 'fbank');
-  const frontend = isOtherFrontend
-    ? {
-        ...recipe.frontend,
-        mels: undefined,
-        hopSamples: undefined,
-        weights: undefined,
-        shape: undefined,
-        ...(!isEncoder(flags.frontend) && { layers: undefined }),
-      }
-    : recipe.frontend;
-  return merged<RecipeInput>(
-    { ...recipe, frontend, deepfake: hasFakes ? (recipe.deepfake ?? {}) : null },
+  const frontend = switched(recipe.frontend, FRONTENDS, 'fbank', flags.frontend, [
+    'mels',
+    'hopSamples',
+    'weights',
+    'shape',
+  ]);
+  const model = switched(recipe.model, BACKBONES, 'ecapa-tdnn', flags.architecture);
+  const flagged = merged<RecipeInput>(
+    { ...recipe, frontend, model, deepfake: hasFakes ? (recipe.deepfake ?? {}) : null },
     {
       ...merged(modelOverrides(flags), { frontend: { frozen: flags.frozen } }),
       losses: overriddenLosses(recipe, hasFakes ? { loss: flags.loss } : flags),
@@ -169,6 +190,21 @@ export function applyOverrides(
       seed: flags.seed,
     },
   );
+  return Object.entries(flags.set ?? {}).reduce(
+    (whole, [key, value]) => withValue(whole, key.split('.'), value, key) as RecipeInput,
+    flagged,
+  );
+}
+
+/** A copy of `section` with `value` at the path `keys`, which the user wrote as `asked`. */
+function withValue(section: unknown, keys: string[], value: unknown, asked: string): unknown {
+  if (keys.length === 0) return value;
+  const [key, ...rest] = keys;
+  const own = (section ?? {}) as Record<string, unknown>;
+  const changed = withValue(own[key], rest, value, asked);
+  if (!Array.isArray(section)) return { ...own, [key]: changed };
+  if (/^\d+$/.test(key) && key in section) return section.with(Number(key), changed);
+  throw new InputError(`--set ${asked}: that list has the items 0 to ${section.length - 1}`);
 }
 
 /** The recipe that `flags` ask for, as far as that can be told with no data or weights at hand. */

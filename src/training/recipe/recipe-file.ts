@@ -17,17 +17,20 @@ const SHIPPED = fileURLToPath(new URL('../../../recipes', import.meta.url));
 /** A recipe that may start from another, named as `--recipe` names it. */
 export type ExtendedRecipe = SweptRecipe & { extends?: string };
 
-/** `sweep` holds flags of `train`, each with the values that `experiments` tries. */
+/** `sweep` holds flags of `train` or paths of keys, each with the values that `experiments` tries. */
 type SweptRecipe = RecipeInput & { sweep?: unknown };
 
 const sweepSchema = z
   .record(z.string(), z.array(z.union([z.string(), z.number(), z.boolean()])).min(1))
   .nullish();
 
+export const shippedRecipes = (): string[] =>
+  listFolder(SHIPPED).files.map((name) => path.parse(name).name);
+
 function locate(nameOrPath: string, from?: string): string {
   const own = listedPath(from ? path.dirname(from) : '.', nameOrPath);
   if (fs.existsSync(own) && !isFolder(own)) return own;
-  const shipped = listFolder(SHIPPED).files.map((name) => path.parse(name).name);
+  const shipped = shippedRecipes();
   const name = nameOrPath.replace(/^recipes[/\\]|\.yaml$/g, '');
   if (shipped.includes(name)) return path.join(SHIPPED, `${name}.yaml`);
   throw new InputError(
@@ -45,7 +48,7 @@ function splitSweep(
       `${source}: the sweep makes more than the limit of ${MAX_SWEEP_RUNS} runs`,
     );
   const camelCase = (key: string): string =>
-    key.replace(/[-_](.)/g, (_, letter: string) => letter.toUpperCase());
+    key.includes('.') ? key : key.replace(/[-_](.)/g, (_, letter: string) => letter.toUpperCase());
   return {
     recipe,
     sweep: Object.fromEntries(entries.map(([key, values]) => [camelCase(key), values.map(String)])),
@@ -76,18 +79,24 @@ function resolved(recipe: string | ExtendedRecipe, chain: string[]): SweptRecipe
   return whole;
 }
 
-/** The flags that a recipe sweeps and `flags` leave open, with their values. */
+/** The flags that a recipe sweeps and `flags` leave open, each with the arguments of its values. */
 export function openSweep(
   recipe: string | ExtendedRecipe,
-  flags: object,
-): [flag: string, values: string[]][] {
+  flags: { set?: object },
+): { flag: string; variants: string[][] }[] {
   const { sweep } = splitSweep(resolved(recipe, []), 'the recipe');
+  const given: Record<string, unknown> = { ...flags, ...flags.set };
   return Object.entries(sweep)
-    .filter(([key]) => (flags as Record<string, unknown>)[key] === undefined)
-    .map(([key, values]) => [
-      `--${key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`,
-      values,
-    ]);
+    .filter(([key]) => given[key] === undefined)
+    .map(([key, values]) => {
+      if (key.includes('.'))
+        return {
+          flag: `--set ${key}`,
+          variants: values.map((value) => ['--set', `${key}=${value}`]),
+        };
+      const flag = `--${key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+      return { flag, variants: values.map((value) => [flag, value]) };
+    });
 }
 
 /** A YAML file, a shipped recipe or an object, joined to what it extends but with no defaults filled in. */

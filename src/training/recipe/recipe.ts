@@ -2,49 +2,12 @@
 import { z } from 'zod';
 import { amount, count, positive, section, share, validate } from '../../formats/text/settings.js';
 import { frontend, model } from '../../models/settings.js';
+import { loss } from '../losses/settings.js';
+import { LOSSES } from '../losses/table.js';
+import { DEEPFAKE_MINING_MODES } from '../mining/deepfake.js';
 import { augment } from './augment-settings.js';
 
 export const RECIPE_VERSION = 1;
-
-export const MINING_MODES = ['random', 'semi-hard', 'hard', 'hard-offline'] as const;
-
-export const DEEPFAKE_MINING_MODES = [
-  'random',
-  'hard.same_audio',
-  'hard',
-  'hard-offline',
-  'every-fake',
-] as const;
-
-const weight = positive.default(1);
-
-const losses = [
-  section({
-    name: z.literal('triplet'),
-    weight,
-    mining: z.enum(MINING_MODES).default('semi-hard'),
-    margin: amount.default(0.2),
-    negatives: count.default(1),
-    warmup: share.default(0.3),
-  }),
-  section({
-    name: z.literal('supcon'),
-    weight,
-    temperature: positive.default(0.1),
-    finalTemperature: positive.default(0.07),
-  }),
-  section({
-    name: z.literal('aam'),
-    weight,
-    kind: z.enum(['angle', 'cosine']).default('angle'),
-    margin: amount.max(1).default(0.2),
-    scale: positive.default(30),
-    subCentres: count.default(1),
-    warmup: share.default(0.2),
-  }),
-] as const;
-
-const LOSS_NAMES = losses.map(({ shape }) => shape.name.value);
 
 const schema = section({
   version: z.int().default(RECIPE_VERSION),
@@ -52,11 +15,7 @@ const schema = section({
   frontend: frontend.prefault({}),
   model: model.prefault({}),
   losses: z
-    .array(
-      z.discriminatedUnion('name', losses, {
-        error: `each loss needs a name from: ${LOSS_NAMES.join(', ')}`,
-      }),
-    )
+    .array(loss)
     .min(1)
     .prefault([{ name: 'aam' }]),
   deepfake: section({
@@ -103,13 +62,12 @@ const schema = section({
 })
   .refine(
     ({ batch, losses, deepfake }) =>
-      batch.clips > 1 || (!deepfake && losses.every(({ name }) => name === 'aam')),
-    'batch.clips must be at least 2 for triplets and supcon',
+      batch.clips > 1 ||
+      (!deepfake && losses.every(({ name }) => LOSSES.find(name)?.needsPairs === false)),
+    'batch.clips must be at least 2 for triplets, supcon and other losses on pairs',
   )
   .refine(
-    ({ losses, deepfake }) =>
-      !deepfake ||
-      !losses.some((loss) => loss.name === 'triplet' && loss.mining === 'hard-offline'),
+    ({ losses, deepfake }) => !deepfake || !losses.some((loss) => loss.mining === 'hard-offline'),
     'with fakes, offline mining is set by deepfake.mining, not by the triplet loss',
   )
   .refine(
@@ -126,10 +84,6 @@ const schema = section({
 export type Recipe = z.output<typeof schema>;
 export type RecipeInput = z.input<typeof schema>;
 export type DeepfakeSettings = NonNullable<Recipe['deepfake']>;
-export type LossSettings<Name = Recipe['losses'][number]['name']> = Extract<
-  Recipe['losses'][number],
-  { name: Name }
->;
 
 export const parseRecipe = (recipe: unknown, source: string): Recipe =>
   validate(schema, recipe, source);

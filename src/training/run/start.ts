@@ -1,13 +1,22 @@
 // The weights that a run starts from. What is not among them is drawn from the seed.
+import fs from 'node:fs';
 import path from 'node:path';
+import { InputError } from '../../core/errors.js';
 import { note, warn } from '../../core/log.js';
-import { isEncoder } from '../../models/config.js';
+import { importFirst } from '../../inference/model-file.js';
+import { isFolder } from '../../io/files.js';
 import { loadEncoder } from '../../models/frontends/encoders/load.js';
+import { isEncoder } from '../../models/frontends/table.js';
 import { weightSpecs } from '../../models/network.js';
-import { checkWeights, readWeights, type Weights } from '../../models/weights.js';
-import { readRun, RUN_FILES } from '../../runs/run-folder.js';
+import {
+  checkWeights,
+  readWeights,
+  type StoredWeights,
+  type Weights,
+} from '../../models/weights.js';
+import { chooseModel } from '../../runs/choose-model.js';
+import { isRun, readRun, RUN_FILES } from '../../runs/run-folder.js';
 import { layoutOf } from '../step/layout.js';
-import { type Plan, readInit } from './plan.js';
 import type { Recipe } from '../recipe/recipe.js';
 import { withSoftplusHead } from './softplus-head.js';
 
@@ -17,7 +26,29 @@ interface Start {
   weights: Weights;
 }
 
-export async function freshStart({ init, recipe }: Plan): Promise<Start> {
+export function readInit(init: string): StoredWeights {
+  const location = chooseModel({ model: init });
+  const file = isFolder(location) ? path.join(location, RUN_FILES.weights) : location;
+  const isOnnxAlone = !fs.existsSync(file) && fs.existsSync(path.join(location, RUN_FILES.model));
+  if (/\.onnx$/i.test(location) || isOnnxAlone) {
+    throw new InputError(
+      `${location}: fine-tuning starts from a run folder or its ${RUN_FILES.weights}, not from an ONNX file`,
+    );
+  }
+  const isPublished = isFolder(location)
+    ? !isRun(location) && !fs.existsSync(file)
+    : /^hf:|\.(ckpt|bin|pth?)$/i.test(location);
+  if (isPublished) throw importFirst(location);
+  return readWeights(file);
+}
+
+export async function freshStart({
+  init,
+  recipe,
+}: {
+  init?: string;
+  recipe: Recipe;
+}): Promise<Start> {
   if (init) {
     const { weights, config } = readInit(init);
     checkWeights(weightSpecs(config), weights, init);
@@ -32,9 +63,9 @@ export async function freshStart({ init, recipe }: Plan): Promise<Start> {
 }
 
 /** A checkpoint leaves out what is frozen, which the run's file of weights has held since it began. */
-export function resumedStart(plan: Plan, folder: string): Start {
+export function resumedStart(asked: Recipe, folder: string): Start {
   const { shape } = readRun(folder).frontend;
-  const recipe = { ...plan.recipe, frontend: { ...plan.recipe.frontend, ...(shape && { shape }) } };
+  const recipe = { ...asked, frontend: { ...asked.frontend, ...(shape && { shape }) } };
   const { frozen } = layoutOf(recipe, {});
   if (frozen.length === 0) return { recipe, weights: {} };
   const file = path.join(folder, RUN_FILES.weights);

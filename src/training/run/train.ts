@@ -4,23 +4,21 @@ import YAML from 'yaml';
 import { InputError, messageOf } from '../../core/errors.js';
 import { note, percent } from '../../core/log.js';
 import { Loader } from '../../corpus/loader.js';
-import { chooseDevice } from '../../engine/devices.js';
 import { makeNewFolder, writeAtomically } from '../../io/files.js';
 import { type StoredWeights, writeWeights } from '../../models/weights.js';
 import { readRun, RUN_FILES, type RunDescription, writeRun } from '../../runs/run-folder.js';
 import { Tracker } from '../../tracking/sync.js';
 import { systemLog } from '../../tracking/system.js';
 import { findSounds } from '../sampling/augmentation.js';
-import { type Checkpoint, firstCheckpoint, readCheckpoint } from './checkpoint.js';
+import { type Checkpoint, firstCheckpoint } from './checkpoint.js';
 import { prepareData } from '../sampling/training-data.js';
 import { exportedModel, validationEer, withInference } from './evaluate.js';
 import { FeatureCache } from '../sampling/feature-cache.js';
 import { BatchLoader } from '../sampling/batch-loader.js';
-import { layoutOf } from '../step/layout.js';
-import { createObjective } from '../losses/objective.js';
 import { runSteps, type Session } from './loop.js';
-import { defaultFolder, planRun, type TrainOptions } from './plan.js';
-import { freshStart, resumedStart } from './start.js';
+import { planRun } from './plan.js';
+import type { TrainOptions } from './request.js';
+import { defaultFolder } from './resume.js';
 import { Trainer } from '../step/trainer.js';
 import { whitened } from './whitening.js';
 
@@ -102,18 +100,11 @@ async function complete(
 }
 
 export async function train(options: TrainOptions): Promise<TrainResult> {
-  const { threads, device } = options;
-  if (options.devices && device) throw new InputError('give --device or --devices, not both');
-  const plan = planRun(options);
-  const { dataset, init, resumes } = plan;
   const tracker = new Tracker();
-  const devices = (options.devices ?? [device]).map((name) => chooseDevice(name));
+  const plan = await planRun(options);
+  const { recipe, dataset, init, plugins, resumes, checkpoint: stored } = plan;
+  const { weights, hasFrozen, devices, threads } = plan;
   const engine = { threads, device: devices[0] };
-  const stored = resumes === undefined ? undefined : readCheckpoint(resumes);
-  const { recipe, weights } =
-    resumes && stored ? resumedStart(plan, resumes) : await freshStart(plan);
-  // This checks the names of layers before any audio is read.
-  const hasFrozen = layoutOf(recipe, createObjective(recipe, 1)).frozen.length > 0;
   return Loader.lend(async (loader) => {
     const data = await prepareData(loader, plan);
     const batchLoader = new BatchLoader(
@@ -124,7 +115,7 @@ export async function train(options: TrainOptions): Promise<TrainResult> {
     );
     if (resumes && stored) checkResumable(resumes, stored, data.fingerprint, batchLoader.steps);
 
-    const folder = resumes ?? options.out ?? makeNewFolder(defaultFolder(plan));
+    const folder = plan.folder ?? makeNewFolder(defaultFolder(plan));
     const startedAt = resumes === undefined ? new Date().toISOString() : readRun(resumes).startedAt;
     const run: RunDescription = {
       startedAt,
@@ -132,6 +123,7 @@ export async function train(options: TrainOptions): Promise<TrainResult> {
       model: recipe.model,
       dataset,
       init,
+      plugins,
     };
     writeAtomically(path.join(folder, RUN_FILES.recipe), YAML.stringify(recipe));
     writeRun(folder, run);

@@ -9,9 +9,9 @@ import { type CropPlan, SIMULATED_SOUNDS, type Sound } from '../../corpus/augmen
 import { requireUsable } from '../../corpus/inspect.js';
 import type { Loader } from '../../corpus/loader.js';
 import { audioFilesIn, type Clip } from '../../corpus/manifest.js';
-import { featureCount, frameCount } from '../../models/config.js';
+import { featureShape } from '../../models/network.js';
+import type { Example } from '../mining/batch.js';
 import type { Recipe } from '../recipe/recipe.js';
-import type { Example } from './sampler.js';
 
 export type Sounds = Record<'rooms' | 'noise' | 'music', Sound[]>;
 
@@ -97,6 +97,7 @@ export function drawMasks(
   recipe: Recipe,
   clips: number,
   random: Random,
+  { features, frames } = featureShape(recipe.frontend, cropSamples(recipe)),
 ): Record<'timeMask' | 'frequencyMask', NdArray> {
   const draw = (
     size: number,
@@ -111,10 +112,6 @@ export function drawMasks(
     }
     return mask;
   };
-  const [frames, features] = [
-    frameCount(recipe.frontend, cropSamples(recipe)),
-    featureCount(recipe.frontend),
-  ];
   const { timeMasks, frequencyMasks } = recipe.augment;
   return {
     timeMask: {

@@ -7,17 +7,31 @@ import { type NdArray, rowsOf } from '../../core/vectors.js';
 import type { CropPlan } from '../../corpus/augment.js';
 import { type Loader, prefetch } from '../../corpus/loader.js';
 import type { Program } from '../../engine/program.js';
+import { featureShape } from '../../models/network.js';
+import { minerOf } from '../losses/settings.js';
+import type { Example } from '../mining/batch.js';
 import { augmentedCrop, cropSamples, drawMasks, plainCrop, type Sounds } from './augmentation.js';
 import type { TrainingData } from './training-data.js';
-import { FakeSampler, hardestMethod } from './fake-sampler.js';
+import { FakeSampler, hardestMethod } from '../mining/deepfake.js';
 import type { FeatureCache } from './feature-cache.js';
 import type { Loss } from '../losses/loss.js';
 import { createObjective } from '../losses/objective.js';
 import { type HardPairs, MAX_POOL, minedBatch, mineHardest } from '../mining/offline.js';
 import type { Recipe } from '../recipe/recipe.js';
-import { type Example, Sampler } from './sampler.js';
+import { Sampler } from './sampler.js';
 
-type Batch = Record<string, NdArray>;
+/** What goes into the network: a `waveform`, or an encoder's `states` [clips, frames, layers, width]. */
+export type NetworkInputs<T = NdArray> = {
+  waveform?: T;
+  states?: T;
+  timeMask: T;
+  frequencyMask: T;
+};
+
+/** What the objective feeds, each under its loss's name and its own. */
+export type Fed<T = NdArray> = Record<`${string}.${string}`, T>;
+
+export type Batch<T = NdArray> = NetworkInputs<T> & Fed<T>;
 
 const INFERENCE_BATCH = 8;
 const WHITENING_CROPS = 4_096;
@@ -42,6 +56,7 @@ export class BatchLoader {
   readonly steps: number;
   private readonly sampler: Sampler;
   private readonly fakes?: FakeSampler;
+  private readonly featureShape: ReturnType<typeof featureShape>;
   private readonly batchSize: number;
   /** The share of the run after which batches are mined offline; undefined if they never are. */
   private readonly minesFrom?: number;
@@ -68,9 +83,8 @@ export class BatchLoader {
       (this.fakes?.batchesPerEpoch ?? data.clips.length / this.batchSize) / batch.accumulation,
     );
     this.steps = recipe.steps ?? recipe.epochs * this.stepsPerEpoch;
-    const offline = losses.flatMap((loss) =>
-      loss.name === 'triplet' && loss.mining === 'hard-offline' ? [loss.warmup] : [],
-    );
+    const offline = losses.flatMap((loss) => minerOf(loss)?.offlineFrom ?? []);
+    this.featureShape = featureShape(recipe.frontend, cropSamples(recipe));
     this.minesFrom = deepfake?.mining === 'hard-offline' ? 0 : offline[0];
   }
 
@@ -184,7 +198,7 @@ export class BatchLoader {
       const plans = this.augmented(labels, random);
       const progress = (step - 1) / Math.max(1, steps - 1);
       const fed = {
-        ...drawMasks(recipe, labels.length, random),
+        ...drawMasks(recipe, labels.length, random, this.featureShape),
         ...this.objective.feed({ labels, progress, random }),
       };
       return cache

@@ -14,13 +14,15 @@ import { trace } from '../../engine/tracer.js';
 import { type Entry, fromCache } from '../../io/cache-entry.js';
 import { cacheFolder } from '../../io/cache-folder.js';
 import { encodeOnnx } from '../../formats/onnx/onnx.js';
-import { type EncoderShape, frameCount } from '../../models/config.js';
+import type { EncoderShape } from '../../models/config.js';
 import { encode, ENCODER_LAYER } from '../../models/frontends/encoders/features.js';
+import { encoderOf } from '../../models/frontends/table.js';
 import type { Scope } from '../../models/layers.js';
+import { featureShape } from '../../models/network.js';
 import type { Weights } from '../../models/weights.js';
+import type { Example } from '../mining/batch.js';
 import { cropSamples } from './augmentation.js';
 import type { Recipe } from '../recipe/recipe.js';
-import type { Example } from './sampler.js';
 
 // An entry is float32 [frames, layers, width]. Its folder's name covers the version, the encoder's
 // settings and its weights.
@@ -57,11 +59,12 @@ export class FeatureCache {
 
   private loadEncoder(): Promise<Program> {
     const weight: Scope['weight'] = ({ name, shape }) => tf.tensor(this.weights[name].data, shape);
+    const { frontend } = this.recipe;
     const graph = trace(
       { waveform: { shape: [1, SAMPLE_RATE], free: ['batch', 'samples'] } },
       ({ waveform }) => ({
         states: tf.concat(
-          encode({ weight }, this.recipe.frontend, waveform).map((state) =>
+          encode(encoderOf(frontend), { weight }, frontend, waveform).map((state) =>
             tf.expandDims(state, 2),
           ),
           2,
@@ -112,7 +115,7 @@ export class FeatureCache {
     const { frontend } = this.recipe;
     const { width, layers } = frontend.shape as EncoderShape;
     const [frames, kept] = [
-      frameCount(frontend, cropSamples(this.recipe)),
+      featureShape(frontend, cropSamples(this.recipe)).frames,
       frontend.layers === 'mix' ? layers + 1 : 1,
     ];
     const states = this.queue.then(async () => {

@@ -2,18 +2,11 @@
 import { groupBy } from '../../core/collections.js';
 import type { Random } from '../../core/random.js';
 import type { Clip } from '../../corpus/manifest.js';
-import type { Label } from '../losses/loss.js';
+import type { Example } from '../mining/batch.js';
+import type { GenuineSampler } from '../mining/deepfake.js';
 import type { Recipe } from '../recipe/recipe.js';
 
-/** One crop of a batch, before augmentation. */
-export interface Example extends Label {
-  clip: Clip;
-  speed: number;
-  /** Decides where the crop is cut. */
-  seed: number;
-}
-
-export class Sampler {
+export class Sampler implements GenuineSampler {
   /** The number of classes. */
   readonly voices: number;
   /** P, which is lowered to the number of speakers there are. */

@@ -19,8 +19,8 @@ import { limitManifest } from '../../corpus/splits.js';
 import type { Trial } from '../../corpus/trial-list.js';
 import { hasTask } from '../../evaluation/score-trials.js';
 import { clipsOf, splitTrials } from '../../evaluation/trials.js';
-import type { Plan } from '../run/plan.js';
-import type { DeepfakeSettings } from '../recipe/recipe.js';
+import type { RunDescription } from '../../runs/run-folder.js';
+import type { DeepfakeSettings, Recipe } from '../recipe/recipe.js';
 import { LazyClipCheck } from './lazy-clip-check.js';
 
 /** Decoding more would hold up the first step for hours. */
@@ -37,6 +37,12 @@ export interface TrainingData {
   clipCheck: LazyClipCheck;
   /** Changes when the clips do, but not when the corpus is moved. */
   fingerprint: string;
+}
+
+interface DataRequest {
+  recipe: Recipe;
+  dataset: NonNullable<RunDescription['dataset']>;
+  manifest: Manifest;
 }
 
 /** At most `most` clips, shared evenly between the speakers. */
@@ -99,7 +105,7 @@ function sortFakes(
 
 export async function prepareData(
   loader: Loader,
-  { dataset, manifest, recipe }: Plan,
+  { dataset, manifest, recipe }: DataRequest,
 ): Promise<TrainingData> {
   const { deepfake, validation } = recipe;
   const limited = withoutMethods(limitManifest(manifest, dataset.limits), deepfake?.leaveOut ?? []);

@@ -2,8 +2,15 @@
 import { addScaled, concatenate, meanVector, type NdArray, sizeOf } from '../../core/vectors.js';
 import { Compiled } from '../../engine/compile.js';
 import { dispose, type EngineOptions, type Value, vector } from '../../engine/program.js';
-import type { Arrays, Replica } from './replica.js';
-import { gradientStep, lossStep, type Setup } from './step.js';
+import type { Batch, NetworkInputs } from '../sampling/batch-loader.js';
+import type { Replica } from './replica.js';
+import {
+  type GradientInputs,
+  gradientStep,
+  lossStep,
+  type LossStepInputs,
+  type Setup,
+} from './step.js';
 
 export interface BatchResult {
   loss: NdArray;
@@ -14,12 +21,14 @@ export interface BatchResult {
 
 export interface BatchGradient {
   /** The gradient is added to `sum`, which is used up. */
-  compute(parameters: Value, batch: Arrays, sum?: Value): Promise<BatchResult>;
+  compute(parameters: Value, batch: Batch, sum?: Value): Promise<BatchResult>;
   release(): Promise<void>;
 }
 
 export function wholeGradient(setup: Setup, options: EngineOptions): BatchGradient {
-  const step = new Compiled((inputs) => gradientStep(setup, inputs), options, ['gradient']);
+  const step = new Compiled((inputs: GradientInputs) => gradientStep(setup, inputs), options, [
+    'gradient',
+  ]);
   const accumulates = (setup.weight ?? 1) < 1;
   return {
     compute: async (parameters, batch, earlier) => {
@@ -69,21 +78,23 @@ export function chunkedGradient(
   replicas: Replica[],
   chunkClips: number,
 ): BatchGradient {
-  const losses = new Compiled((inputs) => lossStep(setup, inputs), options, ['gradient']);
+  const losses = new Compiled((inputs: LossStepInputs) => lossStep(setup, inputs), options, [
+    'gradient',
+  ]);
   const compute: BatchGradient['compute'] = async (
     parameters,
     { waveform, states, timeMask, frequencyMask, ...fed },
     sum,
   ) => {
-    const [clips] = (waveform ?? states).shape;
+    const [clips] = (waveform ?? (states as NdArray)).shape;
     const chunks = deal(clips, chunkClips, replicas.length);
     const shares = replicas
       .slice(0, chunks.length)
       .map((replica, r) => ({ replica, own: chunks.filter((_, i) => i % replicas.length === r) }));
-    const inputsOf = (places: number[]): Arrays => ({
+    const inputsOf = (places: number[]): NetworkInputs => ({
       ...(waveform
         ? { waveform: taken(waveform, 0, places) }
-        : { states: taken(states, 0, places) }),
+        : { states: taken(states as NdArray, 0, places) }),
       timeMask: taken(timeMask, 2, places),
       frequencyMask: taken(frequencyMask, 2, places),
     });

@@ -4,6 +4,7 @@ import { builtScript } from '../../core/built.js';
 import type { NdArray } from '../../core/vectors.js';
 import type { Value } from '../../engine/program.js';
 import type { Weights } from '../../models/weights.js';
+import type { NetworkInputs } from '../sampling/batch-loader.js';
 import type { ReplicaOrder, Request } from './replica-process.js';
 import type { Arrays, Replica } from './replica.js';
 
@@ -47,7 +48,7 @@ export class RemoteReplica implements Replica {
     return reply.result as Result;
   }
 
-  embed(parameters: Value, chunks: Arrays[]): Promise<Arrays[]> {
+  embed(parameters: Value, chunks: NetworkInputs[]): Promise<Arrays[]> {
     return this.ask({ parameters: parameters as NdArray, chunks });
   }
 

@@ -1,33 +1,38 @@
 // The process behind a `RemoteReplica`. Its first message holds the frozen weights. It answers each
 // later one in turn, and ends with its parent.
 import { messageOf } from '../../core/errors.js';
+import { withPlugins } from '../../core/plugins.js';
 import type { NdArray } from '../../core/vectors.js';
 import { download } from '../../engine/compile.js';
 import { dispose, type EngineOptions } from '../../engine/program.js';
 import type { Weights } from '../../models/weights.js';
+import type { NetworkInputs } from '../sampling/batch-loader.js';
 import { layoutOf } from './layout.js';
 import { createObjective } from '../losses/objective.js';
 import type { Recipe } from '../recipe/recipe.js';
-import { type Arrays, LocalReplica } from './replica.js';
+import { LocalReplica } from './replica.js';
 
 export interface ReplicaOrder {
   recipe: Recipe;
   voices: number;
   options: EngineOptions;
+  /** The files that the user named. */
+  plugins: string[];
 }
 
 export type Request =
-  { parameters: NdArray; chunks: Arrays[] } | { dOutputs: NdArray[]; sum?: NdArray };
+  { parameters: NdArray; chunks: NetworkInputs[] } | { dOutputs: NdArray[]; sum?: NdArray };
 
-const { recipe, voices, options } = JSON.parse(process.argv[2]) as ReplicaOrder;
-const objective = createObjective(recipe, voices);
+const { recipe, voices, options, plugins } = JSON.parse(process.argv[2]) as ReplicaOrder;
 const frozen: Weights = {};
-const replica = new LocalReplica(
-  { config: recipe, layout: layoutOf(recipe, objective), objective, frozen },
-  options,
-);
+let replica: LocalReplica | undefined;
 
 async function answer(request: Request): Promise<unknown> {
+  if (!replica) {
+    const objective = createObjective(recipe, voices);
+    const setup = { config: recipe, layout: layoutOf(recipe, objective), objective, frozen };
+    replica = new LocalReplica(setup, options);
+  }
   if ('chunks' in request) return replica.embed(request.parameters, request.chunks);
   const gradient = await replica.backpropagate(request.dOutputs, request.sum);
   const copied = await download({ gradient }, options);
@@ -39,7 +44,7 @@ function reply(request: Request): void {
   // The parent may be gone by now, and the callback keeps that from being thrown.
   const send = (message: object): unknown =>
     process.send?.(message, undefined, undefined, () => undefined);
-  answer(request).then(
+  withPlugins(plugins, () => answer(request)).then(
     (result) => send({ result }),
     (error: unknown) => send({ fault: messageOf(error) }),
   );

@@ -2,22 +2,29 @@
 import type { NdArray } from '../../core/vectors.js';
 import { Compiled } from '../../engine/compile.js';
 import { dispose, type EngineOptions, type Value } from '../../engine/program.js';
-import { backpropagateChunk, embedChunk, type Setup } from './step.js';
+import type { NetworkInputs } from '../sampling/batch-loader.js';
+import {
+  backpropagateChunk,
+  type BackwardInputs,
+  type ChunkInputs,
+  embedChunk,
+  type Setup,
+} from './step.js';
 
 export type Arrays = Record<string, NdArray>;
 
 export interface Replica {
   /** The `outputs` and `observed` statistics of each chunk. */
-  embed(parameters: Value, chunks: Arrays[]): Promise<Arrays[]>;
+  embed(parameters: Value, chunks: NetworkInputs[]): Promise<Arrays[]>;
   /** The gradient through the chunks that were embedded last, added to `sum`, which is used up. */
   backpropagate(dOutputs: NdArray[], sum?: Value): Promise<Value>;
   release(): Promise<void>;
 }
 
 export class LocalReplica implements Replica {
-  private readonly forward: Compiled;
-  private readonly backward: Compiled<'gradient'>;
-  private inputs: Record<string, Value>[] = [];
+  private readonly forward: Compiled<never, ChunkInputs>;
+  private readonly backward: Compiled<'gradient', BackwardInputs>;
+  private inputs: (NetworkInputs & { parameters: Value })[] = [];
 
   constructor(setup: Setup, options: EngineOptions) {
     this.forward = new Compiled((inputs) => embedChunk(setup, inputs), options);
@@ -26,7 +33,7 @@ export class LocalReplica implements Replica {
     ]);
   }
 
-  async embed(parameters: Value, chunks: Arrays[]): Promise<Arrays[]> {
+  async embed(parameters: Value, chunks: NetworkInputs[]): Promise<Arrays[]> {
     this.inputs = chunks.map((chunk) => ({ ...chunk, parameters }));
     const results: Arrays[] = [];
     for (const inputs of this.inputs) results.push(await this.forward.run(inputs));

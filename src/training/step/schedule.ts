@@ -1,10 +1,6 @@
 // What changes with the step. Steps count from 1.
 import type { Recipe } from '../recipe/recipe.js';
 
-/** Rises from 0 to 1 over the first `share` of the run. `progress` runs from 0 to 1. */
-export const ramp = (progress: number, share: number): number =>
-  share > 0 ? Math.min(1, progress / share) : 1;
-
 export function learningRateAt(
   { learningRate, schedule, warmup }: Recipe['optimizer'],
   step: number,

@@ -2,17 +2,37 @@
 // All state goes in and comes out as a few tensors, so that it can stay on a device.
 import * as tf from '@tensorflow/tfjs';
 import { sizeOf } from '../../core/vectors.js';
-import { adamStep, type OptimizerSettings, type RateRun } from '../../engine/optimizer.js';
+import {
+  adamStep,
+  type OptimizerInputs,
+  type OptimizerSettings,
+  type RateRun,
+} from '../../engine/optimizer.js';
 import type { ModelConfig } from '../../models/config.js';
 import type { Scope } from '../../models/layers.js';
 import { network, type NetworkOutputs } from '../../models/network.js';
 import type { Weights, WeightSpec } from '../../models/weights.js';
+import type { Batch, Fed, NetworkInputs } from '../sampling/batch-loader.js';
 import type { Layout } from './layout.js';
 import type { Loss, LossInputs } from '../losses/loss.js';
 
 const BATCH_NORM_MOMENTUM = 0.1;
 
+/** Tensors by the names of weights. */
 type Tensors = Record<string, tf.Tensor>;
+
+type Named<Name extends string> = Record<Name, tf.Tensor>;
+
+/** The flat weights, and maybe a sum of gradients to add to. */
+type Differentiated = Named<'parameters'> & { sum?: tf.Tensor };
+
+export type GradientInputs = Differentiated & Batch<tf.Tensor>;
+export type ChunkInputs = Named<'parameters'> & NetworkInputs<tf.Tensor>;
+export type LossStepInputs = Differentiated & Fed<tf.Tensor> & Named<'outputs'>;
+export type BackwardInputs = Differentiated & NetworkInputs<tf.Tensor> & Named<'dOutputs'>;
+export type UpdateInputs = OptimizerInputs &
+  Named<'statistics' | 'observed' | 'averagingRate'> &
+  Partial<Named<'averageParameters' | 'averageStatistics'>>;
 
 /** What the steps below are made for. `weight` is a batch's share of the step. */
 export interface Setup {
@@ -52,14 +72,14 @@ function scopeOf(specs: WeightSpec[], flat: tf.Tensor, frozen: Weights = {}): Sc
 function forward(
   config: ModelConfig,
   scope: Scope,
-  inputs: Tensors,
+  inputs: NetworkInputs<tf.Tensor>,
   observed: Tensors,
 ): NetworkOutputs {
   const observe: Scope['observe'] = ({ name }, value) => (observed[name] = value);
   const { waveform, states, timeMask, frequencyMask } = inputs;
-  const input =
-    waveform ??
-    tf.split(states, states.shape[2] as number, 2).map((state) => tf.squeeze(state, [2]));
+  const input = states
+    ? tf.split(states, states.shape[2] as number, 2).map((state) => tf.squeeze(state, [2]))
+    : (waveform as tf.Tensor);
   return network({ ...scope, observe }, config, input, tf.mul(timeMask, frequencyMask));
 }
 
@@ -68,20 +88,16 @@ const flatStatistics = ({ statistics }: Layout, observed: Tensors): tf.Tensor =>
   statistics.length === 0 ? tf.zeros([1]) : tf.concat(statistics.map(({ name }) => observed[name]));
 
 /** Adds `weight` times a gradient to the `sum` in `inputs`, if there is one. */
-function summed(gradient: tf.Tensor, { sum }: Tensors, weight = 1): tf.Tensor {
+function summed(gradient: tf.Tensor, { sum }: Differentiated, weight = 1): tf.Tensor {
   const weighted = weight === 1 ? gradient : tf.mul(gradient, weight);
   return sum ? tf.add(sum, weighted) : weighted;
 }
 
-/**
- * Takes `parameters`, a `waveform` or an encoder's `states` [clips, frames, layers, width], `timeMask`,
- * `frequencyMask`, what the objective feeds, and maybe a `sum` of gradients.
- * Returns `loss`, `spread`, `gradient` and the `observed` batch statistics.
- */
+/** The loss of a batch and its gradient. `observed` holds the batch statistics. */
 export function gradientStep(
   { config, layout, objective, frozen, weight }: Setup,
-  inputs: Tensors,
-): Tensors {
+  inputs: GradientInputs,
+): Named<'loss' | 'spread' | 'gradient' | 'observed'> {
   const kept: Tensors = {};
   const { value, grad } = tf.valueAndGrad((parameters) => {
     const scope = scopeOf(layout.parameters, parameters, frozen);
@@ -102,19 +118,22 @@ export function gradientStep(
 // Gradient caching (Gao et al., 2021) does the same in three parts, so that a batch can be cut into
 // chunks. Between them go `outputs`: each clip's embedding, then its spoof logit if it has one.
 
-const joined = ({ embedding, spoof }: NetworkOutputs): tf.Tensor =>
+const joinOutputs = ({ embedding, spoof }: NetworkOutputs): tf.Tensor =>
   spoof ? tf.concat([embedding, tf.expandDims(spoof, 1)], 1) : embedding;
 
-function parted({ model }: ModelConfig, outputs: tf.Tensor): LossInputs {
+function splitOutputs({ model }: ModelConfig, outputs: tf.Tensor): LossInputs {
   if (!model.spoofHead) return { embedding: outputs };
   const [embedding, spoof] = tf.split(outputs, [model.embeddingSize, 1], 1);
   return { embedding, spoof: tf.reshape(spoof, [-1]) };
 }
 
 /** From `parameters` and a chunk to its `outputs` and `observed` statistics. */
-export function embedChunk({ config, layout, frozen }: Setup, inputs: Tensors): Tensors {
+export function embedChunk(
+  { config, layout, frozen }: Setup,
+  inputs: ChunkInputs,
+): Named<'outputs' | 'observed'> {
   const kept: Tensors = {};
-  const outputs = joined(
+  const outputs = joinOutputs(
     forward(config, scopeOf(layout.parameters, inputs.parameters, frozen), inputs, kept),
   );
   const observed = flatStatistics(layout, kept);
@@ -125,8 +144,8 @@ export function embedChunk({ config, layout, frozen }: Setup, inputs: Tensors): 
 /** From the whole batch's `outputs` to `loss`, `spread`, `dOutputs`, and the `gradient` of the losses' own weights. */
 export function lossStep(
   { config, layout, objective, weight = 1 }: Setup,
-  inputs: Tensors,
-): Tensors {
+  inputs: LossStepInputs,
+): Named<'loss' | 'spread' | 'dOutputs' | 'gradient'> {
   const own = objective.weights ?? [];
   const size = own.reduce((sum, { shape }) => sum + sizeOf(shape), 0);
   const before = layout.parameters.reduce((sum, { shape }) => sum + sizeOf(shape), 0) - size;
@@ -134,22 +153,29 @@ export function lossStep(
     value,
     grads: [dOutputs, dOwn],
   } = tf.valueAndGrads((outputs, flat) =>
-    objective.compute(parted(config, outputs), inputs, flat ? scopeOf(own, flat) : ({} as Scope)),
+    objective.compute(
+      splitOutputs(config, outputs),
+      inputs,
+      flat ? scopeOf(own, flat) : ({} as Scope),
+    ),
   )([inputs.outputs, ...(size > 0 ? [tf.slice(inputs.parameters, [before], [size])] : [])]);
   const gradient = dOwn ? tf.pad(dOwn, [[before, 0]]) : tf.mul(inputs.parameters, 0);
   return {
     loss: value,
-    spread: spreadOf(parted(config, inputs.outputs).embedding),
+    spread: spreadOf(splitOutputs(config, inputs.outputs).embedding),
     dOutputs: tf.mul(dOutputs, weight),
     gradient: summed(gradient, inputs, weight),
   };
 }
 
 /** From `parameters`, a chunk, its `dOutputs` and maybe a `sum`, to the `gradient`. */
-export function backpropagateChunk({ config, layout, frozen }: Setup, inputs: Tensors): Tensors {
+export function backpropagateChunk(
+  { config, layout, frozen }: Setup,
+  inputs: BackwardInputs,
+): Named<'gradient'> {
   const kept: Tensors = {};
   const gradient = tf.grad((parameters) =>
-    joined(forward(config, scopeOf(layout.parameters, parameters, frozen), inputs, kept)),
+    joinOutputs(forward(config, scopeOf(layout.parameters, parameters, frozen), inputs, kept)),
   )(inputs.parameters, inputs.dOutputs);
   tf.dispose(kept);
   return { gradient: summed(gradient, inputs) };
@@ -162,12 +188,12 @@ function towards(from: tf.Tensor, to: tf.Tensor, rate: tf.Tensor | number): tf.T
 /** The optimiser's step, the running `statistics` and, if `inputs` holds them, the moving averages. */
 export function updateStep(
   settings: OptimizerSettings,
-  inputs: Tensors,
+  inputs: UpdateInputs,
   runs?: RateRun[],
-): Tensors {
+): Partial<UpdateInputs> & Named<'gradientNorm'> {
   const next = adamStep(settings, inputs, runs);
   const statistics = towards(inputs.statistics, inputs.observed, BATCH_NORM_MOMENTUM);
-  if (!inputs.averageParameters) return { ...next, statistics };
+  if (!inputs.averageParameters || !inputs.averageStatistics) return { ...next, statistics };
   return {
     ...next,
     statistics,

@@ -1,11 +1,13 @@
 // Holds the numbers that training changes, on the device if it can, and takes steps.
 import { availableParallelism } from 'node:os';
 import { mapValues } from '../../core/collections.js';
+import { activePlugins } from '../../core/plugins.js';
 import { meanVector } from '../../core/vectors.js';
 import { Compiled, download } from '../../engine/compile.js';
 import { momentNames, stepScalars } from '../../engine/optimizer.js';
 import { dispose, type EngineOptions, scalar, type Value, vector } from '../../engine/program.js';
 import { initialWeights, pack, unpack, type Weights } from '../../models/weights.js';
+import type { Batch } from '../sampling/batch-loader.js';
 import {
   type BatchGradient,
   type BatchResult,
@@ -18,7 +20,7 @@ import type { Recipe } from '../recipe/recipe.js';
 import { RemoteReplica } from './remote-replica.js';
 import { type Arrays, LocalReplica } from './replica.js';
 import { averagingRateAt } from './schedule.js';
-import { updateStep } from './step.js';
+import { type UpdateInputs, updateStep } from './step.js';
 
 interface StepResult {
   loss: number;
@@ -39,7 +41,7 @@ export class Trainer {
   private readonly engine: EngineOptions;
   private readonly layout: Layout;
   private readonly gradient: BatchGradient;
-  private readonly update: Compiled<string>;
+  private readonly update: Compiled<string, UpdateInputs>;
 
   /** `voices` is the number of classes. Weights that are not in `start` are drawn from the seed. */
   constructor(
@@ -70,8 +72,10 @@ export class Trainer {
     const { chunkClips, accumulation } = recipe.batch;
     const setup = { config: recipe, layout, objective, frozen, weight: 1 / accumulation };
     const threads = Math.ceil((options.threads ?? availableParallelism()) / (devices?.length ?? 1));
+    const plugins = activePlugins().flatMap(({ file }) => file ?? []);
     const replicas = devices?.map(
-      (device) => new RemoteReplica({ recipe, voices, options: { device, threads } }, frozen),
+      (device) =>
+        new RemoteReplica({ recipe, voices, options: { device, threads }, plugins }, frozen),
     );
     this.gradient =
       replicas || chunkClips
@@ -90,7 +94,7 @@ export class Trainer {
   }
 
   /** One step on the mean gradient of `batches`. A step that is not finite changes nothing. */
-  async step(batches: Arrays[], step: number, learningRate: number): Promise<StepResult> {
+  async step(batches: Batch[], step: number, learningRate: number): Promise<StepResult> {
     const results: BatchResult[] = [];
     for (const batch of batches)
       results.push(
@@ -105,7 +109,7 @@ export class Trainer {
       averagingRate: averagingRateAt(this.recipe.optimizer, step),
     };
     const { gradientNorm, ...next } = await this.update.run({
-      ...this.state,
+      ...(this.state as Record<'parameters' | 'statistics' | 'moment1' | 'moment2', Value>),
       ...mapValues(scalars, scalar),
       observed,
       gradient,

@@ -1,30 +1,27 @@
 // Self-supervised models as front ends.
 import * as tf from '@tensorflow/tfjs';
-import {
-  ENCODERS,
-  type EncoderName,
-  type EncoderShape,
-  type FrontendConfig,
-} from '../../config.js';
+import { z } from 'zod';
+import { count } from '../../../formats/text/settings.js';
+import type { EncoderShape, FrontendConfig } from '../../config.js';
+import { defineFrontend, type Frontend } from '../frontend.js';
 import { levelled, withoutMean } from '../spectral.js';
 import type { Scope } from '../../layers.js';
 import type { Encoder } from './encoder.js';
-import { wavlm } from './wavlm.js';
-
-const FAMILIES: Record<(typeof ENCODERS)[EncoderName]['family'], Encoder> = { wavlm };
 
 /** The first part of the names of an encoder's weights. */
 export const ENCODER_LAYER = 'frontend';
 
-export const encoderOf = ({ name }: FrontendConfig): Encoder =>
-  FAMILIES[ENCODERS[name as EncoderName].family];
-
 /** The hidden states that the front end uses, each [clips, frames, width]. */
-export function encode(scope: Scope, config: FrontendConfig, waveform: tf.Tensor): tf.Tensor[] {
+export function encode(
+  encoder: Encoder,
+  scope: Scope,
+  config: FrontendConfig,
+  waveform: tf.Tensor,
+): tf.Tensor[] {
   const inner: Scope = {
     weight: (spec) => scope.weight({ ...spec, name: `${ENCODER_LAYER}.${spec.name}` }),
   };
-  const states = encoderOf(config).hiddenStates(
+  const states = encoder.hiddenStates(
     inner,
     config.shape as EncoderShape,
     levelled(waveform, config),
@@ -48,3 +45,21 @@ export function mixLayers(scope: Scope, config: FrontendConfig, states: tf.Tenso
   }
   return withoutMean(tf.expandDims(tf.transpose(mixed, [2, 0, 1]), 0), config);
 }
+
+/** The front end that is `encoder` with the weights published at `weights`. */
+export const selfSupervised = (name: string, encoder: Encoder, weights: string): Frontend =>
+  defineFrontend({
+    name,
+    description: `the hidden states of ${weights}`,
+    options: {
+      frozen: z.boolean().default(true),
+      layers: z.enum(['last', 'mix']).default('last'),
+      weights: z.string().min(1).default(weights),
+      shape: z
+        .looseObject({ width: count, layers: count, windowSamples: count, hopSamples: count })
+        .optional(),
+    },
+    encoder,
+    extract: (waveform, config, scope) =>
+      mixLayers(scope, config, encode(encoder, scope, config, waveform)),
+  });

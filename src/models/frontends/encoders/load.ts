@@ -8,7 +8,8 @@ import { readTensorFile } from '../../../formats/torch/torch.js';
 import type { EncoderShape, ModelConfig } from '../../config.js';
 import { weightSpecs } from '../../network.js';
 import { checkWeights, type Weights } from '../../weights.js';
-import { ENCODER_LAYER, encoderOf } from './features.js';
+import { encoderOf } from '../table.js';
+import { ENCODER_LAYER } from './features.js';
 
 const WEIGHT_FILES = ['model.safetensors', 'pytorch_model.bin'];
 

@@ -1,11 +1,36 @@
-// Adds deepfakes to a batch of genuine speech. Each imitates a speaker who is in the batch, at the
+// Mines the deepfakes of a batch of genuine speech. Each imitates a speaker who is in the batch, at the
 // same speed, so that being a fake is all that sets it apart.
 import { groupBy } from '../../core/collections.js';
 import { Random } from '../../core/random.js';
 import { dot, mean } from '../../core/vectors.js';
 import { type Clip, utteranceOf } from '../../corpus/manifest.js';
-import type { DeepfakeSettings } from '../recipe/recipe.js';
-import type { Example, Sampler } from './sampler.js';
+import type { Example } from './batch.js';
+import type { Miner } from './miner.js';
+import { hardMiner, randomMiner } from './table.js';
+
+export const DEEPFAKE_MINING_MODES = [
+  'random',
+  'hard.same_audio',
+  'hard',
+  'hard-offline',
+  'every-fake',
+] as const;
+
+export type DeepfakeMining = (typeof DEEPFAKE_MINING_MODES)[number];
+
+/** Where the genuine clips come from. */
+export interface GenuineSampler {
+  readonly speakersPerBatch: number;
+  draw(random: Random, required?: string[]): Example[];
+  drawGroup(speaker: string, random: Random): Example[];
+}
+
+/** The sampler has already chosen the fakes; only `hard` mining narrows them further. */
+export const deepfakeMiner = (mining: DeepfakeMining, margin: number): Miner =>
+  (mining === 'hard' ? hardMiner : randomMiner).create(
+    { negatives: Infinity, warmup: 0 },
+    { margin },
+  );
 
 /** With `hard` mining, each chosen speaker gets this many fakes for the loss to choose from. */
 const HARD_CANDIDATES = 4;
@@ -31,9 +56,9 @@ export class FakeSampler {
   private order?: { epoch: number; fakes: Clip[] };
 
   constructor(
-    private readonly sampler: Sampler,
+    private readonly sampler: GenuineSampler,
     private readonly fakes: Clip[],
-    private readonly settings: DeepfakeSettings,
+    private readonly settings: { mining: DeepfakeMining; share: number },
     private readonly seed: number,
   ) {
     this.bySpeaker = groupBy(fakes, ({ speaker }) => speaker);

@@ -1,0 +1,8 @@
+import { ELEMENTWISE } from './elementwise.js';
+import { INDEXING } from './indexing.js';
+import { PRODUCTS } from './products.js';
+import { REDUCTIONS } from './reductions.js';
+import { SHAPES } from './shapes.js';
+
+/** By tfjs's names for them. */
+export const KERNELS = { ...ELEMENTWISE, ...REDUCTIONS, ...PRODUCTS, ...SHAPES, ...INDEXING };

@@ -1,0 +1,35 @@
+// An item of a recipe's `losses`: the options of the loss that it names, and of that loss's miner.
+import { z } from 'zod';
+import { namedSection, positive, section } from '../../formats/text/settings.js';
+import type { Miner } from '../mining/miner.js';
+import { MINERS } from '../mining/table.js';
+import { LOSSES } from './table.js';
+
+export type LossSettings = Record<string, unknown> & {
+  name: string;
+  weight: number;
+  mining?: string;
+  margin?: number;
+};
+
+export const loss = namedSection<LossSettings, Partial<LossSettings> & { name: string }>(
+  (given) => {
+    const entry = LOSSES.find(given.name);
+    if (!entry) return LOSSES.unknown(given.name);
+    const common = { name: z.string(), weight: positive.default(1) };
+    if (!entry.mining) return section({ ...common, ...entry.options });
+    const miner = MINERS.find(given.mining ?? entry.mining);
+    if (!miner) return z.looseObject({ mining: z.never(MINERS.unknown(given.mining)) });
+    // Every built-in miner's keys are valid with any miner, so that a sweep can change it alone.
+    const ofMiners = Object.fromEntries(
+      [...MINERS.builtIn, miner].flatMap(({ options = {} }) => Object.entries(options)),
+    );
+    const own = { ...common, mining: z.string().default(entry.mining), ...entry.options };
+    return section({ ...own, ...ofMiners, ...entry.options });
+  },
+);
+
+export const minerOf = (settings: LossSettings): Miner | undefined =>
+  settings.mining === undefined
+    ? undefined
+    : MINERS.get(settings.mining).create(settings, { margin: settings.margin ?? 0 });

@@ -1,0 +1,26 @@
+// Takes training steps on WebGPU, in a process of its own: the driver's threads do not survive being
+// ended with a test worker. It reads its order from, and writes its results to, the file it is given.
+import fs from 'node:fs';
+import v8 from 'node:v8';
+import ort from 'onnxruntime-node';
+import { Trainer } from '#dist/training/step/trainer.js';
+
+const file = process.argv[2];
+const { recipe, steps, profile } = v8.deserialize(fs.readFileSync(file));
+
+const feeds = [];
+const { run } = ort.InferenceSession.prototype;
+ort.InferenceSession.prototype.run = function (inputs, ...rest) {
+  feeds.push(
+    Object.fromEntries(Object.entries(inputs).map(([name, { location }]) => [name, location])),
+  );
+  return run.call(this, inputs, ...rest);
+};
+
+const trainer = new Trainer(recipe, 3, {}, { threads: 1, device: 'webgpu', profile });
+const losses = [];
+for (const [i, batches] of steps.entries())
+  losses.push((await trainer.step(batches, i + 1, 0)).loss);
+const state = { ...(await trainer.save()), losses: { shape: [losses.length], data: losses } };
+await trainer.release();
+fs.writeFileSync(file, v8.serialize({ state, feeds }));
