@@ -88,7 +88,7 @@ async function autoencoderExtractor(
 }
 
 export async function findInAudio(options: FindOptions): Promise<Found> {
-  const file = readModel(options);
+  const file = await readModel(options);
   const hasHead = file.card.config?.model.softplus;
   const {
     source = hasHead ? 'softplus' : 'autoencoder',

@@ -54,7 +54,7 @@ export async function withFittedModel<T>(
     throw new InputError(
       'these attributes were fitted on vectors, so they cannot be found in audio',
     );
-  const file = readModel({ model: options.model ?? model.location });
+  const file = await readModel({ model: options.model ?? model.location });
   const program = await startModel(file, options);
   try {
     const own = await probe(program);

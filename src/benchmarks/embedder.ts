@@ -125,7 +125,7 @@ export async function embedFiles(
     const vectors = await embedAll(model, distinct, skipBadFiles);
     return { name: name ?? model.name ?? 'model', vectors };
   }
-  const file = readModel({ ...options, model });
+  const file = await readModel({ ...options, model });
   const program = await startModel(file, options);
   try {
     const embed = async ({ samples }: Recording): Promise<Float32Array> =>

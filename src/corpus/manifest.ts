@@ -12,6 +12,8 @@ export interface AudioSource {
   path: string;
   startSeconds?: number;
   endSeconds?: number;
+  /** Counted from 1. Without it, the channels are mixed. */
+  channel?: number;
 }
 
 export interface Fake {
@@ -29,6 +31,8 @@ export interface Clip extends AudioSource {
   /** Its id in trial lists, where that is not the file's name. */
   utterance?: string;
   fake?: Fake;
+  /** What else its manifest says of it, such as `corpus` or `gender`, by lower-case column name. */
+  columns?: Readonly<Record<string, string>>;
 }
 
 export interface Manifest {
@@ -58,10 +62,11 @@ export const speakersOf = (clips: Clip[]): string[] =>
   [...new Set(clips.map(({ speaker }) => speaker))].sort();
 
 /** Identifies a clip. Names alone do not: two folders may hold the same file name. */
-export function clipKey({ path, startSeconds, endSeconds }: AudioSource): string {
+export function clipKey({ path, startSeconds, endSeconds, channel }: AudioSource): string {
+  const whole = channel === undefined ? path : `${path}#channel${channel}`;
   return startSeconds === undefined && endSeconds === undefined
-    ? path
-    : `${path}#${startSeconds ?? 0}-${endSeconds ?? 'end'}`;
+    ? whole
+    : `${whole}#${startSeconds ?? 0}-${endSeconds ?? 'end'}`;
 }
 
 /** The split that a name such as `train-clean-100`, `dev` or `Test` stands for. */

@@ -27,6 +27,10 @@ export interface Trial {
   reference: Clip;
   question: Clip;
   label: TrialLabel;
+  /** All the recordings of an enrolment list, where there are several. `reference` is the first. */
+  enrolment?: readonly Clip[];
+  /** The list that it is from. A trial that voxmetric drew has none. */
+  list?: string;
 }
 
 export interface ListedTrial {

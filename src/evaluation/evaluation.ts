@@ -181,7 +181,7 @@ export async function evaluate(options: EvaluationOptions): Promise<Evaluation> 
     if (options.validScores ?? options.scoreColumn)
       throw new InputError('--valid-scores and --score-column go with --scores');
     if (options.audioRoot && !trials) throw new InputError('--audio-root goes with --trials');
-    return evaluateModel(readModel(options), options);
+    return evaluateModel(await readModel(options), options);
   }
   if (trials ?? model ?? dataset ?? asNorm)
     throw new InputError(

@@ -72,7 +72,7 @@ export async function explain(options: ExplainOptions): Promise<Explanation> {
   const { reference = [], question, target = 'speaker', out } = options;
   const isSpoof = target === 'spoof';
   if (!isSpoof && reference.length === 0) throw new InputError('--reference is required');
-  const file = readModel(options);
+  const file = await readModel(options);
   const model = melModel(file, options);
   if (isSpoof && !file.card.spoof)
     throw new InputError(`${file.location}: was never trained on fakes, so it has no spoof score`);

@@ -53,7 +53,7 @@ export function readOnnxModel(file: string, features?: FeatureConvention): Model
   return { location: file, bytes, card: readCard(metadata, file) };
 }
 
-export function readModel(choice: ModelChoice): ModelFile {
+export async function readModel(choice: ModelChoice): Promise<ModelFile> {
   const location = chooseModel(choice);
   if (isOnHub(location)) throw importFirst(location);
   const run = isRun(location) ? readRun(location) : undefined;

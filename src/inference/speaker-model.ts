@@ -109,7 +109,7 @@ export async function loadModel(
   choice: string | (ModelChoice & EngineOptions) = {},
 ): Promise<SpeakerModel> {
   const options = typeof choice === 'string' ? { model: choice } : choice;
-  const file = readModel(options);
+  const file = await readModel(options);
   const program: Program = await startModel(file, options);
   const { location, card } = file;
   const analyse = async (audio: Audio): Promise<Embedded> =>

@@ -91,7 +91,7 @@ function writeAll(files: [string, Uint8Array][], force?: boolean): void {
 /** Returns the path that was written. */
 export async function exportModel(options: ExportOptions): Promise<string> {
   checkOptions(options);
-  const model = readModel(options);
+  const model = await readModel(options);
   const { format = 'onnx', verifier, quantize, force } = options;
   if (model.card.foreign && (verifier || quantize || format !== 'onnx')) {
     throw new InputError(

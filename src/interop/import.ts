@@ -100,7 +100,10 @@ async function open({ model, file: name, features }: ImportOptions): Promise<Imp
     throw new InputError(`${file}: these are voxmetric's own weights; name their run folder`);
   if (features) throw new InputError("--features is for another toolkit's ONNX file");
   if (ownFolder)
-    return { ...readModel({ model }), stored: readWeights(path.join(source, RUN_FILES.weights)) };
+    return {
+      ...(await readModel({ model })),
+      stored: readWeights(path.join(source, RUN_FILES.weights)),
+    };
 
   const { HYPERPARAMS, readSpeechBrain, SPEECHBRAIN_THRESHOLD } =
     await import('../models/checkpoints/speechbrain.js');

@@ -109,7 +109,7 @@ const addressOf = ({ locale, name }: HeardVoice): { locale: string; voice: strin
 
 export async function reportVoices(options: ReportOptions): Promise<VoiceReport> {
   const { samples, out } = options;
-  const model = readModel(options);
+  const model = await readModel(options);
   const tiers = chooseTiers(model.card.calibration, options.tiers);
   const isByHand = options.tiers !== undefined;
   if (!isByHand) warnIfUnfitted(model);

@@ -37,7 +37,7 @@ test("the starter model's map of real speech is Captum's", async (context) => {
     path.join(DATA, 'LibriSpeech/test-mini/1272', `${name}.flac`),
   );
   const voice = await (await loadModel('starter')).embed(reference);
-  const model = melModel(readModel({ model: 'starter' }), { threads: 1 });
+  const model = melModel(await readModel({ model: 'starter' }), { threads: 1 });
   const features = await model.spectrogram(await loadSpeech(question));
   const integrator = new Integrator(scorerFor(model, voice), averageSpectrum(features), {
     threads: 1,

@@ -68,7 +68,7 @@ test('the spoof score is explained without a reference, and can be smoothed', as
   const model = untrainedModel({ deepfake: {} });
   const options = { model, target: 'spoof', reference: [], smoothing: 'vargrad', noiseSamples: 2 };
   const { score, completenessError, files } = await run(options);
-  const program = await startModel(readModel({ model }), {});
+  const program = await startModel(await readModel({ model }), {});
   expect(score).toBeCloseTo((await embedWaveform(program, await loadSpeech(question))).spoof, 4);
   expect(completenessError).toBeLessThan(0.02);
   const { data } = readNpy(files.smoothed);

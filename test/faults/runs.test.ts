@@ -79,7 +79,7 @@ describe('kill -9', () => {
       expect(fs.readFileSync(out, 'utf8')).toBe('earlier');
     }
     await command(args, newCache());
-    expect(fs.readFileSync(out).equals(readModel({ model }).bytes)).toBe(true);
+    expect(fs.readFileSync(out).equals((await readModel({ model })).bytes)).toBe(true);
   });
 
   test('while a finished run trains on, its model stays, and is said to be the earlier one', async () => {

@@ -63,7 +63,7 @@ test('a file, a folder and the hub give the same weights, with or without a pref
   onTestFinished(() => vi.unstubAllEnvs());
   const result = await imported('hf:owner/name', { cohort: 'others.pt' });
   expect([weightsIn(result), result.cohortSize]).toEqual([expected, 5]);
-  expect(readModel(result).card.config.frontend.hopSamples).toBe(320);
+  expect((await readModel(result)).card.config.frontend.hopSamples).toBe(320);
   await expect(imported('hf:owner/name', { file: '../x' })).rejects.toThrow(/not a name within/);
 });
 
@@ -135,7 +135,7 @@ test('an import is fitted, fine-tuned, exported for SpeechBrain and imported aga
   const first = json(['import', FOLDER, '--dataset', dataset, '--threads', 1], cwd);
   expect(first).toMatchObject({ embeddingSize: SIZE, fitted: true, trainable: true });
   expect(fs.readdirSync(path.join(cwd, 'checkpoints'))).toEqual(['speechbrain']);
-  expect(readModel(first).card.thresholds.eer).not.toBe(0.25);
+  expect((await readModel(first)).card.thresholds.eer).not.toBe(0.25);
   const again = voxmetric(['import', '--model', FOLDER, '--out', first.model]);
   expect([again.status, again.stderr]).toEqual([2, expect.stringMatching(/not an empty folder/)]);
 

@@ -107,7 +107,7 @@ export async function benchmarkAnonymization(
   const wanted = drawn.flatMap((plan) => plan.clips);
   const anonymizer =
     anonymized === undefined ? pitchShifter(semitones) : ownFiles(anonymized, wanted);
-  const file = readModel(options);
+  const file = await readModel(options);
   const plans = await usableRuns(drawn, anonymizer, options);
   // Only the maps need tfjs.
   const maps = examples > 0 ? await import('./examples.js') : undefined;
