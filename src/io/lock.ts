@@ -1,27 +1,45 @@
 // Keeps two processes from changing one thing at once. A lock that a kill left behind expires.
 import path from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import lockfile from 'proper-lockfile';
 import { codeOf, InputError } from '../core/errors.js';
-import { warn } from '../core/log.js';
+import { note, warn } from '../core/log.js';
 import { makeFolder } from './files.js';
 
 const STALE_SECONDS = 10;
+const TRIES_PER_SECOND = 5;
+
+interface LockOptions {
+  /** What a holder would be doing, such as "download x". Then it is awaited however long it takes. */
+  waitFor?: string;
+}
+
+async function acquire(target: string, { waitFor }: LockOptions): Promise<() => Promise<void>> {
+  for (let tries = 0; ; tries++) {
+    try {
+      return await lockfile.lock(target, {
+        realpath: false,
+        stale: 1000 * STALE_SECONDS,
+        onCompromised: () => warn(`${target}: its lock was lost`),
+      });
+    } catch (error) {
+      if (codeOf(error) !== 'ELOCKED') throw error;
+    }
+    if (waitFor && tries === 0) note(`waiting for another voxmetric to ${waitFor}`);
+    if (!waitFor && tries === TRIES_PER_SECOND * (STALE_SECONDS + 3))
+      throw new InputError(`${target}: another voxmetric is working on it`);
+    await sleep(1000 / TRIES_PER_SECOND);
+  }
+}
 
 /** Runs `action` while holding `target`. It waits long enough for a dead process's lock to expire. */
-export async function withLock<T>(target: string, action: () => T | Promise<T>): Promise<T> {
+export async function withLock<T>(
+  target: string,
+  action: () => T | Promise<T>,
+  options: LockOptions = {},
+): Promise<T> {
   makeFolder(path.dirname(target));
-  const release = await lockfile
-    .lock(target, {
-      realpath: false,
-      stale: 1000 * STALE_SECONDS,
-      retries: { retries: 5 * (STALE_SECONDS + 3), minTimeout: 200, factor: 1 },
-      onCompromised: () => warn(`${target}: its lock was lost`),
-    })
-    .catch((error: unknown) => {
-      throw codeOf(error) === 'ELOCKED'
-        ? new InputError(`${target}: another voxmetric is working on it`)
-        : error;
-    });
+  const release = await acquire(target, options);
   try {
     return await action();
   } finally {

@@ -1,7 +1,8 @@
 // A client for MLflow's REST API.
 import { z } from 'zod';
-import { InputError, messageOf } from '../core/errors.js';
+import { InputError } from '../core/errors.js';
 import { readConfig, section } from '../formats/text/settings.js';
+import { send } from '../io/proxy.js';
 
 const CONFIG_VERSION = 1;
 const [CALL_SECONDS, UPLOAD_BYTES_PER_SECOND] = [20, 100_000];
@@ -90,13 +91,11 @@ export class Mlflow {
     const signal = AbortSignal.timeout(
       1000 * Math.ceil(CALL_SECONDS + (body?.length ?? 0) / UPLOAD_BYTES_PER_SECOND),
     );
-    const response = await fetch(`${this.address}/api/2.0/${route}`, {
+    const response = await send(`${this.address}/api/2.0/${route}`, {
       method,
       headers,
       body,
       signal,
-    }).catch((error: Error) => {
-      throw new Error(messageOf(error.cause ?? error));
     });
     const answer = (await response.json().catch(() => undefined)) as
       (T & { error_code?: string; message?: string }) | undefined;

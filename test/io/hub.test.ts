@@ -15,6 +15,7 @@ async function hubWith(options = {}, commits = { one: { 'model.bin': WEIGHTS } }
   vi.stubEnv('HF_ENDPOINT', `${hub.url}/`);
   vi.stubEnv('HF_TOKEN', options.token ?? '');
   vi.stubEnv('HUGGING_FACE_HUB_TOKEN', '');
+  vi.stubEnv('HF_HOME', tempFolder());
   vi.stubEnv('VOXMETRIC_CACHE', tempFolder());
   return hub;
 }

@@ -2,6 +2,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { InputError, messageOf } from '../../core/errors.js';
 import { warn } from '../../core/log.js';
+import { send } from '../../io/proxy.js';
+import { secondsAsked } from '../../io/request.js';
 import type { TokenSource } from './entra.js';
 import type { Resource } from './settings.js';
 
@@ -61,12 +63,6 @@ async function readBody(response: Response): Promise<Buffer> {
   return Buffer.concat(chunks);
 }
 
-/** Retry-After holds seconds or a date. Zero if there is none. */
-function secondsAsked(header: string | null): number {
-  const seconds = Number(header) || (Date.parse(header ?? '') - Date.now()) / 1000;
-  return seconds > 0 ? seconds : 0;
-}
-
 export function azureClient(
   { name, resource, tokens, sign }: Service,
   { retries = 5, backOffSeconds = 1, timeoutSeconds = 300 }: RetryOptions,
@@ -91,7 +87,7 @@ export function azureClient(
       let [status, asked] = [0, 0];
       let fault: string;
       try {
-        const response = await fetch(resource.base + path, {
+        const response = await send(resource.base + path, {
           method: body === undefined ? 'GET' : 'POST',
           headers: { 'User-Agent': 'voxmetric', ...headers, ...sign(secret) },
           body,
@@ -101,10 +97,10 @@ export function azureClient(
         const bytes = await readBody(response);
         if (response.ok) return parse(bytes);
         status = response.status;
-        asked = secondsAsked(response.headers.get('retry-after'));
+        asked = secondsAsked(response.headers) ?? 0;
         fault = safe(`${name} answered ${status} ${response.statusText} ${bytes}`);
       } catch (error) {
-        if (error instanceof RequestError) throw error;
+        if (error instanceof RequestError || error instanceof InputError) throw error;
         // A JSON parser quotes a fragment, which in an echoed request could be part of the secret.
         const cause =
           error instanceof SyntaxError
