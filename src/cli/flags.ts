@@ -114,7 +114,7 @@ export function addModelFlags(command: Command): Command {
   command
     .option(
       '--model <path>',
-      'a run folder, an ONNX file or "starter" (default: the newest run that matches the flags below)',
+      'a run folder, an ONNX file, or a name such as campplus (default: the newest run that matches the flags below)',
     )
     .option('--dataset <name>', 'a data set, by name or path');
   return addEngineFlags(addShapeFlags(command));
@@ -123,6 +123,10 @@ export function addModelFlags(command: Command): Command {
 export function addDataFlags(command: Command): Command {
   command
     .option('--data-root <dir>', 'where named data sets are (default: data)')
+    .option(
+      '--path-pattern <pattern>',
+      'where paths hold the speaker, such as wav48/{speaker}/{session}/*',
+    )
     .option('--layout <name>', 'how to read the data set (default: the first layout that fits)')
     .option(
       '--layout-options <key=value>',

@@ -2,6 +2,7 @@ import { type Command, Option } from 'commander';
 import { InputError } from '../core/errors.js';
 import type { ImportOptions, ImportResult } from '../interop/import.js';
 import { addCommand, addDataFlags, addEngineFlags, limitsOf, print, required } from './flags.js';
+import { addModels } from './models.js';
 
 function describe({ model, embeddingSize, cohortSize, fitted, trainable }: ImportResult): string {
   return [
@@ -15,19 +16,20 @@ function describe({ model, embeddingSize, cohortSize, fitted, trainable }: Impor
 }
 
 export function addImport(program: Command): void {
+  addModels(program);
   const command = addCommand(
     program,
     'import [source]',
-    "bring in SpeechBrain's ECAPA-TDNN weights, or a WeSpeaker or 3D-Speaker ONNX model",
+    "bring in the weights of an ECAPA-TDNN, CAM++ or ResNet-34, or another toolkit's ONNX model",
   )
-    .option('--model <source>', 'a file, a folder or hf:owner/name')
+    .option('--model <source>', 'a file, a folder, hf:owner/name or a name from: voxmetric models')
     .option('--file <name>', "the model's file in that folder or repository, if it is unusual")
     .option('--out <dir>', 'the new folder (default: one under checkpoints/)')
     .option('--cohort <file>', 'embeddings for AS-Norm: PyTorch, safetensors, .npy or .json')
     .addOption(
       new Option(
         '--features <name>',
-        'for an ONNX model: whose features it gets (default: as its metadata or names imply)',
+        'for a model of WeSpeaker or 3D-Speaker: whose features it gets (default: as its metadata or names imply)',
       ).choices(['sherpa', 'wespeaker', '3d-speaker']),
     )
     .option('--dataset <name>', "fit the thresholds on this data set's validation split")

@@ -44,7 +44,10 @@ export function addTrain(program: Command): void {
       '--recipe <name>',
       'a shipped recipe or a YAML file (default: the one that suits the other flags)',
     )
-    .option('--init <path>', 'fine-tune from a run folder, a weights file or "starter"')
+    .option(
+      '--init <path>',
+      'fine-tune from a run folder, a weights file, or a name such as campplus',
+    )
     .option('--model-path <path>', 'the same as --init')
     .option('--out <dir>', "the run's folder (default: a new one under checkpoints/)")
     .option('--resume [dir]', 'go on from the last checkpoint, if there is one')

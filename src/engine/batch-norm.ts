@@ -65,6 +65,17 @@ export function normalise(
   }));
 }
 
+/** The scale and shift that `normalise` comes to, for folding into the weights before it. */
+export function foldedNorm(
+  gain: tf.Tensor,
+  shift: tf.Tensor,
+  mean: tf.Tensor,
+  variance: tf.Tensor,
+): [tf.Tensor, tf.Tensor] {
+  const scale = tf.div(gain, tf.sqrt(tf.add(variance, EPSILON)));
+  return [scale, tf.sub(shift, tf.mul(mean, scale))];
+}
+
 /** x · scale + shift in one pass, with one scale and shift for each channel or each row of frames. */
 export function affine(x: tf.Tensor, scale: tf.Tensor, shift: tf.Tensor): tf.Tensor {
   const rows = [scale.size];

@@ -101,10 +101,12 @@ export function convolveForward(
   return correlate(reflect(x, reach(weight, dilation)), weight, bias, { dilation });
 }
 
+const flipped = (weight: tf.Tensor): tf.Tensor =>
+  tf.transpose(weight.shape[2] === 1 ? weight : tf.reverse(weight, 2), [1, 0, 2]);
+
 export function inputGradient(dy: tf.Tensor, weight: tf.Tensor, dilation: number): tf.Tensor {
   const frames = reach(weight, dilation);
-  const transposed = tf.transpose(frames === 0 ? weight : tf.reverse(weight, 2), [1, 0, 2]);
-  const dx = correlate(dy, transposed, undefined, { dilation, padding: 2 * frames });
+  const dx = correlate(dy, flipped(weight), undefined, { dilation, padding: 2 * frames });
   return frames === 0 ? dx : foldReflection(dx, frames);
 }
 
@@ -113,9 +115,10 @@ export function weightGradient(
   x: tf.Tensor,
   weight: tf.Tensor,
   dilation: number,
+  pad = reflect,
 ): tf.Tensor {
   const taps = weight.shape[2] as number;
-  const padded = reflect(x, reach(weight, dilation));
+  const padded = taps === 1 ? x : pad(x, reach(weight, dilation));
   const perTap = Array.from({ length: taps }, (_, tap) => {
     const shifted = taps === 1 ? x : sliceTime(padded, tap * dilation, x.shape[TIME] as number);
     return tf.expandDims(tf.matMul(asRows(dy), asRows(shifted), false, true), 2);
@@ -137,6 +140,20 @@ export function convolve(
       inputGradient(dy, weight, dilation),
       weightGradient(dy, x, weight, dilation),
       sumPerChannel(dy),
+    ],
+  }));
+}
+
+/** A convolution without bias that keeps the length by adding zeros at the ends, with its gradient. */
+export function convolveZeroPadded(x: tf.Tensor, weight: tf.Tensor, dilation = 1): tf.Tensor {
+  const geometry = { dilation, padding: reach(weight, dilation) };
+  return withGradient([x, weight], () => ({
+    // The int8 export knows the layers that it may rewrite by their bias.
+    value: correlate(x, weight, tf.zeros([weight.shape[0]]), geometry),
+    saved: [x, weight],
+    backward: (dy, [x, weight]) => [
+      correlate(dy, flipped(weight), undefined, geometry),
+      weightGradient(dy, x, weight, dilation, (x, frames) => tf.pad(x, timePadding(frames))),
     ],
   }));
 }

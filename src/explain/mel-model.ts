@@ -1,6 +1,6 @@
 // A model as a function of its log-mel spectrogram.
 import * as tf from '@tensorflow/tfjs';
-import { LOWEST_HERTZ, SHERPA_FEATURES } from '../audio/kaldi.js';
+import { LOWEST_HERTZ } from '../audio/kaldi.js';
 import { SAMPLE_RATE } from '../audio/limits.js';
 import { InputError } from '../core/errors.js';
 import { mean, type NdArray, rowsOf } from '../core/vectors.js';
@@ -9,7 +9,7 @@ import { asRows } from '../engine/convolution.js';
 import { chooseDevice } from '../engine/devices.js';
 import type { EngineOptions } from '../engine/program.js';
 import type { FrontendConfig } from '../models/config.js';
-import { extractFeatures } from '../models/frontends/spectral.js';
+import { extractFeatures, KALDI_FRONTENDS } from '../models/frontends/spectral.js';
 import { FRONTENDS } from '../models/frontends/table.js';
 import { fromFeatures, type NetworkOutputs } from '../models/network.js';
 import type { ModelFile } from '../inference/model-file.js';
@@ -18,7 +18,7 @@ import { weightsOf } from './model-weights.js';
 /** Longer audio is scored in windows, so it has no single spectrogram to explain. */
 export const MAX_SECONDS = 60;
 
-const SPECTRAL = ['fbank', 'mfcc', 'kaldi'];
+const SPECTRAL = ['fbank', 'mfcc', ...Object.keys(KALDI_FRONTENDS)];
 
 const DECIBELS_PER_NEPER = 10 / Math.LN10;
 
@@ -48,7 +48,7 @@ function cosines(count: number, mels: number): tf.Tensor {
 function logMelsOf(waveform: tf.Tensor, frontend: FrontendConfig): tf.Tensor {
   const { name, mels } = frontend;
   const features = asRows(extractFeatures(waveform, { ...frontend, mfccs: mels }));
-  if (name === 'kaldi') return tf.mul(features, DECIBELS_PER_NEPER);
+  if (KALDI_FRONTENDS[name]) return tf.mul(features, DECIBELS_PER_NEPER);
   // With every coefficient kept, the cepstrum can be turned back into the bands.
   return name === 'mfcc'
     ? tf.mul(tf.matMul(cosines(mels, mels), features, true), DECIBELS_PER_NEPER)
@@ -56,15 +56,15 @@ function logMelsOf(waveform: tf.Tensor, frontend: FrontendConfig): tf.Tensor {
 }
 
 function featuresOf(logMels: tf.Tensor, { name, mels, mfccs }: FrontendConfig): tf.Tensor {
-  if (name === 'kaldi') return tf.div(logMels, DECIBELS_PER_NEPER);
+  if (KALDI_FRONTENDS[name]) return tf.div(logMels, DECIBELS_PER_NEPER);
   if (name !== 'mfcc') return logMels;
   const cepstrum = tf.matMul(tf.div(cosines(mfccs, mels), DECIBELS_PER_NEPER), asRows(logMels));
   return tf.reshape(cepstrum, logMels.shape.with(1, mfccs));
 }
 
 function bandCentres({ name, mels, melSampleRate }: FrontendConfig): number[] {
-  const [lowest, headroom] =
-    name === 'kaldi' ? [LOWEST_HERTZ, SHERPA_FEATURES.headroomHertz] : [0, 0];
+  const kaldi = KALDI_FRONTENDS[name];
+  const [lowest, headroom] = kaldi ? [LOWEST_HERTZ, kaldi.headroomHertz] : [0, 0];
   const ratio = (700 + melSampleRate / 2 - headroom) / (700 + lowest);
   return Array.from(
     { length: mels },

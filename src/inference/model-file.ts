@@ -11,6 +11,7 @@ import { isOnHub } from '../io/hub.js';
 import { readOnnxMetadata, withOnnxMetadata } from '../formats/onnx/onnx.js';
 import { looksLikeTensorFile } from '../formats/torch/torch.js';
 import { chooseModel, type ModelChoice } from '../runs/choose-model.js';
+import { fetchModel } from '../runs/fetch-model.js';
 import type { Decision } from '../scoring/decision.js';
 import { adoptModel, type FeatureConvention } from './foreign-model.js';
 import { cardMetadata, type ModelCard, readCard } from '../runs/model-card.js';
@@ -54,6 +55,7 @@ export function readOnnxModel(file: string, features?: FeatureConvention): Model
 }
 
 export async function readModel(choice: ModelChoice): Promise<ModelFile> {
+  await fetchModel(choice.model);
   const location = chooseModel(choice);
   if (isOnHub(location)) throw importFirst(location);
   const run = isRun(location) ? readRun(location) : undefined;

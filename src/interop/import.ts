@@ -14,7 +14,9 @@ import { findModelFile, isOnHub, resolveModelFile } from '../io/hub.js';
 import { encodeOnnx, withOnnxMetadata } from '../formats/onnx/onnx.js';
 import { looksLikeTensorFile } from '../formats/torch/torch.js';
 import { readWeights, type StoredWeights, writeWeights } from '../models/weights.js';
+import { publishedAs } from '../runs/catalogue.js';
 import { chooseModel } from '../runs/choose-model.js';
+import { fetchModel } from '../runs/fetch-model.js';
 import { readCohort } from './cohort-file.js';
 import { evaluateModel, type EvaluationOptions } from '../evaluation/evaluation.js';
 import type { FeatureConvention } from '../inference/foreign-model.js';
@@ -39,6 +41,9 @@ const MODEL_FILES = [
   'model.safetensors',
   'pytorch_model.bin',
   RUN_FILES.model,
+  'campplus_cn_en_common.pt',
+  'avg_model.pt',
+  'avg_model',
 ];
 
 type FittingOptions = Pick<
@@ -56,7 +61,7 @@ type FittingOptions = Pick<
 
 /** With a `dataset`, thresholds and calibration are fitted on its validation trials. */
 export interface ImportOptions extends FittingOptions {
-  /** A file, a folder or `hf:owner/name`. */
+  /** A file, a folder, `hf:owner/name` or a name from the catalogue. */
   model: string;
   /** The new folder; by default one under checkpoints/. */
   out?: string;
@@ -64,7 +69,7 @@ export interface ImportOptions extends FittingOptions {
   file?: string;
   /** Embeddings for AS-Norm: a path, or the name of a file that comes with the model. */
   cohort?: string;
-  /** For another toolkit's ONNX file: whose features to give it. */
+  /** For a model of 3D-Speaker or WeSpeaker: whose features to give it. */
   features?: FeatureConvention;
 }
 
@@ -88,6 +93,7 @@ function innerName(name: string, flag: string): string {
 }
 
 async function open({ model, file: name, features }: ImportOptions): Promise<Imported> {
+  await fetchModel(model);
   const source = chooseModel({ model });
   if (name !== undefined && !isOnHub(source) && !isFolder(source))
     throw new InputError('--file goes with a folder or hf:owner/name');
@@ -98,18 +104,20 @@ async function open({ model, file: name, features }: ImportOptions): Promise<Imp
   if (head && !looksLikeTensorFile(head)) return readOnnxModel(file, features);
   if (head?.includes('{"voxmetric"'))
     throw new InputError(`${file}: these are voxmetric's own weights; name their run folder`);
-  if (features) throw new InputError("--features is for another toolkit's ONNX file");
+  if (ownFolder && features) throw new InputError("--features is for another toolkit's model");
   if (ownFolder)
     return {
       ...(await readModel({ model })),
       stored: readWeights(path.join(source, RUN_FILES.weights)),
     };
 
-  const { HYPERPARAMS, readSpeechBrain, SPEECHBRAIN_THRESHOLD } =
-    await import('../models/checkpoints/speechbrain.js');
+  if (!features && publishedAs(file)) return open({ model: file });
+
+  const { readPublishedWeights } = await import('../models/checkpoints/read.js');
   const { inferenceGraph } = await import('../models/network.js');
-  const stored = readSpeechBrain(file, await findModelFile(source, [HYPERPARAMS]));
-  const card = { ...unfittedCard(SPEECHBRAIN_THRESHOLD), config: stored.config };
+  const beside = (other: string): Promise<string | undefined> => findModelFile(source, [other]);
+  const { stored, threshold } = await readPublishedWeights({ file, features, beside });
+  const card = { ...unfittedCard(threshold), config: stored.config };
   return { location: file, bytes: encodeOnnx(inferenceGraph(stored)), card, stored };
 }
 

@@ -1,5 +1,6 @@
 // A model as sherpa-onnx runs it. That runtime computes the features itself, and always Kaldi's.
 import * as tf from '@tensorflow/tfjs';
+import { KALDI_FLOOR } from '../audio/kaldi.js';
 import { SAMPLE_RATE } from '../audio/limits.js';
 import { InputError } from '../core/errors.js';
 import { warn } from '../core/log.js';
@@ -9,7 +10,12 @@ import { correlate } from '../engine/convolution.js';
 import { trace } from '../engine/tracer.js';
 import type { OnnxGraph } from '../formats/onnx/onnx.js';
 import type { FrontendConfig } from '../models/config.js';
-import { decibels, extractFeatures, withoutMean } from '../models/frontends/spectral.js';
+import {
+  decibels,
+  extractFeatures,
+  KALDI_FRONTENDS,
+  withoutMean,
+} from '../models/frontends/spectral.js';
 import { fromFeatures } from '../models/network.js';
 import * as settings from '../models/settings.js';
 import type { StoredWeights } from '../models/weights.js';
@@ -38,7 +44,7 @@ async function responses(frontend: FrontendConfig): Promise<Float32Array[]> {
     .run({ x: { shape: [2 * TONES, TONE_SAMPLES], data } })
     .finally(() => program.release());
   const [, mels, clips, frames] = y.shape;
-  const base = frontend.name === 'kaldi' ? Math.E : 10 ** 0.1;
+  const base = KALDI_FRONTENDS[frontend.name] ? Math.E : 10 ** 0.1;
   const energy = (band: number, clip: number): number =>
     base ** y.data[(band * clips + clip) * frames + (frames >> 1)];
   return Array.from({ length: mels }, (_, band) =>
@@ -67,7 +73,7 @@ async function converter(
   const isInStep = hopSamples === SHERPA.hopSamples;
   if (name === 'kaldi' && isInStep && mels === SHERPA.mels && melSampleRate === SAMPLE_RATE)
     return (bands) => bands;
-  if (name !== 'fbank' || !isInStep || !subtractMean) {
+  if (!['fbank', '3d-speaker', 'wespeaker'].includes(name) || !isInStep || !subtractMean) {
     throw new InputError(
       `${source}: sherpa-onnx computes ${SHERPA.mels} Kaldi bands every ${SHERPA.hopSamples} samples, from which this model's ${name} features cannot be had; train with --frontend kaldi`,
     );
@@ -76,7 +82,10 @@ async function converter(
     "sherpa-onnx computes Kaldi's filterbank, from which this model's own is estimated, so embeddings are close to voxmetric's but not the same; a model trained with --frontend kaldi is exact",
   );
   const mixes = nearestMixes(await responses(frontend), await responses(SHERPA));
-  return (bands) => decibels(correlate(tf.exp(bands), tf.tensor(mixes, [mels, SHERPA.mels, 1])));
+  return (bands) => {
+    const energy = correlate(tf.exp(bands), tf.tensor(mixes, [mels, SHERPA.mels, 1]));
+    return name === 'fbank' ? decibels(energy) : tf.log(tf.maximum(energy, KALDI_FLOOR));
+  };
 }
 
 /** From `feats` [batch, frames, 80] to `embs` [batch, size], with the metadata that it needs. */
@@ -96,7 +105,7 @@ export async function sherpaModel(
     );
     return { embs: embedding };
   };
-  const feats = { shape: [1, 100, SHERPA.mels], free: ['batch', 'frames'] };
+  const feats = { shape: [2, 100, SHERPA.mels], free: ['batch', 'frames'] };
   return {
     graph: trace({ feats }, compute, { freeOutputAxes: ['batch'] }),
     metadata: {

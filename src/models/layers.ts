@@ -27,15 +27,18 @@ export function convWeights(
   ];
 }
 
-function normWeights(
+export function normWeights(
   { weight, observe, isFrozen }: Scope,
   name: string,
   channels: number,
+  isScaled = true,
 ): { training: Norm } | { stored: [tf.Tensor, tf.Tensor, tf.Tensor, tf.Tensor] } {
   const spec = (key: string, constant: number, isStatistic = false): WeightSpec => {
     return { name: `${name}.norm.${key}`, shape: [channels], init: { constant }, isStatistic };
   };
-  const [gain, shift] = [weight(spec('weight', 1)), weight(spec('bias', 0))];
+  const [gain, shift] = isScaled
+    ? [weight(spec('weight', 1)), weight(spec('bias', 0))]
+    : [tf.ones([channels]), tf.zeros([channels])];
   const [mean, variance] = [spec('running_mean', 0, true), spec('running_var', 1, true)];
   if (!observe || isFrozen?.(mean.name))
     return { stored: [gain, shift, weight(mean), weight(variance)] };
@@ -46,8 +49,9 @@ function normWeights(
   return { training: { gain, shift, observe: report } };
 }
 
-export function norm(scope: Scope, name: string, x: tf.Tensor): tf.Tensor {
-  const weights = normWeights(scope, name, x.shape[1] as number);
+/** Batch norm. Unless it `isScaled`, it has no gain and no shift of its own. */
+export function norm(scope: Scope, name: string, x: tf.Tensor, isScaled = true): tf.Tensor {
+  const weights = normWeights(scope, name, x.shape[1] as number, isScaled);
   return 'training' in weights ? batchNorm(x, weights.training) : normalise(x, ...weights.stored);
 }
 

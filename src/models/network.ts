@@ -67,14 +67,16 @@ export function fromFeatures(
   features: tf.Tensor,
 ): NetworkOutputs {
   const { name, embeddingSize, softplus } = config.model;
-  const pooled = BACKBONES.get(name).pool(features, { ...config.model }, scope);
+  const backbone = BACKBONES.get(name);
+  const pooled = backbone.pool(features, { ...config.model }, scope);
   if (pooled.rank !== 4 || String(pooled.shape.slice(2)) !== `${features.shape[2]},1`)
     throw new InputError(
       `the backbone ${name} must give [1, size, clips, 1], not [${pooled.shape}]`,
     );
+  const hidden = backbone.project?.(pooled, { ...config.model }, scope) ?? pooled;
   const last = convolve(
-    pooled,
-    ...convWeights(scope, 'fc', pooled.shape[CHANNELS] as number, embeddingSize),
+    hidden,
+    ...convWeights(scope, 'fc', hidden.shape[CHANNELS] as number, embeddingSize),
   );
   const linear = tf.transpose(tf.reshape(last, [embeddingSize, -1]));
   const embedding = softplus ? tf.softplus(linear) : linear;

@@ -6,12 +6,15 @@ import { InputError } from '../core/errors.js';
 import { note } from '../core/log.js';
 import type { DatasetRef } from '../corpus/dataset.js';
 import type { ModelConfig } from '../models/config.js';
+import { CATALOGUE, folderOf, publishedAs } from './catalogue.js';
 import { listRuns, RUNS_FOLDER } from './run-folder.js';
 
 export const STARTER = fileURLToPath(new URL('../../checkpoints/starter', import.meta.url));
+/** On the LibriSpeech test trials. */
+export const STARTER_EER = 0.0919;
 
 export interface ModelChoice {
-  /** A run folder, an ONNX file, or `starter`. */
+  /** A run folder, an ONNX file, or a name from `voxmetric models`. */
   model?: string;
   /** Without `model`, these pick the newest finished run that has them. */
   frontend?: string;
@@ -41,10 +44,21 @@ export function matches(
   ].every(Boolean);
 }
 
+function locate(model: string): string {
+  const published = publishedAs(model);
+  if (published) return folderOf(published);
+  if (fs.existsSync(model) || !/^[\w-]+$/.test(model)) return model;
+  if (model === 'starter') return STARTER;
+  const names = ['starter', ...CATALOGUE.map(({ name }) => name)];
+  throw new InputError(
+    `${model}: no such file or folder, and none of the models ${names.join(', ')}`,
+  );
+}
+
 /** The folder or file to load. When the user did not name one, says which was taken. */
 export function chooseModel(choice: ModelChoice): string {
   const { model, frontend, frozen, dataset, mfccs, embeddingSize, sampleRate } = choice;
-  if (model !== undefined) return model === 'starter' && !fs.existsSync(model) ? STARTER : model;
+  if (model !== undefined) return locate(model);
   const newest = listRuns().find(({ run }) => run.finishedAt && matches(choice, run));
   const wanted = Object.entries({
     frontend,
@@ -59,6 +73,10 @@ export function chooseModel(choice: ModelChoice): string {
       `no finished run under ${RUNS_FOLDER}/ matches ${wanted.join(' ')}; train one, or name a model with --model (--model starter is the bundled one)`,
     );
   }
-  note(newest ? `using the newest run: ${newest.folder}` : 'using the bundled starter model');
+  note(
+    newest
+      ? `using the newest run: ${newest.folder}`
+      : 'using the bundled starter model; --model campplus makes a quarter of its errors',
+  );
   return newest?.folder ?? STARTER;
 }

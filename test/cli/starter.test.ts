@@ -8,7 +8,10 @@ const clip = path.join(smallCorpus({ train: 0, valid: 0, test: 1 }, 1), 'test/te
 
 test('with no run, the starter model is used', () => {
   const { status, stdout, stderr } = voxmetric(['infer', '--reference', clip, '--question', clip]);
-  expect([status, stderr]).toEqual([0, 'using the bundled starter model\n']);
+  expect([status, stderr]).toEqual([
+    0,
+    expect.stringMatching(/^using the bundled starter model.*campplus.*\n$/),
+  ]);
   expect(stdout).toMatch(/speaker score 1\.0000/);
 });
 

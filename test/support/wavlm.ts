@@ -25,7 +25,11 @@ export async function expectSameAsTransformers(folder, name, run = compiled) {
   const compute = (fed) => {
     const statesOf = (...given) => {
       const scope = { weight: (spec) => given[names.indexOf(spec.name)] };
-      return tf.concat(encode(scope, config, fed.waveform).map((state) => tf.expandDims(state, 0)));
+      return tf.concat(
+        encode(encoderOf(config), scope, config, fed.waveform).map((state) =>
+          tf.expandDims(state, 0),
+        ),
+      );
     };
     const inputs = names.map((each) => fed[each]);
     const grads = dStates ? tf.grads(statesOf)(inputs, fed.dStates) : [];

@@ -1,5 +1,6 @@
 import { Registry } from '../../core/registry.js';
+import { campplus } from './campplus.js';
 import { ecapa } from './ecapa.js';
-import { resnet34 } from './resnet.js';
+import { resnet34, wespeakerResnet34 } from './resnet.js';
 
-export const BACKBONES = new Registry('backbones', [ecapa, resnet34]);
+export const BACKBONES = new Registry('backbones', [ecapa, campplus, resnet34, wespeakerResnet34]);

@@ -1,82 +1,38 @@
 // SpeechBrain's ECAPA-TDNN checkpoints, in and out. Our weights have its names already.
 import { SAMPLE_RATE } from '../../audio/limits.js';
-import { abridged } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
 import { note, warn } from '../../core/log.js';
-import { validate } from '../../formats/text/settings.js';
 import { encodeStateDict } from '../../formats/torch/torch-save.js';
-import { readTensorFile } from '../../formats/torch/torch.js';
 import type { ModelConfig } from '../config.js';
 import { weightSpecs } from '../network.js';
-import * as settings from '../settings.js';
 import { hyperparamsOf, readHyperparams } from './speechbrain-settings.js';
-import { checkWeights, type StoredWeights, type Weights } from '../weights.js';
+import type { StoredWeights } from '../weights.js';
+import { requireValues, shapeOf, type Toolkit } from './toolkit.js';
 
-export const HYPERPARAMS = 'hyperparams.yaml';
+const HYPERPARAMS = 'hyperparams.yaml';
 const CHECKPOINT = 'embedding_model.ckpt';
 
-/** The threshold of SpeakerRecognition.verify_batch. */
-export const SPEECHBRAIN_THRESHOLD = 0.25;
-
-/** Only an ECAPA-TDNN has a layer of this name, so what precedes it is the prefix of all. */
-const LANDMARK = /(?<=^|\.)asp_bn\.norm\./;
 /** PyTorch's batch norm counts its batches, to no effect on what it computes. */
-const COUNTER = 'num_batches_tracked';
+export const COUNTER = 'num_batches_tracked';
 
-function withoutPrefix(tensors: Weights, file: string): Weights {
-  const names = Object.keys(tensors);
-  const prefix = names.find((name) => LANDMARK.test(name))?.split(LANDMARK)[0];
-  if (prefix === undefined) {
-    throw new InputError(
-      `${file}: not the weights of SpeechBrain's ECAPA-TDNN; it holds ${abridged(names, 3) || 'no tensors'}`,
+export const speechBrainEcapa: Toolkit = {
+  network: 'ECAPA-TDNN',
+  landmark: 'asp_bn.norm.',
+  // That of SpeakerRecognition.verify_batch.
+  threshold: 0.25,
+  async convert(weights, { file, features, beside }) {
+    if (features) throw new InputError("--features is not for SpeechBrain's weights");
+    const [[channels, mels], [bottleneck], [embeddingSize]] = ['blocks.0.conv', 'asp.tdnn.conv', 'fc'].map(
+      (layer) => shapeOf(weights, `${layer}.conv.weight`, 3, file),
     );
-  }
-  const others = names.filter((name) => !name.startsWith(prefix));
-  if (others.length > 0)
-    throw new InputError(`${file}: ECAPA-TDNN has no place for ${abridged(others, 3)}`);
-  const kept = names.filter((name) => !name.endsWith(`.${COUNTER}`));
-  return Object.fromEntries(kept.map((name) => [name.slice(prefix.length), tensors[name]]));
-}
-
-/** The sizes that the weights imply. */
-function configOf(weights: Weights, file: string, hyperparams?: string): ModelConfig {
-  const [[channels, mels], [bottleneck], [embeddingSize]] = ['blocks.0.conv', 'asp.tdnn.conv', 'fc']
-    .map((layer) => `${layer}.conv.weight`)
-    .map((name) => {
-      if (weights[name]?.data.length > 0 && weights[name].shape.length === 3)
-        return weights[name].shape;
-      throw new InputError(`${file}: ${name} is missing, or is not a convolution's weight`);
-    });
-  // A few small tensors must not make us lay out a huge model.
-  const values = Object.values(weights).reduce((sum, { data }) => sum + data.length, 0);
-  if (channels * (channels + bottleneck + embeddingSize) > values)
-    throw new InputError(`${file}: most weights of a ${channels}-channel ECAPA-TDNN are missing`);
-  if (!hyperparams)
-    note(`there is no ${HYPERPARAMS}, so the features are those of SpeechBrain's VoxCeleb recipe`);
-  const frontend = { mels, ...(hyperparams && readHyperparams(hyperparams)) };
-  return {
-    frontend: validate(settings.frontend, frontend, file),
-    model: validate(settings.model, { channels, bottleneck, embeddingSize }, file),
-  };
-}
-
-export function readSpeechBrain(file: string, hyperparams?: string): StoredWeights {
-  const weights = withoutPrefix(readTensorFile(file), file);
-  const config = configOf(weights, file, hyperparams);
-  const specs = weightSpecs(config);
-  checkWeights(specs, weights, file);
-  const known = new Set(specs.map(({ name }) => name));
-  const extra = Object.keys(weights).filter((name) => !known.has(name));
-  if (extra.length > 0)
-    throw new InputError(`${file}: ECAPA-TDNN has no place for ${abridged(extra, 3)}`);
-  for (const [name, { data }] of Object.entries(weights)) {
-    const least = name.endsWith('running_var') ? 0 : -Number.MAX_VALUE;
-    for (const value of data)
-      if (!(value >= least && value < Infinity))
-        throw new InputError(`${file}: ${name} holds the value ${value}`);
-  }
-  return { config, weights };
-}
+    requireValues(weights, channels * (channels + bottleneck + embeddingSize), `${channels}-channel ECAPA-TDNN`, file);
+    const hyperparams = await beside(HYPERPARAMS);
+    if (!hyperparams)
+      note(`there is no ${HYPERPARAMS}, so the features are those of SpeechBrain's VoxCeleb recipe`);
+    const frontend = { mels, ...(hyperparams && readHyperparams(hyperparams)) };
+    return { weights, frontend, model: { channels, bottleneck, embeddingSize } };
+  },
+};
 
 function exportFault({ frontend, model }: ModelConfig): string | undefined {
   if (model.name !== 'ecapa-tdnn') return `its network is ${model.name}, not ecapa-tdnn`;

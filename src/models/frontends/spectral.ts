@@ -1,17 +1,19 @@
 // Waveform to features, inside the graph, so that training, inference and export share them.
 import * as tf from '@tensorflow/tfjs';
 import {
+  INTEGER_GAIN,
   KALDI_FLOOR,
   kaldiBasis,
   kaldiEdges,
   kaldiFilters,
+  type KaldiOptions,
   SHERPA_FEATURES,
 } from '../../audio/kaldi.js';
 import { melFilters } from '../../audio/mel.js';
 import { CHANNELS, correlate, TIME, timePadding } from '../../engine/convolution.js';
 import { count, positive } from '../../formats/text/settings.js';
 import type { FrontendConfig } from '../config.js';
-import { defineFrontend } from './frontend.js';
+import { defineFrontend, type Frontend } from './frontend.js';
 
 const WINDOW = 400;
 const BINS = WINDOW / 2 + 1;
@@ -47,17 +49,30 @@ function powerSpectrum(signal: tf.Tensor, { name, hopSamples }: FrontendConfig):
   return framePower(padded, tf.reshape(basis, [-1, 1, WINDOW]), hopSamples);
 }
 
-function kaldiLogMels(signal: tf.Tensor, config: FrontendConfig): tf.Tensor {
+const WHOLE_BAND = { snipEdges: true, headroomHertz: 0 };
+
+/** The front ends that are Kaldi's filterbank, by name. */
+export const KALDI_FRONTENDS: Partial<Record<string, KaldiOptions>> = {
+  kaldi: SHERPA_FEATURES,
+  '3d-speaker': { ...WHOLE_BAND, window: 'povey', gain: 1 },
+  wespeaker: { ...WHOLE_BAND, window: 'hamming', gain: INTEGER_GAIN },
+};
+
+function withMirroredEdges(signal: tf.Tensor, hopSamples: number): tf.Tensor {
   const start = (x: tf.Tensor, samples: number): tf.Tensor =>
     tf.slice(x, [0, 0, 0, 0], [-1, -1, -1, samples]);
-  const [before, after] = kaldiEdges(config.hopSamples);
-  const padded = tf.concat(
+  const [before, after] = kaldiEdges(hopSamples);
+  return tf.concat(
     [tf.reverse(start(signal, before), TIME), signal, start(tf.reverse(signal, TIME), after)],
     TIME,
   );
+}
+
+function kaldiLogMels(signal: tf.Tensor, config: FrontendConfig, options: KaldiOptions): tf.Tensor {
+  const padded = options.snipEdges ? signal : withMirroredEdges(signal, config.hopSamples);
   const [basis, filters] = [
-    kaldiBasis(SHERPA_FEATURES),
-    kaldiFilters(SHERPA_FEATURES, config.mels, config.melSampleRate / 2),
+    kaldiBasis(options),
+    kaldiFilters(options, config.mels, config.melSampleRate / 2),
   ].map(({ data, shape }) => tf.tensor(data, shape));
   const energy = correlate(framePower(padded, basis, config.hopSamples), filters);
   return tf.log(tf.maximum(energy, KALDI_FLOOR));
@@ -90,7 +105,8 @@ export const withoutMean = (features: tf.Tensor, { subtractMean }: FrontendConfi
 /** [clips, samples] to [1, features, clips, frames], for the front ends that have no weights. */
 export function extractFeatures(waveform: tf.Tensor, config: FrontendConfig): tf.Tensor {
   const signal = levelled(tf.expandDims(tf.expandDims(waveform, 0), 0), config);
-  if (config.name === 'kaldi') return withoutMean(kaldiLogMels(signal, config), config);
+  const kaldi = KALDI_FRONTENDS[config.name];
+  if (kaldi) return withoutMean(kaldiLogMels(signal, config, kaldi), config);
   const isFbank = config.name === 'fbank';
   const filters = melFilters({
     mels: config.mels,
@@ -133,3 +149,17 @@ export const kaldi = defineFrontend({
   },
   extract: extractFeatures,
 });
+
+/** Both toolkits take the audio at the level that it has. */
+const toolkit = (name: string, owner: string): Frontend =>
+  defineFrontend({
+    name,
+    description: `Kaldi's filterbank, as ${owner} computes it`,
+    options: { rms: positive.nullable().default(null) },
+    extract: extractFeatures,
+  });
+
+export const toolkitFrontends = [
+  toolkit('3d-speaker', '3D-Speaker'),
+  toolkit('wespeaker', 'WeSpeaker'),
+];

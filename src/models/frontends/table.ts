@@ -3,12 +3,13 @@ import type { FrontendConfig } from '../config.js';
 import type { Encoder } from './encoders/encoder.js';
 import { selfSupervised } from './encoders/features.js';
 import { wavlm } from './encoders/wavlm.js';
-import { fbank, kaldi, mfcc } from './spectral.js';
+import { fbank, kaldi, mfcc, toolkitFrontends } from './spectral.js';
 
 export const FRONTENDS = new Registry('frontends', [
   fbank,
   mfcc,
   kaldi,
+  ...toolkitFrontends,
   selfSupervised('wavlm_base', wavlm, 'hf:microsoft/wavlm-base'),
   selfSupervised('wavlm_large', wavlm, 'hf:microsoft/wavlm-large'),
 ]);

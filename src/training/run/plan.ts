@@ -5,6 +5,7 @@ import { activePlugins } from '../../core/plugins.js';
 import { chooseDevice } from '../../engine/devices.js';
 import { checkAnySize } from '../../models/network.js';
 import type { Weights } from '../../models/weights.js';
+import { fetchModel } from '../../runs/fetch-model.js';
 import { createObjective } from '../losses/objective.js';
 import { layoutOf } from '../step/layout.js';
 import { type Checkpoint, readCheckpoint } from './checkpoint.js';
@@ -28,6 +29,7 @@ export type Plan = Readonly<
 export async function planRun(options: TrainOptions): Promise<Plan> {
   const { threads, device } = options;
   if (options.devices && device) throw new InputError('give --device or --devices, not both');
+  await fetchModel(options.init);
   const request = placeRequest(options);
   const { resumes, plugins } = request;
   const devices = (options.devices ?? [device]).map((name) => chooseDevice(name));

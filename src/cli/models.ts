@@ -1,0 +1,72 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import type { Command } from 'commander';
+import { InputError } from '../core/errors.js';
+import { percent } from '../core/log.js';
+import { addCommand, list, print } from './flags.js';
+
+interface Listed {
+  name: string;
+  description: string;
+  bytes: number;
+  licence: string;
+  source: string;
+  /** On the LibriSpeech test trials; null if its real weights are untested. */
+  eer: number | null;
+  downloaded: boolean;
+}
+
+async function listModels(): Promise<Listed[]> {
+  const { addressOf, CATALOGUE, isDownloaded } = await import('../runs/catalogue.js');
+  const { STARTER, STARTER_EER } = await import('../runs/choose-model.js');
+  const { size } = fs.statSync(path.join(STARTER, 'model.onnx'));
+  return [
+    {
+      name: 'starter',
+      description: 'a small ECAPA-TDNN, for trying things out',
+      bytes: size,
+      licence: 'MIT',
+      source: 'bundled',
+      eer: STARTER_EER,
+      downloaded: true,
+    },
+    ...CATALOGUE.map((model) => {
+      const { name, description, bytes, licence, eer = null } = model;
+      return {
+        name,
+        description,
+        bytes,
+        licence,
+        source: addressOf(model),
+        eer,
+        downloaded: isDownloaded(model),
+      };
+    }),
+  ];
+}
+
+const describe = ({ name, description, bytes, licence, source, eer, downloaded }: Listed): string =>
+  [
+    `${name}: ${description}`,
+    `${Math.round(bytes / 1e6)} MB, ${licence}, ${downloaded ? 'downloaded' : 'not downloaded'}`,
+    eer === null
+      ? 'untested with its real weights; no thresholds'
+      : `${percent(eer)} EER on LibriSpeech`,
+    source,
+  ].join('\n  ');
+
+export function addModels(program: Command): void {
+  addCommand(program, 'models', 'list the models that --model and --init know by name')
+    .option('--download <names...>', 'fetch these now, for use offline', list)
+    .action(async (flags: { download?: string[]; json?: boolean }) => {
+      const { fetchModel } = await import('../runs/fetch-model.js');
+      const names = (await listModels()).map(({ name }) => name);
+      for (const name of flags.download ?? []) {
+        if (!names.includes(name))
+          throw new InputError(`unknown model "${name}"; choose from: ${names.join(', ')}`);
+        await fetchModel(name);
+      }
+      const models = await listModels();
+      print(flags, { models }, models.map(describe).join('\n'));
+    });
+}

@@ -1,0 +1,120 @@
+// CAM++ (Wang, Zheng, Chen, Cheng and Chen, 2023): densely connected time-delay layers, each gated by its context.
+import * as tf from '@tensorflow/tfjs';
+import { CHANNELS, convolve, convolveZeroPadded } from '../../engine/convolution.js';
+import { detached } from '../../engine/gradients.js';
+import { convolveGrid } from '../../engine/grid-convolution.js';
+import { statistics } from '../../engine/pooling.js';
+import { alongTime, segmentsOf } from '../../engine/segments.js';
+import { reshapeAfter } from '../../engine/transformer.js';
+import { count } from '../../formats/text/settings.js';
+import { convWeights, norm, type Scope } from '../layers.js';
+import { defineBackbone } from './backbone.js';
+import { besselFactor, convNorm, residualBlock } from './grid.js';
+
+const BLOCKS = [
+  { layers: 12, dilation: 1 },
+  { layers: 24, dilation: 2 },
+  { layers: 16, dilation: 2 },
+];
+const SEGMENT_FRAMES = 100;
+
+const widthOf = (x: tf.Tensor): number => x.shape[CHANNELS] as number;
+
+const filter = (scope: Scope, name: string, x: tf.Tensor, outputs: number, taps = 1): tf.Tensor =>
+  scope.weight({
+    name: `${name}.conv.weight`,
+    shape: [outputs, widthOf(x), taps],
+    init: { uniform: Math.sqrt(6 / (widthOf(x) * taps)) },
+  });
+
+/** Batch norm, ReLU, and a pointwise convolution. */
+const narrowed = (scope: Scope, name: string, x: tf.Tensor, outputs: number): tf.Tensor =>
+  convolveZeroPadded(tf.relu(norm(scope, name, x)), filter(scope, name, x, outputs));
+
+/** A small residual network that leaves an eighth of the bands: [1, width · bands / 8, clips, frames]. */
+function head(scope: Scope, features: tf.Tensor, width: number): tf.Tensor {
+  let x = tf.relu(convNorm(scope, 'head.stem', tf.transpose(features, [2, 0, 1, 3]), width, 3));
+  for (const name of ['0.0', '0.1', '1.0', '1.1'])
+    x = residualBlock(
+      scope,
+      `head.stages.${name}`,
+      x,
+      width,
+      name.endsWith('0') ? [2, 1] : undefined,
+    );
+  x = tf.relu(convNorm(scope, 'head.out', x, width, 3, [2, 1]));
+  const frames = reshapeAfter(tf.transpose(x, [0, 3, 1, 2]), 2, [width * (x.shape[2] as number)]);
+  return tf.expandDims(tf.transpose(frames, [2, 0, 1]), 0);
+}
+
+/** From frames to each segment's mean plus the clip's, and from segments back to their frames. */
+interface Context {
+  gather: tf.Tensor;
+  spread: tf.Tensor;
+}
+
+function contextOf(x: tf.Tensor): Context {
+  const members = segmentsOf(x, SEGMENT_FRAMES);
+  return {
+    gather: detached(() =>
+      tf.add(tf.div(members, tf.sum(members, 0, true)), tf.div(1, tf.sum(members))),
+    ),
+    spread: detached(() => tf.transpose(members)),
+  };
+}
+
+function denseLayer(
+  scope: Scope,
+  name: string,
+  x: tf.Tensor,
+  width: number,
+  dilation: number,
+  { gather, spread }: Context,
+): tf.Tensor {
+  const [growth, squeezed] = [width / 4, width / 2];
+  const h = tf.relu(norm(scope, `${name}.local`, narrowed(scope, `${name}.bottleneck`, x, width)));
+  const local = convolveZeroPadded(h, filter(scope, `${name}.local`, h, growth, 3), dilation);
+  const hidden = convolve(
+    alongTime(h, gather),
+    ...convWeights(scope, `${name}.squeeze`, width, squeezed),
+  );
+  const gate = convolve(tf.relu(hidden), ...convWeights(scope, `${name}.gate`, squeezed, growth));
+  return tf.mul(local, alongTime(tf.sigmoid(gate), spread));
+}
+
+export const campplus = defineBackbone({
+  name: 'campplus',
+  description: 'CAM++, as 3D-Speaker has it; each dense layer adds a quarter of its channels',
+  options: { channels: count.multipleOf(8).default(128) },
+
+  pool(features, { channels }, scope) {
+    const bands = head(scope, features, channels / 4);
+    const strided = convolveGrid(
+      bands,
+      tf.expandDims(filter(scope, 'tdnn', bands, channels, 5), 2),
+      { strides: [1, 2], padding: [0, 2] },
+    );
+    let x = tf.relu(norm(scope, 'tdnn', strided));
+    const context = contextOf(x);
+    for (const [b, { layers, dilation }] of BLOCKS.entries()) {
+      for (let i = 0; i < layers; i++)
+        x = tf.concat(
+          [x, denseLayer(scope, `blocks.${b}.${i}`, x, channels, dilation, context)],
+          CHANNELS,
+        );
+      x = narrowed(scope, `blocks.${b}.transit`, x, widthOf(x) / 2);
+    }
+    x = tf.relu(norm(scope, 'out', x));
+    const [mean, deviation] = tf.split(statistics(x), 2, CHANNELS);
+    return tf.concat([mean, tf.mul(deviation, besselFactor(x))], CHANNELS);
+  },
+
+  // This is the published embedding. The linear layer after it is then the identity.
+  project: (pooled, { embeddingSize }, scope) =>
+    norm(
+      scope,
+      'dense',
+      convolveZeroPadded(pooled, filter(scope, 'dense', pooled, embeddingSize)),
+      false,
+    ),
+});

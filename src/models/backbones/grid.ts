@@ -1,0 +1,62 @@
+// The residual layers over frequency and time that ResNet-34 and CAM++ share: [clips, channels, bands, frames].
+import * as tf from '@tensorflow/tfjs';
+import { foldedNorm } from '../../engine/batch-norm.js';
+import { CHANNELS, perChannel, TIME } from '../../engine/convolution.js';
+import { detached } from '../../engine/gradients.js';
+import { convolveGrid } from '../../engine/grid-convolution.js';
+import { norm, normWeights, type Scope } from '../layers.js';
+
+/** Along the bands, and along time. */
+type Strides = [number, number];
+
+export function convNorm(
+  scope: Scope,
+  name: string,
+  x: tf.Tensor,
+  outputs: number,
+  taps: number,
+  strides: Strides = [1, 1],
+): tf.Tensor {
+  const inputs = x.shape[CHANNELS] as number;
+  const weight = scope.weight({
+    name: `${name}.conv.weight`,
+    shape: [outputs, inputs, taps, taps],
+    init: { uniform: 1 / Math.sqrt(inputs * taps * taps) },
+  });
+  const convolve = (filter: tf.Tensor): tf.Tensor =>
+    convolveGrid(x, filter, { strides, padding: [taps >> 1, taps >> 1] });
+  if (!scope.observe) return norm(scope, name, convolve(weight));
+  if (scope.isFrozen?.(`${name}.norm.running_mean`)) {
+    const weights = normWeights(scope, name, outputs);
+    if ('stored' in weights) {
+      const [scale, shift] = foldedNorm(...weights.stored);
+      return tf.add(convolve(tf.mul(weight, tf.reshape(scale, [-1, 1, 1, 1]))), perChannel(shift));
+    }
+  }
+  // Batch statistics are taken along rows, one for each channel.
+  const rows = tf.transpose(convolve(weight), [1, 0, 2, 3]);
+  const normalised = norm(scope, name, tf.reshape(rows, [1, outputs, 1, -1]));
+  return tf.transpose(tf.reshape(normalised, rows.shape), [1, 0, 2, 3]);
+}
+
+export function residualBlock(
+  scope: Scope,
+  name: string,
+  x: tf.Tensor,
+  width: number,
+  strides?: Strides,
+): tf.Tensor {
+  const hidden = tf.relu(convNorm(scope, `${name}.first`, x, width, 3, strides));
+  const y = convNorm(scope, `${name}.second`, hidden, width, 3);
+  return tf.relu(
+    tf.add(y, strides ? convNorm(scope, `${name}.shortcut`, x, width, 1, strides) : x),
+  );
+}
+
+/** What a deviation over the n frames of `x` is multiplied by to have n − 1 below. The graph counts them. */
+export const besselFactor = (x: tf.Tensor): tf.Tensor =>
+  detached(() => {
+    const ones = tf.add(tf.mul(tf.slice(x, [0, 0, 0, 0], [1, 1, 1, -1]), 0), 1);
+    const frames = tf.sum(ones, TIME, true);
+    return tf.sqrt(tf.div(frames, tf.maximum(tf.sub(frames, 1), 1)));
+  });
