@@ -44,7 +44,11 @@ interface ArrayPlan extends Study {
 }
 
 function slurm(program: string, args: string[]): string {
-  const { error, status, stdout, stderr } = spawnSync(program, args, { encoding: 'utf8' });
+  // These are a user's filters, such as SQUEUE_STATES. They would hide jobs, or spare them.
+  const env = Object.fromEntries(
+    Object.entries(process.env).filter(([name]) => !/^(SQUEUE|SCANCEL)_/.test(name)),
+  );
+  const { error, status, stdout, stderr } = spawnSync(program, args, { encoding: 'utf8', env });
   if (codeOf(error) === 'ENOENT')
     throw new InputError(`${program} is not on the PATH; run this where Slurm jobs are submitted`);
   if (status !== 0) throw new Error(`${program} failed: ${error?.message ?? stderr.trim()}`);
@@ -58,8 +62,9 @@ function queuedArrays(study: Study): string[] {
   const ours =
     readVersioned<{ arrays: string[] }>(submittedFile(study), STUDY_VERSION)?.arrays ?? [];
   if (ours.length === 0) return [];
-  // Asking by id is an error once Slurm has forgotten the job.
-  const queued = slurm('squeue', ['--me', '--noheader', '--format=%F']).split(/\s+/);
+  // Asking by id is an error once Slurm has forgotten the job. Without --all, it leaves out
+  // the jobs in hidden partitions, even the user's own.
+  const queued = slurm('squeue', ['--me', '--all', '--noheader', '--format=%F']).split(/\s+/);
   return ours.filter((id) => queued.includes(id));
 }
 

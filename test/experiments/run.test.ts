@@ -70,7 +70,7 @@ test.each(['SIGINT', 'SIGKILL'])('%s leaves no child behind', async (signal) => 
 test('Slurm gets one array for each wave, with GPUs, dependencies and a script that quotes its paths', () => {
   const cwd = tree({
     'bin/sbatch': '#!/bin/sh\necho "$*" >> calls\necho "$(wc -l < calls | tr -d " ")00;cluster"\n',
-    'bin/squeue': '#!/bin/sh\necho 200\n',
+    'bin/squeue': '#!/bin/sh\ncase "$SQUEUE_STATES:$*" in :*--all*) echo 200;; esac\n',
     'configs/slurm.yaml': "gpuType: a100\nmaxParallel: 2\ntime: '1:00:00'",
     'experiments.txt': `train --dataset ${dataset} --recipe ${recipeFile({ sweep: { seed: [1, 2, 3] } })}\nanalytics`,
   });
@@ -78,6 +78,7 @@ test('Slurm gets one array for each wave, with GPUs, dependencies and a script t
   const submit = () =>
     voxmetric(['experiments', '--launcher', 'slurm', '--detach', '--out', "it's $(odd)"], cwd, {
       PATH: `${cwd}/bin:${process.env.PATH}`,
+      SQUEUE_STATES: 'running',
     });
   expect(submit().status).toBe(0);
   expect(submit().stderr).toContain('200 are in the queue already');
