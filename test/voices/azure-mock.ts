@@ -57,8 +57,9 @@ function speech({ method, url, headers, voice }, voices) {
   if (method !== 'POST' || url !== '/cognitiveservices/v1') return [404];
   if (headers['content-type'] !== 'application/ssml+xml') return [415];
   const place = voices.findIndex(({ ShortName }) => ShortName === voice);
-  const isWav = headers['x-microsoft-outputformat'] === 'riff-16khz-16bit-mono-pcm';
-  return place >= 0 && isWav && headers['user-agent'] ? [200, AUDIO[place % AUDIO.length]] : [400];
+  const isListed = headers['x-microsoft-outputformat'] === 'raw-16khz-16bit-mono-pcm';
+  if (place < 0 || !isListed || !headers['user-agent']) return [400];
+  return [200, AUDIO[place % AUDIO.length].subarray(44)];
 }
 
 function translator({ method, url, headers, body }) {

@@ -143,6 +143,7 @@ describe('faults', () => {
     ['a broken connection', cutOff],
     ['no answer', () => 'handled', 3],
     ['audio shorter than its header', () => [200, AUDIO[0].subarray(0, 20_000)]],
+    ['half a sample', () => [200, AUDIO[0].subarray(44, 20_001)]],
     ['a web page', () => [200, '<html>Sign in</html>']],
   ])('after %s it tries again', async ([, fault, timeoutSeconds], context) => {
     const azure = await mockAzure(

@@ -1,4 +1,5 @@
 // Azure Speech's REST API for text to speech.
+import wavefile from 'wavefile';
 import { z } from 'zod';
 import { SAMPLE_RATE } from '../../audio/limits.js';
 import { wavLayout } from '../../audio/chunked.js';
@@ -48,14 +49,26 @@ function parseVoices(body: Buffer): AzureVoice[] {
   throw new RequestError('the answer is not a list of voices');
 }
 
+/** The service's REST page lists 16 kHz only as bare samples. A WAV file is taken all the same. */
+function asWav(body: Buffer): Buffer {
+  const start = body.toString('latin1', 0, 512);
+  if (/^RIFF....WAVE/s.test(start)) return body;
+  // Samples have no signature, so a gateway's page is known only by being text.
+  if (/^(\xef\xbb\xbf)?\s*[<{[\w][\s -~\x80-\xf4]*$/.test(start))
+    throw new Error('the answer is text, not audio');
+  if (body.length % 2 === 1) throw new Error('the audio was cut short');
+  const wav = new wavefile.WaveFile();
+  wav.fromScratch(1, SAMPLE_RATE, '16', new Int16Array(Uint8Array.from(body).buffer));
+  return Buffer.from(wav.toBuffer());
+}
+
 /** Checks the audio, and gives it true lengths where a streamed header had none. */
-function parseAudio(body: Buffer): Buffer {
+function parseAudio(answer: Buffer): Buffer {
   // Such an answer is billed like any other, so it is not retried.
   const mute = (cause: string): RequestError =>
     new RequestError(`the audio is ${cause}; the voice may be unable to read this language`);
-  if (body.length === 0) throw mute('empty');
-  if (!/^RIFF....WAVE/s.test(body.toString('latin1', 0, 12)))
-    throw new Error('the answer is no WAV file');
+  if (answer.length === 0) throw mute('empty');
+  const body = asWav(answer);
   const { format, start, end, isCutShort } = wavLayout(sourceOf(body, 'the answer'));
   if (isCutShort) throw new Error('the audio was cut short');
   const [channels, rate, bits] = [
@@ -89,7 +102,7 @@ export function azureSpeech(resource: Resource, tokens: TokenSource, retry: Retr
         path: '/cognitiveservices/v1',
         headers: {
           'Content-Type': 'application/ssml+xml',
-          'X-Microsoft-OutputFormat': 'riff-16khz-16bit-mono-pcm',
+          'X-Microsoft-OutputFormat': 'raw-16khz-16bit-mono-pcm',
         },
         body: ssml(voice, text),
         parse: parseAudio,
