@@ -5,5 +5,5 @@ version: 1
 # An http(s) address. MLFLOW_TRACKING_URI overrides it. With neither, nothing is sent.
 trackingUri:
 
-# MLFLOW_EXPERIMENT_NAME overrides it.
+# MLFLOW_EXPERIMENT_NAME or MLFLOW_EXPERIMENT_ID overrides it.
 experiment: voxmetric

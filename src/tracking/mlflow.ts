@@ -1,6 +1,6 @@
 // A client for MLflow's REST API.
 import { z } from 'zod';
-import { InputError } from '../core/errors.js';
+import { InputError, messageOf } from '../core/errors.js';
 import { readConfig, section } from '../formats/text/settings.js';
 import { send } from '../io/proxy.js';
 
@@ -28,10 +28,50 @@ export interface RemoteRun {
   run_id: string;
   experiment_id: string;
   artifact_uri: string;
+  lifecycle_stage?: 'active' | 'deleted';
 }
 
 export const asPairs = (record: Record<string, string>): { key: string; value: string }[] =>
   Object.entries(record).map(([key, value]) => ({ key, value }));
+
+interface Experiment {
+  experiment_id: string;
+  name: string;
+}
+
+/** At least one is set. */
+interface WantedExperiment {
+  name?: string;
+  id?: string;
+}
+
+/** The tracking server gave no answer at all. */
+export class Unreachable extends Error {}
+
+/** MLflow's own errors are JSON, but its guards and what stands before it answer in plain text. */
+function explanationOf({ status, headers }: Response, text: string, url: string): string {
+  const isPage = /html/.test(headers.get('content-type') ?? '') && /<\w/.test(text);
+  const said = isPage
+    ? ''
+    : text
+        .replace(/[\s\p{Cc}]+/gu, ' ')
+        .trim()
+        .slice(0, 200);
+  const advice = /Invalid Host header/i.test(text)
+    ? `start the server with --allowed-hosts ${new URL(url).host}`
+    : status === 401 || status === 403
+      ? 'set MLFLOW_TRACKING_TOKEN, or MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD'
+      : 'not an answer of MLflow';
+  return said ? `${said}; ${advice}` : advice;
+}
+
+function parsed(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
 
 class Refusal extends Error {
   constructor(
@@ -46,7 +86,7 @@ export class Mlflow {
   private constructor(
     /** Without any credentials, so that it can be shown and stored. */
     readonly address: string,
-    private readonly experiment: string,
+    private readonly experiment: WantedExperiment,
     private readonly authorization?: string,
   ) {}
 
@@ -72,82 +112,102 @@ export class Mlflow {
       : token
         ? `Bearer ${token}`
         : undefined;
+    const id = env.MLFLOW_EXPERIMENT_ID?.trim() || undefined;
     return new Mlflow(
       (url.origin + url.pathname).replace(/\/+$/, ''),
-      env.MLFLOW_EXPERIMENT_NAME || config.experiment,
+      { id, name: env.MLFLOW_EXPERIMENT_NAME || (id ? undefined : config.experiment) },
       authorization,
     );
   }
 
   private async request<T>(
     method: string,
-    route: string,
+    url: string,
     body?: string | Uint8Array<ArrayBuffer>,
   ): Promise<T> {
     const headers = {
+      // While a training step computes, nothing would notice the server closing an idle connection.
+      Connection: 'close',
       'Content-Type': typeof body === 'string' ? 'application/json' : 'application/octet-stream',
       ...(this.authorization && { Authorization: this.authorization }),
     };
     const signal = AbortSignal.timeout(
       1000 * Math.ceil(CALL_SECONDS + (body?.length ?? 0) / UPLOAD_BYTES_PER_SECOND),
     );
-    const response = await send(`${this.address}/api/2.0/${route}`, {
-      method,
-      headers,
-      body,
-      signal,
+    const response = await send(url, { method, headers, body, signal }).catch((error: unknown) => {
+      if (error instanceof InputError) throw error;
+      throw method === 'PUT'
+        ? new Error(`${new URL(url).host} took no file: ${messageOf(error)}`)
+        : new Unreachable(messageOf(error));
     });
-    const answer = (await response.json().catch(() => undefined)) as
-      (T & { error_code?: string; message?: string }) | undefined;
+    const text = await response.text().catch(() => '');
+    const answer = parsed(text) as (T & { error_code?: string; message?: string }) | undefined;
     // Some servers answer an upload with no body.
     if (response.ok && (answer || method === 'PUT')) return answer as T;
-    const hint =
-      response.status === 401 || response.status === 403
-        ? 'set MLFLOW_TRACKING_TOKEN, or MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD'
-        : 'not an answer of MLflow';
+    const secret = this.authorization?.split(' ')[1];
+    const shown = secret ? text.replaceAll(secret, '[secret]') : text;
     throw new Refusal(
-      `${response.status} ${response.statusText}: ${answer?.message ?? hint}`,
+      `${response.status} ${response.statusText}: ${answer?.message ?? explanationOf(response, shown, url)}`,
       answer?.error_code,
     );
   }
 
   private post<T>(route: string, body: object): Promise<T> {
-    return this.request('POST', `mlflow/${route}`, JSON.stringify(body));
+    return this.request('POST', `${this.address}/api/2.0/mlflow/${route}`, JSON.stringify(body));
+  }
+
+  private findExperiment(
+    route: string,
+    query: Record<string, string>,
+  ): Promise<Experiment | undefined> {
+    const url = `${this.address}/api/2.0/mlflow/experiments/${route}?${new URLSearchParams(query)}`;
+    return this.request<{ experiment: Experiment }>('GET', url).then(
+      ({ experiment }) => experiment,
+      (error: unknown) => {
+        if (error instanceof Refusal && error.code === 'RESOURCE_DOES_NOT_EXIST') return undefined;
+        throw error;
+      },
+    );
   }
 
   private async experimentId(): Promise<string> {
-    const name = this.experiment;
+    const { id, name = '' } = this.experiment;
+    if (id) {
+      const found = await this.findExperiment('get', { experiment_id: id });
+      if (!found)
+        throw new InputError(`MLFLOW_EXPERIMENT_ID is ${id}, but there is no such experiment`);
+      if (name && name !== found.name)
+        throw new InputError(
+          `MLFLOW_EXPERIMENT_ID means the experiment "${found.name}", but MLFLOW_EXPERIMENT_NAME is "${name}"; unset one`,
+        );
+      return found.experiment_id;
+    }
+    const find = (): Promise<Experiment | undefined> =>
+      this.findExperiment('get-by-name', { experiment_name: name });
     // Without this, MLflow 3 shows the experiment as one of generative AI.
     const tags = asPairs({ 'mlflow.experimentKind': 'custom_model_development' });
-    const find = async (): Promise<string> =>
-      (
-        await this.request<{ experiment: { experiment_id: string } }>(
-          'GET',
-          `mlflow/experiments/get-by-name?experiment_name=${encodeURIComponent(name)}`,
-        )
-      ).experiment.experiment_id;
-    return find().catch(async (error: unknown) => {
-      if (!(error instanceof Refusal) || error.code !== 'RESOURCE_DOES_NOT_EXIST') throw error;
-      // If another run creates it first, it is there all the same.
-      const created = await this.post<{ experiment_id: string }>('experiments/create', {
-        name,
-        tags,
-      }).catch((refusal: Refusal) => {
-        if (refusal.code !== 'RESOURCE_ALREADY_EXISTS') throw refusal;
-      });
-      return created?.experiment_id ?? find();
-    });
+    const create = (): Promise<Experiment> =>
+      this.post<Experiment>('experiments/create', { name, tags }).catch(
+        async (refusal: Refusal) => {
+          // If another run creates it first, it is there all the same.
+          const found = refusal.code === 'RESOURCE_ALREADY_EXISTS' && (await find());
+          if (!found) throw refusal;
+          return found;
+        },
+      );
+    return ((await find()) ?? (await create())).experiment_id;
   }
 
-  /** The run that is tagged with `id`. It is made if there is none, so asking twice makes one. */
+  /** The run that is tagged with `id`, even a deleted one. It is made only if there is none. */
   async run(id: string, name: string, startTime: number): Promise<RemoteRun> {
     const experiment = await this.experimentId();
     const { runs } = await this.post<{ runs?: { info: RemoteRun }[] }>('runs/search', {
       experiment_ids: [experiment],
       filter: `tags.voxmetric_id = '${id}'`,
-      max_results: 1,
+      run_view_type: 'ALL',
     });
-    if (runs?.[0]) return runs[0].info;
+    const known = runs?.find(({ info }) => info.lifecycle_stage !== 'deleted') ?? runs?.[0];
+    if (known) return known.info;
     const wanted = {
       experiment_id: experiment,
       run_name: name,
@@ -170,17 +230,20 @@ export class Mlflow {
     await this.post('runs/update', { run_id, status, end_time: endTime });
   }
 
-  async upload({ artifact_uri }: RemoteRun, name: string, bytes: Uint8Array): Promise<void> {
-    const [, root] = /^mlflow-artifacts:(?:\/\/[^/]*)?\/(.*)$/.exec(artifact_uri) ?? [];
-    if (root === undefined)
-      throw new Error(
-        'the server does not take files for this experiment; start it with --serve-artifacts',
-      );
-    const route = `${root}/${name.split('/').map(encodeURIComponent).join('/')}`;
-    await this.request(
-      'PUT',
-      `mlflow-artifacts/artifacts/${route}`,
-      bytes as Uint8Array<ArrayBuffer>,
-    );
+  /** Where a run's files are put, or undefined if they go straight to a store such as S3. */
+  filesAddress({ artifact_uri }: RemoteRun): string | undefined {
+    const { protocol, host, pathname } = new URL(this.address);
+    // The credentials go there too, so never from https to http.
+    if (artifact_uri.startsWith('https://') || artifact_uri.startsWith(`${protocol}//`))
+      return artifact_uri;
+    const [, ownHost, root] = /^mlflow-artifacts:(?:\/\/([^/]*))?\/(.*)$/.exec(artifact_uri) ?? [];
+    if (root === undefined) return undefined;
+    const prefix = pathname.replace(/\/$/, '');
+    return `${protocol}//${ownHost || host}${prefix}/api/2.0/mlflow-artifacts/artifacts/${root}`;
+  }
+
+  async upload(filesAddress: string, name: string, bytes: Uint8Array): Promise<void> {
+    const url = `${filesAddress}/${name.split('/').map(encodeURIComponent).join('/')}`;
+    await this.request('PUT', url, bytes as Uint8Array<ArrayBuffer>);
   }
 }

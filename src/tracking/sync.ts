@@ -9,7 +9,7 @@ import { warn } from '../core/log.js';
 import { readBytes, writeJson } from '../io/files.js';
 import { readVersioned } from '../formats/text/versioned.js';
 import { listRuns, readRun, RUN_FILES } from '../runs/run-folder.js';
-import { asPairs, Mlflow, type RemoteRun } from './mlflow.js';
+import { asPairs, Mlflow, type RemoteRun, Unreachable } from './mlflow.js';
 import { artifactsOf, metricsOf, settingsOf } from './run-records.js';
 
 const SENT_VERSION = 1;
@@ -21,13 +21,22 @@ interface Sent {
   parts: Record<string, unknown>;
 }
 
-/** Returns the address of the run's page. */
-async function sync(server: Mlflow, folder: string): Promise<string> {
+interface Synced {
+  /** The address of the run's page. */
+  page: string;
+  /** What was left out, and why. */
+  warning?: string;
+}
+
+async function sync(server: Mlflow, folder: string): Promise<Synced> {
   const run = readRun(folder);
   const file = path.join(folder, RUN_FILES.mlflow);
   const name = path.basename(path.resolve(folder));
   const id = createHash('sha1').update(`${name} ${run.startedAt}`).digest('hex');
   const remote: RemoteRun = await server.run(id, name, Date.parse(run.startedAt));
+  const page = `${server.address}/#/experiments/${remote.experiment_id}/runs/${remote.run_id}`;
+  if (remote.lifecycle_stage === 'deleted')
+    return { page, warning: 'it was deleted in MLflow, so nothing is sent until it is restored' };
   const earlier = readVersioned<Sent>(file, SENT_VERSION);
   const parts = earlier?.runId === remote.run_id ? earlier.parts : {};
   const send = async (part: string, state: unknown, action: () => Promise<void>): Promise<void> => {
@@ -51,13 +60,19 @@ async function sync(server: Mlflow, folder: string): Promise<string> {
   const status = run.finishedAt ? 'FINISHED' : run.failure ? 'FAILED' : 'RUNNING';
   const endTime = status === 'RUNNING' ? undefined : Date.parse(run.finishedAt ?? '') || Date.now();
   await send('status', run.finishedAt ?? status, () => server.setStatus(remote, status, endTime));
+  const files = server.filesAddress(remote);
   for (const artifact of artifactsOf(folder, run)) {
+    if (!files) {
+      const store = remote.artifact_uri.replace(/\/\/[^/]*@/, '//');
+      const warning = `its figures are sent, but not its files: the experiment keeps them in ${store}, and voxmetric sends files only through a server; use a new experiment on one with --serve-artifacts`;
+      return { page, warning };
+    }
     const source = path.join(folder, artifact);
     await send(artifact, fs.statSync(source).mtimeMs, () =>
-      server.upload(remote, artifact, readBytes(source)),
+      server.upload(files, artifact, readBytes(source)),
     );
   }
-  return `${server.address}/#/experiments/${remote.experiment_id}/runs/${remote.run_id}`;
+  return { page };
 }
 
 /** Follows one run. Nothing that the server does can make it throw, and only `finish` waits. */
@@ -69,7 +84,8 @@ export class Tracker {
   private async attempt(folder: string, isLast: boolean): Promise<void> {
     if (!this.server) return;
     try {
-      await sync(this.server, folder);
+      const { warning } = await sync(this.server, folder);
+      if (warning && isLast) warn(`${folder}: ${warning}`);
       this.isFailing = false;
     } catch (error) {
       if (isLast || !this.isFailing)
@@ -91,21 +107,31 @@ export class Tracker {
   }
 }
 
-/** Sends the given runs, or all under checkpoints/. */
-export async function trackRuns(folders: string[]): Promise<{ model: string; page: string }[]> {
+/** Sends the given runs, or all under checkpoints/. One that fails holds up no other. */
+export async function trackRuns(folders: string[]): Promise<({ model: string } & Synced)[]> {
   const server = Mlflow.configured();
   if (!server)
     throw new InputError(
       'no MLflow server is set; set MLFLOW_TRACKING_URI, or trackingUri in configs/mlflow.yaml',
     );
   const sent = [];
+  const faults: Error[] = [];
   for (const folder of folders.length > 0 ? folders : listRuns().map((run) => run.folder)) {
-    const page = await sync(server, folder).catch((error: unknown) => {
-      throw error instanceof InputError
-        ? error
-        : new Error(`${folder}: MLflow at ${server.address} failed (${messageOf(error)})`);
-    });
-    sent.push({ model: path.resolve(folder), page });
+    try {
+      const synced = await sync(server, folder);
+      if (synced.warning) warn(`${folder}: ${synced.warning}`);
+      sent.push({ model: path.resolve(folder), ...synced });
+    } catch (error) {
+      const failure = `${folder}: MLflow at ${server.address} failed (${messageOf(error)})`;
+      faults.push(error instanceof InputError ? error : new Error(failure));
+      if (error instanceof Unreachable) break;
+    }
   }
-  return sent;
+  if (faults.length === 0) return sent;
+  const lines = [...new Set(faults.map(messageOf))];
+  if (sent.length > 0)
+    lines.push(`${sent.length} other ${sent.length > 1 ? 'runs were' : 'run was'} sent`);
+  throw new (faults.every((fault) => fault instanceof InputError) ? InputError : Error)(
+    lines.join('\n'),
+  );
 }
