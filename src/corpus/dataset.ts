@@ -45,6 +45,8 @@ export interface DatasetOptions {
   /** The reader to use, instead of the first that recognises the folder, and its options. */
   layout?: string;
   layoutOptions?: Record<string, unknown>;
+  /** What the paths below the folder mean, as in `wav/{speaker}/{session}/*`. */
+  pathPattern?: string;
 }
 
 /** Enough to read the same data again, from any working directory. */

@@ -31,6 +31,8 @@ export interface Clip extends AudioSource {
   /** Its id in trial lists, where that is not the file's name. */
   utterance?: string;
   fake?: Fake;
+  /** It is there to enrol its speaker for the corpus's trials. */
+  isEnrolment?: boolean;
   /** What else its manifest says of it, such as `corpus` or `gender`, by lower-case column name. */
   columns?: Readonly<Record<string, string>>;
 }

@@ -1,5 +1,6 @@
 // Dividing a corpus by speaker, and making it smaller.
 import { groupBy, mapValues } from '../core/collections.js';
+import { warn } from '../core/log.js';
 import { Random } from '../core/random.js';
 import { type Clip, type Manifest, speakersOf, type Split } from './manifest.js';
 
@@ -34,6 +35,8 @@ export function holdOut(manifest: Manifest, wanted: Split[], seed: number): Mani
 /** Zero or absent means no limit. */
 export interface SplitLimits {
   maxSpeakers?: number;
+  /** A speaker's fakes count too, in choosing those with most clips. */
+  countsFakes?: boolean;
   /** For each speaker. */
   maxAudios?: number;
   /** Keeps one speaker in this many. */
@@ -42,22 +45,34 @@ export interface SplitLimits {
 
 export type Limits = Partial<Record<Split, SplitLimits>>;
 
-function limitSplit(clips: Clip[], { maxSpeakers, maxAudios, downsample }: SplitLimits): Clip[] {
-  if (!maxSpeakers && !maxAudios && !downsample) return clips;
-  const groups = [...groupBy(clips, ({ speaker }) => speaker).values()];
-  const speakers = Math.min(
-    maxSpeakers || Infinity,
-    Math.max(2, Math.ceil(groups.length / (downsample || 1))),
-  );
+/** With fewer, an error rate says little. */
+const FEW_SPEAKERS = 10;
+
+function limitSplit({ clips, fakes }: Manifest, split: Split, limits: SplitLimits): Clip[] {
+  const { maxSpeakers, countsFakes, maxAudios, downsample } = limits;
+  if (!maxSpeakers && !maxAudios && !downsample) return clips[split];
+  const groups = [...groupBy(clips[split], ({ speaker }) => speaker).values()];
+  const sampled = Math.max(2, Math.ceil(groups.length / (downsample || 1)));
+  if (sampled < Math.min(groups.length, FEW_SPEAKERS))
+    warn(
+      `--downsample-${split} ${downsample} is a factor, and leaves only ${sampled} of ${groups.length} speakers; --max-speakers takes the number to keep`,
+    );
+  const faked = groupBy(countsFakes ? fakes[split] : [], ({ speaker }) => speaker);
+  const sizeOf = (own: Clip[]): number => own.length + (faked.get(own[0].speaker)?.length ?? 0);
   return groups
-    .sort((a, b) => b.length - a.length)
-    .slice(0, speakers)
-    .flatMap((own) => own.slice(0, maxAudios || undefined));
+    .sort((a, b) => sizeOf(b) - sizeOf(a))
+    .slice(0, Math.min(maxSpeakers || Infinity, sampled))
+    .flatMap((own) => {
+      let count = 0;
+      return own.filter(({ isEnrolment }) => isEnrolment || count++ < (maxAudios || Infinity));
+    });
 }
 
-/** Keeps the speakers who have most clips, the first clips of each, and all their fakes. */
+/** Keeps the speakers who have most clips, the first clips of each, their enrolment and their fakes. */
 export function limitManifest(manifest: Manifest, limits: Limits): Manifest {
-  const clips = mapValues(manifest.clips, (own, split) => limitSplit(own, limits[split] ?? {}));
+  const clips = mapValues(manifest.clips, (_, split) =>
+    limitSplit(manifest, split, limits[split] ?? {}),
+  );
   const fakes = mapValues(manifest.fakes, (own, split) => {
     const kept = new Set(speakersOf(clips[split]));
     return clips[split] === manifest.clips[split]

@@ -3,6 +3,7 @@ import { InputError, messageOf } from '../core/errors.js';
 import { dot, meanDirection, type NdArray, rowsOf } from '../core/vectors.js';
 import { parseBinary } from '../formats/tensors/binary-file.js';
 import { readHead } from '../io/files.js';
+import { looksLikeKaldiVectors, readKaldiVectors } from '../formats/tensors/kaldi-vectors.js';
 import { decodeNpy } from '../formats/tensors/npy.js';
 import { readTensorFile } from '../formats/torch/torch.js';
 import { readVersioned } from '../formats/text/versioned.js';
@@ -26,6 +27,10 @@ function readEmbedded(file: string): Record<string, NdArray> {
 
 function readArrays(file: string): Record<string, NdArray> {
   if (/\.json$/i.test(file)) return readEmbedded(file);
+  if (looksLikeKaldiVectors(file))
+    return Object.fromEntries(
+      Array.from(readKaldiVectors(file), ([id, data]) => [id, { shape: [data.length], data }]),
+    );
   if (readHead(file, 6).toString('latin1') !== '\x93NUMPY') return readTensorFile(file);
   return {
     array: parseBinary(file, 'a NumPy array', ({ read, size }) => decodeNpy(read(0, size))),
