@@ -1,8 +1,14 @@
 // WAV and AIFF, which are both lists of named chunks. Their decoders get the format and the samples
 // alone: they know neither RF64 nor the byte that pads a chunk, and take trailing tags for sound.
-import { InputError } from '../core/errors.js';
-import { warn } from '../core/log.js';
-import { checkDuration, chunksOf, decodeChunks, type Decoder, type Source } from './source.js';
+import { throughFfmpeg } from './ffmpeg.js';
+import {
+  checkDuration,
+  chunksOf,
+  decodeChunks,
+  type Decoder,
+  type Piece,
+  type Source,
+} from './source.js';
 
 /** Lengths from here up are what recorders write into a pipe, before they know the real one. */
 const PLACEHOLDER_LENGTH = 0x7fff0000;
@@ -47,8 +53,7 @@ const extentOf = ({ size }: Source, start: number, declared: number): Extent => 
 });
 
 function samplesOf(source: Source, { start, end, isCutShort }: Extent): Iterable<Buffer> {
-  if (isCutShort)
-    warn(`${source.file}: shorter than its header says; using the audio that is there`);
+  if (isCutShort) source.onCutShort?.();
   return chunksOf(source, start, end);
 }
 
@@ -70,16 +75,40 @@ export function wavLayout(source: Source): Extent & { format: Buffer } {
   return { format, ...extentOf(source, start, declared) };
 }
 
+/** Samples as a WAV file with this format chunk would hold them. */
+export const decodeSamples = (format: Buffer, samples: Iterable<Buffer>): AsyncIterable<Piece> =>
+  decodeChunks(
+    import('@audio/decode-wav'),
+    after(['RIFF\0\0\0\0WAVE', format, 'data\0\0\0\0'], samples),
+  );
+
+/** PCM, Microsoft's ADPCM, float, A-law, µ-law and IMA ADPCM. */
+const OWN_CODECS = [1, 2, 3, 6, 7, 0x11];
+const EXTENSIBLE = 0xfffe;
+const CODEC_NAMES: Record<number, string> = {
+  0x22: 'TrueSpeech',
+  0x31: 'GSM',
+  0x45: 'G.726',
+  0x50: 'MP2',
+  0x55: 'MP3',
+  0x64: 'G.726',
+  0xff: 'AAC',
+  0x28f: 'G.722',
+};
+
 export const wav: Decoder = (source) => {
   const { format, ...extent } = wavLayout(source);
+  const codec = format.readUInt16LE(format.readUInt16LE(8) === EXTENSIBLE ? 32 : 8);
+  if (!OWN_CODECS.includes(codec)) {
+    if (extent.isCutShort) source.onCutShort?.();
+    const name = CODEC_NAMES[codec] ?? `the codec 0x${codec.toString(16)}`;
+    return throughFfmpeg(source, `${name} in WAV`, 'wav');
+  }
   const bytesPerSecond = format.readUInt32LE(12) * format.readUInt16LE(20);
   const isCompressed = format.readUInt16LE(22) < 8;
   if (bytesPerSecond > 0 && !isCompressed)
     checkDuration(source.file, (extent.end - extent.start) / bytesPerSecond);
-  return decodeChunks(
-    import('@audio/decode-wav'),
-    after(['RIFF\0\0\0\0WAVE', format, 'data\0\0\0\0'], samplesOf(source, extent)),
-  );
+  return decodeSamples(format, samplesOf(source, extent));
 };
 
 /** The decoder takes 8-bit samples as unsigned, and AIFF's are signed. */
@@ -100,10 +129,10 @@ export const aiff: Decoder = (source) => {
   head.writeUInt32BE(Math.min(Math.max(0, extent.end - first) + 8, 2 ** 31 - 1), 4);
   head.writeUInt32BE(0, 8);
   const codec = common.toString('latin1', 26, 30);
-  if (/^(ima4|gsm )$/i.test(codec))
-    throw new InputError(`${source.file}: AIFF compressed as "${codec}" is not read; convert it`);
-  const isSigned = common.readUInt16BE(14) === 8 && /^(|NONE|twos|sowt)$/i.test(codec);
   const samples = samplesOf(source, extent);
+  if (!/^(|NONE|twos|sowt|fl32|fl64|alaw|ulaw)$/i.test(codec))
+    return throughFfmpeg(source, `AIFF compressed as "${codec}"`, 'aiff');
+  const isSigned = common.readUInt16BE(14) === 8 && /^(|NONE|twos|sowt)$/i.test(codec);
   return decodeChunks(
     import('@audio/decode-aiff'),
     after(

@@ -74,7 +74,7 @@ async function fromOpus(bytes: Buffer): Promise<Float32Array> {
   const { decodeOpus } = await import('./ogg-opus.js');
   const parts: Float32Array[] = [];
   for await (const { channelData, sampleRate } of decodeOpus(sourceOf(bytes, 'Opus')))
-    if (channelData[0]) parts.push(resample(channelData[0], sampleRate, SAMPLE_RATE));
+    if (channelData[0]) parts.push(resample(channelData[0], sampleRate, SAMPLE_RATE, 'plain'));
   return concatenate(parts);
 }
 
@@ -114,7 +114,7 @@ export async function roundTrips(
 ): Promise<Float32Array[]> {
   const jobs = requests.map(({ signal, codec: name }) => {
     const codec = CODECS[name];
-    const atRate = resample(signal, SAMPLE_RATE, codec.rate);
+    const atRate = resample(signal, SAMPLE_RATE, codec.rate, 'plain');
     const gain = Math.min(1, MAX_PEAK / peakOf(atRate));
     return { signal: scaled(atRate, gain), codec, gain, length: signal.length };
   });
@@ -125,7 +125,7 @@ export async function roundTrips(
     const back = 'law' in codec ? companded(signal, codec) : (encoded.shift() as Float32Array);
     // Codecs fill their last frame up.
     const whole = new Float32Array(length);
-    whole.set(resample(back, codec.rate, SAMPLE_RATE).subarray(0, length));
+    whole.set(resample(back, codec.rate, SAMPLE_RATE, 'plain').subarray(0, length));
     return scaled(whole, 1 / gain);
   });
 }

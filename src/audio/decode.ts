@@ -1,47 +1,17 @@
 // Any audio file to 16 kHz mono. Files are recognised by content, never by name.
 import { InputError, messageOf } from '../core/errors.js';
+import { warn } from '../core/log.js';
 import { readHead } from '../io/files.js';
-import { aiff, wav } from './chunked.js';
-import { downmix } from './downmix.js';
-import { streamAsWav } from './ffmpeg.js';
-import { flac } from './flac.js';
-import {
-  chunksOf,
-  decodeChunks,
-  type Decoder,
-  type Piece,
-  type Source,
-  withSource,
-} from './source.js';
+import { type ChannelChoice, downmix, type Mono } from './downmix.js';
+import { ffmpegReads, MissingFfmpeg } from './ffmpeg.js';
+import { type Format, formatOf, HEAD_BYTES, notAudio, UNKNOWN } from './formats.js';
+import { chunksOf, type Source, withSource } from './source.js';
 
-const library =
-  (load: () => Parameters<typeof decodeChunks>[0]): Decoder =>
-  (source) =>
-    decodeChunks(load(), chunksOf(source));
-
-async function* opus(source: Source): AsyncGenerator<Piece> {
-  yield* (await import('./ogg-opus.js')).decodeOpus(source);
+export interface Decoded extends Mono {
+  isCutShort: boolean;
 }
 
-/** For codecs whose JavaScript decoders are under the GPL. */
-const ffmpeg =
-  (container: string): Decoder =>
-  ({ file }) =>
-    decodeChunks(import('@audio/decode-wav'), streamAsWav(file, container));
-
-/** Patterns over the first bytes, read as Latin-1. */
-const FORMATS: [name: string, signature: RegExp, decode: Decoder][] = [
-  ['WAV', /^(RIFF|RF64|BW64)....WAVE/s, wav],
-  ['FLAC', /^fLaC/, flac],
-  ['Opus', /^OggS.*OpusHead/s, opus],
-  ['Ogg Vorbis', /^OggS.*vorbis/s, library(() => import('@audio/decode-vorbis'))],
-  ['Ogg FLAC', /^OggS.*FLAC/s, library(() => import('@audio/decode-flac'))],
-  ['AIFF', /^FORM....AIF[FC]/s, aiff],
-  ['WebM', /^.\x45\xdf\xa3/s, library(() => import('@audio/decode-webm'))],
-  ['M4A', /^....ftyp/s, ffmpeg('mov')],
-  ['AAC', /^\xff[\xf0\xf1\xf8\xf9]/, ffmpeg('aac')],
-  ['MP3', /^\xff[\xe2-\xfd]/, library(() => import('@audio/decode-mp3'))],
-];
+export const CUT_SHORT = 'cut short: it is shorter than its header says, or ends in mid-stream';
 
 /** Skips ID3 tags and the zeros that pad them. */
 function withoutTags(source: Source): Source {
@@ -59,35 +29,49 @@ function withoutTags(source: Source): Source {
   return { ...source, size: Math.max(0, source.size - start), read };
 }
 
-const HEAD_BYTES = 64;
-
-function formatOf(bytes: Buffer, file: string): (typeof FORMATS)[number] {
-  if (bytes.length === 0) throw new InputError(`${file}: the file is empty`);
-  const head = bytes.toString('latin1', 0, HEAD_BYTES);
-  const format = FORMATS.find(([, signature]) => signature.test(head));
-  if (format) return format;
-  throw new InputError(
-    `${file}: corrupt, or not audio in a known format (${FORMATS.map(([name]) => name).join(', ')})`,
-  );
-}
-
 /** Throws if the file is missing, empty or in no known format, without reading all of it. */
 export function checkLooksLikeAudio(file: string): void {
   const head = readHead(file, HEAD_BYTES);
-  if (head.toString('latin1', 0, 3) !== 'ID3') formatOf(head, file);
+  if (head.toString('latin1', 0, 3) === 'ID3') return;
+  if (formatOf(head, file) === UNKNOWN && !ffmpegReads(file)) throw notAudio(file);
 }
 
-/** Decodes a file, whatever it holds. `loadSpeech` also checks that it is usable as speech. */
-export const decodeAudio = (file: string): Promise<Float32Array> =>
-  withSource(file, async (tagged) => {
-    const source = withoutTags(tagged);
-    const [name, , decode] = formatOf(source.read(0, HEAD_BYTES), file);
+function restated(error: unknown, file: string, format: Format, isCutShort: boolean): InputError {
+  if (format === UNKNOWN && error instanceof MissingFfmpeg)
+    return notAudio(file, '; more formats are read through ffmpeg, which is not on the PATH');
+  if (error instanceof InputError) return error;
+  if (format === UNKNOWN) return notAudio(file);
+  const cause = isCutShort ? `it is cut short; ${messageOf(error)}` : messageOf(error);
+  return new InputError(`${file}: corrupt ${format.name} (${cause})`);
+}
+
+/** Decodes a file's bytes, whatever they hold. */
+export async function decodeSource(tagged: Source, choice: ChannelChoice = {}): Promise<Decoded> {
+  const { file } = tagged;
+  let isCutShort = false;
+  const source = { ...withoutTags(tagged), onCutShort: () => void (isCutShort = true) };
+  const format = formatOf(source.read(0, HEAD_BYTES), file);
+  let failure: unknown;
+  for (const decode of format.decoders) {
     try {
-      const waveform = await downmix(decode(source), file);
-      if (waveform.length > 0) return waveform;
+      isCutShort ||= format.isCut?.(source) ?? false;
+      const mono = await downmix(decode(source), file, choice);
+      if (mono.waveform.length > 0) return { ...mono, isCutShort };
+      failure = new Error('it holds no samples');
     } catch (error) {
-      if (error instanceof InputError) throw error;
-      throw new InputError(`${file}: corrupt ${name} (${messageOf(error)})`);
+      failure = error;
+      if (error instanceof InputError) break;
     }
-    throw new InputError(`${file}: empty or corrupt ${name}: it holds no samples`);
-  });
+  }
+  throw restated(failure, file, format, isCutShort);
+}
+
+export const decodeFile = (file: string, choice?: ChannelChoice): Promise<Decoded> =>
+  withSource(file, (source) => decodeSource(source, choice));
+
+/** All of a file's channels, mixed. `loadSpeech` also checks that it is usable as speech. */
+export async function decodeAudio(file: string): Promise<Float32Array> {
+  const { waveform, isCutShort } = await decodeFile(file);
+  if (isCutShort) warn(`${file}: ${CUT_SHORT}`);
+  return waveform;
+}

@@ -7,6 +7,7 @@ import path from 'node:path';
 import { PassThrough } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { codeOf, InputError } from '../core/errors.js';
+import { chunksOf, decodeChunks, type Piece, type Source } from './source.js';
 
 /** Keeps the open files and the command line well within every system's limits. */
 const MAX_CONVERSIONS = 48;
@@ -25,21 +26,34 @@ const command = (args: string[]): [string, string[]] => [
 
 const lastLine = (complaints: string): string => complaints.trim().split('\n').at(-1) ?? '';
 
-/** A file's sound as a WAV stream. ffmpeg may open local files only. */
-export async function* streamAsWav(file: string, container: string): AsyncGenerator<Uint8Array> {
-  const input = [
-    '-protocol_whitelist',
-    'file',
-    '-f',
-    container,
-    '-i',
-    `file:${path.resolve(file)}`,
-  ];
+/** Playlists and scripts, which would have ffmpeg open files that nobody named. */
+const OPENS_OTHERS =
+  /^(concat|hls|applehttp|dash|imf|sdp|rtp|rtsp|sap|avisynth|vapoursynth|vobsub|image2)$/;
+
+let demuxers: string | undefined;
+
+/** ffmpeg's options for reading a file: only that one, as `demuxer` or as whatever it seems to be. */
+function inputOptions(file: string, demuxer?: string): string[] {
+  if (!demuxer && !demuxers) {
+    const names = run(['-demuxers'])?.match(/(?<=^ D[ d]+)[a-z0-9_]{2,}/gm) ?? [];
+    demuxers = names.filter((name) => !OPENS_OTHERS.test(name)).join();
+  }
+  const format = demuxer ? ['-f', demuxer] : ['-format_whitelist', demuxers as string];
+  return ['-protocol_whitelist', 'file', ...format, '-i', `file:${path.resolve(file)}`];
+}
+
+export class MissingFfmpeg extends InputError {}
+
+async function* streamAsWav(
+  { file, onCutShort }: Source,
+  name: string,
+  input: string[],
+): AsyncGenerator<Uint8Array> {
   const child = spawn(...command([...input, '-vn', '-c:a', 'pcm_f32le', '-f', 'wav', '-']));
   await once(child, 'spawn').catch((error: unknown) => {
     if (codeOf(error) !== 'ENOENT') throw error;
-    throw new InputError(
-      `${file}: M4A and AAC are read through ffmpeg, which is not on the PATH; install it, or convert the file`,
+    throw new MissingFfmpeg(
+      `${file}: ${name} is read through ffmpeg, which is not on the PATH; install it, or convert the file`,
     );
   });
   // Node discards the output of a child that ends before anything reads it.
@@ -48,11 +62,36 @@ export async function* streamAsWav(file: string, container: string): AsyncGenera
   try {
     yield* bytes;
     const [[status], complaints] = await ended;
+    if (/partial file|truncat|premature|too (small|short)|end of file/i.test(complaints))
+      onCutShort?.();
     if (status !== 0) throw new Error(lastLine(complaints));
   } finally {
     child.kill('SIGKILL');
   }
 }
+
+/** Decodes the main sound track. `name` is the format's, for the message if there is no ffmpeg. */
+export async function* throughFfmpeg(
+  source: Source,
+  name: string,
+  demuxer?: string,
+): AsyncGenerator<Piece> {
+  // ffmpeg must seek in many formats, so what is no file becomes one.
+  const folder = source.isFile ? undefined : fs.mkdtempSync(path.join(tmpdir(), 'voxmetric-'));
+  const file = folder ? path.join(folder, 'audio') : source.file;
+  try {
+    if (folder) for (const chunk of chunksOf(source)) fs.appendFileSync(file, chunk);
+    const stream = streamAsWav(source, name, inputOptions(file, demuxer));
+    yield* decodeChunks(import('@audio/decode-wav'), stream);
+  } finally {
+    if (folder) fs.rmSync(folder, { recursive: true, force: true });
+  }
+}
+
+/** Whether there is an ffmpeg that finds sound in the file. Only its start is read. */
+export const ffmpegReads = (file: string): boolean =>
+  spawnSync(...command([...inputOptions(file), '-map', '0:a:0', '-t', '0', '-f', 'null', '-']))
+    .status === 0;
 
 /** What ffmpeg prints; undefined if there is no ffmpeg. */
 function run(args: string[], cwd?: string): string | undefined {

@@ -26,5 +26,6 @@ export async function* flac(source: Source): AsyncGenerator<Piece> {
     found += piece.channelData[0]?.length ?? 0;
     yield piece;
   }
-  if (found < declared) throw new Error(`only ${found} of its ${declared} samples can be read`);
+  if (found < declared)
+    throw new Error(`cut short or damaged: only ${found} of its ${declared} samples can be read`);
 }

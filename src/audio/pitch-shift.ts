@@ -39,7 +39,12 @@ function stretched(signal: Float32Array, ratio: number): Float32Array {
 /** As many samples as `signal`, higher by `semitones`. */
 export function shiftPitch(signal: Float32Array, semitones: number): Float32Array {
   const ratio = 2 ** (semitones / 12);
-  const shifted = resample(stretched(signal, ratio), Math.floor(SAMPLE_RATE * ratio), SAMPLE_RATE);
+  const shifted = resample(
+    stretched(signal, ratio),
+    Math.floor(SAMPLE_RATE * ratio),
+    SAMPLE_RATE,
+    'plain',
+  );
   const result = new Float32Array(signal.length);
   result.set(shifted.subarray(0, signal.length));
   return result;

@@ -1,4 +1,5 @@
 // Polyphase resampling with a Kaiser-windowed sinc.
+import { convolved } from './convolve.js';
 
 interface Quality {
   /** Filter length on each side, in samples of the lower rate. */
@@ -9,11 +10,17 @@ interface Quality {
 }
 
 const QUALITIES = {
-  /** Flat to 90% of the band, with aliases at least 60 dB down. */
-  exact: { reach: 44, cutoff: 0.95, beta: 6.8 },
+  /** Flat to 97% of the band, with aliases at least 60 dB down. */
+  exact: { reach: 148, cutoff: 0.985, beta: 6.8 },
+  /** Flat to 90%, for effects and measurements that do not need the top of the band. */
+  plain: { reach: 44, cutoff: 0.95, beta: 6.8 },
   /** For speed perturbation, which runs on every training crop. */
   quick: { reach: 4, cutoff: 1, beta: 3.5 },
 } satisfies Record<string, Quality>;
+
+/** Reads between the samples of a signal that fills at most `OVERSAMPLED` of its band. */
+const INTERPOLATION: Quality = { reach: 12, cutoff: 1, beta: 9 };
+const OVERSAMPLED = 0.75;
 
 /** Rates with no large common divisor share the nearest of this many filters. */
 const MAX_PHASES = 4096;
@@ -37,10 +44,13 @@ interface Filter {
 
 const filters = new Map<string, Filter>();
 
-function design(from: number, to: number, { reach, cutoff, beta }: Quality): Filter {
-  const band = Math.min(1, to / from);
+/** `band` is the share of the input's band that is kept. */
+function design(band: number, period: number, { reach, cutoff, beta }: Quality): Filter {
+  const key = [band, period, reach].join();
+  const known = filters.get(key);
+  if (known) return known;
   const half = 4 * Math.round(reach / band / 4);
-  const phases = Math.min(to / gcd(from, to), MAX_PHASES);
+  const phases = Math.min(period, MAX_PHASES);
   const table = Float32Array.from({ length: phases * 2 * half }, (_, i) => {
     const t = (i % (2 * half)) - half + 1 - Math.floor(i / (2 * half)) / phases;
     const window = besselI0(beta * Math.sqrt(Math.max(0, 1 - (t / half) ** 2))) / besselI0(beta);
@@ -48,7 +58,9 @@ function design(from: number, to: number, { reach, cutoff, beta }: Quality): Fil
       window * (t === 0 ? cutoff * band : Math.sin(Math.PI * cutoff * band * t) / (Math.PI * t))
     );
   });
-  return { taps: 2 * half, phases, table };
+  const filter = { taps: 2 * half, phases, table };
+  filters.set(key, filter);
+  return filter;
 }
 
 /** Eight taps of one filter. Holding them in registers is what makes this loop fast. */
@@ -80,17 +92,7 @@ function addTaps(
   }
 }
 
-/** Converts between two whole-number rates, keeping the signal aligned in time. */
-export function resample(
-  input: Float32Array,
-  from: number,
-  to: number,
-  quality: keyof typeof QUALITIES = 'exact',
-): Float32Array {
-  if (from === to) return input;
-  const key = `${from}/${to}/${quality}`;
-  const filter = filters.get(key) ?? design(from, to, QUALITIES[quality]);
-  filters.set(key, filter);
+function polyphase(input: Float32Array, from: number, to: number, filter: Filter): Float32Array {
   const { taps, phases, table } = filter;
   const padded = new Float32Array(input.length + taps + 1);
   padded.set(input, taps / 2 - 1);
@@ -108,4 +110,21 @@ export function resample(
     }
   }
   return output;
+}
+
+/** Converts between two whole-number rates, keeping the signal aligned in time. */
+export function resample(
+  input: Float32Array,
+  from: number,
+  to: number,
+  quality: keyof typeof QUALITIES = 'exact',
+): Float32Array {
+  if (from === to) return input;
+  const [band, period] = [Math.min(1, to / from), to / gcd(from, to)];
+  if (quality !== 'exact' || band > OVERSAMPLED)
+    return polyphase(input, from, to, design(band, period, QUALITIES[quality]));
+  // So steep a filter has hundreds of taps, and is far cheaper by FFT.
+  const { table, taps } = design(band, 1, QUALITIES.exact);
+  const low = convolved(input, table.subarray(0, taps - 1), taps / 2 - 1);
+  return polyphase(low, from, to, design(1, period, INTERPOLATION));
 }

@@ -9,6 +9,10 @@ export interface Source {
   size: number;
   /** Returns fewer bytes at the end of the file. */
   read: (start: number, length: number) => Buffer;
+  /** Whether `file` can be opened again, which a pipe or bytes in memory cannot. */
+  isFile?: boolean;
+  /** A decoder calls it on finding that the end is missing. */
+  onCutShort?: () => void;
 }
 
 export interface Piece {
@@ -44,7 +48,7 @@ export async function withSource<T>(file: string, use: (source: Source) => Promi
       const bytes = Buffer.allocUnsafeSlow(Math.max(0, Math.min(length, stats.size - start)));
       return bytes.subarray(0, fs.readSync(descriptor, bytes, 0, bytes.length, start));
     };
-    return await use({ file, size: stats.size, read });
+    return await use({ file, size: stats.size, read, isFile: true });
   } finally {
     fs.closeSync(descriptor);
   }

@@ -22,6 +22,8 @@ import { Random } from '../core/random.js';
 import { addScaled, looped, rms } from '../core/vectors.js';
 import { openAudio } from './cache.js';
 import type { AudioSource } from './manifest.js';
+import type { Speech } from './speech/find.js';
+import { speechOnly } from './speech/speech-only.js';
 
 /** A file of the user's, or the number of a simulated sound. */
 export type Sound = AudioSource | number;
@@ -29,6 +31,8 @@ export type Sound = AudioSource | number;
 /** Everything that decides a crop, so that any worker makes the same one. */
 export interface CropPlan {
   source: AudioSource;
+  /** With it, the crop is drawn from the source's speech alone. */
+  speech?: Speech;
   speed: number;
   seed: number;
   codec?: CodecName;
@@ -64,8 +68,10 @@ async function stretchOf(
   source: AudioSource,
   count: number,
   random: Random,
+  speech?: Speech,
 ): Promise<Float32Array> {
-  const { samples, read } = await openAudio(source);
+  const audio = await openAudio(source);
+  const { samples, read } = speech ? speechOnly(audio, speech) : audio;
   return samples >= count
     ? read(random.below(samples - count + 1), count)
     : looped(await read(), random.below(samples), count);
@@ -119,8 +125,8 @@ async function record(crop: Float32Array, plan: CropPlan, random: Random): Promi
 export async function renderCrops(plans: CropPlan[], samples: number): Promise<Float32Array[]> {
   const randoms = plans.map(({ seed }) => new Random('crop', seed));
   const crops: Float32Array[] = [];
-  for (const [i, { source, speed }] of plans.entries()) {
-    const stretch = await stretchOf(source, Math.ceil(samples * speed) + 1, randoms[i]);
+  for (const [i, { source, speed, speech }] of plans.entries()) {
+    const stretch = await stretchOf(source, Math.ceil(samples * speed) + 1, randoms[i], speech);
     crops.push(resample(stretch, Math.round(speed * 1000), 1000, 'quick').subarray(0, samples));
   }
   const coded = plans.flatMap(({ codec }, i) => (codec ? [{ i, codec, signal: crops[i] }] : []));

@@ -2,27 +2,28 @@
 import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
-import { decodeAudio } from '../audio/decode.js';
+import { type Decoded, decodeFile } from '../audio/decode.js';
 import { SAMPLE_RATE } from '../audio/limits.js';
 import { isNarrowBand, measure } from '../audio/speech.js';
+import { mapValues } from '../core/collections.js';
 import { unreadable } from '../core/errors.js';
 import { peakOf } from '../core/vectors.js';
 import { fromCache } from '../io/cache-entry.js';
 import { cacheFolder } from '../io/cache-folder.js';
 import type { AudioSource } from './manifest.js';
+import type { Readable } from './speech/speech-only.js';
 
-// An entry is four float64 values (samples, sounding samples, narrow band, the size of one step)
+// An entry is four float64 values (samples, sounding samples, `FLAGS`, the size of one step)
 // and then 16-bit samples. Its name covers the version, so a new layout just misses.
-const CACHE_VERSION = 2;
+const CACHE_VERSION = 3;
 const HEADER_BYTES = 32;
+const FLAGS = { isNarrowBand: 1, isCutShort: 2, channelsDiffer: 4 };
 
-interface CachedAudio {
-  samples: number;
-  /** How many of them are not silent. */
+export interface CachedAudio extends Readable, Record<keyof typeof FLAGS, boolean> {
+  /** The start of the name of any entry that is made from this clip. */
+  key: string;
+  /** How many samples are not silent. */
   sounding: () => Promise<number>;
-  isNarrowBand: boolean;
-  /** Reads from `start`, which is counted from the start of the clip. */
-  read: (start?: number, count?: number) => Promise<Float32Array>;
 }
 
 /** Where a file's audio is kept. The name changes whenever the file does. */
@@ -39,14 +40,16 @@ export function entryFor(file: string): string {
   }
 }
 
-function encode(waveform: Float32Array): Uint8Array {
+function encode({ waveform, isCutShort, channelsDiffer }: Decoded): Uint8Array {
   // The steps follow the peak, so that a quiet recording is kept as finely as a loud one.
   const step = 2 ** Math.ceil(Math.log2(peakOf(waveform) || 1)) / 32768;
   const buffer = new ArrayBuffer(HEADER_BYTES + 2 * waveform.length);
   new Float64Array(buffer, 0, 4).set([
     waveform.length,
     measure(waveform).sounding,
-    Number(isNarrowBand(waveform)),
+    FLAGS.isNarrowBand * Number(isNarrowBand(waveform)) +
+      FLAGS.isCutShort * Number(isCutShort) +
+      FLAGS.channelsDiffer * Number(channelsDiffer),
     step,
   ]);
   const pcm = new Int16Array(buffer, HEADER_BYTES);
@@ -59,15 +62,16 @@ export async function openAudio({
   path: file,
   startSeconds = 0,
   endSeconds = Infinity,
+  channel,
 }: AudioSource): Promise<CachedAudio> {
-  const entry = entryFor(file);
+  const entry = entryFor(file) + (channel === undefined ? '' : `.channel${channel}`);
   const bytesAt = (start: number, count: number): Promise<ArrayBuffer> =>
     fromCache(
       entry,
-      async () => encode(await decodeAudio(file)),
+      async () => encode(await decodeFile(file, { channel })),
       ({ read }) => read(start, count),
     );
-  const [length, sounding, narrow, step] = new Float64Array(await bytesAt(0, HEADER_BYTES));
+  const [length, sounding, flags, step] = new Float64Array(await bytesAt(0, HEADER_BYTES));
   const first = Math.min(length, Math.round(startSeconds * SAMPLE_RATE));
   const samples = Math.max(0, Math.min(length, Math.round(endSeconds * SAMPLE_RATE)) - first);
   const read = async (start = 0, count = samples - start): Promise<Float32Array> => {
@@ -79,7 +83,8 @@ export async function openAudio({
   return {
     samples,
     sounding: async () => (samples === length ? sounding : measure(await read()).sounding),
-    isNarrowBand: narrow === 1,
+    ...mapValues(FLAGS, (flag) => (flags & flag) !== 0),
+    key: `${entry}.${first}-${samples}`,
     read,
   };
 }

@@ -2,10 +2,13 @@
 import { checkLooksLikeAudio } from '../audio/decode.js';
 import { SAMPLE_RATE } from '../audio/limits.js';
 import { speechFault } from '../audio/speech.js';
+import { abridged } from '../core/collections.js';
 import { InputError } from '../core/errors.js';
 import { progressBar, warn } from '../core/log.js';
 import { type Loader, prefetch } from './loader.js';
 import { type AudioSource, clipKey } from './manifest.js';
+import { openSpeech } from './speech/cached.js';
+import { areRare, NO_SPEECH } from './speech/find.js';
 import type { Tasks } from './worker.js';
 
 export interface BadFile {
@@ -43,6 +46,8 @@ export async function faultOf(
 interface Scope {
   /** Rooms and noises, which are not speech, may be of any length. */
   isSpeech?: boolean;
+  /** Looks for speech too. Clips without any are bad, unless they `areRare`. */
+  vad?: boolean;
   /** Clips that may be too many to decode, such as a million. Only their heads are read. */
   undecoded?: AudioSource[];
 }
@@ -63,10 +68,11 @@ function checkHeads(clips: AudioSource[]): BadFile[] {
 export async function inspectClips(
   loader: Loader,
   clips: AudioSource[],
-  { isSpeech = true, undecoded = [] }: Scope = {},
+  { isSpeech = true, undecoded = [], vad }: Scope = {},
 ): Promise<Inspection> {
   const distinct = new Map(clips.map((clip) => [clipKey(clip), clip]));
   const found: Inspection = { seconds: new Map(), bad: [], narrowBand: 0 };
+  const [cut, mixed, speechless]: string[][] = [[], [], []];
   const show = progressBar('reading audio', distinct.size);
   const results = prefetch(distinct, 4 * loader.size, async ([key, clip]) => ({
     key,
@@ -77,9 +83,24 @@ export async function inspectClips(
     else if (audio) {
       found.seconds.set(key, audio.samples / SAMPLE_RATE);
       found.narrowBand += Number(audio.isNarrowBand);
+      if (audio.isCutShort) cut.push(key);
+      if (audio.channelsDiffer && isSpeech) mixed.push(key);
+      if (vad && !(await openSpeech(distinct.get(key) as AudioSource)).speech) speechless.push(key);
     }
     show(found.bad.length + found.seconds.size);
   }
+  if (!areRare(speechless.length, distinct.size)) {
+    for (const path of speechless) {
+      found.seconds.delete(path);
+      found.bad.push({ path, cause: NO_SPEECH });
+    }
+  } else if (speechless.length > 0)
+    warn(`no speech was found, so all of their sound is used: ${abridged(speechless)}`);
+  if (cut.length > 0) warn(`cut short, so used as far as they go: ${abridged(cut, 5)}`);
+  if (mixed.length > 0)
+    warn(
+      `channels that differ are mixed, unless a channel column names one: ${abridged(mixed, 5)}`,
+    );
   return { ...found, bad: found.bad.concat(checkHeads(undecoded)) };
 }
 
@@ -90,9 +111,9 @@ const listBadFiles = (bad: BadFile[]): string =>
 export async function requireUsable(
   loader: Loader,
   clips: AudioSource[],
-  { skipBadFiles, isSpeech = true, undecoded = [] }: Scope & { skipBadFiles?: boolean } = {},
+  { skipBadFiles, isSpeech = true, ...scope }: Scope & { skipBadFiles?: boolean } = {},
 ): Promise<Inspection> {
-  const found = await inspectClips(loader, clips, { isSpeech, undecoded });
+  const found = await inspectClips(loader, clips, { isSpeech, ...scope });
   const { bad, narrowBand } = found;
   const count = `${bad.length} bad file${bad.length === 1 ? '' : 's'}`;
   if (bad.length > 0 && !skipBadFiles) {

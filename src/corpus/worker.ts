@@ -10,9 +10,11 @@ import type { AudioSource } from './manifest.js';
 import type { SpoofJob } from './spoof/make.js';
 
 const tasks = {
-  async inspect(source: AudioSource): Promise<Measurements & { isNarrowBand: boolean }> {
-    const { samples, sounding, isNarrowBand } = await openAudio(source);
-    return { samples, sounding: await sounding(), isNarrowBand };
+  async inspect(
+    source: AudioSource,
+  ): Promise<Measurements & Record<'isNarrowBand' | 'isCutShort' | 'channelsDiffer', boolean>> {
+    const { samples, sounding, isNarrowBand, isCutShort, channelsDiffer } = await openAudio(source);
+    return { samples, sounding: await sounding(), isNarrowBand, isCutShort, channelsDiffer };
   },
 
   async render({ plans, samples }: { plans: CropPlan[]; samples: number }): Promise<Float32Array> {

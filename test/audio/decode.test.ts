@@ -62,6 +62,10 @@ test.for([
   '-c:a pcm_s8 -f aiff',
   '-c:a pcm_s16le -f aiff',
   '-c:a adpcm_ima_wav -f wav',
+  '-c:a adpcm_ima_qt -f aiff',
+  '-c:a aac -f matroska',
+  '-f caf',
+  '-c:a pcm_s16le -f nut',
   '-write_id3v2 1 -metadata title=a -f aiff',
 ])('reads what ffmpeg writes with %s, whatever its name', async (flags, context) => {
   needsFfmpeg(context);
@@ -96,11 +100,6 @@ test.each([
   const file = fileWith(header);
   fs.truncateSync(file, size);
   await expect(decodeAudio(file)).rejects.toThrow(message);
-});
-
-test('AIFF with a codec that its decoder gets wrong is refused', async (context) => {
-  needsFfmpeg(context);
-  await expect(decodeAudio(convert('-c:a adpcm_ima_qt -f aiff'))).rejects.toThrow(/"ima4" is not/);
 });
 
 test('M4A without ffmpeg says what is missing', async () => {

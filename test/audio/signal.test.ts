@@ -19,6 +19,18 @@ test.each([8_000, 11_025, 22_050, 44_100, 44_101, 48_000, 96_000])(
   },
 );
 
+test.each([8_000, 20_000, 22_050, 44_100, 48_000])(
+  'from %i Hz, 97% of the band is flat',
+  (rate) => {
+    const hertz = 0.97 * Math.min(rate, 16_000) * 0.5;
+    expectClose(
+      middle(resample(tone(hertz, rate), rate, 16_000)),
+      middle(tone(hertz, 16_000)),
+      2e-3,
+    );
+  },
+);
+
 test.each([22_050, 44_100, 44_101, 48_000])('aliases from %i Hz are 60 dB down', (rate) => {
   for (const hertz of [8_010, 8_200, 9_000, rate / 2 - 100]) {
     expect(

@@ -54,7 +54,7 @@ function poles(a: number[]): Formant[] {
 
 /** The formants around each of the given samples, lowest first. */
 export function formantsAt(signal: Float32Array, centres: number[]): Formant[][] {
-  const low = resample(signal, SAMPLE_RATE, RATE);
+  const low = resample(signal, SAMPLE_RATE, RATE, 'plain');
   const emphasis = Math.exp((-2 * Math.PI * EDGE_HERTZ) / RATE);
   for (let n = low.length - 1; n > 0; n--) low[n] -= emphasis * low[n - 1];
   return centres.map((centre) =>

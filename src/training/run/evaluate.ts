@@ -37,8 +37,15 @@ export async function withInference<T>(
 }
 
 /** The speaker EER; with a spoof head, its mean with the deepfake EERs of the cosine and the head. */
-export async function validationEer(program: Program, trials: Trial[]): Promise<number> {
-  const scored = await scoreTrials(trials, await embedClips(program, clipsOf(trials)));
+export async function validationEer(
+  program: Program,
+  trials: Trial[],
+  vad = false,
+): Promise<number> {
+  const scored = await scoreTrials(
+    trials,
+    await embedClips(program, clipsOf(trials), Infinity, vad),
+  );
   if (!scored.every(({ score, spoof = 0 }) => Number.isFinite(score + spoof))) return NaN;
   const sets = [scoresFor('speaker', scored)];
   if (hasTask(scored, 'deepfake'))
@@ -51,7 +58,7 @@ export async function validationEer(program: Program, trials: Trial[]): Promise<
 
 async function cohortOf(
   program: Program,
-  { clips, clipCheck }: TrainingData,
+  { clips, clipCheck, vad }: TrainingData & { vad?: boolean },
 ): Promise<Float32Array[]> {
   const random = new Random('cohort');
   const speakers = random.sample(
@@ -68,7 +75,7 @@ async function cohortOf(
       Promise.all(random.sample(own, COHORT.clipsEach).map((clip) => clipCheck.usable(clip))),
     ),
   );
-  const embedded = await embedClips(program, groups.flat(), COHORT.samples);
+  const embedded = await embedClips(program, groups.flat(), COHORT.samples, vad);
   return groups.map((own) =>
     meanDirection(own.map((clip) => (embedded.get(clipKey(clip)) as Embedded).embedding)),
   );
@@ -77,11 +84,11 @@ async function cohortOf(
 /** The ONNX file, with a cohort of training speakers and decisions fitted on validation trials. */
 export function exportedModel(
   stored: StoredWeights,
-  data: TrainingData,
+  data: TrainingData & { vad?: boolean },
   { deepfake }: Recipe,
   options: EngineOptions,
 ): Promise<Uint8Array> {
-  const { fakes, trials } = data;
+  const { fakes, trials, vad } = data;
   return withInference(stored, { ...options, isForExport: true }, async (program, model) => {
     const cohort = await cohortOf(program, data);
     const spoof = deepfake
@@ -94,7 +101,9 @@ export function exportedModel(
     const unfitted = { sampleRate: SAMPLE_RATE, config: stored.config, cohort, spoof };
     return withOnnxMetadata(
       model,
-      cardMetadata(await fitCard(unfitted, trials, await embedClips(program, clipsOf(trials)))),
+      cardMetadata(
+        await fitCard(unfitted, trials, await embedClips(program, clipsOf(trials), Infinity, vad)),
+      ),
     );
   });
 }

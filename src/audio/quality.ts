@@ -1,0 +1,62 @@
+// How well speech was recorded: its band, its clipping and its noise.
+import { concatenate, dot, mean } from '../core/vectors.js';
+import { SAMPLE_RATE } from './limits.js';
+import { hann, spectrumOf } from './spectrum.js';
+
+/** Narrow-band speech has less than this share of its energy above `TELEPHONE_HERTZ`. */
+const NARROW_SHARE = 2e-6;
+const TELEPHONE_HERTZ = 4_500;
+const SPECTRA = 64;
+
+export interface SignalQuality {
+  isNarrowBand: boolean;
+  /** The share of the samples that lie at the ceiling. */
+  clipped: number;
+  /** The speech against its quietest moments. */
+  snrDecibels: number;
+}
+
+/** The mean, with the highest twentieth held down, so that a click does not count. */
+function steadyMean(values: Float32Array): number {
+  const most = values.toSorted()[Math.floor(0.95 * (values.length - 1))];
+  return mean(values.map((value) => Math.min(value, most)));
+}
+
+function highShare(frames: Float32Array[]): number {
+  const size = frames[0].length;
+  const window = hann(size);
+  const chosen = frames.filter((_, i) => i % Math.ceil(frames.length / SPECTRA) === 0);
+  const edge = 2 * Math.ceil((TELEPHONE_HERTZ * size) / SAMPLE_RATE);
+  const [total, high] = [0, 1].map(() => new Float32Array(chosen.length));
+  for (const [f, frame] of chosen.entries()) {
+    const windowed = new Float32Array(size);
+    for (let i = 0; i < size; i++) windowed[i] = frame[i] * window[i];
+    const spectrum = spectrumOf(windowed, size);
+    [total[f], high[f]] = [8, edge].map((from) => spectrum.subarray(from)).map((x) => dot(x, x));
+  }
+  return steadyMean(high) / steadyMean(total);
+}
+
+/** Resampling and codecs ripple a flat top, so all that is near the highest samples counts. */
+function clippedShare(samples: Float32Array): number {
+  const BINS = 1_024;
+  const counts = new Int32Array(BINS + 1);
+  const scale = BINS / (16 * Math.sqrt(dot(samples, samples) / samples.length));
+  for (let i = 0; i < samples.length; i++)
+    counts[Math.min(BINS, Math.abs(samples[i]) * scale) | 0]++;
+  let [bin, above] = [BINS, counts[BINS]];
+  while (above < 0.001 * samples.length) above += counts[--bin];
+  for (const floor = 0.88 * bin; bin - 1 >= floor;) above += counts[--bin];
+  return above / samples.length;
+}
+
+/** `frames` are equal pieces of speech and of the pauses in it, of a power of two samples each. */
+export function signalQuality(frames: Float32Array[]): SignalQuality {
+  const energies = Float32Array.from(frames, (frame) => dot(frame, frame));
+  const floor = energies.toSorted()[Math.floor(0.05 * (energies.length - 1))];
+  return {
+    isNarrowBand: highShare(frames) < NARROW_SHARE,
+    clipped: clippedShare(concatenate(frames)),
+    snrDecibels: Math.min(99, 10 * Math.log10(Math.max(1e-3, mean(energies) / floor - 1))),
+  };
+}

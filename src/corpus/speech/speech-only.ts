@@ -1,0 +1,44 @@
+// A recording's speech as one waveform, without DC or clicks and at one level. It is read in parts,
+// so a crop costs a small read, and a long recording is never copied whole.
+import type { Speech } from './find.js';
+
+/** Mono audio at 16 kHz. */
+export interface Readable {
+  samples: number;
+  read: (start?: number, count?: number) => Promise<Float32Array>;
+}
+
+export const readable = (waveform: Float32Array): Readable => ({
+  samples: waveform.length,
+  read: async (start = 0, count = waveform.length - start) =>
+    waveform.subarray(start, start + count),
+});
+
+export function speechOnly(audio: Readable, { spans, gain, limit }: Speech): Readable {
+  const samples = spans.reduce((sum, [start, end]) => sum + end - start, 0);
+  const read = async (start = 0, count = samples - start): Promise<Float32Array> => {
+    const result = new Float32Array(count);
+    let at = -start;
+    for (const [first, end, offset] of spans) {
+      const [from, to] = [Math.max(0, at), Math.min(count, at + end - first)];
+      if (from < to) {
+        const part = await audio.read(first + from - at, to - from);
+        for (let i = 0; i < part.length; i++)
+          result[from + i] = Math.max(-limit, Math.min(limit, gain * (part[i] - offset)));
+      }
+      at += end - first;
+    }
+    return result;
+  };
+  return { samples, read };
+}
+
+/** The middle of the audio, if it is longer than `most` samples. */
+export function middleOf(audio: Readable, most: number): Readable {
+  const samples = Math.min(audio.samples, most);
+  const first = Math.floor((audio.samples - samples) / 2);
+  return {
+    samples,
+    read: (start = 0, count = samples - start) => audio.read(first + start, count),
+  };
+}

@@ -1,0 +1,67 @@
+// What may be wrong with a recording that can still be scored.
+import { CUT_SHORT } from '../audio/decode.js';
+import type { SignalQuality } from '../audio/quality.js';
+
+const LITTLE_SECONDS = 1.5;
+const CLIPPED_SHARE = 0.025;
+const NOISY_DECIBELS = 10;
+
+/** The codes are stable; the words are not. */
+const MESSAGES = {
+  'little-speech': `under ${LITTLE_SECONDS} s of speech; scores are less reliable`,
+  'narrow-band': 'narrow-band audio, as from a telephone; scores are less reliable',
+  clipping: 'clipped, as when recorded too loud; strangers are accepted more often',
+  'heavy-noise': `noise within ${NOISY_DECIBELS} dB of the speech; scores are less reliable`,
+  'cut-short': CUT_SHORT,
+  'channels-differ':
+    'its channels differ, and were mixed; if it is a call, choose one with --channel',
+  'several-voices': 'seems to hold more than one voice; choose a part with one',
+  'references-disagree': 'do not seem to be of one person',
+  'no-speech': 'no speech was found, so all of its sound was used',
+};
+
+export type WarningCode = keyof typeof MESSAGES;
+
+export interface Warning {
+  code: WarningCode;
+  /** It starts with the name of the recording. */
+  message: string;
+}
+
+export const warningOf = (code: WarningCode, name: string): Warning => ({
+  code,
+  message: `${name}: ${MESSAGES[code]}`,
+});
+
+interface Findings extends Partial<SignalQuality> {
+  seconds: number;
+  isCutShort?: boolean;
+  channelsDiffer?: boolean;
+}
+
+export function flawsOf(found: Findings): WarningCode[] {
+  const { seconds, clipped = 0, snrDecibels = Infinity } = found;
+  const flaws: Partial<Record<WarningCode, boolean>> = {
+    'little-speech': seconds < LITTLE_SECONDS,
+    'narrow-band': found.isNarrowBand,
+    clipping: clipped > CLIPPED_SHARE,
+    // A word or two may have no pause in which to hear the noise.
+    'heavy-noise': snrDecibels < NOISY_DECIBELS && seconds >= 1,
+    'cut-short': found.isCutShort,
+    'channels-differ': found.channelsDiffer,
+  };
+  return (Object.keys(flaws) as WarningCode[]).filter((code) => flaws[code]);
+}
+
+/** One warning for each kind of flaw among many recordings, given by name. */
+export function tally(flaws: Iterable<[string, readonly WarningCode[]]>): Warning[] {
+  const names = new Map<WarningCode, string[]>();
+  let total = 0;
+  for (const [name, codes] of flaws) {
+    total++;
+    for (const code of codes) (names.get(code) ?? names.set(code, []).get(code))?.push(name);
+  }
+  return Array.from(names, ([code, own]) =>
+    warningOf(code, `${own.length} of ${total} clips, such as ${own[0]}`),
+  );
+}
