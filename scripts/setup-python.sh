@@ -14,7 +14,8 @@ for name in base "${lists[@]}"; do
   cmp -s "$list" ".venv/$name.txt" && continue
   # PyTorch goes first, so that no other package picks its own version.
   .venv/bin/pip install --quiet "$torch" >&2
-  .venv/bin/pip install --quiet "$torch" --requirement "$list" >&2
+  flags=$(sed -n 's/^# \(--no-deps\):.*/\1/p' "$list")
+  .venv/bin/pip install --quiet $flags "$torch" --requirement "$list" >&2
   # PyPI's torchaudio links its optional native part against CUDA, which a CPU-only PyTorch lacks.
   .venv/bin/python -c 'import torchaudio' 2>/dev/null || rm .venv/lib/*/site-packages/torchaudio/lib/*.so
   cp "$list" ".venv/$name.txt"

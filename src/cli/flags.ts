@@ -98,7 +98,7 @@ export function addShapeFlags(command: Command): Command {
     .option('--frontend <name>', 'acoustic features')
     .option(
       '--frozen <0|1>',
-      'for WavLM: 1 leaves its weights alone, 0 trains them too (default: 1)',
+      'for a self-supervised front end: 1 leaves its weights alone, 0 trains them too (default: 1)',
       boolean,
     )
     .option('--mfccs <n>', 'cepstral coefficients of the mfcc front end', count)

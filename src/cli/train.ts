@@ -1,6 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { percent } from '../core/log.js';
 import type { TrainOptions } from '../training/run/request.js';
+import type { TrainResult } from '../training/run/train.js';
 import {
   addCommand,
   addDataFlags,
@@ -33,6 +34,19 @@ function layerRates(text: string, earlier: Record<string, number> = {}): Record<
   return { ...earlier, ...Object.fromEntries(rates) };
 }
 
+function describe({ model, steps, bestStep, validEer, startEer }: TrainResult): string {
+  const rate = (eer: number): string =>
+    eer === 0 ? 'too low for these trials to measure' : percent(eer);
+  const kept =
+    bestStep === 0
+      ? 'the starting weights, as training did not improve on them'
+      : `step ${bestStep}`;
+  const validation = Number.isNaN(validEer)
+    ? 'There are too few validation speakers to measure it.'
+    : `Validation EER: ${rate(validEer)}${startEer === undefined ? '' : `; before: ${rate(startEer)}`}.`;
+  return `Trained ${steps} steps; kept ${kept}. ${validation}\nModel: ${model}`;
+}
+
 export function addTrain(program: Command): void {
   const command = addCommand(
     program,
@@ -57,6 +71,10 @@ export function addTrain(program: Command): void {
       'any key of the recipe, such as losses.0.weight=2; may be repeated',
       assignments,
     )
+    .option(
+      '--teacher <model>',
+      "learn this model's embeddings: alone, or beside --loss or the recipe's losses",
+    )
     .option('--loss <name>', 'train with this speaker loss alone')
     .option('--triplet-mining <mode>', 'how negatives are chosen')
     .option(
@@ -75,17 +93,22 @@ export function addTrain(program: Command): void {
     .option('--architecture <name>', 'the network behind the front end')
     .option(
       '--frontend-weights <source>',
-      'for WavLM: a file, a folder or hf:owner/name (default: the published ones)',
+      'for a self-supervised front end: a file, a folder or hf:owner/name (default: the published ones)',
     )
     .addOption(
       new Option(
         '--frontend-layers <which>',
-        'for WavLM: its last layer, or a learnt mix of all',
+        'for a self-supervised front end: its last layer, or a learnt mix of all',
       ).choices(['last', 'mix']),
     )
     .option(
       '--cache-features',
-      "keep a frozen WavLM's output on disk, instead of augmenting the audio",
+      "keep a frozen front end's output on disk, instead of augmenting the audio",
+    )
+    .option(
+      '--frontend-depth <n>',
+      'keep only the first layers of a self-supervised front end',
+      count,
     )
     .option('--freeze <layers...>', 'layers to leave alone, such as blocks.0,blocks.1', list)
     .option(
@@ -127,11 +150,6 @@ export function addTrain(program: Command): void {
       resume: Boolean(resume),
       limits: limitsOf(flags),
     });
-    const { model, steps, bestStep, validEer } = result;
-    print(
-      flags,
-      result,
-      `Trained ${steps} steps; kept step ${bestStep}, with a validation EER of ${percent(validEer)}.\nModel: ${model}`,
-    );
+    print(flags, result, describe(result));
   });
 }

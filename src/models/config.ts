@@ -26,6 +26,8 @@ export interface FrontendConfig {
   frozen?: boolean;
   /** The last layer's output, or a learnt mix of all layers'. */
   layers?: 'last' | 'mix';
+  /** How many layers are kept, from the first; all by default. */
+  depth?: number;
   /** Where the weights came from. */
   weights?: string;
   shape?: EncoderShape;

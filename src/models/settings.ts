@@ -26,8 +26,8 @@ export const frontend = namedSection<FrontendConfig, Written<FrontendConfig>>(
     const entry = FRONTENDS.find(name);
     if (!entry) return FRONTENDS.unknown(name);
     const keys = { ...FRONTEND_KEYS, ...entry.options };
-    if (['layers', 'weights'].some((key) => key in given && !(key in keys)))
-      return `layers and weights are for ${FRONTENDS.names.filter(isEncoder).join(' and ')} only`;
+    if (['layers', 'weights', 'depth'].some((key) => key in given && !(key in keys)))
+      return `layers, depth and weights are for ${FRONTENDS.names.filter(isEncoder).join(', ')} only`;
     return (
       section(keys)
         .refine(({ mels, mfccs }) => name !== 'mfcc' || mfccs <= mels, 'mfccs cannot exceed mels')

@@ -17,6 +17,7 @@ export interface Published {
   file: string;
   bytes: number;
   sha256: string;
+  network: { name: string; channels: number };
   /** Whose filterbank it takes, where the weights leave that open. */
   features?: string;
   /** On the LibriSpeech test trials. Absent from a model whose real weights are untested. */
@@ -45,6 +46,7 @@ export const CATALOGUE: Published[] = [
     file: 'campplus_cn_en_common.pt',
     bytes: 28_044_640,
     sha256: '92f29b94e6948786a26778c9e302525d185bb08c8b9f5252ed98776902840199',
+    network: { name: 'campplus', channels: 128 },
     features: '3d-speaker',
     eer: 0.0223,
     card: CAMPPLUS_CARD,
@@ -59,6 +61,7 @@ export const CATALOGUE: Published[] = [
     file: 'embedding_model.ckpt',
     bytes: 83_316_686,
     sha256: '0575cb64845e6b9a10db9bcb74d5ac32b326b8dc90352671d345e2ee3d0126a2',
+    network: { name: 'ecapa-tdnn', channels: 1024 },
   },
   {
     name: 'wespeaker-resnet34',
@@ -70,6 +73,7 @@ export const CATALOGUE: Published[] = [
     file: 'avg_model',
     bytes: 45_053_131,
     sha256: '9872b375f2c6a3851ca471cbbf59e06efd23a627d78bf5872e1f0269fd298449',
+    network: { name: 'resnet34-wespeaker', channels: 256 },
     features: 'wespeaker',
   },
 ];

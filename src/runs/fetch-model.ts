@@ -86,7 +86,7 @@ export async function fetchModel(source: string | undefined): Promise<void> {
   const isReady = (): boolean =>
     [...made, stampFile].every(fs.existsSync) && fs.readFileSync(stampFile, 'utf8') === stamp;
   if (isReady()) return;
-  await withLock(file, async () => {
+  const make = async (): Promise<void> => {
     if (isReady()) return;
     if (fs.existsSync(source)) writeAtomically(file, readBytes(source));
     else if (!fs.existsSync(file)) await downloadCheckpoint(model);
@@ -96,5 +96,6 @@ export async function fetchModel(source: string | undefined): Promise<void> {
       );
     await convert(model);
     writeAtomically(stampFile, stamp);
-  });
+  };
+  await withLock(stampFile, make, { waitFor: model.name });
 }

@@ -18,6 +18,7 @@ export const RUN_FILES = {
   recipe: 'recipe.yaml',
   weights: 'weights.safetensors',
   state: 'state.safetensors',
+  centres: 'centres.safetensors',
   history: 'history.csv',
   model: 'model.onnx',
   system: 'system.csv',
@@ -38,7 +39,10 @@ export interface RunDescription extends ModelConfig {
   steps?: number;
   /** Why training stopped, if it failed. */
   failure?: string;
-  best?: { step: number; validEer: number };
+  /** Step 0 is the weights that training started from. The EER is null if validation was too small. */
+  best?: { step: number; validEer: number | null };
+  /** The validation EER of those weights. */
+  startEer?: number;
 }
 
 export function writeRun(folder: string, description: RunDescription): void {

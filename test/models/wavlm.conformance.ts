@@ -1,7 +1,9 @@
+import path from 'node:path';
 import { expect, test } from 'vitest';
 import { decodeAudio } from '../../src/audio/decode.js';
 import { Random } from '../../src/core/random.js';
 import { concatenate } from '../../src/core/vectors.js';
+import { resolveModelFile } from '../../src/io/hub.js';
 import { drawMasks } from '../../src/training/sampling/augmentation.js';
 import { createObjective } from '../../src/training/losses/objective.js';
 import { parseRecipe } from '../../src/training/recipe/recipe.js';
@@ -26,6 +28,16 @@ test.for(['base', 'large'])(
     await expectSameAsTransformers(saved(variant, 'tiny'), `wavlm_${variant}`);
   },
 );
+
+test('the published wav2vec2-base-960h has the hidden states of Transformers', async (context) => {
+  needsData(context);
+  const [source, folder] = ['hf:facebook/wav2vec2-base-960h', tempFolder()];
+  const files = [];
+  for (const name of ['config.json', 'preprocessor_config.json', 'model.safetensors'])
+    files.push(await resolveModelFile(source, [name]));
+  python('wavlm.py', folder, 'wav2vec2', path.dirname(files[0]), speechFiles(1)[0]);
+  await expectSameAsTransformers(folder, 'wav2vec2_base', undefined, source);
+});
 
 let base;
 

@@ -26,6 +26,28 @@ test.each([
 });
 
 test.each([
+  ['wav2vec2', 'wav2vec2_base'],
+  ['hubert', 'hubert_large'],
+])('%s has the hidden states and gradients of Transformers', async (folder, name) => {
+  await expectSameAsTransformers(path.join(FIXTURES, folder), name);
+});
+
+test('a depth keeps the first layers, and a model of another family is refused', async () => {
+  const weights = path.join(FIXTURES, 'wav2vec2');
+  const upTo = (depth) =>
+    loadEncoder(parseRecipe({ frontend: { name: 'wav2vec2_base', weights, depth } }, 'test'));
+  const [one, two] = [await upTo(1), await upTo(2)];
+  expect(one.shape).toEqual({ ...two.shape, layers: 1 });
+  expect(Object.entries(one.weights)).toEqual(
+    Object.entries(two.weights).filter(([name]) => !name.includes('encoder.layers.1.')),
+  );
+  await expect(upTo(3)).rejects.toThrow(/has 2 layers, so 3 cannot be kept/);
+  await expect(load('hubert_base', weights)).rejects.toThrow(
+    /of the type "wav2vec2", which --frontend hubert_base/,
+  );
+});
+
+test.each([
   ['wavlm_base', 94_381_936 - 768],
   ['wavlm_large', 315_453_120 - 1_024],
 ])('%s has its published size, less the mask embedding', (name, parameters) => {

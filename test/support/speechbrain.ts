@@ -22,13 +22,13 @@ const VOICES = 3;
 const lengthOf = (vector) => Math.sqrt(dot(vector, vector));
 
 /** One step of the real trainer. Adam's first moment is then a tenth of the gradient. */
-async function trainingStep({ config, weights }, waveform, centres) {
+export async function trainingStep({ config, weights }, waveform, centres, optimizer = {}) {
   const [clips, samples] = waveform.shape;
   const recipe = parseRecipe(
     {
       ...config,
       batch: { cropSeconds: samples / 16_000 },
-      optimizer: { clipNorm: 0 },
+      optimizer: { clipNorm: 0, ...optimizer },
       augment: { timeMasks: { count: 0 }, frequencyMasks: { count: 0 } },
     },
     'test',

@@ -11,9 +11,9 @@ import { compiled } from './engine.js';
 import { expectClose } from './numbers.js';
 
 /** Compares with what test/references/wavlm.py saved in `folder`. Returns the number of parameters. */
-export async function expectSameAsTransformers(folder, name, run = compiled) {
+export async function expectSameAsTransformers(folder, name, run = compiled, source = folder) {
   const recipe = parseRecipe(
-    { frontend: { name, weights: folder, layers: 'mix', rms: null } },
+    { frontend: { name, weights: source, layers: 'mix', rms: null } },
     'test',
   );
   const { shape, weights } = await loadEncoder(recipe);

@@ -25,7 +25,7 @@ const eerAfter = async (steps, name) => {
   const recipe = {
     frontend: { mels: 40, hopSamples: 400 },
     model: { channels: 32, bottleneck: 16, embeddingSize: 32 },
-    losses: [{ name }],
+    losses: [name === 'distill' ? { name, teacher: 'starter' } : { name }],
     batch: { speakers: 16, clips: 2, cropSeconds: 1.2 },
     optimizer: { learningRate: 0.005 },
     validation: { everyEpochs: steps },

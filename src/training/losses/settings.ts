@@ -10,6 +10,9 @@ export type LossSettings = Record<string, unknown> & {
   weight: number;
   mining?: string;
   margin?: number;
+  /** A loss that has these is given the embeddings of so many seconds of each clip by that model. */
+  teacher?: string;
+  seconds?: number;
 };
 
 export const loss = namedSection<LossSettings, Partial<LossSettings> & { name: string }>(

@@ -1,6 +1,7 @@
 import { Registry } from '../../core/registry.js';
 import { aam } from './aam.js';
+import { distill } from './distill.js';
 import { supcon } from './supcon.js';
 import { triplet } from './triplet.js';
 
-export const LOSSES = new Registry('losses', [triplet, supcon, aam]);
+export const LOSSES = new Registry('losses', [triplet, supcon, aam, distill]);

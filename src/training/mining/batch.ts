@@ -9,6 +9,8 @@ export interface Label {
   isFake?: boolean;
   /** For a fake that is the negative of one clip only, that clip's place in the batch. */
   anchor?: number;
+  /** In a run with a teacher, its embedding of the clip. */
+  target?: Float32Array;
 }
 
 export interface BatchInfo {

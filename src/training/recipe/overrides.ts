@@ -5,13 +5,12 @@ import { InputError } from '../../core/errors.js';
 import type { Entry } from '../../core/registry.js';
 import { BACKBONES } from '../../models/backbones/table.js';
 import type { FrontendConfig, NetworkConfig } from '../../models/config.js';
-import { FRONTENDS, isEncoder } from '../../models/frontends/table.js';
+import { FRONTENDS } from '../../models/frontends/table.js';
 import { COMMON_KEYS } from '../../models/settings.js';
 import { LOSSES } from '../losses/table.js';
 import { DEEPFAKE_MINING_MODES } from '../mining/deepfake.js';
 import { MINERS } from '../mining/table.js';
-import { type DeepfakeSettings, parseRecipe, type Recipe, type RecipeInput } from './recipe.js';
-import { readRecipe, shippedRecipes } from './recipe-file.js';
+import type { DeepfakeSettings, RecipeInput } from './recipe.js';
 
 export interface Overrides {
   frontend?: FrontendConfig['name'];
@@ -19,6 +18,8 @@ export interface Overrides {
   frozen?: boolean;
   frontendWeights?: string;
   frontendLayers?: FrontendConfig['layers'];
+  /** How many of its layers to keep, from the first. */
+  frontendDepth?: number;
   cacheFeatures?: boolean;
   architecture?: NetworkConfig['name'];
   /** Layers that training leaves alone. */
@@ -31,6 +32,8 @@ export interface Overrides {
   channels?: number;
   embeddingSize?: number;
   loss?: string;
+  /** A model whose embeddings are distilled, beside any other loss. */
+  teacher?: string;
   /** On a data set with fakes, this and `margin` are those of the deepfake triplets. */
   tripletMining?: string;
   vocoded?: DeepfakeSettings['vocoded'];
@@ -69,29 +72,15 @@ export function checkMining({ tripletMining }: Overrides, hasFakes: boolean): vo
   }
 }
 
-/** The shipped recipe that was tuned for what was asked. */
-export function recipeFor(
-  { loss, tripletMining, init, frontend }: Overrides & { init?: string },
-  hasFakes: boolean,
-): string {
-  if (hasFakes) return init ? 'deepfake-finetune' : 'deepfake';
-  if (init) return 'finetune';
-  const tuned = tripletMining ? `triplet-${tripletMining}` : loss;
-  if (tuned && shippedRecipes().includes(tuned) && LOSSES.fromPlugins([loss]).length === 0)
-    return tuned;
-  if (loss === 'triplet' || tripletMining) return 'triplet-semi-hard';
-  return isEncoder(frontend) ? 'wavlm' : 'default';
-}
-
 /** The loss that `--margin` is for: the first in the table that has one. */
-export const marginLoss = <Loss extends { name: string }>(losses: Loss[]): Loss | undefined =>
+const marginLoss = <Loss extends { name: string }>(losses: Loss[]): Loss | undefined =>
   LOSSES.entries.flatMap(({ name, options }) =>
     options?.margin ? losses.filter((loss) => loss.name === name) : [],
   )[0];
 
 function overriddenLosses(
   recipe: RecipeInput,
-  { loss, tripletMining, margin }: Overrides,
+  { loss, tripletMining, margin, teacher }: Overrides,
 ): RecipeInput['losses'] {
   let losses = recipe.losses ?? [{ name: 'aam' }];
   const takesMiner = ({ name }: { name: string }): boolean => Boolean(LOSSES.find(name)?.mining);
@@ -100,6 +89,8 @@ function overriddenLosses(
   }
   const only = loss ?? (tripletMining && !losses.some(takesMiner) ? 'triplet' : undefined);
   if (only) losses = [losses.find(({ name }) => name === only) ?? { name: only }];
+  if (teacher && !losses.some(({ name }) => name === 'distill'))
+    losses = [...losses, { name: 'distill' }];
   const withMargin = marginLoss(losses)?.name;
   if (margin !== undefined && !withMargin)
     throw new InputError(
@@ -108,6 +99,7 @@ function overriddenLosses(
   return losses.map((each) =>
     merged(each, {
       mining: takesMiner(each) ? tripletMining : undefined,
+      teacher: each.name === 'distill' ? teacher : undefined,
       margin: each.name === withMargin ? margin : undefined,
     }),
   );
@@ -121,6 +113,7 @@ export const modelOverrides = (flags: Overrides): Pick<RecipeInput, 'frontend' |
     melSampleRate: flags.sampleRate,
     layers: flags.frontendLayers,
     weights: flags.frontendWeights,
+    depth: flags.frontendDepth,
   },
   model: { name: flags.architecture, channels: flags.channels, embeddingSize: flags.embeddingSize },
 });
@@ -167,7 +160,10 @@ export function applyOverrides(
     { ...recipe, frontend, model, deepfake: hasFakes ? (recipe.deepfake ?? {}) : null },
     {
       ...merged(modelOverrides(flags), { frontend: { frozen: flags.frozen } }),
-      losses: overriddenLosses(recipe, hasFakes ? { loss: flags.loss } : flags),
+      losses: overriddenLosses(
+        recipe,
+        hasFakes ? { loss: flags.loss, teacher: flags.teacher } : flags,
+      ),
       deepfake: hasFakes ? { mining: tripletMining, margin, vocoded, leaveOut } : undefined,
       batch: {
         speakers: batchSize && Math.max(2, Math.ceil(batchSize / clips)),
@@ -205,22 +201,4 @@ function withValue(section: unknown, keys: string[], value: unknown, asked: stri
   if (!Array.isArray(section)) return { ...own, [key]: changed };
   if (/^\d+$/.test(key) && key in section) return section.with(Number(key), changed);
   throw new InputError(`--set ${asked}: that list has the items 0 to ${section.length - 1}`);
-}
-
-/** The recipe that `flags` ask for, as far as that can be told with no data or weights at hand. */
-export function expectedRecipe(
-  flags: Overrides & { recipe?: string; init?: string; dataset?: string },
-): Recipe {
-  const recipeIf = (hasFakes: boolean): Recipe => {
-    checkMining(flags, hasFakes);
-    const base = readRecipe(flags.recipe ?? recipeFor(flags, hasFakes));
-    return parseRecipe(applyOverrides(base, flags, hasFakes), 'the recipe with its flags');
-  };
-  const suffix = /\.(genuine|deepfake)$/i.exec(flags.dataset ?? '')?.[1];
-  if (suffix) return recipeIf(suffix.toLowerCase() === 'deepfake');
-  try {
-    return recipeIf(false);
-  } catch {
-    return recipeIf(true);
-  }
 }

@@ -50,6 +50,7 @@ const schema = section({
     warmup: share.default(0.05),
     averaging: share.lt(1).default(0),
     freeze: z.array(z.string().min(1)).default([]),
+    freezeStatistics: z.boolean().optional(),
     learningRates: z.record(z.string().min(1), positive).default({}),
   }).prefault({}),
   augment,
@@ -57,6 +58,7 @@ const schema = section({
   validation: section({
     everyEpochs: count.nullable().default(null),
     maxClips: count.min(4).default(2_000),
+    augment: z.boolean().optional(),
   }).prefault({}),
   checkpointEvery: count.default(200),
 })
@@ -73,6 +75,10 @@ const schema = section({
   .refine(
     ({ batch, frontend }) => !batch.cacheFeatures || frontend.frozen,
     'batch.cacheFeatures needs a frozen self-supervised front end',
+  )
+  .refine(
+    ({ losses }) => losses.filter(({ teacher }) => teacher).length < 2,
+    'a run takes one teacher',
   )
   .transform((recipe) => ({
     ...recipe,

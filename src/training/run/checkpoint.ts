@@ -9,6 +9,7 @@ import { readSafetensors, writeSafetensors } from '../../formats/tensors/safeten
 import type { Weights } from '../../models/weights.js';
 import { RUN_FILES } from '../../runs/run-folder.js';
 import type { Mined } from '../sampling/batch-loader.js';
+import type { Validation } from './validation.js';
 
 const STATE_VERSION = 1;
 const BEST_PREFIX = 'best/';
@@ -29,7 +30,9 @@ export interface Progress {
   history: HistoryRow[];
   /** Sums over the steps since the last row of the history. */
   recent: { steps: number; loss: number; spread: number };
-  best?: { step: number; validEer: number };
+  best?: Validation & { step: number };
+  /** That of the weights that are fine-tuned. */
+  start?: Validation;
   /** What offline mining found for this epoch. */
   mined?: Mined;
 }
@@ -37,7 +40,7 @@ export interface Progress {
 export interface Checkpoint {
   progress: Progress;
   state: Record<string, NdArray>;
-  /** The weights that did best in validation, without the frozen ones; empty before the first. */
+  /** The weights that did best in validation, with the losses' and without the frozen ones; empty before the first. */
   bestWeights: Weights;
 }
 

@@ -1,17 +1,14 @@
 // The training loop: steps, history, validation and checkpoints.
 import path from 'node:path';
-import { note, percent, progressBar, warn } from '../../core/log.js';
-import type { EngineOptions, Program } from '../../engine/program.js';
+import { note, progressBar, warn } from '../../core/log.js';
+import type { Program } from '../../engine/program.js';
 import { writeWeights } from '../../models/weights.js';
 import { RUN_FILES } from '../../runs/run-folder.js';
 import { type Checkpoint, type HistoryRow, type Progress, writeCheckpoint } from './checkpoint.js';
-import type { TrainingData } from '../sampling/training-data.js';
-import { validationEer, withInference } from './evaluate.js';
-import type { FeatureCache } from '../sampling/feature-cache.js';
-import type { BatchLoader } from '../sampling/batch-loader.js';
-import type { Recipe } from '../recipe/recipe.js';
+import { withInference } from './evaluate.js';
 import { learningRateAt } from '../step/schedule.js';
-import type { Trainer } from '../step/trainer.js';
+import type { Session } from './session.js';
+import { describeValidation, validate, type Validation } from './validation.js';
 
 const HISTORY_ROWS = 200;
 const DEFAULT_VALIDATIONS = 4;
@@ -19,18 +16,6 @@ const MIN_DEFAULT_VALIDATION_STEPS = 50;
 
 /** Below this, two different clips have a cosine above 0.98 on average. */
 const COLLAPSED_SPREAD = 0.02;
-
-export interface Session {
-  folder: string;
-  recipe: Recipe;
-  data: TrainingData;
-  batchLoader: BatchLoader;
-  cache?: FeatureCache;
-  trainer: Trainer;
-  engine: EngineOptions;
-  /** Called after each checkpoint is written. */
-  onCheckpoint: (step: number) => void;
-}
 
 function closeRow(progress: Progress, epoch: number, learningRate: number): HistoryRow {
   const { step, recent, history } = progress;
@@ -53,9 +38,10 @@ function closeRow(progress: Progress, epoch: number, learningRate: number): Hist
 
 /** Trains from `checkpoint` to the end, updating it. Returns the share of time spent waiting for audio. */
 export async function runSteps(
-  { folder, recipe, data, batchLoader, cache, trainer, engine, onCheckpoint }: Session,
+  session: Session,
   checkpoint: Omit<Checkpoint, 'state'>,
 ): Promise<number> {
+  const { folder, recipe, data, batchLoader, trainer, engine, onCheckpoint } = session;
   const { steps, stepsPerEpoch } = batchLoader;
   const { progress } = checkpoint;
   const config = { frontend: recipe.frontend, model: recipe.model };
@@ -72,21 +58,23 @@ export async function runSteps(
       `${what} is not finite at step ${progress.step}, so training has stopped. ${saved > 0 ? `The checkpoint of step ${saved} is kept in ${folder}` : 'There is no checkpoint yet'}. Try a lower learning rate.`,
     );
 
-  const validate = async (row: HistoryRow): Promise<void> => {
-    const validEer = (row.validEer = await withModel((program) =>
-      validationEer(program, data.trials),
-    ));
-    if (Number.isNaN(validEer)) throw diverged('a validation score');
-    const isBest = validEer <= (progress.best?.validEer ?? Infinity);
-    note(`step ${row.step}: validation EER ${percent(validEer)}${isBest ? ' (best)' : ''}`);
-    if (!isBest) return;
-    progress.best = { step: row.step, validEer };
+  const keepIfBest = async (): Promise<Validation> => {
+    const { step } = progress;
     const weights = await trainer.weights();
-    checkpoint.bestWeights = Object.fromEntries(
-      Object.entries(weights).filter(([name]) => !trainer.frozen[name]),
+    const validation = await validate(session, { config, weights });
+    if (Number.isNaN(validation.validEer)) throw diverged('a validation score');
+    const isBest = validation.validEer <= (progress.best?.validEer ?? Infinity);
+    note(
+      `${step === 0 ? 'the start' : `step ${step}`}: validation ${describeValidation(validation, data)}${isBest && step > 0 ? ' (best)' : ''}`,
     );
+    if (!isBest) return validation;
+    progress.best = { step, ...validation };
+    const learnt = Object.entries(weights).filter(([name]) => !trainer.frozen[name]);
+    checkpoint.bestWeights = { ...Object.fromEntries(learnt), ...(await trainer.lossWeights()) };
     writeWeights(path.join(folder, RUN_FILES.weights), { config, weights });
+    return validation;
   };
+  if (session.init && progress.step === 0) progress.start = await keepIfBest();
 
   const [firstStep, started] = [progress.step, performance.now()];
   const show = progressBar('training', steps, firstStep);
@@ -97,7 +85,7 @@ export async function runSteps(
     else if (!progress.mined || progress.step % stepsPerEpoch === 0)
       progress.mined = await withModel((program) => batchLoader.mine(program, next));
     let idleSince = performance.now();
-    for await (const batches of batchLoader.batches(next, progress.mined, cache)) {
+    for await (const batches of batchLoader.batches(next, progress.mined, session)) {
       waited += performance.now() - idleSince;
       const step = ++progress.step;
       const learningRate = learningRateAt(recipe.optimizer, step, steps);
@@ -118,7 +106,7 @@ export async function runSteps(
       );
       if (isDue(Math.ceil(steps / HISTORY_ROWS)) || isDue(validateEvery)) {
         const row = closeRow(progress, batchLoader.epochOf(step), learningRate);
-        if (isDue(validateEvery)) await validate(row);
+        if (isDue(validateEvery)) row.validEer = (await keepIfBest()).validEer;
       }
       if (isDue(recipe.checkpointEvery)) {
         const state = await trainer.save();

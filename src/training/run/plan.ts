@@ -3,6 +3,7 @@
 import { InputError } from '../../core/errors.js';
 import { activePlugins } from '../../core/plugins.js';
 import { chooseDevice } from '../../engine/devices.js';
+import { type ModelFile, readModel } from '../../inference/model-file.js';
 import { checkAnySize } from '../../models/network.js';
 import type { Weights } from '../../models/weights.js';
 import { fetchModel } from '../../runs/fetch-model.js';
@@ -20,6 +21,7 @@ export type Plan = Readonly<
     checkpoint?: Checkpoint;
     /** What is not among them is drawn from the seed. */
     weights: Weights;
+    teacher?: { model: ModelFile; seconds: number };
     hasFrozen: boolean;
     devices: string[];
     threads?: number;
@@ -41,6 +43,11 @@ export async function planRun(options: TrainOptions): Promise<Plan> {
   // Names of layers and a plug-in's network are checked before any audio is read.
   const hasFrozen = layoutOf(recipe, createObjective(recipe, 1)).frozen.length > 0;
   if (plugins) checkAnySize(recipe);
+  const taught = recipe.losses.find((loss) => loss.teacher);
+  const teacher = taught && {
+    model: await readModel({ model: taught.teacher }),
+    seconds: taught.seconds as number,
+  };
   const folder = resumes ?? options.out;
-  return { ...request, recipe, folder, checkpoint, weights, hasFrozen, devices, threads };
+  return { ...request, recipe, folder, checkpoint, weights, teacher, hasFrozen, devices, threads };
 }

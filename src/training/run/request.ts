@@ -20,21 +20,22 @@ import { FRONTENDS } from '../../models/frontends/table.js';
 import type { RunDescription } from '../../runs/run-folder.js';
 import { LOSSES } from '../losses/table.js';
 import { MINERS } from '../mining/table.js';
+import { recipeFor } from '../recipe/choice.js';
 import {
   applyOverrides,
   checkMining,
   modelOverrides,
   type Overrides,
-  recipeFor,
 } from '../recipe/overrides.js';
 import { type ExtendedRecipe, readRecipe } from '../recipe/recipe-file.js';
 import { parseRecipe, type Recipe } from '../recipe/recipe.js';
+import { readWithoutLabels } from '../sampling/unlabelled.js';
 import { readInit } from './start.js';
 
 export interface TrainOptions extends Partial<DatasetOptions>, Overrides, EngineOptions {
   /** A shipped recipe's name, a YAML file, or the recipe itself. */
   recipe?: string | ExtendedRecipe;
-  /** A run folder, a weights file or `starter`, to fine-tune from. */
+  /** A run folder, a weights file or a model's name, to fine-tune from. */
   init?: string;
   /** The run's folder; by default a new one under checkpoints/. */
   out?: string;
@@ -79,6 +80,10 @@ function inheritedModel(init: string, options: TrainOptions): ModelConfig {
   return config;
 }
 
+/** A path is stored whole, so that a run resumes from any folder. A name stays as it is. */
+const absolute = (source: string): string =>
+  fs.existsSync(source) ? path.resolve(source) : source;
+
 function pluginEntries({ frontend, model, losses }: Recipe, { layout }: DatasetRef): string[] {
   return [
     ...READERS.fromPlugins([layout]),
@@ -97,20 +102,23 @@ export function requestOf(options: TrainOptions, stored?: StoredRequest): Reques
     throw new InputError(
       'say what to train on: --dataset, with a name such as LibriSpeech.genuine or a path',
     );
-  const manifest = readDataset(ref);
+  const isTaughtAlone =
+    (own ?? stored?.recipe)?.losses?.every(({ name }) => name === 'distill') ??
+    Boolean(options.teacher && !options.init);
+  const needsNoLabels = options.loss
+    ? options.loss === 'distill'
+    : isTaughtAlone && !options.tripletMining;
+  const manifest = needsNoLabels ? readWithoutLabels(ref) : readDataset(ref);
   const hasFakes = manifest.fakes.train.length > 0;
   checkMining(options, hasFakes);
 
-  const base = own ?? stored?.recipe ?? readRecipe(recipeFor(options, hasFakes));
-  const init =
-    options.init && fs.existsSync(options.init)
-      ? path.resolve(options.init)
-      : (options.init ?? stored?.init);
-  const inherited = init
-    ? init === stored?.init
-      ? stored.recipe
-      : inheritedModel(init, options)
-    : base;
+  const init = options.init === undefined ? stored?.init : absolute(options.init);
+  const start = init && (init === stored?.init ? stored.recipe : inheritedModel(init, options));
+  const base =
+    own ??
+    stored?.recipe ??
+    readRecipe(recipeFor(options, hasFakes, start ? start.model : undefined));
+  const inherited = start || base;
   const asked = applyOverrides(
     {
       ...base,
@@ -130,7 +138,8 @@ export function requestOf(options: TrainOptions, stored?: StoredRequest): Reques
     sounds.folder &&= path.resolve(sounds.folder);
   }
   const { weights } = recipe.frontend;
-  if (weights && fs.existsSync(weights)) recipe.frontend.weights = path.resolve(weights);
+  if (weights) recipe.frontend.weights = absolute(weights);
+  for (const loss of recipe.losses) if (loss.teacher) loss.teacher = absolute(loss.teacher);
   const limits = merged(stored?.dataset.limits ?? {}, options.limits);
   const skipBadFiles = options.skipBadFiles ?? stored?.dataset.skipBadFiles ?? false;
   const plugins = pluginEntries(recipe, ref);

@@ -4,8 +4,9 @@ import { Random } from '../../core/random.js';
 import { randomFrame } from '../../models/frame.js';
 import type { StoredWeights, Weights } from '../../models/weights.js';
 import type { Recipe } from '../recipe/recipe.js';
+import { LAST_LAYER } from './whitening.js';
 
-const [WEIGHT, BIAS] = ['fc.conv.weight', 'fc.conv.bias'];
+const [WEIGHT, BIAS] = LAST_LAYER;
 
 /** Near 0 Softplus is neither on nor off, so outputs must be large. */
 const ROW_NORM = 20;

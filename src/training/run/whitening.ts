@@ -2,10 +2,20 @@
 // count for less in the cosine. It is linear, so it folds into the last layer and costs nothing.
 import { CholeskyDecomposition } from 'ml-matrix';
 import { groupBy } from '../../core/collections.js';
-import { addScaled, meanVector } from '../../core/vectors.js';
+import {
+  addScaled,
+  concatenate,
+  dot,
+  mean,
+  meanDirection,
+  meanVector,
+  rowsOf,
+  scaled,
+} from '../../core/vectors.js';
 import type { Weights } from '../../models/weights.js';
 
-const [WEIGHT, BIAS] = ['fc.conv.weight', 'fc.conv.bias'];
+export const LAST_LAYER = ['fc.conv.weight', 'fc.conv.bias'];
+const [WEIGHT, BIAS] = LAST_LAYER;
 
 /** The lower triangle of the scatter of each group around its own mean, scaled to a mean variance of 1. */
 function withinScatter(groups: Float32Array[][], size: number): Float64Array[] | undefined {
@@ -45,12 +55,14 @@ function solve(lower: number[][], rows: Float32Array): Float32Array {
 /**
  * The weights with their last layer centred and whitened. `projections` are that layer's outputs
  * for crops of the given `voices`. `shrinkage` is added to each variance, in units of their mean.
+ * The weight named `centres`, whose rows are directions among those outputs, moves with them.
  */
 export function whitened(
   weights: Weights,
   projections: Float32Array[],
   voices: number[],
   shrinkage: number,
+  centres?: string,
 ): Weights {
   const groups = Array.from(groupBy(voices.keys(), (i) => voices[i]).values(), (own) =>
     own.map((i) => projections[i]),
@@ -59,9 +71,23 @@ export function whitened(
   if (!scatter) return weights;
   const lower = cholesky(scatter, shrinkage);
   const bias = weights[BIAS].data.slice();
-  addScaled(bias, meanVector(projections), -1);
+  const middle = meanVector(projections);
+  addScaled(bias, middle, -1);
+  const length = mean(projections.map((row) => Math.sqrt(dot(row, row))));
+  const moved = (row: Float32Array): Float32Array => {
+    const point = scaled(meanDirection([row]), length);
+    addScaled(point, middle, -1);
+    return scaled(meanDirection([solve(lower, point)]), Math.sqrt(dot(row, row)));
+  };
   return {
     ...weights,
+    ...(centres &&
+      weights[centres] && {
+        [centres]: {
+          ...weights[centres],
+          data: concatenate(rowsOf(weights[centres].data, middle.length).map(moved)),
+        },
+      }),
     [WEIGHT]: { ...weights[WEIGHT], data: solve(lower, weights[WEIGHT].data) },
     [BIAS]: { ...weights[BIAS], data: solve(lower, bias) },
   };

@@ -92,6 +92,16 @@ export function augmentedCrop(
   return plan;
 }
 
+export const isAugmented = (plan: CropPlan): boolean =>
+  plan.room !== undefined ||
+  [
+    plan.codec,
+    plan.microphone,
+    plan.backgrounds?.length,
+    plan.equalizerDecibels,
+    plan.limitsBand,
+  ].some(Boolean);
+
 /** SpecAugment (Park et al., 2019): ones, with stretches of zeros over time and over features. */
 export function drawMasks(
   recipe: Recipe,

@@ -6,11 +6,20 @@ import { Random } from '../../core/random.js';
 import { type NdArray, rowsOf } from '../../core/vectors.js';
 import type { CropPlan } from '../../corpus/augment.js';
 import { type Loader, prefetch } from '../../corpus/loader.js';
+import type { Clip } from '../../corpus/manifest.js';
 import type { Program } from '../../engine/program.js';
 import { featureShape } from '../../models/network.js';
 import { minerOf } from '../losses/settings.js';
 import type { Example } from '../mining/batch.js';
-import { augmentedCrop, cropSamples, drawMasks, plainCrop, type Sounds } from './augmentation.js';
+import {
+  augmentedCrop,
+  cropSamples,
+  drawMasks,
+  isAugmented,
+  plainCrop,
+  type Sounds,
+} from './augmentation.js';
+import type { Teacher } from './teacher.js';
 import type { TrainingData } from './training-data.js';
 import { FakeSampler, hardestMethod } from '../mining/deepfake.js';
 import type { FeatureCache } from './feature-cache.js';
@@ -34,6 +43,7 @@ export type Fed<T = NdArray> = Record<`${string}.${string}`, T>;
 export type Batch<T = NdArray> = NetworkInputs<T> & Fed<T>;
 
 const INFERENCE_BATCH = 8;
+const AUGMENTATION_DRAWS = 16;
 const WHITENING_CROPS = 4_096;
 
 /** What offline mining found for an epoch. */
@@ -49,6 +59,8 @@ function* between(first: number, last: number, stride = 1): Generator<number> {
 export class BatchLoader {
   /** The number of classes. */
   readonly voices: number;
+  /** Their names, in order. */
+  readonly classes: string[];
   private readonly objective: Loss;
   readonly clipsPerStep: number;
   /** An epoch draws as many crops as there are clips, or with `every-fake` each fake once. */
@@ -64,7 +76,7 @@ export class BatchLoader {
   constructor(
     private readonly loader: Loader,
     private readonly recipe: Recipe,
-    private readonly data: Omit<TrainingData, 'trials' | 'fingerprint'>,
+    private readonly data: Omit<TrainingData, 'trials' | 'isHeldOut' | 'fingerprint'>,
     private readonly sounds: Sounds,
   ) {
     const { batch, deepfake, losses } = recipe;
@@ -76,6 +88,7 @@ export class BatchLoader {
       );
     }
     this.voices = this.sampler.voices;
+    this.classes = this.sampler.classes;
     this.objective = createObjective(recipe, this.voices);
     this.batchSize = this.sampler.speakersPerBatch * batch.clips;
     this.clipsPerStep = (this.batchSize + (this.fakes?.count ?? 0)) * batch.accumulation;
@@ -165,6 +178,19 @@ export class BatchLoader {
     return { projections, voices: examples.map(({ voice }) => voice) };
   }
 
+  /** Each clip's embedding after the recipe's augmentation, which is drawn until it does something. */
+  embedAugmented(program: Program, clips: Clip[]): Promise<Float32Array[]> {
+    const random = new Random('augmented validation');
+    const plans = clips.map((clip, seed) => {
+      const draws = Array.from(
+        { length: AUGMENTATION_DRAWS },
+        () => this.augmented([{ clip, seed, speed: 1, voice: 0 }], random)[0],
+      );
+      return draws.find(isAugmented) ?? draws[0];
+    });
+    return this.outputsFor(program, 'embedding', plans, 2 * cropSamples(this.recipe));
+  }
+
   async mine(program: Program, step: number): Promise<Mined> {
     const pool = await this.checked(this.pool(step));
     const embeddings = await this.outputsFor(program, 'embedding', pool.map(plainCrop));
@@ -178,7 +204,7 @@ export class BatchLoader {
   batches(
     first: number,
     { pairs, method }: Mined = {},
-    cache?: FeatureCache,
+    { cache, teacher }: { cache?: FeatureCache; teacher?: Teacher } = {},
   ): AsyncGenerator<Batch[]> {
     const { recipe, steps, stepsPerEpoch } = this;
     const { accumulation } = recipe.batch;
@@ -199,7 +225,11 @@ export class BatchLoader {
       const progress = (step - 1) / Math.max(1, steps - 1);
       const fed = {
         ...drawMasks(recipe, labels.length, random, this.featureShape),
-        ...this.objective.feed({ labels, progress, random }),
+        ...this.objective.feed({
+          labels: (await teacher?.label(labels)) ?? labels,
+          progress,
+          random,
+        }),
       };
       return cache
         ? { ...fed, states: await cache.statesOf(labels) }

@@ -34,6 +34,14 @@ export class Sampler implements GenuineSampler {
     this.speakersPerBatch = Math.min(recipe.batch.speakers, groups.length);
   }
 
+  /** The name of each class: a speaker, or a speaker at a speed. */
+  get classes(): string[] {
+    const { speeds, speedsAreSpeakers } = this.recipe.augment;
+    return (speedsAreSpeakers ? speeds : [1]).flatMap((speed) =>
+      this.names.map((name) => `${name}\t${speed}`),
+    );
+  }
+
   private drawSpeaker(random: Random): string {
     const weights = this.cumulativeWeights;
     const mark = random.next() * weights[weights.length - 1];

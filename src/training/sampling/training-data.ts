@@ -32,6 +32,8 @@ export interface TrainingData {
   /** The negatives that imitate those speakers. */
   fakes: Clip[];
   trials: Trial[];
+  /** Whether the speakers of `trials` are kept out of training. */
+  isHeldOut: boolean;
   /** Whether `clips` are too many to have been decoded. Fakes never are. */
   isUndecoded: boolean;
   clipCheck: LazyClipCheck;
@@ -153,9 +155,10 @@ export async function prepareData(
     : { clips: genuine, fakes: [] };
 
   let trials = planned.filter(({ reference, question }) => isGood(reference) && isGood(question));
-  if (!hasTask(trials, deepfake ? 'sasv' : 'speaker')) {
+  const isHeldOut = hasTask(trials, deepfake ? 'sasv' : 'speaker');
+  if (!isHeldOut) {
     warn(
-      'there is too little data to hold any out, so validation and thresholds rest on the training speakers and are optimistic',
+      'there is too little data to hold any out, so validation rests on the training speakers and is optimistic',
     );
     trials = trialsOf(genuine, trainFakes, {});
     if (!hasTask(trials, 'speaker'))
@@ -174,5 +177,13 @@ export async function prepareData(
     hash.update(`${clip.speaker}\t${isUndecoded ? utteranceOf(clip) : secondsOf(clip)}\n`);
   const unchecked = isUndecoded ? genuine.concat(trainFakes) : trainFakes;
   const clipCheck = new LazyClipCheck(loader, unchecked, dataset.skipBadFiles);
-  return { clips, fakes, trials, isUndecoded, clipCheck, fingerprint: hash.digest('hex') };
+  return {
+    clips,
+    fakes,
+    trials,
+    isHeldOut,
+    isUndecoded,
+    clipCheck,
+    fingerprint: hash.digest('hex'),
+  };
 }

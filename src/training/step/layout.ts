@@ -5,7 +5,7 @@ import { sizeOf } from '../../core/vectors.js';
 import type { RateRun } from '../../engine/optimizer.js';
 import { ENCODER_LAYER } from '../../models/frontends/encoders/features.js';
 import { weightSpecs } from '../../models/network.js';
-import type { WeightSpec } from '../../models/weights.js';
+import type { Weights, WeightSpec } from '../../models/weights.js';
 import type { Loss } from '../losses/loss.js';
 import type { Recipe } from '../recipe/recipe.js';
 
@@ -38,13 +38,14 @@ function checkLayers(key: string, layers: string[], specs: WeightSpec[]): void {
 }
 
 export function layoutOf(recipe: Recipe, objective: Pick<Loss, 'weights'>): Layout {
-  const { freeze, learningRates } = recipe.optimizer;
+  const { freeze, freezeStatistics, learningRates } = recipe.optimizer;
   const [own, ofLosses] = [weightSpecs(recipe), objective.weights ?? []];
   checkLayers('freeze', freeze, own);
   checkLayers('learningRates', Object.keys(learningRates), [...own, ...ofLosses]);
   const layers = recipe.frontend.frozen ? [ENCODER_LAYER, ...freeze] : freeze;
   // The two statistics of a batch norm are frozen together, or not at all.
   const isFrozen = ({ name, isStatistic }: WeightSpec): boolean =>
+    Boolean(isStatistic && freezeStatistics) ||
     layers.some((layer) => isIn(layer, isStatistic ? name.slice(0, name.lastIndexOf('.')) : name));
   const learnt = own.filter((spec) => !isFrozen(spec));
   const parameters = learnt.filter(({ isStatistic }) => !isStatistic);
@@ -71,4 +72,12 @@ export function rateRuns({ optimizer }: Recipe, { parameters }: Layout): RateRun
     runs[runs.length - 1].size += sizeOf(shape);
   }
   return runs;
+}
+
+/** The network's own weights, and those of the losses. */
+export function splitWeights(all: Weights): Record<'model' | 'losses', Weights> {
+  const [model, losses] = [false, true].map((wanted) =>
+    Object.fromEntries(Object.entries(all).filter(([name]) => name.startsWith('loss') === wanted)),
+  );
+  return { model, losses };
 }

@@ -14,7 +14,7 @@ import {
   chunkedGradient,
   wholeGradient,
 } from './batch-gradient.js';
-import { type Layout, layoutOf, rateRuns } from './layout.js';
+import { type Layout, layoutOf, rateRuns, splitWeights } from './layout.js';
 import { createObjective } from '../losses/objective.js';
 import type { Recipe } from '../recipe/recipe.js';
 import { RemoteReplica } from './remote-replica.js';
@@ -130,8 +130,17 @@ export class Trainer {
     this.state = state;
   }
 
-  /** The model's weights, averaged if the recipe says so, without those of the losses. */
+  /** The model's weights, averaged if the recipe says so. */
   async weights(): Promise<Weights> {
+    return splitWeights(await this.allWeights()).model;
+  }
+
+  /** Those that the losses have learnt, such as class centres. */
+  async lossWeights(): Promise<Weights> {
+    return splitWeights(await this.allWeights()).losses;
+  }
+
+  private async allWeights(): Promise<Weights> {
     const { state, layout } = this;
     const { parameters, statistics } = await download(
       {
@@ -140,12 +149,11 @@ export class Trainer {
       },
       this.engine,
     );
-    const all = {
+    return {
       ...this.frozen,
       ...unpack(layout.parameters, parameters.data),
       ...unpack(layout.statistics, statistics.data),
     };
-    return Object.fromEntries(Object.entries(all).filter(([name]) => !name.startsWith('loss')));
   }
 
   async release(): Promise<void> {

@@ -55,6 +55,7 @@ export const selfSupervised = (name: string, encoder: Encoder, weights: string):
       frozen: z.boolean().default(true),
       layers: z.enum(['last', 'mix']).default('last'),
       weights: z.string().min(1).default(weights),
+      depth: count.optional(),
       shape: z
         .looseObject({ width: count, layers: count, windowSamples: count, hopSamples: count })
         .optional(),

@@ -1,11 +1,11 @@
 // Reads a self-supervised model as Hugging Face stores it: config.json beside a file of weights.
-import { abridged } from '../../../core/collections.js';
+import { abridged, merged } from '../../../core/collections.js';
 import { InputError, messageOf } from '../../../core/errors.js';
 import { note } from '../../../core/log.js';
 import { findModelFile, resolveModelFile } from '../../../io/hub.js';
 import { readText } from '../../../formats/text/text.js';
 import { readTensorFile } from '../../../formats/torch/torch.js';
-import type { EncoderShape, ModelConfig } from '../../config.js';
+import type { EncoderShape, FrontendConfig, ModelConfig } from '../../config.js';
 import { weightSpecs } from '../../network.js';
 import { checkWeights, type Weights } from '../../weights.js';
 import { encoderOf } from '../table.js';
@@ -13,9 +13,11 @@ import { ENCODER_LAYER } from './features.js';
 
 const WEIGHT_FILES = ['model.safetensors', 'pytorch_model.bin'];
 
-/** A lone file of weights is taken to have the published size. */
-async function readSettings(source: string): Promise<{ file: string; settings?: unknown }> {
-  const file = await findModelFile(source, ['config.json']);
+async function readSettings(
+  source: string,
+  name: string,
+): Promise<{ file: string; settings?: Record<string, unknown> }> {
+  const file = await findModelFile(source, [name]);
   if (!file) return { file: source };
   const text = readText(file);
   try {
@@ -23,6 +25,25 @@ async function readSettings(source: string): Promise<{ file: string; settings?: 
   } catch (error) {
     throw new InputError(`${file}: not JSON (${messageOf(error)})`);
   }
+}
+
+/** A lone file of weights is taken to have the published size. */
+async function loadShape(frontend: FrontendConfig, source: string): Promise<EncoderShape> {
+  const encoder = encoderOf(frontend);
+  const { file, settings } = await readSettings(source, 'config.json');
+  const preprocessor =
+    settings && encoder.readsPreprocessor
+      ? (await readSettings(source, 'preprocessor_config.json')).settings
+      : undefined;
+  const shape = encoder.shapeOf(
+    settings && merged(settings, { do_normalize: preprocessor?.do_normalize }),
+    frontend.name,
+    file,
+  );
+  const { depth = shape.layers } = frontend;
+  if (depth > shape.layers)
+    throw new InputError(`${source}: has ${shape.layers} layers, so ${depth} cannot be kept`);
+  return { ...shape, layers: depth };
 }
 
 /** The weights that the front end names, under the names that they have in a model. */
@@ -34,14 +55,15 @@ export async function loadEncoder({
   note(
     `loading ${frontend.name} from ${source}; --frontend-weights names another file, folder or hf:owner/name`,
   );
-  const { file, settings } = await readSettings(source);
-  const shape = encoder.shapeOf(settings, frontend.name, file);
+  const shape = await loadShape(frontend, source);
+  const isDropped = (name: string): boolean =>
+    Number(/^encoder\.layers\.(\d+)/.exec(name)?.[1]) >= (frontend.depth ?? Infinity);
   const weights: Weights = {};
   for (const [key, array] of Object.entries(
     readTensorFile(await resolveModelFile(source, WEIGHT_FILES)),
   )) {
     const name = encoder.rename(key);
-    if (name) weights[`${ENCODER_LAYER}.${name}`] = array;
+    if (name && !isDropped(name)) weights[`${ENCODER_LAYER}.${name}`] = array;
   }
   const specs = weightSpecs({ frontend: { ...frontend, shape }, model }).filter(({ name }) =>
     name.startsWith(`${ENCODER_LAYER}.`),

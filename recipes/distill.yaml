@@ -1,0 +1,15 @@
+# Fits a 128-channel ECAPA-TDNN to the embeddings of --teacher. It needs no speaker labels.
+version: 1
+model: { channels: 128, bottleneck: 64 }
+losses:
+  - { name: distill, teacher: campplus }
+batch: { speakers: 64, clips: 1, cropSeconds: 1.5, balance: 0.3 }
+steps: 3000
+optimizer: { learningRate: 0.004, weightDecay: 0.1, averaging: 0.995 }
+augment:
+  rooms: { probability: 0.1 }
+  noise: { probability: 0.2 }
+  equalizer: { probability: 0.3 }
+  timeMasks: { count: 1, width: 16 }
+  frequencyMasks: { count: 1, width: 8 }
+whitening: 0.01

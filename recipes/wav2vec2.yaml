@@ -1,0 +1,10 @@
+# A small ECAPA-TDNN on the first layers of a frozen wav2vec 2.0 or HuBERT, whose features are cached.
+version: 1
+frontend: { name: wav2vec2_base, depth: 1, subtractMean: false }
+model: { channels: 128, bottleneck: 64 }
+losses:
+  - { name: supcon }
+  - { name: aam, weight: 0.5 }
+batch: { speakers: 32, clips: 2, cropSeconds: 1.5, cacheFeatures: true }
+steps: 600
+optimizer: { learningRate: 0.002, weightDecay: 0.1, averaging: 0.99 }

@@ -1,0 +1,23 @@
+// What a run works with, from its first step to its export.
+import type { EngineOptions } from '../../engine/program.js';
+import type { Recipe } from '../recipe/recipe.js';
+import type { BatchLoader } from '../sampling/batch-loader.js';
+import type { FeatureCache } from '../sampling/feature-cache.js';
+import type { Teacher } from '../sampling/teacher.js';
+import type { TrainingData } from '../sampling/training-data.js';
+import type { Trainer } from '../step/trainer.js';
+
+export interface Session {
+  folder: string;
+  recipe: Recipe;
+  data: TrainingData;
+  batchLoader: BatchLoader;
+  cache?: FeatureCache;
+  teacher?: Teacher;
+  /** The model that is fine-tuned. */
+  init?: string;
+  trainer: Trainer;
+  engine: EngineOptions;
+  /** Called after each checkpoint is written. */
+  onCheckpoint: (step: number) => void;
+}

@@ -1,0 +1,69 @@
+// How well some weights do on the run's validation trials, and whether those trials can tell.
+import { percent } from '../../core/log.js';
+import { dot } from '../../core/vectors.js';
+import { clipKey } from '../../corpus/manifest.js';
+import type { Program } from '../../engine/program.js';
+import type { StoredWeights } from '../../models/weights.js';
+import { eerOf } from '../../scoring/metrics.js';
+import type { TrainingData } from '../sampling/training-data.js';
+import { validationEer, withInference } from './evaluate.js';
+import type { Session } from './session.js';
+
+/** With fewer, an EER of zero is common and a fitted threshold is worse than none. */
+const LEAST = { speakers: 6, targets: 40 };
+
+export interface Validation {
+  /** What the best weights are chosen by. */
+  validEer: number;
+  /** With `validation.augment`, the two that it is the mean of. */
+  parts?: { clean: number; augmented: number };
+}
+
+/** Why the trials are too few to measure a model or to fit thresholds, if they are. */
+export function whyTooFew({ trials, isHeldOut }: TrainingData): string | undefined {
+  if (!isHeldOut) return 'no speakers are held out for validation';
+  const targets = trials.filter(({ label }) => label === 'target');
+  const speakers = new Set(targets.map(({ reference }) => reference.speaker)).size;
+  return speakers < LEAST.speakers || targets.length < LEAST.targets
+    ? `validation has ${speakers} speakers and ${targets.length} target trials, where ${LEAST.speakers} and ${LEAST.targets} are the least`
+    : undefined;
+}
+
+/** Both sides of each trial go through the augmentation, each in its own way. */
+async function augmentedEer(program: Program, { data, batchLoader }: Session): Promise<number> {
+  const trials = data.trials.filter(({ label }) => label !== 'spoof');
+  const clips = new Map(
+    trials.flatMap(({ reference, question }) =>
+      [reference, question].map((clip) => [clipKey(clip), clip]),
+    ),
+  );
+  const rows = await batchLoader.embedAugmented(program, [...clips.values()]);
+  const embeddings = new Map([...clips.keys()].map((key, i) => [key, rows[i]]));
+  const [targets, nontargets] = ['target', 'nontarget'].map((wanted) =>
+    Float64Array.from(
+      trials.filter(({ label }) => label === wanted),
+      ({ reference, question }) =>
+        dot(
+          embeddings.get(clipKey(reference)) as Float32Array,
+          embeddings.get(clipKey(question)) as Float32Array,
+        ),
+    ),
+  );
+  return [...targets, ...nontargets].every(Number.isFinite) ? eerOf({ targets, nontargets }) : NaN;
+}
+
+export const validate = (session: Session, stored: StoredWeights): Promise<Validation> =>
+  withInference(stored, session.engine, async (program) => {
+    const clean = await validationEer(program, session.data.trials);
+    if (!session.recipe.validation.augment) return { validEer: clean };
+    const augmented = await augmentedEer(program, session);
+    return { validEer: (clean + augmented) / 2, parts: { clean, augmented } };
+  });
+
+export function describeValidation({ validEer, parts }: Validation, data: TrainingData): string {
+  if (validEer === 0) return `no errors in ${data.trials.length} trials`;
+  const detail = parts
+    ? ` (${percent(parts.clean)} clean, ${percent(parts.augmented)} augmented)`
+    : '';
+  return `EER ${percent(validEer)}${detail}`;
+}

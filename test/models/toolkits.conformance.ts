@@ -1,0 +1,36 @@
+// CAM++ with its published weights, and ResNet-34 at its published size, against their toolkits' own code.
+import path from 'node:path';
+import { expect, test } from 'vitest';
+import { CATALOGUE } from '../../src/runs/catalogue.js';
+import { DATA, json, needsData, tempFolder } from '../support/files.js';
+import { speechFiles } from '../support/published.js';
+import { python } from '../support/python.js';
+import { expectSameAsToolkit } from '../support/toolkits.js';
+
+test.for(['campplus', 'resnet34'])(
+  '%s has the embeddings and gradients of its toolkit',
+  async (kind, context) => {
+    needsData(context);
+    const folder = tempFolder();
+    python('toolkits.py', folder, kind, ...speechFiles(6));
+    await expectSameAsToolkit(folder, kind);
+  },
+);
+
+// The first test has left it in the cache.
+test.for([
+  ['LibriSpeech/trials-test.txt', 0.05],
+  ['voices/trials-commonvoice-test.txt', 0.08],
+])('campplus errs on few trials of %s at its own threshold', ([list, most], context) => {
+  needsData(context);
+  const [{ eer, far, frr }] = json([
+    'analytics',
+    '--model',
+    'campplus',
+    '--trials',
+    path.join(DATA, list),
+  ]).results;
+  console.log({ eer, far, frr });
+  expect(Math.max(far, frr)).toBeLessThan(most);
+  if (list.startsWith('LibriSpeech')) expect(eer).toBeCloseTo(CATALOGUE[0].eer, 3);
+});
