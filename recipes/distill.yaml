@@ -2,7 +2,7 @@
 version: 1
 model: { channels: 128, bottleneck: 64 }
 losses:
-  - { name: distill, teacher: campplus }
+  - { name: distill }
 batch: { speakers: 64, clips: 1, cropSeconds: 1.5, balance: 0.3 }
 steps: 3000
 optimizer: { learningRate: 0.004, weightDecay: 0.1, averaging: 0.995 }

@@ -139,6 +139,7 @@ export function addDataFlags(command: Command): Command {
   for (const split of SPLITS) {
     command
       .option(`--downsample-${split} <factor>`, `keep one ${split} speaker in this many`, amount)
+      .option(`--max-speakers-${split} <n>`, `--max-speakers for ${split}, fakes counted`, whole)
       .option(`--max-audios-${split} <n>`, `--max-audios for ${split} alone`, whole);
   }
   return command;
@@ -151,7 +152,8 @@ export function limitsOf(flags: object): Limits {
   for (const split of SPLITS) {
     const suffix = split[0].toUpperCase() + split.slice(1);
     const own: SplitLimits = {
-      maxSpeakers: values.maxSpeakers,
+      maxSpeakers: values[`maxSpeakers${suffix}`] ?? values.maxSpeakers,
+      ...(values[`maxSpeakers${suffix}`] !== undefined && { countsFakes: true }),
       maxAudios: values[`maxAudios${suffix}`] ?? values.maxAudios,
       downsample: values[`downsample${suffix}`],
     };

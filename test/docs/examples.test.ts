@@ -27,6 +27,8 @@ const examplesOf = (page) =>
   [
     ...textOf(page)
       .replace(/hf:[\w/-]+/g, 'hf:owner/name')
+      // Its weights are not here. test/runs/catalogue.test.ts fetches a model by name.
+      .replace(/(?<=[ '])campplus\b/g, 'starter')
       .matchAll(/^```(\w*)\n(.*?)^```/gms),
   ]
     .map(([, language, code]) => ({ language, code }))
@@ -41,6 +43,7 @@ function additionsTo(line, { mirror, azure }) {
     [/^train(?!.* --(init|resume$))/, '--channels 16'],
     [/^train(?!.* --dataset).* --out/, '--dataset my-speakers'],
     [/--frontend wavlm_(\w+)/, `--frontend-weights ${FIXTURES}/wavlm-$1`],
+    [/--frontend wav2vec2/, `--frontend-weights ${FIXTURES}/wav2vec2`],
     [/--target spoof/, `--model ${withSpoofHead}`],
     [/^attributes fit(?!.* --vectors)(?=.* --model)/, '--size 32 --steps 10'],
     [/^benchmark anonymization/, '--runs 1'],

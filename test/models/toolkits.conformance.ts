@@ -3,7 +3,7 @@ import path from 'node:path';
 import { expect, test } from 'vitest';
 import { CATALOGUE } from '../../src/runs/catalogue.js';
 import { DATA, json, needsData, tempFolder } from '../support/files.js';
-import { speechFiles } from '../support/published.js';
+import { cosine, embeddingsOf, speechFiles } from '../support/published.js';
 import { python } from '../support/python.js';
 import { expectSameAsToolkit } from '../support/toolkits.js';
 
@@ -33,4 +33,34 @@ test.for([
   console.log({ eer, far, frr });
   expect(Math.max(far, frr)).toBeLessThan(most);
   if (list.startsWith('LibriSpeech')) expect(eer).toBeCloseTo(CATALOGUE[0].eer, 3);
+});
+
+test('campplus is explained, and keeps its embeddings in int8 and nearly in sherpa-onnx', async (context) => {
+  needsData(context);
+  const files = speechFiles(3);
+  const { score, baselineScore, attributionSum } = json([
+    'explain',
+    '--model',
+    'campplus',
+    '--reference',
+    files[0],
+    '--question',
+    files[1],
+    '--end',
+    2,
+  ]);
+  expect(Math.abs(attributionSum / (score - baselineScore) - 1)).toBeLessThan(0.02);
+  const own = await embeddingsOf('campplus', files);
+  for (const [flags, least] of [
+    [['--quantize', 'int8'], 0.98],
+    [['--format', 'sherpa'], 0.9],
+  ]) {
+    const others = await embeddingsOf(
+      json(['export', '--model', 'campplus', ...flags]).model,
+      files,
+    );
+    const worst = Math.min(...own.map((embedding, i) => cosine(embedding, others[i])));
+    console.log(flags.join(' '), worst);
+    expect(worst).toBeGreaterThan(least);
+  }
 });

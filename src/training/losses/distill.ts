@@ -14,7 +14,8 @@ export const distill = defineLoss({
   description: "a teacher's embeddings; needs no speaker labels",
   needsPairs: false,
   options: {
-    teacher: z.string('name a model, as --teacher does').min(1),
+    /** By default the model that is fine-tuned, which holds it to what it knew. */
+    teacher: z.string().min(1).optional(),
     seconds: z.number().min(0.5).max(60).default(4),
   },
   create: () => ({

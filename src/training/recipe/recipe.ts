@@ -77,7 +77,7 @@ const schema = section({
     'batch.cacheFeatures needs a frozen self-supervised front end',
   )
   .refine(
-    ({ losses }) => losses.filter(({ teacher }) => teacher).length < 2,
+    ({ losses }) => losses.filter(({ name }) => name === 'distill').length < 2,
     'a run takes one teacher',
   )
   .transform((recipe) => ({

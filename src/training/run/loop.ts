@@ -8,7 +8,7 @@ import { type Checkpoint, type HistoryRow, type Progress, writeCheckpoint } from
 import { withInference } from './evaluate.js';
 import { learningRateAt } from '../step/schedule.js';
 import type { Session } from './session.js';
-import { describeValidation, validate, type Validation } from './validation.js';
+import { benefitOfDoubt, describeValidation, validate, type Validation } from './validation.js';
 
 const HISTORY_ROWS = 200;
 const DEFAULT_VALIDATIONS = 4;
@@ -63,7 +63,8 @@ export async function runSteps(
     const weights = await trainer.weights();
     const validation = await validate(session, { config, weights });
     if (Number.isNaN(validation.validEer)) throw diverged('a validation score');
-    const isBest = validation.validEer <= (progress.best?.validEer ?? Infinity);
+    const allowance = progress.best?.step === 0 ? benefitOfDoubt(data) : 0;
+    const isBest = validation.validEer <= (progress.best?.validEer ?? Infinity) + allowance;
     note(
       `${step === 0 ? 'the start' : `step ${step}`}: validation ${describeValidation(validation, data)}${isBest && step > 0 ? ' (best)' : ''}`,
     );

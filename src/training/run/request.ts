@@ -139,7 +139,12 @@ export function requestOf(options: TrainOptions, stored?: StoredRequest): Reques
   }
   const { weights } = recipe.frontend;
   if (weights) recipe.frontend.weights = absolute(weights);
-  for (const loss of recipe.losses) if (loss.teacher) loss.teacher = absolute(loss.teacher);
+  for (const loss of recipe.losses.filter(({ name }) => name === 'distill')) {
+    const teacher = loss.teacher ?? init;
+    if (!teacher)
+      throw new InputError('say which model to learn from: --teacher, such as campplus');
+    loss.teacher = absolute(teacher);
+  }
   const limits = merged(stored?.dataset.limits ?? {}, options.limits);
   const skipBadFiles = options.skipBadFiles ?? stored?.dataset.skipBadFiles ?? false;
   const plugins = pluginEntries(recipe, ref);

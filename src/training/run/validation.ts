@@ -29,6 +29,13 @@ export function whyTooFew({ trials, isHeldOut }: TrainingData): string | undefin
     : undefined;
 }
 
+/** How much better the starting weights must do to be kept. Chance alone must not undo a user's training. */
+export function benefitOfDoubt(data: TrainingData): number {
+  const targets = data.trials.filter(({ label }) => label === 'target').length;
+  // The largest standard error that a rate over so many trials can have.
+  return whyTooFew(data) ? 0.5 / Math.sqrt(targets) : 0;
+}
+
 /** Both sides of each trial go through the augmentation, each in its own way. */
 async function augmentedEer(program: Program, { data, batchLoader }: Session): Promise<number> {
   const trials = data.trials.filter(({ label }) => label !== 'spoof');
