@@ -5,6 +5,6 @@ model: { channels: 128, bottleneck: 64 }
 losses:
   - { name: supcon }
   - { name: aam, weight: 0.5 }
-batch: { speakers: 32, clips: 2, cropSeconds: 1.5, cacheFeatures: true }
+batch: { speakers: 32, clips: 2, cropSeconds: 1.5, cacheFeatures: true, cacheSeconds: 3 }
 steps: 600
 optimizer: { learningRate: 0.002, weightDecay: 0.1, averaging: 0.99 }

@@ -2,6 +2,7 @@ import { type Command, Option } from 'commander';
 import { InputError } from '../core/errors.js';
 import type { ImportOptions, ImportResult } from '../interop/import.js';
 import { addCommand, addDataFlags, addEngineFlags, limitsOf, print, required } from './flags.js';
+import { addSpeechFlags } from './speech-flags.js';
 import { addModels } from './models.js';
 
 function describe({ model, embeddingSize, cohortSize, fitted, trainable }: ImportResult): string {
@@ -34,7 +35,7 @@ export function addImport(program: Command): void {
     )
     .option('--dataset <name>', "fit the thresholds on this data set's validation split")
     .option('--skip-bad-files', 'leave out unusable audio instead of stopping');
-  addEngineFlags(addDataFlags(command)).action(
+  addEngineFlags(addDataFlags(addSpeechFlags(command))).action(
     async (source: string | undefined, flags: Partial<ImportOptions> & { json?: boolean }) => {
       if (source !== undefined && flags.model !== undefined)
         throw new InputError('name the model once: with --model, or without it');

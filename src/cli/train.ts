@@ -17,6 +17,7 @@ import {
   print,
   whole,
 } from './flags.js';
+import { addSpeechFlags } from './speech-flags.js';
 
 interface Flags extends Omit<TrainOptions, 'resume'> {
   resume?: boolean | string;
@@ -139,17 +140,19 @@ export function addTrain(program: Command): void {
     .option('--validation-rate <epochs>', 'validate this often', count)
     .option('--checkpoint-every <steps>', 'save the training state this often', count)
     .option('--skip-bad-files', 'leave out unusable audio instead of stopping');
-  addEngineFlags(addDataFlags(addShapeFlags(command))).action(async (flags: Flags) => {
-    const { train } = await import('../training/run/train.js');
-    const { resume, init = flags.modelPath } = flags;
-    const out = typeof resume === 'string' ? resume : flags.out;
-    const result = await train({
-      ...flags,
-      init,
-      out,
-      resume: Boolean(resume),
-      limits: limitsOf(flags),
-    });
-    print(flags, result, describe(result));
-  });
+  addEngineFlags(addDataFlags(addShapeFlags(addSpeechFlags(command)))).action(
+    async (flags: Flags) => {
+      const { train } = await import('../training/run/train.js');
+      const { resume, init = flags.modelPath } = flags;
+      const out = typeof resume === 'string' ? resume : flags.out;
+      const result = await train({
+        ...flags,
+        init,
+        out,
+        resume: Boolean(resume),
+        limits: limitsOf(flags),
+      });
+      print(flags, result, describe(result));
+    },
+  );
 }

@@ -33,6 +33,8 @@ export interface RunDescription extends ModelConfig {
   init?: string;
   /** The entries that plug-ins gave, such as `loss circle`. Their files are never named here. */
   plugins?: string[];
+  /** Set if crops and validation use speech alone. Runs from before speech detection lack it. */
+  vad?: true;
   startedAt: string;
   /** Set once the model is exported. */
   finishedAt?: string;

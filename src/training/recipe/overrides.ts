@@ -56,6 +56,8 @@ export interface Overrides {
   validationRate?: number;
   checkpointEvery?: number;
   seed?: number;
+  /** False trains on all of each clip, not only on its speech. */
+  vad?: boolean;
   /** Any keys of the recipe, by their paths, such as `losses.0.scale`. They outrank all the above. */
   set?: Record<string, unknown>;
 }
@@ -184,6 +186,7 @@ export function applyOverrides(
       validation: { everyEpochs: flags.validationRate },
       checkpointEvery: flags.checkpointEvery,
       seed: flags.seed,
+      vad: flags.vad === false ? false : undefined,
     },
   );
   return Object.entries(flags.set ?? {}).reduce(

@@ -37,6 +37,7 @@ const schema = section({
     accumulation: count.default(1),
     chunkClips: count.min(2).nullable().default(null),
     cacheFeatures: z.boolean().default(false),
+    cacheSeconds: z.number().min(0.5).optional(),
   }).prefault({}),
   steps: count.nullable().default(null),
   epochs: count.default(25),
@@ -54,6 +55,7 @@ const schema = section({
     learningRates: z.record(z.string().min(1), positive).default({}),
   }).prefault({}),
   augment,
+  vad: z.boolean().optional(),
   whitening: positive.nullable().default(null),
   validation: section({
     everyEpochs: count.nullable().default(null),

@@ -54,6 +54,8 @@ export interface Request {
   init?: string;
   /** The entries in use that plug-ins gave, such as `loss circle`. */
   plugins?: string[];
+  /** Whether only speech is used: as the recipe says, or else as the run began. */
+  vad?: true;
 }
 
 /** What a run folder remembers of its request. */
@@ -149,5 +151,13 @@ export function requestOf(options: TrainOptions, stored?: StoredRequest): Reques
   const skipBadFiles = options.skipBadFiles ?? stored?.dataset.skipBadFiles ?? false;
   const plugins = pluginEntries(recipe, ref);
   const dataset = { ...ref, limits, skipBadFiles };
-  return { recipe, init, manifest, dataset, plugins: plugins.length > 0 ? plugins : undefined };
+  const vad = (recipe.vad ?? (stored ? stored.vad : true)) || undefined;
+  return {
+    recipe,
+    init,
+    manifest,
+    dataset,
+    vad,
+    plugins: plugins.length > 0 ? plugins : undefined,
+  };
 }

@@ -24,7 +24,7 @@ export type Placed = Request & { resumes?: string };
 const NOTHING_TO_RESUME = 'there is no run to resume, so starting afresh';
 
 function storedRequest(folder: string): StoredRequest {
-  const { dataset, init, plugins } = readRun(folder);
+  const { dataset, init, plugins, vad } = readRun(folder);
   if (!dataset)
     throw new InputError(`${folder}: has no training state to resume; fine-tune it with --init`);
   if (plugins && activePlugins().length === 0)
@@ -32,15 +32,16 @@ function storedRequest(folder: string): StoredRequest {
       `${folder}: was trained with a plug-in's ${plugins.join(' and ')}; name its file with --plugin`,
     );
   const file = path.join(folder, RUN_FILES.recipe);
-  return { recipe: parseRecipe(readRecipe(file), file), dataset, init, plugins };
+  return { recipe: parseRecipe(readRecipe(file), file), dataset, init, plugins, vad };
 }
 
 /** What stands in the way of resuming. The data may have moved: its fingerprint is checked later. */
 function conflicts(stored: StoredRequest, asked: Request): string[] {
-  const comparable = ({ recipe, init, plugins }: StoredRequest): object => ({
+  const comparable = ({ recipe, init, plugins, vad }: StoredRequest): object => ({
     ...recipe,
     init,
     plugins,
+    vad: Boolean(vad),
     checkpointEvery: 0,
     steps: 0,
     epochs: 0,
@@ -79,7 +80,7 @@ function findResumable(options: TrainOptions): Placed | undefined {
     );
   });
   if (!same) note(NOTHING_TO_RESUME);
-  return { ...asked, resumes: same?.folder };
+  return { ...asked, vad: same ? same.run.vad : asked.vad, resumes: same?.folder };
 }
 
 export function placeRequest(options: TrainOptions): Placed {

@@ -71,6 +71,7 @@ export async function train(options: TrainOptions): Promise<TrainResult> {
       dataset,
       init,
       plugins,
+      vad: plan.vad,
     };
     writeAtomically(path.join(folder, RUN_FILES.recipe), YAML.stringify(recipe));
     writeRun(folder, run);
@@ -101,9 +102,11 @@ export async function train(options: TrainOptions): Promise<TrainResult> {
       });
     }
     const cache = recipe.batch.cacheFeatures
-      ? new FeatureCache(recipe, trainer.frozen, engine)
+      ? new FeatureCache(recipe, trainer.frozen, engine, data.vad)
       : undefined;
-    const teacher = plan.teacher && new Teacher(plan.teacher.model, plan.teacher.seconds, engine);
+    const teacher =
+      plan.teacher &&
+      new Teacher(plan.teacher.model, { seconds: plan.teacher.seconds, vad: data.vad }, engine);
     const session = {
       folder,
       recipe,

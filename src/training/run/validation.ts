@@ -61,7 +61,7 @@ async function augmentedEer(program: Program, { data, batchLoader }: Session): P
 
 export const validate = (session: Session, stored: StoredWeights): Promise<Validation> =>
   withInference(stored, session.engine, async (program) => {
-    const clean = await validationEer(program, session.data.trials);
+    const clean = await validationEer(program, session.data.trials, session.data.vad);
     if (!session.recipe.validation.augment) return { validEer: clean };
     const augmented = await augmentedEer(program, session);
     return { validEer: (clean + augmented) / 2, parts: { clean, augmented } };

@@ -7,6 +7,7 @@ import { type NdArray, rowsOf } from '../../core/vectors.js';
 import type { CropPlan } from '../../corpus/augment.js';
 import { type Loader, prefetch } from '../../corpus/loader.js';
 import type { Clip } from '../../corpus/manifest.js';
+import { openSpeech } from '../../corpus/speech/cached.js';
 import type { Program } from '../../engine/program.js';
 import { featureShape } from '../../models/network.js';
 import { minerOf } from '../losses/settings.js';
@@ -113,6 +114,9 @@ export class BatchLoader {
   }
 
   private async render(plans: CropPlan[], samples = cropSamples(this.recipe)): Promise<NdArray> {
+    // The loader's threads run no models, so they are told where the speech is.
+    if (this.data.vad)
+      for (const plan of plans) plan.speech = (await openSpeech(plan.source)).speech;
     return {
       shape: [plans.length, samples],
       data: await this.loader.run('render', { plans, samples }),

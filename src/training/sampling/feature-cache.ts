@@ -1,18 +1,12 @@
 // A frozen encoder's hidden states on disk, so that each clip goes through it once.
 import { createHash } from 'node:crypto';
-import path from 'node:path';
 import * as tf from '@tensorflow/tfjs';
 import { SAMPLE_RATE } from '../../audio/limits.js';
-import { resample } from '../../audio/resample.js';
 import { note, warn } from '../../core/log.js';
 import { Random } from '../../core/random.js';
 import { concatenate, equalParts, looped, type NdArray } from '../../core/vectors.js';
-import { entryFor, openAudio } from '../../corpus/cache.js';
-import { clipKey } from '../../corpus/manifest.js';
 import { type EngineOptions, Program } from '../../engine/program.js';
 import { trace } from '../../engine/tracer.js';
-import { type Entry, fromCache } from '../../io/cache-entry.js';
-import { cacheFolder } from '../../io/cache-folder.js';
 import { encodeOnnx } from '../../formats/onnx/onnx.js';
 import type { EncoderShape } from '../../models/config.js';
 import { encode, ENCODER_LAYER } from '../../models/frontends/encoders/features.js';
@@ -23,6 +17,7 @@ import type { Weights } from '../../models/weights.js';
 import type { Example } from '../mining/batch.js';
 import { cropSamples } from './augmentation.js';
 import type { Recipe } from '../recipe/recipe.js';
+import { ClipCache } from './clip-cache.js';
 
 // An entry is float32 [frames, layers, width]. Its folder's name covers the version, the encoder's
 // settings and its weights.
@@ -31,22 +26,21 @@ const CACHE_VERSION = 2;
 /** Attention takes memory by the square of the length, so longer clips are encoded in equal parts. */
 const MAX_PART_SAMPLES = 20 * SAMPLE_RATE;
 
-export class FeatureCache {
-  private readonly folder: string;
-  private program?: Program;
-  /** Clips are encoded one at a time, also while several batches are being prepared. */
-  private queue: Promise<unknown> = Promise.resolve();
-
+export class FeatureCache extends ClipCache {
   constructor(
     private readonly recipe: Recipe,
     private readonly weights: Weights,
     private readonly engine: EngineOptions,
+    vad = false,
   ) {
     const { shape, layers, rms } = recipe.frontend;
-    const hash = createHash('sha1').update(JSON.stringify([CACHE_VERSION, shape, layers, rms]));
+    const seconds = recipe.batch.cacheSeconds;
+    const hash = createHash('sha1').update(
+      JSON.stringify([CACHE_VERSION, shape, layers, rms, seconds]),
+    );
     for (const name of Object.keys(weights).sort())
       if (name.startsWith(`${ENCODER_LAYER}.`)) hash.update(weights[name].data);
-    this.folder = path.join(cacheFolder(), 'features', hash.digest('hex'));
+    super(hash.digest('hex'), { seconds, vad });
     note(`keeping the features of ${recipe.frontend.name} in ${this.folder}`);
     const unused = Object.entries(recipe.augment).flatMap(([key, value]) =>
       typeof value === 'object' && 'probability' in value && value.probability > 0 ? [key] : [],
@@ -57,7 +51,7 @@ export class FeatureCache {
       );
   }
 
-  private loadEncoder(): Promise<Program> {
+  protected load(): Promise<Program> {
     const weight: Scope['weight'] = ({ name, shape }) => tf.tensor(this.weights[name].data, shape);
     const { frontend } = this.recipe;
     const graph = trace(
@@ -75,30 +69,21 @@ export class FeatureCache {
     return Program.load(encodeOnnx(graph), { ...this.engine, sharesCores: true });
   }
 
-  private async compute({ clip, speed }: Example): Promise<Float32Array> {
-    this.program ??= await this.loadEncoder();
-    const waveform = resample(
-      await (await openAudio(clip)).read(),
-      Math.round(speed * 1000),
-      1000,
-      'quick',
-    );
+  protected async compute(program: Program, waveform: Float32Array): Promise<Float32Array> {
     const parts: Float32Array[] = [];
-    for (const data of equalParts(waveform, MAX_PART_SAMPLES)) {
-      parts.push(
-        (await this.program.run({ waveform: { shape: [1, data.length], data } })).states.data,
-      );
-    }
+    for (const data of equalParts(waveform, MAX_PART_SAMPLES))
+      parts.push((await program.run({ waveform: { shape: [1, data.length], data } })).states.data);
     return concatenate(parts);
   }
 
-  private async crop(example: Example, frames: number, perFrame: number): Promise<Float32Array> {
-    const { clip, speed, seed } = example;
-    const key = createHash('sha1')
-      .update([entryFor(clip.path), clipKey(clip), speed].join('\n'))
-      .digest('hex');
-    const entry = path.join(this.folder, key.slice(0, 2), key.slice(2));
-    const cut = ({ length, read }: Entry): Float32Array => {
+  /** A random stretch of each example's states: [clips, frames, layers, width]. */
+  async statesOf(examples: Example[]): Promise<NdArray> {
+    const { frontend } = this.recipe;
+    const { width, layers } = frontend.shape as EncoderShape;
+    const { frames } = featureShape(frontend, cropSamples(this.recipe));
+    const kept = frontend.layers === 'mix' ? layers + 1 : 1;
+    const perFrame = kept * width;
+    const crops = await this.readEach(examples, ({ length, read }, { seed }) => {
       const [random, frameBytes] = [new Random('crop', seed), 4 * perFrame];
       const stored = Math.floor(length / frameBytes);
       return stored >= frames
@@ -106,29 +91,7 @@ export class FeatureCache {
             read(frameBytes * random.below(stored - frames + 1), frameBytes * frames),
           )
         : looped(new Float32Array(read()), perFrame * random.below(stored), frames * perFrame);
-    };
-    return fromCache(entry, () => this.compute(example), cut);
-  }
-
-  /** A random stretch of each example's states: [clips, frames, layers, width]. */
-  statesOf(examples: Example[]): Promise<NdArray> {
-    const { frontend } = this.recipe;
-    const { width, layers } = frontend.shape as EncoderShape;
-    const [frames, kept] = [
-      featureShape(frontend, cropSamples(this.recipe)).frames,
-      frontend.layers === 'mix' ? layers + 1 : 1,
-    ];
-    const states = this.queue.then(async () => {
-      const crops: Float32Array[] = [];
-      for (const example of examples) crops.push(await this.crop(example, frames, kept * width));
-      return { shape: [examples.length, frames, kept, width], data: concatenate(crops) };
     });
-    this.queue = states.catch(() => undefined);
-    return states;
-  }
-
-  async release(): Promise<void> {
-    await this.queue;
-    await this.program?.release();
+    return { shape: [examples.length, frames, kept, width], data: concatenate(crops) };
   }
 }

@@ -39,12 +39,15 @@ export interface TrainingData {
   clipCheck: LazyClipCheck;
   /** Changes when the clips do, but not when the corpus is moved. */
   fingerprint: string;
+  /** Whether only the speech of each clip is used. */
+  vad?: boolean;
 }
 
 interface DataRequest {
   recipe: Recipe;
   dataset: NonNullable<RunDescription['dataset']>;
   manifest: Manifest;
+  vad?: boolean;
 }
 
 /** At most `most` clips, shared evenly between the speakers. */
@@ -107,7 +110,7 @@ function sortFakes(
 
 export async function prepareData(
   loader: Loader,
-  { dataset, manifest, recipe }: DataRequest,
+  { dataset, manifest, recipe, vad }: DataRequest,
 ): Promise<TrainingData> {
   const { deepfake, validation } = recipe;
   const limited = withoutMethods(limitManifest(manifest, dataset.limits), deepfake?.leaveOut ?? []);
@@ -133,7 +136,11 @@ export async function prepareData(
   const { seconds, bad } = await requireUsable(
     loader,
     [...(isUndecoded ? [] : limited.clips.train), ...clipsOf(planned)],
-    { ...dataset, undecoded: limited.fakes.train.concat(isUndecoded ? limited.clips.train : []) },
+    {
+      ...dataset,
+      vad,
+      undecoded: limited.fakes.train.concat(isUndecoded ? limited.clips.train : []),
+    },
   );
   const badKeys = new Set(bad.map(({ path }) => path));
   const isGood = (clip: Clip): boolean => !badKeys.has(clipKey(clip));
@@ -184,6 +191,7 @@ export async function prepareData(
     isHeldOut,
     isUndecoded,
     clipCheck,
+    vad,
     fingerprint: hash.digest('hex'),
   };
 }
