@@ -5,7 +5,7 @@ import typescript from 'typescript-eslint';
 const layers = [
   ['cli'],
   ['experiments'],
-  ['benchmarks', 'voices', 'attributes'],
+  ['benchmarks', 'voices', 'attributes', 'checkup'],
   ['explain'],
   ['training'],
   ['tracking', 'interop'],

@@ -1,23 +1,55 @@
 import type { Command } from 'commander';
+import type { DeviceCheck } from '../engine/device-checks.js';
 import { type DeviceReport, listDevices } from '../engine/devices.js';
+import { addCache } from './cache.js';
 import { addCommand, print } from './flags.js';
+import { addSetup } from './setup.js';
 
-function describeDevice({ device, fault, remedy, gigaflops, isSoftware }: DeviceReport): string {
-  const name = device.padEnd(12);
-  if (fault) return `${name}missing: ${fault}\n${' '.repeat(12)}to get it: ${remedy}`;
+const labelled = (label: string, lines: string[]): string =>
+  lines.map((line, i) => (i === 0 ? label : '').padEnd(12) + line).join('\n');
+
+function describeCheck(check: DeviceCheck): string[] {
+  const { size, fault, differences, trainingClipsPerSecond, embeddingClipsPerSecond } = check;
+  const shares = Object.entries(differences ?? {}).map(
+    ([name, share]) => `${name} ${share?.toExponential(1) ?? 'NaN'}`,
+  );
+  return [
+    fault ? `FAILED the ${size} check: ${fault}` : `passed the ${size} check`,
+    differences && `differences: ${shares.join(', ')}`,
+    trainingClipsPerSecond &&
+      `clips a second: ${trainingClipsPerSecond.toFixed(1)} in training, ${embeddingClipsPerSecond?.toFixed(1)} in embedding`,
+  ].filter((line) => typeof line === 'string');
+}
+
+function describeDevice(report: DeviceReport): string {
+  const { device, fault, remedy, gigaflops, isSoftware, fallback, check } = report;
+  if (fault) return labelled(device, [`missing: ${fault}`, `to get it: ${remedy}`]);
   const speed = gigaflops ? `, at ${gigaflops.toPrecision(3)} GFLOP/s in small products` : '';
-  return `${name}works${speed}${isSoftware ? '; no quicker than the CPU, so probably a software GPU' : ''}`;
+  const state = fallback
+    ? `runs on the CPU only: ${fallback}`
+    : `${check?.fault ? 'starts' : 'works'}${speed}${isSoftware ? '; no quicker than the CPU, so probably a software GPU' : ''}`;
+  return labelled(device, [state, ...(check ? describeCheck(check) : [])]);
 }
 
 export function addDevices(program: Command): void {
-  addCommand(program, 'devices', 'list the devices that work, and how to get the rest').action(
-    (flags: { json?: boolean }) => {
-      const found = listDevices();
-      print(
-        flags,
-        found,
-        [...found.devices.map(describeDevice), `--device auto takes ${found.auto}.`].join('\n'),
-      );
-    },
-  );
+  addCommand(program, 'devices', 'list the devices that work, and how to get the rest')
+    .option('--check', "train and embed on each, compare with the CPU's results, and time it")
+    .action(async (flags: { json?: boolean; check?: boolean }) => {
+      const found = flags.check
+        ? (await import('../checkup/report.js')).checkDevices()
+        : { system: undefined, ...listDevices() };
+      const { system = {}, devices, auto } = found;
+      const isChecked =
+        auto === 'cpu' || devices.some((each) => each.device === auto && each.check);
+      const lines = [
+        ...Object.entries(system).map(([name, value]) => labelled(name, [value])),
+        ...(flags.check ? [''] : []),
+        ...devices.map(describeDevice),
+        `--device auto takes ${auto}${isChecked ? '' : ', if it passes a short check'}.`,
+      ];
+      print(flags, found, lines.join('\n'));
+      if (flags.check && devices.some(({ check }) => check?.fault)) process.exitCode = 1;
+    });
+  addSetup(program);
+  addCache(program);
 }

@@ -1,31 +1,33 @@
 // Which devices work on this machine, and which one to use.
-import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
-import { builtScript } from '../core/built.js';
 import { InputError } from '../core/errors.js';
 import { note, warn } from '../core/log.js';
+import {
+  askProgram,
+  checkOnce,
+  type DeviceCheck,
+  nvidiaSmi,
+  rememberedCheck,
+} from './device-checks.js';
+import { remedyFor } from './remedies.js';
 
-// A process needs compiled code, also when this file is loaded from src/ by the tests.
-const PROBE = builtScript('engine/probe');
 const PROBE_MILLISECONDS = 120_000;
-
-const REMEDIES: Record<string, string> = {
-  webgpu: "install your GPU's driver; on Linux, its Vulkan driver",
-  cuda: 'it needs Linux x64, an NVIDIA driver, CUDA 12 and cuDNN 9; then fetch the provider with: node node_modules/onnxruntime-node/script/install.js --onnxruntime-node-install=cuda12',
-  tensorflow:
-    'npm install @tensorflow/tfjs-node-gpu (it needs CUDA 11.2), or @tensorflow/tfjs-node',
-};
 
 interface Probed {
   /** Why the device does not work. */
   fault?: string;
   /** In small matrix products, transfers included. */
   gigaflops?: number;
+  /** Why what was meant for a GPU runs on the CPU. */
+  fallback?: string;
 }
 
 /** What is asked of the machine. */
 interface Machine {
   probe(device: string): Probed;
+  /** Whether it trains and embeds as the CPU does. That is found out now, unless it is remembered. */
+  check(device: string): DeviceCheck;
+  remembered(device: string): DeviceCheck | undefined;
   /** Those that its driver knows, whatever CUDA_VISIBLE_DEVICES says. */
   countNvidiaGpus(): number;
   /** False only where there is plainly no GPU, which saves starting a probe. */
@@ -36,25 +38,19 @@ interface Machine {
 const probed = new Map<string, Probed>();
 
 function runProbe(device: string): Probed {
-  const { stdout, status, signal } = spawnSync(process.execPath, [PROBE, device], {
-    encoding: 'utf8',
-    timeout: PROBE_MILLISECONDS,
-    killSignal: 'SIGKILL',
-  });
-  const answer = stdout.split('\n').findLast((line) => line.startsWith('{'));
-  return answer
-    ? (JSON.parse(answer) as Probed)
-    : { fault: `trying it ended with ${signal ?? `exit code ${status}`}` };
+  const { answer, log } = askProgram<Probed>('engine/probe', [device], PROBE_MILLISECONDS);
+  const lacking = new Set(log.match(/(?<=Could not load dynamic library ')[^']+/g));
+  return answer.fallback && lacking.size > 0
+    ? { fallback: `${answer.fallback}; it lacks ${[...lacking].join(', ')}` }
+    : answer;
 }
 
 const THIS_MACHINE: Machine = {
   probe: (device) =>
     probed.get(device) ?? (probed.set(device, runProbe(device)).get(device) as Probed),
-  countNvidiaGpus: () =>
-    spawnSync('nvidia-smi', ['-L'], {
-      encoding: 'utf8',
-      timeout: PROBE_MILLISECONDS,
-    }).stdout?.match(/^GPU \d/gm)?.length ?? 0,
+  check: checkOnce,
+  remembered: rememberedCheck,
+  countNvidiaGpus: () => nvidiaSmi('-L').match(/^GPU \d/gm)?.length ?? 0,
   mayHaveGpu: () =>
     process.platform !== 'linux' ||
     ['/dev/dri', '/dev/nvidiactl', '/dev/dxg'].some((node) => fs.existsSync(node)),
@@ -76,14 +72,32 @@ function cudaDevices({ countNvidiaGpus, env }: Machine): string[] {
 const isRealWebGpu = ({ probe }: Machine): boolean =>
   !probe('webgpu').fault && (probe('webgpu').gigaflops ?? 0) > (probe('cpu').gigaflops ?? 0);
 
-/** The real GPUs that work, each under one name. */
-export function realGpus(machine = THIS_MACHINE): string[] {
-  if (!machine.mayHaveGpu()) return [];
-  const cuda = cudaDevices(machine).filter((device) => !machine.probe(device).fault);
+/** The real GPUs that start and that `passes` accepts, each under one name. It tries them as asked. */
+function* gpusThat(passes: (device: string) => boolean, machine: Machine): Generator<string> {
+  if (!machine.mayHaveGpu()) return;
+  let hasCuda = false;
+  for (const device of cudaDevices(machine)) {
+    if (machine.probe(device).fault || !passes(device)) continue;
+    hasCuda = true;
+    yield device;
+  }
   // WebGPU cannot be told which GPU to use, so it might take one that the user has ruled out.
-  if (cuda.length > 0 || machine.env.CUDA_VISIBLE_DEVICES !== undefined) return cuda;
-  return isRealWebGpu(machine) ? ['webgpu'] : [];
+  if (hasCuda || machine.env.CUDA_VISIBLE_DEVICES !== undefined) return;
+  if (isRealWebGpu(machine) && passes('webgpu')) yield 'webgpu';
 }
+
+const failedCheck = (device: string, fault: string): string =>
+  `${device} failed its check (${fault}); to check it again, run: voxmetric devices --check`;
+
+const checkedGpus = (machine: Machine): Generator<string> =>
+  gpusThat((device) => {
+    const { fault } = machine.check(device);
+    if (fault) warn(failedCheck(device, fault));
+    return !fault;
+  }, machine);
+
+/** The real GPUs that compute as the CPU does. */
+export const realGpus = (machine = THIS_MACHINE): string[] => [...checkedGpus(machine)];
 
 /** Checks the name alone, and returns it in full. */
 export function deviceNamed(name: string): string {
@@ -99,7 +113,7 @@ export function chooseDevice(name = 'auto', machine = THIS_MACHINE): string {
   const device = deviceNamed(name);
   if (device === 'cpu') return device;
   if (device === 'auto') {
-    const [gpu] = realGpus(machine);
+    const [gpu] = checkedGpus(machine);
     note(
       gpu
         ? `using the device ${gpu}`
@@ -107,11 +121,14 @@ export function chooseDevice(name = 'auto', machine = THIS_MACHINE): string {
     );
     return gpu ?? 'cpu';
   }
-  const { fault } = machine.probe(device);
+  const { fault, fallback } = machine.probe(device);
   if (fault)
     throw new InputError(
-      `the device ${device} does not work here (${fault}); ${REMEDIES[device.split(':')[0]]}`,
+      `the device ${device} does not work here (${fault}); ${remedyFor(device)}`,
     );
+  if (fallback) warn(`${device} runs on the CPU only: ${fallback}`);
+  const failure = machine.remembered(device)?.fault;
+  if (failure) warn(failedCheck(device, failure));
   if (device === 'webgpu' && !isRealWebGpu(machine))
     warn('WebGPU is slower than the CPU here, so it is probably a software GPU');
   return device;
@@ -123,22 +140,29 @@ export interface DeviceReport extends Probed {
   /** For WebGPU: it is no quicker than the CPU, so `auto` passes it over. */
   isSoftware?: boolean;
   remedy?: string;
+  check?: DeviceCheck;
 }
 
-export function listDevices(machine = THIS_MACHINE): { devices: DeviceReport[]; auto: string } {
+/** It runs no check, but shows those in `fresh` and those that are remembered. */
+export function listDevices(
+  machine = THIS_MACHINE,
+  fresh = new Map<string, DeviceCheck>(),
+): { devices: DeviceReport[]; auto: string } {
   const cuda = cudaDevices(machine);
   const devices = ['cpu', 'webgpu', ...(cuda.length > 0 ? cuda : ['cuda:0']), 'tensorflow'].map(
     (device): DeviceReport => {
       const found = machine.probe(device);
-      if (found.fault)
-        return { device, works: false, ...found, remedy: REMEDIES[device.split(':')[0]] };
+      if (found.fault) return { device, works: false, ...found, remedy: remedyFor(device) };
       return {
         device,
         works: true,
         ...found,
         ...(device === 'webgpu' && { isSoftware: !isRealWebGpu(machine) }),
+        check: fresh.get(device) ?? machine.remembered(device),
       };
     },
   );
-  return { devices, auto: realGpus(machine)[0] ?? 'cpu' };
+  const failed = devices.filter(({ check }) => check?.fault).map(({ device }) => device);
+  const [auto = 'cpu'] = gpusThat((device) => !failed.includes(device), machine);
+  return { devices, auto };
 }

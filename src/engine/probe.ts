@@ -1,9 +1,9 @@
 // A program that tries one device: `node probe.js DEVICE`. It prints its speed, or why it failed.
 // It is a process of its own because a broken driver may crash or hang.
-import { messageOf } from '../core/errors.js';
 import { encodeOnnx } from '../formats/onnx/onnx.js';
 import { GraphBuilder } from './graph.js';
 import { Program } from './program.js';
+import { causeOf } from './runtime.js';
 
 const [SIZE, PRODUCTS] = [512, 4];
 
@@ -28,17 +28,19 @@ async function gigaflops(device: string): Promise<number> {
   return (2 * PRODUCTS * SIZE ** 3) / seconds / 1e9;
 }
 
+async function tensorFlow(): Promise<{ fallback?: string }> {
+  // Its warnings name the libraries that it lacks.
+  process.env.TF_CPP_MIN_LOG_LEVEL = '1';
+  const { loadTensorFlow, missesGpu } = await import('./tensorflow.js');
+  await loadTensorFlow();
+  return missesGpu() ? { fallback: 'tfjs-node-gpu found no GPU that it can use' } : {};
+}
+
 const device = process.argv[2];
 try {
-  if (device === 'tensorflow') await (await import('./tensorflow.js')).loadTensorFlow();
-  console.log(
-    JSON.stringify(device === 'tensorflow' ? {} : { gigaflops: await gigaflops(device) }),
-  );
+  const found =
+    device === 'tensorflow' ? await tensorFlow() : { gigaflops: await gigaflops(device) };
+  console.log(JSON.stringify(found));
 } catch (error) {
-  // ONNX Runtime puts source locations before the cause.
-  const fault = messageOf(error)
-    .trim()
-    .split('\n')[0]
-    .replace(/^.*(was false\. |_Cuda: )/, '');
-  console.log(JSON.stringify({ fault }));
+  console.log(JSON.stringify({ fault: causeOf(error) }));
 }

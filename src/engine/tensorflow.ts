@@ -29,3 +29,9 @@ export async function loadTensorFlow(): Promise<void> {
   if (tf.getBackend() !== BACKEND && !(await tf.setBackend(BACKEND)))
     throw new Error('TensorFlow did not start');
 }
+
+/** Whether the package for GPUs runs on the CPU, which it does with no more than a line in its log. */
+export function missesGpu(): boolean {
+  const backend = tf.backend() as { isGPUPackage?: boolean; isUsingGpuDevice?: boolean };
+  return backend.isGPUPackage === true && !backend.isUsingGpuDevice;
+}

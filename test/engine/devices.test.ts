@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { chooseDevice, listDevices, realGpus } from '../../src/engine/devices.js';
 import { mapValues } from '../../src/core/collections.js';
 import { stepScalars } from '../../src/engine/optimizer.js';
@@ -12,9 +12,11 @@ import { json, voxmetric, withStderr } from '../support/files.js';
 import { FIXTURES } from '../support/python.js';
 import { tinyStep } from '../support/step.js';
 
-const machine = (gigaflops, gpus = 0, env = {}) => ({
+const machine = (gigaflops, gpus = 0, env = {}, faults = {}) => ({
   probe: (device) =>
     device in gigaflops ? { gigaflops: gigaflops[device] } : { fault: 'no driver' },
+  check: vi.fn((device) => ({ fault: faults[device] })),
+  remembered: (device) => faults[device] && { fault: faults[device] },
   countNvidiaGpus: () => gpus,
   mayHaveGpu: () => true,
   env,
@@ -29,6 +31,9 @@ test.each([
   [machine(WORKSTATION, 3, { CUDA_VISIBLE_DEVICES: '' }), []],
   [machine({ cpu: 100, webgpu: 900 }, 1), ['webgpu']],
   [machine({ cpu: 100, webgpu: 2 }), []],
+  [machine(WORKSTATION, 2, {}, { 'cuda:0': 'wrong' }), ['cuda:1']],
+  [machine(WORKSTATION, 1, {}, { 'cuda:0': 'wrong' }), ['webgpu']],
+  [machine(WORKSTATION, 0, {}, { webgpu: 'wrong' }), []],
 ])('auto takes the first real GPU, and says so (%#)', async (found, gpus) => {
   expect(realGpus(found)).toEqual(gpus);
   const { result, stderr } = await withStderr(() => chooseDevice('auto', found));
@@ -36,9 +41,20 @@ test.each([
   expect(stderr).toContain(`using the device ${result}`);
 });
 
+test('auto checks no more GPUs than it needs, and a failure is never silent', async () => {
+  const found = machine(WORKSTATION, 3, {}, { 'cuda:0': 'its loss is off' });
+  listDevices(found);
+  for (const [asked, taken] of Object.entries({ auto: 'cuda:1', cuda: 'cuda:0' }))
+    expect(await withStderr(() => chooseDevice(asked, found))).toEqual({
+      result: taken,
+      stderr: expect.stringContaining('cuda:0 failed its check (its loss is off)'),
+    });
+  expect(found.check.mock.calls).toEqual([['cuda:0'], ['cuda:1']]);
+});
+
 test('a device that is asked for and missing is an error with its remedy', () => {
   expect(() => chooseDevice('cuda', machine({ cpu: 100 }))).toThrow(
-    /cuda:0 does not work here \(no driver\).*CUDA 12/,
+    /cuda:0 does not work here \(no driver\).*(CUDA \d+|Linux x64 only)/,
   );
   expect(
     voxmetric(['infer', '--reference', 'a', '--question', 'b', '--device', 'cuda:99']),

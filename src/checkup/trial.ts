@@ -1,0 +1,103 @@
+// The work by which a device is checked: a real training step and a real embedding.
+import { SAMPLE_RATE } from '../audio/limits.js';
+import { Random } from '../core/random.js';
+import type { NdArray } from '../core/vectors.js';
+import type { CheckSize } from '../engine/device-checks.js';
+import { type EngineOptions, Program } from '../engine/program.js';
+import { encodeOnnx } from '../formats/onnx/onnx.js';
+import { inferenceGraph } from '../models/network.js';
+import { createObjective } from '../training/losses/objective.js';
+import { parseRecipe } from '../training/recipe/recipe.js';
+import { drawMasks } from '../training/sampling/augmentation.js';
+import { Trainer } from '../training/step/trainer.js';
+
+const [VOICES, LEARNING_RATE] = [4, 1e-3];
+
+const SIZES = {
+  short: { clips: 12, seconds: 0.5, mels: 24, channels: 32, bottleneck: 16, embeddingSize: 16 },
+  full: { clips: 32, seconds: 2, mels: 80, channels: 256, bottleneck: 128, embeddingSize: 192 },
+};
+
+export interface Trial {
+  results: Record<'loss' | 'gradient' | 'update' | 'statistics' | 'embedding', Float32Array>;
+  trainingClipsPerSecond: number;
+  embeddingClipsPerSecond: number;
+}
+
+/** Swelling tones in noise, so that clips and frames differ and no band is empty. */
+function sounds(clips: number, samples: number, random: Random): NdArray {
+  const data = new Float32Array(clips * samples);
+  for (let clip = 0; clip < clips; clip++) {
+    const [hertz, swells] = [random.uniform(100, 3000), random.uniform(2, 20)];
+    for (let i = 0; i < samples; i++) {
+      const angle = (2 * Math.PI * i) / SAMPLE_RATE;
+      const sound = Math.sin(hertz * angle) + random.uniform(-0.5, 0.5);
+      data[clip * samples + i] = 0.1 * (1.2 + Math.sin(swells * angle)) * sound;
+    }
+  }
+  return { shape: [clips, samples], data };
+}
+
+/** The quickest of `rounds`, in seconds. */
+async function timed(rounds: number, action: (round: number) => Promise<unknown>): Promise<number> {
+  let quickest = Infinity;
+  for (let round = 0; round < rounds; round++) {
+    const started = performance.now();
+    await action(round);
+    quickest = Math.min(quickest, (performance.now() - started) / 1000);
+  }
+  return quickest;
+}
+
+/** The same numbers go in on every device. The first run compiles, so `rounds` more are timed. */
+export async function runTrial(size: CheckSize, engine: EngineOptions, rounds = 0): Promise<Trial> {
+  const { clips, seconds, mels, ...model } = SIZES[size];
+  const recipe = parseRecipe(
+    {
+      frontend: { mels },
+      model,
+      losses: [{ name: 'supcon' }, { name: 'aam' }],
+      batch: { cropSeconds: seconds },
+      optimizer: { averaging: 0 },
+    },
+    'the check of a device',
+  );
+  const random = new Random('check');
+  const labels = Array.from({ length: clips }, (_, i) => ({ voice: i % VOICES, isFake: false }));
+  const waveform = sounds(clips, seconds * SAMPLE_RATE, random);
+  const batch = {
+    waveform,
+    ...drawMasks(recipe, clips, random),
+    ...createObjective(recipe, VOICES).feed({ labels, progress: 1, random }),
+  };
+
+  const trainer = new Trainer(recipe, VOICES, {}, engine);
+  const [weights, before] = [await trainer.weights(), await trainer.save()];
+  const { loss } = await trainer.step([batch], 1, LEARNING_RATE);
+  const { parameters, moment1, statistics } = await trainer.save();
+  const step = await timed(rounds, (i) => trainer.step([batch], 2 + i, LEARNING_RATE));
+  await trainer.release();
+
+  const program = await Program.load(
+    encodeOnnx(inferenceGraph({ config: recipe, weights })),
+    engine,
+  );
+  const { embedding } = await program.run({ waveform });
+  const pass = await timed(rounds, () => program.run({ waveform }));
+  await program.release();
+
+  const changeOf = (after: NdArray, name: string): Float32Array =>
+    after.data.map((value, i) => value - before[name].data[i]);
+  return {
+    results: {
+      loss: Float32Array.of(loss),
+      // After one step, Adam's first moment is a fixed share of the gradient.
+      gradient: moment1.data,
+      update: changeOf(parameters, 'parameters'),
+      statistics: changeOf(statistics, 'statistics'),
+      embedding: embedding.data,
+    },
+    trainingClipsPerSecond: clips / step,
+    embeddingClipsPerSecond: clips / pass,
+  };
+}
