@@ -1,34 +1,18 @@
 // The tarball, installed as a stranger would on a network that blocks onnxruntime-node's download.
-import { execFile } from 'node:child_process';
-import { once } from 'node:events';
 import fs from 'node:fs';
-import http from 'node:http';
+import { createRequire } from 'node:module';
 import path from 'node:path';
-import { promisify } from 'node:util';
-import { afterAll, expect, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { walkFiles } from '../../src/io/files.js';
 import { REPO, smallCorpus, tempFolder, tree } from '../support/files.js';
+import { runIn } from './stranger.js';
 
-const proxy = http.createServer().listen(0, '127.0.0.1');
-proxy.on('connect', (_, socket) => socket.on('error', () => {}).end('HTTP/1.1 403 No\r\n\r\n'));
-await once(proxy, 'listening');
-afterAll(() => proxy.close());
-
-// This project's own settings must not reach the stranger's npm.
-const env = {
-  ...Object.fromEntries(
-    Object.entries(process.env).filter(
-      ([name]) => !/onnxruntime|npm_config_(local_prefix|allow)/i.test(name),
-    ),
-  ),
-  GLOBAL_AGENT_HTTP_PROXY: `http://127.0.0.1:${proxy.address().port}`,
-  GLOBAL_AGENT_NO_PROXY: '',
-};
 const folder = tree({ 'package.json': '{ "type": "module" }' });
-const run = (line, cwd = folder) => {
-  const [command, ...args] = Array.isArray(line) ? line : line.split(' ');
-  return promisify(execFile)(command, args, { cwd, env });
-};
+const run = (line, cwd = folder) => runIn(cwd, line);
+
+/** A package, or a file of one, that is imported or read. */
+const LIBRARY =
+  /(?:^(?:import|export) .* from |\b(?:import|require|packaged)\(|url\)\.resolve\()'([@\w][^']*)'/gm;
 
 const packed = tempFolder();
 await run(['npm', 'pack', '--ignore-scripts', '--pack-destination', packed], REPO);
@@ -36,10 +20,32 @@ await run(['npm', 'install', ...walkFiles(packed)]);
 const [a, b] = walkFiles(smallCorpus({ train: 1, valid: 0, test: 0 }));
 const infer = ['node_modules/.bin/voxmetric', 'infer', '--reference', a, '--question', b, '--json'];
 
+test('it takes under 150 MB without the native engine', async () => {
+  const megabytes = parseInt((await run('du -sm node_modules')).stdout);
+  expect(megabytes).toBeLessThan(150);
+});
+
+test('every library that its code names is there', () => {
+  const dist = path.join(folder, 'node_modules/voxmetric/dist');
+  const names = walkFiles(dist)
+    .filter((file) => file.endsWith('.js') && !file.startsWith(path.join(dist, 'node_modules')))
+    .flatMap((file) =>
+      [...fs.readFileSync(file, 'utf8').matchAll(LIBRARY)].map(([, name]) => name),
+    );
+  const { resolve } = createRequire(path.join(dist, 'index.js'));
+  expect(names).toEqual(expect.arrayContaining(['echarts', expect.stringMatching(/\.ttf$/)]));
+  for (const name of new Set(names))
+    if (!fs.existsSync(path.join(folder, 'node_modules', name))) resolve(name);
+});
+
 test('infer runs at once, and the command in its notice brings the native engine', async () => {
   const slow = await run(infer);
   const [, remedy] = /WebAssembly engine.*run: (.*)/.exec(slow.stderr);
+  expect(remedy).toBe('npx voxmetric setup');
   await run(remedy);
+  const [again, cuda] = [`${remedy} --json`, `${remedy} --cuda`];
+  expect(JSON.parse((await run(again)).stdout).changed).toBe(false);
+  await expect(run(cuda)).rejects.toThrow(/CUDA provider could not be fetched|Linux x64 only/);
   const quick = await run(infer);
   expect(quick.stderr).not.toMatch(/WebAssembly/);
   expect(JSON.parse(quick.stdout).score).toBeCloseTo(JSON.parse(slow.stdout).score, 4);
