@@ -1,4 +1,5 @@
 // Named weights: how they start, how they pack into one vector, and their file.
+import { createHash } from 'node:crypto';
 import { abridged } from '../core/collections.js';
 import { checkVersion, InputError } from '../core/errors.js';
 import { Random } from '../core/random.js';
@@ -61,8 +62,21 @@ export interface StoredWeights {
   weights: Weights;
 }
 
+function digestOf({ config, weights }: StoredWeights): string {
+  const hash = createHash('sha256').update(JSON.stringify(config));
+  for (const name of Object.keys(weights).sort())
+    hash.update(`${name} ${weights[name].shape}\n`).update(weights[name].data);
+  return hash.digest('hex');
+}
+
 export function writeWeights(file: string, { config, weights }: StoredWeights): void {
-  const metadata = { voxmetric: JSON.stringify({ version: WEIGHTS_VERSION, config }) };
+  const metadata = {
+    voxmetric: JSON.stringify({
+      version: WEIGHTS_VERSION,
+      config,
+      sha256: digestOf({ config, weights }),
+    }),
+  };
   writeSafetensors(file, { tensors: weights, metadata });
 }
 
@@ -72,7 +86,7 @@ export function readWeights(file: string): StoredWeights {
     throw new InputError(
       `${file}: these weights were not written by voxmetric; published ones go through: voxmetric import`,
     );
-  let stored: { version?: number; config?: ModelConfig } | null;
+  let stored: { version?: number; config?: ModelConfig; sha256?: string } | null;
   try {
     stored = JSON.parse(metadata.voxmetric) as typeof stored;
   } catch {
@@ -81,5 +95,8 @@ export function readWeights(file: string): StoredWeights {
   if (stored) checkVersion(file, stored.version, WEIGHTS_VERSION);
   const config = stored?.config;
   if (!config?.frontend || !config.model) throw new InputError(`${file}: its settings are damaged`);
-  return { config, weights: tensors };
+  const whole = { config, weights: tensors };
+  // The format does not require a checksum.
+  if (stored?.sha256 === undefined || stored.sha256 === digestOf(whole)) return whole;
+  throw new InputError(`${file}: damaged (its checksum is wrong)`);
 }

@@ -23,6 +23,7 @@ export const RUN_FILES = {
   model: 'model.onnx',
   system: 'system.csv',
   reports: 'reports',
+  lock: 'training.lock',
   mlflow: 'mlflow.json',
 };
 

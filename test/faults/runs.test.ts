@@ -125,8 +125,10 @@ test('two runs fill one cache at once', async () => {
 test('a run on a cache with a hole in every entry gives the same model', async () => {
   const [out, cache] = [newRun(), newCache()];
   await command(training(newRun(), '--max-steps', 1), cache);
-  for (const entry of walkFiles(cache))
-    fs.writeFileSync(entry, fs.readFileSync(entry).fill(0, 12_000, 16_000));
+  for (const entry of walkFiles(cache)) {
+    const bytes = fs.readFileSync(entry);
+    fs.writeFileSync(entry, bytes.fill(0, bytes.length >> 2, bytes.length >> 1));
+  }
   expect((await command(training(out), cache)).stderr).toMatch(/damaged, so it is made again/);
   await expectUnharmed(out);
 });

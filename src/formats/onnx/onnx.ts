@@ -1,5 +1,7 @@
 // The part of the ONNX file format that voxmetric writes and reads.
+import { createHash } from 'node:crypto';
 import protobuf from 'protobufjs';
+import { InputError } from '../../core/errors.js';
 
 // Field numbers follow the ONNX specification. A model's graph stays as bytes, so reading or
 // replacing metadata neither parses the weights nor drops fields that are not listed here.
@@ -90,8 +92,21 @@ function portMessage({ name, type, shape }: OnnxPort): object {
   return { name, type: { tensor: { element: ELEMENT_TYPES[type], shape: { dims } } } };
 }
 
-const pairs = (metadata: Record<string, string>): object[] =>
-  Object.entries(metadata).map(([key, value]) => ({ key, value }));
+const CHECKSUM = 'voxmetricSha256';
+
+function digestOf(graph: Uint8Array, metadata: Record<string, string>): string {
+  const others = Object.entries(metadata).filter(([key]) => key !== CHECKSUM);
+  return JSON.stringify(
+    createHash('sha256').update(graph).update(JSON.stringify(others.sort())).digest('hex'),
+  );
+}
+
+/** Our own models and verifiers get a checksum of their graph and of their other metadata. */
+function pairs(graph: Uint8Array, metadata: Record<string, string>): object[] {
+  const isOurs = Object.keys(metadata).some((key) => key.startsWith('voxmetric'));
+  const all = isOurs ? { ...metadata, [CHECKSUM]: digestOf(graph, metadata) } : metadata;
+  return Object.entries(all).map(([key, value]) => ({ key, value }));
+}
 
 export function encodeGraph(graph: OnnxGraph): Uint8Array {
   return root
@@ -115,14 +130,15 @@ export function encodeGraph(graph: OnnxGraph): Uint8Array {
 }
 
 export function encodeOnnx(graph: OnnxGraph, metadata: Record<string, string> = {}): Uint8Array {
+  const encoded = encodeGraph(graph);
   return root
     .lookupType('Model')
     .encode({
       irVersion: IR_VERSION,
       producerName: 'voxmetric',
-      graph: encodeGraph(graph),
+      graph: encoded,
       opsets: [{ domain: '', version: OPSET }],
-      metadata: pairs(metadata),
+      metadata: pairs(encoded, metadata),
     })
     .finish();
 }
@@ -142,11 +158,21 @@ export function readOnnxMetadata(bytes: Uint8Array): Record<string, string> {
   return Object.fromEntries(decodeModel(bytes).metadata.map(({ key, value }) => [key, value]));
 }
 
+/** Throws if the model has a checksum that is wrong. The format does not require one. */
+export function checkOnnxIntact(bytes: Uint8Array, file: string): void {
+  const metadata = readOnnxMetadata(bytes);
+  if (CHECKSUM in metadata && metadata[CHECKSUM] !== digestOf(decodeModel(bytes).graph, metadata))
+    throw new InputError(
+      `${file}: damaged (its checksum is wrong); if you changed it on purpose, remove its metadata entry ${CHECKSUM}`,
+    );
+}
+
 /** The same model with other metadata. */
 export function withOnnxMetadata(bytes: Uint8Array, metadata: Record<string, string>): Uint8Array {
+  const model = decodeModel(bytes);
   return root
     .lookupType('Model')
-    .encode(Object.assign(decodeModel(bytes), { metadata: pairs(metadata) }))
+    .encode(Object.assign(model, { metadata: pairs(model.graph, metadata) }))
     .finish();
 }
 

@@ -97,7 +97,7 @@ export function placeRequest(options: TrainOptions): Placed {
     !isFolder(folder) ||
     Object.values(listFolder(folder))
       .flat()
-      .some((name) => !options.resume || name !== RUN_FILES.recipe);
+      .some((name) => name !== RUN_FILES.lock && (!options.resume || name !== RUN_FILES.recipe));
   if (out !== undefined && fs.existsSync(out) && isOccupied(out)) {
     throw new InputError(
       `${out}: ${isRun(out) ? 'already holds a run; add --resume to go on with it, or' : 'is not an empty folder;'} choose another --out`,
