@@ -217,3 +217,18 @@ test("noise comes from the user's folder", async () => {
   };
   expect((await weightsWith(100)).equals(await weightsWith(3_000))).toBe(false);
 });
+
+test.each([null, 4])(
+  'mining that finds nothing is reported beside another loss, in chunks of %s',
+  async (chunkClips) => {
+    const withMargin = (margin) =>
+      run({
+        losses: [{ name: 'aam' }, { name: 'triplet', margin }],
+        batch: { ...TINY_RECIPE.batch, chunkClips },
+        steps: 2,
+      });
+    // No negative is farther than its positive and yet within a margin of 0.
+    expect((await withMargin(0)).stderr).toContain('warning: mining found nothing in 2 of 2 steps');
+    expect((await withMargin(1)).stderr).not.toContain('found nothing');
+  },
+);

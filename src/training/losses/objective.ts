@@ -1,10 +1,11 @@
 // The weighted sum of a recipe's losses, itself a loss.
 import * as tf from '@tensorflow/tfjs';
 import { InputError } from '../../core/errors.js';
+import type { Scope } from '../../models/layers.js';
 import { deepfakeMiner, type DeepfakeMining } from '../mining/deepfake.js';
 import type { Miner } from '../mining/miner.js';
 import { fakePairs } from '../mining/pairs.js';
-import type { Loss } from './loss.js';
+import type { Loss, LossInputs } from './loss.js';
 import { type LossSettings, minerOf } from './settings.js';
 import { spoofLoss } from './spoof.js';
 import { LOSSES } from './table.js';
@@ -17,10 +18,20 @@ interface ObjectiveSettings {
   deepfake: { mining: DeepfakeMining; margin: number; weight: number; spoofWeight: number } | null;
 }
 
+export interface Objective extends Omit<Loss, 'compute'> {
+  /** `onMined` is shown the value of each loss that has a miner, which is 0 if that found nothing. */
+  compute(
+    outputs: LossInputs,
+    fed: Record<string, tf.Tensor>,
+    scope: Scope,
+    onMined?: (value: tf.Tensor) => void,
+  ): tf.Tensor;
+}
+
 export function createObjective(
   { losses, model, deepfake }: ObjectiveSettings,
   voices: number,
-): Loss {
+): Objective {
   const terms = losses.map((settings, i) => {
     const name = `loss${i}`;
     const miner = minerOf(settings) as Miner;
@@ -31,14 +42,14 @@ export function createObjective(
       throw new InputError(
         `the loss ${settings.name} must start the name of its weight ${stray.name} with the context's name and a dot`,
       );
-    return { prefix: `${name}.`, weight: settings.weight, loss };
+    return { prefix: `${name}.`, weight: settings.weight, loss, isMined: Boolean(miner) };
   });
   if (deepfake) {
     const { mining, margin } = deepfake;
     const triplets = tripletLoss(margin, deepfakeMiner(mining, margin), fakePairs);
     terms.push(
-      { prefix: 'deepfake.', weight: deepfake.weight, loss: triplets },
-      { prefix: 'spoof.', weight: deepfake.spoofWeight, loss: spoofLoss },
+      { prefix: 'deepfake.', weight: deepfake.weight, loss: triplets, isMined: true },
+      { prefix: 'spoof.', weight: deepfake.spoofWeight, loss: spoofLoss, isMined: false },
     );
   }
   return {
@@ -49,9 +60,9 @@ export function createObjective(
           Object.entries(loss.feed(batch)).map(([key, value]) => [prefix + key, value]),
         ),
       ),
-    compute: (outputs, fed, scope) =>
+    compute: (outputs, fed, scope, onMined) =>
       terms
-        .map(({ prefix, weight, loss }) => {
+        .map(({ prefix, weight, loss, isMined }) => {
           const own = Object.entries(fed).filter(([key]) => key.startsWith(prefix));
           const inputs = Object.fromEntries(
             own.map(([key, value]) => [key.slice(prefix.length), value]),
@@ -59,6 +70,7 @@ export function createObjective(
           const value = loss.compute(outputs, inputs, scope);
           if (value.rank !== 0)
             throw new InputError(`a loss must give a scalar, not a tensor of [${value.shape}]`);
+          if (isMined) onMined?.(value);
           return tf.mul(value, weight);
         })
         .reduce((sum, term) => tf.add(sum, term)),

@@ -14,6 +14,10 @@ const HISTORY_ROWS = 200;
 const DEFAULT_VALIDATIONS = 4;
 const MIN_DEFAULT_VALIDATION_STEPS = 50;
 
+const EMPTY_STEPS_IN_A_ROW = 25;
+const EMPTY_ADVICE =
+  'That loss then teaches nothing; try a larger margin or batch, or harder mining';
+
 /** Below this, two different clips have a cosine above 0.98 on average. */
 const COLLAPSED_SPREAD = 0.02;
 
@@ -80,6 +84,7 @@ export async function runSteps(
   const [firstStep, started] = [progress.step, performance.now()];
   const show = progressBar('training', steps, firstStep);
   let waited = 0;
+  const empty = { steps: 0, inARow: 0, isReported: false };
   while (progress.step < steps) {
     const next = progress.step + 1;
     if (!batchLoader.isMined(next)) progress.mined = undefined;
@@ -90,9 +95,21 @@ export async function runSteps(
       waited += performance.now() - idleSince;
       const step = ++progress.step;
       const learningRate = learningRateAt(recipe.optimizer, step, steps);
-      const { loss, spread, gradientNorm } = await trainer.step(batches, step, learningRate);
+      const { loss, spread, gradientNorm, isMinedEmpty } = await trainer.step(
+        batches,
+        step,
+        learningRate,
+      );
       if (!Number.isFinite(loss + gradientNorm))
         throw diverged(Number.isFinite(loss) ? 'the gradient' : 'the loss');
+      empty.steps += Number(isMinedEmpty);
+      empty.inARow = isMinedEmpty ? empty.inARow + 1 : 0;
+      if (empty.inARow === EMPTY_STEPS_IN_A_ROW && !empty.isReported) {
+        empty.isReported = true;
+        warn(
+          `mining has found nothing for ${empty.inARow} steps, at step ${step}. ${EMPTY_ADVICE}`,
+        );
+      }
       const { recent } = progress;
       progress.recent = {
         steps: recent.steps + 1,
@@ -120,5 +137,9 @@ export async function runSteps(
       idleSince = performance.now();
     }
   }
+  const taken = steps - firstStep;
+  if (empty.steps > taken / 2)
+    warn(`mining found nothing in ${empty.steps} of ${taken} steps. ${EMPTY_ADVICE}`);
+  else if (empty.steps > 0) note(`mining found nothing in ${empty.steps} of ${taken} steps`);
   return waited / (performance.now() - started);
 }

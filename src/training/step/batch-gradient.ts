@@ -15,6 +15,7 @@ import {
 export interface BatchResult {
   loss: NdArray;
   spread: NdArray;
+  mined: NdArray;
   observed: NdArray;
   gradient: Value;
 }
@@ -36,13 +37,13 @@ export function wholeGradient(setup: Setup, options: EngineOptions): BatchGradie
       // Always having a sum to add to means one program, and so the memory of one.
       const sum =
         earlier ?? (accumulates ? { shape, data: new Float32Array(shape[0]) } : undefined);
-      const { loss, spread, observed, gradient } = await step.run({
+      const { loss, spread, mined, observed, gradient } = await step.run({
         ...batch,
         parameters,
         ...(sum && { sum }),
       });
       if (sum) dispose([sum]);
-      return { loss, spread, observed, gradient };
+      return { loss, spread, mined, observed, gradient };
     },
     release: () => step.release(),
   };
@@ -117,6 +118,7 @@ export function chunkedGradient(
     const {
       loss,
       spread,
+      mined,
       dOutputs,
       gradient: start,
     } = await losses.run({ ...fed, outputs, parameters, ...(sum && { sum }) });
@@ -134,6 +136,7 @@ export function chunkedGradient(
     return {
       loss,
       spread,
+      mined,
       gradient,
       observed: vector(meanVector(embedded.map(({ observed }) => observed.data))),
     };

@@ -12,9 +12,10 @@ import type { ModelConfig } from '../../models/config.js';
 import type { Scope } from '../../models/layers.js';
 import { network, type NetworkOutputs } from '../../models/network.js';
 import type { Weights, WeightSpec } from '../../models/weights.js';
+import type { Objective } from '../losses/objective.js';
 import type { Batch, Fed, NetworkInputs } from '../sampling/batch-loader.js';
 import type { Layout } from './layout.js';
-import type { Loss, LossInputs } from '../losses/loss.js';
+import type { LossInputs } from '../losses/loss.js';
 
 const BATCH_NORM_MOMENTUM = 0.1;
 
@@ -38,7 +39,7 @@ export type UpdateInputs = OptimizerInputs &
 export interface Setup {
   config: ModelConfig;
   layout: Layout;
-  objective: Loss;
+  objective: Objective;
   /** The values of `layout.frozen`. They are constants of the step. */
   frozen?: Weights;
   weight?: number;
@@ -59,6 +60,17 @@ function unflatten(specs: WeightSpec[], flat: tf.Tensor): Tensors {
 /** How far the embeddings lie from their mean: near 1 when spread out, and 0 when collapsed. */
 const spreadOf = (embedding: tf.Tensor): tf.Tensor =>
   tf.sub(1, tf.sum(tf.square(tf.mean(embedding, 0))));
+
+/** Keeps, as `kept.mined`, the least value of a loss with a miner. */
+const minedInto =
+  (kept: Tensors) =>
+  (value: tf.Tensor): void => {
+    const least = tf.keep(kept.mined ? tf.minimum(kept.mined, value) : tf.clone(value));
+    kept.mined?.dispose();
+    kept.mined = least;
+  };
+
+const minedOf = ({ mined }: Tensors): tf.Tensor => (mined ? tf.clone(mined) : tf.scalar(1));
 
 function scopeOf(specs: WeightSpec[], flat: tf.Tensor, frozen: Weights = {}): Scope {
   const weights = unflatten(specs, flat);
@@ -93,21 +105,22 @@ function summed(gradient: tf.Tensor, { sum }: Differentiated, weight = 1): tf.Te
   return sum ? tf.add(sum, weighted) : weighted;
 }
 
-/** The loss of a batch and its gradient. `observed` holds the batch statistics. */
+/** The loss of a batch and its gradient. `observed` holds the batch statistics; `mined` is 0 if a miner found nothing. */
 export function gradientStep(
   { config, layout, objective, frozen, weight }: Setup,
   inputs: GradientInputs,
-): Named<'loss' | 'spread' | 'gradient' | 'observed'> {
+): Named<'loss' | 'spread' | 'mined' | 'gradient' | 'observed'> {
   const kept: Tensors = {};
   const { value, grad } = tf.valueAndGrad((parameters) => {
     const scope = scopeOf(layout.parameters, parameters, frozen);
     const outputs = forward(config, scope, inputs, kept);
     kept.spread = tf.keep(spreadOf(outputs.embedding));
-    return objective.compute(outputs, inputs, scope);
+    return objective.compute(outputs, inputs, scope, minedInto(kept));
   })(inputs.parameters);
   const results = {
     loss: value,
     spread: tf.clone(kept.spread),
+    mined: minedOf(kept),
     gradient: summed(grad, inputs, weight),
     observed: flatStatistics(layout, kept),
   };
@@ -145,7 +158,8 @@ export function embedChunk(
 export function lossStep(
   { config, layout, objective, weight = 1 }: Setup,
   inputs: LossStepInputs,
-): Named<'loss' | 'spread' | 'dOutputs' | 'gradient'> {
+): Named<'loss' | 'spread' | 'mined' | 'dOutputs' | 'gradient'> {
+  const kept: Tensors = {};
   const own = objective.weights ?? [];
   const size = own.reduce((sum, { shape }) => sum + sizeOf(shape), 0);
   const before = layout.parameters.reduce((sum, { shape }) => sum + sizeOf(shape), 0) - size;
@@ -157,11 +171,15 @@ export function lossStep(
       splitOutputs(config, outputs),
       inputs,
       flat ? scopeOf(own, flat) : ({} as Scope),
+      minedInto(kept),
     ),
   )([inputs.outputs, ...(size > 0 ? [tf.slice(inputs.parameters, [before], [size])] : [])]);
   const gradient = dOwn ? tf.pad(dOwn, [[before, 0]]) : tf.mul(inputs.parameters, 0);
+  const mined = minedOf(kept);
+  tf.dispose(kept);
   return {
     loss: value,
+    mined,
     spread: spreadOf(splitOutputs(config, inputs.outputs).embedding),
     dOutputs: tf.mul(dOutputs, weight),
     gradient: summed(gradient, inputs, weight),

@@ -26,6 +26,8 @@ interface StepResult {
   loss: number;
   spread: number;
   gradientNorm: number;
+  /** Whether a miner found nothing to learn from in any of the batches. */
+  isMinedEmpty: boolean;
 }
 
 interface TrainerOptions extends EngineOptions {
@@ -117,7 +119,12 @@ export class Trainer {
     const isFinite = Number.isFinite(loss.data[0] + gradientNorm.data[0]);
     dispose([gradient, ...Object.values(isFinite ? this.state : next)]);
     if (isFinite) this.state = next;
-    return { loss: loss.data[0], spread: spread.data[0], gradientNorm: gradientNorm.data[0] };
+    return {
+      loss: loss.data[0],
+      spread: spread.data[0],
+      gradientNorm: gradientNorm.data[0],
+      isMinedEmpty: results.every(({ mined }) => mined.data[0] === 0),
+    };
   }
 
   /** The state, copied from the device. */
