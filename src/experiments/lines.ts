@@ -1,5 +1,6 @@
 // Reads an experiments file: one command on each line.
 import { InputError } from '../core/errors.js';
+import { warn } from '../core/log.js';
 import { MAX_EXPERIMENTS_BYTES } from '../formats/limits.js';
 import { forwardSlashes, readText } from '../formats/text/text.js';
 import { splitWords, withoutComment } from '../formats/text/words.js';
@@ -37,6 +38,35 @@ export function readLines(file: string): Line[] {
   return lines;
 }
 
+/** Our flags for what those of the Python system mean. */
+function asMeantThere(command: string, given: string[]): string[] {
+  const flags: string[] = [];
+  for (let i = 0; i < given.length; i++) {
+    const [, name = '', attached] = /^--([\w-]+)(?:=(.*))?$/s.exec(given[i]) ?? [];
+    const value = attached ?? given[i + 1];
+    const split = /^downsample[-_](train|valid|test)$/.exec(name)?.[1];
+    const isDistance = command === 'infer' && name === 'threshold';
+    if (split && Number(value) > 0) flags.push(`--max-speakers-${split}`, value);
+    else if (isDistance)
+      warn(
+        `--threshold ${value} is a distance between that system's own embeddings, so the model's threshold is used instead`,
+      );
+    else {
+      flags.push(given[i]);
+      continue;
+    }
+    if (attached === undefined) i++;
+  }
+  const has = (flag: RegExp): boolean => flags.some((word) => flag.test(word));
+  // That system knows triplets only, and mines them at random unless told otherwise.
+  if (command === 'train' && !has(/^--(triplet[-_]mining|loss)(=|$)/))
+    flags.push('--triplet-mining', 'random');
+  // Its lines mean the frozen WavLM unless they say otherwise. Ours would match the joint one too.
+  if (command !== 'train' && has(/^(--frontend=)?wavlm/) && !has(/^--(frozen|model)(=|$)/))
+    flags.push('--frozen', '1');
+  return flags;
+}
+
 /** The arguments for voxmetric. */
 export function argumentsOf(text: string): string[] {
   // A backslash is part of a Windows path, except in a hook, which is another program's command.
@@ -55,11 +85,7 @@ export function argumentsOf(text: string): string[] {
       throw new InputError(
         'the only Python scripts that are understood are TrainModel.py, Inference.py and Analytics.py',
       );
-    const flags = words.slice(at + 1);
-    // That system knows triplets only, and mines them at random unless told otherwise.
-    const lacksMining =
-      command === 'train' && !flags.some((flag) => /^--(triplet[-_]mining|loss)(=|$)/.test(flag));
-    return [command, ...flags, ...(lacksMining ? ['--triplet-mining', 'random'] : [])];
+    return [command, ...asMeantThere(command, words.slice(at + 1))];
   }
   return words.slice(words[0] === 'npx' ? 2 : words[0] === 'voxmetric' ? 1 : 0);
 }

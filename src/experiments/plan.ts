@@ -93,9 +93,15 @@ const trains = ({ recipe, flags: { dataset = '' } }: Draft, choice: ModelChoice)
 
 /** The Python system names its weights after the front end and data that they were trained with. */
 function trainerOfWeights(file: string, earlier: Planned[]): Planned | undefined {
-  const [, frontend, corpus, kind] =
-    /(\w+)_ECAPA-TDNN_.*_(\w+)-(Genuine|Deepfake)_.*\.pth$/.exec(path.win32.basename(file)) ?? [];
-  const choice = { frontend: frontend?.toLowerCase(), dataset: `${corpus}.${kind}` };
+  const [, frontend, mode, corpus, kind] =
+    /^(\w+|WavLM-\w+)(?:-(frozen|joint))?_ECAPA-TDNN_.*_(\w+)-(Genuine|Deepfake)_.*\.pth$/i.exec(
+      path.win32.basename(file),
+    ) ?? [];
+  const choice = {
+    frontend: frontend?.toLowerCase().replace('-', '_'),
+    frozen: mode === undefined ? undefined : mode.toLowerCase() === 'frozen',
+    dataset: `${corpus}.${kind}`,
+  };
   return frontend && !fs.existsSync(file)
     ? earlier.findLast((each) => trains(each, choice))
     : undefined;

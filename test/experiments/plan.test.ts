@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { InputError } from '../../src/core/errors.js';
 import { argumentsOf, readLines } from '../../src/experiments/lines.js';
 import { quoted, splitWords, withoutComment } from '../../src/formats/text/words.js';
-import { fileWith, json, REPO, tree, voxmetric } from '../support/files.js';
+import { fileWith, json, REPO, tree, voxmetric, withStderr } from '../support/files.js';
 
 const planOf = (text, files = {}) =>
   json(['experiments', '--dry-run'], tree({ 'experiments.txt': text, ...files })).runs;
@@ -62,6 +62,24 @@ python3 -u source/TrainModel.py --frontend mfcc --dataset BSI.deepfake --triplet
   ]);
   expect(first.command).toContain('--triplet-mining random');
   expect(second.command).toContain(`--init checkpoints/experiments-${first.id}`);
+});
+
+test("the Python system's flags mean what they meant there", async () => {
+  const line = (text) => argumentsOf(`python source/${text}`).join(' ');
+  expect(line('Analytics.py --downsample_test 50 --downsample_valid=7 --downsample_train 0')).toBe(
+    'analytics --max-speakers-test 50 --max-speakers-valid 7 --downsample_train 0',
+  );
+  expect(argumentsOf('analytics --downsample_test 50')).toContain('--downsample_test');
+  const { result, stderr } = await withStderr(() => line('Inference.py --threshold 50 --mfccs 13'));
+  expect([result, stderr]).toEqual(['infer --mfccs 13', expect.stringMatching(/is a distance/)]);
+
+  const wavlm = '--frontend wavlm_base --dataset LibriSpeech.genuine';
+  const [joint, frozen, tuned, ...analysed] = planOf(`python TrainModel.py ${wavlm} --frozen 0
+python TrainModel.py ${wavlm} --downsample_train 5
+python TrainModel.py --frontend wavlm_base --dataset BSI.deepfake --model_path m/WavLM-Base-joint_ECAPA-TDNN_Random-Triplet-Mining_LibriSpeech-Genuine_best_model_state.pth
+python Analytics.py ${wavlm}`);
+  expect(tuned.needs).toEqual([joint.id]);
+  expect(analysed.map(({ needs }) => needs)).toEqual([[frozen.id]]);
 });
 
 test('a sweep tries every combination that its line leaves open, and other lines keep their ids', () => {
