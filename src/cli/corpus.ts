@@ -1,54 +1,13 @@
 import path from 'node:path';
 import { type Command, Option } from 'commander';
-import { abridged } from '../core/collections.js';
 import { percent } from '../core/log.js';
-import type { CorpusReport } from '../corpus/check.js';
-import type { DatasetOptions } from '../corpus/dataset.js';
 import type { DegradeOptions } from '../corpus/degrade/build.js';
 import type { DownloadOptions } from '../corpus/download.js';
 import type { SpoofOptions } from '../corpus/spoof/build.js';
+import { addCheck } from './corpus-check.js';
 import { addCommand, addDataFlags, amount, count, limitsOf, list, print, whole } from './flags.js';
 
 type Flags<Options> = Options & { json?: boolean };
-
-function describeCorpus({
-  location,
-  splits,
-  badFiles,
-  narrowBandFiles,
-  leaks,
-}: CorpusReport): string {
-  const sizes = Object.entries(splits).map(([split, { speakers, files, hours, fakes }]) => {
-    const methods = Object.entries(fakes).map(([method, total]) => `${total} ${method}`);
-    return `${split}: ${speakers} speakers, ${files} files, ${hours.toFixed(2)} h${methods.length > 0 ? `; fakes: ${abridged(methods)}` : ''}`;
-  });
-  return [
-    location,
-    ...sizes,
-    `Narrow-band files: ${narrowBandFiles}`,
-    `Bad files: ${badFiles.length}`,
-    ...badFiles.map(({ path, cause }) => `  ${path}: ${cause}`),
-    `Speakers who leak between splits: ${leaks.length}`,
-    ...leaks.map((leak) => `  ${leak.speaker}: ${leak.splits.join(', ')}`),
-  ].join('\n');
-}
-
-function addCheck(corpus: Command): void {
-  const command = addCommand(
-    corpus,
-    'check',
-    'report speakers, hours, bad files and leaks between splits',
-  )
-    .requiredOption('--dataset <name>', 'a data set, by name or path')
-    .option('--out <file>', 'also save the report as JSON');
-  addDataFlags(command).action(async (flags: Flags<DatasetOptions & { out?: string }>) => {
-    const { checkCorpus } = await import('../corpus/check.js');
-    const { writeJson } = await import('../io/files.js');
-    const report = await checkCorpus({ ...flags, limits: limitsOf(flags) });
-    if (flags.out) writeJson(flags.out, { version: 1, ...report });
-    print(flags, report, describeCorpus(report));
-  });
-}
 
 function addDownload(corpus: Command): void {
   addCommand(

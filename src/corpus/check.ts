@@ -1,10 +1,21 @@
 // What a corpus holds, and what is wrong with it.
 import { groupBy, mapValues } from '../core/collections.js';
 import { type DatasetOptions, locateDataset, readDataset } from './dataset.js';
+import { type Duplicate, findDuplicates } from './duplicates.js';
 import { type BadFile, inspectClips } from './inspect.js';
+import { trialsInCorpus } from './listed-trials.js';
 import { Loader } from './loader.js';
-import { clipKey, leakingSpeakers, speakersOf, type Split } from './manifest.js';
+import {
+  type Clip,
+  clipKey,
+  leakingSpeakers,
+  type Manifest,
+  speakersOf,
+  type Split,
+  type Unused,
+} from './manifest.js';
 import { limitManifest, type Limits } from './splits.js';
+import type { TrialLabel } from './trial-list.js';
 
 interface SplitReport {
   speakers: number;
@@ -13,42 +24,73 @@ interface SplitReport {
   hours: number;
   /** The number of fakes by each method. */
   fakes: Record<string, number>;
+  /** The corpus's own trial list. Without one, trials are drawn. */
+  trials?: { list: string } & Record<TrialLabel, number>;
 }
 
 export interface CorpusReport {
   location: string;
+  /** The reader that read it. */
+  layout: string;
   splits: Record<Split, SplitReport>;
   badFiles: BadFile[];
   narrowBandFiles: number;
   /** Speakers who are in more than one split. */
   leaks: { speaker: string; splits: Split[] }[];
+  /** Recordings that are there more than once. */
+  duplicates: Duplicate[];
+  unused: Unused[];
 }
 
-export async function checkCorpus(
-  options: DatasetOptions & { limits?: Limits },
-): Promise<CorpusReport> {
-  const manifest = limitManifest(readDataset(locateDataset(options)), options.limits ?? {});
+function countTrials(manifest: Manifest, split: Split): SplitReport['trials'] {
+  const list = manifest.trialFiles[split];
+  if (!list) return undefined;
+  const counts = { list, target: 0, nontarget: 0, spoof: 0 };
+  for (const { label } of trialsInCorpus(list, manifest.clips[split], manifest.fakes[split]))
+    counts[label]++;
+  return counts;
+}
+
+export type CheckOptions = DatasetOptions & { limits?: Limits };
+
+/** The report, and the genuine clips that can be used. */
+export async function inspectCorpus(
+  options: CheckOptions,
+): Promise<{ report: CorpusReport; usable: Clip[] }> {
+  const whole = readDataset(locateDataset(options));
+  const trials = mapValues(whole.clips, (_, split) => countTrials(whole, split));
+  const manifest = limitManifest(whole, options.limits ?? {});
   const [genuine, undecoded] = [manifest.clips, manifest.fakes].map((kind) =>
     Object.values(kind).flat(),
   );
   const { seconds, bad, narrowBand } = await Loader.lend((loader) =>
     inspectClips(loader, genuine, { undecoded }),
   );
+  const faulty = new Set(bad.map(({ path }) => path));
+  const isUsable = (clip: Clip): boolean => !faulty.has(clipKey(clip));
   const splits = mapValues(manifest.clips, (clips, split) => {
-    const usable = clips.filter((clip) => seconds.has(clipKey(clip)));
+    const usable = clips.filter(isUsable);
     const methods = groupBy(manifest.fakes[split], ({ fake }) => fake?.method as string);
     return {
       speakers: speakersOf(usable).length,
       files: usable.length,
       hours: usable.reduce((sum, clip) => sum + (seconds.get(clipKey(clip)) ?? 0), 0) / 3600,
       fakes: Object.fromEntries(Array.from(methods, ([method, own]) => [method, own.length])),
+      trials: trials[split],
     };
   });
-  return {
+  const report = {
     location: manifest.location,
+    layout: manifest.layout as string,
     splits,
     badFiles: bad,
     narrowBandFiles: narrowBand,
     leaks: leakingSpeakers(manifest),
+    duplicates: await findDuplicates(manifest, isUsable),
+    unused: manifest.unused ?? [],
   };
+  return { report, usable: genuine.filter(isUsable) };
 }
+
+export const checkCorpus = async (options: CheckOptions): Promise<CorpusReport> =>
+  (await inspectCorpus(options)).report;

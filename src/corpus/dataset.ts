@@ -5,11 +5,11 @@ import { z } from 'zod';
 import { merged } from '../core/collections.js';
 import { InputError } from '../core/errors.js';
 import { isFolder, listFolder } from '../io/files.js';
-import { readConfig, section, validate } from '../formats/text/settings.js';
+import { readConfig, section } from '../formats/text/settings.js';
 import { forwardSlashes } from '../formats/text/text.js';
-import { type Manifest, noClips, type Split, SPLITS, validateManifest } from './manifest.js';
-import { readCsvManifest } from './readers/csv.js';
-import type { Found } from './readers/reader.js';
+import { type Clip, type Manifest, noClips, SPLITS } from './manifest.js';
+import { readCorpus, readLayout } from './read-corpus.js';
+import type { Purpose } from './readers/reader.js';
 import { READERS } from './readers/table.js';
 import { holdOut } from './splits.js';
 
@@ -22,10 +22,17 @@ const CORPORA: Record<string, RegExp> = {
   VoxCeleb2: /^voxceleb2$/i,
   BSI: /^bsi(-dataset)?$/i,
   ASVspoof2019: /^(asvspoof[-_]?2019([-_]la)?|la)$/i,
+  ASVspoof2021: /^asvspoof[-_]?2021([-_]la([-_]eval)?)?$/i,
   ASVspoof5: /^asvspoof[-_]?5$/i,
+  InTheWild: /^(release_)?in[-_]?the[-_]?wild$/i,
+  CNCeleb: /^cn[-_]?celeb(_flac)?$/i,
+  CommonVoice: /^(common[-_]?voice|cv-corpus.*)$/i,
+  VCTK: /^vctk(-corpus.*)?$/i,
+  MLS: /^mls$/i,
+  TIMIT: /^timit$/i,
 };
 
-const WITH_FAKES = ['BSI', 'ASVspoof2019', 'ASVspoof5'];
+const WITH_FAKES = ['BSI', 'ASVspoof2019', 'ASVspoof2021', 'ASVspoof5', 'InTheWild'];
 
 const CONFIG_VERSION = 1;
 
@@ -50,7 +57,10 @@ export interface DatasetOptions {
 }
 
 /** Enough to read the same data again, from any working directory. */
-export interface DatasetRef extends Pick<DatasetOptions, 'layout' | 'layoutOptions'> {
+export interface DatasetRef extends Pick<
+  DatasetOptions,
+  'layout' | 'layoutOptions' | 'pathPattern'
+> {
   name: string;
   location: string;
   splitSeed: number;
@@ -80,16 +90,18 @@ export function locateDataset({
   splitSeed = 0,
   layout,
   layoutOptions,
+  pathPattern,
 }: DatasetOptions): DatasetRef {
   const at = (place: string): DatasetRef => {
     const location = path.resolve(place);
     // A plug-in's layout is written down, so that no built-in reader takes the folder in its absence.
-    const own = isFolder(location)
-      ? READERS.added.find((each) => each.recognises(location))
-      : undefined;
+    const own =
+      isFolder(location) && !pathPattern
+        ? READERS.added.find((each) => each.recognises(location))
+        : undefined;
     return merged(
       { name: dataset, location, splitSeed },
-      { layout: layout ?? own?.name, layoutOptions },
+      { layout: layout ?? own?.name, layoutOptions, pathPattern },
     );
   };
   const base = dataset.replace(/\.(genuine|deepfake)$/i, '');
@@ -98,8 +110,9 @@ export function locateDataset({
   if (own) return at(path.resolve(root, forwardSlashes(own)));
   if (fs.existsSync(dataset)) return at(dataset);
   const known = Object.keys(CORPORA).find((name) => name.toLowerCase() === base.toLowerCase());
-  if (known) return at(locateCorpus(known, CORPORA[known], root));
   const existing = [base, path.join(root, base)].find((location) => fs.existsSync(location));
+  const isOwnFolder = existing === base && !/^(libri|vox|bsi|asvspoof(2019|5))/i.test(base);
+  if (known && !isOwnFolder) return at(locateCorpus(known, CORPORA[known], root));
   if (existing) return at(existing);
   const names = [
     ...Object.keys(CORPORA).map((name) => `${name}.genuine`),
@@ -111,6 +124,9 @@ export function locateDataset({
   );
 }
 
+/** The data of earlier runs. Doubts about its layout only warn, so that a run always resumes. */
+const settled = new WeakSet<DatasetRef>();
+
 /** The data set that `options` name. What they leave open is as in `earlier`, the data set of a run. */
 export function relocateDataset(
   options: Partial<DatasetOptions>,
@@ -119,69 +135,59 @@ export function relocateDataset(
   const { dataset = earlier?.name, dataRoot, splitSeed = earlier?.splitSeed ?? 0 } = options;
   if (dataset === undefined) return undefined;
   const same = dataset === earlier?.name ? earlier : undefined;
-  const { layout = same?.layout, layoutOptions = same?.layoutOptions } = options;
-  if (!same || dataRoot !== undefined)
-    return locateDataset({ dataset, dataRoot, splitSeed, layout, layoutOptions });
-  return merged({ name: dataset, location: same.location, splitSeed }, { layout, layoutOptions });
+  // A new way to read the data replaces the whole of the earlier one.
+  const before = (options.layout ?? options.pathPattern) === undefined ? same : undefined;
+  const { layout = before?.layout, pathPattern = before?.pathPattern } = options;
+  const reading = {
+    layout,
+    layoutOptions: options.layoutOptions ?? same?.layoutOptions,
+    pathPattern,
+  };
+  const ref =
+    !same || dataRoot !== undefined
+      ? locateDataset({ dataset, dataRoot, splitSeed, ...reading })
+      : merged({ name: dataset, location: same.location, splitSeed }, reading);
+  if (before) settled.add(ref);
+  return ref;
 }
 
-/** A list in the corpus's folder, or one in the `validation_sets` folder that BSI's tools write. */
-function trialFile({ name, location }: DatasetRef, split: Split): string | undefined {
-  const own = path.join('validation_sets', path.basename(name).split('.')[0], `${split}.csv`);
-  const places = [
-    path.join(location, `trials-${split}.txt`),
-    path.join(location, own),
-    path.join(location, '..', own),
-    path.resolve(own),
-  ];
-  return places.find((file) => fs.existsSync(file));
-}
-
-function readLayout(
-  { location, layout, layoutOptions = {} }: DatasetRef,
-  wantsFakes: boolean,
-): Found {
-  if (!layout && !isFolder(location)) return readCsvManifest(location);
-  const reader = layout
-    ? READERS.get(layout)
-    : READERS.entries.find((each) => each.recognises(location));
-  if (!reader) {
+function requirePresent({ name, location }: DatasetRef): void {
+  if (!fs.existsSync(location))
     throw new InputError(
-      `${location}: not a corpus; expected a folder for each speaker or split, a wav.scp or a manifest.csv`,
+      `${location}: the data set ${name} is not there; point --data-root or --dataset at it`,
     );
-  }
-  const options = validate(
-    section(reader.options ?? {}),
-    layoutOptions,
-    `the layout ${reader.name}`,
-  );
-  return reader.read(location, { ...options, wantsFakes });
 }
+
+const wantsFakes = ({ name }: DatasetRef): boolean => !/\.genuine$/i.test(name);
+
+const purposeOf = (ref: DatasetRef): Purpose => ({
+  wantsFakes: wantsFakes(ref),
+  isSettled: settled.has(ref),
+});
 
 /**
  * The suffix of the name picks the negatives: `.genuine` drops any fakes, `.deepfake` needs some.
  * Splits that the corpus lacks are made of training speakers, unless `holdsOut` is off.
  */
 export function readDataset(ref: DatasetRef, { holdsOut = true } = {}): Manifest {
-  const { name, location, splitSeed } = ref;
-  if (!fs.existsSync(location))
+  requirePresent(ref);
+  const { isUnsplit, ...read } = readCorpus(ref, purposeOf(ref));
+  const manifest = wantsFakes(ref) ? read : { ...read, fakes: noClips() };
+  if (/\.deepfake$/i.test(ref.name) && SPLITS.every((split) => read.fakes[split].length === 0)) {
     throw new InputError(
-      `${location}: the data set ${name} is not there; point --data-root or --dataset at it`,
-    );
-  const wantsFakes = !/\.genuine$/i.test(name);
-  const found = readLayout(ref, wantsFakes);
-  const { clips } = found;
-  const fakes = (wantsFakes && found.fakes) || noClips();
-  if (/\.deepfake$/i.test(name) && SPLITS.every((split) => fakes[split].length === 0)) {
-    throw new InputError(
-      `${location}: holds no fakes; make some from it with: voxmetric corpus spoof`,
+      `${ref.location}: holds no fakes; make some from it with: voxmetric corpus spoof`,
     );
   }
-  const trialFiles = { ...found.trialFiles };
-  for (const split of SPLITS.filter((split) => clips[split].length > 0 && !found.isUnsplit)) {
-    trialFiles[split] = trialFile(ref, split) ?? trialFiles[split];
-  }
-  const manifest = validateManifest({ location, clips, fakes, trialFiles });
   if (!holdsOut) return manifest;
-  return holdOut(manifest, found.isUnsplit ? ['valid', 'test'] : ['valid'], splitSeed);
+  return holdOut(manifest, isUnsplit ? ['valid', 'test'] : ['valid'], ref.splitSeed);
+}
+
+/** The clips of all splits, with their copies, for a list that may name any of them. */
+export function readEveryClip(ref: DatasetRef): { clips: Clip[]; fakes: Clip[] } {
+  requirePresent(ref);
+  const { clips, fakes = noClips() } = readLayout(ref, purposeOf(ref)).found;
+  return {
+    clips: Object.values(clips).flat(),
+    fakes: wantsFakes(ref) ? Object.values(fakes).flat() : [],
+  };
 }

@@ -1,156 +1,131 @@
-// Ties the names in a trial list to clips.
+// Turns a trial list into trials: of a corpus's clips, or of files.
 import fs from 'node:fs';
 import path from 'node:path';
-import { groupBy } from '../core/collections.js';
 import { warn } from '../core/log.js';
 import { lineError, listedPath } from '../formats/text/text.js';
-import { type Clip, utteranceOf } from './manifest.js';
-import { type ListedTrial, readTrialList, type Trial } from './trial-list.js';
-
-/** How far down a path the speaker's folder is looked for. */
-const MAX_DEPTH = 32;
-
-const withoutExtension = (name: string): string => name.normalize().replace(/\.[a-z]\w{1,3}$/i, '');
-
-/** Finds clips by utterance id, or by the end of their path with or without the extension. */
-function clipFinder(clips: Clip[]): (name: string) => Clip[] {
-  const byUtterance = groupBy(clips, (clip) => utteranceOf(clip).normalize());
-  const byStem = groupBy(clips, (clip) => withoutExtension(path.basename(clip.path)));
-  const found = new Map<string, Clip[]>();
-  const byPath = (name: string): Clip[] => {
-    const ending = path.sep + path.normalize(withoutExtension(name)).replace(/^[/\\]/, '');
-    return (byStem.get(path.basename(ending)) ?? []).filter((clip) =>
-      withoutExtension(clip.path).endsWith(ending),
-    );
-  };
-  return (name) => {
-    const matches = found.get(name) ?? byUtterance.get(name) ?? byPath(name);
-    found.set(name, matches);
-    return matches;
-  };
-}
+import { type DatasetRef, readEveryClip } from './dataset.js';
+import { modelsOf } from './enrolment.js';
+import { indexList, notOneClip } from './list-index.js';
+import { speakerNamer } from './list-speakers.js';
+import type { Clip } from './manifest.js';
+import { corpusAround } from './readers/recognise.js';
+import { type ListedTrial, listedTrials, readTrialList, type Trial } from './trial-list.js';
 
 const isGenuine = (method: string): boolean => /^bonafide$/i.test(method);
 
+const several = (clips?: Clip[]): Pick<Trial, 'enrolment'> | undefined =>
+  clips && clips.length > 1 ? { enrolment: clips } : undefined;
+
 /**
- * The trials of a corpus's own list. A fake shares its utterance id with the genuine clip, so a
- * list must give its method or its path. Trials of fakes are dropped when `fakes` is empty.
+ * The trials of a corpus's own list. A fake may share its utterance id with the genuine clip, and a
+ * list must then give its method or its path. Trials of fakes are dropped when `fakes` is empty.
  */
-export function trialsInCorpus(file: string, clips: Clip[], fakes: Clip[]): Trial[] {
-  const [findGenuine, findFakes] = [clipFinder(clips), clipFinder(fakes)];
+export function trialsInCorpus(
+  list: string,
+  clips: Clip[],
+  fakes: Clip[],
+  place = 'this split',
+): Trial[] {
+  const index = indexList(list, clips, fakes);
   const unmatched: number[] = [];
-  const resolve = (line: number, name: string, method: string): Clip[] => {
+  const resolve = (line: number, name: string, method: string, isSpoof = false): Clip[] => {
     if (method && !isGenuine(method)) {
-      const matches = findFakes(name).filter(
-        ({ fake }) => fake?.method === method || (fake?.isVocoded && method === 'Unknown'),
-      );
+      const matches = index
+        .faked(name)
+        .filter(({ fake }) => fake?.method === method || (fake?.isVocoded && method === 'Unknown'));
       if (matches.length === 0 && fakes.length > 0) unmatched.push(line);
       return matches;
     }
-    const matches = findGenuine(name).length > 0 || method ? findGenuine(name) : findFakes(name);
-    if (matches.length === 1) return matches;
-    throw lineError(
-      file,
-      line,
-      matches.length === 0
-        ? `"${name}" is not in this split`
-        : `"${name}" could be any of ${matches.length} clips`,
-    );
+    const [genuine, faked] = [index.genuine(name), method ? [] : index.faked(name)];
+    const matches = genuine.length === 0 || (isSpoof && faked.length > 0) ? faked : genuine;
+    if (matches.length === 1 || (isSpoof && matches.length + fakes.length === 0)) return matches;
+    throw lineError(list, line, notOneClip(name, matches, place));
   };
-  const trials = readTrialList(file).flatMap(({ line, label, ...row }) => {
-    const questions = resolve(line, row.question, row.questionMethod);
-    return resolve(line, row.reference, row.referenceMethod).flatMap((reference) =>
-      questions.map((question): Trial => {
-        if (label === 'target' || !(reference.fake ?? question.fake))
-          return { reference, question, label };
-        return question.fake
-          ? { reference, question, label: 'spoof' }
-          : { reference: question, question: reference, label: 'spoof' };
-      }),
-    );
-  });
+  const trials: Trial[] = [];
+  for (const row of listedTrials(list)) {
+    const { line, label } = row;
+    const questions = resolve(line, row.question, row.questionMethod, label === 'spoof');
+    const enrolment = row.referenceMethod ? undefined : index.enrolment(row.reference);
+    const references = enrolment?.slice(0, 1) ?? resolve(line, row.reference, row.referenceMethod);
+    for (const reference of references) {
+      for (const question of questions) {
+        const isFaked = label !== 'target' && (reference.fake ?? question.fake);
+        trials.push(
+          isFaked && !question.fake
+            ? { reference: question, question: reference, label: 'spoof', list }
+            : {
+                reference,
+                question,
+                label: isFaked ? 'spoof' : label,
+                list,
+                ...several(enrolment),
+              },
+        );
+      }
+    }
+  }
   if (unmatched.length > 0) {
     warn(
-      `${file}: ${unmatched.length} trials name a fake that its method never made, and are left out (the first at line ${unmatched[0]})`,
+      `${list}: ${unmatched.length} trials name a fake that its method never made, and are left out (the first at line ${unmatched[0]})`,
     );
   }
   return trials;
 }
 
-/** Clips joined by target or spoof trials are one speaker, named after the first of them. */
-function inferSpeakers(listed: ListedTrial[]): (name: string) => string {
-  const parents = new Map<string, string>();
-  const rootOf = (name: string): string => {
-    let root = name;
-    for (let parent = parents.get(root); parent; parent = parents.get(root)) root = parent;
-    // All on the way now point at the root, or a long chain would be walked again for each link.
-    for (let at = name; at !== root;) {
-      const next = parents.get(at) as string;
-      parents.set(at, root);
-      at = next;
-    }
-    return root;
-  };
-  for (const { reference, question, label } of listed) {
-    const [a, b] = [rootOf(reference), rootOf(question)];
-    if (label !== 'nontarget' && a !== b) parents.set(b, a);
-  }
-  return rootOf;
-}
-
-/**
- * Who speaks in each file: the folder at the shallowest depth that agrees with every label, as in
- * VoxCeleb's and LibriSpeech's layouts, and otherwise what the labels themselves imply.
- */
-function speakerNamer(listed: ListedTrial[]): (name: string) => string {
-  for (let depth = 1; depth < listed[0].reference.split('/', MAX_DEPTH).length; depth++) {
-    const folderOf = (name: string): string => name.split('/', depth).join('/');
-    if (
-      listed.every(
-        ({ reference, question, label }) =>
-          (folderOf(reference) === folderOf(question)) === (label !== 'nontarget'),
-      )
-    )
-      return folderOf;
-  }
-  return inferSpeakers(listed);
-}
-
-/** The trials of a list that stands alone, with paths that start at `audioRoot`. */
-export function trialsFromFile(file: string, audioRoot: string): Trial[] {
-  const listed = readTrialList(file);
-  if (listed.length === 0) return [];
-  const byId = listed.find(
-    ({ questionMethod, question }) =>
-      questionMethod && !fs.existsSync(listedPath(audioRoot, question)),
-  );
+function trialsOfFiles(list: string, audioRoot: string): Trial[] {
+  const listed = readTrialList(list);
+  const isMissing = (name: string): boolean => !fs.existsSync(listedPath(audioRoot, name));
+  const byId = listed.find((row) => (row.questionMethod || row.attack) && isMissing(row.question));
   if (byId)
     throw lineError(
-      file,
+      list,
       byId.line,
       `"${byId.question}" is not a file; a list of utterance ids is read as part of its corpus, with --dataset`,
     );
   const speakerOf = speakerNamer(listed);
   const clips = new Map<string, Clip>();
-  const clipOf = (name: string, method: string): Clip => {
-    const fake = method && !isGenuine(method) ? { method, isVocoded: false } : undefined;
+  const clipOf = (name: string, method: string, speaker = name): Clip => {
+    const fake = /^(bonafide|-|)$/i.test(method) ? undefined : { method, isVocoded: false };
     const clip = clips.get(name) ?? {
       path: listedPath(audioRoot, name),
-      speaker: speakerOf(name),
+      speaker: speakerOf(speaker),
       fake,
     };
     clips.set(name, clip);
     return clip;
   };
+  const models = new Map(
+    [...modelsOf(list, new Set(listed.map(({ reference }) => reference)))]
+      .filter(([name]) => isMissing(name))
+      .map(([name, { members }]) => [name, members.map((member) => clipOf(member, '', name))]),
+  );
   return listed.map((row) => {
-    const [reference, question] = [
-      clipOf(row.reference, row.referenceMethod),
-      clipOf(row.question, row.questionMethod),
-    ];
-    return {
-      reference,
-      question,
-      label: question.fake && row.label === 'nontarget' ? 'spoof' : row.label,
-    };
+    const enrolment = models.get(row.reference);
+    const reference = enrolment?.[0] ?? clipOf(row.reference, row.referenceMethod);
+    const question = clipOf(row.question, row.questionMethod || row.attack);
+    const label = question.fake && row.label === 'nontarget' ? 'spoof' : row.label;
+    return { reference, question, label, list, ...several(enrolment) };
   });
+}
+
+/** Enough rows to tell where a list's paths start, though some files may be missing. */
+const ROWS_TRIED = 20;
+
+/**
+ * The trials of a list that the user names. Its names are paths from `audioRoot`. Where there are no
+ * such files, they are clips of any split of `dataset`, or else of the corpus that the list lies in.
+ */
+export function trialsFromFile(list: string, audioRoot: string, dataset?: DatasetRef): Trial[] {
+  const first: ListedTrial[] = [];
+  for (const row of listedTrials(list)) if (first.push(row) === ROWS_TRIED) break;
+  if (first.length === 0) return [];
+  const isBeside = path.resolve(audioRoot) === path.resolve(path.dirname(list));
+  const root = [audioRoot, ...(isBeside ? [path.join(audioRoot, '..')] : [])].find((folder) =>
+    first.some(({ question }) => fs.existsSync(listedPath(folder, question))),
+  );
+  if (root) return trialsOfFiles(list, root);
+  const location = dataset?.location ?? corpusAround(audioRoot);
+  if (!location) return trialsOfFiles(list, audioRoot);
+  const { clips, fakes } = readEveryClip(dataset ?? { name: location, location, splitSeed: 0 });
+  return trialsInCorpus(list, clips, fakes, location);
 }

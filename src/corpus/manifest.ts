@@ -30,6 +30,8 @@ export interface Clip extends AudioSource {
   session?: string;
   /** Its id in trial lists, where that is not the file's name. */
   utterance?: string;
+  /** Another id that a list may know it by. */
+  alias?: string;
   fake?: Fake;
   /** It is there to enrol its speaker for the corpus's trials. */
   isEnrolment?: boolean;
@@ -45,6 +47,17 @@ export interface Manifest {
   fakes: Record<Split, Clip[]>;
   /** Trial lists that come with the corpus. */
   trialFiles: Partial<Record<Split, string>>;
+  /** The reader that read it. */
+  layout?: string;
+  /** What lies in the corpus and was left out. */
+  unused?: Unused[];
+}
+
+export interface Unused {
+  cause: string;
+  count: number;
+  /** Files and folders; only the first, where there are very many. */
+  paths: string[];
 }
 
 export const noClips = (): Record<Split, Clip[]> => ({ train: [], valid: [], test: [] });
@@ -53,10 +66,13 @@ export const noClips = (): Record<Split, Clip[]> => ({ train: [], valid: [], tes
 export const utteranceOf = (clip: Clip): string =>
   clip.utterance ?? path.basename(clip.path).split('.')[0];
 
+export const FAKE_WORD = /^(spoof(ed)?|fakes?|deepfakes?)$/i;
+export const GENUINE_WORD = /^(bona[-_ ]?fide|genuine|real)$/i;
+
 /** Reads "genuine or fake". A word that is neither is an error, never genuine by default. */
 export function isFakeLabel(file: string, line: number, label: string): boolean {
-  if (/^(spoof|fake|deepfake)$/i.test(label)) return true;
-  if (/^(bona[-_ ]?fide|genuine|real)$/i.test(label)) return false;
+  if (FAKE_WORD.test(label)) return true;
+  if (GENUINE_WORD.test(label)) return false;
   throw lineError(file, line, `the label "${label}" is none of bonafide, genuine, spoof and fake`);
 }
 
@@ -79,12 +95,26 @@ export function splitNamed(name: string): Split | undefined {
   return /^(test|testing|eval|evaluation)$/.test(word) ? 'test' : undefined;
 }
 
-const NOT_AUDIO =
-  /(\.(txt|tsv|csv|json|jsonl|md|ya?ml|xml|html?|pdf|png|jpe?g|lab|log|ini|db|textgrid|npy|zip|gz|tar|py|sh)|^(readme|licen[cs]e))$/i;
+/** The split that any word of a name stands for, as in `voxceleb1_test` or `trials-dev.txt`. */
+export const splitMentioned = (name: string): Split | undefined =>
+  name
+    .split(/[^a-z]+/i)
+    .map(splitNamed)
+    .find(Boolean);
 
-/** Every file below a folder but transcripts and the like. A name need not say that it is audio. */
-export const audioFilesIn = (folder: string): string[] =>
-  walkFiles(folder).filter((file) => !NOT_AUDIO.test(path.basename(file)));
+const AUDIO =
+  /\.(wave?|flac|mp[34]|m4a|aac|og[ag]|opus|webm|aif[fc]?|sph|wv[12]|nist|wma|amr|gsm|au|caf)$/i;
+
+/** Whether the name alone says that it is audio. */
+export const isAudioName = (file: string): boolean => AUDIO.test(file);
+
+const NOT_AUDIO =
+  /(\.(txt|tsv|csv|json|jsonl|md|ya?ml|xml|html?|pdf|png|jpe?g|lab|log|ini|db|textgrid|npy|zip|gz|tgz|tar|py|sh|pl|ipynb|lst|list|scp|ark|map|trn|trl|kaldi|rttm|ctm|stm|phn|wrd|docx?|xlsx?|npz|pkl|parquet|md5)|^(readme|licen[cs]e|copying|trials\w*|utt2\w+|spk2\w+))$/i;
+
+/** A name need not say that it is audio, but may say that it is a transcript or the like. */
+export const mayBeAudio = (file: string): boolean => !NOT_AUDIO.test(path.basename(file));
+
+export const audioFilesIn = (folder: string): string[] => walkFiles(folder).filter(mayBeAudio);
 
 export function validateManifest(manifest: Manifest): Manifest {
   if (SPLITS.every((split) => manifest.clips[split].length === 0)) {

@@ -2,7 +2,13 @@
 import { groupBy } from '../core/collections.js';
 import { warn } from '../core/log.js';
 import { Random } from '../core/random.js';
-import { type Clip, type Manifest, type Split, utteranceOf } from '../corpus/manifest.js';
+import {
+  type Clip,
+  type Manifest,
+  speakersOf,
+  type Split,
+  utteranceOf,
+} from '../corpus/manifest.js';
 import type { Trial, TrialLabel } from '../corpus/trial-list.js';
 import { trialsInCorpus } from '../corpus/listed-trials.js';
 import { everySpoofTrial, everyTrial } from './every-pair.js';
@@ -11,7 +17,8 @@ const PARTNERS = { target: 5, nontarget: 20, spoof: 8 };
 const MAX_REFERENCES = 20_000;
 
 export function* clipsOf(trials: Trial[]): Generator<Clip> {
-  for (const { reference, question } of trials) yield* [reference, question];
+  for (const { reference, question, enrolment = [reference] } of trials)
+    yield* [...enrolment, question];
 }
 
 /**
@@ -62,7 +69,7 @@ function drawSpoofTrials(trials: Trial[], fakes: Clip[]): Trial[] {
   const used = new Map<Clip, Set<Clip>>();
   return trials
     .filter(({ label }) => label === 'target')
-    .flatMap(({ reference, question }) => {
+    .flatMap(({ reference, question, enrolment }) => {
       const candidates =
         indexed.get(question.speaker)?.get(utteranceOf(question)) ??
         speakers.get(question.speaker) ??
@@ -72,15 +79,26 @@ function drawSpoofTrials(trials: Trial[], fakes: Clip[]): Trial[] {
       return random
         .sample(candidates, PARTNERS.spoof)
         .filter((fake) => taken.size < taken.add(fake).size)
-        .map((fake): Trial => ({ reference, question: fake, label: 'spoof' }));
+        .map((fake): Trial => ({
+          reference,
+          question: fake,
+          label: 'spoof',
+          ...(enrolment && { enrolment }),
+        }));
     });
 }
 
 function listedAmong(file: string, whole: Manifest, kept: Manifest, split: Split): Trial[] {
   const usable = new Set(kept.clips[split].concat(kept.fakes[split]));
+  // Half an enrolment would be another trial, so a speaker who is kept keeps all of it.
+  const speakers = new Set(speakersOf(kept.clips[split]));
   const listed = trialsInCorpus(file, whole.clips[split], whole.fakes[split]);
   const trials = listed.filter(
-    ({ reference, question }) => usable.has(reference) && usable.has(question),
+    ({ reference, question, enrolment }) =>
+      usable.has(question) &&
+      (enrolment || reference.isEnrolment
+        ? speakers.has(reference.speaker)
+        : usable.has(reference)),
   );
   if (trials.length < listed.length) {
     warn(

@@ -78,15 +78,30 @@ export function listFolder(folder: string): { files: string[]; folders: string[]
   return { files: files.sort(), folders: folders.sort() };
 }
 
-/** Every visible file below a folder. A link back to a folder above it is not followed. */
-export function walkFiles(folder: string, above: string[] = []): string[] {
+/**
+ * Every visible file below a folder, but those of the folders that `enters` refuses. A link back to
+ * a folder above it is not followed.
+ */
+export function* eachFile(
+  folder: string,
+  enters: (folder: string) => boolean = () => true,
+  above: string[] = [],
+): Generator<string> {
   const { files, folders } = listFolder(folder);
-  const real = fs.realpathSync(folder);
-  if (above.includes(real)) return [];
-  return files
-    .map((name) => path.join(folder, name))
-    .concat(folders.flatMap((name) => walkFiles(path.join(folder, name), [...above, real])));
+  const real = fs.realpathSync.native(folder);
+  if (above.includes(real)) return;
+  for (const name of files) yield path.join(folder, name);
+  for (const below of folders.map((name) => path.join(folder, name)))
+    if (enters(below)) yield* eachFile(below, enters, [...above, real]);
 }
+
+export const walkFiles = (folder: string): string[] => [...eachFile(folder)];
+
+/** The paths of a folder's files, or of its folders, whose names match. None if it is not there. */
+export const pathsIn = (folder: string, kind: 'files' | 'folders', names = /./): string[] =>
+  (isFolder(folder) ? listFolder(folder)[kind] : [])
+    .filter((name) => names.test(name))
+    .map((name) => path.join(folder, name));
 
 function unwritable(target: string, error: unknown): Error {
   const isBadPath = ['EEXIST', 'ENOTDIR', 'EISDIR', 'EACCES', 'EROFS'].includes(

@@ -113,7 +113,7 @@ describe('Kaldi', () => {
   });
 
   test.each([
-    [{ 'wav.scp': 'r1 sox a.wav -t wav - |' }, /line 1: is a command/],
+    [{ 'wav.scp': 'r1 sox a.wav -t wav - speed 0.9 |' }, /line 1: is a command/],
     [{ utt2spk: 'u1 ann\n' }, /no speaker for "u2"/],
     [{ utt2spk: 'u1 ann\nu3 bo\n' }, /line 2: "u3" is not in segments/],
     [{ segments: 'u1 r1 3 2\nu2 r2 0 1' }, /must start at 0 or later and end after that/],
@@ -162,6 +162,18 @@ test('limits keep the speakers with most clips, and downsampling leaves enough f
   });
   expect(speakers({ clips }).map(({ length }) => length)).toEqual([6, 2, 1]);
   expect(clips.train).toHaveLength(18);
+});
+
+test('a factor that leaves few speakers is warned of, and fakes may count towards the most clips', async () => {
+  const manifest = read(plain(30));
+  const { stderr } = await withStderr(() => limitManifest(manifest, { train: { downsample: 50 } }));
+  expect(stderr).toMatch(/--downsample-train 50 is a factor, and leaves only 2 of 24 speakers/);
+  const { speaker } = manifest.clips.train.find((clip) => Number(clip.speaker.slice(1)) % 3 === 0);
+  manifest.fakes.train = range(9).map((i) => ({ path: `${i}`, speaker, fake: {} }));
+  const kept = (countsFakes) =>
+    speakers(limitManifest(manifest, { train: { maxSpeakers: 1, countsFakes } }))[0];
+  expect(kept(true)).toEqual([speaker]);
+  expect(kept(false)).not.toEqual([speaker]);
 });
 
 test('an unknown name lists the known ones, and a missing corpus says where it was looked for', () => {

@@ -16,7 +16,14 @@ import { readMetadata } from '../../src/voices/metadata.js';
 import { localScripts } from '../../src/voices/scripts.js';
 import { tree } from '../support/files.js';
 
-const corpus = (_, folder) => readDataset({ name: 'own', location: folder, splitSeed: 0 });
+/** A column of notes is kept with the clips, and is all that may differ. */
+const corpusAt = (location) =>
+  JSON.parse(
+    JSON.stringify(readDataset({ name: 'own', location, splitSeed: 0 }), (key, value) =>
+      key === 'columns' && Object.keys(value ?? {}).join() === 'note, or two' ? undefined : value,
+    ),
+  );
+const corpus = (_, folder) => corpusAt(folder);
 const trials = (file, folder) => trialsFromFile(file, folder);
 
 const KALDI = {
@@ -81,6 +88,42 @@ export const FORMATS = {
     separator: ' ',
     beside: { 'ASVspoof2019_LA_train/flac/LA_T_1.flac': '' },
     read: corpus,
+  },
+  'SpeechBrain table': {
+    name: 'train.csv',
+    text: 'ID,duration,wav,start,stop,spk_id\nu1,1.5,a/1.wav,0,24000,Zoé\nu2,2.5,a/2.wav,8000,48000,s2\n',
+    separator: ',',
+    hasHeader: true,
+    read: corpusAt,
+  },
+  'Common Voice table': {
+    name: 'train.tsv',
+    text: 'client_id\tpath\tgender\nZoé\t1.mp3\tfemale\nc2\t2.mp3\tmale\n',
+    separator: '\t',
+    hasHeader: true,
+    beside: { 'clips/1.mp3': '' },
+    // The notes join the gender among the columns.
+    without: ['a column of notes'],
+    read: corpusAt,
+  },
+  'JSON lines': {
+    name: 'train.json',
+    text: '{"audio_filepath": "1.wav", "duration": 1.5, "label": "Zoé"}\n{"audio_filepath": "2.wav", "label": "s2"}\n',
+    read: corpusAt,
+  },
+  'enrolment list': {
+    name: 'enrol.txt',
+    text: 'Zoé a/1.wav a/2.wav\nbo b/1.wav b/2.wav\n',
+    separator: ' ',
+    beside: { 'trials.txt': 'Zoé a/3.wav 1\nbo a/3.wav 0\n', 'a/3.wav': '' },
+    read: (_, folder) => trialsFromFile(path.join(folder, 'trials.txt'), folder),
+  },
+  'scores without labels': {
+    name: 'scores',
+    text: 'a é 0.8125\na c -0.25\n',
+    separator: ' ',
+    beside: { trials: 'a é target\na c nontarget\n' },
+    read: (file, folder) => readScoreFile(file, undefined, path.join(folder, 'trials')),
   },
   'score table': {
     name: 'scores.csv',

@@ -1,85 +1,146 @@
-// The countermeasure protocols of ASVspoof 2019 LA and of ASVspoof 5.
-import fs from 'node:fs';
+// ASVspoof 2019 and ASVspoof 5: the countermeasure protocols give clips and labels, and the speaker
+// verification protocols the trials and their enrolment.
 import path from 'node:path';
-import { warn } from '../../core/log.js';
-import { listFolder } from '../../io/files.js';
+import { z } from 'zod';
+import { InputError } from '../../core/errors.js';
+import { pathsIn } from '../../io/files.js';
 import { readTable } from '../../formats/text/table.js';
-import { isFakeLabel, noClips, type Split, splitNamed } from '../manifest.js';
-import type { Reader } from './reader.js';
+import { type Clip, isFakeLabel, noClips, type Split, splitNamed } from '../manifest.js';
+import { audioFolderOf, audioNamer, enrolmentClips, placesUnder } from './asvspoof-files.js';
+import { gatherColumns, interning } from './columns.js';
+import { defineReader, type Found, type Skipped } from './reader.js';
 
 const PROTOCOL =
-  /^ASVspoof(2019\.LA\.cm|5)\.(train|dev|eval)\.(trn\.txt|trl\.txt|metadata\.txt|tsv|track_1\.tsv)$/i;
-
-const ROWS = {
-  columns: {
-    speaker: ['speaker_id'],
-    file: ['flac_file_name'],
-    attack: ['attack_label'],
-    key: ['key'],
-  },
-  required: ['speaker' as const, 'file' as const, 'key' as const],
-};
+  /^ASVspoof(?:2019\.([LP]A)\.cm|(5))\.(train|dev|eval)\.(trn\.txt|trl\.txt|metadata\.txt|tsv|track_1\.tsv)$/i;
 
 interface Protocol {
   file: string;
-  split: Split;
-  audio: string;
+  /** LA or PA for 2019, or 5. */
+  track: string;
+  part: string;
 }
 
-function protocols(folder: string): Protocol[] {
-  const root = fs.existsSync(path.join(folder, 'LA')) ? path.join(folder, 'LA') : folder;
-  const places = [
-    root,
-    ...listFolder(root)
-      .folders.filter((name) => /protocols$/i.test(name))
-      .map((name) => path.join(root, name)),
-  ];
-  return places.flatMap((place) =>
-    listFolder(place).files.flatMap((name) => {
-      const [, edition, part] = PROTOCOL.exec(name) ?? [];
-      if (!part) return [];
-      const audio =
-        edition === '5' ? `flac_${part[0].toUpperCase()}` : `ASVspoof2019_LA_${part}/flac`;
-      return [
-        {
-          file: path.join(place, name),
-          split: splitNamed(part) as Split,
-          audio: path.join(root, audio),
-        },
-      ];
-    }),
+const protocolsIn = (places: string[]): Protocol[] =>
+  places
+    .flatMap((place) => pathsIn(place, 'files', PROTOCOL))
+    .map((file) => {
+      const [, access, five, part] = PROTOCOL.exec(path.basename(file)) as string[];
+      return { file, track: (access ?? five).toUpperCase(), part: part.toLowerCase() };
+    });
+
+function audioOf({ track, part }: Protocol, places: string[]): string | undefined {
+  const name = track === '5' ? `flac_${part[0]}(_${part})?` : `ASVspoof2019_${track}_${part}`;
+  const [folder] = places.flatMap((place) =>
+    pathsIn(place, 'folders', new RegExp(`^${name}$`, 'i')),
   );
+  return track === '5' || !folder ? folder : audioFolderOf(folder);
 }
 
-export const asvspoof: Reader = {
+function readProtocol(file: string, audio: string): Clip[] {
+  const rows = readTable(file, {
+    columns: {
+      speaker: ['speaker_id'],
+      file: ['flac_file_name'],
+      gender: ['speaker_gender'],
+      codec: ['codec'],
+      attack: ['attack_label'],
+      key: ['key'],
+    },
+    required: ['speaker', 'file', 'key'],
+    layouts: [
+      { order: ['speaker', 'file', null, 'attack', 'key'] },
+      { order: ['speaker', 'file', 'gender', 'codec', 'attack', 'key'] },
+      { order: ['speaker', 'file', 'gender', 'codec', null, null, null, 'attack', 'key', null] },
+    ],
+  });
+  const [pathOf, columns, interned] = [audioNamer(audio), gatherColumns(), interning()];
+  const clips = Array.from(
+    rows,
+    ({ line, cells: { speaker, gender, codec, attack, key, file: id } }) => {
+      const clip: Clip = { path: pathOf(id), speaker: interned(speaker) };
+      if (isFakeLabel(file, line, key)) clip.fake = { method: attack, isVocoded: false };
+      columns.add(clip, { gender, codec: codec === '-' ? 'none' : codec });
+      return clip;
+    },
+  );
+  columns.finish();
+  return clips;
+}
+
+/** In 2019, the list for both genders joins the two others. */
+function verificationFiles(
+  { track, part }: Protocol,
+  places: string[],
+): Record<'lists' | 'enrolments', string[]> {
+  const named = (ending: string): string[] => {
+    const stem = track === '5' ? `5\\.${part}(\\.track_2)?` : `2019\\.${track}\\.asv\\.${part}`;
+    return places.flatMap((place) =>
+      pathsIn(place, 'files', new RegExp(`^ASVspoof${stem}\\.${ending}\\.(txt|tsv)$`, 'i')),
+    );
+  };
+  return {
+    lists: [...named('(gi\\.trl|trial)'), ...named('(fe)?male\\.trl')],
+    enrolments: named('(\\w+\\.trn|enroll)'),
+  };
+}
+
+export const asvspoof = defineReader({
   name: 'asvspoof',
-  description: 'ASVspoof, with its protocols',
-  recognises: (folder) => protocols(folder).length > 0,
-  read: (folder) => {
+  description: 'ASVspoof 2019 and ASVspoof 5, with their protocols',
+  options: {
+    track: z.coerce
+      .string()
+      .pipe(z.enum(['LA', 'PA', '5']))
+      .optional(),
+  },
+  recognises: (folder) => protocolsIn(placesUnder(folder)).length > 0,
+  read: (folder, options) => {
+    const places = placesUnder(folder);
+    const all = protocolsIn(places);
+    const tracks = [...new Set(all.map((each) => each.track))];
+    const { track = tracks.includes('LA') ? 'LA' : tracks[0] } = options;
+    if (!tracks.includes(track))
+      throw new InputError(`${folder}: has no such protocols of ASVspoof`);
+    if (!options.track && tracks.includes('5') && tracks.length > 1)
+      throw new InputError(
+        `${folder}: holds ASVspoof 2019 and ASVspoof 5; name the folder of one, or give --layout-options track=LA or track=5`,
+      );
     const [clips, fakes] = [noClips(), noClips()];
-    for (const { file, split, audio } of protocols(folder)) {
-      if (!fs.existsSync(audio)) {
-        warn(`${file}: left out, as there is no ${audio}`);
-        continue;
-      }
-      const rows = readTable(file, {
-        ...ROWS,
-        layouts: [
-          { order: ['speaker', 'file', null, 'attack', 'key'] },
-          { order: ['speaker', 'file', null, null, 'attack', 'key'] },
-          { order: ['speaker', 'file', null, null, null, null, null, 'attack', 'key', null] },
-        ],
-      });
-      for (const {
-        line,
-        cells: { speaker, attack, key, file: name },
-      } of rows) {
-        const clip = { path: path.join(audio, `${name}.flac`), speaker: speaker.normalize() };
-        if (isFakeLabel(file, line, key))
-          fakes[split].push({ ...clip, fake: { method: attack, isVocoded: false } });
+    const [read, skipped]: [string[], Skipped[]] = [[], []];
+    const trialFiles: Found['trialFiles'] = {};
+    const done = new Set<Split>();
+    for (const protocol of all.filter((each) => each.track === track)) {
+      const { file, part } = protocol;
+      const [split, audio] = [splitNamed(part) as Split, audioOf(protocol, places)];
+      if (!audio)
+        skipped.push({ path: file, cause: 'is a protocol whose folder of audio is not there' });
+      if (!audio || done.size === done.add(split).size) continue;
+      const own = readProtocol(file, audio);
+      clips[split] = own.filter(({ fake }) => !fake);
+      fakes[split] = own.filter(({ fake }) => fake);
+      read.push(file);
+      const { lists, enrolments } = verificationFiles(protocol, places);
+      if (lists.length === 0) continue;
+      if (enrolments.length === 0)
+        throw new InputError(
+          `${lists[0]}: its enrolment lists (.trn.txt or .enroll.tsv) are not there`,
+        );
+      const listed = new Map(clips[split].map((clip) => [clip.path, clip]));
+      for (const clip of enrolmentClips(enrolments, audio)) {
+        const known = listed.get(clip.path);
+        if (known) known.isEnrolment = true;
         else clips[split].push(clip);
       }
+      trialFiles[split] = lists[0];
+      read.push(...enrolments, ...(lists[0].includes('.gi.') ? lists : []));
     }
-    return { clips, fakes };
+    return {
+      clips,
+      fakes,
+      trialFiles,
+      read,
+      skipped,
+      unlistedCause: 'is in no protocol that was read',
+    };
   },
-};
+});

@@ -3,7 +3,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { InputError } from '../../core/errors.js';
-import { listFolder } from '../../io/files.js';
+import { listFolder, pathsIn } from '../../io/files.js';
 import { readTable } from '../../formats/text/table.js';
 import { forwardSlashes, lineError, listedPath } from '../../formats/text/text.js';
 import {
@@ -105,6 +105,8 @@ export const bsi: Reader = {
         else if (genuine.size < genuine.add(`${split} ${clip.path}`).size) clips[split].push(clip);
       }
     }
-    return { clips, fakes };
+    const read = files.map(({ file }) => file);
+    const roots = wantsFakes ? undefined : pathsIn(rootOf(folder), 'folders', /^genuine/i);
+    return { clips, fakes, read, roots };
   },
 };

@@ -1,18 +1,37 @@
 import { Registry } from '../../core/registry.js';
 import { asvspoof } from './asvspoof.js';
+import { asvspoof2021 } from './asvspoof2021.js';
 import { bsi } from './bsi.js';
-import { manifestFolder } from './csv.js';
-import { speakerFolders, splitFolders } from './folders.js';
+import { cnceleb } from './cnceleb.js';
+import { commonVoice } from './commonvoice.js';
+import { folders } from './folders.js';
+import { inTheWild } from './in-the-wild.js';
 import { kaldi } from './kaldi.js';
+import { lhotse } from './lhotse.js';
+import { manifestFolder, manifests } from './manifests.js';
+import { mls } from './mls.js';
+import type { Reader } from './reader.js';
+import { shards } from './shards.js';
+import { timit } from './timit.js';
+import { vctk } from './vctk.js';
 import { voxceleb } from './voxceleb.js';
 
-/** The first that recognises a folder reads it. Those of plug-ins are asked first. */
-export const READERS = new Registry('readers', [
+/** In the order in which they are asked, after those of plug-ins. recognise.ts has the rule. */
+export const READERS = new Registry<Reader>('readers', [
   manifestFolder,
   bsi,
   asvspoof,
+  asvspoof2021,
+  inTheWild,
+  commonVoice,
   kaldi,
+  cnceleb,
   voxceleb,
-  splitFolders,
-  speakerFolders,
+  timit,
+  vctk,
+  mls,
+  lhotse,
+  shards,
+  manifests,
+  folders,
 ]);

@@ -1,12 +1,13 @@
 // VoxCeleb 1 and 2: id<number>/<video>/<clip>, at any depth. Their "dev" part is for training.
 import path from 'node:path';
 import { InputError } from '../../core/errors.js';
-import { listFolder, walkFiles } from '../../io/files.js';
-import { audioFilesIn, noClips } from '../manifest.js';
-import { readTrialList } from '../trial-list.js';
+import { eachFile, listFolder, pathsIn } from '../../io/files.js';
+import { type Clip, mayBeAudio, noClips } from '../manifest.js';
+import { interning } from './columns.js';
 import type { Reader } from './reader.js';
 
 const SPEAKER = /^id\d{5}$/;
+const VERSION = /^vox(celeb|\d)/i;
 const PART = /^(voxceleb.*|vox\d.*|dev|test|wav|aac)$/i;
 
 function holdsSpeakers(folder: string, depth: number): boolean {
@@ -18,44 +19,54 @@ function holdsSpeakers(folder: string, depth: number): boolean {
   );
 }
 
+/** A data root may hold other corpora beside VoxCeleb1 and VoxCeleb2. */
+function rootsOf(folder: string): string[] {
+  if (pathsIn(folder, 'folders', VERSION).length === 0) return [folder];
+  return pathsIn(folder, 'folders').filter((each) => {
+    const name = path.basename(each);
+    return VERSION.test(name) || SPEAKER.test(name) || (PART.test(name) && holdsSpeakers(each, 3));
+  });
+}
+
 export const voxceleb: Reader = {
   name: 'voxceleb',
   description: 'VoxCeleb 1 and 2',
   recognises: (folder) =>
     holdsSpeakers(folder, 4) && !listFolder(folder).folders.some((name) => /^train/i.test(name)),
   read: (folder) => {
-    // A data root may hold other corpora beside VoxCeleb1 and VoxCeleb2.
-    const versions = listFolder(folder).folders.filter((name) => /^vox(celeb|\d)/i.test(name));
-    const roots = versions.length > 0 ? versions.map((name) => path.join(folder, name)) : [folder];
-    const list = [
-      ...listFolder(folder).files.map((name) => path.join(folder, name)),
-      ...roots.flatMap((root) => walkFiles(root)),
-    ]
-      .filter((file) => /^veri_test2?\.txt$/.test(path.basename(file)))
-      .sort()
-      .at(-1);
-    const listed = new Set(
-      list
-        ? readTrialList(list).flatMap(({ reference, question }) =>
-            [reference, question].map((name) => name.split('/')[0]),
-          )
-        : [],
-    );
-    const clips = noClips();
-    for (const file of roots.flatMap(audioFilesIn)) {
-      const parts = path.relative(folder, file).split(path.sep);
-      const at = parts.findIndex((name) => SPEAKER.test(name));
-      if (at < 0) throw new InputError(`${file}: is in no speaker's folder (id00001 and the like)`);
-      const isTest =
-        listed.has(parts[at]) ||
-        parts.slice(0, at).some((name) => /(^|[-_])test($|[-_])/i.test(name));
-      clips[isTest ? 'test' : 'train'].push({
-        path: file,
-        speaker: parts[at],
-        session: parts[at + 1],
-        utterance: parts.slice(at).join('_').split('.')[0],
-      });
+    const [roots, interned] = [rootsOf(folder), interning()];
+    const [all, tested, listFolders] = [[] as Clip[], new Set<string>(), new Set<string>()];
+    for (const root of roots) {
+      for (const file of eachFile(root)) {
+        if (/^(veri|list)_test.*\.txt$/.test(path.basename(file)))
+          listFolders.add(path.dirname(file));
+        if (!mayBeAudio(file)) continue;
+        const parts = file.slice(path.join(folder, '/').length).split(path.sep);
+        const at = parts.findIndex((name) => SPEAKER.test(name));
+        if (at < 0)
+          throw new InputError(`${file}: is in no speaker's folder (id00001 and the like)`);
+        const speaker = interned(parts[at]);
+        if (parts.slice(0, at).some((name) => /(^|[-_])test($|[-_])/i.test(name)))
+          tested.add(speaker);
+        const utterance = parts.slice(at).join('_').split('.')[0];
+        all.push({ path: file, speaker, session: interned(parts[at + 1]), utterance });
+      }
     }
-    return { clips, trialFiles: list ? { test: list } : {} };
+    const others = pathsIn(folder, 'folders', /^(?!meta|lists?$|trials$|txt$|validation_sets$)/i);
+    const cause = 'is no part of VoxCeleb';
+    return {
+      clips: {
+        ...noClips(),
+        train: all.filter(({ speaker }) => !tested.has(speaker)),
+        test: all.filter(({ speaker }) => tested.has(speaker)),
+      },
+      listFolders: Array.from(listFolders, (each) => ({ folder: each, split: 'test' })),
+      // Every file below the roots was taken.
+      roots: [],
+      skipped: others
+        .filter((each) => roots[0] !== folder && !roots.includes(each))
+        .map((each) => ({ path: each, cause })),
+      copyKey: ({ utterance }) => utterance as string,
+    };
   },
 };

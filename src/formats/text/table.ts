@@ -11,18 +11,24 @@ interface TableSpec<Column extends string> {
   /** Column orders for a file without a header. The first that accepts the first row is used. */
   layouts?: { order: (NoInfer<Column> | null)[]; accepts?: (cells: string[]) => boolean }[];
   mayBeEmpty?: boolean;
+  /** Also gives the cells of the header's other columns. */
+  wantsOthers?: boolean;
+  /** Where tabs part the cells, a quote is a character like any other. */
+  hasBareQuotes?: boolean;
 }
 
 export interface Row<Column extends string> {
   line: number;
   /** Cells that are empty or absent read as ''. */
   cells: Record<Column, string>;
+  /** By the column's name in lower case. */
+  others?: Record<string, string>;
 }
 
 const SEPARATORS = ['\t', ';', ',', '|', ' '];
 const MAX_TITLE_LINES = 20;
 
-const headerKey = (name: string): string => name.toLowerCase().replace(/[\s_#-]+/g, '');
+export const headerKey = (name: string): string => name.toLowerCase().replace(/[\s_#-]+/g, '');
 
 interface Shape {
   separator: string;
@@ -50,7 +56,7 @@ function shapeAt<Column extends string>(line: string, spec: TableSpec<Column>): 
         names.map((name) => header.indexOf(headerKey(name))).find((at) => at >= 0) ?? -1,
     );
     if (columns.every(([column], i) => positions[i] >= 0 || !spec.required.includes(column))) {
-      return { separator, width: cells.length, positions, header };
+      return { separator, width: cells.length, positions, header: cells };
     }
   }
   for (const { separator, cells } of splits) {
@@ -109,7 +115,8 @@ function findStart<Column extends string>(
     warn(
       `${file}: the table starts at line ${candidates[found] + 1}; what is above was read as a title`,
     );
-  const { header = [], positions } = shape;
+  const { positions } = shape;
+  const header = shape.header?.map(headerKey) ?? [];
   const twice = positions.find((at) => at >= 0 && header.lastIndexOf(header[at]) > at);
   if (twice !== undefined)
     throw lineError(file, candidates[found] + 1, `two columns are named "${header[twice]}"`);
@@ -125,12 +132,18 @@ export function* readTable<Column extends string>(
   if (spec.mayBeEmpty && lines.every(isBlank)) return;
   const { separator, width, positions, header, start } = findStart(file, lines, spec);
   const columns = Object.keys(spec.columns) as Column[];
+  const otherColumns = [...(header ?? []).entries()]
+    .filter(([at, name]) => name !== '' && !positions.includes(at))
+    .map(([at, name]) => [at, name.toLowerCase()] as const);
+  const isBare = spec.hasBareQuotes && separator === '\t' && !lines[start].includes('"');
   for (let i = start + (header ? 1 : 0); i < lines.length; i++) {
     const line = i + 1;
     const text = lines[i];
     // Among the rows, a name may start with #.
     if (isBlank(text) || /^#+(\s|$)/.test(text) || (header && text === lines[start])) continue;
-    const { values, last } = cellsAt(file, lines, i, separator);
+    const { values, last } = isBare
+      ? { values: text.trimEnd().split(/ *\t */), last: i }
+      : cellsAt(file, lines, i, separator);
     i = last;
     if (values.length > width) {
       throw lineError(
@@ -146,7 +159,9 @@ export function* readTable<Column extends string>(
     }
     const missing = spec.required.find((column) => cells[column] === '');
     if (missing) throw lineError(file, line, `the ${missing} is missing`);
-    yield { line, cells };
+    const others: Record<string, string> = {};
+    if (spec.wantsOthers) for (const [at, name] of otherColumns) others[name] = values[at] ?? '';
+    yield spec.wantsOthers ? { line, cells, others } : { line, cells };
   }
 }
 
@@ -154,31 +169,46 @@ const NUMBER = /^[-+−]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?$/i;
 
 export const looksLikeNumber = (cell: string): boolean => NUMBER.test(cell);
 
-/** Reads one column of numbers. Its decimal mark may be a point or a comma, but not both. */
+/**
+ * Reads one column of numbers, a cell at a time. Its decimal mark may be a point or a comma, but not
+ * both, so its numbers hold only once `check` has passed.
+ */
+export function numberReader(
+  file: string,
+  column: string,
+): { read: (line: number, cell: string) => number; check: () => void } {
+  let [hasPoint, mayBeThousands] = [false, true];
+  let [comma, fault]: (InputError | undefined)[] = [];
+  return {
+    read: (line, cell) => {
+      hasPoint ||= cell.includes('.');
+      if (cell.includes(',')) {
+        mayBeThousands &&= /^-?[1-9]\d{0,2},\d{3}$/.test(cell);
+        comma ??= lineError(
+          file,
+          line,
+          `the comma in "${cell}" could mark decimals or thousands; write the column with decimal points`,
+        );
+      }
+      const value = looksLikeNumber(cell) ? Number(cell.replace(',', '.').replace('−', '-')) : NaN;
+      if (!Number.isFinite(value))
+        fault ??= lineError(file, line, `the ${column} "${cell}" is not a finite number`);
+      return value;
+    },
+    check: () => {
+      if (comma && (mayBeThousands || hasPoint)) throw comma;
+      if (fault) throw fault;
+    },
+  };
+}
+
 export function numberColumn<Column extends string>(
   file: string,
   rows: Row<Column>[],
   column: Column,
 ): number[] {
-  const withComma = rows.filter(({ cells }) => cells[column].includes(','));
-  const mayBeThousands = withComma.every(({ cells }) =>
-    /^-?[1-9]\d{0,2},\d{3}$/.test(cells[column]),
-  );
-  if (
-    withComma.length > 0 &&
-    (mayBeThousands || rows.some(({ cells }) => cells[column].includes('.')))
-  ) {
-    const [{ line, cells }] = withComma;
-    throw lineError(
-      file,
-      line,
-      `the comma in "${cells[column]}" could mark decimals or thousands; write the column with decimal points`,
-    );
-  }
-  return rows.map(({ line, cells: { [column]: cell } }) => {
-    const value = looksLikeNumber(cell) ? Number(cell.replace(',', '.').replace('−', '-')) : NaN;
-    if (!Number.isFinite(value))
-      throw lineError(file, line, `the ${column} "${cell}" is not a finite number`);
-    return value;
-  });
+  const { read, check } = numberReader(file, column);
+  const values = rows.map(({ line, cells }) => read(line, cells[column]));
+  check();
+  return values;
 }

@@ -2,10 +2,11 @@
 import { isUtf8 } from 'node:buffer';
 import fs from 'node:fs';
 import path from 'node:path';
+import zlib from 'node:zlib';
 import iconv from 'iconv-lite';
 import { InputError, messageOf } from '../../core/errors.js';
 import { warn } from '../../core/log.js';
-import { readBytes } from '../../io/files.js';
+import { readBytes, readHead } from '../../io/files.js';
 import { MAX_TEXT_BYTES, MAX_TEXT_LINES } from '../limits.js';
 
 const MARKS: [hex: string, encoding: string][] = [
@@ -84,6 +85,28 @@ export function readText(file: string, maxBytes = MAX_TEXT_BYTES): string {
     .replace(/\r\n?/g, '\n')
     .replaceAll('\ufeff', '')
     .replaceAll('\u00a0', ' ');
+}
+
+export const isGzipped = (head: Buffer): boolean => head[0] === 0x1f && head[1] === 0x8b;
+
+const HEAD_BYTES = 2 ** 15;
+
+/** The first lines that are not blank, to tell what kind of file it is. The last may be cut short. */
+export function firstLines(file: string): string[] {
+  try {
+    let head = readHead(file, HEAD_BYTES);
+    if (isGzipped(head))
+      head = zlib.gunzipSync(head.subarray(0, HEAD_BYTES / 8), {
+        finishFlush: zlib.constants.Z_SYNC_FLUSH,
+      });
+    return iconv
+      .decode(head, wideEncoding(head) ?? 'utf-8')
+      .split(/[\r\n]+/)
+      .map((line) => line.trim())
+      .filter(Boolean);
+  } catch {
+    return []; // Whoever reads the file says what is wrong with it.
+  }
 }
 
 /** The line, counted from 1, of a position in the text. */

@@ -1,0 +1,89 @@
+import type { Command } from 'commander';
+import { abridged } from '../core/collections.js';
+import type { CheckOptions, CorpusReport } from '../corpus/check.js';
+import type { EngineOptions } from '../engine/program.js';
+import type { Suspect } from '../evaluation/wrong-labels.js';
+import { addCommand, addDataFlags, addEngineFlags, limitsOf, print } from './flags.js';
+
+type Flags = CheckOptions & EngineOptions & { model?: string; out?: string; json?: boolean };
+
+/** The JSON has the rest. */
+const MOST_SHOWN = 50;
+
+const section = (title: string, lines: string[], count = lines.length): string[] => [
+  `${title}: ${count}`,
+  ...lines.slice(0, MOST_SHOWN).map((line) => `  ${line}`),
+  ...(lines.length > MOST_SHOWN ? [`  and ${lines.length - MOST_SHOWN} more; see --json`] : []),
+];
+
+function describeSplits({ splits }: CorpusReport): string[] {
+  return Object.entries(splits).flatMap(([split, { speakers, files, hours, fakes, trials }]) => {
+    const methods = Object.entries(fakes).map(([method, total]) => `${total} ${method}`);
+    const size = `${split}: ${speakers} speakers, ${files} files, ${hours.toFixed(2)} h${methods.length > 0 ? `; fakes: ${abridged(methods)}` : ''}`;
+    if (!trials) return files > 0 && split !== 'train' ? [size, '  trials: drawn'] : [size];
+    const { list, target, nontarget, spoof } = trials;
+    return [
+      size,
+      `  trials: ${target} target, ${nontarget} non-target, ${spoof} spoof, from ${list}`,
+    ];
+  });
+}
+
+function describeSuspect({ path, speaker, score, likelySpeaker, likelyScore }: Suspect): string {
+  const other = likelySpeaker ? `; ${likelyScore?.toFixed(2)} against ${likelySpeaker}` : '';
+  return `${path}: scores ${score.toFixed(2)} against the rest of ${speaker}${other}`;
+}
+
+function describeCorpus(report: CorpusReport, suspects?: Suspect[]): string {
+  const { location, layout, badFiles, narrowBandFiles, leaks, duplicates, unused } = report;
+  return [
+    `${location} (layout: ${layout})`,
+    ...describeSplits(report),
+    `Narrow-band files: ${narrowBandFiles}`,
+    `Bad files: ${badFiles.length}`,
+    ...badFiles.map(({ path, cause }) => `  ${path}: ${cause}`),
+    `Speakers who leak between splits: ${leaks.length}`,
+    ...leaks.map((leak) => `  ${leak.speaker}: ${leak.splits.join(', ')}`),
+    ...section(
+      'Duplicate recordings',
+      duplicates.map(({ across, clips }) => {
+        const copies = clips.map(({ path, speaker, split }) => `${path} (${speaker}, ${split})`);
+        const kind = across.length > 0 ? `a leak across ${across.join(' and ')}` : 'repeated';
+        return `${kind}: ${abridged(copies)}`;
+      }),
+    ),
+    ...section(
+      'Files and folders not used',
+      unused.map(
+        ({ cause, count, paths }) =>
+          `${abridged(paths)}: ${count > 1 ? `each of ${count}` : 'it'} ${cause}`,
+      ),
+      unused.reduce((sum, { count }) => sum + count, 0),
+    ),
+    ...(suspects
+      ? section('Clips whose speaker is probably wrong', suspects.map(describeSuspect))
+      : []),
+  ].join('\n');
+}
+
+export function addCheck(corpus: Command): void {
+  const command = addCommand(
+    corpus,
+    'check',
+    'report speakers, hours, trials, bad and unused files, duplicates and leaks between splits',
+  )
+    .requiredOption('--dataset <name>', 'a data set, by name or path')
+    .option('--model <path>', 'also list the clips that this model takes for another speaker')
+    .option('--out <file>', 'also save the report as JSON');
+  addEngineFlags(addDataFlags(command)).action(async (flags: Flags) => {
+    const { inspectCorpus } = await import('../corpus/check.js');
+    const { writeJson } = await import('../io/files.js');
+    const { readModel } = await import('../inference/model-file.js');
+    const { findWrongLabels } = await import('../evaluation/wrong-labels.js');
+    const model = flags.model === undefined ? undefined : await readModel({ model: flags.model });
+    const { report, usable } = await inspectCorpus({ ...flags, limits: limitsOf(flags) });
+    const suspects = model && (await findWrongLabels(model, usable, flags));
+    if (flags.out) writeJson(flags.out, { version: 1, ...report, suspects });
+    print(flags, { ...report, suspects }, describeCorpus(report, suspects));
+  });
+}

@@ -1,0 +1,35 @@
+// What the editions of ASVspoof share: finding their folders, and their lists of clips.
+import fs from 'node:fs';
+import path from 'node:path';
+import { pathsIn } from '../../io/files.js';
+import { readEnrolments } from '../enrolment.js';
+import type { Clip } from '../manifest.js';
+
+const ON_THE_WAY = /asvspoof|protocol|keys|^release|^(la|pa|df|cm|asv|metadata|train|dev|eval)$/i;
+
+/** The folder, and those below it that archives of ASVspoof unpack to. Those of audio are not entered. */
+export function placesUnder(folder: string, depth = 5): string[] {
+  const below = depth > 0 ? pathsIn(folder, 'folders', ON_THE_WAY) : [];
+  return [folder, ...below.flatMap((each) => placesUnder(each, depth - 1))];
+}
+
+export const audioFolderOf = (part: string): string | undefined =>
+  pathsIn(part, 'folders', /^(flac|wav)$/)[0];
+
+/** Gives the path of an id. The files are FLAC, unless the first shows that they were converted. */
+export function audioNamer(folder: string): (id: string) => string {
+  let extension: string | undefined;
+  return (id) => {
+    const stem = path.join(folder, id.replace(/\.(flac|wav)$/, ''));
+    extension ??= ['.flac', '.wav'].find((each) => fs.existsSync(stem + each)) ?? '.flac';
+    return stem + extension;
+  };
+}
+
+/** The recordings that enrol each speaker. The countermeasure protocols do not list them. */
+export function enrolmentClips(lists: string[], audio: string): Clip[] {
+  const pathOf = audioNamer(audio);
+  return [...readEnrolments(lists)].flatMap(([speaker, { members }]) =>
+    members.map((id) => ({ path: pathOf(id), speaker, isEnrolment: true })),
+  );
+}

@@ -1,0 +1,63 @@
+// CN-Celeb 1 and 2: data/<speaker>/<genre>-<session>-<clip>. The first also has dev/dev.lst, which
+// lists its training speakers, and eval/ with the enrolment, test clips and trials of the others.
+import fs from 'node:fs';
+import path from 'node:path';
+import { InputError } from '../../core/errors.js';
+import { isFolder, pathsIn } from '../../io/files.js';
+import { readRows } from '../../formats/text/rows.js';
+import { audioFilesIn, type Clip, noClips, speakersOf } from '../manifest.js';
+import { gatherColumns } from './columns.js';
+import type { Found, Reader, Skipped } from './reader.js';
+
+const SPEAKER = /^id\d{5}/;
+
+const isRelease = (folder: string): boolean =>
+  ['eval/lists/enroll.lst', 'eval/lists/trials.lst', 'dev/dev.lst', 'spk.lst'].some((name) =>
+    fs.existsSync(path.join(folder, name)),
+  ) && ['data', 'eval/test'].some((name) => isFolder(path.join(folder, name)));
+
+const releasesIn = (folder: string): string[] =>
+  [folder, ...pathsIn(folder, 'folders', /^cn[-_]?celeb/i)].filter(isRelease);
+
+const filesIn = (folder: string): string[] => (isFolder(folder) ? audioFilesIn(folder) : []);
+
+export const cnceleb: Reader = {
+  name: 'cnceleb',
+  description: 'CN-Celeb 1 and 2',
+  recognises: (folder) => releasesIn(folder).length > 0,
+  read: (folder) => {
+    const [clips, columns] = [noClips(), gatherColumns()];
+    const skipped: Skipped[] = [];
+    const trialFiles: Found['trialFiles'] = {};
+    const clipOf = (file: string, owner = SPEAKER.exec(path.basename(file))?.[0]): Clip => {
+      if (!owner) throw new InputError(`${file}: its name starts with no speaker, such as id00800`);
+      const [, session, genre = ''] = /(([a-z_]+)-\d+)-\d+\./.exec(path.basename(file)) ?? [];
+      const clip = { path: file, speaker: owner, session };
+      columns.add(clip, { genre });
+      return clip;
+    };
+    const releases = releasesIn(folder);
+    for (const root of releases) {
+      const at = (name: string): string => path.join(root, name);
+      for (const file of filesIn(at('eval/enroll')))
+        clips.test.push(Object.assign(clipOf(file), { isEnrolment: true }));
+      for (const file of filesIn(at('eval/test'))) clips.test.push(clipOf(file));
+      if (fs.existsSync(at('eval/lists/trials.lst'))) trialFiles.test = at('eval/lists/trials.lst');
+      const tested = new Set(speakersOf(clips.test));
+      const listed = pathsIn(at('dev'), 'files', /^dev\.lst$/)
+        .flatMap(readRows)
+        .map((row) => row.trim());
+      for (const own of pathsIn(at('data'), 'folders')) {
+        const speaker = path.basename(own);
+        if (tested.has(speaker) || (listed.length > 0 && !listed.includes(speaker)))
+          skipped.push({
+            path: own,
+            cause: 'is not a training speaker; test clips are taken from eval/',
+          });
+        else for (const file of audioFilesIn(own)) clips.train.push(clipOf(file, speaker));
+      }
+    }
+    columns.finish();
+    return { clips, trialFiles, skipped, roots: releases };
+  },
+};

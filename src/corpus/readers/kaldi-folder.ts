@@ -1,0 +1,168 @@
+// One Kaldi data folder: wav.scp and utt2spk, and perhaps segments, spk2gender and labels of fakes.
+import fs from 'node:fs';
+import path from 'node:path';
+import { InputError } from '../../core/errors.js';
+import { pathsIn } from '../../io/files.js';
+import { isBlank, isComment, readRows } from '../../formats/text/rows.js';
+import { looksLikeNumber, numberReader, readTable } from '../../formats/text/table.js';
+import { lineError } from '../../formats/text/text.js';
+import { type AudioSource, type Clip, isFakeLabel, noClips } from '../manifest.js';
+import { interning } from './columns.js';
+import { audioLocator, stretchOf } from './listed-audio.js';
+import type { Found } from './reader.js';
+
+function addOnce<T>(
+  entries: Map<string, T>,
+  key: string,
+  value: T,
+  file: string,
+  line: number,
+): void {
+  if (entries.has(key)) throw lineError(file, line, `"${key}" is listed twice`);
+  entries.set(key, value);
+}
+
+/** A path or a command may hold spaces, so a line of wav.scp is cut in two and no further. */
+function* scpRows(file: string): Generator<{ line: number; id: string; rest: string }> {
+  const rows = readRows(file)
+    .map((text, i) => ({ line: i + 1, text: text.trim() }))
+    .filter(({ text }) => !isBlank(text) && !isComment(text));
+  if (rows.length === 0) throw new InputError(`${file}: the file is empty`);
+  // Where every first word holds a comma or a semicolon, a spreadsheet has saved the file.
+  const mark = [',', ';'].find((each) =>
+    rows.every(({ text }) => text.split(/\s/, 1)[0].includes(each)),
+  );
+  const unquoted = (text: string): string => text.trim().replace(/^"(.*)"$/, '$1');
+  for (const { line, text } of rows) {
+    const [id] = text.split(mark ?? /\s/, 1);
+    let end = text.length;
+    while (text[end - 1] === mark) end--;
+    yield { line, id: unquoted(id).normalize(), rest: unquoted(text.slice(id.length + 1, end)) };
+  }
+}
+
+function readRecordings(file: string, root?: string): Map<string, AudioSource> {
+  const recordings = new Map<string, AudioSource>();
+  const locate = audioLocator(file, root);
+  for (const { line, id, rest } of scpRows(file)) {
+    if (!rest) throw lineError(file, line, 'expected a recording id and a path');
+    addOnce(recordings, id, locate(line, rest), file, line);
+  }
+  return recordings;
+}
+
+function readSegments(
+  file: string,
+  recordings: Map<string, AudioSource>,
+): Map<string, AudioSource> {
+  const accepts = (cells: string[]): boolean => cells.slice(2).every(looksLikeNumber);
+  const rows = readTable(file, {
+    columns: {
+      utterance: ['utterance'],
+      recording: ['recording'],
+      start: ['start'],
+      end: ['end'],
+      channel: ['channel'],
+    },
+    required: ['utterance', 'recording', 'start', 'end'],
+    layouts: [
+      { order: ['utterance', 'recording', 'start', 'end'], accepts },
+      { order: ['utterance', 'recording', 'start', 'end', 'channel'], accepts },
+    ],
+  });
+  const [starts, ends] = [numberReader(file, 'start'), numberReader(file, 'end')];
+  const segments = new Map<string, AudioSource>();
+  for (const { line, cells } of rows) {
+    const recording = recordings.get(cells.recording.normalize());
+    if (!recording)
+      throw lineError(file, line, `the recording "${cells.recording}" is not in wav.scp`);
+    if (!/^\d*$/.test(cells.channel))
+      throw lineError(file, line, `the channel "${cells.channel}" is none of 0, 1, ...`);
+    const end = ends.read(line, cells.end);
+    const segment = stretchOf(
+      recording,
+      starts.read(line, cells.start),
+      end === -1 ? undefined : end,
+    );
+    if (cells.channel) segment.channel ??= Number(cells.channel) + 1;
+    addOnce(segments, cells.utterance.normalize(), segment, file, line);
+  }
+  starts.check();
+  ends.check();
+  return segments;
+}
+
+function* pairsIn(
+  file: string,
+  value: string,
+): Generator<{ line: number; id: string; value: string }> {
+  const rows = readTable(file, {
+    columns: { id: ['utterance'], [value]: [value] },
+    required: ['id', value],
+    layouts: [{ order: ['id', value] }],
+  });
+  for (const { line, cells } of rows) yield { line, id: cells.id.normalize(), value: cells[value] };
+}
+
+function* speakersIn(file: string): ReturnType<typeof pairsIn> {
+  if (path.basename(file) === 'utt2spk') return yield* pairsIn(file, 'speaker');
+  for (const { line, id: value, rest } of scpRows(file))
+    for (const id of rest.normalize().split(/\s+/)) yield { line, id, value };
+}
+
+export const speakerFileOf = (folder: string): string | undefined =>
+  ['utt2spk', 'spk2utt'].map((name) => path.join(folder, name)).find((file) => fs.existsSync(file));
+
+function describe(folder: string, clips: Map<string, Clip>): void {
+  for (const file of pathsIn(folder, 'files', /^spk2gender$/)) {
+    const genders = new Map(Array.from(scpRows(file), ({ id, rest }) => [id, { gender: rest }]));
+    for (const clip of clips.values()) clip.columns = genders.get(clip.speaker);
+  }
+  const [file] = pathsIn(folder, 'files', /^utt2(lab|label|spoof|cm)$/);
+  if (!file) return;
+  const labels = new Map(Array.from(pairsIn(file, 'label'), (row) => [row.id, row]));
+  for (const [id, clip] of clips) {
+    const row = labels.get(id);
+    if (!row) throw new InputError(`${file}: gives no label for "${id}"`);
+    if (isFakeLabel(file, row.line, row.value)) clip.fake = { method: 'Unknown', isVocoded: false };
+  }
+}
+
+export function readKaldiFolder(folder: string, root?: string): Found {
+  const [scp, segments] = ['wav.scp', 'segments'].map((name) => path.join(folder, name));
+  const file = speakerFileOf(folder) ?? path.join(folder, 'utt2spk');
+  const hasSegments = fs.existsSync(segments);
+  const recordings = readRecordings(scp, root);
+  const sources = hasSegments ? readSegments(segments, recordings) : recordings;
+  const [clips, interned] = [new Map<string, Clip>(), interning()];
+  for (const { line, id: utterance, value } of speakersIn(file)) {
+    const source = sources.get(utterance);
+    if (!source)
+      throw lineError(
+        file,
+        line,
+        `"${utterance}" is not in ${hasSegments ? 'segments' : 'wav.scp'}`,
+      );
+    const session = hasSegments ? source.path : undefined;
+    addOnce(
+      clips,
+      utterance,
+      { speaker: interned(value), utterance, session, ...source },
+      file,
+      line,
+    );
+  }
+  for (const utterance of sources.keys())
+    if (!clips.has(utterance)) throw new InputError(`${file}: gives no speaker for "${utterance}"`);
+  describe(folder, clips);
+  const all = [...clips.values()];
+  const cut = new Set(hasSegments ? all.map(({ path }) => path) : []);
+  const uncut = hasSegments ? [...recordings.values()].filter(({ path }) => !cut.has(path)) : [];
+  return {
+    clips: { ...noClips(), train: all.filter(({ fake }) => !fake) },
+    fakes: { ...noClips(), train: all.filter(({ fake }) => fake) },
+    isUnsplit: true,
+    read: [scp],
+    skipped: uncut.map(({ path }) => ({ path, cause: 'is in wav.scp, but not in segments' })),
+  };
+}

@@ -1,0 +1,162 @@
+// A manifest with one clip in each row: ours, SpeechBrain's, NeMo's, WeSpeaker's or Hugging Face's.
+import fs from 'node:fs';
+import { InputError } from '../../core/errors.js';
+import { warn } from '../../core/log.js';
+import { numberReader } from '../../formats/text/table.js';
+import { lineError } from '../../formats/text/text.js';
+import {
+  type Clip,
+  FAKE_WORD,
+  GENUINE_WORD,
+  isFakeLabel,
+  noClips,
+  splitNamed,
+} from '../manifest.js';
+import { gatherColumns, interning } from './columns.js';
+import { audioLocator } from './listed-audio.js';
+import { type ManifestOptions, type ManifestRow, manifestRows } from './manifest-rows.js';
+import type { Found } from './reader.js';
+import { sampleRateOf } from './sample-rate.js';
+
+/** A `stop` in whole numbers up to this counts seconds, as no clip is so few samples long. */
+const MAX_PLAIN_SECONDS = 400;
+
+function isFakeRow(file: string, { line, cells }: ManifestRow): boolean {
+  if (cells.label) return isFakeLabel(file, line, cells.label);
+  const flag = cells.isGenuine || cells.isFake;
+  if (/^(1|true|yes)$/i.test(flag)) return !cells.isGenuine;
+  if (/^(0|false|no)$/i.test(flag)) return !!cells.isGenuine;
+  if (flag)
+    throw lineError(
+      file,
+      line,
+      `is_${cells.isGenuine ? 'genuine' : 'fake'} must be 1 or 0, not "${flag}"`,
+    );
+  if (/^(|-|bonafide|genuine)$/i.test(cells.method)) return false;
+  throw lineError(
+    file,
+    line,
+    `has the method "${cells.method}" but no label; say whether it is genuine or fake`,
+  );
+}
+
+function channelIn(file: string, line: number, cell: string): number {
+  const side = ['a', 'b', 'left', 'right', 'l', 'r'].indexOf(cell.toLowerCase());
+  if (side >= 0) return 1 + (side % 2);
+  if (/^[1-9]\d*$/.test(cell)) return Number(cell);
+  throw lineError(
+    file,
+    line,
+    `the channel "${cell}" is none of 1, 2, ..., A, B, left and right; --layout-options channel=none ignores the column`,
+  );
+}
+
+/** SpeechBrain's `start` and `stop` count the file's own samples. */
+function unitOfStops(file: string, clips: Clip[], hasIds: boolean): ManifestOptions['unit'] {
+  const isWhole = ({ startSeconds = 0, endSeconds = 0 }: Clip): boolean =>
+    Number.isInteger(startSeconds) && Number.isInteger(endSeconds);
+  if (!clips.every(isWhole)) return 'seconds';
+  if (clips.every(({ endSeconds = 0 }) => endSeconds <= MAX_PLAIN_SECONDS)) return 'seconds';
+  if (hasIds) return 'samples';
+  throw new InputError(
+    `${file}: start and stop could count seconds, milliseconds or samples; say which, as in --layout-options unit=samples`,
+  );
+}
+
+function toSeconds(clips: Clip[], { unit, sampleRate }: ManifestOptions): void {
+  let [last, rate] = ['', unit === 'samples' ? sampleRate : 1000];
+  for (const clip of unit === 'samples' || unit === 'milliseconds' ? clips : []) {
+    if (unit === 'samples' && !sampleRate && clip.path !== last) {
+      last = clip.path;
+      // A missing file is reported with the other bad ones.
+      rate = fs.existsSync(last) ? sampleRateOf(last) : 16_000;
+    }
+    if (!rate)
+      throw new InputError(
+        `${last}: its start and stop count samples, but at what rate is not known; give --layout-options sampleRate=HZ`,
+      );
+    clip.startSeconds &&= clip.startSeconds / rate;
+    clip.endSeconds &&= clip.endSeconds / rate;
+  }
+}
+
+function requireSpeakers(file: string, speakers: Set<string>): void {
+  const isNoOne = (name: string): boolean =>
+    FAKE_WORD.test(name) || GENUINE_WORD.test(name) || /^(infer|unk|unknown)$/i.test(name);
+  if (speakers.size > 0 && [...speakers].every(isNoOne))
+    throw new InputError(
+      `${file}: its speakers would be "${[...speakers].join('" and "')}"; name the column of speakers with --layout-options speaker=NAME`,
+    );
+}
+
+function warnOfUnlabelled(file: string, clips: Clip[]): void {
+  const marked = clips.filter((clip) => /[/\\](fakes?|spoof(ed)?)[/\\]/i.test(clip.path));
+  if (marked.length > 0 && marked.length < clips.length)
+    warn(
+      `${file}: labels no clip as a fake, so ${marked.length} such as ${marked[0].path} count as genuine`,
+    );
+}
+
+export function readManifestFile(file: string, options: ManifestOptions = {}): Found {
+  const [clips, fakes] = [noClips(), noClips()];
+  const [locate, columns, interned] = [
+    audioLocator(file, options.root),
+    gatherColumns(),
+    interning(),
+  ];
+  const [start, end, duration] = ['start', 'end', 'duration'].map((name) =>
+    numberReader(file, name),
+  );
+  const unknownSplit = (line: number, name: string): Error =>
+    lineError(file, line, `the split "${name}" is none of train, valid (or dev) and test`);
+  const [timed, speakers] = [[] as Clip[], new Set<string>()];
+  let [hasSplits, hasStops, hasIds] = [false, false, false];
+  let lineWithoutSplit: number | undefined;
+  for (const row of manifestRows(file, options)) {
+    const { line, cells, others = {} } = row;
+    if (cells.split === '') lineWithoutSplit ??= line;
+    else hasSplits = true;
+    if (hasSplits && lineWithoutSplit !== undefined) throw unknownSplit(lineWithoutSplit, '');
+    const split = hasSplits ? splitNamed(cells.split) : 'train';
+    if (!split) throw unknownSplit(line, cells.split);
+    // SpeechBrain's ids are <speaker>--<session>--<clip>.
+    const session = cells.session || (cells.stop && cells.id.split('--').slice(1, -1)[0]);
+    const source = locate(line, cells.path);
+    const clip: Clip = {
+      path: source.path,
+      speaker: interned(cells.speaker),
+      session: session ? interned(session) : undefined,
+      utterance: cells.utterance || undefined,
+      startSeconds: source.startSeconds,
+      endSeconds: source.endSeconds,
+    };
+    if (cells.id) clip.alias = cells.id.normalize();
+    const channel = cells.channel ? channelIn(file, line, cells.channel) : source.channel;
+    if (channel) clip.channel = channel;
+    if (cells.start) clip.startSeconds = start.read(line, cells.start);
+    const last = cells.end || cells.stop;
+    if (last) clip.endSeconds = end.read(line, last);
+    else if (cells.start && cells.duration)
+      clip.endSeconds = (clip.startSeconds as number) + duration.read(line, cells.duration);
+    // There, a stop that equals the start means the end of the file.
+    if (cells.stop && clip.endSeconds === clip.startSeconds) clip.endSeconds = undefined;
+    if (cells.start || last) timed.push(clip);
+    hasStops ||= !!cells.stop && !cells.end;
+    hasIds ||= !!cells.id;
+    if (isFakeRow(file, row))
+      clip.fake = {
+        method: cells.method || 'Unknown',
+        isVocoded: /^vocoder$/i.test(cells.methodType),
+      };
+    (clip.fake ? fakes : clips)[split].push(clip);
+    speakers.add(clip.speaker);
+    columns.add(clip, others);
+  }
+  for (const { check } of [start, end, duration]) check();
+  requireSpeakers(file, speakers);
+  if (Object.values(fakes).flat().length === 0) warnOfUnlabelled(file, Object.values(clips).flat());
+  const unit = options.unit ?? (hasStops ? unitOfStops(file, timed, hasIds) : 'seconds');
+  toSeconds(timed, { ...options, unit });
+  columns.finish();
+  return { clips, fakes, isUnsplit: !hasSplits, read: [file] };
+}

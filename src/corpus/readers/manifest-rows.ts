@@ -1,0 +1,142 @@
+// The rows of a manifest, from a table or from JSON, under the names that each toolkit gives them.
+import { z } from 'zod';
+import { InputError } from '../../core/errors.js';
+import type { Values } from '../../core/registry.js';
+import {
+  isObject,
+  type JsonObject,
+  looksLikeJson,
+  readJsonRows,
+} from '../../formats/text/json-rows.js';
+import { headerKey, readTable, type Row } from '../../formats/text/table.js';
+import { firstLines, lineError } from '../../formats/text/text.js';
+
+const COLUMNS = {
+  path: [
+    'path',
+    'file',
+    'filename',
+    'filepath',
+    'audio',
+    'audio_path',
+    'wav',
+    'audio_filepath',
+    'wav_path',
+  ],
+  speaker: ['speaker', 'speaker_id', 'spk', 'spk_id', 'client_id', 'speaker_name'],
+  split: ['split', 'set', 'subset'],
+  session: ['session'],
+  utterance: ['utterance'],
+  id: ['id', 'utt', 'utt_id', 'utterance_id'],
+  label: ['label', 'key'],
+  isGenuine: ['is_genuine', 'is_bonafide', 'is_real'],
+  isFake: ['is_fake', 'is_spoof', 'fake', 'spoof'],
+  method: ['method', 'method_name', 'attack'],
+  methodType: ['method_type'],
+  channel: ['channel'],
+  start: ['start', 'start_seconds', 'offset', 'start_time'],
+  end: ['end', 'end_seconds', 'end_time'],
+  stop: ['stop'],
+  duration: ['duration'],
+};
+
+type Column = keyof typeof COLUMNS;
+export type ManifestRow = Row<Column>;
+
+const column = z.coerce.string().optional();
+
+export const MANIFEST_OPTIONS = {
+  /** The names of columns that go by no usual one. `none` has a column ignored. */
+  path: column,
+  speaker: column,
+  session: column,
+  split: column,
+  label: column,
+  channel: column,
+  /** Where relative paths start. */
+  root: z.string().optional(),
+  /** What `start` and `stop` count, and at what rate if the files do not say. */
+  unit: z.enum(['seconds', 'milliseconds', 'samples']).optional(),
+  sampleRate: z.int().positive().optional(),
+};
+
+export type ManifestOptions = Partial<Values<typeof MANIFEST_OPTIONS>>;
+
+function columnsFor(options: ManifestOptions): Record<Column, string[]> {
+  const chosen = (['path', 'speaker', 'session', 'split', 'label', 'channel'] as const).flatMap(
+    (key) => (options[key] ? [[key, options[key]] as const] : []),
+  );
+  const taken = chosen.map(([, name]) => headerKey(name));
+  const free = Object.entries(COLUMNS).map(([key, names]) => [
+    key,
+    names.filter((name) => !taken.includes(headerKey(name))),
+  ]);
+  const named = chosen.map(([key, name]) => [key, name === 'none' ? [] : [name]]);
+  return Object.fromEntries([...free, ...named]);
+}
+
+/** Whether the first lines name such a column. In NeMo's manifests, `label` is the speaker. */
+export function hasColumn(file: string, key: 'path' | 'speaker', name?: string): boolean {
+  const head = firstLines(file).slice(0, 20).join('\n');
+  const words = new Set([...head.split(/[\n\t,;|"{:]/), ...head.split(/\s/)].map(headerKey));
+  if (name) return words.has(headerKey(name));
+  const names = key === 'speaker' && words.has('audiofilepath') ? ['label'] : [];
+  return [...COLUMNS[key], ...names].some((each) => words.has(headerKey(each)));
+}
+
+/** The plain values of an object, with those of SpeechBrain's `wav` or Hugging Face's `audio`. */
+function flattened({ key, vad, ...value }: JsonObject): Map<string, [name: string, cell: string]> {
+  const inner = [value.wav, value.audio].find(isObject);
+  // WeSpeaker's `key` is an id, and its `vad` lists the stretches of speech.
+  const times = Array.isArray(vad) && vad.length > 0 ? vad.flat() : undefined;
+  const whole = { id: key, start: times?.[0], end: times?.at(-1), ...value, ...inner };
+  return new Map(
+    Object.entries(whole)
+      .filter(([, each]) => each !== undefined && typeof each !== 'object')
+      .map(([name, each]) => [headerKey(name), [name.toLowerCase(), String(each)]]),
+  );
+}
+
+function* jsonRows(file: string, options: ManifestOptions): Generator<ManifestRow> {
+  const columns = Object.entries(columnsFor(options)).map(
+    ([key, names]) => [key as Column, names.map(headerKey)] as const,
+  );
+  for (const { line, value } of readJsonRows(file)) {
+    const given = flattened(value);
+    const cells = {} as Record<Column, string>;
+    for (const [key, names] of columns) {
+      const name = names.find((each) => given.has(each)) ?? '';
+      cells[key] = given.get(name)?.[1] ?? '';
+      given.delete(name);
+    }
+    if ('audio_filepath' in value) {
+      if (!cells.speaker && !options.speaker) [cells.speaker, cells.label] = [cells.label, ''];
+      if (cells.duration) cells.start ||= '0';
+    }
+    const missing = (['path', 'speaker'] as const).find((key) => !cells[key]);
+    if (missing)
+      throw lineError(
+        file,
+        line,
+        `the ${missing} is missing among ${Object.keys(value).join(', ')}; name its key with --layout-options ${missing}=KEY`,
+      );
+    yield { line, cells, others: Object.fromEntries(given.values()) };
+  }
+}
+
+export function* manifestRows(file: string, options: ManifestOptions): Generator<ManifestRow> {
+  if (looksLikeJson(file)) return yield* jsonRows(file, options);
+  try {
+    yield* readTable(file, {
+      columns: columnsFor(options),
+      required: ['path', 'speaker'],
+      wantsOthers: true,
+      // Common Voice's sentences open quotes that they never close.
+      hasBareQuotes: hasColumn(file, 'speaker', 'client_id'),
+    });
+  } catch (error) {
+    if (error instanceof InputError && error.message.includes('expected a header'))
+      error.message += '. Name other columns with --layout-options path=NAME or speaker=NAME';
+    throw error;
+  }
+}

@@ -1,0 +1,57 @@
+// What lies in a corpus and is not used, so that nothing is dropped without a word.
+import fs from 'node:fs';
+import path from 'node:path';
+import { warn } from '../core/log.js';
+import { eachFile } from '../io/files.js';
+import { isAudioName, noClips, type Unused } from './manifest.js';
+import type { Found, Skipped } from './readers/reader.js';
+
+const MAX_PATHS = 1_000;
+const PATHS_SHOWN = 5;
+
+const PROTOCOL =
+  /(protocol|trial|enrol|label|manifest|metadata|veri_test|list_test|\.tr[ln]\b).*\.(txt|lst|map|json)$|\.([ct]sv|jsonl(\.gz)?|parquet|tar)$|^(wav\.scp|trials)$/i;
+
+/** Tables of transcripts and durations, and what voxmetric itself writes. */
+const HARMLESS = /trans|\.book\.|duration|sentences|reported|scores?\b|^analytics\.csv$/i;
+
+export const isProtocol = (file: string): boolean =>
+  PROTOCOL.test(path.basename(file)) && !HARMLESS.test(path.basename(file));
+
+/** The audio and the protocols below `roots` that the reader neither used nor explained. */
+export function* unexplained(roots: string[], found: Found): Generator<Skipped> {
+  const { read = [], skipped = [], unlistedCause = 'is audio that no list names' } = found;
+  const known = new Set([...read, ...skipped.map(({ path }) => path)]);
+  if (roots.length === 0) return;
+  for (const kind of [found.clips, found.fakes ?? noClips()])
+    for (const clips of Object.values(kind)) for (const clip of clips) known.add(clip.path);
+  for (const root of roots) {
+    const real = fs.realpathSync(root);
+    for (const file of eachFile(root, (folder) => !known.has(folder))) {
+      if (known.has(file) || known.has(real + file.slice(root.length))) continue;
+      if (isAudioName(file)) yield { path: file, cause: unlistedCause };
+      else if (isProtocol(file)) yield { path: file, cause: 'is a list that was not read' };
+    }
+  }
+}
+
+/** Counts them by cause. */
+export function gatherUnused(...sources: Iterable<Skipped>[]): Unused[] {
+  const groups = new Map<string, Unused>();
+  for (const source of sources) {
+    for (const { path, cause } of source) {
+      const group = groups.get(cause) ?? { cause, count: 0, paths: [] };
+      groups.set(cause, group);
+      if (++group.count <= MAX_PATHS) group.paths.push(path);
+    }
+  }
+  return [...groups.values()];
+}
+
+export function warnOfUnused(folder: string, unused: Unused[]): void {
+  for (const { cause, count, paths } of unused) {
+    const names = paths.slice(0, PATHS_SHOWN).map((each) => path.relative(folder, each));
+    const rest = count > names.length ? ` and ${count - names.length} more` : '';
+    warn(`${folder}: left out ${names.join(', ')}${rest}: ${count > 1 ? 'each' : 'it'} ${cause}`);
+  }
+}
