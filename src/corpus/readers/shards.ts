@@ -26,6 +26,9 @@ const SHARD = /\.(tar|tar\.gz|tgz)$/i;
 
 type Member = [key: string, speaker: string, name: string, size: number];
 
+/** The cache knows its own files by such names. */
+const hashOf = (text: string): string => createHash('sha1').update(text).digest('hex');
+
 /** Files get names of our own, so that no name in the archive can lead out of the folder. */
 function unpack(shard: string, folder: string, allowedBytes: number): Member[] {
   const [speakers, audio] = [new Map<string, string>(), new Map<string, [string, number]>()];
@@ -34,7 +37,7 @@ function unpack(shard: string, folder: string, allowedBytes: number): Member[] {
     const key = name.slice(0, name.lastIndexOf('.')).replace(/^\.\//, '');
     if (name.endsWith('.spk')) return void speakers.set(key, content.toString().trim().normalize());
     if (audio.has(key)) throw new InputError(`it holds "${key}" twice`);
-    const own = `${audio.size}-${name.replace(/[^\w.-]+/g, '_').slice(-100)}`;
+    const own = `${hashOf(key)}-${name.replace(/[^\w.-]+/g, '_').slice(-100)}`;
     writeAtomically(path.join(folder, own), content, false);
     audio.set(key, [own, content.length]);
   };
@@ -85,12 +88,8 @@ function readShard(shard: string): Clip[] {
   if (!fs.existsSync(shard)) throw unreadable(shard, { code: 'ENOENT' });
   const { size, mtimeMs, ctimeMs, ino } = fs.statSync(shard);
   const key = [UNPACKED_VERSION, path.resolve(shard), size, mtimeMs, ctimeMs, ino].join('\n');
-  const folder = path.resolve(
-    cacheFolder(),
-    'shards',
-    createHash('sha1').update(key).digest('hex'),
-  );
-  const index = path.join(folder, 'index.json');
+  const folder = path.resolve(cacheFolder(), 'shards', hashOf(key));
+  const index = path.join(folder, `${hashOf(key)}.json`);
   let members = unpacked(index);
   try {
     if (!members) {
