@@ -97,5 +97,5 @@ export async function fetchModel(source: string | undefined): Promise<void> {
     await convert(model);
     writeAtomically(stampFile, stamp);
   };
-  await withLock(stampFile, make, { waitFor: model.name });
+  await withLock(stampFile, make, { waitFor: `fetch ${model.name}` });
 }
