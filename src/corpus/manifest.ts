@@ -109,7 +109,7 @@ const AUDIO =
 export const isAudioName = (file: string): boolean => AUDIO.test(file);
 
 const NOT_AUDIO =
-  /(\.(txt|tsv|csv|json|jsonl|md|ya?ml|xml|html?|pdf|png|jpe?g|lab|log|ini|db|textgrid|npy|zip|gz|tgz|tar|py|sh|pl|ipynb|lst|list|scp|ark|map|trn|trl|kaldi|rttm|ctm|stm|phn|wrd|docx?|xlsx?|npz|pkl|parquet|md5)|^(readme|licen[cs]e|copying|trials\w*|utt2\w+|spk2\w+))$/i;
+  /(\.(txt|tsv|csv|json|jsonl|md|ya?ml|xml|html?|pdf|png|jpe?g|lab|log|ini|db|textgrid|npy|zip|gz|tgz|tar|py|sh|pl|ipynb|lst|list|scp|ark|map|trn|trl|kaldi|pairs|trials|rttm|ctm|stm|phn|wrd|docx?|xlsx?|npz|pkl|parquet|md5)|^(readme|licen[cs]e|copying|trials\w*|utt2\w+|spk2\w+))$/i;
 
 /** A name need not say that it is audio, but may say that it is a transcript or the like. */
 export const mayBeAudio = (file: string): boolean => !NOT_AUDIO.test(path.basename(file));

@@ -2,6 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { InputError } from '../core/errors.js';
+import { note } from '../core/log.js';
 import { pathsIn } from '../io/files.js';
 import { firstLines } from '../formats/text/text.js';
 import { enrolmentFilesOf } from './enrolment.js';
@@ -18,8 +19,8 @@ import {
 import type { Found, Skipped } from './readers/reader.js';
 import { labelNamed } from './trial-list.js';
 
-const LIST_NAME = /trial|veri_test|list_test|\.trl\b/i;
-const TEXT = /^[^.]*$|\.(txt|lst|list|[ct]sv|kaldi|trl|trials|key)$/i;
+const LIST_NAME = /trial|pairs|veri_test|list_test|\.trl\b/i;
+const TEXT = /^[^.]*$|\.(txt|lst|list|[ct]sv|kaldi|trl|trials|pairs|key)$/i;
 
 const LIST_FOLDER = /^(meta(data)?|trials?|lists?|protocols?|keys?|docs?|splits?)$/i;
 
@@ -58,10 +59,12 @@ function looksLikeList(file: string): boolean {
 const isNamedAsList = (file: string): boolean =>
   LIST_NAME.test(path.basename(file)) || /^trials$/i.test(path.basename(path.dirname(file)));
 
+const mayBeList = (file: string): boolean =>
+  !/score/i.test(path.basename(file)) && (isNamedAsList(file) || looksLikeList(file));
+
 function candidatesIn(folder: string, split: Split | undefined, depth: number): Candidate[] {
   const own = pathsIn(folder, 'files', TEXT)
-    .filter((file) => !/score/i.test(path.basename(file)))
-    .filter((file) => isNamedAsList(file) || looksLikeList(file))
+    .filter(mayBeList)
     .map((file) => ({ file, split: splitMentioned(path.basename(file)) ?? split }));
   const below = (depth > 0 ? pathsIn(folder, 'folders') : []).flatMap((place) => {
     const name = path.basename(place);
@@ -111,9 +114,14 @@ function adopt(corpus: Corpus, { file, split }: Candidate, moves: boolean): stri
         ? corpus.clips[to === 'test' ? 'valid' : 'test']
         : [],
     );
+    const hadTraining = corpus.clips.train.length > 0;
     move(corpus, to, (clip) => speakers.has(clip.speaker) && !validated.has(clip));
     // Two lists may share speakers. Each then has them, and the leak is reported.
     corpus.clips[to] = corpus.clips[to].concat([...named].filter((clip) => validated.has(clip)));
+    if (hadTraining && corpus.clips.train.length === 0)
+      note(
+        `${file}: names every speaker, so all are ${to} data; to train on them, give --layout-options trials=none`,
+      );
   } else if (!holders.includes(to))
     return `names no clip of the ${to} split; score it with --trials`;
   corpus.trialFiles[to] = file;
@@ -134,14 +142,21 @@ const rankOf = ({ file }: Candidate): number =>
 /** VoxCeleb's lists cut across its own `dev` and `test` folders. */
 const cutsAcross = (file: string): boolean => /^(veri|list)_test/i.test(path.basename(file));
 
-/**
- * Fills `corpus.trialFiles`, and returns the files that were used and those that were not. `chosen`
- * is the user's own choice of a test list, or `none`.
- */
+interface Search {
+  /** Of the data set. */
+  name: string;
+  folders: string[];
+  /** Protocols that the reader did not read, wherever they lie. */
+  strays: string[];
+  /** The user's own choice of a test list, or `none`. */
+  chosen?: string;
+}
+
+/** Fills `corpus.trialFiles`, and returns the files that were used and those that were not. */
 export function adoptLists(
   corpus: Corpus,
   found: Found,
-  { name, folders, chosen }: { name: string; folders: string[]; chosen?: string },
+  { name, folders, strays, chosen }: Search,
 ): { read: string[]; skipped: Skipped[] } {
   const skipped: Skipped[] = [];
   if (chosen !== undefined) delete corpus.trialFiles.test;
@@ -154,10 +169,18 @@ export function adoptLists(
   const nearby = [
     ...(found.listFolders ?? []).flatMap(({ folder, split }) => candidatesIn(folder, split, 2)),
     ...folders.flatMap((folder) => candidatesIn(folder, undefined, 2)),
+    ...(found.trialFiles ? [] : strays.filter(mayBeList)).map((file) => ({
+      file,
+      split: splitMentioned(path.basename(file)),
+    })),
   ].sort((a, b) => rankOf(a) - rankOf(b));
   const isOurs = (each: Candidate): boolean => rankOf(each) === 0;
   const bsi = found.isUnsplit ? [] : validationSets(name, folders[0]);
-  const seen = new Set([...(found.read ?? []), ...Object.values(corpus.trialFiles)]);
+  const seen = new Set([
+    ...(found.read ?? []),
+    ...(found.skipped ?? []).map(({ path }) => path),
+    ...Object.values(corpus.trialFiles),
+  ]);
   for (const each of [...nearby.filter(isOurs), ...bsi, ...nearby.filter((one) => !isOurs(one))]) {
     const { file, split } = each;
     if (seen.size === seen.add(file).size || isAudioName(file)) continue;

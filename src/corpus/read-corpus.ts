@@ -84,19 +84,17 @@ export function readCorpus(ref: DatasetRef, purpose: Purpose): Manifest & Pick<F
     trialFiles: { ...found.trialFiles },
   });
   const folders = isFolder(place) ? [...new Set([folder, place])] : [folder];
-  const lists = adoptLists(manifest, found, { name, folders, chosen: common.trials });
-  const explained = {
-    ...found,
-    read: [...(found.read ?? []), ...lists.read],
-    skipped: skipped.concat(lists.skipped),
-  };
   // A manifest that is named by its file may lie among anything.
   const roots = found.roots ?? (isFolder(location) ? [location] : []);
-  const unused = gatherUnused(
-    explained.skipped,
-    unexplained(roots, explained),
-    common.copies === 'keep' ? [] : dropCopies(manifest, found),
-  );
+  const strays: string[] = [];
+  const unlisted = gatherUnused(unexplained(roots, found, strays));
+  const lists = adoptLists(manifest, found, { name, folders, strays, chosen: common.trials });
+  const explained = new Set([...lists.read, ...lists.skipped.map(({ path }) => path)]);
+  const unread = strays
+    .filter((file) => !explained.has(file))
+    .map((file) => ({ path: file, cause: 'is a list that was not read' }));
+  const copies = common.copies === 'keep' ? [] : dropCopies(manifest, found);
+  const unused = [...gatherUnused(skipped, lists.skipped, unread, copies), ...unlisted];
   warnOfUnused(folder, unused);
   return { ...manifest, unused, isUnsplit: found.isUnsplit };
 }

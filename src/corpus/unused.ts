@@ -10,16 +10,19 @@ const MAX_PATHS = 1_000;
 const PATHS_SHOWN = 5;
 
 const PROTOCOL =
-  /(protocol|trial|enrol|label|manifest|metadata|veri_test|list_test|\.tr[ln]\b).*\.(txt|lst|map|json)$|\.([ct]sv|jsonl(\.gz)?|parquet|tar)$|^(wav\.scp|trials)$/i;
+  /(protocol|trial|pairs|enrol|label|manifest|metadata|veri_test|list_test|\.tr[ln]\b).*\.(txt|lst|map|json)$|\.([ct]sv|jsonl(\.gz)?|parquet|tar)$|^(wav\.scp|trials)$/i;
 
 /** Tables of transcripts and durations, and what voxmetric itself writes. */
 const HARMLESS = /trans|\.book\.|duration|sentences|reported|scores?\b|^analytics\.csv$/i;
 
-export const isProtocol = (file: string): boolean =>
+const isProtocol = (file: string): boolean =>
   PROTOCOL.test(path.basename(file)) && !HARMLESS.test(path.basename(file));
 
-/** The audio and the protocols below `roots` that the reader neither used nor explained. */
-export function* unexplained(roots: string[], found: Found): Generator<Skipped> {
+/**
+ * The audio below `roots` that the reader neither used nor explained. Such protocols are added to
+ * `strays`.
+ */
+export function* unexplained(roots: string[], found: Found, strays: string[]): Generator<Skipped> {
   const { read = [], skipped = [], unlistedCause = 'is audio that no list names' } = found;
   const known = new Set([...read, ...skipped.map(({ path }) => path)]);
   if (roots.length === 0) return;
@@ -30,7 +33,7 @@ export function* unexplained(roots: string[], found: Found): Generator<Skipped> 
     for (const file of eachFile(root, (folder) => !known.has(folder))) {
       if (known.has(file) || known.has(real + file.slice(root.length))) continue;
       if (isAudioName(file)) yield { path: file, cause: unlistedCause };
-      else if (isProtocol(file)) yield { path: file, cause: 'is a list that was not read' };
+      else if (isProtocol(file)) strays.push(file);
     }
   }
 }

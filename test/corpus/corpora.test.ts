@@ -22,6 +22,7 @@ describe('ASVspoof', () => {
     expect(corpus.left).toEqual(['LA/ASVspoof2019_LA_eval/flac/E_4.flac']);
     const list = path.join(corpus.root, `${ASV}.gi.trl.txt`);
     expect(described(trialsFromFile(list, path.dirname(list)))).toEqual(ENROLLED);
+    expect((await corpusOf(LA, 'LA/ASVspoof2019_LA_eval')).trials()).toEqual(ENROLLED);
     expect((await corpusOf(LA, 'LA.genuine')).trials()).toEqual(ENROLLED.slice(0, 2));
   });
 

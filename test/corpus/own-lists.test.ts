@@ -11,7 +11,7 @@ const TEST = kaldiFolder('test', ['a1', 'a2', 'b1', 'b2']);
 const LIST = 'a1 a2 target\na1 b1 nontarget\n';
 const TRIALS = LIST.trim().split('\n');
 
-test.each(['trials', 'trials-test.txt', 'trials/vox1_O_cleaned.kaldi', 'lists/pairs.txt'])(
+test.each(['trials', 'trials-test.txt', 'trials/vox1_O_cleaned.kaldi', 'lists/mine.txt'])(
   'a Kaldi folder with %s is test data, and its ids are those of wav.scp',
   async (name) => {
     const files = { ...TEST, ...kaldiFolder('train', ['c1']), [`test/${name}`]: LIST };
@@ -20,6 +20,15 @@ test.each(['trials', 'trials-test.txt', 'trials/vox1_O_cleaned.kaldi', 'lists/pa
     expect(described(trialsFromFile(list, path.dirname(list)))).toEqual(TRIALS);
   },
 );
+
+test('a list is found deep in the corpus, and beside a Kaldi test folder', async () => {
+  const deep = await corpusOf({
+    ...empty('a/a1.wav', 'a/a2.wav', 'b/b1.wav'),
+    'info/sv/pairs.txt': LIST,
+  });
+  expect([deep.trials(), deep.left]).toEqual([TRIALS, []]);
+  expect((await corpusOf({ ...TEST, trials: LIST }, 'test')).trials()).toEqual(TRIALS);
+});
 
 test('a list elsewhere names the clips of the data set that it is given with', async () => {
   const { ref } = await corpusOf(TEST, 'test');

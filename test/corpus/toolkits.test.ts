@@ -212,6 +212,10 @@ describe('manifests', () => {
     const outside = await corpusOf({ 'metadata.csv': rows });
     expect(outside.speakers).toEqual(['bo', '', 'ann']);
     expect(outside.stderr).toMatch(/labels no clip as a fake, so 1 such as/);
+    const numbered = { 'metadata.csv': 'file_name,speaker,label\n1.wav,ann,0\n2.wav,ann,1\n' };
+    await expect(corpusOf(numbered)).rejects.toThrow(/fake=LABEL/);
+    const told = await corpusOf(numbered, '.', { layoutOptions: { fake: 1 } });
+    expect(told.paths('train', 'fakes')).toEqual(['2.wav']);
     const nameless = { 'a.wav': '', 'metadata.csv': 'file_name,who\na.wav,ann\n' };
     await expect(corpusOf(nameless)).rejects.toThrow(/speaker=NAME/);
   });

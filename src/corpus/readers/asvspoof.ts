@@ -20,6 +20,12 @@ interface Protocol {
   part: string;
 }
 
+const ONE_PART = /^(ASVspoof2019_[LP]A_(train|dev|eval)|flac_[TDE](_eval)?)$/i;
+
+/** The protocols of one part's audio lie beside its folder. */
+const placesOf = (folder: string): string[] =>
+  placesUnder(ONE_PART.test(path.basename(folder)) ? path.dirname(folder) : folder);
+
 const protocolsIn = (places: string[]): Protocol[] =>
   places
     .flatMap((place) => pathsIn(place, 'files', PROTOCOL))
@@ -93,10 +99,12 @@ export const asvspoof = defineReader({
       .pipe(z.enum(['LA', 'PA', '5']))
       .optional(),
   },
-  recognises: (folder) => protocolsIn(placesUnder(folder)).length > 0,
+  recognises: (folder) => protocolsIn(placesOf(folder)).length > 0,
   read: (folder, options) => {
-    const places = placesUnder(folder);
-    const all = protocolsIn(places);
+    const places = placesOf(folder);
+    const all = protocolsIn(places).filter(
+      (each) => !ONE_PART.test(path.basename(folder)) || audioOf(each, places)?.startsWith(folder),
+    );
     const tracks = [...new Set(all.map((each) => each.track))];
     const { track = tracks.includes('LA') ? 'LA' : tracks[0] } = options;
     if (!tracks.includes(track))

@@ -3,7 +3,6 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { z } from 'zod';
 import { InputError } from '../../core/errors.js';
-import { warn } from '../../core/log.js';
 import { pathsIn } from '../../io/files.js';
 import { readTable } from '../../formats/text/table.js';
 import { type Clip, isFakeLabel, noClips } from '../manifest.js';
@@ -91,14 +90,19 @@ export const asvspoof2021 = defineReader({
     const places = [
       ...new Set([folder, path.dirname(folder)].flatMap((each) => placesUnder(each))),
     ];
-    const keysOf = (kind: string): string | undefined =>
-      places
-        .filter((place) =>
-          new RegExp(`(\\b${track}\\b[^/]*/(keys/)?|_${track}_[^/]*/keys/)${kind}$`, 'i').test(
-            place.replaceAll(path.sep, '/'),
-          ),
-        )
-        .flatMap((place) => pathsIn(place, 'files', /^trial_metadata\.txt$/))[0];
+    const keysOf = (kind: string): string | undefined => {
+      const files = places
+        .filter((place) => path.basename(place).toUpperCase() === kind)
+        .flatMap((place) => pathsIn(place, 'files', /^trial_metadata\.txt$/));
+      // The nearest name above the keys gives their track. The first release of them has none.
+      const trackOf = (file: string): string | undefined =>
+        path
+          .relative(path.dirname(folder), file)
+          .match(/(?<![a-z])(LA|DF|PA)(?![a-z])/gi)
+          ?.at(-1)
+          ?.toUpperCase();
+      return files.find((file) => trackOf(file) === track) ?? files.find((file) => !trackOf(file));
+    };
     const keys = keysOf('CM');
     if (!keys)
       throw new InputError(
@@ -111,14 +115,12 @@ export const asvspoof2021 = defineReader({
     );
     const list = track === 'LA' && subset === 'eval' ? keysOf('ASV') : undefined;
     const enrolment = list ? enrolmentNear(places) : [];
-    if (list && enrolment.length === 0)
-      warn(
-        `${list}: not used, as its enrolment is in ASVspoof 2019 LA; put that folder beside this one`,
-      );
+    const cause = 'enrols with recordings of ASVspoof 2019 LA; put that folder beside this one';
     return {
       clips: { ...noClips(), test: own.filter(({ fake }) => !fake).concat(enrolment) },
       fakes: { ...noClips(), test: own.filter(({ fake }) => fake) },
       trialFiles: enrolment.length > 0 ? { test: list } : {},
+      skipped: list && enrolment.length === 0 ? [{ path: list, cause }] : [],
       read: [keys, ...parts.flatMap(({ place }) => pathsIn(place, 'files', LIST))],
       unlistedCause: `is not in the keys' subset "${subset}"; --layout-options subset=all takes every one`,
     };

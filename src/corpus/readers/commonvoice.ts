@@ -2,6 +2,7 @@
 import path from 'node:path';
 import { InputError } from '../../core/errors.js';
 import { isFolder, listFolder, pathsIn } from '../../io/files.js';
+import { firstLines } from '../../formats/text/text.js';
 import { noClips, splitNamed } from '../manifest.js';
 import { readManifestFile } from './manifest-file.js';
 import { hasColumn } from './manifest-rows.js';
@@ -30,7 +31,9 @@ export const commonVoice: Reader = {
   read: (place) => {
     if (!isFolder(place)) return readTable(place);
     // The three splits are drawn from validated.tsv, so reading both would double their clips.
-    const split = tablesIn(place, /^(train|dev|test)\.tsv$/);
+    const split = tablesIn(place, /^(train|dev|test)\.tsv$/).filter(
+      (file) => firstLines(file).length > 1,
+    );
     const read = split.length > 0 ? split : tablesIn(place, /^validated\.tsv$/);
     if (read.length === 0) throw new InputError(`${place}: has no train.tsv beside a folder clips`);
     const clips = noClips();

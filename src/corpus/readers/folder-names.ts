@@ -10,7 +10,7 @@ export const isWrapper = (name: string): boolean => WRAPPER.test(name);
 export const isLabel = (name: string): boolean => FAKE_WORD.test(name) || GENUINE_WORD.test(name);
 
 const GROUP =
-  /^((fe)?males?|wom[ae]n|m[ae]n|[mf]|(north|south)([-_]?(east|west))?|east|west|central|(dr|region|dialect|accent|group|part|batch|fold|disc|cd|set|split|shard)[-_ ]?\w?\d*|clean|noisy|other|adults?|child(ren)?|(en|de|fr|es|it|pt|nl|pl|ru|zh|ja|ko|ar|hi|tr|sv)([-_][a-z]{2})?|us|uk|english|german|french|spanish|italian|chinese|mandarin|enroll?(ment)?|tts|vc|synthetic|cloned?)$/i;
+  /^((fe)?males?|wom[ae]n|m[ae]n|[mf]|(north|south)([-_]?(east|west))?|east|west|central|(dr|corpus|dataset|region|dialect|accent|group|part|batch|fold|disc|cd|set|split|shard)[-_ ]?\w?\d*|clean|noisy|other|adults?|child(ren)?|(en|de|fr|es|it|pt|nl|pl|ru|zh|ja|ko|ar|hi|tr|sv)([-_][a-z]{2})?|us|uk|english|german|french|spanish|italian|chinese|mandarin|enroll?(ment)?|tts|vc|synthetic|cloned?)$/i;
 
 const SPEAKER = /^(spk|spkr|speaker|talker|subject|person|user|id)[-_ ]?\d+$|^[ps]\d{3,}$/i;
 
@@ -28,16 +28,18 @@ const mentions = (file: string, name: string): boolean =>
     `-${name.toLowerCase().replace(/[\W_]+/g, '-')}-`,
   );
 
-const WORDS = /^\p{L}+([-_ ]\p{L}+)?$/u;
+/** As people are called, or numbered in short. */
+const PERSON = /^(\p{L}+([-_ ]\p{L}+)?|[spmf]\d+)$/iu;
 
 function isBelow({ speakers }: Level): boolean {
   const leaves = [...speakers.values()].flat();
   const inner = leaves.flatMap(({ below }) => below);
+  if (inner.length < leaves.length || [...speakers.keys()].every((name) => SPEAKER.test(name)))
+    return false;
+  if (inner.every((name) => SPEAKER.test(name))) return true;
   // The names of sessions recur from speaker to speaker, or say what they are.
-  if (inner.length < leaves.length || new Set(inner).size < inner.length) return false;
-  if (inner.some((name) => SESSION.test(name))) return false;
-  if ([...speakers.keys()].every((name) => SPEAKER.test(name))) return false;
-  if (inner.length >= 2 * speakers.size && inner.every((name) => WORDS.test(name))) return true;
+  if (new Set(inner).size < inner.length || inner.some((name) => SESSION.test(name))) return false;
+  if (inner.length >= 2 * speakers.size && inner.every((name) => PERSON.test(name))) return true;
   return leaves.every(
     ({ below: [name], file }) =>
       SPEAKER.test(name) || (mentions(file, name) && !/^\d{1,2}$/.test(name)),

@@ -3,6 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { z } from 'zod';
 import { isFolder, pathsIn } from '../../io/files.js';
+import { splitMentioned } from '../manifest.js';
 import { readKaldiFolder, speakerFileOf } from './kaldi-folder.js';
 import { joinParts, type Part, PART_OPTIONS } from './parts.js';
 import { defineReader } from './reader.js';
@@ -41,7 +42,14 @@ export const kaldi = defineReader({
     });
     if (hasRecordings(folder)) {
       const enrolment = hasTrials(folder) ? enrolmentBeside(folder) : undefined;
-      if (!enrolment) return readKaldiFolder(folder, options.root);
+      // Some recipes keep the list beside the test folder.
+      const listFolders =
+        splitMentioned(path.basename(folder)) === 'test' &&
+        !hasTrials(folder) &&
+        hasTrials(path.dirname(folder))
+          ? [{ folder: path.dirname(folder) }]
+          : [];
+      if (!enrolment) return { ...readKaldiFolder(folder, options.root), listFolders };
       const parts = [folder, enrolment].map(partOf);
       return joinParts(folder, parts, { test: parts.map(({ name }) => name).join() });
     }

@@ -4,14 +4,7 @@ import { InputError } from '../../core/errors.js';
 import { warn } from '../../core/log.js';
 import { numberReader } from '../../formats/text/table.js';
 import { lineError } from '../../formats/text/text.js';
-import {
-  type Clip,
-  FAKE_WORD,
-  GENUINE_WORD,
-  isFakeLabel,
-  noClips,
-  splitNamed,
-} from '../manifest.js';
+import { type Clip, FAKE_WORD, GENUINE_WORD, noClips, splitNamed } from '../manifest.js';
 import { gatherColumns, interning } from './columns.js';
 import { audioLocator } from './listed-audio.js';
 import { type ManifestOptions, type ManifestRow, manifestRows } from './manifest-rows.js';
@@ -21,8 +14,16 @@ import { sampleRateOf } from './sample-rate.js';
 /** A `stop` in whole numbers up to this counts seconds, as no clip is so few samples long. */
 const MAX_PLAIN_SECONDS = 400;
 
-function isFakeRow(file: string, { line, cells }: ManifestRow): boolean {
-  if (cells.label) return isFakeLabel(file, line, cells.label);
+function isFakeRow(file: string, { line, cells }: ManifestRow, fake?: string): boolean {
+  if (cells.label && fake !== undefined) return cells.label === fake;
+  if (FAKE_WORD.test(cells.label) || GENUINE_WORD.test(cells.label))
+    return FAKE_WORD.test(cells.label);
+  if (cells.label)
+    throw lineError(
+      file,
+      line,
+      `the label "${cells.label}" is none of bonafide, genuine, spoof and fake; --layout-options fake=LABEL says which marks fakes, and label=none ignores the column`,
+    );
   const flag = cells.isGenuine || cells.isFake;
   if (/^(1|true|yes)$/i.test(flag)) return !cells.isGenuine;
   if (/^(0|false|no)$/i.test(flag)) return !!cells.isGenuine;
@@ -143,7 +144,7 @@ export function readManifestFile(file: string, options: ManifestOptions = {}): F
     if (cells.start || last) timed.push(clip);
     hasStops ||= !!cells.stop && !cells.end;
     hasIds ||= !!cells.id;
-    if (isFakeRow(file, row))
+    if (isFakeRow(file, row, options.fake))
       clip.fake = {
         method: cells.method || 'Unknown',
         isVocoded: /^vocoder$/i.test(cells.methodType),

@@ -53,6 +53,8 @@ export const MANIFEST_OPTIONS = {
   split: column,
   label: column,
   channel: column,
+  /** The label of fakes, where labels are numbers or other words. */
+  fake: column,
   /** Where relative paths start. */
   root: z.string().optional(),
   /** What `start` and `stop` count, and at what rate if the files do not say. */

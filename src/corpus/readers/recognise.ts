@@ -19,13 +19,20 @@ export function recognise(location: string): { reader: Reader; place: string } {
     const reader = READERS.entries.find((each) => each.recognisesFile?.(location));
     return { reader: reader ?? manifests, place: location };
   }
-  for (let [place, depth] = [location, 0]; depth <= MAX_WRAPPERS; depth++) {
-    const reader = knownLayout(place);
-    if (reader) return { reader, place };
-    const { files, folders } = listFolder(place);
+  const places = [location];
+  while (places.length <= MAX_WRAPPERS) {
+    const { files, folders } = listFolder(places[places.length - 1]);
     if (folders.length !== 1 || files.some(isAudioName)) break;
-    place = path.join(place, folders[0]);
+    places.push(path.join(places[places.length - 1], folders[0]));
   }
+  // A table around a known corpus, as some mirrors add, says less than the corpus does.
+  let table: string | undefined;
+  for (const place of places) {
+    const reader = knownLayout(place);
+    if (reader === manifests) table ??= place;
+    else if (reader) return { reader, place };
+  }
+  if (table) return { reader: manifests, place: table };
   if (plain.recognises(location)) return { reader: plain, place: location };
   throw new InputError(
     `${location}: not a corpus; expected a folder for each speaker or split, a wav.scp, or a manifest such as manifest.csv`,

@@ -1,5 +1,6 @@
 // The way down to the speakers' folders, through those of splits, of labels and of formats.
 import path from 'node:path';
+import { checkLooksLikeAudio } from '../../audio/decode.js';
 import { eachFile, listFolder, pathsIn } from '../../io/files.js';
 import {
   FAKE_WORD,
@@ -25,8 +26,18 @@ export interface Home {
 
 export const LOOSE = "is in no speaker's folder";
 
+function beginsLikeAudio(file: string): boolean {
+  try {
+    checkLooksLikeAudio(file);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 export function holdsAudio(folder: string): boolean {
-  for (const file of eachFile(folder)) if (mayBeAudio(file)) return true;
+  for (const file of eachFile(folder))
+    if (isAudioName(file) || (mayBeAudio(file) && beginsLikeAudio(file))) return true;
   return false;
 }
 
