@@ -16,6 +16,7 @@ import type { TrainResult } from './training/run/train.js';
 export type { Embedder, Recording } from './benchmarks/embedder.js';
 export { InputError } from './core/errors.js';
 export {
+  type Analysis,
   type Audio,
   type Identification,
   loadModel,
@@ -24,6 +25,10 @@ export {
   type Verification,
   type VerifyOptions,
 } from './inference/speaker-model.js';
+export type { ListenOptions, Part, Segment } from './inference/recording.js';
+export { type SpawnedModel, spawnModel } from './inference/spawn-model.js';
+export type { StoredEmbedding } from './inference/stored-embedding.js';
+export type { Warning, WarningCode } from './inference/warnings.js';
 export type { Voiceprint } from './inference/voiceprint.js';
 export { type Calibration, toLlr } from './scoring/calibration.js';
 export {

@@ -96,6 +96,7 @@ export async function findInAudio(options: FindOptions): Promise<Found> {
     steps,
     learningRate,
     sparsity,
+    vad = true,
   } = options;
   if (source === 'softplus' && !hasHead) {
     throw new InputError(
@@ -109,12 +110,12 @@ export async function findInAudio(options: FindOptions): Promise<Found> {
   if (source !== 'softplus' && options.threshold !== undefined)
     throw new InputError('--threshold is for a Softplus head');
   const dataset = datasetOf(options, file.run?.dataset);
-  const splits = await readSplits(dataset, ['train', 'valid'], options);
+  const splits = await readSplits(dataset, ['train', 'valid'], { ...options, vad });
   const program = await startModel(file, options);
   try {
     const embedded: Material<EmbeddedClip>[] = [];
     for (const { items, trials } of splits)
-      embedded.push({ trials, items: await embedAll(program, items) });
+      embedded.push({ trials, items: await embedAll(program, items, vad) });
     const [population, valid] = embedded;
     const extractor =
       source === 'softplus'
@@ -124,7 +125,7 @@ export async function findInAudio(options: FindOptions): Promise<Found> {
       population: extracted(population, extractor),
       valid: extracted(valid, extractor),
       extractor,
-      model: await identify(file, program),
+      model: await identify(file, program, vad),
       dataset,
     };
   } finally {

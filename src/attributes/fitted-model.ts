@@ -18,6 +18,8 @@ export interface FittedOptions extends EngineOptions {
   attributes?: string;
   /** Where the model is, if it has moved. */
   model?: string;
+  /** False uses all of each clip, also if the attributes were fitted on speech alone. */
+  vad?: boolean;
 }
 
 /** A rising buzz that swells and fades. Unlike a hash of the file, it survives new thresholds. */
@@ -34,15 +36,19 @@ async function probe(program: Program): Promise<Float32Array> {
 export const identify = async (
   { location }: ModelFile,
   program: Program,
+  vad: boolean,
 ): Promise<Fitted['model']> => ({
   location: location === STARTER ? 'starter' : path.resolve(location),
   probe: [...(await probe(program))],
+  ...(vad && { vad }),
 });
 
 export interface OpenModel {
   file: ModelFile;
   program: Program;
   extractor: Extractor;
+  /** Whether to hear only speech. */
+  vad: boolean;
 }
 
 export async function withFittedModel<T>(
@@ -66,7 +72,12 @@ export async function withFittedModel<T>(
         `${file.location}: is not the model that the attributes were fitted on; name that with --model, or fit them again`,
       );
     }
-    return await use({ file, program, extractor });
+    return await use({
+      file,
+      program,
+      extractor,
+      vad: options.vad !== false && model.vad === true,
+    });
   } finally {
     await program.release();
   }

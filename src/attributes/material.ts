@@ -15,6 +15,7 @@ import { limitManifest, type Limits } from '../corpus/splits.js';
 import type { Trial } from '../corpus/trial-list.js';
 import type { Program } from '../engine/program.js';
 import { embedClips, type Embedded } from '../inference/embedder.js';
+import { prepare } from '../inference/recording.js';
 import { drawTrials, splitTrials } from '../evaluation/trials.js';
 import { vectorId } from './exchange.js';
 import { bitsOf, type Extractor } from './extractor.js';
@@ -24,6 +25,7 @@ import type { BitTrial } from './scorers.js';
 export interface DataOptions extends Partial<DatasetOptions> {
   limits?: Limits;
   skipBadFiles?: boolean;
+  vad?: boolean;
 }
 
 /** Its trials name their two sides by their place among the items. */
@@ -66,8 +68,13 @@ export function requireBothClasses<Item>(material: Material<Item>, source: strin
   );
 }
 
-export async function usableClips(clips: Clip[], { skipBadFiles }: DataOptions): Promise<Clip[]> {
-  const { seconds } = await Loader.lend((loader) => requireUsable(loader, clips, { skipBadFiles }));
+export async function usableClips(
+  clips: Clip[],
+  { skipBadFiles, vad }: DataOptions,
+): Promise<Clip[]> {
+  const { seconds } = await Loader.lend((loader) =>
+    requireUsable(loader, clips, { skipBadFiles, vad }),
+  );
   return clips.filter((clip) => seconds.has(clipKey(clip)));
 }
 
@@ -99,12 +106,17 @@ export async function readSplits(
 }
 
 /** Through the cache, as in a list. Its rounding can flip an attribute that is barely on or off. */
-export async function readAlone(file: string): Promise<Float32Array> {
-  return checkSpeech(await (await openAudio({ path: file })).read(), file);
+export async function readAlone(file: string, vad = false): Promise<Float32Array> {
+  const whole = checkSpeech(await (await openAudio({ path: file })).read(), file);
+  return vad ? (await prepare({ waveform: whole }, file)).read() : whole;
 }
 
-export async function embedAll(program: Program, clips: Clip[]): Promise<EmbeddedClip[]> {
-  const embedded = await embedClips(program, clips);
+export async function embedAll(
+  program: Program,
+  clips: Clip[],
+  vad: boolean,
+): Promise<EmbeddedClip[]> {
+  const embedded = await embedClips(program, clips, Infinity, vad);
   return clips.map((clip) => ({ ...clip, ...(embedded.get(clipKey(clip)) as Embedded) }));
 }
 

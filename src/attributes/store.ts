@@ -40,8 +40,10 @@ const schema = z
         z.object({ source: z.literal('autoencoder') }),
       ])
       .optional(),
-    /** `probe` is the model's embedding of a fixed sound, by which it is known again. */
-    model: z.object({ location: z.string(), probe: numbers }).optional(),
+    /** `probe` is the model's embedding of a fixed sound, by which it is known again. With `vad`, it heard only speech. */
+    model: z
+      .object({ location: z.string(), probe: numbers, vad: z.boolean().optional() })
+      .optional(),
     dataset: z
       .object({
         name: z.string(),

@@ -60,3 +60,26 @@ export function signalQuality(frames: Float32Array[]): SignalQuality {
     snrDecibels: Math.min(99, 10 * Math.log10(Math.max(1e-3, mean(energies) / floor - 1))),
   };
 }
+
+/** Bins of a 256-point spectrum, about evenly spaced in mels. */
+const BAND_EDGES = [1, 2, 3, 5, 7, 10, 13, 17, 22, 28, 35, 44, 55, 68, 84, 104, 128];
+const TAPER = hann(256);
+
+/** The mean logarithm of the energy in each band, over some twenty frames. */
+export function bandLevels(waveform: Float32Array): Float32Array {
+  const levels = new Float32Array(BAND_EDGES.length - 1);
+  const frame = new Float32Array(TAPER.length);
+  const frames = 20;
+  for (let f = 0; f < frames; f++) {
+    const start = Math.floor((f * (waveform.length - frame.length)) / (frames - 1));
+    for (let i = 0; i < frame.length; i++) frame[i] = waveform[start + i] * TAPER[i];
+    const spectrum = spectrumOf(frame, frame.length);
+    for (let band = 0; band < levels.length; band++) {
+      const bins = spectrum.subarray(2 * BAND_EDGES[band], 2 * BAND_EDGES[band + 1]);
+      levels[band] += Math.log(dot(bins, bins) + 1e-7) / frames;
+    }
+  }
+  // Without their mean, they tell the shape of the spectrum and not its loudness.
+  const centre = mean(levels);
+  return levels.map((level) => level - centre);
+}

@@ -70,12 +70,17 @@ export function isNarrowBand(waveform: Float32Array): boolean {
   return high < NARROW_SHARE * total;
 }
 
-/** Throws unless the waveform is usable as speech. `name` is for the message. */
-export function checkSpeech(waveform: Float32Array, name: string): Float32Array {
+/** Throws if the waveform is too short, silent or not finite. `name` is for the message. */
+export function requireSound(waveform: Float32Array, name: string): void {
   const fault = Number.isFinite(dot(waveform, waveform))
     ? speechFault(measure(waveform))
     : 'holds NaN or infinite samples';
   if (fault) throw new InputError(`${name}: ${fault}`);
+}
+
+/** As `requireSound`, and warns of a narrow band. */
+export function checkSpeech(waveform: Float32Array, name: string): Float32Array {
+  requireSound(waveform, name);
   if (isNarrowBand(waveform)) {
     warn(`${name}: narrow-band audio, as from a telephone; scores are less reliable`);
   }

@@ -1,15 +1,18 @@
 // The one thing that a benchmark needs from a model: a vector for each recording.
 import path from 'node:path';
-import { checkLooksLikeAudio, decodeAudio } from '../audio/decode.js';
+import { checkLooksLikeAudio, decodeFile } from '../audio/decode.js';
 import { MIN_SECONDS, SAMPLE_RATE } from '../audio/limits.js';
 import { measure } from '../audio/speech.js';
 import { abridged } from '../core/collections.js';
 import { InputError, messageOf } from '../core/errors.js';
 import { progressBar, warn } from '../core/log.js';
 import { dot, looped } from '../core/vectors.js';
+import { areRare, NO_SPEECH } from '../corpus/speech/find.js';
 import type { EngineOptions } from '../engine/program.js';
 import { embedWaveform } from '../inference/embedder.js';
 import { readModel, startModel } from '../inference/model-file.js';
+import { speechOrAll } from '../inference/recording.js';
+import { tally, type Warning, type WarningCode } from '../inference/warnings.js';
 import type { ModelChoice } from '../runs/choose-model.js';
 
 /** A recording as mono samples at 16 kHz, and the file that they came from. */
@@ -34,6 +37,13 @@ export interface EmbedderOptions extends Omit<ModelChoice, 'model'>, EngineOptio
   name?: string;
   /** Leaves out unusable audio, and the trials that need it, instead of stopping. */
   skipBadFiles?: boolean;
+  /** Whether the model hears only speech. By default ours do, and an embedder of your own hears all. */
+  vad?: boolean;
+}
+
+interface Embeddings {
+  vectors: Map<string, Float32Array>;
+  warnings: Warning[];
 }
 
 const MOST_LISTED = 20;
@@ -74,8 +84,9 @@ async function embedOne(embedder: Embedder, recording: Recording): Promise<Float
 async function embedAll(
   embedder: Embedder,
   files: string[],
+  vad: boolean,
   skipBadFiles?: boolean,
-): Promise<Map<string, Float32Array>> {
+): Promise<Embeddings> {
   const faults = new Map<string, string>();
   const attempt = async (file: string, action: () => unknown): Promise<void> => {
     try {
@@ -88,15 +99,20 @@ async function embedAll(
   for (const file of files) await attempt(file, () => checkLooksLikeAudio(file));
 
   const vectors = new Map<string, Float32Array>();
+  const flaws = new Map<string, WarningCode[]>();
   const short: string[] = [];
   const show = progressBar('embedding', files.length);
   for (const [i, file] of files.entries()) {
     await attempt(file, async () => {
-      let samples = await decodeAudio(file);
-      if (measure(samples).sounding === 0) throw new InputError(`${file}: silent`);
+      const decoded = await decodeFile(file);
+      if (measure(decoded.waveform).sounding === 0) throw new InputError(`${file}: silent`);
       // After a fault there will be no result, so it only remains to find the other faults.
       if (faults.size > 0 && !skipBadFiles) return;
-      if (samples.length < MIN_SECONDS * SAMPLE_RATE) {
+      const isShort = decoded.waveform.length < MIN_SECONDS * SAMPLE_RATE;
+      const heard = await speechOrAll(decoded, vad && !isShort);
+      flaws.set(file, heard.flaws);
+      let samples = heard.waveform;
+      if (isShort) {
         samples = looped(samples, 0, MIN_SECONDS * SAMPLE_RATE);
         short.push(file);
       }
@@ -108,30 +124,35 @@ async function embedAll(
     });
     show(i + 1);
   }
+  const speechless = [...vectors.keys()].filter((file) => flaws.get(file)?.includes('no-speech'));
+  for (const file of areRare(speechless.length, files.length) ? [] : speechless) {
+    faults.set(file, `${file}: ${NO_SPEECH}`);
+    for (const each of [vectors, flaws]) each.delete(file);
+  }
   reportFaults([...faults.values()], 'bad file', skipBadFiles);
   if (short.length > 0) warn(`too short, so repeated to ${MIN_SECONDS} s: ${abridged(short)}`);
-  return vectors;
+  return { vectors, warnings: tally(flaws) };
 }
 
 /** The model's name, and its vector for each of the files but those left out. */
 export async function embedFiles(
   files: Iterable<string>,
-  { model, name, skipBadFiles, ...options }: EmbedderOptions,
-): Promise<{ name: string; vectors: Map<string, Float32Array> }> {
+  { model, name, skipBadFiles, vad, ...options }: EmbedderOptions,
+): Promise<Embeddings & { name: string }> {
   const distinct = [...new Set(files)];
   if (model !== undefined && typeof model !== 'string') {
     if (typeof model?.embed !== 'function')
       throw new InputError('the model must be a path, or an object with an embed method');
-    const vectors = await embedAll(model, distinct, skipBadFiles);
-    return { name: name ?? model.name ?? 'model', vectors };
+    const embeddings = await embedAll(model, distinct, vad ?? false, skipBadFiles);
+    return { name: name ?? model.name ?? 'model', ...embeddings };
   }
   const file = await readModel({ ...options, model });
   const program = await startModel(file, options);
   try {
     const embed = async ({ samples }: Recording): Promise<Float32Array> =>
       (await embedWaveform(program, samples)).embedding;
-    const vectors = await embedAll({ embed }, distinct, skipBadFiles);
-    return { name: name ?? path.basename(path.resolve(file.location), '.onnx'), vectors };
+    const embeddings = await embedAll({ embed }, distinct, vad ?? true, skipBadFiles);
+    return { name: name ?? path.basename(path.resolve(file.location), '.onnx'), ...embeddings };
   } finally {
     await program.release();
   }

@@ -13,6 +13,7 @@ import {
   print,
   whole,
 } from './flags.js';
+import { addSpeechFlags, warningLines } from './speech-flags.js';
 
 type Switch =
   'train' | 'valid' | 'test' | 'validSet' | 'analyzeGenuine' | 'analyzeDeepfake' | 'json';
@@ -40,10 +41,12 @@ function describeResult(result: TaskResult): string {
     speakerScoreEer,
     minADcf,
     methods = [],
+    eerInterval,
+    cllr,
   } = result;
   const lines = [
     `${split}, ${task} (${scoring} scores; ${targets} targets, ${nontargets} non-targets)`,
-    `EER ${percent(eer)} (95%: ${result.eerInterval.map(percent).join(' to ')}), minDCF(${pTarget}) ${minDcf.toFixed(4)}, AUC ${result.auc.toFixed(4)}, Cllr ${result.cllr.toFixed(4)}`,
+    `EER ${percent(eer)}${eerInterval ? ` (95%: ${eerInterval.map(percent).join(' to ')})` : ''}, minDCF(${pTarget}) ${minDcf.toFixed(4)}, AUC ${result.auc.toFixed(4)}${cllr === null ? '' : `, Cllr ${cllr.toFixed(4)}`}`,
     `threshold ${result.threshold.toFixed(4)} (from ${result.thresholdFrom}): FAR ${percent(result.far)}, FRR ${percent(result.frr)}`,
     speakerScoreEer !== undefined && `EER of the speaker score alone ${percent(speakerScoreEer)}`,
     minADcf !== undefined && `min a-DCF ${minADcf.toFixed(4)}`,
@@ -51,6 +54,8 @@ function describeResult(result: TaskResult): string {
       ({ method, eer, seen }, i) =>
         `${method}: EER ${percent(eer)}${seen === false ? ', unseen in training' : ''}${i === 0 ? ' (hardest)' : ''}`,
     ),
+    `trials: ${result.trialsFrom}${result.trialsNote ? `; ${result.trialsNote}` : ''}`,
+    ...warningLines(result),
   ];
   return lines.filter(Boolean).join('\n  ');
 }
@@ -74,6 +79,10 @@ export function addAnalytics(program: Command): void {
   command
     .option('--trials <file>', 'score this trial list instead of a data set')
     .option('--audio-root <dir>', "where the list's paths start (default: its own folder)")
+    .option(
+      '--embeddings <file>',
+      "score the list from these instead of audio: .json, .csv, .npz, or Kaldi's ark or scp",
+    )
     .option('--scores <file>', 'evaluate a file of scores and labels instead of a model')
     .option('--valid-scores <file>', 'scores to fit the threshold and calibration on')
     .option('--score-column <name>', 'the column that holds the scores')
@@ -87,7 +96,7 @@ export function addAnalytics(program: Command): void {
     .option('--batch-size <n>', 'no effect: each clip is embedded alone', count)
     .option('--skip-bad-files', 'leave out unusable audio instead of stopping')
     .option('--out <dir>', 'where analytics.csv and reports/ go (default: here)');
-  addDataFlags(addModelFlags(command)).action(async (flags: Flags) => {
+  addDataFlags(addModelFlags(addSpeechFlags(command))).action(async (flags: Flags) => {
     const { trackedAnalytics } = await import('../tracking/tracked-analytics.js');
     const splits = (['train', 'valid', 'test'] as const).filter(
       (split) => flags[split] ?? split === 'test',

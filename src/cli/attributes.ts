@@ -18,6 +18,7 @@ import {
   required,
   whole,
 } from './flags.js';
+import { addSpeechFlags } from './speech-flags.js';
 
 type Flags<Options> = Partial<Options> & { json?: boolean };
 
@@ -27,7 +28,10 @@ const choice = (flags: string, help: string, choices: string[]): Option =>
   new Option(flags, help).choices(choices);
 
 const addCorpusFlags = (command: Command): Command =>
-  addDataFlags(command).option('--skip-bad-files', 'leave out unusable audio instead of stopping');
+  addDataFlags(addSpeechFlags(command)).option(
+    '--skip-bad-files',
+    'leave out unusable audio instead of stopping',
+  );
 
 const addFittedFlags = (command: Command): Command =>
   addEngineFlags(command)

@@ -4,6 +4,7 @@ import type { Condition } from '../benchmarks/anonymization/run.js';
 import { percent } from '../core/log.js';
 import { addMapFlags } from './explain.js';
 import { addCommand, addModelFlags, count, number, print, required, whole } from './flags.js';
+import { addSpeechFlags, warningLines } from './speech-flags.js';
 
 type Flags = Partial<AnonymizationOptions> & { json?: boolean };
 
@@ -22,7 +23,7 @@ export function addAnonymization(parent: Command): void {
     .option('--seed <n>', 'decides the clips, examples and noise (default: 0)', whole)
     .option('--skip-bad-files', 'leave out unusable audio instead of stopping')
     .option('--out <dir>', 'where the results go (default: a new folder "anonymization")');
-  addModelFlags(addMapFlags(command)).action(async (flags: Flags) => {
+  addModelFlags(addSpeechFlags(addMapFlags(command))).action(async (flags: Flags) => {
     const dir = required(flags.dir, '--dir');
     const { benchmarkAnonymization } = await import('../benchmarks/anonymization/benchmark.js');
     const result = await benchmarkAnonymization({ ...flags, dir });
@@ -32,6 +33,7 @@ export function addAnonymization(parent: Command): void {
         (run) =>
           `  ${run.name} (${run.speakers} speakers, ${run.targets} targets, ${run.nontargets} non-targets): ${rates((condition) => run[condition].eer)}`,
       ),
+      ...warningLines(result),
       `Results: ${result.folder}`,
     ];
     print(flags, result, lines.join('\n'));

@@ -3,6 +3,7 @@ import type { CaseResult } from '../benchmarks/case/result.js';
 import type { CaseOptions } from '../benchmarks/case/run.js';
 import { percent } from '../core/log.js';
 import { addCommand, addModelFlags, list, print } from './flags.js';
+import { addSpeechFlags, warningLines } from './speech-flags.js';
 
 function describe(result: CaseResult): string {
   const { model_name, clean_eer, absolute_eer, degradation_factor, category_breakdown } = result;
@@ -12,6 +13,7 @@ function describe(result: CaseResult): string {
       ([category, eer]) => `  ${category.padEnd(9)}${percent(eer).padStart(7)}`,
     ),
     ...result.caveats,
+    ...warningLines(result),
     `Result: ${result.file}`,
     `Report: ${result.report}`,
   ].join('\n');
@@ -29,7 +31,7 @@ export function addCase(parent: Command): void {
     .option('--name <text>', 'what to call the model')
     .option('--compare <files...>', "other models' result files, to show in the report")
     .option('--skip-bad-files', 'leave out unusable audio instead of stopping');
-  addModelFlags(command).action(async (flags: CaseOptions & { json?: boolean }) => {
+  addModelFlags(addSpeechFlags(command)).action(async (flags: CaseOptions & { json?: boolean }) => {
     const { benchmarkCase } = await import('../benchmarks/case/run.js');
     const result = await benchmarkCase(flags);
     print(flags, result, describe(result));

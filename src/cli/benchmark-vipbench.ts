@@ -2,8 +2,17 @@ import type { Command } from 'commander';
 import { chance, figure, type VipbenchResult } from '../benchmarks/vipbench/result.js';
 import type { VipbenchOptions } from '../benchmarks/vipbench/run.js';
 import { addCommand, addModelFlags, print, whole } from './flags.js';
+import { addSpeechFlags, warningLines } from './speech-flags.js';
 
-function describe({ pairs, listeners, models, caveats, file, report }: VipbenchResult): string {
+function describe({
+  pairs,
+  listeners,
+  models,
+  caveats,
+  warnings,
+  file,
+  report,
+}: VipbenchResult): string {
   return [
     `${pairs} pairs; the noise ceiling of R² is ${figure(listeners?.ceiling)}`,
     ...models.flatMap(
@@ -16,6 +25,7 @@ function describe({ pairs, listeners, models, caveats, file, report }: VipbenchR
       ],
     ),
     ...caveats,
+    ...warningLines({ warnings }),
     `Result: ${file}`,
     `Report: ${report}`,
   ].join('\n');
@@ -36,9 +46,11 @@ export function addVipbench(parent: Command): void {
     .option('--name <text>', 'what to call the model')
     .option('--seed <n>', 'decides the folds, draws and permutations (default: 0)', whole)
     .option('--skip-bad-files', 'leave out pairs with unusable clips instead of stopping');
-  addModelFlags(command).action(async (flags: VipbenchOptions & { json?: boolean }) => {
-    const { benchmarkVipbench } = await import('../benchmarks/vipbench/run.js');
-    const result = await benchmarkVipbench(flags);
-    print(flags, result, describe(result));
-  });
+  addModelFlags(addSpeechFlags(command)).action(
+    async (flags: VipbenchOptions & { json?: boolean }) => {
+      const { benchmarkVipbench } = await import('../benchmarks/vipbench/run.js');
+      const result = await benchmarkVipbench(flags);
+      print(flags, result, describe(result));
+    },
+  );
 }

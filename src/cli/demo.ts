@@ -4,6 +4,7 @@ import { note } from '../core/log.js';
 import { describeAnalytics } from './analytics.js';
 import { addCommand, addEngineFlags, print } from './flags.js';
 import { describeVerification } from './infer.js';
+import { addSpeechFlags } from './speech-flags.js';
 
 const CAVEAT =
   'The corpus is synthetic: these figures show that the pipeline works, and say nothing about real voices.';
@@ -14,12 +15,18 @@ export function addDemo(program: Command): void {
     'demo',
     'train on a small synthetic corpus, evaluate, export and compare clips',
   ).option('--out <dir>', 'a new folder for everything that it makes', 'voxmetric-demo');
-  addEngineFlags(command).action(
-    async (flags: { out: string; threads?: number; device?: string; json?: boolean }) => {
+  addEngineFlags(addSpeechFlags(command)).action(
+    async (flags: {
+      out: string;
+      threads?: number;
+      device?: string;
+      vad: boolean;
+      json?: boolean;
+    }) => {
       const { analytics, exportModel, loadModel, train } = await import('../index.js');
       const { writeSyntheticCorpus } = await import('../corpus/synthetic.js');
       const { makeNewFolder } = await import('../io/files.js');
-      const { threads, device } = flags;
+      const { threads, device, vad } = flags;
       const out = path.resolve(makeNewFolder(flags.out));
       const dataset = path.join(out, 'synthetic');
       note(`generating a synthetic corpus in ${dataset}`);
@@ -30,12 +37,13 @@ export function addDemo(program: Command): void {
         out: path.join(out, 'run'),
         threads,
         device,
+        ...(!vad && { vad }),
       });
-      const evaluation = await analytics({ model, out, threads, device });
+      const evaluation = await analytics({ model, out, threads, device, vad });
       const onnx = await exportModel({ model, out });
       const verifier = await exportModel({ model, out, verifier: true });
 
-      const loaded = await loadModel({ model: onnx, threads });
+      const loaded = await loadModel({ model: onnx, threads, vad });
       const clip = (name: string): string =>
         path.join(dataset, 'test', name.split('-')[0], `${name}.wav`);
       const comparisons = [];

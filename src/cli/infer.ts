@@ -2,8 +2,9 @@ import type { Command } from 'commander';
 import type { Verification, VerifyOptions } from '../inference/speaker-model.js';
 import type { ModelChoice } from '../runs/choose-model.js';
 import { addCommand, addModelFlags, number, print, required } from './flags.js';
+import { addPartFlags, type PartFlags, warningLines, withinFlags } from './speech-flags.js';
 
-interface Flags extends ModelChoice, VerifyOptions {
+interface Flags extends ModelChoice, VerifyOptions, PartFlags {
   reference?: string[];
   referenceAudio?: string[];
   question?: string;
@@ -21,18 +22,20 @@ export function describeVerification({
   threshold,
   llr,
   deepfake,
+  warnings,
 }: Verification): string {
   const lines = [
     verdict,
     `speaker score ${score.toFixed(4)} (threshold ${threshold.toFixed(4)}), log-likelihood ratio ${llr.toFixed(2)}`,
   ];
-  if (!deepfake) return [...lines, CANNOT_JUDGE].join('\n  ');
+  const warned = warningLines({ warnings });
+  if (!deepfake) return [...lines, ...warned, CANNOT_JUDGE].join('\n  ');
   const { genuineLlr, fusedLlr, fusedThreshold } = deepfake;
   lines.push(
     `genuine against fake: log-likelihood ratio ${genuineLlr.toFixed(2)}`,
     `fused ${fusedLlr.toFixed(2)} (threshold ${fusedThreshold.toFixed(2)})`,
   );
-  return lines.join('\n  ');
+  return [...lines, ...warned].join('\n  ');
 }
 
 const threshold = (text: string): VerifyOptions['threshold'] =>
@@ -60,13 +63,13 @@ export function addInfer(program: Command): void {
     .option('--reference-audio <files...>', 'the same as --reference')
     .option('--audio-in-question <file>', 'the same as --question')
     .option('--audio-in-question2 <file>', 'a second recording to judge');
-  addModelFlags(command).action(async (flags: Flags) => {
+  addModelFlags(addPartFlags(command, 'the question')).action(async (flags: Flags) => {
     const { references, question } = requireRecordings(flags);
     const { loadModel } = await import('../inference/speaker-model.js');
     const model = await loadModel(flags);
-    const result = await model.verify(references, question, flags);
+    const result = await model.verify(references, await withinFlags(question, flags), flags);
     const second = flags.audioInQuestion2
-      ? await model.verify(references, flags.audioInQuestion2, flags)
+      ? await model.verify(references, await withinFlags(flags.audioInQuestion2, flags), flags)
       : undefined;
     const text =
       describeVerification(result) +

@@ -8,6 +8,7 @@ import { addAnalytics } from './analytics.js';
 import { addAttributes } from './attributes.js';
 import { addAnonymization } from './benchmark-anonymization.js';
 import { addCase } from './benchmark-case.js';
+import { addRecordings } from './benchmark-recordings.js';
 import { addVipbench } from './benchmark-vipbench.js';
 import { addCorpus } from './corpus.js';
 import { addDemo } from './demo.js';
@@ -66,7 +67,7 @@ function createProgram(writeErr?: (text: string) => void): Command {
     add(program);
   addExperiments(program, parseOnly);
   const benchmark = program.command('benchmark').description('study a finished model');
-  for (const add of [addCase, addVipbench, addAnonymization]) add(benchmark);
+  for (const add of [addCase, addVipbench, addAnonymization, addRecordings]) add(benchmark);
   for (const add of [addExplain, addAttributes, addVoices, addDevices, addTrack]) add(program);
   listChoicesOnError(program, writeErr);
   return program;

@@ -3,6 +3,7 @@ import { InputError } from '../core/errors.js';
 import type { ReportOptions, VoiceReport } from '../voices/report.js';
 import type { Synthesis, SynthesisOptions } from '../voices/synthesize.js';
 import { addCommand, addModelFlags, amount, count, list, number, print, whole } from './flags.js';
+import { addSpeechFlags } from './speech-flags.js';
 
 interface SynthesisFlags extends Omit<SynthesisOptions, 'locales'> {
   out?: string;
@@ -56,11 +57,13 @@ function addReport(voices: Command): void {
     )
     .option('--preview-seconds <s>', 'length of the playable samples, or 0 (default: 4)', amount)
     .option('--skip-bad-files', 'leave out unusable audio instead of stopping');
-  addModelFlags(command).action(async (flags: ReportOptions & { json?: boolean }) => {
-    const { reportVoices } = await import('../voices/report.js');
-    const result = await reportVoices(flags);
-    print(flags, result, describeReport(result));
-  });
+  addModelFlags(addSpeechFlags(command)).action(
+    async (flags: ReportOptions & { json?: boolean }) => {
+      const { reportVoices } = await import('../voices/report.js');
+      const result = await reportVoices(flags);
+      print(flags, result, describeReport(result));
+    },
+  );
 }
 
 async function synthesize(flags: SynthesisFlags): Promise<void> {

@@ -1,6 +1,7 @@
 // The HTML page of an analytics run.
 import fs from 'node:fs';
 import path from 'node:path';
+import { groupBy } from '../core/collections.js';
 import { percent } from '../core/log.js';
 import { numberColumn, readTable } from '../formats/text/table.js';
 import { detChart, histogramChart, lineChart } from '../report/charts.js';
@@ -18,12 +19,19 @@ function resultsTable(results: TaskResult[]): Html {
     ['Score', (r) => r.scoring],
     ['Targets / non-targets', (r) => `${r.targets} / ${r.nontargets}`],
     ['EER', (r) => percent(r.eer)],
-    ['95% interval', (r) => `${r.eerInterval.map(percent).join(' to ')} (over ${r.intervalOver})`],
+    [
+      '95% interval',
+      (r) =>
+        r.eerInterval ? `${r.eerInterval.map(percent).join(' to ')} (over ${r.intervalOver})` : '',
+    ],
     ['EER of the speaker score alone', (r) => rate(r.speakerScoreEer)],
     [`minDCF (prior ${results[0].pTarget})`, (r) => fixed(r.minDcf)],
     ['min a-DCF', (r) => fixed(r.minADcf)],
     ['AUC', (r) => fixed(r.auc)],
-    ['Cllr / minimum', (r) => `${fixed(r.cllr)} / ${fixed(r.minCllr)}`],
+    [
+      'Cllr / minimum',
+      (r) => `${r.cllr === null ? 'uncalibrated' : fixed(r.cllr)} / ${fixed(r.minCllr)}`,
+    ],
     ['FAR at 1% / 5% FRR', (r) => `${percent(r.farAtFrr1)} / ${percent(r.farAtFrr5)}`],
     ['Threshold', (r) => `${fixed(r.threshold)} (from ${r.thresholdFrom})`],
     ['FAR / FRR there', (r) => `${percent(r.far)} / ${percent(r.frr)}`],
@@ -57,6 +65,65 @@ function methodsSection(result: TaskResult): Html[] {
   ];
 }
 
+const GROUPINGS: Record<string, string> = {
+  speech: 'Speech on the shorter side',
+  band: 'Band',
+  references: 'References',
+};
+
+function errorsSection({ result, worst }: Summary): Html[] {
+  const tables = Array.from(
+    groupBy(result.breakdown, ({ by }) => by),
+    ([by, groups]) =>
+      table(
+        [
+          Object.hasOwn(GROUPINGS, by) ? GROUPINGS[by] : `The question's ${by}`,
+          'Targets',
+          'Non-targets',
+          'FRR',
+          'FAR',
+          'EER',
+        ],
+        groups.map(({ group, targets, nontargets, frr, far, eer }) => [
+          group,
+          String(targets),
+          String(nontargets),
+          ...[frr, far, eer].map(rate),
+        ]),
+      ),
+  );
+  const short = shortener(worst.flatMap(({ reference, question }) => [reference, question]));
+  const rows = worst.map(({ label, reference, question, score, threshold, flaws }) => [
+    label === 'target'
+      ? 'target rejected'
+      : `${label === 'spoof' ? 'fake' : 'non-target'} accepted`,
+    ...[reference, question].map(short),
+    ...[score, threshold].map(fixed),
+    flaws.join(', '),
+  ]);
+  if (tables.length + rows.length === 0) return [];
+  return [
+    heading(`Where the errors are (${nameOf(result)})`),
+    ...result.warnings.map(({ message }) => paragraph(`Warning: ${message}`)),
+    figures(tables),
+    ...(rows.length > 0
+      ? [
+          paragraph('The worst trials, by their distance from the threshold:'),
+          table(['Error', 'Reference', 'Question', 'Score', 'Threshold', 'Warnings'], rows),
+        ]
+      : []),
+  ];
+}
+
+/** Takes the folder that they all share off the paths. */
+function shortener(paths: string[]): (name: string) => string {
+  const [first = ''] = paths;
+  let end = first.length;
+  while (!paths.every((name) => name.startsWith(first.slice(0, end)))) end--;
+  const shared = first.slice(0, end).replace(/[^/\\]*$/, '');
+  return (name) => name.slice(shared.length);
+}
+
 function trainingSection(folder?: string): Html[] {
   const file = folder && path.join(folder, RUN_FILES.history);
   if (!file || !fs.existsSync(file)) return [];
@@ -85,14 +152,20 @@ export function analyticsReport({ system, data, model }: Evaluation, summaries: 
     ),
   );
   return page('voxmetric analytics', [
-    paragraph(model ? `${system} on ${data}` : `Scores from ${data}`),
+    paragraph(system !== data ? `${system} on ${data}` : `Scores from ${data}`),
     resultsTable(results),
+    ...results.map((r) =>
+      paragraph(
+        `Trials of ${nameOf(r)}: ${r.trialsFrom}${r.trialsNote ? `; ${r.trialsNote}` : ''}.`,
+      ),
+    ),
     ...results.flatMap(methodsSection),
     heading('Errors and scores'),
     figures([
       detChart(summaries.map(({ result, curve }) => ({ name: nameOf(result), ...curve }))),
       ...histograms,
     ]),
+    ...summaries.flatMap(errorsSection),
     ...trainingSection(model?.location),
   ]);
 }

@@ -6,12 +6,11 @@ import { appendCsv, type CsvRow, writeCsv } from '../formats/text/csv.js';
 import { makeNewFolder, writeAtomically, writeJson } from '../io/files.js';
 import { withLock } from '../io/lock.js';
 import { withOnnxMetadata } from '../formats/onnx/onnx.js';
-import { toLlr } from '../scoring/calibration.js';
 import { evaluate, type Evaluation, type EvaluationOptions } from './evaluation.js';
 import { cardMetadata } from '../runs/model-card.js';
 import { RUN_FILES } from '../runs/run-folder.js';
-import { hasTask, type Task } from './score-trials.js';
-import { fusedScorer, summarise, type TaskResult } from './summary.js';
+import { hasTask, referencesOf, type Task } from './score-trials.js';
+import { fusedScorer, llrOf, summarise, type TaskResult, trialDecision } from './summary.js';
 
 export interface AnalyticsOptions extends EvaluationOptions {
   /** The folder for analytics.csv and reports/; the working directory by default. */
@@ -37,7 +36,7 @@ function scoreRows(
   const fused = fusedScorer(scoring);
   return scored.map((trial, i) => ({
     ...(trials && {
-      reference: clipKey(trials[i].reference),
+      reference: referencesOf(trials[i]).map(clipKey).join(' + '),
       question: clipKey(trials[i].question),
     }),
     ...(trial.speakers && {
@@ -46,9 +45,13 @@ function scoreRows(
     }),
     label: trial.label,
     score: trial.score,
-    ...(scoring.fitted && { llr: toLlr(scoring.fitted.decision.calibration, trial.score) }),
+    ...(scoring.fitted && {
+      llr: llrOf(scoring.fitted.decision, trial),
+      threshold: trialDecision(scoring.fitted.decision, trial).thresholds.eer,
+    }),
     ...(fused && { spoof_score: trial.spoof, fused_llr: fused(trial) }),
     ...(trial.method && { method: trial.method }),
+    ...(trials && { trial_from: trials[i].list ?? 'drawn' }),
   }));
 }
 
@@ -59,7 +62,7 @@ function logRow(
   report: string,
 ): CsvRow {
   const plain = Object.entries(result).filter(([, value]) => typeof value !== 'object');
-  const [eerLow, eerHigh] = result.eerInterval;
+  const [eerLow, eerHigh] = result.eerInterval ?? [];
   return {
     time,
     model: system,
@@ -67,6 +70,7 @@ function logRow(
     ...Object.fromEntries(plain),
     eerLow,
     eerHigh,
+    warnings: result.warnings.map(({ code }) => code).join(' '),
     report,
   };
 }

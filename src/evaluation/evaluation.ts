@@ -17,10 +17,12 @@ import { DEFAULT_P_TARGET, fitCard, fitDecision } from './fit.js';
 import { trialsFromFile } from '../corpus/listed-trials.js';
 import { type ModelCard, requireCohort } from '../runs/model-card.js';
 import { type ModelFile, readModel, startModel } from '../inference/model-file.js';
+import { type Copies, embedCopies } from './copies.js';
+import { storedTrials } from './stored-embeddings.js';
 import { readScoreFile } from './score-file.js';
-import { hasTask, type ScoredTrial, scoreTrials } from './score-trials.js';
+import { clipsIn, hasTask, referencesOf, type ScoredTrial, scoreTrials } from './score-trials.js';
 import type { Scoring } from './summary.js';
-import { clipsOf, splitTrials } from './trials.js';
+import { splitTrials } from './trials.js';
 
 export interface EvaluationOptions extends ModelChoice, Partial<DatasetOptions>, EngineOptions {
   /** The splits of the data set to report; `test` by default. */
@@ -37,6 +39,10 @@ export interface EvaluationOptions extends ModelChoice, Partial<DatasetOptions>,
   scores?: string;
   validScores?: string;
   scoreColumn?: string;
+  /** Embeddings to use instead of the audio of `trials`. A `model` then gives only its thresholds. */
+  embeddings?: string;
+  /** False uses all of each clip as it is, not only its speech. */
+  vad?: boolean;
   asNorm?: boolean;
   /** The prior of a target trial, for minDCF. */
   pTarget?: number;
@@ -66,7 +72,7 @@ function evaluateScores(
   return {
     system: file,
     data: file,
-    scoring: { name: 'given', pTarget, fitted: decision && { decision, from: 'validation' } },
+    scoring: { name: 'given', file, pTarget, fitted: decision && { decision, from: 'validation' } },
     sets: [{ split: 'scores', scored: readScoreFile(file, scoreColumn) }],
   };
 }
@@ -109,21 +115,85 @@ function planDataset({ run, location, card }: ModelFile, options: EvaluationOpti
   return { data: ref.name, trials, reported: splits, skipBadFiles: inherited?.skipBadFiles };
 }
 
+/** The trials whose clips were embedded. An enrolment goes on without its bad files. */
+function usableTrials(trials: Trial[] = [], embedded: Map<string, Embedded>): Trial[] {
+  const isKnown = (clip: Trial['question']): boolean => embedded.has(clipKey(clip));
+  return trials.flatMap((trial) => {
+    const enrolment = referencesOf(trial).filter(isKnown);
+    if (enrolment.length === 0 || !isKnown(trial.question)) return [];
+    return enrolment.length === referencesOf(trial).length
+      ? trial
+      : { ...trial, enrolment, reference: enrolment[0] };
+  });
+}
+
+function requireTask(trials: Trial[], data: string, what: string): Trial[] {
+  if (hasTask(trials, 'speaker') || hasTask(trials, 'deepfake')) return trials;
+  throw new InputError(
+    `${data}: ${what} gives ${trials.length} trials, but both targets and non-targets are needed: at least two speakers, one of them with two clips`,
+  );
+}
+
+function scoringOf(
+  card: ModelCard,
+  from: 'validation' | 'model',
+  { asNorm, vad, pTarget = card.thresholds.pTarget }: EvaluationOptions,
+): Scoring {
+  const own = asNorm ? card.asNorm : card;
+  const decision = vad === false ? { ...own, conditions: undefined } : own;
+  return {
+    name: asNorm ? 'as-norm' : 'cosine',
+    pTarget,
+    fitted: decision.unfitted ? undefined : { decision, spoof: card.spoof, from },
+  };
+}
+
+async function evaluateEmbeddings(file: string, options: EvaluationOptions): Promise<Evaluation> {
+  const { trials: list, asNorm, skipBadFiles, pTarget = DEFAULT_P_TARGET } = options;
+  if (list === undefined || (options.dataset ?? options.audioRoot ?? options.maxLength))
+    throw new InputError(
+      '--embeddings goes with --trials, and takes no --dataset, --audio-root or --max-length',
+    );
+  const card = options.model === undefined ? undefined : (await readModel(options)).card;
+  if (asNorm && !card) throw new InputError('--as-norm needs the cohort of a --model');
+  const size = (card?.config?.model ?? card?.foreign)?.embeddingSize;
+  const { trials: listed, embedded } = storedTrials(list, file, { size, skipBadFiles });
+  const trials = requireTask(usableTrials(listed, embedded), list, 'the list');
+  const scored = await scoreTrials(
+    trials,
+    embedded,
+    card && asNorm ? requireCohort(card) : undefined,
+  );
+  const hasSpoof = scored.every(({ spoof }) => spoof !== undefined);
+  const scoring: Scoring = card
+    ? scoringOf(hasSpoof ? card : { ...card, spoof: undefined }, 'model', options)
+    : { name: 'cosine', pTarget };
+  return { system: file, data: list, scoring, sets: [{ split: 'trials', trials, scored }] };
+}
+
 async function embedTrials(
   model: ModelFile,
   planned: Planned,
   options: EvaluationOptions,
-): Promise<Map<string, Embedded>> {
-  const { skipBadFiles = planned.skipBadFiles, maxLength } = options;
+): Promise<{ embedded: Map<string, Embedded>; copies?: Copies }> {
+  const { skipBadFiles = planned.skipBadFiles, maxLength, vad = true } = options;
   if (maxLength && maxLength < SAMPLE_RATE / 4)
     throw new InputError(
       `--max-length is in samples, and must be 0 or at least ${SAMPLE_RATE / 4}`,
     );
-  const clips = [...new Set(clipsOf(Object.values(planned.trials).flat()))];
-  const { seconds } = await Loader.lend((loader) => requireUsable(loader, clips, { skipBadFiles }));
+  const clips = [...new Set(clipsIn(Object.values(planned.trials).flat()))];
+  const { seconds } = await Loader.lend((loader) =>
+    requireUsable(loader, clips, { skipBadFiles, vad }),
+  );
   const program = await startModel(model, { ...options, device: options.device ?? 'auto' });
   const usable = clips.filter((clip) => seconds.has(clipKey(clip)));
-  return embedClips(program, usable, maxLength || Infinity).finally(() => program.release());
+  try {
+    const embedded = await embedClips(program, usable, maxLength || Infinity, vad);
+    const valid = vad ? usableTrials(planned.trials.valid, embedded) : [];
+    return { embedded, copies: await embedCopies(program, valid, embedded) };
+  } finally {
+    await program.release();
+  }
 }
 
 export async function evaluateModel(
@@ -140,37 +210,22 @@ export async function evaluateModel(
           reported: ['trials'],
           trials: { trials: trialsFromFile(list, options.audioRoot ?? path.dirname(list)) },
         };
-  const embedded = await embedTrials(model, planned, options);
-  const usable = (name: string): Trial[] =>
-    (planned.trials[name] ?? []).filter(
-      ({ reference, question }) =>
-        embedded.has(clipKey(reference)) && embedded.has(clipKey(question)),
-    );
-
+  const { embedded, copies } = await embedTrials(model, planned, options);
+  const valid = usableTrials(planned.trials.valid, embedded);
   const { pTarget = model.card.thresholds.pTarget, asNorm } = options;
-  const canFit = hasTask(usable('valid'), 'speaker');
-  const fitted = canFit
-    ? await fitCard(model.card, usable('valid'), embedded, pTarget)
-    : model.card;
+  const canFit = hasTask(valid, 'speaker');
+  const fitted = canFit ? await fitCard(model.card, valid, embedded, pTarget, copies) : model.card;
   const sets: Evaluation['sets'] = [];
   for (const split of planned.reported) {
-    const trials = usable(split);
-    if (!hasTask(trials, 'speaker') && !hasTask(trials, 'deepfake')) {
-      throw new InputError(
-        `${planned.data}: ${list ? 'the list' : `the ${split} split`} gives ${trials.length} trials, but both targets and non-targets are needed: at least two speakers, one of them with two clips`,
-      );
-    }
+    const trials = requireTask(
+      usableTrials(planned.trials[split], embedded),
+      planned.data,
+      list ? 'the list' : `the ${split} split`,
+    );
     const scored = await scoreTrials(trials, embedded, asNorm ? fitted.cohort : undefined);
     sets.push({ split, trials, scored });
   }
-  const decision = asNorm ? fitted.asNorm : fitted;
-  const scoring: Scoring = {
-    name: asNorm ? 'as-norm' : 'cosine',
-    pTarget,
-    fitted: decision.unfitted
-      ? undefined
-      : { decision, spoof: fitted.spoof, from: canFit ? 'validation' : 'model' },
-  };
+  const scoring = scoringOf(fitted, canFit ? 'validation' : 'model', options);
   return { system: model.location, data: planned.data, scoring, sets, model: { ...model, fitted } };
 }
 
@@ -181,11 +236,12 @@ export async function evaluate(options: EvaluationOptions): Promise<Evaluation> 
     if (options.validScores ?? options.scoreColumn)
       throw new InputError('--valid-scores and --score-column go with --scores');
     if (options.audioRoot && !trials) throw new InputError('--audio-root goes with --trials');
+    if (options.embeddings !== undefined) return evaluateEmbeddings(options.embeddings, options);
     return evaluateModel(await readModel(options), options);
   }
-  if (trials ?? model ?? dataset ?? asNorm)
+  if (trials ?? model ?? dataset ?? asNorm ?? options.embeddings)
     throw new InputError(
-      '--scores stands alone: it takes no --model, --dataset, --trials or --as-norm',
+      '--scores stands alone: it takes no --model, --dataset, --trials, --embeddings or --as-norm',
     );
   return evaluateScores(scores, options);
 }

@@ -2,9 +2,11 @@
 import type { Trial } from '../corpus/trial-list.js';
 import { fitCalibration } from '../scoring/calibration.js';
 import type { Embedded } from '../inference/embedder.js';
-import type { Decision } from '../scoring/decision.js';
+import type { Conditions, Decision } from '../scoring/decision.js';
+import { fitConditions } from '../scoring/fit-conditions.js';
 import { detCurve, equalErrorRate, minimumCost } from '../scoring/metrics.js';
 import { type ModelCard, UNFITTED_AS_NORM } from '../runs/model-card.js';
+import type { Copies } from './copies.js';
 import { hasTask, type ScoredTrial, scoresFor, scoreTrials } from './score-trials.js';
 
 export const DEFAULT_P_TARGET = 0.01;
@@ -22,19 +24,44 @@ export function fitDecision(trials: ScoredTrial[], pTarget = DEFAULT_P_TARGET): 
   };
 }
 
+async function conditionsOf(
+  { trials, embedded, originals }: Copies,
+  cohort?: Float32Array[],
+): Promise<Conditions | undefined> {
+  const scored = await scoreTrials(trials, embedded, cohort);
+  if (!scored.every(({ score }) => Number.isFinite(score))) return undefined;
+  return fitConditions(
+    scored.map(({ label, score, references = [], question = {} }) => {
+      return { isTarget: label === 'target', score, references, question };
+    }),
+    originals.map(({ speechSeconds = NaN, isNarrowBand = false }) => ({
+      speechSeconds,
+      isNarrowBand,
+    })),
+  );
+}
+
 type Unfitted = Pick<ModelCard, 'sampleRate' | 'config' | 'cohort' | 'spoof'>;
 
-/** The card with its decisions fitted anew. Without fakes, the spoof calibration stays as it is. */
+/**
+ * The card with its decisions fitted anew, and their conditions if there are `copies`. Without fakes,
+ * the spoof calibration stays as it is.
+ */
 export async function fitCard(
   card: Unfitted,
   trials: Trial[],
   embedded: Map<string, Embedded>,
   pTarget?: number,
+  copies?: Copies,
 ): Promise<ModelCard> {
+  const decide = async (scored: ScoredTrial[], cohort?: Float32Array[]): Promise<Decision> => ({
+    ...fitDecision(scored, pTarget),
+    conditions: copies && (await conditionsOf(copies, cohort)),
+  });
   const cosines = await scoreTrials(trials, embedded);
   const asNorm =
     card.cohort.length > 0
-      ? fitDecision(await scoreTrials(trials, embedded, card.cohort), pTarget)
+      ? await decide(await scoreTrials(trials, embedded, card.cohort), card.cohort)
       : UNFITTED_AS_NORM;
   const spoof =
     card.spoof && hasTask(trials, 'deepfake')
@@ -45,5 +72,5 @@ export async function fitCard(
           ),
         }
       : card.spoof;
-  return { ...card, ...fitDecision(cosines, pTarget), asNorm, spoof, unfitted: undefined };
+  return { ...card, ...(await decide(cosines)), asNorm, spoof, unfitted: undefined };
 }

@@ -1,6 +1,6 @@
 // From embeddings to the scores of trials.
-import { concatenate } from '../core/vectors.js';
-import { clipKey } from '../corpus/manifest.js';
+import { concatenate, meanDirection } from '../core/vectors.js';
+import { type Clip, clipKey } from '../corpus/manifest.js';
 import type { Trial, TrialLabel } from '../corpus/trial-list.js';
 import type { Embedded } from '../inference/embedder.js';
 import type { Scores } from '../scoring/metrics.js';
@@ -16,32 +16,61 @@ export interface ScoredTrial {
   speakers?: [string, string];
   /** How the questioned clip was faked. */
   method?: string;
+  /** What was compared. Scores from a file do not say. */
+  trial?: Trial;
+  references?: Embedded[];
+  question?: Embedded;
 }
 
-/** Cosine scores, or AS-Norm scores when a cohort is given. */
+export const referencesOf = ({ reference, enrolment }: Trial): readonly Clip[] =>
+  enrolment ?? [reference];
+
+export function* clipsIn(trials: Trial[]): Generator<Clip> {
+  for (const trial of trials) yield* [...referencesOf(trial), trial.question];
+}
+
+/** Cosine scores, or AS-Norm scores when a cohort is given. Several references count by their mean direction. */
 export async function scoreTrials(
   trials: Trial[],
   embedded: Map<string, Embedded>,
   cohort?: Float32Array[],
 ): Promise<ScoredTrial[]> {
   const rows = new Map(Array.from(embedded.keys(), (key, row) => [key, row]));
-  const all = [...embedded.values()];
-  const [first, second] = (['reference', 'question'] as const).map((side) =>
-    Int32Array.from(trials, (trial) => rows.get(clipKey(trial[side])) as number),
+  // One row for each clip, and then for each enrolment of several.
+  const sides = Array.from(embedded.values(), (each) => [each]);
+  const rowOf = (clips: readonly Clip[]): number => {
+    const keys = clips.map(clipKey);
+    const key = keys.join('\n');
+    if (!rows.has(key))
+      rows.set(key, sides.push(keys.map((each) => embedded.get(each) as Embedded)) - 1);
+    return rows.get(key) as number;
+  };
+  const first = Int32Array.from(trials, (trial) => rowOf(referencesOf(trial)));
+  const second = Int32Array.from(trials, ({ question }) => rowOf([question]));
+  const data = concatenate(
+    sides.map((own) =>
+      own.length > 1 ? meanDirection(own.map(({ embedding }) => embedding)) : own[0].embedding,
+    ),
   );
-  const data = concatenate(all.map(({ embedding }) => embedding));
   const scores = await scorePairs(
-    { data, shape: [all.length, data.length / all.length] },
+    { data, shape: [sides.length, data.length / sides.length] },
     { first, second },
     cohort,
   );
-  return trials.map(({ reference, question, label }, i) => ({
-    label,
-    score: scores[i],
-    spoof: all[second[i]].spoof,
-    speakers: [reference.speaker, question.speaker],
-    method: question.fake?.method,
-  }));
+  return trials.map((trial, i) => {
+    const [question] = sides[second[i]];
+    const { speaker } = trial.reference;
+    return {
+      label: trial.label,
+      score: scores[i],
+      spoof: question.spoof,
+      speakers: speaker === '' ? undefined : [speaker, trial.question.speaker],
+      method: trial.question.fake?.method,
+      trial,
+      references: sides[first[i]],
+      question,
+    };
+  });
 }
 
 export type Task = 'speaker' | 'deepfake' | 'sasv';

@@ -1,7 +1,10 @@
 // The figures that analytics reports for one task on one set of trials.
 import { groupBy } from '../core/collections.js';
+import { clipKey } from '../corpus/manifest.js';
+import { tally, type Warning, type WarningCode } from '../inference/warnings.js';
 import { eerInterval } from '../scoring/bootstrap.js';
 import { toLlr } from '../scoring/calibration.js';
+import { decisionFor } from '../scoring/conditions.js';
 import type { Decision, SpoofDecision } from '../scoring/decision.js';
 import {
   areaUnderCurve,
@@ -19,7 +22,8 @@ import {
   minimumCost,
   type Scores,
 } from '../scoring/metrics.js';
-import { REJECTED, type ScoredTrial, scoresFor, type Task } from './score-trials.js';
+import { breakdown, type Group, type WorstTrial, worstTrials } from './breakdown.js';
+import { referencesOf, REJECTED, type ScoredTrial, scoresFor, type Task } from './score-trials.js';
 import { fuse, fusedThreshold } from '../scoring/verdict.js';
 
 interface MethodResult {
@@ -30,23 +34,28 @@ interface MethodResult {
   seen: boolean | null;
 }
 
-/** The confusion counts, `far` and `frr` are taken at `threshold`. Rates are fractions. */
+/** The confusion counts, `far` and `frr` are taken at `threshold`, as moved for each trial's recordings. Rates are fractions. */
 export interface TaskResult extends Confusion {
   split: string;
   task: Task;
   /** `fused` joins the speaker score and the spoof head; `given` comes from a file. */
   scoring: 'cosine' | 'as-norm' | 'fused' | 'given';
+  /** The list or file that the trials are from, `drawn` for those that voxmetric paired, or both. */
+  trialsFrom: string;
+  drawnTrials: number;
+  /** Says, if any were drawn, that the figures do not compare with published ones. */
+  trialsNote?: string;
   targets: number;
   nontargets: number;
   eer: number;
-  /** A 95% interval, from redrawing `intervalOver`. */
-  eerInterval: [number, number];
+  /** A 95% interval, from redrawing `intervalOver`; left out where that cannot tell. */
+  eerInterval?: [number, number];
   intervalOver: 'speakers' | 'trials';
   minDcf: number;
   pTarget: number;
   auc: number;
-  /** Of the calibrated scores; of the scores as they are if there is no calibration. */
-  cllr: number;
+  /** Of the calibrated scores. Without a calibration: of a file's scores as they are, or else null. */
+  cllr: number | null;
   minCllr: number;
   farAtFrr1: number;
   farAtFrr5: number;
@@ -61,11 +70,16 @@ export interface TaskResult extends Confusion {
   /** For the deepfake task, hardest first. */
   methods?: MethodResult[];
   hardestMethod?: string;
+  breakdown: Group[];
+  /** One for each kind of flaw among the recordings. */
+  warnings: Warning[];
 }
 
 export interface Scoring {
   name: 'cosine' | 'as-norm' | 'given';
   pTarget: number;
+  /** The file of scores, if they were given. */
+  file?: string;
   /** Absent for scores from a file with nothing to fit on. */
   fitted?: { decision: Decision; spoof?: SpoofDecision; from: 'validation' | 'model' };
 }
@@ -75,13 +89,48 @@ export interface Summary {
   result: TaskResult;
   scores: Scores;
   curve: DetCurve;
+  worst: WorstTrial[];
+}
+
+export const trialDecision = (
+  decision: Decision,
+  { references, question }: ScoredTrial,
+): Decision => (references && question ? decisionFor(decision, references, question) : decision);
+
+export const llrOf = (decision: Decision, trial: ScoredTrial): number =>
+  toLlr(trialDecision(decision, trial).calibration, trial.score);
+
+function originOf(
+  trials: ScoredTrial[],
+  { file }: Scoring,
+): Pick<TaskResult, 'trialsFrom' | 'drawnTrials' | 'trialsNote'> {
+  const lists = groupBy(trials, ({ trial }) => trial?.list ?? file);
+  const drawnTrials = lists.get(undefined)?.length ?? 0;
+  return {
+    trialsFrom: Array.from(lists.keys(), (list) => list ?? 'drawn').join(' and '),
+    drawnTrials,
+    ...(drawnTrials > 0 && {
+      trialsNote: `voxmetric drew ${drawnTrials === trials.length ? 'the' : `${drawnTrials} of the`} trials itself, so the figures are not comparable with published ones`,
+    }),
+  };
+}
+
+function warningsOf(trials: ScoredTrial[]): Warning[] {
+  const flaws = new Map<object, [string, WarningCode[]]>();
+  for (const { trial, references = [], question } of trials) {
+    if (!trial || !question) continue;
+    const clips = [...referencesOf(trial), trial.question];
+    for (const [i, side] of [...references, question].entries())
+      if (!flaws.has(side)) flaws.set(side, [clipKey(clips[i]), side.flaws ?? []]);
+  }
+  return tally(flaws.values());
 }
 
 /** The fused log-likelihood ratio of a trial, if the model has a spoof head. */
 export function fusedScorer({ fitted }: Scoring): ((trial: ScoredTrial) => number) | undefined {
   if (!fitted?.spoof) return undefined;
-  const [speaker, genuine] = [fitted.decision.calibration, fitted.spoof.calibration];
-  return ({ score, spoof }) => fuse(toLlr(speaker, score), toLlr(genuine, spoof as number));
+  const { decision, spoof } = fitted;
+  return (trial) => fuse(llrOf(decision, trial), toLlr(spoof.calibration, trial.spoof as number));
 }
 
 function byMethod(
@@ -116,15 +165,18 @@ export function summarise(
   const scores = scoresFor(task, trials, scoreOf);
   const curve = detCurve(scores);
   const [equal, cheapest] = [equalErrorRate(curve), minimumCost(curve, pTarget)];
-  const threshold = !fitted
-    ? equal.threshold
-    : fused
-      ? fusedThreshold(fitted.decision)
-      : fitted.decision.thresholds.eer;
+  const limitOf = (decision: Decision): number =>
+    fused ? fusedThreshold(decision) : decision.thresholds.eer;
+  const threshold = fitted ? limitOf(fitted.decision) : equal.threshold;
+  const margins = new Map(
+    trials.map((trial) => [
+      trial,
+      scoreOf(trial) - (fitted ? limitOf(trialDecision(fitted.decision, trial)) : threshold),
+    ]),
+  );
+  const scorers = { scoreOf, marginOf: (trial: ScoredTrial) => margins.get(trial) as number };
   const ratios =
-    fitted && !fused
-      ? scoresFor(task, trials, ({ score }) => toLlr(fitted.decision.calibration, score))
-      : scores;
+    fitted && !fused ? scoresFor(task, trials, (trial) => llrOf(fitted.decision, trial)) : scores;
   const hasSpeakers = trials.every(({ speakers }) => speakers);
   const grouped = trials.map((trial) => ({
     score: scoreOf(trial),
@@ -135,6 +187,7 @@ export function summarise(
     split,
     task,
     scoring: fused ? 'fused' : scoring.name,
+    ...originOf(trials, scoring),
     targets: scores.targets.length,
     nontargets: scores.nontargets.length,
     eer: equal.eer,
@@ -143,18 +196,22 @@ export function summarise(
     minDcf: cheapest.minDcf,
     pTarget,
     auc: areaUnderCurve(curve),
-    cllr: cllr(ratios),
-    minCllr: minCllr(curve),
+    cllr: fitted || scoring.name === 'given' ? cllr(ratios) : null,
+    minCllr: minCllr(fitted?.decision.conditions ? detCurve(ratios) : curve),
     farAtFrr1: farAtFrr(curve, 0.01),
     farAtFrr5: farAtFrr(curve, 0.05),
     threshold,
     thresholdFrom: fitted?.from ?? 'these trials',
-    ...confusion(scores, threshold),
+    ...confusion(scoresFor(task, trials, scorers.marginOf), 0),
+    breakdown: breakdown(task, trials, scorers),
+    warnings: warningsOf(trials),
   };
   if (fused) result.speakerScoreEer = eerOf(scoresFor(task, trials));
   if (task === 'speaker') {
     const strict = fitted?.decision.thresholds.minDcf ?? cheapest.threshold;
-    const errors = confusion(scores, strict);
+    const marginOf = (trial: ScoredTrial): number =>
+      trial.score - (fitted ? trialDecision(fitted.decision, trial).thresholds.minDcf : strict);
+    const errors = confusion(scoresFor(task, trials, marginOf), 0);
     result.atMinDcfThreshold = {
       threshold: strict,
       dcf: detectionCost(errors.frr, errors.far, pTarget),
@@ -167,5 +224,5 @@ export function summarise(
     );
     result.minADcf = minADcf(scores.targets, others, fakes);
   }
-  return { result, scores, curve };
+  return { result, scores, curve, worst: worstTrials(trials, scorers) };
 }

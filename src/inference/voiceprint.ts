@@ -2,6 +2,10 @@
 import { SAMPLE_RATE } from '../audio/limits.js';
 import { checkVersion, InputError } from '../core/errors.js';
 import { dot } from '../core/vectors.js';
+import type { Side } from '../scoring/conditions.js';
+import type { Heard } from './compare.js';
+import { detailsOf, warningsIn } from './stored-embedding.js';
+import type { Warning } from './warnings.js';
 
 const VOICEPRINT_VERSION = 1;
 
@@ -14,6 +18,9 @@ export interface Voiceprint {
   embeddings: number[][];
   /** What the model makes of a fixed sound. Unlike a hash, it outlasts new thresholds and int8. */
   signature: number[];
+  /** For each embedding, what the calibration needs. Older voiceprints lack it, and the warnings. */
+  recordings?: Side[];
+  warnings?: Warning[];
 }
 
 /** Two seconds of a buzz whose pitch and loudness move. Version 1 of the format rests on it. */
@@ -24,10 +31,18 @@ export const signatureSound = (): Float32Array =>
     return 0.2 * (1.1 + Math.sin(25 * time)) * ((cycles % 1) - 0.5);
   });
 
-export const voiceprintOf = (embeddings: Float32Array[], signature: Float32Array): Voiceprint => ({
+export const voiceprintOf = (
+  { recordings, warnings }: Heard,
+  signature: Float32Array,
+): Voiceprint => ({
   version: VOICEPRINT_VERSION,
-  embeddings: embeddings.map((embedding) => [...embedding]),
+  embeddings: recordings.map(({ embedding }) => [...embedding]),
   signature: [...signature],
+  recordings: recordings.map(({ speechSeconds, isNarrowBand }) => ({
+    speechSeconds,
+    isNarrowBand,
+  })),
+  warnings,
 });
 
 export const isVoiceprint = (value: unknown): value is Voiceprint =>
@@ -36,8 +51,8 @@ export const isVoiceprint = (value: unknown): value is Voiceprint =>
 const isVector = (value: unknown, length?: number): value is number[] =>
   Array.isArray(value) && value.length === (length ?? value.length) && value.every(Number.isFinite);
 
-/** The embeddings of a voiceprint, for the model that has this `signature`. */
-export function openVoiceprint(voiceprint: Voiceprint, signature: Float32Array): Float32Array[] {
+/** What a voiceprint holds, for the model that has this `signature`. */
+export function openVoiceprint(voiceprint: Voiceprint, signature: Float32Array): Heard {
   checkVersion('the voiceprint', voiceprint.version, VOICEPRINT_VERSION);
   const { embeddings, signature: own } = voiceprint;
   if (
@@ -49,5 +64,9 @@ export function openVoiceprint(voiceprint: Voiceprint, signature: Float32Array):
     throw new InputError('the voiceprint is damaged');
   if (own.length !== signature.length || dot(Float32Array.from(own), signature) < SAME_MODEL_COSINE)
     throw new InputError('the voiceprint was made by another model; enrol the speaker again');
-  return embeddings.map((each) => Float32Array.from(each));
+  const recordings = embeddings.map((each, i) => ({
+    ...detailsOf(voiceprint.recordings?.[i] ?? {}),
+    embedding: Float32Array.from(each),
+  }));
+  return { recordings, warnings: warningsIn(voiceprint) };
 }

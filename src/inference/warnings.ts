@@ -33,6 +33,10 @@ export const warningOf = (code: WarningCode, name: string): Warning => ({
   message: `${name}: ${MESSAGES[code]}`,
 });
 
+/** These also go to stderr as soon as they are found. */
+export const isLogged = (code: WarningCode): boolean =>
+  code === 'narrow-band' || code === 'cut-short';
+
 interface Findings extends Partial<SignalQuality> {
   seconds: number;
   isCutShort?: boolean;

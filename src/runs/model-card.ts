@@ -6,7 +6,8 @@ import { concatenate, rowsOf } from '../core/vectors.js';
 import { isCount } from '../formats/tensors/binary-file.js';
 import type { ModelConfig } from '../models/config.js';
 import type { Calibration } from '../scoring/calibration.js';
-import type { Decision, SpoofDecision } from '../scoring/decision.js';
+import { MEASURES } from '../scoring/conditions.js';
+import type { Conditions, Decision, SpoofDecision } from '../scoring/decision.js';
 
 const MODEL_VERSION = 1;
 
@@ -62,6 +63,17 @@ const isCalibration = ({ scale, offset }: Calibration): boolean =>
 const areThresholds = ({ eer, minDcf, pTarget }: Decision['thresholds']): boolean =>
   [eer, minDcf, pTarget].every(Number.isFinite);
 
+function areConditions(conditions?: Conditions | null): boolean {
+  if (!conditions) return true;
+  const { seconds, usual, strangers, scale, offset } = conditions;
+  const weights = [strangers.shift, strangers.spread, scale, offset];
+  return (
+    weights.every(({ length }) => length === MEASURES) &&
+    [strangers.mean, usual.narrowShare, ...weights.flat()].every(Number.isFinite) &&
+    [seconds[0], seconds[1], usual.seconds].every((value) => Number.isFinite(value) && value > 0)
+  );
+}
+
 export function readCard(metadata: Record<string, string>, file: string): ModelCard {
   checkVersion(file, Number(metadata.voxmetricVersion), MODEL_VERSION);
   const field = <T>(key: keyof ModelCard, isValid: (value: T) => unknown): T => {
@@ -92,9 +104,14 @@ export function readCard(metadata: Record<string, string>, file: string): ModelC
     ...(metadata.unfitted === 'true' && { unfitted: true }),
     thresholds: field('thresholds', areThresholds),
     calibration: field('calibration', isCalibration),
+    ...(metadata.conditions &&
+      metadata.conditions !== 'null' && {
+        conditions: field<Conditions>('conditions', areConditions),
+      }),
     asNorm: field<Decision>(
       'asNorm',
-      ({ thresholds, calibration }) => areThresholds(thresholds) && isCalibration(calibration),
+      ({ thresholds, calibration, conditions }) =>
+        areThresholds(thresholds) && isCalibration(calibration) && areConditions(conditions),
     ),
     spoof: origin.config?.model.spoofHead
       ? field<SpoofDecision>(

@@ -37,8 +37,20 @@ function accumulate(weights: Float64Array): boolean {
   return total > 0;
 }
 
-/** The central 95% of the EER over redraws. `curve` is that of the same trials. */
-export function eerInterval(trials: GroupedTrial[], curve: DetCurve): [number, number] {
+/** Redrawing shows nothing of how a class varies if all its trials have one speaker on a side. */
+const isVaried = (trials: GroupedTrial[]): boolean =>
+  [0, 1].every((side) =>
+    trials.some(({ speakers }, i) =>
+      speakers ? speakers[side] !== trials[0].speakers?.[side] : i > 0,
+    ),
+  );
+
+/** The central 95% of the EER over redraws, if they can tell. `curve` is that of the same trials. */
+export function eerInterval(trials: GroupedTrial[], curve: DetCurve): [number, number] | undefined {
+  const classes = [true, false].map((wanted) =>
+    trials.filter(({ isTarget }) => isTarget === wanted),
+  );
+  if (!classes.every(isVaried)) return undefined;
   const stride = Math.ceil(curve.thresholds.length / MAX_POINTS);
   const thresholds = curve.thresholds.filter(
     (_, i, all) => i % stride === 0 || i === all.length - 1,
@@ -68,5 +80,6 @@ export function eerInterval(trials: GroupedTrial[], curve: DetCurve): [number, n
     rates.push(equalErrorRate({ thresholds, frr, far }).eer);
   }
   rates.sort((a, b) => a - b);
-  return [rates[Math.floor(0.025 * rates.length)], rates[Math.floor(0.975 * rates.length)]];
+  const [low, high] = [0.025, 0.975].map((share) => rates[Math.floor(share * rates.length)]);
+  return high - low > 1e-9 ? [low, high] : undefined;
 }

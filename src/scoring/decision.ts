@@ -1,10 +1,25 @@
 // What a model stores to turn scores into decisions.
 import type { Calibration } from './calibration.js';
 
+/** How a decision moves with the recordings. Each list has a weight for each of `measuresOf`. */
+export interface Conditions {
+  /** The least and the most speech that it was fitted on. Beyond them, nothing moves further. */
+  seconds: [number, number];
+  /** The recordings that the decision holds for as it stands. */
+  usual: { seconds: number; narrowShare: number };
+  /** Their mean non-target score, how that shifts, and by what share its spread grows. */
+  strangers: { mean: number; shift: number[]; spread: number[] };
+  /** What the log-likelihood ratio gains: in slope about that mean, and there. */
+  scale: number[];
+  offset: number[];
+}
+
 /** How to decide on one kind of score. Fitted on validation trials. */
 export interface Decision {
   thresholds: { eer: number; minDcf: number; pTarget: number };
   calibration: Calibration;
+  /** `decisionFor` applies them. Older models, and those fitted without speech detection, have none. */
+  conditions?: Conditions;
   /** Both are placeholders, as no trials have been scored yet. */
   unfitted?: true;
 }

@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import path from 'node:path';
 import { decodeAudio } from '../audio/decode.js';
-import { isNarrowBand, measure, speechFault } from '../audio/speech.js';
+import { measure, speechFault } from '../audio/speech.js';
 import { abridged } from '../core/collections.js';
 import { InputError } from '../core/errors.js';
 import { progressBar, warn } from '../core/log.js';
@@ -11,8 +11,9 @@ import { entryFor } from '../corpus/cache.js';
 import type { EngineOptions } from '../engine/program.js';
 import { fromCache } from '../io/cache-entry.js';
 import { cacheFolder } from '../io/cache-folder.js';
-import { embedWaveform } from '../inference/embedder.js';
+import { embedAudio } from '../inference/embedder.js';
 import { type ModelFile, startModel } from '../inference/model-file.js';
+import { prepare } from '../inference/recording.js';
 import type { Voice } from './catalogue.js';
 import { encodeMp3, excerptOf } from './preview.js';
 
@@ -31,6 +32,8 @@ export interface ListenOptions extends EngineOptions {
   /** 0 makes no previews. */
   previewSeconds?: number;
   skipBadFiles?: boolean;
+  /** False embeds all of each sample, not only its speech. */
+  vad?: boolean;
 }
 
 async function loadSample(file: string): Promise<Float32Array> {
@@ -40,7 +43,7 @@ async function loadSample(file: string): Promise<Float32Array> {
   return waveform;
 }
 
-type Make = (waveform: Float32Array) => Promise<NodeJS.ArrayBufferView>;
+type Make = (waveform: Float32Array, file: string) => Promise<NodeJS.ArrayBufferView>;
 
 /** Gives what each `maker` makes of the file, which is decoded only if something is not cached. */
 function productsOf(file: string): (maker: string, make: Make) => Promise<ArrayBuffer> {
@@ -49,7 +52,7 @@ function productsOf(file: string): (maker: string, make: Make) => Promise<ArrayB
   return (maker, make) =>
     fromCache(
       path.join(cacheFolder(), 'voices', `${CACHE_VERSION}-${maker}`, name),
-      async () => make(await (waveform ??= loadSample(file))),
+      async () => make(await (waveform ??= loadSample(file)), file),
       ({ read }) => read(),
     );
 }
@@ -58,15 +61,15 @@ function productsOf(file: string): (maker: string, make: Make) => Promise<ArrayB
 export async function listen(
   voices: Voice[],
   model: ModelFile,
-  { previewSeconds = 4, skipBadFiles, ...engine }: ListenOptions,
+  { previewSeconds = 4, skipBadFiles, vad = true, ...engine }: ListenOptions,
 ): Promise<{ heard: HeardVoice[]; skipped: string[] }> {
   const program = await startModel(model, engine);
-  const modelDigest = createHash('sha1').update(model.bytes).digest('hex');
-  const embed: Make = async (waveform) =>
-    Float32Array.of(
-      Number(isNarrowBand(waveform)),
-      ...(await embedWaveform(program, waveform)).embedding,
-    );
+  const modelDigest = createHash('sha1').update(model.bytes).digest('hex') + (vad ? '-speech' : '');
+  const embed: Make = async (waveform, file) => {
+    const recording = await prepare({ waveform }, file, { vad });
+    const { embedding } = await embedAudio(program, recording);
+    return Float32Array.of(Number(recording.isNarrowBand), ...embedding);
+  };
   const encode: Make = (waveform) => encodeMp3(excerptOf(waveform, previewSeconds));
   const show = progressBar('embedding', voices.length);
   const heard: HeardVoice[] = [];

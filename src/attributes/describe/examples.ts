@@ -51,7 +51,7 @@ async function measure(clip: Clip): Promise<Descriptors> {
 
 export async function describedClips(
   dataset: DatasetRef,
-  { program, extractor }: OpenModel,
+  { program, extractor, vad }: OpenModel,
   options: ExampleOptions,
 ): Promise<Record<'train' | 'test', Described[]>> {
   const { descriptors: table, maxClips = 600, limits = {} } = options;
@@ -65,8 +65,8 @@ export async function describedClips(
   const lacking = clips.train.length + clips.test.length - train.length - test.length;
   if (lacking > 0) note(`left out, as ${table} has no row for them: ${lacking} clips`);
   const chosen = [train, test].flatMap((own) => spread(own, maxClips));
-  const usable = await usableClips(chosen, options);
-  const embedded = await embedAll(program, usable);
+  const usable = await usableClips(chosen, { ...options, vad });
+  const embedded = await embedAll(program, usable, vad);
   const isTest = new Set(test);
   const found: Record<'train' | 'test', Described[]> = { train: [], test: [] };
   const show = progressBar('descriptors', usable.length);

@@ -14,6 +14,7 @@ import type { MapOptions } from '../../explain/maps.js';
 import { isFolder, makeNewFolder, requireFreeFolder, writeJson } from '../../io/files.js';
 import { detChart } from '../../report/charts.js';
 import { writePng } from '../../report/png.js';
+import { tally, type Warning, type WarningCode } from '../../inference/warnings.js';
 import type { ModelChoice } from '../../runs/choose-model.js';
 import { detCurve } from '../../scoring/metrics.js';
 import { readModel, startModel } from '../../inference/model-file.js';
@@ -43,6 +44,8 @@ export interface AnonymizationOptions
   /** Trials of each kind to draw maps for, in each run. */
   examples?: number;
   skipBadFiles?: boolean;
+  /** False uses all of each clip as it is, not only its speech. */
+  vad?: boolean;
   out?: string;
 }
 
@@ -52,6 +55,7 @@ interface AnonymizationResult {
   /** The mean over the runs. */
   eer: Record<Condition, number>;
   runs: RunResult[];
+  warnings: Warning[];
   folder: string;
 }
 
@@ -73,10 +77,12 @@ function checkOptions({
 async function usableRuns(
   plans: RunPlan[],
   { twinOf = (clip) => clip }: Anonymizer,
-  { skipBadFiles }: AnonymizationOptions,
+  { skipBadFiles, vad = true }: AnonymizationOptions,
 ): Promise<RunPlan[]> {
   const sources = plans.flatMap(({ clips }) => clips.flatMap((clip) => [clip, twinOf(clip)]));
-  const { seconds } = await Loader.lend((pool) => requireUsable(pool, sources, { skipBadFiles }));
+  const { seconds } = await Loader.lend((pool) =>
+    requireUsable(pool, sources, { skipBadFiles, vad }),
+  );
   const isUsable = (clip: Clip): boolean =>
     seconds.has(clipKey(clip)) && seconds.has(clipKey(twinOf(clip)));
   return plans.map((plan) => {
@@ -93,7 +99,7 @@ export async function benchmarkAnonymization(
   options: AnonymizationOptions,
 ): Promise<AnonymizationResult> {
   checkOptions(options);
-  const { dir, anonymized, semitones = 4, examples = 2, out } = options;
+  const { dir, anonymized, semitones = 4, examples = 2, vad = true, out } = options;
   const { runs = 2, maxSpeakers = 40, maxAudios = 10, seed = 0 } = options;
   if (out !== undefined) requireFreeFolder(out);
   if (!fs.existsSync(dir)) throw new InputError(`${dir}: no such folder`);
@@ -115,8 +121,10 @@ export async function benchmarkAnonymization(
 
   const program = await startModel(file, options);
   const scored: ScoredPair[][] = [];
+  const flaws = new Map<string, WarningCode[]>();
   try {
-    for (const plan of plans) scored.push(await scoreRun(plan, program, anonymizer));
+    for (const plan of plans)
+      scored.push(await scoreRun(plan, program, anonymizer, { vad, flaws }));
   } finally {
     await program.release();
   }
@@ -124,7 +132,7 @@ export async function benchmarkAnonymization(
   const folder = path.resolve(out ?? makeNewFolder('anonymization'));
   const root = isFolder(location) ? location : path.dirname(location);
   const { steps, smoothing, noiseSamples, noiseDecibels } = options;
-  const mapOptions = { examples, steps, smoothing, noiseSamples, noiseDecibels, seed };
+  const mapOptions = { examples, steps, smoothing, noiseSamples, noiseDecibels, seed, vad };
   const results = plans.map((plan, i) => {
     const result = summariseRun(plan, scored[i]);
     writeRun(path.join(folder, plan.name), root, scored[i], result);
@@ -144,6 +152,7 @@ export async function benchmarkAnonymization(
     anonymizer: anonymizer.description,
     eer: mapValues(CONDITIONS, (_, key) => mean(results.map((run) => run[key].eer))),
     runs: results,
+    warnings: tally(flaws),
   };
   writeJson(path.join(folder, 'results.json'), { version: RESULTS_VERSION, ...summary });
   const curves = mapValues(CONDITIONS, (name, condition) => ({

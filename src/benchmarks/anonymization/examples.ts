@@ -8,6 +8,7 @@ import type { EngineOptions } from '../../engine/program.js';
 import { type MapOptions, writeMaps } from '../../explain/maps.js';
 import { MAX_SECONDS, type MelModel, melModel } from '../../explain/mel-model.js';
 import type { ModelFile } from '../../inference/model-file.js';
+import { speechOrAll } from '../../inference/recording.js';
 import { type Anonymizer, readClip } from './anonymizer.js';
 import type { ScoredPair } from './run.js';
 
@@ -28,7 +29,7 @@ export async function writeExamples(
   model: MelModel,
   pairs: ScoredPair[],
   anonymizer: Anonymizer,
-  options: MapOptions & { examples: number; seed: number },
+  options: MapOptions & { examples: number; seed: number; vad: boolean },
 ): Promise<void> {
   const random = new Random(options.seed, 'examples');
   const chosen = Object.entries({ same: 'target', diff: 'nontarget' }).flatMap(([kind, wanted]) => {
@@ -38,7 +39,10 @@ export async function writeExamples(
   const show = progressBar('example maps', chosen.length);
   for (const [done, { reference, question, voice, kind, i }] of chosen.entries()) {
     for (const [version, read] of Object.entries({ orig: readClip, anon: anonymizer.read })) {
-      const whole = await read(question);
+      const { waveform: whole } = await speechOrAll(
+        { waveform: await read(question) },
+        options.vad,
+      );
       const waveform = whole.subarray(0, MAX_SECONDS * SAMPLE_RATE);
       const remarks = [
         kind === 'same' ? 'same speaker' : 'different speakers',

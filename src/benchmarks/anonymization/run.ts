@@ -10,6 +10,8 @@ import { writeCsv } from '../../formats/text/csv.js';
 import { writeAtomically } from '../../io/files.js';
 import { forwardSlashes } from '../../formats/text/text.js';
 import { embedWaveform } from '../../inference/embedder.js';
+import { speechOrAll } from '../../inference/recording.js';
+import type { WarningCode } from '../../inference/warnings.js';
 import { detCurve, equalErrorRate, type Scores } from '../../scoring/metrics.js';
 import { scoresFor } from '../../evaluation/score-trials.js';
 import { type Anonymizer, readClip } from './anonymizer.js';
@@ -36,17 +38,25 @@ export interface RunResult extends Record<Condition, { eer: number; threshold: n
   nontargets: number;
 }
 
+/** Adds what is wrong with each clip and its twin to `flaws`. */
 export async function scoreRun(
   { name, clips, trials }: RunPlan,
   program: Program,
   anonymizer: Anonymizer,
+  { vad, flaws }: { vad: boolean; flaws: Map<string, WarningCode[]> },
 ): Promise<ScoredPair[]> {
   const embedded = new Map<Clip, Float32Array[]>();
   const show = progressBar(name, clips.length);
   for (const clip of clips) {
     const both: Float32Array[] = [];
-    for (const read of [readClip, anonymizer.read])
-      both.push((await embedWaveform(program, await read(clip))).embedding);
+    for (const [remark, read] of Object.entries({
+      '': readClip,
+      ', anonymised': anonymizer.read,
+    })) {
+      const heard = await speechOrAll({ waveform: await read(clip) }, vad);
+      flaws.set(clipKey(clip) + remark, heard.flaws);
+      both.push((await embedWaveform(program, heard.waveform)).embedding);
+    }
     show(embedded.set(clip, both).size);
   }
   return trials.map((trial) => {

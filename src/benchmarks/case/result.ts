@@ -1,4 +1,5 @@
 // A result in the shape of a submission, with a few keys more. All rates are fractions.
+import type { Warning } from '../../inference/warnings.js';
 import type { CaseSummary } from './summary.js';
 
 export interface ProtocolResult {
@@ -20,6 +21,8 @@ export interface Submission extends CaseSummary {
   /** With the leaderboard. Where it is not, `caveats` says why. */
   comparable: boolean;
   caveats: string[];
+  /** One for each kind of flaw among the recordings, most of which the protocols put there. */
+  warnings: Warning[];
 }
 
 export interface CaseResult extends Submission {

@@ -7,6 +7,7 @@ import { type NdArray, rowsOf } from '../../core/vectors.js';
 import { isFolder, walkFiles } from '../../io/files.js';
 import { type NpzArrays, readNpz, writeNpz } from '../../formats/tensors/npz.js';
 import { forwardSlashes } from '../../formats/text/text.js';
+import type { Warning } from '../../inference/warnings.js';
 import {
   cosine,
   type EmbedderOptions,
@@ -110,7 +111,7 @@ export function storedCosines(
 export async function embeddedCosines(
   { root, pairs }: VipbenchFolder,
   options: EmbedderOptions,
-): Promise<Cosines & { save: (file: string) => void }> {
+): Promise<Cosines & { warnings: Warning[]; save: (file: string) => void }> {
   const audio = [root, path.dirname(root)]
     .map((folder) => path.join(folder, 'audio'))
     .find(isFolder);
@@ -122,12 +123,12 @@ export async function embeddedCosines(
     comparison: pairs.map(({ id }) => id),
   }))
     for (const clip of clips) files.set(clip, path.join(audio, kind, `${clip}.wav`));
-  const { name, vectors } = await embedFiles(files.values(), options);
+  const { name, vectors, warnings } = await embedFiles(files.values(), options);
   const arrays = [...files].flatMap(([clip, file]): [string, NdArray][] => {
     const data = vectors.get(file);
     return data ? [[clip, { shape: [data.length], data }]] : [];
   });
   const { layers } = cosinesOf(pairs, new Map(arrays.map(([clip, array]) => [clip, () => array])));
   if (layers.length === 0) throw new InputError(`${audio}: no pair has both of its clips`);
-  return { name, layers, save: (file) => writeNpz(file, arrays) };
+  return { name, layers, warnings, save: (file) => writeNpz(file, arrays) };
 }

@@ -1,4 +1,5 @@
 // The result of a VIPBench run. A figure that the data does not define is NaN, and null in JSON.
+import type { Warning } from '../../inference/warnings.js';
 import type { Agreement, Difference } from './agreement.js';
 import type { Breakdowns } from './breakdowns.js';
 import type { Listeners } from './listeners.js';
@@ -34,6 +35,8 @@ export interface Findings {
 }
 
 export interface VipbenchResult extends Findings {
+  /** One for each kind of flaw among the recordings that were embedded. */
+  warnings: Warning[];
   /** The paths of the stored result and of the HTML report. */
   file: string;
   report: string;

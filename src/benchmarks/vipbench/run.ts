@@ -158,9 +158,10 @@ export async function benchmarkVipbench(options: VipbenchOptions): Promise<Vipbe
 
   const out = path.resolve(options.out ?? makeNewFolder(path.join('reports', 'vipbench')));
   const files = { file: path.join(out, 'result.json'), report: path.join(out, 'report.html') };
+  const warnings = embedded?.warnings ?? [];
   embedded?.save(path.join(out, 'embeddings.npz'));
-  writeJson(files.file, { version: RESULT_VERSION, ...findings });
+  writeJson(files.file, { version: RESULT_VERSION, ...findings, warnings });
   writeScores(path.join(out, 'scores.csv'), findings, pairs, heldOut);
   writeAtomically(files.report, vipbenchReport(findings, pairs, heldOut));
-  return { ...findings, ...files };
+  return { ...findings, warnings, ...files };
 }

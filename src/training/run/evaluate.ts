@@ -13,8 +13,8 @@ import { embedClips, type Embedded } from '../../inference/embedder.js';
 import { fitCard } from '../../evaluation/fit.js';
 import { eerOf } from '../../scoring/metrics.js';
 import { cardMetadata } from '../../runs/model-card.js';
-import { hasTask, scoresFor, scoreTrials } from '../../evaluation/score-trials.js';
-import { clipsOf } from '../../evaluation/trials.js';
+import { clipsIn, hasTask, scoresFor, scoreTrials } from '../../evaluation/score-trials.js';
+import { embedCopies } from '../../evaluation/copies.js';
 import type { TrainingData } from '../sampling/training-data.js';
 import type { Recipe } from '../recipe/recipe.js';
 
@@ -44,7 +44,7 @@ export async function validationEer(
 ): Promise<number> {
   const scored = await scoreTrials(
     trials,
-    await embedClips(program, clipsOf(trials), Infinity, vad),
+    await embedClips(program, clipsIn(trials), Infinity, vad),
   );
   if (!scored.every(({ score, spoof = 0 }) => Number.isFinite(score + spoof))) return NaN;
   const sets = [scoresFor('speaker', scored)];
@@ -58,7 +58,7 @@ export async function validationEer(
 
 async function cohortOf(
   program: Program,
-  { clips, clipCheck, vad }: TrainingData & { vad?: boolean },
+  { clips, clipCheck, vad }: TrainingData,
 ): Promise<Float32Array[]> {
   const random = new Random('cohort');
   const speakers = random.sample(
@@ -84,7 +84,7 @@ async function cohortOf(
 /** The ONNX file, with a cohort of training speakers and decisions fitted on validation trials. */
 export function exportedModel(
   stored: StoredWeights,
-  data: TrainingData & { vad?: boolean },
+  data: TrainingData,
   { deepfake }: Recipe,
   options: EngineOptions,
 ): Promise<Uint8Array> {
@@ -99,11 +99,11 @@ export function exportedModel(
         }
       : undefined;
     const unfitted = { sampleRate: SAMPLE_RATE, config: stored.config, cohort, spoof };
+    const embedded = await embedClips(program, clipsIn(trials), Infinity, vad);
+    const copies = vad ? await embedCopies(program, trials, embedded) : undefined;
     return withOnnxMetadata(
       model,
-      cardMetadata(
-        await fitCard(unfitted, trials, await embedClips(program, clipsOf(trials), Infinity, vad)),
-      ),
+      cardMetadata(await fitCard(unfitted, trials, embedded, undefined, copies)),
     );
   });
 }

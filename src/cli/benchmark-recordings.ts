@@ -1,0 +1,50 @@
+import type { Command } from 'commander';
+import type { RecordingsOptions, RecordingsResult } from '../benchmarks/recordings/run.js';
+import { percent } from '../core/log.js';
+import { addCommand, addModelFlags, print } from './flags.js';
+
+const rates = (shares: Record<string, number>): string =>
+  Object.entries(shares)
+    .map(([code, share]) => `${code} ${percent(share)}`)
+    .join(', ');
+
+function describe({ rows, falseAlarms, found, noises, inferSeconds }: RecordingsResult): string {
+  const line = ([name, ...cells]: string[]): string =>
+    name.padEnd(30) + cells.map((cell) => cell.padStart(9)).join('');
+  return [
+    line(['', 'FAR', 'FRR', 'EER', 'Cllr', 'minimum', 'refused', 'target']),
+    ...rows.map(({ condition, far, frr, eer, cllr, minCllr, refused, meetsTarget }) =>
+      line([
+        condition,
+        ...[far, frr, eer].map(percent),
+        ...[cllr, minCllr].map((bits) => bits.toFixed(3)),
+        String(refused),
+        meetsTarget === undefined ? '' : meetsTarget ? 'met' : 'MISSED',
+      ]),
+    ),
+    `False alarms: ${rates(falseAlarms)}`,
+    `Found: ${rates(found)}`,
+    noises && `Noises refused: ${noises.refused} of ${noises.of}`,
+    inferSeconds &&
+      `A whole infer: ${inferSeconds.usual.toFixed(2)} s of CPU, and ${inferSeconds.withoutVad.toFixed(2)} s with --no-vad`,
+  ]
+    .filter(Boolean)
+    .join('\n');
+}
+
+export function addRecordings(parent: Command): void {
+  const command = addCommand(
+    parent,
+    'recordings',
+    "measure the errors at a model's threshold with silence, music, a telephone or little speech",
+  )
+    .requiredOption('--trials <file>', 'a trial list of clean speech')
+    .option('--audio-root <dir>', "where the list's paths start (default: its own folder)")
+    .option('--noise <dir>', 'sounds without speech, which should be refused')
+    .option('--no-timing', 'do not time a whole infer');
+  addModelFlags(command).action(async (flags: RecordingsOptions & { json?: boolean }) => {
+    const { benchmarkRecordings } = await import('../benchmarks/recordings/run.js');
+    const result = await benchmarkRecordings(flags);
+    print(flags, result, describe(result));
+  });
+}

@@ -1,0 +1,85 @@
+// The trials of a list, with embeddings from a file in place of audio.
+import path from 'node:path';
+import { abridged, groupBy } from '../core/collections.js';
+import { InputError } from '../core/errors.js';
+import { warn } from '../core/log.js';
+import { readTrialList, type Trial } from '../corpus/trial-list.js';
+import { looksLikeKaldiVectors, readKaldiVectors } from '../formats/tensors/kaldi-vectors.js';
+import { readNpz } from '../formats/tensors/npz.js';
+import { forwardSlashes } from '../formats/text/text.js';
+import type { Embedded } from '../inference/embedder.js';
+import { readEmbeddingCsv, readEmbeddingJson } from '../inference/embedding-file.js';
+import { openEmbedding, type StoredEmbedding } from '../inference/stored-embedding.js';
+
+function readEmbeddings(file: string): [string, StoredEmbedding][] {
+  const kind = path.extname(file).toLowerCase();
+  if (kind === '.json') return readEmbeddingJson(file);
+  if (kind === '.csv') return readEmbeddingCsv(file);
+  if (kind === '.npz' || kind === '.npy')
+    return readNpz(file, (arrays) => Array.from(arrays, ([id, read]) => [id, read().data]));
+  if (looksLikeKaldiVectors(file)) return [...readKaldiVectors(file)];
+  throw new InputError(`${file}: not embeddings as .json, .csv, .npz, or Kaldi's ark or scp`);
+}
+
+/** With a slash before it, and without the ending of an audio file. */
+const plain = (name: string): string =>
+  path.posix
+    .join('/', forwardSlashes(name).normalize())
+    .replace(/\.(wav|flac|mp3|m4a|ogg|opus|sph)$/i, '');
+
+/** An id fits a name if either is the end of the other, or it is the name with dashes, as Kaldi's are. */
+function matcher(ids: string[]): (name: string) => string[] {
+  const exact = new Set(ids);
+  const byFile = groupBy(
+    ids.map((id) => [id, plain(id)]),
+    ([, own]) => path.posix.basename(own),
+  );
+  return (name) => {
+    const wanted = plain(name);
+    const same = [name, wanted.slice(1).replaceAll('/', '-')].find((id) => exact.has(id));
+    if (same !== undefined) return [same];
+    return (byFile.get(path.posix.basename(wanted)) ?? [])
+      .filter(([, own]) => own.endsWith(wanted) || wanted.endsWith(own))
+      .map(([id]) => id);
+  };
+}
+
+/** The clips' paths are the ids of their embeddings, and their speakers are not known. */
+export function storedTrials(
+  list: string,
+  file: string,
+  { size, skipBadFiles }: { size?: number; skipBadFiles?: boolean },
+): { trials: Trial[]; embedded: Map<string, Embedded> } {
+  const stored = new Map(readEmbeddings(file));
+  const idsFor = matcher([...stored.keys()]);
+  const embedded = new Map<string, Embedded>();
+  const missing = new Set<string>();
+  const open = (name: string): void => {
+    if (embedded.has(name) || missing.has(name)) return;
+    const ids = idsFor(name);
+    if (ids.length > 1)
+      throw new InputError(`${file}: "${name}" could be any of ${abridged(ids, 3)}`);
+    if (ids.length === 0) return void missing.add(name);
+    const { warnings, ...own } = openEmbedding(
+      stored.get(ids[0]) as StoredEmbedding,
+      `${file}: ${ids[0]}`,
+      size,
+    );
+    size = own.embedding.length;
+    embedded.set(name, { ...own, flaws: warnings.map(({ code }) => code) });
+  };
+  const trials = readTrialList(list).map(({ reference, question, label }): Trial => {
+    [reference, question].forEach(open);
+    return {
+      reference: { path: reference, speaker: '' },
+      question: { path: question, speaker: '' },
+      label,
+      list,
+    };
+  });
+  const lack = `${file}: has no embedding for ${abridged([...missing], 5)}`;
+  if (missing.size > 0 && !skipBadFiles)
+    throw new InputError(`${lack}; --skip-bad-files leaves their trials out`);
+  if (missing.size > 0) warn(`${lack}, so their trials are left out`);
+  return { trials, embedded };
+}

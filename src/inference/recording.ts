@@ -1,0 +1,158 @@
+// One recording, however it is given, to the audio that a model is to hear.
+import fs from 'node:fs';
+import { type Decoded, decodeFile, decodeSource } from '../audio/decode.js';
+import { SAMPLE_RATE } from '../audio/limits.js';
+import { resample } from '../audio/resample.js';
+import { sourceOf } from '../audio/source.js';
+import { isNarrowBand, requireSound } from '../audio/speech.js';
+import { InputError } from '../core/errors.js';
+import { findSpeech, NO_SPEECH } from '../corpus/speech/find.js';
+import { type Readable, readable, speechOnly } from '../corpus/speech/speech-only.js';
+import { flawsOf, type WarningCode } from './warnings.js';
+
+/** The bytes of an audio file. A Buffer is a Uint8Array. */
+type Encoded = Uint8Array | ArrayBuffer | Blob;
+
+export interface Part {
+  /** Counted from 1. Without it, the channels are mixed. */
+  channel?: number;
+  startSeconds?: number;
+  endSeconds?: number;
+}
+
+/** Mono, between −1 and 1 or as 16-bit integers. */
+interface Samples {
+  samples: Float32Array | Int16Array;
+  sampleRate: number;
+}
+
+/** An audio file, by its path or its bytes, or samples. */
+export type Audio = string | Encoded | (Part & ({ path: string } | { bytes: Encoded } | Samples));
+
+export interface ListenOptions {
+  /** False uses all of the audio as it is, not only its speech. */
+  vad?: boolean;
+  /** For each recording that has several channels and names none. */
+  channel?: number;
+}
+
+/** In seconds from the start of the file. */
+export interface Segment {
+  start: number;
+  end: number;
+}
+
+export interface Recording extends Readable {
+  /** What messages call it. */
+  name: string;
+  /** What `read` gives, one after another. */
+  segments: Segment[];
+  /** How many the file has. */
+  channels: number;
+  isNarrowBand: boolean;
+  flaws: WarningCode[];
+}
+
+const isEncoded = (value: unknown): value is Encoded =>
+  value instanceof Uint8Array || value instanceof ArrayBuffer || value instanceof Blob;
+
+/** `call.wav#channel2#10-25.5`, as reports name a part, unless a file has that very name. */
+export function partNamed(text: string): Part & { path: string } {
+  const [, path, channel, start, end] =
+    /^(.+?)(?:#channel(\d+))?(?:#(\d*\.?\d+)-(\d*\.?\d+|end)?)?$/s.exec(text) ?? [];
+  if (!path || path === text || fs.existsSync(text)) return { path: text };
+  const [chosen, startSeconds, endSeconds] = [channel, start, end].map((value) =>
+    value === undefined || value === 'end' ? undefined : Number(value),
+  );
+  return { path, channel: chosen, startSeconds, endSeconds };
+}
+
+function fromSamples({ samples, sampleRate, channel = 1 }: Samples & Part, name: string): Decoded {
+  const isTyped = samples instanceof Float32Array || samples instanceof Int16Array;
+  if (!isTyped || !Number.isInteger(sampleRate) || sampleRate < 2_000) {
+    throw new InputError(
+      'audio must be a path, the bytes of a file, or { samples: Float32Array or Int16Array, sampleRate } at 2,000 Hz or more',
+    );
+  }
+  if (channel !== 1) throw new InputError(`${name}: has no channel ${channel}; samples are mono`);
+  const floats = new Float32Array(samples);
+  if (samples instanceof Int16Array) for (let i = 0; i < floats.length; i++) floats[i] /= 32_768;
+  const waveform = resample(floats, sampleRate, SAMPLE_RATE);
+  return { waveform, channels: 1, channelsDiffer: false, isCutShort: false };
+}
+
+function cut(
+  whole: Float32Array,
+  { startSeconds = 0, endSeconds }: Part,
+  name: string,
+): Float32Array {
+  const seconds = whole.length / SAMPLE_RATE;
+  if (startSeconds === 0 && endSeconds === undefined) return whole;
+  if (!(startSeconds >= 0 && startSeconds < Math.min(seconds, endSeconds ?? Infinity))) {
+    throw new InputError(
+      `${name}: the start must lie before the end, and within its ${seconds.toFixed(2)} s`,
+    );
+  }
+  const [start, end] = [startSeconds, endSeconds ?? seconds].map((time) =>
+    Math.round(time * SAMPLE_RATE),
+  );
+  return whole.subarray(start, end);
+}
+
+/** What of a waveform is to be heard. `start` is its place in the file, in seconds. */
+export async function prepare(
+  { waveform, ...file }: Pick<Decoded, 'waveform'> & Partial<Decoded>,
+  name: string,
+  { vad = true, start = 0 } = {},
+): Promise<Recording> {
+  requireSound(waveform, name);
+  const speech = vad ? await findSpeech(waveform) : undefined;
+  if (speech === null) throw new InputError(`${name}: ${NO_SPEECH}`);
+  const audio = speech ? speechOnly(readable(waveform), speech) : readable(waveform);
+  const quality = speech ?? { isNarrowBand: isNarrowBand(waveform) };
+  const segments = (speech?.spans ?? [[0, waveform.length]]).map(([first, end]) => ({
+    start: start + first / SAMPLE_RATE,
+    end: start + end / SAMPLE_RATE,
+  }));
+  const flaws = flawsOf({ ...file, ...quality, seconds: audio.samples / SAMPLE_RATE });
+  const { channels = 1 } = file;
+  return { ...audio, name, segments, channels, isNarrowBand: quality.isNarrowBand, flaws };
+}
+
+/** `role` names a recording that has no path. */
+export async function openRecording(
+  audio: Audio,
+  { vad, channel }: ListenOptions = {},
+  role = 'the audio',
+): Promise<Recording> {
+  const given: Part & Partial<Samples & { path: string; bytes: Encoded }> =
+    typeof audio === 'string'
+      ? partNamed(audio)
+      : isEncoded(audio)
+        ? { bytes: audio }
+        : (audio ?? {});
+  const choice = { channel: given.channel ?? channel, unlessMono: given.channel === undefined };
+  const name = typeof audio === 'string' ? audio : (given.path ?? role);
+  let decoded: Decoded;
+  if (typeof given.path === 'string') decoded = await decodeFile(given.path, choice);
+  else if (isEncoded(given.bytes)) {
+    const bytes = given.bytes instanceof Blob ? await given.bytes.arrayBuffer() : given.bytes;
+    decoded = await decodeSource(sourceOf(Buffer.from(new Uint8Array(bytes).buffer), name), choice);
+  } else decoded = fromSamples(given as Samples, name);
+  const waveform = cut(decoded.waveform, given, name);
+  return prepare({ ...decoded, waveform }, name, { vad, start: given.startSeconds });
+}
+
+/** For a clip of a corpus: its speech, or with the flaw `no-speech` all of it. */
+export async function speechOrAll(
+  decoded: Pick<Decoded, 'waveform'> & Partial<Decoded>,
+  vad = true,
+): Promise<{ waveform: Float32Array; flaws: WarningCode[] }> {
+  const speech = vad ? await findSpeech(decoded.waveform) : undefined;
+  const waveform = speech
+    ? await speechOnly(readable(decoded.waveform), speech).read()
+    : decoded.waveform;
+  const quality = speech ?? { isNarrowBand: isNarrowBand(waveform) };
+  const flaws = flawsOf({ ...decoded, ...quality, seconds: waveform.length / SAMPLE_RATE });
+  return { waveform, flaws: speech === null ? [...flaws, 'no-speech'] : flaws };
+}

@@ -1,0 +1,67 @@
+// An embedding that was made earlier, in place of its recording.
+import { InputError } from '../core/errors.js';
+import { dot, scaled } from '../core/vectors.js';
+import type { Side } from '../scoring/conditions.js';
+import type { Embedded } from './embedder.js';
+import type { Warning } from './warnings.js';
+
+type Vector = Float32Array | Float64Array | number[];
+
+interface Details extends Side {
+  spoof?: number;
+  warnings?: Warning[];
+}
+
+/** What `embed` or `analyse` returned, or an entry of `voxmetric embed --json`. */
+export type StoredEmbedding = Vector | (Details & ({ embedding: Vector } | { vector: Vector }));
+
+const isVector = (value: unknown): value is Vector =>
+  value instanceof Float32Array ||
+  value instanceof Float64Array ||
+  (Array.isArray(value) && typeof value[0] === 'number');
+
+export const isStoredEmbedding = (value: unknown): value is StoredEmbedding =>
+  isVector(value) ||
+  (typeof value === 'object' && value !== null && ('embedding' in value || 'vector' in value));
+
+/** Whatever is damaged among the details counts as not known. */
+export function detailsOf({ speechSeconds, isNarrowBand, spoof }: Details = {}): Omit<
+  Embedded,
+  'embedding'
+> {
+  return {
+    speechSeconds:
+      Number.isFinite(speechSeconds) && Number(speechSeconds) > 0 ? speechSeconds : undefined,
+    isNarrowBand: typeof isNarrowBand === 'boolean' ? isNarrowBand : undefined,
+    spoof: Number.isFinite(spoof) ? spoof : undefined,
+  };
+}
+
+export const warningsIn = ({ warnings }: Details): Warning[] =>
+  Array.isArray(warnings) ? warnings.filter((each) => typeof each?.message === 'string') : [];
+
+/** Its vector comes back at unit length. It must have `size` values, if that is given. */
+export function openEmbedding(
+  stored: StoredEmbedding,
+  name: string,
+  size?: number,
+): Embedded & { warnings: Warning[] } {
+  const whole = isVector(stored) ? { embedding: stored } : stored;
+  const given = 'embedding' in whole ? whole.embedding : whole.vector;
+  // JSON writes a typed array as an object.
+  const values: unknown[] = Object.values(given ?? {});
+  if (values.length !== (size ?? values.length)) {
+    throw new InputError(
+      `${name}: has ${values.length} values, but an embedding has ${size}${values.length > 4_000 ? '; give samples as { samples, sampleRate }' : ''}`,
+    );
+  }
+  const vector = Float32Array.from(values, (value) => (typeof value === 'number' ? value : NaN));
+  const length = Math.sqrt(dot(vector, vector));
+  if (!(length > 0 && length < Infinity))
+    throw new InputError(`${name}: its embedding is all zeros, or not all finite numbers`);
+  return {
+    ...detailsOf(whole),
+    embedding: scaled(vector, 1 / length),
+    warnings: warningsIn(whole),
+  };
+}
