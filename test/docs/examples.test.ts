@@ -6,7 +6,7 @@ import { promisify } from 'node:util';
 import { afterEach, expect, test, vi } from 'vitest';
 import { runCommand } from '../../src/cli/program.js';
 import { splitWords } from '../../src/formats/text/words.js';
-import { needsFfmpeg, REPO, withStderr } from '../support/files.js';
+import { MAIN, needsFfmpeg, REPO, withStderr } from '../support/files.js';
 import { localHub } from '../support/hub.js';
 import { untrainedModel } from '../support/models.js';
 import { FIXTURES } from '../support/python.js';
@@ -60,6 +60,9 @@ function additionsTo(line, { mirror, azure }) {
 }
 
 async function command(line, services) {
+  // A plug-in's file imports the built package, whose tracer is not that of the source.
+  if (line.includes('--plugin'))
+    return void (await node(MAIN, ...splitWords(line), ...additionsTo(line, services)));
   const output = vi.spyOn(process.stdout, 'write').mockImplementation(() => true);
   await withStderr(() => runCommand([...splitWords(line), ...additionsTo(line, services)]))
     .catch((error) => expect.fail(`voxmetric ${line}: ${error.stack}`))
