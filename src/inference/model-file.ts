@@ -7,11 +7,10 @@ import { note, warn } from '../core/log.js';
 import { chooseDevice } from '../engine/devices.js';
 import { type EngineOptions, Program } from '../engine/program.js';
 import { isFolder, readBytes } from '../io/files.js';
-import { isOnHub } from '../io/hub.js';
 import { readOnnxMetadata, withOnnxMetadata } from '../formats/onnx/onnx.js';
 import { looksLikeTensorFile } from '../formats/torch/torch.js';
 import { chooseModel, type ModelChoice } from '../runs/choose-model.js';
-import { fetchModel } from '../runs/fetch-model.js';
+import { publishedAs } from '../runs/catalogue.js';
 import type { Decision } from '../scoring/decision.js';
 import { adoptModel, type FeatureConvention } from './foreign-model.js';
 import { cardMetadata, type ModelCard, readCard } from '../runs/model-card.js';
@@ -55,9 +54,12 @@ export function readOnnxModel(file: string, features?: FeatureConvention): Model
 }
 
 export async function readModel(choice: ModelChoice): Promise<ModelFile> {
-  await fetchModel(choice.model);
+  // What downloads takes a while to load, which every `infer` would pay for.
+  if (choice.model !== undefined && publishedAs(choice.model))
+    await (await import('../runs/fetch-model.js')).fetchModel(choice.model);
   const location = chooseModel(choice);
-  if (isOnHub(location)) throw importFirst(location);
+  if (!fs.existsSync(location) && (await import('../io/hub.js')).isOnHub(location))
+    throw importFirst(location);
   const run = isRun(location) ? readRun(location) : undefined;
   const file = isFolder(location) ? path.join(location, RUN_FILES.model) : location;
   if (isFolder(location) && !fs.existsSync(file)) {

@@ -84,7 +84,7 @@ test('analytics reports the three tasks and each method, marking the unseen one'
 
 test('infer gives all three verdicts, and the verifier graph decides as it does', async () => {
   const [[reference], [second]] = [named('train01-1'), named('train01-3')];
-  const loaded = await loadModel(model);
+  const loaded = await loadModel({ model, vad: false });
   const session = await ort.InferenceSession.create(json(['export', '--verifier'], cwd).model);
   const tensor = async (file) =>
     decodeAudio(file).then((data) => new ort.Tensor(data, [1, data.length]));

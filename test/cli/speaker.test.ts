@@ -66,7 +66,7 @@ test('a run describes itself', () => {
   expect(fs.readFileSync(path.join(model, 'recipe.yaml'), 'utf8')).toMatch(/amsgrad: false/);
 });
 
-test('analytics finds the run and its data, and reports test errors at the threshold that infer uses', () => {
+test('analytics finds the run and its data, and reports test errors at the threshold that the model stores', () => {
   const { results, report } = json(['analytics', '--valid', '--test'], cwd);
   const [valid, test] = results;
   expect(results).toMatchObject(
@@ -79,10 +79,9 @@ test('analytics finds the run and its data, and reports test errors at the thres
     })),
   );
   expect(test.threshold).toBe(valid.threshold);
-  expect(json(['infer', '--reference', a, '--question', same], cwd).threshold).toBeCloseTo(
-    test.threshold,
-    6,
-  );
+  expect(
+    json(['infer', '--reference', a, '--question', same, '--no-vad'], cwd).threshold,
+  ).toBeCloseTo(test.threshold, 6);
 
   const html = fs.readFileSync(report, 'utf8');
   expect(html.match(/<svg/g)).toHaveLength(5);
@@ -123,7 +122,8 @@ test('a trial list is scored as infer scores it, with and without AS-Norm', () =
       .split(',');
     const verdict = json(['infer', '--reference_audio', a, '--audio_in_question', other, ...flags]);
     expect(Number(row[5])).toBeCloseTo(verdict.score, 2);
-    expect(results[0]).toMatchObject({ threshold: verdict.threshold, thresholdFrom: 'model' });
+    expect(Number(row[7])).toBeCloseTo(verdict.threshold, 4);
+    expect(results[0].thresholdFrom).toBe('model');
   }
 });
 
@@ -150,7 +150,7 @@ test('both exports run in plain ONNX Runtime and agree with the model', async ()
   const [embedder, verifier] = [[], ['--verifier']].map(
     (flags) => json(['export', '--model', model, '--out', out, ...flags]).model,
   );
-  const loaded = await loadModel(model);
+  const loaded = await loadModel({ model, vad: false });
   const [first, second] = await Promise.all([a, other].map(decodeAudio));
   const { embedding } = await (
     await ort.InferenceSession.create(embedder)

@@ -59,7 +59,7 @@ test('level, DC and a click leave the speech as it was', async () => {
   expectClose(await (await speechOf(voice.map((x) => 0.01 * x + 0.05))).read(), clean, 1e-4);
   const clicked = await (await speechOf(scaled(voice, 0.01).fill(1, 20_000, 20_004))).read();
   expect(rms(clicked) / rms(clean)).toBeCloseTo(1, 1);
-  expect(peakOf(clicked)).toBeLessThan(5 * peakOf(clean));
+  expect(peakOf(clicked)).toBeLessThan(1.1 * peakOf(clean));
   expect(Math.abs(mean(clean))).toBeLessThan(1e-6);
 });
 

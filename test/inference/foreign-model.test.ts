@@ -21,7 +21,7 @@ test('embeddings are those of sherpa-onnx, or without its metadata of the toolki
 test('thresholds are called placeholders until analytics has fitted them', async () => {
   const verify = (file) =>
     withStderr(async () => {
-      const model = await loadModel(file);
+      const model = await loadModel({ model: file, vad: false });
       await expect(model.verify(noise(1), noise(2), { asNorm: true })).rejects.toThrow(/cohort/);
       await model.verify(noise(1), noise(2));
       return model.verify(noise(1), noise(2));

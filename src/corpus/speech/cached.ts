@@ -6,7 +6,7 @@ import { findSpeech, type Speech } from './find.js';
 import { speechOnly } from './speech-only.js';
 
 // An entry is `Speech` as JSON, beside the audio. Its name covers the version of the detection.
-const SPEECH_VERSION = 1;
+const SPEECH_VERSION = 2;
 
 /**
  * With `vad`, reads only the clip's speech. If none is found, `speech` is absent and all of the clip

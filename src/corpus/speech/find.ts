@@ -2,6 +2,7 @@
 import { MIN_SECONDS, SAMPLE_RATE } from '../../audio/limits.js';
 import { type SignalQuality, signalQuality } from '../../audio/quality.js';
 import { mean } from '../../core/vectors.js';
+import { findClicks, without } from './clicks.js';
 import { framesOf, levelOf, quantile, type Run, speechRuns, within } from './runs.js';
 import { FRAME } from './silero.js';
 
@@ -22,20 +23,20 @@ export interface Speech extends SignalQuality {
   spans: Span[];
   /** What brings the speech to its level. */
   gain: number;
-  /** After the gain, whatever exceeds this is a click. */
+  /** After the gain, no knock or bang may exceed this. */
   limit: number;
 }
 
 /** Padding has no place in a margin: its logarithm would outweigh the speech in a clip's mean. */
-function withoutPadding(waveform: Float32Array, [start, end]: number[], swing: number): Span {
+function withoutPadding(waveform: Float32Array, [start, end]: number[], swing: number): number[] {
   const isFlat = (from: number): boolean =>
     waveform.subarray(from, from + 32).every((x) => Math.abs(x - waveform[from]) <= swing);
   while (end - start > FRAME && isFlat(start)) start += 32;
   while (end - start > FRAME && isFlat(end - 32)) end -= 32;
-  return [start, end, mean(waveform.subarray(start, end))];
+  return [start, end];
 }
 
-function spansOf(waveform: Float32Array, runs: Run[], level: number): Span[] {
+function spansOf(waveform: Float32Array, runs: Run[], level: number, clicks: number[][]): Span[] {
   const spans: number[][] = [];
   for (const [first, end] of runs) {
     const last = spans.at(-1);
@@ -43,7 +44,19 @@ function spansOf(waveform: Float32Array, runs: Run[], level: number): Span[] {
     if (last && first * FRAME - (last[1] - MARGIN) <= PAUSE) last[1] = stop;
     else spans.push([Math.max(0, first * FRAME - MARGIN), stop]);
   }
-  return spans.map((span) => withoutPadding(waveform, span, 1e-3 * level));
+  return spans.flatMap((span) => {
+    const parts = without(withoutPadding(waveform, span, 1e-3 * level), clicks);
+    const [sum, count] = parts.reduce(
+      ([sum, count], [a, b]) => [sum + mean(waveform.subarray(a, b)) * (b - a), count + b - a],
+      [0, 0],
+    );
+    return parts.map(([start, end]): Span => [start, end, sum / count]);
+  });
+}
+
+function centred(frame: Float32Array, offset: number): Float32Array {
+  for (let i = 0; i < frame.length; i++) frame[i] -= offset;
+  return frame;
 }
 
 const samplesIn = (spans: Span[]): number =>
@@ -55,17 +68,18 @@ export async function findSpeech(waveform: Float32Array): Promise<Speech | null>
   const runs = await speechRuns(waveform, frames);
   if (runs.length === 0) return null;
   const level = levelOf(within(frames.energies, runs));
-  const spans = spansOf(waveform, runs, level);
+  const usualPeak = quantile(within(frames.peaks, runs), 0.9);
+  const spans = spansOf(waveform, runs, level, findClicks(waveform, frames, usualPeak));
   if (level === 0 || samplesIn(spans) < MIN_SECONDS * SAMPLE_RATE) return null;
   const gain = SPEECH_LEVEL / level;
   const stride = Math.ceil(samplesIn(spans) / FRAME / SAMPLE_FRAMES) * FRAME;
   const sample: Float32Array[] = [];
   for (const [start, end, offset] of spans) {
     for (let at = start; at + FRAME <= end; at += stride)
-      sample.push(waveform.slice(at, at + FRAME).map((x) => x - offset));
+      sample.push(centred(waveform.slice(at, at + FRAME), offset));
   }
-  const limit = 4 * gain * quantile(within(frames.peaks, runs), 0.9);
-  return { spans, gain, limit, ...signalQuality(sample) };
+  if (sample.length === 0) return null;
+  return { spans, gain, limit: 4 * gain * usualPeak, ...signalQuality(sample) };
 }
 
 export const NO_SPEECH = 'no speech was found in it (--no-vad uses all of its sound)';

@@ -14,6 +14,19 @@ export const readable = (waveform: Float32Array): Readable => ({
     waveform.subarray(start, start + count),
 });
 
+function level(
+  from: Float32Array,
+  to: Float32Array,
+  offset: number,
+  gain: number,
+  limit: number,
+): void {
+  for (let i = 0; i < from.length; i++) {
+    const x = gain * (from[i] - offset);
+    to[i] = x > limit ? limit : x < -limit ? -limit : x;
+  }
+}
+
 export function speechOnly(audio: Readable, { spans, gain, limit }: Speech): Readable {
   const samples = spans.reduce((sum, [start, end]) => sum + end - start, 0);
   const read = async (start = 0, count = samples - start): Promise<Float32Array> => {
@@ -23,8 +36,7 @@ export function speechOnly(audio: Readable, { spans, gain, limit }: Speech): Rea
       const [from, to] = [Math.max(0, at), Math.min(count, at + end - first)];
       if (from < to) {
         const part = await audio.read(first + from - at, to - from);
-        for (let i = 0; i < part.length; i++)
-          result[from + i] = Math.max(-limit, Math.min(limit, gain * (part[i] - offset)));
+        level(part, result.subarray(from), offset, gain, limit);
       }
       at += end - first;
     }
