@@ -180,7 +180,8 @@ describe('manifests', () => {
 
   test.each([
     ['path,speaker,start,stop\na,x,1500,3000', /unit=samples/],
-    ['path,speaker,channel\na,x,0', /line 2: the channel "0"/],
+    ['path,speaker,channel\na,x,-1', /line 2: the channel "-1"/],
+    ['ID,wav,spk_id,start,stop\nu,a,x,0,16.000', /decimals or thousands/],
     ['path,who\na,x', /--layout-options path=NAME or speaker=NAME/],
     [lines({ audio_filepath: 'a', label: 'infer' }), /speakers would be "infer"/],
     [lines({ wav: 'a', spk: 'x' }, { wav: 'b' }), /line 2: the speaker is missing/],
@@ -198,6 +199,14 @@ describe('manifests', () => {
     const [a, b, c] = (await corpusOf({ 'manifest.csv': text })).clips.train;
     expect([a.channel, b.channel, b.columns]).toEqual([1, 2, { gender: 'm' }]);
     expect(c.columns).toBe(a.columns);
+  });
+
+  test('channels with a 0 among them count from it, and a word only describes the clip', async () => {
+    const text = 'path,speaker,channel\na,x,0\na,y,1\nb,z,mobile';
+    const { clips, stderr } = await corpusOf({ 'manifest.csv': text });
+    expect(clips.train.map(({ channel }) => channel)).toEqual([1, 2, undefined]);
+    expect(clips.train[2].columns).toEqual({ channel: 'mobile' });
+    expect(stderr).toMatch(/count from 0/);
   });
 
   test('a Hugging Face audio folder', async () => {

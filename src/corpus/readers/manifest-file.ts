@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import { InputError } from '../../core/errors.js';
 import { warn } from '../../core/log.js';
-import { numberReader } from '../../formats/text/table.js';
+import { looksLikeNumber, numberReader } from '../../formats/text/table.js';
 import { lineError } from '../../formats/text/text.js';
 import { type Clip, FAKE_WORD, GENUINE_WORD, noClips, splitNamed } from '../manifest.js';
 import { gatherColumns, interning } from './columns.js';
@@ -41,15 +41,23 @@ function isFakeRow(file: string, { line, cells }: ManifestRow, fake?: string): b
   );
 }
 
-function channelIn(file: string, line: number, cell: string): number {
+/** None for a word such as "mobile", which describes the clip. */
+function channelIn(file: string, line: number, cell: string): number | undefined {
   const side = ['a', 'b', 'left', 'right', 'l', 'r'].indexOf(cell.toLowerCase());
   if (side >= 0) return 1 + (side % 2);
-  if (/^[1-9]\d*$/.test(cell)) return Number(cell);
+  if (/^\d+(\.0*)?$/.test(cell)) return Number(cell);
+  if (!looksLikeNumber(cell)) return undefined;
   throw lineError(
     file,
     line,
     `the channel "${cell}" is none of 1, 2, ..., A, B, left and right; --layout-options channel=none ignores the column`,
   );
+}
+
+function countFromOne(file: string, clips: Clip[]): void {
+  if (!clips.some(({ channel }) => channel === 0)) return;
+  warn(`${file}: has a channel 0, so its channels are taken to count from 0`);
+  for (const clip of clips) if (clip.channel !== undefined) clip.channel++;
 }
 
 /** SpeechBrain's `start` and `stop` count the file's own samples. */
@@ -111,7 +119,7 @@ export function readManifestFile(file: string, options: ManifestOptions = {}): F
   const unknownSplit = (line: number, name: string): Error =>
     lineError(file, line, `the split "${name}" is none of train, valid (or dev) and test`);
   const [timed, speakers] = [[] as Clip[], new Set<string>()];
-  let [hasSplits, hasStops, hasIds] = [false, false, false];
+  let [hasSplits, hasStops, hasIds, mayBeGrouped] = [false, false, false, true];
   let lineWithoutSplit: number | undefined;
   for (const row of manifestRows(file, options)) {
     const { line, cells, others = {} } = row;
@@ -133,7 +141,8 @@ export function readManifestFile(file: string, options: ManifestOptions = {}): F
     };
     if (cells.id) clip.alias = cells.id.normalize();
     const channel = cells.channel ? channelIn(file, line, cells.channel) : source.channel;
-    if (channel) clip.channel = channel;
+    if (channel !== undefined) clip.channel = channel;
+    else if (cells.channel) others.channel = cells.channel;
     if (cells.start) clip.startSeconds = start.read(line, cells.start);
     const last = cells.end || cells.stop;
     if (last) clip.endSeconds = end.read(line, last);
@@ -144,6 +153,7 @@ export function readManifestFile(file: string, options: ManifestOptions = {}): F
     if (cells.start || last) timed.push(clip);
     hasStops ||= !!cells.stop && !cells.end;
     hasIds ||= !!cells.id;
+    if (cells.stop) mayBeGrouped &&= /^[1-9]\d{0,2}\.\d{3}$/.test(cells.stop);
     if (isFakeRow(file, row, options.fake))
       clip.fake = {
         method: cells.method || 'Unknown',
@@ -155,7 +165,15 @@ export function readManifestFile(file: string, options: ManifestOptions = {}): F
   }
   for (const { check } of [start, end, duration]) check();
   requireSpeakers(file, speakers);
+  countFromOne(
+    file,
+    [clips, fakes].flatMap((kind) => Object.values(kind).flat()),
+  );
   if (Object.values(fakes).flat().length === 0) warnOfUnlabelled(file, Object.values(clips).flat());
+  if (hasStops && hasIds && mayBeGrouped && !options.unit)
+    throw new InputError(
+      `${file}: the points in its stops could mark decimals or thousands; write samples without them, or give --layout-options unit=seconds`,
+    );
   const unit = options.unit ?? (hasStops ? unitOfStops(file, timed, hasIds) : 'seconds');
   toSeconds(timed, { ...options, unit });
   columns.finish();
