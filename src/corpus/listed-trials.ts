@@ -113,9 +113,14 @@ const ROWS_TRIED = 20;
 
 /**
  * The trials of a list that the user names. Its names are paths from `audioRoot`. Where there are no
- * such files, they are clips of any split of `dataset`, or else of the corpus that the list lies in.
+ * such files, they are clips of any split of a data set, which is only then looked for: the one
+ * given, or else the one that the list lies in.
  */
-export function trialsFromFile(list: string, audioRoot: string, dataset?: DatasetRef): Trial[] {
+export function trialsFromFile(
+  list: string,
+  audioRoot: string,
+  datasetOf?: () => DatasetRef | undefined,
+): Trial[] {
   const first: ListedTrial[] = [];
   for (const row of listedTrials(list)) if (first.push(row) === ROWS_TRIED) break;
   if (first.length === 0) return [];
@@ -124,6 +129,7 @@ export function trialsFromFile(list: string, audioRoot: string, dataset?: Datase
     first.some(({ question }) => fs.existsSync(listedPath(folder, question))),
   );
   if (root) return trialsOfFiles(list, root);
+  const dataset = datasetOf?.();
   const location = dataset?.location ?? corpusAround(audioRoot);
   if (!location) return trialsOfFiles(list, audioRoot);
   const { clips, fakes } = readEveryClip(dataset ?? { name: location, location, splitSeed: 0 });

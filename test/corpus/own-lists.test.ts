@@ -33,7 +33,7 @@ test('a list is found deep in the corpus, and beside a Kaldi test folder', async
 test('a list elsewhere names the clips of the data set that it is given with', async () => {
   const { ref } = await corpusOf(TEST, 'test');
   const folder = tree({ list: LIST });
-  expect(described(trialsFromFile(`${folder}/list`, folder, ref))).toEqual(TRIALS);
+  expect(described(trialsFromFile(`${folder}/list`, folder, () => ref))).toEqual(TRIALS);
 });
 
 test.each([
