@@ -52,7 +52,7 @@ const TASKS: Record<string, () => Promise<object>> = {
   },
   embed: () =>
     watched(async () => {
-      const model = await loadModel({ model: 'starter', threads });
+      const model = await loadModel({ model: 'starter', threads, vad: false });
       const random = new Random('lengths');
       const noise = Float32Array.from({ length: 12 * SAMPLE_RATE }, () => 0.1 * random.normal());
       const clips = 5_000;
@@ -67,7 +67,7 @@ const TASKS: Record<string, () => Promise<object>> = {
     const hours = Number(values.size ?? 1);
     const file = writeLongRecording(folder, hours, values.format ?? 'wav');
     const started = performance.now();
-    await (await loadModel({ model: 'starter', threads })).embed(file);
+    await (await loadModel({ model: 'starter', threads, vad: false })).embed(file);
     return { hours, seconds: (performance.now() - started) / 1000 };
   },
   scale: async () => {

@@ -79,7 +79,7 @@ export async function embed({
     out: folder,
     quantize: int8 ? 'int8' : undefined,
   });
-  const model = await loadModel({ model: exported, threads });
+  const model = await loadModel({ model: exported, threads, vad: false });
   const audio = { samples: noise(samples), sampleRate: SAMPLE_RATE };
   return () => model.embed(audio);
 }
@@ -91,6 +91,7 @@ export function infer({ channels, samples, folder, threads }: Order<'infer'>): W
   const args = [
     main,
     'infer',
+    '--no-vad',
     '--model',
     untrainedModel(channels, folder),
     '--reference',

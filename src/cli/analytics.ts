@@ -77,7 +77,7 @@ export function addAnalytics(program: Command): void {
   for (const [name, help] of Object.entries(SWITCHES))
     command.option(`--${name}`, help).option(`--no-${name}`);
   command
-    .option('--trials <file>', 'score this trial list instead of a data set')
+    .option('--trials <file>', 'score this list: of files, of clips of --dataset, or of --scores')
     .option('--audio-root <dir>', "where the list's paths start (default: its own folder)")
     .option(
       '--embeddings <file>',

@@ -2,6 +2,7 @@ import { type Command, InvalidArgumentError, Option } from 'commander';
 import { percent } from '../core/log.js';
 import type { ExplainOptions } from '../explain/explain.js';
 import { addCommand, addModelFlags, amount, count, print, required, whole } from './flags.js';
+import { addSpeechFlags } from './speech-flags.js';
 
 interface Flags extends Partial<ExplainOptions> {
   referenceAudio?: string[];
@@ -47,7 +48,7 @@ export function addExplain(program: Command): void {
     .option('--reference-audio <files...>', 'the same as --reference')
     .option('--audio-in-question <file>', 'the same as --question');
   addMapFlags(command).option('--seed <n>', 'decides the noise (default: 0)', whole);
-  addModelFlags(command).action(async (flags: Flags) => {
+  addModelFlags(addSpeechFlags(command)).action(async (flags: Flags) => {
     const question = required(flags.question ?? flags.audioInQuestion, '--question');
     const { explain } = await import('../explain/explain.js');
     const reference = flags.reference ?? flags.referenceAudio;

@@ -140,7 +140,7 @@ export async function downloadCorpus({
       await unpack(archive, corpus, part);
     };
     if (isThere()) note(`${part} is already there`);
-    else await withLock(archive, get);
+    else await withLock(archive, get, { waitFor: `download ${part}` });
   }
   return { location: corpus, parts: wanted };
 }

@@ -63,7 +63,7 @@ export interface Evaluation {
 
 function evaluateScores(
   file: string,
-  { validScores, scoreColumn, pTarget = DEFAULT_P_TARGET }: EvaluationOptions,
+  { validScores, scoreColumn, trials, pTarget = DEFAULT_P_TARGET }: EvaluationOptions,
 ): Evaluation {
   const decision =
     validScores === undefined
@@ -72,8 +72,13 @@ function evaluateScores(
   return {
     system: file,
     data: file,
-    scoring: { name: 'given', file, pTarget, fitted: decision && { decision, from: 'validation' } },
-    sets: [{ split: 'scores', scored: readScoreFile(file, scoreColumn) }],
+    scoring: {
+      name: 'given',
+      file: trials ?? file,
+      pTarget,
+      fitted: decision && { decision, from: 'validation' },
+    },
+    sets: [{ split: 'scores', scored: readScoreFile(file, scoreColumn, trials) }],
   };
 }
 
@@ -208,7 +213,11 @@ export async function evaluateModel(
       : {
           data: list,
           reported: ['trials'],
-          trials: { trials: trialsFromFile(list, options.audioRoot ?? path.dirname(list)) },
+          trials: {
+            trials: trialsFromFile(list, options.audioRoot ?? path.dirname(list), () =>
+              relocateDataset(options),
+            ),
+          },
         };
   const { embedded, copies } = await embedTrials(model, planned, options);
   const valid = usableTrials(planned.trials.valid, embedded);
@@ -239,9 +248,7 @@ export async function evaluate(options: EvaluationOptions): Promise<Evaluation> 
     if (options.embeddings !== undefined) return evaluateEmbeddings(options.embeddings, options);
     return evaluateModel(await readModel(options), options);
   }
-  if (trials ?? model ?? dataset ?? asNorm ?? options.embeddings)
-    throw new InputError(
-      '--scores stands alone: it takes no --model, --dataset, --trials, --embeddings or --as-norm',
-    );
+  if (model ?? dataset ?? asNorm ?? options.embeddings)
+    throw new InputError('--scores takes no --model, --dataset, --embeddings or --as-norm');
   return evaluateScores(scores, options);
 }

@@ -1,14 +1,15 @@
 // Why a recording got its score.
 import path from 'node:path';
 import { SAMPLE_RATE } from '../audio/limits.js';
-import { checkSpeech, loadSpeech } from '../audio/speech.js';
 import { InputError } from '../core/errors.js';
 import { warn } from '../core/log.js';
 import { meanDirection } from '../core/vectors.js';
 import type { EngineOptions } from '../engine/program.js';
 import { makeFolder, makeNewFolder } from '../io/files.js';
-import { embedWaveform } from '../inference/embedder.js';
+import { embedAudio } from '../inference/embedder.js';
 import { type ModelFile, readModel, startModel } from '../inference/model-file.js';
+import { openRecording, partNamed, type Recording } from '../inference/recording.js';
+import { warningOf } from '../inference/warnings.js';
 import type { ModelChoice } from '../runs/choose-model.js';
 import { type MapOptions, writeMaps, type WrittenMaps } from './maps.js';
 import { MAX_SECONDS, melModel } from './mel-model.js';
@@ -22,6 +23,8 @@ export interface ExplainOptions extends ModelChoice, EngineOptions, MapOptions {
   /** The stretch of the questioned recording to explain, in seconds. */
   start?: number;
   end?: number;
+  /** False explains all of the audio as it is, not only its speech. */
+  vad?: boolean;
   /** A folder; by default a new one named `explanation`. */
   out?: string;
 }
@@ -31,36 +34,31 @@ interface Explanation extends WrittenMaps {
   model: string;
 }
 
-async function loadStretch({ question, start = 0, end }: ExplainOptions): Promise<Float32Array> {
-  const whole = await loadSpeech(question);
-  const seconds = whole.length / SAMPLE_RATE;
-  if (start >= Math.min(seconds, end ?? Infinity)) {
-    throw new InputError(
-      `${question}: --start must lie before --end, and within its ${seconds.toFixed(2)} s`,
-    );
-  }
-  const part = whole.subarray(
-    Math.round(start * SAMPLE_RATE),
-    Math.round((end ?? seconds) * SAMPLE_RATE),
-  );
-  if (part.length > MAX_SECONDS * SAMPLE_RATE) {
+async function loadStretch({ question, start, end, vad }: ExplainOptions): Promise<Recording> {
+  const named = partNamed(question);
+  const part = { startSeconds: start ?? named.startSeconds, endSeconds: end ?? named.endSeconds };
+  const recording = await openRecording({ ...named, ...part }, { vad });
+  if (recording.samples > MAX_SECONDS * SAMPLE_RATE) {
     throw new InputError(
       `${question}: at most ${MAX_SECONDS} s can be explained at once; choose a stretch with --start and --end`,
     );
   }
-  return part.length < whole.length ? checkSpeech(part, `${question} from ${start} s`) : whole;
+  for (const code of recording.flaws) warn(warningOf(code, question).message);
+  return recording;
 }
 
 async function voiceOf(
   file: ModelFile,
   references: string[],
-  engine: EngineOptions,
+  engine: ExplainOptions,
 ): Promise<Float32Array> {
   const program = await startModel(file, engine);
   try {
     const embeddings: Float32Array[] = [];
     for (const reference of references)
-      embeddings.push((await embedWaveform(program, await loadSpeech(reference))).embedding);
+      embeddings.push(
+        (await embedAudio(program, await openRecording(reference, engine))).embedding,
+      );
     return meanDirection(embeddings);
   } finally {
     await program.release();
@@ -77,7 +75,7 @@ export async function explain(options: ExplainOptions): Promise<Explanation> {
   if (isSpoof && !file.card.spoof)
     throw new InputError(`${file.location}: was never trained on fakes, so it has no spoof score`);
   if (isSpoof && reference.length > 0) warn('the spoof score does not depend on --reference');
-  const waveform = await loadStretch(options);
+  const recording = await loadStretch(options);
   const voice = isSpoof ? undefined : await voiceOf(file, reference, options);
 
   if (out !== undefined) makeFolder(out);
@@ -86,6 +84,13 @@ export async function explain(options: ExplainOptions): Promise<Explanation> {
   const known =
     reference.length > 1 ? `${reference.length} references` : path.basename(reference[0] ?? '');
   const title = path.basename(question) + (isSpoof ? '' : ` against ${known}`);
-  const subject = { waveform, voice, title, startSeconds: options.start };
+  // With its pauses cut, the time axis counts speech and not the file.
+  const isCut = recording.segments.length > 1;
+  const subject = {
+    waveform: await recording.read(),
+    voice,
+    title: isCut ? `${title} (speech only)` : title,
+    startSeconds: isCut ? 0 : recording.segments[0].start,
+  };
   return { ...(await writeMaps(model, subject, stem, options)), target, model: file.location };
 }

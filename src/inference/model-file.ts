@@ -7,7 +7,7 @@ import { note, warn } from '../core/log.js';
 import { chooseDevice } from '../engine/devices.js';
 import { type EngineOptions, Program } from '../engine/program.js';
 import { isFolder, readBytes } from '../io/files.js';
-import { readOnnxMetadata, withOnnxMetadata } from '../formats/onnx/onnx.js';
+import { checkOnnxIntact, readOnnxMetadata, withOnnxMetadata } from '../formats/onnx/onnx.js';
 import { looksLikeTensorFile } from '../formats/torch/torch.js';
 import { chooseModel, type ModelChoice } from '../runs/choose-model.js';
 import { publishedAs } from '../runs/catalogue.js';
@@ -50,7 +50,9 @@ export function readOnnxModel(file: string, features?: FeatureConvention): Model
     throw new InputError(`${file}: ${cause}`);
   }
   if (features) throw new InputError(`${file}: has its front end inside, so takes no --features`);
-  return { location: file, bytes, card: readCard(metadata, file) };
+  const card = readCard(metadata, file);
+  checkOnnxIntact(bytes, file);
+  return { location: file, bytes, card };
 }
 
 export async function readModel(choice: ModelChoice): Promise<ModelFile> {

@@ -55,6 +55,7 @@ type FittingOptions = Pick<
   | 'layoutOptions'
   | 'limits'
   | 'skipBadFiles'
+  | 'vad'
   | 'device'
   | 'threads'
 >;

@@ -9,6 +9,7 @@ import { walkFiles } from '../../src/io/files.js';
 import { embedWaveform } from '../../src/inference/embedder.js';
 import { exportModel } from '../../src/interop/export.js';
 import { readModel, startModel } from '../../src/inference/model-file.js';
+import { openRecording } from '../../src/inference/recording.js';
 import { loadModel } from '../../src/inference/speaker-model.js';
 import { json, smallCorpus, tempFolder, withStderr } from '../support/files.js';
 import { untrainedModel } from '../support/models.js';
@@ -21,6 +22,8 @@ beforeAll(() => {
 
 const run = (options) =>
   explain({ reference: [a], question, out: tempFolder(), threads: 1, ...options });
+
+const speechOf = async (file) => (await openRecording(file)).read();
 
 function readNpy(file) {
   const bytes = fs.readFileSync(file);
@@ -42,7 +45,7 @@ test("the command explains infer's score, and writes maps that add up to it", as
   expect(score).toBeCloseTo((await (await loadModel('starter')).verify([a, b], question)).score, 4);
   expect(Math.abs(attributionSum / (score - baselineScore) - 1)).toBeLessThan(0.02);
   const [map, features] = [readNpy(files.attribution), readNpy(files.features)];
-  expect(map.shape).toEqual([1 + Math.floor((await loadSpeech(question)).length / 160), 80]);
+  expect(map.shape).toEqual([1 + Math.floor((await speechOf(question)).length / 160), 80]);
   expect(features.shape).toEqual(map.shape);
   expect(sum(map.data)).toBeCloseTo(attributionSum, 4);
   // Each band has had its mean removed, which shows that frames come first.
@@ -69,7 +72,7 @@ test('the spoof score is explained without a reference, and can be smoothed', as
   const options = { model, target: 'spoof', reference: [], smoothing: 'vargrad', noiseSamples: 2 };
   const { score, completenessError, files } = await run(options);
   const program = await startModel(await readModel({ model }), {});
-  expect(score).toBeCloseTo((await embedWaveform(program, await loadSpeech(question))).spoof, 4);
+  expect(score).toBeCloseTo((await embedWaveform(program, await speechOf(question))).spoof, 4);
   expect(completenessError).toBeLessThan(0.02);
   const { data } = readNpy(files.smoothed);
   expect([Math.min(...data) >= 0, Math.max(...data) > 0]).toEqual([true, true]);
@@ -78,7 +81,7 @@ test('the spoof score is explained without a reference, and can be smoothed', as
 test('a stretch of a long recording is explained, with a warning if steps are too few', async () => {
   const long = path.join(tempFolder(), 'a <long> & odd name.wav');
   writeWav(long, looped(await loadSpeech(question), 0, 61 * 16_000));
-  const options = { model: 'starter', question: long };
+  const options = { model: 'starter', question: long, vad: false };
   await expect(run(options)).rejects.toThrow(/at most 60 s.*--start/);
   const { result, stderr } = await withStderr(() =>
     run({ ...options, start: 30, end: 30.5, steps: 1 }),
@@ -93,7 +96,7 @@ test('what cannot be explained is refused, and nothing is written', async () => 
   for (const [options, message] of [
     [{ reference: [] }, /--reference is required/],
     [{ target: 'spoof' }, /no spoof score/],
-    [{ start: 5 }, /--start must lie/],
+    [{ start: 5 }, /start must lie/],
     [{ start: 0.1, end: 0.2 }, /too short/],
     [{ reference: ['missing.wav'] }, /missing.wav: no such file/],
     [{ model: int8 }, /quantized/],

@@ -101,7 +101,9 @@ test("our exports pass onnx's checker, and Python's onnxruntime agrees with us",
     const [own] = await embeddingsOf(models[i], files.slice(0, 1));
     expectClose(embedding, own, variants[i].quantize ? 5e-3 : 1e-5, JSON.stringify(variants[i]));
   }
-  const { score, llr, accept } = await (await loadModel('starter')).verify(...files);
+  const { score, llr, accept } = await (
+    await loadModel({ model: 'starter', vad: false })
+  ).verify(...files);
   expectClose([...verifier.score, ...verifier.llr], [score, llr], 1e-4);
   expect(verifier.decision).toEqual([accept]);
 });

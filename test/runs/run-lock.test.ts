@@ -6,10 +6,10 @@ import {
   readOnnxMetadata,
   withOnnxMetadata,
 } from '../../src/formats/onnx/onnx.js';
-import { train } from '../../src/index.js';
+import { loadModel, train } from '../../src/index.js';
 import { readWeights, writeWeights } from '../../src/models/weights.js';
 import { lockRun } from '../../src/runs/run-lock.js';
-import { smallCorpus, tempFolder, TINY_RECIPE } from '../support/files.js';
+import { fileWith, smallCorpus, tempFolder, TINY_RECIPE } from '../support/files.js';
 import { untrainedModel } from '../support/models.js';
 import { FIXTURES } from '../support/python.js';
 
@@ -44,6 +44,13 @@ test("another machine's lock holds while it beats, and is taken over when it has
 });
 
 const flipped = (bytes, at) => bytes.with(at, bytes.at(at) ^ 1);
+
+test('a damaged model is refused when it is loaded', async () => {
+  const model = fs.readFileSync(untrainedModel());
+  await expect(loadModel(fileWith(flipped(model, model.length >> 1), 'b.onnx'))).rejects.toThrow(
+    /b.onnx: damaged/,
+  );
+});
 
 test('one changed bit in weights or in a model is found', () => {
   const file = path.join(tempFolder(), 'weights.safetensors');

@@ -38,7 +38,11 @@ test.each(VERSIONS)(
       fs.readFileSync(`${FIXTURES}/runs/${version}/voiceprint.json`),
     );
     const clip = walkFiles(path.join(dataset, 'train'))[0];
-    expectClose(await (await loadModel({ model, threads: 1 })).embed(clip), embeddings[0], 1e-4);
+    expectClose(
+      await (await loadModel({ model, threads: 1, vad: false })).embed(clip),
+      embeddings[0],
+      1e-4,
+    );
     const { results } = await analytics({ model, dataset, out: tempFolder(), threads: 1 });
     expect(results[0].targets).toBe(9);
     const recipe = { ...TINY_RECIPE, steps: 1 };

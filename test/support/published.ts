@@ -16,7 +16,7 @@ export const speechFiles = (count) =>
 
 /** `audio` holds paths, or samples at 16 kHz. */
 export async function embeddingsOf(model, audio) {
-  const loaded = await loadModel({ model, threads: 1 });
+  const loaded = await loadModel({ model, threads: 1, vad: false });
   const embeddings = [];
   for (const each of audio)
     embeddings.push(

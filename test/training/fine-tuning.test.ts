@@ -122,7 +122,7 @@ test('WavLM stays as it is when frozen, then trains jointly, and its export take
     ),
   ).toEqual([]);
   expect(Math.max(...frozen.weights.layer_mix.data)).toBeGreaterThan(0);
-  const model = await loadModel({ model: joint.model, threads: 1 });
+  const model = await loadModel({ model: joint.model, threads: 1, vad: false });
   for (const samples of [9_000, 41_234]) {
     const audio = {
       samples: randomArray([samples]).data.map((x, i) => x * Math.sin(i / 900)),
@@ -230,7 +230,7 @@ test('ResNet-34 with a Softplus head and a cosine margin trains, and exports for
     whitening: 0.1,
   });
   expect(weights['fc.conv.weight'].shape).toEqual([8, 16 * 3, 1]);
-  const loaded = await loadModel({ model, threads: 1 });
+  const loaded = await loadModel({ model, threads: 1, vad: false });
   for (const length of range(2)) {
     const samples = randomArray([9_000 + 20_011 * length]).data.map(
       (x, i) => x * Math.sin(i / 900),

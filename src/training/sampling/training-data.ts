@@ -161,7 +161,7 @@ export async function prepareData(
     ? sortFakes(genuine, trainFakes, deepfake)
     : { clips: genuine, fakes: [] };
 
-  let trials = planned.filter(({ reference, question }) => isGood(reference) && isGood(question));
+  let trials = planned.filter((trial) => [...clipsOf([trial])].every(isGood));
   const isHeldOut = hasTask(trials, deepfake ? 'sasv' : 'speaker');
   if (!isHeldOut) {
     warn(
