@@ -27,6 +27,9 @@ const [STEADY_FRAMES, STEADY_CHANGE] = [6, 0.03];
 /** The detector needs a moment to settle, so it hears a clip this short twice. */
 const BRIEF_FRAMES = 48;
 
+/** In a clip as short as a word it may never get sure, and then this mean probability will do. */
+const [WORD_FRAMES, WORD_PROBABILITY] = [24, 0.25];
+
 interface Frames {
   offsets: Float32Array;
   energies: Float32Array;
@@ -148,6 +151,14 @@ export async function speechRuns(waveform: Float32Array, frames: Frames): Promis
       energies.filter((energy) => energy > (level / 5) ** 2).length,
     );
   let runs = await detect();
+  if (runs.length === 0 && energies.length <= WORD_FRAMES) {
+    const [forward, backward] = [
+      await hear(waveform, frames, level),
+      await hear(waveform, frames, level, true),
+    ];
+    const isWord = mean(forward.map((p, f) => Math.max(p, backward[f]))) >= WORD_PROBABILITY;
+    return isWord ? [[0, energies.length]] : [];
+  }
   if (runs.length === 0) {
     // There may be speech beside something far louder.
     const quiet = sounding.filter((energy) => energy < (level / 4) ** 2);
