@@ -6,7 +6,7 @@ import { abridged } from '../core/collections.js';
 import { InputError } from '../core/errors.js';
 import { progressBar, warn } from '../core/log.js';
 import { type Loader, prefetch } from './loader.js';
-import { type AudioSource, clipKey } from './manifest.js';
+import { type AudioSource, type Clip, clipKey } from './manifest.js';
 import { openSpeech } from './speech/cached.js';
 import { areRare, NO_SPEECH } from './speech/find.js';
 import type { Tasks } from './worker.js';
@@ -46,7 +46,7 @@ export async function faultOf(
 interface Scope {
   /** Rooms and noises, which are not speech, may be of any length. */
   isSpeech?: boolean;
-  /** Looks for speech too. Clips without any are bad, unless they `areRare`. */
+  /** Looks for speech too. Genuine clips without any are bad, unless they `areRare`. */
   vad?: boolean;
   /** Clips that may be too many to decode, such as a million. Only their heads are read. */
   undecoded?: AudioSource[];
@@ -89,8 +89,10 @@ export async function inspectClips(
     }
     show(found.bad.length + found.seconds.size);
   }
-  if (!areRare(speechless.length, distinct.size)) {
-    for (const path of speechless) {
+  // A fake may well be too poor to pass for speech, and is still one to be rejected.
+  const genuine = speechless.filter((key) => !(distinct.get(key) as Clip).fake);
+  if (!areRare(genuine.length, distinct.size)) {
+    for (const path of genuine) {
       found.seconds.delete(path);
       found.bad.push({ path, cause: NO_SPEECH });
     }

@@ -152,7 +152,8 @@ test('fakes are decoded only when drawn, but a missing one is found before train
   ];
   expect(voxmetric(args, undefined, { VOXMETRIC_CACHE: cache }).status).toBe(0);
   // 36 + 21 genuine clips, at most 84 validation fakes, and the 3 that were drawn out of 144.
-  expect(walkFiles(cache).length).toBeLessThanOrEqual(144);
+  const decoded = walkFiles(cache).filter((file) => !/\.speech\d+$/.test(file));
+  expect(decoded.length).toBeLessThanOrEqual(144);
   const fake = named('train12-1').at(-1);
   fs.renameSync(fake, `${fake}.away`);
   expect(voxmetric(args)).toMatchObject({
