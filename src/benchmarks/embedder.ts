@@ -84,8 +84,7 @@ async function embedOne(embedder: Embedder, recording: Recording): Promise<Float
 async function embedAll(
   embedder: Embedder,
   files: string[],
-  vad: boolean,
-  skipBadFiles?: boolean,
+  { vad, skipBadFiles, isDegraded }: { vad: boolean; skipBadFiles?: boolean; isDegraded?: boolean },
 ): Promise<Embeddings> {
   const faults = new Map<string, string>();
   const attempt = async (file: string, action: () => unknown): Promise<void> => {
@@ -125,7 +124,7 @@ async function embedAll(
     show(i + 1);
   }
   const speechless = [...vectors.keys()].filter((file) => flaws.get(file)?.includes('no-speech'));
-  for (const file of areRare(speechless.length, files.length) ? [] : speechless) {
+  for (const file of isDegraded || areRare(speechless.length, files.length) ? [] : speechless) {
     faults.set(file, `${file}: ${NO_SPEECH}`);
     for (const each of [vectors, flaws]) each.delete(file);
   }
@@ -134,16 +133,24 @@ async function embedAll(
   return { vectors, warnings: tally(flaws) };
 }
 
-/** The model's name, and its vector for each of the files but those left out. */
+/**
+ * The model's name, and its vector for each of the files but those left out. Speech that `isDegraded` on
+ * purpose is used whole where the detector misses it, however often: those clips are the test.
+ */
 export async function embedFiles(
   files: Iterable<string>,
   { model, name, skipBadFiles, vad, ...options }: EmbedderOptions,
+  isDegraded = false,
 ): Promise<Embeddings & { name: string }> {
   const distinct = [...new Set(files)];
   if (model !== undefined && typeof model !== 'string') {
     if (typeof model?.embed !== 'function')
       throw new InputError('the model must be a path, or an object with an embed method');
-    const embeddings = await embedAll(model, distinct, vad ?? false, skipBadFiles);
+    const embeddings = await embedAll(model, distinct, {
+      vad: vad ?? false,
+      skipBadFiles,
+      isDegraded,
+    });
     return { name: name ?? model.name ?? 'model', ...embeddings };
   }
   const file = await readModel({ ...options, model });
@@ -151,7 +158,11 @@ export async function embedFiles(
   try {
     const embed = async ({ samples }: Recording): Promise<Float32Array> =>
       (await embedWaveform(program, samples)).embedding;
-    const embeddings = await embedAll({ embed }, distinct, vad ?? true, skipBadFiles);
+    const embeddings = await embedAll({ embed }, distinct, {
+      vad: vad ?? true,
+      skipBadFiles,
+      isDegraded,
+    });
     return { name: name ?? path.basename(path.resolve(file.location), '.onnx'), ...embeddings };
   } finally {
     await program.release();

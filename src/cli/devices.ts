@@ -1,9 +1,7 @@
 import type { Command } from 'commander';
 import type { DeviceCheck } from '../engine/device-checks.js';
 import { type DeviceReport, listDevices } from '../engine/devices.js';
-import { addCache } from './cache.js';
 import { addCommand, print } from './flags.js';
-import { addSetup } from './setup.js';
 
 const labelled = (label: string, lines: string[]): string =>
   lines.map((line, i) => (i === 0 ? label : '').padEnd(12) + line).join('\n');
@@ -50,6 +48,4 @@ export function addDevices(program: Command): void {
       print(flags, found, lines.join('\n'));
       if (flags.check && devices.some(({ check }) => check?.fault)) process.exitCode = 1;
     });
-  addSetup(program);
-  addCache(program);
 }

@@ -3,7 +3,6 @@ import { InputError } from '../core/errors.js';
 import type { ImportOptions, ImportResult } from '../interop/import.js';
 import { addCommand, addDataFlags, addEngineFlags, limitsOf, print, required } from './flags.js';
 import { addSpeechFlags } from './speech-flags.js';
-import { addModels } from './models.js';
 
 function describe({ model, embeddingSize, cohortSize, fitted, trainable }: ImportResult): string {
   return [
@@ -17,7 +16,6 @@ function describe({ model, embeddingSize, cohortSize, fitted, trainable }: Impor
 }
 
 export function addImport(program: Command): void {
-  addModels(program);
   const command = addCommand(
     program,
     'import [source]',

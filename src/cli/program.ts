@@ -10,6 +10,7 @@ import { addAnonymization } from './benchmark-anonymization.js';
 import { addCase } from './benchmark-case.js';
 import { addRecordings } from './benchmark-recordings.js';
 import { addVipbench } from './benchmark-vipbench.js';
+import { addCache } from './cache.js';
 import { addCorpus } from './corpus.js';
 import { addDemo } from './demo.js';
 import { addDevices } from './devices.js';
@@ -20,6 +21,8 @@ import { addExport } from './export.js';
 import { TABLE_FLAGS } from './flags.js';
 import { addImport } from './import.js';
 import { addInfer, requireRecordings } from './infer.js';
+import { addModels } from './models.js';
+import { addSetup } from './setup.js';
 import { addTrack } from './track.js';
 import { addTrain } from './train.js';
 import { addVoices } from './voices.js';
@@ -62,13 +65,23 @@ function createProgram(writeErr?: (text: string) => void): Command {
     addEmbed,
     addExport,
     addImport,
+    addModels,
     addCorpus,
   ])
     add(program);
   addExperiments(program, parseOnly);
   const benchmark = program.command('benchmark').description('study a finished model');
   for (const add of [addCase, addVipbench, addAnonymization, addRecordings]) add(benchmark);
-  for (const add of [addExplain, addAttributes, addVoices, addDevices, addTrack]) add(program);
+  for (const add of [
+    addExplain,
+    addAttributes,
+    addVoices,
+    addDevices,
+    addSetup,
+    addCache,
+    addTrack,
+  ])
+    add(program);
   listChoicesOnError(program, writeErr);
   return program;
 }

@@ -110,7 +110,7 @@ test('a cohort gives AS-Norm scores, from each kind of file', async () => {
     ),
   ];
   for (const cohort of files) {
-    const model = await loadModel({ model: await imported(FOLDER, { cohort }), vad: false });
+    const model = await loadModel({ ...(await imported(FOLDER, { cohort })), vad: false });
     const sides = [await model.embed(noise(1)), await model.embed(noise(2))];
     const normalised = sides.map((side) => {
       const scores = rows.map((row) => dot(side, meanDirection([row])));

@@ -16,7 +16,7 @@ import { cosine, expectSameDirections } from './published.js';
 import { trainingStep } from './speechbrain.js';
 
 /** Imports what toolkits.py saved in `folder`, and compares. */
-export async function expectSameAsToolkit(folder, kind) {
+export async function expectSameAsToolkit(folder, kind, modes = ['batch', 'stored']) {
   const read = (name) => readSafetensors(path.join(folder, `${name}.safetensors`)).tensors;
   const { model } = await importModel({ model: folder, out: tempFolder(), threads: 1 });
   const { waveform, speech, lengths, embeddings, centres, ...losses } = read('expected');
@@ -32,7 +32,7 @@ export async function expectSameAsToolkit(folder, kind) {
 
   const stored = readWeights(path.join(model, 'weights.safetensors'));
   const toolkit = kind === 'campplus' ? campplusCheckpoint : resnetCheckpoint;
-  for (const mode of ['batch', 'stored']) {
+  for (const mode of modes) {
     const step = await trainingStep(stored, waveform, centres, {
       freezeStatistics: mode === 'stored',
     });
@@ -57,5 +57,4 @@ export async function expectSameAsToolkit(folder, kind) {
     expect(cosine(ours, theirs)).toBeGreaterThan(0.9999);
     expectClose(ours, theirs, 2e-2, 'gradient');
   }
-  return model;
 }

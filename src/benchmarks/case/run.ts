@@ -91,7 +91,7 @@ export async function benchmarkCase(options: CaseOptions): Promise<CaseResult> {
   const folder = readCaseFolder(options.dir, options.protocols);
   const rivals = (options.compare ?? []).map((file) => readRival(file, folder));
   if (options.out !== undefined) makeFolder(options.out);
-  const { name, vectors, warnings } = await embedFiles(audioOf(folder), options);
+  const { name, vectors, warnings } = await embedFiles(audioOf(folder), options, true);
 
   const scores = Array.from(folder.protocols, ([protocol, trials]) => {
     const scored = trials.flatMap((trial) => {
