@@ -48,7 +48,7 @@ export const CATALOGUE: Published[] = [
     sha256: '92f29b94e6948786a26778c9e302525d185bb08c8b9f5252ed98776902840199',
     network: { name: 'campplus', channels: 128 },
     features: '3d-speaker',
-    eer: 0.0223,
+    eer: 0.0226,
     card: CAMPPLUS_CARD,
   },
   {

@@ -149,7 +149,12 @@ test('a frozen run resumes to the same weights without its source, and checkpoin
   ).toEqual([]);
 });
 
-test('cached features are made once, again if damaged, and give the step what the waveform does', async () => {
+test('cached features are made once, again if damaged, and give the step what the waveform does', async ({
+  onTestFinished,
+}) => {
+  // Other tests cache this encoder's features too.
+  vi.stubEnv('VOXMETRIC_CACHE', tempFolder());
+  onTestFinished(() => vi.unstubAllEnvs());
   const changes = {
     frontend: { ...WAVLM, layers: 'mix' },
     batch: { ...TINY_RECIPE.batch, cacheFeatures: true },

@@ -30,6 +30,8 @@ const eerAfter = async (steps, name) => {
     optimizer: { learningRate: 0.005 },
     validation: { everyEpochs: steps },
     steps,
+    // Fitting thresholds to altered copies would take longer than the training.
+    vad: false,
   };
   return (
     await train({ dataset: manifest(), recipe, out: tempFolder(), threads: 1, device: 'cpu' })

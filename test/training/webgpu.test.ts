@@ -68,13 +68,23 @@ test('steps match the CPU, state stays on the device, and no heavy node falls ba
 
 test('the commands run on it when asked, but auto passes a software GPU over', async () => {
   const [cwd, dataset] = [tempFolder(), smallCorpus({ train: 4, valid: 2, test: 2 }, 2)];
-  // Each new length of clip compiles the shaders anew, which takes SwiftShader long.
+  // Each new length of clip compiles the shaders anew, which takes SwiftShader long. Speech
+  // detection would give each clip a length of its own.
   for (const file of walkFiles(dataset)) writeWav(file, (await decodeAudio(file)).slice(0, 8_000));
   const { devices, auto } = json(['devices']);
   expect(devices[1]).toMatchObject({ device: 'webgpu', works: true, isSoftware: true });
   expect(auto).not.toBe('webgpu');
   const { status, stderr } = voxmetric(
-    ['train', '--dataset', dataset, '--recipe', recipeFile({ steps: 2 }), '--device', 'webgpu'],
+    [
+      'train',
+      '--dataset',
+      dataset,
+      '--recipe',
+      recipeFile({ steps: 2 }),
+      '--device',
+      'webgpu',
+      '--no-vad',
+    ],
     cwd,
   );
   expect([status, stderr]).toEqual([0, expect.stringContaining('software GPU')]);
