@@ -30,6 +30,15 @@ export const SHERPA_FEATURES: KaldiOptions = {
   gain: INTEGER_GAIN,
 };
 
+const WHOLE_BAND = { snipEdges: true, headroomHertz: 0 };
+
+/** The front ends that are Kaldi's filterbank, by name. */
+export const KALDI_FRONTENDS: Partial<Record<string, KaldiOptions>> = {
+  kaldi: SHERPA_FEATURES,
+  '3d-speaker': { ...WHOLE_BAND, window: 'povey', gain: 1 },
+  wespeaker: { ...WHOLE_BAND, window: 'hamming', gain: INTEGER_GAIN },
+};
+
 /** The samples mirrored before and after a clip, the edge sample included, when edges are kept. */
 export const kaldiEdges = (hopSamples: number): [number, number] => [
   KALDI_WINDOW / 2 - Math.floor(hopSamples / 2),

@@ -1,6 +1,6 @@
 // A model as a function of its log-mel spectrogram.
 import * as tf from '@tensorflow/tfjs';
-import { LOWEST_HERTZ } from '../audio/kaldi.js';
+import { KALDI_FRONTENDS, LOWEST_HERTZ } from '../audio/kaldi.js';
 import { SAMPLE_RATE } from '../audio/limits.js';
 import { InputError } from '../core/errors.js';
 import { mean, type NdArray, rowsOf } from '../core/vectors.js';
@@ -9,7 +9,7 @@ import { asRows } from '../engine/convolution.js';
 import { chooseDevice } from '../engine/devices.js';
 import type { EngineOptions } from '../engine/program.js';
 import type { FrontendConfig } from '../models/config.js';
-import { extractFeatures, KALDI_FRONTENDS } from '../models/frontends/spectral.js';
+import { extractFeatures } from '../models/frontends/spectral.js';
 import { FRONTENDS } from '../models/frontends/table.js';
 import { fromFeatures, type NetworkOutputs } from '../models/network.js';
 import type { ModelFile } from '../inference/model-file.js';

@@ -4,6 +4,7 @@ import {
   INTEGER_GAIN,
   KALDI_BINS,
   KALDI_FLOOR,
+  KALDI_FRONTENDS,
   kaldiBasis,
   kaldiEdges,
   kaldiFilters,
@@ -29,7 +30,10 @@ interface Features extends KaldiOptions {
   subtractMean: boolean;
 }
 
-const WHOLE_BAND = { snipEdges: true, headroomHertz: 0, subtractMean: true };
+const asTrained = (toolkit: string) => (): Features => ({
+  ...(KALDI_FRONTENDS[toolkit] as KaldiOptions),
+  subtractMean: true,
+});
 
 /** What each toolkit computes, given the model's metadata. */
 const FEATURES = {
@@ -38,8 +42,8 @@ const FEATURES = {
     gain: Number(metadata.normalize_samples) === 0 ? INTEGER_GAIN : 1,
     subtractMean: metadata.feature_normalize_type === 'global-mean',
   }),
-  wespeaker: (): Features => ({ ...WHOLE_BAND, window: 'hamming', gain: INTEGER_GAIN }),
-  '3d-speaker': (): Features => ({ ...WHOLE_BAND, window: 'povey', gain: 1 }),
+  wespeaker: asTrained('wespeaker'),
+  '3d-speaker': asTrained('3d-speaker'),
 };
 
 export type FeatureConvention = keyof typeof FEATURES;

@@ -1,6 +1,6 @@
 // A model as sherpa-onnx runs it. That runtime computes the features itself, and always Kaldi's.
 import * as tf from '@tensorflow/tfjs';
-import { KALDI_FLOOR } from '../audio/kaldi.js';
+import { KALDI_FLOOR, KALDI_FRONTENDS } from '../audio/kaldi.js';
 import { SAMPLE_RATE } from '../audio/limits.js';
 import { InputError } from '../core/errors.js';
 import { warn } from '../core/log.js';
@@ -10,12 +10,7 @@ import { correlate } from '../engine/convolution.js';
 import { trace } from '../engine/tracer.js';
 import type { OnnxGraph } from '../formats/onnx/onnx.js';
 import type { FrontendConfig } from '../models/config.js';
-import {
-  decibels,
-  extractFeatures,
-  KALDI_FRONTENDS,
-  withoutMean,
-} from '../models/frontends/spectral.js';
+import { decibels, extractFeatures, withoutMean } from '../models/frontends/spectral.js';
 import { fromFeatures } from '../models/network.js';
 import * as settings from '../models/settings.js';
 import type { StoredWeights } from '../models/weights.js';

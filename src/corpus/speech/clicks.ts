@@ -23,7 +23,8 @@ export function findClicks(
     const frame = waveform.subarray(f * FRAME, (f + 1) * FRAME);
     const isLoud = (x: number): boolean => Math.abs(x - offsets[f]) > 1.5 * around;
     const crossing = (from: number, step: number): number => {
-      const isRising = (i: number): boolean => waveform[i - 1] < offsets[f] && waveform[i] >= offsets[f];
+      const isRising = (i: number): boolean =>
+        waveform[i - 1] < offsets[f] && waveform[i] >= offsets[f];
       for (let i = 0; i < REACH; i++) if (isRising(from + i * step)) return from + i * step;
       return from;
     };

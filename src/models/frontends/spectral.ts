@@ -1,13 +1,12 @@
 // Waveform to features, inside the graph, so that training, inference and export share them.
 import * as tf from '@tensorflow/tfjs';
 import {
-  INTEGER_GAIN,
   KALDI_FLOOR,
+  KALDI_FRONTENDS,
   kaldiBasis,
   kaldiEdges,
   kaldiFilters,
   type KaldiOptions,
-  SHERPA_FEATURES,
 } from '../../audio/kaldi.js';
 import { melFilters } from '../../audio/mel.js';
 import { CHANNELS, correlate, TIME, timePadding } from '../../engine/convolution.js';
@@ -48,15 +47,6 @@ function powerSpectrum(signal: tf.Tensor, { name, hopSamples }: FrontendConfig):
   const padded = name === 'fbank' ? tf.pad(signal, edges) : tf.mirrorPad(signal, edges, 'reflect');
   return framePower(padded, tf.reshape(basis, [-1, 1, WINDOW]), hopSamples);
 }
-
-const WHOLE_BAND = { snipEdges: true, headroomHertz: 0 };
-
-/** The front ends that are Kaldi's filterbank, by name. */
-export const KALDI_FRONTENDS: Partial<Record<string, KaldiOptions>> = {
-  kaldi: SHERPA_FEATURES,
-  '3d-speaker': { ...WHOLE_BAND, window: 'povey', gain: 1 },
-  wespeaker: { ...WHOLE_BAND, window: 'hamming', gain: INTEGER_GAIN },
-};
 
 function withMirroredEdges(signal: tf.Tensor, hopSamples: number): tf.Tensor {
   const start = (x: tf.Tensor, samples: number): tf.Tensor =>
