@@ -1,11 +1,28 @@
 // CAM++ with its published weights, and ResNet-34 at its published size, against their toolkits' own code.
+import fs from 'node:fs';
 import path from 'node:path';
-import { expect, test } from 'vitest';
+import { beforeAll, expect, test } from 'vitest';
+import { walkFiles } from '../../src/io/files.js';
 import { CATALOGUE } from '../../src/runs/catalogue.js';
-import { DATA, json, needsData, tempFolder } from '../support/files.js';
+import { fetchModel } from '../../src/runs/fetch-model.js';
+import { DATA, json, needsData, REPO, tempFolder } from '../support/files.js';
 import { cosine, embeddingsOf, speechFiles } from '../support/published.js';
 import { python } from '../support/python.js';
 import { expectSameAsToolkit } from '../support/toolkits.js';
+
+// scripts/setup-python.sh installs a copy of the published file, which stands in for the download.
+beforeAll(() =>
+  fetchModel(
+    walkFiles(
+      path.join(
+        REPO,
+        '.venv/lib',
+        fs.readdirSync(path.join(REPO, '.venv/lib'))[0],
+        'site-packages/senko',
+      ),
+    ).find((file) => file.endsWith(CATALOGUE[0].file)),
+  ),
+);
 
 test.for(['campplus', 'resnet34'])(
   '%s has the embeddings and gradients of its toolkit',
@@ -17,7 +34,6 @@ test.for(['campplus', 'resnet34'])(
   },
 );
 
-// The first test has left it in the cache.
 test.for([
   ['LibriSpeech/trials-test.txt', 0.05],
   ['voices/trials-commonvoice-test.txt', 0.08],
@@ -35,7 +51,7 @@ test.for([
   if (list.startsWith('LibriSpeech')) expect(eer).toBeCloseTo(CATALOGUE[0].eer, 3);
 });
 
-test('campplus is explained, and keeps its embeddings in int8 and nearly in sherpa-onnx', async (context) => {
+test('the attributions of campplus add up', async (context) => {
   needsData(context);
   const files = speechFiles(3);
   const { score, baselineScore, attributionSum } = json([
@@ -50,6 +66,11 @@ test('campplus is explained, and keeps its embeddings in int8 and nearly in sher
     2,
   ]);
   expect(Math.abs(attributionSum / (score - baselineScore) - 1)).toBeLessThan(0.02);
+});
+
+test('campplus keeps its embeddings in int8, and nearly in sherpa-onnx', async (context) => {
+  needsData(context);
+  const files = speechFiles(3);
   const own = await embeddingsOf('campplus', files);
   for (const [flags, least] of [
     [['--quantize', 'int8'], 0.98],
