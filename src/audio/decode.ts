@@ -2,14 +2,11 @@
 import { InputError, messageOf } from '../core/errors.js';
 import { warn } from '../core/log.js';
 import { readHead } from '../io/files.js';
-import { type ChannelChoice, downmix, type Mono } from './downmix.js';
+import type { Decoded } from './decoded.js';
+import { type ChannelChoice, downmix } from './downmix.js';
 import { ffmpegReads, MissingFfmpeg } from './ffmpeg.js';
 import { type Format, formatOf, HEAD_BYTES, notAudio, UNKNOWN } from './formats.js';
 import { chunksOf, type Source, withSource } from './source.js';
-
-export interface Decoded extends Mono {
-  isCutShort: boolean;
-}
 
 export const CUT_SHORT = 'cut short: it is shorter than its header says, or ends in mid-stream';
 

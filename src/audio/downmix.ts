@@ -1,6 +1,7 @@
 // Decoded pieces to one mono waveform at 16 kHz. Only some seconds are ever held at the source's rate.
 import { InputError } from '../core/errors.js';
 import { addScaled, concatenate, mean, rms } from '../core/vectors.js';
+import type { Mono } from './decoded.js';
 import { SAMPLE_RATE } from './limits.js';
 import { resample } from './resample.js';
 import { checkDuration, type Piece } from './source.js';
@@ -17,14 +18,6 @@ export interface ChannelChoice {
   channel?: number;
   /** Takes a file with one channel as it is, whatever `channel` says. */
   unlessMono?: boolean;
-}
-
-export interface Mono {
-  waveform: Float32Array;
-  /** How many the file has. */
-  channels: number;
-  /** Whether channels were mixed that hold different sounds, as the two sides of a call do. */
-  channelsDiffer: boolean;
 }
 
 /** Sums the products of the channels' loudness over time, for each pair of channels. */

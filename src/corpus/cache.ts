@@ -2,7 +2,8 @@
 import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
-import { type Decoded, decodeFile } from '../audio/decode.js';
+import { decodeFile } from '../audio/decode.js';
+import type { Decoded } from '../audio/decoded.js';
 import { SAMPLE_RATE } from '../audio/limits.js';
 import { isNarrowBand, measure } from '../audio/speech.js';
 import { mapValues } from '../core/collections.js';

@@ -1,6 +1,7 @@
 // One recording, however it is given, to the audio that a model is to hear.
 import fs from 'node:fs';
-import { type Decoded, decodeFile, decodeSource } from '../audio/decode.js';
+import { decodeFile, decodeSource } from '../audio/decode.js';
+import type { Decoded } from '../audio/decoded.js';
 import { SAMPLE_RATE } from '../audio/limits.js';
 import { resample } from '../audio/resample.js';
 import { sourceOf } from '../audio/source.js';

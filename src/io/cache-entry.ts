@@ -72,7 +72,7 @@ function storedEntry(file: string, descriptor: number): Entry {
  */
 export async function fromCache<T>(
   file: string,
-  make: () => Promise<NodeJS.ArrayBufferView>,
+  make: () => Promise<ArrayBufferView>,
   use: (entry: Entry) => T,
 ): Promise<T> {
   let descriptor: number | undefined;

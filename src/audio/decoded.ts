@@ -1,0 +1,13 @@
+// What decoding gives. The public types reach this file, so it must need none of Node's.
+
+export interface Mono {
+  waveform: Float32Array;
+  /** How many the file has. */
+  channels: number;
+  /** Whether channels were mixed that hold different sounds, as the two sides of a call do. */
+  channelsDiffer: boolean;
+}
+
+export interface Decoded extends Mono {
+  isCutShort: boolean;
+}
