@@ -32,12 +32,17 @@ export function offlineVariable(): string | undefined {
   return isTrue(process.env[variable]) ? variable : undefined;
 }
 
-export function hubEndpoint(): string {
-  const endpoint = (process.env.HF_ENDPOINT?.trim() || DEFAULT_ENDPOINT).replace(/\/+$/, '');
-  if (!/^https?:\/\/[^@]+$/.test(endpoint) || !URL.canParse(endpoint))
-    throw new InputError('HF_ENDPOINT must be an http or https address, with no password in it');
-  return endpoint;
+/** The mirror that a variable names, if it names one. */
+export function mirrorIn(variable: string): string | undefined {
+  const given = process.env[variable]?.trim();
+  if (!given) return undefined;
+  const mirror = given.replace(/\/+$/, '');
+  if (!/^https?:\/\/[^@]+$/.test(mirror) || !URL.canParse(mirror))
+    throw new InputError(`${variable} must be an http or https address, with no password in it`);
+  return mirror;
 }
+
+export const hubEndpoint = (): string => mirrorIn('HF_ENDPOINT') ?? DEFAULT_ENDPOINT;
 
 /** The token, and where it is from: a variable, or the file that `hf auth login` writes. */
 export function hubToken(): { token: string; origin: string } | undefined {

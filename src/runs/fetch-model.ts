@@ -7,6 +7,7 @@ import { note } from '../core/log.js';
 import { encodeOnnx } from '../formats/onnx/onnx.js';
 import { download } from '../io/fetch.js';
 import { readBytes, writeAtomically } from '../io/files.js';
+import { mirrorIn, offlineVariable } from '../io/hub-settings.js';
 import { withLock } from '../io/lock.js';
 import { writeWeights } from '../models/weights.js';
 import {
@@ -24,20 +25,12 @@ import { RUN_FILES, writeRun } from './run-folder.js';
 /** Raising it makes every cached folder anew from its checkpoint. */
 const CONVERSION_VERSION = 1;
 
-function mirrorOf({ hub }: Published): string | undefined {
-  const { variable } = HUBS[hub];
-  const mirror = process.env[variable]?.trim().replace(/\/+$/, '') || undefined;
-  if (mirror && !(/^https?:\/\/[^@]+$/.test(mirror) && URL.canParse(mirror)))
-    throw new InputError(`${variable} must be an http or https address, with no password in it`);
-  return mirror;
-}
-
 async function downloadCheckpoint(model: Published): Promise<void> {
   const { name, hub, bytes, licence, sha256 } = model;
-  const [url, file] = [addressOf(model, mirrorOf(model)), checkpointOf(model)];
+  const [url, file] = [addressOf(model, mirrorIn(HUBS[hub].variable)), checkpointOf(model)];
   try {
-    if (hub === 'Hugging Face' && /^(1|on|yes|true)$/i.test(process.env.HF_HUB_OFFLINE ?? ''))
-      throw new Error('HF_HUB_OFFLINE is set');
+    const offline = hub === 'Hugging Face' && offlineVariable();
+    if (offline) throw new Error(`${offline} is set`);
     note(`downloading ${name} (${Math.round(bytes / 1e6)} MB, ${licence}) from ${url}`);
     await download(url, file, { checksum: { algorithm: 'sha256', digest: sha256 } });
   } catch (error) {

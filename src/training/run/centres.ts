@@ -5,12 +5,11 @@ import { checkVersion, InputError } from '../../core/errors.js';
 import { note } from '../../core/log.js';
 import { concatenate, type NdArray, rowsOf } from '../../core/vectors.js';
 import { readSafetensors, writeSafetensors } from '../../formats/tensors/safetensors.js';
-import { isFolder } from '../../io/files.js';
 import type { Weights } from '../../models/weights.js';
-import { chooseModel } from '../../runs/choose-model.js';
 import { RUN_FILES } from '../../runs/run-folder.js';
 import { createObjective } from '../losses/objective.js';
 import type { Recipe } from '../recipe/recipe.js';
+import { fileOfInit } from './start.js';
 
 const CENTRES_VERSION = 1;
 
@@ -45,8 +44,7 @@ function readCentres(file: string): { centres: NdArray; classes: string[] } {
 /** The centres of `init` in the order of `classes`, if it has them for every one of those. */
 export function inheritedCentres(init: string, recipe: Recipe, classes: string[]): Weights {
   const name = centresName(recipe);
-  const location = chooseModel({ model: init });
-  const file = path.join(isFolder(location) ? location : path.dirname(location), RUN_FILES.centres);
+  const file = fileOfInit(init, RUN_FILES.centres);
   if (!name || !fs.existsSync(file)) return {};
   const stored = readCentres(file);
   const shape =

@@ -5,9 +5,8 @@ import { InputError } from '../../core/errors.js';
 import { note, warn } from '../../core/log.js';
 import { readOnnxMetadata, withOnnxMetadata } from '../../formats/onnx/onnx.js';
 import { readOnnxModel } from '../../inference/model-file.js';
-import { isFolder, writeAtomically } from '../../io/files.js';
+import { writeAtomically } from '../../io/files.js';
 import { type StoredWeights, writeWeights } from '../../models/weights.js';
-import { chooseModel } from '../../runs/choose-model.js';
 import { cardMetadata, type ModelCard, readCard, unfittedCard } from '../../runs/model-card.js';
 import { RUN_FILES } from '../../runs/run-folder.js';
 import { splitWeights } from '../step/layout.js';
@@ -15,6 +14,7 @@ import { centresName, writeCentres } from './centres.js';
 import type { Checkpoint } from './checkpoint.js';
 import { exportedModel, withInference } from './evaluate.js';
 import type { Session } from './session.js';
+import { fileOfInit } from './start.js';
 import { describeValidation, validate, type Validation, whyTooFew } from './validation.js';
 import { LAST_LAYER, whitened } from './whitening.js';
 
@@ -64,13 +64,12 @@ async function maybeWhitened(session: Session, best: Candidate): Promise<Candida
 
 /** The card of the model that is fine-tuned, if its scores are of the same kind as the new one's. */
 function startingCard({ init, recipe }: Session): ModelCard | undefined {
-  let location: string;
+  let file: string;
   try {
-    location = chooseModel({ model: init });
+    file = fileOfInit(init as string, RUN_FILES.model);
   } catch {
     return undefined; // A resumed run does not need it to be there.
   }
-  const file = path.join(isFolder(location) ? location : path.dirname(location), RUN_FILES.model);
   const card = fs.existsSync(file) ? readOnnxModel(file).card : undefined;
   return card?.config?.model.softplus === recipe.model.softplus ? card : undefined;
 }

@@ -26,6 +26,12 @@ interface Start {
   weights: Weights;
 }
 
+/** A file of the run that `init` names, whether by its folder or by its weights. It need not exist. */
+export function fileOfInit(init: string, name: string): string {
+  const location = chooseModel({ model: init });
+  return path.join(isFolder(location) ? location : path.dirname(location), name);
+}
+
 export function readInit(init: string): StoredWeights {
   const location = chooseModel({ model: init });
   const file = isFolder(location) ? path.join(location, RUN_FILES.weights) : location;

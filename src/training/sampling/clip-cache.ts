@@ -6,6 +6,7 @@ import { resample } from '../../audio/resample.js';
 import { entryFor } from '../../corpus/cache.js';
 import { clipKey } from '../../corpus/manifest.js';
 import { openSpeech } from '../../corpus/speech/cached.js';
+import { middleOf } from '../../corpus/speech/speech-only.js';
 import type { Program } from '../../engine/program.js';
 import { type Entry, fromCache } from '../../io/cache-entry.js';
 import { cacheFolder } from '../../io/cache-folder.js';
@@ -37,9 +38,8 @@ export abstract class ClipCache {
 
   private async make({ clip, speed }: Example): Promise<Float32Array> {
     const { seconds = Infinity, vad = false } = this.hearing;
-    const { samples, read } = await openSpeech(clip, vad);
-    const count = Math.min(samples, Math.round(seconds * SAMPLE_RATE * speed));
-    const middle = await read(Math.floor((samples - count) / 2), count);
+    const audio = await openSpeech(clip, vad);
+    const middle = await middleOf(audio, Math.round(seconds * SAMPLE_RATE * speed)).read();
     return this.compute(
       (this.program ??= await this.load()),
       resample(middle, Math.round(speed * 1000), 1000, 'quick'),
