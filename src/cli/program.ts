@@ -4,28 +4,7 @@ import { Command, CommanderError } from 'commander';
 import { InputError } from '../core/errors.js';
 import { withPlugins } from '../core/plugins.js';
 import type { Parse } from '../experiments/plan.js';
-import { addAnalytics } from './analytics.js';
-import { addAttributes } from './attributes.js';
-import { addAnonymization } from './benchmark-anonymization.js';
-import { addCase } from './benchmark-case.js';
-import { addRecordings } from './benchmark-recordings.js';
-import { addVipbench } from './benchmark-vipbench.js';
-import { addCache } from './cache.js';
-import { addCorpus } from './corpus.js';
-import { addDemo } from './demo.js';
-import { addDevices } from './devices.js';
-import { addEmbed } from './embed.js';
-import { addExperiments } from './experiments.js';
-import { addExplain } from './explain.js';
-import { addExport } from './export.js';
 import { TABLE_FLAGS } from './flags.js';
-import { addImport } from './import.js';
-import { addInfer, requireRecordings } from './infer.js';
-import { addModels } from './models.js';
-import { addSetup } from './setup.js';
-import { addTrack } from './track.js';
-import { addTrain } from './train.js';
-import { addVoices } from './voices.js';
 
 const { version, description } = createRequire(import.meta.url)('../../package.json') as Record<
   string,
@@ -55,33 +34,38 @@ function listChoicesOnError(command: Command, writeErr?: (text: string) => void)
   for (const each of command.commands) listChoicesOnError(each, writeErr);
 }
 
-function createProgram(writeErr?: (text: string) => void): Command {
+type Add = (parent: Command) => void;
+
+/** In the order of the help. */
+const COMMANDS: Record<string, () => Promise<Add>> = {
+  demo: async () => (await import('./demo.js')).addDemo,
+  train: async () => (await import('./train.js')).addTrain,
+  analytics: async () => (await import('./analytics.js')).addAnalytics,
+  infer: async () => (await import('./infer.js')).addInfer,
+  embed: async () => (await import('./embed.js')).addEmbed,
+  export: async () => (await import('./export.js')).addExport,
+  import: async () => (await import('./import.js')).addImport,
+  models: async () => (await import('./models.js')).addModels,
+  corpus: async () => (await import('./corpus.js')).addCorpus,
+  experiments: async () => {
+    const { addExperiments } = await import('./experiments.js');
+    return (parent) => addExperiments(parent, parseOnly);
+  },
+  benchmark: async () => (await import('./benchmark.js')).addBenchmark,
+  explain: async () => (await import('./explain.js')).addExplain,
+  attributes: async () => (await import('./attributes.js')).addAttributes,
+  voices: async () => (await import('./voices.js')).addVoices,
+  devices: async () => (await import('./devices.js')).addDevices,
+  setup: async () => (await import('./setup.js')).addSetup,
+  cache: async () => (await import('./cache.js')).addCache,
+  track: async () => (await import('./track.js')).addTrack,
+};
+
+/** With only the command that is `asked` for, if that is one. */
+async function createProgram(asked: string, writeErr?: (text: string) => void): Promise<Command> {
   const program = new Command('voxmetric').description(description).version(version);
-  for (const add of [
-    addDemo,
-    addTrain,
-    addAnalytics,
-    addInfer,
-    addEmbed,
-    addExport,
-    addImport,
-    addModels,
-    addCorpus,
-  ])
-    add(program);
-  addExperiments(program, parseOnly);
-  const benchmark = program.command('benchmark').description('study a finished model');
-  for (const add of [addCase, addVipbench, addAnonymization, addRecordings]) add(benchmark);
-  for (const add of [
-    addExplain,
-    addAttributes,
-    addVoices,
-    addDevices,
-    addSetup,
-    addCache,
-    addTrack,
-  ])
-    add(program);
+  const loads = Object.hasOwn(COMMANDS, asked) ? [COMMANDS[asked]] : Object.values(COMMANDS);
+  for (const add of await Promise.all(loads.map((load) => load()))) add(program);
   listChoicesOnError(program, writeErr);
   return program;
 }
@@ -106,7 +90,7 @@ function withProgram<T>(
 ): Promise<T> {
   const args = withDashes(given);
   return withPlugins(valuesOf('--plugin', args), async () => {
-    const program = createProgram(writeErr);
+    const program = await createProgram(args[0], writeErr);
     const asksForHelp = args.some((arg) => /^(help|--help|-h)$/.test(arg));
     if (asksForHelp || TABLE_FLAGS.some((flag) => valuesOf(flag, args).length > 0))
       (await import('./table-flags.js')).describeTableFlags(program);
@@ -131,7 +115,7 @@ const parseOnly: Parse = (args, use) => {
           said.startsWith('error: ') ? said.slice('error: '.length).trim() : 'not a whole command',
         );
       });
-      if (args[0] === 'infer') requireRecordings(flags);
+      if (args[0] === 'infer') (await import('./infer.js')).requireRecordings(flags);
       return use(flags);
     },
     (text) => (said += text),

@@ -20,6 +20,9 @@ export interface ProgramOptions extends EngineOptions {
   resident?: string[];
   /** The start of the name of a file for ONNX Runtime's profile, which is written on release. */
   profile?: string;
+  /** Where to save the graph once it is optimised, and whether it is one that was saved so. */
+  optimisedFile?: string;
+  isOptimised?: boolean;
 }
 
 /** An array in a device's memory, which its holder must dispose of. */
@@ -47,10 +50,8 @@ export class Program {
     private readonly isProfiled: boolean,
   ) {}
 
-  static async load(
-    model: Uint8Array,
-    { device, threads, sharesCores, resident = [], profile }: ProgramOptions = {},
-  ): Promise<Program> {
+  static async load(model: Uint8Array, options: ProgramOptions = {}): Promise<Program> {
+    const { device, threads, sharesCores, resident = [], profile, optimisedFile } = options;
     const session = await runtime(threads).ort.InferenceSession.create(model, {
       executionProviders: [providerOf(device)],
       intraOpNumThreads: threads ?? availableParallelism(),
@@ -64,6 +65,8 @@ export class Program {
           ),
         }),
       ...(profile && { enableProfiling: true, profileFilePrefix: profile }),
+      ...(optimisedFile && { optimizedModelFilePath: optimisedFile }),
+      ...(options.isOptimised && { graphOptimizationLevel: 'disabled' }),
       extra: {
         session: {
           intra_op: { allow_spinning: sharesCores ? '0' : '1' },

@@ -1,18 +1,20 @@
 // Opens the exported model that a user names, or that `chooseModel` finds.
+import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import { SAMPLE_RATE } from '../audio/limits.js';
 import { InputError, messageOf } from '../core/errors.js';
 import { note, warn } from '../core/log.js';
 import { chooseDevice } from '../engine/devices.js';
+import { loadOptimised } from '../engine/optimised.js';
 import { type EngineOptions, Program } from '../engine/program.js';
+import { looksLikeTensorFile } from '../formats/torch/signature.js';
 import { isFolder, readBytes } from '../io/files.js';
 import { checkOnnxIntact, readOnnxMetadata, withOnnxMetadata } from '../formats/onnx/onnx.js';
-import { looksLikeTensorFile } from '../formats/torch/torch.js';
 import { chooseModel, type ModelChoice } from '../runs/choose-model.js';
 import { publishedAs } from '../runs/catalogue.js';
 import type { Decision } from '../scoring/decision.js';
-import { adoptModel, type FeatureConvention } from './foreign-model.js';
+import type { FeatureConvention } from './foreign-model.js';
 import { cardMetadata, type ModelCard, readCard } from '../runs/model-card.js';
 import { isRun, readRun, RUN_FILES, type RunDescription } from '../runs/run-folder.js';
 
@@ -23,6 +25,8 @@ export interface ModelFile {
   bytes: Uint8Array;
   card: ModelCard;
   run?: RunDescription;
+  /** Of the file, if it has one. */
+  checksum?: string;
 }
 
 export const importFirst = (source: string): InputError =>
@@ -31,7 +35,10 @@ export const importFirst = (source: string): InputError =>
   );
 
 /** An ONNX file of ours or of another toolkit. `features` applies to the latter alone. */
-export function readOnnxModel(file: string, features?: FeatureConvention): ModelFile {
+export async function readOnnxModel(
+  file: string,
+  features?: FeatureConvention,
+): Promise<ModelFile> {
   const bytes = readBytes(file);
   if (bytes.toString('latin1', 0, 23) === 'version https://git-lfs')
     throw new InputError(
@@ -42,6 +49,7 @@ export function readOnnxModel(file: string, features?: FeatureConvention): Model
   try {
     metadata = readOnnxMetadata(bytes);
     if (!metadata.voxmetricVersion) {
+      const { adoptModel } = await import('./foreign-model.js');
       const { bytes: adopted, card } = adoptModel(bytes, features);
       return { location: file, bytes: withOnnxMetadata(adopted, cardMetadata(card)), card };
     }
@@ -51,8 +59,7 @@ export function readOnnxModel(file: string, features?: FeatureConvention): Model
   }
   if (features) throw new InputError(`${file}: has its front end inside, so takes no --features`);
   const card = readCard(metadata, file);
-  checkOnnxIntact(bytes, file);
-  return { location: file, bytes, card };
+  return { location: file, bytes, card, checksum: checkOnnxIntact(bytes, file) };
 }
 
 export async function readModel(choice: ModelChoice): Promise<ModelFile> {
@@ -72,7 +79,7 @@ export async function readModel(choice: ModelChoice): Promise<ModelFile> {
   }
   if (run?.dataset && !run.finishedAt)
     warn(`${location}: the run is not finished, so this is the model that it exported earlier`);
-  return { ...readOnnxModel(file), location, run };
+  return { ...(await readOnnxModel(file)), location, run };
 }
 
 const warnedOf = new WeakSet<Decision>();
@@ -97,15 +104,23 @@ export async function probe(program: Program): Promise<number> {
   return embedding.data.length;
 }
 
+/** A larger model has few layers for its size, so reading a second copy would gain nothing. */
+const MAX_KEPT_BYTES = 50e6;
+
+const hashOf = (bytes: Uint8Array): string => createHash('sha1').update(bytes).digest('hex');
+
 export async function startModel(
-  { bytes, location, card }: ModelFile,
+  { bytes, location, card, checksum }: ModelFile,
   options: EngineOptions,
 ): Promise<Program> {
   const device = chooseDevice(options.device ?? 'cpu');
   if (device === 'tensorflow') note('TensorFlow is for training; exported models run on the CPU');
   let program: Program | undefined;
   try {
-    program = await Program.load(bytes, { device, threads: options.threads });
+    const engine = { device, threads: options.threads };
+    program = await (bytes.length > MAX_KEPT_BYTES
+      ? Program.load(bytes, engine)
+      : loadOptimised(checksum ?? hashOf(bytes), () => bytes, engine));
     if (card.foreign) await probe(program);
     return program;
   } catch (error) {

@@ -3,29 +3,19 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { InputError, messageOf } from '../core/errors.js';
 import { note } from '../core/log.js';
-import {
-  isFolder,
-  makeNewFolder,
-  readHead,
-  writeAtomically,
-  requireFreeFolder,
-} from '../io/files.js';
+import { looksLikeTensorFile } from '../formats/torch/signature.js';
+import { isFolder, makeNewFolder, readHead, requireFreeFolder } from '../io/files.js';
 import { findModelFile, isOnHub, resolveModelFile } from '../io/hub.js';
-import { encodeOnnx, withOnnxMetadata } from '../formats/onnx/onnx.js';
-import { looksLikeTensorFile } from '../formats/torch/torch.js';
-import { readWeights, type StoredWeights, writeWeights } from '../models/weights.js';
+import { encodeOnnx } from '../formats/onnx/onnx.js';
+import { readWeights, type StoredWeights } from '../models/weights.js';
 import { publishedAs } from '../runs/catalogue.js';
 import { chooseModel } from '../runs/choose-model.js';
 import { fetchModel } from '../runs/fetch-model.js';
+import { writeImported } from '../runs/imported-folder.js';
 import { readCohort } from './cohort-file.js';
 import { evaluateModel, type EvaluationOptions } from '../evaluation/evaluation.js';
 import type { FeatureConvention } from '../inference/foreign-model.js';
-import {
-  cardMetadata,
-  type ModelCard,
-  UNFITTED_AS_NORM,
-  unfittedCard,
-} from '../runs/model-card.js';
+import { type ModelCard, UNFITTED_AS_NORM, unfittedCard } from '../runs/model-card.js';
 import {
   type ModelFile,
   probe,
@@ -33,7 +23,7 @@ import {
   readOnnxModel,
   startModel,
 } from '../inference/model-file.js';
-import { isRun, RUN_FILES, RUNS_FOLDER, writeRun } from '../runs/run-folder.js';
+import { isRun, RUN_FILES, RUNS_FOLDER } from '../runs/run-folder.js';
 
 const MODEL_FILES = [
   'embedding_model.ckpt',
@@ -153,23 +143,6 @@ async function fittedCard(imported: ModelFile, options: ImportOptions): Promise<
   throw new InputError(`${options.dataset}: has no validation trials of different speakers`);
 }
 
-/** The folder was empty, and is so again if a write fails. */
-function fill(folder: string, { bytes, card, stored }: Imported, source: string): void {
-  const [weights, model] = [RUN_FILES.weights, RUN_FILES.model].map((name) =>
-    path.join(folder, name),
-  );
-  try {
-    if (stored) writeWeights(weights, stored);
-    writeAtomically(model, withOnnxMetadata(bytes, cardMetadata(card)));
-    const now = new Date().toISOString();
-    const init = fs.existsSync(source) ? path.resolve(source) : source;
-    if (stored) writeRun(folder, { startedAt: now, ...stored.config, init, finishedAt: now });
-  } catch (error) {
-    for (const file of [weights, model]) if (fs.existsSync(file)) fs.rmSync(file);
-    throw error;
-  }
-}
-
 export async function importModel(options: ImportOptions): Promise<ImportResult> {
   const { out, cohort, dataset } = options;
   if (out !== undefined) requireFreeFolder(out);
@@ -185,7 +158,8 @@ export async function importModel(options: ImportOptions): Promise<ImportResult>
 
   const folder = path.resolve(out ?? defaultFolder(options));
   requireFreeFolder(folder);
-  fill(folder, { ...imported, card }, options.model);
+  const source = fs.existsSync(options.model) ? path.resolve(options.model) : options.model;
+  writeImported(folder, { ...imported, card }, source);
   return {
     model: folder,
     embeddingSize,

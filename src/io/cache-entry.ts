@@ -9,7 +9,6 @@ import { writeAtomically } from './files.js';
 
 const BLOCK_BYTES = 8192;
 const CHECKSUM_BYTES = 8;
-const STRIDE = BLOCK_BYTES + CHECKSUM_BYTES;
 
 export interface Entry {
   /** In bytes. */
@@ -25,10 +24,10 @@ const checksum = (file: string, length: number, block: number, bytes: Uint8Array
     .digest()
     .subarray(0, CHECKSUM_BYTES);
 
-function writeEntry(file: string, bytes: Uint8Array): void {
+function writeEntry(file: string, bytes: Uint8Array, blockBytes: number): void {
   const parts: Uint8Array[] = [];
-  for (let block = 0; block * BLOCK_BYTES < bytes.length; block++) {
-    const part = bytes.subarray(block * BLOCK_BYTES, (block + 1) * BLOCK_BYTES);
+  for (let block = 0; block * blockBytes < bytes.length; block++) {
+    const part = bytes.subarray(block * blockBytes, (block + 1) * blockBytes);
     parts.push(part, checksum(file, bytes.length, block, part));
   }
   try {
@@ -41,24 +40,22 @@ function writeEntry(file: string, bytes: Uint8Array): void {
 }
 
 /** Its `read` throws on damage. */
-function storedEntry(file: string, descriptor: number): Entry {
+function storedEntry(file: string, descriptor: number, blockBytes: number): Entry {
+  const stride = blockBytes + CHECKSUM_BYTES;
   const { size } = fs.fstatSync(descriptor);
-  const length = size - CHECKSUM_BYTES * Math.ceil(size / STRIDE);
+  const length = size - CHECKSUM_BYTES * Math.ceil(size / stride);
   const read = (start = 0, count = length - start): ArrayBuffer => {
     if (length <= 0 || start + count > length) throw new Error('cut short');
-    const [first, end] = [
-      Math.floor(start / BLOCK_BYTES),
-      Math.ceil((start + count) / BLOCK_BYTES),
-    ];
-    const stored = Buffer.allocUnsafe(Math.min(size, end * STRIDE) - first * STRIDE);
-    fs.readSync(descriptor, stored, 0, stored.length, first * STRIDE);
+    const [first, end] = [Math.floor(start / blockBytes), Math.ceil((start + count) / blockBytes)];
+    const stored = Buffer.allocUnsafe(Math.min(size, end * stride) - first * stride);
+    fs.readSync(descriptor, stored, 0, stored.length, first * stride);
     const result = new Uint8Array(count);
     for (let block = first; block < end; block++) {
-      const whole = stored.subarray((block - first) * STRIDE, (block - first + 1) * STRIDE);
+      const whole = stored.subarray((block - first) * stride, (block - first + 1) * stride);
       const part = whole.subarray(0, -CHECKSUM_BYTES);
       if (!checksum(file, length, block, part).equals(whole.subarray(-CHECKSUM_BYTES)))
         throw new Error('wrong checksum');
-      const at = block * BLOCK_BYTES - start;
+      const at = block * blockBytes - start;
       result.set(part.subarray(Math.max(0, -at), count - at), Math.max(0, at));
     }
     return result.buffer;
@@ -68,17 +65,19 @@ function storedEntry(file: string, descriptor: number): Entry {
 
 /**
  * What `use` takes from the entry. One that is missing or damaged is made, and `use` is called
- * again, so it must do nothing but read. `make` must give at least one byte.
+ * again, so it must do nothing but read. `make` must give at least one byte. Larger blocks suit an entry
+ * that is always read whole.
  */
 export async function fromCache<T>(
   file: string,
   make: () => Promise<ArrayBufferView>,
   use: (entry: Entry) => T,
+  blockBytes = BLOCK_BYTES,
 ): Promise<T> {
   let descriptor: number | undefined;
   try {
     descriptor = fs.openSync(file, 'r');
-    return use(storedEntry(file, descriptor));
+    return use(storedEntry(file, descriptor, blockBytes));
   } catch {
     if (descriptor !== undefined) warn(`${file}: damaged, so it is made again`);
   } finally {
@@ -86,7 +85,7 @@ export async function fromCache<T>(
   }
   const { buffer, byteOffset, byteLength: length } = await make();
   const bytes = new Uint8Array(buffer, byteOffset, length);
-  writeEntry(file, bytes);
+  writeEntry(file, bytes, blockBytes);
   return use({
     length,
     read: (start = 0, count = length - start) => bytes.slice(start, start + count).buffer,

@@ -12,7 +12,7 @@ const DAY = 86_400e3;
 const LOCK_MILLISECONDS = 15_000;
 
 /** The parts that are made again when they are needed. Their files are named by hashes. */
-const MADE = ['audio', 'features', 'voices', 'devices', 'shards'];
+const MADE = ['audio', 'features', 'voices', 'devices', 'shards', 'graphs'];
 const HASH = /^[0-9a-f]{32,}/;
 
 /** The folders of downloads, and how many names deep in each a model lies. */

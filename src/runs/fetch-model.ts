@@ -9,7 +9,6 @@ import { download } from '../io/fetch.js';
 import { readBytes, writeAtomically } from '../io/files.js';
 import { mirrorIn, offlineVariable } from '../io/hub-settings.js';
 import { withLock } from '../io/lock.js';
-import { writeWeights } from '../models/weights.js';
 import {
   addressOf,
   checkpointOf,
@@ -19,8 +18,9 @@ import {
   type Published,
   publishedAs,
 } from './catalogue.js';
-import { cardMetadata, unfittedCard } from './model-card.js';
-import { RUN_FILES, writeRun } from './run-folder.js';
+import { writeImported } from './imported-folder.js';
+import { unfittedCard } from './model-card.js';
+import { RUN_FILES } from './run-folder.js';
 
 /** Raising it makes every cached folder anew from its checkpoint. */
 const CONVERSION_VERSION = 1;
@@ -54,14 +54,11 @@ async function convert(model: Published): Promise<void> {
     ...(model.card && { ...model.card, unfitted: undefined }),
     config: stored.config,
   };
-  const folder = folderOf(model);
-  writeWeights(path.join(folder, RUN_FILES.weights), stored);
-  writeAtomically(
-    path.join(folder, RUN_FILES.model),
-    encodeOnnx(inferenceGraph(stored), cardMetadata(card)),
+  writeImported(
+    folderOf(model),
+    { bytes: encodeOnnx(inferenceGraph(stored)), card, stored },
+    model.name,
   );
-  const now = new Date().toISOString();
-  writeRun(folder, { startedAt: now, ...stored.config, init: model.name, finishedAt: now });
 }
 
 /** Makes ready what `chooseModel` will answer for `source`, if that is a model of the catalogue. */

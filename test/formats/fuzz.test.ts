@@ -172,7 +172,7 @@ function isSound({ thresholds, calibration, asNorm, cohort, config, foreign }) {
 test("mutants of another toolkit's ONNX model", () =>
   survives(
     mutants(fixture('foreign/sherpa-3d-speaker.onnx')),
-    (file) => readOnnxModel(file).card,
+    async (file) => (await readOnnxModel(file)).card,
     isSound,
     runs(0.5),
   ));
@@ -191,7 +191,7 @@ test('mutants of an ONNX model of ours, rewritten as an int8 verifier', async ()
   const options = { verifier: true, quantize: 'int8', force: true, out: tempFolder() };
   const rewrite = async (model) => {
     await exportModel({ model, ...options });
-    return readOnnxModel(model).card;
+    return (await readOnnxModel(model)).card;
   };
   await withStderr(async () => {
     await rewrite(fileWith(bytes));

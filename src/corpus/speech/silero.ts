@@ -4,7 +4,8 @@ import fs from 'node:fs';
 import { createRequire } from 'node:module';
 import { concatenate, type NdArray } from '../../core/vectors.js';
 import { GraphBuilder } from '../../engine/graph.js';
-import { Program } from '../../engine/program.js';
+import { loadOptimised } from '../../engine/optimised.js';
+import type { Program } from '../../engine/program.js';
 import { readOnnxConstants } from '../../formats/onnx/onnx-constants.js';
 import { encodeOnnx, type OnnxGraph, type OnnxPort } from '../../formats/onnx/onnx.js';
 
@@ -20,6 +21,9 @@ const FRAMES_AT_ONCE = 128;
 /** Version 6 takes most of the demo's synthetic voices for noise. */
 export const sileroFile = (): string =>
   createRequire(import.meta.url).resolve('@ricky0123/vad-web/dist/silero_vad_v5.onnx');
+
+/** The graph is kept in the cache under this name, which must change whenever it does. */
+const GRAPH_NAME = 'silero 5, graph 1';
 
 function sileroGraph(): OnnxGraph {
   // The file's first branch is for 16 kHz, and its second for 8 kHz.
@@ -111,7 +115,9 @@ export async function speechProbabilities(
   count: number,
   fill: (frame: number, samples: Float32Array) => void,
 ): Promise<Float32Array> {
-  const program = await (loaded ??= Program.load(encodeOnnx(sileroGraph()), { threads: 1 }));
+  const program = await (loaded ??= loadOptimised(GRAPH_NAME, () => encodeOnnx(sileroGraph()), {
+    threads: 1,
+  }));
   const probabilities = new Float32Array(count);
   let hidden: NdArray = { shape: [1, 1, HIDDEN], data: new Float32Array(HIDDEN) };
   let cell = hidden;

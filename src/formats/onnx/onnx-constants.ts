@@ -1,9 +1,8 @@
 // The float32 weights that an ONNX model holds in Constant nodes, also inside its branches.
-import protobuf from 'protobufjs';
 import type { NdArray } from '../../core/vectors.js';
+import { messagesOf } from './messages.js';
 
-const { root } = protobuf.parse(`
-  syntax = "proto2";
+const messages = messagesOf(`
   message Model { optional Graph graph = 7; }
   message Graph { repeated Node nodes = 1; }
   message Node { repeated string outputs = 2; repeated Attribute attributes = 5; }
@@ -34,6 +33,6 @@ export function readOnnxConstants(bytes: Uint8Array, wanted: RegExp): Map<string
       }
     }
   };
-  visit((root.lookupType('Model').decode(bytes) as unknown as { graph: Graph }).graph);
+  visit(messages.decode<{ graph: Graph }>('Model', bytes).graph);
   return found;
 }

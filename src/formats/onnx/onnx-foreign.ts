@@ -1,10 +1,9 @@
 // ONNX models that others wrote. Their graphs are looked at from outside and extended, and
 // whatever is not understood here stays as it is.
-import protobuf from 'protobufjs';
+import { messagesOf } from './messages.js';
 import { decodePort, encodeGraph, type OnnxGraph, type OnnxPort } from './onnx.js';
 
-const { root } = protobuf.parse(`
-  syntax = "proto2";
+const messages = messagesOf(`
   message Model { optional Graph graph = 7; repeated Opset opsets = 8; repeated Pair metadata = 14; }
   message Opset { optional string domain = 1; optional int32 version = 2; }
   message Pair { optional string key = 1; optional string value = 2; }
@@ -35,12 +34,6 @@ interface Model {
   metadata: { key: string; value: string }[];
 }
 
-function decode<T>(type: 'Model' | 'Graph', bytes: Uint8Array): T {
-  const reader = protobuf.Reader.create(bytes);
-  reader.discardUnknown = false;
-  return root.lookupType(type).decode(reader) as T;
-}
-
 /** Some exporters list the weights among the inputs. */
 function fedInputs({ inputs, initializers }: Graph): Named[] {
   const stored = new Set(initializers.map(({ name }) => name));
@@ -57,9 +50,8 @@ export interface OnnxOutline {
 }
 
 export function outlineOnnx(bytes: Uint8Array): OnnxOutline {
-  const { graph, opsets, metadata } = decode<Model>('Model', bytes);
-  const port = (value: Named): OnnxPort =>
-    decodePort(root.lookupType('Value').encode(value).finish());
+  const { graph, opsets, metadata } = messages.decode<Model>('Model', bytes);
+  const port = (value: Named): OnnxPort => decodePort(messages.encode('Value', value));
   return {
     inputs: fedInputs(graph).map(port),
     outputs: graph.outputs.map(port),
@@ -74,9 +66,11 @@ export function outlineOnnx(bytes: Uint8Array): OnnxOutline {
  * read in the model's opset, and the names within them must be ones that no other graph has.
  */
 export function surroundOnnx(bytes: Uint8Array, before: OnnxGraph, after: OnnxGraph): Uint8Array {
-  const model = decode<Model>('Model', bytes);
+  const model = messages.decode<Model>('Model', bytes);
   const { graph } = model;
-  const [first, last] = [before, after].map((each) => decode<Graph>('Graph', encodeGraph(each)));
+  const [first, last] = [before, after].map((each) =>
+    messages.decode<Graph>('Graph', encodeGraph(each)),
+  );
   const taken = new Set([...first.inputs, ...last.outputs].map(({ name }) => name));
   const rename = (name: string): string => (taken.has(name) ? `voxmetric.inner.${name}` : name);
   for (const node of graph.nodes) {
@@ -98,5 +92,5 @@ export function surroundOnnx(bytes: Uint8Array, before: OnnxGraph, after: OnnxGr
   ].flat();
   graph.initializers = [first, graph, last].flatMap(({ initializers }) => initializers);
   [graph.inputs, graph.outputs] = [first.inputs, last.outputs];
-  return root.lookupType('Model').encode(model).finish();
+  return messages.encode('Model', model);
 }

@@ -1,12 +1,11 @@
 // The part of the ONNX file format that voxmetric writes and reads.
 import { createHash } from 'node:crypto';
-import protobuf from 'protobufjs';
 import { InputError } from '../../core/errors.js';
+import { fieldValues, messagesOf } from './messages.js';
 
 // Field numbers follow the ONNX specification. A model's graph stays as bytes, so reading or
 // replacing metadata neither parses the weights nor drops fields that are not listed here.
-const { root } = protobuf.parse(`
-  syntax = "proto2";
+const messages = messagesOf(`
   message Pair { optional string key = 1; optional string value = 2; }
   message Opset { optional string domain = 1; optional int32 version = 2; }
   message Model {
@@ -109,38 +108,32 @@ function pairs(graph: Uint8Array, metadata: Record<string, string>): object[] {
 }
 
 export function encodeGraph(graph: OnnxGraph): Uint8Array {
-  return root
-    .lookupType('Graph')
-    .encode({
-      name: 'voxmetric',
-      nodes: graph.nodes.map((node) => ({
-        ...node,
-        attributes: Object.entries(node.attributes).map(([k, v]) => attributeMessage(k, v)),
-      })),
-      initializers: graph.constants.map(({ name, type, shape, data }) => ({
-        name,
-        dims: shape,
-        type: ELEMENT_TYPES[type],
-        data: new Uint8Array(data.buffer, data.byteOffset, data.byteLength),
-      })),
-      inputs: graph.inputs.map(portMessage),
-      outputs: graph.outputs.map(portMessage),
-    })
-    .finish();
+  return messages.encode('Graph', {
+    name: 'voxmetric',
+    nodes: graph.nodes.map((node) => ({
+      ...node,
+      attributes: Object.entries(node.attributes).map(([k, v]) => attributeMessage(k, v)),
+    })),
+    initializers: graph.constants.map(({ name, type, shape, data }) => ({
+      name,
+      dims: shape,
+      type: ELEMENT_TYPES[type],
+      data: new Uint8Array(data.buffer, data.byteOffset, data.byteLength),
+    })),
+    inputs: graph.inputs.map(portMessage),
+    outputs: graph.outputs.map(portMessage),
+  });
 }
 
 export function encodeOnnx(graph: OnnxGraph, metadata: Record<string, string> = {}): Uint8Array {
   const encoded = encodeGraph(graph);
-  return root
-    .lookupType('Model')
-    .encode({
-      irVersion: IR_VERSION,
-      producerName: 'voxmetric',
-      graph: encoded,
-      opsets: [{ domain: '', version: OPSET }],
-      metadata: pairs(encoded, metadata),
-    })
-    .finish();
+  return messages.encode('Model', {
+    irVersion: IR_VERSION,
+    producerName: 'voxmetric',
+    graph: encoded,
+    opsets: [{ domain: '', version: OPSET }],
+    metadata: pairs(encoded, metadata),
+  });
 }
 
 interface ModelMessage {
@@ -148,42 +141,42 @@ interface ModelMessage {
   metadata: { key: string; value: string }[];
 }
 
-function decodeModel(bytes: Uint8Array): ModelMessage {
-  const reader = protobuf.Reader.create(bytes);
-  reader.discardUnknown = false;
-  return root.lookupType('Model').decode(reader) as unknown as ModelMessage;
-}
+const decodeModel = (bytes: Uint8Array): ModelMessage => messages.decode('Model', bytes);
 
-export function readOnnxMetadata(bytes: Uint8Array): Record<string, string> {
-  return Object.fromEntries(decodeModel(bytes).metadata.map(({ key, value }) => [key, value]));
-}
+const FIELDS = { graph: 7, metadata: 14, key: 1, value: 2 };
 
-/** Throws if the model has a checksum that is wrong. The format does not require one. */
-export function checkOnnxIntact(bytes: Uint8Array, file: string): void {
+const lastValue = (message: Uint8Array, field: number): Uint8Array =>
+  fieldValues(message, field).at(-1) ?? new Uint8Array();
+
+export const readOnnxMetadata = (bytes: Uint8Array): Record<string, string> =>
+  Object.fromEntries(
+    fieldValues(bytes, FIELDS.metadata).map((pair) =>
+      [FIELDS.key, FIELDS.value].map((field) => Buffer.from(lastValue(pair, field)).toString()),
+    ),
+  );
+
+/** Returns the model's checksum, and throws if it is wrong. The format does not require one. */
+export function checkOnnxIntact(bytes: Uint8Array, file: string): string | undefined {
   const metadata = readOnnxMetadata(bytes);
-  if (CHECKSUM in metadata && metadata[CHECKSUM] !== digestOf(decodeModel(bytes).graph, metadata))
+  if (
+    CHECKSUM in metadata &&
+    metadata[CHECKSUM] !== digestOf(lastValue(bytes, FIELDS.graph), metadata)
+  )
     throw new InputError(
       `${file}: damaged (its checksum is wrong); if you changed it on purpose, remove its metadata entry ${CHECKSUM}`,
     );
+  return metadata[CHECKSUM];
 }
 
 /** The same model with other metadata. */
 export function withOnnxMetadata(bytes: Uint8Array, metadata: Record<string, string>): Uint8Array {
   const model = decodeModel(bytes);
-  return root
-    .lookupType('Model')
-    .encode(Object.assign(model, { metadata: pairs(model.graph, metadata) }))
-    .finish();
+  return messages.encode('Model', Object.assign(model, { metadata: pairs(model.graph, metadata) }));
 }
 
 interface PortMessage {
   name?: string;
   type?: { tensor?: { element: number; shape?: { dims: { size?: number; name?: string }[] } } };
-}
-
-function decodePlain<T>(name: string, bytes: Uint8Array): T {
-  const type = root.lookupType(name);
-  return type.toObject(type.decode(bytes), { longs: Number, arrays: true }) as T;
 }
 
 const typeNamed = (code?: number): ElementType =>
@@ -198,7 +191,8 @@ const portOf = ({ name = '', type }: PortMessage): OnnxPort => ({
   ),
 });
 
-export const decodePort = (bytes: Uint8Array): OnnxPort => portOf(decodePlain('Port', bytes));
+export const decodePort = (bytes: Uint8Array): OnnxPort =>
+  portOf(messages.decodePlain('Port', bytes));
 
 interface GraphMessage {
   nodes: (Omit<OnnxNode, 'attributes'> & {
@@ -211,7 +205,7 @@ interface GraphMessage {
 
 /** The inverse of `encodeOnnx`, for the models that it wrote. */
 export function decodeOnnx(bytes: Uint8Array): OnnxGraph {
-  const graph = decodePlain<GraphMessage>('Graph', decodeModel(bytes).graph);
+  const graph = messages.decodePlain<GraphMessage>('Graph', decodeModel(bytes).graph);
   return {
     nodes: graph.nodes.map((node) => ({
       ...node,

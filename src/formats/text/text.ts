@@ -1,13 +1,17 @@
 // Text files as people save them. Every reader of manifests, lists and recipes starts here.
 import { isUtf8 } from 'node:buffer';
 import fs from 'node:fs';
+import { createRequire } from 'node:module';
 import path from 'node:path';
 import zlib from 'node:zlib';
-import iconv from 'iconv-lite';
+import type Iconv from 'iconv-lite';
 import { InputError, messageOf } from '../../core/errors.js';
 import { warn } from '../../core/log.js';
 import { readBytes, readHead } from '../../io/files.js';
 import { MAX_TEXT_BYTES, MAX_TEXT_LINES } from '../limits.js';
+
+/** Loaded on first use, since most text is UTF-8. */
+const iconv = (): typeof Iconv => createRequire(import.meta.url)('iconv-lite');
 
 const MARKS: [hex: string, encoding: string][] = [
   ['fffe0000', 'utf-32le'],
@@ -39,10 +43,10 @@ function strayLine(bytes: Buffer): number | undefined {
 
 function decode(bytes: Buffer, file: string): string {
   const wide = wideEncoding(bytes);
-  if (wide) return iconv.decode(bytes, wide);
+  if (wide) return iconv().decode(bytes, wide);
   if (isUtf8(bytes)) return bytes.toString();
   const chosen = process.env.VOXMETRIC_ENCODING;
-  if (chosen && iconv.encodingExists(chosen)) return iconv.decode(bytes, chosen);
+  if (chosen && iconv().encodingExists(chosen)) return iconv().decode(bytes, chosen);
   if (chosen) {
     throw new InputError(
       `VOXMETRIC_ENCODING: unknown encoding "${chosen}"; try one like windows-1251 or shift_jis`,
@@ -58,7 +62,7 @@ function decode(bytes: Buffer, file: string): string {
     );
   }
   warn(`${file}: not UTF-8, so read as Windows-1252; set VOXMETRIC_ENCODING for another code page`);
-  return iconv.decode(bytes, 'windows-1252');
+  return iconv().decode(bytes, 'windows-1252');
 }
 
 function hasTooManyLines(bytes: Buffer): boolean {
@@ -99,7 +103,7 @@ export function firstLines(file: string): string[] {
       head = zlib.gunzipSync(head.subarray(0, HEAD_BYTES / 8), {
         finishFlush: zlib.constants.Z_SYNC_FLUSH,
       });
-    return iconv
+    return iconv()
       .decode(head, wideEncoding(head) ?? 'utf-8')
       .split(/[\r\n]+/)
       .map((line) => line.trim())

@@ -126,10 +126,6 @@ function tensorsOf({ root, bytesOf }: Saved, fileSize: number): Record<string, N
   return Object.fromEntries(tensors);
 }
 
-/** Whether a file that starts with these bytes is meant for `readTensorFile`. */
-export const looksLikeTensorFile = (start: Buffer): boolean =>
-  /^(PK|\x80|.{4}\0{4}\{)/s.test(start.toString('latin1', 0, 9));
-
 /**
  * The tensors of a weight file, whose kind is told by its content. Each is float32, row-major and
  * has its own memory. Keys of nested containers are joined by dots (`state_dict.fc.weight`), a

@@ -63,14 +63,14 @@ async function maybeWhitened(session: Session, best: Candidate): Promise<Candida
 }
 
 /** The card of the model that is fine-tuned, if its scores are of the same kind as the new one's. */
-function startingCard({ init, recipe }: Session): ModelCard | undefined {
+async function startingCard({ init, recipe }: Session): Promise<ModelCard | undefined> {
   let file: string;
   try {
     file = fileOfInit(init as string, RUN_FILES.model);
   } catch {
     return undefined; // A resumed run does not need it to be there.
   }
-  const card = fs.existsSync(file) ? readOnnxModel(file).card : undefined;
+  const card = fs.existsSync(file) ? (await readOnnxModel(file)).card : undefined;
   return card?.config?.model.softplus === recipe.model.softplus ? card : undefined;
 }
 
@@ -112,7 +112,7 @@ export async function finishRun(
   if (centres) writeCentres(folder, centres, batchLoader.classes);
 
   const model = await exportedModel({ config, weights }, data, recipe, engine);
-  const lender = fitsNothing && init ? startingCard(session) : undefined;
+  const lender = fitsNothing && init ? await startingCard(session) : undefined;
   writeAtomically(
     path.join(folder, RUN_FILES.model),
     fitsNothing ? withThresholdsOf(model, lender) : model,
