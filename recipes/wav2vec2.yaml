@@ -5,6 +5,11 @@ model: { channels: 128, bottleneck: 64 }
 losses:
   - { name: supcon }
   - { name: aam, weight: 0.5 }
-batch: { speakers: 32, clips: 2, cropSeconds: 1.5, cacheFeatures: true, cacheSeconds: 3 }
-steps: 600
+batch:
+  { speakers: 32, clips: 2, cropSeconds: 1.5, cacheFeatures: true, cacheSeconds: 3, balance: 0.5 }
+steps: 300
 optimizer: { learningRate: 0.002, weightDecay: 0.1, averaging: 0.99 }
+augment:
+  timeMasks: { count: 2, width: 12 }
+  frequencyMasks: { count: 4, width: 128 }
+whitening: 0.01

@@ -18,13 +18,22 @@ export { InputError } from './core/errors.js';
 export {
   type Analysis,
   type Audio,
-  type Identification,
   loadModel,
   type Speaker,
   type SpeakerModel,
   type Verification,
   type VerifyOptions,
 } from './inference/speaker-model.js';
+export type { Detection } from './inference/detect.js';
+export type { Enrolment, EnrolOptions } from './inference/gallery/enrol.js';
+export {
+  type GalleryListing,
+  listGallery,
+  removeFromGallery,
+} from './inference/gallery/gallery-file.js';
+export type { Identification, IdentifyOptions } from './inference/gallery/identify.js';
+export type { KnownSpeakers } from './inference/gallery/roster.js';
+export type { Search, SearchOptions, Turn } from './inference/search/search.js';
 export type { ListenOptions, Part, Segment } from './inference/recording.js';
 export { type SpawnedModel, spawnModel } from './inference/spawn-model.js';
 export type { StoredEmbedding } from './inference/stored-embedding.js';

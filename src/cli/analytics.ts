@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import { InputError } from '../core/errors.js';
 import { percent } from '../core/log.js';
 import type { AnalyticsOptions, AnalyticsResult } from '../evaluation/analytics.js';
+import type { DetectionResult } from '../evaluation/detection.js';
 import type { TaskResult } from '../evaluation/summary.js';
 import {
   addCommand,
@@ -60,9 +61,22 @@ function describeResult(result: TaskResult): string {
   return lines.filter(Boolean).join('\n  ');
 }
 
-export function describeAnalytics({ results, report, model }: AnalyticsResult): string {
+const describeDetection = (result: DetectionResult): string =>
+  [
+    `${result.split}, fakes with no reference (${result.genuine} genuine clips, ${result.fakes} fakes)`,
+    `EER ${percent(result.eer)}, minDCF ${result.minDcf.toFixed(4)}, actual DCF ${result.actDcf.toFixed(4)}, Cllr ${result.cllr.toFixed(4)}`,
+    `detect lets ${percent(result.far)} of the fakes pass, and calls ${percent(result.frr)} of the genuine clips fakes`,
+  ].join('\n  ');
+
+export function describeAnalytics({
+  results,
+  detection = [],
+  report,
+  model,
+}: AnalyticsResult): string {
   return [
     ...results.map(describeResult),
+    ...detection.map(describeDetection),
     `Report: ${report}`,
     ...(model ? [`Model with these thresholds: ${model}`] : []),
   ].join('\n');

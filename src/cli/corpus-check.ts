@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { abridged } from '../core/collections.js';
+import { percent } from '../core/log.js';
 import type { CheckOptions, CorpusReport } from '../corpus/check.js';
 import type { EngineOptions } from '../engine/program.js';
 import type { Suspect } from '../evaluation/wrong-labels.js';
@@ -34,6 +35,18 @@ function describeSuspect({ path, speaker, score, likelySpeaker, likelyScore }: S
   return `${path}: scores ${score.toFixed(2)} against the rest of ${speaker}${other}`;
 }
 
+function describeShortcuts({ shortcuts }: CorpusReport): string[] {
+  if (!shortcuts) return shortcuts === null ? ['Shortcuts: too few speakers to test for them'] : [];
+  const { accuracy, cues, found } = shortcuts;
+  const each = Object.entries(cues).map(([cue, own]) => `${cue} ${percent(own)}`);
+  return [
+    found.length > 0
+      ? `Shortcuts: ${found.join(', ').replace('together', 'the cues together')}; a detector may learn that, and not what a fake is`
+      : 'Shortcuts: none found',
+    `  accuracy in telling fakes from genuine clips (chance is 50%): ${each.join(', ')}; together ${percent(accuracy)}`,
+  ];
+}
+
 function describeCorpus(report: CorpusReport, suspects?: Suspect[]): string {
   const { location, layout, badFiles, narrowBandFiles, leaks, duplicates, unused } = report;
   return [
@@ -60,6 +73,7 @@ function describeCorpus(report: CorpusReport, suspects?: Suspect[]): string {
       ),
       unused.reduce((sum, { count }) => sum + count, 0),
     ),
+    ...describeShortcuts(report),
     ...(suspects
       ? section('Clips whose speaker is probably wrong', suspects.map(describeSuspect))
       : []),
@@ -70,7 +84,7 @@ export function addCheck(corpus: Command): void {
   const command = addCommand(
     corpus,
     'check',
-    'report speakers, hours, trials, bad and unused files, duplicates and leaks between splits',
+    'report speakers, hours, trials, bad and unused files, duplicates, leaks between splits, and shortcuts to the fakes',
   )
     .requiredOption('--dataset <name>', 'a data set, by name or path')
     .option('--model <path>', 'also list the clips that this model takes for another speaker')

@@ -59,7 +59,7 @@ function addSpoof(corpus: Command): void {
     const shortcut =
       shortcutAccuracy === null
         ? ''
-        : `\nA classifier that sees only level, length, silence and file size is right ${percent(shortcutAccuracy)} of the time (chance is 50%).`;
+        : `\nA classifier that sees only length, silence, level, bandwidth and file format is right ${percent(shortcutAccuracy)} of the time (chance is 50%).`;
     print(
       flags,
       result,

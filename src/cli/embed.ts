@@ -1,15 +1,12 @@
 import path from 'node:path';
 import type { Command } from 'commander';
-import { InputError } from '../core/errors.js';
 import { warn } from '../core/log.js';
 import type { ListenOptions } from '../inference/recording.js';
-import type { Analysis } from '../inference/speaker-model.js';
 import type { ModelChoice } from '../runs/choose-model.js';
 import { addCommand, addModelFlags, print } from './flags.js';
-import { addPartFlags, type PartFlags, withinFlags } from './speech-flags.js';
+import { addPartFlags, eachFile, type PartFlags } from './speech-flags.js';
 
 type Flags = ModelChoice & ListenOptions & PartFlags & { out?: string; json?: boolean };
-type Entry = { path: string; vector: number[] } & Omit<Analysis, 'embedding'>;
 
 export function addEmbed(program: Command): void {
   const command = addCommand(
@@ -24,21 +21,10 @@ export function addEmbed(program: Command): void {
       const { isLogged } = await import('../inference/warnings.js');
       const write = flags.out === undefined ? undefined : embeddingWriter(flags.out);
       const model = await loadModel(flags);
-      const embeddings: Entry[] = [];
-      const faults: string[] = [];
-      for (const file of files) {
-        try {
-          const { embedding, ...found } = await model.analyse(
-            await withinFlags(file, flags),
-            flags,
-          );
-          embeddings.push({ path: file, vector: Array.from(embedding), ...found });
-        } catch (error) {
-          if (!(error instanceof InputError)) throw error;
-          faults.push(error.message);
-        }
-      }
-      if (faults.length > 0) throw new InputError(faults.join('\n'));
+      const embeddings = await eachFile(files, flags, async (audio) => {
+        const { embedding, ...found } = await model.analyse(audio, flags);
+        return { vector: Array.from(embedding), ...found };
+      });
       write?.(embeddings);
       const warnings = embeddings.flatMap((each) => each.warnings);
       for (const { code, message } of warnings) if (!isLogged(code)) warn(message);

@@ -1,8 +1,14 @@
 import type { Command } from 'commander';
 import type { Verification, VerifyOptions } from '../inference/speaker-model.js';
 import type { ModelChoice } from '../runs/choose-model.js';
-import { addCommand, addModelFlags, number, print, required } from './flags.js';
-import { addPartFlags, type PartFlags, warningLines, withinFlags } from './speech-flags.js';
+import { addCommand, addModelFlags, print, required } from './flags.js';
+import {
+  addPartFlags,
+  addThresholdFlags,
+  type PartFlags,
+  warningLines,
+  withinFlags,
+} from './speech-flags.js';
 
 interface Flags extends ModelChoice, VerifyOptions, PartFlags {
   reference?: string[];
@@ -38,9 +44,6 @@ export function describeVerification({
   return [...lines, ...warned].join('\n  ');
 }
 
-const threshold = (text: string): VerifyOptions['threshold'] =>
-  /^eer$/i.test(text) ? 'eer' : /^min[-_]?dcf$/i.test(text) ? 'minDcf' : number(text);
-
 export const requireRecordings = (flags: Flags): { references: string[]; question: string } => ({
   references: required(flags.reference ?? flags.referenceAudio, '--reference'),
   question: required(flags.question ?? flags.audioInQuestion, '--question'),
@@ -54,35 +57,31 @@ export function addInfer(program: Command): void {
   )
     .option('--reference <files...>', 'recordings of the known speaker')
     .option('--question <file>', 'the recording in question')
-    .option(
-      '--threshold <score>',
-      'a score, or "eer" or "minDcf" for one of the model\'s own (default: eer)',
-      threshold,
-    )
-    .option('--as-norm', "normalise the score against the model's cohort")
     .option('--reference-audio <files...>', 'the same as --reference')
     .option('--audio-in-question <file>', 'the same as --question')
     .option('--audio-in-question2 <file>', 'a second recording to judge');
-  addModelFlags(addPartFlags(command, 'the question')).action(async (flags: Flags) => {
-    const { references, question } = requireRecordings(flags);
-    const { loadModel } = await import('../inference/speaker-model.js');
-    const model = await loadModel(flags);
-    const result = await model.verify(references, await withinFlags(question, flags), flags);
-    const second = flags.audioInQuestion2
-      ? await model.verify(references, await withinFlags(flags.audioInQuestion2, flags), flags)
-      : undefined;
-    const text =
-      describeVerification(result) +
-      (second ? `\n${flags.audioInQuestion2}: ${describeVerification(second)}` : '');
-    print(
-      flags,
-      {
-        ...result,
-        note: result.deepfake ? undefined : CANNOT_JUDGE,
-        second,
-        model: model.location,
-      },
-      text,
-    );
-  });
+  addModelFlags(addPartFlags(addThresholdFlags(command, 'by default eer'), 'the question')).action(
+    async (flags: Flags) => {
+      const { references, question } = requireRecordings(flags);
+      const { loadModel } = await import('../inference/speaker-model.js');
+      const model = await loadModel(flags);
+      const result = await model.verify(references, await withinFlags(question, flags), flags);
+      const second = flags.audioInQuestion2
+        ? await model.verify(references, await withinFlags(flags.audioInQuestion2, flags), flags)
+        : undefined;
+      const text =
+        describeVerification(result) +
+        (second ? `\n${flags.audioInQuestion2}: ${describeVerification(second)}` : '');
+      print(
+        flags,
+        {
+          ...result,
+          note: result.deepfake ? undefined : CANNOT_JUDGE,
+          second,
+          model: model.location,
+        },
+        text,
+      );
+    },
+  );
 }

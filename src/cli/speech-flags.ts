@@ -1,8 +1,10 @@
 // Flags of the commands that read speech.
 import type { Command } from 'commander';
+import { InputError } from '../core/errors.js';
+import type { VerifyOptions } from '../inference/compare.js';
 import type { Part } from '../inference/recording.js';
 import type { Warning } from '../inference/warnings.js';
-import { amount, count } from './flags.js';
+import { amount, count, number } from './flags.js';
 
 /** Sets `vad`, which is true unless the flag is given. */
 export const addSpeechFlags = (command: Command): Command =>
@@ -40,3 +42,39 @@ export async function withinFlags(
   const part = (await import('../inference/recording.js')).partNamed(file);
   return part.startSeconds === undefined ? { ...part, startSeconds: start, endSeconds: end } : file;
 }
+
+/** The result for each file, with its path. If any are bad, one error names them all. */
+export async function eachFile<T>(
+  files: string[],
+  flags: PartFlags,
+  use: (audio: Awaited<ReturnType<typeof withinFlags>>) => Promise<T>,
+): Promise<({ path: string } & T)[]> {
+  const results: ({ path: string } & T)[] = [];
+  const faults = new Set<string>();
+  for (const path of files) {
+    try {
+      results.push({ path, ...(await use(await withinFlags(path, flags))) });
+    } catch (error) {
+      if (!(error instanceof InputError)) throw error;
+      faults.add(error.message);
+    }
+  }
+  if (faults.size > 0) throw new InputError([...faults].join('\n'));
+  return results;
+}
+
+const threshold = (text: string): VerifyOptions['threshold'] =>
+  /^(eer|clones)$/i.test(text)
+    ? (text.toLowerCase() as 'eer' | 'clones')
+    : /^min[-_]?dcf$/i.test(text)
+      ? 'minDcf'
+      : number(text);
+
+export const addThresholdFlags = (command: Command, when: string): Command =>
+  command
+    .option(
+      '--threshold <score>',
+      `a score, or one of the model's own: eer, minDcf or clones; ${when}`,
+      threshold,
+    )
+    .option('--as-norm', "normalise the score against the model's cohort");

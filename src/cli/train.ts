@@ -19,7 +19,7 @@ import {
 } from './flags.js';
 import { addSpeechFlags } from './speech-flags.js';
 
-interface Flags extends Omit<TrainOptions, 'resume'> {
+export interface TrainFlags extends Omit<TrainOptions, 'resume'> {
   resume?: boolean | string;
   modelPath?: string;
   json?: boolean;
@@ -48,12 +48,8 @@ function describe({ model, steps, bestStep, validEer, startEer }: TrainResult): 
   return `Trained ${steps} steps; kept ${kept}. ${validation}\nModel: ${model}`;
 }
 
-export function addTrain(program: Command): void {
-  const command = addCommand(
-    program,
-    'train',
-    'train or fine-tune a model; flags override the recipe',
-  )
+export function addTrainFlags(command: Command): Command {
+  command
     .option('--dataset <name>', 'a name such as LibriSpeech.genuine or BSI.deepfake, or a path')
     .option(
       '--recipe <name>',
@@ -91,6 +87,7 @@ export function addTrain(program: Command): void {
       ]),
     )
     .option('--leave-out <methods...>', 'methods of faking to keep out of training', list)
+    .option('--genuine <datasets...>', 'data sets whose genuine speech joins a run on fakes')
     .option('--architecture <name>', 'the network behind the front end')
     .option(
       '--frontend-weights <source>',
@@ -140,19 +137,24 @@ export function addTrain(program: Command): void {
     .option('--validation-rate <epochs>', 'validate this often', count)
     .option('--checkpoint-every <steps>', 'save the training state this often', count)
     .option('--skip-bad-files', 'leave out unusable audio instead of stopping');
-  addEngineFlags(addDataFlags(addShapeFlags(addSpeechFlags(command)))).action(
-    async (flags: Flags) => {
-      const { train } = await import('../training/run/train.js');
-      const { resume, init = flags.modelPath } = flags;
-      const out = typeof resume === 'string' ? resume : flags.out;
-      const result = await train({
-        ...flags,
-        init,
-        out,
-        resume: Boolean(resume),
-        limits: limitsOf(flags),
-      });
-      print(flags, result, describe(result));
-    },
+  return addEngineFlags(addDataFlags(addShapeFlags(addSpeechFlags(command))));
+}
+
+export function trainOptionsOf(flags: TrainFlags): TrainOptions {
+  const { resume, init = flags.modelPath } = flags;
+  const out = typeof resume === 'string' ? resume : flags.out;
+  return { ...flags, init, out, resume: Boolean(resume), limits: limitsOf(flags) };
+}
+
+export function addTrain(program: Command): void {
+  const command = addCommand(
+    program,
+    'train',
+    'train or fine-tune a model; flags override the recipe',
   );
+  addTrainFlags(command).action(async (flags: TrainFlags) => {
+    const { train } = await import('../training/run/train.js');
+    const result = await train(trainOptionsOf(flags));
+    print(flags, result, describe(result));
+  });
 }

@@ -1,10 +1,11 @@
 // What a corpus holds, and what is wrong with it.
 import { groupBy, mapValues } from '../core/collections.js';
+import { Random } from '../core/random.js';
 import { type DatasetOptions, locateDataset, readDataset } from './dataset.js';
 import { type Duplicate, findDuplicates } from './duplicates.js';
 import { type BadFile, inspectClips } from './inspect.js';
 import { trialsInCorpus } from './listed-trials.js';
-import { Loader } from './loader.js';
+import { Loader, prefetch } from './loader.js';
 import {
   type Clip,
   clipKey,
@@ -15,6 +16,7 @@ import {
   type Unused,
 } from './manifest.js';
 import { limitManifest, type Limits } from './splits.js';
+import { findShortcuts, type Labelled, type Shortcuts } from './spoof/shortcuts.js';
 import type { TrialLabel } from './trial-list.js';
 
 interface SplitReport {
@@ -40,6 +42,8 @@ export interface CorpusReport {
   /** Recordings that are there more than once. */
   duplicates: Duplicate[];
   unused: Unused[];
+  /** With fakes: how well cues beside the voice tell them from genuine clips. Null if that cannot be tried. */
+  shortcuts?: Shortcuts | null;
 }
 
 function countTrials(manifest: Manifest, split: Split): SplitReport['trials'] {
@@ -49,6 +53,32 @@ function countTrials(manifest: Manifest, split: Split): SplitReport['trials'] {
   for (const { label } of trialsInCorpus(list, manifest.clips[split], manifest.fakes[split]))
     counts[label]++;
   return counts;
+}
+
+/** Of each class. */
+const SHORTCUT_CLIPS = 1_000;
+
+/** Adds the fakes that turn out to be unusable to `bad`. */
+async function shortcutsAmong(
+  genuine: Clip[],
+  fakes: Clip[],
+  bad: BadFile[],
+): Promise<Shortcuts | null> {
+  const random = new Random('shortcuts');
+  const clips = [genuine, fakes].flatMap((own) => random.sample(own, SHORTCUT_CLIPS));
+  const examples: Labelled[] = [];
+  await Loader.lend(async (loader) => {
+    const { seconds, bad: found } = await inspectClips(loader, clips);
+    bad.push(...found);
+    const usable = clips.filter((clip) => seconds.has(clipKey(clip)));
+    const labelled = prefetch(usable, 4 * loader.size, async (clip) => ({
+      speaker: clip.speaker,
+      isFake: Boolean(clip.fake),
+      cues: await loader.run('cues', clip),
+    }));
+    for await (const each of labelled) examples.push(each);
+  });
+  return findShortcuts(examples);
 }
 
 export type CheckOptions = DatasetOptions & { limits?: Limits };
@@ -88,6 +118,9 @@ export async function inspectCorpus(
     leaks: leakingSpeakers(manifest),
     duplicates: await findDuplicates(manifest, isUsable),
     unused: manifest.unused ?? [],
+    ...(undecoded.length > 0 && {
+      shortcuts: await shortcutsAmong(genuine.filter(isUsable), undecoded.filter(isUsable), bad),
+    }),
   };
   return { report, usable: genuine.filter(isUsable) };
 }

@@ -7,6 +7,7 @@ import { type CropPlan, renderCrops } from './augment.js';
 import { openAudio } from './cache.js';
 import type { DegradeJob } from './degrade/render.js';
 import type { AudioSource } from './manifest.js';
+import type { Cues } from './spoof/cues.js';
 import type { SpoofJob } from './spoof/make.js';
 
 const tasks = {
@@ -21,8 +22,15 @@ const tasks = {
     return concatenate(await renderCrops(plans, samples));
   },
 
-  spoof: async (job: SpoofJob): Promise<Float32Array[]> =>
-    (await import('./spoof/make.js')).spoofClip(job),
+  spoof: async (job: SpoofJob): Promise<Cues[]> => (await import('./spoof/make.js')).spoofClip(job),
+
+  async cues(source: AudioSource): Promise<Cues> {
+    const [clip, file] = [
+      await openAudio(source),
+      await openAudio({ path: source.path, channel: source.channel }),
+    ];
+    return (await import('./spoof/cues.js')).cuesOf(await clip.read(), source.path, file.samples);
+  },
 
   degrade: async (jobs: DegradeJob[]): Promise<void> =>
     (await import('./degrade/render.js')).degradeClips(jobs),

@@ -6,6 +6,7 @@ import { percent } from '../core/log.js';
 import { numberColumn, readTable } from '../formats/text/table.js';
 import { detChart, histogramChart, lineChart } from '../report/charts.js';
 import { figures, heading, type Html, page, paragraph, table } from '../report/page.js';
+import type { DetectionResult } from './detection.js';
 import type { Evaluation } from './evaluation.js';
 import { RUN_FILES } from '../runs/run-folder.js';
 import type { Summary, TaskResult } from './summary.js';
@@ -62,6 +63,32 @@ function methodsSection(result: TaskResult): Html[] {
   return [
     heading(`Deepfake methods (${result.split}), hardest first`),
     table(['Method', 'EER', 'Trials', 'In training'], rows),
+  ];
+}
+
+function detectionSection(results: DetectionResult[]): Html[] {
+  if (results.length === 0) return [];
+  const rows = results.map((r) => [
+    r.split,
+    `${r.genuine} / ${r.fakes}`,
+    ...[r.eer, r.far, r.frr].map(percent),
+    `${fixed(r.minDcf)} / ${fixed(r.actDcf)}`,
+    `${fixed(r.cllr)} / ${fixed(r.minCllr)}`,
+  ]);
+  return [
+    heading('The spoof head alone, with no reference'),
+    table(
+      [
+        '',
+        'Genuine / fakes',
+        'EER',
+        'Fakes passed',
+        'Genuine called fake',
+        'minDCF / actual',
+        'Cllr / minimum',
+      ],
+      rows,
+    ),
   ];
 }
 
@@ -141,7 +168,11 @@ function trainingSection(folder?: string): Html[] {
   return [heading('Training'), figures(charts)];
 }
 
-export function analyticsReport({ system, data, model }: Evaluation, summaries: Summary[]): string {
+export function analyticsReport(
+  { system, data, model }: Evaluation,
+  summaries: Summary[],
+  detection: DetectionResult[] = [],
+): string {
   const results = summaries.map(({ result }) => result);
   const histograms = summaries.map(({ result, scores }) =>
     histogramChart(
@@ -156,10 +187,11 @@ export function analyticsReport({ system, data, model }: Evaluation, summaries: 
     resultsTable(results),
     ...results.map((r) =>
       paragraph(
-        `Trials of ${nameOf(r)}: ${r.trialsFrom}${r.trialsNote ? `; ${r.trialsNote}` : ''}.`,
+        `The ${r.task} trials${r.split === 'trials' || r.split === 'scores' ? '' : ` of the ${r.split} split`}: ${r.trialsFrom}${r.trialsNote ? `; ${r.trialsNote}` : ''}.`,
       ),
     ),
     ...results.flatMap(methodsSection),
+    ...detectionSection(detection),
     heading('Errors and scores'),
     figures([
       detChart(summaries.map(({ result, curve }) => ({ name: nameOf(result), ...curve }))),

@@ -6,11 +6,13 @@ import { appendCsv, type CsvRow, writeCsv } from '../formats/text/csv.js';
 import { makeNewFolder, writeAtomically, writeJson } from '../io/files.js';
 import { withLock } from '../io/lock.js';
 import { withOnnxMetadata } from '../formats/onnx/onnx.js';
+import { type DetectionResult, detectionResult } from './detection.js';
 import { evaluate, type Evaluation, type EvaluationOptions } from './evaluation.js';
 import { cardMetadata } from '../runs/model-card.js';
 import { RUN_FILES } from '../runs/run-folder.js';
-import { hasTask, referencesOf, type Task } from './score-trials.js';
-import { fusedScorer, llrOf, summarise, type TaskResult, trialDecision } from './summary.js';
+import { hasTask, referencesOf, type ScoredTrial, type Task } from './score-trials.js';
+import { judgeTrial } from './scorers.js';
+import { summarise, type TaskResult } from './summary.js';
 
 export interface AnalyticsOptions extends EvaluationOptions {
   /** The folder for analytics.csv and reports/; the working directory by default. */
@@ -21,6 +23,8 @@ export interface AnalyticsOptions extends EvaluationOptions {
 
 export interface AnalyticsResult {
   results: TaskResult[];
+  /** For a model with a spoof head: how it tells fakes from genuine clips, with no reference. */
+  detection?: DetectionResult[];
   /** The HTML report. The per-trial scores lie beside it. */
   report: string;
   /** The model, exported with the thresholds and calibration that were used. */
@@ -33,7 +37,16 @@ function scoreRows(
   { scoring }: Evaluation,
   { scored, trials }: Evaluation['sets'][number],
 ): CsvRow[] {
-  const fused = fusedScorer(scoring);
+  const { fitted } = scoring;
+  const judged = (trial: ScoredTrial): CsvRow | undefined => {
+    if (!fitted) return undefined;
+    const { llr, threshold, deepfake } = judgeTrial(fitted, trial);
+    return {
+      llr,
+      threshold,
+      ...(deepfake && { spoof_score: deepfake.spoofScore, fused_llr: deepfake.fusedLlr }),
+    };
+  };
   return scored.map((trial, i) => ({
     ...(trials && {
       reference: referencesOf(trials[i]).map(clipKey).join(' + '),
@@ -45,11 +58,7 @@ function scoreRows(
     }),
     label: trial.label,
     score: trial.score,
-    ...(scoring.fitted && {
-      llr: llrOf(scoring.fitted.decision, trial),
-      threshold: trialDecision(scoring.fitted.decision, trial).thresholds.eer,
-    }),
-    ...(fused && { spoof_score: trial.spoof, fused_llr: fused(trial) }),
+    ...judged(trial),
     ...(trial.method && { method: trial.method }),
     ...(trials && { trial_from: trials[i].list ?? 'drawn' }),
   }));
@@ -87,6 +96,9 @@ export async function analytics(options: AnalyticsOptions): Promise<AnalyticsRes
   if (summaries.length === 0)
     throw new InputError(`${evaluation.data}: has no trials for the ${tasks.join(' or ')} task`);
   const results = summaries.map(({ result }) => result);
+  const head = tasks.includes('deepfake') ? scoring.fitted?.spoof : undefined;
+  const detection =
+    head && sets.flatMap(({ split, clips = [] }) => detectionResult(split, clips, head) ?? []);
 
   const time = new Date().toISOString();
   const folder = path.resolve(
@@ -99,6 +111,7 @@ export async function analytics(options: AnalyticsOptions): Promise<AnalyticsRes
     model: evaluation.system,
     dataset: evaluation.data,
     results,
+    detection,
   });
   const exported = model && scoring.fitted && path.join(folder, RUN_FILES.model);
   if (exported)
@@ -106,7 +119,7 @@ export async function analytics(options: AnalyticsOptions): Promise<AnalyticsRes
   const report = path.join(folder, 'report.html');
   // The charting library is large, and programs that only verify should not pay for it.
   const { analyticsReport } = await import('./analytics-report.js');
-  writeAtomically(report, analyticsReport(evaluation, summaries));
+  writeAtomically(report, analyticsReport(evaluation, summaries, detection));
   const log = path.join(out, 'analytics.csv');
   await withLock(log, () =>
     appendCsv(
@@ -116,6 +129,7 @@ export async function analytics(options: AnalyticsOptions): Promise<AnalyticsRes
   );
   return {
     results,
+    detection,
     report,
     model: exported,
     run: model?.run?.dataset && path.resolve(model.location),

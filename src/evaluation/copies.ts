@@ -8,8 +8,7 @@ import { type Clip, clipKey } from '../corpus/manifest.js';
 import { openSpeech } from '../corpus/speech/cached.js';
 import { middleOf } from '../corpus/speech/speech-only.js';
 import type { Trial } from '../corpus/trial-list.js';
-import type { Program } from '../engine/program.js';
-import { type Embedded, embedWaveform } from '../inference/embedder.js';
+import { type Embedded, embedWaveform, type RunningModel } from '../inference/embedder.js';
 import { hasTask } from './score-trials.js';
 import { drawTrials } from './trials.js';
 
@@ -65,7 +64,7 @@ function telephoned(waveform: Float32Array): Float32Array {
 
 /** `known` has the clips of `all`, embedded from their speech. */
 export async function embedCopies(
-  program: Program,
+  program: RunningModel,
   all: Trial[],
   known: Map<string, Embedded>,
 ): Promise<Copies | undefined> {

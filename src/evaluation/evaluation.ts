@@ -7,21 +7,22 @@ import { warn } from '../core/log.js';
 import { type DatasetOptions, readDataset, relocateDataset } from '../corpus/dataset.js';
 import { requireUsable } from '../corpus/inspect.js';
 import { Loader } from '../corpus/loader.js';
-import { clipKey, leakingSpeakers, type Split } from '../corpus/manifest.js';
+import { type Clip, clipKey, leakingSpeakers, type Split } from '../corpus/manifest.js';
 import { limitManifest, type Limits } from '../corpus/splits.js';
 import type { Trial } from '../corpus/trial-list.js';
 import type { EngineOptions } from '../engine/program.js';
 import { embedClips, type Embedded } from '../inference/embedder.js';
 import type { ModelChoice } from '../runs/choose-model.js';
+import { type ScoredClip, scoredClips } from './detection.js';
 import { DEFAULT_P_TARGET, fitCard, fitDecision } from './fit.js';
 import { trialsFromFile } from '../corpus/listed-trials.js';
 import { type ModelCard, requireCohort } from '../runs/model-card.js';
 import { type ModelFile, readModel, startModel } from '../inference/model-file.js';
 import { type Copies, embedCopies } from './copies.js';
+import type { Scoring } from './scorers.js';
 import { storedTrials } from './stored-embeddings.js';
 import { readScoreFile } from './score-file.js';
 import { clipsIn, hasTask, referencesOf, type ScoredTrial, scoreTrials } from './score-trials.js';
-import type { Scoring } from './summary.js';
 import { splitTrials } from './trials.js';
 
 export interface EvaluationOptions extends ModelChoice, Partial<DatasetOptions>, EngineOptions {
@@ -56,7 +57,7 @@ export interface Evaluation {
   system: string;
   data: string;
   scoring: Scoring;
-  sets: { split: string; scored: ScoredTrial[]; trials?: Trial[] }[];
+  sets: { split: string; scored: ScoredTrial[]; trials?: Trial[]; clips?: ScoredClip[] }[];
   /** With the thresholds and calibration that were used. */
   model?: ModelFile & { fitted: ModelCard };
 }
@@ -87,6 +88,8 @@ interface Planned {
   /** The sets to report, and `valid` to fit on. */
   trials: Record<string, Trial[]>;
   reported: string[];
+  /** For a spoof head: all clips of each reported split that has fakes, since trials need not hold them all. */
+  clips?: Record<string, Clip[]>;
   skipBadFiles?: boolean;
 }
 
@@ -117,7 +120,15 @@ function planDataset({ run, location, card }: ModelFile, options: EvaluationOpti
       splitTrials(whole, limited, split, settings),
     ]),
   );
-  return { data: ref.name, trials, reported: splits, skipBadFiles: inherited?.skipBadFiles };
+  const clips = Object.fromEntries(
+    splits
+      .filter((split) => card.spoof && limited.fakes[split].length > 0)
+      .map((split) => [
+        split,
+        limited.clips[split].filter(({ isEnrolment }) => !isEnrolment).concat(limited.fakes[split]),
+      ]),
+  );
+  return { data: ref.name, trials, clips, reported: splits, skipBadFiles: inherited?.skipBadFiles };
 }
 
 /** The trials whose clips were embedded. An enrolment goes on without its bad files. */
@@ -186,7 +197,12 @@ async function embedTrials(
     throw new InputError(
       `--max-length is in samples, and must be 0 or at least ${SAMPLE_RATE / 4}`,
     );
-  const clips = [...new Set(clipsIn(Object.values(planned.trials).flat()))];
+  const clips = [
+    ...new Set([
+      ...clipsIn(Object.values(planned.trials).flat()),
+      ...Object.values(planned.clips ?? {}).flat(),
+    ]),
+  ];
   const { seconds } = await Loader.lend((loader) =>
     requireUsable(loader, clips, { skipBadFiles, vad }),
   );
@@ -232,7 +248,9 @@ export async function evaluateModel(
       list ? 'the list' : `the ${split} split`,
     );
     const scored = await scoreTrials(trials, embedded, asNorm ? fitted.cohort : undefined);
-    sets.push({ split, trials, scored });
+    const clips =
+      fitted.spoof && scoredClips(trials, embedded, fitted.spoof, planned.clips?.[split]);
+    sets.push({ split, trials, scored, clips });
   }
   const scoring = scoringOf(fitted, canFit ? 'validation' : 'model', options);
   return { system: model.location, data: planned.data, scoring, sets, model: { ...model, fitted } };

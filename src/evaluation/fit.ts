@@ -7,14 +7,20 @@ import { fitConditions } from '../scoring/fit-conditions.js';
 import { detCurve, equalErrorRate, minimumCost } from '../scoring/metrics.js';
 import { type ModelCard, UNFITTED_AS_NORM } from '../runs/model-card.js';
 import type { Copies } from './copies.js';
+import { againstClones, fitSpoof } from './fit-fakes.js';
 import { hasTask, type ScoredTrial, scoresFor, scoreTrials } from './score-trials.js';
 
 export const DEFAULT_P_TARGET = 0.01;
 
-export function fitDecision(trials: ScoredTrial[], pTarget = DEFAULT_P_TARGET): Decision {
+/** What the trials cannot say about clones is taken from `earlier`. */
+export function fitDecision(
+  trials: ScoredTrial[],
+  pTarget = DEFAULT_P_TARGET,
+  earlier?: Partial<Decision>,
+): Decision {
   const scores = scoresFor(hasTask(trials, 'speaker') ? 'speaker' : 'deepfake', trials);
   const curve = detCurve(scores);
-  return {
+  const decision = {
     thresholds: {
       eer: equalErrorRate(curve).threshold,
       minDcf: minimumCost(curve, pTarget).threshold,
@@ -22,6 +28,7 @@ export function fitDecision(trials: ScoredTrial[], pTarget = DEFAULT_P_TARGET): 
     },
     calibration: fitCalibration(scores),
   };
+  return againstClones(decision, trials, earlier);
 }
 
 async function conditionsOf(
@@ -41,11 +48,11 @@ async function conditionsOf(
   );
 }
 
-type Unfitted = Pick<ModelCard, 'sampleRate' | 'config' | 'cohort' | 'spoof'>;
+type Unfitted = Pick<ModelCard, 'sampleRate' | 'config' | 'cohort' | 'spoof'> & Partial<ModelCard>;
 
 /**
  * The card with its decisions fitted anew, and their conditions if there are `copies`. Without fakes,
- * the spoof calibration stays as it is.
+ * what it holds against them stays as it is.
  */
 export async function fitCard(
   card: Unfitted,
@@ -55,7 +62,7 @@ export async function fitCard(
   copies?: Copies,
 ): Promise<ModelCard> {
   const decide = async (scored: ScoredTrial[], cohort?: Float32Array[]): Promise<Decision> => ({
-    ...fitDecision(scored, pTarget),
+    ...fitDecision(scored, pTarget, cohort ? card.asNorm : card),
     conditions: copies && (await conditionsOf(copies, cohort)),
   });
   const cosines = await scoreTrials(trials, embedded);
@@ -63,14 +70,6 @@ export async function fitCard(
     card.cohort.length > 0
       ? await decide(await scoreTrials(trials, embedded, card.cohort), card.cohort)
       : UNFITTED_AS_NORM;
-  const spoof =
-    card.spoof && hasTask(trials, 'deepfake')
-      ? {
-          ...card.spoof,
-          calibration: fitCalibration(
-            scoresFor('deepfake', cosines, (trial) => trial.spoof as number),
-          ),
-        }
-      : card.spoof;
+  const spoof = card.spoof && fitSpoof(card.spoof, cosines);
   return { ...card, ...(await decide(cosines)), asNorm, spoof, unfitted: undefined };
 }

@@ -3,9 +3,6 @@ import { groupBy } from '../core/collections.js';
 import { clipKey } from '../corpus/manifest.js';
 import { tally, type Warning, type WarningCode } from '../inference/warnings.js';
 import { eerInterval } from '../scoring/bootstrap.js';
-import { toLlr } from '../scoring/calibration.js';
-import { decisionFor } from '../scoring/conditions.js';
-import type { Decision, SpoofDecision } from '../scoring/decision.js';
 import {
   areaUnderCurve,
   cllr,
@@ -24,7 +21,7 @@ import {
 } from '../scoring/metrics.js';
 import { breakdown, type Group, type WorstTrial, worstTrials } from './breakdown.js';
 import { referencesOf, REJECTED, type ScoredTrial, scoresFor, type Task } from './score-trials.js';
-import { fuse, fusedThreshold } from '../scoring/verdict.js';
+import { scorersFor, type Scoring, trialDecision } from './scorers.js';
 
 interface MethodResult {
   method: string;
@@ -75,15 +72,6 @@ export interface TaskResult extends Confusion {
   warnings: Warning[];
 }
 
-export interface Scoring {
-  name: 'cosine' | 'as-norm' | 'given';
-  pTarget: number;
-  /** The file of scores, if they were given. */
-  file?: string;
-  /** Absent for scores from a file with nothing to fit on. */
-  fitted?: { decision: Decision; spoof?: SpoofDecision; from: 'validation' | 'model' };
-}
-
 /** A result, and what its charts are drawn from. */
 export interface Summary {
   result: TaskResult;
@@ -91,14 +79,6 @@ export interface Summary {
   curve: DetCurve;
   worst: WorstTrial[];
 }
-
-export const trialDecision = (
-  decision: Decision,
-  { references, question }: ScoredTrial,
-): Decision => (references && question ? decisionFor(decision, references, question) : decision);
-
-export const llrOf = (decision: Decision, trial: ScoredTrial): number =>
-  toLlr(trialDecision(decision, trial).calibration, trial.score);
 
 function originOf(
   trials: ScoredTrial[],
@@ -124,13 +104,6 @@ function warningsOf(trials: ScoredTrial[]): Warning[] {
       if (!flaws.has(side)) flaws.set(side, [clipKey(clips[i]), side.flaws ?? []]);
   }
   return tally(flaws.values());
-}
-
-/** The fused log-likelihood ratio of a trial, if the model has a spoof head. */
-export function fusedScorer({ fitted }: Scoring): ((trial: ScoredTrial) => number) | undefined {
-  if (!fitted?.spoof) return undefined;
-  const { decision, spoof } = fitted;
-  return (trial) => fuse(llrOf(decision, trial), toLlr(spoof.calibration, trial.spoof as number));
 }
 
 function byMethod(
@@ -160,23 +133,16 @@ export function summarise(
 ): Summary {
   const { fitted, pTarget } = scoring;
   const trials = all.filter(({ label }) => label === 'target' || REJECTED[task].includes(label));
-  const fused = task === 'speaker' ? undefined : fusedScorer(scoring);
-  const scoreOf = fused ?? (({ score }: ScoredTrial) => score);
+  const { isFused, scoreOf, decided } = scorersFor(task, scoring);
   const scores = scoresFor(task, trials, scoreOf);
   const curve = detCurve(scores);
   const [equal, cheapest] = [equalErrorRate(curve), minimumCost(curve, pTarget)];
-  const limitOf = (decision: Decision): number =>
-    fused ? fusedThreshold(decision) : decision.thresholds.eer;
-  const threshold = fitted ? limitOf(fitted.decision) : equal.threshold;
+  const threshold = decided?.threshold ?? equal.threshold;
   const margins = new Map(
-    trials.map((trial) => [
-      trial,
-      scoreOf(trial) - (fitted ? limitOf(trialDecision(fitted.decision, trial)) : threshold),
-    ]),
+    trials.map((trial) => [trial, decided?.marginOf(trial) ?? scoreOf(trial) - threshold]),
   );
   const scorers = { scoreOf, marginOf: (trial: ScoredTrial) => margins.get(trial) as number };
-  const ratios =
-    fitted && !fused ? scoresFor(task, trials, (trial) => llrOf(fitted.decision, trial)) : scores;
+  const ratios = decided && !isFused ? scoresFor(task, trials, decided.ratioOf) : scores;
   const hasSpeakers = trials.every(({ speakers }) => speakers);
   const grouped = trials.map((trial) => ({
     score: scoreOf(trial),
@@ -186,7 +152,7 @@ export function summarise(
   const result: TaskResult = {
     split,
     task,
-    scoring: fused ? 'fused' : scoring.name,
+    scoring: isFused ? 'fused' : scoring.name,
     ...originOf(trials, scoring),
     targets: scores.targets.length,
     nontargets: scores.nontargets.length,
@@ -206,7 +172,7 @@ export function summarise(
     breakdown: breakdown(task, trials, scorers),
     warnings: warningsOf(trials),
   };
-  if (fused) result.speakerScoreEer = eerOf(scoresFor(task, trials));
+  if (isFused) result.speakerScoreEer = eerOf(scoresFor(task, trials));
   if (task === 'speaker') {
     const strict = fitted?.decision.thresholds.minDcf ?? cheapest.threshold;
     const marginOf = (trial: ScoredTrial): number =>

@@ -2,16 +2,18 @@
 import { InputError } from '../core/errors.js';
 import { dot, meanDirection } from '../core/vectors.js';
 import { type ModelCard, requireCohort } from '../runs/model-card.js';
-import { asNorm, cohortStatistics } from '../scoring/cohort.js';
+import { asNorm, cohortStatistics, type CohortStatistics } from '../scoring/cohort.js';
 import { decisionFor } from '../scoring/conditions.js';
-import { judge, type Judgement } from '../scoring/verdict.js';
+import type { Decision } from '../scoring/decision.js';
+import { judge, type Judgement, leastGenuineLlr } from '../scoring/verdict.js';
+import { headWarnings, spoofScores } from './detect.js';
 import type { Embedded } from './embedder.js';
 import type { ListenOptions } from './recording.js';
-import type { Warning } from './warnings.js';
+import { type Warning, warningOf } from './warnings.js';
 
 export interface VerifyOptions extends ListenOptions {
   /** A score, or the name of one of the model's own thresholds; `eer` by default. */
-  threshold?: number | 'eer' | 'minDcf';
+  threshold?: number | 'eer' | 'minDcf' | 'clones';
   /** Normalises the score against the model's cohort. */
   asNorm?: boolean;
 }
@@ -21,7 +23,7 @@ export interface Verification extends Judgement {
   referenceScores: number[];
   /** Of the questioned recording; null for a stored embedding that does not say. */
   speechSeconds: number | null;
-  /** About the references, then about the questioned recording. */
+  /** About the references, then about the questioned recording, then about the verdict. */
   warnings: Warning[];
 }
 
@@ -32,7 +34,7 @@ export interface Heard {
 }
 
 /** Several questioned recordings count as one, in their mean direction. */
-function joined(recordings: Embedded[]): Embedded {
+export function joined(recordings: Embedded[]): Embedded {
   if (recordings.length === 1) return recordings[0];
   const seconds = recordings.reduce((sum, { speechSeconds = NaN }) => sum + speechSeconds, 0);
   const spoof = Math.max(...recordings.map(({ spoof = NaN }) => spoof));
@@ -46,38 +48,62 @@ function joined(recordings: Embedded[]): Embedded {
   };
 }
 
+function limitOf({ thresholds }: Decision, { threshold = 'eer' }: VerifyOptions): number {
+  const limit = typeof threshold === 'number' ? threshold : thresholds[threshold];
+  if (Number.isFinite(limit)) return limit as number;
+  throw new InputError(
+    threshold === 'clones'
+      ? 'this model has no threshold against clones; fit one with: voxmetric import --model MODEL --dataset DATA_WITH_FAKES'
+      : `the threshold must be a number, "eer", "minDcf" or "clones", not ${threshold}`,
+  );
+}
+
+/** What a comparison among many has worked out beforehand. */
+export interface Shared {
+  /** The question's, for AS-Norm. */
+  statistics?: CohortStatistics;
+  /** The threshold for usual recordings, unless the options name one. */
+  threshold?: number;
+}
+
 export function compare(
   card: ModelCard,
   known: Heard,
   asked: Heard,
   options: VerifyOptions,
+  shared: Shared = {},
 ): Verification {
   const [references, question] = [known.recordings, joined(asked.recordings)];
   const voice = meanDirection(references.map(({ embedding }) => embedding));
   let score = dot(voice, question.embedding);
   if (options.asNorm) {
     const cohort = requireCohort(card);
-    score = asNorm(
-      score,
-      cohortStatistics(voice, cohort),
-      cohortStatistics(question.embedding, cohort),
-    );
+    const { statistics = cohortStatistics(question.embedding, cohort) } = shared;
+    score = asNorm(score, cohortStatistics(voice, cohort), statistics);
   }
-  const usual = options.asNorm ? card.asNorm : card;
+  const own = options.asNorm ? card.asNorm : card;
+  const eer =
+    (options.threshold === undefined ? shared.threshold : undefined) ?? own.thresholds.eer;
+  const usual = { ...own, thresholds: { ...own.thresholds, eer } };
   // The conditions are fitted on seconds of speech, which only the detector can count.
   const decision = options.vad === false ? usual : decisionFor(usual, references, question);
-  const { threshold = 'eer' } = options;
-  const limit = typeof threshold === 'number' ? threshold : decision.thresholds[threshold];
-  if (!Number.isFinite(limit))
-    throw new InputError(`the threshold must be a number, "eer" or "minDcf", not ${threshold}`);
-  const spoof =
-    card.spoof && question.spoof !== undefined
-      ? { score: question.spoof, calibration: card.spoof.calibration }
-      : undefined;
+  const limit = limitOf(decision, options);
+  const spoof = spoofScores(card.spoof, references, question);
+  const judgement = judge(score, decision, spoof, limit);
+  const isNearMiss =
+    options.threshold === 'clones' && score < limit && score >= decision.thresholds.eer;
   return {
-    ...judge(score, decision, spoof, limit),
+    ...judgement,
     referenceScores: references.map(({ embedding }) => dot(embedding, question.embedding)),
     speechSeconds: question.speechSeconds ?? null,
-    warnings: [...known.warnings, ...asked.warnings],
+    warnings: [
+      ...known.warnings,
+      ...asked.warnings,
+      ...(isNearMiss ? [warningOf('may-be-clone', 'the question')] : []),
+      ...(spoof && leastGenuineLlr(spoof) < 0
+        ? [warningOf('reference-seems-fake', 'the reference')]
+        : []),
+      ...(spoof ? headWarnings(card.spoof) : []),
+    ],
   };
 }

@@ -1,15 +1,19 @@
 // Waveforms to embeddings. Each clip is run alone, so no other clip can change its result.
 import { SAMPLE_RATE } from '../audio/limits.js';
 import { progressBar } from '../core/log.js';
-import { mean, meanDirection } from '../core/vectors.js';
+import { mean, meanDirection, type NdArray } from '../core/vectors.js';
 import { type AudioSource, clipKey } from '../corpus/manifest.js';
 import { openSpeech } from '../corpus/speech/cached.js';
 import { middleOf, type Readable, readable } from '../corpus/speech/speech-only.js';
-import type { Program } from '../engine/program.js';
 import { flawsOf, type WarningCode } from './warnings.js';
 
 /** Longer audio is cut into equal windows whose embeddings are averaged, which bounds memory. */
 const MAX_WINDOW_SAMPLES = 60 * SAMPLE_RATE;
+
+/** A `Program` from `waveform` to `embedding`, or whatever gives the same. */
+export interface RunningModel {
+  run(inputs: Record<string, NdArray>): Promise<Record<string, NdArray>>;
+}
 
 export interface Embedded {
   /** Of unit length. */
@@ -22,7 +26,10 @@ export interface Embedded {
   flaws?: WarningCode[];
 }
 
-export async function embedAudio(program: Program, { samples, read }: Readable): Promise<Embedded> {
+export async function embedAudio(
+  program: RunningModel,
+  { samples, read }: Readable,
+): Promise<Embedded> {
   const windows = Math.ceil(samples / MAX_WINDOW_SAMPLES);
   const edge = (i: number): number => Math.floor((i * samples) / windows);
   const embeddings: Float32Array[] = [];
@@ -42,7 +49,7 @@ export async function embedAudio(program: Program, { samples, read }: Readable):
 }
 
 /** All of the waveform, as it is. */
-export const embedWaveform = (program: Program, waveform: Float32Array): Promise<Embedded> =>
+export const embedWaveform = (program: RunningModel, waveform: Float32Array): Promise<Embedded> =>
   embedAudio(program, readable(waveform));
 
 /**
@@ -50,7 +57,7 @@ export const embedWaveform = (program: Program, waveform: Float32Array): Promise
  * `maxSamples` keeps the middle of longer clips.
  */
 export async function embedClips(
-  program: Program,
+  program: RunningModel,
   clips: Iterable<AudioSource>,
   maxSamples = Infinity,
   vad = false,

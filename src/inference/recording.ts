@@ -120,12 +120,12 @@ export async function prepare(
   return { ...audio, name, segments, channels, isNarrowBand: quality.isNarrowBand, flaws };
 }
 
-/** `role` names a recording that has no path. */
-export async function openRecording(
+/** The part that is asked for, and where it starts. `role` names a recording that has no path. */
+export async function decodePart(
   audio: Audio,
-  { vad, channel }: ListenOptions = {},
+  { channel }: ListenOptions = {},
   role = 'the audio',
-): Promise<Recording> {
+): Promise<Decoded & { name: string; start: number }> {
   const given: Part & Partial<Samples & { path: string; bytes: Encoded }> =
     typeof audio === 'string'
       ? partNamed(audio)
@@ -140,8 +140,21 @@ export async function openRecording(
     const bytes = given.bytes instanceof Blob ? await given.bytes.arrayBuffer() : given.bytes;
     decoded = await decodeSource(sourceOf(Buffer.from(new Uint8Array(bytes).buffer), name), choice);
   } else decoded = fromSamples(given as Samples, name);
-  const waveform = cut(decoded.waveform, given, name);
-  return prepare({ ...decoded, waveform }, name, { vad, start: given.startSeconds });
+  return {
+    ...decoded,
+    waveform: cut(decoded.waveform, given, name),
+    name,
+    start: given.startSeconds ?? 0,
+  };
+}
+
+export async function openRecording(
+  audio: Audio,
+  options: ListenOptions = {},
+  role?: string,
+): Promise<Recording> {
+  const { name, start, ...decoded } = await decodePart(audio, options, role);
+  return prepare(decoded, name, { vad: options.vad, start });
 }
 
 /** For a clip of a corpus: its speech, or with the flaw `no-speech` all of it. */

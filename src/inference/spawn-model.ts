@@ -101,8 +101,11 @@ export async function spawnModel(choice: string | LoadOptions = {}): Promise<Spa
     embed: remote('embed'),
     analyse: remote('analyse'),
     verify: remote('verify'),
+    detect: remote('detect'),
     enrol: remote('enrol'),
+    addToGallery: remote('addToGallery'),
     identify: remote('identify'),
+    search: remote('search'),
     release: () => remote('release')().then(stop, stop),
     stop,
   };

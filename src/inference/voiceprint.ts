@@ -51,6 +51,10 @@ export const isVoiceprint = (value: unknown): value is Voiceprint =>
 const isVector = (value: unknown, length?: number): value is number[] =>
   Array.isArray(value) && value.length === (length ?? value.length) && value.every(Number.isFinite);
 
+export const isSameModel = (stored: ArrayLike<number>, signature: Float32Array): boolean =>
+  stored.length === signature.length &&
+  dot(new Float32Array(stored), signature) >= SAME_MODEL_COSINE;
+
 /** What a voiceprint holds, for the model that has this `signature`. */
 export function openVoiceprint(voiceprint: Voiceprint, signature: Float32Array): Heard {
   checkVersion('the voiceprint', voiceprint.version, VOICEPRINT_VERSION);
@@ -62,11 +66,11 @@ export function openVoiceprint(voiceprint: Voiceprint, signature: Float32Array):
     !embeddings.every((each) => isVector(each, own.length))
   )
     throw new InputError('the voiceprint is damaged');
-  if (own.length !== signature.length || dot(Float32Array.from(own), signature) < SAME_MODEL_COSINE)
+  if (!isSameModel(own, signature))
     throw new InputError('the voiceprint was made by another model; enrol the speaker again');
   const recordings = embeddings.map((each, i) => ({
     ...detailsOf(voiceprint.recordings?.[i] ?? {}),
-    embedding: Float32Array.from(each),
+    embedding: new Float32Array(each),
   }));
   return { recordings, warnings: warningsIn(voiceprint) };
 }

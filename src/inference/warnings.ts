@@ -18,6 +18,11 @@ const MESSAGES = {
   'several-voices': 'seems to hold more than one voice; choose a part with one',
   'references-disagree': 'do not seem to be of one person',
   'no-speech': 'no speech was found, so all of its sound was used',
+  'already-enrolled': 'sounds like someone who is enrolled under another name',
+  'may-be-clone': "passes as the speaker's voice, but not at the threshold against clones",
+  'reference-seems-fake':
+    'the spoof head takes it for a fake, so the head may not suit such recordings',
+  uncalibrated: 'was not calibrated, as validation had too few clips; its ratio is a rough guide',
 };
 
 export type WarningCode = keyof typeof MESSAGES;

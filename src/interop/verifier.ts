@@ -3,7 +3,7 @@ import { GraphBuilder } from '../engine/graph.js';
 import { encodeOnnx, type OnnxGraph, type OnnxPort } from '../formats/onnx/onnx.js';
 import type { Calibration } from '../scoring/calibration.js';
 import type { ModelCard } from '../runs/model-card.js';
-import { fusedThreshold } from '../scoring/verdict.js';
+import { nearnessOf } from '../scoring/verdict.js';
 
 const VERIFIER_VERSION = 1;
 const SIDES = ['reference', 'question'];
@@ -13,8 +13,6 @@ function verifierGraph(network: OnnxGraph, card: ModelCard): OnnxGraph {
   const graph = new GraphBuilder('verifier.');
   const llrOf = (score: string, { scale, offset }: Calibration): string =>
     graph.node('Add', [graph.node('Mul', [score, graph.scalar(scale)]), graph.scalar(offset)]);
-  const atLeast = (score: string, threshold: number): string =>
-    graph.node('GreaterOrEqual', [score, graph.scalar(threshold)]);
 
   const [reference, question] = SIDES.map((side) =>
     graph.include(network, `${side}.`, { waveform: side }),
@@ -23,22 +21,26 @@ function verifierGraph(network: OnnxGraph, card: ModelCard): OnnxGraph {
   const score = graph.node('ReduceSum', [product, graph.integers([1])], { keepdims: 0 });
   const outputs: Record<string, string> = {
     score,
-    decision: atLeast(score, card.thresholds.eer),
+    decision: graph.node('GreaterOrEqual', [score, graph.scalar(card.thresholds.eer)]),
     llr: llrOf(score, card.calibration),
   };
   if (card.spoof) {
-    const doubt = graph.node('Softplus', [
-      graph.node('Sub', [outputs.llr, llrOf(question.spoof, card.spoof.calibration)]),
-    ]);
+    const { spoof } = card;
+    const [known, genuine] = [reference, question].map((side) =>
+      llrOf(side.spoof, spoof.calibration),
+    );
+    const againstFakes = graph.node('Add', [genuine, llrOf(score, nearnessOf(card))]);
+    const doubt = graph.node('Softplus', [graph.node('Sub', [outputs.llr, againstFakes])]);
     outputs.spoof = question.spoof;
     outputs.fusedLlr = graph.node('Add', [
       graph.node('Sub', [outputs.llr, doubt]),
       graph.scalar(Math.LN2),
     ]);
-    outputs.decision = graph.node('And', [
-      outputs.decision,
-      atLeast(outputs.fusedLlr, fusedThreshold(card)),
+    const passes = graph.node('GreaterOrEqual', [
+      genuine,
+      graph.node('Min', [known, graph.scalar(0)]),
     ]);
+    outputs.decision = graph.node('And', [outputs.decision, passes]);
   }
   return graph.finish(
     SIDES.map((name): OnnxPort => ({ name, type: 'float32', shape: ['batch', `${name}Samples`] })),

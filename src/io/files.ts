@@ -180,12 +180,13 @@ function writeInPlace(file: string, data: Content): void {
   }
 }
 
-function replace(file: string, data: Content, flush: boolean): void {
+function replace(file: string, data: Content, flush: boolean, mode?: number): void {
   sweep(path.dirname(file));
   const temporary = path.join(path.dirname(file), `.voxmetric-${randomUUID()}.tmp`);
-  const descriptor = fs.openSync(temporary, 'wx');
+  const descriptor = fs.openSync(temporary, 'wx', mode);
   try {
     try {
+      if (mode) fs.fchmodSync(descriptor, mode);
       writeContent(descriptor, data);
       if (flush) fs.fsyncSync(descriptor);
     } finally {
@@ -198,14 +199,23 @@ function replace(file: string, data: Content, flush: boolean): void {
   }
 }
 
-/** Writes under a temporary name, then renames. Turn `flush` off for files that can be remade. */
-export function writeAtomically(file: string, data: Content, flush = true): void {
+/**
+ * Writes under a temporary name, then renames. Turn `flush` off for files that can be remade. With a
+ * `mode`, a new file gets those permissions, and one that exists keeps its own.
+ */
+export function writeAtomically(file: string, data: Content, flush = true, mode?: number): void {
   makeFolder(path.dirname(file));
   try {
     // Renaming would put a plain file in the place of a link, a pipe or a device.
     const existing = fs.statSync(file, { throwIfNoEntry: false });
     if (existing && !existing.isFile()) writeInPlace(file, data);
-    else replace(existing ? fs.realpathSync(file) : file, data, flush);
+    else
+      replace(
+        existing ? fs.realpathSync(file) : file,
+        data,
+        flush,
+        mode && existing ? existing.mode & 0o777 : mode,
+      );
   } catch (error) {
     throw unwritable(file, error);
   }

@@ -12,14 +12,19 @@ const TRIES_PER_SECOND = 5;
 interface LockOptions {
   /** What a holder would be doing, such as "download x". Then it is awaited however long it takes. */
   waitFor?: string;
+  /** For a holder that may block for longer than the usual time. */
+  staleSeconds?: number;
 }
 
-async function acquire(target: string, { waitFor }: LockOptions): Promise<() => Promise<void>> {
+async function acquire(
+  target: string,
+  { waitFor, staleSeconds = STALE_SECONDS }: LockOptions,
+): Promise<() => Promise<void>> {
   for (let tries = 0; ; tries++) {
     try {
       return await lockfile.lock(target, {
         realpath: false,
-        stale: 1000 * STALE_SECONDS,
+        stale: 1000 * staleSeconds,
         onCompromised: () => warn(`${target}: its lock was lost`),
       });
     } catch (error) {

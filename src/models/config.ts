@@ -43,6 +43,8 @@ export interface NetworkConfig {
   bottleneck: number;
   /** Whether the model also says how much a clip sounds like a fake. */
   spoofHead?: boolean;
+  /** Whether that head reads the statistics of several layers, and not the pooled ones alone. */
+  spoofLayers?: boolean;
   /** Whether Softplus follows the last layer, so that each output is near 0 or clearly on. */
   softplus?: boolean;
 }

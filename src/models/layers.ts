@@ -10,6 +10,8 @@ export interface Scope {
   observe?: (spec: WeightSpec, batchValue: tf.Tensor) => void;
   /** In training, the weights that stay as they are. A frozen batch norm uses its stored statistics. */
   isFrozen?: (name: string) => boolean;
+  /** Present for a spoof head that reads layers. A backbone shows it some, as [1, channels, clips, frames]. */
+  tap?: (frames: tf.Tensor) => void;
 }
 
 /** Weight and bias of a convolution, initialised as PyTorch does. */

@@ -4,7 +4,7 @@ import * as tf from '@tensorflow/tfjs';
 import { SAMPLE_RATE } from '../audio/limits.js';
 import { InputError } from '../core/errors.js';
 import { CHANNELS, convolve, TIME } from '../engine/convolution.js';
-import { unitRows } from '../engine/pooling.js';
+import { statistics, unitRows } from '../engine/pooling.js';
 import { trace } from '../engine/tracer.js';
 import type { OnnxGraph } from '../formats/onnx/onnx.js';
 import { BACKBONES } from './backbones/table.js';
@@ -12,22 +12,16 @@ import type { FrontendConfig, ModelConfig } from './config.js';
 import { mixLayers } from './frontends/encoders/features.js';
 import { FRONTENDS } from './frontends/table.js';
 import { convWeights, type Scope } from './layers.js';
-import type { StoredWeights, WeightSpec } from './weights.js';
+import { layersHead, pooledHead } from './spoof-head.js';
+import type { StoredWeights, Weights, WeightSpec } from './weights.js';
 
 export interface NetworkOutputs {
   /** [clips, size], each row of unit length. */
   embedding: tf.Tensor;
   /** The embedding before it is scaled to unit length. */
   projection: tf.Tensor;
-  /** [clips]: the logit that a clip is a fake. */
+  /** [clips]: how much a clip sounds like a fake. */
   spoof?: tf.Tensor;
-}
-
-/** One hidden layer over the pooled statistics, which keep detail that the embedding drops. */
-function spoofHead(scope: Scope, pooled: tf.Tensor, width: number): tf.Tensor {
-  const inputs = pooled.shape[CHANNELS] as number;
-  const hidden = tf.relu(convolve(pooled, ...convWeights(scope, 'spoof.hidden', inputs, width)));
-  return tf.reshape(convolve(hidden, ...convWeights(scope, 'spoof.out', width, 1)), [-1]);
 }
 
 /** Replaces the features where `mask` is 0 by their mean over time. */
@@ -60,19 +54,38 @@ export function featureShape(
   return { features, frames };
 }
 
-/** The model behind its front end. `features` is [1, features, clips, frames]. */
-export function fromFeatures(
-  scope: Scope,
-  config: ModelConfig,
-  features: tf.Tensor,
-): NetworkOutputs {
-  const { name, embeddingSize, softplus } = config.model;
-  const backbone = BACKBONES.get(name);
-  const pooled = backbone.pool(features, { ...config.model }, scope);
+/** What is left of a clip once time is pooled away: [1, size, clips, 1] each. */
+export type Pooled<T = tf.Tensor> = {
+  pooled: T;
+  /** For a spoof head that reads layers. */
+  tapped?: T;
+};
+
+function pool(scope: Scope, { frontend, model }: ModelConfig, features: tf.Tensor): Pooled {
+  const taps: tf.Tensor[] = [];
+  const tap = model.spoofLayers
+    ? (frames: tf.Tensor) => void taps.push(statistics(frames))
+    : undefined;
+  if (frontend.shape) tap?.(features);
+  const pooled = BACKBONES.get(model.name).pool(features, { ...model }, { ...scope, tap });
   if (pooled.rank !== 4 || String(pooled.shape.slice(2)) !== `${features.shape[2]},1`)
     throw new InputError(
-      `the backbone ${name} must give [1, size, clips, 1], not [${pooled.shape}]`,
+      `the backbone ${model.name} must give [1, size, clips, 1], not [${pooled.shape}]`,
     );
+  return { pooled, ...(tap && { tapped: taps.length > 0 ? tf.concat(taps, CHANNELS) : pooled }) };
+}
+
+/** The model up to its pooling, from a waveform [clips, samples]. */
+const belowPooling = (scope: Scope, config: ModelConfig, waveform: tf.Tensor): Pooled =>
+  pool(scope, config, extract(scope, config.frontend, waveform));
+
+export function abovePooling(
+  scope: Scope,
+  config: ModelConfig,
+  { pooled, tapped }: Pooled,
+): NetworkOutputs {
+  const { name, embeddingSize, softplus, spoofHead, bottleneck } = config.model;
+  const backbone = BACKBONES.get(name);
   const hidden = backbone.project?.(pooled, { ...config.model }, scope) ?? pooled;
   const last = convolve(
     hidden,
@@ -83,9 +96,22 @@ export function fromFeatures(
   return {
     embedding: unitRows(embedding),
     projection: embedding,
-    ...(config.model.spoofHead && { spoof: spoofHead(scope, pooled, config.model.bottleneck) }),
+    ...(spoofHead && {
+      spoof: tapped ? layersHead(scope, tapped) : pooledHead(scope, pooled, bottleneck),
+    }),
   };
 }
+
+/** The model behind its front end. `features` is [1, features, clips, frames]. */
+export const fromFeatures = (
+  scope: Scope,
+  config: ModelConfig,
+  features: tf.Tensor,
+): NetworkOutputs => abovePooling(scope, config, pool(scope, config, features));
+
+/** An encoder's states [clips, frames, layers, width], as `network` takes them. */
+export const eachLayer = (states: tf.Tensor): tf.Tensor[] =>
+  tf.split(states, states.shape[2] as number, 2).map((state) => tf.squeeze(state, [2]));
 
 /**
  * `input` is a waveform [clips, samples], or what `encode` made of it earlier. Training hides parts
@@ -125,8 +151,13 @@ function traceNetwork(
   });
 }
 
-/** Every weight that the model asks for, in the order of use. */
-export function weightSpecs(config: ModelConfig): WeightSpec[] {
+export const traceBelowPooling = (config: ModelConfig, weight: Scope['weight']): OnnxGraph =>
+  trace({ waveform: { shape: [1, SAMPLE_RATE], free: [undefined, 'samples'] } }, ({ waveform }) =>
+    belowPooling({ weight }, config, waveform),
+  );
+
+/** Every weight that the model asks for, in the order of use; or only those below the pooling. */
+export function weightSpecs(config: ModelConfig, stopsAtPooling = false): WeightSpec[] {
   const specs = new Map<string, WeightSpec>();
   const record = (spec: WeightSpec): tf.Tensor => {
     const { name, shape } = spec;
@@ -137,7 +168,8 @@ export function weightSpecs(config: ModelConfig): WeightSpec[] {
     specs.set(name, spec);
     return tf.zeros(shape);
   };
-  traceNetwork(config, record);
+  if (stopsAtPooling) traceBelowPooling(config, record);
+  else traceNetwork(config, record);
   return [...specs.values()];
 }
 
@@ -158,10 +190,16 @@ export function checkAnySize(config: ModelConfig): void {
     );
 }
 
+/** Stored weights as constants of a graph. */
+export const weightFrom =
+  (weights: Weights): Scope['weight'] =>
+  ({ name, shape }) =>
+    tf.tensor(weights[name].data, shape);
+
 /** The inference graph, with its weights inside. */
 export function inferenceGraph(
   { config, weights }: StoredWeights,
   options?: GraphOptions,
 ): OnnxGraph {
-  return traceNetwork(config, ({ name, shape }) => tf.tensor(weights[name].data, shape), options);
+  return traceNetwork(config, weightFrom(weights), options);
 }

@@ -46,6 +46,7 @@ const MODEL_KEYS = {
   embeddingSize: count.min(2).default(192),
   bottleneck: count.default(128),
   spoofHead: z.boolean().default(false),
+  spoofLayers: z.boolean().optional(),
   softplus: z.boolean().optional(),
 };
 

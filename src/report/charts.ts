@@ -1,8 +1,7 @@
 // Charts as inline SVG, drawn by ECharts.
 import * as echarts from 'echarts';
-import type { Html } from './page.js';
-
-const COLOURS = ['#0072b2', '#d55e00', '#009e73', '#cc79a7', '#e69f00', '#56b4e9'];
+import { probit } from '../core/probit.js';
+import { COLOURS, type Html } from './page.js';
 
 export const axis = (name: string, nameGap: number, more: object = {}): object => ({
   type: 'value',
@@ -107,16 +106,6 @@ export function histogramChart(
     yAxis: axis('Trials (%)', 42),
     series,
   });
-}
-
-/** The normal deviate of a rate, to within 0.0005 (Abramowitz and Stegun, 26.2.23). */
-function probit(rate: number): number {
-  const t = Math.sqrt(-2 * Math.log(Math.max(Math.min(rate, 1 - rate), 1e-9)));
-  const deviate =
-    t -
-    (2.515517 + 0.802853 * t + 0.010328 * t * t) /
-      (1 + 1.432788 * t + 0.189269 * t * t + 0.001308 * t ** 3);
-  return rate < 0.5 ? -deviate : deviate;
 }
 
 const DET_TICKS = [0.1, 0.5, 1, 2, 5, 10, 20, 40, 60, 80];

@@ -1,11 +1,14 @@
-// One HTML file that needs no network and runs no script. Text is escaped on its way in.
+// One HTML file that needs no network. Text is escaped on its way in.
 
 /** Markup that is already safe. */
 export interface Html {
   readonly markup: string;
 }
 
-const escape = (text: string): string =>
+/** Okabe and Ito's, which colour-blind readers can tell apart. */
+export const COLOURS = ['#0072b2', '#d55e00', '#009e73', '#cc79a7', '#e69f00', '#56b4e9'];
+
+export const escape = (text: string): string =>
   text.replace(/[&<>"']/g, (mark) => `&#${mark.charCodeAt(0)};`);
 
 const element = (tag: string, content: string | Html[], attributes = ''): Html => {

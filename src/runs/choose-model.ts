@@ -55,6 +55,10 @@ function locate(model: string): string {
   );
 }
 
+/** The name that a location goes by, if it has one. */
+export const nameOfModel = (location: string): string | undefined =>
+  location === STARTER ? 'starter' : CATALOGUE.find((each) => folderOf(each) === location)?.name;
+
 /** The folder or file to load. When the user did not name one, says which was taken. */
 export function chooseModel(choice: ModelChoice): string {
   const { model, frontend, frozen, dataset, mfccs, embeddingSize, sampleRate } = choice;

@@ -60,8 +60,8 @@ export function requireCohort({ cohort }: ModelCard): Float32Array[] {
 
 const isCalibration = ({ scale, offset }: Calibration): boolean =>
   [scale, offset].every(Number.isFinite);
-const areThresholds = ({ eer, minDcf, pTarget }: Decision['thresholds']): boolean =>
-  [eer, minDcf, pTarget].every(Number.isFinite);
+const areThresholds = ({ eer, minDcf, clones = 0, pTarget }: Decision['thresholds']): boolean =>
+  [eer, minDcf, clones, pTarget].every(Number.isFinite);
 
 function areConditions(conditions?: Conditions | null): boolean {
   if (!conditions) return true;
@@ -85,6 +85,7 @@ export function readCard(metadata: Record<string, string>, file: string): ModelC
     }
     throw new InputError(`${file}: the metadata entry "${key}" is missing or damaged`);
   };
+  const has = (key: keyof ModelCard): boolean => (metadata[key] ?? 'null') !== 'null';
   const origin: Pick<ModelCard, 'config' | 'foreign'> = metadata.foreign
     ? { foreign: field<ModelCard['foreign']>('foreign', (value) => value?.features) }
     : {
@@ -104,14 +105,16 @@ export function readCard(metadata: Record<string, string>, file: string): ModelC
     ...(metadata.unfitted === 'true' && { unfitted: true }),
     thresholds: field('thresholds', areThresholds),
     calibration: field('calibration', isCalibration),
-    ...(metadata.conditions &&
-      metadata.conditions !== 'null' && {
-        conditions: field<Conditions>('conditions', areConditions),
-      }),
+    ...(has('conditions') && { conditions: field<Conditions>('conditions', areConditions) }),
+    ...(has('cloneCalibration') && {
+      cloneCalibration: field<Calibration>('cloneCalibration', isCalibration),
+    }),
     asNorm: field<Decision>(
       'asNorm',
-      ({ thresholds, calibration, conditions }) =>
-        areThresholds(thresholds) && isCalibration(calibration) && areConditions(conditions),
+      ({ thresholds, calibration, cloneCalibration = calibration, conditions }) =>
+        areThresholds(thresholds) &&
+        [calibration, cloneCalibration].every(isCalibration) &&
+        areConditions(conditions),
     ),
     spoof: origin.config?.model.spoofHead
       ? field<SpoofDecision>(

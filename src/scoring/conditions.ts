@@ -59,7 +59,7 @@ export function decisionFor(
   references: readonly Side[],
   question: Side,
 ): Decision {
-  const { conditions, thresholds, calibration } = decision;
+  const { conditions, thresholds, calibration, cloneCalibration } = decision;
   if (!conditions) return decision;
   const values = measuresOf(conditions, references, question);
   const sum = (weights: number[]): number => weights.reduce((all, w, i) => all + w * values[i], 0);
@@ -70,7 +70,13 @@ export function decisionFor(
   // A higher score must never give a lower ratio.
   const steeper = Math.max(-0.9 * Math.abs(calibration.scale), sum(conditions.scale));
   return {
-    thresholds: { ...thresholds, eer: moved(thresholds.eer), minDcf: moved(thresholds.minDcf) },
+    thresholds: {
+      ...thresholds,
+      eer: moved(thresholds.eer),
+      minDcf: moved(thresholds.minDcf),
+      ...(thresholds.clones !== undefined && { clones: moved(thresholds.clones) }),
+    },
+    ...(cloneCalibration && { cloneCalibration }),
     calibration: {
       scale: calibration.scale + steeper,
       offset: calibration.offset + sum(conditions.offset) - steeper * strangers.mean,

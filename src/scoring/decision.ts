@@ -16,8 +16,11 @@ export interface Conditions {
 
 /** How to decide on one kind of score. Fitted on validation trials. */
 export interface Decision {
-  thresholds: { eer: number; minDcf: number; pTarget: number };
+  /** `clones` is where as many fakes of a speaker pass as that speaker's own clips fail. */
+  thresholds: { eer: number; minDcf: number; clones?: number; pTarget: number };
   calibration: Calibration;
+  /** To the log-likelihood ratio of the speaker against a fake of them. It comes with `clones`. */
+  cloneCalibration?: Calibration;
   /** `decisionFor` applies them. Older models, and those fitted without speech detection, have none. */
   conditions?: Conditions;
   /** Both are placeholders, as no trials have been scored yet. */
@@ -31,4 +34,6 @@ export interface SpoofDecision {
   methods: string[];
   /** What vocoded speech was in training. */
   vocoded: 'negative' | 'positive';
+  /** Validation had too few clips, so the head's output stands for the ratio as it is. */
+  unfitted?: true;
 }

@@ -1,4 +1,5 @@
 // From scores to a decision.
+import { mean } from '../core/vectors.js';
 import { type Calibration, toLlr } from './calibration.js';
 import type { Decision } from './decision.js';
 import { softplus } from './metrics.js';
@@ -11,10 +12,6 @@ type Verdict = 'same speaker' | 'different speaker' | 'likely deepfake';
  */
 export const fuse = (speakerLlr: number, genuineLlr: number): number =>
   Math.LN2 + speakerLlr - softplus(speakerLlr - genuineLlr);
-
-/** At this threshold, speech that is clearly genuine is judged just as by its speaker score. */
-export const fusedThreshold = ({ calibration, thresholds }: Decision): number =>
-  Math.LN2 + toLlr(calibration, thresholds.eer);
 
 export interface Judgement {
   /** Higher means more alike. */
@@ -32,39 +29,62 @@ export interface Judgement {
     /** The log-likelihood ratio of genuine against fake. */
     genuineLlr: number;
     fusedLlr: number;
+    /** The fused ratio reaches it exactly when the spoof head lets the recording pass. */
     fusedThreshold: number;
   } | null;
 }
 
+/** The spoof head's outputs for the question, and for those references of which they are known. */
+export interface SpoofScores {
+  score: number;
+  references?: number[];
+  calibration: Calibration;
+}
+
+/**
+ * The least ratio of genuine against fake that passes. References are genuine, so if the head doubts
+ * them it is hearing their recording chain, and a question that it doubts no more is no fake.
+ */
+export const leastGenuineLlr = ({ references = [], calibration }: SpoofScores): number =>
+  references.length === 0 ? 0 : Math.min(0, toLlr(calibration, mean(references)));
+
+/**
+ * What the speaker score adds to the spoof head, since a clone lies a little off its speaker. The
+ * head hears some of the same, so it counts half.
+ */
+export const nearnessOf = ({ cloneCalibration }: Decision): Calibration => ({
+  scale: (cloneCalibration?.scale ?? 0) / 2,
+  offset: (cloneCalibration?.offset ?? 0) / 2,
+});
+
+function fakeEvidence(
+  score: number,
+  decision: Decision,
+  spoof: SpoofScores,
+): NonNullable<Judgement['deepfake']> {
+  const [llr, genuineLlr] = [
+    toLlr(decision.calibration, score),
+    toLlr(spoof.calibration, spoof.score),
+  ];
+  const nearness = toLlr(nearnessOf(decision), score);
+  return {
+    spoofScore: spoof.score,
+    genuineLlr,
+    fusedLlr: fuse(llr, nearness + genuineLlr),
+    fusedThreshold: fuse(llr, nearness + leastGenuineLlr(spoof)),
+  };
+}
+
+/** `threshold` is the demand on the voice. It moves no ratio, and not the demand on genuineness. */
 export function judge(
   score: number,
   decision: Decision,
-  spoof?: { score: number; calibration: Calibration },
+  spoof?: SpoofScores,
   threshold = decision.thresholds.eer,
 ): Judgement {
-  const llr = toLlr(decision.calibration, score);
-  if (!spoof) {
-    const accept = score >= threshold;
-    return {
-      score,
-      threshold,
-      accept,
-      verdict: accept ? 'same speaker' : 'different speaker',
-      llr,
-      deepfake: null,
-    };
-  }
-  const genuineLlr = toLlr(spoof.calibration, spoof.score);
-  // Another threshold moves the demand on the voice, and leaves the one on genuineness alone.
-  const voiceLlr = toLlr(decision.calibration, score - threshold + decision.thresholds.eer);
-  const deepfake = {
-    spoofScore: spoof.score,
-    genuineLlr,
-    fusedLlr: fuse(voiceLlr, genuineLlr),
-    fusedThreshold: fusedThreshold(decision),
-  };
-  const accept = score >= threshold && deepfake.fusedLlr >= deepfake.fusedThreshold;
-  const isFake = genuineLlr < 0 || (score >= threshold && genuineLlr < voiceLlr);
+  const deepfake = spoof ? fakeEvidence(score, decision, spoof) : null;
+  const isFake = spoof && deepfake && deepfake.genuineLlr < leastGenuineLlr(spoof);
+  const accept = !isFake && score >= threshold;
   const verdict = accept ? 'same speaker' : isFake ? 'likely deepfake' : 'different speaker';
-  return { score, threshold, accept, verdict, llr, deepfake };
+  return { score, threshold, accept, verdict, llr: toLlr(decision.calibration, score), deepfake };
 }

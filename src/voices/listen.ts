@@ -2,6 +2,7 @@
 import { createHash } from 'node:crypto';
 import path from 'node:path';
 import { decodeAudio } from '../audio/decode.js';
+import { encodeMp3 } from '../audio/mp3.js';
 import { measure, speechFault } from '../audio/speech.js';
 import { abridged } from '../core/collections.js';
 import { InputError } from '../core/errors.js';
@@ -15,7 +16,7 @@ import { embedAudio } from '../inference/embedder.js';
 import { type ModelFile, startModel } from '../inference/model-file.js';
 import { prepare } from '../inference/recording.js';
 import type { Voice } from './catalogue.js';
-import { encodeMp3, excerptOf } from './preview.js';
+import { excerptOf } from './preview.js';
 
 // An entry is an MP3 file, or float32: 1 for narrow-band audio or else 0, and then the embedding.
 // Its folder's name covers the version, so a new layout just misses.

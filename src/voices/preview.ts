@@ -1,9 +1,7 @@
-// A few seconds of a voice as MP3, which every browser plays.
-import { createMp3Encoder } from 'wasm-media-encoders';
+// A few seconds of a voice, for listening.
 import { SAMPLE_RATE } from '../audio/limits.js';
 import { peakOf, rms } from '../core/vectors.js';
 
-const KILOBITS = 24;
 const LEAD_SAMPLES = SAMPLE_RATE / 10;
 const FADE_SAMPLES = SAMPLE_RATE / 50;
 
@@ -19,18 +17,4 @@ export function excerptOf(waveform: Float32Array, seconds: number): Float32Array
   return excerpt.map(
     (x, i) => x * gain * Math.min(1, i / FADE_SAMPLES, (excerpt.length - 1 - i) / FADE_SAMPLES),
   );
-}
-
-let started: ReturnType<typeof createMp3Encoder> | undefined;
-
-export async function encodeMp3(waveform: Float32Array): Promise<Buffer> {
-  const encoder = await (started ??= createMp3Encoder());
-  encoder.configure({
-    channels: 1,
-    sampleRate: SAMPLE_RATE,
-    outputSampleRate: SAMPLE_RATE,
-    bitrate: KILOBITS,
-  });
-  // The encoder reuses its output buffer, so the first part is copied before the second is made.
-  return Buffer.concat([Buffer.from(encoder.encode([waveform])), encoder.finalize()]);
 }

@@ -86,7 +86,7 @@ test('the shortcut classifier finds a difference in level where there is one', (
     return range(1_000).map((i) => ({
       speaker: `s${i % 13}`,
       isFake: i % 4 > 0,
-      features: Float32Array.of(random.normal() + (i % 4 > 0 ? shift : 0), random.normal()),
+      cues: { level: [random.normal() + (i % 4 > 0 ? shift : 0), random.normal()] },
     }));
   };
   expect(shortcutAccuracy(examples(3))).toBeGreaterThan(0.9);

@@ -108,5 +108,5 @@ test.each([
   [{ teacher: 'campplus', loss: 'supcon' }, undefined, 'supcon'],
   [{ frontend: 'hubert_base' }, undefined, 'wav2vec2'],
 ])('%j picks a recipe that suits the model', (flags, start, recipe) => {
-  expect(recipeFor(flags, false, start)).toBe(recipe);
+  expect(recipeFor(flags, false, start && { model: start })).toBe(recipe);
 });

@@ -19,6 +19,10 @@ export function needsFfmpeg({ skip }) {
   if (spawnSync('ffmpeg', ['-version']).error) skip('ffmpeg is not on the PATH');
 }
 
+export const CHROMIUM = process.env.PATH.split(path.delimiter)
+  .map((folder) => path.join(folder, 'chromium'))
+  .find((file) => fs.existsSync(file));
+
 export const tempFolder = () => fs.mkdtempSync(path.join(process.env.VOXMETRIC_TEST_ROOT, 'case-'));
 
 /** Writes { relative path: content } and returns the folder. */

@@ -5,12 +5,8 @@ import { pathToFileURL } from 'node:url';
 import { chromium } from 'playwright-core';
 import { afterAll, afterEach, beforeAll, beforeEach, expect, test } from 'vitest';
 import { reportVoices } from '../../src/voices/report.js';
-import { tempFolder, tree, withStderr } from '../support/files.js';
+import { CHROMIUM, tempFolder, tree, withStderr } from '../support/files.js';
 import { clips } from './clips.js';
-
-const CHROMIUM = process.env.PATH.split(path.delimiter)
-  .map((folder) => path.join(folder, 'chromium'))
-  .find((file) => fs.existsSync(file));
 
 const MARKUP = '</script><img src=x onerror="window.ran=1"><!--';
 const GENDERS = {

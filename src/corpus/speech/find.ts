@@ -7,7 +7,7 @@ import { framesOf, levelOf, quantile, type Run, speechRuns, within } from './run
 import { FRAME } from './silero.js';
 
 /** The RMS that models get speech at: that of an ordinary recording. */
-const SPEECH_LEVEL = 0.05;
+export const SPEECH_LEVEL = 0.05;
 
 /** What is kept on each side of speech, and the longest pause that is kept whole, in samples. */
 const MARGIN = 0.1 * SAMPLE_RATE;

@@ -53,7 +53,7 @@ interface SpoofResult {
   genuine: number;
   fakes: number;
   methods: string[];
-  /** Of a classifier that sees only level, length, silence and file size. Chance is 0.5. */
+  /** Of a classifier that sees only length, silence, level, bandwidth and file format. Chance is 0.5. */
   shortcutAccuracy: number | null;
 }
 
@@ -173,10 +173,10 @@ export async function spoofCorpus(options: SpoofOptions): Promise<SpoofResult> {
       const [genuine, ...fakes] = made;
       for (const fake of fakes)
         examples.push(
-          ...[genuine, fake].map((features, i) => ({
+          ...[genuine, fake].map((cues, i) => ({
             speaker: job.speaker,
             isFake: i > 0,
-            features,
+            cues,
           })),
         );
       show(++done);

@@ -11,12 +11,12 @@ import { Random } from '../../core/random.js';
 import { concatenate, peakOf, rms, scaled } from '../../core/vectors.js';
 import { openAudio } from '../cache.js';
 import type { AudioSource } from '../manifest.js';
+import { type Cues, cuesOf } from './cues.js';
 import { disguise, fitBetweenSilences } from './disguise.js';
 import { frameMatch } from './frame-match.js';
 import { griffinLim } from './griffin-lim.js';
 import { harmonicVocoder } from './harmonic.js';
 import { lpcVocoder } from './lpc.js';
-import { trivialFeatures } from './shortcuts.js';
 
 /** Methods that remake a clip from a description of it. */
 const VOCODERS: Record<string, (speech: Float32Array, random: Random) => Float32Array> = {
@@ -106,18 +106,18 @@ async function makeFake(
   return disguise(frameMatch(words, target.subarray(0, MAX_TARGET_SAMPLES)), genuine, false);
 }
 
-/** Makes whichever files are missing. Returns the trivial features of the clip, then of each fake. */
-export async function spoofClip(job: SpoofJob): Promise<Float32Array[]> {
+/** Makes whichever files are missing. Returns the cues of the clip, then of each fake. */
+export async function spoofClip(job: SpoofJob): Promise<Cues[]> {
   if (!fs.existsSync(job.file)) {
     const source = await read(job.source);
     const peak = peakOf(source);
     writeWav(job.file, peak > 1 || peak < 0.01 ? scaled(source, 0.9 / peak) : source);
   }
   const genuine = await decodeAudio(job.file);
-  const features = [trivialFeatures(genuine, job.file)];
+  const cues = [cuesOf(genuine, job.file)];
   for (const { method, file } of job.fakes) {
     if (!fs.existsSync(file)) writeWav(file, await makeFake(method, job, genuine));
-    features.push(trivialFeatures(await decodeAudio(file), file));
+    cues.push(cuesOf(await decodeAudio(file), file));
   }
-  return features;
+  return cues;
 }

@@ -1,43 +1,32 @@
-// Checks that level, length, silence and file format do not give the fakes away.
-import fs from 'node:fs';
+// Whether cues that have nothing to do with the voice give the fakes away.
 import { Random } from '../../core/random.js';
-import { addScaled, dot, mean, peakOf, rms } from '../../core/vectors.js';
-import { frameLevels, loudFrames } from './disguise.js';
+import { addScaled, dot, mean } from '../../core/vectors.js';
+import { type Cue, CUES, type Cues } from './cues.js';
 
 const FOLDS = 5;
 const MIN_SPEAKERS = 2;
 const MAX_EXAMPLES = 4_000;
 
-/** Everything that a detector should not be able to use. */
-export function trivialFeatures(waveform: Float32Array, file: string): Float32Array {
-  const levels = frameLevels(waveform);
-  const loud = loudFrames(levels);
-  const decibels = (level: number): number => 20 * Math.log10(level + 1e-6);
-  return Float32Array.of(
-    decibels(rms(waveform)),
-    decibels(peakOf(waveform)),
-    decibels(levels.toSorted()[Math.floor(levels.length / 10)]),
-    Math.log(waveform.length),
-    Math.log1p(loud.indexOf(true)),
-    Math.log1p(loud.length - 1 - loud.lastIndexOf(true)),
-    loud.filter(Boolean).length / loud.length,
-    fs.statSync(file).size / waveform.length,
-  );
-}
-
 export interface Labelled {
   speaker: string;
   isFake: boolean;
-  features: Float32Array;
+  cues: Partial<Cues>;
 }
 
-/** Standardised features, their squares, and a constant. */
-function expanded(examples: Labelled[]): Float32Array[] {
-  const columns = Array.from(examples[0].features, (_, k) => {
-    const values = examples.map(({ features }) => features[k]);
+/** Standardised values, their squares, and a constant. A text becomes a column for each kind. */
+function expanded(examples: Labelled[], used: readonly Cue[]): Float32Array[] {
+  const rows = examples.map(({ cues }) => used.flatMap((cue) => cues[cue] ?? []));
+  const numbers = rows[0].flatMap((first, k) => {
+    const column = rows.map((row) => row[k]);
+    if (typeof first === 'number') return [column as number[]];
+    return Array.from(new Set(column), (kind) => column.map((each) => Number(each === kind)));
+  });
+  const columns = numbers.map((values) => {
     const centre = mean(values);
-    const deviation = Math.sqrt(mean(values.map((x) => (x - centre) ** 2))) || 1;
-    return values.map((x) => Math.max(-3, Math.min(3, (x - centre) / deviation)));
+    const deviation = Math.sqrt(mean(values.map((x) => (x - centre) ** 2)));
+    return values.map((x) =>
+      deviation > 1e-6 ? Math.max(-3, Math.min(3, (x - centre) / deviation)) : 0,
+    );
   });
   return examples.map((_, i) =>
     Float32Array.of(1, ...columns.flatMap((column) => [column[i], column[i] ** 2 / 3])),
@@ -59,14 +48,14 @@ function fit(rows: Float32Array[], isFake: boolean[]): Float32Array {
 }
 
 /**
- * The balanced accuracy of a classifier on `trivialFeatures`, cross-validated over speakers. Chance
+ * The balanced accuracy of a classifier on the cues that are `used`, cross-validated over speakers. Chance
  * is 0.5. Null when there are too few speakers.
  */
-export function shortcutAccuracy(all: Labelled[]): number | null {
+export function shortcutAccuracy(all: Labelled[], used: readonly Cue[] = CUES): number | null {
   const examples = new Random('shortcuts').sample(all, MAX_EXAMPLES);
   const speakers = [...new Set(examples.map(({ speaker }) => speaker))];
   if (speakers.length < MIN_SPEAKERS) return null;
-  const rows = expanded(examples);
+  const rows = expanded(examples, used);
   const folds = examples.map(({ speaker }) => speakers.indexOf(speaker) % FOLDS);
   const fakes = examples.filter(({ isFake }) => isFake).length;
   let accuracy = 0;
@@ -82,4 +71,25 @@ export function shortcutAccuracy(all: Labelled[]): number | null {
     }
   }
   return accuracy;
+}
+
+export interface Shortcuts {
+  /** The accuracy with all cues together, and with each alone. */
+  accuracy: number;
+  cues: Record<Cue, number>;
+  /** The cues that do clearly better than chance; `together` if only their sum does. */
+  found: (Cue | 'together')[];
+}
+
+export function findShortcuts(examples: Labelled[]): Shortcuts | null {
+  const fakes = examples.filter(({ isFake }) => isFake).length;
+  const accuracy = fakes > 0 && fakes < examples.length ? shortcutAccuracy(examples) : null;
+  if (accuracy === null) return null;
+  const standardError = 0.25 * Math.sqrt(1 / fakes + 1 / (examples.length - fakes));
+  const limit = 0.5 + Math.min(0.45, Math.max(0.1, 3 * standardError));
+  const cues = Object.fromEntries(
+    CUES.map((cue) => [cue, shortcutAccuracy(examples, [cue])]),
+  ) as Shortcuts['cues'];
+  const found = CUES.filter((cue) => cues[cue] > limit);
+  return { accuracy, cues, found: found.length === 0 && accuracy > limit ? ['together'] : found };
 }

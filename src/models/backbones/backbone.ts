@@ -8,7 +8,7 @@ import type { Scope } from '../layers.js';
 export interface Backbone<Options extends z.ZodRawShape = z.ZodRawShape> extends Entry<Options> {
   /** [1, features, clips, frames] to [1, size, clips, 1]. It must not read the last two sizes. */
   pool(features: tf.Tensor, config: NetworkConfig & Values<Options>, scope: Scope): tf.Tensor;
-  /** Layers between that and the last one. A spoof head reads what goes into them. */
+  /** Layers between that and the last one. */
   project?(pooled: tf.Tensor, config: NetworkConfig & Values<Options>, scope: Scope): tf.Tensor;
 }
 

@@ -5,11 +5,10 @@ import { detached } from '../../engine/gradients.js';
 import { convolveGrid } from '../../engine/grid-convolution.js';
 import { statistics } from '../../engine/pooling.js';
 import { alongTime, segmentsOf } from '../../engine/segments.js';
-import { reshapeAfter } from '../../engine/transformer.js';
 import { count } from '../../formats/text/settings.js';
 import { convWeights, norm, type Scope } from '../layers.js';
 import { defineBackbone } from './backbone.js';
-import { besselFactor, convNorm, residualBlock } from './grid.js';
+import { asFrames, besselFactor, convNorm, residualBlock } from './grid.js';
 
 const BLOCKS = [
   { layers: 12, dilation: 1 },
@@ -42,9 +41,9 @@ function head(scope: Scope, features: tf.Tensor, width: number): tf.Tensor {
       width,
       name.endsWith('0') ? [2, 1] : undefined,
     );
+  scope.tap?.(asFrames(x));
   x = tf.relu(convNorm(scope, 'head.out', x, width, 3, [2, 1]));
-  const frames = reshapeAfter(tf.transpose(x, [0, 3, 1, 2]), 2, [width * (x.shape[2] as number)]);
-  return tf.expandDims(tf.transpose(frames, [2, 0, 1]), 0);
+  return asFrames(x);
 }
 
 /** From frames to each segment's mean plus the clip's, and from segments back to their frames. */
@@ -95,6 +94,7 @@ export const campplus = defineBackbone({
       { strides: [1, 2], padding: [0, 2] },
     );
     let x = tf.relu(norm(scope, 'tdnn', strided));
+    for (const early of [bands, x]) scope.tap?.(early);
     const context = contextOf(x);
     for (const [b, { layers, dilation }] of BLOCKS.entries()) {
       for (let i = 0; i < layers; i++)
@@ -103,6 +103,7 @@ export const campplus = defineBackbone({
           CHANNELS,
         );
       x = narrowed(scope, `blocks.${b}.transit`, x, widthOf(x) / 2);
+      scope.tap?.(x);
     }
     x = tf.relu(norm(scope, 'out', x));
     const [mean, deviation] = tf.split(statistics(x), 2, CHANNELS);

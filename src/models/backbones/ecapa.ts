@@ -42,10 +42,12 @@ function pool(features: tf.Tensor, config: NetworkConfig, scope: Scope): tf.Tens
   const { channels, bottleneck } = config;
   const wide = channels * DILATIONS.length;
   let x = unit(scope, 'blocks.0', features, channels, { taps: 5 });
+  scope.tap?.(x);
   const blocks = DILATIONS.map(
     (dilation, i) => (x = block(scope, `blocks.${i + 1}`, x, dilation, config)),
   );
   const h = unit(scope, 'mfa', tf.concat(blocks, CHANNELS), wide);
+  for (const frames of [...blocks, h]) scope.tap?.(frames);
   const hidden = tf.tanh(unit(scope, 'asp.tdnn', h, bottleneck, { context: statistics(h) }));
   const logits = convolve(hidden, ...convWeights(scope, 'asp.conv', bottleneck, wide));
   return norm(scope, 'asp_bn', attentiveStatistics(h, logits));

@@ -4,6 +4,7 @@ import { foldedNorm } from '../../engine/batch-norm.js';
 import { CHANNELS, perChannel, TIME } from '../../engine/convolution.js';
 import { detached } from '../../engine/gradients.js';
 import { convolveGrid } from '../../engine/grid-convolution.js';
+import { reshapeAfter } from '../../engine/transformer.js';
 import { norm, normWeights, type Scope } from '../layers.js';
 
 /** Along the bands, and along time. */
@@ -51,6 +52,13 @@ export function residualBlock(
   return tf.relu(
     tf.add(y, strides ? convNorm(scope, `${name}.shortcut`, x, width, 1, strides) : x),
   );
+}
+
+/** To [1, channels · bands, clips, frames]. */
+export function asFrames(x: tf.Tensor): tf.Tensor {
+  const size = (x.shape[CHANNELS] as number) * (x.shape[2] as number);
+  const frames = reshapeAfter(tf.transpose(x, [0, 3, 1, 2]), 2, [size]);
+  return tf.expandDims(tf.transpose(frames, [2, 0, 1]), 0);
 }
 
 /** What a deviation over the n frames of `x` is multiplied by to have n − 1 below. The graph counts them. */

@@ -5,7 +5,7 @@ import { statistics } from '../../engine/pooling.js';
 import { count } from '../../formats/text/settings.js';
 import type { Scope } from '../layers.js';
 import { defineBackbone } from './backbone.js';
-import { besselFactor, convNorm, residualBlock } from './grid.js';
+import { asFrames, besselFactor, convNorm, residualBlock } from './grid.js';
 
 const BLOCKS = [3, 4, 6, 3];
 
@@ -24,6 +24,7 @@ function pooled(scope: Scope, features: tf.Tensor, channels: number): tf.Tensor[
         (channels / 8) << stage,
         stage > 0 && i === 0 ? [2, 2] : undefined,
       );
+    if (stage < BLOCKS.length - 1) scope.tap?.(asFrames(x));
   }
   const correction = besselFactor(x);
   const [mean, deviation] = tf.split(statistics(x), 2, CHANNELS);

@@ -14,7 +14,7 @@ import { tripletLoss } from './triplet.js';
 /** The parts of a recipe that decide it. */
 interface ObjectiveSettings {
   losses: LossSettings[];
-  model: { embeddingSize: number };
+  model: { embeddingSize: number; spoofLayers?: boolean };
   deepfake: { mining: DeepfakeMining; margin: number; weight: number; spoofWeight: number } | null;
 }
 
@@ -47,10 +47,14 @@ export function createObjective(
   if (deepfake) {
     const { mining, margin } = deepfake;
     const triplets = tripletLoss(margin, deepfakeMiner(mining, margin), fakePairs);
-    terms.push(
-      { prefix: 'deepfake.', weight: deepfake.weight, loss: triplets, isMined: true },
-      { prefix: 'spoof.', weight: deepfake.spoofWeight, loss: spoofLoss, isMined: false },
-    );
+    if (deepfake.weight > 0)
+      terms.push({ prefix: 'deepfake.', weight: deepfake.weight, loss: triplets, isMined: true });
+    terms.push({
+      prefix: 'spoof.',
+      weight: deepfake.spoofWeight,
+      loss: spoofLoss(model.spoofLayers),
+      isMined: false,
+    });
   }
   return {
     weights: terms.flatMap(({ loss }) => loss.weights ?? []),

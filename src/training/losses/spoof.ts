@@ -1,9 +1,13 @@
-// Binary cross-entropy of the spoof head, with genuine clips and fakes weighted equally.
+// The spoof head's loss, with genuine clips and fakes weighted equally.
 import * as tf from '@tensorflow/tfjs';
 import { vector } from '../../engine/program.js';
 import type { Loss } from './loss.js';
 
-export const spoofLoss: Loss<'sign' | 'share'> = {
+/**
+ * Binary cross-entropy, or the squared error from ±1. A wide linear head soon separates a few hundred
+ * clips, and then only the second goes on learning from all of them.
+ */
+export const spoofLoss = (isSquared = false): Loss<'sign' | 'share'> => ({
   feed: ({ labels }) => {
     const fakes = labels.filter(({ isFake }) => isFake).length;
     return {
@@ -13,6 +17,10 @@ export const spoofLoss: Loss<'sign' | 'share'> = {
       ),
     };
   },
-  compute: ({ spoof }, { sign, share }) =>
-    tf.sum(tf.mul(tf.softplus(tf.mul(spoof as tf.Tensor, sign)), share)),
-};
+  compute: ({ spoof }, { sign, share }) => {
+    const wrongness = tf.mul(spoof as tf.Tensor, sign);
+    return tf.sum(
+      tf.mul(isSquared ? tf.square(tf.add(wrongness, 1)) : tf.softplus(wrongness), share),
+    );
+  },
+});

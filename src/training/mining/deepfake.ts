@@ -58,7 +58,7 @@ export class FakeSampler {
   constructor(
     private readonly sampler: GenuineSampler,
     private readonly fakes: Clip[],
-    private readonly settings: { mining: DeepfakeMining; share: number },
+    private readonly settings: { mining: DeepfakeMining; share: number; genuine?: string[] },
     private readonly seed: number,
   ) {
     this.bySpeaker = groupBy(fakes, ({ speaker }) => speaker);
@@ -103,7 +103,12 @@ export class FakeSampler {
   draw(random: Random, position: Position): Example[] {
     const { mining } = this.settings;
     const due = mining === 'every-fake' ? this.inTurn(position) : undefined;
-    const required = due?.map(({ speaker }) => speaker) ?? [random.pick(this.speakers)];
+    // Beside a large genuine corpus, the few speakers with fakes would hardly be drawn.
+    const faked = (): string[] =>
+      this.settings.genuine?.length
+        ? random.sample(this.speakers, Math.ceil(this.sampler.speakersPerBatch / 2))
+        : [random.pick(this.speakers)];
+    const required = due?.map(({ speaker }) => speaker) ?? faked();
     const genuine = this.sampler.draw(random, required);
     const groups = [...groupBy(genuine, ({ clip }) => clip.speaker).values()].filter(([{ clip }]) =>
       this.bySpeaker.has(clip.speaker),

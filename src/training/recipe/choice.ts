@@ -14,26 +14,35 @@ const PUBLISHED_CHANNELS = {
   campplus: 128,
 } as Partial<Record<string, number>>;
 
-function fineTuningRecipe(
-  { loss, tripletMining }: Overrides,
-  hasFakes: boolean,
-  model?: Pick<ModelConfig['model'], 'name' | 'channels'>,
-): string {
-  if (!model || model.channels < (PUBLISHED_CHANNELS[model.name] ?? Infinity))
-    return hasFakes ? 'deepfake-finetune' : 'finetune';
-  if (hasFakes) return 'pretrained-deepfake';
-  if (model.name === 'ecapa-tdnn') return 'pretrained-supcon';
-  return loss === 'triplet' || tripletMining ? 'adapt-triplet' : 'adapt-supcon';
+type Start = {
+  model: Pick<ModelConfig['model'], 'name' | 'channels'>;
+  frontend?: { name: string };
+};
+
+function fineTuningRecipe(flags: Overrides, hasFakes: boolean, start?: Start): string {
+  const { loss, tripletMining, margin, teacher, freeze, layerRates, frozen, cacheFeatures } = flags;
+  const isLarge =
+    start && start.model.channels >= (PUBLISHED_CHANNELS[start.model.name] ?? Infinity);
+  if (!hasFakes) {
+    if (!isLarge) return 'finetune';
+    if (start.model.name === 'ecapa-tdnn') return 'pretrained-supcon';
+    return loss === 'triplet' || tripletMining ? 'adapt-triplet' : 'adapt-supcon';
+  }
+  if (!isLarge && !isEncoder(start?.frontend?.name)) return 'deepfake-finetune';
+  // These flags speak of layers below the pooling, which the other two recipes leave alone.
+  if (freeze || layerRates || cacheFeatures || frozen === false) return 'pretrained-deepfake';
+  return (loss ?? tripletMining ?? margin ?? teacher) === undefined ? 'clones' : 'clones-triplet';
 }
 
 /** `start` is the model that is fine-tuned, where that is known. */
 export function recipeFor(
   flags: Overrides & { init?: string },
   hasFakes: boolean,
-  start?: Pick<ModelConfig['model'], 'name' | 'channels'>,
+  start?: Start,
 ): string {
   const { loss, tripletMining, init, frontend, teacher } = flags;
-  if (init) return fineTuningRecipe(flags, hasFakes, start ?? publishedAs(init)?.network);
+  const model = init === undefined || start ? undefined : publishedAs(init)?.network;
+  if (init) return fineTuningRecipe(flags, hasFakes, start ?? (model && { model }));
   if (hasFakes) return 'deepfake';
   const tuned = tripletMining ? `triplet-${tripletMining}` : loss;
   if (tuned && shippedRecipes().includes(tuned) && LOSSES.fromPlugins([loss]).length === 0)

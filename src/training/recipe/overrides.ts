@@ -39,6 +39,8 @@ export interface Overrides {
   vocoded?: DeepfakeSettings['vocoded'];
   /** Methods of faking to keep out of training and validation. */
   leaveOut?: string[];
+  /** Data sets whose genuine speech joins a run on fakes. */
+  genuine?: string[];
   margin?: number;
   /** Clips in a batch; each is the anchor of a triplet. */
   batchSize?: number;
@@ -143,8 +145,8 @@ export function applyOverrides(
   hasFakes: boolean,
 ): RecipeInput {
   const { batchSize, maxLength, epochs, learningRate, weightDecay, amsgrad } = flags;
-  const { tripletMining, margin, vocoded, leaveOut } = flags;
-  if (!hasFakes && (recipe.deepfake ?? vocoded ?? leaveOut)) {
+  const { tripletMining, margin, vocoded, leaveOut, genuine } = flags;
+  if (!hasFakes && (recipe.deepfake ?? vocoded ?? leaveOut ?? genuine)) {
     throw new InputError(
       'the recipe or its flags have deepfake settings, but the data set has no fakes to train on; use one like BSI.deepfake',
     );
@@ -166,7 +168,9 @@ export function applyOverrides(
         recipe,
         hasFakes ? { loss: flags.loss, teacher: flags.teacher } : flags,
       ),
-      deepfake: hasFakes ? { mining: tripletMining, margin, vocoded, leaveOut } : undefined,
+      deepfake: hasFakes
+        ? { mining: tripletMining, margin, vocoded, leaveOut, genuine }
+        : undefined,
       batch: {
         speakers: batchSize && Math.max(2, Math.ceil(batchSize / clips)),
         cropSeconds: maxLength === 0 ? WHOLE_FILE_SECONDS : maxLength && maxLength / SAMPLE_RATE,

@@ -1,6 +1,7 @@
 // Recipes: how to train. docs/recipes.md explains each key.
 import { z } from 'zod';
 import { amount, count, positive, section, share, validate } from '../../formats/text/settings.js';
+import type { NetworkConfig } from '../../models/config.js';
 import { frontend, model } from '../../models/settings.js';
 import { loss } from '../losses/settings.js';
 import { LOSSES } from '../losses/table.js';
@@ -9,15 +10,22 @@ import { augment } from './augment-settings.js';
 
 export const RECIPE_VERSION = 1;
 
+/** The `deepfake` section decides the spoof head, whatever head the starting model had. */
+function withHead(
+  network: NetworkConfig,
+  deepfake: { head?: string } | null,
+): NetworkConfig & { spoofHead: boolean } {
+  const result = { ...network, spoofHead: deepfake !== null };
+  delete result.spoofLayers;
+  return deepfake?.head === 'layers' ? { ...result, spoofLayers: true } : result;
+}
+
 const schema = section({
   version: z.int().default(RECIPE_VERSION),
   seed: z.int().nonnegative().default(1),
   frontend: frontend.prefault({}),
   model: model.prefault({}),
-  losses: z
-    .array(loss)
-    .min(1)
-    .prefault([{ name: 'aam' }]),
+  losses: z.array(loss).prefault([{ name: 'aam' }]),
   deepfake: section({
     mining: z.enum(DEEPFAKE_MINING_MODES).default('random'),
     share: positive.max(1).default(0.5),
@@ -26,6 +34,9 @@ const schema = section({
     spoofWeight: positive.default(1),
     vocoded: z.enum(['negative', 'positive']).default('negative'),
     leaveOut: z.array(z.string()).default([]),
+    head: z.enum(['pooled', 'layers']).optional(),
+    genuine: z.array(z.string().min(1)).optional(),
+    genuineClips: count.optional(),
   })
     .nullable()
     .default(null),
@@ -38,6 +49,7 @@ const schema = section({
     chunkClips: count.min(2).nullable().default(null),
     cacheFeatures: z.boolean().default(false),
     cacheSeconds: z.number().min(0.5).optional(),
+    cacheVersions: count.optional(),
   }).prefault({}),
   steps: count.nullable().default(null),
   epochs: count.default(25),
@@ -51,6 +63,7 @@ const schema = section({
     warmup: share.default(0.05),
     averaging: share.lt(1).default(0),
     freeze: z.array(z.string().min(1)).default([]),
+    only: z.array(z.string().min(1)).min(1).optional(),
     freezeStatistics: z.boolean().optional(),
     learningRates: z.record(z.string().min(1), positive).default({}),
   }).prefault({}),
@@ -64,6 +77,14 @@ const schema = section({
   }).prefault({}),
   checkpointEvery: count.default(200),
 })
+  .refine(
+    ({ losses, deepfake }) => losses.length > 0 || deepfake,
+    'losses must not be empty, but for a data set with fakes',
+  )
+  .refine(
+    ({ batch }) => !batch.cacheFeatures || !batch.cacheVersions,
+    'batch.cacheFeatures and batch.cacheVersions do not go together',
+  )
   .refine(
     ({ batch, losses, deepfake }) =>
       batch.clips > 1 ||
@@ -86,7 +107,7 @@ const schema = section({
     ...recipe,
     // Whitening is folded into a last layer that is linear.
     whitening: recipe.model.softplus ? null : recipe.whitening,
-    model: { ...recipe.model, spoofHead: recipe.deepfake !== null },
+    model: withHead(recipe.model, recipe.deepfake),
   }));
 
 export type Recipe = z.output<typeof schema>;

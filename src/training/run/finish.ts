@@ -1,20 +1,19 @@
 // The end of a run: the weights to keep, how they compare with the start, and the exported model.
-import fs from 'node:fs';
 import path from 'node:path';
 import { InputError } from '../../core/errors.js';
 import { note, warn } from '../../core/log.js';
-import { readOnnxMetadata, withOnnxMetadata } from '../../formats/onnx/onnx.js';
-import { readOnnxModel } from '../../inference/model-file.js';
+import { encodeOnnx } from '../../formats/onnx/onnx.js';
 import { writeAtomically } from '../../io/files.js';
+import { inferenceGraph } from '../../models/network.js';
 import { type StoredWeights, writeWeights } from '../../models/weights.js';
-import { cardMetadata, type ModelCard, readCard, unfittedCard } from '../../runs/model-card.js';
+import { cardMetadata } from '../../runs/model-card.js';
 import { RUN_FILES } from '../../runs/run-folder.js';
 import { splitWeights } from '../step/layout.js';
+import { cardOf } from './card.js';
 import { centresName, writeCentres } from './centres.js';
 import type { Checkpoint } from './checkpoint.js';
-import { exportedModel, withInference } from './evaluate.js';
+import { withInference } from './evaluate.js';
 import type { Session } from './session.js';
-import { fileOfInit } from './start.js';
 import { describeValidation, validate, type Validation, whyTooFew } from './validation.js';
 import { LAST_LAYER, whitened } from './whitening.js';
 
@@ -26,7 +25,7 @@ export interface Outcome {
   validEer: number;
   /** In fine-tuning, the same for the starting weights. */
   startEer?: number;
-  /** True if validation was too small, so that the thresholds are those of the starting model. */
+  /** True if the thresholds are the starting model's: validation was too small, or only a spoof head was trained. */
   keepsThresholds?: true;
 }
 
@@ -37,14 +36,14 @@ interface Candidate {
 
 /** Whitens the weights, if the recipe asks for it and validation agrees. */
 async function maybeWhitened(session: Session, best: Candidate): Promise<Candidate> {
-  const { recipe, batchLoader, data, engine, trainer } = session;
+  const { recipe, batchLoader, data, trainer } = session;
   if (recipe.whitening === null) return best;
   if (LAST_LAYER.some((name) => trainer.frozen[name])) {
     note('the last layer is frozen, so it is not whitened');
     return best;
   }
-  const { projections, voices } = await withInference(best.stored, engine, (program) =>
-    batchLoader.project(program),
+  const { projections, voices } = await withInference(best.stored, session, (program) =>
+    batchLoader.project(program, session.cache),
   );
   const weights = whitened(
     best.stored.weights,
@@ -62,33 +61,11 @@ async function maybeWhitened(session: Session, best: Candidate): Promise<Candida
   return helps ? { stored, validation } : best;
 }
 
-/** The card of the model that is fine-tuned, if its scores are of the same kind as the new one's. */
-async function startingCard({ init, recipe }: Session): Promise<ModelCard | undefined> {
-  let file: string;
-  try {
-    file = fileOfInit(init as string, RUN_FILES.model);
-  } catch {
-    return undefined; // A resumed run does not need it to be there.
-  }
-  const card = fs.existsSync(file) ? (await readOnnxModel(file)).card : undefined;
-  return card?.config?.model.softplus === recipe.model.softplus ? card : undefined;
-}
-
-/** The model with the decisions of `lender` in place of its own, or else with its own marked as placeholders. */
-function withThresholdsOf(model: Uint8Array, lender: ModelCard | undefined): Uint8Array {
-  const own = readCard(readOnnxMetadata(model), RUN_FILES.model);
-  const { config, cohort, spoof, thresholds } = own;
-  const placeholders = unfittedCard(thresholds.eer);
-  // AS-Norm's rest on the cohort, which is new.
-  const card = { ...(lender ?? placeholders), config, cohort, spoof, asNorm: placeholders.asNorm };
-  return withOnnxMetadata(model, cardMetadata(card));
-}
-
 export async function finishRun(
   session: Session,
   { progress, bestWeights }: Omit<Checkpoint, 'state'>,
 ): Promise<Outcome> {
-  const { folder, recipe, data, trainer, batchLoader, engine, init, teacher } = session;
+  const { folder, recipe, data, trainer, batchLoader, init, teacher } = session;
   const { best, start, step: steps } = progress;
   if (!best)
     throw new InputError(
@@ -111,20 +88,25 @@ export async function finishRun(
   const centres = losses[centresName(recipe) ?? ''];
   if (centres) writeCentres(folder, centres, batchLoader.classes);
 
-  const model = await exportedModel({ config, weights }, data, recipe, engine);
-  const lender = fitsNothing && init ? await startingCard(session) : undefined;
+  const { card, source } = await cardOf(session, { config, weights }, !fitsNothing);
   writeAtomically(
     path.join(folder, RUN_FILES.model),
-    fitsNothing ? withThresholdsOf(model, lender) : model,
+    encodeOnnx(inferenceGraph({ config, weights }), cardMetadata(card)),
   );
 
-  const outcome = { steps, bestStep: best.step };
+  const outcome = {
+    steps,
+    bestStep: best.step,
+    ...(source === 'start' && { keepsThresholds: true as const }),
+  };
   if (fitsNothing) {
     warn(
-      `${tooFew}. So nothing shows whether training helped or harmed, and ${lender ? "the starting model's thresholds are kept" : 'the thresholds are placeholders'}; check the model on more speakers with: voxmetric analytics`,
+      `${tooFew}. So nothing shows whether training helped or harmed, and ${source === 'start' ? "the starting model's thresholds are kept" : 'the thresholds are placeholders'}; check the model on more speakers with: voxmetric analytics`,
     );
-    return { ...outcome, validEer: NaN, ...(lender && { keepsThresholds: true }) };
+    return { ...outcome, validEer: NaN };
   }
+  if (source === 'start')
+    note("the embeddings are the starting model's, so its thresholds are kept");
   if (tooFew) warn(`${tooFew}, so the validation EER and the thresholds are unreliable`);
   if (start)
     note(

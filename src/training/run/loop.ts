@@ -1,7 +1,7 @@
 // The training loop: steps, history, validation and checkpoints.
 import path from 'node:path';
 import { note, progressBar, warn } from '../../core/log.js';
-import type { Program } from '../../engine/program.js';
+import type { RunningModel } from '../../inference/embedder.js';
 import { writeWeights } from '../../models/weights.js';
 import { RUN_FILES } from '../../runs/run-folder.js';
 import { type Checkpoint, type HistoryRow, type Progress, writeCheckpoint } from './checkpoint.js';
@@ -45,7 +45,7 @@ export async function runSteps(
   session: Session,
   checkpoint: Omit<Checkpoint, 'state'>,
 ): Promise<number> {
-  const { folder, recipe, data, batchLoader, trainer, engine, onCheckpoint } = session;
+  const { folder, recipe, data, batchLoader, trainer, onCheckpoint } = session;
   const { steps, stepsPerEpoch } = batchLoader;
   const { progress } = checkpoint;
   const config = { frontend: recipe.frontend, model: recipe.model };
@@ -54,8 +54,8 @@ export async function runSteps(
     ? everyEpochs * stepsPerEpoch
     : Math.max(MIN_DEFAULT_VALIDATION_STEPS, Math.ceil(steps / DEFAULT_VALIDATIONS));
   const isDue = (every: number): boolean => progress.step % every === 0 || progress.step === steps;
-  const withModel = async <T>(use: (program: Program) => Promise<T>): Promise<T> =>
-    withInference({ config, weights: await trainer.weights() }, engine, use);
+  const withModel = async <T>(use: (program: RunningModel) => Promise<T>): Promise<T> =>
+    withInference({ config, weights: await trainer.weights() }, session, use);
   let saved = progress.step;
   const diverged = (what: string): Error =>
     new Error(

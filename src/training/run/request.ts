@@ -7,6 +7,7 @@ import { InputError } from '../../core/errors.js';
 import {
   type DatasetOptions,
   type DatasetRef,
+  locateDataset,
   readDataset,
   relocateDataset,
 } from '../../corpus/dataset.js';
@@ -104,9 +105,11 @@ export function requestOf(options: TrainOptions, stored?: StoredRequest): Reques
     throw new InputError(
       'say what to train on: --dataset, with a name such as LibriSpeech.genuine or a path',
     );
+  const named = own ?? stored?.recipe;
   const isTaughtAlone =
-    (own ?? stored?.recipe)?.losses?.every(({ name }) => name === 'distill') ??
-    Boolean(options.teacher && !options.init);
+    !named?.deepfake &&
+    (named?.losses?.every(({ name }) => name === 'distill') ??
+      Boolean(options.teacher && !options.init));
   const needsNoLabels = options.loss
     ? options.loss === 'distill'
     : isTaughtAlone && !options.tripletMining;
@@ -117,9 +120,7 @@ export function requestOf(options: TrainOptions, stored?: StoredRequest): Reques
   const init = options.init === undefined ? stored?.init : absolute(options.init);
   const start = init && (init === stored?.init ? stored.recipe : inheritedModel(init, options));
   const base =
-    own ??
-    stored?.recipe ??
-    readRecipe(recipeFor(options, hasFakes, start ? start.model : undefined));
+    own ?? stored?.recipe ?? readRecipe(recipeFor(options, hasFakes, start || undefined));
   const inherited = start || base;
   const asked = applyOverrides(
     {
@@ -139,6 +140,10 @@ export function requestOf(options: TrainOptions, stored?: StoredRequest): Reques
   for (const sounds of [recipe.augment.rooms, recipe.augment.noise, recipe.augment.music]) {
     sounds.folder &&= path.resolve(sounds.folder);
   }
+  if (recipe.deepfake?.genuine)
+    recipe.deepfake.genuine = recipe.deepfake.genuine.map(
+      (dataset) => locateDataset({ dataset, dataRoot: options.dataRoot }).location,
+    );
   const { weights } = recipe.frontend;
   if (weights) recipe.frontend.weights = absolute(weights);
   for (const loss of recipe.losses.filter(({ name }) => name === 'distill')) {

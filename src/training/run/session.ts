@@ -3,6 +3,7 @@ import type { EngineOptions } from '../../engine/program.js';
 import type { Recipe } from '../recipe/recipe.js';
 import type { BatchLoader } from '../sampling/batch-loader.js';
 import type { FeatureCache } from '../sampling/feature-cache.js';
+import type { PooledCache } from '../sampling/pooled-cache.js';
 import type { Teacher } from '../sampling/teacher.js';
 import type { TrainingData } from '../sampling/training-data.js';
 import type { Trainer } from '../step/trainer.js';
@@ -13,6 +14,7 @@ export interface Session {
   data: TrainingData;
   batchLoader: BatchLoader;
   cache?: FeatureCache;
+  pooled?: PooledCache;
   teacher?: Teacher;
   /** The model that is fine-tuned. */
   init?: string;

@@ -63,6 +63,10 @@ export async function freshStart({
     note(`fine-tuning ${init}, whose front end and width are kept`);
     return { recipe, weights: withSoftplusHead({ config, weights }, recipe) };
   }
+  if (recipe.batch.cacheVersions ?? recipe.optimizer.only)
+    throw new InputError(
+      'this recipe trains only some layers, so it needs a model to start from: --init',
+    );
   if (!isEncoder(recipe.frontend.name)) return { recipe, weights: {} };
   const { shape, weights } = await loadEncoder(recipe);
   return { recipe: { ...recipe, frontend: { ...recipe.frontend, shape } }, weights };

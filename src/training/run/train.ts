@@ -11,6 +11,7 @@ import { lockRun } from '../../runs/run-lock.js';
 import { Tracker } from '../../tracking/sync.js';
 import { systemLog } from '../../tracking/system.js';
 import { findSounds } from '../sampling/augmentation.js';
+import { PooledCache } from '../sampling/pooled-cache.js';
 import { Teacher } from '../sampling/teacher.js';
 import { inheritedCentres } from './centres.js';
 import { type Checkpoint, firstCheckpoint } from './checkpoint.js';
@@ -118,6 +119,9 @@ async function trainIn(
   const cache = recipe.batch.cacheFeatures
     ? new FeatureCache(recipe, trainer.frozen, engine, vad)
     : undefined;
+  const pooled = recipe.batch.cacheVersions
+    ? new PooledCache({ config: recipe, weights: trainer.frozen }, engine)
+    : undefined;
   const teacher =
     plan.teacher && new Teacher(plan.teacher.model, { seconds: plan.teacher.seconds, vad }, engine);
   const session = {
@@ -127,6 +131,7 @@ async function trainIn(
     data,
     batchLoader,
     cache,
+    pooled,
     teacher,
     trainer,
     engine,
@@ -135,7 +140,7 @@ async function trainIn(
   try {
     const checkpoint = plan.checkpoint ?? firstCheckpoint(data.fingerprint);
     const dataWait = await runSteps(session, checkpoint).finally(() =>
-      Promise.all([trainer, cache, teacher].map((each) => each?.release())),
+      Promise.all([trainer, teacher].map((each) => each?.release())),
     );
     const outcome = await finishRun(session, checkpoint);
     const { steps, bestStep, validEer, startEer } = outcome;
@@ -151,6 +156,7 @@ async function trainIn(
     writeRun(folder, { ...run, failure: messageOf(error) });
     throw error;
   } finally {
+    await (pooled ?? cache)?.release();
     await tracker.finish(folder);
   }
 }

@@ -2,7 +2,7 @@
 import { percent } from '../../core/log.js';
 import { dot } from '../../core/vectors.js';
 import { clipKey } from '../../corpus/manifest.js';
-import type { Program } from '../../engine/program.js';
+import type { RunningModel } from '../../inference/embedder.js';
 import type { StoredWeights } from '../../models/weights.js';
 import { eerOf } from '../../scoring/metrics.js';
 import type { TrainingData } from '../sampling/training-data.js';
@@ -37,7 +37,10 @@ export function benefitOfDoubt(data: TrainingData): number {
 }
 
 /** Both sides of each trial go through the augmentation, each in its own way. */
-async function augmentedEer(program: Program, { data, batchLoader }: Session): Promise<number> {
+async function augmentedEer(
+  program: RunningModel,
+  { data, batchLoader }: Session,
+): Promise<number> {
   const trials = data.trials.filter(({ label }) => label !== 'spoof');
   const clips = new Map(
     trials.flatMap(({ reference, question }) =>
@@ -60,7 +63,7 @@ async function augmentedEer(program: Program, { data, batchLoader }: Session): P
 }
 
 export const validate = (session: Session, stored: StoredWeights): Promise<Validation> =>
-  withInference(stored, session.engine, async (program) => {
+  withInference(stored, session, async (program) => {
     const clean = await validationEer(program, session.data.trials, session.data.vad);
     if (!session.recipe.validation.augment) return { validEer: clean };
     const augmented = await augmentedEer(program, session);

@@ -5,10 +5,11 @@ import { note } from '../../core/log.js';
 import { Random } from '../../core/random.js';
 import { type NdArray, rowsOf } from '../../core/vectors.js';
 import type { CropPlan } from '../../corpus/augment.js';
+import { entryFor } from '../../corpus/cache.js';
 import { type Loader, prefetch } from '../../corpus/loader.js';
-import type { Clip } from '../../corpus/manifest.js';
+import { type Clip, clipKey, utteranceOf } from '../../corpus/manifest.js';
 import { openSpeech } from '../../corpus/speech/cached.js';
-import type { Program } from '../../engine/program.js';
+import type { RunningModel } from '../../inference/embedder.js';
 import { featureShape } from '../../models/network.js';
 import { minerOf } from '../losses/settings.js';
 import type { Example } from '../mining/batch.js';
@@ -20,6 +21,9 @@ import {
   plainCrop,
   type Sounds,
 } from './augmentation.js';
+import type { Batch } from './batch.js';
+import type { Crop } from './clip-cache.js';
+import type { PooledCache } from './pooled-cache.js';
 import type { Teacher } from './teacher.js';
 import type { TrainingData } from './training-data.js';
 import { FakeSampler, hardestMethod } from '../mining/deepfake.js';
@@ -29,19 +33,6 @@ import { createObjective } from '../losses/objective.js';
 import { type HardPairs, MAX_POOL, minedBatch, mineHardest } from '../mining/offline.js';
 import type { Recipe } from '../recipe/recipe.js';
 import { Sampler } from './sampler.js';
-
-/** What goes into the network: a `waveform`, or an encoder's `states` [clips, frames, layers, width]. */
-export type NetworkInputs<T = NdArray> = {
-  waveform?: T;
-  states?: T;
-  timeMask: T;
-  frequencyMask: T;
-};
-
-/** What the objective feeds, each under its loss's name and its own. */
-export type Fed<T = NdArray> = Record<`${string}.${string}`, T>;
-
-export type Batch<T = NdArray> = NetworkInputs<T> & Fed<T>;
 
 const INFERENCE_BATCH = 8;
 const AUGMENTATION_DRAWS = 16;
@@ -139,6 +130,30 @@ export class BatchLoader {
     return examples.map((each) => augmentedCrop(each, this.recipe, this.sounds, speech, random));
   }
 
+  /** One of the few crops that a clip has in the cache. Fakes of an utterance are altered as it is. */
+  private versionOf(example: Example): Crop {
+    const { clip, speed, seed } = example;
+    const version = seed % (this.recipe.batch.cacheVersions as number);
+    const random = new Random('version', version, clip.speaker, utteranceOf(clip));
+    const fixed = { ...example, seed: random.below(2 ** 32) };
+    const plan = version === 0 ? plainCrop(fixed) : this.augmented([fixed], random)[0];
+    const [{ vad = false }, most] = [this.data, cropSamples(this.recipe)];
+    return {
+      name: JSON.stringify([
+        entryFor(clip.path),
+        clipKey(clip),
+        vad,
+        most,
+        { ...plan, source: null },
+      ]),
+      render: async () => {
+        // Each crop is run alone, so a short clip need not be repeated.
+        const { samples } = await openSpeech(clip, vad);
+        return (await this.render([plan], Math.min(most, Math.floor(samples / speed) - 1))).data;
+      },
+    };
+  }
+
   private pool(step: number): Example[] {
     const random = new Random(this.recipe.seed, 'pool', this.epochOf(step));
     if (this.fakes) return this.fakes.probes(random);
@@ -148,7 +163,7 @@ export class BatchLoader {
 
   /** One output of the model for each crop. */
   private async outputsFor(
-    program: Program,
+    program: RunningModel,
     output: string,
     plans: CropPlan[],
     samples?: number,
@@ -164,26 +179,36 @@ export class BatchLoader {
     return rows;
   }
 
-  /** Projections of augmented crops, longer than those of training, and whose voices they are. */
-  async project(program: Program): Promise<{ projections: Float32Array[]; voices: number[] }> {
+  /** Projections of augmented crops, longer than those of training unless they are cached, and whose voices they are. */
+  async project(
+    program: RunningModel,
+    cache?: FeatureCache,
+  ): Promise<{ projections: Float32Array[]; voices: number[] }> {
     const { recipe, data } = this;
     const random = new Random(recipe.seed, 'whitening');
     const sampler = new Sampler(data.clips, { ...recipe, batch: { ...recipe.batch, clips: 2 } });
     const examples: Example[] = [];
     while (examples.length < Math.min(WHITENING_CROPS, 8 * data.clips.length))
       examples.push(...sampler.draw(random));
-    const plans = this.augmented(await this.checked(examples), random);
-    const projections = await this.outputsFor(
-      program,
-      'projection',
-      plans,
-      2 * cropSamples(recipe),
-    );
-    return { projections, voices: examples.map(({ voice }) => voice) };
+    const [usable, voices] = [await this.checked(examples), examples.map(({ voice }) => voice)];
+    if (!cache) {
+      const plans = this.augmented(usable, random);
+      return {
+        projections: await this.outputsFor(program, 'projection', plans, 2 * cropSamples(recipe)),
+        voices,
+      };
+    }
+    const projections: Float32Array[] = [];
+    for (const start of between(0, usable.length - 1, INFERENCE_BATCH)) {
+      const states = await cache.statesOf(usable.slice(start, start + INFERENCE_BATCH));
+      const { data, shape } = (await program.run({ states })).projection;
+      projections.push(...rowsOf(data, shape[1]));
+    }
+    return { projections, voices };
   }
 
   /** Each clip's embedding after the recipe's augmentation, which is drawn until it does something. */
-  embedAugmented(program: Program, clips: Clip[]): Promise<Float32Array[]> {
+  embedAugmented(program: RunningModel, clips: Clip[]): Promise<Float32Array[]> {
     const random = new Random('augmented validation');
     const plans = clips.map((clip, seed) => {
       const draws = Array.from(
@@ -195,7 +220,7 @@ export class BatchLoader {
     return this.outputsFor(program, 'embedding', plans, 2 * cropSamples(this.recipe));
   }
 
-  async mine(program: Program, step: number): Promise<Mined> {
+  async mine(program: RunningModel, step: number): Promise<Mined> {
     const pool = await this.checked(this.pool(step));
     const embeddings = await this.outputsFor(program, 'embedding', pool.map(plainCrop));
     if (!this.fakes) return { pairs: mineHardest(pool, embeddings) };
@@ -208,7 +233,11 @@ export class BatchLoader {
   batches(
     first: number,
     { pairs, method }: Mined = {},
-    { cache, teacher }: { cache?: FeatureCache; teacher?: Teacher } = {},
+    {
+      cache,
+      pooled,
+      teacher,
+    }: { cache?: FeatureCache; pooled?: PooledCache; teacher?: Teacher } = {},
   ): AsyncGenerator<Batch[]> {
     const { recipe, steps, stepsPerEpoch } = this;
     const { accumulation } = recipe.batch;
@@ -228,13 +257,15 @@ export class BatchLoader {
       const plans = this.augmented(labels, random);
       const progress = (step - 1) / Math.max(1, steps - 1);
       const fed = {
-        ...drawMasks(recipe, labels.length, random, this.featureShape),
+        ...(!pooled && drawMasks(recipe, labels.length, random, this.featureShape)),
         ...this.objective.feed({
           labels: (await teacher?.label(labels)) ?? labels,
           progress,
           random,
         }),
       };
+      if (pooled)
+        return { ...fed, ...(await pooled.pooledOf(labels.map((each) => this.versionOf(each)))) };
       return cache
         ? { ...fed, states: await cache.statesOf(labels) }
         : { ...fed, waveform: await this.render(plans) };

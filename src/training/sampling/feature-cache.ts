@@ -4,20 +4,20 @@ import * as tf from '@tensorflow/tfjs';
 import { SAMPLE_RATE } from '../../audio/limits.js';
 import { note, warn } from '../../core/log.js';
 import { Random } from '../../core/random.js';
-import { concatenate, equalParts, looped, type NdArray } from '../../core/vectors.js';
+import { concatenate, equalParts, looped, type NdArray, sizeOf } from '../../core/vectors.js';
 import { type EngineOptions, Program } from '../../engine/program.js';
 import { trace } from '../../engine/tracer.js';
 import { encodeOnnx } from '../../formats/onnx/onnx.js';
+import type { RunningModel } from '../../inference/embedder.js';
 import type { EncoderShape } from '../../models/config.js';
 import { encode, ENCODER_LAYER } from '../../models/frontends/encoders/features.js';
 import { encoderOf } from '../../models/frontends/table.js';
-import type { Scope } from '../../models/layers.js';
-import { featureShape } from '../../models/network.js';
-import type { Weights } from '../../models/weights.js';
+import { eachLayer, featureShape, network, weightFrom } from '../../models/network.js';
+import type { StoredWeights, Weights } from '../../models/weights.js';
 import type { Example } from '../mining/batch.js';
 import { cropSamples } from './augmentation.js';
 import type { Recipe } from '../recipe/recipe.js';
-import { ClipCache } from './clip-cache.js';
+import { ClipCache, cropsOf, lendAbove, middleCrop } from './clip-cache.js';
 
 // An entry is float32 [frames, layers, width]. Its folder's name covers the version, the encoder's
 // settings and its weights.
@@ -31,7 +31,7 @@ export class FeatureCache extends ClipCache {
     private readonly recipe: Recipe,
     private readonly weights: Weights,
     private readonly engine: EngineOptions,
-    vad = false,
+    private readonly vad = false,
   ) {
     const { shape, layers, rms } = recipe.frontend;
     const seconds = recipe.batch.cacheSeconds;
@@ -40,7 +40,7 @@ export class FeatureCache extends ClipCache {
     );
     for (const name of Object.keys(weights).sort())
       if (name.startsWith(`${ENCODER_LAYER}.`)) hash.update(weights[name].data);
-    super(hash.digest('hex'), { seconds, vad });
+    super(hash.digest('hex'));
     note(`keeping the features of ${recipe.frontend.name} in ${this.folder}`);
     const unused = Object.entries(recipe.augment).flatMap(([key, value]) =>
       typeof value === 'object' && 'probability' in value && value.probability > 0 ? [key] : [],
@@ -52,7 +52,7 @@ export class FeatureCache extends ClipCache {
   }
 
   protected load(): Promise<Program> {
-    const weight: Scope['weight'] = ({ name, shape }) => tf.tensor(this.weights[name].data, shape);
+    const weight = weightFrom(this.weights);
     const { frontend } = this.recipe;
     const graph = trace(
       { waveform: { shape: [1, SAMPLE_RATE], free: ['batch', 'samples'] } },
@@ -76,22 +76,50 @@ export class FeatureCache extends ClipCache {
     return concatenate(parts);
   }
 
+  private get frameShape(): number[] {
+    const { shape, layers: used } = this.recipe.frontend;
+    const { width, layers } = shape as EncoderShape;
+    return [used === 'mix' ? layers + 1 : 1, width];
+  }
+
   /** A random stretch of each example's states: [clips, frames, layers, width]. */
   async statesOf(examples: Example[]): Promise<NdArray> {
     const { frontend } = this.recipe;
-    const { width, layers } = frontend.shape as EncoderShape;
     const { frames } = featureShape(frontend, cropSamples(this.recipe));
-    const kept = frontend.layers === 'mix' ? layers + 1 : 1;
-    const perFrame = kept * width;
-    const crops = await this.readEach(examples, ({ length, read }, { seed }) => {
-      const [random, frameBytes] = [new Random('crop', seed), 4 * perFrame];
-      const stored = Math.floor(length / frameBytes);
-      return stored >= frames
-        ? new Float32Array(
-            read(frameBytes * random.below(stored - frames + 1), frameBytes * frames),
-          )
-        : looped(new Float32Array(read()), perFrame * random.below(stored), frames * perFrame);
-    });
-    return { shape: [examples.length, frames, kept, width], data: concatenate(crops) };
+    const perFrame = sizeOf(this.frameShape);
+    const hearing = { seconds: this.recipe.batch.cacheSeconds, vad: this.vad };
+    const crops = await this.readEach(
+      examples.map((each) => middleCrop(each, hearing)),
+      ({ length, read }, i) => {
+        const [random, frameBytes] = [new Random('crop', examples[i].seed), 4 * perFrame];
+        const stored = Math.floor(length / frameBytes);
+        return stored >= frames
+          ? new Float32Array(
+              read(frameBytes * random.below(stored - frames + 1), frameBytes * frames),
+            )
+          : looped(new Float32Array(read()), perFrame * random.below(stored), frames * perFrame);
+      },
+    );
+    return { shape: [examples.length, frames, ...this.frameShape], data: concatenate(crops) };
+  }
+
+  /** Lends the whole model, with the layers behind the encoder as `stored` has them. It also takes `states`. */
+  lend<T>(
+    { config, weights }: StoredWeights,
+    use: (model: RunningModel) => Promise<T>,
+  ): Promise<T> {
+    const graph = trace(
+      { states: { shape: [2, 50, ...this.frameShape], free: ['clips', 'frames'] } },
+      ({ states }) => ({ ...network({ weight: weightFrom(weights) }, config, eachLayer(states)) }),
+      { freeOutputAxes: ['clips'] },
+    );
+    const encoded = async (waveform: NdArray): Promise<{ states: NdArray }> => {
+      const rows = await this.readEach(cropsOf(waveform), ({ read }) => new Float32Array(read()));
+      const frames = rows[0].length / sizeOf(this.frameShape);
+      return {
+        states: { shape: [rows.length, frames, ...this.frameShape], data: concatenate(rows) },
+      };
+    };
+    return lendAbove(graph, this.engine, encoded, use);
   }
 }

@@ -6,18 +6,18 @@ import { withOnnxMetadata } from '../../formats/onnx/onnx.js';
 import { embedWaveform } from '../../inference/embedder.js';
 import { type ModelFile, startModel } from '../../inference/model-file.js';
 import type { Example } from '../mining/batch.js';
-import { ClipCache, type Hearing } from './clip-cache.js';
+import { ClipCache, type Hearing, middleCrop } from './clip-cache.js';
 
 const CACHE_VERSION = 1;
 
 export class Teacher extends ClipCache {
   constructor(
     private readonly model: ModelFile,
-    hearing: Hearing,
+    private readonly hearing: Hearing,
     private readonly engine: EngineOptions,
   ) {
     const hash = createHash('sha1').update(`${CACHE_VERSION} ${hearing.seconds}`);
-    super(hash.update(withOnnxMetadata(model.bytes, {})).digest('hex'), hearing);
+    super(hash.update(withOnnxMetadata(model.bytes, {})).digest('hex'));
     note(`keeping the teacher's embeddings in ${this.folder}`);
   }
 
@@ -31,9 +31,12 @@ export class Teacher extends ClipCache {
 
   /** The examples, each with its `target`. */
   label(examples: Example[]): Promise<Example[]> {
-    return this.readEach(examples, ({ read }, example) => ({
-      ...example,
-      target: new Float32Array(read()),
-    }));
+    return this.readEach(
+      examples.map((each) => middleCrop(each, this.hearing)),
+      ({ read }, i) => ({
+        ...examples[i],
+        target: new Float32Array(read()),
+      }),
+    );
   }
 }

@@ -1,9 +1,8 @@
 // The checked clips and validation trials that a run uses.
 import { createHash } from 'node:crypto';
-import { abridged, groupBy, mapValues } from '../../core/collections.js';
+import { abridged, mapValues } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
 import { note, warn } from '../../core/log.js';
-import { Random } from '../../core/random.js';
 import { requireUsable } from '../../corpus/inspect.js';
 import type { Loader } from '../../corpus/loader.js';
 import {
@@ -21,6 +20,7 @@ import { hasTask } from '../../evaluation/score-trials.js';
 import { clipsOf, splitTrials } from '../../evaluation/trials.js';
 import type { RunDescription } from '../../runs/run-folder.js';
 import type { DeepfakeSettings, Recipe } from '../recipe/recipe.js';
+import { balancedSample, joinedSpeech } from './joined.js';
 import { LazyClipCheck } from './lazy-clip-check.js';
 
 /** Decoding more would hold up the first step for hours. */
@@ -48,15 +48,6 @@ interface DataRequest {
   dataset: NonNullable<RunDescription['dataset']>;
   manifest: Manifest;
   vad?: boolean;
-}
-
-/** At most `most` clips, shared evenly between the speakers. */
-function balancedSample(clips: Clip[], most: number): Clip[] {
-  if (clips.length <= most) return clips;
-  const random = new Random('validation');
-  const groups = random.sample([...groupBy(clips, ({ speaker }) => speaker).values()]);
-  const each = Math.max(2, Math.floor(most / groups.length));
-  return groups.flatMap((own) => random.sample(own, each)).slice(0, most);
 }
 
 function halves(clip: Clip, seconds: number): Clip[] {
@@ -131,11 +122,12 @@ export async function prepareData(
     );
     return all.filter(({ question }) => !question.fake || faked.has(question));
   };
-  const planned = trialsOf(limited.clips.valid, limited.fakes.valid);
+  const joined = joinedSpeech(recipe);
+  const planned = trialsOf(limited.clips.valid, limited.fakes.valid).concat(joined.trials);
   const isUndecoded = limited.clips.train.length > MAX_DECODED_FIRST;
   const { seconds, bad } = await requireUsable(
     loader,
-    [...(isUndecoded ? [] : limited.clips.train), ...clipsOf(planned)],
+    [...(isUndecoded ? [] : limited.clips.train), ...joined.clips, ...clipsOf(planned)],
     {
       ...dataset,
       vad,
@@ -146,7 +138,7 @@ export async function prepareData(
   const isGood = (clip: Clip): boolean => !badKeys.has(clipKey(clip));
   const secondsOf = (clip: Clip): number => seconds.get(clipKey(clip)) ?? 0;
 
-  const genuine = limited.clips.train.filter(isGood);
+  const genuine = limited.clips.train.concat(joined.clips).filter(isGood);
   const speakers = speakersOf(genuine).length;
   if (speakers < 2) {
     throw new InputError(

@@ -1,8 +1,9 @@
 // The gradient of one batch: in one piece, or in chunks whose embeddings the loss sees together.
+import { mapValues } from '../../core/collections.js';
 import { addScaled, concatenate, meanVector, type NdArray, sizeOf } from '../../core/vectors.js';
 import { Compiled } from '../../engine/compile.js';
 import { dispose, type EngineOptions, type Value, vector } from '../../engine/program.js';
-import type { Batch, NetworkInputs } from '../sampling/batch-loader.js';
+import type { Batch, Fed, NetworkInputs } from '../sampling/batch.js';
 import type { Replica } from './replica.js';
 import {
   type GradientInputs,
@@ -49,6 +50,28 @@ export function wholeGradient(setup: Setup, options: EngineOptions): BatchGradie
   };
 }
 
+/** Where each of the network's inputs has its clips. */
+const CLIP_AXES: Record<keyof NetworkInputs, number> = {
+  waveform: 0,
+  states: 0,
+  pooled: 2,
+  tapped: 2,
+  timeMask: 2,
+  frequencyMask: 2,
+};
+
+function partsOf(batch: Batch): { inputs: Required<NetworkInputs>; fed: Fed; clips: number } {
+  const [inputs, fed] = [true, false].map((wanted) =>
+    Object.entries(batch).filter(([name]) => name in CLIP_AXES === wanted),
+  );
+  const [name, { shape }] = inputs[0];
+  return {
+    inputs: Object.fromEntries(inputs) as Required<NetworkInputs>,
+    fed: Object.fromEntries(fed),
+    clips: shape[CLIP_AXES[name as keyof NetworkInputs]],
+  };
+}
+
 /** The given places along one axis. */
 function taken({ shape, data }: NdArray, axis: number, places: number[]): NdArray {
   const inner = sizeOf(shape.slice(axis + 1));
@@ -82,23 +105,14 @@ export function chunkedGradient(
   const losses = new Compiled((inputs: LossStepInputs) => lossStep(setup, inputs), options, [
     'gradient',
   ]);
-  const compute: BatchGradient['compute'] = async (
-    parameters,
-    { waveform, states, timeMask, frequencyMask, ...fed },
-    sum,
-  ) => {
-    const [clips] = (waveform ?? (states as NdArray)).shape;
+  const compute: BatchGradient['compute'] = async (parameters, batch, sum) => {
+    const { inputs, fed, clips } = partsOf(batch);
     const chunks = deal(clips, chunkClips, replicas.length);
     const shares = replicas
       .slice(0, chunks.length)
       .map((replica, r) => ({ replica, own: chunks.filter((_, i) => i % replicas.length === r) }));
-    const inputsOf = (places: number[]): NetworkInputs => ({
-      ...(waveform
-        ? { waveform: taken(waveform, 0, places) }
-        : { states: taken(states as NdArray, 0, places) }),
-      timeMask: taken(timeMask, 2, places),
-      frequencyMask: taken(frequencyMask, 2, places),
-    });
+    const inputsOf = (places: number[]): NetworkInputs =>
+      mapValues(inputs, (array, name) => taken(array, CLIP_AXES[name], places));
     const embedded = (
       await Promise.all(
         shares.map(({ replica, own }) => replica.embed(parameters, own.map(inputsOf))),

@@ -5,6 +5,7 @@ import { sizeOf } from '../../core/vectors.js';
 import type { RateRun } from '../../engine/optimizer.js';
 import { ENCODER_LAYER } from '../../models/frontends/encoders/features.js';
 import { weightSpecs } from '../../models/network.js';
+import { SPOOF_LAYER } from '../../models/spoof-head.js';
 import type { Weights, WeightSpec } from '../../models/weights.js';
 import type { Loss } from '../losses/loss.js';
 import type { Recipe } from '../recipe/recipe.js';
@@ -38,15 +39,23 @@ function checkLayers(key: string, layers: string[], specs: WeightSpec[]): void {
 }
 
 export function layoutOf(recipe: Recipe, objective: Pick<Loss, 'weights'>): Layout {
-  const { freeze, freezeStatistics, learningRates } = recipe.optimizer;
+  const { freeze, only, freezeStatistics, learningRates } = recipe.optimizer;
   const [own, ofLosses] = [weightSpecs(recipe), objective.weights ?? []];
   checkLayers('freeze', freeze, own);
+  checkLayers('only', only ?? [], own);
   checkLayers('learningRates', Object.keys(learningRates), [...own, ...ofLosses]);
   const layers = recipe.frontend.frozen ? [ENCODER_LAYER, ...freeze] : freeze;
+  const cached = new Set(
+    recipe.batch.cacheVersions ? weightSpecs(recipe, true).map(({ name }) => name) : [],
+  );
   // The two statistics of a batch norm are frozen together, or not at all.
-  const isFrozen = ({ name, isStatistic }: WeightSpec): boolean =>
-    Boolean(isStatistic && freezeStatistics) ||
-    layers.some((layer) => isIn(layer, isStatistic ? name.slice(0, name.lastIndexOf('.')) : name));
+  const isFrozen = ({ name, isStatistic }: WeightSpec): boolean => {
+    const liesIn = (layer: string): boolean =>
+      isIn(layer, isStatistic ? name.slice(0, name.lastIndexOf('.')) : name);
+    // A spoof head may be new, and then has no statistics yet.
+    const isStored = isStatistic && freezeStatistics && !liesIn(SPOOF_LAYER);
+    return isStored || cached.has(name) || layers.some(liesIn) || only?.some(liesIn) === false;
+  };
   const learnt = own.filter((spec) => !isFrozen(spec));
   const parameters = learnt.filter(({ isStatistic }) => !isStatistic);
   if (parameters.length === 0) throw new InputError('optimizer.freeze leaves nothing to train');

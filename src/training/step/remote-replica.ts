@@ -4,7 +4,7 @@ import { builtScript } from '../../core/built.js';
 import type { NdArray } from '../../core/vectors.js';
 import type { Value } from '../../engine/program.js';
 import type { Weights } from '../../models/weights.js';
-import type { NetworkInputs } from '../sampling/batch-loader.js';
+import type { NetworkInputs } from '../sampling/batch.js';
 import type { ReplicaOrder, Request } from './replica-process.js';
 import type { Arrays, Replica } from './replica.js';
 

@@ -6,7 +6,7 @@ import type { NdArray } from '../../core/vectors.js';
 import { download } from '../../engine/compile.js';
 import { dispose, type EngineOptions } from '../../engine/program.js';
 import type { Weights } from '../../models/weights.js';
-import type { NetworkInputs } from '../sampling/batch-loader.js';
+import type { NetworkInputs } from '../sampling/batch.js';
 import { layoutOf } from './layout.js';
 import { createObjective } from '../losses/objective.js';
 import type { Recipe } from '../recipe/recipe.js';

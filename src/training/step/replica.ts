@@ -2,7 +2,7 @@
 import type { NdArray } from '../../core/vectors.js';
 import { Compiled } from '../../engine/compile.js';
 import { dispose, type EngineOptions, type Value } from '../../engine/program.js';
-import type { NetworkInputs } from '../sampling/batch-loader.js';
+import type { NetworkInputs } from '../sampling/batch.js';
 import {
   backpropagateChunk,
   type BackwardInputs,

@@ -10,10 +10,10 @@ import {
 } from '../../engine/optimizer.js';
 import type { ModelConfig } from '../../models/config.js';
 import type { Scope } from '../../models/layers.js';
-import { network, type NetworkOutputs } from '../../models/network.js';
+import { abovePooling, eachLayer, network, type NetworkOutputs } from '../../models/network.js';
 import type { Weights, WeightSpec } from '../../models/weights.js';
 import type { Objective } from '../losses/objective.js';
-import type { Batch, Fed, NetworkInputs } from '../sampling/batch-loader.js';
+import type { Batch, Fed, NetworkInputs } from '../sampling/batch.js';
 import type { Layout } from './layout.js';
 import type { LossInputs } from '../losses/loss.js';
 
@@ -88,11 +88,15 @@ function forward(
   observed: Tensors,
 ): NetworkOutputs {
   const observe: Scope['observe'] = ({ name }, value) => (observed[name] = value);
-  const { waveform, states, timeMask, frequencyMask } = inputs;
-  const input = states
-    ? tf.split(states, states.shape[2] as number, 2).map((state) => tf.squeeze(state, [2]))
-    : (waveform as tf.Tensor);
-  return network({ ...scope, observe }, config, input, tf.mul(timeMask, frequencyMask));
+  const { waveform, states, pooled, tapped, timeMask, frequencyMask } = inputs;
+  if (pooled) return abovePooling({ ...scope, observe }, config, { pooled, tapped });
+  const input = states ? eachLayer(states) : (waveform as tf.Tensor);
+  return network(
+    { ...scope, observe },
+    config,
+    input,
+    tf.mul(timeMask as tf.Tensor, frequencyMask as tf.Tensor),
+  );
 }
 
 /** With every batch norm frozen it is a lone zero, since not every device takes an empty tensor. */

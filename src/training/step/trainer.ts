@@ -7,7 +7,7 @@ import { Compiled, download } from '../../engine/compile.js';
 import { momentNames, stepScalars } from '../../engine/optimizer.js';
 import { dispose, type EngineOptions, scalar, type Value, vector } from '../../engine/program.js';
 import { initialWeights, pack, unpack, type Weights } from '../../models/weights.js';
-import type { Batch } from '../sampling/batch-loader.js';
+import type { Batch } from '../sampling/batch.js';
 import {
   type BatchGradient,
   type BatchResult,

@@ -1,0 +1,23 @@
+// Speech as MP3, which every browser plays.
+import { createMp3Encoder } from 'wasm-media-encoders';
+import { SAMPLE_RATE } from './limits.js';
+
+const KILOBITS = 24;
+const SAMPLES_AT_ONCE = 2 ** 20;
+
+let started: ReturnType<typeof createMp3Encoder> | undefined;
+
+export async function encodeMp3(waveform: Float32Array): Promise<Buffer> {
+  const encoder = await (started ??= createMp3Encoder());
+  encoder.configure({
+    channels: 1,
+    sampleRate: SAMPLE_RATE,
+    outputSampleRate: SAMPLE_RATE,
+    bitrate: KILOBITS,
+  });
+  const parts: Buffer[] = [];
+  // The encoder reuses its output buffer, so each part is copied before the next is made.
+  for (let at = 0; at < waveform.length; at += SAMPLES_AT_ONCE)
+    parts.push(Buffer.from(encoder.encode([waveform.subarray(at, at + SAMPLES_AT_ONCE)])));
+  return Buffer.concat([...parts, encoder.finalize()]);
+}

@@ -1,0 +1,66 @@
+import { type Command, Option } from 'commander';
+import type { UnseenOptions, UnseenResult } from '../benchmarks/unseen/run.js';
+import { percent } from '../core/log.js';
+import { addCommand, print, required } from './flags.js';
+import { addTrainFlags, type TrainFlags, trainOptionsOf } from './train.js';
+
+function describe({ folds, means, skipped, results }: UnseenResult): string {
+  const width = Math.max(...folds.map(({ name }) => name.length)) + 8;
+  const line = ([name, ...cells]: string[]): string =>
+    name.padEnd(width) + cells.map((cell) => cell.padStart(9)).join('');
+  return [
+    "Deepfake EER of the start's cosine, of the cosine, of the spoof head alone, and fused; then",
+    'the shares of fakes that detect lets pass, and of genuine clips that it calls fakes.',
+    line(['left out', 'genuine', 'fakes', 'start', 'cosine', 'head', 'fused', 'passed', 'refused']),
+    ...folds.map(
+      ({ leftOut, name, genuine, fakes, startEer, cosineEer, headEer, fusedEer, far, frr }) =>
+        line([
+          leftOut === 'nothing' ? name : `${leftOut} ${name}`,
+          ...[genuine, fakes].map(String),
+          ...[startEer, cosineEer, headEer, fusedEer, far, frr].map((rate) =>
+            rate === undefined ? '' : percent(rate),
+          ),
+        ]),
+    ),
+    ...Object.entries(means).map(
+      ([kind, eer]) => `Mean fused EER with a ${kind} left out: ${percent(eer)}`,
+    ),
+    ...(skipped.length > 0
+      ? [
+          `Not measured, for want of fakes to train or test on: ${skipped.map(({ name }) => name).join(', ')}`,
+        ]
+      : []),
+    `Results: ${results}`,
+  ].join('\n');
+}
+
+export function addUnseen(parent: Command): void {
+  const command = addCommand(
+    parent,
+    'unseen',
+    "train on fakes with each corpus, and each family of systems, left out in turn; it takes train's flags",
+  )
+    .addOption(
+      new Option('--folds <kinds...>', 'what to leave out (default: all three)').choices([
+        'nothing',
+        'corpus',
+        'family',
+      ]),
+    )
+    .option(
+      '--corpus-column <name>',
+      "names a clip's corpus (default: corpus, or else the speaker's id up to a dash)",
+    )
+    .option(
+      '--family-column <name>',
+      "names a fake's family (default: family, or else the method up to a dash)",
+    );
+  addTrainFlags(command).action(async (flags: TrainFlags & Omit<UnseenOptions, 'resume'>) => {
+    const { benchmarkUnseen } = await import('../benchmarks/unseen/run.js');
+    const result = await benchmarkUnseen({
+      ...trainOptionsOf(flags),
+      dataset: required(flags.dataset, '--dataset'),
+    });
+    print(flags, result, describe(result));
+  });
+}

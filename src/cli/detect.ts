@@ -1,0 +1,36 @@
+import type { Command } from 'commander';
+import type { Detection } from '../inference/detect.js';
+import type { ListenOptions } from '../inference/recording.js';
+import type { ModelChoice } from '../runs/choose-model.js';
+import { addCommand, addModelFlags, print } from './flags.js';
+import { addPartFlags, eachFile, type PartFlags, warningLines } from './speech-flags.js';
+
+type Flags = ModelChoice & ListenOptions & PartFlags & { json?: boolean };
+
+const LIMIT = 'A system unlike those that the model was trained on may pass as genuine.';
+
+const describe = (found: Detection & { path: string }): string =>
+  [
+    `${found.path}: ${found.fake ? 'likely deepfake' : 'no sign of a fake'}; genuine against fake, log-likelihood ratio ${found.genuineLlr.toFixed(2)}`,
+    ...warningLines(found),
+  ].join('\n  ');
+
+export function addDetect(program: Command): void {
+  const command = addCommand(
+    program,
+    'detect <files...>',
+    'is this recording a fake? It needs no reference, but a model with a spoof head',
+  );
+  addModelFlags(addPartFlags(command, 'each file')).action(
+    async (files: string[], flags: Flags) => {
+      const { loadModel } = await import('../inference/speaker-model.js');
+      const model = await loadModel(flags);
+      const detections = await eachFile(files, flags, (audio) => model.detect(audio, flags));
+      print(
+        flags,
+        { detections, note: LIMIT, model: model.location },
+        [...detections.map(describe), LIMIT].join('\n'),
+      );
+    },
+  );
+}

@@ -1,0 +1,47 @@
+// What enrol, identify and search share.
+import fs from 'node:fs';
+import type { Command } from 'commander';
+import { InputError } from '../core/errors.js';
+import type { LoadOptions, SpeakerModel } from '../inference/speaker-model.js';
+import { addModelFlags, number } from './flags.js';
+import { addThresholdFlags } from './speech-flags.js';
+
+export interface GalleryFlags extends LoadOptions {
+  gallery: string;
+  json?: boolean;
+}
+
+export const addGalleryFlags = (command: Command): Command =>
+  addModelFlags(
+    command.option(
+      '--gallery <file>',
+      'the known speakers; without --model, its own model is used',
+      'gallery.json',
+    ),
+  );
+
+export const addNamingFlags = (command: Command): Command =>
+  addThresholdFlags(
+    command.option(
+      '--stranger-rate <share>',
+      'the share of strangers that may be given a name (default: 0.05)',
+      number,
+    ),
+    'instead of that rate, whatever the size of the gallery',
+  );
+
+/** The gallery's own model, unless a flag chooses one. */
+export async function modelFor(flags: GalleryFlags, mustExist = true): Promise<SpeakerModel> {
+  if (mustExist && !fs.existsSync(flags.gallery))
+    throw new InputError(`${flags.gallery}: no such gallery; make one with: voxmetric enrol`);
+  const { loadModel } = await import('../inference/speaker-model.js');
+  const { modelOfGallery } = await import('../inference/gallery/gallery-file.js');
+  const isChosen = (flags.model ?? flags.frontend ?? flags.dataset) !== undefined;
+  const own = isChosen ? undefined : modelOfGallery(flags.gallery);
+  if (own === undefined) return loadModel(flags);
+  if (/[/\\]/.test(own) && !fs.existsSync(own))
+    throw new InputError(
+      `${flags.gallery}: its model is no longer at ${own}; name it with --model`,
+    );
+  return loadModel({ ...flags, model: own });
+}

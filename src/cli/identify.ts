@@ -1,0 +1,37 @@
+import type { Command } from 'commander';
+import type { Identification, IdentifyOptions } from '../inference/gallery/identify.js';
+import { addCommand, count, print } from './flags.js';
+import { addGalleryFlags, addNamingFlags, type GalleryFlags, modelFor } from './gallery-flags.js';
+import { addPartFlags, type PartFlags, warningLines, withinFlags } from './speech-flags.js';
+
+const SHOWN = 3;
+
+function describe({ speaker, candidates }: Identification, shown = SHOWN): string {
+  const [best] = candidates;
+  return [
+    speaker ??
+      (best.verdict === 'likely deepfake' ? 'nobody known: likely deepfake' : 'nobody known'),
+    ...candidates
+      .slice(0, shown)
+      .map(
+        ({ speaker, score, threshold }) =>
+          `${speaker}: score ${score.toFixed(4)} (threshold ${threshold.toFixed(4)})`,
+      ),
+    ...warningLines(best),
+  ].join('\n  ');
+}
+
+export function addIdentify(program: Command): void {
+  const command = addCommand(
+    program,
+    'identify <file>',
+    'which of the people in a gallery is this, if any?',
+  ).option('--top <n>', 'how many candidates to give (default: 3, and 10 in JSON)', count);
+  addGalleryFlags(addNamingFlags(addPartFlags(command, 'the file'))).action(
+    async (file: string, flags: GalleryFlags & IdentifyOptions & PartFlags) => {
+      const model = await modelFor(flags);
+      const result = await model.identify(flags.gallery, await withinFlags(file, flags), flags);
+      print(flags, { ...result, model: model.location }, describe(result, flags.top));
+    },
+  );
+}

@@ -1,0 +1,57 @@
+import path from 'node:path';
+import type { Command } from 'commander';
+import { groupBy } from '../core/collections.js';
+import type { Search, SearchOptions } from '../inference/search/search.js';
+import { addCommand, print } from './flags.js';
+import { addGalleryFlags, addNamingFlags, type GalleryFlags, modelFor } from './gallery-flags.js';
+import { addPartFlags, type PartFlags, warningLines, withinFlags } from './speech-flags.js';
+
+/** The files have the rest. */
+const MOST_SHOWN = 40;
+
+function describe({ segments, warnings, rttm, page }: Search): string {
+  const turns = segments
+    .slice(0, MOST_SHOWN)
+    .map(
+      ({ start, end, speaker, fake }) =>
+        `${start.toFixed(1).padStart(7)} to ${end.toFixed(1).padStart(7)} s  ${speaker ?? (fake ? '(likely deepfake)' : '(unknown)')}`,
+    );
+  const totals = Array.from(
+    groupBy(segments, ({ speaker }) => speaker),
+    ([speaker, own]) => {
+      const seconds = own.reduce((sum, { start, end }) => sum + end - start, 0);
+      return `${speaker ?? '(unknown)'} ${seconds.toFixed(0)} s`;
+    },
+  );
+  return [
+    ...turns,
+    ...(segments.length > MOST_SHOWN ? [`and ${segments.length - MOST_SHOWN} more turns`] : []),
+    `In all: ${totals.join(', ')}`,
+    ...warningLines({ warnings }),
+    `RTTM: ${rttm}`,
+    `Page: ${page}`,
+  ].join('\n');
+}
+
+export function addSearch(program: Command): void {
+  const command = addCommand(
+    program,
+    'search <file>',
+    'when does each of the people in a gallery speak in this recording?',
+  ).option(
+    '--out <path>',
+    'a folder for the RTTM file and the page, or the name of either (default: a new folder under reports/)',
+  );
+  addGalleryFlags(addNamingFlags(addPartFlags(command, 'the file'))).action(
+    async (file: string, flags: GalleryFlags & SearchOptions & PartFlags) => {
+      const model = await modelFor(flags);
+      const time = new Date().toISOString().slice(0, 23).replace(/[:.]/g, '-');
+      const { out = path.join('reports', `search-${time}`) } = flags;
+      const result = await model.search(flags.gallery, await withinFlags(file, flags), {
+        ...flags,
+        out,
+      });
+      print(flags, { ...result, model: model.location }, describe(result));
+    },
+  );
+}

@@ -1,0 +1,101 @@
+// The card of a run's model: its cohort and decisions, fitted on validation trials or kept from the start.
+import fs from 'node:fs';
+import { SAMPLE_RATE } from '../../audio/limits.js';
+import { groupBy } from '../../core/collections.js';
+import { Random } from '../../core/random.js';
+import { meanDirection } from '../../core/vectors.js';
+import { clipKey, methodsOf } from '../../corpus/manifest.js';
+import { embedCopies } from '../../evaluation/copies.js';
+import { againstClones, fitSpoof, UNFITTED_SPOOF } from '../../evaluation/fit-fakes.js';
+import { fitCard, fitDecision } from '../../evaluation/fit.js';
+import { clipsIn, scoreTrials } from '../../evaluation/score-trials.js';
+import { embedClips, type Embedded, type RunningModel } from '../../inference/embedder.js';
+import { readOnnxModel } from '../../inference/model-file.js';
+import { SPOOF_LAYER } from '../../models/spoof-head.js';
+import type { StoredWeights } from '../../models/weights.js';
+import { type ModelCard, UNFITTED_AS_NORM, unfittedCard } from '../../runs/model-card.js';
+import { RUN_FILES } from '../../runs/run-folder.js';
+import { withInference } from './evaluate.js';
+import type { Session } from './session.js';
+import { fileOfInit } from './start.js';
+
+const COHORT = { speakers: 1_000, clipsEach: 2, seconds: 8 };
+
+async function cohortOf(program: RunningModel, { data, recipe }: Session): Promise<Float32Array[]> {
+  const { clips, clipCheck, vad } = data;
+  const samples = Math.round(SAMPLE_RATE * (recipe.batch.cacheSeconds ?? COHORT.seconds));
+  const random = new Random('cohort');
+  const genuine = clips.filter(({ fake }) => !fake);
+  const speakers = random.sample(
+    [...groupBy(genuine, ({ speaker }) => speaker).values()],
+    COHORT.speakers,
+  );
+  const groups = await Promise.all(
+    speakers.map((own) =>
+      Promise.all(random.sample(own, COHORT.clipsEach).map((clip) => clipCheck.usable(clip))),
+    ),
+  );
+  const embedded = await embedClips(program, groups.flat(), samples, vad);
+  return groups.map((own) =>
+    meanDirection(own.map((clip) => (embedded.get(clipKey(clip)) as Embedded).embedding)),
+  );
+}
+
+/** The card of the model that is fine-tuned, if its scores are of the same kind as the new one's. */
+async function startingCard({ init, recipe }: Session): Promise<ModelCard | undefined> {
+  let file: string;
+  try {
+    if (init === undefined) return undefined;
+    file = fileOfInit(init, RUN_FILES.model);
+  } catch {
+    return undefined; // A resumed run does not need it to be there.
+  }
+  const card = fs.existsSync(file) ? (await readOnnxModel(file)).card : undefined;
+  return card?.config?.model.softplus === recipe.model.softplus ? card : undefined;
+}
+
+/** Where the speaker thresholds are from. */
+export type Source = 'validation' | 'start' | 'placeholders';
+
+/** Without `canFit`, validation is too small for the speaker thresholds. */
+export async function cardOf(
+  session: Session,
+  { config, weights }: StoredWeights,
+  canFit: boolean,
+): Promise<{ card: ModelCard; source: Source }> {
+  const { data, recipe, trainer } = session;
+  const { fakes, trials, vad } = data;
+  const isSameEmbedding = Object.keys(weights).every(
+    (name) => trainer.frozen[name] || name.startsWith(`${SPOOF_LAYER}.`),
+  );
+  const start = isSameEmbedding || !canFit ? await startingCard(session) : undefined;
+  const lender = canFit && start?.unfitted ? undefined : start;
+  const head = recipe.deepfake
+    ? { methods: methodsOf(fakes), vocoded: recipe.deepfake.vocoded, ...UNFITTED_SPOOF }
+    : undefined;
+  return withInference({ config, weights }, session, async (program) => {
+    // AS-Norm's decisions rest on the cohort, so they last only as long as it does.
+    const { cohort, asNorm } =
+      isSameEmbedding && lender
+        ? lender
+        : { cohort: await cohortOf(program, session), asNorm: UNFITTED_AS_NORM };
+    const own = { sampleRate: SAMPLE_RATE, config, cohort, asNorm, spoof: head };
+    const embedded = await embedClips(program, clipsIn(trials), Infinity, vad);
+    if (canFit && !lender) {
+      const copies = vad ? await embedCopies(program, trials, embedded) : undefined;
+      return {
+        card: await fitCard(own, trials, embedded, undefined, copies),
+        source: 'validation',
+      };
+    }
+    const scored = await scoreTrials(trials, embedded);
+    const kept = lender ?? unfittedCard(fitDecision(scored).thresholds.eer);
+    const card = {
+      ...kept,
+      ...againstClones(kept, scored, kept),
+      ...own,
+      spoof: head && fitSpoof(head, scored),
+    };
+    return { card, source: lender ? 'start' : 'placeholders' };
+  });
+}

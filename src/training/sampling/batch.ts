@@ -1,0 +1,19 @@
+// What a step is given.
+import type { NdArray } from '../../core/vectors.js';
+import type { Pooled } from '../../models/network.js';
+
+/**
+ * What goes into the network: a `waveform` or an encoder's `states` [clips, frames, layers, width], with
+ * masks; or a frozen backbone's statistics.
+ */
+export type NetworkInputs<T = NdArray> = Partial<Pooled<T>> & {
+  waveform?: T;
+  states?: T;
+  timeMask?: T;
+  frequencyMask?: T;
+};
+
+/** What the objective feeds, each under its loss's name and its own. */
+export type Fed<T = NdArray> = Record<`${string}.${string}`, T>;
+
+export type Batch<T = NdArray> = NetworkInputs<T> & Fed<T>;

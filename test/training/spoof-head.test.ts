@@ -1,0 +1,155 @@
+// A spoof head on a frozen model, from cached statistics.
+import fs from 'node:fs';
+import path from 'node:path';
+import { beforeAll, expect, test } from 'vitest';
+import { decodeAudio } from '../../src/audio/decode.js';
+import { writeWav } from '../../src/audio/wav.js';
+import { foldsOf } from '../../src/benchmarks/unseen/folds.js';
+import { locateDataset, readDataset } from '../../src/corpus/dataset.js';
+import { analytics, loadModel, train } from '../../src/index.js';
+import { readModel } from '../../src/inference/model-file.js';
+import { walkFiles } from '../../src/io/files.js';
+import { readWeights } from '../../src/models/weights.js';
+import { recipeFor } from '../../src/training/recipe/choice.js';
+import { withInference } from '../../src/training/run/evaluate.js';
+import { PooledCache } from '../../src/training/sampling/pooled-cache.js';
+import { json, smallCorpus, tempFolder, tree, voxmetric, withStderr } from '../support/files.js';
+import { expectClose } from '../support/numbers.js';
+
+const dataset = smallCorpus({ train: 6, valid: 6, test: 4 }, 3, 1);
+const genuine = walkFiles(dataset);
+const fakeOf = (file) => file.replace(/\.wav$/, '-fake.wav');
+const quietly = async (action) => (await withStderr(action)).result;
+const options = {
+  init: 'starter',
+  recipe: 'clones',
+  dataset,
+  maxSteps: 60,
+  threads: 1,
+  device: 'cpu',
+};
+let run;
+
+beforeAll(async () => {
+  const rows = ['path,speaker,split,label,method'];
+  for (const [i, file] of genuine.entries()) {
+    const [split, name] = path.relative(dataset, file).split(path.sep);
+    const speaker = `${Number(name.slice(-2)) % 2 ? 'odd' : 'even'}-${name}`;
+    // A buzz is these fakes' trace.
+    const fake = (await decodeAudio(file)).map(
+      (x, n) => x * (1 + 0.2 * Math.sin(n * (i % 2 ? 2.5 : 2.4))),
+    );
+    writeWav(fakeOf(file), fake);
+    rows.push(
+      `${file},${speaker},${split},genuine,`,
+      `${fakeOf(file)},${speaker},${split},fake,${['a-1', 'a-2', 'b'][i % 3]}`,
+    );
+  }
+  tree({ 'manifest.csv': rows.join('\n') }, dataset);
+  run = await quietly(() => train({ ...options, out: tempFolder() }));
+});
+
+test.each([
+  [{ init: 'campplus' }, undefined, 'clones'],
+  [{ init: 'campplus', tripletMining: 'hard' }, undefined, 'clones-triplet'],
+  [{ init: 'campplus', freeze: ['head'] }, undefined, 'pretrained-deepfake'],
+  [{ init: 'run' }, 'wav2vec2_base', 'clones'],
+  [{ init: 'run' }, 'fbank', 'deepfake-finetune'],
+])('%j on %s with fakes picks %s', (flags, name, recipe) => {
+  const start = name && { model: { name: 'ecapa-tdnn', channels: 128 }, frontend: { name } };
+  expect(recipeFor(flags, true, start)).toBe(recipe);
+});
+
+test("the embeddings, the thresholds and the voiceprints stay the starting model's", async () => {
+  const [before, after] = await Promise.all(
+    ['starter', run.model].map((model) => readModel({ model })),
+  );
+  expect(after.card.thresholds).toEqual({ ...before.card.thresholds, clones: expect.any(Number) });
+  expect(after.card.conditions).toEqual(before.card.conditions);
+  const [starter, own] = await Promise.all(
+    ['starter', run.model].map((model) => loadModel({ model, threads: 1 })),
+  );
+  const { score, verdict } = await own.verify(await starter.enrol(genuine[0]), genuine[0]);
+  expect([score, verdict]).toEqual([expect.closeTo(1, 5), 'same speaker']);
+  await expect(starter.verify(genuine[0], genuine[1], { threshold: 'clones' })).rejects.toThrow(
+    /no threshold against clones/,
+  );
+  await expect(starter.detect(genuine[0])).rejects.toThrow(/has no spoof head/);
+});
+
+test('the cached statistics give what the whole model gives', async () => {
+  const stored = readWeights(path.join(run.model, 'weights.safetensors'));
+  const data = (await decodeAudio(genuine[0])).subarray(0, 10_000);
+  const engine = { threads: 1 };
+  const outputsWith = (pooled) =>
+    withInference(stored, { engine, pooled }, (model) =>
+      model.run({ waveform: { shape: [2, 5_000], data } }),
+    );
+  const [whole, cached] = [
+    await outputsWith(),
+    await quietly(() => outputsWith(new PooledCache(stored, engine))),
+  ];
+  for (const name of ['embedding', 'spoof']) expectClose(cached[name].data, whole[name].data, 1e-4);
+});
+
+test('detect tells unseen speakers from their fakes, as analytics counts them', async () => {
+  const files = genuine.filter((file) => file.includes(`${path.sep}test${path.sep}`));
+  const { detections } = json(['detect', ...files, ...files.map(fakeOf), '--model', run.model]);
+  expect(detections.map(({ fake }) => fake)).toEqual(
+    [false, true].flatMap((fake) => files.map(() => fake)),
+  );
+  const { detection } = await quietly(() =>
+    analytics({ model: run.model, out: tempFolder(), threads: 1, device: 'cpu' }),
+  );
+  expect(detection).toMatchObject([
+    { split: 'test', genuine: 12, fakes: 12, eer: 0, far: 0, frr: 0 },
+  ]);
+  const { stdout } = voxmetric([
+    'infer',
+    '--model',
+    run.model,
+    '--reference',
+    files[0],
+    '--question',
+    fakeOf(files[0]),
+    '--threshold',
+    'clones',
+  ]);
+  expect(stdout).toMatch(/^likely deepfake/);
+});
+
+test('genuine speech of another corpus joins, in chunks too, and its test split stays out', async () => {
+  const other = smallCorpus({ train: 5, valid: 2, test: 2 }, 2, 1);
+  for (const file of walkFiles(path.join(other, 'test'))) fs.writeFileSync(file, 'not audio');
+  const changes = {
+    recipe: 'clones-triplet',
+    maxSteps: 2,
+    genuine: [other],
+    chunkSize: 16,
+    out: tempFolder(),
+  };
+  const { stderr } = await withStderr(() => train({ ...options, ...changes }));
+  expect(stderr).toMatch(/joins with 10 genuine clips of 5 speakers[^]*: 11 speakers, 28 clips/);
+});
+
+test('what a fold leaves out is in its test split alone', () => {
+  const { folds } = foldsOf(readDataset(locateDataset({ dataset })), {});
+  expect(folds.map(({ name }) => name)).toEqual(['nothing', 'even', 'odd', 'a', 'b']);
+  for (const { leftOut, name, splits } of folds.slice(1)) {
+    const isOut = ({ speaker, fake }) =>
+      (leftOut === 'corpus' ? speaker : (fake?.method ?? '')).startsWith(name);
+    expect([...splits.train, ...splits.valid].filter(isOut)).toEqual([]);
+    expect(splits.test.filter(({ fake }) => fake).every(isOut)).toBe(true);
+  }
+});
+
+test('benchmark unseen trains and measures each fold', () => {
+  const flags = `--init starter --recipe clones --max-steps 30 --folds corpus --threads 1 --device cpu`;
+  const { folds, means } = json(['benchmark', 'unseen', '--dataset', dataset, ...flags.split(' ')]);
+  expect(folds).toMatchObject(['even', 'odd'].map((name) => ({ name, genuine: 24, fakes: 24 })));
+  for (const { startEer, cosineEer, headEer } of folds) {
+    expect(cosineEer).toBeCloseTo(startEer, 6);
+    expect(headEer).toBeLessThan(0.1);
+  }
+  expect(means.corpus).toBeCloseTo((folds[0].fusedEer + folds[1].fusedEer) / 2, 10);
+});
