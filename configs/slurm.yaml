@@ -6,6 +6,11 @@ version: 1
 gpus: 1
 cpus: 4
 
+# With more than one, each training spreads over them through srun and MPI: one process for each
+# of a node's GPUs, with the CPUs above. mpi is srun's --mpi.
+nodes: 1
+mpi: pmix
+
 # Left empty, these are the cluster's defaults.
 gpuType: # a100
 memory: # 16G

@@ -155,6 +155,6 @@ export function addTrain(program: Command): void {
   addTrainFlags(command).action(async (flags: TrainFlags) => {
     const { train } = await import('../training/run/train.js');
     const result = await train(trainOptionsOf(flags));
-    print(flags, result, describe(result));
+    if (!result.rank) print(flags, result, describe(result));
   });
 }

@@ -35,3 +35,8 @@ export function merged<T>(base: T, changes: unknown): T {
   }
   return result as T;
 }
+
+/** The numbers from `first` to `last`, one at a time. */
+export function* between(first: number, last: number, stride = 1): Generator<number> {
+  for (let i = first; i <= last; i += stride) yield i;
+}

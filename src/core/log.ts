@@ -2,7 +2,13 @@
 
 let barIsShown = false;
 
+let isMuted = false;
+
+/** For a process whose messages would only repeat another's. */
+export const mute = (muted = true): void => void (isMuted = muted);
+
 export function note(message: string): void {
+  if (isMuted) return;
   process.stderr.write(`${barIsShown ? '\r\x1b[K' : ''}${message}\n`);
   barIsShown = false;
 }
@@ -35,7 +41,7 @@ export function progressBar(
     const line = [`${label} [${bar}] ${done}/${total}`, detail, `${clock(left)} left`]
       .filter(Boolean)
       .join('  ');
-    if (!isTTY || isLast) return note(line);
+    if (!isTTY || isLast || isMuted) return note(line);
     process.stderr.write(`\r\x1b[K${line.slice(0, (columns || 100) - 1)}`);
     barIsShown = true;
   };

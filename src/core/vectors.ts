@@ -82,3 +82,15 @@ export function equalParts(values: Float32Array, most: number): Float32Array[] {
   const edge = (i: number): number => Math.floor((i * values.length) / count);
   return Array.from({ length: count }, (_, i) => values.subarray(edge(i), edge(i + 1)));
 }
+
+/** The given places along one axis. */
+export function taken({ shape, data }: NdArray, axis: number, places: number[]): NdArray {
+  const inner = sizeOf(shape.slice(axis + 1));
+  const starts = Array.from({ length: sizeOf(shape.slice(0, axis)) }, (_, outer) =>
+    places.map((place) => (outer * shape[axis] + place) * inner),
+  );
+  return {
+    shape: shape.with(axis, places.length),
+    data: concatenate(starts.flat().map((start) => data.subarray(start, start + inner))),
+  };
+}

@@ -23,6 +23,8 @@ export interface ProgramOptions extends EngineOptions {
   /** Where to save the graph once it is optimised, and whether it is one that was saved so. */
   optimisedFile?: string;
   isOptimised?: boolean;
+  /** Whether it comes from `withLengthGroups`. */
+  groupsLengths?: boolean;
 }
 
 /** An array in a device's memory, which its holder must dispose of. */
@@ -48,6 +50,8 @@ export class Program {
   private constructor(
     private readonly session: ort.InferenceSession,
     private readonly isProfiled: boolean,
+    /** Whether clips should come in the order of their lengths. */
+    readonly groupsLengths: boolean,
   ) {}
 
   static async load(model: Uint8Array, options: ProgramOptions = {}): Promise<Program> {
@@ -75,7 +79,7 @@ export class Program {
         },
       },
     });
-    return new Program(session, Boolean(profile));
+    return new Program(session, Boolean(profile), Boolean(options.groupsLengths));
   }
 
   /**
@@ -108,6 +112,9 @@ export class Program {
     return this.session.release();
   }
 }
+
+/** Whether state can stay where it is computed. With CUDA, all inputs and outputs cross the bus in every run. */
+export const holdsTensors = ({ device }: EngineOptions): boolean => !device?.startsWith('cuda');
 
 export function dispose(values: Value[]): void {
   for (const value of values) if ('tensor' in value) value.tensor.dispose();

@@ -26,6 +26,8 @@ const configSchema = section({
   version: z.int().default(CONFIG_VERSION),
   gpus: z.int().nonnegative().default(1),
   cpus: z.int().positive().default(4),
+  nodes: z.int().positive().default(1),
+  mpi: word,
   gpuType: word,
   memory: word,
   time: word,
@@ -79,13 +81,25 @@ function submitArray(
   const gpus = jobs.some(({ args }) => args[0] === 'train' || args[0] === 'analytics')
     ? config.gpus
     : 0;
+  // Training over several nodes takes one process for each GPU.
+  const isSpread = config.nodes > 1 && jobs.some(({ args }) => args[0] === 'train');
+  const launcher = [
+    'srun',
+    '--kill-on-bad-exit=1',
+    `--cpus-per-task=${cpus}`,
+    `--mpi=${config.mpi ?? 'pmix'}`,
+  ];
   const folder = path.join(study.folder, 'slurm');
   const [planFile, script] = ['json', 'sh'].map((ending) => path.join(folder, `${name}.${ending}`));
   // Slurm shows a job its own GPUs only, numbered from 0.
   const plan: ArrayPlan = {
     ...study,
     tasks: jobs.map(({ id }) => id),
-    slot: { device: gpus > 0 ? 'cuda:0' : 'cpu', threads: cpus },
+    slot: {
+      device: gpus > 0 ? 'cuda:0' : 'cpu',
+      threads: cpus,
+      ...(isSpread && { launcher, devices: Array.from({ length: gpus }, (_, i) => `cuda:${i}`) }),
+    },
   };
   writeJson(planFile, { version: STUDY_VERSION, ...plan });
   const command = [process.execPath, MAIN, 'experiments', '--array', planFile]
@@ -100,6 +114,8 @@ function submitArray(
     chdir: process.cwd(),
     output: path.join(folder.replaceAll('%', '%%'), `${name}-%a.out`),
     'open-mode': 'append',
+    nodes: isSpread && config.nodes,
+    'ntasks-per-node': isSpread && Math.max(1, gpus),
     'cpus-per-task': cpus,
     gres: gpus > 0 && ['gpu', gpuType, gpus].filter(Boolean).join(':'),
     mem: memory,

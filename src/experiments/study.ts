@@ -34,6 +34,9 @@ interface Outcome {
 export interface Slot {
   device?: string;
   threads?: number;
+  /** What starts the processes of a training over several nodes, and each node's GPUs. */
+  launcher?: string[];
+  devices?: string[];
 }
 
 export const logOf = ({ folder }: Study, { id }: Job): string =>
@@ -73,12 +76,15 @@ export function reopen(study: Study): Job[] {
 async function execute(
   job: Job,
   log: string,
-  { device, threads }: Slot,
+  { device, threads, launcher = [], devices = [] }: Slot,
   signal?: AbortSignal,
 ): Promise<Omit<Outcome, 'finishedAt'>> {
+  const isSpread = job.args[0] === 'train' && launcher.length > 0;
+  const placed =
+    isSpread && devices.length > 0 ? ['--devices', devices.join()] : device && ['--device', device];
   const args = [
     ...job.args,
-    ...(device && job.takes.device ? ['--device', device] : []),
+    ...(placed && job.takes.device ? placed : []),
     ...(threads && job.takes.threads ? ['--threads', String(threads)] : []),
     '--json',
   ];
@@ -90,8 +96,10 @@ async function execute(
     performance.now(),
   ];
   // The channel carries nothing. The child ends when it closes, even if this process was killed.
-  const child = spawn(process.execPath, [MAIN, ...args], {
-    stdio: ['ignore', 'pipe', descriptor, 'ipc'],
+  // A launcher cannot hand it on, but Slurm ends a job's processes itself.
+  const [program, ...words] = [...(isSpread ? launcher : []), process.execPath, MAIN, ...args];
+  const child = spawn(program, words, {
+    stdio: ['ignore', 'pipe', descriptor, isSpread ? 'ignore' : 'ipc'],
   });
   fs.closeSync(descriptor);
   const stop = (): boolean => child.kill('SIGKILL');

@@ -12,6 +12,7 @@ const MAX_WINDOW_SAMPLES = 60 * SAMPLE_RATE;
 
 /** A `Program` from `waveform` to `embedding`, or whatever gives the same. */
 export interface RunningModel {
+  groupsLengths?: boolean;
   run(inputs: Record<string, NdArray>): Promise<Record<string, NdArray>>;
 }
 
@@ -52,6 +53,15 @@ export async function embedAudio(
 export const embedWaveform = (program: RunningModel, waveform: Float32Array): Promise<Embedded> =>
   embedAudio(program, readable(waveform));
 
+async function byLength(
+  clips: Map<string, AudioSource>,
+  vad: boolean,
+): Promise<[string, AudioSource][]> {
+  const lengths = new Map<string, number>();
+  for (const [key, clip] of clips) lengths.set(key, (await openSpeech(clip, vad)).samples);
+  return [...clips].sort(([a], [b]) => Number(lengths.get(a)) - Number(lengths.get(b)));
+}
+
 /**
  * Embeds each distinct clip once, by `clipKey`: with `vad` its speech, and else all of it.
  * `maxSamples` keeps the middle of longer clips.
@@ -66,7 +76,7 @@ export async function embedClips(
   for (const clip of clips) wanted.set(clipKey(clip), clip);
   const show = progressBar('embedding', wanted.size);
   const known = new Map<string, Embedded>();
-  for (const [key, clip] of wanted) {
+  for (const [key, clip] of program.groupsLengths ? await byLength(wanted, vad) : wanted) {
     const audio = await openSpeech(clip, vad);
     const used = middleOf(audio, maxSamples);
     const found = { ...audio, ...audio.speech, seconds: used.samples / SAMPLE_RATE };

@@ -118,9 +118,11 @@ export async function startModel(
   let program: Program | undefined;
   try {
     const engine = { device, threads: options.threads };
-    program = await (bytes.length > MAX_KEPT_BYTES
-      ? Program.load(bytes, engine)
-      : loadOptimised(checksum ?? hashOf(bytes), () => bytes, engine));
+    if (device === 'cpu' && bytes.length <= MAX_KEPT_BYTES)
+      program = await loadOptimised(checksum ?? hashOf(bytes), () => bytes, engine);
+    else if (card.foreign) program = await Program.load(bytes, engine);
+    else
+      program = await (await import('../engine/length-groups.js')).loadForAnyLength(bytes, engine);
     if (card.foreign) await probe(program);
     return program;
   } catch (error) {

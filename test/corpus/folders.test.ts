@@ -37,6 +37,10 @@ test.each([
   [['kent/ann/ann_1.wav', 'york/bo/bo_1.wav'], /the level below/],
   [['kent/spk1/1.wav', 'york/spk2/1.wav'], /the level below/],
   [[...under('kent/'), ...under('york/', ['cy', 'di'])], /the level below/],
+  [
+    Array.from({ length: 24 }, (_, i) => `${i % 2 ? 'kent' : 'york'}/${4000 + i}/1.wav`),
+    /the level below/,
+  ],
   [['a/b/c/1.wav', 'd/e/f/1.wav'], /too many levels/],
   [[...under('real/'), ...under('fake/', ['glow', 'vits'])], /no fake is of a speaker/],
   [[...under(''), 'ann/2_fake.wav'], /would count as genuine/],

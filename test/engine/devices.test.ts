@@ -1,6 +1,7 @@
 import { expect, test, vi } from 'vitest';
 import { chooseDevice, listDevices, realGpus } from '../../src/engine/devices.js';
 import { mapValues } from '../../src/core/collections.js';
+import { withLengthGroups } from '../../src/engine/length-groups.js';
 import { stepScalars } from '../../src/engine/optimizer.js';
 import { scalar } from '../../src/engine/program.js';
 import { trace } from '../../src/engine/tracer.js';
@@ -78,7 +79,9 @@ test('devices lists every kind, each working or with a remedy', () => {
 const CUDA_OPERATORS =
   `Add And BatchNormalization Cast Clip Concat Conv ConvTranspose Div Equal Erf Exp Gather Gemm
   Greater GreaterOrEqual MatMul Range Shape Squeeze HardSigmoid Identity Less LessOrEqual Log Max Min Mul Neg Pad ReduceMax ReduceMean ReduceMin ReduceSum Relu
-  Reshape Sigmoid Slice Softmax Softplus Split Sqrt Sub Tanh Transpose Unsqueeze`.split(/\s+/);
+  Reshape Sigmoid Slice Softmax Softplus Split Sqrt Sub Tanh Transpose Unsqueeze Where`.split(
+    /\s+/,
+  );
 
 const wavlm = { name: 'wavlm_base', frozen: false, layers: 'mix' };
 const { shape } = await withStderr(() =>
@@ -103,7 +106,7 @@ test.each([
     updateStep(setup.config.optimizer, { ...inputs, ...gradientStep(setup, inputs) });
   const graphs = [
     trace({ ...(await trainer.save()), ...setup.batch(1), ...scalars }, step, { forGpu: true }),
-    inferenceGraph({ config: setup.config, weights: await trainer.weights() }),
+    withLengthGroups(inferenceGraph({ config: setup.config, weights: await trainer.weights() })),
   ];
   const emitted = new Set(graphs.flatMap(({ nodes }) => nodes.map(({ op }) => op)));
   expect(emitted.size).toBeGreaterThan(25);

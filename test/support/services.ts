@@ -1,4 +1,4 @@
-// A one-node Slurm, an MLflow server and a Squid proxy of the tests' own, on loopback.
+// A Slurm, an MLflow server and a Squid proxy of the tests' own, on loopback.
 import { execFileSync, spawn } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
@@ -63,30 +63,37 @@ export async function startMlflow(...flags) {
 }
 
 /** It needs root, and Debian's slurmctld, slurmd, slurm-client and munge. */
-export async function startSlurm() {
+export async function startSlurm(nodes = 1) {
   const folder = sharedFolder();
   const host = os.hostname().split('.')[0];
   const env = { SLURM_CONF: path.join(folder, 'slurm.conf') };
   fs.writeFileSync(path.join(folder, 'key'), randomBytes(64), { mode: 0o600 });
+  const names = Array.from({ length: nodes }, (_, i) => `node${i}`);
+  const lines = [];
+  for (const name of names) fs.mkdirSync(path.join(folder, name));
+  for (const name of names)
+    lines.push(
+      `NodeName=${name} NodeHostname=${host} NodeAddr=127.0.0.1 Port=${await freePort()} CPUs=2`,
+    );
   const settings = `ClusterName=test
     SlurmctldHost=${host}(127.0.0.1)
     SlurmctldPort=${await freePort()}
-    SlurmdPort=${await freePort()}
     CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
     AuthInfo=socket=${folder}/munge
     SlurmUser=root
     StateSaveLocation=${folder}/state
-    SlurmdSpoolDir=${folder}/spool
+    SlurmdSpoolDir=${folder}/spool-%n
     SlurmctldPidFile=${folder}/slurmctld.pid
-    SlurmdPidFile=${folder}/slurmd.pid
+    SlurmdPidFile=${folder}/slurmd-%n.pid
     ProctrackType=proctrack/linuxproc
     TaskPlugin=task/none
     SelectType=select/cons_tres
     SelectTypeParameters=CR_CPU
     SchedulerParameters=batch_sched_delay=0,sched_interval=1
     SlurmdParameters=config_overrides
+    TmpFS=${folder}/%n
     MailProg=/bin/true
-    NodeName=${host} NodeAddr=127.0.0.1 CPUs=2
+    ${lines.join('\n')}
     PartitionName=all Nodes=ALL Default=YES
     PartitionName=hidden Nodes=ALL Hidden=YES`;
   fs.writeFileSync(env.SLURM_CONF, `${settings.replace(/^ +/gm, '')}\n`);
@@ -95,7 +102,10 @@ export async function startSlurm() {
   );
   const stops = [daemon('munged', ['--foreground', '--force', ...files], folder)];
   await until(() => fs.existsSync(path.join(folder, 'munge')));
-  stops.push(daemon('slurmctld', ['-D'], folder, env), daemon('slurmd', ['-D'], folder, env));
+  stops.push(
+    daemon('slurmctld', ['-D'], folder, env),
+    ...names.map((name) => daemon('slurmd', ['-D', '-N', name], folder, env)),
+  );
   const ask = (program, ...args) =>
     execFileSync(program, args, { encoding: 'utf8', env: { ...process.env, ...env } }).trim();
   await until(() => ask('sinfo', '--noheader', '--format=%t') === 'idle');

@@ -40,6 +40,8 @@ function isBelow({ speakers }: Level): boolean {
   // The names of sessions recur from speaker to speaker, or say what they are.
   if (new Set(inner).size < inner.length || inner.some((name) => SESSION.test(name))) return false;
   if (inner.length >= 2 * speakers.size && inner.every((name) => PERSON.test(name))) return true;
+  // People who are few seldom have dozens of sessions each, but regions have as many speakers.
+  if (speakers.size <= 12 && inner.length >= Math.max(24, 8 * speakers.size)) return true;
   return leaves.every(
     ({ below: [name], file }) =>
       SPEAKER.test(name) || (mentions(file, name) && !/^\d{1,2}$/.test(name)),

@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { InputError } from '../../core/errors.js';
 import { pathsIn } from '../../io/files.js';
-import { isBlank, isComment, readRows } from '../../formats/text/rows.js';
+import { isBlank, isComment, readLines } from '../../formats/text/rows.js';
 import { looksLikeNumber, numberReader, readTable } from '../../formats/text/table.js';
 import { lineError } from '../../formats/text/text.js';
 import { type AudioSource, type Clip, isFakeLabel, noClips } from '../manifest.js';
@@ -24,16 +24,21 @@ function addOnce<T>(
 
 /** A path or a command may hold spaces, so a line of wav.scp is cut in two and no further. */
 function* scpRows(file: string): Generator<{ line: number; id: string; rest: string }> {
-  const rows = readRows(file)
-    .map((text, i) => ({ line: i + 1, text: text.trim() }))
-    .filter(({ text }) => !isBlank(text) && !isComment(text));
-  if (rows.length === 0) throw new InputError(`${file}: the file is empty`);
+  const lines = readLines(file);
+  function* rows(): Generator<{ line: number; text: string }> {
+    for (let i = 0; i < lines.length; i++) {
+      const text = lines.at(i).trim();
+      if (!isBlank(text) && !isComment(text)) yield { line: i + 1, text };
+    }
+  }
+  if (rows().next().done) throw new InputError(`${file}: the file is empty`);
   // Where every first word holds a comma or a semicolon, a spreadsheet has saved the file.
-  const mark = [',', ';'].find((each) =>
-    rows.every(({ text }) => text.split(/\s/, 1)[0].includes(each)),
-  );
+  const mark = [',', ';'].find((each) => {
+    for (const { text } of rows()) if (!text.split(/\s/, 1)[0].includes(each)) return false;
+    return true;
+  });
   const unquoted = (text: string): string => text.trim().replace(/^"(.*)"$/, '$1');
-  for (const { line, text } of rows) {
+  for (const { line, text } of rows()) {
     const [id] = text.split(mark ?? /\s/, 1);
     let end = text.length;
     while (text[end - 1] === mark) end--;
@@ -134,7 +139,9 @@ export function readKaldiFolder(folder: string, root?: string): Found {
   const hasSegments = fs.existsSync(segments);
   const recordings = readRecordings(scp, root);
   const sources = hasSegments ? readSegments(segments, recordings) : recordings;
-  const [clips, interned] = [new Map<string, Clip>(), interning()];
+  const interned = interning();
+  const all: Clip[] = [];
+  const uncut = new Set(hasSegments ? Array.from(recordings.values(), ({ path }) => path) : []);
   for (const { line, id: utterance, value } of speakersIn(file)) {
     const source = sources.get(utterance);
     if (!source)
@@ -143,26 +150,27 @@ export function readKaldiFolder(folder: string, root?: string): Found {
         line,
         `"${utterance}" is not in ${hasSegments ? 'segments' : 'wav.scp'}`,
       );
-    const session = hasSegments ? source.path : undefined;
-    addOnce(
-      clips,
+    if ('speaker' in source) throw lineError(file, line, `"${utterance}" is listed twice`);
+    const clip = {
+      speaker: interned(value),
       utterance,
-      { speaker: interned(value), utterance, session, ...source },
-      file,
-      line,
-    );
+      session: hasSegments ? source.path : undefined,
+      ...source,
+    };
+    // The clip takes its source's place, which spares a second table of a million entries.
+    sources.set(utterance, clip);
+    uncut.delete(source.path);
+    all.push(clip);
   }
-  for (const utterance of sources.keys())
-    if (!clips.has(utterance)) throw new InputError(`${file}: gives no speaker for "${utterance}"`);
-  describe(folder, clips);
-  const all = [...clips.values()];
-  const cut = new Set(hasSegments ? all.map(({ path }) => path) : []);
-  const uncut = hasSegments ? [...recordings.values()].filter(({ path }) => !cut.has(path)) : [];
+  for (const [utterance, source] of sources)
+    if (!('speaker' in source))
+      throw new InputError(`${file}: gives no speaker for "${utterance}"`);
+  describe(folder, sources as Map<string, Clip>);
   return {
     clips: { ...noClips(), train: all.filter(({ fake }) => !fake) },
     fakes: { ...noClips(), train: all.filter(({ fake }) => fake) },
     isUnsplit: true,
     read: [scp],
-    skipped: uncut.map(({ path }) => ({ path, cause: 'is in wav.scp, but not in segments' })),
+    skipped: Array.from(uncut, (path) => ({ path, cause: 'is in wav.scp, but not in segments' })),
   };
 }

@@ -5,7 +5,7 @@ import { Gunzip } from 'fflate';
 import { InputError, messageOf } from '../../core/errors.js';
 import { readHead } from '../../io/files.js';
 import { MAX_ROW_CHARACTERS, MAX_TEXT_LINES } from '../limits.js';
-import { isComment, readRows } from './rows.js';
+import { isComment, readLines } from './rows.js';
 import { firstLines, isGzipped, lineError, readJson } from './text.js';
 
 export type JsonObject = Record<string, unknown>;
@@ -71,7 +71,7 @@ export function* readJsonRows(file: string): Generator<JsonRow> {
     return yield* members(file, readJson(file));
   const isStreamed = isPacked || fs.statSync(file).size > MAX_WHOLE_BYTES;
   let [line, rows] = [0, 0];
-  for (const raw of isStreamed ? streamedLines(file, isPacked) : readRows(file)) {
+  for (const raw of isStreamed ? streamedLines(file, isPacked) : readLines(file)) {
     line++;
     const text = raw.trim();
     if (text === '' || isComment(text)) continue;

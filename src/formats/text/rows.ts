@@ -15,13 +15,37 @@ export const isBlank = (line: string): boolean => /^[\s,;|"]*$/.test(line);
 export const isComment = (line: string): boolean =>
   line.startsWith('#') && !FAILED_FORMULA.test(line);
 
-export function readRows(file: string): string[] {
-  const lines = readText(file).split('\n');
-  const long = lines.findIndex(({ length }) => length > MAX_ROW_CHARACTERS);
-  if (long < 0) return lines;
-  const limit = MAX_ROW_CHARACTERS.toLocaleString('en');
-  throw lineError(file, long + 1, `longer than the limit of ${limit} characters`);
+/** A file's lines, each cut from its text only when it is asked for: there may be millions. */
+export interface Lines extends Iterable<string> {
+  length: number;
+  at: (i: number) => string;
 }
+
+export function readLines(file: string): Lines {
+  const text = readText(file);
+  let length = 1;
+  for (let at = -1; (at = text.indexOf('\n', at + 1)) >= 0;) length++;
+  const starts = new Int32Array(length + 1);
+  for (let i = 0; i < length; i++) {
+    starts[i + 1] = text.indexOf('\n', starts[i]) + 1 || text.length + 1;
+    if (starts[i + 1] - starts[i] - 1 > MAX_ROW_CHARACTERS)
+      throw lineError(
+        file,
+        i + 1,
+        `longer than the limit of ${MAX_ROW_CHARACTERS.toLocaleString('en')} characters`,
+      );
+  }
+  const at = (i: number): string => text.slice(starts[i], starts[i + 1] - 1);
+  return {
+    length,
+    at,
+    *[Symbol.iterator]() {
+      for (let i = 0; i < length; i++) yield at(i);
+    },
+  };
+}
+
+export const readRows = (file: string): string[] => [...readLines(file)];
 
 /** Throws if the quotes make no sense. */
 export function splitLine(line: string, separator: string): string[] {
@@ -41,15 +65,15 @@ export function splitLine(line: string, separator: string): string[] {
   return cells;
 }
 
-/** The row that starts at `lines[first]`. A quoted cell may carry it on to `lines[last]`. */
+/** The row that starts at the line `first`. A quoted cell may carry it on to `last`. */
 export function cellsAt(
   file: string,
-  lines: string[],
+  lines: Lines,
   first: number,
   separator: string,
 ): { values: string[]; last: number } {
   const end = Math.min(lines.length, first + MAX_CELL_LINES);
-  for (let [text, last] = [lines[first], first]; ; text += `\n${lines[++last]}`) {
+  for (let [text, last] = [lines.at(first), first]; ; text += `\n${lines.at(++last)}`) {
     try {
       return { values: splitLine(text, separator), last };
     } catch (error) {

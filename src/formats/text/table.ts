@@ -1,7 +1,15 @@
 // The one reader of tables and lists, whatever separator, header and padding they were saved with.
 import { InputError } from '../../core/errors.js';
 import { warn } from '../../core/log.js';
-import { cellFault, cellsAt, isBlank, isComment, readRows, splitLine } from './rows.js';
+import {
+  cellFault,
+  cellsAt,
+  isBlank,
+  isComment,
+  type Lines,
+  readLines,
+  splitLine,
+} from './rows.js';
 import { lineError } from './text.js';
 
 interface TableSpec<Column extends string> {
@@ -88,18 +96,18 @@ function expected<Column extends string>({
 /** Finds the header or the first row. Lines above a header are a title. */
 function findStart<Column extends string>(
   file: string,
-  lines: string[],
+  lines: Lines,
   spec: TableSpec<Column>,
 ): Shape & { start: number } {
   const candidates: number[] = [];
   for (let i = 0; i < lines.length && candidates.length < MAX_TITLE_LINES; i++) {
-    if (!isBlank(lines[i]) && !/^"?sep=.?"?$/i.test(lines[i].trim())) candidates.push(i);
+    if (!isBlank(lines.at(i)) && !/^"?sep=.?"?$/i.test(lines.at(i).trim())) candidates.push(i);
   }
   if (candidates.length === 0) throw new InputError(`${file}: the file is empty`);
-  const shapes = candidates.map((i) => shapeAt(lines[i], spec));
+  const shapes = candidates.map((i) => shapeAt(lines.at(i), spec));
   let found = shapes.findIndex((shape) => shape?.header);
   // With no header, an odd first line may as well be a damaged row, so only comments are passed.
-  if (found < 0) found = candidates.findIndex((i) => !isComment(lines[i]));
+  if (found < 0) found = candidates.findIndex((i) => !isComment(lines.at(i)));
   const shape = shapes[found];
   if (!shape) {
     const at = candidates[Math.max(found, 0)];
@@ -108,7 +116,7 @@ function findStart<Column extends string>(
     throw lineError(
       file,
       at + 1,
-      `expected ${expected(spec)}; found "${lines[at].slice(0, 100)}"${hint}`,
+      `expected ${expected(spec)}; found "${lines.at(at).slice(0, 100)}"${hint}`,
     );
   }
   if (found > 0)
@@ -123,24 +131,30 @@ function findStart<Column extends string>(
   return { ...shape, start: candidates[found] };
 }
 
+function hasText(lines: Lines): boolean {
+  for (const line of lines) if (!isBlank(line)) return true;
+  return false;
+}
+
 /** Yields each row. A row that does not fit is an error: only blank rows and comments are passed. */
 export function* readTable<Column extends string>(
   file: string,
   spec: TableSpec<Column>,
 ): Generator<Row<Column>> {
-  const lines = readRows(file);
-  if (spec.mayBeEmpty && lines.every(isBlank)) return;
+  const lines = readLines(file);
+  if (spec.mayBeEmpty && !hasText(lines)) return;
   const { separator, width, positions, header, start } = findStart(file, lines, spec);
   const columns = Object.keys(spec.columns) as Column[];
   const otherColumns = [...(header ?? []).entries()]
     .filter(([at, name]) => name !== '' && !positions.includes(at))
     .map(([at, name]) => [at, name.toLowerCase()] as const);
-  const isBare = spec.hasBareQuotes && separator === '\t' && !lines[start].includes('"');
+  const first = lines.at(start);
+  const isBare = spec.hasBareQuotes && separator === '\t' && !first.includes('"');
   for (let i = start + (header ? 1 : 0); i < lines.length; i++) {
     const line = i + 1;
-    const text = lines[i];
+    const text = lines.at(i);
     // Among the rows, a name may start with #.
-    if (isBlank(text) || /^#+(\s|$)/.test(text) || (header && text === lines[start])) continue;
+    if (isBlank(text) || /^#+(\s|$)/.test(text) || (header && text === first)) continue;
     const { values, last } = isBare
       ? { values: text.trimEnd().split(/ *\t */), last: i }
       : cellsAt(file, lines, i, separator);

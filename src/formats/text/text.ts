@@ -147,7 +147,8 @@ export const forwardSlashes = (location: string): string => location.replaceAll(
 /** The file that a list names. macOS stores an accent apart from its letter, and others do not. */
 export function listedPath(folder: string, name: string): string {
   const plain = forwardSlashes(name);
-  const asWritten = path.resolve(folder, plain);
+  // `resolve` gives a chain of pieces, which takes several times the memory until it is made one.
+  const asWritten = Buffer.from(path.resolve(folder, plain)).toString();
   if (!/[^ -~]/.test(plain) || fs.existsSync(asWritten)) return asWritten;
   const forms = ['NFC', 'NFD'].map((form) => path.resolve(folder, plain.normalize(form)));
   return forms.find((form) => fs.existsSync(form)) ?? asWritten;

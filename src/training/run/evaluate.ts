@@ -1,7 +1,7 @@
 // Uses weights as they will be used once exported.
 import { mean } from '../../core/vectors.js';
 import type { Trial } from '../../corpus/trial-list.js';
-import { Program } from '../../engine/program.js';
+import { loadForAnyLength } from '../../engine/length-groups.js';
 import { encodeOnnx } from '../../formats/onnx/onnx.js';
 import { inferenceGraph } from '../../models/network.js';
 import type { StoredWeights } from '../../models/weights.js';
@@ -21,7 +21,7 @@ export async function withInference<T>(
   const model = encodeOnnx(
     inferenceGraph(stored, { outputs: ['embedding', 'projection', 'spoof'] }),
   );
-  const program = await Program.load(model, { ...engine, sharesCores: true });
+  const program = await loadForAnyLength(model, { ...engine, sharesCores: true });
   try {
     return await use(program);
   } finally {

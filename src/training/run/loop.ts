@@ -7,6 +7,7 @@ import { RUN_FILES } from '../../runs/run-folder.js';
 import { type Checkpoint, type HistoryRow, type Progress, writeCheckpoint } from './checkpoint.js';
 import { withInference } from './evaluate.js';
 import { learningRateAt } from '../step/schedule.js';
+import type { Order } from './follow.js';
 import type { Session } from './session.js';
 import { benefitOfDoubt, describeValidation, validate, type Validation } from './validation.js';
 
@@ -90,6 +91,7 @@ export async function runSteps(
     if (!batchLoader.isMined(next)) progress.mined = undefined;
     else if (!progress.mined || progress.step % stepsPerEpoch === 0)
       progress.mined = await withModel((program) => batchLoader.mine(program, next));
+    await session.team?.share<Order>({ first: next, mined: progress.mined });
     let idleSince = performance.now();
     for await (const batches of batchLoader.batches(next, progress.mined, session)) {
       waited += performance.now() - idleSince;

@@ -1,8 +1,10 @@
 // Resolves a run's options, once and in one direction: flags, data, recipe, run folder, starting
 // weights. All that follows only reads the plan.
+import { availableParallelism, cpus } from 'node:os';
 import { InputError } from '../../core/errors.js';
 import { activePlugins } from '../../core/plugins.js';
-import { chooseDevice } from '../../engine/devices.js';
+import { chooseDevice, realGpus } from '../../engine/devices.js';
+import type { Team } from '../../engine/team.js';
 import { type ModelFile, readModel } from '../../inference/model-file.js';
 import { checkAnySize } from '../../models/network.js';
 import type { Weights } from '../../models/weights.js';
@@ -25,16 +27,36 @@ export type Plan = Readonly<
     hasFrozen: boolean;
     devices: string[];
     threads?: number;
+    team?: Team;
   }
 >;
 
-export async function planRun(options: TrainOptions): Promise<Plan> {
-  const { threads, device } = options;
+/** The processes on one machine take its devices in turn, and share its cores unless they are bound to some. */
+function placeIn(
+  { local }: Team,
+  { device = 'auto', devices, threads }: TrainOptions,
+): Pick<Plan, 'devices' | 'threads'> {
+  const named = devices ?? (device === 'auto' ? realGpus() : [device]);
+  const cores = availableParallelism();
+  return {
+    devices: [chooseDevice(named[local.rank % named.length] ?? 'cpu')],
+    threads:
+      threads ?? (cores < cpus().length ? cores : Math.max(1, Math.floor(cores / local.size))),
+  };
+}
+
+export async function planRun(options: TrainOptions, team?: Team): Promise<Plan> {
+  const { device } = options;
   if (options.devices && device) throw new InputError('give --device or --devices, not both');
   await fetchModel(options.init);
   const request = placeRequest(options);
   const { resumes, plugins } = request;
-  const devices = (options.devices ?? [device]).map((name) => chooseDevice(name));
+  const { devices, threads } = team
+    ? placeIn(team, options)
+    : {
+        devices: (options.devices ?? [device]).map((name) => chooseDevice(name)),
+        threads: options.threads,
+      };
   if (devices.length > 1 && plugins && activePlugins().some(({ file }) => !file))
     throw new InputError('each device has a process of its own, so give plug-ins as files');
   const checkpoint = resumes === undefined ? undefined : readCheckpoint(resumes);
@@ -49,5 +71,16 @@ export async function planRun(options: TrainOptions): Promise<Plan> {
     seconds: taught.seconds as number,
   };
   const folder = resumes ?? options.out;
-  return { ...request, recipe, folder, checkpoint, weights, teacher, hasFrozen, devices, threads };
+  return {
+    ...request,
+    recipe,
+    folder,
+    checkpoint,
+    weights,
+    teacher,
+    hasFrozen,
+    devices,
+    threads,
+    team,
+  };
 }

@@ -1,5 +1,6 @@
 // What a run works with, from its first step to its export.
 import type { EngineOptions } from '../../engine/program.js';
+import type { Team } from '../../engine/team.js';
 import type { Recipe } from '../recipe/recipe.js';
 import type { BatchLoader } from '../sampling/batch-loader.js';
 import type { FeatureCache } from '../sampling/feature-cache.js';
@@ -20,6 +21,7 @@ export interface Session {
   init?: string;
   trainer: Trainer;
   engine: EngineOptions;
+  team?: Team;
   /** Called after each checkpoint is written. */
   onCheckpoint: (step: number) => void;
 }

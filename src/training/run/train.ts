@@ -2,8 +2,9 @@
 import path from 'node:path';
 import YAML from 'yaml';
 import { InputError, messageOf } from '../../core/errors.js';
-import { note } from '../../core/log.js';
+import { mute, note } from '../../core/log.js';
 import { Loader } from '../../corpus/loader.js';
+import { joinTeam, type Team } from '../../engine/team.js';
 import { makeNewFolder, writeAtomically } from '../../io/files.js';
 import { writeWeights } from '../../models/weights.js';
 import { readRun, RUN_FILES, type RunDescription, writeRun } from '../../runs/run-folder.js';
@@ -11,26 +12,24 @@ import { lockRun } from '../../runs/run-lock.js';
 import { Tracker } from '../../tracking/sync.js';
 import { systemLog } from '../../tracking/system.js';
 import { findSounds } from '../sampling/augmentation.js';
-import { PooledCache } from '../sampling/pooled-cache.js';
-import { Teacher } from '../sampling/teacher.js';
-import { inheritedCentres } from './centres.js';
 import { type Checkpoint, firstCheckpoint } from './checkpoint.js';
 import { prepareData } from '../sampling/training-data.js';
-import { FeatureCache } from '../sampling/feature-cache.js';
 import { BatchLoader } from '../sampling/batch-loader.js';
+import { equip, type Materials } from './equip.js';
 import { finishRun, type Outcome } from './finish.js';
+import { follow, type Order } from './follow.js';
 import { runSteps } from './loop.js';
 import { type Plan, planRun } from './plan.js';
 import type { TrainOptions } from './request.js';
 import { defaultFolder } from './resume.js';
-import { Trainer } from '../step/trainer.js';
-import type { Session } from './session.js';
 
 export interface TrainResult extends Outcome {
   /** The run's folder. */
   model: string;
   /** The share of this call's training time in which the engine waited for audio. */
   dataWait: number;
+  /** In a run over several processes, this one's number. Only the first writes anything. */
+  rank?: number;
 }
 
 function checkResumable(
@@ -49,8 +48,6 @@ function checkResumable(
   note(`resuming ${folder} at step ${progress.step}`);
 }
 
-type Materials = Pick<Session, 'data' | 'batchLoader'>;
-
 async function prepare(loader: Loader, plan: Plan): Promise<Materials> {
   const { recipe, dataset, resumes, checkpoint } = plan;
   const data = await prepareData(loader, plan);
@@ -62,37 +59,22 @@ async function prepare(loader: Loader, plan: Plan): Promise<Materials> {
   );
   if (resumes && checkpoint)
     checkResumable(resumes, checkpoint, data.fingerprint, batchLoader.steps);
+  const clips = batchLoader.clipsPerStep / recipe.batch.accumulation;
+  if (plan.team && clips < 2 * plan.team.size)
+    throw new InputError(
+      `a batch of ${clips} clips is too small for ${plan.team.size} processes, which need two each`,
+    );
   return { data, batchLoader };
-}
-
-async function startTrainer(
-  plan: Plan,
-  folder: string,
-  { voices, classes }: BatchLoader,
-): Promise<Trainer> {
-  const { recipe, init, checkpoint, weights, devices, threads } = plan;
-  const centres = init && !checkpoint ? inheritedCentres(init, recipe, classes) : {};
-  const engine = devices.length > 1 ? { threads, devices } : { threads, device: devices[0] };
-  const trainer = new Trainer(recipe, voices, { ...weights, ...centres }, engine);
-  if (checkpoint) trainer.restore(checkpoint.state);
-  else if (plan.hasFrozen) {
-    const config = { frontend: recipe.frontend, model: recipe.model };
-    writeWeights(path.join(folder, RUN_FILES.weights), {
-      config,
-      weights: await trainer.weights(),
-    });
-  }
-  return trainer;
 }
 
 async function trainIn(
   folder: string,
   plan: Plan,
-  { data, batchLoader }: Materials,
+  materials: Materials,
   tracker: Tracker,
 ): Promise<TrainResult> {
-  const { recipe, dataset, init, plugins, vad, resumes, devices, threads } = plan;
-  const engine = { threads, device: devices[0] };
+  const { data, batchLoader } = materials;
+  const { recipe, dataset, init, plugins, vad, resumes, devices, team } = plan;
   const startedAt = resumes === undefined ? new Date().toISOString() : readRun(resumes).startedAt;
   const run: RunDescription = {
     startedAt,
@@ -106,37 +88,24 @@ async function trainIn(
   writeAtomically(path.join(folder, RUN_FILES.recipe), YAML.stringify(recipe));
   writeRun(folder, run);
   note(
-    `training in ${folder}: ${batchLoader.steps} steps of ${batchLoader.clipsPerStep} clips (${batchLoader.epochOf(batchLoader.steps)} epochs)`,
+    `training in ${folder}: ${batchLoader.steps} steps of ${batchLoader.clipsPerStep} clips (${batchLoader.epochOf(batchLoader.steps)} epochs)${team ? `, over ${team.size} processes` : ''}`,
   );
   tracker.update(folder);
-  const logSystem = systemLog(folder, engine.device);
+  const logSystem = systemLog(folder, devices[0]);
   const onCheckpoint = (step: number): void => {
     logSystem(step);
     tracker.update(folder);
   };
 
-  const trainer = await startTrainer(plan, folder, batchLoader);
-  const cache = recipe.batch.cacheFeatures
-    ? new FeatureCache(recipe, trainer.frozen, engine, vad)
-    : undefined;
-  const pooled = recipe.batch.cacheVersions
-    ? new PooledCache({ config: recipe, weights: trainer.frozen }, engine)
-    : undefined;
-  const teacher =
-    plan.teacher && new Teacher(plan.teacher.model, { seconds: plan.teacher.seconds, vad }, engine);
-  const session = {
-    folder,
-    recipe,
-    init,
-    data,
-    batchLoader,
-    cache,
-    pooled,
-    teacher,
-    trainer,
-    engine,
-    onCheckpoint,
-  };
+  const session = { ...equip(plan, materials), folder, onCheckpoint };
+  const { trainer, teacher, pooled, cache } = session;
+  if (!plan.checkpoint && plan.hasFrozen) {
+    const config = { frontend: recipe.frontend, model: recipe.model };
+    writeWeights(path.join(folder, RUN_FILES.weights), {
+      config,
+      weights: await trainer.weights(),
+    });
+  }
   try {
     const checkpoint = plan.checkpoint ?? firstCheckpoint(data.fingerprint);
     const dataWait = await runSteps(session, checkpoint).finally(() =>
@@ -161,9 +130,17 @@ async function trainIn(
   }
 }
 
-export async function train(options: TrainOptions): Promise<TrainResult> {
+const assist = (team: Team, plan: Plan): Promise<TrainResult> =>
+  Loader.lend(async (loader) => {
+    const session = equip(plan, await prepare(loader, plan));
+    const { trainer, teacher, pooled, cache } = session;
+    return follow<TrainResult>(team, session).finally(() =>
+      Promise.all([trainer, teacher, pooled, cache].map((each) => each?.release())),
+    );
+  });
+
+async function lead(plan: Plan): Promise<TrainResult> {
   const tracker = new Tracker();
-  const plan = await planRun(options);
   let unlock = plan.folder === undefined ? undefined : await lockRun(plan.folder);
   try {
     return await Loader.lend(async (loader) => {
@@ -175,5 +152,22 @@ export async function train(options: TrainOptions): Promise<TrainResult> {
     });
   } finally {
     await unlock?.();
+  }
+}
+
+export async function train(options: TrainOptions): Promise<TrainResult> {
+  const team = joinTeam(JSON.stringify({ ...options, device: 0, devices: 0, threads: 0 }));
+  if (!team) return lead(await planRun(options));
+  mute(team.rank > 0);
+  try {
+    const plan = await planRun(options, team);
+    // The first must not touch the run's folder before all have looked at it.
+    await team.share();
+    if (team.rank > 0) return { ...(await assist(team, plan)), rank: team.rank };
+    const result = await lead(plan);
+    await team.share<Order>({ result });
+    return { ...result, rank: 0 };
+  } finally {
+    mute(false);
   }
 }

@@ -47,7 +47,7 @@ async function augmentedEer(
       [reference, question].map((clip) => [clipKey(clip), clip]),
     ),
   );
-  const rows = await batchLoader.embedAugmented(program, [...clips.values()]);
+  const rows = await batchLoader.crops.embedAugmented(program, [...clips.values()]);
   const embeddings = new Map([...clips.keys()].map((key, i) => [key, rows[i]]));
   const [targets, nontargets] = ['target', 'nontarget'].map((wanted) =>
     Float64Array.from(

@@ -1,28 +1,19 @@
 // Supplies the batches of each step. They depend on the seed and the step alone (and, with offline
 // mining, on what that epoch found), which is what makes a resumed run match an unbroken one.
+import { between, mapValues } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
 import { note } from '../../core/log.js';
 import { Random } from '../../core/random.js';
-import { type NdArray, rowsOf } from '../../core/vectors.js';
-import type { CropPlan } from '../../corpus/augment.js';
-import { entryFor } from '../../corpus/cache.js';
+import { rowsOf, taken } from '../../core/vectors.js';
 import { type Loader, prefetch } from '../../corpus/loader.js';
-import { type Clip, clipKey, utteranceOf } from '../../corpus/manifest.js';
-import { openSpeech } from '../../corpus/speech/cached.js';
+import type { Team } from '../../engine/team.js';
 import type { RunningModel } from '../../inference/embedder.js';
 import { featureShape } from '../../models/network.js';
 import { minerOf } from '../losses/settings.js';
 import type { Example } from '../mining/batch.js';
-import {
-  augmentedCrop,
-  cropSamples,
-  drawMasks,
-  isAugmented,
-  plainCrop,
-  type Sounds,
-} from './augmentation.js';
+import { cropSamples, drawMasks, plainCrop, type Sounds } from './augmentation.js';
 import type { Batch } from './batch.js';
-import type { Crop } from './clip-cache.js';
+import { Crops, INFERENCE_BATCH } from './crops.js';
 import type { PooledCache } from './pooled-cache.js';
 import type { Teacher } from './teacher.js';
 import type { TrainingData } from './training-data.js';
@@ -34,8 +25,6 @@ import { type HardPairs, MAX_POOL, minedBatch, mineHardest } from '../mining/off
 import type { Recipe } from '../recipe/recipe.js';
 import { Sampler } from './sampler.js';
 
-const INFERENCE_BATCH = 8;
-const AUGMENTATION_DRAWS = 16;
 const WHITENING_CROPS = 4_096;
 
 /** What offline mining found for an epoch. */
@@ -44,8 +33,12 @@ export interface Mined {
   method?: string;
 }
 
-function* between(first: number, last: number, stride = 1): Generator<number> {
-  for (let i = first; i <= last; i += stride) yield i;
+interface Sources {
+  cache?: FeatureCache;
+  pooled?: PooledCache;
+  teacher?: Teacher;
+  /** With it, the network's inputs are made for this process's clips alone. */
+  team?: Pick<Team, 'rank' | 'size'>;
 }
 
 export class BatchLoader {
@@ -53,6 +46,7 @@ export class BatchLoader {
   readonly voices: number;
   /** Their names, in order. */
   readonly classes: string[];
+  readonly crops: Crops;
   private readonly objective: Loss;
   readonly clipsPerStep: number;
   /** An epoch draws as many crops as there are clips, or with `every-fake` each fake once. */
@@ -69,9 +63,10 @@ export class BatchLoader {
     private readonly loader: Loader,
     private readonly recipe: Recipe,
     private readonly data: Omit<TrainingData, 'trials' | 'isHeldOut' | 'fingerprint'>,
-    private readonly sounds: Sounds,
+    sounds: Sounds,
   ) {
     const { batch, deepfake, losses } = recipe;
+    this.crops = new Crops(loader, recipe, data, sounds);
     this.sampler = new Sampler(data.clips, recipe);
     if (deepfake) this.fakes = new FakeSampler(this.sampler, data.fakes, deepfake, recipe.seed);
     if (deepfake?.mining === 'hard.same_audio' && !this.fakes?.countPaired(data.clips)) {
@@ -104,79 +99,11 @@ export class BatchLoader {
     );
   }
 
-  private async render(plans: CropPlan[], samples = cropSamples(this.recipe)): Promise<NdArray> {
-    // The loader's threads run no models, so they are told where the speech is.
-    if (this.data.vad)
-      for (const plan of plans) plan.speech = (await openSpeech(plan.source)).speech;
-    return {
-      shape: [plans.length, samples],
-      data: await this.loader.run('render', { plans, samples }),
-    };
-  }
-
-  private checked(examples: Example[]): Promise<Example[]> {
-    return Promise.all(
-      examples.map(async (each) => ({
-        ...each,
-        clip: await this.data.clipCheck.usable(each.clip),
-      })),
-    );
-  }
-
-  /** Babble comes from any clip, or where they are not all known to be good, from those at hand. */
-  private augmented(examples: Example[], random: Random): CropPlan[] {
-    const { clips, isUndecoded } = this.data;
-    const speech = isUndecoded ? examples.flatMap(({ clip }) => (clip.fake ? [] : [clip])) : clips;
-    return examples.map((each) => augmentedCrop(each, this.recipe, this.sounds, speech, random));
-  }
-
-  /** One of the few crops that a clip has in the cache. Fakes of an utterance are altered as it is. */
-  private versionOf(example: Example): Crop {
-    const { clip, speed, seed } = example;
-    const version = seed % (this.recipe.batch.cacheVersions as number);
-    const random = new Random('version', version, clip.speaker, utteranceOf(clip));
-    const fixed = { ...example, seed: random.below(2 ** 32) };
-    const plan = version === 0 ? plainCrop(fixed) : this.augmented([fixed], random)[0];
-    const [{ vad = false }, most] = [this.data, cropSamples(this.recipe)];
-    return {
-      name: JSON.stringify([
-        entryFor(clip.path),
-        clipKey(clip),
-        vad,
-        most,
-        { ...plan, source: null },
-      ]),
-      render: async () => {
-        // Each crop is run alone, so a short clip need not be repeated.
-        const { samples } = await openSpeech(clip, vad);
-        return (await this.render([plan], Math.min(most, Math.floor(samples / speed) - 1))).data;
-      },
-    };
-  }
-
   private pool(step: number): Example[] {
     const random = new Random(this.recipe.seed, 'pool', this.epochOf(step));
     if (this.fakes) return this.fakes.probes(random);
     const length = Math.ceil(Math.min(this.data.clips.length, MAX_POOL) / this.batchSize);
     return Array.from({ length }, () => this.sampler.draw(random)).flat();
-  }
-
-  /** One output of the model for each crop. */
-  private async outputsFor(
-    program: RunningModel,
-    output: string,
-    plans: CropPlan[],
-    samples?: number,
-  ): Promise<Float32Array[]> {
-    const rows: Float32Array[] = [];
-    const starts = between(0, plans.length - 1, INFERENCE_BATCH);
-    for await (const waveform of prefetch(starts, 2 * this.loader.size, (start) =>
-      this.render(plans.slice(start, start + INFERENCE_BATCH), samples),
-    )) {
-      const { data, shape } = (await program.run({ waveform }))[output];
-      rows.push(...rowsOf(data, shape[1]));
-    }
-    return rows;
   }
 
   /** Projections of augmented crops, longer than those of training unless they are cached, and whose voices they are. */
@@ -190,11 +117,19 @@ export class BatchLoader {
     const examples: Example[] = [];
     while (examples.length < Math.min(WHITENING_CROPS, 8 * data.clips.length))
       examples.push(...sampler.draw(random));
-    const [usable, voices] = [await this.checked(examples), examples.map(({ voice }) => voice)];
+    const [usable, voices] = [
+      await this.crops.checked(examples),
+      examples.map(({ voice }) => voice),
+    ];
     if (!cache) {
-      const plans = this.augmented(usable, random);
+      const plans = this.crops.augmented(usable, random);
       return {
-        projections: await this.outputsFor(program, 'projection', plans, 2 * cropSamples(recipe)),
+        projections: await this.crops.outputsFor(
+          program,
+          'projection',
+          plans,
+          2 * cropSamples(recipe),
+        ),
         voices,
       };
     }
@@ -207,22 +142,9 @@ export class BatchLoader {
     return { projections, voices };
   }
 
-  /** Each clip's embedding after the recipe's augmentation, which is drawn until it does something. */
-  embedAugmented(program: RunningModel, clips: Clip[]): Promise<Float32Array[]> {
-    const random = new Random('augmented validation');
-    const plans = clips.map((clip, seed) => {
-      const draws = Array.from(
-        { length: AUGMENTATION_DRAWS },
-        () => this.augmented([{ clip, seed, speed: 1, voice: 0 }], random)[0],
-      );
-      return draws.find(isAugmented) ?? draws[0];
-    });
-    return this.outputsFor(program, 'embedding', plans, 2 * cropSamples(this.recipe));
-  }
-
   async mine(program: RunningModel, step: number): Promise<Mined> {
-    const pool = await this.checked(this.pool(step));
-    const embeddings = await this.outputsFor(program, 'embedding', pool.map(plainCrop));
+    const pool = await this.crops.checked(this.pool(step));
+    const embeddings = await this.crops.outputsFor(program, 'embedding', pool.map(plainCrop));
     if (!this.fakes) return { pairs: mineHardest(pool, embeddings) };
     const method = hardestMethod(pool, embeddings);
     note(`epoch ${this.epochOf(step)}: the hardest method is ${method}`);
@@ -233,11 +155,7 @@ export class BatchLoader {
   batches(
     first: number,
     { pairs, method }: Mined = {},
-    {
-      cache,
-      pooled,
-      teacher,
-    }: { cache?: FeatureCache; pooled?: PooledCache; teacher?: Teacher } = {},
+    { cache, pooled, teacher, team }: Sources = {},
   ): AsyncGenerator<Batch[]> {
     const { recipe, steps, stepsPerEpoch } = this;
     const { accumulation } = recipe.batch;
@@ -249,26 +167,35 @@ export class BatchLoader {
         batch: ((step - 1) % stepsPerEpoch) * accumulation + part,
         method,
       };
-      const labels = await this.checked(
+      const labels = await this.crops.checked(
         pairs
           ? minedBatch(pool, pairs, this.batchSize, random)
           : (this.fakes?.draw(random, position) ?? this.sampler.draw(random)),
       );
-      const plans = this.augmented(labels, random);
+      const plans = this.crops.augmented(labels, random);
       const progress = (step - 1) / Math.max(1, steps - 1);
-      const fed = {
-        ...(!pooled && drawMasks(recipe, labels.length, random, this.featureShape)),
-        ...this.objective.feed({
-          labels: (await teacher?.label(labels)) ?? labels,
-          progress,
-          random,
-        }),
-      };
+      const masks = pooled
+        ? undefined
+        : drawMasks(recipe, labels.length, random, this.featureShape);
+      const fed = this.objective.feed({
+        labels: (await teacher?.label(labels)) ?? labels,
+        progress,
+        random,
+      });
+      const places = [...between(team?.rank ?? 0, labels.length - 1, team?.size)];
+      const own = <T>(all: T[]): T[] => places.map((place) => all[place]);
       if (pooled)
-        return { ...fed, ...(await pooled.pooledOf(labels.map((each) => this.versionOf(each)))) };
-      return cache
-        ? { ...fed, states: await cache.statesOf(labels) }
-        : { ...fed, waveform: await this.render(plans) };
+        return {
+          ...fed,
+          ...(await pooled.pooledOf(own(labels).map((each) => this.crops.versionOf(each)))),
+        };
+      return {
+        ...fed,
+        ...(team && masks ? mapValues(masks, (mask) => taken(mask, 2, places)) : masks),
+        ...(cache
+          ? { states: await cache.statesOf(own(labels)) }
+          : { waveform: await this.crops.render(own(plans)) }),
+      };
     };
     const last =
       this.minesFrom === undefined ? steps : Math.min(steps, this.epochOf(first) * stepsPerEpoch);

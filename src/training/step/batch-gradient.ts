@@ -1,8 +1,22 @@
 // The gradient of one batch: in one piece, or in chunks whose embeddings the loss sees together.
 import { mapValues } from '../../core/collections.js';
-import { addScaled, concatenate, meanVector, type NdArray, sizeOf } from '../../core/vectors.js';
+import {
+  addScaled,
+  concatenate,
+  meanVector,
+  type NdArray,
+  rowsOf,
+  taken,
+} from '../../core/vectors.js';
 import { Compiled } from '../../engine/compile.js';
-import { dispose, type EngineOptions, type Value, vector } from '../../engine/program.js';
+import {
+  dispose,
+  type EngineOptions,
+  holdsTensors,
+  type Value,
+  vector,
+} from '../../engine/program.js';
+import type { Team } from '../../engine/team.js';
 import type { Batch, Fed, NetworkInputs } from '../sampling/batch.js';
 import type { Replica } from './replica.js';
 import {
@@ -31,19 +45,21 @@ export function wholeGradient(setup: Setup, options: EngineOptions): BatchGradie
   const step = new Compiled((inputs: GradientInputs) => gradientStep(setup, inputs), options, [
     'gradient',
   ]);
-  const accumulates = (setup.weight ?? 1) < 1;
+  const addsOnDevice = (setup.weight ?? 1) < 1 && holdsTensors(options);
   return {
     compute: async (parameters, batch, earlier) => {
       const { shape } = parameters;
       // Always having a sum to add to means one program, and so the memory of one.
-      const sum =
-        earlier ?? (accumulates ? { shape, data: new Float32Array(shape[0]) } : undefined);
+      const sum = addsOnDevice
+        ? (earlier ?? { shape, data: new Float32Array(shape[0]) })
+        : undefined;
       const { loss, spread, mined, observed, gradient } = await step.run({
         ...batch,
         parameters,
         ...(sum && { sum }),
       });
       if (sum) dispose([sum]);
+      else if (earlier) addScaled((gradient as NdArray).data, (earlier as NdArray).data);
       return { loss, spread, mined, observed, gradient };
     },
     release: () => step.release(),
@@ -72,18 +88,6 @@ function partsOf(batch: Batch): { inputs: Required<NetworkInputs>; fed: Fed; cli
   };
 }
 
-/** The given places along one axis. */
-function taken({ shape, data }: NdArray, axis: number, places: number[]): NdArray {
-  const inner = sizeOf(shape.slice(axis + 1));
-  const starts = Array.from({ length: sizeOf(shape.slice(0, axis)) }, (_, outer) =>
-    places.map((place) => (outer * shape[axis] + place) * inner),
-  );
-  return {
-    shape: shape.with(axis, places.length),
-    data: concatenate(starts.flat().map((start) => data.subarray(start, start + inner))),
-  };
-}
-
 /**
  * Deals the clips out in turn. Were a batch cut into runs, its fakes would share a chunk, and that
  * chunk's batch-norm statistics would give them away. Batch norm needs two clips in each chunk.
@@ -95,16 +99,41 @@ function deal(clips: number, largest: number, replicas: number): number[][] {
   );
 }
 
-/** With several replicas, gradients are summed in this process's memory. */
+/** The outputs of the whole batch, from each process's own. Clips are dealt to them in turn. */
+async function gatherOutputs(
+  { shape: [clips, width], data }: NdArray,
+  team: Team,
+): Promise<NdArray> {
+  const total = (await team.gather(Float32Array.of(clips))).reduce(
+    (sum, [count]) => sum + count,
+    0,
+  );
+  const padded = new Float32Array(Math.ceil(total / team.size) * width);
+  padded.set(data);
+  const shares = (await team.gather(padded)).map((own) => rowsOf(own, width));
+  const rows = Array.from(
+    { length: total },
+    (_, clip) => shares[clip % team.size][Math.floor(clip / team.size)],
+  );
+  return { shape: [total, width], data: concatenate(rows) };
+}
+
+/**
+ * With several replicas, gradients are summed in this process's memory. In a `team`, a batch has the
+ * network's inputs for this process's clips alone, and the result is its part of the gradient.
+ */
 export function chunkedGradient(
   setup: Setup,
   options: EngineOptions,
   replicas: Replica[],
   chunkClips: number,
+  team?: Team,
 ): BatchGradient {
-  const losses = new Compiled((inputs: LossStepInputs) => lossStep(setup, inputs), options, [
-    'gradient',
-  ]);
+  const losses = new Compiled(
+    (inputs: LossStepInputs) => lossStep(setup, inputs, team?.size),
+    options,
+    ['gradient'],
+  );
   const compute: BatchGradient['compute'] = async (parameters, batch, sum) => {
     const { inputs, fed, clips } = partsOf(batch);
     const chunks = deal(clips, chunkClips, replicas.length);
@@ -135,13 +164,24 @@ export function chunkedGradient(
       mined,
       dOutputs,
       gradient: start,
-    } = await losses.run({ ...fed, outputs, parameters, ...(sum && { sum }) });
+    } = await losses.run({
+      ...fed,
+      outputs: team ? await gatherOutputs(outputs, team) : outputs,
+      parameters,
+      ...(sum && { sum }),
+    });
     if (sum) dispose([sum]);
 
     const [gradient, ...others] = await Promise.all(
       shares.map(({ replica, own }, r) =>
         replica.backpropagate(
-          own.map((places) => taken(dOutputs, 0, places)),
+          own.map((places) =>
+            taken(
+              dOutputs,
+              0,
+              team ? places.map((place) => team.rank + place * team.size) : places,
+            ),
+          ),
           r === 0 ? start : undefined,
         ),
       ),

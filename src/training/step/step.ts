@@ -158,10 +158,14 @@ export function embedChunk(
   return { outputs, observed };
 }
 
-/** From the whole batch's `outputs` to `loss`, `spread`, `dOutputs`, and the `gradient` of the losses' own weights. */
+/**
+ * From the whole batch's `outputs` to `loss`, `spread`, `dOutputs`, and the `gradient` of the losses' own
+ * weights. That is shared among the `copies` of this step whose gradients are summed.
+ */
 export function lossStep(
   { config, layout, objective, weight = 1 }: Setup,
   inputs: LossStepInputs,
+  copies = 1,
 ): Named<'loss' | 'spread' | 'mined' | 'dOutputs' | 'gradient'> {
   const kept: Tensors = {};
   const own = objective.weights ?? [];
@@ -186,7 +190,7 @@ export function lossStep(
     mined,
     spread: spreadOf(splitOutputs(config, inputs.outputs).embedding),
     dOutputs: tf.mul(dOutputs, weight),
-    gradient: summed(gradient, inputs, weight),
+    gradient: summed(gradient, inputs, weight / copies),
   };
 }
 

@@ -2,10 +2,18 @@
 import { availableParallelism } from 'node:os';
 import { mapValues } from '../../core/collections.js';
 import { activePlugins } from '../../core/plugins.js';
-import { meanVector } from '../../core/vectors.js';
+import { meanVector, scaled } from '../../core/vectors.js';
 import { Compiled, download } from '../../engine/compile.js';
 import { momentNames, stepScalars } from '../../engine/optimizer.js';
-import { dispose, type EngineOptions, scalar, type Value, vector } from '../../engine/program.js';
+import {
+  dispose,
+  type EngineOptions,
+  holdsTensors,
+  scalar,
+  type Value,
+  vector,
+} from '../../engine/program.js';
+import type { Team } from '../../engine/team.js';
 import { initialWeights, pack, unpack, type Weights } from '../../models/weights.js';
 import type { Batch } from '../sampling/batch.js';
 import {
@@ -33,7 +41,12 @@ interface StepResult {
 interface TrainerOptions extends EngineOptions {
   /** Several devices to split each batch over. The loss and the update then run on the CPU. */
   devices?: string[];
+  /** Or the processes that each take their part of it. */
+  team?: Team;
 }
+
+/** A team's members take the first one's state this often, as unlike CPUs round differently. */
+const ADOPT_EVERY = 100;
 
 export class Trainer {
   /** The weights that training leaves alone. They are no part of the state. */
@@ -42,6 +55,8 @@ export class Trainer {
   private state: Record<string, Value>;
   private readonly engine: EngineOptions;
   private readonly layout: Layout;
+  private readonly team?: Team;
+  private hasStepped = false;
   private readonly gradient: BatchGradient;
   private readonly update: Compiled<string, UpdateInputs>;
 
@@ -50,7 +65,7 @@ export class Trainer {
     private readonly recipe: Recipe,
     voices: number,
     start: Weights = {},
-    { devices, ...options }: TrainerOptions = {},
+    { devices, team, ...options }: TrainerOptions = {},
   ) {
     const objective = createObjective(recipe, voices);
     const layout = (this.layout = layoutOf(recipe, objective));
@@ -70,7 +85,10 @@ export class Trainer {
     if (recipe.optimizer.averaging > 0)
       Object.assign(this.state, { averageParameters: parameters, averageStatistics: statistics });
 
-    const engine = (this.engine = devices ? { ...options, device: 'cpu' } : options);
+    this.team = team;
+    // The update reads and writes several times the weights, so it runs where they are kept.
+    const engine = (this.engine =
+      devices || !holdsTensors(options) ? { ...options, device: 'cpu' } : options);
     const { chunkClips, accumulation } = recipe.batch;
     const setup = { config: recipe, layout, objective, frozen, weight: 1 / accumulation };
     const threads = Math.ceil((options.threads ?? availableParallelism()) / (devices?.length ?? 1));
@@ -80,14 +98,15 @@ export class Trainer {
         new RemoteReplica({ recipe, voices, options: { device, threads }, plugins }, frozen),
     );
     this.gradient =
-      replicas || chunkClips
+      replicas || chunkClips || team
         ? chunkedGradient(
             setup,
             engine,
-            replicas ?? [new LocalReplica(setup, engine)],
+            replicas ?? [new LocalReplica(setup, options)],
             chunkClips ?? Number.MAX_SAFE_INTEGER,
+            team,
           )
-        : wholeGradient(setup, engine);
+        : wholeGradient(setup, options);
     this.update = new Compiled(
       (inputs) => updateStep(recipe.optimizer, inputs, rateRuns(recipe, layout)),
       engine,
@@ -95,17 +114,33 @@ export class Trainer {
     );
   }
 
+  private async adoptState(team: Team): Promise<void> {
+    const state = { ...(await this.save()) };
+    for (const name of Object.keys(state).sort())
+      state[name] = vector(await team.adopt(state[name].data));
+    this.restore(state);
+  }
+
   /** One step on the mean gradient of `batches`. A step that is not finite changes nothing. */
   async step(batches: Batch[], step: number, learningRate: number): Promise<StepResult> {
+    const { team } = this;
+    if (team && (!this.hasStepped || step % ADOPT_EVERY === 0)) await this.adoptState(team);
+    this.hasStepped = true;
     const results: BatchResult[] = [];
     for (const batch of batches)
       results.push(
         await this.gradient.compute(this.state.parameters, batch, results.at(-1)?.gradient),
       );
-    const { gradient } = results[results.length - 1];
+    let { gradient } = results[results.length - 1];
     const [loss, spread, observed] = (['loss', 'spread', 'observed'] as const).map((name) =>
       vector(meanVector(results.map((result) => result[name].data))),
     );
+    if (team) {
+      const { own } = await download({ own: gradient }, this.engine);
+      dispose([gradient]);
+      gradient = vector(await team.sum(own.data));
+      observed.data = await team.sum(scaled(observed.data, 1 / team.size));
+    }
     const scalars = {
       ...stepScalars(step, learningRate),
       averagingRate: averagingRateAt(this.recipe.optimizer, step),

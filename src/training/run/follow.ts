@@ -1,0 +1,27 @@
+// The part of a run that every process but the first takes: steps, and nothing else. The first one
+// mines, validates and writes, and tells the others where to go on.
+import type { Team } from '../../engine/team.js';
+import type { Mined } from '../sampling/batch-loader.js';
+import { learningRateAt } from '../step/schedule.js';
+import type { Session } from './session.js';
+
+/** The steps from `first` to the next mining or the end; or else the run's result. */
+export type Order<Result = unknown> = { first: number; mined?: Mined } | { result: Result };
+
+export async function follow<Result>(
+  team: Team,
+  session: Omit<Session, 'folder' | 'onCheckpoint'>,
+): Promise<Result> {
+  const { recipe, batchLoader, trainer } = session;
+  for (;;) {
+    const order = await team.share<Order<Result>>();
+    if ('result' in order) return order.result;
+    let step = order.first;
+    for await (const batches of batchLoader.batches(step, order.mined, session))
+      await trainer.step(
+        batches,
+        step,
+        learningRateAt(recipe.optimizer, step++, batchLoader.steps),
+      );
+  }
+}
