@@ -7,7 +7,7 @@ import { Compiled } from '../engine/compile.js';
 import { chooseDevice } from '../engine/devices.js';
 import { withGradient } from '../engine/gradients.js';
 import {
-  adamStep,
+  optimizerStep,
   type OptimizerInputs,
   type OptimizerSettings,
   stepScalars,
@@ -133,7 +133,7 @@ export async function trainAutoencoder(
       ),
     )(parts);
     const gradient = tf.concat(grads.map((grad) => tf.reshape(grad, [-1])));
-    const { parameters, moment1, moment2 } = adamStep(ADAM, {
+    const { parameters, moment1, moment2 } = optimizerStep(ADAM, {
       ...tensors,
       gradient,
     } as OptimizerInputs);

@@ -72,15 +72,16 @@ export function kaldiBasis({ window, gain }: KaldiOptions): NdArray {
   return { shape: [2 * KALDI_BINS, 1, KALDI_WINDOW], data };
 }
 
+const melOf = (hertz: number): number => Math.log1p(hertz / 700);
+
+/** From the middle of one band to that of the next, on the mel scale. */
+export const bandStep = ({ headroomHertz }: KaldiOptions, mels: number, nyquist: number): number =>
+  (melOf(nyquist - headroomHertz) - melOf(LOWEST_HERTZ)) / (mels + 1);
+
 /** [mels, bins, 1]: triangles whose sides are straight on the mel scale. */
-export function kaldiFilters(
-  { headroomHertz }: KaldiOptions,
-  mels: number,
-  nyquist: number,
-): NdArray {
-  const melOf = (hertz: number): number => Math.log1p(hertz / 700);
+export function kaldiFilters(options: KaldiOptions, mels: number, nyquist: number): NdArray {
   const lowest = melOf(LOWEST_HERTZ);
-  const step = (melOf(nyquist - headroomHertz) - lowest) / (mels + 1);
+  const step = bandStep(options, mels, nyquist);
   const data = Float32Array.from({ length: mels * KALDI_BINS }, (_, i) => {
     const place = (melOf(((i % KALDI_BINS) * nyquist) / KALDI_BINS) - lowest) / step;
     return Math.max(0, 1 - Math.abs(place - 1 - Math.floor(i / KALDI_BINS)));

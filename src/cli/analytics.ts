@@ -2,7 +2,9 @@ import type { Command } from 'commander';
 import { InputError } from '../core/errors.js';
 import { percent } from '../core/log.js';
 import type { AnalyticsOptions, AnalyticsResult } from '../evaluation/analytics.js';
+import type { Comparison } from '../evaluation/comparison.js';
 import type { DetectionResult } from '../evaluation/detection.js';
+import { describeDifference } from '../evaluation/difference.js';
 import type { TaskResult } from '../evaluation/summary.js';
 import {
   addCommand,
@@ -68,15 +70,27 @@ const describeDetection = (result: DetectionResult): string =>
     `detect lets ${percent(result.far)} of the fakes pass, and calls ${percent(result.frr)} of the genuine clips fakes`,
   ].join('\n  ');
 
+const describeComparison = ({ split, task, systems }: Comparison): string =>
+  [
+    `${split}, ${task}, side by side`,
+    ...systems.map((each) =>
+      [`${each.model}: EER ${percent(each.eer)}`, describeDifference(each)]
+        .filter(Boolean)
+        .join(', '),
+    ),
+  ].join('\n  ');
+
 export function describeAnalytics({
   results,
   detection = [],
+  comparison = [],
   report,
   model,
 }: AnalyticsResult): string {
   return [
     ...results.map(describeResult),
     ...detection.map(describeDetection),
+    ...comparison.map(describeComparison),
     `Report: ${report}`,
     ...(model ? [`Model with these thresholds: ${model}`] : []),
   ].join('\n');
@@ -100,6 +114,10 @@ export function addAnalytics(program: Command): void {
     .option('--scores <file>', 'evaluate a file of scores and labels instead of a model')
     .option('--valid-scores <file>', 'scores to fit the threshold and calibration on')
     .option('--score-column <name>', 'the column that holds the scores')
+    .option(
+      '--compare <models...>',
+      'set these beside the model on the same trials; with --scores or --embeddings, more such files',
+    )
     .option('--as-norm', "normalise scores against the model's cohort")
     .option('--p-target <prior>', 'the prior of minDCF (default: 0.01)', number)
     .option(

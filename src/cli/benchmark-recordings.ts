@@ -26,7 +26,7 @@ function describe({ rows, falseAlarms, found, noises, inferSeconds }: Recordings
     `Found: ${rates(found)}`,
     noises && `Noises refused: ${noises.refused} of ${noises.of}`,
     inferSeconds &&
-      `A whole infer: ${inferSeconds.usual.toFixed(2)} s of CPU, and ${inferSeconds.withoutVad.toFixed(2)} s with --no-vad`,
+      `A whole infer: ${inferSeconds.usual.toFixed(2)} s, and ${inferSeconds.withoutVad.toFixed(2)} s with --no-vad`,
   ]
     .filter(Boolean)
     .join('\n');

@@ -3,6 +3,7 @@ import { type Command, Option } from 'commander';
 import { percent } from '../core/log.js';
 import type { DegradeOptions } from '../corpus/degrade/build.js';
 import type { DownloadOptions } from '../corpus/download.js';
+import type { SelectionOptions } from '../corpus/selection.js';
 import type { SpoofOptions } from '../corpus/spoof/build.js';
 import { addCheck } from './corpus-check.js';
 import { addCommand, addDataFlags, amount, count, limitsOf, list, print, whole } from './flags.js';
@@ -27,6 +28,28 @@ function addDownload(corpus: Command): void {
         flags,
         result,
         `${result.location} holds ${result.parts.join(', ')}. Use it as --dataset LibriSpeech.genuine.`,
+      );
+    });
+}
+
+function addSelection(corpus: Command): void {
+  addCommand(
+    corpus,
+    'selection',
+    "rebuild the selection of LibriSpeech that the docs' figures are measured on; run it again to resume",
+  )
+    .option('--out <dir>', 'the new corpus', 'data/selection')
+    .option(
+      '--data-root <dir>',
+      'where the public LibriSpeech/ is, or is downloaded to (default: data)',
+    )
+    .option('--mirror <url>', "an address to use instead of OpenSLR's resources/")
+    .action(async (flags: Flags<SelectionOptions>) => {
+      const result = await (await import('../corpus/selection.js')).buildSelection(flags);
+      print(
+        flags,
+        result,
+        `${result.location} holds ${result.clips} clips and their trials. Use it as --dataset ${flags.out}.`,
       );
     });
 }
@@ -122,5 +145,6 @@ function addSynthetic(corpus: Command): void {
 
 export function addCorpus(program: Command): void {
   const corpus = program.command('corpus').description('check, download and make corpora');
-  for (const add of [addCheck, addDownload, addSpoof, addDegrade, addSynthetic]) add(corpus);
+  for (const add of [addCheck, addDownload, addSelection, addSpoof, addDegrade, addSynthetic])
+    add(corpus);
 }

@@ -14,6 +14,7 @@ interface Flags extends LocalOptions {
   out?: string;
   launcher: 'local' | 'slurm';
   dryRun?: boolean;
+  seeds?: number;
   detach?: boolean;
   array?: string;
   task?: number;
@@ -60,7 +61,7 @@ async function showResults(study: Study, flags: Flags): Promise<void> {
   const { writeComparison } = await import('../experiments/comparison.js');
   const { commandOf } = await import('../experiments/plan.js');
   const { logOf, outcomeOf } = await import('../experiments/study.js');
-  const { csv, html, text } = writeComparison(study);
+  const { csv, html, text, seeds } = writeComparison(study);
   const runs = study.jobs
     .toSorted((a, b) => a.line - b.line)
     .map((job) => {
@@ -86,7 +87,7 @@ async function showResults(study: Study, flags: Flags): Promise<void> {
   );
   print(
     flags,
-    { runs, csv, html },
+    { runs, csv, html, seeds },
     [
       text,
       ...lines,
@@ -115,7 +116,7 @@ async function runExperiments(flags: Flags, parse: Parse): Promise<void> {
   const file = flags.experiments ?? flags.file;
   const study = {
     folder: path.resolve(flags.out ?? path.join('reports', nameOf(file))),
-    jobs: await planJobs(file, parse, flags.plugin),
+    jobs: await planJobs(file, parse, flags.plugin, flags.seeds),
   };
   if (flags.dryRun) return showPlan(study, flags);
   await withLock(path.join(study.folder, 'study'), () =>
@@ -138,6 +139,11 @@ export function addExperiments(program: Command, parse: Parse): void {
   )
     .option('--file <file>', 'one command on each line', 'experiments.txt')
     .option('--experiments <file>', 'the same as --file')
+    .option(
+      '--seeds <n>',
+      'repeat each training that names no seed, and show the mean and spread',
+      count,
+    )
     .option('--dry-run', 'check the file and show the plan')
     .option('--out <dir>', 'for logs and the comparison (default: reports/<name of the file>)')
     .option(

@@ -1,4 +1,4 @@
-// Adam (Kingma and Ba, 2015), AMSGrad and AdamW, as a function of flat vectors.
+// Adam (Kingma and Ba, 2015), AMSGrad, AdamW and SGD with Nesterov's momentum, as a function of flat vectors.
 import * as tf from '@tensorflow/tfjs';
 
 const BETA1 = 0.9;
@@ -6,8 +6,8 @@ const BETA2 = 0.999;
 const EPSILON = 1e-8;
 
 export interface OptimizerSettings {
-  /** `adam` adds weight decay to the gradient; `adamw` applies it to the weights. */
-  name: 'adam' | 'adamw';
+  /** `adam` and `sgd` add weight decay to the gradient; `adamw` applies it to the weights. */
+  name: 'adam' | 'adamw' | 'sgd';
   amsgrad: boolean;
   weightDecay: number;
   /** The largest norm of the whole gradient; 0 for no clipping. */
@@ -20,7 +20,8 @@ export interface RateRun {
   factor: number;
 }
 
-type OptimizerState = Record<'parameters' | 'moment1' | 'moment2', tf.Tensor> & {
+type OptimizerState = Record<'parameters' | 'moment1', tf.Tensor> & {
+  moment2?: tf.Tensor;
   moment2Peak?: tf.Tensor;
 };
 
@@ -29,8 +30,12 @@ type StepScalars<T> = Record<'learningRate' | 'correction1' | 'correction2', T>;
 export type OptimizerInputs = OptimizerState & StepScalars<tf.Tensor> & { gradient: tf.Tensor };
 
 /** The vectors that the optimiser carries from step to step. They start at zero. */
-export const momentNames = ({ amsgrad }: OptimizerSettings): string[] =>
-  amsgrad ? ['moment1', 'moment2', 'moment2Peak'] : ['moment1', 'moment2'];
+export const momentNames = ({ name, amsgrad }: OptimizerSettings): string[] =>
+  name === 'sgd'
+    ? ['moment1']
+    : amsgrad
+      ? ['moment1', 'moment2', 'moment2Peak']
+      : ['moment1', 'moment2'];
 
 /** The scalar inputs of step `step`, counted from 1. */
 export function stepScalars(step: number, learningRate: number): StepScalars<number> {
@@ -42,7 +47,7 @@ export function stepScalars(step: number, learningRate: number): StepScalars<num
 }
 
 /** One step. `gradientNorm` is that before clipping. */
-export function adamStep(
+export function optimizerStep(
   settings: OptimizerSettings,
   inputs: OptimizerInputs,
   runs: RateRun[] = [],
@@ -60,10 +65,18 @@ export function adamStep(
   if (clipNorm > 0) {
     gradient = tf.mul(gradient, tf.minimum(tf.div(clipNorm, tf.add(gradientNorm, 1e-6)), 1));
   }
-  if (name === 'adam') gradient = tf.add(gradient, tf.mul(parameters, weightDecay));
+  if (name !== 'adamw') gradient = tf.add(gradient, tf.mul(parameters, weightDecay));
   else parameters = tf.mul(parameters, tf.sub(1, tf.mul(learningRate, weightDecay)));
+  if (name === 'sgd') {
+    const velocity = tf.add(tf.mul(inputs.moment1, BETA1), gradient);
+    const stride = tf.mul(tf.add(gradient, tf.mul(velocity, BETA1)), learningRate);
+    return { parameters: tf.sub(parameters, stride), moment1: velocity, gradientNorm };
+  }
   const moment1 = tf.add(tf.mul(inputs.moment1, BETA1), tf.mul(gradient, 1 - BETA1));
-  const moment2 = tf.add(tf.mul(inputs.moment2, BETA2), tf.mul(tf.square(gradient), 1 - BETA2));
+  const moment2 = tf.add(
+    tf.mul(inputs.moment2 as tf.Tensor, BETA2),
+    tf.mul(tf.square(gradient), 1 - BETA2),
+  );
   const moment2Peak = amsgrad ? tf.maximum(inputs.moment2Peak as tf.Tensor, moment2) : moment2;
   const direction = tf.div(moment1, tf.add(tf.sqrt(moment2Peak), tf.mul(correction2, EPSILON)));
   const stride = tf.div(tf.mul(learningRate, correction2), correction1);

@@ -6,7 +6,9 @@ import { percent } from '../core/log.js';
 import { numberColumn, readTable } from '../formats/text/table.js';
 import { detChart, histogramChart, lineChart } from '../report/charts.js';
 import { figures, heading, type Html, page, paragraph, table } from '../report/page.js';
+import type { Compared } from './comparison.js';
 import type { DetectionResult } from './detection.js';
+import { describeDifference } from './difference.js';
 import type { Evaluation } from './evaluation.js';
 import { RUN_FILES } from '../runs/run-folder.js';
 import type { Summary, TaskResult } from './summary.js';
@@ -92,6 +94,22 @@ function detectionSection(results: DetectionResult[]): Html[] {
   ];
 }
 
+function comparisonSection({ comparison: { systems }, summaries }: Compared): Html[] {
+  const short = shortener(systems.map(({ model }) => model));
+  const rows = systems.map((each) => [
+    short(each.model),
+    percent(each.eer),
+    each.eerInterval?.map(percent).join(' to ') ?? '',
+    fixed(each.minDcf),
+    describeDifference(each),
+  ]);
+  return [
+    heading(`Side by side (${nameOf(summaries[0].result)})`),
+    table(['', 'EER', '95% interval', 'minDCF', 'EER against the first, paired'], rows),
+    figures([detChart(summaries.map(({ curve }, i) => ({ name: rows[i][0], ...curve })))]),
+  ];
+}
+
 const GROUPINGS: Record<string, string> = {
   speech: 'Speech on the shorter side',
   band: 'Band',
@@ -172,6 +190,7 @@ export function analyticsReport(
   { system, data, model }: Evaluation,
   summaries: Summary[],
   detection: DetectionResult[] = [],
+  compared: Compared[] = [],
 ): string {
   const results = summaries.map(({ result }) => result);
   const histograms = summaries.map(({ result, scores }) =>
@@ -184,6 +203,10 @@ export function analyticsReport(
   );
   return page('voxmetric analytics', [
     paragraph(system !== data ? `${system} on ${data}` : `Scores from ${data}`),
+    ...compared.flatMap(comparisonSection),
+    ...(compared.length > 0
+      ? [heading(`${compared[0].comparison.systems[0].model} in detail`)]
+      : []),
     resultsTable(results),
     ...results.map((r) =>
       paragraph(

@@ -6,6 +6,7 @@ import { appendCsv, type CsvRow, writeCsv } from '../formats/text/csv.js';
 import { makeNewFolder, writeAtomically, writeJson } from '../io/files.js';
 import { withLock } from '../io/lock.js';
 import { withOnnxMetadata } from '../formats/onnx/onnx.js';
+import { compareWith, type Comparison } from './comparison.js';
 import { type DetectionResult, detectionResult } from './detection.js';
 import { evaluate, type Evaluation, type EvaluationOptions } from './evaluation.js';
 import { cardMetadata } from '../runs/model-card.js';
@@ -19,12 +20,16 @@ export interface AnalyticsOptions extends EvaluationOptions {
   out?: string;
   /** The tasks to report, of those that the trials allow; all by default. */
   tasks?: Task[];
+  /** Further models, or files like `scores` or `embeddings`, for the same trials. Without a first, it is among them. */
+  compare?: string[];
 }
 
 export interface AnalyticsResult {
   results: TaskResult[];
   /** For a model with a spoof head: how it tells fakes from genuine clips, with no reference. */
   detection?: DetectionResult[];
+  /** With `compare`, one for each result. */
+  comparison?: Comparison[];
   /** The HTML report. The per-trial scores lie beside it. */
   report: string;
   /** The model, exported with the thresholds and calibration that were used. */
@@ -84,8 +89,16 @@ function logRow(
   };
 }
 
-export async function analytics(options: AnalyticsOptions): Promise<AnalyticsResult> {
-  const { out = '.', tasks = ['speaker', 'deepfake', 'sasv'] } = options;
+/** `--compare a b` alone means `--model a --compare b`. */
+function withFirstModel(options: AnalyticsOptions): AnalyticsOptions {
+  const { model, scores, embeddings, compare = [] } = options;
+  if ((model ?? scores ?? embeddings) !== undefined || compare.length < 2) return options;
+  return { ...options, model: compare[0], compare: compare.slice(1) };
+}
+
+export async function analytics(given: AnalyticsOptions): Promise<AnalyticsResult> {
+  const options = withFirstModel(given);
+  const { out = '.', tasks = ['speaker', 'deepfake', 'sasv'], compare } = options;
   const evaluation = await evaluate(options);
   const { sets, scoring, model } = evaluation;
   const summaries = sets.flatMap(({ split, scored }) =>
@@ -99,6 +112,8 @@ export async function analytics(options: AnalyticsOptions): Promise<AnalyticsRes
   const head = tasks.includes('deepfake') ? scoring.fitted?.spoof : undefined;
   const detection =
     head && sets.flatMap(({ split, clips = [] }) => detectionResult(split, clips, head) ?? []);
+  const compared = compare && (await compareWith(evaluation, summaries, compare, options));
+  const comparison = compared?.map((each) => each.comparison);
 
   const time = new Date().toISOString();
   const folder = path.resolve(
@@ -112,6 +127,7 @@ export async function analytics(options: AnalyticsOptions): Promise<AnalyticsRes
     dataset: evaluation.data,
     results,
     detection,
+    comparison,
   });
   const exported = model && scoring.fitted && path.join(folder, RUN_FILES.model);
   if (exported)
@@ -119,7 +135,7 @@ export async function analytics(options: AnalyticsOptions): Promise<AnalyticsRes
   const report = path.join(folder, 'report.html');
   // The charting library is large, and programs that only verify should not pay for it.
   const { analyticsReport } = await import('./analytics-report.js');
-  writeAtomically(report, analyticsReport(evaluation, summaries, detection));
+  writeAtomically(report, analyticsReport(evaluation, summaries, detection, compared));
   const log = path.join(out, 'analytics.csv');
   await withLock(log, () =>
     appendCsv(
@@ -130,6 +146,7 @@ export async function analytics(options: AnalyticsOptions): Promise<AnalyticsRes
   return {
     results,
     detection,
+    comparison,
     report,
     model: exported,
     run: model?.run?.dataset && path.resolve(model.location),

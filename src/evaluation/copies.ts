@@ -88,7 +88,7 @@ export async function embedCopies(
       }
       const start = random.below(Math.max(0, speech.length - asked) + 1);
       const part = speech.subarray(start, start + asked);
-      const copy = { path: `${key}#copy${i}`, speaker: clip.speaker };
+      const copy = { path: `${key}#copy${i}`, speaker: clip.speaker, columns: clip.columns };
       embedded.set(copy.path, {
         ...(await embedWaveform(program, isNarrowBand ? telephoned(part) : part)),
         isNarrowBand: isNarrowBand || original.isNarrowBand,

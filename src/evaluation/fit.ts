@@ -38,8 +38,14 @@ async function conditionsOf(
   const scored = await scoreTrials(trials, embedded, cohort);
   if (!scored.every(({ score }) => Number.isFinite(score))) return undefined;
   return fitConditions(
-    scored.map(({ label, score, references = [], question = {} }) => {
-      return { isTarget: label === 'target', score, references, question };
+    scored.map(({ label, score, references = [], question = {}, trial }) => {
+      return {
+        isTarget: label === 'target',
+        score,
+        references,
+        question,
+        corpus: trial?.question.columns?.corpus,
+      };
     }),
     originals.map(({ speechSeconds = NaN, isNarrowBand = false }) => ({
       speechSeconds,

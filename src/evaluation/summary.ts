@@ -2,7 +2,7 @@
 import { groupBy } from '../core/collections.js';
 import { clipKey } from '../corpus/manifest.js';
 import { tally, type Warning, type WarningCode } from '../inference/warnings.js';
-import { eerInterval } from '../scoring/bootstrap.js';
+import { eerInterval, type GroupedTrial } from '../scoring/bootstrap.js';
 import {
   areaUnderCurve,
   cllr,
@@ -78,6 +78,8 @@ export interface Summary {
   scores: Scores;
   curve: DetCurve;
   worst: WorstTrial[];
+  /** The task's trials, as they are redrawn. */
+  grouped: GroupedTrial[];
 }
 
 function originOf(
@@ -190,5 +192,5 @@ export function summarise(
     );
     result.minADcf = minADcf(scores.targets, others, fakes);
   }
-  return { result, scores, curve, worst: worstTrials(trials, scorers) };
+  return { result, scores, curve, grouped, worst: worstTrials(trials, scorers) };
 }

@@ -1,12 +1,14 @@
 // The table that a study ends with: one row for each model.
 import path from 'node:path';
-import { percent } from '../core/log.js';
 import { type CsvRow, writeCsv } from '../formats/text/csv.js';
 import { writeAtomically } from '../io/files.js';
 import { heading, page, paragraph, table } from '../report/page.js';
 import type { TaskResult } from '../evaluation/summary.js';
 import { commandOf, type Job } from './plan.js';
+import { isFigure, type OverSeeds, overSeeds, seedCells, showFigure } from './seeds.js';
 import { outcomeOf, type Study } from './study.js';
+
+const OVER_SEEDS = 'Mean and standard deviation over seeds';
 
 function figuresOf(study: Study, evaluations: Job[]): CsvRow {
   const row: CsvRow = {};
@@ -64,11 +66,9 @@ function cellsOf({ jobs }: Study, rows: CsvRow[]): string[][] {
   const text = (column: string, value: CsvRow[string]): string =>
     typeof value !== 'number'
       ? (value ?? '')
-      : column.endsWith('EER')
-        ? percent(value)
-        : column.endsWith('minDCF')
-          ? value.toFixed(3)
-          : String(value);
+      : isFigure(column)
+        ? showFigure(column, value)
+        : String(value);
   return [columns, ...rows.map((row) => columns.map((column) => text(column, row[column])))];
 }
 
@@ -76,6 +76,27 @@ export interface Comparison {
   csv: string;
   html: string;
   text: string;
+  seeds: OverSeeds[];
+}
+
+function aligned(rows: string[][]): string {
+  const widths = rows[0].map((_, i) => Math.max(...rows.map((cells) => cells[i].length)));
+  return rows
+    .map((cells) =>
+      cells
+        .map((cell, i) => cell.padEnd(widths[i]))
+        .join('  ')
+        .trimEnd(),
+    )
+    .join('\n');
+}
+
+/** A run's arguments, but for its seed and its folder. */
+function unseeded({ jobs }: Study, row: CsvRow): string {
+  const { args } = jobs.find(({ run }) => run && path.basename(run.folder) === row.run) as Job;
+  return JSON.stringify(
+    args.filter((arg, i) => !/^--(seed|out)(=|$)/.test(arg) && !/^--(seed|out)$/.test(args[i - 1])),
+  );
 }
 
 export function writeComparison(study: Study): Comparison {
@@ -97,6 +118,8 @@ export function writeComparison(study: Study): Comparison {
           ),
         ];
   });
+  const seeds = overSeeds(rows, (row) => unseeded(study, row));
+  const spread = seeds.length > 0 ? seedCells(seeds) : undefined;
   writeCsv(csv, rows);
   writeAtomically(
     html,
@@ -105,19 +128,10 @@ export function writeComparison(study: Study): Comparison {
         ? [paragraph(`All runs have ${shared.map((pair) => pair.join(' ')).join(', ')}.`)]
         : []),
       table(header, body),
+      ...(spread ? [heading(OVER_SEEDS), table(spread[0], spread.slice(1))] : []),
       ...(troubles.length > 0 ? [heading('Runs that did not succeed'), ...troubles] : []),
     ]),
   );
-  const widths = header.map((name, i) =>
-    Math.max(name.length, ...body.map((cells) => cells[i].length)),
-  );
-  const text = [header, ...body]
-    .map((cells) =>
-      cells
-        .map((cell, i) => cell.padEnd(widths[i]))
-        .join('  ')
-        .trimEnd(),
-    )
-    .join('\n');
-  return { csv, html, text };
+  const text = aligned([header, ...body]) + (spread ? `\n\n${OVER_SEEDS}\n${aligned(spread)}` : '');
+  return { csv, html, text, seeds };
 }

@@ -50,7 +50,12 @@ interface Draft {
 
 type Planned = Draft & { job: Job };
 
-async function draftsOf({ line, text }: Line, parse: Parse, shared: string[]): Promise<Draft[]> {
+async function draftsOf(
+  { line, text }: Line,
+  parse: Parse,
+  shared: string[],
+  seeds?: number,
+): Promise<Draft[]> {
   const args = [...argumentsOf(text), ...shared];
   const stage = STAGES.findIndex((commands) => commands.includes(args[0]));
   if (stage < 0)
@@ -63,6 +68,10 @@ async function draftsOf({ line, text }: Line, parse: Parse, shared: string[]): P
   let variants = [args];
   for (const swept of await parse(args, ({ recipe }) => (recipe ? openSweep(recipe, own) : [])))
     variants = variants.flatMap((earlier) => swept.variants.map((more) => [...earlier, ...more]));
+  if (seeds && own.seed === undefined && !variants[0].includes('--seed'))
+    variants = variants.flatMap((earlier) =>
+      Array.from({ length: seeds }, (_, i) => [...earlier, '--seed', `${i + 1}`]),
+    );
   const drafts: Draft[] = [];
   for (const variant of variants) {
     await parse(variant, ({ modelPath, init = modelPath, ...rest }) => {
@@ -209,8 +218,13 @@ export const nameOf = (file: string): string => path.parse(file).name.replace(/[
 
 export const commandOf = ({ args }: Job): string => `voxmetric ${args.map(quoted).join(' ')}`;
 
-/** Checks every line, and reports all faults at once. Each line is given the `plugins`. */
-export async function planJobs(file: string, parse: Parse, plugins: string[] = []): Promise<Job[]> {
+/** Checks every line, and reports all faults at once. Each is given the `plugins`, and a training the `seeds` from 1. */
+export async function planJobs(
+  file: string,
+  parse: Parse,
+  plugins: string[] = [],
+  seeds?: number,
+): Promise<Job[]> {
   const faults = new Set<string>();
   const checked = async <T>(line: number, make: () => T[] | Promise<T[]>): Promise<T[]> => {
     try {
@@ -224,7 +238,7 @@ export async function planJobs(file: string, parse: Parse, plugins: string[] = [
   const shared = plugins.flatMap((plugin) => ['--plugin', plugin]);
   const drafts: Draft[] = [];
   for (const line of readLines(file))
-    drafts.push(...(await checked(line.line, () => draftsOf(line, parse, shared))));
+    drafts.push(...(await checked(line.line, () => draftsOf(line, parse, shared, seeds))));
   const planned: Planned[] = [];
   for (const draft of drafts.sort((a, b) => a.stage - b.stage))
     planned.push(...(await checked(draft.line, () => jobsOf(draft, planned, nameOf(file)))));

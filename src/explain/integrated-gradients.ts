@@ -8,6 +8,7 @@ import { type EngineOptions, vector } from '../engine/program.js';
 import { gaussLegendre } from './quadrature.js';
 
 const USUAL_STEPS = 64;
+const PIECE_STEPS = 32;
 const MOST_STEPS = 1_024;
 
 /** The attributions should add up to the change in score within this share of it. */
@@ -28,6 +29,15 @@ export interface Attribution {
   /** How far that sum is from the change in score, as a share of the change. */
   completenessError: number;
   steps: number;
+}
+
+/** A stretch of the path, the scores at its ends, and its part of the map. */
+interface Piece {
+  ends: number[];
+  scores: number[];
+  data: Float32Array;
+  /** How far that part's sum is above the change in score. */
+  excess: number;
 }
 
 export interface NoiseOptions {
@@ -68,8 +78,11 @@ export class Integrator {
     return this.compiled.run({ input, baseline, at: padded(at, 1), weights: padded(weights, 0) });
   }
 
-  private async integrate(input: NdArray, steps: number): Promise<Float32Array> {
-    const points = gaussLegendre(steps);
+  private async integrate(input: NdArray, steps: number, from = 0, to = 1): Promise<Float32Array> {
+    const points = gaussLegendre(steps).map(({ at, weight }) => ({
+      at: from + at * (to - from),
+      weight: weight * (to - from),
+    }));
     const sum = new Float32Array(input.data.length);
     for (let start = 0; start < steps; start += this.batch) {
       const own = points.slice(start, start + this.batch);
@@ -83,19 +96,57 @@ export class Integrator {
     return sum;
   }
 
-  /** Unless `steps` is given, they are doubled from 64 until the attributions add up. */
+  private async pieceOf(
+    input: NdArray,
+    ends: number[],
+    scores: number[],
+    steps: number,
+  ): Promise<Piece> {
+    const data = await this.integrate(input, steps, ends[0], ends[1]);
+    return {
+      ends,
+      scores,
+      data,
+      excess: data.reduce((a, b) => a + b, 0) - (scores[1] - scores[0]),
+    };
+  }
+
+  /**
+   * Unless `steps` is given, the stretch of the path that is most to blame is halved until the
+   * attributions add up. A deep network's gradient is rough in a few places only.
+   */
   async attribute(input: NdArray, steps?: number): Promise<Attribution> {
-    const ends = (await this.run(input, [0], [])).scores.data;
-    const [baselineScore, score = (await this.run(input, [1], [])).scores.data[0]] = ends;
-    for (let count = steps ?? USUAL_STEPS; ; count *= 2) {
-      const data = await this.integrate(input, count);
-      const attributionSum = data.reduce((a, b) => a + b, 0);
-      const change = score - baselineScore;
-      const completenessError =
-        Math.abs(attributionSum - change) / Math.max(Math.abs(change), 1e-6);
-      if (steps === undefined && completenessError > TOLERANCE && count < MOST_STEPS) continue;
-      const map = { shape: input.shape, data };
-      return { score, baselineScore, map, attributionSum, completenessError, steps: count };
+    const scoreAt = async (at: number): Promise<number> =>
+      (await this.run(input, [at], [])).scores.data[0];
+    const [baselineScore, score] = [await scoreAt(0), await scoreAt(1)];
+    const pieces = [
+      await this.pieceOf(input, [0, 1], [baselineScore, score], steps ?? USUAL_STEPS),
+    ];
+    for (;;) {
+      const excess = pieces.reduce((sum, each) => sum + each.excess, 0);
+      const completenessError = Math.abs(excess) / Math.max(Math.abs(score - baselineScore), 1e-6);
+      const count = steps ?? Math.max(USUAL_STEPS, pieces.length * PIECE_STEPS);
+      if (steps !== undefined || completenessError <= TOLERANCE || count >= MOST_STEPS) {
+        const data = new Float32Array(input.data.length);
+        for (const piece of pieces) addScaled(data, piece.data);
+        const attributionSum = data.reduce((a, b) => a + b, 0);
+        return {
+          score,
+          baselineScore,
+          map: { shape: input.shape, data },
+          attributionSum,
+          completenessError,
+          steps: count,
+        };
+      }
+      pieces.sort((a, b) => Math.sign(excess) * (a.excess - b.excess));
+      const { ends, scores } = pieces.pop() as Piece;
+      const middle = (ends[0] + ends[1]) / 2;
+      const there = await scoreAt(middle);
+      for (const side of [0, 1])
+        pieces.push(
+          await this.pieceOf(input, ends.with(side, middle), scores.with(side, there), PIECE_STEPS),
+        );
     }
   }
 

@@ -1,10 +1,16 @@
 // A model as sherpa-onnx runs it. That runtime computes the features itself, and always Kaldi's.
 import * as tf from '@tensorflow/tfjs';
-import { KALDI_FLOOR, KALDI_FRONTENDS } from '../audio/kaldi.js';
+import {
+  bandStep,
+  KALDI_FLOOR,
+  KALDI_FRONTENDS,
+  type KaldiOptions,
+  SHERPA_FEATURES,
+} from '../audio/kaldi.js';
 import { SAMPLE_RATE } from '../audio/limits.js';
 import { InputError } from '../core/errors.js';
 import { warn } from '../core/log.js';
-import { dot } from '../core/vectors.js';
+import { concatenate, dot, mean, scaled } from '../core/vectors.js';
 import { Compiled } from '../engine/compile.js';
 import { correlate } from '../engine/convolution.js';
 import { trace } from '../engine/tracer.js';
@@ -59,6 +65,48 @@ function nearestMixes(targets: Float32Array[], parts: Float32Array[]): number[] 
   });
 }
 
+const LOBES = 4;
+const sinc = (x: number): number => (x === 0 ? 1 : Math.sin(Math.PI * x) / (Math.PI * x));
+
+/**
+ * For a Kaldi filterbank whose bands merely lie elsewhere. A mix of energies would fill the valleys
+ * between harmonics, so amplitudes are interpolated, with Lanczos's kernel.
+ */
+function shifted(options: KaldiOptions): (bands: tf.Tensor) => tf.Tensor {
+  const { mels } = SHERPA;
+  const [own, given] = [options, SHERPA_FEATURES].map((each) =>
+    bandStep(each, mels, SAMPLE_RATE / 2),
+  );
+  const matrixOf = (kernel: (distance: number) => number): tf.Tensor => {
+    const rows = Array.from({ length: mels }, (_, band) => {
+      const place = Math.min(mels - 1, ((band + 1) * own) / given - 1);
+      const row = Float32Array.from({ length: mels }, (_, other) =>
+        kernel(Math.abs(place - other)),
+      );
+      return scaled(row, 1 / (mels * mean(row)));
+    });
+    return tf.tensor(concatenate(rows), [mels, mels, 1]);
+  };
+  return (bands) => {
+    const logs = tf.add(tf.mul(bands, 0.5), Math.log(options.gain / SHERPA_FEATURES.gain));
+    const sharp = correlate(
+      tf.exp(logs),
+      matrixOf((x) => (x < LOBES ? sinc(x) * sinc(x / LOBES) : 0)),
+    );
+    // Beside a strong harmonic that kernel swings below zero.
+    const least = tf.mul(
+      tf.exp(
+        correlate(
+          logs,
+          matrixOf((x) => Math.max(0, 1 - x)),
+        ),
+      ),
+      0.5,
+    );
+    return tf.log(tf.maximum(tf.square(tf.maximum(sharp, least)), KALDI_FLOOR));
+  };
+}
+
 /** From sherpa-onnx's features to the model's own. */
 async function converter(
   frontend: FrontendConfig,
@@ -76,6 +124,8 @@ async function converter(
   warn(
     "sherpa-onnx computes Kaldi's filterbank, from which this model's own is estimated, so embeddings are close to voxmetric's but not the same; a model trained with --frontend kaldi is exact",
   );
+  const kaldi = KALDI_FRONTENDS[name];
+  if (kaldi && mels === SHERPA.mels && melSampleRate === SAMPLE_RATE) return shifted(kaldi);
   const mixes = nearestMixes(await responses(frontend), await responses(SHERPA));
   return (bands) => {
     const energy = correlate(tf.exp(bands), tf.tensor(mixes, [mels, SHERPA.mels, 1]));

@@ -1,17 +1,18 @@
 // What `voxmetric import --model campplus --dataset` fits on the validation speakers that
-// docs/pretrained.md describes.
+// docs/pretrained.md describes. The two figures for clones are from those of docs/deepfakes.md.
 import type { ModelCard } from './model-card.js';
 
 export const CAMPPLUS_CARD: Partial<ModelCard> = {
-  thresholds: { eer: 0.35553, minDcf: 0.51958, pTarget: 0.01 },
+  thresholds: { eer: 0.35553, minDcf: 0.51958, pTarget: 0.01, clones: 0.644 },
   calibration: { scale: 23.606, offset: -8.3447 },
+  cloneCalibration: { scale: 17.899, offset: -11.125 },
   conditions: {
     seconds: [0.50062, 7.92],
     usual: { seconds: 3.0104, narrowShare: 0 },
     strangers: {
       mean: 0.071326,
       shift: [
-        -0.033481, 0.070009, -0.022282, 0.17917, 0.012256, -0.033918, -0.013766, 0.053739,
+        -0.033481, 0.070009, 0.0052418, 0.22176, 0.012256, -0.033918, -0.013766, 0.053739,
         -0.0079206, -0.0068394, 0.028168,
       ],
       spread: [

@@ -11,7 +11,7 @@ const BUNDLES = 2_000;
 /** The redrawn curves keep at most this many operating points. */
 const MAX_POINTS = 16_384;
 
-interface GroupedTrial {
+export interface GroupedTrial {
   score: number;
   isTarget: boolean;
   /** Who is in the trial. */
@@ -45,12 +45,12 @@ const isVaried = (trials: GroupedTrial[]): boolean =>
     ),
   );
 
-/** The central 95% of the EER over redraws, if they can tell. `curve` is that of the same trials. */
-export function eerInterval(trials: GroupedTrial[], curve: DetCurve): [number, number] | undefined {
+/** The EER of each redraw; none if they cannot tell. Any scores of the same trials get the same redraws. */
+function redrawnEers(trials: GroupedTrial[], curve: DetCurve): number[] {
   const classes = [true, false].map((wanted) =>
     trials.filter(({ isTarget }) => isTarget === wanted),
   );
-  if (!classes.every(isVaried)) return undefined;
+  if (!classes.every(isVaried)) return [];
   const stride = Math.ceil(curve.thresholds.length / MAX_POINTS);
   const thresholds = curve.thresholds.filter(
     (_, i, all) => i % stride === 0 || i === all.length - 1,
@@ -79,7 +79,28 @@ export function eerInterval(trials: GroupedTrial[], curve: DetCurve): [number, n
     for (let i = 0; i < far.length; i++) far[i] = 1 - far[i];
     rates.push(equalErrorRate({ thresholds, frr, far }).eer);
   }
-  rates.sort((a, b) => a - b);
-  const [low, high] = [0.025, 0.975].map((share) => rates[Math.floor(share * rates.length)]);
+  return rates;
+}
+
+function central(values: number[]): [number, number] | undefined {
+  const sorted = values.toSorted((a, b) => a - b);
+  const [low, high] = [0.025, 0.975].map((share) => sorted[Math.floor(share * sorted.length)]);
   return high - low > 1e-9 ? [low, high] : undefined;
+}
+
+/** The central 95% of the EER over redraws, if they can tell. `curve` is that of the same trials. */
+export const eerInterval = (
+  trials: GroupedTrial[],
+  curve: DetCurve,
+): [number, number] | undefined => central(redrawnEers(trials, curve));
+
+/**
+ * The same for the second system's EER less the first's, on the same trials in the same order. Hard
+ * speakers are hard for both, so this is far narrower than either's own interval.
+ */
+export function differenceInterval(
+  ...systems: [GroupedTrial[], DetCurve][]
+): [number, number] | undefined {
+  const [first, second] = systems.map(([trials, curve]) => redrawnEers(trials, curve));
+  return central(second.map((eer, i) => eer - first[i]));
 }

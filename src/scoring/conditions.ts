@@ -10,6 +10,9 @@ export interface Side {
 
 export const MEASURES = 11;
 
+/** Those that are 1 for a narrow band on one side, and on both. */
+export const NARROW_MEASURES = [2, 3];
+
 /** An embedding's error falls with the root of the time that it was taken over. */
 export const shortnessOf = (seconds: number): number => 1 / Math.sqrt(seconds);
 

@@ -1,7 +1,8 @@
 // Fits `Conditions` to trials of many lengths, bands and numbers of references.
 import { Matrix, solve } from 'ml-matrix';
+import { groupBy } from '../core/collections.js';
 import { mean } from '../core/vectors.js';
-import { MEASURES, measuresOf, shortnessOf, type Side } from './conditions.js';
+import { MEASURES, measuresOf, NARROW_MEASURES, shortnessOf, type Side } from './conditions.js';
 import type { Conditions } from './decision.js';
 import { softplus } from './metrics.js';
 
@@ -10,6 +11,8 @@ export interface ConditionTrial {
   score: number;
   references: readonly Side[];
   question: Side;
+  /** The corpus that it is from, where there are several. */
+  corpus?: string;
 }
 
 /** Over the number of recordings, it pulls each weight towards making no difference. */
@@ -68,6 +71,31 @@ const regress = (rows: Float64Array[], values: number[], ridge: number): number[
     1,
   );
 
+/** The share of strangers at which bands are compared, and the fewest trials to find it from. */
+const TAIL = { share: 0.03, trials: 500 };
+
+/**
+ * A narrow band brings studio voices far closer together than home recordings, and one fit serves
+ * the average. This is how much more the corpus that suffers most needs, for one narrow side and two.
+ */
+function narrowBandCaution(strangers: ConditionTrial[], residuals: number[]): number[] {
+  const sidesOf = ({ references, question }: ConditionTrial): number =>
+    Number(references.some(({ isNarrowBand }) => isNarrowBand)) +
+    Number(Boolean(question.isNarrowBand));
+  const tails = Array.from(groupBy(strangers.keys(), (r) => strangers[r].corpus).values(), (own) =>
+    [0, 1, 2].map((sides) => {
+      const sorted = Float64Array.from(
+        own.filter((r) => sidesOf(strangers[r]) === sides),
+        (r) => residuals[r],
+      ).sort();
+      return sorted.length < TAIL.trials
+        ? NaN
+        : sorted[Math.floor((1 - TAIL.share) * sorted.length)];
+    }),
+  );
+  return [1, 2].map((sides) => Math.max(0, ...tails.map((own) => own[sides] - own[0] || 0)));
+}
+
 /** `recordings` are the validation clips as they are. Undefined if the scores are all alike. */
 export function fitConditions(
   trials: ConditionTrial[],
@@ -95,6 +123,17 @@ export function fitConditions(
   );
   const [unit, ...spread] = regress(others, errors, ridge);
   if (!(unit > 1e-6)) return undefined;
+  const predicted = (own: number[], row: Float64Array): number =>
+    own.reduce((sum, w, i) => sum + w * row[i + 1], 0);
+  const caution = narrowBandCaution(
+    trials.filter(({ isTarget }) => !isTarget),
+    others.map(
+      (row, r) =>
+        (scores[r] - centre - predicted(shift, row)) /
+        Math.max(0.3, 1 + predicted(spread, row) / unit),
+    ),
+  );
+  for (const [i, measure] of NARROW_MEASURES.entries()) shift[measure] += caution[i];
 
   // Logistic regression with both classes weighted equally, and labels softened as in `fitCalibration`.
   const doubt = 1 / (10 * recordings.length + 2);

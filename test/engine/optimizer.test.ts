@@ -1,7 +1,7 @@
 import { test } from 'vitest';
 import { mapValues } from '../../src/core/collections.js';
 import { Compiled } from '../../src/engine/compile.js';
-import { adamStep, momentNames, stepScalars } from '../../src/engine/optimizer.js';
+import { optimizerStep, momentNames, stepScalars } from '../../src/engine/optimizer.js';
 import { scalar, vector } from '../../src/engine/program.js';
 import { expectClose, randomArray } from '../support/numbers.js';
 
@@ -9,13 +9,14 @@ test.each([
   { name: 'adam', amsgrad: false, weightDecay: 0.1, clipNorm: 0 },
   { name: 'adam', amsgrad: true, weightDecay: 0, clipNorm: 0 },
   { name: 'adamw', amsgrad: false, weightDecay: 0.1, clipNorm: 0.5 },
+  { name: 'sgd', amsgrad: false, weightDecay: 0.1, clipNorm: 0 },
 ])('%o follows the textbook loop', async (settings) => {
   const rate = 0.05;
   let state = { parameters: randomArray([5]) };
   for (const name of momentNames(settings)) state[name] = vector(new Float32Array(5));
   const p = Array.from(state.parameters.data);
   const [m, v, peak] = [0, 1, 2].map(() => Array(5).fill(0));
-  const program = new Compiled((inputs) => adamStep(settings, inputs));
+  const program = new Compiled((inputs) => optimizerStep(settings, inputs));
   for (let step = 1; step <= 40; step++) {
     // Gradients that shrink make AMSGrad part from Adam.
     const gradient = randomArray([5], step, step < 3 ? [-1, 1] : [-0.01, 0.01]);
@@ -27,8 +28,13 @@ test.each([
     const norm = Math.hypot(...gradient.data);
     for (let i = 0; i < 5; i++) {
       let g = gradient.data[i] * (settings.clipNorm ? Math.min(1, settings.clipNorm / norm) : 1);
-      if (settings.name === 'adam') g += settings.weightDecay * p[i];
+      if (settings.name !== 'adamw') g += settings.weightDecay * p[i];
       else p[i] *= 1 - rate * settings.weightDecay;
+      if (settings.name === 'sgd') {
+        m[i] = 0.9 * m[i] + g;
+        p[i] -= rate * (g + 0.9 * m[i]);
+        continue;
+      }
       m[i] = 0.9 * m[i] + 0.1 * g;
       v[i] = 0.999 * v[i] + 0.001 * g * g;
       peak[i] = settings.amsgrad ? Math.max(peak[i], v[i]) : v[i];

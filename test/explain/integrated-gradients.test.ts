@@ -31,7 +31,7 @@ test.each([10, 5000])('each of %i frames gets its own term of a sum of cubes', a
   expect(result.baselineScore).toBeCloseTo(sum(baseline.data.map((x) => x ** 3)), 2);
 });
 
-test('steps are doubled until the attributions add up, unless they were given', async () => {
+test('steps are added until the attributions add up, unless they were given', async () => {
   const cliff = (x) => perClip(tf.tanh(tf.mul(tf.sub(x, 0.5), 150)));
   const integrator = new Integrator(cliff, zeros([1, 1]), { threads: 1 });
   const input = { shape: [1, 1], data: Float32Array.of(1) };

@@ -47,6 +47,18 @@ test.each(Object.entries(CASES))('%s recordings get their own threshold and rati
   expect(Math.abs((calibration.scale * spread ** 2) / (own - other) - 1)).toBeLessThan(0.25);
 });
 
+test('a narrow band is allowed for as the corpus that suffers most from it needs', () => {
+  const eased = trials.map((trial) => ({
+    ...trial,
+    corpus: 'home',
+    score: trial.score - (trial.question.isNarrowBand ? 0.2 : 0),
+  }));
+  const conditions = fitConditions([...trials, ...eased], Array(1_000).fill(USUAL));
+  const { references, question, other, spread } = CASES.narrow;
+  const { eer } = decisionFor({ ...decision, conditions }, references, question).thresholds;
+  expect(Math.abs(eer - (other + 2 * spread))).toBeLessThan(0.04);
+});
+
 test('recordings that are not known, or beyond those of the fit, move nothing further', () => {
   expect(decisionFor(decision, [{}], {}).thresholds).toEqual(decision.thresholds);
   expect(decisionFor(decision, [USUAL], side(0.3))).toEqual(

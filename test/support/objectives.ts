@@ -3,7 +3,7 @@ import { mapValues } from '../../src/core/collections.js';
 import { Random } from '../../src/core/random.js';
 import { rowsOf } from '../../src/core/vectors.js';
 import { Compiled } from '../../src/engine/compile.js';
-import { adamStep, stepScalars } from '../../src/engine/optimizer.js';
+import { optimizerStep, stepScalars } from '../../src/engine/optimizer.js';
 import { unitRows } from '../../src/engine/pooling.js';
 import { scalar, vector } from '../../src/engine/program.js';
 import { readSafetensors } from '../../src/formats/tensors/safetensors.js';
@@ -64,7 +64,9 @@ export async function expectSameOptimizerSteps(file) {
       warmup: 0,
     };
     const { optimizer } = parseRecipe({ optimizer: settings }, 'test');
-    const program = new Compiled((inputs) => adamStep(optimizer, inputs, runs), { threads: 1 });
+    const program = new Compiled((inputs) => optimizerStep(optimizer, inputs, runs), {
+      threads: 1,
+    });
     const zeros = vector(new Float32Array(length));
     const state = { parameters: start, moment1: zeros, moment2: zeros, moment2Peak: zeros };
     for (const [i, expected] of rowsOf(tensors[`optimizer/${kind}`].data, length).entries()) {

@@ -8,6 +8,7 @@ import { FakeSampler, hardestMethod } from '../../src/training/mining/deepfake.j
 import { minedBatch, mineHardest } from '../../src/training/mining/offline.js';
 import { parseRecipe } from '../../src/training/recipe/recipe.js';
 import { Sampler } from '../../src/training/sampling/sampler.js';
+import { learningRateAt } from '../../src/training/step/schedule.js';
 import { randomArray, range } from '../support/numbers.js';
 
 // Speaker s0 has one file, s1 two, and so on, in two sessions.
@@ -154,4 +155,32 @@ describe('fakes', () => {
     );
     expect(hardestMethod(probes, embeddings)).toBe('b');
   });
+});
+
+test('with groupBy, a batch is of one group while that lasts', () => {
+  const many = range(25).map((i) => ({
+    path: `/${i}.wav`,
+    speaker: `s${i}`,
+    columns: { corpus: `c${i % 12 ? i % 2 : 'small'}` },
+  }));
+  const grouped = new Sampler(many, recipeWith({ batch: { speakers: 4, groupBy: 'corpus' } }));
+  const batches = range(60).map((seed) =>
+    grouped.draw(new Random(seed)).map(({ clip }) => clip.columns.corpus),
+  );
+  for (const own of batches)
+    expect(new Set(own[0] === 'csmall' ? own.slice(0, 6) : own).size).toBe(1);
+  expect(new Set(batches.flat()).size).toBe(3);
+  expect(() => new Sampler(clips, recipeWith({ batch: { groupBy: 'corpus' } }))).toThrow(
+    /no column "corpus"/,
+  );
+});
+
+test.each([
+  [{ schedule: 'exponential', finalRate: 0.01 }, [0.562, 0.178, 0.056, 0.018]],
+  [{ schedule: 'cyclic', cycles: 2 }, [0.5, 0.5, 0.25, 0.25]],
+])('the rates of %j', (settings, rates) => {
+  const actual = range(4).map((i) =>
+    learningRateAt({ learningRate: 1, warmup: 0, ...settings }, i + 1, 4),
+  );
+  expect(actual).toEqual(rates.map((rate) => expect.closeTo(rate, 2)));
 });

@@ -2,32 +2,30 @@
 import { spawnSync } from 'node:child_process';
 import { builtScript } from '../../core/built.js';
 
-const ROUNDS = 7;
-
-/** CPU time, so that other work on the machine matters little. */
-const REPORT_TIME = `data:text/javascript,process.on('exit', () => { const { user, system } = process.cpuUsage(); console.log((user + system) / 1e6); })`;
+const ROUNDS = 9;
 
 function secondsOf(args: string[]): number {
-  const { status, stdout, stderr } = spawnSync(
+  const started = performance.now();
+  const { status, stderr } = spawnSync(
     process.execPath,
-    ['--import', REPORT_TIME, builtScript('cli/main'), 'infer', '--threads', '1', ...args],
+    [builtScript('cli/main'), 'infer', ...args],
     { encoding: 'utf8' },
   );
   if (status !== 0) throw new Error(`infer failed: ${stderr.trim()}`);
-  return Number(stdout.trim().split('\n').at(-1));
+  return (performance.now() - started) / 1000;
 }
 
-/** The mean over the first few pairs of files, each in a new process. */
+const median = (values: number[]): number => values.toSorted((a, b) => a - b)[values.length >> 1];
+
+/** The median over the first few pairs of files, each in a new process. Other work on the machine spoils it. */
 export function inferSeconds(
   model: string,
   pairs: [string, string][],
 ): Record<'usual' | 'withoutVad', number> {
-  const timed = pairs.slice(0, ROUNDS);
-  const seconds = { usual: 0, withoutVad: 0 };
-  for (const [reference, question] of timed) {
+  const times = pairs.slice(0, ROUNDS).map(([reference, question]) => {
     const args = ['--model', model, '--reference', reference, '--question', question];
-    seconds.usual += secondsOf(args) / timed.length;
-    seconds.withoutVad += secondsOf([...args, '--no-vad']) / timed.length;
-  }
-  return seconds;
+    return [secondsOf(args), secondsOf([...args, '--no-vad'])];
+  });
+  const [usual, withoutVad] = [0, 1].map((i) => median(times.map((own) => own[i])));
+  return { usual, withoutVad };
 }

@@ -1,5 +1,6 @@
 // Draws batches of P speakers by K clips.
 import { groupBy } from '../../core/collections.js';
+import { InputError } from '../../core/errors.js';
 import type { Random } from '../../core/random.js';
 import type { Clip } from '../../corpus/manifest.js';
 import type { Example } from '../mining/batch.js';
@@ -16,6 +17,8 @@ export class Sampler implements GenuineSampler {
   private readonly numbers: Map<string, number>;
   private readonly names: string[];
   private readonly cumulativeWeights: number[];
+  /** With `batch.groupBy`: for each speaker, all who have the same value in that column. */
+  private readonly peers?: Map<string, Sampler>;
 
   constructor(
     clips: Clip[],
@@ -32,6 +35,16 @@ export class Sampler implements GenuineSampler {
     this.speakers = groups.map((own) => [...groupBy(own, ({ session }) => session).values()]);
     this.voices = groups.length * (speedsAreSpeakers ? speeds.length : 1);
     this.speakersPerBatch = Math.min(recipe.batch.speakers, groups.length);
+    const { groupBy: column, ...ungrouped } = recipe.batch;
+    if (column === undefined) return;
+    const valueOf = ([{ columns }]: Clip[]): string | undefined => columns?.[column.toLowerCase()];
+    if (!groups.some(valueOf))
+      throw new InputError(`batch.groupBy: the data set has no column "${column}"`);
+    this.peers = new Map();
+    for (const alike of groupBy(groups, valueOf).values()) {
+      const own = new Sampler(alike.flat(), { ...recipe, batch: ungrouped });
+      for (const name of own.names) this.peers.set(name, own);
+    }
   }
 
   /** The name of each class: a speaker, or a speaker at a speed. */
@@ -79,7 +92,18 @@ export class Sampler implements GenuineSampler {
   /** P groups of K, starting with those of the `required` speakers. */
   draw(random: Random, required: string[] = []): Example[] {
     const chosen = new Set(required);
-    while (chosen.size < this.speakersPerBatch) chosen.add(this.drawSpeaker(random));
+    while (chosen.size < this.speakersPerBatch) {
+      const speaker = this.drawSpeaker(random);
+      chosen.add(speaker);
+      // Among speakers of one corpus or language, the microphone is no answer. A small group is used up.
+      const peers = this.peers?.get(speaker);
+      while (
+        peers &&
+        chosen.size < this.speakersPerBatch &&
+        !peers.names.every((name) => chosen.has(name))
+      )
+        chosen.add(peers.drawSpeaker(random));
+    }
     return [...chosen].flatMap((speaker) => this.drawGroup(speaker, random));
   }
 }

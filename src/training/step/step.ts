@@ -3,7 +3,7 @@
 import * as tf from '@tensorflow/tfjs';
 import { sizeOf } from '../../core/vectors.js';
 import {
-  adamStep,
+  optimizerStep,
   type OptimizerInputs,
   type OptimizerSettings,
   type RateRun,
@@ -217,7 +217,7 @@ export function updateStep(
   inputs: UpdateInputs,
   runs?: RateRun[],
 ): Partial<UpdateInputs> & Named<'gradientNorm'> {
-  const next = adamStep(settings, inputs, runs);
+  const next = optimizerStep(settings, inputs, runs);
   const statistics = towards(inputs.statistics, inputs.observed, BATCH_NORM_MOMENTUM);
   if (!inputs.averageParameters || !inputs.averageStatistics) return { ...next, statistics };
   return {
