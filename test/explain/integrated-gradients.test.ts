@@ -32,7 +32,7 @@ test.each([10, 5000])('each of %i frames gets its own term of a sum of cubes', a
 });
 
 test('steps are added until the attributions add up, unless they were given', async () => {
-  const cliff = (x) => perClip(tf.tanh(tf.mul(tf.sub(x, 0.5), 150)));
+  const cliff = (x) => perClip(tf.tanh(tf.mul(tf.sub(x, 0.37), 150)));
   const integrator = new Integrator(cliff, zeros([1, 1]), { threads: 1 });
   const input = { shape: [1, 1], data: Float32Array.of(1) };
   const [fixed, free] = [await integrator.attribute(input, 64), await integrator.attribute(input)];
