@@ -13,6 +13,7 @@ import {
   type Manifest,
   speakersOf,
   type Split,
+  SPLITS,
   type Unused,
 } from './manifest.js';
 import { limitManifest, type Limits } from './splits.js';
@@ -60,12 +61,20 @@ const SHORTCUT_CLIPS = 1_000;
 
 /** Adds the fakes that turn out to be unusable to `bad`. */
 async function shortcutsAmong(
-  genuine: Clip[],
-  fakes: Clip[],
+  manifest: Manifest,
+  isUsable: (clip: Clip) => boolean,
   bad: BadFile[],
 ): Promise<Shortcuts | null> {
   const random = new Random('shortcuts');
-  const clips = [genuine, fakes].flatMap((own) => random.sample(own, SHORTCUT_CLIPS));
+  const splits = SPLITS.map((split) =>
+    [manifest.clips, manifest.fakes].map((kind) => kind[split].filter(isUsable)),
+  );
+  // A split gives as many of each class, or what tells the splits apart would seem to tell fakes.
+  const counts = splits.map(([genuine, fakes]) => Math.min(genuine.length, fakes.length));
+  const share = Math.min(1, SHORTCUT_CLIPS / counts.reduce((a, b) => a + b));
+  const clips = splits.flatMap((classes, i) =>
+    classes.flatMap((own) => random.sample(own, Math.round(share * counts[i]))),
+  );
   const examples: Labelled[] = [];
   await Loader.lend(async (loader) => {
     const { seconds, bad: found } = await inspectClips(loader, clips);
@@ -119,7 +128,7 @@ export async function inspectCorpus(
     duplicates: await findDuplicates(manifest, isUsable),
     unused: manifest.unused ?? [],
     ...(undecoded.length > 0 && {
-      shortcuts: await shortcutsAmong(genuine.filter(isUsable), undecoded.filter(isUsable), bad),
+      shortcuts: await shortcutsAmong(manifest, isUsable, bad),
     }),
   };
   return { report, usable: genuine.filter(isUsable) };

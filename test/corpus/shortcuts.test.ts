@@ -1,5 +1,5 @@
 import path from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { resample } from '../../src/audio/resample.js';
 import { writeWav } from '../../src/audio/wav.js';
 import { Random } from '../../src/core/random.js';
@@ -9,16 +9,19 @@ import { findShortcuts } from '../../src/corpus/spoof/shortcuts.js';
 import { tempFolder, tree, withStderr } from '../support/files.js';
 import { range } from '../support/numbers.js';
 
-async function shortcutsOf(alter) {
+// Clips of noise all look alike to it, so it would compare every pair.
+vi.mock('../../src/corpus/duplicates.js', () => ({ findDuplicates: async () => [] }));
+
+async function shortcutsOf(alter, placeOf = (i) => [i % 2 === 1, 'train']) {
   const [folder, random] = [tempFolder(), new Random('shortcuts')];
   const rows = range(80).map((i) => {
-    const [isFake, gain] = [i % 2 === 1, random.uniform(0.05, 0.1)];
+    const [[isFake, split], gain] = [placeOf(i), random.uniform(0.05, 0.1)];
     const sound = Float32Array.from(
       { length: 5_000 + random.below(2_000) },
       () => gain * random.normal(),
     );
-    writeWav(path.join(folder, `${i}.wav`), isFake ? alter(sound) : sound);
-    return `${i}.wav,s${i % 5},train,${isFake ? 'fake' : 'genuine'}\n`;
+    writeWav(path.join(folder, `${i}.wav`), alter(sound, isFake, split));
+    return `${i}.wav,${split}${i % 5},${split},${isFake ? 'fake' : 'genuine'}\n`;
   });
   tree({ 'manifest.csv': `path,speaker,split,label\n${rows.join('')}` }, folder);
   return (await withStderr(() => checkCorpus({ dataset: folder }))).result.shortcuts;
@@ -31,7 +34,16 @@ test.each([
   [['level'], (sound) => scaled(sound, 0.2)],
   [['bandwidth'], (sound) => resample(resample(sound, 16_000, 14_000), 14_000, 16_000)],
 ])('corpus check finds the shortcuts %j, and no others', async (found, alter) => {
-  expect((await shortcutsOf(alter)).found).toEqual(found);
+  const shortcuts = await shortcutsOf((sound, isFake) => (isFake ? alter(sound) : sound));
+  expect(shortcuts.found).toEqual(found);
+});
+
+test('a split with more fakes and longer clips is no shortcut', async () => {
+  const shortcuts = await shortcutsOf(
+    (sound, _, split) => (split === 'test' ? concatenate([sound, sound]) : sound),
+    (i) => (i < 40 ? [i % 8 === 0, 'train'] : [i % 8 !== 0, 'test']),
+  );
+  expect(shortcuts.found).toEqual([]);
 });
 
 test('fakes in another file format are a shortcut', () => {

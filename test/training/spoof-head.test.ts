@@ -1,7 +1,7 @@
 // A spoof head on a frozen model, from cached statistics.
 import fs from 'node:fs';
 import path from 'node:path';
-import { beforeAll, expect, test } from 'vitest';
+import { beforeAll, expect, test, vi } from 'vitest';
 import { decodeAudio } from '../../src/audio/decode.js';
 import { writeWav } from '../../src/audio/wav.js';
 import { foldsOf } from '../../src/benchmarks/unseen/folds.js';
@@ -137,6 +137,16 @@ test('genuine speech of another corpus joins, in chunks too, and its test split 
   };
   const { stderr } = await withStderr(() => train({ ...options, ...changes }));
   expect(stderr).toMatch(/joins with 10 genuine clips of 5 speakers[^]*: 11 speakers, 28 clips/);
+});
+
+test('offline mining takes its probes from the cache', async () => {
+  const computed = vi.spyOn(PooledCache.prototype, 'compute');
+  const changes = { recipe: 'clones-triplet', tripletMining: 'hard-offline', maxSteps: 4 };
+  const { stderr } = await withStderr(() => train({ ...options, ...changes, out: tempFolder() }));
+  expect(stderr).toMatch(/epoch 2: the hardest method/);
+  // The first run has filled the cache. Each epoch's probes would be dozens of clips.
+  expect(computed.mock.calls.length).toBeLessThan(6);
+  computed.mockRestore();
 });
 
 test('what a fold leaves out is in its test split alone', () => {

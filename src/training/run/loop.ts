@@ -90,7 +90,7 @@ export async function runSteps(
     const next = progress.step + 1;
     if (!batchLoader.isMined(next)) progress.mined = undefined;
     else if (!progress.mined || progress.step % stepsPerEpoch === 0)
-      progress.mined = await withModel((program) => batchLoader.mine(program, next));
+      progress.mined = await withModel((program) => batchLoader.mine(program, next, session));
     await session.team?.share<Order>({ first: next, mined: progress.mined });
     let idleSince = performance.now();
     for await (const batches of batchLoader.batches(next, progress.mined, session)) {

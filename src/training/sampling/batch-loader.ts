@@ -142,9 +142,13 @@ export class BatchLoader {
     return { projections, voices };
   }
 
-  async mine(program: RunningModel, step: number): Promise<Mined> {
+  async mine(program: RunningModel, step: number, { pooled }: Sources = {}): Promise<Mined> {
     const pool = await this.crops.checked(this.pool(step));
-    const embeddings = await this.crops.outputsFor(program, 'embedding', pool.map(plainCrop));
+    const cached = await pooled?.pooledOf(pool.map((each) => this.crops.versionOf(each)));
+    const { embedding } = cached ? await program.run({ ...cached }) : {};
+    const embeddings = embedding
+      ? rowsOf(embedding.data, embedding.shape[1])
+      : await this.crops.outputsFor(program, 'embedding', pool.map(plainCrop));
     if (!this.fakes) return { pairs: mineHardest(pool, embeddings) };
     const method = hardestMethod(pool, embeddings);
     note(`epoch ${this.epochOf(step)}: the hardest method is ${method}`);
