@@ -2,6 +2,7 @@
 import { InputError } from '../core/errors.js';
 import { warn } from '../core/log.js';
 import type { Program } from '../engine/program.js';
+import { requireCohort } from '../runs/model-card.js';
 import type { Heard, VerifyOptions } from './compare.js';
 import { embedAudio, type Embedded, embedWaveform } from './embedder.js';
 import { type ModelFile, warnIfUnfitted } from './model-file.js';
@@ -59,6 +60,7 @@ export class Listener {
   /** The options to decide by. Warns if the thresholds that they choose are placeholders. */
   deciding<Options extends VerifyOptions>(options: Options): Options {
     const { card } = this.file;
+    if (options.asNorm) requireCohort(card);
     warnIfUnfitted(this.file, options.asNorm ? card.asNorm : card);
     return { ...options, vad: options.vad ?? this.vad };
   }

@@ -5,7 +5,8 @@ import { expectSingleGradient, shareOf } from '../support/team.js';
 
 /** Members in one process. A call ends when all have made it. */
 function teamOf(size) {
-  let [given, release, all] = [[], undefined, undefined];
+  const given = [];
+  let release, all;
   const exchange = (rank, value) => {
     if (given.length === 0) all = new Promise((resolve) => (release = resolve));
     const result = all;

@@ -94,7 +94,8 @@ test('a damaged cache is made again, and files of an earlier report are named', 
   for (const entry of walkFiles(cache))
     fs.writeFileSync(entry, fs.readFileSync(entry).fill(0, 9, 99));
   const second = await report(samples);
-  expect(second.stderr.match(/damaged, so it is made again/g)).toHaveLength(2);
+  // The two samples, and the optimised graph.
+  expect(second.stderr.match(/damaged, so it is made again/g)).toHaveLength(3);
   expect(second.locales).toEqual(first.locales);
 });
 
