@@ -112,7 +112,10 @@ class MpiTeam implements Team {
 let started: MpiTeam | undefined;
 
 /** Undefined unless a launcher started several processes, and all were given the same `task`. */
-export function joinTeam(task: string, env = process.env): Team | undefined {
+export function joinTeam(
+  task: string,
+  env: Record<string, string | undefined> = process.env,
+): Team | undefined {
   const launched = Number(
     env.OMPI_COMM_WORLD_SIZE ?? env.PMI_SIZE ?? env.SLURM_STEP_NUM_TASKS ?? 1,
   );
