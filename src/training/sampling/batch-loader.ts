@@ -144,11 +144,12 @@ export class BatchLoader {
 
   async mine(program: RunningModel, step: number, { pooled }: Sources = {}): Promise<Mined> {
     const pool = await this.crops.checked(this.pool(step));
-    const cached = await pooled?.pooledOf(pool.map((each) => this.crops.versionOf(each)));
-    const { embedding } = cached ? await program.run({ ...cached }) : {};
-    const embeddings = embedding
-      ? rowsOf(embedding.data, embedding.shape[1])
-      : await this.crops.outputsFor(program, 'embedding', pool.map(plainCrop));
+    let embeddings: Float32Array[];
+    if (pooled) {
+      const cached = await pooled.pooledOf(pool.map((each) => this.crops.versionOf(each)));
+      const { data, shape } = (await program.run({ ...cached })).embedding;
+      embeddings = rowsOf(data, shape[1]);
+    } else embeddings = await this.crops.outputsFor(program, 'embedding', pool.map(plainCrop));
     if (!this.fakes) return { pairs: mineHardest(pool, embeddings) };
     const method = hardestMethod(pool, embeddings);
     note(`epoch ${this.epochOf(step)}: the hardest method is ${method}`);
