@@ -1,10 +1,20 @@
 // What is measured. Both sides get the same job.
 import { SAMPLE_RATE } from '#dist/audio/limits.js';
+import type { Precision } from '#dist/engine/int8.js';
+
+export type Network = { name: 'ecapa-tdnn' | 'campplus'; channels: number };
 
 export type Job =
-  | { kind: 'train'; channels: number; clips: number; samples: number; speakers: number }
-  | { kind: 'embed'; channels: number; samples: number; int8: boolean }
-  | { kind: 'infer'; channels: number; samples: number }
+  | (Network & {
+      kind: 'train';
+      clips: number;
+      samples: number;
+      speakers: number;
+      precision: Precision;
+    })
+  | (Network & { kind: 'embed'; samples: number; int8: boolean })
+  | (Network & { kind: 'infer'; samples: number })
+  | { kind: 'sherpa'; samples: number }
   | { kind: 'score'; trials: number; clips: number; speakers: number; cohort: number }
   | { kind: 'gemm'; size: number };
 
@@ -16,21 +26,33 @@ export type Order<Kind = Job['kind']> = Extract<Job, { kind: Kind }> & {
   bf16: boolean;
 };
 
-const training = (channels: number, clips: number, seconds: number): Job => ({
+const ecapa = (channels: number): Network => ({ name: 'ecapa-tdnn', channels });
+
+const training = (
+  network: Network,
+  precision: Precision = 'fp32',
+  clips = 32,
+  seconds = 2,
+): Job => ({
   kind: 'train',
-  channels,
+  ...network,
   clips,
   samples: seconds * SAMPLE_RATE,
   speakers: 1_000,
+  precision,
 });
 
-const CLIP = { channels: 512, samples: 5 * SAMPLE_RATE };
+const CLIP = { ...ecapa(512), samples: 5 * SAMPLE_RATE };
 
 /** `repeats` calls in a row make a round, so that short work is timed with warm caches. */
 export const JOBS: Record<string, { job: Job; rounds: number; repeats?: number }> = {
-  'train-ecapa512': { job: training(512, 32, 2), rounds: 7 },
-  'train-ecapa1024': { job: training(1024, 32, 2), rounds: 5 },
-  'train-ecapa128': { job: training(128, 64, 1.5), rounds: 11 },
+  'train-ecapa512': { job: training(ecapa(512)), rounds: 7 },
+  'train-ecapa1024': { job: training(ecapa(1024)), rounds: 5 },
+  'train-int8-ecapa512': { job: training(ecapa(512), 'int8'), rounds: 7 },
+  'train-int8-ecapa1024': { job: training(ecapa(1024), 'int8'), rounds: 5 },
+  'train-ecapa128': { job: training(ecapa(128), 'fp32', 64, 1.5), rounds: 11 },
+  'train-campplus': { job: training({ name: 'campplus', channels: 128 }), rounds: 5 },
+  'embed-campplus': { job: { kind: 'sherpa', samples: CLIP.samples }, rounds: 9, repeats: 7 },
   'embed-ecapa512': { job: { kind: 'embed', ...CLIP, int8: false }, rounds: 9, repeats: 7 },
   'embed-int8': { job: { kind: 'embed', ...CLIP, int8: true }, rounds: 9, repeats: 7 },
   'cold-infer': { job: { kind: 'infer', ...CLIP }, rounds: 5 },

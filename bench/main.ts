@@ -16,7 +16,7 @@ const BF16_PATIENCE = 4;
 
 interface Result {
   name: string;
-  /** The tuned fp32 peer's median time over ours. */
+  /** The tuned peer's median time over ours: in fp32, or against training in int8 at its best. */
   speedup: number;
   seconds: number;
   peerSeconds: number;
@@ -72,6 +72,8 @@ async function compare(name: string, threads: number, withBf16: boolean): Promis
     Object.assign(result, { peakBytes: ours.peakBytes, peerPeakBytes: peer.peakBytes });
   if (withBf16 && (job.kind === 'train' || job.kind === 'embed'))
     result.peerBf16Seconds = await bf16Seconds(order, peer.seconds, 3 * repeats);
+  if (job.kind === 'train' && job.precision !== 'fp32')
+    result.speedup = Math.min(peer.seconds, result.peerBf16Seconds ?? Infinity) / ours.seconds;
   fs.rmSync(folder, { recursive: true });
   return result;
 }
@@ -91,7 +93,7 @@ function describe({
     peerBf16Seconds === undefined
       ? ''
       : `; bf16 ${peerBf16Seconds ? time(peerBf16Seconds) : `over ${BF16_PATIENCE} times slower`}`;
-  return `${name.padEnd(16)} ${speedup.toFixed(2)}x  ours ${time(seconds)}${memory(peakBytes)}; peer ${time(peerSeconds)}${memory(peerPeakBytes)}${bf16}`;
+  return `${name.padEnd(21)} ${speedup.toFixed(2)}x  ours ${time(seconds)}${memory(peakBytes)}; peer ${time(peerSeconds)}${memory(peerPeakBytes)}${bf16}`;
 }
 
 const { values, positionals } = parseArgs({
@@ -107,7 +109,11 @@ if (unknown) {
   console.error(`unknown benchmark "${unknown}"; choose from: ${Object.keys(JOBS).join(', ')}`);
   process.exit(2);
 }
-execFileSync('bash', [inRepository('scripts/setup-python.sh')], { stdio: 'inherit' });
+execFileSync(
+  'bash',
+  [inRepository('scripts/setup-python.sh'), 'published-models', 'speaker-models'],
+  { stdio: 'inherit' },
+);
 const threads = Number(values.threads ?? os.availableParallelism());
 const hardware = `${os.cpus()[0].model}, ${threads} threads`;
 const show = values.json ? console.error : console.log;

@@ -4,8 +4,8 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { SAMPLE_RATE } from '#dist/audio/limits.js';
-import { writeWav } from '#dist/audio/wav.js';
 import { Random } from '#dist/core/random.js';
+import { writeSyntheticCorpus } from '#dist/corpus/synthetic.js';
 import { Compiled } from '#dist/engine/compile.js';
 import { tf } from '#dist/extend.js';
 import { encodeOnnx } from '#dist/formats/onnx/onnx.js';
@@ -17,21 +17,27 @@ import { drawMasks } from '#dist/training/sampling/augmentation.js';
 import { createObjective } from '#dist/training/losses/objective.js';
 import { parseRecipe, type Recipe } from '#dist/training/recipe/recipe.js';
 import { Trainer } from '#dist/training/step/trainer.js';
-import type { Order } from './jobs.js';
+import type { Network, Order } from './jobs.js';
+import { inRepository } from './side.js';
 import type { Work } from './worker.js';
 
 const random = new Random('bench');
 const noise = (length: number): Float32Array =>
   Float32Array.from({ length }, () => 0.1 * random.normal());
 
-const recipeOf = (channels: number, samples = SAMPLE_RATE): Recipe =>
+const recipeOf = ({ name, channels, samples }: Network & { samples: number }): Recipe =>
   parseRecipe(
-    { model: { channels }, batch: { cropSeconds: samples / SAMPLE_RATE } },
+    {
+      frontend: { name: name === 'campplus' ? '3d-speaker' : 'fbank' },
+      model: { name, channels },
+      batch: { cropSeconds: samples / SAMPLE_RATE },
+    },
     'the benchmark',
   );
 
-export function train({ channels, clips, samples, speakers, threads }: Order<'train'>): Work {
-  const recipe = recipeOf(channels, samples);
+export function train(order: Order<'train'>): Work {
+  const { clips, samples, speakers, threads, precision } = order;
+  const recipe = { ...recipeOf(order), precision };
   const objective = createObjective(recipe, speakers);
   const trainer = new Trainer(recipe, speakers, {}, { threads });
   const labels = Array.from({ length: clips }, (_, voice) => ({ voice }));
@@ -47,8 +53,8 @@ export function train({ channels, clips, samples, speakers, threads }: Order<'tr
   };
 }
 
-function untrainedModel(channels: number, folder: string): string {
-  const { frontend, model } = recipeOf(channels);
+function untrainedModel(order: Order<'embed' | 'infer'>): string {
+  const { frontend, model } = recipeOf(order);
   const config = { frontend, model };
   const graph = inferenceGraph({ config, weights: initialWeights(weightSpecs(config), 1) });
   const decision = {
@@ -56,7 +62,7 @@ function untrainedModel(channels: number, folder: string): string {
     calibration: { scale: 1, offset: 0 },
   };
   const cohort = Array.from({ length: 1_000 }, () => noise(model.embeddingSize));
-  const file = path.join(folder, 'untrained.onnx');
+  const file = path.join(order.folder, 'untrained.onnx');
   fs.writeFileSync(
     file,
     encodeOnnx(
@@ -67,41 +73,43 @@ function untrainedModel(channels: number, folder: string): string {
   return file;
 }
 
-export async function embed({
-  channels,
-  samples,
-  int8,
-  folder,
-  threads,
-}: Order<'embed'>): Promise<Work> {
-  const exported = await exportModel({
-    model: untrainedModel(channels, folder),
-    out: folder,
-    quantize: int8 ? 'int8' : undefined,
-  });
-  const model = await loadModel({ model: exported, threads, vad: false });
+async function embedding(
+  model: string,
+  { samples, threads }: Order<'embed' | 'sherpa'>,
+): Promise<Work> {
+  const loaded = await loadModel({ model, threads, vad: false });
   const audio = { samples: noise(samples), sampleRate: SAMPLE_RATE };
-  return () => model.embed(audio);
+  return () => loaded.embed(audio);
 }
 
-export function infer({ channels, samples, folder, threads }: Order<'infer'>): Work {
-  const [a, b] = ['a.wav', 'b.wav'].map((name) => path.join(folder, name));
-  for (const file of [a, b]) writeWav(file, noise(samples));
+export async function embed(order: Order<'embed'>): Promise<Work> {
+  const quantize = order.int8 ? 'int8' : undefined;
+  return embedding(
+    await exportModel({ model: untrainedModel(order), out: order.folder, quantize }),
+    order,
+  );
+}
+
+/** The published CAM++, from the copy that the peer also takes. */
+export function sherpa(order: Order<'sherpa'>): Promise<Work> {
+  const [python, script] = ['.venv/bin/python', 'bench/peer/campplus.py'].map(inRepository);
+  return embedding(execFileSync(python, [script], { encoding: 'utf8' }).trim(), order);
+}
+
+export function infer(order: Order<'infer'>): Work {
+  const { samples, folder, threads } = order;
+  // Noise would be refused, as it is not speech.
+  const speakers = { train: 0, valid: 0, test: 1 };
+  writeSyntheticCorpus(folder, { speakers, clipsEach: 2, seconds: samples / SAMPLE_RATE });
+  const [a, b] = ['a.wav', 'b.wav'].map((name, i) => {
+    const file = path.join(folder, name);
+    fs.renameSync(path.join(folder, 'test', 'test01', `test01-${i + 1}.wav`), file);
+    return file;
+  });
   const main = fileURLToPath(import.meta.resolve('#dist/cli/main.js'));
-  const args = [
-    main,
-    'infer',
-    '--no-vad',
-    '--model',
-    untrainedModel(channels, folder),
-    '--reference',
-    a,
-    '--question',
-    b,
-    '--threads',
-    String(threads),
-  ];
-  return async () => execFileSync(process.execPath, args, { stdio: 'pipe' });
+  const flags = { model: untrainedModel(order), reference: a, question: b, threads };
+  const args = Object.entries(flags).map(([flag, value]) => `--${flag}=${value}`);
+  return async () => execFileSync(process.execPath, [main, 'infer', ...args], { stdio: 'pipe' });
 }
 
 export function gemm({ size, threads }: Order<'gemm'>): Work {

@@ -1,6 +1,7 @@
 // One side of a comparison: a process that does its work on request.
 import { type ChildProcessByStdio, spawn } from 'node:child_process';
 import { once } from 'node:events';
+import path from 'node:path';
 import { createInterface } from 'node:readline';
 import type { Readable, Writable } from 'node:stream';
 import { setTimeout } from 'node:timers/promises';
@@ -38,7 +39,7 @@ export class Side {
     const side = new Side(
       spawn(program, [inRepository(script), JSON.stringify(order)], {
         stdio: ['pipe', 'pipe', 'inherit'],
-        env: { ...process.env, ...tuning },
+        env: { ...process.env, ...tuning, VOXMETRIC_CACHE: path.join(order.folder, 'cache') },
       }),
     );
     await side.reply();

@@ -14,9 +14,10 @@ export interface Measurement {
 
 async function prepare(order: Order): Promise<Work> {
   if (order.kind === 'score') return (await import('./scoring.js')).score(order);
-  const { embed, gemm, infer, train } = await import('./networks.js');
+  const { embed, gemm, infer, sherpa, train } = await import('./networks.js');
   if (order.kind === 'train') return train(order);
   if (order.kind === 'embed') return embed(order);
+  if (order.kind === 'sherpa') return sherpa(order);
   return order.kind === 'infer' ? infer(order) : gemm(order);
 }
 

@@ -9,11 +9,11 @@ class Speaker(torch.nn.Module):
     def __init__(self, channels: int) -> None:
         super().__init__()
         self.fbank = Fbank(n_mels=80)
-        self.ecapa = ECAPA_TDNN(80, channels=[channels] * 4 + [3 * channels])
+        self.network = ECAPA_TDNN(80, channels=[channels] * 4 + [3 * channels])
 
     def forward(self, waveform: torch.Tensor) -> torch.Tensor:
         with torch.no_grad():
             features = self.fbank(waveform)
             # Quicker than InputNormalization, which loops over the clips.
             features = features - features.mean(1, keepdim=True)
-        return self.ecapa(features)
+        return self.network(features)

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+import campplus
 import numpy as np
 
 Work = Callable[[], object]
@@ -19,7 +20,10 @@ def train(job: dict) -> Work:
     from speechbrain.nnet.losses import AdditiveAngularMargin, LogSoftmaxWrapper
     from speechbrain_model import Speaker
 
-    model = torch.nn.Sequential(Speaker(job["channels"]), Classifier(192, out_neurons=job["speakers"]))
+    speaker = Speaker(job["channels"])
+    if job["name"] == "campplus":
+        speaker.network = torch.nn.Sequential(campplus.network(), torch.nn.Unflatten(1, (1, 192)))
+    model = torch.nn.Sequential(speaker, Classifier(192, out_neurons=job["speakers"]))
     loss_of = LogSoftmaxWrapper(AdditiveAngularMargin(margin=0.2, scale=30))
     optimizer = torch.optim.AdamW(model.parameters(), fused=True)
     waveform = 0.1 * torch.randn(job["clips"], job["samples"])
@@ -46,6 +50,24 @@ def embed(job: dict) -> Work:
     def run() -> None:
         with torch.inference_mode(), torch.autocast("cpu", torch.bfloat16, enabled=job["bf16"]):
             torch.nn.functional.normalize(model(waveform), dim=-1)
+
+    return run
+
+
+def sherpa(job: dict) -> Work:
+    import sherpa_onnx
+
+    file = Path(job["folder"]) / "sherpa.onnx"
+    campplus.export_for_sherpa(file)
+    config = sherpa_onnx.SpeakerEmbeddingExtractorConfig(model=str(file), num_threads=job["threads"])
+    extractor = sherpa_onnx.SpeakerEmbeddingExtractor(config)
+    waveform = (0.1 * np.random.default_rng(0).standard_normal(job["samples"])).tolist()
+
+    def run() -> None:
+        stream = extractor.create_stream()
+        stream.accept_waveform(16000, waveform)
+        stream.input_finished()
+        extractor.compute(stream)
 
     return run
 
@@ -100,7 +122,7 @@ def gemm(job: dict) -> Work:
 
 def main() -> None:
     job = json.loads(sys.argv[1])
-    work = {"train": train, "embed": embed, "infer": infer, "score": score, "gemm": gemm}[job["kind"]](job)
+    work = {"train": train, "embed": embed, "sherpa": sherpa, "infer": infer, "score": score, "gemm": gemm}[job["kind"]](job)
     print("{}", flush=True)
     for _ in sys.stdin:
         started = time.perf_counter()

@@ -1,5 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { percent } from '../core/log.js';
+import { PRECISIONS } from '../engine/int8.js';
 import type { TrainOptions } from '../training/run/request.js';
 import type { TrainResult } from '../training/run/train.js';
 import {
@@ -129,6 +130,12 @@ export function addTrainFlags(command: Command): Command {
       '--devices <names>',
       'split each batch over these devices, such as cuda:0,cuda:1',
       deviceList,
+    )
+    .addOption(
+      new Option(
+        '--precision <kind>',
+        'of the wide products, on a CPU; switchback is int8 but for the gradients of weights',
+      ).choices(PRECISIONS),
     )
     .option('--max-length <samples>', 'length of a crop at 16 kHz; 0 for 10 s', whole)
     .option('--learning-rate <x>', 'at its peak', amount)

@@ -3,6 +3,7 @@ import * as tf from '@tensorflow/tfjs';
 import { mapValues } from '../core/collections.js';
 import type { NdArray } from '../core/vectors.js';
 import { encodeOnnx } from '../formats/onnx/onnx.js';
+import type { Precision } from './int8.js';
 import { withMendedGradients } from './mended-gradients.js';
 import { type EngineOptions, Program, type ProgramOptions, type Value } from './program.js';
 import { loadTensorFlow } from './tensorflow.js';
@@ -20,6 +21,8 @@ const renamed = <T>(
 ): Record<string, T> =>
   Object.fromEntries(Object.entries(record).map(([key, value]) => [rename(key), value]));
 
+export type CompileOptions = Omit<ProgramOptions, 'resident'> & { precision?: Precision };
+
 /** A tfjs function that runs on a device. It is traced once for each set of shapes that it gets. */
 export class Compiled<Kept extends string = never, Inputs extends Partial<Tensors> = Tensors> {
   private readonly programs = new Map<string, Program>();
@@ -27,7 +30,7 @@ export class Compiled<Kept extends string = never, Inputs extends Partial<Tensor
   /** The outputs named in `kept` stay on the device if they can, and the caller disposes of them. */
   constructor(
     private readonly compute: (inputs: Inputs) => Partial<Tensors>,
-    private readonly options: Omit<ProgramOptions, 'resident'> = {},
+    private readonly options: CompileOptions = {},
     private readonly kept: readonly Kept[] = [],
   ) {}
 
@@ -53,7 +56,7 @@ export class Compiled<Kept extends string = never, Inputs extends Partial<Tensor
       const graph = trace(
         shapes,
         (tensors) => renamed(this.apply(tensors), (name) => OUTPUT_PREFIX + name),
-        { forGpu: (this.options.device ?? 'cpu') !== 'cpu' },
+        { forGpu: (this.options.device ?? 'cpu') !== 'cpu', precision: this.options.precision },
       );
       const resident = this.kept
         .map((name) => OUTPUT_PREFIX + name)

@@ -5,7 +5,8 @@
 // norm and pooling reduce along rows, and ONNX's Conv and BatchNormalization apply as they are.
 import * as tf from '@tensorflow/tfjs';
 import { withGradient } from './gradients.js';
-import { fusedOp } from './tracer.js';
+import { integerConvolution, integerWeightGradient, isWide, MOST_TERMS } from './int8.js';
+import { fusedOp, tracedPrecision } from './tracer.js';
 
 export const CHANNELS = 1;
 export const TIME = 3;
@@ -48,10 +49,23 @@ export function correlate(
     strides: [1, stride],
     pads: [0, padding, 0, padding],
   };
+  const filter = tf.reshape(weight, [outputs, inputs, 1, taps]);
+  // The layers after pooling are cheap, and sensitive.
+  const inIntegers = tracedPrecision() !== 'fp32' && frames > 1 && isWide(outputs, inputs, taps);
   return fusedOp(
-    [x, tf.reshape(weight, [outputs, inputs, 1, taps]), ...(bias ? [bias] : [])],
+    [x, filter, ...(bias ? [bias] : [])],
     [shape],
-    (graph, names) => [graph.node('Conv', names, geometry)],
+    (graph, names) => [
+      inIntegers
+        ? integerConvolution(
+            graph,
+            [names[0], x.shape],
+            [names[1], filter.shape],
+            names[2],
+            geometry,
+          )
+        : graph.node('Conv', names, geometry),
+    ],
     () => {
       const positions = Int32Array.from(
         { length: taps * frames },
@@ -110,6 +124,20 @@ export function inputGradient(dy: tf.Tensor, weight: tf.Tensor, dilation: number
   return frames === 0 ? dx : foldReflection(dx, frames);
 }
 
+/** The gradient of one tap's weights: [out, in]. */
+function tapGradient(dy: tf.Tensor, x: tf.Tensor): tf.Tensor {
+  const [[, outputs, clips, frames], [, inputs]] = [dy.shape, x.shape] as number[][];
+  const inFloats = (): tf.Tensor[] => [tf.matMul(asRows(dy), asRows(x), false, true)];
+  const fits = frames > 1 && clips * frames <= MOST_TERMS && isWide(outputs, inputs);
+  if (tracedPrecision() !== 'int8' || !fits) return inFloats()[0];
+  return fusedOp(
+    [dy, x],
+    [[outputs, inputs]],
+    (graph, names) => [integerWeightGradient(graph, [names[0], dy.shape], [names[1], x.shape])],
+    inFloats,
+  )[0];
+}
+
 export function weightGradient(
   dy: tf.Tensor,
   x: tf.Tensor,
@@ -121,7 +149,7 @@ export function weightGradient(
   const padded = taps === 1 ? x : pad(x, reach(weight, dilation));
   const perTap = Array.from({ length: taps }, (_, tap) => {
     const shifted = taps === 1 ? x : sliceTime(padded, tap * dilation, x.shape[TIME] as number);
-    return tf.expandDims(tf.matMul(asRows(dy), asRows(shifted), false, true), 2);
+    return tf.expandDims(tapGradient(dy, shifted), 2);
   });
   return tf.concat(perTap, 2);
 }

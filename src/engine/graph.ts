@@ -12,6 +12,7 @@ export class GraphBuilder {
   private readonly nodes: OnnxNode[] = [];
   private readonly constants: OnnxConstant[] = [];
   private readonly free = new Set<string>();
+  private readonly made = new Map<string, string>();
   private count = 0;
 
   /** `prefix` keeps this graph's names apart from those of graphs that it includes. */
@@ -41,6 +42,12 @@ export class GraphBuilder {
 
   node(op: string, inputs: string[], attributes: Record<string, Attribute> = {}): string {
     return this.multiple(op, inputs, attributes, 1)[0];
+  }
+
+  /** The value that `make` adds the first time that `key` is asked for. */
+  once(key: string, make: () => string): string {
+    if (!this.made.has(key)) this.made.set(key, make());
+    return this.made.get(key) as string;
   }
 
   constant(type: ElementType, shape: number[], data: ArrayBufferView): string {

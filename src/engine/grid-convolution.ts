@@ -2,7 +2,8 @@
 import * as tf from '@tensorflow/tfjs';
 import { CHANNELS } from './convolution.js';
 import { withGradient } from './gradients.js';
-import { fusedOp } from './tracer.js';
+import { integerConvolution, isWide } from './int8.js';
+import { fusedOp, tracedPrecision } from './tracer.js';
 
 /** Along the height, and along time. */
 type Pair = [number, number];
@@ -57,10 +58,24 @@ function forward(x: tf.Tensor, weight: tf.Tensor, geometry: Geometry): tf.Tensor
   const grid = gridOf(x).map(
     (size, i) => Math.floor((size + 2 * padding[i] - gridOf(weight)[i]) / strides[i]) + 1,
   );
+  const [outputs, inputs, height, taps] = weight.shape as number[];
+  const inIntegers =
+    tracedPrecision() !== 'fp32' && groups === 1 && isWide(outputs, inputs, height * taps);
+  const attributes = attributesOf(geometry);
   return fusedOp(
     [x, weight],
     [[x.shape[0], weight.shape[0], ...grid]],
-    (graph, names) => [graph.node('Conv', names, attributesOf(geometry))],
+    (graph, names) => [
+      inIntegers
+        ? integerConvolution(
+            graph,
+            [names[0], x.shape],
+            [names[1], weight.shape],
+            undefined,
+            attributes,
+          )
+        : graph.node('Conv', names, attributes),
+    ],
     () => [
       eachGroup(padded(x, padding), weight, groups, (part, filter) =>
         tf.conv2d(part, filter, strides, 'valid'),

@@ -4,6 +4,7 @@ import { mapValues } from '../core/collections.js';
 import { InputError, messageOf } from '../core/errors.js';
 import type { OnnxGraph } from '../formats/onnx/onnx.js';
 import { GraphBuilder } from './graph.js';
+import type { Precision } from './int8.js';
 import type { Kernel, KernelAttributes, Value } from './kernels/kernel.js';
 import { KERNELS } from './kernels/table.js';
 import { withMendedGradients } from './mended-gradients.js';
@@ -12,6 +13,10 @@ const BACKEND = 'onnx-trace';
 
 let recording: GraphBuilder | undefined;
 let isForGpu = false;
+let wanted: Precision = 'fp32';
+
+/** That of the wide products in the graph that is being traced. */
+export const tracedPrecision = (): Precision => (recording ? wanted : 'fp32');
 
 function currentGraph(): GraphBuilder {
   if (!recording) throw new Error('the tracing backend was used outside trace()');
@@ -72,17 +77,19 @@ interface TraceOptions {
   freeOutputAxes?: string[];
   /** Spells out the operations that `cpuFusedOp` would shorten. */
   forGpu?: boolean;
+  precision?: Precision;
 }
 
 /** Records `compute` as an ONNX graph of float32 inputs and outputs. */
 export function trace<Name extends string>(
   inputs: Record<Name, InputShape>,
   compute: (tensors: Record<Name, tf.Tensor>) => Record<string, tf.Tensor>,
-  { freeOutputAxes = [], forGpu = false }: TraceOptions = {},
+  { freeOutputAxes = [], forGpu = false, precision = 'fp32' }: TraceOptions = {},
 ): OnnxGraph {
   const previous = tf.getBackend() || 'cpu';
   const graph = (recording = new GraphBuilder());
   isForGpu = forGpu;
+  wanted = forGpu ? 'fp32' : precision;
   void tf.setBackend(BACKEND);
   tf.engine().startScope();
   try {

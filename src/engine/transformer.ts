@@ -2,18 +2,25 @@
 import * as tf from '@tensorflow/tfjs';
 import { ELEMENT_TYPES } from '../formats/onnx/onnx.js';
 import { withGradient } from './gradients.js';
-import { fusedOp } from './tracer.js';
+import { integerProduct, isWide } from './int8.js';
+import { fusedOp, tracedPrecision } from './tracer.js';
 
 const asMatrix = (x: tf.Tensor): tf.Tensor => tf.reshape(x, [-1, x.shape[x.rank - 1]]);
 
 /** x·Wᵀ + b over the last axis, with `weight` [out, in]. */
 export function dense(x: tf.Tensor, weight: tf.Tensor, bias: tf.Tensor): tf.Tensor {
   const shape = x.shape.with(-1, weight.shape[0]);
+  const [outputs, inputs] = weight.shape as number[];
+  const inIntegers = tracedPrecision() !== 'fp32' && isWide(outputs, inputs);
   return withGradient([x, weight, bias], () => {
     const [product] = fusedOp(
       [x, tf.transpose(weight)],
       [shape],
-      (graph, names) => [graph.node('MatMul', names)],
+      (graph, names) => [
+        inIntegers
+          ? integerProduct(graph, names[0], [names[1], [inputs, outputs]])
+          : graph.node('MatMul', names),
+      ],
       () => [tf.reshape(tf.matMul(asMatrix(x), weight, false, true), shape)],
     );
     return {

@@ -3,6 +3,7 @@ import { SAMPLE_RATE } from '../../audio/limits.js';
 import { merged } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
 import type { Entry } from '../../core/registry.js';
+import type { Precision } from '../../engine/int8.js';
 import { BACKBONES } from '../../models/backbones/table.js';
 import type { FrontendConfig, NetworkConfig } from '../../models/config.js';
 import { FRONTENDS } from '../../models/frontends/table.js';
@@ -58,6 +59,8 @@ export interface Overrides {
   validationRate?: number;
   checkpointEvery?: number;
   seed?: number;
+  /** Of the wide products, on a CPU. */
+  precision?: Precision;
   /** False trains on all of each clip, not only on its speech. */
   vad?: boolean;
   /** Any keys of the recipe, by their paths, such as `losses.0.scale`. They outrank all the above. */
@@ -190,6 +193,7 @@ export function applyOverrides(
       validation: { everyEpochs: flags.validationRate },
       checkpointEvery: flags.checkpointEvery,
       seed: flags.seed,
+      precision: flags.precision,
       vad: flags.vad === false ? false : undefined,
     },
   );

@@ -1,5 +1,6 @@
 // Recipes: how to train. docs/recipes.md explains each key.
 import { z } from 'zod';
+import { PRECISIONS } from '../../engine/int8.js';
 import { amount, count, positive, section, share, validate } from '../../formats/text/settings.js';
 import type { NetworkConfig } from '../../models/config.js';
 import { frontend, model } from '../../models/settings.js';
@@ -70,6 +71,7 @@ const schema = section({
     freezeStatistics: z.boolean().optional(),
     learningRates: z.record(z.string().min(1), positive).default({}),
   }).prefault({}),
+  precision: z.enum(PRECISIONS).optional(),
   augment,
   vad: z.boolean().optional(),
   whitening: positive.nullable().default(null),

@@ -12,6 +12,7 @@ import { fetchModel } from '../../runs/fetch-model.js';
 import { createObjective } from '../losses/objective.js';
 import { layoutOf } from '../step/layout.js';
 import { type Checkpoint, readCheckpoint } from './checkpoint.js';
+import { checkPrecision, teacherIn } from './precision.js';
 import type { TrainOptions } from './request.js';
 import { type Placed, placeRequest } from './resume.js';
 import { freshStart, resumedStart } from './start.js';
@@ -65,9 +66,10 @@ export async function planRun(options: TrainOptions, team?: Team): Promise<Plan>
   // Names of layers and a plug-in's network are checked before any audio is read.
   const hasFrozen = layoutOf(recipe, createObjective(recipe, 1)).frozen.length > 0;
   if (plugins) checkAnySize(recipe);
+  await checkPrecision(recipe, devices, threads);
   const taught = recipe.losses.find((loss) => loss.teacher);
   const teacher = taught && {
-    model: await readModel({ model: taught.teacher }),
+    model: teacherIn(recipe.precision, await readModel({ model: taught.teacher })),
     seconds: taught.seconds as number,
   };
   const folder = resumes ?? options.out;

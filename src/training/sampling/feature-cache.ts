@@ -38,6 +38,7 @@ export class FeatureCache extends ClipCache {
     const hash = createHash('sha1').update(
       JSON.stringify([CACHE_VERSION, shape, layers, rms, seconds]),
     );
+    if ((recipe.precision ?? 'fp32') !== 'fp32') hash.update('int8');
     for (const name of Object.keys(weights).sort())
       if (name.startsWith(`${ENCODER_LAYER}.`)) hash.update(weights[name].data);
     super(hash.digest('hex'));
@@ -53,7 +54,7 @@ export class FeatureCache extends ClipCache {
 
   protected load(): Promise<Program> {
     const weight = weightFrom(this.weights);
-    const { frontend } = this.recipe;
+    const { frontend, precision } = this.recipe;
     const graph = trace(
       { waveform: { shape: [1, SAMPLE_RATE], free: ['batch', 'samples'] } },
       ({ waveform }) => ({
@@ -64,7 +65,7 @@ export class FeatureCache extends ClipCache {
           2,
         ),
       }),
-      { freeOutputAxes: ['batch', 'frames'] },
+      { freeOutputAxes: ['batch', 'frames'], precision },
     );
     return Program.load(encodeOnnx(graph), { ...this.engine, sharesCores: true });
   }

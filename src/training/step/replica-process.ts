@@ -3,8 +3,8 @@
 import { messageOf } from '../../core/errors.js';
 import { withPlugins } from '../../core/plugins.js';
 import type { NdArray } from '../../core/vectors.js';
-import { download } from '../../engine/compile.js';
-import { dispose, type EngineOptions } from '../../engine/program.js';
+import { type CompileOptions, download } from '../../engine/compile.js';
+import { dispose } from '../../engine/program.js';
 import type { Weights } from '../../models/weights.js';
 import type { NetworkInputs } from '../sampling/batch.js';
 import { layoutOf } from './layout.js';
@@ -15,7 +15,7 @@ import { LocalReplica } from './replica.js';
 export interface ReplicaOrder {
   recipe: Recipe;
   voices: number;
-  options: EngineOptions;
+  options: CompileOptions;
   /** The files that the user named. */
   plugins: string[];
 }

@@ -92,21 +92,26 @@ export class Trainer {
     const { chunkClips, accumulation } = recipe.batch;
     const setup = { config: recipe, layout, objective, frozen, weight: 1 / accumulation };
     const threads = Math.ceil((options.threads ?? availableParallelism()) / (devices?.length ?? 1));
+    const { precision } = recipe;
+    const own = { ...options, precision };
     const plugins = activePlugins().flatMap(({ file }) => file ?? []);
     const replicas = devices?.map(
       (device) =>
-        new RemoteReplica({ recipe, voices, options: { device, threads }, plugins }, frozen),
+        new RemoteReplica(
+          { recipe, voices, options: { device, threads, precision }, plugins },
+          frozen,
+        ),
     );
     this.gradient =
       replicas || chunkClips || team
         ? chunkedGradient(
             setup,
             engine,
-            replicas ?? [new LocalReplica(setup, options)],
+            replicas ?? [new LocalReplica(setup, own)],
             chunkClips ?? Number.MAX_SAFE_INTEGER,
             team,
           )
-        : wholeGradient(setup, options);
+        : wholeGradient(setup, own);
     this.update = new Compiled(
       (inputs) => updateStep(recipe.optimizer, inputs, rateRuns(recipe, layout)),
       engine,

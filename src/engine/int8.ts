@@ -1,0 +1,130 @@
+// The wide products of training in 8-bit integers. All that is stored stays in fp32.
+//
+// An activation or a gradient gets one scale for each channel. Where channels are summed over,
+// their scales move into the weights, so one rounding of it serves every product that it is in.
+import { type Attribute, ELEMENT_TYPES } from '../formats/onnx/onnx.js';
+import type { GraphBuilder } from './graph.js';
+
+/** `switchback` keeps the weights' gradients in fp32 (Wortsman et al., 2023). */
+export const PRECISIONS = ['fp32', 'int8', 'switchback'] as const;
+export type Precision = (typeof PRECISIONS)[number];
+
+/**
+ * CPUs without VNNI add two products in 16 bits. With 7 bits in one factor that cannot overflow,
+ * so every CPU computes the same.
+ */
+const RANGES = {
+  signed: { most: 127, zero: 0, type: 'int8' },
+  unsigned: { most: 63, zero: 64, type: 'uint8' },
+} as const;
+
+/** Beyond so many terms, a sum could leave 32 bits. */
+export const MOST_TERMS = Math.floor(2 ** 31 / RANGES.signed.most / RANGES.unsigned.most);
+
+/** Rounding costs by the sides of a matrix and the product by its area, so a narrow one loses. */
+export const isWide = (outputs: number, channels: number, taps = 1): boolean =>
+  channels >= 128 && (outputs * channels * taps) / (outputs + channels * taps) >= 192;
+
+/** A value's name and shape. Only the size of the axis that is scaled is read. */
+type Shaped = [name: string, shape: readonly number[]];
+
+interface Rounded {
+  integers: string;
+  scales: string;
+}
+
+const reshaped = (graph: GraphBuilder, x: string, shape: number[]): string =>
+  graph.node('Reshape', [x, graph.integers(shape)]);
+
+const filled = (graph: GraphBuilder, size: number, value: number): string =>
+  graph.constant('float32', [size], new Float32Array(size).fill(value));
+
+const unsignedZero = (graph: GraphBuilder): string =>
+  graph.constant('uint8', [], Uint8Array.of(RANGES.unsigned.zero));
+
+/** The largest magnitude along `axes`, and never zero. */
+function peaks(graph: GraphBuilder, x: string, axes: number[], keepdims = 0): string {
+  const [high, low] = ['ReduceMax', 'ReduceMin'].map((op) =>
+    graph.node(op, [x, graph.integers(axes)], { keepdims }),
+  );
+  return graph.node('Max', [high, graph.node('Neg', [low]), graph.scalar(1e-20)]);
+}
+
+function rounded(
+  graph: GraphBuilder,
+  [x, shape]: Shaped,
+  axis: number,
+  range: keyof typeof RANGES,
+): Rounded {
+  const { most, zero, type } = RANGES[range];
+  const size = shape[axis];
+  const peak = graph.once(`peaks ${x}`, () =>
+    // Along whole rows the engine has a quick way.
+    shape.slice(0, axis).every((each) => each === 1) && !graph.isFree(x)
+      ? peaks(graph, reshaped(graph, x, [size, -1]), [1])
+      : peaks(graph, x, [...shape.keys()].toSpliced(axis, 1)),
+  );
+  const scales = graph.node('Div', [peak, graph.scalar(most)]);
+  const integers = graph.once(`${range} ${x}`, () => {
+    const zeros = graph.constant(type, [size], new Uint8Array(size).fill(zero));
+    return graph.node('QuantizeLinear', [x, scales, zeros], { axis });
+  });
+  return { integers, scales };
+}
+
+const asFloats = (graph: GraphBuilder, x: string): string =>
+  graph.node('Cast', [x], { to: ELEMENT_TYPES.float32 });
+
+/** As ONNX's Conv, of [clips, in, height, frames] with [out, in, height, taps]. */
+export function integerConvolution(
+  graph: GraphBuilder,
+  x: Shaped,
+  [weight, shape]: Shaped,
+  bias: string | undefined,
+  geometry: Record<string, Attribute>,
+): string {
+  const input = rounded(graph, x, 1, 'signed');
+  const scaled = graph.node('Mul', [weight, reshaped(graph, input.scales, [1, -1, 1, 1])]);
+  const filter = rounded(graph, [scaled, shape], 0, 'unsigned');
+  const sums = graph.node(
+    'ConvInteger',
+    [input.integers, filter.integers, '', unsignedZero(graph)],
+    geometry,
+  );
+  const [zeros, ones] = [0, 1].map((value) => filled(graph, shape[0], value));
+  // Scales and shifts in one pass.
+  return graph.node(
+    'BatchNormalization',
+    [asFloats(graph, sums), filter.scales, bias ?? zeros, zeros, ones],
+    { epsilon: { float: 0 } },
+  );
+}
+
+/** [out, in], from a gradient [1, out, clips, frames] and an input [1, in, clips, frames]. */
+export function integerWeightGradient(graph: GraphBuilder, dy: Shaped, x: Shaped): string {
+  const [gradient, input] = [rounded(graph, dy, 1, 'signed'), rounded(graph, x, 1, 'unsigned')];
+  const sums = graph.node('MatMulInteger', [
+    reshaped(graph, input.integers, [x[1][1], -1]),
+    graph.node('Transpose', [reshaped(graph, gradient.integers, [dy[1][1], -1])]),
+    unsignedZero(graph),
+  ]);
+  const scales = graph.node('Mul', [reshaped(graph, input.scales, [-1, 1]), gradient.scales]);
+  return graph.node('Transpose', [graph.node('Mul', [asFloats(graph, sums), scales])]);
+}
+
+/**
+ * [..., in] times [in, out], with a scale for each row of `x`. The weights' rounding does not depend
+ * on `x`, so for frozen ones it is done once.
+ */
+export function integerProduct(graph: GraphBuilder, x: string, weight: Shaped): string {
+  const { most, zero } = RANGES.unsigned;
+  const columns = rounded(graph, weight, 1, 'signed');
+  const scales = graph.node('Div', [peaks(graph, x, [-1], 1), graph.scalar(most)]);
+  const zeroPoint = graph.constant('uint8', [], Uint8Array.of(zero));
+  const sums = graph.node('MatMulInteger', [
+    graph.node('QuantizeLinear', [graph.node('Div', [x, scales]), graph.scalar(1), zeroPoint]),
+    columns.integers,
+    zeroPoint,
+  ]);
+  return graph.node('Mul', [graph.node('Mul', [asFloats(graph, sums), columns.scales]), scales]);
+}

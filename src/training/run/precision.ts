@@ -1,0 +1,36 @@
+// What `--precision` means for a run, beside its steps.
+import { InputError } from '../../core/errors.js';
+import { warn } from '../../core/log.js';
+import { probeInt8, reportInt8 } from '../../engine/int8-probe.js';
+import { isWide } from '../../engine/int8.js';
+import { quantized } from '../../engine/quantize.js';
+import { decodeOnnx, encodeOnnx } from '../../formats/onnx/onnx.js';
+import type { ModelFile } from '../../inference/model-file.js';
+import { weightSpecs } from '../../models/network.js';
+import type { Recipe } from '../recipe/recipe.js';
+
+export async function checkPrecision(
+  recipe: Recipe,
+  devices: string[],
+  threads?: number,
+): Promise<void> {
+  const { precision = 'fp32' } = recipe;
+  if (precision === 'fp32') return;
+  const other = devices.find((device) => device !== 'cpu');
+  if (other)
+    throw new InputError(
+      `--precision ${precision} is for the CPU, not ${other}; add --device cpu, or --precision fp32`,
+    );
+  const hasWide = weightSpecs(recipe, true).some(
+    ({ shape: [outputs, inputs = 0, height = 1, taps = 1] }) =>
+      isWide(outputs, inputs, height * taps),
+  );
+  if (!hasWide) warn('no layer of this model is wide enough for int8, so it trains in fp32');
+  reportInt8(await probeInt8(threads));
+}
+
+/** The teacher as `export --quantize` would write it. Another toolkit's network stays as it is. */
+export function teacherIn(precision: Recipe['precision'], model: ModelFile): ModelFile {
+  if ((precision ?? 'fp32') === 'fp32' || model.card.foreign) return model;
+  return { ...model, bytes: encodeOnnx(quantized(decodeOnnx(model.bytes))), checksum: undefined };
+}
