@@ -1,5 +1,8 @@
 import { fileURLToPath } from 'node:url';
 
-/** The path of a compiled script, for a worker or a child process, also when tests run the source. */
-export const builtScript = (name: string): string =>
-  fileURLToPath(new URL(`../../dist/${name}.js`, import.meta.url));
+/** The path of a file that the build makes, also when tests run the source. */
+export const builtFile = (name: string): string =>
+  fileURLToPath(new URL(`../../dist/${name}`, import.meta.url));
+
+/** That of a compiled script, for a worker or a child process. */
+export const builtScript = (name: string): string => builtFile(`${name}.js`);

@@ -1,7 +1,6 @@
 // Batch normalisation, alone and fused with the convolution and ReLU before it.
 import * as tf from '@tensorflow/tfjs';
 import {
-  asRows,
   CHANNELS,
   convolveForward,
   inputGradient,
@@ -58,7 +57,7 @@ export function normalise(
       const deviation = tf.sqrt(tf.add(variance, epsilon));
       return [
         tf.mul(dy, perChannel(tf.div(gain, deviation))),
-        tf.div(sumPerChannel(tf.mul(dy, tf.sub(x, perChannel(mean)))), deviation),
+        tf.div(sumPerChannel(dy, tf.sub(x, perChannel(mean))), deviation),
         sumPerChannel(dy),
       ];
     },
@@ -79,7 +78,7 @@ export function foldedNorm(
 /** x · scale + shift in one pass, with one scale and shift for each channel or each row of frames. */
 export function affine(x: tf.Tensor, scale: tf.Tensor, shift: tf.Tensor): tf.Tensor {
   const rows = [scale.size];
-  const flat = tf.reshape(x, [1, scale.size, 1, -1]);
+  const flat = tf.reshape(x, [x.shape[0], scale.size, 1, -1]);
   const result = normaliseForward(
     flat,
     tf.reshape(scale, rows),
@@ -104,7 +103,7 @@ function normaliseBatch(x: tf.Tensor, { gain, shift, observe }: Norm): tf.Tensor
       return graph.multiple('BatchNormalization', names, attributes, 3);
     },
     () => {
-      const { mean, variance } = tf.moments(asRows(x), 1);
+      const { mean, variance } = tf.moments(x, [0, 2, 3]);
       return [normaliseForward(x, gain, shift, mean, variance), mean, variance];
     },
   );
@@ -122,7 +121,7 @@ function backwardThroughNorm(
 ): Record<'unscaled' | 'dGain' | 'dShift', tf.Tensor> {
   const count = x.size / mean.size;
   const dShift = sumPerChannel(dy);
-  const dGain = tf.mul(tf.sub(sumPerChannel(tf.mul(dy, x)), tf.mul(mean, dShift)), precision);
+  const dGain = tf.mul(tf.sub(sumPerChannel(dy, x), tf.mul(mean, dShift)), precision);
   const slope = tf.mul(tf.mul(dGain, precision), -1 / count);
   const offset = tf.sub(tf.mul(dShift, -1 / count), tf.mul(slope, mean));
   return { unscaled: tf.add(dy, affine(x, slope, offset)), dGain, dShift };
@@ -138,6 +137,21 @@ export function batchNorm(x: tf.Tensor, norm: Norm): tf.Tensor {
       backward: (dy, [x, mean, precision, gain]) => {
         const { unscaled, dGain, dShift } = backwardThroughNorm(dy, x, mean, precision);
         return [tf.mul(unscaled, perChannel(tf.mul(gain, precision))), dGain, dShift];
+      },
+    };
+  });
+}
+
+/** ReLU(x · gain + shift), with one gain and shift for each channel. */
+export function scaledRelu(x: tf.Tensor, gain: tf.Tensor, shift: tf.Tensor): tf.Tensor {
+  return withGradient([x, gain, shift], () => {
+    const value = tf.relu(affine(x, gain, shift));
+    return {
+      value,
+      saved: [x, gain, value],
+      backward: (dy, [x, gain, value]) => {
+        const dz = tf.mul(dy, tf.step(value));
+        return [tf.mul(dz, perChannel(gain)), sumPerChannel(dz, x), sumPerChannel(dz)];
       },
     };
   });

@@ -6,14 +6,35 @@
 import * as tf from '@tensorflow/tfjs';
 import { withGradient } from './gradients.js';
 import { integerConvolution, integerWeightGradient, isWide, MOST_TERMS } from './int8.js';
-import { fusedOp, tracedPrecision } from './tracer.js';
+import { cpuFusedOp, fusedOp, tracedPrecision } from './tracer.js';
 
 export const CHANNELS = 1;
 export const TIME = 3;
 
 export const asRows = (x: tf.Tensor): tf.Tensor => tf.reshape(x, [x.shape[CHANNELS] as number, -1]);
 export const perChannel = (values: tf.Tensor): tf.Tensor => tf.reshape(values, [1, -1, 1, 1]);
-export const sumPerChannel = (x: tf.Tensor): tf.Tensor => tf.sum(asRows(x), 1);
+
+/** The sums of a · b in each of so many equal stretches, without storing the products. */
+export function rowDots(a: tf.Tensor, b: tf.Tensor, rows: number): tf.Tensor {
+  const [left, right] = [a, b].map((each) => tf.reshape(each, [rows, 1, -1]));
+  const [dots] = cpuFusedOp(
+    [left, right],
+    [[rows, 1, 1]],
+    (graph, [first, second]) => [
+      graph.node('MatMul', [first, graph.node('Transpose', [second], { perm: [0, 2, 1] })]),
+    ],
+    () => [tf.sum(tf.mul(left, right), 2, true)],
+  );
+  return tf.reshape(dots, [rows]);
+}
+
+/** Of `x`, or of `x` · `factor`. The first axis may hold the clips, as it does in a grid. */
+export function sumPerChannel(x: tf.Tensor, factor?: tf.Tensor): tf.Tensor {
+  const [leading, channels] = x.shape as number[];
+  const rows = leading * channels;
+  const sums = factor ? rowDots(x, factor, rows) : tf.sum(tf.reshape(x, [rows, -1]), 1);
+  return leading === 1 ? sums : tf.sum(tf.reshape(sums, [leading, channels]), 0);
+}
 
 export const timePadding = (frames: number): [number, number][] => [
   [0, 0],

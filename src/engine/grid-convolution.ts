@@ -1,9 +1,9 @@
 // Strided and grouped convolution over a grid: activations are [clips, channels, height, frames].
 import * as tf from '@tensorflow/tfjs';
-import { CHANNELS } from './convolution.js';
+import { CHANNELS, TIME } from './convolution.js';
 import { withGradient } from './gradients.js';
 import { integerConvolution, isWide } from './int8.js';
-import { fusedOp, tracedPrecision } from './tracer.js';
+import { cpuFusedOp, fusedOp, tracedPrecision } from './tracer.js';
 
 /** Along the height, and along time. */
 type Pair = [number, number];
@@ -91,6 +91,12 @@ function inputGradient(
   geometry: Geometry,
 ): tf.Tensor {
   const { strides, padding, groups } = geometry;
+  if (groups === 1 && Math.max(...strides) === 1) {
+    // The engine's convolution is quicker than its transposed one.
+    const rest = padding.map((size, i) => gridOf(weight)[i] - 1 - size) as Pair;
+    const turned = tf.transpose(tf.reverse(weight, [2, 3]), [1, 0, 2, 3]);
+    if (Math.min(...rest) >= 0) return forward(dy, turned, { ...geometry, padding: rest });
+  }
   const [rows, frames] = gridOf(x).map((size, i) => size + 2 * padding[i]);
   // What the last stride left over takes no part in the output, and so has no gradient.
   const unread = [rows, frames].map((size, i) => (size - gridOf(weight)[i]) % strides[i]);
@@ -115,40 +121,62 @@ function inputGradient(
   )[0];
 }
 
-/** `count` places of the grid, from `start`, `strides` apart. */
-function sampled(x: tf.Tensor, start: Pair, count: number[], strides: Pair): tf.Tensor {
-  const ends = start.map((first, i) => first + (count[i] - 1) * strides[i] + 1);
-  const leading = x.shape.slice(0, 2);
+/** `count` frames, from `start`, `stride` apart. */
+function sampled(x: tf.Tensor, start: number, count: number, stride: number): tf.Tensor {
+  const end = start + (count - 1) * stride + 1;
   return fusedOp(
     [x],
-    [[...leading, ...count]],
+    [x.shape.with(TIME, count)],
     (graph, [name]) => [
       graph.node('Slice', [
         name,
-        ...[start, ends, [2, 3], strides].map((each) => graph.integers(each)),
+        ...[start, end, TIME, stride].map((each) => graph.integers([each])),
       ]),
     ],
-    () => [tf.stridedSlice(x, [0, 0, ...start], [...leading, ...ends], [1, 1, ...strides])],
+    () => [tf.stridedSlice(x, [0, 0, 0, start], x.shape.with(TIME, end), [1, 1, 1, stride])],
   )[0];
 }
 
-/** One matrix product for each tap, over all clips and places at once. */
+/** Moves the frames later by `lag`, or earlier. Zeros come in for those that drop out. */
+function delayed(x: tf.Tensor, lag: number): tf.Tensor {
+  if (lag === 0) return x;
+  const frames = x.shape[TIME] as number;
+  return cpuFusedOp(
+    [x],
+    [x.shape],
+    (graph, [name]) => [graph.node('Pad', [name, graph.integers([0, 0, 0, lag, 0, 0, 0, -lag])])],
+    () => [sampled(padded(x, [0, Math.abs(lag)]), Math.abs(lag) - lag, frames, 1)],
+  )[0];
+}
+
+/** The rows under each tap are stacked like channels, so that a column of taps is one wide product. */
 function weightGradient(
   dy: tf.Tensor,
   x: tf.Tensor,
   weight: tf.Tensor,
   { strides, padding, groups }: Geometry,
 ): tf.Tensor {
-  const grouped = (rows: tf.Tensor): tf.Tensor =>
-    tf.reshape(rows, [groups, rows.shape[0] / groups, -1]);
-  const outputs = grouped(tf.transpose(dy, [1, 0, 2, 3]));
-  const inputs = tf.transpose(padded(x, padding), [1, 0, 2, 3]);
-  const [height, width] = gridOf(weight);
-  const taps = Array.from({ length: height * width }, (_, tap) => {
-    const seen = sampled(inputs, [Math.floor(tap / width), tap % width], gridOf(dy), strides);
-    return tf.reshape(tf.matMul(outputs, grouped(seen), false, true), [1, -1]);
+  const [outputs, inputs, height, width] = weight.shape as number[];
+  const [clips, , rows, frames] = dy.shape as number[];
+  // Where the length stays, the gradient is shifted instead of the stack, which is larger.
+  const shiftsGradient = strides[1] === 1 && frames === x.shape[TIME] && padding[1] < frames;
+  const under = Int32Array.from(
+    { length: height * rows },
+    (_, i) => Math.floor(i / rows) + (i % rows) * strides[0],
+  );
+  const whole = padded(x, [padding[0], shiftsGradient ? 0 : padding[1]]);
+  const stack = height * strides[0] === 1 ? whole : tf.gather(whole, under, 2);
+  const grouped = (each: tf.Tensor): tf.Tensor =>
+    tf.reshape(each, [clips * groups, -1, rows * frames]);
+  const columns = Array.from({ length: width }, (_, tap) => {
+    const [seen, gradient] = shiftsGradient
+      ? [stack, delayed(dy, tap - padding[1])]
+      : [sampled(stack, tap, frames, strides[1]), dy];
+    const products = tf.matMul(grouped(seen), grouped(gradient), false, true);
+    return tf.sum(tf.reshape(products, [clips, -1]), 0, true);
   });
-  return tf.reshape(tf.transpose(tf.concat(taps)), weight.shape);
+  const byTap = tf.reshape(tf.concat(columns), [width, groups, inputs * height, outputs / groups]);
+  return tf.reshape(tf.transpose(byTap, [1, 3, 2, 0]), weight.shape);
 }
 
 /** Cross-correlates with `weight` [out, in / groups, height, frames]. */

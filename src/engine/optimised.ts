@@ -26,11 +26,13 @@ export async function loadOptimised(
 ): Promise<Program> {
   const { ort, isNative } = runtime(options.threads);
   if (!isNative || (options.device ?? 'cpu') !== 'cpu') return Program.load(make(), options);
-  const key = createHash('sha1').update([name, ort.env.versions.node, processor()].join('\n'));
+  const key = createHash('sha1').update(
+    ['ort', name, ort.env.versions.node, processor()].join('\n'),
+  );
   const entry = path.join(cacheFolder(), 'graphs', key.digest('hex'));
   let program: Program | undefined;
   const optimise = async (): Promise<Uint8Array> => {
-    const optimisedFile = `${entry}.${randomUUID()}.onnx`;
+    const optimisedFile = `${entry}.${randomUUID()}.ort`;
     fs.mkdirSync(path.dirname(entry), { recursive: true });
     try {
       program = await Program.load(make(), { ...options, optimisedFile });

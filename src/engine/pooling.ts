@@ -6,6 +6,7 @@ import {
   CHANNELS,
   correlate,
   inputGradient,
+  rowDots,
   sumPerChannel,
   TIME,
   weightGradient,
@@ -15,6 +16,9 @@ import { indicator, withGradient } from './gradients.js';
 const MIN_VARIANCE = 1e-12;
 
 const sumTime = (x: tf.Tensor): tf.Tensor => tf.sum(x, TIME, true);
+
+const dotTime = (a: tf.Tensor, b: tf.Tensor): tf.Tensor =>
+  tf.reshape(rowDots(a, b, a.size / (a.shape[TIME] as number)), a.shape.with(TIME, 1));
 
 const withDeviation = (mean: tf.Tensor, variance: tf.Tensor): tf.Tensor =>
   tf.concat([mean, tf.sqrt(tf.maximum(variance, MIN_VARIANCE))], CHANNELS);
@@ -77,7 +81,7 @@ export function excite(x: tf.Tensor, [w1, b1, w2, b2]: tf.Tensor[]): tf.Tensor {
       value: tf.mul(x, gate),
       saved: [x, mean, hidden, gate, w1, w2],
       backward: (dy, [x, mean, hidden, gate, w1, w2]) => {
-        const dz2 = tf.mul(sumTime(tf.mul(dy, x)), tf.mul(gate, tf.sub(1, gate)));
+        const dz2 = tf.mul(dotTime(dy, x), tf.mul(gate, tf.sub(1, gate)));
         const dz1 = tf.mul(inputGradient(dz2, w2, 1), tf.step(hidden));
         const dMean = inputGradient(dz1, w1, 1);
         return [

@@ -20,7 +20,7 @@ export interface ProgramOptions extends EngineOptions {
   resident?: string[];
   /** The start of the name of a file for ONNX Runtime's profile, which is written on release. */
   profile?: string;
-  /** Where to save the graph once it is optimised, and whether it is one that was saved so. */
+  /** Where to save the graph once it is optimised, in the engine's own format, and whether it is one that was saved so. */
   optimisedFile?: string;
   isOptimised?: boolean;
   /** Whether it comes from `withLengthGroups`. */
@@ -52,6 +52,8 @@ export class Program {
     private readonly isProfiled: boolean,
     /** Whether clips should come in the order of their lengths. */
     readonly groupsLengths: boolean,
+    /** The engine reads an optimised graph in place, so it must outlive the session. */
+    readonly borrowed?: Uint8Array,
   ) {}
 
   static async load(model: Uint8Array, options: ProgramOptions = {}): Promise<Program> {
@@ -76,10 +78,15 @@ export class Program {
           intra_op: { allow_spinning: sharesCores ? '0' : '1' },
           force_spinning_stop: '1',
           set_denormal_as_zero: '1',
+          ...(options.isOptimised && {
+            use_ort_model_bytes_directly: '1',
+            use_ort_model_bytes_for_initializers: '1',
+          }),
         },
       },
     });
-    return new Program(session, Boolean(profile), Boolean(options.groupsLengths));
+    const borrowed = options.isOptimised ? model : undefined;
+    return new Program(session, Boolean(profile), Boolean(options.groupsLengths), borrowed);
   }
 
   /**

@@ -9,6 +9,7 @@ import { writeAtomically } from './files.js';
 
 const BLOCK_BYTES = 8192;
 const CHECKSUM_BYTES = 8;
+const READ_BYTES = 2 ** 20;
 
 export interface Entry {
   /** In bytes. */
@@ -47,11 +48,15 @@ function storedEntry(file: string, descriptor: number, blockBytes: number): Entr
   const read = (start = 0, count = length - start): ArrayBuffer => {
     if (length <= 0 || start + count > length) throw new Error('cut short');
     const [first, end] = [Math.floor(start / blockBytes), Math.ceil((start + count) / blockBytes)];
-    const stored = Buffer.allocUnsafe(Math.min(size, end * stride) - first * stride);
-    fs.readSync(descriptor, stored, 0, stored.length, first * stride);
     const result = new Uint8Array(count);
+    // Large entries pass through a small buffer, as fresh memory costs more than reading does.
+    const atOnce = Math.min(end - first, Math.ceil(READ_BYTES / blockBytes));
+    const stored = Buffer.allocUnsafe(atOnce * stride);
+    let filled = 0;
     for (let block = first; block < end; block++) {
-      const whole = stored.subarray((block - first) * stride, (block - first + 1) * stride);
+      const place = ((block - first) % atOnce) * stride;
+      if (place === 0) filled = fs.readSync(descriptor, stored, 0, stored.length, block * stride);
+      const whole = stored.subarray(place, Math.min(filled, place + stride));
       const part = whole.subarray(0, -CHECKSUM_BYTES);
       if (!checksum(file, length, block, part).equals(whole.subarray(-CHECKSUM_BYTES)))
         throw new Error('wrong checksum');

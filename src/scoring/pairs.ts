@@ -1,12 +1,12 @@
 // Scores many pairs of embeddings at once. The products run on the engine.
-import { concatenate, type NdArray, scaled } from '../core/vectors.js';
+import { concatenate, type NdArray } from '../core/vectors.js';
 import { GraphBuilder } from '../engine/graph.js';
 import { type EngineOptions, Program } from '../engine/program.js';
-import { ELEMENT_TYPES, encodeOnnx, type OnnxPort } from '../formats/onnx/onnx.js';
-import { asNorm, type CohortStatistics, rowStatistics, UNIT } from './cohort.js';
+import { encodeOnnx, type OnnxPort } from '../formats/onnx/onnx.js';
+import { asNorm, type CohortStatistics, rowStatistics } from './cohort.js';
 
 /** Work is done in pieces that stay in the cache. */
-const [PAIRS_AT_ONCE, CLIPS_AT_ONCE] = [4_096, 1_024];
+const [PAIRS_AT_ONCE, CLIPS_AT_ONCE] = [4_096, 256];
 
 /** Row numbers in a matrix of embeddings, one of each for every pair. */
 export interface Pairs {
@@ -45,34 +45,30 @@ async function cosines(
   return scores;
 }
 
+/** Each clip's mean and deviation, in turn. */
 async function statisticsOf(
   { data: all, shape: [clips, size] }: NdArray,
   cohort: Float32Array[],
   options?: EngineOptions,
-): Promise<CohortStatistics[]> {
+): Promise<Float64Array> {
   const graph = new GraphBuilder();
-  const members = graph.constant(
-    'float32',
-    [cohort.length, size],
-    scaled(concatenate(cohort), UNIT),
-  );
-  const value = graph.node(
-    'Cast',
-    [graph.node('Gemm', [EMBEDDINGS.name, members], { transB: 1 })],
-    { to: ELEMENT_TYPES.int32 },
-  );
+  const members = graph.constant('float32', [cohort.length, size], concatenate(cohort));
+  const value = graph.node('Gemm', [EMBEDDINGS.name, members], { transB: 1 });
   const model = graph.finish(
     [EMBEDDINGS],
-    [{ name: 'scores', type: 'int32', shape: ['clips', cohort.length], value }],
+    [{ name: 'scores', type: 'float32', shape: ['clips', cohort.length], value }],
   );
   const program = await Program.load(encodeOnnx(model), options);
-  const statistics: CohortStatistics[] = [];
+  const statistics = new Float64Array(2 * clips);
   for (let start = 0; start < clips; start += CLIPS_AT_ONCE) {
     const data = all.subarray(start * size, (start + CLIPS_AT_ONCE) * size);
-    const { scores } = await program.run<NdArray<Int32Array>>({
+    const { scores } = await program.run({
       embeddings: { data, shape: [data.length / size, size] },
     });
-    statistics.push(...rowStatistics(scores.data, cohort.length));
+    rowStatistics(scores.data, cohort.length).forEach(({ mean, deviation }, i) => {
+      statistics[2 * (start + i)] = mean;
+      statistics[2 * (start + i) + 1] = deviation;
+    });
   }
   await program.release();
   return statistics;
@@ -88,11 +84,11 @@ export async function scorePairs(
   const scores = await cosines(embeddings, pairs, options);
   if (!cohort) return scores;
   const statistics = await statisticsOf(embeddings, cohort, options);
+  const of = (clip: number): CohortStatistics => ({
+    mean: statistics[2 * clip],
+    deviation: statistics[2 * clip + 1],
+  });
   for (let pair = 0; pair < scores.length; pair++)
-    scores[pair] = asNorm(
-      scores[pair],
-      statistics[pairs.first[pair]],
-      statistics[pairs.second[pair]],
-    );
+    scores[pair] = asNorm(scores[pair], of(pairs.first[pair]), of(pairs.second[pair]));
   return scores;
 }

@@ -13,6 +13,8 @@ import { expectClose, randomArray, range, sum } from '../support/numbers.js';
 
 const GEOMETRIES = [
   { strides: [1, 1], padding: [1, 1], groups: 1 },
+  { strides: [2, 1], padding: [1, 1], groups: 2 },
+  { strides: [1, 1], padding: [0, 2], groups: 1 },
   { strides: [2, 2], padding: [1, 1], groups: 1 },
   { strides: [1, 3], padding: [0, 0], groups: 2 },
 ];

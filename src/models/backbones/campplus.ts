@@ -8,6 +8,7 @@ import { alongTime, segmentsOf } from '../../engine/segments.js';
 import { count } from '../../formats/text/settings.js';
 import { convWeights, norm, type Scope } from '../layers.js';
 import { defineBackbone } from './backbone.js';
+import { DenseInput } from './dense-block.js';
 import { asFrames, besselFactor, convNorm, residualBlock } from './grid.js';
 
 const BLOCKS = [
@@ -27,8 +28,10 @@ const filter = (scope: Scope, name: string, x: tf.Tensor, outputs: number, taps 
   });
 
 /** Batch norm, ReLU, and a pointwise convolution. */
-const narrowed = (scope: Scope, name: string, x: tf.Tensor, outputs: number): tf.Tensor =>
-  convolveZeroPadded(tf.relu(norm(scope, name, x)), filter(scope, name, x, outputs));
+function narrowed(scope: Scope, name: string, input: DenseInput, outputs: number): tf.Tensor {
+  const x = input.activated(scope, name);
+  return convolveZeroPadded(x, filter(scope, name, x, outputs));
+}
 
 /** A small residual network that leaves an eighth of the bands: [1, width · bands / 8, clips, frames]. */
 function head(scope: Scope, features: tf.Tensor, width: number): tf.Tensor {
@@ -65,7 +68,7 @@ function contextOf(x: tf.Tensor): Context {
 function denseLayer(
   scope: Scope,
   name: string,
-  x: tf.Tensor,
+  x: DenseInput,
   width: number,
   dilation: number,
   { gather, spread }: Context,
@@ -97,12 +100,10 @@ export const campplus = defineBackbone({
     for (const early of [bands, x]) scope.tap?.(early);
     const context = contextOf(x);
     for (const [b, { layers, dilation }] of BLOCKS.entries()) {
+      const input = new DenseInput(x);
       for (let i = 0; i < layers; i++)
-        x = tf.concat(
-          [x, denseLayer(scope, `blocks.${b}.${i}`, x, channels, dilation, context)],
-          CHANNELS,
-        );
-      x = narrowed(scope, `blocks.${b}.transit`, x, widthOf(x) / 2);
+        input.add(denseLayer(scope, `blocks.${b}.${i}`, input, channels, dilation, context));
+      x = narrowed(scope, `blocks.${b}.transit`, input, input.width / 2);
       scope.tap?.(x);
     }
     x = tf.relu(norm(scope, 'out', x));

@@ -1,6 +1,6 @@
 // The residual layers over frequency and time that ResNet-34 and CAM++ share: [clips, channels, bands, frames].
 import * as tf from '@tensorflow/tfjs';
-import { foldedNorm } from '../../engine/batch-norm.js';
+import { batchNorm, foldedNorm } from '../../engine/batch-norm.js';
 import { CHANNELS, perChannel, TIME } from '../../engine/convolution.js';
 import { detached } from '../../engine/gradients.js';
 import { convolveGrid } from '../../engine/grid-convolution.js';
@@ -26,18 +26,11 @@ export function convNorm(
   });
   const convolve = (filter: tf.Tensor): tf.Tensor =>
     convolveGrid(x, filter, { strides, padding: [taps >> 1, taps >> 1] });
-  if (!scope.observe) return norm(scope, name, convolve(weight));
-  if (scope.isFrozen?.(`${name}.norm.running_mean`)) {
-    const weights = normWeights(scope, name, outputs);
-    if ('stored' in weights) {
-      const [scale, shift] = foldedNorm(...weights.stored);
-      return tf.add(convolve(tf.mul(weight, tf.reshape(scale, [-1, 1, 1, 1]))), perChannel(shift));
-    }
-  }
-  // Batch statistics are taken along rows, one for each channel.
-  const rows = tf.transpose(convolve(weight), [1, 0, 2, 3]);
-  const normalised = norm(scope, name, tf.reshape(rows, [1, outputs, 1, -1]));
-  return tf.transpose(tf.reshape(normalised, rows.shape), [1, 0, 2, 3]);
+  const weights = scope.observe && normWeights(scope, name, outputs);
+  if (!weights) return norm(scope, name, convolve(weight));
+  if ('training' in weights) return batchNorm(convolve(weight), weights.training);
+  const [scale, shift] = foldedNorm(...weights.stored);
+  return tf.add(convolve(tf.mul(weight, tf.reshape(scale, [-1, 1, 1, 1]))), perChannel(shift));
 }
 
 export function residualBlock(

@@ -1,0 +1,65 @@
+// The input that grows through a densely connected block, and the batch norms that read it.
+import * as tf from '@tensorflow/tfjs';
+import { batchNorm, normalise, scaledRelu } from '../../engine/batch-norm.js';
+import { CHANNELS } from '../../engine/convolution.js';
+import { normWeights, type Scope } from '../layers.js';
+
+interface Standardised {
+  values: tf.Tensor;
+  mean: tf.Tensor;
+  variance: tf.Tensor;
+}
+
+function standardised(x: tf.Tensor, before?: Standardised): Standardised {
+  const size = [x.shape[CHANNELS] as number];
+  let observed: tf.Tensor[] = [];
+  const observe = (...both: tf.Tensor[]): void => void (observed = both);
+  const values = batchNorm(x, { gain: tf.ones(size), shift: tf.zeros(size), observe });
+  const [mean, variance] = [before?.mean, before?.variance].map((earlier, i) =>
+    earlier ? tf.concat([earlier, observed[i]]) : tf.clone(observed[i]),
+  );
+  tf.dispose(observed);
+  return { values: before ? tf.concat([before.values, values], CHANNELS) : values, mean, variance };
+}
+
+/**
+ * Every layer normalises all earlier channels, whose batch statistics are the same each time. So in
+ * training each channel is standardised once, and a layer applies only its own gain and shift.
+ */
+export class DenseInput {
+  private readonly parts: tf.Tensor[];
+  private joined?: tf.Tensor;
+  private standard?: Standardised;
+  private readonly counts = { joined: 0, standard: 0 };
+
+  constructor(first: tf.Tensor) {
+    this.parts = [first];
+  }
+
+  get width(): number {
+    return this.parts.reduce((sum, { shape }) => sum + (shape[CHANNELS] as number), 0);
+  }
+
+  add(part: tf.Tensor): void {
+    this.parts.push(part);
+  }
+
+  /** Batch norm and ReLU. */
+  activated(scope: Scope, name: string): tf.Tensor {
+    const weights = normWeights(scope, name, this.width);
+    const { parts, counts } = this;
+    if ('stored' in weights) {
+      for (; counts.joined < parts.length; counts.joined++) {
+        const part = parts[counts.joined];
+        this.joined = this.joined ? tf.concat([this.joined, part], CHANNELS) : part;
+      }
+      return tf.relu(normalise(this.joined as tf.Tensor, ...weights.stored));
+    }
+    for (; counts.standard < parts.length; counts.standard++)
+      this.standard = standardised(parts[counts.standard], this.standard);
+    const { values, mean, variance } = this.standard as Standardised;
+    const { gain, shift, observe } = weights.training;
+    observe(tf.keep(tf.clone(mean)), tf.keep(tf.clone(variance)));
+    return scaledRelu(values, gain, shift);
+  }
+}

@@ -1,0 +1,99 @@
+// The mean and deviation of the highest scores in a row, without sorting: a cut-off is searched for
+// by counting, which SIMD instructions do quickly.
+import fs from 'node:fs';
+import { builtFile } from '../core/built.js';
+import { mean } from '../core/vectors.js';
+
+/** Cosines that are closer than this count as equal. */
+const RESOLUTION = 2 ** -30;
+
+const [PAGE_BYTES, ROW_AT, ROW_STEP] = [2 ** 16, 64, 16];
+
+/** After so many guesses the search halves its interval, which ends it whatever the scores are. */
+const GUESSES = 10;
+
+/** With less than this left of a sum of squares in single precision, it is worked out again. */
+const CANCELLED = 0.1;
+
+interface Kernels {
+  countAbove(at: number, end: number, limit: number): number;
+  sumExcess(at: number, end: number, limit: number): void;
+}
+
+export interface Moments {
+  mean: number;
+  deviation: number;
+}
+
+let loaded: { memory: WebAssembly.Memory; kernels: Kernels } | undefined;
+
+function load(): NonNullable<typeof loaded> {
+  const memory = new WebAssembly.Memory({ initial: 1 });
+  const module = new WebAssembly.Module(fs.readFileSync(builtFile('scoring/top-scores.wasm')));
+  const { exports } = new WebAssembly.Instance(module, { host: { memory } });
+  return { memory, kernels: exports as unknown as Kernels };
+}
+
+/** A limit that `top` scores exceed, or fewer if the rest are equal to it. `spacing` is a guess at that of scores near `first`. */
+function cutOff(
+  { countAbove }: Kernels,
+  end: number,
+  top: number,
+  first: number,
+  spacing: number,
+): number {
+  let [low, high, aboveLow, aboveHigh] = [-2, 2, -1, -1];
+  let guess = first;
+  for (let round = 0; high - low > RESOLUTION; round++) {
+    const isUseful = round < GUESSES && guess > low && guess < high;
+    const limit = isUseful ? guess : (low + high) / 2;
+    const above = countAbove(ROW_AT, end, limit);
+    if (above === top) return limit;
+    if (above > top) {
+      low = limit;
+      aboveLow = above;
+    } else {
+      high = limit;
+      aboveHigh = above;
+    }
+    guess =
+      aboveLow < 0 || aboveHigh < 0
+        ? limit + (above - top) * spacing * (1 + round)
+        : low + ((high - low) * (aboveLow - top)) / (aboveLow - aboveHigh);
+  }
+  return high;
+}
+
+/** The sum of squared distances from their mean, of the `top` scores from `limit` up. */
+function exactScatter(row: Float32Array, limit: number, top: number): number {
+  const highest = new Float64Array(top).fill(limit);
+  highest.set(row.filter((score) => score > limit));
+  const middle = mean(highest);
+  return highest.reduce((sum, score) => sum + (score - middle) ** 2, 0);
+}
+
+/** For each row of `members` cosines. `top` must not exceed `members`. */
+export function topMoments(scores: Float32Array, members: number, top: number): Moments[] {
+  const { memory, kernels } = (loaded ??= load());
+  const padded = Math.ceil(members / ROW_STEP) * ROW_STEP;
+  const end = ROW_AT + 4 * padded;
+  memory.grow(Math.max(0, Math.ceil((end - memory.buffer.byteLength) / PAGE_BYTES)));
+  const row = new Float32Array(memory.buffer, ROW_AT, padded).fill(-Infinity);
+  const parts = new Float32Array(memory.buffer, 0, 8);
+  const rows: Moments[] = [];
+  let [limit, spacing] = [0, 1 / members];
+  for (let start = 0; start < scores.length; start += members) {
+    row.set(scores.subarray(start, start + members));
+    // Rows are alike, so the last one tells where to start.
+    limit = Math.fround(cutOff(kernels, end, top, limit, spacing));
+    kernels.sumExcess(ROW_AT, end, limit);
+    const sum = parts[0] + parts[1] + parts[2] + parts[3];
+    const squares = parts[4] + parts[5] + parts[6] + parts[7];
+    let scatter = squares - (sum * sum) / top;
+    if (scatter < CANCELLED * squares) scatter = exactScatter(row, limit, top);
+    const deviation = Math.sqrt(scatter / (top - 1));
+    rows.push({ mean: limit + sum / top, deviation });
+    spacing = (1.5 * deviation) / top;
+  }
+  return rows;
+}
