@@ -19,6 +19,8 @@ export default defineConfig(({ mode }) => ({
     include: [`test/**/*.${SUFFIXES[mode] ?? 'test'}.ts`],
     globalSetup: 'test/support/setup.ts',
     reporters: ['default', ...(process.env.VOXMETRIC_NO_SKIPS ? [noSkips] : [])],
+    // The Python references use ONNX Runtime too.
+    env: { ORT_DISABLE_TELEMETRY: '1' },
     maxWorkers: '100%',
     testTimeout: 600_000,
     hookTimeout: 300_000,

@@ -109,7 +109,10 @@ export function infer(order: Order<'infer'>): Work {
   const main = fileURLToPath(import.meta.resolve('#dist/cli/main.js'));
   const flags = { model: untrainedModel(order), reference: a, question: b, threads };
   const args = Object.entries(flags).map(([flag, value]) => `--${flag}=${value}`);
-  return async () => execFileSync(process.execPath, [main, 'infer', ...args], { stdio: 'pipe' });
+  // Node parses these at every start, though nothing connects. Most machines name none.
+  const env = { ...process.env, NODE_EXTRA_CA_CERTS: undefined };
+  return async () =>
+    execFileSync(process.execPath, [main, 'infer', ...args], { stdio: 'pipe', env });
 }
 
 export function gemm({ size, threads }: Order<'gemm'>): Work {

@@ -39,7 +39,12 @@ export class Side {
     const side = new Side(
       spawn(program, [inRepository(script), JSON.stringify(order)], {
         stdio: ['pipe', 'pipe', 'inherit'],
-        env: { ...process.env, ...tuning, VOXMETRIC_CACHE: path.join(order.folder, 'cache') },
+        env: {
+          ...process.env,
+          ...tuning,
+          ORT_DISABLE_TELEMETRY: '1',
+          VOXMETRIC_CACHE: path.join(order.folder, 'cache'),
+        },
       }),
     );
     await side.reply();

@@ -26,6 +26,8 @@ function load(threads: number): Runtime {
   if (asked && asked !== 'wasm' && asked !== 'native')
     throw new InputError(`VOXMETRIC_ENGINE is "${asked}"; choose from: native, wasm`);
   if (asked !== 'wasm') {
+    // Left alone, the native build keeps an id for the machine and reports its use to Microsoft.
+    process.env.ORT_DISABLE_TELEMETRY ??= '1';
     const engine = nativeEngine();
     let cause = 'is not installed';
     try {

@@ -1,5 +1,7 @@
+import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
+import { walkFiles } from '../../src/io/files.js';
 import { readWeights } from '../../src/models/weights.js';
 import { recipeFile, smallCorpus, tempFolder, voxmetric } from '../support/files.js';
 import { expectClose } from '../support/numbers.js';
@@ -42,4 +44,17 @@ test('a GPU under WebAssembly, or an unknown engine, is an error that says why',
     status: 2,
     stderr: expect.stringMatching(/native, wasm/),
   });
+});
+
+test("the engine's telemetry is off, so nothing is written but the cache", () => {
+  const home = tempFolder();
+  const [a, b] = walkFiles(dataset);
+  const env = { HOME: home, XDG_CACHE_HOME: undefined, ORT_DISABLE_TELEMETRY: undefined };
+  const { status, stderr } = voxmetric(
+    ['infer', '--reference', a, '--question', b],
+    undefined,
+    env,
+  );
+  expect(status, stderr).toBe(0);
+  expect(fs.readdirSync(home)).toEqual([]);
 });
