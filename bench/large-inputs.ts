@@ -58,6 +58,44 @@ export function writeLargeManifest(
   return manifest;
 }
 
+/** Clips named as in VoxCeleb, as `csv`, `kaldi` or `folders`. Their files are absent or empty. */
+export function writeLargeList(folder: string, files: number, format: string): string {
+  const root = path.join(folder, 'corpus');
+  const append = (name: string, text: string): void =>
+    fs.appendFileSync(path.join(root, name), text);
+  fs.mkdirSync(root);
+  if (format === 'csv') append('manifest.csv', 'path,speaker,session\n');
+  for (let video = 0; video < files / 10; video++) {
+    const speaker = `id${String(Math.floor(video / 17)).padStart(5, '0')}`;
+    const session = `v${String(video).padStart(10, '0')}`;
+    const clips = Array.from({ length: 10 }, (_, i) => ({
+      id: `${speaker}-${session}-0000${i}`,
+      file: `dev/${speaker}/${session}/0000${i}.wav`,
+    }));
+    const rows = (row: (clip: (typeof clips)[0]) => string): string =>
+      `${clips.map(row).join('\n')}\n`;
+    if (format === 'csv')
+      append(
+        'manifest.csv',
+        rows(({ file }) => `${file},${speaker},${session}`),
+      );
+    else if (format === 'kaldi') {
+      append(
+        'wav.scp',
+        rows(({ id, file }) => `${id} ${path.join(root, file)}`),
+      );
+      append(
+        'utt2spk',
+        rows(({ id }) => `${id} ${speaker}`),
+      );
+    } else {
+      fs.mkdirSync(path.dirname(path.join(root, clips[0].file)), { recursive: true });
+      for (const { file } of clips) append(file, '');
+    }
+  }
+  return root;
+}
+
 /** Stereo at 48 kHz, in the format that ffmpeg knows by this `extension`. */
 export function writeLongRecording(folder: string, hours: number, extension: string): string {
   const [minute, file] = ['minute', 'long'].map((name) =>

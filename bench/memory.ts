@@ -1,4 +1,4 @@
-// `npm run bench:memory -- index | embed | hour | scale | chunks | train --dataset ...`: memory over long or large work.
+// `npm run bench:memory -- index | read | embed | hour | scale | chunks | train --dataset ...`: memory over long or large work.
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
@@ -7,7 +7,12 @@ import { SAMPLE_RATE } from '#dist/audio/limits.js';
 import { Random } from '#dist/core/random.js';
 import { locateDataset, readDataset } from '#dist/corpus/dataset.js';
 import { loadModel, train } from '#dist/index.js';
-import { writeBsiLabels, writeLargeManifest, writeLongRecording } from './large-inputs.js';
+import {
+  writeBsiLabels,
+  writeLargeList,
+  writeLargeManifest,
+  writeLongRecording,
+} from './large-inputs.js';
 
 const text = { type: 'string' } as const;
 const { values, positionals } = parseArgs({
@@ -49,6 +54,16 @@ const TASKS: Record<string, () => Promise<object>> = {
       fakes: Object.values(fakes).flat().length,
       seconds: (performance.now() - started) / 1000,
     };
+  },
+  read: async () => {
+    const files = Number(values.size ?? 1_000_000);
+    const dataset = writeLargeList(folder, files, values.format ?? 'csv');
+    const started = performance.now();
+    const { clips } = readDataset(locateDataset({ dataset }));
+    const seconds = (performance.now() - started) / 1000;
+    gc?.();
+    const keptMegabytes = megabytes(process.memoryUsage().heapUsed);
+    return { clips: Object.values(clips).flat().length, seconds, keptMegabytes };
   },
   embed: () =>
     watched(async () => {

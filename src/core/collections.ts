@@ -40,3 +40,17 @@ export function merged<T>(base: T, changes: unknown): T {
 export function* between(first: number, last: number, stride = 1): Generator<number> {
   for (let i = first; i <= last; i += stride) yield i;
 }
+
+/** Tells whether a text is among `items`, which it sorts. It takes no memory of its own, unlike a set. */
+export function among(items: string[]): (text: string) => boolean {
+  items.sort();
+  return (text) => {
+    let [low, high] = [0, items.length];
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if (items[middle] < text) low = middle + 1;
+      else high = middle;
+    }
+    return items[low] === text;
+  };
+}

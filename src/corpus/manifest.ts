@@ -121,18 +121,20 @@ export function validateManifest(manifest: Manifest): Manifest {
     throw new InputError(`${manifest.location}: no audio files were found`);
   }
   for (const split of SPLITS) {
-    const seen = new Set<string>();
-    for (const clip of manifest.clips[split].concat(manifest.fakes[split])) {
-      const key = clipKey(clip);
-      if (seen.has(key))
-        throw new InputError(`${manifest.location}: ${key} is listed twice in ${split}`);
-      seen.add(key);
+    const clips = manifest.clips[split].concat(manifest.fakes[split]);
+    // At a million clips, a set would take several times the memory of a sorted list.
+    const twice = clips
+      .map(clipKey)
+      .sort()
+      .find((key, i, keys) => key === keys[i + 1]);
+    if (twice) throw new InputError(`${manifest.location}: ${twice} is listed twice in ${split}`);
+    for (const clip of clips) {
       if (
         (clip.startSeconds ?? 0) < 0 ||
         (clip.endSeconds ?? Infinity) <= (clip.startSeconds ?? 0)
       ) {
         throw new InputError(
-          `${manifest.location}: the segment ${key} must start at 0 or later and end after that`,
+          `${manifest.location}: the segment ${clipKey(clip)} must start at 0 or later and end after that`,
         );
       }
     }

@@ -1,9 +1,10 @@
 // What lies in a corpus and is not used, so that nothing is dropped without a word.
 import fs from 'node:fs';
 import path from 'node:path';
+import { among } from '../core/collections.js';
 import { warn } from '../core/log.js';
 import { eachFile } from '../io/files.js';
-import { isAudioName, noClips, type Unused } from './manifest.js';
+import { isAudioName, type Unused } from './manifest.js';
 import type { Found, Skipped } from './readers/reader.js';
 
 const MAX_PATHS = 1_000;
@@ -24,14 +25,13 @@ const isProtocol = (file: string): boolean =>
  */
 export function* unexplained(roots: string[], found: Found, strays: string[]): Generator<Skipped> {
   const { read = [], skipped = [], unlistedCause = 'is audio that no list names' } = found;
-  const known = new Set([...read, ...skipped.map(({ path }) => path)]);
   if (roots.length === 0) return;
-  for (const kind of [found.clips, found.fakes ?? noClips()])
-    for (const clips of Object.values(kind)) for (const clip of clips) known.add(clip.path);
+  const lists = [skipped, ...Object.values(found.clips), ...Object.values(found.fakes ?? {})];
+  const isKnown = among(read.concat(...lists.map((list) => list.map(({ path }) => path))));
   for (const root of roots) {
     const real = fs.realpathSync(root);
-    for (const file of eachFile(root, (folder) => !known.has(folder))) {
-      if (known.has(file) || known.has(real + file.slice(root.length))) continue;
+    for (const file of eachFile(root, (folder) => !isKnown(folder))) {
+      if (isKnown(file) || isKnown(real + file.slice(root.length))) continue;
       if (isAudioName(file)) yield { path: file, cause: unlistedCause };
       else if (isProtocol(file)) strays.push(file);
     }

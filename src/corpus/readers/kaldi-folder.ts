@@ -151,12 +151,9 @@ export function readKaldiFolder(folder: string, root?: string): Found {
         `"${utterance}" is not in ${hasSegments ? 'segments' : 'wav.scp'}`,
       );
     if ('speaker' in source) throw lineError(file, line, `"${utterance}" is listed twice`);
-    const clip = {
-      speaker: interned(value),
-      utterance,
-      session: hasSegments ? source.path : undefined,
-      ...source,
-    };
+    const clip: Clip = { path: source.path, speaker: interned(value), utterance };
+    if (hasSegments) clip.session = source.path;
+    Object.assign(clip, source);
     // The clip takes its source's place, which spares a second table of a million entries.
     sources.set(utterance, clip);
     uncut.delete(source.path);

@@ -135,10 +135,11 @@ export function readManifestFile(file: string, options: ManifestOptions = {}): F
       path: source.path,
       speaker: interned(cells.speaker),
       session: session ? interned(session) : undefined,
-      utterance: cells.utterance || undefined,
-      startSeconds: source.startSeconds,
-      endSeconds: source.endSeconds,
     };
+    // Keys without a value would be a tenth of a large corpus's memory.
+    if (cells.utterance) clip.utterance = cells.utterance;
+    if (source.startSeconds !== undefined) clip.startSeconds = source.startSeconds;
+    if (source.endSeconds !== undefined) clip.endSeconds = source.endSeconds;
     if (cells.id) clip.alias = cells.id.normalize();
     const channel = cells.channel ? channelIn(file, line, cells.channel) : source.channel;
     if (channel !== undefined) clip.channel = channel;
