@@ -18,7 +18,7 @@ const SUSPICIOUS_RATIO = 2.7;
 
 /** The log-likelihood ratios below which two sides count as two people. */
 const TWO_VOICES = 0.5;
-const TWO_PEOPLE = -4;
+const TWO_PEOPLE = -4.5;
 
 /** For each item, whether it is in the second group. */
 type Split = boolean[];
