@@ -19,6 +19,13 @@ const TUNED_ALLOCATOR = {
   MALLOC_TOP_PAD_: '1000000000',
 };
 
+export const peerEnvironment = (threads: number): NodeJS.ProcessEnv => ({
+  ...process.env,
+  ...TUNED_ALLOCATOR,
+  OMP_NUM_THREADS: String(threads),
+  ORT_DISABLE_TELEMETRY: '1',
+});
+
 /** Idle threads spin for a while, which must not be at the other side's cost. */
 const SETTLE_MILLISECONDS = 250;
 
@@ -35,16 +42,11 @@ export class Side {
       who === 'ours'
         ? [process.execPath, 'bench/build/worker.js']
         : [inRepository('.venv/bin/python'), 'bench/peer/worker.py'];
-    const tuning = who === 'peer' && { ...TUNED_ALLOCATOR, OMP_NUM_THREADS: String(order.threads) };
+    const env = who === 'peer' ? peerEnvironment(order.threads) : process.env;
     const side = new Side(
       spawn(program, [inRepository(script), JSON.stringify(order)], {
         stdio: ['pipe', 'pipe', 'inherit'],
-        env: {
-          ...process.env,
-          ...tuning,
-          ORT_DISABLE_TELEMETRY: '1',
-          VOXMETRIC_CACHE: path.join(order.folder, 'cache'),
-        },
+        env: { ...env, VOXMETRIC_CACHE: path.join(order.folder, 'cache') },
       }),
     );
     await side.reply();

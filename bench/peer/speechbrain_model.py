@@ -6,10 +6,10 @@ from speechbrain.lobes.models.ECAPA_TDNN import ECAPA_TDNN
 
 
 class Speaker(torch.nn.Module):
-    def __init__(self, channels: int) -> None:
+    def __init__(self, channels: int, **sizes: int) -> None:
         super().__init__()
         self.fbank = Fbank(n_mels=80)
-        self.network = ECAPA_TDNN(80, channels=[channels] * 4 + [3 * channels])
+        self.network = ECAPA_TDNN(80, channels=[channels] * 4 + [3 * channels], **sizes)
 
     def forward(self, waveform: torch.Tensor) -> torch.Tensor:
         with torch.no_grad():

@@ -78,7 +78,8 @@ export function foldedNorm(
 /** x · scale + shift in one pass, with one scale and shift for each channel or each row of frames. */
 export function affine(x: tf.Tensor, scale: tf.Tensor, shift: tf.Tensor): tf.Tensor {
   const rows = [scale.size];
-  const flat = tf.reshape(x, [x.shape[0], scale.size, 1, -1]);
+  const leading = scale.size === x.shape[CHANNELS] ? x.shape[0] : 1;
+  const flat = tf.reshape(x, [leading, scale.size, 1, -1]);
   const result = normaliseForward(
     flat,
     tf.reshape(scale, rows),

@@ -4,6 +4,7 @@
 // contiguous row, so a convolution and both its gradients are single wide matrix products, batch
 // norm and pooling reduce along rows, and ONNX's Conv and BatchNormalization apply as they are.
 import * as tf from '@tensorflow/tfjs';
+import { InputError } from '../core/errors.js';
 import { withGradient } from './gradients.js';
 import { integerConvolution, integerWeightGradient, isWide, MOST_TERMS } from './int8.js';
 import { cpuFusedOp, fusedOp, tracedPrecision } from './tracer.js';
@@ -116,6 +117,10 @@ function reflect(x: tf.Tensor, frames: number): tf.Tensor {
 /** The gradient of `reflect`, without the matrix product that a general one needs. */
 function foldReflection(dy: tf.Tensor, frames: number): tf.Tensor {
   const middle = (dy.shape[TIME] as number) - 4 * frames - 2;
+  if (middle < 0)
+    throw new InputError(
+      `a crop has too few frames for this network, which needs ${2 * frames + 2}; raise batch.cropSeconds`,
+    );
   const sizes = [frames, 1, frames, middle, frames, 1, frames];
   const [before, first, head, body, tail, last, after] = tf.split(dy, sizes, TIME);
   const folded = [

@@ -158,8 +158,9 @@ function weightGradient(
 ): tf.Tensor {
   const [outputs, inputs, height, width] = weight.shape as number[];
   const [clips, , rows, frames] = dy.shape as number[];
-  // Where the length stays, the gradient is shifted instead of the stack, which is larger.
-  const shiftsGradient = strides[1] === 1 && frames === x.shape[TIME] && padding[1] < frames;
+  // Where the length stays, either can be shifted along time, so the smaller is.
+  const keepsLength = strides[1] === 1 && frames === x.shape[TIME] && padding[1] < frames;
+  const shiftsGradient = keepsLength && outputs < groups * inputs * height;
   const under = Int32Array.from(
     { length: height * rows },
     (_, i) => Math.floor(i / rows) + (i % rows) * strides[0],

@@ -17,6 +17,7 @@ import type { Decision } from '../scoring/decision.js';
 import type { FeatureConvention } from './foreign-model.js';
 import { cardMetadata, type ModelCard, readCard } from '../runs/model-card.js';
 import { isRun, readRun, RUN_FILES, type RunDescription } from '../runs/run-folder.js';
+import { checkedOnce } from './known-file.js';
 
 export interface ModelFile {
   /** The run folder or ONNX file. */
@@ -27,6 +28,8 @@ export interface ModelFile {
   run?: RunDescription;
   /** Of the file, if it has one. */
   checksum?: string;
+  /** That of `bytes`, where they are read only when asked for. */
+  size?: number;
 }
 
 export const importFirst = (source: string): InputError =>
@@ -62,6 +65,33 @@ export async function readOnnxModel(
   return { location: file, bytes, card, checksum: checkOnnxIntact(bytes, file) };
 }
 
+/** One of our own files, whose bytes are read only if they are asked for. */
+async function readKnownModel(file: string): Promise<ModelFile | undefined> {
+  let bytes: Uint8Array | undefined;
+  const known = await checkedOnce(file, () => {
+    bytes = readBytes(file);
+    const checksum = checkOnnxIntact(bytes, file);
+    if (!checksum) throw new Error('it has no checksum');
+    return { metadata: readOnnxMetadata(bytes), checksum, size: bytes.length };
+  });
+  if (!known?.metadata.voxmetricVersion) return undefined;
+  const { metadata, checksum, size } = known;
+  const read = (): Uint8Array => {
+    const now = readBytes(file);
+    if (checkOnnxIntact(now, file) === checksum) return now;
+    throw new InputError(`${file}: was replaced while it was in use`);
+  };
+  return {
+    location: file,
+    card: readCard(metadata, file),
+    checksum,
+    size,
+    get bytes() {
+      return (bytes ??= read());
+    },
+  };
+}
+
 export async function readModel(choice: ModelChoice): Promise<ModelFile> {
   // What downloads takes a while to load, which every `infer` would pay for.
   if (choice.model !== undefined && publishedAs(choice.model))
@@ -79,7 +109,10 @@ export async function readModel(choice: ModelChoice): Promise<ModelFile> {
   }
   if (run?.dataset && !run.finishedAt)
     warn(`${location}: the run is not finished, so this is the model that it exported earlier`);
-  return { ...(await readOnnxModel(file)), location, run };
+  return Object.assign((await readKnownModel(file)) ?? (await readOnnxModel(file)), {
+    location,
+    run,
+  });
 }
 
 const warnedOf = new WeakSet<Decision>();
@@ -109,20 +142,20 @@ const MAX_KEPT_BYTES = 50e6;
 
 const hashOf = (bytes: Uint8Array): string => createHash('sha1').update(bytes).digest('hex');
 
-export async function startModel(
-  { bytes, location, card, checksum }: ModelFile,
-  options: EngineOptions,
-): Promise<Program> {
+export async function startModel(model: ModelFile, options: EngineOptions): Promise<Program> {
+  const { location, card, checksum, size = model.bytes.length } = model;
   const device = chooseDevice(options.device ?? 'cpu');
   if (device === 'tensorflow') note('TensorFlow is for training; exported models run on the CPU');
   let program: Program | undefined;
   try {
     const engine = { device, threads: options.threads };
-    if (device === 'cpu' && bytes.length <= MAX_KEPT_BYTES)
-      program = await loadOptimised(checksum ?? hashOf(bytes), () => bytes, engine);
-    else if (card.foreign) program = await Program.load(bytes, engine);
+    if (device === 'cpu' && size <= MAX_KEPT_BYTES)
+      program = await loadOptimised(checksum ?? hashOf(model.bytes), () => model.bytes, engine);
+    else if (card.foreign) program = await Program.load(model.bytes, engine);
     else
-      program = await (await import('../engine/length-groups.js')).loadForAnyLength(bytes, engine);
+      program = await (
+        await import('../engine/length-groups.js')
+      ).loadForAnyLength(model.bytes, engine);
     if (card.foreign) await probe(program);
     return program;
   } catch (error) {

@@ -41,6 +41,8 @@ export interface NetworkConfig {
   embeddingSize: number;
   /** Width of the squeeze-excitation and attention bottlenecks. */
   bottleneck: number;
+  /** For `ecapa-tdnn`: the width of convolutions over frequency and time that come first. */
+  stem?: number;
   /** Whether the model also says how much a clip sounds like a fake. */
   spoofHead?: boolean;
   /** Whether that head reads the statistics of several layers, and not the pooled ones alone. */

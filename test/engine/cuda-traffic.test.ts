@@ -57,6 +57,7 @@ test.each([
   {},
   { frontend: { name: 'mfcc', mels: 24, mfccs: 12 }, deepfake: { head: 'layers' } },
   { frontend: { name: '3d-speaker', mels: 16 }, model: { name: 'campplus', channels: 8 } },
+  { model: { channels: 16, stem: 2 } },
   { frontend: { name: 'kaldi', mels: 16 }, model: { name: 'resnet34', channels: 8 } },
 ])(
   'clips of 20 lengths give each convolution at most four shapes, and their own embeddings: %j',

@@ -77,7 +77,7 @@ test('devices lists every kind, each working or with a remedy', () => {
 
 // Those that docs/OperatorKernels.md of ONNX Runtime lists for CUDA at opset 18. Look a new one up there.
 const CUDA_OPERATORS =
-  `Add And BatchNormalization Cast Clip Concat Conv ConvTranspose Div Equal Erf Exp Gather Gemm
+  `Abs Add And BatchNormalization Cast Clip Concat Conv ConvTranspose Div Equal Erf Exp Gather Gemm
   Greater GreaterOrEqual MatMul Range Shape Squeeze HardSigmoid Identity Less LessOrEqual Log Max Min Mul Neg Pad ReduceMax ReduceMean ReduceMin ReduceSum Relu
   Reshape Sigmoid Slice Softmax Softplus Split Sqrt Sub Tanh Transpose Unsqueeze Where`.split(
     /\s+/,
@@ -92,6 +92,8 @@ test.each([
   ['fbank', {}],
   ['mfcc', { frontend: { name: 'mfcc' } }],
   ['WavLM', { frontend: { ...wavlm, shape } }],
+  ['a stem', { frontend: { mels: 8 }, model: { channels: 16, stem: 2 } }],
+  ['CAM++', { model: { name: 'campplus', channels: 8 } }],
   ['ResNet-34', { model: { name: 'resnet34', channels: 16, softplus: true } }],
 ])('CUDA has every operator of training and inference with %s', async (_, changes) => {
   const losses = [

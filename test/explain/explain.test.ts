@@ -59,6 +59,7 @@ test("the command explains infer's score, and writes maps that add up to it", as
 test.each([
   ['MFCCs', { frontend: { name: 'mfcc', mels: 24, mfccs: 12 } }],
   ["Kaldi's features", { frontend: { name: 'kaldi', mels: 24 } }],
+  ['ECAPA-TDNN with a stem', { model: { channels: 16, stem: 2 } }],
   ['ResNet-34 with Softplus', { model: { name: 'resnet34', channels: 16, softplus: true } }],
 ])('an ONNX file of %s is explained', async (_, changes) => {
   const model = untrainedModel(changes);

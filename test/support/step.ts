@@ -1,5 +1,5 @@
 import { Random } from '../../src/core/random.js';
-import { drawMasks } from '../../src/training/sampling/augmentation.js';
+import { cropSamples, drawMasks } from '../../src/training/sampling/augmentation.js';
 import { createObjective } from '../../src/training/losses/objective.js';
 import { parseRecipe } from '../../src/training/recipe/recipe.js';
 import { layoutOf } from '../../src/training/step/layout.js';
@@ -34,7 +34,7 @@ export function tinyStep(batch = {}, changes = {}) {
       const random = new Random(seed);
       const labels = range(clips).map((i) => ({ voice: i % 3, isFake: i === clips - 1 }));
       return {
-        waveform: randomArray([clips, 4_800], seed),
+        waveform: randomArray([clips, cropSamples(recipe)], seed),
         ...drawMasks(recipe, clips, random),
         ...objective.feed({ labels, progress: 1, random }),
       };

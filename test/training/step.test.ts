@@ -20,12 +20,14 @@ test('the whole compiled step equals eager tfjs', async () => {
   expectSameArrays(outputs, eager(compute, inputs), 2e-3);
 });
 
+const stemmed = { channels: 16, bottleneck: 4, embeddingSize: 6, stem: 3 };
 const resnet = { name: 'resnet34', channels: 16, embeddingSize: 6, softplus: true };
 
 test.each([
   ['ECAPA-TDNN', setup, /./],
   // Its blocks are all alike, so the first and last layers and the shortcuts stand for them.
   ['ResNet-34', tinyStep({}, { model: resnet }), /^(?!.*\.[1-5]\.)/],
+  ['a stem', tinyStep({ cropSeconds: 0.6 }, { model: stemmed }), /^(stem|blocks\.0)/],
 ])('the gradient of the whole step of %s equals finite differences', async (_, setup, chosen) => {
   const { layout, newTrainer, batch } = setup;
   const inputs = { ...(await newTrainer().save()), ...batch(1) };
@@ -44,14 +46,19 @@ test.each([
       );
       return (await program.run({ ...inputs, parameters: vector(moved) })).loss.data[0];
     };
-    // A long move may cross the kink of a ReLU, and a short one drowns in rounding. Right beside a
+    // A long move may cross the kink of a ReLU, and a short one drowns in rounding unless
+    // several are averaged. Right beside a
     // kink, only the slope on the near side is the gradient.
     const bound = 0.02 + 0.03 * length;
     let error = Infinity;
-    for (const move of [1e-3, 2e-4, 3e-5]) {
+    for (const moves of [[1e-3], [2e-4], [2e-5, 2.5e-5, 3e-5, 3.5e-5, 4e-5]]) {
       if (error < bound) break;
-      const [below, at, above] = [await lossAt(-move), outputs.loss.data[0], await lossAt(move)];
-      const slopes = [(above - below) / 2, above - at, at - below].map((rise) => rise / move);
+      const meanLoss = async (sign) =>
+        mean(await Promise.all(moves.map((move) => lossAt(sign * move))));
+      const [below, at, above] = [await meanLoss(-1), outputs.loss.data[0], await meanLoss(1)];
+      const slopes = [(above - below) / 2, above - at, at - below].map(
+        (rise) => rise / mean(moves),
+      );
       error = Math.min(...slopes.map((slope) => Math.abs(slope - length)));
     }
     expect(error, name).toBeLessThan(bound);
@@ -133,4 +140,9 @@ test('whitening centres the projections and makes their scatter within a voice r
     [1, 0, 0, 0, 1, 0, 0, 0, 1],
     1e-2,
   );
+});
+
+test('a crop of too few frames is an error that says so', async () => {
+  const { newTrainer, batch } = tinyStep({}, { model: stemmed });
+  await expect(newTrainer().step([batch(1)], 1, 0.01)).rejects.toThrow(/raise batch.cropSeconds/);
 });

@@ -27,36 +27,28 @@ function standardised(x: tf.Tensor, before?: Standardised): Standardised {
  * training each channel is standardised once, and a layer applies only its own gain and shift.
  */
 export class DenseInput {
-  private readonly parts: tf.Tensor[];
-  private joined?: tf.Tensor;
+  /** The parts that are not standardised yet. */
+  private readonly fresh: tf.Tensor[];
   private standard?: Standardised;
-  private readonly counts = { joined: 0, standard: 0 };
 
-  constructor(first: tf.Tensor) {
-    this.parts = [first];
+  constructor(private joined: tf.Tensor) {
+    this.fresh = [joined];
   }
 
   get width(): number {
-    return this.parts.reduce((sum, { shape }) => sum + (shape[CHANNELS] as number), 0);
+    return this.joined.shape[CHANNELS] as number;
   }
 
   add(part: tf.Tensor): void {
-    this.parts.push(part);
+    this.joined = tf.concat([this.joined, part], CHANNELS);
+    this.fresh.push(part);
   }
 
   /** Batch norm and ReLU. */
   activated(scope: Scope, name: string): tf.Tensor {
     const weights = normWeights(scope, name, this.width);
-    const { parts, counts } = this;
-    if ('stored' in weights) {
-      for (; counts.joined < parts.length; counts.joined++) {
-        const part = parts[counts.joined];
-        this.joined = this.joined ? tf.concat([this.joined, part], CHANNELS) : part;
-      }
-      return tf.relu(normalise(this.joined as tf.Tensor, ...weights.stored));
-    }
-    for (; counts.standard < parts.length; counts.standard++)
-      this.standard = standardised(parts[counts.standard], this.standard);
+    if ('stored' in weights) return tf.relu(normalise(this.joined, ...weights.stored));
+    for (const part of this.fresh.splice(0)) this.standard = standardised(part, this.standard);
     const { values, mean, variance } = this.standard as Standardised;
     const { gain, shift, observe } = weights.training;
     observe(tf.keep(tf.clone(mean)), tf.keep(tf.clone(variance)));

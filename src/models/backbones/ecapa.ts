@@ -2,9 +2,11 @@
 import * as tf from '@tensorflow/tfjs';
 import { CHANNELS, convolve } from '../../engine/convolution.js';
 import { attentiveStatistics, excite, statistics } from '../../engine/pooling.js';
+import { count } from '../../formats/text/settings.js';
 import type { NetworkConfig } from '../config.js';
 import { convWeights, norm, type Scope, unit } from '../layers.js';
 import { defineBackbone } from './backbone.js';
+import { asFrames, convNorm } from './grid.js';
 
 const RES2_SCALE = 8;
 const DILATIONS = [2, 3, 4];
@@ -37,11 +39,21 @@ function block(
   return tf.add(x, excite(y, gateWeights));
 }
 
+/** Filters that are shared along frequency (Thienpondt et al., 2021). It halves the frames, and quarters the bands. */
+function gridStem(scope: Scope, features: tf.Tensor, width: number): tf.Tensor {
+  const grid = tf.transpose(features, [2, 0, 1, 3]);
+  let x = tf.relu(convNorm(scope, 'stem.0', grid, width, 5, [2, 2]));
+  x = tf.relu(convNorm(scope, 'stem.1', x, width, 3));
+  return asFrames(tf.relu(convNorm(scope, 'stem.2', x, width, 3, [2, 1])));
+}
+
 /** [1, features, clips, frames] to pooled statistics [1, 6·channels, clips, 1]. */
 function pool(features: tf.Tensor, config: NetworkConfig, scope: Scope): tf.Tensor {
-  const { channels, bottleneck } = config;
+  const { channels, bottleneck, stem } = config;
   const wide = channels * DILATIONS.length;
-  let x = unit(scope, 'blocks.0', features, channels, { taps: 5 });
+  let x = stem
+    ? unit(scope, 'blocks.0', gridStem(scope, features, stem), channels)
+    : unit(scope, 'blocks.0', features, channels, { taps: 5 });
   scope.tap?.(x);
   const blocks = DILATIONS.map(
     (dilation, i) => (x = block(scope, `blocks.${i + 1}`, x, dilation, config)),
@@ -56,5 +68,6 @@ function pool(features: tf.Tensor, config: NetworkConfig, scope: Scope): tf.Tens
 export const ecapa = defineBackbone({
   name: 'ecapa-tdnn',
   description: 'ECAPA-TDNN, as SpeechBrain has it',
+  options: { stem: count.optional() },
   pool,
 });

@@ -32,5 +32,10 @@ export async function checkPrecision(
 /** The teacher as `export --quantize` would write it. Another toolkit's network stays as it is. */
 export function teacherIn(precision: Recipe['precision'], model: ModelFile): ModelFile {
   if ((precision ?? 'fp32') === 'fp32' || model.card.foreign) return model;
-  return { ...model, bytes: encodeOnnx(quantized(decodeOnnx(model.bytes))), checksum: undefined };
+  return {
+    ...model,
+    bytes: encodeOnnx(quantized(decodeOnnx(model.bytes))),
+    checksum: undefined,
+    size: undefined,
+  };
 }
