@@ -1,9 +1,9 @@
 // Strided and grouped convolution over a grid: activations are [clips, channels, height, frames].
+// It stays in fp32 at any precision: wav2vec 2.0 amplifies quiet frames, which 8 bits would lose.
 import * as tf from '@tensorflow/tfjs';
 import { CHANNELS, TIME } from './convolution.js';
 import { withGradient } from './gradients.js';
-import { integerConvolution, isWide } from './int8.js';
-import { cpuFusedOp, fusedOp, tracedPrecision } from './tracer.js';
+import { cpuFusedOp, fusedOp } from './tracer.js';
 
 /** Along the height, and along time. */
 type Pair = [number, number];
@@ -58,24 +58,10 @@ function forward(x: tf.Tensor, weight: tf.Tensor, geometry: Geometry): tf.Tensor
   const grid = gridOf(x).map(
     (size, i) => Math.floor((size + 2 * padding[i] - gridOf(weight)[i]) / strides[i]) + 1,
   );
-  const [outputs, inputs, height, taps] = weight.shape as number[];
-  const inIntegers =
-    tracedPrecision() !== 'fp32' && groups === 1 && isWide(outputs, inputs, height * taps);
-  const attributes = attributesOf(geometry);
   return fusedOp(
     [x, weight],
     [[x.shape[0], weight.shape[0], ...grid]],
-    (graph, names) => [
-      inIntegers
-        ? integerConvolution(
-            graph,
-            [names[0], x.shape],
-            [names[1], weight.shape],
-            undefined,
-            attributes,
-          )
-        : graph.node('Conv', names, attributes),
-    ],
+    (graph, names) => [graph.node('Conv', names, attributesOf(geometry))],
     () => [
       eachGroup(padded(x, padding), weight, groups, (part, filter) =>
         tf.conv2d(part, filter, strides, 'valid'),

@@ -16,6 +16,9 @@ export type Precision = (typeof PRECISIONS)[number];
 const RANGES = {
   signed: { most: 127, zero: 0, type: 'int8' },
   unsigned: { most: 63, zero: 64, type: 'uint8' },
+  // The other way round, for where the unsigned factor has the outliers.
+  narrowSigned: { most: 63, zero: 0, type: 'int8' },
+  wideUnsigned: { most: 127, zero: 128, type: 'uint8' },
 } as const;
 
 /** Beyond so many terms, a sum could leave 32 bits. */
@@ -50,6 +53,7 @@ function peaks(graph: GraphBuilder, x: string, axes: number[], keepdims = 0): st
   return graph.node('Max', [high, graph.node('Neg', [low]), graph.scalar(1e-20)]);
 }
 
+/** With a scale for each place on `axis`: the first that is longer than one, or a matrix's columns. */
 function rounded(
   graph: GraphBuilder,
   [x, shape]: Shaped,
@@ -59,10 +63,9 @@ function rounded(
   const { most, zero, type } = RANGES[range];
   const size = shape[axis];
   const peak = graph.once(`peaks ${x}`, () =>
-    // Along whole rows the engine has a quick way.
-    shape.slice(0, axis).every((each) => each === 1) && !graph.isFree(x)
+    axis === 0 || shape[0] === 1
       ? peaks(graph, reshaped(graph, x, [size, -1]), [1])
-      : peaks(graph, x, [...shape.keys()].toSpliced(axis, 1)),
+      : peaks(graph, x, [0]),
   );
   const scales = graph.node('Div', [peak, graph.scalar(most)]);
   const integers = graph.once(`${range} ${x}`, () => {
@@ -75,7 +78,7 @@ function rounded(
 const asFloats = (graph: GraphBuilder, x: string): string =>
   graph.node('Cast', [x], { to: ELEMENT_TYPES.float32 });
 
-/** As ONNX's Conv, of [clips, in, height, frames] with [out, in, height, taps]. */
+/** As ONNX's Conv, of [1, in, clips, frames] with [out, in, 1, taps]. */
 export function integerConvolution(
   graph: GraphBuilder,
   x: Shaped,
@@ -117,8 +120,8 @@ export function integerWeightGradient(graph: GraphBuilder, dy: Shaped, x: Shaped
  * on `x`, so for frozen ones it is done once.
  */
 export function integerProduct(graph: GraphBuilder, x: string, weight: Shaped): string {
-  const { most, zero } = RANGES.unsigned;
-  const columns = rounded(graph, weight, 1, 'signed');
+  const { most, zero } = RANGES.wideUnsigned;
+  const columns = rounded(graph, weight, 1, 'narrowSigned');
   const scales = graph.node('Div', [peaks(graph, x, [-1], 1), graph.scalar(most)]);
   const zeroPoint = graph.constant('uint8', [], Uint8Array.of(zero));
   const sums = graph.node('MatMulInteger', [

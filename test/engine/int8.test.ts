@@ -1,9 +1,7 @@
-import * as tf from '@tensorflow/tfjs';
 import { expect, test } from 'vitest';
 import { dot } from '../../src/core/vectors.js';
 import { Compiled } from '../../src/engine/compile.js';
 import { convolve } from '../../src/engine/convolution.js';
-import { convolveGrid } from '../../src/engine/grid-convolution.js';
 import { probeInt8, reportInt8 } from '../../src/engine/int8-probe.js';
 import { dense } from '../../src/engine/transformer.js';
 import { withGradients } from '../support/engine.js';
@@ -70,16 +68,13 @@ test.each([
   expect(Math.max(...Object.values(await errors(convolve, inputs, 'int8')))).toBe(0);
 });
 
-test("an encoder's layers are near those of fp32", async () => {
+test("an encoder's dense layer is near that of fp32", async () => {
   const rows = {
     x: randomArray([2, 5, 384]),
     weight: randomArray([400, 384]),
     bias: randomArray([400]),
   };
   expectRounded((await errors(dense, rows, 'int8')).output);
-  const grid = { x: randomArray([2, 256, 1, 21]), weight: randomArray([256, 256, 1, 3]) };
-  const strided = (x, weight) => tf.relu(convolveGrid(x, weight, { strides: [1, 2] }));
-  expectRounded((await errors(strided, grid, 'int8')).output);
 });
 
 test('the largest products do not saturate on this CPU', async () => {

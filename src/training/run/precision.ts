@@ -22,8 +22,7 @@ export async function checkPrecision(
       `--precision ${precision} is for the CPU, not ${other}; add --device cpu, or --precision fp32`,
     );
   const hasWide = weightSpecs(recipe, true).some(
-    ({ shape: [outputs, inputs = 0, height = 1, taps = 1] }) =>
-      isWide(outputs, inputs, height * taps),
+    ({ shape: [outputs, inputs = 0, taps = 1, grid] }) => !grid && isWide(outputs, inputs, taps),
   );
   if (!hasWide) warn('no layer of this model is wide enough for int8, so it trains in fp32');
   reportInt8(await probeInt8(threads));
