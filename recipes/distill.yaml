@@ -1,10 +1,10 @@
 # Fits a 128-channel ECAPA-TDNN to the embeddings of --teacher. It needs no speaker labels.
 version: 1
-model: { channels: 128, bottleneck: 64 }
+model: { channels: 128, bottleneck: 64, stem: 16 }
 losses:
   - { name: distill }
 batch: { speakers: 64, clips: 1, cropSeconds: 1.5, balance: 0.3 }
-steps: 3000
+steps: 3200
 optimizer: { learningRate: 0.004, weightDecay: 0.1, averaging: 0.995 }
 augment:
   rooms: { probability: 0.1 }
