@@ -1,4 +1,4 @@
-# A small ECAPA-TDNN for a few hours of speech and a CPU. The other recipes start from this one.
+# A small ECAPA-TDNN for a few hours of speech and a CPU. It is the base of the other small recipes.
 version: 1
 
 model: { channels: 128, bottleneck: 64 }
@@ -7,8 +7,9 @@ losses:
   - { name: supcon }
   - { name: aam, weight: 0.5 }
 
-batch: { speakers: 32, clips: 2, cropSeconds: 1.5 }
-steps: 2200
+# Speakers are drawn by their number of clips, or most pairs would be two crops of one file.
+batch: { speakers: 48, clips: 2, cropSeconds: 1, balance: 0 }
+steps: 1600
 optimizer: { learningRate: 0.003, weightDecay: 0.1, averaging: 0.995 }
 
 augment:

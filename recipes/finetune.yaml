@@ -1,7 +1,15 @@
 # Adapts a trained model (--init) to other speakers. The front end and width are the model's own.
 version: 1
-extends: quick
+extends: default
+
+frontend: { hopSamples: 320 }
+
 losses:
   - { name: supcon, temperature: 0.07 }
+
+batch: { speakers: 32, cropSeconds: 1.5, balance: 1 }
 steps: 400
 optimizer: { learningRate: 0.0005, averaging: 0.98 }
+
+augment:
+  timeMasks: { width: 8 }

@@ -5,3 +5,6 @@ model: { softplus: true, embeddingSize: 512 }
 losses:
   - { name: supcon }
   - { name: aam, kind: cosine, margin: 0.4, weight: 0.5 }
+
+batch: { speakers: 32, cropSeconds: 1.5, balance: 1 }
+steps: 2200

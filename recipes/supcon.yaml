@@ -1,5 +1,5 @@
 # Supervised contrastive loss alone.
 version: 1
-extends: quick
+extends: default
 losses:
   - { name: supcon, temperature: 0.1, finalTemperature: 0.07 }

@@ -33,6 +33,13 @@ export interface FrontendConfig {
   shape?: EncoderShape;
 }
 
+export interface CodebookConfig {
+  filters: number;
+  /** The size of the codebook's own embedding, and that of the backbone's. */
+  outputs: number;
+  beside: number;
+}
+
 export interface NetworkConfig {
   /** An entry of `BACKBONES`, whose own options are here too. */
   name: string;
@@ -43,6 +50,8 @@ export interface NetworkConfig {
   bottleneck: number;
   /** For `ecapa-tdnn`: the width of convolutions over frequency and time that come first. */
   stem?: number;
+  /** Set by training, for a recipe that has a `codebook` section. */
+  codebook?: CodebookConfig;
   /** Whether the model also says how much a clip sounds like a fake. */
   spoofHead?: boolean;
   /** Whether that head reads the statistics of several layers, and not the pooled ones alone. */

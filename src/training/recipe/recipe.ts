@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { PRECISIONS } from '../../engine/int8.js';
 import { amount, count, positive, section, share, validate } from '../../formats/text/settings.js';
 import type { NetworkConfig } from '../../models/config.js';
+import { isEncoder } from '../../models/frontends/table.js';
 import { frontend, model } from '../../models/settings.js';
 import { loss } from '../losses/settings.js';
 import { LOSSES } from '../losses/table.js';
@@ -75,6 +76,12 @@ const schema = section({
   augment,
   vad: z.boolean().optional(),
   whitening: positive.nullable().default(null),
+  codebook: section({
+    filters: count.min(2).max(4_096).default(1_024),
+    outputs: count.min(2).default(128),
+    share: positive.lt(1).default(0.5),
+    crops: count.min(8).default(32_768),
+  }).nullish(),
   validation: section({
     everyEpochs: count.nullable().default(null),
     maxClips: count.min(4).default(2_000),
@@ -107,6 +114,19 @@ const schema = section({
   .refine(
     ({ losses }) => losses.filter(({ name }) => name === 'distill').length < 2,
     'a run takes one teacher',
+  )
+  .refine(
+    ({ codebook, frontend, model, deepfake, optimizer, batch }) =>
+      !codebook ||
+      !(
+        isEncoder(frontend.name) ||
+        model.softplus ||
+        deepfake ||
+        optimizer.freeze.length > 0 ||
+        optimizer.only ||
+        batch.cacheVersions
+      ),
+    'a codebook is fitted on spectral features, in a run without Softplus, fakes or frozen layers; set codebook to null, and add those by fine-tuning',
   )
   .transform((recipe) => ({
     ...recipe,

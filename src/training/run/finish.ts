@@ -12,6 +12,7 @@ import { splitWeights } from '../step/layout.js';
 import { cardOf } from './card.js';
 import { centresName, writeCentres } from './centres.js';
 import type { Checkpoint } from './checkpoint.js';
+import { withCodebook } from './codebook.js';
 import { withInference } from './evaluate.js';
 import type { Session } from './session.js';
 import { describeValidation, validate, type Validation, whyTooFew } from './validation.js';
@@ -34,9 +35,24 @@ interface Candidate {
   validation: Validation;
 }
 
+async function ifBetter(
+  session: Session,
+  best: Candidate,
+  change: string,
+  stored: StoredWeights,
+): Promise<Candidate> {
+  const { data } = session;
+  const validation = await validate(session, stored);
+  const helps = validation.validEer <= best.validation.validEer;
+  note(
+    `${change} takes validation from ${describeValidation(best.validation, data)} to ${describeValidation(validation, data)}, so it is ${helps ? 'kept' : 'dropped'}`,
+  );
+  return helps ? { stored, validation } : best;
+}
+
 /** Whitens the weights, if the recipe asks for it and validation agrees. */
 async function maybeWhitened(session: Session, best: Candidate): Promise<Candidate> {
-  const { recipe, batchLoader, data, trainer } = session;
+  const { recipe, batchLoader, trainer } = session;
   if (recipe.whitening === null) return best;
   if (LAST_LAYER.some((name) => trainer.frozen[name])) {
     note('the last layer is frozen, so it is not whitened');
@@ -52,13 +68,15 @@ async function maybeWhitened(session: Session, best: Candidate): Promise<Candida
     recipe.whitening,
     centresName(recipe),
   );
-  const stored = { ...best.stored, weights };
-  const validation = await validate(session, stored);
-  const helps = validation.validEer <= best.validation.validEer;
-  note(
-    `whitening takes validation from ${describeValidation(best.validation, data)} to ${describeValidation(validation, data)}, so it is ${helps ? 'kept' : 'dropped'}`,
-  );
-  return helps ? { stored, validation } : best;
+  return ifBetter(session, best, 'whitening', { ...best.stored, weights });
+}
+
+async function maybeWithCodebook(session: Session, best: Candidate): Promise<Candidate> {
+  const { codebook, model } = session.recipe;
+  if (!codebook || model.codebook) return best;
+  const { config, weights } = await withCodebook(session, best.stored, codebook);
+  // The centres of a loss are directions in the embedding that was trained.
+  return ifBetter(session, best, 'the codebook', { config, weights: splitWeights(weights).model });
 }
 
 export async function finishRun(
@@ -76,13 +94,18 @@ export async function finishRun(
 
   const tooFew = whyTooFew(data);
   const fitsNothing = Boolean(tooFew && (init ?? teacher));
-  const config = { frontend: recipe.frontend, model: recipe.model };
   const trained = {
-    stored: { config, weights: { ...trainer.frozen, ...bestWeights } },
+    stored: {
+      config: { frontend: recipe.frontend, model: recipe.model },
+      weights: { ...trainer.frozen, ...bestWeights },
+    },
     validation: best,
   };
-  // Whitening would move the scores from under thresholds that are kept.
-  const { stored, validation } = fitsNothing ? trained : await maybeWhitened(session, trained);
+  // Whitening or a codebook would move the scores from under thresholds that are kept.
+  const { stored, validation } = fitsNothing
+    ? trained
+    : await maybeWithCodebook(session, await maybeWhitened(session, trained));
+  const { config } = stored;
   const { model: weights, losses } = splitWeights(stored.weights);
   writeWeights(path.join(folder, RUN_FILES.weights), { config, weights });
   const centres = losses[centresName(recipe) ?? ''];

@@ -3,6 +3,7 @@ import { abridged } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
 import { sizeOf } from '../../core/vectors.js';
 import type { RateRun } from '../../engine/optimizer.js';
+import { CODEBOOK_LAYER } from '../../models/codebook.js';
 import { ENCODER_LAYER } from '../../models/frontends/encoders/features.js';
 import { weightSpecs } from '../../models/network.js';
 import { SPOOF_LAYER } from '../../models/spoof-head.js';
@@ -44,7 +45,11 @@ export function layoutOf(recipe: Recipe, objective: Pick<Loss, 'weights'>): Layo
   checkLayers('freeze', freeze, own);
   checkLayers('only', only ?? [], own);
   checkLayers('learningRates', Object.keys(learningRates), [...own, ...ofLosses]);
-  const layers = recipe.frontend.frozen ? [ENCODER_LAYER, ...freeze] : freeze;
+  const layers = [
+    ...(recipe.frontend.frozen ? [ENCODER_LAYER] : []),
+    ...(recipe.model.codebook ? [CODEBOOK_LAYER] : []),
+    ...freeze,
+  ];
   const cached = new Set(
     recipe.batch.cacheVersions ? weightSpecs(recipe, true).map(({ name }) => name) : [],
   );

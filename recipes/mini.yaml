@@ -1,0 +1,22 @@
+# The bundled model, for some hours of mixed speech whose manifest has a `corpus` column.
+version: 1
+extends: default
+
+# The mean spectrum says much about a voice, so it stays, and filters teach what of it is the channel.
+frontend: { subtractMean: false }
+model: { stem: 16, embeddingSize: 256 }
+
+batch: { cropSeconds: 1.2, groupBy: corpus }
+steps: 5400
+optimizer: { learningRate: 0.004 }
+
+augment:
+  rooms: { probability: 0.2, decaySeconds: [0.15, 0.9], directDecibels: [-10, 12] }
+  equalizer: { probability: 0.4 }
+  microphone: { probability: 0.15 }
+  codec: { probability: 0.06, names: [ulaw, alaw] }
+  playback: { probability: 0.03 }
+
+codebook: {}
+
+validation: { everyEpochs: 9 }
