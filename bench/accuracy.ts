@@ -1,5 +1,6 @@
-// `npm run bench:accuracy -- --dataset DATA [--recipe NAME] [--out DIR]`: a recipe of ours, then
-// SpeechBrain's at the same width, on the same speech and for the same wall time.
+// `npm run bench:accuracy -- --dataset DATA [--recipe NAME | --run DIR] [--out DIR]`: a recipe of
+// ours, or a finished run, then SpeechBrain's at the same width, on the same speech and for the
+// same wall time.
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import os from 'node:os';
@@ -25,6 +26,7 @@ const { values } = parseArgs({
     dataset: { ...text, default: 'LibriSpeech.genuine' },
     'data-root': text,
     recipe: { ...text, default: 'default' },
+    run: text,
     'max-steps': text,
     threads: text,
     out: { ...text, default: 'checkpoints/bench-accuracy' },
@@ -56,6 +58,12 @@ function writeSounds(folder: string, kind: string, make: (random: Random) => Flo
   writeCsv(path.join(folder, `${kind}.csv`), rows);
 }
 
+async function trainOurs(): Promise<string> {
+  const maxSteps = values['max-steps'] === undefined ? undefined : Number(values['max-steps']);
+  const options = { recipe: values.recipe, maxSteps, threads, device: 'cpu', out: inOut('ours') };
+  return (await train({ ...data, ...options })).model;
+}
+
 execFileSync('bash', [inRepository('scripts/setup-python.sh')], { stdio: 'inherit' });
 const folder = fs.mkdtempSync(path.join(os.tmpdir(), 'voxmetric-bench-'));
 try {
@@ -63,19 +71,12 @@ try {
   writeSounds(folder, 'noise', (random) => simulatedNoise(random, 4 * SAMPLE_RATE));
   writeSounds(folder, 'rooms', simulatedRoom);
 
-  const started = performance.now();
-  const maxSteps = values['max-steps'] === undefined ? undefined : Number(values['max-steps']);
-  const ours = await train({
-    ...data,
-    recipe: values.recipe,
-    maxSteps,
-    threads,
-    device: 'cpu',
-    out: inOut('ours'),
-  });
-  const seconds = (performance.now() - started) / 1000;
+  const ours = values.run ?? (await trainOurs());
+  const { model, startedAt, finishedAt } = readRun(ours);
+  if (!finishedAt) throw new Error(`${ours}: the run is not finished`);
+  const seconds = (Date.parse(finishedAt) - Date.parse(startedAt)) / 1000;
 
-  const job = JSON.stringify({ ...readRun(ours.model).model, folder, seconds });
+  const job = JSON.stringify({ ...model, folder, seconds });
   const printed = execFileSync(
     inRepository('.venv/bin/python'),
     [inRepository('bench/peer/train.py'), job],
@@ -89,7 +90,7 @@ try {
 
   const { comparison = [], report } = await analytics({
     ...data,
-    model: ours.model,
+    model: ours,
     compare: [peer.model],
     splits: ['test'],
     out: values.out,
@@ -99,14 +100,12 @@ try {
     interval?.map(percent).join(' to ') ?? 'no interval';
   const lines = [
     `${(seconds / 60).toFixed(1)} minutes each, on ${threads} threads of ${os.cpus()[0].model}`,
-    `voxmetric    ${ours.steps} steps: EER ${percent(systems[0].eer)} (${range(systems[0].eerInterval)})`,
-    `SpeechBrain  ${peerSteps} steps: EER ${percent(systems[1].eer)} (${range(systems[1].eerInterval)})`,
+    `voxmetric:   EER ${percent(systems[0].eer)} (${range(systems[0].eerInterval)})`,
+    `SpeechBrain: EER ${percent(systems[1].eer)} (${range(systems[1].eerInterval)}), after ${peerSteps} steps`,
     `The peer's less ours: ${range(systems[1].differenceInterval)}. Report: ${report}`,
   ];
   console.log(
-    values.json
-      ? JSON.stringify({ seconds, threads, steps: ours.steps, peerSteps, systems })
-      : lines.join('\n'),
+    values.json ? JSON.stringify({ seconds, threads, peerSteps, systems }) : lines.join('\n'),
   );
 } finally {
   fs.rmSync(folder, { recursive: true });
