@@ -54,6 +54,15 @@ const triplet = (mining, more = {}) => ({
   losses: [{ name: 'triplet', mining, margin: 0.8, ...more }],
 });
 
+test('relative distances are scaled to a mean of 2', async () => {
+  const scale = 2 / mean(range(11).flatMap((a) => range(11).map((b) => distance(a, b))));
+  const nearest = (a) => Math.min(...negatives(a).map((n) => distance(a, n)));
+  expect((await evaluate(triplet('hard', { relative: true }))).value).toBeCloseTo(
+    meanOfPositive(genuine.map((a) => scale * (farthest(a) - nearest(a)) + 0.8)),
+    4,
+  );
+});
+
 test('random mining draws one positive and the given number of negatives', async () => {
   const { value, marked } = await evaluate(triplet('random', { negatives: 2 }));
   const terms = genuine.flatMap((a) => {

@@ -2,6 +2,7 @@
 // Every clip is an anchor. The loss is the mean of d(a,p) − d(a,n) + margin over the mined
 // triplets for which that is positive.
 import * as tf from '@tensorflow/tfjs';
+import { z } from 'zod';
 import { groupBy } from '../../core/collections.js';
 import { detached, indicator } from '../../engine/gradients.js';
 import { amount } from '../../formats/text/settings.js';
@@ -19,15 +20,26 @@ function meanViolation(violation: tf.Tensor, mined: tf.Tensor): tf.Tensor {
   return tf.div(tf.sum(tf.mul(violation, counted)), tf.maximum(tf.sum(counted), 1));
 }
 
+/** Scaled to the mean of 2 that random directions have, so that drawing all clips together gains nothing. */
+function relativeDistances(embedding: tf.Tensor): tf.Tensor {
+  const distance = squaredDistances(embedding);
+  return tf.div(distance, tf.add(tf.mul(tf.mean(distance), 0.5), 1e-6));
+}
+
 /** `candidates` marks the negatives that each anchor's are mined from. */
-export const tripletLoss = (margin: number, miner: Miner, candidates = negativePairs): Loss => ({
+export const tripletLoss = (
+  margin: number,
+  miner: Miner,
+  candidates = negativePairs,
+  distancesOf = squaredDistances,
+): Loss => ({
   feed: (batch) =>
     miner.feed(
       { positive: positivePairs(batch.labels), negative: candidates(batch.labels) },
       batch,
     ),
   compute: ({ embedding }, fed) => {
-    const distance = squaredDistances(embedding);
+    const distance = distancesOf(embedding);
     return [...groupBy(miner.mine(distance, fed), ({ positive }) => positive)]
       .flatMap(([positive, choices]) => {
         const violation = violations(distance, positive, margin);
@@ -44,6 +56,7 @@ export const triplet = defineLoss({
   name: 'triplet',
   description: 'triplet loss, on squared distances',
   mining: 'semi-hard',
-  options: { margin: amount.default(0.2) },
-  create: ({ margin }, { miner }) => tripletLoss(margin, miner),
+  options: { margin: amount.default(0.2), relative: z.boolean().optional() },
+  create: ({ margin, relative }, { miner }) =>
+    tripletLoss(margin, miner, negativePairs, relative ? relativeDistances : squaredDistances),
 });
