@@ -17,6 +17,7 @@ augment:
   codec: { probability: 0.06, names: [ulaw, alaw] }
   playback: { probability: 0.03 }
 
-codebook: {}
+# The starter subtracts the mean, and so errs on other trials.
+companion: { model: starter, share: 0.3 }
 
 validation: { everyEpochs: 9 }

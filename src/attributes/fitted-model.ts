@@ -7,7 +7,7 @@ import { dot } from '../core/vectors.js';
 import type { EngineOptions, Program } from '../engine/program.js';
 import { embedWaveform } from '../inference/embedder.js';
 import { type ModelFile, readModel, startModel } from '../inference/model-file.js';
-import { STARTER } from '../runs/choose-model.js';
+import { nameOfModel } from '../runs/choose-model.js';
 import type { Extractor } from './extractor.js';
 import type { Fitted } from './store.js';
 
@@ -38,7 +38,7 @@ export const identify = async (
   program: Program,
   vad: boolean,
 ): Promise<Fitted['model']> => ({
-  location: location === STARTER ? 'starter' : path.resolve(location),
+  location: nameOfModel(location) ?? path.resolve(location),
   probe: [...(await probe(program))],
   ...(vad && { vad }),
 });

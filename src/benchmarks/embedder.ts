@@ -31,7 +31,7 @@ export interface Embedder {
 }
 
 export interface EmbedderOptions extends Omit<ModelChoice, 'model'>, EngineOptions {
-  /** A run folder, an ONNX file, `starter`, or an embedder of your own. */
+  /** A run folder, an ONNX file, a model's name, or an embedder of your own. */
   model?: string | Embedder;
   /** What reports call the model. */
   name?: string;

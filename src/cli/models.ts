@@ -18,18 +18,17 @@ interface Listed {
 
 async function listModels(): Promise<Listed[]> {
   const { addressOf, CATALOGUE, isDownloaded } = await import('../runs/catalogue.js');
-  const { STARTER, STARTER_EER } = await import('../runs/choose-model.js');
-  const { size } = fs.statSync(path.join(STARTER, 'model.onnx'));
+  const { BUNDLED } = await import('../runs/bundled.js');
   return [
-    {
-      name: 'starter',
-      description: 'a small ECAPA-TDNN, for trying things out',
-      bytes: size,
+    ...BUNDLED.map(({ name, description, folder, eer }) => ({
+      name,
+      description,
+      bytes: fs.statSync(path.join(folder, 'model.onnx')).size,
       licence: 'MIT',
       source: 'bundled',
-      eer: STARTER_EER,
+      eer,
       downloaded: true,
-    },
+    })),
     ...CATALOGUE.map((model) => {
       const { name, description, bytes, licence, eer = null } = model;
       return {

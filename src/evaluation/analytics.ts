@@ -34,7 +34,7 @@ export interface AnalyticsResult {
   report: string;
   /** The model, exported with the thresholds and calibration that were used. */
   model?: string;
-  /** The run folder that the model came from, unless it is the starter's. */
+  /** The run folder that the model came from, unless it is a bundled one. */
   run?: string;
 }
 

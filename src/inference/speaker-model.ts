@@ -1,6 +1,7 @@
 // A trained model, ready to embed and compare recordings.
 import { warn } from '../core/log.js';
 import type { EngineOptions } from '../engine/program.js';
+import { MINI, STARTER } from '../runs/bundled.js';
 import type { ModelChoice } from '../runs/choose-model.js';
 import { compare, type Verification, type VerifyOptions } from './compare.js';
 import { type Detection, detectionOf, requireHead } from './detect.js';
@@ -11,6 +12,7 @@ import { type Analysis, Listener, requireChannel, type Speaker } from './listene
 import { readModel, startModel } from './model-file.js';
 import type { Audio, ListenOptions } from './recording.js';
 import type { Search, SearchOptions } from './search/search.js';
+import { withStarterFallback } from './starter-fallback.js';
 import { type Voiceprint, voiceprintOf } from './voiceprint.js';
 import { isLogged } from './warnings.js';
 
@@ -56,7 +58,7 @@ export async function loadModel(choice: string | LoadOptions = {}): Promise<Spea
   const { location, card } = file;
   const listener = new Listener(file, program, loading.vad);
   const galleries = new Galleries(listener);
-  return {
+  const model: SpeakerModel = {
     location,
     analyse: (audio, options) => listener.analyse(audio, options),
     embed: async (audio, options) => {
@@ -94,4 +96,6 @@ export async function loadModel(choice: string | LoadOptions = {}): Promise<Spea
       ),
     release: () => program.release(),
   };
+  if (loading.model !== undefined || location !== MINI.folder) return model;
+  return withStarterFallback(model, () => loadModel({ ...loading, model: STARTER.folder }));
 }

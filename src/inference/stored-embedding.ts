@@ -40,19 +40,27 @@ export function detailsOf({ speechSeconds, isNarrowBand, spoof }: Details = {}):
 export const warningsIn = ({ warnings }: Details): Warning[] =>
   Array.isArray(warnings) ? warnings.filter((each) => typeof each?.message === 'string') : [];
 
+export function valuesIn(stored: StoredEmbedding): unknown[] {
+  const given = isVector(stored)
+    ? stored
+    : 'embedding' in stored
+      ? stored.embedding
+      : stored.vector;
+  // JSON writes a typed array as an object.
+  return Object.values(given ?? {});
+}
+
 /** Its vector comes back at unit length. It must have `size` values, if that is given. */
 export function openEmbedding(
   stored: StoredEmbedding,
   name: string,
   size?: number,
 ): Embedded & { warnings: Warning[] } {
-  const whole = isVector(stored) ? { embedding: stored } : stored;
-  const given = 'embedding' in whole ? whole.embedding : whole.vector;
-  // JSON writes a typed array as an object.
-  const values: unknown[] = Object.values(given ?? {});
+  const values = valuesIn(stored);
+  const whole = isVector(stored) ? {} : stored;
   if (values.length !== (size ?? values.length)) {
     throw new InputError(
-      `${name}: has ${values.length} values, but an embedding has ${size}${values.length > 4_000 ? '; give samples as { samples, sampleRate }' : ''}`,
+      `${name}: has ${values.length} values, but an embedding has ${size}${values.length > 4_000 ? '; give samples as { samples, sampleRate }' : '; embed both sides with one model'}`,
     );
   }
   const vector = Float32Array.from(values, (value) => (typeof value === 'number' ? value : NaN));

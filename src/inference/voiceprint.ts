@@ -21,6 +21,8 @@ export interface Voiceprint {
   /** For each embedding, what the calibration needs. Older voiceprints lack it, and the warnings. */
   recordings?: Side[];
   warnings?: Warning[];
+  /** From the default model: the starter's too, so that it can stand beside older voiceprints. */
+  starter?: Voiceprint;
 }
 
 /** Two seconds of a buzz whose pitch and loudness move. Version 1 of the format rests on it. */
@@ -66,8 +68,10 @@ export function openVoiceprint(voiceprint: Voiceprint, signature: Float32Array):
     !embeddings.every((each) => isVector(each, own.length))
   )
     throw new InputError('the voiceprint is damaged');
-  if (!isSameModel(own, signature))
+  if (!isSameModel(own, signature)) {
+    if (isVoiceprint(voiceprint.starter)) return openVoiceprint(voiceprint.starter, signature);
     throw new InputError('the voiceprint was made by another model; enrol the speaker again');
+  }
   const recordings = embeddings.map((each, i) => ({
     ...detailsOf(voiceprint.recordings?.[i] ?? {}),
     embedding: new Float32Array(each),

@@ -2,13 +2,14 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { InputError, messageOf } from '../core/errors.js';
-import { warn } from '../core/log.js';
+import { note, warn } from '../core/log.js';
 import { quantized } from '../engine/quantize.js';
 import { isFolder, readBytes, writeAtomically } from '../io/files.js';
 import { decodeOnnx, encodeOnnx, type OnnxGraph, readOnnxMetadata } from '../formats/onnx/onnx.js';
 import { checkWeights, readWeights, type StoredWeights } from '../models/weights.js';
 import { type ModelFile, readModel, warnIfUnfitted } from '../inference/model-file.js';
 import type { ModelChoice } from '../runs/choose-model.js';
+import { MINI, STARTER } from '../runs/bundled.js';
 import { RUN_FILES } from '../runs/run-folder.js';
 import { encodeVerifier } from './verifier.js';
 
@@ -88,10 +89,19 @@ function writeAll(files: [string, Uint8Array][], force?: boolean): void {
   for (const [file, bytes] of files) writeAtomically(file, bytes);
 }
 
+async function modelToExport(options: ExportOptions): Promise<ModelFile> {
+  const model = await readModel(options);
+  const { format = 'onnx' } = options;
+  if (format === 'onnx' || options.model !== undefined || model.location !== MINI.folder)
+    return model;
+  note(`${format} cannot run mini, so the starter model is exported`);
+  return readModel({ model: STARTER.folder });
+}
+
 /** Returns the path that was written. */
 export async function exportModel(options: ExportOptions): Promise<string> {
   checkOptions(options);
-  const model = await readModel(options);
+  const model = await modelToExport(options);
   const { format = 'onnx', verifier, quantize, force } = options;
   if (model.card.foreign && (verifier || quantize || format !== 'onnx')) {
     throw new InputError(

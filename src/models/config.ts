@@ -33,11 +33,11 @@ export interface FrontendConfig {
   shape?: EncoderShape;
 }
 
-export interface CodebookConfig {
-  filters: number;
-  /** The size of the codebook's own embedding, and that of the backbone's. */
-  outputs: number;
-  beside: number;
+export interface CompanionConfig {
+  model: NetworkConfig;
+  subtractMean: boolean;
+  /** The size of the embedding that stands beside the companion's. */
+  ownSize: number;
 }
 
 export interface NetworkConfig {
@@ -50,8 +50,8 @@ export interface NetworkConfig {
   bottleneck: number;
   /** For `ecapa-tdnn`: the width of convolutions over frequency and time that come first. */
   stem?: number;
-  /** Set by training, for a recipe that has a `codebook` section. */
-  codebook?: CodebookConfig;
+  /** Set by training, for a recipe that has a `companion` section. */
+  companion?: CompanionConfig;
   /** Whether the model also says how much a clip sounds like a fake. */
   spoofHead?: boolean;
   /** Whether that head reads the statistics of several layers, and not the pooled ones alone. */

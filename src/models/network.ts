@@ -8,7 +8,7 @@ import { statistics, unitRows } from '../engine/pooling.js';
 import { trace } from '../engine/tracer.js';
 import type { OnnxGraph } from '../formats/onnx/onnx.js';
 import { BACKBONES } from './backbones/table.js';
-import { codebookStatistics, sideBySide } from './codebook.js';
+import { companionEmbedding, sideBySide } from './companion.js';
 import type { FrontendConfig, ModelConfig } from './config.js';
 import { mixLayers } from './frontends/encoders/features.js';
 import { FRONTENDS } from './frontends/table.js';
@@ -31,7 +31,7 @@ function masked(features: tf.Tensor, mask: tf.Tensor): tf.Tensor {
   return tf.add(tf.mul(tf.sub(features, mean), mask), mean);
 }
 
-export function extract(scope: Scope, config: FrontendConfig, waveform: tf.Tensor): tf.Tensor {
+function extract(scope: Scope, config: FrontendConfig, waveform: tf.Tensor): tf.Tensor {
   const features = FRONTENDS.get(config.name).extract(waveform, { ...config }, scope);
   if (features.rank === 4 && features.shape[2] === waveform.shape[0]) return features;
   throw new InputError(
@@ -57,7 +57,7 @@ export function featureShape(
 
 /** What is left of a clip once time is pooled away: [1, size, clips, 1] each. */
 export type Pooled<T = tf.Tensor> = {
-  /** The backbone's statistics, then any codebook's. */
+  /** The backbone's statistics, then any companion's embedding. */
   pooled: T;
   /** For a spoof head that reads layers. */
   tapped?: T;
@@ -74,37 +74,29 @@ function pool(scope: Scope, { frontend, model }: ModelConfig, features: tf.Tenso
     throw new InputError(
       `the backbone ${model.name} must give [1, size, clips, 1], not [${pooled.shape}]`,
     );
-  const coded = model.codebook && codebookStatistics(scope, features, model.codebook.filters);
+  const whole = model.companion
+    ? tf.concat([pooled, companionEmbedding(scope, model.companion, features)], CHANNELS)
+    : pooled;
   return {
-    pooled: coded ? tf.concat([pooled, coded], CHANNELS) : pooled,
+    pooled: whole,
     ...(tap && { tapped: taps.length > 0 ? tf.concat(taps, CHANNELS) : pooled }),
   };
 }
 
 /** The model up to its pooling, from a waveform [clips, samples]. */
-export const belowPooling = (scope: Scope, config: ModelConfig, waveform: tf.Tensor): Pooled =>
+const belowPooling = (scope: Scope, config: ModelConfig, waveform: tf.Tensor): Pooled =>
   pool(scope, config, extract(scope, config.frontend, waveform));
-
-/** What the last layer reads, and the backbone's own statistics. */
-export function beforeLastLayer(
-  scope: Scope,
-  { model }: ModelConfig,
-  whole: tf.Tensor,
-): Record<'hidden' | 'pooled', tf.Tensor> {
-  const { name, codebook } = model;
-  const [size, codes] = [whole.shape[CHANNELS] as number, 2 * (codebook?.filters ?? 0)];
-  const [pooled, coded] = codebook ? tf.split(whole, [size - codes, codes], CHANNELS) : [whole];
-  const own = BACKBONES.get(name).project?.(pooled, { ...model }, scope) ?? pooled;
-  return { pooled, hidden: codebook ? sideBySide(scope, codebook, own, coded) : own };
-}
 
 export function abovePooling(
   scope: Scope,
   config: ModelConfig,
   { pooled: whole, tapped }: Pooled,
 ): NetworkOutputs {
-  const { embeddingSize, softplus, spoofHead, bottleneck } = config.model;
-  const { hidden, pooled } = beforeLastLayer(scope, config, whole);
+  const { name, embeddingSize, softplus, spoofHead, bottleneck, companion } = config.model;
+  const [size, extra] = [whole.shape[CHANNELS] as number, companion?.model.embeddingSize];
+  const [pooled, beside] = extra ? tf.split(whole, [size - extra, extra], CHANNELS) : [whole];
+  const own = BACKBONES.get(name).project?.(pooled, { ...config.model }, scope) ?? pooled;
+  const hidden = companion ? sideBySide(scope, companion, own, beside) : own;
   const last = convolve(
     hidden,
     ...convWeights(scope, 'fc', hidden.shape[CHANNELS] as number, embeddingSize),

@@ -45,7 +45,11 @@ const MODEL_KEYS = {
   channels: count.multipleOf(8).default(512),
   embeddingSize: count.min(2).default(192),
   bottleneck: count.default(128),
-  codebook: section({ filters: count, outputs: count, beside: count }).optional(),
+  companion: section({
+    model: z.lazy((): z.ZodType => model),
+    subtractMean: z.boolean(),
+    ownSize: count,
+  }).optional(),
   spoofHead: z.boolean().default(false),
   spoofLayers: z.boolean().optional(),
   softplus: z.boolean().optional(),

@@ -1,17 +1,13 @@
 // Which model a command uses.
 import fs from 'node:fs';
 import path from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { InputError } from '../core/errors.js';
 import { note } from '../core/log.js';
 import type { DatasetRef } from '../corpus/dataset.js';
 import type { ModelConfig } from '../models/config.js';
+import { BUNDLED, MINI } from './bundled.js';
 import { CATALOGUE, folderOf, publishedAs } from './catalogue.js';
 import { listRuns, RUNS_FOLDER } from './run-folder.js';
-
-export const STARTER = fileURLToPath(new URL('../../checkpoints/starter', import.meta.url));
-/** On the LibriSpeech test trials. */
-export const STARTER_EER = 0.0919;
 
 export interface ModelChoice {
   /** A run folder, an ONNX file, or a name from `voxmetric models`. */
@@ -48,8 +44,9 @@ function locate(model: string): string {
   const published = publishedAs(model);
   if (published) return folderOf(published);
   if (fs.existsSync(model) || !/^[\w-]+$/.test(model)) return model;
-  if (model === 'starter') return STARTER;
-  const names = ['starter', ...CATALOGUE.map(({ name }) => name)];
+  const bundled = BUNDLED.find(({ name }) => name === model);
+  if (bundled) return bundled.folder;
+  const names = [...BUNDLED, ...CATALOGUE].map(({ name }) => name);
   throw new InputError(
     `${model}: no such file or folder, and none of the models ${names.join(', ')}`,
   );
@@ -57,7 +54,10 @@ function locate(model: string): string {
 
 /** The name that a location goes by, if it has one. */
 export const nameOfModel = (location: string): string | undefined =>
-  location === STARTER ? 'starter' : CATALOGUE.find((each) => folderOf(each) === location)?.name;
+  (
+    BUNDLED.find(({ folder }) => folder === location) ??
+    CATALOGUE.find((each) => folderOf(each) === location)
+  )?.name;
 
 /** The folder or file to load. When the user did not name one, says which was taken. */
 export function chooseModel(choice: ModelChoice): string {
@@ -74,13 +74,13 @@ export function chooseModel(choice: ModelChoice): string {
   }).flatMap(([flag, value]) => (value === undefined ? [] : [`--${flag} ${value}`]));
   if (!newest && wanted.length > 0) {
     throw new InputError(
-      `no finished run under ${RUNS_FOLDER}/ matches ${wanted.join(' ')}; train one, or name a model with --model (--model starter is the bundled one)`,
+      `no finished run under ${RUNS_FOLDER}/ matches ${wanted.join(' ')}; train one, or name a model with --model (--model mini is bundled)`,
     );
   }
   note(
     newest
       ? `using the newest run: ${newest.folder}`
-      : 'using the bundled starter model; --model campplus makes a quarter of its errors',
+      : 'using the bundled model, mini; --model campplus makes far fewer errors',
   );
-  return newest?.folder ?? STARTER;
+  return newest?.folder ?? MINI.folder;
 }

@@ -28,7 +28,7 @@ export const RUN_FILES = {
 };
 
 export interface RunDescription extends ModelConfig {
-  /** Absent from the starter model, whose data stayed where it was trained. */
+  /** Absent from the bundled models, whose data stayed where they were trained. */
   dataset?: DatasetRef & { limits: Limits; skipBadFiles: boolean };
   /** The weights that training started from. */
   init?: string;

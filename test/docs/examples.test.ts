@@ -16,6 +16,7 @@ import { localMirror, workspace } from './workspace.js';
 const textOf = (page) => fs.readFileSync(path.join(REPO, page), 'utf8');
 const PAGES = [
   'README.md',
+  'checkpoints/mini/README.md',
   'checkpoints/starter/README.md',
   ...fs
     .readdirSync(path.join(REPO, 'docs'))

@@ -9,7 +9,7 @@ import { readSafetensors, writeSafetensors } from '../../src/formats/tensors/saf
 import { writeWeights } from '../../src/models/weights.js';
 import { readModel } from '../../src/inference/model-file.js';
 import { loadModel } from '../../src/inference/speaker-model.js';
-import { STARTER } from '../../src/runs/choose-model.js';
+import { STARTER } from '../../src/runs/bundled.js';
 import { CAPTUM_FIXTURE, relativeError, SMALL_CASE } from '../support/attribution.js';
 import { DATA, needsData, tempFolder } from '../support/files.js';
 import { python } from '../support/python.js';
@@ -43,7 +43,7 @@ test("the starter model's map of real speech is Captum's", async (context) => {
     threads: 1,
   });
   const { map } = await integrator.attribute(features, 64);
-  const out = captum(path.join(STARTER, 'weights.safetensors'), {
+  const out = captum(path.join(STARTER.folder, 'weights.safetensors'), {
     features,
     voice: { shape: [voice.length], data: voice },
   });

@@ -42,7 +42,7 @@ test("the command explains infer's score, and writes maps that add up to it", as
     cwd,
   );
   const { score, baselineScore, attributionSum, files } = result;
-  expect(score).toBeCloseTo((await (await loadModel('starter')).verify([a, b], question)).score, 4);
+  expect(score).toBeCloseTo((await (await loadModel('mini')).verify([a, b], question)).score, 4);
   expect(Math.abs(attributionSum / (score - baselineScore) - 1)).toBeLessThan(0.02);
   const [map, features] = [readNpy(files.attribution), readNpy(files.features)];
   expect(map.shape).toEqual([1 + Math.floor((await speechOf(question)).length / 160), 80]);

@@ -91,6 +91,7 @@ test('models lists every name, and an unknown one lists them too', async () => {
   expect(
     json(['models']).models.map(({ name, downloaded, eer }) => [name, downloaded, eer !== null]),
   ).toEqual([
+    ['mini', true, true],
     ['starter', true, true],
     ['campplus', false, true],
     ['speechbrain-ecapa', false, false],

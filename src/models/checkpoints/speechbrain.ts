@@ -37,7 +37,7 @@ export const speechBrainEcapa: Toolkit = {
 function exportFault({ frontend, model }: ModelConfig): string | undefined {
   if (model.name !== 'ecapa-tdnn') return `its network is ${model.name}, not ecapa-tdnn`;
   if (model.stem) return 'its network has a stem';
-  if (model.codebook) return 'its network has a codebook';
+  if (model.companion) return 'it has a companion';
   if (frontend.name !== 'fbank') return `its front end is ${frontend.name}, not fbank`;
   if (frontend.melSampleRate !== SAMPLE_RATE) return 'its mel filters are for another sample rate';
   if (!frontend.subtractMean) return 'its features keep their mean';

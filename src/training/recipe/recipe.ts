@@ -76,12 +76,7 @@ const schema = section({
   augment,
   vad: z.boolean().optional(),
   whitening: positive.nullable().default(null),
-  codebook: section({
-    filters: count.min(2).max(4_096).default(1_024),
-    outputs: count.min(2).default(128),
-    share: positive.lt(1).default(0.5),
-    crops: count.min(8).default(32_768),
-  }).nullish(),
+  companion: section({ model: z.string().min(1), share: positive.lt(1).default(0.5) }).nullish(),
   validation: section({
     everyEpochs: count.nullable().default(null),
     maxClips: count.min(4).default(2_000),
@@ -116,8 +111,8 @@ const schema = section({
     'a run takes one teacher',
   )
   .refine(
-    ({ codebook, frontend, model, deepfake, optimizer, batch }) =>
-      !codebook ||
+    ({ companion, frontend, model, deepfake, optimizer, batch }) =>
+      !companion ||
       !(
         isEncoder(frontend.name) ||
         model.softplus ||
@@ -126,7 +121,7 @@ const schema = section({
         optimizer.only ||
         batch.cacheVersions
       ),
-    'a codebook is fitted on spectral features, in a run without Softplus, fakes or frozen layers; set codebook to null, and add those by fine-tuning',
+    'a companion joins a model on spectral features, in a run without Softplus, fakes or frozen layers; set companion to null, and add those by fine-tuning',
   )
   .transform((recipe) => ({
     ...recipe,

@@ -12,7 +12,7 @@ import { splitWeights } from '../step/layout.js';
 import { cardOf } from './card.js';
 import { centresName, writeCentres } from './centres.js';
 import type { Checkpoint } from './checkpoint.js';
-import { withCodebook } from './codebook.js';
+import { readCompanion, withCompanion } from './companion.js';
 import { withInference } from './evaluate.js';
 import type { Session } from './session.js';
 import { describeValidation, validate, type Validation, whyTooFew } from './validation.js';
@@ -71,12 +71,13 @@ async function maybeWhitened(session: Session, best: Candidate): Promise<Candida
   return ifBetter(session, best, 'whitening', { ...best.stored, weights });
 }
 
-async function maybeWithCodebook(session: Session, best: Candidate): Promise<Candidate> {
-  const { codebook, model } = session.recipe;
-  if (!codebook || model.codebook) return best;
-  const { config, weights } = await withCodebook(session, best.stored, codebook);
+async function maybeWithCompanion(session: Session, best: Candidate): Promise<Candidate> {
+  const { companion, frontend, model } = session.recipe;
+  if (!companion || model.companion) return best;
+  const other = await readCompanion(companion.model, { frontend, model });
+  const { config, weights } = withCompanion(best.stored, other, companion.share);
   // The centres of a loss are directions in the embedding that was trained.
-  return ifBetter(session, best, 'the codebook', { config, weights: splitWeights(weights).model });
+  return ifBetter(session, best, 'the companion', { config, weights: splitWeights(weights).model });
 }
 
 export async function finishRun(
@@ -101,10 +102,10 @@ export async function finishRun(
     },
     validation: best,
   };
-  // Whitening or a codebook would move the scores from under thresholds that are kept.
+  // Whitening or a companion would move the scores from under thresholds that are kept.
   const { stored, validation } = fitsNothing
     ? trained
-    : await maybeWithCodebook(session, await maybeWhitened(session, trained));
+    : await maybeWithCompanion(session, await maybeWhitened(session, trained));
   const { config } = stored;
   const { model: weights, losses } = splitWeights(stored.weights);
   writeWeights(path.join(folder, RUN_FILES.weights), { config, weights });

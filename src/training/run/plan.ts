@@ -15,6 +15,7 @@ import { type Checkpoint, readCheckpoint } from './checkpoint.js';
 import { checkPrecision, teacherIn } from './precision.js';
 import type { TrainOptions } from './request.js';
 import { type Placed, placeRequest } from './resume.js';
+import { readCompanion } from './companion.js';
 import { freshStart, resumedStart } from './start.js';
 
 export type Plan = Readonly<
@@ -66,6 +67,8 @@ export async function planRun(options: TrainOptions, team?: Team): Promise<Plan>
   // Names of layers and a plug-in's network are checked before any audio is read.
   const hasFrozen = layoutOf(recipe, createObjective(recipe, 1)).frozen.length > 0;
   if (plugins) checkAnySize(recipe);
+  if (recipe.companion && !recipe.model.companion)
+    await readCompanion(recipe.companion.model, recipe);
   await checkPrecision(recipe, devices, threads);
   const taught = recipe.losses.find((loss) => loss.teacher);
   const teacher = taught && {

@@ -1,5 +1,6 @@
 // Within-class covariance normalisation (Hatch et al., 2006). Directions in which one voice varies
 // count for less in the cosine. It is linear, so it folds into the last layer and costs nothing.
+import { CholeskyDecomposition } from 'ml-matrix';
 import { groupBy } from '../../core/collections.js';
 import {
   addScaled,
@@ -12,7 +13,6 @@ import {
   scaled,
 } from '../../core/vectors.js';
 import type { Weights } from '../../models/weights.js';
-import { cholesky, solve } from '../closed-form/matrices.js';
 
 export const LAST_LAYER = ['fc.conv.weight', 'fc.conv.bias'];
 const [WEIGHT, BIAS] = LAST_LAYER;
@@ -30,6 +30,26 @@ function withinScatter(groups: Float32Array[][], size: number): Float64Array[] |
   }
   const variance = scatter.reduce((sum, row, i) => sum + row[i], 0) / size;
   return variance > 0 ? scatter.map((row) => row.map((x) => x / variance)) : undefined;
+}
+
+/** L such that L·Lᵀ = matrix + ridge·I, for a symmetric matrix given by its lower triangle. */
+function cholesky(lower: Float64Array[], ridge: number): number[][] {
+  const full = lower.map((row, i) =>
+    row.map((x, j) => (i === j ? x + ridge : j < i ? x : lower[j][i])),
+  );
+  return new CholeskyDecomposition(full).lowerTriangularMatrix.to2DArray();
+}
+
+/** L⁻¹·rows, for a row-major matrix of as many rows as L. */
+function solve(lower: number[][], rows: Float32Array): Float32Array {
+  const result = rows.slice();
+  const width = rows.length / lower.length;
+  const row = (i: number): Float32Array => result.subarray(i * width, (i + 1) * width);
+  for (const [i, factors] of lower.entries()) {
+    for (let k = 0; k < i; k++) addScaled(row(i), row(k), -factors[k]);
+    row(i).set(row(i).map((x) => x / factors[i]));
+  }
+  return result;
 }
 
 /**

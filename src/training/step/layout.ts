@@ -3,7 +3,7 @@ import { abridged } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
 import { sizeOf } from '../../core/vectors.js';
 import type { RateRun } from '../../engine/optimizer.js';
-import { CODEBOOK_LAYER } from '../../models/codebook.js';
+import { COMPANION_LAYER } from '../../models/companion.js';
 import { ENCODER_LAYER } from '../../models/frontends/encoders/features.js';
 import { weightSpecs } from '../../models/network.js';
 import { SPOOF_LAYER } from '../../models/spoof-head.js';
@@ -47,7 +47,7 @@ export function layoutOf(recipe: Recipe, objective: Pick<Loss, 'weights'>): Layo
   checkLayers('learningRates', Object.keys(learningRates), [...own, ...ofLosses]);
   const layers = [
     ...(recipe.frontend.frozen ? [ENCODER_LAYER] : []),
-    ...(recipe.model.codebook ? [CODEBOOK_LAYER] : []),
+    ...(recipe.model.companion ? [COMPANION_LAYER] : []),
     ...freeze,
   ];
   const cached = new Set(

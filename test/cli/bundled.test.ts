@@ -6,11 +6,11 @@ import { DATA, json, needsData, smallCorpus, tempFolder, voxmetric } from '../su
 
 const clip = path.join(smallCorpus({ train: 0, valid: 0, test: 1 }, 1), 'test/test01/test01-1.wav');
 
-test('with no run, the starter model is used', () => {
+test('with no run, mini is used', () => {
   const { status, stdout, stderr } = voxmetric(['infer', '--reference', clip, '--question', clip]);
   expect([status, stderr]).toEqual([
     0,
-    expect.stringMatching(/^using the bundled starter model.*campplus.*\n$/),
+    expect.stringMatching(/^using the bundled model, mini.*campplus.*\n$/),
   ]);
   expect(stdout).toMatch(/speaker score 1\.0000/);
 });
@@ -36,13 +36,16 @@ test('an int8 export is smaller, keeps its thresholds, and embeds nearly alike',
   });
 });
 
-test('the starter model keeps its accuracy on real speech, also in int8', (context) => {
+test.for([
+  ['starter', 0.0919],
+  ['mini', 0.0881],
+])('%s keeps its accuracy on real speech, also in int8', ([name, eer], context) => {
   needsData(context);
   const trials = path.join(DATA, 'LibriSpeech/trials-test.txt');
-  const [plain, small] = ['starter', json(['export', '--quantize', 'int8']).model].map(
+  const [plain, small] = [name, json(['export', '--model', name, '--quantize', 'int8']).model].map(
     (model) => json(['analytics', '--model', model, '--trials', trials]).results[0],
   );
   expect(plain).toMatchObject({ targets: 707, nontargets: 7070 });
-  expect(plain.eer).toBeCloseTo(0.0919, 2);
+  expect(plain.eer).toBeCloseTo(eer, 2);
   expect(Math.abs(small.eer - plain.eer)).toBeLessThan(0.003);
 });
