@@ -51,7 +51,7 @@ test('the command writes runs of disjoint test speakers, whose scores give its r
     expect(eerOf({ targets, nontargets })).toBeCloseTo(runs[0][condition].eer, 10);
   }
   const pair = [rows[0].enroll_path, rows[0].test_path].map((name) => path.join(corpus, name));
-  const { score } = await (await loadModel('starter')).verify(...pair);
+  const { score } = await (await loadModel('mini')).verify(...pair);
   expect(Number(rows[0].original)).toBeCloseTo(score, 3);
   expect(Number(rows[0].anonymized)).not.toBeCloseTo(score, 3);
 });

@@ -48,12 +48,16 @@ test("the command explains infer's score, and writes maps that add up to it", as
   expect(map.shape).toEqual([1 + Math.floor((await speechOf(question)).length / 160), 80]);
   expect(features.shape).toEqual(map.shape);
   expect(sum(map.data)).toBeCloseTo(attributionSum, 4);
-  // Each band has had its mean removed, which shows that frames come first.
-  expect(sum(features.data.filter((_, i) => i % 80 === 7)) / map.shape[0]).toBeCloseTo(0, 3);
   for (const picture of [files.signedMap, files.absoluteMap]) {
     expect(path.dirname(picture)).toBe(path.join(fs.realpathSync(cwd), 'explanation'));
     expect(fs.readFileSync(picture).toString('latin1', 1, 4)).toBe('PNG');
   }
+});
+
+test('frames come first in the arrays', async () => {
+  const { shape, data } = readNpy((await run({ model: 'starter', steps: 2 })).files.features);
+  // This model removes each band's mean.
+  expect(sum(data.filter((_, i) => i % 80 === 7)) / shape[0]).toBeCloseTo(0, 3);
 });
 
 test.each([
