@@ -2,7 +2,7 @@
 //
 // An activation or a gradient gets one scale for each channel. Where channels are summed over,
 // their scales move into the weights, so one rounding of it serves every product that it is in.
-import { type Attribute, ELEMENT_TYPES } from '../formats/onnx/onnx.js';
+import { ELEMENT_TYPES } from '../formats/onnx/onnx.js';
 import type { GraphBuilder } from './graph.js';
 
 /** `switchback` keeps the weights' gradients in fp32 (Wortsman et al., 2023). */
@@ -30,6 +30,8 @@ export const isWide = (outputs: number, channels: number, taps = 1): boolean =>
 
 /** A value's name and shape. Only the size of the axis that is scaled is read. */
 type Shaped = [name: string, shape: readonly number[]];
+
+type Geometry = Record<'dilations' | 'strides' | 'pads', number[]>;
 
 interface Rounded {
   integers: string;
@@ -78,22 +80,54 @@ function rounded(
 const asFloats = (graph: GraphBuilder, x: string): string =>
   graph.node('Cast', [x], { to: ELEMENT_TYPES.float32 });
 
+/**
+ * ONNX Runtime adds to 256 columns of a product at a time. Where they lie scattered in a large
+ * result, that takes as long as the arithmetic, so such a product is made in blocks of columns.
+ */
+const BLOCKS = { columns: [128, 256], fromRows: 1_024 };
+
+/** How many of its columns make a block: all, if the product is small or they do not divide. */
+function blockWidth(rows: number, columns: number): number {
+  const [fewest, most] = BLOCKS.columns;
+  for (let width = most; rows >= BLOCKS.fromRows && width >= fewest; width--)
+    if (columns % width === 0) return width;
+  return columns;
+}
+
+const transposed = (graph: GraphBuilder, x: string, ...perm: number[]): string =>
+  graph.node('Transpose', [x], { perm });
+
+/** The sums of a convolution of `x` with an unsigned `filter`. */
+function convolved(
+  graph: GraphBuilder,
+  [x, [, inputs, clips, frames]]: Shaped,
+  [filter, [outputs, , , taps]]: Shaped,
+  geometry: Geometry,
+): string {
+  const isProduct = taps === 1 && geometry.strides[1] === 1 && geometry.pads[1] === 0;
+  const width = blockWidth(outputs, clips * frames);
+  if (!isProduct || graph.isFree(x) || width === clips * frames)
+    return graph.node('ConvInteger', [x, filter, '', unsignedZero(graph)], geometry);
+  const blocks = graph.node('MatMulInteger', [
+    reshaped(graph, filter, [outputs, inputs]),
+    transposed(graph, reshaped(graph, x, [inputs, -1, width]), 1, 0, 2),
+    unsignedZero(graph),
+  ]);
+  return reshaped(graph, transposed(graph, blocks, 1, 0, 2), [1, outputs, clips, frames]);
+}
+
 /** As ONNX's Conv, of [1, in, clips, frames] with [out, in, 1, taps]. */
 export function integerConvolution(
   graph: GraphBuilder,
   x: Shaped,
   [weight, shape]: Shaped,
   bias: string | undefined,
-  geometry: Record<string, Attribute>,
+  geometry: Geometry,
 ): string {
   const input = rounded(graph, x, 1, 'signed');
   const scaled = graph.node('Mul', [weight, reshaped(graph, input.scales, [1, -1, 1, 1])]);
   const filter = rounded(graph, [scaled, shape], 0, 'unsigned');
-  const sums = graph.node(
-    'ConvInteger',
-    [input.integers, filter.integers, '', unsignedZero(graph)],
-    geometry,
-  );
+  const sums = convolved(graph, [input.integers, x[1]], [filter.integers, shape], geometry);
   const [zeros, ones] = [0, 1].map((value) => filled(graph, shape[0], value));
   // Scales and shifts in one pass.
   return graph.node(
@@ -106,13 +140,19 @@ export function integerConvolution(
 /** [out, in], from a gradient [1, out, clips, frames] and an input [1, in, clips, frames]. */
 export function integerWeightGradient(graph: GraphBuilder, dy: Shaped, x: Shaped): string {
   const [gradient, input] = [rounded(graph, dy, 1, 'signed'), rounded(graph, x, 1, 'unsigned')];
-  const sums = graph.node('MatMulInteger', [
-    reshaped(graph, input.integers, [x[1][1], -1]),
-    graph.node('Transpose', [reshaped(graph, gradient.integers, [dy[1][1], -1])]),
+  const [outputs, inputs] = [dy[1][1], x[1][1]];
+  const width = blockWidth(inputs, outputs);
+  const blocks = graph.node('MatMulInteger', [
+    reshaped(graph, input.integers, [inputs, -1]),
+    transposed(graph, reshaped(graph, gradient.integers, [outputs / width, width, -1]), 0, 2, 1),
     unsignedZero(graph),
   ]);
-  const scales = graph.node('Mul', [reshaped(graph, input.scales, [-1, 1]), gradient.scales]);
-  return graph.node('Transpose', [graph.node('Mul', [asFloats(graph, sums), scales])]);
+  const sums = reshaped(graph, transposed(graph, asFloats(graph, blocks), 0, 2, 1), [
+    outputs,
+    inputs,
+  ]);
+  const byRow = graph.node('Mul', [sums, reshaped(graph, gradient.scales, [-1, 1])]);
+  return graph.node('Mul', [byRow, input.scales]);
 }
 
 /**

@@ -1,5 +1,6 @@
 // Adam (Kingma and Ba, 2015), AMSGrad, AdamW and SGD with Nesterov's momentum, as a function of flat vectors.
 import * as tf from '@tensorflow/tfjs';
+import { mapValues } from '../core/collections.js';
 
 const BETA1 = 0.9;
 const BETA2 = 0.999;
@@ -20,12 +21,12 @@ export interface RateRun {
   factor: number;
 }
 
-type OptimizerState = Record<'parameters' | 'moment1', tf.Tensor> & {
-  moment2?: tf.Tensor;
-  moment2Peak?: tf.Tensor;
+export type OptimizerState<T = tf.Tensor> = Record<'parameters' | 'moment1', T> & {
+  moment2?: T;
+  moment2Peak?: T;
 };
 
-type StepScalars<T> = Record<'learningRate' | 'correction1' | 'correction2', T>;
+export type StepScalars<T> = Record<'learningRate' | 'correction1' | 'correction2', T>;
 
 export type OptimizerInputs = OptimizerState & StepScalars<tf.Tensor> & { gradient: tf.Tensor };
 
@@ -82,4 +83,62 @@ export function optimizerStep(
   const stride = tf.div(tf.mul(learningRate, correction2), correction1);
   parameters = tf.sub(parameters, tf.mul(direction, stride));
   return { parameters, moment1, moment2, ...(amsgrad ? { moment2Peak } : {}), gradientNorm };
+}
+
+type Arrays = OptimizerState<Float32Array> & { gradient: Float32Array };
+
+/** The gradient is taken as `clip` · gradient + `coupled` · weight, and a weight first shrinks to `kept` of itself. */
+type Factors = Record<'clip' | 'coupled' | 'kept' | 'stride' | 'floor', number>;
+
+function adamLoop(arrays: Arrays, { clip, coupled, kept, stride, floor }: Factors): void {
+  const { parameters, gradient, moment1, moment2Peak } = arrays;
+  const moment2 = arrays.moment2 as Float32Array;
+  for (let i = 0; i < parameters.length; i++) {
+    const weight = parameters[i];
+    const g = gradient[i] * clip + weight * coupled;
+    const mean = (moment1[i] = moment1[i] * BETA1 + g * (1 - BETA1));
+    let square = (moment2[i] = moment2[i] * BETA2 + g * g * (1 - BETA2));
+    if (moment2Peak) square = moment2Peak[i] = Math.max(moment2Peak[i], square);
+    parameters[i] = weight * kept - (stride * mean) / (Math.sqrt(square) + floor);
+  }
+}
+
+function sgdLoop(
+  { parameters, gradient, moment1 }: Arrays,
+  { clip, coupled, stride }: Factors,
+): void {
+  for (let i = 0; i < parameters.length; i++) {
+    const g = gradient[i] * clip + parameters[i] * coupled;
+    const velocity = (moment1[i] = moment1[i] * BETA1 + g);
+    parameters[i] -= stride * (g + velocity * BETA1);
+  }
+}
+
+/**
+ * The same step on arrays in this process's memory, which it overwrites. The engine would make twenty
+ * passes, and copy every vector that it returns.
+ */
+export function optimizeInPlace(
+  { name, weightDecay, clipNorm }: OptimizerSettings,
+  arrays: Arrays,
+  scalars: StepScalars<number> & { gradientNorm: number },
+  runs: RateRun[],
+): void {
+  const { learningRate, correction1, correction2, gradientNorm } = scalars;
+  const [loop, correction] = name === 'sgd' ? [sgdLoop, 1] : [adamLoop, correction2 / correction1];
+  let start = 0;
+  for (const { size, factor } of runs) {
+    const rate = learningRate * factor;
+    loop(
+      mapValues(arrays as Required<Arrays>, (all) => all.subarray(start, start + size)),
+      {
+        clip: clipNorm > 0 ? Math.min(clipNorm / (gradientNorm + 1e-6), 1) : 1,
+        coupled: name === 'adamw' ? 0 : weightDecay,
+        kept: name === 'adamw' ? 1 - rate * weightDecay : 1,
+        stride: rate * correction,
+        floor: correction2 * EPSILON,
+      },
+    );
+    start += size;
+  }
 }

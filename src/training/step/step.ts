@@ -17,7 +17,7 @@ import type { Batch, Fed, NetworkInputs } from '../sampling/batch.js';
 import type { Layout } from './layout.js';
 import type { LossInputs } from '../losses/loss.js';
 
-const BATCH_NORM_MOMENTUM = 0.1;
+export const BATCH_NORM_MOMENTUM = 0.1;
 
 /** Tensors by the names of weights. */
 type Tensors = Record<string, tf.Tensor>;

@@ -3,16 +3,9 @@ import { availableParallelism } from 'node:os';
 import { mapValues } from '../../core/collections.js';
 import { activePlugins } from '../../core/plugins.js';
 import { meanVector, scaled } from '../../core/vectors.js';
-import { Compiled, download } from '../../engine/compile.js';
+import { download } from '../../engine/compile.js';
 import { momentNames, stepScalars } from '../../engine/optimizer.js';
-import {
-  dispose,
-  type EngineOptions,
-  holdsTensors,
-  scalar,
-  type Value,
-  vector,
-} from '../../engine/program.js';
+import { dispose, type EngineOptions, holdsTensors, vector } from '../../engine/program.js';
 import type { Team } from '../../engine/team.js';
 import { initialWeights, pack, unpack, type Weights } from '../../models/weights.js';
 import type { Batch } from '../sampling/batch.js';
@@ -28,7 +21,7 @@ import type { Recipe } from '../recipe/recipe.js';
 import { RemoteReplica } from './remote-replica.js';
 import { type Arrays, LocalReplica } from './replica.js';
 import { averagingRateAt } from './schedule.js';
-import { type UpdateInputs, updateStep } from './step.js';
+import { type State, type Update, updateInPlace, updateOnDevice } from './update.js';
 
 interface StepResult {
   loss: number;
@@ -48,17 +41,20 @@ interface TrainerOptions extends EngineOptions {
 /** A team's members take the first one's state this often, as unlike CPUs round differently. */
 const ADOPT_EVERY = 100;
 
+/** The update may overwrite the state, so what goes in or out is a copy. */
+const copied = (arrays: Arrays): Arrays =>
+  mapValues(arrays, ({ shape, data }) => ({ shape, data: new Float32Array(data) }));
+
 export class Trainer {
   /** The weights that training leaves alone. They are no part of the state. */
   readonly frozen: Weights;
-  /** Flat vectors: `parameters`, `statistics`, the optimiser's moments and the averages. */
-  private state: Record<string, Value>;
+  private state: State;
   private readonly engine: EngineOptions;
   private readonly layout: Layout;
   private readonly team?: Team;
   private hasStepped = false;
   private readonly gradient: BatchGradient;
-  private readonly update: Compiled<string, UpdateInputs>;
+  private readonly update: Update;
 
   /** `voices` is the number of classes. Weights that are not in `start` are drawn from the seed. */
   constructor(
@@ -83,7 +79,10 @@ export class Trainer {
     for (const name of momentNames(recipe.optimizer))
       this.state[name] = vector(new Float32Array(parameters.data.length));
     if (recipe.optimizer.averaging > 0)
-      Object.assign(this.state, { averageParameters: parameters, averageStatistics: statistics });
+      Object.assign(
+        this.state,
+        copied({ averageParameters: parameters, averageStatistics: statistics }),
+      );
 
     this.team = team;
     // The update reads and writes several times the weights, so it runs where they are kept.
@@ -112,11 +111,11 @@ export class Trainer {
             team,
           )
         : wholeGradient(setup, own);
-    this.update = new Compiled(
-      (inputs) => updateStep(recipe.optimizer, inputs, rateRuns(recipe, layout)),
-      engine,
-      Object.keys(this.state),
-    );
+    const runs = rateRuns(recipe, layout);
+    this.update =
+      (engine.device ?? 'cpu') === 'cpu'
+        ? updateInPlace(recipe.optimizer, runs)
+        : updateOnDevice(recipe.optimizer, runs, engine, Object.keys(this.state));
   }
 
   private async adoptState(team: Team): Promise<void> {
@@ -150,31 +149,24 @@ export class Trainer {
       ...stepScalars(step, learningRate),
       averagingRate: averagingRateAt(this.recipe.optimizer, step),
     };
-    const { gradientNorm, ...next } = await this.update.run({
-      ...(this.state as Record<'parameters' | 'statistics' | 'moment1' | 'moment2', Value>),
-      ...mapValues(scalars, scalar),
-      observed,
-      gradient,
-    });
-    const isFinite = Number.isFinite(loss.data[0] + gradientNorm.data[0]);
-    dispose([gradient, ...Object.values(isFinite ? this.state : next)]);
-    if (isFinite) this.state = next;
+    const change = { loss: loss.data[0], gradient, observed, scalars };
+    const gradientNorm = await this.update.apply(this.state, change);
     return {
       loss: loss.data[0],
       spread: spread.data[0],
-      gradientNorm: gradientNorm.data[0],
+      gradientNorm,
       isMinedEmpty: results.every(({ mined }) => mined.data[0] === 0),
     };
   }
 
   /** The state, copied from the device. */
-  save(): Promise<Arrays> {
-    return download(this.state, this.engine);
+  async save(): Promise<Arrays> {
+    return copied(await download(this.state, this.engine));
   }
 
   restore(state: Arrays): void {
     dispose(Object.values(this.state));
-    this.state = state;
+    this.state = copied(state);
   }
 
   /** The model's weights, averaged if the recipe says so. */
@@ -189,12 +181,14 @@ export class Trainer {
 
   private async allWeights(): Promise<Weights> {
     const { state, layout } = this;
-    const { parameters, statistics } = await download(
-      {
-        parameters: state.averageParameters ?? state.parameters,
-        statistics: state.averageStatistics ?? state.statistics,
-      },
-      this.engine,
+    const { parameters, statistics } = copied(
+      await download(
+        {
+          parameters: state.averageParameters ?? state.parameters,
+          statistics: state.averageStatistics ?? state.statistics,
+        },
+        this.engine,
+      ),
     );
     return {
       ...this.frozen,

@@ -1,0 +1,85 @@
+// Applies a gradient to the state of training, where that state is kept.
+import { mapValues } from '../../core/collections.js';
+import { dot, type NdArray } from '../../core/vectors.js';
+import { Compiled } from '../../engine/compile.js';
+import {
+  optimizeInPlace,
+  type OptimizerSettings,
+  type OptimizerState,
+  type RateRun,
+  type StepScalars,
+} from '../../engine/optimizer.js';
+import { dispose, type EngineOptions, scalar, type Value } from '../../engine/program.js';
+import { BATCH_NORM_MOMENTUM, type UpdateInputs, updateStep } from './step.js';
+
+/** Flat vectors: `parameters`, `statistics`, the optimiser's moments and the averages. */
+export type State = Record<string, Value>;
+
+interface Change {
+  loss: number;
+  gradient: Value;
+  observed: NdArray;
+  scalars: StepScalars<number> & { averagingRate: number };
+}
+
+export interface Update {
+  /** Changes `state`, unless the loss or the gradient is not finite. Gives the gradient's norm. */
+  apply(state: State, change: Change): Promise<number>;
+  release(): Promise<void>;
+}
+
+export function updateOnDevice(
+  settings: OptimizerSettings,
+  runs: RateRun[],
+  engine: EngineOptions,
+  names: string[],
+): Update {
+  const step = new Compiled(
+    (inputs: UpdateInputs) => updateStep(settings, inputs, runs),
+    engine,
+    names,
+  );
+  return {
+    apply: async (state, { loss, gradient, observed, scalars }) => {
+      const { gradientNorm, ...next } = await step.run({
+        ...(state as Record<'parameters' | 'statistics' | 'moment1', Value>),
+        ...mapValues(scalars, scalar),
+        observed,
+        gradient,
+      });
+      const isFinite = Number.isFinite(loss + gradientNorm.data[0]);
+      dispose([gradient, ...Object.values(isFinite ? state : next)]);
+      if (isFinite) Object.assign(state, next);
+      return gradientNorm.data[0];
+    },
+    release: () => step.release(),
+  };
+}
+
+function moveTowards(from: Float32Array, to: Float32Array, rate: number): void {
+  for (let i = 0; i < from.length; i++) from[i] += (to[i] - from[i]) * rate;
+}
+
+/** Overwrites the state's arrays, so nothing else may hold them. */
+export const updateInPlace = (settings: OptimizerSettings, runs: RateRun[]): Update => ({
+  apply: async (state, { loss, observed, scalars, ...change }) => {
+    const gradient = (change.gradient as NdArray).data;
+    // A square that overflows single precision would do so in the moments too.
+    const gradientNorm = Math.sqrt(Math.fround(dot(gradient, gradient)));
+    if (!Number.isFinite(loss + gradientNorm)) return gradientNorm;
+    const arrays = mapValues(state, (value) => (value as NdArray).data);
+    optimizeInPlace(
+      settings,
+      { ...(arrays as OptimizerState<Float32Array>), gradient },
+      { ...scalars, gradientNorm },
+      runs,
+    );
+    moveTowards(arrays.statistics, observed.data, BATCH_NORM_MOMENTUM);
+    if (arrays.averageParameters) {
+      moveTowards(arrays.averageParameters, arrays.parameters, scalars.averagingRate);
+      moveTowards(arrays.averageStatistics, arrays.statistics, scalars.averagingRate);
+    }
+    return gradientNorm;
+  },
+  release: async () => {},
+});
