@@ -6,7 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test, vi } from 'vitest';
 import { writeWav } from '../../src/audio/wav.js';
 import { train } from '../../src/index.js';
-import { readWeights } from '../../src/models/weights.js';
+import { readWeights, unpack } from '../../src/models/weights.js';
 import { readCheckpoint } from '../../src/training/run/checkpoint.js';
 import { Trainer } from '../../src/training/step/trainer.js';
 import {
@@ -135,7 +135,11 @@ test('the weights that are kept are those of the best validation, not the last',
     if (args[1] === 3) atTwo = structuredClone(await this.weights());
     const result = await step.apply(this, args);
     // From here on every clip gets the same embedding.
-    if (args[1] >= 3) (await this.weights())['fc.conv.weight'].data.fill(0);
+    if (args[1] >= 3) {
+      const state = await this.save();
+      unpack(this.layout.parameters, state.parameters.data)['fc.conv.weight'].data.fill(0);
+      this.restore(state);
+    }
     return result;
   });
   const { model, bestStep, stderr } = await run({
