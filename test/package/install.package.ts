@@ -62,7 +62,8 @@ test.each([
 ])('the example %s learns, and its model runs without it', async (name, flags) => {
   const voxmetric = async (line) =>
     JSON.parse((await run(`node_modules/.bin/voxmetric ${line} --json`)).stdout);
-  const dataset = smallCorpus({ train: 30, valid: 8, test: 2 }, 4, 1.5);
+  // Among eight speakers, rounding alone moves the EER by six points.
+  const dataset = smallCorpus({ train: 30, valid: 40, test: 2 }, 4, 1.5);
   const train = (steps) =>
     voxmetric(
       `train --recipe demo --dataset ${dataset} --plugin node_modules/voxmetric/examples/${name} ${flags} --max-steps ${steps}`,
