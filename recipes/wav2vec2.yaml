@@ -1,15 +1,11 @@
-# A small ECAPA-TDNN on the first layers of a frozen wav2vec 2.0 or HuBERT, whose features are cached.
+# The mean and deviation of the first layer of a frozen wav2vec 2.0 or HuBERT, projected.
 version: 1
-frontend: { name: wav2vec2_base, depth: 1, subtractMean: true }
-model: { channels: 128, bottleneck: 64 }
+frontend: { name: wav2vec2_base, depth: 1, subtractMean: false }
+model: { name: statistics, embeddingSize: 512 }
 losses:
   - { name: supcon }
   - { name: aam, weight: 0.5 }
-batch:
-  { speakers: 32, clips: 2, cropSeconds: 1.5, cacheFeatures: true, cacheSeconds: 3, balance: 0 }
-steps: 500
+batch: { speakers: 48, clips: 2, cropSeconds: 2, cacheFeatures: true, cacheSeconds: 6, balance: 0 }
+steps: 400
 optimizer: { learningRate: 0.002, weightDecay: 1, averaging: 0.99 }
-augment:
-  timeMasks: { count: 2, width: 12 }
-  frequencyMasks: { count: 14, width: 128 }
 whitening: 0.01

@@ -162,3 +162,31 @@ test('the exported graph takes any batch and length, and agrees with the model w
       expectClose(exported[name].data, model[name].data, 1e-4, name);
   }
 });
+
+test('the statistics backbone projects the normalised mean and deviation of each feature', async () => {
+  const plain = parseRecipe(
+    { frontend: { mels: 6 }, model: { name: 'statistics', embeddingSize: 5 } },
+    'test',
+  );
+  const valuesOf = (name, shape = [12]) => randomArray(shape, name, [0.5, 1.5]).data;
+  const own = { weight: ({ name, shape }) => tf.tensor(valuesOf(name, shape), shape) };
+  const features = randomArray([1, 6, 1, 9]);
+  const { embedding } = await compiled(
+    (t) => ({ embedding: fromFeatures(own, plain, t.features).projection }),
+    { features },
+  );
+  const rows = range(6).map((c) => [...features.data.subarray(c * 9, c * 9 + 9)]);
+  const deviation = (row) => Math.sqrt(mean(row.map((v) => (v - mean(row)) ** 2)));
+  const [gain, shift, centre, variance] = ['weight', 'bias', 'running_mean', 'running_var'].map(
+    (key) => valuesOf(`pooled_bn.norm.${key}`),
+  );
+  const hidden = [...rows.map(mean), ...rows.map(deviation)].map(
+    (v, c) => ((v - centre[c]) / Math.sqrt(variance[c] + 1e-5)) * gain[c] + shift[c],
+  );
+  const [matrix, bias] = [valuesOf('fc.conv.weight', [5, 12, 1]), valuesOf('fc.conv.bias', [5])];
+  expectClose(
+    embedding.data,
+    range(5).map((o) => bias[o] + sum(hidden.map((v, c) => v * matrix[o * 12 + c]))),
+    1e-5,
+  );
+});

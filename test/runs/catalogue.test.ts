@@ -108,6 +108,8 @@ test.each([
   [{ teacher: 'campplus' }, undefined, 'distill'],
   [{ teacher: 'campplus', loss: 'supcon' }, undefined, 'supcon'],
   [{ frontend: 'hubert_base' }, undefined, 'wav2vec2'],
+  [{ frontend: 'hubert_base', channels: 64 }, undefined, 'wav2vec2-ecapa'],
+  [{ frontend: 'hubert_base', architecture: 'campplus' }, undefined, 'wav2vec2-ecapa'],
 ])('%j picks a recipe that suits the model', (flags, start, recipe) => {
   expect(recipeFor(flags, false, start && { model: start })).toBe(recipe);
 });

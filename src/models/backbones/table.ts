@@ -2,5 +2,12 @@ import { Registry } from '../../core/registry.js';
 import { campplus } from './campplus.js';
 import { ecapa } from './ecapa.js';
 import { resnet34, wespeakerResnet34 } from './resnet.js';
+import { statistics } from './statistics.js';
 
-export const BACKBONES = new Registry('backbones', [ecapa, campplus, resnet34, wespeakerResnet34]);
+export const BACKBONES = new Registry('backbones', [
+  ecapa,
+  campplus,
+  resnet34,
+  wespeakerResnet34,
+  statistics,
+]);

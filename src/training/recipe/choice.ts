@@ -50,7 +50,10 @@ export function recipeFor(
   if (loss === 'triplet' || tripletMining) return 'triplet-semi-hard';
   if (teacher && !loss) return 'distill';
   if (!isEncoder(frontend)) return 'default';
-  return frontend?.startsWith('wavlm') ? 'wavlm' : 'wav2vec2';
+  if (frontend?.startsWith('wavlm')) return 'wavlm';
+  // The `wav2vec2` recipe has no layers over time, and so no width to set.
+  const wantsLayers = flags.architecture ? flags.architecture !== 'statistics' : flags.channels;
+  return wantsLayers ? 'wav2vec2-ecapa' : 'wav2vec2';
 }
 
 /** The recipe that `flags` ask for, as far as that can be told with no data or weights at hand. */
