@@ -1,6 +1,7 @@
 // Round trips through real codecs. What comes back has the length and timing of what went in.
 import wavefile from 'wavefile';
 import { InputError } from '../core/errors.js';
+import { holdingLoop } from '../core/event-loop.js';
 import { concatenate, peakOf, scaled } from '../core/vectors.js';
 import type { CodecName } from './codec-names.js';
 import { convertAll, ffmpegEncoders } from './ffmpeg.js';
@@ -98,7 +99,7 @@ async function throughFfmpeg(
   for (const [i, { codec }] of jobs.entries()) {
     decoded.push(
       codec.format === 'opus'
-        ? await fromOpus(coded[i])
+        ? await holdingLoop(fromOpus(coded[i]))
         : new Float32Array(new Uint8Array(others.shift() as Buffer).buffer),
     );
   }

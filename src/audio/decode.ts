@@ -1,5 +1,6 @@
 // Any audio file to 16 kHz mono. Files are recognised by content, never by name.
 import { InputError, messageOf } from '../core/errors.js';
+import { holdingLoop } from '../core/event-loop.js';
 import { warn } from '../core/log.js';
 import { readHead } from '../io/files.js';
 import type { Decoded } from './decoded.js';
@@ -52,7 +53,7 @@ export async function decodeSource(tagged: Source, choice: ChannelChoice = {}): 
   for (const decode of format.decoders) {
     try {
       isCutShort ||= format.isCut?.(source) ?? false;
-      const mono = await downmix(decode(source), file, choice);
+      const mono = await holdingLoop(downmix(decode(source), file, choice));
       if (mono.waveform.length > 0) return { ...mono, isCutShort };
       failure = new Error('it holds no samples');
     } catch (error) {

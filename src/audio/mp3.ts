@@ -1,5 +1,6 @@
 // Speech as MP3, which every browser plays.
 import { createMp3Encoder } from 'wasm-media-encoders';
+import { holdingLoop } from '../core/event-loop.js';
 import { SAMPLE_RATE } from './limits.js';
 
 const KILOBITS = 24;
@@ -8,7 +9,7 @@ const SAMPLES_AT_ONCE = 2 ** 20;
 let started: ReturnType<typeof createMp3Encoder> | undefined;
 
 export async function encodeMp3(waveform: Float32Array): Promise<Buffer> {
-  const encoder = await (started ??= createMp3Encoder());
+  const encoder = await (started ??= holdingLoop(createMp3Encoder()));
   encoder.configure({
     channels: 1,
     sampleRate: SAMPLE_RATE,

@@ -1,6 +1,7 @@
 // Runs an ONNX model. This file does not load tfjs, so that inference starts quickly.
 import { availableParallelism } from 'node:os';
 import type * as ort from 'onnxruntime-web';
+import { holdingLoop } from '../core/event-loop.js';
 import { mapValues } from '../core/collections.js';
 import type { NdArray } from '../core/vectors.js';
 import { runtime } from './runtime.js';
@@ -58,7 +59,7 @@ export class Program {
 
   static async load(model: Uint8Array, options: ProgramOptions = {}): Promise<Program> {
     const { device, threads, sharesCores, resident = [], profile, optimisedFile } = options;
-    const session = await runtime(threads).ort.InferenceSession.create(model, {
+    const session = runtime(threads).ort.InferenceSession.create(model, {
       executionProviders: [providerOf(device)],
       intraOpNumThreads: threads ?? availableParallelism(),
       logSeverityLevel: 3,
@@ -86,7 +87,7 @@ export class Program {
       },
     });
     const borrowed = options.isOptimised ? model : undefined;
-    return new Program(session, Boolean(profile), Boolean(options.groupsLengths), borrowed);
+    return new Program(await holdingLoop(session), Boolean(profile), Boolean(options.groupsLengths), borrowed);
   }
 
   /**

@@ -2,6 +2,7 @@
 import fs from 'node:fs';
 import { createRequire } from 'node:module';
 import { initWasm, Resvg } from '@resvg/resvg-wasm';
+import { holdingLoop } from '../core/event-loop.js';
 import { writeAtomically } from '../io/files.js';
 import type { Html } from './page.js';
 
@@ -13,7 +14,7 @@ const packaged = (name: string): Buffer =>
 let started: Promise<void> | undefined;
 
 export async function writePng(file: string, { markup }: Html): Promise<void> {
-  await (started ??= initWasm(packaged('@resvg/resvg-wasm/index_bg.wasm')));
+  await (started ??= holdingLoop(initWasm(packaged('@resvg/resvg-wasm/index_bg.wasm'))));
   // Control characters, as in an odd file name, are not allowed in XML.
   const renderer = new Resvg(markup.replace(/\p{Cc}/gu, ' '), {
     background: 'white',

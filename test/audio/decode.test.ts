@@ -174,3 +174,12 @@ test('narrow-band audio works with a warning, and wide-band audio without', asyn
   expect((await withStderr(() => loadSpeech(telephone))).stderr).toMatch(/narrow-band/);
   expect((await withStderr(() => loadSpeech(source))).stderr).toBe('');
 });
+
+test('the event loop is held while a decoder compiles, and let go after a failure too', async () => {
+  const timers = () => process.getActiveResourcesInfo().filter((kind) => kind === 'Timeout').length;
+  const before = timers();
+  const decoding = decodeAudio(fileWith(Buffer.from('fLaC'.padEnd(64, '\0')), 'cut.flac'));
+  expect(timers()).toBe(before + 1);
+  await expect(decoding).rejects.toThrow(/corrupt FLAC/);
+  expect(timers()).toBeLessThanOrEqual(before);
+});

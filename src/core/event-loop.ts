@@ -1,0 +1,13 @@
+/**
+ * For work that waits for WebAssembly to compile. That does not hold Node's event loop, and with an
+ * empty loop Node blocks until V8's threads are done. One of them may be waiting for a garbage
+ * collection, which then never comes (nodejs/node#54918).
+ */
+export async function holdingLoop<T>(work: Promise<T> | T): Promise<T> {
+  const timer = setInterval(() => undefined, 60_000);
+  try {
+    return await work;
+  } finally {
+    clearInterval(timer);
+  }
+}
