@@ -22,19 +22,22 @@ function steadyMean(values: Float32Array): number {
   return mean(values.map((value) => Math.min(value, most)));
 }
 
-function highShare(frames: Float32Array[]): number {
+function isNarrow(frames: Float32Array[]): boolean {
   const size = frames[0].length;
   const window = hann(size);
   const chosen = frames.filter((_, i) => i % Math.ceil(frames.length / SPECTRA) === 0);
   const edge = 2 * Math.ceil((TELEPHONE_HERTZ * size) / SAMPLE_RATE);
   const [total, high] = [0, 1].map(() => new Float32Array(chosen.length));
+  // No total can exceed this, so ordinary speech is settled within a few frames.
+  const most = size * mean(chosen.map((frame) => dot(frame, frame)));
   for (const [f, frame] of chosen.entries()) {
     const windowed = new Float32Array(size);
     for (let i = 0; i < size; i++) windowed[i] = frame[i] * window[i];
     const spectrum = spectrumOf(windowed, size);
     [total[f], high[f]] = [8, edge].map((from) => spectrum.subarray(from)).map((x) => dot(x, x));
+    if (f % 8 === 7 && steadyMean(high) > NARROW_SHARE * most) return false;
   }
-  return steadyMean(high) / steadyMean(total);
+  return steadyMean(high) / steadyMean(total) < NARROW_SHARE;
 }
 
 /** Resampling and codecs ripple a flat top, so all that is near the highest samples counts. */
@@ -55,7 +58,7 @@ export function signalQuality(frames: Float32Array[]): SignalQuality {
   const energies = Float32Array.from(frames, (frame) => dot(frame, frame));
   const floor = energies.toSorted()[Math.floor(0.05 * (energies.length - 1))];
   return {
-    isNarrowBand: highShare(frames) < NARROW_SHARE,
+    isNarrowBand: isNarrow(frames),
     clipped: clippedShare(concatenate(frames)),
     snrDecibels: Math.min(99, 10 * Math.log10(Math.max(1e-3, mean(energies) / floor - 1))),
   };

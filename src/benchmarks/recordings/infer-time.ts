@@ -2,7 +2,7 @@
 import { spawnSync } from 'node:child_process';
 import { builtScript } from '../../core/built.js';
 
-const ROUNDS = 9;
+const ROUNDS = 61;
 
 function secondsOf(args: string[]): number {
   const started = performance.now();

@@ -3,6 +3,7 @@ import { MIN_SECONDS, SAMPLE_RATE } from '../../audio/limits.js';
 import { type SignalQuality, signalQuality } from '../../audio/quality.js';
 import { mean } from '../../core/vectors.js';
 import { findClicks, without } from './clicks.js';
+import { writeLevelled } from './level.js';
 import { framesOf, levelOf, quantile, type Run, speechRuns, within } from './runs.js';
 import { FRAME } from './silero.js';
 
@@ -54,9 +55,10 @@ function spansOf(waveform: Float32Array, runs: Run[], level: number, clicks: num
   });
 }
 
-function centred(frame: Float32Array, offset: number): Float32Array {
-  for (let i = 0; i < frame.length; i++) frame[i] -= offset;
-  return frame;
+function centred(samples: Float32Array, offset: number): Float32Array {
+  const result = new Float32Array(samples.length);
+  writeLevelled(samples, result, offset);
+  return result;
 }
 
 const samplesIn = (spans: Span[]): number =>
@@ -76,7 +78,7 @@ export async function findSpeech(waveform: Float32Array): Promise<Speech | null>
   const sample: Float32Array[] = [];
   for (const [start, end, offset] of spans) {
     for (let at = start; at + FRAME <= end; at += stride)
-      sample.push(centred(waveform.slice(at, at + FRAME), offset));
+      sample.push(centred(waveform.subarray(at, at + FRAME), offset));
   }
   if (sample.length === 0) return null;
   return { spans, gain, limit: 4 * gain * usualPeak, ...signalQuality(sample) };

@@ -1,5 +1,6 @@
 // From the detector's probabilities to the runs of frames that are speech.
-import { concatenate, mean } from '../../core/vectors.js';
+import { concatenate, dot, mean, peakOf } from '../../core/vectors.js';
+import { writeLevelled } from './level.js';
 import { FRAME, speechProbabilities } from './silero.js';
 
 /** The RMS that the detector hears speech at. Well below it, it misses more. */
@@ -45,17 +46,15 @@ export const quantile = (values: Float32Array, share: number): number =>
 export function framesOf(waveform: Float32Array): Frames {
   const count = Math.ceil(waveform.length / FRAME);
   const [means, energies, peaks] = [0, 1, 2].map(() => new Float32Array(count));
+  const scratch = new Float32Array(FRAME);
   for (let f = 0; f < count; f++) {
     const frame = waveform.subarray(f * FRAME, (f + 1) * FRAME);
+    const centred = scratch.subarray(0, frame.length);
     const centre = mean(frame);
-    let energy = 0;
-    let peak = 0;
-    for (let i = 0; i < frame.length; i++) {
-      const square = (frame[i] - centre) * (frame[i] - centre);
-      energy += square;
-      if (square > peak) peak = square;
-    }
-    [means[f], energies[f], peaks[f]] = [centre, energy / frame.length, Math.sqrt(peak)];
+    writeLevelled(frame, centred, centre);
+    means[f] = centre;
+    energies[f] = dot(centred, centred) / frame.length;
+    peaks[f] = peakOf(centred);
   }
   // A running median follows an offset that only a part of the recording has.
   const offsets = means.map((_, f) => quantile(means.subarray(Math.max(0, f - 7), f + 8), 0.5));
@@ -113,11 +112,7 @@ async function hear(
   const heard = await speechProbabilities(lead + count, (step, samples) => {
     const f = isBackward ? count - 1 - (step % count) : step % count;
     const frame = waveform.subarray(f * FRAME, (f + 1) * FRAME);
-    const offset = offsets[f];
-    for (let i = 0; i < frame.length; i++) {
-      const x = gain * (frame[i] - offset) * (i & 1 ? 1 - FOLD : 1 + FOLD);
-      samples[i] = x > 2 ? 2 : x < -2 ? -2 : x;
-    }
+    writeLevelled(frame, samples, offsets[f], gain, 2, FOLD);
     if (isBackward) samples.reverse();
   });
   const probabilities = isBackward ? heard.subarray(lead).reverse() : heard.subarray(lead);

@@ -130,7 +130,10 @@ export async function speechProbabilities(
       data.set(before, i * WIDTH);
       fill(first + i, data.subarray(end - FRAME, end));
       before = data.subarray(end - CONTEXT, end);
-      data.set(data.slice(end - CONTEXT - 1, end - 1).reverse(), end);
+      data
+        .copyWithin(end, end - CONTEXT - 1, end - 1)
+        .subarray(end, end + CONTEXT)
+        .reverse();
     }
     const shape = [1, 1, frames, WIDTH];
     const outputs = await program.run({ frames: { shape, data }, hidden, cell });

@@ -1,6 +1,7 @@
 // A recording's speech as one waveform, without DC or clicks and at one level. It is read in parts,
 // so a crop costs a small read, and a long recording is never copied whole.
 import type { Speech } from './find.js';
+import { writeLevelled } from './level.js';
 
 /** Mono audio at 16 kHz. */
 export interface Readable {
@@ -14,19 +15,6 @@ export const readable = (waveform: Float32Array): Readable => ({
     waveform.subarray(start, start + count),
 });
 
-function level(
-  from: Float32Array,
-  to: Float32Array,
-  offset: number,
-  gain: number,
-  limit: number,
-): void {
-  for (let i = 0; i < from.length; i++) {
-    const x = gain * (from[i] - offset);
-    to[i] = x > limit ? limit : x < -limit ? -limit : x;
-  }
-}
-
 export function speechOnly(audio: Readable, { spans, gain, limit }: Speech): Readable {
   const samples = spans.reduce((sum, [start, end]) => sum + end - start, 0);
   const read = async (start = 0, count = samples - start): Promise<Float32Array> => {
@@ -36,7 +24,7 @@ export function speechOnly(audio: Readable, { spans, gain, limit }: Speech): Rea
       const [from, to] = [Math.max(0, at), Math.min(count, at + end - first)];
       if (from < to) {
         const part = await audio.read(first + from - at, to - from);
-        level(part, result.subarray(from), offset, gain, limit);
+        writeLevelled(part, result.subarray(from), offset, gain, limit);
       }
       at += end - first;
     }
