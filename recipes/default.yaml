@@ -9,7 +9,7 @@ losses:
 
 # Speakers are drawn by their number of clips, or most pairs would be two crops of one file.
 batch: { speakers: 48, clips: 2, cropSeconds: 1, balance: 0 }
-steps: 1600
+steps: 3200
 optimizer: { learningRate: 0.003, weightDecay: 0.1, averaging: 0.995 }
 
 augment:
@@ -22,3 +22,4 @@ augment:
   frequencyMasks: { count: 1, width: 8 }
 
 whitening: 0.01
+flattening: 0.25

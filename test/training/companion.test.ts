@@ -41,8 +41,13 @@ test("a score is the weighted mean of the two models' own", async () => {
 
 test('a run keeps it if validation agrees, and fine-tuning leaves it alone', async () => {
   const companion = { model: 'starter', share: 0.9 };
-  const { result: run, stderr } = await trained({ frontend, companion });
-  expect(stderr).toMatch(/the companion takes validation .* kept/);
+  const { result: run, stderr } = await trained({
+    frontend,
+    companion,
+    whitening: 0.1,
+    flattening: 0.25,
+  });
+  expect(stderr).toMatch(/whitening takes .*\nthe companion takes .* kept\nflattening takes/);
   expect(await (await loadModel(run.model)).embed(files[0], { vad: false })).toHaveLength(16 + 192);
   const { config, weights } = weightsOf(run);
   const { frozen } = layoutOf(parseRecipe(config, 'the run'), {});

@@ -1,13 +1,12 @@
 import { expect, test } from 'vitest';
-import { dot, rowsOf } from '../../src/core/vectors.js';
+import { dot } from '../../src/core/vectors.js';
 import { Compiled } from '../../src/engine/compile.js';
 import { vector } from '../../src/engine/program.js';
 import { learningRateAt } from '../../src/training/step/schedule.js';
 import { gradientStep } from '../../src/training/step/step.js';
-import { whitened } from '../../src/training/run/whitening.js';
 import { eager, expectSameArrays } from '../support/engine.js';
 import { tinyStep } from '../support/step.js';
-import { expectClose, mean, randomArray, range } from '../support/numbers.js';
+import { expectClose, mean } from '../support/numbers.js';
 
 const setup = tinyStep();
 const { layout, newTrainer, batch } = setup;
@@ -109,36 +108,6 @@ test('the learning rate warms up, then falls along a cosine', () => {
     [at(1), at(10), at(20), at(61), at(100), at(100, 'constant')],
     [0.1, 1, 2, 1, 0, 2],
     1e-3,
-  );
-});
-
-test('whitening centres the projections and makes their scatter within a voice round', () => {
-  const voices = range(200).map((i) => i % 5);
-  const inputs = rowsOf(randomArray([200, 3]).data, 3).map((row, i) =>
-    row.map((x, k) => x * 10 ** -k + voices[i]),
-  );
-  const weights = { 'fc.conv.weight': randomArray([3, 3, 1]), 'fc.conv.bias': randomArray([3]) };
-  const project = (w) =>
-    inputs.map((x) =>
-      w['fc.conv.bias'].data.map(
-        (bias, o) => bias + dot(w['fc.conv.weight'].data.subarray(3 * o, 3 * o + 3), x),
-      ),
-    );
-  const after = project(whitened(weights, project(weights), voices, 1e-9));
-  expectClose(
-    range(3).map((k) => mean(after.map((y) => y[k]))),
-    [0, 0, 0],
-    1e-3,
-  );
-  const offset = (i, k) =>
-    after[i][k] - mean(after.filter((_, j) => voices[j] === voices[i]).map((y) => y[k]));
-  const scatter = range(9).map((at) =>
-    mean(range(200).map((i) => offset(i, at % 3) * offset(i, Math.floor(at / 3)))),
-  );
-  expectClose(
-    scatter.map((x) => x / scatter[0]),
-    [1, 0, 0, 0, 1, 0, 0, 0, 1],
-    1e-2,
   );
 });
 

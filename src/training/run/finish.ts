@@ -8,6 +8,7 @@ import { inferenceGraph } from '../../models/network.js';
 import { type StoredWeights, writeWeights } from '../../models/weights.js';
 import { cardMetadata } from '../../runs/model-card.js';
 import { RUN_FILES } from '../../runs/run-folder.js';
+import type { Recipe } from '../recipe/recipe.js';
 import { splitWeights } from '../step/layout.js';
 import { cardOf } from './card.js';
 import { centresName, writeCentres } from './centres.js';
@@ -16,7 +17,7 @@ import { readCompanion, withCompanion } from './companion.js';
 import { withInference } from './evaluate.js';
 import type { Session } from './session.js';
 import { describeValidation, validate, type Validation, whyTooFew } from './validation.js';
-import { LAST_LAYER, whitened } from './whitening.js';
+import { LAST_LAYER, whitened, type Whitening } from './whitening.js';
 
 export interface Outcome {
   steps: number;
@@ -50,10 +51,13 @@ async function ifBetter(
   return helps ? { stored, validation } : best;
 }
 
-/** Whitens the weights, if the recipe asks for it and validation agrees. */
-async function maybeWhitened(session: Session, best: Candidate): Promise<Candidate> {
+/** Whitens the weights, if validation agrees. */
+async function maybeWhitened(
+  session: Session,
+  best: Candidate,
+  settings: Whitening,
+): Promise<Candidate> {
   const { recipe, batchLoader, trainer } = session;
-  if (recipe.whitening === null) return best;
   if (LAST_LAYER.some((name) => trainer.frozen[name])) {
     note('the last layer is frozen, so it is not whitened');
     return best;
@@ -61,23 +65,33 @@ async function maybeWhitened(session: Session, best: Candidate): Promise<Candida
   const { projections, voices } = await withInference(best.stored, session, (program) =>
     batchLoader.project(program, session.cache),
   );
-  const weights = whitened(
-    best.stored.weights,
-    projections,
-    voices,
-    recipe.whitening,
-    centresName(recipe),
-  );
-  return ifBetter(session, best, 'whitening', { ...best.stored, weights });
+  const weights = whitened(best.stored.weights, projections, voices, settings, centresName(recipe));
+  const change = settings.shrinkage === undefined ? 'flattening' : 'whitening';
+  return ifBetter(session, best, change, { ...best.stored, weights });
 }
 
-async function maybeWithCompanion(session: Session, best: Candidate): Promise<Candidate> {
-  const { companion, frontend, model } = session.recipe;
-  if (!companion || model.companion) return best;
+async function maybeWithCompanion(
+  session: Session,
+  best: Candidate,
+  companion: NonNullable<Recipe['companion']>,
+): Promise<Candidate> {
+  const { frontend, model } = session.recipe;
   const other = await readCompanion(companion.model, { frontend, model });
   const { config, weights } = withCompanion(best.stored, other, companion.share);
   // The centres of a loss are directions in the embedding that was trained.
   return ifBetter(session, best, 'the companion', { config, weights: splitWeights(weights).model });
+}
+
+/** What the recipe does to the trained weights. Flattening comes last, so that it covers a companion. */
+async function refined(session: Session, trained: Candidate): Promise<Candidate> {
+  const { whitening: shrinkage, flattening, model } = session.recipe;
+  const companion = model.companion ? undefined : session.recipe.companion;
+  if (shrinkage === null)
+    return companion ? maybeWithCompanion(session, trained, companion) : trained;
+  if (!companion) return maybeWhitened(session, trained, { shrinkage, flattening });
+  const alone = await maybeWhitened(session, trained, { shrinkage });
+  const joined = await maybeWithCompanion(session, alone, companion);
+  return flattening ? maybeWhitened(session, joined, { flattening }) : joined;
 }
 
 export async function finishRun(
@@ -103,9 +117,7 @@ export async function finishRun(
     validation: best,
   };
   // Whitening or a companion would move the scores from under thresholds that are kept.
-  const { stored, validation } = fitsNothing
-    ? trained
-    : await maybeWithCompanion(session, await maybeWhitened(session, trained));
+  const { stored, validation } = fitsNothing ? trained : await refined(session, trained);
   const { config } = stored;
   const { model: weights, losses } = splitWeights(stored.weights);
   writeWeights(path.join(folder, RUN_FILES.weights), { config, weights });
