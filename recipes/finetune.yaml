@@ -13,5 +13,3 @@ optimizer: { learningRate: 0.0005, averaging: 0.98 }
 
 augment:
   timeMasks: { width: 8 }
-
-flattening: 0

@@ -111,6 +111,7 @@ augment:
     count: 1
     width: 8
 whitening: 0.01
+flattening: 0.25
 companion:
   model: starter
   share: 0.3

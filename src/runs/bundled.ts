@@ -16,7 +16,7 @@ const bundled = (
 export const MINI = bundled(
   'mini',
   'the default: two small ECAPA-TDNNs, for trying things out',
-  0.0881,
+  0.0714,
 );
 export const STARTER = bundled('starter', 'a small ECAPA-TDNN that knows audiobooks alone', 0.0919);
 export const BUNDLED = [MINI, STARTER];

@@ -38,7 +38,7 @@ test('an int8 export is smaller, keeps its thresholds, and embeds nearly alike',
 
 test.for([
   ['starter', 0.0919],
-  ['mini', 0.0881],
+  ['mini', 0.0714],
 ])('%s keeps its accuracy on real speech, also in int8', ([name, eer], context) => {
   needsData(context);
   const trials = path.join(DATA, 'LibriSpeech/trials-test.txt');
