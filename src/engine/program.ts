@@ -87,7 +87,12 @@ export class Program {
       },
     });
     const borrowed = options.isOptimised ? model : undefined;
-    return new Program(await holdingLoop(session), Boolean(profile), Boolean(options.groupsLengths), borrowed);
+    return new Program(
+      await holdingLoop(session),
+      Boolean(profile),
+      Boolean(options.groupsLengths),
+      borrowed,
+    );
   }
 
   /**
