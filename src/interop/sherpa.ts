@@ -113,9 +113,14 @@ async function converter(
   source: string,
 ): Promise<(bands: tf.Tensor) => tf.Tensor> {
   const { name, mels, hopSamples, melSampleRate, subtractMean } = frontend;
-  const isInStep = hopSamples === SHERPA.hopSamples;
-  if (name === 'kaldi' && isInStep && mels === SHERPA.mels && melSampleRate === SAMPLE_RATE)
+  const isInStep = hopSamples % SHERPA.hopSamples === 0;
+  if (name === 'kaldi' && isInStep && mels === SHERPA.mels && melSampleRate === SAMPLE_RATE) {
+    if (hopSamples > SHERPA.hopSamples)
+      warn(
+        `sherpa-onnx's frames lie 5 ms from this model's, so embeddings are close to voxmetric's but not the same; a model with a frontend.hopSamples of ${SHERPA.hopSamples} is exact`,
+      );
     return (bands) => bands;
+  }
   if (!['fbank', '3d-speaker', 'wespeaker'].includes(name) || !isInStep || !subtractMean) {
     throw new InputError(
       `${source}: sherpa-onnx computes ${SHERPA.mels} Kaldi bands every ${SHERPA.hopSamples} samples, from which this model's ${name} features cannot be had; train with --frontend kaldi`,
@@ -133,6 +138,13 @@ async function converter(
   };
 }
 
+/** The frames that a model with a longer hop takes. */
+function thinned(bands: tf.Tensor, { hopSamples }: FrontendConfig): tf.Tensor {
+  const [{ mels }, stride] = [SHERPA, hopSamples / SHERPA.hopSamples];
+  if (stride === 1) return bands;
+  return correlate(bands, tf.reshape(tf.eye(mels), [mels, mels, 1]), undefined, { stride });
+}
+
 /** From `feats` [batch, frames, 80] to `embs` [batch, size], with the metadata that it needs. */
 export async function sherpaModel(
   { config, weights }: StoredWeights,
@@ -146,7 +158,7 @@ export async function sherpaModel(
     const { embedding } = fromFeatures(
       { weight: ({ name, shape }) => tf.tensor(weights[name].data, shape) },
       config,
-      withoutMean(convert(bands), config.frontend),
+      withoutMean(convert(thinned(bands, config.frontend)), config.frontend),
     );
     return { embs: embedding };
   };

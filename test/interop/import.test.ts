@@ -192,3 +192,22 @@ test('the export for sherpa-onnx is exact with the kaldi front end, and warns wi
   await expect(exported(await trained({ name: 'mfcc' }))).rejects.toThrow(/--frontend kaldi/);
   await expect(exportModel({ model, format: 'speechbrain' })).rejects.toThrow(/kaldi, not fbank/);
 });
+
+test.each(['fbank', 'kaldi'])(
+  'the export for sherpa-onnx takes every other frame for %s with twice its hop',
+  async (name) => {
+    const dataset = smallCorpus();
+    const clips = ['test', 'valid'].map((split) => walkFiles(path.join(dataset, split))[0]);
+    const trained = async (hopSamples) => {
+      const recipe = { ...TINY_RECIPE, frontend: { name, hopSamples }, steps: 1, vad: false };
+      return (await train({ recipe, dataset, out: tempFolder(), threads: 1 })).model;
+    };
+    const exported = (model) => exportModel({ model, format: 'sherpa', out: tempFolder() });
+    const model = await trained(320);
+    const { result, stderr } = await withStderr(() => exported(model));
+    expect(stderr).toMatch(/close to voxmetric's but not the same/);
+    const [own, other] = [await embeddingsOf(model, clips), await embeddingsOf(result, clips)];
+    expect(1 - cosine(own[0], other[0])).toBeLessThan(0.2 * (1 - cosine(own[0], own[1])));
+    await expect(exported(await trained(200))).rejects.toThrow(/cannot be had/);
+  },
+);
