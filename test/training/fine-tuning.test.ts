@@ -8,7 +8,7 @@ import { loadModel, train } from '../../src/index.js';
 import { readWeights } from '../../src/models/weights.js';
 import { readCheckpoint } from '../../src/training/run/checkpoint.js';
 import { FeatureCache } from '../../src/training/sampling/feature-cache.js';
-import { layoutOf } from '../../src/training/step/layout.js';
+import { layoutOf, rateRuns } from '../../src/training/step/layout.js';
 import { parseRecipe } from '../../src/training/recipe/recipe.js';
 import { gradientStep } from '../../src/training/step/step.js';
 import { Trainer } from '../../src/training/step/trainer.js';
@@ -65,6 +65,26 @@ test('frozen layers keep their weights and statistics, and the others move at th
     names.map((name) => moved[name]),
     [0.1, 0.001, 0.01],
   );
+});
+
+test("Muon takes the layers' matrices at their own rates, and leaves the rest to AdamW", () => {
+  const recipe = parseRecipe(
+    { optimizer: { name: 'muon', learningRate: 0.01, learningRates: { fc: 0.005 } } },
+    'test',
+  );
+  const parameters = Object.entries({
+    'mfa.weight': [4, 3, 2],
+    'mfa.bias': [4],
+    'spoof.weight': [1, 4, 1],
+    'fc.weight': [2, 4, 1],
+    'loss0.centres': [5, 2],
+  }).map(([name, shape]) => ({ name, shape }));
+  expect(rateRuns(recipe, { parameters })).toEqual([
+    { size: 24, factor: 1, rows: 4 },
+    { size: 8, factor: 1 },
+    { size: 8, factor: 0.5, rows: 2 },
+    { size: 10, factor: 1 },
+  ]);
 });
 
 test('the gradient passes through a frozen layer', async () => {

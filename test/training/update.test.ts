@@ -8,7 +8,7 @@ import { expectClose, randomArray } from '../support/numbers.js';
 const ADAMW = { name: 'adamw', amsgrad: false, weightDecay: 0.1, clipNorm: 0.5 };
 const RUNS = [
   { size: 3, factor: 1 },
-  { size: 4, factor: 0.25 },
+  { size: 4, factor: 0.25, rows: 2 },
 ];
 
 /** Each way to update, with a state of its own. */
@@ -21,7 +21,7 @@ function bothWays(settings) {
     ...Object.fromEntries(momentNames(settings).map((name) => [name, vector(new Float32Array(7))])),
   });
   return [
-    updateInPlace(settings, RUNS),
+    updateInPlace(settings, RUNS, { threads: 1 }),
     updateOnDevice(settings, RUNS, { threads: 1 }, Object.keys(start())),
   ].map((update) => ({ update, state: start() }));
 }
@@ -36,6 +36,7 @@ const changeAt = (step) => ({
 
 test.each([
   ADAMW,
+  { ...ADAMW, name: 'muon' },
   { name: 'adam', amsgrad: false, weightDecay: 0.1, clipNorm: 0 },
   { name: 'adam', amsgrad: true, weightDecay: 0, clipNorm: 0 },
   { name: 'sgd', amsgrad: false, weightDecay: 0.1, clipNorm: 0.5 },

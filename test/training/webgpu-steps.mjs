@@ -6,7 +6,7 @@ import ort from 'onnxruntime-node';
 import { Trainer } from '#dist/training/step/trainer.js';
 
 const file = process.argv[2];
-const { recipe, steps, profile } = v8.deserialize(fs.readFileSync(file));
+const { recipe, steps, profile, learningRate = 0 } = v8.deserialize(fs.readFileSync(file));
 
 const feeds = [];
 const { run } = ort.InferenceSession.prototype;
@@ -20,7 +20,7 @@ ort.InferenceSession.prototype.run = function (inputs, ...rest) {
 const trainer = new Trainer(recipe, 3, {}, { threads: 1, device: 'webgpu', profile });
 const losses = [];
 for (const [i, batches] of steps.entries())
-  losses.push((await trainer.step(batches, i + 1, 0)).loss);
+  losses.push((await trainer.step(batches, i + 1, learningRate)).loss);
 const state = { ...(await trainer.save()), losses: { shape: [losses.length], data: losses } };
 await trainer.release();
 fs.writeFileSync(file, v8.serialize({ state, feeds }));

@@ -26,20 +26,22 @@ beforeEach(({ skip }) => {
   process.env.VK_ICD_FILENAMES = SWIFTSHADER;
 });
 
-test('steps match the CPU, state stays on the device, and no heavy node falls back', async () => {
-  const { config, newTrainer, batch } = tinyStep();
-  const steps = [[batch(1)], [batch(2)], [batch(3)]];
-  const expected = await stateAfter(newTrainer(), steps);
-  const folder = tempFolder();
-  const file = fileWith(
-    v8.serialize({ recipe: config, steps, profile: path.join(folder, 'step') }),
-  );
+function onWebGpu(order) {
+  const file = fileWith(v8.serialize(order));
   const child = spawnSync(process.execPath, [
     path.join(import.meta.dirname, 'webgpu-steps.mjs'),
     file,
   ]);
   expect([child.status, child.signal], String(child.stderr)).toEqual([0, null]);
-  const { state, feeds } = v8.deserialize(fs.readFileSync(file));
+  return v8.deserialize(fs.readFileSync(file));
+}
+
+test('steps match the CPU, state stays on the device, and no heavy node falls back', async () => {
+  const { config, newTrainer, batch } = tinyStep();
+  const steps = [[batch(1)], [batch(2)], [batch(3)]];
+  const expected = await stateAfter(newTrainer(), steps);
+  const folder = tempFolder();
+  const { state, feeds } = onWebGpu({ recipe: config, steps, profile: path.join(folder, 'step') });
   expectSameArrays(state, expected, 5e-3);
 
   const [gradientFeeds, updateFeeds] = feeds.slice(2, 4);
@@ -64,6 +66,15 @@ test('steps match the CPU, state stays on the device, and no heavy node falls ba
   const onCpu = nodes.filter(({ provider }) => provider !== 'WebGpuExecutionProvider');
   expect(nodes.length).toBeGreaterThan(3_000);
   expect([...new Set(onCpu.map((node) => `${node.op_name} ${node.output_size}`))]).toEqual([]);
+});
+
+test('Muon moves a matrix as it does on the CPU', async () => {
+  const optimizer = { name: 'muon', only: ['fc.conv.weight'] };
+  const { config, newTrainer, batch } = tinyStep({}, { optimizer, losses: [{ name: 'supcon' }] });
+  const [steps, learningRate] = [[[batch(1, 12)]], 1];
+  const { state } = onWebGpu({ recipe: config, steps, learningRate });
+  const { parameters } = await stateAfter(newTrainer(), steps, learningRate);
+  expectClose(state.parameters.data, parameters.data, 5e-3);
 });
 
 test('the commands run on it when asked, but auto passes a software GPU over', async () => {

@@ -57,7 +57,7 @@ const schema = section({
   steps: count.nullable().default(null),
   epochs: count.default(25),
   optimizer: section({
-    name: z.enum(['adam', 'adamw', 'sgd']).default('adamw'),
+    name: z.enum(['adam', 'adamw', 'muon', 'sgd']).default('adamw'),
     amsgrad: z.boolean().default(false),
     learningRate: positive.default(0.001),
     weightDecay: amount.default(0.01),

@@ -71,7 +71,13 @@ export function layoutOf(recipe: Recipe, objective: Pick<Loss, 'weights'>): Layo
   };
 }
 
-/** The parameters as runs of one learning rate. The longest name that a weight lies in decides. */
+const isOfLoss = (name: string): boolean => name.startsWith('loss');
+
+/** The rows of a loss's weights are classes, most of which a batch does not hold. */
+const isLayerMatrix = (name: string, shape: number[]): boolean =>
+  !isOfLoss(name) && shape[0] > 1 && sizeOf(shape) > shape[0];
+
+/** The parameters as runs of one learning rate, and for Muon of one matrix. The longest name that a weight lies in decides. */
 export function rateRuns({ optimizer }: Recipe, { parameters }: Layout): RateRun[] {
   const { learningRate, learningRates } = optimizer;
   const rates = Object.entries({
@@ -82,8 +88,11 @@ export function rateRuns({ optimizer }: Recipe, { parameters }: Layout): RateRun
   for (const { name, shape } of parameters) {
     const rate = rates.find(([layer]) => isIn(layer, name))?.[1];
     const factor = rate === undefined ? 1 : rate / learningRate;
-    if (runs.at(-1)?.factor !== factor) runs.push({ size: 0, factor });
-    runs[runs.length - 1].size += sizeOf(shape);
+    const [size, last] = [sizeOf(shape), runs.at(-1)];
+    if (optimizer.name === 'muon' && isLayerMatrix(name, shape))
+      runs.push({ size, factor, rows: shape[0] });
+    else if (last?.factor === factor && !last.rows) last.size += size;
+    else runs.push({ size, factor });
   }
   return runs;
 }
@@ -91,7 +100,7 @@ export function rateRuns({ optimizer }: Recipe, { parameters }: Layout): RateRun
 /** The network's own weights, and those of the losses. */
 export function splitWeights(all: Weights): Record<'model' | 'losses', Weights> {
   const [model, losses] = [false, true].map((wanted) =>
-    Object.fromEntries(Object.entries(all).filter(([name]) => name.startsWith('loss') === wanted)),
+    Object.fromEntries(Object.entries(all).filter(([name]) => isOfLoss(name) === wanted)),
   );
   return { model, losses };
 }

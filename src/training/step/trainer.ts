@@ -114,7 +114,7 @@ export class Trainer {
     const runs = rateRuns(recipe, layout);
     this.update =
       (engine.device ?? 'cpu') === 'cpu'
-        ? updateInPlace(recipe.optimizer, runs)
+        ? updateInPlace(recipe.optimizer, runs, engine)
         : updateOnDevice(recipe.optimizer, runs, engine, Object.keys(this.state));
   }
 

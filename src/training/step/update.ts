@@ -9,7 +9,8 @@ import {
   type RateRun,
   type StepScalars,
 } from '../../engine/optimizer.js';
-import { dispose, type EngineOptions, scalar, type Value } from '../../engine/program.js';
+import { orthogonalised } from '../../engine/orthogonalise.js';
+import { dispose, type EngineOptions, scalar, type Value, vector } from '../../engine/program.js';
 import { BATCH_NORM_MOMENTUM, type UpdateInputs, updateStep } from './step.js';
 
 /** Flat vectors: `parameters`, `statistics`, the optimiser's moments and the averages. */
@@ -61,25 +62,33 @@ function moveTowards(from: Float32Array, to: Float32Array, rate: number): void {
 }
 
 /** Overwrites the state's arrays, so nothing else may hold them. */
-export const updateInPlace = (settings: OptimizerSettings, runs: RateRun[]): Update => ({
-  apply: async (state, { loss, observed, scalars, ...change }) => {
-    const gradient = (change.gradient as NdArray).data;
-    // A square that overflows single precision would do so in the moments too.
-    const gradientNorm = Math.sqrt(Math.fround(dot(gradient, gradient)));
-    if (!Number.isFinite(loss + gradientNorm)) return gradientNorm;
-    const arrays = mapValues(state, (value) => (value as NdArray).data);
-    optimizeInPlace(
-      settings,
-      { ...(arrays as OptimizerState<Float32Array>), gradient },
-      { ...scalars, gradientNorm },
-      runs,
-    );
-    moveTowards(arrays.statistics, observed.data, BATCH_NORM_MOMENTUM);
-    if (arrays.averageParameters) {
-      moveTowards(arrays.averageParameters, arrays.parameters, scalars.averagingRate);
-      moveTowards(arrays.averageStatistics, arrays.statistics, scalars.averagingRate);
-    }
-    return gradientNorm;
-  },
-  release: async () => {},
-});
+export function updateInPlace(
+  settings: OptimizerSettings,
+  runs: RateRun[],
+  engine: EngineOptions,
+): Update {
+  const muon = new Compiled(({ flat }) => ({ directions: orthogonalised(flat, runs) }), engine);
+  return {
+    apply: async (state, { loss, observed, scalars, ...change }) => {
+      const gradient = (change.gradient as NdArray).data;
+      // A square that overflows single precision would do so in the moments too.
+      const gradientNorm = Math.sqrt(Math.fround(dot(gradient, gradient)));
+      if (!Number.isFinite(loss + gradientNorm)) return gradientNorm;
+      const arrays = mapValues(state, (value) => (value as NdArray).data);
+      await optimizeInPlace(
+        settings,
+        { ...(arrays as OptimizerState<Float32Array>), gradient },
+        { ...scalars, gradientNorm },
+        runs,
+        async (flat) => (await muon.run({ flat: vector(flat) })).directions.data,
+      );
+      moveTowards(arrays.statistics, observed.data, BATCH_NORM_MOMENTUM);
+      if (arrays.averageParameters) {
+        moveTowards(arrays.averageParameters, arrays.parameters, scalars.averagingRate);
+        moveTowards(arrays.averageStatistics, arrays.statistics, scalars.averagingRate);
+      }
+      return gradientNorm;
+    },
+    release: () => muon.release(),
+  };
+}
