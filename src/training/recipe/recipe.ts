@@ -77,6 +77,7 @@ const schema = section({
   vad: z.boolean().optional(),
   whitening: positive.nullable().default(null),
   flattening: amount.max(0.5).optional(),
+  lda: share.lt(1).optional(),
   companion: section({ model: z.string().min(1), share: positive.lt(1).default(0.5) }).nullish(),
   validation: section({
     everyEpochs: count.nullable().default(null),

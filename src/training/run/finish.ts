@@ -14,6 +14,13 @@ import { cardOf } from './card.js';
 import { centresName, writeCentres } from './centres.js';
 import type { Checkpoint } from './checkpoint.js';
 import { readCompanion, withCompanion } from './companion.js';
+import {
+  inputsOfLastLayer,
+  MOST_LDA_INPUTS,
+  throughLastLayer,
+  withDiscriminant,
+  withoutLastLayer,
+} from './discriminant.js';
 import { withInference } from './evaluate.js';
 import type { Session } from './session.js';
 import { describeValidation, validate, type Validation, whyTooFew } from './validation.js';
@@ -51,6 +58,13 @@ async function ifBetter(
   return helps ? { stored, validation } : best;
 }
 
+function ldaShare({ lda = 0 }: Recipe, { weights }: StoredWeights): number {
+  const inputs = inputsOfLastLayer(weights);
+  if (lda === 0 || inputs <= MOST_LDA_INPUTS) return lda;
+  note(`the last layer has ${inputs} inputs, and LDA takes ${MOST_LDA_INPUTS}, so it is left out`);
+  return 0;
+}
+
 /** Whitens the weights, if validation agrees. */
 async function maybeWhitened(
   session: Session,
@@ -62,12 +76,19 @@ async function maybeWhitened(
     note('the last layer is frozen, so it is not whitened');
     return best;
   }
-  const { projections, voices } = await withInference(best.stored, session, (program) =>
-    batchLoader.project(program, session.cache),
+  const [{ stored }, { shrinkage }, centres] = [best, settings, centresName(recipe)];
+  const share = shrinkage === undefined ? 0 : ldaShare(recipe, stored);
+  const { projections: rows, voices } = await withInference(
+    share > 0 ? withoutLastLayer(stored) : stored,
+    session,
+    (program) => batchLoader.project(program, session.cache),
   );
-  const weights = whitened(best.stored.weights, projections, voices, settings, centresName(recipe));
-  const change = settings.shrinkage === undefined ? 'flattening' : 'whitening';
-  return ifBetter(session, best, change, { ...best.stored, weights });
+  const projections = share > 0 ? throughLastLayer(stored.weights, rows) : rows;
+  let weights = whitened(stored.weights, projections, voices, settings, centres);
+  if (shrinkage !== undefined && share > 0)
+    weights = withDiscriminant(weights, rows, voices, { ...settings, shrinkage, share }, centres);
+  const change = shrinkage === undefined ? 'flattening' : 'whitening';
+  return ifBetter(session, best, change, { ...stored, weights });
 }
 
 async function maybeWithCompanion(

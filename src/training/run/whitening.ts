@@ -1,6 +1,5 @@
 // Linear maps that make the cosine a better score. They fold into the last layer, and cost nothing.
-import { CholeskyDecomposition, EigenvalueDecomposition, inverse, Matrix } from 'ml-matrix';
-import { groupBy } from '../../core/collections.js';
+import { Matrix } from 'ml-matrix';
 import {
   addScaled,
   concatenate,
@@ -12,12 +11,10 @@ import {
   scaled,
 } from '../../core/vectors.js';
 import type { Weights } from '../../models/weights.js';
+import { principal, roundingMap, scatterAfter, scatterOf } from './scatter.js';
 
 export const LAST_LAYER = ['fc.conv.weight', 'fc.conv.bias'];
 const [WEIGHT, BIAS] = LAST_LAYER;
-
-/** Added to each variance before flattening, in units of their mean, so that faint directions stay faint. */
-const FLATTENING_SHRINKAGE = 0.5;
 
 export interface Whitening {
   /**
@@ -32,55 +29,21 @@ export interface Whitening {
   flattening?: number;
 }
 
-/** The scatter of each group around its own mean, scaled to a mean variance of 1. */
-function scatterOf(groups: Float32Array[][], size: number): Matrix | undefined {
-  const lower = Array.from({ length: size }, () => new Float64Array(size));
-  for (const group of groups) {
-    const mean = meanVector(group);
-    for (const vector of group) {
-      const offset = vector.map((x, i) => x - mean[i]);
-      for (let i = 0; i < size; i++)
-        for (let j = 0; j <= i; j++) lower[i][j] += offset[i] * offset[j];
-    }
-  }
-  const variance = lower.reduce((sum, row, i) => sum + row[i], 0) / size;
-  if (!(variance > 0)) return undefined;
-  return new Matrix(lower.map((row, i) => row.map((x, j) => (j > i ? lower[j][i] : x) / variance)));
-}
-
-function withinMap(scatter: Matrix, shrinkage: number): Matrix {
-  const shrunk = Matrix.eye(scatter.rows, scatter.rows, shrinkage).add(scatter);
-  return inverse(new CholeskyDecomposition(shrunk).lowerTriangularMatrix);
-}
-
-function flatteningMap(scatter: Matrix, power: number): Matrix {
-  const { realEigenvalues: variances, eigenvectorMatrix: directions } = new EigenvalueDecomposition(
-    scatter,
-    { assumeSymmetric: true },
-  );
-  const usual = mean(variances);
-  const gains = variances.map((variance) => (variance / usual + FLATTENING_SHRINKAGE) ** -power);
-  return directions.clone().mulRowVector(gains).mmul(directions.transpose());
-}
-
 function mapOf(
   projections: Float32Array[],
   voices: number[],
   { shrinkage, flattening }: Whitening,
 ): Matrix | undefined {
-  const size = projections[0].length;
-  let map = Matrix.eye(size);
+  let map = Matrix.eye(projections[0].length);
   if (shrinkage !== undefined) {
-    const groups = Array.from(groupBy(voices.keys(), (i) => voices[i]).values(), (own) =>
-      own.map((i) => projections[i]),
-    );
-    const within = scatterOf(groups, size);
+    const within = scatterOf(projections, voices);
     if (!within) return undefined;
-    map = withinMap(within, shrinkage);
+    map = roundingMap(within, shrinkage);
   }
-  const total = flattening && scatterOf([projections], size);
+  const total = flattening && scatterOf(projections);
   if (!total) return map;
-  return flatteningMap(map.mmul(total).mmul(map.transpose()), flattening).mmul(map);
+  const { directions, gains } = principal(scatterAfter(map, total), flattening);
+  return directions.transpose().mulRowVector(gains).mmul(directions).mmul(map);
 }
 
 /**
