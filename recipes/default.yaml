@@ -9,8 +9,8 @@ losses:
 
 # Speakers are drawn by their number of clips, or most pairs would be two crops of one file.
 batch: { speakers: 48, clips: 2, cropSeconds: 1, balance: 0 }
-steps: 3200
-optimizer: { learningRate: 0.003, weightDecay: 0.1, averaging: 0.995 }
+steps: 2000
+optimizer: { name: muon, learningRate: 0.006, weightDecay: 0.1, averaging: 0.995 }
 
 augment:
   speeds: [0.9, 1, 1.1]
@@ -21,5 +21,6 @@ augment:
   timeMasks: { count: 1, width: 16 }
   frequencyMasks: { count: 1, width: 8 }
 
-whitening: 0.01
+whitening: 1
 flattening: 0.25
+lda: 0.7

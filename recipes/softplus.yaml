@@ -8,3 +8,4 @@ losses:
 
 batch: { speakers: 32, cropSeconds: 1.5, balance: 1 }
 steps: 2200
+optimizer: { name: adamw, learningRate: 0.003 }

@@ -6,4 +6,4 @@ sweep:
   frontend: [fbank, mfcc]
   tripletMining: [random, semi-hard, hard, hard-offline]
   margin: [0.02, 0.2, 1]
-  learningRate: [0.001, 0.003]
+  learningRate: [0.002, 0.006]

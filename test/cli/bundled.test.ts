@@ -2,7 +2,17 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { dot } from '../../src/core/vectors.js';
-import { DATA, json, needsData, smallCorpus, tempFolder, voxmetric } from '../support/files.js';
+import { readRecipe } from '../../src/training/recipe/recipe-file.js';
+import { parseRecipe } from '../../src/training/recipe/recipe.js';
+import {
+  DATA,
+  json,
+  needsData,
+  REPO,
+  smallCorpus,
+  tempFolder,
+  voxmetric,
+} from '../support/files.js';
 
 const clip = path.join(smallCorpus({ train: 0, valid: 0, test: 1 }, 1), 'test/test01/test01-1.wav');
 
@@ -13,6 +23,13 @@ test('with no run, mini is used', () => {
     expect.stringMatching(/^using the bundled model, mini.*campplus.*\n$/),
   ]);
   expect(stdout).toMatch(/speaker score 1\.0000/);
+});
+
+test('the mini recipe is the one that the bundled model was trained by', () => {
+  const [shipped, stored] = ['recipes/mini.yaml', 'checkpoints/mini/recipe.yaml'].map((file) =>
+    parseRecipe(readRecipe(path.join(REPO, file)), file),
+  );
+  expect(shipped).toEqual({ lda: 0, ...stored });
 });
 
 test('an int8 export is smaller, keeps its thresholds, and embeds nearly alike', () => {
