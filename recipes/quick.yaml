@@ -1,4 +1,4 @@
-# The default recipe in a third of the time, and less accurate: half the frame rate, and half the steps.
+# The default recipe with a quarter of its frames, and less accurate: half the frame rate, and half the steps.
 version: 1
 extends: default
 frontend: { hopSamples: 320 }

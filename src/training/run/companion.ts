@@ -6,10 +6,8 @@ import type { ModelConfig } from '../../models/config.js';
 import { weightSpecs } from '../../models/network.js';
 import { checkWeights, type StoredWeights, type Weights } from '../../models/weights.js';
 import { fetchModel } from '../../runs/fetch-model.js';
+import { diagonalLastLayer, LAST_LAYER } from './last-layer.js';
 import { readInit } from './start.js';
-import { LAST_LAYER } from './whitening.js';
-
-const [WEIGHT, BIAS] = LAST_LAYER;
 
 function faultOf(own: ModelConfig, { frontend, model }: ModelConfig): string | undefined {
   const subtractMean = own.frontend.subtractMean || frontend.subtractMean;
@@ -39,13 +37,8 @@ export function withCompanion(
   const { frontend, model } = other.config;
   const ownSize = own.config.model.embeddingSize;
   const size = ownSize + model.embeddingSize;
-  const gains = new Float32Array(size * size);
-  for (let i = 0; i < size; i++) gains[i * (size + 1)] = Math.sqrt(i < ownSize ? 1 - share : share);
-  const weights: Weights = {
-    ...own.weights,
-    [WEIGHT]: { shape: [size, size, 1], data: gains },
-    [BIAS]: { shape: [size], data: new Float32Array(size) },
-  };
+  const gains = Array.from({ length: size }, (_, i) => Math.sqrt(i < ownSize ? 1 - share : share));
+  const weights: Weights = { ...own.weights, ...diagonalLastLayer(gains) };
   for (const name of LAST_LAYER) weights[name.replace(/^\w+/, OWN_LAYER)] = own.weights[name];
   for (const { name } of weightSpecs(other.config))
     weights[`${COMPANION_LAYER}.${name}`] = other.weights[name];

@@ -5,7 +5,7 @@ import { note, warn } from '../../core/log.js';
 import { encodeOnnx } from '../../formats/onnx/onnx.js';
 import { writeAtomically } from '../../io/files.js';
 import { inferenceGraph } from '../../models/network.js';
-import { type StoredWeights, writeWeights } from '../../models/weights.js';
+import { type StoredWeights, type Weights, writeWeights } from '../../models/weights.js';
 import { cardMetadata } from '../../runs/model-card.js';
 import { RUN_FILES } from '../../runs/run-folder.js';
 import type { Recipe } from '../recipe/recipe.js';
@@ -14,17 +14,12 @@ import { cardOf } from './card.js';
 import { centresName, writeCentres } from './centres.js';
 import type { Checkpoint } from './checkpoint.js';
 import { readCompanion, withCompanion } from './companion.js';
-import {
-  inputsOfLastLayer,
-  MOST_LDA_INPUTS,
-  throughLastLayer,
-  withDiscriminant,
-  withoutLastLayer,
-} from './discriminant.js';
+import { takesDiscriminant, withDiscriminant } from './discriminant.js';
 import { withInference } from './evaluate.js';
+import { LAST_LAYER, throughLastLayer, withoutLastLayer } from './last-layer.js';
 import type { Session } from './session.js';
 import { describeValidation, validate, type Validation, whyTooFew } from './validation.js';
-import { LAST_LAYER, whitened, type Whitening } from './whitening.js';
+import { whitened, type Whitening } from './whitening.js';
 
 export interface Outcome {
   steps: number;
@@ -58,11 +53,23 @@ async function ifBetter(
   return helps ? { stored, validation } : best;
 }
 
-function ldaShare({ lda = 0 }: Recipe, { weights }: StoredWeights): number {
-  const inputs = inputsOfLastLayer(weights);
-  if (lda === 0 || inputs <= MOST_LDA_INPUTS) return lda;
-  note(`the last layer has ${inputs} inputs, and LDA takes ${MOST_LDA_INPUTS}, so it is left out`);
-  return 0;
+async function whitenedWeights(
+  session: Session,
+  stored: StoredWeights,
+  settings: Whitening,
+): Promise<Weights> {
+  const { recipe, batchLoader, cache } = session;
+  const [{ shrinkage }, share, centres] = [settings, recipe.lda, centresName(recipe)];
+  const project = (model: StoredWeights): ReturnType<typeof batchLoader.project> =>
+    withInference(model, session, (program) => batchLoader.project(program, cache));
+  if (shrinkage === undefined || !share || !takesDiscriminant(stored.weights)) {
+    const { projections, voices } = await project(stored);
+    return whitened(stored.weights, projections, voices, settings, centres);
+  }
+  const { projections: inputs, voices } = await project(withoutLastLayer(stored));
+  const projections = throughLastLayer(stored.weights, inputs);
+  const weights = whitened(stored.weights, projections, voices, settings, centres);
+  return withDiscriminant(weights, inputs, voices, { ...settings, shrinkage, share }, centres);
 }
 
 /** Whitens the weights, if validation agrees. */
@@ -71,24 +78,13 @@ async function maybeWhitened(
   best: Candidate,
   settings: Whitening,
 ): Promise<Candidate> {
-  const { recipe, batchLoader, trainer } = session;
-  if (LAST_LAYER.some((name) => trainer.frozen[name])) {
+  if (LAST_LAYER.some((name) => session.trainer.frozen[name])) {
     note('the last layer is frozen, so it is not whitened');
     return best;
   }
-  const [{ stored }, { shrinkage }, centres] = [best, settings, centresName(recipe)];
-  const share = shrinkage === undefined ? 0 : ldaShare(recipe, stored);
-  const { projections: rows, voices } = await withInference(
-    share > 0 ? withoutLastLayer(stored) : stored,
-    session,
-    (program) => batchLoader.project(program, session.cache),
-  );
-  const projections = share > 0 ? throughLastLayer(stored.weights, rows) : rows;
-  let weights = whitened(stored.weights, projections, voices, settings, centres);
-  if (shrinkage !== undefined && share > 0)
-    weights = withDiscriminant(weights, rows, voices, { ...settings, shrinkage, share }, centres);
-  const change = shrinkage === undefined ? 'flattening' : 'whitening';
-  return ifBetter(session, best, change, { ...stored, weights });
+  const weights = await whitenedWeights(session, best.stored, settings);
+  const change = settings.shrinkage === undefined ? 'flattening' : 'whitening';
+  return ifBetter(session, best, change, { ...best.stored, weights });
 }
 
 async function maybeWithCompanion(

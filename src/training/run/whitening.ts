@@ -1,19 +1,10 @@
 // Linear maps that make the cosine a better score. They fold into the last layer, and cost nothing.
 import { Matrix } from 'ml-matrix';
-import {
-  addScaled,
-  concatenate,
-  dot,
-  mean,
-  meanDirection,
-  meanVector,
-  rowsOf,
-  scaled,
-} from '../../core/vectors.js';
+import { addScaled, dot, mean, meanDirection, meanVector, scaled } from '../../core/vectors.js';
 import type { Weights } from '../../models/weights.js';
+import { applied, LAST_LAYER, withLastLayer } from './last-layer.js';
 import { principal, roundingMap, scatterAfter, scatterOf } from './scatter.js';
 
-export const LAST_LAYER = ['fc.conv.weight', 'fc.conv.bias'];
 const [WEIGHT, BIAS] = LAST_LAYER;
 
 export interface Whitening {
@@ -60,29 +51,14 @@ export function whitened(
 ): Weights {
   const map = mapOf(projections, voices, settings);
   if (!map) return weights;
-  const mapped = (rows: Float32Array): Float32Array =>
-    Float32Array.from(
-      map.mmul(Matrix.from1DArray(map.rows, rows.length / map.rows, rows)).to1DArray(),
-    );
   const bias = weights[BIAS].data.slice();
   const middle = meanVector(projections);
   addScaled(bias, middle, -1);
   const length = mean(projections.map((row) => Math.sqrt(dot(row, row))));
-  const moved = (row: Float32Array): Float32Array => {
-    const point = scaled(meanDirection([row]), length);
+  const layer = { weight: applied(map, weights[WEIGHT].data), bias: applied(map, bias) };
+  return withLastLayer(weights, layer, centres, (centre) => {
+    const point = scaled(meanDirection([centre]), length);
     addScaled(point, middle, -1);
-    return scaled(meanDirection([mapped(point)]), Math.sqrt(dot(row, row)));
-  };
-  return {
-    ...weights,
-    ...(centres &&
-      weights[centres] && {
-        [centres]: {
-          ...weights[centres],
-          data: concatenate(rowsOf(weights[centres].data, middle.length).map(moved)),
-        },
-      }),
-    [WEIGHT]: { ...weights[WEIGHT], data: mapped(weights[WEIGHT].data) },
-    [BIAS]: { ...weights[BIAS], data: mapped(bias) },
-  };
+    return applied(map, point);
+  });
 }
