@@ -3,6 +3,7 @@ import * as tf from '@tensorflow/tfjs';
 import { mapValues } from '../core/collections.js';
 import type { NdArray } from '../core/vectors.js';
 import { encodeOnnx } from '../formats/onnx/onnx.js';
+import { channelBlock } from './blocked-convolution.js';
 import type { Precision } from './int8.js';
 import { withMendedGradients } from './mended-gradients.js';
 import { type EngineOptions, Program, type ProgramOptions, type Value } from './program.js';
@@ -53,10 +54,12 @@ export class Compiled<Kept extends string = never, Inputs extends Partial<Tensor
     const key = JSON.stringify(Object.entries(shapes).sort());
     let program = this.programs.get(key);
     if (!program) {
+      const { device = 'cpu', threads, precision } = this.options;
+      const forGpu = device !== 'cpu';
       const graph = trace(
         shapes,
         (tensors) => renamed(this.apply(tensors), (name) => OUTPUT_PREFIX + name),
-        { forGpu: (this.options.device ?? 'cpu') !== 'cpu', precision: this.options.precision },
+        { forGpu, precision, channelBlock: forGpu ? undefined : await channelBlock(threads) },
       );
       const resident = this.kept
         .map((name) => OUTPUT_PREFIX + name)

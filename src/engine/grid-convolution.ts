@@ -1,9 +1,10 @@
 // Strided and grouped convolution over a grid: activations are [clips, channels, height, frames].
 // It stays in fp32 at any precision: wav2vec 2.0 amplifies quiet frames, which 8 bits would lose.
 import * as tf from '@tensorflow/tfjs';
+import { blockedConvolution } from './blocked-convolution.js';
 import { CHANNELS, TIME } from './convolution.js';
 import { withGradient } from './gradients.js';
-import { cpuFusedOp, fusedOp } from './tracer.js';
+import { cpuFusedOp, fusedOp, tracedBlock } from './tracer.js';
 
 /** Along the height, and along time. */
 type Pair = [number, number];
@@ -61,7 +62,15 @@ function forward(x: tf.Tensor, weight: tf.Tensor, geometry: Geometry): tf.Tensor
   return fusedOp(
     [x, weight],
     [[x.shape[0], weight.shape[0], ...grid]],
-    (graph, names) => [graph.node('Conv', names, attributesOf(geometry))],
+    (graph, names) => {
+      const [block, attributes] = [tracedBlock(), attributesOf(geometry)];
+      const fits = block && groups === 1 && weight.shape.slice(0, 2).every((n) => n % block === 0);
+      return [
+        fits
+          ? blockedConvolution(graph, names, weight.shape, attributes, block)
+          : graph.node('Conv', names, attributes),
+      ];
+    },
     () => [
       eachGroup(padded(x, padding), weight, groups, (part, filter) =>
         tf.conv2d(part, filter, strides, 'valid'),

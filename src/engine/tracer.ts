@@ -14,9 +14,13 @@ const BACKEND = 'onnx-trace';
 let recording: GraphBuilder | undefined;
 let isForGpu = false;
 let wanted: Precision = 'fp32';
+let block: number | undefined;
 
 /** That of the wide products in the graph that is being traced. */
 export const tracedPrecision = (): Precision => (recording ? wanted : 'fp32');
+
+/** The `channelBlock` that the graph which is being traced may rely on. */
+export const tracedBlock = (): number | undefined => block;
 
 function currentGraph(): GraphBuilder {
   if (!recording) throw new Error('the tracing backend was used outside trace()');
@@ -78,18 +82,21 @@ interface TraceOptions {
   /** Spells out the operations that `cpuFusedOp` would shorten. */
   forGpu?: boolean;
   precision?: Precision;
+  /** For a graph that is to run in this process, on its CPU. */
+  channelBlock?: number;
 }
 
 /** Records `compute` as an ONNX graph of float32 inputs and outputs. */
 export function trace<Name extends string>(
   inputs: Record<Name, InputShape>,
   compute: (tensors: Record<Name, tf.Tensor>) => Record<string, tf.Tensor>,
-  { freeOutputAxes = [], forGpu = false, precision = 'fp32' }: TraceOptions = {},
+  { freeOutputAxes = [], forGpu = false, precision = 'fp32', channelBlock }: TraceOptions = {},
 ): OnnxGraph {
   const previous = tf.getBackend() || 'cpu';
   const graph = (recording = new GraphBuilder());
   isForGpu = forGpu;
   wanted = forGpu ? 'fp32' : precision;
+  block = channelBlock;
   void tf.setBackend(BACKEND);
   tf.engine().startScope();
   try {

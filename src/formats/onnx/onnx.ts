@@ -18,7 +18,7 @@ const messages = messagesOf(`
   }
   message Node {
     repeated string inputs = 1; repeated string outputs = 2; optional string op = 4;
-    repeated Attribute attributes = 5;
+    repeated Attribute attributes = 5; optional string domain = 7;
   }
   message Attribute {
     optional string name = 1; optional float f = 2; optional int64 i = 3; optional string s = 4;
@@ -52,6 +52,7 @@ export type ElementType = keyof typeof ELEMENT_TYPES;
 export type Attribute = number | number[] | string | { float: number };
 
 export interface OnnxNode {
+  /** One that is not ONNX's own has its domain and a dot in front. */
   op: string;
   inputs: string[];
   outputs: string[];
@@ -107,11 +108,17 @@ function pairs(graph: Uint8Array, metadata: Record<string, string>): object[] {
   return Object.entries(all).map(([key, value]) => ({ key, value }));
 }
 
+function operatorOf({ op }: OnnxNode): { op: string; domain?: string } {
+  const dot = op.lastIndexOf('.');
+  return dot < 0 ? { op } : { op: op.slice(dot + 1), domain: op.slice(0, dot) };
+}
+
 export function encodeGraph(graph: OnnxGraph): Uint8Array {
   return messages.encode('Graph', {
     name: 'voxmetric',
     nodes: graph.nodes.map((node) => ({
       ...node,
+      ...operatorOf(node),
       attributes: Object.entries(node.attributes).map(([k, v]) => attributeMessage(k, v)),
     })),
     initializers: graph.constants.map(({ name, type, shape, data }) => ({
@@ -127,11 +134,15 @@ export function encodeGraph(graph: OnnxGraph): Uint8Array {
 
 export function encodeOnnx(graph: OnnxGraph, metadata: Record<string, string> = {}): Uint8Array {
   const encoded = encodeGraph(graph);
+  const domains = new Set(graph.nodes.flatMap((node) => operatorOf(node).domain ?? []));
   return messages.encode('Model', {
     irVersion: IR_VERSION,
     producerName: 'voxmetric',
     graph: encoded,
-    opsets: [{ domain: '', version: OPSET }],
+    opsets: [
+      { domain: '', version: OPSET },
+      ...[...domains].map((domain) => ({ domain, version: 1 })),
+    ],
     metadata: pairs(encoded, metadata),
   });
 }
