@@ -9,25 +9,33 @@ import { runtime } from './runtime.js';
 const DOMAIN = 'com.microsoft.nchwc';
 const BLOCKS = [16, 8];
 
-/** As ONNX's Conv with one group. Both numbers of channels must be multiples of `block`. */
+/** Whether a filter of this shape can be cut into such blocks. */
+export const fitsBlock = ([outputs, inputs]: number[], block?: number): block is number =>
+  block !== undefined && outputs % block === 0 && inputs % block === 0;
+
+/** As ONNX's Conv with one group. */
 export function blockedConvolution(
   graph: GraphBuilder,
-  [x, weight]: string[],
+  [x, weight, ...bias]: string[],
   weightShape: number[],
   attributes: Record<string, Attribute>,
   block: number,
 ): string {
-  const [outputs, inputs, ...taps] = weightShape;
+  const [outputs, inputs, height, width] = weightShape;
   const reshaped = (name: string, shape: number[]): string =>
     graph.node('Reshape', [name, graph.integers(shape)]);
-  const parted = reshaped(weight, [outputs / block, block, inputs / block, block, -1]);
-  const filter = reshaped(
-    graph.node('Transpose', [parted], { perm: [0, 2, 4, 3, 1] }),
-    weightShape,
-  );
-  const y = graph.node(`${DOMAIN}.Conv`, [graph.node(`${DOMAIN}.ReorderInput`, [x]), filter], {
+  const inBlocks = (name: string): string => graph.node(`${DOMAIN}.ReorderInput`, [name]);
+  // The filter's order is [out / block, in / block, taps, in % block, out % block].
+  const byTap =
+    height * width === 1
+      ? weight
+      : graph.node('Transpose', [reshaped(weight, [-1, block, height * width])], {
+          perm: [0, 2, 1],
+        });
+  const filter = inBlocks(reshaped(byTap, [1, outputs, 1, inputs * height * width]));
+  const y = graph.node(`${DOMAIN}.Conv`, [inBlocks(x), reshaped(filter, weightShape), ...bias], {
     ...attributes,
-    kernel_shape: taps,
+    kernel_shape: [height, width],
   });
   return graph.node(`${DOMAIN}.ReorderOutput`, [y], { channels: outputs });
 }

@@ -5,12 +5,16 @@
 // norm and pooling reduce along rows, and ONNX's Conv and BatchNormalization apply as they are.
 import * as tf from '@tensorflow/tfjs';
 import { InputError } from '../core/errors.js';
+import { blockedConvolution, fitsBlock } from './blocked-convolution.js';
 import { withGradient } from './gradients.js';
 import { integerConvolution, integerWeightGradient, isWide, MOST_TERMS } from './int8.js';
-import { cpuFusedOp, fusedOp, tracedPrecision } from './tracer.js';
+import { cpuFusedOp, fusedOp, tracedBlock, tracedPrecision } from './tracer.js';
 
 export const CHANNELS = 1;
 export const TIME = 3;
+
+/** From this many channels on both sides, the direct kernel gains more than reordering them costs. */
+const LEAST_BLOCKED_CHANNELS = 1_024;
 
 export const asRows = (x: tf.Tensor): tf.Tensor => tf.reshape(x, [x.shape[CHANNELS] as number, -1]);
 export const perChannel = (values: tf.Tensor): tf.Tensor => tf.reshape(values, [1, -1, 1, 1]);
@@ -74,6 +78,8 @@ export function correlate(
   const filter = tf.reshape(weight, [outputs, inputs, 1, taps]);
   // The layers after pooling are cheap, and sensitive.
   const inIntegers = tracedPrecision() !== 'fp32' && frames > 1 && isWide(outputs, inputs, taps);
+  const block =
+    Math.min(outputs, inputs) >= LEAST_BLOCKED_CHANNELS && frames > 1 ? tracedBlock() : undefined;
   return fusedOp(
     [x, filter, ...(bias ? [bias] : [])],
     [shape],
@@ -86,7 +92,9 @@ export function correlate(
             names[2],
             geometry,
           )
-        : graph.node('Conv', names, geometry),
+        : fitsBlock(filter.shape, block)
+          ? blockedConvolution(graph, names, filter.shape, geometry, block)
+          : graph.node('Conv', names, geometry),
     ],
     () => {
       const positions = Int32Array.from(

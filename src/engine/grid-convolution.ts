@@ -1,7 +1,7 @@
 // Strided and grouped convolution over a grid: activations are [clips, channels, height, frames].
 // It stays in fp32 at any precision: wav2vec 2.0 amplifies quiet frames, which 8 bits would lose.
 import * as tf from '@tensorflow/tfjs';
-import { blockedConvolution } from './blocked-convolution.js';
+import { blockedConvolution, fitsBlock } from './blocked-convolution.js';
 import { CHANNELS, TIME } from './convolution.js';
 import { withGradient } from './gradients.js';
 import { cpuFusedOp, fusedOp, tracedBlock } from './tracer.js';
@@ -64,9 +64,8 @@ function forward(x: tf.Tensor, weight: tf.Tensor, geometry: Geometry): tf.Tensor
     [[x.shape[0], weight.shape[0], ...grid]],
     (graph, names) => {
       const [block, attributes] = [tracedBlock(), attributesOf(geometry)];
-      const fits = block && groups === 1 && weight.shape.slice(0, 2).every((n) => n % block === 0);
       return [
-        fits
+        groups === 1 && fitsBlock(weight.shape, block)
           ? blockedConvolution(graph, names, weight.shape, attributes, block)
           : graph.node('Conv', names, attributes),
       ];

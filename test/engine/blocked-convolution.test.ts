@@ -1,6 +1,7 @@
 import * as tf from '@tensorflow/tfjs';
 import { expect, test } from 'vitest';
 import { channelBlock } from '../../src/engine/blocked-convolution.js';
+import { convolve } from '../../src/engine/convolution.js';
 import { convolveGrid } from '../../src/engine/grid-convolution.js';
 import { trace } from '../../src/engine/tracer.js';
 import { inferenceGraph, weightSpecs } from '../../src/models/network.js';
@@ -30,13 +31,23 @@ test.for([
   expectSameArrays(await compiled(layer, inputs), eager(layer, inputs), 1e-3);
 });
 
+test('so does a wide layer over time, with its bias', async () => {
+  const inputs = {
+    x: randomArray([1, 1_024, 2, 5]),
+    weight: randomArray([1_040, 1_024, 1]),
+    bias: randomArray([1_040]),
+  };
+  const layer = withGradients(convolve);
+  expectSameArrays(await compiled(layer, inputs), eager(layer, inputs), 1e-3);
+});
+
 test('a graph that runs here may have it, and one that is stored has not', () => {
   const here = trace(
     { x: { shape: [1, 32, 3, 3] } },
     ({ x }) => ({ y: convolveGrid(x, tf.ones([32, 32, 3, 3])) }),
     { channelBlock: 16 },
   );
-  expect(ownOperators(here)).toHaveLength(3);
+  expect(ownOperators(here)).toHaveLength(4);
   const { frontend, model } = parseRecipe({ model: { name: 'campplus', channels: 64 } }, 'a test');
   const config = { frontend, model };
   const stored = inferenceGraph({ config, weights: initialWeights(weightSpecs(config), 1) });
