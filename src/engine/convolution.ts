@@ -8,6 +8,7 @@ import { InputError } from '../core/errors.js';
 import { blockedConvolution, fitsBlock } from './blocked-convolution.js';
 import { withGradient } from './gradients.js';
 import { integerConvolution, integerWeightGradient, isWide, MOST_TERMS } from './int8.js';
+import { type Sizes, strassenProduct, suitsStrassen } from './strassen.js';
 import { cpuFusedOp, fusedOp, tracedBlock, tracedPrecision } from './tracer.js';
 
 export const CHANNELS = 1;
@@ -15,6 +16,8 @@ export const TIME = 3;
 
 /** From this many channels on both sides, the direct kernel gains more than reordering them costs. */
 const LEAST_BLOCKED_CHANNELS = 1_024;
+/** From this many, Strassen's method gains more than the direct kernel. */
+const LEAST_STRASSEN_CHANNELS = 3_072;
 
 export const asRows = (x: tf.Tensor): tf.Tensor => tf.reshape(x, [x.shape[CHANNELS] as number, -1]);
 export const perChannel = (values: tf.Tensor): tf.Tensor => tf.reshape(values, [1, -1, 1, 1]);
@@ -51,6 +54,23 @@ export const timePadding = (frames: number): [number, number][] => [
 const sliceTime = (x: tf.Tensor, start: number, frames: number): tf.Tensor =>
   tf.slice(x, [0, 0, 0, start], [-1, -1, -1, frames]);
 
+/** A graph that may rely on this CPU also has fixed sizes, which a stored one has not. */
+const gainsByStrassen = (sizes: Sizes, least?: number): boolean =>
+  tracedBlock() !== undefined && suitsStrassen(sizes, least);
+
+/** As `tf.matMul` of two matrices. */
+function quickProduct(a: tf.Tensor, b: tf.Tensor, transposeRight: boolean): tf.Tensor {
+  const sizes = [...a.shape, b.shape[transposeRight ? 0 : 1]] as Sizes;
+  const plain = (): tf.Tensor[] => [tf.matMul(a, b, false, transposeRight)];
+  if (!gainsByStrassen(sizes)) return plain()[0];
+  return fusedOp(
+    [a, b],
+    [[sizes[0], sizes[2]]],
+    (graph, names) => [strassenProduct(graph, names, sizes, { transposeRight })],
+    plain,
+  )[0];
+}
+
 interface Geometry {
   dilation?: number;
   stride?: number;
@@ -78,6 +98,12 @@ export function correlate(
   const filter = tf.reshape(weight, [outputs, inputs, 1, taps]);
   // The layers after pooling are cheap, and sensitive.
   const inIntegers = tracedPrecision() !== 'fp32' && frames > 1 && isWide(outputs, inputs, taps);
+  const isProduct = taps === 1 && stride === 1 && padding === 0;
+  const sizes: Sizes = [outputs, inputs, clips * frames];
+  if (!inIntegers && isProduct && gainsByStrassen(sizes, LEAST_STRASSEN_CHANNELS)) {
+    const product = quickProduct(tf.reshape(weight, [outputs, inputs]), asRows(x), false);
+    return bias ? tf.add(tf.reshape(product, shape), perChannel(bias)) : tf.reshape(product, shape);
+  }
   const block =
     Math.min(outputs, inputs) >= LEAST_BLOCKED_CHANNELS && frames > 1 ? tracedBlock() : undefined;
   return fusedOp(
@@ -161,7 +187,7 @@ export function inputGradient(dy: tf.Tensor, weight: tf.Tensor, dilation: number
 /** The gradient of one tap's weights: [out, in]. */
 function tapGradient(dy: tf.Tensor, x: tf.Tensor): tf.Tensor {
   const [[, outputs, clips, frames], [, inputs]] = [dy.shape, x.shape] as number[][];
-  const inFloats = (): tf.Tensor[] => [tf.matMul(asRows(dy), asRows(x), false, true)];
+  const inFloats = (): tf.Tensor[] => [quickProduct(asRows(dy), asRows(x), true)];
   const fits = frames > 1 && clips * frames <= MOST_TERMS && isWide(outputs, inputs);
   if (tracedPrecision() !== 'int8' || !fits) return inFloats()[0];
   return fusedOp(
