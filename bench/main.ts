@@ -1,4 +1,4 @@
-// `npm run bench [names] [--json] [--threads N]`: voxmetric and its Python peers, taking turns.
+// `npm run bench [names] [--json] [--threads N] [--rounds N]`: voxmetric and its Python peers, in turn.
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import os from 'node:os';
@@ -44,8 +44,13 @@ async function bf16Seconds(
   return seconds && seconds <= BF16_PATIENCE * fp32Seconds ? seconds : null;
 }
 
-async function compare(name: string, threads: number, withBf16: boolean): Promise<Result> {
-  const { job, rounds, repeats = 1 } = JOBS[name];
+async function compare(
+  name: string,
+  threads: number,
+  rounds: number,
+  withBf16: boolean,
+): Promise<Result> {
+  const { job, repeats = 1 } = JOBS[name];
   const folder = fs.mkdtempSync(path.join(os.tmpdir(), 'voxmetric-bench-'));
   const order = { ...job, folder, threads, bf16: false };
   const sides = [await Side.start('ours', order), await Side.start('peer', order)];
@@ -101,12 +106,18 @@ const { values, positionals } = parseArgs({
   options: {
     json: { type: 'boolean' },
     threads: { type: 'string' },
+    rounds: { type: 'string' },
     'no-bf16': { type: 'boolean' },
   },
 });
 const unknown = positionals.find((name) => !JOBS[name]);
 if (unknown) {
   console.error(`unknown benchmark "${unknown}"; choose from: ${Object.keys(JOBS).join(', ')}`);
+  process.exit(2);
+}
+for (const flag of ['threads', 'rounds'] as const) {
+  if (/^[1-9]\d*$/.test(values[flag] ?? '1')) continue;
+  console.error(`--${flag} must be a whole number from 1, not "${values[flag]}"`);
   process.exit(2);
 }
 execFileSync(
@@ -121,8 +132,8 @@ show(hardware);
 const results: Result[] = [];
 let gemmGflops: { ours: number; peer: number } | undefined;
 for (const name of positionals.length > 0 ? positionals : Object.keys(JOBS)) {
-  const { job } = JOBS[name];
-  const result = await compare(name, threads, !values['no-bf16']);
+  const { job, rounds } = JOBS[name];
+  const result = await compare(name, threads, Number(values.rounds ?? rounds), !values['no-bf16']);
   if (job.kind === 'gemm') {
     const [ours, peer] = [result.seconds, result.peerSeconds].map((seconds) =>
       Math.round((2 * job.size ** 3) / seconds / 1e9),
