@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { mapValues } from '../../src/core/collections.js';
 import { convolve } from '../../src/engine/convolution.js';
 import { GraphBuilder } from '../../src/engine/graph.js';
 import { Program } from '../../src/engine/program.js';
@@ -6,15 +7,11 @@ import { strassenProduct } from '../../src/engine/strassen.js';
 import { trace } from '../../src/engine/tracer.js';
 import { encodeOnnx } from '../../src/formats/onnx/onnx.js';
 import { compiled, withGradients } from '../support/engine.js';
-import { expectClose, randomArray } from '../support/numbers.js';
+import { expectClose, randomArray, range, sum } from '../support/numbers.js';
 
 const count = ({ nodes }, name) => nodes.filter(({ op }) => op === name).length;
 
-function sumOf(terms, term) {
-  let sum = 0;
-  for (let i = 0; i < terms; i++) sum += term(i);
-  return sum;
-}
+const sumOf = (terms, term) => sum(range(terms).map(term));
 
 test.for([
   [[4, 6, 10], false, 7],
@@ -49,9 +46,7 @@ const WIDE = 3_072;
 const SHAPES = { x: [1, WIDE, 32, 96], weight: [WIDE, WIDE, 1], bias: [WIDE] };
 
 test('the widest layer and its gradients stay within rounding of naive sums', async () => {
-  const inputs = Object.fromEntries(
-    Object.entries(SHAPES).map(([name, shape]) => [name, randomArray(shape, name)]),
-  );
+  const inputs = mapValues(SHAPES, (shape, name) => randomArray(shape, name));
   const { output, d_x, d_weight } = await compiled(withGradients(convolve), inputs);
   const [x, weight, bias] = Object.values(inputs).map(({ data }) => data);
   const dy = randomArray(output.shape, 'projection').data;
@@ -74,9 +69,7 @@ test('the widest layer and its gradients stay within rounding of naive sums', as
 });
 
 test('only a graph that runs here is cut up', () => {
-  const shapes = Object.fromEntries(
-    Object.entries(SHAPES).map(([name, shape]) => [name, { shape }]),
-  );
+  const shapes = mapValues(SHAPES, (shape) => ({ shape }));
   const layer = ({ x, weight, bias }) => ({ y: convolve(x, weight, bias) });
   expect(count(trace(shapes, layer, { channelBlock: 8 }), 'Gemm')).toBe(49);
   expect(count(trace(shapes, layer), 'Gemm')).toBe(0);
