@@ -3,7 +3,7 @@ import { availableParallelism } from 'node:os';
 import { Worker } from 'node:worker_threads';
 import { builtScript } from '../core/built.js';
 import { InputError } from '../core/errors.js';
-import type { Reply, Tasks } from './worker.js';
+import type { Reply, Tasks, WorkerSettings } from './worker.js';
 
 // Threads run compiled code, also when this file is loaded from src/ by the tests.
 const WORKER_FILE = builtScript('corpus/worker');
@@ -19,9 +19,14 @@ export class Loader {
   private readonly slots: Slot[] = [];
   private nextId = 0;
 
+  private constructor(private readonly settings: WorkerSettings) {}
+
   /** Lends a pool to `use`, and stops its threads afterwards. */
-  static async lend<T>(use: (loader: Loader) => Promise<T>): Promise<T> {
-    const loader = new Loader();
+  static async lend<T>(
+    use: (loader: Loader) => Promise<T>,
+    settings: WorkerSettings = {},
+  ): Promise<T> {
+    const loader = new Loader(settings);
     try {
       return await use(loader);
     } finally {
@@ -30,7 +35,8 @@ export class Loader {
   }
 
   private start(): Slot {
-    const slot: Slot = { worker: new Worker(WORKER_FILE, { execArgv: [] }), pending: new Map() };
+    const worker = new Worker(WORKER_FILE, { execArgv: [], workerData: this.settings });
+    const slot: Slot = { worker, pending: new Map() };
     slot.worker.on('message', ({ id, result, failure }: Reply) => {
       const request = slot.pending.get(id);
       slot.pending.delete(id);

@@ -1,5 +1,6 @@
 // The thread that decodes and augments audio while the engine computes. See loader.ts.
-import { parentPort } from 'node:worker_threads';
+import { getPriority, setPriority } from 'node:os';
+import { parentPort, workerData } from 'node:worker_threads';
 import { type Measurements } from '../audio/speech.js';
 import { InputError, messageOf } from '../core/errors.js';
 import { concatenate } from '../core/vectors.js';
@@ -43,6 +44,24 @@ export interface Reply {
   result?: unknown;
   failure?: { message: string; isInputError: boolean };
 }
+
+export interface WorkerSettings {
+  /**
+   * For an engine that has a thread on every core. Each of its operations waits for its slowest
+   * thread, so audio is best prepared in the gaps between them.
+   */
+  givesWay?: boolean;
+}
+
+const [NICER_BY, NICEST] = [10, 19];
+
+// Elsewhere a priority is the whole process's.
+if ((workerData as WorkerSettings | null)?.givesWay && process.platform === 'linux')
+  try {
+    setPriority(Math.min(getPriority() + NICER_BY, NICEST));
+  } catch {
+    // Some sandboxes forbid it, which costs only time.
+  }
 
 // One at a time, so that only one decoded file is in memory.
 let queue = Promise.resolve();

@@ -1,9 +1,11 @@
 // A whole training run, from options to a folder with an exported model.
+import { availableParallelism } from 'node:os';
 import path from 'node:path';
 import YAML from 'yaml';
 import { InputError, messageOf } from '../../core/errors.js';
 import { mute, note } from '../../core/log.js';
 import { Loader } from '../../corpus/loader.js';
+import type { WorkerSettings } from '../../corpus/worker.js';
 import { joinTeam, type Team } from '../../engine/team.js';
 import { makeNewFolder, writeAtomically } from '../../io/files.js';
 import { writeWeights } from '../../models/weights.js';
@@ -130,6 +132,10 @@ async function trainIn(
   }
 }
 
+const loaderSettings = ({ devices, threads = Infinity }: Plan): WorkerSettings => ({
+  givesWay: devices.includes('cpu') && threads >= availableParallelism(),
+});
+
 const assist = (team: Team, plan: Plan): Promise<TrainResult> =>
   Loader.lend(async (loader) => {
     const session = equip(plan, await prepare(loader, plan));
@@ -137,7 +143,7 @@ const assist = (team: Team, plan: Plan): Promise<TrainResult> =>
     return follow<TrainResult>(team, session).finally(() =>
       Promise.all([trainer, teacher, pooled, cache].map((each) => each?.release())),
     );
-  });
+  }, loaderSettings(plan));
 
 async function lead(plan: Plan): Promise<TrainResult> {
   const tracker = new Tracker();
@@ -149,7 +155,7 @@ async function lead(plan: Plan): Promise<TrainResult> {
       const folder = plan.folder ?? makeNewFolder(defaultFolder(plan));
       unlock ??= await lockRun(folder);
       return trainIn(folder, plan, materials, tracker);
-    });
+    }, loaderSettings(plan));
   } finally {
     await unlock?.();
   }
