@@ -1,5 +1,6 @@
 // Batch normalisation, alone and fused with the convolution and ReLU before it.
 import * as tf from '@tensorflow/tfjs';
+import { affine, type After, blockOfRows, finished, normaliseForward } from './affine.js';
 import {
   CHANNELS,
   convolveForward,
@@ -19,26 +20,6 @@ export interface Norm {
   shift: tf.Tensor;
   /** Receives the batch's mean and unbiased variance, and must dispose of them. */
   observe: (mean: tf.Tensor, variance: tf.Tensor) => void;
-}
-
-/** (x − mean) / √(variance + ε) · gain + shift, with one value of each for every channel. */
-function normaliseForward(
-  x: tf.Tensor,
-  gain: tf.Tensor,
-  shift: tf.Tensor,
-  mean: tf.Tensor,
-  variance: tf.Tensor,
-  epsilon = EPSILON,
-): tf.Tensor {
-  return cpuFusedOp(
-    [x, gain, shift, mean, variance],
-    [x.shape],
-    (graph, names) => [graph.node('BatchNormalization', names, { epsilon: { float: epsilon } })],
-    () => {
-      const scale = tf.div(gain, tf.sqrt(tf.add(variance, epsilon)));
-      return [tf.add(tf.mul(tf.sub(x, perChannel(mean)), perChannel(scale)), perChannel(shift))];
-    },
-  )[0];
 }
 
 /** Batch normalisation as in inference, by stored statistics, which get no gradient. */
@@ -75,24 +56,15 @@ export function foldedNorm(
   return [scale, tf.sub(shift, tf.mul(mean, scale))];
 }
 
-/** x · scale + shift in one pass, with one scale and shift for each channel or each row of frames. */
-export function affine(x: tf.Tensor, scale: tf.Tensor, shift: tf.Tensor): tf.Tensor {
-  const rows = [scale.size];
-  const leading = scale.size === x.shape[CHANNELS] ? x.shape[0] : 1;
-  const flat = tf.reshape(x, [leading, scale.size, 1, -1]);
-  const result = normaliseForward(
-    flat,
-    tf.reshape(scale, rows),
-    tf.reshape(shift, rows),
-    tf.zeros(rows),
-    tf.ones(rows),
-    0,
-  );
-  return tf.reshape(result, x.shape);
+/** The batch's own statistics, from sums along rows, which unlike the engine's batch norm use every thread. */
+function normaliseBySums(x: tf.Tensor, { gain, shift }: Norm, after: After): tf.Tensor[] {
+  const count = x.size / gain.size;
+  const mean = tf.div(sumPerChannel(x), count);
+  const variance = tf.relu(tf.sub(tf.div(sumPerChannel(x, x), count), tf.square(mean)));
+  return [affine(x, ...foldedNorm(gain, shift, mean, variance), after), mean, variance];
 }
 
-/** Normalises by the batch's own statistics, and returns the result, the mean and 1/deviation. */
-function normaliseBatch(x: tf.Tensor, { gain, shift, observe }: Norm): tf.Tensor[] {
+function normaliseByEngine(x: tf.Tensor, { gain, shift }: Norm, after: After): tf.Tensor[] {
   // ONNX Runtime overwrites the running statistics in place, and merges equal expressions. Their
   // old values count for nothing, but must depend on x, or two uses of a layer would share them.
   const first = tf.reshape(tf.slice(x, [0, 0, 0, 0], [1, -1, 1, 1]), gain.shape);
@@ -105,39 +77,50 @@ function normaliseBatch(x: tf.Tensor, { gain, shift, observe }: Norm): tf.Tensor
     },
     () => {
       const { mean, variance } = tf.moments(x, [0, 2, 3]);
-      return [normaliseForward(x, gain, shift, mean, variance), mean, variance];
+      return [normaliseForward(x, gain, shift, mean, variance, EPSILON), mean, variance];
     },
   );
-  const count = x.size / gain.size;
-  observe(tf.keep(tf.clone(mean)), tf.keep(tf.mul(variance, count / (count - 1))));
+  return [finished(y, after), mean, variance];
+}
+
+/** Normalises by the batch's own statistics, and returns the result, the mean and 1/deviation. */
+function normaliseBatch(x: tf.Tensor, norm: Norm, after: After = {}): tf.Tensor[] {
+  const normaliseBy = blockOfRows(x, norm.gain) ? normaliseBySums : normaliseByEngine;
+  const [y, mean, variance] = normaliseBy(x, norm, after);
+  const count = x.size / mean.size;
+  norm.observe(tf.keep(tf.clone(mean)), tf.keep(tf.mul(variance, count / (count - 1))));
   return [y, mean, tf.div(1, tf.sqrt(tf.add(variance, EPSILON)))];
 }
 
-/** The input's gradient is returned short of its factor gain/deviation, which callers fold in. */
+/** The input's gradient is (dy + slope · x + offset) · gain/deviation. */
 function backwardThroughNorm(
   dy: tf.Tensor,
   x: tf.Tensor,
   mean: tf.Tensor,
   precision: tf.Tensor,
-): Record<'unscaled' | 'dGain' | 'dShift', tf.Tensor> {
+): Record<'slope' | 'offset' | 'dGain' | 'dShift', tf.Tensor> {
   const count = x.size / mean.size;
   const dShift = sumPerChannel(dy);
   const dGain = tf.mul(tf.sub(sumPerChannel(dy, x), tf.mul(mean, dShift)), precision);
   const slope = tf.mul(tf.mul(dGain, precision), -1 / count);
   const offset = tf.sub(tf.mul(dShift, -1 / count), tf.mul(slope, mean));
-  return { unscaled: tf.add(dy, affine(x, slope, offset)), dGain, dShift };
+  return { slope, offset, dGain, dShift };
 }
 
 /** Batch normalisation as in training. */
-export function batchNorm(x: tf.Tensor, norm: Norm): tf.Tensor {
-  return withGradient([x, norm.gain, norm.shift], () => {
-    const [value, mean, precision] = normaliseBatch(x, norm);
+export function batchNorm(x: tf.Tensor, norm: Norm, after: After = {}): tf.Tensor {
+  const { plus, rectifies } = after;
+  return withGradient([x, norm.gain, norm.shift, ...(plus ? [plus] : [])], () => {
+    const [value, mean, precision] = normaliseBatch(x, norm, after);
     return {
       value,
-      saved: [x, mean, precision, norm.gain],
-      backward: (dy, [x, mean, precision, gain]) => {
-        const { unscaled, dGain, dShift } = backwardThroughNorm(dy, x, mean, precision);
-        return [tf.mul(unscaled, perChannel(tf.mul(gain, precision))), dGain, dShift];
+      saved: [x, mean, precision, norm.gain, ...(rectifies ? [value] : [])],
+      backward: (dy, [x, mean, precision, gain, active]) => {
+        const dz = rectifies ? tf.mul(dy, tf.step(active)) : dy;
+        const { slope, offset, dGain, dShift } = backwardThroughNorm(dz, x, mean, precision);
+        const unscaled = affine(x, slope, offset, { plus: dz });
+        const dx = tf.mul(unscaled, perChannel(tf.mul(gain, precision)));
+        return [dx, dGain, dShift, ...(plus ? [dz] : [])];
       },
     };
   });
@@ -146,7 +129,7 @@ export function batchNorm(x: tf.Tensor, norm: Norm): tf.Tensor {
 /** ReLU(x · gain + shift), with one gain and shift for each channel. */
 export function scaledRelu(x: tf.Tensor, gain: tf.Tensor, shift: tf.Tensor): tf.Tensor {
   return withGradient([x, gain, shift], () => {
-    const value = tf.relu(affine(x, gain, shift));
+    const value = affine(x, gain, shift, { rectifies: true });
     return {
       value,
       saved: [x, gain, value],
@@ -204,8 +187,13 @@ export function convReluNorm(x: tf.Tensor, conv: Convolution, norm: Norm): tf.Te
       value,
       saved: [x, weight, active, mean, precision, norm.gain],
       backward: (dy, [x, weight, active, mean, precision, gain]) => {
-        const { unscaled, dGain, dShift } = backwardThroughNorm(dy, active, mean, precision);
-        const dz = tf.mul(unscaled, tf.step(active));
+        const {
+          slope,
+          offset: lift,
+          dGain,
+          dShift,
+        } = backwardThroughNorm(dy, active, mean, precision);
+        const dz = tf.mul(affine(active, slope, lift, { plus: dy }), tf.step(active));
         const scale = tf.mul(gain, precision);
         const rowScale = tf.reshape(scale, [dz.shape[CHANNELS] as number, 1, 1]);
         return [

@@ -13,6 +13,9 @@ const BLOCKS = [16, 8];
 export const fitsBlock = ([outputs, inputs]: number[], block?: number): block is number =>
   block !== undefined && outputs % block === 0 && inputs % block === 0;
 
+const reshaped = (graph: GraphBuilder, name: string, shape: number[]): string =>
+  graph.node('Reshape', [name, graph.integers(shape)]);
+
 /** As ONNX's Conv with one group. */
 export function blockedConvolution(
   graph: GraphBuilder,
@@ -22,48 +25,93 @@ export function blockedConvolution(
   block: number,
 ): string {
   const [outputs, inputs, height, width] = weightShape;
-  const reshaped = (name: string, shape: number[]): string =>
-    graph.node('Reshape', [name, graph.integers(shape)]);
   const inBlocks = (name: string): string => graph.node(`${DOMAIN}.ReorderInput`, [name]);
   // The filter's order is [out / block, in / block, taps, in % block, out % block].
   const byTap =
     height * width === 1
       ? weight
-      : graph.node('Transpose', [reshaped(weight, [-1, block, height * width])], {
+      : graph.node('Transpose', [reshaped(graph, weight, [-1, block, height * width])], {
           perm: [0, 2, 1],
         });
-  const filter = inBlocks(reshaped(byTap, [1, outputs, 1, inputs * height * width]));
-  const y = graph.node(`${DOMAIN}.Conv`, [inBlocks(x), reshaped(filter, weightShape), ...bias], {
-    ...attributes,
-    kernel_shape: [height, width],
-  });
+  const filter = inBlocks(reshaped(graph, byTap, [1, outputs, 1, inputs * height * width]));
+  const y = graph.node(
+    `${DOMAIN}.Conv`,
+    [inBlocks(x), reshaped(graph, filter, weightShape), ...bias],
+    {
+      ...attributes,
+      kernel_shape: [height, width],
+    },
+  );
   return graph.node(`${DOMAIN}.ReorderOutput`, [y], { channels: outputs });
 }
 
-/** Whether the engine has these operators, and with this block they give what its plain Conv does. */
-async function agrees(block: number): Promise<boolean> {
-  const shape = [2 * BLOCKS[0], 2 * BLOCKS[0], 3, 3];
-  const size = shape.reduce((a, b) => a * b);
-  const x = { shape, data: Float32Array.from({ length: size }, (_, i) => (i * i) % 7) };
-  const graph = new GraphBuilder();
-  const port = { type: 'float32' as const, shape };
-  const same = { pads: [1, 1, 1, 1] };
-  const model = graph.finish(
-    [{ ...port, name: 'x' }],
+/**
+ * x · scale + shift + any addend, for `rows` scales that each cover a run of whole blocks. The
+ * depthwise kernel takes a block for so many channels, and is given the same scale for them all. So
+ * nothing is reordered, and unlike ONNX's BatchNormalization it uses every thread.
+ */
+export function blockedAffine(
+  graph: GraphBuilder,
+  [x, scale, shift, ...addend]: string[],
+  {
+    leading,
+    rows,
+    shape,
+    block,
+  }: Record<'leading' | 'rows' | 'block', number> & { shape: number[] },
+  rectifies = false,
+): string {
+  const channels = rows * block;
+  const inBlocks = (name: string): string => reshaped(graph, name, [leading, channels, 1, -1]);
+  const repeated = (name: string, to: number[]): string =>
+    reshaped(
+      graph,
+      graph.node('Expand', [reshaped(graph, name, [rows, 1]), graph.integers([rows, block])]),
+      to,
+    );
+  const y = graph.node(
+    `${DOMAIN}.Conv`,
     [
-      { ...port, name: 'plain', value: graph.node('Conv', ['x', 'x'], same) },
-      {
-        ...port,
-        name: 'blocked',
-        value: blockedConvolution(graph, ['x', 'x'], shape, same, block),
-      },
+      inBlocks(x),
+      repeated(scale, [channels, 1, 1, 1]),
+      repeated(shift, [channels]),
+      ...addend.map(inBlocks),
     ],
+    { group: channels, kernel_shape: [1, 1], ...(rectifies && { activation: 'Relu' }) },
+  );
+  return reshaped(graph, y, shape);
+}
+
+/** Whether the engine has these operators, and with this block they give what its plain ones do. */
+async function agrees(block: number): Promise<boolean> {
+  const rows = 2 * BLOCKS[0];
+  const shape = [rows, rows, 4, 4];
+  const wholeNumbers = (sizes: number[]): { shape: number[]; data: Float32Array } => ({
+    shape: sizes,
+    data: new Float32Array(sizes.reduce((a, b) => a * b)).map((_, i) => ((i * i) % 7) - 2),
+  });
+  const inputs = { x: wholeNumbers(shape), scale: wholeNumbers([rows, 1, 1]) };
+  const graph = new GraphBuilder();
+  const same = { pads: [1, 1, 2, 2] };
+  const moved = graph.node('Add', [graph.node('Mul', ['x', 'scale']), 'scale']);
+  const sizes = { leading: rows, rows, shape, block };
+  const values = [
+    graph.node('Conv', ['x', 'x'], same),
+    blockedConvolution(graph, ['x', 'x'], shape, same, block),
+    graph.node('Relu', [graph.node('Add', [moved, 'x'])]),
+    blockedAffine(graph, ['x', 'scale', 'scale', 'x'], sizes, true),
+  ];
+  const model = graph.finish(
+    Object.entries(inputs).map(([name, { shape }]) => ({ type: 'float32', name, shape })),
+    values.map((value, i) => ({ type: 'float32', name: `y${i}`, shape, value })),
   );
   let program: Program | undefined;
   try {
     program = await Program.load(encodeOnnx(model), { threads: 1 });
-    const { plain, blocked } = await program.run({ x });
-    return plain.data.every((value, i) => value === blocked.data[i]);
+    const outputs = await program.run(inputs);
+    return [0, 2].every((plain) =>
+      outputs[`y${plain}`].data.every((value, i) => value === outputs[`y${plain + 1}`].data[i]),
+    );
   } catch {
     return false;
   } finally {

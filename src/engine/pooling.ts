@@ -1,7 +1,7 @@
 // Layers that reduce over time. Their gradients are written by hand, because tfjs's own multiply
 // by tensors of ones as large as the activations.
 import * as tf from '@tensorflow/tfjs';
-import { affine } from './batch-norm.js';
+import { affine } from './affine.js';
 import {
   CHANNELS,
   correlate,

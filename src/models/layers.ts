@@ -57,6 +57,14 @@ export function norm(scope: Scope, name: string, x: tf.Tensor, isScaled = true):
   return 'training' in weights ? batchNorm(x, weights.training) : normalise(x, ...weights.stored);
 }
 
+/** Batch norm, then ReLU. */
+export function normRelu(scope: Scope, name: string, x: tf.Tensor): tf.Tensor {
+  const weights = normWeights(scope, name, x.shape[1] as number);
+  return 'training' in weights
+    ? batchNorm(x, weights.training, { rectifies: true })
+    : tf.relu(normalise(x, ...weights.stored));
+}
+
 interface UnitOptions {
   taps?: number;
   dilation?: number;

@@ -1,6 +1,7 @@
 import * as tf from '@tensorflow/tfjs';
 import { expect, test } from 'vitest';
-import { affine, batchNorm, convReluNorm } from '../../src/engine/batch-norm.js';
+import { affine } from '../../src/engine/affine.js';
+import { batchNorm, convReluNorm } from '../../src/engine/batch-norm.js';
 import { convolve, correlate } from '../../src/engine/convolution.js';
 import { attentiveStatistics, excite, statistics, unitRows } from '../../src/engine/pooling.js';
 import {

@@ -6,10 +6,10 @@ import { convolveGrid } from '../../engine/grid-convolution.js';
 import { statistics } from '../../engine/pooling.js';
 import { alongTime, segmentsOf } from '../../engine/segments.js';
 import { count } from '../../formats/text/settings.js';
-import { convWeights, norm, type Scope } from '../layers.js';
+import { convWeights, norm, normRelu, type Scope } from '../layers.js';
 import { defineBackbone } from './backbone.js';
 import { DenseInput } from './dense-block.js';
-import { asFrames, besselFactor, convNorm, residualBlock } from './grid.js';
+import { asFrames, besselFactor, gridUnit, residualBlock } from './grid.js';
 
 const BLOCKS = [
   { layers: 12, dilation: 1 },
@@ -35,7 +35,7 @@ function narrowed(scope: Scope, name: string, input: DenseInput, outputs: number
 
 /** A small residual network that leaves an eighth of the bands: [1, width · bands / 8, clips, frames]. */
 function head(scope: Scope, features: tf.Tensor, width: number): tf.Tensor {
-  let x = tf.relu(convNorm(scope, 'head.stem', tf.transpose(features, [2, 0, 1, 3]), width, 3));
+  let x = gridUnit(scope, 'head.stem', tf.transpose(features, [2, 0, 1, 3]), width, 3);
   for (const name of ['0.0', '0.1', '1.0', '1.1'])
     x = residualBlock(
       scope,
@@ -45,7 +45,7 @@ function head(scope: Scope, features: tf.Tensor, width: number): tf.Tensor {
       name.endsWith('0') ? [2, 1] : undefined,
     );
   scope.tap?.(asFrames(x));
-  x = tf.relu(convNorm(scope, 'head.out', x, width, 3, [2, 1]));
+  x = gridUnit(scope, 'head.out', x, width, 3, { strides: [2, 1] });
   return asFrames(x);
 }
 
@@ -74,7 +74,7 @@ function denseLayer(
   { gather, spread }: Context,
 ): tf.Tensor {
   const [growth, squeezed] = [width / 4, width / 2];
-  const h = tf.relu(norm(scope, `${name}.local`, narrowed(scope, `${name}.bottleneck`, x, width)));
+  const h = normRelu(scope, `${name}.local`, narrowed(scope, `${name}.bottleneck`, x, width));
   const local = convolveZeroPadded(h, filter(scope, `${name}.local`, h, growth, 3), dilation);
   const hidden = convolve(
     alongTime(h, gather),
@@ -96,7 +96,7 @@ export const campplus = defineBackbone({
       tf.expandDims(filter(scope, 'tdnn', bands, channels, 5), 2),
       { strides: [1, 2], padding: [0, 2] },
     );
-    let x = tf.relu(norm(scope, 'tdnn', strided));
+    let x = normRelu(scope, 'tdnn', strided);
     for (const early of [bands, x]) scope.tap?.(early);
     const context = contextOf(x);
     for (const [b, { layers, dilation }] of BLOCKS.entries()) {
@@ -106,7 +106,7 @@ export const campplus = defineBackbone({
       x = narrowed(scope, `blocks.${b}.transit`, input, input.width / 2);
       scope.tap?.(x);
     }
-    x = tf.relu(norm(scope, 'out', x));
+    x = normRelu(scope, 'out', x);
     const [mean, deviation] = tf.split(statistics(x), 2, CHANNELS);
     return tf.concat([mean, tf.mul(deviation, besselFactor(x))], CHANNELS);
   },

@@ -6,7 +6,7 @@ import { count } from '../../formats/text/settings.js';
 import type { NetworkConfig } from '../config.js';
 import { convWeights, norm, type Scope, unit } from '../layers.js';
 import { defineBackbone } from './backbone.js';
-import { asFrames, convNorm } from './grid.js';
+import { asFrames, gridUnit } from './grid.js';
 
 const RES2_SCALE = 8;
 const DILATIONS = [2, 3, 4];
@@ -42,9 +42,9 @@ function block(
 /** Filters that are shared along frequency (Thienpondt et al., 2021). It halves the frames, and quarters the bands. */
 function gridStem(scope: Scope, features: tf.Tensor, width: number): tf.Tensor {
   const grid = tf.transpose(features, [2, 0, 1, 3]);
-  let x = tf.relu(convNorm(scope, 'stem.0', grid, width, 5, [2, 2]));
-  x = tf.relu(convNorm(scope, 'stem.1', x, width, 3));
-  return asFrames(tf.relu(convNorm(scope, 'stem.2', x, width, 3, [2, 1])));
+  let x = gridUnit(scope, 'stem.0', grid, width, 5, { strides: [2, 2] });
+  x = gridUnit(scope, 'stem.1', x, width, 3);
+  return asFrames(gridUnit(scope, 'stem.2', x, width, 3, { strides: [2, 1] }));
 }
 
 /** [1, features, clips, frames] to pooled statistics [1, 6·channels, clips, 1]. */

@@ -1,5 +1,6 @@
 // The residual layers over frequency and time that ResNet-34 and CAM++ share: [clips, channels, bands, frames].
 import * as tf from '@tensorflow/tfjs';
+import { type After, finished } from '../../engine/affine.js';
 import { batchNorm, foldedNorm } from '../../engine/batch-norm.js';
 import { CHANNELS, perChannel, TIME } from '../../engine/convolution.js';
 import { detached } from '../../engine/gradients.js';
@@ -10,13 +11,21 @@ import { norm, normWeights, type Scope } from '../layers.js';
 /** Along the bands, and along time. */
 type Strides = [number, number];
 
-export function convNorm(
+interface GridOptions {
+  strides?: Strides;
+  /** Makes what is added before the ReLU. Its weights are asked for after this layer's. */
+  shortcut?: () => tf.Tensor;
+  rectifies?: boolean;
+}
+
+/** Convolution, batch norm and ReLU. */
+export function gridUnit(
   scope: Scope,
   name: string,
   x: tf.Tensor,
   outputs: number,
   taps: number,
-  strides: Strides = [1, 1],
+  { strides = [1, 1], shortcut, rectifies = true }: GridOptions = {},
 ): tf.Tensor {
   const inputs = x.shape[CHANNELS] as number;
   const weight = scope.weight({
@@ -27,10 +36,12 @@ export function convNorm(
   const convolve = (filter: tf.Tensor): tf.Tensor =>
     convolveGrid(x, filter, { strides, padding: [taps >> 1, taps >> 1] });
   const weights = scope.observe && normWeights(scope, name, outputs);
-  if (!weights) return norm(scope, name, convolve(weight));
-  if ('training' in weights) return batchNorm(convolve(weight), weights.training);
+  const after = (): After => ({ plus: shortcut?.(), rectifies });
+  if (!weights) return finished(norm(scope, name, convolve(weight)), after());
+  if ('training' in weights) return batchNorm(convolve(weight), weights.training, after());
   const [scale, shift] = foldedNorm(...weights.stored);
-  return tf.add(convolve(tf.mul(weight, tf.reshape(scale, [-1, 1, 1, 1]))), perChannel(shift));
+  const scaled = convolve(tf.mul(weight, tf.reshape(scale, [-1, 1, 1, 1])));
+  return finished(tf.add(scaled, perChannel(shift)), after());
 }
 
 export function residualBlock(
@@ -40,11 +51,10 @@ export function residualBlock(
   width: number,
   strides?: Strides,
 ): tf.Tensor {
-  const hidden = tf.relu(convNorm(scope, `${name}.first`, x, width, 3, strides));
-  const y = convNorm(scope, `${name}.second`, hidden, width, 3);
-  return tf.relu(
-    tf.add(y, strides ? convNorm(scope, `${name}.shortcut`, x, width, 1, strides) : x),
-  );
+  const hidden = gridUnit(scope, `${name}.first`, x, width, 3, { strides });
+  const shortcut = (): tf.Tensor =>
+    strides ? gridUnit(scope, `${name}.shortcut`, x, width, 1, { strides, rectifies: false }) : x;
+  return gridUnit(scope, `${name}.second`, hidden, width, 3, { shortcut });
 }
 
 /** To [1, channels · bands, clips, frames]. */
