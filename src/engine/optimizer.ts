@@ -3,10 +3,9 @@
 import * as tf from '@tensorflow/tfjs';
 import { mapValues } from '../core/collections.js';
 import { addScaled } from '../core/vectors.js';
+import { adamInPlace, type Arrays, BETA1, BETA2, type Factors } from './adam.js';
 import { orthogonalised, type Stretch } from './orthogonalise.js';
 
-const BETA1 = 0.9;
-const BETA2 = 0.999;
 const EPSILON = 1e-8;
 
 export interface OptimizerSettings {
@@ -96,24 +95,6 @@ export function optimizerStep(
   return { parameters, moment1, moment2, ...(amsgrad ? { moment2Peak } : {}), gradientNorm };
 }
 
-type Arrays = OptimizerState<Float32Array> & { gradient: Float32Array };
-
-/** The gradient is taken as `clip` · gradient + `coupled` · weight, and a weight first shrinks to `kept` of itself. */
-type Factors = Record<'clip' | 'coupled' | 'kept' | 'stride' | 'floor', number>;
-
-function adamLoop(arrays: Arrays, { clip, coupled, kept, stride, floor }: Factors): void {
-  const { parameters, gradient, moment1, moment2Peak } = arrays;
-  const moment2 = arrays.moment2 as Float32Array;
-  for (let i = 0; i < parameters.length; i++) {
-    const weight = parameters[i];
-    const g = gradient[i] * clip + weight * coupled;
-    const mean = (moment1[i] = moment1[i] * BETA1 + g * (1 - BETA1));
-    let square = (moment2[i] = moment2[i] * BETA2 + g * g * (1 - BETA2));
-    if (moment2Peak) square = moment2Peak[i] = Math.max(moment2Peak[i], square);
-    parameters[i] = weight * kept - (stride * mean) / (Math.sqrt(square) + floor);
-  }
-}
-
 function sgdLoop(
   { parameters, gradient, moment1 }: Arrays,
   { clip, coupled, stride }: Factors,
@@ -127,7 +108,7 @@ function sgdLoop(
 
 /** Adam's moments and decay without its step. The look-ahead momentum takes the gradient's place. */
 function muonLoop(arrays: Arrays, factors: Factors): void {
-  adamLoop(arrays, { ...factors, stride: 0 });
+  adamInPlace(arrays, { ...factors, stride: 0 });
   const [{ gradient, moment1 }, share] = [arrays, factors.clip * (1 - BETA1)];
   for (let i = 0; i < gradient.length; i++) gradient[i] = moment1[i] * BETA1 + gradient[i] * share;
 }
@@ -145,7 +126,8 @@ export async function optimizeInPlace(
 ): Promise<void> {
   const { name, weightDecay, clipNorm } = settings;
   const { learningRate, correction1, correction2, gradientNorm } = scalars;
-  const [loop, correction] = name === 'sgd' ? [sgdLoop, 1] : [adamLoop, correction2 / correction1];
+  const [loop, correction] =
+    name === 'sgd' ? [sgdLoop, 1] : [adamInPlace, correction2 / correction1];
   let start = 0;
   const matrices: { start: number; end: number; rate: number }[] = [];
   for (const { size, factor, rows } of runs) {

@@ -1,16 +1,23 @@
 import { test } from 'vitest';
 import { mapValues } from '../../src/core/collections.js';
 import { Compiled } from '../../src/engine/compile.js';
-import { optimizerStep, momentNames, stepScalars } from '../../src/engine/optimizer.js';
+import {
+  optimizeInPlace,
+  optimizerStep,
+  momentNames,
+  stepScalars,
+} from '../../src/engine/optimizer.js';
 import { scalar, vector } from '../../src/engine/program.js';
-import { expectClose, randomArray } from '../support/numbers.js';
+import { expectClose, randomArray, sum } from '../support/numbers.js';
 
-test.each([
+const SETTINGS = [
   { name: 'adam', amsgrad: false, weightDecay: 0.1, clipNorm: 0 },
   { name: 'adam', amsgrad: true, weightDecay: 0, clipNorm: 0 },
   { name: 'adamw', amsgrad: false, weightDecay: 0.1, clipNorm: 0.5 },
   { name: 'sgd', amsgrad: false, weightDecay: 0.1, clipNorm: 0 },
-])('%o follows the textbook loop', async (settings) => {
+];
+
+test.each(SETTINGS)('%o follows the textbook loop', async (settings) => {
   const rate = 0.05;
   let state = { parameters: randomArray([5]) };
   for (const name of momentNames(settings)) state[name] = vector(new Float32Array(5));
@@ -44,4 +51,31 @@ test.each([
     expectClose(state.gradientNorm.data, [norm]);
   }
   expectClose(state.parameters.data, p, 2e-5);
+});
+
+test.each(SETTINGS)('%o takes the same steps in place', async (settings) => {
+  // Stretches that end inside a SIMD vector, one of them longer than two staged pieces.
+  const runs = [
+    { size: 7, factor: 0.5 },
+    { size: 6_403, factor: 1 },
+    { size: 2, factor: 2 },
+  ];
+  const size = sum(runs.map((run) => run.size));
+  let state = { parameters: randomArray([size]) };
+  for (const name of momentNames(settings)) state[name] = vector(new Float32Array(size));
+  const arrays = mapValues(state, ({ data }) => data.slice());
+  const program = new Compiled((inputs) => optimizerStep(settings, inputs, runs));
+  for (let step = 1; step <= 40; step++) {
+    const gradient = randomArray([size], step, step < 3 ? [-1, 1] : [-0.01, 0.01]);
+    const scalars = stepScalars(step, 0.05);
+    state = await program.run({ ...state, gradient, ...mapValues(scalars, scalar) });
+    await optimizeInPlace(
+      settings,
+      { ...arrays, gradient: gradient.data },
+      { ...scalars, gradientNorm: state.gradientNorm.data[0] },
+      runs,
+    );
+  }
+  for (const [name, values] of Object.entries(arrays))
+    expectClose(values, state[name].data, 2e-5, name);
 });
