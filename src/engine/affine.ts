@@ -1,11 +1,8 @@
 // Scales and shifts each channel in one pass over the activations.
 import * as tf from '@tensorflow/tfjs';
 import { blockedAffine } from './blocked-convolution.js';
-import { CHANNELS, perChannel } from './convolution.js';
+import { CHANNELS, LEAST_LONG_ROW, perChannel } from './convolution.js';
 import { cpuFusedOp, fusedOp, tracedBlock } from './tracer.js';
-
-/** Shorter rows are not worth the nodes that prepare the blocked kernel. */
-const LEAST_BLOCKED_ROW = 256;
 
 /** What follows in the same pass, in this order. */
 export interface After {
@@ -46,7 +43,7 @@ const leadingOf = (x: tf.Tensor, scale: tf.Tensor): number =>
 /** The CPU's block, if the rows that share a value of `scale` are long and can be cut into such. */
 export function blockOfRows(x: tf.Tensor, scale: tf.Tensor): number | undefined {
   const [length, block] = [x.size / leadingOf(x, scale) / scale.size, tracedBlock()];
-  return block && length >= LEAST_BLOCKED_ROW && length % block === 0 ? block : undefined;
+  return block && length >= LEAST_LONG_ROW && length % block === 0 ? block : undefined;
 }
 
 /** x · scale + shift, with one scale and shift for each channel or each row of frames. */

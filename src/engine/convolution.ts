@@ -19,19 +19,24 @@ const LEAST_BLOCKED_CHANNELS = 1_024;
 /** From this many, Strassen's method gains more than the direct kernel. */
 const LEAST_STRASSEN_CHANNELS = 3_072;
 
+/** A kernel that takes a row at a time loses on shorter rows what it saves in passes. */
+export const LEAST_LONG_ROW = 256;
+
 export const asRows = (x: tf.Tensor): tf.Tensor => tf.reshape(x, [x.shape[CHANNELS] as number, -1]);
 export const perChannel = (values: tf.Tensor): tf.Tensor => tf.reshape(values, [1, -1, 1, 1]);
 
-/** The sums of a · b in each of so many equal stretches, without storing the products. */
+/** The sums of a · b in each of so many equal stretches. For long ones, the products are not stored. */
 export function rowDots(a: tf.Tensor, b: tf.Tensor, rows: number): tf.Tensor {
   const [left, right] = [a, b].map((each) => tf.reshape(each, [rows, 1, -1]));
+  const multiplied = (): tf.Tensor[] => [tf.sum(tf.mul(left, right), 2, true)];
+  if (a.size / rows < LEAST_LONG_ROW) return tf.reshape(multiplied()[0], [rows]);
   const [dots] = cpuFusedOp(
     [left, right],
     [[rows, 1, 1]],
     (graph, [first, second]) => [
       graph.node('MatMul', [first, graph.node('Transpose', [second], { perm: [0, 2, 1] })]),
     ],
-    () => [tf.sum(tf.mul(left, right), 2, true)],
+    multiplied,
   );
   return tf.reshape(dots, [rows]);
 }
@@ -203,10 +208,9 @@ export function weightGradient(
   x: tf.Tensor,
   weight: tf.Tensor,
   dilation: number,
-  pad = reflect,
 ): tf.Tensor {
   const taps = weight.shape[2] as number;
-  const padded = taps === 1 ? x : pad(x, reach(weight, dilation));
+  const padded = taps === 1 ? x : reflect(x, reach(weight, dilation));
   const perTap = Array.from({ length: taps }, (_, tap) => {
     const shifted = taps === 1 ? x : sliceTime(padded, tap * dilation, x.shape[TIME] as number);
     return tf.expandDims(tapGradient(dy, shifted), 2);
@@ -239,9 +243,20 @@ export function convolveZeroPadded(x: tf.Tensor, weight: tf.Tensor, dilation = 1
     // The int8 export knows the layers that it may rewrite by their bias.
     value: correlate(x, weight, tf.zeros([weight.shape[0]]), geometry),
     saved: [x, weight],
-    backward: (dy, [x, weight]) => [
-      correlate(dy, flipped(weight), undefined, geometry),
-      weightGradient(dy, x, weight, dilation, (x, frames) => tf.pad(x, timePadding(frames))),
-    ],
+    backward: (dy, [x, weight]) => {
+      // With the gradient's shifts stacked like channels, both gradients are single products.
+      const [outputs, inputs, taps] = weight.shape as number[];
+      const padded = tf.pad(dy, timePadding(geometry.padding));
+      const shifts = tf.concat(
+        Array.from({ length: taps }, (_, tap) =>
+          sliceTime(padded, (taps - 1 - tap) * dilation, x.shape[TIME] as number),
+        ),
+        CHANNELS,
+      );
+      return [
+        correlate(shifts, tf.reshape(tf.transpose(weight, [1, 2, 0]), [inputs, -1, 1])),
+        tf.transpose(tf.reshape(tapGradient(shifts, x), [taps, outputs, inputs]), [1, 2, 0]),
+      ];
+    },
   }));
 }
