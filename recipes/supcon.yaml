@@ -2,4 +2,4 @@
 version: 1
 extends: default
 losses:
-  - { name: supcon, temperature: 0.1, finalTemperature: 0.07 }
+  - { name: supcon, temperature: 0.1, finalTemperature: 0.07, positiveMargin: 0.2 }

@@ -102,8 +102,9 @@ test('hard mining moves from all negatives to the nearest during its warm-up', a
   expect((await evaluate(triplet('hard-offline'))).value).toBeCloseTo(all, 4);
 });
 
-function supcon(temperature) {
-  const strength = (a, b) => Math.exp(dot(vectors[a], vectors[b]) / temperature);
+function supcon(temperature, margin = 0) {
+  const strength = (a, b) =>
+    Math.exp((dot(vectors[a], vectors[b]) - (positives(a).includes(b) ? margin : 0)) / temperature);
   return mean(
     genuine.map((a) =>
       mean(
@@ -129,6 +130,11 @@ test.each([
     );
   },
 );
+
+test("SupCon's margin comes off the cosines of positives alone", async () => {
+  const { value } = await evaluate({ losses: [{ name: 'supcon', positiveMargin: 0.3 }] });
+  expect(value).toBeCloseTo(supcon(0.07, 0.3), 3);
+});
 
 test.each([1, 3])('AAM with %i sub-centres', async (subCentres) => {
   const { value, centres } = await evaluate({

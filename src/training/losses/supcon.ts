@@ -2,22 +2,29 @@
 // Fakes are in every denominator and are nobody's positive, so they act as negatives.
 import * as tf from '@tensorflow/tfjs';
 import { scalar } from '../../engine/program.js';
-import { positive } from '../../formats/text/settings.js';
+import { amount, positive } from '../../formats/text/settings.js';
 import { pairMask, positivePairs, within } from '../mining/pairs.js';
 import { crossEntropy, defineLoss } from './loss.js';
 
 export const supcon = defineLoss({
   name: 'supcon',
   description: 'supervised contrastive loss',
-  options: { temperature: positive.default(0.1), finalTemperature: positive.default(0.07) },
-  create: ({ temperature, finalTemperature }) => ({
+  options: {
+    temperature: positive.default(0.1),
+    finalTemperature: positive.default(0.07),
+    // Not `margin`, or `--margin` would leave the other losses of a recipe for this one.
+    positiveMargin: amount.optional(),
+  },
+  create: ({ temperature, finalTemperature, positiveMargin }) => ({
     feed: ({ labels, progress }) => ({
       positive: positivePairs(labels),
       others: pairMask(labels.length, (a, b) => a !== b),
       temperature: scalar(temperature + (finalTemperature - temperature) * progress),
     }),
     compute: ({ embedding }, fed) => {
-      const logits = tf.div(tf.matMul(embedding, embedding, false, true), fed.temperature);
+      let cosines = tf.matMul(embedding, embedding, false, true);
+      if (positiveMargin) cosines = tf.sub(cosines, tf.mul(fed.positive, positiveMargin));
+      const logits = tf.div(cosines, fed.temperature);
       const wanted = tf.div(fed.positive, tf.maximum(tf.sum(fed.positive, 1, true), 1));
       return crossEntropy(within(logits, fed.others), wanted);
     },
