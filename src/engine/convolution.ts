@@ -122,6 +122,7 @@ export function correlate(
             [names[1], filter.shape],
             names[2],
             geometry,
+            { shape, block: tracedBlock() },
           )
         : fitsBlock(filter.shape, block)
           ? blockedConvolution(graph, names, filter.shape, geometry, block)

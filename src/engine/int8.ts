@@ -3,6 +3,7 @@
 // An activation or a gradient gets one scale for each channel. Where channels are summed over,
 // their scales move into the weights, so one rounding of it serves every product that it is in.
 import { ELEMENT_TYPES } from '../formats/onnx/onnx.js';
+import { blockedAffine } from './blocked-convolution.js';
 import type { GraphBuilder } from './graph.js';
 
 /** `switchback` keeps the weights' gradients in fp32 (Wortsman et al., 2023). */
@@ -97,6 +98,18 @@ function blockWidth(rows: number, columns: number): number {
 const transposed = (graph: GraphBuilder, x: string, ...perm: number[]): string =>
   graph.node('Transpose', [x], { perm });
 
+/** [first, second, length] to [second, first, length]. Unlike Transpose, Gather uses every thread. */
+function swapped(graph: GraphBuilder, x: string, [first, second, length]: number[]): string {
+  const order = graph.once(`swap ${first} ${second}`, () => {
+    const rows = Int32Array.from(
+      { length: first * second },
+      (_, i) => (i % first) * second + Math.floor(i / first),
+    );
+    return graph.constant('int32', [second, first], rows);
+  });
+  return graph.node('Gather', [reshaped(graph, x, [-1, length]), order]);
+}
+
 /** The sums of a convolution of `x` with an unsigned `filter`. */
 function convolved(
   graph: GraphBuilder,
@@ -108,33 +121,39 @@ function convolved(
   const width = blockWidth(outputs, clips * frames);
   if (!isProduct || graph.isFree(x) || width === clips * frames)
     return graph.node('ConvInteger', [x, filter, '', unsignedZero(graph)], geometry);
+  const count = (clips * frames) / width;
   const blocks = graph.node('MatMulInteger', [
     reshaped(graph, filter, [outputs, inputs]),
-    transposed(graph, reshaped(graph, x, [inputs, -1, width]), 1, 0, 2),
+    swapped(graph, x, [inputs, count, width]),
     unsignedZero(graph),
   ]);
-  return reshaped(graph, transposed(graph, blocks, 1, 0, 2), [1, outputs, clips, frames]);
+  return reshaped(graph, swapped(graph, blocks, [count, outputs, width]), [
+    1,
+    outputs,
+    clips,
+    frames,
+  ]);
 }
 
-/** As ONNX's Conv, of [1, in, clips, frames] with [out, in, 1, taps]. */
+/** As ONNX's Conv, of [1, in, clips, frames] with [out, in, 1, taps]. `block` is the CPU's, if the graph may rely on it. */
 export function integerConvolution(
   graph: GraphBuilder,
   x: Shaped,
   [weight, shape]: Shaped,
   bias: string | undefined,
   geometry: Geometry,
+  { shape: outputShape, block }: { shape: number[]; block?: number },
 ): string {
   const input = rounded(graph, x, 1, 'signed');
   const scaled = graph.node('Mul', [weight, reshaped(graph, input.scales, [1, -1, 1, 1])]);
   const filter = rounded(graph, [scaled, shape], 0, 'unsigned');
   const sums = convolved(graph, [input.integers, x[1]], [filter.integers, shape], geometry);
   const [zeros, ones] = [0, 1].map((value) => filled(graph, shape[0], value));
-  // Scales and shifts in one pass.
-  return graph.node(
-    'BatchNormalization',
-    [asFloats(graph, sums), filter.scales, bias ?? zeros, zeros, ones],
-    { epsilon: { float: 0 } },
-  );
+  const terms = [asFloats(graph, sums), filter.scales, bias ?? zeros];
+  // Both scale and shift in one pass.
+  return block && (outputShape[2] * outputShape[3]) % block === 0
+    ? blockedAffine(graph, terms, { leading: 1, rows: shape[0], shape: outputShape, block })
+    : graph.node('BatchNormalization', [...terms, zeros, ones], { epsilon: { float: 0 } });
 }
 
 /** [out, in], from a gradient [1, out, clips, frames] and an input [1, in, clips, frames]. */

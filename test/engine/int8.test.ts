@@ -55,8 +55,9 @@ test.each([1, 3])(
   },
 );
 
-test('so is one that is large enough to be made in blocks', async () => {
-  const inputs = { ...layerOf(1024, 1152), x: randomArray([1, 1152, 6, 50]) };
+// The second length also divides into the CPU's vectors.
+test.each([50, 64])('so is one of %i frames that is made in blocks', async (frames) => {
+  const inputs = { ...layerOf(1024, 1152), x: randomArray([1, 1152, 6, frames]) };
   const found = await errors(convolve, inputs, 'int8');
   for (const name of ['output', 'd_x', 'd_weight']) expectRounded(found[name]);
 });
