@@ -4,6 +4,7 @@ import { affine, type After, blockOfRows, finished, normaliseForward } from './a
 import {
   CHANNELS,
   convolveForward,
+  correlate,
   inputGradient,
   perChannel,
   sumPerChannel,
@@ -107,35 +108,74 @@ function backwardThroughNorm(
   return { slope, offset, dGain, dShift };
 }
 
-/** Batch normalisation as in training. */
-export function batchNorm(x: tf.Tensor, norm: Norm, after: After = {}): tf.Tensor {
+/** A layer without bias, whose `weight` has its outputs on the first axis. */
+export interface Linear {
+  weight: tf.Tensor;
+  forward: (x: tf.Tensor, weight: tf.Tensor) => tf.Tensor;
+  /** The gradients of `x` and of `weight`. */
+  backward: (dy: tf.Tensor, x: tf.Tensor, weight: tf.Tensor) => tf.Tensor[];
+}
+
+/**
+ * Batch normalisation as in training. With a layer `before` it, the gradient takes the norm's scale
+ * from that layer's weights, which saves a pass over the frames.
+ */
+export function batchNorm(x: tf.Tensor, norm: Norm, after: After = {}, before?: Linear): tf.Tensor {
   const { plus, rectifies } = after;
-  return withGradient([x, norm.gain, norm.shift, ...(plus ? [plus] : [])], () => {
-    const [value, mean, precision] = normaliseBatch(x, norm, after);
+  const inputs = [x, ...(before ? [before.weight] : [])];
+  return withGradient([...inputs, norm.gain, norm.shift, ...(plus ? [plus] : [])], () => {
+    const z = before ? before.forward(x, before.weight) : x;
+    const [value, mean, precision] = normaliseBatch(z, norm, after);
     return {
       value,
-      saved: [x, mean, precision, norm.gain, ...(rectifies ? [value] : [])],
-      backward: (dy, [x, mean, precision, gain, active]) => {
+      saved: [z, mean, precision, norm.gain, value, ...inputs],
+      backward: (dy, [z, mean, precision, gain, active, x, weight]) => {
         const dz = rectifies ? tf.mul(dy, tf.step(active)) : dy;
-        const { slope, offset, dGain, dShift } = backwardThroughNorm(dz, x, mean, precision);
-        const unscaled = affine(x, slope, offset, { plus: dz });
-        const dx = tf.mul(unscaled, perChannel(tf.mul(gain, precision)));
-        return [dx, dGain, dShift, ...(plus ? [dz] : [])];
+        const { slope, offset, dGain, dShift } = backwardThroughNorm(dz, z, mean, precision);
+        const unscaled = affine(z, slope, offset, { plus: dz });
+        const scale = tf.mul(gain, precision);
+        const rest = [dGain, dShift, ...(plus ? [dz] : [])];
+        if (!before) return [tf.mul(unscaled, perChannel(scale)), ...rest];
+        const rowScale = tf.reshape(
+          scale,
+          weight.shape.map((size, axis) => (axis ? 1 : size)),
+        );
+        const [dx, dWeight] = before.backward(unscaled, x, tf.mul(weight, rowScale));
+        return [dx, tf.mul(dWeight, rowScale), ...rest];
       },
     };
   });
 }
 
-/** ReLU(x · gain + shift), with one gain and shift for each channel. */
-export function scaledRelu(x: tf.Tensor, gain: tf.Tensor, shift: tf.Tensor): tf.Tensor {
-  return withGradient([x, gain, shift], () => {
-    const value = affine(x, gain, shift, { rectifies: true });
+/** A smaller gain counts as this in a gradient, which has to be divided by it. */
+const LEAST_GAIN = 1e-12;
+
+/**
+ * A pointwise convolution of ReLU(x · gain + shift), with one gain and shift for each channel. The
+ * gradient takes the gain from the weights, which saves a pass over the frames.
+ */
+export function scaledReluConv(
+  x: tf.Tensor,
+  gain: tf.Tensor,
+  shift: tf.Tensor,
+  weight: tf.Tensor,
+): tf.Tensor {
+  return withGradient([x, gain, shift, weight], () => {
+    const active = affine(x, gain, shift, { rectifies: true });
     return {
-      value,
-      saved: [x, gain, value],
-      backward: (dy, [x, gain, value]) => {
-        const dz = tf.mul(dy, tf.step(value));
-        return [tf.mul(dz, perChannel(gain)), sumPerChannel(dz, x), sumPerChannel(dz)];
+      value: correlate(active, weight),
+      saved: [x, gain, weight, active],
+      backward: (dy, [x, gain, weight, active]) => {
+        const isTiny = tf.less(tf.abs(gain), LEAST_GAIN);
+        const scale = tf.where(isTiny, tf.fill(gain.shape, LEAST_GAIN), gain);
+        const scaled = tf.mul(weight, tf.reshape(scale, [1, -1, 1]));
+        const dx = tf.mul(inputGradient(dy, scaled, 1), tf.step(active));
+        return [
+          dx,
+          tf.div(sumPerChannel(dx, x), scale),
+          tf.div(sumPerChannel(dx), scale),
+          weightGradient(dy, active, weight, 1),
+        ];
       },
     };
   });

@@ -1,6 +1,7 @@
 // Strided and grouped convolution over a grid: activations are [clips, channels, height, frames].
 // It stays in fp32 at any precision: wav2vec 2.0 amplifies quiet frames, which 8 bits would lose.
 import * as tf from '@tensorflow/tfjs';
+import type { Linear } from './batch-norm.js';
 import { blockedConvolution, fitsBlock } from './blocked-convolution.js';
 import { CHANNELS, TIME } from './convolution.js';
 import { withGradient } from './gradients.js';
@@ -56,6 +57,8 @@ function eachGroup(
 
 function forward(x: tf.Tensor, weight: tf.Tensor, geometry: Geometry): tf.Tensor {
   const { strides, padding, groups } = geometry;
+  if (x.shape[CHANNELS] !== (weight.shape[1] as number) * groups)
+    throw new Error(`cannot convolve [${x.shape}] with [${weight.shape}]`);
   const grid = gridOf(x).map(
     (size, i) => Math.floor((size + 2 * padding[i] - gridOf(weight)[i]) / strides[i]) + 1,
   );
@@ -174,21 +177,32 @@ function weightGradient(
   return tf.reshape(tf.transpose(byTap, [1, 3, 2, 0]), weight.shape);
 }
 
-/** Cross-correlates with `weight` [out, in / groups, height, frames]. */
-export function convolveGrid(
-  x: tf.Tensor,
+/** The layer that cross-correlates with `weight` [out, in / groups, height, frames]. */
+export function gridLayer(
   weight: tf.Tensor,
   { strides = [1, 1], padding = [0, 0], groups = 1 }: Partial<Geometry> = {},
-): tf.Tensor {
-  if (x.shape[CHANNELS] !== (weight.shape[1] as number) * groups)
-    throw new Error(`cannot convolve [${x.shape}] with [${weight.shape}]`);
+): Linear {
   const geometry = { strides, padding, groups };
-  return withGradient([x, weight], () => ({
-    value: forward(x, weight, geometry),
-    saved: [x, weight],
-    backward: (dy, [x, weight]) => [
+  return {
+    weight,
+    forward: (x, weight) => forward(x, weight, geometry),
+    backward: (dy, x, weight) => [
       inputGradient(dy, x, weight, geometry),
       weightGradient(dy, x, weight, geometry),
     ],
+  };
+}
+
+/** Applies a `gridLayer`, with its gradient. */
+export function convolveGrid(
+  x: tf.Tensor,
+  weight: tf.Tensor,
+  geometry?: Partial<Geometry>,
+): tf.Tensor {
+  const layer = gridLayer(weight, geometry);
+  return withGradient([x, weight], () => ({
+    value: layer.forward(x, weight),
+    saved: [x, weight],
+    backward: (dy, [x, weight]) => layer.backward(dy, x, weight),
   }));
 }

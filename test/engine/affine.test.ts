@@ -1,7 +1,7 @@
 import * as tf from '@tensorflow/tfjs';
 import { expect, test } from 'vitest';
 import { affine } from '../../src/engine/affine.js';
-import { batchNorm } from '../../src/engine/batch-norm.js';
+import { batchNorm, scaledReluConv } from '../../src/engine/batch-norm.js';
 import { trace } from '../../src/engine/tracer.js';
 import {
   checkGradients,
@@ -95,3 +95,15 @@ test('the variance of a long row holds when its mean is 30 deviations from zero'
   });
   expectClose(seen.variance.data, variances, 2e-3);
 });
+
+test('a convolution of scaled channels has the right gradients, also where a gain is zero', () =>
+  checkGradients(
+    scaledReluConv,
+    {
+      x: randomArray([1, 3, 2, 3]),
+      gain: { shape: [3], data: Float32Array.of(1.2, 0, -0.7) },
+      shift: randomArray([3], 2, [0.1, 0.5]),
+      weight: randomArray([2, 3, 1], 4),
+    },
+    { step: 5e-4, tolerance: 2e-2 },
+  ));

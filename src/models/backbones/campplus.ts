@@ -20,18 +20,15 @@ const SEGMENT_FRAMES = 100;
 
 const widthOf = (x: tf.Tensor): number => x.shape[CHANNELS] as number;
 
-const filter = (scope: Scope, name: string, x: tf.Tensor, outputs: number, taps = 1): tf.Tensor =>
+const filter = (scope: Scope, name: string, inputs: number, outputs: number, taps = 1): tf.Tensor =>
   scope.weight({
     name: `${name}.conv.weight`,
-    shape: [outputs, widthOf(x), taps],
-    init: { uniform: Math.sqrt(6 / (widthOf(x) * taps)) },
+    shape: [outputs, inputs, taps],
+    init: { uniform: Math.sqrt(6 / (inputs * taps)) },
   });
 
-/** Batch norm, ReLU, and a pointwise convolution. */
-function narrowed(scope: Scope, name: string, input: DenseInput, outputs: number): tf.Tensor {
-  const x = input.activated(scope, name);
-  return convolveZeroPadded(x, filter(scope, name, x, outputs));
-}
+const narrowed = (scope: Scope, name: string, input: DenseInput, outputs: number): tf.Tensor =>
+  input.narrowed(scope, name, () => filter(scope, name, input.width, outputs));
 
 /** A small residual network that leaves an eighth of the bands: [1, width · bands / 8, clips, frames]. */
 function head(scope: Scope, features: tf.Tensor, width: number): tf.Tensor {
@@ -75,7 +72,7 @@ function denseLayer(
 ): tf.Tensor {
   const [growth, squeezed] = [width / 4, width / 2];
   const h = normRelu(scope, `${name}.local`, narrowed(scope, `${name}.bottleneck`, x, width));
-  const local = convolveZeroPadded(h, filter(scope, `${name}.local`, h, growth, 3), dilation);
+  const local = convolveZeroPadded(h, filter(scope, `${name}.local`, width, growth, 3), dilation);
   const hidden = convolve(
     alongTime(h, gather),
     ...convWeights(scope, `${name}.squeeze`, width, squeezed),
@@ -93,7 +90,7 @@ export const campplus = defineBackbone({
     const bands = head(scope, features, channels / 4);
     const strided = convolveGrid(
       bands,
-      tf.expandDims(filter(scope, 'tdnn', bands, channels, 5), 2),
+      tf.expandDims(filter(scope, 'tdnn', widthOf(bands), channels, 5), 2),
       { strides: [1, 2], padding: [0, 2] },
     );
     let x = normRelu(scope, 'tdnn', strided);
@@ -116,7 +113,7 @@ export const campplus = defineBackbone({
     norm(
       scope,
       'dense',
-      convolveZeroPadded(pooled, filter(scope, 'dense', pooled, embeddingSize)),
+      convolveZeroPadded(pooled, filter(scope, 'dense', widthOf(pooled), embeddingSize)),
       false,
     ),
 });

@@ -1,7 +1,7 @@
 // The input that grows through a densely connected block, and the batch norms that read it.
 import * as tf from '@tensorflow/tfjs';
-import { batchNorm, normalise, scaledRelu } from '../../engine/batch-norm.js';
-import { CHANNELS } from '../../engine/convolution.js';
+import { batchNorm, normalise, scaledReluConv } from '../../engine/batch-norm.js';
+import { CHANNELS, convolveZeroPadded } from '../../engine/convolution.js';
 import { normWeights, type Scope } from '../layers.js';
 
 interface Standardised {
@@ -44,14 +44,15 @@ export class DenseInput {
     this.fresh.push(part);
   }
 
-  /** Batch norm and ReLU. */
-  activated(scope: Scope, name: string): tf.Tensor {
+  /** Batch norm, ReLU, and a pointwise convolution. Its `filter` is asked for after the norm's weights. */
+  narrowed(scope: Scope, name: string, filter: () => tf.Tensor): tf.Tensor {
     const weights = normWeights(scope, name, this.width);
-    if ('stored' in weights) return tf.relu(normalise(this.joined, ...weights.stored));
+    if ('stored' in weights)
+      return convolveZeroPadded(tf.relu(normalise(this.joined, ...weights.stored)), filter());
     for (const part of this.fresh.splice(0)) this.standard = standardised(part, this.standard);
     const { values, mean, variance } = this.standard as Standardised;
     const { gain, shift, observe } = weights.training;
     observe(tf.keep(tf.clone(mean)), tf.keep(tf.clone(variance)));
-    return scaledRelu(values, gain, shift);
+    return scaledReluConv(values, gain, shift, filter());
   }
 }

@@ -4,7 +4,7 @@ import { type After, finished } from '../../engine/affine.js';
 import { batchNorm, foldedNorm } from '../../engine/batch-norm.js';
 import { CHANNELS, perChannel, TIME } from '../../engine/convolution.js';
 import { detached } from '../../engine/gradients.js';
-import { convolveGrid } from '../../engine/grid-convolution.js';
+import { convolveGrid, gridLayer } from '../../engine/grid-convolution.js';
 import { reshapeAfter } from '../../engine/transformer.js';
 import { norm, normWeights, type Scope } from '../layers.js';
 
@@ -33,12 +33,13 @@ export function gridUnit(
     shape: [outputs, inputs, taps, taps],
     init: { uniform: 1 / Math.sqrt(inputs * taps * taps) },
   });
-  const convolve = (filter: tf.Tensor): tf.Tensor =>
-    convolveGrid(x, filter, { strides, padding: [taps >> 1, taps >> 1] });
+  const geometry = { strides, padding: [taps >> 1, taps >> 1] as Strides };
+  const convolve = (filter: tf.Tensor): tf.Tensor => convolveGrid(x, filter, geometry);
   const weights = scope.observe && normWeights(scope, name, outputs);
   const after = (): After => ({ plus: shortcut?.(), rectifies });
   if (!weights) return finished(norm(scope, name, convolve(weight)), after());
-  if ('training' in weights) return batchNorm(convolve(weight), weights.training, after());
+  if ('training' in weights)
+    return batchNorm(x, weights.training, after(), gridLayer(weight, geometry));
   const [scale, shift] = foldedNorm(...weights.stored);
   const scaled = convolve(tf.mul(weight, tf.reshape(scale, [-1, 1, 1, 1])));
   return finished(tf.add(scaled, perChannel(shift)), after());
