@@ -29,19 +29,14 @@ interface Result {
 const medianSeconds = (all: Measurement[]): number =>
   all.map(({ seconds }) => seconds).sort((a, b) => a - b)[all.length >> 1];
 
-async function bf16Seconds(
-  order: Order,
-  fp32Seconds: number,
-  times: number,
-): Promise<number | null> {
+/** The peer in bf16, warmed up, unless that takes too long beside its warm-up in fp32. */
+async function startBf16(order: Order, fp32WarmUp: Measurement[]): Promise<Side | null> {
   const side = await Side.start('peer', { ...order, bf16: true });
-  const patience = setTimeout(1000 * (1 + WARM_UPS * BF16_PATIENCE * fp32Seconds), null, {
-    ref: false,
-  });
-  const isUsable = await Promise.race([side.run(WARM_UPS).catch(() => null), patience]);
-  const seconds = isUsable && medianSeconds(await side.run(times));
+  const fp32Seconds = fp32WarmUp.reduce((sum, { seconds }) => sum + seconds, 0);
+  const patience = setTimeout(1000 * (1 + BF16_PATIENCE * fp32Seconds), null, { ref: false });
+  if (await Promise.race([side.run(fp32WarmUp.length).catch(() => null), patience])) return side;
   await side.stop();
-  return seconds && seconds <= BF16_PATIENCE * fp32Seconds ? seconds : null;
+  return null;
 }
 
 async function compare(
@@ -54,7 +49,11 @@ async function compare(
   const folder = fs.mkdtempSync(path.join(os.tmpdir(), 'voxmetric-bench-'));
   const order = { ...job, folder, threads, bf16: false };
   const sides = [await Side.start('ours', order), await Side.start('peer', order)];
-  for (const side of sides) await side.run(WARM_UPS * repeats);
+  await sides[0].run(WARM_UPS * repeats);
+  const fp32WarmUp = await sides[1].run(WARM_UPS * repeats);
+  const triesBf16 = withBf16 && (job.kind === 'train' || job.kind === 'embed');
+  const bf16 = triesBf16 ? await startBf16(order, fp32WarmUp) : null;
+  if (bf16) sides.push(bf16);
   for (let round = 0; round < rounds; round++)
     for (const side of sides) side.measurements.push(...(await side.run(repeats)));
   for (const side of sides) await side.stop();
@@ -75,8 +74,10 @@ async function compare(
   };
   if (job.kind === 'train')
     Object.assign(result, { peakBytes: ours.peakBytes, peerPeakBytes: peer.peakBytes });
-  if (withBf16 && (job.kind === 'train' || job.kind === 'embed'))
-    result.peerBf16Seconds = await bf16Seconds(order, peer.seconds, 3 * repeats);
+  if (triesBf16) {
+    const seconds = bf16 ? medianSeconds(bf16.measurements) : Infinity;
+    result.peerBf16Seconds = seconds <= BF16_PATIENCE * peer.seconds ? seconds : null;
+  }
   if (job.kind === 'train' && job.precision !== 'fp32')
     result.speedup = Math.min(peer.seconds, result.peerBf16Seconds ?? Infinity) / ours.seconds;
   fs.rmSync(folder, { recursive: true });
