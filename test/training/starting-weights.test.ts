@@ -33,13 +33,16 @@ let start;
 beforeAll(async () => void (start = await run({ ...AAM, steps: 30 })));
 
 test('training that does harm is said to, and the starting weights are kept', async () => {
-  const step = Trainer.prototype.step;
-  const spy = vi.spyOn(Trainer.prototype, 'step').mockImplementation(async function (...args) {
-    const result = await step.apply(this, args);
-    (await this.weights())['fc.conv.weight'].data.fill(0);
-    return result;
+  // After a step, every clip gets the same embedding.
+  const { weights } = Trainer.prototype;
+  const step = vi.spyOn(Trainer.prototype, 'step');
+  vi.spyOn(Trainer.prototype, 'weights').mockImplementation(async function () {
+    const copy = await weights.call(this);
+    if (step.mock.calls.length > 0) copy['fc.conv.weight'].data.fill(0);
+    return copy;
   });
-  const tuned = await run({ steps: 1 }, { init: start.model }).finally(() => spy.mockRestore());
+  const tuned = await run({ steps: 1 }, { init: start.model }).finally(() => vi.restoreAllMocks());
+  expect(tuned.stderr).toMatch(/step 1: validation EER 50\.00%/);
   expect(tuned).toMatchObject({ bestStep: 0, startEer: start.validEer, validEer: start.validEer });
   expect(tuned.weights).toEqual(start.weights);
   expect(tuned.stderr).toMatch(/no step did better.*validation before: EER [\d.]+%; after: EER/s);
