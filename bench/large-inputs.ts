@@ -2,8 +2,8 @@
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
-import { writeSyntheticCorpus } from '#dist/corpus/synthetic.js';
-import { walkFiles } from '#dist/io/files.js';
+import { writeSyntheticCorpus } from '#dist/corpus/generate/synthetic.js';
+import { walkFiles } from '#dist/host/files.js';
 
 function someClips(folder: string, seconds: number): string[] {
   const root = path.join(folder, 'synthetic');

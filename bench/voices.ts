@@ -6,9 +6,9 @@ import path from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { parseArgs } from 'node:util';
 import { chromium } from 'playwright-core';
-import { writeSyntheticCorpus } from '#dist/corpus/synthetic.js';
-import { walkFiles, writeJson } from '#dist/io/files.js';
-import { reportVoices } from '#dist/voices/report.js';
+import { writeSyntheticCorpus } from '#dist/corpus/generate/synthetic.js';
+import { walkFiles, writeJson } from '#dist/host/files.js';
+import { reportVoices } from '#dist/studies/voices/report.js';
 
 const { values } = parseArgs({
   options: {

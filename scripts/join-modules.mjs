@@ -5,7 +5,7 @@ import { fileURLToPath } from 'node:url';
 import { rolldown } from 'rolldown';
 
 const DIST = fileURLToPath(new URL('../dist', import.meta.url));
-const FIRST = /(cli.(program|infer)|inference.speaker-model)\.js$/;
+const FIRST = /(cli.(program|infer)|node.load-model)\.js$/;
 
 /** A module finds its files from where it was compiled to. */
 const ownAddress = {

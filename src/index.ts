@@ -1,10 +1,10 @@
 // The public API. Training and benchmarks are loaded on first use: tfjs and the charts take a while.
-import type { CaseResult } from './benchmarks/case/result.js';
-import type { CaseOptions } from './benchmarks/case/run.js';
-import type { VipbenchResult } from './benchmarks/vipbench/result.js';
-import type { VipbenchOptions } from './benchmarks/vipbench/run.js';
-import { withPlugins } from './core/plugins.js';
-import type { DegradeOptions, DegradeResult } from './corpus/degrade/build.js';
+import type { CaseResult } from './studies/benchmarks/case/result.js';
+import type { CaseOptions } from './studies/benchmarks/case/run.js';
+import type { VipbenchResult } from './studies/benchmarks/vipbench/result.js';
+import type { VipbenchOptions } from './studies/benchmarks/vipbench/run.js';
+import { withPlugins } from './host/plugins.js';
+import type { DegradeOptions, DegradeResult } from './corpus/generate/degrade/build.js';
 import type * as evaluation from './evaluation/analytics.js';
 import type { Plugin } from './extend.js';
 import * as exporting from './interop/export.js';
@@ -13,7 +13,7 @@ import { trackedAnalytics } from './tracking/tracked-analytics.js';
 import type * as request from './training/run/request.js';
 import type { TrainResult } from './training/run/train.js';
 
-export type { Embedder, Recording } from './benchmarks/embedder.js';
+export type { Embedder, Recording } from './studies/benchmarks/embedder.js';
 export { InputError } from './core/errors.js';
 export {
   type Analysis,
@@ -30,12 +30,12 @@ export {
   type GalleryListing,
   listGallery,
   removeFromGallery,
-} from './inference/gallery/gallery-file.js';
+} from './store/gallery-file.js';
 export type { Identification, IdentifyOptions } from './inference/gallery/identify.js';
 export type { KnownSpeakers } from './inference/gallery/roster.js';
 export type { Search, SearchOptions, Turn } from './inference/search/search.js';
 export type { ListenOptions, Part, Segment } from './inference/recording.js';
-export { type SpawnedModel, spawnModel } from './inference/spawn-model.js';
+export { type SpawnedModel, spawnModel } from './node/spawn-model.js';
 export type { StoredEmbedding } from './inference/stored-embedding.js';
 export type { Warning, WarningCode } from './inference/warnings.js';
 export type { Voiceprint } from './inference/voiceprint.js';
@@ -85,15 +85,15 @@ export const importModel = (options: ImportOptions): Promise<ImportResult> =>
 
 /** Makes a folder for `benchmarkCase`. The options are the flags of `voxmetric corpus degrade`. */
 export async function degradeCorpus(options: DegradeOptions): Promise<DegradeResult> {
-  return (await import('./corpus/degrade/build.js')).degradeCorpus(options);
+  return (await import('./corpus/generate/degrade/build.js')).degradeCorpus(options);
 }
 
 /** Measures robustness to the carrier, of a voxmetric model or of any `Embedder`. */
 export async function benchmarkCase(options: CaseOptions): Promise<CaseResult> {
-  return (await import('./benchmarks/case/run.js')).benchmarkCase(options);
+  return (await import('./studies/benchmarks/case/run.js')).benchmarkCase(options);
 }
 
 /** Measures agreement with listeners, of a voxmetric model, any `Embedder` or stored embeddings. */
 export async function benchmarkVipbench(options: VipbenchOptions): Promise<VipbenchResult> {
-  return (await import('./benchmarks/vipbench/run.js')).benchmarkVipbench(options);
+  return (await import('./studies/benchmarks/vipbench/run.js')).benchmarkVipbench(options);
 }

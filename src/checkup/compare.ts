@@ -1,6 +1,6 @@
 // Judges a device's results by the CPU's.
 import { mapValues } from '../core/collections.js';
-import type { DeviceCheck } from '../engine/device-checks.js';
+import type { DeviceCheck } from '../host/engine/device-checks.js';
 import type { Trial } from './trial.js';
 
 type Results = Trial['results'];

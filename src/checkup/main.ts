@@ -1,6 +1,6 @@
 // A program that checks one device against the CPU: `node main.js DEVICE short|full`. It prints JSON.
-import type { CheckSize } from '../engine/device-checks.js';
-import { causeOf } from '../engine/runtime.js';
+import type { CheckSize } from '../host/engine/device-checks.js';
+import { causeOf } from '../host/engine/engine.js';
 import { compare } from './compare.js';
 import { runTrial } from './trial.js';
 

@@ -1,9 +1,9 @@
 // Checks every device that starts, and describes the machine, for a bug report.
 import os from 'node:os';
 import { note } from '../core/log.js';
-import { checkDevice, nvidiaSmi } from '../engine/device-checks.js';
-import { type DeviceReport, listDevices } from '../engine/devices.js';
-import { cudaNeeds, nativeEngine, ownManifest } from '../engine/native-engine.js';
+import { checkDevice, nvidiaSmi } from '../host/engine/device-checks.js';
+import { type DeviceReport, listDevices } from '../host/engine/devices.js';
+import { cudaNeeds, nativeEngine, ownManifest } from '../host/engine/native-engine.js';
 
 /** It holds no name of a host, a user or a folder. */
 function describeSystem(): Record<string, string> {

@@ -2,13 +2,13 @@
 import { SAMPLE_RATE } from '../audio/limits.js';
 import { Random } from '../core/random.js';
 import type { NdArray } from '../core/vectors.js';
-import type { CheckSize } from '../engine/device-checks.js';
-import { type EngineOptions, Program } from '../engine/program.js';
-import { encodeOnnx } from '../formats/onnx/onnx.js';
+import type { CheckSize } from '../host/engine/device-checks.js';
+import { type EngineOptions, Program } from '../runtime/session.js';
+import { encodeOnnx } from '../graph/onnx.js';
 import { inferenceGraph } from '../models/network.js';
 import { createObjective } from '../training/losses/objective.js';
 import { parseRecipe } from '../training/recipe/recipe.js';
-import { drawMasks } from '../training/sampling/augmentation.js';
+import { drawMasks } from '../training/data/augmentation.js';
 import { Trainer } from '../training/step/trainer.js';
 
 const [VOICES, LEARNING_RATE] = [4, 1e-3];

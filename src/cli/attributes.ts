@@ -1,8 +1,8 @@
 import { type Command, Option } from 'commander';
-import type { CompareOptions, Comparison } from '../attributes/compare.js';
-import type { DescribeOptions, Description } from '../attributes/describe/describe.js';
-import type { FitOptions } from '../attributes/fit.js';
-import type { ScoreOptions, ScorerResult } from '../attributes/score.js';
+import type { CompareOptions, Comparison } from '../studies/attributes/compare.js';
+import type { DescribeOptions, Description } from '../studies/attributes/describe/describe.js';
+import type { FitOptions } from '../studies/attributes/fit.js';
+import type { ScoreOptions, ScorerResult } from '../studies/attributes/score.js';
 import { InputError } from '../core/errors.js';
 import { percent } from '../core/log.js';
 import {
@@ -73,7 +73,7 @@ function addFit(parent: Command): void {
     .option('--out <dir>', 'where the attributes go (default: a new folder "attributes")');
   addCorpusFlags(addModelFlags(addParameterFlags(command))).action(
     async (flags: Flags<FitOptions>) => {
-      const { fitAttributes } = await import('../attributes/fit.js');
+      const { fitAttributes } = await import('../studies/attributes/fit.js');
       const result = await fitAttributes({ ...flags, limits: limitsOf(flags) });
       const { source, kept, attributes, speakers, onShare, validation, folder } = result;
       const lines = [
@@ -136,11 +136,11 @@ function addScore(parent: Command): void {
           throw new InputError('--reference and --question are one pair: they take no trials');
         const reference = required(flags.reference, '--reference');
         const question = required(flags.question, '--question');
-        const { compareAttributes } = await import('../attributes/compare.js');
+        const { compareAttributes } = await import('../studies/attributes/compare.js');
         const result = await compareAttributes({ ...flags, reference, question });
         return print(flags, result, describePair(result));
       }
-      const { scoreAttributes } = await import('../attributes/score.js');
+      const { scoreAttributes } = await import('../studies/attributes/score.js');
       const result = await scoreAttributes({ ...flags, limits: limitsOf(flags) });
       const { targets, nontargets, cosineEer, results, folder } = result;
       const lines = [
@@ -194,7 +194,7 @@ function addDescribe(parent: Command): void {
     .option('--textgrid <file>', 'its phones, for a sum by phone class')
     .option('--out <dir>', 'where the results go (default: a new folder "attribute-descriptions")');
   addCorpusFlags(addFittedFlags(command)).action(async (flags: Flags<DescribeOptions>) => {
-    const { describeAttributes } = await import('../attributes/describe/describe.js');
+    const { describeAttributes } = await import('../studies/attributes/describe/describe.js');
     const result = await describeAttributes({ ...flags, limits: limitsOf(flags) });
     print(flags, result, describeDescription(result));
   });

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import type { AnonymizationOptions } from '../benchmarks/anonymization/benchmark.js';
-import type { Condition } from '../benchmarks/anonymization/run.js';
+import type { AnonymizationOptions } from '../studies/benchmarks/anonymization/benchmark.js';
+import type { Condition } from '../studies/benchmarks/anonymization/run.js';
 import { percent } from '../core/log.js';
 import { addMapFlags } from './explain.js';
 import { addCommand, addModelFlags, count, number, print, required, whole } from './flags.js';
@@ -25,7 +25,7 @@ export function addAnonymization(parent: Command): void {
     .option('--out <dir>', 'where the results go (default: a new folder "anonymization")');
   addModelFlags(addSpeechFlags(addMapFlags(command))).action(async (flags: Flags) => {
     const dir = required(flags.dir, '--dir');
-    const { benchmarkAnonymization } = await import('../benchmarks/anonymization/benchmark.js');
+    const { benchmarkAnonymization } = await import('../studies/benchmarks/anonymization/benchmark.js');
     const result = await benchmarkAnonymization({ ...flags, dir });
     const lines = [
       `${result.anonymizer}: ${rates((condition) => result.eer[condition])}`,

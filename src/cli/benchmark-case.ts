@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import type { CaseResult } from '../benchmarks/case/result.js';
-import type { CaseOptions } from '../benchmarks/case/run.js';
+import type { CaseResult } from '../studies/benchmarks/case/result.js';
+import type { CaseOptions } from '../studies/benchmarks/case/run.js';
 import { percent } from '../core/log.js';
 import { addCommand, addModelFlags, list, print } from './flags.js';
 import { addSpeechFlags, warningLines } from './speech-flags.js';
@@ -32,7 +32,7 @@ export function addCase(parent: Command): void {
     .option('--compare <files...>', "other models' result files, to show in the report")
     .option('--skip-bad-files', 'leave out unusable audio instead of stopping');
   addModelFlags(addSpeechFlags(command)).action(async (flags: CaseOptions & { json?: boolean }) => {
-    const { benchmarkCase } = await import('../benchmarks/case/run.js');
+    const { benchmarkCase } = await import('../studies/benchmarks/case/run.js');
     const result = await benchmarkCase(flags);
     print(flags, result, describe(result));
   });

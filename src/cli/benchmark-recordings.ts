@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { RecordingsOptions, RecordingsResult } from '../benchmarks/recordings/run.js';
+import type { RecordingsOptions, RecordingsResult } from '../studies/benchmarks/recordings/run.js';
 import { percent } from '../core/log.js';
 import { addCommand, addModelFlags, print } from './flags.js';
 
@@ -43,7 +43,7 @@ export function addRecordings(parent: Command): void {
     .option('--noise <dir>', 'sounds without speech, which should be refused')
     .option('--no-timing', 'do not time a whole infer');
   addModelFlags(command).action(async (flags: RecordingsOptions & { json?: boolean }) => {
-    const { benchmarkRecordings } = await import('../benchmarks/recordings/run.js');
+    const { benchmarkRecordings } = await import('../studies/benchmarks/recordings/run.js');
     const result = await benchmarkRecordings(flags);
     print(flags, result, describe(result));
   });

@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import type { UnseenOptions, UnseenResult } from '../benchmarks/unseen/run.js';
+import type { UnseenOptions, UnseenResult } from '../studies/benchmarks/unseen/run.js';
 import { percent } from '../core/log.js';
 import { addCommand, print, required } from './flags.js';
 import { addTrainFlags, type TrainFlags, trainOptionsOf } from './train.js';
@@ -56,7 +56,7 @@ export function addUnseen(parent: Command): void {
       "names a fake's family (default: family, or else the method up to a dash)",
     );
   addTrainFlags(command).action(async (flags: TrainFlags & Omit<UnseenOptions, 'resume'>) => {
-    const { benchmarkUnseen } = await import('../benchmarks/unseen/run.js');
+    const { benchmarkUnseen } = await import('../studies/benchmarks/unseen/run.js');
     const result = await benchmarkUnseen({
       ...trainOptionsOf(flags),
       dataset: required(flags.dataset, '--dataset'),

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { chance, figure, type VipbenchResult } from '../benchmarks/vipbench/result.js';
-import type { VipbenchOptions } from '../benchmarks/vipbench/run.js';
+import { chance, figure, type VipbenchResult } from '../studies/benchmarks/vipbench/result.js';
+import type { VipbenchOptions } from '../studies/benchmarks/vipbench/run.js';
 import { addCommand, addModelFlags, print, whole } from './flags.js';
 import { addSpeechFlags, warningLines } from './speech-flags.js';
 
@@ -48,7 +48,7 @@ export function addVipbench(parent: Command): void {
     .option('--skip-bad-files', 'leave out pairs with unusable clips instead of stopping');
   addModelFlags(addSpeechFlags(command)).action(
     async (flags: VipbenchOptions & { json?: boolean }) => {
-      const { benchmarkVipbench } = await import('../benchmarks/vipbench/run.js');
+      const { benchmarkVipbench } = await import('../studies/benchmarks/vipbench/run.js');
       const result = await benchmarkVipbench(flags);
       print(flags, result, describe(result));
     },

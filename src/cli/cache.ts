@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { InputError } from '../core/errors.js';
-import { cacheFolder } from '../io/cache-folder.js';
-import type { PartUsage, PruneOptions } from '../io/cache-usage.js';
+import { cacheFolder } from '../host/cache/cache-folder.js';
+import type { PartUsage, PruneOptions } from '../host/cache/cache-usage.js';
 import { addCommand, amount, print } from './flags.js';
 
 const sizeOf = (bytes: number): string =>
@@ -24,7 +24,7 @@ export function addCache(program: Command): void {
     .action(async (flags: { json?: boolean }, { args }: Command) => {
       if (args.length > 0)
         throw new InputError(`unknown command "cache ${args[0]}"; choose from: cache, cache prune`);
-      const { cacheUsage } = await import('../io/cache-usage.js');
+      const { cacheUsage } = await import('../host/cache/cache-usage.js');
       report(flags, cacheUsage(), 'There are');
     });
   addCommand(cache, 'prune [parts...]', 'remove these parts (default: all but downloaded models)')
@@ -34,7 +34,7 @@ export function addCache(program: Command): void {
     .action(async (parts: string[], _: unknown, command: Command) => {
       // --json is taken by the parent, which has it too.
       const flags = command.optsWithGlobals<PruneOptions & { json?: boolean }>();
-      const { pruneCache } = await import('../io/cache-usage.js');
+      const { pruneCache } = await import('../host/cache/cache-usage.js');
       report(flags, pruneCache({ ...flags, parts }), flags.dryRun ? 'It would free' : 'Freed');
     });
 }

@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import { abridged } from '../core/collections.js';
 import { percent } from '../core/log.js';
-import type { CheckOptions, CorpusReport } from '../corpus/check.js';
-import type { EngineOptions } from '../engine/program.js';
+import type { CheckOptions, CorpusReport } from '../corpus/checks/check.js';
+import type { EngineOptions } from '../runtime/session.js';
 import type { Suspect } from '../evaluation/wrong-labels.js';
 import { addCommand, addDataFlags, addEngineFlags, limitsOf, print } from './flags.js';
 
@@ -90,9 +90,9 @@ export function addCheck(corpus: Command): void {
     .option('--model <path>', 'also list the clips that this model takes for another speaker')
     .option('--out <file>', 'also save the report as JSON');
   addEngineFlags(addDataFlags(command)).action(async (flags: Flags) => {
-    const { inspectCorpus } = await import('../corpus/check.js');
-    const { writeJson } = await import('../io/files.js');
-    const { readModel } = await import('../inference/model-file.js');
+    const { inspectCorpus } = await import('../corpus/checks/check.js');
+    const { writeJson } = await import('../host/files.js');
+    const { readModel } = await import('../node/model-file.js');
     const { findWrongLabels } = await import('../evaluation/wrong-labels.js');
     const model = flags.model === undefined ? undefined : await readModel({ model: flags.model });
     const { report, usable } = await inspectCorpus({ ...flags, limits: limitsOf(flags) });

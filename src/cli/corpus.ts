@@ -1,10 +1,10 @@
 import path from 'node:path';
 import { type Command, Option } from 'commander';
 import { percent } from '../core/log.js';
-import type { DegradeOptions } from '../corpus/degrade/build.js';
+import type { DegradeOptions } from '../corpus/generate/degrade/build.js';
 import type { DownloadOptions } from '../corpus/download.js';
 import type { SelectionOptions } from '../corpus/selection.js';
-import type { SpoofOptions } from '../corpus/spoof/build.js';
+import type { SpoofOptions } from '../corpus/generate/spoof/build.js';
 import { addCheck } from './corpus-check.js';
 import { addCommand, addDataFlags, amount, count, limitsOf, list, print, whole } from './flags.js';
 
@@ -76,7 +76,7 @@ function addSpoof(corpus: Command): void {
     .option('--seed <n>', 'decides the random parts of each method', whole)
     .option('--skip-bad-files', 'leave out unusable audio instead of stopping');
   addDataFlags(command).action(async (flags: Flags<SpoofOptions & { hook?: string[] }>) => {
-    const { spoofCorpus } = await import('../corpus/spoof/build.js');
+    const { spoofCorpus } = await import('../corpus/generate/spoof/build.js');
     const result = await spoofCorpus({ ...flags, hooks: flags.hook, limits: limitsOf(flags) });
     const { location, genuine, fakes, methods, shortcutAccuracy } = result;
     const shortcut =
@@ -112,8 +112,8 @@ function addDegrade(corpus: Command): void {
     .option('--seed <n>', "decides the trials, and each clip's room and noise", whole)
     .option('--skip-bad-files', 'leave out unusable audio instead of stopping');
   addDataFlags(command).action(async (flags: Flags<DegradeOptions>) => {
-    const { degradeCorpus } = await import('../corpus/degrade/build.js');
-    const { NOT_COMPARABLE } = await import('../corpus/degrade/layout.js');
+    const { degradeCorpus } = await import('../corpus/generate/degrade/build.js');
+    const { NOT_COMPARABLE } = await import('../corpus/generate/degrade/layout.js');
     const result = await degradeCorpus({ ...flags, limits: limitsOf(flags) });
     const { location, protocols, speakers, clips, targets, nontargets } = result;
     print(
@@ -132,7 +132,7 @@ function addSynthetic(corpus: Command): void {
   )
     .option('--out <dir>', 'the new corpus', 'data/synthetic')
     .action(async (flags: Flags<{ out: string }>) => {
-      const { writeSyntheticCorpus } = await import('../corpus/synthetic.js');
+      const { writeSyntheticCorpus } = await import('../corpus/generate/synthetic.js');
       const location = path.resolve(flags.out);
       writeSyntheticCorpus(location);
       print(

@@ -24,8 +24,8 @@ export function addDemo(program: Command): void {
       json?: boolean;
     }) => {
       const { analytics, exportModel, loadModel, train } = await import('../index.js');
-      const { writeSyntheticCorpus } = await import('../corpus/synthetic.js');
-      const { makeNewFolder } = await import('../io/files.js');
+      const { writeSyntheticCorpus } = await import('../corpus/generate/synthetic.js');
+      const { makeNewFolder } = await import('../host/files.js');
       const { threads, device, vad } = flags;
       const out = path.resolve(makeNewFolder(flags.out));
       const dataset = path.join(out, 'synthetic');

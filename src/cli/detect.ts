@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import type { Detection } from '../inference/detect.js';
 import type { ListenOptions } from '../inference/recording.js';
-import type { ModelChoice } from '../runs/choose-model.js';
+import type { ModelChoice } from '../store/choose-model.js';
 import { addCommand, addModelFlags, print } from './flags.js';
 import { addPartFlags, eachFile, type PartFlags, warningLines } from './speech-flags.js';
 

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import type { DeviceCheck } from '../engine/device-checks.js';
-import { type DeviceReport, listDevices } from '../engine/devices.js';
+import type { DeviceCheck } from '../host/engine/device-checks.js';
+import { type DeviceReport, listDevices } from '../host/engine/devices.js';
 import { addCommand, print } from './flags.js';
 
 const labelled = (label: string, lines: string[]): string =>

@@ -2,7 +2,7 @@ import path from 'node:path';
 import type { Command } from 'commander';
 import { warn } from '../core/log.js';
 import type { ListenOptions } from '../inference/recording.js';
-import type { ModelChoice } from '../runs/choose-model.js';
+import type { ModelChoice } from '../store/choose-model.js';
 import { addCommand, addModelFlags, print } from './flags.js';
 import { addPartFlags, eachFile, type PartFlags } from './speech-flags.js';
 
@@ -17,7 +17,7 @@ export function addEmbed(program: Command): void {
   addModelFlags(addPartFlags(command, 'each file')).action(
     async (files: string[], flags: Flags) => {
       const { loadModel } = await import('../inference/speaker-model.js');
-      const { embeddingWriter } = await import('../inference/embedding-file.js');
+      const { embeddingWriter } = await import('../store/embedding-file.js');
       const { isLogged } = await import('../inference/warnings.js');
       const write = flags.out === undefined ? undefined : embeddingWriter(flags.out);
       const model = await loadModel(flags);

@@ -3,9 +3,9 @@ import type { Command } from 'commander';
 import { InputError } from '../core/errors.js';
 import { warn } from '../core/log.js';
 import type { EnrolOptions } from '../inference/gallery/enrol.js';
-import type { GalleryListing } from '../inference/gallery/gallery-file.js';
+import type { GalleryListing } from '../store/gallery-file.js';
 import type { Audio } from '../inference/recording.js';
-import { isFolder, listFolder } from '../io/files.js';
+import { isFolder, listFolder } from '../host/files.js';
 import { addCommand, print } from './flags.js';
 import { addGalleryFlags, type GalleryFlags, modelFor } from './gallery-flags.js';
 import { addPartFlags, type PartFlags, warningLines, withinFlags } from './speech-flags.js';
@@ -86,7 +86,7 @@ export function addEnrol(program: Command): void {
         throw new InputError('give either recordings to enrol, or --list, or --remove');
       if (files.length > 0) return enrol(files, flags);
       const { listGallery, removeFromGallery } =
-        await import('../inference/gallery/gallery-file.js');
+        await import('../store/gallery-file.js');
       const listing = remove ? await removeFromGallery(gallery, remove) : listGallery(gallery);
       const left = `Removed ${remove?.join(', ')}. ${gallery} holds ${counted(listing.people.length, 'person', 'people')}.`;
       print(flags, listing, list ? describeListing(gallery, listing) : left);

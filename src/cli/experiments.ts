@@ -112,7 +112,7 @@ async function runExperiments(flags: Flags, parse: Parse): Promise<void> {
     );
   const { nameOf, planJobs } = await import('../experiments/plan.js');
   const { runLocally } = await import('../experiments/local.js');
-  const { withLock } = await import('../io/lock.js');
+  const { withLock } = await import('../host/lock.js');
   const file = flags.experiments ?? flags.file;
   const study = {
     folder: path.resolve(flags.out ?? path.join('reports', nameOf(file))),

@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { percent } from '../core/log.js';
-import type { ExplainOptions } from '../explain/explain.js';
+import type { ExplainOptions } from '../studies/explain/explain.js';
 import { addCommand, addModelFlags, amount, count, print, required, whole } from './flags.js';
 import { addSpeechFlags } from './speech-flags.js';
 
@@ -50,7 +50,7 @@ export function addExplain(program: Command): void {
   addMapFlags(command).option('--seed <n>', 'decides the noise (default: 0)', whole);
   addModelFlags(addSpeechFlags(command)).action(async (flags: Flags) => {
     const question = required(flags.question ?? flags.audioInQuestion, '--question');
-    const { explain } = await import('../explain/explain.js');
+    const { explain } = await import('../studies/explain/explain.js');
     const reference = flags.reference ?? flags.referenceAudio;
     const result = await explain({ ...flags, reference, question });
     const { target, score, baselineScore, attributionSum, completenessError } = result;

@@ -2,7 +2,7 @@
 import { type Command, InvalidArgumentError } from 'commander';
 import { InputError } from '../core/errors.js';
 import type { Limits, SplitLimits } from '../corpus/splits.js';
-import { deviceNamed } from '../engine/devices.js';
+import { deviceNamed } from '../host/engine/devices.js';
 
 const SPLITS = ['train', 'valid', 'test'] as const;
 

@@ -35,7 +35,7 @@ export async function modelFor(flags: GalleryFlags, mustExist = true): Promise<S
   if (mustExist && !fs.existsSync(flags.gallery))
     throw new InputError(`${flags.gallery}: no such gallery; make one with: voxmetric enrol`);
   const { loadModel } = await import('../inference/speaker-model.js');
-  const { modelOfGallery } = await import('../inference/gallery/gallery-file.js');
+  const { modelOfGallery } = await import('../store/gallery-file.js');
   const isChosen = (flags.model ?? flags.frontend ?? flags.dataset) !== undefined;
   const own = isChosen ? undefined : modelOfGallery(flags.gallery);
   if (own === undefined) return loadModel(flags);

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import type { Verification, VerifyOptions } from '../inference/speaker-model.js';
-import type { ModelChoice } from '../runs/choose-model.js';
+import type { ModelChoice } from '../store/choose-model.js';
 import { addCommand, addModelFlags, print, required } from './flags.js';
 import {
   addPartFlags,

@@ -17,8 +17,8 @@ interface Listed {
 }
 
 async function listModels(): Promise<Listed[]> {
-  const { addressOf, CATALOGUE, isDownloaded } = await import('../runs/catalogue.js');
-  const { BUNDLED } = await import('../runs/bundled.js');
+  const { addressOf, CATALOGUE, isDownloaded } = await import('../store/catalogue.js');
+  const { BUNDLED } = await import('../store/bundled.js');
   return [
     ...BUNDLED.map(({ name, description, folder, eer }) => ({
       name,
@@ -58,7 +58,7 @@ export function addModels(program: Command): void {
   addCommand(program, 'models', 'list the models that --model and --init know by name')
     .option('--download <names...>', 'fetch these now, for use offline', list)
     .action(async (flags: { download?: string[]; json?: boolean }) => {
-      const { fetchModel } = await import('../runs/fetch-model.js');
+      const { fetchModel } = await import('../node/fetch-model.js');
       const names = (await listModels()).map(({ name }) => name);
       for (const name of flags.download ?? []) {
         if (!names.includes(name))

@@ -2,7 +2,7 @@
 import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { InputError } from '../core/errors.js';
-import { withPlugins } from '../core/plugins.js';
+import { withPlugins } from '../host/plugins.js';
 import type { Parse } from '../experiments/plan.js';
 import { TABLE_FLAGS } from './flags.js';
 

@@ -5,7 +5,7 @@ export function addSetup(program: Command): void {
   addCommand(program, 'setup', 'fetch the native engine, if the install left it out')
     .option('--cuda', 'also fetch its CUDA provider')
     .action(async (flags: { json?: boolean; cuda?: boolean }) => {
-      const { setUp } = await import('../engine/setup.js');
+      const { setUp } = await import('../host/engine/setup.js');
       const engine = await setUp(flags);
       const lines = [
         `The native engine, ONNX Runtime ${engine.version}, is ${engine.changed ? 'now' : 'already'} in ${engine.folder}.`,

@@ -1,7 +1,7 @@
 // The choices and help of the flags that name an entry of a table. Loading the tables loads tfjs.
 import type { Command } from 'commander';
 import { safeParse } from 'zod';
-import type { Entry } from '../core/registry.js';
+import type { Entry } from '../host/registry.js';
 import { READERS } from '../corpus/readers/table.js';
 import { BACKBONES } from '../models/backbones/table.js';
 import { FRONTENDS } from '../models/frontends/table.js';

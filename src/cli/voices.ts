@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander';
 import { InputError } from '../core/errors.js';
-import type { ReportOptions, VoiceReport } from '../voices/report.js';
-import type { Synthesis, SynthesisOptions } from '../voices/synthesize.js';
+import type { ReportOptions, VoiceReport } from '../studies/voices/report.js';
+import type { Synthesis, SynthesisOptions } from '../studies/voices/synthesize.js';
 import { addCommand, addModelFlags, amount, count, list, number, print, whole } from './flags.js';
 import { addSpeechFlags } from './speech-flags.js';
 
@@ -59,7 +59,7 @@ function addReport(voices: Command): void {
     .option('--skip-bad-files', 'leave out unusable audio instead of stopping');
   addModelFlags(addSpeechFlags(command)).action(
     async (flags: ReportOptions & { json?: boolean }) => {
-      const { reportVoices } = await import('../voices/report.js');
+      const { reportVoices } = await import('../studies/voices/report.js');
       const result = await reportVoices(flags);
       print(flags, result, describeReport(result));
     },
@@ -69,7 +69,7 @@ function addReport(voices: Command): void {
 async function synthesize(flags: SynthesisFlags): Promise<void> {
   if (!flags.locale && !flags.all && !flags.listOnly)
     throw new InputError('choose voices with --locale or --all; --list-only shows them');
-  const { listVoices, synthesizeVoices } = await import('../voices/synthesize.js');
+  const { listVoices, synthesizeVoices } = await import('../studies/voices/synthesize.js');
   const options = { ...flags, samples: flags.out ?? flags.samples, locales: flags.locale ?? [] };
   if (flags.listOnly) {
     const metadata = await listVoices(options);

@@ -4,7 +4,7 @@ import path from 'node:path';
 import { z } from 'zod';
 import { merged } from '../core/collections.js';
 import { InputError } from '../core/errors.js';
-import { isFolder, listFolder } from '../io/files.js';
+import { isFolder, listFolder } from '../host/files.js';
 import { readConfig, section } from '../formats/text/settings.js';
 import { forwardSlashes } from '../formats/text/text.js';
 import { type Clip, type Manifest, noClips, SPLITS } from './manifest.js';

@@ -4,14 +4,14 @@ import path from 'node:path';
 import { type ReadEntry, UnpackSync } from 'tar';
 import { InputError, messageOf } from '../core/errors.js';
 import { note } from '../core/log.js';
-import { fetchFile, fetchText } from '../io/fetch.js';
-import { listFolder, makeFolder } from '../io/files.js';
+import { fetchFile, fetchText } from '../host/network/fetch.js';
+import { listFolder, makeFolder } from '../host/files.js';
 import {
   ARCHIVE_ALLOWANCE_BYTES,
   MAX_ARCHIVE_EXPANSION,
   MAX_ARCHIVE_FILES,
 } from '../formats/limits.js';
-import { withLock } from '../io/lock.js';
+import { withLock } from '../host/lock.js';
 import { defaultDataRoot } from './dataset.js';
 
 const OPENSLR = 'https://www.openslr.org/resources';

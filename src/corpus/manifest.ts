@@ -1,7 +1,7 @@
 // The one description of a corpus that every reader produces.
 import path from 'node:path';
 import { InputError } from '../core/errors.js';
-import { walkFiles } from '../io/files.js';
+import { walkFiles } from '../host/files.js';
 import { lineError } from '../formats/text/text.js';
 
 export const SPLITS = ['train', 'valid', 'test'] as const;

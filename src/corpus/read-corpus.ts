@@ -3,18 +3,18 @@
 import path from 'node:path';
 import { z } from 'zod';
 import { InputError } from '../core/errors.js';
-import { isFolder } from '../io/files.js';
+import { isFolder } from '../host/files.js';
 import { section, validate } from '../formats/text/settings.js';
-import { findCopies } from './copies.js';
+import { findCopies } from './checks/copies.js';
 import type { DatasetRef } from './dataset.js';
-import { indexList } from './list-index.js';
+import { indexList } from './trials/list-index.js';
 import { type Manifest, noClips, SPLITS, validateManifest } from './manifest.js';
-import { adoptLists } from './own-lists.js';
+import { adoptLists } from './trials/own-lists.js';
 import { patternReader } from './readers/pattern.js';
 import type { Found, Purpose, Skipped } from './readers/reader.js';
 import { recognise } from './readers/recognise.js';
 import { READERS } from './readers/table.js';
-import { gatherUnused, unexplained, warnOfUnused } from './unused.js';
+import { gatherUnused, unexplained, warnOfUnused } from './checks/unused.js';
 
 /** The options that every layout takes. */
 const COMMON = {

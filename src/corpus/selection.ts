@@ -2,13 +2,13 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { convertAll, ffmpegEncoders } from '../audio/ffmpeg.js';
+import { convertAll, ffmpegEncoders } from '../host/audio/ffmpeg.js';
 import { abridged } from '../core/collections.js';
 import { InputError } from '../core/errors.js';
 import { progressBar } from '../core/log.js';
 import { readCsv } from '../formats/text/csv.js';
 import { readText } from '../formats/text/text.js';
-import { readBytes, writeAtomically } from '../io/files.js';
+import { readBytes, writeAtomically } from '../host/files.js';
 import { defaultDataRoot } from './dataset.js';
 import { downloadCorpus } from './download.js';
 

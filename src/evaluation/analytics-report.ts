@@ -10,7 +10,7 @@ import type { Compared } from './comparison.js';
 import type { DetectionResult } from './detection.js';
 import { describeDifference } from './difference.js';
 import type { Evaluation } from './evaluation.js';
-import { RUN_FILES } from '../runs/run-folder.js';
+import { RUN_FILES } from '../store/run-folder.js';
 import type { Summary, TaskResult } from './summary.js';
 
 const nameOf = ({ split, task }: TaskResult): string => `${split}, ${task}`;

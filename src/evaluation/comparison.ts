@@ -2,7 +2,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { InputError } from '../core/errors.js';
 import { clipKey } from '../corpus/manifest.js';
-import { readModel } from '../inference/model-file.js';
+import { readModel } from '../node/model-file.js';
 import { differenceInterval } from '../scoring/bootstrap.js';
 import { evaluate, evaluateModel, type Evaluation, type EvaluationOptions } from './evaluation.js';
 import type { ScoredTrial, Task } from './score-trials.js';

@@ -1,14 +1,14 @@
 // Trials among shortened and band-limited copies of the validation clips, with one reference or many.
 import { SAMPLE_RATE } from '../audio/limits.js';
-import { resample } from '../audio/resample.js';
+import { resample } from '../audio/dsp/resample.js';
 import { groupBy } from '../core/collections.js';
 import { progressBar } from '../core/log.js';
 import { Random } from '../core/random.js';
 import { type Clip, clipKey } from '../corpus/manifest.js';
-import { openSpeech } from '../corpus/speech/cached.js';
-import { middleOf } from '../corpus/speech/speech-only.js';
-import type { Trial } from '../corpus/trial-list.js';
-import { type Embedded, embedWaveform, type RunningModel } from '../inference/embedder.js';
+import { openSpeech } from '../corpus/loader/speech-cache.js';
+import { middleOf } from '../audio/vad/speech-only.js';
+import type { Trial } from '../corpus/trials/trial-list.js';
+import { type Embedded, embedWaveform, type RunningModel } from '../inference/embed.js';
 import { hasTask } from './score-trials.js';
 import { drawTrials } from './trials.js';
 

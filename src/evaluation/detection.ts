@@ -1,8 +1,8 @@
 // The spoof head alone, clip by clip: ASVspoof's countermeasure task.
 import { groupBy } from '../core/collections.js';
 import { type Clip, clipKey } from '../corpus/manifest.js';
-import type { Trial } from '../corpus/trial-list.js';
-import type { Embedded } from '../inference/embedder.js';
+import type { Trial } from '../corpus/trials/trial-list.js';
+import type { Embedded } from '../inference/embed.js';
 import { toLlr } from '../scoring/calibration.js';
 import type { SpoofDecision } from '../scoring/decision.js';
 import {

@@ -4,7 +4,7 @@ import { groupBy } from '../core/collections.js';
 import { warn } from '../core/log.js';
 import { Random } from '../core/random.js';
 import type { Clip } from '../corpus/manifest.js';
-import type { Trial, TrialLabel } from '../corpus/trial-list.js';
+import type { Trial, TrialLabel } from '../corpus/trials/trial-list.js';
 
 /** Of each label. */
 const MAX_TRIALS = 1_000_000;

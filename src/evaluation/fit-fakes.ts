@@ -1,6 +1,6 @@
 // Fits what a model stores against fakes: a threshold for the speaker score, and the spoof head's calibration.
 import { warn } from '../core/log.js';
-import type { Embedded } from '../inference/embedder.js';
+import type { Embedded } from '../inference/embed.js';
 import { fitCalibration } from '../scoring/calibration.js';
 import type { Decision, SpoofDecision } from '../scoring/decision.js';
 import { detCurve, equalErrorRate } from '../scoring/metrics.js';

@@ -1,11 +1,11 @@
 // Fits thresholds and calibration to validation trials.
-import type { Trial } from '../corpus/trial-list.js';
+import type { Trial } from '../corpus/trials/trial-list.js';
 import { fitCalibration } from '../scoring/calibration.js';
-import type { Embedded } from '../inference/embedder.js';
+import type { Embedded } from '../inference/embed.js';
 import type { Conditions, Decision } from '../scoring/decision.js';
 import { fitConditions } from '../scoring/fit-conditions.js';
 import { detCurve, equalErrorRate, minimumCost } from '../scoring/metrics.js';
-import { type ModelCard, UNFITTED_AS_NORM } from '../runs/model-card.js';
+import { type ModelCard, UNFITTED_AS_NORM } from '../inference/model-card.js';
 import type { Copies } from './copies.js';
 import { againstClones, fitSpoof } from './fit-fakes.js';
 import { hasTask, type ScoredTrial, scoresFor, scoreTrials } from './score-trials.js';

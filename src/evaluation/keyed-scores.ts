@@ -1,6 +1,6 @@
 // Scores without labels, as Kaldi and the challenges have them, joined with the list that was scored.
 import { warn } from '../core/log.js';
-import { listedTrials } from '../corpus/trial-list.js';
+import { listedTrials } from '../corpus/trials/trial-list.js';
 import { looksLikeNumber, numberReader, readTable } from '../formats/text/table.js';
 import { forwardSlashes, lineError } from '../formats/text/text.js';
 import type { ScoredTrial } from './score-trials.js';

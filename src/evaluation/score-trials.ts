@@ -1,8 +1,8 @@
 // From embeddings to the scores of trials.
 import { concatenate, meanDirection } from '../core/vectors.js';
 import { type Clip, clipKey } from '../corpus/manifest.js';
-import type { Trial, TrialLabel } from '../corpus/trial-list.js';
-import type { Embedded } from '../inference/embedder.js';
+import type { Trial, TrialLabel } from '../corpus/trials/trial-list.js';
+import type { Embedded } from '../inference/embed.js';
 import type { Scores } from '../scoring/metrics.js';
 import { scorePairs } from '../scoring/pairs.js';
 

@@ -3,12 +3,12 @@ import path from 'node:path';
 import { abridged, groupBy } from '../core/collections.js';
 import { InputError } from '../core/errors.js';
 import { warn } from '../core/log.js';
-import { readTrialList, type Trial } from '../corpus/trial-list.js';
+import { readTrialList, type Trial } from '../corpus/trials/trial-list.js';
 import { looksLikeKaldiVectors, readKaldiVectors } from '../formats/tensors/kaldi-vectors.js';
 import { readNpz } from '../formats/tensors/npz.js';
 import { forwardSlashes } from '../formats/text/text.js';
-import type { Embedded } from '../inference/embedder.js';
-import { readEmbeddingCsv, readEmbeddingJson } from '../inference/embedding-file.js';
+import type { Embedded } from '../inference/embed.js';
+import { readEmbeddingCsv, readEmbeddingJson } from '../store/embedding-file.js';
 import { openEmbedding, type StoredEmbedding } from '../inference/stored-embedding.js';
 
 function readEmbeddings(file: string): [string, StoredEmbedding][] {

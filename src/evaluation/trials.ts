@@ -9,8 +9,8 @@ import {
   type Split,
   utteranceOf,
 } from '../corpus/manifest.js';
-import type { Trial, TrialLabel } from '../corpus/trial-list.js';
-import { trialsInCorpus } from '../corpus/listed-trials.js';
+import type { Trial, TrialLabel } from '../corpus/trials/trial-list.js';
+import { trialsInCorpus } from '../corpus/trials/listed-trials.js';
 import { everySpoofTrial, everyTrial } from './every-pair.js';
 
 const PARTNERS = { target: 5, nontarget: 20, spoof: 8 };

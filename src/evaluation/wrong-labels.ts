@@ -3,9 +3,9 @@ import { groupBy } from '../core/collections.js';
 import { progressBar } from '../core/log.js';
 import { addScaled, dot, meanDirection } from '../core/vectors.js';
 import type { Clip } from '../corpus/manifest.js';
-import type { EngineOptions } from '../engine/program.js';
-import { embedClips } from '../inference/embedder.js';
-import { type ModelFile, startModel, warnIfUnfitted } from '../inference/model-file.js';
+import type { EngineOptions } from '../runtime/session.js';
+import { embedClips } from '../inference/embed.js';
+import { type ModelFile, startModel, warnIfUnfitted } from '../node/model-file.js';
 
 export interface Suspect {
   path: string;

@@ -1,7 +1,7 @@
 // The table that a study ends with: one row for each model.
 import path from 'node:path';
 import { type CsvRow, writeCsv } from '../formats/text/csv.js';
-import { writeAtomically } from '../io/files.js';
+import { writeAtomically } from '../host/files.js';
 import { heading, page, paragraph, table } from '../report/page.js';
 import type { TaskResult } from '../evaluation/summary.js';
 import { commandOf, type Job } from './plan.js';

@@ -2,7 +2,7 @@
 import { availableParallelism } from 'node:os';
 import { groupBy } from '../core/collections.js';
 import { note } from '../core/log.js';
-import { chooseDevice, realGpus } from '../engine/devices.js';
+import { chooseDevice, realGpus } from '../host/engine/devices.js';
 import { logOf, reopen, runJob, type Slot, type Study } from './study.js';
 
 /** Small models scale poorly over cores, so several runs side by side get more done than one. */

@@ -7,7 +7,7 @@ import { z } from 'zod';
 import { groupBy } from '../core/collections.js';
 import { codeOf, InputError } from '../core/errors.js';
 import { note, warn } from '../core/log.js';
-import { makeFolder, writeAtomically, writeJson } from '../io/files.js';
+import { makeFolder, writeAtomically, writeJson } from '../host/files.js';
 import { readConfig, section } from '../formats/text/settings.js';
 import { readVersioned } from '../formats/text/versioned.js';
 import { quoted } from '../formats/text/words.js';

@@ -4,10 +4,10 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
 import path from 'node:path';
-import { builtScript } from '../core/built.js';
-import { makeFolder, writeJson } from '../io/files.js';
+import { builtScript } from '../host/built.js';
+import { makeFolder, writeJson } from '../host/files.js';
 import { readVersioned } from '../formats/text/versioned.js';
-import { RUN_FILES } from '../runs/run-folder.js';
+import { RUN_FILES } from '../store/run-folder.js';
 import { commandOf, type Job } from './plan.js';
 
 export const STUDY_VERSION = 1;

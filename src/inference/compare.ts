@@ -1,13 +1,13 @@
 // From embedded recordings to a verdict.
 import { InputError } from '../core/errors.js';
 import { dot, meanDirection } from '../core/vectors.js';
-import { type ModelCard, requireCohort } from '../runs/model-card.js';
+import { type ModelCard, requireCohort } from './model-card.js';
 import { asNorm, cohortStatistics, type CohortStatistics } from '../scoring/cohort.js';
 import { decisionFor } from '../scoring/conditions.js';
 import type { Decision } from '../scoring/decision.js';
 import { judge, type Judgement, leastGenuineLlr } from '../scoring/verdict.js';
 import { headWarnings, spoofScores } from './detect.js';
-import type { Embedded } from './embedder.js';
+import type { Embedded } from './embed.js';
 import type { ListenOptions } from './recording.js';
 import { type Warning, warningOf } from './warnings.js';
 

@@ -1,92 +1,120 @@
-// Waveforms to embeddings. Each clip is run alone, so no other clip can change its result.
-import { SAMPLE_RATE } from '../audio/limits.js';
-import { progressBar } from '../core/log.js';
-import { mean, meanDirection, type NdArray } from '../core/vectors.js';
-import { type AudioSource, clipKey } from '../corpus/manifest.js';
-import { openSpeech } from '../corpus/speech/cached.js';
-import { middleOf, type Readable, readable } from '../corpus/speech/speech-only.js';
-import { flawsOf, type WarningCode } from './warnings.js';
+// A running model that hears recordings, stored embeddings and voiceprints alike.
+import { InputError } from '../core/errors.js';
+import { warn } from '../core/log.js';
+import type { Program } from '../runtime/session.js';
+import { requireCohort } from './model-card.js';
+import type { Heard, VerifyOptions } from './compare.js';
+import { embedAudio, type Embedded, embedWaveform } from './embed.js';
+import { type ModelFile, warnIfUnfitted } from '../node/model-file.js';
+import { type Audio, type ListenOptions, openRecording, type Segment } from './recording.js';
+import { isStoredEmbedding, openEmbedding, type StoredEmbedding } from './stored-embedding.js';
+import { isVoiceprint, openVoiceprint, signatureSound, type Voiceprint } from './voiceprint.js';
+import { disagree, hasSeveralVoices } from './voices.js';
+import { isLogged, type Warning, warningOf } from './warnings.js';
 
-/** Longer audio is cut into equal windows whose embeddings are averaged, which bounds memory. */
-const MAX_WINDOW_SAMPLES = 60 * SAMPLE_RATE;
+/** One or several recordings or embeddings of one person, or what `enrol` made of them. */
+export type Speaker = Audio | StoredEmbedding | (Audio | StoredEmbedding)[] | Voiceprint;
 
-/** A `Program` from `waveform` to `embedding`, or whatever gives the same. */
-export interface RunningModel {
-  groupsLengths?: boolean;
-  run(inputs: Record<string, NdArray>): Promise<Record<string, NdArray>>;
-}
-
-export interface Embedded {
+/** It can be stored, and stand for its recording on either side of a comparison. */
+export interface Analysis {
   /** Of unit length. */
   embedding: Float32Array;
-  /** The spoof head's output, if the model has one. Higher means more like a fake. */
+  /** The spoof head's output, if the model has one. */
   spoof?: number;
-  /** How much audio went into it, and of what band. Stored embeddings may not say. */
-  speechSeconds?: number;
-  isNarrowBand?: boolean;
-  flaws?: WarningCode[];
+  speechSeconds: number;
+  /** Where that speech is. */
+  segments: Segment[];
+  isNarrowBand: boolean;
+  /** How many the file has. */
+  channels: number;
+  warnings: Warning[];
 }
 
-export async function embedAudio(
-  program: RunningModel,
-  { samples, read }: Readable,
-): Promise<Embedded> {
-  const windows = Math.ceil(samples / MAX_WINDOW_SAMPLES);
-  const edge = (i: number): number => Math.floor((i * samples) / windows);
-  const embeddings: Float32Array[] = [];
-  const spoofs: number[] = [];
-  for (let i = 0; i < windows; i++) {
-    const data = await read(edge(i), edge(i + 1) - edge(i));
-    if (windows > 1 && data.every((x) => x === data[0])) continue; // Digital silence has no voice.
-    const outputs = await program.run({ waveform: { shape: [1, data.length], data } });
-    embeddings.push(outputs.embedding.data);
-    if (outputs.spoof) spoofs.push(outputs.spoof.data[0]);
+/** A channel that no recording has would otherwise be ignored without a word. */
+export function requireChannel(
+  heard: { channels?: number }[],
+  { channel = 1 }: ListenOptions,
+): void {
+  if (channel !== 1 && !heard.some(({ channels = 1 }) => channels > 1))
+    throw new InputError(`channel ${channel} was asked for, but no recording has more than one`);
+}
+
+/** The recordings or embeddings that stand for a speaker, unless that is a voiceprint. */
+export const partsOf = (speaker: Exclude<Speaker, Voiceprint>): (Audio | StoredEmbedding)[] =>
+  Array.isArray(speaker) && !isStoredEmbedding(speaker) ? speaker : [speaker as Audio];
+
+export class Listener {
+  private signed?: Promise<Embedded>;
+
+  /** `vad` holds for the calls that do not say. */
+  constructor(
+    readonly file: ModelFile,
+    readonly program: Program,
+    private readonly vad?: boolean,
+  ) {}
+
+  async signature(): Promise<Float32Array> {
+    return (await (this.signed ??= embedWaveform(this.program, signatureSound()))).embedding;
   }
-  return {
-    embedding: meanDirection(embeddings),
-    spoof: spoofs.length > 0 ? mean(spoofs) : undefined,
-    speechSeconds: samples / SAMPLE_RATE,
-  };
-}
 
-/** All of the waveform, as it is. */
-export const embedWaveform = (program: RunningModel, waveform: Float32Array): Promise<Embedded> =>
-  embedAudio(program, readable(waveform));
-
-async function byLength(
-  clips: Map<string, AudioSource>,
-  vad: boolean,
-): Promise<[string, AudioSource][]> {
-  const lengths = new Map<string, number>();
-  for (const [key, clip] of clips) lengths.set(key, (await openSpeech(clip, vad)).samples);
-  return [...clips].sort(([a], [b]) => Number(lengths.get(a)) - Number(lengths.get(b)));
-}
-
-/**
- * Embeds each distinct clip once, by `clipKey`: with `vad` its speech, and else all of it.
- * `maxSamples` keeps the middle of longer clips.
- */
-export async function embedClips(
-  program: RunningModel,
-  clips: Iterable<AudioSource>,
-  maxSamples = Infinity,
-  vad = false,
-): Promise<Map<string, Embedded>> {
-  const wanted = new Map<string, AudioSource>();
-  for (const clip of clips) wanted.set(clipKey(clip), clip);
-  const show = progressBar('embedding', wanted.size);
-  const known = new Map<string, Embedded>();
-  for (const [key, clip] of program.groupsLengths ? await byLength(wanted, vad) : wanted) {
-    const audio = await openSpeech(clip, vad);
-    const used = middleOf(audio, maxSamples);
-    const found = { ...audio, ...audio.speech, seconds: used.samples / SAMPLE_RATE };
-    const flaws = flawsOf(found).concat(vad && !audio.speech ? ['no-speech'] : []);
-    known.set(key, {
-      ...(await embedAudio(program, used)),
-      isNarrowBand: found.isNarrowBand,
-      flaws,
-    });
-    show(known.size);
+  /** The options to decide by. Warns if the thresholds that they choose are placeholders. */
+  deciding<Options extends VerifyOptions>(options: Options): Options {
+    const { card } = this.file;
+    if (options.asNorm) requireCohort(card);
+    warnIfUnfitted(this.file, options.asNorm ? card.asNorm : card);
+    return { ...options, vad: options.vad ?? this.vad };
   }
-  return known;
+
+  private async listen(
+    audio: Audio,
+    { vad = this.vad, channel }: ListenOptions,
+    role?: string,
+  ): Promise<Analysis> {
+    const recording = await openRecording(audio, { vad, channel }, role);
+    const { name, segments, isNarrowBand, channels, flaws } = recording;
+    const { embedding, spoof, speechSeconds = 0 } = await embedAudio(this.program, recording);
+    if (vad !== false && (await hasSeveralVoices(this.program, this.file.card, recording)))
+      flaws.push('several-voices');
+    const warnings = flaws.map((code) => warningOf(code, name));
+    for (const { code, message } of warnings) if (isLogged(code)) warn(message);
+    return { embedding, spoof, speechSeconds, segments, isNarrowBand, channels, warnings };
+  }
+
+  async analyse(audio: Audio, options: ListenOptions = {}): Promise<Analysis> {
+    const analysis = await this.listen(audio, options);
+    requireChannel([analysis], options);
+    return analysis;
+  }
+
+  async hear(
+    speaker: Speaker,
+    role: 'reference' | 'question',
+    options: ListenOptions,
+  ): Promise<Heard & { channels?: number }> {
+    if (isVoiceprint(speaker)) return openVoiceprint(speaker, await this.signature());
+    const { card } = this.file;
+    const given = partsOf(speaker);
+    if (given.length === 0) throw new InputError(`at least one ${role} is needed`);
+    const recordings: (Embedded & Pick<Analysis, 'warnings'> & { channels?: number })[] = [];
+    for (const [i, each] of given.entries()) {
+      const name = given.length > 1 ? `${role} ${i + 1}` : `the ${role}`;
+      recordings.push(
+        isStoredEmbedding(each)
+          ? openEmbedding(
+              each,
+              name,
+              (card.config?.model ?? card.foreign)?.embeddingSize ??
+                (await this.signature()).length,
+            )
+          : await this.listen(each, options, name),
+      );
+    }
+    const warnings = recordings.flatMap((each) => each.warnings);
+    if (disagree(card, recordings)) warnings.push(warningOf('references-disagree', `the ${role}s`));
+    return {
+      recordings,
+      warnings,
+      channels: recordings.reduce((most, { channels = 1 }) => Math.max(most, channels), 1),
+    };
+  }
 }

@@ -10,14 +10,14 @@ import {
   kaldiFilters,
   type KaldiOptions,
   SHERPA_FEATURES,
-} from '../audio/kaldi.js';
+} from '../audio/dsp/kaldi.js';
 import { SAMPLE_RATE } from '../audio/limits.js';
 import { InputError } from '../core/errors.js';
 import type { NdArray } from '../core/vectors.js';
-import { GraphBuilder } from '../engine/graph.js';
-import { type OnnxOutline, outlineOnnx, surroundOnnx } from '../formats/onnx/onnx-foreign.js';
-import type { OnnxGraph } from '../formats/onnx/onnx.js';
-import { type ModelCard, unfittedCard } from '../runs/model-card.js';
+import { GraphBuilder } from '../graph/builder.js';
+import { type OnnxOutline, outlineOnnx, surroundOnnx } from '../graph/onnx-foreign.js';
+import type { OnnxGraph } from '../graph/onnx.js';
+import { type ModelCard, unfittedCard } from './model-card.js';
 
 const HOP_SAMPLES = 160;
 const [USUAL_MELS, MOST_MELS] = [80, 128];

@@ -1,14 +1,14 @@
 // One recording, however it is given, to the audio that a model is to hear.
 import fs from 'node:fs';
-import { decodeFile, decodeSource } from '../audio/decode.js';
-import type { Decoded } from '../audio/decoded.js';
+import { decodeFile, decodeSource } from '../audio/decode/decode.js';
+import type { Decoded } from '../audio/decode/decoded.js';
 import { SAMPLE_RATE } from '../audio/limits.js';
-import { resample } from '../audio/resample.js';
-import { sourceOf } from '../audio/source.js';
-import { isNarrowBand, requireSound } from '../audio/speech.js';
+import { resample } from '../audio/dsp/resample.js';
+import { sourceOf } from '../audio/decode/source.js';
+import { isNarrowBand, requireSound } from '../audio/dsp/silence.js';
 import { InputError } from '../core/errors.js';
-import { findSpeech, NO_SPEECH } from '../corpus/speech/find.js';
-import { type Readable, readable, speechOnly } from '../corpus/speech/speech-only.js';
+import { findSpeech, NO_SPEECH } from '../audio/vad/find.js';
+import { type Readable, readable, speechOnly } from '../audio/vad/speech-only.js';
 import { flawsOf, type WarningCode } from './warnings.js';
 
 /** The bytes of an audio file. A Buffer is a Uint8Array. */

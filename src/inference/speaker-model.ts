@@ -1,15 +1,15 @@
 // A trained model, ready to embed and compare recordings.
 import { warn } from '../core/log.js';
-import type { EngineOptions } from '../engine/program.js';
-import { MINI, STARTER } from '../runs/bundled.js';
-import type { ModelChoice } from '../runs/choose-model.js';
+import type { EngineOptions } from '../runtime/session.js';
+import { MINI, STARTER } from '../store/bundled.js';
+import type { ModelChoice } from '../store/choose-model.js';
 import { compare, type Verification, type VerifyOptions } from './compare.js';
 import { type Detection, detectionOf, requireHead } from './detect.js';
 import type { Enrolment, EnrolOptions } from './gallery/enrol.js';
 import { type Identification, identify, type IdentifyOptions } from './gallery/identify.js';
 import { Galleries, type KnownSpeakers } from './gallery/roster.js';
-import { type Analysis, Listener, requireChannel, type Speaker } from './listener.js';
-import { readModel, startModel } from './model-file.js';
+import { type Analysis, Listener, requireChannel, type Speaker } from './embedder.js';
+import { readModel, startModel } from '../node/model-file.js';
 import type { Audio, ListenOptions } from './recording.js';
 import type { Search, SearchOptions } from './search/search.js';
 import { withStarterFallback } from './starter-fallback.js';

@@ -2,7 +2,7 @@
 // The default model hands each call that has one of those to the starter.
 import fs from 'node:fs';
 import { note } from '../core/log.js';
-import { partsOf, type Speaker } from './listener.js';
+import { partsOf, type Speaker } from './embedder.js';
 import type { KnownSpeakers } from './gallery/roster.js';
 import type { SpeakerModel } from './speaker-model.js';
 import { isStoredEmbedding, valuesIn } from './stored-embedding.js';
@@ -20,7 +20,7 @@ const isStarters = (speaker: Speaker): boolean => storedSizes(speaker).includes(
 
 async function hasStarters(known: KnownSpeakers): Promise<boolean> {
   if (typeof known !== 'string') return Object.values(known).some(isStarters);
-  return (await import('./gallery/gallery-file.js')).modelOfGallery(known) === 'starter';
+  return (await import('../store/gallery-file.js')).modelOfGallery(known) === 'starter';
 }
 
 export function withStarterFallback(

@@ -2,7 +2,7 @@
 import { InputError } from '../core/errors.js';
 import { dot, scaled } from '../core/vectors.js';
 import type { Side } from '../scoring/conditions.js';
-import type { Embedded } from './embedder.js';
+import type { Embedded } from './embed.js';
 import type { Warning } from './warnings.js';
 
 type Vector = Float32Array | Float64Array | number[];

@@ -1,13 +1,13 @@
 // Whether what should be one voice is two: within a recording, or among a speaker's references.
 import { SAMPLE_RATE } from '../audio/limits.js';
-import { bandLevels } from '../audio/quality.js';
+import { bandLevels } from '../audio/dsp/quality.js';
 import { concatenate, dot, mean, meanDirection, meanVector } from '../core/vectors.js';
-import type { Readable } from '../corpus/speech/speech-only.js';
-import type { Program } from '../engine/program.js';
+import type { Readable } from '../audio/vad/speech-only.js';
+import type { Program } from '../runtime/session.js';
 import { toLlr } from '../scoring/calibration.js';
 import { decisionFor } from '../scoring/conditions.js';
 import type { Decision } from '../scoring/decision.js';
-import { type Embedded, embedWaveform } from './embedder.js';
+import { type Embedded, embedWaveform } from './embed.js';
 
 /** A recording is looked at in up to this many windows of a second, and each voice needs two. */
 const MAX_WINDOWS = 24;

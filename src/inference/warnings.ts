@@ -1,6 +1,6 @@
 // What may be wrong with a recording that can still be scored.
-import { CUT_SHORT } from '../audio/decode.js';
-import type { SignalQuality } from '../audio/quality.js';
+import { CUT_SHORT } from '../audio/decode/decode.js';
+import type { SignalQuality } from '../audio/dsp/quality.js';
 
 const LITTLE_SECONDS = 1.5;
 const CLIPPED_SHARE = 0.025;

@@ -2,7 +2,7 @@
 import { InputError, messageOf } from '../core/errors.js';
 import { dot, meanDirection, type NdArray, rowsOf } from '../core/vectors.js';
 import { parseBinary } from '../formats/tensors/binary-file.js';
-import { readHead } from '../io/files.js';
+import { readHead } from '../host/files.js';
 import { looksLikeKaldiVectors, readKaldiVectors } from '../formats/tensors/kaldi-vectors.js';
 import { decodeNpy } from '../formats/tensors/npy.js';
 import { readTensorFile } from '../formats/torch/torch.js';

@@ -3,14 +3,14 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { InputError, messageOf } from '../core/errors.js';
 import { note, warn } from '../core/log.js';
-import { quantized } from '../engine/quantize.js';
-import { isFolder, readBytes, writeAtomically } from '../io/files.js';
-import { decodeOnnx, encodeOnnx, type OnnxGraph, readOnnxMetadata } from '../formats/onnx/onnx.js';
+import { quantized } from '../graph/quantize.js';
+import { isFolder, readBytes, writeAtomically } from '../host/files.js';
+import { decodeOnnx, encodeOnnx, type OnnxGraph, readOnnxMetadata } from '../graph/onnx.js';
 import { checkWeights, readWeights, type StoredWeights } from '../models/weights.js';
-import { type ModelFile, readModel, warnIfUnfitted } from '../inference/model-file.js';
-import type { ModelChoice } from '../runs/choose-model.js';
-import { MINI, STARTER } from '../runs/bundled.js';
-import { RUN_FILES } from '../runs/run-folder.js';
+import { type ModelFile, readModel, warnIfUnfitted } from '../node/model-file.js';
+import type { ModelChoice } from '../store/choose-model.js';
+import { MINI, STARTER } from '../store/bundled.js';
+import { RUN_FILES } from '../store/run-folder.js';
 import { encodeVerifier } from './verifier.js';
 
 export interface ExportOptions extends ModelChoice {

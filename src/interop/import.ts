@@ -4,26 +4,26 @@ import path from 'node:path';
 import { InputError, messageOf } from '../core/errors.js';
 import { note } from '../core/log.js';
 import { looksLikeTensorFile } from '../formats/torch/signature.js';
-import { isFolder, makeNewFolder, readHead, requireFreeFolder } from '../io/files.js';
-import { findModelFile, isOnHub, resolveModelFile } from '../io/hub.js';
-import { encodeOnnx } from '../formats/onnx/onnx.js';
+import { isFolder, makeNewFolder, readHead, requireFreeFolder } from '../host/files.js';
+import { findModelFile, isOnHub, resolveModelFile } from '../host/network/hub.js';
+import { encodeOnnx } from '../graph/onnx.js';
 import { readWeights, type StoredWeights } from '../models/weights.js';
-import { publishedAs } from '../runs/catalogue.js';
-import { chooseModel } from '../runs/choose-model.js';
-import { fetchModel } from '../runs/fetch-model.js';
-import { writeImported } from '../runs/imported-folder.js';
+import { publishedAs } from '../store/catalogue.js';
+import { chooseModel } from '../store/choose-model.js';
+import { fetchModel } from '../node/fetch-model.js';
+import { writeImported } from '../node/imported-folder.js';
 import { readCohort } from './cohort-file.js';
 import { evaluateModel, type EvaluationOptions } from '../evaluation/evaluation.js';
 import type { FeatureConvention } from '../inference/foreign-model.js';
-import { type ModelCard, UNFITTED_AS_NORM, unfittedCard } from '../runs/model-card.js';
+import { type ModelCard, UNFITTED_AS_NORM, unfittedCard } from '../inference/model-card.js';
 import {
   type ModelFile,
   probe,
   readModel,
   readOnnxModel,
   startModel,
-} from '../inference/model-file.js';
-import { isRun, RUN_FILES, RUNS_FOLDER } from '../runs/run-folder.js';
+} from '../node/model-file.js';
+import { isRun, RUN_FILES, RUNS_FOLDER } from '../store/run-folder.js';
 
 const MODEL_FILES = [
   'embedding_model.ckpt',

@@ -6,16 +6,16 @@ import {
   KALDI_FRONTENDS,
   type KaldiOptions,
   SHERPA_FEATURES,
-} from '../audio/kaldi.js';
+} from '../audio/dsp/kaldi.js';
 import { SAMPLE_RATE } from '../audio/limits.js';
 import { InputError } from '../core/errors.js';
 import { warn } from '../core/log.js';
 import { concatenate, dot, mean, scaled } from '../core/vectors.js';
-import { Compiled } from '../engine/compile.js';
-import { correlate } from '../engine/convolution.js';
-import { trace } from '../engine/tracer.js';
-import type { OnnxGraph } from '../formats/onnx/onnx.js';
-import type { FrontendConfig } from '../models/config.js';
+import { Compiled } from '../nn/compile.js';
+import { correlate } from '../nn/convolution.js';
+import { trace } from '../tracer/tracer.js';
+import type { OnnxGraph } from '../graph/onnx.js';
+import type { FrontendConfig } from '../inference/model-config.js';
 import { decibels, extractFeatures, withoutMean } from '../models/frontends/spectral.js';
 import { fromFeatures } from '../models/network.js';
 import * as settings from '../models/settings.js';

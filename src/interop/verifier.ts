@@ -1,8 +1,8 @@
 // The ONNX graph that takes two waveforms and gives a score and a decision.
-import { GraphBuilder } from '../engine/graph.js';
-import { encodeOnnx, type OnnxGraph, type OnnxPort } from '../formats/onnx/onnx.js';
+import { GraphBuilder } from '../graph/builder.js';
+import { encodeOnnx, type OnnxGraph, type OnnxPort } from '../graph/onnx.js';
 import type { Calibration } from '../scoring/calibration.js';
-import type { ModelCard } from '../runs/model-card.js';
+import type { ModelCard } from '../inference/model-card.js';
 import { nearnessOf } from '../scoring/verdict.js';
 
 const VERIFIER_VERSION = 1;

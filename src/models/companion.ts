@@ -1,9 +1,9 @@
 // A second, frozen network that reads the same features. Networks that were trained in different
 // ways err on different trials, so the two are better together.
 import * as tf from '@tensorflow/tfjs';
-import { CHANNELS, convolve, TIME } from '../engine/convolution.js';
+import { CHANNELS, convolve, TIME } from '../nn/convolution.js';
 import { BACKBONES } from './backbones/table.js';
-import type { CompanionConfig } from './config.js';
+import type { CompanionConfig } from '../inference/model-config.js';
 import { convWeights, type Scope } from './layers.js';
 
 export const COMPANION_LAYER = 'companion';

@@ -1,6 +1,6 @@
 // Layers that own named weights. Names and shapes are SpeechBrain's, so that its weights load.
 import * as tf from '@tensorflow/tfjs';
-import { batchNorm, convRelu, convReluNorm, type Norm, normalise } from '../engine/batch-norm.js';
+import { batchNorm, convRelu, convReluNorm, type Norm, normalise } from '../nn/batch-norm.js';
 import type { WeightSpec } from './weights.js';
 
 /** What a layer is given: its weights, and in training a place to report batch statistics. */

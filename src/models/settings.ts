@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { SAMPLE_RATE } from '../audio/limits.js';
 import { count, namedSection, positive, section } from '../formats/text/settings.js';
 import { BACKBONES } from './backbones/table.js';
-import type { FrontendConfig, NetworkConfig } from './config.js';
+import type { FrontendConfig, NetworkConfig } from '../inference/model-config.js';
 import { HOP_SAMPLES, MELS } from './frontends/spectral.js';
 import { FRONTENDS, isEncoder } from './frontends/table.js';
 

@@ -1,6 +1,6 @@
 // The two heads that say how much a clip sounds like a fake. Each gives [clips].
 import * as tf from '@tensorflow/tfjs';
-import { CHANNELS, convolve } from '../engine/convolution.js';
+import { CHANNELS, convolve } from '../nn/convolution.js';
 import { convWeights, norm, type Scope } from './layers.js';
 
 export const SPOOF_LAYER = 'spoof';

@@ -5,7 +5,7 @@ import { checkVersion, InputError } from '../core/errors.js';
 import { Random } from '../core/random.js';
 import { concatenate, type NdArray, sizeOf } from '../core/vectors.js';
 import { readSafetensors, writeSafetensors } from '../formats/tensors/safetensors.js';
-import type { ModelConfig } from './config.js';
+import type { ModelConfig } from '../inference/model-config.js';
 
 const WEIGHTS_VERSION = 1;
 

@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { createRequire } from 'node:module';
 import { initWasm, Resvg } from '@resvg/resvg-wasm';
 import { holdingLoop } from '../core/event-loop.js';
-import { writeAtomically } from '../io/files.js';
+import { writeAtomically } from '../host/files.js';
 import type { Html } from './page.js';
 
 const ZOOM = 1.5;

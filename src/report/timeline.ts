@@ -1,6 +1,6 @@
 // A page with a lane for each speaker, on which a stretch is played by clicking it.
 import fs from 'node:fs';
-import { builtScript } from '../core/built.js';
+import { builtScript } from '../host/built.js';
 import { groupBy } from '../core/collections.js';
 import { COLOURS, escape, heading, type Html, page, paragraph } from './page.js';
 

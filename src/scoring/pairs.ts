@@ -1,8 +1,8 @@
 // Scores many pairs of embeddings at once. The products run on the engine.
 import { concatenate, type NdArray } from '../core/vectors.js';
-import { GraphBuilder } from '../engine/graph.js';
-import { type EngineOptions, Program } from '../engine/program.js';
-import { encodeOnnx, type OnnxPort } from '../formats/onnx/onnx.js';
+import { GraphBuilder } from '../graph/builder.js';
+import { type EngineOptions, Program } from '../runtime/session.js';
+import { encodeOnnx, type OnnxPort } from '../graph/onnx.js';
 import { asNorm, type CohortStatistics, rowStatistics } from './cohort.js';
 
 /** Work is done in pieces that stay in the cache. */

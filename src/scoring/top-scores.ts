@@ -1,7 +1,7 @@
 // The mean and deviation of the highest scores in a row, without sorting: a cut-off is searched for
 // by counting, which SIMD instructions do quickly.
 import fs from 'node:fs';
-import { builtFile } from '../core/built.js';
+import { builtFile } from '../host/built.js';
 import { mean } from '../core/vectors.js';
 
 /** Cosines that are closer than this count as equal. */

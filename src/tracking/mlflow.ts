@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { InputError, messageOf } from '../core/errors.js';
 import { readConfig, section } from '../formats/text/settings.js';
-import { send } from '../io/proxy.js';
+import { send } from '../host/network/proxy.js';
 
 const CONFIG_VERSION = 1;
 const [CALL_SECONDS, UPLOAD_BYTES_PER_SECOND] = [20, 100_000];

@@ -2,10 +2,10 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { readCsv } from '../formats/text/csv.js';
-import { isFolder, walkFiles } from '../io/files.js';
+import { isFolder, walkFiles } from '../host/files.js';
 import { readYaml } from '../formats/text/yaml.js';
 import { readVersioned } from '../formats/text/versioned.js';
-import { type RunDescription, RUN_FILES } from '../runs/run-folder.js';
+import { type RunDescription, RUN_FILES } from '../store/run-folder.js';
 import type { TaskResult } from '../evaluation/summary.js';
 import type { Metric } from './mlflow.js';
 

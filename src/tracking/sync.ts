@@ -6,9 +6,9 @@ import path from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { InputError, messageOf } from '../core/errors.js';
 import { warn } from '../core/log.js';
-import { readBytes, writeJson } from '../io/files.js';
+import { readBytes, writeJson } from '../host/files.js';
 import { readVersioned } from '../formats/text/versioned.js';
-import { listRuns, readRun, RUN_FILES } from '../runs/run-folder.js';
+import { listRuns, readRun, RUN_FILES } from '../store/run-folder.js';
 import { asPairs, Mlflow, type RemoteRun, Unreachable } from './mlflow.js';
 import { artifactsOf, metricsOf, settingsOf } from './run-records.js';
 

@@ -3,7 +3,7 @@ import { spawnSync } from 'node:child_process';
 import os from 'node:os';
 import path from 'node:path';
 import { appendCsv, type CsvRow } from '../formats/text/csv.js';
-import { RUN_FILES } from '../runs/run-folder.js';
+import { RUN_FILES } from '../store/run-folder.js';
 
 const MEGABYTE = 1e6;
 

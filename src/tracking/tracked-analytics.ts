@@ -2,9 +2,9 @@
 import path from 'node:path';
 import { messageOf } from '../core/errors.js';
 import { warn } from '../core/log.js';
-import { makeNewFolder, readBytes, writeAtomically } from '../io/files.js';
+import { makeNewFolder, readBytes, writeAtomically } from '../host/files.js';
 import { analytics, type AnalyticsOptions, type AnalyticsResult } from '../evaluation/analytics.js';
-import { RUN_FILES } from '../runs/run-folder.js';
+import { RUN_FILES } from '../store/run-folder.js';
 import { Tracker } from './sync.js';
 
 /** Evaluates a model or a file of scores. The options are the flags of `voxmetric analytics`. */

@@ -8,11 +8,11 @@ import {
   decodeAudio,
   decodeFile,
   decodeSource,
-} from '../../src/audio/decode.js';
-import { sourceOf } from '../../src/audio/source.js';
+} from '../../src/audio/decode/decode.js';
+import { sourceOf } from '../../src/audio/decode/source.js';
 import { InputError } from '../../src/core/errors.js';
-import { openAudio } from '../../src/corpus/cache.js';
-import { walkFiles } from '../../src/io/files.js';
+import { openAudio } from '../../src/corpus/loader/audio-cache.js';
+import { walkFiles } from '../../src/host/files.js';
 import { fileWith, needsFfmpeg, smallCorpus, tempFolder } from '../support/files.js';
 import { expectClose } from '../support/numbers.js';
 import { wavOf } from '../support/recordings.js';

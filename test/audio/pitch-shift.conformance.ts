@@ -1,10 +1,10 @@
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { powerOf, stft } from '../../src/audio/frames.js';
-import { shiftPitch } from '../../src/audio/pitch-shift.js';
-import { loadSpeech } from '../../src/audio/speech.js';
+import { powerOf, stft } from '../../src/audio/dsp/frames.js';
+import { shiftPitch } from '../../src/audio/augment/pitch-shift.js';
+import { loadSpeech } from '../../src/audio/dsp/silence.js';
 import { concatenate } from '../../src/core/vectors.js';
-import { vector } from '../../src/engine/program.js';
+import { vector } from '../../src/runtime/session.js';
 import { readSafetensors, writeSafetensors } from '../../src/formats/tensors/safetensors.js';
 import { relativeError } from '../support/attribution.js';
 import { DATA, needsData, tempFolder } from '../support/files.js';

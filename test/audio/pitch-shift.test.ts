@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { shiftPitch } from '../../src/audio/pitch-shift.js';
-import { trackPitch } from '../../src/audio/pitch.js';
+import { shiftPitch } from '../../src/audio/augment/pitch-shift.js';
+import { trackPitch } from '../../src/audio/dsp/pitch.js';
 import { rms } from '../../src/core/vectors.js';
 import { expectClose, randomArray, tone } from '../support/numbers.js';
 

@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
-import { inverseStft, stft } from '../../src/audio/frames.js';
-import { trackPitch } from '../../src/audio/pitch.js';
-import { resample } from '../../src/audio/resample.js';
-import { filtered, signalOf, spectrumOf } from '../../src/audio/spectrum.js';
+import { inverseStft, stft } from '../../src/audio/dsp/frames.js';
+import { trackPitch } from '../../src/audio/dsp/pitch.js';
+import { resample } from '../../src/audio/dsp/resample.js';
+import { filtered, signalOf, spectrumOf } from '../../src/audio/dsp/spectrum.js';
 import { rms } from '../../src/core/vectors.js';
 import { expectClose, randomArray, range, sum, tone } from '../support/numbers.js';
 

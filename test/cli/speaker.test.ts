@@ -2,9 +2,9 @@ import fs from 'node:fs';
 import path from 'node:path';
 import ort from 'onnxruntime-node';
 import { beforeAll, expect, test } from 'vitest';
-import { decodeAudio } from '../../src/audio/decode.js';
+import { decodeAudio } from '../../src/audio/decode/decode.js';
 import { dot, looped } from '../../src/core/vectors.js';
-import { readOnnxMetadata, withOnnxMetadata } from '../../src/formats/onnx/onnx.js';
+import { readOnnxMetadata, withOnnxMetadata } from '../../src/graph/onnx.js';
 import { loadModel } from '../../src/index.js';
 import {
   fileWith,

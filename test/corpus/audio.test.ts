@@ -1,14 +1,14 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { afterEach, expect, test, vi } from 'vitest';
-import { decodeAudio } from '../../src/audio/decode.js';
-import { trackPitch } from '../../src/audio/pitch.js';
-import { writeWav } from '../../src/audio/wav.js';
+import { decodeAudio } from '../../src/audio/decode/decode.js';
+import { trackPitch } from '../../src/audio/dsp/pitch.js';
+import { writeWav } from '../../src/host/audio/wav.js';
 import { rms } from '../../src/core/vectors.js';
-import { renderCrops } from '../../src/corpus/augment.js';
-import { openAudio } from '../../src/corpus/cache.js';
-import { checkCorpus } from '../../src/corpus/check.js';
-import { walkFiles } from '../../src/io/files.js';
+import { renderCrops } from '../../src/corpus/loader/augment.js';
+import { openAudio } from '../../src/corpus/loader/audio-cache.js';
+import { checkCorpus } from '../../src/corpus/checks/check.js';
+import { walkFiles } from '../../src/host/files.js';
 import { smallCorpus, tempFolder, tree } from '../support/files.js';
 import { expectClose, randomArray, tone } from '../support/numbers.js';
 

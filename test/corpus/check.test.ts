@@ -2,10 +2,10 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { decodeAudio } from '../../src/audio/decode.js';
-import { writeWav } from '../../src/audio/wav.js';
-import { checkCorpus } from '../../src/corpus/check.js';
-import { walkFiles } from '../../src/io/files.js';
+import { decodeAudio } from '../../src/audio/decode/decode.js';
+import { writeWav } from '../../src/host/audio/wav.js';
+import { checkCorpus } from '../../src/corpus/checks/check.js';
+import { walkFiles } from '../../src/host/files.js';
 import { DATA, json, needsData, smallCorpus, tree } from '../support/files.js';
 
 test('the same audio is found under other names, speakers, splits and labels', async () => {

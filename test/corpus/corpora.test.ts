@@ -1,7 +1,7 @@
 // The published corpora, in folders shaped as their archives unpack.
 import path from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { trialsFromFile } from '../../src/corpus/listed-trials.js';
+import { trialsFromFile } from '../../src/corpus/trials/listed-trials.js';
 import { corpusOf, described, empty } from '../support/corpora.js';
 
 const ASV = 'LA/ASVspoof2019_LA_asv_protocols/ASVspoof2019.LA.asv.eval';

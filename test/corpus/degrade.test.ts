@@ -1,10 +1,10 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { decodeAudio } from '../../src/audio/decode.js';
-import { writeWav } from '../../src/audio/wav.js';
+import { decodeAudio } from '../../src/audio/decode/decode.js';
+import { writeWav } from '../../src/host/audio/wav.js';
 import { dot, rms } from '../../src/core/vectors.js';
-import { walkFiles } from '../../src/io/files.js';
+import { walkFiles } from '../../src/host/files.js';
 import { degradeCorpus } from '../../src/index.js';
 import { json, needsFfmpeg, smallCorpus, tempFolder, tree, voxmetric } from '../support/files.js';
 import { expectClose, randomArray } from '../support/numbers.js';

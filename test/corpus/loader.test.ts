@@ -1,7 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { getPriority } from 'node:os';
 import { expect, test } from 'vitest';
-import { Loader } from '../../src/corpus/loader.js';
+import { Loader } from '../../src/corpus/loader/loader.js';
 
 const nicestThread = (settings) =>
   Loader.lend(async (loader) => {

@@ -1,7 +1,7 @@
 // A corpus's own trials are used, wherever it keeps them and whatever they call its clips.
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { trialsFromFile } from '../../src/corpus/listed-trials.js';
+import { trialsFromFile } from '../../src/corpus/trials/listed-trials.js';
 import { limitManifest } from '../../src/corpus/splits.js';
 import { clipsOf, splitTrials } from '../../src/evaluation/trials.js';
 import { corpusOf, described, empty, kaldiFolder } from '../support/corpora.js';

@@ -1,16 +1,16 @@
 import path from 'node:path';
 import { expect, test, vi } from 'vitest';
-import { resample } from '../../src/audio/resample.js';
-import { writeWav } from '../../src/audio/wav.js';
+import { resample } from '../../src/audio/dsp/resample.js';
+import { writeWav } from '../../src/host/audio/wav.js';
 import { Random } from '../../src/core/random.js';
 import { concatenate, scaled } from '../../src/core/vectors.js';
-import { checkCorpus } from '../../src/corpus/check.js';
-import { findShortcuts } from '../../src/corpus/spoof/shortcuts.js';
+import { checkCorpus } from '../../src/corpus/checks/check.js';
+import { findShortcuts } from '../../src/corpus/generate/spoof/shortcuts.js';
 import { tempFolder, tree, withStderr } from '../support/files.js';
 import { range } from '../support/numbers.js';
 
 // Clips of noise all look alike to it, so it would compare every pair.
-vi.mock('../../src/corpus/duplicates.js', () => ({ findDuplicates: async () => [] }));
+vi.mock('../../src/corpus/checks/duplicates.js', () => ({ findDuplicates: async () => [] }));
 
 async function shortcutsOf(alter, placeOf = (i) => [i % 2 === 1, 'train']) {
   const [folder, random] = [tempFolder(), new Random('shortcuts')];

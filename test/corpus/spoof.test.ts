@@ -1,14 +1,14 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { decodeAudio } from '../../src/audio/decode.js';
-import { powerOf, stft } from '../../src/audio/frames.js';
+import { decodeAudio } from '../../src/audio/decode/decode.js';
+import { powerOf, stft } from '../../src/audio/dsp/frames.js';
 import { Random } from '../../src/core/random.js';
 import { dot, peakOf, rms } from '../../src/core/vectors.js';
 import { locateDataset, readDataset } from '../../src/corpus/dataset.js';
 import { methodsOf, speakersOf, utteranceOf } from '../../src/corpus/manifest.js';
-import { spoofCorpus } from '../../src/corpus/spoof/build.js';
-import { shortcutAccuracy } from '../../src/corpus/spoof/shortcuts.js';
+import { spoofCorpus } from '../../src/corpus/generate/spoof/build.js';
+import { shortcutAccuracy } from '../../src/corpus/generate/spoof/shortcuts.js';
 import { DATA, fileWith, needsData, smallCorpus, tempFolder, tree } from '../support/files.js';
 import { mean, range, sum } from '../support/numbers.js';
 

@@ -10,7 +10,7 @@ import { MAIN, needsFfmpeg, REPO, withStderr } from '../support/files.js';
 import { localHub } from '../support/hub.js';
 import { untrainedModel } from '../support/models.js';
 import { FIXTURES } from '../support/python.js';
-import { KEY, mockAzure } from '../voices/azure-mock.js';
+import { KEY, mockAzure } from '../studies/voices/azure-mock.js';
 import { localMirror, workspace } from './workspace.js';
 
 const textOf = (page) => fs.readFileSync(path.join(REPO, page), 'utf8');

@@ -5,7 +5,7 @@ import fs from 'node:fs';
 import http from 'node:http';
 import path from 'node:path';
 import * as tar from 'tar';
-import { walkFiles } from '../../src/io/files.js';
+import { walkFiles } from '../../src/host/files.js';
 import { writeNpz } from '../../src/formats/tensors/npz.js';
 import { train } from '../../src/index.js';
 import { REPO, smallCorpus, tempFolder, TINY_RECIPE, tree } from '../support/files.js';

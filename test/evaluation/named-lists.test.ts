@@ -2,7 +2,7 @@
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { evaluate } from '../../src/evaluation/evaluation.js';
-import { walkFiles } from '../../src/io/files.js';
+import { walkFiles } from '../../src/host/files.js';
 import { fileWith, smallCorpus, withStderr } from '../support/files.js';
 
 test('it labels scores that have no labels', async () => {

@@ -1,14 +1,14 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { judged, rowOf } from '../../src/benchmarks/recordings/rows.js';
-import { benchmarkRecordings } from '../../src/benchmarks/recordings/run.js';
+import { judged, rowOf } from '../../src/studies/benchmarks/recordings/rows.js';
+import { benchmarkRecordings } from '../../src/studies/benchmarks/recordings/run.js';
 import { breakdown, worstTrials } from '../../src/evaluation/breakdown.js';
 import { scoreTrials } from '../../src/evaluation/score-trials.js';
 import { readCsv } from '../../src/formats/text/csv.js';
 import { analytics, loadModel } from '../../src/index.js';
-import { embeddingWriter } from '../../src/inference/embedding-file.js';
-import { walkFiles } from '../../src/io/files.js';
+import { embeddingWriter } from '../../src/store/embedding-file.js';
+import { walkFiles } from '../../src/host/files.js';
 import { fileWith, smallCorpus, tempFolder, tree } from '../support/files.js';
 import { range } from '../support/numbers.js';
 

@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import path from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { writeSyntheticCorpus } from '../../src/corpus/synthetic.js';
+import { writeSyntheticCorpus } from '../../src/corpus/generate/synthetic.js';
 import { MAIN, TINY_RECIPE, tree, until } from '../support/files.js';
 import { sharedFolder, startSlurm } from '../support/services.js';
 

@@ -6,10 +6,10 @@ import path from 'node:path';
 import { promisify } from 'node:util';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { writeWav } from '../../src/audio/wav.js';
-import { entryFor, openAudio } from '../../src/corpus/cache.js';
-import { fromCache } from '../../src/io/cache-entry.js';
-import { writeAtomically } from '../../src/io/files.js';
+import { writeWav } from '../../src/host/audio/wav.js';
+import { entryFor, openAudio } from '../../src/corpus/loader/audio-cache.js';
+import { fromCache } from '../../src/host/cache/cache-entry.js';
+import { writeAtomically } from '../../src/host/files.js';
 import { fileWith, tempFolder, tree, withStderr } from '../support/files.js';
 import { expectClose, tone } from '../support/numbers.js';
 

@@ -4,9 +4,9 @@ import path from 'node:path';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { InputError } from '../../src/core/errors.js';
 import { Random } from '../../src/core/random.js';
-import { walkFiles } from '../../src/io/files.js';
-import { readModel } from '../../src/inference/model-file.js';
-import { readRun } from '../../src/runs/run-folder.js';
+import { walkFiles } from '../../src/host/files.js';
+import { readModel } from '../../src/node/model-file.js';
+import { readRun } from '../../src/store/run-folder.js';
 import { readCheckpoint } from '../../src/training/run/checkpoint.js';
 import { fileWith, tempFolder, withStderr } from '../support/files.js';
 import {

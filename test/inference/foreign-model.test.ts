@@ -1,9 +1,9 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { GraphBuilder } from '../../src/engine/graph.js';
-import { walkFiles } from '../../src/io/files.js';
-import { encodeOnnx, readOnnxMetadata, withOnnxMetadata } from '../../src/formats/onnx/onnx.js';
+import { GraphBuilder } from '../../src/graph/builder.js';
+import { walkFiles } from '../../src/host/files.js';
+import { encodeOnnx, readOnnxMetadata, withOnnxMetadata } from '../../src/graph/onnx.js';
 import { analytics } from '../../src/evaluation/analytics.js';
 import { loadModel } from '../../src/inference/speaker-model.js';
 import { fileWith, smallCorpus, tempFolder, withStderr } from '../support/files.js';

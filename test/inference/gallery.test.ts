@@ -3,7 +3,7 @@ import path from 'node:path';
 import { expect, test } from 'vitest';
 import { Random } from '../../src/core/random.js';
 import { InputError, listGallery, loadModel, removeFromGallery } from '../../src/index.js';
-import { walkFiles } from '../../src/io/files.js';
+import { walkFiles } from '../../src/host/files.js';
 import {
   fileWith,
   json,

@@ -1,13 +1,13 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { decodeAudio } from '../../src/audio/decode.js';
-import { resample } from '../../src/audio/resample.js';
-import { simulatedMusic } from '../../src/audio/simulate.js';
+import { decodeAudio } from '../../src/audio/decode/decode.js';
+import { resample } from '../../src/audio/dsp/resample.js';
+import { simulatedMusic } from '../../src/audio/augment/simulate.js';
 import { Random } from '../../src/core/random.js';
 import { concatenate, dot, peakOf, rms } from '../../src/core/vectors.js';
 import { InputError, loadModel, spawnModel } from '../../src/index.js';
-import { walkFiles } from '../../src/io/files.js';
+import { walkFiles } from '../../src/host/files.js';
 import { DATA, fileWith, needsData, smallCorpus, withStderr } from '../support/files.js';
 import { expectClose } from '../support/numbers.js';
 import { wavOf } from '../support/recordings.js';

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
 import { loadModel } from '../../src/index.js';
-import { rttmOf } from '../../src/inference/search/files.js';
+import { rttmOf } from '../../src/node/search-files.js';
 import { conversation } from '../support/conversation.js';
 import { fileWith, needsData, tempFolder } from '../support/files.js';
 import { range } from '../support/numbers.js';

@@ -4,7 +4,7 @@ import { pathToFileURL } from 'node:url';
 import { chromium } from 'playwright-core';
 import { beforeAll, beforeEach, expect, test } from 'vitest';
 import { loadModel } from '../../src/index.js';
-import { rttmOf } from '../../src/inference/search/files.js';
+import { rttmOf } from '../../src/node/search-files.js';
 import { conversation, MARKUP } from '../support/conversation.js';
 import { CHROMIUM, DATA, json, needsData } from '../support/files.js';
 

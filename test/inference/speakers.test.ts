@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { walkFiles } from '../../src/io/files.js';
+import { walkFiles } from '../../src/host/files.js';
 import { exportModel, InputError, loadModel } from '../../src/index.js';
 import { DATA, needsData, smallCorpus, tempFolder } from '../support/files.js';
 import { FIXTURES } from '../support/python.js';

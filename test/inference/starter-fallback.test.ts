@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { exportModel, listGallery, loadModel } from '../../src/index.js';
-import { walkFiles } from '../../src/io/files.js';
+import { walkFiles } from '../../src/host/files.js';
 import { smallCorpus, tempFolder, withStderr } from '../support/files.js';
 
 const [a, b, c, d] = walkFiles(smallCorpus({ train: 0, valid: 0, test: 2 }, 2, 3));

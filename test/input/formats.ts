@@ -1,19 +1,19 @@
 // Each text format that users write, as a small clean sample and the way to read it.
 import { createHash } from 'node:crypto';
 import path from 'node:path';
-import { readDescriptors } from '../../src/attributes/describe/descriptor-file.js';
-import { readPhones } from '../../src/attributes/describe/textgrid.js';
-import { readParameters, readRowPairs, readVectors } from '../../src/attributes/exchange.js';
-import { readCaseFolder } from '../../src/benchmarks/case/folder.js';
-import { readResult } from '../../src/benchmarks/case/standings.js';
-import { readVipbenchFolder } from '../../src/benchmarks/vipbench/folder.js';
+import { readDescriptors } from '../../src/studies/attributes/describe/descriptor-file.js';
+import { readPhones } from '../../src/studies/attributes/describe/textgrid.js';
+import { readParameters, readRowPairs, readVectors } from '../../src/studies/attributes/exchange.js';
+import { readCaseFolder } from '../../src/studies/benchmarks/case/folder.js';
+import { readResult } from '../../src/studies/benchmarks/case/standings.js';
+import { readVipbenchFolder } from '../../src/studies/benchmarks/vipbench/folder.js';
 import { locateDataset, readDataset } from '../../src/corpus/dataset.js';
-import { trialsFromFile } from '../../src/corpus/listed-trials.js';
+import { trialsFromFile } from '../../src/corpus/trials/listed-trials.js';
 import { argumentsOf, readLines } from '../../src/experiments/lines.js';
 import { readScoreFile } from '../../src/evaluation/score-file.js';
 import { readRecipe } from '../../src/training/recipe/recipe-file.js';
-import { readMetadata } from '../../src/voices/metadata.js';
-import { localScripts } from '../../src/voices/scripts.js';
+import { readMetadata } from '../../src/studies/voices/metadata.js';
+import { localScripts } from '../../src/studies/voices/scripts.js';
 import { tree } from '../support/files.js';
 
 /** A column of notes is kept with the clips, and is all that may differ. */

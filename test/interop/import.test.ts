@@ -3,13 +3,13 @@ import path from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { InputError } from '../../src/core/errors.js';
 import { dot, meanDirection, rowsOf } from '../../src/core/vectors.js';
-import { walkFiles } from '../../src/io/files.js';
+import { walkFiles } from '../../src/host/files.js';
 import { encodeNpy } from '../../src/formats/tensors/npy.js';
 import { writeSafetensors } from '../../src/formats/tensors/safetensors.js';
 import { encodeStateDict } from '../../src/formats/torch/torch-save.js';
 import { readTensorFile } from '../../src/formats/torch/torch.js';
 import { exportModel, importModel, loadModel, train } from '../../src/index.js';
-import { readModel } from '../../src/inference/model-file.js';
+import { readModel } from '../../src/node/model-file.js';
 import {
   fileWith,
   json,

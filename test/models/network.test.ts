@@ -1,8 +1,8 @@
 import * as tf from '@tensorflow/tfjs';
 import { expect, test } from 'vitest';
 import { sizeOf } from '../../src/core/vectors.js';
-import { Program } from '../../src/engine/program.js';
-import { encodeOnnx } from '../../src/formats/onnx/onnx.js';
+import { Program } from '../../src/runtime/session.js';
+import { encodeOnnx } from '../../src/graph/onnx.js';
 import { fromFeatures, inferenceGraph, network, weightSpecs } from '../../src/models/network.js';
 import { parseRecipe } from '../../src/training/recipe/recipe.js';
 import { compiled, eager } from '../support/engine.js';

@@ -2,9 +2,9 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
-import { walkFiles } from '../../src/io/files.js';
-import { CATALOGUE } from '../../src/runs/catalogue.js';
-import { fetchModel } from '../../src/runs/fetch-model.js';
+import { walkFiles } from '../../src/host/files.js';
+import { CATALOGUE } from '../../src/store/catalogue.js';
+import { fetchModel } from '../../src/node/fetch-model.js';
 import { DATA, json, needsData, REPO, tempFolder } from '../support/files.js';
 import { cosine, embeddingsOf, speechFiles } from '../support/published.js';
 import { python } from '../support/python.js';

@@ -1,10 +1,10 @@
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { decodeAudio } from '../../src/audio/decode.js';
+import { decodeAudio } from '../../src/audio/decode/decode.js';
 import { Random } from '../../src/core/random.js';
 import { concatenate } from '../../src/core/vectors.js';
-import { resolveModelFile } from '../../src/io/hub.js';
-import { drawMasks } from '../../src/training/sampling/augmentation.js';
+import { resolveModelFile } from '../../src/host/network/hub.js';
+import { drawMasks } from '../../src/training/data/augmentation.js';
 import { createObjective } from '../../src/training/losses/objective.js';
 import { parseRecipe } from '../../src/training/recipe/recipe.js';
 import { freshStart } from '../../src/training/run/start.js';

@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { walkFiles } from '../../src/io/files.js';
+import { walkFiles } from '../../src/host/files.js';
 import { REPO, smallCorpus, tempFolder } from '../support/files.js';
 import { runIn } from './stranger.js';
 

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { Random } from '../../src/core/random.js';
-import { cardMetadata, readCard, unfittedCard } from '../../src/runs/model-card.js';
+import { cardMetadata, readCard, unfittedCard } from '../../src/inference/model-card.js';
 import { eerInterval } from '../../src/scoring/bootstrap.js';
 import { toLlr } from '../../src/scoring/calibration.js';
 import { decisionFor } from '../../src/scoring/conditions.js';

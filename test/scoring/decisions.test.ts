@@ -1,6 +1,6 @@
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { trialsFromFile } from '../../src/corpus/listed-trials.js';
+import { trialsFromFile } from '../../src/corpus/trials/listed-trials.js';
 import { noClips } from '../../src/corpus/manifest.js';
 import { readScoreFile } from '../../src/evaluation/score-file.js';
 import { summarise } from '../../src/evaluation/summary.js';

@@ -1,9 +1,9 @@
 import path from 'node:path';
-import { decodeAudio } from '../../src/audio/decode.js';
-import { writeWav } from '../../src/audio/wav.js';
+import { decodeAudio } from '../../src/audio/decode/decode.js';
+import { writeWav } from '../../src/host/audio/wav.js';
 import { concatenate } from '../../src/core/vectors.js';
 import { loadModel } from '../../src/index.js';
-import { listFolder, walkFiles } from '../../src/io/files.js';
+import { listFolder, walkFiles } from '../../src/host/files.js';
 import { DATA, tempFolder } from './files.js';
 
 export const MARKUP = '</script><img src=x onerror="throw 1">';

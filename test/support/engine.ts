@@ -1,8 +1,8 @@
 import * as tf from '@tensorflow/tfjs';
 import { expect } from 'vitest';
 import { mapValues } from '../../src/core/collections.js';
-import { Compiled } from '../../src/engine/compile.js';
-import { withMendedGradients } from '../../src/engine/mended-gradients.js';
+import { Compiled } from '../../src/nn/compile.js';
+import { withMendedGradients } from '../../src/tracer/gradient-overrides.js';
 import { expectClose, randomArray } from './numbers.js';
 
 await tf.setBackend('cpu');

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import path from 'node:path';
 import { vi } from 'vitest';
-import { writeSyntheticCorpus } from '../../src/corpus/synthetic.js';
+import { writeSyntheticCorpus } from '../../src/corpus/generate/synthetic.js';
 
 export const REPO = path.resolve(import.meta.dirname, '../..');
 export const MAIN = path.join(REPO, 'dist/cli/main.js');

@@ -1,7 +1,7 @@
 import { expect } from 'vitest';
-import { GraphBuilder } from '../../src/engine/graph.js';
-import { Program } from '../../src/engine/program.js';
-import { encodeOnnx } from '../../src/formats/onnx/onnx.js';
+import { GraphBuilder } from '../../src/graph/builder.js';
+import { Program } from '../../src/runtime/session.js';
+import { encodeOnnx } from '../../src/graph/onnx.js';
 import { readSafetensors } from '../../src/formats/tensors/safetensors.js';
 import { extractFeatures } from '../../src/models/frontends/spectral.js';
 import { kaldiFrontEnd } from '../../src/inference/foreign-model.js';

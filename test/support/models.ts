@@ -1,10 +1,10 @@
 import path from 'node:path';
 import { SAMPLE_RATE } from '../../src/audio/limits.js';
-import { writeAtomically } from '../../src/io/files.js';
-import { encodeOnnx } from '../../src/formats/onnx/onnx.js';
+import { writeAtomically } from '../../src/host/files.js';
+import { encodeOnnx } from '../../src/graph/onnx.js';
 import { inferenceGraph, weightSpecs } from '../../src/models/network.js';
 import { initialWeights } from '../../src/models/weights.js';
-import { cardMetadata } from '../../src/runs/model-card.js';
+import { cardMetadata } from '../../src/inference/model-card.js';
 import { parseRecipe } from '../../src/training/recipe/recipe.js';
 import { tempFolder, TINY_RECIPE } from './files.js';
 

@@ -1,7 +1,7 @@
 import path from 'node:path';
 import { expect } from 'vitest';
 import { dot } from '../../src/core/vectors.js';
-import { walkFiles } from '../../src/io/files.js';
+import { walkFiles } from '../../src/host/files.js';
 import { readSafetensors } from '../../src/formats/tensors/safetensors.js';
 import { loadModel } from '../../src/inference/speaker-model.js';
 import { DATA } from './files.js';

@@ -7,7 +7,7 @@ import { readSafetensors } from '../../src/formats/tensors/safetensors.js';
 import { extractFeatures } from '../../src/models/frontends/spectral.js';
 import { readWeights, unpack } from '../../src/models/weights.js';
 import { importModel } from '../../src/interop/import.js';
-import { drawMasks } from '../../src/training/sampling/augmentation.js';
+import { drawMasks } from '../../src/training/data/augmentation.js';
 import { layoutOf } from '../../src/training/step/layout.js';
 import { createObjective } from '../../src/training/losses/objective.js';
 import { parseRecipe } from '../../src/training/recipe/recipe.js';

@@ -1,5 +1,5 @@
 import { Random } from '../../src/core/random.js';
-import { cropSamples, drawMasks } from '../../src/training/sampling/augmentation.js';
+import { cropSamples, drawMasks } from '../../src/training/data/augmentation.js';
 import { createObjective } from '../../src/training/losses/objective.js';
 import { parseRecipe } from '../../src/training/recipe/recipe.js';
 import { layoutOf } from '../../src/training/step/layout.js';

@@ -3,7 +3,7 @@ import path from 'node:path';
 import { expect } from 'vitest';
 import { concatenate, rowsOf } from '../../src/core/vectors.js';
 import { readSafetensors } from '../../src/formats/tensors/safetensors.js';
-import { Program } from '../../src/engine/program.js';
+import { Program } from '../../src/runtime/session.js';
 import { importModel } from '../../src/index.js';
 import {
   campplusCheckpoint,

@@ -5,7 +5,7 @@ import path from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { expect, onTestFinished, test } from 'vitest';
 import { readCsv } from '../../src/formats/text/csv.js';
-import { walkFiles } from '../../src/io/files.js';
+import { walkFiles } from '../../src/host/files.js';
 import { recipeFile, smallCorpus, started, tempFolder, tree } from '../support/files.js';
 
 const dataset = smallCorpus();

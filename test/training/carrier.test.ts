@@ -1,11 +1,11 @@
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { roundTrips } from '../../src/audio/codecs.js';
-import { throughLoudspeaker, throughMicrophone } from '../../src/audio/transducers.js';
-import { writeWav } from '../../src/audio/wav.js';
+import { roundTrips } from '../../src/host/audio/codecs.js';
+import { throughLoudspeaker, throughMicrophone } from '../../src/audio/augment/transducers.js';
+import { writeWav } from '../../src/host/audio/wav.js';
 import { Random } from '../../src/core/random.js';
-import { renderCrops } from '../../src/corpus/augment.js';
-import { augmentedCrop } from '../../src/training/sampling/augmentation.js';
+import { renderCrops } from '../../src/corpus/loader/augment.js';
+import { augmentedCrop } from '../../src/training/data/augmentation.js';
 import { readRecipe } from '../../src/training/recipe/recipe-file.js';
 import { parseRecipe } from '../../src/training/recipe/recipe.js';
 import { recipeFile, smallCorpus, tempFolder, voxmetric } from '../support/files.js';

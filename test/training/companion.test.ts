@@ -2,13 +2,13 @@
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { dot } from '../../src/core/vectors.js';
-import { loadSpeech } from '../../src/audio/speech.js';
+import { loadSpeech } from '../../src/audio/dsp/silence.js';
 import { loadModel, train } from '../../src/index.js';
-import { embedWaveform } from '../../src/inference/embedder.js';
-import { walkFiles } from '../../src/io/files.js';
+import { embedWaveform } from '../../src/inference/embed.js';
+import { walkFiles } from '../../src/host/files.js';
 import { readWeights } from '../../src/models/weights.js';
 import { parseRecipe } from '../../src/training/recipe/recipe.js';
-import { readCompanion, withCompanion } from '../../src/training/run/companion.js';
+import { readCompanion, withCompanion } from '../../src/training/postprocess/companion.js';
 import { withInference } from '../../src/training/run/evaluate.js';
 import { readInit } from '../../src/training/run/start.js';
 import { layoutOf } from '../../src/training/step/layout.js';

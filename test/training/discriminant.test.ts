@@ -3,8 +3,8 @@ import { expect, test } from 'vitest';
 import { dot, meanDirection, meanVector, rowsOf } from '../../src/core/vectors.js';
 import { train } from '../../src/index.js';
 import { readWeights } from '../../src/models/weights.js';
-import { withDiscriminant } from '../../src/training/run/discriminant.js';
-import { throughLastLayer } from '../../src/training/run/last-layer.js';
+import { withDiscriminant } from '../../src/training/postprocess/lda.js';
+import { throughLastLayer } from '../../src/training/postprocess/last-layer.js';
 import { smallCorpus, tempFolder, TINY_RECIPE, withStderr } from '../support/files.js';
 import { expectClose, randomArray, range } from '../support/numbers.js';
 

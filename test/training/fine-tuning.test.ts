@@ -1,13 +1,13 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test, vi } from 'vitest';
-import { openAudio } from '../../src/corpus/cache.js';
-import { Compiled } from '../../src/engine/compile.js';
-import { walkFiles } from '../../src/io/files.js';
+import { openAudio } from '../../src/corpus/loader/audio-cache.js';
+import { Compiled } from '../../src/nn/compile.js';
+import { walkFiles } from '../../src/host/files.js';
 import { loadModel, train } from '../../src/index.js';
 import { readWeights } from '../../src/models/weights.js';
 import { readCheckpoint } from '../../src/training/run/checkpoint.js';
-import { FeatureCache } from '../../src/training/sampling/feature-cache.js';
+import { FeatureCache } from '../../src/training/data/feature-cache.js';
 import { layoutOf, rateRuns } from '../../src/training/step/layout.js';
 import { parseRecipe } from '../../src/training/recipe/recipe.js';
 import { gradientStep } from '../../src/training/step/step.js';

@@ -1,8 +1,8 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { writeWav } from '../../src/audio/wav.js';
-import { walkFiles } from '../../src/io/files.js';
+import { writeWav } from '../../src/host/audio/wav.js';
+import { walkFiles } from '../../src/host/files.js';
 import { train } from '../../src/index.js';
 import { fileWith, smallCorpus, tempFolder, TINY_RECIPE, withStderr } from '../support/files.js';
 import { range } from '../support/numbers.js';

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { mapValues } from '../../src/core/collections.js';
 import { Random } from '../../src/core/random.js';
 import { dot, meanDirection, rowsOf } from '../../src/core/vectors.js';
-import { unitRows } from '../../src/engine/pooling.js';
+import { unitRows } from '../../src/nn/pooling.js';
 import { createObjective } from '../../src/training/losses/objective.js';
 import { parseRecipe } from '../../src/training/recipe/recipe.js';
 import { checkGradients, compiled } from '../support/engine.js';

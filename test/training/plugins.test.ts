@@ -3,7 +3,7 @@ import path from 'node:path';
 import { expect, test, vi } from 'vitest';
 import * as extend from '../../src/extend.js';
 import { analytics, exportModel, loadModel, train } from '../../src/index.js';
-import { walkFiles } from '../../src/io/files.js';
+import { walkFiles } from '../../src/host/files.js';
 import { readWeights } from '../../src/models/weights.js';
 import { Trainer } from '../../src/training/step/trainer.js';
 import {

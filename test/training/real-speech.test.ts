@@ -3,7 +3,7 @@ import path from 'node:path';
 import { expect, test } from 'vitest';
 import { groupBy } from '../../src/core/collections.js';
 import { train } from '../../src/index.js';
-import { walkFiles } from '../../src/io/files.js';
+import { walkFiles } from '../../src/host/files.js';
 import { LOSSES } from '../../src/training/losses/table.js';
 import { DATA, fileWith, needsData, tempFolder } from '../support/files.js';
 

@@ -3,12 +3,12 @@ import { groupBy } from '../../src/core/collections.js';
 import { Random } from '../../src/core/random.js';
 import { dot } from '../../src/core/vectors.js';
 import { utteranceOf } from '../../src/corpus/manifest.js';
-import { drawMasks } from '../../src/training/sampling/augmentation.js';
+import { drawMasks } from '../../src/training/data/augmentation.js';
 import { FakeSampler, hardestMethod } from '../../src/training/mining/deepfake.js';
 import { minedBatch, mineHardest } from '../../src/training/mining/offline.js';
 import { parseRecipe } from '../../src/training/recipe/recipe.js';
-import { Sampler } from '../../src/training/sampling/sampler.js';
-import { learningRateAt } from '../../src/training/step/schedule.js';
+import { Sampler } from '../../src/training/data/sampler.js';
+import { learningRateAt } from '../../src/training/optim/schedule.js';
 import { randomArray, range } from '../support/numbers.js';
 
 // Speaker s0 has one file, s1 two, and so on, in two sessions.

@@ -2,17 +2,17 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { beforeAll, expect, test, vi } from 'vitest';
-import { decodeAudio } from '../../src/audio/decode.js';
-import { writeWav } from '../../src/audio/wav.js';
-import { foldsOf } from '../../src/benchmarks/unseen/folds.js';
+import { decodeAudio } from '../../src/audio/decode/decode.js';
+import { writeWav } from '../../src/host/audio/wav.js';
+import { foldsOf } from '../../src/studies/benchmarks/unseen/folds.js';
 import { locateDataset, readDataset } from '../../src/corpus/dataset.js';
 import { analytics, loadModel, train } from '../../src/index.js';
-import { readModel } from '../../src/inference/model-file.js';
-import { walkFiles } from '../../src/io/files.js';
+import { readModel } from '../../src/node/model-file.js';
+import { walkFiles } from '../../src/host/files.js';
 import { readWeights } from '../../src/models/weights.js';
 import { recipeFor } from '../../src/training/recipe/choice.js';
 import { withInference } from '../../src/training/run/evaluate.js';
-import { PooledCache } from '../../src/training/sampling/pooled-cache.js';
+import { PooledCache } from '../../src/training/data/pooled-cache.js';
 import { json, smallCorpus, tempFolder, tree, voxmetric, withStderr } from '../support/files.js';
 import { expectClose } from '../support/numbers.js';
 

@@ -5,7 +5,7 @@ import { beforeAll, expect, test, vi } from 'vitest';
 import { concatenate, rowsOf } from '../../src/core/vectors.js';
 import { readSafetensors } from '../../src/formats/tensors/safetensors.js';
 import { train } from '../../src/index.js';
-import { readModel } from '../../src/inference/model-file.js';
+import { readModel } from '../../src/node/model-file.js';
 import { readWeights } from '../../src/models/weights.js';
 import { Trainer } from '../../src/training/step/trainer.js';
 import {

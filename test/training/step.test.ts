@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
 import { dot } from '../../src/core/vectors.js';
-import { Compiled } from '../../src/engine/compile.js';
-import { vector } from '../../src/engine/program.js';
-import { learningRateAt } from '../../src/training/step/schedule.js';
+import { Compiled } from '../../src/nn/compile.js';
+import { vector } from '../../src/runtime/session.js';
+import { learningRateAt } from '../../src/training/optim/schedule.js';
 import { gradientStep } from '../../src/training/step/step.js';
 import { eager, expectSameArrays } from '../support/engine.js';
 import { tinyStep } from '../support/step.js';

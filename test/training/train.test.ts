@@ -4,7 +4,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test, vi } from 'vitest';
-import { writeWav } from '../../src/audio/wav.js';
+import { writeWav } from '../../src/host/audio/wav.js';
 import { train } from '../../src/index.js';
 import { readWeights, unpack } from '../../src/models/weights.js';
 import { readCheckpoint } from '../../src/training/run/checkpoint.js';

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { mapValues } from '../../src/core/collections.js';
-import { momentNames, stepScalars } from '../../src/engine/optimizer.js';
-import { vector } from '../../src/engine/program.js';
+import { momentNames, stepScalars } from '../../src/training/optim/optimizer.js';
+import { vector } from '../../src/runtime/session.js';
 import { updateInPlace, updateOnDevice } from '../../src/training/step/update.js';
 import { expectClose, randomArray } from '../support/numbers.js';
 

@@ -1,6 +1,6 @@
 import { test } from 'vitest';
 import { dot, rowsOf } from '../../src/core/vectors.js';
-import { whitened } from '../../src/training/run/whitening.js';
+import { whitened } from '../../src/training/postprocess/whitening.js';
 import { expectClose, mean, randomArray, range } from '../support/numbers.js';
 
 const layer = (weight, bias) => ({ 'fc.conv.weight': weight, 'fc.conv.bias': bias });

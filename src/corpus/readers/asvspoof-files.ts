@@ -1,8 +1,8 @@
 // What the editions of ASVspoof share: finding their folders, and their lists of clips.
 import fs from 'node:fs';
 import path from 'node:path';
-import { pathsIn } from '../../io/files.js';
-import { readEnrolments } from '../enrolment.js';
+import { pathsIn } from '../../host/files.js';
+import { readEnrolments } from '../trials/enrolment.js';
 import type { Clip } from '../manifest.js';
 
 const ON_THE_WAY = /asvspoof|protocol|keys|^release|^(la|pa|df|cm|asv|metadata|train|dev|eval)$/i;

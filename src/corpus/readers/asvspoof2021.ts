@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { z } from 'zod';
 import { InputError } from '../../core/errors.js';
-import { pathsIn } from '../../io/files.js';
+import { pathsIn } from '../../host/files.js';
 import { readTable } from '../../formats/text/table.js';
 import { type Clip, isFakeLabel, noClips } from '../manifest.js';
 import { audioFolderOf, audioNamer, enrolmentClips, placesUnder } from './asvspoof-files.js';

@@ -3,7 +3,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { InputError } from '../../core/errors.js';
-import { listFolder, pathsIn } from '../../io/files.js';
+import { listFolder, pathsIn } from '../../host/files.js';
 import { readTable } from '../../formats/text/table.js';
 import { forwardSlashes, lineError, listedPath } from '../../formats/text/text.js';
 import {

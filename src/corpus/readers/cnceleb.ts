@@ -3,7 +3,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { InputError } from '../../core/errors.js';
-import { isFolder, pathsIn } from '../../io/files.js';
+import { isFolder, pathsIn } from '../../host/files.js';
 import { readRows } from '../../formats/text/rows.js';
 import { audioFilesIn, type Clip, noClips, speakersOf } from '../manifest.js';
 import { gatherColumns } from './columns.js';

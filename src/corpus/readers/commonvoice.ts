@@ -1,7 +1,7 @@
 // Common Voice: for each language, clips/ and tables whose `client_id` is the speaker's account.
 import path from 'node:path';
 import { InputError } from '../../core/errors.js';
-import { isFolder, listFolder, pathsIn } from '../../io/files.js';
+import { isFolder, listFolder, pathsIn } from '../../host/files.js';
 import { firstLines } from '../../formats/text/text.js';
 import { noClips, splitNamed } from '../manifest.js';
 import { readManifestFile } from './manifest-file.js';

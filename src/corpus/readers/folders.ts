@@ -4,7 +4,7 @@ import path from 'node:path';
 import { abridged } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
 import { warn } from '../../core/log.js';
-import { eachFile, listFolder, pathsIn } from '../../io/files.js';
+import { eachFile, listFolder, pathsIn } from '../../host/files.js';
 import { firstLines } from '../../formats/text/text.js';
 import { type Clip, FAKE_WORD, mayBeAudio, noClips, speakersOf } from '../manifest.js';
 import { doubtAbout, isLabel, isWrapper, type Level, namesItsFiles } from './folder-names.js';

@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { InputError } from '../../core/errors.js';
-import { pathsIn } from '../../io/files.js';
+import { pathsIn } from '../../host/files.js';
 import { isBlank, isComment, readLines } from '../../formats/text/rows.js';
 import { looksLikeNumber, numberReader, readTable } from '../../formats/text/table.js';
 import { lineError } from '../../formats/text/text.js';

@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { z } from 'zod';
-import { isFolder, pathsIn } from '../../io/files.js';
+import { isFolder, pathsIn } from '../../host/files.js';
 import { splitMentioned } from '../manifest.js';
 import { readKaldiFolder, speakerFileOf } from './kaldi-folder.js';
 import { joinParts, type Part, PART_OPTIONS } from './parts.js';

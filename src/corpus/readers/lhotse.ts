@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { z } from 'zod';
 import { InputError } from '../../core/errors.js';
-import { isFolder, pathsIn } from '../../io/files.js';
+import { isFolder, pathsIn } from '../../host/files.js';
 import { readJsonRows } from '../../formats/text/json-rows.js';
 import { firstLines, lineError } from '../../formats/text/text.js';
 import { type AudioSource, type Clip, FAKE_WORD, noClips } from '../manifest.js';

@@ -1,7 +1,7 @@
 // The rows of a manifest, from a table or from JSON, under the names that each toolkit gives them.
 import { z } from 'zod';
 import { InputError } from '../../core/errors.js';
-import type { Values } from '../../core/registry.js';
+import type { Values } from '../../host/registry.js';
 import {
   isObject,
   type JsonObject,

@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { groupBy } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
-import { isFolder, listFolder, pathsIn } from '../../io/files.js';
+import { isFolder, listFolder, pathsIn } from '../../host/files.js';
 import {
   type Clip,
   isAudioName,

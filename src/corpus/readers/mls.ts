@@ -1,6 +1,6 @@
 // Multilingual LibriSpeech: mls_<language>/<split>/audio/<speaker>/<book>/<file>, of one language or several.
 import path from 'node:path';
-import { isFolder, pathsIn } from '../../io/files.js';
+import { isFolder, pathsIn } from '../../host/files.js';
 import { readByPattern } from './pattern.js';
 import type { Reader } from './reader.js';
 

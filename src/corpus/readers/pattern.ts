@@ -1,7 +1,7 @@
 // Corpora whose paths say everything: `--path-pattern wav48/{speaker}/{session}/*`.
 import path from 'node:path';
 import { InputError } from '../../core/errors.js';
-import { eachFile, isFolder } from '../../io/files.js';
+import { eachFile, isFolder } from '../../host/files.js';
 import { forwardSlashes } from '../../formats/text/text.js';
 import {
   type Clip,

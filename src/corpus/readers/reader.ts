@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import type { Entry, Values } from '../../core/registry.js';
+import type { Entry, Values } from '../../host/registry.js';
 import type { Clip, Manifest, Split } from '../manifest.js';
 
 export interface Skipped {

@@ -2,7 +2,7 @@
 // folder that it only wraps. The one that merely takes folders for speakers is asked last.
 import path from 'node:path';
 import { InputError } from '../../core/errors.js';
-import { isFolder, listFolder } from '../../io/files.js';
+import { isFolder, listFolder } from '../../host/files.js';
 import { isAudioName } from '../manifest.js';
 import { folders as plain } from './folders.js';
 import { manifests } from './manifests.js';

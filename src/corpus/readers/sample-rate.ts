@@ -1,5 +1,5 @@
 // The rate in a file's header, for manifests that count in samples.
-import { readHead } from '../../io/files.js';
+import { readHead } from '../../host/files.js';
 
 const HEAD_BYTES = 4096;
 const MP3_RATES = [44_100, 48_000, 32_000];

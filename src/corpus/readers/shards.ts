@@ -5,8 +5,8 @@ import path from 'node:path';
 import { list } from 'tar';
 import { InputError, messageOf, unreadable } from '../../core/errors.js';
 import { progressBar } from '../../core/log.js';
-import { cacheFolder } from '../../io/cache-folder.js';
-import { isFolder, listFolder, pathsIn, writeAtomically } from '../../io/files.js';
+import { cacheFolder } from '../../host/cache/cache-folder.js';
+import { isFolder, listFolder, pathsIn, writeAtomically } from '../../host/files.js';
 import {
   ARCHIVE_ALLOWANCE_BYTES,
   MAX_ARCHIVE_EXPANSION,

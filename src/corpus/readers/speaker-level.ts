@@ -1,7 +1,7 @@
 // The way down to the speakers' folders, through those of splits, of labels and of formats.
 import path from 'node:path';
-import { checkLooksLikeAudio } from '../../audio/decode.js';
-import { eachFile, listFolder, pathsIn } from '../../io/files.js';
+import { checkLooksLikeAudio } from '../../audio/decode/decode.js';
+import { eachFile, listFolder, pathsIn } from '../../host/files.js';
 import {
   FAKE_WORD,
   isAudioName,

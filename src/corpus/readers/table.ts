@@ -1,4 +1,4 @@
-import { Registry } from '../../core/registry.js';
+import { Registry } from '../../host/registry.js';
 import { asvspoof } from './asvspoof.js';
 import { asvspoof2021 } from './asvspoof2021.js';
 import { bsi } from './bsi.js';

@@ -1,5 +1,5 @@
 // TIMIT: <TRAIN or TEST>/<dialect region>/<sex and speaker>/<sentence>.WAV, in either case.
-import { pathsIn } from '../../io/files.js';
+import { pathsIn } from '../../host/files.js';
 import { readByPattern } from './pattern.js';
 import type { Reader } from './reader.js';
 

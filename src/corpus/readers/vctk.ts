@@ -1,6 +1,6 @@
 // VCTK: wav48/<speaker>/ up to 0.80, and wav48_silence_trimmed/<speaker>/ with two microphones in 0.92.
 import path from 'node:path';
-import { pathsIn } from '../../io/files.js';
+import { pathsIn } from '../../host/files.js';
 import { readRows } from '../../formats/text/rows.js';
 import { readByPattern } from './pattern.js';
 import type { Reader } from './reader.js';

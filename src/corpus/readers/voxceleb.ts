@@ -1,7 +1,7 @@
 // VoxCeleb 1 and 2: id<number>/<video>/<clip>, at any depth. Their "dev" part is for training.
 import path from 'node:path';
 import { InputError } from '../../core/errors.js';
-import { eachFile, listFolder, pathsIn } from '../../io/files.js';
+import { eachFile, listFolder, pathsIn } from '../../host/files.js';
 import { type Clip, mayBeAudio, noClips } from '../manifest.js';
 import { interning } from './columns.js';
 import type { Reader } from './reader.js';

@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { InputError } from '../../core/errors.js';
-import { readHead } from '../../io/files.js';
+import { readHead } from '../../host/files.js';
 import { isBlank, isComment, readRows } from '../text/rows.js';
 import { lineError, listedPath } from '../text/text.js';
 import { type BinaryFile, parseBinary } from './binary-file.js';

@@ -3,7 +3,7 @@ import { zipSync } from 'fflate';
 import { InputError, messageOf } from '../../core/errors.js';
 import type { NdArray } from '../../core/vectors.js';
 import { parseBinary } from './binary-file.js';
-import { writeAtomically } from '../../io/files.js';
+import { writeAtomically } from '../../host/files.js';
 import { decodeNpy, encodeNpy } from './npy.js';
 import { zipEntries } from './zip-entries.js';
 

@@ -2,7 +2,7 @@
 import { type NdArray, sizeOf } from '../../core/vectors.js';
 import { type BinaryFile, isCount, parseBinary } from './binary-file.js';
 import { bytesPerValue, toFloat32 } from './dtypes.js';
-import { writeAtomically } from '../../io/files.js';
+import { writeAtomically } from '../../host/files.js';
 
 interface TensorFile {
   tensors: Record<string, NdArray>;

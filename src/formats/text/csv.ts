@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { parse } from 'csv-parse/sync';
 import { stringify } from 'csv-stringify/sync';
 import { InputError, messageOf } from '../../core/errors.js';
-import { writeAtomically } from '../../io/files.js';
+import { writeAtomically } from '../../host/files.js';
 import { looksLikeNumber } from './table.js';
 import { readText } from './text.js';
 

@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { StringDecoder } from 'node:string_decoder';
 import { Gunzip } from 'fflate';
 import { InputError, messageOf } from '../../core/errors.js';
-import { readHead } from '../../io/files.js';
+import { readHead } from '../../host/files.js';
 import { MAX_ROW_CHARACTERS, MAX_TEXT_LINES } from '../limits.js';
 import { isComment, readLines } from './rows.js';
 import { firstLines, isGzipped, lineError, readJson } from './text.js';

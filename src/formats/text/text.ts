@@ -7,7 +7,7 @@ import zlib from 'node:zlib';
 import type Iconv from 'iconv-lite';
 import { InputError, messageOf } from '../../core/errors.js';
 import { warn } from '../../core/log.js';
-import { readBytes, readHead } from '../../io/files.js';
+import { readBytes, readHead } from '../../host/files.js';
 import { MAX_TEXT_BYTES, MAX_TEXT_LINES } from '../limits.js';
 
 /** Loaded on first use, since most text is UTF-8. */

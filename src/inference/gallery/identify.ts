@@ -1,7 +1,7 @@
 // Which of many known speakers a voice is, if any.
 import { InputError } from '../../core/errors.js';
 import { dot } from '../../core/vectors.js';
-import { type ModelCard, requireCohort } from '../../runs/model-card.js';
+import { type ModelCard, requireCohort } from '../model-card.js';
 import { cohortStatistics } from '../../scoring/cohort.js';
 import { openSetThreshold } from '../../scoring/open-set.js';
 import { compare, type Heard, joined, type Verification, type VerifyOptions } from '../compare.js';

@@ -3,10 +3,10 @@ import fs from 'node:fs';
 import { InputError } from '../../core/errors.js';
 import { meanDirection } from '../../core/vectors.js';
 import type { Heard } from '../compare.js';
-import type { Listener, Speaker } from '../listener.js';
+import type { Listener, Speaker } from '../embedder.js';
 import type { ListenOptions } from '../recording.js';
 import { isSameModel } from '../voiceprint.js';
-import type { Gallery } from './gallery-file.js';
+import type { Gallery } from '../../store/gallery-file.js';
 
 /** The path of a gallery file, or each speaker's recordings or voiceprint by name. */
 export type KnownSpeakers = string | Record<string, Speaker>;
@@ -53,7 +53,7 @@ export class Galleries {
     const stats = fs.statSync(file, { throwIfNoEntry: false });
     const stamp = [file, stats?.ino, stats?.size, stats?.ctimeMs].join();
     if (this.last?.stamp === stamp) return this.last.roster;
-    const gallery = (await import('./gallery-file.js')).readGallery(file);
+    const gallery = (await import('../../store/gallery-file.js')).readGallery(file);
     requireOwnGallery(file, gallery, await this.listener.signature());
     if (gallery.people.size === 0) throw new InputError(`${file}: nobody is enrolled in it`);
     return (this.last = { stamp, roster: rosterOfGallery(gallery) }).roster;

@@ -1,18 +1,18 @@
 // Who speaks when in a long recording. Its speech is sorted into voices, and each voice is identified
 // once, from more speech than any one turn has.
 import { SAMPLE_RATE } from '../../audio/limits.js';
-import { isNarrowBand as isAllNarrow, requireSound } from '../../audio/speech.js';
+import { isNarrowBand as isAllNarrow, requireSound } from '../../audio/dsp/silence.js';
 import { groupBy } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
 import { progressBar } from '../../core/log.js';
 import { concatenate } from '../../core/vectors.js';
-import { NO_SPEECH } from '../../corpus/speech/find.js';
+import { NO_SPEECH } from '../../audio/vad/find.js';
 import { sortIntoVoices } from '../../scoring/clustering.js';
 import { decisionFor } from '../../scoring/conditions.js';
-import { embedWaveform } from '../embedder.js';
+import { embedWaveform } from '../embed.js';
 import { type Identification, identify, type IdentifyOptions } from '../gallery/identify.js';
 import type { Roster } from '../gallery/roster.js';
-import { type Listener, requireChannel } from '../listener.js';
+import { type Listener, requireChannel } from '../embedder.js';
 import { type Audio, decodePart } from '../recording.js';
 import { flawsOf, type Warning, warningOf } from '../warnings.js';
 import { embedWindows, findStretches, levelled, type Window, WINDOW_SECONDS } from './windows.js';
@@ -161,6 +161,6 @@ export async function search(
     warnings: Array.from(flaws, (code) => warningOf(code, name)),
   };
   if (options.out === undefined) return result;
-  const { writeSearch } = await import('./files.js');
+  const { writeSearch } = await import('../../node/search-files.js');
   return { ...result, ...(await writeSearch(options.out, { ...result, name, start, waveform })) };
 }

@@ -2,8 +2,8 @@
 import { SAMPLE_RATE } from '../../audio/limits.js';
 import { progressBar } from '../../core/log.js';
 import { mean, rms } from '../../core/vectors.js';
-import { findSpeech, type Speech, SPEECH_LEVEL } from '../../corpus/speech/find.js';
-import { embedWaveform, type RunningModel } from '../embedder.js';
+import { findSpeech, type Speech, SPEECH_LEVEL } from '../../audio/vad/find.js';
+import { embedWaveform, type RunningModel } from '../embed.js';
 
 export const WINDOW_SECONDS = 1.5;
 const WINDOW = WINDOW_SECONDS * SAMPLE_RATE;

@@ -1,8 +1,8 @@
 // What a backbone is: the network between the features and the last, linear layer.
 import type * as tf from '@tensorflow/tfjs';
 import type { z } from 'zod';
-import type { Entry, Values } from '../../core/registry.js';
-import type { NetworkConfig } from '../config.js';
+import type { Entry, Values } from '../../host/registry.js';
+import type { NetworkConfig } from '../../inference/model-config.js';
 import type { Scope } from '../layers.js';
 
 export interface Backbone<Options extends z.ZodRawShape = z.ZodRawShape> extends Entry<Options> {

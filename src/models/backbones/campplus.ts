@@ -1,10 +1,10 @@
 // CAM++ (Wang, Zheng, Chen, Cheng and Chen, 2023): densely connected time-delay layers, each gated by its context.
 import * as tf from '@tensorflow/tfjs';
-import { CHANNELS, convolve, convolveZeroPadded } from '../../engine/convolution.js';
-import { detached } from '../../engine/gradients.js';
-import { convolveGrid } from '../../engine/grid-convolution.js';
-import { statistics } from '../../engine/pooling.js';
-import { alongTime, segmentsOf } from '../../engine/segments.js';
+import { CHANNELS, convolve, convolveZeroPadded } from '../../nn/convolution.js';
+import { detached } from '../../nn/gradients.js';
+import { convolveGrid } from '../../nn/grid-convolution.js';
+import { statistics } from '../../nn/pooling.js';
+import { alongTime, segmentsOf } from '../../nn/segments.js';
 import { count } from '../../formats/text/settings.js';
 import { convWeights, norm, normRelu, type Scope } from '../layers.js';
 import { defineBackbone } from './backbone.js';

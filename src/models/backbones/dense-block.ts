@@ -1,7 +1,7 @@
 // The input that grows through a densely connected block, and the batch norms that read it.
 import * as tf from '@tensorflow/tfjs';
-import { batchNorm, normalise, scaledReluConv } from '../../engine/batch-norm.js';
-import { CHANNELS, convolveZeroPadded } from '../../engine/convolution.js';
+import { batchNorm, normalise, scaledReluConv } from '../../nn/batch-norm.js';
+import { CHANNELS, convolveZeroPadded } from '../../nn/convolution.js';
 import { normWeights, type Scope } from '../layers.js';
 
 interface Standardised {

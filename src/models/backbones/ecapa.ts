@@ -1,9 +1,9 @@
 // ECAPA-TDNN (Desplanques, Thienpondt and Demuynck, 2020), in SpeechBrain's arrangement.
 import * as tf from '@tensorflow/tfjs';
-import { CHANNELS, convolve } from '../../engine/convolution.js';
-import { attentiveStatistics, excite, statistics } from '../../engine/pooling.js';
+import { CHANNELS, convolve } from '../../nn/convolution.js';
+import { attentiveStatistics, excite, statistics } from '../../nn/pooling.js';
 import { count } from '../../formats/text/settings.js';
-import type { NetworkConfig } from '../config.js';
+import type { NetworkConfig } from '../../inference/model-config.js';
 import { convWeights, norm, type Scope, unit } from '../layers.js';
 import { defineBackbone } from './backbone.js';
 import { asFrames, gridUnit } from './grid.js';

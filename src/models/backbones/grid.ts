@@ -1,11 +1,11 @@
 // The residual layers over frequency and time that ResNet-34 and CAM++ share: [clips, channels, bands, frames].
 import * as tf from '@tensorflow/tfjs';
-import { type After, finished } from '../../engine/affine.js';
-import { batchNorm, foldedNorm } from '../../engine/batch-norm.js';
-import { CHANNELS, perChannel, TIME } from '../../engine/convolution.js';
-import { detached } from '../../engine/gradients.js';
-import { convolveGrid, gridLayer } from '../../engine/grid-convolution.js';
-import { reshapeAfter } from '../../engine/transformer.js';
+import { type After, finished } from '../../nn/affine.js';
+import { batchNorm, foldedNorm } from '../../nn/batch-norm.js';
+import { CHANNELS, perChannel, TIME } from '../../nn/convolution.js';
+import { detached } from '../../nn/gradients.js';
+import { convolveGrid, gridLayer } from '../../nn/grid-convolution.js';
+import { reshapeAfter } from '../../nn/transformer.js';
 import { norm, normWeights, type Scope } from '../layers.js';
 
 /** Along the bands, and along time. */

@@ -1,7 +1,7 @@
 // ResNet-34 (He et al., 2016) over frequency and time.
 import * as tf from '@tensorflow/tfjs';
-import { CHANNELS } from '../../engine/convolution.js';
-import { statistics } from '../../engine/pooling.js';
+import { CHANNELS } from '../../nn/convolution.js';
+import { statistics } from '../../nn/pooling.js';
 import { count } from '../../formats/text/settings.js';
 import type { Scope } from '../layers.js';
 import { defineBackbone } from './backbone.js';

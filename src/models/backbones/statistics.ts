@@ -1,6 +1,6 @@
 // No network over time at all: a front end's own mean and deviation, which the last layer projects.
 // With few speakers, that leaves little to learn them by heart with.
-import { statistics as meanAndDeviation } from '../../engine/pooling.js';
+import { statistics as meanAndDeviation } from '../../nn/pooling.js';
 import { norm } from '../layers.js';
 import { defineBackbone } from './backbone.js';
 

@@ -1,4 +1,4 @@
-import { Registry } from '../../core/registry.js';
+import { Registry } from '../../host/registry.js';
 import { campplus } from './campplus.js';
 import { ecapa } from './ecapa.js';
 import { resnet34, wespeakerResnet34 } from './resnet.js';

@@ -3,7 +3,7 @@ import YAML from 'yaml';
 import { SAMPLE_RATE } from '../../audio/limits.js';
 import { InputError } from '../../core/errors.js';
 import { readYamlDocument } from '../../formats/text/yaml.js';
-import type { FrontendConfig, ModelConfig } from '../config.js';
+import type { FrontendConfig, ModelConfig } from '../../inference/model-config.js';
 
 const SAMPLES_PER_MILLISECOND = SAMPLE_RATE / 1000;
 const MAX_REFERENCE_DEPTH = 8;

@@ -3,7 +3,7 @@ import { SAMPLE_RATE } from '../../audio/limits.js';
 import { InputError } from '../../core/errors.js';
 import { note, warn } from '../../core/log.js';
 import { encodeStateDict } from '../../formats/torch/torch-save.js';
-import type { ModelConfig } from '../config.js';
+import type { ModelConfig } from '../../inference/model-config.js';
 import { weightSpecs } from '../network.js';
 import { hyperparamsOf, readHyperparams } from './speechbrain-settings.js';
 import type { StoredWeights } from '../weights.js';

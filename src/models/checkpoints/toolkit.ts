@@ -1,6 +1,6 @@
 // What it takes to read one network's checkpoints, as its own toolkit saves them.
 import { InputError } from '../../core/errors.js';
-import type { ModelConfig } from '../config.js';
+import type { ModelConfig } from '../../inference/model-config.js';
 import type { Weights } from '../weights.js';
 
 export interface CheckpointSource {

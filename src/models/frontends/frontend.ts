@@ -1,8 +1,8 @@
 // What a front end is: the part of the model that turns a waveform into features.
 import type * as tf from '@tensorflow/tfjs';
 import type { z } from 'zod';
-import type { Entry, Values } from '../../core/registry.js';
-import type { FrontendConfig } from '../config.js';
+import type { Entry, Values } from '../../host/registry.js';
+import type { FrontendConfig } from '../../inference/model-config.js';
 import type { Scope } from '../layers.js';
 import type { Encoder } from './encoders/encoder.js';
 

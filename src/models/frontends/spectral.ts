@@ -7,11 +7,11 @@ import {
   kaldiEdges,
   kaldiFilters,
   type KaldiOptions,
-} from '../../audio/kaldi.js';
-import { melFilters } from '../../audio/mel.js';
-import { CHANNELS, correlate, TIME, timePadding } from '../../engine/convolution.js';
+} from '../../audio/dsp/kaldi.js';
+import { melFilters } from '../../audio/dsp/mel.js';
+import { CHANNELS, correlate, TIME, timePadding } from '../../nn/convolution.js';
 import { count, positive } from '../../formats/text/settings.js';
-import type { FrontendConfig } from '../config.js';
+import type { FrontendConfig } from '../../inference/model-config.js';
 import { defineFrontend, type Frontend } from './frontend.js';
 
 const WINDOW = 400;

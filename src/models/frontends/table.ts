@@ -1,5 +1,5 @@
-import { Registry } from '../../core/registry.js';
-import type { FrontendConfig } from '../config.js';
+import { Registry } from '../../host/registry.js';
+import type { FrontendConfig } from '../../inference/model-config.js';
 import type { Encoder } from './encoders/encoder.js';
 import { selfSupervised } from './encoders/features.js';
 import { hubert, wav2vec2 } from './encoders/wav2vec2.js';

@@ -2,10 +2,10 @@
 // or with the margin taken off the cosine instead (Wang et al., 2018).
 import * as tf from '@tensorflow/tfjs';
 import { z } from 'zod';
-import type { Values } from '../../core/registry.js';
-import { indicator } from '../../engine/gradients.js';
-import { unitRows } from '../../engine/pooling.js';
-import { scalar } from '../../engine/program.js';
+import type { Values } from '../../host/registry.js';
+import { indicator } from '../../nn/gradients.js';
+import { unitRows } from '../../nn/pooling.js';
+import { scalar } from '../../runtime/session.js';
 import { amount, count, positive, share } from '../../formats/text/settings.js';
 import { ramp } from '../mining/batch.js';
 import { crossEntropy, defineLoss, type Loss, type LossContext } from './loss.js';

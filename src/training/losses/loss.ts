@@ -1,9 +1,9 @@
 // What a loss is, and the cross-entropy that several share.
 import * as tf from '@tensorflow/tfjs';
 import type { z } from 'zod';
-import type { Entry, Values } from '../../core/registry.js';
+import type { Entry, Values } from '../../host/registry.js';
 import type { NdArray } from '../../core/vectors.js';
-import { detached } from '../../engine/gradients.js';
+import { detached } from '../../nn/gradients.js';
 import type { Scope } from '../../models/layers.js';
 import type { NetworkOutputs } from '../../models/network.js';
 import type { WeightSpec } from '../../models/weights.js';

@@ -1,6 +1,6 @@
 // The spoof head's loss, with genuine clips and fakes weighted equally.
 import * as tf from '@tensorflow/tfjs';
-import { vector } from '../../engine/program.js';
+import { vector } from '../../runtime/session.js';
 import type { Loss } from './loss.js';
 
 /**

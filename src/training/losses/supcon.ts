@@ -1,7 +1,7 @@
 // Supervised contrastive loss (Khosla et al., 2020), with the mean over positives outside the log.
 // Fakes are in every denominator and are nobody's positive, so they act as negatives.
 import * as tf from '@tensorflow/tfjs';
-import { scalar } from '../../engine/program.js';
+import { scalar } from '../../runtime/session.js';
 import { amount, positive } from '../../formats/text/settings.js';
 import { pairMask, positivePairs, within } from '../mining/pairs.js';
 import { crossEntropy, defineLoss } from './loss.js';

@@ -1,4 +1,4 @@
-import { Registry } from '../../core/registry.js';
+import { Registry } from '../../host/registry.js';
 import { aam } from './aam.js';
 import { distill } from './distill.js';
 import { supcon } from './supcon.js';

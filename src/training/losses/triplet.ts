@@ -4,7 +4,7 @@
 import * as tf from '@tensorflow/tfjs';
 import { z } from 'zod';
 import { groupBy } from '../../core/collections.js';
-import { detached, indicator } from '../../engine/gradients.js';
+import { detached, indicator } from '../../nn/gradients.js';
 import { amount } from '../../formats/text/settings.js';
 import type { Miner } from '../mining/miner.js';
 import { negativePairs, positivePairs, squaredDistances, violations } from '../mining/pairs.js';

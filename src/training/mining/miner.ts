@@ -1,7 +1,7 @@
 // What a miner is: the part that a loss is given, to choose the pairs that it learns from.
 import type * as tf from '@tensorflow/tfjs';
 import type { z } from 'zod';
-import type { Entry, Values } from '../../core/registry.js';
+import type { Entry, Values } from '../../host/registry.js';
 import type { NdArray } from '../../core/vectors.js';
 import type { BatchInfo } from './batch.js';
 

@@ -1,7 +1,7 @@
 // Pairs of a batch's clips, as masks [clips, clips] whose rows are the anchors.
 import * as tf from '@tensorflow/tfjs';
 import type { NdArray } from '../../core/vectors.js';
-import { detached, indicator } from '../../engine/gradients.js';
+import { detached, indicator } from '../../nn/gradients.js';
 import type { BatchInfo, Label } from './batch.js';
 
 /** [clips, clips], with a one where `holds` is true of the row's and the column's clip. */

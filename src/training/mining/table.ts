@@ -1,8 +1,8 @@
 // The miners of triplets (Schroff et al., 2015). Every clip is an anchor.
 import * as tf from '@tensorflow/tfjs';
-import { Registry } from '../../core/registry.js';
-import { indicator } from '../../engine/gradients.js';
-import { scalar } from '../../engine/program.js';
+import { Registry } from '../../host/registry.js';
+import { indicator } from '../../nn/gradients.js';
+import { scalar } from '../../runtime/session.js';
 import { count, share } from '../../formats/text/settings.js';
 import { ramp } from './batch.js';
 import { defineMiner } from './miner.js';

@@ -1,8 +1,8 @@
 // The `augment` section of a recipe.
 import { z } from 'zod';
-import { CODEC_NAMES } from '../../audio/codec-names.js';
-import { NEAR_ROOMS } from '../../audio/simulate.js';
-import { MICROPHONE_NAMES } from '../../audio/transducers.js';
+import { CODEC_NAMES } from '../../audio/augment/codec-names.js';
+import { NEAR_ROOMS } from '../../audio/augment/simulate.js';
+import { MICROPHONE_NAMES } from '../../audio/augment/transducers.js';
 import { count, positive, section, share } from '../../formats/text/settings.js';
 
 const range = z

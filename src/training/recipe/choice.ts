@@ -1,7 +1,7 @@
 // Which shipped recipe a run takes when none is named.
-import type { ModelConfig } from '../../models/config.js';
+import type { ModelConfig } from '../../inference/model-config.js';
 import { isEncoder } from '../../models/frontends/table.js';
-import { publishedAs } from '../../runs/catalogue.js';
+import { publishedAs } from '../../store/catalogue.js';
 import { LOSSES } from '../losses/table.js';
 import { applyOverrides, checkMining, type Overrides } from './overrides.js';
 import { readRecipe, shippedRecipes } from './recipe-file.js';

@@ -5,7 +5,7 @@ import { fileURLToPath } from 'node:url';
 import { z } from 'zod';
 import { merged } from '../../core/collections.js';
 import { checkVersion, InputError } from '../../core/errors.js';
-import { isFolder, listFolder } from '../../io/files.js';
+import { isFolder, listFolder } from '../../host/files.js';
 import { MAX_SWEEP_RUNS } from '../../formats/limits.js';
 import { validate } from '../../formats/text/settings.js';
 import { forwardSlashes, listedPath } from '../../formats/text/text.js';

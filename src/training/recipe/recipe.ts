@@ -1,8 +1,8 @@
 // Recipes: how to train. docs/recipes.md explains each key.
 import { z } from 'zod';
-import { PRECISIONS } from '../../engine/int8.js';
+import { PRECISIONS } from '../../nn/cpu/int8.js';
 import { amount, count, positive, section, share, validate } from '../../formats/text/settings.js';
-import type { NetworkConfig } from '../../models/config.js';
+import type { NetworkConfig } from '../../inference/model-config.js';
 import { isEncoder } from '../../models/frontends/table.js';
 import { frontend, model } from '../../models/settings.js';
 import { loss } from '../losses/settings.js';

@@ -6,7 +6,7 @@ import { note } from '../../core/log.js';
 import { concatenate, type NdArray, rowsOf } from '../../core/vectors.js';
 import { readSafetensors, writeSafetensors } from '../../formats/tensors/safetensors.js';
 import type { Weights } from '../../models/weights.js';
-import { RUN_FILES } from '../../runs/run-folder.js';
+import { RUN_FILES } from '../../store/run-folder.js';
 import { createObjective } from '../losses/objective.js';
 import type { Recipe } from '../recipe/recipe.js';
 import { fileOfInit } from './start.js';

@@ -7,8 +7,8 @@ import type { NdArray } from '../../core/vectors.js';
 import { writeCsv } from '../../formats/text/csv.js';
 import { readSafetensors, writeSafetensors } from '../../formats/tensors/safetensors.js';
 import type { Weights } from '../../models/weights.js';
-import { RUN_FILES } from '../../runs/run-folder.js';
-import type { Mined } from '../sampling/batch-loader.js';
+import { RUN_FILES } from '../../store/run-folder.js';
+import type { Mined } from '../data/batch-loader.js';
 import type { Validation } from './validation.js';
 
 const STATE_VERSION = 1;

@@ -1,7 +1,7 @@
 // Builds what a run computes with: the trainer, and the caches of frozen parts and of a teacher.
-import { FeatureCache } from '../sampling/feature-cache.js';
-import { PooledCache } from '../sampling/pooled-cache.js';
-import { Teacher } from '../sampling/teacher.js';
+import { FeatureCache } from '../data/feature-cache.js';
+import { PooledCache } from '../data/pooled-cache.js';
+import { Teacher } from '../data/teacher.js';
 import { Trainer } from '../step/trainer.js';
 import { inheritedCentres } from './centres.js';
 import type { Plan } from './plan.js';

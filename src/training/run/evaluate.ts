@@ -1,11 +1,11 @@
 // Uses weights as they will be used once exported.
 import { mean } from '../../core/vectors.js';
-import type { Trial } from '../../corpus/trial-list.js';
-import { loadForAnyLength } from '../../engine/length-groups.js';
-import { encodeOnnx } from '../../formats/onnx/onnx.js';
+import type { Trial } from '../../corpus/trials/trial-list.js';
+import { loadForAnyLength } from '../../graph/length-groups.js';
+import { encodeOnnx } from '../../graph/onnx.js';
 import { inferenceGraph } from '../../models/network.js';
 import type { StoredWeights } from '../../models/weights.js';
-import { embedClips, type RunningModel } from '../../inference/embedder.js';
+import { embedClips, type RunningModel } from '../../inference/embed.js';
 import { eerOf } from '../../scoring/metrics.js';
 import { clipsIn, hasTask, scoresFor, scoreTrials } from '../../evaluation/score-trials.js';
 import type { Session } from './session.js';

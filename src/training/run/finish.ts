@@ -2,24 +2,24 @@
 import path from 'node:path';
 import { InputError } from '../../core/errors.js';
 import { note, warn } from '../../core/log.js';
-import { encodeOnnx } from '../../formats/onnx/onnx.js';
-import { writeAtomically } from '../../io/files.js';
+import { encodeOnnx } from '../../graph/onnx.js';
+import { writeAtomically } from '../../host/files.js';
 import { inferenceGraph } from '../../models/network.js';
 import { type StoredWeights, type Weights, writeWeights } from '../../models/weights.js';
-import { cardMetadata } from '../../runs/model-card.js';
-import { RUN_FILES } from '../../runs/run-folder.js';
+import { cardMetadata } from '../../inference/model-card.js';
+import { RUN_FILES } from '../../store/run-folder.js';
 import type { Recipe } from '../recipe/recipe.js';
 import { splitWeights } from '../step/layout.js';
 import { cardOf } from './card.js';
 import { centresName, writeCentres } from './centres.js';
 import type { Checkpoint } from './checkpoint.js';
-import { readCompanion, withCompanion } from './companion.js';
-import { takesDiscriminant, withDiscriminant } from './discriminant.js';
+import { readCompanion, withCompanion } from '../postprocess/companion.js';
+import { takesDiscriminant, withDiscriminant } from '../postprocess/lda.js';
 import { withInference } from './evaluate.js';
-import { LAST_LAYER, throughLastLayer, withoutLastLayer } from './last-layer.js';
+import { LAST_LAYER, throughLastLayer, withoutLastLayer } from '../postprocess/last-layer.js';
 import type { Session } from './session.js';
 import { describeValidation, validate, type Validation, whyTooFew } from './validation.js';
-import { whitened, type Whitening } from './whitening.js';
+import { whitened, type Whitening } from '../postprocess/whitening.js';
 
 export interface Outcome {
   steps: number;

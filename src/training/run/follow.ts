@@ -1,8 +1,8 @@
 // The part of a run that every process but the first takes: steps, and nothing else. The first one
 // mines, validates and writes, and tells the others where to go on.
-import type { Team } from '../../engine/team.js';
-import type { Mined } from '../sampling/batch-loader.js';
-import { learningRateAt } from '../step/schedule.js';
+import type { Team } from '../distributed/process-group.js';
+import type { Mined } from '../data/batch-loader.js';
+import { learningRateAt } from '../optim/schedule.js';
 import type { Session } from './session.js';
 
 /** The steps from `first` to the next mining or the end; or else the run's result. */

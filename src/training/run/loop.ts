@@ -1,12 +1,12 @@
 // The training loop: steps, history, validation and checkpoints.
 import path from 'node:path';
 import { note, progressBar, warn } from '../../core/log.js';
-import type { RunningModel } from '../../inference/embedder.js';
+import type { RunningModel } from '../../inference/embed.js';
 import { writeWeights } from '../../models/weights.js';
-import { RUN_FILES } from '../../runs/run-folder.js';
+import { RUN_FILES } from '../../store/run-folder.js';
 import { type Checkpoint, type HistoryRow, type Progress, writeCheckpoint } from './checkpoint.js';
 import { withInference } from './evaluate.js';
-import { learningRateAt } from '../step/schedule.js';
+import { learningRateAt } from '../optim/schedule.js';
 import type { Order } from './follow.js';
 import type { Session } from './session.js';
 import { benefitOfDoubt, describeValidation, validate, type Validation } from './validation.js';

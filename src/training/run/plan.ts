@@ -2,20 +2,20 @@
 // weights. All that follows only reads the plan.
 import { availableParallelism, cpus } from 'node:os';
 import { InputError } from '../../core/errors.js';
-import { activePlugins } from '../../core/plugins.js';
-import { chooseDevice, realGpus } from '../../engine/devices.js';
-import type { Team } from '../../engine/team.js';
-import { type ModelFile, readModel } from '../../inference/model-file.js';
+import { activePlugins } from '../../host/plugins.js';
+import { chooseDevice, realGpus } from '../../host/engine/devices.js';
+import type { Team } from '../distributed/process-group.js';
+import { type ModelFile, readModel } from '../../node/model-file.js';
 import { checkAnySize } from '../../models/network.js';
 import type { Weights } from '../../models/weights.js';
-import { fetchModel } from '../../runs/fetch-model.js';
+import { fetchModel } from '../../node/fetch-model.js';
 import { createObjective } from '../losses/objective.js';
 import { layoutOf } from '../step/layout.js';
 import { type Checkpoint, readCheckpoint } from './checkpoint.js';
 import { checkPrecision, teacherIn } from './precision.js';
 import type { TrainOptions } from './request.js';
 import { type Placed, placeRequest } from './resume.js';
-import { readCompanion } from './companion.js';
+import { readCompanion } from '../postprocess/companion.js';
 import { freshStart, resumedStart } from './start.js';
 
 export type Plan = Readonly<

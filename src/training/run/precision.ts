@@ -1,11 +1,11 @@
 // What `--precision` means for a run, beside its steps.
 import { InputError } from '../../core/errors.js';
 import { warn } from '../../core/log.js';
-import { probeInt8, reportInt8 } from '../../engine/int8-probe.js';
-import { isWide } from '../../engine/int8.js';
-import { quantized } from '../../engine/quantize.js';
-import { decodeOnnx, encodeOnnx } from '../../formats/onnx/onnx.js';
-import type { ModelFile } from '../../inference/model-file.js';
+import { probeInt8, reportInt8 } from '../../nn/cpu/int8-probe.js';
+import { isWide } from '../../nn/cpu/int8.js';
+import { quantized } from '../../graph/quantize.js';
+import { decodeOnnx, encodeOnnx } from '../../graph/onnx.js';
+import type { ModelFile } from '../../node/model-file.js';
 import { weightSpecs } from '../../models/network.js';
 import type { Recipe } from '../recipe/recipe.js';
 

@@ -14,11 +14,11 @@ import {
 import type { Manifest } from '../../corpus/manifest.js';
 import { READERS } from '../../corpus/readers/table.js';
 import type { Limits } from '../../corpus/splits.js';
-import type { EngineOptions } from '../../engine/program.js';
+import type { EngineOptions } from '../../runtime/session.js';
 import { BACKBONES } from '../../models/backbones/table.js';
-import type { ModelConfig } from '../../models/config.js';
+import type { ModelConfig } from '../../inference/model-config.js';
 import { FRONTENDS } from '../../models/frontends/table.js';
-import type { RunDescription } from '../../runs/run-folder.js';
+import type { RunDescription } from '../../store/run-folder.js';
 import { LOSSES } from '../losses/table.js';
 import { MINERS } from '../mining/table.js';
 import { recipeFor } from '../recipe/choice.js';
@@ -30,7 +30,7 @@ import {
 } from '../recipe/overrides.js';
 import { type ExtendedRecipe, readRecipe } from '../recipe/recipe-file.js';
 import { parseRecipe, type Recipe } from '../recipe/recipe.js';
-import { readWithoutLabels } from '../sampling/unlabelled.js';
+import { readWithoutLabels } from '../data/unlabelled.js';
 import { readInit } from './start.js';
 
 export interface TrainOptions extends Partial<DatasetOptions>, Overrides, EngineOptions {

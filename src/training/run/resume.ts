@@ -4,9 +4,9 @@ import path from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { InputError } from '../../core/errors.js';
 import { note } from '../../core/log.js';
-import { activePlugins } from '../../core/plugins.js';
-import { isFolder, listFolder } from '../../io/files.js';
-import { isRun, listRuns, readRun, RUN_FILES, RUNS_FOLDER } from '../../runs/run-folder.js';
+import { activePlugins } from '../../host/plugins.js';
+import { isFolder, listFolder } from '../../host/files.js';
+import { isRun, listRuns, readRun, RUN_FILES, RUNS_FOLDER } from '../../store/run-folder.js';
 import { openSweep, readRecipe } from '../recipe/recipe-file.js';
 import { parseRecipe } from '../recipe/recipe.js';
 

@@ -1,12 +1,12 @@
 // What a run works with, from its first step to its export.
-import type { EngineOptions } from '../../engine/program.js';
-import type { Team } from '../../engine/team.js';
+import type { EngineOptions } from '../../runtime/session.js';
+import type { Team } from '../distributed/process-group.js';
 import type { Recipe } from '../recipe/recipe.js';
-import type { BatchLoader } from '../sampling/batch-loader.js';
-import type { FeatureCache } from '../sampling/feature-cache.js';
-import type { PooledCache } from '../sampling/pooled-cache.js';
-import type { Teacher } from '../sampling/teacher.js';
-import type { TrainingData } from '../sampling/training-data.js';
+import type { BatchLoader } from '../data/batch-loader.js';
+import type { FeatureCache } from '../data/feature-cache.js';
+import type { PooledCache } from '../data/pooled-cache.js';
+import type { Teacher } from '../data/teacher.js';
+import type { TrainingData } from '../data/training-data.js';
 import type { Trainer } from '../step/trainer.js';
 
 export interface Session {

@@ -4,7 +4,7 @@ import { Random } from '../../core/random.js';
 import { randomFrame } from '../../models/frame.js';
 import type { StoredWeights, Weights } from '../../models/weights.js';
 import type { Recipe } from '../recipe/recipe.js';
-import { LAST_LAYER } from './last-layer.js';
+import { LAST_LAYER } from '../postprocess/last-layer.js';
 
 const [WEIGHT, BIAS] = LAST_LAYER;
 

@@ -3,8 +3,8 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { InputError } from '../../core/errors.js';
 import { note, warn } from '../../core/log.js';
-import { importFirst } from '../../inference/model-file.js';
-import { isFolder } from '../../io/files.js';
+import { importFirst } from '../../node/model-file.js';
+import { isFolder } from '../../host/files.js';
 import { loadEncoder } from '../../models/frontends/encoders/load.js';
 import { isEncoder } from '../../models/frontends/table.js';
 import { weightSpecs } from '../../models/network.js';
@@ -14,8 +14,8 @@ import {
   type StoredWeights,
   type Weights,
 } from '../../models/weights.js';
-import { chooseModel } from '../../runs/choose-model.js';
-import { isRun, readRun, RUN_FILES } from '../../runs/run-folder.js';
+import { chooseModel } from '../../store/choose-model.js';
+import { isRun, readRun, RUN_FILES } from '../../store/run-folder.js';
 import { layoutOf } from '../step/layout.js';
 import type { Recipe } from '../recipe/recipe.js';
 import { withSoftplusHead } from './softplus-head.js';

@@ -2,10 +2,10 @@
 import { percent } from '../../core/log.js';
 import { dot } from '../../core/vectors.js';
 import { clipKey } from '../../corpus/manifest.js';
-import type { RunningModel } from '../../inference/embedder.js';
+import type { RunningModel } from '../../inference/embed.js';
 import type { StoredWeights } from '../../models/weights.js';
 import { eerOf } from '../../scoring/metrics.js';
-import type { TrainingData } from '../sampling/training-data.js';
+import type { TrainingData } from '../data/training-data.js';
 import { validationEer, withInference } from './evaluate.js';
 import type { Session } from './session.js';
 

@@ -8,16 +8,16 @@ import {
   rowsOf,
   taken,
 } from '../../core/vectors.js';
-import { Compiled } from '../../engine/compile.js';
+import { Compiled } from '../../nn/compile.js';
 import {
   dispose,
   type EngineOptions,
   holdsTensors,
   type Value,
   vector,
-} from '../../engine/program.js';
-import type { Team } from '../../engine/team.js';
-import type { Batch, Fed, NetworkInputs } from '../sampling/batch.js';
+} from '../../runtime/session.js';
+import type { Team } from '../distributed/process-group.js';
+import type { Batch, Fed, NetworkInputs } from '../data/batch.js';
 import type { Replica } from './replica.js';
 import {
   type GradientInputs,

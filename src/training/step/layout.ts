@@ -2,7 +2,7 @@
 import { abridged } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
 import { sizeOf } from '../../core/vectors.js';
-import type { RateRun } from '../../engine/optimizer.js';
+import type { RateRun } from '../optim/optimizer.js';
 import { COMPANION_LAYER } from '../../models/companion.js';
 import { ENCODER_LAYER } from '../../models/frontends/encoders/features.js';
 import { weightSpecs } from '../../models/network.js';

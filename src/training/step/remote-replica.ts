@@ -1,10 +1,10 @@
 // A replica in a process of its own, so that several devices work at once.
 import { type ChildProcess, fork } from 'node:child_process';
-import { builtScript } from '../../core/built.js';
+import { builtScript } from '../../host/built.js';
 import type { NdArray } from '../../core/vectors.js';
-import type { Value } from '../../engine/program.js';
+import type { Value } from '../../runtime/session.js';
 import type { Weights } from '../../models/weights.js';
-import type { NetworkInputs } from '../sampling/batch.js';
+import type { NetworkInputs } from '../data/batch.js';
 import type { ReplicaOrder, Request } from './replica-process.js';
 import type { Arrays, Replica } from './replica.js';
 

@@ -1,12 +1,12 @@
 // The process behind a `RemoteReplica`. Its first message holds the frozen weights. It answers each
 // later one in turn, and ends with its parent.
 import { messageOf } from '../../core/errors.js';
-import { withPlugins } from '../../core/plugins.js';
+import { withPlugins } from '../../host/plugins.js';
 import type { NdArray } from '../../core/vectors.js';
-import { type CompileOptions, download } from '../../engine/compile.js';
-import { dispose } from '../../engine/program.js';
+import { type CompileOptions, download } from '../../nn/compile.js';
+import { dispose } from '../../runtime/session.js';
 import type { Weights } from '../../models/weights.js';
-import type { NetworkInputs } from '../sampling/batch.js';
+import type { NetworkInputs } from '../data/batch.js';
 import { layoutOf } from './layout.js';
 import { createObjective } from '../losses/objective.js';
 import type { Recipe } from '../recipe/recipe.js';

@@ -1,8 +1,8 @@
 // A copy of the network on one device, which embeds chunks of a batch and backpropagates them.
 import { addScaled, type NdArray } from '../../core/vectors.js';
-import { Compiled } from '../../engine/compile.js';
-import { dispose, type EngineOptions, holdsTensors, type Value } from '../../engine/program.js';
-import type { NetworkInputs } from '../sampling/batch.js';
+import { Compiled } from '../../nn/compile.js';
+import { dispose, type EngineOptions, holdsTensors, type Value } from '../../runtime/session.js';
+import type { NetworkInputs } from '../data/batch.js';
 import {
   backpropagateChunk,
   type BackwardInputs,

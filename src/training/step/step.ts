@@ -7,13 +7,13 @@ import {
   type OptimizerInputs,
   type OptimizerSettings,
   type RateRun,
-} from '../../engine/optimizer.js';
-import type { ModelConfig } from '../../models/config.js';
+} from '../optim/optimizer.js';
+import type { ModelConfig } from '../../inference/model-config.js';
 import type { Scope } from '../../models/layers.js';
 import { abovePooling, eachLayer, network, type NetworkOutputs } from '../../models/network.js';
 import type { Weights, WeightSpec } from '../../models/weights.js';
 import type { Objective } from '../losses/objective.js';
-import type { Batch, Fed, NetworkInputs } from '../sampling/batch.js';
+import type { Batch, Fed, NetworkInputs } from '../data/batch.js';
 import type { Layout } from './layout.js';
 import type { LossInputs } from '../losses/loss.js';
 

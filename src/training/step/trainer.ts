@@ -1,14 +1,14 @@
 // Holds the numbers that training changes, on the device if it can, and takes steps.
 import { availableParallelism } from 'node:os';
 import { mapValues } from '../../core/collections.js';
-import { activePlugins } from '../../core/plugins.js';
+import { activePlugins } from '../../host/plugins.js';
 import { meanVector, scaled } from '../../core/vectors.js';
-import { download } from '../../engine/compile.js';
-import { momentNames, stepScalars } from '../../engine/optimizer.js';
-import { dispose, type EngineOptions, holdsTensors, vector } from '../../engine/program.js';
-import type { Team } from '../../engine/team.js';
+import { download } from '../../nn/compile.js';
+import { momentNames, stepScalars } from '../optim/optimizer.js';
+import { dispose, type EngineOptions, holdsTensors, vector } from '../../runtime/session.js';
+import type { Team } from '../distributed/process-group.js';
 import { initialWeights, pack, unpack, type Weights } from '../../models/weights.js';
-import type { Batch } from '../sampling/batch.js';
+import type { Batch } from '../data/batch.js';
 import {
   type BatchGradient,
   type BatchResult,
@@ -20,7 +20,7 @@ import { createObjective } from '../losses/objective.js';
 import type { Recipe } from '../recipe/recipe.js';
 import { RemoteReplica } from './remote-replica.js';
 import { type Arrays, LocalReplica } from './replica.js';
-import { averagingRateAt } from './schedule.js';
+import { averagingRateAt } from '../optim/schedule.js';
 import { type State, type Update, updateInPlace, updateOnDevice } from './update.js';
 
 interface StepResult {

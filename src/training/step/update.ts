@@ -1,16 +1,16 @@
 // Applies a gradient to the state of training, where that state is kept.
 import { mapValues } from '../../core/collections.js';
 import { dot, type NdArray } from '../../core/vectors.js';
-import { Compiled } from '../../engine/compile.js';
+import { Compiled } from '../../nn/compile.js';
 import {
   optimizeInPlace,
   type OptimizerSettings,
   type OptimizerState,
   type RateRun,
   type StepScalars,
-} from '../../engine/optimizer.js';
-import { orthogonalised } from '../../engine/orthogonalise.js';
-import { dispose, type EngineOptions, scalar, type Value, vector } from '../../engine/program.js';
+} from '../optim/optimizer.js';
+import { orthogonalised } from '../optim/orthogonalise.js';
+import { dispose, type EngineOptions, scalar, type Value, vector } from '../../runtime/session.js';
 import { BATCH_NORM_MOMENTUM, type UpdateInputs, updateStep } from './step.js';
 
 /** Flat vectors: `parameters`, `statistics`, the optimiser's moments and the averages. */

@@ -1,6 +1,6 @@
 // What a family of self-supervised speech models must provide to serve as a front end.
 import type * as tf from '@tensorflow/tfjs';
-import type { EncoderShape } from '../../config.js';
+import type { EncoderShape } from '../../../inference/model-config.js';
 import type { Scope } from '../../layers.js';
 
 export interface Encoder<Shape extends EncoderShape = EncoderShape> {

@@ -2,7 +2,7 @@
 import * as tf from '@tensorflow/tfjs';
 import { z } from 'zod';
 import { count } from '../../../formats/text/settings.js';
-import type { EncoderShape, FrontendConfig } from '../../config.js';
+import type { EncoderShape, FrontendConfig } from '../../../inference/model-config.js';
 import { defineFrontend, type Frontend } from '../frontend.js';
 import { levelled, withoutMean } from '../spectral.js';
 import type { Scope } from '../../layers.js';

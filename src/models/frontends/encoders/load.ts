@@ -2,10 +2,10 @@
 import { abridged, merged } from '../../../core/collections.js';
 import { InputError, messageOf } from '../../../core/errors.js';
 import { note } from '../../../core/log.js';
-import { findModelFile, resolveModelFile } from '../../../io/hub.js';
+import { findModelFile, resolveModelFile } from '../../../host/network/hub.js';
 import { readText } from '../../../formats/text/text.js';
 import { readTensorFile } from '../../../formats/torch/torch.js';
-import type { EncoderShape, FrontendConfig, ModelConfig } from '../../config.js';
+import type { EncoderShape, FrontendConfig, ModelConfig } from '../../../inference/model-config.js';
 import { weightSpecs } from '../../network.js';
 import { checkWeights, type Weights } from '../../weights.js';
 import { encoderOf } from '../table.js';

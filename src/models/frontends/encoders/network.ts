@@ -1,8 +1,8 @@
 // The network that wav2vec 2.0, HuBERT and WavLM share, with Hugging Face's weight names. It has no dropout.
 import * as tf from '@tensorflow/tfjs';
-import { CHANNELS, perChannel, TIME } from '../../../engine/convolution.js';
-import { convolveGrid } from '../../../engine/grid-convolution.js';
-import { dense, gelu, reshapeAfter, standardise } from '../../../engine/transformer.js';
+import { CHANNELS, perChannel, TIME } from '../../../nn/convolution.js';
+import { convolveGrid } from '../../../nn/grid-convolution.js';
+import { dense, gelu, reshapeAfter, standardise } from '../../../nn/transformer.js';
 import type { Scope } from '../../layers.js';
 import type { Shape } from './shape.js';
 

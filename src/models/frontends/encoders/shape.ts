@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { InputError } from '../../../core/errors.js';
 import { count, positive, validate } from '../../../formats/text/settings.js';
-import type { EncoderShape } from '../../config.js';
+import type { EncoderShape } from '../../../inference/model-config.js';
 
 const counts = z.array(count.max(4_096)).min(1).max(16);
 

@@ -1,7 +1,7 @@
 // WavLM (Chen et al., 2022): wav2vec 2.0's network, with a gated bias by relative position.
 import * as tf from '@tensorflow/tfjs';
 import { InputError } from '../../../core/errors.js';
-import { relativeBias } from '../../../engine/transformer.js';
+import { relativeBias } from '../../../nn/transformer.js';
 import { count } from '../../../formats/text/settings.js';
 import type { Scope } from '../../layers.js';
 import type { Encoder } from './encoder.js';

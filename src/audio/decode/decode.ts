@@ -1,0 +1,75 @@
+// Any audio file to 16 kHz mono. Files are recognised by content, never by name.
+import { InputError, messageOf } from '../../core/errors.js';
+import { holdingLoop } from '../../core/event-loop.js';
+import { warn } from '../../core/log.js';
+import { readHead } from '../../host/files.js';
+import type { Decoded } from './decoded.js';
+import { type ChannelChoice, downmix } from './downmix.js';
+import { ffmpegReads, MissingFfmpeg } from '../../host/audio/ffmpeg.js';
+import { type Format, formatOf, HEAD_BYTES, notAudio, UNKNOWN } from './formats.js';
+import { chunksOf, type Source, withSource } from './source.js';
+
+export const CUT_SHORT = 'cut short: it is shorter than its header says, or ends in mid-stream';
+
+/** Skips ID3 tags and the zeros that pad them. */
+function withoutTags(source: Source): Source {
+  let start = 0;
+  for (let head; (head = source.read(start, 10)).length === 10;) {
+    if (head.toString('latin1', 0, 3) !== 'ID3') break;
+    start += 10 + head.subarray(6).reduce((size, byte) => size * 128 + byte, 0);
+    for (const chunk of chunksOf(source, start)) {
+      const zeros = chunk.findIndex((byte) => byte !== 0);
+      start += zeros < 0 ? chunk.length : zeros;
+      if (zeros >= 0) break;
+    }
+  }
+  const read: Source['read'] = (at, length) => source.read(start + at, length);
+  return { ...source, size: Math.max(0, source.size - start), read };
+}
+
+/** Throws if the file is missing, empty or in no known format, without reading all of it. */
+export function checkLooksLikeAudio(file: string): void {
+  const head = readHead(file, HEAD_BYTES);
+  if (head.toString('latin1', 0, 3) === 'ID3') return;
+  if (formatOf(head, file) === UNKNOWN && !ffmpegReads(file)) throw notAudio(file);
+}
+
+function restated(error: unknown, file: string, format: Format, isCutShort: boolean): InputError {
+  if (format === UNKNOWN && error instanceof MissingFfmpeg)
+    return notAudio(file, '; more formats are read through ffmpeg, which is not on the PATH');
+  if (error instanceof InputError) return error;
+  if (format === UNKNOWN) return notAudio(file);
+  const cause = isCutShort ? `it is cut short; ${messageOf(error)}` : messageOf(error);
+  return new InputError(`${file}: corrupt ${format.name} (${cause})`);
+}
+
+/** Decodes a file's bytes, whatever they hold. */
+export async function decodeSource(tagged: Source, choice: ChannelChoice = {}): Promise<Decoded> {
+  const { file } = tagged;
+  let isCutShort = false;
+  const source = { ...withoutTags(tagged), onCutShort: () => void (isCutShort = true) };
+  const format = formatOf(source.read(0, HEAD_BYTES), file);
+  let failure: unknown;
+  for (const decode of format.decoders) {
+    try {
+      isCutShort ||= format.isCut?.(source) ?? false;
+      const mono = await holdingLoop(downmix(decode(source), file, choice));
+      if (mono.waveform.length > 0) return { ...mono, isCutShort };
+      failure = new Error('it holds no samples');
+    } catch (error) {
+      failure = error;
+      if (error instanceof InputError) break;
+    }
+  }
+  throw restated(failure, file, format, isCutShort);
+}
+
+export const decodeFile = (file: string, choice?: ChannelChoice): Promise<Decoded> =>
+  withSource(file, (source) => decodeSource(source, choice));
+
+/** All of a file's channels, mixed. `loadSpeech` also checks that it is usable as speech. */
+export async function decodeAudio(file: string): Promise<Float32Array> {
+  const { waveform, isCutShort } = await decodeFile(file);
+  if (isCutShort) warn(`${file}: ${CUT_SHORT}`);
+  return waveform;
+}

@@ -1,0 +1,123 @@
+// Decoded pieces to one mono waveform at 16 kHz. Only some seconds are ever held at the source's rate.
+import { InputError } from '../../core/errors.js';
+import { addScaled, concatenate, mean, rms } from '../../core/vectors.js';
+import type { Mono } from './decoded.js';
+import { SAMPLE_RATE } from '../limits.js';
+import { resample } from '../dsp/resample.js';
+import { checkDuration, type Piece } from './source.js';
+
+const RATE_LIMITS = [2_000, 768_000];
+const BLOCK_SECONDS = 20;
+const MAX_COMPARED = 8;
+
+const joined = (parts: Float32Array[]): Float32Array =>
+  parts.length === 1 ? parts[0] : concatenate(parts);
+
+export interface ChannelChoice {
+  /** Counted from 1. Without it, the channels are mixed. */
+  channel?: number;
+  /** Takes a file with one channel as it is, whatever `channel` says. */
+  unlessMono?: boolean;
+}
+
+/** Sums the products of the channels' loudness over time, for each pair of channels. */
+function addEnvelopes(sums: number[][], channels: Float32Array[], rate: number): void {
+  const frame = Math.round(rate / 20);
+  for (let at = 0; at < channels[0].length; at += frame) {
+    const levels = channels.map((channel) => {
+      const part = channel.subarray(at, at + frame);
+      return Math.sqrt(Math.max(0, rms(part) ** 2 - mean(part) ** 2));
+    });
+    for (const [i, a] of levels.entries())
+      for (const [j, b] of levels.entries()) (sums[i] ??= [])[j] = (sums[i][j] ?? 0) + a * b;
+  }
+}
+
+/** Two microphones in one room rise and fall together. A channel 30 dB down is taken as unused. */
+function differ(sums: number[][]): boolean {
+  const energies = sums.map((row, i) => row[i]);
+  const loudest = energies.indexOf(Math.max(...energies));
+  return energies.some(
+    (energy, i) =>
+      energy > 1e-3 * energies[loudest] &&
+      sums[i][loudest] < 0.85 * Math.sqrt(energy * energies[loudest]),
+  );
+}
+
+function chosen(pieces: Piece[], file: string, choice: ChannelChoice): Float32Array[] {
+  const count = pieces[0].channelData.length;
+  const channel = count === 1 && choice.unlessMono ? undefined : choice.channel;
+  if (channel !== undefined && !(Number.isInteger(channel) && channel >= 1 && channel <= count))
+    throw new InputError(`${file}: has no channel ${channel}; it has ${count}, counted from 1`);
+  const indices = channel ? [channel - 1] : [...pieces[0].channelData.keys()];
+  return indices.map((i) => joined(pieces.map(({ channelData }) => channelData[i])));
+}
+
+function toMono(channels: Float32Array[]): Float32Array {
+  if (channels.length === 1) return channels[0];
+  const mix = new Float32Array(channels[0].length);
+  for (const channel of channels) addScaled(mix, channel, 1 / channels.length);
+  const loudest = channels.reduce((a, b) => (rms(b) > rms(a) ? b : a));
+  // Channels of opposite polarity cancel when they are mixed.
+  return rms(mix) * channels.length < 0.3 * rms(loudest) ? loudest : mix;
+}
+
+/** Groups the pieces into blocks of some seconds, each of one rate and number of channels. */
+async function* blocksOf(pieces: AsyncIterable<Piece>): AsyncGenerator<Piece[]> {
+  let [block, samples] = [[] as Piece[], 0];
+  for await (const piece of pieces) {
+    const { channelData, sampleRate } = piece;
+    if (!channelData[0]?.length) continue;
+    const [first = piece] = block;
+    if (
+      samples > BLOCK_SECONDS * first.sampleRate ||
+      first.sampleRate !== sampleRate ||
+      first.channelData.length !== channelData.length
+    ) {
+      yield block;
+      [block, samples] = [[], 0];
+    }
+    block.push(piece);
+    samples += channelData[0].length;
+  }
+  if (block.length > 0) yield block;
+}
+
+/** The result is what resampling the whole would give. */
+export async function downmix(
+  pieces: AsyncIterable<Piece>,
+  file: string,
+  choice: ChannelChoice,
+): Promise<Mono> {
+  const envelopes: number[][] = [];
+  const parts: Float32Array[] = [];
+  // `held` starts with `lead` seconds that are already in `parts`, for the filter to reach into.
+  let held: Float32Array = new Float32Array(0);
+  let [rate, lead, seconds, channels] = [SAMPLE_RATE, 0, 0, 0];
+  const rest = (): Float32Array => resample(held, rate, SAMPLE_RATE).subarray(lead * SAMPLE_RATE);
+  for await (const block of blocksOf(pieces)) {
+    const { sampleRate } = block[0];
+    if (!(sampleRate >= RATE_LIMITS[0] && sampleRate <= RATE_LIMITS[1])) {
+      throw new InputError(
+        `${file}: a sample rate of ${sampleRate} Hz is outside ${RATE_LIMITS.join(' to ')}`,
+      );
+    }
+    const used = chosen(block, file, choice);
+    channels = Math.max(channels, block[0].channelData.length);
+    if (used.length > 1) addEnvelopes(envelopes, used.slice(0, MAX_COMPARED), sampleRate);
+    const mono = toMono(used);
+    if (!Number.isFinite(rms(mono))) throw new Error('it holds NaN or infinite samples');
+    checkDuration(file, (seconds += mono.length / sampleRate));
+    if (Math.round(sampleRate) !== rate) {
+      if (held.length > 0) parts.push(rest());
+      [held, rate, lead] = [new Float32Array(0), Math.round(sampleRate), 0];
+    }
+    const settled = Math.floor(held.length / rate) - 1;
+    if (settled > lead) {
+      parts.push(rest().slice(0, (settled - lead) * SAMPLE_RATE));
+      [held, lead] = [held.subarray((settled - 1) * rate), 1];
+    }
+    held = held.length > 0 ? concatenate([held, mono]) : mono;
+  }
+  return { waveform: joined([...parts, rest()]), channels, channelsDiffer: differ(envelopes) };
+}

@@ -1,0 +1,71 @@
+// Ogg Opus, decoded straight to 16 kHz. That is four times faster than 48 kHz and resampling.
+import { createOpusDecoder } from '@audio/decode-opus/core';
+import { SAMPLE_RATE } from '../limits.js';
+import { chunksOf, decodeChunks, type Piece, type Source } from './source.js';
+
+/** Opus counts time in samples at 48 kHz, whatever rate it is decoded to. */
+const CLOCK_RATIO = 48_000 / SAMPLE_RATE;
+const PAGE_HEADER = 27;
+const BEGINS_STREAM = 2;
+const PACKETS_AT_ONCE = 1_000;
+
+/** The quick way holds the whole file, so larger ones go the slow way. */
+const MAX_BYTES = 2 ** 26;
+
+/** The packets and length of a file with one whole stream; undefined for any other. */
+function readStream(bytes: Buffer): { packets: Buffer[]; clock: number } | undefined {
+  const packets: Buffer[] = [];
+  let pieces: Buffer[] = [];
+  let [at, clock] = [0, 0];
+  while (at + PAGE_HEADER <= bytes.length) {
+    if (
+      bytes.toString('latin1', at, at + 4) !== 'OggS' ||
+      (at > 0 && bytes[at + 5] & BEGINS_STREAM)
+    )
+      return undefined;
+    clock = Math.max(clock, Number(bytes.readBigInt64LE(at + 6)));
+    const sizes = bytes.subarray(at + PAGE_HEADER, at + PAGE_HEADER + bytes[at + PAGE_HEADER - 1]);
+    at += PAGE_HEADER + sizes.length;
+    for (const size of sizes) {
+      pieces.push(bytes.subarray(at, (at += size)));
+      if (size === 255) continue;
+      packets.push(Buffer.concat(pieces));
+      pieces = [];
+    }
+  }
+  return at === bytes.length && packets.length > 2 ? { packets, clock } : undefined;
+}
+
+/** Decoders that are not in use. Making one takes longer than decoding a short clip. */
+const idle: Awaited<ReturnType<typeof createOpusDecoder>>[] = [];
+
+export async function* decodeOpus(source: Source): AsyncGenerator<Piece> {
+  const stream = source.size <= MAX_BYTES ? readStream(source.read(0, source.size)) : undefined;
+  const isMonoOrStereo = stream?.packets[0][18] === 0;
+  if (!stream || !isMonoOrStereo)
+    return yield* decodeChunks(import('@audio/decode-opus'), chunksOf(source));
+  const [head, , ...frames] = stream.packets;
+  const [start, end] = [head.readUInt16LE(10), stream.clock].map((time) =>
+    Math.round(time / CLOCK_RATIO),
+  );
+  const decoder = idle.pop() ?? (await createOpusDecoder());
+  try {
+    decoder.configure({
+      sampleRate: SAMPLE_RATE,
+      channels: head[9],
+      preSkip: 0,
+      outputGain: head.readInt16LE(16),
+    });
+    for (let i = 0, at = 0; i < frames.length && at < end; i += PACKETS_AT_ONCE) {
+      const { channelData, errors } = decoder.decodeFrames(frames.slice(i, i + PACKETS_AT_ONCE));
+      if (errors.length > 0) throw new Error(errors[0].message);
+      yield {
+        channelData: channelData.map((channel) => channel.slice(Math.max(0, start - at), end - at)),
+        sampleRate: SAMPLE_RATE,
+      };
+      at += channelData[0]?.length ?? 0;
+    }
+  } finally {
+    idle.push(decoder);
+  }
+}

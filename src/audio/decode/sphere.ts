@@ -1,0 +1,68 @@
+// NIST SPHERE, the format of TIMIT, Switchboard and the SRE corpora: a header of text, then samples.
+import { decodeSamples } from './chunked.js';
+import { throughFfmpeg } from '../../host/audio/ffmpeg.js';
+import { checkDuration, chunksOf, type Decoder, type Source } from './source.js';
+
+const MAX_HEADER_BYTES = 2 ** 20;
+
+/** Each coding's number in a WAV header. */
+const CODINGS = new Map([
+  ['pcm', 1],
+  ['alaw', 6],
+  ['ulaw', 7],
+  ['mu-law', 7],
+]);
+
+function readHeader(source: Source): { start: number; fields: Map<string, string> } {
+  const start = Number(source.read(8, 8).toString('latin1'));
+  if (!(Number.isInteger(start) && start >= 16 && start <= MAX_HEADER_BYTES))
+    throw new Error('its header has no length');
+  const lines = source.read(0, start).toString('latin1').split('end_head')[0].split('\n');
+  const rows = lines.map((line) => line.trim().split(/\s+/));
+  return { start, fields: new Map(rows.map(([name, , ...value]) => [name, value.join(' ')])) };
+}
+
+/** As WAV has them: the low byte first, and unsigned if there is but one. */
+function* inWavOrder(chunks: Iterable<Buffer>, width: number): Generator<Buffer> {
+  let rest = Buffer.alloc(0);
+  for (const chunk of chunks) {
+    const bytes = Buffer.concat([rest, chunk]);
+    const whole = bytes.length - (bytes.length % width);
+    if (width === 1) for (let i = 0; i < whole; i++) bytes[i] ^= 0x80;
+    else if (width === 2) bytes.subarray(0, whole).swap16();
+    else for (let i = 0; i < whole; i += width) bytes.subarray(i, i + width).reverse();
+    yield bytes.subarray(0, whole);
+    rest = bytes.subarray(whole);
+  }
+}
+
+export const sphere: Decoder = (source) => {
+  const { start, fields } = readHeader(source);
+  const coding = fields.get('sample_coding')?.toLowerCase() ?? 'pcm';
+  const tag = CODINGS.get(coding);
+  if (!tag) return throughFfmpeg(source, `NIST SPHERE coded as "${coding}"`, 'nistsphere');
+  const count = (name: string, most: number, usual?: number): number => {
+    const value = Number(fields.get(name) ?? usual);
+    if (value >= 1 && value <= most) return Math.round(value);
+    throw new Error(`its header has no valid ${name}`);
+  };
+  const width = count('sample_n_bytes', 4, tag === 1 ? 2 : 1);
+  const [rate, channels] = [count('sample_rate', 1e6), count('channel_count', 64, 1)];
+  const end =
+    start + (Number(fields.get('sample_count')) * width * channels || source.size - start);
+  // Some corpora count the samples of all channels together.
+  if (end > source.size && end - start !== (source.size - start) * channels) source.onCutShort?.();
+  checkDuration(source.file, (Math.min(end, source.size) - start) / (rate * width * channels));
+
+  const format = Buffer.from(`fmt \x10${'\0'.repeat(19)}`);
+  format.writeUInt16LE(tag, 8);
+  format.writeUInt16LE(channels, 10);
+  format.writeUInt32LE(rate, 12);
+  format.writeUInt32LE(rate * width * channels, 16);
+  format.writeUInt16LE(width * channels, 20);
+  format.writeUInt16LE(8 * width, 22);
+  const chunks = chunksOf(source, start, end);
+  const isBigEndian = /^[1-3]/.test(fields.get('sample_byte_format') ?? '');
+  const differs = tag === 1 && (width === 1 || isBigEndian);
+  return decodeSamples(format, differs ? inWavOrder(chunks, width) : chunks);
+};

@@ -1,0 +1,92 @@
+// Whether a waveform can be used as speech.
+import { InputError } from '../../core/errors.js';
+import { warn } from '../../core/log.js';
+import { dot } from '../../core/vectors.js';
+import { decodeAudio } from '../decode/decode.js';
+import { MIN_SECONDS, SAMPLE_RATE } from '../limits.js';
+import { hann, spectrumOf } from './spectrum.js';
+
+const FRAME = SAMPLE_RATE / 100;
+
+/** A frame that swings less than five steps of 16-bit audio holds nothing but dither. */
+const SILENT_SWING = 5 / 32768;
+
+/** Narrow-band audio has less than this share of its energy above 4.5 kHz. */
+const NARROW_SHARE = 1e-6;
+
+export interface Measurements {
+  samples: number;
+  /** How many samples lie in frames that are not silent. */
+  sounding: number;
+}
+
+export function measure(waveform: Float32Array): Measurements {
+  let sounding = 0;
+  for (let start = 0; start < waveform.length; start += FRAME) {
+    const end = Math.min(start + FRAME, waveform.length);
+    let low = Infinity;
+    let high = -Infinity;
+    for (let i = start; i < end && !(high - low > SILENT_SWING); i++) {
+      low = Math.min(low, waveform[i]);
+      high = Math.max(high, waveform[i]);
+    }
+    if (high - low > SILENT_SWING) sounding += end - start;
+  }
+  return { samples: waveform.length, sounding };
+}
+
+/** Why the audio cannot be used, if it cannot. */
+export function speechFault({ samples, sounding }: Measurements): string | undefined {
+  const seconds = (count: number): string => `${(count / SAMPLE_RATE).toFixed(2)} s`;
+  if (samples < MIN_SECONDS * SAMPLE_RATE) {
+    return `too short (${seconds(samples)}; at least ${MIN_SECONDS} s is needed)`;
+  }
+  if (sounding >= (MIN_SECONDS * SAMPLE_RATE) / 2) return undefined;
+  return sounding === 0 ? 'silent' : `silent but for ${seconds(sounding)}`;
+}
+
+/** Whether next to nothing lies above the telephone band, whatever rate the file had. */
+export function isNarrowBand(waveform: Float32Array): boolean {
+  const size = 512;
+  const window = hann(size);
+  const hop = Math.max(size, Math.floor(waveform.length / 100));
+  // No total can exceed this, so ordinary speech is settled within a few frames.
+  const most = size * dot(waveform, waveform);
+  let [total, high] = [0, 0];
+  for (
+    let start = 0;
+    start + size <= waveform.length && high <= NARROW_SHARE * most;
+    start += hop
+  ) {
+    const spectrum = spectrumOf(
+      window.map((w, i) => w * waveform[start + i]),
+      size,
+    );
+    for (let i = 8; i < spectrum.length; i++) {
+      total += spectrum[i] ** 2;
+      if ((i / 2) * (SAMPLE_RATE / size) > 4_500) high += spectrum[i] ** 2;
+    }
+  }
+  return high < NARROW_SHARE * total;
+}
+
+/** Throws if the waveform is too short, silent or not finite. `name` is for the message. */
+export function requireSound(waveform: Float32Array, name: string): void {
+  const fault = Number.isFinite(dot(waveform, waveform))
+    ? speechFault(measure(waveform))
+    : 'holds NaN or infinite samples';
+  if (fault) throw new InputError(`${name}: ${fault}`);
+}
+
+/** As `requireSound`, and warns of a narrow band. */
+export function checkSpeech(waveform: Float32Array, name: string): Float32Array {
+  requireSound(waveform, name);
+  if (isNarrowBand(waveform)) {
+    warn(`${name}: narrow-band audio, as from a telephone; scores are less reliable`);
+  }
+  return waveform;
+}
+
+export async function loadSpeech(file: string): Promise<Float32Array> {
+  return checkSpeech(await decodeAudio(file), file);
+}

@@ -1,0 +1,46 @@
+// A program that tries one device: `node probe.js DEVICE`. It prints its speed, or why it failed.
+// It is a process of its own because a broken driver may crash or hang.
+import { encodeOnnx } from '../graph/onnx.js';
+import { GraphBuilder } from '../graph/builder.js';
+import { Program } from '../runtime/session.js';
+import { causeOf } from '../host/engine/engine.js';
+
+const [SIZE, PRODUCTS] = [512, 4];
+
+async function gigaflops(device: string): Promise<number> {
+  const graph = new GraphBuilder();
+  let value = 'x';
+  for (let i = 0; i < PRODUCTS; i++) value = graph.node('Gemm', [value, 'x']);
+  const port = { type: 'float32' as const, shape: [SIZE, SIZE] };
+  const program = await Program.load(
+    encodeOnnx(graph.finish([{ ...port, name: 'x' }], [{ ...port, name: 'y', value }])),
+    { device },
+  );
+  const x = { shape: port.shape, data: new Float32Array(SIZE * SIZE).fill(1 / SIZE) };
+  let seconds = Infinity;
+  for (let round = 0; round < 3; round++) {
+    const started = performance.now();
+    const { y } = await program.run({ x });
+    seconds = Math.min(seconds, (performance.now() - started) / 1000);
+    if (!(Math.abs(y.data[0] * SIZE - 1) < 0.01)) throw new Error('it multiplies matrices wrongly');
+  }
+  await program.release();
+  return (2 * PRODUCTS * SIZE ** 3) / seconds / 1e9;
+}
+
+async function tensorFlow(): Promise<{ fallback?: string }> {
+  // Its warnings name the libraries that it lacks.
+  process.env.TF_CPP_MIN_LOG_LEVEL = '1';
+  const { loadTensorFlow, missesGpu } = await import('../tracer/tensorflow.js');
+  await loadTensorFlow();
+  return missesGpu() ? { fallback: 'tfjs-node-gpu found no GPU that it can use' } : {};
+}
+
+const device = process.argv[2];
+try {
+  const found =
+    device === 'tensorflow' ? await tensorFlow() : { gigaflops: await gigaflops(device) };
+  console.log(JSON.stringify(found));
+} catch (error) {
+  console.log(JSON.stringify({ fault: causeOf(error) }));
+}

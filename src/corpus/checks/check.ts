@@ -1,0 +1,138 @@
+// What a corpus holds, and what is wrong with it.
+import { groupBy, mapValues } from '../../core/collections.js';
+import { Random } from '../../core/random.js';
+import { type DatasetOptions, locateDataset, readDataset } from '../dataset.js';
+import { type Duplicate, findDuplicates } from './duplicates.js';
+import { type BadFile, inspectClips } from './inspect.js';
+import { trialsInCorpus } from '../trials/listed-trials.js';
+import { Loader, prefetch } from '../loader/loader.js';
+import {
+  type Clip,
+  clipKey,
+  leakingSpeakers,
+  type Manifest,
+  speakersOf,
+  type Split,
+  SPLITS,
+  type Unused,
+} from '../manifest.js';
+import { limitManifest, type Limits } from '../splits.js';
+import { findShortcuts, type Labelled, type Shortcuts } from '../generate/spoof/shortcuts.js';
+import type { TrialLabel } from '../trials/trial-list.js';
+
+interface SplitReport {
+  speakers: number;
+  /** Usable genuine clips, and their length. */
+  files: number;
+  hours: number;
+  /** The number of fakes by each method. */
+  fakes: Record<string, number>;
+  /** The corpus's own trial list. Without one, trials are drawn. */
+  trials?: { list: string } & Record<TrialLabel, number>;
+}
+
+export interface CorpusReport {
+  location: string;
+  /** The reader that read it. */
+  layout: string;
+  splits: Record<Split, SplitReport>;
+  badFiles: BadFile[];
+  narrowBandFiles: number;
+  /** Speakers who are in more than one split. */
+  leaks: { speaker: string; splits: Split[] }[];
+  /** Recordings that are there more than once. */
+  duplicates: Duplicate[];
+  unused: Unused[];
+  /** With fakes: how well cues beside the voice tell them from genuine clips. Null if that cannot be tried. */
+  shortcuts?: Shortcuts | null;
+}
+
+function countTrials(manifest: Manifest, split: Split): SplitReport['trials'] {
+  const list = manifest.trialFiles[split];
+  if (!list) return undefined;
+  const counts = { list, target: 0, nontarget: 0, spoof: 0 };
+  for (const { label } of trialsInCorpus(list, manifest.clips[split], manifest.fakes[split]))
+    counts[label]++;
+  return counts;
+}
+
+/** Of each class. */
+const SHORTCUT_CLIPS = 1_000;
+
+/** Adds the fakes that turn out to be unusable to `bad`. */
+async function shortcutsAmong(
+  manifest: Manifest,
+  isUsable: (clip: Clip) => boolean,
+  bad: BadFile[],
+): Promise<Shortcuts | null> {
+  const random = new Random('shortcuts');
+  const splits = SPLITS.map((split) =>
+    [manifest.clips, manifest.fakes].map((kind) => kind[split].filter(isUsable)),
+  );
+  // A split gives as many of each class, or what tells the splits apart would seem to tell fakes.
+  const counts = splits.map(([genuine, fakes]) => Math.min(genuine.length, fakes.length));
+  const share = Math.min(1, SHORTCUT_CLIPS / counts.reduce((a, b) => a + b));
+  const clips = splits.flatMap((classes, i) =>
+    classes.flatMap((own) => random.sample(own, Math.round(share * counts[i]))),
+  );
+  const examples: Labelled[] = [];
+  await Loader.lend(async (loader) => {
+    const { seconds, bad: found } = await inspectClips(loader, clips);
+    bad.push(...found);
+    const usable = clips.filter((clip) => seconds.has(clipKey(clip)));
+    const labelled = prefetch(usable, 4 * loader.size, async (clip) => ({
+      speaker: clip.speaker,
+      isFake: Boolean(clip.fake),
+      cues: await loader.run('cues', clip),
+    }));
+    for await (const each of labelled) examples.push(each);
+  });
+  return findShortcuts(examples);
+}
+
+export type CheckOptions = DatasetOptions & { limits?: Limits };
+
+/** The report, and the genuine clips that can be used. */
+export async function inspectCorpus(
+  options: CheckOptions,
+): Promise<{ report: CorpusReport; usable: Clip[] }> {
+  const whole = readDataset(locateDataset(options));
+  const trials = mapValues(whole.clips, (_, split) => countTrials(whole, split));
+  const manifest = limitManifest(whole, options.limits ?? {});
+  const [genuine, undecoded] = [manifest.clips, manifest.fakes].map((kind) =>
+    Object.values(kind).flat(),
+  );
+  const { seconds, bad, narrowBand } = await Loader.lend((loader) =>
+    inspectClips(loader, genuine, { undecoded }),
+  );
+  const faulty = new Set(bad.map(({ path }) => path));
+  const isUsable = (clip: Clip): boolean => !faulty.has(clipKey(clip));
+  const splits = mapValues(manifest.clips, (clips, split) => {
+    const usable = clips.filter(isUsable);
+    const methods = groupBy(manifest.fakes[split], ({ fake }) => fake?.method as string);
+    return {
+      speakers: speakersOf(usable).length,
+      files: usable.length,
+      hours: usable.reduce((sum, clip) => sum + (seconds.get(clipKey(clip)) ?? 0), 0) / 3600,
+      fakes: Object.fromEntries(Array.from(methods, ([method, own]) => [method, own.length])),
+      trials: trials[split],
+    };
+  });
+  const report = {
+    location: manifest.location,
+    layout: manifest.layout as string,
+    splits,
+    badFiles: bad,
+    narrowBandFiles: narrowBand,
+    leaks: leakingSpeakers(manifest),
+    duplicates: await findDuplicates(manifest, isUsable),
+    unused: manifest.unused ?? [],
+    ...(undecoded.length > 0 && {
+      shortcuts: await shortcutsAmong(manifest, isUsable, bad),
+    }),
+  };
+  return { report, usable: genuine.filter(isUsable) };
+}
+
+export const checkCorpus = async (options: CheckOptions): Promise<CorpusReport> =>
+  (await inspectCorpus(options)).report;

@@ -1,0 +1,51 @@
+// The trials of a degraded folder. Every protocol has the same ones, and no clip meets itself.
+import { groupBy } from '../../../core/collections.js';
+import { Random } from '../../../core/random.js';
+import type { Clip } from '../../manifest.js';
+import type { Trial } from '../../trials/trial-list.js';
+
+/** Partners are looked for among this many of a speaker's clips. */
+const MAX_CANDIDATES = 200;
+
+/** About `count` of each kind. Targets are from two sessions where the speaker has several. */
+export function drawPairs(clips: Clip[], count: number, seed: number): Trial[] {
+  const random = new Random(seed, 'degrade', 'pairs');
+  const bySpeaker = groupBy(clips, ({ speaker }) => speaker);
+  const each = 2 * Math.ceil(count / clips.length);
+  return clips.flatMap((reference) => {
+    const all = bySpeaker.get(reference.speaker) as Clip[];
+    const own = random.sample(all, MAX_CANDIDATES).filter((clip) => clip !== reference);
+    const elsewhere = own.filter(({ session }) => session !== reference.session);
+    const others = random
+      .sample(clips, each + Math.min(all.length, MAX_CANDIDATES))
+      .filter(({ speaker }) => speaker !== reference.speaker);
+    return (['target', 'nontarget'] as const).flatMap((label) =>
+      (label === 'nontarget' ? others : elsewhere.length > 0 ? elsewhere : own)
+        .slice(0, each)
+        .map((question) => ({ reference, question, label })),
+    );
+  });
+}
+
+/**
+ * Up to `count` trials, at most half of them targets. Only the questioned clip is degraded, so
+ * each pair makes two trials, one each way round.
+ */
+export function chooseTrials(pairs: Trial[], count: number, seed: number): Trial[] {
+  const seen = new Map<Clip, Set<Clip>>();
+  const trials = pairs
+    .flatMap((pair) => [pair, { ...pair, reference: pair.question, question: pair.reference }])
+    .filter(({ reference, question }) => {
+      const partners = seen.get(reference) ?? new Set([reference]);
+      seen.set(reference, partners);
+      return partners.size < partners.add(question).size;
+    });
+  const random = new Random(seed, 'degrade', 'trials');
+  const some = (wanted: string, most: number): Trial[] =>
+    random.sample(
+      trials.filter(({ label }) => label === wanted),
+      most,
+    );
+  const targets = some('target', Math.floor(count / 2));
+  return targets.concat(some('nontarget', count - targets.length));
+}

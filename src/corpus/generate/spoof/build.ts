@@ -1,0 +1,201 @@
+// Makes a deepfake corpus in the BSI layout from a genuine one.
+import { createHash } from 'node:crypto';
+import fs from 'node:fs';
+import path from 'node:path';
+import { groupBy, mapValues } from '../../../core/collections.js';
+import { InputError } from '../../../core/errors.js';
+import { progressBar } from '../../../core/log.js';
+import { Random } from '../../../core/random.js';
+import { listFolder, writeAtomically } from '../../../host/files.js';
+import { readText } from '../../../formats/text/text.js';
+import { splitWords } from '../../../formats/text/words.js';
+import { type DatasetOptions, locateDataset, readDataset } from '../../dataset.js';
+import { requireUsable } from '../../checks/inspect.js';
+import { trialsInCorpus } from '../../trials/listed-trials.js';
+import { Loader, prefetch } from '../../loader/loader.js';
+import { type Clip, clipKey, type Manifest, type Split, SPLITS } from '../../manifest.js';
+import { limitManifest, type Limits } from '../../splits.js';
+import {
+  type Entry,
+  fakeEntry,
+  genuineEntry,
+  type Name,
+  nameClips,
+  writeLabels,
+} from './layout.js';
+import type { Method, SpoofJob } from './make.js';
+import { type Labelled, shortcutAccuracy } from './shortcuts.js';
+
+/** The two parametric vocoders stand where text-to-speech systems do, whose back ends they were. */
+const BUILT_IN: Method[] = [
+  { name: 'griffin-lim', type: 'Vocoder' },
+  { name: 'lpc', type: 'TTS' },
+  { name: 'harmonic', type: 'TTS' },
+  { name: 'frame-match', type: 'VC' },
+];
+
+const REFERENCES = 2;
+
+export interface SpoofOptions extends DatasetOptions {
+  out: string;
+  methods?: string[];
+  /** Each is `name=program arguments`. */
+  hooks?: string[];
+  /** Methods for each training clip, taken in turn; validation and test clips get all. */
+  fakesPerClip?: number;
+  seed?: number;
+  limits?: Limits;
+  skipBadFiles?: boolean;
+}
+
+interface SpoofResult {
+  location: string;
+  genuine: number;
+  fakes: number;
+  methods: string[];
+  /** Of a classifier that sees only length, silence, level, bandwidth and file format. Chance is 0.5. */
+  shortcutAccuracy: number | null;
+}
+
+function chooseMethods({ methods, hooks = [] }: SpoofOptions): Method[] {
+  const names = BUILT_IN.map(({ name }) => name);
+  const unknown = methods?.find((name) => name !== 'none' && !names.includes(name));
+  if (unknown)
+    throw new InputError(`unknown method "${unknown}"; choose from: ${names.join(', ')}, none`);
+  const own = hooks.map((hook): Method => {
+    const [, name = 'hook', command] = /^(?:([\w-]+)=)?(.*)$/s.exec(hook) ?? [];
+    if (!command.includes('{output}'))
+      throw new InputError(
+        `the hook "${name}" must have {output} where the file that it writes is named`,
+      );
+    if (names.includes(name))
+      throw new InputError(
+        `two methods are named "${name}"; write the hook as --hook "name=command"`,
+      );
+    names.push(name);
+    return { name, type: 'TTS', command: splitWords(command) };
+  });
+  const chosen = [...BUILT_IN.filter(({ name }) => methods?.includes(name) ?? true), ...own];
+  if (chosen.length === 0)
+    throw new InputError('no method is left; name some with --methods or add a --hook');
+  return chosen;
+}
+
+/** Marks the folder as made from these clips, so that it can be resumed but never mixed up. */
+function claim(corpus: string, clips: Clip[], { seed = 0, fakesPerClip }: SpoofOptions): void {
+  const source = createHash('sha1').update(clips.map(clipKey).join('\n')).digest('hex');
+  const stamp = `${JSON.stringify({ version: 1, source, seed, fakesPerClip })}\n`;
+  const file = path.join(corpus, 'spoof.json');
+  const isFree = !fs.existsSync(corpus) || Object.values(listFolder(corpus)).flat().length === 0;
+  if (!isFree && !(fs.existsSync(file) && readText(file) === stamp)) {
+    throw new InputError(
+      `${corpus}: already holds other files, or a corpus made from other clips or settings; choose another --out`,
+    );
+  }
+  writeAtomically(file, stamp);
+}
+
+function planSplit(
+  split: Split,
+  clips: Clip[],
+  names: Map<Clip, Name>,
+  methods: Method[],
+  options: SpoofOptions,
+): { job: SpoofJob; entries: Entry[] }[] {
+  const { out, seed = 0, fakesPerClip = methods.length } = options;
+  const bySpeaker = groupBy(clips, ({ speaker }) => speaker);
+  const speakers = [...bySpeaker.keys()];
+  const each = split === 'train' ? Math.min(fakesPerClip, methods.length) : methods.length;
+  return clips.map((clip, i) => {
+    const name = names.get(clip) as Name;
+    const random = new Random(seed, 'spoof', name.utterance);
+    const other =
+      random.sample(speakers, 2).find((speaker) => speaker !== clip.speaker) ?? clip.speaker;
+    const donor = random.pick(bySpeaker.get(other) as Clip[]);
+    const references = random
+      .sample(bySpeaker.get(clip.speaker) as Clip[], REFERENCES + 1)
+      .filter((own) => own !== clip)
+      .slice(0, REFERENCES);
+    const used = Array.from({ length: each }, (_, n) => methods[(i * each + n) % methods.length]);
+    const entries = [
+      genuineEntry(split, name),
+      ...used.map((method) => fakeEntry(split, name, method, (names.get(donor) as Name).speaker)),
+    ];
+    const [file, ...fakeFiles] = entries.map((entry) => path.resolve(out, entry.file));
+    const fakes = used.map((method, n) => ({ method, file: fakeFiles[n] }));
+    return {
+      entries,
+      job: { speaker: name.speaker, source: clip, file, references, donor, fakes, seed },
+    };
+  });
+}
+
+/** Carries the source's trial lists over, so that speaker error rates stay comparable. */
+function copyTrials(corpus: string, source: Manifest, names: Map<Clip, Name>): void {
+  for (const [split, file] of Object.entries(source.trialFiles) as [Split, string | undefined][]) {
+    const lines = (file ? trialsInCorpus(file, source.clips[split], []) : []).flatMap(
+      ({ reference, question, label }) => {
+        const [a, b] = [names.get(reference), names.get(question)];
+        return a && b
+          ? [
+              `${label === 'target' ? 1 : 0} ${genuineEntry(split, a).file} ${genuineEntry(split, b).file}\n`,
+            ]
+          : [];
+      },
+    );
+    if (lines.length > 0) writeAtomically(path.join(corpus, `trials-${split}.txt`), lines.join(''));
+  }
+}
+
+export async function spoofCorpus(options: SpoofOptions): Promise<SpoofResult> {
+  const methods = chooseMethods(options);
+  const corpus = path.resolve(options.out);
+  const source = readDataset(locateDataset(options));
+  const limited = limitManifest(source, options.limits ?? {}).clips;
+  return Loader.lend(async (loader) => {
+    const { seconds } = await requireUsable(loader, Object.values(limited).flat(), options);
+    const clips = mapValues(limited, (own) => own.filter((clip) => seconds.has(clipKey(clip))));
+    const names = nameClips(Object.values(clips).flat());
+    claim(corpus, [...names.keys()], options);
+    const plans = SPLITS.flatMap((split) =>
+      planSplit(split, clips[split], names, methods, options),
+    );
+
+    const examples: Labelled[] = [];
+    const show = progressBar('making fakes', plans.length);
+    let done = 0;
+    const results = prefetch(plans, 4 * loader.size, async ({ job }) => ({
+      job,
+      made: await loader.run('spoof', job),
+    }));
+    for await (const { job, made } of results) {
+      // Each fake is set against its own clip, or clips with more fakes would look more fake.
+      const [genuine, ...fakes] = made;
+      for (const fake of fakes)
+        examples.push(
+          ...[genuine, fake].map((cues, i) => ({
+            speaker: job.speaker,
+            isFake: i > 0,
+            cues,
+          })),
+        );
+      show(++done);
+    }
+    // The labels come last, so that a corpus that was cut short lists no missing file.
+    copyTrials(corpus, source, names);
+    writeLabels(
+      corpus,
+      groupBy(
+        plans.flatMap(({ entries }) => entries),
+        ({ labelFile }) => labelFile,
+      ),
+    );
+    return {
+      location: corpus,
+      genuine: plans.length,
+      fakes: examples.length / 2,
+      methods: methods.map(({ name }) => name),
+      shortcutAccuracy: shortcutAccuracy(examples),
+    };
+  });
+}

@@ -1,0 +1,91 @@
+// Decoded audio on disk, so that a file is decoded once and a crop is one small read.
+import { createHash } from 'node:crypto';
+import fs from 'node:fs';
+import path from 'node:path';
+import { decodeFile } from '../../audio/decode/decode.js';
+import type { Decoded } from '../../audio/decode/decoded.js';
+import { SAMPLE_RATE } from '../../audio/limits.js';
+import { isNarrowBand, measure } from '../../audio/dsp/silence.js';
+import { mapValues } from '../../core/collections.js';
+import { unreadable } from '../../core/errors.js';
+import { peakOf } from '../../core/vectors.js';
+import { fromCache } from '../../host/cache/cache-entry.js';
+import { cacheFolder } from '../../host/cache/cache-folder.js';
+import type { AudioSource } from '../manifest.js';
+import type { Readable } from '../../audio/vad/speech-only.js';
+
+// An entry is four float64 values (samples, sounding samples, `FLAGS`, the size of one step)
+// and then 16-bit samples. Its name covers the version, so a new layout just misses.
+const CACHE_VERSION = 3;
+const HEADER_BYTES = 32;
+const FLAGS = { isNarrowBand: 1, isCutShort: 2, channelsDiffer: 4 };
+
+export interface CachedAudio extends Readable, Record<keyof typeof FLAGS, boolean> {
+  /** The start of the name of any entry that is made from this clip. */
+  key: string;
+  /** How many samples are not silent. */
+  sounding: () => Promise<number>;
+}
+
+/** Where a file's audio is kept. The name changes whenever the file does. */
+export function entryFor(file: string): string {
+  try {
+    // Files written together share their times, so only the inode shows that two were swapped.
+    const { size, mtimeMs, ctimeMs, ino } = fs.statSync(file);
+    const key = createHash('sha1')
+      .update([CACHE_VERSION, path.resolve(file), size, mtimeMs, ctimeMs, ino].join('\n'))
+      .digest('hex');
+    return path.join(cacheFolder(), 'audio', key.slice(0, 2), key.slice(2));
+  } catch (error) {
+    throw unreadable(file, error);
+  }
+}
+
+function encode({ waveform, isCutShort, channelsDiffer }: Decoded): Uint8Array {
+  // The steps follow the peak, so that a quiet recording is kept as finely as a loud one.
+  const step = 2 ** Math.ceil(Math.log2(peakOf(waveform) || 1)) / 32768;
+  const buffer = new ArrayBuffer(HEADER_BYTES + 2 * waveform.length);
+  new Float64Array(buffer, 0, 4).set([
+    waveform.length,
+    measure(waveform).sounding,
+    FLAGS.isNarrowBand * Number(isNarrowBand(waveform)) +
+      FLAGS.isCutShort * Number(isCutShort) +
+      FLAGS.channelsDiffer * Number(channelsDiffer),
+    step,
+  ]);
+  const pcm = new Int16Array(buffer, HEADER_BYTES);
+  for (let i = 0; i < pcm.length; i++) pcm[i] = Math.min(32767, Math.round(waveform[i] / step));
+  return new Uint8Array(buffer);
+}
+
+/** Opens a clip, decoding its file first if it is new or has changed. */
+export async function openAudio({
+  path: file,
+  startSeconds = 0,
+  endSeconds = Infinity,
+  channel,
+}: AudioSource): Promise<CachedAudio> {
+  const entry = entryFor(file) + (channel === undefined ? '' : `.channel${channel}`);
+  const bytesAt = (start: number, count: number): Promise<ArrayBuffer> =>
+    fromCache(
+      entry,
+      async () => encode(await decodeFile(file, { channel })),
+      ({ read }) => read(start, count),
+    );
+  const [length, sounding, flags, step] = new Float64Array(await bytesAt(0, HEADER_BYTES));
+  const first = Math.min(length, Math.round(startSeconds * SAMPLE_RATE));
+  const samples = Math.max(0, Math.min(length, Math.round(endSeconds * SAMPLE_RATE)) - first);
+  const read = async (start = 0, count = samples - start): Promise<Float32Array> => {
+    const pcm = new Int16Array(await bytesAt(HEADER_BYTES + 2 * (first + start), 2 * count));
+    const waveform = new Float32Array(count);
+    for (let i = 0; i < pcm.length; i++) waveform[i] = pcm[i] * step;
+    return waveform;
+  };
+  return {
+    samples,
+    sounding: async () => (samples === length ? sounding : measure(await read()).sounding),
+    ...mapValues(FLAGS, (flag) => (flags & flag) !== 0),
+    key: `${entry}.${first}-${samples}`,
+    read,
+  };
+}

@@ -1,0 +1,28 @@
+// The speech of a clip in the cache, found once. For the main thread only, as the detector is.
+import { fromCache } from '../../host/cache/cache-entry.js';
+import { type CachedAudio, openAudio } from './audio-cache.js';
+import type { AudioSource } from '../manifest.js';
+import { findSpeech, type Speech } from '../../audio/vad/find.js';
+import { speechOnly } from '../../audio/vad/speech-only.js';
+
+// An entry is `Speech` as JSON, beside the audio. Its name covers the version of the detection.
+const SPEECH_VERSION = 2;
+
+/**
+ * With `vad`, reads only the clip's speech. If none is found, `speech` is absent and all of the clip
+ * is read: `requireUsable` decides whether that may be.
+ */
+export async function openSpeech(
+  source: AudioSource,
+  vad = true,
+): Promise<Omit<CachedAudio, 'sounding'> & { speech?: Speech }> {
+  const audio = await openAudio(source);
+  if (!vad) return audio;
+  const key = `${audio.key}.speech${SPEECH_VERSION}`;
+  const speech = await fromCache(
+    key,
+    async () => Buffer.from(JSON.stringify(await findSpeech(await audio.read()))),
+    (entry) => JSON.parse(Buffer.from(entry.read()).toString()) as Speech | null,
+  );
+  return speech ? { ...audio, ...speechOnly(audio, speech), key, speech } : audio;
+}

@@ -1,0 +1,147 @@
+// Trial lists: pairs of recordings, and whether they are of one speaker.
+import { readTable } from '../../formats/text/table.js';
+import { forwardSlashes, lineError } from '../../formats/text/text.js';
+import type { Clip } from '../manifest.js';
+
+export type TrialLabel = 'target' | 'nontarget' | 'spoof';
+
+const LABELS: [TrialLabel, RegExp][] = [
+  ['target', /^(\+?1([.,]0*)?(e\+0+)?|target|tgt|true|same|yes)$/i],
+  ['nontarget', /^((0|-1)([.,]0*)?(e\+0+)?|non[-_ ]?target|imp|impost[eo]r|false|different|no)$/i],
+  ['spoof', /^(spoof|fake|deepfake)$/i],
+];
+
+export const LABEL_NAMES = [
+  'label',
+  'target',
+  'is_target',
+  'is_same_speaker',
+  'same',
+  'key',
+  'targettype',
+];
+
+export const labelNamed = (text: string): TrialLabel | undefined =>
+  LABELS.find(([, pattern]) => pattern.test(text))?.[0];
+
+export function readLabel(file: string, line: number, text: string): TrialLabel {
+  const label = labelNamed(text);
+  if (!label)
+    throw lineError(file, line, `the label "${text}" is none of 1, 0, target, nontarget and spoof`);
+  return label;
+}
+
+export interface Trial {
+  reference: Clip;
+  question: Clip;
+  label: TrialLabel;
+  /** All the recordings of an enrolment list, where there are several. `reference` is the first. */
+  enrolment?: readonly Clip[];
+  /** The list that it is from. A trial that voxmetric drew has none. */
+  list?: string;
+}
+
+export interface ListedTrial {
+  line: number;
+  reference: string;
+  question: string;
+  label: TrialLabel;
+  /** How each side was made, in lists that say: `bonafide` or a method. */
+  referenceMethod: string;
+  questionMethod: string;
+  /** The same, in lists where the name alone tells a fake from the genuine clip. */
+  attack: string;
+}
+
+const labelAt =
+  (at: number) =>
+  (cells: string[]): boolean =>
+    /^(target|nontarget|spoof)$/i.test(cells[at]);
+
+/** ASVspoof 2021 adds the codec and the route to its ids, as in LA_0007-alaw-ita_tx. */
+const withoutRoute = (name: string, codec: string): string =>
+  codec ? name.split(`-${codec}-`)[0] : name;
+
+/**
+ * Reads VoxCeleb's order (label first), Kaldi's (label last), ASVspoof's protocols, or any order
+ * under a header. Names come in Unicode's composed form.
+ */
+export function* listedTrials(file: string): Generator<ListedTrial> {
+  const rows = readTable(file, {
+    columns: {
+      label: LABEL_NAMES,
+      referenceMethod: ['method_name'],
+      questionMethod: ['method_name_to_check', 'method'],
+      reference: [
+        'reference',
+        'enrol',
+        'enroll',
+        'enrolment',
+        'enrollment',
+        'filename',
+        'utterance',
+        'path1',
+        'file1',
+        'modelid',
+        'spk',
+      ],
+      question: [
+        'question',
+        'test',
+        'filename_to_check',
+        'utterance_to_check',
+        'path2',
+        'file2',
+        'segmentid',
+      ],
+      attack: [],
+      codec: [],
+      subset: [],
+    },
+    required: ['label', 'reference', 'question'],
+    layouts: [
+      { order: ['label', 'reference', 'question'], accepts: (cells) => !!labelNamed(cells[0]) },
+      { order: ['reference', 'question', 'label'], accepts: (cells) => !!labelNamed(cells[2]) },
+      { order: ['reference', 'question', 'attack', 'label'], accepts: labelAt(3) },
+      { order: ['reference', 'question', null, 'attack', 'label'], accepts: labelAt(4) },
+      {
+        order: ['reference', 'question', 'codec', null, 'attack', 'label', null, 'subset'],
+        accepts: labelAt(5),
+      },
+    ],
+  });
+  for (const { line, cells } of rows) {
+    // The challenge's figures are those of its `eval` subset.
+    if (cells.subset && cells.subset !== 'eval') continue;
+    const nameOf = (name: string): string =>
+      forwardSlashes(withoutRoute(name, cells.codec)).normalize();
+    yield {
+      line,
+      reference: nameOf(cells.reference),
+      question: nameOf(cells.question),
+      label: readLabel(file, line, cells.label),
+      referenceMethod: cells.referenceMethod,
+      questionMethod: cells.questionMethod,
+      attack: cells.attack,
+    };
+  }
+}
+
+export const readTrialList = (file: string): ListedTrial[] => [...listedTrials(file)];
+
+/** The names on each side of a list, and the method of those that it calls fakes. */
+export function namesIn(file: string): {
+  references: Set<string>;
+  questions: Set<string>;
+  all: Set<string>;
+  spoofs: Map<string, string>;
+} {
+  const [references, questions] = [new Set<string>(), new Set<string>()];
+  const spoofs = new Map<string, string>();
+  for (const { reference, question, label, attack, questionMethod } of listedTrials(file)) {
+    references.add(reference);
+    questions.add(question);
+    if (label === 'spoof' && !questionMethod) spoofs.set(question, attack || 'Unknown');
+  }
+  return { references, questions, all: new Set([...references, ...questions]), spoofs };
+}

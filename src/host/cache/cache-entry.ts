@@ -1,0 +1,98 @@
+// A file in the cache. Entries are not flushed, so a power cut can leave one with holes. Each block
+// therefore ends in a checksum, and a read checks just the blocks that it touches.
+import { createHash } from 'node:crypto';
+import fs from 'node:fs';
+import path from 'node:path';
+import { InputError, messageOf } from '../../core/errors.js';
+import { warn } from '../../core/log.js';
+import { writeAtomically } from '../files.js';
+
+const BLOCK_BYTES = 8192;
+const CHECKSUM_BYTES = 8;
+const READ_BYTES = 2 ** 20;
+
+export interface Entry {
+  /** In bytes. */
+  length: number;
+  read: (start?: number, count?: number) => ArrayBuffer;
+}
+
+/** It covers the name, length and place too, so a swapped or shortened entry fails at any block. */
+const checksum = (file: string, length: number, block: number, bytes: Uint8Array): Buffer =>
+  createHash('sha1')
+    .update(`${path.basename(file)} ${length} ${block}\n`)
+    .update(bytes)
+    .digest()
+    .subarray(0, CHECKSUM_BYTES);
+
+function writeEntry(file: string, bytes: Uint8Array, blockBytes: number): void {
+  const parts: Uint8Array[] = [];
+  for (let block = 0; block * blockBytes < bytes.length; block++) {
+    const part = bytes.subarray(block * blockBytes, (block + 1) * blockBytes);
+    parts.push(part, checksum(file, bytes.length, block, part));
+  }
+  try {
+    writeAtomically(file, Buffer.concat(parts), false);
+  } catch (error) {
+    throw new (error instanceof InputError ? InputError : Error)(
+      `${messageOf(error)}; VOXMETRIC_CACHE moves the cache`,
+    );
+  }
+}
+
+/** Its `read` throws on damage. */
+function storedEntry(file: string, descriptor: number, blockBytes: number): Entry {
+  const stride = blockBytes + CHECKSUM_BYTES;
+  const { size } = fs.fstatSync(descriptor);
+  const length = size - CHECKSUM_BYTES * Math.ceil(size / stride);
+  const read = (start = 0, count = length - start): ArrayBuffer => {
+    if (length <= 0 || start + count > length) throw new Error('cut short');
+    const [first, end] = [Math.floor(start / blockBytes), Math.ceil((start + count) / blockBytes)];
+    const result = new Uint8Array(count);
+    // Large entries pass through a small buffer, as fresh memory costs more than reading does.
+    const atOnce = Math.min(end - first, Math.ceil(READ_BYTES / blockBytes));
+    const stored = Buffer.allocUnsafe(atOnce * stride);
+    let filled = 0;
+    for (let block = first; block < end; block++) {
+      const place = ((block - first) % atOnce) * stride;
+      if (place === 0) filled = fs.readSync(descriptor, stored, 0, stored.length, block * stride);
+      const whole = stored.subarray(place, Math.min(filled, place + stride));
+      const part = whole.subarray(0, -CHECKSUM_BYTES);
+      if (!checksum(file, length, block, part).equals(whole.subarray(-CHECKSUM_BYTES)))
+        throw new Error('wrong checksum');
+      const at = block * blockBytes - start;
+      result.set(part.subarray(Math.max(0, -at), count - at), Math.max(0, at));
+    }
+    return result.buffer;
+  };
+  return { length, read };
+}
+
+/**
+ * What `use` takes from the entry. One that is missing or damaged is made, and `use` is called
+ * again, so it must do nothing but read. `make` must give at least one byte. Larger blocks suit an entry
+ * that is always read whole.
+ */
+export async function fromCache<T>(
+  file: string,
+  make: () => Promise<ArrayBufferView>,
+  use: (entry: Entry) => T,
+  blockBytes = BLOCK_BYTES,
+): Promise<T> {
+  let descriptor: number | undefined;
+  try {
+    descriptor = fs.openSync(file, 'r');
+    return use(storedEntry(file, descriptor, blockBytes));
+  } catch {
+    if (descriptor !== undefined) warn(`${file}: damaged, so it is made again`);
+  } finally {
+    if (descriptor !== undefined) fs.closeSync(descriptor);
+  }
+  const { buffer, byteOffset, byteLength: length } = await make();
+  const bytes = new Uint8Array(buffer, byteOffset, length);
+  writeEntry(file, bytes, blockBytes);
+  return use({
+    length,
+    read: (start = 0, count = length - start) => bytes.slice(start, start + count).buffer,
+  });
+}

@@ -1,0 +1,98 @@
+// Runs the check of a device, and remembers its answer. The check trains, so it is a program in a
+// layer above this one; being a process of its own, it also survives a driver that crashes.
+import { spawnSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
+import os from 'node:os';
+import path from 'node:path';
+import { builtScript } from '../built.js';
+import { note } from '../../core/log.js';
+import { readVersioned } from '../../formats/text/versioned.js';
+import { cacheFolder } from '../cache/cache-folder.js';
+import { writeJson } from '../files.js';
+import { nativeEngine, ownManifest } from './native-engine.js';
+
+const CHECK_VERSION = 1;
+const CHECK_MILLISECONDS = 600_000;
+const HOUR = 3600e3;
+
+/** The variables that decide which GPU a name means, or how it computes. */
+const VARIABLES = /^(CUDA_|NVIDIA_|VK_|MESA_VK_|DRI_PRIME$|LD_LIBRARY_PATH$|VOXMETRIC_ENGINE$)/;
+
+export type CheckSize = 'short' | 'full';
+
+export interface DeviceCheck {
+  size: CheckSize;
+  /** Why the device must not be trusted. */
+  fault?: string;
+  /** From the CPU's results, each as a share of their size. Absent if the check did not finish. */
+  differences?: Record<string, number>;
+  trainingClipsPerSecond?: number;
+  embeddingClipsPerSecond?: number;
+}
+
+/** What a built script prints as JSON, or why it printed none; and its log. */
+export function askProgram<T extends { fault?: string }>(
+  name: string,
+  args: string[],
+  timeout: number,
+): { answer: Partial<T>; log: string } {
+  const { stdout, stderr, status, signal } = spawnSync(
+    process.execPath,
+    [builtScript(name), ...args],
+    { encoding: 'utf8', timeout, killSignal: 'SIGKILL', maxBuffer: 2 ** 26 },
+  );
+  const line = stdout?.split('\n').findLast((each) => each.startsWith('{'));
+  const fault = `trying it ended with ${signal ?? `exit code ${status}`}`;
+  return { answer: (line ? JSON.parse(line) : { fault }) as Partial<T>, log: stderr ?? '' };
+}
+
+/** The output of nvidia-smi, which is empty where there is none. */
+export const nvidiaSmi = (...args: string[]): string =>
+  spawnSync('nvidia-smi', args, { encoding: 'utf8', timeout: 120_000 }).stdout ?? '';
+
+/** The name changes with whatever could change the answer. Machines may share a cache. */
+function fileFor(device: string): string {
+  const facts = [
+    [device, os.hostname(), os.release(), ownManifest().version, nativeEngine()?.version],
+    nvidiaSmi('--query-gpu=uuid,driver_version', '--format=csv'),
+    Object.entries(process.env)
+      .filter(([name]) => VARIABLES.test(name))
+      .sort(),
+  ];
+  const key = createHash('sha1').update(JSON.stringify(facts)).digest('hex');
+  return path.join(cacheFolder(), 'devices', `${key}.json`);
+}
+
+/** Checks a device now, and remembers the answer. */
+export function checkDevice(device: string, size: CheckSize): DeviceCheck {
+  const { answer } = askProgram<DeviceCheck>('checkup/main', [device, size], CHECK_MILLISECONDS);
+  const check = { ...answer, size };
+  try {
+    writeJson(fileFor(device), { version: CHECK_VERSION, at: Date.now(), check });
+  } catch {
+    // With a cache that cannot be written, the device is just checked again.
+  }
+  return check;
+}
+
+export function rememberedCheck(device: string): DeviceCheck | undefined {
+  try {
+    const stored = readVersioned<{ at: number; check: DeviceCheck }>(
+      fileFor(device),
+      CHECK_VERSION,
+    );
+    // A check that did not finish may have met a busy GPU, and not every driver's update shows.
+    const life = stored?.check.differences ? 30 * 24 * HOUR : HOUR;
+    return stored && Date.now() - stored.at < life ? stored.check : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** The remembered answer, or else that of a short check. */
+export function checkOnce(device: string): DeviceCheck {
+  const remembered = rememberedCheck(device);
+  if (remembered) return remembered;
+  note(`checking ${device} against the CPU; the answer is remembered`);
+  return checkDevice(device, 'short');
+}

@@ -1,0 +1,168 @@
+// Which devices work on this machine, and which one to use.
+import fs from 'node:fs';
+import { InputError } from '../../core/errors.js';
+import { note, warn } from '../../core/log.js';
+import {
+  askProgram,
+  checkOnce,
+  type DeviceCheck,
+  nvidiaSmi,
+  rememberedCheck,
+} from './device-checks.js';
+import { remedyFor } from './remedies.js';
+
+const PROBE_MILLISECONDS = 120_000;
+
+interface Probed {
+  /** Why the device does not work. */
+  fault?: string;
+  /** In small matrix products, transfers included. */
+  gigaflops?: number;
+  /** Why what was meant for a GPU runs on the CPU. */
+  fallback?: string;
+}
+
+/** What is asked of the machine. */
+interface Machine {
+  probe(device: string): Probed;
+  /** Whether it trains and embeds as the CPU does. That is found out now, unless it is remembered. */
+  check(device: string): DeviceCheck;
+  remembered(device: string): DeviceCheck | undefined;
+  /** Those that its driver knows, whatever CUDA_VISIBLE_DEVICES says. */
+  countNvidiaGpus(): number;
+  /** False only where there is plainly no GPU, which saves starting a probe. */
+  mayHaveGpu(): boolean;
+  env: NodeJS.ProcessEnv;
+}
+
+const probed = new Map<string, Probed>();
+
+function runProbe(device: string): Probed {
+  const { answer, log } = askProgram<Probed>('checkup/probe', [device], PROBE_MILLISECONDS);
+  const lacking = new Set(log.match(/(?<=Could not load dynamic library ')[^']+/g));
+  return answer.fallback && lacking.size > 0
+    ? { fallback: `${answer.fallback}; it lacks ${[...lacking].join(', ')}` }
+    : answer;
+}
+
+const THIS_MACHINE: Machine = {
+  probe: (device) =>
+    probed.get(device) ?? (probed.set(device, runProbe(device)).get(device) as Probed),
+  check: checkOnce,
+  remembered: rememberedCheck,
+  countNvidiaGpus: () => nvidiaSmi('-L').match(/^GPU \d/gm)?.length ?? 0,
+  mayHaveGpu: () =>
+    process.platform !== 'linux' ||
+    ['/dev/dri', '/dev/nvidiactl', '/dev/dxg'].some((node) => fs.existsSync(node)),
+  env: process.env,
+};
+
+/** CUDA numbers the visible GPUs from 0, and stops at the first entry that names none. */
+function cudaDevices({ countNvidiaGpus, env }: Machine): string[] {
+  let count = countNvidiaGpus();
+  const entries = env.CUDA_VISIBLE_DEVICES?.split(',').map((entry) => entry.trim());
+  if (entries && count > 0) {
+    const end = entries.findIndex((entry) => !/^(\d+|(GPU|MIG)-.+)$/.test(entry));
+    count = end < 0 ? entries.length : end;
+  }
+  return Array.from({ length: count }, (_, i) => `cuda:${i}`);
+}
+
+/** No interface says whether WebGPU is emulated, but an emulation never outruns the CPU it runs on. */
+const isRealWebGpu = ({ probe }: Machine): boolean =>
+  !probe('webgpu').fault && (probe('webgpu').gigaflops ?? 0) > (probe('cpu').gigaflops ?? 0);
+
+/** The real GPUs that start and that `passes` accepts, each under one name. It tries them as asked. */
+function* gpusThat(passes: (device: string) => boolean, machine: Machine): Generator<string> {
+  if (!machine.mayHaveGpu()) return;
+  let hasCuda = false;
+  for (const device of cudaDevices(machine)) {
+    if (machine.probe(device).fault || !passes(device)) continue;
+    hasCuda = true;
+    yield device;
+  }
+  // WebGPU cannot be told which GPU to use, so it might take one that the user has ruled out.
+  if (hasCuda || machine.env.CUDA_VISIBLE_DEVICES !== undefined) return;
+  if (isRealWebGpu(machine) && passes('webgpu')) yield 'webgpu';
+}
+
+const failedCheck = (device: string, fault: string): string =>
+  `${device} failed its check (${fault}); to check it again, run: voxmetric devices --check`;
+
+const checkedGpus = (machine: Machine): Generator<string> =>
+  gpusThat((device) => {
+    const { fault } = machine.check(device);
+    if (fault) warn(failedCheck(device, fault));
+    return !fault;
+  }, machine);
+
+/** The real GPUs that compute as the CPU does. */
+export const realGpus = (machine = THIS_MACHINE): string[] => [...checkedGpus(machine)];
+
+/** Checks the name alone, and returns it in full. */
+export function deviceNamed(name: string): string {
+  if (!/^(auto|cpu|webgpu|tensorflow|cuda(:\d+)?)$/.test(name))
+    throw new InputError(
+      `unknown device "${name}"; choose from: auto, cpu, webgpu, cuda:N, tensorflow`,
+    );
+  return name === 'cuda' ? 'cuda:0' : name;
+}
+
+/** A device that works. One that was asked for and does not is an error. */
+export function chooseDevice(name = 'auto', machine = THIS_MACHINE): string {
+  const device = deviceNamed(name);
+  if (device === 'cpu') return device;
+  if (device === 'auto') {
+    const [gpu] = checkedGpus(machine);
+    note(
+      gpu
+        ? `using the device ${gpu}`
+        : 'using the device cpu, as no real GPU works here (see: voxmetric devices)',
+    );
+    return gpu ?? 'cpu';
+  }
+  const { fault, fallback } = machine.probe(device);
+  if (fault)
+    throw new InputError(
+      `the device ${device} does not work here (${fault}); ${remedyFor(device)}`,
+    );
+  if (fallback) warn(`${device} runs on the CPU only: ${fallback}`);
+  const failure = machine.remembered(device)?.fault;
+  if (failure) warn(failedCheck(device, failure));
+  if (device === 'webgpu' && !isRealWebGpu(machine))
+    warn('WebGPU is slower than the CPU here, so it is probably a software GPU');
+  return device;
+}
+
+export interface DeviceReport extends Probed {
+  device: string;
+  works: boolean;
+  /** For WebGPU: it is no quicker than the CPU, so `auto` passes it over. */
+  isSoftware?: boolean;
+  remedy?: string;
+  check?: DeviceCheck;
+}
+
+/** It runs no check, but shows those in `fresh` and those that are remembered. */
+export function listDevices(
+  machine = THIS_MACHINE,
+  fresh = new Map<string, DeviceCheck>(),
+): { devices: DeviceReport[]; auto: string } {
+  const cuda = cudaDevices(machine);
+  const devices = ['cpu', 'webgpu', ...(cuda.length > 0 ? cuda : ['cuda:0']), 'tensorflow'].map(
+    (device): DeviceReport => {
+      const found = machine.probe(device);
+      if (found.fault) return { device, works: false, ...found, remedy: remedyFor(device) };
+      return {
+        device,
+        works: true,
+        ...found,
+        ...(device === 'webgpu' && { isSoftware: !isRealWebGpu(machine) }),
+        check: fresh.get(device) ?? machine.remembered(device),
+      };
+    },
+  );
+  const failed = devices.filter(({ check }) => check?.fault).map(({ device }) => device);
+  const [auto = 'cpu'] = gpusThat((device) => !failed.includes(device), machine);
+  return { devices, auto };
+}

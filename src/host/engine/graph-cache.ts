@@ -1,0 +1,56 @@
+// Keeps what ONNX Runtime's optimiser makes of a graph, which for a deep model takes longer than
+// embedding two clips does.
+import { createHash, randomUUID } from 'node:crypto';
+import fs from 'node:fs';
+import os from 'node:os';
+import path from 'node:path';
+import { fromCache } from '../cache/cache-entry.js';
+import { cacheFolder } from '../cache/cache-folder.js';
+import { readHead } from '../files.js';
+import { type EngineOptions, Program } from '../../runtime/session.js';
+import { runtime } from './engine.js';
+
+const BLOCK_BYTES = 2 ** 20;
+
+/** An optimised graph is laid out for one CPU's vectors, and a cache may be shared by several. */
+function processor(): string {
+  const described = fs.existsSync('/proc/cpuinfo') && readHead('/proc/cpuinfo', 8192).toString();
+  return /^(flags|Features).*/m.exec(described || '')?.[0] ?? os.hostname() + os.cpus()[0]?.model;
+}
+
+/** As `Program.load`. `name` must cover all that decides the graph, which is made only if need be. */
+export async function loadOptimised(
+  name: string,
+  make: () => Uint8Array,
+  options: EngineOptions,
+): Promise<Program> {
+  const { ort, isNative } = runtime(options.threads);
+  if (!isNative || (options.device ?? 'cpu') !== 'cpu') return Program.load(make(), options);
+  const key = createHash('sha1').update(
+    ['ort', name, ort.env.versions.node, processor()].join('\n'),
+  );
+  const entry = path.join(cacheFolder(), 'graphs', key.digest('hex'));
+  let program: Program | undefined;
+  const optimise = async (): Promise<Uint8Array> => {
+    const optimisedFile = `${entry}.${randomUUID()}.ort`;
+    fs.mkdirSync(path.dirname(entry), { recursive: true });
+    try {
+      program = await Program.load(make(), { ...options, optimisedFile });
+      return fs.readFileSync(optimisedFile);
+    } finally {
+      fs.rmSync(optimisedFile, { force: true });
+    }
+  };
+  try {
+    const bytes = await fromCache(
+      entry,
+      optimise,
+      ({ read }) => new Uint8Array(read()),
+      BLOCK_BYTES,
+    );
+    return program ?? (await Program.load(bytes, { ...options, isOptimised: true }));
+  } catch {
+    // The cache may be read-only or full. A fault of the graph itself shows again here.
+    return program ?? Program.load(make(), options);
+  }
+}

@@ -1,0 +1,124 @@
+// Downloads that resume, and count as complete only once their checksum is right.
+import { createHash } from 'node:crypto';
+import fs from 'node:fs';
+import path from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { InputError, messageOf } from '../../core/errors.js';
+import { progressBar, warn } from '../../core/log.js';
+import { withLock } from '../lock.js';
+import { chunksOf, get, Unavailable, type RequestOptions } from './request.js';
+
+const MAX_FRUITLESS_TRIES = 3;
+
+const sizeOnDisk = (file: string): number =>
+  fs.statSync(file, { throwIfNoEntry: false })?.size ?? 0;
+
+export async function fetchText(url: string): Promise<string> {
+  const chunks: Uint8Array[] = [];
+  for await (const chunk of chunksOf(await get(url, {}))) chunks.push(chunk);
+  return new TextDecoder().decode(Buffer.concat(chunks));
+}
+
+/** Adds the rest of `url` to `partial`, or starts again if the server cannot send just the rest. */
+async function fetchRest(url: string, partial: string, options: RequestOptions): Promise<void> {
+  const have = sizeOnDisk(partial);
+  const headers = {
+    ...options.headers,
+    'Accept-Encoding': 'identity',
+    ...(have > 0 && { Range: `bytes=${have}-` }),
+  };
+  const response = await get(url, { ...options, headers });
+  const start = /\d+/.exec(response.headers.get('content-range') ?? '')?.[0] ?? have;
+  if (response.status === 416 || (response.status === 206 && Number(start) !== have)) {
+    await response.body?.cancel();
+    if (response.status === 416) return; // There is no rest.
+    throw new Error('the server sent another part than was asked for');
+  }
+  let done = response.status === 206 ? have : 0;
+  const length = Number(response.headers.get('content-length'));
+  const label = `${path.basename(new URL(url).pathname)} (kB)`;
+  const show =
+    length > 0 ? progressBar(label, Math.ceil((done + length) / 1000), done / 1000) : undefined;
+  const file = await fs.promises.open(partial, done > 0 ? 'a' : 'w');
+  try {
+    for await (const chunk of chunksOf(response, options.silenceSeconds)) {
+      await file.writeFile(chunk);
+      show?.(Math.ceil((done += chunk.length) / 1000));
+    }
+    await file.sync();
+  } finally {
+    await file.close();
+  }
+}
+
+async function fetchAll(url: string, partial: string, options: RequestOptions): Promise<void> {
+  for (let [fruitless, most] = [0, sizeOnDisk(partial)]; ;) {
+    try {
+      return await fetchRest(url, partial, options);
+    } catch (error) {
+      if (error instanceof InputError) throw error;
+      fruitless = sizeOnDisk(partial) > most ? 0 : fruitless + 1;
+      most = Math.max(most, sizeOnDisk(partial));
+      if (error instanceof Unavailable || fruitless === MAX_FRUITLESS_TRIES) {
+        throw new Error(
+          `the download failed (${messageOf(error)}); run the command again to resume it`,
+          { cause: error },
+        );
+      }
+      warn(`the download broke off (${messageOf(error)}); resuming`);
+      await sleep(1000 * fruitless);
+    }
+  }
+}
+
+/** `algorithm` is one of Node's, or `git`: the SHA-1 by which git names a file's content. */
+async function digestOf(file: string, algorithm: string): Promise<string> {
+  const hash =
+    algorithm === 'git'
+      ? createHash('sha1').update(`blob ${sizeOnDisk(file)}\0`)
+      : createHash(algorithm);
+  for await (const chunk of fs.createReadStream(file)) hash.update(chunk as Buffer);
+  return hash.digest('hex');
+}
+
+export interface DownloadOptions extends RequestOptions {
+  checksum?: { algorithm: string; digest: string };
+  /** The size of the whole file, which is checked if there is no checksum. */
+  bytes?: number;
+  /** Where the bytes gather until they are complete. */
+  partial?: string;
+}
+
+async function faultOf(file: string, options: DownloadOptions): Promise<string | undefined> {
+  const { checksum, bytes } = options;
+  if (!checksum) {
+    const size = sizeOnDisk(file);
+    return size === (bytes ?? size) ? undefined : `it has ${size} bytes, not ${bytes}`;
+  }
+  const found = await digestOf(file, checksum.algorithm);
+  if (found === checksum.digest) return undefined;
+  // Some mirrors of git repositories give the SHA-1 of the content alone.
+  if (checksum.algorithm === 'git' && (await digestOf(file, 'sha1')) === checksum.digest)
+    return undefined;
+  return `its checksum is ${found}, not ${checksum.digest}`;
+}
+
+/** If another process is downloading `file`, this waits for it, and takes what it got. */
+export async function download(url: string, file: string, options: DownloadOptions): Promise<void> {
+  const { partial = `${file}.part` } = options;
+  const wasThere = fs.existsSync(file);
+  const fetchOnce = async (): Promise<void> => {
+    const mayDo = fs.existsSync(file) && (options.checksum || !wasThere);
+    if (mayDo && !(await faultOf(file, options))) return;
+    await fetchAll(url, partial, options);
+    const fault = await faultOf(partial, options);
+    if (!fault) return fs.renameSync(partial, file);
+    fs.rmSync(partial);
+    throw new Error(`${url}: ${fault}, so it was discarded; try again, or try another mirror`);
+  };
+  // The lock is not that of `file` itself, which the caller may hold.
+  await withLock(`${file}.download`, fetchOnce, { waitFor: `download ${path.basename(file)}` });
+}
+
+export const fetchFile = (url: string, file: string, md5: string): Promise<void> =>
+  download(url, file, { checksum: { algorithm: 'md5', digest: md5 } });

@@ -1,0 +1,182 @@
+// Finds the files of a published model: on disk, or on a Hugging Face hub and then in the cache.
+import { createHash } from 'node:crypto';
+import fs from 'node:fs';
+import path from 'node:path';
+import { InputError, messageOf } from '../../core/errors.js';
+import { note, warn } from '../../core/log.js';
+import { cacheFolder } from '../cache/cache-folder.js';
+import { download, type DownloadOptions } from './fetch.js';
+import { isFolder, writeAtomically } from '../files.js';
+import {
+  hubEndpoint,
+  hubRequest,
+  hubToken,
+  offlineVariable,
+  sharedSnapshot,
+  textIfAny,
+} from './hub-settings.js';
+import { withLock } from '../lock.js';
+import { answered, head, Unavailable } from './request.js';
+
+const HUB_NAME = /^hf:(\w[\w.-]*\/\w[\w.-]*)(?:@(\w[\w./-]*))?$/;
+
+interface Repository {
+  source: string;
+  /** As owner/name. */
+  id: string;
+  revision: string;
+  /** Its place in the cache. */
+  folder: string;
+  /** The file that names the commit from which all its files come. */
+  pin: string;
+}
+
+/** The hub cannot be asked, so there is only what is on disk. */
+class Offline extends Error {}
+
+export const isOnHub = (source: string): boolean => source.startsWith('hf:');
+
+function repositoryOf(source: string): Repository {
+  const [, id, revision = 'main'] = HUB_NAME.exec(source) ?? [];
+  if (!id) throw new InputError(`${source}: expected hf:owner/name or hf:owner/name@revision`);
+  const folder = path.join(cacheFolder(), 'hub', id, encodeURIComponent(revision));
+  return { source, id, revision, folder, pin: path.join(folder, '.commit') };
+}
+
+/** Asks about a file, in the commit that the files already in the cache came from. */
+async function locate(
+  { source, id, revision, pin }: Repository,
+  name: string,
+): Promise<{ address: string; answer: Response }> {
+  const ask = async (version: string): ReturnType<typeof locate> => {
+    const address = `${hubEndpoint()}/${id}/resolve/${encodeURIComponent(version)}/${encodeURI(name)}`;
+    const answer = await head(address, hubRequest('ETAG')).catch((error: unknown) => {
+      if (error instanceof InputError) throw error;
+      const state = error instanceof Unavailable ? 'busy or failing' : 'out of reach';
+      throw new Offline(`${source}: not cached, and the hub is ${state} (${messageOf(error)})`);
+    });
+    return { address, answer };
+  };
+  const newest = await ask(revision);
+  const commit = newest.answer.headers.get('x-repo-commit');
+  const pinned = textIfAny(pin);
+  if (commit && !pinned) writeAtomically(pin, commit);
+  return pinned && commit && pinned !== commit ? ask(pinned) : newest;
+}
+
+/** A large file's tag is its SHA-256, and a small file's is its name in git. */
+function expectationOf({ headers, ok }: Response, file: string): DownloadOptions {
+  // The ETag and the length of a redirect are those of its own text.
+  const own = (name: string): string | null => (ok ? headers.get(name) : null);
+  const tag = headers.get('x-linked-etag') ?? own('etag') ?? '';
+  const digest = /^(?:W\/)?"?([0-9a-f]{40}|[0-9a-f]{64})"?$/.exec(tag)?.[1];
+  return {
+    checksum: digest ? { algorithm: digest.length === 64 ? 'sha256' : 'git', digest } : undefined,
+    bytes: Number(headers.get('x-linked-size') ?? own('content-length')) || undefined,
+    // Any tag keeps a part of an older file from being continued.
+    partial: `${file}.${createHash('md5').update(tag).digest('hex').slice(0, 8)}.part`,
+  };
+}
+
+/** Brings a file into the cache. Returns false if the repository has none of that name. */
+async function fetchInto(repository: Repository, name: string, file: string): Promise<boolean> {
+  const { source, revision } = repository;
+  const { address, answer } = await locate(repository, name);
+  const fault = answer.headers.get('x-error-code');
+  if (fault === 'RevisionNotFound') throw new InputError(`${source}: has no revision ${revision}`);
+  if (answer.status === 401 || answer.status === 403 || fault === 'RepoNotFound') {
+    const origin = hubToken()?.origin;
+    const advice = origin ? `${origin} gives no access` : 'set HF_TOKEN, or run: hf auth login';
+    throw new InputError(`${source}: no such model, or it is private or gated (${advice})`);
+  }
+  if (answer.status === 404) return false;
+  if (answer.status >= 400) throw new Error(`${source}: ${answered(address, answer)}`);
+  const expected = expectationOf(answer, file);
+  note(`downloading ${name} of ${source}`);
+  if (!expected.checksum) warn(`the hub gives no checksum for ${name}, so damage may go unseen`);
+  await download(address, file, { ...hubRequest('DOWNLOAD'), ...expected });
+  return true;
+}
+
+/** The file in this cache, in Hugging Face's own, or from the hub. Undefined if it has none. */
+async function findOne(repository: Repository, name: string): Promise<string | undefined> {
+  const { source, id, revision, folder, pin } = repository;
+  const file = path.join(folder, name);
+  if (fs.existsSync(`${file}.absent`)) return undefined;
+  if (fs.existsSync(file)) return file;
+  const shared = sharedSnapshot(id, textIfAny(pin) ?? revision);
+  if (shared && fs.existsSync(path.join(shared.absent, name))) return undefined;
+  if (shared && fs.existsSync(path.join(shared.folder, name))) {
+    if (!textIfAny(pin)) writeAtomically(pin, shared.commit);
+    return path.join(shared.folder, name);
+  }
+  const variable = offlineVariable();
+  if (variable)
+    throw new Offline(
+      `${source}: ${name} is not cached, and ${variable} is set; unset it, or fetch the model first with: hf download ${id}`,
+    );
+  const fetchOnce = async (): Promise<boolean> =>
+    fs.existsSync(file) || fetchInto(repository, name, file);
+  return (await withLock(file, fetchOnce, { waitFor: `download ${name}` })) ? file : undefined;
+}
+
+/** Hugging Face's cache does not note all that a model lacks, so offline it is taken as whole. */
+function findOffline(repository: Repository, names: string[], why: Offline): string | undefined {
+  const { source, id, revision, folder, pin } = repository;
+  const shared = sharedSnapshot(id, textIfAny(pin) ?? revision);
+  const found = names
+    .flatMap((name) => [folder, shared?.folder ?? folder].map((root) => path.join(root, name)))
+    .find((file) => fs.existsSync(file));
+  if (found && shared && !textIfAny(pin)) writeAtomically(pin, shared.commit);
+  if (found) return found;
+  if (!shared || !offlineVariable()) throw why;
+  warn(`${source}: taken to have no ${names.join(' or ')}, since ${shared.folder} has none`);
+  return undefined;
+}
+
+async function findOnHub(source: string, names: readonly string[]): Promise<string | undefined> {
+  const repository = repositoryOf(source);
+  const absent: string[] = [];
+  let found: string | undefined;
+  for (const [index, name] of names.entries()) {
+    try {
+      found = await findOne(repository, name);
+    } catch (error) {
+      if (error instanceof Offline) return findOffline(repository, names.slice(index), error);
+      throw error;
+    }
+    if (found) break;
+    absent.push(path.join(repository.folder, `${name}.absent`));
+  }
+  // Knowing what is absent lets the same search succeed offline. It is noted only once the
+  // repository has given some file, as until then its name or address may simply be wrong.
+  const known = path.join(repository.folder, '.found');
+  for (const marker of found || fs.existsSync(known) ? [known, ...absent] : [])
+    if (!fs.existsSync(marker)) writeAtomically(marker, '');
+  return found;
+}
+
+/**
+ * The first of `names` that a model has, as a local file. `source` is a folder,
+ * `hf:owner/name[@revision]`, or a file, in which case the names are looked for beside it.
+ */
+export async function findModelFile(
+  source: string,
+  names: readonly string[],
+): Promise<string | undefined> {
+  if (isOnHub(source)) return findOnHub(source, names);
+  const folder = isFolder(source) ? source : path.dirname(source);
+  return names.map((name) => path.join(folder, name)).find((file) => fs.existsSync(file));
+}
+
+/** Like `findModelFile`, but a `source` that is a file is itself the answer, and one must exist. */
+export async function resolveModelFile(source: string, names: readonly string[]): Promise<string> {
+  if (!isOnHub(source) && !isFolder(source)) {
+    if (fs.existsSync(source)) return source;
+    const hint = HUB_NAME.test(`hf:${source}`) ? `; for a model on the hub, use hf:${source}` : '';
+    throw new InputError(`${source}: no such file or folder${hint}`);
+  }
+  const file = await findModelFile(source, names);
+  if (!file) throw new InputError(`${source}: has none of the files ${names.join(', ')}`);
+  return file;
+}

@@ -1,0 +1,127 @@
+// What an exported model says about itself. Each field is one ONNX metadata entry, holding JSON.
+import { SAMPLE_RATE } from '../audio/limits.js';
+import { mapValues } from '../core/collections.js';
+import { checkVersion, InputError } from '../core/errors.js';
+import { concatenate, rowsOf } from '../core/vectors.js';
+import { isCount } from '../formats/tensors/binary-file.js';
+import type { ModelConfig } from './model-config.js';
+import type { Calibration } from '../scoring/calibration.js';
+import { MEASURES } from '../scoring/conditions.js';
+import type { Conditions, Decision, SpoofDecision } from '../scoring/decision.js';
+
+const MODEL_VERSION = 1;
+
+/** Its own `thresholds` and `calibration` are for cosine scores. */
+export interface ModelCard extends Decision {
+  sampleRate: number;
+  /** Absent exactly when the network is `foreign`. */
+  config?: ModelConfig;
+  /** For a network that another toolkit exported: whose features it is given. */
+  foreign?: { features: string; embeddingSize?: number };
+  asNorm: Decision;
+  /** One unit vector for each of some training speakers. An imported model may have none. */
+  cohort: Float32Array[];
+  /** Only for a model with a spoof head. */
+  spoof?: SpoofDecision;
+}
+
+export function cardMetadata(card: ModelCard): Record<string, string> {
+  const cohort = Buffer.from(concatenate(card.cohort).buffer).toString('base64');
+  return mapValues<string, unknown, string>(
+    { voxmetricVersion: MODEL_VERSION, ...card, cohort },
+    (value) => JSON.stringify(value ?? null),
+  );
+}
+
+/** The likelihood ratio is 1 at `threshold`. */
+const placeholder = (threshold: number, scale: number): Decision => ({
+  thresholds: { eer: threshold, minDcf: threshold + Math.log(99) / scale, pTarget: 0.01 },
+  calibration: { scale, offset: -scale * threshold },
+  unfitted: true,
+});
+
+export const UNFITTED_AS_NORM = placeholder(3, 2);
+
+/** The card of a model that comes without trials. */
+export const unfittedCard = (threshold: number): ModelCard => ({
+  sampleRate: SAMPLE_RATE,
+  ...placeholder(threshold, 20),
+  asNorm: UNFITTED_AS_NORM,
+  cohort: [],
+});
+
+/** The cohort for AS-Norm. */
+export function requireCohort({ cohort }: ModelCard): Float32Array[] {
+  if (cohort.length > 0) return cohort;
+  throw new InputError(
+    'AS-Norm needs a cohort, and this model has none; give it one with: voxmetric import --cohort',
+  );
+}
+
+const isCalibration = ({ scale, offset }: Calibration): boolean =>
+  [scale, offset].every(Number.isFinite);
+const areThresholds = ({ eer, minDcf, clones = 0, pTarget }: Decision['thresholds']): boolean =>
+  [eer, minDcf, clones, pTarget].every(Number.isFinite);
+
+function areConditions(conditions?: Conditions | null): boolean {
+  if (!conditions) return true;
+  const { seconds, usual, strangers, scale, offset } = conditions;
+  const weights = [strangers.shift, strangers.spread, scale, offset];
+  return (
+    weights.every(({ length }) => length === MEASURES) &&
+    [strangers.mean, usual.narrowShare, ...weights.flat()].every(Number.isFinite) &&
+    [seconds[0], seconds[1], usual.seconds].every((value) => Number.isFinite(value) && value > 0)
+  );
+}
+
+export function readCard(metadata: Record<string, string>, file: string): ModelCard {
+  checkVersion(file, Number(metadata.voxmetricVersion), MODEL_VERSION);
+  const field = <T>(key: keyof ModelCard, isValid: (value: T) => unknown): T => {
+    try {
+      const value = JSON.parse(metadata[key]) as T;
+      if (isValid(value)) return value;
+    } catch {
+      // It is not JSON, or lacks a part that `isValid` looks into.
+    }
+    throw new InputError(`${file}: the metadata entry "${key}" is missing or damaged`);
+  };
+  const has = (key: keyof ModelCard): boolean => (metadata[key] ?? 'null') !== 'null';
+  const origin: Pick<ModelCard, 'config' | 'foreign'> = metadata.foreign
+    ? { foreign: field<ModelCard['foreign']>('foreign', (value) => value?.features) }
+    : {
+        config: field<ModelConfig>('config', ({ frontend, model }) => frontend.name && model.name),
+      };
+  const size = (origin.config?.model ?? origin.foreign)?.embeddingSize as number;
+  const bytesOf = (text: string): ArrayBuffer => new Uint8Array(Buffer.from(text, 'base64')).buffer;
+  const cohort = field<string>(
+    'cohort',
+    (text) =>
+      text === '' ||
+      (typeof text === 'string' && isCount(size) && bytesOf(text).byteLength % (4 * size) === 0),
+  );
+  return {
+    sampleRate: field<number>('sampleRate', Number.isFinite),
+    ...origin,
+    ...(metadata.unfitted === 'true' && { unfitted: true }),
+    thresholds: field('thresholds', areThresholds),
+    calibration: field('calibration', isCalibration),
+    ...(has('conditions') && { conditions: field<Conditions>('conditions', areConditions) }),
+    ...(has('cloneCalibration') && {
+      cloneCalibration: field<Calibration>('cloneCalibration', isCalibration),
+    }),
+    asNorm: field<Decision>(
+      'asNorm',
+      ({ thresholds, calibration, cloneCalibration = calibration, conditions }) =>
+        areThresholds(thresholds) &&
+        [calibration, cloneCalibration].every(isCalibration) &&
+        areConditions(conditions),
+    ),
+    spoof: origin.config?.model.spoofHead
+      ? field<SpoofDecision>(
+          'spoof',
+          ({ calibration, methods }) => isCalibration(calibration) && Array.isArray(methods),
+        )
+      : undefined,
+    cohort: cohort === '' ? [] : rowsOf(new Float32Array(bytesOf(cohort)), size),
+  };
+}

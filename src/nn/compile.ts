@@ -1,0 +1,121 @@
+// Runs tfjs functions on a device: traced to ONNX, or eagerly on TensorFlow.
+import * as tf from '@tensorflow/tfjs';
+import { mapValues } from '../core/collections.js';
+import type { NdArray } from '../core/vectors.js';
+import { encodeOnnx } from '../graph/onnx.js';
+import { channelBlock } from './cpu/blocked-convolution.js';
+import type { Precision } from './cpu/int8.js';
+import { withMendedGradients } from '../tracer/gradient-overrides.js';
+import { type EngineOptions, Program, type ProgramOptions, type Value } from '../runtime/session.js';
+import { loadTensorFlow } from '../tracer/tensorflow.js';
+import { trace } from '../tracer/tracer.js';
+
+type Tensors = Record<string, tf.Tensor>;
+type Values = Record<string, Value>;
+
+/** ONNX gives every value one name, so an output cannot share that of an input. */
+const OUTPUT_PREFIX = 'out.';
+
+const renamed = <T>(
+  record: Record<string, T>,
+  rename: (key: string) => string,
+): Record<string, T> =>
+  Object.fromEntries(Object.entries(record).map(([key, value]) => [rename(key), value]));
+
+export type CompileOptions = Omit<ProgramOptions, 'resident'> & { precision?: Precision };
+
+/** A tfjs function that runs on a device. It is traced once for each set of shapes that it gets. */
+export class Compiled<Kept extends string = never, Inputs extends Partial<Tensors> = Tensors> {
+  private readonly programs = new Map<string, Program>();
+
+  /** The outputs named in `kept` stay on the device if they can, and the caller disposes of them. */
+  constructor(
+    private readonly compute: (inputs: Inputs) => Partial<Tensors>,
+    private readonly options: CompileOptions = {},
+    private readonly kept: readonly Kept[] = [],
+  ) {}
+
+  async run(given: { [Name in keyof Inputs]: Value }): Promise<
+    Record<Kept, Value> & Record<string, NdArray>
+  > {
+    const inputs = given as Values;
+    const outputs = await (this.options.device === 'tensorflow'
+      ? this.runEagerly(inputs)
+      : this.runTraced(inputs));
+    return outputs as Record<Kept, Value> & Record<string, NdArray>;
+  }
+
+  private apply(tensors: Tensors): Tensors {
+    return this.compute(tensors as Inputs) as Tensors;
+  }
+
+  private async runTraced(inputs: Values): Promise<Values> {
+    const shapes = mapValues(inputs, ({ shape }) => ({ shape }));
+    const key = JSON.stringify(Object.entries(shapes).sort());
+    let program = this.programs.get(key);
+    if (!program) {
+      const { device = 'cpu', threads, precision } = this.options;
+      const forGpu = device !== 'cpu';
+      const graph = trace(
+        shapes,
+        (tensors) => renamed(this.apply(tensors), (name) => OUTPUT_PREFIX + name),
+        { forGpu, precision, channelBlock: forGpu ? undefined : await channelBlock(threads) },
+      );
+      const resident = this.kept
+        .map((name) => OUTPUT_PREFIX + name)
+        .filter((name) => graph.outputs.some((port) => port.name === name));
+      // ONNX Runtime works back from the outputs, and follows the input that is listed last first.
+      // That would put off every weight gradient, and keep its activations, until the very end.
+      const nodes = graph.nodes.toReversed();
+      program = await Program.load(encodeOnnx({ ...graph, nodes }), {
+        ...this.options,
+        resident,
+        sharesCores: true,
+      });
+      this.programs.set(key, program);
+    }
+    return renamed(await program.run<Value>(inputs), (name) => name.slice(OUTPUT_PREFIX.length));
+  }
+
+  private async runEagerly(inputs: Values): Promise<Values> {
+    await loadTensorFlow();
+    const outputs = tf.tidy(() => {
+      const tensors = mapValues(inputs, (input) =>
+        'tensor' in input ? (input.tensor as tf.Tensor) : tf.tensor(input.data, input.shape),
+      );
+      // Each output is its holder's own, even one that is just an input.
+      return mapValues(
+        withMendedGradients(() => this.apply(tensors)),
+        (tensor) => tf.clone(tensor),
+      );
+    });
+    return mapValues(outputs, (tensor, name): Value => {
+      const { shape } = tensor;
+      if (this.kept.includes(name as Kept)) return { shape, tensor };
+      const data = tensor.dataSync<'float32'>();
+      tensor.dispose();
+      return { shape, data };
+    });
+  }
+
+  async release(): Promise<void> {
+    for (const program of this.programs.values()) await program.release();
+    this.programs.clear();
+  }
+}
+
+/** The values in this process's memory. Those on the device stay there too. */
+export async function download(
+  values: Values,
+  options: EngineOptions,
+): Promise<Record<string, NdArray>> {
+  const resident = Object.fromEntries(
+    Object.entries(values).filter(([, value]) => 'tensor' in value),
+  );
+  if (Object.keys(resident).length === 0) return values as Record<string, NdArray>;
+  const copy = new Compiled((tensors) => tensors, options);
+  return {
+    ...(values as Record<string, NdArray>),
+    ...(await copy.run(resident).finally(() => copy.release())),
+  };
+}

@@ -1,0 +1,263 @@
+// Convolution over time.
+//
+// Activations everywhere have the shape [1, channels, clips, frames]. A channel is then one
+// contiguous row, so a convolution and both its gradients are single wide matrix products, batch
+// norm and pooling reduce along rows, and ONNX's Conv and BatchNormalization apply as they are.
+import * as tf from '@tensorflow/tfjs';
+import { InputError } from '../core/errors.js';
+import { blockedConvolution, fitsBlock } from './cpu/blocked-convolution.js';
+import { withGradient } from './gradients.js';
+import { integerConvolution, integerWeightGradient, isWide, MOST_TERMS } from './cpu/int8.js';
+import { type Sizes, strassenProduct, suitsStrassen } from './cpu/strassen.js';
+import { cpuFusedOp, fusedOp, tracedBlock, tracedPrecision } from '../tracer/tracer.js';
+
+export const CHANNELS = 1;
+export const TIME = 3;
+
+/** From this many channels on both sides, the direct kernel gains more than reordering them costs. */
+const LEAST_BLOCKED_CHANNELS = 1_024;
+/** From this many, Strassen's method gains more than the direct kernel. */
+const LEAST_STRASSEN_CHANNELS = 3_072;
+
+/** A kernel that takes a row at a time loses on shorter rows what it saves in passes. */
+export const LEAST_LONG_ROW = 256;
+
+export const asRows = (x: tf.Tensor): tf.Tensor => tf.reshape(x, [x.shape[CHANNELS] as number, -1]);
+export const perChannel = (values: tf.Tensor): tf.Tensor => tf.reshape(values, [1, -1, 1, 1]);
+
+/** The sums of a · b in each of so many equal stretches. For long ones, the products are not stored. */
+export function rowDots(a: tf.Tensor, b: tf.Tensor, rows: number): tf.Tensor {
+  const [left, right] = [a, b].map((each) => tf.reshape(each, [rows, 1, -1]));
+  const multiplied = (): tf.Tensor[] => [tf.sum(tf.mul(left, right), 2, true)];
+  if (a.size / rows < LEAST_LONG_ROW) return tf.reshape(multiplied()[0], [rows]);
+  const [dots] = cpuFusedOp(
+    [left, right],
+    [[rows, 1, 1]],
+    (graph, [first, second]) => [
+      graph.node('MatMul', [first, graph.node('Transpose', [second], { perm: [0, 2, 1] })]),
+    ],
+    multiplied,
+  );
+  return tf.reshape(dots, [rows]);
+}
+
+/** Of `x`, or of `x` · `factor`. The first axis may hold the clips, as it does in a grid. */
+export function sumPerChannel(x: tf.Tensor, factor?: tf.Tensor): tf.Tensor {
+  const [leading, channels] = x.shape as number[];
+  const rows = leading * channels;
+  const sums = factor ? rowDots(x, factor, rows) : tf.sum(tf.reshape(x, [rows, -1]), 1);
+  return leading === 1 ? sums : tf.sum(tf.reshape(sums, [leading, channels]), 0);
+}
+
+export const timePadding = (frames: number): [number, number][] => [
+  [0, 0],
+  [0, 0],
+  [0, 0],
+  [frames, frames],
+];
+
+const sliceTime = (x: tf.Tensor, start: number, frames: number): tf.Tensor =>
+  tf.slice(x, [0, 0, 0, start], [-1, -1, -1, frames]);
+
+/** A graph that may rely on this CPU also has fixed sizes, which a stored one has not. */
+const gainsByStrassen = (sizes: Sizes, least?: number): boolean =>
+  tracedBlock() !== undefined && suitsStrassen(sizes, least);
+
+/** As `tf.matMul` of two matrices. */
+function quickProduct(a: tf.Tensor, b: tf.Tensor, transposeRight: boolean): tf.Tensor {
+  const sizes = [...a.shape, b.shape[transposeRight ? 0 : 1]] as Sizes;
+  const plain = (): tf.Tensor[] => [tf.matMul(a, b, false, transposeRight)];
+  if (!gainsByStrassen(sizes)) return plain()[0];
+  return fusedOp(
+    [a, b],
+    [[sizes[0], sizes[2]]],
+    (graph, names) => [strassenProduct(graph, names, sizes, { transposeRight })],
+    plain,
+  )[0];
+}
+
+interface Geometry {
+  dilation?: number;
+  stride?: number;
+  /** Zeros added at each end. */
+  padding?: number;
+}
+
+/** Cross-correlates with `weight` [out, in, taps]. It has no gradient; `convolve` does. */
+export function correlate(
+  x: tf.Tensor,
+  weight: tf.Tensor,
+  bias?: tf.Tensor,
+  { dilation = 1, stride = 1, padding = 0 }: Geometry = {},
+): tf.Tensor {
+  const [outputs, inputs, taps] = weight.shape as number[];
+  const [, channels, clips, length] = x.shape as number[];
+  if (channels !== inputs) throw new Error(`cannot convolve [${x.shape}] with [${weight.shape}]`);
+  const frames = Math.floor((length + 2 * padding - dilation * (taps - 1) - 1) / stride) + 1;
+  const shape = [1, outputs, clips, frames];
+  const geometry = {
+    dilations: [1, dilation],
+    strides: [1, stride],
+    pads: [0, padding, 0, padding],
+  };
+  const filter = tf.reshape(weight, [outputs, inputs, 1, taps]);
+  // The layers after pooling are cheap, and sensitive.
+  const inIntegers = tracedPrecision() !== 'fp32' && frames > 1 && isWide(outputs, inputs, taps);
+  const isProduct = taps === 1 && stride === 1 && padding === 0;
+  const sizes: Sizes = [outputs, inputs, clips * frames];
+  if (!inIntegers && isProduct && gainsByStrassen(sizes, LEAST_STRASSEN_CHANNELS)) {
+    const product = quickProduct(tf.reshape(weight, [outputs, inputs]), asRows(x), false);
+    return bias ? tf.add(tf.reshape(product, shape), perChannel(bias)) : tf.reshape(product, shape);
+  }
+  const block =
+    Math.min(outputs, inputs) >= LEAST_BLOCKED_CHANNELS && frames > 1 ? tracedBlock() : undefined;
+  return fusedOp(
+    [x, filter, ...(bias ? [bias] : [])],
+    [shape],
+    (graph, names) => [
+      inIntegers
+        ? integerConvolution(
+            graph,
+            [names[0], x.shape],
+            [names[1], filter.shape],
+            names[2],
+            geometry,
+            { shape, block: tracedBlock() },
+          )
+        : fitsBlock(filter.shape, block)
+          ? blockedConvolution(graph, names, filter.shape, geometry, block)
+          : graph.node('Conv', names, geometry),
+    ],
+    () => {
+      const positions = Int32Array.from(
+        { length: taps * frames },
+        (_, i) => Math.floor(i / frames) * dilation + (i % frames) * stride,
+      );
+      const windows = tf.gather(tf.pad(x, timePadding(padding)), positions, TIME);
+      const columns = tf.transpose(
+        tf.reshape(windows, [inputs, clips, taps, frames]),
+        [0, 2, 1, 3],
+      );
+      const product = tf.matMul(
+        tf.reshape(weight, [outputs, -1]),
+        tf.reshape(columns, [inputs * taps, -1]),
+      );
+      return [tf.add(tf.reshape(product, shape), bias ? perChannel(bias) : 0)];
+    },
+  )[0];
+}
+
+const reach = (weight: tf.Tensor, dilation: number): number =>
+  (dilation * ((weight.shape[2] as number) - 1)) / 2;
+
+function reflect(x: tf.Tensor, frames: number): tf.Tensor {
+  return frames === 0 ? x : tf.mirrorPad(x, timePadding(frames), 'reflect');
+}
+
+/** The gradient of `reflect`, without the matrix product that a general one needs. */
+function foldReflection(dy: tf.Tensor, frames: number): tf.Tensor {
+  const middle = (dy.shape[TIME] as number) - 4 * frames - 2;
+  if (middle < 0)
+    throw new InputError(
+      `a crop has too few frames for this network, which needs ${2 * frames + 2}; raise batch.cropSeconds`,
+    );
+  const sizes = [frames, 1, frames, middle, frames, 1, frames];
+  const [before, first, head, body, tail, last, after] = tf.split(dy, sizes, TIME);
+  const folded = [
+    tf.add(head, tf.reverse(before, TIME)),
+    body,
+    tf.add(tail, tf.reverse(after, TIME)),
+  ];
+  return tf.concat([first, ...folded, last], TIME);
+}
+
+/** A convolution that keeps the length by reflecting the ends. */
+export function convolveForward(
+  x: tf.Tensor,
+  weight: tf.Tensor,
+  bias: tf.Tensor,
+  dilation: number,
+): tf.Tensor {
+  return correlate(reflect(x, reach(weight, dilation)), weight, bias, { dilation });
+}
+
+const flipped = (weight: tf.Tensor): tf.Tensor =>
+  tf.transpose(weight.shape[2] === 1 ? weight : tf.reverse(weight, 2), [1, 0, 2]);
+
+export function inputGradient(dy: tf.Tensor, weight: tf.Tensor, dilation: number): tf.Tensor {
+  const frames = reach(weight, dilation);
+  const dx = correlate(dy, flipped(weight), undefined, { dilation, padding: 2 * frames });
+  return frames === 0 ? dx : foldReflection(dx, frames);
+}
+
+/** The gradient of one tap's weights: [out, in]. */
+function tapGradient(dy: tf.Tensor, x: tf.Tensor): tf.Tensor {
+  const [[, outputs, clips, frames], [, inputs]] = [dy.shape, x.shape] as number[][];
+  const inFloats = (): tf.Tensor[] => [quickProduct(asRows(dy), asRows(x), true)];
+  const fits = frames > 1 && clips * frames <= MOST_TERMS && isWide(outputs, inputs);
+  if (tracedPrecision() !== 'int8' || !fits) return inFloats()[0];
+  return fusedOp(
+    [dy, x],
+    [[outputs, inputs]],
+    (graph, names) => [integerWeightGradient(graph, [names[0], dy.shape], [names[1], x.shape])],
+    inFloats,
+  )[0];
+}
+
+export function weightGradient(
+  dy: tf.Tensor,
+  x: tf.Tensor,
+  weight: tf.Tensor,
+  dilation: number,
+): tf.Tensor {
+  const taps = weight.shape[2] as number;
+  const padded = taps === 1 ? x : reflect(x, reach(weight, dilation));
+  const perTap = Array.from({ length: taps }, (_, tap) => {
+    const shifted = taps === 1 ? x : sliceTime(padded, tap * dilation, x.shape[TIME] as number);
+    return tf.expandDims(tapGradient(dy, shifted), 2);
+  });
+  return tf.concat(perTap, 2);
+}
+
+/** `convolveForward` with its gradient. */
+export function convolve(
+  x: tf.Tensor,
+  weight: tf.Tensor,
+  bias: tf.Tensor,
+  dilation = 1,
+): tf.Tensor {
+  return withGradient([x, weight, bias], () => ({
+    value: convolveForward(x, weight, bias, dilation),
+    saved: [x, weight],
+    backward: (dy, [x, weight]) => [
+      inputGradient(dy, weight, dilation),
+      weightGradient(dy, x, weight, dilation),
+      sumPerChannel(dy),
+    ],
+  }));
+}
+
+/** A convolution without bias that keeps the length by adding zeros at the ends, with its gradient. */
+export function convolveZeroPadded(x: tf.Tensor, weight: tf.Tensor, dilation = 1): tf.Tensor {
+  const geometry = { dilation, padding: reach(weight, dilation) };
+  return withGradient([x, weight], () => ({
+    // The int8 export knows the layers that it may rewrite by their bias.
+    value: correlate(x, weight, tf.zeros([weight.shape[0]]), geometry),
+    saved: [x, weight],
+    backward: (dy, [x, weight]) => {
+      // With the gradient's shifts stacked like channels, both gradients are single products.
+      const [outputs, inputs, taps] = weight.shape as number[];
+      const padded = tf.pad(dy, timePadding(geometry.padding));
+      const shifts = tf.concat(
+        Array.from({ length: taps }, (_, tap) =>
+          sliceTime(padded, (taps - 1 - tap) * dilation, x.shape[TIME] as number),
+        ),
+        CHANNELS,
+      );
+      return [
+        correlate(shifts, tf.reshape(tf.transpose(weight, [1, 2, 0]), [inputs, -1, 1])),
+        tf.transpose(tf.reshape(tapGradient(shifts, x), [taps, outputs, inputs]), [1, 2, 0]),
+      ];
+    },
+  }));
+}

@@ -1,0 +1,91 @@
+// Brings a model of the catalogue into the cache, as a folder like that of a run.
+import { createHash } from 'node:crypto';
+import fs from 'node:fs';
+import path from 'node:path';
+import { InputError, messageOf } from '../core/errors.js';
+import { note } from '../core/log.js';
+import { encodeOnnx } from '../graph/onnx.js';
+import { download } from '../host/network/fetch.js';
+import { readBytes, writeAtomically } from '../host/files.js';
+import { mirrorIn, offlineVariable } from '../host/network/hub-settings.js';
+import { withLock } from '../host/lock.js';
+import {
+  addressOf,
+  checkpointOf,
+  folderOf,
+  HUBS,
+  isCopyOf,
+  type Published,
+  publishedAs,
+} from '../store/catalogue.js';
+import { writeImported } from './imported-folder.js';
+import { unfittedCard } from '../inference/model-card.js';
+import { RUN_FILES } from '../store/run-folder.js';
+
+/** Raising it makes every cached folder anew from its checkpoint. */
+const CONVERSION_VERSION = 1;
+
+async function downloadCheckpoint(model: Published): Promise<void> {
+  const { name, hub, bytes, licence, sha256 } = model;
+  const [url, file] = [addressOf(model, mirrorIn(HUBS[hub].variable)), checkpointOf(model)];
+  try {
+    const offline = hub === 'Hugging Face' && offlineVariable();
+    if (offline) throw new Error(`${offline} is set`);
+    note(`downloading ${name} (${Math.round(bytes / 1e6)} MB, ${licence}) from ${url}`);
+    await download(url, file, { checksum: { algorithm: 'sha256', digest: sha256 } });
+  } catch (error) {
+    throw new Error(
+      `${name} could not be fetched: ${messageOf(error)}\nDownload ${addressOf(model)}\nand save it as ${file}\nor give that file as --model, or name a mirror in ${HUBS[hub].variable}.`,
+      { cause: error },
+    );
+  }
+}
+
+async function convert(model: Published): Promise<void> {
+  const { readPublishedWeights } = await import('../models/checkpoints/read.js');
+  const { inferenceGraph } = await import('../models/network.js');
+  const { stored, threshold } = await readPublishedWeights({
+    file: checkpointOf(model),
+    features: model.features,
+    beside: async () => undefined,
+  });
+  const card = {
+    ...unfittedCard(threshold),
+    ...(model.card && { ...model.card, unfitted: undefined }),
+    config: stored.config,
+  };
+  writeImported(
+    folderOf(model),
+    { bytes: encodeOnnx(inferenceGraph(stored)), card, stored },
+    model.name,
+  );
+}
+
+/** Makes ready what `chooseModel` will answer for `source`, if that is a model of the catalogue. */
+export async function fetchModel(source: string | undefined): Promise<void> {
+  const model = source === undefined ? undefined : publishedAs(source);
+  if (!model || source === undefined) return;
+  const [folder, file] = [folderOf(model), checkpointOf(model)];
+  const stampFile = path.join(folder, 'converted');
+  const stamp = createHash('sha1')
+    .update(JSON.stringify([CONVERSION_VERSION, model.sha256, model.card]))
+    .digest('hex');
+  const made = [RUN_FILES.weights, RUN_FILES.model, RUN_FILES.description].map((name) =>
+    path.join(folder, name),
+  );
+  const isReady = (): boolean =>
+    [...made, stampFile].every(fs.existsSync) && fs.readFileSync(stampFile, 'utf8') === stamp;
+  if (isReady()) return;
+  const make = async (): Promise<void> => {
+    if (isReady()) return;
+    if (fs.existsSync(source)) writeAtomically(file, readBytes(source));
+    else if (!fs.existsSync(file)) await downloadCheckpoint(model);
+    else if (!isCopyOf(model, file))
+      throw new InputError(
+        `${file}: is not the file of ${model.name}, whose SHA-256 is ${model.sha256}; remove it, and it is downloaded again`,
+      );
+    await convert(model);
+    writeAtomically(stampFile, stamp);
+  };
+  await withLock(stampFile, make, { waitFor: `fetch ${model.name}` });
+}

@@ -1,0 +1,76 @@
+// What a search writes: RTTM, and a page with a timeline that plays each turn.
+import path from 'node:path';
+import { SAMPLE_RATE } from '../audio/limits.js';
+import { encodeMp3 } from '../audio/mp3.js';
+import { writeAtomically } from '../host/files.js';
+import { timelinePage } from '../report/timeline.js';
+import type { Search, Turn } from '../inference/search/search.js';
+
+interface Searched extends Search {
+  /** The recording's, and where in it the waveform starts, in seconds. */
+  name: string;
+  start: number;
+  waveform: Float32Array;
+}
+
+/** RTTM's fields are parted by white space. */
+const word = (text: string): string => text.replace(/\s+/g, '_');
+
+/** One word for each named person and each unknown voice, and no word for two. */
+function labelsOf(turns: Turn[]): string[] {
+  const labels = new Map<string | number, string>();
+  const taken = new Set<string>();
+  let unknown = 0;
+  for (const { speaker, voice } of turns.toSorted(
+    (a, b) => Number(a.speaker === null) - Number(b.speaker === null),
+  )) {
+    if (labels.has(speaker ?? voice)) continue;
+    let label = speaker === null ? `unknown-${++unknown}` : word(speaker);
+    while (taken.has(label)) label += '_';
+    taken.add(label);
+    labels.set(speaker ?? voice, label);
+  }
+  return turns.map(({ speaker, voice }) => labels.get(speaker ?? voice) as string);
+}
+
+export function rttmOf(id: string, turns: Turn[]): string {
+  const labels = labelsOf(turns);
+  return turns
+    .map(
+      ({ start, end }, i) =>
+        `SPEAKER ${word(id)} 1 ${start.toFixed(3)} ${(end - start).toFixed(3)} <NA> <NA> ${labels[i]} <NA> <NA>\n`,
+    )
+    .join('');
+}
+
+export async function writeSearch(
+  out: string,
+  { name, start, waveform, segments, warnings }: Searched,
+): Promise<Pick<Search, 'rttm' | 'page'>> {
+  const id = path.parse(name).name;
+  const ending = /\.(rttm|html)$/i.exec(out)?.[0];
+  const stem = ending ? out.slice(0, -ending.length) : path.join(out, id);
+  const [rttm, page] = ['.rttm', '.html'].map((own) =>
+    path.resolve(ending?.toLowerCase() === own ? out : stem + own),
+  );
+  writeAtomically(rttm, rttmOf(id, segments));
+  const labels = labelsOf(segments);
+  const stretches = segments.map(({ start, end, speaker, score, threshold, fake }, i) => ({
+    start,
+    end,
+    lane: speaker,
+    label: speaker ?? labels[i],
+    detail: `${fake ? 'likely deepfake; ' : ''}score ${score.toFixed(2)}, threshold ${threshold.toFixed(2)}`,
+  }));
+  const notes = warnings.map(({ message }) => `Warning: ${message}`);
+  const recording = {
+    start,
+    seconds: waveform.length / SAMPLE_RATE,
+    mp3: await encodeMp3(waveform),
+  };
+  writeAtomically(
+    page,
+    timelinePage(`Who speaks in ${path.basename(name)}`, notes, stretches, recording),
+  );
+  return { rttm, page };
+}

@@ -1,0 +1,108 @@
+// The published models that have a name. A name means one file for good, pinned by its SHA-256.
+import { createHash } from 'node:crypto';
+import fs from 'node:fs';
+import path from 'node:path';
+import { cacheFolder } from '../host/cache/cache-folder.js';
+import { readBytes } from '../host/files.js';
+import { CAMPPLUS_CARD } from './campplus-card.js';
+import type { ModelCard } from '../inference/model-card.js';
+
+export interface Published {
+  name: string;
+  description: string;
+  licence: string;
+  hub: keyof typeof HUBS;
+  repository: string;
+  revision: string;
+  file: string;
+  bytes: number;
+  sha256: string;
+  network: { name: string; channels: number };
+  /** Whose filterbank it takes, where the weights leave that open. */
+  features?: string;
+  /** On the LibriSpeech test trials. Absent from a model whose real weights are untested. */
+  eer?: number;
+  /** Its thresholds and calibration. */
+  card?: Partial<ModelCard>;
+}
+
+export const HUBS = {
+  ModelScope: {
+    variable: 'MODELSCOPE_ENDPOINT',
+    endpoint: 'https://modelscope.cn',
+    under: '/models',
+  },
+  'Hugging Face': { variable: 'HF_ENDPOINT', endpoint: 'https://huggingface.co', under: '' },
+};
+
+export const CATALOGUE: Published[] = [
+  {
+    name: 'campplus',
+    description: "3D-Speaker's CAM++, for Chinese and English",
+    licence: 'Apache-2.0',
+    hub: 'ModelScope',
+    repository: 'iic/speech_campplus_sv_zh_en_16k-common_advanced',
+    revision: 'master',
+    file: 'campplus_cn_en_common.pt',
+    bytes: 28_044_640,
+    sha256: '92f29b94e6948786a26778c9e302525d185bb08c8b9f5252ed98776902840199',
+    network: { name: 'campplus', channels: 128 },
+    features: '3d-speaker',
+    eer: 0.0226,
+    card: CAMPPLUS_CARD,
+  },
+  {
+    name: 'speechbrain-ecapa',
+    description: "SpeechBrain's ECAPA-TDNN, from VoxCeleb",
+    licence: 'Apache-2.0',
+    hub: 'Hugging Face',
+    repository: 'speechbrain/spkrec-ecapa-voxceleb',
+    revision: '0f99f2d0ebe89ac095bcc5903c4dd8f72b367286',
+    file: 'embedding_model.ckpt',
+    bytes: 83_316_686,
+    sha256: '0575cb64845e6b9a10db9bcb74d5ac32b326b8dc90352671d345e2ee3d0126a2',
+    network: { name: 'ecapa-tdnn', channels: 1024 },
+  },
+  {
+    name: 'wespeaker-resnet34',
+    description: "WeSpeaker's ResNet-34 with large-margin fine-tuning, from VoxCeleb",
+    licence: 'CC-BY-4.0',
+    hub: 'Hugging Face',
+    repository: 'Wespeaker/wespeaker-voxceleb-resnet34-LM',
+    revision: 'f0c48c298fd835726c27956a5d617bad7115627e',
+    file: 'avg_model',
+    bytes: 45_053_131,
+    sha256: '9872b375f2c6a3851ca471cbbf59e06efd23a627d78bf5872e1f0269fd298449',
+    network: { name: 'resnet34-wespeaker', channels: 256 },
+    features: 'wespeaker',
+  },
+];
+
+/** It holds the publisher's file, and the run folder's files that are made from it. */
+export const folderOf = ({ name }: Published): string =>
+  path.resolve(cacheFolder(), 'models', name);
+
+export const checkpointOf = (model: Published): string => path.join(folderOf(model), model.file);
+
+const sizeOnDisk = (file: string): number | undefined =>
+  fs.existsSync(file) ? fs.statSync(file).size : undefined;
+
+export const isDownloaded = (model: Published): boolean =>
+  sizeOnDisk(checkpointOf(model)) === model.bytes;
+
+export const isCopyOf = ({ bytes, sha256 }: Published, file: string): boolean =>
+  sizeOnDisk(file) === bytes &&
+  createHash('sha256').update(readBytes(file)).digest('hex') === sha256;
+
+/** The model that `source` names, or is the publisher's file of. A file or folder of that name comes first. */
+export const publishedAs = (source: string): Published | undefined =>
+  CATALOGUE.find((model) =>
+    fs.existsSync(source) ? isCopyOf(model, source) : model.name === source,
+  );
+
+export function addressOf(
+  { hub, repository, revision, file }: Published,
+  endpoint = HUBS[hub].endpoint,
+): string {
+  return `${endpoint}${HUBS[hub].under}/${repository}/resolve/${revision}/${file}`;
+}

@@ -1,0 +1,164 @@
+// A gallery on disk: JSON with a line for each person, and their embeddings as float32 in base64.
+import fs from 'node:fs';
+import { abridged } from '../core/collections.js';
+import { InputError } from '../core/errors.js';
+import { dot } from '../core/vectors.js';
+import { MAX_TEXT_BYTES } from '../formats/limits.js';
+import { readVersioned } from '../formats/text/versioned.js';
+import { readHead, writeAtomically } from '../host/files.js';
+import type { Embedded } from '../inference/embed.js';
+import { detailsOf } from '../inference/stored-embedding.js';
+
+const GALLERY_VERSION = 1;
+
+/** It is biometric data, so a new file is its owner's alone. */
+const PRIVATE = 0o600;
+
+export interface Gallery {
+  /** The name or place of the model that made it, and what that makes of a fixed sound. */
+  model: string;
+  signature: Float32Array;
+  people: Map<string, Embedded[]>;
+}
+
+export interface GalleryListing {
+  model: string;
+  people: { name: string; recordings: number; speechSeconds: number }[];
+}
+
+interface Stored {
+  model: string;
+  signature: string;
+  people: { name: string; recordings: (Omit<Embedded, 'embedding'> & { embedding: string })[] }[];
+}
+
+const encode = ({ buffer, byteOffset, byteLength }: Float32Array): string =>
+  Buffer.from(buffer, byteOffset, byteLength).toString('base64');
+
+/** Throws unless it is a unit vector. */
+function decode(text: string, size?: number): Float32Array {
+  const vector = new Float32Array(new Uint8Array(Buffer.from(text, 'base64')).buffer);
+  if (vector.length === (size ?? vector.length) && Math.abs(dot(vector, vector) - 1) < 1e-4)
+    return vector;
+  throw new Error('not a unit vector');
+}
+
+/** As it is stored and compared. */
+export function personName(given: string): string {
+  const name = given.normalize().trim();
+  if (name !== '' && !/\p{Cc}/u.test(name)) return name;
+  throw new InputError(
+    `${JSON.stringify(given)}: a name must not be empty or hold control characters`,
+  );
+}
+
+export function readGallery(file: string): Gallery {
+  const stored = readVersioned<Stored>(file, GALLERY_VERSION);
+  if (!stored) throw new InputError(`${file}: no such gallery; make one with: voxmetric enrol`);
+  if (typeof stored.model !== 'string' || !Array.isArray(stored.people))
+    throw new InputError(`${file}: not a gallery`);
+  let place = 'its signature';
+  try {
+    const signature = decode(stored.signature);
+    const people: Gallery['people'] = new Map();
+    for (const [i, person] of stored.people.entries()) {
+      place = `person ${i + 1}`;
+      const name = personName(person.name);
+      if (people.has(name) || person.recordings.length === 0)
+        throw new Error('listed twice, or empty');
+      people.set(
+        name,
+        person.recordings.map((each) => ({
+          ...detailsOf(each),
+          embedding: decode(each.embedding, signature.length),
+        })),
+      );
+    }
+    return { model: stored.model, signature, people };
+  } catch {
+    throw new InputError(`${file}: damaged (${place})`);
+  }
+}
+
+function writeGallery(file: string, { model, signature, people }: Gallery): void {
+  const head = JSON.stringify({ version: GALLERY_VERSION, model, signature: encode(signature) });
+  const lines = Array.from(people, ([name, own]) =>
+    JSON.stringify({
+      name,
+      recordings: own.map(({ embedding, speechSeconds, isNarrowBand }) => ({
+        speechSeconds,
+        isNarrowBand,
+        embedding: encode(embedding),
+      })),
+    }),
+  );
+  if (
+    lines.reduce((size, line) => size + Buffer.byteLength(line) + 2, 2 * head.length) >
+    MAX_TEXT_BYTES
+  )
+    throw new InputError(
+      `${file}: would pass the limit of ${MAX_TEXT_BYTES / 1e6} MB; start another gallery`,
+    );
+  writeAtomically(
+    file,
+    `${head.slice(0, -1)},"people":[\n${lines.join(',\n')}\n]}\n`,
+    true,
+    PRIVATE,
+  );
+}
+
+/** Reads, changes and writes it while no one else does. `blank` stands for a file that is not there. */
+export async function changeGallery<T>(
+  file: string,
+  change: (gallery: Gallery) => T,
+  blank?: Gallery,
+): Promise<T> {
+  const { withLock } = await import('../host/lock.js');
+  const target = fs.existsSync(file) ? fs.realpathSync(file) : file;
+  const update = (): T => {
+    const gallery = blank && !fs.existsSync(file) ? blank : readGallery(file);
+    const result = change(gallery);
+    writeGallery(file, gallery);
+    return result;
+  };
+  return withLock(target, update, { waitFor: `write ${file}`, staleSeconds: staleAfter(target) });
+}
+
+/** A holder cannot renew its lock while it reads and writes, which takes longer for a large file. */
+const staleAfter = (file: string): number =>
+  10 + (fs.statSync(file, { throwIfNoEntry: false })?.size ?? 0) / 2e6;
+
+const listingOf = ({ model, people }: Gallery): GalleryListing => ({
+  model,
+  people: Array.from(people, ([name, own]) => ({
+    name,
+    recordings: own.length,
+    speechSeconds: own.reduce((sum, { speechSeconds = 0 }) => sum + speechSeconds, 0),
+  })),
+});
+
+/** Who is in a gallery file. */
+export const listGallery = (file: string): GalleryListing => listingOf(readGallery(file));
+
+/** Removes all of these people or, if one is not in it, none. Returns who is left. */
+export function removeFromGallery(file: string, names: string[]): Promise<GalleryListing> {
+  return changeGallery(file, (gallery) => {
+    const { people } = gallery;
+    const absent = names.filter((name) => !people.has(personName(name)));
+    if (absent.length > 0)
+      throw new InputError(
+        `${file}: has nobody named ${abridged(absent)}; it has ${abridged([...people.keys()]) || 'nobody'}`,
+      );
+    for (const name of names) people.delete(personName(name));
+    return listingOf(gallery);
+  });
+}
+
+/** The model that a gallery names, from its first line if that is as it was written. */
+export function modelOfGallery(file: string): string | undefined {
+  if (!fs.existsSync(file)) return undefined;
+  const quoted = /^\{"version":1,"model":("(?:[^"\\]|\\["\\])*")/.exec(
+    readHead(file, 8192).toString(),
+  )?.[1];
+  return quoted ? (JSON.parse(quoted) as string) : readGallery(file).model;
+}

@@ -1,0 +1,83 @@
+// Run folders: their files, and what they say about themselves.
+import fs from 'node:fs';
+import path from 'node:path';
+import { InputError, messageOf } from '../core/errors.js';
+import { warn } from '../core/log.js';
+import type { DatasetRef } from '../corpus/dataset.js';
+import type { Limits } from '../corpus/splits.js';
+import { isFolder, listFolder, writeJson } from '../host/files.js';
+import { readVersioned } from '../formats/text/versioned.js';
+import type { ModelConfig } from '../inference/model-config.js';
+
+const RUN_VERSION = 1;
+
+export const RUNS_FOLDER = 'checkpoints';
+
+export const RUN_FILES = {
+  description: 'run.json',
+  recipe: 'recipe.yaml',
+  weights: 'weights.safetensors',
+  state: 'state.safetensors',
+  centres: 'centres.safetensors',
+  history: 'history.csv',
+  model: 'model.onnx',
+  system: 'system.csv',
+  reports: 'reports',
+  lock: 'training.lock',
+  mlflow: 'mlflow.json',
+};
+
+export interface RunDescription extends ModelConfig {
+  /** Absent from the bundled models, whose data stayed where they were trained. */
+  dataset?: DatasetRef & { limits: Limits; skipBadFiles: boolean };
+  /** The weights that training started from. */
+  init?: string;
+  /** The entries that plug-ins gave, such as `loss circle`. Their files are never named here. */
+  plugins?: string[];
+  /** Set if crops and validation use speech alone. Runs from before speech detection lack it. */
+  vad?: true;
+  startedAt: string;
+  /** Set once the model is exported. */
+  finishedAt?: string;
+  steps?: number;
+  /** Why training stopped, if it failed. */
+  failure?: string;
+  /** Step 0 is the weights that training started from. The EER is null if validation was too small. */
+  best?: { step: number; validEer: number | null };
+  /** The validation EER of those weights. */
+  startEer?: number;
+}
+
+export function writeRun(folder: string, description: RunDescription): void {
+  writeJson(path.join(folder, RUN_FILES.description), { version: RUN_VERSION, ...description });
+}
+
+export const isRun = (folder: string): boolean =>
+  fs.existsSync(path.join(folder, RUN_FILES.description));
+
+export function readRun(folder: string): RunDescription {
+  const file = path.join(folder, RUN_FILES.description);
+  const run = readVersioned<RunDescription>(file, RUN_VERSION);
+  if (!run?.frontend || !run.model || !run.startedAt)
+    throw new InputError(`${file}: ${run ? 'damaged (fields are missing)' : 'no such file'}`);
+  return run;
+}
+
+/** The runs under checkpoints/, newest first. */
+export function listRuns(): { folder: string; run: RunDescription }[] {
+  const folders = isFolder(RUNS_FOLDER) ? listFolder(RUNS_FOLDER).folders : [];
+  const when = ({ run }: { run: RunDescription }): string => run.finishedAt ?? run.startedAt;
+  return folders
+    .map((name) => path.join(RUNS_FOLDER, name))
+    .filter(isRun)
+    .flatMap((folder) => {
+      try {
+        return [{ folder, run: readRun(folder) }];
+      } catch (error) {
+        warn(`passing over ${messageOf(error)}`);
+        return [];
+      }
+    })
+    .filter(({ run }) => run.dataset)
+    .sort((a, b) => when(b).localeCompare(when(a)));
+}

@@ -1,0 +1,84 @@
+// The speaker model that attributes were fitted on. With any other they would be meaningless.
+import path from 'node:path';
+import { SAMPLE_RATE } from '../../audio/limits.js';
+import { InputError } from '../../core/errors.js';
+import { Random } from '../../core/random.js';
+import { dot } from '../../core/vectors.js';
+import type { EngineOptions, Program } from '../../runtime/session.js';
+import { embedWaveform } from '../../inference/embed.js';
+import { type ModelFile, readModel, startModel } from '../../node/model-file.js';
+import { nameOfModel } from '../../store/choose-model.js';
+import type { Extractor } from './extractor.js';
+import type { Fitted } from './store.js';
+
+const SAME_MODEL_COSINE = 0.999;
+
+export interface FittedOptions extends EngineOptions {
+  /** The folder that `attributes fit` wrote. */
+  attributes?: string;
+  /** Where the model is, if it has moved. */
+  model?: string;
+  /** False uses all of each clip, also if the attributes were fitted on speech alone. */
+  vad?: boolean;
+}
+
+/** A rising buzz that swells and fades. Unlike a hash of the file, it survives new thresholds. */
+async function probe(program: Program): Promise<Float32Array> {
+  const random = new Random('probe');
+  const sound = Float32Array.from({ length: SAMPLE_RATE }, (_, i) => {
+    const time = i / SAMPLE_RATE;
+    const buzz = ((100 + 50 * time) * time) % 1;
+    return 0.3 * (buzz - 0.5) * Math.sin(10 * time) ** 2 + 0.003 * random.normal();
+  });
+  return (await embedWaveform(program, sound)).embedding;
+}
+
+export const identify = async (
+  { location }: ModelFile,
+  program: Program,
+  vad: boolean,
+): Promise<Fitted['model']> => ({
+  location: nameOfModel(location) ?? path.resolve(location),
+  probe: [...(await probe(program))],
+  ...(vad && { vad }),
+});
+
+export interface OpenModel {
+  file: ModelFile;
+  program: Program;
+  extractor: Extractor;
+  /** Whether to hear only speech. */
+  vad: boolean;
+}
+
+export async function withFittedModel<T>(
+  { model, extractor }: Fitted,
+  options: FittedOptions,
+  use: (open: OpenModel) => Promise<T>,
+): Promise<T> {
+  if (!model || !extractor)
+    throw new InputError(
+      'these attributes were fitted on vectors, so they cannot be found in audio',
+    );
+  const file = await readModel({ model: options.model ?? model.location });
+  const program = await startModel(file, options);
+  try {
+    const own = await probe(program);
+    if (
+      own.length !== model.probe.length ||
+      dot(own, Float32Array.from(model.probe)) < SAME_MODEL_COSINE
+    ) {
+      throw new InputError(
+        `${file.location}: is not the model that the attributes were fitted on; name that with --model, or fit them again`,
+      );
+    }
+    return await use({
+      file,
+      program,
+      extractor,
+      vad: options.vad !== false && model.vad === true,
+    });
+  } finally {
+    await program.release();
+  }
+}

@@ -1,0 +1,133 @@
+// Utterances and the trials among them, from audio or from a file of vectors.
+import { checkSpeech } from '../../audio/dsp/silence.js';
+import { InputError } from '../../core/errors.js';
+import { openAudio } from '../../corpus/loader/audio-cache.js';
+import {
+  type DatasetOptions,
+  type DatasetRef,
+  readDataset,
+  relocateDataset,
+} from '../../corpus/dataset.js';
+import { requireUsable } from '../../corpus/checks/inspect.js';
+import { Loader } from '../../corpus/loader/loader.js';
+import { type Clip, clipKey, type Split } from '../../corpus/manifest.js';
+import { limitManifest, type Limits } from '../../corpus/splits.js';
+import type { Trial } from '../../corpus/trials/trial-list.js';
+import type { Program } from '../../runtime/session.js';
+import { embedClips, type Embedded } from '../../inference/embed.js';
+import { prepare } from '../../inference/recording.js';
+import { drawTrials, splitTrials } from '../../evaluation/trials.js';
+import { vectorId } from './exchange.js';
+import { bitsOf, type Extractor } from './extractor.js';
+import type { Utterance } from './ratios.js';
+import type { BitTrial } from './scorers.js';
+
+export interface DataOptions extends Partial<DatasetOptions> {
+  limits?: Limits;
+  skipBadFiles?: boolean;
+  vad?: boolean;
+}
+
+/** Its trials name their two sides by their place among the items. */
+export interface Material<Item> {
+  items: Item[];
+  trials: { rows: [number, number]; isTarget: boolean }[];
+}
+
+export type EmbeddedClip = Clip & Pick<Embedded, 'embedding'>;
+
+export const bitTrials = ({ items, trials }: Material<Utterance>): BitTrial[] =>
+  trials.map(({ rows: [a, b], isTarget }) => ({
+    reference: items[a].bits,
+    question: items[b].bits,
+    isTarget,
+  }));
+
+/** Trials with a side that is not among `clips`, such as a fake, are left out. */
+export function amongClips(clips: Clip[], trials: Trial[]): Material<Clip> {
+  const places = new Map(clips.map((clip, row) => [clip, row]));
+  return {
+    items: clips,
+    trials: trials.flatMap(({ reference, question, label }) => {
+      const [a, b] = [places.get(reference), places.get(question)];
+      if (a === undefined || b === undefined || label === 'spoof') return [];
+      return [{ rows: [a, b] as [number, number], isTarget: label === 'target' }];
+    }),
+  };
+}
+
+export function withDrawnTrials(items: Utterance[]): Material<Utterance> {
+  const clips = items.map(({ id, speaker }) => ({ path: id, speaker }));
+  return { items, trials: amongClips(clips, drawTrials(clips)).trials };
+}
+
+export function requireBothClasses<Item>(material: Material<Item>, source: string): Material<Item> {
+  if (new Set(material.trials.map(({ isTarget }) => isTarget)).size === 2) return material;
+  throw new InputError(
+    `${source}: both targets and non-targets are needed: at least two speakers, one of them with two clips`,
+  );
+}
+
+export async function usableClips(
+  clips: Clip[],
+  { skipBadFiles, vad }: DataOptions,
+): Promise<Clip[]> {
+  const { seconds } = await Loader.lend((loader) =>
+    requireUsable(loader, clips, { skipBadFiles, vad }),
+  );
+  return clips.filter((clip) => seconds.has(clipKey(clip)));
+}
+
+export function datasetOf(options: DataOptions, earlier?: DatasetRef): DatasetRef {
+  const ref = relocateDataset(options, earlier);
+  if (!ref) throw new InputError('--dataset is required');
+  return ref;
+}
+
+/** The genuine clips of each split, all checked before any is used. */
+export async function readSplits(
+  ref: DatasetRef,
+  splits: Split[],
+  options: DataOptions,
+): Promise<Material<Clip>[]> {
+  const whole = readDataset(ref);
+  const kept = limitManifest(whole, options.limits ?? {});
+  const usable = new Set(
+    await usableClips(
+      splits.flatMap((split) => kept.clips[split]),
+      options,
+    ),
+  );
+  return splits.map((split) => {
+    const clips = kept.clips[split].filter((clip) => usable.has(clip));
+    const material = amongClips(clips, splitTrials(whole, kept, split));
+    return requireBothClasses(material, `${ref.name}, ${split} split`);
+  });
+}
+
+/** Through the cache, as in a list. Its rounding can flip an attribute that is barely on or off. */
+export async function readAlone(file: string, vad = false): Promise<Float32Array> {
+  const whole = checkSpeech(await (await openAudio({ path: file })).read(), file);
+  return vad ? (await prepare({ waveform: whole }, file)).read() : whole;
+}
+
+export async function embedAll(
+  program: Program,
+  clips: Clip[],
+  vad: boolean,
+): Promise<EmbeddedClip[]> {
+  const embedded = await embedClips(program, clips, Infinity, vad);
+  return clips.map((clip) => ({ ...clip, ...(embedded.get(clipKey(clip)) as Embedded) }));
+}
+
+export const extracted = (
+  { items, trials }: Material<EmbeddedClip>,
+  extractor: Extractor,
+): Material<Utterance> => ({
+  trials,
+  items: items.map((clip) => ({
+    id: vectorId(clip),
+    speaker: clip.speaker,
+    bits: bitsOf(extractor, clip.embedding),
+  })),
+});

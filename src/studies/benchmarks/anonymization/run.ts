@@ -1,0 +1,128 @@
+// One run: its trials scored under each condition, and the files that record them.
+import path from 'node:path';
+import { mapValues } from '../../../core/collections.js';
+import { percent, progressBar } from '../../../core/log.js';
+import { dot } from '../../../core/vectors.js';
+import { type Clip, clipKey } from '../../../corpus/manifest.js';
+import type { Trial } from '../../../corpus/trials/trial-list.js';
+import type { Program } from '../../../runtime/session.js';
+import { writeCsv } from '../../../formats/text/csv.js';
+import { writeAtomically } from '../../../host/files.js';
+import { forwardSlashes } from '../../../formats/text/text.js';
+import { embedWaveform } from '../../../inference/embed.js';
+import { speechOrAll } from '../../../inference/recording.js';
+import type { WarningCode } from '../../../inference/warnings.js';
+import { detCurve, equalErrorRate, type Scores } from '../../../scoring/metrics.js';
+import { scoresFor } from '../../../evaluation/score-trials.js';
+import { type Anonymizer, readClip } from './anonymizer.js';
+import type { RunPlan } from './plan.js';
+
+export const CONDITIONS = {
+  original: 'original',
+  anonymized: 'test anonymised',
+  bothAnonymized: 'both anonymised',
+};
+
+export type Condition = keyof typeof CONDITIONS;
+
+export interface ScoredPair extends Trial {
+  scores: Record<Condition, number>;
+  /** Of the enrolment clip, as it was recorded. */
+  voice: Float32Array;
+}
+
+export interface RunResult extends Record<Condition, { eer: number; threshold: number }> {
+  name: string;
+  speakers: number;
+  targets: number;
+  nontargets: number;
+}
+
+/** Adds what is wrong with each clip and its twin to `flaws`. */
+export async function scoreRun(
+  { name, clips, trials }: RunPlan,
+  program: Program,
+  anonymizer: Anonymizer,
+  { vad, flaws }: { vad: boolean; flaws: Map<string, WarningCode[]> },
+): Promise<ScoredPair[]> {
+  const embedded = new Map<Clip, Float32Array[]>();
+  const show = progressBar(name, clips.length);
+  for (const clip of clips) {
+    const both: Float32Array[] = [];
+    for (const [remark, read] of Object.entries({
+      '': readClip,
+      ', anonymised': anonymizer.read,
+    })) {
+      const heard = await speechOrAll({ waveform: await read(clip) }, vad);
+      flaws.set(clipKey(clip) + remark, heard.flaws);
+      both.push((await embedWaveform(program, heard.waveform)).embedding);
+    }
+    show(embedded.set(clip, both).size);
+  }
+  return trials.map((trial) => {
+    const [[voice, hiddenVoice], [test, hiddenTest]] = [trial.reference, trial.question].map(
+      (clip) => embedded.get(clip) as Float32Array[],
+    );
+    const scores = {
+      original: dot(voice, test),
+      anonymized: dot(voice, hiddenTest),
+      bothAnonymized: dot(hiddenVoice, hiddenTest),
+    };
+    return { ...trial, voice, scores };
+  });
+}
+
+export const scoresUnder = (condition: Condition, pairs: ScoredPair[]): Scores =>
+  scoresFor(
+    'speaker',
+    pairs.map(({ label, scores }) => ({ label, score: scores[condition] })),
+  );
+
+export function summariseRun({ name, speakers }: RunPlan, pairs: ScoredPair[]): RunResult {
+  const targets = pairs.filter(({ label }) => label === 'target').length;
+  return {
+    name,
+    speakers: speakers.length,
+    targets,
+    nontargets: pairs.length - targets,
+    ...mapValues(CONDITIONS, (_, condition) =>
+      equalErrorRate(detCurve(scoresUnder(condition, pairs))),
+    ),
+  };
+}
+
+/** Paths in the lists start at `root`. */
+export function writeRun(
+  folder: string,
+  root: string,
+  pairs: ScoredPair[],
+  result: RunResult,
+): void {
+  const nameOf = (clip: Clip): string =>
+    clipKey({ ...clip, path: forwardSlashes(path.relative(root, clip.path)) });
+  const rows = pairs.map(({ reference, question, label }) => ({
+    enroll_path: nameOf(reference),
+    test_path: nameOf(question),
+    label: Number(label === 'target'),
+  }));
+  const twice = rows.flatMap((row) => [0, 1].map((anonymized) => ({ ...row, anonymized })));
+  writeCsv(path.join(folder, 'pairs.txt'), twice, '\t');
+  writeCsv(
+    path.join(folder, 'scores.csv'),
+    rows.map((row, i) => ({ ...row, ...pairs[i].scores })),
+  );
+  const { name, speakers, targets, nontargets } = result;
+  const lines = [
+    `${speakers} speakers; ${pairs.length} trials in each condition (${targets} targets, ${nontargets} non-targets)`,
+    ...Object.values(
+      mapValues(CONDITIONS, (title, condition) => {
+        const { eer, threshold } = result[condition];
+        return `${title}: EER ${percent(eer)} at threshold ${threshold.toFixed(3)}`;
+      }),
+    ),
+  ];
+  writeAtomically(
+    path.join(folder, 'run.log'),
+    lines.map((line) => `[${name}] ${line}\n`).join(''),
+  );
+}

@@ -1,0 +1,218 @@
+// Whether a model's verdicts hold, at its own threshold, on recordings as people have them.
+import path from 'node:path';
+import { groupBy } from '../../../core/collections.js';
+import { InputError } from '../../../core/errors.js';
+import { progressBar } from '../../../core/log.js';
+import { Random } from '../../../core/random.js';
+import { concatenate } from '../../../core/vectors.js';
+import { openAudio } from '../../../corpus/loader/audio-cache.js';
+import { requireUsable } from '../../../corpus/checks/inspect.js';
+import { trialsFromFile } from '../../../corpus/trials/listed-trials.js';
+import { Loader } from '../../../corpus/loader/loader.js';
+import { audioFilesIn, type Clip, clipKey } from '../../../corpus/manifest.js';
+import { findSpeech } from '../../../audio/vad/find.js';
+import type { Trial } from '../../../corpus/trials/trial-list.js';
+import type { EngineOptions, Program } from '../../../runtime/session.js';
+import { clipsIn, hasTask } from '../../../evaluation/score-trials.js';
+import { compare } from '../../../inference/compare.js';
+import { embedAudio, type Embedded } from '../../../inference/embed.js';
+import { readModel, startModel, warnIfUnfitted } from '../../../node/model-file.js';
+import { prepare, type Recording } from '../../../inference/recording.js';
+import { disagree, hasSeveralVoices } from '../../../inference/voices.js';
+import type { ModelChoice } from '../../../store/choose-model.js';
+import type { ModelCard } from '../../../inference/model-card.js';
+import { type Alteration, alterations } from './alterations.js';
+import { inferSeconds } from './infer-time.js';
+import { judged, type Row, rowOf } from './rows.js';
+
+const REFERENCES = [2, 3, 5, 10];
+const JOINED_CLIPS = 60;
+
+export interface RecordingsOptions extends ModelChoice, EngineOptions {
+  trials: string;
+  audioRoot?: string;
+  /** A folder of sounds without speech. */
+  noise?: string;
+  /** False leaves out the timing of `infer`. */
+  timing?: boolean;
+}
+
+export interface RecordingsResult {
+  model: string;
+  rows: Row[];
+  /** The share of the clean clips, or of one speaker's three clips, that get each warning. */
+  falseAlarms: Record<string, number>;
+  /** The share that get it, of clips with a stranger's appended and of three references with one stranger's. */
+  found: Record<'several-voices' | 'references-disagree', number>;
+  noises?: { refused: number; of: number };
+  inferSeconds?: ReturnType<typeof inferSeconds>;
+}
+
+/** By `clipKey`. A clip that was refused is absent. */
+type Embeddings = Map<string, Embedded>;
+
+const read = async (clip: Pick<Clip, 'path'>): Promise<Float32Array> =>
+  (await openAudio(clip)).read();
+const share = (flags: boolean[]): number => flags.filter(Boolean).length / flags.length;
+
+async function altered(
+  clip: Clip,
+  apply?: Alteration['apply'],
+  vad = true,
+): Promise<Recording | undefined> {
+  const clean = await read(clip);
+  try {
+    return await prepare({ waveform: apply ? await apply(clean) : clean }, clip.path, { vad });
+  } catch (error) {
+    if (!(error instanceof InputError)) throw error;
+    return undefined;
+  }
+}
+
+async function embedAll(
+  program: Program,
+  clips: Clip[],
+  name: string,
+  apply?: Alteration['apply'],
+  vad?: boolean,
+): Promise<Embeddings> {
+  const embedded: Embeddings = new Map();
+  const show = progressBar(name, clips.length);
+  for (const [i, clip] of clips.entries()) {
+    const recording = await altered(clip, apply, vad);
+    if (recording) {
+      const { isNarrowBand, flaws } = recording;
+      embedded.set(clipKey(clip), {
+        ...(await embedAudio(program, recording)),
+        isNarrowBand,
+        flaws,
+      });
+    }
+    show(i + 1);
+  }
+  return embedded;
+}
+
+/** Adds the speaker's other clips, but for those from the folder of the question, its session. */
+function withReferences(trials: Trial[], clips: Clip[], count: number): Trial[] {
+  const random = new Random('references', count);
+  const speakers = groupBy(clips, ({ speaker }) => speaker);
+  return trials.map((trial) => {
+    const { reference, question } = trial;
+    const others = (speakers.get(reference.speaker) ?? []).filter(
+      (clip) =>
+        clipKey(clip) !== clipKey(reference) &&
+        path.dirname(clip.path) !== path.dirname(question.path),
+    );
+    return { ...trial, enrolment: [reference, ...random.sample(others, count - 1)] };
+  });
+}
+
+async function warningRates(
+  program: Program,
+  card: ModelCard,
+  trials: Trial[],
+  clips: Clip[],
+  clean: Embeddings,
+): Promise<Pick<RecordingsResult, 'falseAlarms' | 'found'>> {
+  const voices = async (clip: Clip, apply?: Alteration['apply']): Promise<boolean> => {
+    const recording = await altered(clip, apply);
+    return recording !== undefined && hasSeveralVoices(program, card, recording);
+  };
+  const flaws = [...clean.values()].map(({ flaws = [] }) => flaws);
+  const falseAlarms: Record<string, number> = {};
+  for (const code of ['little-speech', 'narrow-band', 'clipping', 'heavy-noise'] as const)
+    falseAlarms[code] = share(flaws.map((own) => own.includes(code)));
+  const [alone, joined]: boolean[][] = [[], []];
+  for (const clip of clips) alone.push(await voices(clip));
+  const strangers = trials.filter(({ label }) => label === 'nontarget');
+  for (const { reference, question } of strangers.slice(0, JOINED_CLIPS))
+    joined.push(await voices(reference, async (own) => concatenate([own, await read(question)])));
+  const disagreeing = (own: Trial[]): number =>
+    share(
+      withReferences(own, clips, 2).map(({ enrolment = [], question }) =>
+        disagree(
+          card,
+          [...enrolment, question].flatMap((clip) => clean.get(clipKey(clip)) ?? []),
+        ),
+      ),
+    );
+  falseAlarms['several-voices'] = share(alone);
+  falseAlarms['references-disagree'] = disagreeing(
+    trials.filter(({ label }) => label === 'target'),
+  );
+  return {
+    falseAlarms,
+    found: { 'several-voices': share(joined), 'references-disagree': disagreeing(strangers) },
+  };
+}
+
+async function refusedAmong(folder: string): Promise<RecordingsResult['noises']> {
+  const files = audioFilesIn(path.resolve(folder));
+  let refused = 0;
+  for (const file of files) refused += Number(!(await findSpeech(await read({ path: file }))));
+  return { refused, of: files.length };
+}
+
+export async function benchmarkRecordings(options: RecordingsOptions): Promise<RecordingsResult> {
+  const { trials: list, audioRoot = path.dirname(list), noise, timing = true } = options;
+  const trials = trialsFromFile(list, audioRoot).filter(({ label }) => label !== 'spoof');
+  if (!hasTask(trials, 'speaker'))
+    throw new InputError(`${list}: needs both targets and non-targets`);
+  const clips = [...new Map(Array.from(clipsIn(trials), (clip) => [clipKey(clip), clip])).values()];
+  await Loader.lend((loader) => requireUsable(loader, clips, { vad: true }));
+  const noises = noise === undefined ? undefined : await refusedAmong(noise);
+  const file = await readModel(options);
+  warnIfUnfitted(file);
+  const row = (name: string, known: Embeddings, asked: Embeddings, own = trials, vad = true): Row =>
+    rowOf(
+      name,
+      own.map(({ reference, enrolment = [reference], question, label }) => {
+        const [references, questions] = [enrolment, [question]].map((side, i) => ({
+          recordings: side.flatMap((clip) => [known, asked][i].get(clipKey(clip)) ?? []),
+          warnings: [],
+        }));
+        const isHeard = references.recordings.length > 0 && questions.recordings.length > 0;
+        const verification = isHeard
+          ? compare(file.card, references, questions, { vad })
+          : undefined;
+        return { isTarget: label === 'target', verification };
+      }),
+    );
+
+  const program = await startModel(file, options);
+  try {
+    const whole = await embedAll(program, clips, 'without detection', undefined, false);
+    const speech = await embedAll(program, clips, 'clean');
+    const [before, clean] = [
+      row('clean, with --no-vad', whole, whole, trials, false),
+      row('clean', speech, speech),
+    ];
+    const rows: Row[] = [before, { ...clean, meetsTarget: clean.eer <= before.eer + 0.003 }];
+    for (const count of REFERENCES) {
+      const own = withReferences(trials, clips, count);
+      rows.push(judged(row(`up to ${count} references`, speech, speech, own), 'added', clean));
+    }
+    for (const [name, { kind, apply }] of Object.entries(alterations())) {
+      const changed = await embedAll(program, clips, name, apply);
+      rows.push(judged(row(`${name}, question`, speech, changed), kind, clean));
+      rows.push(judged(row(`${name}, both`, changed, changed), kind, clean));
+    }
+    const pairs = trials.map(({ reference, question }): [string, string] => [
+      clipKey(reference),
+      clipKey(question),
+    ]);
+    const isHeard = (pair: string[]): boolean => pair.every((key) => speech.has(key));
+    return {
+      model: file.location,
+      rows,
+      ...(await warningRates(program, file.card, trials, clips, speech)),
+      noises,
+      inferSeconds: timing
+        ? inferSeconds(options.model ?? file.location, pairs.filter(isHeard))
+        : undefined,
+    };
+  } finally {
+    await program.release();
+  }
+}

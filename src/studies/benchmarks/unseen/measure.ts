@@ -1,0 +1,107 @@
+// A run on the test split of its own data, beside the model that it started from.
+import path from 'node:path';
+import { readDataset } from '../../../corpus/dataset.js';
+import { requireUsable } from '../../../corpus/checks/inspect.js';
+import { Loader } from '../../../corpus/loader/loader.js';
+import { type Clip, clipKey } from '../../../corpus/manifest.js';
+import { chooseDevice } from '../../../host/engine/devices.js';
+import type { EngineOptions } from '../../../runtime/session.js';
+import { detectionResult, type DetectionResult, scoredClips } from '../../../evaluation/detection.js';
+import {
+  hasTask,
+  type ScoredTrial,
+  scoresFor,
+  scoreTrials,
+} from '../../../evaluation/score-trials.js';
+import { scorersFor } from '../../../evaluation/scorers.js';
+import { splitTrials } from '../../../evaluation/trials.js';
+import { embedClips, type Embedded } from '../../../inference/embed.js';
+import { readModel } from '../../../node/model-file.js';
+import { InputError } from '../../../core/errors.js';
+import { readWeights, type StoredWeights } from '../../../models/weights.js';
+import { RUN_FILES, type RunDescription } from '../../../store/run-folder.js';
+import type { SpoofDecision } from '../../../scoring/decision.js';
+import { eerOf } from '../../../scoring/metrics.js';
+import { readRecipe } from '../../../training/recipe/recipe-file.js';
+import { withInference } from '../../../training/run/evaluate.js';
+import { readInit } from '../../../training/run/start.js';
+import { PooledCache } from '../../../training/data/pooled-cache.js';
+
+/** The EERs are of the deepfake task, but for the head's, which is without a reference. */
+export interface Figures extends Pick<DetectionResult, 'genuine' | 'fakes' | 'far' | 'frr'> {
+  /** Of the starting model's cosine, if there is such a model. */
+  startEer?: number;
+  cosineEer: number;
+  headEer: number;
+  fusedEer: number;
+}
+
+const withoutHead = ({ config, weights }: StoredWeights): StoredWeights => ({
+  weights,
+  config: { ...config, model: { ...config.model, spoofHead: false, spoofLayers: undefined } },
+});
+
+export async function measureRun(
+  folder: string,
+  { device, threads }: EngineOptions,
+): Promise<Figures> {
+  const { card, run } = await readModel({ model: folder });
+  const {
+    dataset,
+    init,
+    vad = false,
+  } = run as RunDescription & Required<Pick<RunDescription, 'dataset'>>;
+  const head = card.spoof as SpoofDecision;
+  const whole = readDataset(dataset);
+  const { seconds } = await Loader.lend((loader) =>
+    requireUsable(loader, whole.clips.test.concat(whole.fakes.test), { ...dataset, vad }),
+  );
+  const [genuine, fakes] = [whole.clips, whole.fakes].map(({ test }) =>
+    test.filter((clip: Clip) => seconds.has(clipKey(clip))),
+  );
+  const kept = {
+    ...whole,
+    clips: { ...whole.clips, test: genuine },
+    fakes: { ...whole.fakes, test: fakes },
+  };
+  const trials = splitTrials(whole, kept, 'test', {
+    vocodedIsGenuine: head.vocoded === 'positive',
+  });
+  if (!hasTask(trials, 'deepfake'))
+    throw new InputError(`${dataset.location}: no test speaker has two genuine clips and a fake`);
+
+  const stored = readWeights(path.join(folder, RUN_FILES.weights));
+  const engine = { device: chooseDevice(device), threads };
+  const isCached = readRecipe(path.join(folder, RUN_FILES.recipe)).batch?.cacheVersions;
+  const pooled = isCached ? new PooledCache(stored, engine) : undefined;
+  const embedWith = (weights: StoredWeights): Promise<Map<string, Embedded>> =>
+    withInference(weights, { engine, pooled }, (model) =>
+      embedClips(model, [...genuine, ...fakes], Infinity, vad),
+    );
+  const eerBy = (scored: ScoredTrial[], scoreOf?: (trial: ScoredTrial) => number): number =>
+    eerOf(scoresFor('deepfake', scored, scoreOf));
+  try {
+    const embedded = await embedWith(stored);
+    const scored = await scoreTrials(trials, embedded);
+    const clips = scoredClips(trials, embedded, head, [...genuine, ...fakes]);
+    const { eer, far, frr } = detectionResult('test', clips, head) as DetectionResult;
+    const fused = scorersFor('deepfake', {
+      fitted: { decision: card, spoof: head, from: 'model' },
+    });
+    return {
+      genuine: genuine.length,
+      fakes: fakes.length,
+      startEer:
+        init === undefined
+          ? undefined
+          : eerBy(await scoreTrials(trials, await embedWith(withoutHead(readInit(init))))),
+      cosineEer: eerBy(scored),
+      headEer: eer,
+      fusedEer: eerBy(scored, fused.scoreOf),
+      far,
+      frr,
+    };
+  } finally {
+    await pooled?.release();
+  }
+}

@@ -1,0 +1,78 @@
+// What deepfake training carries over: trains without each corpus and each family of systems in turn.
+import path from 'node:path';
+import { InputError } from '../../../core/errors.js';
+import { note, warn } from '../../../core/log.js';
+import { mean } from '../../../core/vectors.js';
+import { locateDataset, readDataset } from '../../../corpus/dataset.js';
+import { limitManifest } from '../../../corpus/splits.js';
+import { writeCsv } from '../../../formats/text/csv.js';
+import { makeNewFolder, writeJson } from '../../../host/files.js';
+import type { TrainOptions } from '../../../training/run/request.js';
+import { train } from '../../../training/run/train.js';
+import { type Figures, measureRun } from './measure.js';
+import { type Fold, foldsOf, type Grouping, KINDS, manifestRows } from './folds.js';
+
+const RESULTS_VERSION = 1;
+
+export interface UnseenOptions extends TrainOptions, Grouping {
+  dataset: string;
+  /** What to leave out; all three by default. */
+  folds?: Fold['leftOut'][];
+}
+
+type FoldResult = Pick<Fold, 'leftOut' | 'name'> & Figures & { model: string };
+
+export interface UnseenResult {
+  folds: FoldResult[];
+  /** The mean fused EER over the corpora, and over the families. */
+  means: Partial<Record<'corpus' | 'family', number>>;
+  /** Those that lack fakes or genuine clips to train or to test on. */
+  skipped: Pick<Fold, 'leftOut' | 'name'>[];
+  results: string;
+}
+
+async function runFold(fold: Fold, folder: string, options: UnseenOptions): Promise<FoldResult> {
+  const { leftOut, name } = fold;
+  note(`leaving out ${leftOut === 'nothing' ? name : `the ${leftOut} ${name}`}`);
+  const dataset = path.join(folder, 'manifest.csv');
+  writeCsv(dataset, manifestRows(fold));
+  const asItIs = {
+    layout: undefined,
+    layoutOptions: undefined,
+    pathPattern: undefined,
+    limits: undefined,
+  };
+  const { model } = await train({ ...options, ...asItIs, dataset, out: path.join(folder, 'run') });
+  return { leftOut, name, ...(await measureRun(model, options)), model };
+}
+
+export async function benchmarkUnseen(options: UnseenOptions): Promise<UnseenResult> {
+  const { folds: kinds = [...KINDS], limits = {} } = options;
+  const manifest = limitManifest(readDataset(locateDataset(options)), limits);
+  if (manifest.fakes.train.length === 0)
+    throw new InputError(`${options.dataset}: has no fakes to train on`);
+  const all = foldsOf(manifest, options);
+  const isAsked = ({ leftOut }: Pick<Fold, 'leftOut'>): boolean => kinds.includes(leftOut);
+  const [planned, skipped] = [all.folds.filter(isAsked), all.skipped.filter(isAsked)];
+  if (kinds.includes('corpus') && !planned.some(({ leftOut }) => leftOut === 'corpus'))
+    warn('no corpus can be left out; --corpus-column names the column that tells them apart');
+  if (planned.length === 0)
+    throw new InputError(
+      `${options.dataset}: nothing can be left out so that fakes remain to train and to test on`,
+    );
+  const out = options.out ?? makeNewFolder(path.join('reports', 'unseen'));
+  const folds: FoldResult[] = [];
+  for (const fold of planned) {
+    const name = `${all.folds.indexOf(fold)}-${fold.name.replace(/[^\w.-]+/g, '-')}`;
+    folds.push(await runFold(fold, path.resolve(out, name), options));
+  }
+  const means = Object.fromEntries(
+    (['corpus', 'family'] as const).flatMap((kind) => {
+      const own = folds.filter(({ leftOut }) => leftOut === kind);
+      return own.length > 0 ? [[kind, mean(own.map(({ fusedEer }) => fusedEer))]] : [];
+    }),
+  );
+  const results = path.resolve(out, 'results.json');
+  writeJson(results, { version: RESULTS_VERSION, folds, means, skipped });
+  return { folds, means, skipped, results };
+}

@@ -1,0 +1,96 @@
+// Why a recording got its score.
+import path from 'node:path';
+import { SAMPLE_RATE } from '../../audio/limits.js';
+import { InputError } from '../../core/errors.js';
+import { warn } from '../../core/log.js';
+import { meanDirection } from '../../core/vectors.js';
+import type { EngineOptions } from '../../runtime/session.js';
+import { makeFolder, makeNewFolder } from '../../host/files.js';
+import { embedAudio } from '../../inference/embed.js';
+import { type ModelFile, readModel, startModel } from '../../node/model-file.js';
+import { openRecording, partNamed, type Recording } from '../../inference/recording.js';
+import { warningOf } from '../../inference/warnings.js';
+import type { ModelChoice } from '../../store/choose-model.js';
+import { type MapOptions, writeMaps, type WrittenMaps } from './maps.js';
+import { MAX_SECONDS, melModel } from './mel-model.js';
+
+export interface ExplainOptions extends ModelChoice, EngineOptions, MapOptions {
+  /** Recordings of the known speaker. The spoof score needs none. */
+  reference?: string[];
+  question: string;
+  /** The score to explain; `speaker` by default. */
+  target?: 'speaker' | 'spoof';
+  /** The stretch of the questioned recording to explain, in seconds. */
+  start?: number;
+  end?: number;
+  /** False explains all of the audio as it is, not only its speech. */
+  vad?: boolean;
+  /** A folder; by default a new one named `explanation`. */
+  out?: string;
+}
+
+interface Explanation extends WrittenMaps {
+  target: 'speaker' | 'spoof';
+  model: string;
+}
+
+async function loadStretch({ question, start, end, vad }: ExplainOptions): Promise<Recording> {
+  const named = partNamed(question);
+  const part = { startSeconds: start ?? named.startSeconds, endSeconds: end ?? named.endSeconds };
+  const recording = await openRecording({ ...named, ...part }, { vad });
+  if (recording.samples > MAX_SECONDS * SAMPLE_RATE) {
+    throw new InputError(
+      `${question}: at most ${MAX_SECONDS} s can be explained at once; choose a stretch with --start and --end`,
+    );
+  }
+  for (const code of recording.flaws) warn(warningOf(code, question).message);
+  return recording;
+}
+
+async function voiceOf(
+  file: ModelFile,
+  references: string[],
+  engine: ExplainOptions,
+): Promise<Float32Array> {
+  const program = await startModel(file, engine);
+  try {
+    const embeddings: Float32Array[] = [];
+    for (const reference of references)
+      embeddings.push(
+        (await embedAudio(program, await openRecording(reference, engine))).embedding,
+      );
+    return meanDirection(embeddings);
+  } finally {
+    await program.release();
+  }
+}
+
+/** Attributes a score to the cells of the questioned recording's spectrogram, and writes the maps. */
+export async function explain(options: ExplainOptions): Promise<Explanation> {
+  const { reference = [], question, target = 'speaker', out } = options;
+  const isSpoof = target === 'spoof';
+  if (!isSpoof && reference.length === 0) throw new InputError('--reference is required');
+  const file = await readModel(options);
+  const model = melModel(file, options);
+  if (isSpoof && !file.card.spoof)
+    throw new InputError(`${file.location}: was never trained on fakes, so it has no spoof score`);
+  if (isSpoof && reference.length > 0) warn('the spoof score does not depend on --reference');
+  const recording = await loadStretch(options);
+  const voice = isSpoof ? undefined : await voiceOf(file, reference, options);
+
+  if (out !== undefined) makeFolder(out);
+  const name = path.parse(question).name + (isSpoof ? '.spoof' : '');
+  const stem = path.resolve(out ?? makeNewFolder('explanation'), name);
+  const known =
+    reference.length > 1 ? `${reference.length} references` : path.basename(reference[0] ?? '');
+  const title = path.basename(question) + (isSpoof ? '' : ` against ${known}`);
+  // With its pauses cut, the time axis counts speech and not the file.
+  const isCut = recording.segments.length > 1;
+  const subject = {
+    waveform: await recording.read(),
+    voice,
+    title: isCut ? `${title} (speech only)` : title,
+    startSeconds: isCut ? 0 : recording.segments[0].start,
+  };
+  return { ...(await writeMaps(model, subject, stem, options)), target, model: file.location };
+}

@@ -1,0 +1,149 @@
+// A tfjs backend that computes nothing: it records the kernels that a function calls as ONNX nodes.
+import * as tf from '@tensorflow/tfjs';
+import { mapValues } from '../core/collections.js';
+import { InputError, messageOf } from '../core/errors.js';
+import type { OnnxGraph } from '../graph/onnx.js';
+import { GraphBuilder } from '../graph/builder.js';
+import type { Precision } from '../nn/cpu/int8.js';
+import type { Kernel, KernelAttributes, Value } from './kernels/kernel.js';
+import { KERNELS } from './kernels/table.js';
+import { withMendedGradients } from './gradient-overrides.js';
+
+const BACKEND = 'onnx-trace';
+
+let recording: GraphBuilder | undefined;
+let isForGpu = false;
+let wanted: Precision = 'fp32';
+let block: number | undefined;
+
+/** That of the wide products in the graph that is being traced. */
+export const tracedPrecision = (): Precision => (recording ? wanted : 'fp32');
+
+/** The `channelBlock` that the graph which is being traced may rely on. */
+export const tracedBlock = (): number | undefined => block;
+
+function currentGraph(): GraphBuilder {
+  if (!recording) throw new Error('the tracing backend was used outside trace()');
+  return recording;
+}
+
+// tfjs identifies a tensor's storage by an opaque object. Ours holds the name of an ONNX value.
+const valueOf = ({ dataId, shape, dtype }: tf.TensorInfo): Value =>
+  ({ name: (dataId as { name: string }).name, shape, dtype }) as Value;
+const infoOf = ({ name, shape, dtype }: Value): tf.TensorInfo => ({
+  dataId: { name },
+  shape,
+  dtype,
+});
+const tensorOf = (value: Value): tf.Tensor => tf.engine().makeTensorFromTensorInfo(infoOf(value));
+
+class TracingBackend extends tf.KernelBackend {
+  override write(values: unknown, shape: number[], dtype: tf.DataType): object {
+    return {
+      name: currentGraph().constant(dtype as Value['dtype'], shape, values as ArrayBufferView),
+    };
+  }
+  override readSync(): never {
+    throw new InputError('a traced function cannot read the values of a tensor');
+  }
+  override floatPrecision = (): 32 => 32;
+  override disposeData = (): boolean => true;
+  override incRef = (): void => undefined;
+  override refCount = (): number => 1;
+  override numDataIds = (): number => 0;
+  override dispose = (): void => undefined;
+}
+
+tf.enableProdMode();
+tf.registerBackend(BACKEND, () => new TracingBackend(), -1);
+
+const register = (kernelName: string, kernel: Kernel): void =>
+  tf.registerKernel({
+    kernelName,
+    backendName: BACKEND,
+    kernelFunc: ({ inputs, attrs }) => {
+      const values = (Object.values(inputs) as tf.TensorInfo[]).map(valueOf);
+      const result = kernel(currentGraph(), values, (attrs ?? {}) as unknown as KernelAttributes);
+      return Array.isArray(result) ? result.map(infoOf) : infoOf(result);
+    },
+  });
+for (const [name, kernel] of Object.entries(KERNELS)) register(name, kernel);
+
+interface InputShape {
+  /** The sizes to trace with. */
+  shape: number[];
+  /** Names for the axes that may have any size when the graph runs. */
+  free?: (string | undefined)[];
+}
+
+interface TraceOptions {
+  /** Names for the leading axes of every output. */
+  freeOutputAxes?: string[];
+  /** Spells out the operations that `cpuFusedOp` would shorten. */
+  forGpu?: boolean;
+  precision?: Precision;
+  /** For a graph that is to run in this process, on its CPU. */
+  channelBlock?: number;
+}
+
+/** Records `compute` as an ONNX graph of float32 inputs and outputs. */
+export function trace<Name extends string>(
+  inputs: Record<Name, InputShape>,
+  compute: (tensors: Record<Name, tf.Tensor>) => Record<string, tf.Tensor>,
+  { freeOutputAxes = [], forGpu = false, precision = 'fp32', channelBlock }: TraceOptions = {},
+): OnnxGraph {
+  const previous = tf.getBackend() || 'cpu';
+  const graph = (recording = new GraphBuilder());
+  isForGpu = forGpu;
+  wanted = forGpu ? 'fp32' : precision;
+  block = channelBlock;
+  void tf.setBackend(BACKEND);
+  tf.engine().startScope();
+  try {
+    const tensors = mapValues(inputs, ({ shape, free }, name) => {
+      if (free) graph.markFree(name);
+      return tensorOf({ name, shape, dtype: 'float32' });
+    });
+    const results = withMendedGradients(() => compute(tensors));
+    return graph.finish(
+      Object.entries<InputShape>(inputs).map(([name, { shape, free }]) => {
+        return { name, type: 'float32', shape: shape.map((size, i) => free?.[i] ?? size) };
+      }),
+      Object.entries(results).map(([name, tensor]) => {
+        const shape = tensor.shape.map((size, i) => freeOutputAxes[i] ?? size);
+        return { name, type: 'float32', shape, value: valueOf(tensor).name };
+      }),
+    );
+  } catch (error) {
+    const lacking = /^Kernel '(\w+)' not registered/.exec(messageOf(error))?.[1];
+    if (!lacking) throw error;
+    throw new InputError(
+      `the tfjs operation ${lacking} cannot be traced; these can: ${Object.keys(KERNELS).sort().join(', ')}`,
+    );
+  } finally {
+    tf.engine().endScope();
+    recording = undefined;
+    void tf.setBackend(previous);
+  }
+}
+
+/**
+ * An operation that ONNX does faster than the tfjs kernels that spell it out. `eager` is its
+ * definition; while tracing, `emit` writes the shortcut instead. It has no gradient of its own.
+ */
+export function fusedOp(
+  inputs: tf.Tensor[],
+  outputShapes: number[][],
+  emit: (graph: GraphBuilder, names: string[]) => string[],
+  eager: () => tf.Tensor[],
+): tf.Tensor[] {
+  if (!recording) return eager();
+  return emit(
+    recording,
+    inputs.map((tensor) => valueOf(tensor).name),
+  ).map((name, i) => tensorOf({ name, shape: outputShapes[i], dtype: 'float32' }));
+}
+
+/** A `fusedOp` whose shortcut the GPU providers lack, or compute in another way. */
+export const cpuFusedOp: typeof fusedOp = (inputs, outputShapes, emit, eager) =>
+  isForGpu ? eager() : fusedOp(inputs, outputShapes, emit, eager);

@@ -1,0 +1,211 @@
+// Supplies the batches of each step. They depend on the seed and the step alone (and, with offline
+// mining, on what that epoch found), which is what makes a resumed run match an unbroken one.
+import { between, mapValues } from '../../core/collections.js';
+import { InputError } from '../../core/errors.js';
+import { note } from '../../core/log.js';
+import { Random } from '../../core/random.js';
+import { rowsOf, taken } from '../../core/vectors.js';
+import { type Loader, prefetch } from '../../corpus/loader/loader.js';
+import type { Team } from '../distributed/process-group.js';
+import type { RunningModel } from '../../inference/embed.js';
+import { featureShape } from '../../models/network.js';
+import { minerOf } from '../losses/settings.js';
+import type { Example } from '../mining/batch.js';
+import { cropSamples, drawMasks, plainCrop, type Sounds } from './augmentation.js';
+import type { Batch } from './batch.js';
+import { Crops, INFERENCE_BATCH } from './crops.js';
+import type { PooledCache } from './pooled-cache.js';
+import type { Teacher } from './teacher.js';
+import type { TrainingData } from './training-data.js';
+import { FakeSampler, hardestMethod } from '../mining/deepfake.js';
+import type { FeatureCache } from './feature-cache.js';
+import type { Loss } from '../losses/loss.js';
+import { createObjective } from '../losses/objective.js';
+import { type HardPairs, MAX_POOL, minedBatch, mineHardest } from '../mining/offline.js';
+import type { Recipe } from '../recipe/recipe.js';
+import { Sampler } from './sampler.js';
+
+const WHITENING_CROPS = 4_096;
+
+/** What offline mining found for an epoch. */
+export interface Mined {
+  pairs?: HardPairs;
+  method?: string;
+}
+
+interface Sources {
+  cache?: FeatureCache;
+  pooled?: PooledCache;
+  teacher?: Teacher;
+  /** With it, the network's inputs are made for this process's clips alone. */
+  team?: Pick<Team, 'rank' | 'size'>;
+}
+
+export class BatchLoader {
+  /** The number of classes. */
+  readonly voices: number;
+  /** Their names, in order. */
+  readonly classes: string[];
+  readonly crops: Crops;
+  private readonly objective: Loss;
+  readonly clipsPerStep: number;
+  /** An epoch draws as many crops as there are clips, or with `every-fake` each fake once. */
+  readonly stepsPerEpoch: number;
+  readonly steps: number;
+  private readonly sampler: Sampler;
+  private readonly fakes?: FakeSampler;
+  private readonly featureShape: ReturnType<typeof featureShape>;
+  private readonly batchSize: number;
+  /** The share of the run after which batches are mined offline; undefined if they never are. */
+  private readonly minesFrom?: number;
+
+  constructor(
+    private readonly loader: Loader,
+    private readonly recipe: Recipe,
+    private readonly data: Omit<TrainingData, 'trials' | 'isHeldOut' | 'fingerprint'>,
+    sounds: Sounds,
+  ) {
+    const { batch, deepfake, losses } = recipe;
+    this.crops = new Crops(loader, recipe, data, sounds);
+    this.sampler = new Sampler(data.clips, recipe);
+    if (deepfake) this.fakes = new FakeSampler(this.sampler, data.fakes, deepfake, recipe.seed);
+    if (deepfake?.mining === 'hard.same_audio' && !this.fakes?.countPaired(data.clips)) {
+      throw new InputError(
+        'hard.same_audio needs fakes that are named after a genuine utterance of their speaker, and there are none',
+      );
+    }
+    this.voices = this.sampler.voices;
+    this.classes = this.sampler.classes;
+    this.objective = createObjective(recipe, this.voices);
+    this.batchSize = this.sampler.speakersPerBatch * batch.clips;
+    this.clipsPerStep = (this.batchSize + (this.fakes?.count ?? 0)) * batch.accumulation;
+    this.stepsPerEpoch = Math.ceil(
+      (this.fakes?.batchesPerEpoch ?? data.clips.length / this.batchSize) / batch.accumulation,
+    );
+    this.steps = recipe.steps ?? recipe.epochs * this.stepsPerEpoch;
+    const offline = losses.flatMap((loss) => minerOf(loss)?.offlineFrom ?? []);
+    this.featureShape = featureShape(recipe.frontend, cropSamples(recipe));
+    this.minesFrom = deepfake?.mining === 'hard-offline' ? 0 : offline[0];
+  }
+
+  epochOf(step: number): number {
+    return Math.ceil(step / this.stepsPerEpoch);
+  }
+
+  /** Whether the epoch that holds `step` is mined offline. */
+  isMined(step: number): boolean {
+    return (
+      (this.epochOf(step) - 1) * this.stepsPerEpoch >= (this.minesFrom ?? Infinity) * this.steps
+    );
+  }
+
+  private pool(step: number): Example[] {
+    const random = new Random(this.recipe.seed, 'pool', this.epochOf(step));
+    if (this.fakes) return this.fakes.probes(random);
+    const length = Math.ceil(Math.min(this.data.clips.length, MAX_POOL) / this.batchSize);
+    return Array.from({ length }, () => this.sampler.draw(random)).flat();
+  }
+
+  /** Projections of augmented crops, longer than those of training unless they are cached, and whose voices they are. */
+  async project(
+    program: RunningModel,
+    cache?: FeatureCache,
+  ): Promise<{ projections: Float32Array[]; voices: number[] }> {
+    const { recipe, data } = this;
+    const random = new Random(recipe.seed, 'whitening');
+    const sampler = new Sampler(data.clips, { ...recipe, batch: { ...recipe.batch, clips: 2 } });
+    const examples: Example[] = [];
+    while (examples.length < Math.min(WHITENING_CROPS, 8 * data.clips.length))
+      examples.push(...sampler.draw(random));
+    const [usable, voices] = [
+      await this.crops.checked(examples),
+      examples.map(({ voice }) => voice),
+    ];
+    if (!cache) {
+      const plans = this.crops.augmented(usable, random);
+      return {
+        projections: await this.crops.outputsFor(
+          program,
+          'projection',
+          plans,
+          2 * cropSamples(recipe),
+        ),
+        voices,
+      };
+    }
+    const projections: Float32Array[] = [];
+    for (const start of between(0, usable.length - 1, INFERENCE_BATCH)) {
+      const states = await cache.statesOf(usable.slice(start, start + INFERENCE_BATCH));
+      const { data, shape } = (await program.run({ states })).projection;
+      projections.push(...rowsOf(data, shape[1]));
+    }
+    return { projections, voices };
+  }
+
+  async mine(program: RunningModel, step: number, { pooled }: Sources = {}): Promise<Mined> {
+    const pool = await this.crops.checked(this.pool(step));
+    let embeddings: Float32Array[];
+    if (pooled) {
+      const cached = await pooled.pooledOf(pool.map((each) => this.crops.versionOf(each)));
+      const { data, shape } = (await program.run({ ...cached })).embedding;
+      embeddings = rowsOf(data, shape[1]);
+    } else embeddings = await this.crops.outputsFor(program, 'embedding', pool.map(plainCrop));
+    if (!this.fakes) return { pairs: mineHardest(pool, embeddings) };
+    const method = hardestMethod(pool, embeddings);
+    note(`epoch ${this.epochOf(step)}: the hardest method is ${method}`);
+    return { method };
+  }
+
+  /** One batch for each accumulation, for each step from `first` to the next mining or the end. */
+  batches(
+    first: number,
+    { pairs, method }: Mined = {},
+    { cache, pooled, teacher, team }: Sources = {},
+  ): AsyncGenerator<Batch[]> {
+    const { recipe, steps, stepsPerEpoch } = this;
+    const { accumulation } = recipe.batch;
+    const pool = pairs ? this.pool(first) : [];
+    const make = async (step: number, part: number): Promise<Batch> => {
+      const random = new Random(recipe.seed, 'batch', step, part);
+      const position = {
+        epoch: this.epochOf(step),
+        batch: ((step - 1) % stepsPerEpoch) * accumulation + part,
+        method,
+      };
+      const labels = await this.crops.checked(
+        pairs
+          ? minedBatch(pool, pairs, this.batchSize, random)
+          : (this.fakes?.draw(random, position) ?? this.sampler.draw(random)),
+      );
+      const plans = this.crops.augmented(labels, random);
+      const progress = (step - 1) / Math.max(1, steps - 1);
+      const masks = pooled
+        ? undefined
+        : drawMasks(recipe, labels.length, random, this.featureShape);
+      const fed = this.objective.feed({
+        labels: (await teacher?.label(labels)) ?? labels,
+        progress,
+        random,
+      });
+      const places = [...between(team?.rank ?? 0, labels.length - 1, team?.size)];
+      const own = <T>(all: T[]): T[] => places.map((place) => all[place]);
+      if (pooled)
+        return {
+          ...fed,
+          ...(await pooled.pooledOf(own(labels).map((each) => this.crops.versionOf(each)))),
+        };
+      return {
+        ...fed,
+        ...(team && masks ? mapValues(masks, (mask) => taken(mask, 2, places)) : masks),
+        ...(cache
+          ? { states: await cache.statesOf(own(labels)) }
+          : { waveform: await this.crops.render(own(plans)) }),
+      };
+    };
+    const last =
+      this.minesFrom === undefined ? steps : Math.min(steps, this.epochOf(first) * stepsPerEpoch);
+    return prefetch(between(first, last), this.loader.size + 1, (step) =>
+      Promise.all(Array.from({ length: accumulation }, (_, part) => make(step, part))),
+    );
+  }
+}

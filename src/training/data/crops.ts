@@ -1,0 +1,108 @@
+// Turns drawn examples into audio, on the loader's threads.
+import { between } from '../../core/collections.js';
+import { Random } from '../../core/random.js';
+import { type NdArray, rowsOf } from '../../core/vectors.js';
+import type { CropPlan } from '../../corpus/loader/augment.js';
+import { entryFor } from '../../corpus/loader/audio-cache.js';
+import { type Loader, prefetch } from '../../corpus/loader/loader.js';
+import { type Clip, clipKey, utteranceOf } from '../../corpus/manifest.js';
+import { openSpeech } from '../../corpus/loader/speech-cache.js';
+import type { RunningModel } from '../../inference/embed.js';
+import type { Example } from '../mining/batch.js';
+import { augmentedCrop, cropSamples, isAugmented, plainCrop, type Sounds } from './augmentation.js';
+import type { Crop } from './clip-cache.js';
+import type { TrainingData } from './training-data.js';
+import type { Recipe } from '../recipe/recipe.js';
+
+export const INFERENCE_BATCH = 8;
+const AUGMENTATION_DRAWS = 16;
+
+export class Crops {
+  constructor(
+    private readonly loader: Loader,
+    private readonly recipe: Recipe,
+    private readonly data: Pick<TrainingData, 'clips' | 'isUndecoded' | 'clipCheck' | 'vad'>,
+    private readonly sounds: Sounds,
+  ) {}
+
+  async render(plans: CropPlan[], samples = cropSamples(this.recipe)): Promise<NdArray> {
+    // The loader's threads run no models, so they are told where the speech is.
+    if (this.data.vad)
+      for (const plan of plans) plan.speech = (await openSpeech(plan.source)).speech;
+    return {
+      shape: [plans.length, samples],
+      data: await this.loader.run('render', { plans, samples }),
+    };
+  }
+
+  checked(examples: Example[]): Promise<Example[]> {
+    return Promise.all(
+      examples.map(async (each) => ({
+        ...each,
+        clip: await this.data.clipCheck.usable(each.clip),
+      })),
+    );
+  }
+
+  /** Babble comes from any clip, or where they are not all known to be good, from those at hand. */
+  augmented(examples: Example[], random: Random): CropPlan[] {
+    const { clips, isUndecoded } = this.data;
+    const speech = isUndecoded ? examples.flatMap(({ clip }) => (clip.fake ? [] : [clip])) : clips;
+    return examples.map((each) => augmentedCrop(each, this.recipe, this.sounds, speech, random));
+  }
+
+  /** One of the few crops that a clip has in the cache. Fakes of an utterance are altered as it is. */
+  versionOf(example: Example): Crop {
+    const { clip, speed, seed } = example;
+    const version = seed % (this.recipe.batch.cacheVersions as number);
+    const random = new Random('version', version, clip.speaker, utteranceOf(clip));
+    const fixed = { ...example, seed: random.below(2 ** 32) };
+    const plan = version === 0 ? plainCrop(fixed) : this.augmented([fixed], random)[0];
+    const [{ vad = false }, most] = [this.data, cropSamples(this.recipe)];
+    return {
+      name: JSON.stringify([
+        entryFor(clip.path),
+        clipKey(clip),
+        vad,
+        most,
+        { ...plan, source: null },
+      ]),
+      render: async () => {
+        // Each crop is run alone, so a short clip need not be repeated.
+        const { samples } = await openSpeech(clip, vad);
+        return (await this.render([plan], Math.min(most, Math.floor(samples / speed) - 1))).data;
+      },
+    };
+  }
+
+  /** One output of the model for each crop. */
+  async outputsFor(
+    program: RunningModel,
+    output: string,
+    plans: CropPlan[],
+    samples?: number,
+  ): Promise<Float32Array[]> {
+    const rows: Float32Array[] = [];
+    const starts = between(0, plans.length - 1, INFERENCE_BATCH);
+    for await (const waveform of prefetch(starts, 2 * this.loader.size, (start) =>
+      this.render(plans.slice(start, start + INFERENCE_BATCH), samples),
+    )) {
+      const { data, shape } = (await program.run({ waveform }))[output];
+      rows.push(...rowsOf(data, shape[1]));
+    }
+    return rows;
+  }
+
+  /** Each clip's embedding after the recipe's augmentation, which is drawn until it does something. */
+  embedAugmented(program: RunningModel, clips: Clip[]): Promise<Float32Array[]> {
+    const random = new Random('augmented validation');
+    const plans = clips.map((clip, seed) => {
+      const draws = Array.from(
+        { length: AUGMENTATION_DRAWS },
+        () => this.augmented([{ clip, seed, speed: 1, voice: 0 }], random)[0],
+      );
+      return draws.find(isAugmented) ?? draws[0];
+    });
+    return this.outputsFor(program, 'embedding', plans, 2 * cropSamples(this.recipe));
+  }
+}

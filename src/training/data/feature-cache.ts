@@ -1,0 +1,126 @@
+// A frozen encoder's hidden states on disk, so that each clip goes through it once.
+import { createHash } from 'node:crypto';
+import * as tf from '@tensorflow/tfjs';
+import { SAMPLE_RATE } from '../../audio/limits.js';
+import { note, warn } from '../../core/log.js';
+import { Random } from '../../core/random.js';
+import { concatenate, equalParts, looped, type NdArray, sizeOf } from '../../core/vectors.js';
+import { type EngineOptions, Program } from '../../runtime/session.js';
+import { trace } from '../../tracer/tracer.js';
+import { encodeOnnx } from '../../graph/onnx.js';
+import type { RunningModel } from '../../inference/embed.js';
+import type { EncoderShape } from '../../inference/model-config.js';
+import { encode, ENCODER_LAYER } from '../../models/frontends/encoders/features.js';
+import { encoderOf } from '../../models/frontends/table.js';
+import { eachLayer, featureShape, network, weightFrom } from '../../models/network.js';
+import type { StoredWeights, Weights } from '../../models/weights.js';
+import type { Example } from '../mining/batch.js';
+import { cropSamples } from './augmentation.js';
+import type { Recipe } from '../recipe/recipe.js';
+import { ClipCache, cropsOf, lendAbove, middleCrop } from './clip-cache.js';
+
+// An entry is float32 [frames, layers, width]. Its folder's name covers the version, the encoder's
+// settings and its weights.
+const CACHE_VERSION = 2;
+
+/** Attention takes memory by the square of the length, so longer clips are encoded in equal parts. */
+const MAX_PART_SAMPLES = 20 * SAMPLE_RATE;
+
+export class FeatureCache extends ClipCache {
+  constructor(
+    private readonly recipe: Recipe,
+    private readonly weights: Weights,
+    private readonly engine: EngineOptions,
+    private readonly vad = false,
+  ) {
+    const { shape, layers, rms } = recipe.frontend;
+    const seconds = recipe.batch.cacheSeconds;
+    const hash = createHash('sha1').update(
+      JSON.stringify([CACHE_VERSION, shape, layers, rms, seconds]),
+    );
+    if ((recipe.precision ?? 'fp32') !== 'fp32') hash.update('int8');
+    for (const name of Object.keys(weights).sort())
+      if (name.startsWith(`${ENCODER_LAYER}.`)) hash.update(weights[name].data);
+    super(hash.digest('hex'));
+    note(`keeping the features of ${recipe.frontend.name} in ${this.folder}`);
+    const unused = Object.entries(recipe.augment).flatMap(([key, value]) =>
+      typeof value === 'object' && 'probability' in value && value.probability > 0 ? [key] : [],
+    );
+    if (unused.length > 0)
+      warn(
+        `cached features are those of the clean audio, so training goes without ${unused.join(', ')}`,
+      );
+  }
+
+  protected load(): Promise<Program> {
+    const weight = weightFrom(this.weights);
+    const { frontend, precision } = this.recipe;
+    const graph = trace(
+      { waveform: { shape: [1, SAMPLE_RATE], free: ['batch', 'samples'] } },
+      ({ waveform }) => ({
+        states: tf.concat(
+          encode(encoderOf(frontend), { weight }, frontend, waveform).map((state) =>
+            tf.expandDims(state, 2),
+          ),
+          2,
+        ),
+      }),
+      { freeOutputAxes: ['batch', 'frames'], precision },
+    );
+    return Program.load(encodeOnnx(graph), { ...this.engine, sharesCores: true });
+  }
+
+  protected async compute(program: Program, waveform: Float32Array): Promise<Float32Array> {
+    const parts: Float32Array[] = [];
+    for (const data of equalParts(waveform, MAX_PART_SAMPLES))
+      parts.push((await program.run({ waveform: { shape: [1, data.length], data } })).states.data);
+    return concatenate(parts);
+  }
+
+  private get frameShape(): number[] {
+    const { shape, layers: used } = this.recipe.frontend;
+    const { width, layers } = shape as EncoderShape;
+    return [used === 'mix' ? layers + 1 : 1, width];
+  }
+
+  /** A random stretch of each example's states: [clips, frames, layers, width]. */
+  async statesOf(examples: Example[]): Promise<NdArray> {
+    const { frontend } = this.recipe;
+    const { frames } = featureShape(frontend, cropSamples(this.recipe));
+    const perFrame = sizeOf(this.frameShape);
+    const hearing = { seconds: this.recipe.batch.cacheSeconds, vad: this.vad };
+    const crops = await this.readEach(
+      examples.map((each) => middleCrop(each, hearing)),
+      ({ length, read }, i) => {
+        const [random, frameBytes] = [new Random('crop', examples[i].seed), 4 * perFrame];
+        const stored = Math.floor(length / frameBytes);
+        return stored >= frames
+          ? new Float32Array(
+              read(frameBytes * random.below(stored - frames + 1), frameBytes * frames),
+            )
+          : looped(new Float32Array(read()), perFrame * random.below(stored), frames * perFrame);
+      },
+    );
+    return { shape: [examples.length, frames, ...this.frameShape], data: concatenate(crops) };
+  }
+
+  /** Lends the whole model, with the layers behind the encoder as `stored` has them. It also takes `states`. */
+  lend<T>(
+    { config, weights }: StoredWeights,
+    use: (model: RunningModel) => Promise<T>,
+  ): Promise<T> {
+    const graph = trace(
+      { states: { shape: [2, 50, ...this.frameShape], free: ['clips', 'frames'] } },
+      ({ states }) => ({ ...network({ weight: weightFrom(weights) }, config, eachLayer(states)) }),
+      { freeOutputAxes: ['clips'] },
+    );
+    const encoded = async (waveform: NdArray): Promise<{ states: NdArray }> => {
+      const rows = await this.readEach(cropsOf(waveform), ({ read }) => new Float32Array(read()));
+      const frames = rows[0].length / sizeOf(this.frameShape);
+      return {
+        states: { shape: [rows.length, frames, ...this.frameShape], data: concatenate(rows) },
+      };
+    };
+    return lendAbove(graph, this.engine, encoded, use);
+  }
+}

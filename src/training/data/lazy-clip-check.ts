@@ -1,0 +1,57 @@
+// Checks the clips that were too many to decode before training, each when it is first drawn.
+import { groupBy } from '../../core/collections.js';
+import { InputError } from '../../core/errors.js';
+import { warn } from '../../core/log.js';
+import { Random } from '../../core/random.js';
+import { faultOf } from '../../corpus/checks/inspect.js';
+import type { Loader } from '../../corpus/loader/loader.js';
+import { type Clip, clipKey } from '../../corpus/manifest.js';
+
+export class LazyClipCheck {
+  /** The causes, by `clipKey`. */
+  private readonly bad = new Map<string, string>();
+  private readonly unchecked: Set<Clip>;
+  private peers?: Map<string, Clip[]>;
+
+  constructor(
+    private readonly loader: Loader,
+    private readonly clips: Clip[],
+    private readonly skipBadFiles: boolean,
+  ) {
+    this.unchecked = new Set(clips);
+  }
+
+  private async isUsable(clip: Clip): Promise<boolean> {
+    if (!this.unchecked.has(clip)) return true;
+    const key = clipKey(clip);
+    const cause = this.bad.get(key) ?? (await faultOf(this.loader, clip)).cause;
+    if (!cause) {
+      this.unchecked.delete(clip);
+      return true;
+    }
+    if (!this.skipBadFiles) {
+      throw new InputError(
+        `${key}: ${cause}. Mend it, or go on with --resume --skip-bad-files; corpus check lists every bad file`,
+      );
+    }
+    if (!this.bad.has(key)) warn(`leaving out bad file ${this.bad.size + 1}: ${key}: ${cause}`);
+    this.bad.set(key, cause);
+    return false;
+  }
+
+  /**
+   * The clip, or in place of a bad one another of its speaker and kind. Which one depends on the files
+   * alone, so a resumed run draws the same.
+   */
+  async usable(clip: Clip): Promise<Clip> {
+    if (await this.isUsable(clip)) return clip;
+    const kind = ({ speaker, fake }: Clip): string => `${speaker}\n${fake?.isVocoded}`;
+    this.peers ??= groupBy(this.clips, kind);
+    const own = this.peers.get(kind(clip)) as Clip[];
+    for (const other of new Random('stand-in', own.indexOf(clip)).sample(own))
+      if (await this.isUsable(other)) return other;
+    throw new InputError(
+      `${clipKey(clip)}: the speaker ${clip.speaker} has no usable ${clip.fake ? 'fake' : 'clip'} to stand in for it; remove the speaker`,
+    );
+  }
+}

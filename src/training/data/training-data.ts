@@ -1,0 +1,189 @@
+// The checked clips and validation trials that a run uses.
+import { createHash } from 'node:crypto';
+import { abridged, mapValues } from '../../core/collections.js';
+import { InputError } from '../../core/errors.js';
+import { note, warn } from '../../core/log.js';
+import { requireUsable } from '../../corpus/checks/inspect.js';
+import type { Loader } from '../../corpus/loader/loader.js';
+import {
+  type Clip,
+  clipKey,
+  leakingSpeakers,
+  type Manifest,
+  methodsOf,
+  speakersOf,
+  utteranceOf,
+} from '../../corpus/manifest.js';
+import { limitManifest } from '../../corpus/splits.js';
+import type { Trial } from '../../corpus/trials/trial-list.js';
+import { hasTask } from '../../evaluation/score-trials.js';
+import { clipsOf, splitTrials } from '../../evaluation/trials.js';
+import type { RunDescription } from '../../store/run-folder.js';
+import type { DeepfakeSettings, Recipe } from '../recipe/recipe.js';
+import { balancedSample, joinedSpeech } from './joined.js';
+import { LazyClipCheck } from './lazy-clip-check.js';
+
+/** Decoding more would hold up the first step for hours. */
+const MAX_DECODED_FIRST = 50_000;
+
+export interface TrainingData {
+  /** What counts as a speaker's own speech. */
+  clips: Clip[];
+  /** The negatives that imitate those speakers. */
+  fakes: Clip[];
+  trials: Trial[];
+  /** Whether the speakers of `trials` are kept out of training. */
+  isHeldOut: boolean;
+  /** Whether `clips` are too many to have been decoded. Fakes never are. */
+  isUndecoded: boolean;
+  clipCheck: LazyClipCheck;
+  /** Changes when the clips do, but not when the corpus is moved. */
+  fingerprint: string;
+  /** Whether only the speech of each clip is used. */
+  vad?: boolean;
+}
+
+interface DataRequest {
+  recipe: Recipe;
+  dataset: NonNullable<RunDescription['dataset']>;
+  manifest: Manifest;
+  vad?: boolean;
+}
+
+function halves(clip: Clip, seconds: number): Clip[] {
+  const start = clip.startSeconds ?? 0;
+  return [0, 1].map((i) => ({
+    ...clip,
+    startSeconds: start + (i * seconds) / 2,
+    endSeconds: start + ((i + 1) * seconds) / 2,
+  }));
+}
+
+/** Methods that are left out of training stay out of validation too, or they would not be unseen. */
+function withoutMethods(manifest: Manifest, leaveOut: string[]): Manifest {
+  if (leaveOut.length === 0) return manifest;
+  const known = methodsOf(manifest.fakes.train);
+  const unknown = leaveOut.find((method) => !known.includes(method));
+  if (unknown)
+    throw new InputError(`cannot leave out "${unknown}": the methods are ${known.join(', ')}`);
+  return {
+    ...manifest,
+    fakes: mapValues(manifest.fakes, (own) =>
+      own.filter(({ fake }) => !leaveOut.includes(fake?.method as string)),
+    ),
+  };
+}
+
+/** Sorts the training fakes into negatives and, if the recipe says so, vocoded positives. */
+function sortFakes(
+  genuine: Clip[],
+  all: Clip[],
+  { vocoded }: DeepfakeSettings,
+): Pick<TrainingData, 'clips' | 'fakes'> {
+  const speakers = new Set(speakersOf(genuine));
+  const usable = all.filter(({ speaker }) => speakers.has(speaker));
+  if (usable.length < all.length)
+    warn(
+      `${all.length - usable.length} fakes are left out, as their speakers have no genuine clip to train on`,
+    );
+  const isPositive = ({ fake }: Clip): boolean =>
+    vocoded === 'positive' && fake?.isVocoded === true;
+  const fakes = usable.filter((clip) => !isPositive(clip));
+  if (fakes.length === 0)
+    throw new InputError(
+      'no fakes are left to train on; use the data set as .genuine, or keep more methods',
+    );
+  note(
+    `${fakes.length} fakes of ${speakersOf(fakes).length} speakers, by ${abridged(methodsOf(fakes))}`,
+  );
+  return { clips: genuine.concat(usable.filter(isPositive)), fakes };
+}
+
+export async function prepareData(
+  loader: Loader,
+  { dataset, manifest, recipe, vad }: DataRequest,
+): Promise<TrainingData> {
+  const { deepfake, validation } = recipe;
+  const limited = withoutMethods(limitManifest(manifest, dataset.limits), deepfake?.leaveOut ?? []);
+  const trialsOf = (clips: Clip[], fakes: Clip[], trialFiles = manifest.trialFiles): Trial[] => {
+    const kept = {
+      ...limited,
+      clips: { ...limited.clips, valid: balancedSample(clips, validation.maxClips) },
+      fakes: { ...limited.fakes, valid: fakes },
+    };
+    const all = splitTrials({ ...manifest, trialFiles }, kept, 'valid', {
+      vocodedIsGenuine: deepfake?.vocoded === 'positive',
+    });
+    const faked = new Set(
+      balancedSample(
+        [...new Set(clipsOf(all))].filter(({ fake }) => fake),
+        validation.maxClips,
+      ),
+    );
+    return all.filter(({ question }) => !question.fake || faked.has(question));
+  };
+  const joined = joinedSpeech(recipe);
+  const planned = trialsOf(limited.clips.valid, limited.fakes.valid).concat(joined.trials);
+  const isUndecoded = limited.clips.train.length > MAX_DECODED_FIRST;
+  const { seconds, bad } = await requireUsable(
+    loader,
+    [...(isUndecoded ? [] : limited.clips.train), ...joined.clips, ...clipsOf(planned)],
+    {
+      ...dataset,
+      vad,
+      undecoded: limited.fakes.train.concat(isUndecoded ? limited.clips.train : []),
+    },
+  );
+  const badKeys = new Set(bad.map(({ path }) => path));
+  const isGood = (clip: Clip): boolean => !badKeys.has(clipKey(clip));
+  const secondsOf = (clip: Clip): number => seconds.get(clipKey(clip)) ?? 0;
+
+  const genuine = limited.clips.train.concat(joined.clips).filter(isGood);
+  const speakers = speakersOf(genuine).length;
+  if (speakers < 2) {
+    throw new InputError(
+      `${dataset.location}: training needs at least 2 speakers in the train split, and there are ${speakers}`,
+    );
+  }
+  const leaks = leakingSpeakers(manifest).map(({ speaker }) => speaker);
+  if (leaks.length > 0)
+    warn(`speakers in more than one split will flatter the results: ${abridged(leaks)}`);
+  const trainFakes = limited.fakes.train.filter(isGood);
+  const { clips, fakes } = deepfake
+    ? sortFakes(genuine, trainFakes, deepfake)
+    : { clips: genuine, fakes: [] };
+
+  let trials = planned.filter((trial) => [...clipsOf([trial])].every(isGood));
+  const isHeldOut = hasTask(trials, deepfake ? 'sasv' : 'speaker');
+  if (!isHeldOut) {
+    warn(
+      'there is too little data to hold any out, so validation rests on the training speakers and is optimistic',
+    );
+    trials = trialsOf(genuine, trainFakes, {});
+    if (!hasTask(trials, 'speaker'))
+      trials = trialsOf(
+        genuine.flatMap((clip) => halves(clip, secondsOf(clip))),
+        trainFakes,
+        {},
+      );
+  }
+  const hours = genuine.reduce((sum, clip) => sum + secondsOf(clip), 0) / 3600;
+  note(
+    `${dataset.name}: ${speakers} speakers, ${genuine.length} clips, ${isUndecoded ? 'decoded as they are drawn' : `${hours.toFixed(2)} h`}; ${trials.length} validation trials`,
+  );
+  const hash = createHash('sha1').update(`${clips.length} ${fakes.length}\n`);
+  for (const clip of genuine)
+    hash.update(`${clip.speaker}\t${isUndecoded ? utteranceOf(clip) : secondsOf(clip)}\n`);
+  const unchecked = isUndecoded ? genuine.concat(trainFakes) : trainFakes;
+  const clipCheck = new LazyClipCheck(loader, unchecked, dataset.skipBadFiles);
+  return {
+    clips,
+    fakes,
+    trials,
+    isHeldOut,
+    isUndecoded,
+    clipCheck,
+    vad,
+    fingerprint: hash.digest('hex'),
+  };
+}

@@ -1,0 +1,29 @@
+// Audio for a run that learns from a teacher alone.
+import { InputError, messageOf } from '../../core/errors.js';
+import { note } from '../../core/log.js';
+import { type DatasetRef, readDataset } from '../../corpus/dataset.js';
+import { audioFilesIn, type Manifest, noClips } from '../../corpus/manifest.js';
+import { isFolder, listFolder } from '../../host/files.js';
+
+/**
+ * A corpus keeps its speakers and splits, which validation uses. A folder with audio lying loose in
+ * it, or in a layout that names no speakers, is taken as so many clips that each stand alone.
+ */
+export function readWithoutLabels(ref: DatasetRef): Manifest {
+  const { location } = ref;
+  if (!isFolder(location) || ref.layout) return readDataset(ref);
+  let reason = 'it has no folders';
+  try {
+    const manifest = readDataset(ref);
+    if (manifest.clips.train.some(({ speaker }, _, [first]) => speaker !== first.speaker))
+      return manifest;
+    reason = 'they would all be one';
+  } catch (error) {
+    if (!(error instanceof InputError)) throw error;
+    if (listFolder(location).folders.length > 0) reason = messageOf(error).split('\n')[0];
+  }
+  const train = audioFilesIn(location).map((path, i) => ({ path, speaker: `clip ${i + 1}` }));
+  if (train.length === 0) throw new InputError(`${location}: no audio files were found`);
+  note(`${location}: taking its ${train.length} files without speakers (${reason})`);
+  return { location, clips: { ...noClips(), train }, fakes: noClips(), trialFiles: {} };
+}

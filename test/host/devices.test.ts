@@ -1,0 +1,116 @@
+import { expect, test, vi } from 'vitest';
+import { chooseDevice, listDevices, realGpus } from '../../src/host/engine/devices.js';
+import { mapValues } from '../../src/core/collections.js';
+import { withLengthGroups } from '../../src/graph/length-groups.js';
+import { stepScalars } from '../../src/training/optim/optimizer.js';
+import { scalar } from '../../src/runtime/session.js';
+import { trace } from '../../src/tracer/tracer.js';
+import { loadEncoder } from '../../src/models/frontends/encoders/load.js';
+import { inferenceGraph } from '../../src/models/network.js';
+import { parseRecipe } from '../../src/training/recipe/recipe.js';
+import { gradientStep, updateStep } from '../../src/training/step/step.js';
+import { json, voxmetric, withStderr } from '../support/files.js';
+import { FIXTURES } from '../support/python.js';
+import { tinyStep } from '../support/step.js';
+
+const machine = (gigaflops, gpus = 0, env = {}, faults = {}) => ({
+  probe: (device) =>
+    device in gigaflops ? { gigaflops: gigaflops[device] } : { fault: 'no driver' },
+  check: vi.fn((device) => ({ fault: faults[device] })),
+  remembered: (device) => faults[device] && { fault: faults[device] },
+  countNvidiaGpus: () => gpus,
+  mayHaveGpu: () => true,
+  env,
+});
+
+const WORKSTATION = { cpu: 100, webgpu: 900, 'cuda:0': 2_000, 'cuda:1': 2_000, 'cuda:2': 2_000 };
+
+test.each([
+  [machine(WORKSTATION, 3), ['cuda:0', 'cuda:1', 'cuda:2']],
+  [machine(WORKSTATION, 3, { CUDA_VISIBLE_DEVICES: '2, 0' }), ['cuda:0', 'cuda:1']],
+  [machine(WORKSTATION, 3, { CUDA_VISIBLE_DEVICES: 'GPU-8932f937,-1,2' }), ['cuda:0']],
+  [machine(WORKSTATION, 3, { CUDA_VISIBLE_DEVICES: '' }), []],
+  [machine({ cpu: 100, webgpu: 900 }, 1), ['webgpu']],
+  [machine({ cpu: 100, webgpu: 2 }), []],
+  [machine(WORKSTATION, 2, {}, { 'cuda:0': 'wrong' }), ['cuda:1']],
+  [machine(WORKSTATION, 1, {}, { 'cuda:0': 'wrong' }), ['webgpu']],
+  [machine(WORKSTATION, 0, {}, { webgpu: 'wrong' }), []],
+])('auto takes the first real GPU, and says so (%#)', async (found, gpus) => {
+  expect(realGpus(found)).toEqual(gpus);
+  const { result, stderr } = await withStderr(() => chooseDevice('auto', found));
+  expect([result, listDevices(found).auto]).toEqual(Array(2).fill(gpus[0] ?? 'cpu'));
+  expect(stderr).toContain(`using the device ${result}`);
+});
+
+test('auto checks no more GPUs than it needs, and a failure is never silent', async () => {
+  const found = machine(WORKSTATION, 3, {}, { 'cuda:0': 'its loss is off' });
+  listDevices(found);
+  for (const [asked, taken] of Object.entries({ auto: 'cuda:1', cuda: 'cuda:0' }))
+    expect(await withStderr(() => chooseDevice(asked, found))).toEqual({
+      result: taken,
+      stderr: expect.stringContaining('cuda:0 failed its check (its loss is off)'),
+    });
+  expect(found.check.mock.calls).toEqual([['cuda:0'], ['cuda:1']]);
+});
+
+test('a device that is asked for and missing is an error with its remedy', () => {
+  expect(() => chooseDevice('cuda', machine({ cpu: 100 }))).toThrow(
+    /cuda:0 does not work here \(no driver\).*(CUDA \d+|Linux x64 only)/,
+  );
+  expect(
+    voxmetric(['infer', '--reference', 'a', '--question', 'b', '--device', 'cuda:99']),
+  ).toMatchObject({ status: 2, stderr: expect.stringMatching(/cuda:99 does not work/) });
+  expect(voxmetric(['train', '--device', 'tpu'])).toMatchObject({
+    status: 2,
+    stderr: expect.stringMatching(/auto, cpu, webgpu/),
+  });
+});
+
+test('devices lists every kind, each working or with a remedy', () => {
+  const { devices } = json(['devices']);
+  expect(new Set(devices.map(({ device }) => device.split(':')[0]))).toEqual(
+    new Set(['cpu', 'webgpu', 'cuda', 'tensorflow']),
+  );
+  expect(devices[0]).toMatchObject({ device: 'cpu', works: true });
+  for (const { works, remedy } of devices) expect(Boolean(remedy)).toBe(!works);
+});
+
+// Those that docs/OperatorKernels.md of ONNX Runtime lists for CUDA at opset 18. Look a new one up there.
+const CUDA_OPERATORS =
+  `Abs Add And BatchNormalization Cast Clip Concat Conv ConvTranspose Div Equal Erf Exp Gather Gemm
+  Greater GreaterOrEqual MatMul Range Shape Squeeze HardSigmoid Identity Less LessOrEqual Log Max Min Mul Neg Pad ReduceMax ReduceMean ReduceMin ReduceSum Relu
+  Reshape Sigmoid Slice Softmax Softplus Split Sqrt Sub Tanh Transpose Unsqueeze Where`.split(
+    /\s+/,
+  );
+
+const wavlm = { name: 'wavlm_base', frozen: false, layers: 'mix' };
+const { shape } = await withStderr(() =>
+  loadEncoder(parseRecipe({ frontend: { ...wavlm, weights: `${FIXTURES}/wavlm-base` } }, 'test')),
+).then(({ result }) => result);
+
+test.each([
+  ['fbank', {}],
+  ['mfcc', { frontend: { name: 'mfcc' } }],
+  ['WavLM', { frontend: { ...wavlm, shape } }],
+  ['a stem', { frontend: { mels: 8 }, model: { channels: 16, stem: 2 } }],
+  ['CAM++', { model: { name: 'campplus', channels: 8 } }],
+  ['ResNet-34', { model: { name: 'resnet34', channels: 16, softplus: true } }],
+])('CUDA has every operator of training and inference with %s', async (_, changes) => {
+  const losses = [
+    { name: 'supcon' },
+    { name: 'aam', subCentres: 2 },
+    ...['semi-hard', 'hard'].map((mining) => ({ name: 'triplet', mining })),
+  ];
+  const setup = tinyStep({}, { ...changes, losses, optimizer: { amsgrad: true, averaging: 0.5 } });
+  const trainer = setup.newTrainer();
+  const scalars = mapValues({ ...stepScalars(1, 1), averagingRate: 1 }, scalar);
+  const step = (inputs) =>
+    updateStep(setup.config.optimizer, { ...inputs, ...gradientStep(setup, inputs) });
+  const graphs = [
+    trace({ ...(await trainer.save()), ...setup.batch(1), ...scalars }, step, { forGpu: true }),
+    withLengthGroups(inferenceGraph({ config: setup.config, weights: await trainer.weights() })),
+  ];
+  const emitted = new Set(graphs.flatMap(({ nodes }) => nodes.map(({ op }) => op)));
+  expect(emitted.size).toBeGreaterThan(25);
+  expect([...emitted].filter((op) => !CUDA_OPERATORS.includes(op))).toEqual([]);
+});
