@@ -1,8 +1,27 @@
 #!/usr/bin/env node
-// Loading a hundred modules would be a sixth of a short command's time, so the build also joins them
-// into a few. A plug-in must share the library's own modules, so it never gets those.
-const QUICK = ['infer', 'detect', 'embed', 'enrol', 'identify'];
+// The command line's entry point: sets exit codes, and prints errors without stack traces.
+import { CommanderError } from 'commander';
+import { InputError, messageOf } from '../core/errors.js';
+import { note } from '../core/log.js';
+import { runCommand } from './program.js';
 
-const args = process.argv.slice(2);
-const isQuick = QUICK.includes(args[0]) && !args.some((arg) => arg.startsWith('--plugin'));
-await import(isQuick ? '../joined/process.js' : './process.js');
+// `experiments` holds a channel to each of its runs, so that none outlives it.
+process.on('disconnect', () => process.exit(1));
+process.channel?.unref();
+
+// A reader such as `head` may leave before the output ends.
+process.stdout.on('error', (error: NodeJS.ErrnoException) =>
+  process.exit(error.code === 'EPIPE' ? 0 : 1),
+);
+
+try {
+  await runCommand(process.argv.slice(2));
+} catch (error) {
+  if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2;
+  else {
+    note(
+      `error: ${process.env.VOXMETRIC_DEBUG && error instanceof Error ? error.stack : messageOf(error)}`,
+    );
+    process.exitCode = error instanceof InputError ? 2 : 1;
+  }
+}
