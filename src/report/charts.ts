@@ -1,5 +1,5 @@
 // Charts as inline SVG, drawn by ECharts.
-import * as echarts from 'echarts';
+import * as echarts from 'echarts/dist/echarts.esm.min';
 import { probit } from '../core/probit.js';
 import { COLOURS, type Html } from './page.js';
 

@@ -1,6 +1,6 @@
 // A matrix as coloured cells. ECharts makes an element for each cell, which is far too slow for a
 // spectrogram, so all cells of one colour are one SVG path.
-import { color } from 'echarts';
+import { color } from 'echarts/dist/echarts.esm.min';
 import { mean, type NdArray } from '../core/vectors.js';
 
 export const PALETTES = {

@@ -1,5 +1,5 @@
 // Heat maps and curves of one recording, stacked over one time axis.
-import * as echarts from 'echarts';
+import * as echarts from 'echarts/dist/echarts.esm.min';
 import type { NdArray } from '../core/vectors.js';
 import { type Box, heatMap, type Palette, PALETTES } from './heat-map.js';
 import type { Html } from './page.js';
