@@ -2,8 +2,8 @@ import type { Command } from 'commander';
 import { addCommand, print } from './flags.js';
 
 export function addSetup(program: Command): void {
-  addCommand(program, 'setup', 'fetch the native engine, if the install left it out')
-    .option('--cuda', 'also fetch its CUDA provider')
+  addCommand(program, 'setup', 'download the native engine, if npm did not install it')
+    .option('--cuda', 'also download its CUDA provider')
     .action(async (flags: { json?: boolean; cuda?: boolean }) => {
       const { setUp } = await import('../host/engine/setup.js');
       const engine = await setUp(flags);

@@ -79,20 +79,20 @@ export function listFolder(folder: string): { files: string[]; folders: string[]
 }
 
 /**
- * Every visible file below a folder, but those of the folders that `enters` refuses. A link back to
- * a folder above it is not followed.
+ * Every visible file below a folder, skipping the subfolders that `shouldEnter` rejects. A link to an
+ * ancestor is not followed.
  */
 export function* eachFile(
   folder: string,
-  enters: (folder: string) => boolean = () => true,
-  above: string[] = [],
+  shouldEnter: (folder: string) => boolean = () => true,
+  ancestors: string[] = [],
 ): Generator<string> {
   const { files, folders } = listFolder(folder);
   const real = fs.realpathSync.native(folder);
-  if (above.includes(real)) return;
+  if (ancestors.includes(real)) return;
   for (const name of files) yield path.join(folder, name);
-  for (const below of folders.map((name) => path.join(folder, name)))
-    if (enters(below)) yield* eachFile(below, enters, [...above, real]);
+  for (const subfolder of folders.map((name) => path.join(folder, name)))
+    if (shouldEnter(subfolder)) yield* eachFile(subfolder, shouldEnter, [...ancestors, real]);
 }
 
 export const walkFiles = (folder: string): string[] => [...eachFile(folder)];
@@ -103,7 +103,7 @@ export const pathsIn = (folder: string, kind: 'files' | 'folders', names = /./):
     .filter((name) => names.test(name))
     .map((name) => path.join(folder, name));
 
-function unwritable(target: string, error: unknown): Error {
+function writeError(target: string, error: unknown): Error {
   const isBadPath = ['EEXIST', 'ENOTDIR', 'EISDIR', 'EACCES', 'EROFS'].includes(
     codeOf(error) ?? '',
   );
@@ -114,7 +114,7 @@ export function makeFolder(folder: string): void {
   try {
     fs.mkdirSync(folder, { recursive: true });
   } catch (error) {
-    throw unwritable(folder, error);
+    throw writeError(folder, error);
   }
 }
 
@@ -127,12 +127,12 @@ export function makeNewFolder(wanted: string): string {
       fs.mkdirSync(folder);
       return folder;
     } catch (error) {
-      if (codeOf(error) !== 'EEXIST') throw unwritable(folder, error);
+      if (codeOf(error) !== 'EEXIST') throw writeError(folder, error);
     }
   }
 }
 
-/** Refuses a folder for results that would be mixed with what it holds. */
+/** Refuses an output folder that is not empty. */
 export function requireFreeFolder(folder: string): void {
   const isFree = isFolder(folder)
     ? Object.values(listFolder(folder)).flat().length === 0
@@ -140,33 +140,34 @@ export function requireFreeFolder(folder: string): void {
   if (!isFree) throw new InputError(`${folder}: is not an empty folder; choose another --out`);
 }
 
-const swept = new Set<string>();
+const cleanedFolders = new Set<string>();
 
-/** Removes what killed processes left half written, the first time that a folder is written to. */
-function sweep(folder: string): void {
-  if (swept.size === swept.add(folder).size) return;
+/** Removes the temporary files of killed processes, on the first write to a folder. */
+function removeAbandonedFiles(folder: string): void {
+  if (cleanedFolders.has(folder)) return;
+  cleanedFolders.add(folder);
   try {
     for (const name of fs.readdirSync(folder).filter((each) => TEMPORARY.test(each))) {
       const file = path.join(folder, name);
       if (Date.now() - fs.statSync(file).mtimeMs > ABANDONED_MILLISECONDS) fs.rmSync(file);
     }
   } catch {
-    // Another process was quicker, or the folder is not ours to list.
+    // Another process removed the file first, or the folder cannot be listed.
   }
 }
 
 /** Text, bytes, or the parts of a file that is too large to be one array. */
 type Content = string | Uint8Array | ArrayBufferView[];
 
-/** One call to the system writes less than 2 GiB. */
-const MOST_AT_ONCE = 2 ** 30;
+/** One system call writes less than 2 GiB. */
+const MAX_WRITE_BYTES = 2 ** 30;
 
 function writeContent(descriptor: number, data: Content): void {
   if (typeof data === 'string') return fs.writeFileSync(descriptor, data);
   for (const { buffer, byteOffset, byteLength } of Array.isArray(data) ? data : [data]) {
-    for (let done = 0; done < byteLength; done += MOST_AT_ONCE) {
-      const length = Math.min(MOST_AT_ONCE, byteLength - done);
-      fs.writeFileSync(descriptor, new Uint8Array(buffer, byteOffset + done, length));
+    for (let offset = 0; offset < byteLength; offset += MAX_WRITE_BYTES) {
+      const length = Math.min(MAX_WRITE_BYTES, byteLength - offset);
+      fs.writeFileSync(descriptor, new Uint8Array(buffer, byteOffset + offset, length));
     }
   }
 }
@@ -180,8 +181,26 @@ function writeInPlace(file: string, data: Content): void {
   }
 }
 
+/** The error codes with which Windows refuses to rename over a file that another process has open. */
+const FILE_IN_USE = ['EPERM', 'EACCES', 'EBUSY'];
+const RENAME_ATTEMPTS = 20;
+const RENAME_RETRY_MILLISECONDS = 100;
+
+/** On Windows, waits up to two seconds for a reader or a virus scanner to close the file. */
+export function renameWithRetry(from: string, to: string): void {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return fs.renameSync(from, to);
+    } catch (error) {
+      const isInUse = process.platform === 'win32' && FILE_IN_USE.includes(codeOf(error) ?? '');
+      if (!isInUse || attempt === RENAME_ATTEMPTS) throw error;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, RENAME_RETRY_MILLISECONDS);
+    }
+  }
+}
+
 function replace(file: string, data: Content, flush: boolean, mode?: number): void {
-  sweep(path.dirname(file));
+  removeAbandonedFiles(path.dirname(file));
   const temporary = path.join(path.dirname(file), `.voxmetric-${randomUUID()}.tmp`);
   const descriptor = fs.openSync(temporary, 'wx', mode);
   try {
@@ -192,7 +211,7 @@ function replace(file: string, data: Content, flush: boolean, mode?: number): vo
     } finally {
       fs.closeSync(descriptor);
     }
-    fs.renameSync(temporary, file);
+    renameWithRetry(temporary, file);
   } catch (error) {
     fs.rmSync(temporary, { force: true });
     throw error;
@@ -200,7 +219,7 @@ function replace(file: string, data: Content, flush: boolean, mode?: number): vo
 }
 
 /**
- * Writes under a temporary name, then renames. Turn `flush` off for files that can be remade. With a
+ * Writes under a temporary name, then renames. Turn `flush` off for files that can be regenerated. With a
  * `mode`, a new file gets those permissions, and one that exists keeps its own.
  */
 export function writeAtomically(file: string, data: Content, flush = true, mode?: number): void {
@@ -217,7 +236,7 @@ export function writeAtomically(file: string, data: Content, flush = true, mode?
         mode && existing ? existing.mode & 0o777 : mode,
       );
   } catch (error) {
-    throw unwritable(file, error);
+    throw writeError(file, error);
   }
 }
 

@@ -1,4 +1,4 @@
-// SVG to PNG. The font comes with the package, so a picture is the same on every machine.
+// SVG to PNG. The font is a dependency, so a picture is the same on every machine.
 import fs from 'node:fs';
 import { createRequire } from 'node:module';
 import { initWasm, Resvg } from '@resvg/resvg-wasm';
@@ -8,18 +8,18 @@ import type { Html } from './page.js';
 
 const ZOOM = 1.5;
 
-const packaged = (name: string): Buffer =>
+const readPackageFile = (name: string): Buffer =>
   fs.readFileSync(createRequire(import.meta.url).resolve(name));
 
-let started: Promise<void> | undefined;
+let wasmReady: Promise<void> | undefined;
 
 export async function writePng(file: string, { markup }: Html): Promise<void> {
-  await (started ??= holdingLoop(initWasm(packaged('@resvg/resvg-wasm/index_bg.wasm'))));
+  await (wasmReady ??= holdingLoop(initWasm(readPackageFile('@resvg/resvg-wasm/index_bg.wasm'))));
   // Control characters, as in an odd file name, are not allowed in XML.
   const renderer = new Resvg(markup.replace(/\p{Cc}/gu, ' '), {
     background: 'white',
     fitTo: { mode: 'zoom', value: ZOOM },
-    font: { fontBuffers: [packaged('dejavu-fonts-ttf/ttf/DejaVuSansCondensed.ttf')] },
+    font: { fontBuffers: [readPackageFile('dejavu-fonts-ttf/ttf/DejaVuSansCondensed.ttf')] },
   });
   const image = renderer.render();
   try {

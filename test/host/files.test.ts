@@ -85,3 +85,28 @@ test('quoted words come back whole, and nothing else is special', () => {
   expect(splitWords(`a --b='c d' C:\\e`)).toEqual(['a', '--b=c d', 'C:\\e']);
   expect(() => splitWords('a "b')).toThrow(/never closed/);
 });
+
+test.each([
+  ['win32', 2, 'new'],
+  ['win32', Infinity, 'old'],
+  ['linux', 1, 'old'],
+])('on %s, a file that is in use for %d attempts ends up %s', (platform, refusals, expected) => {
+  const file = fileWith('old');
+  const { renameSync } = fs;
+  const spies = [
+    vi.spyOn(process, 'platform', 'get').mockReturnValue(platform),
+    vi.spyOn(Atomics, 'wait').mockReturnValue('timed-out'),
+    vi.spyOn(fs, 'renameSync').mockImplementation((from, to) => {
+      if (refusals-- > 0) throw Object.assign(new Error('in use'), { code: 'EPERM' });
+      renameSync(from, to);
+    }),
+  ];
+  try {
+    if (expected === 'new') writeAtomically(file, 'new');
+    else expect(() => writeAtomically(file, 'new')).toThrow(/cannot write .*in use/);
+  } finally {
+    for (const spy of spies) spy.mockRestore();
+  }
+  expect(fs.readFileSync(file, 'utf8')).toBe(expected);
+  expect(fs.readdirSync(path.dirname(file))).toHaveLength(1);
+});

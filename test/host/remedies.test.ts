@@ -2,6 +2,7 @@ import path from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { afterEach, expect, test, vi } from 'vitest';
 import { chooseDevice } from '../../src/host/engine/devices.js';
+import { commandName } from '../../src/host/engine/native-engine.js';
 import { remedyFor } from '../../src/host/engine/remedies.js';
 import { REPO, tree, withStderr } from '../support/files.js';
 
@@ -21,14 +22,29 @@ test("the CUDA version is the provider's own or, until it is fetched, that of th
   expect(remedyFor('cuda:0', installed('1.31.1', files))).toMatch(/CUDA 14 and cuDNN 10.*PATH$/);
 });
 
+const withLibc = (family, version) => ({ platform: 'linux/x64', libc: { family, version } });
+
 test.each([
   ['webgpu', installed('1.31.1', {}, 'linux/arm64'), /no WebGPU on Linux arm64/],
   ['webgpu', installed('1.31.1'), /Vulkan driver/],
   ['cuda:0', installed('1.31.1', {}, 'win32/x64'), /Linux x64 only/],
   ['webgpu', { platform: 'linux/x64' }, /run: npx voxmetric setup$/],
   ['webgpu', { platform: 'darwin/x64' }, /no build for darwin\/x64/],
+  ['cpu', { ...installed('1.31.1'), ...withLibc('musl', '1.2.5') }, /no build for .* with musl/],
+  ['cpu', withLibc('glibc', '2.17'), /with glibc 2.17 \(it needs glibc 2.28 or later\)/],
+  ['cpu', withLibc('glibc', '2.9'), /no build/],
+  ['cpu', withLibc('glibc', '2.28'), /run: npx voxmetric setup$/],
 ])('the remedy for %s fits the platform (%#)', (device, installation, remedy) => {
   expect(remedyFor(device, installation)).toMatch(remedy);
+});
+
+test.each([
+  ['a clone', '/src/voxmetric/', '/src/voxmetric', 'npx voxmetric'],
+  ['npm', '/app/node_modules/voxmetric/', '/app/audio', 'npx voxmetric'],
+  ['pnpm', '/app/node_modules/.pnpm/voxmetric@1/node_modules/voxmetric/', '/app', 'npx voxmetric'],
+  ['a global install', '/usr/lib/node_modules/voxmetric/', '/usr/library', 'voxmetric'],
+])('advice gives the command as it is typed with %s', (_, root, cwd, command) => {
+  expect(commandName(root, cwd)).toBe(command);
 });
 
 /** Has programs find a tfjs-node-gpu that, like the real one, loads its own tfjs and sees no GPU. */

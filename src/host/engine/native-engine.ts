@@ -17,20 +17,21 @@ interface Manifest {
   optionalDependencies: Record<string, string>;
 }
 
-const manifestIn = (folder: string): Manifest =>
+const readManifest = (folder: string): Manifest =>
   JSON.parse(fs.readFileSync(path.join(folder, 'package.json'), 'utf8')) as Manifest;
 
-export const ownManifest = (): Manifest => manifestIn(ROOT);
+export const ownManifest = (): Manifest => readManifest(ROOT);
 
-/** How this installation's command is typed. */
-export function ownCommand(): string {
-  const isInstalled = path.basename(path.dirname(ROOT)) === 'node_modules';
-  const isGlobal = isInstalled && !fs.existsSync(path.join(ROOT, '../../package.json'));
-  return isGlobal ? 'voxmetric' : 'npx voxmetric';
+/** How the user runs voxmetric: through npx in a clone, or inside the project that installed it. */
+export function commandName(root = ROOT, cwd = process.cwd()): string {
+  // The first node_modules is the project's, also where pnpm nests a second one inside it.
+  const [project] = root.split(`${path.sep}node_modules${path.sep}`);
+  const isLocal = project === root || `${cwd}${path.sep}`.startsWith(`${project}${path.sep}`);
+  return isLocal ? 'npx voxmetric' : 'voxmetric';
 }
 
-/** Where `setup` puts the engine: in this package or, if that is not the user's, in their home. */
-export function enginePlaces(): string[] {
+/** Where `setup` installs the engine: in this package or, if that is read-only, in the user's home. */
+export function setupFolders(): string[] {
   const data = process.env.XDG_DATA_HOME || path.join(homedir(), '.local', 'share');
   return [
     path.join(ROOT, '.engine'),
@@ -43,34 +44,41 @@ export interface NativeEngine {
   version: string;
 }
 
-/** One from `setup` comes first, since it may be there to replace one that npm installed. */
-export function nativeEngine(): NativeEngine | undefined {
-  const folder = [
-    ...enginePlaces().map((place) => path.join(place, 'node_modules')),
-    ...(createRequire(import.meta.url).resolve.paths(ENGINE_PACKAGE) ?? []),
-  ]
-    .map((modules) => path.join(modules, ENGINE_PACKAGE))
-    .find((each) => fs.existsSync(path.join(each, 'package.json')));
-  return folder ? { folder, version: manifestIn(folder).version } : undefined;
+/** The folder of the optional dependency, if the package manager installed it. */
+function dependencyFolder(): string | undefined {
+  try {
+    return path.dirname(createRequire(import.meta.url).resolve(`${ENGINE_PACKAGE}/package.json`));
+  } catch {
+    return undefined;
+  }
 }
 
-/** The major versions of the libraries that a provider names. It is large, so it is read in parts. */
+/** An engine from `setup` takes precedence, since it may replace a broken one that npm installed. */
+export function nativeEngine(): NativeEngine | undefined {
+  const folder =
+    setupFolders()
+      .map((each) => path.join(each, 'node_modules', ENGINE_PACKAGE))
+      .find((each) => fs.existsSync(path.join(each, 'package.json'))) ?? dependencyFolder();
+  return folder ? { folder, version: readManifest(folder).version } : undefined;
+}
+
+/** The major versions of the libraries that a provider links to. It is large, so it is read in chunks. */
 function linkedVersions(provider: string): { cuda?: string; cudnn?: string } {
-  const [part, overlap] = [Buffer.alloc(2 ** 20), 32];
+  const [chunk, overlap] = [Buffer.alloc(2 ** 20), 32];
   const descriptor = fs.openSync(provider, 'r');
   let cuda, cudnn;
-  for (let at = 0, count = part.length; count === part.length && !(cuda && cudnn);) {
-    count = fs.readSync(descriptor, part, 0, part.length, at);
-    const text = part.toString('latin1', 0, count);
+  for (let offset = 0, count = chunk.length; count === chunk.length && !(cuda && cudnn);) {
+    count = fs.readSync(descriptor, chunk, 0, chunk.length, offset);
+    const text = chunk.toString('latin1', 0, count);
     cuda ??= /libcu(?:dart|blas(?:Lt)?)\.so\.(\d+)\0/.exec(text)?.[1];
     cudnn ??= /libcudnn\.so\.(\d+)\0/.exec(text)?.[1];
-    at += count - overlap;
+    offset += count - overlap;
   }
   fs.closeSync(descriptor);
   return { cuda, cudnn };
 }
 
-/** What the CUDA provider needs: as its own file says or, until that is fetched, by its release. */
+/** The libraries that the CUDA provider needs: read from its file if downloaded, else from the version. */
 export function cudaNeeds({ folder, version }: NativeEngine): {
   libraries: string;
   hasProvider: boolean;
@@ -78,7 +86,7 @@ export function cudaNeeds({ folder, version }: NativeEngine): {
   const provider = path.join(folder, CUDA_PROVIDER);
   const hasProvider = fs.existsSync(provider);
   const [major, minor] = version.split('.').map(Number);
-  const byRelease = major > 1 || minor >= FIRST_WITH_CUDA_13 ? '13' : '12';
-  const { cuda = byRelease, cudnn = '9' } = hasProvider ? linkedVersions(provider) : {};
+  const expected = major > 1 || minor >= FIRST_WITH_CUDA_13 ? '13' : '12';
+  const { cuda = expected, cudnn = '9' } = hasProvider ? linkedVersions(provider) : {};
   return { libraries: `CUDA ${cuda} and cuDNN ${cudnn}`, hasProvider };
 }

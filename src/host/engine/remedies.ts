@@ -1,26 +1,43 @@
-// What to do about an engine or a device that does not work.
-import { cudaNeeds, type NativeEngine, nativeEngine, ownCommand } from './native-engine.js';
+// Advice for an engine or a device that does not work.
+import { familySync, GLIBC, versionSync } from 'detect-libc';
+import { cudaNeeds, type NativeEngine, nativeEngine, commandName } from './native-engine.js';
 
 interface Installation {
-  /** As linux/x64. */
+  /** Such as linux/x64. */
   platform: string;
+  /** The C library, on Linux. */
+  libc?: { family: string | null; version: string | null };
   engine?: NativeEngine;
 }
 
-export const thisInstallation = (): Installation => ({
+export const currentInstallation = (): Installation => ({
   platform: `${process.platform}/${process.arch}`,
+  libc: { family: familySync(), version: versionSync() },
   engine: nativeEngine(),
 });
 
-export const hasNativeBuild = (platform: string): boolean =>
-  /^(linux|win32)\/(x64|arm64)$|^darwin\/arm64$/.test(platform);
+const NATIVE_PLATFORMS = /^(linux|win32)\/(x64|arm64)$|^darwin\/arm64$/;
+const MIN_GLIBC = '2.28';
 
-export const engineRemedy = ({ platform } = thisInstallation()): string =>
-  hasNativeBuild(platform)
-    ? `for the native one, run: ${ownCommand()} setup`
-    : `the native one has no build for ${platform}`;
+/** Describes the system if onnxruntime-node has no binary for it. */
+export function unsupportedSystem({ platform, libc }: Installation): string | undefined {
+  if (!NATIVE_PLATFORMS.test(platform)) return platform;
+  if (!libc?.family) return undefined;
+  const { family, version } = libc;
+  const isOld = version !== null && version.localeCompare(MIN_GLIBC, 'en', { numeric: true }) < 0;
+  if (family === GLIBC && !isOld) return undefined;
+  const found = family === GLIBC ? `${family} ${version}` : family;
+  return `${platform} with ${found} (it needs glibc ${MIN_GLIBC} or later)`;
+}
 
-export function remedyFor(device: string, installation = thisInstallation()): string {
+export function engineRemedy(installation = currentInstallation()): string {
+  const system = unsupportedSystem(installation);
+  return system
+    ? `the native one has no build for ${system}`
+    : `for the native one, run: ${commandName()} setup`;
+}
+
+export function remedyFor(device: string, installation = currentInstallation()): string {
   const { platform, engine } = installation;
   const [kind] = device.split(':');
   if (kind === 'tensorflow')
@@ -29,13 +46,14 @@ export function remedyFor(device: string, installation = thisInstallation()): st
     return `ONNX Runtime for Node has CUDA on Linux x64 only, and this is ${platform}`;
   if (kind === 'webgpu' && platform === 'linux/arm64')
     return 'ONNX Runtime for Node has no WebGPU on Linux arm64, so no driver will help';
-  if (!engine) return `this is the WebAssembly engine; ${engineRemedy(installation)}`;
+  if (!engine || unsupportedSystem(installation))
+    return `this is the WebAssembly engine; ${engineRemedy(installation)}`;
   if (process.env.VOXMETRIC_ENGINE === 'wasm') return 'unset VOXMETRIC_ENGINE';
-  if (kind === 'cpu') return `install the engine again with: ${ownCommand()} setup`;
+  if (kind === 'cpu') return `install the engine again with: ${commandName()} setup`;
   if (kind === 'webgpu') return "install your GPU's driver; on Linux, its Vulkan driver";
   const { libraries, hasProvider } = cudaNeeds(engine);
-  const rest = hasProvider
+  const nextStep = hasProvider
     ? ', in a standard place or on LD_LIBRARY_PATH'
-    : `; then fetch the provider with: ${ownCommand()} setup --cuda`;
-  return `ONNX Runtime ${engine.version} needs an NVIDIA driver, ${libraries}${rest}`;
+    : `; then download the provider with: ${commandName()} setup --cuda`;
+  return `ONNX Runtime ${engine.version} needs an NVIDIA driver, ${libraries}${nextStep}`;
 }
