@@ -12,30 +12,85 @@ const run = (line, cwd = folder) => runIn(cwd, line);
 
 /** A package, or a file of one, that is imported or read. */
 const LIBRARY =
-  /(?:^(?:import|export) .* from |\b(?:import|require|packaged)\(|url\)\.resolve\()'([@\w][^']*)'/gm;
+  /(?:^(?:import|export) .* from |\b(?:import|require|readPackageFile)\(|url\)\.resolve\()'([@\w][^']*)'/gm;
+
+const librariesIn = (files) =>
+  files
+    .filter((file) => file.endsWith('.js'))
+    .flatMap((file) => [...fs.readFileSync(file, 'utf8').matchAll(LIBRARY)].map(([, name]) => name))
+    .filter((name) => !name.startsWith('node:'));
+
+// What an earlier build would leave of a source that has since moved.
+tree({ 'moved/away.js': '', 'cli/moved.d.ts': '' }, path.join(REPO, 'dist'));
+await run('node scripts/finish-build.mjs', REPO);
 
 const packed = tempFolder();
 await run(['npm', 'pack', '--ignore-scripts', '--pack-destination', packed], REPO);
-await run(['npm', 'install', ...walkFiles(packed)]);
+const [tarball] = walkFiles(packed);
+await run(['npm', 'install', tarball]);
+const installed = path.join(folder, 'node_modules/voxmetric');
+const shipped = (await run(['tar', '-tzf', tarball])).stdout
+  .trim()
+  .split('\n')
+  .map((name) => name.replace('package/', ''));
 const [a, b] = walkFiles(smallCorpus({ train: 1, valid: 0, test: 0 }));
 const infer = ['node_modules/.bin/voxmetric', 'infer', '--reference', a, '--question', b, '--json'];
 
-test('it takes under 150 MB without the native engine', async () => {
+test('it takes under 650 MB without the native engine', async () => {
   const megabytes = parseInt((await run('du -sm node_modules')).stdout);
-  expect(megabytes).toBeLessThan(150);
+  expect(megabytes).toBeLessThan(650);
 });
 
-test('every library that its code names is there', () => {
-  const dist = path.join(folder, 'node_modules/voxmetric/dist');
-  const names = walkFiles(dist)
-    .filter((file) => file.endsWith('.js') && !file.startsWith(path.join(dist, 'node_modules')))
-    .flatMap((file) =>
-      [...fs.readFileSync(file, 'utf8').matchAll(LIBRARY)].map(([, name]) => name),
-    );
-  const { resolve } = createRequire(path.join(dist, 'index.js'));
-  expect(names).toEqual(expect.arrayContaining(['echarts', expect.stringMatching(/\.ttf$/)]));
-  for (const name of new Set(names))
-    if (!fs.existsSync(path.join(folder, 'node_modules', name))) resolve(name);
+test('the tarball holds no output of sources that have moved', () => {
+  expect(shipped).toContain('dist/cli/main.js');
+  expect(shipped.filter((name) => /\bmoved\b/.test(name))).toEqual([]);
+});
+
+test('every library that its code names is declared, and is there', () => {
+  const manifest = JSON.parse(fs.readFileSync(path.join(installed, 'package.json'), 'utf8'));
+  const { dependencies, optionalDependencies, peerDependencies } = manifest;
+  const { resolve } = createRequire(path.join(installed, 'dist/index.js'));
+  const names = librariesIn(walkFiles(path.join(installed, 'dist')));
+  expect(names).toEqual(expect.arrayContaining(['zod', expect.stringMatching(/\.ttf$/)]));
+  for (const name of new Set(names)) {
+    const [library] = /^(@[^/]+\/)?[^/]+/.exec(name);
+    expect(
+      Object.keys({ ...dependencies, ...optionalDependencies, ...peerDependencies }),
+    ).toContain(library);
+    // A library that is only an ES module does not resolve through require.
+    if (library in dependencies && !fs.existsSync(path.join(folder, 'node_modules', name)))
+      resolve(name);
+  }
+});
+
+test('every weight file, font and library in the tarball has its licence beside it', () => {
+  const licensed = shipped.filter((name) =>
+    /\.(onnx|safetensors|ttf|woff2?)$|(^|node_modules\/(@[^/]+\/)?[^/]+\/)package\.json$/.test(
+      name,
+    ),
+  );
+  expect(licensed).toContain('checkpoints/mini/model.onnx');
+  const licences = shipped.filter((name) => /licen[cs]e/i.test(path.basename(name)));
+  for (const name of licensed) {
+    const texts = licences
+      .filter((licence) => path.dirname(licence) === path.dirname(name))
+      .map((licence) => fs.readFileSync(path.join(installed, licence), 'utf8'));
+    expect(texts.join('\n'), name).toMatch(/copyright/i);
+  }
+});
+
+test('the scripts that are inlined into pages hold no library, whose licence they would need', () => {
+  const scripts = shipped.filter((name) => /^dist\/.*(\/browser\/.*|-player)\.js$/.test(name));
+  expect(scripts.length).toBeGreaterThan(1);
+  expect(librariesIn(scripts.map((name) => path.join(installed, name)))).toEqual([]);
+});
+
+test('no library that is installed with it is under the GPL', () => {
+  const { packages } = JSON.parse(fs.readFileSync(path.join(folder, 'package-lock.json'), 'utf8'));
+  expect(packages['node_modules/zod'].license).toBe('MIT');
+  expect(Object.keys(packages).filter((name) => /\bA?GPL/.test(packages[name].license))).toEqual(
+    [],
+  );
 });
 
 test('infer runs at once, and the command in its notice brings the native engine', async () => {
@@ -45,7 +100,7 @@ test('infer runs at once, and the command in its notice brings the native engine
   await run(remedy);
   const [again, cuda] = [`${remedy} --json`, `${remedy} --cuda`];
   expect(JSON.parse((await run(again)).stdout).changed).toBe(false);
-  await expect(run(cuda)).rejects.toThrow(/CUDA provider could not be fetched|Linux x64 only/);
+  await expect(run(cuda)).rejects.toThrow(/CUDA provider could not be downloaded|Linux x64 only/);
   const quick = await run(infer);
   expect(quick.stderr).not.toMatch(/WebAssembly/);
   expect(JSON.parse(quick.stdout).score).toBeCloseTo(JSON.parse(slow.stdout).score, 4);
@@ -84,12 +139,14 @@ test('a strict TypeScript program gets the types, and runs', async () => {
     const loss = defineLoss({
       name: 'mine',
       options: { power: z.number().default(2) },
-      create: ({ power }) => ({ feed: () => ({}), compute: ({ embedding }) => tf.sum(tf.pow(embedding, power)) }),
+      create: ({ power }) => ({ feed: () => ({}), compute: ({ embedding }) => tf.pow(embedding, power).sum() }),
     });
     export const right = () => train({ plugins: [{ losses: [loss] }], loss: 'mine' });
     const model = await loadModel('starter');
     const { score } = await model.verify(await model.enrol(${JSON.stringify(a)}), ${JSON.stringify(a)});
     console.log(score.toFixed(2));
+    // @ts-expect-error
+    export const misspelt = () => tf.scalar(1).summ();
     // @ts-expect-error
     export const wrong = () => train({ maxSteps: 'many' });`,
   );

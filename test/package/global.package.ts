@@ -1,17 +1,21 @@
-// The last commit, installed globally from a git URL. It takes too long for test:package.
+// A global install from a git URL. It installs the last commit, without uncommitted changes.
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { walkFiles } from '../../src/host/files.js';
-import { REPO, smallCorpus, tempFolder } from '../support/files.js';
+import { REPO, smallCorpus, tree } from '../support/files.js';
 import { runIn } from './stranger.js';
 
-test('a global install from git runs, gets the native engine, and can be repeated', async () => {
-  const folder = tempFolder();
+test('a global install from git replaces an older one, runs and gets the native engine', async () => {
+  const folder = tree({
+    'lib/node_modules/voxmetric/package.json': '{ "name": "voxmetric", "version": "0.0.1" }',
+  });
   const run = (line) => runIn(folder, line);
   await run(['git', 'clone', '--quiet', REPO, 'clone']);
-  const install = `npm install --global --prefix ${folder} git+file://${folder}/clone`;
-  await run(install);
+  const { stderr } = await run(
+    `npm install --global --prefix ${folder} git+file://${folder}/clone`,
+  );
+  expect(stderr).not.toMatch(/TAR_ENTRY_ERROR/);
   expect(fs.lstatSync(path.join(folder, 'lib/node_modules/voxmetric')).isDirectory()).toBe(true);
 
   const [a, b] = walkFiles(smallCorpus({ train: 1, valid: 0, test: 0 }));
@@ -23,7 +27,6 @@ test('a global install from git runs, gets the native engine, and can be repeate
   expect(quick.stderr).not.toMatch(/WebAssembly/);
   expect(JSON.parse(quick.stdout).score).toBeCloseTo(JSON.parse(slow.stdout).score, 4);
 
-  await run(install);
   const dataset = smallCorpus();
   await run(`bin/voxmetric train --recipe demo --dataset ${dataset} --max-steps 1 --threads 1`);
-}, 1_800_000);
+});
