@@ -1,9 +1,8 @@
 import fc from 'fast-check';
 import iconv from 'iconv-lite';
-import { expect, test, vi } from 'vitest';
+import { expect, test } from 'vitest';
 import { InputError } from '../../src/core/errors.js';
 import { numberColumn, readTable } from '../../src/formats/text/table.js';
-import { readText } from '../../src/formats/text/text.js';
 import { fileWith, withStderr } from '../support/files.js';
 
 const spec = {
@@ -29,8 +28,14 @@ test('a table reads the same however it was saved', async () => {
   const style = fc.record({
     separator: fc.constantFrom(',', ';', '\t', '|'),
     newline: fc.constantFrom('\n', '\r\n', '\r', '\n\n'),
-    encoding: fc.constantFrom('utf8', 'utf-16le', 'utf-16be', 'windows-1252'),
-    addBOM: fc.boolean(),
+    // encoding.test.ts covers UTF-16 without a byte-order mark, which cannot always be detected.
+    saved: fc.constantFrom(
+      ['utf8', false],
+      ['utf8', true],
+      ['utf-16le', true],
+      ['utf-16be', true],
+      ['windows-1252', false],
+    ),
     decimalComma: fc.boolean(),
     header: fc.constantFrom(['name', 'score'], ['NAME', ' Score ']),
     above: fc.constantFrom([], ['Results for March', '']),
@@ -39,7 +44,8 @@ test('a table reads the same however it was saved', async () => {
   const property = fc.property(
     rows,
     style,
-    (rows, { separator, newline, encoding, addBOM, decimalComma, header, above, trailing }) => {
+    (rows, { separator, newline, saved, decimalComma, header, above, trailing }) => {
+      const [encoding, addBOM] = saved;
       const quoted = (cell) =>
         cell.includes(separator) || cell.includes('"') ? `"${cell.replaceAll('"', '""')}"` : cell;
       const cells = rows.map(([name, score]) => [
@@ -90,10 +96,22 @@ test.each([
   expect(() => read(content)).toThrow(message);
 });
 
-test('a code page is never guessed silently, and can be named', async () => {
-  const file = fileWith(iconv.encode('Иван', 'windows-1251'));
-  expect((await withStderr(() => readText(file))).stderr).toMatch(/read as Windows-1252/);
-  vi.stubEnv('VOXMETRIC_ENCODING', 'windows-1251');
-  expect(readText(file)).toBe('Иван');
-  vi.unstubAllEnvs();
+test('rows keep their line numbers across batches, comments and cells of several lines', () => {
+  const pieces = ['a,1\n', '\n', '"b\n\n# c",2\n', '# a note, "unclosed\n', 'é,3,,\n', ',,\n'];
+  let [text, line] = ['name,score\n', 2];
+  const expected = [];
+  for (const piece of fc.sample(fc.constantFrom(...pieces), { seed: 1, numRuns: 5_000 })) {
+    const name = { a: 'a', '"': 'b\n\n# c', é: 'é' }[piece[0]];
+    if (name) expected.push([line, name]);
+    text += piece;
+    line += piece.split('\n').length - 1;
+  }
+  const rows = [...readTable(fileWith(text), spec)];
+  expect(rows.map(({ line, cells }) => [line, cells.name])).toEqual(expected);
+  expect(() => read(`${text}\n# note\n"open,1\nz,2\n`)).toThrow(`line ${line + 2}: unbalanced`);
+});
+
+test('a stray quote does not swallow the rows up to a distant one', () => {
+  const text = `name,score\n"a,1\n${'b,2\n'.repeat(100)}c",3\n`;
+  expect(() => read(text)).toThrow(/line 2: unbalanced quotes/);
 });

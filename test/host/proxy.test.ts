@@ -66,7 +66,7 @@ test('no other file calls fetch itself', () => {
     .readdirSync(source, { recursive: true })
     .filter((file) => file.endsWith('.ts'))
     .filter((file) => /(?<![\w.])fetch\(/.test(fs.readFileSync(path.join(source, file), 'utf8')));
-  expect(callers).toEqual([path.join('io', 'proxy.ts')]);
+  expect(callers).toEqual([path.join('host', 'network', 'proxy.ts')]);
 });
 
 test('a redirect from an exempt host enters the proxy, and leaves the token behind', async () => {

@@ -1,11 +1,10 @@
-// Writing CSV. Text that a spreadsheet would run as a formula is marked as text.
+// The CSV files that voxmetric writes. Text that a spreadsheet would run as a formula is marked as text.
 import fs from 'node:fs';
-import { parse } from 'csv-parse/sync';
 import { stringify } from 'csv-stringify/sync';
-import { InputError, messageOf } from '../../core/errors.js';
 import { writeAtomically } from '../../host/files.js';
+import { parseCsv } from './rows.js';
 import { looksLikeNumber } from './table.js';
-import { readText } from './text.js';
+import { lineError, readExactText } from './text.js';
 
 export type CsvRow = Record<string, string | number | undefined>;
 
@@ -24,21 +23,23 @@ export function writeCsv(file: string, rows: CsvRow[], delimiter = ','): void {
 
 /** The rows of a table that voxmetric wrote, and a spreadsheet may have saved; none if it is missing. */
 export function readCsv(file: string): { rows: Record<string, string>[]; delimiter: string } {
-  const text = fs.existsSync(file) ? readText(file) : '';
+  const text = fs.existsSync(file) ? readExactText(file) : '';
   const delimiter = /[,;\t]/.exec(text)?.[0] ?? ',';
-  try {
-    return {
-      delimiter,
-      rows: parse(text, {
-        delimiter,
-        columns: true,
-        skip_empty_lines: true,
-        relax_column_count_less: true,
-      }),
-    };
-  } catch (error) {
-    throw new InputError(`${file}: cannot be read (${messageOf(error)}); mend or move it`);
-  }
+  const [header, ...records] = parseCsv(file, text, {
+    delimiter,
+    record_delimiter: ['\r\n', '\n', '\r'],
+  });
+  const rows = records.map(({ line, values }) => {
+    const names = header.values;
+    if (values.length > names.length)
+      throw lineError(
+        file,
+        line,
+        `${values.length} cells where ${names.length} are expected; fix the row, or move the file`,
+      );
+    return Object.fromEntries(values.map((value, i) => [names[i], value]));
+  });
+  return { rows, delimiter };
 }
 
 /** Adds rows under the earlier ones, keeping their separator and any columns the user added. */

@@ -3,12 +3,12 @@ import { InputError } from '../../core/errors.js';
 import { warn } from '../../core/log.js';
 import {
   cellFault,
-  cellsAt,
   isBlank,
   isComment,
   type Lines,
   readLines,
   splitLine,
+  splitRows,
 } from './rows.js';
 import { lineError } from './text.js';
 
@@ -149,16 +149,12 @@ export function* readTable<Column extends string>(
     .filter(([at, name]) => name !== '' && !positions.includes(at))
     .map(([at, name]) => [at, name.toLowerCase()] as const);
   const first = lines.at(start);
-  const isBare = spec.hasBareQuotes && separator === '\t' && !first.includes('"');
-  for (let i = start + (header ? 1 : 0); i < lines.length; i++) {
-    const line = i + 1;
-    const text = lines.at(i);
+  const quote = !(spec.hasBareQuotes && separator === '\t' && !first.includes('"'));
+  const rows = splitRows(file, lines, start + (header ? 1 : 0), { delimiter: separator, quote });
+  for (const { line, values } of rows) {
+    const text = lines.at(line - 1);
     // Among the rows, a name may start with #.
     if (isBlank(text) || /^#+(\s|$)/.test(text) || (header && text === first)) continue;
-    const { values, last } = isBare
-      ? { values: text.trimEnd().split(/ *\t */), last: i }
-      : cellsAt(file, lines, i, separator);
-    i = last;
     if (values.length > width) {
       throw lineError(
         file,

@@ -1,69 +1,11 @@
 // Text files as people save them. Every reader of manifests, lists and recipes starts here.
-import { isUtf8 } from 'node:buffer';
 import fs from 'node:fs';
-import { createRequire } from 'node:module';
 import path from 'node:path';
 import zlib from 'node:zlib';
-import type Iconv from 'iconv-lite';
 import { InputError, messageOf } from '../../core/errors.js';
-import { warn } from '../../core/log.js';
 import { readBytes, readHead } from '../../host/files.js';
 import { MAX_TEXT_BYTES, MAX_TEXT_LINES } from '../limits.js';
-
-/** Loaded on first use, since most text is UTF-8. */
-const iconv = (): typeof Iconv => createRequire(import.meta.url)('iconv-lite');
-
-const MARKS: [hex: string, encoding: string][] = [
-  ['fffe0000', 'utf-32le'],
-  ['0000feff', 'utf-32be'],
-  ['fffe', 'utf-16le'],
-  ['feff', 'utf-16be'],
-];
-
-function wideEncoding(bytes: Buffer): string | undefined {
-  const head = bytes.subarray(0, 512);
-  const marked = MARKS.find(([hex]) => head.toString('hex').startsWith(hex));
-  if (marked) return marked[1];
-  const zeros = (parity: number): number =>
-    head.filter((byte, i) => byte === 0 && i % 2 === parity).length;
-  if (zeros(1) > head.length / 4 && zeros(0) < head.length / 16) return 'utf-16le';
-  return zeros(0) > head.length / 4 && zeros(1) < head.length / 16 ? 'utf-16be' : undefined;
-}
-
-/** The first line that is not UTF-8, in a file of which so much is that no code page can be meant. */
-function strayLine(bytes: Buffer): number | undefined {
-  const text = bytes.toString();
-  let [good, bad] = [0, 0];
-  for (let i = 0; i < text.length; i++) {
-    if (text[i] === '\ufffd') bad++;
-    else if (text[i] > '\x7f') good++;
-  }
-  return good >= bad ? lineAt(text, text.indexOf('\ufffd')) : undefined;
-}
-
-function decode(bytes: Buffer, file: string): string {
-  const wide = wideEncoding(bytes);
-  if (wide) return iconv().decode(bytes, wide);
-  if (isUtf8(bytes)) return bytes.toString();
-  const chosen = process.env.VOXMETRIC_ENCODING;
-  if (chosen && iconv().encodingExists(chosen)) return iconv().decode(bytes, chosen);
-  if (chosen) {
-    throw new InputError(
-      `VOXMETRIC_ENCODING: unknown encoding "${chosen}"; try one like windows-1251 or shift_jis`,
-    );
-  }
-  if (bytes.includes(0)) throw new InputError(`${file}: not a text file`);
-  const stray = strayLine(bytes);
-  if (stray) {
-    throw lineError(
-      file,
-      stray,
-      'not UTF-8, though other text in the file is; retype it, or name the code page in VOXMETRIC_ENCODING',
-    );
-  }
-  warn(`${file}: not UTF-8, so read as Windows-1252; set VOXMETRIC_ENCODING for another code page`);
-  return iconv().decode(bytes, 'windows-1252');
-}
+import { decodeHead, decodeText } from './encoding.js';
 
 function hasTooManyLines(bytes: Buffer): boolean {
   return [0x0a, 0x0d].some((end) => {
@@ -74,15 +16,19 @@ function hasTooManyLines(bytes: Buffer): boolean {
   });
 }
 
-/** The file's text, with plain newlines and spaces and no byte-order marks. */
-export function readText(file: string, maxBytes = MAX_TEXT_BYTES): string {
+/** The file's text, unchanged but for a leading byte-order mark. For files that voxmetric wrote. */
+export function readExactText(file: string, maxBytes = MAX_TEXT_BYTES): string {
   const bytes = readBytes(file, maxBytes);
   if (bytes.toString('latin1', 0, 4) === 'PK\x03\x04')
     throw new InputError(`${file}: a workbook or an archive, not text; save it as CSV`);
   if (hasTooManyLines(bytes))
     throw new InputError(`${file}: longer than the limit of ${MAX_TEXT_LINES / 1e6} million lines`);
-  const text = decode(bytes, file);
-  if (text.includes('\0')) throw new InputError(`${file}: not a text file`);
+  return decodeText(bytes, file).replace(/^\ufeff/, '');
+}
+
+/** The file's text, with plain newlines and spaces and no byte-order marks. */
+export function readText(file: string, maxBytes = MAX_TEXT_BYTES): string {
+  const text = readExactText(file, maxBytes);
   const end = text.endsWith('\x1a') ? -1 : undefined;
   return text
     .slice(0, end)
@@ -103,8 +49,7 @@ export function firstLines(file: string): string[] {
       head = zlib.gunzipSync(head.subarray(0, HEAD_BYTES / 8), {
         finishFlush: zlib.constants.Z_SYNC_FLUSH,
       });
-    return iconv()
-      .decode(head, wideEncoding(head) ?? 'utf-8')
+    return decodeHead(head)
       .split(/[\r\n]+/)
       .map((line) => line.trim())
       .filter(Boolean);

@@ -2,13 +2,14 @@
 import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { InputError, messageOf } from '../../core/errors.js';
 import { progressBar, warn } from '../../core/log.js';
 import { withLock } from '../lock.js';
 import { chunksOf, get, Unavailable, type RequestOptions } from './request.js';
+import { RetryableError, withRetries } from './retry.js';
 
-const MAX_FRUITLESS_TRIES = 3;
+/** Retries in a row that bring no new bytes. */
+const MAX_RETRIES = 2;
 
 const sizeOnDisk = (file: string): number =>
   fs.statSync(file, { throwIfNoEntry: false })?.size ?? 0;
@@ -51,24 +52,27 @@ async function fetchRest(url: string, partial: string, options: RequestOptions):
   }
 }
 
+const downloadFailed = (cause: unknown): Error =>
+  new Error(`the download failed (${messageOf(cause)}); run the command again to resume it`, {
+    cause,
+  });
+
+/** Resumes the download for as long as it makes progress. */
 async function fetchAll(url: string, partial: string, options: RequestOptions): Promise<void> {
-  for (let [fruitless, most] = [0, sizeOnDisk(partial)]; ;) {
+  let [size, isComplete] = [sizeOnDisk(partial), false];
+  const attempt = async (): Promise<void> => {
     try {
-      return await fetchRest(url, partial, options);
+      await fetchRest(url, partial, options);
+      isComplete = true;
     } catch (error) {
       if (error instanceof InputError) throw error;
-      fruitless = sizeOnDisk(partial) > most ? 0 : fruitless + 1;
-      most = Math.max(most, sizeOnDisk(partial));
-      if (error instanceof Unavailable || fruitless === MAX_FRUITLESS_TRIES) {
-        throw new Error(
-          `the download failed (${messageOf(error)}); run the command again to resume it`,
-          { cause: error },
-        );
-      }
-      warn(`the download broke off (${messageOf(error)}); resuming`);
-      await sleep(1000 * fruitless);
+      if (error instanceof Unavailable) throw downloadFailed(error);
+      if (sizeOnDisk(partial) <= size) throw new RetryableError(messageOf(error));
+      size = sizeOnDisk(partial);
+      warn(`the download was interrupted (${messageOf(error)}); resuming`);
     }
-  }
+  };
+  while (!isComplete) await withRetries(attempt, { retries: MAX_RETRIES, giveUp: downloadFailed });
 }
 
 /** `algorithm` is one of Node's, or `git`: the SHA-1 by which git names a file's content. */

@@ -1,8 +1,7 @@
-// Requests to servers of files. One that is busy is asked again, after the wait that it names.
-import { setTimeout as sleep } from 'node:timers/promises';
+// Requests to file servers. A busy server is retried, after the wait that it asks for.
 import { InputError, messageOf } from '../../core/errors.js';
-import { warn } from '../../core/log.js';
 import { send } from './proxy.js';
+import { isRetryableStatus, RetryableError, retryAfterSeconds, withRetries } from './retry.js';
 
 const MAX_RETRIES = 5;
 const MAX_REDIRECTS = 10;
@@ -18,49 +17,43 @@ export interface RequestOptions {
   silenceSeconds?: number;
 }
 
-/** The server is there, but was still busy or failing when the tries ran out. */
+/** The server responds, but was still busy or failing at the last retry. */
 export class Unavailable extends Error {}
-
-/** The wait in `RateLimit`, if its quota is used up, or in `Retry-After`, as seconds or a date. */
-export function secondsAsked(headers: Headers): number | undefined {
-  const reset = /;\s*r\s*=\s*0\s*;\s*t\s*=\s*(\d+)/.exec(headers.get('ratelimit') ?? '')?.[1];
-  const asked = reset ?? headers.get('retry-after') ?? '';
-  const seconds = /^[\d.]+$/.test(asked) ? Number(asked) : (Date.parse(asked) - Date.now()) / 1000;
-  return Number.isNaN(seconds) ? undefined : Math.max(0, seconds);
-}
 
 export const answered = (url: string, { status, statusText }: Response): string =>
   `${url}: the server answered ${status} ${statusText}`;
 
-/** The first answer that is not 408, 429 or 5xx. Reading its body has no time limit. */
-async function ask(url: string, init: RequestInit, seconds = SILENCE_SECONDS): Promise<Response> {
-  for (let retries = 0; ; retries++) {
-    const silence = new AbortController();
-    const timer = setTimeout(
-      () => silence.abort(new Error(`no answer within ${seconds} s`)),
-      1000 * seconds,
-    );
-    const response = await send(url, { ...init, signal: silence.signal })
-      .catch((error: unknown) => {
-        throw error instanceof InputError ? error : new Error(`${url}: ${messageOf(error)}`);
-      })
-      .finally(() => clearTimeout(timer));
-    if (response.status < 500 && ![408, 429].includes(response.status)) return response;
-    await response.body?.cancel().catch(() => undefined);
-    const fault = answered(url, response);
-    const wait = secondsAsked(response.headers) ?? Math.min(MAX_BACK_OFF_SECONDS, 2 ** retries);
-    if (wait > MAX_WAIT_SECONDS)
-      throw new Unavailable(`${fault}, and asks for a wait of ${Math.ceil(wait / 60)} minutes`);
-    if (retries === MAX_RETRIES) throw new Unavailable(`${fault}, ${retries + 1} times`);
-    warn(`${fault}; trying again in ${Math.ceil(wait)} s`);
-    // Servers round the wait down.
-    await sleep(1000 * (wait + Math.min(1, wait / 10)));
-  }
+/** The timeout covers the headers only. Reading the body has no time limit. */
+async function requestOnce(url: string, init: RequestInit, seconds: number): Promise<Response> {
+  const timeout = new AbortController();
+  const timer = setTimeout(
+    () => timeout.abort(new Error(`no answer within ${seconds} s`)),
+    1000 * seconds,
+  );
+  const response = await send(url, { ...init, signal: timeout.signal })
+    .catch((error: unknown) => {
+      throw error instanceof InputError ? error : new Error(`${url}: ${messageOf(error)}`);
+    })
+    .finally(() => clearTimeout(timer));
+  if (!isRetryableStatus(response.status)) return response;
+  await response.body?.cancel().catch(() => undefined);
+  const [message, wait] = [answered(url, response), retryAfterSeconds(response.headers)];
+  if (wait !== undefined && wait > MAX_WAIT_SECONDS)
+    throw new Unavailable(`${message}, and asks for a wait of ${Math.ceil(wait / 60)} minutes`);
+  throw new RetryableError(message, wait);
 }
+
+/** The first response that is not 408, 429 or 5xx. */
+const request = (url: string, init: RequestInit, seconds = SILENCE_SECONDS): Promise<Response> =>
+  withRetries(() => requestOnce(url, init, seconds), {
+    retries: MAX_RETRIES,
+    maxBackOffSeconds: MAX_BACK_OFF_SECONDS,
+    giveUp: ({ message }) => new Unavailable(`${message}, ${MAX_RETRIES + 1} times`),
+  });
 
 /** A success, or a 416. The Authorization header is not sent on to another origin. */
 export async function get(url: string, options: RequestOptions): Promise<Response> {
-  const response = await ask(url, { headers: options.headers }, options.silenceSeconds);
+  const response = await request(url, { headers: options.headers }, options.silenceSeconds);
   if (response.ok || response.status === 416) return response;
   await response.body?.cancel().catch(() => undefined);
   throw new InputError(answered(url, response));
@@ -71,7 +64,7 @@ export async function head(url: string, options: RequestOptions): Promise<Respon
   const headers = { ...options.headers, 'Accept-Encoding': 'identity' };
   const init = { method: 'HEAD', headers, redirect: 'manual' } as const;
   for (let [address, redirects] = [new URL(url), 0]; redirects < MAX_REDIRECTS; redirects++) {
-    const answer = await ask(address.href, init, options.silenceSeconds);
+    const answer = await request(address.href, init, options.silenceSeconds);
     const location = answer.headers.get('location');
     const next = location === null ? undefined : new URL(location, address);
     if (next?.origin !== address.origin || answer.headers.has('x-linked-etag')) return answer;

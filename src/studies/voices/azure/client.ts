@@ -3,7 +3,12 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { InputError, messageOf } from '../../../core/errors.js';
 import { warn } from '../../../core/log.js';
 import { send } from '../../../host/network/proxy.js';
-import { secondsAsked } from '../../../host/network/request.js';
+import {
+  isRetryableStatus,
+  RetryableError,
+  retryAfterSeconds,
+  withRetries,
+} from '../../../host/network/retry.js';
 import type { TokenSource } from './entra.js';
 import type { Resource } from './settings.js';
 
@@ -12,8 +17,8 @@ const MAX_BYTES = 32 * 2 ** 20;
 const MAX_BACK_OFF_SECONDS = 60;
 const MAX_RETRY_AFTER_SECONDS = 900;
 
-/** A 429 is no fault, so it has a count of its own. */
-const MAX_THROTTLES = 12;
+/** A 429 is not a failure, so it has its own count of retries. */
+const MAX_RATE_LIMIT_RETRIES = 12;
 
 export interface RetryOptions {
   /** Further tries after a server error, a broken connection or damaged content. */
@@ -33,6 +38,8 @@ export class RequestError extends Error {
     super(message);
   }
 }
+
+class RateLimitError extends RetryableError {}
 
 interface Call<T> {
   path: string;
@@ -63,76 +70,79 @@ async function readBody(response: Response): Promise<Buffer> {
   return Buffer.concat(chunks);
 }
 
+/** The text as one short line, without the secret. */
+const redact = (text: string, secret: string): string =>
+  text
+    .replaceAll(secret, '[secret]')
+    .replace(/[\s\p{Cc}]+/gu, ' ')
+    .trim()
+    .slice(0, 300);
+
 export function azureClient(
   { name, resource, tokens, sign }: Service,
   { retries = 5, backOffSeconds = 1, timeoutSeconds = 300 }: RetryOptions,
 ): Client {
-  const backOff = (failures: number): number =>
-    Math.min(MAX_BACK_OFF_SECONDS, backOffSeconds * 2 ** (failures - 1)) * (1 + Math.random() / 4);
-  // The limit is the resource's, so a 429 holds back every request.
+  // The rate limit is the resource's, so a 429 pauses every request.
   let pausedUntil = 0;
-
-  return async ({ path, headers, body, parse }) => {
-    let [failures, throttles] = [0, 0];
-    let refused: string | undefined;
-    for (;;) {
-      while (Date.now() < pausedUntil) await sleep(pausedUntil - Date.now());
-      const secret = resource.key ?? (await tokens(refused));
-      const safe = (text: string): string =>
-        text
-          .replaceAll(secret, '[secret]')
-          .replace(/[\s\p{Cc}]+/gu, ' ')
-          .trim()
-          .slice(0, 300);
-      let [status, asked] = [0, 0];
-      let fault: string;
-      try {
-        const response = await send(resource.base + path, {
-          method: body === undefined ? 'GET' : 'POST',
-          headers: { 'User-Agent': 'voxmetric', ...headers, ...sign(secret) },
-          body,
-          redirect: 'manual', // Following one would hand the key to another host.
-          signal: AbortSignal.timeout(1000 * timeoutSeconds),
-        });
-        const bytes = await readBody(response);
-        if (response.ok) return parse(bytes);
-        status = response.status;
-        asked = secondsAsked(response.headers) ?? 0;
-        fault = safe(`${name} answered ${status} ${response.statusText} ${bytes}`);
-      } catch (error) {
-        if (error instanceof RequestError || error instanceof InputError) throw error;
-        // A JSON parser quotes a fragment, which in an echoed request could be part of the secret.
-        const cause =
-          error instanceof SyntaxError
-            ? 'the answer is not JSON'
-            : messageOf((error as Error).cause ?? error);
-        fault = safe(`${name} at ${resource.base}: ${cause}`);
-      }
-
-      if (status === 401 && !resource.key && refused === undefined) {
-        refused = secret;
-        continue;
-      }
-      refused = undefined;
-      if (status === 401 || status === 403) {
-        const what = resource.key ? 'the key' : "the resource ID, the account's role";
-        throw new InputError(`${fault}; check ${what}, the region and the quota`);
-      }
-      if (asked > MAX_RETRY_AFTER_SECONDS)
-        throw new Error(`${fault}; it asks for a wait of ${Math.ceil(asked / 60)} minutes`);
-      if (status === 429) {
-        if (++throttles > MAX_THROTTLES) throw new Error(`${fault}; the quota may be used up`);
-        const seconds = asked || backOff(throttles);
-        if (Date.now() >= pausedUntil)
-          warn(`${name} is busy (429); waiting ${Math.ceil(seconds)} s`);
-        pausedUntil = Math.max(pausedUntil, Date.now() + 1000 * seconds);
-        continue;
-      }
-      if (status > 0 && status < 500 && status !== 408) throw new RequestError(fault);
-      if (++failures > retries) throw new RequestError(fault, true);
-      const seconds = Math.max(asked, backOff(failures));
-      warn(`${fault}; trying again in ${Math.ceil(seconds)} s`);
-      await sleep(1000 * seconds);
-    }
+  const pause = (seconds: number): void => {
+    if (Date.now() >= pausedUntil) warn(`${name} is busy (429); waiting ${Math.ceil(seconds)} s`);
+    pausedUntil = Math.max(pausedUntil, Date.now() + 1000 * seconds);
   };
+
+  async function attempt<T>(call: Call<T>, rejectedToken?: string): Promise<T> {
+    const { path, headers, body, parse } = call;
+    while (Date.now() < pausedUntil) await sleep(pausedUntil - Date.now());
+    const secret = resource.key ?? (await tokens(rejectedToken));
+    let response: Response;
+    let bytes: Buffer;
+    try {
+      response = await send(resource.base + path, {
+        method: body === undefined ? 'GET' : 'POST',
+        headers: { 'User-Agent': 'voxmetric', ...headers, ...sign(secret) },
+        body,
+        redirect: 'manual', // Following one would send the key to another host.
+        signal: AbortSignal.timeout(1000 * timeoutSeconds),
+      });
+      bytes = await readBody(response);
+      if (response.ok) return parse(bytes);
+    } catch (error) {
+      if (error instanceof RequestError || error instanceof InputError) throw error;
+      // A JSON parser quotes a fragment, which in an echoed request could be part of the secret.
+      const cause =
+        error instanceof SyntaxError
+          ? 'the answer is not JSON'
+          : messageOf((error as Error).cause ?? error);
+      throw new RetryableError(redact(`${name} at ${resource.base}: ${cause}`, secret));
+    }
+
+    const { status, statusText } = response;
+    if (status === 401 && !resource.key && rejectedToken === undefined)
+      return attempt(call, secret);
+    const message = redact(`${name} answered ${status} ${statusText} ${bytes}`, secret);
+    if (status === 401 || status === 403) {
+      const credentials = resource.key ? 'the key' : "the resource ID, the account's role";
+      throw new InputError(`${message}; check ${credentials}, the region and the quota`);
+    }
+    const wait = retryAfterSeconds(response.headers) || undefined;
+    if (wait && wait > MAX_RETRY_AFTER_SECONDS)
+      throw new Error(`${message}; it asks for a wait of ${Math.ceil(wait / 60)} minutes`);
+    if (status === 429) throw new RateLimitError(message, wait);
+    throw isRetryableStatus(status) ? new RetryableError(message, wait) : new RequestError(message);
+  }
+
+  const backOff = { backOffSeconds, maxBackOffSeconds: MAX_BACK_OFF_SECONDS, jitter: 0.25 };
+  const withinRateLimit: Client = (call) =>
+    withRetries(() => attempt(call), {
+      ...backOff,
+      retries: MAX_RATE_LIMIT_RETRIES,
+      retryOn: RateLimitError,
+      wait: pause,
+      giveUp: ({ message }) => new Error(`${message}; the quota may be used up`),
+    });
+  return (call) =>
+    withRetries(() => withinRateLimit(call), {
+      ...backOff,
+      retries,
+      giveUp: ({ message }) => new RequestError(message, true),
+    });
 }
