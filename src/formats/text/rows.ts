@@ -1,13 +1,12 @@
 // The lines of a table, and their cells. All CSV is parsed here, by csv-parse.
-import { type Options, parse } from 'csv-parse/sync';
-import { messageOf } from '../../core/errors.js';
+import { type Options, Parser } from 'csv-parse';
 import { MAX_ROW_CHARACTERS } from '../limits.js';
 import { lineError, readText } from './text.js';
 
 /** A longer row is taken to be the result of a stray quote. */
 const MAX_ROW_LINES = 100;
-/** Rows are parsed in batches, so that millions of them are never in memory at once. */
-const BATCH_ROWS = 1_000;
+/** Text is parsed in chunks, so that millions of rows are never in memory at once. */
+const CHUNK_CHARACTERS = 2 ** 16;
 
 /** What a spreadsheet saves for a formula that failed. */
 const FAILED_FORMULA = /^#(N\/A\b|(DIV\/0|NAME|NULL|NUM|REF|SPILL|VALUE)[!?])/;
@@ -59,50 +58,70 @@ interface ParsedRow {
 }
 
 const countLineBreaks = (values: string[]): number =>
-  values.reduce((count, value) => count + (value.match(/[\r\n]/g)?.length ?? 0), 0);
+  values.reduce(
+    (count, value) => count + (value.includes('\n') ? value.split(/[\r\n]/).length - 1 : 0),
+    0,
+  );
 
-/** The rows of CSV text that starts at `firstLine` of the file. They may differ in length. */
+/**
+ * csv-parse's stream, driven synchronously. Its `sync` module gives line numbers only through
+ * `on_record`, which makes parsing nearly twice as slow.
+ */
+class RowParser extends Parser {
+  rows: ParsedRow[] = [];
+  /** The line that the last complete row ends on. */
+  lastLine = 0;
+  failure?: Error | null;
+
+  override push(values: string[] | null): boolean {
+    if (!values) return true;
+    this.lastLine = this.info.lines;
+    this.rows.push({ line: this.lastLine - countLineBreaks(values), values });
+    return true;
+  }
+
+  /** The rows that the chunk completes. An empty chunk ends the input. */
+  feed(chunk: string): ParsedRow[] {
+    const done = (error?: Error | null): void => void (this.failure = error);
+    if (chunk) this._transform(Buffer.from(chunk), 'utf8', done);
+    else this._flush(done);
+    return this.rows.splice(0);
+  }
+}
+
+/** The rows of CSV text that follows `linesAbove` lines of the file. They may differ in length. */
 export function* parseCsv(
   file: string,
   text: string,
   options: Options,
-  firstLine = 1,
+  linesAbove = 0,
 ): Generator<ParsedRow> {
-  for (let [rest, line] = [Buffer.from(text), firstLine]; rest.length > 0;) {
-    const rows: ParsedRow[] = [];
-    let parsed = { bytes: 0, lines: 0 };
-    try {
-      parse(rest, {
-        ...options,
-        relax_column_count: true,
-        skip_empty_lines: true,
-        to: BATCH_ROWS,
-        on_record: (values, info) => {
-          rows.push({ line: line + info.lines - 1 - countLineBreaks(values), values });
-          parsed = info;
-          return null;
-        },
-      });
-    } catch (error) {
-      yield* rows;
-      // The bad row starts at the first line after them that is neither empty nor a comment.
-      const unparsed = rest.toString('utf8', parsed.bytes);
-      const skipped = unparsed.slice(0, Math.max(0, unparsed.search(/^[ \t]*(?!# )\S/m)));
-      const cause = `unbalanced quotes (${messageOf(error).split(':')[0]})`;
-      throw lineError(file, line + parsed.lines + countLineBreaks([skipped]), cause);
-    }
-    yield* rows;
-    if (rows.length < BATCH_ROWS) return;
-    [rest, line] = [rest.subarray(parsed.bytes), line + parsed.lines];
+  const parser = new RowParser({ ...options, relax_column_count: true, skip_empty_lines: true });
+  for (let [start, isEnd] = [0, false]; !isEnd && !parser.failure;) {
+    const end = text.indexOf('\n', start + CHUNK_CHARACTERS) + 1 || text.length;
+    for (const { line, values } of parser.feed(text.slice(start, end)))
+      yield { line: linesAbove + line, values };
+    [start, isEnd] = [end, start === end];
   }
+  if (!parser.failure) return;
+  // The bad row starts after the last good one, and after any empty lines and comments.
+  const bad = text
+    .split('\n')
+    .findIndex((line, i) => i >= parser.lastLine && /^\s*(?!# )\S/.test(line));
+  const cause = `unbalanced quotes (${parser.failure.message.split(':')[0]})`;
+  throw lineError(file, linesAbove + Math.max(bad, parser.lastLine) + 1, cause);
 }
 
 /** CSV as people type it: spaces around cells, and quotes inside them, as in `7" single`. */
 const LENIENT: Options = { trim: true, relax_quotes: true, record_delimiter: '\n' };
 
 /** Columns that are aligned by runs of spaces are not CSV. */
-const splitAtSpaces = (line: string): string[] =>
-  (line.match(/"[^"]*"|\S+/g) ?? []).map((cell) => cell.replace(/^"(.*)"$/s, '$1'));
+function splitAtSpaces(line: string): string[] {
+  const cells = line.match(/"[^"]*"|\S+/g) ?? [];
+  return line.includes('"')
+    ? trimCells(cells.map((cell) => cell.replace(/^"(.*)"$/s, '$1')))
+    : cells;
+}
 
 function trimCells(values: string[]): string[] {
   const cells = values.map((cell) => cell.trim());
@@ -111,10 +130,11 @@ function trimCells(values: string[]): string[] {
 }
 
 /** Throws if the quotes are unbalanced. */
-export const splitLine = (line: string, delimiter: string): string[] =>
-  trimCells(
-    delimiter === ' ' ? splitAtSpaces(line) : (parse(line, { ...LENIENT, delimiter })[0] ?? []),
-  );
+export function splitLine(line: string, delimiter: string): string[] {
+  if (delimiter === ' ') return splitAtSpaces(line);
+  const [row] = parseCsv('', line, { ...LENIENT, delimiter });
+  return trimCells(row?.values ?? []);
+}
 
 /** The rows from the index `start` on, with trimmed cells. A quoted cell may span several lines. */
 export function* splitRows(
@@ -125,11 +145,11 @@ export function* splitRows(
 ): Generator<ParsedRow> {
   if (delimiter === ' ') {
     for (let i = start; i < lines.length; i++)
-      yield { line: i + 1, values: splitLine(lines.at(i), delimiter) };
+      yield { line: i + 1, values: splitAtSpaces(lines.at(i)) };
     return;
   }
   const options = { ...LENIENT, delimiter, quote, comment: '# ', comment_no_infix: true };
-  for (const { line, values } of parseCsv(file, lines.from(start), options, start + 1)) {
+  for (const { line, values } of parseCsv(file, lines.from(start), options, start)) {
     if (countLineBreaks(values) >= MAX_ROW_LINES)
       throw lineError(file, line, `unbalanced quotes (not closed within ${MAX_ROW_LINES} lines)`);
     yield { line, values: trimCells(values) };
