@@ -1,4 +1,4 @@
-// Bounds on input, well above what real work needs. docs/data.md lists them.
+// Limits on input, well above what real work needs. docs/data.md lists them.
 
 /** Just under the longest string that JavaScript can hold. */
 export const MAX_TEXT_BYTES = 500e6;
@@ -7,7 +7,7 @@ export const MAX_ROW_CHARACTERS = 1e6;
 
 export const MAX_YAML_BYTES = 100e3;
 export const MAX_YAML_DEPTH = 50;
-/** Counted with every alias written out. */
+/** Counted with every alias expanded. */
 export const MAX_YAML_VALUES = 50e3;
 
 export const MAX_EXPERIMENTS_BYTES = 1e6;

@@ -1,4 +1,4 @@
-// Keeps two processes from changing one thing at once. A lock that a kill left behind expires.
+// Keeps two processes from changing one thing at once. The lock of a killed process expires.
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import lockfile from 'proper-lockfile';
@@ -10,9 +10,9 @@ const STALE_SECONDS = 10;
 const TRIES_PER_SECOND = 5;
 
 interface LockOptions {
-  /** What a holder would be doing, such as "download x". Then it is awaited however long it takes. */
+  /** What the holder is doing, such as "download x". If it is set, the wait has no time limit. */
   waitFor?: string;
-  /** For a holder that may block for longer than the usual time. */
+  /** When the lock counts as stale. Raise it for a holder that blocks the event loop for long. */
   staleSeconds?: number;
 }
 

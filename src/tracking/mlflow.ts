@@ -40,18 +40,18 @@ interface Experiment {
 }
 
 /** At least one is set. */
-interface WantedExperiment {
+interface ExperimentSelector {
   name?: string;
   id?: string;
 }
 
-/** The tracking server gave no answer at all. */
-export class Unreachable extends Error {}
+/** The tracking server did not respond. */
+export class ServerUnreachableError extends Error {}
 
-/** MLflow's own errors are JSON, but its guards and what stands before it answer in plain text. */
-function explanationOf({ status, headers }: Response, text: string, url: string): string {
+/** MLflow's own errors are JSON, but its security middleware and reverse proxies respond in plain text. */
+function describeErrorBody({ status, headers }: Response, text: string, url: string): string {
   const isPage = /html/.test(headers.get('content-type') ?? '') && /<\w/.test(text);
-  const said = isPage
+  const excerpt = isPage
     ? ''
     : text
         .replace(/[\s\p{Cc}]+/gu, ' ')
@@ -61,11 +61,11 @@ function explanationOf({ status, headers }: Response, text: string, url: string)
     ? `start the server with --allowed-hosts ${new URL(url).host}`
     : status === 401 || status === 403
       ? 'set MLFLOW_TRACKING_TOKEN, or MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD'
-      : 'not an answer of MLflow';
-  return said ? `${said}; ${advice}` : advice;
+      : 'the response is not from MLflow';
+  return excerpt ? `${excerpt}; ${advice}` : advice;
 }
 
-function parsed(text: string): unknown {
+function tryParseJson(text: string): unknown {
   try {
     return JSON.parse(text);
   } catch {
@@ -73,7 +73,7 @@ function parsed(text: string): unknown {
   }
 }
 
-class Refusal extends Error {
+class ApiError extends Error {
   constructor(
     message: string,
     readonly code?: string,
@@ -84,9 +84,9 @@ class Refusal extends Error {
 
 export class Mlflow {
   private constructor(
-    /** Without any credentials, so that it can be shown and stored. */
+    /** Without any credentials, so that it can be redacted and stored. */
     readonly address: string,
-    private readonly experiment: WantedExperiment,
+    private readonly experiment: ExperimentSelector,
     private readonly authorization?: string,
   ) {}
 
@@ -106,7 +106,7 @@ export class Mlflow {
     const token = env.MLFLOW_TRACKING_TOKEN?.trim();
     // An invalid header would be quoted in fetch's error.
     if (token && /[^\x21-\x7e]/.test(token))
-      throw new InputError('MLFLOW_TRACKING_TOKEN holds a space or an odd character');
+      throw new InputError('MLFLOW_TRACKING_TOKEN holds a space or another invalid character');
     const authorization = user
       ? `Basic ${Buffer.from(`${user}:${password}`).toString('base64')}`
       : token
@@ -137,17 +137,18 @@ export class Mlflow {
     const response = await send(url, { method, headers, body, signal }).catch((error: unknown) => {
       if (error instanceof InputError) throw error;
       throw method === 'PUT'
-        ? new Error(`${new URL(url).host} took no file: ${messageOf(error)}`)
-        : new Unreachable(messageOf(error));
+        ? new Error(`the upload to ${new URL(url).host} failed: ${messageOf(error)}`)
+        : new ServerUnreachableError(messageOf(error));
     });
     const text = await response.text().catch(() => '');
-    const answer = parsed(text) as (T & { error_code?: string; message?: string }) | undefined;
+    const answer = tryParseJson(text) as
+      (T & { error_code?: string; message?: string }) | undefined;
     // Some servers answer an upload with no body.
     if (response.ok && (answer || method === 'PUT')) return answer as T;
     const secret = this.authorization?.split(' ')[1];
-    const shown = secret ? text.replaceAll(secret, '[secret]') : text;
-    throw new Refusal(
-      `${response.status} ${response.statusText}: ${answer?.message ?? explanationOf(response, shown, url)}`,
+    const redacted = secret ? text.replaceAll(secret, '[secret]') : text;
+    throw new ApiError(
+      `${response.status} ${response.statusText}: ${answer?.message ?? describeErrorBody(response, redacted, url)}`,
       answer?.error_code,
     );
   }
@@ -164,7 +165,7 @@ export class Mlflow {
     return this.request<{ experiment: Experiment }>('GET', url).then(
       ({ experiment }) => experiment,
       (error: unknown) => {
-        if (error instanceof Refusal && error.code === 'RESOURCE_DOES_NOT_EXIST') return undefined;
+        if (error instanceof ApiError && error.code === 'RESOURCE_DOES_NOT_EXIST') return undefined;
         throw error;
       },
     );
@@ -187,18 +188,16 @@ export class Mlflow {
     // Without this, MLflow 3 shows the experiment as one of generative AI.
     const tags = asPairs({ 'mlflow.experimentKind': 'custom_model_development' });
     const create = (): Promise<Experiment> =>
-      this.post<Experiment>('experiments/create', { name, tags }).catch(
-        async (refusal: Refusal) => {
-          // If another run creates it first, it is there all the same.
-          const found = refusal.code === 'RESOURCE_ALREADY_EXISTS' && (await find());
-          if (!found) throw refusal;
-          return found;
-        },
-      );
+      this.post<Experiment>('experiments/create', { name, tags }).catch(async (error: ApiError) => {
+        // Another run may have created it in the meantime.
+        const found = error.code === 'RESOURCE_ALREADY_EXISTS' && (await find());
+        if (!found) throw error;
+        return found;
+      });
     return ((await find()) ?? (await create())).experiment_id;
   }
 
-  /** The run that is tagged with `id`, even a deleted one. It is made only if there is none. */
+  /** The run that is tagged with `id`, even a deleted one. It is created only if there is none. */
   async run(id: string, name: string, startTime: number): Promise<RemoteRun> {
     const experiment = await this.experimentId();
     const { runs } = await this.post<{ runs?: { info: RemoteRun }[] }>('runs/search', {
@@ -208,13 +207,13 @@ export class Mlflow {
     });
     const known = runs?.find(({ info }) => info.lifecycle_stage !== 'deleted') ?? runs?.[0];
     if (known) return known.info;
-    const wanted = {
+    const newRun = {
       experiment_id: experiment,
       run_name: name,
       start_time: startTime,
       tags: asPairs({ voxmetric_id: id, 'mlflow.source.name': 'voxmetric' }),
     };
-    return (await this.post<{ run: { info: RemoteRun } }>('runs/create', wanted)).run.info;
+    return (await this.post<{ run: { info: RemoteRun } }>('runs/create', newRun)).run.info;
   }
 
   async log({ run_id }: RemoteRun, kind: keyof typeof BATCH, items: object[]): Promise<void> {
@@ -230,8 +229,8 @@ export class Mlflow {
     await this.post('runs/update', { run_id, status, end_time: endTime });
   }
 
-  /** Where a run's files are put, or undefined if they go straight to a store such as S3. */
-  filesAddress({ artifact_uri }: RemoteRun): string | undefined {
+  /** Where a run's artifacts are uploaded, or undefined if they go straight to a store such as S3. */
+  artifactUrl({ artifact_uri }: RemoteRun): string | undefined {
     const { protocol, host, pathname } = new URL(this.address);
     // The credentials go there too, so never from https to http.
     if (artifact_uri.startsWith('https://') || artifact_uri.startsWith(`${protocol}//`))
@@ -242,8 +241,8 @@ export class Mlflow {
     return `${protocol}//${ownHost || host}${prefix}/api/2.0/mlflow-artifacts/artifacts/${root}`;
   }
 
-  async upload(filesAddress: string, name: string, bytes: Uint8Array): Promise<void> {
-    const url = `${filesAddress}/${name.split('/').map(encodeURIComponent).join('/')}`;
+  async upload(artifactUrl: string, name: string, bytes: Uint8Array): Promise<void> {
+    const url = `${artifactUrl}/${name.split('/').map(encodeURIComponent).join('/')}`;
     await this.request('PUT', url, bytes as Uint8Array<ArrayBuffer>);
   }
 }

@@ -9,13 +9,13 @@ import { type RunDescription, RUN_FILES } from '../store/run-folder.js';
 import type { TaskResult } from '../evaluation/summary.js';
 import type { Metric } from './mlflow.js';
 
-/** What the oldest servers allow. */
+/** The limit of the oldest MLflow servers. */
 const MAX_VALUE_LENGTH = 250;
 
 const REPORTED = ['eer', 'minDcf', 'auc', 'cllr', 'far', 'frr', 'threshold', 'minADcf'] as const;
 
 /** `{a: {b: 1}}` as `{'a.b': '1'}`. Lists of plain values stay whole. */
-function flattened(value: unknown, key: string): [string, string][] {
+function flatten(value: unknown, key: string): [string, string][] {
   if (value === null || value === undefined) return [];
   if (
     typeof value !== 'object' ||
@@ -25,7 +25,7 @@ function flattened(value: unknown, key: string): [string, string][] {
       [key, (typeof value === 'string' ? value : JSON.stringify(value)).slice(0, MAX_VALUE_LENGTH)],
     ];
   return Object.entries(value).flatMap(([name, inner]) =>
-    flattened(inner, key ? `${key}.${name}` : name),
+    flatten(inner, key ? `${key}.${name}` : name),
   );
 }
 
@@ -38,9 +38,9 @@ export function settingsOf(
     path.join(folder, RUN_FILES.recipe),
   ) as Record<string, unknown>;
   return {
-    params: Object.fromEntries(flattened({ ...recipe, dataset: dataset?.name, init }, '')),
+    params: Object.fromEntries(flatten({ ...recipe, dataset: dataset?.name, init }, '')),
     tags: Object.fromEntries(
-      flattened(
+      flatten(
         {
           steps,
           epochs: steps ? null : epochs,
@@ -81,7 +81,7 @@ export function artifactsOf(folder: string, { finishedAt }: RunDescription): str
   );
 }
 
-/** The metrics of each source. A source only ever grows, and the same point is the same each time. */
+/** The metrics of each source. Sources are append-only, and earlier points never change. */
 export function metricsOf(folder: string, run: RunDescription): Record<string, Metric[]> {
   const started = Date.parse(run.startedAt);
   const sources: Record<string, Metric[]> = {

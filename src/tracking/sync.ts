@@ -1,5 +1,5 @@
-// Sends MLflow whatever a run folder holds that it does not have yet. The folder is the record, so
-// a server that was away loses nothing.
+// Sends MLflow whatever a run folder holds that it does not have yet. The folder keeps everything,
+// so nothing is lost while the server is down.
 import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
@@ -9,26 +9,26 @@ import { warn } from '../core/log.js';
 import { readBytes, writeJson } from '../host/files.js';
 import { readVersioned } from '../formats/text/versioned.js';
 import { listRuns, readRun, RUN_FILES } from '../store/run-folder.js';
-import { asPairs, Mlflow, type RemoteRun, Unreachable } from './mlflow.js';
+import { asPairs, Mlflow, type RemoteRun, ServerUnreachableError } from './mlflow.js';
 import { artifactsOf, metricsOf, settingsOf } from './run-records.js';
 
-const SENT_VERSION = 1;
+const SYNC_STATE_VERSION = 1;
 
-/** What the server has of a run. */
-interface Sent {
+/** What has been sent to the server for a run. */
+interface SyncState {
   runId: string;
   /** For each part: a count of metrics, a file's time, or the settings. */
   parts: Record<string, unknown>;
 }
 
-interface Synced {
+interface SyncResult {
   /** The address of the run's page. */
   page: string;
   /** What was left out, and why. */
   warning?: string;
 }
 
-async function sync(server: Mlflow, folder: string): Promise<Synced> {
+async function sync(server: Mlflow, folder: string): Promise<SyncResult> {
   const run = readRun(folder);
   const file = path.join(folder, RUN_FILES.mlflow);
   const name = path.basename(path.resolve(folder));
@@ -37,13 +37,13 @@ async function sync(server: Mlflow, folder: string): Promise<Synced> {
   const page = `${server.address}/#/experiments/${remote.experiment_id}/runs/${remote.run_id}`;
   if (remote.lifecycle_stage === 'deleted')
     return { page, warning: 'it was deleted in MLflow, so nothing is sent until it is restored' };
-  const earlier = readVersioned<Sent>(file, SENT_VERSION);
+  const earlier = readVersioned<SyncState>(file, SYNC_STATE_VERSION);
   const parts = earlier?.runId === remote.run_id ? earlier.parts : {};
   const send = async (part: string, state: unknown, action: () => Promise<void>): Promise<void> => {
     if (isDeepStrictEqual(parts[part], state)) return;
     await action();
     parts[part] = state;
-    writeJson(file, { version: SENT_VERSION, runId: remote.run_id, parts });
+    writeJson(file, { version: SYNC_STATE_VERSION, runId: remote.run_id, parts });
   };
 
   const { params, tags } = settingsOf(folder, run);
@@ -52,19 +52,19 @@ async function sync(server: Mlflow, folder: string): Promise<Synced> {
   for (const [source, metrics] of Object.entries(metricsOf(folder, run))) {
     const part = `metrics of ${source}`;
     // Not every server or page copes with a value that is not finite.
-    const fresh = metrics
+    const unsent = metrics
       .slice(Number(parts[part] ?? 0))
       .filter(({ value }) => Number.isFinite(value));
-    await send(part, metrics.length, () => server.log(remote, 'metrics', fresh));
+    await send(part, metrics.length, () => server.log(remote, 'metrics', unsent));
   }
   const status = run.finishedAt ? 'FINISHED' : run.failure ? 'FAILED' : 'RUNNING';
   const endTime = status === 'RUNNING' ? undefined : Date.parse(run.finishedAt ?? '') || Date.now();
   await send('status', run.finishedAt ?? status, () => server.setStatus(remote, status, endTime));
-  const files = server.filesAddress(remote);
+  const files = server.artifactUrl(remote);
   for (const artifact of artifactsOf(folder, run)) {
     if (!files) {
       const store = remote.artifact_uri.replace(/\/\/[^/]*@/, '//');
-      const warning = `its figures are sent, but not its files: the experiment keeps them in ${store}, and voxmetric sends files only through a server; use a new experiment on one with --serve-artifacts`;
+      const warning = `its metrics are sent, but not its files: the experiment keeps them in ${store}, and voxmetric sends files only through a server; use a new experiment on one with --serve-artifacts`;
       return { page, warning };
     }
     const source = path.join(folder, artifact);
@@ -75,10 +75,10 @@ async function sync(server: Mlflow, folder: string): Promise<Synced> {
   return { page };
 }
 
-/** Follows one run. Nothing that the server does can make it throw, and only `finish` waits. */
+/** Tracks one run. Server errors become warnings, and only `finish` waits. */
 export class Tracker {
   private readonly server = Mlflow.configured();
-  private underWay?: Promise<void>;
+  private pending?: Promise<void>;
   private isFailing = false;
 
   private async attempt(folder: string, isLast: boolean): Promise<void> {
@@ -96,26 +96,26 @@ export class Tracker {
     }
   }
 
-  /** Starts sending what is new, unless that is under way already. */
+  /** Starts sending what is new, unless a sync is already running. */
   update(folder: string): void {
-    this.underWay ??= this.attempt(folder, false).finally(() => (this.underWay = undefined));
+    this.pending ??= this.attempt(folder, false).finally(() => (this.pending = undefined));
   }
 
   async finish(folder: string): Promise<void> {
-    await this.underWay;
+    await this.pending;
     await this.attempt(folder, true);
   }
 }
 
-/** Sends the given runs, or all under checkpoints/. One that fails holds up no other. */
-export async function trackRuns(folders: string[]): Promise<({ model: string } & Synced)[]> {
+/** Sends the given runs, or all under checkpoints/. A run that fails does not stop the others. */
+export async function trackRuns(folders: string[]): Promise<({ model: string } & SyncResult)[]> {
   const server = Mlflow.configured();
   if (!server)
     throw new InputError(
       'no MLflow server is set; set MLFLOW_TRACKING_URI, or trackingUri in configs/mlflow.yaml',
     );
   const sent = [];
-  const faults: Error[] = [];
+  const errors: Error[] = [];
   for (const folder of folders.length > 0 ? folders : listRuns().map((run) => run.folder)) {
     try {
       const synced = await sync(server, folder);
@@ -123,15 +123,15 @@ export async function trackRuns(folders: string[]): Promise<({ model: string } &
       sent.push({ model: path.resolve(folder), ...synced });
     } catch (error) {
       const failure = `${folder}: MLflow at ${server.address} failed (${messageOf(error)})`;
-      faults.push(error instanceof InputError ? error : new Error(failure));
-      if (error instanceof Unreachable) break;
+      errors.push(error instanceof InputError ? error : new Error(failure));
+      if (error instanceof ServerUnreachableError) break;
     }
   }
-  if (faults.length === 0) return sent;
-  const lines = [...new Set(faults.map(messageOf))];
+  if (errors.length === 0) return sent;
+  const lines = [...new Set(errors.map(messageOf))];
   if (sent.length > 0)
     lines.push(`${sent.length} other ${sent.length > 1 ? 'runs were' : 'run was'} sent`);
-  throw new (faults.every((fault) => fault instanceof InputError) ? InputError : Error)(
+  throw new (errors.every((error) => error instanceof InputError) ? InputError : Error)(
     lines.join('\n'),
   );
 }

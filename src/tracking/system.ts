@@ -1,4 +1,4 @@
-// Records how hard the machine works, under the names that MLflow charts as system metrics.
+// Records CPU, memory and GPU use, under the names that MLflow charts as system metrics.
 import { spawnSync } from 'node:child_process';
 import os from 'node:os';
 import path from 'node:path';
@@ -13,7 +13,7 @@ function cpuTimes(): { busy: number; all: number } {
   return { all, busy: all - times.reduce((sum, { idle }) => sum + idle, 0) };
 }
 
-function gpuUse(): CsvRow {
+function gpuUtilization(): CsvRow {
   const query = ['--query-gpu=index,utilization.gpu,memory.used', '--format=csv,noheader,nounits'];
   const lines = spawnSync('nvidia-smi', query, { encoding: 'utf8', timeout: 5_000 }).stdout ?? '';
   return Object.fromEntries(
@@ -37,7 +37,7 @@ export function systemLog(folder: string, device = 'cpu'): (step: number) => voi
       ),
       system_memory_usage_megabytes: Math.round((os.totalmem() - os.freemem()) / MEGABYTE),
       process_memory_megabytes: Math.round(process.memoryUsage.rss() / MEGABYTE),
-      ...(device !== 'cpu' && gpuUse()),
+      ...(device !== 'cpu' && gpuUtilization()),
     };
     appendCsv(path.join(folder, RUN_FILES.system), [row]);
     before = now;

@@ -1,4 +1,4 @@
-// Analytics that also files its report with the run, and sends it on to MLflow.
+// Analytics that also saves its report in the run folder, and sends it to MLflow.
 import path from 'node:path';
 import { messageOf } from '../core/errors.js';
 import { warn } from '../core/log.js';
@@ -23,8 +23,8 @@ export async function trackedAnalytics(options: AnalyticsOptions): Promise<Analy
     for (const name of ['report.html', 'results.json'])
       writeAtomically(path.join(folder, name), readBytes(path.join(source, name)));
   } catch (error) {
-    // Someone else's run may be evaluated, though not written to.
-    warn(`the report is not filed with the run (${messageOf(error)})`);
+    // The run folder may be read-only, such as another user's.
+    warn(`the report is not saved in the run folder (${messageOf(error)})`);
     return result;
   }
   await tracker.finish(run);

@@ -186,7 +186,7 @@ describe('manifests', () => {
     [lines({ audio_filepath: 'a', label: 'infer' }), /speakers would be "infer"/],
     [lines({ wav: 'a', spk: 'x' }, { wav: 'b' }), /line 2: the speaker is missing/],
     [`${lines({ wav: 'a', spk: 'x' })}{"wav"`, /line 2: not valid JSON/],
-    [gzipSync(lines(...range(99).map((i) => ({ wav: i, spk: i })))).subarray(0, -40), /cut short/],
+    [gzipSync(lines(...range(99).map((i) => ({ wav: i, spk: i })))).subarray(0, -40), /truncated/],
   ])('manifest %# is refused', async (text, message) => {
     await expect(corpusOf({ m: text }, 'm')).rejects.toThrow(message);
   });

@@ -42,7 +42,7 @@ test('an archive is a cohort, whatever its name', () => {
 test.each([
   [entry('a', 'FM', [2, 1], Float32Array.of(1, 2)), /matrix of 2 rows/],
   [Buffer.concat([ENTRIES[0], ENTRIES[0]]), /"a" is listed twice/],
-  [ARCHIVE.subarray(0, -1), /cut short/],
+  [ARCHIVE.subarray(0, -1), /truncated/],
   ['a copy-vector ark:x.ark ark:- |', /line 1: expected an id/],
   ['a nowhere.ark:2', /nowhere.ark: no such file/],
 ])('bad vectors %# are refused', (content, message) => {

@@ -44,9 +44,11 @@ test('a small file cannot ask for endless work or memory', () => {
   expect(readTensorFile(view('K\x03', 'K\0')).tensor.shape).toEqual([3]);
   expect(() => readTensorFile(view('K\x03', 'K\x01'))).toThrow(/beyond its storage/);
   expect(() => readTensorFile(view('J\0\0\0\x7f', 'K\0'))).toThrow(/far larger/);
-  expect(() => readTensorFile(archive('\x80\x02]q\0h\0a.'))).toThrow(/hold themselves/);
+  expect(() => readTensorFile(archive('\x80\x02]q\0h\0a.'))).toThrow(
+    /cyclic, too deep or too large/,
+  );
   const doubling = `\x80\x02]q\0${'h\0\x86q\0'.repeat(30)}.`;
-  expect(() => readTensorFile(archive(doubling))).toThrow(/hold themselves/);
+  expect(() => readTensorFile(archive(doubling))).toThrow(/cyclic, too deep or too large/);
 });
 
 test('what is not a weight file is told apart', () => {

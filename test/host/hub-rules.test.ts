@@ -1,4 +1,4 @@
-// The hub's ways, as huggingface_hub follows them.
+// The hub's protocol, as huggingface_hub implements it.
 import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
@@ -10,7 +10,7 @@ import { withLock } from '../../src/host/lock.js';
 import { tempFolder, tree } from '../support/files.js';
 import { localServer } from '../support/http.js';
 
-// Waits are noted, and cut short.
+// Waits are recorded, and shortened.
 vi.mock('node:timers/promises', () => ({
   setTimeout: vi.fn(() => new Promise((resolve) => setTimeout(resolve, 1))),
 }));
@@ -133,13 +133,13 @@ test('a download that another has begun is awaited for longer than other locks',
   expect(seen.map(({ method }) => method)).toEqual(['HEAD', 'GET']);
 });
 
-test('a server that falls silent is left, and the download resumed', async () => {
+test('a download that stalls times out and is resumed', async () => {
   const { url } = await localServer(({ headers }, response) =>
     headers.range
       ? response.writeHead(206, { 'content-range': 'bytes 3-5/6' }).end(TEXT.slice(3))
       : response.write(TEXT.slice(0, 3)),
   );
   const file = path.join(tempFolder(), 'model');
-  await download(url, file, { silenceSeconds: 1 });
+  await download(url, file, { idleTimeoutSeconds: 1 });
   expect(fs.readFileSync(file, 'utf8')).toBe(TEXT);
 });

@@ -45,7 +45,10 @@ test('downloads, the hub, MLflow and Azure all go through the proxy', async () =
   useProxy({ HTTP_PROXY: `http://me:p%40ss@127.0.0.1:${proxy.port}` });
   for (const name of ['HF_ENDPOINT', 'MLFLOW_TRACKING_URI']) vi.stubEnv(name, base);
   for (const name of ['HF_HOME', 'VOXMETRIC_CACHE']) vi.stubEnv(name, tempFolder());
-  const azure = azureClient({ name: 'Azure', resource: { base, key: 'k' }, sign: () => ({}) }, {});
+  const azure = azureClient(
+    { name: 'Azure', resource: { base, key: 'k' }, authHeaders: () => ({}) },
+    {},
+  );
 
   expect(await fetchText(`${base}/list`)).toBe('{}');
   expect(fs.readFileSync(await resolveModelFile('hf:a/b', ['c']), 'utf8')).toBe('{}');
@@ -88,11 +91,11 @@ test.each(['http', 'https'])(
     useProxy({ HTTP_PROXY: address, HTTPS_PROXY: address });
     const refusal = await fetchText(`${scheme}://service.invalid/`).catch((error) => error);
     expect(refusal).toBeInstanceOf(InputError);
-    expect(refusal.message).toMatch(/^the proxy 127.0.0.1:\d+ wants a user(?!.*secret)/);
+    expect(refusal.message).toMatch(/^the proxy 127.0.0.1:\d+ requires a valid user(?!.*secret)/);
     expect(proxy.seen[0].method).toBe(scheme === 'https' ? 'CONNECT' : 'GET');
     proxy.stop();
     await expect(fetchText(`${scheme}://other.invalid/`)).rejects.toThrow(
-      /ECONNREFUSED.*by way of the proxy 127.0.0.1:\d+$/,
+      /ECONNREFUSED.*via the proxy 127.0.0.1:\d+$/,
     );
   },
 );

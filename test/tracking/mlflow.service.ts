@@ -136,7 +136,7 @@ test('a model comes from the hub through a tunnel, and a wrong password is named
     }).ended;
   expect(await importBy(squid.url.replace('made-up', 'wrong'))).toMatchObject({
     status: 2,
-    stderr: expect.stringMatching(/the proxy .* wants a user and password/),
+    stderr: expect.stringMatching(/the proxy .* requires a valid user name and password/),
   });
   const { status, stderr } = await importBy(squid.url);
   expect(status, stderr).toBe(0);

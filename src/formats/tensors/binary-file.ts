@@ -1,20 +1,20 @@
-// Reads parts of a file, so that one of any size is never held whole beside what is made from it.
+// Random access to a binary file, so that a large one is never loaded whole.
 import fs from 'node:fs';
 import { codeOf, InputError, messageOf, unreadable } from '../../core/errors.js';
 
-/** One call to the system reads less than 2 GiB. */
-const MOST_AT_ONCE = 2 ** 30;
+/** One system call reads less than 2 GiB. */
+const MAX_READ_BYTES = 2 ** 30;
 
 export interface BinaryFile {
   size: number;
-  /** The bytes are the whole of their own ArrayBuffer. Throws if the file does not hold them. */
+  /** Returns bytes that have their own ArrayBuffer. Throws if the range is outside the file. */
   read: (start: number, length: number) => Buffer;
 }
 
 export const isCount = (value: unknown): value is number =>
   Number.isSafeInteger(value) && (value as number) >= 0;
 
-/** Whatever `parse` throws becomes bad input that names the file and the `kind` expected. */
+/** Any error from `parse` becomes an InputError that names the file and the `kind` expected. */
 export function parseBinary<T>(file: string, kind: string, parse: (file: BinaryFile) => T): T {
   let descriptor: number | undefined;
   try {
@@ -22,12 +22,12 @@ export function parseBinary<T>(file: string, kind: string, parse: (file: BinaryF
     const { size } = fs.fstatSync(open);
     const read = (start: number, length: number): Buffer => {
       if (!isCount(start) || !isCount(length) || start + length > size)
-        throw new Error('it is cut short');
+        throw new Error('it is truncated');
       const bytes = Buffer.allocUnsafeSlow(length);
       for (let done = 0; done < length;) {
-        const part = bytes.subarray(done, done + MOST_AT_ONCE);
+        const part = bytes.subarray(done, done + MAX_READ_BYTES);
         const count = fs.readSync(open, part, 0, part.length, start + done);
-        if (count === 0) throw new Error('it is cut short');
+        if (count === 0) throw new Error('it is truncated');
         done += count;
       }
       return bytes;

@@ -9,26 +9,31 @@ import { type BinaryFile, parseBinary } from './binary-file.js';
 
 const KIND = 'a Kaldi archive of vectors';
 const MAX_KEY_BYTES = 4096;
-const BINARY_MARK = '\0B';
+const BINARY_HEADER = '\0B';
 
 interface Entry {
   vector: Float32Array;
   end: number;
 }
 
-/** The bytes from `start` to the first `mark`, which must come within about `most`. */
-function upTo({ read, size }: BinaryFile, start: number, mark: string, most: number): Buffer {
+/** The bytes from `start` to the first `delimiter`, which must come within about `maxBytes`. */
+function readUntil(
+  { read, size }: BinaryFile,
+  start: number,
+  delimiter: string,
+  maxBytes: number,
+): Buffer {
   for (let length = 256; ; length *= 8) {
     const bytes = read(start, Math.min(length, size - start));
-    const at = bytes.indexOf(mark);
+    const at = bytes.indexOf(delimiter);
     if (at >= 0) return bytes.subarray(0, at + 1);
-    if (bytes.length < length) throw new Error('it is cut short');
-    if (length > most) throw new Error(`no "${mark}" follows byte ${start}`);
+    if (bytes.length < length) throw new Error('it is truncated');
+    if (length > maxBytes) throw new Error(`no "${delimiter}" follows byte ${start}`);
   }
 }
 
 /** A type such as `FV `, each size as a byte 4 and an int32, then the numbers. */
-function binaryAt({ read }: BinaryFile, start: number): Entry {
+function readBinaryEntry({ read }: BinaryFile, start: number): Entry {
   const type = read(start, 3).toString('latin1');
   if (!/^[FD][VM] $/.test(type))
     throw new InputError(
@@ -55,9 +60,10 @@ function parseText(text: string): Float32Array | undefined {
   return vector.some(Number.isNaN) ? undefined : vector;
 }
 
-function entryAt(file: BinaryFile, start: number): Entry {
-  if (file.read(start, 2).toString('latin1') === BINARY_MARK) return binaryAt(file, start + 2);
-  const text = upTo(file, start, ']', 1e6);
+function readEntry(file: BinaryFile, start: number): Entry {
+  if (file.read(start, 2).toString('latin1') === BINARY_HEADER)
+    return readBinaryEntry(file, start + 2);
+  const text = readUntil(file, start, ']', 1e6);
   const vector = parseText(text.toString());
   if (!vector) throw new Error(`there is no vector at byte ${start}`);
   return { vector, end: start + text.length };
@@ -67,10 +73,10 @@ function readBinaryArchive(file: string): Map<string, Float32Array> {
   return parseBinary(file, KIND, (archive) => {
     const vectors = new Map<string, Float32Array>();
     for (let at = 0; at < archive.size;) {
-      const word = upTo(archive, at, ' ', MAX_KEY_BYTES);
+      const word = readUntil(archive, at, ' ', MAX_KEY_BYTES);
       const key = word.toString().trim().normalize();
       if (vectors.has(key)) throw new InputError(`"${key}" is listed twice`);
-      const { vector, end } = entryAt(archive, at + word.length);
+      const { vector, end } = readEntry(archive, at + word.length);
       vectors.set(key, vector);
       at = end;
     }
@@ -78,17 +84,17 @@ function readBinaryArchive(file: string): Map<string, Float32Array> {
   });
 }
 
-/** Paths start at the recipe's folder, which is some way above the script. One that moved is beside it. */
-function archiveNamed(script: string, name: string): string {
+/** Paths are relative to the Kaldi recipe, a few folders above the scp file. A moved ark may be beside it. */
+function findArchive(script: string, name: string): string {
   const folder = path.dirname(script);
-  const places = ['.', ...[0, 1, 2, 3, 4].map((up) => path.join(folder, '../'.repeat(up)))]
+  const candidates = ['.', ...[0, 1, 2, 3, 4].map((up) => path.join(folder, '../'.repeat(up)))]
     .map((base) => listedPath(base, name))
     .concat(path.join(folder, path.win32.basename(name)));
-  return places.find((place) => fs.existsSync(place)) ?? places[0];
+  return candidates.find((candidate) => fs.existsSync(candidate)) ?? candidates[0];
 }
 
 /** Each line is an id, then a vector in brackets or an archive and an offset. */
-function readListed(file: string): Map<string, Float32Array> {
+function readScriptOrText(file: string): Map<string, Float32Array> {
   const vectors = new Map<string, Float32Array>();
   const archives = new Map<string, [key: string, offset: number][]>();
   for (const [i, row] of readRows(file).entries()) {
@@ -102,15 +108,15 @@ function readListed(file: string): Map<string, Float32Array> {
       throw lineError(
         file,
         i + 1,
-        'expected an id, then a vector such as "[ 0.1 0.2 ]" or a place such as "xvector.ark:12"',
+        'expected an id, then a vector such as "[ 0.1 0.2 ]" or an offset such as "xvector.ark:12"',
       );
     vectors.set(key, vector);
     if (archive && !archives.get(archive)?.push([key, Number(offset)]))
       archives.set(archive, [[key, Number(offset)]]);
   }
   for (const [name, entries] of archives) {
-    parseBinary(archiveNamed(file, name), KIND, (archive) => {
-      for (const [key, offset] of entries) vectors.set(key, entryAt(archive, offset).vector);
+    parseBinary(findArchive(file, name), KIND, (archive) => {
+      for (const [key, offset] of entries) vectors.set(key, readEntry(archive, offset).vector);
     });
   }
   return vectors;
@@ -126,7 +132,7 @@ export function looksLikeKaldiVectors(file: string): boolean {
 
 /** The vectors by id, in the file's order. */
 export function readKaldiVectors(file: string): Map<string, Float32Array> {
-  const vectors = isBinary(headOf(file)) ? readBinaryArchive(file) : readListed(file);
+  const vectors = isBinary(headOf(file)) ? readBinaryArchive(file) : readScriptOrText(file);
   if (vectors.size === 0) throw new InputError(`${file}: the file is empty`);
   return vectors;
 }

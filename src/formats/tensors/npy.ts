@@ -31,15 +31,17 @@ function parseHeader(text: string): Header {
   const descr = /['"]descr['"]: *['"]([^'"]*)['"]/.exec(text)?.[1];
   const order = /['"]fortran_order['"]: *(True|False)/.exec(text)?.[1];
   const sizes = /['"]shape['"]: *\(([\dL, ]*)\)/.exec(text)?.[1];
-  if (order === undefined || sizes === undefined) throw new Error('its header is broken');
+  if (order === undefined || sizes === undefined) throw new Error('its header is invalid');
   const [, byteOrder, kind, width] = /^([<>|=])([fiu])([1248])$/.exec(descr ?? '') ?? [];
   if (!kind) {
-    const held = descr?.endsWith('O') ? 'pickled objects' : `values of type ${descr ?? 'record'}`;
-    throw new Error(`it holds ${held}, where plain numbers are needed`);
+    const content = descr?.endsWith('O')
+      ? 'pickled objects'
+      : `values of type ${descr ?? 'record'}`;
+    throw new Error(`it holds ${content}, where plain numbers are needed`);
   }
   const shape = (sizes.match(/\d+/g) ?? []).map(Number);
   if (shape.length > MAX_AXES || !shape.every(Number.isSafeInteger))
-    throw new Error('its shape is impossible');
+    throw new Error('its shape is invalid');
   return {
     dtype: `${kind.toUpperCase()}${8 * Number(width)}`,
     isBigEndian: byteOrder === '>',
@@ -48,7 +50,7 @@ function parseHeader(text: string): Header {
   };
 }
 
-function rowMajor(columnMajor: Float32Array, shape: number[]): Float32Array {
+function toRowMajor(columnMajor: Float32Array, shape: number[]): Float32Array {
   const strides = shape.map((_, axis) => sizeOf(shape.slice(0, axis)));
   return columnMajor.map((_, i) => {
     let from = 0;
@@ -65,16 +67,16 @@ export function decodeNpy(bytes: Buffer): NdArray {
   if (bytes[6] < 1 || bytes[6] > 3) throw new Error(`its format version ${bytes[6]} is unknown`);
   const [start, length] =
     bytes[6] === 1 ? [10, bytes.readUInt16LE(8)] : [12, bytes.readUInt32LE(8)];
-  if (length > MAX_HEADER_BYTES) throw new Error('its header is broken');
+  if (length > MAX_HEADER_BYTES) throw new Error('its header is invalid');
   const { dtype, isBigEndian, isColumnMajor, shape } = parseHeader(
     bytes.toString('latin1', start, start + length),
   );
   const width = bytesPerValue(dtype);
   if (start + length + sizeOf(shape) * width !== bytes.length)
-    throw new Error(`its length does not fit its shape (${shape.join(', ')})`);
+    throw new Error(`its length does not match its shape (${shape.join(', ')})`);
   const values = new Uint8Array(bytes.subarray(start + length));
   if (isBigEndian)
     for (let at = 0; at < values.length; at += width) values.subarray(at, at + width).reverse();
   const data = toFloat32(values, dtype);
-  return { shape, data: isColumnMajor ? rowMajor(data, shape) : data };
+  return { shape, data: isColumnMajor ? toRowMajor(data, shape) : data };
 }

@@ -10,7 +10,7 @@ import { zipEntries } from './zip-entries.js';
 /** For each name, a function that reads the array. */
 export type NpzArrays = Map<string, () => NdArray>;
 
-/** Lends the arrays to `use`, which reads those it wants: the file may not fit in memory. */
+/** `use` reads the arrays that it needs while the file is open. All of them may not fit in memory. */
 export function readNpz<T>(file: string, use: (arrays: NpzArrays) => T): T {
   return parseBinary(file, 'an .npz file', (content) => {
     const head = content.read(0, Math.min(content.size, 32)).toString('latin1');
@@ -18,7 +18,8 @@ export function readNpz<T>(file: string, use: (arrays: NpzArrays) => T): T {
       throw new InputError('is a Git LFS pointer, not the arrays; fetch them with: git lfs pull');
     if (head.startsWith('\x93NUMPY'))
       throw new InputError('is a single array with no name; save named ones with numpy.savez');
-    if (!head.startsWith('PK')) throw new Error(head === '' ? 'it is empty' : 'it is no zip file');
+    if (!head.startsWith('PK'))
+      throw new Error(head === '' ? 'it is empty' : 'it is not a zip file');
     const arrays: NpzArrays = new Map();
     for (const [entry, read] of zipEntries(content)) {
       const name = entry.replace(/\.npy$/, '');

@@ -21,7 +21,7 @@ const MAX_AXES = 16;
 /** Node 20 has no array of more than 2³² bytes, so the largest tensors are read in parts. */
 const [WHOLE_BYTES, PART_BYTES] = [2 ** 31, 2 ** 26];
 
-/** The tensors go to the file from where they are, so no size needs more memory. */
+/** The tensors are written without being copied. */
 export function writeSafetensors(file: string, { tensors, metadata }: TensorFile): void {
   let offset = 0;
   const entries = Object.entries(tensors).map(([name, { shape, data }]) => [
@@ -69,13 +69,13 @@ export function parseSafetensors(file: BinaryFile): TensorFile {
   let unread = file.size - bodyStart;
   const tensors = Object.entries(entries as Record<string, Entry>).map(([name, entry]) => {
     const { dtype, shape, data_offsets: offsets } = { ...entry };
-    const isDescribed = [shape, offsets].every(
+    const isValid = [shape, offsets].every(
       (list) => Array.isArray(list) && list.length <= MAX_AXES && list.every(isCount),
     );
-    if (!isDescribed) throw new Error(`${name} is described wrongly`);
+    if (!isValid) throw new Error(`${name} has an invalid shape or offsets`);
     const length = bytesPerValue(dtype) * sizeOf(shape);
     if (offsets[1] - offsets[0] !== length || (unread -= length) < 0)
-      throw new Error(`${name} does not fit the file`);
+      throw new Error(`${name} does not match the size of its data`);
     return [
       name,
       { shape, data: readValues(file, bodyStart + offsets[0], length, dtype) },

@@ -23,7 +23,7 @@ const CHUNK_BYTES = 2 ** 14;
 export const isObject = (value: unknown): value is JsonObject =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 
-function* streamedLines(file: string, isPacked: boolean): Generator<string> {
+function* streamedLines(file: string, isCompressed: boolean): Generator<string> {
   const decoder = new StringDecoder();
   let [text, count] = ['', 0];
   const add = (bytes: Uint8Array): void => void (text += decoder.write(bytes as Buffer));
@@ -34,10 +34,10 @@ function* streamedLines(file: string, isPacked: boolean): Generator<string> {
       const chunk = Buffer.allocUnsafe(CHUNK_BYTES);
       size = fs.readSync(descriptor, chunk);
       try {
-        if (isPacked) gunzip.push(chunk.subarray(0, size), size === 0);
+        if (isCompressed) gunzip.push(chunk.subarray(0, size), size === 0);
         else add(chunk.subarray(0, size));
       } catch (error) {
-        throw new InputError(`${file}: damaged or cut short (${messageOf(error)})`);
+        throw new InputError(`${file}: damaged or truncated (${messageOf(error)})`);
       }
       const lines = text.split('\n');
       text = size > 0 ? (lines.pop() as string) : '';
@@ -65,13 +65,13 @@ export const looksLikeJson = (file: string): boolean =>
   /^(\{|\[\s*(\{|$))/.test(firstLines(file).find((line) => !isComment(line)) ?? '');
 
 export function* readJsonRows(file: string): Generator<JsonRow> {
-  const isPacked = isGzipped(readHead(file, 2));
+  const isCompressed = isGzipped(readHead(file, 2));
   const first = firstLines(file).find((line) => !isComment(line)) ?? '';
-  if (!isPacked && /^(\[|\{\s*("[^"]*"\s*:\s*\{\s*)?$)/.test(first))
+  if (!isCompressed && /^(\[|\{\s*("[^"]*"\s*:\s*\{\s*)?$)/.test(first))
     return yield* members(file, readJson(file));
-  const isStreamed = isPacked || fs.statSync(file).size > MAX_WHOLE_BYTES;
+  const isStreamed = isCompressed || fs.statSync(file).size > MAX_WHOLE_BYTES;
   let [line, rows] = [0, 0];
-  for (const raw of isStreamed ? streamedLines(file, isPacked) : readLines(file)) {
+  for (const raw of isStreamed ? streamedLines(file, isCompressed) : readLines(file)) {
     line++;
     const text = raw.trim();
     if (text === '' || isComment(text)) continue;

@@ -16,7 +16,7 @@ export const isBlank = (line: string): boolean => /^[\s,;|"]*$/.test(line);
 export const isComment = (line: string): boolean =>
   line.startsWith('#') && !FAILED_FORMULA.test(line);
 
-/** A file's lines, each cut from its text only when it is asked for: there may be millions. */
+/** A file's lines, sliced from its text on demand, because there may be millions. */
 export interface Lines extends Iterable<string> {
   length: number;
   at: (i: number) => string;
@@ -156,8 +156,8 @@ export function* splitRows(
   }
 }
 
-/** Why a cell cannot be meant as it stands, whatever its column. */
-export function cellFault(cell: string): string | undefined {
+/** What makes a cell invalid in any column, if anything does. */
+export function cellError(cell: string): string | undefined {
   if (FAILED_FORMULA.test(cell)) return 'is what a spreadsheet writes for a failed formula';
   return /[^\n\t -\uffff]/.test(cell) ? 'holds a control character' : undefined;
 }

@@ -22,8 +22,8 @@ export function section<Shape extends z.ZodRawShape>(
 }
 
 /**
- * A section whose keys depend on what it names. `schemaFor` gives its schema, or else what is wrong
- * with the name.
+ * A section whose valid keys depend on the name in it, such as a loss's. `schemaFor` returns the
+ * schema, or an error message for an unknown name.
  */
 export const namedSection = <Output, Input = unknown>(
   schemaFor: (value: Record<string, unknown>) => z.ZodType | string,
@@ -41,7 +41,7 @@ export const namedSection = <Output, Input = unknown>(
 export function validate<T>(schema: z.ZodType<T>, value: unknown, source: string): T {
   const result = schema.safeParse(value, { reportInput: true });
   if (result.success) return result.data;
-  const faults = result.error.issues.map(({ path, message, input }) => {
+  const messages = result.error.issues.map(({ path, message, input }) => {
     const found =
       typeof input === 'string' || typeof input === 'number'
         ? ` (found ${JSON.stringify(input)})`
@@ -50,17 +50,17 @@ export function validate<T>(schema: z.ZodType<T>, value: unknown, source: string
       typeof input === 'string' && /^-?\d+,\d+$/.test(input) ? '; write decimals with a point' : '';
     return `${source}: ${path.length > 0 ? `${path.join('.')}: ` : ''}${message}${found}${hint}`;
   });
-  throw new InputError(faults.join('\n'));
+  throw new InputError(messages.join('\n'));
 }
 
-/** A file under configs/ in the working directory. Where there is none, all is at its default. */
+/** A file under configs/ in the working directory. If there is none, the defaults apply. */
 export function readConfig<T extends { version: number }>(
   name: string,
   schema: z.ZodType<T>,
   supported: number,
 ): T {
-  const [usual, other] = ['yaml', 'yml'].map((extension) => `configs/${name}.${extension}`);
-  const file = fs.existsSync(other) && !fs.existsSync(usual) ? other : usual;
+  const [yaml, yml] = ['yaml', 'yml'].map((extension) => `configs/${name}.${extension}`);
+  const file = fs.existsSync(yml) && !fs.existsSync(yaml) ? yml : yaml;
   const content: Partial<T> = fs.existsSync(file) ? (readYaml(file) as Partial<T>) : {};
   checkVersion(file, content.version ?? supported, supported);
   return validate(schema, content, file);

@@ -2,7 +2,7 @@
 import { InputError } from '../../core/errors.js';
 import { warn } from '../../core/log.js';
 import {
-  cellFault,
+  cellError,
   isBlank,
   isComment,
   type Lines,
@@ -13,7 +13,7 @@ import {
 import { lineError } from './text.js';
 
 interface TableSpec<Column extends string> {
-  /** Each column with the header names that it goes by. Of two in one header, the first is used. */
+  /** The header names accepted for each column. If a header has several, the earliest here is used. */
   columns: Record<Column, string[]>;
   required: NoInfer<Column>[];
   /** Column orders for a file without a header. The first that accepts the first row is used. */
@@ -21,7 +21,7 @@ interface TableSpec<Column extends string> {
   mayBeEmpty?: boolean;
   /** Also gives the cells of the header's other columns. */
   wantsOthers?: boolean;
-  /** Where tabs part the cells, a quote is a character like any other. */
+  /** In a tab-separated file, a quote is an ordinary character. */
   hasBareQuotes?: boolean;
 }
 
@@ -38,7 +38,7 @@ const MAX_TITLE_LINES = 20;
 
 export const headerKey = (name: string): string => name.toLowerCase().replace(/[\s_#-]+/g, '');
 
-interface Shape {
+interface TableFormat {
   separator: string;
   width: number;
   /** Where each column of the spec is, or −1. */
@@ -48,7 +48,10 @@ interface Shape {
 }
 
 /** How the table is laid out, if `line` is its header or its first row. */
-function shapeAt<Column extends string>(line: string, spec: TableSpec<Column>): Shape | undefined {
+function detectFormat<Column extends string>(
+  line: string,
+  spec: TableSpec<Column>,
+): TableFormat | undefined {
   const columns = Object.entries(spec.columns) as [Column, string[]][];
   const splits = SEPARATORS.flatMap((separator) => {
     try {
@@ -81,7 +84,7 @@ function shapeAt<Column extends string>(line: string, spec: TableSpec<Column>): 
   return undefined;
 }
 
-function expected<Column extends string>({
+function describeExpected<Column extends string>({
   columns,
   required,
   layouts = [],
@@ -98,37 +101,37 @@ function findStart<Column extends string>(
   file: string,
   lines: Lines,
   spec: TableSpec<Column>,
-): Shape & { start: number } {
+): TableFormat & { start: number } {
   const candidates: number[] = [];
   for (let i = 0; i < lines.length && candidates.length < MAX_TITLE_LINES; i++) {
     if (!isBlank(lines.at(i)) && !/^"?sep=.?"?$/i.test(lines.at(i).trim())) candidates.push(i);
   }
   if (candidates.length === 0) throw new InputError(`${file}: the file is empty`);
-  const shapes = candidates.map((i) => shapeAt(lines.at(i), spec));
-  let found = shapes.findIndex((shape) => shape?.header);
-  // With no header, an odd first line may as well be a damaged row, so only comments are passed.
+  const formats = candidates.map((i) => detectFormat(lines.at(i), spec));
+  let found = formats.findIndex((format) => format?.header);
+  // With no header, an unexpected first line could be a damaged row, so only comments are skipped.
   if (found < 0) found = candidates.findIndex((i) => !isComment(lines.at(i)));
-  const shape = shapes[found];
-  if (!shape) {
+  const format = formats[found];
+  if (!format) {
     const at = candidates[Math.max(found, 0)];
-    const isAboveRows = shapes.some((each, i) => each && i > found);
+    const isAboveRows = formats.some((each, i) => each && i > found);
     const hint = isAboveRows ? '. If it is a title, start it with #' : '';
     throw lineError(
       file,
       at + 1,
-      `expected ${expected(spec)}; found "${lines.at(at).slice(0, 100)}"${hint}`,
+      `expected ${describeExpected(spec)}; found "${lines.at(at).slice(0, 100)}"${hint}`,
     );
   }
   if (found > 0)
     warn(
       `${file}: the table starts at line ${candidates[found] + 1}; what is above was read as a title`,
     );
-  const { positions } = shape;
-  const header = shape.header?.map(headerKey) ?? [];
-  const twice = positions.find((at) => at >= 0 && header.lastIndexOf(header[at]) > at);
-  if (twice !== undefined)
-    throw lineError(file, candidates[found] + 1, `two columns are named "${header[twice]}"`);
-  return { ...shape, start: candidates[found] };
+  const { positions } = format;
+  const header = format.header?.map(headerKey) ?? [];
+  const duplicate = positions.find((at) => at >= 0 && header.lastIndexOf(header[at]) > at);
+  if (duplicate !== undefined)
+    throw lineError(file, candidates[found] + 1, `two columns are named "${header[duplicate]}"`);
+  return { ...format, start: candidates[found] };
 }
 
 function hasText(lines: Lines): boolean {
@@ -136,7 +139,7 @@ function hasText(lines: Lines): boolean {
   return false;
 }
 
-/** Yields each row. A row that does not fit is an error: only blank rows and comments are passed. */
+/** Yields each row. A row that does not fit is an error: only blank rows and comments are skipped. */
 export function* readTable<Column extends string>(
   file: string,
   spec: TableSpec<Column>,
@@ -164,8 +167,8 @@ export function* readTable<Column extends string>(
     }
     const cells = {} as Record<Column, string>;
     for (const [c, column] of columns.entries()) {
-      const fault = cellFault((cells[column] = values[positions[c]] ?? ''));
-      if (fault) throw lineError(file, line, `the ${column} "${cells[column]}" ${fault}`);
+      const error = cellError((cells[column] = values[positions[c]] ?? ''));
+      if (error) throw lineError(file, line, `the ${column} "${cells[column]}" ${error}`);
     }
     const missing = spec.required.find((column) => cells[column] === '');
     if (missing) throw lineError(file, line, `the ${missing} is missing`);
@@ -181,20 +184,20 @@ export const looksLikeNumber = (cell: string): boolean => NUMBER.test(cell);
 
 /**
  * Reads one column of numbers, a cell at a time. Its decimal mark may be a point or a comma, but not
- * both, so its numbers hold only once `check` has passed.
+ * both, so the numbers are valid only once `check` has passed.
  */
 export function numberReader(
   file: string,
   column: string,
 ): { read: (line: number, cell: string) => number; check: () => void } {
   let [hasPoint, mayBeThousands] = [false, true];
-  let [comma, fault]: (InputError | undefined)[] = [];
+  let [commaError, error]: (InputError | undefined)[] = [];
   return {
     read: (line, cell) => {
       hasPoint ||= cell.includes('.');
       if (cell.includes(',')) {
         mayBeThousands &&= /^-?[1-9]\d{0,2},\d{3}$/.test(cell);
-        comma ??= lineError(
+        commaError ??= lineError(
           file,
           line,
           `the comma in "${cell}" could mark decimals or thousands; write the column with decimal points`,
@@ -202,12 +205,12 @@ export function numberReader(
       }
       const value = looksLikeNumber(cell) ? Number(cell.replace(',', '.').replace('−', '-')) : NaN;
       if (!Number.isFinite(value))
-        fault ??= lineError(file, line, `the ${column} "${cell}" is not a finite number`);
+        error ??= lineError(file, line, `the ${column} "${cell}" is not a finite number`);
       return value;
     },
     check: () => {
-      if (comma && (mayBeThousands || hasPoint)) throw comma;
-      if (fault) throw fault;
+      if (commaError && (mayBeThousands || hasPoint)) throw commaError;
+      if (error) throw error;
     },
   };
 }

@@ -41,7 +41,7 @@ export const isGzipped = (head: Buffer): boolean => head[0] === 0x1f && head[1] 
 
 const HEAD_BYTES = 2 ** 15;
 
-/** The first lines that are not blank, to tell what kind of file it is. The last may be cut short. */
+/** The first lines that are not blank, to tell what kind of file it is. The last may be truncated. */
 export function firstLines(file: string): string[] {
   try {
     let head = readHead(file, HEAD_BYTES);
@@ -54,7 +54,7 @@ export function firstLines(file: string): string[] {
       .map((line) => line.trim())
       .filter(Boolean);
   } catch {
-    return []; // Whoever reads the file says what is wrong with it.
+    return []; // The file's reader reports the error.
   }
 }
 
@@ -64,7 +64,7 @@ export const lineAt = (text: string, position: number): number =>
 
 const MAX_CAUSE_CHARACTERS = 2_000;
 
-/** A cause may quote the file, so it is kept short and free of codes that a terminal would obey. */
+/** A cause may quote the file, so it is shortened and its control characters are escaped. */
 export function lineError(file: string, line: number, cause: string): InputError {
   const half = MAX_CAUSE_CHARACTERS / 2;
   const short = cause.length > 2 * half ? `${cause.slice(0, half)}…${cause.slice(-half)}` : cause;
@@ -86,13 +86,13 @@ export function readJson(file: string): unknown {
   }
 }
 
-/** A path from a text file, with the backslashes of Windows turned round. */
+/** A path from a text file, with Windows' backslashes replaced by slashes. */
 export const forwardSlashes = (location: string): string => location.replaceAll('\\', '/');
 
-/** The file that a list names. macOS stores an accent apart from its letter, and others do not. */
+/** Resolves a path from a list. It tries both Unicode normal forms: macOS uses NFD, and others NFC. */
 export function listedPath(folder: string, name: string): string {
   const plain = forwardSlashes(name);
-  // `resolve` gives a chain of pieces, which takes several times the memory until it is made one.
+  // `resolve` returns a rope string, which takes several times the memory until it is flattened.
   const asWritten = Buffer.from(path.resolve(folder, plain)).toString();
   if (!/[^ -~]/.test(plain) || fs.existsSync(asWritten)) return asWritten;
   const forms = ['NFC', 'NFD'].map((form) => path.resolve(folder, plain.normalize(form)));

@@ -10,24 +10,24 @@ const HINTS: Partial<Record<YAML.ErrorCode, string>> = {
   BAD_DQ_ESCAPE: '; put a Windows path in single quotes, or none',
 };
 
-type Refuse = (position: number | undefined, cause: string) => never;
+type Fail = (position: number | undefined, cause: string) => never;
 
 /** `[0,9, 1,1]` is four whole numbers to YAML, and two fractions to whoever wrote it. */
 const hasDecimalCommas = (list: string): boolean =>
   /^\[[\d\s,.-]*\]$/.test(list) && /(?<![.\d])\d+,\d+(?![.\d])/.test(list) && /,\s/.test(list);
 
 /** Building the document recurses, so depth is checked first, on the stream of tokens. */
-function checkDepth(text: string, refuse: Refuse): void {
+function checkDepth(text: string, fail: Fail): void {
   const parser = new YAML.Parser();
   for (const token of new YAML.Lexer().lex(text)) {
     Array.from(parser.next(token));
     // The stack also holds the document, and the value that is being read.
-    if (parser.stack.length > MAX_YAML_DEPTH + 2) refuse(parser.offset, TOO_DEEP);
+    if (parser.stack.length > MAX_YAML_DEPTH + 2) fail(parser.offset, TOO_DEEP);
   }
 }
 
-/** Walks the values as aliases expand them, which also ends at an alias that contains itself. */
-function checkValues(document: YAML.Document, text: string, refuse: Refuse): void {
+/** Walks the values with aliases expanded. The depth limit also catches an alias that contains itself. */
+function checkValues(document: YAML.Document, text: string, fail: Fail): void {
   const [anchors, targets] = [new Map<string, YAML.Node>(), new Map<YAML.Node, unknown>()];
   YAML.visit(document, {
     Node: (_, node) => {
@@ -42,11 +42,11 @@ function checkValues(document: YAML.Document, text: string, refuse: Refuse): voi
     const [start, end] = node.range ?? [];
     if (YAML.isAlias(node)) return walk(targets.get(node), depth);
     if (++count > MAX_YAML_VALUES)
-      refuse(start, `more than the limit of ${MAX_YAML_VALUES} values, with aliases written out`);
+      fail(start, `more than the limit of ${MAX_YAML_VALUES} values, with aliases expanded`);
     if (YAML.isScalar(node)) return;
-    if (depth >= MAX_YAML_DEPTH) refuse(start, `${TOO_DEEP}, or an alias contains itself`);
+    if (depth >= MAX_YAML_DEPTH) fail(start, `${TOO_DEEP}, or an alias contains itself`);
     if (hasDecimalCommas(text.slice(start, end)))
-      refuse(start, 'these commas could mark decimals or items; write decimals with a point');
+      fail(start, 'these commas could mark decimals or items; write decimals with a point');
     for (const item of node.items) walk(item, depth + 1);
   };
   walk(document.contents, 0);
@@ -55,27 +55,26 @@ function checkValues(document: YAML.Document, text: string, refuse: Refuse): voi
 /** The file's nodes, with their tags. */
 export function readYamlDocument(file: string): YAML.Document {
   const text = readText(file, MAX_YAML_BYTES);
-  const refuse: Refuse = (position, cause) => {
+  const fail: Fail = (position, cause) => {
     throw lineError(file, lineAt(text, position ?? 0), cause);
   };
-  checkDepth(text, refuse);
+  checkDepth(text, fail);
   const document = YAML.parseDocument(text, {
     merge: true,
     prettyErrors: false,
     logLevel: 'error',
   });
-  for (const { code, message, pos } of document.errors)
-    refuse(pos[0], message + (HINTS[code] ?? ''));
-  checkValues(document, text, refuse);
+  for (const { code, message, pos } of document.errors) fail(pos[0], message + (HINTS[code] ?? ''));
+  checkValues(document, text, fail);
   return document;
 }
 
-/** An empty file gives `{}`. `tidy` is applied to each string. */
-export function readYaml(file: string, tidy = (text: string): string => text): unknown {
+/** An empty file gives `{}`. `mapString` is applied to each string. */
+export function readYaml(file: string, mapString = (text: string): string => text): unknown {
   const document = readYamlDocument(file);
   try {
     const reviver = (_: unknown, value: unknown): unknown =>
-      typeof value === 'string' ? tidy(value) : value;
+      typeof value === 'string' ? mapString(value) : value;
     return document.toJS({ reviver }) ?? {};
   } catch (error) {
     throw new InputError(`${file}: ${messageOf(error)}`);

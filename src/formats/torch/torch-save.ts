@@ -14,15 +14,15 @@ const integer = (value: number): string => `J${int32(value)}`;
 const text = (value: string): string =>
   `X${int32(Buffer.byteLength(value))}${Buffer.from(value).toString('latin1')}`;
 const tuple = (items: string[]): string => `(${items.join('')}t`;
-const named = (module: string, name: string): string => `c${module}\n${name}\n`;
-const call = (maker: string, args: string[]): string => `${maker}${tuple(args)}R`;
+const globalName = (module: string, name: string): string => `c${module}\n${name}\n`;
+const call = (callable: string, args: string[]): string => `${callable}${tuple(args)}R`;
 const FALSE = '\x89';
-const EMPTY_DICT = call(named('collections', 'OrderedDict'), []);
+const EMPTY_DICT = call(globalName('collections', 'OrderedDict'), []);
 
-function pickled({ shape, data }: Tensor, key: number): string {
-  const type = named('torch', data instanceof Float32Array ? 'FloatStorage' : 'LongStorage');
+function pickleTensor({ shape, data }: Tensor, key: number): string {
+  const type = globalName('torch', data instanceof Float32Array ? 'FloatStorage' : 'LongStorage');
   const storage = [text('storage'), type, text(String(key)), text('cpu'), integer(data.length)];
-  return call(named('torch._utils', '_rebuild_tensor_v2'), [
+  return call(globalName('torch._utils', '_rebuild_tensor_v2'), [
     `${tuple(storage)}Q`,
     integer(0),
     tuple(shape.map(integer)),
@@ -34,7 +34,9 @@ function pickled({ shape, data }: Tensor, key: number): string {
 
 /** The same tensors always give the same bytes. */
 export function encodeStateDict(tensors: Record<string, Tensor>): Uint8Array {
-  const items = Object.entries(tensors).map(([name, tensor], i) => text(name) + pickled(tensor, i));
+  const items = Object.entries(tensors).map(
+    ([name, tensor], i) => text(name) + pickleTensor(tensor, i),
+  );
   const storages = Object.values(tensors).map(({ data }, i) => [
     `archive/data/${i}`,
     new Uint8Array(data.buffer, data.byteOffset, data.byteLength),

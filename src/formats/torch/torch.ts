@@ -5,22 +5,22 @@ import { type BinaryFile, parseBinary } from '../tensors/binary-file.js';
 import { bytesPerValue, toFloat32 } from '../tensors/dtypes.js';
 import { unpickle } from './pickle.js';
 import { parseSafetensors } from '../tensors/safetensors.js';
-import { type Storage, TensorView, torchRules } from './torch-pickle.js';
+import { type Storage, TensorView, torchHooks } from './torch-pickle.js';
 import { zipEntries } from '../tensors/zip-entries.js';
 
 const LEGACY_MAGIC = Number(0x1950a86a20f9469cfc6cn);
 const MAX_DEPTH = 32;
 const MAX_ITEMS = 1e6;
 const MAX_NAME_LENGTH = 1024;
-/** Views let a small file describe any amount. Honest files stay far below this many per byte. */
+/** With views, a small file can describe tensors of any size. Real files stay far below this. */
 const MAX_VALUES_PER_BYTE = 8;
 
-interface Saved {
+interface Checkpoint {
   root: unknown;
   bytesOf: (storage: Storage) => Buffer;
 }
 
-function openZip(file: BinaryFile): Saved {
+function openZip(file: BinaryFile): Checkpoint {
   const entries = zipEntries(file);
   const pickleName = [...entries.keys()].find((name) => /^([^/]*\/)?data\.pkl$/.test(name));
   if (!pickleName) throw new Error('it is a zip file with no data.pkl');
@@ -36,21 +36,21 @@ function openZip(file: BinaryFile): Saved {
     throw new InputError('was saved on a big-endian machine, which is not supported');
   const pickle = entry('data.pkl');
   const read = (start: number, length: number): Buffer => {
-    if (start + length > pickle.length) throw new Error('its pickle is cut short');
+    if (start + length > pickle.length) throw new Error('its pickle is truncated');
     return pickle.subarray(start, start + length);
   };
   return {
-    root: unpickle({ size: pickle.length, read }, 0, torchRules(new Map())).value,
+    root: unpickle({ size: pickle.length, read }, 0, torchHooks(new Map())).value,
     bytesOf: ({ key }) => entry(`data/${key}`),
   };
 }
 
 /** The format before PyTorch 1.6: five pickles, then each storage after its length. */
-function openLegacy(file: BinaryFile): Saved {
+function openLegacy(file: BinaryFile): Checkpoint {
   const storages = new Map<string, Storage>();
   let at = 0;
   const next = (): unknown => {
-    const { value, end } = unpickle(file, at, torchRules(storages));
+    const { value, end } = unpickle(file, at, torchHooks(storages));
     at = end;
     return value;
   };
@@ -61,7 +61,7 @@ function openLegacy(file: BinaryFile): Saved {
   for (const key of keys as string[]) {
     const storage = storages.get(key);
     if (storage?.length !== Number(file.read(at, 8).readBigUInt64LE()))
-      throw new Error('a storage is not as long as it was said to be');
+      throw new Error('a storage does not have its declared length');
     const length = storage.length * bytesPerValue(storage.dtype);
     spans.set(storage, [at + 8, length]);
     at += 8 + length;
@@ -70,12 +70,12 @@ function openLegacy(file: BinaryFile): Saved {
 }
 
 /** Every tensor in nested containers, under its keys joined by dots. */
-function namedViews(root: unknown, mostItems: number): Map<string, TensorView> {
+function namedViews(root: unknown, maxItems: number): Map<string, TensorView> {
   const views = new Map<string, TensorView>();
   let items = 0;
   const visit = (value: unknown, keys: unknown[]): void => {
-    if (keys.length > MAX_DEPTH || ++items > mostItems)
-      throw new Error('its containers hold themselves, or too much');
+    if (keys.length > MAX_DEPTH || ++items > maxItems)
+      throw new Error('its containers are cyclic, too deep or too large');
     if (value instanceof TensorView) {
       const parts = keys.map((key) => (typeof key === 'object' ? '?' : String(key)));
       const name = parts.join('.') || 'tensor';
@@ -93,7 +93,7 @@ function namedViews(root: unknown, mostItems: number): Map<string, TensorView> {
 const isRowMajor = ({ shape, strides }: TensorView): boolean =>
   shape.every((size, axis) => size === 1 || strides[axis] === sizeOf(shape.slice(axis + 1)));
 
-function gathered(view: TensorView, stored: Float32Array): Float32Array {
+function contiguous(view: TensorView, stored: Float32Array): Float32Array {
   const { offset, shape, strides } = view;
   if (isRowMajor(view)) return stored.slice(offset, offset + sizeOf(shape));
   const data = new Float32Array(sizeOf(shape));
@@ -108,7 +108,7 @@ function gathered(view: TensorView, stored: Float32Array): Float32Array {
   return data;
 }
 
-function tensorsOf({ root, bytesOf }: Saved, fileSize: number): Record<string, NdArray> {
+function tensorsOf({ root, bytesOf }: Checkpoint, fileSize: number): Record<string, NdArray> {
   const views = [...namedViews(root, Math.min(MAX_ITEMS, 1000 + fileSize))];
   const total = views.reduce((sum, [, { shape }]) => sum + sizeOf(shape), 0);
   if (!(total <= 2 ** 20 + MAX_VALUES_PER_BYTE * fileSize))
@@ -118,16 +118,17 @@ function tensorsOf({ root, bytesOf }: Saved, fileSize: number): Record<string, N
     const { storage, shape } = view;
     const earlier = loaded.get(storage);
     const stored = earlier ?? toFloat32(bytesOf(storage), storage.dtype);
-    if (stored.length !== storage.length) throw new Error(`${name} does not fit the file`);
+    if (stored.length !== storage.length)
+      throw new Error(`${name} does not match the size of its data`);
     loaded.set(storage, stored);
-    const takesAll = !earlier && isRowMajor(view) && sizeOf(shape) === stored.length;
-    return [name, { shape, data: takesAll ? stored : gathered(view, stored) }] as const;
+    const usesWholeStorage = !earlier && isRowMajor(view) && sizeOf(shape) === stored.length;
+    return [name, { shape, data: usesWholeStorage ? stored : contiguous(view, stored) }] as const;
   });
   return Object.fromEntries(tensors);
 }
 
 /**
- * The tensors of a weight file, whose kind is told by its content. Each is float32, row-major and
+ * The tensors of a weight file, whose format is detected from its content. Each is float32, row-major and
  * has its own memory. Keys of nested containers are joined by dots (`state_dict.fc.weight`), a
  * tensor saved alone is named `tensor`, and values that are not tensors are left out.
  */
@@ -139,6 +140,6 @@ export function readTensorFile(file: string): Record<string, NdArray> {
     if (head.startsWith('\0\0\0\0{', 4)) return parseSafetensors(content).tensors;
     if (head.startsWith('PK')) return tensorsOf(openZip(content), content.size);
     if (head.startsWith('\x80')) return tensorsOf(openLegacy(content), content.size);
-    throw new Error(head === '' ? 'it is empty' : 'it starts like neither');
+    throw new Error(head === '' ? 'it is empty' : 'it has the signature of neither');
   });
 }

@@ -17,7 +17,7 @@ export interface Entry {
   read: (start?: number, count?: number) => ArrayBuffer;
 }
 
-/** It covers the name, length and place too, so a swapped or shortened entry fails at any block. */
+/** It covers the name, length and block index too, so a swapped or shortened entry fails at any block. */
 const checksum = (file: string, length: number, block: number, bytes: Uint8Array): Buffer =>
   createHash('sha1')
     .update(`${path.basename(file)} ${length} ${block}\n`)
@@ -46,17 +46,17 @@ function storedEntry(file: string, descriptor: number, blockBytes: number): Entr
   const { size } = fs.fstatSync(descriptor);
   const length = size - CHECKSUM_BYTES * Math.ceil(size / stride);
   const read = (start = 0, count = length - start): ArrayBuffer => {
-    if (length <= 0 || start + count > length) throw new Error('cut short');
+    if (length <= 0 || start + count > length) throw new Error('truncated');
     const [first, end] = [Math.floor(start / blockBytes), Math.ceil((start + count) / blockBytes)];
     const result = new Uint8Array(count);
-    // Large entries pass through a small buffer, as fresh memory costs more than reading does.
-    const atOnce = Math.min(end - first, Math.ceil(READ_BYTES / blockBytes));
-    const stored = Buffer.allocUnsafe(atOnce * stride);
+    // Large entries pass through a small buffer, because allocating memory costs more than reading.
+    const blocksPerRead = Math.min(end - first, Math.ceil(READ_BYTES / blockBytes));
+    const stored = Buffer.allocUnsafe(blocksPerRead * stride);
     let filled = 0;
     for (let block = first; block < end; block++) {
-      const place = ((block - first) % atOnce) * stride;
-      if (place === 0) filled = fs.readSync(descriptor, stored, 0, stored.length, block * stride);
-      const whole = stored.subarray(place, Math.min(filled, place + stride));
+      const offset = ((block - first) % blocksPerRead) * stride;
+      if (offset === 0) filled = fs.readSync(descriptor, stored, 0, stored.length, block * stride);
+      const whole = stored.subarray(offset, Math.min(filled, offset + stride));
       const part = whole.subarray(0, -CHECKSUM_BYTES);
       if (!checksum(file, length, block, part).equals(whole.subarray(-CHECKSUM_BYTES)))
         throw new Error('wrong checksum');
@@ -69,9 +69,9 @@ function storedEntry(file: string, descriptor: number, blockBytes: number): Entr
 }
 
 /**
- * What `use` takes from the entry. One that is missing or damaged is made, and `use` is called
- * again, so it must do nothing but read. `make` must give at least one byte. Larger blocks suit an entry
- * that is always read whole.
+ * Returns what `use` reads from the entry. If the entry is missing or damaged, `make` computes it and
+ * `use` is called again, so `use` must have no side effects. `make` must return at least one byte.
+ * Larger blocks suit an entry that is always read whole.
  */
 export async function fromCache<T>(
   file: string,

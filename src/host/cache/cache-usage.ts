@@ -1,5 +1,5 @@
 // What the cache holds, and pruning it. VOXMETRIC_CACHE may name a folder that holds other things
-// too, so only files with the names that voxmetric gives are ever removed unasked.
+// too, so by default only files with the names that voxmetric gives are removed.
 import fs from 'node:fs';
 import path from 'node:path';
 import { InputError } from '../../core/errors.js';
@@ -11,14 +11,14 @@ const DAY = 86_400e3;
 /** A live process touches its lock more often than this. */
 const LOCK_MILLISECONDS = 15_000;
 
-/** The parts that are made again when they are needed. Their files are named by hashes. */
-const MADE = ['audio', 'features', 'voices', 'devices', 'shards', 'graphs'];
+/** The parts that are recomputed when they are needed. Their files are named by hashes. */
+const COMPUTED = ['audio', 'features', 'voices', 'devices', 'shards', 'graphs'];
 const HASH = /^[0-9a-f]{32,}/;
 
-/** The folders of downloads, and how many names deep in each a model lies. */
+/** The folders of downloads, and the depth at which each has its models. */
 const DOWNLOADED = { models: 1, hub: 2 };
 
-/** What is removed as one: a file that was made, or the folder of a model. */
+/** The unit of pruning: a computed file, or a model's folder. */
 interface Item {
   path: string;
   files: number;
@@ -42,7 +42,7 @@ interface Part {
   items: Item[];
 }
 
-/** Another process may remove anything at any time, so what is gone is passed over. */
+/** Another process may remove anything at any time, so a missing folder is skipped. */
 function entriesOf(folder: string): fs.Dirent[] {
   return isFolder(folder) ? fs.readdirSync(folder, { withFileTypes: true }) : [];
 }
@@ -83,14 +83,14 @@ function modelsIn(name: string, depth: number): Part[] {
 const isHeld = (lock: string): boolean =>
   Date.now() - (fs.statSync(lock, { throwIfNoEntry: false })?.mtimeMs ?? 0) < LOCK_MILLISECONDS;
 
-function madeIn(name: string): Part {
+function computedPart(name: string): Part {
   const files = [...filesIn(path.join(cacheFolder(), name))];
   const items = files.filter((file) => HASH.test(path.basename(file.path)));
   return { name, isDownload: false, items };
 }
 
 const readParts = (): Part[] => [
-  ...MADE.map(madeIn),
+  ...COMPUTED.map(computedPart),
   ...Object.entries(DOWNLOADED).flatMap(([name, depth]) => modelsIn(name, depth)),
 ];
 
@@ -110,14 +110,14 @@ export const cacheUsage = (): PartUsage[] => readParts().map(usageOf);
 export interface PruneOptions {
   /** Parts, or `models` or `hub` for all in them. By default, all but the downloads. */
   parts?: string[];
-  /** Keeps what was used within so many days. */
+  /** Keeps what was used within this many days. */
   olderThan?: number;
-  /** Keeps so many gigabytes of these parts: what was used last. */
+  /** Keeps this many gigabytes of these parts, the most recently used first. */
   keep?: number;
   dryRun?: boolean;
 }
 
-function chosen(all: Part[], names: string[]): Part[] {
+function selectParts(all: Part[], names: string[]): Part[] {
   if (names.length === 0) return all.filter(({ isDownload }) => !isDownload);
   const valid = [...all.map(({ name }) => name), ...Object.keys(DOWNLOADED)];
   const unknown = names.find((name) => !valid.includes(name));
@@ -128,7 +128,7 @@ function chosen(all: Part[], names: string[]): Part[] {
 
 /** Returns what was removed from each part. */
 export function pruneCache({ parts = [], olderThan, keep, dryRun }: PruneOptions): PartUsage[] {
-  const pruned = chosen(readParts(), parts);
+  const pruned = selectParts(readParts(), parts);
   const cutOff = olderThan === undefined ? Infinity : Date.now() - olderThan * DAY;
   const oldestFirst = pruned.flatMap(({ items }) => items).sort((a, b) => a.usedAt - b.usedAt);
   const removed = new Set<Item>();

@@ -5,7 +5,7 @@ import path from 'node:path';
 import { InputError, messageOf } from '../../core/errors.js';
 import { progressBar, warn } from '../../core/log.js';
 import { withLock } from '../lock.js';
-import { chunksOf, get, Unavailable, type RequestOptions } from './request.js';
+import { readChunks, get, ServerUnavailableError, type RequestOptions } from './request.js';
 import { RetryableError, withRetries } from './retry.js';
 
 /** Retries in a row that bring no new bytes. */
@@ -16,33 +16,33 @@ const sizeOnDisk = (file: string): number =>
 
 export async function fetchText(url: string): Promise<string> {
   const chunks: Uint8Array[] = [];
-  for await (const chunk of chunksOf(await get(url, {}))) chunks.push(chunk);
+  for await (const chunk of readChunks(await get(url, {}))) chunks.push(chunk);
   return new TextDecoder().decode(Buffer.concat(chunks));
 }
 
 /** Adds the rest of `url` to `partial`, or starts again if the server cannot send just the rest. */
 async function fetchRest(url: string, partial: string, options: RequestOptions): Promise<void> {
-  const have = sizeOnDisk(partial);
+  const offset = sizeOnDisk(partial);
   const headers = {
     ...options.headers,
     'Accept-Encoding': 'identity',
-    ...(have > 0 && { Range: `bytes=${have}-` }),
+    ...(offset > 0 && { Range: `bytes=${offset}-` }),
   };
   const response = await get(url, { ...options, headers });
-  const start = /\d+/.exec(response.headers.get('content-range') ?? '')?.[0] ?? have;
-  if (response.status === 416 || (response.status === 206 && Number(start) !== have)) {
+  const start = /\d+/.exec(response.headers.get('content-range') ?? '')?.[0] ?? offset;
+  if (response.status === 416 || (response.status === 206 && Number(start) !== offset)) {
     await response.body?.cancel();
-    if (response.status === 416) return; // There is no rest.
-    throw new Error('the server sent another part than was asked for');
+    if (response.status === 416) return; // The file is already complete.
+    throw new Error('the server sent a different range than was requested');
   }
-  let done = response.status === 206 ? have : 0;
+  let done = response.status === 206 ? offset : 0;
   const length = Number(response.headers.get('content-length'));
   const label = `${path.basename(new URL(url).pathname)} (kB)`;
   const show =
     length > 0 ? progressBar(label, Math.ceil((done + length) / 1000), done / 1000) : undefined;
   const file = await fs.promises.open(partial, done > 0 ? 'a' : 'w');
   try {
-    for await (const chunk of chunksOf(response, options.silenceSeconds)) {
+    for await (const chunk of readChunks(response, options.idleTimeoutSeconds)) {
       await file.writeFile(chunk);
       show?.(Math.ceil((done += chunk.length) / 1000));
     }
@@ -66,7 +66,7 @@ async function fetchAll(url: string, partial: string, options: RequestOptions): 
       isComplete = true;
     } catch (error) {
       if (error instanceof InputError) throw error;
-      if (error instanceof Unavailable) throw downloadFailed(error);
+      if (error instanceof ServerUnavailableError) throw downloadFailed(error);
       if (sizeOnDisk(partial) <= size) throw new RetryableError(messageOf(error));
       size = sizeOnDisk(partial);
       warn(`the download was interrupted (${messageOf(error)}); resuming`);
@@ -89,11 +89,11 @@ export interface DownloadOptions extends RequestOptions {
   checksum?: { algorithm: string; digest: string };
   /** The size of the whole file, which is checked if there is no checksum. */
   bytes?: number;
-  /** Where the bytes gather until they are complete. */
+  /** The file that holds the download until it is complete. */
   partial?: string;
 }
 
-async function faultOf(file: string, options: DownloadOptions): Promise<string | undefined> {
+async function findMismatch(file: string, options: DownloadOptions): Promise<string | undefined> {
   const { checksum, bytes } = options;
   if (!checksum) {
     const size = sizeOnDisk(file);
@@ -107,18 +107,18 @@ async function faultOf(file: string, options: DownloadOptions): Promise<string |
   return `its checksum is ${found}, not ${checksum.digest}`;
 }
 
-/** If another process is downloading `file`, this waits for it, and takes what it got. */
+/** If another process is downloading `file`, this waits for it, and uses its result. */
 export async function download(url: string, file: string, options: DownloadOptions): Promise<void> {
   const { partial = `${file}.part` } = options;
-  const wasThere = fs.existsSync(file);
+  const existedBefore = fs.existsSync(file);
   const fetchOnce = async (): Promise<void> => {
-    const mayDo = fs.existsSync(file) && (options.checksum || !wasThere);
-    if (mayDo && !(await faultOf(file, options))) return;
+    const mayBeReused = fs.existsSync(file) && (options.checksum || !existedBefore);
+    if (mayBeReused && !(await findMismatch(file, options))) return;
     await fetchAll(url, partial, options);
-    const fault = await faultOf(partial, options);
-    if (!fault) return fs.renameSync(partial, file);
+    const mismatch = await findMismatch(partial, options);
+    if (!mismatch) return fs.renameSync(partial, file);
     fs.rmSync(partial);
-    throw new Error(`${url}: ${fault}, so it was discarded; try again, or try another mirror`);
+    throw new Error(`${url}: ${mismatch}, so it was discarded; try again, or try another mirror`);
   };
   // The lock is not that of `file` itself, which the caller may hold.
   await withLock(`${file}.download`, fetchOnce, { waitFor: `download ${path.basename(file)}` });

@@ -7,18 +7,18 @@ import type { RequestOptions } from './request.js';
 
 const DEFAULT_ENDPOINT = 'https://huggingface.co';
 /** Node's fetch waits no longer than this in any case. */
-const MAX_SILENCE_SECONDS = 300;
+const MAX_TIMEOUT_SECONDS = 300;
 
 const isTrue = (value = ''): boolean => /^(1|on|yes|true)$/i.test(value.trim());
 
-const pathIn = (variable: string): string | undefined =>
+const pathFromEnv = (variable: string): string | undefined =>
   process.env[variable]?.replace(/^~(?=$|[\\/])/, homedir()) || undefined;
 
 const home = (): string =>
-  pathIn('HF_HOME') ??
-  path.join(pathIn('XDG_CACHE_HOME') ?? path.join(homedir(), '.cache'), 'huggingface');
+  pathFromEnv('HF_HOME') ??
+  path.join(pathFromEnv('XDG_CACHE_HOME') ?? path.join(homedir(), '.cache'), 'huggingface');
 
-export function textIfAny(file: string): string | undefined {
+export function readOptionalText(file: string): string | undefined {
   try {
     return fs.readFileSync(file, 'utf8').trim() || undefined;
   } catch {
@@ -26,7 +26,7 @@ export function textIfAny(file: string): string | undefined {
   }
 }
 
-/** The variable that forbids asking the hub, if one does. */
+/** The variable that turns on offline mode, if one is set. */
 export function offlineVariable(): string | undefined {
   const variable = process.env.HF_HUB_OFFLINE ? 'HF_HUB_OFFLINE' : 'TRANSFORMERS_OFFLINE';
   return isTrue(process.env[variable]) ? variable : undefined;
@@ -49,20 +49,20 @@ export function hubToken(): { token: string; origin: string } | undefined {
   const { env } = process;
   if (isTrue(env.HF_HUB_DISABLE_IMPLICIT_TOKEN)) return undefined;
   const variable = ['HF_TOKEN', 'HUGGING_FACE_HUB_TOKEN'].find((name) => env[name]?.trim());
-  const file = pathIn('HF_TOKEN_PATH') ?? path.join(home(), 'token');
-  const token = variable ? env[variable]?.trim() : textIfAny(file);
+  const file = pathFromEnv('HF_TOKEN_PATH') ?? path.join(home(), 'token');
+  const token = variable ? env[variable]?.trim() : readOptionalText(file);
   const origin = variable ?? `the token in ${file}`;
   if (token && !/^[!-~]+$/.test(token))
-    throw new InputError(`${origin} has characters that no token has`);
+    throw new InputError(`${origin} has characters that are not valid in a token`);
   return token ? { token, origin } : undefined;
 }
 
-export function hubRequest(kind: 'ETAG' | 'DOWNLOAD'): RequestOptions {
+export function hubRequestOptions(kind: 'ETAG' | 'DOWNLOAD'): RequestOptions {
   const token = hubToken()?.token;
   const seconds = Number(process.env[`HF_HUB_${kind}_TIMEOUT`]);
   return {
     headers: token ? { Authorization: `Bearer ${token}` } : {},
-    silenceSeconds: seconds > 0 ? Math.min(seconds, MAX_SILENCE_SECONDS) : undefined,
+    idleTimeoutSeconds: seconds > 0 ? Math.min(seconds, MAX_TIMEOUT_SECONDS) : undefined,
   };
 }
 
@@ -70,15 +70,15 @@ export function hubRequest(kind: 'ETAG' | 'DOWNLOAD'): RequestOptions {
 export interface Snapshot {
   commit: string;
   folder: string;
-  /** Holds an empty file for each that the commit is known not to have. */
+  /** Holds an empty file for each file that the commit is known not to have. */
   absent: string;
 }
 
 export function sharedSnapshot(name: string, revision: string): Snapshot | undefined {
   const cache =
-    pathIn('HF_HUB_CACHE') ?? pathIn('HUGGINGFACE_HUB_CACHE') ?? path.join(home(), 'hub');
+    pathFromEnv('HF_HUB_CACHE') ?? pathFromEnv('HUGGINGFACE_HUB_CACHE') ?? path.join(home(), 'hub');
   const root = path.join(cache, `models--${name.replace('/', '--')}`);
-  const commit = textIfAny(path.join(root, 'refs', revision)) ?? revision;
+  const commit = readOptionalText(path.join(root, 'refs', revision)) ?? revision;
   const folder = path.join(root, 'snapshots', commit);
   if (!/^\w+$/.test(commit) || !fs.existsSync(folder)) return undefined;
   return { commit, folder, absent: path.join(root, '.no_exist', commit) };

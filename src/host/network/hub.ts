@@ -9,14 +9,14 @@ import { download, type DownloadOptions } from './fetch.js';
 import { isFolder, writeAtomically } from '../files.js';
 import {
   hubEndpoint,
-  hubRequest,
+  hubRequestOptions,
   hubToken,
   offlineVariable,
   sharedSnapshot,
-  textIfAny,
+  readOptionalText,
 } from './hub-settings.js';
 import { withLock } from '../lock.js';
-import { answered, head, Unavailable } from './request.js';
+import { statusMessage, head, ServerUnavailableError } from './request.js';
 
 const HUB_NAME = /^hf:(\w[\w.-]*\/\w[\w.-]*)(?:@(\w[\w./-]*))?$/;
 
@@ -25,14 +25,14 @@ interface Repository {
   /** As owner/name. */
   id: string;
   revision: string;
-  /** Its place in the cache. */
+  /** Its folder in the cache. */
   folder: string;
   /** The file that names the commit from which all its files come. */
   pin: string;
 }
 
-/** The hub cannot be asked, so there is only what is on disk. */
-class Offline extends Error {}
+/** The hub is unavailable, so only cached files can be used. */
+class OfflineError extends Error {}
 
 export const isOnHub = (source: string): boolean => source.startsWith('hf:');
 
@@ -43,37 +43,39 @@ function repositoryOf(source: string): Repository {
   return { source, id, revision, folder, pin: path.join(folder, '.commit') };
 }
 
-/** Asks about a file, in the commit that the files already in the cache came from. */
+/** Sends HEAD for a file, at the commit that the files already in the cache came from. */
 async function locate(
   { source, id, revision, pin }: Repository,
   name: string,
-): Promise<{ address: string; answer: Response }> {
-  const ask = async (version: string): ReturnType<typeof locate> => {
+): Promise<{ address: string; response: Response }> {
+  const headAt = async (version: string): ReturnType<typeof locate> => {
     const address = `${hubEndpoint()}/${id}/resolve/${encodeURIComponent(version)}/${encodeURI(name)}`;
-    const answer = await head(address, hubRequest('ETAG')).catch((error: unknown) => {
+    const response = await head(address, hubRequestOptions('ETAG')).catch((error: unknown) => {
       if (error instanceof InputError) throw error;
-      const state = error instanceof Unavailable ? 'busy or failing' : 'out of reach';
-      throw new Offline(`${source}: not cached, and the hub is ${state} (${messageOf(error)})`);
+      const state = error instanceof ServerUnavailableError ? 'busy or failing' : 'unreachable';
+      throw new OfflineError(
+        `${source}: not cached, and the hub is ${state} (${messageOf(error)})`,
+      );
     });
-    return { address, answer };
+    return { address, response };
   };
-  const newest = await ask(revision);
-  const commit = newest.answer.headers.get('x-repo-commit');
-  const pinned = textIfAny(pin);
+  const newest = await headAt(revision);
+  const commit = newest.response.headers.get('x-repo-commit');
+  const pinned = readOptionalText(pin);
   if (commit && !pinned) writeAtomically(pin, commit);
-  return pinned && commit && pinned !== commit ? ask(pinned) : newest;
+  return pinned && commit && pinned !== commit ? headAt(pinned) : newest;
 }
 
-/** A large file's tag is its SHA-256, and a small file's is its name in git. */
-function expectationOf({ headers, ok }: Response, file: string): DownloadOptions {
-  // The ETag and the length of a redirect are those of its own text.
+/** A large file's ETag is its SHA-256, and a small file's is its git object ID. */
+function downloadOptionsFrom({ headers, ok }: Response, file: string): DownloadOptions {
+  // The ETag and the length of a redirect describe the redirect's own body.
   const own = (name: string): string | null => (ok ? headers.get(name) : null);
   const tag = headers.get('x-linked-etag') ?? own('etag') ?? '';
   const digest = /^(?:W\/)?"?([0-9a-f]{40}|[0-9a-f]{64})"?$/.exec(tag)?.[1];
   return {
     checksum: digest ? { algorithm: digest.length === 64 ? 'sha256' : 'git', digest } : undefined,
     bytes: Number(headers.get('x-linked-size') ?? own('content-length')) || undefined,
-    // Any tag keeps a part of an older file from being continued.
+    // The ETag is in the name, so that a partial download of an older version is not resumed.
     partial: `${file}.${createHash('md5').update(tag).digest('hex').slice(0, 8)}.part`,
   };
 }
@@ -81,20 +83,22 @@ function expectationOf({ headers, ok }: Response, file: string): DownloadOptions
 /** Brings a file into the cache. Returns false if the repository has none of that name. */
 async function fetchInto(repository: Repository, name: string, file: string): Promise<boolean> {
   const { source, revision } = repository;
-  const { address, answer } = await locate(repository, name);
-  const fault = answer.headers.get('x-error-code');
-  if (fault === 'RevisionNotFound') throw new InputError(`${source}: has no revision ${revision}`);
-  if (answer.status === 401 || answer.status === 403 || fault === 'RepoNotFound') {
+  const { address, response } = await locate(repository, name);
+  const errorCode = response.headers.get('x-error-code');
+  if (errorCode === 'RevisionNotFound')
+    throw new InputError(`${source}: has no revision ${revision}`);
+  if (response.status === 401 || response.status === 403 || errorCode === 'RepoNotFound') {
     const origin = hubToken()?.origin;
     const advice = origin ? `${origin} gives no access` : 'set HF_TOKEN, or run: hf auth login';
     throw new InputError(`${source}: no such model, or it is private or gated (${advice})`);
   }
-  if (answer.status === 404) return false;
-  if (answer.status >= 400) throw new Error(`${source}: ${answered(address, answer)}`);
-  const expected = expectationOf(answer, file);
+  if (response.status === 404) return false;
+  if (response.status >= 400) throw new Error(`${source}: ${statusMessage(address, response)}`);
+  const expected = downloadOptionsFrom(response, file);
   note(`downloading ${name} of ${source}`);
-  if (!expected.checksum) warn(`the hub gives no checksum for ${name}, so damage may go unseen`);
-  await download(address, file, { ...hubRequest('DOWNLOAD'), ...expected });
+  if (!expected.checksum)
+    warn(`the hub gives no checksum for ${name}, so damage may go undetected`);
+  await download(address, file, { ...hubRequestOptions('DOWNLOAD'), ...expected });
   return true;
 }
 
@@ -104,15 +108,15 @@ async function findOne(repository: Repository, name: string): Promise<string | u
   const file = path.join(folder, name);
   if (fs.existsSync(`${file}.absent`)) return undefined;
   if (fs.existsSync(file)) return file;
-  const shared = sharedSnapshot(id, textIfAny(pin) ?? revision);
+  const shared = sharedSnapshot(id, readOptionalText(pin) ?? revision);
   if (shared && fs.existsSync(path.join(shared.absent, name))) return undefined;
   if (shared && fs.existsSync(path.join(shared.folder, name))) {
-    if (!textIfAny(pin)) writeAtomically(pin, shared.commit);
+    if (!readOptionalText(pin)) writeAtomically(pin, shared.commit);
     return path.join(shared.folder, name);
   }
   const variable = offlineVariable();
   if (variable)
-    throw new Offline(
+    throw new OfflineError(
       `${source}: ${name} is not cached, and ${variable} is set; unset it, or fetch the model first with: hf download ${id}`,
     );
   const fetchOnce = async (): Promise<boolean> =>
@@ -120,17 +124,21 @@ async function findOne(repository: Repository, name: string): Promise<string | u
   return (await withLock(file, fetchOnce, { waitFor: `download ${name}` })) ? file : undefined;
 }
 
-/** Hugging Face's cache does not note all that a model lacks, so offline it is taken as whole. */
-function findOffline(repository: Repository, names: string[], why: Offline): string | undefined {
+/** Hugging Face's cache does not record every missing file, so offline it is assumed complete. */
+function findOffline(
+  repository: Repository,
+  names: string[],
+  error: OfflineError,
+): string | undefined {
   const { source, id, revision, folder, pin } = repository;
-  const shared = sharedSnapshot(id, textIfAny(pin) ?? revision);
+  const shared = sharedSnapshot(id, readOptionalText(pin) ?? revision);
   const found = names
     .flatMap((name) => [folder, shared?.folder ?? folder].map((root) => path.join(root, name)))
     .find((file) => fs.existsSync(file));
-  if (found && shared && !textIfAny(pin)) writeAtomically(pin, shared.commit);
+  if (found && shared && !readOptionalText(pin)) writeAtomically(pin, shared.commit);
   if (found) return found;
-  if (!shared || !offlineVariable()) throw why;
-  warn(`${source}: taken to have no ${names.join(' or ')}, since ${shared.folder} has none`);
+  if (!shared || !offlineVariable()) throw error;
+  warn(`${source}: assumed to have no ${names.join(' or ')}, since ${shared.folder} has none`);
   return undefined;
 }
 
@@ -142,14 +150,14 @@ async function findOnHub(source: string, names: readonly string[]): Promise<stri
     try {
       found = await findOne(repository, name);
     } catch (error) {
-      if (error instanceof Offline) return findOffline(repository, names.slice(index), error);
+      if (error instanceof OfflineError) return findOffline(repository, names.slice(index), error);
       throw error;
     }
     if (found) break;
     absent.push(path.join(repository.folder, `${name}.absent`));
   }
-  // Knowing what is absent lets the same search succeed offline. It is noted only once the
-  // repository has given some file, as until then its name or address may simply be wrong.
+  // Knowing what is absent lets the same search succeed offline. It is recorded only once
+  // a file has been found, as until then its name or address may simply be wrong.
   const known = path.join(repository.folder, '.found');
   for (const marker of found || fs.existsSync(known) ? [known, ...absent] : [])
     if (!fs.existsSync(marker)) writeAtomically(marker, '');
@@ -169,7 +177,7 @@ export async function findModelFile(
   return names.map((name) => path.join(folder, name)).find((file) => fs.existsSync(file));
 }
 
-/** Like `findModelFile`, but a `source` that is a file is itself the answer, and one must exist. */
+/** Like `findModelFile`, but a `source` that is a file is itself the response, and one must exist. */
 export async function resolveModelFile(source: string, names: readonly string[]): Promise<string> {
   if (!isOnHub(source) && !isFolder(source)) {
     if (fs.existsSync(source)) return source;

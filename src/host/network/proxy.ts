@@ -1,5 +1,6 @@
 // Every request goes through here, because Node's own fetch ignores the proxy variables.
-// They are read as curl and Python read them.
+// They are read as curl and Python read them. undici's EnvHttpProxyAgent would not do: in NO_PROXY
+// it matches neither CIDR ranges nor the subdomains of a plain domain.
 import net from 'node:net';
 import type * as Undici from 'undici';
 import { InputError, messageOf } from '../../core/errors.js';
@@ -9,8 +10,8 @@ const VARIABLES = ['http_proxy', 'https_proxy', 'no_proxy'];
 const setting = (name: string): string =>
   (process.env[name] || process.env[name.toUpperCase()] || '').trim();
 
-/** An entry is `*`, a domain with all below it, an address or a range; with a port or without. */
-function covers(entry: string, { hostname, port, protocol }: URL): boolean {
+/** An entry is `*`, a domain with its subdomains, an address or a CIDR range. A port is optional. */
+function matchesNoProxy(entry: string, { hostname, port, protocol }: URL): boolean {
   if (entry === '*') return true;
   const host = hostname.replace(/^\[|\]$|\.$/g, '');
   const [, base, bits] = /^(.+)\/(\d+)$/.exec(entry) ?? [];
@@ -36,7 +37,7 @@ export function proxyFor(url: URL): URL | undefined {
     setting('no_proxy')
       .toLowerCase()
       .match(/[^\s,]+/g) ?? [];
-  if (!value || exempt.some((entry) => covers(entry, url))) return undefined;
+  if (!value || exempt.some((entry) => matchesNoProxy(entry, url))) return undefined;
   const address = value.includes('://') ? value : `http://${value}`;
   // The value may hold a password, so it is never quoted.
   if (!/^https?:/i.test(address) || !URL.canParse(address))
@@ -53,7 +54,7 @@ async function fetchByProxy(url: string, init: RequestInit): Promise<Response> {
   const { Agent, fetch, Pool, ProxyAgent } = await import('undici');
   const factory = (origin: string | URL, options: object): Undici.Dispatcher => {
     const proxy = proxyFor(new URL(origin));
-    // Most proxies tunnel to port 443 alone, so plain HTTP is handed to them as it is.
+    // Most proxies tunnel to port 443 alone, so plain HTTP is sent without a tunnel.
     return proxy
       ? new ProxyAgent({ uri: proxy.href, proxyTunnel: false })
       : new Pool(origin, options);
@@ -70,16 +71,16 @@ const rootCause = (error: unknown): unknown =>
 /** Like `fetch`, but its error tells the cause, and names the proxy if there is one. */
 export async function send(url: string, init: RequestInit): Promise<Response> {
   const proxy = proxyFor(new URL(url));
-  const mayMeetProxy = setting('http_proxy') || setting('https_proxy');
-  return (mayMeetProxy ? fetchByProxy(url, init) : fetch(url, init)).catch((error: unknown) => {
+  const hasProxy = setting('http_proxy') || setting('https_proxy');
+  return (hasProxy ? fetchByProxy(url, init) : fetch(url, init)).catch((error: unknown) => {
     const cause = rootCause(error);
     if (cause instanceof InputError) throw cause;
     // A host with several addresses fails with an error for each, and no message of its own.
     const reason = messageOf(cause instanceof AggregateError ? cause.errors[0] : cause);
     if (proxy && /\(407\)/.test(reason))
       throw new InputError(
-        `the proxy ${proxy.host} wants a user and password that it knows; give them as http://user:password@${proxy.host}`,
+        `the proxy ${proxy.host} requires a valid user name and password; give them as http://user:password@${proxy.host}`,
       );
-    throw new Error(proxy ? `${reason}, by way of the proxy ${proxy.host}` : reason);
+    throw new Error(proxy ? `${reason}, via the proxy ${proxy.host}` : reason);
   });
 }

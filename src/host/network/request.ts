@@ -9,25 +9,25 @@ const MAX_BACK_OFF_SECONDS = 8;
 /** Twice the window in which Hugging Face counts requests. */
 const MAX_WAIT_SECONDS = 600;
 
-const SILENCE_SECONDS = 60;
+const IDLE_TIMEOUT_SECONDS = 60;
 
 export interface RequestOptions {
   headers?: Record<string, string>;
   /** How long the server may send nothing. */
-  silenceSeconds?: number;
+  idleTimeoutSeconds?: number;
 }
 
 /** The server responds, but was still busy or failing at the last retry. */
-export class Unavailable extends Error {}
+export class ServerUnavailableError extends Error {}
 
-export const answered = (url: string, { status, statusText }: Response): string =>
+export const statusMessage = (url: string, { status, statusText }: Response): string =>
   `${url}: the server answered ${status} ${statusText}`;
 
 /** The timeout covers the headers only. Reading the body has no time limit. */
 async function requestOnce(url: string, init: RequestInit, seconds: number): Promise<Response> {
   const timeout = new AbortController();
   const timer = setTimeout(
-    () => timeout.abort(new Error(`no answer within ${seconds} s`)),
+    () => timeout.abort(new Error(`no response within ${seconds} s`)),
     1000 * seconds,
   );
   const response = await send(url, { ...init, signal: timeout.signal })
@@ -37,53 +37,59 @@ async function requestOnce(url: string, init: RequestInit, seconds: number): Pro
     .finally(() => clearTimeout(timer));
   if (!isRetryableStatus(response.status)) return response;
   await response.body?.cancel().catch(() => undefined);
-  const [message, wait] = [answered(url, response), retryAfterSeconds(response.headers)];
+  const [message, wait] = [statusMessage(url, response), retryAfterSeconds(response.headers)];
   if (wait !== undefined && wait > MAX_WAIT_SECONDS)
-    throw new Unavailable(`${message}, and asks for a wait of ${Math.ceil(wait / 60)} minutes`);
+    throw new ServerUnavailableError(
+      `${message}, and asks for a wait of ${Math.ceil(wait / 60)} minutes`,
+    );
   throw new RetryableError(message, wait);
 }
 
 /** The first response that is not 408, 429 or 5xx. */
-const request = (url: string, init: RequestInit, seconds = SILENCE_SECONDS): Promise<Response> =>
+const request = (
+  url: string,
+  init: RequestInit,
+  seconds = IDLE_TIMEOUT_SECONDS,
+): Promise<Response> =>
   withRetries(() => requestOnce(url, init, seconds), {
     retries: MAX_RETRIES,
     maxBackOffSeconds: MAX_BACK_OFF_SECONDS,
-    giveUp: ({ message }) => new Unavailable(`${message}, ${MAX_RETRIES + 1} times`),
+    giveUp: ({ message }) => new ServerUnavailableError(`${message}, ${MAX_RETRIES + 1} times`),
   });
 
-/** A success, or a 416. The Authorization header is not sent on to another origin. */
+/** A success, or a 416. The Authorization header is not forwarded to another origin. */
 export async function get(url: string, options: RequestOptions): Promise<Response> {
-  const response = await request(url, { headers: options.headers }, options.silenceSeconds);
+  const response = await request(url, { headers: options.headers }, options.idleTimeoutSeconds);
   if (response.ok || response.status === 416) return response;
   await response.body?.cancel().catch(() => undefined);
-  throw new InputError(answered(url, response));
+  throw new InputError(statusMessage(url, response));
 }
 
-/** What the server itself says of `url`, a refusal too: redirects to others are not followed. */
+/** The server's response to HEAD, whatever its status. Redirects to other origins are not followed. */
 export async function head(url: string, options: RequestOptions): Promise<Response> {
   const headers = { ...options.headers, 'Accept-Encoding': 'identity' };
   const init = { method: 'HEAD', headers, redirect: 'manual' } as const;
   for (let [address, redirects] = [new URL(url), 0]; redirects < MAX_REDIRECTS; redirects++) {
-    const answer = await request(address.href, init, options.silenceSeconds);
-    const location = answer.headers.get('location');
+    const response = await request(address.href, init, options.idleTimeoutSeconds);
+    const location = response.headers.get('location');
     const next = location === null ? undefined : new URL(location, address);
-    if (next?.origin !== address.origin || answer.headers.has('x-linked-etag')) return answer;
+    if (next?.origin !== address.origin || response.headers.has('x-linked-etag')) return response;
     address = next;
   }
   throw new Error(`${url}: too many redirects`);
 }
 
-/** The body as it arrives. It throws once the server has been silent for too long. */
-export async function* chunksOf(
+/** The body as it arrives. It throws once the server has sent nothing for `seconds`. */
+export async function* readChunks(
   { body }: Response,
-  seconds = SILENCE_SECONDS,
+  seconds = IDLE_TIMEOUT_SECONDS,
 ): AsyncGenerator<Uint8Array> {
   if (!body) return;
   const reader = body.getReader();
   const stop = (): Promise<void> => reader.cancel().catch(() => undefined);
-  let isSilent = false;
+  let hasTimedOut = false;
   const watchdog = setTimeout(() => {
-    isSilent = true;
+    hasTimedOut = true;
     void stop();
   }, 1000 * seconds);
   try {
@@ -91,7 +97,7 @@ export async function* chunksOf(
       yield next.value;
       watchdog.refresh();
     }
-    if (isSilent) throw new Error(`nothing came for ${seconds} s`);
+    if (hasTimedOut) throw new Error(`no data received for ${seconds} s`);
   } finally {
     clearTimeout(watchdog);
     await stop();

@@ -22,7 +22,7 @@ test.for([
   expect(azureSettings(options, env).speech.base).toBe(base);
 });
 
-test('a flag outranks the environment', () => {
+test('a flag overrides the environment', () => {
   const all = { ...env, AZURE_SPEECH_ENDPOINT: OWN, AZURE_SPEECH_RESOURCE_ID: RESOURCE_ID };
   expect(azureSettings({}, all).speech).toMatchObject({ base: `${OWN}/tts`, key: KEY });
   expect(azureSettings({ region: 'eastus', auth: 'entra' }, all).speech).toEqual({
@@ -52,7 +52,11 @@ test.for([
   [{ endpoint: 'http://speech.invalid' }, env, /must use https/],
   [{ endpoint: `${OWN}?key=${KEY}` }, env, /no query/],
   [{ endpoint: OWN, resourceId: KEY }, {}, /a resource ID looks like/],
-  [{ endpoint: OWN }, { AZURE_SPEECH_KEY: `${KEY}\n${KEY}` }, /character that no key has/],
+  [
+    { endpoint: OWN },
+    { AZURE_SPEECH_KEY: `${KEY}\n${KEY}` },
+    /character that is not valid in a key/,
+  ],
 ])('bad settings are refused without being quoted (%#)', ([options, variables, message]) => {
   expect(() => azureSettings(options, variables)).toThrow(message);
   expect(() => azureSettings(options, variables)).not.toThrow(KEY);

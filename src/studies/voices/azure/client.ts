@@ -1,4 +1,4 @@
-// Requests to one Azure service: signed, retried, slowed on a 429, and with no secret in an error.
+// Requests to one Azure service: authenticated, retried and rate-limited, with secrets redacted from errors.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { InputError, messageOf } from '../../../core/errors.js';
 import { warn } from '../../../core/log.js';
@@ -21,7 +21,7 @@ const MAX_RETRY_AFTER_SECONDS = 900;
 const MAX_RATE_LIMIT_RETRIES = 12;
 
 export interface RetryOptions {
-  /** Further tries after a server error, a broken connection or damaged content. */
+  /** Retries after a server error, a broken connection or damaged content. */
   retries?: number;
   /** The first wait, which then doubles. */
   backOffSeconds?: number;
@@ -32,7 +32,7 @@ export interface RetryOptions {
 export class RequestError extends Error {
   constructor(
     message: string,
-    /** Whether it was retried, to no avail. */
+    /** Whether it still failed after every retry. */
     readonly isOutage = false,
   ) {
     super(message);
@@ -57,14 +57,14 @@ interface Service {
   resource: Resource;
   tokens: TokenSource;
   /** The headers that carry the resource's key, or else a token. */
-  sign: (secret: string) => Record<string, string>;
+  authHeaders: (secret: string) => Record<string, string>;
 }
 
 async function readBody(response: Response): Promise<Buffer> {
   const chunks: Uint8Array[] = [];
   let size = 0;
   for await (const chunk of (response.body ?? []) as unknown as AsyncIterable<Uint8Array>) {
-    if ((size += chunk.length) > MAX_BYTES) throw new RequestError('the answer is too large');
+    if ((size += chunk.length) > MAX_BYTES) throw new RequestError('the response is too large');
     chunks.push(chunk);
   }
   return Buffer.concat(chunks);
@@ -79,7 +79,7 @@ const redact = (text: string, secret: string): string =>
     .slice(0, 300);
 
 export function azureClient(
-  { name, resource, tokens, sign }: Service,
+  { name, resource, tokens, authHeaders }: Service,
   { retries = 5, backOffSeconds = 1, timeoutSeconds = 300 }: RetryOptions,
 ): Client {
   // The rate limit is the resource's, so a 429 pauses every request.
@@ -98,7 +98,7 @@ export function azureClient(
     try {
       response = await send(resource.base + path, {
         method: body === undefined ? 'GET' : 'POST',
-        headers: { 'User-Agent': 'voxmetric', ...headers, ...sign(secret) },
+        headers: { 'User-Agent': 'voxmetric', ...headers, ...authHeaders(secret) },
         body,
         redirect: 'manual', // Following one would send the key to another host.
         signal: AbortSignal.timeout(1000 * timeoutSeconds),
@@ -110,7 +110,7 @@ export function azureClient(
       // A JSON parser quotes a fragment, which in an echoed request could be part of the secret.
       const cause =
         error instanceof SyntaxError
-          ? 'the answer is not JSON'
+          ? 'the response is not JSON'
           : messageOf((error as Error).cause ?? error);
       throw new RetryableError(redact(`${name} at ${resource.base}: ${cause}`, secret));
     }

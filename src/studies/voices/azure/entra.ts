@@ -10,7 +10,7 @@ const AZ_SECONDS = 180;
 const RENEW_EARLY_MILLISECONDS = 120_000;
 
 /** `expires_on` is in seconds since 1970. Older releases have only `expiresOn`, in local time. */
-const ANSWER = z.object({
+const TOKEN_RESPONSE = z.object({
   accessToken: z.string().regex(/^[!-~]+$/),
   expires_on: z.coerce.number().optional(),
   expiresOn: z.string().optional(),
@@ -23,14 +23,14 @@ function runAz(): Promise<string> {
   const [file, ...args] = isWindows ? ['cmd.exe', '/d', '/c', ...words] : words;
   const options = { cwd: isWindows ? process.env.SystemRoot : undefined };
   return new Promise((resolve, reject) => {
-    const slow = setTimeout(() => note('waiting for az to sign in'), 5_000);
-    const late = setTimeout(() => {
+    const notice = setTimeout(() => note('waiting for az to sign in'), 5_000);
+    const timeout = setTimeout(() => {
       child.kill();
-      for (const stream of [child.stdout, child.stderr]) stream?.destroy(); // Its children hold them.
+      for (const stream of [child.stdout, child.stderr]) stream?.destroy(); // Its children keep them open.
       reject(new Error(`az gave no token within ${AZ_SECONDS} s`));
     }, 1000 * AZ_SECONDS);
     const child = execFile(file, args, options, (error, stdout, stderr) => {
-      [slow, late].forEach((timer) => clearTimeout(timer));
+      [notice, timeout].forEach((timer) => clearTimeout(timer));
       if (!error) return resolve(stdout);
       const cause =
         codeOf(error) === 'ENOENT'
@@ -47,31 +47,31 @@ function runAz(): Promise<string> {
 
 async function fetchToken(): Promise<{ token: string; renewAt: number }> {
   const output = await runAz();
-  let answer;
+  let response;
   try {
-    answer = ANSWER.parse(JSON.parse(output));
+    response = TOKEN_RESPONSE.parse(JSON.parse(output));
   } catch {
     throw new Error('the output of az is not a token'); // The parser's message could quote one.
   }
-  const expiresAt = 1000 * (answer.expires_on ?? 0) || Date.parse(answer.expiresOn ?? '');
+  const expiresAt = 1000 * (response.expires_on ?? 0) || Date.parse(response.expiresOn ?? '');
   const left = expiresAt - Date.now();
-  // A token that does not say when it ends is used until it is refused.
+  // A token that does not say when it expires is used until it is rejected.
   const renewAt = Number.isNaN(left)
     ? Infinity
     : expiresAt - Math.min(RENEW_EARLY_MILLISECONDS, left / 2);
-  return { token: answer.accessToken, renewAt };
+  return { token: response.accessToken, renewAt };
 }
 
-/** Gives a valid token, and renews one that was `refused`. Callers share one run of az. */
-export type TokenSource = (refused?: string) => Promise<string>;
+/** Gives a valid token, and renews one that was `rejected`. Callers share one run of az. */
+export type TokenSource = (rejected?: string) => Promise<string>;
 
 export function entraTokens(): TokenSource {
-  let held: { token: string; renewAt: number } | undefined;
-  let coming: ReturnType<typeof fetchToken> | undefined;
-  return async (refused) => {
-    if (held && held.token !== refused && Date.now() < held.renewAt) return held.token;
-    held = undefined;
-    held = await (coming ??= fetchToken().finally(() => (coming = undefined)));
-    return held.token;
+  let cached: { token: string; renewAt: number } | undefined;
+  let pending: ReturnType<typeof fetchToken> | undefined;
+  return async (rejected) => {
+    if (cached && cached.token !== rejected && Date.now() < cached.renewAt) return cached.token;
+    cached = undefined;
+    cached = await (pending ??= fetchToken().finally(() => (pending = undefined)));
+    return cached.token;
   };
 }

@@ -4,8 +4,8 @@ import { InputError } from '../../../core/errors.js';
 
 const TRANSLATOR = 'https://api.cognitive.microsofttranslator.com';
 
-/** A resource's own domain serves several services, each under its own path. */
-const OWN_DOMAIN = /\.(cognitiveservices|services\.ai)\.azure\.\w+$/;
+/** A resource's custom domain serves several services, each under its own path. */
+const CUSTOM_DOMAIN = /\.(cognitiveservices|services\.ai)\.azure\.\w+$/;
 const LOOPBACK = /^(localhost|127(\.\d+){3}|\[::1\])$/;
 
 export interface AzureOptions {
@@ -40,7 +40,7 @@ function parseEndpoint(text: string, flag: string): URL {
 
 function baseOf(url: URL, servicePath: string): string {
   const given = url.pathname.replace(/(\/cognitiveservices\/v1|\/translate)?\/*$/, '');
-  return url.origin + (given || (OWN_DOMAIN.test(url.hostname) ? servicePath : ''));
+  return url.origin + (given || (CUSTOM_DOMAIN.test(url.hostname) ? servicePath : ''));
 }
 
 function regionCode(text: string | undefined): string | undefined {
@@ -56,16 +56,16 @@ export function azureSettings(
   const variable = (name: string): string | undefined => env[name]?.trim() || undefined;
   const secret = (name: string): string | undefined => {
     if (/^[!-~]*$/.test(variable(name) ?? '')) return variable(name);
-    throw new InputError(`${name} holds a space or another character that no key has`);
+    throw new InputError(`${name} holds a space or another character that is not valid in a key`);
   };
   const key = options.auth === 'entra' ? undefined : secret('AZURE_SPEECH_KEY');
   if (options.auth === 'key' && !key) throw new InputError('--auth key needs AZURE_SPEECH_KEY');
 
-  // A flag outranks the environment, so --region also sets aside an endpoint from there.
+  // A flag overrides the environment, so --region also overrides AZURE_SPEECH_ENDPOINT.
   const endpoint =
     options.endpoint ?? (options.region ? undefined : variable('AZURE_SPEECH_ENDPOINT'));
   const url = endpoint === undefined ? undefined : parseEndpoint(endpoint, '--endpoint');
-  // The portal shows this address for a resource without its own domain. It does not synthesise.
+  // The portal shows this address for a resource without a custom domain. It does not synthesise.
   const portalRegion = /^(\w+)\.api\.cognitive\.microsoft\.com$/.exec(url?.hostname ?? '')?.[1];
   const region = regionCode(portalRegion ?? options.region ?? variable('AZURE_SPEECH_REGION'));
   const base = url && !portalRegion ? baseOf(url, '/tts') : region && regional(region);
@@ -85,11 +85,11 @@ export function azureSettings(
     throw new InputError('set AZURE_SPEECH_KEY, or give --resource-id to sign in with Entra ID');
   const speech = { base, key, region, resourceId };
 
-  const ownKey = secret('AZURE_TRANSLATOR_KEY');
+  const translatorKey = secret('AZURE_TRANSLATOR_KEY');
   const address = options.translatorEndpoint ?? variable('AZURE_TRANSLATOR_ENDPOINT');
-  if (!ownKey && address === undefined) return { speech };
-  const access = ownKey
-    ? { key: ownKey, region: regionCode(variable('AZURE_TRANSLATOR_REGION')) }
+  if (!translatorKey && address === undefined) return { speech };
+  const access = translatorKey
+    ? { key: translatorKey, region: regionCode(variable('AZURE_TRANSLATOR_REGION')) }
     : speech;
   const translatorUrl = parseEndpoint(address ?? TRANSLATOR, '--translator-endpoint');
   return {

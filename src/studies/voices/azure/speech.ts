@@ -46,31 +46,31 @@ const ssml = ({ ShortName, Locale }: AzureVoice, text: string): string =>
 function parseVoices(body: Buffer): AzureVoice[] {
   const { data } = z.array(VOICE).safeParse(JSON.parse(new TextDecoder().decode(body)));
   if (data) return data;
-  throw new RequestError('the answer is not a list of voices');
+  throw new RequestError('the response is not a list of voices');
 }
 
-/** The service's REST page lists 16 kHz only as bare samples. A WAV file is taken all the same. */
+/** The service's REST page lists 16 kHz only as raw PCM. A WAV file is accepted too. */
 function asWav(body: Buffer): Buffer {
   const start = body.toString('latin1', 0, 512);
   if (/^RIFF....WAVE/s.test(start)) return body;
-  // Samples have no signature, so a gateway's page is known only by being text.
+  // Raw PCM has no signature, so a gateway's error page is recognised by being text.
   if (/^(\xef\xbb\xbf)?\s*[<{[\w][\s -~\x80-\xf4]*$/.test(start))
-    throw new Error('the answer is text, not audio');
-  if (body.length % 2 === 1) throw new Error('the audio was cut short');
+    throw new Error('the response is text, not audio');
+  if (body.length % 2 === 1) throw new Error('the audio is truncated');
   const wav = new wavefile.WaveFile();
   wav.fromScratch(1, SAMPLE_RATE, '16', new Int16Array(Uint8Array.from(body).buffer));
   return Buffer.from(wav.toBuffer());
 }
 
-/** Checks the audio, and gives it true lengths where a streamed header had none. */
-function parseAudio(answer: Buffer): Buffer {
-  // Such an answer is billed like any other, so it is not retried.
-  const mute = (cause: string): RequestError =>
+/** Checks the audio, and fills in the lengths that a streamed header lacks. */
+function parseAudio(response: Buffer): Buffer {
+  // Such a response is billed like any other, so it is not retried.
+  const noSpeech = (cause: string): RequestError =>
     new RequestError(`the audio is ${cause}; the voice may be unable to read this language`);
-  if (answer.length === 0) throw mute('empty');
-  const body = asWav(answer);
-  const { format, start, end, isCutShort } = wavLayout(sourceOf(body, 'the answer'));
-  if (isCutShort) throw new Error('the audio was cut short');
+  if (response.length === 0) throw noSpeech('empty');
+  const body = asWav(response);
+  const { format, start, end, isCutShort } = wavLayout(sourceOf(body, 'the response'));
+  if (isCutShort) throw new Error('the audio is truncated');
   const [channels, rate, bits] = [
     format.readUInt16LE(10),
     format.readUInt32LE(12),
@@ -82,7 +82,7 @@ function parseAudio(answer: Buffer): Buffer {
   const waveform = new Float32Array((wav.length - start) >> 1);
   for (let i = 0; i < waveform.length; i++) waveform[i] = wav.readInt16LE(start + 2 * i) / 32768;
   const fault = speechFault(measure(waveform));
-  if (fault) throw mute(fault);
+  if (fault) throw noSpeech(fault);
   wav.writeUInt32LE(wav.length - 8, 4);
   wav.writeUInt32LE(wav.length - start, start - 4);
   return wav;
@@ -90,11 +90,11 @@ function parseAudio(answer: Buffer): Buffer {
 
 export function azureSpeech(resource: Resource, tokens: TokenSource, retry: RetryOptions): Speech {
   const { key, resourceId } = resource;
-  const sign = (secret: string): Record<string, string> =>
+  const authHeaders = (secret: string): Record<string, string> =>
     key
       ? { 'Ocp-Apim-Subscription-Key': secret }
       : { Authorization: `Bearer ${resourceId ? `aad#${resourceId}#` : ''}${secret}` };
-  const call = azureClient({ name: 'Azure Speech', resource, tokens, sign }, retry);
+  const call = azureClient({ name: 'Azure Speech', resource, tokens, authHeaders }, retry);
   return {
     listVoices: () => call({ path: '/cognitiveservices/voices/list', parse: parseVoices }),
     speak: (voice, text) =>

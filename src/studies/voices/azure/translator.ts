@@ -4,14 +4,14 @@ import { azureClient, RequestError, type RetryOptions } from './client.js';
 import type { TokenSource } from './entra.js';
 import type { Resource } from './settings.js';
 
-const ANSWER = z.tuple([
+const RESPONSE = z.tuple([
   z.object({ translations: z.tuple([z.object({ text: z.string().trim().min(1) })]) }),
 ]);
 
 /** The service's error codes for a language that it does not offer. */
 const NO_SUCH_LANGUAGE = /\b4000(03|19|23|36)\b/;
 
-/** Translator's codes that say more than the language. Wu is written as Chinese is. */
+/** Translator's codes that include a region or script. Wu is written as Simplified Chinese. */
 const CODES: Record<string, string | undefined> = {
   'fr-CA': 'fr-ca',
   'pt-PT': 'pt-pt',
@@ -37,9 +37,9 @@ export function translatorCode(locale: string): string {
 export type Translate = (text: string, code: string) => Promise<string | undefined>;
 
 function parseTranslation(body: Buffer): string {
-  const { data } = ANSWER.safeParse(JSON.parse(new TextDecoder().decode(body)));
+  const { data } = RESPONSE.safeParse(JSON.parse(new TextDecoder().decode(body)));
   if (data) return data[0].translations[0].text;
-  throw new RequestError('the answer is not a translation');
+  throw new RequestError('the response is not a translation');
 }
 
 export function azureTranslator(
@@ -48,12 +48,12 @@ export function azureTranslator(
   retry: RetryOptions,
 ): Translate {
   const { key, region, resourceId } = resource;
-  const sign = (secret: string): Record<string, string> => ({
+  const authHeaders = (secret: string): Record<string, string> => ({
     ...(key ? { 'Ocp-Apim-Subscription-Key': secret } : { Authorization: `Bearer ${secret}` }),
     ...(!key && resourceId && { 'Ocp-Apim-ResourceId': resourceId }),
     ...(region && { 'Ocp-Apim-Subscription-Region': region }),
   });
-  const call = azureClient({ name: 'Azure Translator', resource, tokens, sign }, retry);
+  const call = azureClient({ name: 'Azure Translator', resource, tokens, authHeaders }, retry);
   return (text, code) =>
     call({
       path: `/translate?${new URLSearchParams({ 'api-version': '3.0', from: 'en', to: code })}`,
