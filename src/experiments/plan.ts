@@ -4,7 +4,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { InputError } from '../core/errors.js';
 import { lineError } from '../formats/text/text.js';
-import { quoted } from '../formats/text/words.js';
+import { shellQuote } from '../formats/text/words.js';
 import { matches, type ModelChoice } from '../store/choose-model.js';
 import { RUNS_FOLDER } from '../store/run-folder.js';
 import { expectedRecipe } from '../training/recipe/choice.js';
@@ -216,7 +216,7 @@ function jobsOf(draft: Draft, earlier: Planned[], name: string): Planned[] {
 
 export const nameOf = (file: string): string => path.parse(file).name.replace(/[^\w.-]+/g, '-');
 
-export const commandOf = ({ args }: Job): string => `voxmetric ${args.map(quoted).join(' ')}`;
+export const commandOf = ({ args }: Job): string => `voxmetric ${args.map(shellQuote).join(' ')}`;
 
 /** Checks every line, and reports all faults at once. Each is given the `plugins`, and a training the `seeds` from 1. */
 export async function planJobs(

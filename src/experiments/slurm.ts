@@ -10,7 +10,7 @@ import { note, warn } from '../core/log.js';
 import { makeFolder, writeAtomically, writeJson } from '../host/files.js';
 import { readConfig, section } from '../formats/text/settings.js';
 import { readVersioned } from '../formats/text/versioned.js';
-import { quoted } from '../formats/text/words.js';
+import { shellQuote } from '../formats/text/words.js';
 import type { Job } from './plan.js';
 import { isDone, MAIN, reopen, runJob, type Slot, type Study, STUDY_VERSION } from './study.js';
 
@@ -103,7 +103,7 @@ function submitArray(
   };
   writeJson(planFile, { version: STUDY_VERSION, ...plan });
   const command = [process.execPath, MAIN, 'experiments', '--array', planFile]
-    .map(quoted)
+    .map(shellQuote)
     .join(' ');
   writeAtomically(script, `#!/bin/sh\nexec ${command} --task "$SLURM_ARRAY_TASK_ID"\n`);
   const flags = {

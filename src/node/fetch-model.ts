@@ -7,7 +7,7 @@ import { note } from '../core/log.js';
 import { encodeOnnx } from '../graph/onnx.js';
 import { download } from '../host/network/fetch.js';
 import { readBytes, writeAtomically } from '../host/files.js';
-import { mirrorIn, offlineVariable } from '../host/network/hub-settings.js';
+import { mirrorFromEnv, offlineVariable } from '../host/network/hub-settings.js';
 import { withLock } from '../host/lock.js';
 import {
   addressOf,
@@ -27,7 +27,7 @@ const CONVERSION_VERSION = 1;
 
 async function downloadCheckpoint(model: Published): Promise<void> {
   const { name, hub, bytes, licence, sha256 } = model;
-  const [url, file] = [addressOf(model, mirrorIn(HUBS[hub].variable)), checkpointOf(model)];
+  const [url, file] = [addressOf(model, mirrorFromEnv(HUBS[hub].variable)), checkpointOf(model)];
   try {
     const offline = hub === 'Hugging Face' && offlineVariable();
     if (offline) throw new Error(`${offline} is set`);

@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { InputError } from '../../src/core/errors.js';
 import { argumentsOf, readLines } from '../../src/experiments/lines.js';
-import { quoted, splitWords, withoutComment } from '../../src/formats/text/words.js';
+import { shellQuote, splitWords, withoutComment } from '../../src/formats/text/words.js';
 import { fileWith, json, REPO, tree, voxmetric, withStderr } from '../support/files.js';
 
 const planOf = (text, files = {}) =>
@@ -14,7 +14,7 @@ test('any words survive quoting, with a comment after them', () => {
     fc.array(fc.string({ unit: fc.constantFrom(...'a #\'"\\$é-') })),
     (words) => {
       expect(
-        splitWords(withoutComment(`${words.map(quoted).join(' ')} # it's "a comment`)),
+        splitWords(withoutComment(`${words.map(shellQuote).join(' ')} # it's "a comment`)),
       ).toEqual(words);
     },
   );

@@ -6,8 +6,8 @@ import { readYaml } from './yaml.js';
 
 export const count = z.int().positive();
 export const positive = z.number().positive();
-export const amount = z.number().nonnegative();
-export const share = z.number().min(0).max(1);
+export const nonNegative = z.number().nonnegative();
+export const fraction = z.number().min(0).max(1);
 
 /** An object in which an unknown key is an error. */
 export function section<Shape extends z.ZodRawShape>(

@@ -17,5 +17,5 @@ export const withoutComment = (command: string): string =>
   command.slice(0, [...command.matchAll(WORD)].find(([word]) => word.startsWith('#'))?.index);
 
 /** One word, as both a POSIX shell and `splitWords` read it. */
-export const quoted = (word: string): string =>
+export const shellQuote = (word: string): string =>
   /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'"'"'`)}'`;

@@ -33,7 +33,7 @@ export function offlineVariable(): string | undefined {
 }
 
 /** The mirror that a variable names, if it names one. */
-export function mirrorIn(variable: string): string | undefined {
+export function mirrorFromEnv(variable: string): string | undefined {
   const given = process.env[variable]?.trim();
   if (!given) return undefined;
   const mirror = given.replace(/\/+$/, '');
@@ -42,7 +42,7 @@ export function mirrorIn(variable: string): string | undefined {
   return mirror;
 }
 
-export const hubEndpoint = (): string => mirrorIn('HF_ENDPOINT') ?? DEFAULT_ENDPOINT;
+export const hubEndpoint = (): string => mirrorFromEnv('HF_ENDPOINT') ?? DEFAULT_ENDPOINT;
 
 /** The token, and where it is from: a variable, or the file that `hf auth login` writes. */
 export function hubToken(): { token: string; origin: string } | undefined {

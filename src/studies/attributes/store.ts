@@ -5,7 +5,7 @@ import { InputError } from '../../core/errors.js';
 import { note } from '../../core/log.js';
 import { listFolder, writeJson } from '../../host/files.js';
 import { readSafetensors, writeSafetensors } from '../../formats/tensors/safetensors.js';
-import { positive, share, validate } from '../../formats/text/settings.js';
+import { positive, fraction, validate } from '../../formats/text/settings.js';
 import { readVersioned } from '../../formats/text/versioned.js';
 import { checkWeights } from '../../models/weights.js';
 import { writeParameters } from './exchange.js';
@@ -57,8 +57,8 @@ const schema = z
     formula: z.enum(FORMULAS),
     scorers: z.object({ dna: scorer, speech: scorer }),
     kept: z.array(z.int().nonnegative()).min(1),
-    typicality: z.array(share),
-    dropout: z.array(share),
+    typicality: z.array(fraction),
+    dropout: z.array(fraction),
   })
   .refine(
     ({ kept, typicality, dropout, scorers }) =>

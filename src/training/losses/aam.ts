@@ -6,7 +6,7 @@ import type { Values } from '../../host/registry.js';
 import { indicator } from '../../nn/gradients.js';
 import { unitRows } from '../../nn/pooling.js';
 import { scalar } from '../../runtime/session.js';
-import { amount, count, positive, share } from '../../formats/text/settings.js';
+import { nonNegative, count, positive, fraction } from '../../formats/text/settings.js';
 import { ramp } from '../mining/batch.js';
 import { crossEntropy, defineLoss, type Loss, type LossContext } from './loss.js';
 
@@ -24,10 +24,10 @@ function angularPenalty(cos: tf.Tensor, cosMargin: tf.Tensor, sinMargin: tf.Tens
 
 const options = {
   kind: z.enum(['angle', 'cosine']).default('angle'),
-  margin: amount.max(1).default(0.2),
+  margin: nonNegative.max(1).default(0.2),
   scale: positive.default(30),
   subCentres: count.default(1),
-  warmup: share.default(0.2),
+  warmup: fraction.default(0.2),
 };
 
 function create(

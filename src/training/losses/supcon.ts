@@ -2,7 +2,7 @@
 // Fakes are in every denominator and are nobody's positive, so they act as negatives.
 import * as tf from '@tensorflow/tfjs';
 import { scalar } from '../../runtime/session.js';
-import { amount, positive } from '../../formats/text/settings.js';
+import { nonNegative, positive } from '../../formats/text/settings.js';
 import { pairMask, positivePairs, within } from '../mining/pairs.js';
 import { crossEntropy, defineLoss } from './loss.js';
 
@@ -13,7 +13,7 @@ export const supcon = defineLoss({
     temperature: positive.default(0.1),
     finalTemperature: positive.default(0.07),
     // Not `margin`, or `--margin` would leave the other losses of a recipe for this one.
-    positiveMargin: amount.optional(),
+    positiveMargin: nonNegative.optional(),
   },
   create: ({ temperature, finalTemperature, positiveMargin }) => ({
     feed: ({ labels, progress }) => ({

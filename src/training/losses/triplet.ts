@@ -5,7 +5,7 @@ import * as tf from '@tensorflow/tfjs';
 import { z } from 'zod';
 import { groupBy } from '../../core/collections.js';
 import { detached, indicator } from '../../nn/gradients.js';
-import { amount } from '../../formats/text/settings.js';
+import { nonNegative } from '../../formats/text/settings.js';
 import type { Miner } from '../mining/miner.js';
 import { negativePairs, positivePairs, squaredDistances, violations } from '../mining/pairs.js';
 import { defineLoss, type Loss } from './loss.js';
@@ -56,7 +56,7 @@ export const triplet = defineLoss({
   name: 'triplet',
   description: 'triplet loss, on squared distances',
   mining: 'semi-hard',
-  options: { margin: amount.default(0.2), relative: z.boolean().optional() },
+  options: { margin: nonNegative.default(0.2), relative: z.boolean().optional() },
   create: ({ margin, relative }, { miner }) =>
     tripletLoss(margin, miner, negativePairs, relative ? relativeDistances : squaredDistances),
 });

@@ -3,12 +3,12 @@ import * as tf from '@tensorflow/tfjs';
 import { Registry } from '../../host/registry.js';
 import { indicator } from '../../nn/gradients.js';
 import { scalar } from '../../runtime/session.js';
-import { count, share } from '../../formats/text/settings.js';
+import { count, fraction } from '../../formats/text/settings.js';
 import { ramp } from './batch.js';
 import { defineMiner } from './miner.js';
 import { drawn, largest, violations } from './pairs.js';
 
-const warmup = share.default(0.3);
+const warmup = fraction.default(0.3);
 
 export const randomMiner = defineMiner({
   name: 'random',

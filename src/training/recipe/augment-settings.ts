@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { CODEC_NAMES } from '../../audio/augment/codec-names.js';
 import { NEAR_ROOMS } from '../../audio/augment/simulate.js';
 import { MICROPHONE_NAMES } from '../../audio/augment/transducers.js';
-import { count, positive, section, share } from '../../formats/text/settings.js';
+import { count, positive, section, fraction } from '../../formats/text/settings.js';
 
 const range = z
   .tuple([z.number(), z.number()])
@@ -12,7 +12,7 @@ const range = z
 // eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- zod infers it
 const background = (low: number, high: number) =>
   section({
-    probability: share.default(0),
+    probability: fraction.default(0),
     snrDecibels: range.default([low, high]),
     folder: z.string().nullable().default(null),
   }).prefault({});
@@ -26,7 +26,7 @@ export const augment = section({
   speeds: z.array(z.number().min(0.5).max(2)).min(1).default([1]),
   speedsAreSpeakers: z.boolean().default(true),
   rooms: section({
-    probability: share.default(0),
+    probability: fraction.default(0),
     folder: z.string().nullable().default(null),
     decaySeconds: range
       .refine(([low]) => low >= 0.05, 'a room rings for 0.05 s or more')
@@ -38,26 +38,26 @@ export const augment = section({
   noise: background(5, 25),
   music: background(5, 20),
   babble: section({
-    probability: share.default(0),
+    probability: fraction.default(0),
     snrDecibels: range.default([13, 25]),
   }).prefault({}),
   equalizer: section({
-    probability: share.default(0),
+    probability: fraction.default(0),
     decibels: positive.max(40).default(6),
   }).prefault({}),
-  bandLimit: section({ probability: share.default(0) }).prefault({}),
+  bandLimit: section({ probability: fraction.default(0) }).prefault({}),
   codec: section({
-    probability: share.default(0),
+    probability: fraction.default(0),
     names: z
       .array(z.enum(CODEC_NAMES))
       .min(1)
       .default([...CODEC_NAMES]),
   }).prefault({}),
   microphone: section({
-    probability: share.default(0),
+    probability: fraction.default(0),
     names: z.array(z.enum(MICROPHONE_NAMES)).min(1).default(MICROPHONE_NAMES),
   }).prefault({}),
-  playback: section({ probability: share.default(0) }).prefault({}),
+  playback: section({ probability: fraction.default(0) }).prefault({}),
   timeMasks: masks,
   frequencyMasks: masks,
 }).prefault({});

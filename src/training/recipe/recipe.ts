@@ -1,7 +1,14 @@
 // Recipes: how to train. docs/recipes.md explains each key.
 import { z } from 'zod';
 import { PRECISIONS } from '../../nn/cpu/int8.js';
-import { amount, count, positive, section, share, validate } from '../../formats/text/settings.js';
+import {
+  nonNegative,
+  count,
+  positive,
+  section,
+  fraction,
+  validate,
+} from '../../formats/text/settings.js';
 import type { NetworkConfig } from '../../inference/model-config.js';
 import { isEncoder } from '../../models/frontends/table.js';
 import { frontend, model } from '../../models/settings.js';
@@ -31,8 +38,8 @@ const schema = section({
   deepfake: section({
     mining: z.enum(DEEPFAKE_MINING_MODES).default('random'),
     share: positive.max(1).default(0.5),
-    margin: amount.default(0.2),
-    weight: amount.default(1),
+    margin: nonNegative.default(0.2),
+    weight: nonNegative.default(1),
     spoofWeight: positive.default(1),
     vocoded: z.enum(['negative', 'positive']).default('negative'),
     leaveOut: z.array(z.string()).default([]),
@@ -46,7 +53,7 @@ const schema = section({
     speakers: count.min(2).default(32),
     clips: count.default(2),
     cropSeconds: z.number().min(0.3).max(60).default(2),
-    balance: share.default(1),
+    balance: fraction.default(1),
     groupBy: z.string().min(1).optional(),
     accumulation: count.default(1),
     chunkClips: count.min(2).nullable().default(null),
@@ -60,13 +67,13 @@ const schema = section({
     name: z.enum(['adam', 'adamw', 'muon', 'sgd']).default('adamw'),
     amsgrad: z.boolean().default(false),
     learningRate: positive.default(0.001),
-    weightDecay: amount.default(0.01),
-    clipNorm: amount.default(5),
+    weightDecay: nonNegative.default(0.01),
+    clipNorm: nonNegative.default(5),
     schedule: z.enum(['cosine', 'constant', 'exponential', 'cyclic']).default('cosine'),
     finalRate: positive.optional(),
     cycles: count.optional(),
-    warmup: share.default(0.05),
-    averaging: share.lt(1).default(0),
+    warmup: fraction.default(0.05),
+    averaging: fraction.lt(1).default(0),
     freeze: z.array(z.string().min(1)).default([]),
     only: z.array(z.string().min(1)).min(1).optional(),
     freezeStatistics: z.boolean().optional(),
@@ -76,8 +83,8 @@ const schema = section({
   augment,
   vad: z.boolean().optional(),
   whitening: positive.nullable().default(null),
-  flattening: amount.max(0.5).optional(),
-  lda: share.lt(1).optional(),
+  flattening: nonNegative.max(0.5).optional(),
+  lda: fraction.lt(1).optional(),
   companion: section({ model: z.string().min(1), share: positive.lt(1).default(0.5) }).nullish(),
   validation: section({
     everyEpochs: count.nullable().default(null),

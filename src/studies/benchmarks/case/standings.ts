@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { checkVersion } from '../../../core/errors.js';
 import { CLEAN_PROTOCOL } from '../../../corpus/generate/degrade/protocols.js';
-import { share, validate } from '../../../formats/text/settings.js';
+import { fraction, validate } from '../../../formats/text/settings.js';
 import { readJson } from '../../../formats/text/text.js';
 import { type Standing, summarise } from './summary.js';
 
@@ -36,7 +36,7 @@ const schema = z.object({
   model_name: z.string(),
   config: z.object({ benchmark_dir: z.string().nullish() }).nullish(),
   protocol_results: z
-    .record(z.string().regex(/^[^_]+_[^_]/), z.object({ eer: share }))
+    .record(z.string().regex(/^[^_]+_[^_]/), z.object({ eer: fraction }))
     .refine((results) => CLEAN_PROTOCOL in results, `${CLEAN_PROTOCOL} is missing`),
 });
 
