@@ -84,7 +84,7 @@ class ApiError extends Error {
 
 export class Mlflow {
   private constructor(
-    /** Without any credentials, so that it can be redacted and stored. */
+    /** Without any credentials, so that it can be shown and stored. */
     readonly address: string,
     private readonly experiment: ExperimentSelector,
     private readonly authorization?: string,

@@ -44,7 +44,9 @@ test('a download resumes, keeps the token from the file server, and then works o
   stop();
   expect(await contentOf('hf:owner/renamed')).toEqual(WEIGHTS);
   expect(await findModelFile('hf:owner/renamed', ['config.json'])).toBeUndefined();
-  await expect(contentOf('hf:owner/name')).rejects.toThrow(/not cached, and the hub is out of/);
+  await expect(contentOf('hf:owner/name')).rejects.toThrow(
+    /not cached, and the hub is unreachable/,
+  );
 });
 
 test("a model's files all come from one commit, and a revision can be named", async () => {

@@ -157,7 +157,7 @@ async function findOnHub(source: string, names: readonly string[]): Promise<stri
     absent.push(path.join(repository.folder, `${name}.absent`));
   }
   // Knowing what is absent lets the same search succeed offline. It is recorded only once
-  // a file has been found, as until then its name or address may simply be wrong.
+  // a file has been found, as until then the name or address may simply be wrong.
   const known = path.join(repository.folder, '.found');
   for (const marker of found || fs.existsSync(known) ? [known, ...absent] : [])
     if (!fs.existsSync(marker)) writeAtomically(marker, '');
@@ -177,7 +177,7 @@ export async function findModelFile(
   return names.map((name) => path.join(folder, name)).find((file) => fs.existsSync(file));
 }
 
-/** Like `findModelFile`, but a `source` that is a file is itself the response, and one must exist. */
+/** Like `findModelFile`, but a `source` that is a file is itself the result, and one must exist. */
 export async function resolveModelFile(source: string, names: readonly string[]): Promise<string> {
   if (!isOnHub(source) && !isFolder(source)) {
     if (fs.existsSync(source)) return source;
