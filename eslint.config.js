@@ -1,51 +1,45 @@
 import js from '@eslint/js';
 import typescript from 'typescript-eslint';
+import { importRule } from './scripts/lint-imports.mjs';
 
-// Folders of src/, top first. A folder may import only from rows below its own.
-const layers = [
-  ['cli'],
-  ['experiments'],
-  ['benchmarks', 'voices', 'attributes', 'checkup'],
-  ['explain'],
-  ['training'],
-  ['tracking', 'interop'],
-  ['evaluation'],
-  ['inference'],
-  ['runs'],
-  ['scoring'],
-  ['models'],
-  ['corpus'],
-  ['engine', 'audio', 'report'],
-  ['formats'],
-  ['io'],
-  ['core'],
+// Folders of src/. A folder imports only from those that come after it.
+const NODE = [
+  'cli',
+  'index.ts',
+  'extend.ts',
+  'experiments',
+  'checkup',
+  'studies',
+  'training',
+  'tracking',
+  'interop',
+  'evaluation',
+  'corpus',
+  'node',
+  'models',
+  'nn',
+  'tracer',
+  'store',
+  'report',
+  'formats',
+  'host',
+];
+/** These also run in a browser, so they use nothing of Node. */
+const PORTABLE = ['inference', 'scoring', 'runtime', 'graph', 'audio', 'core'];
+const TRAINING = [
+  'run',
+  'postprocess',
+  'step',
+
+  'data',
+  'recipe',
+  'optim',
+  'losses',
+  'mining',
+  'distributed',
 ];
 
-// The same for the folders of src/training/.
-const rooms = ['run', 'step', 'sampling', 'recipe', 'losses', 'mining'];
-
-const barring = (folder, barred) => ({
-  files: [`src/${folder}/**`],
-  rules: {
-    'no-restricted-imports': [
-      'error',
-      { patterns: [{ regex: `^(\\.\\./)+((${barred.join('|')})/|(index|extend)\\.js)` }] },
-    ],
-  },
-});
-
-const above = (folder) =>
-  layers
-    .slice(0, layers.findIndex((row) => row.includes(folder)) + 1)
-    .flat()
-    .filter((other) => other !== folder);
-
-const importsPointDown = [
-  ...layers.flat().map((folder) => barring(folder, above(folder))),
-  ...rooms.map((room, depth) =>
-    barring(`training/${room}`, [...above('training'), ...rooms.slice(0, depth)]),
-  ),
-];
+const order = { '': [...NODE, ...PORTABLE], training: TRAINING };
 
 export default typescript.config(
   { ignores: ['dist', '.venv', 'bench/build'] },
@@ -58,5 +52,15 @@ export default typescript.config(
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
     },
   },
-  importsPointDown,
+  {
+    files: ['src/**/*.ts'],
+    plugins: { local: { rules: { imports: importRule(order, PORTABLE) } } },
+    rules: { 'local/imports': 'error' },
+  },
+  {
+    files: PORTABLE.map((folder) => `src/${folder}/**`),
+    rules: {
+      'no-restricted-globals': ['error', 'Buffer', 'process', 'require', 'global', 'setImmediate'],
+    },
+  },
 );

@@ -1,6 +1,6 @@
 // What is measured. Both sides get the same job.
 import { SAMPLE_RATE } from '#dist/audio/limits.js';
-import type { Precision } from '#dist/nn/cpu/int8.js';
+import type { Precision } from '#dist/tracer/precision.js';
 
 export type Network = { name: 'ecapa-tdnn' | 'campplus'; channels: number };
 

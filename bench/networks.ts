@@ -6,6 +6,7 @@ import { fileURLToPath } from 'node:url';
 import { SAMPLE_RATE } from '#dist/audio/limits.js';
 import { Random } from '#dist/core/random.js';
 import { writeSyntheticCorpus } from '#dist/corpus/generate/synthetic.js';
+import { withOnnxMetadata } from '#dist/graph/metadata.js';
 import { Compiled } from '#dist/nn/compile.js';
 import { tf } from '#dist/extend.js';
 import { encodeOnnx } from '#dist/graph/onnx.js';
@@ -53,7 +54,7 @@ export function train(order: Order<'train'>): Work {
   };
 }
 
-function untrainedModel(order: Order<'embed' | 'infer'>): string {
+async function untrainedModel(order: Order<'embed' | 'infer'>): Promise<string> {
   const { frontend, model } = recipeOf(order);
   const config = { frontend, model };
   const graph = inferenceGraph({ config, weights: initialWeights(weightSpecs(config), 1) });
@@ -65,8 +66,8 @@ function untrainedModel(order: Order<'embed' | 'infer'>): string {
   const file = path.join(order.folder, 'untrained.onnx');
   fs.writeFileSync(
     file,
-    encodeOnnx(
-      graph,
+    await withOnnxMetadata(
+      encodeOnnx(graph),
       cardMetadata({ sampleRate: SAMPLE_RATE, config, cohort, ...decision, asNorm: decision }),
     ),
   );
@@ -85,7 +86,7 @@ async function embedding(
 export async function embed(order: Order<'embed'>): Promise<Work> {
   const quantize = order.int8 ? 'int8' : undefined;
   return embedding(
-    await exportModel({ model: untrainedModel(order), out: order.folder, quantize }),
+    await exportModel({ model: await untrainedModel(order), out: order.folder, quantize }),
     order,
   );
 }
@@ -107,7 +108,7 @@ export function infer(order: Order<'infer'>): Work {
     return file;
   });
   const main = fileURLToPath(import.meta.resolve('#dist/cli/main.js'));
-  const flags = { model: untrainedModel(order), reference: a, question: b, threads };
+  const flags = { model: await untrainedModel(order), reference: a, question: b, threads };
   const args = Object.entries(flags).map(([flag, value]) => `--${flag}=${value}`);
   // Node parses these at every start, though nothing connects. Most machines name none.
   const env = { ...process.env, NODE_EXTRA_CA_CERTS: undefined };

@@ -4,7 +4,7 @@ import path from 'node:path';
 import { Random } from '#dist/core/random.js';
 import { concatenate, meanDirection } from '#dist/core/vectors.js';
 import { detCurve, equalErrorRate, minimumCost } from '#dist/scoring/metrics.js';
-import { scorePairs } from '#dist/scoring/pairs.js';
+import { scorePairs } from '#dist/evaluation/pairs/pairs.js';
 import type { Order } from './jobs.js';
 import type { Work } from './worker.js';
 

@@ -38,13 +38,13 @@ export class Side {
   }
 
   static async start(who: 'ours' | 'peer', order: Order): Promise<Side> {
-    const [program, script] =
+    const [session, script] =
       who === 'ours'
         ? [process.execPath, 'bench/build/worker.js']
         : [inRepository('.venv/bin/python'), 'bench/peer/worker.py'];
     const env = who === 'peer' ? peerEnvironment(order.threads) : process.env;
     const side = new Side(
-      spawn(program, [inRepository(script), JSON.stringify(order)], {
+      spawn(session, [inRepository(script), JSON.stringify(order)], {
         stdio: ['pipe', 'pipe', 'inherit'],
         env: { ...env, VOXMETRIC_CACHE: path.join(order.folder, 'cache') },
       }),

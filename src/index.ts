@@ -15,24 +15,15 @@ import type { TrainResult } from './training/run/train.js';
 
 export type { Embedder, Recording } from './studies/benchmarks/embedder.js';
 export { InputError } from './core/errors.js';
-export {
-  type Analysis,
-  type Audio,
-  loadModel,
-  type Speaker,
-  type SpeakerModel,
-  type Verification,
-  type VerifyOptions,
-} from './inference/speaker-model.js';
+export type { Verification, VerifyOptions } from './inference/compare.js';
+export type { Audio } from './inference/recording.js';
+export type { Analysis, Speaker } from './inference/embedder.js';
+export { loadModel, type SpeakerModel } from './node/load-model.js';
 export type { Detection } from './inference/detect.js';
-export type { Enrolment, EnrolOptions } from './inference/gallery/enrol.js';
-export {
-  type GalleryListing,
-  listGallery,
-  removeFromGallery,
-} from './store/gallery-file.js';
-export type { Identification, IdentifyOptions } from './inference/gallery/identify.js';
-export type { KnownSpeakers } from './inference/gallery/roster.js';
+export type { Enrolment, EnrolOptions } from './node/enrol-gallery.js';
+export { type GalleryListing, listGallery, removeFromGallery } from './store/gallery-file.js';
+export type { Identification, IdentifyOptions } from './inference/identification/identify.js';
+export type { KnownSpeakers } from './inference/identification/roster.js';
 export type { Search, SearchOptions, Turn } from './inference/search/search.js';
 export type { ListenOptions, Part, Segment } from './inference/recording.js';
 export { type SpawnedModel, spawnModel } from './node/spawn-model.js';

@@ -1,5 +1,6 @@
 // Speech as MP3, which every browser plays.
 import { createMp3Encoder } from 'wasm-media-encoders';
+import { concatBytes } from '../core/bytes.js';
 import { holdingLoop } from '../core/event-loop.js';
 import { SAMPLE_RATE } from './limits.js';
 
@@ -8,7 +9,7 @@ const SAMPLES_AT_ONCE = 2 ** 20;
 
 let started: ReturnType<typeof createMp3Encoder> | undefined;
 
-export async function encodeMp3(waveform: Float32Array): Promise<Buffer> {
+export async function encodeMp3(waveform: Float32Array): Promise<Uint8Array> {
   const encoder = await (started ??= holdingLoop(createMp3Encoder()));
   encoder.configure({
     channels: 1,
@@ -16,9 +17,9 @@ export async function encodeMp3(waveform: Float32Array): Promise<Buffer> {
     outputSampleRate: SAMPLE_RATE,
     bitrate: KILOBITS,
   });
-  const parts: Buffer[] = [];
+  const parts: Uint8Array[] = [];
   // The encoder reuses its output buffer, so each part is copied before the next is made.
   for (let at = 0; at < waveform.length; at += SAMPLES_AT_ONCE)
-    parts.push(Buffer.from(encoder.encode([waveform.subarray(at, at + SAMPLES_AT_ONCE)])));
-  return Buffer.concat([...parts, encoder.finalize()]);
+    parts.push(encoder.encode([waveform.subarray(at, at + SAMPLES_AT_ONCE)]).slice());
+  return concatBytes([...parts, encoder.finalize()]);
 }

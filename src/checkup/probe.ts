@@ -2,7 +2,7 @@
 // It is a process of its own because a broken driver may crash or hang.
 import { encodeOnnx } from '../graph/onnx.js';
 import { GraphBuilder } from '../graph/builder.js';
-import { Program } from '../runtime/session.js';
+import { runtime } from '../host/engine/runtime.js';
 import { causeOf } from '../host/engine/engine.js';
 
 const [SIZE, PRODUCTS] = [512, 4];
@@ -12,7 +12,7 @@ async function gigaflops(device: string): Promise<number> {
   let value = 'x';
   for (let i = 0; i < PRODUCTS; i++) value = graph.node('Gemm', [value, 'x']);
   const port = { type: 'float32' as const, shape: [SIZE, SIZE] };
-  const program = await Program.load(
+  const session = await runtime.createSession(
     encodeOnnx(graph.finish([{ ...port, name: 'x' }], [{ ...port, name: 'y', value }])),
     { device },
   );
@@ -20,11 +20,11 @@ async function gigaflops(device: string): Promise<number> {
   let seconds = Infinity;
   for (let round = 0; round < 3; round++) {
     const started = performance.now();
-    const { y } = await program.run({ x });
+    const { y } = await session.run({ x });
     seconds = Math.min(seconds, (performance.now() - started) / 1000);
     if (!(Math.abs(y.data[0] * SIZE - 1) < 0.01)) throw new Error('it multiplies matrices wrongly');
   }
-  await program.release();
+  await session.release();
   return (2 * PRODUCTS * SIZE ** 3) / seconds / 1e9;
 }
 

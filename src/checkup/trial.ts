@@ -3,7 +3,8 @@ import { SAMPLE_RATE } from '../audio/limits.js';
 import { Random } from '../core/random.js';
 import type { NdArray } from '../core/vectors.js';
 import type { CheckSize } from '../host/engine/device-checks.js';
-import { type EngineOptions, Program } from '../runtime/session.js';
+import { runtime } from '../host/engine/runtime.js';
+import type { EngineOptions } from '../runtime/session.js';
 import { encodeOnnx } from '../graph/onnx.js';
 import { inferenceGraph } from '../models/network.js';
 import { createObjective } from '../training/losses/objective.js';
@@ -78,13 +79,13 @@ export async function runTrial(size: CheckSize, engine: EngineOptions, rounds = 
   const step = await timed(rounds, (i) => trainer.step([batch], 2 + i, LEARNING_RATE));
   await trainer.release();
 
-  const program = await Program.load(
+  const session = await runtime.createSession(
     encodeOnnx(inferenceGraph({ config: recipe, weights })),
     engine,
   );
-  const { embedding } = await program.run({ waveform });
-  const pass = await timed(rounds, () => program.run({ waveform }));
-  await program.release();
+  const { embedding } = await session.run({ waveform });
+  const pass = await timed(rounds, () => session.run({ waveform }));
+  await session.release();
 
   const changeOf = (after: NdArray, name: string): Float32Array =>
     after.data.map((value, i) => value - before[name].data[i]);

@@ -25,7 +25,8 @@ export function addAnonymization(parent: Command): void {
     .option('--out <dir>', 'where the results go (default: a new folder "anonymization")');
   addModelFlags(addSpeechFlags(addMapFlags(command))).action(async (flags: Flags) => {
     const dir = required(flags.dir, '--dir');
-    const { benchmarkAnonymization } = await import('../studies/benchmarks/anonymization/benchmark.js');
+    const { benchmarkAnonymization } =
+      await import('../studies/benchmarks/anonymization/benchmark.js');
     const result = await benchmarkAnonymization({ ...flags, dir });
     const lines = [
       `${result.anonymizer}: ${rates((condition) => result.eer[condition])}`,

@@ -23,7 +23,7 @@ export function addDetect(program: Command): void {
   );
   addModelFlags(addPartFlags(command, 'each file')).action(
     async (files: string[], flags: Flags) => {
-      const { loadModel } = await import('../inference/speaker-model.js');
+      const { loadModel } = await import('../node/load-model.js');
       const model = await loadModel(flags);
       const detections = await eachFile(files, flags, (audio) => model.detect(audio, flags));
       print(

@@ -16,7 +16,7 @@ export function addEmbed(program: Command): void {
   ).option('--out <file>', 'write them to a .json, .csv or .npy file');
   addModelFlags(addPartFlags(command, 'each file')).action(
     async (files: string[], flags: Flags) => {
-      const { loadModel } = await import('../inference/speaker-model.js');
+      const { loadModel } = await import('../node/load-model.js');
       const { embeddingWriter } = await import('../store/embedding-file.js');
       const { isLogged } = await import('../inference/warnings.js');
       const write = flags.out === undefined ? undefined : embeddingWriter(flags.out);

@@ -2,7 +2,7 @@ import path from 'node:path';
 import type { Command } from 'commander';
 import { InputError } from '../core/errors.js';
 import { warn } from '../core/log.js';
-import type { EnrolOptions } from '../inference/gallery/enrol.js';
+import type { EnrolOptions } from '../node/enrol-gallery.js';
 import type { GalleryListing } from '../store/gallery-file.js';
 import type { Audio } from '../inference/recording.js';
 import { isFolder, listFolder } from '../host/files.js';
@@ -85,8 +85,7 @@ export function addEnrol(program: Command): void {
       if (files.length > 0 === Boolean(list ?? remove))
         throw new InputError('give either recordings to enrol, or --list, or --remove');
       if (files.length > 0) return enrol(files, flags);
-      const { listGallery, removeFromGallery } =
-        await import('../store/gallery-file.js');
+      const { listGallery, removeFromGallery } = await import('../store/gallery-file.js');
       const listing = remove ? await removeFromGallery(gallery, remove) : listGallery(gallery);
       const left = `Removed ${remove?.join(', ')}. ${gallery} holds ${counted(listing.people.length, 'person', 'people')}.`;
       print(flags, listing, list ? describeListing(gallery, listing) : left);

@@ -1,7 +1,7 @@
 // Flags and parsers that several commands share.
 import { type Command, InvalidArgumentError } from 'commander';
 import { InputError } from '../core/errors.js';
-import type { Limits, SplitLimits } from '../corpus/splits.js';
+import type { Limits, SplitLimits } from '../store/dataset-ref.js';
 import { deviceNamed } from '../host/engine/devices.js';
 
 const SPLITS = ['train', 'valid', 'test'] as const;

@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import type { Command } from 'commander';
 import { InputError } from '../core/errors.js';
-import type { LoadOptions, SpeakerModel } from '../inference/speaker-model.js';
+import type { LoadOptions, SpeakerModel } from '../node/load-model.js';
 import { addModelFlags, number } from './flags.js';
 import { addThresholdFlags } from './speech-flags.js';
 
@@ -34,7 +34,7 @@ export const addNamingFlags = (command: Command): Command =>
 export async function modelFor(flags: GalleryFlags, mustExist = true): Promise<SpeakerModel> {
   if (mustExist && !fs.existsSync(flags.gallery))
     throw new InputError(`${flags.gallery}: no such gallery; make one with: voxmetric enrol`);
-  const { loadModel } = await import('../inference/speaker-model.js');
+  const { loadModel } = await import('../node/load-model.js');
   const { modelOfGallery } = await import('../store/gallery-file.js');
   const isChosen = (flags.model ?? flags.frontend ?? flags.dataset) !== undefined;
   const own = isChosen ? undefined : modelOfGallery(flags.gallery);

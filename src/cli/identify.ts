@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { Identification, IdentifyOptions } from '../inference/gallery/identify.js';
+import type { Identification, IdentifyOptions } from '../inference/identification/identify.js';
 import { addCommand, count, print } from './flags.js';
 import { addGalleryFlags, addNamingFlags, type GalleryFlags, modelFor } from './gallery-flags.js';
 import { addPartFlags, type PartFlags, warningLines, withinFlags } from './speech-flags.js';

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { Verification, VerifyOptions } from '../inference/speaker-model.js';
+import type { Verification, VerifyOptions } from '../inference/compare.js';
 import type { ModelChoice } from '../store/choose-model.js';
 import { addCommand, addModelFlags, print, required } from './flags.js';
 import {
@@ -63,7 +63,7 @@ export function addInfer(program: Command): void {
   addModelFlags(addPartFlags(addThresholdFlags(command, 'by default eer'), 'the question')).action(
     async (flags: Flags) => {
       const { references, question } = requireRecordings(flags);
-      const { loadModel } = await import('../inference/speaker-model.js');
+      const { loadModel } = await import('../node/load-model.js');
       const model = await loadModel(flags);
       const result = await model.verify(references, await withinFlags(question, flags), flags);
       const second = flags.audioInQuestion2

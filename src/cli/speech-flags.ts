@@ -39,7 +39,7 @@ export async function withinFlags(
   { start, end }: PartFlags,
 ): Promise<string | (Part & { path: string })> {
   if (start === undefined && end === undefined) return file;
-  const part = (await import('../inference/recording.js')).partNamed(file);
+  const part = (await import('../node/audio-platform.js')).parsePartName(file);
   return part.startSeconds === undefined ? { ...part, startSeconds: start, endSeconds: end } : file;
 }
 

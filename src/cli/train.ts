@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { percent } from '../core/log.js';
-import { PRECISIONS } from '../nn/cpu/int8.js';
+import { PRECISIONS } from '../tracer/precision.js';
 import type { TrainOptions } from '../training/run/request.js';
 import type { TrainResult } from '../training/run/train.js';
 import {

@@ -7,7 +7,7 @@ export const messageOf = (error: unknown): string =>
   error instanceof Error ? error.message : String(error);
 
 export const codeOf = (error: unknown): string | undefined =>
-  (error as NodeJS.ErrnoException | undefined)?.code;
+  (error as { code?: string } | undefined)?.code;
 
 const FILE_FAULTS: Record<string, string> = {
   ENOENT: 'no such file',

@@ -1,16 +1,26 @@
-// Progress and warnings. They go to stderr, so that stdout holds results alone.
+// Messages and progress. They go to stderr, so that stdout holds results alone.
 
-let barIsShown = false;
+const SECONDS_BETWEEN_LINES = 15;
 
+/** Reports how many of the steps are done. */
+export type Progress = (done: number, detail?: string) => void;
+
+export interface Reporter {
+  log(message: string): void;
+  /** Without it, progress is an occasional line of the log. */
+  progress?(label: string, total: number, alreadyDone: number): Progress;
+}
+
+let reporter: Reporter = { log: (message) => console.error(message) };
 let isMuted = false;
+
+export const setReporter = (given: Reporter): void => void (reporter = given);
 
 /** For a process whose messages would only repeat another's. */
 export const mute = (muted = true): void => void (isMuted = muted);
 
 export function note(message: string): void {
-  if (isMuted) return;
-  process.stderr.write(`${barIsShown ? '\r\x1b[K' : ''}${message}\n`);
-  barIsShown = false;
+  if (!isMuted) reporter.log(message);
 }
 
 export function warn(message: string): void {
@@ -22,29 +32,20 @@ function clock(seconds: number): string {
   return `${Math.floor(whole / 60)}:${String(whole % 60).padStart(2, '0')}`;
 }
 
-/** Returns a function that draws a bar on a terminal, and an occasional line in a log file. */
-export function progressBar(
-  label: string,
-  total: number,
-  alreadyDone = 0,
-): (done: number, detail?: string) => void {
-  const { isTTY, columns } = process.stderr;
+function progressLines(label: string, total: number, alreadyDone: number): Progress {
   const started = performance.now();
-  let drawn = started;
+  let logged = started;
   return (done, detail = '') => {
     const now = performance.now();
-    const isLast = done === total && (detail !== '' || drawn > started);
-    if (!isLast && now - drawn < (isTTY ? 200 : 15_000)) return;
-    drawn = now;
+    const isLast = done === total && (detail !== '' || logged > started);
+    if (!isLast && now - logged < 1000 * SECONDS_BETWEEN_LINES) return;
+    logged = now;
     const left = (((now - started) / 1000) * (total - done)) / (done - alreadyDone);
-    const bar = '#'.repeat(Math.round((20 * done) / total)).padEnd(20, '-');
-    const line = [`${label} [${bar}] ${done}/${total}`, detail, `${clock(left)} left`]
-      .filter(Boolean)
-      .join('  ');
-    if (!isTTY || isLast || isMuted) return note(line);
-    process.stderr.write(`\r\x1b[K${line.slice(0, (columns || 100) - 1)}`);
-    barIsShown = true;
+    note([`${label} ${done}/${total}`, detail, `${clock(left)} left`].filter(Boolean).join('  '));
   };
 }
+
+export const progressBar = (label: string, total: number, alreadyDone = 0): Progress =>
+  ((!isMuted && reporter.progress) || progressLines)(label, total, alreadyDone);
 
 export const percent = (rate: number): string => `${(100 * rate).toFixed(2)}%`;

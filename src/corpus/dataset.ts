@@ -7,6 +7,7 @@ import { InputError } from '../core/errors.js';
 import { isFolder, listFolder } from '../host/files.js';
 import { readConfig, section } from '../formats/text/settings.js';
 import { forwardSlashes } from '../formats/text/text.js';
+import type { DatasetRef, LayoutOptions } from '../store/dataset-ref.js';
 import { type Clip, type Manifest, noClips, SPLITS } from './manifest.js';
 import { readCorpus, readLayout } from './read-corpus.js';
 import type { Purpose } from './readers/reader.js';
@@ -42,28 +43,13 @@ const configSchema = section({
   datasets: z.record(z.string(), z.string()).nullish(),
 });
 
-export interface DatasetOptions {
+export interface DatasetOptions extends LayoutOptions {
   /** A name such as `LibriSpeech.genuine`, or the path of a folder or manifest. */
   dataset: string;
   /** Where named data sets are looked for. */
   dataRoot?: string;
   /** Decides the splits of a corpus that has none. */
   splitSeed?: number;
-  /** The reader to use, instead of the first that recognises the folder, and its options. */
-  layout?: string;
-  layoutOptions?: Record<string, unknown>;
-  /** What the paths below the folder mean, as in `wav/{speaker}/{session}/*`. */
-  pathPattern?: string;
-}
-
-/** Enough to read the same data again, from any working directory. */
-export interface DatasetRef extends Pick<
-  DatasetOptions,
-  'layout' | 'layoutOptions' | 'pathPattern'
-> {
-  name: string;
-  location: string;
-  splitSeed: number;
 }
 
 function locateCorpus(name: string, folderName: RegExp, root: string): string {

@@ -6,7 +6,7 @@ import { InputError } from '../core/errors.js';
 import { isFolder } from '../host/files.js';
 import { section, validate } from '../formats/text/settings.js';
 import { findCopies } from './checks/copies.js';
-import type { DatasetRef } from './dataset.js';
+import type { DatasetRef } from '../store/dataset-ref.js';
 import { indexList } from './trials/list-index.js';
 import { type Manifest, noClips, SPLITS, validateManifest } from './manifest.js';
 import { adoptLists } from './trials/own-lists.js';

@@ -2,6 +2,7 @@
 import { groupBy, mapValues } from '../core/collections.js';
 import { warn } from '../core/log.js';
 import { Random } from '../core/random.js';
+import type { Limits, SplitLimits } from '../store/dataset-ref.js';
 import { type Clip, type Manifest, speakersOf, type Split } from './manifest.js';
 
 const HELD_OUT_SHARE = 0.1;
@@ -31,19 +32,6 @@ export function holdOut(manifest: Manifest, wanted: Split[], seed: number): Mani
   }
   return { ...manifest, clips, fakes };
 }
-
-/** Zero or absent means no limit. */
-export interface SplitLimits {
-  maxSpeakers?: number;
-  /** A speaker's fakes count too, in choosing those with most clips. */
-  countsFakes?: boolean;
-  /** For each speaker. */
-  maxAudios?: number;
-  /** Keeps one speaker in this many. */
-  downsample?: number;
-}
-
-export type Limits = Partial<Record<Split, SplitLimits>>;
 
 /** With fewer, an error rate says little. */
 const FEW_SPEAKERS = 10;

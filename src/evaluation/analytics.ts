@@ -5,7 +5,7 @@ import { clipKey } from '../corpus/manifest.js';
 import { appendCsv, type CsvRow, writeCsv } from '../formats/text/csv.js';
 import { makeNewFolder, writeAtomically, writeJson } from '../host/files.js';
 import { withLock } from '../host/lock.js';
-import { withOnnxMetadata } from '../graph/onnx.js';
+import { withOnnxMetadata } from '../graph/metadata.js';
 import { compareWith, type Comparison } from './comparison.js';
 import { type DetectionResult, detectionResult } from './detection.js';
 import { evaluate, type Evaluation, type EvaluationOptions } from './evaluation.js';
@@ -131,7 +131,7 @@ export async function analytics(given: AnalyticsOptions): Promise<AnalyticsResul
   });
   const exported = model && scoring.fitted && path.join(folder, RUN_FILES.model);
   if (exported)
-    writeAtomically(exported, withOnnxMetadata(model.bytes, cardMetadata(model.fitted)));
+    writeAtomically(exported, await withOnnxMetadata(model.bytes, cardMetadata(model.fitted)));
   const report = path.join(folder, 'report.html');
   // The charting library is large, and programs that only verify should not pay for it.
   const { analyticsReport } = await import('./analytics-report.js');

@@ -8,7 +8,7 @@ import { type Clip, clipKey } from '../corpus/manifest.js';
 import { openSpeech } from '../corpus/loader/speech-cache.js';
 import { middleOf } from '../audio/vad/speech-only.js';
 import type { Trial } from '../corpus/trials/trial-list.js';
-import { type Embedded, embedWaveform, type RunningModel } from '../inference/embed.js';
+import { type EmbeddedRecording, embedWaveform, type RunningModel } from '../inference/embed.js';
 import { hasTask } from './score-trials.js';
 import { drawTrials } from './trials.js';
 
@@ -33,9 +33,9 @@ const KINDS = [0, 0, 0, 1, 2, 3, 4, 4];
 
 export interface Copies {
   trials: Trial[];
-  embedded: Map<string, Embedded>;
+  embedded: Map<string, EmbeddedRecording>;
   /** Of the clips themselves. */
-  originals: Embedded[];
+  originals: EmbeddedRecording[];
 }
 
 /** Trials of genuine speech among at most `MAX_CLIPS` clips. */
@@ -64,19 +64,19 @@ function telephoned(waveform: Float32Array): Float32Array {
 
 /** `known` has the clips of `all`, embedded from their speech. */
 export async function embedCopies(
-  program: RunningModel,
+  session: RunningModel,
   all: Trial[],
-  known: Map<string, Embedded>,
+  known: Map<string, EmbeddedRecording>,
 ): Promise<Copies | undefined> {
   const random = new Random('copies');
   const { trials, clips } = fewTrials(all, random);
   if (!hasTask(trials, 'speaker')) return undefined;
-  const embedded = new Map<string, Embedded>();
+  const embedded = new Map<string, EmbeddedRecording>();
   const copiesOf = new Map<string, Clip[]>();
   const show = progressBar('calibrating', clips.length);
   for (const clip of clips) {
     const key = clipKey(clip);
-    const original = known.get(key) as Embedded;
+    const original = known.get(key) as EmbeddedRecording;
     embedded.set(key, original);
     const speech = await middleOf(await openSpeech(clip), MAX_SAMPLES).read();
     const copies = [clip];
@@ -90,7 +90,7 @@ export async function embedCopies(
       const part = speech.subarray(start, start + asked);
       const copy = { path: `${key}#copy${i}`, speaker: clip.speaker, columns: clip.columns };
       embedded.set(copy.path, {
-        ...(await embedWaveform(program, isNarrowBand ? telephoned(part) : part)),
+        ...(await embedWaveform(session, isNarrowBand ? telephoned(part) : part)),
         isNarrowBand: isNarrowBand || original.isNarrowBand,
       });
       copies.push(copy);
@@ -125,5 +125,9 @@ export async function embedCopies(
     const length = Math.min(WANTED[label], WANTED.each * own.length);
     return Array.from({ length }, (_, i) => varied(own[i % own.length]));
   });
-  return { trials: made, embedded, originals: clips.map((c) => known.get(clipKey(c)) as Embedded) };
+  return {
+    trials: made,
+    embedded,
+    originals: clips.map((c) => known.get(clipKey(c)) as EmbeddedRecording),
+  };
 }

@@ -2,7 +2,7 @@
 import { groupBy } from '../core/collections.js';
 import { type Clip, clipKey } from '../corpus/manifest.js';
 import type { Trial } from '../corpus/trials/trial-list.js';
-import type { Embedded } from '../inference/embed.js';
+import type { EmbeddedRecording } from '../inference/embed.js';
 import { toLlr } from '../scoring/calibration.js';
 import type { SpoofDecision } from '../scoring/decision.js';
 import {
@@ -45,7 +45,7 @@ export interface DetectionResult {
 /** The spoof head's output for each of `clips`, or else for each clip that a trial questions. */
 export function scoredClips(
   trials: Trial[],
-  embedded: Map<string, Embedded>,
+  embedded: Map<string, EmbeddedRecording>,
   { vocoded }: SpoofDecision,
   clips: Clip[] = trials.map(({ question, label }) =>
     label === 'spoof' && !question.fake

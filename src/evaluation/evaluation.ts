@@ -8,16 +8,19 @@ import { type DatasetOptions, readDataset, relocateDataset } from '../corpus/dat
 import { requireUsable } from '../corpus/checks/inspect.js';
 import { Loader } from '../corpus/loader/loader.js';
 import { type Clip, clipKey, leakingSpeakers, type Split } from '../corpus/manifest.js';
-import { limitManifest, type Limits } from '../corpus/splits.js';
+import { limitManifest } from '../corpus/splits.js';
+import type { Limits } from '../store/dataset-ref.js';
 import type { Trial } from '../corpus/trials/trial-list.js';
 import type { EngineOptions } from '../runtime/session.js';
-import { embedClips, type Embedded } from '../inference/embed.js';
+import type { EmbeddedRecording } from '../inference/embed.js';
+import { embedClips } from './embed-clips.js';
 import type { ModelChoice } from '../store/choose-model.js';
 import { type ScoredClip, scoredClips } from './detection.js';
 import { DEFAULT_P_TARGET, fitCard, fitDecision } from './fit.js';
 import { trialsFromFile } from '../corpus/trials/listed-trials.js';
 import { type ModelCard, requireCohort } from '../inference/model-card.js';
-import { type ModelFile, readModel, startModel } from '../node/model-file.js';
+import { type ModelFile, readModel } from '../node/model-file.js';
+import { createModelSession } from '../node/model-session.js';
 import { type Copies, embedCopies } from './copies.js';
 import type { Scoring } from './scorers.js';
 import { storedTrials } from './stored-embeddings.js';
@@ -132,7 +135,7 @@ function planDataset({ run, location, card }: ModelFile, options: EvaluationOpti
 }
 
 /** The trials whose clips were embedded. An enrolment goes on without its bad files. */
-function usableTrials(trials: Trial[] = [], embedded: Map<string, Embedded>): Trial[] {
+function usableTrials(trials: Trial[] = [], embedded: Map<string, EmbeddedRecording>): Trial[] {
   const isKnown = (clip: Trial['question']): boolean => embedded.has(clipKey(clip));
   return trials.flatMap((trial) => {
     const enrolment = referencesOf(trial).filter(isKnown);
@@ -191,7 +194,7 @@ async function embedTrials(
   model: ModelFile,
   planned: Planned,
   options: EvaluationOptions,
-): Promise<{ embedded: Map<string, Embedded>; copies?: Copies }> {
+): Promise<{ embedded: Map<string, EmbeddedRecording>; copies?: Copies }> {
   const { skipBadFiles = planned.skipBadFiles, maxLength, vad = true } = options;
   if (maxLength && maxLength < SAMPLE_RATE / 4)
     throw new InputError(
@@ -206,14 +209,14 @@ async function embedTrials(
   const { seconds } = await Loader.lend((loader) =>
     requireUsable(loader, clips, { skipBadFiles, vad }),
   );
-  const program = await startModel(model, { ...options, device: options.device ?? 'auto' });
+  const session = await createModelSession(model, { ...options, device: options.device ?? 'auto' });
   const usable = clips.filter((clip) => seconds.has(clipKey(clip)));
   try {
-    const embedded = await embedClips(program, usable, maxLength || Infinity, vad);
+    const embedded = await embedClips(session, usable, maxLength || Infinity, vad);
     const valid = vad ? usableTrials(planned.trials.valid, embedded) : [];
-    return { embedded, copies: await embedCopies(program, valid, embedded) };
+    return { embedded, copies: await embedCopies(session, valid, embedded) };
   } finally {
-    await program.release();
+    await session.release();
   }
 }
 

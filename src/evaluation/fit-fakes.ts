@@ -1,6 +1,6 @@
 // Fits what a model stores against fakes: a threshold for the speaker score, and the spoof head's calibration.
 import { warn } from '../core/log.js';
-import type { Embedded } from '../inference/embed.js';
+import type { EmbeddedRecording } from '../inference/embed.js';
 import { fitCalibration } from '../scoring/calibration.js';
 import type { Decision, SpoofDecision } from '../scoring/decision.js';
 import { detCurve, equalErrorRate } from '../scoring/metrics.js';
@@ -43,10 +43,10 @@ export function againstClones(
 /** Each clip counts once, however many trials it is in. Without fakes, `spoof` stays as it is. */
 export function fitSpoof(spoof: SpoofDecision, trials: ScoredTrial[]): SpoofDecision {
   if (!hasTask(trials, 'deepfake')) return spoof;
-  const [genuine, fakes] = [new Set<Embedded>(), new Set<Embedded>()];
+  const [genuine, fakes] = [new Set<EmbeddedRecording>(), new Set<EmbeddedRecording>()];
   for (const { label, references = [], question } of trials) {
     for (const reference of references) genuine.add(reference);
-    (label === 'spoof' ? fakes : genuine).add(question as Embedded);
+    (label === 'spoof' ? fakes : genuine).add(question as EmbeddedRecording);
   }
   const [targets, nontargets] = [genuine, fakes].map((own) =>
     Float64Array.from(own, ({ spoof }) => spoof as number),

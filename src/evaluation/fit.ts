@@ -1,7 +1,7 @@
 // Fits thresholds and calibration to validation trials.
 import type { Trial } from '../corpus/trials/trial-list.js';
 import { fitCalibration } from '../scoring/calibration.js';
-import type { Embedded } from '../inference/embed.js';
+import type { EmbeddedRecording } from '../inference/embed.js';
 import type { Conditions, Decision } from '../scoring/decision.js';
 import { fitConditions } from '../scoring/fit-conditions.js';
 import { detCurve, equalErrorRate, minimumCost } from '../scoring/metrics.js';
@@ -63,7 +63,7 @@ type Unfitted = Pick<ModelCard, 'sampleRate' | 'config' | 'cohort' | 'spoof'> & 
 export async function fitCard(
   card: Unfitted,
   trials: Trial[],
-  embedded: Map<string, Embedded>,
+  embedded: Map<string, EmbeddedRecording>,
   pTarget?: number,
   copies?: Copies,
 ): Promise<ModelCard> {

@@ -1,6 +1,11 @@
 // Scores that some system has already produced, with their labels.
 import { GENUINE_WORD } from '../corpus/manifest.js';
-import { labelNamed, LABEL_NAMES, readLabel, type TrialLabel } from '../corpus/trials/trial-list.js';
+import {
+  labelNamed,
+  LABEL_NAMES,
+  readLabel,
+  type TrialLabel,
+} from '../corpus/trials/trial-list.js';
 import { InputError } from '../core/errors.js';
 import { looksLikeNumber, numberColumn, readTable } from '../formats/text/table.js';
 import { lineError } from '../formats/text/text.js';

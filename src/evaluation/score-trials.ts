@@ -2,9 +2,9 @@
 import { concatenate, meanDirection } from '../core/vectors.js';
 import { type Clip, clipKey } from '../corpus/manifest.js';
 import type { Trial, TrialLabel } from '../corpus/trials/trial-list.js';
-import type { Embedded } from '../inference/embed.js';
+import type { EmbeddedRecording } from '../inference/embed.js';
 import type { Scores } from '../scoring/metrics.js';
-import { scorePairs } from '../scoring/pairs.js';
+import { scorePairs } from './pairs/pairs.js';
 
 export interface ScoredTrial {
   label: TrialLabel;
@@ -18,8 +18,8 @@ export interface ScoredTrial {
   method?: string;
   /** What was compared. Scores from a file do not say. */
   trial?: Trial;
-  references?: Embedded[];
-  question?: Embedded;
+  references?: EmbeddedRecording[];
+  question?: EmbeddedRecording;
 }
 
 export const referencesOf = ({ reference, enrolment }: Trial): readonly Clip[] =>
@@ -32,7 +32,7 @@ export function* clipsIn(trials: Trial[]): Generator<Clip> {
 /** Cosine scores, or AS-Norm scores when a cohort is given. Several references count by their mean direction. */
 export async function scoreTrials(
   trials: Trial[],
-  embedded: Map<string, Embedded>,
+  embedded: Map<string, EmbeddedRecording>,
   cohort?: Float32Array[],
 ): Promise<ScoredTrial[]> {
   const rows = new Map(Array.from(embedded.keys(), (key, row) => [key, row]));
@@ -42,7 +42,7 @@ export async function scoreTrials(
     const keys = clips.map(clipKey);
     const key = keys.join('\n');
     if (!rows.has(key))
-      rows.set(key, sides.push(keys.map((each) => embedded.get(each) as Embedded)) - 1);
+      rows.set(key, sides.push(keys.map((each) => embedded.get(each) as EmbeddedRecording)) - 1);
     return rows.get(key) as number;
   };
   const first = Int32Array.from(trials, (trial) => rowOf(referencesOf(trial)));

@@ -7,7 +7,7 @@ import { readTrialList, type Trial } from '../corpus/trials/trial-list.js';
 import { looksLikeKaldiVectors, readKaldiVectors } from '../formats/tensors/kaldi-vectors.js';
 import { readNpz } from '../formats/tensors/npz.js';
 import { forwardSlashes } from '../formats/text/text.js';
-import type { Embedded } from '../inference/embed.js';
+import type { EmbeddedRecording } from '../inference/embed.js';
 import { readEmbeddingCsv, readEmbeddingJson } from '../store/embedding-file.js';
 import { openEmbedding, type StoredEmbedding } from '../inference/stored-embedding.js';
 
@@ -49,10 +49,10 @@ export function storedTrials(
   list: string,
   file: string,
   { size, skipBadFiles }: { size?: number; skipBadFiles?: boolean },
-): { trials: Trial[]; embedded: Map<string, Embedded> } {
+): { trials: Trial[]; embedded: Map<string, EmbeddedRecording> } {
   const stored = new Map(readEmbeddings(file));
   const idsFor = matcher([...stored.keys()]);
-  const embedded = new Map<string, Embedded>();
+  const embedded = new Map<string, EmbeddedRecording>();
   const missing = new Set<string>();
   const open = (name: string): void => {
     if (embedded.has(name) || missing.has(name)) return;

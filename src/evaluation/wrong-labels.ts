@@ -4,8 +4,10 @@ import { progressBar } from '../core/log.js';
 import { addScaled, dot, meanDirection } from '../core/vectors.js';
 import type { Clip } from '../corpus/manifest.js';
 import type { EngineOptions } from '../runtime/session.js';
-import { embedClips } from '../inference/embed.js';
-import { type ModelFile, startModel, warnIfUnfitted } from '../node/model-file.js';
+import { embedClips } from './embed-clips.js';
+import type { ModelFile } from '../node/model-file.js';
+import { createModelSession } from '../node/model-session.js';
+import { warnIfUnfitted } from '../inference/model.js';
 
 export interface Suspect {
   path: string;
@@ -65,13 +67,13 @@ export async function findWrongLabels(
   options: EngineOptions,
 ): Promise<Suspect[]> {
   warnIfUnfitted(model);
-  const program = await startModel(model, options);
+  const session = await createModelSession(model, options);
   const speakers = groupBy(clips, ({ speaker }) => speaker);
   const show = progressBar('listening to speakers', speakers.size);
   async function* voices(): AsyncGenerator<Voice> {
     let done = 0;
     for (const [speaker, own] of speakers) {
-      const embedded = await embedClips(program, own);
+      const embedded = await embedClips(session, own);
       yield {
         speaker,
         clips: Array.from(embedded, ([path, { embedding }]) => ({ path, embedding })),
@@ -79,5 +81,5 @@ export async function findWrongLabels(
       show(++done);
     }
   }
-  return suspectsAmong(voices(), model.card.thresholds.eer).finally(() => program.release());
+  return suspectsAmong(voices(), model.card.thresholds.eer).finally(() => session.release());
 }

@@ -1,16 +1,14 @@
 // The part of the ONNX file format that voxmetric writes and reads.
-import { createHash } from 'node:crypto';
-import { InputError } from '../core/errors.js';
-import { fieldValues, messagesOf } from './messages.js';
+import { bytesOf } from '../core/bytes.js';
+import { messagesOf } from './messages.js';
+import { onnxGraphBytes } from './metadata.js';
 
-// Field numbers follow the ONNX specification. A model's graph stays as bytes, so reading or
-// replacing metadata neither parses the weights nor drops fields that are not listed here.
+// Field numbers follow the ONNX specification.
 const messages = messagesOf(`
-  message Pair { optional string key = 1; optional string value = 2; }
   message Opset { optional string domain = 1; optional int32 version = 2; }
   message Model {
     optional int32 irVersion = 1; optional string producerName = 2; optional bytes graph = 7;
-    repeated Opset opsets = 8; repeated Pair metadata = 14;
+    repeated Opset opsets = 8; 
   }
   message Graph {
     repeated Node nodes = 1; optional string name = 2; repeated Tensor initializers = 5;
@@ -92,22 +90,6 @@ function portMessage({ name, type, shape }: OnnxPort): object {
   return { name, type: { tensor: { element: ELEMENT_TYPES[type], shape: { dims } } } };
 }
 
-const CHECKSUM = 'voxmetricSha256';
-
-function digestOf(graph: Uint8Array, metadata: Record<string, string>): string {
-  const others = Object.entries(metadata).filter(([key]) => key !== CHECKSUM);
-  return JSON.stringify(
-    createHash('sha256').update(graph).update(JSON.stringify(others.sort())).digest('hex'),
-  );
-}
-
-/** Our own models and verifiers get a checksum of their graph and of their other metadata. */
-function pairs(graph: Uint8Array, metadata: Record<string, string>): object[] {
-  const isOurs = Object.keys(metadata).some((key) => key.startsWith('voxmetric'));
-  const all = isOurs ? { ...metadata, [CHECKSUM]: digestOf(graph, metadata) } : metadata;
-  return Object.entries(all).map(([key, value]) => ({ key, value }));
-}
-
 function operatorOf({ op }: OnnxNode): { op: string; domain?: string } {
   const dot = op.lastIndexOf('.');
   return dot < 0 ? { op } : { op: op.slice(dot + 1), domain: op.slice(0, dot) };
@@ -125,64 +107,24 @@ export function encodeGraph(graph: OnnxGraph): Uint8Array {
       name,
       dims: shape,
       type: ELEMENT_TYPES[type],
-      data: new Uint8Array(data.buffer, data.byteOffset, data.byteLength),
+      data: bytesOf(data),
     })),
     inputs: graph.inputs.map(portMessage),
     outputs: graph.outputs.map(portMessage),
   });
 }
 
-export function encodeOnnx(graph: OnnxGraph, metadata: Record<string, string> = {}): Uint8Array {
-  const encoded = encodeGraph(graph);
+export function encodeOnnx(graph: OnnxGraph): Uint8Array {
   const domains = new Set(graph.nodes.flatMap((node) => operatorOf(node).domain ?? []));
   return messages.encode('Model', {
     irVersion: IR_VERSION,
     producerName: 'voxmetric',
-    graph: encoded,
+    graph: encodeGraph(graph),
     opsets: [
       { domain: '', version: OPSET },
       ...[...domains].map((domain) => ({ domain, version: 1 })),
     ],
-    metadata: pairs(encoded, metadata),
   });
-}
-
-interface ModelMessage {
-  graph: Uint8Array;
-  metadata: { key: string; value: string }[];
-}
-
-const decodeModel = (bytes: Uint8Array): ModelMessage => messages.decode('Model', bytes);
-
-const FIELDS = { graph: 7, metadata: 14, key: 1, value: 2 };
-
-const lastValue = (message: Uint8Array, field: number): Uint8Array =>
-  fieldValues(message, field).at(-1) ?? new Uint8Array();
-
-export const readOnnxMetadata = (bytes: Uint8Array): Record<string, string> =>
-  Object.fromEntries(
-    fieldValues(bytes, FIELDS.metadata).map((pair) =>
-      [FIELDS.key, FIELDS.value].map((field) => Buffer.from(lastValue(pair, field)).toString()),
-    ),
-  );
-
-/** Returns the model's checksum, and throws if it is wrong. The format does not require one. */
-export function checkOnnxIntact(bytes: Uint8Array, file: string): string | undefined {
-  const metadata = readOnnxMetadata(bytes);
-  if (
-    CHECKSUM in metadata &&
-    metadata[CHECKSUM] !== digestOf(lastValue(bytes, FIELDS.graph), metadata)
-  )
-    throw new InputError(
-      `${file}: damaged (its checksum is wrong); if you changed it on purpose, remove its metadata entry ${CHECKSUM}`,
-    );
-  return metadata[CHECKSUM];
-}
-
-/** The same model with other metadata. */
-export function withOnnxMetadata(bytes: Uint8Array, metadata: Record<string, string>): Uint8Array {
-  const model = decodeModel(bytes);
-  return messages.encode('Model', Object.assign(model, { metadata: pairs(model.graph, metadata) }));
 }
 
 interface PortMessage {
@@ -216,7 +158,7 @@ interface GraphMessage {
 
 /** The inverse of `encodeOnnx`, for the models that it wrote. */
 export function decodeOnnx(bytes: Uint8Array): OnnxGraph {
-  const graph = messages.decodePlain<GraphMessage>('Graph', decodeModel(bytes).graph);
+  const graph = messages.decodePlain<GraphMessage>('Graph', onnxGraphBytes(bytes));
   return {
     nodes: graph.nodes.map((node) => ({
       ...node,

@@ -7,7 +7,7 @@ import { decisionFor } from '../scoring/conditions.js';
 import type { Decision } from '../scoring/decision.js';
 import { judge, type Judgement, leastGenuineLlr } from '../scoring/verdict.js';
 import { headWarnings, spoofScores } from './detect.js';
-import type { Embedded } from './embed.js';
+import type { EmbeddedRecording } from './embed.js';
 import type { ListenOptions } from './recording.js';
 import { type Warning, warningOf } from './warnings.js';
 
@@ -28,13 +28,13 @@ export interface Verification extends Judgement {
 }
 
 /** One side of a comparison. */
-export interface Heard {
-  recordings: Embedded[];
+export interface EmbeddedSpeaker {
+  recordings: EmbeddedRecording[];
   warnings: Warning[];
 }
 
 /** Several questioned recordings count as one, in their mean direction. */
-export function joined(recordings: Embedded[]): Embedded {
+export function joined(recordings: EmbeddedRecording[]): EmbeddedRecording {
   if (recordings.length === 1) return recordings[0];
   const seconds = recordings.reduce((sum, { speechSeconds = NaN }) => sum + speechSeconds, 0);
   const spoof = Math.max(...recordings.map(({ spoof = NaN }) => spoof));
@@ -68,8 +68,8 @@ export interface Shared {
 
 export function compare(
   card: ModelCard,
-  known: Heard,
-  asked: Heard,
+  known: EmbeddedSpeaker,
+  asked: EmbeddedSpeaker,
   options: VerifyOptions,
   shared: Shared = {},
 ): Verification {

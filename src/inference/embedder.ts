@@ -1,14 +1,21 @@
-// A running model that hears recordings, stored embeddings and voiceprints alike.
+// A loaded model that embeds recordings, stored embeddings and voiceprints alike.
 import { InputError } from '../core/errors.js';
 import { warn } from '../core/log.js';
-import type { Program } from '../runtime/session.js';
+import type { Session } from '../runtime/session.js';
 import { requireCohort } from './model-card.js';
-import type { Heard, VerifyOptions } from './compare.js';
-import { embedAudio, type Embedded, embedWaveform } from './embed.js';
-import { type ModelFile, warnIfUnfitted } from '../node/model-file.js';
-import { type Audio, type ListenOptions, openRecording, type Segment } from './recording.js';
+import type { EmbeddedSpeaker, VerifyOptions } from './compare.js';
+import { embedAudio, type EmbeddedRecording, embedWaveform } from './embed.js';
+import { type Model, warnIfUnfitted } from './model.js';
+import {
+  type Audio,
+  type AudioPlatform,
+  type ListenOptions,
+  openRecording,
+  type Segment,
+} from './recording.js';
 import { isStoredEmbedding, openEmbedding, type StoredEmbedding } from './stored-embedding.js';
-import { isVoiceprint, openVoiceprint, signatureSound, type Voiceprint } from './voiceprint.js';
+import { isVoiceprint, openVoiceprint, type Voiceprint } from './voiceprint.js';
+import { signatureSound } from './signature.js';
 import { disagree, hasSeveralVoices } from './voices.js';
 import { isLogged, type Warning, warningOf } from './warnings.js';
 
@@ -43,37 +50,39 @@ export function requireChannel(
 export const partsOf = (speaker: Exclude<Speaker, Voiceprint>): (Audio | StoredEmbedding)[] =>
   Array.isArray(speaker) && !isStoredEmbedding(speaker) ? speaker : [speaker as Audio];
 
-export class Listener {
-  private signed?: Promise<Embedded>;
+export class SpeakerEmbedder {
+  private signatureEmbedding?: Promise<EmbeddedRecording>;
 
   /** `vad` holds for the calls that do not say. */
   constructor(
-    readonly file: ModelFile,
-    readonly program: Program,
+    readonly model: Model,
+    readonly session: Session,
+    readonly audio: AudioPlatform,
     private readonly vad?: boolean,
   ) {}
 
   async signature(): Promise<Float32Array> {
-    return (await (this.signed ??= embedWaveform(this.program, signatureSound()))).embedding;
+    return (await (this.signatureEmbedding ??= embedWaveform(this.session, signatureSound())))
+      .embedding;
   }
 
   /** The options to decide by. Warns if the thresholds that they choose are placeholders. */
-  deciding<Options extends VerifyOptions>(options: Options): Options {
-    const { card } = this.file;
+  decisionOptions<Options extends VerifyOptions>(options: Options): Options {
+    const { card } = this.model;
     if (options.asNorm) requireCohort(card);
-    warnIfUnfitted(this.file, options.asNorm ? card.asNorm : card);
+    warnIfUnfitted(this.model, options.asNorm ? card.asNorm : card);
     return { ...options, vad: options.vad ?? this.vad };
   }
 
-  private async listen(
+  private async embedRecording(
     audio: Audio,
     { vad = this.vad, channel }: ListenOptions,
     role?: string,
   ): Promise<Analysis> {
-    const recording = await openRecording(audio, { vad, channel }, role);
+    const recording = await openRecording(this.audio, audio, { vad, channel }, role);
     const { name, segments, isNarrowBand, channels, flaws } = recording;
-    const { embedding, spoof, speechSeconds = 0 } = await embedAudio(this.program, recording);
-    if (vad !== false && (await hasSeveralVoices(this.program, this.file.card, recording)))
+    const { embedding, spoof, speechSeconds = 0 } = await embedAudio(this.session, recording);
+    if (vad !== false && (await hasSeveralVoices(this.session, this.model.card, recording)))
       flaws.push('several-voices');
     const warnings = flaws.map((code) => warningOf(code, name));
     for (const { code, message } of warnings) if (isLogged(code)) warn(message);
@@ -81,21 +90,22 @@ export class Listener {
   }
 
   async analyse(audio: Audio, options: ListenOptions = {}): Promise<Analysis> {
-    const analysis = await this.listen(audio, options);
+    const analysis = await this.embedRecording(audio, options);
     requireChannel([analysis], options);
     return analysis;
   }
 
-  async hear(
+  async embed(
     speaker: Speaker,
     role: 'reference' | 'question',
     options: ListenOptions,
-  ): Promise<Heard & { channels?: number }> {
+  ): Promise<EmbeddedSpeaker & { channels?: number }> {
     if (isVoiceprint(speaker)) return openVoiceprint(speaker, await this.signature());
-    const { card } = this.file;
+    const { card } = this.model;
     const given = partsOf(speaker);
     if (given.length === 0) throw new InputError(`at least one ${role} is needed`);
-    const recordings: (Embedded & Pick<Analysis, 'warnings'> & { channels?: number })[] = [];
+    const recordings: (EmbeddedRecording & Pick<Analysis, 'warnings'> & { channels?: number })[] =
+      [];
     for (const [i, each] of given.entries()) {
       const name = given.length > 1 ? `${role} ${i + 1}` : `the ${role}`;
       recordings.push(
@@ -106,7 +116,7 @@ export class Listener {
               (card.config?.model ?? card.foreign)?.embeddingSize ??
                 (await this.signature()).length,
             )
-          : await this.listen(each, options, name),
+          : await this.embedRecording(each, options, name),
       );
     }
     const warnings = recordings.flatMap((each) => each.warnings);

@@ -132,7 +132,7 @@ function unitLength(size?: number): OnnxGraph {
 }
 
 /** Without `convention`, the features are those that the metadata or the names of the ports imply. */
-export function adoptModel(
+export function wrapForeignModel(
   bytes: Uint8Array,
   convention?: FeatureConvention,
 ): { bytes: Uint8Array; card: ModelCard } {

@@ -1,9 +1,9 @@
 // What an exported model says about itself. Each field is one ONNX metadata entry, holding JSON.
 import { SAMPLE_RATE } from '../audio/limits.js';
+import { floatsFromBase64, floatsToBase64 } from '../core/bytes.js';
 import { mapValues } from '../core/collections.js';
 import { checkVersion, InputError } from '../core/errors.js';
 import { concatenate, rowsOf } from '../core/vectors.js';
-import { isCount } from '../formats/tensors/binary-file.js';
 import type { ModelConfig } from './model-config.js';
 import type { Calibration } from '../scoring/calibration.js';
 import { MEASURES } from '../scoring/conditions.js';
@@ -26,7 +26,7 @@ export interface ModelCard extends Decision {
 }
 
 export function cardMetadata(card: ModelCard): Record<string, string> {
-  const cohort = Buffer.from(concatenate(card.cohort).buffer).toString('base64');
+  const cohort = floatsToBase64(concatenate(card.cohort));
   return mapValues<string, unknown, string>(
     { voxmetricVersion: MODEL_VERSION, ...card, cohort },
     (value) => JSON.stringify(value ?? null),
@@ -74,17 +74,26 @@ function areConditions(conditions?: Conditions | null): boolean {
   );
 }
 
+function decodeCohort(text: unknown, size: number): Float32Array[] | false {
+  if (text === '') return [];
+  if (typeof text !== 'string' || !Number.isInteger(size) || size < 1) return false;
+  const values = floatsFromBase64(text);
+  return values.length % size === 0 && rowsOf(values, size);
+}
+
 export function readCard(metadata: Record<string, string>, file: string): ModelCard {
   checkVersion(file, Number(metadata.voxmetricVersion), MODEL_VERSION);
-  const field = <T>(key: keyof ModelCard, isValid: (value: T) => unknown): T => {
+  const read = <T, R>(key: keyof ModelCard, convert: (value: T) => R | false): R => {
     try {
-      const value = JSON.parse(metadata[key]) as T;
-      if (isValid(value)) return value;
+      const value = convert(JSON.parse(metadata[key]) as T);
+      if (value !== false) return value;
     } catch {
-      // It is not JSON, or lacks a part that `isValid` looks into.
+      // It is not JSON, or lacks a part that `convert` looks into.
     }
     throw new InputError(`${file}: the metadata entry "${key}" is missing or damaged`);
   };
+  const field = <T>(key: keyof ModelCard, isValid: (value: T) => unknown): T =>
+    read(key, (value: T) => Boolean(isValid(value)) && value);
   const has = (key: keyof ModelCard): boolean => (metadata[key] ?? 'null') !== 'null';
   const origin: Pick<ModelCard, 'config' | 'foreign'> = metadata.foreign
     ? { foreign: field<ModelCard['foreign']>('foreign', (value) => value?.features) }
@@ -92,13 +101,7 @@ export function readCard(metadata: Record<string, string>, file: string): ModelC
         config: field<ModelConfig>('config', ({ frontend, model }) => frontend.name && model.name),
       };
   const size = (origin.config?.model ?? origin.foreign)?.embeddingSize as number;
-  const bytesOf = (text: string): ArrayBuffer => new Uint8Array(Buffer.from(text, 'base64')).buffer;
-  const cohort = field<string>(
-    'cohort',
-    (text) =>
-      text === '' ||
-      (typeof text === 'string' && isCount(size) && bytesOf(text).byteLength % (4 * size) === 0),
-  );
+  const cohort = read('cohort', (text: unknown) => decodeCohort(text, size));
   return {
     sampleRate: field<number>('sampleRate', Number.isFinite),
     ...origin,
@@ -122,6 +125,6 @@ export function readCard(metadata: Record<string, string>, file: string): ModelC
           ({ calibration, methods }) => isCalibration(calibration) && Array.isArray(methods),
         )
       : undefined,
-    cohort: cohort === '' ? [] : rowsOf(new Float32Array(bytesOf(cohort)), size),
+    cohort,
   };
 }

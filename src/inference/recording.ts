@@ -1,11 +1,12 @@
 // One recording, however it is given, to the audio that a model is to hear.
-import fs from 'node:fs';
-import { decodeFile, decodeSource } from '../audio/decode/decode.js';
+import { decodeSource } from '../audio/decode/decode.js';
 import type { Decoded } from '../audio/decode/decoded.js';
+import type { ChannelChoice } from '../audio/decode/downmix.js';
 import { SAMPLE_RATE } from '../audio/limits.js';
 import { resample } from '../audio/dsp/resample.js';
-import { sourceOf } from '../audio/decode/source.js';
+import { type Ffmpeg, sourceOf } from '../audio/decode/source.js';
 import { isNarrowBand, requireSound } from '../audio/dsp/silence.js';
+import type { VadModel } from '../audio/vad/silero.js';
 import { InputError } from '../core/errors.js';
 import { findSpeech, NO_SPEECH } from '../audio/vad/find.js';
 import { type Readable, readable, speechOnly } from '../audio/vad/speech-only.js';
@@ -54,19 +55,20 @@ export interface Recording extends Readable {
   flaws: WarningCode[];
 }
 
+/** What reading a recording needs of the platform. */
+export interface AudioPlatform {
+  vadModel: VadModel;
+  ffmpeg?: Ffmpeg;
+  /** Without a file system, audio is given as bytes or samples. */
+  files?: {
+    /** The file and the part of it that a name stands for. */
+    parseName(name: string): Part & { path: string };
+    decode(path: string, choice: ChannelChoice): Promise<Decoded>;
+  };
+}
+
 const isEncoded = (value: unknown): value is Encoded =>
   value instanceof Uint8Array || value instanceof ArrayBuffer || value instanceof Blob;
-
-/** `call.wav#channel2#10-25.5`, as reports name a part, unless a file has that very name. */
-export function partNamed(text: string): Part & { path: string } {
-  const [, path, channel, start, end] =
-    /^(.+?)(?:#channel(\d+))?(?:#(\d*\.?\d+)-(\d*\.?\d+|end)?)?$/s.exec(text) ?? [];
-  if (!path || path === text || fs.existsSync(text)) return { path: text };
-  const [chosen, startSeconds, endSeconds] = [channel, start, end].map((value) =>
-    value === undefined || value === 'end' ? undefined : Number(value),
-  );
-  return { path, channel: chosen, startSeconds, endSeconds };
-}
 
 function fromSamples({ samples, sampleRate, channel = 1 }: Samples & Part, name: string): Decoded {
   const isTyped = samples instanceof Float32Array || samples instanceof Int16Array;
@@ -101,13 +103,14 @@ function cut(
 }
 
 /** What of a waveform is to be heard. `start` is its place in the file, in seconds. */
-export async function prepare(
+export async function selectSpeech(
+  { vadModel }: AudioPlatform,
   { waveform, ...file }: Pick<Decoded, 'waveform'> & Partial<Decoded>,
   name: string,
   { vad = true, start = 0 } = {},
 ): Promise<Recording> {
   requireSound(waveform, name);
-  const speech = vad ? await findSpeech(waveform) : undefined;
+  const speech = vad ? await findSpeech(vadModel, waveform) : undefined;
   if (speech === null) throw new InputError(`${name}: ${NO_SPEECH}`);
   const audio = speech ? speechOnly(readable(waveform), speech) : readable(waveform);
   const quality = speech ?? { isNarrowBand: isNarrowBand(waveform) };
@@ -122,23 +125,26 @@ export async function prepare(
 
 /** The part that is asked for, and where it starts. `role` names a recording that has no path. */
 export async function decodePart(
+  { files, ffmpeg }: AudioPlatform,
   audio: Audio,
   { channel }: ListenOptions = {},
   role = 'the audio',
 ): Promise<Decoded & { name: string; start: number }> {
   const given: Part & Partial<Samples & { path: string; bytes: Encoded }> =
     typeof audio === 'string'
-      ? partNamed(audio)
+      ? (files?.parseName(audio) ?? { path: audio })
       : isEncoded(audio)
         ? { bytes: audio }
         : (audio ?? {});
   const choice = { channel: given.channel ?? channel, unlessMono: given.channel === undefined };
   const name = typeof audio === 'string' ? audio : (given.path ?? role);
   let decoded: Decoded;
-  if (typeof given.path === 'string') decoded = await decodeFile(given.path, choice);
-  else if (isEncoded(given.bytes)) {
+  if (typeof given.path === 'string') {
+    if (!files) throw new InputError(`${name}: there are no files here; give the audio as bytes`);
+    decoded = await files.decode(given.path, choice);
+  } else if (isEncoded(given.bytes)) {
     const bytes = given.bytes instanceof Blob ? await given.bytes.arrayBuffer() : given.bytes;
-    decoded = await decodeSource(sourceOf(Buffer.from(new Uint8Array(bytes).buffer), name), choice);
+    decoded = await decodeSource({ ...sourceOf(new Uint8Array(bytes), name), ffmpeg }, choice);
   } else decoded = fromSamples(given as Samples, name);
   return {
     ...decoded,
@@ -149,20 +155,22 @@ export async function decodePart(
 }
 
 export async function openRecording(
+  platform: AudioPlatform,
   audio: Audio,
   options: ListenOptions = {},
   role?: string,
 ): Promise<Recording> {
-  const { name, start, ...decoded } = await decodePart(audio, options, role);
-  return prepare(decoded, name, { vad: options.vad, start });
+  const { name, start, ...decoded } = await decodePart(platform, audio, options, role);
+  return selectSpeech(platform, decoded, name, { vad: options.vad, start });
 }
 
 /** For a clip of a corpus: its speech, or with the flaw `no-speech` all of it. */
 export async function speechOrAll(
+  { vadModel }: AudioPlatform,
   decoded: Pick<Decoded, 'waveform'> & Partial<Decoded>,
   vad = true,
 ): Promise<{ waveform: Float32Array; flaws: WarningCode[] }> {
-  const speech = vad ? await findSpeech(decoded.waveform) : undefined;
+  const speech = vad ? await findSpeech(vadModel, decoded.waveform) : undefined;
   const waveform = speech
     ? await speechOnly(readable(decoded.waveform), speech).read()
     : decoded.waveform;

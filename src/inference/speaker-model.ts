@@ -1,24 +1,17 @@
-// A trained model, ready to embed and compare recordings.
+// A loaded model, ready to embed and compare recordings on any platform.
+import { InputError } from '../core/errors.js';
 import { warn } from '../core/log.js';
-import type { EngineOptions } from '../runtime/session.js';
-import { MINI, STARTER } from '../store/bundled.js';
-import type { ModelChoice } from '../store/choose-model.js';
 import { compare, type Verification, type VerifyOptions } from './compare.js';
 import { type Detection, detectionOf, requireHead } from './detect.js';
-import type { Enrolment, EnrolOptions } from './gallery/enrol.js';
-import { type Identification, identify, type IdentifyOptions } from './gallery/identify.js';
-import { Galleries, type KnownSpeakers } from './gallery/roster.js';
-import { type Analysis, Listener, requireChannel, type Speaker } from './embedder.js';
-import { readModel, startModel } from '../node/model-file.js';
+import { type Analysis, requireChannel, type Speaker, type SpeakerEmbedder } from './embedder.js';
+import type { Identification, IdentifyOptions } from './identification/identify.js';
+import type { KnownSpeakers, Roster } from './identification/roster.js';
 import type { Audio, ListenOptions } from './recording.js';
-import type { Search, SearchOptions } from './search/search.js';
-import { withStarterFallback } from './starter-fallback.js';
+import type { Search, SearchedRecording, SearchOptions } from './search/search.js';
 import { type Voiceprint, voiceprintOf } from './voiceprint.js';
 import { isLogged } from './warnings.js';
 
-export type { Analysis, Audio, Speaker, Verification, VerifyOptions };
-
-export interface SpeakerModel {
+export interface PortableModel {
   /** The run folder or ONNX file that it came from. */
   readonly location: string;
   /** A vector of unit length. */
@@ -31,12 +24,6 @@ export interface SpeakerModel {
   detect(audio: Audio, options?: ListenOptions): Promise<Detection>;
   /** Embeds a speaker's recordings once, into an object that can be stored as JSON. */
   enrol(recordings: Speaker, options?: ListenOptions): Promise<Voiceprint>;
-  /** Adds people, or more of their recordings, to a gallery file, which is made if it is not there. */
-  addToGallery(
-    gallery: string,
-    people: Record<string, Speaker>,
-    options?: EnrolOptions,
-  ): Promise<Enrolment>;
   /** Says which of the known speakers a recording is, if any. */
   identify(
     speakers: KnownSpeakers,
@@ -48,54 +35,64 @@ export interface SpeakerModel {
   release(): Promise<void>;
 }
 
-export type LoadOptions = ModelChoice & EngineOptions & Pick<ListenOptions, 'vad'>;
+/** What needs a file system. */
+export interface ModelStorage {
+  readGallery(file: string): Promise<Roster>;
+  writeSearch(
+    out: string,
+    result: Search,
+    recording: SearchedRecording,
+  ): Promise<Pick<Search, 'rttm' | 'page'>>;
+}
 
-/** Loads a run folder, an ONNX file or a model by name; by default the newest run, or a bundled one. */
-export async function loadModel(choice: string | LoadOptions = {}): Promise<SpeakerModel> {
-  const loading = typeof choice === 'string' ? { model: choice } : choice;
-  const file = await readModel(loading);
-  const program = await startModel(file, loading);
-  const { location, card } = file;
-  const listener = new Listener(file, program, loading.vad);
-  const galleries = new Galleries(listener);
-  const model: SpeakerModel = {
+const noFiles = (name: string): never => {
+  throw new InputError(`${name}: there are no files here`);
+};
+
+const NO_STORAGE: ModelStorage = { readGallery: noFiles, writeSearch: noFiles };
+
+export function createSpeakerModel(embedder: SpeakerEmbedder, storage = NO_STORAGE): PortableModel {
+  const { location, card } = embedder.model;
+  const rosterOf = async (speakers: KnownSpeakers, options: ListenOptions): Promise<Roster> =>
+    typeof speakers === 'string'
+      ? storage.readGallery(speakers)
+      : (await import('./identification/roster.js')).rosterOfSpeakers(embedder, speakers, options);
+
+  return {
     location,
-    analyse: (audio, options) => listener.analyse(audio, options),
+    analyse: (audio, options) => embedder.analyse(audio, options),
     embed: async (audio, options) => {
-      const { embedding, warnings } = await listener.analyse(audio, options);
+      const { embedding, warnings } = await embedder.analyse(audio, options);
       for (const { code, message } of warnings) if (!isLogged(code)) warn(message);
       return embedding;
     },
     detect: async (audio, options) =>
-      detectionOf(requireHead(card.spoof, location), await listener.analyse(audio, options)),
+      detectionOf(requireHead(card.spoof, location), await embedder.analyse(audio, options)),
     enrol: async (recordings, options = {}) => {
-      const heard = await listener.hear(recordings, 'reference', options);
-      requireChannel([heard], options);
-      return voiceprintOf(heard, await listener.signature());
+      const speaker = await embedder.embed(recordings, 'reference', options);
+      requireChannel([speaker], options);
+      return voiceprintOf(speaker, await embedder.signature());
     },
     verify: async (references, question, options = {}) => {
-      const known = await listener.hear(references, 'reference', options);
-      const asked = await listener.hear(question, 'question', options);
+      const known = await embedder.embed(references, 'reference', options);
+      const asked = await embedder.embed(question, 'question', options);
       requireChannel([known, asked], options);
-      return compare(card, known, asked, listener.deciding(options));
+      return compare(card, known, asked, embedder.decisionOptions(options));
     },
-    addToGallery: async (gallery, people, options = {}) =>
-      (await import('./gallery/enrol.js')).addToGallery(listener, gallery, people, options),
     identify: async (speakers, question, options = {}) => {
-      const roster = await galleries.rosterOf(speakers, options);
-      const asked = await listener.hear(question, 'question', options);
+      const { identify } = await import('./identification/identify.js');
+      const roster = await rosterOf(speakers, options);
+      const asked = await embedder.embed(question, 'question', options);
       if (typeof speakers === 'string') requireChannel([asked], options);
-      return identify(card, roster, asked, listener.deciding(options));
+      return identify(card, roster, asked, embedder.decisionOptions(options));
     },
-    search: async (speakers, audio, options = {}) =>
-      (await import('./search/search.js')).search(
-        listener,
-        await galleries.rosterOf(speakers, options),
-        audio,
-        options,
-      ),
-    release: () => program.release(),
+    search: async (speakers, audio, options = {}) => {
+      const { search } = await import('./search/search.js');
+      const roster = await rosterOf(speakers, options);
+      const { result, recording } = await search(embedder, roster, audio, options);
+      if (options.out === undefined) return result;
+      return { ...result, ...(await storage.writeSearch(options.out, result, recording)) };
+    },
+    release: () => embedder.session.release(),
   };
-  if (loading.model !== undefined || location !== MINI.folder) return model;
-  return withStarterFallback(model, () => loadModel({ ...loading, model: STARTER.folder }));
 }

@@ -2,7 +2,8 @@
 import { InputError } from '../core/errors.js';
 import { dot, scaled } from '../core/vectors.js';
 import type { Side } from '../scoring/conditions.js';
-import type { Embedded } from './embed.js';
+import type { EmbeddedRecording } from './embed.js';
+import { modelsWithSize } from './signature.js';
 import type { Warning } from './warnings.js';
 
 type Vector = Float32Array | Float64Array | number[];
@@ -26,7 +27,7 @@ export const isStoredEmbedding = (value: unknown): value is StoredEmbedding =>
 
 /** Whatever is damaged among the details counts as not known. */
 export function detailsOf({ speechSeconds, isNarrowBand, spoof }: Details = {}): Omit<
-  Embedded,
+  EmbeddedRecording,
   'embedding'
 > {
   return {
@@ -40,7 +41,7 @@ export function detailsOf({ speechSeconds, isNarrowBand, spoof }: Details = {}):
 export const warningsIn = ({ warnings }: Details): Warning[] =>
   Array.isArray(warnings) ? warnings.filter((each) => typeof each?.message === 'string') : [];
 
-export function valuesIn(stored: StoredEmbedding): unknown[] {
+function valuesIn(stored: StoredEmbedding): unknown[] {
   const given = isVector(stored)
     ? stored
     : 'embedding' in stored
@@ -50,17 +51,23 @@ export function valuesIn(stored: StoredEmbedding): unknown[] {
   return Object.values(given ?? {});
 }
 
+function sizeHint(size: number): string {
+  if (size > 4_000) return 'give samples as { samples, sampleRate }';
+  const names = modelsWithSize(size).join(' or ');
+  return `embed both sides with one model${names && `, or load the one that made it, which may be ${names}`}`;
+}
+
 /** Its vector comes back at unit length. It must have `size` values, if that is given. */
 export function openEmbedding(
   stored: StoredEmbedding,
   name: string,
   size?: number,
-): Embedded & { warnings: Warning[] } {
+): EmbeddedRecording & { warnings: Warning[] } {
   const values = valuesIn(stored);
   const whole = isVector(stored) ? {} : stored;
   if (values.length !== (size ?? values.length)) {
     throw new InputError(
-      `${name}: has ${values.length} values, but an embedding has ${size}${values.length > 4_000 ? '; give samples as { samples, sampleRate }' : '; embed both sides with one model'}`,
+      `${name}: has ${values.length} values, but an embedding has ${size}; ${sizeHint(values.length)}`,
     );
   }
   const vector = Float32Array.from(values, (value) => (typeof value === 'number' ? value : NaN));

@@ -3,11 +3,11 @@ import { SAMPLE_RATE } from '../audio/limits.js';
 import { bandLevels } from '../audio/dsp/quality.js';
 import { concatenate, dot, mean, meanDirection, meanVector } from '../core/vectors.js';
 import type { Readable } from '../audio/vad/speech-only.js';
-import type { Program } from '../runtime/session.js';
+import type { Session } from '../runtime/session.js';
 import { toLlr } from '../scoring/calibration.js';
 import { decisionFor } from '../scoring/conditions.js';
 import type { Decision } from '../scoring/decision.js';
-import { type Embedded, embedWaveform } from './embed.js';
+import { type EmbeddedRecording, embedWaveform } from './embed.js';
 
 /** A recording is looked at in up to this many windows of a second, and each voice needs two. */
 const MAX_WINDOWS = 24;
@@ -54,7 +54,11 @@ function fRatio(points: Float32Array[], split: Split): number {
   return (between * (points.length - 2)) / within;
 }
 
-const ratioOf = (decision: Decision, references: Embedded[], question: Embedded): number =>
+const ratioOf = (
+  decision: Decision,
+  references: EmbeddedRecording[],
+  question: EmbeddedRecording,
+): number =>
   toLlr(
     decisionFor(decision, references, question).calibration,
     dot(meanDirection(references.map(({ embedding }) => embedding)), question.embedding),
@@ -62,7 +66,7 @@ const ratioOf = (decision: Decision, references: Embedded[], question: Embedded)
 
 /** Embedding in parts would double the cost of every recording, so spectra pick the few to check. */
 export async function hasSeveralVoices(
-  program: Program,
+  session: Session,
   decision: Decision,
   { samples, read, isNarrowBand }: Readable & { isNarrowBand: boolean },
 ): Promise<boolean> {
@@ -79,15 +83,15 @@ export async function hasSeveralVoices(
   const { split, ratio } = ratios.reduce((a, b) => (b.ratio > a.ratio ? b : a));
   if (!(ratio > SUSPICIOUS_RATIO)) return false;
   const [first, second] = groupsOf(windows, split);
-  const sides: Embedded[] = [];
+  const sides: EmbeddedRecording[] = [];
   // The windows nearest to a change may hold both voices.
   for (const own of [first.slice(0, HEARD_EACH), second.slice(-HEARD_EACH)])
-    sides.push({ ...(await embedWaveform(program, concatenate(own))), isNarrowBand });
+    sides.push({ ...(await embedWaveform(session, concatenate(own))), isNarrowBand });
   return ratioOf(decision, [sides[0]], sides[1]) < TWO_VOICES;
 }
 
 /** Whether the references fall into two groups, of which the smaller is not the larger's speaker. */
-export function disagree(decision: Decision, references: Embedded[]): boolean {
+export function disagree(decision: Decision, references: EmbeddedRecording[]): boolean {
   if (references.length < 2) return false;
   const split = clustered(references.map(({ embedding }) => embedding));
   const [fewer, more] = groupsOf(references, split).sort((a, b) => a.length - b.length);

@@ -2,14 +2,15 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { InputError, messageOf } from '../core/errors.js';
-import { note, warn } from '../core/log.js';
+import { warn } from '../core/log.js';
 import { quantized } from '../graph/quantize.js';
 import { isFolder, readBytes, writeAtomically } from '../host/files.js';
-import { decodeOnnx, encodeOnnx, type OnnxGraph, readOnnxMetadata } from '../graph/onnx.js';
+import { decodeOnnx, encodeOnnx, type OnnxGraph } from '../graph/onnx.js';
+import { readOnnxMetadata, withOnnxMetadata } from '../graph/metadata.js';
 import { checkWeights, readWeights, type StoredWeights } from '../models/weights.js';
-import { type ModelFile, readModel, warnIfUnfitted } from '../node/model-file.js';
+import { type ModelFile, readModel } from '../node/model-file.js';
+import { warnIfUnfitted } from '../inference/model.js';
 import type { ModelChoice } from '../store/choose-model.js';
-import { MINI, STARTER } from '../store/bundled.js';
 import { RUN_FILES } from '../store/run-folder.js';
 import { encodeVerifier } from './verifier.js';
 
@@ -36,7 +37,10 @@ function inIntegers(graph: OnnxGraph): OnnxGraph {
   return result;
 }
 
-function ownOnnx(model: ModelFile, { verifier, quantize }: ExportOptions): Uint8Array {
+async function ownOnnx(
+  model: ModelFile,
+  { verifier, quantize }: ExportOptions,
+): Promise<Uint8Array> {
   const { bytes, card, location } = model;
   if (verifier) warnIfUnfitted(model);
   if (!verifier && !quantize) return bytes;
@@ -44,7 +48,9 @@ function ownOnnx(model: ModelFile, { verifier, quantize }: ExportOptions): Uint8
     let graph = decodeOnnx(bytes);
     if (quantize && isQuantized(graph)) throw new InputError(`${location}: is quantized already`);
     if (quantize) graph = inIntegers(graph);
-    return verifier ? encodeVerifier(graph, card) : encodeOnnx(graph, readOnnxMetadata(bytes));
+    return await (verifier
+      ? encodeVerifier(graph, card)
+      : withOnnxMetadata(encodeOnnx(graph), readOnnxMetadata(bytes)));
   } catch (error) {
     if (error instanceof InputError) throw error;
     throw new InputError(`${location}: the model is damaged (${messageOf(error)})`);
@@ -63,7 +69,7 @@ async function weightsOf({ location, run }: ModelFile): Promise<StoredWeights> {
 async function sherpaOnnx(model: ModelFile, { quantize }: ExportOptions): Promise<Uint8Array> {
   const { sherpaModel } = await import('./sherpa.js');
   const { graph, metadata } = await sherpaModel(await weightsOf(model), model.location);
-  return encodeOnnx(quantize ? inIntegers(graph) : graph, metadata);
+  return withOnnxMetadata(encodeOnnx(quantize ? inIntegers(graph) : graph), metadata);
 }
 
 function checkOptions({ format = 'onnx', verifier, quantize }: ExportOptions): void {
@@ -89,19 +95,10 @@ function writeAll(files: [string, Uint8Array][], force?: boolean): void {
   for (const [file, bytes] of files) writeAtomically(file, bytes);
 }
 
-async function modelToExport(options: ExportOptions): Promise<ModelFile> {
-  const model = await readModel(options);
-  const { format = 'onnx' } = options;
-  if (format === 'onnx' || options.model !== undefined || model.location !== MINI.folder)
-    return model;
-  note(`${format} cannot run mini, so the starter model is exported`);
-  return readModel({ model: STARTER.folder });
-}
-
 /** Returns the path that was written. */
 export async function exportModel(options: ExportOptions): Promise<string> {
   checkOptions(options);
-  const model = await modelToExport(options);
+  const model = await readModel(options);
   const { format = 'onnx', verifier, quantize, force } = options;
   if (model.card.foreign && (verifier || quantize || format !== 'onnx')) {
     throw new InputError(
@@ -120,7 +117,7 @@ export async function exportModel(options: ExportOptions): Promise<string> {
     );
     return folder;
   }
-  const bytes = format === 'sherpa' ? await sherpaOnnx(model, options) : ownOnnx(model, options);
+  const bytes = await (format === 'sherpa' ? sherpaOnnx : ownOnnx)(model, options);
   const { out = '.' } = options;
   const parts = [verifier ? 'verifier' : 'model', format === 'sherpa' && format, quantize];
   const name = `${parts.filter(Boolean).join('-')}.onnx`;

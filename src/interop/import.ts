@@ -16,13 +16,8 @@ import { readCohort } from './cohort-file.js';
 import { evaluateModel, type EvaluationOptions } from '../evaluation/evaluation.js';
 import type { FeatureConvention } from '../inference/foreign-model.js';
 import { type ModelCard, UNFITTED_AS_NORM, unfittedCard } from '../inference/model-card.js';
-import {
-  type ModelFile,
-  probe,
-  readModel,
-  readOnnxModel,
-  startModel,
-} from '../node/model-file.js';
+import { type ModelFile, readModel, readOnnxModel } from '../node/model-file.js';
+import { probe, createModelSession } from '../node/model-session.js';
 import { isRun, RUN_FILES, RUNS_FOLDER } from '../store/run-folder.js';
 
 const MODEL_FILES = [
@@ -126,13 +121,13 @@ function defaultFolder({ model, file }: ImportOptions): string {
 }
 
 async function embeddingSizeOf(model: ModelFile, threads?: number): Promise<number> {
-  const program = await startModel(model, { threads });
+  const session = await createModelSession(model, { threads });
   try {
-    return await probe(program);
+    return await probe(session);
   } catch (error) {
     throw new InputError(`${model.location}: the model cannot be run (${messageOf(error)})`);
   } finally {
-    await program.release();
+    await session.release();
   }
 }
 
@@ -159,7 +154,7 @@ export async function importModel(options: ImportOptions): Promise<ImportResult>
   const folder = path.resolve(out ?? defaultFolder(options));
   requireFreeFolder(folder);
   const source = fs.existsSync(options.model) ? path.resolve(options.model) : options.model;
-  writeImported(folder, { ...imported, card }, source);
+  await writeImported(folder, { ...imported, card }, source);
   return {
     model: folder,
     embeddingSize,

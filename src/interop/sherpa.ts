@@ -40,10 +40,10 @@ async function responses(frontend: FrontendConfig): Promise<Float32Array[]> {
     return Math.sin(2 * Math.PI * turns) / Math.hypot(1, hertz / KNEE_HERTZ);
   });
   const plain = { ...frontend, rms: null, subtractMean: false };
-  const program = new Compiled(({ x }) => ({ y: extractFeatures(x, plain) }), { threads: 1 });
-  const { y } = await program
+  const session = new Compiled(({ x }) => ({ y: extractFeatures(x, plain) }), { threads: 1 });
+  const { y } = await session
     .run({ x: { shape: [2 * TONES, TONE_SAMPLES], data } })
-    .finally(() => program.release());
+    .finally(() => session.release());
   const [, mels, clips, frames] = y.shape;
   const base = KALDI_FRONTENDS[frontend.name] ? Math.E : 10 ** 0.1;
   const energy = (band: number, clip: number): number =>

@@ -1,5 +1,6 @@
 // The ONNX graph that takes two waveforms and gives a score and a decision.
 import { GraphBuilder } from '../graph/builder.js';
+import { withOnnxMetadata } from '../graph/metadata.js';
 import { encodeOnnx, type OnnxGraph, type OnnxPort } from '../graph/onnx.js';
 import type { Calibration } from '../scoring/calibration.js';
 import type { ModelCard } from '../inference/model-card.js';
@@ -53,8 +54,8 @@ function verifierGraph(network: OnnxGraph, card: ModelCard): OnnxGraph {
   );
 }
 
-export const encodeVerifier = (network: OnnxGraph, card: ModelCard): Uint8Array =>
-  encodeOnnx(verifierGraph(network, card), {
+export const encodeVerifier = (network: OnnxGraph, card: ModelCard): Promise<Uint8Array> =>
+  withOnnxMetadata(encodeOnnx(verifierGraph(network, card)), {
     voxmetricVerifierVersion: String(VERIFIER_VERSION),
     sampleRate: String(card.sampleRate),
     thresholds: JSON.stringify(card.thresholds),

@@ -3,10 +3,16 @@ import * as tf from '@tensorflow/tfjs';
 import { mapValues } from '../core/collections.js';
 import type { NdArray } from '../core/vectors.js';
 import { encodeOnnx } from '../graph/onnx.js';
+import { runtime } from '../host/engine/runtime.js';
 import { channelBlock } from './cpu/blocked-convolution.js';
-import type { Precision } from './cpu/int8.js';
+import type { Precision } from '../tracer/precision.js';
 import { withMendedGradients } from '../tracer/gradient-overrides.js';
-import { type EngineOptions, Program, type ProgramOptions, type Value } from '../runtime/session.js';
+import {
+  type EngineOptions,
+  type Session,
+  type SessionOptions,
+  type Value,
+} from '../runtime/session.js';
 import { loadTensorFlow } from '../tracer/tensorflow.js';
 import { trace } from '../tracer/tracer.js';
 
@@ -22,11 +28,11 @@ const renamed = <T>(
 ): Record<string, T> =>
   Object.fromEntries(Object.entries(record).map(([key, value]) => [rename(key), value]));
 
-export type CompileOptions = Omit<ProgramOptions, 'resident'> & { precision?: Precision };
+export type CompileOptions = Omit<SessionOptions, 'resident'> & { precision?: Precision };
 
 /** A tfjs function that runs on a device. It is traced once for each set of shapes that it gets. */
 export class Compiled<Kept extends string = never, Inputs extends Partial<Tensors> = Tensors> {
-  private readonly programs = new Map<string, Program>();
+  private readonly sessions = new Map<string, Session>();
 
   /** The outputs named in `kept` stay on the device if they can, and the caller disposes of them. */
   constructor(
@@ -52,8 +58,8 @@ export class Compiled<Kept extends string = never, Inputs extends Partial<Tensor
   private async runTraced(inputs: Values): Promise<Values> {
     const shapes = mapValues(inputs, ({ shape }) => ({ shape }));
     const key = JSON.stringify(Object.entries(shapes).sort());
-    let program = this.programs.get(key);
-    if (!program) {
+    let session = this.sessions.get(key);
+    if (!session) {
       const { device = 'cpu', threads, precision } = this.options;
       const forGpu = device !== 'cpu';
       const graph = trace(
@@ -67,14 +73,14 @@ export class Compiled<Kept extends string = never, Inputs extends Partial<Tensor
       // ONNX Runtime works back from the outputs, and follows the input that is listed last first.
       // That would put off every weight gradient, and keep its activations, until the very end.
       const nodes = graph.nodes.toReversed();
-      program = await Program.load(encodeOnnx({ ...graph, nodes }), {
+      session = await runtime.createSession(encodeOnnx({ ...graph, nodes }), {
         ...this.options,
         resident,
         sharesCores: true,
       });
-      this.programs.set(key, program);
+      this.sessions.set(key, session);
     }
-    return renamed(await program.run<Value>(inputs), (name) => name.slice(OUTPUT_PREFIX.length));
+    return renamed(await session.run<Value>(inputs), (name) => name.slice(OUTPUT_PREFIX.length));
   }
 
   private async runEagerly(inputs: Values): Promise<Values> {
@@ -99,8 +105,8 @@ export class Compiled<Kept extends string = never, Inputs extends Partial<Tensor
   }
 
   async release(): Promise<void> {
-    for (const program of this.programs.values()) await program.release();
-    this.programs.clear();
+    for (const session of this.sessions.values()) await session.release();
+    this.sessions.clear();
   }
 }
 

@@ -54,7 +54,7 @@ async function convert(model: Published): Promise<void> {
     ...(model.card && { ...model.card, unfitted: undefined }),
     config: stored.config,
   };
-  writeImported(
+  await writeImported(
     folderOf(model),
     { bytes: encodeOnnx(inferenceGraph(stored)), card, stored },
     model.name,

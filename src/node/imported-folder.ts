@@ -1,7 +1,7 @@
 // The folder of a model that was not trained here: a run's, without recipe, state and history.
 import fs from 'node:fs';
 import path from 'node:path';
-import { withOnnxMetadata } from '../graph/onnx.js';
+import { withOnnxMetadata } from '../graph/metadata.js';
 import { writeAtomically } from '../host/files.js';
 import { type StoredWeights, writeWeights } from '../models/weights.js';
 import { cardMetadata, type ModelCard } from '../inference/model-card.js';
@@ -14,17 +14,18 @@ interface Imported {
 }
 
 /** If a write fails, none of the files is left. */
-export function writeImported(
+export async function writeImported(
   folder: string,
   { bytes, card, stored }: Imported,
   init: string,
-): void {
+): Promise<void> {
   const [weights, model] = [RUN_FILES.weights, RUN_FILES.model].map((name) =>
     path.join(folder, name),
   );
+  const onnx = await withOnnxMetadata(bytes, cardMetadata(card));
   try {
     if (stored) writeWeights(weights, stored);
-    writeAtomically(model, withOnnxMetadata(bytes, cardMetadata(card)));
+    writeAtomically(model, onnx);
     const now = new Date().toISOString();
     if (stored) writeRun(folder, { startedAt: now, ...stored.config, init, finishedAt: now });
   } catch (error) {

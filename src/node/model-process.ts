@@ -1,7 +1,7 @@
 // The process behind `spawnModel`.
 import { InputError, messageOf } from '../core/errors.js';
 import type { Answer, Call } from './spawn-model.js';
-import { type LoadOptions, loadModel, type SpeakerModel } from '../inference/speaker-model.js';
+import { type LoadOptions, loadModel, type SpeakerModel } from './load-model.js';
 
 let model: SpeakerModel;
 let queue = Promise.resolve();

@@ -4,14 +4,7 @@ import { SAMPLE_RATE } from '../audio/limits.js';
 import { encodeMp3 } from '../audio/mp3.js';
 import { writeAtomically } from '../host/files.js';
 import { timelinePage } from '../report/timeline.js';
-import type { Search, Turn } from '../inference/search/search.js';
-
-interface Searched extends Search {
-  /** The recording's, and where in it the waveform starts, in seconds. */
-  name: string;
-  start: number;
-  waveform: Float32Array;
-}
+import type { Search, SearchedRecording, Turn } from '../inference/search/search.js';
 
 /** RTTM's fields are parted by white space. */
 const word = (text: string): string => text.replace(/\s+/g, '_');
@@ -45,7 +38,8 @@ export function rttmOf(id: string, turns: Turn[]): string {
 
 export async function writeSearch(
   out: string,
-  { name, start, waveform, segments, warnings }: Searched,
+  { segments, warnings }: Search,
+  { name, start, waveform }: SearchedRecording,
 ): Promise<Pick<Search, 'rttm' | 'page'>> {
   const id = path.parse(name).name;
   const ending = /\.(rttm|html)$/i.exec(out)?.[0];

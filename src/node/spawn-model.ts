@@ -3,7 +3,7 @@
 import { fork } from 'node:child_process';
 import { builtScript } from '../host/built.js';
 import { InputError } from '../core/errors.js';
-import type { LoadOptions, SpeakerModel } from '../inference/speaker-model.js';
+import type { LoadOptions, SpeakerModel } from './load-model.js';
 
 export interface SpawnedModel extends SpeakerModel {
   /** Ends the process at once, and fails the calls under way. `release` waits for them. */

@@ -1,24 +1,26 @@
 // Adaptive score normalisation (AS-Norm; Matějka et al., 2017).
-import { dot } from '../core/vectors.js';
-import { type Moments, topMoments } from './top-scores.js';
+import { dot, mean } from '../core/vectors.js';
 
-const COHORT_TOP = 200;
+/** How many of its highest scores against the cohort describe an embedding. */
+export const COHORT_TOP = 200;
 
-export type CohortStatistics = Moments;
-
-/** The mean and deviation of the highest in each row of `members` cosines. */
-export const rowStatistics = (scores: Float32Array, members: number): CohortStatistics[] =>
-  topMoments(scores, members, Math.min(COHORT_TOP, members));
+export interface CohortStatistics {
+  mean: number;
+  deviation: number;
+}
 
 /** The mean and deviation of an embedding's highest scores against the cohort. */
-export const cohortStatistics = (
+export function cohortStatistics(
   embedding: Float32Array,
   cohort: Float32Array[],
-): CohortStatistics =>
-  rowStatistics(
-    Float32Array.from(cohort, (member) => dot(embedding, member)),
-    cohort.length,
-  )[0];
+): CohortStatistics {
+  const top = Float32Array.from(cohort, (member) => dot(embedding, member))
+    .sort()
+    .subarray(-COHORT_TOP);
+  const centre = mean(top);
+  const squares = top.reduce((sum, score) => sum + (score - centre) ** 2, 0);
+  return { mean: centre, deviation: Math.sqrt(squares / (top.length - 1)) };
+}
 
 export function asNorm(
   score: number,

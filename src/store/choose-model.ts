@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { InputError } from '../core/errors.js';
 import { note } from '../core/log.js';
-import type { DatasetRef } from '../corpus/dataset.js';
+import type { DatasetRef } from './dataset-ref.js';
 import type { ModelConfig } from '../inference/model-config.js';
 import { BUNDLED, MINI } from './bundled.js';
 import { CATALOGUE, folderOf, publishedAs } from './catalogue.js';

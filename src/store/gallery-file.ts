@@ -1,12 +1,13 @@
 // A gallery on disk: JSON with a line for each person, and their embeddings as float32 in base64.
 import fs from 'node:fs';
+import { floatsToBase64 } from '../core/bytes.js';
 import { abridged } from '../core/collections.js';
 import { InputError } from '../core/errors.js';
 import { dot } from '../core/vectors.js';
 import { MAX_TEXT_BYTES } from '../formats/limits.js';
 import { readVersioned } from '../formats/text/versioned.js';
 import { readHead, writeAtomically } from '../host/files.js';
-import type { Embedded } from '../inference/embed.js';
+import type { EmbeddedRecording } from '../inference/embed.js';
 import { detailsOf } from '../inference/stored-embedding.js';
 
 const GALLERY_VERSION = 1;
@@ -18,7 +19,7 @@ export interface Gallery {
   /** The name or place of the model that made it, and what that makes of a fixed sound. */
   model: string;
   signature: Float32Array;
-  people: Map<string, Embedded[]>;
+  people: Map<string, EmbeddedRecording[]>;
 }
 
 export interface GalleryListing {
@@ -29,11 +30,11 @@ export interface GalleryListing {
 interface Stored {
   model: string;
   signature: string;
-  people: { name: string; recordings: (Omit<Embedded, 'embedding'> & { embedding: string })[] }[];
+  people: {
+    name: string;
+    recordings: (Omit<EmbeddedRecording, 'embedding'> & { embedding: string })[];
+  }[];
 }
-
-const encode = ({ buffer, byteOffset, byteLength }: Float32Array): string =>
-  Buffer.from(buffer, byteOffset, byteLength).toString('base64');
 
 /** Throws unless it is a unit vector. */
 function decode(text: string, size?: number): Float32Array {
@@ -81,14 +82,18 @@ export function readGallery(file: string): Gallery {
 }
 
 function writeGallery(file: string, { model, signature, people }: Gallery): void {
-  const head = JSON.stringify({ version: GALLERY_VERSION, model, signature: encode(signature) });
+  const head = JSON.stringify({
+    version: GALLERY_VERSION,
+    model,
+    signature: floatsToBase64(signature),
+  });
   const lines = Array.from(people, ([name, own]) =>
     JSON.stringify({
       name,
       recordings: own.map(({ embedding, speechSeconds, isNarrowBand }) => ({
         speechSeconds,
         isNarrowBand,
-        embedding: encode(embedding),
+        embedding: floatsToBase64(embedding),
       })),
     }),
   );

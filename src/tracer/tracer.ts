@@ -4,7 +4,7 @@ import { mapValues } from '../core/collections.js';
 import { InputError, messageOf } from '../core/errors.js';
 import type { OnnxGraph } from '../graph/onnx.js';
 import { GraphBuilder } from '../graph/builder.js';
-import type { Precision } from '../nn/cpu/int8.js';
+import type { Precision } from './precision.js';
 import type { Kernel, KernelAttributes, Value } from './kernels/kernel.js';
 import { KERNELS } from './kernels/table.js';
 import { withMendedGradients } from './gradient-overrides.js';

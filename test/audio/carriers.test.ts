@@ -7,7 +7,11 @@ import { requireCodecs, roundTrips } from '../../src/host/audio/codecs.js';
 import { convolved } from '../../src/audio/dsp/convolve.js';
 import { applyFilters, highPass, lowPass } from '../../src/audio/dsp/filters.js';
 import { simulatedRoom } from '../../src/audio/augment/simulate.js';
-import { MICROPHONES, throughLoudspeaker, throughMicrophone } from '../../src/audio/augment/transducers.js';
+import {
+  MICROPHONES,
+  throughLoudspeaker,
+  throughMicrophone,
+} from '../../src/audio/augment/transducers.js';
 import { writeWav } from '../../src/host/audio/wav.js';
 import { Random } from '../../src/core/random.js';
 import { dot, rms, scaled } from '../../src/core/vectors.js';

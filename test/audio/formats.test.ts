@@ -3,12 +3,8 @@ import fs from 'node:fs';
 import path from 'node:path';
 import fc from 'fast-check';
 import { afterEach, expect, test, vi } from 'vitest';
-import {
-  checkLooksLikeAudio,
-  decodeAudio,
-  decodeFile,
-  decodeSource,
-} from '../../src/audio/decode/decode.js';
+import { decodeSource } from '../../src/audio/decode/decode.js';
+import { checkLooksLikeAudio, decodeAudio, decodeFile } from '../../src/host/audio/audio-file.js';
 import { sourceOf } from '../../src/audio/decode/source.js';
 import { InputError } from '../../src/core/errors.js';
 import { openAudio } from '../../src/corpus/loader/audio-cache.js';

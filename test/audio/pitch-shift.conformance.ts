@@ -2,7 +2,7 @@ import path from 'node:path';
 import { expect, test } from 'vitest';
 import { powerOf, stft } from '../../src/audio/dsp/frames.js';
 import { shiftPitch } from '../../src/audio/augment/pitch-shift.js';
-import { loadSpeech } from '../../src/audio/dsp/silence.js';
+import { loadSpeech } from '../../src/host/audio/audio-file.js';
 import { concatenate } from '../../src/core/vectors.js';
 import { vector } from '../../src/runtime/session.js';
 import { readSafetensors, writeSafetensors } from '../../src/formats/tensors/safetensors.js';

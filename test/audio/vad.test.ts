@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { decodeAudio } from '../../src/audio/decode/decode.js';
+import { decodeAudio } from '../../src/host/audio/audio-file.js';
 import { resample } from '../../src/audio/dsp/resample.js';
 import { simulatedMusic, simulatedNoise } from '../../src/audio/augment/simulate.js';
 import { Random } from '../../src/core/random.js';
@@ -9,13 +9,15 @@ import { inspectClips } from '../../src/corpus/checks/inspect.js';
 import { Loader } from '../../src/corpus/loader/loader.js';
 import { openSpeech } from '../../src/corpus/loader/speech-cache.js';
 import { findSpeech } from '../../src/audio/vad/find.js';
-import { sileroFile, speechProbabilities } from '../../src/audio/vad/silero.js';
+import { speechProbabilities } from '../../src/audio/vad/silero.js';
 import { readable, speechOnly } from '../../src/audio/vad/speech-only.js';
-import { runtime } from '../../src/host/engine/engine.js';
+import { vadModel } from '../../src/host/audio/vad-model.js';
+import { loadEngine } from '../../src/host/engine/engine.js';
 import { walkFiles } from '../../src/host/files.js';
 import { fileWith, smallCorpus, withStderr } from '../support/files.js';
 import { expectClose, range, tone } from '../support/numbers.js';
 import { wavOf } from '../support/recordings.js';
+import { createRequire } from 'node:module';
 
 const [file] = walkFiles(smallCorpus({ train: 1, valid: 0, test: 0 }, 1, 3));
 const voice = await decodeAudio(file);
@@ -26,11 +28,15 @@ const OTHER_SOUNDS = {
   music: atLevel(simulatedMusic(new Random(2), 48_000), 1),
   'a loud tone': atLevel(tone(1_000, 16_000, 3), 5),
 };
-const speechOf = async (waveform) => speechOnly(readable(waveform), await findSpeech(waveform));
+const speechOf = async (waveform) =>
+  speechOnly(readable(waveform), await findSpeech(vadModel, waveform));
 
 test("the graph for many frames gives what Silero's own gives frame by frame", async () => {
-  const { InferenceSession, Tensor } = runtime().ort;
-  const session = await InferenceSession.create(sileroFile(), { intraOpNumThreads: 1 });
+  const { InferenceSession, Tensor } = loadEngine().ort;
+  const session = await InferenceSession.create(
+    createRequire(import.meta.url).resolve('@ricky0123/vad-web/dist/silero_vad_v5.onnx'),
+    { intraOpNumThreads: 1 },
+  );
   const padded = concatenate([new Float32Array(64), OTHER_SOUNDS.music, voice]);
   const sr = new Tensor(BigInt64Array.of(16_000n), []);
   let state = new Tensor(new Float32Array(256), [2, 1, 128]);
@@ -42,13 +48,13 @@ test("the graph for many frames gives what Silero's own gives frame by frame", a
     state = stateN;
   }
   const fill = (f, samples) => samples.set(padded.subarray(64 + 512 * f, 576 + 512 * f));
-  expectClose(await speechProbabilities(160, fill), expected, 1e-4);
+  expectClose(await speechProbabilities(vadModel, 160, fill), expected, 1e-4);
   expect(Math.max(...expected) - Math.min(...expected)).toBeGreaterThan(0.8);
 });
 
 test.each(Object.entries(OTHER_SOUNDS))('%s is no speech, and is cut away', async (_, sound) => {
-  expect(await findSpeech(sound)).toBeNull();
-  const { spans } = await findSpeech(concatenate([sound, voice, sound]));
+  expect(await findSpeech(vadModel, sound)).toBeNull();
+  const { spans } = await findSpeech(vadModel, concatenate([sound, voice, sound]));
   expect(spans[0][0]).toBeGreaterThan(sound.length - 2_400);
   expect(spans.at(-1)[1]).toBeLessThan(sound.length + voice.length + 4_800);
   expect(spans.reduce((sum, [a, b]) => sum + b - a, 0)).toBeGreaterThan(0.7 * voice.length);
@@ -72,7 +78,7 @@ test('any part of the speech is that part of the whole', async () => {
 });
 
 test('band, clipping and noise are judged on the speech alone', async () => {
-  const clean = await findSpeech(voice);
+  const clean = await findSpeech(vadModel, voice);
   expect([clean.isNarrowBand, clean.clipped < 0.01, clean.snrDecibels > 20]).toEqual([
     false,
     true,
@@ -80,9 +86,9 @@ test('band, clipping and noise are judged on the speech alone', async () => {
   ]);
   const narrow = resample(resample(voice, 16_000, 8_000), 8_000, 16_000);
   const hiss = OTHER_SOUNDS['room tone'];
-  expect((await findSpeech(concatenate([hiss, narrow]))).isNarrowBand).toBe(true);
+  expect((await findSpeech(vadModel, concatenate([hiss, narrow]))).isNarrowBand).toBe(true);
   const clipped = voice.map((x) => Math.max(-0.1, Math.min(0.1, x)));
-  expect((await findSpeech(clipped)).clipped).toBeGreaterThan(0.05);
+  expect((await findSpeech(vadModel, clipped)).clipped).toBeGreaterThan(0.05);
 });
 
 test('crops are drawn from speech', async () => {

@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import ort from 'onnxruntime-node';
 import { beforeAll, expect, test } from 'vitest';
-import { decodeAudio } from '../../src/audio/decode/decode.js';
+import { decodeAudio } from '../../src/host/audio/audio-file.js';
 import { walkFiles } from '../../src/host/files.js';
 import { loadModel, train } from '../../src/index.js';
 import {

@@ -2,9 +2,9 @@ import fs from 'node:fs';
 import path from 'node:path';
 import ort from 'onnxruntime-node';
 import { beforeAll, expect, test } from 'vitest';
-import { decodeAudio } from '../../src/audio/decode/decode.js';
+import { decodeAudio } from '../../src/host/audio/audio-file.js';
 import { dot, looped } from '../../src/core/vectors.js';
-import { readOnnxMetadata, withOnnxMetadata } from '../../src/graph/onnx.js';
+import { readOnnxMetadata, withOnnxMetadata } from '../../src/graph/metadata.js';
 import { loadModel } from '../../src/index.js';
 import {
   fileWith,
@@ -194,7 +194,7 @@ test('level does not change an embedding, and long audio is embedded in windows'
 test('bad input exits with 2 and names the cause, with no stack trace', () => {
   const onnx = fs.readFileSync(path.join(model, 'model.onnx'));
   const newer = fileWith(
-    withOnnxMetadata(onnx, { ...readOnnxMetadata(onnx), voxmetricVersion: '2' }),
+    await withOnnxMetadata(onnx, { ...readOnnxMetadata(onnx), voxmetricVersion: '2' }),
   );
   const cases = [
     [['infer', '--reference', a, '--question', 'gone.wav'], /gone\.wav: no such file/],

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { afterEach, expect, test, vi } from 'vitest';
-import { decodeAudio } from '../../src/audio/decode/decode.js';
+import { decodeAudio } from '../../src/host/audio/audio-file.js';
 import { trackPitch } from '../../src/audio/dsp/pitch.js';
 import { writeWav } from '../../src/host/audio/wav.js';
 import { rms } from '../../src/core/vectors.js';

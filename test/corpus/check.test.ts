@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { decodeAudio } from '../../src/audio/decode/decode.js';
+import { decodeAudio } from '../../src/host/audio/audio-file.js';
 import { writeWav } from '../../src/host/audio/wav.js';
 import { checkCorpus } from '../../src/corpus/checks/check.js';
 import { walkFiles } from '../../src/host/files.js';

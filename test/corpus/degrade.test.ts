@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { decodeAudio } from '../../src/audio/decode/decode.js';
+import { decodeAudio } from '../../src/host/audio/audio-file.js';
 import { writeWav } from '../../src/host/audio/wav.js';
 import { dot, rms } from '../../src/core/vectors.js';
 import { walkFiles } from '../../src/host/files.js';

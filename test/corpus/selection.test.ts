@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { decodeAudio } from '../../src/audio/decode/decode.js';
+import { decodeAudio } from '../../src/host/audio/audio-file.js';
 import { buildSelection } from '../../src/corpus/selection.js';
 import { walkFiles } from '../../src/host/files.js';
 import {

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { decodeAudio } from '../../src/audio/decode/decode.js';
+import { decodeAudio } from '../../src/host/audio/audio-file.js';
 import { powerOf, stft } from '../../src/audio/dsp/frames.js';
 import { Random } from '../../src/core/random.js';
 import { dot, peakOf, rms } from '../../src/core/vectors.js';

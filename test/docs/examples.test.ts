@@ -35,7 +35,7 @@ const examplesOf = (page) =>
     .map(([, language, code]) => ({ language, code }))
     .filter(({ language }) => !['text', 'json'].includes(language));
 
-const withSpoofHead = untrainedModel({ deepfake: {} });
+const withSpoofHead = await untrainedModel({ deepfake: {} });
 
 /** The flags that make a command small and local. A later flag outranks an earlier one. */
 function additionsTo(line, { mirror, azure }) {

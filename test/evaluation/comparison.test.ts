@@ -40,7 +40,7 @@ test('other trials are refused', async () => {
 test('models are measured as each is alone', async () => {
   const [options, other] = [
     { dataset: smallCorpus(), vad: false, device: 'cpu', threads: 1 },
-    untrainedModel(),
+    await untrainedModel(),
   ];
   const { comparison } = await run({ ...options, compare: ['starter', other] });
   const { results } = await run({ ...options, model: other });

@@ -7,6 +7,7 @@ import { expect, test } from 'vitest';
 import { InputError } from '../../src/core/errors.js';
 import { sizeOf } from '../../src/core/vectors.js';
 import { GraphBuilder } from '../../src/graph/builder.js';
+import { withOnnxMetadata } from '../../src/graph/metadata.js';
 import { encodeOnnx } from '../../src/graph/onnx.js';
 import { readSafetensors, writeSafetensors } from '../../src/formats/tensors/safetensors.js';
 import { encodeStateDict } from '../../src/formats/torch/torch-save.js';
@@ -187,7 +188,10 @@ test('mutants of an ONNX model of ours, rewritten as an int8 verifier', async ()
   ];
   const value = graph.node('Conv', inputs, { strides: [1, 1] });
   const port = (name) => ({ name, type: 'float32', shape: ['batch', 2], value });
-  const bytes = encodeOnnx(graph.finish([port('waveform')], [port('embedding')]), CARD);
+  const bytes = await withOnnxMetadata(
+    encodeOnnx(graph.finish([port('waveform')], [port('embedding')])),
+    CARD,
+  );
   const options = { verifier: true, quantize: 'int8', force: true, out: tempFolder() };
   const rewrite = async (model) => {
     await exportModel({ model, ...options });

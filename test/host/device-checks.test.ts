@@ -10,8 +10,8 @@ vi.mock('node:child_process', () => ({ spawnSync: vi.fn() }));
 let state;
 beforeEach(() => {
   state = { checks: 0, driver: '580', ending: { stdout: 'noise\n{"differences":{"loss":0}}\n' } };
-  spawnSync.mockImplementation((program) =>
-    program === 'nvidia-smi' ? { stdout: state.driver } : ++state.checks && state.ending,
+  spawnSync.mockImplementation((session) =>
+    session === 'nvidia-smi' ? { stdout: state.driver } : ++state.checks && state.ending,
   );
   vi.stubEnv('VOXMETRIC_CACHE', tempFolder());
   vi.useFakeTimers({ toFake: ['Date'] });

@@ -1,7 +1,7 @@
 import { expect, test, vi } from 'vitest';
 import { chooseDevice, listDevices, realGpus } from '../../src/host/engine/devices.js';
 import { mapValues } from '../../src/core/collections.js';
-import { withLengthGroups } from '../../src/graph/length-groups.js';
+import { withLengthBuckets } from '../../src/graph/length-buckets.js';
 import { stepScalars } from '../../src/training/optim/optimizer.js';
 import { scalar } from '../../src/runtime/session.js';
 import { trace } from '../../src/tracer/tracer.js';
@@ -108,7 +108,7 @@ test.each([
     updateStep(setup.config.optimizer, { ...inputs, ...gradientStep(setup, inputs) });
   const graphs = [
     trace({ ...(await trainer.save()), ...setup.batch(1), ...scalars }, step, { forGpu: true }),
-    withLengthGroups(inferenceGraph({ config: setup.config, weights: await trainer.weights() })),
+    withLengthBuckets(inferenceGraph({ config: setup.config, weights: await trainer.weights() })),
   ];
   const emitted = new Set(graphs.flatMap(({ nodes }) => nodes.map(({ op }) => op)));
   expect(emitted.size).toBeGreaterThan(25);

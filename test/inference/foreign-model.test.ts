@@ -3,9 +3,10 @@ import path from 'node:path';
 import { expect, test } from 'vitest';
 import { GraphBuilder } from '../../src/graph/builder.js';
 import { walkFiles } from '../../src/host/files.js';
-import { encodeOnnx, readOnnxMetadata, withOnnxMetadata } from '../../src/graph/onnx.js';
+import { encodeOnnx } from '../../src/graph/onnx.js';
+import { readOnnxMetadata, withOnnxMetadata } from '../../src/graph/metadata.js';
 import { analytics } from '../../src/evaluation/analytics.js';
-import { loadModel } from '../../src/inference/speaker-model.js';
+import { loadModel } from '../../src/node/load-model.js';
 import { fileWith, smallCorpus, tempFolder, withStderr } from '../support/files.js';
 import { randomArray } from '../support/numbers.js';
 import { embeddingsOf, expectSameAsToolkits } from '../support/published.js';
@@ -51,7 +52,7 @@ test.each([
   [{ feature_normalize_type: 'per_feature' }, /"per_feature" is not supported/],
 ])('the metadata %j is refused', async (changes, message) => {
   const bytes = fs.readFileSync(PACKAGED);
-  const file = fileWith(withOnnxMetadata(bytes, { ...readOnnxMetadata(bytes), ...changes }));
+  const file = fileWith(await withOnnxMetadata(bytes, { ...readOnnxMetadata(bytes), ...changes }));
   await expect(loadModel(file)).rejects.toThrow(message);
 });
 

@@ -174,6 +174,6 @@ test.each([
 test('a gallery of version 1 opens with its model, and with no other', async () => {
   const gallery = path.join(FIXTURES, 'runs/v1/gallery.json');
   expect((await model.identify(gallery, a)).speaker).toBe('train01');
-  const other = await loadModel({ model: untrainedModel(), threads: 1 });
+  const other = await loadModel({ model: await untrainedModel(), threads: 1 });
   await expect(other.identify(gallery, a)).rejects.toThrow(/made by another model, starter/);
 });

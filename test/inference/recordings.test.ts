@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { decodeAudio } from '../../src/audio/decode/decode.js';
+import { decodeAudio } from '../../src/host/audio/audio-file.js';
 import { resample } from '../../src/audio/dsp/resample.js';
 import { simulatedMusic } from '../../src/audio/augment/simulate.js';
 import { Random } from '../../src/core/random.js';

@@ -3,7 +3,11 @@ import { createHash } from 'node:crypto';
 import path from 'node:path';
 import { readDescriptors } from '../../src/studies/attributes/describe/descriptor-file.js';
 import { readPhones } from '../../src/studies/attributes/describe/textgrid.js';
-import { readParameters, readRowPairs, readVectors } from '../../src/studies/attributes/exchange.js';
+import {
+  readParameters,
+  readRowPairs,
+  readVectors,
+} from '../../src/studies/attributes/exchange.js';
 import { readCaseFolder } from '../../src/studies/benchmarks/case/folder.js';
 import { readResult } from '../../src/studies/benchmarks/case/standings.js';
 import { readVipbenchFolder } from '../../src/studies/benchmarks/vipbench/folder.js';

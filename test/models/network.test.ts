@@ -1,7 +1,7 @@
 import * as tf from '@tensorflow/tfjs';
 import { expect, test } from 'vitest';
 import { sizeOf } from '../../src/core/vectors.js';
-import { Program } from '../../src/runtime/session.js';
+import { runtime } from '../../src/host/engine/runtime.js';
 import { encodeOnnx } from '../../src/graph/onnx.js';
 import { fromFeatures, inferenceGraph, network, weightSpecs } from '../../src/models/network.js';
 import { parseRecipe } from '../../src/training/recipe/recipe.js';
@@ -147,14 +147,14 @@ test('tracing at two shapes gives the same file', () => {
 });
 
 test('the exported graph takes any batch and length, and agrees with the model within 1e-4', async () => {
-  const program = await Program.load(encodeOnnx(inferenceGraph({ config, weights })));
+  const session = await runtime.createSession(encodeOnnx(inferenceGraph({ config, weights })));
   for (const shape of [
     [1, 4_000],
     [3, 2_345],
   ]) {
     const inputs = { waveform: randomArray(shape) };
     const [exported, model] = [
-      await program.run(inputs),
+      await session.run(inputs),
       eager(({ waveform }) => network(scope, config, waveform), inputs),
     ];
     expect(exported.embedding.shape).toEqual([shape[0], 5]);

@@ -1,6 +1,6 @@
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { decodeAudio } from '../../src/audio/decode/decode.js';
+import { decodeAudio } from '../../src/host/audio/audio-file.js';
 import { Random } from '../../src/core/random.js';
 import { concatenate } from '../../src/core/vectors.js';
 import { resolveModelFile } from '../../src/host/network/hub.js';

@@ -1,13 +1,7 @@
 import * as tf from '@tensorflow/tfjs';
 import { expect, test } from 'vitest';
 import { convolveGrid } from '../../src/nn/grid-convolution.js';
-import {
-  dense,
-  gelu,
-  relativeBias,
-  reshapeAfter,
-  standardise,
-} from '../../src/nn/transformer.js';
+import { dense, gelu, relativeBias, reshapeAfter, standardise } from '../../src/nn/transformer.js';
 import { checkGradients, compiled } from '../support/engine.js';
 import { expectClose, randomArray, range, sum } from '../support/numbers.js';
 

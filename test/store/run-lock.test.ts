@@ -2,10 +2,10 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import {
-  checkOnnxIntact,
+  verifyOnnxChecksum,
   readOnnxMetadata,
   withOnnxMetadata,
-} from '../../src/graph/onnx.js';
+} from '../../src/graph/metadata.js';
 import { loadModel, train } from '../../src/index.js';
 import { readWeights, writeWeights } from '../../src/models/weights.js';
 import { lockRun } from '../../src/store/run-lock.js';
@@ -46,7 +46,7 @@ test("another machine's lock holds while it beats, and is taken over when it has
 const flipped = (bytes, at) => bytes.with(at, bytes.at(at) ^ 1);
 
 test('a damaged model is refused when it is loaded', async () => {
-  const model = fs.readFileSync(untrainedModel());
+  const model = fs.readFileSync(await untrainedModel());
   await expect(loadModel(fileWith(flipped(model, model.length >> 1), 'b.onnx'))).rejects.toThrow(
     /b.onnx: damaged/,
   );
@@ -58,12 +58,11 @@ test('one changed bit in weights or in a model is found', () => {
   fs.writeFileSync(file, flipped(fs.readFileSync(file), -4));
   expect(() => readWeights(file)).toThrow(/weights.safetensors: damaged \(its checksum/);
 
-  const model = fs.readFileSync(untrainedModel());
+  const model = fs.readFileSync(await untrainedModel());
   for (const at of [model.length >> 1, model.indexOf('"eer":0.5') + 8])
-    expect(() => checkOnnxIntact(flipped(model, at), 'a.onnx')).toThrow(
+    await expect(verifyOnnxChecksum(flipped(model, at), 'a.onnx')).rejects.toThrow(
       /a.onnx: damaged \(its checksum/,
     );
-  expect(() =>
-    checkOnnxIntact(withOnnxMetadata(model, { ...readOnnxMetadata(model), note: '1' }), 'a.onnx'),
-  ).not.toThrow();
+  const annotated = await withOnnxMetadata(model, { ...readOnnxMetadata(model), note: '1' });
+  expect(await verifyOnnxChecksum(annotated, 'a.onnx')).toMatch(/^"[\da-f]{64}"$/);
 });

@@ -1,5 +1,5 @@
 import path from 'node:path';
-import { decodeAudio } from '../../src/audio/decode/decode.js';
+import { decodeAudio } from '../../src/host/audio/audio-file.js';
 import { writeWav } from '../../src/host/audio/wav.js';
 import { concatenate } from '../../src/core/vectors.js';
 import { loadModel } from '../../src/index.js';

@@ -41,12 +41,12 @@ export const withGradients = (layer) => (tensors) => {
 
 /** Checks a layer's compiled gradients against eager tfjs and against central differences. */
 export async function checkGradients(layer, inputs, { step = 2e-3, tolerance = 1e-2 } = {}) {
-  const program = new Compiled(withGradients(layer), { threads: 1 });
-  const outputs = await program.run(inputs);
+  const session = new Compiled(withGradients(layer), { threads: 1 });
+  const outputs = await session.run(inputs);
   expectSameArrays(outputs, eager(withGradients(layer), inputs), 1e-4);
   for (const [name, { shape, data }] of Object.entries(inputs)) {
     const valueAt = async (i, change) =>
-      (await program.run({ ...inputs, [name]: { shape, data: data.with(i, data[i] + change) } }))
+      (await session.run({ ...inputs, [name]: { shape, data: data.with(i, data[i] + change) } }))
         .value.data[0];
     const numeric = [];
     for (let i = 0; i < data.length; i++)

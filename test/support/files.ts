@@ -78,9 +78,7 @@ export function json(args, cwd = undefined) {
 /** What `action` returns, and what it writes to stderr. */
 export async function withStderr(action) {
   let stderr = '';
-  const spy = vi
-    .spyOn(process.stderr, 'write')
-    .mockImplementation((text) => Boolean((stderr += text)));
+  const spy = vi.spyOn(console, 'error').mockImplementation((text) => (stderr += `${text}\n`));
   try {
     const result = await action();
     return { result, stderr };

@@ -1,6 +1,6 @@
 import { expect } from 'vitest';
 import { GraphBuilder } from '../../src/graph/builder.js';
-import { Program } from '../../src/runtime/session.js';
+import { runtime } from '../../src/host/engine/runtime.js';
 import { encodeOnnx } from '../../src/graph/onnx.js';
 import { readSafetensors } from '../../src/formats/tensors/safetensors.js';
 import { extractFeatures } from '../../src/models/frontends/spectral.js';
@@ -50,8 +50,8 @@ export async function expectSameFilterbanks(file) {
     const features = Object.values(graph.include(front, '', { waveform: 'waveform' }));
     const value = graph.node('Transpose', features, { perm: [0, 2, 1] });
     const outputs = [{ name: 'y', type: 'float32', shape: ['batch', 80, 'frames'], value }];
-    const program = await Program.load(encodeOnnx(graph.finish(front.inputs, outputs)));
-    const { y } = await program.run({ waveform });
+    const session = await runtime.createSession(encodeOnnx(graph.finish(front.inputs, outputs)));
+    const { y } = await session.run({ waveform });
     expect(y.shape, name).toEqual([1, ...expected[name].shape]);
     expectClose(y.data, losesMean ? withoutMean(expected[name]) : expected[name].data, 2e-4, name);
   }

@@ -1,5 +1,6 @@
 import path from 'node:path';
 import { SAMPLE_RATE } from '../../src/audio/limits.js';
+import { withOnnxMetadata } from '../../src/graph/metadata.js';
 import { writeAtomically } from '../../src/host/files.js';
 import { encodeOnnx } from '../../src/graph/onnx.js';
 import { inferenceGraph, weightSpecs } from '../../src/models/network.js';
@@ -9,7 +10,7 @@ import { parseRecipe } from '../../src/training/recipe/recipe.js';
 import { tempFolder, TINY_RECIPE } from './files.js';
 
 /** The ONNX file of a tiny model with random weights. `changes` replace sections of its recipe. */
-export function untrainedModel(changes = {}) {
+export async function untrainedModel(changes = {}) {
   const { frontend, model } = parseRecipe({ ...TINY_RECIPE, ...changes }, 'test');
   const config = { frontend, model };
   const calibration = { scale: 1, offset: 0 };
@@ -24,6 +25,6 @@ export function untrainedModel(changes = {}) {
   };
   const graph = inferenceGraph({ config, weights: initialWeights(weightSpecs(config), 1) });
   const file = path.join(tempFolder(), 'model.onnx');
-  writeAtomically(file, encodeOnnx(graph, cardMetadata(card)));
+  writeAtomically(file, await withOnnxMetadata(encodeOnnx(graph), cardMetadata(card)));
   return file;
 }

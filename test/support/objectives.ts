@@ -9,7 +9,7 @@ import { scalar, vector } from '../../src/runtime/session.js';
 import { readSafetensors } from '../../src/formats/tensors/safetensors.js';
 import { createObjective } from '../../src/training/losses/objective.js';
 import { parseRecipe } from '../../src/training/recipe/recipe.js';
-import { learningRateAt } from '../../src/training/optim/schedule.js';
+import { learningRateAt } from '../../src/training/step/schedule.js';
 import { compiled } from './engine.js';
 import { expectClose, range } from './numbers.js';
 
@@ -64,7 +64,7 @@ export async function expectSameOptimizerSteps(file) {
       warmup: 0,
     };
     const { optimizer } = parseRecipe({ optimizer: settings }, 'test');
-    const program = new Compiled((inputs) => optimizerStep(optimizer, inputs, runs), {
+    const session = new Compiled((inputs) => optimizerStep(optimizer, inputs, runs), {
       threads: 1,
     });
     const zeros = vector(new Float32Array(length));
@@ -72,7 +72,7 @@ export async function expectSameOptimizerSteps(file) {
     for (const [i, expected] of rowsOf(tensors[`optimizer/${kind}`].data, length).entries()) {
       const scalars = stepScalars(i + 1, learningRateAt(optimizer, i + 1, gradients.length));
       const inputs = { ...state, gradient: vector(gradients[i]), ...mapValues(scalars, scalar) };
-      const next = await program.run(inputs);
+      const next = await session.run(inputs);
       for (const key in state) state[key] = next[key] ?? zeros;
       expectClose(state.parameters.data, expected, 1e-6, `${kind}, step ${i + 1}`);
     }

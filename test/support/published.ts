@@ -3,7 +3,7 @@ import { expect } from 'vitest';
 import { dot } from '../../src/core/vectors.js';
 import { walkFiles } from '../../src/host/files.js';
 import { readSafetensors } from '../../src/formats/tensors/safetensors.js';
-import { loadModel } from '../../src/inference/speaker-model.js';
+import { loadModel } from '../../src/node/load-model.js';
 import { DATA } from './files.js';
 
 export const cosine = (a, b) => dot(a, b) / Math.sqrt(dot(a, a) * dot(b, b));

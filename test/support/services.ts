@@ -25,9 +25,9 @@ export function sharedFolder() {
 }
 
 /** Starts a daemon in a process group of its own, and returns what stops it. */
-function daemon(program, args, folder, env = {}) {
-  const log = fs.openSync(path.join(folder, `${path.basename(program)}.out`), 'a');
-  const child = spawn(program, args, {
+function daemon(session, args, folder, env = {}) {
+  const log = fs.openSync(path.join(folder, `${path.basename(session)}.out`), 'a');
+  const child = spawn(session, args, {
     cwd: folder,
     detached: true,
     stdio: ['ignore', log, log],
@@ -106,8 +106,8 @@ export async function startSlurm(nodes = 1) {
     daemon('slurmctld', ['-D'], folder, env),
     ...names.map((name) => daemon('slurmd', ['-D', '-N', name], folder, env)),
   );
-  const ask = (program, ...args) =>
-    execFileSync(program, args, { encoding: 'utf8', env: { ...process.env, ...env } }).trim();
+  const ask = (session, ...args) =>
+    execFileSync(session, args, { encoding: 'utf8', env: { ...process.env, ...env } }).trim();
   await until(() => ask('sinfo', '--noheader', '--format=%t') === 'idle');
   return { env, ask, stop: () => stops.forEach((stop) => stop()) };
 }

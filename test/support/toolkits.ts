@@ -3,7 +3,7 @@ import path from 'node:path';
 import { expect } from 'vitest';
 import { concatenate, rowsOf } from '../../src/core/vectors.js';
 import { readSafetensors } from '../../src/formats/tensors/safetensors.js';
-import { Program } from '../../src/runtime/session.js';
+import { runtime } from '../../src/host/engine/runtime.js';
 import { importModel } from '../../src/index.js';
 import {
   campplusCheckpoint,
@@ -20,13 +20,13 @@ export async function expectSameAsToolkit(folder, kind, modes = ['batch', 'store
   const read = (name) => readSafetensors(path.join(folder, `${name}.safetensors`)).tensors;
   const { model } = await importModel({ model: folder, out: tempFolder(), threads: 1 });
   const { waveform, speech, lengths, embeddings, centres, ...losses } = read('expected');
-  const program = await Program.load(fs.readFileSync(path.join(model, 'model.onnx')), {
+  const session = await runtime.createSession(fs.readFileSync(path.join(model, 'model.onnx')), {
     threads: 1,
   });
   const own = [];
   for (const length of lengths.data) {
     const clip = { shape: [1, length], data: speech.data.slice(0, length) };
-    own.push((await program.run({ waveform: clip })).embedding.data);
+    own.push((await session.run({ waveform: clip })).embedding.data);
   }
   expectSameDirections(own, rowsOf(embeddings.data, embeddings.shape[1]));
 

@@ -1,7 +1,7 @@
 import * as tf from '@tensorflow/tfjs';
 import { expect, test } from 'vitest';
+import { runtime } from '../../src/host/engine/runtime.js';
 import { KERNELS } from '../../src/tracer/kernels/table.js';
-import { Program } from '../../src/runtime/session.js';
 import { trace } from '../../src/tracer/tracer.js';
 import { encodeOnnx } from '../../src/graph/onnx.js';
 import { checkGradients, compiled, eager, expectSameArrays } from '../support/engine.js';
@@ -169,13 +169,13 @@ test("tfjs's functions leave the batch and the length free", async () => {
   const graph = trace({ x: { shape: [2, 10, 2], free: ['batch', 'frames'] } }, layer, {
     freeOutputAxes: ['batch'],
   });
-  const program = await Program.load(encodeOnnx(graph));
+  const session = await runtime.createSession(encodeOnnx(graph));
   for (const shape of [
     [1, 7, 2],
     [3, 16, 2],
   ]) {
     const x = randomArray(shape, 2);
-    expectSameArrays(await program.run({ x }), eager(layer, { x }));
+    expectSameArrays(await session.run({ x }), eager(layer, { x }));
   }
 });
 

@@ -2,7 +2,7 @@
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { dot } from '../../src/core/vectors.js';
-import { loadSpeech } from '../../src/audio/dsp/silence.js';
+import { loadSpeech } from '../../src/host/audio/audio-file.js';
 import { loadModel, train } from '../../src/index.js';
 import { embedWaveform } from '../../src/inference/embed.js';
 import { walkFiles } from '../../src/host/files.js';
@@ -23,9 +23,9 @@ const trained = (changes, more) =>
 const weightsOf = ({ model }) => readWeights(path.join(model, 'weights.safetensors'));
 
 const cosineOf = (stored) =>
-  withInference(stored, { engine: { threads: 1 } }, async (program) => {
+  withInference(stored, { engine: { threads: 1 } }, async (session) => {
     const [a, b] = await Promise.all(
-      files.map(async (file) => embedWaveform(program, await loadSpeech(file))),
+      files.map(async (file) => embedWaveform(session, await loadSpeech(file))),
     );
     return dot(a.embedding, b.embedding);
   });

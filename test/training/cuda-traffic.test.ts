@@ -4,9 +4,9 @@ import path from 'node:path';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { writeWav } from '../../src/host/audio/wav.js';
 import { groupBy } from '../../src/core/collections.js';
-import { loadForAnyLength } from '../../src/graph/length-groups.js';
-import { Program } from '../../src/runtime/session.js';
-import { embedClips } from '../../src/inference/embed.js';
+import { runtime } from '../../src/host/engine/runtime.js';
+import { createVariableLengthSession } from '../../src/host/engine/variable-length.js';
+import { embedClips } from '../../src/evaluation/embed-clips.js';
 import { tempFolder } from '../support/files.js';
 import { untrainedModel } from '../support/models.js';
 import { expectClose, randomArray, range } from '../support/numbers.js';
@@ -18,17 +18,17 @@ let moved;
 
 beforeEach(() => {
   moved = 0;
-  const load = Program.load.bind(Program);
-  vi.spyOn(Program, 'load').mockImplementation(async (model, options = {}) => {
-    const program = await load(model, { ...options, device: 'cpu' });
-    const run = program.run.bind(program);
+  const load = runtime.createSession;
+  vi.spyOn(runtime, 'createSession').mockImplementation(async (model, options = {}) => {
+    const session = await load(model, { ...options, device: 'cpu' });
+    const run = session.run.bind(session);
     if (options.device === 'cuda:0')
-      program.run = async (inputs) => {
+      session.run = async (inputs) => {
         const outputs = await run(inputs);
-        moved += bytesOf(program.session.inputNames.map((name) => inputs[name])) + bytesOf(outputs);
+        moved += bytesOf(session.inputNames.map((name) => inputs[name])) + bytesOf(outputs);
         return outputs;
       };
-    return program;
+    return session;
   });
 });
 afterEach(() => vi.restoreAllMocks());
@@ -62,7 +62,7 @@ test.each([
 ])(
   'clips of 20 lengths give each convolution at most four shapes, and their own embeddings: %j',
   async (changes) => {
-    const [folder, model] = [tempFolder(), fs.readFileSync(untrainedModel(changes))];
+    const [folder, model] = [tempFolder(), fs.readFileSync(await untrainedModel(changes))];
     const clips = range(20).map((i) => {
       const file = path.join(folder, `${i}.wav`);
       writeWav(
@@ -71,21 +71,21 @@ test.each([
       );
       return { path: file };
     });
-    const programs = [
-      await loadForAnyLength(model, { threads: 1 }),
-      await loadForAnyLength(model, {
+    const sessions = [
+      await createVariableLengthSession(model, { threads: 1 }),
+      await createVariableLengthSession(model, {
         device: 'cuda:0',
         threads: 1,
         profile: path.join(folder, 'profile'),
       }),
     ];
     const [alone, grouped] = [
-      await embedClips(programs[0], clips),
-      await embedClips(programs[1], clips),
+      await embedClips(sessions[0], clips),
+      await embedClips(sessions[1], clips),
     ];
     for (const [key, { embedding }] of alone)
       expectClose(grouped.get(key).embedding, embedding, 1e-5);
-    await programs[1].release();
+    await sessions[1].release();
     const profile = fs.readdirSync(folder).find((name) => name.startsWith('profile'));
     const convolutions = JSON.parse(fs.readFileSync(path.join(folder, profile))).filter(
       ({ args }) => /Conv$/.test(args?.op_name),

@@ -91,14 +91,14 @@ test('the gradient passes through a frozen layer', async () => {
   const setup = tinyStep({}, { optimizer: { freeze: ['blocks', 'asp', 'asp_bn'] } });
   const trainer = setup.newTrainer();
   const inputs = { ...(await trainer.save()), ...setup.batch(1) };
-  const program = new Compiled((fed) => gradientStep({ ...setup, frozen: trainer.frozen }, fed), {
+  const session = new Compiled((fed) => gradientStep({ ...setup, frozen: trainer.frozen }, fed), {
     threads: 1,
   });
-  const gradient = (await program.run(inputs)).gradient.data.subarray(0, 48 * 48);
+  const gradient = (await session.run(inputs)).gradient.data.subarray(0, 48 * 48);
   const length = Math.hypot(...gradient);
   const lossAt = async (move) => {
     const data = inputs.parameters.data.map((x, i) => x + (move * (gradient[i] ?? 0)) / length);
-    return (await program.run({ ...inputs, parameters: { ...inputs.parameters, data } })).loss
+    return (await session.run({ ...inputs, parameters: { ...inputs.parameters, data } })).loss
       .data[0];
   };
   expect(setup.layout.parameters[0].name).toBe('mfa.conv.conv.weight');

@@ -23,11 +23,11 @@ test.each(SETTINGS)('%o follows the textbook loop', async (settings) => {
   for (const name of momentNames(settings)) state[name] = vector(new Float32Array(5));
   const p = Array.from(state.parameters.data);
   const [m, v, peak] = [0, 1, 2].map(() => Array(5).fill(0));
-  const program = new Compiled((inputs) => optimizerStep(settings, inputs));
+  const session = new Compiled((inputs) => optimizerStep(settings, inputs));
   for (let step = 1; step <= 40; step++) {
     // Gradients that shrink make AMSGrad part from Adam.
     const gradient = randomArray([5], step, step < 3 ? [-1, 1] : [-0.01, 0.01]);
-    state = await program.run({
+    state = await session.run({
       ...state,
       gradient,
       ...mapValues(stepScalars(step, rate), scalar),
@@ -64,11 +64,11 @@ test.each(SETTINGS)('%o takes the same steps in place', async (settings) => {
   let state = { parameters: randomArray([size]) };
   for (const name of momentNames(settings)) state[name] = vector(new Float32Array(size));
   const arrays = mapValues(state, ({ data }) => data.slice());
-  const program = new Compiled((inputs) => optimizerStep(settings, inputs, runs));
+  const session = new Compiled((inputs) => optimizerStep(settings, inputs, runs));
   for (let step = 1; step <= 40; step++) {
     const gradient = randomArray([size], step, step < 3 ? [-1, 1] : [-0.01, 0.01]);
     const scalars = stepScalars(step, 0.05);
-    state = await program.run({ ...state, gradient, ...mapValues(scalars, scalar) });
+    state = await session.run({ ...state, gradient, ...mapValues(scalars, scalar) });
     await optimizeInPlace(
       settings,
       { ...arrays, gradient: gradient.data },

@@ -58,7 +58,7 @@ test("Muon follows a matrix's look-ahead momentum, and is AdamW on the rest", as
   const zeros = vector(new Float32Array(23));
   const ways = ['muon', 'adamw'].map((name) => ({
     state: { parameters: randomArray([23]), moment1: zeros, moment2: zeros },
-    program: new Compiled((inputs) =>
+    session: new Compiled((inputs) =>
       optimizerStep({ name, amsgrad: false, weightDecay: 0.1, clipNorm: 0 }, inputs, runs),
     ),
   }));
@@ -67,7 +67,7 @@ test("Muon follows a matrix's look-ahead momentum, and is AdamW on the rest", as
     const gradient = randomArray([23], step);
     const scalars = mapValues(stepScalars(step, 0.1), scalar);
     for (const way of ways)
-      way.state = await way.program.run({ ...way.state, gradient, ...scalars });
+      way.state = await way.session.run({ ...way.state, gradient, ...scalars });
     const own = gradient.data.slice(3);
     momentum = momentum.map((value, i) => 0.9 * value + own[i]);
     const direction = bySingularValues(

@@ -4,7 +4,8 @@ import { expect, test } from 'vitest';
 import { dot } from '../../src/core/vectors.js';
 import { train } from '../../src/index.js';
 import { embedWaveform } from '../../src/inference/embed.js';
-import { readModel, startModel } from '../../src/node/model-file.js';
+import { readModel } from '../../src/node/model-file.js';
+import { createModelSession } from '../../src/node/model-session.js';
 import { readWeights } from '../../src/models/weights.js';
 import { checkPrecision, teacherIn } from '../../src/training/run/precision.js';
 import { parseRecipe } from '../../src/training/recipe/recipe.js';
@@ -45,8 +46,8 @@ test('a teacher in int8 is near itself', async () => {
   const model = await readModel({ model: 'starter' });
   const [exact, rounded] = await Promise.all(
     [undefined, 'int8'].map(async (precision) => {
-      const program = await startModel(teacherIn(precision, model), { threads: 1 });
-      return (await embedWaveform(program, randomArray([16_000]).data)).embedding;
+      const session = await createModelSession(teacherIn(precision, model), { threads: 1 });
+      return (await embedWaveform(session, randomArray([16_000]).data)).embedding;
     }),
   );
   expect(rounded).not.toEqual(exact);

@@ -8,7 +8,7 @@ import { FakeSampler, hardestMethod } from '../../src/training/mining/deepfake.j
 import { minedBatch, mineHardest } from '../../src/training/mining/offline.js';
 import { parseRecipe } from '../../src/training/recipe/recipe.js';
 import { Sampler } from '../../src/training/data/sampler.js';
-import { learningRateAt } from '../../src/training/optim/schedule.js';
+import { learningRateAt } from '../../src/training/step/schedule.js';
 import { randomArray, range } from '../support/numbers.js';
 
 // Speaker s0 has one file, s1 two, and so on, in two sessions.

@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { beforeAll, expect, test, vi } from 'vitest';
-import { decodeAudio } from '../../src/audio/decode/decode.js';
+import { decodeAudio } from '../../src/host/audio/audio-file.js';
 import { writeWav } from '../../src/host/audio/wav.js';
 import { foldsOf } from '../../src/studies/benchmarks/unseen/folds.js';
 import { locateDataset, readDataset } from '../../src/corpus/dataset.js';

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { dot } from '../../src/core/vectors.js';
 import { Compiled } from '../../src/nn/compile.js';
 import { vector } from '../../src/runtime/session.js';
-import { learningRateAt } from '../../src/training/optim/schedule.js';
+import { learningRateAt } from '../../src/training/step/schedule.js';
 import { gradientStep } from '../../src/training/step/step.js';
 import { eager, expectSameArrays } from '../support/engine.js';
 import { tinyStep } from '../support/step.js';
@@ -14,8 +14,8 @@ const compute = (inputs) => gradientStep(setup, inputs);
 
 test('the whole compiled step equals eager tfjs', async () => {
   const inputs = { ...(await newTrainer().save()), ...batch(1) };
-  const program = new Compiled(compute, { threads: 1 });
-  const outputs = await program.run(inputs);
+  const session = new Compiled(compute, { threads: 1 });
+  const outputs = await session.run(inputs);
   expectSameArrays(outputs, eager(compute, inputs), 2e-3);
 });
 
@@ -30,8 +30,8 @@ test.each([
 ])('the gradient of the whole step of %s equals finite differences', async (_, setup, chosen) => {
   const { layout, newTrainer, batch } = setup;
   const inputs = { ...(await newTrainer().save()), ...batch(1) };
-  const program = new Compiled((fed) => gradientStep(setup, fed), { threads: 1 });
-  const outputs = await program.run(inputs);
+  const session = new Compiled((fed) => gradientStep(setup, fed), { threads: 1 });
+  const outputs = await session.run(inputs);
   let offset = 0;
   // Along each weight's own gradient, the slope must be that gradient's length.
   for (const { name, shape } of layout.parameters) {
@@ -43,7 +43,7 @@ test.each([
       const moved = inputs.parameters.data.map((x, i) =>
         i >= start && i < end ? x + (move * own[i - start]) / (length || 1) : x,
       );
-      return (await program.run({ ...inputs, parameters: vector(moved) })).loss.data[0];
+      return (await session.run({ ...inputs, parameters: vector(moved) })).loss.data[0];
     };
     // A long move may cross the kink of a ReLU, and a short one drowns in rounding unless
     // several are averaged. Right beside a
@@ -66,10 +66,10 @@ test.each([
 
 test('accumulation steps on the mean gradient', async () => {
   const trainer = tinyStep({ accumulation: 2 }).newTrainer();
-  const program = new Compiled(compute, { threads: 1 });
+  const session = new Compiled(compute, { threads: 1 });
   const [a, b] = [
-    await program.run({ ...(await trainer.save()), ...batch(1) }),
-    await program.run({ ...(await trainer.save()), ...batch(2) }),
+    await session.run({ ...(await trainer.save()), ...batch(1) }),
+    await session.run({ ...(await trainer.save()), ...batch(2) }),
   ];
   const { loss } = await trainer.step([batch(1), batch(2)], 1, 0.01);
   expect(loss).toBeCloseTo((a.loss.data[0] + b.loss.data[0]) / 2, 5);

@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import v8 from 'node:v8';
 import { beforeEach, expect, test } from 'vitest';
-import { decodeAudio } from '../../src/audio/decode/decode.js';
+import { decodeAudio } from '../../src/host/audio/audio-file.js';
 import { writeWav } from '../../src/host/audio/wav.js';
 import { walkFiles } from '../../src/host/files.js';
 import { expectSameArrays } from '../support/engine.js';

@@ -1,6 +1,6 @@
 // WAV and AIFF, which are both lists of named chunks. Their decoders get the format and the samples
 // alone: they know neither RF64 nor the byte that pads a chunk, and take trailing tags for sound.
-import { throughFfmpeg } from '../../host/audio/ffmpeg.js';
+import { concatBytes, fromLatin1, toLatin1, viewOf } from '../../core/bytes.js';
 import {
   checkDuration,
   chunksOf,
@@ -8,6 +8,7 @@ import {
   type Decoder,
   type Piece,
   type Source,
+  throughFfmpeg,
 } from './source.js';
 
 /** Lengths from here up are what recorders write into a pipe, before they know the real one. */
@@ -27,12 +28,12 @@ interface Extent {
 }
 
 /** The chunks up to where all of `wanted` are found. */
-function findChunks(source: Source, wanted: string[], order: 'LE' | 'BE'): Map<string, Chunk> {
+function findChunks(source: Source, wanted: string[], isLittleEndian: boolean): Map<string, Chunk> {
   const found = new Map<string, Chunk>();
   for (let at = 12, i = 0; at + 8 <= source.size && i < MAX_CHUNKS; i++) {
     const head = source.read(at, 8);
-    const size = head[`readUInt32${order}`](4);
-    found.set(head.toString('latin1', 0, 4), { start: at + 8, size });
+    const size = viewOf(head).getUint32(4, isLittleEndian);
+    found.set(toLatin1(head, 0, 4), { start: at + 8, size });
     if (wanted.every((id) => found.has(id))) return found;
     at += 8 + size + (size % 2);
   }
@@ -40,7 +41,7 @@ function findChunks(source: Source, wanted: string[], order: 'LE' | 'BE'): Map<s
 }
 
 /** A chunk with its name, its size and any padding. */
-function wholeChunk(source: Source, { start, size }: Chunk): Buffer {
+function wholeChunk(source: Source, { start, size }: Chunk): Uint8Array {
   if (size > MAX_FORMAT_BYTES) throw new Error(`its format chunk claims ${size} bytes`);
   return source.read(start - 8, 8 + size + (size % 2));
 }
@@ -52,23 +53,26 @@ const extentOf = ({ size }: Source, start: number, declared: number): Extent => 
   isCutShort: start + declared > size,
 });
 
-function samplesOf(source: Source, { start, end, isCutShort }: Extent): Iterable<Buffer> {
+function samplesOf(source: Source, { start, end, isCutShort }: Extent): Iterable<Uint8Array> {
   if (isCutShort) source.onCutShort?.();
   return chunksOf(source, start, end);
 }
 
-function* after(header: (string | Buffer)[], chunks: Iterable<Buffer>): Generator<Buffer> {
-  yield Buffer.concat(header.map((part) => Buffer.from(part)));
+function* after(
+  header: (string | Uint8Array)[],
+  chunks: Iterable<Uint8Array>,
+): Generator<Uint8Array> {
+  yield concatBytes(header.map((part) => (typeof part === 'string' ? fromLatin1(part) : part)));
   yield* chunks;
 }
 
 /** The format chunk of a RIFF or RF64 file, and where its samples are. */
-export function wavLayout(source: Source): Extent & { format: Buffer } {
-  const chunks = findChunks(source, ['fmt ', 'data'], 'LE');
+export function wavLayout(source: Source): Extent & { format: Uint8Array } {
+  const chunks = findChunks(source, ['fmt ', 'data'], true);
   const [long, { start, size }] = [chunks.get('ds64'), chunks.get('data') as Chunk];
   const format = wholeChunk(source, chunks.get('fmt ') as Chunk);
-  format.writeUInt32LE(format.length - 8, 4);
-  const longLength = long && Number(source.read(long.start, 16).readBigUInt64LE(8));
+  viewOf(format).setUint32(4, format.length - 8, true);
+  const longLength = long && Number(viewOf(source.read(long.start, 16)).getBigUint64(8, true));
   // Between 2 and 4 GB, a length is true if the file holds that much.
   const isTrue = size < PLACEHOLDER_LENGTH || start + size <= source.size;
   const declared = longLength || (isTrue && size < 2 ** 32 - 1 ? size : 0);
@@ -76,7 +80,10 @@ export function wavLayout(source: Source): Extent & { format: Buffer } {
 }
 
 /** Samples as a WAV file with this format chunk would hold them. */
-export const decodeSamples = (format: Buffer, samples: Iterable<Buffer>): AsyncIterable<Piece> =>
+export const decodeSamples = (
+  format: Uint8Array,
+  samples: Iterable<Uint8Array>,
+): AsyncIterable<Piece> =>
   decodeChunks(
     import('@audio/decode-wav'),
     after(['RIFF\0\0\0\0WAVE', format, 'data\0\0\0\0'], samples),
@@ -98,41 +105,44 @@ const CODEC_NAMES: Record<number, string> = {
 
 export const wav: Decoder = (source) => {
   const { format, ...extent } = wavLayout(source);
-  const codec = format.readUInt16LE(format.readUInt16LE(8) === EXTENSIBLE ? 32 : 8);
+  const codec = viewOf(format).getUint16(
+    viewOf(format).getUint16(8, true) === EXTENSIBLE ? 32 : 8,
+    true,
+  );
   if (!OWN_CODECS.includes(codec)) {
     if (extent.isCutShort) source.onCutShort?.();
     const name = CODEC_NAMES[codec] ?? `the codec 0x${codec.toString(16)}`;
     return throughFfmpeg(source, `${name} in WAV`, 'wav');
   }
-  const bytesPerSecond = format.readUInt32LE(12) * format.readUInt16LE(20);
-  const isCompressed = format.readUInt16LE(22) < 8;
+  const bytesPerSecond = viewOf(format).getUint32(12, true) * viewOf(format).getUint16(20, true);
+  const isCompressed = viewOf(format).getUint16(22, true) < 8;
   if (bytesPerSecond > 0 && !isCompressed)
     checkDuration(source.file, (extent.end - extent.start) / bytesPerSecond);
   return decodeSamples(format, samplesOf(source, extent));
 };
 
 /** The decoder takes 8-bit samples as unsigned, and AIFF's are signed. */
-function* unsigned(chunks: Iterable<Buffer>): Generator<Buffer> {
-  for (const chunk of chunks) yield Buffer.from(chunk.map((byte) => byte ^ 0x80));
+function* unsigned(chunks: Iterable<Uint8Array>): Generator<Uint8Array> {
+  for (const chunk of chunks) yield chunk.map((byte) => byte ^ 0x80);
 }
 
 export const aiff: Decoder = (source) => {
-  const chunks = findChunks(source, ['COMM', 'SSND'], 'BE');
+  const chunks = findChunks(source, ['COMM', 'SSND'], false);
   const [common, sound] = [wholeChunk(source, chunks.get('COMM') as Chunk), chunks.get('SSND')];
   const { start, size } = sound as Chunk;
   const head = source.read(start - 8, 16);
-  const first = start + 8 + head.readUInt32BE(8);
+  const first = start + 8 + viewOf(head).getUint32(8);
   const extent = {
     ...extentOf(source, start, size > 8 && size < PLACEHOLDER_LENGTH ? size : 0),
     start: first,
   };
-  head.writeUInt32BE(Math.min(Math.max(0, extent.end - first) + 8, 2 ** 31 - 1), 4);
-  head.writeUInt32BE(0, 8);
-  const codec = common.toString('latin1', 26, 30);
+  viewOf(head).setUint32(4, Math.min(Math.max(0, extent.end - first) + 8, 2 ** 31 - 1));
+  viewOf(head).setUint32(8, 0);
+  const codec = toLatin1(common, 26, 30);
   const samples = samplesOf(source, extent);
   if (!/^(|NONE|twos|sowt|fl32|fl64|alaw|ulaw)$/i.test(codec))
     return throughFfmpeg(source, `AIFF compressed as "${codec}"`, 'aiff');
-  const isSigned = common.readUInt16BE(14) === 8 && /^(|NONE|twos|sowt)$/i.test(codec);
+  const isSigned = viewOf(common).getUint16(14) === 8 && /^(|NONE|twos|sowt)$/i.test(codec);
   return decodeChunks(
     import('@audio/decode-aiff'),
     after(

@@ -1,13 +1,11 @@
 // Any audio file to 16 kHz mono. Files are recognised by content, never by name.
+import { toLatin1 } from '../../core/bytes.js';
 import { InputError, messageOf } from '../../core/errors.js';
 import { holdingLoop } from '../../core/event-loop.js';
-import { warn } from '../../core/log.js';
-import { readHead } from '../../host/files.js';
 import type { Decoded } from './decoded.js';
 import { type ChannelChoice, downmix } from './downmix.js';
-import { ffmpegReads, MissingFfmpeg } from '../../host/audio/ffmpeg.js';
 import { type Format, formatOf, HEAD_BYTES, notAudio, UNKNOWN } from './formats.js';
-import { chunksOf, type Source, withSource } from './source.js';
+import { chunksOf, MissingFfmpeg, type Source } from './source.js';
 
 export const CUT_SHORT = 'cut short: it is shorter than its header says, or ends in mid-stream';
 
@@ -15,7 +13,7 @@ export const CUT_SHORT = 'cut short: it is shorter than its header says, or ends
 function withoutTags(source: Source): Source {
   let start = 0;
   for (let head; (head = source.read(start, 10)).length === 10;) {
-    if (head.toString('latin1', 0, 3) !== 'ID3') break;
+    if (toLatin1(head, 0, 3) !== 'ID3') break;
     start += 10 + head.subarray(6).reduce((size, byte) => size * 128 + byte, 0);
     for (const chunk of chunksOf(source, start)) {
       const zeros = chunk.findIndex((byte) => byte !== 0);
@@ -27,16 +25,18 @@ function withoutTags(source: Source): Source {
   return { ...source, size: Math.max(0, source.size - start), read };
 }
 
-/** Throws if the file is missing, empty or in no known format, without reading all of it. */
-export function checkLooksLikeAudio(file: string): void {
-  const head = readHead(file, HEAD_BYTES);
-  if (head.toString('latin1', 0, 3) === 'ID3') return;
-  if (formatOf(head, file) === UNKNOWN && !ffmpegReads(file)) throw notAudio(file);
-}
-
-function restated(error: unknown, file: string, format: Format, isCutShort: boolean): InputError {
+function decodingError(
+  error: unknown,
+  source: Source,
+  format: Format,
+  isCutShort: boolean,
+): InputError {
+  const { file } = source;
   if (format === UNKNOWN && error instanceof MissingFfmpeg)
-    return notAudio(file, '; more formats are read through ffmpeg, which is not on the PATH');
+    return notAudio(
+      file,
+      `; more formats are read through ffmpeg, which is not ${source.ffmpeg ? 'on the PATH' : 'available here'}`,
+    );
   if (error instanceof InputError) return error;
   if (format === UNKNOWN) return notAudio(file);
   const cause = isCutShort ? `it is cut short; ${messageOf(error)}` : messageOf(error);
@@ -61,15 +61,5 @@ export async function decodeSource(tagged: Source, choice: ChannelChoice = {}): 
       if (error instanceof InputError) break;
     }
   }
-  throw restated(failure, file, format, isCutShort);
-}
-
-export const decodeFile = (file: string, choice?: ChannelChoice): Promise<Decoded> =>
-  withSource(file, (source) => decodeSource(source, choice));
-
-/** All of a file's channels, mixed. `loadSpeech` also checks that it is usable as speech. */
-export async function decodeAudio(file: string): Promise<Float32Array> {
-  const { waveform, isCutShort } = await decodeFile(file);
-  if (isCutShort) warn(`${file}: ${CUT_SHORT}`);
-  return waveform;
+  throw decodingError(failure, source, format, isCutShort);
 }

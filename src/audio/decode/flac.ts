@@ -1,13 +1,14 @@
 // FLAC outside any container.
+import { concatBytes, viewOf } from '../../core/bytes.js';
 import { checkDuration, chunksOf, decodeChunks, type Piece, type Source } from './source.js';
 
 /** The decoder loses a frame whose header is split between two chunks, so each ends before one. */
-function* cutAtFrames(chunks: Iterable<Buffer>): Generator<Buffer> {
-  let rest: Buffer = Buffer.alloc(0);
+function* cutAtFrames(chunks: Iterable<Uint8Array>): Generator<Uint8Array> {
+  let rest: Uint8Array = new Uint8Array();
   for (const chunk of chunks) {
-    const bytes = Buffer.concat([rest, chunk]);
-    const syncs = [0xf8, 0xf9].map((second) => bytes.lastIndexOf(Uint8Array.of(0xff, second)));
-    const end = Math.max(...syncs) > 0 ? Math.max(...syncs) : bytes.length - 1;
+    const bytes = concatBytes([rest, chunk]);
+    const sync = bytes.findLastIndex((byte, i) => byte === 0xff && (bytes[i + 1] & 0xfe) === 0xf8);
+    const end = sync > 0 ? sync : bytes.length - 1;
     yield bytes.subarray(0, end);
     rest = bytes.subarray(end);
   }
@@ -15,8 +16,9 @@ function* cutAtFrames(chunks: Iterable<Buffer>): Generator<Buffer> {
 }
 
 export async function* flac(source: Source): AsyncGenerator<Piece> {
-  const head = source.read(0, 26);
-  const [declared, rate] = [head.readUIntBE(21, 5) % 2 ** 36, head.readUIntBE(18, 3) >> 4];
+  // STREAMINFO has the rate in 20 bits, the channels and depth in 8, and the samples in 36.
+  const info = viewOf(source.read(0, 26)).getBigUint64(18);
+  const [declared, rate] = [Number(BigInt.asUintN(36, info)), Number(info >> 44n)];
   if (rate > 0) checkDuration(source.file, declared / rate);
   let found = 0;
   for await (const piece of decodeChunks(

@@ -1,9 +1,16 @@
 // The audio formats, which are recognised by content. What we cannot decode goes to ffmpeg.
+import { toLatin1 } from '../../core/bytes.js';
 import { InputError } from '../../core/errors.js';
 import { aiff, wav } from './chunked.js';
-import { throughFfmpeg } from '../../host/audio/ffmpeg.js';
 import { flac } from './flac.js';
-import { chunksOf, decodeChunks, type Decoder, type Piece, type Source } from './source.js';
+import {
+  chunksOf,
+  decodeChunks,
+  type Decoder,
+  type Piece,
+  type Source,
+  throughFfmpeg,
+} from './source.js';
 import { sphere } from './sphere.js';
 import { adtsIsCut, matroskaIsCut, mp3IsCut, mp4IsCut, oggIsCut } from './truncation.js';
 
@@ -115,9 +122,9 @@ export const UNKNOWN: Format = own('audio', /^/, ffmpeg('any other format'));
 export const notAudio = (file: string, hint = ''): InputError =>
   new InputError(`${file}: corrupt, or not audio in a known format${hint}`);
 
-export function formatOf(bytes: Buffer, file: string): Format {
+export function formatOf(bytes: Uint8Array, file: string): Format {
   if (bytes.length === 0) throw new InputError(`${file}: the file is empty`);
-  const head = bytes.toString('latin1', 0, HEAD_BYTES);
+  const head = toLatin1(bytes, 0, HEAD_BYTES);
   const format = FORMATS.find(({ signature }) => signature.test(head));
   if (format) return format;
   if (/^[\t\n\r -~]*$/.test(head)) throw notAudio(file, ': it is text');

@@ -1,5 +1,6 @@
 // Ogg Opus, decoded straight to 16 kHz. That is four times faster than 48 kHz and resampling.
 import { createOpusDecoder } from '@audio/decode-opus/core';
+import { concatBytes, toLatin1, viewOf } from '../../core/bytes.js';
 import { SAMPLE_RATE } from '../limits.js';
 import { chunksOf, decodeChunks, type Piece, type Source } from './source.js';
 
@@ -13,23 +14,20 @@ const PACKETS_AT_ONCE = 1_000;
 const MAX_BYTES = 2 ** 26;
 
 /** The packets and length of a file with one whole stream; undefined for any other. */
-function readStream(bytes: Buffer): { packets: Buffer[]; clock: number } | undefined {
-  const packets: Buffer[] = [];
-  let pieces: Buffer[] = [];
+function readStream(bytes: Uint8Array): { packets: Uint8Array[]; clock: number } | undefined {
+  const packets: Uint8Array[] = [];
+  let pieces: Uint8Array[] = [];
   let [at, clock] = [0, 0];
   while (at + PAGE_HEADER <= bytes.length) {
-    if (
-      bytes.toString('latin1', at, at + 4) !== 'OggS' ||
-      (at > 0 && bytes[at + 5] & BEGINS_STREAM)
-    )
+    if (toLatin1(bytes, at, at + 4) !== 'OggS' || (at > 0 && bytes[at + 5] & BEGINS_STREAM))
       return undefined;
-    clock = Math.max(clock, Number(bytes.readBigInt64LE(at + 6)));
+    clock = Math.max(clock, Number(viewOf(bytes).getBigInt64(at + 6, true)));
     const sizes = bytes.subarray(at + PAGE_HEADER, at + PAGE_HEADER + bytes[at + PAGE_HEADER - 1]);
     at += PAGE_HEADER + sizes.length;
     for (const size of sizes) {
       pieces.push(bytes.subarray(at, (at += size)));
       if (size === 255) continue;
-      packets.push(Buffer.concat(pieces));
+      packets.push(pieces.length === 1 ? pieces[0] : concatBytes(pieces));
       pieces = [];
     }
   }
@@ -45,7 +43,7 @@ export async function* decodeOpus(source: Source): AsyncGenerator<Piece> {
   if (!stream || !isMonoOrStereo)
     return yield* decodeChunks(import('@audio/decode-opus'), chunksOf(source));
   const [head, , ...frames] = stream.packets;
-  const [start, end] = [head.readUInt16LE(10), stream.clock].map((time) =>
+  const [start, end] = [viewOf(head).getUint16(10, true), stream.clock].map((time) =>
     Math.round(time / CLOCK_RATIO),
   );
   const decoder = idle.pop() ?? (await createOpusDecoder());
@@ -54,7 +52,7 @@ export async function* decodeOpus(source: Source): AsyncGenerator<Piece> {
       sampleRate: SAMPLE_RATE,
       channels: head[9],
       preSkip: 0,
-      outputGain: head.readInt16LE(16),
+      outputGain: viewOf(head).getInt16(16, true),
     });
     for (let i = 0, at = 0; i < frames.length && at < end; i += PACKETS_AT_ONCE) {
       const { channelData, errors } = decoder.decodeFrames(frames.slice(i, i + PACKETS_AT_ONCE));

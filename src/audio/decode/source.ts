@@ -1,18 +1,18 @@
 // An audio file's bytes and its samples, both a piece at a time, so that neither is ever held whole.
-import fs from 'node:fs';
-import { InputError, unreadable } from '../../core/errors.js';
-import { readBytes } from '../../host/files.js';
-import { MAX_AUDIO_GIGABYTES, MAX_HOURS } from '../limits.js';
+import { InputError } from '../../core/errors.js';
+import { MAX_HOURS } from '../limits.js';
 
 export interface Source {
   file: string;
   size: number;
   /** Returns fewer bytes at the end of the file. */
-  read: (start: number, length: number) => Buffer;
+  read: (start: number, length: number) => Uint8Array;
   /** Whether `file` can be opened again, which a pipe or bytes in memory cannot. */
   isFile?: boolean;
   /** A decoder calls it on finding that the end is missing. */
   onCutShort?: () => void;
+  /** Where there is one, for the formats that have no decoder here. */
+  ffmpeg?: Ffmpeg;
 }
 
 export interface Piece {
@@ -22,39 +22,28 @@ export interface Piece {
 
 export type Decoder = (source: Source) => AsyncIterable<Piece>;
 
+/** Decodes the main audio track. `name` is the format's, for messages. */
+export type Ffmpeg = (source: Source, name: string, demuxer?: string) => AsyncIterable<Piece>;
+
+export class MissingFfmpeg extends InputError {}
+
+export const throughFfmpeg: Ffmpeg = (source, name, demuxer) => {
+  if (source.ffmpeg) return source.ffmpeg(source, name, demuxer);
+  throw new MissingFfmpeg(
+    `${source.file}: ${name} is read through ffmpeg, which is not available here; convert the file`,
+  );
+};
+
 /** Small, because a compressed chunk may decode to a thousand times its size. */
 const CHUNK_BYTES = 2 ** 16;
 
-export const sourceOf = (bytes: Buffer, file: string): Source => ({
+export const sourceOf = (bytes: Uint8Array, file: string): Source => ({
   file,
   size: bytes.length,
-  read: (start, length) => Buffer.from(bytes.subarray(start, start + length)),
+  read: (start, length) => new Uint8Array(bytes.subarray(start, start + length)),
 });
 
-export async function withSource<T>(file: string, use: (source: Source) => Promise<T>): Promise<T> {
-  let descriptor: number;
-  try {
-    descriptor = fs.openSync(file, 'r');
-  } catch (error) {
-    throw unreadable(file, error);
-  }
-  try {
-    const stats = fs.fstatSync(descriptor);
-    if (stats.size > MAX_AUDIO_GIGABYTES * 1e9)
-      throw new InputError(`${file}: larger than the limit of ${MAX_AUDIO_GIGABYTES} GB`);
-    // A pipe can be read only once, from start to end.
-    if (!stats.isFile()) return await use(sourceOf(readBytes(file), file));
-    const read: Source['read'] = (start, length) => {
-      const bytes = Buffer.allocUnsafeSlow(Math.max(0, Math.min(length, stats.size - start)));
-      return bytes.subarray(0, fs.readSync(descriptor, bytes, 0, bytes.length, start));
-    };
-    return await use({ file, size: stats.size, read, isFile: true });
-  } finally {
-    fs.closeSync(descriptor);
-  }
-}
-
-export function* chunksOf({ read, size }: Source, start = 0, end = size): Generator<Buffer> {
+export function* chunksOf({ read, size }: Source, start = 0, end = size): Generator<Uint8Array> {
   for (let at = start; at < Math.min(end, size); at += CHUNK_BYTES)
     yield read(at, Math.min(CHUNK_BYTES, end - at));
 }

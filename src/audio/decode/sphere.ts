@@ -1,7 +1,7 @@
 // NIST SPHERE, the format of TIMIT, Switchboard and the SRE corpora: a header of text, then samples.
+import { concatBytes, fromLatin1, toLatin1, viewOf } from '../../core/bytes.js';
 import { decodeSamples } from './chunked.js';
-import { throughFfmpeg } from '../../host/audio/ffmpeg.js';
-import { checkDuration, chunksOf, type Decoder, type Source } from './source.js';
+import { checkDuration, chunksOf, type Decoder, type Source, throughFfmpeg } from './source.js';
 
 const MAX_HEADER_BYTES = 2 ** 20;
 
@@ -14,22 +14,23 @@ const CODINGS = new Map([
 ]);
 
 function readHeader(source: Source): { start: number; fields: Map<string, string> } {
-  const start = Number(source.read(8, 8).toString('latin1'));
+  const start = Number(toLatin1(source.read(8, 8)));
   if (!(Number.isInteger(start) && start >= 16 && start <= MAX_HEADER_BYTES))
     throw new Error('its header has no length');
-  const lines = source.read(0, start).toString('latin1').split('end_head')[0].split('\n');
+  const lines = toLatin1(source.read(0, start)).split('end_head')[0].split('\n');
   const rows = lines.map((line) => line.trim().split(/\s+/));
   return { start, fields: new Map(rows.map(([name, , ...value]) => [name, value.join(' ')])) };
 }
 
 /** As WAV has them: the low byte first, and unsigned if there is but one. */
-function* inWavOrder(chunks: Iterable<Buffer>, width: number): Generator<Buffer> {
-  let rest = Buffer.alloc(0);
+function* inWavOrder(chunks: Iterable<Uint8Array>, width: number): Generator<Uint8Array> {
+  let rest = new Uint8Array();
   for (const chunk of chunks) {
-    const bytes = Buffer.concat([rest, chunk]);
+    const bytes = concatBytes([rest, chunk]);
     const whole = bytes.length - (bytes.length % width);
     if (width === 1) for (let i = 0; i < whole; i++) bytes[i] ^= 0x80;
-    else if (width === 2) bytes.subarray(0, whole).swap16();
+    else if (width === 2)
+      for (let i = 0; i < whole; i += 2) [bytes[i], bytes[i + 1]] = [bytes[i + 1], bytes[i]];
     else for (let i = 0; i < whole; i += width) bytes.subarray(i, i + width).reverse();
     yield bytes.subarray(0, whole);
     rest = bytes.subarray(whole);
@@ -54,13 +55,13 @@ export const sphere: Decoder = (source) => {
   if (end > source.size && end - start !== (source.size - start) * channels) source.onCutShort?.();
   checkDuration(source.file, (Math.min(end, source.size) - start) / (rate * width * channels));
 
-  const format = Buffer.from(`fmt \x10${'\0'.repeat(19)}`);
-  format.writeUInt16LE(tag, 8);
-  format.writeUInt16LE(channels, 10);
-  format.writeUInt32LE(rate, 12);
-  format.writeUInt32LE(rate * width * channels, 16);
-  format.writeUInt16LE(width * channels, 20);
-  format.writeUInt16LE(8 * width, 22);
+  const format = fromLatin1(`fmt \x10${'\0'.repeat(19)}`);
+  viewOf(format).setUint16(8, tag, true);
+  viewOf(format).setUint16(10, channels, true);
+  viewOf(format).setUint32(12, rate, true);
+  viewOf(format).setUint32(16, rate * width * channels, true);
+  viewOf(format).setUint16(20, width * channels, true);
+  viewOf(format).setUint16(22, 8 * width, true);
   const chunks = chunksOf(source, start, end);
   const isBigEndian = /^[1-3]/.test(fields.get('sample_byte_format') ?? '');
   const differs = tag === 1 && (width === 1 || isBigEndian);

@@ -1,16 +1,19 @@
 // Whether a compressed file ends before it should. Decoders just stop there, without a word.
+import { toLatin1, viewOf } from '../../core/bytes.js';
 import type { Source } from './source.js';
 
 /** More than the longest Ogg page, and than several frames of MP3 or AAC. */
 const TAIL_BYTES = 2 ** 16 + 512;
 
-const tailOf = ({ size, read }: Source, bytes = TAIL_BYTES): Buffer =>
+const tailOf = ({ size, read }: Source, bytes = TAIL_BYTES): Uint8Array =>
   read(Math.max(0, size - bytes), bytes);
 
 /** Its last page must be whole, and marked as the last. */
 export function oggIsCut(source: Source): boolean {
   const tail = tailOf(source);
-  const at = tail.lastIndexOf('OggS\0', undefined, 'latin1');
+  const at = tail.findLastIndex(
+    (byte, i) => byte === 0x4f && toLatin1(tail, i, i + 5) === 'OggS\0',
+  );
   if (at < 0 || at + 27 > tail.length) return true;
   const sizes = tail.subarray(at + 27, at + 27 + tail[at + 26]);
   const end = sizes.reduce((sum, size) => sum + size, at + 27 + tail[at + 26]);
@@ -21,9 +24,9 @@ export function oggIsCut(source: Source): boolean {
 export function mp4IsCut({ size, read }: Source): boolean {
   for (let at = 0, boxes = 0; at + 16 <= size && boxes < 100_000; boxes++) {
     const head = read(at, 16);
-    const short = head.readUInt32BE(0);
-    const length = short === 1 ? Number(head.readBigUInt64BE(8)) : short;
-    if (length < 8 || !/^[\w ]{4}$/.test(head.toString('latin1', 4, 8))) return false;
+    const short = viewOf(head).getUint32(0);
+    const length = short === 1 ? Number(viewOf(head).getBigUint64(8)) : short;
+    if (length < 8 || !/^[\w ]{4}$/.test(toLatin1(head, 4, 8))) return false;
     if ((at += length) > size) return true;
   }
   return false;
@@ -32,7 +35,7 @@ export function mp4IsCut({ size, read }: Source): boolean {
 /** Its segment says how long it is, unless it was written live. */
 export function matroskaIsCut({ size, read }: Source): boolean {
   const head = read(0, 256);
-  const at = head.indexOf(Buffer.from('18538067', 'hex')) + 4;
+  const at = toLatin1(head).indexOf('\x18\x53\x80\x67') + 4;
   const width = Math.clz32(head[at]) - 23;
   if (at < 4 || width > 8) return false;
   const digits = [head[at] & (0xff >> width), ...head.subarray(at + 1, at + width)];
@@ -40,7 +43,7 @@ export function matroskaIsCut({ size, read }: Source): boolean {
   return !isUnknown && at + width + digits.reduce((sum, digit) => sum * 256 + digit) > size;
 }
 
-type FrameLength = (bytes: Buffer, at: number) => number;
+type FrameLength = (bytes: Uint8Array, at: number) => number;
 
 /** Follows a chain of frames through the file's end, and says whether the last overruns it. */
 function endsInsideFrame(source: Source, lengthAt: FrameLength): boolean {
@@ -70,13 +73,15 @@ const mp3Frame: FrameLength = (bytes, at) => {
 /** Most encoders write the file's length into its first frame. */
 export function mp3IsCut(source: Source): boolean {
   const head = source.read(0, 64);
-  const at = head.toString('latin1', 0, 42).search(/Xing|Info/);
+  const at = toLatin1(head, 0, 42).search(/Xing|Info/);
   const hasLength = at >= 0 && head.length === 64 && (head[at + 7] & 3) === 3;
-  if (hasLength && head.readUInt32BE(at + 12) > 1.02 * source.size + 2_048) return true;
+  if (hasLength && viewOf(head).getUint32(at + 12) > 1.02 * source.size + 2_048) return true;
   return endsInsideFrame(source, mp3Frame);
 }
 
 export const adtsIsCut = (source: Source): boolean =>
   endsInsideFrame(source, (bytes, at) =>
-    (bytes.readUInt16BE(at) & 0xfff6) === 0xfff0 ? (bytes.readUIntBE(at + 3, 3) >> 5) & 0x1fff : 0,
+    (viewOf(bytes).getUint16(at) & 0xfff6) === 0xfff0
+      ? (viewOf(bytes).getUint32(at + 2) >> 5) & 0x1fff
+      : 0,
   );

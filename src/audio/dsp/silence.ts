@@ -2,7 +2,6 @@
 import { InputError } from '../../core/errors.js';
 import { warn } from '../../core/log.js';
 import { dot } from '../../core/vectors.js';
-import { decodeAudio } from '../decode/decode.js';
 import { MIN_SECONDS, SAMPLE_RATE } from '../limits.js';
 import { hann, spectrumOf } from './spectrum.js';
 
@@ -85,8 +84,4 @@ export function checkSpeech(waveform: Float32Array, name: string): Float32Array 
     warn(`${name}: narrow-band audio, as from a telephone; scores are less reliable`);
   }
   return waveform;
-}
-
-export async function loadSpeech(file: string): Promise<Float32Array> {
-  return checkSpeech(await decodeAudio(file), file);
 }

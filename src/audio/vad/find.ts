@@ -5,7 +5,7 @@ import { mean } from '../../core/vectors.js';
 import { findClicks, without } from './clicks.js';
 import { writeLevelled } from './level.js';
 import { framesOf, levelOf, quantile, type Run, speechRuns, within } from './runs.js';
-import { FRAME } from './silero.js';
+import { FRAME, type VadModel } from './silero.js';
 
 /** The RMS that models get speech at: that of an ordinary recording. */
 export const SPEECH_LEVEL = 0.05;
@@ -65,9 +65,9 @@ const samplesIn = (spans: Span[]): number =>
   spans.reduce((sum, [start, end]) => sum + end - start, 0);
 
 /** Null if there is too little to be called speech. */
-export async function findSpeech(waveform: Float32Array): Promise<Speech | null> {
+export async function findSpeech(model: VadModel, waveform: Float32Array): Promise<Speech | null> {
   const frames = framesOf(waveform);
-  const runs = await speechRuns(waveform, frames);
+  const runs = await speechRuns(model, waveform, frames);
   if (runs.length === 0) return null;
   const level = levelOf(within(frames.energies, runs));
   const usualPeak = quantile(within(frames.peaks, runs), 0.9);

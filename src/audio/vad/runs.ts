@@ -1,7 +1,7 @@
 // From the detector's probabilities to the runs of frames that are speech.
 import { concatenate, dot, mean, peakOf } from '../../core/vectors.js';
 import { writeLevelled } from './level.js';
-import { FRAME, speechProbabilities } from './silero.js';
+import { FRAME, speechProbabilities, type VadModel } from './silero.js';
 
 /** The RMS that the detector hears speech at. Well below it, it misses more. */
 const DETECTOR_LEVEL = 0.12;
@@ -101,7 +101,8 @@ function runsOf(probabilities: Float32Array, loud: number): Run[] {
 }
 
 /** `isBackward` plays the recording in reverse. */
-async function hear(
+async function frameProbabilities(
+  model: VadModel,
   waveform: Float32Array,
   { offsets, energies }: Frames,
   level: number,
@@ -109,7 +110,7 @@ async function hear(
 ): Promise<Float32Array> {
   const [gain, count] = [DETECTOR_LEVEL / level, offsets.length];
   const lead = count <= BRIEF_FRAMES ? count : 0;
-  const heard = await speechProbabilities(lead + count, (step, samples) => {
+  const heard = await speechProbabilities(model, lead + count, (step, samples) => {
     const f = isBackward ? count - 1 - (step % count) : step % count;
     const frame = waveform.subarray(f * FRAME, (f + 1) * FRAME);
     writeLevelled(frame, samples, offsets[f], gain, 2, FOLD);
@@ -134,7 +135,11 @@ function confirmed(runs: Run[], others: Run[], count: number): Run[] {
   });
 }
 
-export async function speechRuns(waveform: Float32Array, frames: Frames): Promise<Run[]> {
+export async function speechRuns(
+  model: VadModel,
+  waveform: Float32Array,
+  frames: Frames,
+): Promise<Run[]> {
   const { energies } = frames;
   const least = 1e-10 * quantile(energies, 1);
   const sounding = energies.filter((energy) => energy > least);
@@ -142,14 +147,14 @@ export async function speechRuns(waveform: Float32Array, frames: Frames): Promis
   let level = levelOf(sounding);
   const detect = async (isBackward?: boolean): Promise<Run[]> =>
     runsOf(
-      await hear(waveform, frames, level, isBackward),
+      await frameProbabilities(model, waveform, frames, level, isBackward),
       energies.filter((energy) => energy > (level / 5) ** 2).length,
     );
   let runs = await detect();
   if (runs.length === 0 && energies.length <= WORD_FRAMES) {
     const [forward, backward] = [
-      await hear(waveform, frames, level),
-      await hear(waveform, frames, level, true),
+      await frameProbabilities(model, waveform, frames, level),
+      await frameProbabilities(model, waveform, frames, level, true),
     ];
     const isWord = mean(forward.map((p, f) => Math.max(p, backward[f]))) >= WORD_PROBABILITY;
     return isWord ? [[0, energies.length]] : [];

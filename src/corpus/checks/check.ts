@@ -16,7 +16,8 @@ import {
   SPLITS,
   type Unused,
 } from '../manifest.js';
-import { limitManifest, type Limits } from '../splits.js';
+import { limitManifest } from '../splits.js';
+import type { Limits } from '../../store/dataset-ref.js';
 import { findShortcuts, type Labelled, type Shortcuts } from '../generate/spoof/shortcuts.js';
 import type { TrialLabel } from '../trials/trial-list.js';
 

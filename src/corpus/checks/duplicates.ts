@@ -2,7 +2,8 @@
 import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import { SAMPLE_RATE } from '../../audio/limits.js';
-import { chunksOf, withSource } from '../../audio/decode/source.js';
+import { chunksOf } from '../../audio/decode/source.js';
+import { withSource } from '../../host/audio/audio-file.js';
 import { groupBy } from '../../core/collections.js';
 import { progressBar } from '../../core/log.js';
 import { openAudio } from '../loader/audio-cache.js';

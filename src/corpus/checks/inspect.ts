@@ -1,5 +1,5 @@
 // Decodes a corpus into the cache, and finds its bad files.
-import { checkLooksLikeAudio } from '../../audio/decode/decode.js';
+import { checkLooksLikeAudio } from '../../host/audio/audio-file.js';
 import { SAMPLE_RATE } from '../../audio/limits.js';
 import { speechFault } from '../../audio/dsp/silence.js';
 import { abridged } from '../../core/collections.js';

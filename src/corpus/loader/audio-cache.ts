@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
-import { decodeFile } from '../../audio/decode/decode.js';
+import { decodeFile } from '../../host/audio/audio-file.js';
 import type { Decoded } from '../../audio/decode/decoded.js';
 import { SAMPLE_RATE } from '../../audio/limits.js';
 import { isNarrowBand, measure } from '../../audio/dsp/silence.js';

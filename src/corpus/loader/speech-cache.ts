@@ -1,4 +1,5 @@
 // The speech of a clip in the cache, found once. For the main thread only, as the detector is.
+import { vadModel } from '../../host/audio/vad-model.js';
 import { fromCache } from '../../host/cache/cache-entry.js';
 import { type CachedAudio, openAudio } from './audio-cache.js';
 import type { AudioSource } from '../manifest.js';
@@ -21,7 +22,7 @@ export async function openSpeech(
   const key = `${audio.key}.speech${SPEECH_VERSION}`;
   const speech = await fromCache(
     key,
-    async () => Buffer.from(JSON.stringify(await findSpeech(await audio.read()))),
+    async () => Buffer.from(JSON.stringify(await findSpeech(vadModel, await audio.read()))),
     (entry) => JSON.parse(Buffer.from(entry.read()).toString()) as Speech | null,
   );
   return speech ? { ...audio, ...speechOnly(audio, speech), key, speech } : audio;

@@ -23,14 +23,19 @@ const tasks = {
     return concatenate(await renderCrops(plans, samples));
   },
 
-  spoof: async (job: SpoofJob): Promise<Cues[]> => (await import('../generate/spoof/make.js')).spoofClip(job),
+  spoof: async (job: SpoofJob): Promise<Cues[]> =>
+    (await import('../generate/spoof/make.js')).spoofClip(job),
 
   async cues(source: AudioSource): Promise<Cues> {
     const [clip, file] = [
       await openAudio(source),
       await openAudio({ path: source.path, channel: source.channel }),
     ];
-    return (await import('../generate/spoof/cues.js')).cuesOf(await clip.read(), source.path, file.samples);
+    return (await import('../generate/spoof/cues.js')).cuesOf(
+      await clip.read(),
+      source.path,
+      file.samples,
+    );
   },
 
   degrade: async (jobs: DegradeJob[]): Promise<void> =>

@@ -1,6 +1,6 @@
 // The way down to the speakers' folders, through those of splits, of labels and of formats.
 import path from 'node:path';
-import { checkLooksLikeAudio } from '../../audio/decode/decode.js';
+import { checkLooksLikeAudio } from '../../host/audio/audio-file.js';
 import { eachFile, listFolder, pathsIn } from '../../host/files.js';
 import {
   FAKE_WORD,

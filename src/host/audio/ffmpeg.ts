@@ -7,7 +7,13 @@ import path from 'node:path';
 import { PassThrough } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { codeOf, InputError } from '../../core/errors.js';
-import { chunksOf, decodeChunks, type Piece, type Source } from '../../audio/decode/source.js';
+import {
+  chunksOf,
+  decodeChunks,
+  MissingFfmpeg,
+  type Piece,
+  type Source,
+} from '../../audio/decode/source.js';
 
 /** Keeps the open files and the command line well within every system's limits. */
 const MAX_CONVERSIONS = 48;
@@ -42,8 +48,6 @@ function inputOptions(file: string, demuxer?: string): string[] {
   return ['-protocol_whitelist', 'file', ...format, '-i', `file:${path.resolve(file)}`];
 }
 
-export class MissingFfmpeg extends InputError {}
-
 async function* streamAsWav(
   { file, onCutShort }: Source,
   name: string,
@@ -71,7 +75,7 @@ async function* streamAsWav(
 }
 
 /** Decodes the main sound track. `name` is the format's, for the message if there is no ffmpeg. */
-export async function* throughFfmpeg(
+export async function* decodeWithFfmpeg(
   source: Source,
   name: string,
   demuxer?: string,

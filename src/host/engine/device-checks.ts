@@ -2,11 +2,11 @@
 // layer above this one; being a process of its own, it also survives a driver that crashes.
 import { spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
+import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { builtScript } from '../built.js';
 import { note } from '../../core/log.js';
-import { readVersioned } from '../../formats/text/versioned.js';
 import { cacheFolder } from '../cache/cache-folder.js';
 import { writeJson } from '../files.js';
 import { nativeEngine, ownManifest } from './native-engine.js';
@@ -77,13 +77,16 @@ export function checkDevice(device: string, size: CheckSize): DeviceCheck {
 
 export function rememberedCheck(device: string): DeviceCheck | undefined {
   try {
-    const stored = readVersioned<{ at: number; check: DeviceCheck }>(
-      fileFor(device),
-      CHECK_VERSION,
-    );
+    const stored = JSON.parse(fs.readFileSync(fileFor(device), 'utf8')) as {
+      version: number;
+      at: number;
+      check: DeviceCheck;
+    };
     // A check that did not finish may have met a busy GPU, and not every driver's update shows.
-    const life = stored?.check.differences ? 30 * 24 * HOUR : HOUR;
-    return stored && Date.now() - stored.at < life ? stored.check : undefined;
+    const life = stored.check.differences ? 30 * 24 * HOUR : HOUR;
+    return stored.version === CHECK_VERSION && Date.now() - stored.at < life
+      ? stored.check
+      : undefined;
   } catch {
     return undefined;
   }

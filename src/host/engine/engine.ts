@@ -7,7 +7,7 @@ import { warn } from '../../core/log.js';
 import { ENGINE_PACKAGE, nativeEngine } from './native-engine.js';
 import { engineRemedy } from './remedies.js';
 
-export interface Runtime {
+export interface Engine {
   ort: typeof Ort;
   isNative: boolean;
 }
@@ -21,7 +21,7 @@ export const causeOf = (error: unknown): string =>
     .split('\n')[0]
     .replace(/^.*(was false\. |_Cuda: )/, '');
 
-function load(threads: number): Runtime {
+function load(threads: number): Engine {
   const { VOXMETRIC_ENGINE: asked } = process.env;
   if (asked && asked !== 'wasm' && asked !== 'native')
     throw new InputError(`VOXMETRIC_ENGINE is "${asked}"; choose from: native, wasm`);
@@ -43,7 +43,7 @@ function load(threads: number): Runtime {
   return { ort, isNative: false };
 }
 
-let loaded: Runtime | undefined;
+let loaded: Engine | undefined;
 
 /** WebAssembly keeps the number of `threads` that it is first given. */
-export const runtime = (threads = availableParallelism()): Runtime => (loaded ??= load(threads));
+export const loadEngine = (threads = availableParallelism()): Engine => (loaded ??= load(threads));

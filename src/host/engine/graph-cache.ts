@@ -7,8 +7,9 @@ import path from 'node:path';
 import { fromCache } from '../cache/cache-entry.js';
 import { cacheFolder } from '../cache/cache-folder.js';
 import { readHead } from '../files.js';
-import { type EngineOptions, Program } from '../../runtime/session.js';
-import { runtime } from './engine.js';
+import { type EngineOptions, type Session } from '../../runtime/session.js';
+import { loadEngine } from './engine.js';
+import { runtime } from './runtime.js';
 
 const BLOCK_BYTES = 2 ** 20;
 
@@ -18,24 +19,25 @@ function processor(): string {
   return /^(flags|Features).*/m.exec(described || '')?.[0] ?? os.hostname() + os.cpus()[0]?.model;
 }
 
-/** As `Program.load`. `name` must cover all that decides the graph, which is made only if need be. */
-export async function loadOptimised(
+/** A session from the cached graph. `name` must cover all that decides the graph, which is made only if need be. */
+export async function createCachedSession(
   name: string,
-  make: () => Uint8Array,
+  make: () => Uint8Array | Promise<Uint8Array>,
   options: EngineOptions,
-): Promise<Program> {
-  const { ort, isNative } = runtime(options.threads);
-  if (!isNative || (options.device ?? 'cpu') !== 'cpu') return Program.load(make(), options);
+): Promise<Session> {
+  const { ort, isNative } = loadEngine(options.threads);
+  if (!isNative || (options.device ?? 'cpu') !== 'cpu')
+    return runtime.createSession(await make(), options);
   const key = createHash('sha1').update(
     ['ort', name, ort.env.versions.node, processor()].join('\n'),
   );
   const entry = path.join(cacheFolder(), 'graphs', key.digest('hex'));
-  let program: Program | undefined;
+  let session: Session | undefined;
   const optimise = async (): Promise<Uint8Array> => {
     const optimisedFile = `${entry}.${randomUUID()}.ort`;
     fs.mkdirSync(path.dirname(entry), { recursive: true });
     try {
-      program = await Program.load(make(), { ...options, optimisedFile });
+      session = await runtime.createSession(await make(), { ...options, optimisedFile });
       return fs.readFileSync(optimisedFile);
     } finally {
       fs.rmSync(optimisedFile, { force: true });
@@ -48,9 +50,9 @@ export async function loadOptimised(
       ({ read }) => new Uint8Array(read()),
       BLOCK_BYTES,
     );
-    return program ?? (await Program.load(bytes, { ...options, isOptimised: true }));
+    return session ?? (await runtime.createSession(bytes, { ...options, isOptimised: true }));
   } catch {
     // The cache may be read-only or full. A fault of the graph itself shows again here.
-    return program ?? Program.load(make(), options);
+    return session ?? runtime.createSession(await make(), options);
   }
 }

@@ -10,9 +10,9 @@ import { NO_SPEECH } from '../../audio/vad/find.js';
 import { sortIntoVoices } from '../../scoring/clustering.js';
 import { decisionFor } from '../../scoring/conditions.js';
 import { embedWaveform } from '../embed.js';
-import { type Identification, identify, type IdentifyOptions } from '../gallery/identify.js';
-import type { Roster } from '../gallery/roster.js';
-import { type Listener, requireChannel } from '../embedder.js';
+import { type Identification, identify, type IdentifyOptions } from '../identification/identify.js';
+import type { Roster } from '../identification/roster.js';
+import { type SpeakerEmbedder, requireChannel } from '../embedder.js';
 import { type Audio, decodePart } from '../recording.js';
 import { flawsOf, type Warning, warningOf } from '../warnings.js';
 import { embedWindows, findStretches, levelled, type Window, WINDOW_SECONDS } from './windows.js';
@@ -52,6 +52,13 @@ export interface Search {
   /** The files that were written. */
   rttm?: string;
   page?: string;
+}
+
+export interface SearchedRecording {
+  name: string;
+  /** Where in the file the waveform starts, in seconds. */
+  start: number;
+  waveform: Float32Array;
 }
 
 /** Runs of neighbouring windows, from all over the recording. */
@@ -106,27 +113,27 @@ function turnsOf(
 }
 
 export async function search(
-  listener: Listener,
+  embedder: SpeakerEmbedder,
   roster: Roster,
   audio: Audio,
   given: SearchOptions,
-): Promise<Search> {
+): Promise<{ result: Search; recording: SearchedRecording }> {
   const {
-    program,
-    file: { card },
-  } = listener;
-  const options = { ...listener.deciding(given), top: 1 };
+    session,
+    model: { card },
+  } = embedder;
+  const options = { ...embedder.decisionOptions(given), top: 1 };
   // Options that cannot be used are refused before an hour is listened to.
   identify(card, roster, roster.people[0], options);
-  const { waveform, name, start, ...file } = await decodePart(audio, options);
+  const { waveform, name, start, ...file } = await decodePart(embedder.audio, audio, options);
   requireChannel([file], options);
   requireSound(waveform, name);
   const { stretches, blocks } =
     options.vad === false
       ? { stretches: [[0, waveform.length]], blocks: [] }
-      : await findStretches(waveform);
+      : await findStretches(embedder.audio.vadModel, waveform);
   if (stretches.length === 0) throw new InputError(`${name}: ${NO_SPEECH}`);
-  const windows = await embedWindows(program, waveform, stretches);
+  const windows = await embedWindows(session, waveform, stretches);
 
   const isNarrowBand =
     blocks.length > 0 ? blocks.every((block) => block.isNarrowBand) : isAllNarrow(waveform);
@@ -146,7 +153,7 @@ export async function search(
       own.map((i) => windows[i]),
     );
     const heard = {
-      ...(await embedWaveform(program, sample)),
+      ...(await embedWaveform(session, sample)),
       isNarrowBand: isNarrowBand || isAllNarrow(sample),
     };
     show(found.push(identify(card, roster, { recordings: [heard], warnings: [] }, options)));
@@ -160,7 +167,5 @@ export async function search(
     segments: turnsOf(windows, voices, found, start),
     warnings: Array.from(flaws, (code) => warningOf(code, name)),
   };
-  if (options.out === undefined) return result;
-  const { writeSearch } = await import('../../node/search-files.js');
-  return { ...result, ...(await writeSearch(options.out, { ...result, name, start, waveform })) };
+  return { result, recording: { name, start, waveform } };
 }

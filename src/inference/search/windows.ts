@@ -1,5 +1,6 @@
 // Cuts the speech of a long recording into short, overlapping windows, and embeds each.
 import { SAMPLE_RATE } from '../../audio/limits.js';
+import type { VadModel } from '../../audio/vad/silero.js';
 import { progressBar } from '../../core/log.js';
 import { mean, rms } from '../../core/vectors.js';
 import { findSpeech, type Speech, SPEECH_LEVEL } from '../../audio/vad/find.js';
@@ -35,6 +36,7 @@ export function levelled(samples: Float32Array): Float32Array {
 
 /** The stretches of speech, and what the detector said of each block that has any. */
 export async function findStretches(
+  vadModel: VadModel,
   waveform: Float32Array,
 ): Promise<{ stretches: number[][]; blocks: Speech[] }> {
   const count = Math.ceil(waveform.length / BLOCK);
@@ -42,7 +44,7 @@ export async function findStretches(
   const [stretches, blocks]: [number[][], Speech[]] = [[], []];
   const show = progressBar('finding speech', count);
   for (let i = 0; i < count; i++) {
-    const speech = await findSpeech(waveform.subarray(edge(i), edge(i + 1)));
+    const speech = await findSpeech(vadModel, waveform.subarray(edge(i), edge(i + 1)));
     for (const [start, end] of speech?.spans ?? []) {
       const last = stretches.at(-1);
       if (last && edge(i) + start - last[1] < LEAST_PAUSE) last[1] = edge(i) + end;

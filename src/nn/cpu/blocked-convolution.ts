@@ -3,8 +3,9 @@
 // operators are the engine's own and depend on the CPU: no stored graph may have them.
 import { type Attribute, encodeOnnx } from '../../graph/onnx.js';
 import { GraphBuilder } from '../../graph/builder.js';
-import { Program } from '../../runtime/session.js';
-import { runtime } from '../../host/engine/engine.js';
+import { runtime } from '../../host/engine/runtime.js';
+import type { Session } from '../../runtime/session.js';
+import { loadEngine } from '../../host/engine/engine.js';
 
 const DOMAIN = 'com.microsoft.nchwc';
 const BLOCKS = [16, 8];
@@ -105,22 +106,22 @@ async function agrees(block: number): Promise<boolean> {
     Object.entries(inputs).map(([name, { shape }]) => ({ type: 'float32', name, shape })),
     values.map((value, i) => ({ type: 'float32', name: `y${i}`, shape, value })),
   );
-  let program: Program | undefined;
+  let session: Session | undefined;
   try {
-    program = await Program.load(encodeOnnx(model), { threads: 1 });
-    const outputs = await program.run(inputs);
+    session = await runtime.createSession(encodeOnnx(model), { threads: 1 });
+    const outputs = await session.run(inputs);
     return [0, 2].every((plain) =>
       outputs[`y${plain}`].data.every((value, i) => value === outputs[`y${plain + 1}`].data[i]),
     );
   } catch {
     return false;
   } finally {
-    await program?.release();
+    await session?.release();
   }
 }
 
 async function findBlock(threads?: number): Promise<number | undefined> {
-  if (!runtime(threads).isNative) return undefined;
+  if (!loadEngine(threads).isNative) return undefined;
   for (const block of BLOCKS) if (await agrees(block)) return block;
   return undefined;
 }

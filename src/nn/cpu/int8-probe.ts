@@ -19,20 +19,20 @@ export async function probeInt8(threads?: number): Promise<Int8Probe> {
     x: { shape: [1, CHANNELS, 1, FRAMES], data: ones.subarray(0, CHANNELS * FRAMES) },
     weight: { shape: [CHANNELS, CHANNELS, 1], data: ones.subarray(0, CHANNELS ** 2) },
   };
-  const programs = (['fp32', 'int8'] as const).map(
+  const sessions = (['fp32', 'int8'] as const).map(
     (precision) =>
       new Compiled(({ x, weight }) => ({ y: correlate(x, weight) }), { threads, precision }),
   );
   const least = [Infinity, Infinity];
   let error = 0;
   for (let round = 0; round < ROUNDS; round++)
-    for (const [i, program] of programs.entries()) {
+    for (const [i, session] of sessions.entries()) {
       const started = performance.now();
-      const { y } = await program.run(inputs);
+      const { y } = await session.run(inputs);
       least[i] = Math.min(least[i], performance.now() - started);
       for (const sum of y.data) error = Math.max(error, Math.abs(sum / CHANNELS - 1));
     }
-  for (const program of programs) await program.release();
+  for (const session of sessions) await session.release();
   return { speedup: least[0] / least[1], error };
 }
 

@@ -6,10 +6,6 @@ import { ELEMENT_TYPES } from '../../graph/onnx.js';
 import { blockedAffine } from './blocked-convolution.js';
 import type { GraphBuilder } from '../../graph/builder.js';
 
-/** `switchback` keeps the weights' gradients in fp32 (Wortsman et al., 2023). */
-export const PRECISIONS = ['fp32', 'int8', 'switchback'] as const;
-export type Precision = (typeof PRECISIONS)[number];
-
 /**
  * CPUs without VNNI add two products in 16 bits. With 7 bits in one factor that cannot overflow,
  * so every CPU computes the same.

@@ -61,11 +61,11 @@ function lookUp(vectors: Utterance[], name: string, file?: string): Bits {
 }
 
 const listen = (fitted: Fitted, files: string[], options: CompareOptions): Promise<Bits[]> =>
-  withFittedModel(fitted, options, async ({ program, extractor, vad }) => {
+  withFittedModel(fitted, options, async ({ session, extractor, vad }) => {
     const found: Bits[] = [];
     for (const file of files)
       found.push(
-        bitsOf(extractor, (await embedWaveform(program, await readAlone(file, vad))).embedding),
+        bitsOf(extractor, (await embedWaveform(session, await readAlone(file, vad))).embedding),
       );
     return found;
   });

@@ -5,7 +5,8 @@ import { note } from '../../core/log.js';
 import { Random } from '../../core/random.js';
 import { concatenate } from '../../core/vectors.js';
 import type { EngineOptions } from '../../runtime/session.js';
-import { readModel, startModel } from '../../node/model-file.js';
+import { readModel } from '../../node/model-file.js';
+import { createModelSession } from '../../node/model-session.js';
 import type { ModelChoice } from '../../store/choose-model.js';
 import type { AutoencoderSettings } from './autoencoder.js';
 import { LEAST_ACTIVATION, readVectors } from './exchange.js';
@@ -111,11 +112,11 @@ export async function findInAudio(options: FindOptions): Promise<Found> {
     throw new InputError('--threshold is for a Softplus head');
   const dataset = datasetOf(options, file.run?.dataset);
   const splits = await readSplits(dataset, ['train', 'valid'], { ...options, vad });
-  const program = await startModel(file, options);
+  const session = await createModelSession(file, options);
   try {
     const embedded: Material<EmbeddedClip>[] = [];
     for (const { items, trials } of splits)
-      embedded.push({ trials, items: await embedAll(program, items, vad) });
+      embedded.push({ trials, items: await embedAll(session, items, vad) });
     const [population, valid] = embedded;
     const extractor =
       source === 'softplus'
@@ -125,11 +126,11 @@ export async function findInAudio(options: FindOptions): Promise<Found> {
       population: extracted(population, extractor),
       valid: extracted(valid, extractor),
       extractor,
-      model: await identify(file, program, vad),
+      model: await identify(file, session, vad),
       dataset,
     };
   } finally {
-    await program.release();
+    await session.release();
   }
 }
 

@@ -4,9 +4,10 @@ import { SAMPLE_RATE } from '../../audio/limits.js';
 import { InputError } from '../../core/errors.js';
 import { Random } from '../../core/random.js';
 import { dot } from '../../core/vectors.js';
-import type { EngineOptions, Program } from '../../runtime/session.js';
+import type { EngineOptions, Session } from '../../runtime/session.js';
 import { embedWaveform } from '../../inference/embed.js';
-import { type ModelFile, readModel, startModel } from '../../node/model-file.js';
+import { type ModelFile, readModel } from '../../node/model-file.js';
+import { createModelSession } from '../../node/model-session.js';
 import { nameOfModel } from '../../store/choose-model.js';
 import type { Extractor } from './extractor.js';
 import type { Fitted } from './store.js';
@@ -23,29 +24,29 @@ export interface FittedOptions extends EngineOptions {
 }
 
 /** A rising buzz that swells and fades. Unlike a hash of the file, it survives new thresholds. */
-async function probe(program: Program): Promise<Float32Array> {
+async function probe(session: Session): Promise<Float32Array> {
   const random = new Random('probe');
   const sound = Float32Array.from({ length: SAMPLE_RATE }, (_, i) => {
     const time = i / SAMPLE_RATE;
     const buzz = ((100 + 50 * time) * time) % 1;
     return 0.3 * (buzz - 0.5) * Math.sin(10 * time) ** 2 + 0.003 * random.normal();
   });
-  return (await embedWaveform(program, sound)).embedding;
+  return (await embedWaveform(session, sound)).embedding;
 }
 
 export const identify = async (
   { location }: ModelFile,
-  program: Program,
+  session: Session,
   vad: boolean,
 ): Promise<Fitted['model']> => ({
   location: nameOfModel(location) ?? path.resolve(location),
-  probe: [...(await probe(program))],
+  probe: [...(await probe(session))],
   ...(vad && { vad }),
 });
 
 export interface OpenModel {
   file: ModelFile;
-  program: Program;
+  session: Session;
   extractor: Extractor;
   /** Whether to hear only speech. */
   vad: boolean;
@@ -61,9 +62,9 @@ export async function withFittedModel<T>(
       'these attributes were fitted on vectors, so they cannot be found in audio',
     );
   const file = await readModel({ model: options.model ?? model.location });
-  const program = await startModel(file, options);
+  const session = await createModelSession(file, options);
   try {
-    const own = await probe(program);
+    const own = await probe(session);
     if (
       own.length !== model.probe.length ||
       dot(own, Float32Array.from(model.probe)) < SAME_MODEL_COSINE
@@ -74,11 +75,11 @@ export async function withFittedModel<T>(
     }
     return await use({
       file,
-      program,
+      session,
       extractor,
       vad: options.vad !== false && model.vad === true,
     });
   } finally {
-    await program.release();
+    await session.release();
   }
 }

@@ -2,20 +2,18 @@
 import { checkSpeech } from '../../audio/dsp/silence.js';
 import { InputError } from '../../core/errors.js';
 import { openAudio } from '../../corpus/loader/audio-cache.js';
-import {
-  type DatasetOptions,
-  type DatasetRef,
-  readDataset,
-  relocateDataset,
-} from '../../corpus/dataset.js';
+import { type DatasetOptions, readDataset, relocateDataset } from '../../corpus/dataset.js';
+import type { DatasetRef, Limits } from '../../store/dataset-ref.js';
 import { requireUsable } from '../../corpus/checks/inspect.js';
 import { Loader } from '../../corpus/loader/loader.js';
 import { type Clip, clipKey, type Split } from '../../corpus/manifest.js';
-import { limitManifest, type Limits } from '../../corpus/splits.js';
+import { limitManifest } from '../../corpus/splits.js';
 import type { Trial } from '../../corpus/trials/trial-list.js';
-import type { Program } from '../../runtime/session.js';
-import { embedClips, type Embedded } from '../../inference/embed.js';
-import { prepare } from '../../inference/recording.js';
+import { nodeAudio } from '../../node/audio-platform.js';
+import type { Session } from '../../runtime/session.js';
+import type { EmbeddedRecording } from '../../inference/embed.js';
+import { embedClips } from '../../evaluation/embed-clips.js';
+import { selectSpeech } from '../../inference/recording.js';
 import { drawTrials, splitTrials } from '../../evaluation/trials.js';
 import { vectorId } from './exchange.js';
 import { bitsOf, type Extractor } from './extractor.js';
@@ -34,7 +32,7 @@ export interface Material<Item> {
   trials: { rows: [number, number]; isTarget: boolean }[];
 }
 
-export type EmbeddedClip = Clip & Pick<Embedded, 'embedding'>;
+export type EmbeddedClip = Clip & Pick<EmbeddedRecording, 'embedding'>;
 
 export const bitTrials = ({ items, trials }: Material<Utterance>): BitTrial[] =>
   trials.map(({ rows: [a, b], isTarget }) => ({
@@ -108,16 +106,16 @@ export async function readSplits(
 /** Through the cache, as in a list. Its rounding can flip an attribute that is barely on or off. */
 export async function readAlone(file: string, vad = false): Promise<Float32Array> {
   const whole = checkSpeech(await (await openAudio({ path: file })).read(), file);
-  return vad ? (await prepare({ waveform: whole }, file)).read() : whole;
+  return vad ? (await selectSpeech(nodeAudio, { waveform: whole }, file)).read() : whole;
 }
 
 export async function embedAll(
-  program: Program,
+  session: Session,
   clips: Clip[],
   vad: boolean,
 ): Promise<EmbeddedClip[]> {
-  const embedded = await embedClips(program, clips, Infinity, vad);
-  return clips.map((clip) => ({ ...clip, ...(embedded.get(clipKey(clip)) as Embedded) }));
+  const embedded = await embedClips(session, clips, Infinity, vad);
+  return clips.map((clip) => ({ ...clip, ...(embedded.get(clipKey(clip)) as EmbeddedRecording) }));
 }
 
 export const extracted = (

@@ -101,9 +101,9 @@ async function clipTrials(fitted: Fitted, options: ScoreOptions): Promise<Materi
 type Gathered = Material<Utterance> & { cosines?: Float64Array };
 
 const fromAudio = (fitted: Fitted, options: ScoreOptions): Promise<Gathered> =>
-  withFittedModel(fitted, options, async ({ program, extractor, vad }) => {
+  withFittedModel(fitted, options, async ({ session, extractor, vad }) => {
     const { items: clips, trials } = await clipTrials(fitted, { ...options, vad });
-    const items = await embedAll(program, clips, vad);
+    const items = await embedAll(session, clips, vad);
     const cosines = Float64Array.from(trials, ({ rows: [a, b] }) =>
       dot(items[a].embedding, items[b].embedding),
     );

@@ -1,6 +1,6 @@
 // The one thing that a benchmark needs from a model: a vector for each recording.
 import path from 'node:path';
-import { checkLooksLikeAudio, decodeFile } from '../../audio/decode/decode.js';
+import { checkLooksLikeAudio, decodeFile } from '../../host/audio/audio-file.js';
 import { MIN_SECONDS, SAMPLE_RATE } from '../../audio/limits.js';
 import { measure } from '../../audio/dsp/silence.js';
 import { abridged } from '../../core/collections.js';
@@ -8,9 +8,11 @@ import { InputError, messageOf } from '../../core/errors.js';
 import { progressBar, warn } from '../../core/log.js';
 import { dot, looped } from '../../core/vectors.js';
 import { areRare, NO_SPEECH } from '../../audio/vad/find.js';
+import { nodeAudio } from '../../node/audio-platform.js';
 import type { EngineOptions } from '../../runtime/session.js';
 import { embedWaveform } from '../../inference/embed.js';
-import { readModel, startModel } from '../../node/model-file.js';
+import { readModel } from '../../node/model-file.js';
+import { createModelSession } from '../../node/model-session.js';
 import { speechOrAll } from '../../inference/recording.js';
 import { tally, type Warning, type WarningCode } from '../../inference/warnings.js';
 import type { ModelChoice } from '../../store/choose-model.js';
@@ -108,7 +110,7 @@ async function embedAll(
       // After a fault there will be no result, so it only remains to find the other faults.
       if (faults.size > 0 && !skipBadFiles) return;
       const isShort = decoded.waveform.length < MIN_SECONDS * SAMPLE_RATE;
-      const heard = await speechOrAll(decoded, vad && !isShort);
+      const heard = await speechOrAll(nodeAudio, decoded, vad && !isShort);
       flaws.set(file, heard.flaws);
       let samples = heard.waveform;
       if (isShort) {
@@ -154,10 +156,10 @@ export async function embedFiles(
     return { name: name ?? model.name ?? 'model', ...embeddings };
   }
   const file = await readModel({ ...options, model });
-  const program = await startModel(file, options);
+  const session = await createModelSession(file, options);
   try {
     const embed = async ({ samples }: Recording): Promise<Float32Array> =>
-      (await embedWaveform(program, samples)).embedding;
+      (await embedWaveform(session, samples)).embedding;
     const embeddings = await embedAll({ embed }, distinct, {
       vad: vad ?? true,
       skipBadFiles,
@@ -165,6 +167,6 @@ export async function embedFiles(
     });
     return { name: name ?? path.basename(path.resolve(file.location), '.onnx'), ...embeddings };
   } finally {
-    await program.release();
+    await session.release();
   }
 }

@@ -4,11 +4,13 @@ import { SAMPLE_RATE } from '../../audio/limits.js';
 import { InputError } from '../../core/errors.js';
 import { warn } from '../../core/log.js';
 import { meanDirection } from '../../core/vectors.js';
+import { nodeAudio, parsePartName } from '../../node/audio-platform.js';
 import type { EngineOptions } from '../../runtime/session.js';
 import { makeFolder, makeNewFolder } from '../../host/files.js';
 import { embedAudio } from '../../inference/embed.js';
-import { type ModelFile, readModel, startModel } from '../../node/model-file.js';
-import { openRecording, partNamed, type Recording } from '../../inference/recording.js';
+import { type ModelFile, readModel } from '../../node/model-file.js';
+import { createModelSession } from '../../node/model-session.js';
+import { openRecording, type Recording } from '../../inference/recording.js';
 import { warningOf } from '../../inference/warnings.js';
 import type { ModelChoice } from '../../store/choose-model.js';
 import { type MapOptions, writeMaps, type WrittenMaps } from './maps.js';
@@ -35,9 +37,9 @@ interface Explanation extends WrittenMaps {
 }
 
 async function loadStretch({ question, start, end, vad }: ExplainOptions): Promise<Recording> {
-  const named = partNamed(question);
+  const named = parsePartName(question);
   const part = { startSeconds: start ?? named.startSeconds, endSeconds: end ?? named.endSeconds };
-  const recording = await openRecording({ ...named, ...part }, { vad });
+  const recording = await openRecording(nodeAudio, { ...named, ...part }, { vad });
   if (recording.samples > MAX_SECONDS * SAMPLE_RATE) {
     throw new InputError(
       `${question}: at most ${MAX_SECONDS} s can be explained at once; choose a stretch with --start and --end`,
@@ -52,16 +54,16 @@ async function voiceOf(
   references: string[],
   engine: ExplainOptions,
 ): Promise<Float32Array> {
-  const program = await startModel(file, engine);
+  const session = await createModelSession(file, engine);
   try {
     const embeddings: Float32Array[] = [];
     for (const reference of references)
       embeddings.push(
-        (await embedAudio(program, await openRecording(reference, engine))).embedding,
+        (await embedAudio(session, await openRecording(nodeAudio, reference, engine))).embedding,
       );
     return meanDirection(embeddings);
   } finally {
-    await program.release();
+    await session.release();
   }
 }
 

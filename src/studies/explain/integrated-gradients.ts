@@ -49,7 +49,7 @@ export interface NoiseOptions {
   seed: number;
 }
 
-/** Explains one scorer for inputs of one shape, with one compiled program. */
+/** Explains one scorer for inputs of one shape, with one compiled session. */
 export class Integrator {
   private readonly compiled: Compiled;
   private readonly batch: number;

@@ -1,7 +1,7 @@
 // Turns each voice's samples into an embedding and a preview, and caches both.
 import { createHash } from 'node:crypto';
 import path from 'node:path';
-import { decodeAudio } from '../../audio/decode/decode.js';
+import { decodeAudio } from '../../host/audio/audio-file.js';
 import { encodeMp3 } from '../../audio/mp3.js';
 import { measure, speechFault } from '../../audio/dsp/silence.js';
 import { abridged } from '../../core/collections.js';
@@ -9,12 +9,14 @@ import { InputError } from '../../core/errors.js';
 import { progressBar, warn } from '../../core/log.js';
 import { meanDirection } from '../../core/vectors.js';
 import { entryFor } from '../../corpus/loader/audio-cache.js';
+import { nodeAudio } from '../../node/audio-platform.js';
 import type { EngineOptions } from '../../runtime/session.js';
 import { fromCache } from '../../host/cache/cache-entry.js';
 import { cacheFolder } from '../../host/cache/cache-folder.js';
 import { embedAudio } from '../../inference/embed.js';
-import { type ModelFile, startModel } from '../../node/model-file.js';
-import { prepare } from '../../inference/recording.js';
+import type { ModelFile } from '../../node/model-file.js';
+import { createModelSession } from '../../node/model-session.js';
+import { selectSpeech } from '../../inference/recording.js';
 import type { Voice } from './catalogue.js';
 import { excerptOf } from './preview.js';
 
@@ -64,10 +66,10 @@ export async function listen(
   model: ModelFile,
   { previewSeconds = 4, skipBadFiles, vad = true, ...engine }: ListenOptions,
 ): Promise<{ heard: HeardVoice[]; skipped: string[] }> {
-  const program = await startModel(model, engine);
+  const program = await createModelSession(model, engine);
   const modelDigest = createHash('sha1').update(model.bytes).digest('hex') + (vad ? '-speech' : '');
   const embed: Make = async (waveform, file) => {
-    const recording = await prepare({ waveform }, file, { vad });
+    const recording = await selectSpeech(nodeAudio, { waveform }, file, { vad });
     const { embedding } = await embedAudio(program, recording);
     return Float32Array.of(Number(recording.isNarrowBand), ...embedding);
   };

@@ -108,7 +108,7 @@ export class BatchLoader {
 
   /** Projections of augmented crops, longer than those of training unless they are cached, and whose voices they are. */
   async project(
-    program: RunningModel,
+    session: RunningModel,
     cache?: FeatureCache,
   ): Promise<{ projections: Float32Array[]; voices: number[] }> {
     const { recipe, data } = this;
@@ -125,7 +125,7 @@ export class BatchLoader {
       const plans = this.crops.augmented(usable, random);
       return {
         projections: await this.crops.outputsFor(
-          program,
+          session,
           'projection',
           plans,
           2 * cropSamples(recipe),
@@ -136,20 +136,20 @@ export class BatchLoader {
     const projections: Float32Array[] = [];
     for (const start of between(0, usable.length - 1, INFERENCE_BATCH)) {
       const states = await cache.statesOf(usable.slice(start, start + INFERENCE_BATCH));
-      const { data, shape } = (await program.run({ states })).projection;
+      const { data, shape } = (await session.run({ states })).projection;
       projections.push(...rowsOf(data, shape[1]));
     }
     return { projections, voices };
   }
 
-  async mine(program: RunningModel, step: number, { pooled }: Sources = {}): Promise<Mined> {
+  async mine(session: RunningModel, step: number, { pooled }: Sources = {}): Promise<Mined> {
     const pool = await this.crops.checked(this.pool(step));
     let embeddings: Float32Array[];
     if (pooled) {
       const cached = await pooled.pooledOf(pool.map((each) => this.crops.versionOf(each)));
-      const { data, shape } = (await program.run({ ...cached })).embedding;
+      const { data, shape } = (await session.run({ ...cached })).embedding;
       embeddings = rowsOf(data, shape[1]);
-    } else embeddings = await this.crops.outputsFor(program, 'embedding', pool.map(plainCrop));
+    } else embeddings = await this.crops.outputsFor(session, 'embedding', pool.map(plainCrop));
     if (!this.fakes) return { pairs: mineHardest(pool, embeddings) };
     const method = hardestMethod(pool, embeddings);
     note(`epoch ${this.epochOf(step)}: the hardest method is ${method}`);

@@ -8,7 +8,8 @@ import { entryFor } from '../../corpus/loader/audio-cache.js';
 import { clipKey } from '../../corpus/manifest.js';
 import { openSpeech } from '../../corpus/loader/speech-cache.js';
 import { middleOf } from '../../audio/vad/speech-only.js';
-import { type EngineOptions, Program } from '../../runtime/session.js';
+import { runtime } from '../../host/engine/runtime.js';
+import { type EngineOptions, type Session } from '../../runtime/session.js';
 import { encodeOnnx, type OnnxGraph } from '../../graph/onnx.js';
 import type { RunningModel } from '../../inference/embed.js';
 import { type Entry, fromCache } from '../../host/cache/cache-entry.js';
@@ -50,7 +51,7 @@ export async function lendAbove<T>(
   below: (waveform: NdArray) => Promise<Record<string, NdArray>>,
   use: (model: RunningModel) => Promise<T>,
 ): Promise<T> {
-  const above = await Program.load(encodeOnnx(graph), { ...engine, sharesCores: true });
+  const above = await runtime.createSession(encodeOnnx(graph), { ...engine, sharesCores: true });
   try {
     return await use({
       run: async ({ waveform, ...given }) => above.run(waveform ? await below(waveform) : given),
@@ -62,7 +63,7 @@ export async function lendAbove<T>(
 
 export abstract class ClipCache {
   protected readonly folder: string;
-  private program?: Program;
+  private session?: Session;
   /** Clips are computed one at a time, also while several batches are being prepared. */
   private queue: Promise<unknown> = Promise.resolve();
 
@@ -71,9 +72,9 @@ export abstract class ClipCache {
     this.folder = path.join(cacheFolder(), 'features', name);
   }
 
-  protected abstract load(): Promise<Program>;
+  protected abstract load(): Promise<Session>;
 
-  protected abstract compute(program: Program, waveform: Float32Array): Promise<Float32Array>;
+  protected abstract compute(session: Session, waveform: Float32Array): Promise<Float32Array>;
 
   private async entryOf<T>(
     name: string | Float32Array,
@@ -82,7 +83,7 @@ export abstract class ClipCache {
   ): Promise<T> {
     const key = createHash('sha1').update(name).digest('hex');
     const make = async (): Promise<Float32Array> =>
-      this.compute((this.program ??= await this.load()), await render());
+      this.compute((this.session ??= await this.load()), await render());
     return fromCache(path.join(this.folder, key.slice(0, 2), key.slice(2)), make, use);
   }
 
@@ -100,6 +101,6 @@ export abstract class ClipCache {
 
   async release(): Promise<void> {
     await this.queue;
-    await this.program?.release();
+    await this.session?.release();
   }
 }

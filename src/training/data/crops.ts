@@ -77,7 +77,7 @@ export class Crops {
 
   /** One output of the model for each crop. */
   async outputsFor(
-    program: RunningModel,
+    session: RunningModel,
     output: string,
     plans: CropPlan[],
     samples?: number,
@@ -87,14 +87,14 @@ export class Crops {
     for await (const waveform of prefetch(starts, 2 * this.loader.size, (start) =>
       this.render(plans.slice(start, start + INFERENCE_BATCH), samples),
     )) {
-      const { data, shape } = (await program.run({ waveform }))[output];
+      const { data, shape } = (await session.run({ waveform }))[output];
       rows.push(...rowsOf(data, shape[1]));
     }
     return rows;
   }
 
   /** Each clip's embedding after the recipe's augmentation, which is drawn until it does something. */
-  embedAugmented(program: RunningModel, clips: Clip[]): Promise<Float32Array[]> {
+  embedAugmented(session: RunningModel, clips: Clip[]): Promise<Float32Array[]> {
     const random = new Random('augmented validation');
     const plans = clips.map((clip, seed) => {
       const draws = Array.from(
@@ -103,6 +103,6 @@ export class Crops {
       );
       return draws.find(isAugmented) ?? draws[0];
     });
-    return this.outputsFor(program, 'embedding', plans, 2 * cropSamples(this.recipe));
+    return this.outputsFor(session, 'embedding', plans, 2 * cropSamples(this.recipe));
   }
 }

@@ -5,7 +5,8 @@ import { SAMPLE_RATE } from '../../audio/limits.js';
 import { note, warn } from '../../core/log.js';
 import { Random } from '../../core/random.js';
 import { concatenate, equalParts, looped, type NdArray, sizeOf } from '../../core/vectors.js';
-import { type EngineOptions, Program } from '../../runtime/session.js';
+import { runtime } from '../../host/engine/runtime.js';
+import { type EngineOptions, type Session } from '../../runtime/session.js';
 import { trace } from '../../tracer/tracer.js';
 import { encodeOnnx } from '../../graph/onnx.js';
 import type { RunningModel } from '../../inference/embed.js';
@@ -52,7 +53,7 @@ export class FeatureCache extends ClipCache {
       );
   }
 
-  protected load(): Promise<Program> {
+  protected load(): Promise<Session> {
     const weight = weightFrom(this.weights);
     const { frontend, precision } = this.recipe;
     const graph = trace(
@@ -67,13 +68,13 @@ export class FeatureCache extends ClipCache {
       }),
       { freeOutputAxes: ['batch', 'frames'], precision },
     );
-    return Program.load(encodeOnnx(graph), { ...this.engine, sharesCores: true });
+    return runtime.createSession(encodeOnnx(graph), { ...this.engine, sharesCores: true });
   }
 
-  protected async compute(program: Program, waveform: Float32Array): Promise<Float32Array> {
+  protected async compute(session: Session, waveform: Float32Array): Promise<Float32Array> {
     const parts: Float32Array[] = [];
     for (const data of equalParts(waveform, MAX_PART_SAMPLES))
-      parts.push((await program.run({ waveform: { shape: [1, data.length], data } })).states.data);
+      parts.push((await session.run({ waveform: { shape: [1, data.length], data } })).states.data);
     return concatenate(parts);
   }
 

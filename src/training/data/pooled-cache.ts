@@ -5,8 +5,8 @@ import path from 'node:path';
 import { mapValues } from '../../core/collections.js';
 import { note } from '../../core/log.js';
 import { concatenate, type NdArray } from '../../core/vectors.js';
-import { loadOptimised } from '../../host/engine/graph-cache.js';
-import { type EngineOptions, type Program } from '../../runtime/session.js';
+import { createCachedSession } from '../../host/engine/graph-cache.js';
+import { type EngineOptions, type Session } from '../../runtime/session.js';
 import { trace } from '../../tracer/tracer.js';
 import { encodeOnnx } from '../../graph/onnx.js';
 import type { RunningModel } from '../../inference/embed.js';
@@ -33,12 +33,12 @@ export class PooledCache extends ClipCache {
     note(`keeping the frozen backbone's statistics in ${this.folder}`);
   }
 
-  protected load(): Promise<Program> {
-    return loadOptimised(path.basename(this.folder), () => this.model, this.engine);
+  protected load(): Promise<Session> {
+    return createCachedSession(path.basename(this.folder), () => this.model, this.engine);
   }
 
-  protected async compute(program: Program, data: Float32Array): Promise<Float32Array> {
-    const outputs = await program.run({ waveform: { shape: [1, data.length], data } });
+  protected async compute(session: Session, data: Float32Array): Promise<Float32Array> {
+    const outputs = await session.run({ waveform: { shape: [1, data.length], data } });
     return concatenate(Object.keys(this.sizes).map((name) => outputs[name].data));
   }
 

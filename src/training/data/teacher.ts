@@ -1,10 +1,11 @@
 // A teacher's embeddings of the training clips.
 import { createHash } from 'node:crypto';
 import { note } from '../../core/log.js';
-import type { EngineOptions, Program } from '../../runtime/session.js';
-import { withOnnxMetadata } from '../../graph/onnx.js';
+import type { EngineOptions, Session } from '../../runtime/session.js';
+import { onnxGraphBytes } from '../../graph/metadata.js';
 import { embedWaveform } from '../../inference/embed.js';
-import { type ModelFile, startModel } from '../../node/model-file.js';
+import type { ModelFile } from '../../node/model-file.js';
+import { createModelSession } from '../../node/model-session.js';
 import type { Example } from '../mining/batch.js';
 import { ClipCache, type Hearing, middleCrop } from './clip-cache.js';
 
@@ -17,16 +18,16 @@ export class Teacher extends ClipCache {
     private readonly engine: EngineOptions,
   ) {
     const hash = createHash('sha1').update(`${CACHE_VERSION} ${hearing.seconds}`);
-    super(hash.update(withOnnxMetadata(model.bytes, {})).digest('hex'));
+    super(hash.update(onnxGraphBytes(model.bytes)).digest('hex'));
     note(`keeping the teacher's embeddings in ${this.folder}`);
   }
 
-  protected load(): Promise<Program> {
-    return startModel(this.model, this.engine);
+  protected load(): Promise<Session> {
+    return createModelSession(this.model, this.engine);
   }
 
-  protected async compute(program: Program, waveform: Float32Array): Promise<Float32Array> {
-    return (await embedWaveform(program, waveform)).embedding;
+  protected async compute(session: Session, waveform: Float32Array): Promise<Float32Array> {
+    return (await embedWaveform(session, waveform)).embedding;
   }
 
   /** The examples, each with its `target`. */

@@ -1,7 +1,8 @@
 // Audio for a run that learns from a teacher alone.
 import { InputError, messageOf } from '../../core/errors.js';
 import { note } from '../../core/log.js';
-import { type DatasetRef, readDataset } from '../../corpus/dataset.js';
+import { readDataset } from '../../corpus/dataset.js';
+import type { DatasetRef } from '../../store/dataset-ref.js';
 import { audioFilesIn, type Manifest, noClips } from '../../corpus/manifest.js';
 import { isFolder, listFolder } from '../../host/files.js';
 

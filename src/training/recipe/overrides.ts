@@ -3,7 +3,7 @@ import { SAMPLE_RATE } from '../../audio/limits.js';
 import { merged } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
 import type { Entry } from '../../host/registry.js';
-import type { Precision } from '../../nn/cpu/int8.js';
+import type { Precision } from '../../tracer/precision.js';
 import { BACKBONES } from '../../models/backbones/table.js';
 import type { FrontendConfig, NetworkConfig } from '../../inference/model-config.js';
 import { FRONTENDS } from '../../models/frontends/table.js';

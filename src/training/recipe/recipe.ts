@@ -1,6 +1,6 @@
 // Recipes: how to train. docs/recipes.md explains each key.
 import { z } from 'zod';
-import { PRECISIONS } from '../../nn/cpu/int8.js';
+import { PRECISIONS } from '../../tracer/precision.js';
 import {
   nonNegative,
   count,

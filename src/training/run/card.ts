@@ -9,19 +9,23 @@ import { embedCopies } from '../../evaluation/copies.js';
 import { againstClones, fitSpoof, UNFITTED_SPOOF } from '../../evaluation/fit-fakes.js';
 import { fitCard, fitDecision } from '../../evaluation/fit.js';
 import { clipsIn, scoreTrials } from '../../evaluation/score-trials.js';
-import { embedClips, type Embedded, type RunningModel } from '../../inference/embed.js';
+import type { EmbeddedRecording, RunningModel } from '../../inference/embed.js';
+import { embedClips } from '../../evaluation/embed-clips.js';
 import { readOnnxModel } from '../../node/model-file.js';
 import { SPOOF_LAYER } from '../../models/spoof-head.js';
 import type { StoredWeights } from '../../models/weights.js';
 import { type ModelCard, UNFITTED_AS_NORM, unfittedCard } from '../../inference/model-card.js';
 import { RUN_FILES } from '../../store/run-folder.js';
 import { withInference } from './evaluate.js';
-import type { Session } from './session.js';
+import type { RunContext } from './context.js';
 import { fileOfInit } from './start.js';
 
 const COHORT = { speakers: 1_000, clipsEach: 2, seconds: 8 };
 
-async function cohortOf(program: RunningModel, { data, recipe }: Session): Promise<Float32Array[]> {
+async function cohortOf(
+  session: RunningModel,
+  { data, recipe }: RunContext,
+): Promise<Float32Array[]> {
   const { clips, clipCheck, vad } = data;
   const samples = Math.round(SAMPLE_RATE * (recipe.batch.cacheSeconds ?? COHORT.seconds));
   const random = new Random('cohort');
@@ -35,14 +39,14 @@ async function cohortOf(program: RunningModel, { data, recipe }: Session): Promi
       Promise.all(random.sample(own, COHORT.clipsEach).map((clip) => clipCheck.usable(clip))),
     ),
   );
-  const embedded = await embedClips(program, groups.flat(), samples, vad);
+  const embedded = await embedClips(session, groups.flat(), samples, vad);
   return groups.map((own) =>
-    meanDirection(own.map((clip) => (embedded.get(clipKey(clip)) as Embedded).embedding)),
+    meanDirection(own.map((clip) => (embedded.get(clipKey(clip)) as EmbeddedRecording).embedding)),
   );
 }
 
 /** The card of the model that is fine-tuned, if its scores are of the same kind as the new one's. */
-async function startingCard({ init, recipe }: Session): Promise<ModelCard | undefined> {
+async function startingCard({ init, recipe }: RunContext): Promise<ModelCard | undefined> {
   let file: string;
   try {
     if (init === undefined) return undefined;
@@ -59,30 +63,30 @@ export type Source = 'validation' | 'start' | 'placeholders';
 
 /** Without `canFit`, validation is too small for the speaker thresholds. */
 export async function cardOf(
-  session: Session,
+  context: RunContext,
   { config, weights }: StoredWeights,
   canFit: boolean,
 ): Promise<{ card: ModelCard; source: Source }> {
-  const { data, recipe, trainer } = session;
+  const { data, recipe, trainer } = context;
   const { fakes, trials, vad } = data;
   const isSameEmbedding = Object.keys(weights).every(
     (name) => trainer.frozen[name] || name.startsWith(`${SPOOF_LAYER}.`),
   );
-  const start = isSameEmbedding || !canFit ? await startingCard(session) : undefined;
+  const start = isSameEmbedding || !canFit ? await startingCard(context) : undefined;
   const lender = canFit && start?.unfitted ? undefined : start;
   const head = recipe.deepfake
     ? { methods: methodsOf(fakes), vocoded: recipe.deepfake.vocoded, ...UNFITTED_SPOOF }
     : undefined;
-  return withInference({ config, weights }, session, async (program) => {
+  return withInference({ config, weights }, context, async (session) => {
     // AS-Norm's decisions rest on the cohort, so they last only as long as it does.
     const { cohort, asNorm } =
       isSameEmbedding && lender
         ? lender
-        : { cohort: await cohortOf(program, session), asNorm: UNFITTED_AS_NORM };
+        : { cohort: await cohortOf(session, context), asNorm: UNFITTED_AS_NORM };
     const own = { sampleRate: SAMPLE_RATE, config, cohort, asNorm, spoof: head };
-    const embedded = await embedClips(program, clipsIn(trials), Infinity, vad);
+    const embedded = await embedClips(session, clipsIn(trials), Infinity, vad);
     if (canFit && !lender) {
-      const copies = vad ? await embedCopies(program, trials, embedded) : undefined;
+      const copies = vad ? await embedCopies(session, trials, embedded) : undefined;
       return {
         card: await fitCard(own, trials, embedded, undefined, copies),
         source: 'validation',

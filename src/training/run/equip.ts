@@ -5,11 +5,14 @@ import { Teacher } from '../data/teacher.js';
 import { Trainer } from '../step/trainer.js';
 import { inheritedCentres } from './centres.js';
 import type { Plan } from './plan.js';
-import type { Session } from './session.js';
+import type { RunContext } from './context.js';
 
-export type Materials = Pick<Session, 'data' | 'batchLoader'>;
+export type Materials = Pick<RunContext, 'data' | 'batchLoader'>;
 
-export function equip(plan: Plan, materials: Materials): Omit<Session, 'folder' | 'onCheckpoint'> {
+export function equip(
+  plan: Plan,
+  materials: Materials,
+): Omit<RunContext, 'folder' | 'onCheckpoint'> {
   const { recipe, init, checkpoint, weights, devices, threads, team, vad, teacher } = plan;
   const { voices, classes } = materials.batchLoader;
   const engine = { threads, device: devices[0] };

@@ -2,6 +2,7 @@
 import path from 'node:path';
 import { InputError } from '../../core/errors.js';
 import { note, warn } from '../../core/log.js';
+import { withOnnxMetadata } from '../../graph/metadata.js';
 import { encodeOnnx } from '../../graph/onnx.js';
 import { writeAtomically } from '../../host/files.js';
 import { inferenceGraph } from '../../models/network.js';
@@ -17,7 +18,7 @@ import { readCompanion, withCompanion } from '../postprocess/companion.js';
 import { takesDiscriminant, withDiscriminant } from '../postprocess/lda.js';
 import { withInference } from './evaluate.js';
 import { LAST_LAYER, throughLastLayer, withoutLastLayer } from '../postprocess/last-layer.js';
-import type { Session } from './session.js';
+import type { RunContext } from './context.js';
 import { describeValidation, validate, type Validation, whyTooFew } from './validation.js';
 import { whitened, type Whitening } from '../postprocess/whitening.js';
 
@@ -39,13 +40,13 @@ interface Candidate {
 }
 
 async function ifBetter(
-  session: Session,
+  context: RunContext,
   best: Candidate,
   change: string,
   stored: StoredWeights,
 ): Promise<Candidate> {
-  const { data } = session;
-  const validation = await validate(session, stored);
+  const { data } = context;
+  const validation = await validate(context, stored);
   const helps = validation.validEer <= best.validation.validEer;
   note(
     `${change} takes validation from ${describeValidation(best.validation, data)} to ${describeValidation(validation, data)}, so it is ${helps ? 'kept' : 'dropped'}`,
@@ -54,14 +55,14 @@ async function ifBetter(
 }
 
 async function whitenedWeights(
-  session: Session,
+  context: RunContext,
   stored: StoredWeights,
   settings: Whitening,
 ): Promise<Weights> {
-  const { recipe, batchLoader, cache } = session;
+  const { recipe, batchLoader, cache } = context;
   const [{ shrinkage }, share, centres] = [settings, recipe.lda, centresName(recipe)];
   const project = (model: StoredWeights): ReturnType<typeof batchLoader.project> =>
-    withInference(model, session, (program) => batchLoader.project(program, cache));
+    withInference(model, context, (session) => batchLoader.project(session, cache));
   if (shrinkage === undefined || !share || !takesDiscriminant(stored.weights)) {
     const { projections, voices } = await project(stored);
     return whitened(stored.weights, projections, voices, settings, centres);
@@ -74,48 +75,48 @@ async function whitenedWeights(
 
 /** Whitens the weights, if validation agrees. */
 async function maybeWhitened(
-  session: Session,
+  context: RunContext,
   best: Candidate,
   settings: Whitening,
 ): Promise<Candidate> {
-  if (LAST_LAYER.some((name) => session.trainer.frozen[name])) {
+  if (LAST_LAYER.some((name) => context.trainer.frozen[name])) {
     note('the last layer is frozen, so it is not whitened');
     return best;
   }
-  const weights = await whitenedWeights(session, best.stored, settings);
+  const weights = await whitenedWeights(context, best.stored, settings);
   const change = settings.shrinkage === undefined ? 'flattening' : 'whitening';
-  return ifBetter(session, best, change, { ...best.stored, weights });
+  return ifBetter(context, best, change, { ...best.stored, weights });
 }
 
 async function maybeWithCompanion(
-  session: Session,
+  context: RunContext,
   best: Candidate,
   companion: NonNullable<Recipe['companion']>,
 ): Promise<Candidate> {
-  const { frontend, model } = session.recipe;
+  const { frontend, model } = context.recipe;
   const other = await readCompanion(companion.model, { frontend, model });
   const { config, weights } = withCompanion(best.stored, other, companion.share);
   // The centres of a loss are directions in the embedding that was trained.
-  return ifBetter(session, best, 'the companion', { config, weights: splitWeights(weights).model });
+  return ifBetter(context, best, 'the companion', { config, weights: splitWeights(weights).model });
 }
 
 /** What the recipe does to the trained weights. Flattening comes last, so that it covers a companion. */
-async function refined(session: Session, trained: Candidate): Promise<Candidate> {
-  const { whitening: shrinkage, flattening, model } = session.recipe;
-  const companion = model.companion ? undefined : session.recipe.companion;
+async function refined(context: RunContext, trained: Candidate): Promise<Candidate> {
+  const { whitening: shrinkage, flattening, model } = context.recipe;
+  const companion = model.companion ? undefined : context.recipe.companion;
   if (shrinkage === null)
-    return companion ? maybeWithCompanion(session, trained, companion) : trained;
-  if (!companion) return maybeWhitened(session, trained, { shrinkage, flattening });
-  const alone = await maybeWhitened(session, trained, { shrinkage });
-  const joined = await maybeWithCompanion(session, alone, companion);
-  return flattening ? maybeWhitened(session, joined, { flattening }) : joined;
+    return companion ? maybeWithCompanion(context, trained, companion) : trained;
+  if (!companion) return maybeWhitened(context, trained, { shrinkage, flattening });
+  const alone = await maybeWhitened(context, trained, { shrinkage });
+  const joined = await maybeWithCompanion(context, alone, companion);
+  return flattening ? maybeWhitened(context, joined, { flattening }) : joined;
 }
 
 export async function finishRun(
-  session: Session,
+  context: RunContext,
   { progress, bestWeights }: Omit<Checkpoint, 'state'>,
 ): Promise<Outcome> {
-  const { folder, recipe, data, trainer, batchLoader, init, teacher } = session;
+  const { folder, recipe, data, trainer, batchLoader, init, teacher } = context;
   const { best, start, step: steps } = progress;
   if (!best)
     throw new InputError(
@@ -134,17 +135,17 @@ export async function finishRun(
     validation: best,
   };
   // Whitening or a companion would move the scores from under thresholds that are kept.
-  const { stored, validation } = fitsNothing ? trained : await refined(session, trained);
+  const { stored, validation } = fitsNothing ? trained : await refined(context, trained);
   const { config } = stored;
   const { model: weights, losses } = splitWeights(stored.weights);
   writeWeights(path.join(folder, RUN_FILES.weights), { config, weights });
   const centres = losses[centresName(recipe) ?? ''];
   if (centres) writeCentres(folder, centres, batchLoader.classes);
 
-  const { card, source } = await cardOf(session, { config, weights }, !fitsNothing);
+  const { card, source } = await cardOf(context, { config, weights }, !fitsNothing);
   writeAtomically(
     path.join(folder, RUN_FILES.model),
-    encodeOnnx(inferenceGraph({ config, weights }), cardMetadata(card)),
+    await withOnnxMetadata(encodeOnnx(inferenceGraph({ config, weights })), cardMetadata(card)),
   );
 
   const outcome = {

@@ -2,22 +2,22 @@
 // mines, validates and writes, and tells the others where to go on.
 import type { Team } from '../distributed/process-group.js';
 import type { Mined } from '../data/batch-loader.js';
-import { learningRateAt } from '../optim/schedule.js';
-import type { Session } from './session.js';
+import { learningRateAt } from '../step/schedule.js';
+import type { RunContext } from './context.js';
 
 /** The steps from `first` to the next mining or the end; or else the run's result. */
 export type Order<Result = unknown> = { first: number; mined?: Mined } | { result: Result };
 
 export async function follow<Result>(
   team: Team,
-  session: Omit<Session, 'folder' | 'onCheckpoint'>,
+  context: Omit<RunContext, 'folder' | 'onCheckpoint'>,
 ): Promise<Result> {
-  const { recipe, batchLoader, trainer } = session;
+  const { recipe, batchLoader, trainer } = context;
   for (;;) {
     const order = await team.share<Order<Result>>();
     if ('result' in order) return order.result;
     let step = order.first;
-    for await (const batches of batchLoader.batches(step, order.mined, session))
+    for await (const batches of batchLoader.batches(step, order.mined, context))
       await trainer.step(
         batches,
         step,

@@ -6,9 +6,9 @@ import { writeWeights } from '../../models/weights.js';
 import { RUN_FILES } from '../../store/run-folder.js';
 import { type Checkpoint, type HistoryRow, type Progress, writeCheckpoint } from './checkpoint.js';
 import { withInference } from './evaluate.js';
-import { learningRateAt } from '../optim/schedule.js';
+import { learningRateAt } from '../step/schedule.js';
 import type { Order } from './follow.js';
-import type { Session } from './session.js';
+import type { RunContext } from './context.js';
 import { benefitOfDoubt, describeValidation, validate, type Validation } from './validation.js';
 
 const HISTORY_ROWS = 200;
@@ -43,10 +43,10 @@ function closeRow(progress: Progress, epoch: number, learningRate: number): Hist
 
 /** Trains from `checkpoint` to the end, updating it. Returns the share of time spent waiting for audio. */
 export async function runSteps(
-  session: Session,
+  context: RunContext,
   checkpoint: Omit<Checkpoint, 'state'>,
 ): Promise<number> {
-  const { folder, recipe, data, batchLoader, trainer, onCheckpoint } = session;
+  const { folder, recipe, data, batchLoader, trainer, onCheckpoint } = context;
   const { steps, stepsPerEpoch } = batchLoader;
   const { progress } = checkpoint;
   const config = { frontend: recipe.frontend, model: recipe.model };
@@ -55,8 +55,8 @@ export async function runSteps(
     ? everyEpochs * stepsPerEpoch
     : Math.max(MIN_DEFAULT_VALIDATION_STEPS, Math.ceil(steps / DEFAULT_VALIDATIONS));
   const isDue = (every: number): boolean => progress.step % every === 0 || progress.step === steps;
-  const withModel = async <T>(use: (program: RunningModel) => Promise<T>): Promise<T> =>
-    withInference({ config, weights: await trainer.weights() }, session, use);
+  const withModel = async <T>(use: (session: RunningModel) => Promise<T>): Promise<T> =>
+    withInference({ config, weights: await trainer.weights() }, context, use);
   let saved = progress.step;
   const diverged = (what: string): Error =>
     new Error(
@@ -66,7 +66,7 @@ export async function runSteps(
   const keepIfBest = async (): Promise<Validation> => {
     const { step } = progress;
     const weights = await trainer.weights();
-    const validation = await validate(session, { config, weights });
+    const validation = await validate(context, { config, weights });
     if (Number.isNaN(validation.validEer)) throw diverged('a validation score');
     const allowance = progress.best?.step === 0 ? benefitOfDoubt(data) : 0;
     const isBest = validation.validEer <= (progress.best?.validEer ?? Infinity) + allowance;
@@ -80,7 +80,7 @@ export async function runSteps(
     writeWeights(path.join(folder, RUN_FILES.weights), { config, weights });
     return validation;
   };
-  if (session.init && progress.step === 0) progress.start = await keepIfBest();
+  if (context.init && progress.step === 0) progress.start = await keepIfBest();
 
   const [firstStep, started] = [progress.step, performance.now()];
   const show = progressBar('training', steps, firstStep);
@@ -90,10 +90,10 @@ export async function runSteps(
     const next = progress.step + 1;
     if (!batchLoader.isMined(next)) progress.mined = undefined;
     else if (!progress.mined || progress.step % stepsPerEpoch === 0)
-      progress.mined = await withModel((program) => batchLoader.mine(program, next, session));
-    await session.team?.share<Order>({ first: next, mined: progress.mined });
+      progress.mined = await withModel((session) => batchLoader.mine(session, next, context));
+    await context.team?.share<Order>({ first: next, mined: progress.mined });
     let idleSince = performance.now();
-    for await (const batches of batchLoader.batches(next, progress.mined, session)) {
+    for await (const batches of batchLoader.batches(next, progress.mined, context)) {
       waited += performance.now() - idleSince;
       const step = ++progress.step;
       const learningRate = learningRateAt(recipe.optimizer, step, steps);

@@ -35,6 +35,5 @@ export function teacherIn(precision: Recipe['precision'], model: ModelFile): Mod
     ...model,
     bytes: encodeOnnx(quantized(decodeOnnx(model.bytes))),
     checksum: undefined,
-    size: undefined,
   };
 }

@@ -6,14 +6,13 @@ import { merged } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
 import {
   type DatasetOptions,
-  type DatasetRef,
   locateDataset,
   readDataset,
   relocateDataset,
 } from '../../corpus/dataset.js';
+import type { DatasetRef, Limits } from '../../store/dataset-ref.js';
 import type { Manifest } from '../../corpus/manifest.js';
 import { READERS } from '../../corpus/readers/table.js';
-import type { Limits } from '../../corpus/splits.js';
 import type { EngineOptions } from '../../runtime/session.js';
 import { BACKBONES } from '../../models/backbones/table.js';
 import type { ModelConfig } from '../../inference/model-config.js';

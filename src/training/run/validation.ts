@@ -7,7 +7,7 @@ import type { StoredWeights } from '../../models/weights.js';
 import { eerOf } from '../../scoring/metrics.js';
 import type { TrainingData } from '../data/training-data.js';
 import { validationEer, withInference } from './evaluate.js';
-import type { Session } from './session.js';
+import type { RunContext } from './context.js';
 
 /** With fewer, an EER of zero is common and a fitted threshold is worse than none. */
 const LEAST = { speakers: 6, targets: 40 };
@@ -38,8 +38,8 @@ export function benefitOfDoubt(data: TrainingData): number {
 
 /** Both sides of each trial go through the augmentation, each in its own way. */
 async function augmentedEer(
-  program: RunningModel,
-  { data, batchLoader }: Session,
+  session: RunningModel,
+  { data, batchLoader }: RunContext,
 ): Promise<number> {
   const trials = data.trials.filter(({ label }) => label !== 'spoof');
   const clips = new Map(
@@ -47,7 +47,7 @@ async function augmentedEer(
       [reference, question].map((clip) => [clipKey(clip), clip]),
     ),
   );
-  const rows = await batchLoader.crops.embedAugmented(program, [...clips.values()]);
+  const rows = await batchLoader.crops.embedAugmented(session, [...clips.values()]);
   const embeddings = new Map([...clips.keys()].map((key, i) => [key, rows[i]]));
   const [targets, nontargets] = ['target', 'nontarget'].map((wanted) =>
     Float64Array.from(
@@ -62,11 +62,11 @@ async function augmentedEer(
   return [...targets, ...nontargets].every(Number.isFinite) ? eerOf({ targets, nontargets }) : NaN;
 }
 
-export const validate = (session: Session, stored: StoredWeights): Promise<Validation> =>
-  withInference(stored, session, async (program) => {
-    const clean = await validationEer(program, session.data.trials, session.data.vad);
-    if (!session.recipe.validation.augment) return { validEer: clean };
-    const augmented = await augmentedEer(program, session);
+export const validate = (context: RunContext, stored: StoredWeights): Promise<Validation> =>
+  withInference(stored, context, async (session) => {
+    const clean = await validationEer(session, context.data.trials, context.data.vad);
+    if (!context.recipe.validation.augment) return { validEer: clean };
+    const augmented = await augmentedEer(session, context);
     return { validEer: (clean + augmented) / 2, parts: { clean, augmented } };
   });
 

@@ -49,7 +49,7 @@ export function wholeGradient(setup: Setup, options: EngineOptions): BatchGradie
   return {
     compute: async (parameters, batch, earlier) => {
       const { shape } = parameters;
-      // Always having a sum to add to means one program, and so the memory of one.
+      // Always having a sum to add to means one session, and so the memory of one.
       const sum = addsOnDevice
         ? (earlier ?? { shape, data: new Float32Array(shape[0]) })
         : undefined;

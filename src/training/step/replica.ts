@@ -45,7 +45,7 @@ export class LocalReplica implements Replica {
 
   async backpropagate(dOutputs: NdArray[], start?: Value): Promise<Value> {
     const { shape } = this.inputs[0].parameters;
-    // Always having a sum to add to means one program, and so the memory of one.
+    // Always having a sum to add to means one session, and so the memory of one.
     let sum = start ?? { shape, data: new Float32Array(shape[0]) };
     for (const [i, inputs] of this.inputs.entries()) {
       const chunk = { ...inputs, dOutputs: dOutputs[i] };

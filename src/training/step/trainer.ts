@@ -20,7 +20,7 @@ import { createObjective } from '../losses/objective.js';
 import type { Recipe } from '../recipe/recipe.js';
 import { RemoteReplica } from './remote-replica.js';
 import { type Arrays, LocalReplica } from './replica.js';
-import { averagingRateAt } from '../optim/schedule.js';
+import { averagingRateAt } from './schedule.js';
 import { type State, type Update, updateInPlace, updateOnDevice } from './update.js';
 
 interface StepResult {

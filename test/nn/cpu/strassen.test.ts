@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
 import { mapValues } from '../../../src/core/collections.js';
+import { runtime } from '../../../src/host/engine/runtime.js';
 import { convolve } from '../../../src/nn/convolution.js';
 import { GraphBuilder } from '../../../src/graph/builder.js';
-import { Program } from '../../../src/runtime/session.js';
 import { strassenProduct } from '../../../src/nn/cpu/strassen.js';
 import { trace } from '../../../src/tracer/tracer.js';
 import { encodeOnnx } from '../../../src/graph/onnx.js';
@@ -33,8 +33,8 @@ test.for([
   );
   expect(count(model, 'Gemm')).toBe(parts);
 
-  const program = await Program.load(encodeOnnx(model), { threads: 1 });
-  const { c } = await program.run({ a, b });
+  const session = await runtime.createSession(encodeOnnx(model), { threads: 1 });
+  const { c } = await session.run({ a, b });
   const right = (k, j) => b.data[transposeRight ? j * terms + k : k * columns + j];
   const naive = Array.from({ length: rows * columns }, (_, at) =>
     sumOf(terms, (k) => a.data[Math.floor(at / columns) * terms + k] * right(k, at % columns)),

@@ -1,7 +1,14 @@
 import * as tf from '@tensorflow/tfjs';
 import { expect, test } from 'vitest';
-import { autoencoderLoss, binarised, trainAutoencoder } from '../../../src/studies/attributes/autoencoder.js';
-import { autoencoderSpecs, startingWeights } from '../../../src/studies/attributes/autoencoder-start.js';
+import {
+  autoencoderLoss,
+  binarised,
+  trainAutoencoder,
+} from '../../../src/studies/attributes/autoencoder.js';
+import {
+  autoencoderSpecs,
+  startingWeights,
+} from '../../../src/studies/attributes/autoencoder-start.js';
 import { bitsOf } from '../../../src/studies/attributes/extractor.js';
 import { dot, meanDirection, rowsOf } from '../../../src/core/vectors.js';
 import { vector } from '../../../src/runtime/session.js';

@@ -177,7 +177,7 @@ test('phone classes add up to what turns an attribute on or off', async () => {
 });
 
 test('a Softplus head gives attributes of its own', async () => {
-  const model = untrainedModel({ model: { ...TINY_RECIPE.model, softplus: true } });
+  const model = await untrainedModel({ model: { ...TINY_RECIPE.model, softplus: true } });
   const { folder, ...result } = await fitAttributes({
     dataset,
     model,

@@ -2,7 +2,7 @@ import path from 'node:path';
 import { expect, test } from 'vitest';
 import { describeVoice } from '../../../src/studies/attributes/describe/descriptors.js';
 import { growTree, predict, treeShap } from '../../../src/studies/attributes/describe/tree.js';
-import { loadSpeech } from '../../../src/audio/dsp/silence.js';
+import { loadSpeech } from '../../../src/host/audio/audio-file.js';
 import { Random } from '../../../src/core/random.js';
 import { listFolder, walkFiles } from '../../../src/host/files.js';
 import { DATA, fileWith, needsData } from '../../support/files.js';

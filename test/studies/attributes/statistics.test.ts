@@ -2,7 +2,12 @@ import { determinant, Matrix } from 'ml-matrix';
 import { expect, test } from 'vitest';
 import { profileOf } from '../../../src/studies/attributes/describe/profile.js';
 import { fTail, stepwiseLda } from '../../../src/studies/attributes/describe/stepwise.js';
-import { chooseDepth, growTree, predict, treeShap } from '../../../src/studies/attributes/describe/tree.js';
+import {
+  chooseDepth,
+  growTree,
+  predict,
+  treeShap,
+} from '../../../src/studies/attributes/describe/tree.js';
 import { Random } from '../../../src/core/random.js';
 import { expectClose, mean, range, sum } from '../../support/numbers.js';
 

@@ -6,7 +6,7 @@ import { benchmarkAnonymization } from '../../../src/studies/benchmarks/anonymiz
 import { readCsv } from '../../../src/formats/text/csv.js';
 import { walkFiles } from '../../../src/host/files.js';
 import { eerOf } from '../../../src/scoring/metrics.js';
-import { loadModel } from '../../../src/inference/speaker-model.js';
+import { loadModel } from '../../../src/node/load-model.js';
 import { json, smallCorpus, tempFolder, tree, withStderr } from '../../support/files.js';
 
 let corpus, dir;

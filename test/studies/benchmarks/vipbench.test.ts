@@ -3,7 +3,10 @@ import path from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { writeWav } from '../../../src/host/audio/wav.js';
 import { measureSimilarity } from '../../../src/studies/benchmarks/vipbench/similarity.js';
-import { adjustedForDiscoveries, spearman } from '../../../src/studies/benchmarks/vipbench/statistics.js';
+import {
+  adjustedForDiscoveries,
+  spearman,
+} from '../../../src/studies/benchmarks/vipbench/statistics.js';
 import { Random } from '../../../src/core/random.js';
 import { readCsv } from '../../../src/formats/text/csv.js';
 import { writeNpz } from '../../../src/formats/tensors/npz.js';

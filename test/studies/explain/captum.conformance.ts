@@ -1,14 +1,14 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { loadSpeech } from '../../../src/audio/dsp/silence.js';
+import { loadSpeech } from '../../../src/host/audio/audio-file.js';
 import { Integrator } from '../../../src/studies/explain/integrated-gradients.js';
 import { scorerFor } from '../../../src/studies/explain/maps.js';
 import { averageSpectrum, melModel } from '../../../src/studies/explain/mel-model.js';
 import { readSafetensors, writeSafetensors } from '../../../src/formats/tensors/safetensors.js';
 import { writeWeights } from '../../../src/models/weights.js';
 import { readModel } from '../../../src/node/model-file.js';
-import { loadModel } from '../../../src/inference/speaker-model.js';
+import { loadModel } from '../../../src/node/load-model.js';
 import { STARTER } from '../../../src/store/bundled.js';
 import { CAPTUM_FIXTURE, relativeError, SMALL_CASE } from '../../support/attribution.js';
 import { DATA, needsData, tempFolder } from '../../support/files.js';

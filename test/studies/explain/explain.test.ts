@@ -1,16 +1,18 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
-import { loadSpeech } from '../../../src/audio/dsp/silence.js';
+import { loadSpeech } from '../../../src/host/audio/audio-file.js';
 import { writeWav } from '../../../src/host/audio/wav.js';
 import { looped } from '../../../src/core/vectors.js';
+import { nodeAudio } from '../../../src/node/audio-platform.js';
 import { explain } from '../../../src/studies/explain/explain.js';
 import { walkFiles } from '../../../src/host/files.js';
 import { embedWaveform } from '../../../src/inference/embed.js';
 import { exportModel } from '../../../src/interop/export.js';
-import { readModel, startModel } from '../../../src/node/model-file.js';
+import { readModel } from '../../../src/node/model-file.js';
+import { createModelSession } from '../../../src/node/model-session.js';
 import { openRecording } from '../../../src/inference/recording.js';
-import { loadModel } from '../../../src/inference/speaker-model.js';
+import { loadModel } from '../../../src/node/load-model.js';
 import { json, smallCorpus, tempFolder, withStderr } from '../../support/files.js';
 import { untrainedModel } from '../../support/models.js';
 import { sum } from '../../support/numbers.js';
@@ -23,7 +25,7 @@ beforeAll(() => {
 const run = (options) =>
   explain({ reference: [a], question, out: tempFolder(), threads: 1, ...options });
 
-const speechOf = async (file) => (await openRecording(file)).read();
+const speechOf = async (file) => (await openRecording(nodeAudio, file)).read();
 
 function readNpy(file) {
   const bytes = fs.readFileSync(file);
@@ -66,18 +68,18 @@ test.each([
   ['ECAPA-TDNN with a stem', { model: { channels: 16, stem: 2 } }],
   ['ResNet-34 with Softplus', { model: { name: 'resnet34', channels: 16, softplus: true } }],
 ])('an ONNX file of %s is explained', async (_, changes) => {
-  const model = untrainedModel(changes);
+  const model = await untrainedModel(changes);
   const { score, files } = await run({ model, steps: 2 });
   expect(score).toBeCloseTo((await (await loadModel(model)).verify(a, question)).score, 4);
   expect(readNpy(files.attribution).data.some((x) => x !== 0)).toBe(true);
 });
 
 test('the spoof score is explained without a reference, and can be smoothed', async () => {
-  const model = untrainedModel({ deepfake: {} });
+  const model = await untrainedModel({ deepfake: {} });
   const options = { model, target: 'spoof', reference: [], smoothing: 'vargrad', noiseSamples: 2 };
   const { score, completenessError, files } = await run(options);
-  const program = await startModel(await readModel({ model }), {});
-  expect(score).toBeCloseTo((await embedWaveform(program, await speechOf(question))).spoof, 4);
+  const session = await createModelSession(await readModel({ model }), {});
+  expect(score).toBeCloseTo((await embedWaveform(session, await speechOf(question))).spoof, 4);
   expect(completenessError).toBeLessThan(0.02);
   const { data } = readNpy(files.smoothed);
   expect([Math.min(...data) >= 0, Math.max(...data) > 0]).toEqual([true, true]);

@@ -14,7 +14,8 @@ import {
   type Split,
   SPLITS,
 } from '../../manifest.js';
-import { limitManifest, type Limits } from '../../splits.js';
+import { limitManifest } from '../../splits.js';
+import type { Limits } from '../../../store/dataset-ref.js';
 import type { Trial } from '../../trials/trial-list.js';
 import { chooseTrials, drawPairs } from './pairs.js';
 

@@ -14,7 +14,8 @@ import { requireUsable } from '../../checks/inspect.js';
 import { trialsInCorpus } from '../../trials/listed-trials.js';
 import { Loader, prefetch } from '../../loader/loader.js';
 import { type Clip, clipKey, type Manifest, type Split, SPLITS } from '../../manifest.js';
-import { limitManifest, type Limits } from '../../splits.js';
+import { limitManifest } from '../../splits.js';
+import type { Limits } from '../../../store/dataset-ref.js';
 import {
   type Entry,
   fakeEntry,

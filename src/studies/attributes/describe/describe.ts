@@ -100,7 +100,7 @@ async function overTime(
   const recording = await readRecording(options.audio as string, options.textgrid);
   const bits = bitsOf(
     open.extractor,
-    (await embedWaveform(open.program, recording.waveform)).embedding,
+    (await embedWaveform(open.session, recording.waveform)).embedding,
   );
   const usual = byWeight(fitted)
     .sort((a, b) => bits[b] - bits[a])

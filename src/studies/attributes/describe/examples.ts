@@ -5,7 +5,8 @@ import { InputError } from '../../../core/errors.js';
 import { note, progressBar, warn } from '../../../core/log.js';
 import { Random } from '../../../core/random.js';
 import { openAudio } from '../../../corpus/loader/audio-cache.js';
-import { type DatasetRef, readDataset } from '../../../corpus/dataset.js';
+import { readDataset } from '../../../corpus/dataset.js';
+import type { DatasetRef } from '../../../store/dataset-ref.js';
 import { type Clip, clipKey } from '../../../corpus/manifest.js';
 import { limitManifest } from '../../../corpus/splits.js';
 import { bitsOf } from '../extractor.js';
@@ -51,7 +52,7 @@ async function measure(clip: Clip): Promise<Descriptors> {
 
 export async function describedClips(
   dataset: DatasetRef,
-  { program, extractor, vad }: OpenModel,
+  { session, extractor, vad }: OpenModel,
   options: ExampleOptions,
 ): Promise<Record<'train' | 'test', Described[]>> {
   const { descriptors: table, maxClips = 600, limits = {} } = options;
@@ -66,7 +67,7 @@ export async function describedClips(
   if (lacking > 0) note(`left out, as ${table} has no row for them: ${lacking} clips`);
   const chosen = [train, test].flatMap((own) => spread(own, maxClips));
   const usable = await usableClips(chosen, { ...options, vad });
-  const embedded = await embedAll(program, usable, vad);
+  const embedded = await embedAll(session, usable, vad);
   const isTest = new Set(test);
   const found: Record<'train' | 'test', Described[]> = { train: [], test: [] };
   const show = progressBar('descriptors', usable.length);

@@ -4,7 +4,12 @@ import { shiftPitch } from '../../../audio/augment/pitch-shift.js';
 import { abridged, groupBy } from '../../../core/collections.js';
 import { InputError } from '../../../core/errors.js';
 import { openAudio } from '../../../corpus/loader/audio-cache.js';
-import { audioFilesIn, type AudioSource, type Clip, utteranceOf } from '../../../corpus/manifest.js';
+import {
+  audioFilesIn,
+  type AudioSource,
+  type Clip,
+  utteranceOf,
+} from '../../../corpus/manifest.js';
 import { nearestByPath, pathParts } from '../../../corpus/nearest-path.js';
 
 export interface Anonymizer {

@@ -17,7 +17,8 @@ import { writePng } from '../../../report/png.js';
 import { tally, type Warning, type WarningCode } from '../../../inference/warnings.js';
 import type { ModelChoice } from '../../../store/choose-model.js';
 import { detCurve } from '../../../scoring/metrics.js';
-import { readModel, startModel } from '../../../node/model-file.js';
+import { readModel } from '../../../node/model-file.js';
+import { createModelSession } from '../../../node/model-session.js';
 import { type Anonymizer, ownFiles, pitchShifter } from './anonymizer.js';
 import { type PlanSettings, planRuns, type RunPlan } from './plan.js';
 import {
@@ -119,14 +120,14 @@ export async function benchmarkAnonymization(
   const maps = examples > 0 ? await import('./examples.js') : undefined;
   const explained = maps?.explainable(file, options);
 
-  const program = await startModel(file, options);
+  const session = await createModelSession(file, options);
   const scored: ScoredPair[][] = [];
   const flaws = new Map<string, WarningCode[]>();
   try {
     for (const plan of plans)
-      scored.push(await scoreRun(plan, program, anonymizer, { vad, flaws }));
+      scored.push(await scoreRun(plan, session, anonymizer, { vad, flaws }));
   } finally {
-    await program.release();
+    await session.release();
   }
 
   const folder = path.resolve(out ?? makeNewFolder('anonymization'));

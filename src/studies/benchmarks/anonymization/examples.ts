@@ -4,6 +4,7 @@ import { SAMPLE_RATE } from '../../../audio/limits.js';
 import { InputError } from '../../../core/errors.js';
 import { progressBar, warn } from '../../../core/log.js';
 import { Random } from '../../../core/random.js';
+import { nodeAudio } from '../../../node/audio-platform.js';
 import type { EngineOptions } from '../../../runtime/session.js';
 import { type MapOptions, writeMaps } from '../../explain/maps.js';
 import { MAX_SECONDS, type MelModel, melModel } from '../../explain/mel-model.js';
@@ -40,6 +41,7 @@ export async function writeExamples(
   for (const [done, { reference, question, voice, kind, i }] of chosen.entries()) {
     for (const [version, read] of Object.entries({ orig: readClip, anon: anonymizer.read })) {
       const { waveform: whole } = await speechOrAll(
+        nodeAudio,
         { waveform: await read(question) },
         options.vad,
       );

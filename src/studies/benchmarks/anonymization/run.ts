@@ -5,7 +5,8 @@ import { percent, progressBar } from '../../../core/log.js';
 import { dot } from '../../../core/vectors.js';
 import { type Clip, clipKey } from '../../../corpus/manifest.js';
 import type { Trial } from '../../../corpus/trials/trial-list.js';
-import type { Program } from '../../../runtime/session.js';
+import { nodeAudio } from '../../../node/audio-platform.js';
+import type { Session } from '../../../runtime/session.js';
 import { writeCsv } from '../../../formats/text/csv.js';
 import { writeAtomically } from '../../../host/files.js';
 import { forwardSlashes } from '../../../formats/text/text.js';
@@ -41,7 +42,7 @@ export interface RunResult extends Record<Condition, { eer: number; threshold: n
 /** Adds what is wrong with each clip and its twin to `flaws`. */
 export async function scoreRun(
   { name, clips, trials }: RunPlan,
-  program: Program,
+  session: Session,
   anonymizer: Anonymizer,
   { vad, flaws }: { vad: boolean; flaws: Map<string, WarningCode[]> },
 ): Promise<ScoredPair[]> {
@@ -53,9 +54,9 @@ export async function scoreRun(
       '': readClip,
       ', anonymised': anonymizer.read,
     })) {
-      const heard = await speechOrAll({ waveform: await read(clip) }, vad);
+      const heard = await speechOrAll(nodeAudio, { waveform: await read(clip) }, vad);
       flaws.set(clipKey(clip) + remark, heard.flaws);
-      both.push((await embedWaveform(program, heard.waveform)).embedding);
+      both.push((await embedWaveform(session, heard.waveform)).embedding);
     }
     show(embedded.set(clip, both).size);
   }

@@ -6,7 +6,8 @@ import { simulatedMusic, simulatedNoise } from '../../../audio/augment/simulate.
 import { Random } from '../../../core/random.js';
 import { concatenate, peakOf, rms, scaled } from '../../../core/vectors.js';
 import { middleOf } from '../../../audio/vad/speech-only.js';
-import { prepare } from '../../../inference/recording.js';
+import { selectSpeech } from '../../../inference/recording.js';
+import { nodeAudio } from '../../../node/audio-platform.js';
 
 /** `added` must leave the errors as they are; `poor` may cost rejections, but few acceptances. */
 export interface Alteration {
@@ -41,7 +42,7 @@ function around(sound: Float32Array, decibels: number): Alteration {
 const middle = (length: number): Alteration => ({
   kind: 'poor',
   apply: async (clip) =>
-    middleOf(await prepare({ waveform: clip }, 'the clip'), seconds(length)).read(),
+    middleOf(await selectSpeech(nodeAudio, { waveform: clip }, 'the clip'), seconds(length)).read(),
 });
 
 export const alterations = (): Record<string, Alteration> => ({

@@ -12,12 +12,16 @@ import { Loader } from '../../../corpus/loader/loader.js';
 import { audioFilesIn, type Clip, clipKey } from '../../../corpus/manifest.js';
 import { findSpeech } from '../../../audio/vad/find.js';
 import type { Trial } from '../../../corpus/trials/trial-list.js';
-import type { EngineOptions, Program } from '../../../runtime/session.js';
+import { vadModel } from '../../../host/audio/vad-model.js';
+import { nodeAudio } from '../../../node/audio-platform.js';
+import type { EngineOptions, Session } from '../../../runtime/session.js';
 import { clipsIn, hasTask } from '../../../evaluation/score-trials.js';
 import { compare } from '../../../inference/compare.js';
-import { embedAudio, type Embedded } from '../../../inference/embed.js';
-import { readModel, startModel, warnIfUnfitted } from '../../../node/model-file.js';
-import { prepare, type Recording } from '../../../inference/recording.js';
+import { embedAudio, type EmbeddedRecording } from '../../../inference/embed.js';
+import { readModel } from '../../../node/model-file.js';
+import { createModelSession } from '../../../node/model-session.js';
+import { warnIfUnfitted } from '../../../inference/model.js';
+import { selectSpeech, type Recording } from '../../../inference/recording.js';
 import { disagree, hasSeveralVoices } from '../../../inference/voices.js';
 import type { ModelChoice } from '../../../store/choose-model.js';
 import type { ModelCard } from '../../../inference/model-card.js';
@@ -49,7 +53,7 @@ export interface RecordingsResult {
 }
 
 /** By `clipKey`. A clip that was refused is absent. */
-type Embeddings = Map<string, Embedded>;
+type Embeddings = Map<string, EmbeddedRecording>;
 
 const read = async (clip: Pick<Clip, 'path'>): Promise<Float32Array> =>
   (await openAudio(clip)).read();
@@ -62,7 +66,12 @@ async function altered(
 ): Promise<Recording | undefined> {
   const clean = await read(clip);
   try {
-    return await prepare({ waveform: apply ? await apply(clean) : clean }, clip.path, { vad });
+    return await selectSpeech(
+      nodeAudio,
+      { waveform: apply ? await apply(clean) : clean },
+      clip.path,
+      { vad },
+    );
   } catch (error) {
     if (!(error instanceof InputError)) throw error;
     return undefined;
@@ -70,7 +79,7 @@ async function altered(
 }
 
 async function embedAll(
-  program: Program,
+  session: Session,
   clips: Clip[],
   name: string,
   apply?: Alteration['apply'],
@@ -83,7 +92,7 @@ async function embedAll(
     if (recording) {
       const { isNarrowBand, flaws } = recording;
       embedded.set(clipKey(clip), {
-        ...(await embedAudio(program, recording)),
+        ...(await embedAudio(session, recording)),
         isNarrowBand,
         flaws,
       });
@@ -109,7 +118,7 @@ function withReferences(trials: Trial[], clips: Clip[], count: number): Trial[] 
 }
 
 async function warningRates(
-  program: Program,
+  session: Session,
   card: ModelCard,
   trials: Trial[],
   clips: Clip[],
@@ -117,7 +126,7 @@ async function warningRates(
 ): Promise<Pick<RecordingsResult, 'falseAlarms' | 'found'>> {
   const voices = async (clip: Clip, apply?: Alteration['apply']): Promise<boolean> => {
     const recording = await altered(clip, apply);
-    return recording !== undefined && hasSeveralVoices(program, card, recording);
+    return recording !== undefined && hasSeveralVoices(session, card, recording);
   };
   const flaws = [...clean.values()].map(({ flaws = [] }) => flaws);
   const falseAlarms: Record<string, number> = {};
@@ -150,7 +159,8 @@ async function warningRates(
 async function refusedAmong(folder: string): Promise<RecordingsResult['noises']> {
   const files = audioFilesIn(path.resolve(folder));
   let refused = 0;
-  for (const file of files) refused += Number(!(await findSpeech(await read({ path: file }))));
+  for (const file of files)
+    refused += Number(!(await findSpeech(vadModel, await read({ path: file }))));
   return { refused, of: files.length };
 }
 
@@ -180,10 +190,10 @@ export async function benchmarkRecordings(options: RecordingsOptions): Promise<R
       }),
     );
 
-  const program = await startModel(file, options);
+  const session = await createModelSession(file, options);
   try {
-    const whole = await embedAll(program, clips, 'without detection', undefined, false);
-    const speech = await embedAll(program, clips, 'clean');
+    const whole = await embedAll(session, clips, 'without detection', undefined, false);
+    const speech = await embedAll(session, clips, 'clean');
     const [before, clean] = [
       row('clean, with --no-vad', whole, whole, trials, false),
       row('clean', speech, speech),
@@ -194,7 +204,7 @@ export async function benchmarkRecordings(options: RecordingsOptions): Promise<R
       rows.push(judged(row(`up to ${count} references`, speech, speech, own), 'added', clean));
     }
     for (const [name, { kind, apply }] of Object.entries(alterations())) {
-      const changed = await embedAll(program, clips, name, apply);
+      const changed = await embedAll(session, clips, name, apply);
       rows.push(judged(row(`${name}, question`, speech, changed), kind, clean));
       rows.push(judged(row(`${name}, both`, changed, changed), kind, clean));
     }
@@ -206,13 +216,13 @@ export async function benchmarkRecordings(options: RecordingsOptions): Promise<R
     return {
       model: file.location,
       rows,
-      ...(await warningRates(program, file.card, trials, clips, speech)),
+      ...(await warningRates(session, file.card, trials, clips, speech)),
       noises,
       inferSeconds: timing
         ? inferSeconds(options.model ?? file.location, pairs.filter(isHeard))
         : undefined,
     };
   } finally {
-    await program.release();
+    await session.release();
   }
 }

@@ -6,7 +6,11 @@ import { Loader } from '../../../corpus/loader/loader.js';
 import { type Clip, clipKey } from '../../../corpus/manifest.js';
 import { chooseDevice } from '../../../host/engine/devices.js';
 import type { EngineOptions } from '../../../runtime/session.js';
-import { detectionResult, type DetectionResult, scoredClips } from '../../../evaluation/detection.js';
+import {
+  detectionResult,
+  type DetectionResult,
+  scoredClips,
+} from '../../../evaluation/detection.js';
 import {
   hasTask,
   type ScoredTrial,
@@ -15,7 +19,8 @@ import {
 } from '../../../evaluation/score-trials.js';
 import { scorersFor } from '../../../evaluation/scorers.js';
 import { splitTrials } from '../../../evaluation/trials.js';
-import { embedClips, type Embedded } from '../../../inference/embed.js';
+import type { EmbeddedRecording } from '../../../inference/embed.js';
+import { embedClips } from '../../../evaluation/embed-clips.js';
 import { readModel } from '../../../node/model-file.js';
 import { InputError } from '../../../core/errors.js';
 import { readWeights, type StoredWeights } from '../../../models/weights.js';
@@ -74,7 +79,7 @@ export async function measureRun(
   const engine = { device: chooseDevice(device), threads };
   const isCached = readRecipe(path.join(folder, RUN_FILES.recipe)).batch?.cacheVersions;
   const pooled = isCached ? new PooledCache(stored, engine) : undefined;
-  const embedWith = (weights: StoredWeights): Promise<Map<string, Embedded>> =>
+  const embedWith = (weights: StoredWeights): Promise<Map<string, EmbeddedRecording>> =>
     withInference(weights, { engine, pooled }, (model) =>
       embedClips(model, [...genuine, ...fakes], Infinity, vad),
     );

@@ -42,7 +42,7 @@ export const agreementOf = (pairs: Pair[]): Float64Array =>
   Float64Array.from(pairs, ({ sameVotes, votes }) => sameVotes / votes);
 
 export interface Judgment {
-  listener: string;
+  embedder: string;
   pair: Pair;
   isSame: boolean;
 }
@@ -143,7 +143,7 @@ function readJudgments(file: string, pairs: Map<string, Pair>): Judgment[] {
   return rows.map(({ line, cells }, i) => {
     const pair = pairs.get(cells.stimuli_id);
     if (!pair) throw lineError(file, line, `"${cells.stimuli_id}" is not in stimuli.csv`);
-    return { listener: cells.user_id, pair, isSame: answers[i] === 1 };
+    return { embedder: cells.user_id, pair, isSame: answers[i] === 1 };
   });
 }
 

@@ -79,7 +79,7 @@ function accuracyOf(listeners: Judgment[][]): number {
 
 /** `judgments` are those of `pairs`. */
 export function measureListeners(judgments: Judgment[], pairs: Pair[], seed: number): Listeners {
-  const listeners = [...groupBy(judgments, ({ listener }) => listener).values()];
+  const listeners = [...groupBy(judgments, ({ embedder }) => embedder).values()];
   const types = [...groupBy(pairs.keys(), (i) => pairs[i].type)].sort(([a], [b]) => a - b);
   const sets = [[...pairs.keys()], ...types.map(([, places]) => places)];
   const [ceiling, ...byType] = ceilings(listeners, pairs, sets, seed);

@@ -5,6 +5,7 @@ import { SAMPLE_RATE } from '../../../audio/limits.js';
 import { wavLayout } from '../../../audio/decode/chunked.js';
 import { sourceOf } from '../../../audio/decode/source.js';
 import { measure, speechFault } from '../../../audio/dsp/silence.js';
+import { viewOf } from '../../../core/bytes.js';
 import { azureClient, RequestError, type RetryOptions } from './client.js';
 import type { TokenSource } from './entra.js';
 import type { Resource } from './settings.js';
@@ -72,9 +73,9 @@ function parseAudio(response: Buffer): Buffer {
   const { format, start, end, isCutShort } = wavLayout(sourceOf(body, 'the response'));
   if (isCutShort) throw new Error('the audio is truncated');
   const [channels, rate, bits] = [
-    format.readUInt16LE(10),
-    format.readUInt32LE(12),
-    format.readUInt16LE(22),
+    viewOf(format).getUint16(10, true),
+    viewOf(format).getUint32(12, true),
+    viewOf(format).getUint16(22, true),
   ];
   if (channels !== 1 || rate !== SAMPLE_RATE || bits !== 16)
     throw new RequestError(`the audio has ${channels} channels of ${bits} bits at ${rate} Hz`);

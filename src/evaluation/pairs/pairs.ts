@@ -1,9 +1,11 @@
 // Scores many pairs of embeddings at once. The products run on the engine.
-import { concatenate, type NdArray } from '../core/vectors.js';
-import { GraphBuilder } from '../graph/builder.js';
-import { type EngineOptions, Program } from '../runtime/session.js';
-import { encodeOnnx, type OnnxPort } from '../graph/onnx.js';
-import { asNorm, type CohortStatistics, rowStatistics } from './cohort.js';
+import { concatenate, type NdArray } from '../../core/vectors.js';
+import { GraphBuilder } from '../../graph/builder.js';
+import { runtime } from '../../host/engine/runtime.js';
+import type { EngineOptions } from '../../runtime/session.js';
+import { encodeOnnx, type OnnxPort } from '../../graph/onnx.js';
+import { asNorm, COHORT_TOP, type CohortStatistics } from '../../scoring/cohort.js';
+import { topMoments } from './top-scores.js';
 
 /** Work is done in pieces that stay in the cache. */
 const [PAIRS_AT_ONCE, CLIPS_AT_ONCE] = [4_096, 256];
@@ -33,15 +35,15 @@ async function cosines(
     [EMBEDDINGS, ...inputs],
     [{ name: 'scores', type: 'float32', shape: ['pairs'], value }],
   );
-  const program = await Program.load(encodeOnnx(model), options);
+  const session = await runtime.createSession(encodeOnnx(model), options);
   const scores = new Float64Array(pairs.first.length);
   for (let start = 0; start < scores.length; start += PAIRS_AT_ONCE) {
     const [first, second] = sides
       .map((side) => pairs[side].subarray(start, start + PAIRS_AT_ONCE))
       .map((data) => ({ data, shape: [data.length] }));
-    scores.set((await program.run({ embeddings, first, second })).scores.data, start);
+    scores.set((await session.run({ embeddings, first, second })).scores.data, start);
   }
-  await program.release();
+  await session.release();
   return scores;
 }
 
@@ -58,19 +60,21 @@ async function statisticsOf(
     [EMBEDDINGS],
     [{ name: 'scores', type: 'float32', shape: ['clips', cohort.length], value }],
   );
-  const program = await Program.load(encodeOnnx(model), options);
+  const session = await runtime.createSession(encodeOnnx(model), options);
   const statistics = new Float64Array(2 * clips);
   for (let start = 0; start < clips; start += CLIPS_AT_ONCE) {
     const data = all.subarray(start * size, (start + CLIPS_AT_ONCE) * size);
-    const { scores } = await program.run({
+    const { scores } = await session.run({
       embeddings: { data, shape: [data.length / size, size] },
     });
-    rowStatistics(scores.data, cohort.length).forEach(({ mean, deviation }, i) => {
-      statistics[2 * (start + i)] = mean;
-      statistics[2 * (start + i) + 1] = deviation;
-    });
+    topMoments(scores.data, cohort.length, Math.min(COHORT_TOP, cohort.length)).forEach(
+      ({ mean, deviation }, i) => {
+        statistics[2 * (start + i)] = mean;
+        statistics[2 * (start + i) + 1] = deviation;
+      },
+    );
   }
-  await program.release();
+  await session.release();
   return statistics;
 }
 

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { Random } from '../../src/core/random.js';
-import { topMoments } from '../../src/scoring/top-scores.js';
+import { topMoments } from '../../src/evaluation/pairs/top-scores.js';
 import { range, sum } from '../support/numbers.js';
 
 const KINDS = {

@@ -1,9 +1,8 @@
 // CUDA plans a convolution anew whenever its input's shape changes, which takes far longer than the
 // convolution. So each one's input is filled with zeros up to a power of two, and the frames that come
 // of them are masked off before any other layer sees them. The result is that of the clip alone.
-import { decodeOnnx, encodeOnnx, type OnnxGraph, type OnnxNode } from './onnx.js';
+import type { OnnxGraph, OnnxNode } from './onnx.js';
 import { GraphBuilder } from './builder.js';
-import { type EngineOptions, Program, type ProgramOptions } from '../runtime/session.js';
 
 /** None is beyond 32 bits, where ONNX Runtime's ReduceMin compares wrongly. */
 const LENGTHS = Array.from({ length: 31 }, (_, i) => 2 ** i);
@@ -49,7 +48,7 @@ function grouped(
 }
 
 /** For a graph that voxmetric traced, whose convolutions have time as their last axis. */
-export function withLengthGroups(original: OnnxGraph): OnnxGraph {
+export function withLengthBuckets(original: OnnxGraph): OnnxGraph {
   const graph = new GraphBuilder('groups.');
   const inputs = Object.fromEntries(original.inputs.map(({ name }) => [name, name]));
   const outputs = graph.include(original, 'alone.', { ...inputs, '': '' }, (node, renamed) =>
@@ -60,15 +59,3 @@ export function withLengthGroups(original: OnnxGraph): OnnxGraph {
     original.outputs.map((port) => ({ ...port, value: outputs[port.name] })),
   );
 }
-
-const needsLengthGroups = ({ device }: EngineOptions): boolean =>
-  Boolean(device?.startsWith('cuda'));
-
-/** As `Program.load`, for a model that voxmetric traced and that gets clips of any length. */
-export const loadForAnyLength = (model: Uint8Array, options: ProgramOptions): Promise<Program> =>
-  needsLengthGroups(options)
-    ? Program.load(encodeOnnx(withLengthGroups(decodeOnnx(model))), {
-        ...options,
-        groupsLengths: true,
-      })
-    : Program.load(model, options);

@@ -4,7 +4,13 @@ import { dot } from '../../core/vectors.js';
 import { type ModelCard, requireCohort } from '../model-card.js';
 import { cohortStatistics } from '../../scoring/cohort.js';
 import { openSetThreshold } from '../../scoring/open-set.js';
-import { compare, type Heard, joined, type Verification, type VerifyOptions } from '../compare.js';
+import {
+  compare,
+  type EmbeddedSpeaker,
+  joined,
+  type Verification,
+  type VerifyOptions,
+} from '../compare.js';
 import type { Warning } from '../warnings.js';
 import type { Roster } from './roster.js';
 
@@ -46,7 +52,7 @@ function nearest({ people }: Roster, embedding: Float32Array, count: number): Ro
 export function identify(
   card: ModelCard,
   roster: Roster,
-  asked: Heard,
+  asked: EmbeddedSpeaker,
   options: IdentifyOptions,
 ): Identification {
   checkOptions(options);

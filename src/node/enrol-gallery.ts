@@ -1,20 +1,26 @@
 // Adds people's recordings to a gallery file.
 import fs from 'node:fs';
 import path from 'node:path';
-import { InputError } from '../../core/errors.js';
-import { progressBar, warn } from '../../core/log.js';
-import { dot } from '../../core/vectors.js';
-import { nameOfModel } from '../../store/choose-model.js';
-import type { Heard } from '../compare.js';
-import type { Embedded } from '../embed.js';
-import { type Listener, partsOf, requireChannel, type Speaker } from '../embedder.js';
-import type { ListenOptions } from '../recording.js';
-import { isVoiceprint } from '../voiceprint.js';
-import { disagree } from '../voices.js';
-import { type Warning, warningOf } from '../warnings.js';
-import { changeGallery, type Gallery, personName, readGallery } from '../../store/gallery-file.js';
-import { identify } from './identify.js';
-import { requireOwnGallery, rosterOfGallery } from './roster.js';
+import { InputError } from '../core/errors.js';
+import { progressBar, warn } from '../core/log.js';
+import { dot } from '../core/vectors.js';
+import { nameOfModel } from '../store/choose-model.js';
+import type { EmbeddedSpeaker } from '../inference/compare.js';
+import type { EmbeddedRecording } from '../inference/embed.js';
+import {
+  type SpeakerEmbedder,
+  partsOf,
+  requireChannel,
+  type Speaker,
+} from '../inference/embedder.js';
+import type { ListenOptions } from '../inference/recording.js';
+import { isVoiceprint } from '../inference/voiceprint.js';
+import { disagree } from '../inference/voices.js';
+import { type Warning, warningOf } from '../inference/warnings.js';
+import { changeGallery, type Gallery, personName, readGallery } from '../store/gallery-file.js';
+import { identify } from '../inference/identification/identify.js';
+import { rosterOfGallery } from '../inference/identification/roster.js';
+import { requireOwnGallery } from './gallery-reader.js';
 
 /** Two recordings never come this close, but one that is enrolled twice does. */
 const SAME_RECORDING = 0.9999;
@@ -37,22 +43,22 @@ export interface Enrolment {
 }
 
 async function hearAll(
-  listener: Listener,
+  embedder: SpeakerEmbedder,
   people: Record<string, Speaker>,
   options: EnrolOptions,
-): Promise<Map<string, Heard>> {
+): Promise<Map<string, EmbeddedSpeaker>> {
   const parts = Object.entries(people).flatMap(([given, own]) => {
     const [name, recordings] = [personName(given), isVoiceprint(own) ? [own] : partsOf(own)];
     if (recordings.length === 0) throw new InputError(`${name}: has no recordings`);
     return recordings.map((part) => ({ name, part }));
   });
-  const heard = new Map<string, Heard>();
+  const heard = new Map<string, EmbeddedSpeaker>();
   const faults: string[] = [];
   const show = progressBar('enrolling', parts.length);
   let channels = 1;
   for (const [i, { name, part }] of parts.entries()) {
     try {
-      const own = await listener.hear(part, 'reference', options);
+      const own = await embedder.embed(part, 'reference', options);
       const { recordings = [], warnings = [] } = heard.get(name) ?? {};
       heard.set(name, {
         recordings: [...recordings, ...own.recordings],
@@ -75,12 +81,16 @@ async function hearAll(
   return heard;
 }
 
-function twinWarnings({ file: { card } }: Listener, gallery: Gallery, names: string[]): Warning[] {
+function twinWarnings(
+  { model: { card } }: SpeakerEmbedder,
+  gallery: Gallery,
+  names: string[],
+): Warning[] {
   if (gallery.people.size < 2 || names.length * gallery.people.size > MAX_TWIN_COMPARISONS)
     return [];
-  const roster = rosterOfGallery(gallery);
+  const roster = rosterOfGallery(gallery.people);
   return names.flatMap((name) => {
-    const asked = { recordings: gallery.people.get(name) as Embedded[], warnings: [] };
+    const asked = { recordings: gallery.people.get(name) as EmbeddedRecording[], warnings: [] };
     const { candidates } = identify(card, roster, asked, { top: 2, strangerRate: TWIN_RATE });
     const twin = candidates.find(
       ({ speaker, score, threshold }) => speaker !== name && score >= threshold,
@@ -92,16 +102,16 @@ function twinWarnings({ file: { card } }: Listener, gallery: Gallery, names: str
 }
 
 export async function addToGallery(
-  listener: Listener,
+  embedder: SpeakerEmbedder,
   file: string,
   people: Record<string, Speaker>,
   options: EnrolOptions,
 ): Promise<Enrolment> {
-  const { card, location } = listener.file;
-  const signature = await listener.signature();
+  const { card, location } = embedder.model;
+  const signature = await embedder.signature();
   // A wrong file is refused before any work is done.
   if (fs.existsSync(file)) requireOwnGallery(file, readGallery(file), signature);
-  const heard = await hearAll(listener, people, options);
+  const heard = await hearAll(embedder, people, options);
   const model = nameOfModel(location) ?? path.resolve(location);
   const add = (gallery: Gallery): Enrolment => {
     requireOwnGallery(file, gallery, signature);
@@ -121,7 +131,7 @@ export async function addToGallery(
     return {
       enrolled,
       people: gallery.people.size,
-      warnings: warnings.concat(twinWarnings(listener, gallery, [...heard.keys()])),
+      warnings: warnings.concat(twinWarnings(embedder, gallery, [...heard.keys()])),
     };
   };
   return changeGallery(file, add, { model, signature, people: new Map() });

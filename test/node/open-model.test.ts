@@ -8,8 +8,8 @@ import { randomArray } from '../support/numbers.js';
 const audio = { samples: randomArray([8_000]).data, sampleRate: 16_000 };
 const embed = async (model) => (await loadModel({ model, threads: 1, vad: false })).embed(audio);
 
-test('a large model is read once, and again when it changes', async () => {
-  const model = untrainedModel({ model: { channels: 384, bottleneck: 128, embeddingSize: 192 } });
+test('a model is read once, and again when it changes', async () => {
+  const model = await untrainedModel();
   const [first, bytes] = [await embed(model), fs.readFileSync(model)];
   const opened = vi.spyOn(fs, 'openSync');
   expect(await embed(model)).toEqual(first);
@@ -17,9 +17,8 @@ test('a large model is read once, and again when it changes', async () => {
   expect(bytes.equals((await readModel({ model })).bytes)).toBe(true);
   expect(opened.mock.calls.flat()).toContain(model);
 
-  const held = await readModel({ model });
   bytes[bytes.length >> 1] ^= 1;
   fs.writeFileSync(model, bytes);
   await expect(embed(model)).rejects.toThrow(/checksum is wrong/);
-  expect(() => held.bytes).toThrow(/checksum is wrong/);
+  await expect(readModel({ model })).rejects.toThrow(/checksum is wrong/);
 });

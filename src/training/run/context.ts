@@ -9,7 +9,7 @@ import type { Teacher } from '../data/teacher.js';
 import type { TrainingData } from '../data/training-data.js';
 import type { Trainer } from '../step/trainer.js';
 
-export interface Session {
+export interface RunContext {
   folder: string;
   recipe: Recipe;
   data: TrainingData;

@@ -1,6 +1,6 @@
 import { test } from 'vitest';
 import { concatenate, dot, meanDirection, rowsOf } from '../../src/core/vectors.js';
-import { scorePairs } from '../../src/scoring/pairs.js';
+import { scorePairs } from '../../src/evaluation/pairs/pairs.js';
 import { expectClose, mean, randomArray, range, sum } from '../support/numbers.js';
 
 const units = (count, seed) =>

@@ -1,8 +1,9 @@
 // The mean and deviation of the highest scores in a row, without sorting: a cut-off is searched for
 // by counting, which SIMD instructions do quickly.
 import fs from 'node:fs';
-import { builtFile } from '../host/built.js';
-import { mean } from '../core/vectors.js';
+import { builtFile } from '../../host/built.js';
+import { mean } from '../../core/vectors.js';
+import type { CohortStatistics } from '../../scoring/cohort.js';
 
 /** Cosines that are closer than this count as equal. */
 const RESOLUTION = 2 ** -30;
@@ -20,16 +21,13 @@ interface Kernels {
   sumExcess(at: number, end: number, limit: number): void;
 }
 
-export interface Moments {
-  mean: number;
-  deviation: number;
-}
-
 let loaded: { memory: WebAssembly.Memory; kernels: Kernels } | undefined;
 
 function load(): NonNullable<typeof loaded> {
   const memory = new WebAssembly.Memory({ initial: 1 });
-  const module = new WebAssembly.Module(fs.readFileSync(builtFile('scoring/top-scores.wasm')));
+  const module = new WebAssembly.Module(
+    fs.readFileSync(builtFile('evaluation/pairs/top-scores.wasm')),
+  );
   const { exports } = new WebAssembly.Instance(module, { host: { memory } });
   return { memory, kernels: exports as unknown as Kernels };
 }
@@ -73,14 +71,14 @@ function exactScatter(row: Float32Array, limit: number, top: number): number {
 }
 
 /** For each row of `members` cosines. `top` must not exceed `members`. */
-export function topMoments(scores: Float32Array, members: number, top: number): Moments[] {
+export function topMoments(scores: Float32Array, members: number, top: number): CohortStatistics[] {
   const { memory, kernels } = (loaded ??= load());
   const padded = Math.ceil(members / ROW_STEP) * ROW_STEP;
   const end = ROW_AT + 4 * padded;
   memory.grow(Math.max(0, Math.ceil((end - memory.buffer.byteLength) / PAGE_BYTES)));
   const row = new Float32Array(memory.buffer, ROW_AT, padded).fill(-Infinity);
   const parts = new Float32Array(memory.buffer, 0, 8);
-  const rows: Moments[] = [];
+  const rows: CohortStatistics[] = [];
   let [limit, spacing] = [0, 1 / members];
   for (let start = 0; start < scores.length; start += members) {
     row.set(scores.subarray(start, start + members));

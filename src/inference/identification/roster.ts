@@ -1,0 +1,46 @@
+// The known speakers, ready to be compared with.
+import { InputError } from '../../core/errors.js';
+import { meanDirection } from '../../core/vectors.js';
+import type { EmbeddedSpeaker } from '../compare.js';
+import type { EmbeddedRecording } from '../embed.js';
+import type { SpeakerEmbedder, Speaker } from '../embedder.js';
+import type { ListenOptions } from '../recording.js';
+
+/** The path of a gallery file, or each speaker's recordings or voiceprint by name. */
+export type KnownSpeakers = string | Record<string, Speaker>;
+
+export interface Roster {
+  /** `voice` is the mean direction of a person's recordings. */
+  people: (EmbeddedSpeaker & { name: string; voice: Float32Array })[];
+  isGallery: boolean;
+}
+
+const personOf = (
+  name: string,
+  { recordings, warnings }: EmbeddedSpeaker,
+): Roster['people'][number] => ({
+  name,
+  recordings,
+  warnings,
+  voice:
+    recordings.length > 1
+      ? meanDirection(recordings.map(({ embedding }) => embedding))
+      : recordings[0].embedding,
+});
+
+export const rosterOfGallery = (people: Map<string, EmbeddedRecording[]>): Roster => ({
+  people: Array.from(people, ([name, recordings]) => personOf(name, { recordings, warnings: [] })),
+  isGallery: true,
+});
+
+export async function rosterOfSpeakers(
+  embedder: SpeakerEmbedder,
+  speakers: Record<string, Speaker>,
+  options: ListenOptions,
+): Promise<Roster> {
+  const people: Roster['people'] = [];
+  for (const [name, own] of Object.entries(speakers))
+    people.push(personOf(name, await embedder.embed(own, 'reference', options)));
+  if (people.length === 0) throw new InputError('at least one speaker is needed');
+  return { people, isGallery: false };
+}

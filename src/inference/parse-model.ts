@@ -1,0 +1,37 @@
+// From the bytes of an ONNX file to a model.
+import { InputError } from '../core/errors.js';
+import { readOnnxMetadata, verifyOnnxChecksum, withOnnxMetadata } from '../graph/metadata.js';
+import type { FeatureConvention } from './foreign-model.js';
+import { cardMetadata, readCard } from './model-card.js';
+import type { Model } from './model.js';
+
+export interface ParsedModel extends Model {
+  /** A graph from `waveform` to `embedding`, whoever exported the network. */
+  bytes: Uint8Array;
+  /** Of the file, if it has one. */
+  checksum?: string;
+}
+
+/** A file of ours or of another toolkit. `features` applies to the latter alone. */
+export async function parseModel(
+  bytes: Uint8Array,
+  location: string,
+  features?: FeatureConvention,
+): Promise<ParsedModel> {
+  let metadata: Record<string, string>;
+  try {
+    metadata = readOnnxMetadata(bytes);
+    if (!metadata.voxmetricVersion) {
+      const { wrapForeignModel } = await import('./foreign-model.js');
+      const { bytes: wrapped, card } = wrapForeignModel(bytes, features);
+      return { location, bytes: await withOnnxMetadata(wrapped, cardMetadata(card)), card };
+    }
+  } catch (error) {
+    const cause = error instanceof InputError ? error.message : 'damaged, or not an ONNX model';
+    throw new InputError(`${location}: ${cause}`);
+  }
+  if (features)
+    throw new InputError(`${location}: has its front end inside, so takes no --features`);
+  const card = readCard(metadata, location);
+  return { location, bytes, card, checksum: await verifyOnnxChecksum(bytes, location, metadata) };
+}

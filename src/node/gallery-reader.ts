@@ -1,0 +1,32 @@
+// Opens gallery files for the model that made them.
+import fs from 'node:fs';
+import { InputError } from '../core/errors.js';
+import type { SpeakerEmbedder } from '../inference/embedder.js';
+import { type Roster, rosterOfGallery } from '../inference/identification/roster.js';
+import { isSameModel } from '../inference/signature.js';
+import { type Gallery, readGallery } from '../store/gallery-file.js';
+
+export function requireOwnGallery(
+  file: string,
+  { model, signature }: Gallery,
+  own: Float32Array,
+): void {
+  if (!isSameModel(signature, own))
+    throw new InputError(
+      `${file}: was made by another model, ${model}; use that one, or enrol everyone again in a new gallery`,
+    );
+}
+
+/** It keeps the last gallery that it read, until that file changes. */
+export function galleryReader(embedder: SpeakerEmbedder): (file: string) => Promise<Roster> {
+  let last: { stamp: string; roster: Roster } | undefined;
+  return async (file) => {
+    const stats = fs.statSync(file, { throwIfNoEntry: false });
+    const stamp = [file, stats?.ino, stats?.size, stats?.ctimeMs].join();
+    if (last?.stamp === stamp) return last.roster;
+    const gallery = readGallery(file);
+    requireOwnGallery(file, gallery, await embedder.signature());
+    if (gallery.people.size === 0) throw new InputError(`${file}: nobody is enrolled in it`);
+    return (last = { stamp, roster: rosterOfGallery(gallery.people) }).roster;
+  };
+}

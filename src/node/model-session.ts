@@ -1,0 +1,66 @@
+// Starts a model's graph on a device.
+import { createHash } from 'node:crypto';
+import { SAMPLE_RATE } from '../audio/limits.js';
+import { InputError, messageOf } from '../core/errors.js';
+import { note } from '../core/log.js';
+import { loadEngine } from '../host/engine/engine.js';
+import { createCachedSession } from '../host/engine/graph-cache.js';
+import { runtime } from '../host/engine/runtime.js';
+import type { ParsedModel } from '../inference/parse-model.js';
+import type { EngineOptions, Session } from '../runtime/session.js';
+
+/** A larger model has few layers for its size, so caching its optimised graph would gain nothing. */
+export const MAX_CACHED_BYTES = 50e6;
+
+/** Runs a second of sound, as a graph that we did not write may fail only then. Gives the embedding's size. */
+export async function probe(session: Session): Promise<number> {
+  const data = Float32Array.from({ length: SAMPLE_RATE }, (_, i) => 0.1 * Math.sin(1e-4 * i * i));
+  const { embedding } = await session.run({ waveform: { shape: [1, data.length], data } });
+  if (embedding.shape[0] !== 1 || embedding.data.length < 2)
+    throw new Error(`its output for one clip has the shape [${embedding.shape}]`);
+  if (!embedding.data.every(Number.isFinite)) throw new Error('its output is not finite');
+  return embedding.data.length;
+}
+
+async function sessionOf(
+  { bytes, card, checksum }: ParsedModel,
+  options: EngineOptions,
+): Promise<Session> {
+  if (options.device === 'cpu' && bytes.length <= MAX_CACHED_BYTES) {
+    const key = checksum ?? createHash('sha1').update(bytes).digest('hex');
+    return createCachedSession(key, () => bytes, options);
+  }
+  if (card.foreign) return runtime.createSession(bytes, options);
+  return (await import('../host/engine/variable-length.js')).createVariableLengthSession(
+    bytes,
+    options,
+  );
+}
+
+export async function createModelSession(
+  model: ParsedModel,
+  options: EngineOptions,
+): Promise<Session> {
+  const { location, card } = model;
+  const device =
+    options.device === undefined
+      ? 'cpu'
+      : (await import('../host/engine/devices.js')).chooseDevice(options.device);
+  if (device === 'tensorflow') note('TensorFlow is for training; exported models run on the CPU');
+  // A missing engine is no fault of the model.
+  loadEngine(options.threads);
+  let session: Session | undefined;
+  try {
+    session = await sessionOf(model, { device, threads: options.threads });
+    if (card.foreign) await probe(session);
+    return session;
+  } catch (error) {
+    await session?.release();
+    const fault = card.foreign
+      ? 'cannot be run'
+      : device === 'cpu'
+        ? 'is damaged'
+        : `cannot be run on ${device}`;
+    throw new InputError(`${location}: the model ${fault} (${messageOf(error)})`);
+  }
+}
