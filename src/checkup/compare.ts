@@ -1,7 +1,7 @@
 // Judges a device's results by the CPU's.
 import { mapValues } from '../core/collections.js';
 import type { DeviceCheck } from '../host/engine/device-checks.js';
-import type { Trial } from './trial.js';
+import type { Trial } from './workload.js';
 
 type Results = Trial['results'];
 

@@ -2,13 +2,13 @@
 import type { CheckSize } from '../host/engine/device-checks.js';
 import { causeOf } from '../host/engine/engine.js';
 import { compare } from './compare.js';
-import { runTrial } from './trial.js';
+import { runWorkload } from './workload.js';
 
 const [device, size] = process.argv.slice(2) as [string, CheckSize];
 try {
   // The CPU itself is compared with a run on one thread.
-  const cpu = await runTrial(size, { device: 'cpu', threads: device === 'cpu' ? 1 : undefined });
-  const { results, ...speeds } = await runTrial(size, { device }, size === 'full' ? 3 : 0);
+  const cpu = await runWorkload(size, { device: 'cpu', threads: device === 'cpu' ? 1 : undefined });
+  const { results, ...speeds } = await runWorkload(size, { device }, size === 'full' ? 3 : 0);
   console.log(JSON.stringify({ ...compare(results, cpu.results), ...(size === 'full' && speeds) }));
 } catch (error) {
   console.log(JSON.stringify({ fault: causeOf(error) }));

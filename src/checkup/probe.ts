@@ -31,9 +31,9 @@ async function gigaflops(device: string): Promise<number> {
 async function tensorFlow(): Promise<{ fallback?: string }> {
   // Its warnings name the libraries that it lacks.
   process.env.TF_CPP_MIN_LOG_LEVEL = '1';
-  const { loadTensorFlow, missesGpu } = await import('../tracer/tensorflow.js');
+  const { loadTensorFlow, fellBackToCpu } = await import('../tracer/tensorflow.js');
   await loadTensorFlow();
-  return missesGpu() ? { fallback: 'tfjs-node-gpu found no GPU that it can use' } : {};
+  return fellBackToCpu() ? { fallback: 'tfjs-node-gpu found no GPU that it can use' } : {};
 }
 
 const device = process.argv[2];

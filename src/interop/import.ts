@@ -101,8 +101,9 @@ async function open({ model, file: name, features }: ImportOptions): Promise<Imp
 
   const { readPublishedWeights } = await import('../models/checkpoints/read.js');
   const { inferenceGraph } = await import('../models/network.js');
-  const beside = (other: string): Promise<string | undefined> => findModelFile(source, [other]);
-  const { stored, threshold } = await readPublishedWeights({ file, features, beside });
+  const findSibling = (other: string): Promise<string | undefined> =>
+    findModelFile(source, [other]);
+  const { stored, threshold } = await readPublishedWeights({ file, features, findSibling });
   const card = { ...unfittedCard(threshold), config: stored.config };
   return { location: file, bytes: encodeOnnx(inferenceGraph(stored)), card, stored };
 }

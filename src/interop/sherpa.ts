@@ -16,7 +16,7 @@ import { correlate } from '../nn/convolution.js';
 import { trace } from '../tracer/tracer.js';
 import type { OnnxGraph } from '../graph/onnx.js';
 import type { FrontendConfig } from '../inference/model-config.js';
-import { decibels, extractFeatures, withoutMean } from '../models/frontends/spectral.js';
+import { decibels, extractFeatures, meanNormalised } from '../models/frontends/spectral.js';
 import { fromFeatures } from '../models/network.js';
 import * as settings from '../models/settings.js';
 import type { StoredWeights } from '../models/weights.js';
@@ -158,7 +158,7 @@ export async function sherpaModel(
     const { embedding } = fromFeatures(
       { weight: ({ name, shape }) => tf.tensor(weights[name].data, shape) },
       config,
-      withoutMean(convert(thinned(bands, config.frontend)), config.frontend),
+      meanNormalised(convert(thinned(bands, config.frontend)), config.frontend),
     );
     return { embs: embedding };
   };

@@ -33,7 +33,7 @@ export function companionEmbedding(
 }
 
 /** What the last layer reads: the model's own embedding, then the companion's. */
-export const sideBySide = (
+export const concatEmbeddings = (
   scope: Scope,
   { ownSize }: CompanionConfig,
   hidden: tf.Tensor,

@@ -8,7 +8,7 @@ import { statistics, unitRows } from '../nn/pooling.js';
 import { trace } from '../tracer/tracer.js';
 import type { OnnxGraph } from '../graph/onnx.js';
 import { BACKBONES } from './backbones/table.js';
-import { companionEmbedding, sideBySide } from './companion.js';
+import { companionEmbedding, concatEmbeddings } from './companion.js';
 import type { FrontendConfig, ModelConfig } from '../inference/model-config.js';
 import { mixLayers } from './frontends/encoders/features.js';
 import { FRONTENDS } from './frontends/table.js';
@@ -96,7 +96,7 @@ export function abovePooling(
   const [size, extra] = [whole.shape[CHANNELS] as number, companion?.model.embeddingSize];
   const [pooled, beside] = extra ? tf.split(whole, [size - extra, extra], CHANNELS) : [whole];
   const own = BACKBONES.get(name).project?.(pooled, { ...config.model }, scope) ?? pooled;
-  const hidden = companion ? sideBySide(scope, companion, own, beside) : own;
+  const hidden = companion ? concatEmbeddings(scope, companion, own, beside) : own;
   const last = convolve(
     hidden,
     ...convWeights(scope, 'fc', hidden.shape[CHANNELS] as number, embeddingSize),
@@ -120,7 +120,7 @@ export const fromFeatures = (
 ): NetworkOutputs => abovePooling(scope, config, pool(scope, config, features));
 
 /** An encoder's states [clips, frames, layers, width], as `network` takes them. */
-export const eachLayer = (states: tf.Tensor): tf.Tensor[] =>
+export const unstackLayers = (states: tf.Tensor): tf.Tensor[] =>
   tf.split(states, states.shape[2] as number, 2).map((state) => tf.squeeze(state, [2]));
 
 /**
@@ -184,7 +184,7 @@ export function weightSpecs(config: ModelConfig, stopsAtPooling = false): Weight
 }
 
 /** Throws if the graph depends on the sizes that it is traced with, as its export would fit no others. */
-export function checkAnySize(config: ModelConfig): void {
+export function checkDynamicShapes(config: ModelConfig): void {
   const [a, b] = [
     [2, SAMPLE_RATE],
     [3, 27_461],

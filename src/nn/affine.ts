@@ -1,7 +1,7 @@
 // Scales and shifts each channel in one pass over the activations.
 import * as tf from '@tensorflow/tfjs';
 import { blockedAffine } from './cpu/blocked-convolution.js';
-import { CHANNELS, LEAST_LONG_ROW, perChannel } from './convolution.js';
+import { CHANNELS, MIN_LONG_ROW, perChannel } from './convolution.js';
 import { cpuFusedOp, fusedOp, tracedBlock } from '../tracer/tracer.js';
 
 /** What follows in the same pass, in this order. */
@@ -43,7 +43,7 @@ const leadingOf = (x: tf.Tensor, scale: tf.Tensor): number =>
 /** The CPU's block, if the rows that share a value of `scale` are long and can be cut into such. */
 export function blockOfRows(x: tf.Tensor, scale: tf.Tensor): number | undefined {
   const [length, block] = [x.size / leadingOf(x, scale) / scale.size, tracedBlock()];
-  return block && length >= LEAST_LONG_ROW && length % block === 0 ? block : undefined;
+  return block && length >= MIN_LONG_ROW && length % block === 0 ? block : undefined;
 }
 
 /** x · scale + shift, with one scale and shift for each channel or each row of frames. */

@@ -47,7 +47,7 @@ export function normalise(
 }
 
 /** The scale and shift that `normalise` comes to, for folding into the weights before it. */
-export function foldedNorm(
+export function foldBatchNorm(
   gain: tf.Tensor,
   shift: tf.Tensor,
   mean: tf.Tensor,
@@ -62,7 +62,7 @@ function normaliseBySums(x: tf.Tensor, { gain, shift }: Norm, after: After): tf.
   const count = x.size / gain.size;
   const mean = tf.div(sumPerChannel(x), count);
   const variance = tf.relu(tf.sub(tf.div(sumPerChannel(x, x), count), tf.square(mean)));
-  return [affine(x, ...foldedNorm(gain, shift, mean, variance), after), mean, variance];
+  return [affine(x, ...foldBatchNorm(gain, shift, mean, variance), after), mean, variance];
 }
 
 function normaliseByEngine(x: tf.Tensor, { gain, shift }: Norm, after: After): tf.Tensor[] {

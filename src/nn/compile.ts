@@ -6,7 +6,7 @@ import { encodeOnnx } from '../graph/onnx.js';
 import { runtime } from '../host/engine/runtime.js';
 import { channelBlock } from './cpu/blocked-convolution.js';
 import type { Precision } from '../tracer/precision.js';
-import { withMendedGradients } from '../tracer/gradient-overrides.js';
+import { withGradientOverrides } from '../tracer/gradient-overrides.js';
 import {
   type EngineOptions,
   type Session,
@@ -91,7 +91,7 @@ export class Compiled<Kept extends string = never, Inputs extends Partial<Tensor
       );
       // Each output is its holder's own, even one that is just an input.
       return mapValues(
-        withMendedGradients(() => this.apply(tensors)),
+        withGradientOverrides(() => this.apply(tensors)),
         (tensor) => tf.clone(tensor),
       );
     });

@@ -7,7 +7,7 @@ import * as tf from '@tensorflow/tfjs';
 import { InputError } from '../core/errors.js';
 import { blockedConvolution, fitsBlock } from './cpu/blocked-convolution.js';
 import { withGradient } from './gradients.js';
-import { integerConvolution, integerWeightGradient, isWide, MOST_TERMS } from './cpu/int8.js';
+import { integerConvolution, integerWeightGradient, isWide, MAX_TERMS } from './cpu/int8.js';
 import { type Sizes, strassenProduct, suitsStrassen } from './cpu/strassen.js';
 import { cpuFusedOp, fusedOp, tracedBlock, tracedPrecision } from '../tracer/tracer.js';
 
@@ -20,7 +20,7 @@ const LEAST_BLOCKED_CHANNELS = 1_024;
 const LEAST_STRASSEN_CHANNELS = 3_072;
 
 /** A kernel that takes a row at a time loses on shorter rows what it saves in passes. */
-export const LEAST_LONG_ROW = 256;
+export const MIN_LONG_ROW = 256;
 
 export const asRows = (x: tf.Tensor): tf.Tensor => tf.reshape(x, [x.shape[CHANNELS] as number, -1]);
 export const perChannel = (values: tf.Tensor): tf.Tensor => tf.reshape(values, [1, -1, 1, 1]);
@@ -29,7 +29,7 @@ export const perChannel = (values: tf.Tensor): tf.Tensor => tf.reshape(values, [
 export function rowDots(a: tf.Tensor, b: tf.Tensor, rows: number): tf.Tensor {
   const [left, right] = [a, b].map((each) => tf.reshape(each, [rows, 1, -1]));
   const multiplied = (): tf.Tensor[] => [tf.sum(tf.mul(left, right), 2, true)];
-  if (a.size / rows < LEAST_LONG_ROW) return tf.reshape(multiplied()[0], [rows]);
+  if (a.size / rows < MIN_LONG_ROW) return tf.reshape(multiplied()[0], [rows]);
   const [dots] = cpuFusedOp(
     [left, right],
     [[rows, 1, 1]],
@@ -194,7 +194,7 @@ export function inputGradient(dy: tf.Tensor, weight: tf.Tensor, dilation: number
 function tapGradient(dy: tf.Tensor, x: tf.Tensor): tf.Tensor {
   const [[, outputs, clips, frames], [, inputs]] = [dy.shape, x.shape] as number[][];
   const inFloats = (): tf.Tensor[] => [quickProduct(asRows(dy), asRows(x), true)];
-  const fits = frames > 1 && clips * frames <= MOST_TERMS && isWide(outputs, inputs);
+  const fits = frames > 1 && clips * frames <= MAX_TERMS && isWide(outputs, inputs);
   if (tracedPrecision() !== 'int8' || !fits) return inFloats()[0];
   return fusedOp(
     [dy, x],

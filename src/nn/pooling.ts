@@ -72,7 +72,7 @@ export function attentiveStatistics(x: tf.Tensor, logits: tf.Tensor): tf.Tensor 
 }
 
 /** Squeeze and excitation: x · sigmoid(W₂ ReLU(W₁ · mean of x over time + b₁) + b₂). */
-export function excite(x: tf.Tensor, [w1, b1, w2, b2]: tf.Tensor[]): tf.Tensor {
+export function squeezeExcite(x: tf.Tensor, [w1, b1, w2, b2]: tf.Tensor[]): tf.Tensor {
   return withGradient([x, w1, b1, w2, b2], () => {
     const mean = tf.mean(x, TIME, true);
     const hidden = tf.relu(correlate(mean, w1, b1));

@@ -6,7 +6,7 @@ import { cast } from '../tracer/kernels/kernel.js';
 import { fusedOp } from '../tracer/tracer.js';
 
 /** [frames, segments], with a one where a frame of `x` lies in a segment. The last may be short. */
-export function segmentsOf(x: tf.Tensor, size: number): tf.Tensor {
+export function segmentMatrix(x: tf.Tensor, size: number): tf.Tensor {
   const frames = x.shape[TIME] as number;
   const count = Math.ceil(frames / size);
   return detached(
@@ -41,7 +41,7 @@ export function segmentsOf(x: tf.Tensor, size: number): tf.Tensor {
 }
 
 /** Multiplies the last axis of `x` by a matrix, which gets no gradient. */
-export function alongTime(x: tf.Tensor, matrix: tf.Tensor): tf.Tensor {
+export function matMulOverTime(x: tf.Tensor, matrix: tf.Tensor): tf.Tensor {
   const times = (y: tf.Tensor, factor: tf.Tensor): tf.Tensor => {
     const shape = y.shape.with(TIME, factor.shape[1] as number);
     return fusedOp(

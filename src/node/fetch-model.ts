@@ -47,7 +47,7 @@ async function convert(model: Published): Promise<void> {
   const { stored, threshold } = await readPublishedWeights({
     file: checkpointOf(model),
     features: model.features,
-    beside: async () => undefined,
+    findSibling: async () => undefined,
   });
   const card = {
     ...unfittedCard(threshold),

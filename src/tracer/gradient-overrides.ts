@@ -128,7 +128,7 @@ const MENDED = [
   mended('MaxPool', ['x'], WINDOW_GRADIENTS.MaxPool, [true]),
 ];
 
-export function withMendedGradients<T>(compute: () => T): T {
+export function withGradientOverrides<T>(compute: () => T): T {
   const own = MENDED.map(({ kernelName }) => tf.getGradient(kernelName));
   for (const config of MENDED) tf.registerGradient(config);
   try {

@@ -31,7 +31,7 @@ export async function loadTensorFlow(): Promise<void> {
 }
 
 /** Whether the package for GPUs runs on the CPU, which it does with no more than a line in its log. */
-export function missesGpu(): boolean {
+export function fellBackToCpu(): boolean {
   const backend = tf.backend() as { isGPUPackage?: boolean; isUsingGpuDevice?: boolean };
   return backend.isGPUPackage === true && !backend.isUsingGpuDevice;
 }

@@ -7,7 +7,7 @@ import { GraphBuilder } from '../graph/builder.js';
 import type { Precision } from './precision.js';
 import type { Kernel, KernelAttributes, Value } from './kernels/kernel.js';
 import { KERNELS } from './kernels/table.js';
-import { withMendedGradients } from './gradient-overrides.js';
+import { withGradientOverrides } from './gradient-overrides.js';
 
 const BACKEND = 'onnx-trace';
 
@@ -104,7 +104,7 @@ export function trace<Name extends string>(
       if (free) graph.markFree(name);
       return tensorOf({ name, shape, dtype: 'float32' });
     });
-    const results = withMendedGradients(() => compute(tensors));
+    const results = withGradientOverrides(() => compute(tensors));
     return graph.finish(
       Object.entries<InputShape>(inputs).map(([name, { shape, free }]) => {
         return { name, type: 'float32', shape: shape.map((size, i) => free?.[i] ?? size) };

@@ -2,9 +2,9 @@
 import * as tf from '@tensorflow/tfjs';
 import { expect, test } from 'vitest';
 import { compare } from '../../src/checkup/compare.js';
-import { runTrial } from '../../src/checkup/trial.js';
+import { runWorkload } from '../../src/checkup/workload.js';
 
-const { results: cpu } = await runTrial('short', { device: 'cpu', threads: 1 });
+const { results: cpu } = await runWorkload('short', { device: 'cpu', threads: 1 });
 
 tf.registerBackend('tensorflow', tf.findBackendFactory('cpu'), -2);
 tf.copyRegisteredKernels('cpu', 'tensorflow');
@@ -24,7 +24,7 @@ async function checkWith(change) {
     tf.unregisterKernel(kernelName, 'tensorflow');
     tf.registerKernel({ kernelName, backendName: 'tensorflow', kernelFunc: changed });
   }
-  return compare((await runTrial('short', { device: 'tensorflow', threads: 1 })).results, cpu);
+  return compare((await runWorkload('short', { device: 'tensorflow', threads: 1 })).results, cpu);
 }
 
 test('a device that multiplies in TF32 passes', async () => {

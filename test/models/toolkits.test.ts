@@ -2,7 +2,7 @@ import path from 'node:path';
 import * as tf from '@tensorflow/tfjs';
 import { expect, test } from 'vitest';
 import { sizeOf } from '../../src/core/vectors.js';
-import { alongTime, segmentsOf } from '../../src/nn/segments.js';
+import { matMulOverTime, segmentMatrix } from '../../src/nn/segments.js';
 import { convolveZeroPadded } from '../../src/nn/convolution.js';
 import { writeSafetensors } from '../../src/formats/tensors/safetensors.js';
 import { readTensorFile } from '../../src/formats/torch/torch.js';
@@ -32,7 +32,7 @@ test('CAM++ has its published size, beside the last layer', () => {
 
 test("CAM++'s own layers have the gradients of finite differences", async () => {
   const layer = (x, weight) =>
-    tf.tanh(alongTime(convolveZeroPadded(x, weight, 2), segmentsOf(x, 3)));
+    tf.tanh(matMulOverTime(convolveZeroPadded(x, weight, 2), segmentMatrix(x, 3)));
   await checkGradients(layer, {
     x: randomArray([1, 2, 2, 7], 1),
     weight: randomArray([3, 2, 3], 2),

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { affine } from '../../src/nn/affine.js';
 import { batchNorm, convReluNorm } from '../../src/nn/batch-norm.js';
 import { convolve, correlate } from '../../src/nn/convolution.js';
-import { attentiveStatistics, excite, statistics, unitRows } from '../../src/nn/pooling.js';
+import { attentiveStatistics, squeezeExcite, statistics, unitRows } from '../../src/nn/pooling.js';
 import {
   checkGradients,
   compiled,
@@ -133,7 +133,7 @@ test('squeeze and excitation', async () => {
     w2: randomArray([3, 2, 1]),
     b2: randomArray([3]),
   };
-  await checkGradients((x, ...rest) => excite(x, rest), { x, ...weights });
+  await checkGradients((x, ...rest) => squeezeExcite(x, rest), { x, ...weights });
 });
 
 test('unit rows', () => checkGradients(unitRows, { x: randomArray([3, 4]) }));

@@ -2,13 +2,13 @@ import * as tf from '@tensorflow/tfjs';
 import { expect } from 'vitest';
 import { mapValues } from '../../src/core/collections.js';
 import { Compiled } from '../../src/nn/compile.js';
-import { withMendedGradients } from '../../src/tracer/gradient-overrides.js';
+import { withGradientOverrides } from '../../src/tracer/gradient-overrides.js';
 import { expectClose, randomArray } from './numbers.js';
 
 await tf.setBackend('cpu');
 
 export function eager(compute, inputs) {
-  const outputs = withMendedGradients(() =>
+  const outputs = withGradientOverrides(() =>
     compute(mapValues(inputs, ({ data, shape }) => tf.tensor(data, shape))),
   );
   return mapValues(outputs, (tensor) => ({ shape: tensor.shape, data: tensor.dataSync() }));

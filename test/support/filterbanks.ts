@@ -28,7 +28,7 @@ const ADOPTED = {
   '3d-speaker': ['3d-speaker', {}, true],
 };
 
-function withoutMean({ shape: [, frames], data }) {
+function meanNormalised({ shape: [, frames], data }) {
   const row = (i) => data.subarray(i - (i % frames), i - (i % frames) + frames);
   return data.map((value, i) => value - mean(row(i)));
 }
@@ -53,6 +53,11 @@ export async function expectSameFilterbanks(file) {
     const session = await runtime.createSession(encodeOnnx(graph.finish(front.inputs, outputs)));
     const { y } = await session.run({ waveform });
     expect(y.shape, name).toEqual([1, ...expected[name].shape]);
-    expectClose(y.data, losesMean ? withoutMean(expected[name]) : expected[name].data, 2e-4, name);
+    expectClose(
+      y.data,
+      losesMean ? meanNormalised(expected[name]) : expected[name].data,
+      2e-4,
+      name,
+    );
   }
 }

@@ -8,7 +8,7 @@ import { loadModel, train } from '../../src/index.js';
 import { readWeights } from '../../src/models/weights.js';
 import { readCheckpoint } from '../../src/training/run/checkpoint.js';
 import { FeatureCache } from '../../src/training/data/feature-cache.js';
-import { layoutOf, rateRuns } from '../../src/training/step/layout.js';
+import { layoutOf, parameterGroups } from '../../src/training/step/layout.js';
 import { parseRecipe } from '../../src/training/recipe/recipe.js';
 import { gradientStep } from '../../src/training/step/step.js';
 import { Trainer } from '../../src/training/step/trainer.js';
@@ -79,7 +79,7 @@ test("Muon takes the layers' matrices at their own rates, and leaves the rest to
     'fc.weight': [2, 4, 1],
     'loss0.centres': [5, 2],
   }).map(([name, shape]) => ({ name, shape }));
-  expect(rateRuns(recipe, { parameters })).toEqual([
+  expect(parameterGroups(recipe, { parameters })).toEqual([
     { size: 24, factor: 1, rows: 4 },
     { size: 8, factor: 1 },
     { size: 8, factor: 0.5, rows: 2 },

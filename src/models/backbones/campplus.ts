@@ -2,14 +2,14 @@
 import * as tf from '@tensorflow/tfjs';
 import { CHANNELS, convolve, convolveZeroPadded } from '../../nn/convolution.js';
 import { detached } from '../../nn/gradients.js';
-import { convolveGrid } from '../../nn/grid-convolution.js';
+import { convolve2d } from '../../nn/convolution-2d.js';
 import { statistics } from '../../nn/pooling.js';
-import { alongTime, segmentsOf } from '../../nn/segments.js';
+import { matMulOverTime, segmentMatrix } from '../../nn/segments.js';
 import { count } from '../../formats/text/settings.js';
 import { convWeights, norm, normRelu, type Scope } from '../layers.js';
 import { defineBackbone } from './backbone.js';
 import { DenseInput } from './dense-block.js';
-import { asFrames, besselFactor, gridUnit, residualBlock } from './grid.js';
+import { asFrames, besselFactor, convNormRelu2d, residualBlock } from './residual.js';
 
 const BLOCKS = [
   { layers: 12, dilation: 1 },
@@ -32,7 +32,7 @@ const narrowed = (scope: Scope, name: string, input: DenseInput, outputs: number
 
 /** A small residual network that leaves an eighth of the bands: [1, width · bands / 8, clips, frames]. */
 function head(scope: Scope, features: tf.Tensor, width: number): tf.Tensor {
-  let x = gridUnit(scope, 'head.stem', tf.transpose(features, [2, 0, 1, 3]), width, 3);
+  let x = convNormRelu2d(scope, 'head.stem', tf.transpose(features, [2, 0, 1, 3]), width, 3);
   for (const name of ['0.0', '0.1', '1.0', '1.1'])
     x = residualBlock(
       scope,
@@ -42,7 +42,7 @@ function head(scope: Scope, features: tf.Tensor, width: number): tf.Tensor {
       name.endsWith('0') ? [2, 1] : undefined,
     );
   scope.tap?.(asFrames(x));
-  x = gridUnit(scope, 'head.out', x, width, 3, { strides: [2, 1] });
+  x = convNormRelu2d(scope, 'head.out', x, width, 3, { strides: [2, 1] });
   return asFrames(x);
 }
 
@@ -53,7 +53,7 @@ interface Context {
 }
 
 function contextOf(x: tf.Tensor): Context {
-  const members = segmentsOf(x, SEGMENT_FRAMES);
+  const members = segmentMatrix(x, SEGMENT_FRAMES);
   return {
     gather: detached(() =>
       tf.add(tf.div(members, tf.sum(members, 0, true)), tf.div(1, tf.sum(members))),
@@ -74,11 +74,11 @@ function denseLayer(
   const h = normRelu(scope, `${name}.local`, narrowed(scope, `${name}.bottleneck`, x, width));
   const local = convolveZeroPadded(h, filter(scope, `${name}.local`, width, growth, 3), dilation);
   const hidden = convolve(
-    alongTime(h, gather),
+    matMulOverTime(h, gather),
     ...convWeights(scope, `${name}.squeeze`, width, squeezed),
   );
   const gate = convolve(tf.relu(hidden), ...convWeights(scope, `${name}.gate`, squeezed, growth));
-  return tf.mul(local, alongTime(tf.sigmoid(gate), spread));
+  return tf.mul(local, matMulOverTime(tf.sigmoid(gate), spread));
 }
 
 export const campplus = defineBackbone({
@@ -88,7 +88,7 @@ export const campplus = defineBackbone({
 
   pool(features, { channels }, scope) {
     const bands = head(scope, features, channels / 4);
-    const strided = convolveGrid(
+    const strided = convolve2d(
       bands,
       tf.expandDims(filter(scope, 'tdnn', widthOf(bands), channels, 5), 2),
       { strides: [1, 2], padding: [0, 2] },

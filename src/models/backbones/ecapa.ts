@@ -1,12 +1,12 @@
 // ECAPA-TDNN (Desplanques, Thienpondt and Demuynck, 2020), in SpeechBrain's arrangement.
 import * as tf from '@tensorflow/tfjs';
 import { CHANNELS, convolve } from '../../nn/convolution.js';
-import { attentiveStatistics, excite, statistics } from '../../nn/pooling.js';
+import { attentiveStatistics, squeezeExcite, statistics } from '../../nn/pooling.js';
 import { count } from '../../formats/text/settings.js';
 import type { NetworkConfig } from '../../inference/model-config.js';
 import { convWeights, norm, type Scope, unit } from '../layers.js';
 import { defineBackbone } from './backbone.js';
-import { asFrames, gridUnit } from './grid.js';
+import { asFrames, convNormRelu2d } from './residual.js';
 
 const RES2_SCALE = 8;
 const DILATIONS = [2, 3, 4];
@@ -36,15 +36,15 @@ function block(
     ...convWeights(scope, `${name}.se_block.conv1`, channels, bottleneck),
     ...convWeights(scope, `${name}.se_block.conv2`, bottleneck, channels),
   ];
-  return tf.add(x, excite(y, gateWeights));
+  return tf.add(x, squeezeExcite(y, gateWeights));
 }
 
 /** Filters that are shared along frequency (Thienpondt et al., 2021). It halves the frames, and quarters the bands. */
 function gridStem(scope: Scope, features: tf.Tensor, width: number): tf.Tensor {
   const grid = tf.transpose(features, [2, 0, 1, 3]);
-  let x = gridUnit(scope, 'stem.0', grid, width, 5, { strides: [2, 2] });
-  x = gridUnit(scope, 'stem.1', x, width, 3);
-  return asFrames(gridUnit(scope, 'stem.2', x, width, 3, { strides: [2, 1] }));
+  let x = convNormRelu2d(scope, 'stem.0', grid, width, 5, { strides: [2, 2] });
+  x = convNormRelu2d(scope, 'stem.1', x, width, 3);
+  return asFrames(convNormRelu2d(scope, 'stem.2', x, width, 3, { strides: [2, 1] }));
 }
 
 /** [1, features, clips, frames] to pooled statistics [1, 6·channels, clips, 1]. */

@@ -5,7 +5,7 @@ import { statistics } from '../../nn/pooling.js';
 import { count } from '../../formats/text/settings.js';
 import type { Scope } from '../layers.js';
 import { defineBackbone } from './backbone.js';
-import { asFrames, besselFactor, gridUnit, residualBlock } from './grid.js';
+import { asFrames, besselFactor, convNormRelu2d, residualBlock } from './residual.js';
 
 const BLOCKS = [3, 4, 6, 3];
 
@@ -14,7 +14,7 @@ const VARIANCE_FLOOR = 1e-7;
 
 /** The mean and the unbiased deviation over time of the last stage, each [clips, channels, ⌈features / 8⌉, 1]. */
 function pooled(scope: Scope, features: tf.Tensor, channels: number): tf.Tensor[] {
-  let x = gridUnit(scope, 'stem', tf.transpose(features, [2, 0, 1, 3]), channels / 8, 3);
+  let x = convNormRelu2d(scope, 'stem', tf.transpose(features, [2, 0, 1, 3]), channels / 8, 3);
   for (const [stage, blocks] of BLOCKS.entries()) {
     for (let i = 0; i < blocks; i++)
       x = residualBlock(

@@ -52,7 +52,7 @@ function featuresOf(tensors: Weights, { file, features }: CheckpointSource, usua
 
 export const campplusCheckpoint: Toolkit = {
   network: 'CAM++',
-  landmark: 'xvector.tdnn.linear.',
+  markerKey: 'xvector.tdnn.linear.',
   threshold: 0.33,
   async convert(tensors, source) {
     const [[channels, inputs], [size]] = ['tdnn', 'dense'].map((layer) =>
@@ -74,7 +74,7 @@ export const campplusCheckpoint: Toolkit = {
 
 export const resnetCheckpoint: Toolkit = {
   network: "WeSpeaker's ResNet-34",
-  landmark: 'seg_1.',
+  markerKey: 'seg_1.',
   threshold: 0.5,
   async convert(tensors, source) {
     const { file } = source;

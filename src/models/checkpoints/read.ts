@@ -15,7 +15,7 @@ const TOOLKITS = [speechBrainEcapa, campplusCheckpoint, resnetCheckpoint];
 function recognise(names: string[], file: string): { toolkit: Toolkit; prefix: string } {
   for (const toolkit of TOOLKITS) {
     for (const name of names) {
-      const at = `.${name}`.indexOf(`.${toolkit.landmark}`);
+      const at = `.${name}`.indexOf(`.${toolkit.markerKey}`);
       if (at >= 0) return { toolkit, prefix: name.slice(0, at) };
     }
   }

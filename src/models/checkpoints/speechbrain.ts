@@ -17,16 +17,16 @@ export const COUNTER = 'num_batches_tracked';
 
 export const speechBrainEcapa: Toolkit = {
   network: 'ECAPA-TDNN',
-  landmark: 'asp_bn.norm.',
+  markerKey: 'asp_bn.norm.',
   // That of SpeakerRecognition.verify_batch.
   threshold: 0.25,
-  async convert(weights, { file, features, beside }) {
+  async convert(weights, { file, features, findSibling }) {
     if (features) throw new InputError("--features is not for SpeechBrain's weights");
     const [[channels, mels], [bottleneck], [embeddingSize]] = ['blocks.0.conv', 'asp.tdnn.conv', 'fc'].map(
       (layer) => shapeOf(weights, `${layer}.conv.weight`, 3, file),
     );
     requireValues(weights, channels * (channels + bottleneck + embeddingSize), `${channels}-channel ECAPA-TDNN`, file);
-    const hyperparams = await beside(HYPERPARAMS);
+    const hyperparams = await findSibling(HYPERPARAMS);
     if (!hyperparams)
       note(`there is no ${HYPERPARAMS}, so the features are those of SpeechBrain's VoxCeleb recipe`);
     const frontend = { mels, ...(hyperparams && readHyperparams(hyperparams)) };

@@ -8,14 +8,14 @@ export interface CheckpointSource {
   /** Whose filterbank the user says that it takes. */
   features?: string;
   /** Finds a file that came with the weights. */
-  beside(name: string): Promise<string | undefined>;
+  findSibling(name: string): Promise<string | undefined>;
 }
 
 export interface Toolkit {
   /** As messages call the network. */
   network: string;
   /** The start of the name of a weight that only this network has. What precedes it is the prefix of all. */
-  landmark: string;
+  markerKey: string;
   /** The cosine to decide at, until thresholds are fitted. */
   threshold: number;
   /** The weights under our names, and the settings that they imply. */

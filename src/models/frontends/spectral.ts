@@ -84,19 +84,19 @@ function cepstrum(energy: tf.Tensor, { mels, mfccs }: FrontendConfig): tf.Tensor
 }
 
 /** Scales each signal, which lies along the last axis, to the front end's level. */
-export function levelled(signal: tf.Tensor, { rms }: FrontendConfig): tf.Tensor {
+export function rmsNormalised(signal: tf.Tensor, { rms }: FrontendConfig): tf.Tensor {
   if (rms === null) return signal;
   return tf.mul(signal, tf.div(rms, tf.sqrt(tf.add(tf.mean(tf.square(signal), -1, true), 1e-20))));
 }
 
-export const withoutMean = (features: tf.Tensor, { subtractMean }: FrontendConfig): tf.Tensor =>
+export const meanNormalised = (features: tf.Tensor, { subtractMean }: FrontendConfig): tf.Tensor =>
   subtractMean ? tf.sub(features, tf.mean(features, TIME, true)) : features;
 
 /** [clips, samples] to [1, features, clips, frames], for the front ends that have no weights. */
 export function extractFeatures(waveform: tf.Tensor, config: FrontendConfig): tf.Tensor {
-  const signal = levelled(tf.expandDims(tf.expandDims(waveform, 0), 0), config);
+  const signal = rmsNormalised(tf.expandDims(tf.expandDims(waveform, 0), 0), config);
   const kaldi = KALDI_FRONTENDS[config.name];
-  if (kaldi) return withoutMean(kaldiLogMels(signal, config, kaldi), config);
+  if (kaldi) return meanNormalised(kaldiLogMels(signal, config, kaldi), config);
   const isFbank = config.name === 'fbank';
   const filters = melFilters({
     mels: config.mels,
@@ -108,7 +108,7 @@ export function extractFeatures(waveform: tf.Tensor, config: FrontendConfig): tf
     powerSpectrum(signal, config),
     weights(config.mels, BINS, (mel, bin) => filters[mel][bin]),
   );
-  return withoutMean(isFbank ? decibels(energy) : cepstrum(energy, config), config);
+  return meanNormalised(isFbank ? decibels(energy) : cepstrum(energy, config), config);
 }
 
 export const HOP_SAMPLES = count.min(40).max(400);

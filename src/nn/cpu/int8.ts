@@ -19,7 +19,7 @@ const RANGES = {
 } as const;
 
 /** Beyond so many terms, a sum could leave 32 bits. */
-export const MOST_TERMS = Math.floor(2 ** 31 / RANGES.signed.most / RANGES.unsigned.most);
+export const MAX_TERMS = Math.floor(2 ** 31 / RANGES.signed.most / RANGES.unsigned.most);
 
 /** Rounding costs by the sides of a matrix and the product by its area, so a narrow one loses. */
 export const isWide = (outputs: number, channels: number, taps = 1): boolean =>

@@ -1,7 +1,7 @@
 // The auto-encoder's first weights. With Kaiming's random ones its code distorts cosines, and the
 // few hundred speakers of a small corpus cannot mend that. These keep them from the first step.
 import { Random } from '../../core/random.js';
-import { randomFrame } from '../../models/frame.js';
+import { randomOrthogonal } from '../../models/random-orthogonal.js';
 import { initialWeights, type Weights, type WeightSpec } from '../../models/weights.js';
 
 export function autoencoderSpecs(inputs: number, size: number): WeightSpec[] {
@@ -26,7 +26,7 @@ export function autoencoderSpecs(inputs: number, size: number): WeightSpec[] {
 export function startingWeights(inputs: number, size: number, seed: number): Weights {
   const random = new Random(seed, 'frames');
   const pairs = Math.floor(size / 2);
-  const [first, whole] = [pairs, size].map((rows) => randomFrame(rows, inputs, random));
+  const [first, whole] = [pairs, size].map((rows) => randomOrthogonal(rows, inputs, random));
   const second = whole.mmul(first.transpose());
   const weights = initialWeights(autoencoderSpecs(inputs, size), seed);
   const fill = (layer: string, at: (row: number, column: number) => number): void => {

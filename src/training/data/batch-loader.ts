@@ -6,7 +6,7 @@ import { note } from '../../core/log.js';
 import { Random } from '../../core/random.js';
 import { rowsOf, taken } from '../../core/vectors.js';
 import { type Loader, prefetch } from '../../corpus/loader/loader.js';
-import type { Team } from '../distributed/process-group.js';
+import type { ProcessGroup } from '../distributed/process-group.js';
 import type { RunningModel } from '../../inference/embed.js';
 import { featureShape } from '../../models/network.js';
 import { minerOf } from '../losses/settings.js';
@@ -38,7 +38,7 @@ interface Sources {
   pooled?: PooledCache;
   teacher?: Teacher;
   /** With it, the network's inputs are made for this process's clips alone. */
-  team?: Pick<Team, 'rank' | 'size'>;
+  processGroup?: Pick<ProcessGroup, 'rank' | 'worldSize'>;
 }
 
 export class BatchLoader {
@@ -160,7 +160,7 @@ export class BatchLoader {
   batches(
     first: number,
     { pairs, method }: Mined = {},
-    { cache, pooled, teacher, team }: Sources = {},
+    { cache, pooled, teacher, processGroup }: Sources = {},
   ): AsyncGenerator<Batch[]> {
     const { recipe, steps, stepsPerEpoch } = this;
     const { accumulation } = recipe.batch;
@@ -187,7 +187,9 @@ export class BatchLoader {
         progress,
         random,
       });
-      const places = [...between(team?.rank ?? 0, labels.length - 1, team?.size)];
+      const places = [
+        ...between(processGroup?.rank ?? 0, labels.length - 1, processGroup?.worldSize),
+      ];
       const own = <T>(all: T[]): T[] => places.map((place) => all[place]);
       if (pooled)
         return {
@@ -196,7 +198,7 @@ export class BatchLoader {
         };
       return {
         ...fed,
-        ...(team && masks ? mapValues(masks, (mask) => taken(mask, 2, places)) : masks),
+        ...(processGroup && masks ? mapValues(masks, (mask) => taken(mask, 2, places)) : masks),
         ...(cache
           ? { states: await cache.statesOf(own(labels)) }
           : { waveform: await this.crops.render(own(plans)) }),

@@ -13,7 +13,7 @@ import type { RunningModel } from '../../inference/embed.js';
 import type { EncoderShape } from '../../inference/model-config.js';
 import { encode, ENCODER_LAYER } from '../../models/frontends/encoders/features.js';
 import { encoderOf } from '../../models/frontends/table.js';
-import { eachLayer, featureShape, network, weightFrom } from '../../models/network.js';
+import { unstackLayers, featureShape, network, weightFrom } from '../../models/network.js';
 import type { StoredWeights, Weights } from '../../models/weights.js';
 import type { Example } from '../mining/batch.js';
 import { cropSamples } from './augmentation.js';
@@ -112,7 +112,9 @@ export class FeatureCache extends ClipCache {
   ): Promise<T> {
     const graph = trace(
       { states: { shape: [2, 50, ...this.frameShape], free: ['clips', 'frames'] } },
-      ({ states }) => ({ ...network({ weight: weightFrom(weights) }, config, eachLayer(states)) }),
+      ({ states }) => ({
+        ...network({ weight: weightFrom(weights) }, config, unstackLayers(states)),
+      }),
       { freeOutputAxes: ['clips'] },
     );
     const encoded = async (waveform: NdArray): Promise<{ states: NdArray }> => {

@@ -1,71 +1,72 @@
-// The processes that mpirun or srun started for one run. All of them must make the same calls in turn.
+// The processes that mpirun or srun started for one run. All must make the same calls in the same order.
 import { createHash } from 'node:crypto';
 import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { InputError } from '../../core/errors.js';
 import { loadMpi, type Mpi } from './mpi.js';
 
-export interface Team {
+export interface ProcessGroup {
   rank: number;
-  size: number;
-  /** The same among the processes on this machine. */
-  local: { rank: number; size: number };
-  /** Each one's values, by rank. All must give as many. */
-  gather(own: Float32Array): Promise<Float32Array[]>;
-  sum(own: Float32Array): Promise<Float32Array>;
-  /** The first one's values. All must give as many. */
-  adopt(own: Float32Array): Promise<Float32Array>;
-  /** What the first one gave, through JSON. */
-  share<T>(value?: T): Promise<T>;
+  worldSize: number;
+  /** The rank and the number of processes on this machine. */
+  local: { rank: number; worldSize: number };
+  /** Every rank's values, in the order of the ranks. All must pass the same length. */
+  allGather(values: Float32Array): Promise<Float32Array[]>;
+  /** The elementwise sum over the ranks. */
+  allReduce(values: Float32Array): Promise<Float32Array>;
+  /** Rank 0's values. All must pass the same length. */
+  broadcast(values: Float32Array): Promise<Float32Array>;
+  /** Rank 0's value, sent as JSON. */
+  broadcastObject<T>(value?: T): Promise<T>;
 }
 
 /** Only the main thread calls MPI. */
 const FUNNELED = 1;
 const NAME_BYTES = 256;
 
-class MpiTeam implements Team {
+class MpiProcessGroup implements ProcessGroup {
   readonly rank: number;
-  readonly size: number;
-  readonly local: Team['local'];
+  readonly worldSize: number;
+  readonly local: ProcessGroup['local'];
 
   constructor(private readonly mpi: Mpi) {
     const { call, handles } = mpi;
-    const answer = new Int32Array(1);
-    call('Init_thread', null, null, FUNNELED, answer);
-    [this.rank, this.size] = (['Comm_rank', 'Comm_size'] as const).map((name) => {
-      call(name, handles.world, answer);
-      return answer[0];
+    const result = new Int32Array(1);
+    call('Init_thread', null, null, FUNNELED, result);
+    [this.rank, this.worldSize] = (['Comm_rank', 'Comm_size'] as const).map((name) => {
+      call(name, handles.world, result);
+      return result[0];
     });
-    // The others would wait for ever for a process that has failed.
+    // Without an abort, the other ranks would wait for ever for one that has failed.
     process.once('exit', (code) =>
       code === 0 ? call('Finalize') : call('Abort', handles.world, code),
     );
-    const hosts = this.gatherText(hostname());
-    const isHere = (host: string): boolean => host === hosts[this.rank];
+    const hosts = this.allGatherText(hostname());
+    const isLocal = (host: string): boolean => host === hosts[this.rank];
     this.local = {
-      rank: hosts.slice(0, this.rank).filter(isHere).length,
-      size: hosts.filter(isHere).length,
+      rank: hosts.slice(0, this.rank).filter(isLocal).length,
+      worldSize: hosts.filter(isLocal).length,
     };
   }
 
-  private gatherBytes(own: ArrayBufferView): ArrayBuffer[] {
+  private allGatherBytes(values: ArrayBufferView): ArrayBuffer[] {
     const { call, handles } = this.mpi;
-    const { byteLength: length } = own;
-    const all = new Uint8Array(length * this.size);
-    call('Allgather', own, length, handles.byte, all, length, handles.byte, handles.world);
-    return Array.from({ length: this.size }, (_, rank) =>
+    const { byteLength: length } = values;
+    const all = new Uint8Array(length * this.worldSize);
+    call('Allgather', values, length, handles.byte, all, length, handles.byte, handles.world);
+    return Array.from({ length: this.worldSize }, (_, rank) =>
       all.buffer.slice(rank * length, (rank + 1) * length),
     );
   }
 
-  gatherText(text: string): string[] {
-    const own = Buffer.alloc(NAME_BYTES);
-    own.write(text);
-    return this.gatherBytes(own).map((bytes) => Buffer.from(bytes).toString());
+  allGatherText(text: string): string[] {
+    const values = Buffer.alloc(NAME_BYTES);
+    values.write(text);
+    return this.allGatherBytes(values).map((bytes) => Buffer.from(bytes).toString());
   }
 
-  /** MPI's blocking calls spin, which would take a core from whoever is validating or decoding. */
-  private async meet(): Promise<void> {
+  /** MPI's blocking calls spin, which would take a core from validation or decoding. */
+  private async barrier(): Promise<void> {
     const { call, handles } = this.mpi;
     const [request, isDone, status] = [new BigInt64Array(1), new Int32Array(1), new Uint8Array(64)];
     call('Ibarrier', handles.world, request);
@@ -74,57 +75,57 @@ class MpiTeam implements Team {
       if (performance.now() - started > 1) await sleep(1);
   }
 
-  private broadcast<T extends ArrayBufferView>(data: T): T {
+  private broadcastBytes<T extends ArrayBufferView>(data: T): T {
     const { call, handles } = this.mpi;
     call('Bcast', data, data.byteLength, handles.byte, 0, handles.world);
     return data;
   }
 
-  async gather(own: Float32Array): Promise<Float32Array[]> {
-    await this.meet();
-    return this.gatherBytes(own).map((bytes) => new Float32Array(bytes));
+  async allGather(values: Float32Array): Promise<Float32Array[]> {
+    await this.barrier();
+    return this.allGatherBytes(values).map((bytes) => new Float32Array(bytes));
   }
 
-  async sum(own: Float32Array): Promise<Float32Array> {
+  async allReduce(values: Float32Array): Promise<Float32Array> {
     const { call, handles } = this.mpi;
-    const total = new Float32Array(own.length);
-    await this.meet();
-    call('Allreduce', own, total, own.length, handles.float, handles.sum, handles.world);
+    const total = new Float32Array(values.length);
+    await this.barrier();
+    call('Allreduce', values, total, values.length, handles.float, handles.sum, handles.world);
     return total;
   }
 
-  async adopt(own: Float32Array): Promise<Float32Array> {
-    await this.meet();
-    return this.broadcast(own.slice());
+  async broadcast(values: Float32Array): Promise<Float32Array> {
+    await this.barrier();
+    return this.broadcastBytes(values.slice());
   }
 
-  async share<T>(value?: T): Promise<T> {
-    await this.meet();
-    const own = Buffer.from(JSON.stringify([value]));
-    const [length] = this.broadcast(Int32Array.of(own.length));
+  async broadcastObject<T>(value?: T): Promise<T> {
+    await this.barrier();
+    const values = Buffer.from(JSON.stringify([value]));
+    const [length] = this.broadcastBytes(Int32Array.of(values.length));
     return JSON.parse(
-      this.broadcast(this.rank === 0 ? own : Buffer.alloc(length)).toString(),
+      this.broadcastBytes(this.rank === 0 ? values : Buffer.alloc(length)).toString(),
     )[0] as T;
   }
 }
 
 /** MPI starts once in a process. */
-let started: MpiTeam | undefined;
+let world: MpiProcessGroup | undefined;
 
 /** Undefined unless a launcher started several processes, and all were given the same `task`. */
-export function joinTeam(
+export function initProcessGroup(
   task: string,
   env: Record<string, string | undefined> = process.env,
-): Team | undefined {
+): ProcessGroup | undefined {
   const launched = Number(
     env.OMPI_COMM_WORLD_SIZE ?? env.PMI_SIZE ?? env.SLURM_STEP_NUM_TASKS ?? 1,
   );
   if (!(launched > 1) || env.VOXMETRIC_MPI === 'off') return undefined;
-  const team = (started ??= new MpiTeam(loadMpi(env)));
-  if (team.size !== launched)
+  const group = (world ??= new MpiProcessGroup(loadMpi(env)));
+  if (group.worldSize !== launched)
     throw new InputError(
-      `${launched} processes were started, but MPI knows of ${team.size}; use the launcher of the same MPI, or srun --mpi=pmix`,
+      `${launched} processes were started, but MPI knows of ${group.worldSize}; use the launcher of the same MPI, or srun --mpi=pmix`,
     );
-  const tasks = team.gatherText(createHash('sha1').update(task).digest('hex'));
-  return tasks.every((each) => each === tasks[0]) ? team : undefined;
+  const tasks = group.allGatherText(createHash('sha1').update(task).digest('hex'));
+  return tasks.every((each) => each === tasks[0]) ? group : undefined;
 }

@@ -21,7 +21,7 @@ export interface OptimizerSettings {
 }
 
 /** A stretch of the parameters, and what the learning rate is multiplied by there. */
-export interface RateRun extends Stretch {
+export interface ParameterGroup extends Stretch {
   factor: number;
 }
 
@@ -57,7 +57,7 @@ export function stepScalars(step: number, learningRate: number): StepScalars<num
 export function optimizerStep(
   settings: OptimizerSettings,
   inputs: OptimizerInputs,
-  runs: RateRun[] = [],
+  runs: ParameterGroup[] = [],
 ): OptimizerState & { gradientNorm: tf.Tensor } {
   const { name, amsgrad, weightDecay, clipNorm } = settings;
   const { correction1, correction2 } = inputs;
@@ -121,7 +121,7 @@ export async function optimizeInPlace(
   settings: OptimizerSettings,
   arrays: Arrays,
   scalars: StepScalars<number> & { gradientNorm: number },
-  runs: RateRun[],
+  runs: ParameterGroup[],
   orthogonalise: (flat: Float32Array) => Promise<Float32Array>,
 ): Promise<void> {
   const { name, weightDecay, clipNorm } = settings;

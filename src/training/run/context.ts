@@ -1,6 +1,6 @@
 // What a run works with, from its first step to its export.
 import type { EngineOptions } from '../../runtime/session.js';
-import type { Team } from '../distributed/process-group.js';
+import type { ProcessGroup } from '../distributed/process-group.js';
 import type { Recipe } from '../recipe/recipe.js';
 import type { BatchLoader } from '../data/batch-loader.js';
 import type { FeatureCache } from '../data/feature-cache.js';
@@ -21,7 +21,7 @@ export interface RunContext {
   init?: string;
   trainer: Trainer;
   engine: EngineOptions;
-  team?: Team;
+  processGroup?: ProcessGroup;
   /** Called after each checkpoint is written. */
   onCheckpoint: (step: number) => void;
 }

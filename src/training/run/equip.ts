@@ -13,17 +13,17 @@ export function equip(
   plan: Plan,
   materials: Materials,
 ): Omit<RunContext, 'folder' | 'onCheckpoint'> {
-  const { recipe, init, checkpoint, weights, devices, threads, team, vad, teacher } = plan;
+  const { recipe, init, checkpoint, weights, devices, threads, processGroup, vad, teacher } = plan;
   const { voices, classes } = materials.batchLoader;
   const engine = { threads, device: devices[0] };
   const centres = init && !checkpoint ? inheritedCentres(init, recipe, classes) : {};
-  const placed = devices.length > 1 ? { threads, devices } : { ...engine, team };
+  const placed = devices.length > 1 ? { threads, devices } : { ...engine, processGroup };
   const trainer = new Trainer(recipe, voices, { ...weights, ...centres }, placed);
   if (checkpoint) trainer.restore(checkpoint.state);
   const { cacheFeatures, cacheVersions } = recipe.batch;
   return {
     ...materials,
-    ...{ recipe, init, engine, team, trainer },
+    ...{ recipe, init, engine, processGroup, trainer },
     cache: cacheFeatures ? new FeatureCache(recipe, trainer.frozen, engine, vad) : undefined,
     pooled: cacheVersions
       ? new PooledCache({ config: recipe, weights: trainer.frozen }, engine)

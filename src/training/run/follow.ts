@@ -1,6 +1,6 @@
 // The part of a run that every process but the first takes: steps, and nothing else. The first one
 // mines, validates and writes, and tells the others where to go on.
-import type { Team } from '../distributed/process-group.js';
+import type { ProcessGroup } from '../distributed/process-group.js';
 import type { Mined } from '../data/batch-loader.js';
 import { learningRateAt } from '../step/schedule.js';
 import type { RunContext } from './context.js';
@@ -9,12 +9,12 @@ import type { RunContext } from './context.js';
 export type Order<Result = unknown> = { first: number; mined?: Mined } | { result: Result };
 
 export async function follow<Result>(
-  team: Team,
+  processGroup: ProcessGroup,
   context: Omit<RunContext, 'folder' | 'onCheckpoint'>,
 ): Promise<Result> {
   const { recipe, batchLoader, trainer } = context;
   for (;;) {
-    const order = await team.share<Order<Result>>();
+    const order = await processGroup.broadcastObject<Order<Result>>();
     if ('result' in order) return order.result;
     let step = order.first;
     for await (const batches of batchLoader.batches(step, order.mined, context))

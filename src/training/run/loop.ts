@@ -91,21 +91,21 @@ export async function runSteps(
     if (!batchLoader.isMined(next)) progress.mined = undefined;
     else if (!progress.mined || progress.step % stepsPerEpoch === 0)
       progress.mined = await withModel((session) => batchLoader.mine(session, next, context));
-    await context.team?.share<Order>({ first: next, mined: progress.mined });
+    await context.processGroup?.broadcastObject<Order>({ first: next, mined: progress.mined });
     let idleSince = performance.now();
     for await (const batches of batchLoader.batches(next, progress.mined, context)) {
       waited += performance.now() - idleSince;
       const step = ++progress.step;
       const learningRate = learningRateAt(recipe.optimizer, step, steps);
-      const { loss, spread, gradientNorm, isMinedEmpty } = await trainer.step(
+      const { loss, spread, gradientNorm, minedNothing } = await trainer.step(
         batches,
         step,
         learningRate,
       );
       if (!Number.isFinite(loss + gradientNorm))
         throw diverged(Number.isFinite(loss) ? 'the gradient' : 'the loss');
-      empty.steps += Number(isMinedEmpty);
-      empty.inARow = isMinedEmpty ? empty.inARow + 1 : 0;
+      empty.steps += Number(minedNothing);
+      empty.inARow = minedNothing ? empty.inARow + 1 : 0;
       if (empty.inARow === EMPTY_STEPS_IN_A_ROW && !empty.isReported) {
         empty.isReported = true;
         warn(

@@ -4,9 +4,9 @@ import { availableParallelism, cpus } from 'node:os';
 import { InputError } from '../../core/errors.js';
 import { activePlugins } from '../../host/plugins.js';
 import { chooseDevice, realGpus } from '../../host/engine/devices.js';
-import type { Team } from '../distributed/process-group.js';
+import type { ProcessGroup } from '../distributed/process-group.js';
 import { type ModelFile, readModel } from '../../node/model-file.js';
-import { checkAnySize } from '../../models/network.js';
+import { checkDynamicShapes } from '../../models/network.js';
 import type { Weights } from '../../models/weights.js';
 import { fetchModel } from '../../node/fetch-model.js';
 import { createObjective } from '../losses/objective.js';
@@ -29,13 +29,13 @@ export type Plan = Readonly<
     hasFrozen: boolean;
     devices: string[];
     threads?: number;
-    team?: Team;
+    processGroup?: ProcessGroup;
   }
 >;
 
 /** The processes on one machine take its devices in turn, and share its cores unless they are bound to some. */
 function placeIn(
-  { local }: Team,
+  { local }: ProcessGroup,
   { device = 'auto', devices, threads }: TrainOptions,
 ): Pick<Plan, 'devices' | 'threads'> {
   const named = devices ?? (device === 'auto' ? realGpus() : [device]);
@@ -43,18 +43,18 @@ function placeIn(
   return {
     devices: [chooseDevice(named[local.rank % named.length] ?? 'cpu')],
     threads:
-      threads ?? (cores < cpus().length ? cores : Math.max(1, Math.floor(cores / local.size))),
+      threads ?? (cores < cpus().length ? cores : Math.max(1, Math.floor(cores / local.worldSize))),
   };
 }
 
-export async function planRun(options: TrainOptions, team?: Team): Promise<Plan> {
+export async function planRun(options: TrainOptions, processGroup?: ProcessGroup): Promise<Plan> {
   const { device } = options;
   if (options.devices && device) throw new InputError('give --device or --devices, not both');
   await fetchModel(options.init);
   const request = placeRequest(options);
   const { resumes, plugins } = request;
-  const { devices, threads } = team
-    ? placeIn(team, options)
+  const { devices, threads } = processGroup
+    ? placeIn(processGroup, options)
     : {
         devices: (options.devices ?? [device]).map((name) => chooseDevice(name)),
         threads: options.threads,
@@ -66,7 +66,7 @@ export async function planRun(options: TrainOptions, team?: Team): Promise<Plan>
     resumes && checkpoint ? resumedStart(request.recipe, resumes) : await freshStart(request);
   // Names of layers and a plug-in's network are checked before any audio is read.
   const hasFrozen = layoutOf(recipe, createObjective(recipe, 1)).frozen.length > 0;
-  if (plugins) checkAnySize(recipe);
+  if (plugins) checkDynamicShapes(recipe);
   if (recipe.companion && !recipe.model.companion)
     await readCompanion(recipe.companion.model, recipe);
   await checkPrecision(recipe, devices, threads);
@@ -86,6 +86,6 @@ export async function planRun(options: TrainOptions, team?: Team): Promise<Plan>
     hasFrozen,
     devices,
     threads,
-    team,
+    processGroup,
   };
 }

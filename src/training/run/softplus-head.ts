@@ -1,7 +1,7 @@
 // Turns a trained linear last layer into the start of a Softplus head, which may be wider.
 import { Matrix } from 'ml-matrix';
 import { Random } from '../../core/random.js';
-import { randomFrame } from '../../models/frame.js';
+import { randomOrthogonal } from '../../models/random-orthogonal.js';
 import type { StoredWeights, Weights } from '../../models/weights.js';
 import type { Recipe } from '../recipe/recipe.js';
 import { LAST_LAYER } from '../postprocess/last-layer.js';
@@ -15,7 +15,7 @@ const ROW_NORM = 20;
 export function withSoftplusHead({ config, weights }: StoredWeights, recipe: Recipe): Weights {
   if (config.model.softplus || !recipe.model.softplus) return weights;
   const [from, to] = [config.model.embeddingSize, recipe.model.embeddingSize];
-  const frame = randomFrame(to, from, new Random(recipe.seed, 'softplus head'));
+  const frame = randomOrthogonal(to, from, new Random(recipe.seed, 'softplus head'));
   const [weight, bias] = [weights[WEIGHT], weights[BIAS]].map(({ data }) =>
     frame.mmul(Matrix.from1DArray(from, data.length / from, data)),
   );

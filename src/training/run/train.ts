@@ -6,7 +6,7 @@ import { InputError, messageOf } from '../../core/errors.js';
 import { mute, note } from '../../core/log.js';
 import { Loader } from '../../corpus/loader/loader.js';
 import type { WorkerSettings } from '../../corpus/loader/worker.js';
-import { joinTeam, type Team } from '../distributed/process-group.js';
+import { initProcessGroup, type ProcessGroup } from '../distributed/process-group.js';
 import { makeNewFolder, writeAtomically } from '../../host/files.js';
 import { writeWeights } from '../../models/weights.js';
 import { readRun, RUN_FILES, type RunDescription, writeRun } from '../../store/run-folder.js';
@@ -62,9 +62,9 @@ async function prepare(loader: Loader, plan: Plan): Promise<Materials> {
   if (resumes && checkpoint)
     checkResumable(resumes, checkpoint, data.fingerprint, batchLoader.steps);
   const clips = batchLoader.clipsPerStep / recipe.batch.accumulation;
-  if (plan.team && clips < 2 * plan.team.size)
+  if (plan.processGroup && clips < 2 * plan.processGroup.worldSize)
     throw new InputError(
-      `a batch of ${clips} clips is too small for ${plan.team.size} processes, which need two each`,
+      `a batch of ${clips} clips is too small for ${plan.processGroup.worldSize} processes, which need two each`,
     );
   return { data, batchLoader };
 }
@@ -76,7 +76,7 @@ async function trainIn(
   tracker: Tracker,
 ): Promise<TrainResult> {
   const { data, batchLoader } = materials;
-  const { recipe, dataset, init, plugins, vad, resumes, devices, team } = plan;
+  const { recipe, dataset, init, plugins, vad, resumes, devices, processGroup } = plan;
   const startedAt = resumes === undefined ? new Date().toISOString() : readRun(resumes).startedAt;
   const run: RunDescription = {
     startedAt,
@@ -90,7 +90,7 @@ async function trainIn(
   writeAtomically(path.join(folder, RUN_FILES.recipe), YAML.stringify(recipe));
   writeRun(folder, run);
   note(
-    `training in ${folder}: ${batchLoader.steps} steps of ${batchLoader.clipsPerStep} clips (${batchLoader.epochOf(batchLoader.steps)} epochs)${team ? `, over ${team.size} processes` : ''}`,
+    `training in ${folder}: ${batchLoader.steps} steps of ${batchLoader.clipsPerStep} clips (${batchLoader.epochOf(batchLoader.steps)} epochs)${processGroup ? `, over ${processGroup.worldSize} processes` : ''}`,
   );
   tracker.update(folder);
   const logSystem = systemLog(folder, devices[0]);
@@ -136,11 +136,11 @@ const loaderSettings = ({ devices, threads = Infinity }: Plan): WorkerSettings =
   givesWay: devices.includes('cpu') && threads >= availableParallelism(),
 });
 
-const assist = (team: Team, plan: Plan): Promise<TrainResult> =>
+const assist = (processGroup: ProcessGroup, plan: Plan): Promise<TrainResult> =>
   Loader.lend(async (loader) => {
     const session = equip(plan, await prepare(loader, plan));
     const { trainer, teacher, pooled, cache } = session;
-    return follow<TrainResult>(team, session).finally(() =>
+    return follow<TrainResult>(processGroup, session).finally(() =>
       Promise.all([trainer, teacher, pooled, cache].map((each) => each?.release())),
     );
   }, loaderSettings(plan));
@@ -162,16 +162,19 @@ async function lead(plan: Plan): Promise<TrainResult> {
 }
 
 export async function train(options: TrainOptions): Promise<TrainResult> {
-  const team = joinTeam(JSON.stringify({ ...options, device: 0, devices: 0, threads: 0 }));
-  if (!team) return lead(await planRun(options));
-  mute(team.rank > 0);
+  const processGroup = initProcessGroup(
+    JSON.stringify({ ...options, device: 0, devices: 0, threads: 0 }),
+  );
+  if (!processGroup) return lead(await planRun(options));
+  mute(processGroup.rank > 0);
   try {
-    const plan = await planRun(options, team);
+    const plan = await planRun(options, processGroup);
     // The first must not touch the run's folder before all have looked at it.
-    await team.share();
-    if (team.rank > 0) return { ...(await assist(team, plan)), rank: team.rank };
+    await processGroup.broadcastObject();
+    if (processGroup.rank > 0)
+      return { ...(await assist(processGroup, plan)), rank: processGroup.rank };
     const result = await lead(plan);
-    await team.share<Order>({ result });
+    await processGroup.broadcastObject<Order>({ result });
     return { ...result, rank: 0 };
   } finally {
     mute(false);

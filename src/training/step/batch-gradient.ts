@@ -16,7 +16,7 @@ import {
   type Value,
   vector,
 } from '../../runtime/session.js';
-import type { Team } from '../distributed/process-group.js';
+import type { ProcessGroup } from '../distributed/process-group.js';
 import type { Batch, Fed, NetworkInputs } from '../data/batch.js';
 import type { Replica } from './replica.js';
 import {
@@ -102,24 +102,24 @@ function deal(clips: number, largest: number, replicas: number): number[][] {
 /** The outputs of the whole batch, from each process's own. Clips are dealt to them in turn. */
 async function gatherOutputs(
   { shape: [clips, width], data }: NdArray,
-  team: Team,
+  processGroup: ProcessGroup,
 ): Promise<NdArray> {
-  const total = (await team.gather(Float32Array.of(clips))).reduce(
+  const total = (await processGroup.allGather(Float32Array.of(clips))).reduce(
     (sum, [count]) => sum + count,
     0,
   );
-  const padded = new Float32Array(Math.ceil(total / team.size) * width);
+  const padded = new Float32Array(Math.ceil(total / processGroup.worldSize) * width);
   padded.set(data);
-  const shares = (await team.gather(padded)).map((own) => rowsOf(own, width));
+  const shares = (await processGroup.allGather(padded)).map((own) => rowsOf(own, width));
   const rows = Array.from(
     { length: total },
-    (_, clip) => shares[clip % team.size][Math.floor(clip / team.size)],
+    (_, clip) => shares[clip % processGroup.worldSize][Math.floor(clip / processGroup.worldSize)],
   );
   return { shape: [total, width], data: concatenate(rows) };
 }
 
 /**
- * With several replicas, gradients are summed in this process's memory. In a `team`, a batch has the
+ * With several replicas, gradients are summed in this process's memory. In a `processGroup`, a batch has the
  * network's inputs for this process's clips alone, and the result is its part of the gradient.
  */
 export function chunkedGradient(
@@ -127,10 +127,10 @@ export function chunkedGradient(
   options: EngineOptions,
   replicas: Replica[],
   chunkClips: number,
-  team?: Team,
+  processGroup?: ProcessGroup,
 ): BatchGradient {
   const losses = new Compiled(
-    (inputs: LossStepInputs) => lossStep(setup, inputs, team?.size),
+    (inputs: LossStepInputs) => lossStep(setup, inputs, processGroup?.worldSize),
     options,
     ['gradient'],
   );
@@ -166,7 +166,7 @@ export function chunkedGradient(
       gradient: start,
     } = await losses.run({
       ...fed,
-      outputs: team ? await gatherOutputs(outputs, team) : outputs,
+      outputs: processGroup ? await gatherOutputs(outputs, processGroup) : outputs,
       parameters,
       ...(sum && { sum }),
     });
@@ -179,7 +179,9 @@ export function chunkedGradient(
             taken(
               dOutputs,
               0,
-              team ? places.map((place) => team.rank + place * team.size) : places,
+              processGroup
+                ? places.map((place) => processGroup.rank + place * processGroup.worldSize)
+                : places,
             ),
           ),
           r === 0 ? start : undefined,

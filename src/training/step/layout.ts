@@ -2,7 +2,7 @@
 import { abridged } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
 import { sizeOf } from '../../core/vectors.js';
-import type { RateRun } from '../optim/optimizer.js';
+import type { ParameterGroup } from '../optim/optimizer.js';
 import { COMPANION_LAYER } from '../../models/companion.js';
 import { ENCODER_LAYER } from '../../models/frontends/encoders/features.js';
 import { weightSpecs } from '../../models/network.js';
@@ -78,13 +78,13 @@ const isLayerMatrix = (name: string, shape: number[]): boolean =>
   !isOfLoss(name) && shape[0] > 1 && sizeOf(shape) > shape[0];
 
 /** The parameters as runs of one learning rate, and for Muon of one matrix. The longest name that a weight lies in decides. */
-export function rateRuns({ optimizer }: Recipe, { parameters }: Layout): RateRun[] {
+export function parameterGroups({ optimizer }: Recipe, { parameters }: Layout): ParameterGroup[] {
   const { learningRate, learningRates } = optimizer;
   const rates = Object.entries({
     [ENCODER_LAYER]: Math.min(learningRate, MAX_DEFAULT_ENCODER_RATE),
     ...learningRates,
   }).sort(([a], [b]) => b.split('.').length - a.split('.').length);
-  const runs: RateRun[] = [];
+  const runs: ParameterGroup[] = [];
   for (const { name, shape } of parameters) {
     const rate = rates.find(([layer]) => isIn(layer, name))?.[1];
     const factor = rate === undefined ? 1 : rate / learningRate;

@@ -6,11 +6,11 @@ import {
   optimizerStep,
   type OptimizerInputs,
   type OptimizerSettings,
-  type RateRun,
+  type ParameterGroup,
 } from '../optim/optimizer.js';
 import type { ModelConfig } from '../../inference/model-config.js';
 import type { Scope } from '../../models/layers.js';
-import { abovePooling, eachLayer, network, type NetworkOutputs } from '../../models/network.js';
+import { abovePooling, unstackLayers, network, type NetworkOutputs } from '../../models/network.js';
 import type { Weights, WeightSpec } from '../../models/weights.js';
 import type { Objective } from '../losses/objective.js';
 import type { Batch, Fed, NetworkInputs } from '../data/batch.js';
@@ -90,7 +90,7 @@ function forward(
   const observe: Scope['observe'] = ({ name }, value) => (observed[name] = value);
   const { waveform, states, pooled, tapped, timeMask, frequencyMask } = inputs;
   if (pooled) return abovePooling({ ...scope, observe }, config, { pooled, tapped });
-  const input = states ? eachLayer(states) : (waveform as tf.Tensor);
+  const input = states ? unstackLayers(states) : (waveform as tf.Tensor);
   return network(
     { ...scope, observe },
     config,
@@ -215,7 +215,7 @@ function towards(from: tf.Tensor, to: tf.Tensor, rate: tf.Tensor | number): tf.T
 export function updateStep(
   settings: OptimizerSettings,
   inputs: UpdateInputs,
-  runs?: RateRun[],
+  runs?: ParameterGroup[],
 ): Partial<UpdateInputs> & Named<'gradientNorm'> {
   const next = optimizerStep(settings, inputs, runs);
   const statistics = towards(inputs.statistics, inputs.observed, BATCH_NORM_MOMENTUM);

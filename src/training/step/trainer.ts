@@ -6,7 +6,7 @@ import { meanVector, scaled } from '../../core/vectors.js';
 import { download } from '../../nn/compile.js';
 import { momentNames, stepScalars } from '../optim/optimizer.js';
 import { dispose, type EngineOptions, holdsTensors, vector } from '../../runtime/session.js';
-import type { Team } from '../distributed/process-group.js';
+import type { ProcessGroup } from '../distributed/process-group.js';
 import { initialWeights, pack, unpack, type Weights } from '../../models/weights.js';
 import type { Batch } from '../data/batch.js';
 import {
@@ -15,7 +15,7 @@ import {
   chunkedGradient,
   wholeGradient,
 } from './batch-gradient.js';
-import { type Layout, layoutOf, rateRuns, splitWeights } from './layout.js';
+import { type Layout, layoutOf, parameterGroups, splitWeights } from './layout.js';
 import { createObjective } from '../losses/objective.js';
 import type { Recipe } from '../recipe/recipe.js';
 import { RemoteReplica } from './remote-replica.js';
@@ -28,17 +28,17 @@ interface StepResult {
   spread: number;
   gradientNorm: number;
   /** Whether a miner found nothing to learn from in any of the batches. */
-  isMinedEmpty: boolean;
+  minedNothing: boolean;
 }
 
 interface TrainerOptions extends EngineOptions {
   /** Several devices to split each batch over. The loss and the update then run on the CPU. */
   devices?: string[];
   /** Or the processes that each take their part of it. */
-  team?: Team;
+  processGroup?: ProcessGroup;
 }
 
-/** A team's members take the first one's state this often, as unlike CPUs round differently. */
+/** A processGroup's members take the first one's state this often, as unlike CPUs round differently. */
 const ADOPT_EVERY = 100;
 
 /** The update may overwrite the state, so what goes in or out is a copy. */
@@ -51,7 +51,7 @@ export class Trainer {
   private state: State;
   private readonly engine: EngineOptions;
   private readonly layout: Layout;
-  private readonly team?: Team;
+  private readonly processGroup?: ProcessGroup;
   private hasStepped = false;
   private readonly gradient: BatchGradient;
   private readonly update: Update;
@@ -61,7 +61,7 @@ export class Trainer {
     private readonly recipe: Recipe,
     voices: number,
     start: Weights = {},
-    { devices, team, ...options }: TrainerOptions = {},
+    { devices, processGroup, ...options }: TrainerOptions = {},
   ) {
     const objective = createObjective(recipe, voices);
     const layout = (this.layout = layoutOf(recipe, objective));
@@ -84,7 +84,7 @@ export class Trainer {
         copied({ averageParameters: parameters, averageStatistics: statistics }),
       );
 
-    this.team = team;
+    this.processGroup = processGroup;
     // The update reads and writes several times the weights, so it runs where they are kept.
     const engine = (this.engine =
       devices || !holdsTensors(options) ? { ...options, device: 'cpu' } : options);
@@ -102,33 +102,34 @@ export class Trainer {
         ),
     );
     this.gradient =
-      replicas || chunkClips || team
+      replicas || chunkClips || processGroup
         ? chunkedGradient(
             setup,
             engine,
             replicas ?? [new LocalReplica(setup, own)],
             chunkClips ?? Number.MAX_SAFE_INTEGER,
-            team,
+            processGroup,
           )
         : wholeGradient(setup, own);
-    const runs = rateRuns(recipe, layout);
+    const runs = parameterGroups(recipe, layout);
     this.update =
       (engine.device ?? 'cpu') === 'cpu'
         ? updateInPlace(recipe.optimizer, runs, engine)
         : updateOnDevice(recipe.optimizer, runs, engine, Object.keys(this.state));
   }
 
-  private async adoptState(team: Team): Promise<void> {
+  private async adoptState(processGroup: ProcessGroup): Promise<void> {
     const state = { ...(await this.save()) };
     for (const name of Object.keys(state).sort())
-      state[name] = vector(await team.adopt(state[name].data));
+      state[name] = vector(await processGroup.broadcast(state[name].data));
     this.restore(state);
   }
 
   /** One step on the mean gradient of `batches`. A step that is not finite changes nothing. */
   async step(batches: Batch[], step: number, learningRate: number): Promise<StepResult> {
-    const { team } = this;
-    if (team && (!this.hasStepped || step % ADOPT_EVERY === 0)) await this.adoptState(team);
+    const { processGroup } = this;
+    if (processGroup && (!this.hasStepped || step % ADOPT_EVERY === 0))
+      await this.adoptState(processGroup);
     this.hasStepped = true;
     const results: BatchResult[] = [];
     for (const batch of batches)
@@ -139,11 +140,13 @@ export class Trainer {
     const [loss, spread, observed] = (['loss', 'spread', 'observed'] as const).map((name) =>
       vector(meanVector(results.map((result) => result[name].data))),
     );
-    if (team) {
+    if (processGroup) {
       const { own } = await download({ own: gradient }, this.engine);
       dispose([gradient]);
-      gradient = vector(await team.sum(own.data));
-      observed.data = await team.sum(scaled(observed.data, 1 / team.size));
+      gradient = vector(await processGroup.allReduce(own.data));
+      observed.data = await processGroup.allReduce(
+        scaled(observed.data, 1 / processGroup.worldSize),
+      );
     }
     const scalars = {
       ...stepScalars(step, learningRate),
@@ -155,7 +158,7 @@ export class Trainer {
       loss: loss.data[0],
       spread: spread.data[0],
       gradientNorm,
-      isMinedEmpty: results.every(({ mined }) => mined.data[0] === 0),
+      minedNothing: results.every(({ mined }) => mined.data[0] === 0),
     };
   }
 

@@ -6,7 +6,7 @@ import {
   optimizeInPlace,
   type OptimizerSettings,
   type OptimizerState,
-  type RateRun,
+  type ParameterGroup,
   type StepScalars,
 } from '../optim/optimizer.js';
 import { orthogonalised } from '../optim/orthogonalise.js';
@@ -31,7 +31,7 @@ export interface Update {
 
 export function updateOnDevice(
   settings: OptimizerSettings,
-  runs: RateRun[],
+  runs: ParameterGroup[],
   engine: EngineOptions,
   names: string[],
 ): Update {
@@ -64,7 +64,7 @@ function moveTowards(from: Float32Array, to: Float32Array, rate: number): void {
 /** Overwrites the state's arrays, so nothing else may hold them. */
 export function updateInPlace(
   settings: OptimizerSettings,
-  runs: RateRun[],
+  runs: ParameterGroup[],
   engine: EngineOptions,
 ): Update {
   const muon = new Compiled(({ flat }) => ({ directions: orthogonalised(flat, runs) }), engine);

@@ -2,7 +2,7 @@ import * as tf from '@tensorflow/tfjs';
 import { expect, test } from 'vitest';
 import { channelBlock } from '../../../src/nn/cpu/blocked-convolution.js';
 import { convolve } from '../../../src/nn/convolution.js';
-import { convolveGrid } from '../../../src/nn/grid-convolution.js';
+import { convolve2d } from '../../../src/nn/convolution-2d.js';
 import { trace } from '../../../src/tracer/tracer.js';
 import { inferenceGraph, weightSpecs } from '../../../src/models/network.js';
 import { initialWeights } from '../../../src/models/weights.js';
@@ -27,7 +27,7 @@ test.for([
 ])('a filter of %j with %j gives what tfjs does, with gradients', async ([shape, geometry]) => {
   const x = randomArray([2, shape[1] * (geometry.groups ?? 1), 5, 9]);
   const inputs = { x, weight: randomArray(shape) };
-  const layer = withGradients((x, weight) => convolveGrid(x, weight, geometry));
+  const layer = withGradients((x, weight) => convolve2d(x, weight, geometry));
   expectSameArrays(await compiled(layer, inputs), eager(layer, inputs), 1e-3);
 });
 
@@ -44,7 +44,7 @@ test('so does a wide layer over time, with its bias', async () => {
 test('a graph that runs here may have it, and one that is stored has not', () => {
   const here = trace(
     { x: { shape: [1, 32, 3, 3] } },
-    ({ x }) => ({ y: convolveGrid(x, tf.ones([32, 32, 3, 3])) }),
+    ({ x }) => ({ y: convolve2d(x, tf.ones([32, 32, 3, 3])) }),
     { channelBlock: 16 },
   );
   expect(ownOperators(here)).toHaveLength(4);

@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { count } from '../../../formats/text/settings.js';
 import type { EncoderShape, FrontendConfig } from '../../../inference/model-config.js';
 import { defineFrontend, type Frontend } from '../frontend.js';
-import { levelled, withoutMean } from '../spectral.js';
+import { rmsNormalised, meanNormalised } from '../spectral.js';
 import type { Scope } from '../../layers.js';
 import type { Encoder } from './encoder.js';
 
@@ -24,7 +24,7 @@ export function encode(
   const states = encoder.hiddenStates(
     inner,
     config.shape as EncoderShape,
-    levelled(waveform, config),
+    rmsNormalised(waveform, config),
   );
   return config.layers === 'mix' ? states : states.slice(-1);
 }
@@ -43,7 +43,7 @@ export function mixLayers(scope: Scope, config: FrontendConfig, states: tf.Tenso
       .map((state, i) => tf.mul(state, shares[i]))
       .reduce((sum, part) => tf.add(sum, part));
   }
-  return withoutMean(tf.expandDims(tf.transpose(mixed, [2, 0, 1]), 0), config);
+  return meanNormalised(tf.expandDims(tf.transpose(mixed, [2, 0, 1]), 0), config);
 }
 
 /** The front end that is `encoder` with the weights published at `weights`. */

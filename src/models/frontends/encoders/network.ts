@@ -1,7 +1,7 @@
 // The network that wav2vec 2.0, HuBERT and WavLM share, with Hugging Face's weight names. It has no dropout.
 import * as tf from '@tensorflow/tfjs';
 import { CHANNELS, perChannel, TIME } from '../../../nn/convolution.js';
-import { convolveGrid } from '../../../nn/grid-convolution.js';
+import { convolve2d } from '../../../nn/convolution-2d.js';
 import { dense, gelu, reshapeAfter, standardise } from '../../../nn/transformer.js';
 import type { Scope } from '../../layers.js';
 import type { Shape } from './shape.js';
@@ -45,7 +45,7 @@ function convolutions(scope: Scope, shape: Shape, waveform: tf.Tensor): tf.Tenso
       x.shape[CHANNELS] as number,
       shape.conv_kernel[i],
     );
-    x = convolveGrid(x, tf.expandDims(weight, 2), { strides: [1, shape.conv_stride[i]] });
+    x = convolve2d(x, tf.expandDims(weight, 2), { strides: [1, shape.conv_stride[i]] });
     if (shape.conv_bias) x = tf.add(x, each('conv.bias'));
     if (isLarge || i === 0)
       x = tf.add(
@@ -69,7 +69,7 @@ function positions(scope: Scope, shape: Shape, x: tf.Tensor): tf.Tensor {
     [0, 0],
     [taps >> 1, (taps - 1) >> 1],
   ]);
-  const y = toSequence(convolveGrid(padded, tf.expandDims(weight, 2), { groups }));
+  const y = toSequence(convolve2d(padded, tf.expandDims(weight, 2), { groups }));
   return gelu(tf.add(y, stored(scope, `${name}.bias`, width)));
 }
 

@@ -51,7 +51,11 @@ async function timed(rounds: number, action: (round: number) => Promise<unknown>
 }
 
 /** The same numbers go in on every device. The first run compiles, so `rounds` more are timed. */
-export async function runTrial(size: CheckSize, engine: EngineOptions, rounds = 0): Promise<Trial> {
+export async function runWorkload(
+  size: CheckSize,
+  engine: EngineOptions,
+  rounds = 0,
+): Promise<Trial> {
   const { clips, seconds, mels, ...model } = SIZES[size];
   const recipe = parseRecipe(
     {

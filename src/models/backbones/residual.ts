@@ -1,10 +1,10 @@
 // The residual layers over frequency and time that ResNet-34 and CAM++ share: [clips, channels, bands, frames].
 import * as tf from '@tensorflow/tfjs';
 import { type After, finished } from '../../nn/affine.js';
-import { batchNorm, foldedNorm } from '../../nn/batch-norm.js';
+import { batchNorm, foldBatchNorm } from '../../nn/batch-norm.js';
 import { CHANNELS, perChannel, TIME } from '../../nn/convolution.js';
 import { detached } from '../../nn/gradients.js';
-import { convolveGrid, gridLayer } from '../../nn/grid-convolution.js';
+import { convolve2d, conv2dLayer } from '../../nn/convolution-2d.js';
 import { reshapeAfter } from '../../nn/transformer.js';
 import { norm, normWeights, type Scope } from '../layers.js';
 
@@ -19,7 +19,7 @@ interface GridOptions {
 }
 
 /** Convolution, batch norm and ReLU. */
-export function gridUnit(
+export function convNormRelu2d(
   scope: Scope,
   name: string,
   x: tf.Tensor,
@@ -34,13 +34,13 @@ export function gridUnit(
     init: { uniform: 1 / Math.sqrt(inputs * taps * taps) },
   });
   const geometry = { strides, padding: [taps >> 1, taps >> 1] as Strides };
-  const convolve = (filter: tf.Tensor): tf.Tensor => convolveGrid(x, filter, geometry);
+  const convolve = (filter: tf.Tensor): tf.Tensor => convolve2d(x, filter, geometry);
   const weights = scope.observe && normWeights(scope, name, outputs);
   const after = (): After => ({ plus: shortcut?.(), rectifies });
   if (!weights) return finished(norm(scope, name, convolve(weight)), after());
   if ('training' in weights)
-    return batchNorm(x, weights.training, after(), gridLayer(weight, geometry));
-  const [scale, shift] = foldedNorm(...weights.stored);
+    return batchNorm(x, weights.training, after(), conv2dLayer(weight, geometry));
+  const [scale, shift] = foldBatchNorm(...weights.stored);
   const scaled = convolve(tf.mul(weight, tf.reshape(scale, [-1, 1, 1, 1])));
   return finished(tf.add(scaled, perChannel(shift)), after());
 }
@@ -52,10 +52,12 @@ export function residualBlock(
   width: number,
   strides?: Strides,
 ): tf.Tensor {
-  const hidden = gridUnit(scope, `${name}.first`, x, width, 3, { strides });
+  const hidden = convNormRelu2d(scope, `${name}.first`, x, width, 3, { strides });
   const shortcut = (): tf.Tensor =>
-    strides ? gridUnit(scope, `${name}.shortcut`, x, width, 1, { strides, rectifies: false }) : x;
-  return gridUnit(scope, `${name}.second`, hidden, width, 3, { shortcut });
+    strides
+      ? convNormRelu2d(scope, `${name}.shortcut`, x, width, 1, { strides, rectifies: false })
+      : x;
+  return convNormRelu2d(scope, `${name}.second`, hidden, width, 3, { shortcut });
 }
 
 /** To [1, channels · bands, clips, frames]. */

@@ -1,6 +1,6 @@
 import * as tf from '@tensorflow/tfjs';
 import { expect, test } from 'vitest';
-import { convolveGrid } from '../../src/nn/grid-convolution.js';
+import { convolve2d } from '../../src/nn/convolution-2d.js';
 import { dense, gelu, relativeBias, reshapeAfter, standardise } from '../../src/nn/transformer.js';
 import { checkGradients, compiled } from '../support/engine.js';
 import { expectClose, randomArray, range, sum } from '../support/numbers.js';
@@ -19,7 +19,7 @@ test.each(GEOMETRIES)(
     const { strides, padding, groups } = geometry;
     const inputs = { x: randomArray([2, 2, 4, 7]), weight: randomArray([4, 2 / groups, 3, 3]) };
     const { y } = await compiled(
-      ({ x, weight }) => ({ y: convolveGrid(x, weight, geometry) }),
+      ({ x, weight }) => ({ y: convolve2d(x, weight, geometry) }),
       inputs,
     );
     const [x, weight] = Object.values(inputs).map(({ data, shape }) =>
@@ -46,7 +46,7 @@ test.each(GEOMETRIES)(
         ),
       ),
     );
-    await checkGradients((x, weight) => convolveGrid(x, weight, geometry), inputs);
+    await checkGradients((x, weight) => convolve2d(x, weight, geometry), inputs);
   },
 );
 

@@ -178,7 +178,7 @@ function weightGradient(
 }
 
 /** The layer that cross-correlates with `weight` [out, in / groups, height, frames]. */
-export function gridLayer(
+export function conv2dLayer(
   weight: tf.Tensor,
   { strides = [1, 1], padding = [0, 0], groups = 1 }: Partial<Geometry> = {},
 ): Linear {
@@ -193,13 +193,13 @@ export function gridLayer(
   };
 }
 
-/** Applies a `gridLayer`, with its gradient. */
-export function convolveGrid(
+/** Applies a `conv2dLayer`, with its gradient. */
+export function convolve2d(
   x: tf.Tensor,
   weight: tf.Tensor,
   geometry?: Partial<Geometry>,
 ): tf.Tensor {
-  const layer = gridLayer(weight, geometry);
+  const layer = conv2dLayer(weight, geometry);
   return withGradient([x, weight], () => ({
     value: layer.forward(x, weight),
     saved: [x, weight],

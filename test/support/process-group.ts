@@ -10,15 +10,15 @@ const { batch, newTrainer } = tinyStep(
 const batches = [1, 2].map((seed) => batch(seed, 11));
 
 /** The state of one member after a step on its clips. */
-export function shareOf(team) {
-  const places = range(11).filter((i) => i % team.size === team.rank);
+export function stepOnShard(processGroup) {
+  const places = range(11).filter((i) => i % processGroup.worldSize === processGroup.rank);
   const own = batches.map((whole) => ({
     ...whole,
     waveform: taken(whole.waveform, 0, places),
     timeMask: taken(whole.timeMask, 2, places),
     frequencyMask: taken(whole.frequencyMask, 2, places),
   }));
-  return stateAfter(newTrainer({ team }), [own]);
+  return stateAfter(newTrainer({ processGroup }), [own]);
 }
 
 let single;
