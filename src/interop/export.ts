@@ -10,6 +10,7 @@ import { readOnnxMetadata, withOnnxMetadata } from '../graph/metadata.js';
 import { checkWeights, readWeights, type StoredWeights } from '../models/weights.js';
 import { type ModelFile, readModel } from '../node/model-file.js';
 import { warnIfUnfitted } from '../inference/model.js';
+import { MINI } from '../store/bundled.js';
 import type { ModelChoice } from '../store/choose-model.js';
 import { RUN_FILES } from '../store/run-folder.js';
 import { encodeVerifier } from './verifier.js';
@@ -100,6 +101,8 @@ export async function exportModel(options: ExportOptions): Promise<string> {
   checkOptions(options);
   const model = await readModel(options);
   const { format = 'onnx', verifier, quantize, force } = options;
+  if (format !== 'onnx' && model.location === MINI.folder)
+    throw new InputError(`${format} cannot run mini; name another model, such as --model starter`);
   if (model.card.foreign && (verifier || quantize || format !== 'onnx')) {
     throw new InputError(
       `${model.location}: its network is another toolkit's, so it is exported only as it is, with its front end and thresholds`,

@@ -5,8 +5,11 @@ import { walkFiles } from '../../src/host/files.js';
 import { exportModel, listGallery, loadModel } from '../../src/index.js';
 import { smallCorpus, tempFolder, withStderr } from '../support/files.js';
 import { untrainedModel } from '../support/models.js';
+import { FIXTURES } from '../support/python.js';
 
 const [a, b] = walkFiles(smallCorpus({ train: 0, valid: 0, test: 1 }, 2, 3));
+/** An earlier release wrote these from the clip `a`. They are never made again. */
+const released = (name) => path.join(FIXTURES, 'stored', name);
 const stored = (value) => JSON.parse(JSON.stringify(value));
 const [mini, starter] = (
   await withStderr(() =>
@@ -31,9 +34,16 @@ test('a model with no name is not taken for a named one of its size', async () =
 
 test('a new voiceprint holds one model, and a stored one that holds two opens with either', async () => {
   expect(ofMini).not.toHaveProperty('starter');
-  const both = { ...ofMini, starter: ofStarter };
-  expect(await mini.verify(both, b)).toEqual(await mini.verify(a, b));
-  expect(await starter.verify(both, b)).toEqual(await starter.verify(a, b));
+  const both = JSON.parse(fs.readFileSync(released('voiceprint-of-two-models.json'), 'utf8'));
+  for (const model of [mini, starter])
+    expect((await model.verify(both, b)).score).toBeCloseTo((await model.verify(a, b)).score, 4);
+});
+
+test('a released gallery opens with the model that made it', async () => {
+  for (const [name, model] of Object.entries({ mini, starter })) {
+    const { speaker, candidates } = await model.identify(released(`gallery-${name}.json`), a);
+    expect([speaker, candidates[0].score]).toEqual(['one', expect.closeTo(1, 4)]);
+  }
 });
 
 test('a bare vector of 192 values is not taken for the starter’s', async () => {
@@ -55,7 +65,7 @@ test('a gallery is refused by another model, and is left as it was', async () =>
 test.each(['speechbrain', 'sherpa'])('an export for %s never swaps the model', async (format) => {
   const out = tempFolder();
   await withStderr(() =>
-    expect(exportModel({ format, out })).rejects.toThrow(/cannot run this model/),
+    expect(exportModel({ format, out })).rejects.toThrow(/cannot run mini.*--model starter/),
   );
   expect(fs.readdirSync(out)).toEqual([]);
 });

@@ -1,0 +1,18 @@
+// The portable core, put together for a page. test/inference/browser.test.ts bundles it.
+import * as ort from 'onnxruntime-web/wasm';
+import { SpeakerEmbedder } from '../../src/inference/embedder.js';
+import { parseModel } from '../../src/inference/parse-model.js';
+import { createSpeakerModel } from '../../src/inference/speaker-model.js';
+import { OrtSession } from '../../src/runtime/ort-session.js';
+
+ort.env.wasm.wasmPaths = { wasm: '/ort.wasm' };
+ort.env.wasm.numThreads = 1;
+
+export const bytesAt = async (url) => new Uint8Array(await (await fetch(url)).arrayBuffer());
+
+export async function load(url) {
+  const model = await parseModel(await bytesAt(url), url);
+  const vadModel = await OrtSession.create(ort, await bytesAt('/vad.onnx'));
+  const session = await OrtSession.create(ort, model.bytes);
+  return createSpeakerModel(new SpeakerEmbedder(model, session, { vadModel }));
+}
