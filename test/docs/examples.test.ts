@@ -16,6 +16,8 @@ import { localMirror, workspace } from './workspace.js';
 const textOf = (page) => fs.readFileSync(path.join(REPO, page), 'utf8');
 const PAGES = [
   'README.md',
+  'CHANGELOG.md',
+  'CONTRIBUTING.md',
   'checkpoints/mini/README.md',
   'checkpoints/starter/README.md',
   ...fs
@@ -28,7 +30,7 @@ const examplesOf = (page) =>
   [
     ...textOf(page)
       .replace(/hf:[\w/-]+/g, 'hf:owner/name')
-      // Its weights are not here. test/runs/catalogue.test.ts fetches a model by name.
+      // Its weights are not here. test/store/catalogue.test.ts fetches a model by name.
       .replace(/(?<=[ '])campplus\b/g, 'starter')
       .matchAll(/^```(\w*)\n(.*?)^```/gms),
   ]
