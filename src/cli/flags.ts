@@ -3,6 +3,7 @@ import { type Command, InvalidArgumentError } from 'commander';
 import { InputError } from '../core/errors.js';
 import type { Limits, SplitLimits } from '../store/dataset-ref.js';
 import { deviceNamed } from '../host/engine/devices.js';
+import { clearProgress } from './terminal-reporter.js';
 
 const SPLITS = ['train', 'valid', 'test'] as const;
 
@@ -79,6 +80,7 @@ export function addCommand(parent: Command, usage: string, description: string):
 
 /** Prints `result` as JSON if that was asked for, and `text` otherwise. */
 export function print({ json }: { json?: boolean }, result: object, text: string): void {
+  clearProgress();
   process.stdout.write(`${json ? JSON.stringify(result) : text}\n`);
 }
 

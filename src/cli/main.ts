@@ -2,8 +2,11 @@
 // The command line's entry point: sets exit codes, and prints errors without stack traces.
 import { CommanderError } from 'commander';
 import { InputError, messageOf } from '../core/errors.js';
-import { note } from '../core/log.js';
+import { note, setReporter } from '../core/log.js';
 import { runCommand } from './program.js';
+import { clearProgress, terminalReporter } from './terminal-reporter.js';
+
+if (process.stderr.isTTY && process.env.TERM !== 'dumb') setReporter(terminalReporter);
 
 // `experiments` holds a channel to each of its runs, so that none outlives it.
 process.on('disconnect', () => process.exit(1));
@@ -15,7 +18,7 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) =>
 );
 
 try {
-  await runCommand(process.argv.slice(2));
+  await runCommand(process.argv.slice(2)).finally(clearProgress);
 } catch (error) {
   if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2;
   else {

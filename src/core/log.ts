@@ -1,14 +1,23 @@
 // Messages and progress. They go to stderr, so that stdout holds results alone.
 
 const SECONDS_BETWEEN_LINES = 15;
+const SECONDS_BETWEEN_REDRAWS = 0.2;
 
 /** Reports how many of the steps are done. */
 export type Progress = (done: number, detail?: string) => void;
 
+export interface ProgressState {
+  label: string;
+  done: number;
+  total: number;
+  /** The caller's detail and the time left. */
+  status: string;
+}
+
 export interface Reporter {
   log(message: string): void;
   /** Without it, progress is an occasional line of the log. */
-  progress?(label: string, total: number, alreadyDone: number): Progress;
+  bar?: { draw(state: ProgressState): void; clear(): void };
 }
 
 let reporter: Reporter = { log: (message) => console.error(message) };
@@ -27,25 +36,28 @@ export function warn(message: string): void {
   note(`warning: ${message}`);
 }
 
-function clock(seconds: number): string {
+function formatDuration(seconds: number): string {
   const whole = Math.round(seconds);
   return `${Math.floor(whole / 60)}:${String(whole % 60).padStart(2, '0')}`;
 }
 
-function progressLines(label: string, total: number, alreadyDone: number): Progress {
+/** A quick task without a detail prints nothing. Any other leaves its last state in the log. */
+export function progressBar(label: string, total: number, alreadyDone = 0): Progress {
   const started = performance.now();
-  let logged = started;
+  let reported = started;
   return (done, detail = '') => {
-    const now = performance.now();
-    const isLast = done === total && (detail !== '' || logged > started);
-    if (!isLast && now - logged < 1000 * SECONDS_BETWEEN_LINES) return;
-    logged = now;
-    const left = (((now - started) / 1000) * (total - done)) / (done - alreadyDone);
-    note([`${label} ${done}/${total}`, detail, `${clock(left)} left`].filter(Boolean).join('  '));
+    const [now, { bar }] = [performance.now(), reporter];
+    const isLast = done === total && (detail !== '' || reported > started);
+    const interval = 1000 * (bar ? SECONDS_BETWEEN_REDRAWS : SECONDS_BETWEEN_LINES);
+    if (isMuted || (!isLast && now - reported < interval)) return;
+    reported = now;
+    const secondsLeft = (((now - started) / 1000) * (total - done)) / (done - alreadyDone);
+    const timeLeft = done > alreadyDone && `${formatDuration(secondsLeft)} left`;
+    const status = [detail, timeLeft].filter(Boolean).join('  ');
+    if (bar && done < total) return bar.draw({ label, done, total, status });
+    bar?.clear();
+    note(`${label} ${done}/${total}  ${status}`.trimEnd());
   };
 }
-
-export const progressBar = (label: string, total: number, alreadyDone = 0): Progress =>
-  ((!isMuted && reporter.progress) || progressLines)(label, total, alreadyDone);
 
 export const percent = (rate: number): string => `${(100 * rate).toFixed(2)}%`;
