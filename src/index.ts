@@ -23,7 +23,7 @@ export type { Detection } from './inference/detect.js';
 export type { Enrolment, EnrolOptions } from './node/enrol-gallery.js';
 export { type GalleryListing, listGallery, removeFromGallery } from './store/gallery-file.js';
 export type { Identification, IdentifyOptions } from './inference/identification/identify.js';
-export type { KnownSpeakers } from './inference/identification/roster.js';
+export type { KnownSpeakers } from './inference/identification/enrolled-speakers.js';
 export type { Search, SearchOptions, Turn } from './inference/search/search.js';
 export type { ListenOptions, Part, Segment } from './inference/recording.js';
 export { type SpawnedModel, spawnModel } from './node/spawn-model.js';

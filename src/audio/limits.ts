@@ -1,7 +1,7 @@
 /** Every waveform inside voxmetric is mono at this rate. */
 export const SAMPLE_RATE = 16_000;
 
-/** Less than this says nothing about a voice. */
+/** The shortest speech that can be embedded. */
 export const MIN_SECONDS = 0.25;
 
 /** A recording is held whole at 16 kHz, which for this long takes 1.4 GB. */

@@ -2,7 +2,7 @@
 import { type Command, InvalidArgumentError } from 'commander';
 import { InputError } from '../core/errors.js';
 import type { Limits, SplitLimits } from '../store/dataset-ref.js';
-import { deviceNamed } from '../host/engine/devices.js';
+import { parseDeviceName } from '../host/engine/devices.js';
 import { clearProgress } from './terminal-reporter.js';
 
 const SPLITS = ['train', 'valid', 'test'] as const;
@@ -64,7 +64,7 @@ export function assignments(
   }
 }
 
-export const deviceList = (text: string): string[] => list(text).map(deviceNamed);
+export const deviceList = (text: string): string[] => list(text).map(parseDeviceName);
 
 export function addCommand(parent: Command, usage: string, description: string): Command {
   return parent
@@ -89,7 +89,7 @@ export function addEngineFlags(command: Command): Command {
     .option(
       '--device <name>',
       'auto, cpu, webgpu, cuda:N or tensorflow (default: auto to train and evaluate, else cpu)',
-      deviceNamed,
+      parseDeviceName,
     )
     .option('--threads <n>', 'CPU threads (default: all cores)', count);
 }

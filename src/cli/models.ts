@@ -17,7 +17,7 @@ interface Listed {
 }
 
 async function listModels(): Promise<Listed[]> {
-  const { addressOf, CATALOGUE, isDownloaded } = await import('../store/catalogue.js');
+  const { downloadUrl, CATALOGUE, isDownloaded } = await import('../store/catalogue.js');
   const { BUNDLED } = await import('../store/bundled.js');
   return [
     ...BUNDLED.map(({ name, description, folder, eer }) => ({
@@ -36,7 +36,7 @@ async function listModels(): Promise<Listed[]> {
         description,
         bytes,
         licence,
-        source: addressOf(model),
+        source: downloadUrl(model),
         eer,
         downloaded: isDownloaded(model),
       };

@@ -1,7 +1,7 @@
 // Byte arrays without Node's Buffer.
 
 /** Well below the number of arguments that a call may have. */
-const CODES_AT_ONCE = 8192;
+const CHUNK_LENGTH = 8192;
 
 export const bytesOf = ({ buffer, byteOffset, byteLength }: ArrayBufferView): Uint8Array =>
   new Uint8Array(buffer, byteOffset, byteLength);
@@ -22,11 +22,11 @@ export function concatBytes(parts: readonly Uint8Array[]): Uint8Array<ArrayBuffe
 /** One character for each byte. */
 export function toLatin1(bytes: Uint8Array, start = 0, end = bytes.length): string {
   let text = '';
-  for (let at = start; at < Math.min(end, bytes.length); at += CODES_AT_ONCE)
+  for (let at = start; at < Math.min(end, bytes.length); at += CHUNK_LENGTH)
     text += Reflect.apply(
       String.fromCharCode,
       null,
-      bytes.subarray(at, Math.min(end, at + CODES_AT_ONCE)),
+      bytes.subarray(at, Math.min(end, at + CHUNK_LENGTH)),
     );
   return text;
 }

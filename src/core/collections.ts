@@ -18,31 +18,31 @@ export function mapValues<K extends string, A, B>(
 }
 
 /** The first few items, for a message. */
-export function abridged(items: readonly string[], most = 10): string {
-  const rest = items.length - most;
-  return items.slice(0, most).join(', ') + (rest > 0 ? ` and ${rest} more` : '');
+export function abridged(items: readonly string[], limit = 10): string {
+  const rest = items.length - limit;
+  return items.slice(0, limit).join(', ') + (rest > 0 ? ` and ${rest} more` : '');
 }
 
 const isSection = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 
-/** `base` with the defined values of `changes`, section by section. */
-export function merged<T>(base: T, changes: unknown): T {
+/** A copy of `base` with the defined values of `changes` merged in, recursively. */
+export function deepMerge<T>(base: T, changes: unknown): T {
   if (!isSection(changes)) return (changes === undefined ? base : changes) as T;
   const result: Record<string, unknown> = isSection(base) ? { ...base } : {};
   for (const [key, value] of Object.entries(changes)) {
-    if (value !== undefined) result[key] = merged(result[key], value);
+    if (value !== undefined) result[key] = deepMerge(result[key], value);
   }
   return result as T;
 }
 
 /** The numbers from `first` to `last`, one at a time. */
-export function* between(first: number, last: number, stride = 1): Generator<number> {
+export function* inclusiveRange(first: number, last: number, stride = 1): Generator<number> {
   for (let i = first; i <= last; i += stride) yield i;
 }
 
-/** Tells whether a text is among `items`, which it sorts. It takes no memory of its own, unlike a set. */
-export function among(items: string[]): (text: string) => boolean {
+/** Sorts `items` in place and returns a binary search of them. Unlike a set, it takes no memory. */
+export function sortedLookup(items: string[]): (text: string) => boolean {
   items.sort();
   return (text) => {
     let [low, high] = [0, items.length];

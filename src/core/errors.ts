@@ -1,4 +1,4 @@
-/** A fault in what the user supplied. The command line prints it bare and exits with 2. */
+/** An error in the user's input. The command line prints it without a stack, and exits with 2. */
 export class InputError extends Error {
   override name = 'InputError';
 }
@@ -9,7 +9,7 @@ export const messageOf = (error: unknown): string =>
 export const codeOf = (error: unknown): string | undefined =>
   (error as { code?: string } | undefined)?.code;
 
-const FILE_FAULTS: Record<string, string> = {
+const FILE_ERROR_MESSAGES: Record<string, string> = {
   ENOENT: 'no such file',
   ENOTDIR: 'no such file',
   EISDIR: 'is a folder, not a file',
@@ -19,7 +19,7 @@ const FILE_FAULTS: Record<string, string> = {
 /** Restates a failed read as bad input that names the file. */
 export function unreadable(path: string, error: unknown): InputError {
   if (error instanceof InputError) return error;
-  return new InputError(`${path}: ${FILE_FAULTS[codeOf(error) ?? ''] ?? messageOf(error)}`);
+  return new InputError(`${path}: ${FILE_ERROR_MESSAGES[codeOf(error) ?? ''] ?? messageOf(error)}`);
 }
 
 /** Refuses a stored file that a later release wrote. */

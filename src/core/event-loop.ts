@@ -1,9 +1,9 @@
 /**
- * For work that waits for WebAssembly to compile. That does not hold Node's event loop, and with an
- * empty loop Node blocks until V8's threads are done. One of them may be waiting for a garbage
- * collection, which then never comes (nodejs/node#54918).
+ * Keeps Node's event loop alive while `work` waits for WebAssembly to compile. Compiling does not
+ * do so itself, and with an empty loop Node blocks until V8's threads are done. One of them may be
+ * waiting for a garbage collection, which then never comes (nodejs/node#54918).
  */
-export async function holdingLoop<T>(work: Promise<T> | T): Promise<T> {
+export async function keepEventLoopAlive<T>(work: Promise<T> | T): Promise<T> {
   const timer = setInterval(() => undefined, 60_000);
   try {
     return await work;

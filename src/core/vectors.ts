@@ -67,7 +67,7 @@ export interface NdArray<Data = Float32Array> {
 
 export const sizeOf = (shape: readonly number[]): number => shape.reduce((a, b) => a * b, 1);
 
-/** `count` values from `start`, going round again at the end. */
+/** `count` values from `start`, wrapping around at the end. */
 export function looped(signal: Float32Array, start: number, count: number): Float32Array {
   const result = new Float32Array(count);
   for (let done = 0, from = start; done < count; done += signal.length - from, from = 0) {
@@ -76,21 +76,21 @@ export function looped(signal: Float32Array, start: number, count: number): Floa
   return result;
 }
 
-/** Views of the fewest equal parts that have at most `most` values each. */
-export function equalParts(values: Float32Array, most: number): Float32Array[] {
-  const count = Math.ceil(values.length / most);
+/** Views of the fewest equal parts that have at most `maxLength` values each. */
+export function equalParts(values: Float32Array, maxLength: number): Float32Array[] {
+  const count = Math.ceil(values.length / maxLength);
   const edge = (i: number): number => Math.floor((i * values.length) / count);
   return Array.from({ length: count }, (_, i) => values.subarray(edge(i), edge(i + 1)));
 }
 
-/** The given places along one axis. */
-export function taken({ shape, data }: NdArray, axis: number, places: number[]): NdArray {
+/** Selects the given indices along one axis. */
+export function gather({ shape, data }: NdArray, axis: number, indices: number[]): NdArray {
   const inner = sizeOf(shape.slice(axis + 1));
   const starts = Array.from({ length: sizeOf(shape.slice(0, axis)) }, (_, outer) =>
-    places.map((place) => (outer * shape[axis] + place) * inner),
+    indices.map((index) => (outer * shape[axis] + index) * inner),
   );
   return {
-    shape: shape.with(axis, places.length),
+    shape: shape.with(axis, indices.length),
     data: concatenate(starts.flat().map((start) => data.subarray(start, start + inner))),
   };
 }

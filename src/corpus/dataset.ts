@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { z } from 'zod';
-import { merged } from '../core/collections.js';
+import { deepMerge } from '../core/collections.js';
 import { InputError } from '../core/errors.js';
 import { isFolder, listFolder } from '../host/files.js';
 import { readConfig, section } from '../formats/text/settings.js';
@@ -85,7 +85,7 @@ export function locateDataset({
       isFolder(location) && !pathPattern
         ? READERS.added.find((each) => each.recognises(location))
         : undefined;
-    return merged(
+    return deepMerge(
       { name: dataset, location, splitSeed },
       { layout: layout ?? own?.name, layoutOptions, pathPattern },
     );
@@ -132,7 +132,7 @@ export function relocateDataset(
   const ref =
     !same || dataRoot !== undefined
       ? locateDataset({ dataset, dataRoot, splitSeed, ...reading })
-      : merged({ name: dataset, location: same.location, splitSeed }, reading);
+      : deepMerge({ name: dataset, location: same.location, splitSeed }, reading);
   if (before) settled.add(ref);
   return ref;
 }

@@ -147,7 +147,7 @@ export function worstTrials(trials: ScoredTrial[], { scoreOf, marginOf }: Scorer
         question: trial ? clipKey(trial.question) : speakers[1],
         score: scoreOf(each),
         threshold: scoreOf(each) - margin,
-        flaws: [...new Set([...references, question].flatMap((side) => side?.flaws ?? []))],
+        flaws: [...new Set([...references, question].flatMap((side) => side?.warningCodes ?? []))],
       };
     });
 }

@@ -6,7 +6,7 @@ import { progressBar } from '../core/log.js';
 import { Random } from '../core/random.js';
 import { type Clip, clipKey } from '../corpus/manifest.js';
 import { openSpeech } from '../corpus/loader/speech-cache.js';
-import { middleOf } from '../audio/vad/speech-only.js';
+import { centreCrop } from '../audio/vad/speech-only.js';
 import type { Trial } from '../corpus/trials/trial-list.js';
 import { type EmbeddedRecording, embedWaveform, type RunningModel } from '../inference/embed.js';
 import { hasTask } from './score-trials.js';
@@ -78,7 +78,7 @@ export async function embedCopies(
     const key = clipKey(clip);
     const original = known.get(key) as EmbeddedRecording;
     embedded.set(key, original);
-    const speech = await middleOf(await openSpeech(clip), MAX_SAMPLES).read();
+    const speech = await centreCrop(await openSpeech(clip), MAX_SAMPLES).read();
     const copies = [clip];
     for (const [i, { seconds, isNarrowBand }] of COPIES.entries()) {
       const asked = Math.round(SAMPLE_RATE * random.uniform(seconds[0], seconds[1]));

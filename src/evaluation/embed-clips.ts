@@ -1,11 +1,11 @@
 // Embeds the clips of a corpus, from the cache of decoded audio.
 import { SAMPLE_RATE } from '../audio/limits.js';
-import { middleOf } from '../audio/vad/speech-only.js';
+import { centreCrop } from '../audio/vad/speech-only.js';
 import { progressBar } from '../core/log.js';
 import { openSpeech } from '../corpus/loader/speech-cache.js';
 import { type AudioSource, clipKey } from '../corpus/manifest.js';
 import { embedAudio, type EmbeddedRecording, type RunningModel } from '../inference/embed.js';
-import { flawsOf } from '../inference/warnings.js';
+import { qualityWarningCodes } from '../inference/warnings.js';
 import type { Session } from '../runtime/session.js';
 
 async function byLength(
@@ -33,13 +33,15 @@ export async function embedClips(
   const known = new Map<string, EmbeddedRecording>();
   for (const [key, clip] of session.usesLengthBuckets ? await byLength(wanted, vad) : wanted) {
     const audio = await openSpeech(clip, vad);
-    const used = middleOf(audio, maxSamples);
+    const used = centreCrop(audio, maxSamples);
     const found = { ...audio, ...audio.speech, seconds: used.samples / SAMPLE_RATE };
-    const flaws = flawsOf(found).concat(vad && !audio.speech ? ['no-speech'] : []);
+    const warningCodes = qualityWarningCodes(found).concat(
+      vad && !audio.speech ? ['no-speech'] : [],
+    );
     known.set(key, {
       ...(await embedAudio(session, used)),
       isNarrowBand: found.isNarrowBand,
-      flaws,
+      warningCodes,
     });
     show(known.size);
   }

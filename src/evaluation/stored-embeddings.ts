@@ -9,7 +9,7 @@ import { readNpz } from '../formats/tensors/npz.js';
 import { forwardSlashes } from '../formats/text/text.js';
 import type { EmbeddedRecording } from '../inference/embed.js';
 import { readEmbeddingCsv, readEmbeddingJson } from '../store/embedding-file.js';
-import { openEmbedding, type StoredEmbedding } from '../inference/stored-embedding.js';
+import { parseEmbedding, type StoredEmbedding } from '../inference/stored-embedding.js';
 
 function readEmbeddings(file: string): [string, StoredEmbedding][] {
   const kind = path.extname(file).toLowerCase();
@@ -60,13 +60,13 @@ export function storedTrials(
     if (ids.length > 1)
       throw new InputError(`${file}: "${name}" could be any of ${abridged(ids, 3)}`);
     if (ids.length === 0) return void missing.add(name);
-    const { warnings, ...own } = openEmbedding(
+    const { warnings, ...own } = parseEmbedding(
       stored.get(ids[0]) as StoredEmbedding,
       `${file}: ${ids[0]}`,
       size,
     );
     size = own.embedding.length;
-    embedded.set(name, { ...own, flaws: warnings.map(({ code }) => code) });
+    embedded.set(name, { ...own, warningCodes: warnings.map(({ code }) => code) });
   };
   const trials = readTrialList(list).map(({ reference, question, label }): Trial => {
     [reference, question].forEach(open);

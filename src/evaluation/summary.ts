@@ -1,7 +1,7 @@
 // The figures that analytics reports for one task on one set of trials.
 import { groupBy } from '../core/collections.js';
 import { clipKey } from '../corpus/manifest.js';
-import { tally, type Warning, type WarningCode } from '../inference/warnings.js';
+import { summariseWarnings, type Warning, type WarningCode } from '../inference/warnings.js';
 import { eerInterval, type GroupedTrial } from '../scoring/bootstrap.js';
 import {
   areaUnderCurve,
@@ -103,9 +103,9 @@ function warningsOf(trials: ScoredTrial[]): Warning[] {
     if (!trial || !question) continue;
     const clips = [...referencesOf(trial), trial.question];
     for (const [i, side] of [...references, question].entries())
-      if (!flaws.has(side)) flaws.set(side, [clipKey(clips[i]), side.flaws ?? []]);
+      if (!flaws.has(side)) flaws.set(side, [clipKey(clips[i]), side.warningCodes ?? []]);
   }
-  return tally(flaws.values());
+  return summariseWarnings(flaws.values());
 }
 
 function byMethod(

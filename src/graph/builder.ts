@@ -12,13 +12,13 @@ export class GraphBuilder {
   private readonly nodes: OnnxNode[] = [];
   private readonly constants: OnnxConstant[] = [];
   private readonly free = new Set<string>();
-  private readonly made = new Map<string, string>();
+  private readonly memoised = new Map<string, string>();
   private count = 0;
 
   /** `prefix` keeps this graph's names apart from those of graphs that it includes. */
   constructor(private readonly prefix = '') {}
 
-  /** Says that an input has an axis of any size. So may all that is computed from it. */
+  /** Marks a value as having a dynamic axis. Everything computed from it is marked too. */
   markFree(name: string): void {
     this.free.add(name);
   }
@@ -44,10 +44,10 @@ export class GraphBuilder {
     return this.multiple(op, inputs, attributes, 1)[0];
   }
 
-  /** The value that `make` adds the first time that `key` is asked for. */
+  /** Memoises `make` by `key`, so that its nodes are added only once. */
   once(key: string, make: () => string): string {
-    if (!this.made.has(key)) this.made.set(key, make());
-    return this.made.get(key) as string;
+    if (!this.memoised.has(key)) this.memoised.set(key, make());
+    return this.memoised.get(key) as string;
   }
 
   constant(type: ElementType, shape: number[], data: ArrayBufferView): string {

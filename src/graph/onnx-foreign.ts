@@ -1,5 +1,5 @@
-// ONNX models that others wrote. Their graphs are looked at from outside and extended, and
-// whatever is not understood here stays as it is.
+// Inspects and extends ONNX models from other toolkits. Fields that are not parsed here are kept
+// unchanged.
 import { messagesOf } from './messages.js';
 import { decodePort, encodeGraph, type OnnxGraph, type OnnxPort } from './onnx.js';
 
@@ -35,12 +35,12 @@ interface Model {
 }
 
 /** Some exporters list the weights among the inputs. */
-function fedInputs({ inputs, initializers }: Graph): Named[] {
+function runtimeInputs({ inputs, initializers }: Graph): Named[] {
   const stored = new Set(initializers.map(({ name }) => name));
   return inputs.filter(({ name }) => !stored.has(name));
 }
 
-export interface OnnxOutline {
+export interface OnnxSummary {
   inputs: OnnxPort[];
   outputs: OnnxPort[];
   metadata: Record<string, string>;
@@ -49,11 +49,11 @@ export interface OnnxOutline {
   hasExternalData: boolean;
 }
 
-export function outlineOnnx(bytes: Uint8Array): OnnxOutline {
+export function summariseOnnx(bytes: Uint8Array): OnnxSummary {
   const { graph, opsets, metadata } = messages.decode<Model>('Model', bytes);
   const port = (value: Named): OnnxPort => decodePort(messages.encode('Value', value));
   return {
-    inputs: fedInputs(graph).map(port),
+    inputs: runtimeInputs(graph).map(port),
     outputs: graph.outputs.map(port),
     metadata: Object.fromEntries(metadata.map(({ key, value }) => [key, value])),
     opset: opsets.find(({ domain }) => ['', 'ai.onnx'].includes(domain))?.version ?? 0,
@@ -62,17 +62,17 @@ export function outlineOnnx(bytes: Uint8Array): OnnxOutline {
 }
 
 /**
- * The model with `before` feeding its only input, and its first output feeding `after`. Both are
- * read in the model's opset, and the names within them must be ones that no other graph has.
+ * The model with `before` feeding its only input, and its first output feeding `after`. Both must
+ * be valid in the model's opset, and their value names must be unique among the three graphs.
  */
-export function surroundOnnx(bytes: Uint8Array, before: OnnxGraph, after: OnnxGraph): Uint8Array {
+export function wrapOnnx(bytes: Uint8Array, before: OnnxGraph, after: OnnxGraph): Uint8Array {
   const model = messages.decode<Model>('Model', bytes);
   const { graph } = model;
   const [first, last] = [before, after].map((each) =>
     messages.decode<Graph>('Graph', encodeGraph(each)),
   );
-  const taken = new Set([...first.inputs, ...last.outputs].map(({ name }) => name));
-  const rename = (name: string): string => (taken.has(name) ? `voxmetric.inner.${name}` : name);
+  const reserved = new Set([...first.inputs, ...last.outputs].map(({ name }) => name));
+  const rename = (name: string): string => (reserved.has(name) ? `voxmetric.inner.${name}` : name);
   for (const node of graph.nodes) {
     node.inputs = node.inputs.map(rename);
     node.outputs = node.outputs.map(rename);
@@ -85,7 +85,7 @@ export function surroundOnnx(bytes: Uint8Array, before: OnnxGraph, after: OnnxGr
   ];
   graph.nodes = [
     first.nodes,
-    link(first.outputs[0], fedInputs(graph)[0]),
+    link(first.outputs[0], runtimeInputs(graph)[0]),
     graph.nodes,
     link(graph.outputs[0], last.inputs[0]),
     last.nodes,

@@ -50,7 +50,7 @@ export type ElementType = keyof typeof ELEMENT_TYPES;
 export type Attribute = number | number[] | string | { float: number };
 
 export interface OnnxNode {
-  /** One that is not ONNX's own has its domain and a dot in front. */
+  /** An operator outside the standard domain is written `domain.Name`. */
   op: string;
   inputs: string[];
   outputs: string[];

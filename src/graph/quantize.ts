@@ -1,11 +1,11 @@
 // Rewrites an inference graph so that its large matrix products use 8-bit integers. Weights get
-// one scale for each output channel; activations are scaled as they come, so no data is needed.
+// one scale for each output channel; activations are quantised dynamically, so no data is needed.
 import { type NdArray, peakOf, rowsOf } from '../core/vectors.js';
 import { ELEMENT_TYPES, type OnnxGraph, type OnnxNode } from './onnx.js';
 import { GraphBuilder } from './builder.js';
 
 /** CPUs without VNNI add two products in 16 bits, which weights beyond ±64 would overflow. */
-const LARGEST_WEIGHT = 64;
+const MAX_QUANTIZED_WEIGHT = 64;
 
 /** Smaller products gain nothing. */
 const MIN_WEIGHTS = 128 * 128;
@@ -22,7 +22,7 @@ function framewiseValues({ inputs, nodes }: OnnxGraph): Set<string> {
 
 /** Finds the [out, in, taps] weights behind a value, through reshapes and a split of the inputs. */
 function weightFinder({ nodes, constants }: OnnxGraph): (name: string) => NdArray | undefined {
-  const makers = new Map(
+  const producers = new Map(
     nodes.flatMap((node) => node.outputs.map((name) => [name, node] as const)),
   );
   const stored = new Map(constants.map((constant) => [constant.name, constant]));
@@ -31,13 +31,13 @@ function weightFinder({ nodes, constants }: OnnxGraph): (name: string) => NdArra
     return buffer.slice(byteOffset, byteOffset + byteLength) as ArrayBuffer;
   };
   const find = (name: string): NdArray | undefined => {
-    const [constant, maker] = [stored.get(name), makers.get(name)];
+    const [constant, producer] = [stored.get(name), producers.get(name)];
     if (constant) return { shape: constant.shape, data: new Float32Array(bytesOf(name)) };
-    const whole = maker && find(maker.inputs[0]);
-    if (!whole || maker.op === 'Reshape') return whole;
-    if (maker.op !== 'Split' || maker.outputs[0] !== name) return undefined;
+    const whole = producer && find(producer.inputs[0]);
+    if (!whole || producer.op === 'Reshape') return whole;
+    if (producer.op !== 'Split' || producer.outputs[0] !== name) return undefined;
     const [outputs, inputs, taps] = whole.shape;
-    const kept = Number(new BigInt64Array(bytesOf(maker.inputs[1]))[0]) * taps;
+    const kept = Number(new BigInt64Array(bytesOf(producer.inputs[1]))[0]) * taps;
     const data = Float32Array.from(
       { length: outputs * kept },
       (_, i) => whole.data[Math.floor(i / kept) * inputs * taps + (i % kept)],
@@ -47,14 +47,14 @@ function weightFinder({ nodes, constants }: OnnxGraph): (name: string) => NdArra
   return find;
 }
 
-/** What replaces a pointwise convolution. ONNX Runtime fuses all but the transposes into one kernel. */
+/** A pointwise convolution in int8. ONNX Runtime fuses all but the transposes into one kernel. */
 function integerProduct(
   graph: GraphBuilder,
   [x, , bias]: string[],
   { shape: [outputs, inputs], data }: NdArray,
 ): string {
   const rows = rowsOf(data, inputs);
-  const scales = Float32Array.from(rows, (row) => peakOf(row) / LARGEST_WEIGHT || 1);
+  const scales = Float32Array.from(rows, (row) => peakOf(row) / MAX_QUANTIZED_WEIGHT || 1);
   const integers = new Int8Array(data.length);
   for (const [o, row] of rows.entries())
     for (let i = 0; i < inputs; i++) integers[i * outputs + o] = Math.round(row[i] / scales[o]);

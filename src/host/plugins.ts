@@ -1,4 +1,4 @@
-// Plug-ins: users' own entries for the tables. They hold within `withPlugins` and nowhere else.
+// Plug-ins: users' entries for the registries. They are active only within `withPlugins`.
 import { AsyncLocalStorage } from 'node:async_hooks';
 import fs from 'node:fs';
 import module from 'node:module';
@@ -27,15 +27,15 @@ export interface Named {
 
 type Entries = Partial<Record<Kind, Named[]>>;
 
-interface Loaded {
+interface LoadedPlugin {
   entries: Entries;
-  /** Absent from one that was given as an object. */
+  /** Absent from a plug-in that was given as an object. */
   file?: string;
 }
 
-const active = new AsyncLocalStorage<Loaded[]>();
+const active = new AsyncLocalStorage<LoadedPlugin[]>();
 
-export const activePlugins = (): Loaded[] => active.getStore() ?? [];
+export const activePlugins = (): LoadedPlugin[] => active.getStore() ?? [];
 
 let isAliased = false;
 
@@ -49,24 +49,24 @@ function aliasExtend(): void {
   module.register?.(`data:text/javascript,${encodeURIComponent(hook)}`);
 }
 
-function checked(plugin: unknown, source: string): Entries {
-  const fault = (cause: string): InputError => new InputError(`${source}: ${cause}`);
+function validatePlugin(plugin: unknown, source: string): Entries {
+  const invalid = (cause: string): InputError => new InputError(`${source}: ${cause}`);
   const kinds = Object.keys(KINDS).join(', ');
   if (typeof plugin !== 'object' || !plugin || Object.keys(plugin).length === 0)
-    throw fault(`not a plug-in, whose default export is an object with any of: ${kinds}`);
+    throw invalid(`not a plug-in, whose default export is an object with any of: ${kinds}`);
   for (const [kind, entries] of Object.entries(plugin)) {
-    if (!Object.hasOwn(KINDS, kind)) throw fault(`unknown key "${kind}"; valid keys: ${kinds}`);
-    if (!Array.isArray(entries)) throw fault(`${kind} must be a list`);
+    if (!Object.hasOwn(KINDS, kind)) throw invalid(`unknown key "${kind}"; valid keys: ${kinds}`);
+    if (!Array.isArray(entries)) throw invalid(`${kind} must be a list`);
     const { noun, needs } = KINDS[kind as Kind];
     for (const entry of entries) {
       if (typeof entry?.name !== 'string' || !/^\w[\w.-]*$/.test(entry.name))
-        throw fault(`each ${noun} needs a name of letters, digits, dots and dashes`);
-      const lacking = needs.find((key) => typeof entry[key] !== 'function');
-      if (lacking) throw fault(`the ${noun} "${entry.name}" needs a function ${lacking}`);
+        throw invalid(`each ${noun} needs a name of letters, digits, dots and dashes`);
+      const missing = needs.find((key) => typeof entry[key] !== 'function');
+      if (missing) throw invalid(`the ${noun} "${entry.name}" needs a function ${missing}`);
       const options = Object.entries<{ safeParse?: unknown } | null>(entry.options ?? {});
       const untyped = options.find(([, schema]) => typeof schema?.safeParse !== 'function');
       if (untyped)
-        throw fault(
+        throw invalid(
           `the option ${untyped[0]} of "${entry.name}" must be a schema, such as z.number().default(1)`,
         );
     }
@@ -74,18 +74,20 @@ function checked(plugin: unknown, source: string): Entries {
   return plugin;
 }
 
-async function load(source: string | Entries): Promise<Loaded> {
-  if (typeof source !== 'string') return { entries: checked(source, 'a plug-in') };
+async function load(source: string | Entries): Promise<LoadedPlugin> {
+  if (typeof source !== 'string') return { entries: validatePlugin(source, 'a plug-in') };
   const file = path.resolve(source);
   if (!fs.existsSync(file)) throw new InputError(`${source}: no such file`);
   aliasExtend();
   const exported = await import(pathToFileURL(file).href).catch((error: unknown) => {
     throw new InputError(`${source}: the plug-in does not load (${messageOf(error)})`);
   });
-  return { entries: checked(exported.default, source), file };
+  return { entries: validatePlugin(exported.default, source), file };
 }
 
-/** Runs `action` with the entries of these files or objects in the tables. Nothing else loads a user's code. */
+/**
+ * Runs `action` with these plug-ins' entries in the registries. Nothing else loads a user's code.
+ */
 export async function withPlugins<T>(
   sources: readonly (string | Entries)[] = [],
   action: () => T | Promise<T>,
@@ -98,8 +100,9 @@ export async function withPlugins<T>(
   }
   for (const kind of Object.keys(KINDS) as Kind[]) {
     const names = all.flatMap(({ entries }) => entries[kind] ?? []).map(({ name }) => name);
-    const twice = names.find((name, i) => names.indexOf(name) !== i);
-    if (twice) throw new InputError(`the plug-ins define the ${KINDS[kind].noun} "${twice}" twice`);
+    const duplicate = names.find((name, i) => names.indexOf(name) !== i);
+    if (duplicate)
+      throw new InputError(`the plug-ins define the ${KINDS[kind].noun} "${duplicate}" twice`);
   }
   return active.run(all, action);
 }

@@ -1,10 +1,10 @@
-// A table of the parts of one kind, such as the losses: the built-in ones and those of plug-ins.
+// The components of one kind, such as the losses: the built-in ones and those of plug-ins.
 import type { z } from 'zod';
 import { InputError } from '../core/errors.js';
 import { activePlugins, type Kind, KINDS, type Named } from './plugins.js';
 
 export interface Entry<Options extends z.ZodRawShape = z.ZodRawShape> extends Named {
-  /** A zod schema for each key that it adds to its section of a recipe. */
+  /** A zod schema for each key that the entry adds to its section of a recipe. */
   options?: Options;
 }
 
@@ -28,7 +28,7 @@ export class Registry<T extends Entry> {
     const { added } = this;
     return [
       ...added,
-      ...this.builtIn.filter(({ name }) => !added.some((own) => own.name === name)),
+      ...this.builtIn.filter(({ name }) => !added.some((plugin) => plugin.name === name)),
     ];
   }
 
@@ -40,7 +40,7 @@ export class Registry<T extends Entry> {
     return this.entries.find((entry) => entry.name === name);
   }
 
-  /** What to tell a user who asks for a name that is not here. */
+  /** The error message for a name that is not registered. */
   unknown(name: unknown): string {
     const { noun } = KINDS[this.kind];
     const choices = this.names.join(', ');

@@ -5,8 +5,8 @@ import { type ModelCard, requireCohort } from './model-card.js';
 import { asNorm, cohortStatistics, type CohortStatistics } from '../scoring/cohort.js';
 import { decisionFor } from '../scoring/conditions.js';
 import type { Decision } from '../scoring/decision.js';
-import { judge, type Judgement, leastGenuineLlr } from '../scoring/verdict.js';
-import { headWarnings, spoofScores } from './detect.js';
+import { judge, type Judgement, minGenuineLlr } from '../scoring/verdict.js';
+import { spoofHeadWarnings, spoofScores } from './detect.js';
 import type { EmbeddedRecording } from './embed.js';
 import type { ListenOptions } from './recording.js';
 import { type Warning, warningOf } from './warnings.js';
@@ -21,7 +21,7 @@ export interface VerifyOptions extends ListenOptions {
 export interface Verification extends Judgement {
   /** The cosine of the questioned recording with each reference. */
   referenceScores: number[];
-  /** Of the questioned recording; null for a stored embedding that does not say. */
+  /** The question's speech duration; null for a stored embedding that does not record it. */
   speechSeconds: number | null;
   /** About the references, then about the questioned recording, then about the verdict. */
   warnings: Warning[];
@@ -33,8 +33,8 @@ export interface EmbeddedSpeaker {
   warnings: Warning[];
 }
 
-/** Several questioned recordings count as one, in their mean direction. */
-export function joined(recordings: EmbeddedRecording[]): EmbeddedRecording {
+/** Pools several questioned recordings into one, whose embedding is their mean direction. */
+export function poolRecordings(recordings: EmbeddedRecording[]): EmbeddedRecording {
   if (recordings.length === 1) return recordings[0];
   const seconds = recordings.reduce((sum, { speechSeconds = NaN }) => sum + speechSeconds, 0);
   const spoof = Math.max(...recordings.map(({ spoof = NaN }) => spoof));
@@ -48,9 +48,9 @@ export function joined(recordings: EmbeddedRecording[]): EmbeddedRecording {
   };
 }
 
-function limitOf({ thresholds }: Decision, { threshold = 'eer' }: VerifyOptions): number {
-  const limit = typeof threshold === 'number' ? threshold : thresholds[threshold];
-  if (Number.isFinite(limit)) return limit as number;
+function resolveThreshold({ thresholds }: Decision, { threshold = 'eer' }: VerifyOptions): number {
+  const value = typeof threshold === 'number' ? threshold : thresholds[threshold];
+  if (Number.isFinite(value)) return value as number;
   throw new InputError(
     threshold === 'clones'
       ? 'this model has no threshold against clones; fit one with: voxmetric import --model MODEL --dataset DATA_WITH_FAKES'
@@ -58,52 +58,53 @@ function limitOf({ thresholds }: Decision, { threshold = 'eer' }: VerifyOptions)
   );
 }
 
-/** What a comparison among many has worked out beforehand. */
-export interface Shared {
-  /** The question's, for AS-Norm. */
+/** Values that are computed once when a question is compared with many speakers. */
+interface Precomputed {
+  /** The question's cohort statistics, for AS-Norm. */
   statistics?: CohortStatistics;
-  /** The threshold for usual recordings, unless the options name one. */
+  /** The threshold before it is adjusted to the recording conditions. `options.threshold` wins. */
   threshold?: number;
 }
 
 export function compare(
   card: ModelCard,
-  known: EmbeddedSpeaker,
-  asked: EmbeddedSpeaker,
+  enrolment: EmbeddedSpeaker,
+  questioned: EmbeddedSpeaker,
   options: VerifyOptions,
-  shared: Shared = {},
+  precomputed: Precomputed = {},
 ): Verification {
-  const [references, question] = [known.recordings, joined(asked.recordings)];
-  const voice = meanDirection(references.map(({ embedding }) => embedding));
-  let score = dot(voice, question.embedding);
+  const [references, question] = [enrolment.recordings, poolRecordings(questioned.recordings)];
+  const centroid = meanDirection(references.map(({ embedding }) => embedding));
+  let score = dot(centroid, question.embedding);
   if (options.asNorm) {
     const cohort = requireCohort(card);
-    const { statistics = cohortStatistics(question.embedding, cohort) } = shared;
-    score = asNorm(score, cohortStatistics(voice, cohort), statistics);
+    const { statistics = cohortStatistics(question.embedding, cohort) } = precomputed;
+    score = asNorm(score, cohortStatistics(centroid, cohort), statistics);
   }
-  const own = options.asNorm ? card.asNorm : card;
+  const fitted = options.asNorm ? card.asNorm : card;
   const eer =
-    (options.threshold === undefined ? shared.threshold : undefined) ?? own.thresholds.eer;
-  const usual = { ...own, thresholds: { ...own.thresholds, eer } };
-  // The conditions are fitted on seconds of speech, which only the detector can count.
-  const decision = options.vad === false ? usual : decisionFor(usual, references, question);
-  const limit = limitOf(decision, options);
+    (options.threshold === undefined ? precomputed.threshold : undefined) ?? fitted.thresholds.eer;
+  const baseDecision = { ...fitted, thresholds: { ...fitted.thresholds, eer } };
+  // The conditions are fitted on seconds of speech, which are only known with VAD.
+  const decision =
+    options.vad === false ? baseDecision : decisionFor(baseDecision, references, question);
+  const decisionThreshold = resolveThreshold(decision, options);
   const spoof = spoofScores(card.spoof, references, question);
-  const judgement = judge(score, decision, spoof, limit);
+  const judgement = judge(score, decision, spoof, decisionThreshold);
   const isNearMiss =
-    options.threshold === 'clones' && score < limit && score >= decision.thresholds.eer;
+    options.threshold === 'clones' && score < decisionThreshold && score >= decision.thresholds.eer;
   return {
     ...judgement,
     referenceScores: references.map(({ embedding }) => dot(embedding, question.embedding)),
     speechSeconds: question.speechSeconds ?? null,
     warnings: [
-      ...known.warnings,
-      ...asked.warnings,
+      ...enrolment.warnings,
+      ...questioned.warnings,
       ...(isNearMiss ? [warningOf('may-be-clone', 'the question')] : []),
-      ...(spoof && leastGenuineLlr(spoof) < 0
+      ...(spoof && minGenuineLlr(spoof) < 0
         ? [warningOf('reference-seems-fake', 'the reference')]
         : []),
-      ...(spoof ? headWarnings(card.spoof) : []),
+      ...(spoof ? spoofHeadWarnings(card.spoof) : []),
     ],
   };
 }

@@ -1,4 +1,4 @@
-// What the spoof head says of a recording, with no reference.
+// Deepfake detection from the spoof head's output, with no reference.
 import { InputError } from '../core/errors.js';
 import { toLlr } from '../scoring/calibration.js';
 import type { SpoofDecision } from '../scoring/decision.js';
@@ -16,12 +16,12 @@ export interface Detection {
   warnings: Warning[];
 }
 
-type Scored = { spoof?: number };
+type SpoofOutput = { spoof?: number };
 
-export const headWarnings = (head?: SpoofDecision): Warning[] =>
+export const spoofHeadWarnings = (head?: SpoofDecision): Warning[] =>
   head?.unfitted ? [warningOf('uncalibrated', 'the spoof head')] : [];
 
-export function requireHead(head: SpoofDecision | undefined, location: string): SpoofDecision {
+export function requireSpoofHead(head: SpoofDecision | undefined, location: string): SpoofDecision {
   if (head) return head;
   throw new InputError(
     `${location}: has no spoof head, as it was never trained on fakes; give it one with: voxmetric train --init MODEL --dataset DATA_WITH_FAKES`,
@@ -30,7 +30,11 @@ export function requireHead(head: SpoofDecision | undefined, location: string): 
 
 export function detectionOf(
   head: SpoofDecision,
-  { spoof = NaN, speechSeconds, warnings }: Scored & Pick<Detection, 'speechSeconds' | 'warnings'>,
+  {
+    spoof = NaN,
+    speechSeconds,
+    warnings,
+  }: SpoofOutput & Pick<Detection, 'speechSeconds' | 'warnings'>,
 ): Detection {
   const genuineLlr = toLlr(head.calibration, spoof);
   return {
@@ -38,15 +42,15 @@ export function detectionOf(
     genuineLlr,
     fake: genuineLlr < 0,
     speechSeconds,
-    warnings: [...warnings, ...headWarnings(head)],
+    warnings: [...warnings, ...spoofHeadWarnings(head)],
   };
 }
 
 /** Undefined without a head, or for a stored embedding that lacks its output. */
 export const spoofScores = (
   head: SpoofDecision | undefined,
-  references: readonly Scored[],
-  { spoof }: Scored,
+  references: readonly SpoofOutput[],
+  { spoof }: SpoofOutput,
 ): SpoofScores | undefined =>
   head && spoof !== undefined
     ? {

@@ -7,7 +7,7 @@ import type { WarningCode } from './warnings.js';
 /** Longer audio is cut into equal windows whose embeddings are averaged, which bounds memory. */
 const MAX_WINDOW_SAMPLES = 60 * SAMPLE_RATE;
 
-/** A `Session` from `waveform` to `embedding`, or whatever gives the same. */
+/** A `Session` from `waveform` to `embedding`, or anything with the same interface. */
 export interface RunningModel {
   run(inputs: Record<string, NdArray>): Promise<Record<string, NdArray>>;
 }
@@ -17,10 +17,10 @@ export interface EmbeddedRecording {
   embedding: Float32Array;
   /** The spoof head's output, if the model has one. Higher means more like a fake. */
   spoof?: number;
-  /** How much audio went into it, and of what band. Stored embeddings may not say. */
+  /** The duration and bandwidth of the embedded audio. Stored embeddings may lack them. */
   speechSeconds?: number;
   isNarrowBand?: boolean;
-  flaws?: WarningCode[];
+  warningCodes?: WarningCode[];
 }
 
 export async function embedAudio(
@@ -45,7 +45,7 @@ export async function embedAudio(
   };
 }
 
-/** All of the waveform, as it is. */
+/** Embeds the whole waveform, without VAD. */
 export const embedWaveform = (
   session: RunningModel,
   waveform: Float32Array,

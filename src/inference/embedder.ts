@@ -13,16 +13,16 @@ import {
   openRecording,
   type Segment,
 } from './recording.js';
-import { isStoredEmbedding, openEmbedding, type StoredEmbedding } from './stored-embedding.js';
-import { isVoiceprint, openVoiceprint, type Voiceprint } from './voiceprint.js';
+import { isStoredEmbedding, parseEmbedding, type StoredEmbedding } from './stored-embedding.js';
+import { isVoiceprint, parseVoiceprint, type Voiceprint } from './voiceprint.js';
 import { signatureSound } from './signature.js';
-import { disagree, hasSeveralVoices } from './voices.js';
+import { referencesDisagree, hasSeveralSpeakers } from './speaker-mismatch.js';
 import { isLogged, type Warning, warningOf } from './warnings.js';
 
-/** One or several recordings or embeddings of one person, or what `enrol` made of them. */
+/** One or several recordings or embeddings of one person, or a voiceprint from `enrol`. */
 export type Speaker = Audio | StoredEmbedding | (Audio | StoredEmbedding)[] | Voiceprint;
 
-/** It can be stored, and stand for its recording on either side of a comparison. */
+/** An analysis can be stored, and used in place of its recording on either side of a comparison. */
 export interface Analysis {
   /** Of unit length. */
   embedding: Float32Array;
@@ -32,28 +32,30 @@ export interface Analysis {
   /** Where that speech is. */
   segments: Segment[];
   isNarrowBand: boolean;
-  /** How many the file has. */
+  /** The number of channels in the file. */
   channels: number;
   warnings: Warning[];
 }
 
-/** A channel that no recording has would otherwise be ignored without a word. */
+/** Throws if a channel is chosen but every recording is mono, as it would be silently ignored. */
 export function requireChannel(
-  heard: { channels?: number }[],
+  recordings: { channels?: number }[],
   { channel = 1 }: ListenOptions,
 ): void {
-  if (channel !== 1 && !heard.some(({ channels = 1 }) => channels > 1))
+  if (channel !== 1 && !recordings.some(({ channels = 1 }) => channels > 1))
     throw new InputError(`channel ${channel} was asked for, but no recording has more than one`);
 }
 
-/** The recordings or embeddings that stand for a speaker, unless that is a voiceprint. */
-export const partsOf = (speaker: Exclude<Speaker, Voiceprint>): (Audio | StoredEmbedding)[] =>
+/** A speaker's recordings or embeddings, as a list. */
+export const speakerInputs = (
+  speaker: Exclude<Speaker, Voiceprint>,
+): (Audio | StoredEmbedding)[] =>
   Array.isArray(speaker) && !isStoredEmbedding(speaker) ? speaker : [speaker as Audio];
 
 export class SpeakerEmbedder {
   private signatureEmbedding?: Promise<EmbeddedRecording>;
 
-  /** `vad` holds for the calls that do not say. */
+  /** `vad` is the default for calls that do not set it. */
   constructor(
     readonly model: Model,
     readonly session: Session,
@@ -66,7 +68,9 @@ export class SpeakerEmbedder {
       .embedding;
   }
 
-  /** The options to decide by. Warns if the thresholds that they choose are placeholders. */
+  /**
+   * Fills in the default `vad`. Warns if the thresholds that the options select are placeholders.
+   */
   decisionOptions<Options extends VerifyOptions>(options: Options): Options {
     const { card } = this.model;
     if (options.asNorm) requireCohort(card);
@@ -80,11 +84,11 @@ export class SpeakerEmbedder {
     role?: string,
   ): Promise<Analysis> {
     const recording = await openRecording(this.audio, audio, { vad, channel }, role);
-    const { name, segments, isNarrowBand, channels, flaws } = recording;
+    const { name, segments, isNarrowBand, channels, warningCodes } = recording;
     const { embedding, spoof, speechSeconds = 0 } = await embedAudio(this.session, recording);
-    if (vad !== false && (await hasSeveralVoices(this.session, this.model.card, recording)))
-      flaws.push('several-voices');
-    const warnings = flaws.map((code) => warningOf(code, name));
+    if (vad !== false && (await hasSeveralSpeakers(this.session, this.model.card, recording)))
+      warningCodes.push('several-voices');
+    const warnings = warningCodes.map((code) => warningOf(code, name));
     for (const { code, message } of warnings) if (isLogged(code)) warn(message);
     return { embedding, spoof, speechSeconds, segments, isNarrowBand, channels, warnings };
   }
@@ -100,17 +104,17 @@ export class SpeakerEmbedder {
     role: 'reference' | 'question',
     options: ListenOptions,
   ): Promise<EmbeddedSpeaker & { channels?: number }> {
-    if (isVoiceprint(speaker)) return openVoiceprint(speaker, await this.signature());
+    if (isVoiceprint(speaker)) return parseVoiceprint(speaker, await this.signature());
     const { card } = this.model;
-    const given = partsOf(speaker);
-    if (given.length === 0) throw new InputError(`at least one ${role} is needed`);
+    const inputs = speakerInputs(speaker);
+    if (inputs.length === 0) throw new InputError(`at least one ${role} is needed`);
     const recordings: (EmbeddedRecording & Pick<Analysis, 'warnings'> & { channels?: number })[] =
       [];
-    for (const [i, each] of given.entries()) {
-      const name = given.length > 1 ? `${role} ${i + 1}` : `the ${role}`;
+    for (const [i, each] of inputs.entries()) {
+      const name = inputs.length > 1 ? `${role} ${i + 1}` : `the ${role}`;
       recordings.push(
         isStoredEmbedding(each)
-          ? openEmbedding(
+          ? parseEmbedding(
               each,
               name,
               (card.config?.model ?? card.foreign)?.embeddingSize ??
@@ -120,7 +124,8 @@ export class SpeakerEmbedder {
       );
     }
     const warnings = recordings.flatMap((each) => each.warnings);
-    if (disagree(card, recordings)) warnings.push(warningOf('references-disagree', `the ${role}s`));
+    if (referencesDisagree(card, recordings))
+      warnings.push(warningOf('references-disagree', `the ${role}s`));
     return {
       recordings,
       warnings,

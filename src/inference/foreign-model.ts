@@ -15,14 +15,14 @@ import { SAMPLE_RATE } from '../audio/limits.js';
 import { InputError } from '../core/errors.js';
 import type { NdArray } from '../core/vectors.js';
 import { GraphBuilder } from '../graph/builder.js';
-import { type OnnxOutline, outlineOnnx, surroundOnnx } from '../graph/onnx-foreign.js';
+import { type OnnxSummary, summariseOnnx, wrapOnnx } from '../graph/onnx-foreign.js';
 import type { OnnxGraph } from '../graph/onnx.js';
 import { type ModelCard, unfittedCard } from './model-card.js';
 
 const HOP_SAMPLES = 160;
-const [USUAL_MELS, MOST_MELS] = [80, 128];
-/** The first in which every operator below has the form that it still has. */
-const OLDEST_OPSET = 10;
+const [DEFAULT_MELS, MAX_MELS] = [80, 128];
+/** The first opset in which every operator below has its current form. */
+const MIN_OPSET = 10;
 /** The threshold in sherpa-onnx's examples. */
 const PLACEHOLDER_THRESHOLD = 0.5;
 
@@ -30,7 +30,7 @@ interface Features extends KaldiOptions {
   subtractMean: boolean;
 }
 
-const asTrained = (toolkit: string) => (): Features => ({
+const trainingFeatures = (toolkit: string) => (): Features => ({
   ...(KALDI_FRONTENDS[toolkit] as KaldiOptions),
   subtractMean: true,
 });
@@ -42,8 +42,8 @@ const FEATURES = {
     gain: Number(metadata.normalize_samples) === 0 ? INTEGER_GAIN : 1,
     subtractMean: metadata.feature_normalize_type === 'global-mean',
   }),
-  wespeaker: asTrained('wespeaker'),
-  '3d-speaker': asTrained('3d-speaker'),
+  wespeaker: trainingFeatures('wespeaker'),
+  '3d-speaker': trainingFeatures('3d-speaker'),
 };
 
 export type FeatureConvention = keyof typeof FEATURES;
@@ -54,7 +54,7 @@ const PORT_NAMES = new Map<string, FeatureConvention>([
   ['feature embedding', '3d-speaker'],
 ]);
 
-function sherpaFault(metadata: Record<string, string>): string | undefined {
+function sherpaMetadataProblem(metadata: Record<string, string>): string | undefined {
   const { normalize_samples: range, feature_normalize_type: normalisation } = metadata;
   if (!/^[01]$/.test(range)) return 'its metadata entry "normalize_samples" is not 0 or 1';
   if (normalisation && normalisation !== 'global-mean')
@@ -62,8 +62,13 @@ function sherpaFault(metadata: Record<string, string>): string | undefined {
   return undefined;
 }
 
-/** Why no front end of ours can feed the model, if none can. */
-function shapeFault({ metadata, inputs, outputs, ...model }: OnnxOutline): string | undefined {
+/** Why the model is not supported, or undefined if it is. */
+function unsupportedReason({
+  metadata,
+  inputs,
+  outputs,
+  ...model
+}: OnnxSummary): string | undefined {
   const { framework, sample_rate: rate = SAMPLE_RATE } = metadata;
   if (framework && !['wespeaker', '3d-speaker'].includes(framework))
     return `models of the framework "${framework}" are not supported, only wespeaker and 3d-speaker`;
@@ -72,17 +77,17 @@ function shapeFault({ metadata, inputs, outputs, ...model }: OnnxOutline): strin
     return 'not an embedding model: voxmetric did not export it as one, and it does not take one float32 input of [batch, frames, mels]';
   if (typeof frames === 'number')
     return `its second axis is fixed at ${frames}, but the input must be [batch, frames, mels] with any number of frames`;
-  if (typeof mels === 'number' && !(mels >= 1 && mels <= MOST_MELS))
+  if (typeof mels === 'number' && !(mels >= 1 && mels <= MAX_MELS))
     return `it takes ${mels} features a frame, which is not a filterbank`;
   if (outputs[0]?.type !== 'float32') return 'its first output is not a float32 embedding';
   if (Number(rate) !== SAMPLE_RATE) return `it is for audio at ${rate} Hz, not ${SAMPLE_RATE}`;
   if (model.hasExternalData) return 'its weights are in other files; save it as one file';
-  if (model.opset < OLDEST_OPSET)
-    return `its opset is ${model.opset}; export it with ${OLDEST_OPSET} or later`;
+  if (model.opset < MIN_OPSET)
+    return `its opset is ${model.opset}; export it with ${MIN_OPSET} or later`;
   return undefined;
 }
 
-/** From `waveform` to [batch, frames, mels]. It must hold in the model's own opset. */
+/** From `waveform` to [batch, frames, mels]. The graph must be valid in the model's opset. */
 export function kaldiFrontEnd(
   convention: FeatureConvention,
   metadata: Record<string, string>,
@@ -121,7 +126,7 @@ export function kaldiFrontEnd(
   );
 }
 
-function unitLength(size?: number): OnnxGraph {
+function l2NormGraph(size?: number): OnnxGraph {
   const graph = new GraphBuilder('voxmetric.head.');
   const rows = graph.node('Flatten', ['voxmetric.projection'], { axis: 1 });
   const value = graph.node('LpNormalization', [rows], { axis: 1, p: 2 });
@@ -136,10 +141,10 @@ export function wrapForeignModel(
   bytes: Uint8Array,
   convention?: FeatureConvention,
 ): { bytes: Uint8Array; card: ModelCard } {
-  const outline = outlineOnnx(bytes);
+  const outline = summariseOnnx(bytes);
   const { metadata, inputs, outputs } = outline;
-  const unfit = shapeFault(outline);
-  if (unfit) throw new InputError(unfit);
+  const unsupported = unsupportedReason(outline);
+  if (unsupported) throw new InputError(unsupported);
   const features =
     convention ??
     (metadata.framework ? 'sherpa' : PORT_NAMES.get(`${inputs[0].name} ${outputs[0].name}`));
@@ -148,14 +153,14 @@ export function wrapForeignModel(
       `it does not say which features it takes; name them with: voxmetric import --features ${Object.keys(FEATURES).join('|')}`,
     );
   }
-  const fault = features === 'sherpa' && sherpaFault(metadata);
-  if (fault) throw new InputError(fault);
+  const problem = features === 'sherpa' && sherpaMetadataProblem(metadata);
+  if (problem) throw new InputError(problem);
 
   const [mels, size] = [inputs[0].shape[2], outputs[0].shape.at(-1)];
   const embeddingSize = typeof size === 'number' ? size : undefined;
-  const before = kaldiFrontEnd(features, metadata, typeof mels === 'number' ? mels : USUAL_MELS);
+  const before = kaldiFrontEnd(features, metadata, typeof mels === 'number' ? mels : DEFAULT_MELS);
   return {
-    bytes: surroundOnnx(bytes, before, unitLength(embeddingSize)),
+    bytes: wrapOnnx(bytes, before, l2NormGraph(embeddingSize)),
     card: { ...unfittedCard(PLACEHOLDER_THRESHOLD), foreign: { features, embeddingSize } },
   };
 }

@@ -1,4 +1,5 @@
-// What an exported model says about itself. Each field is one ONNX metadata entry, holding JSON.
+// The model card: an exported model's settings and calibration. Each field is one ONNX metadata
+// entry, holding JSON.
 import { SAMPLE_RATE } from '../audio/limits.js';
 import { floatsFromBase64, floatsToBase64 } from '../core/bytes.js';
 import { mapValues } from '../core/collections.js';
@@ -6,17 +7,17 @@ import { checkVersion, InputError } from '../core/errors.js';
 import { concatenate, rowsOf } from '../core/vectors.js';
 import type { ModelConfig } from './model-config.js';
 import type { Calibration } from '../scoring/calibration.js';
-import { MEASURES } from '../scoring/conditions.js';
+import { NUM_QUALITY_MEASURES } from '../scoring/conditions.js';
 import type { Conditions, Decision, SpoofDecision } from '../scoring/decision.js';
 
 const MODEL_VERSION = 1;
 
-/** Its own `thresholds` and `calibration` are for cosine scores. */
+/** The top-level `thresholds` and `calibration` are for cosine scores. */
 export interface ModelCard extends Decision {
   sampleRate: number;
   /** Absent exactly when the network is `foreign`. */
   config?: ModelConfig;
-  /** For a network that another toolkit exported: whose features it is given. */
+  /** For a network that another toolkit exported: the feature convention that it expects. */
   foreign?: { features: string; embeddingSize?: number };
   asNorm: Decision;
   /** One unit vector for each of some training speakers. An imported model may have none. */
@@ -68,7 +69,7 @@ function areConditions(conditions?: Conditions | null): boolean {
   const { seconds, usual, strangers, scale, offset } = conditions;
   const weights = [strangers.shift, strangers.spread, scale, offset];
   return (
-    weights.every(({ length }) => length === MEASURES) &&
+    weights.every(({ length }) => length === NUM_QUALITY_MEASURES) &&
     [strangers.mean, usual.narrowShare, ...weights.flat()].every(Number.isFinite) &&
     [seconds[0], seconds[1], usual.seconds].every((value) => Number.isFinite(value) && value > 0)
   );
@@ -88,7 +89,7 @@ export function readCard(metadata: Record<string, string>, file: string): ModelC
       const value = convert(JSON.parse(metadata[key]) as T);
       if (value !== false) return value;
     } catch {
-      // It is not JSON, or lacks a part that `convert` looks into.
+      // The entry is not JSON, or lacks a field that `convert` reads.
     }
     throw new InputError(`${file}: the metadata entry "${key}" is missing or damaged`);
   };

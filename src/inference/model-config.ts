@@ -4,7 +4,7 @@
 export type EncoderShape = {
   width: number;
   layers: number;
-  /** The samples that make one frame, and those between two frames. */
+  /** The frame length and the hop between frames, in samples. */
   windowSamples: number;
   hopSamples: number;
 };
@@ -18,11 +18,13 @@ export interface FrontendConfig {
   hopSamples: number;
   /** The rate that the mel filters are laid out for. The audio itself is always 16 kHz. */
   melSampleRate: number;
-  /** The waveform is scaled to this RMS first; null leaves it alone. */
+  /** The waveform is scaled to this RMS first; null disables the scaling. */
   rms: number | null;
   /** Whether each feature's mean over time is subtracted. */
   subtractMean: boolean;
-  /** From here on, for self-supervised front ends only. Whether training leaves their weights alone. */
+  /**
+   * Whether training freezes the encoder. This and the fields below are for self-supervised ones.
+   */
   frozen?: boolean;
   /** The last layer's output, or a learnt mix of all layers'. */
   layers?: 'last' | 'mix';
@@ -36,14 +38,14 @@ export interface FrontendConfig {
 export interface CompanionConfig {
   model: NetworkConfig;
   subtractMean: boolean;
-  /** The size of the embedding that stands beside the companion's. */
+  /** The size of the main network's embedding, which is concatenated with the companion's. */
   ownSize: number;
 }
 
 export interface NetworkConfig {
   /** An entry of `BACKBONES`, whose own options are here too. */
   name: string;
-  /** For `resnet34`, those of the last stage. */
+  /** For `resnet34`, the channels of the last stage. */
   channels: number;
   embeddingSize: number;
   /** Width of the squeeze-excitation and attention bottlenecks. */
@@ -52,7 +54,7 @@ export interface NetworkConfig {
   stem?: number;
   /** Set by training, for a recipe that has a `companion` section. */
   companion?: CompanionConfig;
-  /** Whether the model also says how much a clip sounds like a fake. */
+  /** Whether the model also outputs a spoof score. */
   spoofHead?: boolean;
   /** Whether that head reads the statistics of several layers, and not the pooled ones alone. */
   spoofLayers?: boolean;

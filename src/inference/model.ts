@@ -1,4 +1,4 @@
-// What inference knows of a model, beside its running graph.
+// A model's location and card, apart from the session that runs it.
 import { warn } from '../core/log.js';
 import type { Decision } from '../scoring/decision.js';
 import type { ModelCard } from './model-card.js';
@@ -9,12 +9,12 @@ export interface Model {
   card: ModelCard;
 }
 
-const warnedOf = new WeakSet<Decision>();
+const alreadyWarned = new WeakSet<Decision>();
 
-/** For whoever decides by the model's thresholds or reports its likelihood ratios. */
+/** Call this before using the model's thresholds or likelihood ratios. It warns only once. */
 export function warnIfUnfitted({ location, card }: Model, decision: Decision = card): void {
-  if (decision.unfitted && !warnedOf.has(decision)) {
-    warnedOf.add(decision);
+  if (decision.unfitted && !alreadyWarned.has(decision)) {
+    alreadyWarned.add(decision);
     warn(
       `${location}: its thresholds and likelihood ratios are placeholders; fit them to your data with: voxmetric import --model ${location} --dataset DATA`,
     );

@@ -8,11 +8,11 @@ import type { Model } from './model.js';
 export interface ParsedModel extends Model {
   /** A graph from `waveform` to `embedding`, whoever exported the network. */
   bytes: Uint8Array;
-  /** Of the file, if it has one. */
+  /** The checksum in the file's metadata, if it has one. */
   checksum?: string;
 }
 
-/** A file of ours or of another toolkit. `features` applies to the latter alone. */
+/** Parses a model from voxmetric or another toolkit. `features` applies only to the latter. */
 export async function parseModel(
   bytes: Uint8Array,
   location: string,

@@ -1,4 +1,4 @@
-// One recording, however it is given, to the audio that a model is to hear.
+// Decodes a recording, given as a path, bytes or samples, and selects the audio to embed.
 import { decodeSource } from '../audio/decode/decode.js';
 import type { Decoded } from '../audio/decode/decoded.js';
 import type { ChannelChoice } from '../audio/decode/downmix.js';
@@ -10,7 +10,7 @@ import type { VadModel } from '../audio/vad/silero.js';
 import { InputError } from '../core/errors.js';
 import { findSpeech, NO_SPEECH } from '../audio/vad/find.js';
 import { type Readable, readable, speechOnly } from '../audio/vad/speech-only.js';
-import { flawsOf, type WarningCode } from './warnings.js';
+import { qualityWarningCodes, type WarningCode } from './warnings.js';
 
 /** The bytes of an audio file. A Buffer is a Uint8Array. */
 type Encoded = Uint8Array | ArrayBuffer | Blob;
@@ -34,7 +34,7 @@ export type Audio = string | Encoded | (Part & ({ path: string } | { bytes: Enco
 export interface ListenOptions {
   /** False uses all of the audio as it is, not only its speech. */
   vad?: boolean;
-  /** For each recording that has several channels and names none. */
+  /** The channel to use in each multi-channel recording that does not choose one itself. */
   channel?: number;
 }
 
@@ -45,17 +45,17 @@ export interface Segment {
 }
 
 export interface Recording extends Readable {
-  /** What messages call it. */
+  /** The name to use in messages. */
   name: string;
-  /** What `read` gives, one after another. */
+  /** The parts of the file that `read` returns, concatenated. */
   segments: Segment[];
-  /** How many the file has. */
+  /** The number of channels in the file. */
   channels: number;
   isNarrowBand: boolean;
-  flaws: WarningCode[];
+  warningCodes: WarningCode[];
 }
 
-/** What reading a recording needs of the platform. */
+/** The platform's services for reading a recording. */
 export interface AudioPlatform {
   vadModel: VadModel;
   ffmpeg?: Ffmpeg;
@@ -84,7 +84,7 @@ function fromSamples({ samples, sampleRate, channel = 1 }: Samples & Part, name:
   return { waveform, channels: 1, channelsDiffer: false, isCutShort: false };
 }
 
-function cut(
+function sliceByTime(
   whole: Float32Array,
   { startSeconds = 0, endSeconds }: Part,
   name: string,
@@ -102,7 +102,7 @@ function cut(
   return whole.subarray(start, end);
 }
 
-/** What of a waveform is to be heard. `start` is its place in the file, in seconds. */
+/** Selects the speech in a waveform. `start` is the waveform's offset in the file, in seconds. */
 export async function selectSpeech(
   { vadModel }: AudioPlatform,
   { waveform, ...file }: Pick<Decoded, 'waveform'> & Partial<Decoded>,
@@ -118,39 +118,43 @@ export async function selectSpeech(
     start: start + first / SAMPLE_RATE,
     end: start + end / SAMPLE_RATE,
   }));
-  const flaws = flawsOf({ ...file, ...quality, seconds: audio.samples / SAMPLE_RATE });
+  const warningCodes = qualityWarningCodes({
+    ...file,
+    ...quality,
+    seconds: audio.samples / SAMPLE_RATE,
+  });
   const { channels = 1 } = file;
-  return { ...audio, name, segments, channels, isNarrowBand: quality.isNarrowBand, flaws };
+  return { ...audio, name, segments, channels, isNarrowBand: quality.isNarrowBand, warningCodes };
 }
 
-/** The part that is asked for, and where it starts. `role` names a recording that has no path. */
+/** Decodes the requested channel and time range. `role` names a recording that has no path. */
 export async function decodePart(
   { files, ffmpeg }: AudioPlatform,
   audio: Audio,
   { channel }: ListenOptions = {},
   role = 'the audio',
 ): Promise<Decoded & { name: string; start: number }> {
-  const given: Part & Partial<Samples & { path: string; bytes: Encoded }> =
+  const input: Part & Partial<Samples & { path: string; bytes: Encoded }> =
     typeof audio === 'string'
       ? (files?.parseName(audio) ?? { path: audio })
       : isEncoded(audio)
         ? { bytes: audio }
         : (audio ?? {});
-  const choice = { channel: given.channel ?? channel, unlessMono: given.channel === undefined };
-  const name = typeof audio === 'string' ? audio : (given.path ?? role);
+  const choice = { channel: input.channel ?? channel, unlessMono: input.channel === undefined };
+  const name = typeof audio === 'string' ? audio : (input.path ?? role);
   let decoded: Decoded;
-  if (typeof given.path === 'string') {
+  if (typeof input.path === 'string') {
     if (!files) throw new InputError(`${name}: there are no files here; give the audio as bytes`);
-    decoded = await files.decode(given.path, choice);
-  } else if (isEncoded(given.bytes)) {
-    const bytes = given.bytes instanceof Blob ? await given.bytes.arrayBuffer() : given.bytes;
+    decoded = await files.decode(input.path, choice);
+  } else if (isEncoded(input.bytes)) {
+    const bytes = input.bytes instanceof Blob ? await input.bytes.arrayBuffer() : input.bytes;
     decoded = await decodeSource({ ...sourceOf(new Uint8Array(bytes), name), ffmpeg }, choice);
-  } else decoded = fromSamples(given as Samples, name);
+  } else decoded = fromSamples(input as Samples, name);
   return {
     ...decoded,
-    waveform: cut(decoded.waveform, given, name),
+    waveform: sliceByTime(decoded.waveform, input, name),
     name,
-    start: given.startSeconds ?? 0,
+    start: input.startSeconds ?? 0,
   };
 }
 
@@ -164,17 +168,24 @@ export async function openRecording(
   return selectSpeech(platform, decoded, name, { vad: options.vad, start });
 }
 
-/** For a clip of a corpus: its speech, or with the flaw `no-speech` all of it. */
-export async function speechOrAll(
+/** The speech of a corpus clip. If VAD finds none, the whole clip, with the warning `no-speech`. */
+export async function speechOrWholeClip(
   { vadModel }: AudioPlatform,
   decoded: Pick<Decoded, 'waveform'> & Partial<Decoded>,
   vad = true,
-): Promise<{ waveform: Float32Array; flaws: WarningCode[] }> {
+): Promise<{ waveform: Float32Array; warningCodes: WarningCode[] }> {
   const speech = vad ? await findSpeech(vadModel, decoded.waveform) : undefined;
   const waveform = speech
     ? await speechOnly(readable(decoded.waveform), speech).read()
     : decoded.waveform;
   const quality = speech ?? { isNarrowBand: isNarrowBand(waveform) };
-  const flaws = flawsOf({ ...decoded, ...quality, seconds: waveform.length / SAMPLE_RATE });
-  return { waveform, flaws: speech === null ? [...flaws, 'no-speech'] : flaws };
+  const warningCodes = qualityWarningCodes({
+    ...decoded,
+    ...quality,
+    seconds: waveform.length / SAMPLE_RATE,
+  });
+  return {
+    waveform,
+    warningCodes: speech === null ? [...warningCodes, 'no-speech'] : warningCodes,
+  };
 }

@@ -2,10 +2,10 @@
 import { InputError } from '../core/errors.js';
 import { warn } from '../core/log.js';
 import { compare, type Verification, type VerifyOptions } from './compare.js';
-import { type Detection, detectionOf, requireHead } from './detect.js';
+import { type Detection, detectionOf, requireSpoofHead } from './detect.js';
 import { type Analysis, requireChannel, type Speaker, type SpeakerEmbedder } from './embedder.js';
 import type { Identification, IdentifyOptions } from './identification/identify.js';
-import type { KnownSpeakers, Roster } from './identification/roster.js';
+import type { KnownSpeakers, EnrolledSpeakers } from './identification/enrolled-speakers.js';
 import type { Audio, ListenOptions } from './recording.js';
 import type { Search, SearchedRecording, SearchOptions } from './search/search.js';
 import { type Voiceprint, voiceprintOf } from './voiceprint.js';
@@ -35,9 +35,9 @@ export interface PortableModel {
   release(): Promise<void>;
 }
 
-/** What needs a file system. */
+/** The operations that need a file system. */
 export interface ModelStorage {
-  readGallery(file: string): Promise<Roster>;
+  readGallery(file: string): Promise<EnrolledSpeakers>;
   writeSearch(
     out: string,
     result: Search,
@@ -53,10 +53,17 @@ const NO_STORAGE: ModelStorage = { readGallery: noFiles, writeSearch: noFiles };
 
 export function createSpeakerModel(embedder: SpeakerEmbedder, storage = NO_STORAGE): PortableModel {
   const { location, card } = embedder.model;
-  const rosterOf = async (speakers: KnownSpeakers, options: ListenOptions): Promise<Roster> =>
+  const loadEnrolled = async (
+    speakers: KnownSpeakers,
+    options: ListenOptions,
+  ): Promise<EnrolledSpeakers> =>
     typeof speakers === 'string'
       ? storage.readGallery(speakers)
-      : (await import('./identification/roster.js')).rosterOfSpeakers(embedder, speakers, options);
+      : (await import('./identification/enrolled-speakers.js')).enrolSpeakers(
+          embedder,
+          speakers,
+          options,
+        );
 
   return {
     location,
@@ -67,29 +74,29 @@ export function createSpeakerModel(embedder: SpeakerEmbedder, storage = NO_STORA
       return embedding;
     },
     detect: async (audio, options) =>
-      detectionOf(requireHead(card.spoof, location), await embedder.analyse(audio, options)),
+      detectionOf(requireSpoofHead(card.spoof, location), await embedder.analyse(audio, options)),
     enrol: async (recordings, options = {}) => {
       const speaker = await embedder.embed(recordings, 'reference', options);
       requireChannel([speaker], options);
       return voiceprintOf(speaker, await embedder.signature());
     },
     verify: async (references, question, options = {}) => {
-      const known = await embedder.embed(references, 'reference', options);
-      const asked = await embedder.embed(question, 'question', options);
-      requireChannel([known, asked], options);
-      return compare(card, known, asked, embedder.decisionOptions(options));
+      const enrolment = await embedder.embed(references, 'reference', options);
+      const questioned = await embedder.embed(question, 'question', options);
+      requireChannel([enrolment, questioned], options);
+      return compare(card, enrolment, questioned, embedder.decisionOptions(options));
     },
     identify: async (speakers, question, options = {}) => {
       const { identify } = await import('./identification/identify.js');
-      const roster = await rosterOf(speakers, options);
-      const asked = await embedder.embed(question, 'question', options);
-      if (typeof speakers === 'string') requireChannel([asked], options);
-      return identify(card, roster, asked, embedder.decisionOptions(options));
+      const enrolled = await loadEnrolled(speakers, options);
+      const questioned = await embedder.embed(question, 'question', options);
+      if (typeof speakers === 'string') requireChannel([questioned], options);
+      return identify(card, enrolled, questioned, embedder.decisionOptions(options));
     },
     search: async (speakers, audio, options = {}) => {
       const { search } = await import('./search/search.js');
-      const roster = await rosterOf(speakers, options);
-      const { result, recording } = await search(embedder, roster, audio, options);
+      const enrolled = await loadEnrolled(speakers, options);
+      const { result, recording } = await search(embedder, enrolled, audio, options);
       if (options.out === undefined) return result;
       return { ...result, ...(await storage.writeSearch(options.out, result, recording)) };
     },

@@ -1,14 +1,14 @@
 // An embedding that was made earlier, in place of its recording.
 import { InputError } from '../core/errors.js';
 import { dot, scaled } from '../core/vectors.js';
-import type { Side } from '../scoring/conditions.js';
+import type { RecordingConditions } from '../scoring/conditions.js';
 import type { EmbeddedRecording } from './embed.js';
 import { modelsWithSize } from './signature.js';
 import type { Warning } from './warnings.js';
 
 type Vector = Float32Array | Float64Array | number[];
 
-interface Details extends Side {
+interface Details extends RecordingConditions {
   spoof?: number;
   warnings?: Warning[];
 }
@@ -25,8 +25,8 @@ export const isStoredEmbedding = (value: unknown): value is StoredEmbedding =>
   isVector(value) ||
   (typeof value === 'object' && value !== null && ('embedding' in value || 'vector' in value));
 
-/** Whatever is damaged among the details counts as not known. */
-export function detailsOf({ speechSeconds, isNarrowBand, spoof }: Details = {}): Omit<
+/** Invalid details become undefined. */
+export function parseDetails({ speechSeconds, isNarrowBand, spoof }: Details = {}): Omit<
   EmbeddedRecording,
   'embedding'
 > {
@@ -38,7 +38,7 @@ export function detailsOf({ speechSeconds, isNarrowBand, spoof }: Details = {}):
   };
 }
 
-export const warningsIn = ({ warnings }: Details): Warning[] =>
+export const parseWarnings = ({ warnings }: Details): Warning[] =>
   Array.isArray(warnings) ? warnings.filter((each) => typeof each?.message === 'string') : [];
 
 function valuesIn(stored: StoredEmbedding): unknown[] {
@@ -57,14 +57,14 @@ function sizeHint(size: number): string {
   return `embed both sides with one model${names && `, or load the one that made it, which may be ${names}`}`;
 }
 
-/** Its vector comes back at unit length. It must have `size` values, if that is given. */
-export function openEmbedding(
+/** Validates the embedding and scales it to unit length. It must have `size` values, if given. */
+export function parseEmbedding(
   stored: StoredEmbedding,
   name: string,
   size?: number,
 ): EmbeddedRecording & { warnings: Warning[] } {
   const values = valuesIn(stored);
-  const whole = isVector(stored) ? {} : stored;
+  const details = isVector(stored) ? {} : stored;
   if (values.length !== (size ?? values.length)) {
     throw new InputError(
       `${name}: has ${values.length} values, but an embedding has ${size}; ${sizeHint(values.length)}`,
@@ -75,8 +75,8 @@ export function openEmbedding(
   if (!(length > 0 && length < Infinity))
     throw new InputError(`${name}: its embedding is all zeros, or not all finite numbers`);
   return {
-    ...detailsOf(whole),
+    ...parseDetails(details),
     embedding: scaled(vector, 1 / length),
-    warnings: warningsIn(whole),
+    warnings: parseWarnings(details),
   };
 }

@@ -1,9 +1,9 @@
 // An enrolled speaker as plain JSON, which only the model that made it may use.
 import { checkVersion, InputError } from '../core/errors.js';
-import type { Side } from '../scoring/conditions.js';
+import type { RecordingConditions } from '../scoring/conditions.js';
 import type { EmbeddedSpeaker } from './compare.js';
 import { isSameModel, modelWithSignature } from './signature.js';
-import { detailsOf, warningsIn } from './stored-embedding.js';
+import { parseDetails, parseWarnings } from './stored-embedding.js';
 import type { Warning } from './warnings.js';
 
 const VOICEPRINT_VERSION = 1;
@@ -12,10 +12,10 @@ export interface Voiceprint {
   version: number;
   /** One for each recording. */
   embeddings: number[][];
-  /** What the model makes of a fixed sound. Unlike a hash, it outlasts new thresholds and int8. */
+  /** The model's embedding of a fixed sound. Unlike a hash, it survives recalibration and int8. */
   signature: number[];
-  /** For each embedding, what the calibration needs. Older voiceprints lack it, and the warnings. */
-  recordings?: Side[];
+  /** The duration and bandwidth of each recording. Older voiceprints lack these and `warnings`. */
+  recordings?: RecordingConditions[];
   warnings?: Warning[];
   /** Some stored voiceprints of `mini` hold the starter's too. Either model opens them. */
   starter?: Voiceprint;
@@ -41,26 +41,26 @@ export const isVoiceprint = (value: unknown): value is Voiceprint =>
 const isVector = (value: unknown, length?: number): value is number[] =>
   Array.isArray(value) && value.length === (length ?? value.length) && value.every(Number.isFinite);
 
-/** What a voiceprint holds, for the model that has this `signature`. */
-export function openVoiceprint(voiceprint: Voiceprint, signature: Float32Array): EmbeddedSpeaker {
+/** Validates a voiceprint against the loaded model's `signature`, and returns its embeddings. */
+export function parseVoiceprint(voiceprint: Voiceprint, signature: Float32Array): EmbeddedSpeaker {
   checkVersion('the voiceprint', voiceprint.version, VOICEPRINT_VERSION);
-  const { embeddings, signature: own } = voiceprint;
+  const { embeddings, signature: storedSignature } = voiceprint;
   if (
-    !isVector(own) ||
+    !isVector(storedSignature) ||
     !Array.isArray(embeddings) ||
     embeddings.length === 0 ||
-    !embeddings.every((each) => isVector(each, own.length))
+    !embeddings.every((each) => isVector(each, storedSignature.length))
   )
     throw new InputError('the voiceprint is damaged');
-  if (!isSameModel(own, signature)) {
+  if (!isSameModel(storedSignature, signature)) {
     const { starter } = voiceprint;
     if (
       isVoiceprint(starter) &&
       isVector(starter.signature) &&
       isSameModel(starter.signature, signature)
     )
-      return openVoiceprint(starter, signature);
-    const name = modelWithSignature(own);
+      return parseVoiceprint(starter, signature);
+    const name = modelWithSignature(storedSignature);
     throw new InputError(
       name
         ? `the voiceprint was made by another model, ${name}; load that one with loadModel('${name}'), or enrol the speaker again`
@@ -68,8 +68,8 @@ export function openVoiceprint(voiceprint: Voiceprint, signature: Float32Array):
     );
   }
   const recordings = embeddings.map((each, i) => ({
-    ...detailsOf(voiceprint.recordings?.[i] ?? {}),
+    ...parseDetails(voiceprint.recordings?.[i] ?? {}),
     embedding: new Float32Array(each),
   }));
-  return { recordings, warnings: warningsIn(voiceprint) };
+  return { recordings, warnings: parseWarnings(voiceprint) };
 }

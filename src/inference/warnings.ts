@@ -1,17 +1,17 @@
-// What may be wrong with a recording that can still be scored.
+// Warnings about recordings that can still be scored.
 import { CUT_SHORT } from '../audio/decode/decode.js';
 import type { SignalQuality } from '../audio/dsp/quality.js';
 
-const LITTLE_SECONDS = 1.5;
-const CLIPPED_SHARE = 0.025;
-const NOISY_DECIBELS = 10;
+const LITTLE_SPEECH_SECONDS = 1.5;
+const MAX_CLIPPED_FRACTION = 0.025;
+const MIN_SNR_DECIBELS = 10;
 
-/** The codes are stable; the words are not. */
+/** The codes are stable; the wording may change. */
 const MESSAGES = {
-  'little-speech': `under ${LITTLE_SECONDS} s of speech; scores are less reliable`,
+  'little-speech': `under ${LITTLE_SPEECH_SECONDS} s of speech; scores are less reliable`,
   'narrow-band': 'narrow-band audio, as from a telephone; scores are less reliable',
-  clipping: 'clipped, as when recorded too loud; strangers are accepted more often',
-  'heavy-noise': `noise within ${NOISY_DECIBELS} dB of the speech; scores are less reliable`,
+  clipping: 'clipped, as when recorded too loud; impostors are accepted more often',
+  'heavy-noise': `noise within ${MIN_SNR_DECIBELS} dB of the speech; scores are less reliable`,
   'cut-short': CUT_SHORT,
   'channels-differ':
     'its channels differ, and were mixed; if it is a call, choose one with --channel',
@@ -21,7 +21,7 @@ const MESSAGES = {
   'already-enrolled': 'sounds like someone who is enrolled under another name',
   'may-be-clone': "passes as the speaker's voice, but not at the threshold against clones",
   'reference-seems-fake':
-    'the spoof head takes it for a fake, so the head may not suit such recordings',
+    'the spoof head scores it as a fake, so the head may not suit such recordings',
   uncalibrated: 'was not calibrated, as validation had too few clips; its ratio is a rough guide',
 };
 
@@ -42,35 +42,37 @@ export const warningOf = (code: WarningCode, name: string): Warning => ({
 export const isLogged = (code: WarningCode): boolean =>
   code === 'narrow-band' || code === 'cut-short';
 
-interface Findings extends Partial<SignalQuality> {
+interface RecordingQuality extends Partial<SignalQuality> {
   seconds: number;
   isCutShort?: boolean;
   channelsDiffer?: boolean;
 }
 
-export function flawsOf(found: Findings): WarningCode[] {
-  const { seconds, clipped = 0, snrDecibels = Infinity } = found;
-  const flaws: Partial<Record<WarningCode, boolean>> = {
-    'little-speech': seconds < LITTLE_SECONDS,
-    'narrow-band': found.isNarrowBand,
-    clipping: clipped > CLIPPED_SHARE,
-    // A word or two may have no pause in which to hear the noise.
-    'heavy-noise': snrDecibels < NOISY_DECIBELS && seconds >= 1,
-    'cut-short': found.isCutShort,
-    'channels-differ': found.channelsDiffer,
+export function qualityWarningCodes(quality: RecordingQuality): WarningCode[] {
+  const { seconds, clipped = 0, snrDecibels = Infinity } = quality;
+  const applies: Partial<Record<WarningCode, boolean>> = {
+    'little-speech': seconds < LITTLE_SPEECH_SECONDS,
+    'narrow-band': quality.isNarrowBand,
+    clipping: clipped > MAX_CLIPPED_FRACTION,
+    // A word or two may have no pause in which to measure the noise floor.
+    'heavy-noise': snrDecibels < MIN_SNR_DECIBELS && seconds >= 1,
+    'cut-short': quality.isCutShort,
+    'channels-differ': quality.channelsDiffer,
   };
-  return (Object.keys(flaws) as WarningCode[]).filter((code) => flaws[code]);
+  return (Object.keys(applies) as WarningCode[]).filter((code) => applies[code]);
 }
 
-/** One warning for each kind of flaw among many recordings, given by name. */
-export function tally(flaws: Iterable<[string, readonly WarningCode[]]>): Warning[] {
+/** One warning for each code that occurs among many named recordings, with a count. */
+export function summariseWarnings(
+  recordings: Iterable<[string, readonly WarningCode[]]>,
+): Warning[] {
   const names = new Map<WarningCode, string[]>();
   let total = 0;
-  for (const [name, codes] of flaws) {
+  for (const [name, codes] of recordings) {
     total++;
     for (const code of codes) (names.get(code) ?? names.set(code, []).get(code))?.push(name);
   }
-  return Array.from(names, ([code, own]) =>
-    warningOf(code, `${own.length} of ${total} clips, such as ${own[0]}`),
+  return Array.from(names, ([code, clips]) =>
+    warningOf(code, `${clips.length} of ${total} clips, such as ${clips[0]}`),
   );
 }

@@ -8,7 +8,7 @@ import { isFolder, makeNewFolder, readHead, requireFreeFolder } from '../host/fi
 import { findModelFile, isOnHub, resolveModelFile } from '../host/network/hub.js';
 import { encodeOnnx } from '../graph/onnx.js';
 import { readWeights, type StoredWeights } from '../models/weights.js';
-import { publishedAs } from '../store/catalogue.js';
+import { findPublishedModel } from '../store/catalogue.js';
 import { chooseModel } from '../store/choose-model.js';
 import { fetchModel } from '../node/fetch-model.js';
 import { writeImported } from '../node/imported-folder.js';
@@ -97,7 +97,7 @@ async function open({ model, file: name, features }: ImportOptions): Promise<Imp
       stored: readWeights(path.join(source, RUN_FILES.weights)),
     };
 
-  if (!features && publishedAs(file)) return open({ model: file });
+  if (!features && findPublishedModel(file)) return open({ model: file });
 
   const { readPublishedWeights } = await import('../models/checkpoints/read.js');
   const { inferenceGraph } = await import('../models/network.js');

@@ -4,7 +4,7 @@ import { withOnnxMetadata } from '../graph/metadata.js';
 import { encodeOnnx, type OnnxGraph, type OnnxPort } from '../graph/onnx.js';
 import type { Calibration } from '../scoring/calibration.js';
 import type { ModelCard } from '../inference/model-card.js';
-import { nearnessOf } from '../scoring/verdict.js';
+import { cloneEvidenceCalibration } from '../scoring/verdict.js';
 
 const VERIFIER_VERSION = 1;
 const SIDES = ['reference', 'question'];
@@ -30,7 +30,7 @@ function verifierGraph(network: OnnxGraph, card: ModelCard): OnnxGraph {
     const [known, genuine] = [reference, question].map((side) =>
       llrOf(side.spoof, spoof.calibration),
     );
-    const againstFakes = graph.node('Add', [genuine, llrOf(score, nearnessOf(card))]);
+    const againstFakes = graph.node('Add', [genuine, llrOf(score, cloneEvidenceCalibration(card))]);
     const doubt = graph.node('Softplus', [graph.node('Sub', [outputs.llr, againstFakes])]);
     outputs.spoof = question.spoof;
     outputs.fusedLlr = graph.node('Add', [

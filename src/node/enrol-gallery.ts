@@ -9,25 +9,25 @@ import type { EmbeddedSpeaker } from '../inference/compare.js';
 import type { EmbeddedRecording } from '../inference/embed.js';
 import {
   type SpeakerEmbedder,
-  partsOf,
+  speakerInputs,
   requireChannel,
   type Speaker,
 } from '../inference/embedder.js';
 import type { ListenOptions } from '../inference/recording.js';
 import { isVoiceprint } from '../inference/voiceprint.js';
-import { disagree } from '../inference/voices.js';
+import { referencesDisagree } from '../inference/speaker-mismatch.js';
 import { type Warning, warningOf } from '../inference/warnings.js';
-import { changeGallery, type Gallery, personName, readGallery } from '../store/gallery-file.js';
+import { updateGallery, type Gallery, personName, readGallery } from '../store/gallery-file.js';
 import { identify } from '../inference/identification/identify.js';
-import { rosterOfGallery } from '../inference/identification/roster.js';
+import { enrolledFromGallery } from '../inference/identification/enrolled-speakers.js';
 import { requireOwnGallery } from './gallery-reader.js';
 
-/** Two recordings never come this close, but one that is enrolled twice does. */
-const SAME_RECORDING = 0.9999;
+/** Two different recordings never reach this cosine, but one that is enrolled twice does. */
+const SAME_RECORDING_COSINE = 0.9999;
 
-/** Looking for each new person among all others is left out beyond this many comparisons. */
-const MAX_TWIN_COMPARISONS = 5e6;
-const TWIN_RATE = 0.001;
+/** The search for people enrolled under two names is skipped beyond this many comparisons. */
+const MAX_DUPLICATE_COMPARISONS = 5e6;
+const DUPLICATE_FALSE_ALARM_RATE = 0.001;
 
 export interface EnrolOptions extends ListenOptions {
   /** Leaves out recordings that cannot be used, instead of enrolling nobody. */
@@ -37,67 +37,73 @@ export interface EnrolOptions extends ListenOptions {
 export interface Enrolment {
   /** `added` leaves out the recordings that a person already had. */
   enrolled: { name: string; added: number; recordings: number }[];
-  /** How many the gallery now holds. */
+  /** The number of people that the gallery now holds. */
   people: number;
   warnings: Warning[];
 }
 
-async function hearAll(
+async function embedPeople(
   embedder: SpeakerEmbedder,
   people: Record<string, Speaker>,
   options: EnrolOptions,
 ): Promise<Map<string, EmbeddedSpeaker>> {
-  const parts = Object.entries(people).flatMap(([given, own]) => {
-    const [name, recordings] = [personName(given), isVoiceprint(own) ? [own] : partsOf(own)];
+  const parts = Object.entries(people).flatMap(([given, speaker]) => {
+    const [name, recordings] = [
+      personName(given),
+      isVoiceprint(speaker) ? [speaker] : speakerInputs(speaker),
+    ];
     if (recordings.length === 0) throw new InputError(`${name}: has no recordings`);
     return recordings.map((part) => ({ name, part }));
   });
-  const heard = new Map<string, EmbeddedSpeaker>();
-  const faults: string[] = [];
-  const show = progressBar('enrolling', parts.length);
+  const embedded = new Map<string, EmbeddedSpeaker>();
+  const errors: string[] = [];
+  const progress = progressBar('enrolling', parts.length);
   let channels = 1;
   for (const [i, { name, part }] of parts.entries()) {
     try {
-      const own = await embedder.embed(part, 'reference', options);
-      const { recordings = [], warnings = [] } = heard.get(name) ?? {};
-      heard.set(name, {
-        recordings: [...recordings, ...own.recordings],
-        warnings: [...warnings, ...own.warnings],
+      const result = await embedder.embed(part, 'reference', options);
+      const { recordings = [], warnings = [] } = embedded.get(name) ?? {};
+      embedded.set(name, {
+        recordings: [...recordings, ...result.recordings],
+        warnings: [...warnings, ...result.warnings],
       });
-      channels = Math.max(channels, own.channels ?? 1);
+      channels = Math.max(channels, result.channels ?? 1);
     } catch (error) {
       if (!(error instanceof InputError)) throw error;
-      faults.push(typeof part === 'string' ? error.message : `${name}: ${error.message}`);
+      errors.push(typeof part === 'string' ? error.message : `${name}: ${error.message}`);
     }
-    show(i + 1);
+    progress(i + 1);
   }
-  if (faults.length > 0 && (!options.skipBadFiles || heard.size === 0))
+  if (errors.length > 0 && (!options.skipBadFiles || embedded.size === 0))
     throw new InputError(
-      `${faults.join('\n')}\nNobody was enrolled.${heard.size > 0 ? ' --skip-bad-files leaves these out.' : ''}`,
+      `${errors.join('\n')}\nNobody was enrolled.${embedded.size > 0 ? ' --skip-bad-files leaves these out.' : ''}`,
     );
-  if (faults.length > 0) warn(`leaving out ${faults.length}:\n  ${faults.join('\n  ')}`);
-  if (heard.size === 0) throw new InputError('at least one person is needed');
+  if (errors.length > 0) warn(`leaving out ${errors.length}:\n  ${errors.join('\n  ')}`);
+  if (embedded.size === 0) throw new InputError('at least one person is needed');
   requireChannel([{ channels }], options);
-  return heard;
+  return embedded;
 }
 
-function twinWarnings(
+function duplicateWarnings(
   { model: { card } }: SpeakerEmbedder,
   gallery: Gallery,
   names: string[],
 ): Warning[] {
-  if (gallery.people.size < 2 || names.length * gallery.people.size > MAX_TWIN_COMPARISONS)
+  if (gallery.people.size < 2 || names.length * gallery.people.size > MAX_DUPLICATE_COMPARISONS)
     return [];
-  const roster = rosterOfGallery(gallery.people);
+  const enrolled = enrolledFromGallery(gallery.people);
   return names.flatMap((name) => {
-    const asked = { recordings: gallery.people.get(name) as EmbeddedRecording[], warnings: [] };
-    const { candidates } = identify(card, roster, asked, { top: 2, strangerRate: TWIN_RATE });
-    const twin = candidates.find(
+    const question = { recordings: gallery.people.get(name) as EmbeddedRecording[], warnings: [] };
+    const { candidates } = identify(card, enrolled, question, {
+      top: 2,
+      strangerRate: DUPLICATE_FALSE_ALARM_RATE,
+    });
+    const duplicate = candidates.find(
       ({ speaker, score, threshold }) => speaker !== name && score >= threshold,
     );
-    if (!twin) return [];
+    if (!duplicate) return [];
     const { code, message } = warningOf('already-enrolled', name);
-    return { code, message: `${message}, ${twin.speaker}` };
+    return { code, message: `${message}, ${duplicate.speaker}` };
   });
 }
 
@@ -111,28 +117,32 @@ export async function addToGallery(
   const signature = await embedder.signature();
   // A wrong file is refused before any work is done.
   if (fs.existsSync(file)) requireOwnGallery(file, readGallery(file), signature);
-  const heard = await hearAll(embedder, people, options);
+  const embedded = await embedPeople(embedder, people, options);
   const model = nameOfModel(location) ?? path.resolve(location);
   const add = (gallery: Gallery): Enrolment => {
     requireOwnGallery(file, gallery, signature);
     gallery.model = model;
-    const warnings = [...heard.values()].flatMap((own) => own.warnings);
-    const enrolled = Array.from(heard, ([name, { recordings }]) => {
-      const own = gallery.people.get(name) ?? [];
-      const before = own.length;
+    const warnings = [...embedded.values()].flatMap((speaker) => speaker.warnings);
+    const enrolled = Array.from(embedded, ([name, { recordings }]) => {
+      const stored = gallery.people.get(name) ?? [];
+      const before = stored.length;
       for (const recording of recordings)
-        if (own.every(({ embedding }) => dot(embedding, recording.embedding) < SAME_RECORDING))
-          own.push(recording);
-      gallery.people.set(name, own);
-      if (disagree(card, own))
+        if (
+          stored.every(
+            ({ embedding }) => dot(embedding, recording.embedding) < SAME_RECORDING_COSINE,
+          )
+        )
+          stored.push(recording);
+      gallery.people.set(name, stored);
+      if (referencesDisagree(card, stored))
         warnings.push(warningOf('references-disagree', `the recordings of ${name}`));
-      return { name, added: own.length - before, recordings: own.length };
+      return { name, added: stored.length - before, recordings: stored.length };
     });
     return {
       enrolled,
       people: gallery.people.size,
-      warnings: warnings.concat(twinWarnings(embedder, gallery, [...heard.keys()])),
+      warnings: warnings.concat(duplicateWarnings(embedder, gallery, [...embedded.keys()])),
     };
   };
-  return changeGallery(file, add, { model, signature, people: new Map() });
+  return updateGallery(file, add, { model, signature, people: new Map() });
 }

@@ -10,24 +10,27 @@ import { readBytes, writeAtomically } from '../host/files.js';
 import { mirrorFromEnv, offlineVariable } from '../host/network/hub-settings.js';
 import { withLock } from '../host/lock.js';
 import {
-  addressOf,
-  checkpointOf,
-  folderOf,
+  downloadUrl,
+  checkpointPath,
+  publishedModelFolder,
   HUBS,
   isCopyOf,
-  type Published,
-  publishedAs,
+  type PublishedModel,
+  findPublishedModel,
 } from '../store/catalogue.js';
 import { writeImported } from './imported-folder.js';
 import { unfittedCard } from '../inference/model-card.js';
 import { RUN_FILES } from '../store/run-folder.js';
 
-/** Raising it makes every cached folder anew from its checkpoint. */
+/** Raising this version converts every cached checkpoint again. */
 const CONVERSION_VERSION = 1;
 
-async function downloadCheckpoint(model: Published): Promise<void> {
+async function downloadCheckpoint(model: PublishedModel): Promise<void> {
   const { name, hub, bytes, licence, sha256 } = model;
-  const [url, file] = [addressOf(model, mirrorFromEnv(HUBS[hub].variable)), checkpointOf(model)];
+  const [url, file] = [
+    downloadUrl(model, mirrorFromEnv(HUBS[hub].variable)),
+    checkpointPath(model),
+  ];
   try {
     const offline = hub === 'Hugging Face' && offlineVariable();
     if (offline) throw new Error(`${offline} is set`);
@@ -35,17 +38,17 @@ async function downloadCheckpoint(model: Published): Promise<void> {
     await download(url, file, { checksum: { algorithm: 'sha256', digest: sha256 } });
   } catch (error) {
     throw new Error(
-      `${name} could not be fetched: ${messageOf(error)}\nDownload ${addressOf(model)}\nand save it as ${file}\nor give that file as --model, or name a mirror in ${HUBS[hub].variable}.`,
+      `${name} could not be fetched: ${messageOf(error)}\nDownload ${downloadUrl(model)}\nand save it as ${file}\nor give that file as --model, or name a mirror in ${HUBS[hub].variable}.`,
       { cause: error },
     );
   }
 }
 
-async function convert(model: Published): Promise<void> {
+async function convert(model: PublishedModel): Promise<void> {
   const { readPublishedWeights } = await import('../models/checkpoints/read.js');
   const { inferenceGraph } = await import('../models/network.js');
   const { stored, threshold } = await readPublishedWeights({
-    file: checkpointOf(model),
+    file: checkpointPath(model),
     features: model.features,
     findSibling: async () => undefined,
   });
@@ -55,28 +58,28 @@ async function convert(model: Published): Promise<void> {
     config: stored.config,
   };
   await writeImported(
-    folderOf(model),
+    publishedModelFolder(model),
     { bytes: encodeOnnx(inferenceGraph(stored)), card, stored },
     model.name,
   );
 }
 
-/** Makes ready what `chooseModel` will answer for `source`, if that is a model of the catalogue. */
+/** If `source` is a model of the catalogue, downloads and converts it for `chooseModel` to find. */
 export async function fetchModel(source: string | undefined): Promise<void> {
-  const model = source === undefined ? undefined : publishedAs(source);
+  const model = source === undefined ? undefined : findPublishedModel(source);
   if (!model || source === undefined) return;
-  const [folder, file] = [folderOf(model), checkpointOf(model)];
+  const [folder, file] = [publishedModelFolder(model), checkpointPath(model)];
   const stampFile = path.join(folder, 'converted');
   const stamp = createHash('sha1')
     .update(JSON.stringify([CONVERSION_VERSION, model.sha256, model.card]))
     .digest('hex');
-  const made = [RUN_FILES.weights, RUN_FILES.model, RUN_FILES.description].map((name) =>
+  const outputs = [RUN_FILES.weights, RUN_FILES.model, RUN_FILES.description].map((name) =>
     path.join(folder, name),
   );
   const isReady = (): boolean =>
-    [...made, stampFile].every(fs.existsSync) && fs.readFileSync(stampFile, 'utf8') === stamp;
+    [...outputs, stampFile].every(fs.existsSync) && fs.readFileSync(stampFile, 'utf8') === stamp;
   if (isReady()) return;
-  const make = async (): Promise<void> => {
+  const prepare = async (): Promise<void> => {
     if (isReady()) return;
     if (fs.existsSync(source)) writeAtomically(file, readBytes(source));
     else if (!fs.existsSync(file)) await downloadCheckpoint(model);
@@ -87,5 +90,5 @@ export async function fetchModel(source: string | undefined): Promise<void> {
     await convert(model);
     writeAtomically(stampFile, stamp);
   };
-  await withLock(stampFile, make, { waitFor: `fetch ${model.name}` });
+  await withLock(stampFile, prepare, { waitFor: `fetch ${model.name}` });
 }

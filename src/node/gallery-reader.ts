@@ -2,7 +2,10 @@
 import fs from 'node:fs';
 import { InputError } from '../core/errors.js';
 import type { SpeakerEmbedder } from '../inference/embedder.js';
-import { type Roster, rosterOfGallery } from '../inference/identification/roster.js';
+import {
+  type EnrolledSpeakers,
+  enrolledFromGallery,
+} from '../inference/identification/enrolled-speakers.js';
 import { isSameModel } from '../inference/signature.js';
 import { type Gallery, readGallery } from '../store/gallery-file.js';
 
@@ -18,15 +21,17 @@ export function requireOwnGallery(
 }
 
 /** It keeps the last gallery that it read, until that file changes. */
-export function galleryReader(embedder: SpeakerEmbedder): (file: string) => Promise<Roster> {
-  let last: { stamp: string; roster: Roster } | undefined;
+export function galleryReader(
+  embedder: SpeakerEmbedder,
+): (file: string) => Promise<EnrolledSpeakers> {
+  let last: { stamp: string; enrolled: EnrolledSpeakers } | undefined;
   return async (file) => {
     const stats = fs.statSync(file, { throwIfNoEntry: false });
     const stamp = [file, stats?.ino, stats?.size, stats?.ctimeMs].join();
-    if (last?.stamp === stamp) return last.roster;
+    if (last?.stamp === stamp) return last.enrolled;
     const gallery = readGallery(file);
     requireOwnGallery(file, gallery, await embedder.signature());
     if (gallery.people.size === 0) throw new InputError(`${file}: nobody is enrolled in it`);
-    return (last = { stamp, roster: rosterOfGallery(gallery.people) }).roster;
+    return (last = { stamp, enrolled: enrolledFromGallery(gallery.people) }).enrolled;
   };
 }

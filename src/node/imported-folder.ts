@@ -1,4 +1,4 @@
-// The folder of a model that was not trained here: a run's, without recipe, state and history.
+// Writes the folder of an imported model: a run folder without recipe, state and history.
 import fs from 'node:fs';
 import path from 'node:path';
 import { withOnnxMetadata } from '../graph/metadata.js';

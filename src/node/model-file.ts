@@ -7,7 +7,7 @@ import type { ParsedModel } from '../inference/parse-model.js';
 import { looksLikeTensorFile } from '../formats/torch/signature.js';
 import { isFolder, readBytes } from '../host/files.js';
 import { chooseModel, type ModelChoice } from '../store/choose-model.js';
-import { publishedAs } from '../store/catalogue.js';
+import { findPublishedModel } from '../store/catalogue.js';
 import type { FeatureConvention } from '../inference/foreign-model.js';
 import { isRun, readRun, RUN_FILES, type RunDescription } from '../store/run-folder.js';
 
@@ -39,7 +39,7 @@ export async function locateModel(
   choice: ModelChoice,
 ): Promise<{ location: string; file: string; run?: RunDescription }> {
   // The download code takes a while to load, which every `infer` would pay for.
-  if (choice.model !== undefined && publishedAs(choice.model))
+  if (choice.model !== undefined && findPublishedModel(choice.model))
     await (await import('./fetch-model.js')).fetchModel(choice.model);
   const location = chooseModel(choice);
   if (!fs.existsSync(location) && (await import('../host/network/hub.js')).isOnHub(location))

@@ -6,21 +6,21 @@ import { writeAtomically } from '../host/files.js';
 import { timelinePage } from '../report/timeline.js';
 import type { Search, SearchedRecording, Turn } from '../inference/search/search.js';
 
-/** RTTM's fields are parted by white space. */
-const word = (text: string): string => text.replace(/\s+/g, '_');
+/** RTTM's fields are separated by white space. */
+const rttmField = (text: string): string => text.replace(/\s+/g, '_');
 
-/** One word for each named person and each unknown voice, and no word for two. */
+/** A unique RTTM label for each named person and each unknown voice. */
 function labelsOf(turns: Turn[]): string[] {
   const labels = new Map<string | number, string>();
-  const taken = new Set<string>();
+  const used = new Set<string>();
   let unknown = 0;
   for (const { speaker, voice } of turns.toSorted(
     (a, b) => Number(a.speaker === null) - Number(b.speaker === null),
   )) {
     if (labels.has(speaker ?? voice)) continue;
-    let label = speaker === null ? `unknown-${++unknown}` : word(speaker);
-    while (taken.has(label)) label += '_';
-    taken.add(label);
+    let label = speaker === null ? `unknown-${++unknown}` : rttmField(speaker);
+    while (used.has(label)) label += '_';
+    used.add(label);
     labels.set(speaker ?? voice, label);
   }
   return turns.map(({ speaker, voice }) => labels.get(speaker ?? voice) as string);
@@ -31,7 +31,7 @@ export function rttmOf(id: string, turns: Turn[]): string {
   return turns
     .map(
       ({ start, end }, i) =>
-        `SPEAKER ${word(id)} 1 ${start.toFixed(3)} ${(end - start).toFixed(3)} <NA> <NA> ${labels[i]} <NA> <NA>\n`,
+        `SPEAKER ${rttmField(id)} 1 ${start.toFixed(3)} ${(end - start).toFixed(3)} <NA> <NA> ${labels[i]} <NA> <NA>\n`,
     )
     .join('');
 }
@@ -42,14 +42,14 @@ export async function writeSearch(
   { name, start, waveform }: SearchedRecording,
 ): Promise<Pick<Search, 'rttm' | 'page'>> {
   const id = path.parse(name).name;
-  const ending = /\.(rttm|html)$/i.exec(out)?.[0];
-  const stem = ending ? out.slice(0, -ending.length) : path.join(out, id);
-  const [rttm, page] = ['.rttm', '.html'].map((own) =>
-    path.resolve(ending?.toLowerCase() === own ? out : stem + own),
+  const extension = /\.(rttm|html)$/i.exec(out)?.[0];
+  const stem = extension ? out.slice(0, -extension.length) : path.join(out, id);
+  const [rttm, page] = ['.rttm', '.html'].map((suffix) =>
+    path.resolve(extension?.toLowerCase() === suffix ? out : stem + suffix),
   );
   writeAtomically(rttm, rttmOf(id, segments));
   const labels = labelsOf(segments);
-  const stretches = segments.map(({ start, end, speaker, score, threshold, fake }, i) => ({
+  const timelineSegments = segments.map(({ start, end, speaker, score, threshold, fake }, i) => ({
     start,
     end,
     lane: speaker,
@@ -64,7 +64,7 @@ export async function writeSearch(
   };
   writeAtomically(
     page,
-    timelinePage(`Who speaks in ${path.basename(name)}`, notes, stretches, recording),
+    timelinePage(`Who speaks in ${path.basename(name)}`, notes, timelineSegments, recording),
   );
   return { rttm, page };
 }

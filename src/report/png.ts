@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import { createRequire } from 'node:module';
 import { initWasm, Resvg } from '@resvg/resvg-wasm';
-import { holdingLoop } from '../core/event-loop.js';
+import { keepEventLoopAlive } from '../core/event-loop.js';
 import { writeAtomically } from '../host/files.js';
 import type { Html } from './page.js';
 
@@ -14,7 +14,9 @@ const readPackageFile = (name: string): Buffer =>
 let wasmReady: Promise<void> | undefined;
 
 export async function writePng(file: string, { markup }: Html): Promise<void> {
-  await (wasmReady ??= holdingLoop(initWasm(readPackageFile('@resvg/resvg-wasm/index_bg.wasm'))));
+  await (wasmReady ??= keepEventLoopAlive(
+    initWasm(readPackageFile('@resvg/resvg-wasm/index_bg.wasm')),
+  ));
   // Control characters, as in an odd file name, are not allowed in XML.
   const renderer = new Resvg(markup.replace(/\p{Cc}/gu, ' '), {
     background: 'white',

@@ -1,7 +1,7 @@
 // A `Session` on ONNX Runtime's JavaScript API, which its native and web builds share.
 import type * as Ort from 'onnxruntime-web';
 import { mapValues } from '../core/collections.js';
-import { holdingLoop } from '../core/event-loop.js';
+import { keepEventLoopAlive } from '../core/event-loop.js';
 import type { NdArray } from '../core/vectors.js';
 import type { Session, Value } from './session.js';
 
@@ -20,7 +20,7 @@ export class OrtSession implements Session {
     options: Ort.InferenceSession.SessionOptions = {},
     readsInPlace = false,
   ): Promise<Session> {
-    const session = await holdingLoop(ort.InferenceSession.create(model, options));
+    const session = await keepEventLoopAlive(ort.InferenceSession.create(model, options));
     const isProfiled = Boolean(options.enableProfiling);
     return new OrtSession(ort, session, isProfiled, readsInPlace ? model : undefined);
   }

@@ -1,14 +1,14 @@
-// A confidence interval for the EER. Trials of one speaker rise and fall together, so it is
-// speakers that are drawn again, not trials.
+// A bootstrap confidence interval for the EER. Trials of one speaker are correlated, so speakers
+// are resampled, not trials.
 import { Random } from '../core/random.js';
 import { type DetCurve, equalErrorRate } from './metrics.js';
 
 const ROUNDS = 500;
 
-/** Trials that name no speakers are independent, so they can be drawn in this many bundles. */
-const BUNDLES = 2_000;
+/** Trials that name no speakers count as independent, and are resampled in this many blocks. */
+const BLOCKS = 2_000;
 
-/** The redrawn curves keep at most this many operating points. */
+/** The resampled DET curves keep at most this many operating points. */
 const MAX_POINTS = 16_384;
 
 export interface GroupedTrial {
@@ -29,7 +29,7 @@ function rejectedFrom(thresholds: Float64Array, score: number): number {
   return low;
 }
 
-/** Turns weights at each operating point into their running share. False if there are none. */
+/** Turns the weights into their cumulative fractions, in place. Returns false if all are zero. */
 function accumulate(weights: Float64Array): boolean {
   for (let i = 1; i < weights.length; i++) weights[i] += weights[i - 1];
   const total = weights[weights.length - 1];
@@ -37,20 +37,23 @@ function accumulate(weights: Float64Array): boolean {
   return total > 0;
 }
 
-/** Redrawing shows nothing of how a class varies if all its trials have one speaker on a side. */
-const isVaried = (trials: GroupedTrial[]): boolean =>
+/** Resampling cannot estimate a class's variance if all its trials share a speaker on one side. */
+const hasSeveralSpeakers = (trials: GroupedTrial[]): boolean =>
   [0, 1].every((side) =>
     trials.some(({ speakers }, i) =>
       speakers ? speakers[side] !== trials[0].speakers?.[side] : i > 0,
     ),
   );
 
-/** The EER of each redraw; none if they cannot tell. Any scores of the same trials get the same redraws. */
-function redrawnEers(trials: GroupedTrial[], curve: DetCurve): number[] {
+/**
+ * The EER of each bootstrap sample; empty if there are too few speakers. The samples depend only on
+ * the trials, not on their scores.
+ */
+function bootstrapEers(trials: GroupedTrial[], curve: DetCurve): number[] {
   const classes = [true, false].map((wanted) =>
     trials.filter(({ isTarget }) => isTarget === wanted),
   );
-  if (!classes.every(isVaried)) return [];
+  if (!classes.every(hasSeveralSpeakers)) return [];
   const stride = Math.ceil(curve.thresholds.length / MAX_POINTS);
   const thresholds = curve.thresholds.filter(
     (_, i, all) => i % stride === 0 || i === all.length - 1,
@@ -58,12 +61,12 @@ function redrawnEers(trials: GroupedTrial[], curve: DetCurve): number[] {
   const ids = new Map<string | number, number>();
   const idOf = (name: string | number): number => ids.get(name) ?? ids.set(name, ids.size).size - 1;
   const [first, second] = [0, 1].map((side) =>
-    Int32Array.from(trials, ({ speakers }, i) => idOf(speakers?.[side] ?? i % BUNDLES)),
+    Int32Array.from(trials, ({ speakers }, i) => idOf(speakers?.[side] ?? i % BLOCKS)),
   );
   // One array holds the targets' weights at each operating point, then the non-targets'.
   const weights = new Float64Array(2 * thresholds.length);
   const [frr, far] = [weights.subarray(0, thresholds.length), weights.subarray(thresholds.length)];
-  const places = Int32Array.from(
+  const bins = Int32Array.from(
     trials,
     ({ score, isTarget }) => rejectedFrom(thresholds, score) + (isTarget ? 0 : thresholds.length),
   );
@@ -73,8 +76,8 @@ function redrawnEers(trials: GroupedTrial[], curve: DetCurve): number[] {
   for (let round = 0; round < ROUNDS; round++) {
     for (const counts of [draws, weights]) counts.fill(0);
     for (let i = 0; i < draws.length; i++) draws[random.below(draws.length)]++;
-    for (let i = 0; i < places.length; i++)
-      weights[places[i]] += draws[first[i]] * (first[i] === second[i] ? 1 : draws[second[i]]);
+    for (let i = 0; i < bins.length; i++)
+      weights[bins[i]] += draws[first[i]] * (first[i] === second[i] ? 1 : draws[second[i]]);
     if (!accumulate(frr) || !accumulate(far)) continue;
     for (let i = 0; i < far.length; i++) far[i] = 1 - far[i];
     rates.push(equalErrorRate({ thresholds, frr, far }).eer);
@@ -82,25 +85,27 @@ function redrawnEers(trials: GroupedTrial[], curve: DetCurve): number[] {
   return rates;
 }
 
-function central(values: number[]): [number, number] | undefined {
+function percentileInterval(values: number[]): [number, number] | undefined {
   const sorted = values.toSorted((a, b) => a - b);
-  const [low, high] = [0.025, 0.975].map((share) => sorted[Math.floor(share * sorted.length)]);
+  const [low, high] = [0.025, 0.975].map(
+    (fraction) => sorted[Math.floor(fraction * sorted.length)],
+  );
   return high - low > 1e-9 ? [low, high] : undefined;
 }
 
-/** The central 95% of the EER over redraws, if they can tell. `curve` is that of the same trials. */
+/** The 95% interval of the EER, if it can be estimated. `curve` is the DET curve of the trials. */
 export const eerInterval = (
   trials: GroupedTrial[],
   curve: DetCurve,
-): [number, number] | undefined => central(redrawnEers(trials, curve));
+): [number, number] | undefined => percentileInterval(bootstrapEers(trials, curve));
 
 /**
- * The same for the second system's EER less the first's, on the same trials in the same order. Hard
- * speakers are hard for both, so this is far narrower than either's own interval.
+ * The paired interval of the second system's EER minus the first's, on the same trials in the same
+ * order. Hard speakers are hard for both, so it is far narrower than either system's interval.
  */
 export function differenceInterval(
   ...systems: [GroupedTrial[], DetCurve][]
 ): [number, number] | undefined {
-  const [first, second] = systems.map(([trials, curve]) => redrawnEers(trials, curve));
-  return central(second.map((eer, i) => eer - first[i]));
+  const [first, second] = systems.map(([trials, curve]) => bootstrapEers(trials, curve));
+  return percentileInterval(second.map((eer, i) => eer - first[i]));
 }

@@ -10,15 +10,15 @@ export interface Calibration {
 export const toLlr = ({ scale, offset }: Calibration, score: number): number =>
   scale * score + offset;
 
-/** Unless it `isBalanced`, the fit keeps the trials' own prior, and gives log odds instead. */
+/** With `isBalanced` false, the fit keeps the trials' class prior, and gives log odds instead. */
 export function fitCalibration({ targets, nontargets }: Scores, isBalanced = true): Calibration {
-  // Labels are softened as Platt (1999) does, so that classes that never overlap get a finite
-  // slope: a few trials cannot justify a huge ratio.
+  // Labels are smoothed as in Platt (1999), so that separable classes get a finite slope: a few
+  // trials cannot justify a huge ratio.
   const classes = [
     { scores: targets, label: (targets.length + 1) / (targets.length + 2) },
     { scores: nontargets, label: 1 / (nontargets.length + 2) },
   ];
-  const measure = (
+  const evaluate = (
     calibration: Calibration,
   ): Record<'loss' | 'gs' | 'go' | 'hss' | 'hso' | 'hoo', number> => {
     const sums = { loss: 0, gs: 0, go: 0, hss: 1e-12, hso: 0, hoo: 1e-12 };
@@ -40,18 +40,18 @@ export function fitCalibration({ targets, nontargets }: Scores, isBalanced = tru
     return sums;
   };
   let best = { scale: 0, offset: 0 };
-  let at = measure(best);
+  let current = evaluate(best);
   // Newton's method, halving a step that does not lower the loss.
-  for (let round = 0, stride = 1; round < 100 && stride > 1e-4; round++) {
-    const reach = stride / (at.hss * at.hoo - at.hso ** 2);
+  for (let round = 0, stepSize = 1; round < 100 && stepSize > 1e-4; round++) {
+    const factor = stepSize / (current.hss * current.hoo - current.hso ** 2);
     const next = {
-      scale: best.scale - reach * (at.hoo * at.gs - at.hso * at.go),
-      offset: best.offset - reach * (at.hss * at.go - at.hso * at.gs),
+      scale: best.scale - factor * (current.hoo * current.gs - current.hso * current.go),
+      offset: best.offset - factor * (current.hss * current.go - current.hso * current.gs),
     };
-    const there = measure(next);
-    if (Math.abs(there.loss - at.loss) < 1e-13) break;
-    if (there.loss < at.loss) [best, at, stride] = [next, there, 1];
-    else stride /= 2;
+    const candidate = evaluate(next);
+    if (Math.abs(candidate.loss - current.loss) < 1e-13) break;
+    if (candidate.loss < current.loss) [best, current, stepSize] = [next, candidate, 1];
+    else stepSize /= 2;
   }
   return best;
 }

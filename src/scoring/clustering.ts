@@ -1,38 +1,38 @@
-// Sorts the embeddings of a recording's short windows into voices.
+// Clusters the embeddings of a recording's short windows by speaker.
 import { dot } from '../core/vectors.js';
 
-/** Windows are first grouped among this many neighbours, so that the work grows with the length. */
+/** Windows are first clustered in blocks of this many, so that the time grows linearly. */
 const BLOCK = 256;
 
-/** What a change of voice costs, in cosines: within a stretch of speech, and at a pause. */
-const CHANGE = { within: 0.15, atPause: 0.03 };
+/** The penalty for a speaker change, in cosines: within continuous speech, and at a pause. */
+const CHANGE_PENALTY = { within: 0.15, atPause: 0.03 };
 
-interface Group {
+interface Cluster {
   members: number[];
   sum: Float32Array;
 }
 
-/** The mean cosine between the members of two groups. */
-const linkage = (a: Group, b: Group): number =>
+/** The mean cosine between the members of two clusters. */
+const linkage = (a: Cluster, b: Cluster): number =>
   dot(a.sum, b.sum) / (a.members.length * b.members.length);
 
-/** Average-linkage clustering down to `least`, by chains of nearest neighbours. */
-function merged(given: Group[], least: number): Group[] {
-  const [open, done] = [new Set(given), [] as Group[]];
-  const chain: Group[] = [];
+/** Agglomerative average-linkage clustering down to `threshold`, by nearest-neighbour chains. */
+function agglomerate(initial: Cluster[], threshold: number): Cluster[] {
+  const [open, done] = [new Set(initial), [] as Cluster[]];
+  const chain: Cluster[] = [];
   while (open.size > 0) {
-    if (chain.length === 0) chain.push(open.values().next().value as Group);
+    if (chain.length === 0) chain.push(open.values().next().value as Cluster);
     const [last, before] = [chain[chain.length - 1], chain.at(-2)];
-    let [best, score] = [before, before ? linkage(last, before) : least];
+    let [best, score] = [before, before ? linkage(last, before) : threshold];
     for (const other of open) {
-      const own = other === last ? -Infinity : linkage(last, other);
-      if (own > score && !chain.includes(other)) [best, score] = [other, own];
+      const similarity = other === last ? -Infinity : linkage(last, other);
+      if (similarity > score && !chain.includes(other)) [best, score] = [other, similarity];
     }
     if (best && best !== before) {
       chain.push(best);
       continue;
     }
-    for (const group of chain.splice(best ? -2 : -1)) open.delete(group);
+    for (const cluster of chain.splice(best ? -2 : -1)) open.delete(cluster);
     if (!best) done.push(last);
     else
       open.add({
@@ -43,53 +43,62 @@ function merged(given: Group[], least: number): Group[] {
   return done;
 }
 
-/** The likeliest voice for each window in turn (Viterbi). A window does not vote for its own group. */
-function smoothed(
+/**
+ * The likeliest cluster of each window (Viterbi). A window is left out of its own cluster's mean.
+ */
+function viterbi(
   embeddings: Float32Array[],
   followsPause: boolean[],
-  groups: Group[],
-  least: number,
+  clusters: Cluster[],
+  threshold: number,
 ): number[] {
-  const own = new Int32Array(embeddings.length);
-  for (const [g, { members }] of groups.entries()) for (const i of members) own[i] = g;
-  const totals = new Float64Array(groups.length);
+  const assignment = new Int32Array(embeddings.length);
+  for (const [g, { members }] of clusters.entries()) for (const i of members) assignment[i] = g;
+  const totals = new Float64Array(clusters.length);
   const steps = embeddings.map((embedding, i) => {
     const from = totals.reduce((best, total, g) => (total > totals[best] ? g : best), 0);
-    const changed = totals[from] - (followsPause[i] ? CHANGE.atPause : CHANGE.within);
-    const stays = new Uint8Array(groups.length);
-    for (const [g, { members, sum }] of groups.entries()) {
-      const itself = Number(own[i] === g);
+    const changed =
+      totals[from] - (followsPause[i] ? CHANGE_PENALTY.atPause : CHANGE_PENALTY.within);
+    const stays = new Uint8Array(clusters.length);
+    for (const [g, { members, sum }] of clusters.entries()) {
+      const isMember = Number(assignment[i] === g);
       stays[g] = Number(totals[g] >= changed);
-      // The member that is made up keeps a few alike windows from outscoring a whole voice.
-      const fit = (dot(embedding, sum) - itself + least) / (members.length - itself + 1);
+      // A pseudo-count at the threshold keeps a few similar windows from outscoring a large
+      // cluster.
+      const fit = (dot(embedding, sum) - isMember + threshold) / (members.length - isMember + 1);
       totals[g] = Math.max(totals[g], changed) + fit;
     }
     return { from, stays };
   });
-  let voice = totals.reduce((best, total, g) => (total > totals[best] ? g : best), 0);
+  let state = totals.reduce((best, total, g) => (total > totals[best] ? g : best), 0);
   return steps
     .reverse()
     .map(({ from, stays }) => {
-      const here = voice;
-      if (!stays[here]) voice = from;
+      const here = state;
+      if (!stays[here]) state = from;
       return here;
     })
     .reverse();
 }
 
-/** A number for each window, from 0 in the order of first speaking. Windows of one voice have a mean cosine of `least`. */
-export function sortIntoVoices(
+/**
+ * A cluster label for each window, from 0 in order of first appearance. Clusters merge while their
+ * mean cosine exceeds `threshold`.
+ */
+export function clusterSpeakers(
   embeddings: Float32Array[],
   followsPause: boolean[],
-  least: number,
+  threshold: number,
 ): number[] {
-  const single = embeddings.map((sum, i) => ({ members: [i], sum }));
-  const local = Array.from({ length: Math.ceil(single.length / BLOCK) }, (_, b) =>
-    merged(single.slice(b * BLOCK, (b + 1) * BLOCK), least),
+  const singletons = embeddings.map((sum, i) => ({ members: [i], sum }));
+  const local = Array.from({ length: Math.ceil(singletons.length / BLOCK) }, (_, b) =>
+    agglomerate(singletons.slice(b * BLOCK, (b + 1) * BLOCK), threshold),
   );
-  const numbers = new Map<number, number>();
-  return smoothed(embeddings, followsPause, merged(local.flat(), least), least).map((group) => {
-    if (!numbers.has(group)) numbers.set(group, numbers.size);
-    return numbers.get(group) as number;
-  });
+  const labels = new Map<number, number>();
+  return viterbi(embeddings, followsPause, agglomerate(local.flat(), threshold), threshold).map(
+    (cluster) => {
+      if (!labels.has(cluster)) labels.set(cluster, labels.size);
+      return labels.get(cluster) as number;
+    },
+  );
 }

@@ -1,7 +1,7 @@
 // Adaptive score normalisation (AS-Norm; Matějka et al., 2017).
 import { dot, mean } from '../core/vectors.js';
 
-/** How many of its highest scores against the cohort describe an embedding. */
+/** The number of top cohort scores that an embedding's statistics are taken from. */
 export const COHORT_TOP = 200;
 
 export interface CohortStatistics {

@@ -2,18 +2,18 @@
 // and how many references (quality measure functions; Mandasari et al., 2013; Thienpondt et al., 2021).
 import type { Conditions, Decision } from './decision.js';
 
-/** One recording of a trial. What is not known is taken to be as in the validation data. */
-export interface Side {
+/** One recording of a trial. A missing value defaults to that of the validation data. */
+export interface RecordingConditions {
   speechSeconds?: number;
   isNarrowBand?: boolean;
 }
 
-export const MEASURES = 11;
+export const NUM_QUALITY_MEASURES = 11;
 
-/** Those that are 1 for a narrow band on one side, and on both. */
-export const NARROW_MEASURES = [2, 3];
+/** The indices of the measures that are 1 for narrow-band audio on one side, and on both. */
+export const NARROW_BAND_MEASURES = [2, 3];
 
-/** An embedding's error falls with the root of the time that it was taken over. */
+/** An embedding's error falls with the square root of its speech duration. */
 export const shortnessOf = (seconds: number): number => 1 / Math.sqrt(seconds);
 
 type Scale = Pick<Conditions, 'seconds' | 'usual'>;
@@ -33,16 +33,16 @@ function measures(
   ];
 }
 
-/** All zero for one usual recording against another. */
-export function measuresOf(
-  { seconds: [least, most], usual }: Scale,
-  references: readonly Side[],
-  question: Side,
+/** The quality measures of a trial. All are zero for one typical recording against another. */
+export function qualityMeasures(
+  { seconds: [minSeconds, maxSeconds], usual: typical }: Scale,
+  references: readonly RecordingConditions[],
+  question: RecordingConditions,
 ): number[] {
-  const valuesOf = (sides: readonly Side[]): number[] => {
+  const valuesOf = (sides: readonly RecordingConditions[]): number[] => {
     let [short, narrow] = [0, 0];
-    for (const { speechSeconds = usual.seconds, isNarrowBand = usual.narrowShare } of sides) {
-      short += shortnessOf(Math.max(least, Math.min(most, speechSeconds)));
+    for (const { speechSeconds = typical.seconds, isNarrowBand = typical.narrowShare } of sides) {
+      short += shortnessOf(Math.max(minSeconds, Math.min(maxSeconds, speechSeconds)));
       narrow += Number(isNarrowBand);
     }
     return [short / sides.length, narrow / sides.length];
@@ -54,35 +54,35 @@ export function measuresOf(
 }
 
 /**
- * The decision for one comparison. Its thresholds follow the scores of strangers, so that as many
- * are accepted as on usual recordings: poor ones cost false rejections, not false acceptances.
+ * The decision for one comparison. Its thresholds follow the non-target scores, so that the false
+ * acceptance rate stays as on typical recordings: poor recordings cost false rejections instead.
  */
 export function decisionFor(
   decision: Decision,
-  references: readonly Side[],
-  question: Side,
+  references: readonly RecordingConditions[],
+  question: RecordingConditions,
 ): Decision {
   const { conditions, thresholds, calibration, cloneCalibration } = decision;
   if (!conditions) return decision;
-  const values = measuresOf(conditions, references, question);
+  const values = qualityMeasures(conditions, references, question);
   const sum = (weights: number[]): number => weights.reduce((all, w, i) => all + w * values[i], 0);
-  const { strangers } = conditions;
-  const [shift, spread] = [sum(strangers.shift), Math.max(-0.7, sum(strangers.spread))];
-  const moved = (threshold: number): number =>
-    threshold + shift + spread * (threshold - strangers.mean);
+  const { strangers: nontargets } = conditions;
+  const [shift, spread] = [sum(nontargets.shift), Math.max(-0.7, sum(nontargets.spread))];
+  const adjust = (threshold: number): number =>
+    threshold + shift + spread * (threshold - nontargets.mean);
   // A higher score must never give a lower ratio.
-  const steeper = Math.max(-0.9 * Math.abs(calibration.scale), sum(conditions.scale));
+  const extraScale = Math.max(-0.9 * Math.abs(calibration.scale), sum(conditions.scale));
   return {
     thresholds: {
       ...thresholds,
-      eer: moved(thresholds.eer),
-      minDcf: moved(thresholds.minDcf),
-      ...(thresholds.clones !== undefined && { clones: moved(thresholds.clones) }),
+      eer: adjust(thresholds.eer),
+      minDcf: adjust(thresholds.minDcf),
+      ...(thresholds.clones !== undefined && { clones: adjust(thresholds.clones) }),
     },
     ...(cloneCalibration && { cloneCalibration }),
     calibration: {
-      scale: calibration.scale + steeper,
-      offset: calibration.offset + sum(conditions.offset) - steeper * strangers.mean,
+      scale: calibration.scale + extraScale,
+      offset: calibration.offset + sum(conditions.offset) - extraScale * nontargets.mean,
     },
   };
 }

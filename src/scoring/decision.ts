@@ -1,38 +1,40 @@
 // What a model stores to turn scores into decisions.
 import type { Calibration } from './calibration.js';
 
-/** How a decision moves with the recordings. Each list has a weight for each of `measuresOf`. */
+/** How a decision depends on the recordings. Each list has one weight for each quality measure. */
 export interface Conditions {
-  /** The least and the most speech that it was fitted on. Beyond them, nothing moves further. */
+  /** The range of speech durations that was fitted. Durations outside it are clamped. */
   seconds: [number, number];
-  /** The recordings that the decision holds for as it stands. */
+  /** The typical recording, for which the decision needs no adjustment. */
   usual: { seconds: number; narrowShare: number };
-  /** Their mean non-target score, how that shifts, and by what share its spread grows. */
+  /**
+   * The non-target scores: their typical mean, its shift, and the relative growth of their spread.
+   */
   strangers: { mean: number; shift: number[]; spread: number[] };
-  /** What the log-likelihood ratio gains: in slope about that mean, and there. */
+  /** Added to the log-likelihood ratio's slope about that mean, and to its value at that mean. */
   scale: number[];
   offset: number[];
 }
 
 /** How to decide on one kind of score. Fitted on validation trials. */
 export interface Decision {
-  /** `clones` is where as many fakes of a speaker pass as that speaker's own clips fail. */
+  /** `clones` is the EER threshold between a speaker's genuine clips and fakes of that speaker. */
   thresholds: { eer: number; minDcf: number; clones?: number; pTarget: number };
   calibration: Calibration;
-  /** To the log-likelihood ratio of the speaker against a fake of them. It comes with `clones`. */
+  /** Gives the log-likelihood ratio of the speaker against a fake of them. Fitted with `clones`. */
   cloneCalibration?: Calibration;
   /** `decisionFor` applies them. Older models, and those fitted without speech detection, have none. */
   conditions?: Conditions;
-  /** Both are placeholders, as no trials have been scored yet. */
+  /** The thresholds and calibration are placeholders, as no trials have been scored yet. */
   unfitted?: true;
 }
 
 export interface SpoofDecision {
   /** From the spoof head's output to the log-likelihood ratio of genuine against fake. */
   calibration: Calibration;
-  /** The methods of faking that the model was trained on. */
+  /** The spoofing methods that the model was trained on. */
   methods: string[];
-  /** What vocoded speech was in training. */
+  /** Whether training treated vocoded speech as a negative or as a positive. */
   vocoded: 'negative' | 'positive';
   /** Validation had too few clips, so the head's output stands for the ratio as it is. */
   unfitted?: true;

@@ -17,7 +17,7 @@ export interface DetCurve {
   far: Float64Array;
 }
 
-const OUTSIDE = 1e-6;
+const EPSILON = 1e-6;
 
 export function detCurve(scores: Scores): DetCurve {
   const [targets, nontargets] = [scores.targets.toSorted(), scores.nontargets.toSorted()];
@@ -30,8 +30,8 @@ export function detCurve(scores: Scores): DetCurve {
       t < targets.length ? targets[t] : Infinity,
       n < nontargets.length ? nontargets[n] : Infinity,
     );
-    if (points === 0) thresholds[0] = next - OUTSIDE;
-    else thresholds[points] = next === Infinity ? previous + OUTSIDE : (previous + next) / 2;
+    if (points === 0) thresholds[0] = next - EPSILON;
+    else thresholds[points] = next === Infinity ? previous + EPSILON : (previous + next) / 2;
     frr[points] = t / targets.length;
     far[points] = 1 - n / nontargets.length;
     while (t < targets.length && targets[t] === next) t++;
@@ -53,9 +53,9 @@ export function equalErrorRate({ thresholds, frr, far }: DetCurve): {
   let after = 1;
   while (after < frr.length - 1 && frr[after] < far[after]) after++;
   const [gapBefore, gapAfter] = [far[after - 1] - frr[after - 1], frr[after] - far[after]];
-  const share = gapBefore / (gapBefore + gapAfter);
+  const fraction = gapBefore / (gapBefore + gapAfter);
   return {
-    eer: frr[after - 1] + share * (frr[after] - frr[after - 1]),
+    eer: frr[after - 1] + fraction * (frr[after] - frr[after - 1]),
     threshold: thresholds[gapBefore < gapAfter ? after - 1 : after],
   };
 }
@@ -110,8 +110,8 @@ export function minCllr({ frr, far }: DetCurve): number {
     }
     pools.push([t, n]);
   }
-  const bits = (own: number, other: number): number =>
-    own > 0 ? own * Math.log2(1 + other / own) : 0;
+  const bits = (mass: number, otherMass: number): number =>
+    mass > 0 ? mass * Math.log2(1 + otherMass / mass) : 0;
   return pools.reduce((sum, [t, n]) => sum + bits(t, n) + bits(n, t), 0) / 2;
 }
 
@@ -148,18 +148,18 @@ export function minADcf(
   nontargets: Float64Array,
   spoofs: Float64Array,
 ): number {
-  const [ownSorted, otherSorted, spoofSorted] = [targets, nontargets, spoofs].map((scores) =>
-    scores.toSorted(),
+  const [sortedTargets, sortedNontargets, sortedSpoofs] = [targets, nontargets, spoofs].map(
+    (scores) => scores.toSorted(),
   );
-  let [best, others, fakes] = [A_DCF.target, 0, 0];
+  let [best, rejectedNontargets, rejectedSpoofs] = [A_DCF.target, 0, 0];
   // The cost can only be lowest just below a target's score, or above all scores.
-  for (const [missed, threshold] of ownSorted.entries()) {
-    while (otherSorted[others] < threshold) others++;
-    while (spoofSorted[fakes] < threshold) fakes++;
-    if (missed > 0 && ownSorted[missed - 1] === threshold) continue;
+  for (const [missed, threshold] of sortedTargets.entries()) {
+    while (sortedNontargets[rejectedNontargets] < threshold) rejectedNontargets++;
+    while (sortedSpoofs[rejectedSpoofs] < threshold) rejectedSpoofs++;
+    if (missed > 0 && sortedTargets[missed - 1] === threshold) continue;
     const accepted =
-      A_DCF.nontarget * (1 - others / nontargets.length) +
-      A_DCF.spoof * (1 - fakes / spoofs.length);
+      A_DCF.nontarget * (1 - rejectedNontargets / nontargets.length) +
+      A_DCF.spoof * (1 - rejectedSpoofs / spoofs.length);
     best = Math.min(best, (A_DCF.target * missed) / targets.length + accepted);
   }
   return best / Math.min(A_DCF.target, A_DCF.nontarget + A_DCF.spoof);

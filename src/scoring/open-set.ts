@@ -1,4 +1,5 @@
-// The threshold for naming someone among many. Each further person is one more chance for a stranger.
+// The threshold for open-set identification. Each enrolled speaker is one more chance of falsely
+// accepting an impostor.
 import { InputError } from '../core/errors.js';
 import { probit } from '../core/probit.js';
 import { toLlr } from './calibration.js';
@@ -7,13 +8,14 @@ import type { Decision } from './decision.js';
 const DEFAULT_STRANGER_RATE = 0.05;
 
 /**
- * The score, on usual recordings, that a stranger reaches with any of `people` at the `rate`. A linear
- * calibration implies normal scores, whose ratios have a variance of twice their mean's size (van
- * Leeuwen and Brümmer, 2013). That gives a tail for every model, far beyond what its trials reached.
+ * The score, on typical recordings, that an impostor reaches against any of `numSpeakers` with
+ * probability `rate`. A linear calibration implies normal scores, whose log-likelihood ratios have
+ * a variance of twice their mean's size (van Leeuwen and Brümmer, 2013). That extrapolates the tail
+ * far beyond the model's validation trials.
  */
 export function openSetThreshold(
   { calibration, conditions, thresholds }: Decision,
-  people: number,
+  numSpeakers: number,
   rate = DEFAULT_STRANGER_RATE,
 ): number {
   if (!(rate > 0 && rate < 1))
@@ -22,9 +24,9 @@ export function openSetThreshold(
     );
   const mean = conditions?.strangers.mean ?? 0;
   const deviation = Math.sqrt(-2 * toLlr(calibration, mean)) / calibration.scale;
-  const each = -Math.expm1(Math.log1p(-rate) / people);
+  const farPerSpeaker = -Math.expm1(Math.log1p(-rate) / numSpeakers);
   // A calibration that separates nothing has no tail to speak of.
   return deviation > 0 && deviation < Infinity
-    ? Math.max(thresholds.eer, mean - probit(each) * deviation)
+    ? Math.max(thresholds.eer, mean - probit(farPerSpeaker) * deviation)
     : thresholds.minDcf;
 }

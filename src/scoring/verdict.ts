@@ -34,7 +34,7 @@ export interface Judgement {
   } | null;
 }
 
-/** The spoof head's outputs for the question, and for those references of which they are known. */
+/** The spoof head's outputs for the question, and for the references that have one. */
 export interface SpoofScores {
   score: number;
   references?: number[];
@@ -42,17 +42,17 @@ export interface SpoofScores {
 }
 
 /**
- * The least ratio of genuine against fake that passes. References are genuine, so if the head doubts
- * them it is hearing their recording chain, and a question that it doubts no more is no fake.
+ * The lowest genuine-against-fake log-likelihood ratio that passes. References are genuine, so a
+ * low ratio on them comes from their recording channel, and a question that scores no lower passes.
  */
-export const leastGenuineLlr = ({ references = [], calibration }: SpoofScores): number =>
+export const minGenuineLlr = ({ references = [], calibration }: SpoofScores): number =>
   references.length === 0 ? 0 : Math.min(0, toLlr(calibration, mean(references)));
 
 /**
- * What the speaker score adds to the spoof head, since a clone lies a little off its speaker. The
- * head hears some of the same, so it counts half.
+ * The evidence against a clone that the speaker score adds, since clones score a little below their
+ * speaker. It is correlated with the spoof head's evidence, so it gets half the weight.
  */
-export const nearnessOf = ({ cloneCalibration }: Decision): Calibration => ({
+export const cloneEvidenceCalibration = ({ cloneCalibration }: Decision): Calibration => ({
   scale: (cloneCalibration?.scale ?? 0) / 2,
   offset: (cloneCalibration?.offset ?? 0) / 2,
 });
@@ -66,16 +66,16 @@ function fakeEvidence(
     toLlr(decision.calibration, score),
     toLlr(spoof.calibration, spoof.score),
   ];
-  const nearness = toLlr(nearnessOf(decision), score);
+  const cloneLlr = toLlr(cloneEvidenceCalibration(decision), score);
   return {
     spoofScore: spoof.score,
     genuineLlr,
-    fusedLlr: fuse(llr, nearness + genuineLlr),
-    fusedThreshold: fuse(llr, nearness + leastGenuineLlr(spoof)),
+    fusedLlr: fuse(llr, cloneLlr + genuineLlr),
+    fusedThreshold: fuse(llr, cloneLlr + minGenuineLlr(spoof)),
   };
 }
 
-/** `threshold` is the demand on the voice. It moves no ratio, and not the demand on genuineness. */
+/** `threshold` applies to the speaker score. It changes no likelihood ratio, nor the spoof test. */
 export function judge(
   score: number,
   decision: Decision,
@@ -83,7 +83,7 @@ export function judge(
   threshold = decision.thresholds.eer,
 ): Judgement {
   const deepfake = spoof ? fakeEvidence(score, decision, spoof) : null;
-  const isFake = spoof && deepfake && deepfake.genuineLlr < leastGenuineLlr(spoof);
+  const isFake = spoof && deepfake && deepfake.genuineLlr < minGenuineLlr(spoof);
   const accept = !isFake && score >= threshold;
   const verdict = accept ? 'same speaker' : isFake ? 'likely deepfake' : 'different speaker';
   return { score, threshold, accept, verdict, llr: toLlr(decision.calibration, score), deepfake };

@@ -1,4 +1,4 @@
-// The published models that have a name. A name means one file for good, pinned by its SHA-256.
+// The catalogue of published models. A name always means the same file, pinned by its SHA-256.
 import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
@@ -7,7 +7,7 @@ import { readBytes } from '../host/files.js';
 import { CAMPPLUS_CARD } from './campplus-card.js';
 import type { ModelCard } from '../inference/model-card.js';
 
-export interface Published {
+export interface PublishedModel {
   name: string;
   description: string;
   licence: string;
@@ -18,7 +18,7 @@ export interface Published {
   bytes: number;
   sha256: string;
   network: { name: string; channels: number };
-  /** Whose filterbank it takes, where the weights leave that open. */
+  /** The toolkit whose filterbank the model expects, where the weights do not show it. */
   features?: string;
   /** On the LibriSpeech test trials. Absent from a model whose real weights are untested. */
   eer?: number;
@@ -35,7 +35,7 @@ export const HUBS = {
   'Hugging Face': { variable: 'HF_ENDPOINT', endpoint: 'https://huggingface.co', under: '' },
 };
 
-export const CATALOGUE: Published[] = [
+export const CATALOGUE: PublishedModel[] = [
   {
     name: 'campplus',
     description: "3D-Speaker's CAM++, for Chinese and English",
@@ -78,30 +78,34 @@ export const CATALOGUE: Published[] = [
   },
 ];
 
-/** It holds the publisher's file, and the run folder's files that are made from it. */
-export const folderOf = ({ name }: Published): string =>
+/** The cache folder for the publisher's file and the run files that are converted from it. */
+export const publishedModelFolder = ({ name }: PublishedModel): string =>
   path.resolve(cacheFolder(), 'models', name);
 
-export const checkpointOf = (model: Published): string => path.join(folderOf(model), model.file);
+export const checkpointPath = (model: PublishedModel): string =>
+  path.join(publishedModelFolder(model), model.file);
 
 const sizeOnDisk = (file: string): number | undefined =>
   fs.existsSync(file) ? fs.statSync(file).size : undefined;
 
-export const isDownloaded = (model: Published): boolean =>
-  sizeOnDisk(checkpointOf(model)) === model.bytes;
+export const isDownloaded = (model: PublishedModel): boolean =>
+  sizeOnDisk(checkpointPath(model)) === model.bytes;
 
-export const isCopyOf = ({ bytes, sha256 }: Published, file: string): boolean =>
+export const isCopyOf = ({ bytes, sha256 }: PublishedModel, file: string): boolean =>
   sizeOnDisk(file) === bytes &&
   createHash('sha256').update(readBytes(file)).digest('hex') === sha256;
 
-/** The model that `source` names, or is the publisher's file of. A file or folder of that name comes first. */
-export const publishedAs = (source: string): Published | undefined =>
+/**
+ * Finds the model that `source` names, or whose published file it is. A path that exists takes
+ * precedence over a name.
+ */
+export const findPublishedModel = (source: string): PublishedModel | undefined =>
   CATALOGUE.find((model) =>
     fs.existsSync(source) ? isCopyOf(model, source) : model.name === source,
   );
 
-export function addressOf(
-  { hub, repository, revision, file }: Published,
+export function downloadUrl(
+  { hub, repository, revision, file }: PublishedModel,
   endpoint = HUBS[hub].endpoint,
 ): string {
   return `${endpoint}${HUBS[hub].under}/${repository}/resolve/${revision}/${file}`;

@@ -6,7 +6,7 @@ import { note } from '../core/log.js';
 import type { DatasetRef } from './dataset-ref.js';
 import type { ModelConfig } from '../inference/model-config.js';
 import { BUNDLED, MINI } from './bundled.js';
-import { CATALOGUE, folderOf, publishedAs } from './catalogue.js';
+import { CATALOGUE, publishedModelFolder, findPublishedModel } from './catalogue.js';
 import { listRuns, RUNS_FOLDER } from './run-folder.js';
 
 export interface ModelChoice {
@@ -21,7 +21,8 @@ export interface ModelChoice {
   sampleRate?: number;
 }
 
-const plainName = (dataset: string): string => dataset.replace(/\.genuine$/i, '').toLowerCase();
+const normaliseDatasetName = (dataset: string): string =>
+  dataset.replace(/\.genuine$/i, '').toLowerCase();
 
 export function matches(
   choice: ModelChoice,
@@ -30,7 +31,7 @@ export function matches(
   const { name, location } = dataset as DatasetRef;
   return [
     !choice.dataset ||
-      plainName(choice.dataset) === plainName(name) ||
+      normaliseDatasetName(choice.dataset) === normaliseDatasetName(name) ||
       path.resolve(choice.dataset) === location,
     (choice.frontend ?? frontend.name) === frontend.name,
     frontend.frozen === undefined || (choice.frozen ?? frontend.frozen) === frontend.frozen,
@@ -40,9 +41,9 @@ export function matches(
   ].every(Boolean);
 }
 
-function locate(model: string): string {
-  const published = publishedAs(model);
-  if (published) return folderOf(published);
+function resolveModel(model: string): string {
+  const published = findPublishedModel(model);
+  if (published) return publishedModelFolder(published);
   if (fs.existsSync(model) || !/^[\w-]+$/.test(model)) return model;
   const bundled = BUNDLED.find(({ name }) => name === model);
   if (bundled) return bundled.folder;
@@ -52,19 +53,19 @@ function locate(model: string): string {
   );
 }
 
-/** The name that a location goes by, if it has one. */
+/** The name of the bundled or published model at `location`, if there is one. */
 export const nameOfModel = (location: string): string | undefined =>
   (
     BUNDLED.find(({ folder }) => folder === location) ??
-    CATALOGUE.find((each) => folderOf(each) === location)
+    CATALOGUE.find((each) => publishedModelFolder(each) === location)
   )?.name;
 
 /** The folder or file to load. When the user did not name one, says which was taken. */
 export function chooseModel(choice: ModelChoice): string {
   const { model, frontend, frozen, dataset, mfccs, embeddingSize, sampleRate } = choice;
-  if (model !== undefined) return locate(model);
+  if (model !== undefined) return resolveModel(model);
   const newest = listRuns().find(({ run }) => run.finishedAt && matches(choice, run));
-  const wanted = Object.entries({
+  const filters = Object.entries({
     frontend,
     frozen: frozen === undefined ? undefined : Number(frozen),
     dataset,
@@ -72,9 +73,9 @@ export function chooseModel(choice: ModelChoice): string {
     'embedding-size': embeddingSize,
     'sample-rate': sampleRate,
   }).flatMap(([flag, value]) => (value === undefined ? [] : [`--${flag} ${value}`]));
-  if (!newest && wanted.length > 0) {
+  if (!newest && filters.length > 0) {
     throw new InputError(
-      `no finished run under ${RUNS_FOLDER}/ matches ${wanted.join(' ')}; train one, or name a model with --model (--model mini is bundled)`,
+      `no finished run under ${RUNS_FOLDER}/ matches ${filters.join(' ')}; train one, or name a model with --model (--model mini is bundled)`,
     );
   }
   note(

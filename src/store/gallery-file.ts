@@ -8,15 +8,15 @@ import { MAX_TEXT_BYTES } from '../formats/limits.js';
 import { readVersioned } from '../formats/text/versioned.js';
 import { readHead, writeAtomically } from '../host/files.js';
 import type { EmbeddedRecording } from '../inference/embed.js';
-import { detailsOf } from '../inference/stored-embedding.js';
+import { parseDetails } from '../inference/stored-embedding.js';
 
 const GALLERY_VERSION = 1;
 
-/** It is biometric data, so a new file is its owner's alone. */
-const PRIVATE = 0o600;
+/** A gallery is biometric data, so only its owner may read a new file. */
+const FILE_MODE = 0o600;
 
 export interface Gallery {
-  /** The name or place of the model that made it, and what that makes of a fixed sound. */
+  /** The name or path of the model that made the gallery. `signature` is that model's. */
   model: string;
   signature: Float32Array;
   people: Map<string, EmbeddedRecording[]>;
@@ -27,7 +27,7 @@ export interface GalleryListing {
   people: { name: string; recordings: number; speechSeconds: number }[];
 }
 
-interface Stored {
+interface StoredGallery {
   model: string;
   signature: string;
   people: {
@@ -36,15 +36,15 @@ interface Stored {
   }[];
 }
 
-/** Throws unless it is a unit vector. */
-function decode(text: string, size?: number): Float32Array {
+/** Throws unless the text encodes a unit vector. */
+function decodeUnitVector(text: string, size?: number): Float32Array {
   const vector = new Float32Array(new Uint8Array(Buffer.from(text, 'base64')).buffer);
   if (vector.length === (size ?? vector.length) && Math.abs(dot(vector, vector) - 1) < 1e-4)
     return vector;
   throw new Error('not a unit vector');
 }
 
-/** As it is stored and compared. */
+/** Validates a name, and normalises it as it is stored and compared. */
 export function personName(given: string): string {
   const name = given.normalize().trim();
   if (name !== '' && !/\p{Cc}/u.test(name)) return name;
@@ -54,13 +54,13 @@ export function personName(given: string): string {
 }
 
 export function readGallery(file: string): Gallery {
-  const stored = readVersioned<Stored>(file, GALLERY_VERSION);
+  const stored = readVersioned<StoredGallery>(file, GALLERY_VERSION);
   if (!stored) throw new InputError(`${file}: no such gallery; make one with: voxmetric enrol`);
   if (typeof stored.model !== 'string' || !Array.isArray(stored.people))
     throw new InputError(`${file}: not a gallery`);
   let place = 'its signature';
   try {
-    const signature = decode(stored.signature);
+    const signature = decodeUnitVector(stored.signature);
     const people: Gallery['people'] = new Map();
     for (const [i, person] of stored.people.entries()) {
       place = `person ${i + 1}`;
@@ -70,8 +70,8 @@ export function readGallery(file: string): Gallery {
       people.set(
         name,
         person.recordings.map((each) => ({
-          ...detailsOf(each),
-          embedding: decode(each.embedding, signature.length),
+          ...parseDetails(each),
+          embedding: decodeUnitVector(each.embedding, signature.length),
         })),
       );
     }
@@ -87,10 +87,10 @@ function writeGallery(file: string, { model, signature, people }: Gallery): void
     model,
     signature: floatsToBase64(signature),
   });
-  const lines = Array.from(people, ([name, own]) =>
+  const lines = Array.from(people, ([name, recordings]) =>
     JSON.stringify({
       name,
-      recordings: own.map(({ embedding, speechSeconds, isNarrowBand }) => ({
+      recordings: recordings.map(({ embedding, speechSeconds, isNarrowBand }) => ({
         speechSeconds,
         isNarrowBand,
         embedding: floatsToBase64(embedding),
@@ -108,20 +108,22 @@ function writeGallery(file: string, { model, signature, people }: Gallery): void
     file,
     `${head.slice(0, -1)},"people":[\n${lines.join(',\n')}\n]}\n`,
     true,
-    PRIVATE,
+    FILE_MODE,
   );
 }
 
-/** Reads, changes and writes it while no one else does. `blank` stands for a file that is not there. */
-export async function changeGallery<T>(
+/**
+ * Reads, changes and writes the gallery under a lock. `initial` is used if there is no file yet.
+ */
+export async function updateGallery<T>(
   file: string,
   change: (gallery: Gallery) => T,
-  blank?: Gallery,
+  initial?: Gallery,
 ): Promise<T> {
   const { withLock } = await import('../host/lock.js');
   const target = fs.existsSync(file) ? fs.realpathSync(file) : file;
   const update = (): T => {
-    const gallery = blank && !fs.existsSync(file) ? blank : readGallery(file);
+    const gallery = initial && !fs.existsSync(file) ? initial : readGallery(file);
     const result = change(gallery);
     writeGallery(file, gallery);
     return result;
@@ -135,10 +137,10 @@ const staleAfter = (file: string): number =>
 
 const listingOf = ({ model, people }: Gallery): GalleryListing => ({
   model,
-  people: Array.from(people, ([name, own]) => ({
+  people: Array.from(people, ([name, recordings]) => ({
     name,
-    recordings: own.length,
-    speechSeconds: own.reduce((sum, { speechSeconds = 0 }) => sum + speechSeconds, 0),
+    recordings: recordings.length,
+    speechSeconds: recordings.reduce((sum, { speechSeconds = 0 }) => sum + speechSeconds, 0),
   })),
 });
 
@@ -147,7 +149,7 @@ export const listGallery = (file: string): GalleryListing => listingOf(readGalle
 
 /** Removes all of these people or, if one is not in it, none. Returns who is left. */
 export function removeFromGallery(file: string, names: string[]): Promise<GalleryListing> {
-  return changeGallery(file, (gallery) => {
+  return updateGallery(file, (gallery) => {
     const { people } = gallery;
     const absent = names.filter((name) => !people.has(personName(name)));
     if (absent.length > 0)
@@ -159,7 +161,7 @@ export function removeFromGallery(file: string, names: string[]): Promise<Galler
   });
 }
 
-/** The model that a gallery names, from its first line if that is as it was written. */
+/** The model that a gallery names. Only the first line is read, unless the file was reformatted. */
 export function modelOfGallery(file: string): string | undefined {
   if (!fs.existsSync(file)) return undefined;
   const quoted = /^\{"version":1,"model":("(?:[^"\\]|\\["\\])*")/.exec(

@@ -1,4 +1,4 @@
-// Run folders: their files, and what they say about themselves.
+// Run folders: their files, and the description in run.json.
 import fs from 'node:fs';
 import path from 'node:path';
 import { InputError, messageOf } from '../core/errors.js';
@@ -31,7 +31,7 @@ export interface RunDescription extends ModelConfig {
   dataset?: DatasetRef & { limits: Limits; skipBadFiles: boolean };
   /** The weights that training started from. */
   init?: string;
-  /** The entries that plug-ins gave, such as `loss circle`. Their files are never named here. */
+  /** The plug-in entries that the run used, such as `loss circle`. File paths are never stored. */
   plugins?: string[];
   /** Set if crops and validation use speech alone. Runs from before speech detection lack it. */
   vad?: true;
@@ -73,7 +73,7 @@ export function listRuns(): { folder: string; run: RunDescription }[] {
       try {
         return [{ folder, run: readRun(folder) }];
       } catch (error) {
-        warn(`passing over ${messageOf(error)}`);
+        warn(`skipping ${messageOf(error)}`);
         return [];
       }
     })

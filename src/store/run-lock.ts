@@ -8,17 +8,17 @@ import { codeOf, InputError, messageOf } from '../core/errors.js';
 import { makeFolder } from '../host/files.js';
 import { RUN_FILES } from './run-folder.js';
 
-const BEAT_MILLISECONDS = 1_000;
-const SILENT_BEATS = 8;
+const HEARTBEAT_MILLISECONDS = 1_000;
+const MAX_MISSED_BEATS = 8;
 
 const HEARTBEAT = `
   const { workerData: file } = require('node:worker_threads');
-  setInterval(() => require('node:fs').utimes(file, new Date(), new Date(), () => {}), ${BEAT_MILLISECONDS});`;
+  setInterval(() => require('node:fs').utimes(file, new Date(), new Date(), () => {}), ${HEARTBEAT_MILLISECONDS});`;
 
 interface Owner {
   host: string;
   pid: number;
-  /** On Linux, the boot and the table of processes in which `pid` means something, and its start there. */
+  /** On Linux: the boot and PID namespace that `pid` belongs to, and the process's start time. */
   system?: string;
   started?: string;
 }
@@ -31,7 +31,7 @@ function orUndefined<T>(read: () => T): T | undefined {
   }
 }
 
-function startOf(pid: number): string | undefined {
+function processStartTime(pid: number): string | undefined {
   const fields = orUndefined(() =>
     fs
       .readFileSync(`/proc/${pid}/stat`, 'utf8')
@@ -49,17 +49,19 @@ const thisProcess = (): Owner => ({
       fs.readFileSync('/proc/sys/kernel/random/boot_id', 'utf8') +
       fs.readlinkSync('/proc/self/ns/pid'),
   ),
-  started: startOf(process.pid),
+  started: processStartTime(process.pid),
 });
 
-/** Where the owner's process cannot be seen, its beats are watched, since clocks differ between machines. */
+/**
+ * If the owner's process is not visible, watches for a heartbeat, since machines' clocks differ.
+ */
 async function isAlive(file: string, owner: Owner | undefined): Promise<boolean> {
   if (owner?.system && owner.system === thisProcess().system)
-    return startOf(owner.pid) === owner.started;
+    return processStartTime(owner.pid) === owner.started;
   const lastBeat = (): number | undefined => fs.statSync(file, { throwIfNoEntry: false })?.mtimeMs;
   const first = lastBeat();
-  for (let beats = 0; beats < SILENT_BEATS && lastBeat() === first; beats++)
-    await sleep(BEAT_MILLISECONDS);
+  for (let beats = 0; beats < MAX_MISSED_BEATS && lastBeat() === first; beats++)
+    await sleep(HEARTBEAT_MILLISECONDS);
   return lastBeat() !== first && lastBeat() !== undefined;
 }
 
@@ -80,21 +82,21 @@ async function acquire(folder: string, file: string): Promise<void> {
       throw new InputError(
         `${folder}: another training is running there${owner ? ` (process ${owner.pid} on ${owner.host})` : ''}; stop it, or choose another --out`,
       );
-    // Another newcomer may have taken it over meanwhile.
+    // Another process may have taken the lock over meanwhile.
     if (read() === text) fs.rmSync(file, { force: true });
   }
 }
 
-/** Takes the folder for this process, and returns what gives it up. A lock that a kill left is taken over. */
+/** Locks the folder, and returns a function that unlocks it. A stale lock is taken over. */
 export async function lockRun(folder: string): Promise<() => Promise<void>> {
   const isNew = !fs.existsSync(folder);
   makeFolder(folder);
   const file = path.resolve(folder, RUN_FILES.lock);
   await acquire(folder, file);
-  const heart = new Worker(HEARTBEAT, { eval: true, workerData: file, execArgv: [] });
-  heart.unref();
+  const heartbeat = new Worker(HEARTBEAT, { eval: true, workerData: file, execArgv: [] });
+  heartbeat.unref();
   return async () => {
-    await heart.terminate();
+    await heartbeat.terminate();
     fs.rmSync(file, { force: true });
     if (isNew && fs.readdirSync(folder).length === 0) fs.rmdirSync(folder);
   };

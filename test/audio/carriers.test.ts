@@ -68,7 +68,7 @@ test('G.711 needs no ffmpeg, drops the highs, and neither clips nor breaks on si
   expect(rms(back.map((x, i) => x - loud[i])) / rms(loud)).toBeLessThan(0.03);
   expect(rms(silence)).toBe(0);
   expect(() => requireCodecs(['ulaw', 'gsm'], 'do without')).toThrow(
-    'cannot code gsm: ffmpeg is not on the PATH; install it, or do without',
+    'cannot encode gsm: ffmpeg is not on the PATH; install it, or do without',
   );
 });
 

@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
-import { checkOnce, rememberedCheck } from '../../src/host/engine/device-checks.js';
+import { cachedCheck, checkOnce } from '../../src/host/engine/device-checks.js';
 import { walkFiles } from '../../src/host/files.js';
 import { tempFolder } from '../support/files.js';
 
@@ -33,7 +33,7 @@ test('an answer holds until the driver, the choice of GPU or the month changes',
   expect(checksAfter(() => vi.stubEnv('CUDA_VISIBLE_DEVICES', '3'))).toBe(4);
   expect(checksAfter(wait(31 * 24))).toBe(5);
   for (const file of walkFiles(process.env.VOXMETRIC_CACHE)) fs.writeFileSync(file, '{');
-  expect(rememberedCheck('cuda:0')).toBeUndefined();
+  expect(cachedCheck('cuda:0')).toBeUndefined();
 });
 
 test('a crash is a failure, and is remembered for an hour only', () => {

@@ -6,7 +6,7 @@ import path from 'node:path';
 import { afterEach, beforeEach, expect, onTestFinished, test, vi } from 'vitest';
 import { importModel, loadModel } from '../../src/index.js';
 import { readModel } from '../../src/node/model-file.js';
-import { CATALOGUE, checkpointOf, isDownloaded } from '../../src/store/catalogue.js';
+import { CATALOGUE, checkpointPath, isDownloaded } from '../../src/store/catalogue.js';
 import { recipeFor } from '../../src/training/recipe/choice.js';
 import { fileWith, json, tempFolder, withStderr } from '../support/files.js';
 import { FIXTURES } from '../support/python.js';
@@ -68,15 +68,15 @@ test.each([
     expect(message).toContain(
       `https://modelscope.cn/models/${tiny.repository}/resolve/master/${tiny.file}`,
     );
-    expect(message).toContain(checkpointOf(tiny));
-    expect(fs.existsSync(checkpointOf(tiny))).toBe(false);
+    expect(message).toContain(checkpointPath(tiny));
+    expect(fs.existsSync(checkpointPath(tiny))).toBe(false);
   },
 );
 
 test("the publisher's file will do, under any name or in the cache, but no other file", async () => {
   const asked = await publisher((response) => response.writeHead(404).end());
-  fs.mkdirSync(path.dirname(checkpointOf(tiny)), { recursive: true });
-  fs.writeFileSync(checkpointOf(tiny), bytes.with(-1, 1));
+  fs.mkdirSync(path.dirname(checkpointPath(tiny)), { recursive: true });
+  fs.writeFileSync(checkpointPath(tiny), bytes.with(-1, 1));
   await expect(loadModel('tiny')).rejects.toThrow(/is not the file of tiny/);
   const file = fileWith(bytes, 'model.safetensors');
   expect((await readModel({ model: file })).card).toMatchObject(card);

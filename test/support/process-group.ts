@@ -1,4 +1,4 @@
-import { taken } from '../../src/core/vectors.js';
+import { gather } from '../../src/core/vectors.js';
 import { expectClose, range } from './numbers.js';
 import { stateAfter, tinyStep } from './step.js';
 
@@ -14,9 +14,9 @@ export function stepOnShard(processGroup) {
   const places = range(11).filter((i) => i % processGroup.worldSize === processGroup.rank);
   const own = batches.map((whole) => ({
     ...whole,
-    waveform: taken(whole.waveform, 0, places),
-    timeMask: taken(whole.timeMask, 2, places),
-    frequencyMask: taken(whole.frequencyMask, 2, places),
+    waveform: gather(whole.waveform, 0, places),
+    timeMask: gather(whole.timeMask, 2, places),
+    frequencyMask: gather(whole.frequencyMask, 2, places),
   }));
   return stateAfter(newTrainer({ processGroup }), [own]);
 }

@@ -1,4 +1,4 @@
-// Apart from codecs.ts, so that reading a recipe loads no codec.
+// Kept apart from codecs.ts, so that reading a recipe loads no codec.
 export const CODEC_NAMES = [
   'gsm',
   'ulaw',

@@ -16,16 +16,16 @@ function polar(spectrum: Float32Array): Record<'magnitude' | 'phase', Float32Arr
 }
 
 /** `ratio` times as long, at the same pitch. */
-function stretched(signal: Float32Array, ratio: number): Float32Array {
+function timeStretch(signal: Float32Array, ratio: number): Float32Array {
   const frames = stft(signal, SIZE, HOP).map(polar);
   const silence = polar(new Float32Array(2 * BINS));
   const phase = Float64Array.from(frames[0].phase);
   const spectra = Array.from({ length: Math.ceil(frames.length * ratio) }, (_, t) => {
-    const [index, share] = [Math.floor(t / ratio), (t / ratio) % 1];
+    const [index, fraction] = [Math.floor(t / ratio), (t / ratio) % 1];
     const [before = silence, after = silence] = frames.slice(index, index + 2);
     const spectrum = new Float32Array(2 * BINS);
     for (let k = 0; k < BINS; k++) {
-      const magnitude = (1 - share) * before.magnitude[k] + share * after.magnitude[k];
+      const magnitude = (1 - fraction) * before.magnitude[k] + fraction * after.magnitude[k];
       spectrum[2 * k] = magnitude * Math.cos(phase[k]);
       spectrum[2 * k + 1] = magnitude * Math.sin(phase[k]);
       // Frames are read and written one hop apart, so the advance needs no unwrapping.
@@ -40,7 +40,7 @@ function stretched(signal: Float32Array, ratio: number): Float32Array {
 export function shiftPitch(signal: Float32Array, semitones: number): Float32Array {
   const ratio = 2 ** (semitones / 12);
   const shifted = resample(
-    stretched(signal, ratio),
+    timeStretch(signal, ratio),
     Math.floor(SAMPLE_RATE * ratio),
     SAMPLE_RATE,
     'plain',

@@ -1,4 +1,4 @@
-// Stand-ins for recorded rooms, noise, music and microphones.
+// Simulated room impulse responses, noise, music and microphones.
 import type { Random } from '../../core/random.js';
 import { addScaled } from '../../core/vectors.js';
 import { applyFilters, highPass, lowPass, peaking } from '../dsp/filters.js';
@@ -7,14 +7,14 @@ import { SAMPLE_RATE } from '../limits.js';
 const logUniform = (random: Random, low: number, high: number): number =>
   Math.exp(random.uniform(Math.log(low), Math.log(high)));
 
-const white = (random: Random, length: number): Float32Array =>
+const whiteNoise = (random: Random, length: number): Float32Array =>
   Float32Array.from({ length }, () => random.normal());
 
 /** The ranges that simulated rooms are drawn from. */
 export interface RoomRanges {
-  /** The time in which the sound falls by 60 dB. */
+  /** RT60: the time in which the sound decays by 60 dB. */
   decaySeconds: [number, number];
-  /** The direct sound against all the reflections: the farther the microphone, the lower. */
+  /** The direct-to-reverberant ratio: the farther the microphone, the lower. */
   directDecibels: [number, number];
 }
 
@@ -25,7 +25,7 @@ export function simulatedRoom(random: Random, ranges = NEAR_ROOMS): Float32Array
   const decaySeconds = logUniform(random, ...ranges.decaySeconds);
   const length = Math.round(Math.min(decaySeconds, 0.5) * SAMPLE_RATE);
   const decaying = (seconds: number): Float32Array =>
-    white(random, length).map((x, i) => x * 1000 ** (-i / (seconds * SAMPLE_RATE)));
+    whiteNoise(random, length).map((x, i) => x * 1000 ** (-i / (seconds * SAMPLE_RATE)));
   const response = applyFilters(decaying(decaySeconds), [lowPass(2_000)]);
   addScaled(
     response,
@@ -37,12 +37,12 @@ export function simulatedRoom(random: Random, ranges = NEAR_ROOMS): Float32Array
   return response;
 }
 
-/** Coloured noise that swells and fades. */
+/** Amplitude-modulated coloured noise. */
 export function simulatedNoise(random: Random, length: number): Float32Array {
-  const noise = applyFilters(white(random, length), [lowPass(logUniform(random, 100, 7_000))]);
-  addScaled(noise, white(random, length), logUniform(random, 0.003, 0.3));
+  const noise = applyFilters(whiteNoise(random, length), [lowPass(logUniform(random, 100, 7_000))]);
+  addScaled(noise, whiteNoise(random, length), logUniform(random, 0.003, 0.3));
   const [depth, hertz] = [random.next() ** 2, logUniform(random, 0.3, 8)];
-  return colour(noise, random, 12).map(
+  return randomEqualise(noise, random, 12).map(
     (x, i) => x * (1 + depth * Math.sin((2 * Math.PI * hertz * i) / SAMPLE_RATE)),
   );
 }
@@ -52,17 +52,21 @@ export function simulatedMusic(random: Random, length: number): Float32Array {
   const music = new Float32Array(length);
   const beat = Math.round(random.uniform(0.15, 0.5) * SAMPLE_RATE);
   for (let start = 0; start < length; start += beat) {
-    const turn = (2 * Math.PI * 110 * 2 ** (random.below(40) / 12)) / SAMPLE_RATE;
+    const omega = (2 * Math.PI * 110 * 2 ** (random.below(40) / 12)) / SAMPLE_RATE;
     for (let i = 0; i < 3 * beat && start + i < length; i++) {
-      const tone = Math.sin(turn * i + 2 * Math.sin(turn * i));
+      const tone = Math.sin(omega * i + 2 * Math.sin(omega * i));
       music[start + i] += tone * Math.exp(-i / beat);
     }
   }
   return music;
 }
 
-/** A random microphone: three bumps or dips of up to `decibels`, applied in place. */
-export function colour(signal: Float32Array, random: Random, decibels: number): Float32Array {
+/** A random microphone response: three peaking filters of up to ±`decibels`, applied in place. */
+export function randomEqualise(
+  signal: Float32Array,
+  random: Random,
+  decibels: number,
+): Float32Array {
   const bump = (low: number, high: number): ReturnType<typeof peaking> =>
     peaking(
       logUniform(random, low, high),

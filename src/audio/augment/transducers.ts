@@ -42,7 +42,7 @@ function decibelsAt(curve: Curve, hertz: number): number {
 }
 
 /** A linear-phase FIR filter, by frequency sampling. Its centre is at TAPS / 2. */
-function design(curve: Curve): Float32Array {
+function designFir(curve: Curve): Float32Array {
   const spectrum = new Float32Array(TAPS + 2);
   for (let bin = 0; bin <= TAPS / 2; bin++)
     spectrum[2 * bin] = (-1) ** bin * 10 ** (decibelsAt(curve, (bin * SAMPLE_RATE) / TAPS) / 20);
@@ -50,19 +50,19 @@ function design(curve: Curve): Float32Array {
   return signalOf(spectrum).map((tap, i) => tap * window[i]);
 }
 
-const designed = new Map<Curve, Float32Array>();
+const firCache = new Map<Curve, Float32Array>();
 
-function shaped(signal: Float32Array, curve: Curve): Float32Array {
-  const impulse = designed.get(curve) ?? design(curve);
-  designed.set(curve, impulse);
+function applyResponse(signal: Float32Array, curve: Curve): Float32Array {
+  const impulse = firCache.get(curve) ?? designFir(curve);
+  firCache.set(curve, impulse);
   return convolved(signal, impulse, TAPS / 2);
 }
 
 export const throughMicrophone = (signal: Float32Array, name: Microphone): Float32Array =>
-  shaped(signal, MICROPHONES[name]);
+  applyResponse(signal, MICROPHONES[name]);
 
 export function throughLoudspeaker(signal: Float32Array, name: Loudspeaker): Float32Array {
-  const played = shaped(signal, LOUDSPEAKERS[name]);
+  const played = applyResponse(signal, LOUDSPEAKERS[name]);
   const gain = DRIVE / (peakOf(played) || 1);
   for (let i = 0; i < played.length; i++) played[i] = Math.tanh(gain * played[i]) / gain;
   return played;

@@ -1,12 +1,12 @@
 // WAV and AIFF, which are both lists of named chunks. Their decoders get the format and the samples
-// alone: they know neither RF64 nor the byte that pads a chunk, and take trailing tags for sound.
+// alone: they know neither RF64 nor the byte that pads a chunk, and decode trailing tags as sound.
 import { concatBytes, fromLatin1, toLatin1, viewOf } from '../../core/bytes.js';
 import {
   checkDuration,
   chunksOf,
   decodeChunks,
   type Decoder,
-  type Piece,
+  type PcmChunk,
   type Source,
   throughFfmpeg,
 } from './source.js';
@@ -58,7 +58,7 @@ function samplesOf(source: Source, { start, end, isCutShort }: Extent): Iterable
   return chunksOf(source, start, end);
 }
 
-function* after(
+function* withHeader(
   header: (string | Uint8Array)[],
   chunks: Iterable<Uint8Array>,
 ): Generator<Uint8Array> {
@@ -73,9 +73,9 @@ export function wavLayout(source: Source): Extent & { format: Uint8Array } {
   const format = wholeChunk(source, chunks.get('fmt ') as Chunk);
   viewOf(format).setUint32(4, format.length - 8, true);
   const longLength = long && Number(viewOf(source.read(long.start, 16)).getBigUint64(8, true));
-  // Between 2 and 4 GB, a length is true if the file holds that much.
-  const isTrue = size < PLACEHOLDER_LENGTH || start + size <= source.size;
-  const declared = longLength || (isTrue && size < 2 ** 32 - 1 ? size : 0);
+  // Between 2 and 4 GB, a length is real if the file holds that much.
+  const isRealLength = size < PLACEHOLDER_LENGTH || start + size <= source.size;
+  const declared = longLength || (isRealLength && size < 2 ** 32 - 1 ? size : 0);
   return { format, ...extentOf(source, start, declared) };
 }
 
@@ -83,14 +83,14 @@ export function wavLayout(source: Source): Extent & { format: Uint8Array } {
 export const decodeSamples = (
   format: Uint8Array,
   samples: Iterable<Uint8Array>,
-): AsyncIterable<Piece> =>
+): AsyncIterable<PcmChunk> =>
   decodeChunks(
     import('@audio/decode-wav'),
-    after(['RIFF\0\0\0\0WAVE', format, 'data\0\0\0\0'], samples),
+    withHeader(['RIFF\0\0\0\0WAVE', format, 'data\0\0\0\0'], samples),
   );
 
 /** PCM, Microsoft's ADPCM, float, A-law, µ-law and IMA ADPCM. */
-const OWN_CODECS = [1, 2, 3, 6, 7, 0x11];
+const BUILT_IN_CODECS = [1, 2, 3, 6, 7, 0x11];
 const EXTENSIBLE = 0xfffe;
 const CODEC_NAMES: Record<number, string> = {
   0x22: 'TrueSpeech',
@@ -109,7 +109,7 @@ export const wav: Decoder = (source) => {
     viewOf(format).getUint16(8, true) === EXTENSIBLE ? 32 : 8,
     true,
   );
-  if (!OWN_CODECS.includes(codec)) {
+  if (!BUILT_IN_CODECS.includes(codec)) {
     if (extent.isCutShort) source.onCutShort?.();
     const name = CODEC_NAMES[codec] ?? `the codec 0x${codec.toString(16)}`;
     return throughFfmpeg(source, `${name} in WAV`, 'wav');
@@ -145,7 +145,7 @@ export const aiff: Decoder = (source) => {
   const isSigned = viewOf(common).getUint16(14) === 8 && /^(|NONE|twos|sowt)$/i.test(codec);
   return decodeChunks(
     import('@audio/decode-aiff'),
-    after(
+    withHeader(
       ['FORM\x7f\x7f\x7f\x7f', source.read(8, 4), common, head],
       isSigned ? unsigned(samples) : samples,
     ),

@@ -1,7 +1,7 @@
 // Any audio file to 16 kHz mono. Files are recognised by content, never by name.
 import { toLatin1 } from '../../core/bytes.js';
 import { InputError, messageOf } from '../../core/errors.js';
-import { holdingLoop } from '../../core/event-loop.js';
+import { keepEventLoopAlive } from '../../core/event-loop.js';
 import type { Decoded } from './decoded.js';
 import { type ChannelChoice, downmix } from './downmix.js';
 import { type Format, formatOf, HEAD_BYTES, notAudio, UNKNOWN } from './formats.js';
@@ -10,7 +10,7 @@ import { chunksOf, MissingFfmpeg, type Source } from './source.js';
 export const CUT_SHORT = 'cut short: it is shorter than its header says, or ends in mid-stream';
 
 /** Skips ID3 tags and the zeros that pad them. */
-function withoutTags(source: Source): Source {
+function skipId3Tags(source: Source): Source {
   let start = 0;
   for (let head; (head = source.read(start, 10)).length === 10;) {
     if (toLatin1(head, 0, 3) !== 'ID3') break;
@@ -47,13 +47,13 @@ function decodingError(
 export async function decodeSource(tagged: Source, choice: ChannelChoice = {}): Promise<Decoded> {
   const { file } = tagged;
   let isCutShort = false;
-  const source = { ...withoutTags(tagged), onCutShort: () => void (isCutShort = true) };
+  const source = { ...skipId3Tags(tagged), onCutShort: () => void (isCutShort = true) };
   const format = formatOf(source.read(0, HEAD_BYTES), file);
   let failure: unknown;
   for (const decode of format.decoders) {
     try {
-      isCutShort ||= format.isCut?.(source) ?? false;
-      const mono = await holdingLoop(downmix(decode(source), file, choice));
+      isCutShort ||= format.isTruncated?.(source) ?? false;
+      const mono = await keepEventLoopAlive(downmix(decode(source), file, choice));
       if (mono.waveform.length > 0) return { ...mono, isCutShort };
       failure = new Error('it holds no samples');
     } catch (error) {

@@ -2,7 +2,7 @@
 
 export interface Mono {
   waveform: Float32Array;
-  /** How many the file has. */
+  /** The number of channels in the file. */
   channels: number;
   /** Whether channels were mixed that hold different sounds, as the two sides of a call do. */
   channelsDiffer: boolean;

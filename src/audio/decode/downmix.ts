@@ -1,14 +1,15 @@
-// Decoded pieces to one mono waveform at 16 kHz. Only some seconds are ever held at the source's rate.
+// Decoded chunks to one mono waveform at 16 kHz. Only a few seconds are ever held at the source's
+// sample rate.
 import { InputError } from '../../core/errors.js';
 import { addScaled, concatenate, mean, rms } from '../../core/vectors.js';
 import type { Mono } from './decoded.js';
 import { SAMPLE_RATE } from '../limits.js';
 import { resample } from '../dsp/resample.js';
-import { checkDuration, type Piece } from './source.js';
+import { checkDuration, type PcmChunk } from './source.js';
 
 const RATE_LIMITS = [2_000, 768_000];
 const BLOCK_SECONDS = 20;
-const MAX_COMPARED = 8;
+const MAX_COMPARED_CHANNELS = 8;
 
 const joined = (parts: Float32Array[]): Float32Array =>
   parts.length === 1 ? parts[0] : concatenate(parts);
@@ -33,8 +34,11 @@ function addEnvelopes(sums: number[][], channels: Float32Array[], rate: number):
   }
 }
 
-/** Two microphones in one room rise and fall together. A channel 30 dB down is taken as unused. */
-function differ(sums: number[][]): boolean {
+/**
+ * Whether the channels' envelopes differ; those of two microphones in one room do not. A channel 30
+ * dB down counts as unused.
+ */
+function envelopesDiffer(sums: number[][]): boolean {
   const energies = sums.map((row, i) => row[i]);
   const loudest = energies.indexOf(Math.max(...energies));
   return energies.some(
@@ -44,13 +48,13 @@ function differ(sums: number[][]): boolean {
   );
 }
 
-function chosen(pieces: Piece[], file: string, choice: ChannelChoice): Float32Array[] {
-  const count = pieces[0].channelData.length;
+function selectChannels(chunks: PcmChunk[], file: string, choice: ChannelChoice): Float32Array[] {
+  const count = chunks[0].channelData.length;
   const channel = count === 1 && choice.unlessMono ? undefined : choice.channel;
   if (channel !== undefined && !(Number.isInteger(channel) && channel >= 1 && channel <= count))
     throw new InputError(`${file}: has no channel ${channel}; it has ${count}, counted from 1`);
-  const indices = channel ? [channel - 1] : [...pieces[0].channelData.keys()];
-  return indices.map((i) => joined(pieces.map(({ channelData }) => channelData[i])));
+  const indices = channel ? [channel - 1] : [...chunks[0].channelData.keys()];
+  return indices.map((i) => joined(chunks.map(({ channelData }) => channelData[i])));
 }
 
 function toMono(channels: Float32Array[]): Float32Array {
@@ -62,13 +66,13 @@ function toMono(channels: Float32Array[]): Float32Array {
   return rms(mix) * channels.length < 0.3 * rms(loudest) ? loudest : mix;
 }
 
-/** Groups the pieces into blocks of some seconds, each of one rate and number of channels. */
-async function* blocksOf(pieces: AsyncIterable<Piece>): AsyncGenerator<Piece[]> {
-  let [block, samples] = [[] as Piece[], 0];
-  for await (const piece of pieces) {
-    const { channelData, sampleRate } = piece;
+/** Groups the chunks into blocks of some seconds, each of one rate and number of channels. */
+async function* blocksOf(chunks: AsyncIterable<PcmChunk>): AsyncGenerator<PcmChunk[]> {
+  let [block, samples] = [[] as PcmChunk[], 0];
+  for await (const chunk of chunks) {
+    const { channelData, sampleRate } = chunk;
     if (!channelData[0]?.length) continue;
-    const [first = piece] = block;
+    const [first = chunk] = block;
     if (
       samples > BLOCK_SECONDS * first.sampleRate ||
       first.sampleRate !== sampleRate ||
@@ -77,47 +81,52 @@ async function* blocksOf(pieces: AsyncIterable<Piece>): AsyncGenerator<Piece[]> 
       yield block;
       [block, samples] = [[], 0];
     }
-    block.push(piece);
+    block.push(chunk);
     samples += channelData[0].length;
   }
   if (block.length > 0) yield block;
 }
 
-/** The result is what resampling the whole would give. */
+/** The result equals that of resampling the whole signal at once. */
 export async function downmix(
-  pieces: AsyncIterable<Piece>,
+  chunks: AsyncIterable<PcmChunk>,
   file: string,
   choice: ChannelChoice,
 ): Promise<Mono> {
   const envelopes: number[][] = [];
   const parts: Float32Array[] = [];
-  // `held` starts with `lead` seconds that are already in `parts`, for the filter to reach into.
-  let held: Float32Array = new Float32Array(0);
-  let [rate, lead, seconds, channels] = [SAMPLE_RATE, 0, 0, 0];
-  const rest = (): Float32Array => resample(held, rate, SAMPLE_RATE).subarray(lead * SAMPLE_RATE);
-  for await (const block of blocksOf(pieces)) {
+  // `buffer` starts with `overlap` seconds that are already in `parts`, as context for the filter.
+  let buffer: Float32Array = new Float32Array(0);
+  let [rate, overlap, seconds, channels] = [SAMPLE_RATE, 0, 0, 0];
+  const rest = (): Float32Array =>
+    resample(buffer, rate, SAMPLE_RATE).subarray(overlap * SAMPLE_RATE);
+  for await (const block of blocksOf(chunks)) {
     const { sampleRate } = block[0];
     if (!(sampleRate >= RATE_LIMITS[0] && sampleRate <= RATE_LIMITS[1])) {
       throw new InputError(
         `${file}: a sample rate of ${sampleRate} Hz is outside ${RATE_LIMITS.join(' to ')}`,
       );
     }
-    const used = chosen(block, file, choice);
+    const used = selectChannels(block, file, choice);
     channels = Math.max(channels, block[0].channelData.length);
-    if (used.length > 1) addEnvelopes(envelopes, used.slice(0, MAX_COMPARED), sampleRate);
+    if (used.length > 1) addEnvelopes(envelopes, used.slice(0, MAX_COMPARED_CHANNELS), sampleRate);
     const mono = toMono(used);
     if (!Number.isFinite(rms(mono))) throw new Error('it holds NaN or infinite samples');
     checkDuration(file, (seconds += mono.length / sampleRate));
     if (Math.round(sampleRate) !== rate) {
-      if (held.length > 0) parts.push(rest());
-      [held, rate, lead] = [new Float32Array(0), Math.round(sampleRate), 0];
+      if (buffer.length > 0) parts.push(rest());
+      [buffer, rate, overlap] = [new Float32Array(0), Math.round(sampleRate), 0];
     }
-    const settled = Math.floor(held.length / rate) - 1;
-    if (settled > lead) {
-      parts.push(rest().slice(0, (settled - lead) * SAMPLE_RATE));
-      [held, lead] = [held.subarray((settled - 1) * rate), 1];
+    const settled = Math.floor(buffer.length / rate) - 1;
+    if (settled > overlap) {
+      parts.push(rest().slice(0, (settled - overlap) * SAMPLE_RATE));
+      [buffer, overlap] = [buffer.subarray((settled - 1) * rate), 1];
     }
-    held = held.length > 0 ? concatenate([held, mono]) : mono;
+    buffer = buffer.length > 0 ? concatenate([buffer, mono]) : mono;
   }
-  return { waveform: joined([...parts, rest()]), channels, channelsDiffer: differ(envelopes) };
+  return {
+    waveform: joined([...parts, rest()]),
+    channels,
+    channelsDiffer: envelopesDiffer(envelopes),
+  };
 }

@@ -1,6 +1,6 @@
 // FLAC outside any container.
 import { concatBytes, viewOf } from '../../core/bytes.js';
-import { checkDuration, chunksOf, decodeChunks, type Piece, type Source } from './source.js';
+import { checkDuration, chunksOf, decodeChunks, type PcmChunk, type Source } from './source.js';
 
 /** The decoder loses a frame whose header is split between two chunks, so each ends before one. */
 function* cutAtFrames(chunks: Iterable<Uint8Array>): Generator<Uint8Array> {
@@ -15,7 +15,7 @@ function* cutAtFrames(chunks: Iterable<Uint8Array>): Generator<Uint8Array> {
   yield rest;
 }
 
-export async function* flac(source: Source): AsyncGenerator<Piece> {
+export async function* flac(source: Source): AsyncGenerator<PcmChunk> {
   // STREAMINFO has the rate in 20 bits, the channels and depth in 8, and the samples in 36.
   const info = viewOf(source.read(0, 26)).getBigUint64(18);
   const [declared, rate] = [Number(BigInt.asUintN(36, info)), Number(info >> 44n)];

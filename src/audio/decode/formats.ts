@@ -7,12 +7,18 @@ import {
   chunksOf,
   decodeChunks,
   type Decoder,
-  type Piece,
+  type PcmChunk,
   type Source,
   throughFfmpeg,
 } from './source.js';
 import { sphere } from './sphere.js';
-import { adtsIsCut, matroskaIsCut, mp3IsCut, mp4IsCut, oggIsCut } from './truncation.js';
+import {
+  isAdtsTruncated,
+  isMatroskaTruncated,
+  isMp3Truncated,
+  isMp4Truncated,
+  isOggTruncated,
+} from './truncation.js';
 
 export interface Format {
   name: string;
@@ -20,8 +26,8 @@ export interface Format {
   signature: RegExp;
   /** Tried in turn, until one gives sound. */
   decoders: Decoder[];
-  /** For formats whose decoders do not tell. */
-  isCut?: (source: Source) => boolean;
+  /** For formats whose decoders do not report truncation. */
+  isTruncated?: (source: Source) => boolean;
 }
 
 export const HEAD_BYTES = 512;
@@ -31,7 +37,7 @@ const library =
   (source) =>
     decodeChunks(load(), chunksOf(source));
 
-async function* opus(source: Source): AsyncGenerator<Piece> {
+async function* opus(source: Source): AsyncGenerator<PcmChunk> {
   yield* (await import('./ogg-opus.js')).decodeOpus(source);
 }
 
@@ -40,43 +46,43 @@ const ffmpeg =
   (source) =>
     throughFfmpeg(source, name, demuxer);
 
-const own = (
+const defineFormat = (
   name: string,
   signature: RegExp,
   decoder: Decoder,
-  isCut?: Format['isCut'],
+  isTruncated?: Format['isTruncated'],
 ): Format => ({
   name,
   signature,
   decoders: [decoder],
-  isCut,
+  isTruncated,
 });
 
-const foreign = (
+const ffmpegFormat = (
   name: string,
   signature: RegExp,
   demuxer: string,
-  isCut?: Format['isCut'],
-): Format => own(name, signature, ffmpeg(name, demuxer), isCut);
+  isTruncated?: Format['isTruncated'],
+): Format => defineFormat(name, signature, ffmpeg(name, demuxer), isTruncated);
 
 const FORMATS: Format[] = [
-  own('WAV', /^(RIFF|RF64|BW64)....WAVE/s, wav),
-  own('FLAC', /^fLaC/, flac),
-  own('Opus', /^OggS.{24,40}OpusHead/s, opus, oggIsCut),
-  own(
+  defineFormat('WAV', /^(RIFF|RF64|BW64)....WAVE/s, wav),
+  defineFormat('FLAC', /^fLaC/, flac),
+  defineFormat('Opus', /^OggS.{24,40}OpusHead/s, opus, isOggTruncated),
+  defineFormat(
     'Ogg Vorbis',
     /^OggS.{24,40}vorbis/s,
     library(() => import('@audio/decode-vorbis')),
-    oggIsCut,
+    isOggTruncated,
   ),
-  own(
+  defineFormat(
     'Ogg FLAC',
     /^OggS.{24,40}FLAC/s,
     library(() => import('@audio/decode-flac')),
-    oggIsCut,
+    isOggTruncated,
   ),
-  own('AIFF', /^FORM....AIF[FC]/s, aiff),
-  own('NIST SPHERE', /^NIST_1A/, sphere),
+  defineFormat('AIFF', /^FORM....AIF[FC]/s, aiff),
+  defineFormat('NIST SPHERE', /^NIST_1A/, sphere),
   {
     name: 'WebM',
     signature: /^.\x45\xdf\xa3/s,
@@ -84,40 +90,40 @@ const FORMATS: Format[] = [
       library(() => import('@audio/decode-webm')),
       ffmpeg('Matroska with a codec other than Opus and Vorbis', 'matroska'),
     ],
-    isCut: matroskaIsCut,
+    isTruncated: isMatroskaTruncated,
   },
   // The JavaScript decoders of AAC are under the GPL.
-  foreign('M4A', /^....(ftyp|moov|mdat|wide)/s, 'mov', mp4IsCut),
-  foreign('AAC', /^\xff[\xf0\xf1\xf8\xf9]/, 'aac', adtsIsCut),
-  own(
+  ffmpegFormat('M4A', /^....(ftyp|moov|mdat|wide)/s, 'mov', isMp4Truncated),
+  ffmpegFormat('AAC', /^\xff[\xf0\xf1\xf8\xf9]/, 'aac', isAdtsTruncated),
+  defineFormat(
     'MP3',
     /^\xff[\xe2-\xfd]/,
     library(() => import('@audio/decode-mp3')),
-    mp3IsCut,
+    isMp3Truncated,
   ),
-  foreign('Speex', /^OggS.{24,40}Speex/s, 'ogg', oggIsCut),
-  foreign('Ogg video', /^OggS/, 'ogg', oggIsCut),
-  foreign('AMR', /^#!AMR/, 'amr'),
-  foreign('WMA', /^0&\xb2u\x8ef\xcf/, 'asf'),
-  foreign('CAF', /^caff/, 'caf'),
-  foreign('Sun AU', /^\.snd/, 'au'),
-  foreign('Wave64', /^riff\.\x91\xcf/, 'w64'),
-  foreign('big-endian WAV', /^RIFX....WAVE/s, 'wav'),
-  foreign('AVI', /^RIFF....AVI /s, 'avi'),
-  foreign('WavPack', /^wvpk/, 'wv'),
-  foreign("Monkey's Audio", /^MAC /, 'ape'),
-  foreign('True Audio', /^TTA1/, 'tta'),
-  foreign('Shorten', /^ajkg/, 'shn'),
-  foreign('FLV', /^FLV/, 'flv'),
-  foreign('Creative Voice', /^Creative Voice File/, 'voc'),
-  foreign('RealMedia', /^\.(RMF|ra\xfd)/, 'rm'),
+  ffmpegFormat('Speex', /^OggS.{24,40}Speex/s, 'ogg', isOggTruncated),
+  ffmpegFormat('Ogg video', /^OggS/, 'ogg', isOggTruncated),
+  ffmpegFormat('AMR', /^#!AMR/, 'amr'),
+  ffmpegFormat('WMA', /^0&\xb2u\x8ef\xcf/, 'asf'),
+  ffmpegFormat('CAF', /^caff/, 'caf'),
+  ffmpegFormat('Sun AU', /^\.snd/, 'au'),
+  ffmpegFormat('Wave64', /^riff\.\x91\xcf/, 'w64'),
+  ffmpegFormat('big-endian WAV', /^RIFX....WAVE/s, 'wav'),
+  ffmpegFormat('AVI', /^RIFF....AVI /s, 'avi'),
+  ffmpegFormat('WavPack', /^wvpk/, 'wv'),
+  ffmpegFormat("Monkey's Audio", /^MAC /, 'ape'),
+  ffmpegFormat('True Audio', /^TTA1/, 'tta'),
+  ffmpegFormat('Shorten', /^ajkg/, 'shn'),
+  ffmpegFormat('FLV', /^FLV/, 'flv'),
+  ffmpegFormat('Creative Voice', /^Creative Voice File/, 'voc'),
+  ffmpegFormat('RealMedia', /^\.(RMF|ra\xfd)/, 'rm'),
   // eslint-disable-next-line no-control-regex
-  own('AC-3', /^\x0b\x77/, ffmpeg('AC-3')),
-  own('MPEG-TS', /^G.{187}G.{187}G/s, ffmpeg('MPEG-TS')),
+  defineFormat('AC-3', /^\x0b\x77/, ffmpeg('AC-3')),
+  defineFormat('MPEG-TS', /^G.{187}G.{187}G/s, ffmpeg('MPEG-TS')),
 ];
 
-/** Whatever else ffmpeg may make of the bytes. */
-export const UNKNOWN: Format = own('audio', /^/, ffmpeg('any other format'));
+/** The fallback, which lets ffmpeg probe the bytes. */
+export const UNKNOWN: Format = defineFormat('audio', /^/, ffmpeg('any other format'));
 
 export const notAudio = (file: string, hint = ''): InputError =>
   new InputError(`${file}: corrupt, or not audio in a known format${hint}`);

@@ -2,26 +2,28 @@
 import { createOpusDecoder } from '@audio/decode-opus/core';
 import { concatBytes, toLatin1, viewOf } from '../../core/bytes.js';
 import { SAMPLE_RATE } from '../limits.js';
-import { chunksOf, decodeChunks, type Piece, type Source } from './source.js';
+import { chunksOf, decodeChunks, type PcmChunk, type Source } from './source.js';
 
 /** Opus counts time in samples at 48 kHz, whatever rate it is decoded to. */
 const CLOCK_RATIO = 48_000 / SAMPLE_RATE;
 const PAGE_HEADER = 27;
 const BEGINS_STREAM = 2;
-const PACKETS_AT_ONCE = 1_000;
+const PACKETS_PER_CALL = 1_000;
 
-/** The quick way holds the whole file, so larger ones go the slow way. */
+/** The fast path holds the whole file in memory, so larger files use the streaming decoder. */
 const MAX_BYTES = 2 ** 26;
 
 /** The packets and length of a file with one whole stream; undefined for any other. */
-function readStream(bytes: Uint8Array): { packets: Uint8Array[]; clock: number } | undefined {
+function readStream(
+  bytes: Uint8Array,
+): { packets: Uint8Array[]; granulePosition: number } | undefined {
   const packets: Uint8Array[] = [];
   let pieces: Uint8Array[] = [];
-  let [at, clock] = [0, 0];
+  let [at, granulePosition] = [0, 0];
   while (at + PAGE_HEADER <= bytes.length) {
     if (toLatin1(bytes, at, at + 4) !== 'OggS' || (at > 0 && bytes[at + 5] & BEGINS_STREAM))
       return undefined;
-    clock = Math.max(clock, Number(viewOf(bytes).getBigInt64(at + 6, true)));
+    granulePosition = Math.max(granulePosition, Number(viewOf(bytes).getBigInt64(at + 6, true)));
     const sizes = bytes.subarray(at + PAGE_HEADER, at + PAGE_HEADER + bytes[at + PAGE_HEADER - 1]);
     at += PAGE_HEADER + sizes.length;
     for (const size of sizes) {
@@ -31,22 +33,22 @@ function readStream(bytes: Uint8Array): { packets: Uint8Array[]; clock: number }
       pieces = [];
     }
   }
-  return at === bytes.length && packets.length > 2 ? { packets, clock } : undefined;
+  return at === bytes.length && packets.length > 2 ? { packets, granulePosition } : undefined;
 }
 
 /** Decoders that are not in use. Making one takes longer than decoding a short clip. */
-const idle: Awaited<ReturnType<typeof createOpusDecoder>>[] = [];
+const idleDecoders: Awaited<ReturnType<typeof createOpusDecoder>>[] = [];
 
-export async function* decodeOpus(source: Source): AsyncGenerator<Piece> {
+export async function* decodeOpus(source: Source): AsyncGenerator<PcmChunk> {
   const stream = source.size <= MAX_BYTES ? readStream(source.read(0, source.size)) : undefined;
   const isMonoOrStereo = stream?.packets[0][18] === 0;
   if (!stream || !isMonoOrStereo)
     return yield* decodeChunks(import('@audio/decode-opus'), chunksOf(source));
   const [head, , ...frames] = stream.packets;
-  const [start, end] = [viewOf(head).getUint16(10, true), stream.clock].map((time) =>
+  const [start, end] = [viewOf(head).getUint16(10, true), stream.granulePosition].map((time) =>
     Math.round(time / CLOCK_RATIO),
   );
-  const decoder = idle.pop() ?? (await createOpusDecoder());
+  const decoder = idleDecoders.pop() ?? (await createOpusDecoder());
   try {
     decoder.configure({
       sampleRate: SAMPLE_RATE,
@@ -54,8 +56,8 @@ export async function* decodeOpus(source: Source): AsyncGenerator<Piece> {
       preSkip: 0,
       outputGain: viewOf(head).getInt16(16, true),
     });
-    for (let i = 0, at = 0; i < frames.length && at < end; i += PACKETS_AT_ONCE) {
-      const { channelData, errors } = decoder.decodeFrames(frames.slice(i, i + PACKETS_AT_ONCE));
+    for (let i = 0, at = 0; i < frames.length && at < end; i += PACKETS_PER_CALL) {
+      const { channelData, errors } = decoder.decodeFrames(frames.slice(i, i + PACKETS_PER_CALL));
       if (errors.length > 0) throw new Error(errors[0].message);
       yield {
         channelData: channelData.map((channel) => channel.slice(Math.max(0, start - at), end - at)),
@@ -64,6 +66,6 @@ export async function* decodeOpus(source: Source): AsyncGenerator<Piece> {
       at += channelData[0]?.length ?? 0;
     }
   } finally {
-    idle.push(decoder);
+    idleDecoders.push(decoder);
   }
 }

@@ -1,4 +1,4 @@
-// An audio file's bytes and its samples, both a piece at a time, so that neither is ever held whole.
+// An audio file's bytes and its samples, both in chunks, so that neither is ever held whole.
 import { InputError } from '../../core/errors.js';
 import { MAX_HOURS } from '../limits.js';
 
@@ -11,19 +11,19 @@ export interface Source {
   isFile?: boolean;
   /** A decoder calls it on finding that the end is missing. */
   onCutShort?: () => void;
-  /** Where there is one, for the formats that have no decoder here. */
+  /** Decodes the formats that have no built-in decoder, if the platform has ffmpeg. */
   ffmpeg?: Ffmpeg;
 }
 
-export interface Piece {
+export interface PcmChunk {
   channelData: Float32Array[];
   sampleRate: number;
 }
 
-export type Decoder = (source: Source) => AsyncIterable<Piece>;
+export type Decoder = (source: Source) => AsyncIterable<PcmChunk>;
 
 /** Decodes the main audio track. `name` is the format's, for messages. */
-export type Ffmpeg = (source: Source, name: string, demuxer?: string) => AsyncIterable<Piece>;
+export type Ffmpeg = (source: Source, name: string, demuxer?: string) => AsyncIterable<PcmChunk>;
 
 export class MissingFfmpeg extends InputError {}
 
@@ -54,8 +54,8 @@ export function checkDuration(file: string, seconds: number): void {
 }
 
 interface StreamDecoder {
-  decode(chunk: Uint8Array): Piece;
-  flush?(): Piece;
+  decode(chunk: Uint8Array): PcmChunk;
+  flush?(): PcmChunk;
   free(): void;
 }
 
@@ -63,7 +63,7 @@ interface StreamDecoder {
 export async function* decodeChunks(
   library: Promise<{ decoder: () => StreamDecoder | Promise<StreamDecoder> }>,
   chunks: Iterable<Uint8Array> | AsyncIterable<Uint8Array>,
-): AsyncGenerator<Piece> {
+): AsyncGenerator<PcmChunk> {
   const decoder = await (await library).decoder();
   try {
     for await (const chunk of chunks) yield decoder.decode(new Uint8Array(chunk));

@@ -22,7 +22,7 @@ function readHeader(source: Source): { start: number; fields: Map<string, string
   return { start, fields: new Map(rows.map(([name, , ...value]) => [name, value.join(' ')])) };
 }
 
-/** As WAV has them: the low byte first, and unsigned if there is but one. */
+/** Converts samples to WAV's layout: little-endian, and unsigned if they have 8 bits. */
 function* inWavOrder(chunks: Iterable<Uint8Array>, width: number): Generator<Uint8Array> {
   let rest = new Uint8Array();
   for (const chunk of chunks) {
@@ -42,9 +42,9 @@ export const sphere: Decoder = (source) => {
   const coding = fields.get('sample_coding')?.toLowerCase() ?? 'pcm';
   const tag = CODINGS.get(coding);
   if (!tag) return throughFfmpeg(source, `NIST SPHERE coded as "${coding}"`, 'nistsphere');
-  const count = (name: string, most: number, usual?: number): number => {
-    const value = Number(fields.get(name) ?? usual);
-    if (value >= 1 && value <= most) return Math.round(value);
+  const count = (name: string, max: number, fallback?: number): number => {
+    const value = Number(fields.get(name) ?? fallback);
+    if (value >= 1 && value <= max) return Math.round(value);
     throw new Error(`its header has no valid ${name}`);
   };
   const width = count('sample_n_bytes', 4, tag === 1 ? 2 : 1);

@@ -1,4 +1,4 @@
-// Whether a compressed file ends before it should. Decoders just stop there, without a word.
+// Whether a compressed file ends before it should. Decoders just stop there silently.
 import { toLatin1, viewOf } from '../../core/bytes.js';
 import type { Source } from './source.js';
 
@@ -8,8 +8,8 @@ const TAIL_BYTES = 2 ** 16 + 512;
 const tailOf = ({ size, read }: Source, bytes = TAIL_BYTES): Uint8Array =>
   read(Math.max(0, size - bytes), bytes);
 
-/** Its last page must be whole, and marked as the last. */
-export function oggIsCut(source: Source): boolean {
+/** The last Ogg page must be whole, and have the end-of-stream flag. */
+export function isOggTruncated(source: Source): boolean {
   const tail = tailOf(source);
   const at = tail.findLastIndex(
     (byte, i) => byte === 0x4f && toLatin1(tail, i, i + 5) === 'OggS\0',
@@ -21,7 +21,7 @@ export function oggIsCut(source: Source): boolean {
 }
 
 /** No box may reach past the end. */
-export function mp4IsCut({ size, read }: Source): boolean {
+export function isMp4Truncated({ size, read }: Source): boolean {
   for (let at = 0, boxes = 0; at + 16 <= size && boxes < 100_000; boxes++) {
     const head = read(at, 16);
     const short = viewOf(head).getUint32(0);
@@ -32,8 +32,8 @@ export function mp4IsCut({ size, read }: Source): boolean {
   return false;
 }
 
-/** Its segment says how long it is, unless it was written live. */
-export function matroskaIsCut({ size, read }: Source): boolean {
+/** The Matroska segment declares its length, unless it was written live. */
+export function isMatroskaTruncated({ size, read }: Source): boolean {
   const head = read(0, 256);
   const at = toLatin1(head).indexOf('\x18\x53\x80\x67') + 4;
   const width = Math.clz32(head[at]) - 23;
@@ -71,7 +71,7 @@ const mp3Frame: FrameLength = (bytes, at) => {
 };
 
 /** Most encoders write the file's length into its first frame. */
-export function mp3IsCut(source: Source): boolean {
+export function isMp3Truncated(source: Source): boolean {
   const head = source.read(0, 64);
   const at = toLatin1(head, 0, 42).search(/Xing|Info/);
   const hasLength = at >= 0 && head.length === 64 && (head[at + 7] & 3) === 3;
@@ -79,7 +79,7 @@ export function mp3IsCut(source: Source): boolean {
   return endsInsideFrame(source, mp3Frame);
 }
 
-export const adtsIsCut = (source: Source): boolean =>
+export const isAdtsTruncated = (source: Source): boolean =>
   endsInsideFrame(source, (bytes, at) =>
     (viewOf(bytes).getUint16(at) & 0xfff6) === 0xfff0
       ? (viewOf(bytes).getUint32(at + 2) >> 5) & 0x1fff

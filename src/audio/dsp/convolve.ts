@@ -2,7 +2,7 @@
 import { addScaled, peakOf } from '../../core/vectors.js';
 import { filtered, nextPowerOfTwo, spectrumOf } from './spectrum.js';
 
-/** `signal` through the filter, as long as it was, and moved `delay` samples earlier. */
+/** The convolution, cut to the signal's length and advanced by `delay` samples. */
 export function convolved(signal: Float32Array, impulse: Float32Array, delay = 0): Float32Array {
   const length = signal.length + impulse.length;
   const size = nextPowerOfTwo(Math.max(4, Math.min(length, 4 * impulse.length)));

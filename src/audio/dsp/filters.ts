@@ -5,8 +5,8 @@ import { SAMPLE_RATE } from '../limits.js';
 type Biquad = [number, number, number, number, number, number];
 
 function prototype(hertz: number, q: number): { cos: number; alpha: number } {
-  const turn = (2 * Math.PI * hertz) / SAMPLE_RATE;
-  return { cos: Math.cos(turn), alpha: Math.sin(turn) / (2 * q) };
+  const omega = (2 * Math.PI * hertz) / SAMPLE_RATE;
+  return { cos: Math.cos(omega), alpha: Math.sin(omega) / (2 * q) };
 }
 
 export function lowPass(hertz: number, q = Math.SQRT1_2): Biquad {

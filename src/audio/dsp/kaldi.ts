@@ -7,7 +7,7 @@ const FFT_SIZE = 512;
 export const KALDI_BINS = FFT_SIZE / 2;
 const PRE_EMPHASIS = 0.97;
 export const LOWEST_HERTZ = 20;
-/** The least energy that the logarithm is taken of. */
+/** The energy floor before the logarithm. */
 export const KALDI_FLOOR = 2 ** -23;
 /** Kaldi reads samples as 16-bit integers. */
 export const INTEGER_GAIN = 32768;
@@ -57,8 +57,8 @@ export function kaldiBasis({ window, gain }: KaldiOptions): NdArray {
   const data = new Float32Array(2 * KALDI_BINS * KALDI_WINDOW);
   for (let row = 0; row < 2 * KALDI_BINS; row++) {
     const wave = row < KALDI_BINS ? Math.cos : Math.sin;
-    const turn = (2 * Math.PI * (row % KALDI_BINS)) / FFT_SIZE;
-    const windowed = taper.map((height, n) => height * wave(turn * n));
+    const omega = (2 * Math.PI * (row % KALDI_BINS)) / FFT_SIZE;
+    const windowed = taper.map((height, n) => height * wave(omega * n));
     // The first sample of a frame stands in for the one before it.
     const emphasised = windowed.map(
       (value, n) => value - PRE_EMPHASIS * ((windowed[n + 1] ?? 0) + (n === 0 ? value : 0)),
@@ -83,8 +83,8 @@ export function kaldiFilters(options: KaldiOptions, mels: number, nyquist: numbe
   const lowest = melOf(LOWEST_HERTZ);
   const step = bandStep(options, mels, nyquist);
   const data = Float32Array.from({ length: mels * KALDI_BINS }, (_, i) => {
-    const place = (melOf(((i % KALDI_BINS) * nyquist) / KALDI_BINS) - lowest) / step;
-    return Math.max(0, 1 - Math.abs(place - 1 - Math.floor(i / KALDI_BINS)));
+    const position = (melOf(((i % KALDI_BINS) * nyquist) / KALDI_BINS) - lowest) / step;
+    return Math.max(0, 1 - Math.abs(position - 1 - Math.floor(i / KALDI_BINS)));
   });
   return { shape: [mels, KALDI_BINS, 1], data };
 }

@@ -4,7 +4,7 @@ import { framesIn, powerOf, windowed, zeroPhaseSignal } from './frames.js';
 import { SAMPLE_RATE } from '../limits.js';
 import { hann, spectrumOf } from './spectrum.js';
 
-const [LOWEST, HIGHEST] = [65, 450];
+const [MIN_HERTZ, MAX_HERTZ] = [65, 450];
 const WINDOW = 720;
 const VOICING_THRESHOLD = 0.5;
 
@@ -16,17 +16,17 @@ const autocorrelation = (frame: Float32Array): Float32Array =>
 
 /** The pitch in hertz at every `hop` samples, or 0 where there is none. */
 export function trackPitch(signal: Float32Array, hop: number): Float32Array {
-  const low = applyFilters(signal.slice(), [highPass(LOWEST), lowPass(1_200)]);
+  const low = applyFilters(signal.slice(), [highPass(MIN_HERTZ), lowPass(1_200)]);
   const window = hann(WINDOW);
   const taper = autocorrelation(window);
   const raw = Float32Array.from({ length: framesIn(signal.length, hop) }, (_, t) => {
     const r = autocorrelation(windowed(low, t * hop, window));
     const at = (lag: number): number => (r[lag] / r[0]) * (taper[0] / taper[lag]);
     let [best, pitch] = [VOICING_THRESHOLD, 0];
-    for (let lag = Math.floor(SAMPLE_RATE / HIGHEST); lag < SAMPLE_RATE / LOWEST; lag++) {
+    for (let lag = Math.floor(SAMPLE_RATE / MAX_HERTZ); lag < SAMPLE_RATE / MIN_HERTZ; lag++) {
       const [before, here, after] = [at(lag - 1), at(lag), at(lag + 1)];
       if (!(here > before && here >= after)) continue;
-      const strength = here - OCTAVE_COST * Math.log2((lag * HIGHEST) / SAMPLE_RATE);
+      const strength = here - OCTAVE_COST * Math.log2((lag * MAX_HERTZ) / SAMPLE_RATE);
       if (strength > best)
         [best, pitch] = [
           strength,

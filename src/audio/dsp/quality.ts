@@ -1,47 +1,47 @@
-// How well speech was recorded: its band, its clipping and its noise.
+// Signal quality: bandwidth, clipping and signal-to-noise ratio.
 import { concatenate, dot, mean } from '../../core/vectors.js';
 import { SAMPLE_RATE } from '../limits.js';
 import { hann, spectrumOf } from './spectrum.js';
 
 /** Narrow-band speech has less than this share of its energy above `TELEPHONE_HERTZ`. */
-const NARROW_SHARE = 2e-6;
+const NARROW_BAND_FRACTION = 2e-6;
 const TELEPHONE_HERTZ = 4_500;
-const SPECTRA = 64;
+const MAX_SPECTRA = 64;
 
 export interface SignalQuality {
   isNarrowBand: boolean;
   /** The share of the samples that lie at the ceiling. */
   clipped: number;
-  /** The speech against its quietest moments. */
+  /** The SNR, with the quietest frames as the noise floor. */
   snrDecibels: number;
 }
 
-/** The mean, with the highest twentieth held down, so that a click does not count. */
-function steadyMean(values: Float32Array): number {
-  const most = values.toSorted()[Math.floor(0.95 * (values.length - 1))];
-  return mean(values.map((value) => Math.min(value, most)));
+/** The mean, with values capped at their 95th percentile so that a click does not count. */
+function winsorisedMean(values: Float32Array): number {
+  const cap = values.toSorted()[Math.floor(0.95 * (values.length - 1))];
+  return mean(values.map((value) => Math.min(value, cap)));
 }
 
 function isNarrow(frames: Float32Array[]): boolean {
   const size = frames[0].length;
   const window = hann(size);
-  const chosen = frames.filter((_, i) => i % Math.ceil(frames.length / SPECTRA) === 0);
+  const chosen = frames.filter((_, i) => i % Math.ceil(frames.length / MAX_SPECTRA) === 0);
   const edge = 2 * Math.ceil((TELEPHONE_HERTZ * size) / SAMPLE_RATE);
   const [total, high] = [0, 1].map(() => new Float32Array(chosen.length));
   // No total can exceed this, so ordinary speech is settled within a few frames.
-  const most = size * mean(chosen.map((frame) => dot(frame, frame)));
+  const cap = size * mean(chosen.map((frame) => dot(frame, frame)));
   for (const [f, frame] of chosen.entries()) {
     const windowed = new Float32Array(size);
     for (let i = 0; i < size; i++) windowed[i] = frame[i] * window[i];
     const spectrum = spectrumOf(windowed, size);
     [total[f], high[f]] = [8, edge].map((from) => spectrum.subarray(from)).map((x) => dot(x, x));
-    if (f % 8 === 7 && steadyMean(high) > NARROW_SHARE * most) return false;
+    if (f % 8 === 7 && winsorisedMean(high) > NARROW_BAND_FRACTION * cap) return false;
   }
-  return steadyMean(high) / steadyMean(total) < NARROW_SHARE;
+  return winsorisedMean(high) / winsorisedMean(total) < NARROW_BAND_FRACTION;
 }
 
 /** Resampling and codecs ripple a flat top, so all that is near the highest samples counts. */
-function clippedShare(samples: Float32Array): number {
+function clippedFraction(samples: Float32Array): number {
   const BINS = 1_024;
   const counts = new Int32Array(BINS + 1);
   const scale = BINS / (16 * Math.sqrt(dot(samples, samples) / samples.length));
@@ -59,7 +59,7 @@ export function signalQuality(frames: Float32Array[]): SignalQuality {
   const floor = energies.toSorted()[Math.floor(0.05 * (energies.length - 1))];
   return {
     isNarrowBand: isNarrow(frames),
-    clipped: clippedShare(concatenate(frames)),
+    clipped: clippedFraction(concatenate(frames)),
     snrDecibels: Math.min(99, 10 * Math.log10(Math.max(1e-3, mean(energies) / floor - 1))),
   };
 }
@@ -82,7 +82,7 @@ export function bandLevels(waveform: Float32Array): Float32Array {
       levels[band] += Math.log(dot(bins, bins) + 1e-7) / frames;
     }
   }
-  // Without their mean, they tell the shape of the spectrum and not its loudness.
+  // With their mean removed, the levels describe the spectrum's shape and not its loudness.
   const centre = mean(levels);
   return levels.map((level) => level - centre);
 }

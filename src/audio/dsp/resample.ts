@@ -3,7 +3,7 @@ import { convolved } from './convolve.js';
 
 interface Quality {
   /** Filter length on each side, in samples of the lower rate. */
-  reach: number;
+  halfLength: number;
   /** Where the response is 6 dB down, as a share of the lower Nyquist frequency. */
   cutoff: number;
   beta: number;
@@ -11,15 +11,15 @@ interface Quality {
 
 const QUALITIES = {
   /** Flat to 97% of the band, with aliases at least 60 dB down. */
-  exact: { reach: 148, cutoff: 0.985, beta: 6.8 },
+  exact: { halfLength: 148, cutoff: 0.985, beta: 6.8 },
   /** Flat to 90%, for effects and measurements that do not need the top of the band. */
-  plain: { reach: 44, cutoff: 0.95, beta: 6.8 },
+  plain: { halfLength: 44, cutoff: 0.95, beta: 6.8 },
   /** For speed perturbation, which runs on every training crop. */
-  quick: { reach: 4, cutoff: 1, beta: 3.5 },
+  quick: { halfLength: 4, cutoff: 1, beta: 3.5 },
 } satisfies Record<string, Quality>;
 
 /** Reads between the samples of a signal that fills at most `OVERSAMPLED` of its band. */
-const INTERPOLATION: Quality = { reach: 12, cutoff: 1, beta: 9 };
+const INTERPOLATION: Quality = { halfLength: 12, cutoff: 1, beta: 9 };
 const OVERSAMPLED = 0.75;
 
 /** Rates with no large common divisor share the nearest of this many filters. */
@@ -45,11 +45,11 @@ interface Filter {
 const filters = new Map<string, Filter>();
 
 /** `band` is the share of the input's band that is kept. */
-function design(band: number, period: number, { reach, cutoff, beta }: Quality): Filter {
-  const key = [band, period, reach].join();
-  const known = filters.get(key);
-  if (known) return known;
-  const half = 4 * Math.round(reach / band / 4);
+function design(band: number, period: number, { halfLength, cutoff, beta }: Quality): Filter {
+  const key = [band, period, halfLength].join();
+  const cached = filters.get(key);
+  if (cached) return cached;
+  const half = 4 * Math.round(halfLength / band / 4);
   const phases = Math.min(period, MAX_PHASES);
   const table = Float32Array.from({ length: phases * 2 * half }, (_, i) => {
     const t = (i % (2 * half)) - half + 1 - Math.floor(i / (2 * half)) / phases;

@@ -7,35 +7,35 @@ import { hann, spectrumOf } from './spectrum.js';
 
 const FRAME = SAMPLE_RATE / 100;
 
-/** A frame that swings less than five steps of 16-bit audio holds nothing but dither. */
-const SILENT_SWING = 5 / 32768;
+/** A frame whose peak-to-peak range is under five steps of 16-bit audio holds only dither. */
+const SILENT_PEAK_TO_PEAK = 5 / 32768;
 
 /** Narrow-band audio has less than this share of its energy above 4.5 kHz. */
-const NARROW_SHARE = 1e-6;
+const NARROW_BAND_FRACTION = 1e-6;
 
-export interface Measurements {
+export interface SilenceMeasurement {
   samples: number;
   /** How many samples lie in frames that are not silent. */
   sounding: number;
 }
 
-export function measure(waveform: Float32Array): Measurements {
+export function measureSilence(waveform: Float32Array): SilenceMeasurement {
   let sounding = 0;
   for (let start = 0; start < waveform.length; start += FRAME) {
     const end = Math.min(start + FRAME, waveform.length);
     let low = Infinity;
     let high = -Infinity;
-    for (let i = start; i < end && !(high - low > SILENT_SWING); i++) {
+    for (let i = start; i < end && !(high - low > SILENT_PEAK_TO_PEAK); i++) {
       low = Math.min(low, waveform[i]);
       high = Math.max(high, waveform[i]);
     }
-    if (high - low > SILENT_SWING) sounding += end - start;
+    if (high - low > SILENT_PEAK_TO_PEAK) sounding += end - start;
   }
   return { samples: waveform.length, sounding };
 }
 
 /** Why the audio cannot be used, if it cannot. */
-export function speechFault({ samples, sounding }: Measurements): string | undefined {
+export function speechProblem({ samples, sounding }: SilenceMeasurement): string | undefined {
   const seconds = (count: number): string => `${(count / SAMPLE_RATE).toFixed(2)} s`;
   if (samples < MIN_SECONDS * SAMPLE_RATE) {
     return `too short (${seconds(samples)}; at least ${MIN_SECONDS} s is needed)`;
@@ -50,11 +50,11 @@ export function isNarrowBand(waveform: Float32Array): boolean {
   const window = hann(size);
   const hop = Math.max(size, Math.floor(waveform.length / 100));
   // No total can exceed this, so ordinary speech is settled within a few frames.
-  const most = size * dot(waveform, waveform);
+  const maxTotal = size * dot(waveform, waveform);
   let [total, high] = [0, 0];
   for (
     let start = 0;
-    start + size <= waveform.length && high <= NARROW_SHARE * most;
+    start + size <= waveform.length && high <= NARROW_BAND_FRACTION * maxTotal;
     start += hop
   ) {
     const spectrum = spectrumOf(
@@ -66,15 +66,15 @@ export function isNarrowBand(waveform: Float32Array): boolean {
       if ((i / 2) * (SAMPLE_RATE / size) > 4_500) high += spectrum[i] ** 2;
     }
   }
-  return high < NARROW_SHARE * total;
+  return high < NARROW_BAND_FRACTION * total;
 }
 
 /** Throws if the waveform is too short, silent or not finite. `name` is for the message. */
 export function requireSound(waveform: Float32Array, name: string): void {
-  const fault = Number.isFinite(dot(waveform, waveform))
-    ? speechFault(measure(waveform))
+  const problem = Number.isFinite(dot(waveform, waveform))
+    ? speechProblem(measureSilence(waveform))
     : 'holds NaN or infinite samples';
-  if (fault) throw new InputError(`${name}: ${fault}`);
+  if (problem) throw new InputError(`${name}: ${problem}`);
 }
 
 /** As `requireSound`, and warns of a narrow band. */

@@ -1,43 +1,44 @@
-// Clicks. Even a limited one is the widest sound in a clip, and a network's attention goes to it.
+// Click removal. Even after limiting, a click is the most broadband sound in a clip, and it draws a
+// network's attention weights.
 import { FRAME } from './silero.js';
 
-/** A click is this many times louder than the speech's usual peaks, and than the frames around it. */
+/** A click exceeds the speech's typical peak, and the frames around it, by these factors. */
 const [OVER_SPEECH, OVER_NEIGHBOURS] = [1.5, 2.5];
 
 /** In samples: what is cut on each side of a click, and how far a cut may move to a zero crossing. */
-const [RINGING, REACH] = [24, 80];
+const [RINGING, MAX_CUT_SHIFT] = [24, 80];
 
-/** The stretches to cut, in order. `peaks` and `offsets` are those of each frame. */
+/** The sample ranges to cut, in order. `peaks` and `offsets` (DC) have one value for each frame. */
 export function findClicks(
   waveform: Float32Array,
   { peaks, offsets }: Record<'peaks' | 'offsets', Float32Array>,
-  usualPeak: number,
+  typicalPeak: number,
 ): number[][] {
   const clicks: number[][] = [];
   for (let f = 0; f < peaks.length; f++) {
-    if (peaks[f] <= OVER_SPEECH * usualPeak) continue;
-    // It may reach into one of the frames beside it.
+    if (peaks[f] <= OVER_SPEECH * typicalPeak) continue;
+    // A click may extend into one of the adjacent frames.
     const at = (step: number): number => peaks[f + step] ?? 0;
     const around = Math.max(at(-2), Math.min(at(-1), at(1)), at(2));
     if (peaks[f] <= OVER_NEIGHBOURS * around) continue;
     const frame = waveform.subarray(f * FRAME, (f + 1) * FRAME);
     const isLoud = (x: number): boolean => Math.abs(x - offsets[f]) > 1.5 * around;
-    const crossing = (from: number, step: number): number => {
+    const zeroCrossing = (from: number, step: number): number => {
       const isRising = (i: number): boolean =>
         waveform[i - 1] < offsets[f] && waveform[i] >= offsets[f];
-      for (let i = 0; i < REACH; i++) if (isRising(from + i * step)) return from + i * step;
+      for (let i = 0; i < MAX_CUT_SHIFT; i++) if (isRising(from + i * step)) return from + i * step;
       return from;
     };
     clicks.push([
-      crossing(f * FRAME + frame.findIndex(isLoud) - RINGING, -1),
-      crossing(f * FRAME + frame.findLastIndex(isLoud) + RINGING, 1),
+      zeroCrossing(f * FRAME + frame.findIndex(isLoud) - RINGING, -1),
+      zeroCrossing(f * FRAME + frame.findLastIndex(isLoud) + RINGING, 1),
     ]);
   }
   return clicks;
 }
 
-/** What is left of a stretch of samples. */
-export function without([start, end]: number[], clicks: number[][]): number[][] {
+/** The parts of a sample range that lie outside the clicks. */
+export function removeClicks([start, end]: number[], clicks: number[][]): number[][] {
   const parts: number[][] = [];
   for (const [first, last] of clicks) {
     if (last <= start || first >= end) continue;

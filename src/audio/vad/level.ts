@@ -1,7 +1,10 @@
-// The one loop that moves samples to a level. A short command pays for each loop that V8 must compile.
+// All level normalisation shares this loop, because a short command pays for each loop that V8 must
+// compile.
 
-/** Writes gain · (from − offset), within ±limit. `fold` of the spectrum is added mirrored. */
-export function writeLevelled(
+/**
+ * Writes gain · (from − offset), clipped to ±limit. Adds the mirrored spectrum, scaled by `fold`.
+ */
+export function writeNormalised(
   from: Float32Array,
   to: Float32Array,
   offset: number,

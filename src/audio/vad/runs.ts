@@ -1,37 +1,39 @@
-// From the detector's probabilities to the runs of frames that are speech.
+// From the VAD model's frame probabilities to runs of speech frames.
 import { concatenate, dot, mean, peakOf } from '../../core/vectors.js';
-import { writeLevelled } from './level.js';
+import { writeNormalised } from './level.js';
 import { FRAME, speechProbabilities, type VadModel } from './silero.js';
 
-/** The RMS that the detector hears speech at. Well below it, it misses more. */
-const DETECTOR_LEVEL = 0.12;
+/** The RMS that speech is scaled to for the VAD model. Well below it, the model misses more. */
+const VAD_RMS = 0.12;
 
-/** It doubts speech with an empty upper band, so this much of the lower one is mirrored there. */
+/** The model scores band-limited speech low, so this much of the lower band is mirrored upwards. */
 const FOLD = 0.02;
 
-/** Speech starts at the first probability, and goes on until it falls below the second. */
-const [STARTS, GOES_ON] = [0.5, 0.35];
-const SHORTEST_FRAMES = 3;
+/** Hysteresis: speech starts at the onset probability, and ends below the offset probability. */
+const [ONSET_THRESHOLD, OFFSET_THRESHOLD] = [0.5, 0.35];
+const MIN_RUN_FRAMES = 3;
 const MIN_SPEECH_FRAMES = 6;
 
-/** Runs with short gaps are a phrase, which counts if one of them is sure, or long. */
+/** Runs with short gaps form a phrase, which is kept if one of its runs is confident or long. */
 const PHRASE_GAP_FRAMES = 8;
-const [SURE, SURE_FRAMES] = [0.9, 7];
+const [CONFIDENT_PROBABILITY, CONFIDENT_FRAMES] = [0.9, 7];
 const LONG_FRAMES = 16;
 
-/** Without such a phrase, it is still speech if this much of what is loud seems to be. */
-const UNSURE_SHARE = 0.4;
+/** Without such a phrase, the runs are kept if they cover this fraction of the loud frames. */
+const MIN_SPEECH_FRACTION = 0.4;
 
-/** No voice holds its energy so still for so long. Tones and digital silence do. */
+/** Speech never keeps its energy this constant for this long. Tones and digital silence do. */
 const [STEADY_FRAMES, STEADY_CHANGE] = [6, 0.03];
 
-/** The detector needs a moment to settle, so it hears a clip this short twice. */
-const BRIEF_FRAMES = 48;
+/** The model's state needs a moment to settle, so a clip this short is fed to it twice. */
+const SHORT_CLIP_FRAMES = 48;
 
-/** In a clip as short as a word it may never get sure, and then this mean probability will do. */
+/**
+ * A clip as short as a word may never reach confidence, and then this mean probability suffices.
+ */
 const [WORD_FRAMES, WORD_PROBABILITY] = [24, 0.25];
 
-interface Frames {
+interface FrameStatistics {
   offsets: Float32Array;
   energies: Float32Array;
   peaks: Float32Array;
@@ -40,10 +42,10 @@ interface Frames {
 /** From the first frame up to the last, which is not included. */
 export type Run = [first: number, end: number];
 
-export const quantile = (values: Float32Array, share: number): number =>
-  values.toSorted()[Math.floor(share * (values.length - 1))];
+export const quantile = (values: Float32Array, fraction: number): number =>
+  values.toSorted()[Math.floor(fraction * (values.length - 1))];
 
-export function framesOf(waveform: Float32Array): Frames {
+export function frameStatistics(waveform: Float32Array): FrameStatistics {
   const count = Math.ceil(waveform.length / FRAME);
   const [means, energies, peaks] = [0, 1, 2].map(() => new Float32Array(count));
   const scratch = new Float32Array(FRAME);
@@ -51,7 +53,7 @@ export function framesOf(waveform: Float32Array): Frames {
     const frame = waveform.subarray(f * FRAME, (f + 1) * FRAME);
     const centred = scratch.subarray(0, frame.length);
     const centre = mean(frame);
-    writeLevelled(frame, centred, centre);
+    writeNormalised(frame, centred, centre);
     means[f] = centre;
     energies[f] = dot(centred, centred) / frame.length;
     peaks[f] = peakOf(centred);
@@ -61,72 +63,73 @@ export function framesOf(waveform: Float32Array): Frames {
   return { offsets, energies, peaks };
 }
 
-/** The RMS, with the loudest frames counted as the next loudest, so that a click cannot move it. */
-export function levelOf(energies: Float32Array): number {
-  const most = quantile(energies, 0.9);
-  return Math.sqrt(mean(energies.map((energy) => Math.min(energy, most))));
+/** The RMS, with frame energies capped at their 90th percentile so that a click cannot move it. */
+export function robustRms(energies: Float32Array): number {
+  const cap = quantile(energies, 0.9);
+  return Math.sqrt(mean(energies.map((energy) => Math.min(energy, cap))));
 }
 
-export const within = (values: Float32Array, runs: Run[]): Float32Array =>
+export const valuesInRuns = (values: Float32Array, runs: Run[]): Float32Array =>
   concatenate(runs.map(([first, end]) => values.subarray(first, end)));
 
 const framesIn = (runs: Run[]): number => runs.reduce((sum, [first, end]) => sum + end - first, 0);
 
-/** The onset of a note passes for a syllable, but only speech stays convincing. */
-function sureRuns(runs: Run[], probabilities: Float32Array): Run[] {
+/** The onset of a note passes for a syllable, but only speech keeps a high probability. */
+function confidentRuns(runs: Run[], probabilities: Float32Array): Run[] {
   const phrases: Run[][] = [];
   for (const [i, run] of runs.entries()) {
     if (i === 0 || run[0] - runs[i - 1][1] > PHRASE_GAP_FRAMES) phrases.push([]);
     phrases.at(-1)?.push(run);
   }
-  const isSure = (run: Run): boolean =>
+  const isConfident = (run: Run): boolean =>
     run[1] - run[0] >= LONG_FRAMES ||
-    probabilities.subarray(...run).filter((p) => p >= SURE).length >= SURE_FRAMES;
-  return phrases.filter((phrase) => phrase.some(isSure)).flat();
+    probabilities.subarray(...run).filter((p) => p >= CONFIDENT_PROBABILITY).length >=
+      CONFIDENT_FRAMES;
+  return phrases.filter((phrase) => phrase.some(isConfident)).flat();
 }
 
-/** `loud` counts the frames that are loud enough to be speech. */
-function runsOf(probabilities: Float32Array, loud: number): Run[] {
+/** `loudFrames` counts the frames that are loud enough to be speech. */
+function runsOf(probabilities: Float32Array, loudFrames: number): Run[] {
   const runs: Run[] = [];
   for (let first = 0; first < probabilities.length; first++) {
-    if (probabilities[first] < STARTS) continue;
+    if (probabilities[first] < ONSET_THRESHOLD) continue;
     let end = first;
-    while (probabilities[end] >= GOES_ON) end++;
-    if (end - first >= SHORTEST_FRAMES) runs.push([first, end]);
+    while (probabilities[end] >= OFFSET_THRESHOLD) end++;
+    if (end - first >= MIN_RUN_FRAMES) runs.push([first, end]);
     first = end;
   }
-  const sure = sureRuns(runs, probabilities);
-  if (sure.length > 0) return sure;
-  return framesIn(runs) < Math.max(MIN_SPEECH_FRAMES, UNSURE_SHARE * loud) ? [] : runs;
+  const confident = confidentRuns(runs, probabilities);
+  if (confident.length > 0) return confident;
+  return framesIn(runs) < Math.max(MIN_SPEECH_FRAMES, MIN_SPEECH_FRACTION * loudFrames) ? [] : runs;
 }
 
 /** `isBackward` plays the recording in reverse. */
 async function frameProbabilities(
   model: VadModel,
   waveform: Float32Array,
-  { offsets, energies }: Frames,
+  { offsets, energies }: FrameStatistics,
   level: number,
   isBackward = false,
 ): Promise<Float32Array> {
-  const [gain, count] = [DETECTOR_LEVEL / level, offsets.length];
-  const lead = count <= BRIEF_FRAMES ? count : 0;
-  const heard = await speechProbabilities(model, lead + count, (step, samples) => {
+  const [gain, count] = [VAD_RMS / level, offsets.length];
+  const warmUp = count <= SHORT_CLIP_FRAMES ? count : 0;
+  const outputs = await speechProbabilities(model, warmUp + count, (step, samples) => {
     const f = isBackward ? count - 1 - (step % count) : step % count;
     const frame = waveform.subarray(f * FRAME, (f + 1) * FRAME);
-    writeLevelled(frame, samples, offsets[f], gain, 2, FOLD);
+    writeNormalised(frame, samples, offsets[f], gain, 2, FOLD);
     if (isBackward) samples.reverse();
   });
-  const probabilities = isBackward ? heard.subarray(lead).reverse() : heard.subarray(lead);
+  const probabilities = isBackward ? outputs.subarray(warmUp).reverse() : outputs.subarray(warmUp);
   for (let f = 0; f + STEADY_FRAMES <= count; f++) {
-    const stretch = energies.subarray(f, f + STEADY_FRAMES);
-    if (stretch.every((energy) => Math.abs(energy - stretch[0]) <= STEADY_CHANGE * energy))
+    const window = energies.subarray(f, f + STEADY_FRAMES);
+    if (window.every((energy) => Math.abs(energy - window[0]) <= STEADY_CHANGE * energy))
       probabilities.fill(0, f, f + STEADY_FRAMES);
   }
   return probabilities;
 }
 
 /** The parts of `runs` that lie in or just after `others`. */
-function confirmed(runs: Run[], others: Run[], count: number): Run[] {
+function confirmedRuns(runs: Run[], others: Run[], count: number): Run[] {
   const isNear = new Uint8Array(count);
   for (const [first, end] of others) isNear.fill(1, first, end + 3);
   return runs.flatMap(([first, end]): Run[] => {
@@ -138,13 +141,13 @@ function confirmed(runs: Run[], others: Run[], count: number): Run[] {
 export async function speechRuns(
   model: VadModel,
   waveform: Float32Array,
-  frames: Frames,
+  frames: FrameStatistics,
 ): Promise<Run[]> {
   const { energies } = frames;
-  const least = 1e-10 * quantile(energies, 1);
-  const sounding = energies.filter((energy) => energy > least);
-  if (sounding.length === 0) return [];
-  let level = levelOf(sounding);
+  const silenceFloor = 1e-10 * quantile(energies, 1);
+  const nonSilent = energies.filter((energy) => energy > silenceFloor);
+  if (nonSilent.length === 0) return [];
+  let level = robustRms(nonSilent);
   const detect = async (isBackward?: boolean): Promise<Run[]> =>
     runsOf(
       await frameProbabilities(model, waveform, frames, level, isBackward),
@@ -161,19 +164,20 @@ export async function speechRuns(
   }
   if (runs.length === 0) {
     // There may be speech beside something far louder.
-    const quiet = sounding.filter((energy) => energy < (level / 4) ** 2);
+    const quiet = nonSilent.filter((energy) => energy < (level / 4) ** 2);
     if (quiet.length < 4 * MIN_SPEECH_FRAMES) return [];
-    level = levelOf(quiet);
+    level = robustRms(quiet);
     runs = await detect();
     if (runs.length === 0) return [];
   }
-  // The detector needs the speech's level, which is not known until it has found some.
-  const own = levelOf(within(energies, runs));
-  if (own > 0 && Math.abs(Math.log2(own / level)) > 0.5) {
-    level = own;
+  // The model needs the speech's level, which is only known once it has found some speech.
+  const speechRms = robustRms(valuesInRuns(energies, runs));
+  if (speechRms > 0 && Math.abs(Math.log2(speechRms / level)) > 0.5) {
+    level = speechRms;
     runs = await detect();
   }
-  // Having heard speech, it takes what follows for more. Heard backwards, that comes first.
-  const both = confirmed(runs, await detect(true), energies.length);
-  return framesIn(both) >= 0.4 * framesIn(runs) ? both : runs;
+  // After speech, the model tends to label whatever follows as speech too. A backward pass meets
+  // that sound first, and so rejects it.
+  const agreed = confirmedRuns(runs, await detect(true), energies.length);
+  return framesIn(agreed) >= 0.4 * framesIn(runs) ? agreed : runs;
 }

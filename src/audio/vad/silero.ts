@@ -4,11 +4,11 @@ import type { NdArray } from '../../core/vectors.js';
 /** The samples that one probability stands for: 32 ms. */
 export const FRAME = 512;
 
-/** The network also sees the end of the frame before, and as much of its own end mirrored. */
+/** Each frame is padded with this many samples of the previous one, and as many by reflection. */
 const CONTEXT = 64;
 const WIDTH = FRAME + 2 * CONTEXT;
 const HIDDEN = 128;
-const FRAMES_AT_ONCE = 128;
+const FRAMES_PER_CALL = 128;
 
 /** The loaded graph of assets/silero-vad.onnx. */
 export interface VadModel {
@@ -27,15 +27,15 @@ export async function speechProbabilities(
   const probabilities = new Float32Array(count);
   let hidden: NdArray = { shape: [1, 1, HIDDEN], data: new Float32Array(HIDDEN) };
   let cell = hidden;
-  let before = new Float32Array(CONTEXT);
-  for (let first = 0; first < count; first += FRAMES_AT_ONCE) {
-    const frames = Math.min(FRAMES_AT_ONCE, count - first);
+  let context = new Float32Array(CONTEXT);
+  for (let first = 0; first < count; first += FRAMES_PER_CALL) {
+    const frames = Math.min(FRAMES_PER_CALL, count - first);
     const data = new Float32Array(frames * WIDTH);
     for (let i = 0; i < frames; i++) {
       const end = i * WIDTH + CONTEXT + FRAME;
-      data.set(before, i * WIDTH);
+      data.set(context, i * WIDTH);
       fill(first + i, data.subarray(end - FRAME, end));
-      before = data.subarray(end - CONTEXT, end);
+      context = data.subarray(end - CONTEXT, end);
       data
         .copyWithin(end, end - CONTEXT - 1, end - 1)
         .subarray(end, end + CONTEXT)

@@ -1,7 +1,7 @@
 // A recording's speech as one waveform, without DC or clicks and at one level. It is read in parts,
 // so a crop costs a small read, and a long recording is never copied whole.
 import type { Speech } from './find.js';
-import { writeLevelled } from './level.js';
+import { writeNormalised } from './level.js';
 
 /** Mono audio at 16 kHz. */
 export interface Readable {
@@ -24,7 +24,7 @@ export function speechOnly(audio: Readable, { spans, gain, limit }: Speech): Rea
       const [from, to] = [Math.max(0, at), Math.min(count, at + end - first)];
       if (from < to) {
         const part = await audio.read(first + from - at, to - from);
-        writeLevelled(part, result.subarray(from), offset, gain, limit);
+        writeNormalised(part, result.subarray(from), offset, gain, limit);
       }
       at += end - first;
     }
@@ -33,9 +33,9 @@ export function speechOnly(audio: Readable, { spans, gain, limit }: Speech): Rea
   return { samples, read };
 }
 
-/** The middle of the audio, if it is longer than `most` samples. */
-export function middleOf(audio: Readable, most: number): Readable {
-  const samples = Math.min(audio.samples, most);
+/** The middle of the audio, if it is longer than `maxSamples` samples. */
+export function centreCrop(audio: Readable, maxSamples: number): Readable {
+  const samples = Math.min(audio.samples, maxSamples);
   const first = Math.floor((audio.samples - samples) / 2);
   return {
     samples,

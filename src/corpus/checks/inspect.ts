@@ -1,14 +1,14 @@
 // Decodes a corpus into the cache, and finds its bad files.
 import { checkLooksLikeAudio } from '../../host/audio/audio-file.js';
 import { SAMPLE_RATE } from '../../audio/limits.js';
-import { speechFault } from '../../audio/dsp/silence.js';
+import { speechProblem } from '../../audio/dsp/silence.js';
 import { abridged } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
 import { progressBar, warn } from '../../core/log.js';
 import { type Loader, prefetch } from '../loader/loader.js';
 import { type AudioSource, type Clip, clipKey } from '../manifest.js';
 import { openSpeech } from '../loader/speech-cache.js';
-import { areRare, NO_SPEECH } from '../../audio/vad/find.js';
+import { areLikelyVadMisses, NO_SPEECH } from '../../audio/vad/find.js';
 import type { Tasks } from '../loader/worker.js';
 
 export interface BadFile {
@@ -37,7 +37,7 @@ export async function faultOf(
 ): Promise<{ audio?: Awaited<ReturnType<Tasks['inspect']>>; cause?: string }> {
   try {
     const audio = await loader.run('inspect', clip);
-    return { audio, cause: isSpeech || audio.sounding === 0 ? speechFault(audio) : undefined };
+    return { audio, cause: isSpeech || audio.sounding === 0 ? speechProblem(audio) : undefined };
   } catch (error) {
     return { cause: causeOf(clip.path, error) };
   }
@@ -46,7 +46,7 @@ export async function faultOf(
 interface Scope {
   /** Rooms and noises, which are not speech, may be of any length. */
   isSpeech?: boolean;
-  /** Looks for speech too. Genuine clips without any are bad, unless they `areRare`. */
+  /** Looks for speech too. Genuine clips without any are bad, unless they `areLikelyVadMisses`. */
   vad?: boolean;
   /** Clips that may be too many to decode, such as a million. Only their heads are read. */
   undecoded?: AudioSource[];
@@ -91,7 +91,7 @@ export async function inspectClips(
   }
   // A fake may well be too poor to pass for speech, and is still one to be rejected.
   const genuine = speechless.filter((key) => !(distinct.get(key) as Clip).fake);
-  if (!areRare(genuine.length, distinct.size)) {
+  if (!areLikelyVadMisses(genuine.length, distinct.size)) {
     for (const path of genuine) {
       found.seconds.delete(path);
       found.bad.push({ path, cause: NO_SPEECH });

@@ -1,7 +1,7 @@
 // What lies in a corpus and is not used, so that nothing is dropped without a word.
 import fs from 'node:fs';
 import path from 'node:path';
-import { among } from '../../core/collections.js';
+import { sortedLookup } from '../../core/collections.js';
 import { warn } from '../../core/log.js';
 import { eachFile } from '../../host/files.js';
 import { isAudioName, type Unused } from '../manifest.js';
@@ -27,7 +27,7 @@ export function* unexplained(roots: string[], found: Found, strays: string[]): G
   const { read = [], skipped = [], unlistedCause = 'is audio that no list names' } = found;
   if (roots.length === 0) return;
   const lists = [skipped, ...Object.values(found.clips), ...Object.values(found.fakes ?? {})];
-  const isKnown = among(read.concat(...lists.map((list) => list.map(({ path }) => path))));
+  const isKnown = sortedLookup(read.concat(...lists.map((list) => list.map(({ path }) => path))));
   for (const root of roots) {
     const real = fs.realpathSync(root);
     for (const file of eachFile(root, (folder) => !isKnown(folder))) {

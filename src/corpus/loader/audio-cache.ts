@@ -5,7 +5,7 @@ import path from 'node:path';
 import { decodeFile } from '../../host/audio/audio-file.js';
 import type { Decoded } from '../../audio/decode/decoded.js';
 import { SAMPLE_RATE } from '../../audio/limits.js';
-import { isNarrowBand, measure } from '../../audio/dsp/silence.js';
+import { isNarrowBand, measureSilence } from '../../audio/dsp/silence.js';
 import { mapValues } from '../../core/collections.js';
 import { unreadable } from '../../core/errors.js';
 import { peakOf } from '../../core/vectors.js';
@@ -47,7 +47,7 @@ function encode({ waveform, isCutShort, channelsDiffer }: Decoded): Uint8Array {
   const buffer = new ArrayBuffer(HEADER_BYTES + 2 * waveform.length);
   new Float64Array(buffer, 0, 4).set([
     waveform.length,
-    measure(waveform).sounding,
+    measureSilence(waveform).sounding,
     FLAGS.isNarrowBand * Number(isNarrowBand(waveform)) +
       FLAGS.isCutShort * Number(isCutShort) +
       FLAGS.channelsDiffer * Number(channelsDiffer),
@@ -83,7 +83,7 @@ export async function openAudio({
   };
   return {
     samples,
-    sounding: async () => (samples === length ? sounding : measure(await read()).sounding),
+    sounding: async () => (samples === length ? sounding : measureSilence(await read()).sounding),
     ...mapValues(FLAGS, (flag) => (flags & flag) !== 0),
     key: `${entry}.${first}-${samples}`,
     read,

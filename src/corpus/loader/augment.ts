@@ -4,7 +4,7 @@ import { fromDirectSound } from '../../audio/dsp/convolve.js';
 import { SAMPLE_RATE } from '../../audio/limits.js';
 import { resample } from '../../audio/dsp/resample.js';
 import {
-  colour,
+  randomEqualise,
   limitBand,
   type RoomRanges,
   simulatedMusic,
@@ -117,7 +117,7 @@ async function record(crop: Float32Array, plan: CropPlan, random: Random): Promi
     const added = await background(kind, sound, crop.length, random);
     addScaled(crop, added, (level / (rms(added) || Infinity)) * 10 ** (-snrDecibels / 20));
   }
-  if (plan.equalizerDecibels) colour(crop, random, plan.equalizerDecibels);
+  if (plan.equalizerDecibels) randomEqualise(crop, random, plan.equalizerDecibels);
   return plan.limitsBand ? limitBand(crop, random) : crop;
 }
 

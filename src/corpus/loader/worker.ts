@@ -1,7 +1,7 @@
 // The thread that decodes and augments audio while the engine computes. See loader.ts.
 import { getPriority, setPriority } from 'node:os';
 import { parentPort, workerData } from 'node:worker_threads';
-import { type Measurements } from '../../audio/dsp/silence.js';
+import { type SilenceMeasurement } from '../../audio/dsp/silence.js';
 import { InputError, messageOf } from '../../core/errors.js';
 import { concatenate } from '../../core/vectors.js';
 import { type CropPlan, renderCrops } from './augment.js';
@@ -14,7 +14,9 @@ import type { SpoofJob } from '../generate/spoof/make.js';
 const tasks = {
   async inspect(
     source: AudioSource,
-  ): Promise<Measurements & Record<'isNarrowBand' | 'isCutShort' | 'channelsDiffer', boolean>> {
+  ): Promise<
+    SilenceMeasurement & Record<'isNarrowBand' | 'isCutShort' | 'channelsDiffer', boolean>
+  > {
     const { samples, sounding, isNarrowBand, isCutShort, channelsDiffer } = await openAudio(source);
     return { samples, sounding: await sounding(), isNarrowBand, isCutShort, channelsDiffer };
   },

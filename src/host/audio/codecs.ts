@@ -1,7 +1,7 @@
-// Round trips through real codecs. What comes back has the length and timing of what went in.
+// Round trips through real codecs. The output has the length and alignment of the input.
 import wavefile from 'wavefile';
 import { InputError } from '../../core/errors.js';
-import { holdingLoop } from '../../core/event-loop.js';
+import { keepEventLoopAlive } from '../../core/event-loop.js';
 import { concatenate, peakOf, scaled } from '../../core/vectors.js';
 import type { CodecName } from '../../audio/augment/codec-names.js';
 import { convertAll, ffmpegEncoders } from './ffmpeg.js';
@@ -36,15 +36,15 @@ export function requireCodecs(names: CodecName[], remedy: string): void {
     const codec = CODECS[name];
     return 'encoder' in codec ? [{ name, encoder: codec.encoder }] : [];
   });
-  const present = needs.length > 0 ? ffmpegEncoders() : [];
-  const lacking = needs.filter(({ encoder }) => !present?.includes(encoder));
-  if (lacking.length === 0) return;
-  const encoders = [...new Set(lacking.map(({ encoder }) => encoder))].join(', ');
-  const cause = present
+  const available = needs.length > 0 ? ffmpegEncoders() : [];
+  const missing = needs.filter(({ encoder }) => !available?.includes(encoder));
+  if (missing.length === 0) return;
+  const encoders = [...new Set(missing.map(({ encoder }) => encoder))].join(', ');
+  const cause = available
     ? `the ffmpeg on the PATH was built without ${encoders}; install one that has it`
     : 'ffmpeg is not on the PATH; install it';
   throw new InputError(
-    `cannot code ${lacking.map(({ name }) => name).join(', ')}: ${cause}, or ${remedy}`,
+    `cannot encode ${missing.map(({ name }) => name).join(', ')}: ${cause}, or ${remedy}`,
   );
 }
 
@@ -52,8 +52,8 @@ const tables = new Map<string, Int16Array>();
 
 /** What each 16-bit value becomes, from −32768 up. */
 function tableOf(law: Companded['law']): Int16Array {
-  const known = tables.get(law);
-  if (known) return known;
+  const cached = tables.get(law);
+  if (cached) return cached;
   const wav = new wavefile.WaveFile();
   const values = Int16Array.from({ length: 65_536 }, (_, i) => Math.max(i - 32_768, -32_767));
   wav.fromScratch(1, 8_000, '16', values);
@@ -99,17 +99,17 @@ async function throughFfmpeg(
   for (const [i, { codec }] of jobs.entries()) {
     decoded.push(
       codec.format === 'opus'
-        ? await holdingLoop(fromOpus(coded[i]))
+        ? await keepEventLoopAlive(fromOpus(coded[i]))
         : new Float32Array(new Uint8Array(others.shift() as Buffer).buffer),
     );
   }
   return decoded;
 }
 
-/** Codecs clip at full scale, so louder signals are turned down for the trip. */
+/** Codecs clip at full scale, so louder signals are attenuated first and restored afterwards. */
 const MAX_PEAK = 0.95;
 
-/** Encodes and decodes each signal. Hand over many at a time: starting ffmpeg is the main cost. */
+/** Encodes and decodes each signal. Pass many at a time: starting ffmpeg is the main cost. */
 export async function roundTrips(
   requests: { signal: Float32Array; codec: CodecName }[],
 ): Promise<Float32Array[]> {
@@ -123,10 +123,11 @@ export async function roundTrips(
     jobs.flatMap(({ signal, codec }) => ('encoder' in codec ? [{ signal, codec }] : [])),
   );
   return jobs.map(({ signal, codec, gain, length }) => {
-    const back = 'law' in codec ? companded(signal, codec) : (encoded.shift() as Float32Array);
-    // Codecs fill their last frame up.
+    const roundTripped =
+      'law' in codec ? companded(signal, codec) : (encoded.shift() as Float32Array);
+    // Codecs pad their last frame.
     const whole = new Float32Array(length);
-    whole.set(resample(back, codec.rate, SAMPLE_RATE, 'plain').subarray(0, length));
+    whole.set(resample(roundTripped, codec.rate, SAMPLE_RATE, 'plain').subarray(0, length));
     return scaled(whole, 1 / gain);
   });
 }

@@ -11,7 +11,7 @@ import {
   chunksOf,
   decodeChunks,
   MissingFfmpeg,
-  type Piece,
+  type PcmChunk,
   type Source,
 } from '../../audio/decode/source.js';
 
@@ -30,10 +30,10 @@ const command = (args: string[]): [string, string[]] => [
   ['-nostdin', '-v', 'error', ...args],
 ];
 
-const lastLine = (complaints: string): string => complaints.trim().split('\n').at(-1) ?? '';
+const lastLine = (stderr: string): string => stderr.trim().split('\n').at(-1) ?? '';
 
 /** Playlists and scripts, which would have ffmpeg open files that nobody named. */
-const OPENS_OTHERS =
+const PLAYLIST_DEMUXERS =
   /^(concat|hls|applehttp|dash|imf|sdp|rtp|rtsp|sap|avisynth|vapoursynth|vobsub|image2)$/;
 
 let demuxers: string | undefined;
@@ -42,7 +42,7 @@ let demuxers: string | undefined;
 function inputOptions(file: string, demuxer?: string): string[] {
   if (!demuxer && !demuxers) {
     const names = run(['-demuxers'])?.match(/(?<=^ D[ d]+)[a-z0-9_]{2,}/gm) ?? [];
-    demuxers = names.filter((name) => !OPENS_OTHERS.test(name)).join();
+    demuxers = names.filter((name) => !PLAYLIST_DEMUXERS.test(name)).join();
   }
   const format = demuxer ? ['-f', demuxer] : ['-format_whitelist', demuxers as string];
   return ['-protocol_whitelist', 'file', ...format, '-i', `file:${path.resolve(file)}`];
@@ -65,10 +65,10 @@ async function* streamAsWav(
   const ended = Promise.all([once(child, 'close'), text(child.stderr)]);
   try {
     yield* bytes;
-    const [[status], complaints] = await ended;
-    if (/partial file|truncat|premature|too (small|short)|end of file/i.test(complaints))
+    const [[status], stderr] = await ended;
+    if (/partial file|truncat|premature|too (small|short)|end of file/i.test(stderr))
       onCutShort?.();
-    if (status !== 0) throw new Error(lastLine(complaints));
+    if (status !== 0) throw new Error(lastLine(stderr));
   } finally {
     child.kill('SIGKILL');
   }
@@ -79,8 +79,8 @@ export async function* decodeWithFfmpeg(
   source: Source,
   name: string,
   demuxer?: string,
-): AsyncGenerator<Piece> {
-  // ffmpeg must seek in many formats, so what is no file becomes one.
+): AsyncGenerator<PcmChunk> {
+  // ffmpeg must seek in many formats, so a source that is not a file is written to a temporary one.
   const folder = source.isFile ? undefined : fs.mkdtempSync(path.join(tmpdir(), 'voxmetric-'));
   const file = folder ? path.join(folder, 'audio') : source.file;
   try {
@@ -114,7 +114,7 @@ export function ffmpegEncoders(): string[] | undefined {
   return listing === undefined ? undefined : (listing.match(/(?<=^ A\S{5} )\S+/gm) ?? []);
 }
 
-function convertTogether(conversions: Conversion[]): Buffer[] {
+function convertBatch(conversions: Conversion[]): Buffer[] {
   const folder = fs.mkdtempSync(path.join(tmpdir(), 'voxmetric-'));
   try {
     conversions.forEach(({ bytes }, i) => fs.writeFileSync(path.join(folder, `in${i}`), bytes));
@@ -133,7 +133,7 @@ export function convertAll(conversions: Conversion[]): Buffer[] {
   const results: Buffer[] = [];
   while (results.length < conversions.length) {
     const next = conversions.slice(results.length, results.length + MAX_CONVERSIONS);
-    results.push(...convertTogether(next));
+    results.push(...convertBatch(next));
   }
   return results;
 }

@@ -1,5 +1,5 @@
-// Runs the check of a device, and remembers its answer. The check trains, so it is a program in a
-// layer above this one; being a process of its own, it also survives a driver that crashes.
+// Runs the check of a device, and caches the result. The check trains, so it is a script in a layer
+// above this one; as a separate process, it also contains the crash of a driver.
 import { spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import fs from 'node:fs';
@@ -24,14 +24,14 @@ export interface DeviceCheck {
   size: CheckSize;
   /** Why the device must not be trusted. */
   fault?: string;
-  /** From the CPU's results, each as a share of their size. Absent if the check did not finish. */
+  /** The relative differences from the CPU's results. Absent if the check did not finish. */
   differences?: Record<string, number>;
   trainingClipsPerSecond?: number;
   embeddingClipsPerSecond?: number;
 }
 
-/** What a built script prints as JSON, or why it printed none; and its log. */
-export function askProgram<T extends { fault?: string }>(
+/** Runs a built script. Returns the JSON that it prints, or why it printed none, and its stderr. */
+export function runJsonScript<T extends { fault?: string }>(
   name: string,
   args: string[],
   timeout: number,
@@ -50,8 +50,8 @@ export function askProgram<T extends { fault?: string }>(
 export const nvidiaSmi = (...args: string[]): string =>
   spawnSync('nvidia-smi', args, { encoding: 'utf8', timeout: 120_000 }).stdout ?? '';
 
-/** The name changes with whatever could change the answer. Machines may share a cache. */
-function fileFor(device: string): string {
+/** The cache key covers whatever could change the result, as machines may share a cache. */
+function cacheFileFor(device: string): string {
   const facts = [
     [device, os.hostname(), os.release(), ownManifest().version, nativeEngine()?.version],
     nvidiaSmi('--query-gpu=uuid,driver_version', '--format=csv'),
@@ -63,28 +63,28 @@ function fileFor(device: string): string {
   return path.join(cacheFolder(), 'devices', `${key}.json`);
 }
 
-/** Checks a device now, and remembers the answer. */
+/** Checks a device now, and caches the result. */
 export function checkDevice(device: string, size: CheckSize): DeviceCheck {
-  const { answer } = askProgram<DeviceCheck>('checkup/main', [device, size], CHECK_MILLISECONDS);
+  const { answer } = runJsonScript<DeviceCheck>('checkup/main', [device, size], CHECK_MILLISECONDS);
   const check = { ...answer, size };
   try {
-    writeJson(fileFor(device), { version: CHECK_VERSION, at: Date.now(), check });
+    writeJson(cacheFileFor(device), { version: CHECK_VERSION, at: Date.now(), check });
   } catch {
     // With a cache that cannot be written, the device is just checked again.
   }
   return check;
 }
 
-export function rememberedCheck(device: string): DeviceCheck | undefined {
+export function cachedCheck(device: string): DeviceCheck | undefined {
   try {
-    const stored = JSON.parse(fs.readFileSync(fileFor(device), 'utf8')) as {
+    const stored = JSON.parse(fs.readFileSync(cacheFileFor(device), 'utf8')) as {
       version: number;
       at: number;
       check: DeviceCheck;
     };
     // A check that did not finish may have met a busy GPU, and not every driver's update shows.
-    const life = stored.check.differences ? 30 * 24 * HOUR : HOUR;
-    return stored.version === CHECK_VERSION && Date.now() - stored.at < life
+    const maxAge = stored.check.differences ? 30 * 24 * HOUR : HOUR;
+    return stored.version === CHECK_VERSION && Date.now() - stored.at < maxAge
       ? stored.check
       : undefined;
   } catch {
@@ -92,10 +92,10 @@ export function rememberedCheck(device: string): DeviceCheck | undefined {
   }
 }
 
-/** The remembered answer, or else that of a short check. */
+/** The cached result, or else that of a short check. */
 export function checkOnce(device: string): DeviceCheck {
-  const remembered = rememberedCheck(device);
-  if (remembered) return remembered;
+  const cached = cachedCheck(device);
+  if (cached) return cached;
   note(`checking ${device} against the CPU; the answer is remembered`);
   return checkDevice(device, 'short');
 }

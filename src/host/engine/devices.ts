@@ -3,17 +3,17 @@ import fs from 'node:fs';
 import { InputError } from '../../core/errors.js';
 import { note, warn } from '../../core/log.js';
 import {
-  askProgram,
+  runJsonScript,
   checkOnce,
   type DeviceCheck,
   nvidiaSmi,
-  rememberedCheck,
+  cachedCheck,
 } from './device-checks.js';
 import { remedyFor } from './remedies.js';
 
 const PROBE_MILLISECONDS = 120_000;
 
-interface Probed {
+interface ProbeResult {
   /** Why the device does not work. */
   fault?: string;
   /** In small matrix products, transfers included. */
@@ -22,34 +22,34 @@ interface Probed {
   fallback?: string;
 }
 
-/** What is asked of the machine. */
+/** The queries about this machine's devices. Tests replace them. */
 interface Machine {
-  probe(device: string): Probed;
-  /** Whether it trains and embeds as the CPU does. That is found out now, unless it is remembered. */
+  probe(device: string): ProbeResult;
+  /** Whether the device trains and embeds as the CPU does. Runs the check unless it is cached. */
   check(device: string): DeviceCheck;
   remembered(device: string): DeviceCheck | undefined;
-  /** Those that its driver knows, whatever CUDA_VISIBLE_DEVICES says. */
+  /** Counts the GPUs that the driver lists, whatever CUDA_VISIBLE_DEVICES says. */
   countNvidiaGpus(): number;
   /** False only where there is plainly no GPU, which saves starting a probe. */
   mayHaveGpu(): boolean;
   env: NodeJS.ProcessEnv;
 }
 
-const probed = new Map<string, Probed>();
+const probeCache = new Map<string, ProbeResult>();
 
-function runProbe(device: string): Probed {
-  const { answer, log } = askProgram<Probed>('checkup/probe', [device], PROBE_MILLISECONDS);
-  const lacking = new Set(log.match(/(?<=Could not load dynamic library ')[^']+/g));
-  return answer.fallback && lacking.size > 0
-    ? { fallback: `${answer.fallback}; it lacks ${[...lacking].join(', ')}` }
+function runProbe(device: string): ProbeResult {
+  const { answer, log } = runJsonScript<ProbeResult>('checkup/probe', [device], PROBE_MILLISECONDS);
+  const missing = new Set(log.match(/(?<=Could not load dynamic library ')[^']+/g));
+  return answer.fallback && missing.size > 0
+    ? { fallback: `${answer.fallback}; it lacks ${[...missing].join(', ')}` }
     : answer;
 }
 
 const THIS_MACHINE: Machine = {
   probe: (device) =>
-    probed.get(device) ?? (probed.set(device, runProbe(device)).get(device) as Probed),
+    probeCache.get(device) ?? (probeCache.set(device, runProbe(device)).get(device) as ProbeResult),
   check: checkOnce,
-  remembered: rememberedCheck,
+  remembered: cachedCheck,
   countNvidiaGpus: () => nvidiaSmi('-L').match(/^GPU \d/gm)?.length ?? 0,
   mayHaveGpu: () =>
     process.platform !== 'linux' ||
@@ -72,8 +72,8 @@ function cudaDevices({ countNvidiaGpus, env }: Machine): string[] {
 const isRealWebGpu = ({ probe }: Machine): boolean =>
   !probe('webgpu').fault && (probe('webgpu').gigaflops ?? 0) > (probe('cpu').gigaflops ?? 0);
 
-/** The real GPUs that start and that `passes` accepts, each under one name. It tries them as asked. */
-function* gpusThat(passes: (device: string) => boolean, machine: Machine): Generator<string> {
+/** The hardware GPUs that start and that `passes` accepts, each under one name. Probes lazily. */
+function* usableGpus(passes: (device: string) => boolean, machine: Machine): Generator<string> {
   if (!machine.mayHaveGpu()) return;
   let hasCuda = false;
   for (const device of cudaDevices(machine)) {
@@ -90,7 +90,7 @@ const failedCheck = (device: string, fault: string): string =>
   `${device} failed its check (${fault}); to check it again, run: voxmetric devices --check`;
 
 const checkedGpus = (machine: Machine): Generator<string> =>
-  gpusThat((device) => {
+  usableGpus((device) => {
     const { fault } = machine.check(device);
     if (fault) warn(failedCheck(device, fault));
     return !fault;
@@ -99,8 +99,8 @@ const checkedGpus = (machine: Machine): Generator<string> =>
 /** The real GPUs that compute as the CPU does. */
 export const realGpus = (machine = THIS_MACHINE): string[] => [...checkedGpus(machine)];
 
-/** Checks the name alone, and returns it in full. */
-export function deviceNamed(name: string): string {
+/** Validates a device name, and expands `cuda` to `cuda:0`. */
+export function parseDeviceName(name: string): string {
   if (!/^(auto|cpu|webgpu|tensorflow|cuda(:\d+)?)$/.test(name))
     throw new InputError(
       `unknown device "${name}"; choose from: auto, cpu, webgpu, cuda:N, tensorflow`,
@@ -108,9 +108,9 @@ export function deviceNamed(name: string): string {
   return name === 'cuda' ? 'cuda:0' : name;
 }
 
-/** A device that works. One that was asked for and does not is an error. */
+/** Returns a device that works. Throws if the one that was named does not. */
 export function chooseDevice(name = 'auto', machine = THIS_MACHINE): string {
-  const device = deviceNamed(name);
+  const device = parseDeviceName(name);
   if (device === 'cpu') return device;
   if (device === 'auto') {
     const [gpu] = checkedGpus(machine);
@@ -134,16 +134,16 @@ export function chooseDevice(name = 'auto', machine = THIS_MACHINE): string {
   return device;
 }
 
-export interface DeviceReport extends Probed {
+export interface DeviceReport extends ProbeResult {
   device: string;
   works: boolean;
-  /** For WebGPU: it is no quicker than the CPU, so `auto` passes it over. */
+  /** For WebGPU: it is no faster than the CPU, so `auto` skips it. */
   isSoftware?: boolean;
   remedy?: string;
   check?: DeviceCheck;
 }
 
-/** It runs no check, but shows those in `fresh` and those that are remembered. */
+/** Runs no check, but reports those in `fresh` and those that are cached. */
 export function listDevices(
   machine = THIS_MACHINE,
   fresh = new Map<string, DeviceCheck>(),
@@ -163,6 +163,6 @@ export function listDevices(
     },
   );
   const failed = devices.filter(({ check }) => check?.fault).map(({ device }) => device);
-  const [auto = 'cpu'] = gpusThat((device) => !failed.includes(device), machine);
+  const [auto = 'cpu'] = usableGpus((device) => !failed.includes(device), machine);
   return { devices, auto };
 }

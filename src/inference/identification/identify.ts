@@ -1,4 +1,4 @@
-// Which of many known speakers a voice is, if any.
+// Open-set identification: which of the enrolled speakers a recording is, if any.
 import { InputError } from '../../core/errors.js';
 import { dot } from '../../core/vectors.js';
 import { type ModelCard, requireCohort } from '../model-card.js';
@@ -7,12 +7,12 @@ import { openSetThreshold } from '../../scoring/open-set.js';
 import {
   compare,
   type EmbeddedSpeaker,
-  joined,
+  poolRecordings,
   type Verification,
   type VerifyOptions,
 } from '../compare.js';
 import type { Warning } from '../warnings.js';
-import type { Roster } from './roster.js';
+import type { EnrolledSpeakers } from './enrolled-speakers.js';
 
 const GALLERY_CANDIDATES = 10;
 
@@ -20,9 +20,11 @@ const GALLERY_CANDIDATES = 10;
 const AS_NORM_SHORTLIST = 100;
 
 export interface IdentifyOptions extends VerifyOptions {
-  /** The share of strangers that may be given a name; 0.05 by default. A `threshold` replaces it. */
+  /**
+   * The fraction of unknown speakers that may be named; 0.05 by default. `threshold` replaces it.
+   */
   strangerRate?: number;
-  /** How many candidates to give: by default ten of a gallery, and else all. */
+  /** How many candidates to return: by default ten from a gallery file, and otherwise all. */
   top?: number;
 }
 
@@ -35,37 +37,48 @@ export interface Identification {
   warnings: Warning[];
 }
 
-function checkOptions({ strangerRate, threshold, top = 1 }: IdentifyOptions): void {
+function validateOptions({ strangerRate, threshold, top = 1 }: IdentifyOptions): void {
   if (strangerRate !== undefined && threshold !== undefined)
     throw new InputError('give a stranger rate or a threshold, not both');
   if (!(top >= 1)) throw new InputError('top must be 1 or more');
 }
 
-function nearest({ people }: Roster, embedding: Float32Array, count: number): Roster['people'] {
+function nearest(
+  { people }: EnrolledSpeakers,
+  embedding: Float32Array,
+  count: number,
+): EnrolledSpeakers['people'] {
   if (count >= people.length) return people;
   const scores = new Float64Array(people.length);
-  for (let i = 0; i < scores.length; i++) scores[i] = dot(people[i].voice, embedding);
-  const least = scores.toSorted()[scores.length - Math.floor(count)];
-  return people.filter((_, i) => scores[i] >= least);
+  for (let i = 0; i < scores.length; i++) scores[i] = dot(people[i].centroid, embedding);
+  const cutoff = scores.toSorted()[scores.length - Math.floor(count)];
+  return people.filter((_, i) => scores[i] >= cutoff);
 }
 
 export function identify(
   card: ModelCard,
-  roster: Roster,
-  asked: EmbeddedSpeaker,
+  enrolled: EnrolledSpeakers,
+  question: EmbeddedSpeaker,
   options: IdentifyOptions,
 ): Identification {
-  checkOptions(options);
-  const { asNorm, strangerRate, top = roster.isGallery ? GALLERY_CANDIDATES : Infinity } = options;
-  const { embedding } = joined(asked.recordings);
-  const shared = {
+  validateOptions(options);
+  const {
+    asNorm,
+    strangerRate,
+    top = enrolled.isGallery ? GALLERY_CANDIDATES : Infinity,
+  } = options;
+  const { embedding } = poolRecordings(question.recordings);
+  const precomputed = {
     statistics: asNorm ? cohortStatistics(embedding, requireCohort(card)) : undefined,
-    threshold: openSetThreshold(asNorm ? card.asNorm : card, roster.people.length, strangerRate),
+    threshold: openSetThreshold(asNorm ? card.asNorm : card, enrolled.people.length, strangerRate),
   };
-  const candidates = nearest(roster, embedding, asNorm ? Math.max(top, AS_NORM_SHORTLIST) : top)
-    .map((person) => ({ speaker: person.name, ...compare(card, person, asked, options, shared) }))
+  const candidates = nearest(enrolled, embedding, asNorm ? Math.max(top, AS_NORM_SHORTLIST) : top)
+    .map((person) => ({
+      speaker: person.name,
+      ...compare(card, person, question, options, precomputed),
+    }))
     .sort((a, b) => b.score - a.score)
     .slice(0, top);
   const [best] = candidates;
-  return { speaker: best.accept ? best.speaker : null, candidates, warnings: asked.warnings };
+  return { speaker: best.accept ? best.speaker : null, candidates, warnings: question.warnings };
 }

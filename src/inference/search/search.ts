@@ -1,29 +1,35 @@
-// Who speaks when in a long recording. Its speech is sorted into voices, and each voice is identified
-// once, from more speech than any one turn has.
+// Who speaks when in a long recording. Its speech is clustered by speaker, and each cluster is
+// identified once, from more speech than any one turn has.
 import { SAMPLE_RATE } from '../../audio/limits.js';
-import { isNarrowBand as isAllNarrow, requireSound } from '../../audio/dsp/silence.js';
+import { isNarrowBand as isNarrowBandWaveform, requireSound } from '../../audio/dsp/silence.js';
 import { groupBy } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
 import { progressBar } from '../../core/log.js';
 import { concatenate } from '../../core/vectors.js';
 import { NO_SPEECH } from '../../audio/vad/find.js';
-import { sortIntoVoices } from '../../scoring/clustering.js';
+import { clusterSpeakers } from '../../scoring/clustering.js';
 import { decisionFor } from '../../scoring/conditions.js';
 import { embedWaveform } from '../embed.js';
 import { type Identification, identify, type IdentifyOptions } from '../identification/identify.js';
-import type { Roster } from '../identification/roster.js';
+import type { EnrolledSpeakers } from '../identification/enrolled-speakers.js';
 import { type SpeakerEmbedder, requireChannel } from '../embedder.js';
 import { type Audio, decodePart } from '../recording.js';
-import { flawsOf, type Warning, warningOf } from '../warnings.js';
-import { embedWindows, findStretches, levelled, type Window, WINDOW_SECONDS } from './windows.js';
+import { qualityWarningCodes, type Warning, warningOf } from '../warnings.js';
+import {
+  embedWindows,
+  findSpeechSpans,
+  normaliseLevel,
+  type Window,
+  WINDOW_SECONDS,
+} from './windows.js';
 
-/** A voice is identified from about this much of its speech, in this many windows at a time. */
-const [HEARD_WINDOWS, TOGETHER] = [18, 3];
+/** A cluster is identified from about this many windows, taken in runs of this many neighbours. */
+const [WINDOWS_PER_CLUSTER, WINDOWS_PER_RUN] = [18, 3];
 
-/** A turn goes on across a pause of up to this many seconds. */
-const LONGEST_PAUSE = 1;
+/** A turn continues across a pause of up to this many seconds. */
+const MAX_PAUSE_SECONDS = 1;
 
-/** Where windows count as one voice, between the model's EER threshold (0) and its stricter one (1). */
+/** Places the clustering threshold between the model's EER threshold (0) and its minDCF one (1). */
 const STRICTNESS = 0.4;
 
 export interface SearchOptions extends Omit<IdentifyOptions, 'top'> {
@@ -37,12 +43,12 @@ export interface Turn {
   end: number;
   /** Null for someone unknown. */
   speaker: string | null;
-  /** Of this voice against the nearest known speaker, and what would have named it. */
+  /** This voice's score against the nearest known speaker, and the threshold for naming it. */
   score: number;
   threshold: number;
   /** Counted from 1. It tells unknown people apart, though one person may get several. */
   voice: number;
-  /** Set if the model's spoof head takes the voice for a fake. It then has no name. */
+  /** Set if the model's spoof head scores the voice as a fake. `speaker` is then null. */
   fake?: true;
 }
 
@@ -62,24 +68,26 @@ export interface SearchedRecording {
 }
 
 /** Runs of neighbouring windows, from all over the recording. */
-function sampleOf(waveform: Float32Array, windows: Window[]): Float32Array {
-  const runs = Math.ceil(windows.length / TOGETHER);
-  const step = Math.max(1, runs / (HEARD_WINDOWS / TOGETHER));
+function sampleCluster(waveform: Float32Array, windows: Window[]): Float32Array {
+  const runs = Math.ceil(windows.length / WINDOWS_PER_RUN);
+  const step = Math.max(1, runs / (WINDOWS_PER_CLUSTER / WINDOWS_PER_RUN));
   const spans: number[][] = [];
   for (let run = 0; run < runs; run += step) {
-    for (const { start, end } of windows.slice(Math.floor(run) * TOGETHER).slice(0, TOGETHER)) {
+    for (const { start, end } of windows
+      .slice(Math.floor(run) * WINDOWS_PER_RUN)
+      .slice(0, WINDOWS_PER_RUN)) {
       const last = spans.at(-1);
       if (last?.[1] === start) last[1] = end;
       else spans.push([start, end]);
     }
   }
-  return concatenate(spans.map(([start, end]) => levelled(waveform.subarray(start, end))));
+  return concatenate(spans.map(([start, end]) => normaliseLevel(waveform.subarray(start, end))));
 }
 
 function turnsOf(
   windows: Window[],
-  voices: number[],
-  found: Identification[],
+  labels: number[],
+  identifications: Identification[],
   offset: number,
 ): Turn[] {
   const seconds = (samples: number): number =>
@@ -89,15 +97,15 @@ function turnsOf(
     const {
       speaker,
       candidates: [{ score, threshold, verdict }],
-    } = found[voices[i]];
+    } = identifications[labels[i]];
     const [start, end, voice, last] = [
       seconds(window.start),
       seconds(window.end),
-      voices[i] + 1,
+      labels[i] + 1,
       turns.at(-1),
     ];
-    const goesOn = speaker === null ? last?.voice === voice : last?.speaker === speaker;
-    if (last && goesOn && start - last.end <= LONGEST_PAUSE) last.end = end;
+    const continues = speaker === null ? last?.voice === voice : last?.speaker === speaker;
+    if (last && continues && start - last.end <= MAX_PAUSE_SECONDS) last.end = end;
     else
       turns.push({
         start,
@@ -114,58 +122,66 @@ function turnsOf(
 
 export async function search(
   embedder: SpeakerEmbedder,
-  roster: Roster,
+  enrolled: EnrolledSpeakers,
   audio: Audio,
-  given: SearchOptions,
+  searchOptions: SearchOptions,
 ): Promise<{ result: Search; recording: SearchedRecording }> {
   const {
     session,
     model: { card },
   } = embedder;
-  const options = { ...embedder.decisionOptions(given), top: 1 };
-  // Options that cannot be used are refused before an hour is listened to.
-  identify(card, roster, roster.people[0], options);
+  const options = { ...embedder.decisionOptions(searchOptions), top: 1 };
+  // Rejects invalid options before an hour of audio is processed.
+  identify(card, enrolled, enrolled.people[0], options);
   const { waveform, name, start, ...file } = await decodePart(embedder.audio, audio, options);
   requireChannel([file], options);
   requireSound(waveform, name);
-  const { stretches, blocks } =
+  const { speechSpans, blocks } =
     options.vad === false
-      ? { stretches: [[0, waveform.length]], blocks: [] }
-      : await findStretches(embedder.audio.vadModel, waveform);
-  if (stretches.length === 0) throw new InputError(`${name}: ${NO_SPEECH}`);
-  const windows = await embedWindows(session, waveform, stretches);
+      ? { speechSpans: [[0, waveform.length]], blocks: [] }
+      : await findSpeechSpans(embedder.audio.vadModel, waveform);
+  if (speechSpans.length === 0) throw new InputError(`${name}: ${NO_SPEECH}`);
+  const windows = await embedWindows(session, waveform, speechSpans);
 
   const isNarrowBand =
-    blocks.length > 0 ? blocks.every((block) => block.isNarrowBand) : isAllNarrow(waveform);
-  const side = { speechSeconds: WINDOW_SECONDS, isNarrowBand };
-  const { eer, minDcf } = decisionFor(card, [side], side).thresholds;
-  const voices = sortIntoVoices(
+    blocks.length > 0
+      ? blocks.every((block) => block.isNarrowBand)
+      : isNarrowBandWaveform(waveform);
+  const conditions = { speechSeconds: WINDOW_SECONDS, isNarrowBand };
+  const { eer, minDcf } = decisionFor(card, [conditions], conditions).thresholds;
+  const labels = clusterSpeakers(
     windows.map(({ embedding }) => embedding),
     windows.map(({ followsPause }) => followsPause),
     eer + STRICTNESS * (minDcf - eer),
   );
-  const groups = groupBy(windows.keys(), (i) => voices[i]);
-  const found: Identification[] = [];
-  const show = progressBar('naming voices', groups.size);
-  for (const own of groups.values()) {
-    const sample = sampleOf(
+  const clusters = groupBy(windows.keys(), (i) => labels[i]);
+  const identifications: Identification[] = [];
+  const progress = progressBar('identifying speakers', clusters.size);
+  for (const members of clusters.values()) {
+    const sample = sampleCluster(
       waveform,
-      own.map((i) => windows[i]),
+      members.map((i) => windows[i]),
     );
-    const heard = {
+    const embedded = {
       ...(await embedWaveform(session, sample)),
-      isNarrowBand: isNarrowBand || isAllNarrow(sample),
+      isNarrowBand: isNarrowBand || isNarrowBandWaveform(sample),
     };
-    show(found.push(identify(card, roster, { recordings: [heard], warnings: [] }, options)));
+    progress(
+      identifications.push(
+        identify(card, enrolled, { recordings: [embedded], warnings: [] }, options),
+      ),
+    );
   }
 
-  const seconds = stretches.reduce((sum, [first, last]) => sum + last - first, 0) / SAMPLE_RATE;
-  const flaws = new Set(
-    [{ isNarrowBand }, ...blocks].flatMap((block) => flawsOf({ ...file, ...block, seconds })),
+  const seconds = speechSpans.reduce((sum, [first, last]) => sum + last - first, 0) / SAMPLE_RATE;
+  const codes = new Set(
+    [{ isNarrowBand }, ...blocks].flatMap((block) =>
+      qualityWarningCodes({ ...file, ...block, seconds }),
+    ),
   );
   const result = {
-    segments: turnsOf(windows, voices, found, start),
-    warnings: Array.from(flaws, (code) => warningOf(code, name)),
+    segments: turnsOf(windows, labels, identifications, start),
+    warnings: Array.from(codes, (code) => warningOf(code, name)),
   };
   return { result, recording: { name, start, waveform } };
 }

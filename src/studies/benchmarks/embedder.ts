@@ -2,19 +2,19 @@
 import path from 'node:path';
 import { checkLooksLikeAudio, decodeFile } from '../../host/audio/audio-file.js';
 import { MIN_SECONDS, SAMPLE_RATE } from '../../audio/limits.js';
-import { measure } from '../../audio/dsp/silence.js';
+import { measureSilence } from '../../audio/dsp/silence.js';
 import { abridged } from '../../core/collections.js';
 import { InputError, messageOf } from '../../core/errors.js';
 import { progressBar, warn } from '../../core/log.js';
 import { dot, looped } from '../../core/vectors.js';
-import { areRare, NO_SPEECH } from '../../audio/vad/find.js';
+import { areLikelyVadMisses, NO_SPEECH } from '../../audio/vad/find.js';
 import { nodeAudio } from '../../node/audio-platform.js';
 import type { EngineOptions } from '../../runtime/session.js';
 import { embedWaveform } from '../../inference/embed.js';
 import { readModel } from '../../node/model-file.js';
 import { createModelSession } from '../../node/model-session.js';
-import { speechOrAll } from '../../inference/recording.js';
-import { tally, type Warning, type WarningCode } from '../../inference/warnings.js';
+import { speechOrWholeClip } from '../../inference/recording.js';
+import { summariseWarnings, type Warning, type WarningCode } from '../../inference/warnings.js';
 import type { ModelChoice } from '../../store/choose-model.js';
 
 /** A recording as mono samples at 16 kHz, and the file that they came from. */
@@ -100,18 +100,18 @@ async function embedAll(
   for (const file of files) await attempt(file, () => checkLooksLikeAudio(file));
 
   const vectors = new Map<string, Float32Array>();
-  const flaws = new Map<string, WarningCode[]>();
+  const warningCodes = new Map<string, WarningCode[]>();
   const short: string[] = [];
   const show = progressBar('embedding', files.length);
   for (const [i, file] of files.entries()) {
     await attempt(file, async () => {
       const decoded = await decodeFile(file);
-      if (measure(decoded.waveform).sounding === 0) throw new InputError(`${file}: silent`);
+      if (measureSilence(decoded.waveform).sounding === 0) throw new InputError(`${file}: silent`);
       // After a fault there will be no result, so it only remains to find the other faults.
       if (faults.size > 0 && !skipBadFiles) return;
       const isShort = decoded.waveform.length < MIN_SECONDS * SAMPLE_RATE;
-      const heard = await speechOrAll(nodeAudio, decoded, vad && !isShort);
-      flaws.set(file, heard.flaws);
+      const heard = await speechOrWholeClip(nodeAudio, decoded, vad && !isShort);
+      warningCodes.set(file, heard.warningCodes);
       let samples = heard.waveform;
       if (isShort) {
         samples = looped(samples, 0, MIN_SECONDS * SAMPLE_RATE);
@@ -125,14 +125,18 @@ async function embedAll(
     });
     show(i + 1);
   }
-  const speechless = [...vectors.keys()].filter((file) => flaws.get(file)?.includes('no-speech'));
-  for (const file of isDegraded || areRare(speechless.length, files.length) ? [] : speechless) {
+  const speechless = [...vectors.keys()].filter((file) =>
+    warningCodes.get(file)?.includes('no-speech'),
+  );
+  for (const file of isDegraded || areLikelyVadMisses(speechless.length, files.length)
+    ? []
+    : speechless) {
     faults.set(file, `${file}: ${NO_SPEECH}`);
-    for (const each of [vectors, flaws]) each.delete(file);
+    for (const each of [vectors, warningCodes]) each.delete(file);
   }
   reportFaults([...faults.values()], 'bad file', skipBadFiles);
   if (short.length > 0) warn(`too short, so repeated to ${MIN_SECONDS} s: ${abridged(short)}`);
-  return { vectors, warnings: tally(flaws) };
+  return { vectors, warnings: summariseWarnings(warningCodes) };
 }
 
 /**

@@ -45,7 +45,7 @@ async function loadStretch({ question, start, end, vad }: ExplainOptions): Promi
       `${question}: at most ${MAX_SECONDS} s can be explained at once; choose a stretch with --start and --end`,
     );
   }
-  for (const code of recording.flaws) warn(warningOf(code, question).message);
+  for (const code of recording.warningCodes) warn(warningOf(code, question).message);
   return recording;
 }
 

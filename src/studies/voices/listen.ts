@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import path from 'node:path';
 import { decodeAudio } from '../../host/audio/audio-file.js';
 import { encodeMp3 } from '../../audio/mp3.js';
-import { measure, speechFault } from '../../audio/dsp/silence.js';
+import { measureSilence, speechProblem } from '../../audio/dsp/silence.js';
 import { abridged } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
 import { progressBar, warn } from '../../core/log.js';
@@ -41,7 +41,7 @@ export interface ListenOptions extends EngineOptions {
 
 async function loadSample(file: string): Promise<Float32Array> {
   const waveform = await decodeAudio(file);
-  const fault = speechFault(measure(waveform));
+  const fault = speechProblem(measureSilence(waveform));
   if (fault) throw new InputError(`${file}: ${fault}`);
   return waveform;
 }

@@ -1,10 +1,10 @@
 // Supplies the batches of each step. They depend on the seed and the step alone (and, with offline
 // mining, on what that epoch found), which is what makes a resumed run match an unbroken one.
-import { between, mapValues } from '../../core/collections.js';
+import { inclusiveRange, mapValues } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
 import { note } from '../../core/log.js';
 import { Random } from '../../core/random.js';
-import { rowsOf, taken } from '../../core/vectors.js';
+import { rowsOf, gather } from '../../core/vectors.js';
 import { type Loader, prefetch } from '../../corpus/loader/loader.js';
 import type { ProcessGroup } from '../distributed/process-group.js';
 import type { RunningModel } from '../../inference/embed.js';
@@ -134,7 +134,7 @@ export class BatchLoader {
       };
     }
     const projections: Float32Array[] = [];
-    for (const start of between(0, usable.length - 1, INFERENCE_BATCH)) {
+    for (const start of inclusiveRange(0, usable.length - 1, INFERENCE_BATCH)) {
       const states = await cache.statesOf(usable.slice(start, start + INFERENCE_BATCH));
       const { data, shape } = (await session.run({ states })).projection;
       projections.push(...rowsOf(data, shape[1]));
@@ -188,7 +188,7 @@ export class BatchLoader {
         random,
       });
       const places = [
-        ...between(processGroup?.rank ?? 0, labels.length - 1, processGroup?.worldSize),
+        ...inclusiveRange(processGroup?.rank ?? 0, labels.length - 1, processGroup?.worldSize),
       ];
       const own = <T>(all: T[]): T[] => places.map((place) => all[place]);
       if (pooled)
@@ -198,7 +198,7 @@ export class BatchLoader {
         };
       return {
         ...fed,
-        ...(processGroup && masks ? mapValues(masks, (mask) => taken(mask, 2, places)) : masks),
+        ...(processGroup && masks ? mapValues(masks, (mask) => gather(mask, 2, places)) : masks),
         ...(cache
           ? { states: await cache.statesOf(own(labels)) }
           : { waveform: await this.crops.render(own(plans)) }),
@@ -206,7 +206,7 @@ export class BatchLoader {
     };
     const last =
       this.minesFrom === undefined ? steps : Math.min(steps, this.epochOf(first) * stepsPerEpoch);
-    return prefetch(between(first, last), this.loader.size + 1, (step) =>
+    return prefetch(inclusiveRange(first, last), this.loader.size + 1, (step) =>
       Promise.all(Array.from({ length: accumulation }, (_, part) => make(step, part))),
     );
   }

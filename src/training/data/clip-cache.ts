@@ -7,7 +7,7 @@ import { type NdArray, rowsOf } from '../../core/vectors.js';
 import { entryFor } from '../../corpus/loader/audio-cache.js';
 import { clipKey } from '../../corpus/manifest.js';
 import { openSpeech } from '../../corpus/loader/speech-cache.js';
-import { middleOf } from '../../audio/vad/speech-only.js';
+import { centreCrop } from '../../audio/vad/speech-only.js';
 import { runtime } from '../../host/engine/runtime.js';
 import { type EngineOptions, type Session } from '../../runtime/session.js';
 import { encodeOnnx, type OnnxGraph } from '../../graph/onnx.js';
@@ -35,7 +35,7 @@ export const middleCrop = (
   name: [entryFor(clip.path), clipKey(clip), speed, ...(vad ? ['speech'] : [])].join('\n'),
   render: async () => {
     const audio = await openSpeech(clip, vad);
-    const middle = await middleOf(audio, Math.round(seconds * SAMPLE_RATE * speed)).read();
+    const middle = await centreCrop(audio, Math.round(seconds * SAMPLE_RATE * speed)).read();
     return resample(middle, Math.round(speed * 1000), 1000, 'quick');
   },
 });

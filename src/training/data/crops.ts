@@ -1,5 +1,5 @@
 // Turns drawn examples into audio, on the loader's threads.
-import { between } from '../../core/collections.js';
+import { inclusiveRange } from '../../core/collections.js';
 import { Random } from '../../core/random.js';
 import { type NdArray, rowsOf } from '../../core/vectors.js';
 import type { CropPlan } from '../../corpus/loader/augment.js';
@@ -83,7 +83,7 @@ export class Crops {
     samples?: number,
   ): Promise<Float32Array[]> {
     const rows: Float32Array[] = [];
-    const starts = between(0, plans.length - 1, INFERENCE_BATCH);
+    const starts = inclusiveRange(0, plans.length - 1, INFERENCE_BATCH);
     for await (const waveform of prefetch(starts, 2 * this.loader.size, (start) =>
       this.render(plans.slice(start, start + INFERENCE_BATCH), samples),
     )) {

@@ -1,7 +1,7 @@
 // Which shipped recipe a run takes when none is named.
 import type { ModelConfig } from '../../inference/model-config.js';
 import { isEncoder } from '../../models/frontends/table.js';
-import { publishedAs } from '../../store/catalogue.js';
+import { findPublishedModel } from '../../store/catalogue.js';
 import { LOSSES } from '../losses/table.js';
 import { applyOverrides, checkMining, type Overrides } from './overrides.js';
 import { readRecipe, shippedRecipes } from './recipe-file.js';
@@ -41,7 +41,7 @@ export function recipeFor(
   start?: Start,
 ): string {
   const { loss, tripletMining, init, frontend, teacher } = flags;
-  const model = init === undefined || start ? undefined : publishedAs(init)?.network;
+  const model = init === undefined || start ? undefined : findPublishedModel(init)?.network;
   if (init) return fineTuningRecipe(flags, hasFakes, start ?? (model && { model }));
   if (hasFakes) return 'deepfake';
   const tuned = tripletMining ? `triplet-${tripletMining}` : loss;

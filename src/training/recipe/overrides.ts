@@ -1,6 +1,6 @@
 // Settings that override a recipe. Each is a flag of `voxmetric train`.
 import { SAMPLE_RATE } from '../../audio/limits.js';
-import { merged } from '../../core/collections.js';
+import { deepMerge } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
 import type { Entry } from '../../host/registry.js';
 import type { Precision } from '../../tracer/precision.js';
@@ -104,7 +104,7 @@ function overriddenLosses(
       `--margin does not apply to the ${losses.map(({ name }) => name).join(' or ')} loss`,
     );
   return losses.map((each) =>
-    merged(each, {
+    deepMerge(each, {
       mining: takesMiner(each) ? tripletMining : undefined,
       teacher: each.name === 'distill' ? teacher : undefined,
       margin: each.name === withMargin ? margin : undefined,
@@ -163,10 +163,10 @@ export function applyOverrides(
     'shape',
   ]);
   const model = switched(recipe.model, BACKBONES, 'ecapa-tdnn', flags.architecture);
-  const flagged = merged<RecipeInput>(
+  const flagged = deepMerge<RecipeInput>(
     { ...recipe, frontend, model, deepfake: hasFakes ? (recipe.deepfake ?? {}) : null },
     {
-      ...merged(modelOverrides(flags), { frontend: { frozen: flags.frozen } }),
+      ...deepMerge(modelOverrides(flags), { frontend: { frozen: flags.frozen } }),
       losses: overriddenLosses(
         recipe,
         hasFakes ? { loss: flags.loss, teacher: flags.teacher } : flags,

@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { z } from 'zod';
-import { merged } from '../../core/collections.js';
+import { deepMerge } from '../../core/collections.js';
 import { checkVersion, InputError } from '../../core/errors.js';
 import { isFolder, listFolder } from '../../host/files.js';
 import { MAX_SWEEP_RUNS } from '../../formats/limits.js';
@@ -64,7 +64,7 @@ function resolved(recipe: string | ExtendedRecipe, chain: string[]): SweptRecipe
     if (typeof base !== 'string')
       throw new InputError(`${from ?? 'the recipe'}: extends must name one recipe`);
     // A length in epochs must not lose to an inherited one in steps.
-    return merged(resolved(base, chain), own.epochs ? { steps: null, ...own } : own);
+    return deepMerge(resolved(base, chain), own.epochs ? { steps: null, ...own } : own);
   }
   const file = locate(recipe, from);
   if (chain.includes(file)) throw new InputError(`${file}: the recipe extends itself`);

@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import { merged } from '../../core/collections.js';
+import { deepMerge } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
 import {
   type DatasetOptions,
@@ -76,7 +76,7 @@ export function differences(stored: unknown, asked: unknown, key = ''): string[]
 /** The model of a fine-tuning run is that of its weights; a flag that contradicts it is an error. */
 function inheritedModel(init: string, options: TrainOptions): ModelConfig {
   const { config } = readInit(init);
-  const conflicts = differences(config, merged(config, modelOverrides(options)));
+  const conflicts = differences(config, deepMerge(config, modelOverrides(options)));
   if (conflicts.length > 0)
     throw new InputError(`${init} has ${conflicts.join('; ')}; fine-tuning cannot change that`);
   return config;
@@ -125,8 +125,8 @@ export function requestOf(options: TrainOptions, stored?: StoredRequest): Reques
     {
       ...base,
       // What is frozen, and a new Softplus head, may differ from the model that is fine-tuned.
-      frontend: merged(inherited.frontend, { frozen: base.frontend?.frozen }),
-      model: merged(inherited.model, {
+      frontend: deepMerge(inherited.frontend, { frozen: base.frontend?.frozen }),
+      model: deepMerge(inherited.model, {
         softplus: base.model?.softplus,
         ...(base.model?.softplus &&
           !inherited.model?.softplus && { embeddingSize: base.model.embeddingSize }),
@@ -151,7 +151,7 @@ export function requestOf(options: TrainOptions, stored?: StoredRequest): Reques
       throw new InputError('say which model to learn from: --teacher, such as campplus');
     loss.teacher = absolute(teacher);
   }
-  const limits = merged(stored?.dataset.limits ?? {}, options.limits);
+  const limits = deepMerge(stored?.dataset.limits ?? {}, options.limits);
   const skipBadFiles = options.skipBadFiles ?? stored?.dataset.skipBadFiles ?? false;
   const plugins = pluginEntries(recipe, ref);
   const dataset = { ...ref, limits, skipBadFiles };

@@ -6,7 +6,7 @@ import {
   meanVector,
   type NdArray,
   rowsOf,
-  taken,
+  gather,
 } from '../../core/vectors.js';
 import { Compiled } from '../../nn/compile.js';
 import {
@@ -141,7 +141,7 @@ export function chunkedGradient(
       .slice(0, chunks.length)
       .map((replica, r) => ({ replica, own: chunks.filter((_, i) => i % replicas.length === r) }));
     const inputsOf = (places: number[]): NetworkInputs =>
-      mapValues(inputs, (array, name) => taken(array, CLIP_AXES[name], places));
+      mapValues(inputs, (array, name) => gather(array, CLIP_AXES[name], places));
     const embedded = (
       await Promise.all(
         shares.map(({ replica, own }) => replica.embed(parameters, own.map(inputsOf))),
@@ -153,7 +153,7 @@ export function chunkedGradient(
       shape: [clips, embedded[0].outputs.shape[1]],
       data: concatenate(embedded.map(({ outputs }) => outputs.data)),
     };
-    const outputs = taken(
+    const outputs = gather(
       gathered,
       0,
       order.map((_, clip) => order.indexOf(clip)),
@@ -176,7 +176,7 @@ export function chunkedGradient(
       shares.map(({ replica, own }, r) =>
         replica.backpropagate(
           own.map((places) =>
-            taken(
+            gather(
               dOutputs,
               0,
               processGroup

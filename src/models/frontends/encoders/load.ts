@@ -1,5 +1,5 @@
 // Reads a self-supervised model as Hugging Face stores it: config.json beside a file of weights.
-import { abridged, merged } from '../../../core/collections.js';
+import { abridged, deepMerge } from '../../../core/collections.js';
 import { InputError, messageOf } from '../../../core/errors.js';
 import { note } from '../../../core/log.js';
 import { findModelFile, resolveModelFile } from '../../../host/network/hub.js';
@@ -36,7 +36,7 @@ async function loadShape(frontend: FrontendConfig, source: string): Promise<Enco
       ? (await readSettings(source, 'preprocessor_config.json')).settings
       : undefined;
   const shape = encoder.shapeOf(
-    settings && merged(settings, { do_normalize: preprocessor?.do_normalize }),
+    settings && deepMerge(settings, { do_normalize: preprocessor?.do_normalize }),
     frontend.name,
     file,
   );

@@ -14,7 +14,7 @@ import type { MapOptions } from '../../explain/maps.js';
 import { isFolder, makeNewFolder, requireFreeFolder, writeJson } from '../../../host/files.js';
 import { detChart } from '../../../report/charts.js';
 import { writePng } from '../../../report/png.js';
-import { tally, type Warning, type WarningCode } from '../../../inference/warnings.js';
+import { summariseWarnings, type Warning, type WarningCode } from '../../../inference/warnings.js';
 import type { ModelChoice } from '../../../store/choose-model.js';
 import { detCurve } from '../../../scoring/metrics.js';
 import { readModel } from '../../../node/model-file.js';
@@ -122,10 +122,10 @@ export async function benchmarkAnonymization(
 
   const session = await createModelSession(file, options);
   const scored: ScoredPair[][] = [];
-  const flaws = new Map<string, WarningCode[]>();
+  const warningCodes = new Map<string, WarningCode[]>();
   try {
     for (const plan of plans)
-      scored.push(await scoreRun(plan, session, anonymizer, { vad, flaws }));
+      scored.push(await scoreRun(plan, session, anonymizer, { vad, warningCodes }));
   } finally {
     await session.release();
   }
@@ -153,7 +153,7 @@ export async function benchmarkAnonymization(
     anonymizer: anonymizer.description,
     eer: mapValues(CONDITIONS, (_, key) => mean(results.map((run) => run[key].eer))),
     runs: results,
-    warnings: tally(flaws),
+    warnings: summariseWarnings(warningCodes),
   };
   writeJson(path.join(folder, 'results.json'), { version: RESULTS_VERSION, ...summary });
   const curves = mapValues(CONDITIONS, (name, condition) => ({

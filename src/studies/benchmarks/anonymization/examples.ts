@@ -9,7 +9,7 @@ import type { EngineOptions } from '../../../runtime/session.js';
 import { type MapOptions, writeMaps } from '../../explain/maps.js';
 import { MAX_SECONDS, type MelModel, melModel } from '../../explain/mel-model.js';
 import type { ModelFile } from '../../../node/model-file.js';
-import { speechOrAll } from '../../../inference/recording.js';
+import { speechOrWholeClip } from '../../../inference/recording.js';
 import { type Anonymizer, readClip } from './anonymizer.js';
 import type { ScoredPair } from './run.js';
 
@@ -40,7 +40,7 @@ export async function writeExamples(
   const show = progressBar('example maps', chosen.length);
   for (const [done, { reference, question, voice, kind, i }] of chosen.entries()) {
     for (const [version, read] of Object.entries({ orig: readClip, anon: anonymizer.read })) {
-      const { waveform: whole } = await speechOrAll(
+      const { waveform: whole } = await speechOrWholeClip(
         nodeAudio,
         { waveform: await read(question) },
         options.vad,

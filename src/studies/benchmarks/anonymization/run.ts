@@ -11,7 +11,7 @@ import { writeCsv } from '../../../formats/text/csv.js';
 import { writeAtomically } from '../../../host/files.js';
 import { forwardSlashes } from '../../../formats/text/text.js';
 import { embedWaveform } from '../../../inference/embed.js';
-import { speechOrAll } from '../../../inference/recording.js';
+import { speechOrWholeClip } from '../../../inference/recording.js';
 import type { WarningCode } from '../../../inference/warnings.js';
 import { detCurve, equalErrorRate, type Scores } from '../../../scoring/metrics.js';
 import { scoresFor } from '../../../evaluation/score-trials.js';
@@ -39,12 +39,12 @@ export interface RunResult extends Record<Condition, { eer: number; threshold: n
   nontargets: number;
 }
 
-/** Adds what is wrong with each clip and its twin to `flaws`. */
+/** Adds what is wrong with each clip and its twin to `warningCodes`. */
 export async function scoreRun(
   { name, clips, trials }: RunPlan,
   session: Session,
   anonymizer: Anonymizer,
-  { vad, flaws }: { vad: boolean; flaws: Map<string, WarningCode[]> },
+  { vad, warningCodes }: { vad: boolean; warningCodes: Map<string, WarningCode[]> },
 ): Promise<ScoredPair[]> {
   const embedded = new Map<Clip, Float32Array[]>();
   const show = progressBar(name, clips.length);
@@ -54,8 +54,8 @@ export async function scoreRun(
       '': readClip,
       ', anonymised': anonymizer.read,
     })) {
-      const heard = await speechOrAll(nodeAudio, { waveform: await read(clip) }, vad);
-      flaws.set(clipKey(clip) + remark, heard.flaws);
+      const heard = await speechOrWholeClip(nodeAudio, { waveform: await read(clip) }, vad);
+      warningCodes.set(clipKey(clip) + remark, heard.warningCodes);
       both.push((await embedWaveform(session, heard.waveform)).embedding);
     }
     show(embedded.set(clip, both).size);

@@ -5,7 +5,7 @@ import { resample } from '../../../audio/dsp/resample.js';
 import { simulatedMusic, simulatedNoise } from '../../../audio/augment/simulate.js';
 import { Random } from '../../../core/random.js';
 import { concatenate, peakOf, rms, scaled } from '../../../core/vectors.js';
-import { middleOf } from '../../../audio/vad/speech-only.js';
+import { centreCrop } from '../../../audio/vad/speech-only.js';
 import { selectSpeech } from '../../../inference/recording.js';
 import { nodeAudio } from '../../../node/audio-platform.js';
 
@@ -42,7 +42,10 @@ function around(sound: Float32Array, decibels: number): Alteration {
 const middle = (length: number): Alteration => ({
   kind: 'poor',
   apply: async (clip) =>
-    middleOf(await selectSpeech(nodeAudio, { waveform: clip }, 'the clip'), seconds(length)).read(),
+    centreCrop(
+      await selectSpeech(nodeAudio, { waveform: clip }, 'the clip'),
+      seconds(length),
+    ).read(),
 });
 
 export const alterations = (): Record<string, Alteration> => ({

@@ -22,7 +22,7 @@ import { readModel } from '../../../node/model-file.js';
 import { createModelSession } from '../../../node/model-session.js';
 import { warnIfUnfitted } from '../../../inference/model.js';
 import { selectSpeech, type Recording } from '../../../inference/recording.js';
-import { disagree, hasSeveralVoices } from '../../../inference/voices.js';
+import { referencesDisagree, hasSeveralSpeakers } from '../../../inference/speaker-mismatch.js';
 import type { ModelChoice } from '../../../store/choose-model.js';
 import type { ModelCard } from '../../../inference/model-card.js';
 import { type Alteration, alterations } from './alterations.js';
@@ -90,11 +90,11 @@ async function embedAll(
   for (const [i, clip] of clips.entries()) {
     const recording = await altered(clip, apply, vad);
     if (recording) {
-      const { isNarrowBand, flaws } = recording;
+      const { isNarrowBand, warningCodes } = recording;
       embedded.set(clipKey(clip), {
         ...(await embedAudio(session, recording)),
         isNarrowBand,
-        flaws,
+        warningCodes,
       });
     }
     show(i + 1);
@@ -126,12 +126,12 @@ async function warningRates(
 ): Promise<Pick<RecordingsResult, 'falseAlarms' | 'found'>> {
   const voices = async (clip: Clip, apply?: Alteration['apply']): Promise<boolean> => {
     const recording = await altered(clip, apply);
-    return recording !== undefined && hasSeveralVoices(session, card, recording);
+    return recording !== undefined && hasSeveralSpeakers(session, card, recording);
   };
-  const flaws = [...clean.values()].map(({ flaws = [] }) => flaws);
+  const warningCodes = [...clean.values()].map(({ warningCodes = [] }) => warningCodes);
   const falseAlarms: Record<string, number> = {};
   for (const code of ['little-speech', 'narrow-band', 'clipping', 'heavy-noise'] as const)
-    falseAlarms[code] = share(flaws.map((own) => own.includes(code)));
+    falseAlarms[code] = share(warningCodes.map((own) => own.includes(code)));
   const [alone, joined]: boolean[][] = [[], []];
   for (const clip of clips) alone.push(await voices(clip));
   const strangers = trials.filter(({ label }) => label === 'nontarget');
@@ -140,7 +140,7 @@ async function warningRates(
   const disagreeing = (own: Trial[]): number =>
     share(
       withReferences(own, clips, 2).map(({ enrolment = [], question }) =>
-        disagree(
+        referencesDisagree(
           card,
           [...enrolment, question].flatMap((clip) => clean.get(clipKey(clip)) ?? []),
         ),

@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { SAMPLE_RATE } from '../../../audio/limits.js';
 import { wavLayout } from '../../../audio/decode/chunked.js';
 import { sourceOf } from '../../../audio/decode/source.js';
-import { measure, speechFault } from '../../../audio/dsp/silence.js';
+import { measureSilence, speechProblem } from '../../../audio/dsp/silence.js';
 import { viewOf } from '../../../core/bytes.js';
 import { azureClient, RequestError, type RetryOptions } from './client.js';
 import type { TokenSource } from './entra.js';
@@ -82,7 +82,7 @@ function parseAudio(response: Buffer): Buffer {
   const wav = body.subarray(0, end);
   const waveform = new Float32Array((wav.length - start) >> 1);
   for (let i = 0; i < waveform.length; i++) waveform[i] = wav.readInt16LE(start + 2 * i) / 32768;
-  const fault = speechFault(measure(waveform));
+  const fault = speechProblem(measureSilence(waveform));
   if (fault) throw noSpeech(fault);
   wav.writeUInt32LE(wav.length - 8, 4);
   wav.writeUInt32LE(wav.length - start, start - 4);

@@ -1,4 +1,4 @@
-// The known speakers, ready to be compared with.
+// The enrolled speakers that a question is compared with.
 import { InputError } from '../../core/errors.js';
 import { meanDirection } from '../../core/vectors.js';
 import type { EmbeddedSpeaker } from '../compare.js';
@@ -9,38 +9,40 @@ import type { ListenOptions } from '../recording.js';
 /** The path of a gallery file, or each speaker's recordings or voiceprint by name. */
 export type KnownSpeakers = string | Record<string, Speaker>;
 
-export interface Roster {
-  /** `voice` is the mean direction of a person's recordings. */
-  people: (EmbeddedSpeaker & { name: string; voice: Float32Array })[];
+export interface EnrolledSpeakers {
+  /** `centroid` is the mean direction of a person's recordings. */
+  people: (EmbeddedSpeaker & { name: string; centroid: Float32Array })[];
   isGallery: boolean;
 }
 
 const personOf = (
   name: string,
   { recordings, warnings }: EmbeddedSpeaker,
-): Roster['people'][number] => ({
+): EnrolledSpeakers['people'][number] => ({
   name,
   recordings,
   warnings,
-  voice:
+  centroid:
     recordings.length > 1
       ? meanDirection(recordings.map(({ embedding }) => embedding))
       : recordings[0].embedding,
 });
 
-export const rosterOfGallery = (people: Map<string, EmbeddedRecording[]>): Roster => ({
+export const enrolledFromGallery = (
+  people: Map<string, EmbeddedRecording[]>,
+): EnrolledSpeakers => ({
   people: Array.from(people, ([name, recordings]) => personOf(name, { recordings, warnings: [] })),
   isGallery: true,
 });
 
-export async function rosterOfSpeakers(
+export async function enrolSpeakers(
   embedder: SpeakerEmbedder,
   speakers: Record<string, Speaker>,
   options: ListenOptions,
-): Promise<Roster> {
-  const people: Roster['people'] = [];
-  for (const [name, own] of Object.entries(speakers))
-    people.push(personOf(name, await embedder.embed(own, 'reference', options)));
+): Promise<EnrolledSpeakers> {
+  const people: EnrolledSpeakers['people'] = [];
+  for (const [name, speaker] of Object.entries(speakers))
+    people.push(personOf(name, await embedder.embed(speaker, 'reference', options)));
   if (people.length === 0) throw new InputError('at least one speaker is needed');
   return { people, isGallery: false };
 }

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { Random } from '../../src/core/random.js';
 import { meanDirection } from '../../src/core/vectors.js';
-import { sortIntoVoices } from '../../src/scoring/clustering.js';
+import { clusterSpeakers } from '../../src/scoring/clustering.js';
 import { openSetThreshold } from '../../src/scoring/open-set.js';
 import { range } from '../support/numbers.js';
 
@@ -43,11 +43,11 @@ test('windows are sorted into their voices, across blocks and with a stray one s
     direction(),
   ]);
   expect(
-    sortIntoVoices(
+    clusterSpeakers(
       windows,
       truth.map(() => false),
       0.35,
     ),
   ).toEqual(truth);
-  expect(sortIntoVoices([voices[0]], [true], 0.35)).toEqual([0]);
+  expect(clusterSpeakers([voices[0]], [true], 0.35)).toEqual([0]);
 });
