@@ -18,7 +18,7 @@ import { openSpeech } from '#dist/corpus/loader/speech-cache.js';
 import { writeCsv } from '#dist/formats/text/csv.js';
 import { analytics, importModel, train } from '#dist/index.js';
 import { readRun } from '#dist/store/run-folder.js';
-import { inRepository, peerEnvironment } from './side.js';
+import { inRepository, peerEnvironment } from './worker-process.js';
 
 const text = { type: 'string' } as const;
 const { values } = parseArgs({
@@ -102,7 +102,7 @@ try {
     `${(seconds / 60).toFixed(1)} minutes each, on ${threads} threads of ${os.cpus()[0].model}`,
     `voxmetric:   EER ${percent(systems[0].eer)} (${range(systems[0].eerInterval)})`,
     `SpeechBrain: EER ${percent(systems[1].eer)} (${range(systems[1].eerInterval)}), after ${peerSteps} steps`,
-    `The peer's less ours: ${range(systems[1].differenceInterval)}. Report: ${report}`,
+    `The peer's EER minus ours: ${range(systems[1].differenceInterval)}. Report: ${report}`,
   ];
   console.log(
     values.json ? JSON.stringify({ seconds, threads, peerSteps, systems }) : lines.join('\n'),

@@ -64,7 +64,7 @@ async function draw(all: Map<string, Clip[]>, random: Random): Promise<Draw> {
   return result;
 }
 
-interface Truth {
+interface ReferenceSegment {
   start: number;
   end: number;
   speaker: string | null;
@@ -74,8 +74,8 @@ interface Truth {
 async function conversation(
   cast: Clip[],
   { people }: Draw,
-): Promise<{ samples: Float32Array; truth: Truth[] }> {
-  const [parts, truth]: [Float32Array[], Truth[]] = [[], []];
+): Promise<{ samples: Float32Array; truth: ReferenceSegment[] }> {
+  const [parts, truth]: [Float32Array[], ReferenceSegment[]] = [[], []];
   let at = 0;
   for (const clip of cast) {
     const speaker = clip.speaker in people ? clip.speaker : null;
@@ -87,7 +87,7 @@ async function conversation(
   return { samples: concatenate(parts), truth };
 }
 
-const some = (clips: Clip[], count: number, random: Random): Clip[] =>
+const sampleClips = (clips: Clip[], count: number, random: Random): Clip[] =>
   random
     .sample([...groupBy(clips, ({ speaker }) => speaker).values()], count)
     .flatMap((own) => random.sample(own, 3));
@@ -137,7 +137,10 @@ const TASKS: Record<string, () => Promise<object>> = {
       const random = new Random('conversation', round);
       const drawn = await draw(all, random);
       const { samples, truth } = await conversation(
-        random.sample([...some(drawn.known, 4, random), ...some(drawn.strangers, 2, random)]),
+        random.sample([
+          ...sampleClips(drawn.known, 4, random),
+          ...sampleClips(drawn.strangers, 2, random),
+        ]),
         drawn,
       );
       const { segments } = await model.search(drawn.people, { samples, sampleRate: SAMPLE_RATE });

@@ -19,7 +19,7 @@ export type Job =
   | { kind: 'gemm'; size: number };
 
 /** A job as a worker gets it. */
-export type Order<Kind = Job['kind']> = Extract<Job, { kind: Kind }> & {
+export type JobSpec<Kind = Job['kind']> = Extract<Job, { kind: Kind }> & {
   /** For files that both sides use. Ours are written first. */
   folder: string;
   threads: number;

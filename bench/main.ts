@@ -5,22 +5,22 @@ import os from 'node:os';
 import path from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
-import { JOBS, type Order } from './jobs.js';
-import { inRepository, Side } from './side.js';
+import { JOBS, type JobSpec } from './jobs.js';
+import { inRepository, WorkerProcess } from './worker-process.js';
 import type { Measurement } from './worker.js';
 
 const WARM_UPS = 2;
 
 /** A CPU with no bf16 instructions emulates them. Beyond this many times fp32, it is not waited for. */
-const BF16_PATIENCE = 4;
+const MAX_BF16_SLOWDOWN = 4;
 
 interface Result {
   name: string;
-  /** The tuned peer's median time over ours: in fp32, or against training in int8 at its best. */
+  /** The tuned peer's median time over ours: the peer in fp32, or for int8 training the faster of its fp32 and bf16. */
   speedup: number;
   seconds: number;
   peerSeconds: number;
-  /** Null if it is over `BF16_PATIENCE` times slower than fp32. */
+  /** Null if it is over `MAX_BF16_SLOWDOWN` times slower than fp32. */
   peerBf16Seconds?: number | null;
   peakBytes?: number;
   peerPeakBytes?: number;
@@ -30,12 +30,13 @@ const medianSeconds = (all: Measurement[]): number =>
   all.map(({ seconds }) => seconds).sort((a, b) => a - b)[all.length >> 1];
 
 /** The peer in bf16, warmed up, unless that takes too long beside its warm-up in fp32. */
-async function startBf16(order: Order, fp32WarmUp: Measurement[]): Promise<Side | null> {
-  const side = await Side.start('peer', { ...order, bf16: true });
+async function startBf16(spec: JobSpec, fp32WarmUp: Measurement[]): Promise<WorkerProcess | null> {
+  const worker = await WorkerProcess.start('peer', { ...spec, bf16: true });
   const fp32Seconds = fp32WarmUp.reduce((sum, { seconds }) => sum + seconds, 0);
-  const patience = setTimeout(1000 * (1 + BF16_PATIENCE * fp32Seconds), null, { ref: false });
-  if (await Promise.race([side.run(fp32WarmUp.length).catch(() => null), patience])) return side;
-  await side.stop();
+  const deadline = setTimeout(1000 * (1 + MAX_BF16_SLOWDOWN * fp32Seconds), null, { ref: false });
+  if (await Promise.race([worker.run(fp32WarmUp.length).catch(() => null), deadline]))
+    return worker;
+  await worker.stop();
   return null;
 }
 
@@ -47,18 +48,21 @@ async function compare(
 ): Promise<Result> {
   const { job, repeats = 1 } = JOBS[name];
   const folder = fs.mkdtempSync(path.join(os.tmpdir(), 'voxmetric-bench-'));
-  const order = { ...job, folder, threads, bf16: false };
-  const sides = [await Side.start('ours', order), await Side.start('peer', order)];
-  await sides[0].run(WARM_UPS * repeats);
-  const fp32WarmUp = await sides[1].run(WARM_UPS * repeats);
+  const spec = { ...job, folder, threads, bf16: false };
+  const workers = [
+    await WorkerProcess.start('ours', spec),
+    await WorkerProcess.start('peer', spec),
+  ];
+  await workers[0].run(WARM_UPS * repeats);
+  const fp32WarmUp = await workers[1].run(WARM_UPS * repeats);
   const triesBf16 = withBf16 && (job.kind === 'train' || job.kind === 'embed');
-  const bf16 = triesBf16 ? await startBf16(order, fp32WarmUp) : null;
-  if (bf16) sides.push(bf16);
+  const bf16 = triesBf16 ? await startBf16(spec, fp32WarmUp) : null;
+  if (bf16) workers.push(bf16);
   for (let round = 0; round < rounds; round++)
-    for (const side of sides) side.measurements.push(...(await side.run(repeats)));
-  for (const side of sides) await side.stop();
+    for (const worker of workers) worker.measurements.push(...(await worker.run(repeats)));
+  for (const worker of workers) await worker.stop();
 
-  const [ours, peer] = sides.map(({ measurements }) => ({
+  const [ours, peer] = workers.map(({ measurements }) => ({
     ...measurements.at(-1),
     seconds: medianSeconds(measurements),
   }));
@@ -76,7 +80,7 @@ async function compare(
     Object.assign(result, { peakBytes: ours.peakBytes, peerPeakBytes: peer.peakBytes });
   if (triesBf16) {
     const seconds = bf16 ? medianSeconds(bf16.measurements) : Infinity;
-    result.peerBf16Seconds = seconds <= BF16_PATIENCE * peer.seconds ? seconds : null;
+    result.peerBf16Seconds = seconds <= MAX_BF16_SLOWDOWN * peer.seconds ? seconds : null;
   }
   if (job.kind === 'train' && job.precision !== 'fp32')
     result.speedup = Math.min(peer.seconds, result.peerBf16Seconds ?? Infinity) / ours.seconds;
@@ -98,7 +102,7 @@ function describe({
   const bf16 =
     peerBf16Seconds === undefined
       ? ''
-      : `; bf16 ${peerBf16Seconds ? time(peerBf16Seconds) : `over ${BF16_PATIENCE} times slower`}`;
+      : `; bf16 ${peerBf16Seconds ? time(peerBf16Seconds) : `over ${MAX_BF16_SLOWDOWN} times slower`}`;
   return `${name.padEnd(21)} ${speedup.toFixed(2)}x  ours ${time(seconds)}${memory(peakBytes)}; peer ${time(peerSeconds)}${memory(peerPeakBytes)}${bf16}`;
 }
 

@@ -34,7 +34,7 @@ process.env.VOXMETRIC_CACHE = path.join(folder, 'cache');
 const megabytes = (bytes: number): number => Math.round(bytes / 1e6);
 
 /** The median resident memory in each fifth of the work. */
-async function watched(work: () => Promise<object>): Promise<object> {
+async function withMemorySamples(work: () => Promise<object>): Promise<object> {
   const samples: number[] = [];
   const timer = setInterval(() => samples.push(process.memoryUsage.rss()), 250);
   const result = await work().finally(() => clearInterval(timer));
@@ -66,7 +66,7 @@ const TASKS: Record<string, () => Promise<object>> = {
     return { clips: Object.values(clips).flat().length, seconds, keptMegabytes };
   },
   embed: () =>
-    watched(async () => {
+    withMemorySamples(async () => {
       const model = await loadModel({ model: 'starter', threads, vad: false });
       const random = new Random('lengths');
       const noise = Float32Array.from({ length: 12 * SAMPLE_RATE }, () => 0.1 * random.normal());
@@ -116,7 +116,7 @@ const TASKS: Record<string, () => Promise<object>> = {
     return { clips };
   },
   train: () =>
-    watched(() =>
+    withMemorySamples(() =>
       train({
         dataset: values.dataset,
         dataRoot: values['data-root'],

@@ -18,8 +18,8 @@ import { drawMasks } from '#dist/training/data/augmentation.js';
 import { createObjective } from '#dist/training/losses/objective.js';
 import { parseRecipe, type Recipe } from '#dist/training/recipe/recipe.js';
 import { Trainer } from '#dist/training/step/trainer.js';
-import type { Network, Order } from './jobs.js';
-import { inRepository } from './side.js';
+import type { Network, JobSpec } from './jobs.js';
+import { inRepository } from './worker-process.js';
 import type { Work } from './worker.js';
 
 const random = new Random('bench');
@@ -36,9 +36,9 @@ const recipeOf = ({ name, channels, samples }: Network & { samples: number }): R
     'the benchmark',
   );
 
-export function train(order: Order<'train'>): Work {
-  const { clips, samples, speakers, threads, precision } = order;
-  const recipe = { ...recipeOf(order), precision };
+export function train(spec: JobSpec<'train'>): Work {
+  const { clips, samples, speakers, threads, precision } = spec;
+  const recipe = { ...recipeOf(spec), precision };
   const objective = createObjective(recipe, speakers);
   const trainer = new Trainer(recipe, speakers, {}, { threads });
   const labels = Array.from({ length: clips }, (_, voice) => ({ voice }));
@@ -54,8 +54,8 @@ export function train(order: Order<'train'>): Work {
   };
 }
 
-async function untrainedModel(order: Order<'embed' | 'infer'>): Promise<string> {
-  const { frontend, model } = recipeOf(order);
+async function untrainedModel(spec: JobSpec<'embed' | 'infer'>): Promise<string> {
+  const { frontend, model } = recipeOf(spec);
   const config = { frontend, model };
   const graph = inferenceGraph({ config, weights: initialWeights(weightSpecs(config), 1) });
   const decision = {
@@ -63,7 +63,7 @@ async function untrainedModel(order: Order<'embed' | 'infer'>): Promise<string> 
     calibration: { scale: 1, offset: 0 },
   };
   const cohort = Array.from({ length: 1_000 }, () => noise(model.embeddingSize));
-  const file = path.join(order.folder, 'untrained.onnx');
+  const file = path.join(spec.folder, 'untrained.onnx');
   fs.writeFileSync(
     file,
     await withOnnxMetadata(
@@ -76,29 +76,29 @@ async function untrainedModel(order: Order<'embed' | 'infer'>): Promise<string> 
 
 async function embedding(
   model: string,
-  { samples, threads }: Order<'embed' | 'sherpa'>,
+  { samples, threads }: JobSpec<'embed' | 'sherpa'>,
 ): Promise<Work> {
   const loaded = await loadModel({ model, threads, vad: false });
   const audio = { samples: noise(samples), sampleRate: SAMPLE_RATE };
   return () => loaded.embed(audio);
 }
 
-export async function embed(order: Order<'embed'>): Promise<Work> {
-  const quantize = order.int8 ? 'int8' : undefined;
+export async function embed(spec: JobSpec<'embed'>): Promise<Work> {
+  const quantize = spec.int8 ? 'int8' : undefined;
   return embedding(
-    await exportModel({ model: await untrainedModel(order), out: order.folder, quantize }),
-    order,
+    await exportModel({ model: await untrainedModel(spec), out: spec.folder, quantize }),
+    spec,
   );
 }
 
 /** The published CAM++, from the copy that the peer also takes. */
-export function sherpa(order: Order<'sherpa'>): Promise<Work> {
+export function sherpa(spec: JobSpec<'sherpa'>): Promise<Work> {
   const [python, script] = ['.venv/bin/python', 'bench/peer/campplus.py'].map(inRepository);
-  return embedding(execFileSync(python, [script], { encoding: 'utf8' }).trim(), order);
+  return embedding(execFileSync(python, [script], { encoding: 'utf8' }).trim(), spec);
 }
 
-export function infer(order: Order<'infer'>): Work {
-  const { samples, folder, threads } = order;
+export function infer(spec: JobSpec<'infer'>): Work {
+  const { samples, folder, threads } = spec;
   // Noise would be refused, as it is not speech.
   const speakers = { train: 0, valid: 0, test: 1 };
   writeSyntheticCorpus(folder, { speakers, clipsEach: 2, seconds: samples / SAMPLE_RATE });
@@ -108,7 +108,7 @@ export function infer(order: Order<'infer'>): Work {
     return file;
   });
   const main = fileURLToPath(import.meta.resolve('#dist/cli/main.js'));
-  const flags = { model: await untrainedModel(order), reference: a, question: b, threads };
+  const flags = { model: await untrainedModel(spec), reference: a, question: b, threads };
   const args = Object.entries(flags).map(([flag, value]) => `--${flag}=${value}`);
   // Node parses these at every start, though nothing connects. Most machines name none.
   const env = { ...process.env, NODE_EXTRA_CA_CERTS: undefined };
@@ -116,7 +116,7 @@ export function infer(order: Order<'infer'>): Work {
     execFileSync(process.execPath, [main, 'infer', ...args], { stdio: 'pipe', env });
 }
 
-export function gemm({ size, threads }: Order<'gemm'>): Work {
+export function gemm({ size, threads }: JobSpec<'gemm'>): Work {
   const product = new Compiled(({ a, b }) => ({ sum: tf.sum(tf.matMul(a, b), 1) }), { threads });
   const matrix = { shape: [size, size], data: noise(size * size) };
   return () => product.run({ a: matrix, b: matrix });

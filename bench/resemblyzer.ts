@@ -2,7 +2,7 @@
 import { spawn } from 'node:child_process';
 import { createInterface } from 'node:readline';
 import { benchmarkCase, type Embedder } from '#dist/index.js';
-import { inRepository } from './side.js';
+import { inRepository } from './worker-process.js';
 
 const python = spawn(
   inRepository('.venv/bin/python'),

@@ -5,30 +5,30 @@ import { Random } from '#dist/core/random.js';
 import { concatenate, meanDirection } from '#dist/core/vectors.js';
 import { detCurve, equalErrorRate, minimumCost } from '#dist/scoring/metrics.js';
 import { scorePairs } from '#dist/evaluation/pairs/pairs.js';
-import type { Order } from './jobs.js';
+import type { JobSpec } from './jobs.js';
 import type { Work } from './worker.js';
 
-const SIZE = 192;
+const EMBEDDING_SIZE = 192;
 
 export function score({
   trials,
   clips,
   speakers,
-  cohort: members,
+  cohort: cohortSize,
   folder,
   threads,
-}: Order<'score'>): Work {
+}: JobSpec<'score'>): Work {
   const random = new Random('scores');
   const noise = Float32Array.from({ length: 2 ** 20 }, () => random.normal());
   const draw = (): Float32Array =>
-    noise.subarray(random.below(noise.length - SIZE)).subarray(0, SIZE);
-  const voices = Array.from({ length: speakers }, draw);
+    noise.subarray(random.below(noise.length - EMBEDDING_SIZE)).subarray(0, EMBEDDING_SIZE);
+  const centroids = Array.from({ length: speakers }, draw);
   const data = concatenate(
     Array.from({ length: clips }, (_, i) =>
-      meanDirection([voices[i % speakers], draw(), draw(), draw()]),
+      meanDirection([centroids[i % speakers], draw(), draw(), draw()]),
     ),
   );
-  const cohort = Array.from({ length: members }, () => meanDirection([draw()]));
+  const cohort = Array.from({ length: cohortSize }, () => meanDirection([draw()]));
   const first = Int32Array.from({ length: trials }, () => random.below(clips));
   const labels = Uint8Array.from(first, (_, i) => i % 2);
   const second = first.map(
@@ -46,9 +46,14 @@ export function score({
     fs.writeFileSync(path.join(folder, name), values);
 
   return async () => {
-    const scores = await scorePairs({ data, shape: [clips, SIZE] }, { first, second }, cohort, {
-      threads,
-    });
+    const scores = await scorePairs(
+      { data, shape: [clips, EMBEDDING_SIZE] },
+      { first, second },
+      cohort,
+      {
+        threads,
+      },
+    );
     const sorted = [0, 1].map(() => new Float64Array(trials));
     const counts = [0, 0];
     for (let i = 0; i < trials; i++) sorted[labels[i]][counts[labels[i]]++] = scores[i];

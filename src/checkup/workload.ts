@@ -1,4 +1,4 @@
-// The work by which a device is checked: a real training step and a real embedding.
+// The workload that checks a device: a real training step and a real embedding.
 import { SAMPLE_RATE } from '../audio/limits.js';
 import { Random } from '../core/random.js';
 import type { NdArray } from '../core/vectors.js';
@@ -12,42 +12,45 @@ import { parseRecipe } from '../training/recipe/recipe.js';
 import { drawMasks } from '../training/data/augmentation.js';
 import { Trainer } from '../training/step/trainer.js';
 
-const [VOICES, LEARNING_RATE] = [4, 1e-3];
+const [NUM_CLASSES, LEARNING_RATE] = [4, 1e-3];
 
 const SIZES = {
   short: { clips: 12, seconds: 0.5, mels: 24, channels: 32, bottleneck: 16, embeddingSize: 16 },
   full: { clips: 32, seconds: 2, mels: 80, channels: 256, bottleneck: 128, embeddingSize: 192 },
 };
 
-export interface Trial {
+export interface WorkloadResult {
   results: Record<'loss' | 'gradient' | 'update' | 'statistics' | 'embedding', Float32Array>;
   trainingClipsPerSecond: number;
   embeddingClipsPerSecond: number;
 }
 
-/** Swelling tones in noise, so that clips and frames differ and no band is empty. */
-function sounds(clips: number, samples: number, random: Random): NdArray {
+/** Amplitude-modulated tones in noise, so that clips and frames differ and no band is empty. */
+function syntheticAudio(clips: number, samples: number, random: Random): NdArray {
   const data = new Float32Array(clips * samples);
   for (let clip = 0; clip < clips; clip++) {
-    const [hertz, swells] = [random.uniform(100, 3000), random.uniform(2, 20)];
+    const [hertz, modulationHertz] = [random.uniform(100, 3000), random.uniform(2, 20)];
     for (let i = 0; i < samples; i++) {
       const angle = (2 * Math.PI * i) / SAMPLE_RATE;
       const sound = Math.sin(hertz * angle) + random.uniform(-0.5, 0.5);
-      data[clip * samples + i] = 0.1 * (1.2 + Math.sin(swells * angle)) * sound;
+      data[clip * samples + i] = 0.1 * (1.2 + Math.sin(modulationHertz * angle)) * sound;
     }
   }
   return { shape: [clips, samples], data };
 }
 
 /** The quickest of `rounds`, in seconds. */
-async function timed(rounds: number, action: (round: number) => Promise<unknown>): Promise<number> {
-  let quickest = Infinity;
+async function fastestSeconds(
+  rounds: number,
+  action: (round: number) => Promise<unknown>,
+): Promise<number> {
+  let fastest = Infinity;
   for (let round = 0; round < rounds; round++) {
     const started = performance.now();
     await action(round);
-    quickest = Math.min(quickest, (performance.now() - started) / 1000);
+    fastest = Math.min(fastest, (performance.now() - started) / 1000);
   }
-  return quickest;
+  return fastest;
 }
 
 /** The same numbers go in on every device. The first run compiles, so `rounds` more are timed. */
@@ -55,7 +58,7 @@ export async function runWorkload(
   size: CheckSize,
   engine: EngineOptions,
   rounds = 0,
-): Promise<Trial> {
+): Promise<WorkloadResult> {
   const { clips, seconds, mels, ...model } = SIZES[size];
   const recipe = parseRecipe(
     {
@@ -68,19 +71,22 @@ export async function runWorkload(
     'the check of a device',
   );
   const random = new Random('check');
-  const labels = Array.from({ length: clips }, (_, i) => ({ voice: i % VOICES, isFake: false }));
-  const waveform = sounds(clips, seconds * SAMPLE_RATE, random);
+  const labels = Array.from({ length: clips }, (_, i) => ({
+    voice: i % NUM_CLASSES,
+    isFake: false,
+  }));
+  const waveform = syntheticAudio(clips, seconds * SAMPLE_RATE, random);
   const batch = {
     waveform,
     ...drawMasks(recipe, clips, random),
-    ...createObjective(recipe, VOICES).feed({ labels, progress: 1, random }),
+    ...createObjective(recipe, NUM_CLASSES).feed({ labels, progress: 1, random }),
   };
 
-  const trainer = new Trainer(recipe, VOICES, {}, engine);
+  const trainer = new Trainer(recipe, NUM_CLASSES, {}, engine);
   const [weights, before] = [await trainer.weights(), await trainer.save()];
   const { loss } = await trainer.step([batch], 1, LEARNING_RATE);
   const { parameters, moment1, statistics } = await trainer.save();
-  const step = await timed(rounds, (i) => trainer.step([batch], 2 + i, LEARNING_RATE));
+  const step = await fastestSeconds(rounds, (i) => trainer.step([batch], 2 + i, LEARNING_RATE));
   await trainer.release();
 
   const session = await runtime.createSession(
@@ -88,7 +94,7 @@ export async function runWorkload(
     engine,
   );
   const { embedding } = await session.run({ waveform });
-  const pass = await timed(rounds, () => session.run({ waveform }));
+  const pass = await fastestSeconds(rounds, () => session.run({ waveform }));
   await session.release();
 
   const changeOf = (after: NdArray, name: string): Float32Array =>
@@ -96,7 +102,7 @@ export async function runWorkload(
   return {
     results: {
       loss: Float32Array.of(loss),
-      // After one step, Adam's first moment is a fixed share of the gradient.
+      // After one step, Adam's first moment is a fixed multiple of the gradient.
       gradient: moment1.data,
       update: changeOf(parameters, 'parameters'),
       statistics: changeOf(statistics, 'statistics'),

@@ -10,7 +10,7 @@ export interface Scope {
   observe?: (spec: WeightSpec, batchValue: tf.Tensor) => void;
   /** In training, the weights that stay as they are. A frozen batch norm uses its stored statistics. */
   isFrozen?: (name: string) => boolean;
-  /** Present for a spoof head that reads layers. A backbone shows it some, as [1, channels, clips, frames]. */
+  /** Present for a spoof head that reads layers. A backbone passes it the layers' outputs, as [1, channels, clips, frames]. */
   tap?: (frames: tf.Tensor) => void;
 }
 
@@ -33,12 +33,12 @@ export function normWeights(
   { weight, observe, isFrozen }: Scope,
   name: string,
   channels: number,
-  isScaled = true,
+  isAffine = true,
 ): { training: Norm } | { stored: [tf.Tensor, tf.Tensor, tf.Tensor, tf.Tensor] } {
   const spec = (key: string, constant: number, isStatistic = false): WeightSpec => {
     return { name: `${name}.norm.${key}`, shape: [channels], init: { constant }, isStatistic };
   };
-  const [gain, shift] = isScaled
+  const [gain, shift] = isAffine
     ? [weight(spec('weight', 1)), weight(spec('bias', 0))]
     : [tf.ones([channels]), tf.zeros([channels])];
   const [mean, variance] = [spec('running_mean', 0, true), spec('running_var', 1, true)];
@@ -51,9 +51,9 @@ export function normWeights(
   return { training: { gain, shift, observe: report } };
 }
 
-/** Batch norm. Unless it `isScaled`, it has no gain and no shift of its own. */
-export function norm(scope: Scope, name: string, x: tf.Tensor, isScaled = true): tf.Tensor {
-  const weights = normWeights(scope, name, x.shape[1] as number, isScaled);
+/** Batch norm. Without `isAffine`, it has no learnt gain and shift. */
+export function norm(scope: Scope, name: string, x: tf.Tensor, isAffine = true): tf.Tensor {
+  const weights = normWeights(scope, name, x.shape[1] as number, isAffine);
   return 'training' in weights ? batchNorm(x, weights.training) : normalise(x, ...weights.stored);
 }
 
@@ -80,16 +80,22 @@ export function unit(
   outputs: number,
   { taps = 1, dilation = 1, context }: UnitOptions = {},
 ): tf.Tensor {
-  const [inputs, extra] = [x.shape[1] as number, context?.shape[1] ?? 0];
-  const [whole, bias] = convWeights(scope, `${name}.conv`, inputs + extra, outputs, taps);
-  let weight = whole;
+  const [inputs, contextChannels] = [x.shape[1] as number, context?.shape[1] ?? 0];
+  const [fullWeight, bias] = convWeights(
+    scope,
+    `${name}.conv`,
+    inputs + contextChannels,
+    outputs,
+    taps,
+  );
+  let weight = fullWeight;
   let offset: tf.Tensor | undefined;
   if (context) {
     // The context is projected once for each clip, instead of being repeated over time.
-    const parts = tf.split(whole, [inputs, extra], 1);
+    const parts = tf.split(fullWeight, [inputs, contextChannels], 1);
     const projected = tf.matMul(
-      tf.reshape(parts[1], [outputs, extra]),
-      tf.reshape(context, [extra, -1]),
+      tf.reshape(parts[1], [outputs, contextChannels]),
+      tf.reshape(context, [contextChannels, -1]),
     );
     [weight, offset] = [parts[0], tf.reshape(projected, [1, outputs, -1, 1])];
   }

@@ -21,7 +21,7 @@ export interface NetworkOutputs {
   embedding: tf.Tensor;
   /** The embedding before it is scaled to unit length. */
   projection: tf.Tensor;
-  /** [clips]: how much a clip sounds like a fake. */
+  /** [clips]: the spoof logit, which is higher for a fake. */
   spoof?: tf.Tensor;
 }
 
@@ -55,7 +55,7 @@ export function featureShape(
   return { features, frames };
 }
 
-/** What is left of a clip once time is pooled away: [1, size, clips, 1] each. */
+/** The outputs of pooling over time: [1, size, clips, 1] each. */
 export type Pooled<T = tf.Tensor> = {
   /** The backbone's statistics, then any companion's embedding. */
   pooled: T;
@@ -74,11 +74,11 @@ function pool(scope: Scope, { frontend, model }: ModelConfig, features: tf.Tenso
     throw new InputError(
       `the backbone ${model.name} must give [1, size, clips, 1], not [${pooled.shape}]`,
     );
-  const whole = model.companion
+  const joined = model.companion
     ? tf.concat([pooled, companionEmbedding(scope, model.companion, features)], CHANNELS)
     : pooled;
   return {
-    pooled: whole,
+    pooled: joined,
     ...(tap && { tapped: taps.length > 0 ? tf.concat(taps, CHANNELS) : pooled }),
   };
 }
@@ -90,13 +90,15 @@ const belowPooling = (scope: Scope, config: ModelConfig, waveform: tf.Tensor): P
 export function abovePooling(
   scope: Scope,
   config: ModelConfig,
-  { pooled: whole, tapped }: Pooled,
+  { pooled: joined, tapped }: Pooled,
 ): NetworkOutputs {
   const { name, embeddingSize, softplus, spoofHead, bottleneck, companion } = config.model;
-  const [size, extra] = [whole.shape[CHANNELS] as number, companion?.model.embeddingSize];
-  const [pooled, beside] = extra ? tf.split(whole, [size - extra, extra], CHANNELS) : [whole];
+  const [size, companionSize] = [joined.shape[CHANNELS] as number, companion?.model.embeddingSize];
+  const [pooled, companionOutput] = companionSize
+    ? tf.split(joined, [size - companionSize, companionSize], CHANNELS)
+    : [joined];
   const own = BACKBONES.get(name).project?.(pooled, { ...config.model }, scope) ?? pooled;
-  const hidden = companion ? concatEmbeddings(scope, companion, own, beside) : own;
+  const hidden = companion ? concatEmbeddings(scope, companion, own, companionOutput) : own;
   const last = convolve(
     hidden,
     ...convWeights(scope, 'fc', hidden.shape[CHANNELS] as number, embeddingSize),
@@ -112,7 +114,7 @@ export function abovePooling(
   };
 }
 
-/** The model behind its front end. `features` is [1, features, clips, frames]. */
+/** The model after its front end. `features` is [1, features, clips, frames]. */
 export const fromFeatures = (
   scope: Scope,
   config: ModelConfig,
@@ -124,8 +126,8 @@ export const unstackLayers = (states: tf.Tensor): tf.Tensor[] =>
   tf.split(states, states.shape[2] as number, 2).map((state) => tf.squeeze(state, [2]));
 
 /**
- * `input` is a waveform [clips, samples], or what `encode` made of it earlier. Training hides parts
- * of the features with `mask`.
+ * `input` is a waveform [clips, samples], or what `encode` made of it earlier. `mask` is the
+ * SpecAugment mask of training.
  */
 export function network(
   scope: Scope,
@@ -143,7 +145,7 @@ export function network(
 interface GraphOptions {
   /** By default those that an exported model has. */
   outputs?: readonly (keyof NetworkOutputs)[];
-  /** The waveform's shape while tracing. It must leave no mark on the graph. */
+  /** The waveform's shape while tracing. The graph must not depend on it. */
   shape?: number[];
 }
 
@@ -183,7 +185,7 @@ export function weightSpecs(config: ModelConfig, stopsAtPooling = false): Weight
   return [...specs.values()];
 }
 
-/** Throws if the graph depends on the sizes that it is traced with, as its export would fit no others. */
+/** Throws if the graph depends on the sizes that it is traced with, as its export would then take no other sizes. */
 export function checkDynamicShapes(config: ModelConfig): void {
   const [a, b] = [
     [2, SAMPLE_RATE],

@@ -2,11 +2,11 @@ import { Matrix, QrDecomposition } from 'ml-matrix';
 import type { Random } from '../core/random.js';
 
 /**
- * Random, with orthonormal columns; or rows, if there are fewer of those. A tall one spreads a
- * vector over more values and keeps its cosines, so their signs alone keep most of them too.
+ * A random matrix with orthonormal columns, or orthonormal rows if it is wide. A tall one preserves
+ * cosines, and the signs of its outputs alone preserve them approximately.
  */
 export function randomOrthogonal(rows: number, columns: number, random: Random): Matrix {
   if (rows < columns) return randomOrthogonal(columns, rows, random).transpose();
-  const drawn = Matrix.rand(rows, columns, { random: () => random.normal() });
-  return new QrDecomposition(drawn).orthogonalMatrix;
+  const gaussian = Matrix.rand(rows, columns, { random: () => random.normal() });
+  return new QrDecomposition(gaussian).orthogonalMatrix;
 }

@@ -1,4 +1,4 @@
-// The two heads that say how much a clip sounds like a fake. Each gives [clips].
+// The two spoof detection heads. Each returns logits [clips], which are higher for fakes.
 import * as tf from '@tensorflow/tfjs';
 import { CHANNELS, convolve } from '../nn/convolution.js';
 import { convWeights, norm, type Scope } from './layers.js';
@@ -13,8 +13,8 @@ export function pooledHead(scope: Scope, pooled: tf.Tensor, width: number): tf.T
 }
 
 /**
- * A linear function of several layers' statistics. Early layers still hold what a vocoder leaves,
- * which later ones learn to ignore, and so small a head carries over best to unseen systems.
+ * A linear function of several layers' statistics. Early layers still hold vocoder artefacts,
+ * which later ones learn to ignore, and a head this small generalises best to unseen systems.
  */
 export function layersHead(scope: Scope, tapped: tf.Tensor): tf.Tensor {
   const inputs = tapped.shape[CHANNELS] as number;

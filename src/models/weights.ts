@@ -1,4 +1,4 @@
-// Named weights: how they start, how they pack into one vector, and their file.
+// Named weights: their initialisation, their packing into one vector, and their file.
 import { createHash } from 'node:crypto';
 import { abridged } from '../core/collections.js';
 import { checkVersion, InputError } from '../core/errors.js';
@@ -34,13 +34,13 @@ export function initialWeights(specs: WeightSpec[], seed: number): Weights {
 
 /** Throws unless `weights` holds every weight of `specs` in its shape. */
 export function checkWeights(specs: WeightSpec[], weights: Weights, source: string): void {
-  const faults = specs.flatMap(({ name, shape }) => {
+  const mismatches = specs.flatMap(({ name, shape }) => {
     if (!weights[name]) return [`${name} is missing`];
     const found = weights[name].shape;
     return String(found) === String(shape) ? [] : [`${name} is [${found}], not [${shape}]`];
   });
-  if (faults.length > 0) {
-    throw new InputError(`${source}: the weights do not fit the model: ${abridged(faults, 3)}`);
+  if (mismatches.length > 0) {
+    throw new InputError(`${source}: the weights do not fit the model: ${abridged(mismatches, 3)}`);
   }
 }
 
@@ -95,8 +95,8 @@ export function readWeights(file: string): StoredWeights {
   if (stored) checkVersion(file, stored.version, WEIGHTS_VERSION);
   const config = stored?.config;
   if (!config?.frontend || !config.model) throw new InputError(`${file}: its settings are damaged`);
-  const whole = { config, weights: tensors };
+  const result = { config, weights: tensors };
   // The format does not require a checksum.
-  if (stored?.sha256 === undefined || stored.sha256 === digestOf(whole)) return whole;
+  if (stored?.sha256 === undefined || stored.sha256 === digestOf(result)) return result;
   throw new InputError(`${file}: damaged (its checksum is wrong)`);
 }

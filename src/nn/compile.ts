@@ -31,24 +31,24 @@ const renamed = <T>(
 export type CompileOptions = Omit<SessionOptions, 'resident'> & { precision?: Precision };
 
 /** A tfjs function that runs on a device. It is traced once for each set of shapes that it gets. */
-export class Compiled<Kept extends string = never, Inputs extends Partial<Tensors> = Tensors> {
+export class Compiled<Resident extends string = never, Inputs extends Partial<Tensors> = Tensors> {
   private readonly sessions = new Map<string, Session>();
 
-  /** The outputs named in `kept` stay on the device if they can, and the caller disposes of them. */
+  /** The outputs named in `resident` stay on the device if they can, and the caller disposes of them. */
   constructor(
     private readonly compute: (inputs: Inputs) => Partial<Tensors>,
     private readonly options: CompileOptions = {},
-    private readonly kept: readonly Kept[] = [],
+    private readonly resident: readonly Resident[] = [],
   ) {}
 
-  async run(given: { [Name in keyof Inputs]: Value }): Promise<
-    Record<Kept, Value> & Record<string, NdArray>
+  async run(values: { [Name in keyof Inputs]: Value }): Promise<
+    Record<Resident, Value> & Record<string, NdArray>
   > {
-    const inputs = given as Values;
+    const inputs = values as Values;
     const outputs = await (this.options.device === 'tensorflow'
       ? this.runEagerly(inputs)
       : this.runTraced(inputs));
-    return outputs as Record<Kept, Value> & Record<string, NdArray>;
+    return outputs as Record<Resident, Value> & Record<string, NdArray>;
   }
 
   private apply(tensors: Tensors): Tensors {
@@ -67,7 +67,7 @@ export class Compiled<Kept extends string = never, Inputs extends Partial<Tensor
         (tensors) => renamed(this.apply(tensors), (name) => OUTPUT_PREFIX + name),
         { forGpu, precision, channelBlock: forGpu ? undefined : await channelBlock(threads) },
       );
-      const resident = this.kept
+      const residentOutputs = this.resident
         .map((name) => OUTPUT_PREFIX + name)
         .filter((name) => graph.outputs.some((port) => port.name === name));
       // ONNX Runtime works back from the outputs, and follows the input that is listed last first.
@@ -75,7 +75,7 @@ export class Compiled<Kept extends string = never, Inputs extends Partial<Tensor
       const nodes = graph.nodes.toReversed();
       session = await runtime.createSession(encodeOnnx({ ...graph, nodes }), {
         ...this.options,
-        resident,
+        resident: residentOutputs,
         sharesCores: true,
       });
       this.sessions.set(key, session);
@@ -89,7 +89,7 @@ export class Compiled<Kept extends string = never, Inputs extends Partial<Tensor
       const tensors = mapValues(inputs, (input) =>
         'tensor' in input ? (input.tensor as tf.Tensor) : tf.tensor(input.data, input.shape),
       );
-      // Each output is its holder's own, even one that is just an input.
+      // The caller owns every output, even one that is just an input.
       return mapValues(
         withGradientOverrides(() => this.apply(tensors)),
         (tensor) => tf.clone(tensor),
@@ -97,7 +97,7 @@ export class Compiled<Kept extends string = never, Inputs extends Partial<Tensor
     });
     return mapValues(outputs, (tensor, name): Value => {
       const { shape } = tensor;
-      if (this.kept.includes(name as Kept)) return { shape, tensor };
+      if (this.resident.includes(name as Resident)) return { shape, tensor };
       const data = tensor.dataSync<'float32'>();
       tensor.dispose();
       return { shape, data };
@@ -110,7 +110,7 @@ export class Compiled<Kept extends string = never, Inputs extends Partial<Tensor
   }
 }
 
-/** The values in this process's memory. Those on the device stay there too. */
+/** Copies values to host memory. Those on the device also stay there. */
 export async function download(
   values: Values,
   options: EngineOptions,

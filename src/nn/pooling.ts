@@ -20,15 +20,15 @@ const sumTime = (x: tf.Tensor): tf.Tensor => tf.sum(x, TIME, true);
 const dotTime = (a: tf.Tensor, b: tf.Tensor): tf.Tensor =>
   tf.reshape(rowDots(a, b, a.size / (a.shape[TIME] as number)), a.shape.with(TIME, 1));
 
-const withDeviation = (mean: tf.Tensor, variance: tf.Tensor): tf.Tensor =>
+const concatMeanStd = (mean: tf.Tensor, variance: tf.Tensor): tf.Tensor =>
   tf.concat([mean, tf.sqrt(tf.maximum(variance, MIN_VARIANCE))], CHANNELS);
 
-/** Gradients of the mean and the variance, given that of `withDeviation`. */
+/** Gradients of the mean and the variance, given that of `concatMeanStd`. */
 function splitGradient(dy: tf.Tensor, variance: tf.Tensor): tf.Tensor[] {
-  const [dMean, dDeviation] = tf.split(dy, 2, CHANNELS);
-  const isLive = indicator(() => tf.greater(variance, MIN_VARIANCE));
-  const deviation = tf.sqrt(tf.maximum(variance, MIN_VARIANCE));
-  return [dMean, tf.div(tf.mul(dDeviation, isLive), tf.mul(deviation, 2))];
+  const [dMean, dStd] = tf.split(dy, 2, CHANNELS);
+  const isAboveFloor = indicator(() => tf.greater(variance, MIN_VARIANCE));
+  const std = tf.sqrt(tf.maximum(variance, MIN_VARIANCE));
+  return [dMean, tf.div(tf.mul(dStd, isAboveFloor), tf.mul(std, 2))];
 }
 
 /** Mean and standard deviation over time: [1, 2·channels, clips, 1]. */
@@ -37,7 +37,7 @@ export function statistics(x: tf.Tensor): tf.Tensor {
     const mean = tf.mean(x, TIME, true);
     const variance = tf.mean(tf.square(tf.sub(x, mean)), TIME, true);
     return {
-      value: withDeviation(mean, variance),
+      value: concatMeanStd(mean, variance),
       saved: [x, mean, variance],
       backward: (dy, [x, mean, variance]) => {
         const frames = x.shape[TIME] as number;
@@ -57,7 +57,7 @@ export function attentiveStatistics(x: tf.Tensor, logits: tf.Tensor): tf.Tensor 
     const centred = tf.sub(x, mean);
     const variance = sumTime(tf.mul(tf.mul(attention, centred), centred));
     return {
-      value: withDeviation(mean, variance),
+      value: concatMeanStd(mean, variance),
       saved: [attention, centred, variance],
       backward: (dy, [attention, centred, variance]) => {
         const [dMean, dVariance] = splitGradient(dy, variance);

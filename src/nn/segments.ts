@@ -1,4 +1,4 @@
-// Means over stretches of frames, as products with a matrix that the graph builds for any length.
+// Segment pooling, as products with a matrix that the graph builds for any length.
 import * as tf from '@tensorflow/tfjs';
 import { TIME } from './convolution.js';
 import { detached, withGradient } from './gradients.js';
@@ -20,11 +20,11 @@ export function segmentMatrix(x: tf.Tensor, size: number): tf.Tensor {
             graph.node('Squeeze', [graph.node('Shape', [name], { start: TIME })]),
             'float32',
           );
-          const [places, starts] = [1, size].map((step) =>
+          const [frameIndices, starts] = [1, size].map((step) =>
             graph.node('Range', [graph.scalar(0), length, graph.scalar(step)]),
           );
           const offsets = graph.node('Sub', [
-            graph.node('Unsqueeze', [places, graph.integers([1])]),
+            graph.node('Unsqueeze', [frameIndices, graph.integers([1])]),
             starts,
           ]);
           const distance = graph.node('Abs', [
@@ -33,8 +33,8 @@ export function segmentMatrix(x: tf.Tensor, size: number): tf.Tensor {
           return [cast(graph, graph.node('Less', [distance, graph.scalar(size / 2)]), 'float32')];
         },
         () => {
-          const own = Int32Array.from({ length: frames }, (_, frame) => frame / size);
-          return [tf.gather(tf.eye(count), own)];
+          const segmentIndices = Int32Array.from({ length: frames }, (_, frame) => frame / size);
+          return [tf.gather(tf.eye(count), segmentIndices)];
         },
       )[0],
   );

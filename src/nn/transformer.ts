@@ -11,13 +11,13 @@ const asMatrix = (x: tf.Tensor): tf.Tensor => tf.reshape(x, [-1, x.shape[x.rank 
 export function dense(x: tf.Tensor, weight: tf.Tensor, bias: tf.Tensor): tf.Tensor {
   const shape = x.shape.with(-1, weight.shape[0]);
   const [outputs, inputs] = weight.shape as number[];
-  const inIntegers = tracedPrecision() !== 'fp32' && isWide(outputs, inputs);
+  const useInt8 = tracedPrecision() !== 'fp32' && isWide(outputs, inputs);
   return withGradient([x, weight, bias], () => {
     const [product] = fusedOp(
       [x, tf.transpose(weight)],
       [shape],
       (graph, names) => [
-        inIntegers
+        useInt8
           ? integerProduct(graph, names[0], [names[1], [inputs, outputs]])
           : graph.node('MatMul', names),
       ],
@@ -40,13 +40,13 @@ export function standardise(x: tf.Tensor, axis: number, epsilon: number): tf.Ten
   const mean = (values: tf.Tensor): tf.Tensor => tf.mean(values, axis, true);
   return withGradient([x], () => {
     const centred = tf.sub(x, mean(x));
-    const precision = tf.div(1, tf.sqrt(tf.add(mean(tf.square(centred)), epsilon)));
-    const value = tf.mul(centred, precision);
+    const invStd = tf.div(1, tf.sqrt(tf.add(mean(tf.square(centred)), epsilon)));
+    const value = tf.mul(centred, invStd);
     return {
       value,
-      saved: [value, precision],
-      backward: (dy, [y, precision]) => [
-        tf.mul(tf.sub(tf.sub(dy, mean(dy)), tf.mul(y, mean(tf.mul(dy, y)))), precision),
+      saved: [value, invStd],
+      backward: (dy, [y, invStd]) => [
+        tf.mul(tf.sub(tf.sub(dy, mean(dy)), tf.mul(y, mean(tf.mul(dy, y)))), invStd),
       ],
     };
   });
@@ -65,10 +65,10 @@ export function gelu(x: tf.Tensor): tf.Tensor {
   }));
 }
 
-/** Reshapes the axes after the first `kept`, whose sizes it does not read. */
-export function reshapeAfter(x: tf.Tensor, kept: number, rest: number[]): tf.Tensor {
-  const shape = [...x.shape.slice(0, kept), ...rest];
-  const sizes = [...Array<number>(kept).fill(0), ...rest];
+/** Reshapes the axes after the first `leadingAxes`, whose sizes it does not read. */
+export function reshapeAfter(x: tf.Tensor, leadingAxes: number, rest: number[]): tf.Tensor {
+  const shape = [...x.shape.slice(0, leadingAxes), ...rest];
+  const sizes = [...Array<number>(leadingAxes).fill(0), ...rest];
   return withGradient([x], () => ({
     value: fusedOp(
       [x],
@@ -98,13 +98,13 @@ function diagonalSums(x: tf.Tensor): tf.Tensor {
 
 /**
  * [heads, queries, keys] for the frames of `x`: the row of `table` [buckets, heads] that `buckets`
- * names for each key − query. It lists those from −reach to reach; farther ones count as its ends.
+ * names for each key − query. It lists those from −maxDistance to maxDistance, and farther ones are clamped.
  */
 export function relativeBias(table: tf.Tensor, buckets: Int32Array, x: tf.Tensor): tf.Tensor {
   const [[count, heads], [, frames]] = [table.shape, x.shape] as number[][];
-  const reach = buckets.length >> 1;
+  const maxDistance = buckets.length >> 1;
   const bucketOf = (offset: number): number =>
-    buckets[Math.min(Math.max(offset, -reach), reach) + reach];
+    buckets[Math.min(Math.max(offset, -maxDistance), maxDistance) + maxDistance];
   const lookUp = (): tf.Tensor =>
     fusedOp(
       [tf.transpose(table), x],
@@ -118,17 +118,17 @@ export function relativeBias(table: tf.Tensor, buckets: Int32Array, x: tf.Tensor
           keys,
           graph.node('Unsqueeze', [keys, graph.integers([1])]),
         ]);
-        const places = graph.node('Clip', [
-          graph.node('Add', [offsets, graph.scalar(reach)]),
+        const indices = graph.node('Clip', [
+          graph.node('Add', [offsets, graph.scalar(maxDistance)]),
           graph.scalar(0),
-          graph.scalar(2 * reach),
+          graph.scalar(2 * maxDistance),
         ]);
         const byOffset = graph.node(
           'Gather',
           [rows, graph.constant('int32', [buckets.length], buckets)],
           { axis: 1 },
         );
-        return [graph.node('Gather', [byOffset, cast(places, 'int32')], { axis: 1 })];
+        return [graph.node('Gather', [byOffset, cast(indices, 'int32')], { axis: 1 })];
       },
       () => {
         const rows = Int32Array.from({ length: frames ** 2 }, (_, i) =>
@@ -142,9 +142,9 @@ export function relativeBias(table: tf.Tensor, buckets: Int32Array, x: tf.Tensor
     saved: [],
     backward: (dy) => {
       const offsets = 2 * frames - 1;
-      const members = new Float32Array(count * offsets);
-      for (let i = 0; i < offsets; i++) members[bucketOf(i + 1 - frames) * offsets + i] = 1;
-      return [tf.matMul(tf.tensor(members, [count, offsets]), diagonalSums(dy), false, true)];
+      const membership = new Float32Array(count * offsets);
+      for (let i = 0; i < offsets; i++) membership[bucketOf(i + 1 - frames) * offsets + i] = 1;
+      return [tf.matMul(tf.tensor(membership, [count, offsets]), diagonalSums(dy), false, true)];
     },
   }));
 }

@@ -1,5 +1,5 @@
-// Gradients that tfjs lacks, or gets wrong. They stand in only while one of our functions runs, so
-// that a program with its own use for tfjs is left alone.
+// Gradients that tfjs lacks, or gets wrong. They are registered only while one of our functions runs,
+// so that other users of tfjs in the process are not affected.
 import * as tf from '@tensorflow/tfjs';
 import { mapValues } from '../core/collections.js';
 import { sizeOf } from '../core/vectors.js';
@@ -8,7 +8,7 @@ import { WINDOW_GRADIENTS } from './window-gradients.js';
 
 type Gradients = Record<string, () => tf.Tensor>;
 
-function mended<Attributes, Dy = tf.Tensor>(
+function override<Attributes, Dy = tf.Tensor>(
   kernelName: string,
   inputsToSave: string[],
   gradient: (dy: Dy, saved: tf.Tensor[], attributes: Attributes) => Gradients,
@@ -22,18 +22,18 @@ function mended<Attributes, Dy = tf.Tensor>(
   };
 }
 
-const none = (x: tf.Tensor) => (): tf.Tensor => tf.zeros(x.shape);
+const zeroGradient = (x: tf.Tensor) => (): tf.Tensor => tf.zeros(x.shape);
 
 /** For a mask or an index, which tfjs will not differentiate through. */
-const flat = (kernelName: string, ...inputs: string[]): tf.GradConfig =>
-  mended(kernelName, inputs, (_, saved) =>
-    Object.fromEntries(inputs.map((name, i) => [name, none(saved[i])])),
+const nonDifferentiable = (kernelName: string, ...inputs: string[]): tf.GradConfig =>
+  override(kernelName, inputs, (_, saved) =>
+    Object.fromEntries(inputs.map((name, i) => [name, zeroGradient(saved[i])])),
   );
 
-/** tfjs's own, summed over the axes along which an input was broadcast. */
+/** tfjs's gradient, summed over the axes along which an input was broadcast. */
 function unbroadcast(kernelName: string): tf.GradConfig {
   const { gradFunc } = tf.getGradient(kernelName);
-  return mended<tf.NamedAttrMap>(kernelName, ['a', 'b'], (dy, saved, attributes) =>
+  return override<tf.NamedAttrMap>(kernelName, ['a', 'b'], (dy, saved, attributes) =>
     mapValues(gradFunc(dy, saved, attributes) as Gradients, (compute, name) => () => {
       const [gradient, { shape }] = [compute(), saved[name === 'a' ? 0 : 1]];
       if (tf.util.arraysEqual(gradient.shape, shape)) return gradient;
@@ -65,19 +65,19 @@ function gatherGradient(
   return tf.reshape(tf.transpose(tf.reshape(sums, [shape[axis], before, -1]), [1, 0, 2]), shape);
 }
 
-/** The gradient of an operation on `x` whose place `i` along each axis is taken from `from(axis, i)`. */
-const pickGradient = (
+/** The gradient of an operation on `x` whose index `i` along each axis is taken from `from(axis, i)`. */
+const selectionGradient = (
   dy: tf.Tensor,
   x: tf.Tensor,
   from: (axis: number, i: number) => number,
 ): tf.Tensor =>
   x.shape.reduce((gradient, size, axis) => {
-    const places = Int32Array.from({ length: gradient.shape[axis] }, (_, i) => from(axis, i));
-    if (places.length === size && places.every((place, i) => place === i)) return gradient;
-    return gatherGradient(gradient, gradient.shape.with(axis, size), axis, tf.tensor(places));
+    const indices = Int32Array.from({ length: gradient.shape[axis] }, (_, i) => from(axis, i));
+    if (indices.length === size && indices.every((index, i) => index === i)) return gradient;
+    return gatherGradient(gradient, gradient.shape.with(axis, size), axis, tf.tensor(indices));
   }, dy);
 
-const MENDED = [
+const OVERRIDES = [
   ...['Maximum', 'Minimum', 'SquaredDifference', 'BatchMatMul'].map(unbroadcast),
   ...[
     'Equal',
@@ -88,33 +88,35 @@ const MENDED = [
     'LessEqual',
     'LogicalAnd',
     'LogicalOr',
-  ].map((name) => flat(name, 'a', 'b')),
-  ...['LogicalNot', 'ArgMax', 'ArgMin', 'ZerosLike', 'OnesLike'].map((name) => flat(name, 'x')),
-  flat('OneHot', 'indices'),
+  ].map((name) => nonDifferentiable(name, 'a', 'b')),
+  ...['LogicalNot', 'ArgMax', 'ArgMin', 'ZerosLike', 'OnesLike'].map((name) =>
+    nonDifferentiable(name, 'x'),
+  ),
+  nonDifferentiable('OneHot', 'indices'),
 
-  mended<tf.GatherV2Attrs>('GatherV2', ['x', 'indices'], (dy, [x, indices], { axis }) => ({
+  override<tf.GatherV2Attrs>('GatherV2', ['x', 'indices'], (dy, [x, indices], { axis }) => ({
     x: () => gatherGradient(dy, x.shape, tf.util.parseAxisParam(axis, x.shape)[0], indices),
-    indices: none(indices),
+    indices: zeroGradient(indices),
   })),
-  mended<tf.StridedSliceAttrs>('StridedSlice', ['x'], (dy, [x], attributes) => {
+  override<tf.StridedSliceAttrs>('StridedSlice', ['x'], (dy, [x], attributes) => {
     const { begin, end, strides } = stridesOf(x.shape, attributes);
     const counts = begin.map((first, axis) => Math.ceil((end[axis] - first) / strides[axis]));
     return {
       x: () =>
-        pickGradient(tf.reshape(dy, counts), x, (axis, i) => begin[axis] + i * strides[axis]),
+        selectionGradient(tf.reshape(dy, counts), x, (axis, i) => begin[axis] + i * strides[axis]),
     };
   }),
-  mended<tf.MirrorPadAttrs>('MirrorPad', ['x'], (dy, [x], { paddings }) => ({
+  override<tf.MirrorPadAttrs>('MirrorPad', ['x'], (dy, [x], { paddings }) => ({
     x: () =>
-      pickGradient(dy, x, (axis, i) => {
+      selectionGradient(dy, x, (axis, i) => {
         const last = x.shape[axis] - 1;
         return last - Math.abs(last - Math.abs(i - paddings[axis][0]));
       }),
   })),
-  mended<tf.CumsumAttrs>('Cumsum', [], (dy, _, { axis, exclusive, reverse }) => ({
+  override<tf.CumsumAttrs>('Cumsum', [], (dy, _, { axis, exclusive, reverse }) => ({
     x: () => tf.cumsum(dy, axis, exclusive, !reverse),
   })),
-  mended<tf.TopKAttrs, tf.Tensor[]>(
+  override<tf.TopKAttrs, tf.Tensor[]>(
     'TopK',
     ['x'],
     ([dy], [x, indices]) => ({
@@ -122,20 +124,20 @@ const MENDED = [
     }),
     [false, true],
   ),
-  mended('Conv2D', ['x', 'filter'], WINDOW_GRADIENTS.Conv2D),
-  mended('DepthwiseConv2dNative', ['x', 'filter'], WINDOW_GRADIENTS.DepthwiseConv2dNative),
-  mended('AvgPool', ['x'], WINDOW_GRADIENTS.AvgPool),
-  mended('MaxPool', ['x'], WINDOW_GRADIENTS.MaxPool, [true]),
+  override('Conv2D', ['x', 'filter'], WINDOW_GRADIENTS.Conv2D),
+  override('DepthwiseConv2dNative', ['x', 'filter'], WINDOW_GRADIENTS.DepthwiseConv2dNative),
+  override('AvgPool', ['x'], WINDOW_GRADIENTS.AvgPool),
+  override('MaxPool', ['x'], WINDOW_GRADIENTS.MaxPool, [true]),
 ];
 
 export function withGradientOverrides<T>(compute: () => T): T {
-  const own = MENDED.map(({ kernelName }) => tf.getGradient(kernelName));
-  for (const config of MENDED) tf.registerGradient(config);
+  const originals = OVERRIDES.map(({ kernelName }) => tf.getGradient(kernelName));
+  for (const config of OVERRIDES) tf.registerGradient(config);
   try {
     return compute();
   } finally {
-    for (const [i, { kernelName }] of MENDED.entries()) {
-      if (own[i]) tf.registerGradient(own[i]);
+    for (const [i, { kernelName }] of OVERRIDES.entries()) {
+      if (originals[i]) tf.registerGradient(originals[i]);
       else tf.unregisterGradient(kernelName);
     }
   }

@@ -12,15 +12,15 @@ async function register(): Promise<void> {
   legacy.isNullOrUndefined ??= (value: unknown) => value === null || value === undefined;
   legacy.isArray ??= Array.isArray;
   process.env.TF_CPP_MIN_LOG_LEVEL ??= '2';
-  let fault: unknown = new Error(`neither ${PACKAGES.join(' nor ')} is installed`);
+  let failure: unknown = new Error(`neither ${PACKAGES.join(' nor ')} is installed`);
   for (const name of PACKAGES) {
     try {
       return void (await import(name));
     } catch (error) {
-      if (codeOf(error) !== 'ERR_MODULE_NOT_FOUND') fault = error;
+      if (codeOf(error) !== 'ERR_MODULE_NOT_FOUND') failure = error;
     }
   }
-  throw fault;
+  throw failure;
 }
 
 /** Makes it the backend of eager tfjs calls. */
@@ -30,7 +30,7 @@ export async function loadTensorFlow(): Promise<void> {
     throw new Error('TensorFlow did not start');
 }
 
-/** Whether the package for GPUs runs on the CPU, which it does with no more than a line in its log. */
+/** Whether tfjs-node-gpu has fallen back to the CPU, which it reports only in its log. */
 export function fellBackToCpu(): boolean {
   const backend = tf.backend() as { isGPUPackage?: boolean; isUsingGpuDevice?: boolean };
   return backend.isGPUPackage === true && !backend.isUsingGpuDevice;

@@ -13,14 +13,14 @@ const BACKEND = 'onnx-trace';
 
 let recording: GraphBuilder | undefined;
 let isForGpu = false;
-let wanted: Precision = 'fp32';
-let block: number | undefined;
+let activePrecision: Precision = 'fp32';
+let activeBlock: number | undefined;
 
-/** That of the wide products in the graph that is being traced. */
-export const tracedPrecision = (): Precision => (recording ? wanted : 'fp32');
+/** The numeric type of large matrix multiplications in the graph that is being traced. */
+export const tracedPrecision = (): Precision => (recording ? activePrecision : 'fp32');
 
 /** The `channelBlock` that the graph which is being traced may rely on. */
-export const tracedBlock = (): number | undefined => block;
+export const tracedBlock = (): number | undefined => activeBlock;
 
 function currentGraph(): GraphBuilder {
   if (!recording) throw new Error('the tracing backend was used outside trace()');
@@ -79,10 +79,10 @@ interface InputShape {
 interface TraceOptions {
   /** Names for the leading axes of every output. */
   freeOutputAxes?: string[];
-  /** Spells out the operations that `cpuFusedOp` would shorten. */
+  /** Expands each `cpuFusedOp` into elementary operations. */
   forGpu?: boolean;
   precision?: Precision;
-  /** For a graph that is to run in this process, on its CPU. */
+  /** The CPU's NCHWc block size. Only for a graph that runs in this process and is never stored. */
   channelBlock?: number;
 }
 
@@ -95,8 +95,8 @@ export function trace<Name extends string>(
   const previous = tf.getBackend() || 'cpu';
   const graph = (recording = new GraphBuilder());
   isForGpu = forGpu;
-  wanted = forGpu ? 'fp32' : precision;
-  block = channelBlock;
+  activePrecision = forGpu ? 'fp32' : precision;
+  activeBlock = channelBlock;
   void tf.setBackend(BACKEND);
   tf.engine().startScope();
   try {
@@ -115,10 +115,10 @@ export function trace<Name extends string>(
       }),
     );
   } catch (error) {
-    const lacking = /^Kernel '(\w+)' not registered/.exec(messageOf(error))?.[1];
-    if (!lacking) throw error;
+    const missingKernel = /^Kernel '(\w+)' not registered/.exec(messageOf(error))?.[1];
+    if (!missingKernel) throw error;
     throw new InputError(
-      `the tfjs operation ${lacking} cannot be traced; these can: ${Object.keys(KERNELS).sort().join(', ')}`,
+      `the tfjs operation ${missingKernel} cannot be traced; these can: ${Object.keys(KERNELS).sort().join(', ')}`,
     );
   } finally {
     tf.engine().endScope();
@@ -128,8 +128,8 @@ export function trace<Name extends string>(
 }
 
 /**
- * An operation that ONNX does faster than the tfjs kernels that spell it out. `eager` is its
- * definition; while tracing, `emit` writes the shortcut instead. It has no gradient of its own.
+ * An operation that ONNX does faster than the equivalent tfjs kernels. `eager` is its
+ * definition; while tracing, `emit` writes the ONNX nodes instead. It has no gradient of its own.
  */
 export function fusedOp(
   inputs: tf.Tensor[],
@@ -144,6 +144,6 @@ export function fusedOp(
   ).map((name, i) => tensorOf({ name, shape: outputShapes[i], dtype: 'float32' }));
 }
 
-/** A `fusedOp` whose shortcut the GPU providers lack, or compute in another way. */
+/** A `fusedOp` whose ONNX operator the GPU providers lack, or compute differently. */
 export const cpuFusedOp: typeof fusedOp = (inputs, outputShapes, emit, eager) =>
   isForGpu ? eager() : fusedOp(inputs, outputShapes, emit, eager);

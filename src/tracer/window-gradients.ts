@@ -25,13 +25,13 @@ const offsetsOf = (windows: Windows): number[][] =>
     (tap % windows.filterWidth) * windows.dilationWidth,
   ]);
 
-/** What each tap sees of `x`, whose padding holds `outside`. */
-function taps(x: tf.Tensor, windows: Windows, outside = 0): tf.Tensor[] {
-  const whole = padded(x, windows, outside);
+/** What each tap sees of `x`, whose padding holds `padValue`. */
+function taps(x: tf.Tensor, windows: Windows, padValue = 0): tf.Tensor[] {
+  const input = padded(x, windows, padValue);
   const { strideHeight, strideWidth, outHeight, outWidth } = windows;
   return offsetsOf(windows).map(([row, column]) =>
     tf.stridedSlice(
-      whole,
+      input,
       [0, row, column, 0],
       [
         x.shape[0],
@@ -45,7 +45,7 @@ function taps(x: tf.Tensor, windows: Windows, outside = 0): tf.Tensor[] {
 }
 
 /** The gradient of `taps`. */
-function scattered(dTaps: tf.Tensor[], windows: Windows): tf.Tensor {
+function scatterTaps(dTaps: tf.Tensor[], windows: Windows): tf.Tensor {
   const { inShape, padInfo, strideHeight, strideWidth, outHeight, outWidth } = windows;
   const [clips, rows, columns, channels] = inShape;
   const parts = offsetsOf(windows).map(([row, column], tap) => {
@@ -84,7 +84,7 @@ const convolution =
         : tf.matMul(tf.reshape(tap, [-1, inputs]), rows, true);
     return {
       x: () =>
-        scattered(tf.unstack(tf.reshape(filter, [-1, inputs, outputs])).map(toInput), windows),
+        scatterTaps(tf.unstack(tf.reshape(filter, [-1, inputs, outputs])).map(toInput), windows),
       filter: () => tf.reshape(tf.concat(taps(x, windows).map(toWeight)), filter.shape),
     };
   };
@@ -96,11 +96,11 @@ export const WINDOW_GRADIENTS = {
   AvgPool(dy: tf.Tensor, [x]: tf.Tensor[], attributes: WindowAttributes): Gradients {
     const windows = windowsOf(x.shape, undefined, attributes);
     const inside = taps(tf.ones([1, windows.inHeight, windows.inWidth, 1]), windows);
-    const share = tf.div(dy, tf.addN(inside));
+    const perTap = tf.div(dy, tf.addN(inside));
     return {
       x: () =>
-        scattered(
-          inside.map(() => share),
+        scatterTaps(
+          inside.map(() => perTap),
           windows,
         ),
     };
@@ -108,13 +108,13 @@ export const WINDOW_GRADIENTS = {
 
   MaxPool(dy: tf.Tensor, [x, y]: tf.Tensor[], attributes: WindowAttributes): Gradients {
     const windows = windowsOf(x.shape, undefined, attributes);
-    // Of equal values, the first takes it all.
-    let left = dy;
+    // In a tie, the first maximum gets the whole gradient.
+    let remaining = dy;
     const dTaps = taps(x, windows, -Infinity).map((tap) => {
-      const taken = tf.mul(left, tf.cast(tf.equal(tap, y), 'float32'));
-      left = tf.sub(left, taken);
+      const taken = tf.mul(remaining, tf.cast(tf.equal(tap, y), 'float32'));
+      remaining = tf.sub(remaining, taken);
       return taken;
     });
-    return { x: () => scattered(dTaps, windows) };
+    return { x: () => scatterTaps(dTaps, windows) };
   },
 };

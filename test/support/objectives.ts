@@ -52,7 +52,7 @@ export async function expectSameOptimizerSteps(file) {
   const start = tensors['optimizer/start'];
   const { length } = start.data;
   const gradients = rowsOf(tensors['optimizer/gradients'].data, length);
-  const runs = [1, 0.25].map((factor) => ({ size: length / 2, factor }));
+  const runs = [1, 0.25].map((rateScale) => ({ size: length / 2, rateScale }));
   for (const kind of ['adam', 'adamw', 'adam-amsgrad', 'adamw-amsgrad']) {
     const [name, amsgrad] = [kind.split('-')[0], kind.includes('-')];
     const settings = {

@@ -80,10 +80,10 @@ test("Muon takes the layers' matrices at their own rates, and leaves the rest to
     'loss0.centres': [5, 2],
   }).map(([name, shape]) => ({ name, shape }));
   expect(parameterGroups(recipe, { parameters })).toEqual([
-    { size: 24, factor: 1, rows: 4 },
-    { size: 8, factor: 1 },
-    { size: 8, factor: 0.5, rows: 2 },
-    { size: 10, factor: 1 },
+    { size: 24, rateScale: 1, rows: 4 },
+    { size: 8, rateScale: 1 },
+    { size: 8, rateScale: 0.5, rows: 2 },
+    { size: 10, rateScale: 1 },
   ]);
 });
 

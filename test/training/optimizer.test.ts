@@ -55,16 +55,16 @@ test.each(SETTINGS)('%o follows the textbook loop', async (settings) => {
 
 test.each(SETTINGS)('%o takes the same steps in place', async (settings) => {
   // Stretches that end inside a SIMD vector, one of them longer than two staged pieces.
-  const runs = [
-    { size: 7, factor: 0.5 },
-    { size: 6_403, factor: 1 },
-    { size: 2, factor: 2 },
+  const groups = [
+    { size: 7, rateScale: 0.5 },
+    { size: 6_403, rateScale: 1 },
+    { size: 2, rateScale: 2 },
   ];
-  const size = sum(runs.map((run) => run.size));
+  const size = sum(groups.map((group) => group.size));
   let state = { parameters: randomArray([size]) };
   for (const name of momentNames(settings)) state[name] = vector(new Float32Array(size));
   const arrays = mapValues(state, ({ data }) => data.slice());
-  const session = new Compiled((inputs) => optimizerStep(settings, inputs, runs));
+  const session = new Compiled((inputs) => optimizerStep(settings, inputs, groups));
   for (let step = 1; step <= 40; step++) {
     const gradient = randomArray([size], step, step < 3 ? [-1, 1] : [-0.01, 0.01]);
     const scalars = stepScalars(step, 0.05);
@@ -73,7 +73,7 @@ test.each(SETTINGS)('%o takes the same steps in place', async (settings) => {
       settings,
       { ...arrays, gradient: gradient.data },
       { ...scalars, gradientNorm: state.gradientNorm.data[0] },
-      runs,
+      groups,
     );
   }
   for (const [name, values] of Object.entries(arrays))

@@ -52,8 +52,8 @@ test('a matrix without a gradient does not move', async () => {
 
 test("Muon follows a matrix's look-ahead momentum, and is AdamW on the rest", async () => {
   const runs = [
-    { size: 3, factor: 1 },
-    { size: 20, factor: 0.5, rows: 4 },
+    { size: 3, rateScale: 1 },
+    { size: 20, rateScale: 0.5, rows: 4 },
   ];
   const zeros = vector(new Float32Array(23));
   const ways = ['muon', 'adamw'].map((name) => ({

@@ -6,9 +6,9 @@ import { updateInPlace, updateOnDevice } from '../../src/training/step/update.js
 import { expectClose, randomArray } from '../support/numbers.js';
 
 const ADAMW = { name: 'adamw', amsgrad: false, weightDecay: 0.1, clipNorm: 0.5 };
-const RUNS = [
-  { size: 3, factor: 1 },
-  { size: 4, factor: 0.25, rows: 2 },
+const GROUPS = [
+  { size: 3, rateScale: 1 },
+  { size: 4, rateScale: 0.25, rows: 2 },
 ];
 
 /** Each way to update, with a state of its own. */
@@ -21,8 +21,8 @@ function bothWays(settings) {
     ...Object.fromEntries(momentNames(settings).map((name) => [name, vector(new Float32Array(7))])),
   });
   return [
-    updateInPlace(settings, RUNS, { threads: 1 }),
-    updateOnDevice(settings, RUNS, { threads: 1 }, Object.keys(start())),
+    updateInPlace(settings, GROUPS, { threads: 1 }),
+    updateOnDevice(settings, GROUPS, { threads: 1 }, Object.keys(start())),
   ].map((update) => ({ update, state: start() }));
 }
 
@@ -30,7 +30,7 @@ const changeAt = (step) => ({
   loss: 1,
   // Gradients that shrink make AMSGrad part from Adam.
   gradient: randomArray([7], step, step < 3 ? [-1, 1] : [-0.01, 0.01]),
-  observed: randomArray([2], step),
+  batchStatistics: randomArray([2], step),
   scalars: { ...stepScalars(step, 0.05), averagingRate: 0.2 },
 });
 

@@ -52,10 +52,10 @@ test('steps match the CPU, state stays on the device, and no heavy node falls ba
   expect(sent(gradientFeeds)).not.toContain('parameters');
   expect(sent(updateFeeds).sort()).toEqual([
     'averagingRate',
+    'batchStatistics',
     'correction1',
     'correction2',
     'learningRate',
-    'observed',
   ]);
 
   const nodes = fs

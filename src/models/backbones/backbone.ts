@@ -1,4 +1,4 @@
-// What a backbone is: the network between the features and the last, linear layer.
+// A backbone is the network between the features and the last, linear layer.
 import type * as tf from '@tensorflow/tfjs';
 import type { z } from 'zod';
 import type { Entry, Values } from '../../host/registry.js';
@@ -8,7 +8,7 @@ import type { Scope } from '../layers.js';
 export interface Backbone<Options extends z.ZodRawShape = z.ZodRawShape> extends Entry<Options> {
   /** [1, features, clips, frames] to [1, size, clips, 1]. It must not read the last two sizes. */
   pool(features: tf.Tensor, config: NetworkConfig & Values<Options>, scope: Scope): tf.Tensor;
-  /** Layers between that and the last one. */
+  /** Any layers between the pooling and the last layer. */
   project?(pooled: tf.Tensor, config: NetworkConfig & Values<Options>, scope: Scope): tf.Tensor;
 }
 

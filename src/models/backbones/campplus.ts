@@ -27,8 +27,8 @@ const filter = (scope: Scope, name: string, inputs: number, outputs: number, tap
     init: { uniform: Math.sqrt(6 / (inputs * taps)) },
   });
 
-const narrowed = (scope: Scope, name: string, input: DenseInput, outputs: number): tf.Tensor =>
-  input.narrowed(scope, name, () => filter(scope, name, input.width, outputs));
+const bottleneck = (scope: Scope, name: string, input: DenseInput, outputs: number): tf.Tensor =>
+  input.bottleneck(scope, name, () => filter(scope, name, input.width, outputs));
 
 /** A small residual network that leaves an eighth of the bands: [1, width · bands / 8, clips, frames]. */
 function head(scope: Scope, features: tf.Tensor, width: number): tf.Tensor {
@@ -48,17 +48,17 @@ function head(scope: Scope, features: tf.Tensor, width: number): tf.Tensor {
 
 /** From frames to each segment's mean plus the clip's, and from segments back to their frames. */
 interface Context {
-  gather: tf.Tensor;
-  spread: tf.Tensor;
+  toSegments: tf.Tensor;
+  toFrames: tf.Tensor;
 }
 
 function contextOf(x: tf.Tensor): Context {
-  const members = segmentMatrix(x, SEGMENT_FRAMES);
+  const membership = segmentMatrix(x, SEGMENT_FRAMES);
   return {
-    gather: detached(() =>
-      tf.add(tf.div(members, tf.sum(members, 0, true)), tf.div(1, tf.sum(members))),
+    toSegments: detached(() =>
+      tf.add(tf.div(membership, tf.sum(membership, 0, true)), tf.div(1, tf.sum(membership))),
     ),
-    spread: detached(() => tf.transpose(members)),
+    toFrames: detached(() => tf.transpose(membership)),
   };
 }
 
@@ -68,17 +68,17 @@ function denseLayer(
   x: DenseInput,
   width: number,
   dilation: number,
-  { gather, spread }: Context,
+  { toSegments, toFrames }: Context,
 ): tf.Tensor {
   const [growth, squeezed] = [width / 4, width / 2];
-  const h = normRelu(scope, `${name}.local`, narrowed(scope, `${name}.bottleneck`, x, width));
+  const h = normRelu(scope, `${name}.local`, bottleneck(scope, `${name}.bottleneck`, x, width));
   const local = convolveZeroPadded(h, filter(scope, `${name}.local`, width, growth, 3), dilation);
   const hidden = convolve(
-    matMulOverTime(h, gather),
+    matMulOverTime(h, toSegments),
     ...convWeights(scope, `${name}.squeeze`, width, squeezed),
   );
   const gate = convolve(tf.relu(hidden), ...convWeights(scope, `${name}.gate`, squeezed, growth));
-  return tf.mul(local, matMulOverTime(tf.sigmoid(gate), spread));
+  return tf.mul(local, matMulOverTime(tf.sigmoid(gate), toFrames));
 }
 
 export const campplus = defineBackbone({
@@ -100,7 +100,7 @@ export const campplus = defineBackbone({
       const input = new DenseInput(x);
       for (let i = 0; i < layers; i++)
         input.add(denseLayer(scope, `blocks.${b}.${i}`, input, channels, dilation, context));
-      x = narrowed(scope, `blocks.${b}.transit`, input, input.width / 2);
+      x = bottleneck(scope, `blocks.${b}.transit`, input, input.width / 2);
       scope.tap?.(x);
     }
     x = normRelu(scope, 'out', x);

@@ -28,11 +28,11 @@ function standardised(x: tf.Tensor, before?: Standardised): Standardised {
  */
 export class DenseInput {
   /** The parts that are not standardised yet. */
-  private readonly fresh: tf.Tensor[];
+  private readonly pending: tf.Tensor[];
   private standard?: Standardised;
 
   constructor(private joined: tf.Tensor) {
-    this.fresh = [joined];
+    this.pending = [joined];
   }
 
   get width(): number {
@@ -41,15 +41,15 @@ export class DenseInput {
 
   add(part: tf.Tensor): void {
     this.joined = tf.concat([this.joined, part], CHANNELS);
-    this.fresh.push(part);
+    this.pending.push(part);
   }
 
   /** Batch norm, ReLU, and a pointwise convolution. Its `filter` is asked for after the norm's weights. */
-  narrowed(scope: Scope, name: string, filter: () => tf.Tensor): tf.Tensor {
+  bottleneck(scope: Scope, name: string, filter: () => tf.Tensor): tf.Tensor {
     const weights = normWeights(scope, name, this.width);
     if ('stored' in weights)
       return convolveZeroPadded(tf.relu(normalise(this.joined, ...weights.stored)), filter());
-    for (const part of this.fresh.splice(0)) this.standard = standardised(part, this.standard);
+    for (const part of this.pending.splice(0)) this.standard = standardised(part, this.standard);
     const { values, mean, variance } = this.standard as Standardised;
     const { gain, shift, observe } = weights.training;
     observe(tf.keep(tf.clone(mean)), tf.keep(tf.clone(variance)));

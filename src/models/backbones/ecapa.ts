@@ -40,9 +40,9 @@ function block(
 }
 
 /** Filters that are shared along frequency (Thienpondt et al., 2021). It halves the frames, and quarters the bands. */
-function gridStem(scope: Scope, features: tf.Tensor, width: number): tf.Tensor {
-  const grid = tf.transpose(features, [2, 0, 1, 3]);
-  let x = convNormRelu2d(scope, 'stem.0', grid, width, 5, { strides: [2, 2] });
+function convStem2d(scope: Scope, features: tf.Tensor, width: number): tf.Tensor {
+  const spectrogram = tf.transpose(features, [2, 0, 1, 3]);
+  let x = convNormRelu2d(scope, 'stem.0', spectrogram, width, 5, { strides: [2, 2] });
   x = convNormRelu2d(scope, 'stem.1', x, width, 3);
   return asFrames(convNormRelu2d(scope, 'stem.2', x, width, 3, { strides: [2, 1] }));
 }
@@ -52,7 +52,7 @@ function pool(features: tf.Tensor, config: NetworkConfig, scope: Scope): tf.Tens
   const { channels, bottleneck, stem } = config;
   const wide = channels * DILATIONS.length;
   let x = stem
-    ? unit(scope, 'blocks.0', gridStem(scope, features, stem), channels)
+    ? unit(scope, 'blocks.0', convStem2d(scope, features, stem), channels)
     : unit(scope, 'blocks.0', features, channels, { taps: 5 });
   scope.tap?.(x);
   const blocks = DILATIONS.map(

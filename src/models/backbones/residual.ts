@@ -11,9 +11,9 @@ import { norm, normWeights, type Scope } from '../layers.js';
 /** Along the bands, and along time. */
 type Strides = [number, number];
 
-interface GridOptions {
+interface ConvOptions {
   strides?: Strides;
-  /** Makes what is added before the ReLU. Its weights are asked for after this layer's. */
+  /** Computes the residual that is added before the ReLU. Its weights are asked for after this layer's. */
   shortcut?: () => tf.Tensor;
   rectifies?: boolean;
 }
@@ -25,7 +25,7 @@ export function convNormRelu2d(
   x: tf.Tensor,
   outputs: number,
   taps: number,
-  { strides = [1, 1], shortcut, rectifies = true }: GridOptions = {},
+  { strides = [1, 1], shortcut, rectifies = true }: ConvOptions = {},
 ): tf.Tensor {
   const inputs = x.shape[CHANNELS] as number;
   const weight = scope.weight({
@@ -67,7 +67,7 @@ export function asFrames(x: tf.Tensor): tf.Tensor {
   return tf.expandDims(tf.transpose(frames, [2, 0, 1]), 0);
 }
 
-/** What a deviation over the n frames of `x` is multiplied by to have n − 1 below. The graph counts them. */
+/** Bessel's correction √(n / (n − 1)) for a deviation over the n frames of `x`. The graph counts them. */
 export const besselFactor = (x: tf.Tensor): tf.Tensor =>
   detached(() => {
     const ones = tf.add(tf.mul(tf.slice(x, [0, 0, 0, 0], [1, 1, 1, -1]), 0), 1);

@@ -1,5 +1,5 @@
-// No network over time at all: a front end's own mean and deviation, which the last layer projects.
-// With few speakers, that leaves little to learn them by heart with.
+// Statistics pooling directly on the front end's features, which the last layer projects.
+// It has few parameters, so it overfits less on a small number of speakers.
 import { statistics as meanAndDeviation } from '../../nn/pooling.js';
 import { norm } from '../layers.js';
 import { defineBackbone } from './backbone.js';

@@ -41,11 +41,11 @@ const DENSE: Renaming = [
 ];
 
 /** The weights do not say which toolkit's features they were trained on. */
-function featuresOf(tensors: Weights, { file, features }: CheckpointSource, usual: string): string {
+function featuresOf(tensors: Weights, { file, features }: CheckpointSource, defaultName: string): string {
   if (features === 'sherpa') return 'kaldi';
   if (features) return features;
   const isWeSpeakers = path.basename(file).startsWith('avg_model') || Object.keys(tensors).some((name) => CLASSIFIER.test(name));
-  const name = isWeSpeakers ? 'wespeaker' : usual;
+  const name = isWeSpeakers ? 'wespeaker' : defaultName;
   note(`taking the features of ${name} for ${path.basename(file)}; import --features names others`);
   return name;
 }

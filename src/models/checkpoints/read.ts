@@ -26,23 +26,23 @@ function recognise(names: string[], file: string): { toolkit: Toolkit; prefix: s
 
 function checkValues(weights: Weights, file: string): void {
   for (const [name, { data }] of Object.entries(weights)) {
-    const least = name.endsWith('running_var') ? 0 : -Number.MAX_VALUE;
+    const minimum = name.endsWith('running_var') ? 0 : -Number.MAX_VALUE;
     for (const value of data)
-      if (!(value >= least && value < Infinity))
+      if (!(value >= minimum && value < Infinity))
         throw new InputError(`${file}: ${name} holds the value ${value}`);
   }
 }
 
-/** `threshold` is the cosine to decide at, until one is fitted. */
+/** `threshold` is the default cosine threshold, until one is fitted. */
 export async function readPublishedWeights(source: CheckpointSource): Promise<{ stored: StoredWeights; threshold: number }> {
   const { file } = source;
   const tensors = readTensorFile(file);
   const names = Object.keys(tensors).filter((name) => !name.endsWith(`.${COUNTER}`));
   const { toolkit, prefix } = recognise(names, file);
-  const refuse = (extra: string[]): void => {
+  const rejectUnexpected = (extra: string[]): void => {
     if (extra.length > 0) throw new InputError(`${file}: ${toolkit.network} has no place for ${abridged(extra, 3)}`);
   };
-  refuse(names.filter((name) => !name.startsWith(prefix)));
+  rejectUnexpected(names.filter((name) => !name.startsWith(prefix)));
   const { weights, frontend, model } = await toolkit.convert(
     Object.fromEntries(names.map((name) => [name.slice(prefix.length), tensors[name]])),
     source,
@@ -51,7 +51,7 @@ export async function readPublishedWeights(source: CheckpointSource): Promise<{ 
   const specs = weightSpecs(config);
   checkWeights(specs, weights, file);
   const known = new Set(specs.map(({ name }) => name));
-  refuse(Object.keys(weights).filter((name) => !known.has(name)));
+  rejectUnexpected(Object.keys(weights).filter((name) => !known.has(name)));
   checkValues(weights, file);
   return { stored: { config, weights }, threshold: toolkit.threshold };
 }

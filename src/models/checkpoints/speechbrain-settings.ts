@@ -8,7 +8,7 @@ import type { FrontendConfig, ModelConfig } from '../../inference/model-config.j
 const SAMPLES_PER_MILLISECOND = SAMPLE_RATE / 1000;
 const MAX_REFERENCE_DEPTH = 8;
 
-/** What leaves no trace in the weights: each section's class, and the values that we compute with. */
+/** The settings that the weights do not show: each section's class, and the values that we compute with. */
 const SUPPORTED = {
   compute_features: {
     kind: 'speechbrain.lobes.features.Fbank',
@@ -40,39 +40,39 @@ const DEFAULTS: Record<string, unknown> = { norm_type: 'global', std_norm: true 
 /** Throws unless we compute what the file describes. Returns what it says of the front end. */
 export function readHyperparams(file: string): Partial<FrontendConfig> {
   const document = readYamlDocument(file);
-  const follow = (node: unknown, depth = 0): unknown => {
+  const resolve = (node: unknown, depth = 0): unknown => {
     if (YAML.isAlias(node)) return node.resolve(document);
     const name = YAML.isScalar(node) && node.tag === '!ref' && /^<(\w+)>$/.exec(`${node.value}`);
     if (!name || depth > MAX_REFERENCE_DEPTH) return node;
-    return follow(document.get(name[1], true) ?? node, depth + 1);
+    return resolve(document.get(name[1], true) ?? node, depth + 1);
   };
   const valueOf = (section: string, key: string): unknown => {
-    const parent = follow(document.get(section, true));
-    const node = follow(YAML.isMap(parent) ? parent.get(key, true) : undefined);
+    const parent = resolve(document.get(section, true));
+    const node = resolve(YAML.isMap(parent) ? parent.get(key, true) : undefined);
     if (!YAML.isNode(node)) return DEFAULTS[key];
     return node.tag?.startsWith('!name:') ? node.tag : node.toJSON();
   };
 
-  const faults: string[] = [];
+  const mismatches: string[] = [];
   for (const [section, { kind, values }] of Object.entries(SUPPORTED)) {
-    const tag = (follow(document.get(section, true)) as YAML.Node | undefined)?.tag;
+    const tag = (resolve(document.get(section, true)) as YAML.Node | undefined)?.tag;
     const className = (name?: string): string | undefined => name?.split('.').at(-1);
     if (className(tag) !== className(kind)) {
-      faults.push(`${section} is ${className(tag) ?? 'absent'}, not ${className(kind)}`);
+      mismatches.push(`${section} is ${className(tag) ?? 'absent'}, not ${className(kind)}`);
       continue;
     }
     for (const [key, allowed] of Object.entries<unknown[]>(values)) {
       const [found, ...wanted] = [valueOf(section, key), ...allowed].map((x) => JSON.stringify(x));
       if (found !== undefined && !wanted.includes(found))
-        faults.push(`${section}.${key} is ${found}, not ${wanted[0]}`);
+        mismatches.push(`${section}.${key} is ${found}, not ${wanted[0]}`);
     }
   }
   const hop = valueOf('compute_features', 'hop_length') ?? 10;
   const hopSamples = Math.round(Number(hop) * SAMPLES_PER_MILLISECOND);
   if (!(hopSamples >= 40 && hopSamples <= 400))
-    faults.push(`compute_features.hop_length is ${JSON.stringify(hop)}, not from 2.5 to 25`);
-  if (faults.length > 0)
-    throw new InputError(`${file}: describes a model that is not supported: ${faults.join('; ')}`);
+    mismatches.push(`compute_features.hop_length is ${JSON.stringify(hop)}, not from 2.5 to 25`);
+  if (mismatches.length > 0)
+    throw new InputError(`${file}: describes a model that is not supported: ${mismatches.join('; ')}`);
   return { hopSamples };
 }
 

@@ -12,13 +12,13 @@ import { requireValues, shapeOf, type Toolkit } from './toolkit.js';
 const HYPERPARAMS = 'hyperparams.yaml';
 const CHECKPOINT = 'embedding_model.ckpt';
 
-/** PyTorch's batch norm counts its batches, to no effect on what it computes. */
+/** PyTorch's batch norm counts its batches, which does not affect its output. */
 export const COUNTER = 'num_batches_tracked';
 
 export const speechBrainEcapa: Toolkit = {
   network: 'ECAPA-TDNN',
   markerKey: 'asp_bn.norm.',
-  // That of SpeakerRecognition.verify_batch.
+  // The threshold of SpeakerRecognition.verify_batch.
   threshold: 0.25,
   async convert(weights, { file, features, findSibling }) {
     if (features) throw new InputError("--features is not for SpeechBrain's weights");
@@ -34,7 +34,7 @@ export const speechBrainEcapa: Toolkit = {
   },
 };
 
-function exportFault({ frontend, model }: ModelConfig): string | undefined {
+function exportObstacle({ frontend, model }: ModelConfig): string | undefined {
   if (model.name !== 'ecapa-tdnn') return `its network is ${model.name}, not ecapa-tdnn`;
   if (model.stem) return 'its network has a stem';
   if (model.companion) return 'it has a companion';
@@ -49,8 +49,8 @@ export function speechBrainFiles(
   { config, weights }: StoredWeights,
   source: string,
 ): Record<string, Uint8Array> {
-  const fault = exportFault(config);
-  if (fault) throw new InputError(`${source}: SpeechBrain cannot run this model: ${fault}`);
+  const obstacle = exportObstacle(config);
+  if (obstacle) throw new InputError(`${source}: SpeechBrain cannot run this model: ${obstacle}`);
   if (config.model.spoofHead)
     warn('SpeechBrain has no place for the spoof head, so it is left out');
   const specs = weightSpecs({ ...config, model: { ...config.model, spoofHead: false } });

@@ -1,4 +1,4 @@
-// What a front end is: the part of the model that turns a waveform into features.
+// A front end is the part of the model that turns a waveform into features.
 import type * as tf from '@tensorflow/tfjs';
 import type { z } from 'zod';
 import type { Entry, Values } from '../../host/registry.js';

@@ -37,11 +37,11 @@ function framePower(padded: tf.Tensor, basis: tf.Tensor, stride: number): tf.Ten
 }
 
 function powerSpectrum(signal: tf.Tensor, { name, hopSamples }: FrontendConfig): tf.Tensor {
-  const pedestal = name === 'fbank' ? 0.54 : 0.5; // Hamming or Hann
+  const alpha = name === 'fbank' ? 0.54 : 0.5; // Hamming or Hann
   const basis = weights(2 * BINS, WINDOW, (row, n) => {
-    const turn = (2 * Math.PI * n) / WINDOW;
-    const wave = row < BINS ? Math.cos(turn * row) : Math.sin(turn * (row - BINS));
-    return wave * (pedestal - (1 - pedestal) * Math.cos(turn));
+    const phase = (2 * Math.PI * n) / WINDOW;
+    const wave = row < BINS ? Math.cos(phase * row) : Math.sin(phase * (row - BINS));
+    return wave * (alpha - (1 - alpha) * Math.cos(phase));
   });
   const edges = timePadding(WINDOW / 2);
   const padded = name === 'fbank' ? tf.pad(signal, edges) : tf.mirrorPad(signal, edges, 'reflect');
@@ -70,8 +70,8 @@ function kaldiLogMels(signal: tf.Tensor, config: FrontendConfig, options: KaldiO
 
 export function decibels(energy: tf.Tensor): tf.Tensor {
   const level = tf.mul(tf.log(tf.maximum(energy, 1e-10)), 10 / Math.LN10);
-  const loudest = tf.max(tf.max(level, TIME, true), CHANNELS, true);
-  return tf.maximum(level, tf.sub(loudest, FLOOR_DECIBELS));
+  const peak = tf.max(tf.max(level, TIME, true), CHANNELS, true);
+  return tf.maximum(level, tf.sub(peak, FLOOR_DECIBELS));
 }
 
 function cepstrum(energy: tf.Tensor, { mels, mfccs }: FrontendConfig): tf.Tensor {
@@ -83,7 +83,7 @@ function cepstrum(energy: tf.Tensor, { mels, mfccs }: FrontendConfig): tf.Tensor
   return correlate(tf.log(tf.add(energy, 1e-6)), dct);
 }
 
-/** Scales each signal, which lies along the last axis, to the front end's level. */
+/** Scales each signal, which lies along the last axis, to the front end's RMS level. */
 export function rmsNormalised(signal: tf.Tensor, { rms }: FrontendConfig): tf.Tensor {
   if (rms === null) return signal;
   return tf.mul(signal, tf.div(rms, tf.sqrt(tf.add(tf.mean(tf.square(signal), -1, true), 1e-20))));
@@ -130,7 +130,7 @@ export const mfcc = defineFrontend({
 export const kaldi = defineFrontend({
   name: 'kaldi',
   description: "Kaldi's filterbank, as sherpa-onnx computes it",
-  // sherpa-onnx takes the audio at the level that it has.
+  // sherpa-onnx does not normalise the level.
   options: {
     rms: positive
       .nullable()
@@ -140,7 +140,7 @@ export const kaldi = defineFrontend({
   extract: extractFeatures,
 });
 
-/** Both toolkits take the audio at the level that it has. */
+/** Neither toolkit normalises the level. */
 const toolkit = (name: string, owner: string): Frontend =>
   defineFrontend({
     name,

@@ -1,4 +1,4 @@
-// Whether this CPU's integer products are right, and whether they are worth it.
+// Checks that this CPU's int8 matrix multiplications are correct, and times them.
 import { InputError } from '../../core/errors.js';
 import { note, warn } from '../../core/log.js';
 import { Compiled } from '../compile.js';
@@ -7,7 +7,7 @@ import { correlate } from '../convolution.js';
 const [CHANNELS, FRAMES, ROUNDS] = [1_024, 1_024, 4];
 
 export interface Int8Probe {
-  /** How many times as fast as in fp32 a wide layer is, rounding included. */
+  /** How many times as fast as in fp32 a wide layer is, quantisation included. */
   speedup: number;
   /** The largest relative error of a product whose terms are all as large as they can be. */
   error: number;
@@ -23,23 +23,23 @@ export async function probeInt8(threads?: number): Promise<Int8Probe> {
     (precision) =>
       new Compiled(({ x, weight }) => ({ y: correlate(x, weight) }), { threads, precision }),
   );
-  const least = [Infinity, Infinity];
+  const fastest = [Infinity, Infinity];
   let error = 0;
   for (let round = 0; round < ROUNDS; round++)
     for (const [i, session] of sessions.entries()) {
       const started = performance.now();
       const { y } = await session.run(inputs);
-      least[i] = Math.min(least[i], performance.now() - started);
+      fastest[i] = Math.min(fastest[i], performance.now() - started);
       for (const sum of y.data) error = Math.max(error, Math.abs(sum / CHANNELS - 1));
     }
   for (const session of sessions) await session.release();
-  return { speedup: least[0] / least[1], error };
+  return { speedup: fastest[0] / fastest[1], error };
 }
 
 export function reportInt8({ speedup, error }: Int8Probe): void {
   if (!(error < 1e-3))
     throw new InputError("this CPU's int8 products saturate; train with --precision fp32");
-  const found = `on this CPU, a wide layer in int8 runs at ${speedup.toFixed(1)} times the speed of fp32`;
-  if (speedup > 1) note(found);
-  else warn(`${found}, so it gains nothing; train with --precision fp32`);
+  const summary = `on this CPU, a wide layer in int8 runs at ${speedup.toFixed(1)} times the speed of fp32`;
+  if (speedup > 1) note(summary);
+  else warn(`${summary}, so it gains nothing; train with --precision fp32`);
 }

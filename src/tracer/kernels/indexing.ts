@@ -1,10 +1,10 @@
-// Kernels that pick values by their places.
+// Kernels that pick values by index.
 import * as tf from '@tensorflow/tfjs';
 import { InputError } from '../../core/errors.js';
 import type { GraphBuilder } from '../../graph/builder.js';
 import { axesOf, cast, type Kernel } from './kernel.js';
 
-/** Each axis's first place, end and stride, and the result's shape before and after axes are dropped. */
+/** Each axis's start, end and stride, and the result's shape before and after axes are dropped. */
 export const stridesOf = (
   shape: number[],
   {
@@ -30,7 +30,7 @@ export const stridesOf = (
     shrinkAxisMask,
   );
 
-const places = (graph: GraphBuilder, shape: number[], values: Iterable<number>): string =>
+const indexConstant = (graph: GraphBuilder, shape: number[], values: Iterable<number>): string =>
   graph.constant('int32', shape, Int32Array.from(values));
 
 export const INDEXING: Record<string, Kernel> = {
@@ -44,7 +44,7 @@ export const INDEXING: Record<string, Kernel> = {
     const [axis] = axesOf(x, attributes.axis);
     return Array.from({ length: x.shape[axis] }, (_, i) => ({
       ...x,
-      name: graph.node('Gather', [x.name, places(graph, [], [i])], { axis }),
+      name: graph.node('Gather', [x.name, indexConstant(graph, [], [i])], { axis }),
       shape: x.shape.toSpliced(axis, 1),
     }));
   },
@@ -53,8 +53,8 @@ export const INDEXING: Record<string, Kernel> = {
       x.shape,
       attributes as unknown as tf.StridedSliceAttrs,
     );
-    // To ONNX, an end of −1 is the last place, not the one before the first.
-    const ends = end.map((place) => (place < 0 ? -(2 ** 31) : place));
+    // To ONNX, an end of −1 is the last index, not the one before the first.
+    const ends = end.map((index) => (index < 0 ? -(2 ** 31) : index));
     const bounds = [begin, ends, [...begin.keys()], strides].map((each) => graph.integers(each));
     const sliced = graph.node('Slice', [x.name, ...bounds]);
     return {
@@ -65,7 +65,7 @@ export const INDEXING: Record<string, Kernel> = {
   },
   OneHot: (graph, [indices], { depth, onValue, offValue, dtype }) => {
     const column = graph.node('Unsqueeze', [indices.name, graph.integers([-1])]);
-    const isOn = graph.node('Equal', [column, places(graph, [depth], Array(depth).keys())]);
+    const isOn = graph.node('Equal', [column, indexConstant(graph, [depth], Array(depth).keys())]);
     const values = graph.node('Where', [isOn, graph.scalar(onValue), graph.scalar(offValue)]);
     return { name: cast(graph, values, dtype), shape: [...indices.shape, depth], dtype };
   },

@@ -1,10 +1,10 @@
-// What a kernel is: how one of tfjs's operations is written in ONNX. None reads the size of an axis that it does
-// not act on, which is what lets an exported model take any batch and length.
+// A kernel writes one of tfjs's operations as ONNX nodes. No kernel reads the size of an axis that it
+// does not act on, which lets an exported model take any batch and length.
 import * as tf from '@tensorflow/tfjs';
 import { ELEMENT_TYPES } from '../../graph/onnx.js';
 import type { GraphBuilder } from '../../graph/builder.js';
 
-/** What stands in for a tensor while tracing. */
+/** A symbolic tensor: the name of an ONNX value, with its shape and type. */
 export interface Value {
   name: string;
   shape: number[];

@@ -5,7 +5,7 @@ import type { Kernel, Value } from './kernel.js';
 
 export type WindowAttributes = tf.Conv2DAttrs & Partial<tf.MaxPoolAttrs>;
 
-/** Where the window of a convolution with `filter`, or of a pool, goes over `shape`. */
+/** The window geometry of a convolution with `filter`, or of a pool, over `shape`. */
 export function windowsOf(
   shape: number[],
   filter: number[] | undefined,
@@ -25,15 +25,15 @@ const windowed =
     const info = windowsOf(x.shape, filter?.shape, attributes);
     const { top, left, bottom, right } = info.padInfo;
     const strides = [info.strideHeight, info.strideWidth];
-    const turned = (name: string, ...perm: number[]): string =>
+    const transposed = (name: string, ...perm: number[]): string =>
       graph.node('Transpose', [name], { perm });
-    const inputs = [turned(x.name, 0, 3, 1, 2)];
+    const inputs = [transposed(x.name, 0, 3, 1, 2)];
     const window = [info.filterHeight, info.filterWidth];
     if (filter) {
       const grouped = isDepthwise
         ? graph.node('Reshape', [filter.name, graph.integers([...window, 1, -1])])
         : filter.name;
-      inputs.push(turned(grouped, 3, 2, 0, 1));
+      inputs.push(transposed(grouped, 3, 2, 0, 1));
     }
     const y = graph.node(op, inputs, {
       kernel_shape: window,
@@ -48,24 +48,24 @@ const windowed =
       }),
     });
     const channels = info.outChannels * (isDepthwise ? info.inChannels : 1);
-    return { ...x, name: turned(y, 0, 2, 3, 1), shape: info.outShape.with(3, channels) };
+    return { ...x, name: transposed(y, 0, 2, 3, 1), shape: info.outShape.with(3, channels) };
   };
 
 export const PRODUCTS: Record<string, Kernel> = {
   BatchMatMul: (graph, [a, b], { transposeA, transposeB }) => {
-    const stack = tf.backend_util.assertAndGetBroadcastShape(
+    const batchShape = tf.backend_util.assertAndGetBroadcastShape(
       a.shape.slice(0, -2),
       b.shape.slice(0, -2),
     );
     const [transA, transB] = [Number(transposeA), Number(transposeB)];
     const shape = [
-      ...stack,
+      ...batchShape,
       a.shape[a.shape.length - 2 + transA],
       b.shape[b.shape.length - 1 - transB],
     ];
-    if (stack.length === 0)
+    if (batchShape.length === 0)
       return { ...a, shape, name: graph.node('Gemm', [a.name, b.name], { transA, transB }) };
-    const turned = ({ name, shape: { length } }: Value, isTransposed: boolean): string =>
+    const transposed = ({ name, shape: { length } }: Value, isTransposed: boolean): string =>
       isTransposed
         ? graph.node('Transpose', [name], {
             perm: [...Array(length - 2).keys(), length - 1, length - 2],
@@ -74,7 +74,7 @@ export const PRODUCTS: Record<string, Kernel> = {
     return {
       ...a,
       shape,
-      name: graph.node('MatMul', [turned(a, transposeA), turned(b, transposeB)]),
+      name: graph.node('MatMul', [transposed(a, transposeA), transposed(b, transposeB)]),
     };
   },
   Conv2D: windowed('Conv'),

@@ -1,4 +1,4 @@
-// Kernels that work along an axis: sums, extremes and their places.
+// Kernels that work along an axis: sums, extremes and their indices.
 import { axesOf, cast, type Kernel } from './kernel.js';
 
 const reduction =
@@ -13,7 +13,7 @@ const reduction =
     };
   };
 
-const place =
+const argReduction =
   (op: string): Kernel =>
   (graph, [x], attributes) => {
     const [axis] = axesOf(x, attributes.axis);
@@ -26,19 +26,19 @@ export const REDUCTIONS: Record<string, Kernel> = {
   Mean: reduction('ReduceMean'),
   Max: reduction('ReduceMax'),
   Min: reduction('ReduceMin'),
-  ArgMax: place('ArgMax'),
-  ArgMin: place('ArgMin'),
+  ArgMax: argReduction('ArgMax'),
+  ArgMin: argReduction('ArgMin'),
   Cumsum: (graph, [x], { axis, exclusive, reverse }) => {
-    const along = graph.constant('int32', [], Int32Array.from(axesOf(x, axis)));
+    const axisInput = graph.constant('int32', [], Int32Array.from(axesOf(x, axis)));
     const attributes = { exclusive: Number(exclusive), reverse: Number(reverse) };
-    return { ...x, name: graph.node('CumSum', [x.name, along], attributes) };
+    return { ...x, name: graph.node('CumSum', [x.name, axisInput], attributes) };
   },
   TopK: (graph, [x], { k }) => {
-    const [values, places] = graph.multiple('TopK', [x.name, graph.integers([k])], {}, 2);
+    const [values, indices] = graph.multiple('TopK', [x.name, graph.integers([k])], {}, 2);
     const shape = x.shape.with(-1, k);
     return [
       { ...x, name: values, shape },
-      { name: cast(graph, places, 'int32'), shape, dtype: 'int32' },
+      { name: cast(graph, indices, 'int32'), shape, dtype: 'int32' },
     ];
   },
 };

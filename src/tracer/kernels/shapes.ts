@@ -20,11 +20,15 @@ const filledLike =
     return { ...x, name: graph.node('Expand', [one, graph.node('Shape', [x.name])]) };
   };
 
-const reshape: Kernel = (graph, [x], { shape: asked }) => {
-  const shape = tf.util.inferFromImplicitShape(asked, sizeOf(x.shape));
-  const longAxes = (sizes: number[]): string => String(sizes.filter((size) => size !== 1));
-  if (!graph.isFree(x.name) || asked.includes(-1) || longAxes(shape) !== longAxes(x.shape))
-    return { ...x, shape, name: graph.node('Reshape', [x.name, graph.integers(asked)]) };
+const reshape: Kernel = (graph, [x], { shape: requested }) => {
+  const shape = tf.util.inferFromImplicitShape(requested, sizeOf(x.shape));
+  const nonUnitAxes = (sizes: number[]): string => String(sizes.filter((size) => size !== 1));
+  if (
+    !graph.isFree(x.name) ||
+    requested.includes(-1) ||
+    nonUnitAxes(shape) !== nonUnitAxes(x.shape)
+  )
+    return { ...x, shape, name: graph.node('Reshape', [x.name, graph.integers(requested)]) };
   // Many of tfjs's functions spell out every size only to add or drop an axis of one.
   const withUnitAxes = (op: string, name: string, sizes: number[]): string => {
     const axes = [...sizes.keys()].filter((axis) => sizes[axis] === 1);
@@ -105,7 +109,7 @@ export const SHAPES: Record<string, Kernel> = {
     return {
       ...x,
       name: graph.node('Slice', [x.name, graph.integers(begin), graph.integers(ends)]),
-      shape: x.shape.map((whole, i) => Math.min(whole, ends[i]) - begin[i]),
+      shape: x.shape.map((length, i) => Math.min(length, ends[i]) - begin[i]),
     };
   },
   Reverse: (graph, [x], { dims }) => {

@@ -4,5 +4,5 @@ import { PRODUCTS } from './products.js';
 import { REDUCTIONS } from './reductions.js';
 import { SHAPES } from './shapes.js';
 
-/** By tfjs's names for them. */
+/** Keyed by tfjs's kernel names. */
 export const KERNELS = { ...ELEMENTWISE, ...REDUCTIONS, ...PRODUCTS, ...SHAPES, ...INDEXING };

@@ -57,17 +57,17 @@ function openLibrary(env: NodeJS.ProcessEnv): Library {
       `one run over several processes needs the optional package koffi (${causeOf(error)}); install voxmetric without --omit=optional. ${ADVICE}`,
     );
   }
-  const usual =
+  const defaults =
     env.PMI_SIZE && !env.OMPI_COMM_WORLD_SIZE
       ? [...LIBRARIES.mpich, ...LIBRARIES.open]
       : [...LIBRARIES.open, ...LIBRARIES.mpich];
-  const names = env.VOXMETRIC_MPI ? [env.VOXMETRIC_MPI] : [...new Set(usual)];
+  const names = env.VOXMETRIC_MPI ? [env.VOXMETRIC_MPI] : [...new Set(defaults)];
   for (const name of names) {
     try {
       // Open MPI's own plug-ins look for its symbols.
       return koffi.load(name, { global: true });
     } catch {
-      // The next may be there.
+      // Try the next name.
     }
   }
   throw new InputError(
@@ -90,9 +90,11 @@ export function loadMpi(env = process.env): Mpi {
   };
   const version = Buffer.alloc(8_192);
   call('Get_library_version', version, new Int32Array(1));
-  const isOpen = version.includes('Open MPI');
+  const isOpenMpi = version.includes('Open MPI');
   return {
     call,
-    handles: mapValues(HANDLES, ([symbol, number]) => (isOpen ? library.symbol(symbol) : number)),
+    handles: mapValues(HANDLES, ([symbol, number]) =>
+      isOpenMpi ? library.symbol(symbol) : number,
+    ),
   };
 }

@@ -32,12 +32,12 @@ const options = {
 
 function create(
   { kind, margin, scale, subCentres, warmup }: Values<typeof options>,
-  { name, voices, embeddingSize }: LossContext,
-): Loss<'voice' | 'margin' | 'cosMargin' | 'sinMargin'> {
+  { name, voices: numClasses, embeddingSize }: LossContext,
+): Loss<'classIndex' | 'margin' | 'cosMargin' | 'sinMargin'> {
   const centres = {
     name: `${name}.centres`,
-    shape: [voices * subCentres, embeddingSize],
-    // Short vectors turn quickly, which matters as each class is drawn only now and then.
+    shape: [numClasses * subCentres, embeddingSize],
+    // Short vectors turn quickly, which matters as each class is sampled only rarely.
     init: { uniform: 0.01 },
   };
   return {
@@ -46,7 +46,7 @@ function create(
       const angle = margin * ramp(progress, warmup);
       return {
         // A fake belongs to no class, which leaves its row out of the loss.
-        voice: {
+        classIndex: {
           shape: [labels.length, 1],
           data: Float32Array.from(labels, ({ voice, isFake }) => (isFake ? -1 : voice)),
         },
@@ -55,18 +55,20 @@ function create(
         sinMargin: scalar(Math.sin(angle)),
       };
     },
-    compute: ({ embedding }, { voice, margin, cosMargin, sinMargin }, scope) => {
+    compute: ({ embedding }, { classIndex, margin, cosMargin, sinMargin }, scope) => {
       const toCentres = tf.matMul(embedding, unitRows(scope.weight(centres)), false, true);
       const cosines =
-        subCentres === 1 ? toCentres : tf.max(tf.reshape(toCentres, [-1, voices, subCentres]), 2);
-      const isOwn = indicator(() =>
-        tf.equal(voice, tf.tensor(Float32Array.from({ length: voices }, (_, i) => i))),
+        subCentres === 1
+          ? toCentres
+          : tf.max(tf.reshape(toCentres, [-1, numClasses, subCentres]), 2);
+      const isTarget = indicator(() =>
+        tf.equal(classIndex, tf.tensor(Float32Array.from({ length: numClasses }, (_, i) => i))),
       );
       const penalty =
         kind === 'cosine'
           ? margin
-          : angularPenalty(tf.sum(tf.mul(cosines, isOwn), 1, true), cosMargin, sinMargin);
-      return crossEntropy(tf.mul(tf.sub(cosines, tf.mul(isOwn, penalty)), scale), isOwn);
+          : angularPenalty(tf.sum(tf.mul(cosines, isTarget), 1, true), cosMargin, sinMargin);
+      return crossEntropy(tf.mul(tf.sub(cosines, tf.mul(isTarget, penalty)), scale), isTarget);
     },
   };
 }

@@ -1,4 +1,4 @@
-// Distillation: the student's embedding of an augmented crop is drawn to a teacher's of the clean clip.
+// Distillation: the student's embedding of an augmented crop is pulled towards a teacher's of the clean clip.
 import * as tf from '@tensorflow/tfjs';
 import { z } from 'zod';
 import { concatenate } from '../../core/vectors.js';
@@ -14,7 +14,7 @@ export const distill = defineLoss({
   description: "a teacher's embeddings; needs no speaker labels",
   needsPairs: false,
   options: {
-    /** By default the model that is fine-tuned, which holds it to what it knew. */
+    /** By default the model that is fine-tuned, which limits forgetting. */
     teacher: z.string().min(1).optional(),
     seconds: z.number().min(0.5).max(60).default(4),
   },

@@ -1,4 +1,4 @@
-// What a loss is, and the cross-entropy that several share.
+// The interface of a loss, and the cross-entropy that several losses share.
 import * as tf from '@tensorflow/tfjs';
 import type { z } from 'zod';
 import type { Entry, Values } from '../../host/registry.js';
@@ -22,7 +22,7 @@ export interface Loss<Input extends string = string> {
 }
 
 export interface LossContext {
-  /** The start of the names of its weights. */
+  /** The prefix of the names of the loss's weights. */
   name: string;
   /** The number of classes. */
   voices: number;
@@ -43,12 +43,12 @@ export const defineLoss = <Options extends z.ZodRawShape = Record<never, never>>
   entry: LossEntry<Options>,
 ): LossEntry => entry as LossEntry;
 
-/** The mean over rows of −Σ wanted · log softmax(logits). Rows that want nothing do not count. */
-export function crossEntropy(logits: tf.Tensor, wanted: tf.Tensor): tf.Tensor {
+/** The mean over rows of −Σ targets · log softmax(logits). Rows whose targets are all zero are ignored. */
+export function crossEntropy(logits: tf.Tensor, targets: tf.Tensor): tf.Tensor {
   const shifted = tf.sub(
     logits,
     detached(() => tf.max(logits, 1, true)),
   );
-  const surprise = tf.sub(tf.log(tf.sum(tf.exp(shifted), 1, true)), shifted);
-  return tf.div(tf.sum(tf.mul(surprise, wanted)), tf.sum(wanted));
+  const negLogProbabilities = tf.sub(tf.log(tf.sum(tf.exp(shifted), 1, true)), shifted);
+  return tf.div(tf.sum(tf.mul(negLogProbabilities, targets)), tf.sum(targets));
 }

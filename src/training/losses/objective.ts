@@ -11,7 +11,7 @@ import { spoofLoss } from './spoof.js';
 import { LOSSES } from './table.js';
 import { tripletLoss } from './triplet.js';
 
-/** The parts of a recipe that decide it. */
+/** The parts of a recipe that define the objective. */
 interface ObjectiveSettings {
   losses: LossSettings[];
   model: { embeddingSize: number; spoofLayers?: boolean };
@@ -19,7 +19,7 @@ interface ObjectiveSettings {
 }
 
 export interface Objective extends Omit<Loss, 'compute'> {
-  /** `onMined` is shown the value of each loss that has a miner, which is 0 if that found nothing. */
+  /** `onMined` is called with the value of each loss that has a miner, which is 0 if the miner found nothing. */
   compute(
     outputs: LossInputs,
     fed: Record<string, tf.Tensor>,
@@ -30,30 +30,30 @@ export interface Objective extends Omit<Loss, 'compute'> {
 
 export function createObjective(
   { losses, model, deepfake }: ObjectiveSettings,
-  voices: number,
+  numClasses: number,
 ): Objective {
   const terms = losses.map((settings, i) => {
     const name = `loss${i}`;
     const miner = minerOf(settings) as Miner;
-    const context = { name, voices, embeddingSize: model.embeddingSize, miner };
+    const context = { name, voices: numClasses, embeddingSize: model.embeddingSize, miner };
     const loss = LOSSES.get(settings.name).create(settings, context);
-    const stray = loss.weights?.find((weight) => !weight.name.startsWith(`${name}.`));
-    if (stray)
+    const misnamed = loss.weights?.find((weight) => !weight.name.startsWith(`${name}.`));
+    if (misnamed)
       throw new InputError(
-        `the loss ${settings.name} must start the name of its weight ${stray.name} with the context's name and a dot`,
+        `the loss ${settings.name} must start the name of its weight ${misnamed.name} with the context's name and a dot`,
       );
-    return { prefix: `${name}.`, weight: settings.weight, loss, isMined: Boolean(miner) };
+    return { prefix: `${name}.`, weight: settings.weight, loss, hasMiner: Boolean(miner) };
   });
   if (deepfake) {
     const { mining, margin } = deepfake;
     const triplets = tripletLoss(margin, deepfakeMiner(mining, margin), fakePairs);
     if (deepfake.weight > 0)
-      terms.push({ prefix: 'deepfake.', weight: deepfake.weight, loss: triplets, isMined: true });
+      terms.push({ prefix: 'deepfake.', weight: deepfake.weight, loss: triplets, hasMiner: true });
     terms.push({
       prefix: 'spoof.',
       weight: deepfake.spoofWeight,
       loss: spoofLoss(model.spoofLayers),
-      isMined: false,
+      hasMiner: false,
     });
   }
   return {
@@ -66,7 +66,7 @@ export function createObjective(
       ),
     compute: (outputs, fed, scope, onMined) =>
       terms
-        .map(({ prefix, weight, loss, isMined }) => {
+        .map(({ prefix, weight, loss, hasMiner }) => {
           const own = Object.entries(fed).filter(([key]) => key.startsWith(prefix));
           const inputs = Object.fromEntries(
             own.map(([key, value]) => [key.slice(prefix.length), value]),
@@ -74,7 +74,7 @@ export function createObjective(
           const value = loss.compute(outputs, inputs, scope);
           if (value.rank !== 0)
             throw new InputError(`a loss must give a scalar, not a tensor of [${value.shape}]`);
-          if (isMined) onMined?.(value);
+          if (hasMiner) onMined?.(value);
           return tf.mul(value, weight);
         })
         .reduce((sum, term) => tf.add(sum, term)),

@@ -10,7 +10,7 @@ export type LossSettings = Record<string, unknown> & {
   weight: number;
   mining?: string;
   margin?: number;
-  /** A loss that has these is given the embeddings of so many seconds of each clip by that model. */
+  /** A loss that has these gets the `teacher` model's embedding of `seconds` of each clip. */
   teacher?: string;
   seconds?: number;
 };
@@ -24,11 +24,11 @@ export const loss = namedSection<LossSettings, Partial<LossSettings> & { name: s
     const miner = MINERS.find(given.mining ?? entry.mining);
     if (!miner) return z.looseObject({ mining: z.never(MINERS.unknown(given.mining)) });
     // Every built-in miner's keys are valid with any miner, so that a sweep can change it alone.
-    const ofMiners = Object.fromEntries(
+    const minerOptions = Object.fromEntries(
       [...MINERS.builtIn, miner].flatMap(({ options = {} }) => Object.entries(options)),
     );
     const own = { ...common, mining: z.string().default(entry.mining), ...entry.options };
-    return section({ ...own, ...ofMiners, ...entry.options });
+    return section({ ...own, ...minerOptions, ...entry.options });
   },
 );
 

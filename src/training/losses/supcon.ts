@@ -25,8 +25,8 @@ export const supcon = defineLoss({
       let cosines = tf.matMul(embedding, embedding, false, true);
       if (positiveMargin) cosines = tf.sub(cosines, tf.mul(fed.positive, positiveMargin));
       const logits = tf.div(cosines, fed.temperature);
-      const wanted = tf.div(fed.positive, tf.maximum(tf.sum(fed.positive, 1, true), 1));
-      return crossEntropy(within(logits, fed.others), wanted);
+      const targets = tf.div(fed.positive, tf.maximum(tf.sum(fed.positive, 1, true), 1));
+      return crossEntropy(within(logits, fed.others), targets);
     },
   }),
 });

@@ -11,16 +11,16 @@ import { negativePairs, positivePairs, squaredDistances, violations } from '../m
 import { defineLoss, type Loss } from './loss.js';
 
 function meanViolation(violation: tf.Tensor, mined: tf.Tensor): tf.Tensor {
-  const counted = detached(() =>
+  const active = detached(() =>
     tf.mul(
       mined,
       indicator(() => tf.greater(violation, 0)),
     ),
   );
-  return tf.div(tf.sum(tf.mul(violation, counted)), tf.maximum(tf.sum(counted), 1));
+  return tf.div(tf.sum(tf.mul(violation, active)), tf.maximum(tf.sum(active), 1));
 }
 
-/** Scaled to the mean of 2 that random directions have, so that drawing all clips together gains nothing. */
+/** Scaled to the mean of 2 that random directions have, so that collapsing the embeddings gains nothing. */
 function relativeDistances(embedding: tf.Tensor): tf.Tensor {
   const distance = squaredDistances(embedding);
   return tf.div(distance, tf.add(tf.mul(tf.mean(distance), 0.5), 1e-6));

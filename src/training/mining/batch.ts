@@ -7,7 +7,7 @@ export interface Label {
   voice: number;
   /** A fake of that voice. It is never an anchor or a positive. */
   isFake?: boolean;
-  /** For a fake that is the negative of one clip only, that clip's place in the batch. */
+  /** For a fake that is the negative of one clip only, that clip's index in the batch. */
   anchor?: number;
   /** In a run with a teacher, its embedding of the clip. */
   target?: Float32Array;
@@ -28,6 +28,6 @@ export interface Example extends Label {
   seed: number;
 }
 
-/** Rises from 0 to 1 over the first `share` of the run. `progress` runs from 0 to 1. */
-export const ramp = (progress: number, share: number): number =>
-  share > 0 ? Math.min(1, progress / share) : 1;
+/** Rises from 0 to 1 over the first `fraction` of the run. `progress` runs from 0 to 1. */
+export const ramp = (progress: number, fraction: number): number =>
+  fraction > 0 ? Math.min(1, progress / fraction) : 1;

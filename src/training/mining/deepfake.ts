@@ -77,7 +77,7 @@ export class FakeSampler {
     return this.bySpeaker.get(speaker) ?? [];
   }
 
-  private madeFrom(clip: Clip): Clip[] {
+  private fakesOfUtterance(clip: Clip): Clip[] {
     const index =
       this.byUtterance.get(clip.speaker) ?? groupBy(this.fakesOf(clip.speaker), utteranceOf);
     this.byUtterance.set(clip.speaker, index);
@@ -86,10 +86,10 @@ export class FakeSampler {
 
   /** How many of `clips` have a fake of their own utterance. */
   countPaired(clips: Clip[]): number {
-    return clips.filter((clip) => this.madeFrom(clip).length > 0).length;
+    return clips.filter((clip) => this.fakesOfUtterance(clip).length > 0).length;
   }
 
-  private inTurn({ epoch, batch }: Position): Clip[] {
+  private scheduledFakes({ epoch, batch }: Position): Clip[] {
     if (this.order?.epoch !== epoch)
       this.order = { epoch, fakes: new Random(this.seed, 'fakes', epoch).sample(this.fakes) };
     const { fakes } = this.order;
@@ -102,20 +102,20 @@ export class FakeSampler {
   /** The genuine examples, then `count` fakes. */
   draw(random: Random, position: Position): Example[] {
     const { mining } = this.settings;
-    const due = mining === 'every-fake' ? this.inTurn(position) : undefined;
+    const scheduled = mining === 'every-fake' ? this.scheduledFakes(position) : undefined;
     // Beside a large genuine corpus, the few speakers with fakes would hardly be drawn.
-    const faked = (): string[] =>
+    const speakersWithFakes = (): string[] =>
       this.settings.genuine?.length
         ? random.sample(this.speakers, Math.ceil(this.sampler.speakersPerBatch / 2))
         : [random.pick(this.speakers)];
-    const required = due?.map(({ speaker }) => speaker) ?? faked();
+    const required = scheduled?.map(({ speaker }) => speaker) ?? speakersWithFakes();
     const genuine = this.sampler.draw(random, required);
     const groups = [...groupBy(genuine, ({ clip }) => clip.speaker).values()].filter(([{ clip }]) =>
       this.bySpeaker.has(clip.speaker),
     );
     const paired =
       mining === 'hard.same_audio'
-        ? random.sample(genuine.filter(({ clip }) => this.madeFrom(clip).length > 0))
+        ? random.sample(genuine.filter(({ clip }) => this.fakesOfUtterance(clip).length > 0))
         : [];
 
     const fakes = Array.from({ length: this.count }, (_, i): Example => {
@@ -124,22 +124,22 @@ export class FakeSampler {
         const anchor = paired[i % paired.length];
         return {
           ...anchor,
-          clip: random.pick(this.madeFrom(anchor.clip)),
+          clip: random.pick(this.fakesOfUtterance(anchor.clip)),
           isFake: true,
           anchor: genuine.indexOf(anchor),
         };
       }
       const turn = mining === 'hard' ? Math.floor(i / HARD_CANDIDATES) : i;
-      const model = due
-        ? (genuine.find(({ clip }) => clip.speaker === due[i].speaker) as Example)
+      const imitated = scheduled
+        ? (genuine.find(({ clip }) => clip.speaker === scheduled[i].speaker) as Example)
         : groups[turn % groups.length][0];
-      const own = this.fakesOf(model.clip.speaker);
+      const own = this.fakesOf(imitated.clip.speaker);
       const ofMethod =
         position.method === undefined
           ? []
           : own.filter((clip) => methodOf(clip) === position.method);
-      const clip = due?.[i] ?? random.pick(ofMethod.length > 0 ? ofMethod : own);
-      return { ...model, clip, seed: random.below(2 ** 32), isFake: true };
+      const clip = scheduled?.[i] ?? random.pick(ofMethod.length > 0 ? ofMethod : own);
+      return { ...imitated, clip, seed: random.below(2 ** 32), isFake: true };
     });
     return [...genuine, ...fakes];
   }
@@ -158,7 +158,7 @@ export class FakeSampler {
 /** The method whose fakes lie nearest to their genuine clips, on average. */
 export function hardestMethod(probes: Example[], embeddings: Float32Array[]): string {
   const fakes = [...probes.keys()].filter((i) => probes[i].isFake);
-  const closeness = Array.from(
+  const similarities = Array.from(
     groupBy(fakes, (i) => methodOf(probes[i].clip)),
     ([method, own]) => {
       return {
@@ -167,5 +167,5 @@ export function hardestMethod(probes: Example[], embeddings: Float32Array[]): st
       };
     },
   );
-  return closeness.reduce((a, b) => (b.cosine > a.cosine ? b : a)).method;
+  return similarities.reduce((a, b) => (b.cosine > a.cosine ? b : a)).method;
 }

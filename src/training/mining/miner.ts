@@ -1,4 +1,4 @@
-// What a miner is: the part that a loss is given, to choose the pairs that it learns from.
+// A miner chooses the pairs that a loss learns from.
 import type * as tf from '@tensorflow/tfjs';
 import type { z } from 'zod';
 import type { Entry, Values } from '../../host/registry.js';
@@ -9,7 +9,7 @@ import type { BatchInfo } from './batch.js';
 export type Pairs<Mask> = Record<'positive' | 'negative', Mask>;
 
 export interface MinedPairs extends Pairs<tf.Tensor> {
-  /** Their share of the loss, where a miner blends several choices. */
+  /** Their weight in the loss, where a miner blends several choices. */
   weight?: tf.Tensor;
 }
 
@@ -18,7 +18,7 @@ export interface Miner<Input extends string = string> {
   feed(candidates: Pairs<NdArray>, batch: BatchInfo): Record<Input, NdArray>;
   /** Traced once. `distance` is [clips, clips]. No gradient may flow through the masks. */
   mine(distance: tf.Tensor, fed: Record<Input, tf.Tensor>): MinedPairs[];
-  /** The share of the run after which batches are made of the corpus's hardest pairs. */
+  /** The fraction of the run after which batches are made of the corpus's hardest pairs. */
   offlineFrom?: number;
 }
 

@@ -7,7 +7,7 @@ import type { Example } from './batch.js';
 /** The search is quadratic in time, though not in memory, so a large corpus is sampled. */
 export const MAX_POOL = 4096;
 
-/** For each crop of the pool, positions in the pool. */
+/** For each crop of the pool, indices into the pool. */
 export interface HardPairs {
   positives: number[];
   negatives: number[];
@@ -45,12 +45,15 @@ export function minedBatch(
   while (batch.length < size) {
     const anchor = random.below(pool.length);
     const negative = negatives[anchor];
-    const left = size - batch.length;
-    // An odd place left over goes to a third clip of the last pair, so that no clip is alone.
+    const remaining = size - batch.length;
+    // An odd slot left over goes to a third clip of the last pair, so that no clip is alone.
     batch.push(
-      ...(left === 1
+      ...(remaining === 1
         ? batch.slice(-1)
-        : [anchor, positives[anchor], negative, positives[negative]].slice(0, left - (left % 2))),
+        : [anchor, positives[anchor], negative, positives[negative]].slice(
+            0,
+            remaining - (remaining % 2),
+          )),
     );
   }
   return batch.map((i) => pool[i]);

@@ -4,10 +4,13 @@ import type { NdArray } from '../../core/vectors.js';
 import { detached, indicator } from '../../nn/gradients.js';
 import type { BatchInfo, Label } from './batch.js';
 
-/** [clips, clips], with a one where `holds` is true of the row's and the column's clip. */
-export function pairMask(size: number, holds: (row: number, column: number) => boolean): NdArray {
+/** [clips, clips], with a one where `predicate` is true of the row's and the column's clip. */
+export function pairMask(
+  size: number,
+  predicate: (row: number, column: number) => boolean,
+): NdArray {
   const data = Float32Array.from({ length: size * size }, (_, i) =>
-    Number(holds(Math.floor(i / size), i % size)),
+    Number(predicate(Math.floor(i / size), i % size)),
   );
   return { shape: [size, size], data };
 }
@@ -42,18 +45,22 @@ export const squaredDistances = (embedding: tf.Tensor): tf.Tensor =>
   tf.sub(2, tf.mul(tf.matMul(embedding, embedding, false, true), 2));
 
 /** Keeps `count` random ones in each row of a mask. */
-export function drawn({ shape, data }: NdArray, count: number, { random }: BatchInfo): NdArray {
-  const kept = new Float32Array(data.length);
+export function sampleMask(
+  { shape, data }: NdArray,
+  count: number,
+  { random }: BatchInfo,
+): NdArray {
+  const sampled = new Float32Array(data.length);
   const columns = Array.from({ length: shape[1] }, (_, i) => i);
   for (let row = 0; row < data.length; row += shape[1]) {
     const candidates = columns.filter((column) => data[row + column] === 1);
-    for (const column of random.sample(candidates, count)) kept[row + column] = 1;
+    for (const column of random.sample(candidates, count)) sampled[row + column] = 1;
   }
-  return { shape, data: kept };
+  return { shape, data: sampled };
 }
 
 /** Narrows each row of a mask to where `values` is largest. */
-export const largest = (values: tf.Tensor, mask: tf.Tensor): tf.Tensor =>
+export const argmaxMask = (values: tf.Tensor, mask: tf.Tensor): tf.Tensor =>
   detached(() => {
     const candidates = within(values, mask);
     return tf.mul(

@@ -6,7 +6,7 @@ import { scalar } from '../../runtime/session.js';
 import { count, fraction } from '../../formats/text/settings.js';
 import { ramp } from './batch.js';
 import { defineMiner } from './miner.js';
-import { drawn, largest, violations } from './pairs.js';
+import { sampleMask, argmaxMask, violations } from './pairs.js';
 
 const warmup = fraction.default(0.3);
 
@@ -16,8 +16,8 @@ export const randomMiner = defineMiner({
   options: { negatives: count.default(1) },
   create: ({ negatives }) => ({
     feed: ({ positive, negative }, batch) => ({
-      positive: drawn(positive, 1, batch),
-      negative: drawn(negative, negatives, batch),
+      positive: sampleMask(positive, 1, batch),
+      negative: sampleMask(negative, negatives, batch),
     }),
     mine: (_, { positive, negative }) => [{ positive, negative }],
   }),
@@ -27,7 +27,10 @@ const semiHardMiner = defineMiner({
   name: 'semi-hard',
   description: 'a random positive, and the negatives that are farther than it',
   create: (_, { margin }) => ({
-    feed: ({ positive, negative }, batch) => ({ positive: drawn(positive, 1, batch), negative }),
+    feed: ({ positive, negative }, batch) => ({
+      positive: sampleMask(positive, 1, batch),
+      negative,
+    }),
     mine: (distance, { positive, negative }) => {
       const isFarther = indicator(() => tf.less(violations(distance, positive, margin), margin));
       return [{ positive, negative: tf.mul(negative, isFarther) }];
@@ -44,10 +47,10 @@ export const hardMiner = defineMiner({
     // From a random start the nearest negative beats the positive, and the cheapest way out is
     // to collapse all embeddings. So the hardest triplets take over gradually.
     mine: (distance, { positive: all, negative, hardness }) => {
-      const positive = largest(distance, all);
+      const positive = argmaxMask(distance, all);
       return [
         { positive, negative, weight: tf.sub(1, hardness) },
-        { positive, negative: largest(tf.neg(distance), negative), weight: hardness },
+        { positive, negative: argmaxMask(tf.neg(distance), negative), weight: hardness },
       ];
     },
   }),
@@ -61,7 +64,7 @@ const offlineMiner = defineMiner({
     offlineFrom: warmup,
     feed: (pairs) => pairs,
     mine: (distance, { positive, negative }) => [
-      { positive: largest(distance, positive), negative },
+      { positive: argmaxMask(distance, positive), negative },
     ],
   }),
 });

@@ -9,8 +9,11 @@ export const BETA2 = 0.999;
 export type Arrays = Record<'parameters' | 'gradient' | 'moment1', Float32Array> &
   Partial<Record<'moment2' | 'moment2Peak', Float32Array>>;
 
-/** The gradient is taken as `clip` · gradient + `coupled` · weight, and a weight first shrinks to `kept` of itself. */
-export type Factors = Record<'clip' | 'coupled' | 'kept' | 'stride' | 'floor', number>;
+/** The gradient is taken as `clipScale` · gradient + `l2Decay` · weight, and a weight first shrinks to `decayFactor` of itself. */
+export type StepFactors = Record<
+  'clipScale' | 'l2Decay' | 'decayFactor' | 'stepSize' | 'epsilon',
+  number
+>;
 
 /** Five pieces fit one page of WebAssembly's memory. */
 const PIECE = 3_200;
@@ -24,7 +27,10 @@ function load(): NonNullable<typeof loaded> {
   return { staged: new Float32Array(memory.buffer), step: exports.step as () => void };
 }
 
-export function adamInPlace(arrays: Arrays, { clip, coupled, kept, stride, floor }: Factors): void {
+export function adamInPlace(
+  arrays: Arrays,
+  { clipScale, l2Decay, decayFactor, stepSize, epsilon }: StepFactors,
+): void {
   const { staged, step } = (loaded ??= load());
   const { parameters, gradient, moment1, moment2, moment2Peak } = arrays;
   const all = [parameters, gradient, moment1, moment2, moment2Peak].filter((each) => !!each);
@@ -33,7 +39,17 @@ export function adamInPlace(arrays: Arrays, { clip, coupled, kept, stride, floor
     const size = Math.min(PIECE, parameters.length - start);
     for (const [i, array] of all.entries())
       staged.set(array.subarray(start, start + size), i * PIECE);
-    step(...addresses, 4 * size, clip, coupled, kept, stride, floor, 1 - BETA1, 1 - BETA2);
+    step(
+      ...addresses,
+      4 * size,
+      clipScale,
+      l2Decay,
+      decayFactor,
+      stepSize,
+      epsilon,
+      1 - BETA1,
+      1 - BETA2,
+    );
     for (const [i, array] of all.entries())
       if (array !== gradient) array.set(staged.subarray(i * PIECE, i * PIECE + size), start);
   }

@@ -3,15 +3,15 @@
 import * as tf from '@tensorflow/tfjs';
 import { mapValues } from '../../core/collections.js';
 import { addScaled } from '../../core/vectors.js';
-import { adamInPlace, type Arrays, BETA1, BETA2, type Factors } from './adam.js';
-import { orthogonalised, type Stretch } from './orthogonalise.js';
+import { adamInPlace, type Arrays, BETA1, BETA2, type StepFactors } from './adam.js';
+import { orthogonalised, type Segment } from './orthogonalise.js';
 
 const EPSILON = 1e-8;
 
 export interface OptimizerSettings {
   /**
    * `adam` and `sgd` add weight decay to the gradient; `adamw` applies it to the weights. `muon` is
-   * `adamw`, but for the runs that have `rows`: those follow their momentum, orthogonalised.
+   * `adamw`, except for the groups that have `rows`: those follow their momentum, orthogonalised.
    */
   name: 'adam' | 'adamw' | 'muon' | 'sgd';
   amsgrad: boolean;
@@ -20,9 +20,9 @@ export interface OptimizerSettings {
   clipNorm: number;
 }
 
-/** A stretch of the parameters, and what the learning rate is multiplied by there. */
-export interface ParameterGroup extends Stretch {
-  factor: number;
+/** A segment of the parameters, with a multiplier of the learning rate. */
+export interface ParameterGroup extends Segment {
+  rateScale: number;
 }
 
 export type OptimizerState<T = tf.Tensor> = Record<'parameters' | 'moment1', T> & {
@@ -53,19 +53,19 @@ export function stepScalars(step: number, learningRate: number): StepScalars<num
   };
 }
 
-/** One step. `gradientNorm` is that before clipping. */
+/** One step. `gradientNorm` is the norm before clipping. */
 export function optimizerStep(
   settings: OptimizerSettings,
   inputs: OptimizerInputs,
-  runs: ParameterGroup[] = [],
+  groups: ParameterGroup[] = [],
 ): OptimizerState & { gradientNorm: tf.Tensor } {
   const { name, amsgrad, weightDecay, clipNorm } = settings;
   const { correction1, correction2 } = inputs;
-  const learningRate = runs.every(({ factor }) => factor === 1)
+  const learningRate = groups.every(({ rateScale }) => rateScale === 1)
     ? inputs.learningRate
     : tf.mul(
         inputs.learningRate,
-        tf.concat(runs.map(({ size, factor }) => tf.fill([size], factor))),
+        tf.concat(groups.map(({ size, rateScale }) => tf.fill([size], rateScale))),
       );
   let { parameters, gradient } = inputs;
   const gradientNorm = tf.sqrt(tf.sum(tf.square(gradient)));
@@ -76,8 +76,8 @@ export function optimizerStep(
   else parameters = tf.mul(parameters, tf.sub(1, tf.mul(learningRate, weightDecay)));
   if (name === 'sgd') {
     const velocity = tf.add(tf.mul(inputs.moment1, BETA1), gradient);
-    const stride = tf.mul(tf.add(gradient, tf.mul(velocity, BETA1)), learningRate);
-    return { parameters: tf.sub(parameters, stride), moment1: velocity, gradientNorm };
+    const stepSize = tf.mul(tf.add(gradient, tf.mul(velocity, BETA1)), learningRate);
+    return { parameters: tf.sub(parameters, stepSize), moment1: velocity, gradientNorm };
   }
   const moment1 = tf.add(tf.mul(inputs.moment1, BETA1), tf.mul(gradient, 1 - BETA1));
   const moment2 = tf.add(
@@ -86,42 +86,43 @@ export function optimizerStep(
   );
   const moment2Peak = amsgrad ? tf.maximum(inputs.moment2Peak as tf.Tensor, moment2) : moment2;
   const direction = tf.div(moment1, tf.add(tf.sqrt(moment2Peak), tf.mul(correction2, EPSILON)));
-  let stride = tf.mul(direction, tf.div(correction2, correction1));
+  let stepSize = tf.mul(direction, tf.div(correction2, correction1));
   if (name === 'muon') {
-    const ahead = tf.add(tf.mul(moment1, BETA1), tf.mul(gradient, 1 - BETA1));
-    stride = orthogonalised(ahead, runs, stride);
+    const lookAhead = tf.add(tf.mul(moment1, BETA1), tf.mul(gradient, 1 - BETA1));
+    stepSize = orthogonalised(lookAhead, groups, stepSize);
   }
-  parameters = tf.sub(parameters, tf.mul(stride, learningRate));
+  parameters = tf.sub(parameters, tf.mul(stepSize, learningRate));
   return { parameters, moment1, moment2, ...(amsgrad ? { moment2Peak } : {}), gradientNorm };
 }
 
 function sgdLoop(
   { parameters, gradient, moment1 }: Arrays,
-  { clip, coupled, stride }: Factors,
+  { clipScale, l2Decay, stepSize }: StepFactors,
 ): void {
   for (let i = 0; i < parameters.length; i++) {
-    const g = gradient[i] * clip + parameters[i] * coupled;
+    const g = gradient[i] * clipScale + parameters[i] * l2Decay;
     const velocity = (moment1[i] = moment1[i] * BETA1 + g);
-    parameters[i] -= stride * (g + velocity * BETA1);
+    parameters[i] -= stepSize * (g + velocity * BETA1);
   }
 }
 
 /** Adam's moments and decay without its step. The look-ahead momentum takes the gradient's place. */
-function muonLoop(arrays: Arrays, factors: Factors): void {
-  adamInPlace(arrays, { ...factors, stride: 0 });
-  const [{ gradient, moment1 }, share] = [arrays, factors.clip * (1 - BETA1)];
-  for (let i = 0; i < gradient.length; i++) gradient[i] = moment1[i] * BETA1 + gradient[i] * share;
+function muonLoop(arrays: Arrays, factors: StepFactors): void {
+  adamInPlace(arrays, { ...factors, stepSize: 0 });
+  const [{ gradient, moment1 }, gradientScale] = [arrays, factors.clipScale * (1 - BETA1)];
+  for (let i = 0; i < gradient.length; i++)
+    gradient[i] = moment1[i] * BETA1 + gradient[i] * gradientScale;
 }
 
 /**
- * The same step on arrays in this process's memory, which it overwrites. The engine would make twenty
+ * The same step on arrays in host memory, which it overwrites. The engine would make twenty
  * passes, and copy every vector that it returns. `orthogonalise` runs `orthogonalised` for Muon.
  */
 export async function optimizeInPlace(
   settings: OptimizerSettings,
   arrays: Arrays,
   scalars: StepScalars<number> & { gradientNorm: number },
-  runs: ParameterGroup[],
+  groups: ParameterGroup[],
   orthogonalise: (flat: Float32Array) => Promise<Float32Array>,
 ): Promise<void> {
   const { name, weightDecay, clipNorm } = settings;
@@ -130,18 +131,18 @@ export async function optimizeInPlace(
     name === 'sgd' ? [sgdLoop, 1] : [adamInPlace, correction2 / correction1];
   let start = 0;
   const matrices: { start: number; end: number; rate: number }[] = [];
-  for (const { size, factor, rows } of runs) {
-    const rate = learningRate * factor;
+  for (const { size, rateScale, rows } of groups) {
+    const rate = learningRate * rateScale;
     const isMatrix = name === 'muon' && rows !== undefined;
     if (isMatrix) matrices.push({ start, end: start + size, rate });
     (isMatrix ? muonLoop : loop)(
       mapValues(arrays as Required<Arrays>, (all) => all.subarray(start, start + size)),
       {
-        clip: clipNorm > 0 ? Math.min(clipNorm / (gradientNorm + 1e-6), 1) : 1,
-        coupled: decaysWeights(settings) ? 0 : weightDecay,
-        kept: decaysWeights(settings) ? 1 - rate * weightDecay : 1,
-        stride: rate * correction,
-        floor: correction2 * EPSILON,
+        clipScale: clipNorm > 0 ? Math.min(clipNorm / (gradientNorm + 1e-6), 1) : 1,
+        l2Decay: decaysWeights(settings) ? 0 : weightDecay,
+        decayFactor: decaysWeights(settings) ? 1 - rate * weightDecay : 1,
+        stepSize: rate * correction,
+        epsilon: correction2 * EPSILON,
       },
     );
     start += size;

@@ -31,12 +31,12 @@ export interface BatchResult {
   loss: NdArray;
   spread: NdArray;
   mined: NdArray;
-  observed: NdArray;
+  batchStatistics: NdArray;
   gradient: Value;
 }
 
 export interface BatchGradient {
-  /** The gradient is added to `sum`, which is used up. */
+  /** The gradient is added to `sum`, which it consumes. */
   compute(parameters: Value, batch: Batch, sum?: Value): Promise<BatchResult>;
   release(): Promise<void>;
 }
@@ -47,26 +47,26 @@ export function wholeGradient(setup: Setup, options: EngineOptions): BatchGradie
   ]);
   const addsOnDevice = (setup.weight ?? 1) < 1 && holdsTensors(options);
   return {
-    compute: async (parameters, batch, earlier) => {
+    compute: async (parameters, batch, previous) => {
       const { shape } = parameters;
       // Always having a sum to add to means one session, and so the memory of one.
       const sum = addsOnDevice
-        ? (earlier ?? { shape, data: new Float32Array(shape[0]) })
+        ? (previous ?? { shape, data: new Float32Array(shape[0]) })
         : undefined;
-      const { loss, spread, mined, observed, gradient } = await step.run({
+      const { loss, spread, mined, batchStatistics, gradient } = await step.run({
         ...batch,
         parameters,
         ...(sum && { sum }),
       });
       if (sum) dispose([sum]);
-      else if (earlier) addScaled((gradient as NdArray).data, (earlier as NdArray).data);
-      return { loss, spread, mined, observed, gradient };
+      else if (previous) addScaled((gradient as NdArray).data, (previous as NdArray).data);
+      return { loss, spread, mined, batchStatistics, gradient };
     },
     release: () => step.release(),
   };
 }
 
-/** Where each of the network's inputs has its clips. */
+/** The batch axis of each of the network's inputs. */
 const CLIP_AXES: Record<keyof NetworkInputs, number> = {
   waveform: 0,
   states: 0,
@@ -77,8 +77,8 @@ const CLIP_AXES: Record<keyof NetworkInputs, number> = {
 };
 
 function partsOf(batch: Batch): { inputs: Required<NetworkInputs>; fed: Fed; clips: number } {
-  const [inputs, fed] = [true, false].map((wanted) =>
-    Object.entries(batch).filter(([name]) => name in CLIP_AXES === wanted),
+  const [inputs, fed] = [true, false].map((isInput) =>
+    Object.entries(batch).filter(([name]) => name in CLIP_AXES === isInput),
   );
   const [name, { shape }] = inputs[0];
   return {
@@ -89,17 +89,17 @@ function partsOf(batch: Batch): { inputs: Required<NetworkInputs>; fed: Fed; cli
 }
 
 /**
- * Deals the clips out in turn. Were a batch cut into runs, its fakes would share a chunk, and that
+ * Assigns clips to chunks round-robin. With contiguous chunks, the fakes would share a chunk, and that
  * chunk's batch-norm statistics would give them away. Batch norm needs two clips in each chunk.
  */
-function deal(clips: number, largest: number, replicas: number): number[][] {
-  const count = Math.min(replicas * Math.ceil(clips / largest / replicas), clips >> 1);
+function splitIntoChunks(clips: number, maxClips: number, replicas: number): number[][] {
+  const count = Math.min(replicas * Math.ceil(clips / maxClips / replicas), clips >> 1);
   return Array.from({ length: count }, (_, first) =>
     Array.from({ length: Math.ceil((clips - first) / count) }, (_, i) => first + i * count),
   );
 }
 
-/** The outputs of the whole batch, from each process's own. Clips are dealt to them in turn. */
+/** The outputs of the whole batch, from each process's own. Clips go to the ranks round-robin. */
 async function gatherOutputs(
   { shape: [clips, width], data }: NdArray,
   processGroup: ProcessGroup,
@@ -110,16 +110,16 @@ async function gatherOutputs(
   );
   const padded = new Float32Array(Math.ceil(total / processGroup.worldSize) * width);
   padded.set(data);
-  const shares = (await processGroup.allGather(padded)).map((own) => rowsOf(own, width));
+  const shards = (await processGroup.allGather(padded)).map((own) => rowsOf(own, width));
   const rows = Array.from(
     { length: total },
-    (_, clip) => shares[clip % processGroup.worldSize][Math.floor(clip / processGroup.worldSize)],
+    (_, clip) => shards[clip % processGroup.worldSize][Math.floor(clip / processGroup.worldSize)],
   );
   return { shape: [total, width], data: concatenate(rows) };
 }
 
 /**
- * With several replicas, gradients are summed in this process's memory. In a `processGroup`, a batch has the
+ * With several replicas, gradients are summed in host memory. In a process group, a batch has the
  * network's inputs for this process's clips alone, and the result is its part of the gradient.
  */
 export function chunkedGradient(
@@ -136,19 +136,19 @@ export function chunkedGradient(
   );
   const compute: BatchGradient['compute'] = async (parameters, batch, sum) => {
     const { inputs, fed, clips } = partsOf(batch);
-    const chunks = deal(clips, chunkClips, replicas.length);
-    const shares = replicas
+    const chunks = splitIntoChunks(clips, chunkClips, replicas.length);
+    const shards = replicas
       .slice(0, chunks.length)
       .map((replica, r) => ({ replica, own: chunks.filter((_, i) => i % replicas.length === r) }));
-    const inputsOf = (places: number[]): NetworkInputs =>
-      mapValues(inputs, (array, name) => gather(array, CLIP_AXES[name], places));
+    const inputsOf = (indices: number[]): NetworkInputs =>
+      mapValues(inputs, (array, name) => gather(array, CLIP_AXES[name], indices));
     const embedded = (
       await Promise.all(
-        shares.map(({ replica, own }) => replica.embed(parameters, own.map(inputsOf))),
+        shards.map(({ replica, own }) => replica.embed(parameters, own.map(inputsOf))),
       )
     ).flat();
 
-    const order = shares.flatMap(({ own }) => own.flat());
+    const order = shards.flatMap(({ own }) => own.flat());
     const gathered = {
       shape: [clips, embedded[0].outputs.shape[1]],
       data: concatenate(embedded.map(({ outputs }) => outputs.data)),
@@ -173,15 +173,15 @@ export function chunkedGradient(
     if (sum) dispose([sum]);
 
     const [gradient, ...others] = await Promise.all(
-      shares.map(({ replica, own }, r) =>
+      shards.map(({ replica, own }, r) =>
         replica.backpropagate(
-          own.map((places) =>
+          own.map((indices) =>
             gather(
               dOutputs,
               0,
               processGroup
-                ? places.map((place) => processGroup.rank + place * processGroup.worldSize)
-                : places,
+                ? indices.map((index) => processGroup.rank + index * processGroup.worldSize)
+                : indices,
             ),
           ),
           r === 0 ? start : undefined,
@@ -194,7 +194,9 @@ export function chunkedGradient(
       spread,
       mined,
       gradient,
-      observed: vector(meanVector(embedded.map(({ observed }) => observed.data))),
+      batchStatistics: vector(
+        meanVector(embedded.map(({ batchStatistics }) => batchStatistics.data)),
+      ),
     };
   };
   return {

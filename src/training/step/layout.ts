@@ -11,7 +11,7 @@ import type { Weights, WeightSpec } from '../../models/weights.js';
 import type { Loss } from '../losses/loss.js';
 import type { Recipe } from '../recipe/recipe.js';
 
-/** At the rates that suit a new network, a pre-trained encoder forgets what it knew. */
+/** At the rates that suit a new network, a pre-trained encoder suffers catastrophic forgetting. */
 const MAX_DEFAULT_ENCODER_RATE = 2e-5;
 
 /** `parameters` and `statistics` are the two flat vectors of the training state. */
@@ -41,10 +41,10 @@ function checkLayers(key: string, layers: string[], specs: WeightSpec[]): void {
 
 export function layoutOf(recipe: Recipe, objective: Pick<Loss, 'weights'>): Layout {
   const { freeze, only, freezeStatistics, learningRates } = recipe.optimizer;
-  const [own, ofLosses] = [weightSpecs(recipe), objective.weights ?? []];
-  checkLayers('freeze', freeze, own);
-  checkLayers('only', only ?? [], own);
-  checkLayers('learningRates', Object.keys(learningRates), [...own, ...ofLosses]);
+  const [networkSpecs, lossSpecs] = [weightSpecs(recipe), objective.weights ?? []];
+  checkLayers('freeze', freeze, networkSpecs);
+  checkLayers('only', only ?? [], networkSpecs);
+  checkLayers('learningRates', Object.keys(learningRates), [...networkSpecs, ...lossSpecs]);
   const layers = [
     ...(recipe.frontend.frozen ? [ENCODER_LAYER] : []),
     ...(recipe.model.companion ? [COMPANION_LAYER] : []),
@@ -61,46 +61,46 @@ export function layoutOf(recipe: Recipe, objective: Pick<Loss, 'weights'>): Layo
     const isStored = isStatistic && freezeStatistics && !liesIn(SPOOF_LAYER);
     return isStored || cached.has(name) || layers.some(liesIn) || only?.some(liesIn) === false;
   };
-  const learnt = own.filter((spec) => !isFrozen(spec));
-  const parameters = learnt.filter(({ isStatistic }) => !isStatistic);
+  const trainable = networkSpecs.filter((spec) => !isFrozen(spec));
+  const parameters = trainable.filter(({ isStatistic }) => !isStatistic);
   if (parameters.length === 0) throw new InputError('optimizer.freeze leaves nothing to train');
   return {
-    parameters: [...parameters, ...ofLosses],
-    statistics: learnt.filter(({ isStatistic }) => isStatistic),
-    frozen: own.filter(isFrozen),
+    parameters: [...parameters, ...lossSpecs],
+    statistics: trainable.filter(({ isStatistic }) => isStatistic),
+    frozen: networkSpecs.filter(isFrozen),
   };
 }
 
-const isOfLoss = (name: string): boolean => name.startsWith('loss');
+const isLossWeight = (name: string): boolean => name.startsWith('loss');
 
 /** The rows of a loss's weights are classes, most of which a batch does not hold. */
 const isLayerMatrix = (name: string, shape: number[]): boolean =>
-  !isOfLoss(name) && shape[0] > 1 && sizeOf(shape) > shape[0];
+  !isLossWeight(name) && shape[0] > 1 && sizeOf(shape) > shape[0];
 
-/** The parameters as runs of one learning rate, and for Muon of one matrix. The longest name that a weight lies in decides. */
+/** The parameters as contiguous groups with one learning rate, and for Muon one matrix each. The most specific layer name sets a rate. */
 export function parameterGroups({ optimizer }: Recipe, { parameters }: Layout): ParameterGroup[] {
   const { learningRate, learningRates } = optimizer;
   const rates = Object.entries({
     [ENCODER_LAYER]: Math.min(learningRate, MAX_DEFAULT_ENCODER_RATE),
     ...learningRates,
   }).sort(([a], [b]) => b.split('.').length - a.split('.').length);
-  const runs: ParameterGroup[] = [];
+  const groups: ParameterGroup[] = [];
   for (const { name, shape } of parameters) {
     const rate = rates.find(([layer]) => isIn(layer, name))?.[1];
-    const factor = rate === undefined ? 1 : rate / learningRate;
-    const [size, last] = [sizeOf(shape), runs.at(-1)];
+    const rateScale = rate === undefined ? 1 : rate / learningRate;
+    const [size, last] = [sizeOf(shape), groups.at(-1)];
     if (optimizer.name === 'muon' && isLayerMatrix(name, shape))
-      runs.push({ size, factor, rows: shape[0] });
-    else if (last?.factor === factor && !last.rows) last.size += size;
-    else runs.push({ size, factor });
+      groups.push({ size, rateScale, rows: shape[0] });
+    else if (last?.rateScale === rateScale && !last.rows) last.size += size;
+    else groups.push({ size, rateScale });
   }
-  return runs;
+  return groups;
 }
 
 /** The network's own weights, and those of the losses. */
 export function splitWeights(all: Weights): Record<'model' | 'losses', Weights> {
-  const [model, losses] = [false, true].map((wanted) =>
-    Object.fromEntries(Object.entries(all).filter(([name]) => isOfLoss(name) === wanted)),
+  const [model, losses] = [false, true].map((ofLoss) =>
+    Object.fromEntries(Object.entries(all).filter(([name]) => isLossWeight(name) === ofLoss)),
   );
   return { model, losses };
 }

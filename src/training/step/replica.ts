@@ -14,9 +14,9 @@ import {
 export type Arrays = Record<string, NdArray>;
 
 export interface Replica {
-  /** The `outputs` and `observed` statistics of each chunk. */
+  /** The `outputs` and `batchStatistics` statistics of each chunk. */
   embed(parameters: Value, chunks: NetworkInputs[]): Promise<Arrays[]>;
-  /** The gradient through the chunks that were embedded last, added to `sum`, which is used up. */
+  /** The gradient through the chunks that were embedded last, added to `sum`, which it consumes. */
   backpropagate(dOutputs: NdArray[], sum?: Value): Promise<Value>;
   release(): Promise<void>;
 }

@@ -32,10 +32,10 @@ export type ChunkInputs = Named<'parameters'> & NetworkInputs<tf.Tensor>;
 export type LossStepInputs = Differentiated & Fed<tf.Tensor> & Named<'outputs'>;
 export type BackwardInputs = Differentiated & NetworkInputs<tf.Tensor> & Named<'dOutputs'>;
 export type UpdateInputs = OptimizerInputs &
-  Named<'statistics' | 'observed' | 'averagingRate'> &
+  Named<'statistics' | 'batchStatistics' | 'averagingRate'> &
   Partial<Named<'averageParameters' | 'averageStatistics'>>;
 
-/** What the steps below are made for. `weight` is a batch's share of the step. */
+/** What the functions below are traced for. `weight` is a batch's weight in an accumulated gradient. */
 export interface Setup {
   config: ModelConfig;
   layout: Layout;
@@ -61,16 +61,16 @@ function unflatten(specs: WeightSpec[], flat: tf.Tensor): Tensors {
 const spreadOf = (embedding: tf.Tensor): tf.Tensor =>
   tf.sub(1, tf.sum(tf.square(tf.mean(embedding, 0))));
 
-/** Keeps, as `kept.mined`, the least value of a loss with a miner. */
-const minedInto =
-  (kept: Tensors) =>
+/** Keeps, as `captured.mined`, the smallest value of the losses that have a miner. */
+const recordMinedLoss =
+  (captured: Tensors) =>
   (value: tf.Tensor): void => {
-    const least = tf.keep(kept.mined ? tf.minimum(kept.mined, value) : tf.clone(value));
-    kept.mined?.dispose();
-    kept.mined = least;
+    const minimum = tf.keep(captured.mined ? tf.minimum(captured.mined, value) : tf.clone(value));
+    captured.mined?.dispose();
+    captured.mined = minimum;
   };
 
-const minedOf = ({ mined }: Tensors): tf.Tensor => (mined ? tf.clone(mined) : tf.scalar(1));
+const minedLoss = ({ mined }: Tensors): tf.Tensor => (mined ? tf.clone(mined) : tf.scalar(1));
 
 function scopeOf(specs: WeightSpec[], flat: tf.Tensor, frozen: Weights = {}): Scope {
   const weights = unflatten(specs, flat);
@@ -80,14 +80,14 @@ function scopeOf(specs: WeightSpec[], flat: tf.Tensor, frozen: Weights = {}): Sc
   };
 }
 
-/** The network as in training. Its batch statistics go into `observed`, which the caller disposes of. */
+/** The network as in training. Its batch statistics go into `batchStatistics`, which the caller disposes of. */
 function forward(
   config: ModelConfig,
   scope: Scope,
   inputs: NetworkInputs<tf.Tensor>,
-  observed: Tensors,
+  batchStatistics: Tensors,
 ): NetworkOutputs {
-  const observe: Scope['observe'] = ({ name }, value) => (observed[name] = value);
+  const observe: Scope['observe'] = ({ name }, value) => (batchStatistics[name] = value);
   const { waveform, states, pooled, tapped, timeMask, frequencyMask } = inputs;
   if (pooled) return abovePooling({ ...scope, observe }, config, { pooled, tapped });
   const input = states ? unstackLayers(states) : (waveform as tf.Tensor);
@@ -100,35 +100,37 @@ function forward(
 }
 
 /** With every batch norm frozen it is a lone zero, since not every device takes an empty tensor. */
-const flatStatistics = ({ statistics }: Layout, observed: Tensors): tf.Tensor =>
-  statistics.length === 0 ? tf.zeros([1]) : tf.concat(statistics.map(({ name }) => observed[name]));
+const flatStatistics = ({ statistics }: Layout, batchStatistics: Tensors): tf.Tensor =>
+  statistics.length === 0
+    ? tf.zeros([1])
+    : tf.concat(statistics.map(({ name }) => batchStatistics[name]));
 
 /** Adds `weight` times a gradient to the `sum` in `inputs`, if there is one. */
-function summed(gradient: tf.Tensor, { sum }: Differentiated, weight = 1): tf.Tensor {
+function accumulate(gradient: tf.Tensor, { sum }: Differentiated, weight = 1): tf.Tensor {
   const weighted = weight === 1 ? gradient : tf.mul(gradient, weight);
   return sum ? tf.add(sum, weighted) : weighted;
 }
 
-/** The loss of a batch and its gradient. `observed` holds the batch statistics; `mined` is 0 if a miner found nothing. */
+/** The loss of a batch and its gradient. `batchStatistics` holds the batch statistics; `mined` is 0 if a miner found nothing. */
 export function gradientStep(
   { config, layout, objective, frozen, weight }: Setup,
   inputs: GradientInputs,
-): Named<'loss' | 'spread' | 'mined' | 'gradient' | 'observed'> {
-  const kept: Tensors = {};
+): Named<'loss' | 'spread' | 'mined' | 'gradient' | 'batchStatistics'> {
+  const captured: Tensors = {};
   const { value, grad } = tf.valueAndGrad((parameters) => {
     const scope = scopeOf(layout.parameters, parameters, frozen);
-    const outputs = forward(config, scope, inputs, kept);
-    kept.spread = tf.keep(spreadOf(outputs.embedding));
-    return objective.compute(outputs, inputs, scope, minedInto(kept));
+    const outputs = forward(config, scope, inputs, captured);
+    captured.spread = tf.keep(spreadOf(outputs.embedding));
+    return objective.compute(outputs, inputs, scope, recordMinedLoss(captured));
   })(inputs.parameters);
   const results = {
     loss: value,
-    spread: tf.clone(kept.spread),
-    mined: minedOf(kept),
-    gradient: summed(grad, inputs, weight),
-    observed: flatStatistics(layout, kept),
+    spread: tf.clone(captured.spread),
+    mined: minedLoss(captured),
+    gradient: accumulate(grad, inputs, weight),
+    batchStatistics: flatStatistics(layout, captured),
   };
-  tf.dispose(kept);
+  tf.dispose(captured);
   return results;
 }
 
@@ -144,53 +146,55 @@ function splitOutputs({ model }: ModelConfig, outputs: tf.Tensor): LossInputs {
   return { embedding, spoof: tf.reshape(spoof, [-1]) };
 }
 
-/** From `parameters` and a chunk to its `outputs` and `observed` statistics. */
+/** From `parameters` and a chunk to its `outputs` and `batchStatistics` statistics. */
 export function embedChunk(
   { config, layout, frozen }: Setup,
   inputs: ChunkInputs,
-): Named<'outputs' | 'observed'> {
-  const kept: Tensors = {};
+): Named<'outputs' | 'batchStatistics'> {
+  const captured: Tensors = {};
   const outputs = joinOutputs(
-    forward(config, scopeOf(layout.parameters, inputs.parameters, frozen), inputs, kept),
+    forward(config, scopeOf(layout.parameters, inputs.parameters, frozen), inputs, captured),
   );
-  const observed = flatStatistics(layout, kept);
-  tf.dispose(kept);
-  return { outputs, observed };
+  const batchStatistics = flatStatistics(layout, captured);
+  tf.dispose(captured);
+  return { outputs, batchStatistics };
 }
 
 /**
  * From the whole batch's `outputs` to `loss`, `spread`, `dOutputs`, and the `gradient` of the losses' own
- * weights. That is shared among the `copies` of this step whose gradients are summed.
+ * weights. That gradient is divided by `worldSize`, as every rank computes it and all-reduce sums them.
  */
 export function lossStep(
   { config, layout, objective, weight = 1 }: Setup,
   inputs: LossStepInputs,
-  copies = 1,
+  worldSize = 1,
 ): Named<'loss' | 'spread' | 'mined' | 'dOutputs' | 'gradient'> {
-  const kept: Tensors = {};
-  const own = objective.weights ?? [];
-  const size = own.reduce((sum, { shape }) => sum + sizeOf(shape), 0);
-  const before = layout.parameters.reduce((sum, { shape }) => sum + sizeOf(shape), 0) - size;
+  const captured: Tensors = {};
+  const lossWeights = objective.weights ?? [];
+  const size = lossWeights.reduce((sum, { shape }) => sum + sizeOf(shape), 0);
+  const offset = layout.parameters.reduce((sum, { shape }) => sum + sizeOf(shape), 0) - size;
   const {
     value,
-    grads: [dOutputs, dOwn],
+    grads: [dOutputs, dLossWeights],
   } = tf.valueAndGrads((outputs, flat) =>
     objective.compute(
       splitOutputs(config, outputs),
       inputs,
-      flat ? scopeOf(own, flat) : ({} as Scope),
-      minedInto(kept),
+      flat ? scopeOf(lossWeights, flat) : ({} as Scope),
+      recordMinedLoss(captured),
     ),
-  )([inputs.outputs, ...(size > 0 ? [tf.slice(inputs.parameters, [before], [size])] : [])]);
-  const gradient = dOwn ? tf.pad(dOwn, [[before, 0]]) : tf.mul(inputs.parameters, 0);
-  const mined = minedOf(kept);
-  tf.dispose(kept);
+  )([inputs.outputs, ...(size > 0 ? [tf.slice(inputs.parameters, [offset], [size])] : [])]);
+  const gradient = dLossWeights
+    ? tf.pad(dLossWeights, [[offset, 0]])
+    : tf.mul(inputs.parameters, 0);
+  const mined = minedLoss(captured);
+  tf.dispose(captured);
   return {
     loss: value,
     mined,
     spread: spreadOf(splitOutputs(config, inputs.outputs).embedding),
     dOutputs: tf.mul(dOutputs, weight),
-    gradient: summed(gradient, inputs, weight / copies),
+    gradient: accumulate(gradient, inputs, weight / worldSize),
   };
 }
 
@@ -199,15 +203,15 @@ export function backpropagateChunk(
   { config, layout, frozen }: Setup,
   inputs: BackwardInputs,
 ): Named<'gradient'> {
-  const kept: Tensors = {};
+  const captured: Tensors = {};
   const gradient = tf.grad((parameters) =>
-    joinOutputs(forward(config, scopeOf(layout.parameters, parameters, frozen), inputs, kept)),
+    joinOutputs(forward(config, scopeOf(layout.parameters, parameters, frozen), inputs, captured)),
   )(inputs.parameters, inputs.dOutputs);
-  tf.dispose(kept);
-  return { gradient: summed(gradient, inputs) };
+  tf.dispose(captured);
+  return { gradient: accumulate(gradient, inputs) };
 }
 
-function towards(from: tf.Tensor, to: tf.Tensor, rate: tf.Tensor | number): tf.Tensor {
+function lerp(from: tf.Tensor, to: tf.Tensor, rate: tf.Tensor | number): tf.Tensor {
   return tf.add(from, tf.mul(tf.sub(to, from), rate));
 }
 
@@ -215,15 +219,15 @@ function towards(from: tf.Tensor, to: tf.Tensor, rate: tf.Tensor | number): tf.T
 export function updateStep(
   settings: OptimizerSettings,
   inputs: UpdateInputs,
-  runs?: ParameterGroup[],
+  groups?: ParameterGroup[],
 ): Partial<UpdateInputs> & Named<'gradientNorm'> {
-  const next = optimizerStep(settings, inputs, runs);
-  const statistics = towards(inputs.statistics, inputs.observed, BATCH_NORM_MOMENTUM);
+  const next = optimizerStep(settings, inputs, groups);
+  const statistics = lerp(inputs.statistics, inputs.batchStatistics, BATCH_NORM_MOMENTUM);
   if (!inputs.averageParameters || !inputs.averageStatistics) return { ...next, statistics };
   return {
     ...next,
     statistics,
-    averageParameters: towards(inputs.averageParameters, next.parameters, inputs.averagingRate),
-    averageStatistics: towards(inputs.averageStatistics, statistics, inputs.averagingRate),
+    averageParameters: lerp(inputs.averageParameters, next.parameters, inputs.averagingRate),
+    averageStatistics: lerp(inputs.averageStatistics, statistics, inputs.averagingRate),
   };
 }

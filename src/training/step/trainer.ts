@@ -1,4 +1,4 @@
-// Holds the numbers that training changes, on the device if it can, and takes steps.
+// Holds the training state, on the device if it can, and takes steps.
 import { availableParallelism } from 'node:os';
 import { mapValues } from '../../core/collections.js';
 import { activePlugins } from '../../host/plugins.js';
@@ -34,12 +34,12 @@ interface StepResult {
 interface TrainerOptions extends EngineOptions {
   /** Several devices to split each batch over. The loss and the update then run on the CPU. */
   devices?: string[];
-  /** Or the processes that each take their part of it. */
+  /** The processes of a distributed run, which each take a shard of the batch. */
   processGroup?: ProcessGroup;
 }
 
-/** A processGroup's members take the first one's state this often, as unlike CPUs round differently. */
-const ADOPT_EVERY = 100;
+/** Rank 0 broadcasts its state every so many steps, as different CPUs round differently. */
+const BROADCAST_EVERY = 100;
 
 /** The update may overwrite the state, so what goes in or out is a copy. */
 const copied = (arrays: Arrays): Arrays =>
@@ -56,19 +56,19 @@ export class Trainer {
   private readonly gradient: BatchGradient;
   private readonly update: Update;
 
-  /** `voices` is the number of classes. Weights that are not in `start` are drawn from the seed. */
+  /** Weights that are not in `start` are drawn from the seed. */
   constructor(
     private readonly recipe: Recipe,
-    voices: number,
+    numClasses: number,
     start: Weights = {},
     { devices, processGroup, ...options }: TrainerOptions = {},
   ) {
-    const objective = createObjective(recipe, voices);
+    const objective = createObjective(recipe, numClasses);
     const layout = (this.layout = layoutOf(recipe, objective));
-    const fresh = Object.values(layout)
+    const uninitialised = Object.values(layout)
       .flat()
       .filter(({ name }) => !start[name]);
-    const weights = { ...initialWeights(fresh, recipe.seed), ...start };
+    const weights = { ...initialWeights(uninitialised, recipe.seed), ...start };
     const frozen = (this.frozen = Object.fromEntries(
       layout.frozen.map(({ name }) => [name, weights[name]]),
     ));
@@ -92,12 +92,12 @@ export class Trainer {
     const setup = { config: recipe, layout, objective, frozen, weight: 1 / accumulation };
     const threads = Math.ceil((options.threads ?? availableParallelism()) / (devices?.length ?? 1));
     const { precision } = recipe;
-    const own = { ...options, precision };
+    const withPrecision = { ...options, precision };
     const plugins = activePlugins().flatMap(({ file }) => file ?? []);
     const replicas = devices?.map(
       (device) =>
         new RemoteReplica(
-          { recipe, voices, options: { device, threads, precision }, plugins },
+          { recipe, voices: numClasses, options: { device, threads, precision }, plugins },
           frozen,
         ),
     );
@@ -106,19 +106,19 @@ export class Trainer {
         ? chunkedGradient(
             setup,
             engine,
-            replicas ?? [new LocalReplica(setup, own)],
+            replicas ?? [new LocalReplica(setup, withPrecision)],
             chunkClips ?? Number.MAX_SAFE_INTEGER,
             processGroup,
           )
-        : wholeGradient(setup, own);
-    const runs = parameterGroups(recipe, layout);
+        : wholeGradient(setup, withPrecision);
+    const groups = parameterGroups(recipe, layout);
     this.update =
       (engine.device ?? 'cpu') === 'cpu'
-        ? updateInPlace(recipe.optimizer, runs, engine)
-        : updateOnDevice(recipe.optimizer, runs, engine, Object.keys(this.state));
+        ? updateInPlace(recipe.optimizer, groups, engine)
+        : updateOnDevice(recipe.optimizer, groups, engine, Object.keys(this.state));
   }
 
-  private async adoptState(processGroup: ProcessGroup): Promise<void> {
+  private async broadcastState(processGroup: ProcessGroup): Promise<void> {
     const state = { ...(await this.save()) };
     for (const name of Object.keys(state).sort())
       state[name] = vector(await processGroup.broadcast(state[name].data));
@@ -128,8 +128,8 @@ export class Trainer {
   /** One step on the mean gradient of `batches`. A step that is not finite changes nothing. */
   async step(batches: Batch[], step: number, learningRate: number): Promise<StepResult> {
     const { processGroup } = this;
-    if (processGroup && (!this.hasStepped || step % ADOPT_EVERY === 0))
-      await this.adoptState(processGroup);
+    if (processGroup && (!this.hasStepped || step % BROADCAST_EVERY === 0))
+      await this.broadcastState(processGroup);
     this.hasStepped = true;
     const results: BatchResult[] = [];
     for (const batch of batches)
@@ -137,22 +137,22 @@ export class Trainer {
         await this.gradient.compute(this.state.parameters, batch, results.at(-1)?.gradient),
       );
     let { gradient } = results[results.length - 1];
-    const [loss, spread, observed] = (['loss', 'spread', 'observed'] as const).map((name) =>
-      vector(meanVector(results.map((result) => result[name].data))),
+    const [loss, spread, batchStatistics] = (['loss', 'spread', 'batchStatistics'] as const).map(
+      (name) => vector(meanVector(results.map((result) => result[name].data))),
     );
     if (processGroup) {
-      const { own } = await download({ own: gradient }, this.engine);
+      const { local } = await download({ local: gradient }, this.engine);
       dispose([gradient]);
-      gradient = vector(await processGroup.allReduce(own.data));
-      observed.data = await processGroup.allReduce(
-        scaled(observed.data, 1 / processGroup.worldSize),
+      gradient = vector(await processGroup.allReduce(local.data));
+      batchStatistics.data = await processGroup.allReduce(
+        scaled(batchStatistics.data, 1 / processGroup.worldSize),
       );
     }
     const scalars = {
       ...stepScalars(step, learningRate),
       averagingRate: averagingRateAt(this.recipe.optimizer, step),
     };
-    const change = { loss: loss.data[0], gradient, observed, scalars };
+    const change = { loss: loss.data[0], gradient, batchStatistics, scalars };
     const gradientNorm = await this.update.apply(this.state, change);
     return {
       loss: loss.data[0],
@@ -177,7 +177,7 @@ export class Trainer {
     return splitWeights(await this.allWeights()).model;
   }
 
-  /** Those that the losses have learnt, such as class centres. */
+  /** The losses' own weights, such as class centres. */
   async lossWeights(): Promise<Weights> {
     return splitWeights(await this.allWeights()).losses;
   }

@@ -16,36 +16,36 @@ import { BATCH_NORM_MOMENTUM, type UpdateInputs, updateStep } from './step.js';
 /** Flat vectors: `parameters`, `statistics`, the optimiser's moments and the averages. */
 export type State = Record<string, Value>;
 
-interface Change {
+interface StepInputs {
   loss: number;
   gradient: Value;
-  observed: NdArray;
+  batchStatistics: NdArray;
   scalars: StepScalars<number> & { averagingRate: number };
 }
 
 export interface Update {
   /** Changes `state`, unless the loss or the gradient is not finite. Gives the gradient's norm. */
-  apply(state: State, change: Change): Promise<number>;
+  apply(state: State, inputs: StepInputs): Promise<number>;
   release(): Promise<void>;
 }
 
 export function updateOnDevice(
   settings: OptimizerSettings,
-  runs: ParameterGroup[],
+  groups: ParameterGroup[],
   engine: EngineOptions,
   names: string[],
 ): Update {
   const step = new Compiled(
-    (inputs: UpdateInputs) => updateStep(settings, inputs, runs),
+    (inputs: UpdateInputs) => updateStep(settings, inputs, groups),
     engine,
     names,
   );
   return {
-    apply: async (state, { loss, gradient, observed, scalars }) => {
+    apply: async (state, { loss, gradient, batchStatistics, scalars }) => {
       const { gradientNorm, ...next } = await step.run({
         ...(state as Record<'parameters' | 'statistics' | 'moment1', Value>),
         ...mapValues(scalars, scalar),
-        observed,
+        batchStatistics,
         gradient,
       });
       const isFinite = Number.isFinite(loss + gradientNorm.data[0]);
@@ -64,13 +64,13 @@ function moveTowards(from: Float32Array, to: Float32Array, rate: number): void {
 /** Overwrites the state's arrays, so nothing else may hold them. */
 export function updateInPlace(
   settings: OptimizerSettings,
-  runs: ParameterGroup[],
+  groups: ParameterGroup[],
   engine: EngineOptions,
 ): Update {
-  const muon = new Compiled(({ flat }) => ({ directions: orthogonalised(flat, runs) }), engine);
+  const muon = new Compiled(({ flat }) => ({ directions: orthogonalised(flat, groups) }), engine);
   return {
-    apply: async (state, { loss, observed, scalars, ...change }) => {
-      const gradient = (change.gradient as NdArray).data;
+    apply: async (state, { loss, batchStatistics, scalars, ...inputs }) => {
+      const gradient = (inputs.gradient as NdArray).data;
       // A square that overflows single precision would do so in the moments too.
       const gradientNorm = Math.sqrt(Math.fround(dot(gradient, gradient)));
       if (!Number.isFinite(loss + gradientNorm)) return gradientNorm;
@@ -79,10 +79,10 @@ export function updateInPlace(
         settings,
         { ...(arrays as OptimizerState<Float32Array>), gradient },
         { ...scalars, gradientNorm },
-        runs,
+        groups,
         async (flat) => (await muon.run({ flat: vector(flat) })).directions.data,
       );
-      moveTowards(arrays.statistics, observed.data, BATCH_NORM_MOMENTUM);
+      moveTowards(arrays.statistics, batchStatistics.data, BATCH_NORM_MOMENTUM);
       if (arrays.averageParameters) {
         moveTowards(arrays.averageParameters, arrays.parameters, scalars.averagingRate);
         moveTowards(arrays.averageStatistics, arrays.statistics, scalars.averagingRate);

@@ -38,9 +38,9 @@ export function mixLayers(scope: Scope, config: FrontendConfig, states: tf.Tenso
       shape: [states.length],
       init: { constant: 0 },
     });
-    const shares = tf.split(tf.softmax(logits), states.length);
+    const layerWeights = tf.split(tf.softmax(logits), states.length);
     mixed = states
-      .map((state, i) => tf.mul(state, shares[i]))
+      .map((state, i) => tf.mul(state, layerWeights[i]))
       .reduce((sum, part) => tf.add(sum, part));
   }
   return meanNormalised(tf.expandDims(tf.transpose(mixed, [2, 0, 1]), 0), config);

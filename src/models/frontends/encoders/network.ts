@@ -6,20 +6,20 @@ import { dense, gelu, reshapeAfter, standardise } from '../../../nn/transformer.
 import type { Scope } from '../../layers.js';
 import type { Shape } from './shape.js';
 
-/** The weights always come from a checkpoint, so how they would start is of no account. */
-export const stored = (scope: Scope, name: string, ...shape: number[]): tf.Tensor =>
+/** The weights always come from a checkpoint, so their initialisation does not matter. */
+export const pretrained = (scope: Scope, name: string, ...shape: number[]): tf.Tensor =>
   scope.weight({ name, shape, init: { constant: 0 } });
 
 export const linear = (scope: Scope, name: string, x: tf.Tensor, outputs: number): tf.Tensor =>
   dense(
     x,
-    stored(scope, `${name}.weight`, outputs, x.shape[x.rank - 1]),
-    stored(scope, `${name}.bias`, outputs),
+    pretrained(scope, `${name}.weight`, outputs, x.shape[x.rank - 1]),
+    pretrained(scope, `${name}.bias`, outputs),
   );
 
 function layerNorm(scope: Scope, name: string, x: tf.Tensor, { layer_norm_eps }: Shape): tf.Tensor {
   const [gain, shift] = ['weight', 'bias'].map((key) =>
-    stored(scope, `${name}.${key}`, x.shape[2] as number),
+    pretrained(scope, `${name}.${key}`, x.shape[2] as number),
   );
   return tf.add(tf.mul(standardise(x, 2, layer_norm_eps), gain), shift);
 }
@@ -27,9 +27,10 @@ function layerNorm(scope: Scope, name: string, x: tf.Tensor, { layer_norm_eps }:
 /** Between [clips, channels, 1, frames], which convolutions take, and [clips, frames, channels]. */
 const toSequence = (x: tf.Tensor): tf.Tensor =>
   reshapeAfter(tf.transpose(x, [0, 3, 1, 2]), 2, [x.shape[CHANNELS] as number]);
-const toGrid = (x: tf.Tensor): tf.Tensor => tf.transpose(tf.expandDims(x, 3), [0, 2, 3, 1]);
+const toChannelsFirst = (x: tf.Tensor): tf.Tensor =>
+  tf.transpose(tf.expandDims(x, 3), [0, 2, 3, 1]);
 
-function convolutions(scope: Scope, shape: Shape, waveform: tf.Tensor): tf.Tensor {
+function featureEncoder(scope: Scope, shape: Shape, waveform: tf.Tensor): tf.Tensor {
   const isLarge = shape.feat_extract_norm === 'layer';
   let x = tf.expandDims(
     tf.expandDims((shape.do_normalize ?? isLarge) ? standardise(waveform, 1, 1e-7) : waveform, 1),
@@ -37,8 +38,8 @@ function convolutions(scope: Scope, shape: Shape, waveform: tf.Tensor): tf.Tenso
   );
   for (const [i, width] of shape.conv_dim.entries()) {
     const name = `feature_extractor.conv_layers.${i}`;
-    const each = (key: string): tf.Tensor => perChannel(stored(scope, `${name}.${key}`, width));
-    const weight = stored(
+    const each = (key: string): tf.Tensor => perChannel(pretrained(scope, `${name}.${key}`, width));
+    const weight = pretrained(
       scope,
       `${name}.conv.weight`,
       width,
@@ -57,20 +58,23 @@ function convolutions(scope: Scope, shape: Shape, waveform: tf.Tensor): tf.Tenso
   return toSequence(x);
 }
 
-function positions(scope: Scope, shape: Shape, x: tf.Tensor): tf.Tensor {
+function positionalEmbedding(scope: Scope, shape: Shape, x: tf.Tensor): tf.Tensor {
   const { width, num_conv_pos_embeddings: taps, num_conv_pos_embedding_groups: groups } = shape;
   const name = 'encoder.pos_conv_embed.conv';
-  const direction = stored(scope, `${name}.weight_v`, width, width / groups, taps);
+  const direction = pretrained(scope, `${name}.weight_v`, width, width / groups, taps);
   const length = tf.sqrt(tf.sum(tf.square(direction), [0, 1], true));
-  const weight = tf.mul(direction, tf.div(stored(scope, `${name}.weight_g`, 1, 1, taps), length));
-  const padded = tf.pad(toGrid(x), [
+  const weight = tf.mul(
+    direction,
+    tf.div(pretrained(scope, `${name}.weight_g`, 1, 1, taps), length),
+  );
+  const padded = tf.pad(toChannelsFirst(x), [
     [0, 0],
     [0, 0],
     [0, 0],
     [taps >> 1, (taps - 1) >> 1],
   ]);
   const y = toSequence(convolve2d(padded, tf.expandDims(weight, 2), { groups }));
-  return gelu(tf.add(y, stored(scope, `${name}.bias`, width)));
+  return gelu(tf.add(y, pretrained(scope, `${name}.bias`, width)));
 }
 
 /** What is added to a layer's attention logits, given its name and its input split by head. */
@@ -133,16 +137,16 @@ export function hiddenStates(
   waveform: tf.Tensor,
   biasFor?: (frames: tf.Tensor) => AttentionBias,
 ): tf.Tensor[] {
-  const framed = convolutions(scope, shape, waveform);
-  const even =
+  const framed = featureEncoder(scope, shape, waveform);
+  const normalised =
     shape.feat_proj_layer_norm === false
       ? framed
       : layerNorm(scope, 'feature_projection.layer_norm', framed, shape);
-  const projected = linear(scope, 'feature_projection.projection', even, shape.width);
-  const placed = tf.add(projected, positions(scope, shape, projected));
+  const projected = linear(scope, 'feature_projection.projection', normalised, shape.width);
+  const positioned = tf.add(projected, positionalEmbedding(scope, shape, projected));
   const norm = (x: tf.Tensor): tf.Tensor => layerNorm(scope, 'encoder.layer_norm', x, shape);
-  const states = [shape.do_stable_layer_norm ? placed : norm(placed)];
-  const bias = biasFor?.(placed);
+  const states = [shape.do_stable_layer_norm ? positioned : norm(positioned)];
+  const bias = biasFor?.(positioned);
   for (let i = 0; i < shape.layers; i++)
     states.push(layer(scope, `encoder.layers.${i}`, states[i], shape, bias));
   return shape.do_stable_layer_norm ? states.with(-1, norm(states[shape.layers])) : states;

@@ -5,7 +5,7 @@ import { relativeBias } from '../../../nn/transformer.js';
 import { count } from '../../../formats/text/settings.js';
 import type { Scope } from '../../layers.js';
 import type { Encoder } from './encoder.js';
-import { type AttentionBias, hiddenStates, linear, stored } from './network.js';
+import { type AttentionBias, hiddenStates, linear, pretrained } from './network.js';
 import { readShape, renameWeight, type Shape } from './shape.js';
 
 const KEYS = {
@@ -16,18 +16,18 @@ const KEYS = {
 type WavlmShape = Shape & Record<keyof typeof KEYS, number>;
 
 /** Near offsets have a bucket each, and far ones share theirs on a logarithmic scale. */
-function bucketsOf({ num_buckets, max_bucket_distance: reach }: WavlmShape): Int32Array {
+function bucketsOf({ num_buckets, max_bucket_distance: maxDistance }: WavlmShape): Int32Array {
   const [half, exact] = [num_buckets / 2, num_buckets / 4];
-  return Int32Array.from({ length: 2 * reach + 1 }, (_, i) => {
-    const distance = Math.abs(i - reach);
-    const far = exact + (exact * Math.log(distance / exact)) / Math.log(reach / exact);
-    return (i > reach ? half : 0) + (distance < exact ? distance : Math.min(half - 1, far));
+  return Int32Array.from({ length: 2 * maxDistance + 1 }, (_, i) => {
+    const distance = Math.abs(i - maxDistance);
+    const far = exact + (exact * Math.log(distance / exact)) / Math.log(maxDistance / exact);
+    return (i > maxDistance ? half : 0) + (distance < exact ? distance : Math.min(half - 1, far));
   });
 }
 
 function gatedBias(scope: Scope, shape: WavlmShape, frames: tf.Tensor): AttentionBias {
   const heads = shape.num_attention_heads;
-  const table = stored(
+  const table = pretrained(
     scope,
     'encoder.layers.0.attention.rel_attn_embed.weight',
     shape.num_buckets,
@@ -38,7 +38,7 @@ function gatedBias(scope: Scope, shape: WavlmShape, frames: tf.Tensor): Attentio
     const [update, reset] = tf
       .split(linear(scope, `${name}.gru_rel_pos_linear`, byHead, 8), 2, 3)
       .map((half) => tf.sigmoid(tf.sum(half, 3, true)));
-    const constant = stored(scope, `${name}.gru_rel_pos_const`, 1, heads, 1, 1);
+    const constant = pretrained(scope, `${name}.gru_rel_pos_const`, 1, heads, 1, 1);
     const gate = tf.add(tf.mul(update, tf.sub(tf.mul(reset, constant), 1)), 2);
     return tf.mul(gate, bias);
   };

@@ -6,7 +6,7 @@ import { createInterface } from 'node:readline';
 import type { Readable, Writable } from 'node:stream';
 import { setTimeout } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
-import type { Order } from './jobs.js';
+import type { JobSpec } from './jobs.js';
 import type { Measurement } from './worker.js';
 
 export const inRepository = (file: string): string =>
@@ -29,7 +29,7 @@ export const peerEnvironment = (threads: number): NodeJS.ProcessEnv => ({
 /** Idle threads spin for a while, which must not be at the other side's cost. */
 const SETTLE_MILLISECONDS = 250;
 
-export class Side {
+export class WorkerProcess {
   readonly measurements: Measurement[] = [];
   private readonly replies: AsyncIterator<string>;
 
@@ -37,20 +37,20 @@ export class Side {
     this.replies = createInterface(child.stdout)[Symbol.asyncIterator]();
   }
 
-  static async start(who: 'ours' | 'peer', order: Order): Promise<Side> {
-    const [session, script] =
+  static async start(who: 'ours' | 'peer', spec: JobSpec): Promise<WorkerProcess> {
+    const [program, script] =
       who === 'ours'
         ? [process.execPath, 'bench/build/worker.js']
         : [inRepository('.venv/bin/python'), 'bench/peer/worker.py'];
-    const env = who === 'peer' ? peerEnvironment(order.threads) : process.env;
-    const side = new Side(
-      spawn(session, [inRepository(script), JSON.stringify(order)], {
+    const env = who === 'peer' ? peerEnvironment(spec.threads) : process.env;
+    const worker = new WorkerProcess(
+      spawn(program, [inRepository(script), JSON.stringify(spec)], {
         stdio: ['pipe', 'pipe', 'inherit'],
-        env: { ...env, VOXMETRIC_CACHE: path.join(order.folder, 'cache') },
+        env: { ...env, VOXMETRIC_CACHE: path.join(spec.folder, 'cache') },
       }),
     );
-    await side.reply();
-    return side;
+    await worker.reply();
+    return worker;
   }
 
   private async reply(): Promise<Measurement> {
