@@ -1,5 +1,9 @@
 import type { Command } from 'commander';
-import { chance, figure, type VipbenchResult } from '../studies/benchmarks/vipbench/result.js';
+import {
+  formatPValue,
+  figure,
+  type VipbenchResult,
+} from '../studies/benchmarks/vipbench/result.js';
 import type { VipbenchOptions } from '../studies/benchmarks/vipbench/run.js';
 import { addCommand, addModelFlags, print, whole } from './flags.js';
 import { addSpeechFlags, warningLines } from './speech-flags.js';
@@ -20,7 +24,7 @@ function describe({
         layers ? `${name}, layer ${[...new Set(layers.chosen)].join(' or ')}` : name,
         `  agreement   r ${figure(agreement.pearson)}, R² ${figure(agreement.r2)}, share of the ceiling ${figure(agreement.shareOfCeiling)}`,
         `  majority    AUC ${figure(majority.auc)}, calibrated ECE ${figure(majority.ece)}`,
-        `  similarity  Spearman ${figure(directed.spearman)}, Mantel p ${chance(directed.p)}`,
+        `  similarity  Spearman ${figure(directed.spearman)}, Mantel p ${formatPValue(directed.p)}`,
         `  transfer    R² ${figure(transfer.r2)}, against ${figure(transfer.oracleR2)} if fitted on synthetic speech`,
       ],
     ),

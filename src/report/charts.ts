@@ -65,7 +65,7 @@ export function barChart(
   return chart(title, option, 95 + legendHeight + Math.max(120, barsHeight));
 }
 
-/** Each group's share of its own scores in each bin, with a line at the threshold. */
+/** A histogram of each group's scores, in per cent of that group, with a line at the threshold. */
 export function histogramChart(
   title: string,
   xName: string,
@@ -86,10 +86,10 @@ export function histogramChart(
     precision: 6,
   };
   const series = Object.entries(groups).map(([name, scores], group) => {
-    const shares = new Array<number>(bins).fill(0);
+    const percents = new Array<number>(bins).fill(0);
     for (const score of scores)
-      shares[Math.min(bins - 1, Math.floor((score - low) / width))] += 100 / scores.length;
-    const data = [0, ...shares, 0].map((share, i) => [low + i * width, share]);
+      percents[Math.min(bins - 1, Math.floor((score - low) / width))] += 100 / scores.length;
+    const data = [0, ...percents, 0].map((percent, i) => [low + i * width, percent]);
     return {
       name,
       type: 'line',

@@ -20,22 +20,24 @@ export interface Box {
   height: number;
 }
 
-/** Averages neighbouring columns until there are at most `most`. */
-function narrowed({ shape: [rows, columns], data }: NdArray, most: number): NdArray {
-  if (columns <= most) return { shape: [rows, columns], data };
-  const edge = (column: number): number => Math.round((column * columns) / most);
-  const means = Float32Array.from({ length: rows * most }, (_, i) => {
-    const [start, column] = [Math.floor(i / most) * columns, i % most];
+/** Averages neighbouring columns until there are at most `maxColumns`. */
+function downsampleColumns({ shape: [rows, columns], data }: NdArray, maxColumns: number): NdArray {
+  if (columns <= maxColumns) return { shape: [rows, columns], data };
+  const edge = (column: number): number => Math.round((column * columns) / maxColumns);
+  const means = Float32Array.from({ length: rows * maxColumns }, (_, i) => {
+    const [start, column] = [Math.floor(i / maxColumns) * columns, i % maxColumns];
     const cells = data.subarray(start + edge(column), start + edge(column + 1));
     return mean(cells);
   });
-  return { shape: [rows, most], data: means };
+  return { shape: [rows, maxColumns], data: means };
 }
 
 /** The values at the ends of the palette. A few extreme cells must not wash out the rest. */
 function rangeOf(data: Float32Array, palette: Palette): [number, number] {
   const sorted = (palette === 'level' ? data.slice() : data.map(Math.abs)).sort();
-  const [low, high] = [0.005, 0.995].map((share) => sorted[Math.floor(share * sorted.length)]);
+  const [low, high] = [0.005, 0.995].map(
+    (fraction) => sorted[Math.floor(fraction * sorted.length)],
+  );
   return [{ level: low, signed: -high, size: 0 }[palette], high];
 }
 
@@ -45,21 +47,21 @@ export function heatMap(
   palette: Palette,
   { left, top, width, height }: Box,
 ): { markup: string; range: [number, number] } {
-  const { shape, data } = narrowed(values, width);
+  const { shape, data } = downsampleColumns(values, width);
   const [rows, columns] = shape;
   const [low, high] = rangeOf(data, palette);
   const paths = Array.from({ length: SHADES }, () => '');
   for (const [i, value] of data.entries()) {
-    const share = high > low ? (value - low) / (high - low) : palette === 'signed' ? 0.5 : 0;
-    const shade = Math.min(SHADES - 1, Math.max(0, Math.floor(share * SHADES)));
+    const fraction = high > low ? (value - low) / (high - low) : palette === 'signed' ? 0.5 : 0;
+    const shade = Math.min(SHADES - 1, Math.max(0, Math.floor(fraction * SHADES)));
     paths[shade] += `M${i % columns} ${rows - 1 - Math.floor(i / columns)}h1v1h-1z`;
   }
   const cells = paths.map((d, shade) =>
     d ? `<path fill="${color.lerp(shade / (SHADES - 1), PALETTES[palette])}" d="${d}"/>` : '',
   );
-  const place = `translate(${left} ${top}) scale(${width / columns} ${height / rows})`;
+  const transform = `translate(${left} ${top}) scale(${width / columns} ${height / rows})`;
   return {
-    markup: `<g shape-rendering="crispEdges" transform="${place}">${cells.join('')}</g>`,
+    markup: `<g shape-rendering="crispEdges" transform="${transform}">${cells.join('')}</g>`,
     range: [low, high],
   };
 }

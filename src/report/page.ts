@@ -5,7 +5,7 @@ export interface Html {
   readonly markup: string;
 }
 
-/** Okabe and Ito's, which colour-blind readers can tell apart. */
+/** The Okabe-Ito palette, which colour-blind readers can tell apart. */
 export const COLOURS = ['#0072b2', '#d55e00', '#009e73', '#cc79a7', '#e69f00', '#56b4e9'];
 
 export const escape = (text: string): string =>

@@ -18,7 +18,7 @@ interface CurvePanel {
   title: string;
   /** Seconds and value. The area is red above zero, and blue below. */
   points: [number, number][];
-  /** Named stretches of time, written along the bottom. */
+  /** Labelled time spans, written along the bottom. */
   spans?: { start: number; end: number; text: string }[];
 }
 
@@ -39,7 +39,7 @@ const label = (text: string, x: number, y: number, style: object = {}): object =
   style: { text, fontSize: 12, fill: '#333', verticalAlign: 'middle', ...style },
 });
 
-/** Counts in bands, and is labelled in kilohertz. */
+/** An axis whose unit is the band index, labelled in kilohertz. */
 function frequencyAxis(hertz: number[]): object {
   const ticks = new Map(
     KILOHERTZ_TICKS.flatMap((tick) => {
@@ -88,7 +88,7 @@ function curveSeries({ points }: CurvePanel, index: number): object[] {
 
 function spanMarks({ spans = [] }: CurvePanel, box: Box, xOf: (time: number) => number): object[] {
   const bottom = box.top + box.height;
-  // Names take turns on two lines. A stretch too narrow for its name is left unmarked.
+  // Labels alternate between two lines. A span too narrow for its label is left unmarked.
   return spans
     .filter(({ start, end, text }) => xOf(end) - xOf(start) >= 2 * text.length)
     .flatMap(({ start, end, text }, i) => [

@@ -1,20 +1,20 @@
-// A page with a lane for each speaker, on which a stretch is played by clicking it.
+// A page with a lane for each speaker. Clicking a segment plays it.
 import fs from 'node:fs';
 import { builtScript } from '../host/built.js';
 import { groupBy } from '../core/collections.js';
 import { COLOURS, escape, heading, type Html, page, paragraph } from './page.js';
 
-export interface Stretch {
+interface TimelineSegment {
   start: number;
   end: number;
-  /** Those with null share the last lane. */
+  /** Segments whose lane is null share the last lane. */
   lane: string | null;
   label: string;
   detail: string;
 }
 
 interface Recording {
-  /** Where in its file the sound starts. */
+  /** The offset of the audio in its file, in seconds. */
   start: number;
   seconds: number;
   mp3: Uint8Array;
@@ -23,7 +23,7 @@ interface Recording {
 const UNKNOWN_COLOUR = '#8a949e';
 
 /** A long recording scrolls, so that a second stays wide enough to click. */
-const LEAST_PIXELS_PER_SECOND = 4;
+const MIN_PIXELS_PER_SECOND = 4;
 const TICK_SECONDS = [1, 2, 5, 10, 15, 30];
 
 const STYLE = `<style>
@@ -43,7 +43,7 @@ const STYLE = `<style>
   th, td { text-align: left; }
 </style>`;
 
-function clock(seconds: number): string {
+function formatTime(seconds: number): string {
   const whole = Math.floor(seconds);
   const [hours, minutes, rest] = [whole / 3600, (whole / 60) % 60, whole % 60].map(Math.floor);
   return [...(hours > 0 ? [hours] : []), minutes, rest]
@@ -51,27 +51,31 @@ function clock(seconds: number): string {
     .join(':');
 }
 
-const button = ({ start, end, label, detail }: Stretch, content: string, style = ''): string => {
-  const says = escape(`${label}, ${clock(start)} to ${clock(end)}; ${detail}`);
-  return `<button data-start="${start}" data-end="${end}" title="${says}" aria-label="Play ${says}" style="${style}">${content}</button>`;
+const button = (
+  { start, end, label, detail }: TimelineSegment,
+  content: string,
+  style = '',
+): string => {
+  const description = escape(`${label}, ${formatTime(start)} to ${formatTime(end)}; ${detail}`);
+  return `<button data-start="${start}" data-end="${end}" title="${description}" aria-label="Play ${description}" style="${style}">${content}</button>`;
 };
 
-function timeline(stretches: Stretch[], { start, seconds }: Recording): Html {
-  const share = (time: number): string => `${((100 * time) / seconds).toFixed(4)}%`;
-  const lanes = [...groupBy(stretches, ({ lane }) => lane)].sort(
+function timeline(segments: TimelineSegment[], { start, seconds }: Recording): Html {
+  const cssPercent = (time: number): string => `${((100 * time) / seconds).toFixed(4)}%`;
+  const lanes = [...groupBy(segments, ({ lane }) => lane)].sort(
     ([a], [b]) => Number(a === null) - Number(b === null),
   );
-  const names = lanes.map(([name, own]) => {
-    const spoken = own.reduce((sum, { start, end }) => sum + end - start, 0);
-    return `<div>${name === null ? '<i>unknown</i>' : escape(name)} <small>${clock(Math.round(spoken))}</small></div>`;
+  const names = lanes.map(([name, laneSegments]) => {
+    const spoken = laneSegments.reduce((sum, { start, end }) => sum + end - start, 0);
+    return `<div>${name === null ? '<i>unknown</i>' : escape(name)} <small>${formatTime(Math.round(spoken))}</small></div>`;
   });
-  const rows = lanes.map(([name, own], i) => {
+  const rows = lanes.map(([name, laneSegments], i) => {
     const colour = name === null ? UNKNOWN_COLOUR : COLOURS[i % COLOURS.length];
-    const bars = own.map((each) =>
+    const bars = laneSegments.map((each) =>
       button(
         each,
         '',
-        `left:${share(each.start - start)};width:${share(each.end - each.start)};background:${colour}`,
+        `left:${cssPercent(each.start - start)};width:${cssPercent(each.end - each.start)};background:${colour}`,
       ),
     );
     return `<div class="lane">${bars.join('')}</div>`;
@@ -79,30 +83,32 @@ function timeline(stretches: Stretch[], { start, seconds }: Recording): Html {
   const step = TICK_SECONDS.find((each) => seconds / each <= 10) ?? 30;
   const ticks: string[] = [];
   for (let time = step * Math.ceil(start / step); time < start + 0.98 * seconds; time += step)
-    ticks.push(`<span style="left:${share(time - start)}">${clock(time)}</span>`);
-  const width = Math.round(seconds * LEAST_PIXELS_PER_SECOND);
+    ticks.push(`<span style="left:${cssPercent(time - start)}">${formatTime(time)}</span>`);
+  const width = Math.round(seconds * MIN_PIXELS_PER_SECOND);
   return {
     markup: `<div class="timeline"><div class="names">${names.join('')}</div><div class="scroll"><div class="lanes" style="min-width:${width}px">${rows.join('')}<div class="lane ticks">${ticks.join('')}</div><div id="now"></div></div></div></div>`,
   };
 }
 
-function list(stretches: Stretch[]): Html {
-  const rows = stretches.map((each) => {
+function segmentTable(segments: TimelineSegment[]): Html {
+  const rows = segments.map((each) => {
     const cells = [
       button(each, '▶'),
-      ...[`${clock(each.start)} to ${clock(each.end)}`, each.label, each.detail].map(escape),
+      ...[`${formatTime(each.start)} to ${formatTime(each.end)}`, each.label, each.detail].map(
+        escape,
+      ),
     ];
     return `<tr>${cells.map((cell) => `<td>${cell}</td>`).join('')}</tr>`;
   });
   return {
-    markup: `<div class="scroll"><table><tr><th></th><th>Time</th><th>Speaker</th><th>The voice against the nearest known one</th></tr>${rows.join('\n')}</table></div>`,
+    markup: `<div class="scroll"><table><tr><th></th><th>Time</th><th>Speaker</th><th>Score against the nearest known speaker</th></tr>${rows.join('\n')}</table></div>`,
   };
 }
 
 export function timelinePage(
   title: string,
   notes: string[],
-  stretches: Stretch[],
+  segments: TimelineSegment[],
   recording: Recording,
 ): string {
   const { start, seconds, mp3 } = recording;
@@ -110,13 +116,13 @@ export function timelinePage(
   return page(title, [
     { markup: STYLE },
     paragraph(
-      'Click a stretch to hear it. Where people talk at once, only one is shown. This page holds the recording.',
+      'Click a segment to play it. Where people talk at once, only one is shown. This page holds the recording.',
     ),
     ...notes.map(paragraph),
     { markup: `<audio controls data-start="${start}" data-seconds="${seconds}"></audio>` },
-    timeline(stretches, recording),
+    timeline(segments, recording),
     heading('Turns'),
-    list(stretches),
+    segmentTable(segments),
     {
       markup: `<script id="sound" type="text/plain">${Buffer.from(mp3).toString('base64')}</script><script type="module">${script}</script>`,
     },

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { judged, rowOf } from '../../src/studies/benchmarks/recordings/rows.js';
+import { withTargetCheck, rowOf } from '../../src/studies/benchmarks/recordings/rows.js';
 import { benchmarkRecordings } from '../../src/studies/benchmarks/recordings/run.js';
 import { breakdown, worstTrials } from '../../src/evaluation/breakdown.js';
 import { scoreTrials } from '../../src/evaluation/score-trials.js';
@@ -122,7 +122,7 @@ test('a refused recording is a rejection, and more acceptances miss the target',
   const clean = rowOf('clean', [outcome(true, 1), outcome(false, -1)]);
   const worse = rowOf('worse', [outcome(true, 2), { isTarget: true }, outcome(false, 1)]);
   expect(worse).toMatchObject({ far: 1, frr: 0.5, eer: 0, refused: 1 });
-  expect([clean, worse].map((row) => judged(row, 'added', clean).meetsTarget)).toEqual([
+  expect([clean, worse].map((row) => withTargetCheck(row, 'added', clean).meetsTarget)).toEqual([
     true,
     false,
   ]);

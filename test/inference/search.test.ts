@@ -62,7 +62,7 @@ test('RTTM has ten fields, and one label for each person', () => {
   ]);
 });
 
-test('the page plays a stretch from its start to its end, offline, and shows names as text', async ({
+test('the page plays a segment from its start to its end, offline, and shows names as text', async ({
   skip,
   onTestFinished,
 }) => {

@@ -14,10 +14,10 @@ import {
 } from '../../training/optim/optimizer.js';
 import { type EngineOptions, scalar, vector } from '../../runtime/session.js';
 import { pack, unpack, type Weights } from '../../models/weights.js';
-import { autoencoderSpecs, startingWeights } from './autoencoder-start.js';
+import { autoencoderSpecs, startingWeights } from './autoencoder-init.js';
 import type { Encoder } from './extractor.js';
 
-const [SPEAKERS, CLIPS] = [27, 10];
+const [BATCH_SPEAKERS, CLIPS_PER_SPEAKER] = [27, 10];
 const EPSILON = 1e-5;
 const ADAM: OptimizerSettings = { name: 'adam', amsgrad: false, weightDecay: 0, clipNorm: 0 };
 
@@ -49,7 +49,7 @@ export function autoencoderLoss(
   weights: Tensors,
   { x, allowed }: Tensors,
   sparsity: number,
-  clips = CLIPS,
+  clips = CLIPS_PER_SPEAKER,
 ): tf.Scalar {
   const linear = (name: string, input: tf.Tensor): tf.Tensor =>
     tf.add(tf.matMul(input, weights[`${name}.weight`], false, true), weights[`${name}.bias`]);
@@ -58,12 +58,13 @@ export function autoencoderLoss(
   const deviation = tf.sqrt(tf.add(tf.mean(tf.square(centred), 0), EPSILON));
   const normalised = tf.mul(centred, tf.div(weights['norm.weight'], deviation));
   const z = tf.tanh(linear('code', tf.add(normalised, weights['norm.bias'])));
-  const rebuilt = linear('output', tf.tanh(linear('decoder', binarised(z))));
+  const reconstruction = linear('output', tf.tanh(linear('decoder', binarised(z))));
   const sums = tf.sum(tf.reshape(z, [-1, clips, z.shape[1] as number]), 1);
   const excess = tf.relu(tf.sub(sums, allowed));
-  // The square goes on as a line above 1. Cut off there, it would ignore the worst offenders.
+  // The penalty is quadratic up to 1 and linear above. Clipping it would ignore the largest
+  // excesses.
   const penalty = tf.sub(tf.square(excess), tf.square(tf.relu(tf.sub(excess, 1))));
-  return tf.add(tf.mean(tf.square(tf.sub(rebuilt, x))), tf.mul(tf.sum(penalty), sparsity));
+  return tf.add(tf.mean(tf.square(tf.sub(reconstruction, x))), tf.mul(tf.sum(penalty), sparsity));
 }
 
 /** x ↦ layer(scale · x + shift), as one layer. */
@@ -97,7 +98,7 @@ async function codeLayer(weights: Weights, x: NdArray, engine: EngineOptions): P
   return folded(weights, 'code', scale, shift);
 }
 
-/** `speakers` holds the embeddings of each. Every batch draws its speakers anew. */
+/** `speakers` holds each speaker's embeddings. Every batch samples its speakers anew. */
 export async function trainAutoencoder(
   speakers: Float32Array[][],
   { size, steps, learningRate, sparsity, seed }: AutoencoderSettings,
@@ -108,11 +109,13 @@ export async function trainAutoencoder(
   const centre = meanVector(speakers.map(meanVector));
   const inputs = centre.length;
   const gain = Math.sqrt(inputs / Math.max(1 - dot(centre, centre), 1e-6));
-  const prepared = speakers.map((own) => own.map((x) => x.map((v, i) => gain * (v - centre[i]))));
-  const draw = (random: Random): Float32Array[] =>
-    random.sample(prepared, SPEAKERS).flatMap((own) => {
-      const chosen = random.sample(own, CLIPS);
-      return Array.from({ length: CLIPS }, (_, i) => chosen[i % chosen.length]);
+  const prepared = speakers.map((embeddings) =>
+    embeddings.map((x) => x.map((v, i) => gain * (v - centre[i]))),
+  );
+  const sampleBatch = (random: Random): Float32Array[] =>
+    random.sample(prepared, BATCH_SPEAKERS).flatMap((embeddings) => {
+      const chosen = random.sample(embeddings, CLIPS_PER_SPEAKER);
+      return Array.from({ length: CLIPS_PER_SPEAKER }, (_, i) => chosen[i % chosen.length]);
     });
   const stacked = (rows: Float32Array[]): NdArray => ({
     shape: [rows.length, inputs],
@@ -125,9 +128,9 @@ export async function trainAutoencoder(
     const parts = tf
       .split(tensors.parameters, sizes)
       .map((part, i) => tf.reshape(part, specs[i].shape));
-    const { value, grads } = tf.valueAndGrads((...own) =>
+    const { value, grads } = tf.valueAndGrads((...leaves) =>
       autoencoderLoss(
-        Object.fromEntries(specs.map(({ name }, i) => [name, own[i]])),
+        Object.fromEntries(specs.map(({ name }, i) => [name, leaves[i]])),
         tensors,
         sparsity,
       ),
@@ -143,7 +146,7 @@ export async function trainAutoencoder(
   const zeros = vector(new Float32Array(start.length));
   let state: Weights = { parameters: vector(start), moment1: zeros, moment2: zeros };
   const allowed = vector(allowances(size, seed));
-  const show = progressBar('auto-encoder', steps);
+  const progress = progressBar('auto-encoder', steps);
   try {
     for (let step = 1; step <= steps; step++) {
       const random = new Random(seed, 'autoencoder', step);
@@ -151,12 +154,12 @@ export async function trainAutoencoder(
       const { loss, ...next } = await compiled.run({
         ...state,
         ...Object.fromEntries(scalars.map(([name, value]) => [name, scalar(value)])),
-        x: stacked(draw(random)),
+        x: stacked(sampleBatch(random)),
         allowed,
       });
       if (!Number.isFinite(loss.data[0])) throw new Error(`the loss is not finite at step ${step}`);
       state = next;
-      show(step, `loss ${loss.data[0].toFixed(3)}`);
+      progress(step, `loss ${loss.data[0].toFixed(3)}`);
     }
   } finally {
     await compiled.release();
@@ -164,7 +167,7 @@ export async function trainAutoencoder(
 
   const weights = unpack(specs, state.parameters.data);
   const random = new Random(seed, 'statistics');
-  const sample = stacked(Array.from({ length: NORM_BATCHES }, () => draw(random)).flat());
+  const sample = stacked(Array.from({ length: NORM_BATCHES }, () => sampleBatch(random)).flat());
   const code = await codeLayer(weights, sample, engine);
   const shift = centre.map((x) => -gain * x);
   const hidden = folded(weights, 'hidden', new Float32Array(inputs).fill(gain), shift);
@@ -176,8 +179,8 @@ export async function trainAutoencoder(
   };
 }
 
-/** For each attribute, how high its sum over a speaker's clips may go unpunished. */
+/** For each attribute, how high its sum over a speaker's clips may go without a penalty. */
 function allowances(size: number, seed: number): Float32Array {
   const random = new Random(seed, 'allowances');
-  return Float32Array.from({ length: size }, () => random.below(CLIPS));
+  return Float32Array.from({ length: size }, () => random.below(CLIPS_PER_SPEAKER));
 }

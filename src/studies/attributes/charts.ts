@@ -4,13 +4,13 @@ import { PALETTES } from '../../report/heat-map.js';
 import type { Html } from '../../report/page.js';
 import type { Scores } from '../../scoring/metrics.js';
 
-const MOST_POINTS = 400;
+const MAX_POINTS = 400;
 
 /** The share of targets below each ratio, and of non-targets above it. */
 export function tippettChart(title: string, { targets, nontargets }: Scores): Html {
   const curve = (name: string, scores: Float64Array, isRising: boolean): object => {
     const sorted = scores.toSorted();
-    const count = Math.min(sorted.length, MOST_POINTS);
+    const count = Math.min(sorted.length, MAX_POINTS);
     const data = Array.from({ length: count + 1 }, (_, i) => [
       sorted[Math.max(0, Math.ceil((i * sorted.length) / count) - 1)] / Math.LN10,
       100 * (isRising ? i / count : 1 - i / count),

@@ -8,7 +8,7 @@ import { embedWaveform } from '../../inference/embed.js';
 import { signedBars } from './charts.js';
 import { bitsOf } from './extractor.js';
 import { withFittedModel } from './fitted-model.js';
-import { readAlone } from './material.js';
+import { readSingleClip } from './trial-set.js';
 import {
   attributeName,
   type Bits,
@@ -38,7 +38,7 @@ export type Contribution = {
   question: number;
   typicality: number;
   dropout: number;
-  /** The logarithm of its own ratio, and that times its weight. */
+  /** The attribute's log-likelihood ratio, and that times its weight. */
   llr: number;
   contribution: number;
 };
@@ -50,7 +50,7 @@ export interface Comparison {
   /** A natural-log likelihood ratio: the offset and all contributions. */
   llr: number;
   offset: number;
-  /** Of the attributes with a weight, the largest first. */
+  /** The attributes with a non-zero weight, the largest contribution first. */
   contributions: Contribution[];
 }
 
@@ -60,17 +60,22 @@ function lookUp(vectors: Utterance[], name: string, file?: string): Bits {
   throw new InputError(`${file}: has ${found.length || 'no'} vectors with the id "${name}"`);
 }
 
-const listen = (fitted: Fitted, files: string[], options: CompareOptions): Promise<Bits[]> =>
+const extractBits = (fitted: Fitted, files: string[], options: CompareOptions): Promise<Bits[]> =>
   withFittedModel(fitted, options, async ({ session, extractor, vad }) => {
     const found: Bits[] = [];
     for (const file of files)
       found.push(
-        bitsOf(extractor, (await embedWaveform(session, await readAlone(file, vad))).embedding),
+        bitsOf(
+          extractor,
+          (await embedWaveform(session, await readSingleClip(file, vad))).embedding,
+        ),
       );
     return found;
   });
 
-/** The strongest each way, and the rest by case, so that the bars add up too. */
+/**
+ * The largest contributions of each sign, then the rest summed by case, so that the bars add up.
+ */
 function bars(contributions: Contribution[], offset: number): [string, number][] {
   const caseOf = ({ reference, question }: Contribution): string => CASES[2 * reference + question];
   const [upper, lower] = [1, -1].map((sign) =>
@@ -78,9 +83,9 @@ function bars(contributions: Contribution[], offset: number): [string, number][]
   );
   const shown = [...upper, ...lower.reverse()];
   const rest = CASES.toReversed().flatMap((name): [string, number][] => {
-    const own = contributions.filter((each) => caseOf(each) === name && !shown.includes(each));
-    const sum = own.reduce((total, { contribution }) => total + contribution, 0);
-    return own.length > 0 ? [[`${own.length} more, ${name}`, sum]] : [];
+    const members = contributions.filter((each) => caseOf(each) === name && !shown.includes(each));
+    const sum = members.reduce((total, { contribution }) => total + contribution, 0);
+    return members.length > 0 ? [[`${members.length} more, ${name}`, sum]] : [];
   });
   return [
     ...shown.map((each): [string, number] => [
@@ -98,7 +103,7 @@ export async function compareAttributes(options: CompareOptions): Promise<Compar
   const names = [options.reference, options.question];
   const [reference, question] = vectors
     ? names.map((name) => lookUp(vectors, name, options.vectors))
-    : await listen(fitted, names, options);
+    : await extractBits(fitted, names, options);
   const scorer = fitted.scorers[formula];
   const terms = logRatios(ratioTable(fitted, formula, scorer.dropIn), { reference, question });
   const linear = linearOf(scorer, scoring, terms.length) as Linear;

@@ -7,9 +7,9 @@ import { lineError, readText } from '../../formats/text/text.js';
 import { attributeName, type Parameters, type Utterance } from './ratios.js';
 
 /** Softplus is never 0, so an attribute is on unless it rounds to 0 at four decimals. */
-export const LEAST_ACTIVATION = 5e-5;
+export const MIN_ACTIVATION = 5e-5;
 
-const MOST_ATTRIBUTES = 65_536;
+const MAX_ATTRIBUTES = 65_536;
 
 function linesOf(file: string): { line: number; text: string }[] {
   const lines = readText(file)
@@ -20,13 +20,13 @@ function linesOf(file: string): { line: number; text: string }[] {
   return lines;
 }
 
-const numberIn = (text: string): number =>
+const parseNumber = (text: string): number =>
   looksLikeNumber(text) ? Number(text.replace(',', '.').replace('−', '-')) : NaN;
 
 const writeLines = (file: string, lines: string[]): void =>
   writeAtomically(file, lines.map((line) => `${line}\n`).join(''));
 
-/** An id that gives its speaker back: that is all before the first hyphen. */
+/** An id from which the speaker can be parsed: the speaker is all before the first hyphen. */
 export function vectorId(clip: Clip): string {
   const escaped = (text: string, marks: RegExp): string =>
     text.replace(marks, (mark) => `%${mark.charCodeAt(0).toString(16).padStart(2, '0')}`);
@@ -43,12 +43,12 @@ export function readVectors(file: string): Utterance[] {
     const [, id, inner] = /^([^\s[]+)\s*\[([^[\]]*)\]$/.exec(text) ?? [];
     if (!id) throw lineError(file, line, 'expected "speaker-utterance  [ 0.0 1.3 ... ]"');
     const cells = inner.trim().split(/\s+/);
-    const bad = cells.find((cell) => !(numberIn(cell) >= 0));
+    const bad = cells.find((cell) => !(parseNumber(cell) >= 0));
     if (bad !== undefined)
       throw lineError(file, line, `"${bad}" is not an activation, which is a number, 0 or more`);
     if (cells.length !== (size ||= cells.length))
       throw lineError(file, line, `${cells.length} values where ${size} are expected`);
-    const bits = Uint8Array.from(cells, (cell) => Number(numberIn(cell) >= LEAST_ACTIVATION));
+    const bits = Uint8Array.from(cells, (cell) => Number(parseNumber(cell) >= MIN_ACTIVATION));
     return { id, speaker: id.split('-')[0], bits };
   });
 }
@@ -59,17 +59,18 @@ export const writeVectors = (file: string, utterances: Utterance[]): void =>
     utterances.map(({ id, bits }) => `${id}  [ ${bits.join(' ')} ]`),
   );
 
-function readShares(file: string): Map<number, number> {
-  const shares = new Map<number, number>();
+function readFractions(file: string): Map<number, number> {
+  const fractions = new Map<number, number>();
   for (const { line, text } of linesOf(file)) {
     const [, number, cell = ''] = /^BA(\d+)\s*:\s*(\S+)$/i.exec(text) ?? [];
-    const [index, share] = [Number(number), numberIn(cell)];
-    if (!(index < MOST_ATTRIBUTES && share >= 0 && share <= 1))
+    const [index, fraction] = [Number(number), parseNumber(cell)];
+    if (!(index < MAX_ATTRIBUTES && fraction >= 0 && fraction <= 1))
       throw lineError(file, line, 'expected a name and a value from 0 to 1, like "BA2 : 0.65"');
-    if (shares.has(index)) throw lineError(file, line, `${attributeName(index)} is listed twice`);
-    shares.set(index, share);
+    if (fractions.has(index))
+      throw lineError(file, line, `${attributeName(index)} is listed twice`);
+    fractions.set(index, fraction);
   }
-  return shares;
+  return fractions;
 }
 
 /** Attributes that neither file lists were removed as dead, and get a typicality of 0. */
@@ -79,9 +80,9 @@ export function readParameters(
   size: number,
 ): Parameters {
   const files = [typicalityFile, dropoutFile];
-  const both = files.map(readShares);
-  const [typicality, dropout] = both.map((shares, side) => {
-    for (const index of shares.keys()) {
+  const both = files.map(readFractions);
+  const [typicality, dropout] = both.map((fractions, side) => {
+    for (const index of fractions.keys()) {
       const name = attributeName(index);
       if (index >= size)
         throw new InputError(
@@ -90,7 +91,7 @@ export function readParameters(
       if (!both[1 - side].has(index))
         throw new InputError(`${files[1 - side]}: lacks ${name}, which ${files[side]} has`);
     }
-    return Array.from({ length: size }, (_, index) => shares.get(index) ?? 0);
+    return Array.from({ length: size }, (_, index) => fractions.get(index) ?? 0);
   });
   return { typicality, dropout };
 }
@@ -102,11 +103,11 @@ export function writeParameters(
 ): void {
   writeLines(
     typicalityFile,
-    typicality.map((share, i) => `${attributeName(i)} : ${share.toFixed(6)} `),
+    typicality.map((fraction, i) => `${attributeName(i)} : ${fraction.toFixed(6)} `),
   );
   writeLines(
     dropoutFile,
-    dropout.map((share, i) => `${attributeName(i)}:${share.toFixed(6)}`),
+    dropout.map((fraction, i) => `${attributeName(i)}:${fraction.toFixed(6)}`),
   );
 }
 

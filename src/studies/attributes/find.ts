@@ -9,31 +9,31 @@ import { readModel } from '../../node/model-file.js';
 import { createModelSession } from '../../node/model-session.js';
 import type { ModelChoice } from '../../store/choose-model.js';
 import type { AutoencoderSettings } from './autoencoder.js';
-import { LEAST_ACTIVATION, readVectors } from './exchange.js';
+import { MIN_ACTIVATION, readVectors } from './exchange.js';
 import type { Extractor } from './extractor.js';
-import { identify } from './fitted-model.js';
+import { modelIdentity } from './fitted-model.js';
 import {
   bitTrials,
   type DataOptions,
   datasetOf,
   embedAll,
   type EmbeddedClip,
-  extracted,
-  type Material,
+  extractAttributes,
+  type TrialSet,
   readSplits,
   requireBothClasses,
-  withDrawnTrials,
-} from './material.js';
+  withSampledTrials,
+} from './trial-set.js';
 import { type ParameterOptions, parametersOf } from './population.js';
 import { FORMULAS, type Utterance } from './ratios.js';
 import { tuneDropIn } from './scorers.js';
 import type { Fitted } from './store.js';
 
-/** The shares of Softplus outputs that the thresholds which are tried turn on. */
-const ON_SHARES = [0.6, 0.5, 0.4, 0.3, 0.2];
+/** Each candidate threshold turns on one of these fractions of the Softplus outputs. */
+const ON_FRACTIONS = [0.6, 0.5, 0.4, 0.3, 0.2];
 
-const VALID_SHARE = 0.2;
-const MOST_VALID_SPEAKERS = 150;
+const VALID_FRACTION = 0.2;
+const MAX_VALID_SPEAKERS = 150;
 
 export interface FindOptions
   extends ModelChoice, EngineOptions, DataOptions, ParameterOptions, Partial<AutoencoderSettings> {
@@ -46,9 +46,10 @@ export interface FindOptions
   validVectors?: string;
 }
 
-type Parts<Item> = Record<'population' | 'valid', Material<Item>>;
+type Parts<Item> = Record<'population' | 'valid', TrialSet<Item>>;
 
-export type Found = Parts<Utterance> & Pick<Fitted, 'extractor' | 'model' | 'dataset'>;
+export type ExtractedAttributes = Parts<Utterance> &
+  Pick<Fitted, 'extractor' | 'model' | 'dataset'>;
 
 /** Only long training drives the outputs that are off close to 0, so higher levels are tried too. */
 function softplusExtractor(
@@ -58,11 +59,11 @@ function softplusExtractor(
   if (options.threshold !== undefined) return { source: 'softplus', threshold: options.threshold };
   const sample = new Random('threshold').sample(population.items, 2_000);
   const values = concatenate(sample.map(({ embedding }) => embedding)).sort();
-  const levels = ON_SHARES.map((share) => values[Math.floor((1 - share) * values.length)]);
-  const candidates = [LEAST_ACTIVATION, ...levels].map((threshold) => {
+  const levels = ON_FRACTIONS.map((fraction) => values[Math.floor((1 - fraction) * values.length)]);
+  const candidates = [MIN_ACTIVATION, ...levels].map((threshold) => {
     const extractor = { source: 'softplus' as const, threshold };
-    const parameters = parametersOf(extracted(population, extractor).items, options);
-    const trials = bitTrials(extracted(valid, extractor));
+    const parameters = parametersOf(extractAttributes(population, extractor).items, options);
+    const trials = bitTrials(extractAttributes(valid, extractor));
     const costs = FORMULAS.map(
       (each) => tuneDropIn(parameters, each, trials, options.dropIn).minCllr,
     );
@@ -77,8 +78,8 @@ async function autoencoderExtractor(
 ): Promise<Extractor> {
   const { size = 512, steps = 100, learningRate = 1e-4, sparsity = 1e-5, seed = 0 } = options;
   const { trainAutoencoder } = await import('./autoencoder.js');
-  const speakers = Array.from(groupBy(clips, ({ speaker }) => speaker).values(), (own) =>
-    own.map(({ embedding }) => embedding),
+  const speakers = Array.from(groupBy(clips, ({ speaker }) => speaker).values(), (utterances) =>
+    utterances.map(({ embedding }) => embedding),
   );
   const encoder = await trainAutoencoder(
     speakers,
@@ -88,7 +89,7 @@ async function autoencoderExtractor(
   return { source: 'autoencoder', encoder };
 }
 
-export async function findInAudio(options: FindOptions): Promise<Found> {
+export async function attributesFromAudio(options: FindOptions): Promise<ExtractedAttributes> {
   const file = await readModel(options);
   const hasHead = file.card.config?.model.softplus;
   const {
@@ -114,7 +115,7 @@ export async function findInAudio(options: FindOptions): Promise<Found> {
   const splits = await readSplits(dataset, ['train', 'valid'], { ...options, vad });
   const session = await createModelSession(file, options);
   try {
-    const embedded: Material<EmbeddedClip>[] = [];
+    const embedded: TrialSet<EmbeddedClip>[] = [];
     for (const { items, trials } of splits)
       embedded.push({ trials, items: await embedAll(session, items, vad) });
     const [population, valid] = embedded;
@@ -123,10 +124,10 @@ export async function findInAudio(options: FindOptions): Promise<Found> {
         ? softplusExtractor({ population, valid }, options)
         : await autoencoderExtractor(population.items, options);
     return {
-      population: extracted(population, extractor),
-      valid: extracted(valid, extractor),
+      population: extractAttributes(population, extractor),
+      valid: extractAttributes(valid, extractor),
       extractor,
-      model: await identify(file, session, vad),
+      model: await modelIdentity(file, session, vad),
       dataset,
     };
   } finally {
@@ -134,23 +135,26 @@ export async function findInAudio(options: FindOptions): Promise<Found> {
   }
 }
 
-export function findInFiles(file: string, { validVectors, seed = 0 }: FindOptions): Found {
+export function attributesFromFiles(
+  file: string,
+  { validVectors, seed = 0 }: FindOptions,
+): ExtractedAttributes {
   let population = readVectors(file);
   let valid = validVectors === undefined ? undefined : readVectors(validVectors);
   const [size, other] = [population, valid ?? population].map(([{ bits }]) => bits.length);
   if (size !== other) throw new InputError(`${validVectors}: has ${other} attributes, not ${size}`);
   if (!valid) {
     const groups = [...groupBy(population, ({ speaker }) => speaker).values()];
-    const speakers = groups.filter((own) => own.length > 1);
-    const count = Math.max(2, Math.min(VALID_SHARE * speakers.length, MOST_VALID_SPEAKERS));
+    const speakers = groups.filter((utterances) => utterances.length > 1);
+    const count = Math.max(2, Math.min(VALID_FRACTION * speakers.length, MAX_VALID_SPEAKERS));
     const chosen = new Random(seed, 'validation').sample(speakers, Math.round(count));
     if (chosen.length > 0) note(`holding out ${chosen.length} speakers for calibration`);
     valid = chosen.flat();
-    const taken = new Set(valid);
-    population = population.filter((each) => !taken.has(each));
+    const heldOut = new Set(valid);
+    population = population.filter((each) => !heldOut.has(each));
   }
   return {
-    population: requireBothClasses(withDrawnTrials(population), `${file}, the population`),
-    valid: requireBothClasses(withDrawnTrials(valid), validVectors ?? file),
+    population: requireBothClasses(withSampledTrials(population), `${file}, the population`),
+    valid: requireBothClasses(withSampledTrials(valid), validVectors ?? file),
   };
 }

@@ -7,15 +7,15 @@ import { writeCsv } from '../../formats/text/csv.js';
 import { makeNewFolder, requireFreeFolder } from '../../host/files.js';
 import { fitCalibration } from '../../scoring/calibration.js';
 import { writeVectors } from './exchange.js';
-import { findInAudio, findInFiles, type FindOptions } from './find.js';
-import { bitTrials } from './material.js';
-import { checkParameterOptions, parametersOf } from './population.js';
+import { attributesFromAudio, attributesFromFiles, type FindOptions } from './find.js';
+import { bitTrials } from './trial-set.js';
+import { validateParameterOptions, parametersOf } from './population.js';
 import { type Formula, FORMULAS, ratioTable } from './ratios.js';
 import { evaluateScorers, type ScorerResult } from './score.js';
 import { fitFusion, tuneDropIn } from './scorers.js';
-import { FILES, type Fitted, USUAL_FOLDER, writeFitted } from './store.js';
+import { FILES, type Fitted, DEFAULT_FOLDER, writeFitted } from './store.js';
 
-const MOST_SIZE = 4_096;
+const MAX_SIZE = 4_096;
 
 export interface FitOptions extends FindOptions {
   /** The C of the sparse fusion; by default chosen on the validation trials. */
@@ -26,7 +26,7 @@ export interface FitOptions extends FindOptions {
 interface FitResult {
   folder: string;
   source: 'softplus' | 'autoencoder' | 'vectors';
-  /** Of the population. */
+  /** The number of speakers in the population. */
   speakers: number;
   attributes: number;
   kept: number;
@@ -37,10 +37,10 @@ interface FitResult {
   validation: ScorerResult[];
 }
 
-function checkOptions(options: FitOptions): void {
+function validateOptions(options: FitOptions): void {
   const { vectors, model, dataset, source, threshold, size, out } = options;
   const training = options.steps ?? options.learningRate ?? options.sparsity;
-  checkParameterOptions(options);
+  validateParameterOptions(options);
   if (
     vectors !== undefined &&
     (model ?? dataset ?? source ?? threshold ?? size ?? training) !== undefined
@@ -51,17 +51,17 @@ function checkOptions(options: FitOptions): void {
   if (vectors === undefined && (options.validVectors ?? options.typicality) !== undefined)
     throw new InputError('--valid-vectors, --typicality and --dropout go with --vectors');
   if (options.fusionCost === 0) throw new InputError('--fusion-cost must be above 0');
-  if (size !== undefined && !(size >= 2 && size <= MOST_SIZE))
-    throw new InputError(`--size must lie between 2 and ${MOST_SIZE}`);
+  if (size !== undefined && !(size >= 2 && size <= MAX_SIZE))
+    throw new InputError(`--size must lie between 2 and ${MAX_SIZE}`);
   if (out !== undefined) requireFreeFolder(out);
 }
 
 export async function fitAttributes(options: FitOptions): Promise<FitResult> {
-  checkOptions(options);
+  validateOptions(options);
   const { population, valid, ...origin } =
     options.vectors === undefined
-      ? await findInAudio(options)
-      : findInFiles(options.vectors, options);
+      ? await attributesFromAudio(options)
+      : attributesFromFiles(options.vectors, options);
   const parameters = parametersOf(population.items, options);
   const trials = mapValues({ population, valid }, bitTrials);
   const [dna, speech] = FORMULAS.map((formula) => {
@@ -84,7 +84,7 @@ export async function fitAttributes(options: FitOptions): Promise<FitResult> {
   const scorers = { dna: dna.scorer, speech: speech.scorer };
   const fitted: Fitted = { ...origin, formula, scorers, ...parameters };
 
-  const folder = path.resolve(options.out ?? makeNewFolder(USUAL_FOLDER));
+  const folder = path.resolve(options.out ?? makeNewFolder(DEFAULT_FOLDER));
   writeVectors(path.join(folder, FILES.vectors), population.items);
   writeCsv(path.join(folder, 'fusion.csv'), [...dna.steps, ...speech.steps]);
   writeFitted(folder, fitted);

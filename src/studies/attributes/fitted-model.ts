@@ -23,7 +23,9 @@ export interface FittedOptions extends EngineOptions {
   vad?: boolean;
 }
 
-/** A rising buzz that swells and fades. Unlike a hash of the file, it survives new thresholds. */
+/**
+ * Embeds a fixed modulated sawtooth. Unlike a hash of the file, the result survives recalibration.
+ */
 async function probe(session: Session): Promise<Float32Array> {
   const random = new Random('probe');
   const sound = Float32Array.from({ length: SAMPLE_RATE }, (_, i) => {
@@ -34,7 +36,7 @@ async function probe(session: Session): Promise<Float32Array> {
   return (await embedWaveform(session, sound)).embedding;
 }
 
-export const identify = async (
+export const modelIdentity = async (
   { location }: ModelFile,
   session: Session,
   vad: boolean,
@@ -48,7 +50,7 @@ export interface OpenModel {
   file: ModelFile;
   session: Session;
   extractor: Extractor;
-  /** Whether to hear only speech. */
+  /** Whether to embed only speech. */
   vad: boolean;
 }
 
@@ -64,10 +66,10 @@ export async function withFittedModel<T>(
   const file = await readModel({ model: options.model ?? model.location });
   const session = await createModelSession(file, options);
   try {
-    const own = await probe(session);
+    const signature = await probe(session);
     if (
-      own.length !== model.probe.length ||
-      dot(own, Float32Array.from(model.probe)) < SAME_MODEL_COSINE
+      signature.length !== model.probe.length ||
+      dot(signature, Float32Array.from(model.probe)) < SAME_MODEL_COSINE
     ) {
       throw new InputError(
         `${file.location}: is not the model that the attributes were fitted on; name that with --model, or fit them again`,

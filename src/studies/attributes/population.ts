@@ -4,7 +4,7 @@ import { readParameters } from './exchange.js';
 import { estimateParameters, type Parameters, type Utterance } from './ratios.js';
 
 /** When both sides lack a very rare attribute, the formulas take that as strong evidence. */
-const LEAST_TYPICALITY = 0.02;
+const DEFAULT_MIN_TYPICALITY = 0.02;
 
 export interface ParameterOptions {
   /** The authors' two files, to use instead of estimates. */
@@ -14,8 +14,8 @@ export interface ParameterOptions {
   dropIn?: number;
 }
 
-export function checkParameterOptions(options: ParameterOptions): void {
-  const { typicality, dropout, minTypicality = LEAST_TYPICALITY, dropIn = 0.5 } = options;
+export function validateParameterOptions(options: ParameterOptions): void {
+  const { typicality, dropout, minTypicality = DEFAULT_MIN_TYPICALITY, dropIn = 0.5 } = options;
   if ((typicality === undefined) !== (dropout === undefined))
     throw new InputError('--typicality and --dropout go together');
   if (!(dropIn > 0 && dropIn < 1)) throw new InputError('--drop-in must lie between 0 and 1');
@@ -25,7 +25,7 @@ export function checkParameterOptions(options: ParameterOptions): void {
 
 export function parametersOf(
   population: Utterance[],
-  { typicality, dropout, minTypicality = LEAST_TYPICALITY }: ParameterOptions,
+  { typicality, dropout, minTypicality = DEFAULT_MIN_TYPICALITY }: ParameterOptions,
 ): Parameters & { kept: number[] } {
   const parameters =
     typicality !== undefined && dropout !== undefined

@@ -27,13 +27,13 @@ export function estimateParameters(population: Utterance[]): Parameters {
   const speakers = [...groupBy(population, ({ speaker }) => speaker).values()];
   const size = population[0].bits.length;
   const [holders, missing] = [0, 1].map(() => new Array<number>(size).fill(0));
-  for (const own of speakers) {
+  for (const utterances of speakers) {
     for (let i = 0; i < size; i++) {
       let present = 0;
-      for (const { bits } of own) present += bits[i];
+      for (const { bits } of utterances) present += bits[i];
       if (present === 0) continue;
       holders[i]++;
-      missing[i] += 1 - present / own.length;
+      missing[i] += 1 - present / utterances.length;
     }
   }
   const pairs = (count: number): number => count * Math.max(0, count - 1);
@@ -44,7 +44,7 @@ export function estimateParameters(population: Utterance[]): Parameters {
 }
 
 /** A dropout of 0 would let one attribute rule a speaker out with certainty. */
-const LEAST_DROPOUT = 1e-3;
+const MIN_DROPOUT = 1e-3;
 
 /** The ratios for (reference, question) = 00, 01, 10 and 11. `c` is the drop-in. */
 export function likelihoodRatios(
@@ -53,7 +53,7 @@ export function likelihoodRatios(
   dropout: number,
   c: number,
 ): number[] {
-  const d = Math.max(dropout, LEAST_DROPOUT);
+  const d = Math.max(dropout, MIN_DROPOUT);
   const [absent, present] = [1 - c + d, 1 - d + c * t];
   if (formula === 'dna') return [1 / (t * absent), c / (c * t + 1 - c), d / t, 1 / (t * present)];
   const m = (1 - c) * c * t + d * (1 - d);

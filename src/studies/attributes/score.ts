@@ -13,18 +13,18 @@ import { tippettChart } from './charts.js';
 import { readRowPairs, writeRowPairs, writeVectors } from './exchange.js';
 import { withFittedModel } from './fitted-model.js';
 import {
-  amongClips,
+  trialsAmongClips,
   bitTrials,
   type DataOptions,
   datasetOf,
   embedAll,
-  extracted,
-  type Material,
+  extractAttributes,
+  type TrialSet,
   readSplits,
   requireBothClasses,
   usableClips,
-  withDrawnTrials,
-} from './material.js';
+  withSampledTrials,
+} from './trial-set.js';
 import { type Formula, FORMULAS, ratioTable, type Utterance } from './ratios.js';
 import {
   type BitTrial,
@@ -52,7 +52,7 @@ export interface ScorerResult extends Rates {
   formula: Formula;
   scoring: Scoring;
   dropIn: number;
-  /** Those with a weight. */
+  /** The number of attributes with a non-zero weight. */
   attributes: number;
 }
 
@@ -62,7 +62,7 @@ interface ScoreResult {
   nontargets: number;
   /** The EER of the model's own score on the same trials, if they are of audio. */
   cosineEer?: number;
-  /** Those of the Tippett plot. */
+  /** The formula and scoring that the Tippett plot shows. */
   formula: Formula;
   scoring: Scoring;
   results: ScorerResult[];
@@ -86,7 +86,7 @@ export function evaluateScorers(
   });
 }
 
-async function clipTrials(fitted: Fitted, options: ScoreOptions): Promise<Material<Clip>> {
+async function clipTrials(fitted: Fitted, options: ScoreOptions): Promise<TrialSet<Clip>> {
   const list = options.trials;
   if (list === undefined)
     return (await readSplits(datasetOf(options, fitted.dataset), ['test'], options))[0];
@@ -95,31 +95,34 @@ async function clipTrials(fitted: Fitted, options: ScoreOptions): Promise<Materi
   if (genuine.length < trials.length)
     note(`left out: ${trials.length - genuine.length} spoof trials`);
   const clips = await usableClips([...new Set(clipsOf(genuine))], options);
-  return requireBothClasses(amongClips(clips, genuine), list);
+  return requireBothClasses(trialsAmongClips(clips, genuine), list);
 }
 
-type Gathered = Material<Utterance> & { cosines?: Float64Array };
+type ScoringInput = TrialSet<Utterance> & { cosines?: Float64Array };
 
-const fromAudio = (fitted: Fitted, options: ScoreOptions): Promise<Gathered> =>
+const fromAudio = (fitted: Fitted, options: ScoreOptions): Promise<ScoringInput> =>
   withFittedModel(fitted, options, async ({ session, extractor, vad }) => {
     const { items: clips, trials } = await clipTrials(fitted, { ...options, vad });
     const items = await embedAll(session, clips, vad);
     const cosines = Float64Array.from(trials, ({ rows: [a, b] }) =>
       dot(items[a].embedding, items[b].embedding),
     );
-    return { ...extracted({ items, trials }, extractor), cosines };
+    return { ...extractAttributes({ items, trials }, extractor), cosines };
   });
 
-function fromVectors(items: Utterance[], { vectors, targets, nontargets }: ScoreOptions): Gathered {
+function fromVectors(
+  items: Utterance[],
+  { vectors, targets, nontargets }: ScoreOptions,
+): ScoringInput {
   if (targets === undefined || nontargets === undefined)
-    return requireBothClasses(withDrawnTrials(items), vectors as string);
+    return requireBothClasses(withSampledTrials(items), vectors as string);
   const trials = [targets, nontargets].flatMap((file, i) =>
     readRowPairs(file, items.length).map((rows) => ({ rows, isTarget: i === 0 })),
   );
   return { items, trials };
 }
 
-function checkOptions(options: ScoreOptions): void {
+function validateOptions(options: ScoreOptions): void {
   const { dataset, trials, vectors, targets, nontargets, audioRoot, out } = options;
   if ([dataset, trials, vectors].filter((given) => given !== undefined).length > 1)
     throw new InputError('give only one of --dataset, --trials and --vectors');
@@ -130,11 +133,11 @@ function checkOptions(options: ScoreOptions): void {
 }
 
 export async function scoreAttributes(options: ScoreOptions): Promise<ScoreResult> {
-  checkOptions(options);
+  validateOptions(options);
   const { fitted, vectors, formula, scoring } = prepareScoring(options);
-  const gathered = vectors ? fromVectors(vectors, options) : await fromAudio(fitted, options);
-  const { items, trials, cosines } = gathered;
-  const evaluated = evaluateScorers(fitted, bitTrials(gathered));
+  const input = vectors ? fromVectors(vectors, options) : await fromAudio(fitted, options);
+  const { items, trials, cosines } = input;
+  const evaluated = evaluateScorers(fitted, bitTrials(input));
   const [targets, nontargets] = [true, false].map((wanted) =>
     trials.filter(({ isTarget }) => isTarget === wanted).map(({ rows }) => rows),
   );

@@ -15,11 +15,11 @@ import { applyLinear, type Linear, sparsePath } from './sparse-fusion.js';
 const DROP_INS = [0.01, 0.03, 0.06, 0.12, 0.2, 0.3, 0.4, 0.56, 0.7, 0.85];
 const COSTS = [1e-4, 2e-4, 3e-4, 5e-4, 1e-3, 2e-3, 3e-3, 5e-3, 0.01, 0.03, 0.1, 0.5, 1, 5, 10];
 
-/** Of each class. More would slow the fusion down, and barely change it. */
-const MOST_FUSION_TRIALS = 5_000;
+/** Trials of each class. More would slow the fusion down, and barely change it. */
+const MAX_FUSION_TRIALS = 5_000;
 
 /** The fusion is the sparsest whose minimum Cllr is within this of the best. */
-const CLLR_SLACK = 0.01;
+const CLLR_TOLERANCE = 0.01;
 
 export const SCORINGS = ['raw', 'calibrated', 'fused'] as const;
 export type Scoring = (typeof SCORINGS)[number];
@@ -30,7 +30,9 @@ export interface BitTrial extends BitPair {
 
 export interface Scorer {
   dropIn: number;
-  /** Of the sum. Both are absent where there were no trials to fit them on. */
+  /**
+   * Calibrates the plain sum. This and `fusion` are absent if there were no trials to fit them on.
+   */
   calibration?: Calibration;
   /** One weight for each kept attribute. */
   fusion?: Linear & { cost: number };
@@ -73,9 +75,9 @@ export function tuneDropIn(
   parameters: Parameters & { kept: number[] },
   formula: Formula,
   trials: BitTrial[],
-  given?: number,
+  fixed?: number,
 ): { dropIn: number; scores: Scores; minCllr: number } {
-  const candidates = (given === undefined ? DROP_INS : [given]).map((dropIn) => {
+  const candidates = (fixed === undefined ? DROP_INS : [fixed]).map((dropIn) => {
     const table = ratioTable(parameters, formula, dropIn);
     const scores = byClass(trials, scoreAll(table, uniform(table.kept.length), trials));
     return { dropIn, scores, minCllr: minCllr(detCurve(scores)) };
@@ -90,18 +92,18 @@ interface FusionStep extends Rates {
 
 /**
  * Hundreds of weights need many speakers, so they are fitted on the population's trials. A model has
- * usually heard those speakers, so the cost and the final scale come from the validation trials.
+ * usually seen those speakers, so the cost and the final scale come from the validation trials.
  */
 export function fitFusion(
   table: RatioTable,
   trials: Record<'population' | 'valid', BitTrial[]>,
-  given?: number,
+  fixed?: number,
 ): { fusion: Scorer['fusion']; path: FusionStep[] } {
   const random = new Random('fusion');
   const drawn = [true, false].flatMap((wanted) =>
     random.sample(
       trials.population.filter(({ isTarget }) => isTarget === wanted),
-      MOST_FUSION_TRIALS,
+      MAX_FUSION_TRIALS,
     ),
   );
   const steps: { step: FusionStep; fusion: Scorer['fusion'] }[] = [];
@@ -109,12 +111,12 @@ export function fitFusion(
   for (const { cost, ...linear } of sparsePath(
     drawn.map((trial) => logRatios(table, trial)),
     drawn.map(({ isTarget }) => isTarget),
-    given === undefined ? COSTS : [...COSTS.filter((cost) => cost < given), given],
+    fixed === undefined ? COSTS : [...COSTS.filter((cost) => cost < fixed), fixed],
   )) {
     const attributes = linear.weights.filter((weight) => weight !== 0).length;
-    if (attributes === 0 || cost !== (given ?? cost)) continue;
-    const scoresOf = (own: Linear): Scores =>
-      byClass(trials.valid, scoreAll(table, own, trials.valid));
+    if (attributes === 0 || cost !== (fixed ?? cost)) continue;
+    const scoresOf = (candidate: Linear): Scores =>
+      byClass(trials.valid, scoreAll(table, candidate, trials.valid));
     const { scale, offset } = fitCalibration(scoresOf(linear));
     const weights = linear.weights.map((weight) => scale * weight);
     const fusion = { cost, weights, offset: scale * linear.offset + offset };
@@ -123,7 +125,7 @@ export function fitFusion(
     if (steps.slice(-3).every(({ step }) => step.minCllr > best())) break;
   }
   return {
-    fusion: steps.find(({ step }) => step.minCllr <= best() + CLLR_SLACK)?.fusion,
+    fusion: steps.find(({ step }) => step.minCllr <= best() + CLLR_TOLERANCE)?.fusion,
     path: steps.map(({ step }) => step),
   };
 }

@@ -2,13 +2,13 @@
 import { InputError } from '../../core/errors.js';
 import { readVectors } from './exchange.js';
 import type { FittedOptions } from './fitted-model.js';
-import { checkParameterOptions, type ParameterOptions, parametersOf } from './population.js';
+import { validateParameterOptions, type ParameterOptions, parametersOf } from './population.js';
 import type { Formula, Utterance } from './ratios.js';
 import type { Scoring } from './scorers.js';
 import { type Fitted, readFitted } from './store.js';
 
-/** That of the authors' code. */
-const USUAL_DROP_IN = 0.12;
+/** The drop-in that the code of BA-LR's authors uses. */
+const DEFAULT_DROP_IN = 0.12;
 
 export interface ScoringOptions extends FittedOptions, ParameterOptions {
   /** By default the one that did better in validation. */
@@ -28,7 +28,7 @@ interface Prepared {
 }
 
 function fittedFor(options: ScoringOptions, vectors?: Utterance[]): Fitted {
-  checkParameterOptions(options);
+  validateParameterOptions(options);
   const { attributes, typicality, dropIn, minTypicality } = options;
   if (typicality === undefined) {
     if ((dropIn ?? minTypicality) !== undefined)
@@ -39,7 +39,7 @@ function fittedFor(options: ScoringOptions, vectors?: Utterance[]): Fitted {
   }
   if (!vectors || attributes !== undefined)
     throw new InputError('--typicality and --dropout go with --vectors, in place of --attributes');
-  const scorer = { dropIn: dropIn ?? USUAL_DROP_IN };
+  const scorer = { dropIn: dropIn ?? DEFAULT_DROP_IN };
   return {
     ...parametersOf(vectors, options),
     formula: 'dna',

@@ -2,9 +2,9 @@
 // time (Friedman, Hastie and Tibshirani, 2010).
 import { softplus } from '../../scoring/metrics.js';
 
-const [MOST_STEPS, MOST_SWEEPS] = [30, 10];
+const [MAX_STEPS, MAX_SWEEPS] = [30, 10];
 
-/** Work stops when a step lowers the objective by less than this share. */
+/** Optimisation stops when a step lowers the objective by less than this fraction. */
 const TOLERANCE = 1e-5;
 
 /** The score of a row of features is weights · row + offset. */
@@ -46,7 +46,7 @@ function newtonTarget(
   penaltyOf: (column: number) => number,
 ): Float64Array {
   const [weights, diagonal] = [start.slice(), new Float64Array(start.length)];
-  for (let sweep = 0, largest = 1; sweep < MOST_SWEEPS && largest > 1e-4; sweep++) {
+  for (let sweep = 0, largest = 1; sweep < MAX_SWEEPS && largest > 1e-4; sweep++) {
     largest = 0;
     for (const [j, x] of columns.entries()) {
       if (sweep > 0 && weights[j] === 0) continue;
@@ -80,8 +80,10 @@ export function* sparsePath(
   const features = Array.from(rows[0], (_, j) => standardised(rows, j));
   const columns = [...features.map(({ values }) => values), new Float32Array(rows.length).fill(1)];
   const targets = isTarget.filter(Boolean).length;
-  const shares = isTarget.map((is) => rows.length / (2 * (is ? targets : rows.length - targets)));
-  const measure = (weights: Float64Array, cost: number): [number, Float64Array] => {
+  const sampleWeights = isTarget.map(
+    (is) => rows.length / (2 * (is ? targets : rows.length - targets)),
+  );
+  const evaluate = (weights: Float64Array, cost: number): [number, Float64Array] => {
     const logits = new Float64Array(rows.length);
     let objective = 0;
     for (const [j, x] of columns.entries()) {
@@ -90,31 +92,31 @@ export function* sparsePath(
       if (j < features.length) objective += Math.abs(weight) / cost;
     }
     for (let n = 0; n < logits.length; n++)
-      objective += shares[n] * softplus(isTarget[n] ? -logits[n] : logits[n]);
+      objective += sampleWeights[n] * softplus(isTarget[n] ? -logits[n] : logits[n]);
     return [objective, logits];
   };
   let weights: Float64Array = new Float64Array(columns.length);
   for (const cost of costs) {
-    let [objective, logits] = measure(weights, cost);
-    for (let step = 0, gain = 1; step < MOST_STEPS && gain > TOLERANCE; step++) {
-      const chances = logits.map((logit) => 1 / (1 + Math.exp(-logit)));
+    let [objective, logits] = evaluate(weights, cost);
+    for (let step = 0, improvement = 1; step < MAX_STEPS && improvement > TOLERANCE; step++) {
+      const probabilities = logits.map((logit) => 1 / (1 + Math.exp(-logit)));
       let next = newtonTarget(
         columns,
         weights,
-        chances.map((p, n) => shares[n] * (p - Number(isTarget[n]))),
-        chances.map((p, n) => shares[n] * p * (1 - p)),
+        probabilities.map((p, n) => sampleWeights[n] * (p - Number(isTarget[n]))),
+        probabilities.map((p, n) => sampleWeights[n] * p * (1 - p)),
         (j) => (j < features.length ? 1 / cost : 0),
       );
-      let there = measure(next, cost);
-      for (let halving = 0; there[0] > objective && halving < 20; halving++) {
+      let candidate = evaluate(next, cost);
+      for (let halving = 0; candidate[0] > objective && halving < 20; halving++) {
         next = next.map((weight, j) => (weight + weights[j]) / 2);
-        there = measure(next, cost);
+        candidate = evaluate(next, cost);
       }
-      gain = 1 - there[0] / objective;
-      if (gain > 0) [weights, [objective, logits]] = [next, there];
+      improvement = 1 - candidate[0] / objective;
+      if (improvement > 0) [weights, [objective, logits]] = [next, candidate];
     }
-    const plain = features.map(({ deviation }, j) => weights[j] / deviation);
-    const shift = features.reduce((sum, { mean }, j) => sum + plain[j] * mean, 0);
-    yield { cost, weights: plain, offset: weights[features.length] - shift };
+    const unscaled = features.map(({ deviation }, j) => weights[j] / deviation);
+    const shift = features.reduce((sum, { mean }, j) => sum + unscaled[j] * mean, 0);
+    yield { cost, weights: unscaled, offset: weights[features.length] - shift };
   }
 }

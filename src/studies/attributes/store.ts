@@ -12,7 +12,7 @@ import { writeParameters } from './exchange.js';
 import type { Encoder, Extractor } from './extractor.js';
 import { FORMULAS } from './ratios.js';
 
-/** Of attributes.json, and of the results that the other commands write. */
+/** The version of attributes.json, and of the results that the other commands write. */
 export const ATTRIBUTES_VERSION = 1;
 
 export const FILES = {
@@ -40,7 +40,10 @@ const schema = z
         z.object({ source: z.literal('autoencoder') }),
       ])
       .optional(),
-    /** `probe` is the model's embedding of a fixed sound, by which it is known again. With `vad`, it heard only speech. */
+    /**
+     * `probe` is the model's embedding of a fixed sound, which identifies the model. `vad` says
+     * that only speech was embedded.
+     */
     model: z
       .object({ location: z.string(), probe: numbers, vad: z.boolean().optional() })
       .optional(),
@@ -53,7 +56,7 @@ const schema = z
         layoutOptions: z.record(z.string(), z.unknown()).optional(),
       })
       .optional(),
-    /** The one that did better on the validation trials. */
+    /** The formula that did better on the validation trials. */
     formula: z.enum(FORMULAS),
     scorers: z.object({ dna: scorer, speech: scorer }),
     kept: z.array(z.int().nonnegative()).min(1),
@@ -72,7 +75,7 @@ const schema = z
 
 export type Fitted = Omit<z.output<typeof schema>, 'extractor'> & { extractor?: Extractor };
 
-/** The description goes last, so a folder that has one is whole. */
+/** The description is written last, so a folder that has one is complete. */
 export function writeFitted(folder: string, { extractor, ...rest }: Fitted): void {
   const at = (name: keyof typeof FILES): string => path.join(folder, FILES[name]);
   if (extractor?.source === 'autoencoder')
@@ -85,16 +88,16 @@ export function writeFitted(folder: string, { extractor, ...rest }: Fitted): voi
   });
 }
 
-export const USUAL_FOLDER = 'attributes';
+export const DEFAULT_FOLDER = 'attributes';
 
 /** Each fit without `--out` takes the next of attributes, attributes-2 and so on. */
 function newestFolder(): string {
   const numberOf = (name: string): number => Number(name.split('-')[1] ?? 1);
   const newest = listFolder('.')
-    .folders.filter((name) => new RegExp(`^${USUAL_FOLDER}(-\\d+)?$`).test(name))
+    .folders.filter((name) => new RegExp(`^${DEFAULT_FOLDER}(-\\d+)?$`).test(name))
     .sort((a, b) => numberOf(b) - numberOf(a))[0];
   if (newest) note(`using the newest attributes: ${newest}`);
-  return newest ?? USUAL_FOLDER;
+  return newest ?? DEFAULT_FOLDER;
 }
 
 export function readFitted(folder = newestFolder()): Fitted {

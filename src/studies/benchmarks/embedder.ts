@@ -26,7 +26,7 @@ export interface Recording {
 
 /** Any speaker model. Vectors are compared by their cosine, so their scale does not matter. */
 export interface Embedder {
-  /** What reports call it. */
+  /** The name to use in reports. */
   name?: string;
   /** Called once for each recording, and never before the last call has finished. */
   embed(recording: Recording): ArrayLike<number> | Promise<ArrayLike<number>>;
@@ -35,11 +35,13 @@ export interface Embedder {
 export interface EmbedderOptions extends Omit<ModelChoice, 'model'>, EngineOptions {
   /** A run folder, an ONNX file, a model's name, or an embedder of your own. */
   model?: string | Embedder;
-  /** What reports call the model. */
+  /** The model's name in reports. */
   name?: string;
   /** Leaves out unusable audio, and the trials that need it, instead of stopping. */
   skipBadFiles?: boolean;
-  /** Whether the model hears only speech. By default ours do, and an embedder of your own hears all. */
+  /**
+   * Whether only speech is embedded: by default true for our models, and false for your embedder.
+   */
   vad?: boolean;
 }
 
@@ -48,20 +50,20 @@ interface Embeddings {
   warnings: Warning[];
 }
 
-const MOST_LISTED = 20;
+const MAX_LISTED = 20;
 
-/** Stops for the faults, or with `skipBadFiles` warns of them. */
-export function reportFaults(faults: string[], what: string, skipBadFiles?: boolean): void {
-  if (faults.length === 0) return;
-  const more = faults.length > MOST_LISTED ? [`and ${faults.length - MOST_LISTED} more`] : [];
-  const heading = `${faults.length} ${what}${faults.length === 1 ? '' : 's'}:`;
-  const listing = [heading, ...faults.slice(0, MOST_LISTED), ...more].join('\n  ');
+/** Throws an error that lists the problems or, with `skipBadFiles`, warns of them. */
+export function reportProblems(problems: string[], what: string, skipBadFiles?: boolean): void {
+  if (problems.length === 0) return;
+  const more = problems.length > MAX_LISTED ? [`and ${problems.length - MAX_LISTED} more`] : [];
+  const heading = `${problems.length} ${what}${problems.length === 1 ? '' : 's'}:`;
+  const listing = [heading, ...problems.slice(0, MAX_LISTED), ...more].join('\n  ');
   if (skipBadFiles) return warn(`leaving out ${listing}`);
-  throw new InputError(`${listing}\nMend them, or leave them out with --skip-bad-files.`);
+  throw new InputError(`${listing}\nFix them, or leave them out with --skip-bad-files.`);
 }
 
-/** Why a vector has no cosine, if it has none. */
-export function vectorFault(vector: Float32Array): string | undefined {
+/** Why a vector cannot be scored, or undefined if it can. */
+export function vectorProblem(vector: Float32Array): string | undefined {
   const energy = dot(vector, vector);
   if (!Number.isFinite(energy)) return 'its embedding holds NaN or infinite values';
   return energy === 0 ? 'its embedding is empty or all zeros' : undefined;
@@ -78,8 +80,8 @@ async function embedOne(embedder: Embedder, recording: Recording): Promise<Float
     const Kind = error instanceof InputError ? InputError : Error;
     throw new Kind(`${recording.path}: ${messageOf(error)}`, { cause: error });
   }
-  const fault = vectorFault(vector);
-  if (fault) throw new InputError(`${recording.path}: ${fault}`);
+  const problem = vectorProblem(vector);
+  if (problem) throw new InputError(`${recording.path}: ${problem}`);
   return vector;
 }
 
@@ -88,13 +90,13 @@ async function embedAll(
   files: string[],
   { vad, skipBadFiles, isDegraded }: { vad: boolean; skipBadFiles?: boolean; isDegraded?: boolean },
 ): Promise<Embeddings> {
-  const faults = new Map<string, string>();
+  const problems = new Map<string, string>();
   const attempt = async (file: string, action: () => unknown): Promise<void> => {
     try {
-      if (!faults.has(file)) await action();
+      if (!problems.has(file)) await action();
     } catch (error) {
       if (!(error instanceof InputError)) throw error;
-      faults.set(file, error.message);
+      problems.set(file, error.message);
     }
   };
   for (const file of files) await attempt(file, () => checkLooksLikeAudio(file));
@@ -102,17 +104,17 @@ async function embedAll(
   const vectors = new Map<string, Float32Array>();
   const warningCodes = new Map<string, WarningCode[]>();
   const short: string[] = [];
-  const show = progressBar('embedding', files.length);
+  const progress = progressBar('embedding', files.length);
   for (const [i, file] of files.entries()) {
     await attempt(file, async () => {
       const decoded = await decodeFile(file);
       if (measureSilence(decoded.waveform).sounding === 0) throw new InputError(`${file}: silent`);
-      // After a fault there will be no result, so it only remains to find the other faults.
-      if (faults.size > 0 && !skipBadFiles) return;
+      // After an error there will be no result, so the remaining files are only checked.
+      if (problems.size > 0 && !skipBadFiles) return;
       const isShort = decoded.waveform.length < MIN_SECONDS * SAMPLE_RATE;
-      const heard = await speechOrWholeClip(nodeAudio, decoded, vad && !isShort);
-      warningCodes.set(file, heard.warningCodes);
-      let samples = heard.waveform;
+      const speech = await speechOrWholeClip(nodeAudio, decoded, vad && !isShort);
+      warningCodes.set(file, speech.warningCodes);
+      let samples = speech.waveform;
       if (isShort) {
         samples = looped(samples, 0, MIN_SECONDS * SAMPLE_RATE);
         short.push(file);
@@ -123,7 +125,7 @@ async function embedAll(
         throw new InputError(`${file}: its embedding has ${vector.length} values, not ${length}`);
       vectors.set(file, vector);
     });
-    show(i + 1);
+    progress(i + 1);
   }
   const speechless = [...vectors.keys()].filter((file) =>
     warningCodes.get(file)?.includes('no-speech'),
@@ -131,17 +133,17 @@ async function embedAll(
   for (const file of isDegraded || areLikelyVadMisses(speechless.length, files.length)
     ? []
     : speechless) {
-    faults.set(file, `${file}: ${NO_SPEECH}`);
+    problems.set(file, `${file}: ${NO_SPEECH}`);
     for (const each of [vectors, warningCodes]) each.delete(file);
   }
-  reportFaults([...faults.values()], 'bad file', skipBadFiles);
+  reportProblems([...problems.values()], 'bad file', skipBadFiles);
   if (short.length > 0) warn(`too short, so repeated to ${MIN_SECONDS} s: ${abridged(short)}`);
   return { vectors, warnings: summariseWarnings(warningCodes) };
 }
 
 /**
- * The model's name, and its vector for each of the files but those left out. Speech that `isDegraded` on
- * purpose is used whole where the detector misses it, however often: those clips are the test.
+ * The model's name, and the embedding of each usable file. With `isDegraded`, a clip in which VAD
+ * finds no speech is always used whole, since such clips are what the benchmark tests.
  */
 export async function embedFiles(
   files: Iterable<string>,

@@ -22,7 +22,7 @@ export interface ExplainOptions extends ModelChoice, EngineOptions, MapOptions {
   question: string;
   /** The score to explain; `speaker` by default. */
   target?: 'speaker' | 'spoof';
-  /** The stretch of the questioned recording to explain, in seconds. */
+  /** The time range of the questioned recording to explain, in seconds. */
   start?: number;
   end?: number;
   /** False explains all of the audio as it is, not only its speech. */
@@ -36,20 +36,20 @@ interface Explanation extends WrittenMaps {
   model: string;
 }
 
-async function loadStretch({ question, start, end, vad }: ExplainOptions): Promise<Recording> {
+async function loadQuestion({ question, start, end, vad }: ExplainOptions): Promise<Recording> {
   const named = parsePartName(question);
   const part = { startSeconds: start ?? named.startSeconds, endSeconds: end ?? named.endSeconds };
   const recording = await openRecording(nodeAudio, { ...named, ...part }, { vad });
   if (recording.samples > MAX_SECONDS * SAMPLE_RATE) {
     throw new InputError(
-      `${question}: at most ${MAX_SECONDS} s can be explained at once; choose a stretch with --start and --end`,
+      `${question}: at most ${MAX_SECONDS} s can be explained at once; choose a part with --start and --end`,
     );
   }
   for (const code of recording.warningCodes) warn(warningOf(code, question).message);
   return recording;
 }
 
-async function voiceOf(
+async function embedReferences(
   file: ModelFile,
   references: string[],
   engine: ExplainOptions,
@@ -77,22 +77,22 @@ export async function explain(options: ExplainOptions): Promise<Explanation> {
   if (isSpoof && !file.card.spoof)
     throw new InputError(`${file.location}: was never trained on fakes, so it has no spoof score`);
   if (isSpoof && reference.length > 0) warn('the spoof score does not depend on --reference');
-  const recording = await loadStretch(options);
-  const voice = isSpoof ? undefined : await voiceOf(file, reference, options);
+  const recording = await loadQuestion(options);
+  const referenceEmbedding = isSpoof ? undefined : await embedReferences(file, reference, options);
 
   if (out !== undefined) makeFolder(out);
   const name = path.parse(question).name + (isSpoof ? '.spoof' : '');
   const stem = path.resolve(out ?? makeNewFolder('explanation'), name);
-  const known =
+  const referenceName =
     reference.length > 1 ? `${reference.length} references` : path.basename(reference[0] ?? '');
-  const title = path.basename(question) + (isSpoof ? '' : ` against ${known}`);
-  // With its pauses cut, the time axis counts speech and not the file.
-  const isCut = recording.segments.length > 1;
+  const title = path.basename(question) + (isSpoof ? '' : ` against ${referenceName}`);
+  // With pauses removed, the time axis counts seconds of speech and not the position in the file.
+  const hasPausesRemoved = recording.segments.length > 1;
   const subject = {
     waveform: await recording.read(),
-    voice,
-    title: isCut ? `${title} (speech only)` : title,
-    startSeconds: isCut ? 0 : recording.segments[0].start,
+    referenceEmbedding,
+    title: hasPausesRemoved ? `${title} (speech only)` : title,
+    startSeconds: hasPausesRemoved ? 0 : recording.segments[0].start,
   };
   return { ...(await writeMaps(model, subject, stem, options)), target, model: file.location };
 }

@@ -7,11 +7,11 @@ import { Compiled } from '../../nn/compile.js';
 import { type EngineOptions, vector } from '../../runtime/session.js';
 import { gaussLegendre } from './quadrature.js';
 
-const USUAL_STEPS = 64;
-const PIECE_STEPS = 32;
-const MOST_STEPS = 1_024;
+const DEFAULT_STEPS = 64;
+const INTERVAL_STEPS = 32;
+const MAX_STEPS = 1_024;
 
-/** The attributions should add up to the change in score within this share of it. */
+/** The attributions should add up to the change in score within this relative error. */
 export const TOLERANCE = 0.02;
 
 /** Frames in the network at once. It bounds memory, and larger batches fall out of the CPU's cache. */
@@ -26,13 +26,13 @@ export interface Attribution {
   /** Each cell's share of the change in score: [mels, frames]. */
   map: NdArray;
   attributionSum: number;
-  /** How far that sum is from the change in score, as a share of the change. */
+  /** The error of that sum against the change in score, relative to the change. */
   completenessError: number;
   steps: number;
 }
 
-/** A stretch of the path, the scores at its ends, and its part of the map. */
-interface Piece {
+/** An interval of the path, the scores at its ends, and its part of the map. */
+interface PathInterval {
   ends: number[];
   scores: number[];
   data: Float32Array;
@@ -63,8 +63,11 @@ export class Integrator {
     this.batch = Math.min(16, 2 ** Math.max(0, Math.floor(Math.log2(BATCH_FRAMES / frames))));
     this.compiled = new Compiled(({ input, baseline, at, weights }) => {
       const change = tf.sub(input, baseline);
-      const spread = (x: tf.Tensor): tf.Tensor => tf.reshape(x, [1, mels, 1, frames]);
-      const path = tf.add(spread(baseline), tf.mul(spread(change), tf.reshape(at, [1, 1, -1, 1])));
+      const asBatch = (x: tf.Tensor): tf.Tensor => tf.reshape(x, [1, mels, 1, frames]);
+      const path = tf.add(
+        asBatch(baseline),
+        tf.mul(asBatch(change), tf.reshape(at, [1, 1, -1, 1])),
+      );
       // Clips do not interact in inference, so one backward pass gives each point's own gradient.
       const { value, grad } = tf.valueAndGrad(scorer)(path, weights);
       return { scores: value, part: tf.mul(tf.reshape(tf.sum(grad, 2), [mels, frames]), change) };
@@ -85,23 +88,23 @@ export class Integrator {
     }));
     const sum = new Float32Array(input.data.length);
     for (let start = 0; start < steps; start += this.batch) {
-      const own = points.slice(start, start + this.batch);
+      const batchPoints = points.slice(start, start + this.batch);
       const { part } = await this.run(
         input,
-        own.map(({ at }) => at),
-        own.map(({ weight }) => weight),
+        batchPoints.map(({ at }) => at),
+        batchPoints.map(({ weight }) => weight),
       );
       addScaled(sum, part.data);
     }
     return sum;
   }
 
-  private async pieceOf(
+  private async integrateInterval(
     input: NdArray,
     ends: number[],
     scores: number[],
     steps: number,
-  ): Promise<Piece> {
+  ): Promise<PathInterval> {
     const data = await this.integrate(input, steps, ends[0], ends[1]);
     return {
       ends,
@@ -112,23 +115,23 @@ export class Integrator {
   }
 
   /**
-   * Unless `steps` is given, the stretch of the path that is most to blame is halved until the
-   * attributions add up. A deep network's gradient is rough in a few places only.
+   * Unless `steps` is given, the interval with the largest error is bisected until the attributions
+   * add up. A deep network's gradient is rough in a few places only.
    */
   async attribute(input: NdArray, steps?: number): Promise<Attribution> {
     const scoreAt = async (at: number): Promise<number> =>
       (await this.run(input, [at], [])).scores.data[0];
     const [baselineScore, score] = [await scoreAt(0), await scoreAt(1)];
-    const pieces = [
-      await this.pieceOf(input, [0, 1], [baselineScore, score], steps ?? USUAL_STEPS),
+    const intervals = [
+      await this.integrateInterval(input, [0, 1], [baselineScore, score], steps ?? DEFAULT_STEPS),
     ];
     for (;;) {
-      const excess = pieces.reduce((sum, each) => sum + each.excess, 0);
+      const excess = intervals.reduce((sum, each) => sum + each.excess, 0);
       const completenessError = Math.abs(excess) / Math.max(Math.abs(score - baselineScore), 1e-6);
-      const count = steps ?? Math.max(USUAL_STEPS, pieces.length * PIECE_STEPS);
-      if (steps !== undefined || completenessError <= TOLERANCE || count >= MOST_STEPS) {
+      const count = steps ?? Math.max(DEFAULT_STEPS, intervals.length * INTERVAL_STEPS);
+      if (steps !== undefined || completenessError <= TOLERANCE || count >= MAX_STEPS) {
         const data = new Float32Array(input.data.length);
-        for (const piece of pieces) addScaled(data, piece.data);
+        for (const interval of intervals) addScaled(data, interval.data);
         const attributionSum = data.reduce((a, b) => a + b, 0);
         return {
           score,
@@ -139,19 +142,24 @@ export class Integrator {
           steps: count,
         };
       }
-      pieces.sort((a, b) => Math.sign(excess) * (a.excess - b.excess));
-      const { ends, scores } = pieces.pop() as Piece;
+      intervals.sort((a, b) => Math.sign(excess) * (a.excess - b.excess));
+      const { ends, scores } = intervals.pop() as PathInterval;
       const middle = (ends[0] + ends[1]) / 2;
-      const there = await scoreAt(middle);
+      const middleScore = await scoreAt(middle);
       for (const side of [0, 1])
-        pieces.push(
-          await this.pieceOf(input, ends.with(side, middle), scores.with(side, there), PIECE_STEPS),
+        intervals.push(
+          await this.integrateInterval(
+            input,
+            ends.with(side, middle),
+            scores.with(side, middleScore),
+            INTERVAL_STEPS,
+          ),
         );
     }
   }
 
   /** Attributes noisy copies of the input. The baseline gets no noise. */
-  async smooth(input: NdArray, noise: NoiseOptions, steps = USUAL_STEPS): Promise<NdArray> {
+  async smooth(input: NdArray, noise: NoiseOptions, steps = DEFAULT_STEPS): Promise<NdArray> {
     const { shape } = input;
     const [mean, squares] = [0, 1].map(() => new Float64Array(input.data.length));
     for (let sample = 0; sample < noise.samples; sample++) {

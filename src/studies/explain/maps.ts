@@ -27,8 +27,8 @@ export interface MapOptions {
 
 interface Subject {
   waveform: Float32Array;
-  /** The reference's unit embedding. Without one, it is the spoof score that is explained. */
-  voice?: Float32Array;
+  /** The reference's unit embedding. Without one, the spoof score is explained. */
+  referenceEmbedding?: Float32Array;
   title: string;
   /** Where the waveform starts in its recording. */
   startSeconds?: number;
@@ -52,27 +52,34 @@ export const spectrogramPanel = (values: Spectrogram): HeatPanel => ({
 
 /** [mels, frames] to the bytes of an array of [frames, mels]. */
 function framesFirst({ shape: [mels, frames], data }: NdArray): Buffer {
-  const turned = data.map((_, i) => data[(i % mels) * frames + Math.floor(i / mels)]);
-  return encodeNpy({ shape: [frames, mels], data: turned });
+  const transposed = data.map((_, i) => data[(i % mels) * frames + Math.floor(i / mels)]);
+  return encodeNpy({ shape: [frames, mels], data: transposed });
 }
 
-export function scorerFor(model: MelModel, voice?: Float32Array): Scorer {
+export function scorerFor(model: MelModel, referenceEmbedding?: Float32Array): Scorer {
   return (logMels) => {
     const { embedding, spoof } = model.forward(logMels);
-    if (!voice) return spoof as tf.Tensor;
-    return tf.reshape(tf.matMul(embedding, tf.tensor(voice, [voice.length, 1])), [-1]);
+    if (!referenceEmbedding) return spoof as tf.Tensor;
+    return tf.reshape(
+      tf.matMul(embedding, tf.tensor(referenceEmbedding, [referenceEmbedding.length, 1])),
+      [-1],
+    );
   };
 }
 
 /** Explains the subject's score, in files whose names start with `stem`. */
 export async function writeMaps(
   model: MelModel,
-  { waveform, voice, title, startSeconds }: Subject,
+  { waveform, referenceEmbedding, title, startSeconds }: Subject,
   stem: string,
   { steps, smoothing, noiseSamples = 8, noiseDecibels = 1, seed = 0 }: MapOptions,
 ): Promise<WrittenMaps> {
   const input = await model.spectrogram(waveform);
-  const integrator = new Integrator(scorerFor(model, voice), averageSpectrum(input), model.engine);
+  const integrator = new Integrator(
+    scorerFor(model, referenceEmbedding),
+    averageSpectrum(input),
+    model.engine,
+  );
   try {
     const { map, ...result } = await integrator.attribute(input, steps);
     const { score, baselineScore, attributionSum, completenessError } = result;
@@ -82,17 +89,17 @@ export async function writeMaps(
       );
     }
     const files: Record<string, string> = {};
-    const save = (name: string, ending: string, values: NdArray): void =>
-      writeAtomically((files[name] = `${stem}.${ending}.npy`), framesFirst(values));
-    const subtitle = `${voice ? 'Cosine' : 'Spoof score'} ${score.toFixed(3)}, baseline ${baselineScore.toFixed(3)}; the attributions add up to ${attributionSum.toFixed(3)}`;
-    const draw = (name: string, ending: string, panel: HeatPanel): Promise<void> =>
+    const save = (name: string, suffix: string, values: NdArray): void =>
+      writeAtomically((files[name] = `${stem}.${suffix}.npy`), framesFirst(values));
+    const subtitle = `${referenceEmbedding ? 'Cosine' : 'Spoof score'} ${score.toFixed(3)}, baseline ${baselineScore.toFixed(3)}; the attributions add up to ${attributionSum.toFixed(3)}`;
+    const draw = (name: string, suffix: string, panel: HeatPanel): Promise<void> =>
       writePng(
-        (files[name] = `${stem}${ending}.png`),
+        (files[name] = `${stem}${suffix}.png`),
         timeFigure({ ...input, title, subtitle, startSeconds }, [spectrogramPanel(input), panel]),
       );
-    const legend = voice
-      ? 'red speaks for the same speaker, blue against'
-      : 'red speaks for a fake, blue for genuine speech';
+    const legend = referenceEmbedding
+      ? 'red is evidence for the same speaker, blue against'
+      : 'red is evidence for a fake, blue for genuine speech';
     save('features', 'fbank', input);
     save('attribution', 'attr', map);
     await draw('signedMap', '', {
@@ -101,7 +108,7 @@ export async function writeMaps(
       palette: 'signed',
     });
     await draw('absoluteMap', '.abs', {
-      title: 'Size of the attribution',
+      title: 'Absolute attribution',
       values: { ...map, data: map.data.map(Math.abs) },
       palette: 'size',
     });
@@ -111,7 +118,7 @@ export async function writeMaps(
       const isSigned = smoothing === 'smoothgrad';
       save('smoothed', smoothing, values);
       await draw('smoothedMap', `.${smoothing}`, {
-        title: `${SMOOTHING_NAMES[smoothing]} of ${noiseSamples} copies with ${noiseDecibels} dB of noise: ${isSigned ? legend : 'it has no sign'}`,
+        title: `${SMOOTHING_NAMES[smoothing]} of ${noiseSamples} copies with ${noiseDecibels} dB of noise: ${isSigned ? legend : 'unsigned'}`,
         values,
         palette: isSigned ? 'signed' : 'size',
       });

@@ -37,7 +37,7 @@ export interface MelModel {
 }
 
 /** The first `count` rows of the orthonormal cosine transform. */
-function cosines(count: number, mels: number): tf.Tensor {
+function dctMatrix(count: number, mels: number): tf.Tensor {
   const values = Float32Array.from({ length: count * mels }, (_, i) => {
     const [row, band] = [Math.floor(i / mels), i % mels];
     return Math.cos((Math.PI * row * (band + 0.5)) / mels) / Math.sqrt(row ? mels / 2 : mels);
@@ -51,14 +51,14 @@ function logMelsOf(waveform: tf.Tensor, frontend: FrontendConfig): tf.Tensor {
   if (KALDI_FRONTENDS[name]) return tf.mul(features, DECIBELS_PER_NEPER);
   // With every coefficient kept, the cepstrum can be turned back into the bands.
   return name === 'mfcc'
-    ? tf.mul(tf.matMul(cosines(mels, mels), features, true), DECIBELS_PER_NEPER)
+    ? tf.mul(tf.matMul(dctMatrix(mels, mels), features, true), DECIBELS_PER_NEPER)
     : features;
 }
 
 function featuresOf(logMels: tf.Tensor, { name, mels, mfccs }: FrontendConfig): tf.Tensor {
   if (KALDI_FRONTENDS[name]) return tf.div(logMels, DECIBELS_PER_NEPER);
   if (name !== 'mfcc') return logMels;
-  const cepstrum = tf.matMul(tf.div(cosines(mfccs, mels), DECIBELS_PER_NEPER), asRows(logMels));
+  const cepstrum = tf.matMul(tf.div(dctMatrix(mfccs, mels), DECIBELS_PER_NEPER), asRows(logMels));
   return tf.reshape(cepstrum, logMels.shape.with(1, mfccs));
 }
 

@@ -11,20 +11,20 @@ import { checkWeights, readWeights, type StoredWeights } from '../../models/weig
 import type { ModelFile } from '../../node/model-file.js';
 import { RUN_FILES } from '../../store/run-folder.js';
 
-const wiring = ({ nodes }: OnnxGraph): unknown =>
+const topology = ({ nodes }: OnnxGraph): unknown =>
   nodes.map(({ op, inputs, outputs }) => [op, inputs, outputs]);
 
 /** Tracing the same settings again tells which of an exported graph's constants is which weight. */
 function weightsInGraph(config: ModelConfig, bytes: Uint8Array): StoredWeights | undefined {
-  const blanks = weightSpecs(config).map(
+  const placeholders = weightSpecs(config).map(
     ({ name, shape }) => [name, { shape, data: new Float32Array(sizeOf(shape)) }] as const,
   );
-  const weights = Object.fromEntries(blanks);
-  const [own, given] = [inferenceGraph({ config, weights }), decodeOnnx(bytes)];
-  if (!isDeepStrictEqual(wiring(own), wiring(given))) return undefined;
-  const values = new Map(given.constants.map(({ name, data }) => [name, data]));
-  const names = new Map(own.constants.map(({ name, data }) => [data, name]));
-  for (const [, { data }] of blanks) {
+  const weights = Object.fromEntries(placeholders);
+  const [traced, loaded] = [inferenceGraph({ config, weights }), decodeOnnx(bytes)];
+  if (!isDeepStrictEqual(topology(traced), topology(loaded))) return undefined;
+  const values = new Map(loaded.constants.map(({ name, data }) => [name, data]));
+  const names = new Map(traced.constants.map(({ name, data }) => [data, name]));
+  for (const [, { data }] of placeholders) {
     const value = values.get(names.get(data) ?? '');
     if (value?.byteLength !== data.byteLength) return undefined;
     new Uint8Array(data.buffer).set(value as Uint8Array);

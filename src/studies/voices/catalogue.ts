@@ -30,13 +30,13 @@ export interface Voice {
   files: string[];
 }
 
-type Found = Pick<Voice, 'name' | 'locale' | 'files'>;
+type VoiceFiles = Pick<Voice, 'name' | 'locale' | 'files'>;
 
 /** The voices that have samples in one locale's folder, and the documents that lie among them. */
 export function findSamples(
   samples: string,
   locale: string,
-): { voices: Found[]; documents: string[] } {
+): { voices: VoiceFiles[]; documents: string[] } {
   const folder = path.join(samples, locale);
   const { files, folders } = isFolder(folder) ? listFolder(folder) : { files: [], folders: [] };
   const entries = [
@@ -56,7 +56,7 @@ export function findSamples(
   };
 }
 
-function describe(voice: Found, entry: VoiceMetadata = {}): Voice {
+function withMetadata(voice: VoiceFiles, entry: VoiceMetadata = {}): Voice {
   const written = entry.gender?.toLowerCase() ?? '';
   const [gender] = GENDERS.find(([, spellings]) => spellings.test(written)) ?? [written];
   return {
@@ -67,30 +67,30 @@ function describe(voice: Found, entry: VoiceMetadata = {}): Voice {
   };
 }
 
-function warnOf(what: string, names: string[]): void {
+function warnAbout(what: string, names: string[]): void {
   if (names.length > 0) warn(`${what}: ${abridged(names, 5)}`);
 }
 
-function checkMetadata(voices: Voice[], metadata: Map<string, VoiceMetadata>): void {
+function warnAboutMetadata(voices: Voice[], metadata: Map<string, VoiceMetadata>): void {
   const tag = (locale: string): string => locale.toLowerCase().replaceAll('_', '-');
   const names = new Set(voices.map(({ name }) => name));
-  warnOf(
+  warnAbout(
     `in ${METADATA_FILE}, but without a sample`,
     [...metadata.keys()].filter((name) => !names.has(name)),
   );
-  warnOf(
+  warnAbout(
     `${METADATA_FILE} gives another locale than the folder, which is the one used`,
     voices
       .filter(({ name, locale }) => tag(metadata.get(name)?.locale || locale) !== tag(locale))
       .map(({ name, locale }) => `${locale}/${name}`),
   );
-  warnOf(
+  warnAbout(
     'not female, male or neutral, so matched only with the same word',
     voices
       .filter(({ gender }) => !GENDERS.some(([known]) => known === gender))
       .map(({ name, gender }) => `${name} ("${gender}")`),
   );
-  warnOf(
+  warnAbout(
     'of unknown gender, so matched with any voice',
     voices.filter(({ gender }) => !gender).map(({ name }) => name),
   );
@@ -113,20 +113,20 @@ export function readCatalogue(samples: string, out: string): Voice[] {
         `${same.map(({ files }) => files[0]).join(' and ')} are the same voice; keep one, or move them into ${path.join(samples, name)}/`,
     );
   if (clashes.length > 0) throw new InputError(clashes.join('\n'));
-  warnOf(
+  warnAbout(
     'left out, as they are in no locale folder',
     files.filter((file) => !DOCUMENT.test(file)),
   );
-  warnOf(
+  warnAbout(
     'left out, as they are not audio',
     locales.flatMap(({ documents }) => documents),
   );
-  warnOf(
+  warnAbout(
     'folders without samples',
     locales.filter(({ voices }) => voices.length === 0).map(({ name }) => name),
   );
   const metadata = readMetadata(samples);
-  const voices = found.map((voice) => describe(voice, metadata.get(voice.name)));
-  checkMetadata(voices, metadata);
+  const voices = found.map((voice) => withMetadata(voice, metadata.get(voice.name)));
+  warnAboutMetadata(voices, metadata);
   return voices;
 }

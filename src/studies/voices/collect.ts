@@ -24,7 +24,7 @@ export interface Failure {
 export const scriptDigest = ({ text }: Script): string =>
   createHash('sha256').update(text).digest('hex').slice(0, 16);
 
-/** Returns the voices that failed. A fault that would hit them all is thrown. */
+/** Returns the voices that failed. An error that would affect them all is thrown. */
 export async function collectSamples(
   speech: Speech,
   jobs: Job[],
@@ -32,8 +32,8 @@ export async function collectSamples(
   concurrency: number,
 ): Promise<Failure[]> {
   const readings = loadReadings(samples);
-  const show = progressBar('synthesising', jobs.length);
-  const waiting = [...jobs];
+  const progress = progressBar('synthesising', jobs.length);
+  const queue = [...jobs];
   const failed: Failure[] = [];
   let [done, outages] = [0, 0];
 
@@ -47,16 +47,16 @@ export async function collectSamples(
       saveReadings(samples, readings);
     } catch (error) {
       if (!(error instanceof RequestError) || (error.isOutage && ++outages >= MAX_OUTAGES)) {
-        waiting.length = 0;
+        queue.length = 0;
         throw error;
       }
       warn(`${voice.ShortName}: ${error.message}`);
       failed.push({ voice: voice.ShortName, cause: error.message });
     }
-    show(++done);
+    progress(++done);
   };
   const work = async (): Promise<void> => {
-    for (let job = waiting.shift(); job; job = waiting.shift()) await collect(job);
+    for (let job = queue.shift(); job; job = queue.shift()) await collect(job);
   };
 
   // Requests under way are paid for, so they finish even when another one ends the run.

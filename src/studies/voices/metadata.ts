@@ -23,7 +23,8 @@ function readEntries(file: string): [voice: string, entry: Record<string, unknow
   const shape = `{"<voice>": {"${Object.keys(ENTRY.shape).join('", "')}"}}`;
   if (!isObject(parsed)) throw new InputError(`${file}: expected ${shape}`);
   return Object.entries(parsed).map(([voice, entry]) => {
-    if (!isObject(entry)) throw new InputError(`${file}: "${voice}" is no object, as in ${shape}`);
+    if (!isObject(entry))
+      throw new InputError(`${file}: "${voice}" is not an object, as in ${shape}`);
     return [voice, entry];
   });
 }
@@ -49,7 +50,7 @@ export function readMetadata(samples: string): Map<string, VoiceMetadata> {
   );
 }
 
-/** Adds voices to the file. What is there stays: corrections, and voices since withdrawn. */
+/** Adds voices to the file. Existing entries are kept, with corrections and withdrawn voices. */
 export function addMetadata(samples: string, voices: Map<string, VoiceMetadata>): void {
   const file = path.join(samples, METADATA_FILE);
   const entries = new Map(readEntries(file));

@@ -9,7 +9,7 @@ export const PAGE_BODY = `
 <div class="scroll"><table id="fallbacks"></table></div>
 <p id="unknown" class="aside" hidden>? One of the two voices is of unknown gender, which matches any.</p>
 <h2>Similarity</h2>
-<p class="aside">Alike voices are drawn side by side. Point at a cell for its score; click it to hear both voices.</p>
+<p class="aside">Similar voices are drawn side by side. Point at a cell for its score; click it to hear both voices.</p>
 <p id="scale"></p>
 <div class="scroll"><canvas id="heat-map" role="img" aria-label="Heat map of the similarity of each pair of voices"></canvas></div>
 <div id="tip" role="tooltip" hidden></div>

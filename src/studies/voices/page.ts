@@ -5,7 +5,7 @@ import { readText } from '../../formats/text/text.js';
 import { heading, type Html, page, paragraph } from '../../report/page.js';
 import type { ModelFile } from '../../node/model-file.js';
 import type { LocaleData, PageIndex, VoiceAddress } from './browser/data.js';
-import type { HeardVoice } from './listen.js';
+import type { EmbeddedVoice } from './embed-voices.js';
 import { PAGE_BODY, PAGE_STYLE } from './page-layout.js';
 import type { Pair, Ranking } from './ranking.js';
 import type { Readings } from './readings.js';
@@ -16,17 +16,17 @@ const MODULES = ['data', 'elements', 'player', 'heat-map', 'tables', 'main'];
 
 export interface RankedLocale extends Ranking {
   locale: string;
-  voices: HeardVoice[];
+  voices: EmbeddedVoice[];
 }
 
-interface Findings {
+interface ReportData {
   ranked: RankedLocale[];
-  duplicates: Pair<HeardVoice>[];
+  duplicates: Pair<EmbeddedVoice>[];
   /** The score from which a pair is a possible duplicate. */
   limit: number;
-  doubts: Map<HeardVoice, string>;
+  genderMismatches: Map<EmbeddedVoice, string>;
   tiers: Tiers;
-  isByHand: boolean;
+  hasManualTiers: boolean;
   readings: Readings;
   skipped: string[];
   generatedAt: string;
@@ -39,7 +39,7 @@ const LANGUAGES = new Intl.DisplayNames('en', {
   fallback: 'none',
 });
 
-/** "German (Austria)" for de-AT; a folder's own name if it is no locale. */
+/** "German (Austria)" for de-AT, or the folder's name if that is not a locale. */
 export function localeName(locale: string): string {
   const [, tag, dialect] =
     /^([a-z]{2,3}(?:-[a-z]{4})?(?:-[a-z]{2}|-\d{3})?)(?:-([a-z]{5,}))?$/i.exec(
@@ -50,7 +50,7 @@ export function localeName(locale: string): string {
   return dialect ? `${name}, ${dialect[0].toUpperCase()}${dialect.slice(1)}` : name;
 }
 
-/** The compiled modules as one, in which they share a scope and so need no imports. */
+/** Concatenates the compiled modules, which then share a scope and need no imports. */
 function script(): Html {
   const code = MODULES.map((name) => readText(builtScript(`studies/voices/browser/${name}`)))
     .join('\n')
@@ -58,8 +58,8 @@ function script(): Html {
   return { markup: `<script type="module">\n${code}</script>` };
 }
 
-const dataBlock = (id: string, data: PageIndex | LocaleData): Html => ({
-  markup: `<script type="application/json" id="${id}">${JSON.stringify(data).replaceAll('<', '\\u003c')}</script>`,
+const dataBlock = (id: string, block: PageIndex | LocaleData): Html => ({
+  markup: `<script type="application/json" id="${id}">${JSON.stringify(block).replaceAll('<', '\\u003c')}</script>`,
 });
 
 function packScores(matrix: Float64Array[]): string {
@@ -72,7 +72,10 @@ function packScores(matrix: Float64Array[]): string {
   return bytes.toString('base64');
 }
 
-function localeData(ranked: RankedLocale, { tiers, readings, doubts }: Findings): LocaleData {
+function localeData(
+  ranked: RankedLocale,
+  { tiers, readings, genderMismatches }: ReportData,
+): LocaleData {
   return {
     statistics: ranked.statistics,
     scores: packScores(ranked.matrix),
@@ -81,7 +84,7 @@ function localeData(ranked: RankedLocale, { tiers, readings, doubts }: Findings)
       displayName,
       localName,
       gender,
-      soundsLike: doubts.get(ranked.voices[i]),
+      soundsLike: genderMismatches.get(ranked.voices[i]),
       readsEnglish: readings.get(name)?.englishFallback,
       preview: preview?.toString('base64'),
       fallbacks: ranked.fallbacks[i].map((match) => ({
@@ -92,9 +95,9 @@ function localeData(ranked: RankedLocale, { tiers, readings, doubts }: Findings)
   };
 }
 
-export function reportPage(findings: Findings): string {
-  const { tiers, isByHand, skipped, generatedAt, model } = findings;
-  const ranked = findings.ranked
+export function reportPage(data: ReportData): string {
+  const { tiers, hasManualTiers, skipped, generatedAt, model } = data;
+  const ranked = data.ranked
     .map((each) => ({ ...each, name: localeName(each.locale) }))
     .sort((a, b) => a.name.localeCompare(b.name, 'en'));
   const addresses = new Map(
@@ -105,14 +108,14 @@ export function reportPage(findings: Findings): string {
   const index: PageIndex = {
     locales: ranked.map(({ locale, name, voices }) => ({ locale, name, count: voices.length })),
     tiers: TIER_NAMES.map((name) => ({ name, from: name === 'poor' ? null : tiers[name] })),
-    duplicateLimit: findings.limit,
-    duplicates: findings.duplicates.map(({ voices, score }) => ({
+    duplicateLimit: data.limit,
+    duplicates: data.duplicates.map(({ voices, score }) => ({
       voices: voices.map((voice) => addresses.get(voice) as VoiceAddress),
       score,
     })),
   };
   const modelName = path.resolve(model.location).split(path.sep).slice(-2).join('/');
-  const source = isByHand
+  const source = hasManualTiers
     ? 'The tiers were set by hand.'
     : model.card.unfitted
       ? 'The model has no calibration, so the tiers are placeholders.'
@@ -125,7 +128,7 @@ export function reportPage(findings: Findings): string {
       `Scores are cosines between speaker embeddings from the model ${modelName}. ${source} They do not measure accent, pace or quality, so listen before you choose. Made on ${generatedAt.slice(0, 10)}.`,
     ),
     dataBlock('index', index),
-    ...ranked.map((each, i) => dataBlock(`locale-${i}`, localeData(each, findings))),
+    ...ranked.map((each, i) => dataBlock(`locale-${i}`, localeData(each, data))),
     script(),
   ]);
 }

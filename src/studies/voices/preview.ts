@@ -6,14 +6,14 @@ const LEAD_SAMPLES = SAMPLE_RATE / 10;
 const FADE_SAMPLES = SAMPLE_RATE / 50;
 
 /** All previews are about as loud, since listeners favour the louder of two voices. */
-const LEVEL = 0.08;
+const PREVIEW_RMS = 0.08;
 
 /** The start of the speech, after any silence. */
 export function excerptOf(waveform: Float32Array, seconds: number): Float32Array {
-  const loud = rms(waveform);
-  const start = Math.max(0, waveform.findIndex((x) => Math.abs(x) >= loud) - LEAD_SAMPLES);
+  const level = rms(waveform);
+  const start = Math.max(0, waveform.findIndex((x) => Math.abs(x) >= level) - LEAD_SAMPLES);
   const excerpt = waveform.subarray(start, start + Math.ceil(seconds * SAMPLE_RATE));
-  const gain = Math.min(LEVEL / rms(excerpt), 0.95 / peakOf(excerpt), 1e4);
+  const gain = Math.min(PREVIEW_RMS / rms(excerpt), 0.95 / peakOf(excerpt), 1e4);
   return excerpt.map(
     (x, i) => x * gain * Math.min(1, i / FADE_SAMPLES, (excerpt.length - 1 - i) / FADE_SAMPLES),
   );

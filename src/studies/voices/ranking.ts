@@ -1,15 +1,15 @@
-// Cosines between voices, and what follows from them: fallbacks, statistics and doubtful labels.
+// Cosines between voices, and what follows from them: fallbacks, statistics and suspect labels.
 import { dot } from '../../core/vectors.js';
-import type { HeardVoice } from './listen.js';
+import type { EmbeddedVoice } from './embed-voices.js';
 
 const FALLBACKS = 3;
 
-/** A gender is in doubt when so many of the nearest voices all have one other. */
-const WITNESSES = 5;
+/** A gender label is suspect when this many of the nearest voices all have the other gender. */
+const GENDER_NEIGHBOURS = 5;
 
-type Compared = Pick<HeardVoice, 'embedding' | 'gender'>;
+type Compared = Pick<EmbeddedVoice, 'embedding' | 'gender'>;
 
-/** Another voice, by its place in the list. */
+/** Another voice, by its index in the list. */
 export interface Match {
   index: number;
   score: number;
@@ -34,7 +34,7 @@ export interface Ranking {
 const cosine = (a: Compared, b: Compared): number =>
   Math.round(1e6 * Math.max(-1, Math.min(1, dot(a.embedding, b.embedding)))) / 1e6;
 
-const canStandIn = (a: Compared, b: Compared): boolean =>
+const gendersMatch = (a: Compared, b: Compared): boolean =>
   !a.gender || !b.gender || a.gender === b.gender;
 
 /** Compares the voices of one locale. Of equal scores, the earlier voice ranks first. */
@@ -56,7 +56,7 @@ export function rankVoices(voices: Compared[]): Ranking {
       : { count, mean: null, highest: null, lowest: null };
   const fallbacks = matrix.map((row, i) =>
     Array.from(row, (score, index) => ({ index, score }))
-      .filter(({ index }) => index !== i && canStandIn(voices[i], voices[index]))
+      .filter(({ index }) => index !== i && gendersMatch(voices[i], voices[index]))
       .sort((a, b) => b.score - a.score)
       .slice(0, FALLBACKS),
   );
@@ -91,18 +91,21 @@ export function findDuplicates<T extends Compared>(voices: T[], limit: number): 
 }
 
 /** The voices whose nearest neighbours, in any locale, agree on another gender, with that gender. */
-export function doubtGenders<T extends Compared>(voices: T[]): Map<T, string> {
-  const known = voices.filter(({ gender }) => gender === 'female' || gender === 'male');
-  const doubts = new Map<T, string>();
-  for (const voice of known) {
-    const [own, others] = [true, false].map((isSame) =>
-      known.filter((each) => each !== voice && (each.gender === voice.gender) === isSame),
+export function findGenderMismatches<T extends Compared>(voices: T[]): Map<T, string> {
+  const labelled = voices.filter(({ gender }) => gender === 'female' || gender === 'male');
+  const mismatches = new Map<T, string>();
+  for (const voice of labelled) {
+    const [sameGender, others] = [true, false].map((isSame) =>
+      labelled.filter((each) => each !== voice && (each.gender === voice.gender) === isSame),
     );
-    // With few voices of its own gender, it may just have no like one.
-    if (own.length < WITNESSES) continue;
-    const nearestOwn = own.reduce((best, each) => Math.max(best, cosine(voice, each)), -1);
-    const nearer = others.filter((each) => cosine(voice, each) > nearestOwn);
-    if (nearer.length >= WITNESSES) doubts.set(voice, nearer[0].gender as string);
+    // With few voices of the same gender, there may simply be no similar one.
+    if (sameGender.length < GENDER_NEIGHBOURS) continue;
+    const nearestSameGender = sameGender.reduce(
+      (best, each) => Math.max(best, cosine(voice, each)),
+      -1,
+    );
+    const nearer = others.filter((each) => cosine(voice, each) > nearestSameGender);
+    if (nearer.length >= GENDER_NEIGHBOURS) mismatches.set(voice, nearer[0].gender as string);
   }
-  return doubts;
+  return mismatches;
 }

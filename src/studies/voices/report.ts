@@ -9,9 +9,9 @@ import { readModel } from '../../node/model-file.js';
 import { warnIfUnfitted } from '../../inference/model.js';
 import type { ModelChoice } from '../../store/choose-model.js';
 import { readCatalogue } from './catalogue.js';
-import { type HeardVoice, listen, type ListenOptions } from './listen.js';
+import { type EmbeddedVoice, embedVoices, type EmbedVoicesOptions } from './embed-voices.js';
 import { type RankedLocale, reportPage } from './page.js';
-import { doubtGenders, findDuplicates, rankVoices, type Statistics } from './ranking.js';
+import { findGenderMismatches, findDuplicates, rankVoices, type Statistics } from './ranking.js';
 import { loadReadings } from './readings.js';
 import { chooseTiers, duplicateLimit, type Tier, tierOf, type Tiers } from './tiers.js';
 
@@ -20,10 +20,10 @@ const SIMILARITY_VERSION = 1;
 /** The matrix of a much larger locale would not fit in a JavaScript string. */
 const MAX_LOCALE_VOICES = 6_000;
 
-export interface ReportOptions extends ModelChoice, ListenOptions {
+export interface ReportOptions extends ModelChoice, EmbedVoicesOptions {
   samples: string;
   out: string;
-  /** Three falling cosines; by default from the model's calibration. */
+  /** Three cosines in descending order; by default from the model's calibration. */
   tiers?: number[];
 }
 
@@ -41,7 +41,7 @@ export interface VoiceReport {
   tiers: Tiers;
   locales: Record<string, Statistics & { fallbacks: Record<string, Fallback[]> }>;
   duplicates: { voices: { locale: string; voice: string }[]; score: number }[];
-  /** Voices whose nearest neighbours all have the gender `soundsLike`, which is not their own. */
+  /** Voices whose nearest neighbours all have the gender `soundsLike`, unlike their label. */
   genderDoubts: { locale: string; voice: string; soundsLike: string }[];
   skipped: string[];
 }
@@ -94,7 +94,7 @@ function writeFallbacks(out: string, locales: VoiceReport['locales']): void {
   writeCsv(path.join(out, 'fallbacks.csv'), rows);
 }
 
-function warnOfEarlierFiles(out: string, locales: string[]): void {
+function warnAboutStaleFiles(out: string, locales: string[]): void {
   const earlier = listFolder(out).files.filter((name) => {
     const locale = /^similarity_(.+)\.json$/.exec(name)?.[1];
     return locale !== undefined && !locales.includes(locale);
@@ -103,7 +103,7 @@ function warnOfEarlierFiles(out: string, locales: string[]): void {
     warn(`${out}: from an earlier report, and not part of this one: ${abridged(earlier, 5)}`);
 }
 
-const addressOf = ({ locale, name }: HeardVoice): { locale: string; voice: string } => ({
+const voiceId = ({ locale, name }: EmbeddedVoice): { locale: string; voice: string } => ({
   locale,
   voice: name,
 });
@@ -112,8 +112,8 @@ export async function reportVoices(options: ReportOptions): Promise<VoiceReport>
   const { samples, out } = options;
   const model = await readModel(options);
   const tiers = chooseTiers(model.card.calibration, options.tiers);
-  const isByHand = options.tiers !== undefined;
-  if (!isByHand) warnIfUnfitted(model);
+  const hasManualTiers = options.tiers !== undefined;
+  if (!hasManualTiers) warnIfUnfitted(model);
   const catalogue = readCatalogue(samples, out);
   const readings = loadReadings(samples);
   for (const [locale, { length }] of groupBy(catalogue, ({ locale }) => locale)) {
@@ -124,15 +124,15 @@ export async function reportVoices(options: ReportOptions): Promise<VoiceReport>
     }
   }
   makeFolder(out);
-  const { heard, skipped } = await listen(catalogue, model, options);
+  const { embedded, skipped } = await embedVoices(catalogue, model, options);
   const ranked = Array.from(
-    groupBy(heard, ({ locale }) => locale),
+    groupBy(embedded, ({ locale }) => locale),
     ([locale, voices]) => ({ locale, voices, ...rankVoices(voices) }),
   );
   const { calibration } = model.card;
-  const limit = isByHand ? tiers.excellent : duplicateLimit(calibration, heard.length);
-  const duplicates = findDuplicates(heard, limit);
-  const doubts = doubtGenders(heard);
+  const limit = hasManualTiers ? tiers.excellent : duplicateLimit(calibration, embedded.length);
+  const duplicates = findDuplicates(embedded, limit);
+  const genderMismatches = findGenderMismatches(embedded);
   const locales = Object.fromEntries(
     ranked.map((each) => [
       each.locale,
@@ -142,7 +142,7 @@ export async function reportVoices(options: ReportOptions): Promise<VoiceReport>
   const generatedAt = new Date().toISOString();
   for (const each of ranked) writeSimilarity(out, each, generatedAt);
   writeFallbacks(out, locales);
-  warnOfEarlierFiles(out, Object.keys(locales));
+  warnAboutStaleFiles(out, Object.keys(locales));
   const report = path.resolve(out, 'report.html');
   writeAtomically(
     report,
@@ -150,9 +150,9 @@ export async function reportVoices(options: ReportOptions): Promise<VoiceReport>
       ranked,
       duplicates,
       limit,
-      doubts,
+      genderMismatches,
       tiers,
-      isByHand,
+      hasManualTiers,
       readings,
       skipped,
       generatedAt,
@@ -164,8 +164,11 @@ export async function reportVoices(options: ReportOptions): Promise<VoiceReport>
     model: model.location,
     tiers,
     locales,
-    duplicates: duplicates.map(({ voices, score }) => ({ voices: voices.map(addressOf), score })),
-    genderDoubts: [...doubts].map(([voice, soundsLike]) => ({ ...addressOf(voice), soundsLike })),
+    duplicates: duplicates.map(({ voices, score }) => ({ voices: voices.map(voiceId), score })),
+    genderDoubts: [...genderMismatches].map(([voice, soundsLike]) => ({
+      ...voiceId(voice),
+      soundsLike,
+    })),
     skipped,
   };
 }

@@ -14,14 +14,14 @@ export interface Script {
   source: 'file' | 'built in' | 'translated' | 'to translate' | 'fallback';
 }
 
-/** One line, since white space is billed, and without the characters that XML forbids. */
-const tidy = (text: string): string =>
+/** Collapses white space, which is billed, and drops the characters that XML forbids. */
+const normaliseText = (text: string): string =>
   text
     .normalize()
     .replace(/[\s\p{Cc}\p{Cs}\ufffe\uffff]+/gu, ' ')
     .trim();
 
-const ENGLISH = tidy(PASSAGE);
+const ENGLISH = normaliseText(PASSAGE);
 
 function readScript(folders: string[], locale: string): string | undefined {
   const wanted = `${locale}.txt`.toLowerCase();
@@ -31,7 +31,7 @@ function readScript(folders: string[], locale: string): string | undefined {
       .map((name) => path.join(folder, name)),
   );
   if (!file) return undefined;
-  const text = tidy(readText(file));
+  const text = normaliseText(readText(file));
   if (text === '') throw new InputError(`${file}: the script is empty`);
   return text;
 }
@@ -55,11 +55,11 @@ export async function translateScripts(
   translate: Translate,
 ): Promise<Map<string, Script>> {
   const scripts = new Map<string, Script>();
-  for (const [code, same] of groupBy(locales, translatorCode)) {
+  for (const [code, languageLocales] of groupBy(locales, translatorCode)) {
     const translation = await translate(ENGLISH, code);
     if (translation === undefined) continue;
-    const text = tidy(translation);
-    for (const locale of same) {
+    const text = normaliseText(translation);
+    for (const locale of languageLocales) {
       const file = path.join(folder, `${locale}.txt`);
       writeAtomically(file, `${text}\n`);
       note(`translated the script into ${file}`);

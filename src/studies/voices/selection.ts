@@ -1,4 +1,4 @@
-// Which of the service's voices a run is about, and which of those still need a sample.
+// Selects the service's voices for a run, and finds those that still need a sample.
 import fs from 'node:fs';
 import { wavLayout } from '../../audio/decode/chunked.js';
 import { sourceOf } from '../../audio/decode/source.js';
@@ -34,7 +34,7 @@ export function selectVoices(listed: AzureVoice[], wanted: string[]): AzureVoice
   return wanted.length === 0 ? voices : voices.filter((voice) => chosen.includes(voice));
 }
 
-/** Our own files are always whole, but a copy or another tool may have left one that is not. */
+/** voxmetric writes files atomically, but a copy or another tool may have left a truncated one. */
 function isDamagedWav(file: string): boolean {
   if (!file.endsWith('.wav')) return false;
   const head = readHead(file, 8);
@@ -55,10 +55,12 @@ export function withoutSamples(
   const found = new Map(
     findSamples(samples, locale).voices.map(({ name, files }) => [name, files]),
   );
-  const gone = [...found.keys()].filter((name) => voices.every((each) => each.ShortName !== name));
-  if (gone.length > 0)
+  const withdrawn = [...found.keys()].filter((name) =>
+    voices.every((each) => each.ShortName !== name),
+  );
+  if (withdrawn.length > 0)
     warn(
-      `not listed by the service, but still ranked as fallbacks while their samples stay: ${abridged(gone)}`,
+      `not listed by the service, but still ranked as fallbacks while their samples stay: ${abridged(withdrawn)}`,
     );
   return voices.filter(({ ShortName }) => found.get(ShortName)?.every(isDamagedWav) ?? true);
 }

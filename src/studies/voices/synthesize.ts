@@ -24,7 +24,7 @@ export interface SynthesisOptions extends AzureOptions, RetryOptions {
   scripts?: string;
   force?: boolean;
   dryRun?: boolean;
-  /** For a million characters. */
+  /** The price of a million characters. */
   price: number;
   concurrency: number;
 }
@@ -34,7 +34,7 @@ export interface Synthesis {
   voices: number;
   /** Voices that had a sample already. */
   kept: number;
-  /** The others. `characters` and `cost` are for these. */
+  /** Voices that need a sample. `characters` and `cost` are for these. */
   requested: number;
   characters: number;
   cost: number;
@@ -53,7 +53,7 @@ const metadataOf = (voices: AzureVoice[]): Map<string, VoiceMetadata> =>
     ]),
   );
 
-const exclusively = <T>(samples: string, action: () => T | Promise<T>): Promise<T> =>
+const withSamplesLock = <T>(samples: string, action: () => T | Promise<T>): Promise<T> =>
   withLock(path.join(samples, '.synthesis'), action);
 
 /** Lists the voices, and saves their metadata unless this is a dry run. */
@@ -61,7 +61,7 @@ export async function listVoices(options: SynthesisOptions): Promise<Map<string,
   const speech = azureSpeech(azureSettings(options).speech, entraTokens(), options);
   const metadata = metadataOf(selectVoices(await speech.listVoices(), options.locales));
   if (!options.dryRun)
-    await exclusively(options.samples, () => addMetadata(options.samples, metadata));
+    await withSamplesLock(options.samples, () => addMetadata(options.samples, metadata));
   return metadata;
 }
 
@@ -72,12 +72,12 @@ async function planJobs(
 ): Promise<Job[]> {
   const byLocale = groupBy(voices, ({ Locale }) => Locale);
   const missing = [...byLocale].flatMap((entry) => withoutSamples(samples, ...entry));
-  const due = force ? voices : missing;
+  const pending = force ? voices : missing;
   const folders = given ? [given] : [path.join(samples, SCRIPTS_FOLDER), SCRIPTS_FOLDER];
   const scripts = localScripts([...byLocale.keys()], folders);
   const scriptOf = (locale: string): Script => scripts.get(locale) as Script;
   const untranslated = (): string[] =>
-    [...new Set(due.map(({ Locale }) => Locale))].filter(
+    [...new Set(pending.map(({ Locale }) => Locale))].filter(
       (each) => scriptOf(each).source === 'fallback',
     );
 
@@ -97,7 +97,7 @@ async function planJobs(
   const readings = loadReadings(samples);
   const outdated = voices
     .filter((voice) => {
-      const reading = due.includes(voice) ? undefined : readings.get(voice.ShortName);
+      const reading = pending.includes(voice) ? undefined : readings.get(voice.ShortName);
       return (
         reading &&
         (reading.englishFallback || reading.digest !== scriptDigest(scriptOf(voice.Locale)))
@@ -108,7 +108,7 @@ async function planJobs(
     warn(
       `kept, though they read an earlier script or fell back to English (--force makes them again): ${abridged(outdated)}`,
     );
-  return due.map((voice) => ({ voice, script: scriptOf(voice.Locale) }));
+  return pending.map((voice) => ({ voice, script: scriptOf(voice.Locale) }));
 }
 
 export async function synthesizeVoices(options: SynthesisOptions): Promise<Synthesis> {
@@ -141,5 +141,5 @@ export async function synthesizeVoices(options: SynthesisOptions): Promise<Synth
       englishFallback: [...sources.keys()].filter((locale) => sources.get(locale) === 'fallback'),
     };
   };
-  return dryRun ? run() : exclusively(samples, run);
+  return dryRun ? run() : withSamplesLock(samples, run);
 }

@@ -8,7 +8,7 @@ import {
 import {
   autoencoderSpecs,
   startingWeights,
-} from '../../../src/studies/attributes/autoencoder-start.js';
+} from '../../../src/studies/attributes/autoencoder-init.js';
 import { bitsOf } from '../../../src/studies/attributes/extractor.js';
 import { dot, meanDirection, rowsOf } from '../../../src/core/vectors.js';
 import { vector } from '../../../src/runtime/session.js';

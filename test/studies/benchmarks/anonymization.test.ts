@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
-import { ownFiles } from '../../../src/studies/benchmarks/anonymization/anonymizer.js';
+import { anonymizerFromFolder } from '../../../src/studies/benchmarks/anonymization/anonymizer.js';
 import { benchmarkAnonymization } from '../../../src/studies/benchmarks/anonymization/benchmark.js';
 import { readCsv } from '../../../src/formats/text/csv.js';
 import { walkFiles } from '../../../src/host/files.js';
@@ -83,12 +83,14 @@ test('own audio that turns every speaker into another fools only the ignorant at
 test('files of one name are told apart by their folders, and never shared', () => {
   const clips = ['a/x/1.wav', 'b/x/1.wav'].map((name) => ({ path: `/corpus/${name}` }));
   const folder = tree({ 'b/x/1.flac': '', 'a/x/1.flac': '' });
-  expect(clips.map(ownFiles(folder, clips).twinOf)).toEqual(
+  expect(clips.map(anonymizerFromFolder(folder, clips).anonymizedSource)).toEqual(
     ['a', 'b'].map((name) => ({ path: path.join(folder, name, 'x/1.flac') })),
   );
-  expect(() => ownFiles(tree({ 'a/x/1.flac': '' }), clips)).toThrow(/shares one with/);
-  expect(() => ownFiles(tree({ '1.flac': '', '1.mp3': '' }), clips)).toThrow(/2 would fit/);
-  expect(() => ownFiles(tree({ '2.flac': '' }), clips)).toThrow(/1.wav \(none\)/);
+  expect(() => anonymizerFromFolder(tree({ 'a/x/1.flac': '' }), clips)).toThrow(/shares one with/);
+  expect(() => anonymizerFromFolder(tree({ '1.flac': '', '1.mp3': '' }), clips)).toThrow(
+    /2 would fit/,
+  );
+  expect(() => anonymizerFromFolder(tree({ '2.flac': '' }), clips)).toThrow(/1.wav \(none\)/);
 });
 
 test('bad settings are refused', async () => {

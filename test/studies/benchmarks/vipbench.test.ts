@@ -4,7 +4,7 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { writeWav } from '../../../src/host/audio/wav.js';
 import { measureSimilarity } from '../../../src/studies/benchmarks/vipbench/similarity.js';
 import {
-  adjustedForDiscoveries,
+  benjaminiHochberg,
   spearman,
 } from '../../../src/studies/benchmarks/vipbench/statistics.js';
 import { Random } from '../../../src/core/random.js';
@@ -37,7 +37,7 @@ describe('on a set of the real size', () => {
     expect(result).toMatchObject({ pairs: 9_800, caveats: [] });
     expect(result.listeners).toMatchObject({ count: 1_290, judgments: 124_876 });
     expect(disagreements(result, SCIPY)).toEqual([]);
-    expectClose(adjustedForDiscoveries(SCIPY.discoveries.ps), SCIPY.discoveries.adjusted, 1e-12);
+    expectClose(benjaminiHochberg(SCIPY.discoveries.ps), SCIPY.discoveries.adjusted, 1e-12);
   });
 
   test('the planted answers are found', () => {

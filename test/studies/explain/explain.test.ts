@@ -85,7 +85,7 @@ test('the spoof score is explained without a reference, and can be smoothed', as
   expect([Math.min(...data) >= 0, Math.max(...data) > 0]).toEqual([true, true]);
 });
 
-test('a stretch of a long recording is explained, with a warning if steps are too few', async () => {
+test('a part of a long recording is explained, with a warning if steps are too few', async () => {
   const long = path.join(tempFolder(), 'a <long> & odd name.wav');
   writeWav(long, looped(await loadSpeech(question), 0, 61 * 16_000));
   const options = { model: 'starter', question: long, vad: false };

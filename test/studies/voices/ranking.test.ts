@@ -2,7 +2,11 @@ import { expect, test } from 'vitest';
 import { Random } from '../../../src/core/random.js';
 import { meanDirection } from '../../../src/core/vectors.js';
 import { toLlr } from '../../../src/scoring/calibration.js';
-import { doubtGenders, findDuplicates, rankVoices } from '../../../src/studies/voices/ranking.js';
+import {
+  findGenderMismatches,
+  findDuplicates,
+  rankVoices,
+} from '../../../src/studies/voices/ranking.js';
 import { chooseTiers, duplicateLimit, tierOf } from '../../../src/studies/voices/tiers.js';
 
 const at = (degrees, gender = undefined) => ({
@@ -74,7 +78,12 @@ test('a gender is doubted when the five nearest voices have the other', () => {
     Array.from({ length }, (_, i) => at(degrees + i, gender));
   const odd = at(-10, 'male');
   const doubted = (women, men) => [
-    ...doubtGenders([odd, at(-11), ...group(0, 'female', women), ...group(90, 'male', men)]),
+    ...findGenderMismatches([
+      odd,
+      at(-11),
+      ...group(0, 'female', women),
+      ...group(90, 'male', men),
+    ]),
   ];
   expect(doubted(5, 5)).toEqual([[odd, 'female']]);
   expect([doubted(4, 5), doubted(5, 4)]).toEqual([[], []]);

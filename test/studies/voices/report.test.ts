@@ -136,7 +136,7 @@ test.for([
   [{ 'x/a.wav': '', 'x/a.mp3': '' }, /a.mp3 and .*a.wav are the same voice/],
   [{ 'x/a.wav': '', 'voice_metadata.json': '{"a": {},\n}' }, /json, line 2: not valid JSON/],
   [{ 'x/a.wav': '', 'voice_metadata.json': '[]' }, /voice_metadata.json: expected/],
-  [{ 'x/a.wav': '', 'voice_metadata.json': '{"a": "male"}' }, /"a" is no object/],
+  [{ 'x/a.wav': '', 'voice_metadata.json': '{"a": "male"}' }, /"a" is not an object/],
   [{ 'x/a.wav': '', 'voice_metadata.json': '{"a": {"gender": 1}}' }, /"a": gender: /],
 ])('a bad folder is refused (%#)', ([files, message]) => {
   expect(() => readCatalogue(tree(files), 'out')).toThrow(message);

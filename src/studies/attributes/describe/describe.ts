@@ -7,15 +7,15 @@ import { makeNewFolder, requireFreeFolder, writeJson } from '../../../host/files
 import { embedWaveform } from '../../../inference/embed.js';
 import { bitsOf } from '../extractor.js';
 import { type FittedOptions, type OpenModel, withFittedModel } from '../fitted-model.js';
-import { datasetOf } from '../material.js';
+import { datasetOf } from '../trial-set.js';
 import { attributeName, ratioTable } from '../ratios.js';
 import { ATTRIBUTES_VERSION, type Fitted, readFitted } from '../store.js';
 import { type Described, describedClips, type ExampleOptions } from './examples.js';
-import { LEAST_EXAMPLES, type Profile, profileOf, writeProfile } from './profile.js';
+import { MIN_EXAMPLES, type Profile, profileOf, writeProfile } from './profile.js';
 import type { Timeline } from './timeline.js';
 import type { Example } from './tree.js';
 
-const USUAL_COUNT = 3;
+const DEFAULT_COUNT = 3;
 
 export interface DescribeOptions extends FittedOptions, ExampleOptions {
   /** Names such as BA12, or `all`. By default the few that weigh most. */
@@ -32,7 +32,7 @@ export interface Description {
   timelines?: Timeline[];
 }
 
-function named({ typicality, kept }: Fitted, names: string[]): number[] {
+function parseAttributeNames({ typicality, kept }: Fitted, names: string[]): number[] {
   const indices = names.flatMap((name) => {
     if (name === 'all') return kept;
     const index = Number(/^(?:BA)?(\d+)$/i.exec(name)?.[1]);
@@ -44,7 +44,9 @@ function named({ typicality, kept }: Fitted, names: string[]): number[] {
   return [...new Set(indices)];
 }
 
-/** By how far a match and a mismatch lie apart in the fused score, or else in the plain sum. */
+/**
+ * Ranks attributes by the gap between a match and a mismatch in the fused score, or else the sum.
+ */
 function byWeight(fitted: Fitted): number[] {
   const { dropIn, fusion } = fitted.scorers[fitted.formula];
   const { kept, logs } = ratioTable(fitted, fitted.formula, dropIn);
@@ -60,14 +62,14 @@ async function overDataset(
   fitted: Fitted,
   open: OpenModel,
   options: DescribeOptions,
-  asked?: number[],
+  requested?: number[],
 ): Promise<Description> {
   const { train, test } = await describedClips(datasetOf(options, fitted.dataset), open, options);
   const names = Object.keys(train[0]?.descriptors ?? {});
   const profiles: Profile[] = [];
-  const need = `${LEAST_EXAMPLES} training clips with it and as many without, of two speakers each`;
-  for (const index of asked ?? byWeight(fitted)) {
-    if (!asked && profiles.length === USUAL_COUNT) break;
+  const need = `${MIN_EXAMPLES} training clips with it and as many without, of two speakers each`;
+  for (const index of requested ?? byWeight(fitted)) {
+    if (!requested && profiles.length === DEFAULT_COUNT) break;
     const example = ({ descriptors, bits, speaker }: Described): Example => ({
       row: Object.values(descriptors),
       label: bits[index] === 1,
@@ -75,9 +77,9 @@ async function overDataset(
     });
     const profile = profileOf(attributeName(index), names, train.map(example), test.map(example));
     if (profile) profiles.push(profile);
-    else if (asked) warn(`${attributeName(index)} is left out: it takes ${need}`);
+    else if (requested) warn(`${attributeName(index)} is left out: it needs ${need}`);
   }
-  if (profiles.length === 0) throw new InputError(`describing an attribute takes ${need}`);
+  if (profiles.length === 0) throw new InputError(`describing an attribute needs ${need}`);
   const folder = folderFor(options);
   writeCsv(
     path.join(folder, 'descriptors.csv'),
@@ -91,7 +93,7 @@ async function overTime(
   fitted: Fitted,
   open: OpenModel,
   options: DescribeOptions,
-  asked?: number[],
+  requested?: number[],
 ): Promise<Description> {
   // Only gradients need tfjs.
   const { melModel } = await import('../../explain/mel-model.js');
@@ -102,12 +104,12 @@ async function overTime(
     open.extractor,
     (await embedWaveform(open.session, recording.waveform)).embedding,
   );
-  const usual = byWeight(fitted)
+  const defaults = byWeight(fitted)
     .sort((a, b) => bits[b] - bits[a])
-    .slice(0, USUAL_COUNT);
+    .slice(0, DEFAULT_COUNT);
   const folder = folderFor(options);
   const timelines: Timeline[] = [];
-  for (const index of asked ?? usual)
+  for (const index of requested ?? defaults)
     timelines.push(await writeTimeline(folder, model, open.extractor, index, recording));
   return { folder, timelines };
 }
@@ -120,9 +122,9 @@ export async function describeAttributes(options: DescribeOptions): Promise<Desc
     throw new InputError('--audio is about one recording: it takes no --dataset or --descriptors');
   if (out !== undefined) requireFreeFolder(out);
   const fitted = readFitted(options.attributes);
-  const asked = attribute && named(fitted, attribute);
+  const requested = attribute && parseAttributeNames(fitted, attribute);
   const { folder, ...found } = await withFittedModel(fitted, options, (open) =>
-    (audio === undefined ? overDataset : overTime)(fitted, open, options, asked),
+    (audio === undefined ? overDataset : overTime)(fitted, open, options, requested),
   );
   writeJson(path.join(folder, 'results.json'), { version: ATTRIBUTES_VERSION, ...found });
   return { folder, ...found };

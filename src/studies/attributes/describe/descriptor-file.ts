@@ -43,9 +43,11 @@ export function readDescriptors(file: string): (clip: Clip) => Descriptors | und
   const rows = [...readTable<string>(file, { columns, required: ['file'] })];
   const values = new Map(rows.map((row): [Row<string>, Descriptors] => [row, {}]));
   for (const name of names) {
-    const known = rows.filter(({ cells }) => !/^(nan|)$/i.test(cells[name]));
-    const numbers = new Map(numberColumn(file, known, name).map((value, i) => [known[i], value]));
-    for (const [row, own] of values) own[name] = numbers.get(row) ?? NaN;
+    const present = rows.filter(({ cells }) => !/^(nan|)$/i.test(cells[name]));
+    const numbers = new Map(
+      numberColumn(file, present, name).map((value, i) => [present[i], value]),
+    );
+    for (const [row, descriptors] of values) descriptors[name] = numbers.get(row) ?? NaN;
   }
   // The command line puts names in single quotes.
   const pathOf = ({ cells }: Row<string>): string => cells.file.replace(/^'(.*)'$/, '$1');

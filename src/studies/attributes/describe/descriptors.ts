@@ -17,7 +17,7 @@ const FORMANT_STRIDE = 2;
 /** A value is NaN if it cannot be measured, as pitch in a whisper. */
 export type Descriptors = Record<string, number>;
 
-/** The first that matches decides. They cover our names and those of eGeMAPS. */
+/** The first pattern that matches decides. They cover our names and those of eGeMAPS. */
 const FAMILIES: [family: string, RegExp][] = [
   ['harmonic differences', /^logRelF0/i],
   ['pitch', /^(F0|pitch)/i],
@@ -42,11 +42,11 @@ function deviation(values: number[]): number {
   return Math.sqrt(mean(values.map((x) => (x - centre) ** 2)));
 }
 
-const percentile = (values: number[], share: number): number =>
-  values.toSorted((a, b) => a - b)[Math.round(share * (values.length - 1))] ?? NaN;
+const percentile = (values: number[], fraction: number): number =>
+  values.toSorted((a, b) => a - b)[Math.round(fraction * (values.length - 1))] ?? NaN;
 
 function functionals(name: string, values: number[]): Descriptors {
-  const [low, median, high] = [0.2, 0.5, 0.8].map((share) => percentile(values, share));
+  const [low, median, high] = [0.2, 0.5, 0.8].map((fraction) => percentile(values, fraction));
   return {
     [`${name}Mean`]: mean(values),
     [`${name}Cv`]: deviation(values) / mean(values),
@@ -57,13 +57,13 @@ function functionals(name: string, values: number[]): Descriptors {
   };
 }
 
-function voicedStretches(pitch: Float32Array): [first: number, end: number][] {
-  const stretches: [number, number][] = [];
+function voicedSegments(pitch: Float32Array): [first: number, end: number][] {
+  const segments: [number, number][] = [];
   for (const [t, hertz] of pitch.entries()) {
-    if (hertz > 0 && pitch[t - 1] > 0) stretches[stretches.length - 1][1]++;
-    else if (hertz > 0) stretches.push([t, t + 1]);
+    if (hertz > 0 && pitch[t - 1] > 0) segments[segments.length - 1][1]++;
+    else if (hertz > 0) segments.push([t, t + 1]);
   }
-  return stretches;
+  return segments;
 }
 
 function formantDescriptors(signal: Float32Array, voiced: number[]): Descriptors {
@@ -88,7 +88,7 @@ export function describeVoice(signal: Float32Array): Descriptors {
   );
   const frames = [...pitch.keys()];
   const [voiced, unvoiced] = [true, false].map((is) => frames.filter((t) => pitch[t] > 0 === is));
-  const stretches = voicedStretches(pitch);
+  const segments = voicedSegments(pitch);
   const shapes = frames.map((t) => shapeAt(signal, t * HOP));
   const tilts = SHAPES.flatMap((name) => [
     [`${name}Voiced`, mean(voiced.map((t) => shapes[t][name]))],
@@ -101,10 +101,10 @@ export function describeVoice(signal: Float32Array): Descriptors {
     ...functionals('loudness', loudness),
     level: 20 * Math.log10(rms(signal)),
     ...formantDescriptors(signal, voiced),
-    ...voiceQuality(stretches.flatMap((stretch) => periodsIn(signal, pitch, HOP, stretch))),
+    ...voiceQuality(segments.flatMap((segment) => periodsIn(signal, pitch, HOP, segment))),
     ...(Object.fromEntries(tilts) as Descriptors),
     voicedShare: voiced.length / frames.length,
-    voicedSegmentsPerSecond: (stretches.length * SAMPLE_RATE) / signal.length,
-    voicedSegmentSeconds: (voiced.length * HOP) / SAMPLE_RATE / stretches.length,
+    voicedSegmentsPerSecond: (segments.length * SAMPLE_RATE) / signal.length,
+    voicedSegmentSeconds: (voiced.length * HOP) / SAMPLE_RATE / segments.length,
   };
 }

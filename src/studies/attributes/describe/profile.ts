@@ -18,8 +18,8 @@ import {
   treeShap,
 } from './tree.js';
 
-/** Of utterances with the attribute, and of those without. */
-export const LEAST_EXAMPLES = 10;
+/** The minimum number of utterances with the attribute, and of those without. */
+export const MIN_EXAMPLES = 10;
 
 const BARS = 12;
 
@@ -30,7 +30,7 @@ export interface Profile {
   lda: { descriptor: string; lambda: number; f: number; p: number }[];
   /** Balanced accuracies: on training speakers who were held out, and on the test split. */
   tree: { depth: number; crossValidation: number; test?: number };
-  /** The mean size of each one's SHAP value, the largest first. */
+  /** Each descriptor's mean absolute SHAP value, the largest first. */
   descriptors: { descriptor: string; family: string; weight: number; isHigherWhenOn: boolean }[];
   families: { family: string; share: number }[];
 }
@@ -45,9 +45,9 @@ export function profileOf(
   const classes = [false, true].map((wanted) => train.filter(({ label }) => label === wanted));
   const each = Math.min(...classes.map(({ length }) => length));
   const random = new Random('profile', attribute);
-  const [off, on] = classes.map((own) => random.sample(own, each));
-  const speakers = (own: Example[]): number => new Set(own.map(({ group }) => group)).size;
-  if (each < LEAST_EXAMPLES || speakers(off) < 2 || speakers(on) < 2) return undefined;
+  const [off, on] = classes.map((members) => random.sample(members, each));
+  const speakers = (members: Example[]): number => new Set(members.map(({ group }) => group)).size;
+  if (each < MIN_EXAMPLES || speakers(off) < 2 || speakers(on) < 2) return undefined;
 
   // Neither method depends on a descriptor's scale, so none is z-scored.
   const examples = [...off, ...on];
@@ -68,13 +68,13 @@ export function profileOf(
     }))
     .filter(({ weight }) => weight > 0)
     .sort((a, b) => b.weight - a.weight);
-  const total = (own: typeof descriptors): number =>
-    own.reduce((sum, { weight }) => sum + weight, 0);
+  const total = (members: typeof descriptors): number =>
+    members.reduce((sum, { weight }) => sum + weight, 0);
   const families = Array.from(
     groupBy(descriptors, ({ family }) => family),
-    ([family, own]) => ({
+    ([family, members]) => ({
       family,
-      share: total(own) / total(descriptors),
+      share: total(members) / total(descriptors),
     }),
   );
   return {
@@ -87,7 +87,7 @@ export function profileOf(
   };
 }
 
-/** The tables have the columns of the authors' own. */
+/** The tables have the same columns as those of BA-LR's authors. */
 export async function writeProfile(folder: string, profile: Profile): Promise<void> {
   const { attribute, lda, tree, descriptors, families } = profile;
   const stem = path.join(folder, attribute);

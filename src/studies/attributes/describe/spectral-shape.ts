@@ -51,9 +51,11 @@ export function shapeAt(signal: Float32Array, centre: number): Shape {
     band(low, high).reduce((a, b) => a + b, FLOOR);
   const peak = (low: number, high: number): number =>
     band(low, high).reduce((a, b) => Math.max(a, b), FLOOR);
-  const heard = BANDS.map(({ first, weights }) => dot(weights, power.subarray(first)) ** 0.33);
+  const bandLoudness = BANDS.map(
+    ({ first, weights }) => dot(weights, power.subarray(first)) ** 0.33,
+  );
   return {
-    loudness: mean(heard),
+    loudness: mean(bandLoudness),
     slope0To500: slopeOf(band(0, 500)),
     slope500To1500: slopeOf(band(500, 1500)),
     alphaRatio: 10 * Math.log10(energy(1000, 5000) / energy(50, 1000)),

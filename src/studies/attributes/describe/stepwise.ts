@@ -3,7 +3,7 @@ import { Matrix } from 'ml-matrix';
 
 const SIGNIFICANCE = 0.01;
 
-/** A column that those chosen explain but for this share of its variance has nothing to add. */
+/** A column is skipped if the chosen ones explain all but this fraction of its variance. */
 const COLLINEAR = 1e-8;
 
 export interface Step {
@@ -14,12 +14,12 @@ export interface Step {
   p: number;
 }
 
-/** The chance that F with 1 and `freedom` degrees exceeds `f` (Abramowitz and Stegun, 26.7.3-4). */
-export function fTail(f: number, freedom: number): number {
-  const angle = Math.atan(Math.sqrt(f / freedom));
-  const odd = freedom % 2;
+/** The probability that F(1, `df`) exceeds `f` (Abramowitz and Stegun, 26.7.3-4). */
+export function fTail(f: number, df: number): number {
+  const angle = Math.atan(Math.sqrt(f / df));
+  const odd = df % 2;
   let [sum, term] = [0, Math.cos(angle) ** odd];
-  for (let power = odd; power < freedom - 1; power += 2) {
+  for (let power = odd; power < df - 1; power += 2) {
     sum += term;
     term *= (Math.cos(angle) ** 2 * (power + 1)) / (power + 2);
   }
@@ -32,8 +32,8 @@ function scatter(rows: number[][]): Matrix {
   return centred.transpose().mmul(centred);
 }
 
-/** What is left of the scatter once `column` is known. */
-const without = (matrix: Matrix, column: number): Matrix =>
+/** The residual scatter after regressing on `column`. */
+const partialOut = (matrix: Matrix, column: number): Matrix =>
   Matrix.sub(
     matrix,
     matrix
@@ -51,16 +51,16 @@ export function stepwiseLda(rows: number[][], labels: boolean[]): Step[] {
   );
   const original = total.diag();
   const steps: Step[] = [];
-  for (let lambda = 1, freedom = rows.length - 2; freedom > 0 && lambda > COLLINEAR; freedom--) {
+  for (let lambda = 1, df = rows.length - 2; df > 0 && lambda > COLLINEAR; df--) {
     const ratios = original.map((variance, j) =>
       total.get(j, j) > COLLINEAR * variance ? Math.max(within.get(j, j), 0) / total.get(j, j) : 1,
     );
     const ratio = Math.min(...ratios);
-    const [column, f] = [ratios.indexOf(ratio), freedom * (1 / Math.max(ratio, COLLINEAR) - 1)];
-    const p = fTail(f, freedom);
+    const [column, f] = [ratios.indexOf(ratio), df * (1 / Math.max(ratio, COLLINEAR) - 1)];
+    const p = fTail(f, df);
     if (!(p < SIGNIFICANCE)) break;
     steps.push({ column, lambda: (lambda *= ratio), f, p });
-    [total, within] = [without(total, column), without(within, column)];
+    [total, within] = [partialOut(total, column), partialOut(within, column)];
   }
   return steps;
 }

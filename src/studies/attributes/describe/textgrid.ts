@@ -41,25 +41,26 @@ export function readPhones(file: string): Phone[] {
   const tokens = [...content.matchAll(/"[^"]*(?:""[^"]*)*"|!.*|[^\s"=]+/g)].filter(([token]) =>
     /^["+.\d-]/.test(token),
   );
-  let place = -1;
-  const fault = (cause: string): InputError => {
-    if (!tokens[place]) return new InputError(`${file}: cut short, or not a TextGrid in text form`);
-    return lineError(file, content.slice(0, tokens[place].index).split('\n').length, cause);
+  let position = -1;
+  const syntaxError = (cause: string): InputError => {
+    if (!tokens[position])
+      return new InputError(`${file}: cut short, or not a TextGrid in text form`);
+    return lineError(file, content.slice(0, tokens[position].index).split('\n').length, cause);
   };
-  const next = (): string => tokens[++place]?.[0] ?? '';
+  const next = (): string => tokens[++position]?.[0] ?? '';
   const text = (): string => {
     const token = next();
-    if (!token.startsWith('"')) throw fault(`expected a text in quotes, not ${token}`);
+    if (!token.startsWith('"')) throw syntaxError(`expected a text in quotes, not ${token}`);
     return token.slice(1, -1).replaceAll('""', '"');
   };
   const number = (): number => {
     const token = next();
     if (token && Number.isFinite(Number(token))) return Number(token);
-    throw fault(`expected a number with a decimal point, not ${token.slice(0, 40)}`);
+    throw syntaxError(`expected a number with a decimal point, not ${token.slice(0, 40)}`);
   };
   const span = (): { start: number; end: number } => {
     const [start, end] = [number(), number()];
-    if (end < start) throw fault(`the end, ${end}, lies before the start, ${start}`);
+    if (end < start) throw syntaxError(`the end, ${end}, lies before the start, ${start}`);
     return { start, end };
   };
   if (!next().startsWith('"ooTextFile') || next() !== '"TextGrid"')

@@ -13,15 +13,15 @@ import { writeCsv } from '../../../formats/text/csv.js';
 import { writePng } from '../../../report/png.js';
 import { timeFigure } from '../../../report/time-figure.js';
 import type { Extractor } from '../extractor.js';
-import { readAlone } from '../material.js';
+import { readSingleClip } from '../trial-set.js';
 import { attributeName } from '../ratios.js';
 import { type Phone, phoneClass, readPhones } from './textgrid.js';
 
 /** The curve is averaged over this much on each side; the table is not. */
 const SMOOTHING_SECONDS = 0.02;
 
-/** Aligners round, but a TextGrid that runs on for longer is of another recording. */
-const SLACK_SECONDS = 0.25;
+/** Aligners round times, but a TextGrid that overruns by more belongs to another recording. */
+const TOLERANCE_SECONDS = 0.25;
 
 export interface Recording {
   file: string;
@@ -32,7 +32,7 @@ export interface Recording {
 export interface Timeline {
   attribute: string;
   isOn: boolean;
-  /** The activation less the level at which it turns on, and the same for the average spectrum. */
+  /** The activation minus its threshold, for the recording and for its average spectrum. */
   margin: number;
   baselineMargin: number;
   attributionSum: number;
@@ -41,13 +41,13 @@ export interface Timeline {
 }
 
 export async function readRecording(file: string, textgrid?: string): Promise<Recording> {
-  const waveform = await readAlone(file);
+  const waveform = await readSingleClip(file);
   const seconds = waveform.length / SAMPLE_RATE;
   if (seconds > MAX_SECONDS)
     throw new InputError(`${file}: at most ${MAX_SECONDS} s can be mapped at once; cut it shorter`);
   const phones = textgrid === undefined ? undefined : readPhones(textgrid);
   const end = phones?.at(-1)?.end ?? 0;
-  if (end > seconds + SLACK_SECONDS)
+  if (end > seconds + TOLERANCE_SECONDS)
     throw new InputError(
       `${textgrid}: runs to ${end.toFixed(2)} s, but ${file} ends at ${seconds.toFixed(2)} s`,
     );
@@ -62,8 +62,8 @@ function marginScorer(model: MelModel, extractor: Extractor, index: number): Sco
   return (logMels) => {
     const { embedding } = model.forward(logMels);
     if (extractor.source === 'softplus') {
-      const picked = new Float32Array(embedding.shape[1] as number).fill(1, index, index + 1);
-      return weighted(embedding, picked, -extractor.threshold);
+      const oneHot = new Float32Array(embedding.shape[1] as number).fill(1, index, index + 1);
+      return weighted(embedding, oneHot, -extractor.threshold);
     }
     const { encoder } = extractor;
     const product = tf.matMul(embedding, tensor(encoder['hidden.weight']), false, true);
@@ -108,19 +108,19 @@ export async function writeTimeline(
   });
   const phoneClasses = Array.from(
     groupBy(frames, (frame) => frame.phoneClass ?? ''),
-    ([name, own]) => ({
+    ([name, classFrames]) => ({
       phoneClass: name,
-      seconds: own.length * secondsPerFrame,
-      contribution: own.reduce((sum, { contribution }) => sum + contribution, 0),
+      seconds: classFrames.length * secondsPerFrame,
+      contribution: classFrames.reduce((sum, { contribution }) => sum + contribution, 0),
     }),
   ).sort((a, b) => b.contribution - a.contribution);
 
   const stem = path.join(folder, `${attribute}.time`);
   writeCsv(`${stem}.csv`, frames);
-  const reach = Math.round(SMOOTHING_SECONDS / secondsPerFrame);
+  const radius = Math.round(SMOOTHING_SECONDS / secondsPerFrame);
   const points = frames.map(({ seconds }, t): [number, number] => [
     seconds,
-    mean([...sums.subarray(Math.max(0, t - reach), t + reach + 1)]) / secondsPerFrame,
+    mean([...sums.subarray(Math.max(0, t - radius), t + radius + 1)]) / secondsPerFrame,
   ]);
   const strongest = phoneClasses
     .slice(0, 3)

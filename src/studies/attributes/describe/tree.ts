@@ -23,7 +23,7 @@ export function growTree(examples: Example[], depth: number): Tree {
   const positives = examples.filter(({ label }) => label).length;
   const leaf = { count, value: positives / count };
   if (depth === 0 || positives === 0 || positives === count) return leaf;
-  const impurity = (own: number, all: number): number => (own * (all - own)) / all;
+  const impurity = (hits: number, all: number): number => (hits * (all - hits)) / all;
   let best = { column: -1, threshold: 0, impurity: Infinity };
   for (const column of examples[0].row.keys()) {
     const sorted = examples.toSorted((a, b) => a.row[column] - b.row[column]);
@@ -53,11 +53,13 @@ export function predict({ value, split }: Tree, row: number[], depth = Infinity)
 /** The mean of the two classes' hit rates, so 0.5 is chance. NaN if a class is missing. */
 export function balancedAccuracy(
   examples: Example[],
-  chanceOf: (example: Example) => number,
+  probabilityOf: (example: Example) => number,
 ): number {
   const [off, on] = [false, true].map((label) => {
-    const own = examples.filter((example) => example.label === label);
-    return own.filter((example) => chanceOf(example) > 0.5 === label).length / own.length;
+    const members = examples.filter((example) => example.label === label);
+    return (
+      members.filter((example) => probabilityOf(example) > 0.5 === label).length / members.length
+    );
   });
   return (off + on) / 2;
 }
@@ -80,38 +82,41 @@ export function chooseDepth(examples: Example[]): { depth: number; accuracy: num
   })).reduce((best, each) => (each.accuracy > best.accuracy ? each : best));
 }
 
-/** For a column on the way to a leaf: the share of all rows that goes that way, and whether this row does. */
-type Way = Map<number, { share: number; follows: number }>;
+/**
+ * For each column on the path to a leaf: the fraction of rows that take the path, and if this row
+ * does.
+ */
+type DecisionPath = Map<number, { share: number; follows: number }>;
 
 /** A leaf's part in the Shapley values. Term k of the polynomial sums the coalitions of k other columns. */
-function addLeaf(values: number[], value: number, way: Way): void {
-  for (const [column, own] of way) {
+function addLeaf(values: number[], value: number, path: DecisionPath): void {
+  for (const [column, step] of path) {
     const terms = [1];
-    for (const [other, { share, follows }] of way) {
+    for (const [other, { share, follows }] of path) {
       if (other === column) continue;
       terms.push(0);
       for (let k = terms.length - 1; k >= 0; k--)
         terms[k] = terms[k] * share + (k > 0 ? terms[k - 1] * follows : 0);
     }
-    let [sum, weight] = [0, 1 / way.size];
-    for (let k = 0; k < way.size; k++) {
+    let [sum, weight] = [0, 1 / path.size];
+    for (let k = 0; k < path.size; k++) {
       sum += weight * terms[k];
-      weight *= (k + 1) / (way.size - 1 - k);
+      weight *= (k + 1) / (path.size - 1 - k);
     }
-    values[column] += value * (own.follows - own.share) * sum;
+    values[column] += value * (step.follows - step.share) * sum;
   }
 }
 
 /** Path-dependent TreeSHAP (Lundberg et al., 2020). The values add up to the prediction less the root's. */
 export function treeShap(tree: Tree, row: number[]): number[] {
   const values = row.map(() => 0);
-  const visit = ({ count, value, split }: Tree, way: Way): void => {
-    if (!split) return value === 0 ? undefined : addLeaf(values, value, way);
-    const { share = 1, follows = 1 } = way.get(split.column) ?? {};
+  const visit = ({ count, value, split }: Tree, path: DecisionPath): void => {
+    if (!split) return value === 0 ? undefined : addLeaf(values, value, path);
+    const { share = 1, follows = 1 } = path.get(split.column) ?? {};
     for (const [side, child] of split.children.entries()) {
       const isTaken = Number(row[split.column] > split.threshold) === side;
       const next = { share: (share * child.count) / count, follows: isTaken ? follows : 0 };
-      visit(child, new Map(way).set(split.column, next));
+      visit(child, new Map(path).set(split.column, next));
     }
   };
   visit(tree, new Map());

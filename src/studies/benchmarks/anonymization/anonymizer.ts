@@ -14,8 +14,8 @@ import { nearestByPath, pathParts } from '../../../corpus/nearest-path.js';
 
 export interface Anonymizer {
   description: string;
-  /** The file that holds a clip's anonymised twin, if it is read from one. */
-  twinOf?: (clip: Clip) => AudioSource;
+  /** The file that holds a clip's anonymised version, if it is read from one. */
+  anonymizedSource?: (clip: Clip) => AudioSource;
   read: (clip: Clip) => Promise<Float32Array>;
 }
 
@@ -27,31 +27,35 @@ export const pitchShifter = (semitones: number): Anonymizer => ({
   read: async (clip) => shiftPitch(await readClip(clip), semitones),
 });
 
-/** A twin has its original's name, in any format. That of a segment may have its utterance id. */
-export function ownFiles(folder: string, clips: Clip[]): Anonymizer {
+/** An anonymised file has its original's name, in any format, or a segment's utterance id. */
+export function anonymizerFromFolder(folder: string, clips: Clip[]): Anonymizer {
   const named = groupBy(audioFilesIn(path.resolve(folder)), (file) => pathParts(file)[0]);
-  const twins = new Map<Clip, AudioSource>();
+  const anonymized = new Map<Clip, AudioSource>();
   const owners = new Map<string, string>();
-  const faults: string[] = [];
+  const problems: string[] = [];
   for (const clip of clips) {
     const byName = named.get(pathParts(clip.path)[0]);
     const found = nearestByPath(clip.path, byName ?? named.get(utteranceOf(clip)) ?? [], String);
     const [file] = found;
     const owner = owners.get(file) ?? clip.path;
     if (found.length !== 1)
-      faults.push(`${clip.path} (${found.length === 0 ? 'none' : `${found.length} would fit`})`);
-    else if (file === path.resolve(clip.path)) faults.push(`${clip.path} (only the original)`);
-    else if (owner !== clip.path) faults.push(`${clip.path} (shares one with ${owner})`);
+      problems.push(`${clip.path} (${found.length === 0 ? 'none' : `${found.length} would fit`})`);
+    else if (file === path.resolve(clip.path)) problems.push(`${clip.path} (only the original)`);
+    else if (owner !== clip.path) problems.push(`${clip.path} (shares one with ${owner})`);
     else {
       owners.set(file, owner);
-      twins.set(clip, byName ? { ...clip, path: file } : { path: file });
+      anonymized.set(clip, byName ? { ...clip, path: file } : { path: file });
     }
   }
-  if (faults.length > 0) {
+  if (problems.length > 0) {
     throw new InputError(
-      `${folder}: must hold one anonymised file for each clip, under the same name; not so for ${abridged(faults, 5)}`,
+      `${folder}: must hold one anonymised file for each clip, under the same name; not so for ${abridged(problems, 5)}`,
     );
   }
-  const twinOf = (clip: Clip): AudioSource => twins.get(clip) as AudioSource;
-  return { description: `audio from ${folder}`, twinOf, read: (clip) => readClip(twinOf(clip)) };
+  const anonymizedSource = (clip: Clip): AudioSource => anonymized.get(clip) as AudioSource;
+  return {
+    description: `audio from ${folder}`,
+    anonymizedSource,
+    read: (clip) => readClip(anonymizedSource(clip)),
+  };
 }

@@ -19,7 +19,7 @@ import type { ModelChoice } from '../../../store/choose-model.js';
 import { detCurve } from '../../../scoring/metrics.js';
 import { readModel } from '../../../node/model-file.js';
 import { createModelSession } from '../../../node/model-session.js';
-import { type Anonymizer, ownFiles, pitchShifter } from './anonymizer.js';
+import { type Anonymizer, anonymizerFromFolder, pitchShifter } from './anonymizer.js';
 import { type PlanSettings, planRuns, type RunPlan } from './plan.js';
 import {
   type Condition,
@@ -33,7 +33,7 @@ import {
 } from './run.js';
 
 const RESULTS_VERSION = 1;
-const MOST_SEMITONES = 24;
+const MAX_SEMITONES = 24;
 
 export interface AnonymizationOptions
   extends ModelChoice, EngineOptions, MapOptions, Partial<PlanSettings> {
@@ -60,7 +60,7 @@ interface AnonymizationResult {
   folder: string;
 }
 
-function checkOptions({
+function validateOptions({
   semitones,
   anonymized,
   maxSpeakers,
@@ -68,8 +68,8 @@ function checkOptions({
 }: AnonymizationOptions): void {
   if (semitones !== undefined && anonymized !== undefined)
     throw new InputError('--semitones does not apply to the audio of --anonymized');
-  if (Math.abs(semitones ?? 0) > MOST_SEMITONES)
-    throw new InputError(`--semitones must lie between -${MOST_SEMITONES} and ${MOST_SEMITONES}`);
+  if (Math.abs(semitones ?? 0) > MAX_SEMITONES)
+    throw new InputError(`--semitones must lie between -${MAX_SEMITONES} and ${MAX_SEMITONES}`);
   if (maxSpeakers === 1 || maxAudios === 1)
     throw new InputError('--max-speakers and --max-audios must be at least 2, or 0 for all');
 }
@@ -77,15 +77,17 @@ function checkOptions({
 /** The runs, without the trials of any clip that is left out as bad. */
 async function usableRuns(
   plans: RunPlan[],
-  { twinOf = (clip) => clip }: Anonymizer,
+  { anonymizedSource = (clip) => clip }: Anonymizer,
   { skipBadFiles, vad = true }: AnonymizationOptions,
 ): Promise<RunPlan[]> {
-  const sources = plans.flatMap(({ clips }) => clips.flatMap((clip) => [clip, twinOf(clip)]));
+  const sources = plans.flatMap(({ clips }) =>
+    clips.flatMap((clip) => [clip, anonymizedSource(clip)]),
+  );
   const { seconds } = await Loader.lend((pool) =>
     requireUsable(pool, sources, { skipBadFiles, vad }),
   );
   const isUsable = (clip: Clip): boolean =>
-    seconds.has(clipKey(clip)) && seconds.has(clipKey(twinOf(clip)));
+    seconds.has(clipKey(clip)) && seconds.has(clipKey(anonymizedSource(clip)));
   return plans.map((plan) => {
     const trials = plan.trials.filter(
       (each) => isUsable(each.reference) && isUsable(each.question),
@@ -99,7 +101,7 @@ async function usableRuns(
 export async function benchmarkAnonymization(
   options: AnonymizationOptions,
 ): Promise<AnonymizationResult> {
-  checkOptions(options);
+  validateOptions(options);
   const { dir, anonymized, semitones = 4, examples = 2, vad = true, out } = options;
   const { runs = 2, maxSpeakers = 40, maxAudios = 10, seed = 0 } = options;
   if (out !== undefined) requireFreeFolder(out);
@@ -113,7 +115,7 @@ export async function benchmarkAnonymization(
   const drawn = planRuns(dir, all, settings);
   const wanted = drawn.flatMap((plan) => plan.clips);
   const anonymizer =
-    anonymized === undefined ? pitchShifter(semitones) : ownFiles(anonymized, wanted);
+    anonymized === undefined ? pitchShifter(semitones) : anonymizerFromFolder(anonymized, wanted);
   const file = await readModel(options);
   const plans = await usableRuns(drawn, anonymizer, options);
   // Only the maps need tfjs.

@@ -34,11 +34,11 @@ export async function writeExamples(
 ): Promise<void> {
   const random = new Random(options.seed, 'examples');
   const chosen = Object.entries({ same: 'target', diff: 'nontarget' }).flatMap(([kind, wanted]) => {
-    const own = pairs.filter(({ label }) => label === wanted);
-    return random.sample(own, options.examples).map((pair, i) => ({ ...pair, kind, i }));
+    const ofKind = pairs.filter(({ label }) => label === wanted);
+    return random.sample(ofKind, options.examples).map((pair, i) => ({ ...pair, kind, i }));
   });
-  const show = progressBar('example maps', chosen.length);
-  for (const [done, { reference, question, voice, kind, i }] of chosen.entries()) {
+  const progress = progressBar('example maps', chosen.length);
+  for (const [done, { reference, question, referenceEmbedding, kind, i }] of chosen.entries()) {
     for (const [version, read] of Object.entries({ orig: readClip, anon: anonymizer.read })) {
       const { waveform: whole } = await speechOrWholeClip(
         nodeAudio,
@@ -53,8 +53,8 @@ export async function writeExamples(
       ];
       const title = `${path.basename(question.path)} against ${path.basename(reference.path)} (${remarks.join(', ')})`;
       const stem = path.join(folder, `${kind}_${version}_${i + 1}`);
-      await writeMaps(model, { waveform, voice, title }, stem, options);
+      await writeMaps(model, { waveform, referenceEmbedding, title }, stem, options);
     }
-    show(done + 1);
+    progress(done + 1);
   }
 }

@@ -24,7 +24,7 @@ export interface RunPlan {
   trials: Trial[];
 }
 
-/** Each run takes the next stretch of the sorted speakers, so no two share one. */
+/** Each run takes the next slice of the sorted speakers, so no two share one. */
 export function planRuns(source: string, all: Clip[], settings: PlanSettings): RunPlan[] {
   const { runs, maxSpeakers, maxAudios, seed } = settings;
   const groups = groupBy(all, ({ speaker }) => speaker);
@@ -40,8 +40,8 @@ export function planRuns(source: string, all: Clip[], settings: PlanSettings): R
   const edge = (run: number): number => Math.floor((run * eligible.length) / runs);
   return Array.from({ length: runs }, (_, run) => {
     const random = new Random(seed, 'anonymization', run);
-    const own = eligible.slice(edge(run), edge(run + 1));
-    const speakers = random.sample(own, maxSpeakers || undefined).sort();
+    const runSpeakers = eligible.slice(edge(run), edge(run + 1));
+    const speakers = random.sample(runSpeakers, maxSpeakers || undefined).sort();
     const clips = speakers.flatMap((name) => random.sample(clipsOf(name), maxAudios || undefined));
     return { name: `run${run + 1}`, speakers, clips, trials: drawTrials(clips) };
   });

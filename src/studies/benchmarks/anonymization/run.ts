@@ -28,8 +28,8 @@ export type Condition = keyof typeof CONDITIONS;
 
 export interface ScoredPair extends Trial {
   scores: Record<Condition, number>;
-  /** Of the enrolment clip, as it was recorded. */
-  voice: Float32Array;
+  /** The embedding of the enrolment clip before anonymisation. */
+  referenceEmbedding: Float32Array;
 }
 
 export interface RunResult extends Record<Condition, { eer: number; threshold: number }> {
@@ -39,7 +39,7 @@ export interface RunResult extends Record<Condition, { eer: number; threshold: n
   nontargets: number;
 }
 
-/** Adds what is wrong with each clip and its twin to `warningCodes`. */
+/** Adds the warnings of each clip and of its anonymised version to `warningCodes`. */
 export async function scoreRun(
   { name, clips, trials }: RunPlan,
   session: Session,
@@ -47,29 +47,30 @@ export async function scoreRun(
   { vad, warningCodes }: { vad: boolean; warningCodes: Map<string, WarningCode[]> },
 ): Promise<ScoredPair[]> {
   const embedded = new Map<Clip, Float32Array[]>();
-  const show = progressBar(name, clips.length);
+  const progress = progressBar(name, clips.length);
   for (const clip of clips) {
     const both: Float32Array[] = [];
-    for (const [remark, read] of Object.entries({
+    for (const [suffix, read] of Object.entries({
       '': readClip,
       ', anonymised': anonymizer.read,
     })) {
-      const heard = await speechOrWholeClip(nodeAudio, { waveform: await read(clip) }, vad);
-      warningCodes.set(clipKey(clip) + remark, heard.warningCodes);
-      both.push((await embedWaveform(session, heard.waveform)).embedding);
+      const speech = await speechOrWholeClip(nodeAudio, { waveform: await read(clip) }, vad);
+      warningCodes.set(clipKey(clip) + suffix, speech.warningCodes);
+      both.push((await embedWaveform(session, speech.waveform)).embedding);
     }
-    show(embedded.set(clip, both).size);
+    progress(embedded.set(clip, both).size);
   }
   return trials.map((trial) => {
-    const [[voice, hiddenVoice], [test, hiddenTest]] = [trial.reference, trial.question].map(
-      (clip) => embedded.get(clip) as Float32Array[],
-    );
+    const [[referenceEmbedding, anonymizedReference], [test, anonymizedTest]] = [
+      trial.reference,
+      trial.question,
+    ].map((clip) => embedded.get(clip) as Float32Array[]);
     const scores = {
-      original: dot(voice, test),
-      anonymized: dot(voice, hiddenTest),
-      bothAnonymized: dot(hiddenVoice, hiddenTest),
+      original: dot(referenceEmbedding, test),
+      anonymized: dot(referenceEmbedding, anonymizedTest),
+      bothAnonymized: dot(anonymizedReference, anonymizedTest),
     };
-    return { ...trial, voice, scores };
+    return { ...trial, referenceEmbedding, scores };
   });
 }
 

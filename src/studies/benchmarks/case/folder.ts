@@ -1,4 +1,4 @@
-// Reads a benchmark folder: its trial lists, and what its manifest and checksums promise.
+// Reads a benchmark folder's trial lists, and validates them against its manifest and checksums.
 import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
@@ -25,12 +25,12 @@ export interface CaseTrial {
 export interface CaseFolder {
   root: string;
   /** Whether `corpus degrade` made it. */
-  isHomeMade: boolean;
+  isGenerated: boolean;
   protocols: Map<string, CaseTrial[]>;
 }
 
 /** What the manifest, if there is one, says of each protocol. */
-function promisedProtocols(root: string): Map<string, { trials?: unknown } | null> {
+function declaredProtocols(root: string): Map<string, { trials?: unknown } | null> {
   const file = path.join(root, 'manifest.json');
   if (!fs.existsSync(file)) return new Map();
   const { protocols } = (readJson(file) ?? {}) as { protocols?: unknown };
@@ -38,21 +38,21 @@ function promisedProtocols(root: string): Map<string, { trials?: unknown } | nul
   return new Map(isTable ? Object.entries(protocols) : []);
 }
 
-function readList(file: string, promised: unknown): CaseTrial[] {
+function readList(file: string, declared: unknown): CaseTrial[] {
   const trials = readTrialList(file).map(({ line, label, reference, question }) => {
     if (label === 'spoof') throw lineError(file, line, 'the label must be 1 or 0');
     return { isTarget: label === 'target', enrolment: reference, test: question };
   });
-  if (typeof promised === 'number' && trials.length !== promised)
+  if (typeof declared === 'number' && trials.length !== declared)
     throw new InputError(
-      `${file}: has ${trials.length} trials, but manifest.json says ${promised}`,
+      `${file}: has ${trials.length} trials, but manifest.json says ${declared}`,
     );
   if (new Set(trials.map(({ isTarget }) => isTarget)).size < 2)
-    throw new InputError(`${file}: an EER takes both target and non-target trials`);
+    throw new InputError(`${file}: an EER needs both target and non-target trials`);
   return trials;
 }
 
-/** Checks those of `files` that are there and that checksums.sha256 lists. */
+/** Verifies those of `files` that exist and that checksums.sha256 lists. */
 function verifyChecksums(root: string, files: Set<string>): void {
   const list = path.join(root, 'checksums.sha256');
   if (!fs.existsSync(list)) return;
@@ -78,9 +78,9 @@ export function audioOf({ root, protocols }: CaseFolder): Set<string> {
   return new Set(Array.from(names, (name) => listedPath(root, name)));
 }
 
-function listsFolder(root: string, isHomeMade: boolean): string {
+function listsFolder(root: string, isGenerated: boolean): string {
   if (!isFolder(root)) throw new InputError(`${root}: no such folder`);
-  if (isHomeMade && !fs.existsSync(path.join(root, 'manifest.json')))
+  if (isGenerated && !fs.existsSync(path.join(root, 'manifest.json')))
     throw new InputError(`${root}: not finished; run the same voxmetric corpus degrade again`);
   const found = ['trials', 'benchmark/trials'].map((name) => path.join(root, name)).find(isFolder);
   if (found) return found;
@@ -94,20 +94,20 @@ const rankOf = (name: string): number => PROTOCOL_NAMES.indexOf(name) + 1 || Num
 
 export function readCaseFolder(dir: string, wanted?: string[]): CaseFolder {
   const root = path.resolve(dir);
-  const isHomeMade = readStamp(root) !== undefined;
-  const lists = listsFolder(root, isHomeMade);
-  const promised = promisedProtocols(root);
+  const isGenerated = readStamp(root) !== undefined;
+  const lists = listsFolder(root, isGenerated);
+  const declared = declaredProtocols(root);
   const found = listFolder(lists)
     .files.filter((name) => name.endsWith('.txt'))
     .map((name) => path.basename(name, '.txt'));
   const fileOf = (name: string): string => path.join(lists, `${name}.txt`);
-  const odd = found.find((name) => !categoryOf(name));
-  if (odd)
+  const misnamed = found.find((name) => !categoryOf(name));
+  if (misnamed)
     throw new InputError(
-      `${fileOf(odd)}: a list must be named like clean_<category>_<variant>.txt`,
+      `${fileOf(misnamed)}: a list must be named like clean_<category>_<variant>.txt`,
     );
-  const known = [...new Set([CLEAN_PROTOCOL, ...found, ...promised.keys()])];
-  const names = selectProtocols(known, wanted).sort((a, b) => rankOf(a) - rankOf(b));
+  const available = [...new Set([CLEAN_PROTOCOL, ...found, ...declared.keys()])];
+  const names = selectProtocols(available, wanted).sort((a, b) => rankOf(a) - rankOf(b));
   const missing = names.filter((name) => !found.includes(name));
   if (missing.length > 0) {
     const remedy = missing.includes(CLEAN_PROTOCOL)
@@ -116,9 +116,9 @@ export function readCaseFolder(dir: string, wanted?: string[]): CaseFolder {
     throw new InputError(`${lists}: has no list for ${abridged(missing)}; ${remedy}`);
   }
   const protocols = new Map(
-    names.map((name) => [name, readList(fileOf(name), promised.get(name)?.trials)]),
+    names.map((name) => [name, readList(fileOf(name), declared.get(name)?.trials)]),
   );
-  const folder = { root, isHomeMade, protocols };
+  const folder = { root, isGenerated, protocols };
   const audio = [...audioOf(folder)];
   if (isFolder(path.join(root, 'audio')) && !audio.some((file) => fs.existsSync(file)))
     throw new InputError(`${root}: none of the audio is there; unpack audio/*.tar.gz into it`);

@@ -19,12 +19,12 @@ function standingsTable(standings: Standing[]): Html {
   return table(['Model', 'Absolute EER', 'Degradation (points)', ...categories], rows);
 }
 
-export function caseReport(result: Submission, rivals: Standing[]): string {
+export function caseReport(result: Submission, baselines: Standing[]): string {
   const { model_name, config, comparable, caveats } = result;
-  const own = { ...result, model_name: `${model_name} (this run)` };
+  const thisRun = { ...result, model_name: `${model_name} (this run)` };
   const categories = Object.keys(result.category_breakdown);
   const protocols = Object.entries(result.protocol_results);
-  const byCategory = [own, ...rivals].map(({ model_name, category_breakdown }) => ({
+  const byCategory = [thisRun, ...baselines].map(({ model_name, category_breakdown }) => ({
     name: model_name,
     values: categories.map((category) => 100 * category_breakdown[category]),
   }));
@@ -33,14 +33,14 @@ export function caseReport(result: Submission, rivals: Standing[]): string {
       `Measured on ${config.benchmark_dir}. Enrolment is always clean. Absolute EER is the mean over the categories, and degradation is how far that lies above the clean EER.`,
     ),
     ...caveats.map(paragraph),
-    standingsTable([own, ...rivals]),
+    standingsTable([thisRun, ...baselines]),
     heading('Published leaderboard (CASE 1.0.0)'),
     ...(comparable
       ? []
       : [
           paragraph('This run is not comparable with these figures, and is not ranked among them.'),
         ]),
-    standingsTable(comparable ? [...LEADERBOARD, own] : LEADERBOARD),
+    standingsTable(comparable ? [...LEADERBOARD, thisRun] : LEADERBOARD),
     heading('Where the errors come from'),
     figures([
       barChart('By category', 'EER (%)', categories, byCategory),

@@ -18,10 +18,10 @@ export interface Submission extends CaseSummary {
   model_name: string;
   config: { benchmark_dir: string; device: string };
   protocol_results: Record<string, ProtocolResult>;
-  /** With the leaderboard. Where it is not, `caveats` says why. */
+  /** Whether the result is comparable with the leaderboard. If not, `caveats` says why. */
   comparable: boolean;
   caveats: string[];
-  /** One for each kind of flaw among the recordings, most of which the protocols put there. */
+  /** One for each warning code among the recordings. The protocols' degradations cause most. */
   warnings: Warning[];
 }
 

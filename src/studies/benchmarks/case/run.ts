@@ -31,9 +31,9 @@ export interface CaseOptions extends EmbedderOptions {
   compare?: string[];
 }
 
-type Scored = CaseTrial & { score: number };
+type ScoredTrial = CaseTrial & { score: number };
 
-function measureProtocol(name: string, scored: Scored[], listed: number): ProtocolResult {
+function measureProtocol(name: string, scored: ScoredTrial[], listed: number): ProtocolResult {
   const [targets, nontargets] = [true, false].map((wanted) =>
     Float64Array.from(
       scored.filter(({ isTarget }) => isTarget === wanted),
@@ -46,13 +46,13 @@ function measureProtocol(name: string, scored: Scored[], listed: number): Protoc
     );
   }
   const curve = detCurve({ targets, nontargets });
-  const [equal, cheapest] = [equalErrorRate(curve), minimumCost(curve, P_TARGET)];
+  const [eerPoint, minCostPoint] = [equalErrorRate(curve), minimumCost(curve, P_TARGET)];
   return {
-    eer: equal.eer,
-    min_dcf: cheapest.minDcf,
+    eer: eerPoint.eer,
+    min_dcf: minCostPoint.minDcf,
     num_trials: scored.length,
-    eer_threshold: equal.threshold,
-    min_dcf_threshold: cheapest.threshold,
+    eer_threshold: eerPoint.threshold,
+    min_dcf_threshold: minCostPoint.threshold,
     num_targets: targets.length,
     num_impostors: nontargets.length,
     num_left_out: listed - scored.length,
@@ -60,7 +60,7 @@ function measureProtocol(name: string, scored: Scored[], listed: number): Protoc
 }
 
 /** Each reason why the result cannot stand on the leaderboard. */
-function caveatsOf({ isHomeMade, protocols }: CaseFolder, results: ProtocolResult[]): string[] {
+function caveatsOf({ isGenerated, protocols }: CaseFolder, results: ProtocolResult[]): string[] {
   const missing = PROTOCOL_NAMES.filter((name) => !protocols.has(name));
   const extra = [...protocols.keys()].filter((name) => !PROTOCOL_NAMES.includes(name));
   const leftOut = results.reduce((sum, { num_left_out }) => sum + num_left_out, 0);
@@ -69,8 +69,8 @@ function caveatsOf({ isHomeMade, protocols }: CaseFolder, results: ProtocolResul
       trials.length === OFFICIAL_TRIALS && trials.every(({ test }) => OFFICIAL_SETS.test(test)),
   );
   return [
-    isHomeMade && NOT_COMPARABLE,
-    !isHomeMade && !looksOfficial && 'The trial lists are not those of the published benchmark.',
+    isGenerated && NOT_COMPARABLE,
+    !isGenerated && !looksOfficial && 'The trial lists are not those of the published benchmark.',
     missing.length > 0 &&
       `${missing.length} of the 24 protocols were not run: ${abridged(missing, 23)}.`,
     extra.length > 0 && `These protocols are not the benchmark's: ${abridged(extra)}.`,
@@ -78,18 +78,18 @@ function caveatsOf({ isHomeMade, protocols }: CaseFolder, results: ProtocolResul
   ].filter((caveat) => caveat !== false);
 }
 
-function readRival(file: string, { root, protocols }: CaseFolder): StoredResult {
-  const rival = readResult(file);
-  if (String(rival.protocols.toSorted()) !== String([...protocols.keys()].sort()))
+function readBaseline(file: string, { root, protocols }: CaseFolder): StoredResult {
+  const baseline = readResult(file);
+  if (String(baseline.protocols.toSorted()) !== String([...protocols.keys()].sort()))
     throw new InputError(`${file}: covers other protocols than this run, so it does not compare`);
-  if (rival.folder !== root)
-    warn(`${file}: was measured on ${rival.folder ?? 'an unknown folder'}, not on ${root}`);
-  return rival;
+  if (baseline.folder !== root)
+    warn(`${file}: was measured on ${baseline.folder ?? 'an unknown folder'}, not on ${root}`);
+  return baseline;
 }
 
 export async function benchmarkCase(options: CaseOptions): Promise<CaseResult> {
   const folder = readCaseFolder(options.dir, options.protocols);
-  const rivals = (options.compare ?? []).map((file) => readRival(file, folder));
+  const baselines = (options.compare ?? []).map((file) => readBaseline(file, folder));
   if (options.out !== undefined) makeFolder(options.out);
   const { name, vectors, warnings } = await embedFiles(audioOf(folder), options, true);
 
@@ -124,6 +124,6 @@ export async function benchmarkCase(options: CaseOptions): Promise<CaseResult> {
       scored.map(({ isTarget, ...trial }) => ({ label: Number(isTarget), ...trial })),
     );
   }
-  writeAtomically(files.report, caseReport(submission, rivals));
+  writeAtomically(files.report, caseReport(submission, baselines));
   return { ...submission, ...files };
 }

@@ -1,4 +1,4 @@
-// Results to set a model's beside: the published leaderboard, and result files.
+// Results to compare a model with: the published leaderboard, and result files.
 import { z } from 'zod';
 import { checkVersion } from '../../../core/errors.js';
 import { CLEAN_PROTOCOL } from '../../../corpus/generate/degrade/protocols.js';
@@ -45,7 +45,7 @@ export interface StoredResult extends Standing {
   folder?: string;
 }
 
-/** Reads a result in any of the benchmark's three shapes, and sums it up afresh. */
+/** Reads a result in any of the benchmark's three formats, and recomputes its summary. */
 export function readResult(file: string): StoredResult {
   const content = readJson(file) as { version?: unknown } | null;
   if (typeof content?.version === 'number') checkVersion(file, content.version, RESULT_VERSION);

@@ -8,7 +8,7 @@ export interface CaseSummary {
   clean_eer: number;
   /** The mean over categories, the clean one included, and not over protocols. */
   absolute_eer: number;
-  /** Absolute less clean. */
+  /** The absolute EER minus the clean EER. */
   degradation_factor: number;
   /** The legacy score; null if the clean EER, which it divides by, is 0. */
   case_score_v1: number | null;

@@ -1,5 +1,5 @@
-// What happens to recordings outside a corpus. Every clip gets the same added sound, as callers get
-// the same waiting music, since that is what makes strangers alike.
+// The degradations that real recordings have. Every clip gets the same added sound, as callers get
+// the same hold music, since that is what raises non-target scores.
 import { SAMPLE_RATE } from '../../../audio/limits.js';
 import { resample } from '../../../audio/dsp/resample.js';
 import { simulatedMusic, simulatedNoise } from '../../../audio/augment/simulate.js';

@@ -26,6 +26,6 @@ export function inferSeconds(
     const args = ['--model', model, '--reference', reference, '--question', question];
     return [secondsOf(args), secondsOf([...args, '--no-vad'])];
   });
-  const [usual, withoutVad] = [0, 1].map((i) => median(times.map((own) => own[i])));
+  const [usual, withoutVad] = [0, 1].map((i) => median(times.map((pair) => pair[i])));
   return { usual, withoutVad };
 }

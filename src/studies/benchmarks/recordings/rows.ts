@@ -18,25 +18,25 @@ export interface Row {
   minCllr: number;
   /** Trials in which a recording was refused. They count in `far` and `frr` only. */
   refused: number;
-  /** Absent from the rows that others are held against. */
+  /** Absent from the baseline rows. */
   meetsTarget?: boolean;
 }
 
 export function rowOf(condition: string, outcomes: Outcome[]): Row {
-  const [targets, others] = [true, false].map((wanted) =>
+  const [targets, nontargets] = [true, false].map((wanted) =>
     outcomes.filter(({ isTarget }) => isTarget === wanted),
   );
-  const accepted = (own: Outcome[]): number =>
-    own.filter(({ verification: v }) => v && v.score >= v.threshold).length / own.length;
+  const accepted = (group: Outcome[]): number =>
+    group.filter(({ verification: v }) => v && v.score >= v.threshold).length / group.length;
   const scoresBy = (key: 'score' | 'llr'): Scores => {
-    const [a, b] = [targets, others].map((own) =>
-      Float64Array.from(own.flatMap(({ verification }) => verification?.[key] ?? [])),
+    const [a, b] = [targets, nontargets].map((group) =>
+      Float64Array.from(group.flatMap(({ verification }) => verification?.[key] ?? [])),
     );
     return { targets: a, nontargets: b };
   };
   return {
     condition,
-    far: accepted(others),
+    far: accepted(nontargets),
     frr: 1 - accepted(targets),
     eer: eerOf(scoresBy('score')),
     cllr: cllr(scoresBy('llr')),
@@ -45,8 +45,8 @@ export function rowOf(condition: string, outcomes: Outcome[]): Row {
   };
 }
 
-/** Fewer errors than on clean speech are no miss. */
-export function judged(row: Row, kind: Alteration['kind'], clean: Row): Row {
+/** Sets `meetsTarget` against the clean row. Fewer errors than on clean speech always meet it. */
+export function withTargetCheck(row: Row, kind: Alteration['kind'], clean: Row): Row {
   const meetsTarget =
     kind === 'added'
       ? row.far <= clean.far + 0.02 && row.frr <= clean.frr + 0.02

@@ -1,4 +1,4 @@
-// Whether a model's verdicts hold, at its own threshold, on recordings as people have them.
+// Whether a model's verdicts hold, at its stored threshold, on real-world recordings.
 import path from 'node:path';
 import { groupBy } from '../../../core/collections.js';
 import { InputError } from '../../../core/errors.js';
@@ -27,9 +27,9 @@ import type { ModelChoice } from '../../../store/choose-model.js';
 import type { ModelCard } from '../../../inference/model-card.js';
 import { type Alteration, alterations } from './alterations.js';
 import { inferSeconds } from './infer-time.js';
-import { judged, type Row, rowOf } from './rows.js';
+import { withTargetCheck, type Row, rowOf } from './rows.js';
 
-const REFERENCES = [2, 3, 5, 10];
+const REFERENCE_COUNTS = [2, 3, 5, 10];
 const JOINED_CLIPS = 60;
 
 export interface RecordingsOptions extends ModelChoice, EngineOptions {
@@ -44,9 +44,12 @@ export interface RecordingsOptions extends ModelChoice, EngineOptions {
 export interface RecordingsResult {
   model: string;
   rows: Row[];
-  /** The share of the clean clips, or of one speaker's three clips, that get each warning. */
+  /** The fraction of the clean clips, or of one speaker's three clips, that get each warning. */
   falseAlarms: Record<string, number>;
-  /** The share that get it, of clips with a stranger's appended and of three references with one stranger's. */
+  /**
+   * The detection rates on clips with an impostor appended, and on three references with one
+   * impostor.
+   */
   found: Record<'several-voices' | 'references-disagree', number>;
   noises?: { refused: number; of: number };
   inferSeconds?: ReturnType<typeof inferSeconds>;
@@ -57,7 +60,7 @@ type Embeddings = Map<string, EmbeddedRecording>;
 
 const read = async (clip: Pick<Clip, 'path'>): Promise<Float32Array> =>
   (await openAudio(clip)).read();
-const share = (flags: boolean[]): number => flags.filter(Boolean).length / flags.length;
+const fractionTrue = (flags: boolean[]): number => flags.filter(Boolean).length / flags.length;
 
 async function altered(
   clip: Clip,
@@ -86,7 +89,7 @@ async function embedAll(
   vad?: boolean,
 ): Promise<Embeddings> {
   const embedded: Embeddings = new Map();
-  const show = progressBar(name, clips.length);
+  const progress = progressBar(name, clips.length);
   for (const [i, clip] of clips.entries()) {
     const recording = await altered(clip, apply, vad);
     if (recording) {
@@ -97,12 +100,15 @@ async function embedAll(
         warningCodes,
       });
     }
-    show(i + 1);
+    progress(i + 1);
   }
   return embedded;
 }
 
-/** Adds the speaker's other clips, but for those from the folder of the question, its session. */
+/**
+ * Adds the speaker's other clips as references, except those in the question's folder (its
+ * session).
+ */
 function withReferences(trials: Trial[], clips: Clip[], count: number): Trial[] {
   const random = new Random('references', count);
   const speakers = groupBy(clips, ({ speaker }) => speaker);
@@ -124,35 +130,45 @@ async function warningRates(
   clips: Clip[],
   clean: Embeddings,
 ): Promise<Pick<RecordingsResult, 'falseAlarms' | 'found'>> {
-  const voices = async (clip: Clip, apply?: Alteration['apply']): Promise<boolean> => {
+  const warnsOfSeveralSpeakers = async (
+    clip: Clip,
+    apply?: Alteration['apply'],
+  ): Promise<boolean> => {
     const recording = await altered(clip, apply);
     return recording !== undefined && hasSeveralSpeakers(session, card, recording);
   };
   const warningCodes = [...clean.values()].map(({ warningCodes = [] }) => warningCodes);
   const falseAlarms: Record<string, number> = {};
   for (const code of ['little-speech', 'narrow-band', 'clipping', 'heavy-noise'] as const)
-    falseAlarms[code] = share(warningCodes.map((own) => own.includes(code)));
+    falseAlarms[code] = fractionTrue(warningCodes.map((codes) => codes.includes(code)));
   const [alone, joined]: boolean[][] = [[], []];
-  for (const clip of clips) alone.push(await voices(clip));
-  const strangers = trials.filter(({ label }) => label === 'nontarget');
-  for (const { reference, question } of strangers.slice(0, JOINED_CLIPS))
-    joined.push(await voices(reference, async (own) => concatenate([own, await read(question)])));
-  const disagreeing = (own: Trial[]): number =>
-    share(
-      withReferences(own, clips, 2).map(({ enrolment = [], question }) =>
+  for (const clip of clips) alone.push(await warnsOfSeveralSpeakers(clip));
+  const nontargets = trials.filter(({ label }) => label === 'nontarget');
+  for (const { reference, question } of nontargets.slice(0, JOINED_CLIPS))
+    joined.push(
+      await warnsOfSeveralSpeakers(reference, async (first) =>
+        concatenate([first, await read(question)]),
+      ),
+    );
+  const disagreeing = (subset: Trial[]): number =>
+    fractionTrue(
+      withReferences(subset, clips, 2).map(({ enrolment = [], question }) =>
         referencesDisagree(
           card,
           [...enrolment, question].flatMap((clip) => clean.get(clipKey(clip)) ?? []),
         ),
       ),
     );
-  falseAlarms['several-voices'] = share(alone);
+  falseAlarms['several-voices'] = fractionTrue(alone);
   falseAlarms['references-disagree'] = disagreeing(
     trials.filter(({ label }) => label === 'target'),
   );
   return {
     falseAlarms,
-    found: { 'several-voices': share(joined), 'references-disagree': disagreeing(strangers) },
+    found: {
+      'several-voices': fractionTrue(joined),
+      'references-disagree': disagreeing(nontargets),
+    },
   };
 }
 
@@ -174,16 +190,24 @@ export async function benchmarkRecordings(options: RecordingsOptions): Promise<R
   const noises = noise === undefined ? undefined : await refusedAmong(noise);
   const file = await readModel(options);
   warnIfUnfitted(file);
-  const row = (name: string, known: Embeddings, asked: Embeddings, own = trials, vad = true): Row =>
+  const row = (
+    name: string,
+    referenceEmbeddings: Embeddings,
+    questionEmbeddings: Embeddings,
+    subset = trials,
+    vad = true,
+  ): Row =>
     rowOf(
       name,
-      own.map(({ reference, enrolment = [reference], question, label }) => {
+      subset.map(({ reference, enrolment = [reference], question, label }) => {
         const [references, questions] = [enrolment, [question]].map((side, i) => ({
-          recordings: side.flatMap((clip) => [known, asked][i].get(clipKey(clip)) ?? []),
+          recordings: side.flatMap(
+            (clip) => [referenceEmbeddings, questionEmbeddings][i].get(clipKey(clip)) ?? [],
+          ),
           warnings: [],
         }));
-        const isHeard = references.recordings.length > 0 && questions.recordings.length > 0;
-        const verification = isHeard
+        const isEmbedded = references.recordings.length > 0 && questions.recordings.length > 0;
+        const verification = isEmbedded
           ? compare(file.card, references, questions, { vad })
           : undefined;
         return { isTarget: label === 'target', verification };
@@ -199,27 +223,29 @@ export async function benchmarkRecordings(options: RecordingsOptions): Promise<R
       row('clean', speech, speech),
     ];
     const rows: Row[] = [before, { ...clean, meetsTarget: clean.eer <= before.eer + 0.003 }];
-    for (const count of REFERENCES) {
-      const own = withReferences(trials, clips, count);
-      rows.push(judged(row(`up to ${count} references`, speech, speech, own), 'added', clean));
+    for (const count of REFERENCE_COUNTS) {
+      const subset = withReferences(trials, clips, count);
+      rows.push(
+        withTargetCheck(row(`up to ${count} references`, speech, speech, subset), 'added', clean),
+      );
     }
     for (const [name, { kind, apply }] of Object.entries(alterations())) {
       const changed = await embedAll(session, clips, name, apply);
-      rows.push(judged(row(`${name}, question`, speech, changed), kind, clean));
-      rows.push(judged(row(`${name}, both`, changed, changed), kind, clean));
+      rows.push(withTargetCheck(row(`${name}, question`, speech, changed), kind, clean));
+      rows.push(withTargetCheck(row(`${name}, both`, changed, changed), kind, clean));
     }
     const pairs = trials.map(({ reference, question }): [string, string] => [
       clipKey(reference),
       clipKey(question),
     ]);
-    const isHeard = (pair: string[]): boolean => pair.every((key) => speech.has(key));
+    const isEmbedded = (pair: string[]): boolean => pair.every((key) => speech.has(key));
     return {
       model: file.location,
       rows,
       ...(await warningRates(session, file.card, trials, clips, speech)),
       noises,
       inferSeconds: timing
-        ? inferSeconds(options.model ?? file.location, pairs.filter(isHeard))
+        ? inferSeconds(options.model ?? file.location, pairs.filter(isEmbedded))
         : undefined,
     };
   } finally {

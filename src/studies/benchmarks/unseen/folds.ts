@@ -1,4 +1,5 @@
-// Divides a corpus with fakes so that one of its corpora, or one family of systems, is met in the test alone.
+// Splits a data set with fakes so that one corpus, or one family of systems, occurs only in the
+// test split.
 import { InputError } from '../../../core/errors.js';
 import { type Clip, type Manifest, type Split, SPLITS } from '../../../corpus/manifest.js';
 import type { CsvRow } from '../../../formats/text/csv.js';
@@ -18,25 +19,25 @@ export interface Grouping {
   familyColumn?: string;
 }
 
-/** A column's value or, where the manifest has no such column, the start of another name. */
-function namer(
+/** Returns a clip's group: a column's value or, without that column, the prefix of `nameOf`. */
+function groupNamer(
   clips: Clip[],
-  usual: string,
-  asked: string | undefined,
+  defaultColumn: string,
+  requested: string | undefined,
   nameOf: (clip: Clip) => string,
 ): (clip: Clip) => string {
-  const column = asked?.toLowerCase() ?? usual;
-  if (asked === 'method') return ({ fake }) => fake?.method ?? '';
+  const column = requested?.toLowerCase() ?? defaultColumn;
+  if (requested === 'method') return ({ fake }) => fake?.method ?? '';
   if (clips.some(({ columns }) => columns?.[column]))
     return ({ columns }) => columns?.[column] ?? '';
-  if (asked !== undefined) throw new InputError(`the data set has no column "${asked}"`);
+  if (requested !== undefined) throw new InputError(`the data set has no column "${requested}"`);
   return (clip) => /^[^-_/]*/.exec(nameOf(clip))?.[0] ?? '';
 }
 
 const namesIn = (clips: Clip[], nameOf: (clip: Clip) => string): string[] =>
   [...new Set(clips.map(nameOf))].sort();
 
-/** `skipped` says why a fold that one would expect is not among them. */
+/** `skipped` lists the folds that lack fakes or genuine clips to train or to test on. */
 export function foldsOf(
   { clips, fakes }: Manifest,
   grouping: Grouping,
@@ -44,47 +45,49 @@ export function foldsOf(
   const [train, valid, test] = SPLITS.map((split) => clips[split].concat(fakes[split]));
   const all = [train, valid, test].flat();
   const allFakes = all.filter(({ fake }) => fake);
-  const corpusOf = namer(all, 'corpus', grouping.corpusColumn, ({ speaker }) => speaker);
-  const familyOf = namer(
+  const corpusOf = groupNamer(all, 'corpus', grouping.corpusColumn, ({ speaker }) => speaker);
+  const familyOf = groupNamer(
     allFakes,
     'family',
     grouping.familyColumn,
     ({ fake }) => fake?.method ?? '',
   );
-  const without = (isOut: (clip: Clip) => boolean, tested: Clip[]): Fold['splits'] => ({
-    train: train.filter((clip) => !isOut(clip)),
-    valid: valid.filter((clip) => !isOut(clip)),
+  const without = (isHeldOut: (clip: Clip) => boolean, tested: Clip[]): Fold['splits'] => ({
+    train: train.filter((clip) => !isHeldOut(clip)),
+    valid: valid.filter((clip) => !isHeldOut(clip)),
     test: tested,
   });
   const corpora = namesIn(all, corpusOf);
-  // Ids such as p225 name speakers, and no corpus.
+  // Ids such as p225 name speakers, not corpora.
   const hasCorpora =
     corpora.length > 1 && 2 * corpora.length <= namesIn(all, ({ speaker }) => speaker).length;
   const folds: Fold[] = [
     { leftOut: 'nothing', name: 'nothing', splits: { train, valid, test } },
     ...(hasCorpora ? corpora : []).map((name): Fold => {
-      const isOut = (clip: Clip): boolean => corpusOf(clip) === name;
-      return { leftOut: 'corpus', name, splits: without(isOut, all.filter(isOut)) };
+      const isHeldOut = (clip: Clip): boolean => corpusOf(clip) === name;
+      return { leftOut: 'corpus', name, splits: without(isHeldOut, all.filter(isHeldOut)) };
     }),
     ...namesIn(allFakes, familyOf).map((name): Fold => {
-      const isOut = (clip: Clip): boolean => Boolean(clip.fake) && familyOf(clip) === name;
+      const isHeldOut = (clip: Clip): boolean => Boolean(clip.fake) && familyOf(clip) === name;
       return {
         leftOut: 'family',
         name,
         splits: without(
-          isOut,
-          test.filter((clip) => !clip.fake || isOut(clip)),
+          isHeldOut,
+          test.filter((clip) => !clip.fake || isHeldOut(clip)),
         ),
       };
     }),
   ];
-  const isWhole = ({ splits }: Fold): boolean =>
+  const isUsable = ({ splits }: Fold): boolean =>
     [splits.train, splits.test].every(
-      (own) => own.some(({ fake }) => fake) && own.some(({ fake }) => !fake),
+      (splitClips) => splitClips.some(({ fake }) => fake) && splitClips.some(({ fake }) => !fake),
     );
   return {
-    folds: folds.filter(isWhole),
-    skipped: folds.filter((fold) => !isWhole(fold)).map(({ leftOut, name }) => ({ leftOut, name })),
+    folds: folds.filter(isUsable),
+    skipped: folds
+      .filter((fold) => !isUsable(fold))
+      .map(({ leftOut, name }) => ({ leftOut, name })),
   };
 }
 

@@ -1,4 +1,4 @@
-// A run on the test split of its own data, beside the model that it started from.
+// Evaluates a run on the test split of its data set, beside the model that it started from.
 import path from 'node:path';
 import { readDataset } from '../../../corpus/dataset.js';
 import { requireUsable } from '../../../corpus/checks/inspect.js';
@@ -32,8 +32,8 @@ import { withInference } from '../../../training/run/evaluate.js';
 import { readInit } from '../../../training/run/start.js';
 import { PooledCache } from '../../../training/data/pooled-cache.js';
 
-/** The EERs are of the deepfake task, but for the head's, which is without a reference. */
-export interface Figures extends Pick<DetectionResult, 'genuine' | 'fakes' | 'far' | 'frr'> {
+/** The EERs are of the deepfake task, except `headEer`, which uses no reference. */
+export interface FoldMetrics extends Pick<DetectionResult, 'genuine' | 'fakes' | 'far' | 'frr'> {
   /** Of the starting model's cosine, if there is such a model. */
   startEer?: number;
   cosineEer: number;
@@ -46,10 +46,10 @@ const withoutHead = ({ config, weights }: StoredWeights): StoredWeights => ({
   config: { ...config, model: { ...config.model, spoofHead: false, spoofLayers: undefined } },
 });
 
-export async function measureRun(
+export async function evaluateRun(
   folder: string,
   { device, threads }: EngineOptions,
-): Promise<Figures> {
+): Promise<FoldMetrics> {
   const { card, run } = await readModel({ model: folder });
   const {
     dataset,

@@ -1,4 +1,4 @@
-// What deepfake training carries over: trains without each corpus and each family of systems in turn.
+// How deepfake training generalises: leaves out each corpus and each family of systems in turn.
 import path from 'node:path';
 import { InputError } from '../../../core/errors.js';
 import { note, warn } from '../../../core/log.js';
@@ -9,7 +9,7 @@ import { writeCsv } from '../../../formats/text/csv.js';
 import { makeNewFolder, writeJson } from '../../../host/files.js';
 import type { TrainOptions } from '../../../training/run/request.js';
 import { train } from '../../../training/run/train.js';
-import { type Figures, measureRun } from './measure.js';
+import { type FoldMetrics, evaluateRun } from './measure.js';
 import { type Fold, foldsOf, type Grouping, KINDS, manifestRows } from './folds.js';
 
 const RESULTS_VERSION = 1;
@@ -20,13 +20,13 @@ export interface UnseenOptions extends TrainOptions, Grouping {
   folds?: Fold['leftOut'][];
 }
 
-type FoldResult = Pick<Fold, 'leftOut' | 'name'> & Figures & { model: string };
+type FoldResult = Pick<Fold, 'leftOut' | 'name'> & FoldMetrics & { model: string };
 
 export interface UnseenResult {
   folds: FoldResult[];
   /** The mean fused EER over the corpora, and over the families. */
   means: Partial<Record<'corpus' | 'family', number>>;
-  /** Those that lack fakes or genuine clips to train or to test on. */
+  /** The folds that lack fakes or genuine clips to train or to test on. */
   skipped: Pick<Fold, 'leftOut' | 'name'>[];
   results: string;
 }
@@ -36,14 +36,19 @@ async function runFold(fold: Fold, folder: string, options: UnseenOptions): Prom
   note(`leaving out ${leftOut === 'nothing' ? name : `the ${leftOut} ${name}`}`);
   const dataset = path.join(folder, 'manifest.csv');
   writeCsv(dataset, manifestRows(fold));
-  const asItIs = {
+  const noLayoutOrLimits = {
     layout: undefined,
     layoutOptions: undefined,
     pathPattern: undefined,
     limits: undefined,
   };
-  const { model } = await train({ ...options, ...asItIs, dataset, out: path.join(folder, 'run') });
-  return { leftOut, name, ...(await measureRun(model, options)), model };
+  const { model } = await train({
+    ...options,
+    ...noLayoutOrLimits,
+    dataset,
+    out: path.join(folder, 'run'),
+  });
+  return { leftOut, name, ...(await evaluateRun(model, options)), model };
 }
 
 export async function benchmarkUnseen(options: UnseenOptions): Promise<UnseenResult> {
@@ -52,8 +57,8 @@ export async function benchmarkUnseen(options: UnseenOptions): Promise<UnseenRes
   if (manifest.fakes.train.length === 0)
     throw new InputError(`${options.dataset}: has no fakes to train on`);
   const all = foldsOf(manifest, options);
-  const isAsked = ({ leftOut }: Pick<Fold, 'leftOut'>): boolean => kinds.includes(leftOut);
-  const [planned, skipped] = [all.folds.filter(isAsked), all.skipped.filter(isAsked)];
+  const isRequested = ({ leftOut }: Pick<Fold, 'leftOut'>): boolean => kinds.includes(leftOut);
+  const [planned, skipped] = [all.folds.filter(isRequested), all.skipped.filter(isRequested)];
   if (kinds.includes('corpus') && !planned.some(({ leftOut }) => leftOut === 'corpus'))
     warn('no corpus can be left out; --corpus-column names the column that tells them apart');
   if (planned.length === 0)
@@ -68,8 +73,8 @@ export async function benchmarkUnseen(options: UnseenOptions): Promise<UnseenRes
   }
   const means = Object.fromEntries(
     (['corpus', 'family'] as const).flatMap((kind) => {
-      const own = folds.filter(({ leftOut }) => leftOut === kind);
-      return own.length > 0 ? [[kind, mean(own.map(({ fusedEer }) => fusedEer))]] : [];
+      const ofKind = folds.filter(({ leftOut }) => leftOut === kind);
+      return ofKind.length > 0 ? [[kind, mean(ofKind.map(({ fusedEer }) => fusedEer))]] : [];
     }),
   );
   const results = path.resolve(out, 'results.json');

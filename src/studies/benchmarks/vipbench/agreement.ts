@@ -1,8 +1,8 @@
 // Task 1: how closely the cosine follows the share of listeners who say "same".
 import { Random } from '../../../core/random.js';
 import {
-  adjustedForDiscoveries,
-  centralInterval,
+  benjaminiHochberg,
+  percentileInterval,
   correlationOf,
   type Interval,
   momentsOf,
@@ -10,7 +10,7 @@ import {
   spearman,
 } from './statistics.js';
 
-const DRAWS = 2_000;
+const BOOTSTRAP_SAMPLES = 2_000;
 
 export interface Agreement {
   pearson: number;
@@ -21,7 +21,7 @@ export interface Agreement {
   shareOfCeiling: number;
 }
 
-/** One model's Pearson r less another's. */
+/** One model's Pearson r minus another's. */
 export interface Difference {
   models: [string, string];
   difference: number;
@@ -31,11 +31,15 @@ export interface Difference {
 }
 
 /** Each model's r over the same bootstrap draws of the pairs. */
-function redrawn(models: Float64Array[], rates: Float64Array, seed: number): Float64Array[] {
+function bootstrapCorrelations(
+  models: Float64Array[],
+  rates: Float64Array,
+  seed: number,
+): Float64Array[] {
   const random = new Random(seed, 'vipbench', 'pairs');
-  const draws = models.map(() => new Float64Array(DRAWS));
+  const draws = models.map(() => new Float64Array(BOOTSTRAP_SAMPLES));
   const counts = new Float64Array(rates.length);
-  for (let draw = 0; draw < DRAWS; draw++) {
+  for (let draw = 0; draw < BOOTSTRAP_SAMPLES; draw++) {
     counts.fill(0);
     for (let i = 0; i < counts.length; i++) counts[random.below(counts.length)]++;
     for (const [model, cosines] of models.entries())
@@ -44,7 +48,7 @@ function redrawn(models: Float64Array[], rates: Float64Array, seed: number): Flo
   return draws;
 }
 
-function twoSided(gaps: Float64Array): number {
+function twoSidedP(gaps: Float64Array): number {
   const tails = [gaps.filter((gap) => !(gap > 0)).length, gaps.filter((gap) => !(gap < 0)).length];
   return Math.min(1, (2 * (1 + Math.min(...tails))) / (1 + gaps.length));
 }
@@ -55,7 +59,7 @@ export function measureAgreement(
   ceiling: number,
   seed: number,
 ): { agreements: Agreement[]; differences: Difference[] } {
-  const draws = redrawn(
+  const draws = bootstrapCorrelations(
     models.map(({ cosines }) => cosines),
     rates,
     seed,
@@ -64,7 +68,7 @@ export function measureAgreement(
     const r = pearson(cosines, rates);
     return {
       pearson: r,
-      interval: centralInterval(draws[i]),
+      interval: percentileInterval(draws[i]),
       spearman: spearman(cosines, rates),
       r2: r * r,
       shareOfCeiling: ceiling > 0 ? (r * r) / ceiling : NaN,
@@ -75,10 +79,10 @@ export function measureAgreement(
       if (b <= a) return [];
       const gaps = draws[a].map((r, draw) => r - draws[b][draw]);
       const difference = agreements[a].pearson - agreements[b].pearson;
-      const interval = centralInterval(gaps);
-      return [{ models: [first.name, second.name], difference, interval, p: twoSided(gaps) }];
+      const interval = percentileInterval(gaps);
+      return [{ models: [first.name, second.name], difference, interval, p: twoSidedP(gaps) }];
     }),
   );
-  const adjusted = adjustedForDiscoveries(differences.map(({ p }) => p));
+  const adjusted = benjaminiHochberg(differences.map(({ p }) => p));
   return { agreements, differences: differences.map((each, i) => ({ ...each, p: adjusted[i] })) };
 }

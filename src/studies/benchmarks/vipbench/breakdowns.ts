@@ -23,12 +23,12 @@ export function breakDown(pairs: Pair[], heldOut: HeldOut): Breakdowns {
   return mapValues(NAMES, (names, by) => {
     const codeOf = (i: number): number => (by === 'type' ? pairs[i].type : pairs[i].reference[by]);
     const slices = [...groupBy(pairs.keys(), codeOf)].sort(([a], [b]) => a - b);
-    return slices.map(([code, places]) => {
-      const [cosines, probabilities, rates] = columns.map((values) => valuesAt(values, places));
+    return slices.map(([code, indices]) => {
+      const [cosines, probabilities, rates] = columns.map((values) => valuesAt(values, indices));
       const { auc, ece } = measureMajority(cosines, probabilities, rates);
       return {
         name: names[code - 1],
-        pairs: places.length,
+        pairs: indices.length,
         meanAgreement: mean(rates),
         meanCosine: mean(cosines),
         pearson: pearson(cosines, rates),

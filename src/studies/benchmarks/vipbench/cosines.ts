@@ -12,8 +12,8 @@ import {
   cosine,
   type EmbedderOptions,
   embedFiles,
-  reportFaults,
-  vectorFault,
+  reportProblems,
+  vectorProblem,
 } from '../embedder.js';
 import { type Pair, referenceClip, type VipbenchFolder } from './folder.js';
 
@@ -32,7 +32,7 @@ export function findEmbeddings(
   { root }: VipbenchFolder,
   wanted: string[],
 ): { name: string; file: string }[] {
-  const own = path.join(root, 'embeddings');
+  const embeddingsFolder = path.join(root, 'embeddings');
   const filesIn = (folder: string): string[] =>
     isFolder(folder) ? walkFiles(folder).filter(isNpz) : [];
   const files = wanted.flatMap((each) => {
@@ -41,9 +41,11 @@ export function findEmbeddings(
       if (found.length === 0) throw new InputError(`${each}: holds no .npz file`);
       return found;
     }
-    const file = [each, path.join(own, `${each}.npz`)].find((place) => fs.existsSync(place));
+    const file = [each, path.join(embeddingsFolder, `${each}.npz`)].find((candidate) =>
+      fs.existsSync(candidate),
+    );
     if (file) return [file];
-    const names = filesIn(own).map((other) => nameBelow(own, other));
+    const names = filesIn(embeddingsFolder).map((other) => nameBelow(embeddingsFolder, other));
     const choices = names.length > 0 ? `, and not one of: ${names.join(', ')}` : '';
     throw new InputError(`${each}: no such file${choices}`);
   });
@@ -56,20 +58,23 @@ export function findEmbeddings(
 }
 
 /** Reads each clip once, and keeps only the references, since layered files run to gigabytes. */
-function cosinesOf(pairs: Pair[], arrays: NpzArrays): { layers: Float64Array[]; faults: string[] } {
-  const faults: string[] = [];
+function cosinesOf(
+  pairs: Pair[],
+  arrays: NpzArrays,
+): { layers: Float64Array[]; problems: string[] } {
+  const problems: string[] = [];
   let expected: string | undefined;
   const vectorsOf = (clip: string): Float32Array[] | undefined => {
     const array = arrays.get(clip)?.();
-    if (!array) return void faults.push(`${clip}: has no embedding`);
+    if (!array) return void problems.push(`${clip}: has no embedding`);
     const shape = `(${array.shape.join(', ')})`;
     if (array.shape.length < 1 || array.shape.length > 2 || array.data.length === 0)
       throw new InputError(`"${clip}" has the shape ${shape}, not (size) or (layers, size)`);
     if (shape !== (expected ??= shape))
       throw new InputError(`"${clip}" has the shape ${shape}, where others have ${expected}`);
     const vectors = rowsOf(array.data, array.shape[array.shape.length - 1]);
-    const fault = vectors.map(vectorFault).find(Boolean);
-    return fault ? void faults.push(`${clip}: ${fault}`) : vectors;
+    const problem = vectors.map(vectorProblem).find(Boolean);
+    return problem ? void problems.push(`${clip}: ${problem}`) : vectors;
   };
   const references = new Map(
     Array.from(new Set(pairs.map(referenceClip)), (clip) => [clip, vectorsOf(clip)]),
@@ -83,7 +88,7 @@ function cosinesOf(pairs: Pair[], arrays: NpzArrays): { layers: Float64Array[]; 
       layers[layer][i] = cosine(vector, comparison[layer]);
     }
   }
-  return { layers, faults };
+  return { layers, problems };
 }
 
 export function storedCosines(
@@ -99,8 +104,8 @@ export function storedCosines(
         `arrays must be named after the clips, like ${referenceClip(pairs[0])} and ${pairs[0].id}, but it starts with ${found}`,
       );
     }
-    const { layers, faults } = cosinesOf(pairs, arrays);
-    reportFaults(faults, 'bad embedding', skipBadFiles);
+    const { layers, problems } = cosinesOf(pairs, arrays);
+    reportProblems(problems, 'bad embedding', skipBadFiles);
     if (layers.length === 0) throw new InputError('no pair has both of its embeddings');
     return layers;
   });

@@ -42,7 +42,7 @@ export const agreementOf = (pairs: Pair[]): Float64Array =>
   Float64Array.from(pairs, ({ sameVotes, votes }) => sameVotes / votes);
 
 export interface Judgment {
-  embedder: string;
+  listener: string;
   pair: Pair;
   isSame: boolean;
 }
@@ -64,7 +64,7 @@ function rowsOf<Column extends string>(
   return [...readTable<Column>(file, { columns: Object.fromEntries(names), required })];
 }
 
-function wholeNumbers<Column extends string>(
+function integerColumn<Column extends string>(
   file: string,
   rows: Row<Column>[],
   column: NoInfer<Column>,
@@ -95,7 +95,7 @@ function byId<T extends { id: string }>(
 function readSpeakers(file: string): Map<string, Speaker> {
   const rows = rowsOf(file, ['id', 'group', 'gender', 'age']);
   const [group, gender, age] = (['group', 'gender', 'age'] as const).map((column) =>
-    wholeNumbers(file, rows, column, 1, NAMES[column].length),
+    integerColumn(file, rows, column, 1, NAMES[column].length),
   );
   const speakers = rows.map(({ cells: { id } }, i) => ({
     id,
@@ -112,9 +112,9 @@ function readPairs(file: string, speakers: Map<string, Speaker>): Map<string, Pa
     ['id', 'stimuli_type', 'reference', 'num_response', 'same_vote'],
     ['comparison'],
   );
-  const types = wholeNumbers(file, rows, 'stimuli_type', 1, NAMES.type.length);
-  const votes = wholeNumbers(file, rows, 'num_response', 1);
-  const sameVotes = wholeNumbers(file, rows, 'same_vote', 0);
+  const types = integerColumn(file, rows, 'stimuli_type', 1, NAMES.type.length);
+  const votes = integerColumn(file, rows, 'num_response', 1);
+  const sameVotes = integerColumn(file, rows, 'same_vote', 0);
   const pairs = rows.map(({ line, cells }, i): Pair => {
     const reference = speakers.get(cells.reference);
     if (!reference) throw lineError(file, line, `"${cells.reference}" is not in speakers.csv`);
@@ -139,11 +139,11 @@ function readPairs(file: string, speakers: Map<string, Speaker>): Map<string, Pa
 
 function readJudgments(file: string, pairs: Map<string, Pair>): Judgment[] {
   const rows = rowsOf(file, ['user_id', 'stimuli_id', 'answer']);
-  const answers = wholeNumbers(file, rows, 'answer', 0, 1);
+  const answers = integerColumn(file, rows, 'answer', 0, 1);
   return rows.map(({ line, cells }, i) => {
     const pair = pairs.get(cells.stimuli_id);
     if (!pair) throw lineError(file, line, `"${cells.stimuli_id}" is not in stimuli.csv`);
-    return { embedder: cells.user_id, pair, isSame: answers[i] === 1 };
+    return { listener: cells.user_id, pair, isSame: answers[i] === 1 };
   });
 }
 

@@ -9,22 +9,22 @@ import { pearson, valuesAt } from './statistics.js';
 
 const FOLDS = 10;
 
-/** Deals the speakers out like cards, so each fold gets its share of each gender and group. */
-export function drawFolds(pairs: Pair[], seed: number): Speaker[][] {
+/** Assigns speakers to folds round-robin, stratified by gender and group. */
+export function stratifiedFolds(pairs: Pair[], seed: number): Speaker[][] {
   const speakers = [...new Set(pairs.map(({ reference }) => reference))];
   if (speakers.length < 2)
-    throw new InputError('cross-validation takes pairs of two or more reference speakers');
-  const deck = new Random(seed, 'vipbench', 'folds')
+    throw new InputError('cross-validation needs pairs of two or more reference speakers');
+  const ordered = new Random(seed, 'vipbench', 'folds')
     .sample(speakers.sort((a, b) => (a.id < b.id ? -1 : 1)))
     .sort((a, b) => a.gender - b.gender || a.group - b.group);
-  const count = Math.min(FOLDS, deck.length);
-  return Array.from({ length: count }, (_, fold) => deck.filter((_, i) => i % count === fold));
+  const count = Math.min(FOLDS, ordered.length);
+  return Array.from({ length: count }, (_, fold) => ordered.filter((_, i) => i % count === fold));
 }
 
-/** For each pair, what the fold that held it out says of it. */
+/** Each pair's outputs from the fold that held it out. */
 export interface HeldOut {
   cosines: Float64Array;
-  /** That most listeners say "same", by Platt's calibration. */
+  /** The probability that most listeners say "same", by Platt scaling. */
   probabilities: Float64Array;
   /** The layer that each fold chose. */
   layers: number[];

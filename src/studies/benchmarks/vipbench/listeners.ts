@@ -25,9 +25,12 @@ function ceilings(
   sets: number[][],
   seed: number,
 ): number[] {
-  const places = new Map(pairs.map((pair, i) => [pair, i]));
-  const answers = listeners.map((own) =>
-    own.map(({ pair, isSame }) => ({ at: places.get(pair) as number, same: Number(isSame) })),
+  const indexOf = new Map(pairs.map((pair, i) => [pair, i]));
+  const answers = listeners.map((votesCast) =>
+    votesCast.map(({ pair, isSame }) => ({
+      at: indexOf.get(pair) as number,
+      same: Number(isSame),
+    })),
   );
   const correlations = sets.map((): number[] => []);
   const random = new Random(seed, 'vipbench', 'halves');
@@ -36,8 +39,8 @@ function ceilings(
     const middle = shuffled.length >> 1;
     const [a, b] = [shuffled.slice(0, middle), shuffled.slice(middle)].map((half) => {
       const [sameVotes, votes] = [0, 1].map(() => new Float64Array(pairs.length));
-      for (const own of half) {
-        for (const { at, same } of own) {
+      for (const votesCast of half) {
+        for (const { at, same } of votesCast) {
           sameVotes[at] += same;
           votes[at]++;
         }
@@ -45,8 +48,8 @@ function ceilings(
       return sameVotes.map((count, i) => count / votes[i]);
     });
     for (const [i, set] of sets.entries()) {
-      const heardByBoth = set.filter((at) => !Number.isNaN(a[at] + b[at]));
-      correlations[i].push(pearson(valuesAt(a, heardByBoth), valuesAt(b, heardByBoth)));
+      const ratedByBoth = set.filter((at) => !Number.isNaN(a[at] + b[at]));
+      correlations[i].push(pearson(valuesAt(a, ratedByBoth), valuesAt(b, ratedByBoth)));
     }
   }
   return correlations
@@ -54,7 +57,7 @@ function ceilings(
     .map((r) => (2 * r) / (1 + r));
 }
 
-/** Each pair's "same" votes less its "different" votes. */
+/** Each pair's "same" votes minus its "different" votes. */
 function marginsOf(judgments: Judgment[]): Map<Pair, number> {
   const margins = new Map<Pair, number>();
   for (const { pair, isSame } of judgments)
@@ -65,11 +68,11 @@ function marginsOf(judgments: Judgment[]): Map<Pair, number> {
 function accuracyOf(listeners: Judgment[][]): number {
   const margins = marginsOf(listeners.flat());
   const rates = listeners
-    .filter((own) => own.length >= MIN_JUDGMENTS)
-    .map((own) => {
-      const ownMargins = marginsOf(own);
-      const sides = own.flatMap(({ pair, isSame }) => {
-        const others = (margins.get(pair) as number) - (ownMargins.get(pair) as number);
+    .filter((votesCast) => votesCast.length >= MIN_JUDGMENTS)
+    .map((votesCast) => {
+      const listenerMargins = marginsOf(votesCast);
+      const sides = votesCast.flatMap(({ pair, isSame }) => {
+        const others = (margins.get(pair) as number) - (listenerMargins.get(pair) as number);
         return others === 0 ? [] : [Number(others > 0 === isSame)];
       });
       return mean(sides);
@@ -79,9 +82,9 @@ function accuracyOf(listeners: Judgment[][]): number {
 
 /** `judgments` are those of `pairs`. */
 export function measureListeners(judgments: Judgment[], pairs: Pair[], seed: number): Listeners {
-  const listeners = [...groupBy(judgments, ({ embedder }) => embedder).values()];
+  const listeners = [...groupBy(judgments, ({ listener }) => listener).values()];
   const types = [...groupBy(pairs.keys(), (i) => pairs[i].type)].sort(([a], [b]) => a - b);
-  const sets = [[...pairs.keys()], ...types.map(([, places]) => places)];
+  const sets = [[...pairs.keys()], ...types.map(([, indices]) => indices)];
   const [ceiling, ...byType] = ceilings(listeners, pairs, sets, seed);
   return {
     count: listeners.length,
@@ -96,9 +99,10 @@ export function measureListeners(judgments: Judgment[], pairs: Pair[], seed: num
 export function miscounted(judgments: Judgment[], pairs: Pair[]): Pair[] {
   const byPair = groupBy(judgments, ({ pair }) => pair);
   return pairs.filter((pair) => {
-    const own = byPair.get(pair) ?? [];
+    const votesCast = byPair.get(pair) ?? [];
     return (
-      own.length !== pair.votes || own.filter(({ isSame }) => isSame).length !== pair.sameVotes
+      votesCast.length !== pair.votes ||
+      votesCast.filter(({ isSame }) => isSame).length !== pair.sameVotes
     );
   });
 }

@@ -1,7 +1,7 @@
 // Task 2: predicting whether most listeners say "same", and how well calibrated that is.
 import { mean } from '../../../core/vectors.js';
 import { areaUnderCurve, detCurve, type Scores } from '../../../scoring/metrics.js';
-import { orderOf, valuesAt } from './statistics.js';
+import { argsort, valuesAt } from './statistics.js';
 
 const BINS = 10;
 
@@ -34,15 +34,15 @@ export const hasBothClasses = ({ targets, nontargets }: Scores): boolean =>
 
 /** Bins of equal count. Where it does not divide, the lowest bins have one more. */
 function binsOf(predicted: Float64Array, observed: Float64Array): Bin[] {
-  const order = orderOf(predicted);
+  const order = argsort(predicted);
   const edge = (bin: number): number =>
     bin * Math.floor(order.length / BINS) + Math.min(bin, order.length % BINS);
   return Array.from({ length: Math.min(BINS, order.length) }, (_, bin) => {
-    const places = order.slice(edge(bin), edge(bin + 1));
+    const indices = order.slice(edge(bin), edge(bin + 1));
     return {
-      pairs: places.length,
-      predicted: mean(valuesAt(predicted, places)),
-      observed: mean(valuesAt(observed, places)),
+      pairs: indices.length,
+      predicted: mean(valuesAt(predicted, indices)),
+      observed: mean(valuesAt(observed, indices)),
     };
   });
 }

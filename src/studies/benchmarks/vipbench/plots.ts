@@ -6,19 +6,19 @@ import { isReal, type Pair } from './folder.js';
 import type { ModelResult } from './result.js';
 import { distancesOf } from './similarity.js';
 
-/** Of each kind; more would only blacken the plot. */
+/** Points of each kind; more would only blacken the plot. */
 const MAX_POINTS = 400;
 
-const SHARE = { min: 0, max: 1 };
+const UNIT_RANGE = { min: 0, max: 1 };
 const LEGEND = { bottom: 0, itemGap: 28 };
 const DOTS = { type: 'scatter', symbolSize: 5, itemStyle: { opacity: 0.35 } };
 
 function transferPlot({ transfer }: ModelResult, pairs: Pair[], cosines: Float64Array): Html {
   const ends = [Math.min, Math.max].map((pick) => cosines.reduce((a, b) => pick(a, b)));
   const series = (['real', 'synthetic'] as const).flatMap((name) => {
-    const own = [...pairs.keys()].filter((i) => isReal(pairs[i]) === (name === 'real'));
+    const indices = [...pairs.keys()].filter((i) => isReal(pairs[i]) === (name === 'real'));
     const points = new Random('plot')
-      .sample(own, MAX_POINTS)
+      .sample(indices, MAX_POINTS)
       .map((i) => [cosines[i], pairs[i].sameVotes / pairs[i].votes]);
     const { intercept, slope } = transfer[name];
     const line = Number.isFinite(slope) ? ends.map((x) => [x, intercept + slope * x]) : [];
@@ -30,7 +30,7 @@ function transferPlot({ transfer }: ModelResult, pairs: Pair[], cosines: Float64
   return chart('A sample of pairs, and the lines fitted to all', {
     legend: LEGEND,
     xAxis: axis('Cosine', 28, { scale: true }),
-    yAxis: axis('Share of listeners who say "same"', 42, SHARE),
+    yAxis: axis('Share of listeners who say "same"', 42, UNIT_RANGE),
     series,
   });
 }
@@ -44,8 +44,8 @@ function calibrationPlot({ majority }: ModelResult): Html {
   };
   const data = majority.bins.map(({ predicted, observed }) => [predicted, observed]);
   return chart('Calibration on held-out speakers', {
-    xAxis: axis('Predicted chance of a "same" majority', 28, SHARE),
-    yAxis: axis('Observed share', 42, SHARE),
+    xAxis: axis('Predicted chance of a "same" majority', 28, UNIT_RANGE),
+    yAxis: axis('Observed share', 42, UNIT_RANGE),
     series: [{ type: 'line', data }, diagonal],
   });
 }
@@ -54,7 +54,7 @@ function distancePlot(pairs: Pair[], cosines: Float64Array): Html {
   const data = distancesOf(pairs, cosines).map(({ model, human }) => [model, human]);
   return chart('Distances between speakers', {
     xAxis: axis('To the model (1 − cosine)', 28, { scale: true }),
-    yAxis: axis('To listeners (1 − agreement)', 42, SHARE),
+    yAxis: axis('To listeners (1 − agreement)', 42, UNIT_RANGE),
     series: [{ ...DOTS, data }],
   });
 }

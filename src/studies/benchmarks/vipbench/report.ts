@@ -4,10 +4,10 @@ import { figures, heading, type Html, page, paragraph, table } from '../../../re
 import type { Pair } from './folder.js';
 import type { HeldOut } from './folds.js';
 import { plotsOf } from './plots.js';
-import { chance, figure, type Findings, type ModelResult } from './result.js';
+import { formatPValue, figure, type Findings, type ModelResult } from './result.js';
 import type { Interval } from './statistics.js';
 
-const within = (value: number, [low, high]: Interval): string =>
+const withInterval = (value: number, [low, high]: Interval): string =>
   Number.isFinite(value) ? `${figure(value)} (${figure(low)} to ${figure(high)})` : figure(value);
 
 function modelTable(
@@ -30,15 +30,15 @@ function agreementSection({ listeners, differences }: Findings, models: ModelRes
     ? ` The ${listeners.judgments} judgments of ${listeners.count} listeners are noisy, so no model can expect an R² above ${figure(listeners.ceiling)}.`
     : '';
   const rows = differences.map(({ models: [first, second], difference, interval, p }) => [
-    `${first} less ${second}`,
-    within(difference, interval),
-    chance(p),
+    `${first} minus ${second}`,
+    withInterval(difference, interval),
+    formatPValue(p),
   ]);
   return [
     heading('1. Agreement rate'),
     paragraph(`The cosine against the share of listeners who say "same".${ceiling}`),
     modelTable(models, {
-      'Pearson r': ({ agreement }) => within(agreement.pearson, agreement.interval),
+      'Pearson r': ({ agreement }) => withInterval(agreement.pearson, agreement.interval),
       'Spearman ρ': ({ agreement }) => figure(agreement.spearman),
       'R²': ({ agreement }) => figure(agreement.r2),
       'Share of ceiling': ({ agreement }) => figure(agreement.shareOfCeiling),
@@ -73,19 +73,20 @@ function otherTasks({ listeners }: Findings, models: ModelResult[]): Html[] {
     paragraph('Distances between speakers, to the model and to listeners, with a Mantel test.'),
     modelTable(models, {
       'Directed ρ': ({ similarity }) => figure(similarity.directed.spearman),
-      'Directed p': ({ similarity }) => chance(similarity.directed.p),
+      'Directed p': ({ similarity }) => formatPValue(similarity.directed.p),
       'Symmetric ρ': ({ similarity }) => figure(similarity.symmetric.spearman),
-      'Symmetric p': ({ similarity }) => chance(similarity.symmetric.p),
+      'Symmetric p': ({ similarity }) => formatPValue(similarity.symmetric.p),
     }),
     heading('4. Transfer from real to synthetic speech'),
     paragraph(
       'A line fitted on real pairs and applied to synthetic ones, against one fitted there.',
     ),
     modelTable(models, {
-      'Transfer R²': ({ transfer }) => within(transfer.r2, transfer.intervals.r2),
-      'Oracle R²': ({ transfer }) => within(transfer.oracleR2, transfer.intervals.oracleR2),
-      Gap: ({ transfer }) => within(transfer.gap, transfer.intervals.gap),
-      'Slope ratio': ({ transfer }) => within(transfer.slopeRatio, transfer.intervals.slopeRatio),
+      'Transfer R²': ({ transfer }) => withInterval(transfer.r2, transfer.intervals.r2),
+      'Oracle R²': ({ transfer }) => withInterval(transfer.oracleR2, transfer.intervals.oracleR2),
+      Gap: ({ transfer }) => withInterval(transfer.gap, transfer.intervals.gap),
+      'Slope ratio': ({ transfer }) =>
+        withInterval(transfer.slopeRatio, transfer.intervals.slopeRatio),
     }),
   ];
 }

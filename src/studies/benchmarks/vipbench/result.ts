@@ -35,7 +35,7 @@ export interface Findings {
 }
 
 export interface VipbenchResult extends Findings {
-  /** One for each kind of flaw among the recordings that were embedded. */
+  /** One for each warning code among the recordings that were embedded. */
   warnings: Warning[];
   /** The paths of the stored result and of the HTML report. */
   file: string;
@@ -45,4 +45,4 @@ export interface VipbenchResult extends Findings {
 export const figure = (value: number | undefined, digits = 3): string =>
   value !== undefined && Number.isFinite(value) ? value.toFixed(digits) : 'n/a';
 
-export const chance = (p: number): string => figure(p, 4);
+export const formatPValue = (p: number): string => figure(p, 4);

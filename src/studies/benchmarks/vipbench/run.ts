@@ -16,7 +16,7 @@ import {
   readVipbenchFolder,
   type VipbenchFolder,
 } from './folder.js';
-import { crossValidate, drawFolds, type HeldOut } from './folds.js';
+import { crossValidate, stratifiedFolds, type HeldOut } from './folds.js';
 import { measureListeners, miscounted } from './listeners.js';
 import { hasBothClasses, measureMajority, scoresByLabel } from './majority.js';
 import { vipbenchReport } from './report.js';
@@ -52,7 +52,7 @@ function caveatsOf(
   { pairs, judgments }: VipbenchFolder,
   found: Omit<Findings, 'caveats'>,
 ): string[] {
-  const odd = judgments ? miscounted(judgments, pairs).map(({ id }) => id) : [];
+  const mismatched = judgments ? miscounted(judgments, pairs).map(({ id }) => id) : [];
   const mixed = found.models.filter(({ layers }) => new Set(layers?.chosen).size > 1);
   return [
     pairs.length !== PUBLISHED_PAIRS &&
@@ -60,8 +60,8 @@ function caveatsOf(
     found.pairsLeftOut > 0 &&
       `${found.pairsLeftOut} pairs were left out with their bad clips, for every model.`,
     !judgments && 'There is no participant_responses.csv, so there is no noise ceiling.',
-    odd.length > 0 &&
-      `The votes of stimuli.csv, which are used, are not those of participant_responses.csv for ${abridged(odd)}.`,
+    mismatched.length > 0 &&
+      `The votes of stimuli.csv, which are used, are not those of participant_responses.csv for ${abridged(mismatched)}.`,
     mixed.length > 0 &&
       `The folds chose different layers of ${abridged(mixed.map(({ name }) => name))}, so the pooled cosines may be on different scales.`,
   ].filter((caveat) => caveat !== false);
@@ -78,7 +78,7 @@ function study(
   );
   const pairs = kept.map((i) => folder.pairs[i]);
   const [rates, isKept] = [agreementOf(pairs), new Set(pairs)];
-  const folds = drawFolds(pairs, seed);
+  const folds = stratifiedFolds(pairs, seed);
   const judgments = folder.judgments?.filter(({ pair }) => isKept.has(pair));
   const listeners = judgments ? measureListeners(judgments, pairs, seed) : null;
   const models = scored.map(({ name, layers: whole }) => {

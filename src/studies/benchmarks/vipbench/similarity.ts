@@ -10,7 +10,7 @@ const PERMUTATIONS = 5_000;
 export interface Mantel {
   entries: number;
   spearman: number;
-  /** The chance of so high a correlation if speakers were relabelled within their cells. */
+  /** The probability of so high a correlation if speakers are permuted within their cells. */
   p: number;
 }
 
@@ -30,10 +30,10 @@ const rounded = (value: number): number => Math.round(value * 1e12) / 1e12;
 /** Averages the distances that join the same speakers in the same direction. */
 function averaged(distances: Distance[]): Distance[] {
   const groups = groupBy(distances, ({ from, to }) => JSON.stringify([from.id, to.id]));
-  return Array.from(groups.values(), (own) => ({
-    ...own[0],
-    human: mean(own.map(({ human }) => human)),
-    model: mean(own.map(({ model }) => model)),
+  return Array.from(groups.values(), (same) => ({
+    ...same[0],
+    human: mean(same.map(({ human }) => human)),
+    model: mean(same.map(({ model }) => model)),
   }));
 }
 
@@ -65,7 +65,7 @@ function mantelTest(distances: Distance[], isSymmetric: boolean, seed: number): 
     return String([group, gender, age]);
   });
   const random = new Random(seed, 'vipbench', 'mantel');
-  const [labels, moved] = [[...speakers.keys()], new Float64Array(ends.length)];
+  const [labels, permuted] = [[...speakers.keys()], new Float64Array(ends.length)];
   let asHigh = 0;
   for (let round = 0; round < PERMUTATIONS; round++) {
     for (const cell of cells.values())
@@ -73,10 +73,11 @@ function mantelTest(distances: Distance[], isSymmetric: boolean, seed: number): 
     // Where pairs are missing, an entry can land on a gap.
     const filled: number[] = [];
     for (let i = 0; i < ends.length; i++) {
-      moved[i] = matrix[labels[ends[i][0]]][labels[ends[i][1]]];
-      if (!Number.isNaN(moved[i])) filled.push(i);
+      permuted[i] = matrix[labels[ends[i][0]]][labels[ends[i][1]]];
+      if (!Number.isNaN(permuted[i])) filled.push(i);
     }
-    if (!(pearson(valuesAt(human, filled), valuesAt(moved, filled)) < spearman - 1e-12)) asHigh++;
+    if (!(pearson(valuesAt(human, filled), valuesAt(permuted, filled)) < spearman - 1e-12))
+      asHigh++;
   }
   return { entries: distances.length, spearman, p: (1 + asHigh) / (1 + PERMUTATIONS) };
 }

@@ -2,9 +2,9 @@
 
 type Values = ArrayLike<number>;
 
-export function valuesAt(values: Values, places: readonly number[]): Float64Array {
-  const picked = new Float64Array(places.length);
-  for (let i = 0; i < places.length; i++) picked[i] = values[places[i]];
+export function valuesAt(values: Values, indices: readonly number[]): Float64Array {
+  const picked = new Float64Array(indices.length);
+  for (let i = 0; i < indices.length; i++) picked[i] = values[indices[i]];
   return picked;
 }
 
@@ -36,13 +36,13 @@ export const correlationOf = ({ xx, yy, xy }: Moments): number => xy / Math.sqrt
 
 export const pearson = (xs: Values, ys: Values): number => correlationOf(momentsOf(xs, ys));
 
-/** The places of the values, from the lowest up. Equal ones keep their order. */
-export const orderOf = (values: Values): number[] =>
+/** The indices that sort the values in ascending order. The sort is stable. */
+export const argsort = (values: Values): number[] =>
   Array.from(values, (_, i) => i).sort((a, b) => values[a] - values[b]);
 
 /** From 1 up. Equal values share the mean of their ranks. */
 export function ranksOf(values: Values): Float64Array {
-  const order = orderOf(values);
+  const order = argsort(values);
   const ranks = new Float64Array(order.length);
   for (let first = 0, end = 1; first < order.length; first = end++) {
     while (end < order.length && values[order[end]] === values[order[first]]) end++;
@@ -56,23 +56,23 @@ export const spearman = (xs: Values, ys: Values): number => pearson(ranksOf(xs),
 export type Interval = [low: number, high: number];
 
 /** The central 95% of the draws that are defined, interpolated as NumPy's percentiles are. */
-export function centralInterval(draws: Values): Interval {
+export function percentileInterval(draws: Values): Interval {
   const sorted = Float64Array.from(draws).filter(Number.isFinite).sort();
-  const at = (share: number): number => {
-    const place = share * (sorted.length - 1);
-    const below = sorted[Math.floor(place)];
-    return below + (place % 1) * (sorted[Math.ceil(place)] - below);
+  const at = (fraction: number): number => {
+    const position = fraction * (sorted.length - 1);
+    const below = sorted[Math.floor(position)];
+    return below + (position % 1) * (sorted[Math.ceil(position)] - below);
   };
   return [at(0.025), at(0.975)];
 }
 
 /** The p-values, adjusted for the false discovery rate (Benjamini and Hochberg, 1995). */
-export function adjustedForDiscoveries(ps: number[]): number[] {
-  const order = orderOf(ps);
+export function benjaminiHochberg(ps: number[]): number[] {
+  const order = argsort(ps);
   const adjusted = ps.slice();
-  for (let rank = ps.length, least = 1; rank > 0; rank--) {
-    const place = order[rank - 1];
-    adjusted[place] = least = Math.min(least, (ps[place] * ps.length) / rank);
+  for (let rank = ps.length, minimum = 1; rank > 0; rank--) {
+    const index = order[rank - 1];
+    adjusted[index] = minimum = Math.min(minimum, (ps[index] * ps.length) / rank);
   }
   return adjusted;
 }

@@ -2,16 +2,22 @@
 import { groupBy } from '../../../core/collections.js';
 import { Random } from '../../../core/random.js';
 import { agreementOf, isReal, type Pair } from './folder.js';
-import { centralInterval, type Interval, type Moments, momentsOf, valuesAt } from './statistics.js';
+import {
+  percentileInterval,
+  type Interval,
+  type Moments,
+  momentsOf,
+  valuesAt,
+} from './statistics.js';
 
-const DRAWS = 2_000;
+const BOOTSTRAP_SAMPLES = 2_000;
 
 export interface Line {
   intercept: number;
   slope: number;
 }
 
-interface Figures {
+interface TransferMetrics {
   /** On the synthetic pairs, of the line that was fitted to the real ones. It can be negative. */
   r2: number;
   /** Of the line that was fitted to the synthetic pairs themselves. */
@@ -21,11 +27,11 @@ interface Figures {
   slopeRatio: number;
 }
 
-export interface Transfer extends Figures {
+export interface Transfer extends TransferMetrics {
   real: Line;
   synthetic: Line;
-  /** Over draws of reference speakers. */
-  intervals: Record<keyof Figures, Interval>;
+  /** Bootstrap intervals, from resampling the reference speakers. */
+  intervals: Record<keyof TransferMetrics, Interval>;
 }
 
 const lineOf = ({ x, y, xx, xy }: Moments): Line => ({
@@ -33,15 +39,15 @@ const lineOf = ({ x, y, xx, xy }: Moments): Line => ({
   slope: xy / xx,
 });
 
-function explained({ intercept, slope }: Line, { x, y, xx, yy, xy }: Moments): number {
+function rSquared({ intercept, slope }: Line, { x, y, xx, yy, xy }: Moments): number {
   const bias = y - intercept - slope * x;
   return 1 - (yy - 2 * slope * xy + slope * slope * xx + bias * bias) / yy;
 }
 
-function figuresOf([real, synthetic]: Moments[]): Figures {
-  const [carried, oracle] = [lineOf(real), lineOf(synthetic)];
-  const [r2, oracleR2] = [explained(carried, synthetic), explained(oracle, synthetic)];
-  return { r2, oracleR2, gap: oracleR2 - r2, slopeRatio: carried.slope / oracle.slope };
+function transferMetrics([real, synthetic]: Moments[]): TransferMetrics {
+  const [transferred, oracle] = [lineOf(real), lineOf(synthetic)];
+  const [r2, oracleR2] = [rSquared(transferred, synthetic), rSquared(oracle, synthetic)];
+  return { r2, oracleR2, gap: oracleR2 - r2, slopeRatio: transferred.slope / oracle.slope };
 }
 
 /** The moments of several groups of points together, each with a weight. */
@@ -49,38 +55,38 @@ function pooled(groups: { moments: Moments; weight: number }[]): Moments {
   const average = (of: (moments: Moments) => number): number =>
     groups.reduce((sum, { moments, weight }) => sum + weight * of(moments), 0) /
     groups.reduce((sum, { weight }) => sum + weight, 0);
-  const [x, y] = [average((own) => own.x), average((own) => own.y)];
+  const [x, y] = [average((group) => group.x), average((group) => group.y)];
   return {
     x,
     y,
-    xx: average((own) => own.xx + (own.x - x) ** 2),
-    yy: average((own) => own.yy + (own.y - y) ** 2),
-    xy: average((own) => own.xy + (own.x - x) * (own.y - y)),
+    xx: average((group) => group.xx + (group.x - x) ** 2),
+    yy: average((group) => group.yy + (group.y - y) ** 2),
+    xy: average((group) => group.xy + (group.x - x) * (group.y - y)),
   };
 }
 
 export function measureTransfer(pairs: Pair[], cosines: Float64Array, seed: number): Transfer {
   const rates = agreementOf(pairs);
-  const partsOf = (places: number[]): { moments: Moments; weight: number }[] =>
+  const partsOf = (indices: number[]): { moments: Moments; weight: number }[] =>
     [true, false].map((wanted) => {
-      const own = places.filter((i) => isReal(pairs[i]) === wanted);
-      const moments = momentsOf(valuesAt(cosines, own), valuesAt(rates, own));
-      return { moments, weight: own.length };
+      const subset = indices.filter((i) => isReal(pairs[i]) === wanted);
+      const moments = momentsOf(valuesAt(cosines, subset), valuesAt(rates, subset));
+      return { moments, weight: subset.length };
     });
   const speakers = Array.from(groupBy(pairs.keys(), (i) => pairs[i].reference).values(), partsOf);
   const random = new Random(seed, 'vipbench', 'speakers');
-  const draws = Array.from({ length: DRAWS }, () => {
+  const draws = Array.from({ length: BOOTSTRAP_SAMPLES }, () => {
     const drawn = speakers.map(() => random.pick(speakers));
     const parts = [0, 1].map((kind) =>
-      drawn.map((own) => own[kind]).filter(({ weight }) => weight),
+      drawn.map((group) => group[kind]).filter(({ weight }) => weight),
     );
-    return figuresOf(parts.map(pooled));
+    return transferMetrics(parts.map(pooled));
   });
-  const interval = (key: keyof Figures): Interval =>
-    centralInterval(draws.map((draw) => draw[key]));
+  const interval = (key: keyof TransferMetrics): Interval =>
+    percentileInterval(draws.map((draw) => draw[key]));
   const whole = partsOf([...pairs.keys()]).map(({ moments }) => moments);
   return {
-    ...figuresOf(whole),
+    ...transferMetrics(whole),
     real: lineOf(whole[0]),
     synthetic: lineOf(whole[1]),
     intervals: {

@@ -7,7 +7,7 @@ export interface PageVoice {
   displayName: string;
   localName?: string;
   gender?: string;
-  /** The gender of its nearest neighbours, where that is not its own. */
+  /** The gender of the voice's nearest neighbours, where that differs from its label. */
   soundsLike?: string;
   readsEnglish?: boolean;
   /** MP3, in Base64. */
@@ -22,7 +22,7 @@ export interface LocaleData {
   scores: string;
 }
 
-/** Places in the list of locales, and in that locale's voices. */
+/** Indices into the list of locales, and into that locale's voices. */
 export interface VoiceAddress {
   locale: number;
   index: number;
@@ -42,8 +42,8 @@ export const loadIndex = (): PageIndex => parseBlock('index') as PageIndex;
 
 const parsedLocales: LocaleData[] = [];
 
-export const loadLocale = (place: number): LocaleData =>
-  (parsedLocales[place] ??= parseBlock(`locale-${place}`) as LocaleData);
+export const loadLocale = (localeIndex: number): LocaleData =>
+  (parsedLocales[localeIndex] ??= parseBlock(`locale-${localeIndex}`) as LocaleData);
 
 export type ScoreOf = (a: number, b: number) => number;
 

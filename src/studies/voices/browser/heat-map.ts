@@ -13,19 +13,21 @@ const MAX_LABEL = 170;
 const MIN_LABELLED_CELL = 9;
 const MIN_NUMBERED_CELL = 40;
 
-/** A chain in which each voice is followed by the nearest that is left, within its gender first. */
+/**
+ * A greedy order: each voice is followed by the nearest remaining one, of its gender if possible.
+ */
 function chainOrder(voices: PageVoice[], scoreOf: ScoreOf): number[] {
-  const left = voices.map((_, i) => i);
-  const order = left.splice(0, 1);
-  while (left.length > 0) {
+  const remaining = voices.map((_, i) => i);
+  const order = remaining.splice(0, 1);
+  while (remaining.length > 0) {
     const last = order[order.length - 1];
     let [best, highest] = [0, -Infinity];
-    for (let i = 0; i < left.length; i++) {
-      const pull =
-        scoreOf(last, left[i]) + (voices[left[i]].gender === voices[last].gender ? 2 : 0);
-      if (pull > highest) [best, highest] = [i, pull];
+    for (let i = 0; i < remaining.length; i++) {
+      const affinity =
+        scoreOf(last, remaining[i]) + (voices[remaining[i]].gender === voices[last].gender ? 2 : 0);
+      if (affinity > highest) [best, highest] = [i, affinity];
     }
-    order.push(...left.splice(best, 1));
+    order.push(...remaining.splice(best, 1));
   }
   return order;
 }
@@ -47,15 +49,15 @@ function cellImage(count: number, shadeAt: ScoreOf): HTMLCanvasElement {
   return canvas;
 }
 
-function drawLabels(pen: CanvasRenderingContext2D, labels: string[], cell: number): void {
-  pen.fillStyle = '#1f2933';
+function drawLabels(context: CanvasRenderingContext2D, labels: string[], cell: number): void {
+  context.fillStyle = '#1f2933';
   for (const [i, label] of labels.entries()) {
-    pen.textAlign = 'right';
-    pen.fillText(label, -6, (i + 0.5) * cell, MAX_LABEL);
-    pen.rotate(-Math.PI / 2);
-    pen.textAlign = 'left';
-    pen.fillText(label, 6, (i + 0.5) * cell, MAX_LABEL);
-    pen.rotate(Math.PI / 2);
+    context.textAlign = 'right';
+    context.fillText(label, -6, (i + 0.5) * cell, MAX_LABEL);
+    context.rotate(-Math.PI / 2);
+    context.textAlign = 'left';
+    context.fillText(label, 6, (i + 0.5) * cell, MAX_LABEL);
+    context.rotate(Math.PI / 2);
   }
 }
 
@@ -72,32 +74,32 @@ export function showHeatMap({ voices, statistics, scores }: LocaleData): void {
   byId('scale').replaceChildren(scoreText(low), ramp, scoreText(high));
 
   const canvas = byId<HTMLCanvasElement>('heat-map');
-  const pen = canvas.getContext('2d') as CanvasRenderingContext2D;
+  const context = canvas.getContext('2d') as CanvasRenderingContext2D;
   const cell = Math.min(
     MAX_CELL,
     count < MAX_SIDE / 4 ? Math.floor(MAX_SIDE / count) : MAX_SIDE / count,
   );
   const font = `${Math.min(13, cell)}px system-ui, sans-serif`;
   const labels = cell < MIN_LABELLED_CELL ? [] : order.map((i) => voices[i].displayName);
-  pen.font = font;
-  const widths = labels.map((label) => Math.min(MAX_LABEL, pen.measureText(label).width) + 8);
+  context.font = font;
+  const widths = labels.map((label) => Math.min(MAX_LABEL, context.measureText(label).width) + 8);
   const margin = Math.ceil(Math.max(0, ...widths));
   const side = margin + cell * count;
   canvas.width = canvas.height = Math.round(side * devicePixelRatio);
   canvas.style.width = canvas.style.height = `${side}px`;
-  pen.scale(devicePixelRatio, devicePixelRatio);
-  pen.translate(margin, margin);
-  pen.font = font;
-  pen.textBaseline = 'middle';
-  pen.imageSmoothingEnabled = cell < 1;
-  pen.drawImage(cellImage(count, shadeAt), 0, 0, cell * count, cell * count);
-  drawLabels(pen, labels, cell);
-  pen.textAlign = 'center';
+  context.scale(devicePixelRatio, devicePixelRatio);
+  context.translate(margin, margin);
+  context.font = font;
+  context.textBaseline = 'middle';
+  context.imageSmoothingEnabled = cell < 1;
+  context.drawImage(cellImage(count, shadeAt), 0, 0, cell * count, cell * count);
+  drawLabels(context, labels, cell);
+  context.textAlign = 'center';
   for (let row = 0; cell >= MIN_NUMBERED_CELL && row < count; row++) {
     for (let column = 0; column < count; column++) {
       if (row === column) continue;
-      pen.fillStyle = shadeAt(row, column) > 0.6 ? '#fff' : '#000';
-      pen.fillText(scoreAt(row, column).toFixed(2), (column + 0.5) * cell, (row + 0.5) * cell);
+      context.fillStyle = shadeAt(row, column) > 0.6 ? '#fff' : '#000';
+      context.fillText(scoreAt(row, column).toFixed(2), (column + 0.5) * cell, (row + 0.5) * cell);
     }
   }
 

@@ -1,4 +1,4 @@
-// Shows one locale at a time. The address ends in its code, so a link or a reload returns to it.
+// Shows one locale at a time. The URL's fragment names it, so a link or a reload returns to it.
 import { loadIndex, loadLocale } from './data.js';
 import { byId, create, scoreText } from './elements.js';
 import { showHeatMap } from './heat-map.js';
@@ -8,13 +8,13 @@ import { showDuplicates, showFallbacks } from './tables.js';
 const pageIndex = loadIndex();
 const selector = byId<HTMLSelectElement>('locale');
 
-const counted = (count: number, noun: string): string =>
+const pluralise = (count: number, noun: string): string =>
   `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`;
 
 const hashOf = (locale: string): string => `#${encodeURIComponent(locale)}`;
 
-function showLocale(place: number): void {
-  const data = loadLocale(place);
+function showLocale(localeIndex: number): void {
+  const data = loadLocale(localeIndex);
   const { count, mean, highest, lowest } = data.statistics;
   const figures = {
     Voices: String(count),
@@ -23,7 +23,7 @@ function showLocale(place: number): void {
     Lowest: scoreText(lowest),
   };
   play([]);
-  selector.selectedIndex = place;
+  selector.selectedIndex = localeIndex;
   byId('statistics').replaceChildren(
     ...Object.entries(figures).map(([name, value]) =>
       create('div', '', create('dt', '', name), create('dd', '', value)),
@@ -31,14 +31,15 @@ function showLocale(place: number): void {
   );
   showFallbacks(data.voices);
   showHeatMap(data);
-  showDuplicates(pageIndex, place);
+  showDuplicates(pageIndex, localeIndex);
 }
 
 function start(): void {
   const { locales, tiers } = pageIndex;
   const counts = locales.map(({ count }) => count);
   const total = counts.reduce((a, b) => a + b);
-  byId('totals').textContent = `${counted(total, 'voice')} in ${counted(locales.length, 'locale')}`;
+  byId('totals').textContent =
+    `${pluralise(total, 'voice')} in ${pluralise(locales.length, 'locale')}`;
   byId('tiers').append(
     ...tiers.map(({ name, from }, i) => {
       const range = from === null ? `< ${scoreText(tiers[i - 1].from)}` : `≥ ${scoreText(from)}`;
@@ -46,7 +47,7 @@ function start(): void {
     }),
   );
   for (const { locale, name, count } of locales) {
-    const label = [...new Set([name, locale]), counted(count, 'voice')].join(' · ');
+    const label = [...new Set([name, locale]), pluralise(count, 'voice')].join(' · ');
     selector.add(new Option(label, locale));
   }
   const linked = (): number => locales.findIndex(({ locale }) => hashOf(locale) === location.hash);

@@ -11,7 +11,7 @@ interface Cell {
 
 const collator = new Intl.Collator('en', { numeric: true });
 
-/** A click on a title sorts names upwards and scores downwards; a second click turns that round. */
+/** A click on a header sorts text ascending and scores descending; a second click reverses that. */
 function fillTable(id: string, titles: string[], cells: Cell[][]): void {
   const rows = cells.map((row) => ({
     keys: row.map(({ key }) => key),
@@ -21,15 +21,15 @@ function fillTable(id: string, titles: string[], cells: Cell[][]): void {
   const sortBy = (column: number): void => {
     const before = headers[column].getAttribute('aria-sort');
     const isText = rows.some(({ keys }) => typeof keys[column] === 'string');
-    const isRising = before ? before === 'descending' : isText;
+    const isAscending = before ? before === 'descending' : isText;
     for (const header of headers) header.removeAttribute('aria-sort');
-    headers[column].setAttribute('aria-sort', isRising ? 'ascending' : 'descending');
+    headers[column].setAttribute('aria-sort', isAscending ? 'ascending' : 'descending');
     rows.sort((first, second) => {
       const [a, b] = [first.keys[column], second.keys[column]];
       if (a === undefined || b === undefined)
         return Number(a === undefined) - Number(b === undefined);
       const order = isText ? collator.compare(String(a), String(b)) : Number(a) - Number(b);
-      return isRising ? order : -order;
+      return isAscending ? order : -order;
     });
     body.replaceChildren(...rows.map(({ element }) => element));
   };
@@ -44,12 +44,12 @@ function fillTable(id: string, titles: string[], cells: Cell[][]): void {
 
 function voiceCell(voice: PageVoice, details: (string | undefined)[], ...after: Node[]): Cell {
   const { displayName, preview } = voice;
-  const said = [...new Set(details)].filter((detail) => detail && detail !== displayName);
+  const shownDetails = [...new Set(details)].filter((detail) => detail && detail !== displayName);
   const label = create(
     'div',
     '',
     create('bdi', '', displayName),
-    create('small', '', said.join(' · ')),
+    create('small', '', shownDetails.join(' · ')),
   );
   const content = create('div', 'voice', preview ? playButton(voice) : '', label, ...after);
   return { element: create('td', '', content), key: displayName };
@@ -88,18 +88,20 @@ export function showFallbacks(voices: PageVoice[]): void {
   byId('unknown').hidden = voices.every(({ gender }) => gender);
 }
 
-/** The pairs that have a voice in the locale at `place`. */
+/** Shows the pairs that have a voice in the locale at `localeIndex`. */
 export function showDuplicates(
   { duplicates, duplicateLimit, locales }: PageIndex,
-  place: number,
+  localeIndex: number,
 ): void {
   const rows = duplicates
-    .filter(({ voices }) => voices.some(({ locale }) => locale === place))
+    .filter(({ voices }) => voices.some(({ locale }) => locale === localeIndex))
     .map(({ voices, score }) => [
-      ...(voices[0].locale === place ? voices : voices.toReversed()).map(({ locale, index }) => {
-        const voice = loadLocale(locale).voices[index];
-        return voiceCell(voice, [voice.name, locales[locale].name, voice.gender]);
-      }),
+      ...(voices[0].locale === localeIndex ? voices : voices.toReversed()).map(
+        ({ locale, index }) => {
+          const voice = loadLocale(locale).voices[index];
+          return voiceCell(voice, [voice.name, locales[locale].name, voice.gender]);
+        },
+      ),
       { element: create('td', '', scoreText(score)), key: score },
     ]);
   fillTable('duplicates', ['Voice', 'Sounds like', 'Score'], rows);

@@ -20,18 +20,19 @@ import { selectSpeech } from '../../inference/recording.js';
 import type { Voice } from './catalogue.js';
 import { excerptOf } from './preview.js';
 
-// An entry is an MP3 file, or float32: 1 for narrow-band audio or else 0, and then the embedding.
-// Its folder's name covers the version, so a new layout just misses.
+// Turns each voice's samples into an embedding and a preview, and caches both. A cache entry is an
+// MP3 file, or float32 values: 1 for narrow-band audio or else 0, then the embedding. The folder's
+// name includes the version, so entries in an old layout are just cache misses.
 const CACHE_VERSION = 2;
 
-export interface HeardVoice extends Voice {
+export interface EmbeddedVoice extends Voice {
   /** Of unit length: the mean direction of its clips. */
   embedding: Float32Array;
   /** MP3. */
   preview?: Buffer;
 }
 
-export interface ListenOptions extends EngineOptions {
+export interface EmbedVoicesOptions extends EngineOptions {
   /** 0 makes no previews. */
   previewSeconds?: number;
   skipBadFiles?: boolean;
@@ -41,41 +42,44 @@ export interface ListenOptions extends EngineOptions {
 
 async function loadSample(file: string): Promise<Float32Array> {
   const waveform = await decodeAudio(file);
-  const fault = speechProblem(measureSilence(waveform));
-  if (fault) throw new InputError(`${file}: ${fault}`);
+  const problem = speechProblem(measureSilence(waveform));
+  if (problem) throw new InputError(`${file}: ${problem}`);
   return waveform;
 }
 
-type Make = (waveform: Float32Array, file: string) => Promise<NodeJS.ArrayBufferView>;
+type Compute = (waveform: Float32Array, file: string) => Promise<NodeJS.ArrayBufferView>;
 
-/** Gives what each `maker` makes of the file, which is decoded only if something is not cached. */
-function productsOf(file: string): (maker: string, make: Make) => Promise<ArrayBuffer> {
+/**
+ * Returns a function that caches what `compute` gives for the file under `key`. The file is decoded
+ * only on a cache miss.
+ */
+function cacheFor(file: string): (key: string, compute: Compute) => Promise<ArrayBuffer> {
   const name = path.basename(entryFor(file));
   let waveform: Promise<Float32Array> | undefined;
-  return (maker, make) =>
+  return (key, compute) =>
     fromCache(
-      path.join(cacheFolder(), 'voices', `${CACHE_VERSION}-${maker}`, name),
-      async () => make(await (waveform ??= loadSample(file)), file),
+      path.join(cacheFolder(), 'voices', `${CACHE_VERSION}-${key}`, name),
+      async () => compute(await (waveform ??= loadSample(file)), file),
       ({ read }) => read(),
     );
 }
 
 /** `skipped` has a message for each unusable file. */
-export async function listen(
+export async function embedVoices(
   voices: Voice[],
   model: ModelFile,
-  { previewSeconds = 4, skipBadFiles, vad = true, ...engine }: ListenOptions,
-): Promise<{ heard: HeardVoice[]; skipped: string[] }> {
-  const program = await createModelSession(model, engine);
+  { previewSeconds = 4, skipBadFiles, vad = true, ...engine }: EmbedVoicesOptions,
+): Promise<{ embedded: EmbeddedVoice[]; skipped: string[] }> {
+  const session = await createModelSession(model, engine);
   const modelDigest = createHash('sha1').update(model.bytes).digest('hex') + (vad ? '-speech' : '');
-  const embed: Make = async (waveform, file) => {
+  const embed: Compute = async (waveform, file) => {
     const recording = await selectSpeech(nodeAudio, { waveform }, file, { vad });
-    const { embedding } = await embedAudio(program, recording);
+    const { embedding } = await embedAudio(session, recording);
     return Float32Array.of(Number(recording.isNarrowBand), ...embedding);
   };
-  const encode: Make = (waveform) => encodeMp3(excerptOf(waveform, previewSeconds));
-  const show = progressBar('embedding', voices.length);
-  const heard: HeardVoice[] = [];
+  const encode: Compute = (waveform) => encodeMp3(excerptOf(waveform, previewSeconds));
+  const progress = progressBar('embedding', voices.length);
+  const embedded: EmbeddedVoice[] = [];
   const [skipped, narrow]: string[][] = [[], []];
   try {
     for (const [done, voice] of voices.entries()) {
@@ -88,29 +92,30 @@ export async function listen(
             await loadSample(file);
             continue;
           }
-          const product = productsOf(file);
-          const values = new Float32Array(await product(modelDigest, embed));
+          const cached = cacheFor(file);
+          const values = new Float32Array(await cached(modelDigest, embed));
           if (values[0] === 1) narrow.push(file);
           embeddings.push(values.subarray(1));
           if (previewSeconds > 0)
-            preview ??= Buffer.from(await product(`mp3-${previewSeconds}`, encode));
+            preview ??= Buffer.from(await cached(`mp3-${previewSeconds}`, encode));
         } catch (error) {
           if (!(error instanceof InputError && error.message.startsWith(file))) throw error;
           skipped.push(error.message);
         }
       }
       if (embeddings.length > 0)
-        heard.push({ ...voice, embedding: meanDirection(embeddings), preview });
-      show(done + 1);
+        embedded.push({ ...voice, embedding: meanDirection(embeddings), preview });
+      progress(done + 1);
     }
   } finally {
-    await program.release();
+    await session.release();
   }
   if (skipped.length > 0 && !skipBadFiles)
     throw new InputError(`${skipped.join('\n')}\n--skip-bad-files leaves such files out`);
-  if (heard.length === 0) throw new InputError(`${skipped.join('\n')}\nno usable sample is left`);
-  for (const fault of skipped) warn(`left out ${fault}`);
+  if (embedded.length === 0)
+    throw new InputError(`${skipped.join('\n')}\nno usable sample is left`);
+  for (const problem of skipped) warn(`left out ${problem}`);
   if (narrow.length > 0)
     warn(`narrow-band audio, as from a telephone, so scored less reliably: ${abridged(narrow, 5)}`);
-  return { heard, skipped };
+  return { embedded, skipped };
 }

@@ -26,15 +26,15 @@ export interface DataOptions extends Partial<DatasetOptions> {
   vad?: boolean;
 }
 
-/** Its trials name their two sides by their place among the items. */
-export interface Material<Item> {
+/** Items, and trials that name their two sides by their index among the items. */
+export interface TrialSet<Item> {
   items: Item[];
   trials: { rows: [number, number]; isTarget: boolean }[];
 }
 
 export type EmbeddedClip = Clip & Pick<EmbeddedRecording, 'embedding'>;
 
-export const bitTrials = ({ items, trials }: Material<Utterance>): BitTrial[] =>
+export const bitTrials = ({ items, trials }: TrialSet<Utterance>): BitTrial[] =>
   trials.map(({ rows: [a, b], isTarget }) => ({
     reference: items[a].bits,
     question: items[b].bits,
@@ -42,24 +42,24 @@ export const bitTrials = ({ items, trials }: Material<Utterance>): BitTrial[] =>
   }));
 
 /** Trials with a side that is not among `clips`, such as a fake, are left out. */
-export function amongClips(clips: Clip[], trials: Trial[]): Material<Clip> {
-  const places = new Map(clips.map((clip, row) => [clip, row]));
+export function trialsAmongClips(clips: Clip[], trials: Trial[]): TrialSet<Clip> {
+  const rowOf = new Map(clips.map((clip, row) => [clip, row]));
   return {
     items: clips,
     trials: trials.flatMap(({ reference, question, label }) => {
-      const [a, b] = [places.get(reference), places.get(question)];
+      const [a, b] = [rowOf.get(reference), rowOf.get(question)];
       if (a === undefined || b === undefined || label === 'spoof') return [];
       return [{ rows: [a, b] as [number, number], isTarget: label === 'target' }];
     }),
   };
 }
 
-export function withDrawnTrials(items: Utterance[]): Material<Utterance> {
+export function withSampledTrials(items: Utterance[]): TrialSet<Utterance> {
   const clips = items.map(({ id, speaker }) => ({ path: id, speaker }));
-  return { items, trials: amongClips(clips, drawTrials(clips)).trials };
+  return { items, trials: trialsAmongClips(clips, drawTrials(clips)).trials };
 }
 
-export function requireBothClasses<Item>(material: Material<Item>, source: string): Material<Item> {
+export function requireBothClasses<Item>(material: TrialSet<Item>, source: string): TrialSet<Item> {
   if (new Set(material.trials.map(({ isTarget }) => isTarget)).size === 2) return material;
   throw new InputError(
     `${source}: both targets and non-targets are needed: at least two speakers, one of them with two clips`,
@@ -87,7 +87,7 @@ export async function readSplits(
   ref: DatasetRef,
   splits: Split[],
   options: DataOptions,
-): Promise<Material<Clip>[]> {
+): Promise<TrialSet<Clip>[]> {
   const whole = readDataset(ref);
   const kept = limitManifest(whole, options.limits ?? {});
   const usable = new Set(
@@ -98,13 +98,16 @@ export async function readSplits(
   );
   return splits.map((split) => {
     const clips = kept.clips[split].filter((clip) => usable.has(clip));
-    const material = amongClips(clips, splitTrials(whole, kept, split));
+    const material = trialsAmongClips(clips, splitTrials(whole, kept, split));
     return requireBothClasses(material, `${ref.name}, ${split} split`);
   });
 }
 
-/** Through the cache, as in a list. Its rounding can flip an attribute that is barely on or off. */
-export async function readAlone(file: string, vad = false): Promise<Float32Array> {
+/**
+ * Reads through the audio cache, as trial lists do, since its rounding can flip a borderline
+ * attribute.
+ */
+export async function readSingleClip(file: string, vad = false): Promise<Float32Array> {
   const whole = checkSpeech(await (await openAudio({ path: file })).read(), file);
   return vad ? (await selectSpeech(nodeAudio, { waveform: whole }, file)).read() : whole;
 }
@@ -118,10 +121,10 @@ export async function embedAll(
   return clips.map((clip) => ({ ...clip, ...(embedded.get(clipKey(clip)) as EmbeddedRecording) }));
 }
 
-export const extracted = (
-  { items, trials }: Material<EmbeddedClip>,
+export const extractAttributes = (
+  { items, trials }: TrialSet<EmbeddedClip>,
   extractor: Extractor,
-): Material<Utterance> => ({
+): TrialSet<Utterance> => ({
   trials,
   items: items.map((clip) => ({
     id: vectorId(clip),

@@ -1,5 +1,6 @@
-// The auto-encoder's first weights. With Kaiming's random ones its code distorts cosines, and the
-// few hundred speakers of a small corpus cannot mend that. These keep them from the first step.
+// The auto-encoder's initial weights. With Kaiming initialisation its code distorts cosines, and
+// the few hundred speakers of a small corpus cannot correct that. These weights preserve cosines
+// from the first step.
 import { Random } from '../../core/random.js';
 import { randomOrthogonal } from '../../models/random-orthogonal.js';
 import { initialWeights, type Weights, type WeightSpec } from '../../models/weights.js';
