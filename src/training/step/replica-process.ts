@@ -1,57 +1,49 @@
-// The process behind a `RemoteReplica`. Its first message holds the frozen weights. It answers each
-// later one in turn, and ends with its parent.
-import { messageOf } from '../../core/errors.js';
-import { withPlugins } from '../../host/plugins.js';
+// The process behind a `RemoteReplica`.
 import type { NdArray } from '../../core/vectors.js';
+import { withPlugins } from '../../host/plugins.js';
+import { serveRpc } from '../../host/rpc.js';
+import type { Weights } from '../../models/weights.js';
 import { type CompileOptions, download } from '../../nn/compile.js';
 import { dispose } from '../../runtime/session.js';
-import type { Weights } from '../../models/weights.js';
 import type { NetworkInputs } from '../data/batch.js';
-import { layoutOf } from './layout.js';
 import { createObjective } from '../losses/objective.js';
 import type { Recipe } from '../recipe/recipe.js';
+import { layoutOf } from './layout.js';
 import { LocalReplica } from './replica.js';
 
-export interface ReplicaOrder {
+export interface ReplicaConfig {
   recipe: Recipe;
-  voices: number;
+  numClasses: number;
   options: CompileOptions;
   /** The files that the user named. */
   plugins: string[];
 }
 
-export type Request =
-  { parameters: NdArray; chunks: NetworkInputs[] } | { dOutputs: NdArray[]; sum?: NdArray };
+let config: ReplicaConfig;
+let replica: LocalReplica;
 
-const { recipe, voices, options, plugins } = JSON.parse(process.argv[2]) as ReplicaOrder;
-const frozen: Weights = {};
-let replica: LocalReplica | undefined;
+const functions = {
+  init(given: ReplicaConfig, frozen: Weights): Promise<void> {
+    const { recipe, numClasses, options, plugins } = (config = given);
+    return withPlugins(plugins, () => {
+      const objective = createObjective(recipe, numClasses);
+      const setup = { config: recipe, layout: layoutOf(recipe, objective), objective, frozen };
+      replica = new LocalReplica(setup, options);
+    });
+  },
 
-async function answer(request: Request): Promise<unknown> {
-  if (!replica) {
-    const objective = createObjective(recipe, voices);
-    const setup = { config: recipe, layout: layoutOf(recipe, objective), objective, frozen };
-    replica = new LocalReplica(setup, options);
-  }
-  if ('chunks' in request) return replica.embed(request.parameters, request.chunks);
-  const gradient = await replica.backpropagate(request.dOutputs, request.sum);
-  const copied = await download({ gradient }, options);
-  dispose([gradient]);
-  return copied.gradient;
-}
+  embed: (parameters: NdArray, chunks: NetworkInputs[]) =>
+    withPlugins(config.plugins, () => replica.embed(parameters, chunks)),
 
-function reply(request: Request): void {
-  // The parent may be gone by now, and the callback keeps that from being thrown.
-  const send = (message: object): unknown =>
-    process.send?.(message, undefined, undefined, () => undefined);
-  withPlugins(plugins, () => answer(request)).then(
-    (result) => send({ result }),
-    (error: unknown) => send({ fault: messageOf(error) }),
-  );
-}
+  backpropagate: (dOutputs: NdArray[], sum?: NdArray) =>
+    withPlugins(config.plugins, async () => {
+      const gradient = await replica.backpropagate(dOutputs, sum);
+      const copied = await download({ gradient }, config.options);
+      dispose([gradient]);
+      return copied.gradient;
+    }),
+};
 
-process.on('disconnect', () => process.exit());
-process.once('message', (weights: Weights) => {
-  Object.assign(frozen, weights);
-  process.on('message', reply);
-});
+export type ReplicaFunctions = typeof functions;
+
+serveRpc(functions);

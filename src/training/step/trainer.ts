@@ -97,7 +97,7 @@ export class Trainer {
     const replicas = devices?.map(
       (device) =>
         new RemoteReplica(
-          { recipe, voices: numClasses, options: { device, threads, precision }, plugins },
+          { recipe, numClasses, options: { device, threads, precision }, plugins },
           frozen,
         ),
     );
