@@ -5,6 +5,7 @@ import type { FitOptions } from '../studies/attributes/fit.js';
 import type { ScoreOptions, ScorerResult } from '../studies/attributes/score.js';
 import { InputError } from '../core/errors.js';
 import { percent } from '../core/log.js';
+import { formatTable } from '../report/terminal-table.js';
 import {
   addCommand,
   addDataFlags,
@@ -87,6 +88,14 @@ function addFit(parent: Command): void {
   );
 }
 
+type Contribution = [value: number, label: string];
+
+const formatContributions = (rows: Contribution[]): string[] =>
+  formatTable(
+    rows.map(([contribution, label]) => [contribution.toFixed(3), label]),
+    { align: ['right', 'left'], indent: 2 },
+  );
+
 function describePair({
   llr,
   offset,
@@ -99,21 +108,19 @@ function describePair({
     contributions.filter(({ contribution }) => sign * contribution > 0).slice(0, SHOWN),
   );
   const rest = contributions.filter((each) => !shown.includes(each));
-  const line = (value: number, label: string): string =>
-    `${value.toFixed(3).padStart(9)}  ${label}`;
   return [
     `log-likelihood ratio ${llr.toFixed(3)} (${formula}, ${scoring}), which is the sum of:`,
-    ...shown.map(({ attribute, reference, question, typicality, contribution }) =>
-      line(
+    ...formatContributions([
+      ...shown.map(({ attribute, reference, question, typicality, contribution }): Contribution => [
         contribution,
         `${attribute}: reference ${reference}, question ${question}, typicality ${typicality.toFixed(2)}`,
-      ),
-    ),
-    line(
-      rest.reduce((sum, { contribution }) => sum + contribution, 0),
-      `${rest.length} more attributes`,
-    ),
-    line(offset, 'the offset'),
+      ]),
+      [
+        rest.reduce((sum, { contribution }) => sum + contribution, 0),
+        `${rest.length} more attributes`,
+      ],
+      [offset, 'the offset'],
+    ]),
     `Results: ${folder}`,
   ].join('\n');
 }
@@ -176,9 +183,11 @@ function describeDescription({ profiles = [], timelines = [], folder }: Descript
     ]),
     ...timelines.flatMap(({ attribute, isOn, margin, baselineMargin, phoneClasses = [] }) => [
       `${attribute} is ${isOn ? 'on' : 'off'}: margin ${margin.toFixed(3)}, and ${baselineMargin.toFixed(3)} for the average spectrum`,
-      ...phoneClasses.map(
-        ({ phoneClass, seconds, contribution }) =>
-          `${contribution.toFixed(3).padStart(9)}  ${phoneClass} (${seconds.toFixed(2)} s)`,
+      ...formatContributions(
+        phoneClasses.map(({ phoneClass, seconds, contribution }) => [
+          contribution,
+          `${phoneClass} (${seconds.toFixed(2)} s)`,
+        ]),
       ),
     ]),
     `Results: ${folder}`,

@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import type { CaseResult } from '../studies/benchmarks/case/result.js';
 import type { CaseOptions } from '../studies/benchmarks/case/run.js';
 import { percent } from '../core/log.js';
+import { formatTable } from '../report/terminal-table.js';
 import { addCommand, addModelFlags, list, print } from './flags.js';
 import { addSpeechFlags, warningLines } from './speech-flags.js';
 
@@ -9,8 +10,9 @@ function describe(result: CaseResult): string {
   const { model_name, clean_eer, absolute_eer, degradation_factor, category_breakdown } = result;
   return [
     `${model_name}: clean EER ${percent(clean_eer)}, absolute EER ${percent(absolute_eer)}, degradation ${(100 * degradation_factor).toFixed(2)} points`,
-    ...Object.entries(category_breakdown).map(
-      ([category, eer]) => `  ${category.padEnd(9)}${percent(eer).padStart(7)}`,
+    ...formatTable(
+      Object.entries(category_breakdown).map(([category, eer]) => [category, percent(eer)]),
+      { align: ['left', 'right'], indent: 2 },
     ),
     ...result.caveats,
     ...warningLines(result),

@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import type { RecordingsOptions, RecordingsResult } from '../studies/benchmarks/recordings/run.js';
 import { percent } from '../core/log.js';
+import { formatTable } from '../report/terminal-table.js';
 import { addCommand, addModelFlags, print } from './flags.js';
 
 const rates = (shares: Record<string, number>): string =>
@@ -9,19 +10,16 @@ const rates = (shares: Record<string, number>): string =>
     .join(', ');
 
 function describe({ rows, falseAlarms, found, noises, inferSeconds }: RecordingsResult): string {
-  const line = ([name, ...cells]: string[]): string =>
-    name.padEnd(30) + cells.map((cell) => cell.padStart(9)).join('');
+  const header = ['', 'FAR', 'FRR', 'EER', 'Cllr', 'min Cllr', 'refused', 'target'];
+  const body = rows.map(({ condition, far, frr, eer, cllr, minCllr, refused, meetsTarget }) => [
+    condition,
+    ...[far, frr, eer].map(percent),
+    ...[cllr, minCllr].map((bits) => bits.toFixed(3)),
+    String(refused),
+    meetsTarget === undefined ? '' : meetsTarget ? 'met' : 'MISSED',
+  ]);
   return [
-    line(['', 'FAR', 'FRR', 'EER', 'Cllr', 'minimum', 'refused', 'target']),
-    ...rows.map(({ condition, far, frr, eer, cllr, minCllr, refused, meetsTarget }) =>
-      line([
-        condition,
-        ...[far, frr, eer].map(percent),
-        ...[cllr, minCllr].map((bits) => bits.toFixed(3)),
-        String(refused),
-        meetsTarget === undefined ? '' : meetsTarget ? 'met' : 'MISSED',
-      ]),
-    ),
+    ...formatTable([header, ...body], { align: ['left', 'right'] }),
     `False alarms: ${rates(falseAlarms)}`,
     `Found: ${rates(found)}`,
     noises && `Noises refused: ${noises.refused} of ${noises.of}`,

@@ -1,27 +1,25 @@
 import { type Command, Option } from 'commander';
 import type { UnseenOptions, UnseenResult } from '../studies/benchmarks/unseen/run.js';
 import { percent } from '../core/log.js';
+import { formatTable } from '../report/terminal-table.js';
 import { addCommand, print, required } from './flags.js';
 import { addTrainFlags, type TrainFlags, trainOptionsOf } from './train.js';
 
 function describe({ folds, means, skipped, results }: UnseenResult): string {
-  const width = Math.max(...folds.map(({ name }) => name.length)) + 8;
-  const line = ([name, ...cells]: string[]): string =>
-    name.padEnd(width) + cells.map((cell) => cell.padStart(9)).join('');
+  const header = ['left out', 'genuine', 'fakes', 'start', 'cosine', 'head', 'fused', 'FAR', 'FRR'];
+  const rows = folds.map(
+    ({ leftOut, name, genuine, fakes, startEer, cosineEer, headEer, fusedEer, far, frr }) => [
+      leftOut === 'nothing' ? name : `${leftOut} ${name}`,
+      ...[genuine, fakes].map(String),
+      ...[startEer, cosineEer, headEer, fusedEer, far, frr].map((rate) =>
+        rate === undefined ? '' : percent(rate),
+      ),
+    ],
+  );
   return [
-    "Deepfake EER of the start's cosine, of the cosine, of the spoof head alone, and fused; then",
-    'the shares of fakes that detect lets pass, and of genuine clips that it calls fakes.',
-    line(['left out', 'genuine', 'fakes', 'start', 'cosine', 'head', 'fused', 'passed', 'refused']),
-    ...folds.map(
-      ({ leftOut, name, genuine, fakes, startEer, cosineEer, headEer, fusedEer, far, frr }) =>
-        line([
-          leftOut === 'nothing' ? name : `${leftOut} ${name}`,
-          ...[genuine, fakes].map(String),
-          ...[startEer, cosineEer, headEer, fusedEer, far, frr].map((rate) =>
-            rate === undefined ? '' : percent(rate),
-          ),
-        ]),
-    ),
+    "Deepfake EER of the initial model's cosine score, the trained one's, the spoof head and their fusion.",
+    'FAR is the share of fakes that detect accepts, and FRR that of genuine clips that it rejects.',
+    ...formatTable([header, ...rows], { align: ['left', 'right'] }),
     ...Object.entries(means).map(
       ([kind, eer]) => `Mean fused EER with a ${kind} left out: ${percent(eer)}`,
     ),

@@ -5,6 +5,7 @@ import {
   type VipbenchResult,
 } from '../studies/benchmarks/vipbench/result.js';
 import type { VipbenchOptions } from '../studies/benchmarks/vipbench/run.js';
+import { formatTable } from '../report/terminal-table.js';
 import { addCommand, addModelFlags, print, whole } from './flags.js';
 import { addSpeechFlags, warningLines } from './speech-flags.js';
 
@@ -22,10 +23,24 @@ function describe({
     ...models.flatMap(
       ({ name, layers, agreement, majority, similarity: { directed }, transfer }) => [
         layers ? `${name}, layer ${[...new Set(layers.chosen)].join(' or ')}` : name,
-        `  agreement   r ${figure(agreement.pearson)}, R² ${figure(agreement.r2)}, share of the ceiling ${figure(agreement.shareOfCeiling)}`,
-        `  majority    AUC ${figure(majority.auc)}, calibrated ECE ${figure(majority.ece)}`,
-        `  similarity  Spearman ${figure(directed.spearman)}, Mantel p ${formatPValue(directed.p)}`,
-        `  transfer    R² ${figure(transfer.r2)}, against ${figure(transfer.oracleR2)} if fitted on synthetic speech`,
+        ...formatTable(
+          [
+            [
+              'agreement',
+              `r ${figure(agreement.pearson)}, R² ${figure(agreement.r2)}, share of the ceiling ${figure(agreement.shareOfCeiling)}`,
+            ],
+            ['majority', `AUC ${figure(majority.auc)}, calibrated ECE ${figure(majority.ece)}`],
+            [
+              'similarity',
+              `Spearman ${figure(directed.spearman)}, Mantel p ${formatPValue(directed.p)}`,
+            ],
+            [
+              'transfer',
+              `R² ${figure(transfer.r2)}, against ${figure(transfer.oracleR2)} if fitted on synthetic speech`,
+            ],
+          ],
+          { indent: 2 },
+        ),
       ],
     ),
     ...caveats,

@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import { InputError } from '../core/errors.js';
 import { cacheFolder } from '../host/cache/cache-folder.js';
 import type { PartUsage, PruneOptions } from '../host/cache/cache-usage.js';
+import { formatTable } from '../report/terminal-table.js';
 import { addCommand, amount, print } from './flags.js';
 
 const sizeOf = (bytes: number): string =>
@@ -9,11 +10,13 @@ const sizeOf = (bytes: number): string =>
 
 function report(flags: { json?: boolean }, parts: PartUsage[], summary: string): void {
   const [folder, bytes] = [cacheFolder(), parts.reduce((sum, part) => sum + part.bytes, 0)];
-  const width = Math.max(...parts.map(({ name }) => name.length));
-  const lines = parts.map(
-    ({ name, files, bytes, usedAt }) =>
-      `${name.padEnd(width)} ${sizeOf(bytes).padStart(10)} ${String(files).padStart(8)} ${files === 1 ? 'file' : 'files'}${usedAt ? `, last used ${usedAt.slice(0, 10)}` : ''}`,
-  );
+  const rows = parts.map(({ name, files, bytes, usedAt }) => [
+    name,
+    sizeOf(bytes),
+    String(files),
+    `${files === 1 ? 'file' : 'files'}${usedAt ? `, last used ${usedAt.slice(0, 10)}` : ''}`,
+  ]);
+  const lines = formatTable(rows, { align: ['left', 'right', 'right', 'left'] });
   const total = `${summary} ${sizeOf(bytes)} in ${folder}.`;
   print(flags, { folder, bytes, parts }, [...lines, total].join('\n'));
 }

@@ -1,10 +1,8 @@
 import type { Command } from 'commander';
 import type { DeviceCheck } from '../host/engine/device-checks.js';
 import { type DeviceReport, listDevices } from '../host/engine/devices.js';
+import { formatTable } from '../report/terminal-table.js';
 import { addCommand, print } from './flags.js';
-
-const labelled = (label: string, lines: string[]): string =>
-  lines.map((line, i) => (i === 0 ? label : '').padEnd(12) + line).join('\n');
 
 function describeCheck(check: DeviceCheck): string[] {
   const { size, fault, differences, trainingClipsPerSecond, embeddingClipsPerSecond } = check;
@@ -19,14 +17,14 @@ function describeCheck(check: DeviceCheck): string[] {
   ].filter((line) => typeof line === 'string');
 }
 
-function describeDevice(report: DeviceReport): string {
-  const { device, fault, remedy, gigaflops, isSoftware, fallback, check } = report;
-  if (fault) return labelled(device, [`missing: ${fault}`, `to get it: ${remedy}`]);
+function describeDevice(report: DeviceReport): string[] {
+  const { fault, remedy, gigaflops, isSoftware, fallback, check } = report;
+  if (fault) return [`missing: ${fault}`, `to get it: ${remedy}`];
   const speed = gigaflops ? `, at ${gigaflops.toPrecision(3)} GFLOP/s in small products` : '';
   const state = fallback
     ? `runs on the CPU only: ${fallback}`
     : `${check?.fault ? 'starts' : 'works'}${speed}${isSoftware ? '; no quicker than the CPU, so probably a software GPU' : ''}`;
-  return labelled(device, [state, ...(check ? describeCheck(check) : [])]);
+  return [state, ...(check ? describeCheck(check) : [])];
 }
 
 export function addDevices(program: Command): void {
@@ -40,9 +38,9 @@ export function addDevices(program: Command): void {
       const isChecked =
         auto === 'cpu' || devices.some((each) => each.device === auto && each.check);
       const lines = [
-        ...Object.entries(system).map(([name, value]) => labelled(name, [value])),
+        ...formatTable(Object.entries(system)),
         ...(flags.check ? [''] : []),
-        ...devices.map(describeDevice),
+        ...formatTable(devices.map((each) => [each.device, describeDevice(each).join('\n')])),
         `--device auto takes ${auto}${isChecked ? '' : ', if it passes a short check'}.`,
       ];
       print(flags, found, lines.join('\n'));

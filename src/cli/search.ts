@@ -2,6 +2,7 @@ import path from 'node:path';
 import type { Command } from 'commander';
 import { groupBy } from '../core/collections.js';
 import type { Search, SearchOptions } from '../inference/search/search.js';
+import { formatTable } from '../report/terminal-table.js';
 import { addCommand, print } from './flags.js';
 import { addGalleryFlags, addNamingFlags, type GalleryFlags, modelFor } from './gallery-flags.js';
 import { addPartFlags, type PartFlags, warningLines, withinFlags } from './speech-flags.js';
@@ -12,10 +13,12 @@ const MOST_SHOWN = 40;
 function describe({ segments, warnings, rttm, page }: Search): string {
   const turns = segments
     .slice(0, MOST_SHOWN)
-    .map(
-      ({ start, end, speaker, fake }) =>
-        `${start.toFixed(1).padStart(7)} to ${end.toFixed(1).padStart(7)} s  ${speaker ?? (fake ? '(likely deepfake)' : '(unknown)')}`,
-    );
+    .map(({ start, end, speaker, fake }) => [
+      start.toFixed(1),
+      'to',
+      `${end.toFixed(1)} s`,
+      speaker ?? (fake ? '(likely deepfake)' : '(unknown)'),
+    ]);
   const totals = Array.from(
     groupBy(segments, ({ speaker }) => speaker),
     ([speaker, own]) => {
@@ -24,7 +27,7 @@ function describe({ segments, warnings, rttm, page }: Search): string {
     },
   );
   return [
-    ...turns,
+    ...formatTable(turns, { align: ['right', 'left', 'right', 'left'], indent: 2 }),
     ...(segments.length > MOST_SHOWN ? [`and ${segments.length - MOST_SHOWN} more turns`] : []),
     `In all: ${totals.join(', ')}`,
     ...warningLines({ warnings }),

@@ -8,6 +8,7 @@ import { FRONTENDS } from '../models/frontends/table.js';
 import { LOSSES } from '../training/losses/table.js';
 import { DEEPFAKE_MINING_MODES } from '../training/mining/deepfake.js';
 import { MINERS } from '../training/mining/table.js';
+import { formatTable } from '../report/terminal-table.js';
 import type { TABLE_FLAGS } from './flags.js';
 
 const ENTRIES: Record<(typeof TABLE_FLAGS)[number], () => Entry[]> = {
@@ -24,13 +25,13 @@ const ENTRIES: Record<(typeof TABLE_FLAGS)[number], () => Entry[]> = {
   '--layout': () => READERS.entries,
 };
 
-function helpLine({ name, description, options = {} }: Entry): string {
+function helpRow({ name, description, options = {} }: Entry): string[] {
   const defaults = Object.entries(options).flatMap(([key, schema]) => {
     const { data, success } = safeParse(schema, undefined);
     return !success ? [key] : data === undefined ? [] : [`${key}=${data}`];
   });
   const line = [description, defaults.length > 0 && `(${defaults.join(', ')})`].filter(Boolean);
-  return `  ${name.padEnd(18)} ${line.join(' ')}`;
+  return [name, line.join(' ')];
 }
 
 export function describeTableFlags(command: Command): void {
@@ -38,7 +39,9 @@ export function describeTableFlags(command: Command): void {
     const entries = ENTRIES[option.long as keyof typeof ENTRIES]?.();
     if (!entries) continue;
     option.choices(entries.map(({ name }) => name));
-    command.addHelpText('after', `\n${option.long}:\n${entries.map(helpLine).join('\n')}`);
+    command.addHelpText('after', () =>
+      ['', `${option.long}:`, ...formatTable(entries.map(helpRow), { indent: 2 })].join('\n'),
+    );
   }
   command.commands.forEach(describeTableFlags);
 }

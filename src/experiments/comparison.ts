@@ -4,6 +4,7 @@ import { type CsvRow, writeCsv } from '../formats/text/csv.js';
 import { writeAtomically } from '../host/files.js';
 import { heading, page, paragraph, table } from '../report/page.js';
 import type { TaskResult } from '../evaluation/summary.js';
+import { formatTable } from '../report/terminal-table.js';
 import { commandOf, type Job } from './plan.js';
 import { isFigure, type OverSeeds, overSeeds, seedCells, showFigure } from './seeds.js';
 import { outcomeOf, type Study } from './study.js';
@@ -79,18 +80,6 @@ export interface Comparison {
   seeds: OverSeeds[];
 }
 
-function aligned(rows: string[][]): string {
-  const widths = rows[0].map((_, i) => Math.max(...rows.map((cells) => cells[i].length)));
-  return rows
-    .map((cells) =>
-      cells
-        .map((cell, i) => cell.padEnd(widths[i]))
-        .join('  ')
-        .trimEnd(),
-    )
-    .join('\n');
-}
-
 /** A run's arguments, but for its seed and its folder. */
 function unseeded({ jobs }: Study, row: CsvRow): string {
   const { args } = jobs.find(({ run }) => run && path.basename(run.folder) === row.run) as Job;
@@ -132,6 +121,9 @@ export function writeComparison(study: Study): Comparison {
       ...(troubles.length > 0 ? [heading('Runs that did not succeed'), ...troubles] : []),
     ]),
   );
-  const text = aligned([header, ...body]) + (spread ? `\n\n${OVER_SEEDS}\n${aligned(spread)}` : '');
+  const text = [
+    ...formatTable([header, ...body]),
+    ...(spread ? ['', OVER_SEEDS, ...formatTable(spread)] : []),
+  ].join('\n');
   return { csv, html, text, seeds };
 }
