@@ -3,7 +3,7 @@ import { abridged } from '../core/collections.js';
 import { percent } from '../core/log.js';
 import type { CheckOptions, CorpusReport } from '../corpus/checks/check.js';
 import type { EngineOptions } from '../runtime/session.js';
-import type { Suspect } from '../evaluation/wrong-labels.js';
+import type { Suspect } from '../evaluation/mislabelled.js';
 import { addCommand, addDataFlags, addEngineFlags, limitsOf, print } from './flags.js';
 
 type Flags = CheckOptions & EngineOptions & { model?: string; out?: string; json?: boolean };
@@ -93,10 +93,10 @@ export function addCheck(corpus: Command): void {
     const { inspectCorpus } = await import('../corpus/checks/check.js');
     const { writeJson } = await import('../host/files.js');
     const { readModel } = await import('../node/model-file.js');
-    const { findWrongLabels } = await import('../evaluation/wrong-labels.js');
+    const { findMislabelled } = await import('../evaluation/mislabelled.js');
     const model = flags.model === undefined ? undefined : await readModel({ model: flags.model });
     const { report, usable } = await inspectCorpus({ ...flags, limits: limitsOf(flags) });
-    const suspects = model && (await findWrongLabels(model, usable, flags));
+    const suspects = model && (await findMislabelled(model, usable, flags));
     if (flags.out) writeJson(flags.out, { version: 1, ...report, suspects });
     print(flags, { ...report, suspects }, describeCorpus(report, suspects));
   });

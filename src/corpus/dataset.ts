@@ -1,4 +1,4 @@
-// From what the user calls a data set to its manifest.
+// Resolves the name or path of a data set, and reads its manifest.
 import fs from 'node:fs';
 import path from 'node:path';
 import { z } from 'zod';
@@ -8,13 +8,13 @@ import { isFolder, listFolder } from '../host/files.js';
 import { readConfig, section } from '../formats/text/settings.js';
 import { forwardSlashes } from '../formats/text/text.js';
 import type { DatasetRef, LayoutOptions } from '../store/dataset-ref.js';
-import { type Clip, type Manifest, noClips, SPLITS } from './manifest.js';
+import { type Clip, type Manifest, emptySplits, SPLITS } from './manifest.js';
 import { readCorpus, readLayout } from './read-corpus.js';
-import type { Purpose } from './readers/reader.js';
+import type { ReadContext } from './readers/reader.js';
 import { READERS } from './readers/table.js';
 import { holdOut } from './splits.js';
 
-/** Known corpora, and the folder names they go by under the data root. */
+/** Known corpora, and the names that their folders may have under the data root. */
 const CORPORA: Record<string, RegExp> = {
   LibriSpeech: /^librispeech$/i,
   LibriTTS: /^libritts(_r)?$/i,
@@ -59,9 +59,9 @@ function locateCorpus(name: string, folderName: RegExp, root: string): string {
   if (found.length > 0) return name === 'VoxCeleb' ? root : path.join(root, found[0]);
   if (isFolder(root) && folderName.test(path.basename(path.resolve(root)))) return root;
   const command = { LibriSpeech: 'download', BSI: 'spoof' }[name];
-  const remedy = command ? `, or make one with: voxmetric corpus ${command}` : '';
+  const hint = command ? `, or make one with: voxmetric corpus ${command}` : '';
   throw new InputError(
-    `${path.join(root, name)}: no such folder; point --data-root at the folder that holds ${name}${remedy}`,
+    `${path.join(root, name)}: no such folder; point --data-root at the folder that holds ${name}${hint}`,
   );
 }
 
@@ -78,28 +78,29 @@ export function locateDataset({
   layoutOptions,
   pathPattern,
 }: DatasetOptions): DatasetRef {
-  const at = (place: string): DatasetRef => {
-    const location = path.resolve(place);
-    // A plug-in's layout is written down, so that no built-in reader takes the folder in its absence.
-    const own =
+  const refAt = (target: string): DatasetRef => {
+    const location = path.resolve(target);
+    // A plug-in's layout is recorded, so that no built-in reader is used for the folder when the
+    // plug-in is not loaded.
+    const pluginReader =
       isFolder(location) && !pathPattern
         ? READERS.added.find((each) => each.recognises(location))
         : undefined;
     return deepMerge(
       { name: dataset, location, splitSeed },
-      { layout: layout ?? own?.name, layoutOptions, pathPattern },
+      { layout: layout ?? pluginReader?.name, layoutOptions, pathPattern },
     );
   };
   const base = dataset.replace(/\.(genuine|deepfake)$/i, '');
   const configured = new Map(Object.entries(datasetsConfig().datasets ?? {}));
-  const own = configured.get(dataset) ?? configured.get(base);
-  if (own) return at(path.resolve(root, forwardSlashes(own)));
-  if (fs.existsSync(dataset)) return at(dataset);
+  const configuredPath = configured.get(dataset) ?? configured.get(base);
+  if (configuredPath) return refAt(path.resolve(root, forwardSlashes(configuredPath)));
+  if (fs.existsSync(dataset)) return refAt(dataset);
   const known = Object.keys(CORPORA).find((name) => name.toLowerCase() === base.toLowerCase());
   const existing = [base, path.join(root, base)].find((location) => fs.existsSync(location));
-  const isOwnFolder = existing === base && !/^(libri|vox|bsi|asvspoof(2019|5))/i.test(base);
-  if (known && !isOwnFolder) return at(locateCorpus(known, CORPORA[known], root));
-  if (existing) return at(existing);
+  const isLocalFolder = existing === base && !/^(libri|vox|bsi|asvspoof(2019|5))/i.test(base);
+  if (known && !isLocalFolder) return refAt(locateCorpus(known, CORPORA[known], root));
+  if (existing) return refAt(existing);
   const names = [
     ...Object.keys(CORPORA).map((name) => `${name}.genuine`),
     ...WITH_FAKES.map((name) => `${name}.deepfake`),
@@ -110,30 +111,36 @@ export function locateDataset({
   );
 }
 
-/** The data of earlier runs. Doubts about its layout only warn, so that a run always resumes. */
-const settled = new WeakSet<DatasetRef>();
+/**
+ * The data sets of earlier runs. An ambiguous layout gives only a warning for these, so that a run
+ * can always resume.
+ */
+const refsFromRuns = new WeakSet<DatasetRef>();
 
-/** The data set that `options` name. What they leave open is as in `earlier`, the data set of a run. */
+/**
+ * The data set that `options` name. Options that are not set come from `previous`, the data set of
+ * a run.
+ */
 export function relocateDataset(
   options: Partial<DatasetOptions>,
-  earlier?: DatasetRef,
+  previous?: DatasetRef,
 ): DatasetRef | undefined {
-  const { dataset = earlier?.name, dataRoot, splitSeed = earlier?.splitSeed ?? 0 } = options;
+  const { dataset = previous?.name, dataRoot, splitSeed = previous?.splitSeed ?? 0 } = options;
   if (dataset === undefined) return undefined;
-  const same = dataset === earlier?.name ? earlier : undefined;
-  // A new way to read the data replaces the whole of the earlier one.
-  const before = (options.layout ?? options.pathPattern) === undefined ? same : undefined;
-  const { layout = before?.layout, pathPattern = before?.pathPattern } = options;
-  const reading = {
+  const same = dataset === previous?.name ? previous : undefined;
+  // A new layout or path pattern replaces both of the previous ones.
+  const inherited = (options.layout ?? options.pathPattern) === undefined ? same : undefined;
+  const { layout = inherited?.layout, pathPattern = inherited?.pathPattern } = options;
+  const layoutSettings = {
     layout,
     layoutOptions: options.layoutOptions ?? same?.layoutOptions,
     pathPattern,
   };
   const ref =
     !same || dataRoot !== undefined
-      ? locateDataset({ dataset, dataRoot, splitSeed, ...reading })
-      : deepMerge({ name: dataset, location: same.location, splitSeed }, reading);
-  if (before) settled.add(ref);
+      ? locateDataset({ dataset, dataRoot, splitSeed, ...layoutSettings })
+      : deepMerge({ name: dataset, location: same.location, splitSeed }, layoutSettings);
+  if (inherited) refsFromRuns.add(ref);
   return ref;
 }
 
@@ -146,9 +153,9 @@ function requirePresent({ name, location }: DatasetRef): void {
 
 const wantsFakes = ({ name }: DatasetRef): boolean => !/\.genuine$/i.test(name);
 
-const purposeOf = (ref: DatasetRef): Purpose => ({
+const contextOf = (ref: DatasetRef): ReadContext => ({
   wantsFakes: wantsFakes(ref),
-  isSettled: settled.has(ref),
+  isSettled: refsFromRuns.has(ref),
 });
 
 /**
@@ -157,9 +164,9 @@ const purposeOf = (ref: DatasetRef): Purpose => ({
  */
 export function readDataset(ref: DatasetRef, { holdsOut = true } = {}): Manifest {
   requirePresent(ref);
-  const { isUnsplit, ...read } = readCorpus(ref, purposeOf(ref));
-  const manifest = wantsFakes(ref) ? read : { ...read, fakes: noClips() };
-  if (/\.deepfake$/i.test(ref.name) && SPLITS.every((split) => read.fakes[split].length === 0)) {
+  const { isUnsplit, ...corpus } = readCorpus(ref, contextOf(ref));
+  const manifest = wantsFakes(ref) ? corpus : { ...corpus, fakes: emptySplits() };
+  if (/\.deepfake$/i.test(ref.name) && SPLITS.every((split) => corpus.fakes[split].length === 0)) {
     throw new InputError(
       `${ref.location}: holds no fakes; make some from it with: voxmetric corpus spoof`,
     );
@@ -168,10 +175,10 @@ export function readDataset(ref: DatasetRef, { holdsOut = true } = {}): Manifest
   return holdOut(manifest, isUnsplit ? ['valid', 'test'] : ['valid'], ref.splitSeed);
 }
 
-/** The clips of all splits, with their copies, for a list that may name any of them. */
-export function readEveryClip(ref: DatasetRef): { clips: Clip[]; fakes: Clip[] } {
+/** The clips of all splits, copies included, for a trial list that may name any of them. */
+export function readAllClips(ref: DatasetRef): { clips: Clip[]; fakes: Clip[] } {
   requirePresent(ref);
-  const { clips, fakes = noClips() } = readLayout(ref, purposeOf(ref)).found;
+  const { clips, fakes = emptySplits() } = readLayout(ref, contextOf(ref)).found;
   return {
     clips: Object.values(clips).flat(),
     fakes: wantsFakes(ref) ? Object.values(fakes).flat() : [],

@@ -1,4 +1,4 @@
-// Gets parts of LibriSpeech and Mini LibriSpeech from OpenSLR.
+// Downloads parts of LibriSpeech and Mini LibriSpeech from OpenSLR.
 import fs from 'node:fs';
 import path from 'node:path';
 import { type ReadEntry, UnpackSync } from 'tar';
@@ -27,7 +27,7 @@ const FULL = [
   'test-other',
 ];
 
-/** What a data set's name stands for. Mini LibriSpeech has no test part of its own. */
+/** The default parts of each data set. Mini LibriSpeech has no test part. */
 const BUNDLES: Record<string, string[]> = {
   minilibrispeech: MINI,
   librispeech: ['train-clean-100', 'dev-clean', 'test-clean'],
@@ -36,11 +36,11 @@ const BUNDLES: Record<string, string[]> = {
 export interface DownloadOptions {
   /** `MiniLibriSpeech` (the default) or `LibriSpeech`. */
   dataset?: string;
-  /** Parts to get instead of the data set's usual ones. */
+  /** Parts to download instead of the data set's default ones. */
   parts?: string[];
   /** The folder in which LibriSpeech/ is made. */
   dataRoot?: string;
-  /** Stands in for OpenSLR's `resources` address. */
+  /** A URL to use instead of OpenSLR's `resources` folder. */
   mirror?: string;
 }
 
@@ -52,9 +52,11 @@ async function publishedChecksum(resource: string, archive: string): Promise<str
   return md5.toLowerCase();
 }
 
-/** Writes the plain files of an archive, and stops at the first that would pass a limit. */
+/**
+ * Extracts the regular files of an archive, and stops at the first one that would exceed a limit.
+ */
 function extractFiles(archive: string, folder: string): Promise<void> {
-  const allowed = ARCHIVE_ALLOWANCE_BYTES + MAX_ARCHIVE_EXPANSION * fs.statSync(archive).size;
+  const maxBytes = ARCHIVE_ALLOWANCE_BYTES + MAX_ARCHIVE_EXPANSION * fs.statSync(archive).size;
   let [bytes, entries] = [0, 0];
   return new Promise((resolve, reject) => {
     const source = fs.createReadStream(archive);
@@ -66,17 +68,17 @@ function extractFiles(archive: string, folder: string): Promise<void> {
       return false;
     };
     const isWanted = ({ type, size }: ReadEntry): boolean => {
-      if ((bytes += size) > allowed)
+      if ((bytes += size) > maxBytes)
         return fail(
           new InputError(
-            `it expands beyond ${Math.round(allowed / 1e6)} MB, which audio of this size would not`,
+            `it expands beyond ${Math.round(maxBytes / 1e6)} MB, which audio of this size would not`,
           ),
         );
       if (++entries > MAX_ARCHIVE_FILES)
         return fail(new InputError(`it holds more than ${MAX_ARCHIVE_FILES} files`));
       return !hasFailed && type === 'File';
     };
-    // Writing in step with reading leaves nothing under way when the work stops.
+    // Synchronous writes leave nothing pending when extraction is aborted.
     const unpacker = new UnpackSync({
       cwd: folder,
       strict: true,
@@ -88,7 +90,9 @@ function extractFiles(archive: string, folder: string): Promise<void> {
   });
 }
 
-/** Unpacks beside the corpus and then moves the part in, so a part that is there is whole. */
+/**
+ * Unpacks into a staging folder and then renames the part, so that a part that exists is complete.
+ */
 async function unpack(archive: string, corpus: string, part: string): Promise<void> {
   const staging = `${archive}.unpacking`;
   const unpacked = path.join(staging, 'LibriSpeech');
@@ -132,15 +136,15 @@ export async function downloadCorpus({
     const resource = `${mirror.replace(/\/$/, '')}/${MINI.includes(part) ? 31 : 12}`;
     const name = `${part}.tar.gz`;
     const archive = path.resolve(dataRoot, '.downloads', name);
-    const isThere = (): boolean => fs.existsSync(path.join(corpus, part));
-    const get = async (): Promise<void> => {
-      if (isThere()) return; // The holder of the lock got it.
+    const isDownloaded = (): boolean => fs.existsSync(path.join(corpus, part));
+    const download = async (): Promise<void> => {
+      if (isDownloaded()) return; // Another process downloaded it while holding the lock.
       await fetchFile(`${resource}/${name}`, archive, await publishedChecksum(resource, name));
       note(`unpacking ${part}`);
       await unpack(archive, corpus, part);
     };
-    if (isThere()) note(`${part} is already there`);
-    else await withLock(archive, get, { waitFor: `download ${part}` });
+    if (isDownloaded()) note(`${part} is already there`);
+    else await withLock(archive, download, { waitFor: `download ${part}` });
   }
   return { location: corpus, parts: wanted };
 }

@@ -7,7 +7,7 @@ import { lineError } from '../formats/text/text.js';
 export const SPLITS = ['train', 'valid', 'test'] as const;
 export type Split = (typeof SPLITS)[number];
 
-/** A file, or a stretch of it. */
+/** A file, or a segment of it. */
 export interface AudioSource {
   path: string;
   startSeconds?: number;
@@ -30,12 +30,12 @@ export interface Clip extends AudioSource {
   session?: string;
   /** Its id in trial lists, where that is not the file's name. */
   utterance?: string;
-  /** Another id that a list may know it by. */
+  /** Another id that a trial list may use for the clip. */
   alias?: string;
   fake?: Fake;
-  /** It is there to enrol its speaker for the corpus's trials. */
+  /** The clip enrols its speaker for the corpus's trials. */
   isEnrolment?: boolean;
-  /** What else its manifest says of it, such as `corpus` or `gender`, by lower-case column name. */
+  /** The clip's other manifest columns, such as `corpus` or `gender`, by lower-case name. */
   columns?: Readonly<Record<string, string>>;
 }
 
@@ -47,20 +47,20 @@ export interface Manifest {
   fakes: Record<Split, Clip[]>;
   /** Trial lists that come with the corpus. */
   trialFiles: Partial<Record<Split, string>>;
-  /** The reader that read it. */
+  /** The name of the reader that was used. */
   layout?: string;
-  /** What lies in the corpus and was left out. */
+  /** The files of the corpus that were left out, by cause. */
   unused?: Unused[];
 }
 
 export interface Unused {
   cause: string;
   count: number;
-  /** Files and folders; only the first, where there are very many. */
+  /** Files and folders; only the first ones, if there are very many. */
   paths: string[];
 }
 
-export const noClips = (): Record<Split, Clip[]> => ({ train: [], valid: [], test: [] });
+export const emptySplits = (): Record<Split, Clip[]> => ({ train: [], valid: [], test: [] });
 
 /** A fake has the id of the utterance that it was made from, so ids are not unique. */
 export const utteranceOf = (clip: Clip): string =>
@@ -69,7 +69,7 @@ export const utteranceOf = (clip: Clip): string =>
 export const FAKE_WORD = /^(spoof(ed)?|fakes?|deepfakes?)$/i;
 export const GENUINE_WORD = /^(bona[-_ ]?fide|genuine|real)$/i;
 
-/** Reads "genuine or fake". A word that is neither is an error, never genuine by default. */
+/** Parses a genuine/fake label. Any other word is an error, never genuine by default. */
 export function isFakeLabel(file: string, line: number, label: string): boolean {
   if (FAKE_WORD.test(label)) return true;
   if (GENUINE_WORD.test(label)) return false;
@@ -81,14 +81,14 @@ export const speakersOf = (clips: Clip[]): string[] =>
 
 /** Identifies a clip. Names alone do not: two folders may hold the same file name. */
 export function clipKey({ path, startSeconds, endSeconds, channel }: AudioSource): string {
-  const whole = channel === undefined ? path : `${path}#channel${channel}`;
+  const source = channel === undefined ? path : `${path}#channel${channel}`;
   return startSeconds === undefined && endSeconds === undefined
-    ? whole
-    : `${whole}#${startSeconds ?? 0}-${endSeconds ?? 'end'}`;
+    ? source
+    : `${source}#${startSeconds ?? 0}-${endSeconds ?? 'end'}`;
 }
 
 /** The split that a name such as `train-clean-100`, `dev` or `Test` stands for. */
-export function splitNamed(name: string): Split | undefined {
+export function parseSplit(name: string): Split | undefined {
   const word = name.toLowerCase().split(/[-_. ]/)[0];
   if (/^train(ing)?$/.test(word)) return 'train';
   if (/^(dev|development|val|valid|validation)$/.test(word)) return 'valid';
@@ -96,10 +96,10 @@ export function splitNamed(name: string): Split | undefined {
 }
 
 /** The split that any word of a name stands for, as in `voxceleb1_test` or `trials-dev.txt`. */
-export const splitMentioned = (name: string): Split | undefined =>
+export const findSplitIn = (name: string): Split | undefined =>
   name
     .split(/[^a-z]+/i)
-    .map(splitNamed)
+    .map(parseSplit)
     .find(Boolean);
 
 const AUDIO =
@@ -111,7 +111,9 @@ export const isAudioName = (file: string): boolean => AUDIO.test(file);
 const NOT_AUDIO =
   /(\.(txt|tsv|csv|json|jsonl|md|ya?ml|xml|html?|pdf|png|jpe?g|lab|log|ini|db|textgrid|npy|zip|gz|tgz|tar|py|sh|pl|ipynb|lst|list|scp|ark|map|trn|trl|kaldi|pairs|trials|rttm|ctm|stm|phn|wrd|docx?|xlsx?|npz|pkl|parquet|md5)|^(readme|licen[cs]e|copying|trials\w*|utt2\w+|spk2\w+))$/i;
 
-/** A name need not say that it is audio, but may say that it is a transcript or the like. */
+/**
+ * Audio may have any name, so this rules out only the names of transcripts, tables and the like.
+ */
 export const mayBeAudio = (file: string): boolean => !NOT_AUDIO.test(path.basename(file));
 
 export const audioFilesIn = (folder: string): string[] => walkFiles(folder).filter(mayBeAudio);
@@ -123,11 +125,12 @@ export function validateManifest(manifest: Manifest): Manifest {
   for (const split of SPLITS) {
     const clips = manifest.clips[split].concat(manifest.fakes[split]);
     // At a million clips, a set would take several times the memory of a sorted list.
-    const twice = clips
+    const duplicate = clips
       .map(clipKey)
       .sort()
       .find((key, i, keys) => key === keys[i + 1]);
-    if (twice) throw new InputError(`${manifest.location}: ${twice} is listed twice in ${split}`);
+    if (duplicate)
+      throw new InputError(`${manifest.location}: ${duplicate} is listed twice in ${split}`);
     for (const clip of clips) {
       if (
         (clip.startSeconds ?? 0) < 0 ||

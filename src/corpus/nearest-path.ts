@@ -1,4 +1,5 @@
-// Ties a recording to a file or a row that was made from it, perhaps in another place and format.
+// Matches a recording to a file or a row that was made from it, perhaps in another folder and
+// format.
 import { forwardSlashes } from '../formats/text/text.js';
 
 /** The name without its extension, then its folders from the nearest up. */
@@ -9,13 +10,13 @@ export const pathParts = (file: string): string[] =>
     .split('/')
     .reverse();
 
-/** The candidates whose paths end like `file` for longest. */
+/** The candidates whose paths share the longest suffix with `file`. */
 export function nearestByPath<T>(file: string, candidates: T[], pathOf: (each: T) => string): T[] {
-  const own = pathParts(file);
+  const fileParts = pathParts(file);
   const depths = candidates.map((each) => {
     const parts = pathParts(pathOf(each));
-    const depth = own.findIndex((part, i) => part !== parts[i]);
-    return depth < 0 ? own.length : depth;
+    const depth = fileParts.findIndex((part, i) => part !== parts[i]);
+    return depth < 0 ? fileParts.length : depth;
   });
   const deepest = depths.reduce((a, b) => Math.max(a, b), 0);
   return candidates.filter((_, i) => depths[i] === deepest);

@@ -19,9 +19,9 @@ const FOLDERS: Record<string, string> = {
   test: 'test-mini',
 };
 
-/** The figures are from training on Opus, so the copy is coded too. */
+/** The figures come from training on Opus, so the training clips are encoded the same way. */
 const OPUS = ['-c:a', 'libopus', '-b:a', '30k', '-f', 'ogg'];
-const CLIPS_AT_ONCE = 48;
+const BATCH_SIZE = 48;
 
 export interface SelectionOptions {
   /** Where the public corpus is, or is downloaded to, as `LibriSpeech/`. */
@@ -42,7 +42,7 @@ export async function buildSelection(
   if (location === path.resolve(dataRoot, 'LibriSpeech'))
     throw new InputError(`${out}: is the public corpus; choose another --out`);
   const { rows } = readCsv(path.join(lists, 'clips.csv'));
-  const whole = await downloadCorpus({
+  const downloaded = await downloadCorpus({
     dataRoot,
     mirror,
     parts: [...new Set(rows.map(({ part }) => part))],
@@ -53,18 +53,18 @@ export async function buildSelection(
     return {
       id,
       isCoded,
-      source: path.join(whole.location, part, `${stem}.flac`),
+      source: path.join(downloaded.location, part, `${stem}.flac`),
       name: `${FOLDERS[split]}/${stem}.${isCoded ? 'opus' : 'flac'}`,
     };
   });
   const missing = clips.map(({ source }) => source).filter((file) => !fs.existsSync(file));
   if (missing.length > 0) throw new InputError(`the public corpus lacks ${abridged(missing, 3)}`);
 
-  const open = clips.filter(({ name }) => !fs.existsSync(path.join(location, name)));
-  const show = progressBar('copying', open.length);
-  for (let start = 0; start < open.length; start += CLIPS_AT_ONCE) {
-    const batch = open.slice(start, start + CLIPS_AT_ONCE);
-    const coded = convertAll(
+  const pending = clips.filter(({ name }) => !fs.existsSync(path.join(location, name)));
+  const show = progressBar('copying', pending.length);
+  for (let start = 0; start < pending.length; start += BATCH_SIZE) {
+    const batch = pending.slice(start, start + BATCH_SIZE);
+    const encoded = convertAll(
       batch
         .filter(({ isCoded }) => isCoded)
         .map(({ source }) => ({ bytes: readBytes(source), from: ['-f', 'flac'], to: OPUS })),
@@ -72,7 +72,7 @@ export async function buildSelection(
     for (const { isCoded, source, name } of batch)
       writeAtomically(
         path.join(location, name),
-        isCoded ? (coded.shift() as Uint8Array) : readBytes(source),
+        isCoded ? (encoded.shift() as Uint8Array) : readBytes(source),
       );
     show(start + batch.length);
   }

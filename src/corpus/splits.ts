@@ -1,11 +1,11 @@
-// Dividing a corpus by speaker, and making it smaller.
+// Holds out speakers for missing splits, and limits the size of a corpus.
 import { groupBy, mapValues } from '../core/collections.js';
 import { warn } from '../core/log.js';
 import { Random } from '../core/random.js';
 import type { Limits, SplitLimits } from '../store/dataset-ref.js';
 import { type Clip, type Manifest, speakersOf, type Split } from './manifest.js';
 
-const HELD_OUT_SHARE = 0.1;
+const HELD_OUT_FRACTION = 0.1;
 const MAX_HELD_OUT_SPEAKERS = 100;
 
 /**
@@ -15,10 +15,12 @@ const MAX_HELD_OUT_SPEAKERS = 100;
 export function holdOut(manifest: Manifest, wanted: Split[], seed: number): Manifest {
   const [clips, fakes] = [{ ...manifest.clips }, { ...manifest.fakes }];
   const bySpeaker = groupBy(clips.train, ({ speaker }) => speaker);
-  const eligible = [...bySpeaker].filter(([, own]) => own.length > 1).map(([speaker]) => speaker);
+  const eligible = [...bySpeaker]
+    .filter(([, group]) => group.length > 1)
+    .map(([speaker]) => speaker);
   const shuffled = new Random(seed, 'split').sample(eligible.sort());
   const count = Math.min(
-    Math.max(2, Math.round(bySpeaker.size * HELD_OUT_SHARE)),
+    Math.max(2, Math.round(bySpeaker.size * HELD_OUT_FRACTION)),
     MAX_HELD_OUT_SPEAKERS,
   );
   for (const split of wanted.filter((split) => clips[split].length === 0)) {
@@ -33,7 +35,7 @@ export function holdOut(manifest: Manifest, wanted: Split[], seed: number): Mani
   return { ...manifest, clips, fakes };
 }
 
-/** With fewer, an error rate says little. */
+/** An error rate over fewer speakers is unreliable. */
 const FEW_SPEAKERS = 10;
 
 function limitSplit({ clips, fakes }: Manifest, split: Split, limits: SplitLimits): Clip[] {
@@ -46,13 +48,14 @@ function limitSplit({ clips, fakes }: Manifest, split: Split, limits: SplitLimit
       `--downsample-${split} ${downsample} is a factor, and leaves only ${sampled} of ${groups.length} speakers; --max-speakers takes the number to keep`,
     );
   const faked = groupBy(countsFakes ? fakes[split] : [], ({ speaker }) => speaker);
-  const sizeOf = (own: Clip[]): number => own.length + (faked.get(own[0].speaker)?.length ?? 0);
+  const sizeOf = (group: Clip[]): number =>
+    group.length + (faked.get(group[0].speaker)?.length ?? 0);
   return groups
     .sort((a, b) => sizeOf(b) - sizeOf(a))
     .slice(0, Math.min(maxSpeakers || Infinity, sampled))
-    .flatMap((own) => {
+    .flatMap((group) => {
       let count = 0;
-      return own.filter(({ isEnrolment }) => isEnrolment || count++ < (maxAudios || Infinity));
+      return group.filter(({ isEnrolment }) => isEnrolment || count++ < (maxAudios || Infinity));
     });
 }
 
@@ -61,11 +64,11 @@ export function limitManifest(manifest: Manifest, limits: Limits): Manifest {
   const clips = mapValues(manifest.clips, (_, split) =>
     limitSplit(manifest, split, limits[split] ?? {}),
   );
-  const fakes = mapValues(manifest.fakes, (own, split) => {
+  const fakes = mapValues(manifest.fakes, (group, split) => {
     const kept = new Set(speakersOf(clips[split]));
     return clips[split] === manifest.clips[split]
-      ? own
-      : own.filter(({ speaker }) => kept.has(speaker));
+      ? group
+      : group.filter(({ speaker }) => kept.has(speaker));
   });
   return { ...manifest, clips, fakes };
 }

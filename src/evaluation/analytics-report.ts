@@ -37,12 +37,12 @@ function resultsTable(results: TaskResult[]): Html {
     ],
     ['FAR at 1% / 5% FRR', (r) => `${percent(r.farAtFrr1)} / ${percent(r.farAtFrr5)}`],
     ['Threshold', (r) => `${fixed(r.threshold)} (from ${r.thresholdFrom})`],
-    ['FAR / FRR there', (r) => `${percent(r.far)} / ${percent(r.frr)}`],
+    ['FAR / FRR at this threshold', (r) => `${percent(r.far)} / ${percent(r.frr)}`],
     ['Targets accepted / rejected', (r) => `${r.truePositives} / ${r.falseNegatives}`],
     ['Non-targets accepted / rejected', (r) => `${r.falsePositives} / ${r.trueNegatives}`],
     ['minDCF threshold', (r) => fixed(r.atMinDcfThreshold?.threshold)],
     [
-      'FAR / FRR / cost there',
+      'FAR / FRR / DCF at the minDCF threshold',
       ({ atMinDcfThreshold: at }) =>
         at ? `${percent(at.far)} / ${percent(at.frr)} / ${fixed(at.dcf)}` : '',
     ],
@@ -84,8 +84,8 @@ function detectionSection(results: DetectionResult[]): Html[] {
         '',
         'Genuine / fakes',
         'EER',
-        'Fakes passed',
-        'Genuine called fake',
+        'Fakes accepted',
+        'Genuine rejected',
         'minDCF / actual',
         'Cllr / minimum',
       ],
@@ -95,9 +95,9 @@ function detectionSection(results: DetectionResult[]): Html[] {
 }
 
 function comparisonSection({ comparison: { systems }, summaries }: Compared): Html[] {
-  const short = shortener(systems.map(({ model }) => model));
+  const shorten = prefixStripper(systems.map(({ model }) => model));
   const rows = systems.map((each) => [
-    short(each.model),
+    shorten(each.model),
     percent(each.eer),
     each.eerInterval?.map(percent).join(' to ') ?? '',
     fixed(each.minDcf),
@@ -137,14 +137,14 @@ function errorsSection({ result, worst }: Summary): Html[] {
         ]),
       ),
   );
-  const short = shortener(worst.flatMap(({ reference, question }) => [reference, question]));
-  const rows = worst.map(({ label, reference, question, score, threshold, flaws }) => [
+  const shorten = prefixStripper(worst.flatMap(({ reference, question }) => [reference, question]));
+  const rows = worst.map(({ label, reference, question, score, threshold, warningCodes }) => [
     label === 'target'
       ? 'target rejected'
       : `${label === 'spoof' ? 'fake' : 'non-target'} accepted`,
-    ...[reference, question].map(short),
+    ...[reference, question].map(shorten),
     ...[score, threshold].map(fixed),
-    flaws.join(', '),
+    warningCodes.join(', '),
   ]);
   if (tables.length + rows.length === 0) return [];
   return [
@@ -160,8 +160,8 @@ function errorsSection({ result, worst }: Summary): Html[] {
   ];
 }
 
-/** Takes the folder that they all share off the paths. */
-function shortener(paths: string[]): (name: string) => string {
+/** Returns a function that strips the folder that all of `paths` share. */
+function prefixStripper(paths: string[]): (name: string) => string {
   const [first = ''] = paths;
   let end = first.length;
   while (!paths.every((name) => name.startsWith(first.slice(0, end)))) end--;

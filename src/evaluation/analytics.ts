@@ -20,17 +20,23 @@ export interface AnalyticsOptions extends EvaluationOptions {
   out?: string;
   /** The tasks to report, of those that the trials allow; all by default. */
   tasks?: Task[];
-  /** Further models, or files like `scores` or `embeddings`, for the same trials. Without a first, it is among them. */
+  /**
+   * Further models, or files like `scores` or `embeddings`, to score the same trials. If none of
+   * those options is set, the first entry is the baseline model.
+   */
   compare?: string[];
 }
 
 export interface AnalyticsResult {
   results: TaskResult[];
-  /** For a model with a spoof head: how it tells fakes from genuine clips, with no reference. */
+  /**
+   * For a model with a spoof head: how well it separates fakes from genuine clips, with no
+   * reference.
+   */
   detection?: DetectionResult[];
   /** With `compare`, one for each result. */
   comparison?: Comparison[];
-  /** The HTML report. The per-trial scores lie beside it. */
+  /** The HTML report. The per-trial scores are in the same folder. */
   report: string;
   /** The model, exported with the thresholds and calibration that were used. */
   model?: string;
@@ -43,7 +49,7 @@ function scoreRows(
   { scored, trials }: Evaluation['sets'][number],
 ): CsvRow[] {
   const { fitted } = scoring;
-  const judged = (trial: ScoredTrial): CsvRow | undefined => {
+  const decisionColumns = (trial: ScoredTrial): CsvRow | undefined => {
     if (!fitted) return undefined;
     const { llr, threshold, deepfake } = judgeTrial(fitted, trial);
     return {
@@ -63,7 +69,7 @@ function scoreRows(
     }),
     label: trial.label,
     score: trial.score,
-    ...judged(trial),
+    ...decisionColumns(trial),
     ...(trial.method && { method: trial.method }),
     ...(trials && { trial_from: trials[i].list ?? 'drawn' }),
   }));
@@ -75,13 +81,13 @@ function logRow(
   time: string,
   report: string,
 ): CsvRow {
-  const plain = Object.entries(result).filter(([, value]) => typeof value !== 'object');
+  const scalars = Object.entries(result).filter(([, value]) => typeof value !== 'object');
   const [eerLow, eerHigh] = result.eerInterval ?? [];
   return {
     time,
     model: system,
     dataset: data,
-    ...Object.fromEntries(plain),
+    ...Object.fromEntries(scalars),
     eerLow,
     eerHigh,
     warnings: result.warnings.map(({ code }) => code).join(' '),
@@ -133,7 +139,7 @@ export async function analytics(given: AnalyticsOptions): Promise<AnalyticsResul
   if (exported)
     writeAtomically(exported, await withOnnxMetadata(model.bytes, cardMetadata(model.fitted)));
   const report = path.join(folder, 'report.html');
-  // The charting library is large, and programs that only verify should not pay for it.
+  // The charting library is large, so it is loaded only when a report is written.
   const { analyticsReport } = await import('./analytics-report.js');
   writeAtomically(report, analyticsReport(evaluation, summaries, detection, compared));
   const log = path.join(out, 'analytics.csv');

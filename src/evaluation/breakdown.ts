@@ -1,16 +1,16 @@
-// Where the errors are: by the seconds of speech, by band, and by the columns of a manifest.
+// Breaks the error rates down by speech duration, by bandwidth, and by the columns of a manifest.
 import { groupBy } from '../core/collections.js';
 import { clipKey } from '../corpus/manifest.js';
 import { confusion, eerOf } from '../scoring/metrics.js';
 import { type ScoredTrial, scoresFor, type Task } from './score-trials.js';
 
-const SECONDS = [1, 2, 4, 8, 16];
+const DURATION_EDGES = [1, 2, 4, 8, 16];
 const MAX_GROUPS = 20;
-const NUMBER_BANDS = 5;
-const WORST = 10;
+const NUMERIC_BINS = 5;
+const MAX_WORST_TRIALS = 10;
 
-/** With fewer trials of either kind, an EER says next to nothing. */
-const ENOUGH_FOR_EER = 10;
+/** With fewer targets or non-targets, an EER is meaningless. */
+const MIN_TRIALS_FOR_EER = 10;
 
 /** A rate is left out where the group has no trials for it. */
 export interface Group {
@@ -24,10 +24,10 @@ export interface Group {
   eer?: number;
 }
 
-/** A trial's group, and that group's place among the others. */
+/** A trial's group, and the group's rank in the table. */
 type Grouping = (trial: ScoredTrial) => [name: string, rank: number] | undefined;
 
-function banded(value: number, edges: number[], unit = ''): [string, number] {
+function binOf(value: number, edges: number[], unit = ''): [string, number] {
   const i = edges.filter((edge) => edge <= value).length;
   if (i === 0) return [`under ${edges[0]}${unit}`, i];
   return [
@@ -36,11 +36,14 @@ function banded(value: number, edges: number[], unit = ''): [string, number] {
   ];
 }
 
-const OWN: Record<string, Grouping> = {
+const BUILT_IN_GROUPINGS: Record<string, Grouping> = {
   speech: ({ references = [], question }) => {
-    const known = references.reduce((sum, { speechSeconds = NaN }) => sum + speechSeconds, 0);
-    const shorter = Math.min(known, question?.speechSeconds ?? NaN);
-    return shorter > 0 ? banded(shorter, SECONDS, ' s') : undefined;
+    const referenceSeconds = references.reduce(
+      (sum, { speechSeconds = NaN }) => sum + speechSeconds,
+      0,
+    );
+    const shorter = Math.min(referenceSeconds, question?.speechSeconds ?? NaN);
+    return shorter > 0 ? binOf(shorter, DURATION_EDGES, ' s') : undefined;
   },
   band: ({ references = [], question }) => {
     if (question?.isNarrowBand === undefined) return undefined;
@@ -51,22 +54,25 @@ const OWN: Record<string, Grouping> = {
   references: ({ references }) => references && [String(references.length), references.length],
 };
 
-/** Many values become bands if they are numbers, and else the commonest stand beside the rest. */
+/**
+ * A column with many values is binned if they are numbers. Otherwise its rarest values are pooled
+ * into one group.
+ */
 function byColumn(column: string, trials: ScoredTrial[]): Grouping {
   const valueOf = ({ trial }: ScoredTrial): string => trial?.question.columns?.[column] ?? '';
   const groups = [...groupBy(trials, valueOf)].filter(([value]) => value !== '');
   const numbers = Float64Array.from(groups, ([value]) => Number(value)).sort();
-  const isBanded = groups.length > 2 * NUMBER_BANDS && numbers.every(Number.isFinite);
+  const isBinned = groups.length > 2 * NUMERIC_BINS && numbers.every(Number.isFinite);
   const edges = Array.from(
-    { length: NUMBER_BANDS - 1 },
-    (_, i) => numbers[Math.floor(((i + 1) * numbers.length) / NUMBER_BANDS)],
+    { length: NUMERIC_BINS - 1 },
+    (_, i) => numbers[Math.floor(((i + 1) * numbers.length) / NUMERIC_BINS)],
   );
   const commonest = groups.sort((a, b) => b[1].length - a[1].length).slice(0, MAX_GROUPS);
   const ranks = new Map(commonest.map(([value], rank) => [value, rank]));
   return (trial) => {
     const value = valueOf(trial);
     if (value === '') return ['(not given)', MAX_GROUPS + 1];
-    if (isBanded) return banded(Number(value), edges);
+    if (isBinned) return binOf(Number(value), edges);
     const rank = ranks.get(value);
     return rank === undefined
       ? [`(${groups.length - MAX_GROUPS} others)`, MAX_GROUPS]
@@ -75,7 +81,7 @@ function byColumn(column: string, trials: ScoredTrial[]): Grouping {
 }
 
 /** A trial is accepted if its margin is not below zero. */
-export type Scorers = Record<'scoreOf' | 'marginOf', (trial: ScoredTrial) => number>;
+type Scorers = Record<'scoreOf' | 'marginOf', (trial: ScoredTrial) => number>;
 
 export function breakdown(
   task: Task,
@@ -85,11 +91,14 @@ export function breakdown(
   const columns = new Set<string>();
   for (const { trial } of trials) for (const column in trial?.question.columns) columns.add(column);
   const groupings = [
-    ...Object.entries(OWN),
+    ...Object.entries(BUILT_IN_GROUPINGS),
     ...Array.from(
       columns,
       (column) =>
-        [column in OWN ? `${column} (column)` : column, byColumn(column, trials)] as const,
+        [
+          column in BUILT_IN_GROUPINGS ? `${column} (column)` : column,
+          byColumn(column, trials),
+        ] as const,
     ),
   ];
   return groupings.flatMap(([by, groupOf]) => {
@@ -99,8 +108,8 @@ export function breakdown(
     const rankOf = ([trial]: ScoredTrial[]): number => groupOf(trial)?.[1] ?? 0;
     return [...groups]
       .sort((a, b) => rankOf(a[1]) - rankOf(b[1]))
-      .map(([group, own]): Group => {
-        const margins = scoresFor(task, own, marginOf);
+      .map(([group, members]): Group => {
+        const margins = scoresFor(task, members, marginOf);
         const [targets, nontargets] = [margins.targets.length, margins.nontargets.length];
         const { far, frr } = confusion(margins, 0);
         return {
@@ -110,8 +119,8 @@ export function breakdown(
           nontargets,
           ...(nontargets > 0 && { far }),
           ...(targets > 0 && { frr }),
-          ...(Math.min(targets, nontargets) >= ENOUGH_FOR_EER && {
-            eer: eerOf(scoresFor(task, own, scoreOf)),
+          ...(Math.min(targets, nontargets) >= MIN_TRIALS_FOR_EER && {
+            eer: eerOf(scoresFor(task, members, scoreOf)),
           }),
         };
       });
@@ -125,19 +134,19 @@ export interface WorstTrial {
   score: number;
   threshold: number;
   /** The codes of the warnings on either side. */
-  flaws: string[];
+  warningCodes: string[];
 }
 
 /** The false acceptances and then the false rejections that are farthest from their thresholds. */
 export function worstTrials(trials: ScoredTrial[], { scoreOf, marginOf }: Scorers): WorstTrial[] {
-  const wrong = trials.flatMap((each) => {
+  const errors = trials.flatMap((each) => {
     const margin = marginOf(each);
     return margin >= 0 === (each.label === 'target') ? [] : [{ each, margin }];
   });
-  wrong.sort((a, b) => Math.abs(b.margin) - Math.abs(a.margin));
+  errors.sort((a, b) => Math.abs(b.margin) - Math.abs(a.margin));
   return [true, false]
     .flatMap((isAccepted) =>
-      wrong.filter(({ margin }) => margin >= 0 === isAccepted).slice(0, WORST),
+      errors.filter(({ margin }) => margin >= 0 === isAccepted).slice(0, MAX_WORST_TRIALS),
     )
     .map(({ each, margin }) => {
       const { label, trial, speakers = ['', ''], references = [], question } = each;
@@ -147,7 +156,9 @@ export function worstTrials(trials: ScoredTrial[], { scoreOf, marginOf }: Scorer
         question: trial ? clipKey(trial.question) : speakers[1],
         score: scoreOf(each),
         threshold: scoreOf(each) - margin,
-        flaws: [...new Set([...references, question].flatMap((side) => side?.warningCodes ?? []))],
+        warningCodes: [
+          ...new Set([...references, question].flatMap((side) => side?.warningCodes ?? [])),
+        ],
       };
     });
 }

@@ -11,13 +11,16 @@ import { summarise, type Summary } from './summary.js';
 export interface Comparison {
   split: string;
   task: Task;
-  /** The first is the one that the others are held against. */
+  /** The first system is the baseline for the others. */
   systems: {
     model: string;
     eer: number;
     eerInterval?: [number, number];
     minDcf: number;
-    /** Its EER less the first's, with a 95% interval from redrawing the same speakers for both. */
+    /**
+     * The system's EER minus the baseline's, with a 95% interval from a paired bootstrap over
+     * speakers.
+     */
     difference?: number;
     differenceInterval?: [number, number];
   }[];
@@ -32,7 +35,7 @@ export interface Compared {
 const identityOf = ({ label, trial, speakers }: ScoredTrial): unknown =>
   trial ? [label, clipKey(trial.reference), clipKey(trial.question)] : [label, speakers];
 
-async function evaluateRival(
+async function evaluateOther(
   name: string,
   { model }: Evaluation,
   options: EvaluationOptions,
@@ -41,21 +44,21 @@ async function evaluateRival(
     return evaluate({ ...options, scores: name, validScores: undefined });
   if (options.embeddings !== undefined)
     return evaluate({ ...options, embeddings: name, model: undefined, asNorm: undefined });
-  // It takes the first model's data set, and not its own.
+  // The model is evaluated on the baseline's data set, not on its own.
   return evaluateModel({ ...(await readModel({ model: name })), run: model?.run }, options);
 }
 
-/** `rivals` are of the first one's kind: models, files of scores, or files of embeddings. */
+/** `others` are of the same kind as `first`: models, score files or embedding files. */
 export async function compareWith(
   first: Evaluation,
-  own: Summary[],
-  rivals: string[],
+  baselines: Summary[],
+  others: string[],
   options: EvaluationOptions,
 ): Promise<Compared[]> {
   const evaluations: Evaluation[] = [];
-  for (const name of rivals) {
-    const rival = await evaluateRival(name, first, options);
-    const [a, b] = [first, rival].map(({ sets }) => sets.flatMap(({ scored }) => scored));
+  for (const name of others) {
+    const other = await evaluateOther(name, first, options);
+    const [a, b] = [first, other].map(({ sets }) => sets.flatMap(({ scored }) => scored));
     const at = a.findIndex(
       (trial, i) => !b[i] || !isDeepStrictEqual(identityOf(trial), identityOf(b[i])),
     );
@@ -63,23 +66,26 @@ export async function compareWith(
       throw new InputError(
         `${name}: its trials are not those of ${first.system}, from trial ${(at < 0 ? a.length : at) + 1} on; a comparison needs the same ones in the same order`,
       );
-    evaluations.push(rival);
+    evaluations.push(other);
   }
-  const names = [options.model ?? first.system, ...rivals];
+  const names = [options.model ?? first.system, ...others];
   if (options.scores ?? options.embeddings) names[0] = first.system;
-  return own.map((base) => {
-    const { split, task } = base.result;
+  return baselines.map((baseline) => {
+    const { split, task } = baseline.result;
     const set = first.sets.findIndex((each) => each.split === split);
     const summaries = [
-      base,
+      baseline,
       ...evaluations.map(({ sets, scoring }) => summarise(split, task, sets[set].scored, scoring)),
     ];
     const systems = summaries.map(
       ({ result: { eer, eerInterval, minDcf }, grouped, curve }, i) => ({
         ...{ model: names[i], eer, eerInterval, minDcf },
         ...(i > 0 && {
-          difference: eer - base.result.eer,
-          differenceInterval: differenceInterval([base.grouped, base.curve], [grouped, curve]),
+          difference: eer - baseline.result.eer,
+          differenceInterval: differenceInterval(
+            [baseline.grouped, baseline.curve],
+            [grouped, curve],
+          ),
         }),
       }),
     );

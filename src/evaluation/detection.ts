@@ -30,19 +30,24 @@ export interface DetectionResult {
   genuine: number;
   fakes: number;
   eer: number;
-  /** Normalised, with the prior and costs of ASVspoof 5: at best, and at Bayes's threshold. */
+  /**
+   * The normalised DCF with the prior and costs of ASVspoof 5: its minimum, and its value at the
+   * Bayes threshold.
+   */
   minDcf: number;
   actDcf: number;
   cllr: number;
   minCllr: number;
-  /** The shares of fakes that `detect` lets pass, and of genuine clips that it calls fakes. */
+  /** The fraction of fakes that `detect` accepts, and of genuine clips that it rejects. */
   far: number;
   frr: number;
   /** Hardest first. */
   methods: { method: string; fakes: number; eer: number; seen: boolean }[];
 }
 
-/** The spoof head's output for each of `clips`, or else for each clip that a trial questions. */
+/**
+ * The spoof head's output for each of `clips`; by default, for the questioned clip of each trial.
+ */
 export function scoredClips(
   trials: Trial[],
   embedded: Map<string, EmbeddedRecording>,
@@ -60,27 +65,27 @@ export function scoredClips(
   });
 }
 
-/** Undefined unless there are clips of both kinds. */
+/** Undefined unless there are both genuine clips and fakes. */
 export function detectionResult(
   split: string,
   clips: ScoredClip[],
   head: SpoofDecision,
 ): DetectionResult | undefined {
-  const ratiosOf = (own: ScoredClip[] = []): Float64Array =>
-    Float64Array.from(own, ({ spoof }) => toLlr(head.calibration, spoof));
-  const kinds = groupBy(clips, ({ method }) => method);
-  const targets = ratiosOf(kinds.get(undefined));
-  kinds.delete(undefined);
-  if (targets.length === 0 || kinds.size === 0) return undefined;
-  const scores = { targets, nontargets: ratiosOf([...kinds.values()].flat()) };
+  const llrsOf = (group: ScoredClip[] = []): Float64Array =>
+    Float64Array.from(group, ({ spoof }) => toLlr(head.calibration, spoof));
+  const byMethod = groupBy(clips, ({ method }) => method);
+  const targets = llrsOf(byMethod.get(undefined));
+  byMethod.delete(undefined);
+  if (targets.length === 0 || byMethod.size === 0) return undefined;
+  const scores = { targets, nontargets: llrsOf([...byMethod.values()].flat()) };
   const curve = detCurve(scores);
   const [{ far, frr }, bayes] = [0, -Math.log(ODDS)].map((threshold) =>
     confusion(scores, threshold),
   );
-  const methods = Array.from(kinds, ([method = '', own]) => ({
+  const methods = Array.from(byMethod, ([method = '', group]) => ({
     method,
-    fakes: own.length,
-    eer: eerOf({ targets, nontargets: ratiosOf(own) }),
+    fakes: group.length,
+    eer: eerOf({ targets, nontargets: llrsOf(group) }),
     seen: head.methods.includes(method),
   }));
   return {

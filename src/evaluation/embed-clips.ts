@@ -8,7 +8,7 @@ import { embedAudio, type EmbeddedRecording, type RunningModel } from '../infere
 import { qualityWarningCodes } from '../inference/warnings.js';
 import type { Session } from '../runtime/session.js';
 
-async function byLength(
+async function sortByLength(
   clips: Map<string, AudioSource>,
   vad: boolean,
 ): Promise<[string, AudioSource][]> {
@@ -18,8 +18,8 @@ async function byLength(
 }
 
 /**
- * Embeds each distinct clip once, by `clipKey`: with `vad` its speech, and else all of it.
- * `maxSamples` keeps the middle of longer clips.
+ * Embeds each distinct clip once, by `clipKey`: only its speech if `vad` is set, and otherwise all
+ * of it. `maxSamples` keeps the middle of longer clips.
  */
 export async function embedClips(
   session: RunningModel & Pick<Session, 'usesLengthBuckets'>,
@@ -27,23 +27,25 @@ export async function embedClips(
   maxSamples = Infinity,
   vad = false,
 ): Promise<Map<string, EmbeddedRecording>> {
-  const wanted = new Map<string, AudioSource>();
-  for (const clip of clips) wanted.set(clipKey(clip), clip);
-  const show = progressBar('embedding', wanted.size);
-  const known = new Map<string, EmbeddedRecording>();
-  for (const [key, clip] of session.usesLengthBuckets ? await byLength(wanted, vad) : wanted) {
+  const distinct = new Map<string, AudioSource>();
+  for (const clip of clips) distinct.set(clipKey(clip), clip);
+  const show = progressBar('embedding', distinct.size);
+  const embedded = new Map<string, EmbeddedRecording>();
+  for (const [key, clip] of session.usesLengthBuckets
+    ? await sortByLength(distinct, vad)
+    : distinct) {
     const audio = await openSpeech(clip, vad);
     const used = centreCrop(audio, maxSamples);
     const found = { ...audio, ...audio.speech, seconds: used.samples / SAMPLE_RATE };
     const warningCodes = qualityWarningCodes(found).concat(
       vad && !audio.speech ? ['no-speech'] : [],
     );
-    known.set(key, {
+    embedded.set(key, {
       ...(await embedAudio(session, used)),
       isNarrowBand: found.isNarrowBand,
       warningCodes,
     });
-    show(known.size);
+    show(embedded.size);
   }
-  return known;
+  return embedded;
 }

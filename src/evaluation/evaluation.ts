@@ -21,7 +21,7 @@ import { trialsFromFile } from '../corpus/trials/listed-trials.js';
 import { type ModelCard, requireCohort } from '../inference/model-card.js';
 import { type ModelFile, readModel } from '../node/model-file.js';
 import { createModelSession } from '../node/model-session.js';
-import { type Copies, embedCopies } from './copies.js';
+import { type AugmentedTrials, embedAugmentedTrials } from './augmented-trials.js';
 import type { Scoring } from './scorers.js';
 import { storedTrials } from './stored-embeddings.js';
 import { readScoreFile } from './score-file.js';
@@ -31,7 +31,7 @@ import { splitTrials } from './trials.js';
 export interface EvaluationOptions extends ModelChoice, Partial<DatasetOptions>, EngineOptions {
   /** The splits of the data set to report; `test` by default. */
   splits?: Split[];
-  /** Those among them that are passed over if the data set lacks them. */
+  /** Those of `splits` that are skipped if the data set lacks them. */
   optionalSplits?: Split[];
   limits?: Limits;
   /** Scores every pair of clips, instead of a trial list. */
@@ -45,7 +45,7 @@ export interface EvaluationOptions extends ModelChoice, Partial<DatasetOptions>,
   scoreColumn?: string;
   /** Embeddings to use instead of the audio of `trials`. A `model` then gives only its thresholds. */
   embeddings?: string;
-  /** False uses all of each clip as it is, not only its speech. */
+  /** False turns VAD off, so that all of each clip is used. */
   vad?: boolean;
   asNorm?: boolean;
   /** The prior of a target trial, for minDCF. */
@@ -86,7 +86,7 @@ function evaluateScores(
   };
 }
 
-interface Planned {
+interface EvaluationPlan {
   data: string;
   /** The sets to report, and `valid` to fit on. */
   trials: Record<string, Trial[]>;
@@ -96,19 +96,22 @@ interface Planned {
   skipBadFiles?: boolean;
 }
 
-function planDataset({ run, location, card }: ModelFile, options: EvaluationOptions): Planned {
-  const own = run?.dataset;
-  const ref = relocateDataset(options, own);
+function planDataset(
+  { run, location, card }: ModelFile,
+  options: EvaluationOptions,
+): EvaluationPlan {
+  const runDataset = run?.dataset;
+  const ref = relocateDataset(options, runDataset);
   if (!ref)
     throw new InputError(`${location} names no data set; give --dataset, --trials or --scores`);
-  const whole = readDataset(ref);
-  const { splits: asked = ['test'], optionalSplits = [] } = options;
-  const splits = asked.filter(
-    (split) => whole.clips[split].length > 0 || !optionalSplits.includes(split),
+  const full = readDataset(ref);
+  const { splits: requested = ['test'], optionalSplits = [] } = options;
+  const splits = requested.filter(
+    (split) => full.clips[split].length > 0 || !optionalSplits.includes(split),
   );
-  const inherited = ref.location === own?.location ? own : undefined;
-  const limited = limitManifest(whole, { ...inherited?.limits, ...options.limits });
-  const leaks = leakingSpeakers(whole).filter((leak) => leak.splits.includes('test'));
+  const inherited = ref.location === runDataset?.location ? runDataset : undefined;
+  const limited = limitManifest(full, { ...inherited?.limits, ...options.limits });
+  const leaks = leakingSpeakers(full).filter((leak) => leak.splits.includes('test'));
   if (leaks.length > 0)
     warn(
       `test speakers who are in another split too: ${abridged(leaks.map(({ speaker }) => speaker))}`,
@@ -120,7 +123,7 @@ function planDataset({ run, location, card }: ModelFile, options: EvaluationOpti
   const trials = Object.fromEntries(
     [...new Set(['valid' as const, ...splits])].map((split) => [
       split,
-      splitTrials(whole, limited, split, settings),
+      splitTrials(full, limited, split, settings),
     ]),
   );
   const clips = Object.fromEntries(
@@ -134,12 +137,12 @@ function planDataset({ run, location, card }: ModelFile, options: EvaluationOpti
   return { data: ref.name, trials, clips, reported: splits, skipBadFiles: inherited?.skipBadFiles };
 }
 
-/** The trials whose clips were embedded. An enrolment goes on without its bad files. */
+/** The trials whose clips were embedded. An enrolment is kept without its bad files. */
 function usableTrials(trials: Trial[] = [], embedded: Map<string, EmbeddedRecording>): Trial[] {
-  const isKnown = (clip: Trial['question']): boolean => embedded.has(clipKey(clip));
+  const isEmbedded = (clip: Trial['question']): boolean => embedded.has(clipKey(clip));
   return trials.flatMap((trial) => {
-    const enrolment = referencesOf(trial).filter(isKnown);
-    if (enrolment.length === 0 || !isKnown(trial.question)) return [];
+    const enrolment = referencesOf(trial).filter(isEmbedded);
+    if (enrolment.length === 0 || !isEmbedded(trial.question)) return [];
     return enrolment.length === referencesOf(trial).length
       ? trial
       : { ...trial, enrolment, reference: enrolment[0] };
@@ -158,8 +161,8 @@ function scoringOf(
   from: 'validation' | 'model',
   { asNorm, vad, pTarget = card.thresholds.pTarget }: EvaluationOptions,
 ): Scoring {
-  const own = asNorm ? card.asNorm : card;
-  const decision = vad === false ? { ...own, conditions: undefined } : own;
+  const stored = asNorm ? card.asNorm : card;
+  const decision = vad === false ? { ...stored, conditions: undefined } : stored;
   return {
     name: asNorm ? 'as-norm' : 'cosine',
     pTarget,
@@ -192,18 +195,18 @@ async function evaluateEmbeddings(file: string, options: EvaluationOptions): Pro
 
 async function embedTrials(
   model: ModelFile,
-  planned: Planned,
+  plan: EvaluationPlan,
   options: EvaluationOptions,
-): Promise<{ embedded: Map<string, EmbeddedRecording>; copies?: Copies }> {
-  const { skipBadFiles = planned.skipBadFiles, maxLength, vad = true } = options;
+): Promise<{ embedded: Map<string, EmbeddedRecording>; augmented?: AugmentedTrials }> {
+  const { skipBadFiles = plan.skipBadFiles, maxLength, vad = true } = options;
   if (maxLength && maxLength < SAMPLE_RATE / 4)
     throw new InputError(
       `--max-length is in samples, and must be 0 or at least ${SAMPLE_RATE / 4}`,
     );
   const clips = [
     ...new Set([
-      ...clipsIn(Object.values(planned.trials).flat()),
-      ...Object.values(planned.clips ?? {}).flat(),
+      ...clipsIn(Object.values(plan.trials).flat()),
+      ...Object.values(plan.clips ?? {}).flat(),
     ]),
   ];
   const { seconds } = await Loader.lend((loader) =>
@@ -213,8 +216,8 @@ async function embedTrials(
   const usable = clips.filter((clip) => seconds.has(clipKey(clip)));
   try {
     const embedded = await embedClips(session, usable, maxLength || Infinity, vad);
-    const valid = vad ? usableTrials(planned.trials.valid, embedded) : [];
-    return { embedded, copies: await embedCopies(session, valid, embedded) };
+    const valid = vad ? usableTrials(plan.trials.valid, embedded) : [];
+    return { embedded, augmented: await embedAugmentedTrials(session, valid, embedded) };
   } finally {
     await session.release();
   }
@@ -226,7 +229,7 @@ export async function evaluateModel(
 ): Promise<Evaluation> {
   if (options.asNorm) requireCohort(model.card);
   const list = options.trials;
-  const planned: Planned =
+  const plan: EvaluationPlan =
     list === undefined
       ? planDataset(model, options)
       : {
@@ -238,25 +241,26 @@ export async function evaluateModel(
             ),
           },
         };
-  const { embedded, copies } = await embedTrials(model, planned, options);
-  const valid = usableTrials(planned.trials.valid, embedded);
+  const { embedded, augmented } = await embedTrials(model, plan, options);
+  const valid = usableTrials(plan.trials.valid, embedded);
   const { pTarget = model.card.thresholds.pTarget, asNorm } = options;
   const canFit = hasTask(valid, 'speaker');
-  const fitted = canFit ? await fitCard(model.card, valid, embedded, pTarget, copies) : model.card;
+  const fitted = canFit
+    ? await fitCard(model.card, valid, embedded, pTarget, augmented)
+    : model.card;
   const sets: Evaluation['sets'] = [];
-  for (const split of planned.reported) {
+  for (const split of plan.reported) {
     const trials = requireTask(
-      usableTrials(planned.trials[split], embedded),
-      planned.data,
+      usableTrials(plan.trials[split], embedded),
+      plan.data,
       list ? 'the list' : `the ${split} split`,
     );
     const scored = await scoreTrials(trials, embedded, asNorm ? fitted.cohort : undefined);
-    const clips =
-      fitted.spoof && scoredClips(trials, embedded, fitted.spoof, planned.clips?.[split]);
+    const clips = fitted.spoof && scoredClips(trials, embedded, fitted.spoof, plan.clips?.[split]);
     sets.push({ split, trials, scored, clips });
   }
   const scoring = scoringOf(fitted, canFit ? 'validation' : 'model', options);
-  return { system: model.location, data: planned.data, scoring, sets, model: { ...model, fitted } };
+  return { system: model.location, data: plan.data, scoring, sets, model: { ...model, fitted } };
 }
 
 export async function evaluate(options: EvaluationOptions): Promise<Evaluation> {

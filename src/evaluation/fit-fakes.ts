@@ -1,4 +1,5 @@
-// Fits what a model stores against fakes: a threshold for the speaker score, and the spoof head's calibration.
+// Fits a model's defences against fakes: a threshold for the speaker score, and the spoof head's
+// calibration.
 import { warn } from '../core/log.js';
 import type { EmbeddedRecording } from '../inference/embed.js';
 import { fitCalibration } from '../scoring/calibration.js';
@@ -6,24 +7,33 @@ import type { Decision, SpoofDecision } from '../scoring/decision.js';
 import { detCurve, equalErrorRate } from '../scoring/metrics.js';
 import { hasTask, type ScoredTrial, scoresFor } from './score-trials.js';
 
-/** Of each kind. With fewer, a fit says more about those clips than about the head. */
-const LEAST_CLIPS = 10;
+/**
+ * The fewest genuine clips, and the fewest fakes. A fit on fewer would describe those clips more
+ * than the head.
+ */
+const MIN_CLIPS = 10;
 
-/** The head is trained on both kinds equally, so its output is a ratio of sorts. */
+/**
+ * The head is trained on balanced classes, so its negated output is roughly a log-likelihood ratio.
+ */
 export const UNFITTED_SPOOF = { calibration: { scale: -1, offset: 0 }, unfitted: true } as const;
 
-/** The decision with a threshold against clones: from the trials' fakes, or else that of `earlier`. */
-export function againstClones(
+/**
+ * Adds a threshold against clones to `decision`. It is fitted on the spoof trials, or else taken
+ * from `previous`.
+ */
+export function fitCloneThreshold(
   decision: Decision,
   all: ScoredTrial[],
-  earlier?: Partial<Decision>,
+  previous?: Partial<Decision>,
 ): Decision {
-  // Other corpora's targets score differently, for reasons that have nothing to do with fakes.
+  // Only speakers who have fakes count: targets from other corpora score differently for unrelated
+  // reasons.
   const cloned = new Set(
     all.filter(({ label }) => label === 'spoof').map(({ speakers }) => speakers?.[0]),
   );
   const trials = all.filter(({ speakers }) => cloned.has(speakers?.[0]));
-  let [clones, cloneCalibration] = [earlier?.thresholds?.clones, earlier?.cloneCalibration];
+  let [clones, cloneCalibration] = [previous?.thresholds?.clones, previous?.cloneCalibration];
   if (hasTask(trials, 'deepfake')) {
     const scores = scoresFor('deepfake', trials);
     const fitted = fitCalibration(scores);
@@ -32,7 +42,7 @@ export function againstClones(
   }
   if (clones === undefined) return decision;
   const { thresholds } = decision;
-  // Poor clones must not open the door to strangers.
+  // Poor clones must not lower the threshold so far that impostors are accepted.
   return {
     ...decision,
     thresholds: { ...thresholds, clones: Math.max(clones, thresholds.eer) },
@@ -48,16 +58,16 @@ export function fitSpoof(spoof: SpoofDecision, trials: ScoredTrial[]): SpoofDeci
     for (const reference of references) genuine.add(reference);
     (label === 'spoof' ? fakes : genuine).add(question as EmbeddedRecording);
   }
-  const [targets, nontargets] = [genuine, fakes].map((own) =>
-    Float64Array.from(own, ({ spoof }) => spoof as number),
+  const [targets, nontargets] = [genuine, fakes].map((recordings) =>
+    Float64Array.from(recordings, ({ spoof }) => spoof as number),
   );
   const calibration = fitCalibration({ targets, nontargets });
-  const fault =
-    Math.min(genuine.size, fakes.size) < LEAST_CLIPS
-      ? `validation has ${genuine.size} genuine clips and ${fakes.size} fakes, where ${LEAST_CLIPS} of each are the least`
+  const problem =
+    Math.min(genuine.size, fakes.size) < MIN_CLIPS
+      ? `validation has ${genuine.size} genuine clips and ${fakes.size} fakes, but at least ${MIN_CLIPS} of each are needed`
       : !(calibration.scale < 0) &&
-        'the spoof head does not tell the fakes of validation from its genuine clips';
-  if (!fault) return { methods: spoof.methods, vocoded: spoof.vocoded, calibration };
-  warn(`${fault}, so the spoof head's calibration is not fitted on them`);
+        'the spoof head does not separate the validation fakes from the genuine clips';
+  if (!problem) return { methods: spoof.methods, vocoded: spoof.vocoded, calibration };
+  warn(`${problem}, so the spoof head's calibration is not fitted on them`);
   return spoof;
 }

@@ -6,17 +6,17 @@ import type { Conditions, Decision } from '../scoring/decision.js';
 import { fitConditions } from '../scoring/fit-conditions.js';
 import { detCurve, equalErrorRate, minimumCost } from '../scoring/metrics.js';
 import { type ModelCard, UNFITTED_AS_NORM } from '../inference/model-card.js';
-import type { Copies } from './copies.js';
-import { againstClones, fitSpoof } from './fit-fakes.js';
+import type { AugmentedTrials } from './augmented-trials.js';
+import { fitCloneThreshold, fitSpoof } from './fit-fakes.js';
 import { hasTask, type ScoredTrial, scoresFor, scoreTrials } from './score-trials.js';
 
 export const DEFAULT_P_TARGET = 0.01;
 
-/** What the trials cannot say about clones is taken from `earlier`. */
+/** If the trials have no fakes, the threshold against clones is taken from `previous`. */
 export function fitDecision(
   trials: ScoredTrial[],
   pTarget = DEFAULT_P_TARGET,
-  earlier?: Partial<Decision>,
+  previous?: Partial<Decision>,
 ): Decision {
   const scores = scoresFor(hasTask(trials, 'speaker') ? 'speaker' : 'deepfake', trials);
   const curve = detCurve(scores);
@@ -28,11 +28,11 @@ export function fitDecision(
     },
     calibration: fitCalibration(scores),
   };
-  return againstClones(decision, trials, earlier);
+  return fitCloneThreshold(decision, trials, previous);
 }
 
 async function conditionsOf(
-  { trials, embedded, originals }: Copies,
+  { trials, embedded, originals }: AugmentedTrials,
   cohort?: Float32Array[],
 ): Promise<Conditions | undefined> {
   const scored = await scoreTrials(trials, embedded, cohort);
@@ -54,22 +54,24 @@ async function conditionsOf(
   );
 }
 
-type Unfitted = Pick<ModelCard, 'sampleRate' | 'config' | 'cohort' | 'spoof'> & Partial<ModelCard>;
+type UnfittedCard = Pick<ModelCard, 'sampleRate' | 'config' | 'cohort' | 'spoof'> &
+  Partial<ModelCard>;
 
 /**
- * The card with its decisions fitted anew, and their conditions if there are `copies`. Without fakes,
- * what it holds against them stays as it is.
+ * The card with its thresholds and calibration refitted, and their dependence on recording
+ * conditions if `augmented` is given. If the trials have no fakes, the card's settings against
+ * fakes are kept.
  */
 export async function fitCard(
-  card: Unfitted,
+  card: UnfittedCard,
   trials: Trial[],
   embedded: Map<string, EmbeddedRecording>,
   pTarget?: number,
-  copies?: Copies,
+  augmented?: AugmentedTrials,
 ): Promise<ModelCard> {
   const decide = async (scored: ScoredTrial[], cohort?: Float32Array[]): Promise<Decision> => ({
     ...fitDecision(scored, pTarget, cohort ? card.asNorm : card),
-    conditions: copies && (await conditionsOf(copies, cohort)),
+    conditions: augmented && (await conditionsOf(augmented, cohort)),
   });
   const cosines = await scoreTrials(trials, embedded);
   const asNorm =

@@ -5,7 +5,7 @@ import { looksLikeNumber, numberReader, readTable } from '../formats/text/table.
 import { forwardSlashes, lineError } from '../formats/text/text.js';
 import type { ScoredTrial } from './score-trials.js';
 
-const pairOf = (reference: string, question: string): string =>
+const pairKey = (reference: string, question: string): string =>
   forwardSlashes(`${reference}\n${question}`).normalize();
 
 export function readKeyedScores(file: string, key: string, scoreColumn?: string): ScoredTrial[] {
@@ -17,7 +17,7 @@ export function readKeyedScores(file: string, key: string, scoreColumn?: string)
     },
     required: ['reference', 'question', 'score'],
     layouts: [
-      // Names may be numbers too, but whole ones.
+      // Names may be numbers too, but only integers.
       {
         order: ['score', 'reference', 'question'],
         accepts: ([a, , c]) =>
@@ -29,7 +29,7 @@ export function readKeyedScores(file: string, key: string, scoreColumn?: string)
   const [scores, numbers] = [new Map<string, number>(), numberReader(file, 'score')];
   for (const { line, cells } of rows) {
     const [pair, score] = [
-      pairOf(cells.reference, cells.question),
+      pairKey(cells.reference, cells.question),
       numbers.read(line, cells.score),
     ];
     if (scores.has(pair) && !Object.is(scores.get(pair), score))
@@ -43,7 +43,7 @@ export function readKeyedScores(file: string, key: string, scoreColumn?: string)
   numbers.check();
   const unused = new Set(scores.keys());
   const trials = Array.from(listedTrials(key), ({ line, reference, question, label, attack }) => {
-    const pair = pairOf(reference, question);
+    const pair = pairKey(reference, question);
     const score = scores.get(pair);
     if (score === undefined)
       throw lineError(key, line, `"${reference} ${question}" has no score in ${file}`);
@@ -51,6 +51,6 @@ export function readKeyedScores(file: string, key: string, scoreColumn?: string)
     return { label, score, method: (label === 'spoof' && attack) || undefined };
   });
   if (unused.size > 0)
-    warn(`${file}: ${unused.size} scores are of no trial in ${key}, and are left out`);
+    warn(`${file}: ${unused.size} scores match no trial in ${key}, and are left out`);
   return trials;
 }

@@ -1,9 +1,9 @@
 // Scores that some system has already produced, with their labels.
 import { GENUINE_WORD } from '../corpus/manifest.js';
 import {
-  labelNamed,
-  LABEL_NAMES,
-  readLabel,
+  parseLabel,
+  LABEL_COLUMNS,
+  requireLabel,
   type TrialLabel,
 } from '../corpus/trials/trial-list.js';
 import { InputError } from '../core/errors.js';
@@ -17,9 +17,9 @@ const SASV_LABELS = ['spoof', 'target', 'nontarget'] as const;
 
 /** A countermeasure's scores are higher for genuine speech. */
 const labelOf = (text: string): TrialLabel | undefined =>
-  GENUINE_WORD.test(text) ? 'target' : labelNamed(text);
+  GENUINE_WORD.test(text) ? 'target' : parseLabel(text);
 
-/** A score of 1.000000 could be a label, but not beside a label that is written as one. */
+/** A score of 1.000000 could be a label, but not if the other cell is a label without decimals. */
 const isScoreAndLabel = (score: string, label: string): boolean =>
   looksLikeNumber(score) &&
   labelOf(label) !== undefined &&
@@ -57,7 +57,7 @@ function readLabelled(file: string, scoreColumn?: string): ScoredTrial[] {
     ...readTable(file, {
       columns: {
         score: scoreColumn ? [scoreColumn] : ['score', 'asv_score', 'similarity'],
-        label: [...LABEL_NAMES, 'sasv_label', 'asv_label'],
+        label: [...LABEL_COLUMNS, 'sasv_label', 'asv_label'],
         sasv: ['sasv_label'],
         referenceSpeaker: ['reference_speaker'],
         questionSpeaker: ['question_speaker'],
@@ -72,7 +72,7 @@ function readLabelled(file: string, scoreColumn?: string): ScoredTrial[] {
     const isNumbered = cells.sasv !== '' && looksLikeNumber(cells.sasv);
     const label = isNumbered
       ? SASV_LABELS[Number(cells.sasv.replace(',', '.'))]
-      : (labelOf(cells.label) ?? readLabel(file, line, cells.label));
+      : (labelOf(cells.label) ?? requireLabel(file, line, cells.label));
     if (!label)
       throw lineError(
         file,

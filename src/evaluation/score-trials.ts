@@ -16,7 +16,7 @@ export interface ScoredTrial {
   speakers?: [string, string];
   /** How the questioned clip was faked. */
   method?: string;
-  /** What was compared. Scores from a file do not say. */
+  /** The trial and its embeddings. They are absent for scores from a file. */
   trial?: Trial;
   references?: EmbeddedRecording[];
   question?: EmbeddedRecording;
@@ -29,14 +29,17 @@ export function* clipsIn(trials: Trial[]): Generator<Clip> {
   for (const trial of trials) yield* [...referencesOf(trial), trial.question];
 }
 
-/** Cosine scores, or AS-Norm scores when a cohort is given. Several references count by their mean direction. */
+/**
+ * Cosine scores, or AS-Norm scores when a cohort is given. Several references are averaged into one
+ * unit vector.
+ */
 export async function scoreTrials(
   trials: Trial[],
   embedded: Map<string, EmbeddedRecording>,
   cohort?: Float32Array[],
 ): Promise<ScoredTrial[]> {
   const rows = new Map(Array.from(embedded.keys(), (key, row) => [key, row]));
-  // One row for each clip, and then for each enrolment of several.
+  // One row for each clip, and then one for each enrolment of several clips.
   const sides = Array.from(embedded.values(), (each) => [each]);
   const rowOf = (clips: readonly Clip[]): number => {
     const keys = clips.map(clipKey);
@@ -48,8 +51,10 @@ export async function scoreTrials(
   const first = Int32Array.from(trials, (trial) => rowOf(referencesOf(trial)));
   const second = Int32Array.from(trials, ({ question }) => rowOf([question]));
   const data = concatenate(
-    sides.map((own) =>
-      own.length > 1 ? meanDirection(own.map(({ embedding }) => embedding)) : own[0].embedding,
+    sides.map((recordings) =>
+      recordings.length > 1
+        ? meanDirection(recordings.map(({ embedding }) => embedding))
+        : recordings[0].embedding,
     ),
   );
   const scores = await scorePairs(
@@ -76,14 +81,16 @@ export async function scoreTrials(
 export type Task = 'speaker' | 'deepfake' | 'sasv';
 
 /** The trials that each task must reject. All of them accept the targets. */
-export const REJECTED: Record<Task, TrialLabel[]> = {
+export const NEGATIVE_LABELS: Record<Task, TrialLabel[]> = {
   speaker: ['nontarget'],
   deepfake: ['spoof'],
   sasv: ['nontarget', 'spoof'],
 };
 
 export const hasTask = (trials: { label: TrialLabel }[], task: Task): boolean =>
-  ['target', ...REJECTED[task]].every((wanted) => trials.some(({ label }) => label === wanted));
+  ['target', ...NEGATIVE_LABELS[task]].every((wanted) =>
+    trials.some(({ label }) => label === wanted),
+  );
 
 export function scoresFor(
   task: Task,
@@ -93,7 +100,7 @@ export function scoresFor(
   const [targets, nontargets]: number[][] = [[], []];
   for (const trial of trials) {
     if (trial.label === 'target') targets.push(scoreOf(trial));
-    else if (REJECTED[task].includes(trial.label)) nontargets.push(scoreOf(trial));
+    else if (NEGATIVE_LABELS[task].includes(trial.label)) nontargets.push(scoreOf(trial));
   }
   return { targets: Float64Array.from(targets), nontargets: Float64Array.from(nontargets) };
 }

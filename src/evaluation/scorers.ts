@@ -15,7 +15,7 @@ export interface Scoring {
   fitted?: { decision: Decision; spoof?: SpoofDecision; from: 'validation' | 'model' };
 }
 
-type OfTrial = (trial: ScoredTrial) => number;
+type TrialScorer = (trial: ScoredTrial) => number;
 
 export const trialDecision = (
   decision: Decision,
@@ -32,39 +32,41 @@ export const judgeTrial = (
     spoofScores(spoof, trial.references ?? [], trial),
   );
 
-export interface TaskScorers {
+interface TaskScorers {
   isFused: boolean;
-  scoreOf: OfTrial;
-  /** The rest needs thresholds. A trial is accepted if its margin is not below zero. */
-  decided?: { threshold: number; marginOf: OfTrial; ratioOf: OfTrial };
+  scoreOf: TrialScorer;
+  /** Present only with fitted thresholds. A trial is accepted if its margin is not below zero. */
+  decided?: { threshold: number; marginOf: TrialScorer; llrOf: TrialScorer };
 }
 
 export function scorersFor(task: Task, { fitted }: Pick<Scoring, 'fitted'>): TaskScorers {
-  const scoreOf: OfTrial = ({ score }) => score;
+  const scoreOf: TrialScorer = ({ score }) => score;
   if (!fitted) return { isFused: false, scoreOf };
   if (task !== 'speaker' && fitted.spoof) {
-    const fused: OfTrial = (trial) => judgeTrial(fitted, trial).deepfake?.fusedLlr ?? NaN;
-    const marginOf: OfTrial = (trial) => {
+    const fused: TrialScorer = (trial) => judgeTrial(fitted, trial).deepfake?.fusedLlr ?? NaN;
+    const marginOf: TrialScorer = (trial) => {
       const { score, threshold, deepfake, accept } = judgeTrial(fitted, trial);
       const { fusedLlr = NaN, fusedThreshold = NaN } = deepfake ?? {};
       const margin = Math.min(
         fitted.decision.calibration.scale * (score - threshold),
         fusedLlr - fusedThreshold,
       );
-      // For a voice that is clearly another's, the two fused figures round to one.
+      // For a clear impostor, the fused LLR and its threshold round to the same number, so `accept`
+      // sets the sign.
       return accept ? Math.max(0, margin) : Math.min(-Number.MIN_VALUE, margin);
     };
-    // A clear voice gets this ratio where nothing speaks for or against a fake.
+    // ln 2 is the fused LLR of a clear target with no evidence for or against a fake.
     return {
       isFused: true,
       scoreOf: fused,
-      decided: { threshold: Math.LN2, marginOf, ratioOf: fused },
+      decided: { threshold: Math.LN2, marginOf, llrOf: fused },
     };
   }
-  const limitOf = ({ thresholds: { eer, clones = eer } }: Decision): number =>
+  const thresholdOf = ({ thresholds: { eer, clones = eer } }: Decision): number =>
     task === 'speaker' ? eer : clones;
-  const marginOf: OfTrial = (trial) => trial.score - limitOf(trialDecision(fitted.decision, trial));
-  const ratioOf: OfTrial = (trial) => {
+  const marginOf: TrialScorer = (trial) =>
+    trial.score - thresholdOf(trialDecision(fitted.decision, trial));
+  const llrOf: TrialScorer = (trial) => {
     const { calibration, cloneCalibration = calibration } = trialDecision(fitted.decision, trial);
     const [speaker, clone] = [calibration, cloneCalibration].map((each) =>
       toLlr(each, trial.score),
@@ -74,6 +76,6 @@ export function scorersFor(task: Task, { fitted }: Pick<Scoring, 'fitted'>): Tas
   return {
     isFused: false,
     scoreOf,
-    decided: { threshold: limitOf(fitted.decision), marginOf, ratioOf },
+    decided: { threshold: thresholdOf(fitted.decision), marginOf, llrOf },
   };
 }

@@ -21,25 +21,28 @@ function readEmbeddings(file: string): [string, StoredEmbedding][] {
   throw new InputError(`${file}: not embeddings as .json, .csv, .npz, or Kaldi's ark or scp`);
 }
 
-/** With a slash before it, and without the ending of an audio file. */
-const plain = (name: string): string =>
+/** The path with a leading slash, and without an audio extension. */
+const normalisePath = (name: string): string =>
   path.posix
     .join('/', forwardSlashes(name).normalize())
     .replace(/\.(wav|flac|mp3|m4a|ogg|opus|sph)$/i, '');
 
-/** An id fits a name if either is the end of the other, or it is the name with dashes, as Kaldi's are. */
+/**
+ * An id matches a name if either is a suffix of the other, or if the id is the name with dashes for
+ * slashes, as in Kaldi.
+ */
 function matcher(ids: string[]): (name: string) => string[] {
   const exact = new Set(ids);
   const byFile = groupBy(
-    ids.map((id) => [id, plain(id)]),
-    ([, own]) => path.posix.basename(own),
+    ids.map((id) => [id, normalisePath(id)]),
+    ([, normalised]) => path.posix.basename(normalised),
   );
   return (name) => {
-    const wanted = plain(name);
+    const wanted = normalisePath(name);
     const same = [name, wanted.slice(1).replaceAll('/', '-')].find((id) => exact.has(id));
     if (same !== undefined) return [same];
     return (byFile.get(path.posix.basename(wanted)) ?? [])
-      .filter(([, own]) => own.endsWith(wanted) || wanted.endsWith(own))
+      .filter(([, normalised]) => normalised.endsWith(wanted) || wanted.endsWith(normalised))
       .map(([id]) => id);
   };
 }
@@ -54,22 +57,22 @@ export function storedTrials(
   const idsFor = matcher([...stored.keys()]);
   const embedded = new Map<string, EmbeddedRecording>();
   const missing = new Set<string>();
-  const open = (name: string): void => {
+  const load = (name: string): void => {
     if (embedded.has(name) || missing.has(name)) return;
     const ids = idsFor(name);
     if (ids.length > 1)
       throw new InputError(`${file}: "${name}" could be any of ${abridged(ids, 3)}`);
     if (ids.length === 0) return void missing.add(name);
-    const { warnings, ...own } = parseEmbedding(
+    const { warnings, ...recording } = parseEmbedding(
       stored.get(ids[0]) as StoredEmbedding,
       `${file}: ${ids[0]}`,
       size,
     );
-    size = own.embedding.length;
-    embedded.set(name, { ...own, warningCodes: warnings.map(({ code }) => code) });
+    size = recording.embedding.length;
+    embedded.set(name, { ...recording, warningCodes: warnings.map(({ code }) => code) });
   };
   const trials = readTrialList(list).map(({ reference, question, label }): Trial => {
-    [reference, question].forEach(open);
+    [reference, question].forEach(load);
     return {
       reference: { path: reference, speaker: '' },
       question: { path: question, speaker: '' },
@@ -77,9 +80,9 @@ export function storedTrials(
       list,
     };
   });
-  const lack = `${file}: has no embedding for ${abridged([...missing], 5)}`;
+  const message = `${file}: has no embedding for ${abridged([...missing], 5)}`;
   if (missing.size > 0 && !skipBadFiles)
-    throw new InputError(`${lack}; --skip-bad-files leaves their trials out`);
-  if (missing.size > 0) warn(`${lack}, so their trials are left out`);
+    throw new InputError(`${message}; --skip-bad-files leaves their trials out`);
+  if (missing.size > 0) warn(`${message}, so their trials are left out`);
   return { trials, embedded };
 }

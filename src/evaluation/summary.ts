@@ -20,7 +20,13 @@ import {
   type Scores,
 } from '../scoring/metrics.js';
 import { breakdown, type Group, type WorstTrial, worstTrials } from './breakdown.js';
-import { referencesOf, REJECTED, type ScoredTrial, scoresFor, type Task } from './score-trials.js';
+import {
+  referencesOf,
+  NEGATIVE_LABELS,
+  type ScoredTrial,
+  scoresFor,
+  type Task,
+} from './score-trials.js';
 import { scorersFor, type Scoring, trialDecision } from './scorers.js';
 
 interface MethodResult {
@@ -31,7 +37,10 @@ interface MethodResult {
   seen: boolean | null;
 }
 
-/** The confusion counts, `far` and `frr` are taken at `threshold`, as moved for each trial's recordings. Rates are fractions. */
+/**
+ * The confusion counts, `far` and `frr` are taken at `threshold`, adjusted for each trial's
+ * recording conditions. Rates are fractions.
+ */
 export interface TaskResult extends Confusion {
   split: string;
   task: Task;
@@ -45,13 +54,16 @@ export interface TaskResult extends Confusion {
   targets: number;
   nontargets: number;
   eer: number;
-  /** A 95% interval, from redrawing `intervalOver`; left out where that cannot tell. */
+  /** A 95% bootstrap interval over `intervalOver`; absent if there is too little data for one. */
   eerInterval?: [number, number];
   intervalOver: 'speakers' | 'trials';
   minDcf: number;
   pTarget: number;
   auc: number;
-  /** Of the calibrated scores. Without a calibration: of a file's scores as they are, or else null. */
+  /**
+   * The Cllr of the calibrated scores. Without a calibration, it is that of a file's raw scores, or
+   * else null.
+   */
   cllr: number | null;
   minCllr: number;
   farAtFrr1: number;
@@ -68,7 +80,7 @@ export interface TaskResult extends Confusion {
   methods?: MethodResult[];
   hardestMethod?: string;
   breakdown: Group[];
-  /** One for each kind of flaw among the recordings. */
+  /** One for each warning code among the recordings. */
   warnings: Warning[];
 }
 
@@ -78,7 +90,7 @@ export interface Summary {
   scores: Scores;
   curve: DetCurve;
   worst: WorstTrial[];
-  /** The task's trials, as they are redrawn. */
+  /** The task's trials, in the form that the bootstrap resamples. */
   grouped: GroupedTrial[];
 }
 
@@ -98,14 +110,14 @@ function originOf(
 }
 
 function warningsOf(trials: ScoredTrial[]): Warning[] {
-  const flaws = new Map<object, [string, WarningCode[]]>();
+  const codes = new Map<object, [string, WarningCode[]]>();
   for (const { trial, references = [], question } of trials) {
     if (!trial || !question) continue;
     const clips = [...referencesOf(trial), trial.question];
     for (const [i, side] of [...references, question].entries())
-      if (!flaws.has(side)) flaws.set(side, [clipKey(clips[i]), side.warningCodes ?? []]);
+      if (!codes.has(side)) codes.set(side, [clipKey(clips[i]), side.warningCodes ?? []]);
   }
-  return summariseWarnings(flaws.values());
+  return summariseWarnings(codes.values());
 }
 
 function byMethod(
@@ -118,10 +130,10 @@ function byMethod(
     trials.filter(({ label, method }) => label === 'spoof' && method),
     ({ method }) => method as string,
   );
-  const methods = Array.from(groups, ([method, own]) => ({
+  const methods = Array.from(groups, ([method, methodTrials]) => ({
     method,
-    eer: eerOf({ targets, nontargets: Float64Array.from(own, scoreOf) }),
-    trials: own.length,
+    eer: eerOf({ targets, nontargets: Float64Array.from(methodTrials, scoreOf) }),
+    trials: methodTrials.length,
     seen: name === 'given' ? null : (fitted?.spoof?.methods.includes(method) ?? false),
   })).sort((a, b) => b.eer - a.eer || a.method.localeCompare(b.method));
   return { methods, hardestMethod: methods[0]?.method };
@@ -134,17 +146,19 @@ export function summarise(
   scoring: Scoring,
 ): Summary {
   const { fitted, pTarget } = scoring;
-  const trials = all.filter(({ label }) => label === 'target' || REJECTED[task].includes(label));
+  const trials = all.filter(
+    ({ label }) => label === 'target' || NEGATIVE_LABELS[task].includes(label),
+  );
   const { isFused, scoreOf, decided } = scorersFor(task, scoring);
   const scores = scoresFor(task, trials, scoreOf);
   const curve = detCurve(scores);
-  const [equal, cheapest] = [equalErrorRate(curve), minimumCost(curve, pTarget)];
-  const threshold = decided?.threshold ?? equal.threshold;
+  const [atEer, atMinDcf] = [equalErrorRate(curve), minimumCost(curve, pTarget)];
+  const threshold = decided?.threshold ?? atEer.threshold;
   const margins = new Map(
     trials.map((trial) => [trial, decided?.marginOf(trial) ?? scoreOf(trial) - threshold]),
   );
   const scorers = { scoreOf, marginOf: (trial: ScoredTrial) => margins.get(trial) as number };
-  const ratios = decided && !isFused ? scoresFor(task, trials, decided.ratioOf) : scores;
+  const llrs = decided && !isFused ? scoresFor(task, trials, decided.llrOf) : scores;
   const hasSpeakers = trials.every(({ speakers }) => speakers);
   const grouped = trials.map((trial) => ({
     score: scoreOf(trial),
@@ -158,14 +172,14 @@ export function summarise(
     ...originOf(trials, scoring),
     targets: scores.targets.length,
     nontargets: scores.nontargets.length,
-    eer: equal.eer,
+    eer: atEer.eer,
     eerInterval: eerInterval(grouped, curve),
     intervalOver: hasSpeakers ? 'speakers' : 'trials',
-    minDcf: cheapest.minDcf,
+    minDcf: atMinDcf.minDcf,
     pTarget,
     auc: areaUnderCurve(curve),
-    cllr: fitted || scoring.name === 'given' ? cllr(ratios) : null,
-    minCllr: minCllr(fitted?.decision.conditions ? detCurve(ratios) : curve),
+    cllr: fitted || scoring.name === 'given' ? cllr(llrs) : null,
+    minCllr: minCllr(fitted?.decision.conditions ? detCurve(llrs) : curve),
     farAtFrr1: farAtFrr(curve, 0.01),
     farAtFrr5: farAtFrr(curve, 0.05),
     threshold,
@@ -176,21 +190,22 @@ export function summarise(
   };
   if (isFused) result.speakerScoreEer = eerOf(scoresFor(task, trials));
   if (task === 'speaker') {
-    const strict = fitted?.decision.thresholds.minDcf ?? cheapest.threshold;
+    const minDcfThreshold = fitted?.decision.thresholds.minDcf ?? atMinDcf.threshold;
     const marginOf = (trial: ScoredTrial): number =>
-      trial.score - (fitted ? trialDecision(fitted.decision, trial).thresholds.minDcf : strict);
+      trial.score -
+      (fitted ? trialDecision(fitted.decision, trial).thresholds.minDcf : minDcfThreshold);
     const errors = confusion(scoresFor(task, trials, marginOf), 0);
     result.atMinDcfThreshold = {
-      threshold: strict,
+      threshold: minDcfThreshold,
       dcf: detectionCost(errors.frr, errors.far, pTarget),
       ...errors,
     };
   } else if (task === 'deepfake') Object.assign(result, byMethod(trials, scores, scoreOf, scoring));
   else {
-    const [others, fakes] = (['speaker', 'deepfake'] as const).map(
+    const [impostors, fakes] = (['speaker', 'deepfake'] as const).map(
       (part) => scoresFor(part, trials, scoreOf).nontargets,
     );
-    result.minADcf = minADcf(scores.targets, others, fakes);
+    result.minADcf = minADcf(scores.targets, impostors, fakes);
   }
   return { result, scores, curve, grouped, worst: worstTrials(trials, scorers) };
 }

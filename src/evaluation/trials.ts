@@ -1,4 +1,4 @@
-// The trials of a split: the corpus's own list if it has one, and a seeded draw otherwise.
+// The trials of a split: the corpus's list if it has one, and a seeded sample otherwise.
 import { groupBy } from '../core/collections.js';
 import { warn } from '../core/log.js';
 import { Random } from '../core/random.js';
@@ -11,19 +11,15 @@ import {
 } from '../corpus/manifest.js';
 import type { Trial, TrialLabel } from '../corpus/trials/trial-list.js';
 import { trialsInCorpus } from '../corpus/trials/listed-trials.js';
-import { everySpoofTrial, everyTrial } from './every-pair.js';
+import { allSpoofTrials, allSpeakerTrials } from './every-pair.js';
 
 const PARTNERS = { target: 5, nontarget: 20, spoof: 8 };
 const MAX_REFERENCES = 20_000;
 
-export function* clipsOf(trials: Trial[]): Generator<Clip> {
-  for (const { reference, question, enrolment = [reference] } of trials)
-    yield* [...enrolment, question];
-}
-
 /**
- * Pairs each clip with a few of its speaker's, from other sessions where there are any, and with
- * more of other speakers. No pair comes twice, and all pairs are never formed.
+ * Pairs each clip with a few clips of its speaker, from other sessions where there are any, and
+ * with more clips of other speakers. No pair occurs twice, and the set of all pairs is never
+ * formed.
  */
 export function drawTrials(clips: Clip[]): Trial[] {
   const random = new Random('trials');
@@ -38,16 +34,19 @@ export function drawTrials(clips: Clip[]): Trial[] {
       label: reference.speaker === question.speaker ? 'target' : 'nontarget',
     });
   };
-  const everyone = [...clips.keys()];
-  for (const a of random.sample(everyone, MAX_REFERENCES)) {
+  const indices = [...clips.keys()];
+  for (const a of random.sample(indices, MAX_REFERENCES)) {
     const { speaker, session } = clips[a];
-    const own = random.sample(groups.get(speaker) ?? [], 200).filter((b) => b !== a);
-    const elsewhere = own.filter((b) => clips[b].session !== session);
-    const others = random
-      .sample(everyone, 10 * PARTNERS.nontarget)
+    const sameSpeaker = random.sample(groups.get(speaker) ?? [], 200).filter((b) => b !== a);
+    const otherSessions = sameSpeaker.filter((b) => clips[b].session !== session);
+    const impostors = random
+      .sample(indices, 10 * PARTNERS.nontarget)
       .filter((b) => clips[b].speaker !== speaker);
-    const targets = (elsewhere.length > 0 ? elsewhere : own).slice(0, PARTNERS.target);
-    for (const b of [...targets, ...others.slice(0, PARTNERS.nontarget)]) {
+    const targets = (otherSessions.length > 0 ? otherSessions : sameSpeaker).slice(
+      0,
+      PARTNERS.target,
+    );
+    for (const b of [...targets, ...impostors.slice(0, PARTNERS.nontarget)]) {
       const pair = Math.min(a, b) * clips.length + Math.max(a, b);
       if (!seen.has(pair)) add(a, b);
       seen.add(pair);
@@ -64,7 +63,10 @@ function drawSpoofTrials(trials: Trial[], fakes: Clip[]): Trial[] {
   const random = new Random('spoof trials');
   const speakers = groupBy(fakes, ({ speaker }) => speaker);
   const indexed = new Map(
-    Array.from(speakers, ([speaker, own]) => [speaker, groupBy(own, utteranceOf)]),
+    Array.from(speakers, ([speaker, speakerFakes]) => [
+      speaker,
+      groupBy(speakerFakes, utteranceOf),
+    ]),
   );
   const used = new Map<Clip, Set<Clip>>();
   return trials
@@ -88,11 +90,12 @@ function drawSpoofTrials(trials: Trial[], fakes: Clip[]): Trial[] {
     });
 }
 
-function listedAmong(file: string, whole: Manifest, kept: Manifest, split: Split): Trial[] {
+function usableListedTrials(file: string, full: Manifest, kept: Manifest, split: Split): Trial[] {
   const usable = new Set(kept.clips[split].concat(kept.fakes[split]));
-  // Half an enrolment would be another trial, so a speaker who is kept keeps all of it.
+  // A partial enrolment would make a different trial, so a speaker who is kept keeps every
+  // enrolment clip.
   const speakers = new Set(speakersOf(kept.clips[split]));
-  const listed = trialsInCorpus(file, whole.clips[split], whole.fakes[split]);
+  const listed = trialsInCorpus(file, full.clips[split], full.fakes[split]);
   const trials = listed.filter(
     ({ reference, question, enrolment }) =>
       usable.has(question) &&
@@ -110,31 +113,33 @@ function listedAmong(file: string, whole: Manifest, kept: Manifest, split: Split
 
 interface TrialSettings {
   everyPair?: boolean;
-  /** Vocoded speech counts as its speaker's own. */
+  /** Vocoded speech counts as genuine speech of its speaker. */
   vocodedIsGenuine?: boolean;
 }
 
 /**
- * The trials of a split of `kept`, which is `whole` after limits and without bad files. Any kind of
- * trial that the corpus's own list lacks is drawn.
+ * The trials of a split of `kept`, which is `full` after limits and without bad files. Any kind of
+ * trial that the corpus's list lacks is sampled.
  */
 export function splitTrials(
-  whole: Manifest,
+  full: Manifest,
   kept: Manifest,
   split: Split,
   { everyPair, vocodedIsGenuine }: TrialSettings = {},
 ): Trial[] {
-  const [clips, fakes, file] = [kept.clips[split], kept.fakes[split], whole.trialFiles[split]];
-  let trials = file && !everyPair ? listedAmong(file, whole, kept, split) : [];
+  const [clips, fakes, file] = [kept.clips[split], kept.fakes[split], full.trialFiles[split]];
+  let trials = file && !everyPair ? usableListedTrials(file, full, kept, split) : [];
   const lacks = (label: TrialLabel): boolean => !trials.some((trial) => trial.label === label);
   const lacking = new Set((['target', 'nontarget'] as TrialLabel[]).filter(lacks));
   if (lacking.size > 0)
     trials = trials.concat(
-      (everyPair ? everyTrial(clips) : drawTrials(clips)).filter(({ label }) => lacking.has(label)),
+      (everyPair ? allSpeakerTrials(clips) : drawTrials(clips)).filter(({ label }) =>
+        lacking.has(label),
+      ),
     );
   if (lacks('spoof'))
     trials = trials.concat(
-      everyPair ? everySpoofTrial(clips, fakes) : drawSpoofTrials(trials, fakes),
+      everyPair ? allSpoofTrials(clips, fakes) : drawSpoofTrials(trials, fakes),
     );
   return trials.map((trial) =>
     vocodedIsGenuine && trial.question.fake?.isVocoded ? { ...trial, label: 'target' } : trial,

@@ -8,11 +8,11 @@ import { decodeNpy } from '../formats/tensors/npy.js';
 import { readTensorFile } from '../formats/torch/torch.js';
 import { readVersioned } from '../formats/text/versioned.js';
 
-/** Fewer have no deviation. */
-const LEAST_MEMBERS = 2;
+/** A standard deviation needs two scores. */
+const MIN_COHORT_SIZE = 2;
 
 /** What `voxmetric embed --out` writes. */
-function readEmbedded(file: string): Record<string, NdArray> {
+function readEmbedOutput(file: string): Record<string, NdArray> {
   const content = readVersioned<{ embeddings: { vector: number[] }[] }>(file, 1);
   try {
     const rows = (content?.embeddings as { vector: number[] }[]).map(({ vector }, i) => [
@@ -26,7 +26,7 @@ function readEmbedded(file: string): Record<string, NdArray> {
 }
 
 function readArrays(file: string): Record<string, NdArray> {
-  if (/\.json$/i.test(file)) return readEmbedded(file);
+  if (/\.json$/i.test(file)) return readEmbedOutput(file);
   if (looksLikeKaldiVectors(file))
     return Object.fromEntries(
       Array.from(readKaldiVectors(file), ([id, data]) => [id, { shape: [data.length], data }]),
@@ -45,11 +45,11 @@ export function readCohort(file: string, size: number): Float32Array[] {
       `${file}: its ${name} has the shape [${shape}], but the model's embeddings have ${size} values`,
     );
   });
-  if (members.length < LEAST_MEMBERS)
-    throw new InputError(`${file}: a cohort needs at least ${LEAST_MEMBERS} embeddings`);
+  if (members.length < MIN_COHORT_SIZE)
+    throw new InputError(`${file}: a cohort needs at least ${MIN_COHORT_SIZE} embeddings`);
   return members.map((member, i) => {
-    const energy = dot(member, member);
-    if (energy > 0 && energy < Infinity) return meanDirection([member]);
+    const squaredNorm = dot(member, member);
+    if (squaredNorm > 0 && squaredNorm < Infinity) return meanDirection([member]);
     throw new InputError(`${file}: embedding ${i + 1} is all zeros, or is not finite`);
   });
 }

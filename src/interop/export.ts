@@ -31,14 +31,14 @@ export interface ExportOptions extends ModelChoice {
 const isQuantized = ({ constants }: OnnxGraph): boolean =>
   constants.some(({ type }) => type === 'int8');
 
-function inIntegers(graph: OnnxGraph): OnnxGraph {
+function toInt8(graph: OnnxGraph): OnnxGraph {
   const result = quantized(graph);
   if (!isQuantized(result))
     warn('no layer is large enough to gain from int8, so all stay as they are');
   return result;
 }
 
-async function ownOnnx(
+async function voxmetricOnnx(
   model: ModelFile,
   { verifier, quantize }: ExportOptions,
 ): Promise<Uint8Array> {
@@ -48,7 +48,7 @@ async function ownOnnx(
   try {
     let graph = decodeOnnx(bytes);
     if (quantize && isQuantized(graph)) throw new InputError(`${location}: is quantized already`);
-    if (quantize) graph = inIntegers(graph);
+    if (quantize) graph = toInt8(graph);
     return await (verifier
       ? encodeVerifier(graph, card)
       : withOnnxMetadata(encodeOnnx(graph), readOnnxMetadata(bytes)));
@@ -70,10 +70,10 @@ async function weightsOf({ location, run }: ModelFile): Promise<StoredWeights> {
 async function sherpaOnnx(model: ModelFile, { quantize }: ExportOptions): Promise<Uint8Array> {
   const { sherpaModel } = await import('./sherpa.js');
   const { graph, metadata } = await sherpaModel(await weightsOf(model), model.location);
-  return withOnnxMetadata(encodeOnnx(quantize ? inIntegers(graph) : graph), metadata);
+  return withOnnxMetadata(encodeOnnx(quantize ? toInt8(graph) : graph), metadata);
 }
 
-function checkOptions({ format = 'onnx', verifier, quantize }: ExportOptions): void {
+function validateOptions({ format = 'onnx', verifier, quantize }: ExportOptions): void {
   if (!['onnx', 'sherpa', 'speechbrain'].includes(format))
     throw new InputError(`unknown format "${format}"; choose from: onnx, sherpa, speechbrain`);
   if (quantize && quantize !== 'int8')
@@ -84,7 +84,7 @@ function checkOptions({ format = 'onnx', verifier, quantize }: ExportOptions): v
     throw new InputError('--quantize does not go with --format speechbrain');
 }
 
-/** Nothing is written if any file is in the way. */
+/** Nothing is written if a different file exists at any of the paths, unless `force` is set. */
 function writeAll(files: [string, Uint8Array][], force?: boolean): void {
   for (const [file, bytes] of force ? [] : files) {
     if (fs.existsSync(file) && !readBytes(file).equals(bytes)) {
@@ -98,7 +98,7 @@ function writeAll(files: [string, Uint8Array][], force?: boolean): void {
 
 /** Returns the path that was written. */
 export async function exportModel(options: ExportOptions): Promise<string> {
-  checkOptions(options);
+  validateOptions(options);
   const model = await readModel(options);
   const { format = 'onnx', verifier, quantize, force } = options;
   if (format !== 'onnx' && model.location === MINI.folder)
@@ -120,7 +120,7 @@ export async function exportModel(options: ExportOptions): Promise<string> {
     );
     return folder;
   }
-  const bytes = await (format === 'sherpa' ? sherpaOnnx : ownOnnx)(model, options);
+  const bytes = await (format === 'sherpa' ? sherpaOnnx : voxmetricOnnx)(model, options);
   const { out = '.' } = options;
   const parts = [verifier ? 'verifier' : 'model', format === 'sherpa' && format, quantize];
   const name = `${parts.filter(Boolean).join('-')}.onnx`;

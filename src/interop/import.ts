@@ -51,11 +51,11 @@ export interface ImportOptions extends FittingOptions {
   model: string;
   /** The new folder; by default one under checkpoints/. */
   out?: string;
-  /** The model's file within the folder or repository, if it has none of the usual names. */
+  /** The model's file within the folder or repository, if it has none of the default names. */
   file?: string;
   /** Embeddings for AS-Norm: a path, or the name of a file that comes with the model. */
   cohort?: string;
-  /** For a model of 3D-Speaker or WeSpeaker: whose features to give it. */
+  /** For a model of 3D-Speaker or WeSpeaker: which toolkit's features it was trained on. */
   features?: FeatureConvention;
 }
 
@@ -73,31 +73,31 @@ export interface ImportResult {
 type Imported = ModelFile & { stored?: StoredWeights };
 
 /** A name within a repository becomes a path in the cache, so it must stay inside. */
-function innerName(name: string, flag: string): string {
+function validateInnerName(name: string, flag: string): string {
   if (name.split(/[/\\]/).every((part) => /^[^.]/.test(part))) return name;
   throw new InputError(`${flag} ${name}: no such file, and not a name within the model's folder`);
 }
 
-async function open({ model, file: name, features }: ImportOptions): Promise<Imported> {
+async function loadSource({ model, file: name, features }: ImportOptions): Promise<Imported> {
   await fetchModel(model);
   const source = chooseModel({ model });
   if (name !== undefined && !isOnHub(source) && !isFolder(source))
     throw new InputError('--file goes with a folder or hf:owner/name');
-  const ownFolder = name === undefined && isRun(source);
-  const names = name === undefined ? MODEL_FILES : [innerName(name, '--file')];
-  const file = ownFolder ? source : await resolveModelFile(source, names);
-  const head = ownFolder ? undefined : readHead(file, 64);
+  const isRunFolder = name === undefined && isRun(source);
+  const names = name === undefined ? MODEL_FILES : [validateInnerName(name, '--file')];
+  const file = isRunFolder ? source : await resolveModelFile(source, names);
+  const head = isRunFolder ? undefined : readHead(file, 64);
   if (head && !looksLikeTensorFile(head)) return readOnnxModel(file, features);
   if (head?.includes('{"voxmetric"'))
     throw new InputError(`${file}: these are voxmetric's own weights; name their run folder`);
-  if (ownFolder && features) throw new InputError("--features is for another toolkit's model");
-  if (ownFolder)
+  if (isRunFolder && features) throw new InputError("--features is for another toolkit's model");
+  if (isRunFolder)
     return {
       ...(await readModel({ model })),
       stored: readWeights(path.join(source, RUN_FILES.weights)),
     };
 
-  if (!features && findPublishedModel(file)) return open({ model: file });
+  if (!features && findPublishedModel(file)) return loadSource({ model: file });
 
   const { readPublishedWeights } = await import('../models/checkpoints/read.js');
   const { inferenceGraph } = await import('../models/network.js');
@@ -110,14 +110,14 @@ async function open({ model, file: name, features }: ImportOptions): Promise<Imp
 
 async function findCohort({ model }: ImportOptions, cohort: string): Promise<string> {
   if (fs.existsSync(cohort)) return cohort;
-  const file = await findModelFile(model, [innerName(cohort, '--cohort')]);
+  const file = await findModelFile(model, [validateInnerName(cohort, '--cohort')]);
   if (!file) throw new InputError(`--cohort ${cohort}: no such file, here or in ${model}`);
   return file;
 }
 
 function defaultFolder({ model, file }: ImportOptions): string {
-  const whole = isOnHub(model) ? model : path.resolve(model);
-  const name = path.basename(file ?? whole).replace(/\.(onnx|ckpt|bin|pth?|safetensors)$/i, '');
+  const source = isOnHub(model) ? model : path.resolve(model);
+  const name = path.basename(file ?? source).replace(/\.(onnx|ckpt|bin|pth?|safetensors)$/i, '');
   return makeNewFolder(path.join(RUNS_FOLDER, name.replace(/[^\w.-]+|^\./g, '-')));
 }
 
@@ -142,7 +142,7 @@ async function fittedCard(imported: ModelFile, options: ImportOptions): Promise<
 export async function importModel(options: ImportOptions): Promise<ImportResult> {
   const { out, cohort, dataset } = options;
   if (out !== undefined) requireFreeFolder(out);
-  const imported = await open(options);
+  const imported = await loadSource(options);
   const embeddingSize = await embeddingSizeOf(imported, options.threads);
   let { card } = imported;
   if (card.foreign) card = { ...card, foreign: { ...card.foreign, embeddingSize } };

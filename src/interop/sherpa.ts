@@ -31,7 +31,7 @@ const FITTING_ROUNDS = 300;
 const hertzOf = (tone: number): number => ((tone + 0.5) * SAMPLE_RATE) / 2 / TONES;
 
 /** For each band, its energy in pure tones whose level falls with frequency as that of speech does. */
-async function responses(frontend: FrontendConfig): Promise<Float32Array[]> {
+async function bandResponses(frontend: FrontendConfig): Promise<Float32Array[]> {
   // A sine and a cosine of each, whose energies add up to the same at any phase.
   const data = Float32Array.from({ length: 2 * TONES * TONE_SAMPLES }, (_, i) => {
     const clip = Math.floor(i / TONE_SAMPLES);
@@ -39,8 +39,10 @@ async function responses(frontend: FrontendConfig): Promise<Float32Array[]> {
     const turns = (hertz * (i % TONE_SAMPLES)) / SAMPLE_RATE + (clip % 2) / 4;
     return Math.sin(2 * Math.PI * turns) / Math.hypot(1, hertz / KNEE_HERTZ);
   });
-  const plain = { ...frontend, rms: null, subtractMean: false };
-  const session = new Compiled(({ x }) => ({ y: extractFeatures(x, plain) }), { threads: 1 });
+  const unnormalised = { ...frontend, rms: null, subtractMean: false };
+  const session = new Compiled(({ x }) => ({ y: extractFeatures(x, unnormalised) }), {
+    threads: 1,
+  });
   const { y } = await session
     .run({ x: { shape: [2 * TONES, TONE_SAMPLES], data } })
     .finally(() => session.release());
@@ -53,14 +55,17 @@ async function responses(frontend: FrontendConfig): Promise<Float32Array[]> {
   );
 }
 
-/** The mix of `parts`, none taken negatively, that is nearest to each target (Lee and Seung, 2001). */
-function nearestMixes(targets: Float32Array[], parts: Float32Array[]): number[] {
-  const overlaps = parts.map((a) => Float32Array.from(parts, (b) => dot(a, b)));
+/**
+ * The non-negative mix of `basis` that is nearest to each target, by multiplicative updates (Lee
+ * and Seung, 2001).
+ */
+function nonNegativeLeastSquares(targets: Float32Array[], basis: Float32Array[]): number[] {
+  const gram = basis.map((a) => Float32Array.from(basis, (b) => dot(a, b)));
   return targets.flatMap((target) => {
-    const wanted = parts.map((part) => dot(part, target));
-    let mix = Float32Array.from(wanted, (value, j) => value / overlaps[j][j]);
+    const projections = basis.map((part) => dot(part, target));
+    let mix = Float32Array.from(projections, (value, j) => value / gram[j][j]);
     for (let round = 0; round < FITTING_ROUNDS; round++)
-      mix = mix.map((share, j, all) => (share * wanted[j]) / dot(overlaps[j], all));
+      mix = mix.map((weight, j, all) => (weight * projections[j]) / dot(gram[j], all));
     return [...mix];
   });
 }
@@ -69,19 +74,19 @@ const LOBES = 4;
 const sinc = (x: number): number => (x === 0 ? 1 : Math.sin(Math.PI * x) / (Math.PI * x));
 
 /**
- * For a Kaldi filterbank whose bands merely lie elsewhere. A mix of energies would fill the valleys
- * between harmonics, so amplitudes are interpolated, with Lanczos's kernel.
+ * For a Kaldi filterbank that differs only in its band edges. A mix of energies would fill the
+ * valleys between harmonics, so amplitudes are interpolated with a Lanczos kernel.
  */
-function shifted(options: KaldiOptions): (bands: tf.Tensor) => tf.Tensor {
+function bandInterpolator(options: KaldiOptions): (bands: tf.Tensor) => tf.Tensor {
   const { mels } = SHERPA;
-  const [own, given] = [options, SHERPA_FEATURES].map((each) =>
+  const [modelStep, sherpaStep] = [options, SHERPA_FEATURES].map((each) =>
     bandStep(each, mels, SAMPLE_RATE / 2),
   );
   const matrixOf = (kernel: (distance: number) => number): tf.Tensor => {
     const rows = Array.from({ length: mels }, (_, band) => {
-      const place = Math.min(mels - 1, ((band + 1) * own) / given - 1);
+      const position = Math.min(mels - 1, ((band + 1) * modelStep) / sherpaStep - 1);
       const row = Float32Array.from({ length: mels }, (_, other) =>
-        kernel(Math.abs(place - other)),
+        kernel(Math.abs(position - other)),
       );
       return scaled(row, 1 / (mels * mean(row)));
     });
@@ -89,12 +94,12 @@ function shifted(options: KaldiOptions): (bands: tf.Tensor) => tf.Tensor {
   };
   return (bands) => {
     const logs = tf.add(tf.mul(bands, 0.5), Math.log(options.gain / SHERPA_FEATURES.gain));
-    const sharp = correlate(
+    const interpolated = correlate(
       tf.exp(logs),
       matrixOf((x) => (x < LOBES ? sinc(x) * sinc(x / LOBES) : 0)),
     );
-    // Beside a strong harmonic that kernel swings below zero.
-    const least = tf.mul(
+    // Beside a strong harmonic the Lanczos kernel can give a negative amplitude.
+    const floor = tf.mul(
       tf.exp(
         correlate(
           logs,
@@ -103,35 +108,36 @@ function shifted(options: KaldiOptions): (bands: tf.Tensor) => tf.Tensor {
       ),
       0.5,
     );
-    return tf.log(tf.maximum(tf.square(tf.maximum(sharp, least)), KALDI_FLOOR));
+    return tf.log(tf.maximum(tf.square(tf.maximum(interpolated, floor)), KALDI_FLOOR));
   };
 }
 
 /** From sherpa-onnx's features to the model's own. */
-async function converter(
+async function featureConverter(
   frontend: FrontendConfig,
   source: string,
 ): Promise<(bands: tf.Tensor) => tf.Tensor> {
   const { name, mels, hopSamples, melSampleRate, subtractMean } = frontend;
-  const isInStep = hopSamples % SHERPA.hopSamples === 0;
-  if (name === 'kaldi' && isInStep && mels === SHERPA.mels && melSampleRate === SAMPLE_RATE) {
+  const isHopMultiple = hopSamples % SHERPA.hopSamples === 0;
+  if (name === 'kaldi' && isHopMultiple && mels === SHERPA.mels && melSampleRate === SAMPLE_RATE) {
     if (hopSamples > SHERPA.hopSamples)
       warn(
         `sherpa-onnx's frames lie 5 ms from this model's, so embeddings are close to voxmetric's but not the same; a model with a frontend.hopSamples of ${SHERPA.hopSamples} is exact`,
       );
     return (bands) => bands;
   }
-  if (!['fbank', '3d-speaker', 'wespeaker'].includes(name) || !isInStep || !subtractMean) {
+  if (!['fbank', '3d-speaker', 'wespeaker'].includes(name) || !isHopMultiple || !subtractMean) {
     throw new InputError(
-      `${source}: sherpa-onnx computes ${SHERPA.mels} Kaldi bands every ${SHERPA.hopSamples} samples, from which this model's ${name} features cannot be had; train with --frontend kaldi`,
+      `${source}: sherpa-onnx computes ${SHERPA.mels} Kaldi bands every ${SHERPA.hopSamples} samples, from which this model's ${name} features cannot be derived; train with --frontend kaldi`,
     );
   }
   warn(
     "sherpa-onnx computes Kaldi's filterbank, from which this model's own is estimated, so embeddings are close to voxmetric's but not the same; a model trained with --frontend kaldi is exact",
   );
   const kaldi = KALDI_FRONTENDS[name];
-  if (kaldi && mels === SHERPA.mels && melSampleRate === SAMPLE_RATE) return shifted(kaldi);
-  const mixes = nearestMixes(await responses(frontend), await responses(SHERPA));
+  if (kaldi && mels === SHERPA.mels && melSampleRate === SAMPLE_RATE)
+    return bandInterpolator(kaldi);
+  const mixes = nonNegativeLeastSquares(await bandResponses(frontend), await bandResponses(SHERPA));
   return (bands) => {
     const energy = correlate(tf.exp(bands), tf.tensor(mixes, [mels, SHERPA.mels, 1]));
     return name === 'fbank' ? decibels(energy) : tf.log(tf.maximum(energy, KALDI_FLOOR));
@@ -139,7 +145,7 @@ async function converter(
 }
 
 /** The frames that a model with a longer hop takes. */
-function thinned(bands: tf.Tensor, { hopSamples }: FrontendConfig): tf.Tensor {
+function subsampleFrames(bands: tf.Tensor, { hopSamples }: FrontendConfig): tf.Tensor {
   const [{ mels }, stride] = [SHERPA, hopSamples / SHERPA.hopSamples];
   if (stride === 1) return bands;
   return correlate(bands, tf.reshape(tf.eye(mels), [mels, mels, 1]), undefined, { stride });
@@ -150,15 +156,15 @@ export async function sherpaModel(
   { config, weights }: StoredWeights,
   source: string,
 ): Promise<{ graph: OnnxGraph; metadata: Record<string, string> }> {
-  const convert = await converter(config.frontend, source);
+  const convert = await featureConverter(config.frontend, source);
   if (config.model.spoofHead)
-    warn('sherpa-onnx has no place for the spoof head, so it is left out');
+    warn('sherpa-onnx does not support a spoof head, so the head is left out');
   const compute = ({ feats }: { feats: tf.Tensor }): Record<string, tf.Tensor> => {
     const bands = tf.expandDims(tf.transpose(feats, [2, 0, 1]), 0);
     const { embedding } = fromFeatures(
       { weight: ({ name, shape }) => tf.tensor(weights[name].data, shape) },
       config,
-      meanNormalised(convert(thinned(bands, config.frontend)), config.frontend),
+      meanNormalised(convert(subsampleFrames(bands, config.frontend)), config.frontend),
     );
     return { embs: embedding };
   };

@@ -27,19 +27,19 @@ function verifierGraph(network: OnnxGraph, card: ModelCard): OnnxGraph {
   };
   if (card.spoof) {
     const { spoof } = card;
-    const [known, genuine] = [reference, question].map((side) =>
+    const [referenceLlr, questionLlr] = [reference, question].map((side) =>
       llrOf(side.spoof, spoof.calibration),
     );
-    const againstFakes = graph.node('Add', [genuine, llrOf(score, cloneEvidenceCalibration(card))]);
-    const doubt = graph.node('Softplus', [graph.node('Sub', [outputs.llr, againstFakes])]);
+    const spoofLlr = graph.node('Add', [questionLlr, llrOf(score, cloneEvidenceCalibration(card))]);
+    const penalty = graph.node('Softplus', [graph.node('Sub', [outputs.llr, spoofLlr])]);
     outputs.spoof = question.spoof;
     outputs.fusedLlr = graph.node('Add', [
-      graph.node('Sub', [outputs.llr, doubt]),
+      graph.node('Sub', [outputs.llr, penalty]),
       graph.scalar(Math.LN2),
     ]);
     const passes = graph.node('GreaterOrEqual', [
-      genuine,
-      graph.node('Min', [known, graph.scalar(0)]),
+      questionLlr,
+      graph.node('Min', [referenceLlr, graph.scalar(0)]),
     ]);
     outputs.decision = graph.node('And', [outputs.decision, passes]);
   }

@@ -114,6 +114,6 @@ test('a clip without speech is a bad file, unless it is one in a hundred', async
     ]);
     const { result, stderr } = await inspect(clips, true);
     expect(result.bad).toEqual([]);
-    expect(stderr).toContain(`all of their sound is used: ${music.path}`);
+    expect(stderr).toContain(`all of their audio is used: ${music.path}`);
   });
 });

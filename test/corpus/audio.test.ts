@@ -7,7 +7,7 @@ import { writeWav } from '../../src/host/audio/wav.js';
 import { rms } from '../../src/core/vectors.js';
 import { renderCrops } from '../../src/corpus/loader/augment.js';
 import { openAudio } from '../../src/corpus/loader/audio-cache.js';
-import { checkCorpus } from '../../src/corpus/checks/check.js';
+import { inspectCorpus } from '../../src/corpus/checks/check.js';
 import { walkFiles } from '../../src/host/files.js';
 import { smallCorpus, tempFolder, tree } from '../support/files.js';
 import { expectClose, randomArray, tone } from '../support/numbers.js';
@@ -78,7 +78,7 @@ test('corpus check reports speakers, hours, every bad file and leaks', async () 
   tree({ 'train/train01/empty.wav': '', 'train/train02/junk.wav': 'junk' }, dataset);
   stored(new Float32Array(16_000), path.join(dataset, 'valid/valid01/silent.wav'));
   stored(tone(200, 16_000, 36), path.join(dataset, 'test/train03/leak.wav'));
-  const { splits, badFiles, leaks } = await checkCorpus({ dataset });
+  const { splits, badFiles, leaks } = (await inspectCorpus({ dataset })).report;
   expect(splits.train).toMatchObject({ speakers: 8, files: 24 });
   expect(splits.test.hours * 3600).toBeCloseTo(36 + 9, -0.5);
   expect(badFiles.map((bad) => `${path.basename(bad.path)}: ${bad.cause.split(',')[0]}`)).toEqual([

@@ -4,7 +4,7 @@ import path from 'node:path';
 import { expect, test } from 'vitest';
 import { decodeAudio } from '../../src/host/audio/audio-file.js';
 import { writeWav } from '../../src/host/audio/wav.js';
-import { checkCorpus } from '../../src/corpus/checks/check.js';
+import { inspectCorpus } from '../../src/corpus/checks/check.js';
 import { walkFiles } from '../../src/host/files.js';
 import { DATA, json, needsData, smallCorpus, tree } from '../support/files.js';
 
@@ -16,7 +16,7 @@ test('the same audio is found under other names, speakers, splits and labels', a
   const quieter = (await decodeAudio(b)).map((x) => x / 3);
   const padded = Float32Array.from([...new Float32Array(1234), ...quieter]);
   writeWav(path.join(dataset, 'train/train01/padded.wav'), padded);
-  const { duplicates } = await checkCorpus({ dataset });
+  const { duplicates } = (await inspectCorpus({ dataset })).report;
   expect(
     duplicates.map(({ across, clips }) => [across, clips.map((clip) => path.basename(clip.path))]),
   ).toEqual([

@@ -4,7 +4,7 @@ import { resample } from '../../src/audio/dsp/resample.js';
 import { writeWav } from '../../src/host/audio/wav.js';
 import { Random } from '../../src/core/random.js';
 import { concatenate, scaled } from '../../src/core/vectors.js';
-import { checkCorpus } from '../../src/corpus/checks/check.js';
+import { inspectCorpus } from '../../src/corpus/checks/check.js';
 import { findShortcuts } from '../../src/corpus/generate/spoof/shortcuts.js';
 import { tempFolder, tree, withStderr } from '../support/files.js';
 import { range } from '../support/numbers.js';
@@ -24,7 +24,7 @@ async function shortcutsOf(alter, placeOf = (i) => [i % 2 === 1, 'train']) {
     return `${i}.wav,${split}${i % 5},${split},${isFake ? 'fake' : 'genuine'}\n`;
   });
   tree({ 'manifest.csv': `path,speaker,split,label\n${rows.join('')}` }, folder);
-  return (await withStderr(() => checkCorpus({ dataset: folder }))).result.shortcuts;
+  return (await withStderr(() => inspectCorpus({ dataset: folder }))).result.report.shortcuts;
 }
 
 test.each([

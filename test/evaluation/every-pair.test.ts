@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { everySpoofTrial, everyTrial } from '../../src/evaluation/every-pair.js';
+import { allSpoofTrials, allSpeakerTrials } from '../../src/evaluation/every-pair.js';
 import { withStderr } from '../support/files.js';
 import { range } from '../support/numbers.js';
 
@@ -13,17 +13,19 @@ test('every pair comes once, as two loops would give it', () => {
   const expected = clips.flatMap((a, i) =>
     clips.slice(0, i).map((b) => keyOf(a, b, a.speaker === b.speaker ? 'target' : 'nontarget')),
   );
-  expect(keysOf(everyTrial(clips)).sort()).toEqual(expected.sort());
+  expect(keysOf(allSpeakerTrials(clips)).sort()).toEqual(expected.sort());
 
   const fakes = corpus(9, 7).map((clip) => ({ ...clip, path: `fake${clip.path}` }));
   const spoofs = clips.flatMap((a) =>
     fakes.filter((b) => a.speaker === b.speaker).map((b) => keyOf(a, b, 'spoof')),
   );
-  expect(keysOf(everySpoofTrial(clips, fakes)).sort()).toEqual(spoofs.sort());
+  expect(keysOf(allSpoofTrials(clips, fakes)).sort()).toEqual(spoofs.sort());
 });
 
 test('of five billion pairs an even sample is drawn, with a warning', async () => {
-  const { result, stderr } = await withStderr(() => everyTrial(corpus(100_000, 1_009), 10_000));
+  const { result, stderr } = await withStderr(() =>
+    allSpeakerTrials(corpus(100_000, 1_009), 10_000),
+  );
   expect(stderr).toMatch(/of 49\d{8} nontarget pairs/);
   expect(new Set(keysOf(result)).size).toBe(result.length);
   for (const label of ['target', 'nontarget']) {

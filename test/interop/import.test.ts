@@ -208,6 +208,6 @@ test.each(['fbank', 'kaldi'])(
     expect(stderr).toMatch(/close to voxmetric's but not the same/);
     const [own, other] = [await embeddingsOf(model, clips), await embeddingsOf(result, clips)];
     expect(1 - cosine(own[0], other[0])).toBeLessThan(0.2 * (1 - cosine(own[0], own[1])));
-    await expect(exported(await trained(200))).rejects.toThrow(/cannot be had/);
+    await expect(exported(await trained(200))).rejects.toThrow(/cannot be derived/);
   },
 );

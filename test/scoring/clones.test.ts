@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { Random } from '../../src/core/random.js';
 import { detectionResult } from '../../src/evaluation/detection.js';
-import { againstClones, fitSpoof, UNFITTED_SPOOF } from '../../src/evaluation/fit-fakes.js';
+import { fitCloneThreshold, fitSpoof, UNFITTED_SPOOF } from '../../src/evaluation/fit-fakes.js';
 import { summarise } from '../../src/evaluation/summary.js';
 import { judge } from '../../src/scoring/verdict.js';
 import { withStderr } from '../support/files.js';
@@ -41,7 +41,7 @@ const trialsOf = (label, scores, speaker = 'a') =>
 
 test('the threshold against clones is fitted on the speakers who have fakes, and judges them', () => {
   const trials = [...trialsOf('target', [0.8, 0.9]), ...trialsOf('spoof', [0.5, 0.6])];
-  const fitted = againstClones(decision, [...trials, ...trialsOf('target', [0.35, 0.4], 'b')]);
+  const fitted = fitCloneThreshold(decision, [...trials, ...trialsOf('target', [0.35, 0.4], 'b')]);
   expect(fitted.thresholds).toEqual({ ...decision.thresholds, clones: expect.closeTo(0.7) });
   const scoring = { name: 'cosine', pTarget: 0.01, fitted: { decision: fitted, from: 'model' } };
   expect(summarise('test', 'deepfake', trials, scoring).result).toMatchObject({
@@ -49,14 +49,17 @@ test('the threshold against clones is fitted on the speakers who have fakes, and
     frr: 0,
     threshold: expect.closeTo(0.7),
   });
-  expect(againstClones(decision, trialsOf('target', [0.8]), fitted)).toEqual(fitted);
-  const poor = againstClones(decision, [...trialsOf('target', [0.4]), ...trialsOf('spoof', [0])]);
+  expect(fitCloneThreshold(decision, trialsOf('target', [0.8]), fitted)).toEqual(fitted);
+  const poor = fitCloneThreshold(decision, [
+    ...trialsOf('target', [0.4]),
+    ...trialsOf('spoof', [0]),
+  ]);
   expect(poor.thresholds.clones).toBe(decision.thresholds.eer);
 });
 
 test.each([
   [4, 1, /4 genuine clips and 4 fakes/],
-  [20, -1, /does not tell the fakes/],
+  [20, -1, /does not separate the validation fakes/],
   [20, 1, /^$/],
 ])(
   'with %i clips of each kind and the sign %i, the head is calibrated or a warning says why not',

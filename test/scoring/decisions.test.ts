@@ -1,7 +1,7 @@
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { trialsFromFile } from '../../src/corpus/trials/listed-trials.js';
-import { noClips } from '../../src/corpus/manifest.js';
+import { emptySplits } from '../../src/corpus/manifest.js';
 import { readScoreFile } from '../../src/evaluation/score-file.js';
 import { summarise } from '../../src/evaluation/summary.js';
 import { splitTrials } from '../../src/evaluation/trials.js';
@@ -93,8 +93,8 @@ test('drawn trials cross sessions, never repeat, and pair a fake with another cl
     fake: { method: 'm', isVocoded: true },
   }));
   const manifest = {
-    clips: { ...noClips(), test: clips },
-    fakes: { ...noClips(), test: fakes },
+    clips: { ...emptySplits(), test: clips },
+    fakes: { ...emptySplits(), test: fakes },
     trialFiles: {},
   };
   const trials = splitTrials(manifest, manifest, 'test');

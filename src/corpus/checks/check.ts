@@ -18,33 +18,36 @@ import {
 } from '../manifest.js';
 import { limitManifest } from '../splits.js';
 import type { Limits } from '../../store/dataset-ref.js';
-import { findShortcuts, type Labelled, type Shortcuts } from '../generate/spoof/shortcuts.js';
+import { findShortcuts, type CueExample, type Shortcuts } from '../generate/spoof/shortcuts.js';
 import type { TrialLabel } from '../trials/trial-list.js';
 
 interface SplitReport {
   speakers: number;
-  /** Usable genuine clips, and their length. */
+  /** The number of usable genuine clips, and their total duration. */
   files: number;
   hours: number;
   /** The number of fakes by each method. */
   fakes: Record<string, number>;
-  /** The corpus's own trial list. Without one, trials are drawn. */
+  /** The trial list that comes with the corpus. Without one, trials are sampled. */
   trials?: { list: string } & Record<TrialLabel, number>;
 }
 
 export interface CorpusReport {
   location: string;
-  /** The reader that read it. */
+  /** The name of the reader that was used. */
   layout: string;
   splits: Record<Split, SplitReport>;
   badFiles: BadFile[];
   narrowBandFiles: number;
   /** Speakers who are in more than one split. */
   leaks: { speaker: string; splits: Split[] }[];
-  /** Recordings that are there more than once. */
+  /** Recordings that occur more than once. */
   duplicates: Duplicate[];
   unused: Unused[];
-  /** With fakes: how well cues beside the voice tell them from genuine clips. Null if that cannot be tried. */
+  /**
+   * For a corpus with fakes: how well cues other than the voice separate them from genuine clips.
+   * Null if there is too little data to test that.
+   */
   shortcuts?: Shortcuts | null;
 }
 
@@ -57,11 +60,11 @@ function countTrials(manifest: Manifest, split: Split): SplitReport['trials'] {
   return counts;
 }
 
-/** Of each class. */
+/** The most clips of each class that are sampled. */
 const SHORTCUT_CLIPS = 1_000;
 
 /** Adds the fakes that turn out to be unusable to `bad`. */
-async function shortcutsAmong(
+async function measureShortcuts(
   manifest: Manifest,
   isUsable: (clip: Clip) => boolean,
   bad: BadFile[],
@@ -70,13 +73,14 @@ async function shortcutsAmong(
   const splits = SPLITS.map((split) =>
     [manifest.clips, manifest.fakes].map((kind) => kind[split].filter(isUsable)),
   );
-  // A split gives as many of each class, or what tells the splits apart would seem to tell fakes.
+  // Each split contributes equal numbers of both classes. Otherwise a cue that separates the splits
+  // would seem to detect fakes.
   const counts = splits.map(([genuine, fakes]) => Math.min(genuine.length, fakes.length));
-  const share = Math.min(1, SHORTCUT_CLIPS / counts.reduce((a, b) => a + b));
+  const fraction = Math.min(1, SHORTCUT_CLIPS / counts.reduce((a, b) => a + b));
   const clips = splits.flatMap((classes, i) =>
-    classes.flatMap((own) => random.sample(own, Math.round(share * counts[i]))),
+    classes.flatMap((group) => random.sample(group, Math.round(fraction * counts[i]))),
   );
-  const examples: Labelled[] = [];
+  const examples: CueExample[] = [];
   await Loader.lend(async (loader) => {
     const { seconds, bad: found } = await inspectClips(loader, clips);
     bad.push(...found);
@@ -97,17 +101,17 @@ export type CheckOptions = DatasetOptions & { limits?: Limits };
 export async function inspectCorpus(
   options: CheckOptions,
 ): Promise<{ report: CorpusReport; usable: Clip[] }> {
-  const whole = readDataset(locateDataset(options));
-  const trials = mapValues(whole.clips, (_, split) => countTrials(whole, split));
-  const manifest = limitManifest(whole, options.limits ?? {});
+  const full = readDataset(locateDataset(options));
+  const trials = mapValues(full.clips, (_, split) => countTrials(full, split));
+  const manifest = limitManifest(full, options.limits ?? {});
   const [genuine, undecoded] = [manifest.clips, manifest.fakes].map((kind) =>
     Object.values(kind).flat(),
   );
   const { seconds, bad, narrowBand } = await Loader.lend((loader) =>
     inspectClips(loader, genuine, { undecoded }),
   );
-  const faulty = new Set(bad.map(({ path }) => path));
-  const isUsable = (clip: Clip): boolean => !faulty.has(clipKey(clip));
+  const badPaths = new Set(bad.map(({ path }) => path));
+  const isUsable = (clip: Clip): boolean => !badPaths.has(clipKey(clip));
   const splits = mapValues(manifest.clips, (clips, split) => {
     const usable = clips.filter(isUsable);
     const methods = groupBy(manifest.fakes[split], ({ fake }) => fake?.method as string);
@@ -115,7 +119,7 @@ export async function inspectCorpus(
       speakers: speakersOf(usable).length,
       files: usable.length,
       hours: usable.reduce((sum, clip) => sum + (seconds.get(clipKey(clip)) ?? 0), 0) / 3600,
-      fakes: Object.fromEntries(Array.from(methods, ([method, own]) => [method, own.length])),
+      fakes: Object.fromEntries(Array.from(methods, ([method, group]) => [method, group.length])),
       trials: trials[split],
     };
   });
@@ -129,11 +133,8 @@ export async function inspectCorpus(
     duplicates: await findDuplicates(manifest, isUsable),
     unused: manifest.unused ?? [],
     ...(undecoded.length > 0 && {
-      shortcuts: await shortcutsAmong(manifest, isUsable, bad),
+      shortcuts: await measureShortcuts(manifest, isUsable, bad),
     }),
   };
   return { report, usable: genuine.filter(isUsable) };
 }
-
-export const checkCorpus = async (options: CheckOptions): Promise<CorpusReport> =>
-  (await inspectCorpus(options)).report;

@@ -1,4 +1,4 @@
-// One utterance may lie in a corpus several times: in two formats, or from two microphones.
+// A corpus may hold one utterance several times: in two formats, or from two microphones.
 import path from 'node:path';
 import { groupBy } from '../../core/collections.js';
 import { type Clip, isAudioName } from '../manifest.js';
@@ -8,32 +8,34 @@ const FORMAT_FOLDER = new RegExp(`^${FORMAT}([-_]?\\d+k?(hz)?)?(_silence_trimmed
 const FORMAT_ENDING = new RegExp(`[-_.]${FORMAT}$`, 'i');
 const LOSSY = /\.(mp[34]|m4a|aac|og[ag]|opus|webm|wma|amr|gsm)$/i;
 
-/** The path without what names a format or a microphone. */
-function plainPath(file: string, folders: Map<string, string>): string {
+/** The path without the parts that name a format or a microphone. */
+function canonicalPath(file: string, folders: Map<string, string>): string {
   const folder = path.dirname(file);
-  const plain =
+  const canonical =
     folders.get(folder) ??
     folder
       .split(path.sep)
       .filter((name) => !FORMAT_FOLDER.test(name))
       .map((name) => name.replace(FORMAT_ENDING, ''))
       .join('/');
-  folders.set(folder, plain);
+  folders.set(folder, canonical);
   let stem = path.basename(file);
   while (isAudioName(stem)) stem = stem.slice(0, stem.lastIndexOf('.'));
-  return `${plain}/${stem.replace(/[-_.]mic[-_]?\d+$/i, '')}`;
+  return `${canonical}/${stem.replace(/[-_.]mic[-_]?\d+$/i, '')}`;
 }
 
-/** Each clip that repeats another. The first that is not compressed lossily is the original. */
+/**
+ * The clips that are copies of another. The original is the first clip with no lossy compression.
+ */
 export function findCopies(clips: Clip[], keyOf?: (clip: Clip) => string): Clip[] {
-  return [...groupBy(clips, ({ speaker }) => speaker).values()].flatMap((own) => {
+  return [...groupBy(clips, ({ speaker }) => speaker).values()].flatMap((speakerClips) => {
     const folders = new Map<string, string>();
-    const alike = groupBy(own, (clip) => {
+    const groups = groupBy(speakerClips, (clip) => {
       const { fake, channel, startSeconds, endSeconds } = clip;
-      const name = keyOf?.(clip) ?? plainPath(clip.path, folders);
+      const name = keyOf?.(clip) ?? canonicalPath(clip.path, folders);
       return `${name} ${fake?.method} ${channel} ${startSeconds} ${endSeconds}`;
     });
-    return [...alike.values()].flatMap((group) => {
+    return [...groups.values()].flatMap((group) => {
       if (group.length === 1) return [];
       const original = group.find((clip) => !LOSSY.test(clip.path)) ?? group[0];
       return group.filter((clip) => clip !== original);

@@ -1,4 +1,5 @@
-// Finds the same audio under several names: any clip by its bytes, and genuine ones by their sound too.
+// Finds duplicate recordings: any clip by a hash of its bytes, and genuine clips also by an audio
+// fingerprint.
 import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import { SAMPLE_RATE } from '../../audio/limits.js';
@@ -11,17 +12,23 @@ import { energyMarks, isSameRecording, lagBetween, MARKS } from './fingerprint.j
 import { type Clip, clipKey, type Manifest, type Split, SPLITS } from '../manifest.js';
 
 export interface Duplicate {
-  /** What the copies disagree on. With none, a speaker merely has the recording twice. */
+  /**
+   * What differs between the duplicates. If empty, one speaker has the recording twice in one
+   * split.
+   */
   across: ('splits' | 'speakers' | 'labels')[];
   clips: { path: string; speaker: string; split: Split }[];
 }
 
 type Join = (a: number, b: number) => void;
 
-/** The start of a long recording is enough to know it by. */
+/** The start of a long recording is enough to identify it. */
 const MAX_SAMPLES = 120 * SAMPLE_RATE;
 
-/** Clips are compared if a few gaps in a row are equal to within a step, so the work is not quadratic. */
+/**
+ * Two clips are compared only if `GAPS` consecutive gaps between their energy marks are equal to
+ * within `STEP`, so the work is not quadratic.
+ */
 const GAPS = 4;
 const STEP = SAMPLE_RATE / 25;
 const MAX_NEIGHBOURS = 30;
@@ -35,8 +42,11 @@ const digestOf = (file: string): Promise<string> =>
 
 async function joinEqualBytes(clips: Clip[], join: Join): Promise<void> {
   const part = (clip: Clip): string => clipKey({ ...clip, path: '' });
-  const sized = groupBy(clips.keys(), (i) => `${fs.statSync(clips[i].path).size}${part(clips[i])}`);
-  for (const group of sized.values()) {
+  const bySize = groupBy(
+    clips.keys(),
+    (i) => `${fs.statSync(clips[i].path).size}${part(clips[i])}`,
+  );
+  for (const group of bySize.values()) {
     const first = new Map<string, number>();
     for (const i of group.length > 1 ? group : []) {
       const digest = await digestOf(clips[i].path);
@@ -46,12 +56,12 @@ async function joinEqualBytes(clips: Clip[], join: Join): Promise<void> {
   }
 }
 
-async function soundOf(clip: Clip): Promise<Float32Array> {
+async function readWaveform(clip: Clip): Promise<Float32Array> {
   const { samples, read } = await openAudio(clip);
   return read(0, Math.min(samples, MAX_SAMPLES));
 }
 
-async function joinEqualSound(
+async function joinEqualAudio(
   clips: Clip[],
   join: Join,
   rootOf: (i: number) => number,
@@ -60,10 +70,10 @@ async function joinEqualSound(
   const marksOf = (i: number): Int32Array => all.subarray(i * MARKS, (i + 1) * MARKS);
   const show = progressBar('comparing audio', clips.length);
   for (const [i, clip] of clips.entries()) {
-    marksOf(i).set(energyMarks(await soundOf(clip)));
+    marksOf(i).set(energyMarks(await readWaveform(clip)));
     show(i + 1);
   }
-  const tried = new Set<number>();
+  const compared = new Set<number>();
   for (let first = 0; first + GAPS < MARKS; first++) {
     const keys = Float64Array.from(clips, (_, i) => {
       let key = 0;
@@ -71,34 +81,35 @@ async function joinEqualSound(
         key = key * 4096 + Math.round((all[at + 1] - all[at]) / STEP);
       return key;
     });
-    // Among equal keys, those whose marks span the same time lie next to each other.
+    // Among clips with equal keys, those whose marks span a similar time are sorted next to each
+    // other.
     const spans = Int32Array.from(clips, (_, i) => all[(i + 1) * MARKS - 3] - all[i * MARKS + 2]);
     const order = Uint32Array.from(clips.keys()).sort(
       (a, b) => keys[a] - keys[b] || spans[a] - spans[b],
     );
-    for (const [place, a] of order.entries()) {
-      for (const b of order.subarray(place + 1, place + 1 + MAX_NEIGHBOURS)) {
+    for (const [position, a] of order.entries()) {
+      for (const b of order.subarray(position + 1, position + 1 + MAX_NEIGHBOURS)) {
         if (keys[a] !== keys[b]) break;
         const lag = rootOf(a) === rootOf(b) ? undefined : lagBetween(marksOf(a), marksOf(b));
         const pair = Math.min(a, b) * clips.length + Math.max(a, b);
-        if (lag === undefined || tried.size === tried.add(pair).size) continue;
-        const [x, y] = [await soundOf(clips[a]), await soundOf(clips[b])];
+        if (lag === undefined || compared.size === compared.add(pair).size) continue;
+        const [x, y] = [await readWaveform(clips[a]), await readWaveform(clips[b])];
         if (isSameRecording(x, y, marksOf(a)[MARKS >> 1], lag)) join(a, b);
       }
     }
   }
 }
 
-/** Those that leak come first. */
+/** Duplicates that leak across splits, speakers or labels come first. */
 export async function findDuplicates(
   manifest: Manifest,
   isUsable: (clip: Clip) => boolean,
 ): Promise<Duplicate[]> {
   const parts = [manifest.clips, manifest.fakes].flatMap((kind) =>
-    SPLITS.map((split) => ({ split, own: kind[split].filter(isUsable) })),
+    SPLITS.map((split) => ({ split, usable: kind[split].filter(isUsable) })),
   );
-  const clips = parts.flatMap(({ own }) => own);
-  const splits = parts.flatMap(({ split, own }) => own.map(() => split));
+  const clips = parts.flatMap(({ usable }) => usable);
+  const splits = parts.flatMap(({ split, usable }) => usable.map(() => split));
   const parents = Uint32Array.from(clips.keys());
   const rootOf = (i: number): number => {
     while (parents[i] !== i) i = parents[i] = parents[parents[i]];
@@ -110,8 +121,8 @@ export async function findDuplicates(
     parents[rootOf(b)] = rootOf(a);
   };
   await joinEqualBytes(clips, join);
-  // The genuine clips come first, so their numbers are the same.
-  await joinEqualSound(
+  // The genuine clips come first, so filtering keeps their indices.
+  await joinEqualAudio(
     clips.filter(({ fake }) => !fake),
     join,
     rootOf,

@@ -1,22 +1,28 @@
-// Telling that two clips are one recording, though it was converted, levelled, resampled or padded.
+// Detects that two clips are the same recording, even after transcoding, a change of gain,
+// resampling or padding.
 import { SAMPLE_RATE } from '../../audio/limits.js';
 import { dot } from '../../core/vectors.js';
 
-/** The moments at which each further share of a clip's energy has passed. */
+/** The number of energy marks: the times that divide a clip's energy into equal parts. */
 export const MARKS = 25;
 
-/** A lossy codec keeps the waveform this well; another take of the same words does not. */
-const LEAST_CORRELATION = 0.7;
+/**
+ * A lossy copy correlates at least this well with its original; another take of the same words does
+ * not.
+ */
+const MIN_CORRELATION = 0.7;
 const WINDOW = SAMPLE_RATE / 4;
 const MAX_SHIFT = SAMPLE_RATE / 100;
 
-/** In samples. Their gaps depend neither on level nor on silence at the ends. */
+/**
+ * The marks, in samples. The gaps between them depend neither on level nor on silence at the ends.
+ */
 export function energyMarks(waveform: Float32Array): Int32Array {
   const marks = new Int32Array(MARKS);
-  const share = dot(waveform, waveform) / (MARKS + 1);
+  const energyPerMark = dot(waveform, waveform) / (MARKS + 1);
   for (let [i, mark, sum] = [0, 0, 0]; i < waveform.length && mark < MARKS; i++) {
     sum += waveform[i] * waveform[i];
-    while (mark < MARKS && sum >= (mark + 1) * share) marks[mark++] = i;
+    while (mark < MARKS && sum >= (mark + 1) * energyPerMark) marks[mark++] = i;
   }
   return marks;
 }
@@ -25,7 +31,7 @@ export function energyMarks(waveform: Float32Array): Int32Array {
 export function lagBetween(a: Int32Array, b: Int32Array): number | undefined {
   const lags = a.map((mark, i) => b[i] - mark).sort();
   const lag = lags[MARKS >> 1];
-  const agreeing = lags.filter((each) => Math.abs(each - lag) <= 2 * MAX_SHIFT).length;
+  const agreeing = lags.filter((candidate) => Math.abs(candidate - lag) <= 2 * MAX_SHIFT).length;
   return agreeing > 0.6 * MARKS ? lag : undefined;
 }
 
@@ -43,7 +49,9 @@ function correlation(
   return dot(x, y) / Math.sqrt(dot(x, x) * dot(y, y) || 1);
 }
 
-/** Finds the exact lag around the middle of the energy, and then compares all that overlaps. */
+/**
+ * Refines the lag in a window around the sample `middle`, and then correlates the whole overlap.
+ */
 export function isSameRecording(
   a: Float32Array,
   b: Float32Array,
@@ -51,9 +59,9 @@ export function isSameRecording(
   lag: number,
 ): boolean {
   let [best, bestLag] = [-1, lag];
-  for (let each = lag - MAX_SHIFT; each <= lag + MAX_SHIFT; each++) {
-    const value = correlation(a, b, middle - WINDOW / 2, each, WINDOW);
-    if (value > best) [best, bestLag] = [value, each];
+  for (let candidate = lag - MAX_SHIFT; candidate <= lag + MAX_SHIFT; candidate++) {
+    const value = correlation(a, b, middle - WINDOW / 2, candidate, WINDOW);
+    if (value > best) [best, bestLag] = [value, candidate];
   }
-  return correlation(a, b, 0, bestLag, a.length) >= LEAST_CORRELATION;
+  return correlation(a, b, 0, bestLag, a.length) >= MIN_CORRELATION;
 }

@@ -17,7 +17,7 @@ export interface BadFile {
 }
 
 interface Inspection {
-  /** The length of each usable clip, by `clipKey`. */
+  /** The duration of each usable clip, by `clipKey`. */
   seconds: Map<string, number>;
   bad: BadFile[];
   narrowBand: number;
@@ -29,8 +29,8 @@ function causeOf(path: string, error: unknown): string {
   return error.message.slice(path.length + 2);
 }
 
-/** Decodes a clip, and says why it cannot be used if it cannot. */
-export async function faultOf(
+/** Decodes a clip. If the clip is unusable, `cause` says why. */
+export async function inspectClip(
   loader: Loader,
   clip: AudioSource,
   isSpeech = true,
@@ -43,16 +43,18 @@ export async function faultOf(
   }
 }
 
-interface Scope {
-  /** Rooms and noises, which are not speech, may be of any length. */
+interface InspectOptions {
+  /** False for room impulse responses and noise, which may have any duration. */
   isSpeech?: boolean;
-  /** Looks for speech too. Genuine clips without any are bad, unless they `areLikelyVadMisses`. */
+  /** Also runs VAD. Genuine clips without speech count as bad files, unless such clips are rare. */
   vad?: boolean;
-  /** Clips that may be too many to decode, such as a million. Only their heads are read. */
+  /**
+   * Clips that may be too many to decode, such as a million fakes. Only their headers are checked.
+   */
   undecoded?: AudioSource[];
 }
 
-function checkHeads(clips: AudioSource[]): BadFile[] {
+function checkHeaders(clips: AudioSource[]): BadFile[] {
   const show = progressBar('checking files', clips.length);
   return clips.flatMap((clip, i) => {
     show(i + 1);
@@ -68,42 +70,47 @@ function checkHeads(clips: AudioSource[]): BadFile[] {
 export async function inspectClips(
   loader: Loader,
   clips: AudioSource[],
-  { isSpeech = true, undecoded = [], vad }: Scope = {},
+  { isSpeech = true, undecoded = [], vad }: InspectOptions = {},
 ): Promise<Inspection> {
   const distinct = new Map(clips.map((clip) => [clipKey(clip), clip]));
-  const found: Inspection = { seconds: new Map(), bad: [], narrowBand: 0 };
-  const [cut, mixed, speechless]: string[][] = [[], [], []];
+  const inspection: Inspection = { seconds: new Map(), bad: [], narrowBand: 0 };
+  const [truncated, downmixed, speechless]: string[][] = [[], [], []];
   const show = progressBar('reading audio', distinct.size);
   const results = prefetch(distinct, 4 * loader.size, async ([key, clip]) => ({
     key,
-    ...(await faultOf(loader, clip, isSpeech)),
+    ...(await inspectClip(loader, clip, isSpeech)),
   }));
   for await (const { key, audio, cause } of results) {
-    if (cause) found.bad.push({ path: key, cause });
+    if (cause) inspection.bad.push({ path: key, cause });
     else if (audio) {
-      found.seconds.set(key, audio.samples / SAMPLE_RATE);
-      found.narrowBand += Number(audio.isNarrowBand);
-      if (audio.isCutShort) cut.push(key);
-      if (audio.channelsDiffer && isSpeech) mixed.push(key);
+      inspection.seconds.set(key, audio.samples / SAMPLE_RATE);
+      inspection.narrowBand += Number(audio.isNarrowBand);
+      if (audio.isCutShort) truncated.push(key);
+      if (audio.channelsDiffer && isSpeech) downmixed.push(key);
       if (vad && !(await openSpeech(distinct.get(key) as AudioSource)).speech) speechless.push(key);
     }
-    show(found.bad.length + found.seconds.size);
+    show(inspection.bad.length + inspection.seconds.size);
   }
-  // A fake may well be too poor to pass for speech, and is still one to be rejected.
+  // A poor fake may not be detected as speech, but it must still be scored and rejected.
   const genuine = speechless.filter((key) => !(distinct.get(key) as Clip).fake);
   if (!areLikelyVadMisses(genuine.length, distinct.size)) {
     for (const path of genuine) {
-      found.seconds.delete(path);
-      found.bad.push({ path, cause: NO_SPEECH });
+      inspection.seconds.delete(path);
+      inspection.bad.push({ path, cause: NO_SPEECH });
     }
   } else if (speechless.length > 0)
-    warn(`no speech was found, so all of their sound is used: ${abridged(speechless)}`);
-  if (cut.length > 0) warn(`cut short, so used as far as they go: ${abridged(cut, 5)}`);
-  if (mixed.length > 0)
     warn(
-      `channels that differ are mixed, unless a channel column names one: ${abridged(mixed, 5)}`,
+      `no speech was found in these clips, so all of their audio is used: ${abridged(speechless)}`,
     );
-  return { ...found, bad: found.bad.concat(checkHeads(undecoded)) };
+  if (truncated.length > 0)
+    warn(
+      `these files are cut short, so only their readable part is used: ${abridged(truncated, 5)}`,
+    );
+  if (downmixed.length > 0)
+    warn(
+      `channels that differ are mixed, unless a channel column names one: ${abridged(downmixed, 5)}`,
+    );
+  return { ...inspection, bad: inspection.bad.concat(checkHeaders(undecoded)) };
 }
 
 const listBadFiles = (bad: BadFile[]): string =>
@@ -113,18 +120,18 @@ const listBadFiles = (bad: BadFile[]): string =>
 export async function requireUsable(
   loader: Loader,
   clips: AudioSource[],
-  { skipBadFiles, isSpeech = true, ...scope }: Scope & { skipBadFiles?: boolean } = {},
+  { skipBadFiles, isSpeech = true, ...options }: InspectOptions & { skipBadFiles?: boolean } = {},
 ): Promise<Inspection> {
-  const found = await inspectClips(loader, clips, { isSpeech, ...scope });
-  const { bad, narrowBand } = found;
+  const inspection = await inspectClips(loader, clips, { isSpeech, ...options });
+  const { bad, narrowBand } = inspection;
   const count = `${bad.length} bad file${bad.length === 1 ? '' : 's'}`;
   if (bad.length > 0 && !skipBadFiles) {
     throw new InputError(
-      `${count}:\n${listBadFiles(bad)}\nMend them, or leave them out with --skip-bad-files.`,
+      `${count}:\n${listBadFiles(bad)}\nFix them, or leave them out with --skip-bad-files.`,
     );
   }
   if (bad.length > 0) warn(`leaving out ${count}:\n${listBadFiles(bad)}`);
   if (isSpeech && narrowBand > 0)
-    warn(`${narrowBand} of ${found.seconds.size} clips are narrow-band, as from a telephone`);
-  return found;
+    warn(`${narrowBand} of ${inspection.seconds.size} clips are narrow-band, as from a telephone`);
+  return inspection;
 }

@@ -24,7 +24,7 @@ interface Voice {
   /** Scales each formant, as the length and shape of a vocal tract do. */
   tract: number[];
   breath: number;
-  /** How dull the glottal pulse is. */
+  /** The spectral tilt of the glottal pulse. */
   tilt: number;
 }
 
@@ -56,10 +56,10 @@ function syllable({ pitch, tract, breath, tilt }: Voice, random: Random): Float3
 }
 
 function utterance(voice: Voice, seconds: number, random: Random): Float32Array {
-  const hiss = random.uniform(0.0003, 0.002);
+  const noiseLevel = random.uniform(0.0003, 0.002);
   const waveform = Float32Array.from(
     { length: Math.round(seconds * SAMPLE_RATE) },
-    () => hiss * random.normal(),
+    () => noiseLevel * random.normal(),
   );
   for (let at = random.below(1_000); at < waveform.length; at += random.below(1_500)) {
     for (const x of syllable(voice, random)) if (at < waveform.length) waveform[at++] += x;
@@ -73,12 +73,12 @@ interface SyntheticSize {
   seconds: number;
 }
 
-const USUAL_SIZE = { speakers: { train: 40, valid: 10, test: 10 }, clipsEach: 5, seconds: 2 };
+const DEFAULT_SIZE = { speakers: { train: 40, valid: 10, test: 10 }, clipsEach: 5, seconds: 2 };
 
-/** Writes <folder>/<split>/<speaker>/<speaker>-<n>.wav. Files that are there stay. */
+/** Writes <folder>/<split>/<speaker>/<speaker>-<n>.wav. Existing files are kept. */
 export function writeSyntheticCorpus(
   folder: string,
-  { speakers, clipsEach, seconds }: SyntheticSize = USUAL_SIZE,
+  { speakers, clipsEach, seconds }: SyntheticSize = DEFAULT_SIZE,
 ): void {
   for (const split of SPLITS) {
     for (let number = 1; number <= speakers[split]; number++) {

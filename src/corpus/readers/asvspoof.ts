@@ -5,10 +5,15 @@ import { z } from 'zod';
 import { InputError } from '../../core/errors.js';
 import { pathsIn } from '../../host/files.js';
 import { readTable } from '../../formats/text/table.js';
-import { type Clip, isFakeLabel, noClips, type Split, splitNamed } from '../manifest.js';
-import { audioFolderOf, audioNamer, enrolmentClips, placesUnder } from './asvspoof-files.js';
-import { gatherColumns, interning } from './columns.js';
-import { defineReader, type Found, type Skipped } from './reader.js';
+import { type Clip, isFakeLabel, emptySplits, type Split, parseSplit } from '../manifest.js';
+import {
+  audioFolderOf,
+  audioPathResolver,
+  enrolmentClips,
+  foldersUnder,
+} from './asvspoof-files.js';
+import { columnCollector, stringInterner } from './columns.js';
+import { defineReader, type ReadResult, type Skipped } from './reader.js';
 
 const PROTOCOL =
   /^ASVspoof(?:2019\.([LP]A)\.cm|(5))\.(train|dev|eval)\.(trn\.txt|trl\.txt|metadata\.txt|tsv|track_1\.tsv)$/i;
@@ -22,22 +27,22 @@ interface Protocol {
 
 const ONE_PART = /^(ASVspoof2019_[LP]A_(train|dev|eval)|flac_[TDE](_eval)?)$/i;
 
-/** The protocols of one part's audio lie beside its folder. */
-const placesOf = (folder: string): string[] =>
-  placesUnder(ONE_PART.test(path.basename(folder)) ? path.dirname(folder) : folder);
+/** If the folder holds one part's audio, the protocols are beside it. */
+const searchFolders = (folder: string): string[] =>
+  foldersUnder(ONE_PART.test(path.basename(folder)) ? path.dirname(folder) : folder);
 
-const protocolsIn = (places: string[]): Protocol[] =>
-  places
-    .flatMap((place) => pathsIn(place, 'files', PROTOCOL))
+const protocolsIn = (folders: string[]): Protocol[] =>
+  folders
+    .flatMap((each) => pathsIn(each, 'files', PROTOCOL))
     .map((file) => {
       const [, access, five, part] = PROTOCOL.exec(path.basename(file)) as string[];
       return { file, track: (access ?? five).toUpperCase(), part: part.toLowerCase() };
     });
 
-function audioOf({ track, part }: Protocol, places: string[]): string | undefined {
+function audioOf({ track, part }: Protocol, folders: string[]): string | undefined {
   const name = track === '5' ? `flac_${part[0]}(_${part})?` : `ASVspoof2019_${track}_${part}`;
-  const [folder] = places.flatMap((place) =>
-    pathsIn(place, 'folders', new RegExp(`^${name}$`, 'i')),
+  const [folder] = folders.flatMap((each) =>
+    pathsIn(each, 'folders', new RegExp(`^${name}$`, 'i')),
   );
   return track === '5' || !folder ? folder : audioFolderOf(folder);
 }
@@ -59,7 +64,11 @@ function readProtocol(file: string, audio: string): Clip[] {
       { order: ['speaker', 'file', 'gender', 'codec', null, null, null, 'attack', 'key', null] },
     ],
   });
-  const [pathOf, columns, interned] = [audioNamer(audio), gatherColumns(), interning()];
+  const [pathOf, columns, interned] = [
+    audioPathResolver(audio),
+    columnCollector(),
+    stringInterner(),
+  ];
   const clips = Array.from(
     rows,
     ({ line, cells: { speaker, gender, codec, attack, key, file: id } }) => {
@@ -76,12 +85,12 @@ function readProtocol(file: string, audio: string): Clip[] {
 /** In 2019, the list for both genders joins the two others. */
 function verificationFiles(
   { track, part }: Protocol,
-  places: string[],
+  folders: string[],
 ): Record<'lists' | 'enrolments', string[]> {
   const named = (ending: string): string[] => {
     const stem = track === '5' ? `5\\.${part}(\\.track_2)?` : `2019\\.${track}\\.asv\\.${part}`;
-    return places.flatMap((place) =>
-      pathsIn(place, 'files', new RegExp(`^ASVspoof${stem}\\.${ending}\\.(txt|tsv)$`, 'i')),
+    return folders.flatMap((each) =>
+      pathsIn(each, 'files', new RegExp(`^ASVspoof${stem}\\.${ending}\\.(txt|tsv)$`, 'i')),
     );
   };
   return {
@@ -99,11 +108,11 @@ export const asvspoof = defineReader({
       .pipe(z.enum(['LA', 'PA', '5']))
       .optional(),
   },
-  recognises: (folder) => protocolsIn(placesOf(folder)).length > 0,
+  recognises: (folder) => protocolsIn(searchFolders(folder)).length > 0,
   read: (folder, options) => {
-    const places = placesOf(folder);
-    const all = protocolsIn(places).filter(
-      (each) => !ONE_PART.test(path.basename(folder)) || audioOf(each, places)?.startsWith(folder),
+    const folders = searchFolders(folder);
+    const all = protocolsIn(folders).filter(
+      (each) => !ONE_PART.test(path.basename(folder)) || audioOf(each, folders)?.startsWith(folder),
     );
     const tracks = [...new Set(all.map((each) => each.track))];
     const { track = tracks.includes('LA') ? 'LA' : tracks[0] } = options;
@@ -113,21 +122,21 @@ export const asvspoof = defineReader({
       throw new InputError(
         `${folder}: holds ASVspoof 2019 and ASVspoof 5; name the folder of one, or give --layout-options track=LA or track=5`,
       );
-    const [clips, fakes] = [noClips(), noClips()];
+    const [clips, fakes] = [emptySplits(), emptySplits()];
     const [read, skipped]: [string[], Skipped[]] = [[], []];
-    const trialFiles: Found['trialFiles'] = {};
+    const trialFiles: ReadResult['trialFiles'] = {};
     const done = new Set<Split>();
     for (const protocol of all.filter((each) => each.track === track)) {
       const { file, part } = protocol;
-      const [split, audio] = [splitNamed(part) as Split, audioOf(protocol, places)];
+      const [split, audio] = [parseSplit(part) as Split, audioOf(protocol, folders)];
       if (!audio)
-        skipped.push({ path: file, cause: 'is a protocol whose folder of audio is not there' });
+        skipped.push({ path: file, cause: 'is a protocol whose audio folder is missing' });
       if (!audio || done.size === done.add(split).size) continue;
-      const own = readProtocol(file, audio);
-      clips[split] = own.filter(({ fake }) => !fake);
-      fakes[split] = own.filter(({ fake }) => fake);
+      const protocolClips = readProtocol(file, audio);
+      clips[split] = protocolClips.filter(({ fake }) => !fake);
+      fakes[split] = protocolClips.filter(({ fake }) => fake);
       read.push(file);
-      const { lists, enrolments } = verificationFiles(protocol, places);
+      const { lists, enrolments } = verificationFiles(protocol, folders);
       if (lists.length === 0) continue;
       if (enrolments.length === 0)
         throw new InputError(

@@ -5,19 +5,24 @@ import { z } from 'zod';
 import { InputError } from '../../core/errors.js';
 import { pathsIn } from '../../host/files.js';
 import { readTable } from '../../formats/text/table.js';
-import { type Clip, isFakeLabel, noClips } from '../manifest.js';
-import { audioFolderOf, audioNamer, enrolmentClips, placesUnder } from './asvspoof-files.js';
-import { gatherColumns, interning } from './columns.js';
-import { defineReader, type Found } from './reader.js';
+import { type Clip, isFakeLabel, emptySplits } from '../manifest.js';
+import {
+  audioFolderOf,
+  audioPathResolver,
+  enrolmentClips,
+  foldersUnder,
+} from './asvspoof-files.js';
+import { columnCollector, stringInterner } from './columns.js';
+import { defineReader, type ReadResult } from './reader.js';
 
 const PART = /^ASVspoof2021_(LA|DF|PA)_eval/i;
 const LIST = /^ASVspoof2021\.(LA|DF|PA)\.cm\.eval\.trl\.txt$/i;
 
 const blank = (count: number): null[] => Array<null>(count).fill(null);
 
-/** The folders of audio, by track. */
+/** The audio folders, by track. */
 function partsIn(folder: string): { track: string; place: string; audio: string }[] {
-  return placesUnder(folder).flatMap((place) => {
+  return foldersUnder(folder).flatMap((place) => {
     const audio = audioFolderOf(place);
     if (!audio) return [];
     const [list = ''] = pathsIn(place, 'files', LIST);
@@ -26,7 +31,7 @@ function partsIn(folder: string): { track: string; place: string; audio: string 
   });
 }
 
-function readKeys(file: string, folders: string[], wanted: string): Clip[] {
+function readKeys(file: string, folders: string[], subset: string): Clip[] {
   const start = ['speaker', 'file', 'codec', null, 'attack', 'key', null, 'subset'] as const;
   const rows = readTable(file, {
     columns: {
@@ -44,13 +49,18 @@ function readKeys(file: string, folders: string[], wanted: string): Clip[] {
       { order: ['speaker', 'file', ...blank(7), 'key', null, 'subset'] },
     ],
   });
-  const [namers, columns, interned] = [folders.map(audioNamer), gatherColumns(), interning()];
+  const [resolvers, columns, interned] = [
+    folders.map(audioPathResolver),
+    columnCollector(),
+    stringInterner(),
+  ];
   const clips: Clip[] = [];
   for (const { line, cells } of rows) {
-    if (wanted !== 'all' && cells.subset && cells.subset !== wanted) continue;
-    const places = namers.map((pathOf) => pathOf(cells.file));
-    const found = places.length > 1 ? places.find((each) => fs.existsSync(each)) : undefined;
-    const clip: Clip = { path: found ?? places[0], speaker: interned(cells.speaker) };
+    if (subset !== 'all' && cells.subset && cells.subset !== subset) continue;
+    const candidates = resolvers.map((pathOf) => pathOf(cells.file));
+    const found =
+      candidates.length > 1 ? candidates.find((each) => fs.existsSync(each)) : undefined;
+    const clip: Clip = { path: found ?? candidates[0], speaker: interned(cells.speaker) };
     if (isFakeLabel(file, line, cells.key))
       clip.fake = { method: cells.attack || 'replay', isVocoded: false };
     columns.add(clip, { codec: cells.codec });
@@ -61,11 +71,11 @@ function readKeys(file: string, folders: string[], wanted: string): Clip[] {
 }
 
 /** The LA trials enrol their speakers with the recordings of ASVspoof 2019. */
-function enrolmentNear(places: string[]): Clip[] {
-  const lists = places.flatMap((place) =>
+function enrolmentNear(folders: string[]): Clip[] {
+  const lists = folders.flatMap((place) =>
     pathsIn(place, 'files', /^ASVspoof2019\.LA\.asv\.eval\.\w+\.trn\.txt$/i),
   );
-  const part = places.find((place) => /^ASVspoof2019_LA_eval$/i.test(path.basename(place)));
+  const part = folders.find((place) => /^ASVspoof2019_LA_eval$/i.test(path.basename(place)));
   const audio = part && audioFolderOf(part);
   return audio ? enrolmentClips(lists, audio) : [];
 }
@@ -78,7 +88,7 @@ export const asvspoof2021 = defineReader({
     subset: z.enum(['eval', 'progress', 'hidden', 'all']).default('eval'),
   },
   recognises: (folder) => partsIn(folder).length > 0,
-  read: (folder, options): Found => {
+  read: (folder, options): ReadResult => {
     const all = partsIn(folder);
     const tracks = [...new Set(all.map((each) => each.track))];
     const { track = tracks[0], subset } = options;
@@ -87,14 +97,15 @@ export const asvspoof2021 = defineReader({
         `${folder}: holds the tracks [${tracks.join(', ')}] of ASVspoof 2021; choose with --layout-options track=NAME`,
       );
     const parts = all.filter((each) => each.track === track);
-    const places = [
-      ...new Set([folder, path.dirname(folder)].flatMap((each) => placesUnder(each))),
+    const folders = [
+      ...new Set([folder, path.dirname(folder)].flatMap((each) => foldersUnder(each))),
     ];
     const keysOf = (kind: string): string | undefined => {
-      const files = places
+      const files = folders
         .filter((place) => path.basename(place).toUpperCase() === kind)
         .flatMap((place) => pathsIn(place, 'files', /^trial_metadata\.txt$/));
-      // The nearest name above the keys gives their track. The first release of them has none.
+      // The nearest folder name above the keys gives their track. The first release of the keys has
+      // no such name.
       const trackOf = (file: string): string | undefined =>
         path
           .relative(path.dirname(folder), file)
@@ -108,17 +119,17 @@ export const asvspoof2021 = defineReader({
       throw new InputError(
         `${folder}: the speakers and labels of ASVspoof 2021 are in keys/${track}/CM/trial_metadata.txt, which is not there; unpack ${track}-keys-full.tar.gz here`,
       );
-    const own = readKeys(
+    const keyedClips = readKeys(
       keys,
       parts.map(({ audio }) => audio),
       subset,
     );
     const list = track === 'LA' && subset === 'eval' ? keysOf('ASV') : undefined;
-    const enrolment = list ? enrolmentNear(places) : [];
+    const enrolment = list ? enrolmentNear(folders) : [];
     const cause = 'enrols with recordings of ASVspoof 2019 LA; put that folder beside this one';
     return {
-      clips: { ...noClips(), test: own.filter(({ fake }) => !fake).concat(enrolment) },
-      fakes: { ...noClips(), test: own.filter(({ fake }) => fake) },
+      clips: { ...emptySplits(), test: keyedClips.filter(({ fake }) => !fake).concat(enrolment) },
+      fakes: { ...emptySplits(), test: keyedClips.filter(({ fake }) => fake) },
       trialFiles: enrolment.length > 0 ? { test: list } : {},
       skipped: list && enrolment.length === 0 ? [{ path: list, cause }] : [],
       read: [keys, ...parts.flatMap(({ place }) => pathsIn(place, 'files', LIST))],

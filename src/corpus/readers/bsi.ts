@@ -10,7 +10,7 @@ import {
   type Clip,
   type Fake,
   isFakeLabel,
-  noClips,
+  emptySplits,
   type Split,
   utteranceOf,
 } from '../manifest.js';
@@ -24,10 +24,10 @@ function rootOf(folder: string): string {
   return fs.existsSync(nested) ? nested : folder;
 }
 
-/** From the `===<type>===<method>===<vocoder>` that ends a label file's name. */
-function fakeNamed(ending: string): Fake {
-  const [, type = '', method = 'Unknown', vocoder = 'Unknown'] = ending.split('===');
-  // A method that is just its vocoder has no name of its own in the corpus; here it keeps that one.
+/** Parses the `===<type>===<method>===<vocoder>` that ends a label file's name. */
+function parseFake(suffix: string): Fake {
+  const [, type = '', method = 'Unknown', vocoder = 'Unknown'] = suffix.split('===');
+  // A method with no separate vocoder is recorded as its own vocoder.
   return {
     method,
     vocoder: /^novocoder$/i.test(vocoder) ? method : vocoder,
@@ -42,12 +42,12 @@ function* labelFiles(
     const top = path.join(root, part);
     for (const folder of [top, ...listFolder(top).folders.map((name) => path.join(top, name))]) {
       for (const name of listFolder(folder).files) {
-        const [, split, ending] = LABEL_FILE.exec(name) ?? [];
+        const [, split, suffix] = LABEL_FILE.exec(name) ?? [];
         if (split)
           yield {
             file: path.join(folder, name),
             split: split.toLowerCase() as Split,
-            fake: fakeNamed(ending),
+            fake: parseFake(suffix),
             isGenuinePart: /^genuine/i.test(part),
           };
       }
@@ -64,10 +64,10 @@ function* readLabels(file: string, fake: Fake, speakers: Map<string, string>): G
   });
   for (const { line, cells } of rows) {
     const relative = forwardSlashes(cells.path).replace(/^\/+/, '');
-    const named = relative.split('/').at(-2)?.split('_').at(-1)?.normalize();
-    if (!named) throw lineError(file, line, `"${cells.path}" is in no speaker's folder`);
+    const speakerName = relative.split('/').at(-2)?.split('_').at(-1)?.normalize();
+    if (!speakerName) throw lineError(file, line, `"${cells.path}" is in no speaker's folder`);
     // One string for each speaker, rather than one for each of a million rows.
-    const speaker = speakers.get(named) ?? named;
+    const speaker = speakers.get(speakerName) ?? speakerName;
     speakers.set(speaker, speaker);
     const clip = { path: listedPath(path.dirname(file), relative), speaker };
     if (isFakeLabel(file, line, cells.label)) yield { ...clip, fake };
@@ -89,7 +89,7 @@ export const bsi: Reader = {
   description: 'the BSI deepfake corpus',
   recognises: (folder) => listFolder(rootOf(folder)).folders.some((name) => PARTS.test(name)),
   read: (folder, { wantsFakes }) => {
-    const [clips, fakes] = [noClips(), noClips()];
+    const [clips, fakes] = [emptySplits(), emptySplits()];
     const speakers = new Map<string, string>();
     const genuine = new Set<string>();
     const files = [...labelFiles(rootOf(folder))];

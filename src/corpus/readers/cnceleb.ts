@@ -5,9 +5,9 @@ import path from 'node:path';
 import { InputError } from '../../core/errors.js';
 import { isFolder, pathsIn } from '../../host/files.js';
 import { readRows } from '../../formats/text/rows.js';
-import { audioFilesIn, type Clip, noClips, speakersOf } from '../manifest.js';
-import { gatherColumns } from './columns.js';
-import type { Found, Reader, Skipped } from './reader.js';
+import { audioFilesIn, type Clip, emptySplits, speakersOf } from '../manifest.js';
+import { columnCollector } from './columns.js';
+import type { ReadResult, Reader, Skipped } from './reader.js';
 
 const SPEAKER = /^id\d{5}/;
 
@@ -26,13 +26,14 @@ export const cnceleb: Reader = {
   description: 'CN-Celeb 1 and 2',
   recognises: (folder) => releasesIn(folder).length > 0,
   read: (folder) => {
-    const [clips, columns] = [noClips(), gatherColumns()];
+    const [clips, columns] = [emptySplits(), columnCollector()];
     const skipped: Skipped[] = [];
-    const trialFiles: Found['trialFiles'] = {};
-    const clipOf = (file: string, owner = SPEAKER.exec(path.basename(file))?.[0]): Clip => {
-      if (!owner) throw new InputError(`${file}: its name starts with no speaker, such as id00800`);
+    const trialFiles: ReadResult['trialFiles'] = {};
+    const clipOf = (file: string, speaker = SPEAKER.exec(path.basename(file))?.[0]): Clip => {
+      if (!speaker)
+        throw new InputError(`${file}: its name starts with no speaker, such as id00800`);
       const [, session, genre = ''] = /(([a-z_]+)-\d+)-\d+\./.exec(path.basename(file)) ?? [];
-      const clip = { path: file, speaker: owner, session };
+      const clip = { path: file, speaker: speaker, session };
       columns.add(clip, { genre });
       return clip;
     };
@@ -43,18 +44,22 @@ export const cnceleb: Reader = {
         clips.test.push(Object.assign(clipOf(file), { isEnrolment: true }));
       for (const file of filesIn(at('eval/test'))) clips.test.push(clipOf(file));
       if (fs.existsSync(at('eval/lists/trials.lst'))) trialFiles.test = at('eval/lists/trials.lst');
-      const tested = new Set(speakersOf(clips.test));
-      const listed = pathsIn(at('dev'), 'files', /^dev\.lst$/)
+      const testSpeakers = new Set(speakersOf(clips.test));
+      const trainSpeakers = pathsIn(at('dev'), 'files', /^dev\.lst$/)
         .flatMap(readRows)
         .map((row) => row.trim());
-      for (const own of pathsIn(at('data'), 'folders')) {
-        const speaker = path.basename(own);
-        if (tested.has(speaker) || (listed.length > 0 && !listed.includes(speaker)))
+      for (const speakerFolder of pathsIn(at('data'), 'folders')) {
+        const speaker = path.basename(speakerFolder);
+        if (
+          testSpeakers.has(speaker) ||
+          (trainSpeakers.length > 0 && !trainSpeakers.includes(speaker))
+        )
           skipped.push({
-            path: own,
+            path: speakerFolder,
             cause: 'is not a training speaker; test clips are taken from eval/',
           });
-        else for (const file of audioFilesIn(own)) clips.train.push(clipOf(file, speaker));
+        else
+          for (const file of audioFilesIn(speakerFolder)) clips.train.push(clipOf(file, speaker));
       }
     }
     columns.finish();

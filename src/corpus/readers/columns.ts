@@ -1,27 +1,27 @@
 // A manifest's other columns, such as gender or corpus. Clips with equal values share one object.
 import type { Clip } from '../manifest.js';
 
-/** A column with more values tells clips apart, and describes no group of them. */
+/** A column with more distinct values identifies clips instead of grouping them, and is dropped. */
 const MAX_VALUES = 1_000;
 
-const NO_GROUP =
+const IGNORED_COLUMN =
   /^(text|sentence.*|transcri.*|wrd|words|duration|length|(up|down)_votes|.*_(format|opts)|num_samples)$/;
 
-export interface Columns {
+interface ColumnCollector {
   add: (clip: Clip, cells: Record<string, string>) => void;
   /** Sets `columns` on all the clips that were added. */
   finish: () => void;
 }
 
-export function gatherColumns(): Columns {
+export function columnCollector(): ColumnCollector {
   const clips: Clip[] = [];
-  // Each value's number, from 1, and each row's. A column that was given up is null.
+  // Dictionary encoding: each value's code, from 1, and each row's code. A dropped column is null.
   const columns = new Map<string, { values: Map<string, number>; rows: number[] } | null>();
   return {
     add: (clip, cells) => {
       for (const name in cells) {
         if (!columns.has(name))
-          columns.set(name, NO_GROUP.test(name) ? null : { values: new Map(), rows: [] });
+          columns.set(name, IGNORED_COLUMN.test(name) ? null : { values: new Map(), rows: [] });
         const [column, value] = [columns.get(name), cells[name]];
         if (!column || value === '') continue;
         if (!column.values.has(value)) column.values.set(value, column.values.size + 1);
@@ -52,8 +52,8 @@ export function gatherColumns(): Columns {
   };
 }
 
-/** Gives one string for each name, rather than one for each of a million rows. */
-export function interning(): (name: string) => string {
+/** Interns names, so that a million rows share one string for each name. */
+export function stringInterner(): (name: string) => string {
   const names = new Map<string, string>();
   return (name) => names.get(name) ?? (names.set(name, name.normalize()).get(name) as string);
 }

@@ -3,10 +3,10 @@ import path from 'node:path';
 import { InputError } from '../../core/errors.js';
 import { isFolder, listFolder, pathsIn } from '../../host/files.js';
 import { firstLines } from '../../formats/text/text.js';
-import { noClips, splitNamed } from '../manifest.js';
+import { emptySplits, parseSplit } from '../manifest.js';
 import { readManifestFile } from './manifest-file.js';
 import { hasColumn } from './manifest-rows.js';
-import type { Found, Reader } from './reader.js';
+import type { ReadResult, Reader } from './reader.js';
 
 const LOCALE = /^[a-z]{2,3}(-\w+)?$/;
 
@@ -18,7 +18,7 @@ const tablesIn = (folder: string, names: RegExp): string[] =>
     .filter((place) => listFolder(place).folders.includes('clips'))
     .flatMap((place) => pathsIn(place, 'files', names).filter(isTable));
 
-function readTable(file: string): Found {
+function readTable(file: string): ReadResult {
   const clips = path.join(path.dirname(file), 'clips');
   return readManifestFile(file, { root: clips });
 }
@@ -31,20 +31,20 @@ export const commonVoice: Reader = {
   read: (place) => {
     if (!isFolder(place)) return readTable(place);
     // The three splits are drawn from validated.tsv, so reading both would double their clips.
-    const split = tablesIn(place, /^(train|dev|test)\.tsv$/).filter(
+    const splitTables = tablesIn(place, /^(train|dev|test)\.tsv$/).filter(
       (file) => firstLines(file).length > 1,
     );
-    const read = split.length > 0 ? split : tablesIn(place, /^validated\.tsv$/);
+    const read = splitTables.length > 0 ? splitTables : tablesIn(place, /^validated\.tsv$/);
     if (read.length === 0) throw new InputError(`${place}: has no train.tsv beside a folder clips`);
-    const clips = noClips();
+    const clips = emptySplits();
     for (const file of read) {
-      const to = splitNamed(path.basename(file)) ?? 'train';
-      clips[to] = clips[to].concat(readTable(file).clips.train);
+      const split = parseSplit(path.basename(file)) ?? 'train';
+      clips[split] = clips[split].concat(readTable(file).clips.train);
     }
     return {
       clips,
       read,
-      isUnsplit: split.length === 0,
+      isUnsplit: splitTables.length === 0,
       unlistedCause: 'is in none of the tables that were read; name another table as --dataset',
     };
   },

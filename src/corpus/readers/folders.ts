@@ -6,42 +6,59 @@ import { InputError } from '../../core/errors.js';
 import { warn } from '../../core/log.js';
 import { eachFile, listFolder, pathsIn } from '../../host/files.js';
 import { firstLines } from '../../formats/text/text.js';
-import { type Clip, FAKE_WORD, mayBeAudio, noClips, speakersOf } from '../manifest.js';
-import { doubtAbout, isLabel, isWrapper, type Level, namesItsFiles } from './folder-names.js';
-import type { Found, Reader, Skipped } from './reader.js';
-import { holdsAudio, type Home, homesIn, LOOSE } from './speaker-level.js';
+import { type Clip, FAKE_WORD, mayBeAudio, emptySplits, speakersOf } from '../manifest.js';
+import {
+  whyNotSpeakers,
+  isLabel,
+  isWrapper,
+  type FolderLevel,
+  filesNameSpeakers,
+} from './folder-names.js';
+import type { ReadResult, Reader, Skipped } from './reader.js';
+import {
+  holdsAudio,
+  type SpeakerParent,
+  findSpeakerParents,
+  NO_SPEAKER_FOLDER,
+} from './speaker-level.js';
 
-function inDoubt(root: string, doubt: string, home: Home, level: Level, file: string): string {
+function ambiguityMessage(
+  root: string,
+  reason: string,
+  parent: SpeakerParent,
+  level: FolderLevel,
+  file: string,
+): string {
   const speakers = [...level.speakers.keys()];
   const [leaf] = [...level.speakers.values()][0] ?? [];
   const guess = leaf?.below.length ? '*/{speaker}/**' : leaf ? '*/{speaker}_*' : '{speaker}_*';
-  const understood =
+  const interpretation =
     speakers.length > 0
       ? `The speakers would be: ${abridged(speakers)}`
       : 'There would be no speakers';
   return (
-    `${root}: cannot tell who speaks, as ${doubt}. ${understood}. One file is ${path.relative(root, file)}.\n` +
-    `Say what the paths mean, as in --path-pattern '${home.pattern}${guess}' ({session}, {split} and {label} work too), or name a manifest as --dataset.` +
+    `${root}: cannot tell who speaks, as ${reason}. ${interpretation}. One file is ${path.relative(root, file)}.\n` +
+    `Say what the paths mean, as in --path-pattern '${parent.pattern}${guess}' ({session}, {split} and {label} work too), or name a manifest as --dataset.` +
     (speakers.length > 0
-      ? ` If those are the speakers, give --path-pattern '${home.pattern}{speaker}${leaf.below.length > 0 ? '/{session}' : ''}/*'.`
+      ? ` If those are the speakers, give --path-pattern '${parent.pattern}{speaker}${leaf.below.length > 0 ? '/{session}' : ''}/*'.`
       : '')
   );
 }
 
-function readHome(home: Home, level: Level, skipped: Skipped[]): Clip[] {
+function readSpeakerFolders(parent: SpeakerParent, level: FolderLevel, skipped: Skipped[]): Clip[] {
   const clips: Clip[] = [];
-  let [last, speaker, session, isFake]: [string, string, string?, boolean?] = ['', ''];
-  for (const file of eachFile(home.folder)) {
+  let [lastFolder, speaker, session, isFake]: [string, string, string?, boolean?] = ['', ''];
+  for (const file of eachFile(parent.folder)) {
     if (!mayBeAudio(file)) continue;
     const folder = path.dirname(file);
-    if (folder === home.folder) {
-      skipped.push({ path: file, cause: LOOSE });
+    if (folder === parent.folder) {
+      skipped.push({ path: file, cause: NO_SPEAKER_FOLDER });
       continue;
     }
-    if (folder !== last) {
-      const [name, ...below] = path.relative(home.folder, (last = folder)).split(path.sep);
+    if (folder !== lastFolder) {
+      const [name, ...below] = path.relative(parent.folder, (lastFolder = folder)).split(path.sep);
       [speaker, session] = [name.normalize(), below[0]];
-      isFake = home.isFake || below.some((each) => FAKE_WORD.test(each));
+      isFake = parent.isFake || below.some((each) => FAKE_WORD.test(each));
       const leaf = {
         below: below.filter((each) => !isWrapper(each) && !isLabel(each)),
         file: path.basename(file),
@@ -54,8 +71,8 @@ function readHome(home: Home, level: Level, skipped: Skipped[]): Clip[] {
   return clips;
 }
 
-/** Fakes that only a table or a file's name marks would pass for genuine. */
-function otherLabels(root: string, genuine: Clip[]): string | undefined {
+/** Looks for fakes that only a table or a file name marks, since they would be read as genuine. */
+function findIgnoredLabels(root: string, genuine: Clip[]): string | undefined {
   const marked = genuine.find((clip) =>
     /(^|[^a-z])(deep)?(fake|spoof(ed)?)([^a-z]|$)/i.test(path.basename(clip.path)),
   );
@@ -70,47 +87,53 @@ function otherLabels(root: string, genuine: Clip[]): string | undefined {
           /[\t,;"]\s*(spoof|fake)\s*([\t,;"]|$)|\d.* (spoof|fake)( -)?$/i.test(line),
       ),
     );
-  const witness = table ?? marked?.path;
+  const evidence = table ?? marked?.path;
   return (
-    witness &&
-    `${witness}: marks some clips as fakes, but the folders do not, so they would count as genuine. Name a manifest with path, speaker and label as --dataset, or give a --path-pattern with {label}; one without it takes all for genuine`
+    evidence &&
+    `${evidence}: marks some clips as fakes, but the folders do not, so they would count as genuine. Name a manifest with path, speaker and label as --dataset, or give a --path-pattern with {label}; a pattern without {label} treats all clips as genuine`
   );
 }
 
-function readFolders(root: string, { isSettled }: { isSettled?: boolean }): Found {
-  const raise = (doubt: string | undefined): void => {
-    if (doubt && !isSettled) throw new InputError(doubt);
-    if (doubt) warn(doubt);
+function readFolders(root: string, { isSettled }: { isSettled?: boolean }): ReadResult {
+  const reportAmbiguity = (message: string | undefined): void => {
+    if (message && !isSettled) throw new InputError(message);
+    if (message) warn(message);
   };
-  const [clips, fakes] = [noClips(), noClips()];
+  const [clips, fakes] = [emptySplits(), emptySplits()];
   const skipped: Skipped[] = [];
-  const homes = homesIn({ folder: root, pattern: '' }, skipped);
-  const whole: Level = { speakers: new Map() };
-  for (const home of homes) {
-    const level: Level = { speakers: new Map() };
+  const parents = findSpeakerParents({ folder: root, pattern: '' }, skipped);
+  const allSpeakers: FolderLevel = { speakers: new Map() };
+  for (const parent of parents) {
+    const level: FolderLevel = { speakers: new Map() };
     const before = skipped.length;
-    const own = readHome(home, level, skipped);
-    const doubt =
-      own.length > 0
-        ? doubtAbout(level)
+    const parentClips = readSpeakerFolders(parent, level, skipped);
+    const reason =
+      parentClips.length > 0
+        ? whyNotSpeakers(level)
         : skipped.length > before && 'the files are in no folder of a speaker';
-    if (doubt) raise(inDoubt(root, doubt, home, level, own[0]?.path ?? skipped[before].path));
-    for (const clip of own) (clip.fake ? fakes : clips)[home.split ?? 'train'].push(clip);
-    for (const [name, leaves] of level.speakers) whole.speakers.set(name, leaves);
+    if (reason)
+      reportAmbiguity(
+        ambiguityMessage(root, reason, parent, level, parentClips[0]?.path ?? skipped[before].path),
+      );
+    for (const clip of parentClips) (clip.fake ? fakes : clips)[parent.split ?? 'train'].push(clip);
+    for (const [name, leaves] of level.speakers) allSpeakers.speakers.set(name, leaves);
   }
   const [genuine, faked] = [clips, fakes].map((kind) => Object.values(kind).flat());
   const known = new Set(speakersOf(genuine));
-  const doubt =
-    whole.speakers.size === 1 && !namesItsFiles(whole)
+  const reason =
+    allSpeakers.speakers.size === 1 && !filesNameSpeakers(allSpeakers)
       ? 'all clips would be of one speaker'
       : faked.length > 0 &&
         known.size > 0 &&
         !faked.some(({ speaker }) => known.has(speaker)) &&
         'no fake is of a speaker who has genuine clips';
-  if (doubt) raise(inDoubt(root, doubt, homes[0], whole, (faked[0] ?? genuine[0]).path));
-  if (faked.length === 0) raise(otherLabels(root, genuine));
-  const listFolders = homes.map(({ folder, split }) => ({ folder, split }));
-  return { clips, fakes, skipped, listFolders, isUnsplit: homes.every(({ split }) => !split) };
+  if (reason)
+    reportAmbiguity(
+      ambiguityMessage(root, reason, parents[0], allSpeakers, (faked[0] ?? genuine[0]).path),
+    );
+  if (faked.length === 0) reportAmbiguity(findIgnoredLabels(root, genuine));
+  const listFolders = parents.map(({ folder, split }) => ({ folder, split }));
+  return { clips, fakes, skipped, listFolders, isUnsplit: parents.every(({ split }) => !split) };
 }
 
 export const folders: Reader = {

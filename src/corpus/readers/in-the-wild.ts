@@ -1,7 +1,7 @@
 // In-the-Wild: numbered files beside a meta.csv. Published figures are of all of it, so all is test data.
 import fs from 'node:fs';
 import path from 'node:path';
-import { noClips } from '../manifest.js';
+import { emptySplits } from '../manifest.js';
 import { readManifestFile } from './manifest-file.js';
 import type { Reader } from './reader.js';
 
@@ -15,8 +15,8 @@ export const inTheWild: Reader = {
     const found = readManifestFile(path.join(folder, 'meta.csv'));
     if (!found.isUnsplit) return found;
     return {
-      clips: { ...noClips(), test: found.clips.train },
-      fakes: { ...noClips(), test: found.fakes?.train ?? [] },
+      clips: { ...emptySplits(), test: found.clips.train },
+      fakes: { ...emptySplits(), test: found.fakes?.train ?? [] },
       read: found.read,
     };
   },

@@ -6,10 +6,10 @@ import { pathsIn } from '../../host/files.js';
 import { isBlank, isComment, readLines } from '../../formats/text/rows.js';
 import { looksLikeNumber, numberReader, readTable } from '../../formats/text/table.js';
 import { lineError } from '../../formats/text/text.js';
-import { type AudioSource, type Clip, isFakeLabel, noClips } from '../manifest.js';
-import { interning } from './columns.js';
-import { audioLocator, stretchOf } from './listed-audio.js';
-import type { Found } from './reader.js';
+import { type AudioSource, type Clip, isFakeLabel, emptySplits } from '../manifest.js';
+import { stringInterner } from './columns.js';
+import { audioSourceResolver, segmentOf } from './listed-audio.js';
+import type { ReadResult } from './reader.js';
 
 function addOnce<T>(
   entries: Map<string, T>,
@@ -22,7 +22,9 @@ function addOnce<T>(
   entries.set(key, value);
 }
 
-/** A path or a command may hold spaces, so a line of wav.scp is cut in two and no further. */
+/**
+ * A path or a command may hold spaces, so a line of wav.scp is split only at its first separator.
+ */
 function* scpRows(file: string): Generator<{ line: number; id: string; rest: string }> {
   const lines = readLines(file);
   function* rows(): Generator<{ line: number; text: string }> {
@@ -33,22 +35,22 @@ function* scpRows(file: string): Generator<{ line: number; id: string; rest: str
   }
   if (rows().next().done) throw new InputError(`${file}: the file is empty`);
   // Where every first word holds a comma or a semicolon, a spreadsheet has saved the file.
-  const mark = [',', ';'].find((each) => {
+  const separator = [',', ';'].find((each) => {
     for (const { text } of rows()) if (!text.split(/\s/, 1)[0].includes(each)) return false;
     return true;
   });
   const unquoted = (text: string): string => text.trim().replace(/^"(.*)"$/, '$1');
   for (const { line, text } of rows()) {
-    const [id] = text.split(mark ?? /\s/, 1);
+    const [id] = text.split(separator ?? /\s/, 1);
     let end = text.length;
-    while (text[end - 1] === mark) end--;
+    while (text[end - 1] === separator) end--;
     yield { line, id: unquoted(id).normalize(), rest: unquoted(text.slice(id.length + 1, end)) };
   }
 }
 
 function readRecordings(file: string, root?: string): Map<string, AudioSource> {
   const recordings = new Map<string, AudioSource>();
-  const locate = audioLocator(file, root);
+  const locate = audioSourceResolver(file, root);
   for (const { line, id, rest } of scpRows(file)) {
     if (!rest) throw lineError(file, line, 'expected a recording id and a path');
     addOnce(recordings, id, locate(line, rest), file, line);
@@ -84,7 +86,7 @@ function readSegments(
     if (!/^\d*$/.test(cells.channel))
       throw lineError(file, line, `the channel "${cells.channel}" is none of 0, 1, ...`);
     const end = ends.read(line, cells.end);
-    const segment = stretchOf(
+    const segment = segmentOf(
       recording,
       starts.read(line, cells.start),
       end === -1 ? undefined : end,
@@ -118,7 +120,7 @@ function* speakersIn(file: string): ReturnType<typeof pairsIn> {
 export const speakerFileOf = (folder: string): string | undefined =>
   ['utt2spk', 'spk2utt'].map((name) => path.join(folder, name)).find((file) => fs.existsSync(file));
 
-function describe(folder: string, clips: Map<string, Clip>): void {
+function addGendersAndLabels(folder: string, clips: Map<string, Clip>): void {
   for (const file of pathsIn(folder, 'files', /^spk2gender$/)) {
     const genders = new Map(Array.from(scpRows(file), ({ id, rest }) => [id, { gender: rest }]));
     for (const clip of clips.values()) clip.columns = genders.get(clip.speaker);
@@ -133,15 +135,17 @@ function describe(folder: string, clips: Map<string, Clip>): void {
   }
 }
 
-export function readKaldiFolder(folder: string, root?: string): Found {
+export function readKaldiFolder(folder: string, root?: string): ReadResult {
   const [scp, segments] = ['wav.scp', 'segments'].map((name) => path.join(folder, name));
   const file = speakerFileOf(folder) ?? path.join(folder, 'utt2spk');
   const hasSegments = fs.existsSync(segments);
   const recordings = readRecordings(scp, root);
   const sources = hasSegments ? readSegments(segments, recordings) : recordings;
-  const interned = interning();
+  const interned = stringInterner();
   const all: Clip[] = [];
-  const uncut = new Set(hasSegments ? Array.from(recordings.values(), ({ path }) => path) : []);
+  const unsegmented = new Set(
+    hasSegments ? Array.from(recordings.values(), ({ path }) => path) : [],
+  );
   for (const { line, id: utterance, value } of speakersIn(file)) {
     const source = sources.get(utterance);
     if (!source)
@@ -154,20 +158,23 @@ export function readKaldiFolder(folder: string, root?: string): Found {
     const clip: Clip = { path: source.path, speaker: interned(value), utterance };
     if (hasSegments) clip.session = source.path;
     Object.assign(clip, source);
-    // The clip takes its source's place, which spares a second table of a million entries.
+    // The clip replaces its source in the map, which saves a second map of a million entries.
     sources.set(utterance, clip);
-    uncut.delete(source.path);
+    unsegmented.delete(source.path);
     all.push(clip);
   }
   for (const [utterance, source] of sources)
     if (!('speaker' in source))
       throw new InputError(`${file}: gives no speaker for "${utterance}"`);
-  describe(folder, sources as Map<string, Clip>);
+  addGendersAndLabels(folder, sources as Map<string, Clip>);
   return {
-    clips: { ...noClips(), train: all.filter(({ fake }) => !fake) },
-    fakes: { ...noClips(), train: all.filter(({ fake }) => fake) },
+    clips: { ...emptySplits(), train: all.filter(({ fake }) => !fake) },
+    fakes: { ...emptySplits(), train: all.filter(({ fake }) => fake) },
     isUnsplit: true,
     read: [scp],
-    skipped: Array.from(uncut, (path) => ({ path, cause: 'is in wav.scp, but not in segments' })),
+    skipped: Array.from(unsegmented, (path) => ({
+      path,
+      cause: 'is in wav.scp, but not in segments',
+    })),
   };
 }

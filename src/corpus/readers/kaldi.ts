@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { z } from 'zod';
 import { isFolder, pathsIn } from '../../host/files.js';
-import { splitMentioned } from '../manifest.js';
+import { findSplitIn } from '../manifest.js';
 import { readKaldiFolder, speakerFileOf } from './kaldi-folder.js';
 import { joinParts, type Part, PART_OPTIONS } from './parts.js';
 import { defineReader } from './reader.js';
@@ -32,8 +32,8 @@ export const kaldi = defineReader({
     hasRecordings(folder) ||
     pathsIn(folder, 'folders').some((each) => hasRecordings(each) && speakerFileOf(each)),
   recognisesFile: (file) => /^(wav\.scp|utt2spk)$/.test(path.basename(file)),
-  read: (place, options) => {
-    const folder = isFolder(place) ? place : path.dirname(place);
+  read: (location, options) => {
+    const folder = isFolder(location) ? location : path.dirname(location);
     const partOf = (each: string): Part => ({
       name: path.basename(each),
       path: each,
@@ -44,7 +44,7 @@ export const kaldi = defineReader({
       const enrolment = hasTrials(folder) ? enrolmentBeside(folder) : undefined;
       // Some recipes keep the list beside the test folder.
       const listFolders =
-        splitMentioned(path.basename(folder)) === 'test' &&
+        findSplitIn(path.basename(folder)) === 'test' &&
         !hasTrials(folder) &&
         hasTrials(path.dirname(folder))
           ? [{ folder: path.dirname(folder) }]

@@ -6,11 +6,11 @@ import { InputError } from '../../core/errors.js';
 import { isFolder, pathsIn } from '../../host/files.js';
 import { readJsonRows } from '../../formats/text/json-rows.js';
 import { firstLines, lineError } from '../../formats/text/text.js';
-import { type AudioSource, type Clip, FAKE_WORD, noClips } from '../manifest.js';
-import { gatherColumns, interning } from './columns.js';
-import { audioLocator, stretchOf } from './listed-audio.js';
+import { type AudioSource, type Clip, FAKE_WORD, emptySplits } from '../manifest.js';
+import { columnCollector, stringInterner } from './columns.js';
+import { audioSourceResolver, segmentOf } from './listed-audio.js';
 import { joinParts, PART_OPTIONS } from './parts.js';
-import { defineReader, type Found } from './reader.js';
+import { defineReader, type ReadResult } from './reader.js';
 
 const MANIFEST = /(cuts|supervisions|recordings).*\.jsonl?(\.gz)?$/i;
 
@@ -47,7 +47,7 @@ type Supervision = z.output<typeof supervisionSchema>;
 function* rowsOf<T>(file: string, schema: z.ZodType<T>): Generator<{ line: number; row: T }> {
   for (const { line, value } of readJsonRows(file)) {
     if (/^(Mixed|Padding)Cut$/.test(String(value.type)))
-      throw lineError(file, line, `a ${value.type} is not a stretch of one file`);
+      throw lineError(file, line, `a ${value.type} is not a segment of one file`);
     const { data: row, error } = schema.safeParse(value);
     if (error)
       throw lineError(file, line, `${error.issues[0].path.join('.')}: ${error.issues[0].message}`);
@@ -60,7 +60,7 @@ function sourcesOf(
   file: string,
   line: number,
   { sources, transforms }: Recording,
-  locate: ReturnType<typeof audioLocator>,
+  locate: ReturnType<typeof audioSourceResolver>,
 ): AudioSource[] {
   const effect = transforms?.find(({ name }) => !/^(Resample|Volume)$/.test(name));
   if (effect) throw lineError(file, line, `the transform ${effect.name} changes the audio`);
@@ -68,23 +68,23 @@ function sourcesOf(
   for (const { type, channels, source } of sources) {
     if (!/^(file|command)$/.test(type))
       throw lineError(file, line, `a source of the type "${type}" is not a file`);
-    const whole = locate(line, source, type === 'command');
+    const audio = locate(line, source, type === 'command');
     for (const [i, channel] of channels.entries())
-      found[channel] = channels.length > 1 ? { ...whole, channel: i + 1 } : whole;
+      found[channel] = channels.length > 1 ? { ...audio, channel: i + 1 } : audio;
   }
   return found;
 }
 
-interface Supervised {
+interface SupervisionRow {
   line: number;
   supervision: Supervision;
   sources?: AudioSource[];
-  /** The cut that its times count from. */
+  /** The cut that the supervision's times are relative to. */
   cut?: { start: number; duration: number };
 }
 
-function* fromCuts(file: string, root?: string): Generator<Supervised> {
-  const locate = audioLocator(file, root);
+function* fromCuts(file: string, root?: string): Generator<SupervisionRow> {
+  const locate = audioSourceResolver(file, root);
   for (const { line, row: cut } of rowsOf(file, cutSchema)) {
     if (cut.supervisions.length === 0) throw lineError(file, line, 'the cut has no speaker');
     const sources = sourcesOf(file, line, cut.recording, locate);
@@ -95,19 +95,19 @@ function* fromCuts(file: string, root?: string): Generator<Supervised> {
 const renamed = (file: string, from: string, to: string): string =>
   path.join(path.dirname(file), path.basename(file).replace(from, to));
 
-function partnerOf(file: string, own: string, other: string): string {
-  const named = renamed(file, own, other);
+function pairedFile(file: string, kind: string, otherKind: string): string {
+  const named = renamed(file, kind, otherKind);
   const found = [named, `${named}.gz`, named.replace(/\.gz$/, '')].find(
     (each) => each !== file && fs.existsSync(each),
   );
   if (found) return found;
   throw new InputError(
-    `${file}: lhotse's ${own} need their ${other} file, but there is no ${named === file ? `file of ${other} that is named alike` : named}`,
+    `${file}: lhotse's ${kind} need their ${otherKind} file, but there is no ${named === file ? `file of ${otherKind} that is named alike` : named}`,
   );
 }
 
-function* fromPair(file: string, recordingsFile: string, root?: string): Generator<Supervised> {
-  const locate = audioLocator(recordingsFile, root);
+function* fromPair(file: string, recordingsFile: string, root?: string): Generator<SupervisionRow> {
+  const locate = audioSourceResolver(recordingsFile, root);
   const recordings = new Map<string, AudioSource[]>();
   for (const { line, row } of rowsOf(recordingsFile, recordingSchema))
     recordings.set(row.id, sourcesOf(recordingsFile, line, row, locate));
@@ -125,11 +125,16 @@ function kindOf(file: string): 'cuts' | 'supervisions' | 'recordings' | undefine
     : undefined;
 }
 
-function readLhotse(named: string, root?: string): Found {
+function readLhotse(named: string, root?: string): ReadResult {
   const kind = kindOf(named);
-  const file = kind === 'recordings' ? partnerOf(named, kind, 'supervisions') : named;
-  const recordings = kind === 'cuts' ? undefined : partnerOf(file, 'supervisions', 'recordings');
-  const [clips, fakes, columns, interned] = [noClips(), noClips(), gatherColumns(), interning()];
+  const file = kind === 'recordings' ? pairedFile(named, kind, 'supervisions') : named;
+  const recordings = kind === 'cuts' ? undefined : pairedFile(file, 'supervisions', 'recordings');
+  const [clips, fakes, columns, interned] = [
+    emptySplits(),
+    emptySplits(),
+    columnCollector(),
+    stringInterner(),
+  ];
   for (const each of recordings ? fromPair(file, recordings, root) : fromCuts(file, root)) {
     const { line, supervision, sources, cut = { start: 0, duration: Infinity } } = each;
     const { id, recording_id: recording, start, duration, channel, gender, language } = supervision;
@@ -146,7 +151,7 @@ function readLhotse(named: string, root?: string): Found {
       speaker: interned(String(supervision.speaker)),
       session: recording,
       utterance: id,
-      ...stretchOf(
+      ...segmentOf(
         wanted.length > 1 ? { path: source.path } : source,
         cut.start + from,
         cut.start + to,

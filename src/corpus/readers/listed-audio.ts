@@ -1,4 +1,4 @@
-// From what a manifest gives in place of a file to that file.
+// Resolves the path or command in a manifest's row to an audio file.
 import fs from 'node:fs';
 import path from 'node:path';
 import { InputError } from '../../core/errors.js';
@@ -6,17 +6,18 @@ import { lineError, listedPath } from '../../formats/text/text.js';
 import type { AudioSource } from '../manifest.js';
 import { sourceOfCommand } from './pipes.js';
 
-/** So many paths that lead nowhere are tried from every base. */
+/** The search for the base folder gives up after this many paths that exist under none. */
 const MAX_TRIES = 100;
 
-/** SpeechBrain's stand-in for the corpus's folder. */
+/** SpeechBrain's placeholder for the corpus folder, such as `$data_root`. */
 const PLACEHOLDER = /^(\$\w+|\$?\{\w+\})[/\\]/;
 
 /**
- * Reads the paths and commands of one manifest. Relative paths start at the manifest, or else, as
- * in the toolkits' recipes, in the working directory or a folder above. `root` settles it.
+ * Resolves the paths and commands of one manifest. Relative paths start at `root` if it is given.
+ * Otherwise they start at the manifest's folder or, as in the toolkits' recipes, at the working
+ * directory or a parent folder.
  */
-export function audioLocator(
+export function audioSourceResolver(
   file: string,
   root?: string,
 ): (line: number, given: string, isCommand?: boolean) => AudioSource {
@@ -34,7 +35,7 @@ export function audioLocator(
   };
   return (line, given, isCommand = given.endsWith('|')) => {
     if (/^[a-z][a-z\d]+:\/\/|\.ark:\d+$/i.test(given))
-      throw lineError(file, line, `"${given}" is an address or a place in an archive, not a file`);
+      throw lineError(file, line, `"${given}" is a URL or an offset in an archive, not a file`);
     if (!isCommand) return { path: locate(given) };
     try {
       const source = sourceOfCommand(given);
@@ -45,8 +46,8 @@ export function audioLocator(
   };
 }
 
-/** A stretch of a source that may itself be a stretch. */
-export function stretchOf(source: AudioSource, start: number, end?: number): AudioSource {
+/** A segment of a source that may itself be a segment. */
+export function segmentOf(source: AudioSource, start: number, end?: number): AudioSource {
   const offset = source.startSeconds ?? 0;
   const endSeconds = end === undefined ? source.endSeconds : offset + end;
   return { ...source, startSeconds: offset + start, endSeconds };

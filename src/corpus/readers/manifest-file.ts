@@ -4,15 +4,15 @@ import { InputError } from '../../core/errors.js';
 import { warn } from '../../core/log.js';
 import { looksLikeNumber, numberReader } from '../../formats/text/table.js';
 import { lineError } from '../../formats/text/text.js';
-import { type Clip, FAKE_WORD, GENUINE_WORD, noClips, splitNamed } from '../manifest.js';
-import { gatherColumns, interning } from './columns.js';
-import { audioLocator } from './listed-audio.js';
+import { type Clip, FAKE_WORD, GENUINE_WORD, emptySplits, parseSplit } from '../manifest.js';
+import { columnCollector, stringInterner } from './columns.js';
+import { audioSourceResolver } from './listed-audio.js';
 import { type ManifestOptions, type ManifestRow, manifestRows } from './manifest-rows.js';
-import type { Found } from './reader.js';
+import type { ReadResult } from './reader.js';
 import { sampleRateOf } from './sample-rate.js';
 
-/** A `stop` in whole numbers up to this counts seconds, as no clip is so few samples long. */
-const MAX_PLAIN_SECONDS = 400;
+/** An integer `stop` up to this value is in seconds, because no clip is so few samples long. */
+const MAX_INTEGER_SECONDS = 400;
 
 function isFakeRow(file: string, { line, cells }: ManifestRow, fake?: string): boolean {
   if (cells.label && fake !== undefined) return cells.label === fake;
@@ -41,8 +41,8 @@ function isFakeRow(file: string, { line, cells }: ManifestRow, fake?: string): b
   );
 }
 
-/** None for a word such as "mobile", which describes the clip. */
-function channelIn(file: string, line: number, cell: string): number | undefined {
+/** Undefined for a word such as "mobile", which describes the clip and selects no channel. */
+function parseChannel(file: string, line: number, cell: string): number | undefined {
   const side = ['a', 'b', 'left', 'right', 'l', 'r'].indexOf(cell.toLowerCase());
   if (side >= 0) return 1 + (side % 2);
   if (/^\d+(\.0*)?$/.test(cell)) return Number(cell);
@@ -62,10 +62,10 @@ function countFromOne(file: string, clips: Clip[]): void {
 
 /** SpeechBrain's `start` and `stop` count the file's own samples. */
 function unitOfStops(file: string, clips: Clip[], hasIds: boolean): ManifestOptions['unit'] {
-  const isWhole = ({ startSeconds = 0, endSeconds = 0 }: Clip): boolean =>
+  const hasIntegerTimes = ({ startSeconds = 0, endSeconds = 0 }: Clip): boolean =>
     Number.isInteger(startSeconds) && Number.isInteger(endSeconds);
-  if (!clips.every(isWhole)) return 'seconds';
-  if (clips.every(({ endSeconds = 0 }) => endSeconds <= MAX_PLAIN_SECONDS)) return 'seconds';
+  if (!clips.every(hasIntegerTimes)) return 'seconds';
+  if (clips.every(({ endSeconds = 0 }) => endSeconds <= MAX_INTEGER_SECONDS)) return 'seconds';
   if (hasIds) return 'samples';
   throw new InputError(
     `${file}: start and stop could count seconds, milliseconds or samples; say which, as in --layout-options unit=samples`,
@@ -73,16 +73,16 @@ function unitOfStops(file: string, clips: Clip[], hasIds: boolean): ManifestOpti
 }
 
 function toSeconds(clips: Clip[], { unit, sampleRate }: ManifestOptions): void {
-  let [last, rate] = ['', unit === 'samples' ? sampleRate : 1000];
+  let [lastPath, rate] = ['', unit === 'samples' ? sampleRate : 1000];
   for (const clip of unit === 'samples' || unit === 'milliseconds' ? clips : []) {
-    if (unit === 'samples' && !sampleRate && clip.path !== last) {
-      last = clip.path;
+    if (unit === 'samples' && !sampleRate && clip.path !== lastPath) {
+      lastPath = clip.path;
       // A missing file is reported with the other bad ones.
-      rate = fs.existsSync(last) ? sampleRateOf(last) : 16_000;
+      rate = fs.existsSync(lastPath) ? sampleRateOf(lastPath) : 16_000;
     }
     if (!rate)
       throw new InputError(
-        `${last}: its start and stop count samples, but at what rate is not known; give --layout-options sampleRate=HZ`,
+        `${lastPath}: its start and stop count samples, but its sample rate is unknown; give --layout-options sampleRate=HZ`,
       );
     clip.startSeconds &&= clip.startSeconds / rate;
     clip.endSeconds &&= clip.endSeconds / rate;
@@ -90,15 +90,15 @@ function toSeconds(clips: Clip[], { unit, sampleRate }: ManifestOptions): void {
 }
 
 function requireSpeakers(file: string, speakers: Set<string>): void {
-  const isNoOne = (name: string): boolean =>
+  const isPlaceholder = (name: string): boolean =>
     FAKE_WORD.test(name) || GENUINE_WORD.test(name) || /^(infer|unk|unknown)$/i.test(name);
-  if (speakers.size > 0 && [...speakers].every(isNoOne))
+  if (speakers.size > 0 && [...speakers].every(isPlaceholder))
     throw new InputError(
       `${file}: its speakers would be "${[...speakers].join('" and "')}"; name the column of speakers with --layout-options speaker=NAME`,
     );
 }
 
-function warnOfUnlabelled(file: string, clips: Clip[]): void {
+function warnAboutUnlabelledFakes(file: string, clips: Clip[]): void {
   const marked = clips.filter((clip) => /[/\\](fakes?|spoof(ed)?)[/\\]/i.test(clip.path));
   if (marked.length > 0 && marked.length < clips.length)
     warn(
@@ -106,12 +106,12 @@ function warnOfUnlabelled(file: string, clips: Clip[]): void {
     );
 }
 
-export function readManifestFile(file: string, options: ManifestOptions = {}): Found {
-  const [clips, fakes] = [noClips(), noClips()];
+export function readManifestFile(file: string, options: ManifestOptions = {}): ReadResult {
+  const [clips, fakes] = [emptySplits(), emptySplits()];
   const [locate, columns, interned] = [
-    audioLocator(file, options.root),
-    gatherColumns(),
-    interning(),
+    audioSourceResolver(file, options.root),
+    columnCollector(),
+    stringInterner(),
   ];
   const [start, end, duration] = ['start', 'end', 'duration'].map((name) =>
     numberReader(file, name),
@@ -119,14 +119,14 @@ export function readManifestFile(file: string, options: ManifestOptions = {}): F
   const unknownSplit = (line: number, name: string): Error =>
     lineError(file, line, `the split "${name}" is none of train, valid (or dev) and test`);
   const [timed, speakers] = [[] as Clip[], new Set<string>()];
-  let [hasSplits, hasStops, hasIds, mayBeGrouped] = [false, false, false, true];
+  let [hasSplits, hasStops, hasIds, mayHaveThousandsDots] = [false, false, false, true];
   let lineWithoutSplit: number | undefined;
   for (const row of manifestRows(file, options)) {
     const { line, cells, others = {} } = row;
     if (cells.split === '') lineWithoutSplit ??= line;
     else hasSplits = true;
     if (hasSplits && lineWithoutSplit !== undefined) throw unknownSplit(lineWithoutSplit, '');
-    const split = hasSplits ? splitNamed(cells.split) : 'train';
+    const split = hasSplits ? parseSplit(cells.split) : 'train';
     if (!split) throw unknownSplit(line, cells.split);
     // SpeechBrain's ids are <speaker>--<session>--<clip>.
     const session = cells.session || (cells.stop && cells.id.split('--').slice(1, -1)[0]);
@@ -141,20 +141,20 @@ export function readManifestFile(file: string, options: ManifestOptions = {}): F
     if (source.startSeconds !== undefined) clip.startSeconds = source.startSeconds;
     if (source.endSeconds !== undefined) clip.endSeconds = source.endSeconds;
     if (cells.id) clip.alias = cells.id.normalize();
-    const channel = cells.channel ? channelIn(file, line, cells.channel) : source.channel;
+    const channel = cells.channel ? parseChannel(file, line, cells.channel) : source.channel;
     if (channel !== undefined) clip.channel = channel;
     else if (cells.channel) others.channel = cells.channel;
     if (cells.start) clip.startSeconds = start.read(line, cells.start);
-    const last = cells.end || cells.stop;
-    if (last) clip.endSeconds = end.read(line, last);
+    const endCell = cells.end || cells.stop;
+    if (endCell) clip.endSeconds = end.read(line, endCell);
     else if (cells.start && cells.duration)
       clip.endSeconds = (clip.startSeconds as number) + duration.read(line, cells.duration);
-    // There, a stop that equals the start means the end of the file.
+    // In SpeechBrain, a stop that equals the start means the end of the file.
     if (cells.stop && clip.endSeconds === clip.startSeconds) clip.endSeconds = undefined;
-    if (cells.start || last) timed.push(clip);
+    if (cells.start || endCell) timed.push(clip);
     hasStops ||= !!cells.stop && !cells.end;
     hasIds ||= !!cells.id;
-    if (cells.stop) mayBeGrouped &&= /^[1-9]\d{0,2}\.\d{3}$/.test(cells.stop);
+    if (cells.stop) mayHaveThousandsDots &&= /^[1-9]\d{0,2}\.\d{3}$/.test(cells.stop);
     if (isFakeRow(file, row, options.fake))
       clip.fake = {
         method: cells.method || 'Unknown',
@@ -170,8 +170,9 @@ export function readManifestFile(file: string, options: ManifestOptions = {}): F
     file,
     [clips, fakes].flatMap((kind) => Object.values(kind).flat()),
   );
-  if (Object.values(fakes).flat().length === 0) warnOfUnlabelled(file, Object.values(clips).flat());
-  if (hasStops && hasIds && mayBeGrouped && !options.unit)
+  if (Object.values(fakes).flat().length === 0)
+    warnAboutUnlabelledFakes(file, Object.values(clips).flat());
+  if (hasStops && hasIds && mayHaveThousandsDots && !options.unit)
     throw new InputError(
       `${file}: the points in its stops could mark decimals or thousands; write samples without them, or give --layout-options unit=seconds`,
     );

@@ -46,7 +46,7 @@ export type ManifestRow = Row<Column>;
 const column = z.coerce.string().optional();
 
 export const MANIFEST_OPTIONS = {
-  /** The names of columns that go by no usual one. `none` has a column ignored. */
+  /** The names of columns that have none of the default names. `none` ignores a column. */
   path: column,
   speaker: column,
   session: column,
@@ -57,7 +57,7 @@ export const MANIFEST_OPTIONS = {
   fake: column,
   /** Where relative paths start. */
   root: z.string().optional(),
-  /** What `start` and `stop` count, and at what rate if the files do not say. */
+  /** The unit of `start` and `stop`, and the sample rate if the file headers do not give it. */
   unit: z.enum(['seconds', 'milliseconds', 'samples']).optional(),
   sampleRate: z.int().positive().optional(),
 };
@@ -86,14 +86,17 @@ export function hasColumn(file: string, key: 'path' | 'speaker', name?: string):
   return [...COLUMNS[key], ...names].some((each) => words.has(headerKey(each)));
 }
 
-/** The plain values of an object, with those of SpeechBrain's `wav` or Hugging Face's `audio`. */
-function flattened({ key, vad, ...value }: JsonObject): Map<string, [name: string, cell: string]> {
+/**
+ * The scalar values of an object, with those nested in SpeechBrain's `wav` or Hugging Face's
+ * `audio`.
+ */
+function flattenRow({ key, vad, ...value }: JsonObject): Map<string, [name: string, cell: string]> {
   const inner = [value.wav, value.audio].find(isObject);
-  // WeSpeaker's `key` is an id, and its `vad` lists the stretches of speech.
+  // WeSpeaker's `key` is an id, and its `vad` lists the speech segments.
   const times = Array.isArray(vad) && vad.length > 0 ? vad.flat() : undefined;
-  const whole = { id: key, start: times?.[0], end: times?.at(-1), ...value, ...inner };
+  const merged = { id: key, start: times?.[0], end: times?.at(-1), ...value, ...inner };
   return new Map(
-    Object.entries(whole)
+    Object.entries(merged)
       .filter(([, each]) => each !== undefined && typeof each !== 'object')
       .map(([name, each]) => [headerKey(name), [name.toLowerCase(), String(each)]]),
   );
@@ -104,7 +107,7 @@ function* jsonRows(file: string, options: ManifestOptions): Generator<ManifestRo
     ([key, names]) => [key as Column, names.map(headerKey)] as const,
   );
   for (const { line, value } of readJsonRows(file)) {
-    const given = flattened(value);
+    const given = flattenRow(value);
     const cells = {} as Record<Column, string>;
     for (const [key, names] of columns) {
       const name = names.find((each) => given.has(each)) ?? '';

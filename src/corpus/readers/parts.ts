@@ -2,16 +2,16 @@
 import { z } from 'zod';
 import { abridged } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
-import { clipKey, noClips, type Split, splitMentioned, splitNamed, SPLITS } from '../manifest.js';
-import type { Found, Skipped } from './reader.js';
+import { clipKey, emptySplits, type Split, findSplitIn, parseSplit, SPLITS } from '../manifest.js';
+import type { ReadResult, Skipped } from './reader.js';
 
 export interface Part {
-  /** What the user calls it in an option. */
+  /** The part's name in `--layout-options`. */
   name: string;
   path: string;
-  /** Where its own trial lists are, if it has any. */
+  /** The folder of the part's trial lists, if it has any. */
   listFolder?: string;
-  read: () => Found;
+  read: () => ReadResult;
 }
 
 const names = z.coerce.string().optional();
@@ -29,7 +29,7 @@ const isEnrolment = ({ name }: Part): boolean => /enrol/i.test(name);
 
 const stemOf = ({ name }: Part): string => name.replace(/\.\w+(\.gz)?$/, '');
 
-const extending = (part: Part, others: Part[]): Part | undefined =>
+const basePartOf = (part: Part, others: Part[]): Part | undefined =>
   others.find(
     (other) =>
       other !== part &&
@@ -41,12 +41,12 @@ function splitOf(part: Part): Split | undefined {
   // VoxCeleb's "dev" is its training data, and WeSpeaker tests on all of VoxCeleb 1.
   if (/^vox(celeb)?\d?[-_]dev/i.test(part.name)) return 'train';
   if (/^vox(celeb)?1$/i.test(part.name)) return 'test';
-  return splitMentioned(part.name) ?? (part.listFolder || isEnrolment(part) ? 'test' : undefined);
+  return findSplitIn(part.name) ?? (part.listFolder || isEnrolment(part) ? 'test' : undefined);
 }
 
-const question = (folder: string, doubt: string, parts: Part[]): InputError =>
+const ambiguityError = (folder: string, reason: string, parts: Part[]): InputError =>
   new InputError(
-    `${folder}: ${doubt}. The candidates are ${abridged(
+    `${folder}: ${reason}. The candidates are ${abridged(
       parts.map(({ name }) => name),
       30,
     )}; choose with --layout-options train=NAME, and likewise valid and test, or name one of them as --dataset`,
@@ -57,36 +57,42 @@ function choose(folder: string, parts: Part[], choice: Choice): Record<Split, Pa
     choice[split]?.split(',').map((name) => {
       const part = parts.find((each) => [each.name, stemOf(each)].includes(name));
       if (part) return part;
-      throw question(folder, `has no "${name}"`, parts);
+      throw ambiguityError(folder, `has no "${name}"`, parts);
     });
   const taken = SPLITS.flatMap((split) => given(split) ?? []);
-  const free = parts.filter((part) => {
-    const base = extending(part, parts);
+  const remaining = parts.filter((part) => {
+    const base = basePartOf(part, parts);
     return !taken.includes(part) && !(base && DERIVED.test(part.name.slice(stemOf(base).length)));
   });
   const [train, valid, test] = SPLITS.map((split) => {
-    const own = free.filter((part) => splitOf(part) === split);
+    const inSplit = remaining.filter((part) => splitOf(part) === split);
     // A recipe joins such folders as voxceleb1_train and voxceleb2_train into one called train.
-    const plain = own.filter(({ name }) => splitNamed(name));
+    const exact = inSplit.filter(({ name }) => parseSplit(name));
     return (
       given(split) ??
-      (plain.length > 0 ? own.filter((part) => plain.includes(part) || isEnrolment(part)) : own)
+      (exact.length > 0
+        ? inSplit.filter((part) => exact.includes(part) || isEnrolment(part))
+        : inSplit)
     );
   });
-  const isSettled =
-    taken.length > 0 || train.length > 0 || free.some(({ name }) => splitNamed(name));
-  if (!isSettled && free.some((part) => !splitOf(part)))
-    throw question(folder, 'the names do not say what is for training and what for testing', parts);
+  const isUnambiguous =
+    taken.length > 0 || train.length > 0 || remaining.some(({ name }) => parseSplit(name));
+  if (!isUnambiguous && remaining.some((part) => !splitOf(part)))
+    throw ambiguityError(
+      folder,
+      'the names do not say what is for training and what for testing',
+      parts,
+    );
   return { train, valid, test };
 }
 
-export function joinParts(folder: string, parts: Part[], choice: Choice): Found {
+export function joinParts(folder: string, parts: Part[], choice: Choice): ReadResult {
   if (parts.length === 1 && !splitOf(parts[0]) && SPLITS.every((split) => !choice[split]))
     return parts[0].read();
   const chosen = choose(folder, parts, choice);
-  const [clips, fakes] = [noClips(), noClips()];
+  const [clips, fakes] = [emptySplits(), emptySplits()];
   const [read, skipped]: [string[], Skipped[]] = [[], []];
-  const listFolders: Found['listFolders'] = [];
+  const listFolders: ReadResult['listFolders'] = [];
   const used = new Set<Part>();
   for (const split of SPLITS) {
     const owners = new Map<string, Part>();
@@ -95,22 +101,28 @@ export function joinParts(folder: string, parts: Part[], choice: Choice): Found 
     );
     for (const part of ordered) {
       const found = part.read();
-      const all = [found.clips, found.fakes ?? noClips()].flatMap((kind) =>
+      const all = [found.clips, found.fakes ?? emptySplits()].flatMap((kind) =>
         Object.values(kind).flat(),
       );
       const shared = owners.size > 0 ? all.find((clip) => owners.has(clipKey(clip))) : undefined;
-      const rival = shared && owners.get(clipKey(shared));
-      if (rival && !isEnrolment(part)) {
-        if (extending(part, [rival]) && !choice[split]) continue;
-        throw question(folder, `${rival.name} and ${part.name} both hold ${shared.path}`, parts);
+      const overlapping = shared && owners.get(clipKey(shared));
+      if (overlapping && !isEnrolment(part)) {
+        if (basePartOf(part, [overlapping]) && !choice[split]) continue;
+        throw ambiguityError(
+          folder,
+          `${overlapping.name} and ${part.name} both hold ${shared.path}`,
+          parts,
+        );
       }
-      const own = new Set(rival ? all.filter((clip) => !owners.has(clipKey(clip))) : all);
+      const newClips = new Set(
+        overlapping ? all.filter((clip) => !owners.has(clipKey(clip))) : all,
+      );
       for (const each of SPLITS) {
         for (const clip of found.clips[each].concat(found.fakes?.[each] ?? [])) {
-          if (!own.has(clip)) continue;
+          if (!newClips.has(clip)) continue;
           if (isEnrolment(part)) clip.isEnrolment = true;
           if (ordered.length > 1) owners.set(clipKey(clip), part);
-          // A manifest's own column of splits counts for more than its name.
+          // A manifest's split column takes precedence over its file name.
           (clip.fake ? fakes : clips)[found.isUnsplit ? split : each].push(clip);
         }
       }
@@ -121,7 +133,7 @@ export function joinParts(folder: string, parts: Part[], choice: Choice): Found 
     }
   }
   const cause =
-    'was not taken for a split; --layout-options train=NAME, valid=NAME or test=NAME takes it';
+    'was not assigned to a split; assign it with --layout-options train=NAME, valid=NAME or test=NAME';
   for (const { path } of parts.filter((part) => !used.has(part))) skipped.push({ path, cause });
   return { clips, fakes, read, skipped, listFolders };
 }

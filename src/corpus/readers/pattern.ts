@@ -1,4 +1,4 @@
-// Corpora whose paths say everything: `--path-pattern wav48/{speaker}/{session}/*`.
+// Corpora whose paths hold all the labels: `--path-pattern wav48/{speaker}/{session}/*`.
 import path from 'node:path';
 import { InputError } from '../../core/errors.js';
 import { eachFile, isFolder } from '../../host/files.js';
@@ -8,40 +8,48 @@ import {
   FAKE_WORD,
   GENUINE_WORD,
   mayBeAudio,
-  noClips,
-  splitNamed,
+  emptySplits,
+  parseSplit,
 } from '../manifest.js';
-import { gatherColumns, interning } from './columns.js';
-import type { Found, Reader } from './reader.js';
+import { columnCollector, stringInterner } from './columns.js';
+import type { ReadResult, Reader } from './reader.js';
 
 const MAX_WILDCARDS = 12;
 
-/** A pattern that ends at a folder takes all below it, and one with no extension takes any. */
+/**
+ * A pattern that ends at a folder matches everything below it, and one with no extension matches
+ * any extension.
+ */
 function compile(pattern: string): RegExp {
   const text = forwardSlashes(pattern)
     .normalize()
     .replace(/^\.\/|\/$/g, '');
-  const fault = (cause: string): InputError =>
+  const patternError = (cause: string): InputError =>
     new InputError(`--path-pattern ${pattern}: ${cause}`);
   const pieces = text.split(/(\{[a-z]\w*\}|\*\*\/?|\*)/i);
   const names = new Set<string>();
   const source = pieces.map((piece, i) => {
     if (i % 2 === 0) {
-      if (/[{}]/.test(piece)) throw fault('a name in braces is a word, such as {speaker}');
+      if (/[{}]/.test(piece)) throw patternError('a name in braces is a word, such as {speaker}');
       return piece.replace(/[.+?^$()|[\]]/g, '\\$&');
     }
     if (piece.startsWith('*')) return { '*': '[^/]*?', '**': '.*?' }[piece] ?? '(?:[^/]+/)*?';
     const name = piece.slice(1, -1).toLowerCase();
     return names.size < names.add(name).size ? `(?<${name}>[^/]+?)` : `\\k<${name}>`;
   });
-  if (!names.has('speaker')) throw fault('needs {speaker}, as in wav/{speaker}/{session}/*');
-  if (pieces.length > 2 * MAX_WILDCARDS) throw fault('has too many wildcards');
+  if (!names.has('speaker')) throw patternError('needs {speaker}, as in wav/{speaker}/{session}/*');
+  if (pieces.length > 2 * MAX_WILDCARDS) throw patternError('has too many wildcards');
   return new RegExp(`^${source.join('')}(?:\\.[^./]+|/.+)?$`);
 }
 
 /** Names other than speaker, session, utterance, split, label and method become columns. */
-export function readByPattern(folder: string, pattern: RegExp, unlistedCause: string): Found {
-  const [clips, fakes, columns, interned] = [noClips(), noClips(), gatherColumns(), interning()];
+export function readByPattern(folder: string, pattern: RegExp, unlistedCause: string): ReadResult {
+  const [clips, fakes, columns, interned] = [
+    emptySplits(),
+    emptySplits(),
+    columnCollector(),
+    stringInterner(),
+  ];
   let [isUnsplit, example] = [true, ''];
   for (const file of eachFile(folder)) {
     if (!mayBeAudio(file)) continue;
@@ -50,7 +58,7 @@ export function readByPattern(folder: string, pattern: RegExp, unlistedCause: st
     const groups = pattern.exec(relative)?.groups;
     if (!groups) continue;
     const { speaker, session, utterance, split: part, label, method, ...others } = groups;
-    const split = part === undefined ? 'train' : splitNamed(part);
+    const split = part === undefined ? 'train' : parseSplit(part);
     if (!split) continue;
     if (label && !FAKE_WORD.test(label) && !GENUINE_WORD.test(label))
       throw new InputError(

@@ -1,5 +1,5 @@
-// The commands that Kaldi's wav.scp and lhotse's manifests hold in place of paths. They are never
-// run. One that only converts a file is understood as that file, a channel and a stretch.
+// Parses the commands that Kaldi's wav.scp and lhotse's manifests hold in place of paths. They are
+// never run. A command that only converts a file is read as that file, a channel and a segment.
 import { InputError } from '../../core/errors.js';
 import { splitWords } from '../../formats/text/words.js';
 import type { AudioSource } from '../manifest.js';
@@ -8,37 +8,42 @@ type Stage = Partial<AudioSource>;
 
 const STREAM = /^(-|pipe:[01]?|\/dev\/std(in|out))$/;
 
-function refuse(what: string): never {
-  throw new InputError(what);
+function refuse(reason: string): never {
+  throw new InputError(reason);
 }
 
-/** `valued` options take the next word. Any option that is neither is refused. */
-function parse(
+/**
+ * Options that match `withValue` take the next word. An option that matches neither pattern is
+ * refused.
+ */
+function parseArguments(
   words: string[],
-  plain: RegExp,
-  valued = /^$/,
+  flags: RegExp,
+  withValue = /^$/,
 ): { options: Map<string, string>; rest: string[] } {
   const [options, rest] = [new Map<string, string>(), [] as string[]];
   for (let i = 0; i < words.length; i++) {
     const word = words[i];
-    if (valued.test(word)) {
+    if (withValue.test(word)) {
       if (word === '-i' && options.has(word)) refuse('it has two inputs');
       options.set(word, words[++i] ?? refuse(`${word} has no value`));
     } else if (!/^-./.test(word)) rest.push(word);
-    else if (!plain.test(word)) refuse(`its option ${word} is not understood`);
+    else if (!flags.test(word)) refuse(`its option ${word} is not understood`);
   }
   return { options, rest };
 }
 
-function seconds(text: string | undefined): number | undefined {
+function parseSeconds(text: string | undefined): number | undefined {
   if (!text) return undefined;
   if (!/^(\d+:){0,2}\d*\.?\d+$/.test(text)) refuse(`the time "${text}" is not understood`);
   return text.split(':').reduce((sum, part) => 60 * sum + Number(part), 0);
 }
 
-function stretch(from?: string, to?: string, length?: string): Stage {
-  const startSeconds = seconds(from);
-  const endSeconds = length ? (startSeconds ?? 0) + (seconds(length) as number) : seconds(to);
+function segment(from?: string, to?: string, length?: string): Stage {
+  const startSeconds = parseSeconds(from);
+  const endSeconds = length
+    ? (startSeconds ?? 0) + (parseSeconds(length) as number)
+    : parseSeconds(to);
   return { startSeconds, endSeconds };
 }
 
@@ -58,7 +63,7 @@ function sox(words: string[]): Stage {
   const first = words.findIndex((word) =>
     /^(remix|rate|channels|dither|trim|gain|norm|vol|speed|tempo|pitch|reverb|pad)$/.test(word),
   );
-  const { rest } = parse(
+  const { rest } = parseArguments(
     first < 0 ? words : words.slice(0, first),
     /^(-[qRDGLBsu12]|-V\d?|--(no-dither|ignore-length|guard)|--(type|rate|bits|channels|encoding)=.*|-[trbce]\S+)$/,
     /^(-[trbcev]|--(type|rate|bits|channels|encoding|endian))$/,
@@ -75,7 +80,7 @@ function sox(words: string[]): Stage {
   for (const [name, a, b, ...more] of effects.map((effect) => effect.split(' '))) {
     if (name === 'remix' && !b) stage.channel = a === '-' ? undefined : channelOf(a, 1);
     else if (name === 'trim' && more.length === 0)
-      Object.assign(stage, b?.startsWith('=') ? stretch(a, b.slice(1)) : stretch(a, undefined, b));
+      Object.assign(stage, b?.startsWith('=') ? segment(a, b.slice(1)) : segment(a, undefined, b));
     else if (!/^(rate|channels|dither|gain|norm|vol)$/.test(name))
       refuse(`the effect "${name}" changes the audio`);
   }
@@ -83,7 +88,7 @@ function sox(words: string[]): Stage {
 }
 
 function ffmpeg(words: string[]): Stage {
-  const { options, rest } = parse(
+  const { options, rest } = parseArguments(
     words,
     /^-(y|nostdin|vn|hide_banner|nostats|bitexact)$/,
     /^-(v|loglevel|i|f|acodec|c:a|codec:a|ar|ac|ab|b:a|threads|sample_fmt|ss|t|to|map_channel|af)$/,
@@ -96,19 +101,19 @@ function ffmpeg(words: string[]): Stage {
   return {
     path: input([options.get('-i'), ...rest]),
     channel: channelOf(panned ?? options.get('-map_channel')?.split('.').at(-1), 0),
-    ...stretch(options.get('-ss'), options.get('-to'), options.get('-t')),
+    ...segment(options.get('-ss'), options.get('-to'), options.get('-t')),
   };
 }
 
 function sph2pipe(words: string[]): Stage {
-  const { options, rest } = parse(words, /^-[pua]$/, /^-[fct]$/);
+  const { options, rest } = parseArguments(words, /^-[pua]$/, /^-[fct]$/);
   const [from, to] = options.get('-t')?.split(':') ?? [];
-  return { path: input(rest), channel: channelOf(options.get('-c'), 1), ...stretch(from, to) };
+  return { path: input(rest), channel: channelOf(options.get('-c'), 1), ...segment(from, to) };
 }
 
 const decoder =
-  (plain: RegExp, valued?: RegExp) =>
-  (words: string[]): Stage => ({ path: input(parse(words, plain, valued).rest) });
+  (flags: RegExp, withValue?: RegExp) =>
+  (words: string[]): Stage => ({ path: input(parseArguments(words, flags, withValue).rest) });
 
 const PROGRAMS = new Map([
   ['sox', sox],
@@ -119,7 +124,7 @@ const PROGRAMS = new Map([
   ['cat', decoder(/^$/)],
 ]);
 
-function understand(command: string): AudioSource {
+function parsePipeline(command: string): AudioSource {
   const text = command.replace(/\s2>\s*\/dev\/null/g, '').replace(/\|\s*$/, '');
   if (/[$`;&<>]/.test(text.replace(/'[^']*'|"[^"$`]*"/g, ''))) refuse('it needs a shell');
   splitWords(text); // Refuses an open quote.
@@ -136,21 +141,21 @@ function understand(command: string): AudioSource {
         key in source ||
         (key === 'endSeconds' && i > 0 && source.startSeconds !== stage.startSeconds)
       )
-        refuse('two of its programs choose a file, a channel or a stretch');
+        refuse('two of its programs choose a file, a channel or a segment');
       Object.assign(source, { [key]: value });
     }
   }
   return source.path ? (source as AudioSource) : refuse('it names no file');
 }
 
-/** Throws an InputError, without the place, for a command that does more than convert. */
+/** Throws an InputError, without a file and line, for a command that does more than convert. */
 export function sourceOfCommand(command: string): AudioSource {
   try {
-    return understand(command);
+    return parsePipeline(command);
   } catch (error) {
     if (!(error instanceof InputError)) throw error;
     throw new InputError(
-      `is a command, and commands are never run; this one cannot stand for its file, as ${error.message}. Give the path of the audio file`,
+      `is a command, and commands are never run; this one cannot be replaced by its input file, as ${error.message}. Give the path of the audio file`,
     );
   }
 }

@@ -7,25 +7,25 @@ export interface Skipped {
   cause: string;
 }
 
-export type Found = Pick<Manifest, 'clips'> &
+export type ReadResult = Pick<Manifest, 'clips'> &
   Partial<Pick<Manifest, 'fakes' | 'trialFiles'>> & {
     /** The layout has no splits, and everything is under `train`. */
     isUnsplit?: boolean;
-    /** Further places that may hold trial lists, each with the split that it belongs to. */
+    /** Further folders that may hold trial lists, each with the split that it belongs to. */
     listFolders?: { folder: string; split?: Split }[];
     /** The tables and protocols that were read. Any other is reported. */
     read?: string[];
-    /** Files and folders that were passed over, and why. */
+    /** Files and folders that were skipped, and why. */
     skipped?: Skipped[];
-    /** Where audio that is not among the clips is looked for, if not in the whole folder. */
+    /** The folders to search for unlisted audio; the whole corpus by default. */
     roots?: string[];
-    /** Why such audio is left out. */
+    /** The cause to report for unlisted audio. */
     unlistedCause?: string;
     /** Equal for a speaker's copies of one utterance, where their paths do not show that. */
     copyKey?: (clip: Clip) => string;
   };
 
-export interface Purpose {
+export interface ReadContext {
   wantsFakes: boolean;
   isSettled?: boolean;
 }
@@ -35,8 +35,11 @@ export interface Reader<Options extends z.ZodRawShape = z.ZodRawShape> extends E
   recognises(folder: string): boolean;
   /** For a layout that may be named by a file. `read` is then given that file. */
   recognisesFile?(file: string): boolean;
-  /** Fakes that are not wanted need not be read. The data of an earlier run `isSettled`. */
-  read(folder: string, options: Values<Options> & Purpose): Found;
+  /**
+   * Fakes need not be read unless `wantsFakes` is set. `isSettled` marks the data set of an earlier
+   * run, for which an ambiguous layout should only warn.
+   */
+  read(folder: string, options: Values<Options> & ReadContext): ReadResult;
 }
 
 export const defineReader = <Options extends z.ZodRawShape = Record<never, never>>(

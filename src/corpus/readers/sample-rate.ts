@@ -1,4 +1,4 @@
-// The rate in a file's header, for manifests that count in samples.
+// Reads the sample rate from a file's header, for manifests whose times are in samples.
 import { readHead } from '../../host/files.js';
 
 const HEAD_BYTES = 4096;
@@ -7,8 +7,8 @@ const MP3_RATES = [44_100, 48_000, 32_000];
 export function sampleRateOf(file: string): number | undefined {
   const head = Buffer.concat([readHead(file, HEAD_BYTES), Buffer.alloc(32)]);
   const text = head.toString('latin1');
-  const after = (mark: string, offset: number): number | undefined =>
-    text.includes(mark) ? head.readUInt32LE(text.indexOf(mark) + offset) : undefined;
+  const after = (marker: string, offset: number): number | undefined =>
+    text.includes(marker) ? head.readUInt32LE(text.indexOf(marker) + offset) : undefined;
   if (/^(RIFF|RF64)/.test(text)) return after('fmt ', 12);
   if (text.startsWith('fLaC')) return head.readUInt32BE(18) >>> 12;
   if (text.startsWith('NIST_1A')) return Number(/sample_rate -\w+ (\d+)/.exec(text)?.[1]);

@@ -14,34 +14,34 @@ import {
 } from '../../formats/limits.js';
 import { isBlank, isComment, readRows } from '../../formats/text/rows.js';
 import { firstLines } from '../../formats/text/text.js';
-import { type Clip, isAudioName, noClips } from '../manifest.js';
-import { audioLocator } from './listed-audio.js';
+import { type Clip, isAudioName, emptySplits } from '../manifest.js';
+import { audioSourceResolver } from './listed-audio.js';
 import { joinParts, PART_OPTIONS } from './parts.js';
-import { defineReader, type Found } from './reader.js';
+import { defineReader, type ReadResult } from './reader.js';
 
-/** It is part of the folder's name, so a new layout just misses. */
+/** Part of the cache key, so that a new version is a cache miss. */
 const UNPACKED_VERSION = 1;
 
 const SHARD = /\.(tar|tar\.gz|tgz)$/i;
 
 type Member = [key: string, speaker: string, name: string, size: number];
 
-/** The cache knows its own files by such names. */
+/** The cache recognises its own files by names of this form. */
 const hashOf = (text: string): string => createHash('sha1').update(text).digest('hex');
 
-/** Files get names of our own, so that no name in the archive can lead out of the folder. */
+/** Files are renamed, so that no path in the archive can escape the folder. */
 function unpack(shard: string, folder: string, allowedBytes: number): Member[] {
   const [speakers, audio] = [new Map<string, string>(), new Map<string, [string, number]>()];
   let [bytes, entries] = [0, 0];
-  const take = (name: string, content: Buffer): void => {
+  const storeEntry = (name: string, content: Buffer): void => {
     const key = name.slice(0, name.lastIndexOf('.')).replace(/^\.\//, '');
     if (name.endsWith('.spk')) return void speakers.set(key, content.toString().trim().normalize());
     if (audio.has(key)) throw new InputError(`it holds "${key}" twice`);
-    const own = `${hashOf(key)}-${name.replace(/[^\w.-]+/g, '_').slice(-100)}`;
-    writeAtomically(path.join(folder, own), content, false);
-    audio.set(key, [own, content.length]);
+    const fileName = `${hashOf(key)}-${name.replace(/[^\w.-]+/g, '_').slice(-100)}`;
+    writeAtomically(path.join(folder, fileName), content, false);
+    audio.set(key, [fileName, content.length]);
   };
-  let open = 0;
+  let openEntries = 0;
   list({
     file: shard,
     sync: true,
@@ -52,17 +52,17 @@ function unpack(shard: string, folder: string, allowedBytes: number): Member[] {
       if (entry.type !== 'File' || !(entry.path.endsWith('.spk') || isAudioName(entry.path)))
         return;
       const chunks: Buffer[] = [];
-      open++;
+      openEntries++;
       entry.on('data', (chunk) => chunks.push(chunk));
       entry.on('end', () => {
-        open--;
-        take(entry.path, Buffer.concat(chunks));
+        openEntries--;
+        storeEntry(entry.path, Buffer.concat(chunks));
       });
     },
   });
-  if (open > 0) throw new InputError('it is cut short');
-  const silent = [...speakers.keys()].find((key) => !audio.has(key));
-  if (silent !== undefined) throw new InputError(`it has no audio for "${silent}"`);
+  if (openEntries > 0) throw new InputError('it is cut short');
+  const withoutAudio = [...speakers.keys()].find((key) => !audio.has(key));
+  if (withoutAudio !== undefined) throw new InputError(`it has no audio for "${withoutAudio}"`);
   if (audio.size === 0) throw new InputError('it holds no audio');
   return Array.from(audio, ([key, file]) => {
     const speaker = speakers.get(key);
@@ -74,7 +74,7 @@ function unpack(shard: string, folder: string, allowedBytes: number): Member[] {
 }
 
 /** What an earlier run unpacked, if all of it is still there. */
-function unpacked(index: string): Member[] | undefined {
+function cachedMembers(index: string): Member[] | undefined {
   try {
     const members = JSON.parse(fs.readFileSync(index, 'utf8')) as Member[];
     const sizeOf = (name: string): number => fs.statSync(path.join(index, '..', name)).size;
@@ -90,7 +90,7 @@ function readShard(shard: string): Clip[] {
   const key = [UNPACKED_VERSION, path.resolve(shard), size, mtimeMs, ctimeMs, ino].join('\n');
   const folder = path.resolve(cacheFolder(), 'shards', hashOf(key));
   const index = path.join(folder, `${hashOf(key)}.json`);
-  let members = unpacked(index);
+  let members = cachedMembers(index);
   try {
     if (!members) {
       members = unpack(shard, folder, ARCHIVE_ALLOWANCE_BYTES + MAX_ARCHIVE_EXPANSION * size);
@@ -112,23 +112,24 @@ function readShard(shard: string): Clip[] {
 const isShardList = (file: string): boolean =>
   SHARD.test(firstLines(file).find((line) => !isComment(line)) ?? '');
 
-function shardsOf(place: string): string[] {
-  if (isFolder(place))
+function shardsOf(location: string): string[] {
+  if (isFolder(location))
     return (
-      pathsIn(place, 'files', /^shard\.list$/).map(shardsOf)[0] ?? pathsIn(place, 'files', SHARD)
+      pathsIn(location, 'files', /^shard\.list$/).map(shardsOf)[0] ??
+      pathsIn(location, 'files', SHARD)
     );
-  if (SHARD.test(place)) return [place];
-  const locate = audioLocator(place);
-  return readRows(place).flatMap((text, i) =>
+  if (SHARD.test(location)) return [location];
+  const locate = audioSourceResolver(location);
+  return readRows(location).flatMap((text, i) =>
     isBlank(text) || isComment(text) ? [] : [locate(i + 1, text.trim(), false).path],
   );
 }
 
-function readShards(place: string): Found {
-  const read = shardsOf(place);
+function readShards(location: string): ReadResult {
+  const read = shardsOf(location);
   const show = progressBar('reading shards', read.length);
   const train = read.flatMap((shard, i) => (show(i + 1), readShard(shard)));
-  return { clips: { ...noClips(), train }, isUnsplit: true, read };
+  return { clips: { ...emptySplits(), train }, isUnsplit: true, read };
 }
 
 /** Archives that lie beside folders are those that the folders were unpacked from. */
@@ -153,13 +154,13 @@ export const shards = defineReader({
   options: PART_OPTIONS,
   recognises: (folder) => holdsShards(folder) || setsIn(folder).length > 0,
   recognisesFile: (file) => SHARD.test(file) || isShardList(file),
-  read: (place, options) => {
-    if (!isFolder(place) || setsIn(place).length === 0) return readShards(place);
-    const parts = setsIn(place).map((each) => ({
+  read: (location, options) => {
+    if (!isFolder(location) || setsIn(location).length === 0) return readShards(location);
+    const parts = setsIn(location).map((each) => ({
       name: path.basename(each),
       path: each,
       read: () => readShards(each),
     }));
-    return joinParts(place, parts, options);
+    return joinParts(location, parts, options);
   },
 });

@@ -16,7 +16,7 @@ import { timit } from './timit.js';
 import { vctk } from './vctk.js';
 import { voxceleb } from './voxceleb.js';
 
-/** In the order in which they are asked, after those of plug-ins. recognise.ts has the rule. */
+/** In the order in which they are tried, after the readers of plug-ins. See detect-layout.ts. */
 export const READERS = new Registry<Reader>('readers', [
   manifestFolder,
   bsi,

@@ -2,8 +2,8 @@
 import path from 'node:path';
 import { InputError } from '../../core/errors.js';
 import { eachFile, listFolder, pathsIn } from '../../host/files.js';
-import { type Clip, mayBeAudio, noClips } from '../manifest.js';
-import { interning } from './columns.js';
+import { type Clip, mayBeAudio, emptySplits } from '../manifest.js';
+import { stringInterner } from './columns.js';
 import type { Reader } from './reader.js';
 
 const SPEAKER = /^id\d{5}$/;
@@ -34,8 +34,8 @@ export const voxceleb: Reader = {
   recognises: (folder) =>
     holdsSpeakers(folder, 4) && !listFolder(folder).folders.some((name) => /^train/i.test(name)),
   read: (folder) => {
-    const [roots, interned] = [rootsOf(folder), interning()];
-    const [all, tested, listFolders] = [[] as Clip[], new Set<string>(), new Set<string>()];
+    const [roots, interned] = [rootsOf(folder), stringInterner()];
+    const [all, testSpeakers, listFolders] = [[] as Clip[], new Set<string>(), new Set<string>()];
     for (const root of roots) {
       for (const file of eachFile(root)) {
         if (/^(veri|list)_test.*\.txt$/.test(path.basename(file)))
@@ -47,21 +47,21 @@ export const voxceleb: Reader = {
           throw new InputError(`${file}: is in no speaker's folder (id00001 and the like)`);
         const speaker = interned(parts[at]);
         if (parts.slice(0, at).some((name) => /(^|[-_])test($|[-_])/i.test(name)))
-          tested.add(speaker);
+          testSpeakers.add(speaker);
         const utterance = parts.slice(at).join('_').split('.')[0];
         all.push({ path: file, speaker, session: interned(parts[at + 1]), utterance });
       }
     }
     const others = pathsIn(folder, 'folders', /^(?!meta|lists?$|trials$|txt$|validation_sets$)/i);
-    const cause = 'is no part of VoxCeleb';
+    const cause = 'is not part of VoxCeleb';
     return {
       clips: {
-        ...noClips(),
-        train: all.filter(({ speaker }) => !tested.has(speaker)),
-        test: all.filter(({ speaker }) => tested.has(speaker)),
+        ...emptySplits(),
+        train: all.filter(({ speaker }) => !testSpeakers.has(speaker)),
+        test: all.filter(({ speaker }) => testSpeakers.has(speaker)),
       },
       listFolders: Array.from(listFolders, (each) => ({ folder: each, split: 'test' })),
-      // Every file below the roots was taken.
+      // Every audio file under the roots is a clip, so there is no unlisted audio to search for.
       roots: [],
       skipped: others
         .filter((each) => roots[0] !== folder && !roots.includes(each))

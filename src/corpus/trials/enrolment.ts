@@ -3,17 +3,17 @@ import path from 'node:path';
 import { pathsIn } from '../../host/files.js';
 import { isBlank, isComment, readRows } from '../../formats/text/rows.js';
 import { forwardSlashes } from '../../formats/text/text.js';
-import { mayBeAudio, splitMentioned } from '../manifest.js';
+import { mayBeAudio, findSplitIn } from '../manifest.js';
 
-export interface Model {
+interface EnrolmentModel {
   file: string;
   line: number;
   members: string[];
 }
 
 /** A model may take several lines. */
-export function readEnrolments(files: string[]): Map<string, Model> {
-  const models = new Map<string, Model>();
+export function readEnrolments(files: string[]): Map<string, EnrolmentModel> {
+  const models = new Map<string, EnrolmentModel>();
   for (const file of files) {
     for (const [i, text] of readRows(file).entries()) {
       if (isBlank(text) || isComment(text)) continue;
@@ -30,22 +30,31 @@ export function readEnrolments(files: string[]): Map<string, Model> {
 
 const ENROLMENT = /^(?!.*(trial|\.cm\.)).*(enrol|\.trn\b|model2utt)/i;
 
-/** Those that lie beside a trial list, or beside its folder of lists, and are not of another split. */
+/**
+ * The enrolment lists beside a trial list, or beside its folder of lists, except those of another
+ * split.
+ */
 export function enrolmentFilesOf(list: string): string[] {
-  const [folder, split] = [path.dirname(list), splitMentioned(path.basename(list))];
+  const [folder, split] = [path.dirname(list), findSplitIn(path.basename(list))];
   const above = /^(trials|lists)$/i.test(path.basename(folder)) ? [path.dirname(folder)] : [];
   return [folder, ...above]
     .flatMap((place) => pathsIn(place, 'files', ENROLMENT))
     .filter((file) => !mayBeAudio(file) || path.extname(file) === '')
-    .filter((file) => !split || (splitMentioned(path.basename(file)) ?? split) === split);
+    .filter((file) => !split || (findSplitIn(path.basename(file)) ?? split) === split);
 }
 
 /** A model's name is neither a path nor a file. */
-export const mayBeModel = (name: string): boolean => !/\/|\.[a-z]\w{1,3}$/i.test(name);
+const mayBeModelName = (name: string): boolean => !/\/|\.[a-z]\w{1,3}$/i.test(name);
 
-/** The models of a trial list. No file is read unless the list may need it. */
-export function modelsOf(list: string, references: Set<string>): Map<string, Model> {
-  const wanted = [...references].filter(mayBeModel);
+/**
+ * The enrolment models that a trial list refers to. No file is read unless a reference may be a
+ * model's name.
+ */
+export function enrolmentModelsOf(
+  list: string,
+  references: Set<string>,
+): Map<string, EnrolmentModel> {
+  const wanted = [...references].filter(mayBeModelName);
   const all = readEnrolments(wanted.length > 0 ? enrolmentFilesOf(list) : []);
-  return new Map([...all].filter(([name]) => references.has(name) && mayBeModel(name)));
+  return new Map([...all].filter(([name]) => references.has(name) && mayBeModelName(name)));
 }

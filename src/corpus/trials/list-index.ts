@@ -1,30 +1,30 @@
-// What the names of one trial list stand for among some clips.
+// Resolves the names in one trial list to clips.
 import path from 'node:path';
 import { groupBy } from '../../core/collections.js';
 import { lineError } from '../../formats/text/text.js';
 import { clipFinder } from '../clip-finder.js';
-import { modelsOf } from './enrolment.js';
+import { enrolmentModelsOf } from './enrolment.js';
 import type { Clip } from '../manifest.js';
 import { namesIn } from './trial-list.js';
 
-export interface ListIndex {
+interface ListIndex {
   names: ReturnType<typeof namesIn>;
   genuine: (name: string) => Clip[];
   faked: (name: string) => Clip[];
   /** The recordings of a reference that is a model or a speaker, not a clip. */
   enrolment: (name: string) => Clip[] | undefined;
-  /** Every clip that the list may mean. Names that are not there are passed over. */
+  /** Every clip that the list may refer to. Names that match no clip are ignored. */
   named: () => Set<Clip>;
 }
 
-export const notOneClip = (name: string, matches: Clip[], place: string): string =>
+export const unresolvedMessage = (name: string, matches: Clip[], scope: string): string =>
   matches.length === 0
-    ? `"${name}" is not in ${place}`
+    ? `"${name}" is not in ${scope}`
     : `"${name}" could be any of ${matches.length} clips`;
 
 export function indexList(file: string, clips: Clip[], fakes: Clip[]): ListIndex {
   const names = namesIn(file);
-  const models = modelsOf(file, names.references);
+  const models = enrolmentModelsOf(file, names.references);
   const wanted = new Set([...names.all, ...[...models.values()].flatMap(({ members }) => members)]);
   const [genuine, faked] = [clips, fakes].map((kind) =>
     clipFinder(wanted, kind, path.dirname(file)),
@@ -42,20 +42,22 @@ export function indexList(file: string, clips: Clip[], fakes: Clip[]): ListIndex
       return model.members.map((member) => {
         const matches = genuine.find(member);
         if (matches.length === 1) return matches[0];
-        throw lineError(model.file, model.line, notOneClip(member, matches, 'the corpus'));
+        throw lineError(model.file, model.line, unresolvedMessage(member, matches, 'the corpus'));
       });
-    // Kaldi's lists name a speaker, who is enrolled from a folder of their own, or from the rest.
-    const own = genuine.find(name).length === 1 ? [] : (speakers.get(name) ?? []);
-    const marked = own.filter(({ isEnrolment }) => isEnrolment);
-    const members = marked.length > 0 ? marked : own.filter((clip) => !questioned.has(clip));
+    // Kaldi's lists name a speaker, who is enrolled from an enrolment folder, or else from the
+    // clips that no trial tests.
+    const speakerClips = genuine.find(name).length === 1 ? [] : (speakers.get(name) ?? []);
+    const marked = speakerClips.filter(({ isEnrolment }) => isEnrolment);
+    const members =
+      marked.length > 0 ? marked : speakerClips.filter((clip) => !questioned.has(clip));
     return members.length > 0 ? members : undefined;
   };
-  const known = new Map<string, Clip[] | undefined>();
+  const cache = new Map<string, Clip[] | undefined>();
   return {
     names,
     genuine: genuine.find,
     faked: faked.find,
-    enrolment: (name) => (known.has(name) ? known : known.set(name, enrol(name))).get(name),
+    enrolment: (name) => (cache.has(name) ? cache : cache.set(name, enrol(name))).get(name),
     named: () =>
       new Set([
         ...[...wanted].flatMap((name) => genuine.find(name).concat(faked.find(name))),

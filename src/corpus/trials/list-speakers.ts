@@ -1,4 +1,4 @@
-// Who speaks in the files of a trial list that comes with no corpus.
+// Infers the speakers of a trial list that comes with no corpus.
 import type { ListedTrial } from './trial-list.js';
 
 /** How far down a path the speaker's folder is looked for. */
@@ -10,7 +10,7 @@ function inferSpeakers(listed: ListedTrial[]): (name: string) => string {
   const rootOf = (name: string): string => {
     let root = name;
     for (let parent = parents.get(root); parent; parent = parents.get(root)) root = parent;
-    // All on the way now point at the root, or a long chain would be walked again for each link.
+    // Path compression: without it, a long chain would be walked again for each of its links.
     for (let at = name; at !== root;) {
       const next = parents.get(at) as string;
       parents.set(at, root);
@@ -26,10 +26,10 @@ function inferSpeakers(listed: ListedTrial[]): (name: string) => string {
 }
 
 /**
- * Who speaks in each file: the folder at the shallowest depth that agrees with every label, as in
+ * The speaker of each file: the folder at the shallowest depth that agrees with every label, as in
  * VoxCeleb's and LibriSpeech's layouts, and otherwise what the labels themselves imply.
  */
-export function speakerNamer(listed: ListedTrial[]): (name: string) => string {
+export function speakerResolver(listed: ListedTrial[]): (name: string) => string {
   for (let depth = 1; depth < listed[0].reference.split('/', MAX_DEPTH).length; depth++) {
     const folderOf = (name: string): string => name.split('/', depth).join('/');
     if (

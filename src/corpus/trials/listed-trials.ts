@@ -3,18 +3,18 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { warn } from '../../core/log.js';
 import { lineError, listedPath } from '../../formats/text/text.js';
-import { readEveryClip } from '../dataset.js';
+import { readAllClips } from '../dataset.js';
 import type { DatasetRef } from '../../store/dataset-ref.js';
-import { modelsOf } from './enrolment.js';
-import { indexList, notOneClip } from './list-index.js';
-import { speakerNamer } from './list-speakers.js';
+import { enrolmentModelsOf } from './enrolment.js';
+import { indexList, unresolvedMessage } from './list-index.js';
+import { speakerResolver } from './list-speakers.js';
 import type { Clip } from '../manifest.js';
-import { corpusAround } from '../readers/recognise.js';
+import { enclosingCorpus } from '../readers/detect-layout.js';
 import { type ListedTrial, listedTrials, readTrialList, type Trial } from './trial-list.js';
 
 const isGenuine = (method: string): boolean => /^bonafide$/i.test(method);
 
-const several = (clips?: Clip[]): Pick<Trial, 'enrolment'> | undefined =>
+const enrolmentField = (clips?: Clip[]): Pick<Trial, 'enrolment'> | undefined =>
   clips && clips.length > 1 ? { enrolment: clips } : undefined;
 
 /**
@@ -25,7 +25,7 @@ export function trialsInCorpus(
   list: string,
   clips: Clip[],
   fakes: Clip[],
-  place = 'this split',
+  scope = 'this split',
 ): Trial[] {
   const index = indexList(list, clips, fakes);
   const unmatched: number[] = [];
@@ -40,7 +40,7 @@ export function trialsInCorpus(
     const [genuine, faked] = [index.genuine(name), method ? [] : index.faked(name)];
     const matches = genuine.length === 0 || (isSpoof && faked.length > 0) ? faked : genuine;
     if (matches.length === 1 || (isSpoof && matches.length + fakes.length === 0)) return matches;
-    throw lineError(list, line, notOneClip(name, matches, place));
+    throw lineError(list, line, unresolvedMessage(name, matches, scope));
   };
   const trials: Trial[] = [];
   for (const row of listedTrials(list)) {
@@ -59,7 +59,7 @@ export function trialsInCorpus(
                 question,
                 label: isFaked ? 'spoof' : label,
                 list,
-                ...several(enrolment),
+                ...enrolmentField(enrolment),
               },
         );
       }
@@ -83,7 +83,7 @@ function trialsOfFiles(list: string, audioRoot: string): Trial[] {
       byId.line,
       `"${byId.question}" is not a file; a list of utterance ids is read as part of its corpus, with --dataset`,
     );
-  const speakerOf = speakerNamer(listed);
+  const speakerOf = speakerResolver(listed);
   const clips = new Map<string, Clip>();
   const clipOf = (name: string, method: string, speaker = name): Clip => {
     const fake = /^(bonafide|-|)$/i.test(method) ? undefined : { method, isVocoded: false };
@@ -96,7 +96,7 @@ function trialsOfFiles(list: string, audioRoot: string): Trial[] {
     return clip;
   };
   const models = new Map(
-    [...modelsOf(list, new Set(listed.map(({ reference }) => reference)))]
+    [...enrolmentModelsOf(list, new Set(listed.map(({ reference }) => reference)))]
       .filter(([name]) => isMissing(name))
       .map(([name, { members }]) => [name, members.map((member) => clipOf(member, '', name))]),
   );
@@ -105,17 +105,17 @@ function trialsOfFiles(list: string, audioRoot: string): Trial[] {
     const reference = enrolment?.[0] ?? clipOf(row.reference, row.referenceMethod);
     const question = clipOf(row.question, row.questionMethod || row.attack);
     const label = question.fake && row.label === 'nontarget' ? 'spoof' : row.label;
-    return { reference, question, label, list, ...several(enrolment) };
+    return { reference, question, label, list, ...enrolmentField(enrolment) };
   });
 }
 
 /** Enough rows to tell where a list's paths start, though some files may be missing. */
-const ROWS_TRIED = 20;
+const ROWS_TO_PROBE = 20;
 
 /**
- * The trials of a list that the user names. Its names are paths from `audioRoot`. Where there are no
- * such files, they are clips of any split of a data set, which is only then looked for: the one
- * given, or else the one that the list lies in.
+ * The trials of a list that the user gives. Its names are paths relative to `audioRoot`. If no such
+ * files exist, the names are resolved to clips of any split of a data set: the one from
+ * `datasetOf`, or else the corpus that holds the list.
  */
 export function trialsFromFile(
   list: string,
@@ -123,7 +123,7 @@ export function trialsFromFile(
   datasetOf?: () => DatasetRef | undefined,
 ): Trial[] {
   const first: ListedTrial[] = [];
-  for (const row of listedTrials(list)) if (first.push(row) === ROWS_TRIED) break;
+  for (const row of listedTrials(list)) if (first.push(row) === ROWS_TO_PROBE) break;
   if (first.length === 0) return [];
   const isBeside = path.resolve(audioRoot) === path.resolve(path.dirname(list));
   const root = [audioRoot, ...(isBeside ? [path.join(audioRoot, '..')] : [])].find((folder) =>
@@ -131,8 +131,8 @@ export function trialsFromFile(
   );
   if (root) return trialsOfFiles(list, root);
   const dataset = datasetOf?.();
-  const location = dataset?.location ?? corpusAround(audioRoot);
+  const location = dataset?.location ?? enclosingCorpus(audioRoot);
   if (!location) return trialsOfFiles(list, audioRoot);
-  const { clips, fakes } = readEveryClip(dataset ?? { name: location, location, splitSeed: 0 });
+  const { clips, fakes } = readAllClips(dataset ?? { name: location, location, splitSeed: 0 });
   return trialsInCorpus(list, clips, fakes, location);
 }

@@ -11,7 +11,7 @@ const LABELS: [TrialLabel, RegExp][] = [
   ['spoof', /^(spoof|fake|deepfake)$/i],
 ];
 
-export const LABEL_NAMES = [
+export const LABEL_COLUMNS = [
   'label',
   'target',
   'is_target',
@@ -21,11 +21,11 @@ export const LABEL_NAMES = [
   'targettype',
 ];
 
-export const labelNamed = (text: string): TrialLabel | undefined =>
+export const parseLabel = (text: string): TrialLabel | undefined =>
   LABELS.find(([, pattern]) => pattern.test(text))?.[0];
 
-export function readLabel(file: string, line: number, text: string): TrialLabel {
-  const label = labelNamed(text);
+export function requireLabel(file: string, line: number, text: string): TrialLabel {
+  const label = parseLabel(text);
   if (!label)
     throw lineError(file, line, `the label "${text}" is none of 1, 0, target, nontarget and spoof`);
   return label;
@@ -37,7 +37,7 @@ export interface Trial {
   label: TrialLabel;
   /** All the recordings of an enrolment list, where there are several. `reference` is the first. */
   enrolment?: readonly Clip[];
-  /** The list that it is from. A trial that voxmetric drew has none. */
+  /** The list that the trial is from. A trial that voxmetric sampled has none. */
   list?: string;
 }
 
@@ -49,7 +49,7 @@ export interface ListedTrial {
   /** How each side was made, in lists that say: `bonafide` or a method. */
   referenceMethod: string;
   questionMethod: string;
-  /** The same, in lists where the name alone tells a fake from the genuine clip. */
+  /** The attack, in lists whose fakes have ids of their own. */
   attack: string;
 }
 
@@ -69,7 +69,7 @@ const withoutRoute = (name: string, codec: string): string =>
 export function* listedTrials(file: string): Generator<ListedTrial> {
   const rows = readTable(file, {
     columns: {
-      label: LABEL_NAMES,
+      label: LABEL_COLUMNS,
       referenceMethod: ['method_name'],
       questionMethod: ['method_name_to_check', 'method'],
       reference: [
@@ -100,8 +100,8 @@ export function* listedTrials(file: string): Generator<ListedTrial> {
     },
     required: ['label', 'reference', 'question'],
     layouts: [
-      { order: ['label', 'reference', 'question'], accepts: (cells) => !!labelNamed(cells[0]) },
-      { order: ['reference', 'question', 'label'], accepts: (cells) => !!labelNamed(cells[2]) },
+      { order: ['label', 'reference', 'question'], accepts: (cells) => !!parseLabel(cells[0]) },
+      { order: ['reference', 'question', 'label'], accepts: (cells) => !!parseLabel(cells[2]) },
       { order: ['reference', 'question', 'attack', 'label'], accepts: labelAt(3) },
       { order: ['reference', 'question', null, 'attack', 'label'], accepts: labelAt(4) },
       {
@@ -119,7 +119,7 @@ export function* listedTrials(file: string): Generator<ListedTrial> {
       line,
       reference: nameOf(cells.reference),
       question: nameOf(cells.question),
-      label: readLabel(file, line, cells.label),
+      label: requireLabel(file, line, cells.label),
       referenceMethod: cells.referenceMethod,
       questionMethod: cells.questionMethod,
       attack: cells.attack,

@@ -7,11 +7,11 @@ import { encodeOnnx, type OnnxPort } from '../../graph/onnx.js';
 import { asNorm, COHORT_TOP, type CohortStatistics } from '../../scoring/cohort.js';
 import { topMoments } from './top-scores.js';
 
-/** Work is done in pieces that stay in the cache. */
-const [PAIRS_AT_ONCE, CLIPS_AT_ONCE] = [4_096, 256];
+/** The batches are small enough to stay in the CPU cache. */
+const [PAIR_BATCH_SIZE, CLIP_BATCH_SIZE] = [4_096, 256];
 
 /** Row numbers in a matrix of embeddings, one of each for every pair. */
-export interface Pairs {
+interface Pairs {
   first: Int32Array;
   second: Int32Array;
 }
@@ -37,9 +37,9 @@ async function cosines(
   );
   const session = await runtime.createSession(encodeOnnx(model), options);
   const scores = new Float64Array(pairs.first.length);
-  for (let start = 0; start < scores.length; start += PAIRS_AT_ONCE) {
+  for (let start = 0; start < scores.length; start += PAIR_BATCH_SIZE) {
     const [first, second] = sides
-      .map((side) => pairs[side].subarray(start, start + PAIRS_AT_ONCE))
+      .map((side) => pairs[side].subarray(start, start + PAIR_BATCH_SIZE))
       .map((data) => ({ data, shape: [data.length] }));
     scores.set((await session.run({ embeddings, first, second })).scores.data, start);
   }
@@ -47,8 +47,8 @@ async function cosines(
   return scores;
 }
 
-/** Each clip's mean and deviation, in turn. */
-async function statisticsOf(
+/** The mean and standard deviation of each clip's top cohort scores, interleaved. */
+async function cohortStatistics(
   { data: all, shape: [clips, size] }: NdArray,
   cohort: Float32Array[],
   options?: EngineOptions,
@@ -62,8 +62,8 @@ async function statisticsOf(
   );
   const session = await runtime.createSession(encodeOnnx(model), options);
   const statistics = new Float64Array(2 * clips);
-  for (let start = 0; start < clips; start += CLIPS_AT_ONCE) {
-    const data = all.subarray(start * size, (start + CLIPS_AT_ONCE) * size);
+  for (let start = 0; start < clips; start += CLIP_BATCH_SIZE) {
+    const data = all.subarray(start * size, (start + CLIP_BATCH_SIZE) * size);
     const { scores } = await session.run({
       embeddings: { data, shape: [data.length / size, size] },
     });
@@ -87,12 +87,16 @@ export async function scorePairs(
 ): Promise<Float64Array> {
   const scores = await cosines(embeddings, pairs, options);
   if (!cohort) return scores;
-  const statistics = await statisticsOf(embeddings, cohort, options);
-  const of = (clip: number): CohortStatistics => ({
+  const statistics = await cohortStatistics(embeddings, cohort, options);
+  const statisticsOf = (clip: number): CohortStatistics => ({
     mean: statistics[2 * clip],
     deviation: statistics[2 * clip + 1],
   });
   for (let pair = 0; pair < scores.length; pair++)
-    scores[pair] = asNorm(scores[pair], of(pairs.first[pair]), of(pairs.second[pair]));
+    scores[pair] = asNorm(
+      scores[pair],
+      statisticsOf(pairs.first[pair]),
+      statisticsOf(pairs.second[pair]),
+    );
   return scores;
 }

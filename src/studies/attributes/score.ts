@@ -8,7 +8,7 @@ import type { Clip } from '../../corpus/manifest.js';
 import { writeCsv } from '../../formats/text/csv.js';
 import { makeNewFolder, requireFreeFolder, writeJson } from '../../host/files.js';
 import { writePng } from '../../report/png.js';
-import { clipsOf } from '../../evaluation/trials.js';
+import { clipsIn } from '../../evaluation/score-trials.js';
 import { tippettChart } from './charts.js';
 import { readRowPairs, writeRowPairs, writeVectors } from './exchange.js';
 import { withFittedModel } from './fitted-model.js';
@@ -94,7 +94,7 @@ async function clipTrials(fitted: Fitted, options: ScoreOptions): Promise<TrialS
   const genuine = trials.filter(({ label }) => label !== 'spoof');
   if (genuine.length < trials.length)
     note(`left out: ${trials.length - genuine.length} spoof trials`);
-  const clips = await usableClips([...new Set(clipsOf(genuine))], options);
+  const clips = await usableClips([...new Set(clipsIn(genuine))], options);
   return requireBothClasses(trialsAmongClips(clips, genuine), list);
 }
 

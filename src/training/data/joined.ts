@@ -4,7 +4,7 @@ import { groupBy } from '../../core/collections.js';
 import { note } from '../../core/log.js';
 import { Random } from '../../core/random.js';
 import { locateDataset, readDataset } from '../../corpus/dataset.js';
-import { type Clip, noClips, speakersOf } from '../../corpus/manifest.js';
+import { type Clip, emptySplits, speakersOf } from '../../corpus/manifest.js';
 import type { Trial } from '../../corpus/trials/trial-list.js';
 import { splitTrials } from '../../evaluation/trials.js';
 import type { Recipe } from '../recipe/recipe.js';
@@ -23,7 +23,7 @@ export function balancedSample(clips: Clip[], most: number): Clip[] {
 /** Some of each corpus's training clips, and its validation trials. Its test split stays untouched. */
 export function joinedSpeech({ deepfake, validation }: Recipe): { clips: Clip[]; trials: Trial[] } {
   const corpora = (deepfake?.genuine ?? []).map((dataset, i) => {
-    const whole = { ...readDataset(locateDataset({ dataset })), fakes: noClips() };
+    const whole = { ...readDataset(locateDataset({ dataset })), fakes: emptySplits() };
     const { train, valid } = whole.clips;
     const kept = {
       ...whole,

@@ -3,7 +3,7 @@ import { groupBy } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
 import { warn } from '../../core/log.js';
 import { Random } from '../../core/random.js';
-import { faultOf } from '../../corpus/checks/inspect.js';
+import { inspectClip } from '../../corpus/checks/inspect.js';
 import type { Loader } from '../../corpus/loader/loader.js';
 import { type Clip, clipKey } from '../../corpus/manifest.js';
 
@@ -24,7 +24,7 @@ export class LazyClipCheck {
   private async isUsable(clip: Clip): Promise<boolean> {
     if (!this.unchecked.has(clip)) return true;
     const key = clipKey(clip);
-    const cause = this.bad.get(key) ?? (await faultOf(this.loader, clip)).cause;
+    const cause = this.bad.get(key) ?? (await inspectClip(this.loader, clip)).cause;
     if (!cause) {
       this.unchecked.delete(clip);
       return true;

@@ -16,8 +16,8 @@ import {
 } from '../../corpus/manifest.js';
 import { limitManifest } from '../../corpus/splits.js';
 import type { Trial } from '../../corpus/trials/trial-list.js';
-import { hasTask } from '../../evaluation/score-trials.js';
-import { clipsOf, splitTrials } from '../../evaluation/trials.js';
+import { clipsIn, hasTask } from '../../evaluation/score-trials.js';
+import { splitTrials } from '../../evaluation/trials.js';
 import type { RunDescription } from '../../store/run-folder.js';
 import type { DeepfakeSettings, Recipe } from '../recipe/recipe.js';
 import { balancedSample, joinedSpeech } from './joined.js';
@@ -116,7 +116,7 @@ export async function prepareData(
     });
     const faked = new Set(
       balancedSample(
-        [...new Set(clipsOf(all))].filter(({ fake }) => fake),
+        [...new Set(clipsIn(all))].filter(({ fake }) => fake),
         validation.maxClips,
       ),
     );
@@ -127,7 +127,7 @@ export async function prepareData(
   const isUndecoded = limited.clips.train.length > MAX_DECODED_FIRST;
   const { seconds, bad } = await requireUsable(
     loader,
-    [...(isUndecoded ? [] : limited.clips.train), ...joined.clips, ...clipsOf(planned)],
+    [...(isUndecoded ? [] : limited.clips.train), ...joined.clips, ...clipsIn(planned)],
     {
       ...dataset,
       vad,
@@ -153,7 +153,7 @@ export async function prepareData(
     ? sortFakes(genuine, trainFakes, deepfake)
     : { clips: genuine, fakes: [] };
 
-  let trials = planned.filter((trial) => [...clipsOf([trial])].every(isGood));
+  let trials = planned.filter((trial) => [...clipsIn([trial])].every(isGood));
   const isHeldOut = hasTask(trials, deepfake ? 'sasv' : 'speaker');
   if (!isHeldOut) {
     warn(

@@ -3,7 +3,7 @@ import { InputError, messageOf } from '../../core/errors.js';
 import { note } from '../../core/log.js';
 import { readDataset } from '../../corpus/dataset.js';
 import type { DatasetRef } from '../../store/dataset-ref.js';
-import { audioFilesIn, type Manifest, noClips } from '../../corpus/manifest.js';
+import { audioFilesIn, type Manifest, emptySplits } from '../../corpus/manifest.js';
 import { isFolder, listFolder } from '../../host/files.js';
 
 /**
@@ -26,5 +26,5 @@ export function readWithoutLabels(ref: DatasetRef): Manifest {
   const train = audioFilesIn(location).map((path, i) => ({ path, speaker: `clip ${i + 1}` }));
   if (train.length === 0) throw new InputError(`${location}: no audio files were found`);
   note(`${location}: taking its ${train.length} files without speakers (${reason})`);
-  return { location, clips: { ...noClips(), train }, fakes: noClips(), trialFiles: {} };
+  return { location, clips: { ...emptySplits(), train }, fakes: emptySplits(), trialFiles: {} };
 }

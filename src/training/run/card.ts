@@ -5,8 +5,8 @@ import { groupBy } from '../../core/collections.js';
 import { Random } from '../../core/random.js';
 import { meanDirection } from '../../core/vectors.js';
 import { clipKey, methodsOf } from '../../corpus/manifest.js';
-import { embedCopies } from '../../evaluation/copies.js';
-import { againstClones, fitSpoof, UNFITTED_SPOOF } from '../../evaluation/fit-fakes.js';
+import { embedAugmentedTrials } from '../../evaluation/augmented-trials.js';
+import { fitCloneThreshold, fitSpoof, UNFITTED_SPOOF } from '../../evaluation/fit-fakes.js';
 import { fitCard, fitDecision } from '../../evaluation/fit.js';
 import { clipsIn, scoreTrials } from '../../evaluation/score-trials.js';
 import type { EmbeddedRecording, RunningModel } from '../../inference/embed.js';
@@ -86,7 +86,7 @@ export async function cardOf(
     const own = { sampleRate: SAMPLE_RATE, config, cohort, asNorm, spoof: head };
     const embedded = await embedClips(session, clipsIn(trials), Infinity, vad);
     if (canFit && !lender) {
-      const copies = vad ? await embedCopies(session, trials, embedded) : undefined;
+      const copies = vad ? await embedAugmentedTrials(session, trials, embedded) : undefined;
       return {
         card: await fitCard(own, trials, embedded, undefined, copies),
         source: 'validation',
@@ -96,7 +96,7 @@ export async function cardOf(
     const kept = lender ?? unfittedCard(fitDecision(scored).thresholds.eer);
     const card = {
       ...kept,
-      ...againstClones(kept, scored, kept),
+      ...fitCloneThreshold(kept, scored, kept),
       ...own,
       spoof: head && fitSpoof(head, scored),
     };

@@ -15,7 +15,7 @@ import { type Protocol, PROTOCOL_NAMES, PROTOCOLS, selectProtocols } from './pro
 import type { DegradeJob } from './render.js';
 import { readSources, type SourceOptions, type Sources } from './sources.js';
 
-/** How much audio a thread takes at once: enough that starting ffmpeg costs little. */
+/** The seconds of audio in one worker job: enough that starting ffmpeg costs little. */
 const GROUP_SECONDS = 90;
 
 export interface DegradeOptions extends SourceOptions {
@@ -29,10 +29,13 @@ export interface DegradeResult {
   protocols: string[];
   speakers: number;
   clips: number;
-  /** In each protocol. */
+  /** The number of trials in each protocol. */
   targets: number;
   nontargets: number;
-  /** With the leaderboard of CASE, whose own way of degrading audio is not published. */
+  /**
+   * Results are not comparable with the CASE leaderboard, whose way of degrading audio is not
+   * published.
+   */
   comparable: false;
 }
 
@@ -61,13 +64,17 @@ async function runJobs(
   { clips }: Sources,
 ): Promise<void> {
   const groups: DegradeJob[][] = [];
-  let [filled, total, seconds] = [Infinity, 0, 0];
+  let [groupSeconds, total, seconds] = [Infinity, 0, 0];
   for (const [clip, job] of jobs) {
     if (job.outputs.length === 0) continue;
-    if (filled >= GROUP_SECONDS) [filled, groups[groups.length]] = [0, []];
+    if (groupSeconds >= GROUP_SECONDS) [groupSeconds, groups[groups.length]] = [0, []];
     groups[groups.length - 1].push(job);
-    const length = clips.get(clip)?.seconds as number;
-    [filled, total, seconds] = [filled + length, total + 1, seconds + length * job.outputs.length];
+    const duration = clips.get(clip)?.seconds as number;
+    [groupSeconds, total, seconds] = [
+      groupSeconds + duration,
+      total + 1,
+      seconds + duration * job.outputs.length,
+    ];
   }
   if (total > 0) note(`writing ${(seconds * 32e-6).toFixed(2)} GB of audio`);
   const show = progressBar('degrading', total);
@@ -124,7 +131,7 @@ export async function degradeCorpus(options: DegradeOptions): Promise<DegradeRes
         loudspeaker,
       })),
     );
-    // The lists come last, so that a folder that was cut short names no missing file.
+    // The trial lists are written last, so that an interrupted run lists no missing file.
     writeLists(root, protocols, trials, locate);
     const targets = trials.filter(({ label }) => label === 'target').length;
     return {

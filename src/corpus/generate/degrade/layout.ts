@@ -17,11 +17,17 @@ const STAMP_VERSION = 1;
 export const NOT_COMPARABLE =
   'The audio was degraded by voxmetric, not by the authors of CASE, so results are not comparable with the leaderboard.';
 
-/** What `corpus degrade` made the folder from; undefined if it is not one of its folders. */
+/**
+ * The fingerprint of the inputs of `corpus degrade`; undefined if that command did not write the
+ * folder.
+ */
 export const readStamp = (folder: string): { fingerprint?: string } | undefined =>
   readVersioned(path.join(folder, STAMP_FILE), STAMP_VERSION);
 
-/** Marks the folder as made in one way, so that it can be resumed but never mixed up. */
+/**
+ * Stamps the folder with its inputs, so that a run can resume but never mixes its output with
+ * another run's.
+ */
 export function claimFolder(folder: string, fingerprint: string, settings: object): void {
   const isEmpty = !fs.existsSync(folder) || Object.values(listFolder(folder)).flat().length === 0;
   if (!isEmpty && readStamp(folder)?.fingerprint !== fingerprint) {
@@ -36,12 +42,12 @@ export function claimFolder(folder: string, fingerprint: string, settings: objec
 export type Locate = (clip: Clip, folder: string) => string;
 
 export function locator(set: string, clips: Clip[]): Locate {
-  const places = new Map<Clip, string>();
-  for (const [speaker, own] of groupBy(nameClips(clips), ([, name]) => name.speaker)) {
-    for (const [i, [clip]] of own.entries())
-      places.set(clip, `${speaker}/utt_${String(i).padStart(4, '0')}.wav`);
+  const paths = new Map<Clip, string>();
+  for (const [speaker, group] of groupBy(nameClips(clips), ([, name]) => name.speaker)) {
+    for (const [i, [clip]] of group.entries())
+      paths.set(clip, `${speaker}/utt_${String(i).padStart(4, '0')}.wav`);
   }
-  return (clip, folder) => `${set}/${folder}/${places.get(clip)}`;
+  return (clip, folder) => `${set}/${folder}/${paths.get(clip)}`;
 }
 
 export function writeLists(
@@ -74,7 +80,7 @@ export function writeLists(
       ]),
     ),
     categories: Object.fromEntries(
-      Array.from(categories, ([name, own]) => [name, { n_protocols: own.length }]),
+      Array.from(categories, ([name, group]) => [name, { n_protocols: group.length }]),
     ),
   });
 }

@@ -1,27 +1,31 @@
-// The trials of a degraded folder. Every protocol has the same ones, and no clip meets itself.
+// The trials of a degraded folder. Every protocol has the same ones, and no clip is paired with
+// itself.
 import { groupBy } from '../../../core/collections.js';
 import { Random } from '../../../core/random.js';
 import type { Clip } from '../../manifest.js';
 import type { Trial } from '../../trials/trial-list.js';
 
-/** Partners are looked for among this many of a speaker's clips. */
+/** A clip's partners are chosen among at most this many clips of a speaker. */
 const MAX_CANDIDATES = 200;
 
-/** About `count` of each kind. Targets are from two sessions where the speaker has several. */
+/**
+ * About `count` target and `count` non-target pairs. Targets span two sessions where the speaker
+ * has several.
+ */
 export function drawPairs(clips: Clip[], count: number, seed: number): Trial[] {
   const random = new Random(seed, 'degrade', 'pairs');
   const bySpeaker = groupBy(clips, ({ speaker }) => speaker);
-  const each = 2 * Math.ceil(count / clips.length);
+  const perClip = 2 * Math.ceil(count / clips.length);
   return clips.flatMap((reference) => {
     const all = bySpeaker.get(reference.speaker) as Clip[];
-    const own = random.sample(all, MAX_CANDIDATES).filter((clip) => clip !== reference);
-    const elsewhere = own.filter(({ session }) => session !== reference.session);
-    const others = random
-      .sample(clips, each + Math.min(all.length, MAX_CANDIDATES))
+    const sameSpeaker = random.sample(all, MAX_CANDIDATES).filter((clip) => clip !== reference);
+    const otherSessions = sameSpeaker.filter(({ session }) => session !== reference.session);
+    const impostors = random
+      .sample(clips, perClip + Math.min(all.length, MAX_CANDIDATES))
       .filter(({ speaker }) => speaker !== reference.speaker);
     return (['target', 'nontarget'] as const).flatMap((label) =>
-      (label === 'nontarget' ? others : elsewhere.length > 0 ? elsewhere : own)
-        .slice(0, each)
+      (label === 'nontarget' ? impostors : otherSessions.length > 0 ? otherSessions : sameSpeaker)
+        .slice(0, perClip)
         .map((question) => ({ reference, question, label })),
     );
   });
@@ -41,11 +45,11 @@ export function chooseTrials(pairs: Trial[], count: number, seed: number): Trial
       return partners.size < partners.add(question).size;
     });
   const random = new Random(seed, 'degrade', 'trials');
-  const some = (wanted: string, most: number): Trial[] =>
+  const sampleTrials = (wanted: string, limit: number): Trial[] =>
     random.sample(
       trials.filter(({ label }) => label === wanted),
-      most,
+      limit,
     );
-  const targets = some('target', Math.floor(count / 2));
-  return targets.concat(some('nontarget', count - targets.length));
+  const targets = sampleTrials('target', Math.floor(count / 2));
+  return targets.concat(sampleTrials('nontarget', count - targets.length));
 }

@@ -1,4 +1,4 @@
-// The 24 protocols of the CASE benchmark, and the effects that stand for each.
+// The 24 protocols of the CASE benchmark, and the effects that simulate each.
 import { CODEC_NAMES, type CodecName } from '../../../audio/augment/codec-names.js';
 import { type Microphone, MICROPHONE_NAMES } from '../../../audio/augment/transducers.js';
 import { InputError } from '../../../core/errors.js';
@@ -47,7 +47,10 @@ export const PROTOCOL_NAMES = PROTOCOLS.map(({ name }) => name);
 
 export const categoryOf = (name: string): string => name.split('_')[1];
 
-/** Those of `names` that are wanted by name or by category. The clean one is always wanted. */
+/**
+ * Those of `names` that `wanted` selects by name or by category. The clean protocol is always
+ * included.
+ */
 export function selectProtocols(names: string[], wanted?: string[]): string[] {
   if (!wanted) return names;
   const choices = [...new Set([...names.map(categoryOf), ...names])];

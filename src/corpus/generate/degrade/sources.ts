@@ -36,13 +36,13 @@ export interface SourceOptions extends DatasetOptions {
 
 export interface Sources {
   trials: Trial[];
-  /** The clips that are in a trial, each with the stretch of it that is used. */
+  /** The clips that are in a trial, each with the segment of it that is used. */
   clips: Map<Clip, { source: AudioSource; seconds: number }>;
   rooms: string[];
   noises: string[];
 }
 
-async function soundsIn(
+async function usableFilesIn(
   loader: Loader,
   folder: string | undefined,
   skipBadFiles?: boolean,
@@ -54,24 +54,26 @@ async function soundsIn(
   return [...seconds.keys()];
 }
 
-const hasBothKinds = (trials: Trial[]): boolean =>
+const hasBothLabels = (trials: Trial[]): boolean =>
   ['target', 'nontarget'].every((kind) => trials.some(({ label }) => label === kind));
 
-/** The trials of the split's own list, or else drawn ones, and the clips that they were made of. */
+/**
+ * The trials of the split's list, or else sampled trials, and the clips that they were chosen from.
+ */
 function planTrials(options: SourceOptions): { trials: Trial[]; clips: Clip[]; place: string } {
   const { split = 'test', trials: count = 10_000, seed = 0, limits = {} } = options;
-  const whole = readDataset(locateDataset(options));
-  const limited = limitManifest(whole, limits).clips;
+  const full = readDataset(locateDataset(options));
+  const limited = limitManifest(full, limits).clips;
   const clips = (split === 'all' ? SPLITS : [split]).flatMap((each) => limited[each]);
   const kept = new Set(clips);
-  const file = split === 'all' ? undefined : whole.trialFiles[split];
+  const file = split === 'all' ? undefined : full.trialFiles[split];
   const listed = (
-    file && split !== 'all' ? trialsInCorpus(file, whole.clips[split], whole.fakes[split]) : []
+    file && split !== 'all' ? trialsInCorpus(file, full.clips[split], full.fakes[split]) : []
   ).filter(({ reference, question }) => kept.has(reference) && kept.has(question));
-  const usesList = hasBothKinds(listed);
+  const usesList = hasBothLabels(listed);
   note(usesList ? `taking trials from the ${listed.length} pairs of ${file}` : 'drawing trials');
   const trials = chooseTrials(usesList ? listed : drawPairs(clips, count, seed), count, seed);
-  return { trials, clips, place: `${whole.location}, --split ${split}` };
+  return { trials, clips, place: `${full.location}, --split ${split}` };
 }
 
 function middleOf(clip: Clip, seconds: number, maxSeconds: number): AudioSource {
@@ -84,25 +86,25 @@ function middleOf(clip: Clip, seconds: number, maxSeconds: number): AudioSource 
 export async function readSources(loader: Loader, options: SourceOptions): Promise<Sources> {
   const { skipBadFiles, maxSeconds = Infinity } = options;
   const planned = planTrials(options);
-  const among = (trials: Trial[]): Clip[] => {
+  const clipsUsedBy = (trials: Trial[]): Clip[] => {
     const used = new Set(trials.flatMap(({ reference, question }) => [reference, question]));
     return planned.clips.filter((clip) => used.has(clip));
   };
-  const rooms = await soundsIn(loader, options.rooms, skipBadFiles);
-  const noises = await soundsIn(loader, options.noise, skipBadFiles);
-  const { seconds } = await requireUsable(loader, among(planned.trials), { skipBadFiles });
+  const rooms = await usableFilesIn(loader, options.rooms, skipBadFiles);
+  const noises = await usableFilesIn(loader, options.noise, skipBadFiles);
+  const { seconds } = await requireUsable(loader, clipsUsedBy(planned.trials), { skipBadFiles });
   const trials = planned.trials.filter(({ reference, question }) =>
     [reference, question].every((clip) => seconds.has(clipKey(clip))),
   );
-  if (!hasBothKinds(trials)) {
+  if (!hasBothLabels(trials)) {
     throw new InputError(
-      `${planned.place}: too few clips for trials, which take two speakers and two clips of one of them; try another --split`,
+      `${planned.place}: too few clips for trials, which need two speakers and two clips of one of them; try another --split`,
     );
   }
-  const clips = among(trials).map((clip) => {
-    const length = seconds.get(clipKey(clip)) as number;
-    const source = middleOf(clip, length, maxSeconds);
-    return [clip, { source, seconds: Math.min(length, maxSeconds) }] as const;
+  const clips = clipsUsedBy(trials).map((clip) => {
+    const duration = seconds.get(clipKey(clip)) as number;
+    const source = middleOf(clip, duration, maxSeconds);
+    return [clip, { source, seconds: Math.min(duration, maxSeconds) }] as const;
   });
   return { trials, clips: new Map(clips), rooms, noises };
 }

@@ -25,9 +25,12 @@ import {
   writeLabels,
 } from './layout.js';
 import type { Method, SpoofJob } from './make.js';
-import { type Labelled, shortcutAccuracy } from './shortcuts.js';
+import { type CueExample, shortcutAccuracy } from './shortcuts.js';
 
-/** The two parametric vocoders stand where text-to-speech systems do, whose back ends they were. */
+/**
+ * The two parametric vocoders are filed as TTS, because text-to-speech systems used them as back
+ * ends.
+ */
 const BUILT_IN: Method[] = [
   { name: 'griffin-lim', type: 'Vocoder' },
   { name: 'lpc', type: 'TTS' },
@@ -42,7 +45,10 @@ export interface SpoofOptions extends DatasetOptions {
   methods?: string[];
   /** Each is `name=program arguments`. */
   hooks?: string[];
-  /** Methods for each training clip, taken in turn; validation and test clips get all. */
+  /**
+   * How many methods, taken in turn, are applied to each training clip. Validation and test clips
+   * get all of them.
+   */
   fakesPerClip?: number;
   seed?: number;
   limits?: Limits;
@@ -54,7 +60,10 @@ interface SpoofResult {
   genuine: number;
   fakes: number;
   methods: string[];
-  /** Of a classifier that sees only length, silence, level, bandwidth and file format. Chance is 0.5. */
+  /**
+   * The accuracy of a classifier that sees only duration, silence, level, bandwidth and file
+   * format. Chance is 0.5.
+   */
   shortcutAccuracy: number | null;
 }
 
@@ -63,7 +72,7 @@ function chooseMethods({ methods, hooks = [] }: SpoofOptions): Method[] {
   const unknown = methods?.find((name) => name !== 'none' && !names.includes(name));
   if (unknown)
     throw new InputError(`unknown method "${unknown}"; choose from: ${names.join(', ')}, none`);
-  const own = hooks.map((hook): Method => {
+  const hookMethods = hooks.map((hook): Method => {
     const [, name = 'hook', command] = /^(?:([\w-]+)=)?(.*)$/s.exec(hook) ?? [];
     if (!command.includes('{output}'))
       throw new InputError(
@@ -76,19 +85,29 @@ function chooseMethods({ methods, hooks = [] }: SpoofOptions): Method[] {
     names.push(name);
     return { name, type: 'TTS', command: splitWords(command) };
   });
-  const chosen = [...BUILT_IN.filter(({ name }) => methods?.includes(name) ?? true), ...own];
+  const chosen = [
+    ...BUILT_IN.filter(({ name }) => methods?.includes(name) ?? true),
+    ...hookMethods,
+  ];
   if (chosen.length === 0)
     throw new InputError('no method is left; name some with --methods or add a --hook');
   return chosen;
 }
 
-/** Marks the folder as made from these clips, so that it can be resumed but never mixed up. */
-function claim(corpus: string, clips: Clip[], { seed = 0, fakesPerClip }: SpoofOptions): void {
+/**
+ * Stamps the folder with its inputs, so that a run can resume but never mixes its output with
+ * another run's.
+ */
+function claimFolder(
+  corpus: string,
+  clips: Clip[],
+  { seed = 0, fakesPerClip }: SpoofOptions,
+): void {
   const source = createHash('sha1').update(clips.map(clipKey).join('\n')).digest('hex');
   const stamp = `${JSON.stringify({ version: 1, source, seed, fakesPerClip })}\n`;
   const file = path.join(corpus, 'spoof.json');
-  const isFree = !fs.existsSync(corpus) || Object.values(listFolder(corpus)).flat().length === 0;
-  if (!isFree && !(fs.existsSync(file) && readText(file) === stamp)) {
+  const isEmpty = !fs.existsSync(corpus) || Object.values(listFolder(corpus)).flat().length === 0;
+  if (!isEmpty && !(fs.existsSync(file) && readText(file) === stamp)) {
     throw new InputError(
       `${corpus}: already holds other files, or a corpus made from other clips or settings; choose another --out`,
     );
@@ -106,18 +125,21 @@ function planSplit(
   const { out, seed = 0, fakesPerClip = methods.length } = options;
   const bySpeaker = groupBy(clips, ({ speaker }) => speaker);
   const speakers = [...bySpeaker.keys()];
-  const each = split === 'train' ? Math.min(fakesPerClip, methods.length) : methods.length;
+  const fakeCount = split === 'train' ? Math.min(fakesPerClip, methods.length) : methods.length;
   return clips.map((clip, i) => {
     const name = names.get(clip) as Name;
     const random = new Random(seed, 'spoof', name.utterance);
-    const other =
+    const donorSpeaker =
       random.sample(speakers, 2).find((speaker) => speaker !== clip.speaker) ?? clip.speaker;
-    const donor = random.pick(bySpeaker.get(other) as Clip[]);
+    const donor = random.pick(bySpeaker.get(donorSpeaker) as Clip[]);
     const references = random
       .sample(bySpeaker.get(clip.speaker) as Clip[], REFERENCES + 1)
-      .filter((own) => own !== clip)
+      .filter((candidate) => candidate !== clip)
       .slice(0, REFERENCES);
-    const used = Array.from({ length: each }, (_, n) => methods[(i * each + n) % methods.length]);
+    const used = Array.from(
+      { length: fakeCount },
+      (_, n) => methods[(i * fakeCount + n) % methods.length],
+    );
     const entries = [
       genuineEntry(split, name),
       ...used.map((method) => fakeEntry(split, name, method, (names.get(donor) as Name).speaker)),
@@ -155,14 +177,16 @@ export async function spoofCorpus(options: SpoofOptions): Promise<SpoofResult> {
   const limited = limitManifest(source, options.limits ?? {}).clips;
   return Loader.lend(async (loader) => {
     const { seconds } = await requireUsable(loader, Object.values(limited).flat(), options);
-    const clips = mapValues(limited, (own) => own.filter((clip) => seconds.has(clipKey(clip))));
+    const clips = mapValues(limited, (splitClips) =>
+      splitClips.filter((clip) => seconds.has(clipKey(clip))),
+    );
     const names = nameClips(Object.values(clips).flat());
-    claim(corpus, [...names.keys()], options);
+    claimFolder(corpus, [...names.keys()], options);
     const plans = SPLITS.flatMap((split) =>
       planSplit(split, clips[split], names, methods, options),
     );
 
-    const examples: Labelled[] = [];
+    const examples: CueExample[] = [];
     const show = progressBar('making fakes', plans.length);
     let done = 0;
     const results = prefetch(plans, 4 * loader.size, async ({ job }) => ({
@@ -170,7 +194,8 @@ export async function spoofCorpus(options: SpoofOptions): Promise<SpoofResult> {
       made: await loader.run('spoof', job),
     }));
     for await (const { job, made } of results) {
-      // Each fake is set against its own clip, or clips with more fakes would look more fake.
+      // The genuine clip is repeated for each of its fakes. Otherwise clips with more fakes would
+      // look more fake.
       const [genuine, ...fakes] = made;
       for (const fake of fakes)
         examples.push(
@@ -182,7 +207,7 @@ export async function spoofCorpus(options: SpoofOptions): Promise<SpoofResult> {
         );
       show(++done);
     }
-    // The labels come last, so that a corpus that was cut short lists no missing file.
+    // The labels are written last, so that an interrupted run lists no missing file.
     copyTrials(corpus, source, names);
     writeLabels(
       corpus,

@@ -5,12 +5,12 @@ import { SAMPLE_RATE } from '../../../audio/limits.js';
 import { hann, spectrumOf } from '../../../audio/dsp/spectrum.js';
 import { dot, peakOf, rms } from '../../../core/vectors.js';
 import { readHead } from '../../../host/files.js';
-import { frameLevels, loudFrames } from './disguise.js';
+import { frameLevels, loudFrames } from './match-cues.js';
 
 export const CUES = ['length', 'silence', 'level', 'bandwidth', 'format'] as const;
 export type Cue = (typeof CUES)[number];
 
-/** A text is one of a few kinds, and a number an amount. */
+/** A string is a categorical feature, and a number a continuous one. */
 export type Cues = Record<Cue, (number | string)[]>;
 
 const FRAME = 512;
@@ -19,7 +19,7 @@ const EDGES_HERTZ = [4_200, 6_000, 7_200, 7_800];
 
 const decibels = (level: number): number => 20 * Math.log10(level + 1e-6);
 
-/** The share of the sound that lies above each edge, in decibels. */
+/** The fraction of the energy above each band edge, in decibels. */
 function upperBands(waveform: Float32Array): number[] {
   const window = hann(FRAME);
   const energies = new Float64Array(EDGES_HERTZ.length + 1);
@@ -56,7 +56,8 @@ export function cuesOf(waveform: Float32Array, file: string, fileSamples = wavef
     bandwidth: upperBands(waveform),
     format: [
       head.toString('latin1', 0, 3) === 'ID3' ? 'tagged' : formatOf(head, file).name,
-      // In quarters of an octave, or the header's share of a plain WAV file would tell its length.
+      // Bytes per sample, rounded to quarters of an octave. Unrounded, the header's share of a PCM
+      // WAV file would reveal its duration.
       Math.round(4 * Math.log2(fs.statSync(file).size / fileSamples)),
     ],
   };

@@ -35,7 +35,7 @@ function throughMels(spectrum: Float32Array): Float32Array {
 }
 
 /** Gives `spectrum` those magnitudes, in place. */
-function impose(spectrum: Float32Array, magnitudes: Float32Array): Float32Array {
+function setMagnitudes(spectrum: Float32Array, magnitudes: Float32Array): Float32Array {
   for (let k = 0; k < magnitudes.length; k++) {
     const gain =
       magnitudes[k] / (Math.sqrt(spectrum[2 * k] ** 2 + spectrum[2 * k + 1] ** 2) + 1e-12);
@@ -50,12 +50,13 @@ export function griffinLim(speech: Float32Array, random: Random): Float32Array {
   let signal: Float32Array = speech.map(() => random.uniform(-1, 1));
   let previous: Float32Array | undefined;
   for (let i = 0; i < ITERATIONS; i++) {
-    const pushed = signal.slice();
+    const accelerated = signal.slice();
     if (previous && i > 1)
-      for (let n = 0; n < pushed.length; n++) pushed[n] += MOMENTUM * (signal[n] - previous[n]);
+      for (let n = 0; n < accelerated.length; n++)
+        accelerated[n] += MOMENTUM * (signal[n] - previous[n]);
     previous = signal;
     signal = inverseStft(
-      stft(pushed, SIZE, HOP).map((spectrum, t) => impose(spectrum, magnitudes[t])),
+      stft(accelerated, SIZE, HOP).map((spectrum, t) => setMagnitudes(spectrum, magnitudes[t])),
       HOP,
       speech.length,
     );

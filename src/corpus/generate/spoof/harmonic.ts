@@ -31,7 +31,7 @@ function runningSum(power: Float32Array): Float64Array {
   return sums;
 }
 
-/** Adds the harmonics, gliding in pitch and amplitude from each frame to the next. */
+/** Adds the harmonics, interpolating their amplitudes from each frame to the next. */
 function addHarmonics(
   output: Float32Array,
   pitch: Float32Array,

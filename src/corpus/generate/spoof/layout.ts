@@ -20,25 +20,28 @@ function unique(wanted: string, taken: Set<string>): string {
 }
 
 /**
- * Names that the layout can carry: a speaker has no underscore, and an utterance has no dot and
+ * Names that are valid in the layout: a speaker has no underscore, and an utterance has no dot and
  * starts with its speaker and session.
  */
 export function nameClips(clips: Clip[]): Map<Clip, Name> {
-  const plain = (text: string, instead: string): string =>
-    text.replace(/[^\p{L}\p{N}]+/gu, instead);
+  const sanitise = (text: string, replacement: string): string =>
+    text.replace(/[^\p{L}\p{N}]+/gu, replacement);
   const speakers = new Map<string, string>();
   const [takenSpeakers, takenUtterances] = [new Set<string>(), new Set<string>()];
   const named = clips.map((clip): [Clip, Name] => {
-    const speaker = speakers.get(clip.speaker) ?? unique(plain(clip.speaker, '-'), takenSpeakers);
+    const speaker =
+      speakers.get(clip.speaker) ?? unique(sanitise(clip.speaker, '-'), takenSpeakers);
     speakers.set(clip.speaker, speaker);
-    const session = plain(path.basename(clip.session ?? '0'), '') || '0';
+    const session = sanitise(path.basename(clip.session ?? '0'), '') || '0';
     const stem = utteranceOf(clip).replace(/[^\p{L}\p{N}_-]+/gu, '-');
-    const isNamedSo = ['-', '_'].some((mark) => stem.startsWith(speaker + mark + session + mark));
+    const hasPrefix = ['-', '_'].some((separator) =>
+      stem.startsWith(speaker + separator + session + separator),
+    );
     return [
       clip,
       {
         speaker,
-        utterance: unique(isNamedSo ? stem : `${speaker}_${session}_${stem}`, takenUtterances),
+        utterance: unique(hasPrefix ? stem : `${speaker}_${session}_${stem}`, takenUtterances),
       },
     ];
   });

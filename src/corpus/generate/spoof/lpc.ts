@@ -7,8 +7,8 @@ import type { Random } from '../../../core/random.js';
 import { rms, scaled } from '../../../core/vectors.js';
 
 const [ORDER, WINDOW, HOP] = [20, 400, 160];
-const EMPHASIS = 0.95;
-const BREATH = 0.2;
+const PRE_EMPHASIS = 0.95;
+const VOICED_NOISE = 0.2;
 
 /** Levinson and Durbin's recursion: x[n] ≈ Σ a[k]·x[n−k], for k from 1. */
 function predictor(r: Float32Array): Float64Array {
@@ -27,14 +27,17 @@ function predictor(r: Float32Array): Float64Array {
   return a;
 }
 
-/** Of unit power: a pulse train with a little breath where there is pitch, and noise elsewhere. */
+/**
+ * The excitation, of unit power: a pulse train with a little noise in voiced frames, and noise in
+ * unvoiced ones.
+ */
 function excitation(pitch: Float32Array, samples: number, random: Random): Float32Array {
   const source = new Float32Array(samples);
   for (let n = 0, phase = 0; n < samples; n++) {
     const step = pitch[Math.round(n / HOP)] / SAMPLE_RATE;
     phase += step;
     source[n] =
-      random.uniform(-1.73, 1.73) * (step > 0 ? BREATH : 1) +
+      random.uniform(-1.73, 1.73) * (step > 0 ? VOICED_NOISE : 1) +
       (step > 0 ? (Math.floor(phase) - step) / Math.sqrt(step) : 0);
     phase %= 1;
   }
@@ -44,7 +47,7 @@ function excitation(pitch: Float32Array, samples: number, random: Random): Float
 export function lpcVocoder(speech: Float32Array, random: Random): Float32Array {
   const pitch = trackPitch(speech, HOP);
   const source = excitation(pitch, speech.length, random);
-  const emphasised = speech.map((x, n) => x - EMPHASIS * (n > 0 ? speech[n - 1] : 0));
+  const emphasised = speech.map((x, n) => x - PRE_EMPHASIS * (n > 0 ? speech[n - 1] : 0));
   const [analysis, synthesis, flat] = [
     hann(WINDOW),
     hann(2 * HOP),
@@ -54,14 +57,14 @@ export function lpcVocoder(speech: Float32Array, random: Random): Float32Array {
   for (let t = 0; t < pitch.length; t++) {
     const frame = windowed(emphasised, t * HOP, analysis);
     const a = predictor(zeroPhaseSignal(powerOf(spectrumOf(frame, 512))));
-    // The filter runs for a hop before the part that is kept, so that it is already ringing.
-    const ringing = windowed(source, t * HOP, flat);
+    // The filter runs for one hop before the part that is kept, so that it has warmed up.
+    const filtered = windowed(source, t * HOP, flat);
     for (let n = ORDER; n < 3 * HOP; n++) {
-      let sum = ringing[n];
-      for (let k = 1; k <= ORDER; k++) sum += a[k] * ringing[n - k];
-      ringing[n] = sum;
+      let sum = filtered[n];
+      for (let k = 1; k <= ORDER; k++) sum += a[k] * filtered[n - k];
+      filtered[n] = sum;
     }
-    const kept = ringing.subarray(HOP, 3 * HOP);
+    const kept = filtered.subarray(HOP, 3 * HOP);
     addAround(
       output,
       t * HOP,
@@ -69,6 +72,6 @@ export function lpcVocoder(speech: Float32Array, random: Random): Float32Array {
       synthesis,
     );
   }
-  for (let n = 1; n < output.length; n++) output[n] += EMPHASIS * output[n - 1];
+  for (let n = 1; n < output.length; n++) output[n] += PRE_EMPHASIS * output[n - 1];
   return output;
 }

@@ -11,13 +11,13 @@ import { concatenate, peakOf, rms, scaled } from '../../../core/vectors.js';
 import { openAudio } from '../../loader/audio-cache.js';
 import type { AudioSource } from '../../manifest.js';
 import { type Cues, cuesOf } from './cues.js';
-import { disguise, fitBetweenSilences } from './disguise.js';
+import { matchCues, fitBetweenSilences } from './match-cues.js';
 import { frameMatch } from './frame-match.js';
 import { griffinLim } from './griffin-lim.js';
 import { harmonicVocoder } from './harmonic.js';
 import { lpcVocoder } from './lpc.js';
 
-/** Methods that remake a clip from a description of it. */
+/** Copy synthesis: each analyses a clip and resynthesises it. */
 const VOCODERS: Record<string, (speech: Float32Array, random: Random) => Float32Array> = {
   'griffin-lim': griffinLim,
   lpc: lpcVocoder,
@@ -85,13 +85,17 @@ async function makeFake(
   genuine: Float32Array,
 ): Promise<Float32Array> {
   if (method.command) {
-    const made = await runHook(method, job);
-    const isAligned = made.length === genuine.length;
-    return disguise(isAligned ? made : fitBetweenSilences(made, genuine), genuine, isAligned);
+    const generated = await runHook(method, job);
+    const isAligned = generated.length === genuine.length;
+    return matchCues(
+      isAligned ? generated : fitBetweenSilences(generated, genuine),
+      genuine,
+      isAligned,
+    );
   }
   const vocoder = VOCODERS[method.name];
   if (vocoder)
-    return disguise(
+    return matchCues(
       vocoder(genuine, new Random(job.seed, method.name, path.basename(job.file))),
       genuine,
       true,
@@ -101,8 +105,8 @@ async function makeFake(
     genuine,
     ...others.map((clip) => scaled(clip, rms(genuine) / rms(clip))),
   ]);
-  const words = fitBetweenSilences(await read(job.donor), genuine);
-  return disguise(frameMatch(words, target.subarray(0, MAX_TARGET_SAMPLES)), genuine, false);
+  const content = fitBetweenSilences(await read(job.donor), genuine);
+  return matchCues(frameMatch(content, target.subarray(0, MAX_TARGET_SAMPLES)), genuine, false);
 }
 
 /** Makes whichever files are missing. Returns the cues of the clip, then of each fake. */

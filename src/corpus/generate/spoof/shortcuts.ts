@@ -1,4 +1,4 @@
-// Whether cues that have nothing to do with the voice give the fakes away.
+// Tests whether cues that have nothing to do with the voice reveal the fakes.
 import { Random } from '../../../core/random.js';
 import { addScaled, dot, mean } from '../../../core/vectors.js';
 import { type Cue, CUES, type Cues } from './cues.js';
@@ -7,14 +7,14 @@ const FOLDS = 5;
 const MIN_SPEAKERS = 2;
 const MAX_EXAMPLES = 4_000;
 
-export interface Labelled {
+export interface CueExample {
   speaker: string;
   isFake: boolean;
   cues: Partial<Cues>;
 }
 
-/** Standardised values, their squares, and a constant. A text becomes a column for each kind. */
-function expanded(examples: Labelled[], used: readonly Cue[]): Float32Array[] {
+/** Standardised values, their squares, and a constant. Categorical cues are one-hot encoded. */
+function featureRows(examples: CueExample[], used: readonly Cue[]): Float32Array[] {
   const rows = examples.map(({ cues }) => used.flatMap((cue) => cues[cue] ?? []));
   const numbers = rows[0].flatMap((first, k) => {
     const column = rows.map((row) => row[k]);
@@ -51,11 +51,11 @@ function fit(rows: Float32Array[], isFake: boolean[]): Float32Array {
  * The balanced accuracy of a classifier on the cues that are `used`, cross-validated over speakers. Chance
  * is 0.5. Null when there are too few speakers.
  */
-export function shortcutAccuracy(all: Labelled[], used: readonly Cue[] = CUES): number | null {
+export function shortcutAccuracy(all: CueExample[], used: readonly Cue[] = CUES): number | null {
   const examples = new Random('shortcuts').sample(all, MAX_EXAMPLES);
   const speakers = [...new Set(examples.map(({ speaker }) => speaker))];
   if (speakers.length < MIN_SPEAKERS) return null;
-  const rows = expanded(examples, used);
+  const rows = featureRows(examples, used);
   const folds = examples.map(({ speaker }) => speakers.indexOf(speaker) % FOLDS);
   const fakes = examples.filter(({ isFake }) => isFake).length;
   let accuracy = 0;
@@ -77,11 +77,11 @@ export interface Shortcuts {
   /** The accuracy with all cues together, and with each alone. */
   accuracy: number;
   cues: Record<Cue, number>;
-  /** The cues that do clearly better than chance; `together` if only their sum does. */
+  /** The cues that do clearly better than chance; `together` if only their combination does. */
   found: (Cue | 'together')[];
 }
 
-export function findShortcuts(examples: Labelled[]): Shortcuts | null {
+export function findShortcuts(examples: CueExample[]): Shortcuts | null {
   const fakes = examples.filter(({ isFake }) => isFake).length;
   const accuracy = fakes > 0 && fakes < examples.length ? shortcutAccuracy(examples) : null;
   if (accuracy === null) return null;

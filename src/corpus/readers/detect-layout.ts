@@ -1,5 +1,5 @@
-// The one rule for telling a layout: the first reader in the table that recognises the folder, or the
-// folder that it only wraps. The one that merely takes folders for speakers is asked last.
+// Detects the layout of a corpus: the first reader in the table that recognises the folder, or the
+// single folder that it wraps. The reader that takes any folders for speakers is tried last.
 import path from 'node:path';
 import { InputError } from '../../core/errors.js';
 import { isFolder, listFolder } from '../../host/files.js';
@@ -14,20 +14,21 @@ const MAX_WRAPPERS = 3;
 const knownLayout = (folder: string): Reader | undefined =>
   READERS.entries.find((reader) => reader !== plain && reader.recognises(folder));
 
-export function recognise(location: string): { reader: Reader; place: string } {
+export function detectLayout(location: string): { reader: Reader; place: string } {
   if (!isFolder(location)) {
     const reader = READERS.entries.find((each) => each.recognisesFile?.(location));
     return { reader: reader ?? manifests, place: location };
   }
-  const places = [location];
-  while (places.length <= MAX_WRAPPERS) {
-    const { files, folders } = listFolder(places[places.length - 1]);
+  const candidates = [location];
+  while (candidates.length <= MAX_WRAPPERS) {
+    const { files, folders } = listFolder(candidates[candidates.length - 1]);
     if (folders.length !== 1 || files.some(isAudioName)) break;
-    places.push(path.join(places[places.length - 1], folders[0]));
+    candidates.push(path.join(candidates[candidates.length - 1], folders[0]));
   }
-  // A table around a known corpus, as some mirrors add, says less than the corpus does.
+  // Some mirrors add a table around a known corpus. The corpus's own layout is more informative,
+  // and is preferred.
   let table: string | undefined;
-  for (const place of places) {
+  for (const place of candidates) {
     const reader = knownLayout(place);
     if (reader === manifests) table ??= place;
     else if (reader) return { reader, place };
@@ -40,12 +41,14 @@ export function recognise(location: string): { reader: Reader; place: string } {
 }
 
 /** Such as meta, eval/lists or keys/LA/ASV. */
-const INNER = /^(meta|trials?|lists?|keys?|eval|asv|la)$|protocols?$/i;
+const LIST_FOLDER = /^(meta|trials?|lists?|keys?|eval|asv|la)$|protocols?$/i;
 
 /** The corpus of a known layout that a list in `folder` belongs to. */
-export function corpusAround(folder: string): string | undefined {
+export function enclosingCorpus(folder: string): string | undefined {
   const place = path.resolve(folder);
   if (!isFolder(place)) return undefined;
-  const above = INNER.test(path.basename(place)) ? corpusAround(path.dirname(place)) : undefined;
+  const above = LIST_FOLDER.test(path.basename(place))
+    ? enclosingCorpus(path.dirname(place))
+    : undefined;
   return above ?? (knownLayout(place) && place);
 }

@@ -27,19 +27,22 @@ function speechSpan(signal: Float32Array): [start: number, end: number] {
   ];
 }
 
-/** Cuts or repeats other words to fill the genuine clip's speech, between its own silences. */
-export function fitBetweenSilences(words: Float32Array, genuine: Float32Array): Float32Array {
+/**
+ * Cuts or loops another utterance to fill the genuine clip between its leading and trailing
+ * silence.
+ */
+export function fitBetweenSilences(utterance: Float32Array, genuine: Float32Array): Float32Array {
   const [start, end] = speechSpan(genuine);
-  const spoken = words.subarray(...speechSpan(words));
+  const speech = utterance.subarray(...speechSpan(utterance));
   const result = genuine.slice();
   result.set(
-    scaled(looped(spoken, 0, end - start), rms(genuine.subarray(start, end)) / (rms(spoken) || 1)),
+    scaled(looped(speech, 0, end - start), rms(genuine.subarray(start, end)) / (rms(speech) || 1)),
     start,
   );
   return result;
 }
 
-/** Multiplies by one gain for each frame, gliding between them. In place. */
+/** Applies one gain per frame in place, with linear interpolation between frames. */
 function applyGains(signal: Float32Array, gains: Float32Array): void {
   for (let n = 0; n < signal.length; n++) {
     const position = Math.min(Math.max(n / FRAME - 0.5, 0), gains.length - 1);
@@ -53,49 +56,54 @@ function applyGains(signal: Float32Array, gains: Float32Array): void {
  * frame. The silences at the ends, and the frames that bound them, keep the genuine levels.
  */
 function rankedLevels(fake: Float32Array, genuine: Float32Array): Float32Array {
-  const [own, levels] = [frameLevels(fake), frameLevels(genuine)];
+  const [fakeLevels, levels] = [frameLevels(fake), frameLevels(genuine)];
   const loud = loudFrames(levels);
   const [first, last] = [loud.indexOf(true), loud.lastIndexOf(true)];
-  const inner = [...own.keys()].slice(first + 1, last);
-  const wanted = levels.slice(first + 1, last).sort();
-  for (const [rank, t] of inner.sort((a, b) => own[a] - own[b]).entries()) levels[t] = wanted[rank];
+  const inner = [...fakeLevels.keys()].slice(first + 1, last);
+  const targetLevels = levels.slice(first + 1, last).sort();
+  for (const [rank, t] of inner.sort((a, b) => fakeLevels[a] - fakeLevels[b]).entries())
+    levels[t] = targetLevels[rank];
   return levels;
 }
 
-/** Bends the signal smoothly around its highest samples until its peak is `peak`. In place. */
+/** Scales the signal smoothly around its highest samples, in place, until its peak is `peak`. */
 function matchPeak(signal: Float32Array, peak: number): void {
-  const bend = (centre: number): void => {
+  const scaleAround = (centre: number): void => {
     const change = peak / Math.abs(signal[centre]) - 1;
     for (let n = Math.max(0, centre - 40); n < Math.min(signal.length, centre + 40); n++) {
       signal[n] *= 1 + change * Math.cos((Math.PI * (n - centre)) / 80) ** 2;
     }
   };
-  const own = peakOf(signal);
-  if (own > 0 && own < peak) bend(signal.findIndex((x) => Math.abs(x) === own));
-  for (let n = 0; n < signal.length; n++) if (Math.abs(signal[n]) > peak) bend(n);
+  const currentPeak = peakOf(signal);
+  if (currentPeak > 0 && currentPeak < peak)
+    scaleAround(signal.findIndex((x) => Math.abs(x) === currentPeak));
+  for (let n = 0; n < signal.length; n++) if (Math.abs(signal[n]) > peak) scaleAround(n);
 }
 
 /** `fake` has the genuine clip's length. If it `isAligned`, it also says the same at the same time. */
-export function disguise(
+export function matchCues(
   fake: Float32Array,
   genuine: Float32Array,
   isAligned: boolean,
 ): Float32Array {
-  const [ownOffset, offset] = [mean(fake), mean(genuine)];
-  const [result, centred] = [fake.map((x) => x - ownOffset), genuine.map((x) => x - offset)];
-  const wanted = isAligned ? frameLevels(centred) : rankedLevels(result, centred);
+  const [fakeOffset, offset] = [mean(fake), mean(genuine)];
+  const [result, centred] = [fake.map((x) => x - fakeOffset), genuine.map((x) => x - offset)];
+  const targetLevels = isAligned ? frameLevels(centred) : rankedLevels(result, centred);
   const peak = peakOf(centred);
-  // Gliding gains reach their levels only in a few rounds, and bending the peaks upsets them again.
+  // Interpolated gains need a few rounds to converge, and matching the peak disturbs the levels
+  // again.
   for (let round = 0; round < 4; round++) {
     applyGains(
       result,
-      frameLevels(result).map((level, t) => Math.min(wanted[t] / (level + 1e-9), 100)),
+      frameLevels(result).map((level, t) => Math.min(targetLevels[t] / (level + 1e-9), 100)),
     );
     const gain = rms(centred) / (rms(result) || 1);
     for (let n = 0; n < result.length; n++) result[n] *= gain;
     matchPeak(result, peak);
   }
-  // Digital silence in the genuine clip is the plainest giveaway of all.
-  const silent = frameLevels(genuine);
-  return result.map((x, n) => (isAligned && silent[Math.floor(n / FRAME)] === 0 ? 0 : x + offset));
+  // Digital silence in only the genuine clip would be the easiest shortcut of all.
+  const genuineLevels = frameLevels(genuine);
+  return result.map((x, n) =>
+    isAligned && genuineLevels[Math.floor(n / FRAME)] === 0 ? 0 : x + offset,
+  );
 }

@@ -3,7 +3,8 @@ import path from 'node:path';
 import { expect, test } from 'vitest';
 import { trialsFromFile } from '../../src/corpus/trials/listed-trials.js';
 import { limitManifest } from '../../src/corpus/splits.js';
-import { clipsOf, splitTrials } from '../../src/evaluation/trials.js';
+import { splitTrials } from '../../src/evaluation/trials.js';
+import { clipsIn } from '../../src/evaluation/score-trials.js';
 import { corpusOf, described, empty, kaldiFolder } from '../support/corpora.js';
 import { DATA, needsData, tree } from '../support/files.js';
 
@@ -56,7 +57,7 @@ test('limits leave an enrolment whole, and all of it is embedded', async () => {
     'test/trials': 'a a1 target\na b1 nontarget\n',
   });
   const trials = splitTrials(corpus, limitManifest(corpus, { test: { maxAudios: 1 } }), 'test');
-  expect([...clipsOf(trials)].map(({ utterance }) => utterance).join()).toBe('a8,a9,a1,a8,a9,b1');
+  expect([...clipsIn(trials)].map(({ utterance }) => utterance).join()).toBe('a8,a9,a1,a8,a9,b1');
 });
 
 test('a list of files may enrol several', () => {
@@ -78,7 +79,7 @@ test.each(['set', 'set/manifest.csv'])('named as %s, paths may start anywhere', 
     },
     at,
   );
-  const sides = [...clipsOf(splitTrials(corpus, corpus, 'test'))];
+  const sides = [...clipsIn(splitTrials(corpus, corpus, 'test'))];
   expect(sides.map((clip) => path.relative(corpus.root, clip.path))).toEqual([
     'x/a/1.wav',
     'set/a/1.flac',

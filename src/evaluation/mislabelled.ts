@@ -1,4 +1,5 @@
-// Clips that a model does not take for their speaker. Only one speaker's embeddings are held at a time.
+// Finds mislabelled clips: those that a model does not match to their speaker. Only one speaker's
+// embeddings are held at a time.
 import { groupBy } from '../core/collections.js';
 import { progressBar } from '../core/log.js';
 import { addScaled, dot, meanDirection } from '../core/vectors.js';
@@ -14,27 +15,32 @@ export interface Suspect {
   speaker: string;
   /** The cosine with the mean of the speaker's other clips. */
   score: number;
-  /** Another speaker of the corpus whom it fits, if there is one. */
+  /** Another speaker of the corpus whom the clip matches, if there is one. */
   likelySpeaker?: string;
   likelyScore?: number;
 }
 
-interface Voice {
+interface SpeakerEmbeddings {
   speaker: string;
   clips: { path: string; embedding: Float32Array }[];
 }
 
 // In cosines, chosen with the starter on validation speakers with planted errors.
-/** A clip is doubted this far above the threshold, and is a stranger's this far below. */
-const LEEWAY = 0.1;
-/** Another speaker must fit this much better. */
+/**
+ * A clip is a candidate up to this far above the threshold, and an outlier from this far below it.
+ */
+const TOLERANCE = 0.1;
+/** Another speaker must score this much higher to be named as the likely one. */
 const MARGIN = 0.3;
 
-/** The least fitting come first. `threshold` is the model's own for a pair of clips. */
-async function suspectsAmong(voices: AsyncIterable<Voice>, threshold: number): Promise<Suspect[]> {
+/** The lowest scores come first. `threshold` is the model's threshold for a pair of clips. */
+async function suspectsAmong(
+  embeddedSpeakers: AsyncIterable<SpeakerEmbeddings>,
+  threshold: number,
+): Promise<Suspect[]> {
   const means = new Map<string, Float32Array>();
-  const doubted: (Suspect & { embedding: Float32Array; isAlone: boolean })[] = [];
-  for await (const { speaker, clips } of voices) {
+  const candidates: (Suspect & { embedding: Float32Array; hasFewClips: boolean })[] = [];
+  for await (const { speaker, clips } of embeddedSpeakers) {
     const sum = new Float32Array(clips[0].embedding.length);
     for (const { embedding } of clips) addScaled(sum, embedding);
     means.set(speaker, meanDirection([sum]));
@@ -42,12 +48,12 @@ async function suspectsAmong(voices: AsyncIterable<Voice>, threshold: number): P
       const rest = sum.slice();
       addScaled(rest, embedding, -1);
       const score = dot(embedding, meanDirection([rest]));
-      if (score < threshold + LEEWAY)
-        doubted.push({ path, speaker, score, embedding, isAlone: clips.length < 3 });
+      if (score < threshold + TOLERANCE)
+        candidates.push({ path, speaker, score, embedding, hasFewClips: clips.length < 3 });
     }
   }
-  return doubted
-    .flatMap(({ embedding, isAlone, ...suspect }): Suspect[] => {
+  return candidates
+    .flatMap(({ embedding, hasFewClips, ...suspect }): Suspect[] => {
       let [likelySpeaker, likelyScore] = ['', -Infinity];
       for (const [speaker, mean] of means) {
         const score = speaker === suspect.speaker ? -Infinity : dot(embedding, mean);
@@ -56,12 +62,12 @@ async function suspectsAmong(voices: AsyncIterable<Voice>, threshold: number): P
       if (likelyScore >= Math.max(threshold, suspect.score + MARGIN))
         return [{ ...suspect, likelySpeaker, likelyScore }];
       // Of two clips that disagree, either may be the wrong one.
-      return !isAlone && suspect.score < threshold - LEEWAY ? [suspect] : [];
+      return !hasFewClips && suspect.score < threshold - TOLERANCE ? [suspect] : [];
     })
     .sort((a, b) => a.score - b.score);
 }
 
-export async function findWrongLabels(
+export async function findMislabelled(
   model: ModelFile,
   clips: Clip[],
   options: EngineOptions,
@@ -69,11 +75,11 @@ export async function findWrongLabels(
   warnIfUnfitted(model);
   const session = await createModelSession(model, options);
   const speakers = groupBy(clips, ({ speaker }) => speaker);
-  const show = progressBar('listening to speakers', speakers.size);
-  async function* voices(): AsyncGenerator<Voice> {
+  const show = progressBar('embedding speakers', speakers.size);
+  async function* embeddedSpeakers(): AsyncGenerator<SpeakerEmbeddings> {
     let done = 0;
-    for (const [speaker, own] of speakers) {
-      const embedded = await embedClips(session, own);
+    for (const [speaker, speakerClips] of speakers) {
+      const embedded = await embedClips(session, speakerClips);
       yield {
         speaker,
         clips: Array.from(embedded, ([path, { embedding }]) => ({ path, embedding })),
@@ -81,5 +87,7 @@ export async function findWrongLabels(
       show(++done);
     }
   }
-  return suspectsAmong(voices(), model.card.thresholds.eer).finally(() => session.release());
+  return suspectsAmong(embeddedSpeakers(), model.card.thresholds.eer).finally(() =>
+    session.release(),
+  );
 }
