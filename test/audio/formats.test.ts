@@ -8,6 +8,7 @@ import { checkLooksLikeAudio, decodeAudio, decodeFile } from '../../src/host/aud
 import { sourceOf } from '../../src/audio/decode/source.js';
 import { InputError } from '../../src/core/errors.js';
 import { openAudio } from '../../src/corpus/loader/audio-cache.js';
+import { decodeWithFfmpeg } from '../../src/host/audio/ffmpeg.js';
 import { walkFiles } from '../../src/host/files.js';
 import { fileWith, needsFfmpeg, smallCorpus, tempFolder } from '../support/files.js';
 import { expectClose } from '../support/numbers.js';
@@ -15,7 +16,8 @@ import { wavOf } from '../support/recordings.js';
 
 const files = walkFiles(smallCorpus({ train: 2, valid: 0, test: 0 }, 1, 4));
 const [voice, other] = (await Promise.all(files.map(decodeAudio))).map((x) => x.slice(0, 48_000));
-const decode = (bytes, choice) => decodeSource(sourceOf(bytes, 'bytes'), choice);
+const decode = (bytes, choice) =>
+  decodeSource({ ...sourceOf(bytes, 'bytes'), ffmpeg: decodeWithFfmpeg }, choice);
 
 afterEach(() => vi.unstubAllEnvs());
 
