@@ -2,7 +2,7 @@
 import { type Command, InvalidArgumentError } from 'commander';
 import { InputError } from '../core/errors.js';
 import type { Limits, SplitLimits } from '../store/dataset-ref.js';
-import { parseDeviceName } from '../host/engine/devices.js';
+import { parseDeviceName } from '../host/engine/device-name.js';
 import { clearProgress } from './terminal-reporter.js';
 
 const SPLITS = ['train', 'valid', 'test'] as const;

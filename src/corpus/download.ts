@@ -5,7 +5,7 @@ import { type ReadEntry, UnpackSync } from 'tar';
 import { InputError, messageOf } from '../core/errors.js';
 import { note } from '../core/log.js';
 import { fetchFile, fetchText } from '../host/network/fetch.js';
-import { listFolder, makeFolder } from '../host/files.js';
+import { listFolder, makeFolder, renameWithRetry } from '../host/files.js';
 import {
   ARCHIVE_ALLOWANCE_BYTES,
   MAX_ARCHIVE_EXPANSION,
@@ -105,7 +105,7 @@ async function unpack(archive: string, corpus: string, part: string): Promise<vo
     makeFolder(corpus);
     for (const name of [...listFolder(unpacked).files, part]) {
       if (!fs.existsSync(path.join(corpus, name)))
-        fs.renameSync(path.join(unpacked, name), path.join(corpus, name));
+        renameWithRetry(path.join(unpacked, name), path.join(corpus, name));
     }
   } catch (error) {
     throw new (error instanceof InputError ? InputError : Error)(

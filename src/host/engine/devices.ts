@@ -9,6 +9,7 @@ import {
   nvidiaSmi,
   cachedCheck,
 } from './device-checks.js';
+import { parseDeviceName } from './device-name.js';
 import { remedyFor } from './remedies.js';
 
 const PROBE_MILLISECONDS = 120_000;
@@ -98,15 +99,6 @@ const checkedGpus = (machine: Machine): Generator<string> =>
 
 /** The real GPUs that compute as the CPU does. */
 export const realGpus = (machine = THIS_MACHINE): string[] => [...checkedGpus(machine)];
-
-/** Validates a device name, and expands `cuda` to `cuda:0`. */
-export function parseDeviceName(name: string): string {
-  if (!/^(auto|cpu|webgpu|tensorflow|cuda(:\d+)?)$/.test(name))
-    throw new InputError(
-      `unknown device "${name}"; choose from: auto, cpu, webgpu, cuda:N, tensorflow`,
-    );
-  return name === 'cuda' ? 'cuda:0' : name;
-}
 
 /** Returns a device that works. Throws if the one that was named does not. */
 export function chooseDevice(name = 'auto', machine = THIS_MACHINE): string {

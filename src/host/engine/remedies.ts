@@ -1,5 +1,6 @@
 // Advice for an engine or a device that does not work.
-import { familySync, GLIBC, versionSync } from 'detect-libc';
+import { createRequire } from 'node:module';
+import type DetectLibc from 'detect-libc';
 import { cudaNeeds, type NativeEngine, nativeEngine, commandName } from './native-engine.js';
 
 interface Installation {
@@ -10,11 +11,15 @@ interface Installation {
   engine?: NativeEngine;
 }
 
-export const currentInstallation = (): Installation => ({
-  platform: `${process.platform}/${process.arch}`,
-  libc: { family: familySync(), version: versionSync() },
-  engine: nativeEngine(),
-});
+export function currentInstallation(): Installation {
+  // Every command loads this file, and few of them need advice.
+  const libc = createRequire(import.meta.url)('detect-libc') as typeof DetectLibc;
+  return {
+    platform: `${process.platform}/${process.arch}`,
+    libc: { family: libc.familySync(), version: libc.versionSync() },
+    engine: nativeEngine(),
+  };
+}
 
 const NATIVE_PLATFORMS = /^(linux|win32)\/(x64|arm64)$|^darwin\/arm64$/;
 const MIN_GLIBC = '2.28';
@@ -25,8 +30,8 @@ export function unsupportedSystem({ platform, libc }: Installation): string | un
   if (!libc?.family) return undefined;
   const { family, version } = libc;
   const isOld = version !== null && version.localeCompare(MIN_GLIBC, 'en', { numeric: true }) < 0;
-  if (family === GLIBC && !isOld) return undefined;
-  const found = family === GLIBC ? `${family} ${version}` : family;
+  if (family === 'glibc' && !isOld) return undefined;
+  const found = family === 'glibc' ? `${family} ${version}` : family;
   return `${platform} with ${found} (it needs glibc ${MIN_GLIBC} or later)`;
 }
 

@@ -4,6 +4,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { InputError, messageOf } from '../../core/errors.js';
 import { progressBar, warn } from '../../core/log.js';
+import { renameWithRetry } from '../files.js';
 import { withLock } from '../lock.js';
 import { readChunks, get, ServerUnavailableError, type RequestOptions } from './request.js';
 import { RetryableError, withRetries } from './retry.js';
@@ -116,7 +117,7 @@ export async function download(url: string, file: string, options: DownloadOptio
     if (mayBeReused && !(await findMismatch(file, options))) return;
     await fetchAll(url, partial, options);
     const mismatch = await findMismatch(partial, options);
-    if (!mismatch) return fs.renameSync(partial, file);
+    if (!mismatch) return renameWithRetry(partial, file);
     fs.rmSync(partial);
     throw new Error(`${url}: ${mismatch}, so it was discarded; try again, or try another mirror`);
   };
