@@ -37,7 +37,7 @@ async function interruptibly<T>(action: (signal: AbortSignal) => Promise<T>): Pr
 }
 
 async function showPlan(study: Study, flags: Flags): Promise<void> {
-  const { commandOf } = await import('../experiments/plan.js');
+  const { commandOf } = await import('../experiments/job.js');
   const { isDone } = await import('../experiments/study.js');
   const runs = study.jobs.map((job) => {
     const { id, line, wave, needs } = job;
@@ -59,7 +59,7 @@ async function showPlan(study: Study, flags: Flags): Promise<void> {
 
 async function showResults(study: Study, flags: Flags): Promise<void> {
   const { writeComparison } = await import('../experiments/comparison.js');
-  const { commandOf } = await import('../experiments/plan.js');
+  const { commandOf } = await import('../experiments/job.js');
   const { logOf, outcomeOf } = await import('../experiments/study.js');
   const { csv, html, text, seeds } = writeComparison(study);
   const runs = study.jobs
@@ -80,8 +80,8 @@ async function showResults(study: Study, flags: Flags): Promise<void> {
         result,
       };
     });
-  const troubles = runs.filter(({ status }) => status !== 'succeeded');
-  const lines = troubles.map(
+  const failures = runs.filter(({ status }) => status !== 'succeeded');
+  const lines = failures.map(
     ({ line, status, reason, log }) =>
       `Line ${line} ${status}: ${reason}${status === 'failed' ? ` (see ${log})` : ''}`,
   );
@@ -91,12 +91,12 @@ async function showResults(study: Study, flags: Flags): Promise<void> {
     [
       text,
       ...lines,
-      `${runs.length - troubles.length} of ${runs.length} runs succeeded. Comparison: ${html}`,
+      `${runs.length - failures.length} of ${runs.length} runs succeeded. Comparison: ${html}`,
     ]
       .join('\n')
       .trim(),
   );
-  if (troubles.length > 0) process.exitCode = 1;
+  if (failures.length > 0) process.exitCode = 1;
 }
 
 async function runExperiments(flags: Flags, parse: Parse): Promise<void> {
@@ -114,10 +114,8 @@ async function runExperiments(flags: Flags, parse: Parse): Promise<void> {
   const { runLocally } = await import('../experiments/local.js');
   const { withLock } = await import('../host/lock.js');
   const file = flags.experiments ?? flags.file;
-  const study = {
-    folder: path.resolve(flags.out ?? path.join('reports', nameOf(file))),
-    jobs: await planJobs(file, parse, flags.plugin, flags.seeds),
-  };
+  const folder = path.resolve(flags.out ?? path.join('reports', nameOf(file)));
+  const study = { folder, jobs: await planJobs(file, folder, parse, flags.plugin, flags.seeds) };
   if (flags.dryRun) return showPlan(study, flags);
   await withLock(path.join(study.folder, 'study'), () =>
     interruptibly((signal) =>
@@ -152,7 +150,7 @@ export function addExperiments(program: Command, parse: Parse): void {
       deviceList,
     )
     .option('--device <name>', 'the same as --devices', deviceList)
-    .option('--workers <n>', 'runs at once; they take the devices in turn', count)
+    .option('--workers <n>', 'the number of parallel runs; they take the devices in turn', count)
     .addOption(
       new Option('--launcher <name>', 'where the runs go')
         .choices(['local', 'slurm'])

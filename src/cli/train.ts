@@ -62,8 +62,8 @@ export function addTrainFlags(command: Command): Command {
     )
     .option('--model-path <path>', 'the same as --init')
     .option('--out <dir>', "the run's folder (default: a new one under checkpoints/)")
-    .option('--resume [dir]', 'go on from the last checkpoint, if there is one')
-    .option('--seed <n>', 'decides initial weights, batches and augmentation', whole)
+    .option('--resume [dir]', 'resume from the last checkpoint, if there is one')
+    .option('--seed <n>', 'random seed of the initial weights, batches and augmentation', whole)
     .option(
       '--set <key=value>',
       'any key of the recipe, such as losses.0.weight=2; may be repeated',
@@ -71,15 +71,11 @@ export function addTrainFlags(command: Command): Command {
     )
     .option(
       '--teacher <model>',
-      "learn this model's embeddings: alone, or beside --loss or the recipe's losses",
+      "distil this model's embeddings: alone, or added to --loss or the recipe's losses",
     )
     .option('--loss <name>', 'train with this speaker loss alone')
     .option('--triplet-mining <mode>', 'how negatives are chosen')
-    .option(
-      '--margin <x>',
-      'of the loss that has one; of the triplet loss before that of AAM',
-      amount,
-    )
+    .option('--margin <x>', "the triplet loss's margin, or without that loss AAM's", amount)
     .addOption(new Option('--norm <2>', 'distances are always squared Euclidean').choices(['2']))
     .addOption(
       new Option('--vocoded <role>', 'what vocoded speech counts as').choices([
@@ -87,8 +83,8 @@ export function addTrainFlags(command: Command): Command {
         'positive',
       ]),
     )
-    .option('--leave-out <methods...>', 'methods of faking to keep out of training', list)
-    .option('--genuine <datasets...>', 'data sets whose genuine speech joins a run on fakes')
+    .option('--leave-out <methods...>', 'spoofing methods to keep out of training', list)
+    .option('--genuine <datasets...>', 'data sets that add genuine speech to a run on fakes')
     .option('--architecture <name>', 'the network behind the front end')
     .option(
       '--frontend-weights <source>',
@@ -109,18 +105,22 @@ export function addTrainFlags(command: Command): Command {
       'keep only the first layers of a self-supervised front end',
       count,
     )
-    .option('--freeze <layers...>', 'layers to leave alone, such as blocks.0,blocks.1', list)
+    .option('--freeze <layers...>', 'layers to freeze, such as blocks.0,blocks.1', list)
     .option(
       '--layer-rates <layer=rate...>',
-      'learning rates of their own, such as fc=0.001',
+      'per-layer learning rates, such as fc=0.001',
       layerRates,
     )
     .option('--channels <n>', 'width of the network', count)
-    .option('--max-steps <n>', 'length of the run, and so of its schedule', count)
+    .option(
+      '--max-steps <n>',
+      'length of the run in steps, and so of its learning rate schedule',
+      count,
+    )
     .option('--epochs <n>', 'length of the run in epochs', count)
     .option('--batch-size <n>', 'clips in a batch; each is the anchor of a triplet', count)
     .option('--batch-size-test-eval <n>', 'no effect: evaluation embeds each clip alone', count)
-    .option('--accumulation-steps <n>', 'batches in a step', count)
+    .option('--accumulation-steps <n>', 'batches whose gradients are accumulated in a step', count)
     .option(
       '--chunk-size <n>',
       'clips that go through the network at once; the loss still sees the whole batch',
@@ -134,15 +134,15 @@ export function addTrainFlags(command: Command): Command {
     .addOption(
       new Option(
         '--precision <kind>',
-        'of the wide products, on a CPU; switchback is int8 but for the gradients of weights',
+        'numeric type of large matrix multiplications on a CPU; switchback is int8 except for weight gradients',
       ).choices(PRECISIONS),
     )
     .option('--max-length <samples>', 'length of a crop at 16 kHz; 0 for 10 s', whole)
-    .option('--learning-rate <x>', 'at its peak', amount)
+    .option('--learning-rate <x>', 'peak learning rate', amount)
     .option('--weight-decay <x>', "the optimiser's weight decay", amount)
     .option('--amsgrad [true|false]', 'use AMSGrad', boolean)
     .option('--validation-rate <epochs>', 'validate this often', count)
-    .option('--checkpoint-every <steps>', 'save the training state this often', count)
+    .option('--checkpoint-every <steps>', 'write a checkpoint this often', count)
     .option('--skip-bad-files', 'leave out unusable audio instead of stopping');
   return addEngineFlags(addDataFlags(addShapeFlags(addSpeechFlags(command))));
 }

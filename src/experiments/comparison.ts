@@ -5,7 +5,7 @@ import { writeAtomically } from '../host/files.js';
 import { heading, page, paragraph, table } from '../report/page.js';
 import type { TaskResult } from '../evaluation/summary.js';
 import { formatTable } from '../report/terminal-table.js';
-import { commandOf, type Job } from './plan.js';
+import { commandOf, type Job } from './job.js';
 import { isFigure, type OverSeeds, overSeeds, seedCells, showFigure } from './seeds.js';
 import { outcomeOf, type Study } from './study.js';
 
@@ -44,7 +44,7 @@ function rowsOf(study: Study): CsvRow[] {
       ...figures,
     };
   });
-  const foreign = evaluations
+  const external = evaluations
     .filter(({ needs }) => !trainings.some(({ id }) => needs.includes(id)))
     .map((job) => ({
       line: job.line,
@@ -52,7 +52,7 @@ function rowsOf(study: Study): CsvRow[] {
       status: outcomeOf(study, job)?.status ?? 'unfinished',
       ...figuresOf(study, [job]),
     }));
-  return [...own, ...foreign];
+  return [...own, ...external];
 }
 
 /** The header and the cells, without the settings that all runs share. */
@@ -80,8 +80,8 @@ export interface Comparison {
   seeds: OverSeeds[];
 }
 
-/** A run's arguments, but for its seed and its folder. */
-function unseeded({ jobs }: Study, row: CsvRow): string {
+/** A run's arguments, without its seed and its folder. */
+function argumentsWithoutSeed({ jobs }: Study, row: CsvRow): string {
   const { args } = jobs.find(({ run }) => run && path.basename(run.folder) === row.run) as Job;
   return JSON.stringify(
     args.filter((arg, i) => !/^--(seed|out)(=|$)/.test(arg) && !/^--(seed|out)$/.test(args[i - 1])),
@@ -97,7 +97,7 @@ export function writeComparison(study: Study): Comparison {
   const shared = Object.entries(study.jobs.find(({ run }) => run)?.run?.settings ?? {}).filter(
     ([key, value]) => value && !header.includes(key),
   );
-  const troubles = study.jobs.flatMap((job) => {
+  const failures = study.jobs.flatMap((job) => {
     const { status = 'unfinished', reason } = outcomeOf(study, job) ?? {};
     return status === 'succeeded'
       ? []
@@ -107,7 +107,7 @@ export function writeComparison(study: Study): Comparison {
           ),
         ];
   });
-  const seeds = overSeeds(rows, (row) => unseeded(study, row));
+  const seeds = overSeeds(rows, (row) => argumentsWithoutSeed(study, row));
   const spread = seeds.length > 0 ? seedCells(seeds) : undefined;
   writeCsv(csv, rows);
   writeAtomically(
@@ -118,7 +118,7 @@ export function writeComparison(study: Study): Comparison {
         : []),
       table(header, body),
       ...(spread ? [heading(OVER_SEEDS), table(spread[0], spread.slice(1))] : []),
-      ...(troubles.length > 0 ? [heading('Runs that did not succeed'), ...troubles] : []),
+      ...(failures.length > 0 ? [heading('Runs that did not succeed'), ...failures] : []),
     ]),
   );
   const text = [

@@ -18,10 +18,10 @@ export interface Line {
   text: string;
 }
 
-/** The lines that hold a command. One whose last word is \, ^ or ` goes on, as in the shells. */
+/** The lines that hold a command. A line whose last word is \, ^ or ` continues on the next, as in shells. */
 export function readLines(file: string): Line[] {
   const lines: Line[] = [];
-  let isOpen = false;
+  let isContinued = false;
   for (const [i, raw] of readText(file, MAX_EXPERIMENTS_BYTES).split('\n').entries()) {
     // Word processors curl quotes, and join the two dashes of a flag.
     const plain = raw
@@ -30,16 +30,16 @@ export function readLines(file: string): Line[] {
       .replace(/(^|\s)[–—](?=[a-z])/g, '$1--');
     const whole = withoutComment(plain).trim();
     const text = whole.replace(/(^|\s)[\\^`]$/, '');
-    if (isOpen) lines[lines.length - 1].text += ` ${text}`;
+    if (isContinued) lines[lines.length - 1].text += ` ${text}`;
     else if (whole !== '') lines.push({ line: i + 1, text });
-    isOpen = text !== whole;
+    isContinued = text !== whole;
   }
   if (lines.length === 0) throw new InputError(`${file}: holds no command`);
   return lines;
 }
 
-/** Our flags for what those of the Python system mean. */
-function asMeantThere(command: string, given: string[]): string[] {
+/** Translates the flags whose meaning differs in the Python system. */
+function translatePythonFlags(command: string, given: string[]): string[] {
   const flags: string[] = [];
   for (let i = 0; i < given.length; i++) {
     const [, name = '', attached] = /^--([\w-]+)(?:=(.*))?$/s.exec(given[i]) ?? [];
@@ -85,7 +85,7 @@ export function argumentsOf(text: string): string[] {
       throw new InputError(
         'the only Python scripts that are understood are TrainModel.py, Inference.py and Analytics.py',
       );
-    return [command, ...asMeantThere(command, words.slice(at + 1))];
+    return [command, ...translatePythonFlags(command, words.slice(at + 1))];
   }
   return words.slice(words[0] === 'npx' ? 2 : words[0] === 'voxmetric' ? 1 : 0);
 }

@@ -3,9 +3,9 @@ import { availableParallelism } from 'node:os';
 import { groupBy } from '../core/collections.js';
 import { note } from '../core/log.js';
 import { chooseDevice, realGpus } from '../host/engine/devices.js';
-import { logOf, reopen, runJob, type Slot, type Study } from './study.js';
+import { logOf, resetPending, runJob, type Slot, type Study } from './study.js';
 
-/** Small models scale poorly over cores, so several runs side by side get more done than one. */
+/** Small models scale poorly over cores, so several runs in parallel have more throughput than one. */
 const CORES_PER_SLOT = 4;
 
 export interface LocalOptions {
@@ -31,11 +31,11 @@ export async function runLocally(
   signal: AbortSignal,
 ): Promise<void> {
   const slots = slotsFor(options);
-  const open = reopen(study);
+  const pending = resetPending(study);
   note(
-    `${open.length} of ${study.jobs.length} runs to do, on ${slots.map(({ device }) => device).join(', ')}`,
+    `${pending.length} of ${study.jobs.length} runs to do, on ${slots.map(({ device }) => device).join(', ')}`,
   );
-  for (const queue of groupBy(open, ({ wave }) => wave).values()) {
+  for (const queue of groupBy(pending, ({ wave }) => wave).values()) {
     const work = async (slot: Slot): Promise<void> => {
       for (let job = queue.shift(); job && !signal.aborted; job = queue.shift()) {
         note(

@@ -1,51 +1,29 @@
 // Turns the lines of an experiments file into jobs, and works out which need which.
-import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import { InputError } from '../core/errors.js';
 import { lineError } from '../formats/text/text.js';
-import { shellQuote } from '../formats/text/words.js';
 import { matches, type ModelChoice } from '../store/choose-model.js';
 import { RUNS_FOLDER } from '../store/run-folder.js';
-import { expectedRecipe } from '../training/recipe/choice.js';
-import type { Overrides } from '../training/recipe/overrides.js';
-import { openSweep } from '../training/recipe/recipe-file.js';
+import { type ExpectedRecipe, expectedRecipe } from '../training/recipe/choice.js';
+import { sweptFlags } from '../training/recipe/recipe-file.js';
 import type { Recipe } from '../training/recipe/recipe.js';
+import { findEarlierTraining, hashOf, readHistory, type StudyHistory } from './identity.js';
+import type { Flags, Job } from './job.js';
 import { argumentsOf, type Line, readLines } from './lines.js';
 
 /** All jobs of one row end before those of the next begin. */
 const STAGES = [['corpus'], ['train'], ['infer', 'embed', 'export'], ['analytics']];
 
-export type Flags = Overrides &
-  ModelChoice &
-  Partial<
-    Record<'recipe' | 'init' | 'modelPath' | 'out' | 'scores' | 'dataRoot' | 'device', string>
-  > & { devices?: string[]; threads?: number };
-
-/** Checks arguments as the command line would, and runs nothing. `use` has their plug-ins. */
+/** Checks arguments as the command line would, and runs nothing. Their plug-ins are loaded while `use` runs. */
 export type Parse = <T>(args: string[], use: (flags: Flags) => T) => Promise<T>;
 
-export interface Job {
-  /** Made from what it does, so that editing other lines keeps it. */
-  id: string;
-  line: number;
-  args: string[];
-  /** The ids of the jobs that must succeed first. */
-  needs: string[];
-  /** Jobs of one wave run side by side. */
-  wave: number;
-  /** For training: the run folder, and the flags that a comparison shows. */
-  run?: { folder: string; settings: Record<string, string> };
-  /** Whether the launcher picks the device, and the threads. */
-  takes: { device: boolean; threads: boolean };
-}
-
-interface Draft {
+/** One command of a line, after its sweep and seeds are expanded. Only training has a recipe. */
+interface Draft extends Partial<ExpectedRecipe> {
   line: number;
   args: string[];
   flags: Flags;
   stage: number;
-  recipe?: Recipe;
 }
 
 type Planned = Draft & { job: Job };
@@ -66,7 +44,7 @@ async function draftsOf(
   if (args[0] !== 'train') return [{ line, args, flags: own, stage }];
   if (!own.dataset) throw new InputError('say what to train on: --dataset');
   let variants = [args];
-  for (const swept of await parse(args, ({ recipe }) => (recipe ? openSweep(recipe, own) : [])))
+  for (const swept of await parse(args, ({ recipe }) => (recipe ? sweptFlags(recipe, own) : [])))
     variants = variants.flatMap((earlier) => swept.variants.map((more) => [...earlier, ...more]));
   if (seeds && own.seed === undefined && !variants[0].includes('--seed'))
     variants = variants.flatMap((earlier) =>
@@ -76,7 +54,7 @@ async function draftsOf(
   for (const variant of variants) {
     await parse(variant, ({ modelPath, init = modelPath, ...rest }) => {
       const flags = { ...rest, init };
-      drafts.push({ line, args: variant, flags, stage, recipe: expectedRecipe(flags) });
+      drafts.push({ line, args: variant, flags, stage, ...expectedRecipe(flags) });
     });
   }
   return drafts;
@@ -101,7 +79,7 @@ const trains = ({ recipe, flags: { dataset = '' } }: Draft, choice: ModelChoice)
   matches(choice, { ...recipe, dataset: { name: dataset, location: path.resolve(dataset) } });
 
 /** The Python system names its weights after the front end and data that they were trained with. */
-function trainerOfWeights(file: string, earlier: Planned[]): Planned | undefined {
+function jobOfPythonWeights(file: string, earlier: Planned[]): Planned | undefined {
   const [, frontend, mode, corpus, kind] =
     /^(\w+|WavLM-\w+)(?:-(frozen|joint))?_ECAPA-TDNN_.*_(\w+)-(Genuine|Deepfake)_.*\.pth$/i.exec(
       path.win32.basename(file),
@@ -127,7 +105,7 @@ function sourcesOf(
     extra: [flag, source.job.run?.folder as string],
   });
   if (named !== undefined) {
-    const original = args[0] === 'train' && trainerOfWeights(named, earlier);
+    const original = args[0] === 'train' && jobOfPythonWeights(named, earlier);
     if (original) return [using(original, '--init')];
     return [
       {
@@ -172,27 +150,32 @@ function settingsOf({ recipe, flags }: Draft): Record<string, string> {
   );
 }
 
-function jobsOf(draft: Draft, earlier: Planned[], name: string): Planned[] {
-  const { line, flags, stage, recipe } = draft;
+function jobsOf(draft: Draft, earlier: Planned[], name: string, history: StudyHistory): Planned[] {
+  const { line, flags, stage, recipe, written } = draft;
   const sources = sourcesOf(draft, earlier);
   return sources.map(({ source, extra }) => {
     const needed = [
       ...earlier.filter((each) => each.stage === 0 && makesData(each, flags)),
       ...(source ? [source] : []),
     ];
-    let args = [...draft.args, ...extra];
-    const hash = createHash('sha1')
-      .update(JSON.stringify([args, recipe, source?.job.id]))
-      .digest('hex')
-      .slice(0, 8);
-    const copies = earlier.filter(({ job }) => job.id.includes(hash)).length;
-    const id = `${args[0]}-${hash}${copies > 0 ? `-${copies + 1}` : ''}`;
-    const folder = flags.out ?? path.join(RUNS_FOLDER, `${name}-${id}`);
-    if (recipe) args = [...args, ...(flags.out ? [] : ['--out', folder]), '--resume'];
-    const rival =
+    const given = [...draft.args, ...extra];
+    const folderOf = (id: string): string => flags.out ?? path.join(RUNS_FOLDER, `${name}-${id}`);
+    const argsOf = (id: string): string[] =>
+      recipe ? [...given, ...(flags.out ? [] : ['--out', folderOf(id)]), '--resume'] : given;
+    const hash = hashOf(given, written, source?.job.id);
+    const taken = earlier.map(({ job }) => job.id);
+    const copies = taken.filter((id) => id.includes(hash)).length;
+    const newId = `${given[0]}-${hash}${copies > 0 ? `-${copies + 1}` : ''}`;
+    const training = { flags, argsOf, folderOf, source: source?.job };
+    const id =
+      recipe && !history.commands.has(newId)
+        ? (findEarlierTraining(history, training, taken) ?? newId)
+        : newId;
+    const [args, folder] = [argsOf(id), folderOf(id)];
+    const clash =
       recipe &&
       earlier.find(({ job }) => job.run && path.resolve(job.run.folder) === path.resolve(folder));
-    if (rival || (sources.length > 1 && flags.out && args[0] !== 'analytics'))
+    if (clash || (sources.length > 1 && flags.out && args[0] !== 'analytics'))
       throw new InputError(
         `several runs would write to ${folder}; leave --out out, or give each its own line`,
       );
@@ -216,22 +199,21 @@ function jobsOf(draft: Draft, earlier: Planned[], name: string): Planned[] {
 
 export const nameOf = (file: string): string => path.parse(file).name.replace(/[^\w.-]+/g, '-');
 
-export const commandOf = ({ args }: Job): string => `voxmetric ${args.map(shellQuote).join(' ')}`;
-
-/** Checks every line, and reports all faults at once. Each is given the `plugins`, and a training the `seeds` from 1. */
+/** Checks every line, and reports all errors at once. Each line gets the `plugins`, and each training the seeds from 1 to `seeds`. */
 export async function planJobs(
   file: string,
+  studyFolder: string,
   parse: Parse,
   plugins: string[] = [],
   seeds?: number,
 ): Promise<Job[]> {
-  const faults = new Set<string>();
+  const errors = new Set<string>();
   const checked = async <T>(line: number, make: () => T[] | Promise<T[]>): Promise<T[]> => {
     try {
       return await make();
     } catch (error) {
       if (!(error instanceof InputError)) throw error;
-      faults.add(lineError(file, line, error.message).message);
+      errors.add(lineError(file, line, error.message).message);
       return [];
     }
   };
@@ -239,9 +221,15 @@ export async function planJobs(
   const drafts: Draft[] = [];
   for (const line of readLines(file))
     drafts.push(...(await checked(line.line, () => draftsOf(line, parse, shared, seeds))));
+  const history = readHistory(studyFolder);
   const planned: Planned[] = [];
-  for (const draft of drafts.sort((a, b) => a.stage - b.stage))
-    planned.push(...(await checked(draft.line, () => jobsOf(draft, planned, nameOf(file)))));
-  if (faults.size > 0) throw new InputError([...faults].join('\n'));
+  for (const draft of drafts.sort((a, b) => a.stage - b.stage)) {
+    // Stored recipes are parsed here, and may need the line's plug-ins.
+    const jobs = (): Planned[] => jobsOf(draft, planned, nameOf(file), history);
+    planned.push(
+      ...(await checked(draft.line, () => (draft.recipe ? parse(draft.args, jobs) : jobs()))),
+    );
+  }
+  if (errors.size > 0) throw new InputError([...errors].join('\n'));
   return planned.map(({ job }) => job).sort((a, b) => a.wave - b.wave);
 }

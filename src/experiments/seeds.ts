@@ -6,7 +6,7 @@ import type { CsvRow } from '../formats/text/csv.js';
 
 export interface OverSeeds {
   line: number;
-  /** Those in which it differs from the other groups. */
+  /** The settings in which it differs from the other groups. */
   settings: Record<string, string>;
   seeds: number[];
   /** By the comparison's column. The deviation is the sample's; null for one run. */
@@ -36,12 +36,12 @@ export function overSeeds(rows: CsvRow[], recipeOf: (row: CsvRow) => string): Ov
     figures: Object.fromEntries(
       columns.filter(isFigure).flatMap((column) => {
         const values = own.map((row) => row[column]).filter((value) => typeof value === 'number');
-        const [centre, runs] = [mean(values), values.length];
+        const [average, runs] = [mean(values), values.length];
         const deviation =
           runs > 1
-            ? Math.sqrt((mean(values.map((x) => (x - centre) ** 2)) * runs) / (runs - 1))
+            ? Math.sqrt((mean(values.map((x) => (x - average) ** 2)) * runs) / (runs - 1))
             : null;
-        return runs > 0 ? [[column, { mean: centre, deviation, runs }]] : [];
+        return runs > 0 ? [[column, { mean: average, deviation, runs }]] : [];
       }),
     ),
   }));

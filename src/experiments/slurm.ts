@@ -11,8 +11,16 @@ import { makeFolder, writeAtomically, writeJson } from '../host/files.js';
 import { readConfig, section } from '../formats/text/settings.js';
 import { readVersioned } from '../formats/text/versioned.js';
 import { shellQuote } from '../formats/text/words.js';
-import type { Job } from './plan.js';
-import { isDone, MAIN, reopen, runJob, type Slot, type Study, STUDY_VERSION } from './study.js';
+import type { Job } from './job.js';
+import {
+  isDone,
+  MAIN,
+  resetPending,
+  runJob,
+  type Slot,
+  type Study,
+  STUDY_VERSION,
+} from './study.js';
 
 const CONFIG_VERSION = 1;
 
@@ -82,7 +90,7 @@ function submitArray(
     ? config.gpus
     : 0;
   // Training over several nodes takes one process for each GPU.
-  const isSpread = config.nodes > 1 && jobs.some(({ args }) => args[0] === 'train');
+  const isMultiNode = config.nodes > 1 && jobs.some(({ args }) => args[0] === 'train');
   const launcher = [
     'srun',
     '--kill-on-bad-exit=1',
@@ -98,7 +106,10 @@ function submitArray(
     slot: {
       device: gpus > 0 ? 'cuda:0' : 'cpu',
       threads: cpus,
-      ...(isSpread && { launcher, devices: Array.from({ length: gpus }, (_, i) => `cuda:${i}`) }),
+      ...(isMultiNode && {
+        launcher,
+        devices: Array.from({ length: gpus }, (_, i) => `cuda:${i}`),
+      }),
     },
   };
   writeJson(planFile, { version: STUDY_VERSION, ...plan });
@@ -109,13 +120,13 @@ function submitArray(
   const flags = {
     'job-name': `voxmetric-${path.basename(study.folder)}-${name}`,
     array: `0-${jobs.length - 1}${maxParallel ? `%${maxParallel}` : ''}`,
-    // Each task looks up whether what it needs has succeeded, so one failure holds up no others.
+    // Each task looks up whether what it needs has succeeded, so one failure blocks no other task.
     dependency: after.length > 0 && `afterany:${after.join(':')}`,
     chdir: process.cwd(),
     output: path.join(folder.replaceAll('%', '%%'), `${name}-%a.out`),
     'open-mode': 'append',
-    nodes: isSpread && config.nodes,
-    'ntasks-per-node': isSpread && Math.max(1, gpus),
+    nodes: isMultiNode && config.nodes,
+    'ntasks-per-node': isMultiNode && Math.max(1, gpus),
     'cpus-per-task': cpus,
     gres: gpus > 0 && ['gpu', gpuType, gpus].filter(Boolean).join(':'),
     mem: memory,
@@ -134,7 +145,7 @@ function submit(study: Study): void {
   makeFolder(path.join(study.folder, 'slurm'));
   const arrays: string[] = [];
   try {
-    for (const [wave, jobs] of groupBy(reopen(study), (job) => job.wave)) {
+    for (const [wave, jobs] of groupBy(resetPending(study), (job) => job.wave)) {
       const after = [...arrays];
       for (let start = 0; start < jobs.length; start += MAX_ARRAY) {
         const part = jobs.slice(start, start + MAX_ARRAY);

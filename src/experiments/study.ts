@@ -1,5 +1,5 @@
-// A plan under way. Its folder holds each job's log and outcome, which is all that resuming needs,
-// and is how the jobs on a cluster hear of each other.
+// Runs the jobs of a study. Its folder holds each job's log and outcome. Resuming reads them, and so
+// do the jobs on a cluster, to learn whether those they need have succeeded.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
@@ -8,7 +8,7 @@ import { builtScript } from '../host/built.js';
 import { makeFolder, writeJson } from '../host/files.js';
 import { readVersioned } from '../formats/text/versioned.js';
 import { RUN_FILES } from '../store/run-folder.js';
-import { commandOf, type Job } from './plan.js';
+import { commandOf, type Job } from './job.js';
 
 export const STUDY_VERSION = 1;
 
@@ -30,7 +30,7 @@ interface Outcome {
   result?: Record<string, unknown>;
 }
 
-/** Where a job computes, unless its line says. */
+/** The device and threads that a job gets, unless its line names them. */
 export interface Slot {
   device?: string;
   threads?: number;
@@ -39,19 +39,23 @@ export interface Slot {
   devices?: string[];
 }
 
-export const logOf = ({ folder }: Study, { id }: Job): string =>
-  path.join(folder, 'logs', `${id}.log`);
+export const logsFolder = ({ folder }: Pick<Study, 'folder'>): string => path.join(folder, 'logs');
 
-const outcomeFile = ({ folder }: Study, { id }: Job): string =>
+export const logOf = (study: Study, { id }: Job): string =>
+  path.join(logsFolder(study), `${id}.log`);
+
+const outcomeFile = ({ folder }: Pick<Study, 'folder'>, { id }: Pick<Job, 'id'>): string =>
   path.join(folder, 'outcomes', `${id}.json`);
 
-export const outcomeOf = (study: Study, job: Job): Outcome | undefined =>
-  readVersioned(outcomeFile(study, job), STUDY_VERSION);
+export const outcomeOf = (
+  study: Pick<Study, 'folder'>,
+  job: Pick<Job, 'id'>,
+): Outcome | undefined => readVersioned(outcomeFile(study, job), STUDY_VERSION);
 
-const neededBy = ({ jobs }: Study, { needs }: Job): Job[] =>
+const dependenciesOf = ({ jobs }: Study, { needs }: Job): Job[] =>
   jobs.filter(({ id }) => needs.includes(id));
 
-/** Whether it has succeeded, its model is still there, and nothing that it used is to be made anew. */
+/** Whether it has succeeded, its model is still there, and none of its dependencies has to run again. */
 export function isDone(study: Study, job: Job): boolean {
   const outcome = outcomeOf(study, job);
   const made = job.run
@@ -62,15 +66,15 @@ export function isDone(study: Study, job: Job): boolean {
   return (
     outcome?.status === 'succeeded' &&
     (typeof made !== 'string' || fs.existsSync(made)) &&
-    neededBy(study, job).every((each) => isDone(study, each))
+    dependenciesOf(study, job).every((each) => isDone(study, each))
   );
 }
 
-/** Forgets the outcomes of the jobs that have to run, and returns those jobs. */
-export function reopen(study: Study): Job[] {
-  const open = study.jobs.filter((job) => !isDone(study, job));
-  for (const job of open) fs.rmSync(outcomeFile(study, job), { force: true });
-  return open;
+/** Deletes the outcomes of the jobs that have to run, and returns those jobs. */
+export function resetPending(study: Study): Job[] {
+  const pending = study.jobs.filter((job) => !isDone(study, job));
+  for (const job of pending) fs.rmSync(outcomeFile(study, job), { force: true });
+  return pending;
 }
 
 async function execute(
@@ -79,12 +83,14 @@ async function execute(
   { device, threads, launcher = [], devices = [] }: Slot,
   signal?: AbortSignal,
 ): Promise<Omit<Outcome, 'finishedAt'>> {
-  const isSpread = job.args[0] === 'train' && launcher.length > 0;
-  const placed =
-    isSpread && devices.length > 0 ? ['--devices', devices.join()] : device && ['--device', device];
+  const isMultiNode = job.args[0] === 'train' && launcher.length > 0;
+  const deviceFlags =
+    isMultiNode && devices.length > 0
+      ? ['--devices', devices.join()]
+      : device && ['--device', device];
   const args = [
     ...job.args,
-    ...(placed && job.takes.device ? placed : []),
+    ...(deviceFlags && job.takes.device ? deviceFlags : []),
     ...(threads && job.takes.threads ? ['--threads', String(threads)] : []),
     '--json',
   ];
@@ -95,18 +101,18 @@ async function execute(
     fs.openSync(log, 'a'),
     performance.now(),
   ];
-  // The channel carries nothing. The child ends when it closes, even if this process was killed.
-  // A launcher cannot hand it on, but Slurm ends a job's processes itself.
-  const [program, ...words] = [...(isSpread ? launcher : []), process.execPath, MAIN, ...args];
+  // The IPC channel carries no messages. The child ends when it closes, even if this process was killed.
+  // A launcher cannot pass the channel on, but Slurm ends a job's processes itself.
+  const [program, ...words] = [...(isMultiNode ? launcher : []), process.execPath, MAIN, ...args];
   const child = spawn(program, words, {
-    stdio: ['ignore', 'pipe', descriptor, isSpread ? 'ignore' : 'ipc'],
+    stdio: ['ignore', 'pipe', descriptor, isMultiNode ? 'ignore' : 'ipc'],
   });
   fs.closeSync(descriptor);
   const stop = (): boolean => child.kill('SIGKILL');
   signal?.addEventListener('abort', stop);
   let output = '';
   child.stdout?.setEncoding('utf8').on('data', (text: string) => (output += text));
-  const [code, killer] = (await once(child, 'close')) as [number | null, string | null];
+  const [code, exitSignal] = (await once(child, 'close')) as [number | null, string | null];
   signal?.removeEventListener('abort', stop);
   fs.appendFileSync(log, output);
   const seconds = Math.round((performance.now() - started) / 1000);
@@ -116,11 +122,11 @@ async function execute(
       seconds,
       result: JSON.parse(output.slice(output.search(/^\{/m))) as Outcome['result'],
     };
-  const said = /^error: (.*)/m.exec(fs.readFileSync(log).subarray(start).toString())?.[1];
+  const message = /^error: (.*)/m.exec(fs.readFileSync(log).subarray(start).toString())?.[1];
   return {
     status: 'failed',
     seconds,
-    reason: said ?? `it ended with ${killer ?? `exit code ${code}`}`,
+    reason: message ?? `it ended with ${exitSignal ?? `exit code ${code}`}`,
   };
 }
 
@@ -131,11 +137,11 @@ export async function runJob(
   slot: Slot,
   signal?: AbortSignal,
 ): Promise<Outcome | undefined> {
-  const lacking = neededBy(study, job).find(
+  const unmet = dependenciesOf(study, job).find(
     (each) => outcomeOf(study, each)?.status !== 'succeeded',
   );
-  const ended = lacking
-    ? { status: 'skipped' as const, reason: `it needs line ${lacking.line}, which did not succeed` }
+  const ended = unmet
+    ? { status: 'skipped' as const, reason: `it needs line ${unmet.line}, which did not succeed` }
     : await execute(job, logOf(study, job), slot, signal);
   if (signal?.aborted && ended.status !== 'succeeded') return undefined;
   const outcome = { ...ended, finishedAt: new Date().toISOString() };

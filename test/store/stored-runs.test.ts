@@ -27,6 +27,8 @@ test.each(VERSIONS)(
     const { stderr } = await withStderr(() => train({ out, dataset, resume: true, threads: 1 }));
     expect(stderr).toMatch(/resuming .* at step 2/);
     expectClose(lastLayer(out), lastLayer(copyOf(version, 'finished')), 0.02);
+    // It predates speech detection, and must not take up today's default.
+    expect(fs.readFileSync(path.join(out, 'recipe.yaml'), 'utf8')).toMatch(/^vad: false/m);
   },
 );
 

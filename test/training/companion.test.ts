@@ -8,7 +8,7 @@ import { embedWaveform } from '../../src/inference/embed.js';
 import { walkFiles } from '../../src/host/files.js';
 import { readWeights } from '../../src/models/weights.js';
 import { parseRecipe } from '../../src/training/recipe/recipe.js';
-import { readCompanion, withCompanion } from '../../src/training/postprocess/companion.js';
+import { companionStage } from '../../src/training/postprocess/companion.js';
 import { withInference } from '../../src/training/run/evaluate.js';
 import { readInit } from '../../src/training/run/start.js';
 import { layoutOf } from '../../src/training/step/layout.js';
@@ -32,7 +32,7 @@ const cosineOf = (stored) =>
 
 test("a score is the weighted mean of the two models' own", async () => {
   const own = weightsOf((await trained({ frontend })).result);
-  const joined = withCompanion(own, await readCompanion('starter', own.config), 0.3);
+  const joined = companionStage({ ...readInit('starter'), share: 0.3 }).apply(own);
   expect(await cosineOf(joined)).toBeCloseTo(
     0.7 * (await cosineOf(own)) + 0.3 * (await cosineOf(readInit('starter'))),
     4,

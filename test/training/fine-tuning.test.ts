@@ -201,7 +201,7 @@ test('cached features are made once, again if damaged, and give the step what th
     clips.map(async (clip) => [...(await (await openAudio(clip)).read(0, 16_000))]),
   );
   const { result: cache } = await withStderr(
-    () => new FeatureCache(config, first.weights, { threads: 1 }),
+    () => new FeatureCache({ ...config, vad: false }, first.weights, { threads: 1 }),
   );
   const states = await cache.statesOf(clips.map((clip) => ({ clip, speed: 1, seed: 0 })));
   const rest = { ...batch(1), waveform: undefined };

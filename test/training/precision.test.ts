@@ -45,7 +45,7 @@ test('int8 says when it does nothing, and refuses a GPU', async () => {
 test('a teacher in int8 is near itself', async () => {
   const model = await readModel({ model: 'starter' });
   const [exact, rounded] = await Promise.all(
-    [undefined, 'int8'].map(async (precision) => {
+    ['fp32', 'int8'].map(async (precision) => {
       const session = await createModelSession(teacherIn(precision, model), { threads: 1 });
       return (await embedWaveform(session, randomArray([16_000]).data)).embedding;
     }),

@@ -81,8 +81,8 @@ test('the cached statistics give what the whole model gives', async () => {
   const stored = readWeights(path.join(run.model, 'weights.safetensors'));
   const data = (await decodeAudio(genuine[0])).subarray(0, 10_000);
   const engine = { threads: 1 };
-  const outputsWith = (pooled) =>
-    withInference(stored, { engine, pooled }, (model) =>
+  const outputsWith = (pooledCache) =>
+    withInference(stored, { engine, pooledCache }, (model) =>
       model.run({ waveform: { shape: [2, 5_000], data } }),
     );
   const [whole, cached] = [

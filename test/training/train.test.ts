@@ -192,7 +192,7 @@ test('fine-tuning starts from the weights, with any number of speakers and one f
       readWeights(path.join(folder, 'weights.safetensors')).weights['mfa.conv.conv.weight'].data,
   );
   expectClose(after, before, 1e-5);
-  expect(tuned.stderr).toMatch(/rests on the training speakers/);
+  expect(tuned.stderr).toMatch(/uses the training speakers/);
   await expect(run({}, { init, frontend: 'mfcc' })).rejects.toThrow(
     /fine-tuning cannot change that/,
   );

@@ -15,7 +15,7 @@ import type { Recipe } from '../recipe/recipe.js';
 
 export type Sounds = Record<'rooms' | 'noise' | 'music', Sound[]>;
 
-const BABBLE_VOICES = 3;
+const BABBLE_SPEAKERS = 3;
 
 export const cropSamples = ({ batch }: Recipe): number =>
   Math.round(batch.cropSeconds * SAMPLE_RATE);
@@ -59,7 +59,7 @@ export function augmentedCrop(
 ): CropPlan {
   const plan = plainCrop(example);
   plan.backgrounds = [];
-  // Carrier effects that are off draw nothing, so that they leave a seed's batches as they are.
+  // Channel effects that are off draw no random number. Stored runs resume with the same batches that way.
   const happens = ({ probability }: { probability: number }): boolean =>
     probability > 0 && random.chance(probability);
   const isPlayedBack = happens(augment.playback);
@@ -82,8 +82,8 @@ export function augmentedCrop(
   }
   if (random.chance(augment.babble.probability)) {
     const snrDecibels =
-      random.uniform(...augment.babble.snrDecibels) + 10 * Math.log10(BABBLE_VOICES);
-    for (const sound of random.sample(speech, BABBLE_VOICES))
+      random.uniform(...augment.babble.snrDecibels) + 10 * Math.log10(BABBLE_SPEAKERS);
+    for (const sound of random.sample(speech, BABBLE_SPEAKERS))
       plan.backgrounds.push({ kind: 'babble', sound, snrDecibels });
   }
   if (random.chance(augment.equalizer.probability))
@@ -116,9 +116,9 @@ export function drawMasks(
   ): Float32Array => {
     const mask = new Float32Array(clips * size).fill(1);
     for (let n = 0; n < clips * count; n++) {
-      const hidden = random.below(Math.min(width, size >> 2) + 1);
-      const start = random.below(size - hidden + 1);
-      for (let i = start; i < start + hidden; i++) mask[at(n % clips, i)] = 0;
+      const masked = random.below(Math.min(width, size >> 2) + 1);
+      const start = random.below(size - masked + 1);
+      for (let i = start; i < start + masked; i++) mask[at(n % clips, i)] = 0;
     }
     return mask;
   };

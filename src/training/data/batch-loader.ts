@@ -1,5 +1,5 @@
 // Supplies the batches of each step. They depend on the seed and the step alone (and, with offline
-// mining, on what that epoch found), which is what makes a resumed run match an unbroken one.
+// mining, on what that epoch mined), so a resumed run matches an uninterrupted one.
 import { inclusiveRange, mapValues } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
 import { note } from '../../core/log.js';
@@ -25,7 +25,7 @@ import { type HardPairs, MAX_POOL, minedBatch, mineHardest } from '../mining/off
 import type { Recipe } from '../recipe/recipe.js';
 import { Sampler } from './sampler.js';
 
-const WHITENING_CROPS = 4_096;
+const POSTPROCESS_CROPS = 4_096;
 
 /** What offline mining found for an epoch. */
 export interface Mined {
@@ -34,10 +34,10 @@ export interface Mined {
 }
 
 interface Sources {
-  cache?: FeatureCache;
-  pooled?: PooledCache;
+  featureCache?: FeatureCache;
+  pooledCache?: PooledCache;
   teacher?: Teacher;
-  /** With it, the network's inputs are made for this process's clips alone. */
+  /** With it, the network's inputs are made only for this rank's clips. */
   processGroup?: Pick<ProcessGroup, 'rank' | 'worldSize'>;
 }
 
@@ -57,7 +57,7 @@ export class BatchLoader {
   private readonly featureShape: ReturnType<typeof featureShape>;
   private readonly batchSize: number;
   /** The share of the run after which batches are mined offline; undefined if they never are. */
-  private readonly minesFrom?: number;
+  private readonly offlineMiningStart?: number;
 
   constructor(
     private readonly loader: Loader,
@@ -85,7 +85,7 @@ export class BatchLoader {
     this.steps = recipe.steps ?? recipe.epochs * this.stepsPerEpoch;
     const offline = losses.flatMap((loss) => minerOf(loss)?.offlineFrom ?? []);
     this.featureShape = featureShape(recipe.frontend, cropSamples(recipe));
-    this.minesFrom = deepfake?.mining === 'hard-offline' ? 0 : offline[0];
+    this.offlineMiningStart = deepfake?.mining === 'hard-offline' ? 0 : offline[0];
   }
 
   epochOf(step: number): number {
@@ -95,58 +95,54 @@ export class BatchLoader {
   /** Whether the epoch that holds `step` is mined offline. */
   isMined(step: number): boolean {
     return (
-      (this.epochOf(step) - 1) * this.stepsPerEpoch >= (this.minesFrom ?? Infinity) * this.steps
+      (this.epochOf(step) - 1) * this.stepsPerEpoch >=
+      (this.offlineMiningStart ?? Infinity) * this.steps
     );
   }
 
-  private pool(step: number): Example[] {
+  private miningPool(step: number): Example[] {
     const random = new Random(this.recipe.seed, 'pool', this.epochOf(step));
     if (this.fakes) return this.fakes.probes(random);
     const length = Math.ceil(Math.min(this.data.clips.length, MAX_POOL) / this.batchSize);
     return Array.from({ length }, () => this.sampler.draw(random)).flat();
   }
 
-  /** Projections of augmented crops, longer than those of training unless they are cached, and whose voices they are. */
+  /** The last layer's outputs for augmented crops, and their classes. Crops are twice as long as in training, unless cached. */
   async project(
     session: RunningModel,
-    cache?: FeatureCache,
-  ): Promise<{ projections: Float32Array[]; voices: number[] }> {
+    featureCache?: FeatureCache,
+  ): Promise<{ outputs: Float32Array[]; labels: number[] }> {
     const { recipe, data } = this;
     const random = new Random(recipe.seed, 'whitening');
     const sampler = new Sampler(data.clips, { ...recipe, batch: { ...recipe.batch, clips: 2 } });
     const examples: Example[] = [];
-    while (examples.length < Math.min(WHITENING_CROPS, 8 * data.clips.length))
+    while (examples.length < Math.min(POSTPROCESS_CROPS, 8 * data.clips.length))
       examples.push(...sampler.draw(random));
-    const [usable, voices] = [
+    const [usable, labels] = [
       await this.crops.checked(examples),
       examples.map(({ voice }) => voice),
     ];
-    if (!cache) {
+    if (!featureCache) {
       const plans = this.crops.augmented(usable, random);
       return {
-        projections: await this.crops.outputsFor(
-          session,
-          'projection',
-          plans,
-          2 * cropSamples(recipe),
-        ),
-        voices,
+        outputs: await this.crops.outputsFor(session, 'projection', plans, 2 * cropSamples(recipe)),
+        labels,
       };
     }
-    const projections: Float32Array[] = [];
+    const outputs: Float32Array[] = [];
     for (const start of inclusiveRange(0, usable.length - 1, INFERENCE_BATCH)) {
-      const states = await cache.statesOf(usable.slice(start, start + INFERENCE_BATCH));
+      const states = await featureCache.statesOf(usable.slice(start, start + INFERENCE_BATCH));
       const { data, shape } = (await session.run({ states })).projection;
-      projections.push(...rowsOf(data, shape[1]));
+      outputs.push(...rowsOf(data, shape[1]));
     }
-    return { projections, voices };
+    return { outputs, labels };
   }
 
-  async mine(session: RunningModel, step: number, { pooled }: Sources = {}): Promise<Mined> {
-    const pool = await this.crops.checked(this.pool(step));
+  async mine(session: RunningModel, step: number, { pooledCache }: Sources = {}): Promise<Mined> {
+    const pool = await this.crops.checked(this.miningPool(step));
     let embeddings: Float32Array[];
-    if (pooled) {
-      const cached = await pooled.pooledOf(pool.map((each) => this.crops.versionOf(each)));
+    if (pooledCache) {
+      const cached = await pooledCache.pooledOf(pool.map((each) => this.crops.versionOf(each)));
       const { data, shape } = (await session.run({ ...cached })).embedding;
       embeddings = rowsOf(data, shape[1]);
     } else embeddings = await this.crops.outputsFor(session, 'embedding', pool.map(plainCrop));
@@ -160,11 +156,11 @@ export class BatchLoader {
   batches(
     first: number,
     { pairs, method }: Mined = {},
-    { cache, pooled, teacher, processGroup }: Sources = {},
+    { featureCache, pooledCache, teacher, processGroup }: Sources = {},
   ): AsyncGenerator<Batch[]> {
     const { recipe, steps, stepsPerEpoch } = this;
     const { accumulation } = recipe.batch;
-    const pool = pairs ? this.pool(first) : [];
+    const pool = pairs ? this.miningPool(first) : [];
     const make = async (step: number, part: number): Promise<Batch> => {
       const random = new Random(recipe.seed, 'batch', step, part);
       const position = {
@@ -179,33 +175,35 @@ export class BatchLoader {
       );
       const plans = this.crops.augmented(labels, random);
       const progress = (step - 1) / Math.max(1, steps - 1);
-      const masks = pooled
+      const masks = pooledCache
         ? undefined
         : drawMasks(recipe, labels.length, random, this.featureShape);
-      const fed = this.objective.feed({
+      const lossInputs = this.objective.feed({
         labels: (await teacher?.label(labels)) ?? labels,
         progress,
         random,
       });
-      const places = [
+      const indices = [
         ...inclusiveRange(processGroup?.rank ?? 0, labels.length - 1, processGroup?.worldSize),
       ];
-      const own = <T>(all: T[]): T[] => places.map((place) => all[place]);
-      if (pooled)
+      const shard = <T>(all: T[]): T[] => indices.map((i) => all[i]);
+      if (pooledCache)
         return {
-          ...fed,
-          ...(await pooled.pooledOf(own(labels).map((each) => this.crops.versionOf(each)))),
+          ...lossInputs,
+          ...(await pooledCache.pooledOf(shard(labels).map((each) => this.crops.versionOf(each)))),
         };
       return {
-        ...fed,
-        ...(processGroup && masks ? mapValues(masks, (mask) => gather(mask, 2, places)) : masks),
-        ...(cache
-          ? { states: await cache.statesOf(own(labels)) }
-          : { waveform: await this.crops.render(own(plans)) }),
+        ...lossInputs,
+        ...(processGroup && masks ? mapValues(masks, (mask) => gather(mask, 2, indices)) : masks),
+        ...(featureCache
+          ? { states: await featureCache.statesOf(shard(labels)) }
+          : { waveform: await this.crops.render(shard(plans)) }),
       };
     };
     const last =
-      this.minesFrom === undefined ? steps : Math.min(steps, this.epochOf(first) * stepsPerEpoch);
+      this.offlineMiningStart === undefined
+        ? steps
+        : Math.min(steps, this.epochOf(first) * stepsPerEpoch);
     return prefetch(inclusiveRange(first, last), this.loader.size + 1, (step) =>
       Promise.all(Array.from({ length: accumulation }, (_, part) => make(step, part))),
     );

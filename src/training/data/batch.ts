@@ -1,4 +1,4 @@
-// What a step is given.
+// The inputs of a training step.
 import type { NdArray } from '../../core/vectors.js';
 import type { Pooled } from '../../models/network.js';
 
@@ -13,7 +13,7 @@ export type NetworkInputs<T = NdArray> = Partial<Pooled<T>> & {
   frequencyMask?: T;
 };
 
-/** What the objective feeds, each under its loss's name and its own. */
+/** The inputs of the losses, each named `loss.input`. */
 export type Fed<T = NdArray> = Record<`${string}.${string}`, T>;
 
 export type Batch<T = NdArray> = NetworkInputs<T> & Fed<T>;

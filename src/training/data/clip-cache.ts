@@ -1,4 +1,4 @@
-// What a model makes of each training clip, computed when the clip is first drawn and kept on disk.
+// A model's output for each training clip, computed when the clip is first drawn and kept on disk.
 import { createHash } from 'node:crypto';
 import path from 'node:path';
 import { SAMPLE_RATE } from '../../audio/limits.js';
@@ -16,36 +16,41 @@ import { type Entry, fromCache } from '../../host/cache/cache-entry.js';
 import { cacheFolder } from '../../host/cache/cache-folder.js';
 import type { Example } from '../mining/batch.js';
 
-/** How much of a clip the model hears: its middle `seconds`, and with `vad` of its speech alone. */
-export interface Hearing {
-  seconds?: number;
-  vad?: boolean;
+/** The part of a clip that the model is given. */
+export interface MiddleCropOptions {
+  /** The length, from the middle; null for all of it. */
+  seconds: number | null;
+  /** Whether pauses are removed first. */
+  vad: boolean;
 }
 
-/** A waveform, by a name that covers all that decides it. */
+/** A waveform, and a cache key that covers everything it depends on. */
 export interface Crop {
-  name: string | Float32Array;
+  key: string | Float32Array;
   render: () => Promise<Float32Array>;
 }
 
 export const middleCrop = (
   { clip, speed }: Example,
-  { seconds = Infinity, vad = false }: Hearing,
+  { seconds, vad }: MiddleCropOptions,
 ): Crop => ({
-  name: [entryFor(clip.path), clipKey(clip), speed, ...(vad ? ['speech'] : [])].join('\n'),
+  key: [entryFor(clip.path), clipKey(clip), speed, ...(vad ? ['speech'] : [])].join('\n'),
   render: async () => {
     const audio = await openSpeech(clip, vad);
-    const middle = await centreCrop(audio, Math.round(seconds * SAMPLE_RATE * speed)).read();
+    const middle = await centreCrop(
+      audio,
+      Math.round((seconds ?? Infinity) * SAMPLE_RATE * speed),
+    ).read();
     return resample(middle, Math.round(speed * 1000), 1000, 'quick');
   },
 });
 
-/** The rows of a batch of waveforms, each known by its samples. */
+/** The rows of a batch of waveforms, each with its samples as the key. */
 export const cropsOf = ({ shape, data }: NdArray): Crop[] =>
-  rowsOf(data, shape[1]).map((row) => ({ name: row, render: async () => row }));
+  rowsOf(data, shape[1]).map((row) => ({ key: row, render: async () => row }));
 
-/** Lends a whole model, of which `graph` is what follows the cached part. */
-export async function lendAbove<T>(
+/** Calls `use` with a whole model: `below` is its cached part, and `graph` the layers above that. */
+export async function withLayersAbove<T>(
   graph: OnnxGraph,
   engine: EngineOptions,
   below: (waveform: NdArray) => Promise<Record<string, NdArray>>,
@@ -67,7 +72,7 @@ export abstract class ClipCache {
   /** Clips are computed one at a time, also while several batches are being prepared. */
   private queue: Promise<unknown> = Promise.resolve();
 
-  /** `name` covers all but the crop that decides an entry. */
+  /** `name` covers everything that an entry depends on, except its crop. */
   constructor(name: string) {
     this.folder = path.join(cacheFolder(), 'features', name);
   }
@@ -76,23 +81,19 @@ export abstract class ClipCache {
 
   protected abstract compute(session: Session, waveform: Float32Array): Promise<Float32Array>;
 
-  private async entryOf<T>(
-    name: string | Float32Array,
-    render: () => Promise<Float32Array>,
-    use: (entry: Entry) => T,
-  ): Promise<T> {
-    const key = createHash('sha1').update(name).digest('hex');
+  private async entryOf<T>({ key, render }: Crop, use: (entry: Entry) => T): Promise<T> {
+    const hash = createHash('sha1').update(key).digest('hex');
     const make = async (): Promise<Float32Array> =>
       this.compute((this.session ??= await this.load()), await render());
-    return fromCache(path.join(this.folder, key.slice(0, 2), key.slice(2)), make, use);
+    return fromCache(path.join(this.folder, hash.slice(0, 2), hash.slice(2)), make, use);
   }
 
   /** What `use` reads from each crop's entry. */
   protected readEach<T>(crops: Crop[], use: (entry: Entry, i: number) => T): Promise<T[]> {
     const all = this.queue.then(async () => {
       const results: T[] = [];
-      for (const [i, { name, render }] of crops.entries())
-        results.push(await this.entryOf(name, render, (entry) => use(entry, i)));
+      for (const [i, crop] of crops.entries())
+        results.push(await this.entryOf(crop, (entry) => use(entry, i)));
       return results;
     });
     this.queue = all.catch(() => undefined);

@@ -21,13 +21,13 @@ export class Crops {
   constructor(
     private readonly loader: Loader,
     private readonly recipe: Recipe,
-    private readonly data: Pick<TrainingData, 'clips' | 'isUndecoded' | 'clipCheck' | 'vad'>,
+    private readonly data: Pick<TrainingData, 'clips' | 'isUndecoded' | 'clipCheck'>,
     private readonly sounds: Sounds,
   ) {}
 
   async render(plans: CropPlan[], samples = cropSamples(this.recipe)): Promise<NdArray> {
     // The loader's threads run no models, so they are told where the speech is.
-    if (this.data.vad)
+    if (this.recipe.vad)
       for (const plan of plans) plan.speech = (await openSpeech(plan.source)).speech;
     return {
       shape: [plans.length, samples],
@@ -44,33 +44,34 @@ export class Crops {
     );
   }
 
-  /** Babble comes from any clip, or where they are not all known to be good, from those at hand. */
+  /** Babble comes from any training clip, or from this batch if the clips have not all been checked. */
   augmented(examples: Example[], random: Random): CropPlan[] {
     const { clips, isUndecoded } = this.data;
     const speech = isUndecoded ? examples.flatMap(({ clip }) => (clip.fake ? [] : [clip])) : clips;
     return examples.map((each) => augmentedCrop(each, this.recipe, this.sounds, speech, random));
   }
 
-  /** One of the few crops that a clip has in the cache. Fakes of an utterance are altered as it is. */
+  /** One of the few crops that a clip has in the cache. An utterance and its fakes get the same augmentation. */
   versionOf(example: Example): Crop {
     const { clip, speed, seed } = example;
     const version = seed % (this.recipe.batch.cacheVersions as number);
     const random = new Random('version', version, clip.speaker, utteranceOf(clip));
     const fixed = { ...example, seed: random.below(2 ** 32) };
     const plan = version === 0 ? plainCrop(fixed) : this.augmented([fixed], random)[0];
-    const [{ vad = false }, most] = [this.data, cropSamples(this.recipe)];
+    const [{ vad }, maxSamples] = [this.recipe, cropSamples(this.recipe)];
     return {
-      name: JSON.stringify([
+      key: JSON.stringify([
         entryFor(clip.path),
         clipKey(clip),
         vad,
-        most,
+        maxSamples,
         { ...plan, source: null },
       ]),
       render: async () => {
         // Each crop is run alone, so a short clip need not be repeated.
         const { samples } = await openSpeech(clip, vad);
-        return (await this.render([plan], Math.min(most, Math.floor(samples / speed) - 1))).data;
+        return (await this.render([plan], Math.min(maxSamples, Math.floor(samples / speed) - 1)))
+          .data;
       },
     };
   }
@@ -93,7 +94,7 @@ export class Crops {
     return rows;
   }
 
-  /** Each clip's embedding after the recipe's augmentation, which is drawn until it does something. */
+  /** Each clip's embedding after the recipe's augmentation, which is redrawn until it has an effect. */
   embedAugmented(session: RunningModel, clips: Clip[]): Promise<Float32Array[]> {
     const random = new Random('augmented validation');
     const plans = clips.map((clip, seed) => {

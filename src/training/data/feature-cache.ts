@@ -18,13 +18,13 @@ import type { StoredWeights, Weights } from '../../models/weights.js';
 import type { Example } from '../mining/batch.js';
 import { cropSamples } from './augmentation.js';
 import type { Recipe } from '../recipe/recipe.js';
-import { ClipCache, cropsOf, lendAbove, middleCrop } from './clip-cache.js';
+import { ClipCache, cropsOf, withLayersAbove, middleCrop } from './clip-cache.js';
 
 // An entry is float32 [frames, layers, width]. Its folder's name covers the version, the encoder's
 // settings and its weights.
 const CACHE_VERSION = 2;
 
-/** Attention takes memory by the square of the length, so longer clips are encoded in equal parts. */
+/** Attention's memory grows with the square of the length, so longer clips are encoded in equal parts. */
 const MAX_PART_SAMPLES = 20 * SAMPLE_RATE;
 
 export class FeatureCache extends ClipCache {
@@ -32,14 +32,13 @@ export class FeatureCache extends ClipCache {
     private readonly recipe: Recipe,
     private readonly weights: Weights,
     private readonly engine: EngineOptions,
-    private readonly vad = false,
   ) {
     const { shape, layers, rms } = recipe.frontend;
     const seconds = recipe.batch.cacheSeconds;
     const hash = createHash('sha1').update(
       JSON.stringify([CACHE_VERSION, shape, layers, rms, seconds]),
     );
-    if ((recipe.precision ?? 'fp32') !== 'fp32') hash.update('int8');
+    if (recipe.precision !== 'fp32') hash.update('int8');
     for (const name of Object.keys(weights).sort())
       if (name.startsWith(`${ENCODER_LAYER}.`)) hash.update(weights[name].data);
     super(hash.digest('hex'));
@@ -84,14 +83,14 @@ export class FeatureCache extends ClipCache {
     return [used === 'mix' ? layers + 1 : 1, width];
   }
 
-  /** A random stretch of each example's states: [clips, frames, layers, width]. */
+  /** A random crop of each example's states: [clips, frames, layers, width]. */
   async statesOf(examples: Example[]): Promise<NdArray> {
     const { frontend } = this.recipe;
     const { frames } = featureShape(frontend, cropSamples(this.recipe));
     const perFrame = sizeOf(this.frameShape);
-    const hearing = { seconds: this.recipe.batch.cacheSeconds, vad: this.vad };
+    const options = { seconds: this.recipe.batch.cacheSeconds, vad: this.recipe.vad };
     const crops = await this.readEach(
-      examples.map((each) => middleCrop(each, hearing)),
+      examples.map((each) => middleCrop(each, options)),
       ({ length, read }, i) => {
         const [random, frameBytes] = [new Random('crop', examples[i].seed), 4 * perFrame];
         const stored = Math.floor(length / frameBytes);
@@ -105,8 +104,8 @@ export class FeatureCache extends ClipCache {
     return { shape: [examples.length, frames, ...this.frameShape], data: concatenate(crops) };
   }
 
-  /** Lends the whole model, with the layers behind the encoder as `stored` has them. It also takes `states`. */
-  lend<T>(
+  /** Calls `use` with the cached encoder and the given layers behind it. That model also takes `states`. */
+  withModel<T>(
     { config, weights }: StoredWeights,
     use: (model: RunningModel) => Promise<T>,
   ): Promise<T> {
@@ -124,6 +123,6 @@ export class FeatureCache extends ClipCache {
         states: { shape: [rows.length, frames, ...this.frameShape], data: concatenate(rows) },
       };
     };
-    return lendAbove(graph, this.engine, encoded, use);
+    return withLayersAbove(graph, this.engine, encoded, use);
   }
 }

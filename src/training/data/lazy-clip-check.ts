@@ -8,10 +8,10 @@ import type { Loader } from '../../corpus/loader/loader.js';
 import { type Clip, clipKey } from '../../corpus/manifest.js';
 
 export class LazyClipCheck {
-  /** The causes, by `clipKey`. */
+  /** Why each bad clip is unusable, by `clipKey`. */
   private readonly bad = new Map<string, string>();
   private readonly unchecked: Set<Clip>;
-  private peers?: Map<string, Clip[]>;
+  private bySpeakerAndKind?: Map<string, Clip[]>;
 
   constructor(
     private readonly loader: Loader,
@@ -31,7 +31,7 @@ export class LazyClipCheck {
     }
     if (!this.skipBadFiles) {
       throw new InputError(
-        `${key}: ${cause}. Mend it, or go on with --resume --skip-bad-files; corpus check lists every bad file`,
+        `${key}: ${cause}. Fix it, or continue with --resume --skip-bad-files; corpus check lists every bad file`,
       );
     }
     if (!this.bad.has(key)) warn(`leaving out bad file ${this.bad.size + 1}: ${key}: ${cause}`);
@@ -46,12 +46,12 @@ export class LazyClipCheck {
   async usable(clip: Clip): Promise<Clip> {
     if (await this.isUsable(clip)) return clip;
     const kind = ({ speaker, fake }: Clip): string => `${speaker}\n${fake?.isVocoded}`;
-    this.peers ??= groupBy(this.clips, kind);
-    const own = this.peers.get(kind(clip)) as Clip[];
+    this.bySpeakerAndKind ??= groupBy(this.clips, kind);
+    const own = this.bySpeakerAndKind.get(kind(clip)) as Clip[];
     for (const other of new Random('stand-in', own.indexOf(clip)).sample(own))
       if (await this.isUsable(other)) return other;
     throw new InputError(
-      `${clipKey(clip)}: the speaker ${clip.speaker} has no usable ${clip.fake ? 'fake' : 'clip'} to stand in for it; remove the speaker`,
+      `${clipKey(clip)}: the speaker ${clip.speaker} has no usable ${clip.fake ? 'fake' : 'clip'} to replace it; remove the speaker`,
     );
   }
 }

@@ -12,7 +12,7 @@ import { encodeOnnx } from '../../graph/onnx.js';
 import type { RunningModel } from '../../inference/embed.js';
 import { abovePooling, type Pooled, traceBelowPooling, weightFrom } from '../../models/network.js';
 import type { StoredWeights } from '../../models/weights.js';
-import { ClipCache, type Crop, cropsOf, lendAbove } from './clip-cache.js';
+import { ClipCache, type Crop, cropsOf, withLayersAbove } from './clip-cache.js';
 
 /** An entry is float32: one clip's `pooled` statistics, then any `tapped` ones. */
 export class PooledCache extends ClipCache {
@@ -54,8 +54,8 @@ export class PooledCache extends ClipCache {
     });
   }
 
-  /** Lends the whole model, with the layers above the pooling as `stored` has them. */
-  async lend<T>(
+  /** Calls `use` with the cached backbone and the given layers above the pooling. */
+  async withModel<T>(
     { config, weights }: StoredWeights,
     use: (model: RunningModel) => Promise<T>,
   ): Promise<T> {
@@ -67,6 +67,11 @@ export class PooledCache extends ClipCache {
       (pooled) => ({ ...abovePooling({ weight: weightFrom(weights) }, config, pooled) }),
       { freeOutputAxes: ['clips'] },
     );
-    return lendAbove(graph, { threads: 1 }, (waveform) => this.pooledOf(cropsOf(waveform)), use);
+    return withLayersAbove(
+      graph,
+      { threads: 1 },
+      (waveform) => this.pooledOf(cropsOf(waveform)),
+      use,
+    );
   }
 }

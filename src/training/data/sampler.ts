@@ -10,14 +10,14 @@ import type { Recipe } from '../recipe/recipe.js';
 export class Sampler implements GenuineSampler {
   /** The number of classes. */
   readonly voices: number;
-  /** P, which is lowered to the number of speakers there are. */
+  /** P, or the number of speakers if that is smaller. */
   readonly speakersPerBatch: number;
   /** For each speaker, the clips of each session. */
   private readonly speakers: Clip[][][];
-  private readonly numbers: Map<string, number>;
+  private readonly indices: Map<string, number>;
   private readonly names: string[];
   private readonly cumulativeWeights: number[];
-  /** With `batch.groupBy`: for each speaker, all who have the same value in that column. */
+  /** With `batch.groupBy`: for each speaker, a sampler of those with the same value in that column. */
   private readonly peers?: Map<string, Sampler>;
 
   constructor(
@@ -27,7 +27,7 @@ export class Sampler implements GenuineSampler {
     const groups = [...groupBy(clips, ({ speaker }) => speaker).values()];
     const { speeds, speedsAreSpeakers } = recipe.augment;
     this.names = groups.map(([{ speaker }]) => speaker);
-    this.numbers = new Map(this.names.map((name, i) => [name, i]));
+    this.indices = new Map(this.names.map((name, i) => [name, i]));
     let total = 0;
     this.cumulativeWeights = groups.map(
       (own) => (total += own.length ** (1 - recipe.batch.balance)),
@@ -35,14 +35,17 @@ export class Sampler implements GenuineSampler {
     this.speakers = groups.map((own) => [...groupBy(own, ({ session }) => session).values()]);
     this.voices = groups.length * (speedsAreSpeakers ? speeds.length : 1);
     this.speakersPerBatch = Math.min(recipe.batch.speakers, groups.length);
-    const { groupBy: column, ...ungrouped } = recipe.batch;
-    if (column === undefined) return;
+    const column = recipe.batch.groupBy;
+    if (column === null) return;
     const valueOf = ([{ columns }]: Clip[]): string | undefined => columns?.[column.toLowerCase()];
     if (!groups.some(valueOf))
       throw new InputError(`batch.groupBy: the data set has no column "${column}"`);
     this.peers = new Map();
     for (const alike of groupBy(groups, valueOf).values()) {
-      const own = new Sampler(alike.flat(), { ...recipe, batch: ungrouped });
+      const own = new Sampler(alike.flat(), {
+        ...recipe,
+        batch: { ...recipe.batch, groupBy: null },
+      });
       for (const name of own.names) this.peers.set(name, own);
     }
   }
@@ -57,11 +60,11 @@ export class Sampler implements GenuineSampler {
 
   private drawSpeaker(random: Random): string {
     const weights = this.cumulativeWeights;
-    const mark = random.next() * weights[weights.length - 1];
+    const target = random.next() * weights[weights.length - 1];
     let [low, high] = [0, weights.length - 1];
     while (low < high) {
       const middle = (low + high) >> 1;
-      if (weights[middle] > mark) high = middle;
+      if (weights[middle] > target) high = middle;
       else low = middle + 1;
     }
     return this.names[low];
@@ -69,7 +72,7 @@ export class Sampler implements GenuineSampler {
 
   /** K clips of a speaker, from as many sessions and files as there are; one file gives K crops. */
   drawGroup(name: string, random: Random): Example[] {
-    const speaker = this.numbers.get(name) as number;
+    const speaker = this.indices.get(name) as number;
     const {
       batch,
       augment: { speeds, speedsAreSpeakers },
@@ -95,7 +98,7 @@ export class Sampler implements GenuineSampler {
     while (chosen.size < this.speakersPerBatch) {
       const speaker = this.drawSpeaker(random);
       chosen.add(speaker);
-      // Among speakers of one corpus or language, the microphone is no answer. A small group is used up.
+      // Within one corpus or language, the microphone is no shortcut. A small group is taken whole.
       const peers = this.peers?.get(speaker);
       while (
         peers &&

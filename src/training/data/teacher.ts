@@ -7,17 +7,17 @@ import { embedWaveform } from '../../inference/embed.js';
 import type { ModelFile } from '../../node/model-file.js';
 import { createModelSession } from '../../node/model-session.js';
 import type { Example } from '../mining/batch.js';
-import { ClipCache, type Hearing, middleCrop } from './clip-cache.js';
+import { ClipCache, middleCrop, type MiddleCropOptions } from './clip-cache.js';
 
 const CACHE_VERSION = 1;
 
 export class Teacher extends ClipCache {
   constructor(
     private readonly model: ModelFile,
-    private readonly hearing: Hearing,
+    private readonly cropOptions: MiddleCropOptions,
     private readonly engine: EngineOptions,
   ) {
-    const hash = createHash('sha1').update(`${CACHE_VERSION} ${hearing.seconds}`);
+    const hash = createHash('sha1').update(`${CACHE_VERSION} ${cropOptions.seconds}`);
     super(hash.update(onnxGraphBytes(model.bytes)).digest('hex'));
     note(`keeping the teacher's embeddings in ${this.folder}`);
   }
@@ -33,7 +33,7 @@ export class Teacher extends ClipCache {
   /** The examples, each with its `target`. */
   label(examples: Example[]): Promise<Example[]> {
     return this.readEach(
-      examples.map((each) => middleCrop(each, this.hearing)),
+      examples.map((each) => middleCrop(each, this.cropOptions)),
       ({ read }, i) => ({
         ...examples[i],
         target: new Float32Array(read()),

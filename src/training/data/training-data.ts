@@ -20,14 +20,14 @@ import { clipsIn, hasTask } from '../../evaluation/score-trials.js';
 import { splitTrials } from '../../evaluation/trials.js';
 import type { RunDescription } from '../../store/run-folder.js';
 import type { DeepfakeSettings, Recipe } from '../recipe/recipe.js';
-import { balancedSample, joinedSpeech } from './joined.js';
+import { balancedSample, extraGenuineSpeech } from './extra-genuine.js';
 import { LazyClipCheck } from './lazy-clip-check.js';
 
-/** Decoding more would hold up the first step for hours. */
+/** Decoding more clips than this would delay the first step by hours. */
 const MAX_DECODED_FIRST = 50_000;
 
 export interface TrainingData {
-  /** What counts as a speaker's own speech. */
+  /** The genuine clips, and vocoded ones where those count as positives. */
   clips: Clip[];
   /** The negatives that imitate those speakers. */
   fakes: Clip[];
@@ -39,15 +39,12 @@ export interface TrainingData {
   clipCheck: LazyClipCheck;
   /** Changes when the clips do, but not when the corpus is moved. */
   fingerprint: string;
-  /** Whether only the speech of each clip is used. */
-  vad?: boolean;
 }
 
 interface DataRequest {
   recipe: Recipe;
   dataset: NonNullable<RunDescription['dataset']>;
   manifest: Manifest;
-  vad?: boolean;
 }
 
 function halves(clip: Clip, seconds: number): Clip[] {
@@ -101,9 +98,9 @@ function sortFakes(
 
 export async function prepareData(
   loader: Loader,
-  { dataset, manifest, recipe, vad }: DataRequest,
+  { dataset, manifest, recipe }: DataRequest,
 ): Promise<TrainingData> {
-  const { deepfake, validation } = recipe;
+  const { deepfake, validation, vad } = recipe;
   const limited = withoutMethods(limitManifest(manifest, dataset.limits), deepfake?.leaveOut ?? []);
   const trialsOf = (clips: Clip[], fakes: Clip[], trialFiles = manifest.trialFiles): Trial[] => {
     const kept = {
@@ -122,12 +119,12 @@ export async function prepareData(
     );
     return all.filter(({ question }) => !question.fake || faked.has(question));
   };
-  const joined = joinedSpeech(recipe);
-  const planned = trialsOf(limited.clips.valid, limited.fakes.valid).concat(joined.trials);
+  const extra = extraGenuineSpeech(recipe);
+  const planned = trialsOf(limited.clips.valid, limited.fakes.valid).concat(extra.trials);
   const isUndecoded = limited.clips.train.length > MAX_DECODED_FIRST;
   const { seconds, bad } = await requireUsable(
     loader,
-    [...(isUndecoded ? [] : limited.clips.train), ...joined.clips, ...clipsIn(planned)],
+    [...(isUndecoded ? [] : limited.clips.train), ...extra.clips, ...clipsIn(planned)],
     {
       ...dataset,
       vad,
@@ -138,7 +135,7 @@ export async function prepareData(
   const isGood = (clip: Clip): boolean => !badKeys.has(clipKey(clip));
   const secondsOf = (clip: Clip): number => seconds.get(clipKey(clip)) ?? 0;
 
-  const genuine = limited.clips.train.concat(joined.clips).filter(isGood);
+  const genuine = limited.clips.train.concat(extra.clips).filter(isGood);
   const speakers = speakersOf(genuine).length;
   if (speakers < 2) {
     throw new InputError(
@@ -147,7 +144,7 @@ export async function prepareData(
   }
   const leaks = leakingSpeakers(manifest).map(({ speaker }) => speaker);
   if (leaks.length > 0)
-    warn(`speakers in more than one split will flatter the results: ${abridged(leaks)}`);
+    warn(`speakers in more than one split make the results optimistic: ${abridged(leaks)}`);
   const trainFakes = limited.fakes.train.filter(isGood);
   const { clips, fakes } = deepfake
     ? sortFakes(genuine, trainFakes, deepfake)
@@ -157,7 +154,7 @@ export async function prepareData(
   const isHeldOut = hasTask(trials, deepfake ? 'sasv' : 'speaker');
   if (!isHeldOut) {
     warn(
-      'there is too little data to hold any out, so validation rests on the training speakers and is optimistic',
+      'there is too little data to hold any out, so validation uses the training speakers and is optimistic',
     );
     trials = trialsOf(genuine, trainFakes, {});
     if (!hasTask(trials, 'speaker'))
@@ -183,7 +180,6 @@ export async function prepareData(
     isHeldOut,
     isUndecoded,
     clipCheck,
-    vad,
     fingerprint: hash.digest('hex'),
   };
 }

@@ -1,4 +1,4 @@
-// Audio for a run that learns from a teacher alone.
+// Audio for a run whose only loss is distillation.
 import { InputError, messageOf } from '../../core/errors.js';
 import { note } from '../../core/log.js';
 import { readDataset } from '../../corpus/dataset.js';
@@ -7,8 +7,8 @@ import { audioFilesIn, type Manifest, emptySplits } from '../../corpus/manifest.
 import { isFolder, listFolder } from '../../host/files.js';
 
 /**
- * A corpus keeps its speakers and splits, which validation uses. A folder with audio lying loose in
- * it, or in a layout that names no speakers, is taken as so many clips that each stand alone.
+ * A corpus keeps its speakers and splits, which validation uses. In a folder of loose files, or
+ * a layout that names no speakers, each clip counts as a speaker of its own.
  */
 export function readWithoutLabels(ref: DatasetRef): Manifest {
   const { location } = ref;

@@ -13,7 +13,7 @@ export const supcon = defineLoss({
     temperature: positive.default(0.1),
     finalTemperature: positive.default(0.07),
     // Not `margin`, or `--margin` would leave the other losses of a recipe for this one.
-    positiveMargin: nonNegative.optional(),
+    positiveMargin: nonNegative.default(0),
   },
   create: ({ temperature, finalTemperature, positiveMargin }) => ({
     feed: ({ labels, progress }) => ({

@@ -56,7 +56,7 @@ export const triplet = defineLoss({
   name: 'triplet',
   description: 'triplet loss, on squared distances',
   mining: 'semi-hard',
-  options: { margin: nonNegative.default(0.2), relative: z.boolean().optional() },
+  options: { margin: nonNegative.default(0.2), relative: z.boolean().default(false) },
   create: ({ margin, relative }, { miner }) =>
     tripletLoss(margin, miner, negativePairs, relative ? relativeDistances : squaredDistances),
 });

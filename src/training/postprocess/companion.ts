@@ -1,15 +1,18 @@
-// Joins a trained model with the one that its recipe names as a companion.
+// Concatenates a trained model's embedding with that of a finished model, its companion.
 import { isDeepStrictEqual } from 'node:util';
+import { Matrix } from 'ml-matrix';
 import { InputError } from '../../core/errors.js';
-import { COMPANION_LAYER, OWN_LAYER } from '../../models/companion.js';
 import type { ModelConfig } from '../../inference/model-config.js';
+import { COMPANION_LAYER, OWN_LAYER } from '../../models/companion.js';
 import { weightSpecs } from '../../models/network.js';
 import { checkWeights, type StoredWeights, type Weights } from '../../models/weights.js';
-import { fetchModel } from '../../node/fetch-model.js';
-import { diagonalLastLayer, LAST_LAYER } from './last-layer.js';
-import { readInit } from '../run/start.js';
+import { LAST_LAYER, lastLayerWeights } from './last-layer.js';
+import type { Stage } from './stage.js';
 
-function faultOf(own: ModelConfig, { frontend, model }: ModelConfig): string | undefined {
+/** A score becomes the companion's times `share`, plus the model's own times the rest. */
+export type Companion = StoredWeights & { share: number };
+
+function whyIncompatible(own: ModelConfig, { frontend, model }: ModelConfig): string | undefined {
   const subtractMean = own.frontend.subtractMean || frontend.subtractMean;
   if (!isDeepStrictEqual({ ...own.frontend, subtractMean }, frontend))
     return "its front end is not the recipe's (it may only differ by subtracting the mean)";
@@ -17,34 +20,37 @@ function faultOf(own: ModelConfig, { frontend, model }: ModelConfig): string | u
   return model.softplus ? 'it ends in Softplus' : undefined;
 }
 
-/** The weights of `source`, if it can be the companion of a model like `own`. */
-export async function readCompanion(source: string, own: ModelConfig): Promise<StoredWeights> {
-  await fetchModel(source);
-  const { config, weights } = readInit(source);
-  const fault = faultOf(own, config);
-  if (fault) throw new InputError(`${source}: cannot be the companion, as ${fault}`);
+/** Throws unless the model read from `source` can be the companion of a model like `own`. */
+export function checkCompanion(
+  { config, weights }: StoredWeights,
+  own: ModelConfig,
+  source: string,
+): void {
+  const reason = whyIncompatible(own, config);
+  if (reason) throw new InputError(`${source}: cannot be the companion, as ${reason}`);
   checkWeights(weightSpecs(config), weights, source);
-  const model = { ...config.model, spoofHead: false };
-  return { config: { ...config, model }, weights };
 }
 
-/** A cosine of the result is the companion's times `share`, plus the rest of the model's own. */
-export function withCompanion(
-  own: StoredWeights,
-  other: StoredWeights,
-  share: number,
-): StoredWeights {
-  const { frontend, model } = other.config;
-  const ownSize = own.config.model.embeddingSize;
-  const size = ownSize + model.embeddingSize;
-  const gains = Array.from({ length: size }, (_, i) => Math.sqrt(i < ownSize ? 1 - share : share));
-  const weights: Weights = { ...own.weights, ...diagonalLastLayer(gains) };
-  for (const name of LAST_LAYER) weights[name.replace(/^\w+/, OWN_LAYER)] = own.weights[name];
-  for (const { name } of weightSpecs(other.config))
-    weights[`${COMPANION_LAYER}.${name}`] = other.weights[name];
-  const companion = { model, subtractMean: frontend.subtractMean, ownSize };
-  return {
-    config: { ...own.config, model: { ...own.config.model, embeddingSize: size, companion } },
-    weights,
-  };
-}
+/** The class centres and activations belong to the smaller embedding, so they are dropped. */
+export const companionStage = ({ share, ...other }: Companion): Stage => ({
+  name: 'the companion',
+  apply(own) {
+    const { frontend } = other.config;
+    const model = { ...other.config.model, spoofHead: false };
+    const ownSize = own.config.model.embeddingSize;
+    const embeddingSize = ownSize + model.embeddingSize;
+    const gains = Array.from({ length: embeddingSize }, (_, i) =>
+      Math.sqrt(i < ownSize ? 1 - share : share),
+    );
+    const weights: Weights = { ...own.weights, ...lastLayerWeights(Matrix.diag(gains)) };
+    for (const name of LAST_LAYER) weights[name.replace(/^\w+/, OWN_LAYER)] = own.weights[name];
+    for (const { name } of weightSpecs({ frontend, model }))
+      weights[`${COMPANION_LAYER}.${name}`] = other.weights[name];
+    const companion = { model, subtractMean: frontend.subtractMean, ownSize };
+    return {
+      config: { ...own.config, model: { ...own.config.model, embeddingSize, companion } },
+      weights,
+      activations: { labels: [], inputs: [], outputs: [] },
+    };
+  },
+});

@@ -1,62 +1,91 @@
-// The linear layer that gives the embedding, which a run rewrites after its last step.
+// The linear layer that gives the embedding. Every stage is folded into it, so inference costs no more.
 import { Matrix } from 'ml-matrix';
-import { concatenate, dot, meanDirection, rowsOf, scaled } from '../../core/vectors.js';
+import {
+  concatenate,
+  dot,
+  mean,
+  meanDirection,
+  meanVector,
+  rowsOf,
+  scaled,
+} from '../../core/vectors.js';
 import type { StoredWeights, Weights } from '../../models/weights.js';
+import type { StageInput } from './stage.js';
 
 export const LAST_LAYER = ['fc.conv.weight', 'fc.conv.bias'];
 const [WEIGHT, BIAS] = LAST_LAYER;
 
-export const inputsOfLastLayer = (weights: Weights): number => weights[WEIGHT].shape[1];
+export const numLastLayerInputs = (weights: Weights): number => weights[WEIGHT].shape[1];
 
-/** `map` times a vector, or times a matrix that is given row by row. */
-export const applied = (map: Matrix, rows: Float32Array): Float32Array =>
-  Float32Array.from(
-    map.mmul(Matrix.from1DArray(map.columns, rows.length / map.columns, rows)).to1DArray(),
+/** The weight as [outputs, inputs], and the bias as a column. */
+export function lastLayerOf(weights: Weights): Record<'weight' | 'bias', Matrix> {
+  const [weight, bias] = [weights[WEIGHT], weights[BIAS]].map(({ shape: [rows], data }) =>
+    Matrix.from1DArray(rows, data.length / rows, data),
   );
+  return { weight, bias };
+}
 
-/** A last layer that multiplies each input by its gain. */
-export function diagonalLastLayer(gains: number[]): Weights {
-  const size = gains.length;
-  const data = new Float32Array(size * size);
-  gains.forEach((gain, i) => (data[i * (size + 1)] = gain));
-  return {
-    [WEIGHT]: { shape: [size, size, 1], data },
-    [BIAS]: { shape: [size], data: new Float32Array(size) },
-  };
+/** The tensors of a last layer. Its bias is zero unless given. */
+export const lastLayerWeights = (weight: Matrix, bias = Matrix.zeros(weight.rows, 1)): Weights => ({
+  [WEIGHT]: {
+    shape: [weight.rows, weight.columns, 1],
+    data: Float32Array.from(weight.to1DArray()),
+  },
+  [BIAS]: { shape: [weight.rows], data: Float32Array.from(bias.to1DArray()) },
+});
+
+/** `matrix` times each vector, plus `bias`. */
+export function mapVectors(matrix: Matrix, vectors: Float32Array[], bias?: Matrix): Float32Array[] {
+  const rows = matrix.to2DArray().map((row) => Float32Array.from(row));
+  const offsets = Float32Array.from(bias?.to1DArray() ?? rows.map(() => 0));
+  return vectors.map((vector) => offsets.map((offset, i) => offset + dot(rows[i], vector)));
+}
+
+export function lastLayerOutputs(weights: Weights, inputs: Float32Array[]): Float32Array[] {
+  const { weight, bias } = lastLayerOf(weights);
+  return mapVectors(weight, inputs, bias);
 }
 
 /** The model whose projections are the inputs of this one's last layer. */
-export function withoutLastLayer({ config, weights }: StoredWeights): StoredWeights {
-  const size = inputsOfLastLayer(weights);
+export function withIdentityLastLayer({ config, weights }: StoredWeights): StoredWeights {
+  const size = numLastLayerInputs(weights);
   return {
     config: { ...config, model: { ...config.model, embeddingSize: size } },
-    weights: { ...weights, ...diagonalLastLayer(Array<number>(size).fill(1)) },
+    weights: { ...weights, ...lastLayerWeights(Matrix.eye(size)) },
   };
 }
 
-export function throughLastLayer(weights: Weights, inputs: Float32Array[]): Float32Array[] {
-  const rows = rowsOf(weights[WEIGHT].data, inputsOfLastLayer(weights));
-  return inputs.map((input) => weights[BIAS].data.map((bias, i) => bias + dot(rows[i], input)));
+/** The bias that makes the outputs of `matrix` for `vectors` have a mean of zero. */
+export const centringBias = (matrix: Matrix, vectors: Float32Array[]): Matrix =>
+  matrix.mmul(Matrix.columnVector(meanVector(vectors))).neg();
+
+const norm = (vector: Float32Array): number => Math.sqrt(dot(vector, vector));
+
+/** Turns each class centre to the direction that `move` gives it. Its length stays. */
+export function movedCentres(
+  { centres }: StageInput,
+  move: (centres: Float32Array[]) => Float32Array[],
+): StageInput['centres'] {
+  if (!centres) return undefined;
+  const rows = rowsOf(centres.data, centres.shape[1]);
+  const moved = move(rows).map((row, i) => scaled(meanDirection([row]), norm(rows[i])));
+  return { ...centres, data: concatenate(moved) };
 }
 
-/**
- * The weights with other values in their last layer. The rows of the weight named `centres` are
- * directions among its outputs: each turns to where `move` takes it, and keeps its length.
- */
-export function withLastLayer(
-  weights: Weights,
-  { weight, bias }: Record<'weight' | 'bias', Float32Array>,
-  centres: string | undefined,
-  move: (centre: Float32Array) => Float32Array,
-): Weights {
-  const result = {
-    ...weights,
-    [WEIGHT]: { ...weights[WEIGHT], data: weight },
-    [BIAS]: { ...weights[BIAS], data: bias },
+/** The model with its last layer's outputs centred, and then multiplied by `map`. */
+export function withMappedOutputs(model: StageInput, map: Matrix): StageInput {
+  const { weights, activations } = model;
+  const { weight, bias } = lastLayerOf(weights);
+  const shift = centringBias(map, activations.outputs);
+  const transform = (vectors: Float32Array[]): Float32Array[] => mapVectors(map, vectors, shift);
+  // A centre is only a direction, so it stands for the output of average length that points there.
+  const length = mean(activations.outputs.map(norm));
+  return {
+    ...model,
+    weights: { ...weights, ...lastLayerWeights(map.mmul(weight), map.mmul(bias).add(shift)) },
+    centres: movedCentres(model, (rows) =>
+      transform(rows.map((row) => scaled(meanDirection([row]), length))),
+    ),
+    activations: { ...activations, outputs: transform(activations.outputs) },
   };
-  if (!centres || !weights[centres]) return result;
-  const moved = rowsOf(weights[centres].data, bias.length).map((row) =>
-    scaled(meanDirection([move(row)]), Math.sqrt(dot(row, row))),
-  );
-  return { ...result, [centres]: { ...weights[centres], data: concatenate(moved) } };
 }

@@ -29,7 +29,7 @@ export const augment = section({
     probability: fraction.default(0),
     folder: z.string().nullable().default(null),
     decaySeconds: range
-      .refine(([low]) => low >= 0.05, 'a room rings for 0.05 s or more')
+      .refine(([low]) => low >= 0.05, 'the reverberation time must be at least 0.05 s')
       .default(NEAR_ROOMS.decaySeconds),
     directDecibels: range
       .refine((ends) => ends.every((end) => Math.abs(end) <= 60), 'must be from -60 to 60')

@@ -1,25 +1,25 @@
-// Which shipped recipe a run takes when none is named.
+// Chooses a shipped recipe when none is named.
 import type { ModelConfig } from '../../inference/model-config.js';
 import { isEncoder } from '../../models/frontends/table.js';
 import { findPublishedModel } from '../../store/catalogue.js';
 import { LOSSES } from '../losses/table.js';
 import { applyOverrides, checkMining, type Overrides } from './overrides.js';
 import { readRecipe, shippedRecipes } from './recipe-file.js';
-import { parseRecipe, type Recipe } from './recipe.js';
+import { parseRecipe, type Recipe, type RecipeInput } from './recipe.js';
 
-/** From this width on, a model is taken to know more than a short run could teach it again. */
+/** From this width on, a model counts as pretrained on much data, and is fine-tuned gently. */
 const PUBLISHED_CHANNELS = {
   'ecapa-tdnn': 512,
   'resnet34-wespeaker': 256,
   campplus: 128,
 } as Partial<Record<string, number>>;
 
-type Start = {
+type InitConfig = {
   model: Pick<ModelConfig['model'], 'name' | 'channels'>;
   frontend?: { name: string };
 };
 
-function fineTuningRecipe(flags: Overrides, hasFakes: boolean, start?: Start): string {
+function fineTuningRecipe(flags: Overrides, hasFakes: boolean, start?: InitConfig): string {
   const { loss, tripletMining, margin, teacher, freeze, layerRates, frozen, cacheFeatures } = flags;
   const isLarge =
     start && start.model.channels >= (PUBLISHED_CHANNELS[start.model.name] ?? Infinity);
@@ -29,7 +29,7 @@ function fineTuningRecipe(flags: Overrides, hasFakes: boolean, start?: Start): s
     return loss === 'triplet' || tripletMining ? 'adapt-triplet' : 'adapt-supcon';
   }
   if (!isLarge && !isEncoder(start?.frontend?.name)) return 'deepfake-finetune';
-  // These flags speak of layers below the pooling, which the other two recipes leave alone.
+  // These flags concern layers below the pooling, which the other two recipes freeze.
   if (freeze || layerRates || cacheFeatures || frozen === false) return 'pretrained-deepfake';
   return (loss ?? tripletMining ?? margin ?? teacher) === undefined ? 'clones' : 'clones-triplet';
 }
@@ -38,7 +38,7 @@ function fineTuningRecipe(flags: Overrides, hasFakes: boolean, start?: Start): s
 export function recipeFor(
   flags: Overrides & { init?: string },
   hasFakes: boolean,
-  start?: Start,
+  start?: InitConfig,
 ): string {
   const { loss, tripletMining, init, frontend, teacher } = flags;
   const model = init === undefined || start ? undefined : findPublishedModel(init)?.network;
@@ -56,14 +56,21 @@ export function recipeFor(
   return wantsLayers ? 'wav2vec2-ecapa' : 'wav2vec2';
 }
 
-/** The recipe that `flags` ask for, as far as that can be told with no data or weights at hand. */
+export interface ExpectedRecipe {
+  /** As its files have it, with no flags and no defaults. */
+  written: RecipeInput;
+  recipe: Recipe;
+}
+
+/** The recipe that `flags` ask for, as far as that is known without reading data or weights. */
 export function expectedRecipe(
   flags: Overrides & { recipe?: string; init?: string; dataset?: string },
-): Recipe {
-  const recipeIf = (hasFakes: boolean): Recipe => {
+): ExpectedRecipe {
+  const recipeIf = (hasFakes: boolean): ExpectedRecipe => {
     checkMining(flags, hasFakes);
-    const base = readRecipe(flags.recipe ?? recipeFor(flags, hasFakes));
-    return parseRecipe(applyOverrides(base, flags, hasFakes), 'the recipe with its flags');
+    const written = readRecipe(flags.recipe ?? recipeFor(flags, hasFakes));
+    const withFlags = applyOverrides(written, flags, hasFakes);
+    return { written, recipe: parseRecipe(withFlags, 'the recipe with its flags') };
   };
   const suffix = /\.(genuine|deepfake)$/i.exec(flags.dataset ?? '')?.[1];
   if (suffix) return recipeIf(suffix.toLowerCase() === 'deepfake');

@@ -15,7 +15,7 @@ import type { DeepfakeSettings, RecipeInput } from './recipe.js';
 
 export interface Overrides {
   frontend?: FrontendConfig['name'];
-  /** For a self-supervised front end: whether it stays as it is, its weights, and the layers to use. */
+  /** For a self-supervised front end: whether it is frozen, its weights, and the layers to use. */
   frozen?: boolean;
   frontendWeights?: string;
   frontendLayers?: FrontendConfig['layers'];
@@ -23,7 +23,7 @@ export interface Overrides {
   frontendDepth?: number;
   cacheFeatures?: boolean;
   architecture?: NetworkConfig['name'];
-  /** Layers that training leaves alone. */
+  /** Layers to freeze. */
   freeze?: string[];
   /** The learning rates of chosen layers. */
   layerRates?: Record<string, number>;
@@ -38,7 +38,7 @@ export interface Overrides {
   /** On a data set with fakes, this and `margin` are those of the deepfake triplets. */
   tripletMining?: string;
   vocoded?: DeepfakeSettings['vocoded'];
-  /** Methods of faking to keep out of training and validation. */
+  /** Spoofing methods to keep out of training and validation. */
   leaveOut?: string[];
   /** Data sets whose genuine speech joins a run on fakes. */
   genuine?: string[];
@@ -52,6 +52,7 @@ export interface Overrides {
   chunkSize?: number;
   maxSteps?: number;
   epochs?: number;
+  /** The peak learning rate. */
   learningRate?: number;
   weightDecay?: number;
   amsgrad?: boolean;
@@ -59,15 +60,15 @@ export interface Overrides {
   validationRate?: number;
   checkpointEvery?: number;
   seed?: number;
-  /** Of the wide products, on a CPU. */
+  /** The numeric type of large matrix multiplications, on a CPU. */
   precision?: Precision;
   /** False trains on all of each clip, not only on its speech. */
   vad?: boolean;
-  /** Any keys of the recipe, by their paths, such as `losses.0.scale`. They outrank all the above. */
+  /** Any keys of the recipe, by their paths, such as `losses.0.scale`. They override all the above. */
   set?: Record<string, unknown>;
 }
 
-/** Batches have one length, so "whole files" means crops long enough for a usual utterance. */
+/** Batches have one length, so "whole files" means crops long enough for a typical utterance. */
 const WHOLE_FILE_SECONDS = 10;
 
 export function checkMining({ tripletMining }: Overrides, hasFakes: boolean): void {
@@ -98,8 +99,8 @@ function overriddenLosses(
   if (only) losses = [losses.find(({ name }) => name === only) ?? { name: only }];
   if (teacher && !losses.some(({ name }) => name === 'distill'))
     losses = [...losses, { name: 'distill' }];
-  const withMargin = marginLoss(losses)?.name;
-  if (margin !== undefined && !withMargin)
+  const marginLossName = marginLoss(losses)?.name;
+  if (margin !== undefined && !marginLossName)
     throw new InputError(
       `--margin does not apply to the ${losses.map(({ name }) => name).join(' or ')} loss`,
     );
@@ -107,7 +108,7 @@ function overriddenLosses(
     deepMerge(each, {
       mining: takesMiner(each) ? tripletMining : undefined,
       teacher: each.name === 'distill' ? teacher : undefined,
-      margin: each.name === withMargin ? margin : undefined,
+      margin: each.name === marginLossName ? margin : undefined,
     }),
   );
 }
@@ -125,16 +126,16 @@ export const modelOverrides = (flags: Overrides): Pick<RecipeInput, 'frontend' |
   model: { name: flags.architecture, channels: flags.channels, embeddingSize: flags.embeddingSize },
 });
 
-/** A section that a flag gives to another entry keeps the keys that both have, but for `dropped`. */
-function switched<Section extends { name?: string }>(
+/** The section for another entry of `table`. It keeps the keys that both entries have, except `dropped`. */
+function withEntry<Section extends { name?: string }>(
   section: Section | undefined,
   table: { get(name: string): Entry },
-  usual: string,
+  defaultName: string,
   name?: string,
   dropped: string[] = [],
 ): Section | undefined {
-  if (!section || !name || name === (section.name ?? usual)) return section;
-  const [before, after] = [section.name ?? usual, name].map(
+  if (!section || !name || name === (section.name ?? defaultName)) return section;
+  const [before, after] = [section.name ?? defaultName, name].map(
     (each) => table.get(each).options ?? {},
   );
   const isKept = (key: string): boolean =>
@@ -156,14 +157,14 @@ export function applyOverrides(
   }
   const clips = recipe.batch?.clips ?? 2;
   // Another front end does not inherit the first one's filters, hop and weights.
-  const frontend = switched(recipe.frontend, FRONTENDS, 'fbank', flags.frontend, [
+  const frontend = withEntry(recipe.frontend, FRONTENDS, 'fbank', flags.frontend, [
     'mels',
     'hopSamples',
     'weights',
     'shape',
   ]);
-  const model = switched(recipe.model, BACKBONES, 'ecapa-tdnn', flags.architecture);
-  const flagged = deepMerge<RecipeInput>(
+  const model = withEntry(recipe.model, BACKBONES, 'ecapa-tdnn', flags.architecture);
+  const withFlags = deepMerge<RecipeInput>(
     { ...recipe, frontend, model, deepfake: hasFakes ? (recipe.deepfake ?? {}) : null },
     {
       ...deepMerge(modelOverrides(flags), { frontend: { frozen: flags.frozen } }),
@@ -198,8 +199,8 @@ export function applyOverrides(
     },
   );
   return Object.entries(flags.set ?? {}).reduce(
-    (whole, [key, value]) => withValue(whole, key.split('.'), value, key) as RecipeInput,
-    flagged,
+    (result, [key, value]) => withValue(result, key.split('.'), value, key) as RecipeInput,
+    withFlags,
   );
 }
 

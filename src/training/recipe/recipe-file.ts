@@ -55,16 +55,16 @@ function splitSweep(
   };
 }
 
-/** `chain` holds the files that led here, the nearest last. */
-function resolved(recipe: string | ExtendedRecipe, chain: string[]): SweptRecipe {
+/** The recipe merged over those that it extends. `chain` holds the files that led here, the nearest last. */
+function withBases(recipe: string | ExtendedRecipe, chain: string[]): SweptRecipe {
   const from = chain.at(-1);
   if (typeof recipe !== 'string') {
     const { extends: base, ...own } = recipe;
     if (base === undefined) return own;
     if (typeof base !== 'string')
       throw new InputError(`${from ?? 'the recipe'}: extends must name one recipe`);
-    // A length in epochs must not lose to an inherited one in steps.
-    return deepMerge(resolved(base, chain), own.epochs ? { steps: null, ...own } : own);
+    // `steps` overrides `epochs`, so a recipe that sets `epochs` must not inherit `steps`.
+    return deepMerge(withBases(base, chain), own.epochs ? { steps: null, ...own } : own);
   }
   const file = locate(recipe, from);
   if (chain.includes(file)) throw new InputError(`${file}: the recipe extends itself`);
@@ -74,17 +74,17 @@ function resolved(recipe: string | ExtendedRecipe, chain: string[]): SweptRecipe
   if (typeof content !== 'object' || Array.isArray(content))
     throw new InputError(`${file}: expected lines of the form "key: value"`);
   checkVersion(file, content.version ?? RECIPE_VERSION, RECIPE_VERSION);
-  const whole = resolved(content, [...chain, file]);
-  parseRecipe(splitSweep(whole, file).recipe, file);
-  return whole;
+  const complete = withBases(content, [...chain, file]);
+  parseRecipe(splitSweep(complete, file).recipe, file);
+  return complete;
 }
 
 /** The flags that a recipe sweeps and `flags` leave open, each with the arguments of its values. */
-export function openSweep(
+export function sweptFlags(
   recipe: string | ExtendedRecipe,
   flags: { set?: object },
 ): { flag: string; variants: string[][] }[] {
-  const { sweep } = splitSweep(resolved(recipe, []), 'the recipe');
+  const { sweep } = splitSweep(withBases(recipe, []), 'the recipe');
   const given: Record<string, unknown> = { ...flags, ...flags.set };
   return Object.entries(sweep)
     .filter(([key]) => given[key] === undefined)
@@ -99,6 +99,6 @@ export function openSweep(
     });
 }
 
-/** A YAML file, a shipped recipe or an object, joined to what it extends but with no defaults filled in. */
+/** A YAML file, a shipped recipe or an object, merged over what it extends but with no defaults filled in. */
 export const readRecipe = (recipe: string | ExtendedRecipe): RecipeInput =>
-  splitSweep(resolved(recipe, []), 'the recipe').recipe;
+  splitSweep(withBases(recipe, []), 'the recipe').recipe;

@@ -9,7 +9,7 @@ import {
   fraction,
   validate,
 } from '../../formats/text/settings.js';
-import type { NetworkConfig } from '../../inference/model-config.js';
+import type { ModelConfig, NetworkConfig } from '../../inference/model-config.js';
 import { isEncoder } from '../../models/frontends/table.js';
 import { frontend, model } from '../../models/settings.js';
 import { loss } from '../losses/settings.js';
@@ -20,9 +20,9 @@ import { augment } from './augment-settings.js';
 export const RECIPE_VERSION = 1;
 
 /** The `deepfake` section decides the spoof head, whatever head the starting model had. */
-function withHead(
+function withSpoofHead(
   network: NetworkConfig,
-  deepfake: { head?: string } | null,
+  deepfake: { head: string } | null,
 ): NetworkConfig & { spoofHead: boolean } {
   const result = { ...network, spoofHead: deepfake !== null };
   delete result.spoofLayers;
@@ -43,9 +43,9 @@ const schema = section({
     spoofWeight: positive.default(1),
     vocoded: z.enum(['negative', 'positive']).default('negative'),
     leaveOut: z.array(z.string()).default([]),
-    head: z.enum(['pooled', 'layers']).optional(),
-    genuine: z.array(z.string().min(1)).optional(),
-    genuineClips: count.optional(),
+    head: z.enum(['pooled', 'layers']).default('pooled'),
+    genuine: z.array(z.string().min(1)).default([]),
+    genuineClips: count.default(1_000),
   })
     .nullable()
     .default(null),
@@ -54,12 +54,12 @@ const schema = section({
     clips: count.default(2),
     cropSeconds: z.number().min(0.3).max(60).default(2),
     balance: fraction.default(1),
-    groupBy: z.string().min(1).optional(),
+    groupBy: z.string().min(1).nullable().default(null),
     accumulation: count.default(1),
     chunkClips: count.min(2).nullable().default(null),
     cacheFeatures: z.boolean().default(false),
-    cacheSeconds: z.number().min(0.5).optional(),
-    cacheVersions: count.optional(),
+    cacheSeconds: z.number().min(0.5).nullable().default(null),
+    cacheVersions: count.nullable().default(null),
   }).prefault({}),
   steps: count.nullable().default(null),
   epochs: count.default(25),
@@ -70,32 +70,34 @@ const schema = section({
     weightDecay: nonNegative.default(0.01),
     clipNorm: nonNegative.default(5),
     schedule: z.enum(['cosine', 'constant', 'exponential', 'cyclic']).default('cosine'),
-    finalRate: positive.optional(),
-    cycles: count.optional(),
+    finalRate: positive.nullable().default(null),
+    cycles: count.default(1),
     warmup: fraction.default(0.05),
     averaging: fraction.lt(1).default(0),
     freeze: z.array(z.string().min(1)).default([]),
-    only: z.array(z.string().min(1)).min(1).optional(),
-    freezeStatistics: z.boolean().optional(),
+    only: z.array(z.string().min(1)).min(1).nullable().default(null),
+    freezeStatistics: z.boolean().default(false),
     learningRates: z.record(z.string().min(1), positive).default({}),
   }).prefault({}),
-  precision: z.enum(PRECISIONS).optional(),
+  precision: z.enum(PRECISIONS).default('fp32'),
   augment,
-  vad: z.boolean().optional(),
+  vad: z.boolean().default(true),
   whitening: positive.nullable().default(null),
-  flattening: nonNegative.max(0.5).optional(),
-  lda: fraction.lt(1).optional(),
-  companion: section({ model: z.string().min(1), share: positive.lt(1).default(0.5) }).nullish(),
+  flattening: nonNegative.max(0.5).default(0),
+  lda: fraction.lt(1).default(0),
+  companion: section({ model: z.string().min(1), share: positive.lt(1).default(0.5) })
+    .nullable()
+    .default(null),
   validation: section({
     everyEpochs: count.nullable().default(null),
     maxClips: count.min(4).default(2_000),
-    augment: z.boolean().optional(),
+    augment: z.boolean().default(false),
   }).prefault({}),
   checkpointEvery: count.default(200),
 })
   .refine(
     ({ losses, deepfake }) => losses.length > 0 || deepfake,
-    'losses must not be empty, but for a data set with fakes',
+    'losses must not be empty, unless the data set has fakes',
   )
   .refine(
     ({ batch }) => !batch.cacheFeatures || !batch.cacheVersions,
@@ -134,14 +136,16 @@ const schema = section({
   )
   .transform((recipe) => ({
     ...recipe,
-    // Whitening is folded into a last layer that is linear.
+    // Whitening is folded into the last layer, which must be linear for that.
     whitening: recipe.model.softplus ? null : recipe.whitening,
-    model: withHead(recipe.model, recipe.deepfake),
+    model: withSpoofHead(recipe.model, recipe.deepfake),
   }));
 
 export type Recipe = z.output<typeof schema>;
 export type RecipeInput = z.input<typeof schema>;
 export type DeepfakeSettings = NonNullable<Recipe['deepfake']>;
+
+export const modelConfigOf = ({ frontend, model }: Recipe): ModelConfig => ({ frontend, model });
 
 export const parseRecipe = (recipe: unknown, source: string): Recipe =>
   validate(schema, recipe, source);

@@ -1,5 +1,6 @@
-// The card of a run's model: its cohort and decisions, fitted on validation trials or kept from the start.
+// The card of a run's model: its cohort and decisions, fitted on validation trials or inherited from the starting model.
 import fs from 'node:fs';
+import path from 'node:path';
 import { SAMPLE_RATE } from '../../audio/limits.js';
 import { groupBy } from '../../core/collections.js';
 import { Random } from '../../core/random.js';
@@ -18,7 +19,6 @@ import { type ModelCard, UNFITTED_AS_NORM, unfittedCard } from '../../inference/
 import { RUN_FILES } from '../../store/run-folder.js';
 import { withInference } from './evaluate.js';
 import type { RunContext } from './context.js';
-import { fileOfInit } from './start.js';
 
 const COHORT = { speakers: 1_000, clipsEach: 2, seconds: 8 };
 
@@ -26,7 +26,7 @@ async function cohortOf(
   session: RunningModel,
   { data, recipe }: RunContext,
 ): Promise<Float32Array[]> {
-  const { clips, clipCheck, vad } = data;
+  const { clips, clipCheck } = data;
   const samples = Math.round(SAMPLE_RATE * (recipe.batch.cacheSeconds ?? COHORT.seconds));
   const random = new Random('cohort');
   const genuine = clips.filter(({ fake }) => !fake);
@@ -39,53 +39,48 @@ async function cohortOf(
       Promise.all(random.sample(own, COHORT.clipsEach).map((clip) => clipCheck.usable(clip))),
     ),
   );
-  const embedded = await embedClips(session, groups.flat(), samples, vad);
+  const embedded = await embedClips(session, groups.flat(), samples, recipe.vad);
   return groups.map((own) =>
     meanDirection(own.map((clip) => (embedded.get(clipKey(clip)) as EmbeddedRecording).embedding)),
   );
 }
 
 /** The card of the model that is fine-tuned, if its scores are of the same kind as the new one's. */
-async function startingCard({ init, recipe }: RunContext): Promise<ModelCard | undefined> {
-  let file: string;
-  try {
-    if (init === undefined) return undefined;
-    file = fileOfInit(init, RUN_FILES.model);
-  } catch {
-    return undefined; // A resumed run does not need it to be there.
-  }
-  const card = fs.existsSync(file) ? (await readOnnxModel(file)).card : undefined;
+async function startingCard({ initFolder, recipe }: RunContext): Promise<ModelCard | undefined> {
+  const file = initFolder && path.join(initFolder, RUN_FILES.model);
+  const card = file && fs.existsSync(file) ? (await readOnnxModel(file)).card : undefined;
   return card?.config?.model.softplus === recipe.model.softplus ? card : undefined;
 }
 
 /** Where the speaker thresholds are from. */
-export type Source = 'validation' | 'start' | 'placeholders';
+type ThresholdSource = 'validation' | 'start' | 'placeholders';
 
 /** Without `canFit`, validation is too small for the speaker thresholds. */
-export async function cardOf(
+export async function createCard(
   context: RunContext,
   { config, weights }: StoredWeights,
   canFit: boolean,
-): Promise<{ card: ModelCard; source: Source }> {
+): Promise<{ card: ModelCard; source: ThresholdSource }> {
   const { data, recipe, trainer } = context;
-  const { fakes, trials, vad } = data;
+  const { fakes, trials } = data;
+  const { vad } = recipe;
   const isSameEmbedding = Object.keys(weights).every(
     (name) => trainer.frozen[name] || name.startsWith(`${SPOOF_LAYER}.`),
   );
   const start = isSameEmbedding || !canFit ? await startingCard(context) : undefined;
-  const lender = canFit && start?.unfitted ? undefined : start;
+  const inheritedCard = canFit && start?.unfitted ? undefined : start;
   const head = recipe.deepfake
     ? { methods: methodsOf(fakes), vocoded: recipe.deepfake.vocoded, ...UNFITTED_SPOOF }
     : undefined;
   return withInference({ config, weights }, context, async (session) => {
-    // AS-Norm's decisions rest on the cohort, so they last only as long as it does.
+    // AS-Norm's thresholds depend on the cohort, so the two are inherited together or not at all.
     const { cohort, asNorm } =
-      isSameEmbedding && lender
-        ? lender
+      isSameEmbedding && inheritedCard
+        ? inheritedCard
         : { cohort: await cohortOf(session, context), asNorm: UNFITTED_AS_NORM };
     const own = { sampleRate: SAMPLE_RATE, config, cohort, asNorm, spoof: head };
     const embedded = await embedClips(session, clipsIn(trials), Infinity, vad);
-    if (canFit && !lender) {
+    if (canFit && !inheritedCard) {
       const copies = vad ? await embedAugmentedTrials(session, trials, embedded) : undefined;
       return {
         card: await fitCard(own, trials, embedded, undefined, copies),
@@ -93,13 +88,13 @@ export async function cardOf(
       };
     }
     const scored = await scoreTrials(trials, embedded);
-    const kept = lender ?? unfittedCard(fitDecision(scored).thresholds.eer);
+    const kept = inheritedCard ?? unfittedCard(fitDecision(scored).thresholds.eer);
     const card = {
       ...kept,
       ...fitCloneThreshold(kept, scored, kept),
       ...own,
       spoof: head && fitSpoof(head, scored),
     };
-    return { card, source: lender ? 'start' : 'placeholders' };
+    return { card, source: inheritedCard ? 'start' : 'placeholders' };
   });
 }

@@ -1,4 +1,4 @@
-// The class centres of AAM. A finished run keeps them, so that fine-tuning on the same speakers goes on with them.
+// The class centres of AAM. A finished run keeps them, so that fine-tuning on the same speakers starts from them.
 import fs from 'node:fs';
 import path from 'node:path';
 import { checkVersion, InputError } from '../../core/errors.js';
@@ -9,14 +9,13 @@ import type { Weights } from '../../models/weights.js';
 import { RUN_FILES } from '../../store/run-folder.js';
 import { createObjective } from '../losses/objective.js';
 import type { Recipe } from '../recipe/recipe.js';
-import { fileOfInit } from './start.js';
 
 const CENTRES_VERSION = 1;
 
 /** What the recipe's centres are called among the losses' weights, if it has any. */
 export function centresName({ losses }: Recipe): string | undefined {
-  const at = losses.findIndex(({ name }) => name === 'aam');
-  return at < 0 ? undefined : `loss${at}.centres`;
+  const index = losses.findIndex(({ name }) => name === 'aam');
+  return index < 0 ? undefined : `loss${index}.centres`;
 }
 
 export function writeCentres(folder: string, centres: NdArray, classes: string[]): void {
@@ -41,10 +40,10 @@ function readCentres(file: string): { centres: NdArray; classes: string[] } {
   return { centres, classes: stored.classes };
 }
 
-/** The centres of `init` in the order of `classes`, if it has them for every one of those. */
-export function inheritedCentres(init: string, recipe: Recipe, classes: string[]): Weights {
+/** The centres stored in `folder`, in the order of `classes`, if every class has some. */
+export function inheritedCentres(folder: string, recipe: Recipe, classes: string[]): Weights {
   const name = centresName(recipe);
-  const file = fileOfInit(init, RUN_FILES.centres);
+  const file = path.join(folder, RUN_FILES.centres);
   if (!name || !fs.existsSync(file)) return {};
   const stored = readCentres(file);
   const shape =
@@ -52,14 +51,14 @@ export function inheritedCentres(init: string, recipe: Recipe, classes: string[]
     [];
   const size = stored.centres.data.length / stored.classes.length;
   const rows = new Map(rowsOf(stored.centres.data, size).map((row, i) => [stored.classes[i], row]));
-  // Ids such as "1" recur between corpora, so a part of the speakers being known proves nothing.
-  const speakers = (names: string[]): number =>
+  // Ids such as "1" recur between corpora, so a partial match of the speakers proves nothing.
+  const numSpeakers = (names: string[]): number =>
     new Set(names.map((each) => each.split('\t')[0])).size;
   const fits =
     shape[1] === stored.centres.shape[1] && size * classes.length === shape[0] * shape[1];
   if (
     !fits ||
-    speakers(classes) !== speakers(stored.classes) ||
+    numSpeakers(classes) !== numSpeakers(stored.classes) ||
     !classes.every((each) => rows.has(each))
   ) {
     note(

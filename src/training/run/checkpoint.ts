@@ -1,4 +1,4 @@
-// Everything needed to go on training, in one file, so that it is never half written.
+// Everything needed to resume training, in one file, so that it is never half written.
 import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
@@ -31,20 +31,24 @@ export interface Progress {
   /** Sums over the steps since the last row of the history. */
   recent: { steps: number; loss: number; spread: number };
   best?: Validation & { step: number };
-  /** That of the weights that are fine-tuned. */
+  /** The validation of the starting weights, in fine-tuning. */
   start?: Validation;
   /** What offline mining found for this epoch. */
   mined?: Mined;
 }
 
-export interface Checkpoint {
-  progress: Progress;
-  state: Record<string, NdArray>;
-  /** The weights that did best in validation, with the losses' and without the frozen ones; empty before the first. */
-  bestWeights: Weights;
+/** What training has produced so far, apart from the trainer's own state. */
+export interface TrainingRecord {
+  readonly progress: Progress;
+  /** The weights that did best in validation, with the losses' and without the frozen ones; empty before the first validation. */
+  readonly bestWeights: Weights;
 }
 
-export const firstCheckpoint = (fingerprint: string): Omit<Checkpoint, 'state'> => ({
+export interface Checkpoint extends TrainingRecord {
+  readonly state: Record<string, NdArray>;
+}
+
+export const emptyRecord = (fingerprint: string): TrainingRecord => ({
   progress: { step: 0, fingerprint, history: [], recent: { steps: 0, loss: 0, spread: 0 } },
   bestWeights: {},
 });
@@ -87,7 +91,7 @@ function readState(folder: string, file: string): [Progress, Record<string, NdAr
     const remedies = [
       'restore the file',
       !has(RUN_FILES.model) && 'delete it to start afresh',
-      has(RUN_FILES.weights) && `go on from the run's best weights with --init ${folder}`,
+      has(RUN_FILES.weights) && `continue from the run's best weights with --init ${folder}`,
     ];
     return new InputError(`${what}; ${remedies.filter(Boolean).join(', or ')}`);
   };
@@ -116,7 +120,7 @@ export function readCheckpoint(folder: string): Checkpoint | undefined {
   if (!fs.existsSync(file)) {
     if (!fs.existsSync(path.join(folder, RUN_FILES.model))) return undefined;
     throw new InputError(
-      `${folder}: has a finished model but no ${RUN_FILES.state} to resume, and starting afresh would replace the model; go on in another folder with --init ${folder}`,
+      `${folder}: has a finished model but no ${RUN_FILES.state} to resume, and starting afresh would replace the model; continue in another folder with --init ${folder}`,
     );
   }
   const [progress, tensors] = readState(folder, file);

@@ -1,27 +1,57 @@
-// What a run works with, from its first step to its export.
+// What a run computes with, from its first step to its export.
 import type { EngineOptions } from '../../runtime/session.js';
-import type { ProcessGroup } from '../distributed/process-group.js';
-import type { Recipe } from '../recipe/recipe.js';
 import type { BatchLoader } from '../data/batch-loader.js';
-import type { FeatureCache } from '../data/feature-cache.js';
-import type { PooledCache } from '../data/pooled-cache.js';
-import type { Teacher } from '../data/teacher.js';
+import { FeatureCache } from '../data/feature-cache.js';
+import { PooledCache } from '../data/pooled-cache.js';
+import { Teacher } from '../data/teacher.js';
 import type { TrainingData } from '../data/training-data.js';
-import type { Trainer } from '../step/trainer.js';
+import { Trainer } from '../step/trainer.js';
+import { inheritedCentres } from './centres.js';
+import type { Plan } from './plan.js';
 
-export interface RunContext {
-  folder: string;
-  recipe: Recipe;
-  data: TrainingData;
-  batchLoader: BatchLoader;
-  cache?: FeatureCache;
-  pooled?: PooledCache;
-  teacher?: Teacher;
-  /** The model that is fine-tuned. */
-  init?: string;
-  trainer: Trainer;
-  engine: EngineOptions;
-  processGroup?: ProcessGroup;
+export interface PreparedData {
+  readonly data: TrainingData;
+  readonly batchLoader: BatchLoader;
+}
+
+/** What every rank has. */
+export interface RankContext
+  extends
+    PreparedData,
+    Pick<Plan, 'recipe' | 'init' | 'initFolder' | 'companion' | 'processGroup'> {
+  readonly engine: EngineOptions;
+  readonly trainer: Trainer;
+  readonly featureCache?: FeatureCache;
+  readonly pooledCache?: PooledCache;
+  readonly teacher?: Teacher;
+}
+
+/** Rank 0, or the only process, also writes the run folder. */
+export interface RunContext extends RankContext {
+  readonly folder: string;
   /** Called after each checkpoint is written. */
-  onCheckpoint: (step: number) => void;
+  readonly onCheckpoint: (step: number) => void;
+}
+
+export function createRankContext(plan: Plan, prepared: PreparedData): RankContext {
+  const { recipe, init, initFolder, companion, processGroup } = plan;
+  const { checkpoint, weights, devices, threads, teacher } = plan;
+  const { voices, classes } = prepared.batchLoader;
+  const engine = { threads, device: devices[0] };
+  const centres = initFolder && !checkpoint ? inheritedCentres(initFolder, recipe, classes) : {};
+  const placement = devices.length > 1 ? { threads, devices } : { ...engine, processGroup };
+  const trainer = new Trainer(recipe, voices, { ...weights, ...centres }, placement);
+  if (checkpoint) trainer.restore(checkpoint.state);
+  const { batch, vad } = recipe;
+  return {
+    ...prepared,
+    ...{ recipe, init, initFolder, companion, processGroup, engine, trainer },
+    featureCache: batch.cacheFeatures
+      ? new FeatureCache(recipe, trainer.frozen, engine)
+      : undefined,
+    pooledCache: batch.cacheVersions
+      ? new PooledCache({ config: recipe, weights: trainer.frozen }, engine)
+      : undefined,
+    teacher: teacher && new Teacher(teacher.model, { seconds: teacher.seconds, vad }, engine),
+  };
 }

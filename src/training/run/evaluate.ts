@@ -1,4 +1,4 @@
-// Uses weights as they will be used once exported.
+// Runs and evaluates weights as the exported model would.
 import { mean } from '../../core/vectors.js';
 import type { Trial } from '../../corpus/trials/trial-list.js';
 import { createVariableLengthSession } from '../../host/engine/variable-length.js';
@@ -11,14 +11,18 @@ import { eerOf } from '../../scoring/metrics.js';
 import { clipsIn, hasTask, scoresFor, scoreTrials } from '../../evaluation/score-trials.js';
 import type { RunContext } from './context.js';
 
-/** Lends the weights as a running model with every output. */
+/** Calls `use` with a model that runs the weights and gives every output. */
 export async function withInference<T>(
   stored: StoredWeights,
-  { engine, pooled, cache }: Pick<RunContext, 'engine' | 'pooled' | 'cache'>,
+  {
+    engine,
+    pooledCache,
+    featureCache,
+  }: Pick<RunContext, 'engine' | 'pooledCache' | 'featureCache'>,
   use: (session: RunningModel) => Promise<T>,
 ): Promise<T> {
-  const frozen = pooled ?? cache;
-  if (frozen) return frozen.lend(stored, use);
+  const cache = pooledCache ?? featureCache;
+  if (cache) return cache.withModel(stored, use);
   const model = encodeOnnx(
     inferenceGraph(stored, { outputs: ['embedding', 'projection', 'spoof'] }),
   );
@@ -34,7 +38,7 @@ export async function withInference<T>(
 export async function validationEer(
   session: RunningModel,
   trials: Trial[],
-  vad = false,
+  vad: boolean,
 ): Promise<number> {
   const scored = await scoreTrials(
     trials,

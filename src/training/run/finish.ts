@@ -1,26 +1,25 @@
-// The end of a run: the weights to keep, how they compare with the start, and the exported model.
+// The end of a run: post-processing of the best weights, and the exported model.
 import path from 'node:path';
 import { InputError } from '../../core/errors.js';
 import { note, warn } from '../../core/log.js';
 import { withOnnxMetadata } from '../../graph/metadata.js';
 import { encodeOnnx } from '../../graph/onnx.js';
 import { writeAtomically } from '../../host/files.js';
-import { inferenceGraph } from '../../models/network.js';
-import { type StoredWeights, type Weights, writeWeights } from '../../models/weights.js';
 import { cardMetadata } from '../../inference/model-card.js';
+import { inferenceGraph } from '../../models/network.js';
+import { writeWeights } from '../../models/weights.js';
 import { RUN_FILES } from '../../store/run-folder.js';
-import type { Recipe } from '../recipe/recipe.js';
+import { LAST_LAYER } from '../postprocess/last-layer.js';
+import { applyStages, type Project, stageGroups } from '../postprocess/pipeline.js';
+import type { TrainedModel } from '../postprocess/stage.js';
+import { modelConfigOf } from '../recipe/recipe.js';
 import { splitWeights } from '../step/layout.js';
-import { cardOf } from './card.js';
+import { createCard } from './card.js';
 import { centresName, writeCentres } from './centres.js';
-import type { Checkpoint } from './checkpoint.js';
-import { readCompanion, withCompanion } from '../postprocess/companion.js';
-import { takesDiscriminant, withDiscriminant } from '../postprocess/lda.js';
-import { withInference } from './evaluate.js';
-import { LAST_LAYER, throughLastLayer, withoutLastLayer } from '../postprocess/last-layer.js';
+import type { TrainingRecord } from './checkpoint.js';
 import type { RunContext } from './context.js';
-import { describeValidation, validate, type Validation, whyTooFew } from './validation.js';
-import { whitened, type Whitening } from '../postprocess/whitening.js';
+import { withInference } from './evaluate.js';
+import { describeValidation, validate, type Validation, whyTooFewTrials } from './validation.js';
 
 export interface Outcome {
   steps: number;
@@ -34,87 +33,36 @@ export interface Outcome {
   keepsThresholds?: true;
 }
 
-interface Candidate {
-  stored: StoredWeights;
+interface Validated {
+  model: TrainedModel;
   validation: Validation;
 }
 
-async function ifBetter(
-  context: RunContext,
-  best: Candidate,
-  change: string,
-  stored: StoredWeights,
-): Promise<Candidate> {
-  const { data } = context;
-  const validation = await validate(context, stored);
-  const helps = validation.validEer <= best.validation.validEer;
-  note(
-    `${change} takes validation from ${describeValidation(best.validation, data)} to ${describeValidation(validation, data)}, so it is ${helps ? 'kept' : 'dropped'}`,
-  );
-  return helps ? { stored, validation } : best;
-}
-
-async function whitenedWeights(
-  context: RunContext,
-  stored: StoredWeights,
-  settings: Whitening,
-): Promise<Weights> {
-  const { recipe, batchLoader, cache } = context;
-  const [{ shrinkage }, share, centres] = [settings, recipe.lda, centresName(recipe)];
-  const project = (model: StoredWeights): ReturnType<typeof batchLoader.project> =>
-    withInference(model, context, (session) => batchLoader.project(session, cache));
-  if (shrinkage === undefined || !share || !takesDiscriminant(stored.weights)) {
-    const { projections, voices } = await project(stored);
-    return whitened(stored.weights, projections, voices, settings, centres);
+/** Applies each group of stages, and keeps it unless it raises the validation EER. */
+async function postprocess(context: RunContext, trained: Validated): Promise<Validated> {
+  const { recipe, data, trainer, batchLoader, featureCache, companion } = context;
+  if (LAST_LAYER.some((name) => trainer.frozen[name])) {
+    if (recipe.whitening) note('the last layer is frozen, so it is not whitened');
+    return trained;
   }
-  const { projections: inputs, voices } = await project(withoutLastLayer(stored));
-  const projections = throughLastLayer(stored.weights, inputs);
-  const weights = whitened(stored.weights, projections, voices, settings, centres);
-  return withDiscriminant(weights, inputs, voices, { ...settings, shrinkage, share }, centres);
-}
-
-/** Whitens the weights, if validation agrees. */
-async function maybeWhitened(
-  context: RunContext,
-  best: Candidate,
-  settings: Whitening,
-): Promise<Candidate> {
-  if (LAST_LAYER.some((name) => context.trainer.frozen[name])) {
-    note('the last layer is frozen, so it is not whitened');
-    return best;
+  const project: Project = (model) =>
+    withInference(model, context, (session) => batchLoader.project(session, featureCache));
+  let best = trained;
+  for (const stages of stageGroups(recipe, trained.model, companion)) {
+    const model = await applyStages(stages, best.model, project);
+    const validation = await validate(context, model);
+    const isKept = validation.validEer <= best.validation.validEer;
+    note(
+      `${stages[0].name} takes validation from ${describeValidation(best.validation, data)} to ${describeValidation(validation, data)}, so it is ${isKept ? 'kept' : 'dropped'}`,
+    );
+    if (isKept) best = { model, validation };
   }
-  const weights = await whitenedWeights(context, best.stored, settings);
-  const change = settings.shrinkage === undefined ? 'flattening' : 'whitening';
-  return ifBetter(context, best, change, { ...best.stored, weights });
-}
-
-async function maybeWithCompanion(
-  context: RunContext,
-  best: Candidate,
-  companion: NonNullable<Recipe['companion']>,
-): Promise<Candidate> {
-  const { frontend, model } = context.recipe;
-  const other = await readCompanion(companion.model, { frontend, model });
-  const { config, weights } = withCompanion(best.stored, other, companion.share);
-  // The centres of a loss are directions in the embedding that was trained.
-  return ifBetter(context, best, 'the companion', { config, weights: splitWeights(weights).model });
-}
-
-/** What the recipe does to the trained weights. Flattening comes last, so that it covers a companion. */
-async function refined(context: RunContext, trained: Candidate): Promise<Candidate> {
-  const { whitening: shrinkage, flattening, model } = context.recipe;
-  const companion = model.companion ? undefined : context.recipe.companion;
-  if (shrinkage === null)
-    return companion ? maybeWithCompanion(context, trained, companion) : trained;
-  if (!companion) return maybeWhitened(context, trained, { shrinkage, flattening });
-  const alone = await maybeWhitened(context, trained, { shrinkage });
-  const joined = await maybeWithCompanion(context, alone, companion);
-  return flattening ? maybeWhitened(context, joined, { flattening }) : joined;
+  return best;
 }
 
 export async function finishRun(
   context: RunContext,
-  { progress, bestWeights }: Omit<Checkpoint, 'state'>,
+  { progress, bestWeights }: TrainingRecord,
 ): Promise<Outcome> {
   const { folder, recipe, data, trainer, batchLoader, init, teacher } = context;
   const { best, start, step: steps } = progress;
@@ -125,27 +73,26 @@ export async function finishRun(
   if (best.step > 0) note(`keeping the weights of step ${best.step}`);
   else warn('no step did better in validation than the starting weights, so those are kept');
 
-  const tooFew = whyTooFew(data);
-  const fitsNothing = Boolean(tooFew && (init ?? teacher));
+  const tooFew = whyTooFewTrials(data);
+  const canFit = !(tooFew && (init ?? teacher));
+  const { model: network, losses } = splitWeights({ ...trainer.frozen, ...bestWeights });
   const trained = {
-    stored: {
-      config: { frontend: recipe.frontend, model: recipe.model },
-      weights: { ...trainer.frozen, ...bestWeights },
+    model: {
+      config: modelConfigOf(recipe),
+      weights: network,
+      centres: losses[centresName(recipe) ?? ''],
     },
     validation: best,
   };
-  // Whitening or a companion would move the scores from under thresholds that are kept.
-  const { stored, validation } = fitsNothing ? trained : await refined(context, trained);
-  const { config } = stored;
-  const { model: weights, losses } = splitWeights(stored.weights);
-  writeWeights(path.join(folder, RUN_FILES.weights), { config, weights });
-  const centres = losses[centresName(recipe) ?? ''];
-  if (centres) writeCentres(folder, centres, batchLoader.classes);
+  // Post-processing changes the scores, so it needs thresholds that are fitted afterwards.
+  const { model, validation } = canFit ? await postprocess(context, trained) : trained;
+  writeWeights(path.join(folder, RUN_FILES.weights), model);
+  if (model.centres) writeCentres(folder, model.centres, batchLoader.classes);
 
-  const { card, source } = await cardOf(context, { config, weights }, !fitsNothing);
+  const { card, source } = await createCard(context, model, canFit);
   writeAtomically(
     path.join(folder, RUN_FILES.model),
-    await withOnnxMetadata(encodeOnnx(inferenceGraph({ config, weights })), cardMetadata(card)),
+    await withOnnxMetadata(encodeOnnx(inferenceGraph(model)), cardMetadata(card)),
   );
 
   const outcome = {
@@ -153,7 +100,7 @@ export async function finishRun(
     bestStep: best.step,
     ...(source === 'start' && { keepsThresholds: true as const }),
   };
-  if (fitsNothing) {
+  if (!canFit) {
     warn(
       `${tooFew}. So nothing shows whether training helped or harmed, and ${source === 'start' ? "the starting model's thresholds are kept" : 'the thresholds are placeholders'}; check the model on more speakers with: voxmetric analytics`,
     );

@@ -4,25 +4,31 @@ import { note, progressBar, warn } from '../../core/log.js';
 import type { RunningModel } from '../../inference/embed.js';
 import { writeWeights } from '../../models/weights.js';
 import { RUN_FILES } from '../../store/run-folder.js';
-import { type Checkpoint, type HistoryRow, type Progress, writeCheckpoint } from './checkpoint.js';
+import {
+  type HistoryRow,
+  type Progress,
+  type TrainingRecord,
+  writeCheckpoint,
+} from './checkpoint.js';
 import { withInference } from './evaluate.js';
 import { learningRateAt } from '../step/schedule.js';
-import type { Order } from './follow.js';
+import { modelConfigOf } from '../recipe/recipe.js';
+import type { RankMessage } from './worker-loop.js';
 import type { RunContext } from './context.js';
-import { benefitOfDoubt, describeValidation, validate, type Validation } from './validation.js';
+import { eerTolerance, describeValidation, validate, type Validation } from './validation.js';
 
 const HISTORY_ROWS = 200;
 const DEFAULT_VALIDATIONS = 4;
 const MIN_DEFAULT_VALIDATION_STEPS = 50;
 
-const EMPTY_STEPS_IN_A_ROW = 25;
-const EMPTY_ADVICE =
-  'That loss then teaches nothing; try a larger margin or batch, or harder mining';
+const MAX_EMPTY_MINING_STEPS = 25;
+const EMPTY_MINING_ADVICE =
+  'That loss is then zero; try a larger margin or batch, or harder mining';
 
 /** Below this, two different clips have a cosine above 0.98 on average. */
 const COLLAPSED_SPREAD = 0.02;
 
-function closeRow(progress: Progress, epoch: number, learningRate: number): HistoryRow {
+function addHistoryRow(progress: Progress, epoch: number, learningRate: number): HistoryRow {
   const { step, recent, history } = progress;
   const row = {
     step,
@@ -41,15 +47,16 @@ function closeRow(progress: Progress, epoch: number, learningRate: number): Hist
   return row;
 }
 
-/** Trains from `checkpoint` to the end, updating it. Returns the share of time spent waiting for audio. */
+/** Trains from `earlier` to the last step. `dataWait` is the share of the time spent waiting for audio. */
 export async function runSteps(
   context: RunContext,
-  checkpoint: Omit<Checkpoint, 'state'>,
-): Promise<number> {
+  earlier: TrainingRecord,
+): Promise<TrainingRecord & { dataWait: number }> {
   const { folder, recipe, data, batchLoader, trainer, onCheckpoint } = context;
   const { steps, stepsPerEpoch } = batchLoader;
-  const { progress } = checkpoint;
-  const config = { frontend: recipe.frontend, model: recipe.model };
+  const progress = structuredClone(earlier.progress);
+  let { bestWeights } = earlier;
+  const config = modelConfigOf(recipe);
   const { everyEpochs } = recipe.validation;
   const validateEvery = everyEpochs
     ? everyEpochs * stepsPerEpoch
@@ -57,10 +64,10 @@ export async function runSteps(
   const isDue = (every: number): boolean => progress.step % every === 0 || progress.step === steps;
   const withModel = async <T>(use: (session: RunningModel) => Promise<T>): Promise<T> =>
     withInference({ config, weights: await trainer.weights() }, context, use);
-  let saved = progress.step;
+  let checkpointStep = progress.step;
   const diverged = (what: string): Error =>
     new Error(
-      `${what} is not finite at step ${progress.step}, so training has stopped. ${saved > 0 ? `The checkpoint of step ${saved} is kept in ${folder}` : 'There is no checkpoint yet'}. Try a lower learning rate.`,
+      `${what} is not finite at step ${progress.step}, so training has stopped. ${checkpointStep > 0 ? `The checkpoint of step ${checkpointStep} is kept in ${folder}` : 'There is no checkpoint yet'}. Try a lower learning rate.`,
     );
 
   const keepIfBest = async (): Promise<Validation> => {
@@ -68,22 +75,22 @@ export async function runSteps(
     const weights = await trainer.weights();
     const validation = await validate(context, { config, weights });
     if (Number.isNaN(validation.validEer)) throw diverged('a validation score');
-    const allowance = progress.best?.step === 0 ? benefitOfDoubt(data) : 0;
-    const isBest = validation.validEer <= (progress.best?.validEer ?? Infinity) + allowance;
+    const tolerance = progress.best?.step === 0 ? eerTolerance(data) : 0;
+    const isBest = validation.validEer <= (progress.best?.validEer ?? Infinity) + tolerance;
     note(
       `${step === 0 ? 'the start' : `step ${step}`}: validation ${describeValidation(validation, data)}${isBest && step > 0 ? ' (best)' : ''}`,
     );
     if (!isBest) return validation;
     progress.best = { step, ...validation };
-    const learnt = Object.entries(weights).filter(([name]) => !trainer.frozen[name]);
-    checkpoint.bestWeights = { ...Object.fromEntries(learnt), ...(await trainer.lossWeights()) };
+    const trainable = Object.entries(weights).filter(([name]) => !trainer.frozen[name]);
+    bestWeights = { ...Object.fromEntries(trainable), ...(await trainer.lossWeights()) };
     writeWeights(path.join(folder, RUN_FILES.weights), { config, weights });
     return validation;
   };
   if (context.init && progress.step === 0) progress.start = await keepIfBest();
 
   const [firstStep, started] = [progress.step, performance.now()];
-  const show = progressBar('training', steps, firstStep);
+  const showProgress = progressBar('training', steps, firstStep);
   let waited = 0;
   const empty = { steps: 0, inARow: 0, isReported: false };
   while (progress.step < steps) {
@@ -91,7 +98,10 @@ export async function runSteps(
     if (!batchLoader.isMined(next)) progress.mined = undefined;
     else if (!progress.mined || progress.step % stepsPerEpoch === 0)
       progress.mined = await withModel((session) => batchLoader.mine(session, next, context));
-    await context.processGroup?.broadcastObject<Order>({ first: next, mined: progress.mined });
+    await context.processGroup?.broadcastObject<RankMessage>({
+      first: next,
+      mined: progress.mined,
+    });
     let idleSince = performance.now();
     for await (const batches of batchLoader.batches(next, progress.mined, context)) {
       waited += performance.now() - idleSince;
@@ -106,10 +116,10 @@ export async function runSteps(
         throw diverged(Number.isFinite(loss) ? 'the gradient' : 'the loss');
       empty.steps += Number(minedNothing);
       empty.inARow = minedNothing ? empty.inARow + 1 : 0;
-      if (empty.inARow === EMPTY_STEPS_IN_A_ROW && !empty.isReported) {
+      if (empty.inARow === MAX_EMPTY_MINING_STEPS && !empty.isReported) {
         empty.isReported = true;
         warn(
-          `mining has found nothing for ${empty.inARow} steps, at step ${step}. ${EMPTY_ADVICE}`,
+          `mining has found nothing for ${empty.inARow} steps, at step ${step}. ${EMPTY_MINING_ADVICE}`,
         );
       }
       const { recent } = progress;
@@ -120,20 +130,20 @@ export async function runSteps(
       };
       const speed =
         ((step - firstStep) * batchLoader.clipsPerStep * 1000) / (performance.now() - started);
-      show(
+      showProgress(
         step,
         `loss ${(progress.recent.loss / progress.recent.steps).toFixed(3)}  ${speed.toFixed(0)} clips/s`,
       );
       if (isDue(Math.ceil(steps / HISTORY_ROWS)) || isDue(validateEvery)) {
-        const row = closeRow(progress, batchLoader.epochOf(step), learningRate);
+        const row = addHistoryRow(progress, batchLoader.epochOf(step), learningRate);
         if (isDue(validateEvery)) row.validEer = (await keepIfBest()).validEer;
       }
       if (isDue(recipe.checkpointEvery)) {
         const state = await trainer.save();
         if (!Object.values(state).every(({ data }) => data.every(Number.isFinite)))
           throw diverged('a weight');
-        writeCheckpoint(folder, { ...checkpoint, state });
-        saved = step;
+        writeCheckpoint(folder, { progress, bestWeights, state });
+        checkpointStep = step;
         onCheckpoint(step);
       }
       idleSince = performance.now();
@@ -141,7 +151,7 @@ export async function runSteps(
   }
   const taken = steps - firstStep;
   if (empty.steps > taken / 2)
-    warn(`mining found nothing in ${empty.steps} of ${taken} steps. ${EMPTY_ADVICE}`);
+    warn(`mining found nothing in ${empty.steps} of ${taken} steps. ${EMPTY_MINING_ADVICE}`);
   else if (empty.steps > 0) note(`mining found nothing in ${empty.steps} of ${taken} steps`);
-  return waited / (performance.now() - started);
+  return { progress, bestWeights, dataWait: waited / (performance.now() - started) };
 }

@@ -1,5 +1,5 @@
 // Resolves a run's options, once and in one direction: flags, data, recipe, run folder, starting
-// weights. All that follows only reads the plan.
+// weights. The rest of the run only reads the plan.
 import { availableParallelism, cpus } from 'node:os';
 import { InputError } from '../../core/errors.js';
 import { activePlugins } from '../../host/plugins.js';
@@ -11,79 +11,92 @@ import type { Weights } from '../../models/weights.js';
 import { fetchModel } from '../../node/fetch-model.js';
 import { createObjective } from '../losses/objective.js';
 import { layoutOf } from '../step/layout.js';
+import { checkCompanion, type Companion } from '../postprocess/companion.js';
+import type { Recipe } from '../recipe/recipe.js';
 import { type Checkpoint, readCheckpoint } from './checkpoint.js';
 import { checkPrecision, teacherIn } from './precision.js';
 import type { TrainOptions } from './request.js';
-import { type Placed, placeRequest } from './resume.js';
-import { readCompanion } from '../postprocess/companion.js';
-import { freshStart, resumedStart } from './start.js';
+import { type PlacedRequest, placeRequest } from './resume.js';
+import { folderOfInit, freshStart, readInit, resumedStart } from './start.js';
 
-export type Plan = Readonly<
-  Placed & {
-    /** The run's folder, unless a new one is to be made. */
-    folder?: string;
-    checkpoint?: Checkpoint;
-    /** What is not among them is drawn from the seed. */
-    weights: Weights;
-    teacher?: { model: ModelFile; seconds: number };
-    hasFrozen: boolean;
-    devices: string[];
-    threads?: number;
-    processGroup?: ProcessGroup;
-  }
->;
+export interface Plan extends Omit<PlacedRequest, 'initModel'> {
+  readonly checkpoint?: Checkpoint;
+  /** The starting weights. Any others are initialised from the seed. */
+  readonly weights: Weights;
+  readonly hasFrozen: boolean;
+  /** Where the class centres and the card of `init` are. */
+  readonly initFolder?: string;
+  readonly teacher?: { model: ModelFile; seconds: number };
+  /** The companion to add at the end of the run. */
+  readonly companion?: Companion;
+  readonly devices: string[];
+  readonly threads?: number;
+  readonly processGroup?: ProcessGroup;
+}
 
-/** The processes on one machine take its devices in turn, and share its cores unless they are bound to some. */
-function placeIn(
-  { local }: ProcessGroup,
-  { device = 'auto', devices, threads }: TrainOptions,
+/** The ranks on one machine take its devices in turn, and share its cores unless they are pinned to some. */
+function chooseHardware(
+  { device, devices, threads }: TrainOptions,
+  processGroup?: ProcessGroup,
 ): Pick<Plan, 'devices' | 'threads'> {
-  const named = devices ?? (device === 'auto' ? realGpus() : [device]);
+  if (!processGroup)
+    return { devices: (devices ?? [device]).map((name) => chooseDevice(name)), threads };
+  const { rank, worldSize } = processGroup.local;
+  const named = devices ?? (device === undefined || device === 'auto' ? realGpus() : [device]);
   const cores = availableParallelism();
   return {
-    devices: [chooseDevice(named[local.rank % named.length] ?? 'cpu')],
+    devices: [chooseDevice(named[rank % named.length] ?? 'cpu')],
     threads:
-      threads ?? (cores < cpus().length ? cores : Math.max(1, Math.floor(cores / local.worldSize))),
+      threads ?? (cores < cpus().length ? cores : Math.max(1, Math.floor(cores / worldSize))),
   };
 }
 
+async function readCompanion(recipe: Recipe): Promise<Plan['companion']> {
+  // A model that is fine-tuned keeps the companion that it has.
+  if (!recipe.companion || recipe.model.companion) return undefined;
+  const { model: source, share } = recipe.companion;
+  await fetchModel(source);
+  const model = readInit(source);
+  checkCompanion(model, recipe, source);
+  return { ...model, share };
+}
+
+async function readTeacher({ losses, precision }: Recipe): Promise<Plan['teacher']> {
+  const loss = losses.find(({ teacher }) => teacher);
+  if (!loss) return undefined;
+  const model = teacherIn(precision, await readModel({ model: loss.teacher }));
+  return { model, seconds: loss.seconds as number };
+}
+
 export async function planRun(options: TrainOptions, processGroup?: ProcessGroup): Promise<Plan> {
-  const { device } = options;
-  if (options.devices && device) throw new InputError('give --device or --devices, not both');
+  if (options.devices && options.device)
+    throw new InputError('give --device or --devices, not both');
   await fetchModel(options.init);
-  const request = placeRequest(options);
-  const { resumes, plugins } = request;
-  const { devices, threads } = processGroup
-    ? placeIn(processGroup, options)
-    : {
-        devices: (options.devices ?? [device]).map((name) => chooseDevice(name)),
-        threads: options.threads,
-      };
+  const { initModel, ...request } = placeRequest(options);
+  const { devices, threads } = chooseHardware(options, processGroup);
+
+  const { folder, resumed, init, plugins } = request;
   if (devices.length > 1 && plugins && activePlugins().some(({ file }) => !file))
     throw new InputError('each device has a process of its own, so give plug-ins as files');
-  const checkpoint = resumes === undefined ? undefined : readCheckpoint(resumes);
+  const checkpoint = folder && resumed ? readCheckpoint(folder) : undefined;
   const { recipe, weights } =
-    resumes && checkpoint ? resumedStart(request.recipe, resumes) : await freshStart(request);
+    folder && resumed && checkpoint
+      ? resumedStart(request.recipe, folder, resumed)
+      : await freshStart({ ...request, initModel });
   // Names of layers and a plug-in's network are checked before any audio is read.
   const hasFrozen = layoutOf(recipe, createObjective(recipe, 1)).frozen.length > 0;
   if (plugins) checkDynamicShapes(recipe);
-  if (recipe.companion && !recipe.model.companion)
-    await readCompanion(recipe.companion.model, recipe);
+  const companion = await readCompanion(recipe);
   await checkPrecision(recipe, devices, threads);
-  const taught = recipe.losses.find((loss) => loss.teacher);
-  const teacher = taught && {
-    model: teacherIn(recipe.precision, await readModel({ model: taught.teacher })),
-    seconds: taught.seconds as number,
-  };
-  const folder = resumes ?? options.out;
   return {
     ...request,
     recipe,
-    folder,
     checkpoint,
     weights,
-    teacher,
     hasFrozen,
+    initFolder: init && folderOfInit(init),
+    teacher: await readTeacher(recipe),
+    companion,
     devices,
     threads,
     processGroup,

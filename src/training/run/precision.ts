@@ -1,4 +1,4 @@
-// What `--precision` means for a run, beside its steps.
+// Checks `--precision`, and applies it to a teacher.
 import { InputError } from '../../core/errors.js';
 import { warn } from '../../core/log.js';
 import { probeInt8, reportInt8 } from '../../nn/cpu/int8-probe.js';
@@ -14,23 +14,23 @@ export async function checkPrecision(
   devices: string[],
   threads?: number,
 ): Promise<void> {
-  const { precision = 'fp32' } = recipe;
+  const { precision } = recipe;
   if (precision === 'fp32') return;
   const other = devices.find((device) => device !== 'cpu');
   if (other)
     throw new InputError(
       `--precision ${precision} is for the CPU, not ${other}; add --device cpu, or --precision fp32`,
     );
-  const hasWide = weightSpecs(recipe, true).some(
+  const hasWideLayer = weightSpecs(recipe, true).some(
     ({ shape: [outputs, inputs = 0, taps = 1, grid] }) => !grid && isWide(outputs, inputs, taps),
   );
-  if (!hasWide) warn('no layer of this model is wide enough for int8, so it trains in fp32');
+  if (!hasWideLayer) warn('no layer of this model is wide enough for int8, so it trains in fp32');
   reportInt8(await probeInt8(threads));
 }
 
 /** The teacher as `export --quantize` would write it. Another toolkit's network stays as it is. */
 export function teacherIn(precision: Recipe['precision'], model: ModelFile): ModelFile {
-  if ((precision ?? 'fp32') === 'fp32' || model.card.foreign) return model;
+  if (precision === 'fp32' || model.card.foreign) return model;
   return {
     ...model,
     bytes: encodeOnnx(quantized(decodeOnnx(model.bytes))),

@@ -1,4 +1,4 @@
-// Whether a request goes on with a run that exists, or needs a folder that is free.
+// Finds a request's run folder: that of a run to resume, or a free one.
 import fs from 'node:fs';
 import path from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
@@ -6,25 +6,29 @@ import { InputError } from '../../core/errors.js';
 import { note } from '../../core/log.js';
 import { activePlugins } from '../../host/plugins.js';
 import { isFolder, listFolder } from '../../host/files.js';
-import { isRun, listRuns, readRun, RUN_FILES, RUNS_FOLDER } from '../../store/run-folder.js';
-import { openSweep, readRecipe } from '../recipe/recipe-file.js';
-import { parseRecipe } from '../recipe/recipe.js';
-
 import {
-  differences,
-  type Request,
-  requestOf,
-  type StoredRequest,
-  type TrainOptions,
-} from './request.js';
+  isRun,
+  listRuns,
+  readRun,
+  RUN_FILES,
+  type RunDescription,
+  RUNS_FOLDER,
+} from '../../store/run-folder.js';
+import { differences } from '../recipe/differences.js';
+import { readRecipe, sweptFlags } from '../recipe/recipe-file.js';
+import { parseRecipe } from '../recipe/recipe.js';
+import { type Request, requestOf, type StoredRequest, type TrainOptions } from './request.js';
 
-/** `resumes` is the folder of the run to go on with. */
-export type Placed = Request & { resumes?: string };
+export interface PlacedRequest extends Request {
+  /** The run's folder, unless a new one is to be made. */
+  readonly folder?: string;
+  /** The description of the run in that folder, if it is resumed. */
+  readonly resumed?: RunDescription;
+}
 
 const NOTHING_TO_RESUME = 'there is no run to resume, so starting afresh';
 
-function storedRequest(folder: string): StoredRequest {
-  const { dataset, init, plugins, vad } = readRun(folder);
+function storedRequest(folder: string, { dataset, init, plugins }: RunDescription): StoredRequest {
   if (!dataset)
     throw new InputError(`${folder}: has no training state to resume; fine-tune it with --init`);
   if (plugins && activePlugins().length === 0)
@@ -32,16 +36,21 @@ function storedRequest(folder: string): StoredRequest {
       `${folder}: was trained with a plug-in's ${plugins.join(' and ')}; name its file with --plugin`,
     );
   const file = path.join(folder, RUN_FILES.recipe);
-  return { recipe: parseRecipe(readRecipe(file), file), dataset, init, plugins, vad };
+  return { recipe: parseRecipe(readRecipe(file), file), dataset, init, plugins };
 }
 
-/** What stands in the way of resuming. The data may have moved: its fingerprint is checked later. */
+/** A stored recipe may lack `vad`, and its run may predate speech detection. The description tells. */
+const withVadOf = <T extends StoredRequest>({ vad }: RunDescription, request: T): T => ({
+  ...request,
+  recipe: { ...request.recipe, vad: vad === true },
+});
+
+/** The settings that prevent resuming. The data may have moved, so its fingerprint is checked later. */
 function conflicts(stored: StoredRequest, asked: Request): string[] {
-  const comparable = ({ recipe, init, plugins, vad }: StoredRequest): object => ({
+  const comparable = ({ recipe, init, plugins }: StoredRequest): object => ({
     ...recipe,
     init,
     plugins,
-    vad: Boolean(vad),
     checkpointEvery: 0,
     steps: 0,
     epochs: 0,
@@ -49,42 +58,42 @@ function conflicts(stored: StoredRequest, asked: Request): string[] {
   return differences(comparable(stored), comparable(asked));
 }
 
-function findResumable(options: TrainOptions): Placed | undefined {
-  if (options.out !== undefined) {
-    if (!isRun(options.out)) return undefined;
-    const stored = storedRequest(options.out);
-    const asked = requestOf(options, stored);
-    const found = conflicts(stored, asked);
-    if (found.length === 0) return { ...asked, resumes: options.out };
-    throw new InputError(
-      `${options.out} was started with ${found.join('; ')}. Resume it as it was, or start another run with --init`,
-    );
-  }
+function resumeIn(folder: string, run: RunDescription, options: TrainOptions): PlacedRequest {
+  const stored = withVadOf(run, storedRequest(folder, run));
+  const asked = requestOf(options, stored);
+  const found = conflicts(stored, asked);
+  if (found.length === 0) return { ...asked, folder, resumed: run };
+  throw new InputError(
+    `${folder} was started with ${found.join('; ')}. Resume it as it was, or start another run with --init`,
+  );
+}
+
+function findResumable(options: TrainOptions): PlacedRequest | undefined {
+  const { out } = options;
+  if (out !== undefined) return isRun(out) ? resumeIn(out, readRun(out), options) : undefined;
   const runs = listRuns();
   if (options.dataset === undefined) {
     const unfinished = runs.find(({ run }) => !run.finishedAt);
-    return unfinished && findResumable({ ...options, out: unfinished.folder });
+    return unfinished && resumeIn(unfinished.folder, unfinished.run, options);
   }
   const asked = requestOf(options);
-  const same = runs.find(({ folder, run }) => {
-    if (!isDeepStrictEqual(run.plugins, asked.plugins)) return false;
-    const { recipe, dataset, init } = storedRequest(folder);
-    const stored = {
-      recipe: { ...recipe, checkpointEvery: asked.recipe.checkpointEvery },
-      dataset,
-      init,
-    };
-    return (
-      differences(stored, { recipe: asked.recipe, dataset: asked.dataset, init: asked.init })
-        .length === 0
-    );
+  const comparable = ({ recipe, dataset, init }: StoredRequest): object => ({
+    recipe: { ...recipe, checkpointEvery: 0 },
+    dataset,
+    init,
   });
-  if (!same) note(NOTHING_TO_RESUME);
-  return { ...asked, vad: same ? same.run.vad : asked.vad, resumes: same?.folder };
+  const same = runs.find(
+    ({ folder, run }) =>
+      isDeepStrictEqual(run.plugins, asked.plugins) &&
+      differences(comparable(storedRequest(folder, run)), comparable(asked)).length === 0,
+  );
+  if (same) return { ...withVadOf(same.run, asked), folder: same.folder, resumed: same.run };
+  note(NOTHING_TO_RESUME);
+  return asked;
 }
 
-export function placeRequest(options: TrainOptions): Placed {
-  const swept = options.recipe ? openSweep(options.recipe, options).map(({ flag }) => flag) : [];
+export function placeRequest(options: TrainOptions): PlacedRequest {
+  const swept = options.recipe ? sweptFlags(options.recipe, options).map(({ flag }) => flag) : [];
   if (swept.length > 0)
     throw new InputError(
       `the recipe sweeps ${swept.join(', ')}; give one value for each, or run it from: voxmetric experiments`,
@@ -92,7 +101,7 @@ export function placeRequest(options: TrainOptions): Placed {
   const resumed = options.resume ? findResumable(options) : undefined;
   if (resumed) return resumed;
   const { out } = options;
-  // A run killed as it began has left its recipe, and nothing that could be lost.
+  // A run that was killed as it started has left only its recipe, which may be overwritten.
   const isOccupied = (folder: string): boolean =>
     !isFolder(folder) ||
     Object.values(listFolder(folder))
@@ -100,11 +109,11 @@ export function placeRequest(options: TrainOptions): Placed {
       .some((name) => name !== RUN_FILES.lock && (!options.resume || name !== RUN_FILES.recipe));
   if (out !== undefined && fs.existsSync(out) && isOccupied(out)) {
     throw new InputError(
-      `${out}: ${isRun(out) ? 'already holds a run; add --resume to go on with it, or' : 'is not an empty folder;'} choose another --out`,
+      `${out}: ${isRun(out) ? 'already holds a run; add --resume to continue it, or' : 'is not an empty folder;'} choose another --out`,
     );
   }
   if (options.resume) note(NOTHING_TO_RESUME);
-  return requestOf(options);
+  return { ...requestOf(options), folder: out };
 }
 
 /** A folder name that tells runs apart at a glance. */

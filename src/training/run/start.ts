@@ -1,4 +1,4 @@
-// The weights that a run starts from. What is not among them is drawn from the seed.
+// The weights that a run starts from. Any others are initialised from the seed.
 import fs from 'node:fs';
 import path from 'node:path';
 import { InputError } from '../../core/errors.js';
@@ -15,7 +15,7 @@ import {
   type Weights,
 } from '../../models/weights.js';
 import { chooseModel } from '../../store/choose-model.js';
-import { isRun, readRun, RUN_FILES } from '../../store/run-folder.js';
+import { isRun, RUN_FILES, type RunDescription } from '../../store/run-folder.js';
 import { layoutOf } from '../step/layout.js';
 import type { Recipe } from '../recipe/recipe.js';
 import { withSoftplusHead } from './softplus-head.js';
@@ -26,17 +26,23 @@ interface Start {
   weights: Weights;
 }
 
-/** A file of the run that `init` names, whether by its folder or by its weights. It need not exist. */
-export function fileOfInit(init: string, name: string): string {
-  const location = chooseModel({ model: init });
-  return path.join(isFolder(location) ? location : path.dirname(location), name);
+/** The folder of the model that `init` names, by itself or by its weights. A resumed run may find it gone. */
+export function folderOfInit(init: string): string | undefined {
+  let location: string;
+  try {
+    location = chooseModel({ model: init });
+  } catch {
+    return undefined;
+  }
+  if (isFolder(location)) return location;
+  return fs.existsSync(location) ? path.dirname(location) : undefined;
 }
 
 export function readInit(init: string): StoredWeights {
   const location = chooseModel({ model: init });
   const file = isFolder(location) ? path.join(location, RUN_FILES.weights) : location;
-  const isOnnxAlone = !fs.existsSync(file) && fs.existsSync(path.join(location, RUN_FILES.model));
-  if (/\.onnx$/i.test(location) || isOnnxAlone) {
+  const hasOnlyOnnx = !fs.existsSync(file) && fs.existsSync(path.join(location, RUN_FILES.model));
+  if (/\.onnx$/i.test(location) || hasOnlyOnnx) {
     throw new InputError(
       `${location}: fine-tuning starts from a run folder or its ${RUN_FILES.weights}, not from an ONNX file`,
     );
@@ -49,14 +55,16 @@ export function readInit(init: string): StoredWeights {
 }
 
 export async function freshStart({
-  init,
   recipe,
+  init,
+  initModel,
 }: {
-  init?: string;
   recipe: Recipe;
+  init?: string;
+  initModel?: StoredWeights;
 }): Promise<Start> {
   if (init) {
-    const { weights, config } = readInit(init);
+    const { weights, config } = initModel ?? readInit(init);
     checkWeights(weightSpecs(config), weights, init);
     if (config.model.spoofHead && !recipe.deepfake)
       warn('there are no fakes to train on, so the new model will have no spoof head');
@@ -72,9 +80,9 @@ export async function freshStart({
   return { recipe: { ...recipe, frontend: { ...recipe.frontend, shape } }, weights };
 }
 
-/** A checkpoint leaves out what is frozen, which the run's file of weights has held since it began. */
-export function resumedStart(asked: Recipe, folder: string): Start {
-  const { shape } = readRun(folder).frontend;
+/** A checkpoint leaves out the frozen weights, so they are read from the run's weights file. */
+export function resumedStart(asked: Recipe, folder: string, run: RunDescription): Start {
+  const { shape } = run.frontend;
   const recipe = { ...asked, frontend: { ...asked.frontend, ...(shape && { shape }) } };
   const { frozen } = layoutOf(recipe, {});
   if (frozen.length === 0) return { recipe, weights: {} };

@@ -9,28 +9,29 @@ import type { WorkerSettings } from '../../corpus/loader/worker.js';
 import { initProcessGroup, type ProcessGroup } from '../distributed/process-group.js';
 import { makeNewFolder, writeAtomically } from '../../host/files.js';
 import { writeWeights } from '../../models/weights.js';
-import { readRun, RUN_FILES, type RunDescription, writeRun } from '../../store/run-folder.js';
+import { RUN_FILES, type RunDescription, writeRun } from '../../store/run-folder.js';
 import { lockRun } from '../../store/run-lock.js';
 import { Tracker } from '../../tracking/sync.js';
 import { systemLog } from '../../tracking/system.js';
 import { findSounds } from '../data/augmentation.js';
-import { type Checkpoint, firstCheckpoint } from './checkpoint.js';
+import { type Checkpoint, emptyRecord } from './checkpoint.js';
 import { prepareData } from '../data/training-data.js';
 import { BatchLoader } from '../data/batch-loader.js';
-import { equip, type Materials } from './equip.js';
+import { modelConfigOf } from '../recipe/recipe.js';
+import { createRankContext, type PreparedData } from './context.js';
 import { finishRun, type Outcome } from './finish.js';
-import { follow, type Order } from './follow.js';
 import { runSteps } from './loop.js';
 import { type Plan, planRun } from './plan.js';
 import type { TrainOptions } from './request.js';
 import { defaultFolder } from './resume.js';
+import { type RankMessage, runWorkerLoop } from './worker-loop.js';
 
 export interface TrainResult extends Outcome {
   /** The run's folder. */
   model: string;
   /** The share of this call's training time in which the engine waited for audio. */
   dataWait: number;
-  /** In a run over several processes, this one's number. Only the first writes anything. */
+  /** In a distributed run, this process's rank. Only rank 0 writes anything. */
   rank?: number;
 }
 
@@ -50,8 +51,8 @@ function checkResumable(
   note(`resuming ${folder} at step ${progress.step}`);
 }
 
-async function prepare(loader: Loader, plan: Plan): Promise<Materials> {
-  const { recipe, dataset, resumes, checkpoint } = plan;
+async function prepare(loader: Loader, plan: Plan): Promise<PreparedData> {
+  const { recipe, dataset, folder, checkpoint } = plan;
   const data = await prepareData(loader, plan);
   const batchLoader = new BatchLoader(
     loader,
@@ -59,8 +60,7 @@ async function prepare(loader: Loader, plan: Plan): Promise<Materials> {
     data,
     await findSounds(loader, recipe, dataset.skipBadFiles),
   );
-  if (resumes && checkpoint)
-    checkResumable(resumes, checkpoint, data.fingerprint, batchLoader.steps);
+  if (folder && checkpoint) checkResumable(folder, checkpoint, data.fingerprint, batchLoader.steps);
   const clips = batchLoader.clipsPerStep / recipe.batch.accumulation;
   if (plan.processGroup && clips < 2 * plan.processGroup.worldSize)
     throw new InputError(
@@ -72,20 +72,19 @@ async function prepare(loader: Loader, plan: Plan): Promise<Materials> {
 async function trainIn(
   folder: string,
   plan: Plan,
-  materials: Materials,
+  prepared: PreparedData,
   tracker: Tracker,
 ): Promise<TrainResult> {
-  const { data, batchLoader } = materials;
-  const { recipe, dataset, init, plugins, vad, resumes, devices, processGroup } = plan;
-  const startedAt = resumes === undefined ? new Date().toISOString() : readRun(resumes).startedAt;
+  const { data, batchLoader } = prepared;
+  const { recipe, dataset, init, plugins, resumed, devices, processGroup } = plan;
+  const config = modelConfigOf(recipe);
   const run: RunDescription = {
-    startedAt,
-    frontend: recipe.frontend,
-    model: recipe.model,
+    startedAt: resumed?.startedAt ?? new Date().toISOString(),
+    ...config,
     dataset,
     init,
     plugins,
-    vad,
+    vad: recipe.vad || undefined,
   };
   writeAtomically(path.join(folder, RUN_FILES.recipe), YAML.stringify(recipe));
   writeRun(folder, run);
@@ -99,21 +98,20 @@ async function trainIn(
     tracker.update(folder);
   };
 
-  const session = { ...equip(plan, materials), folder, onCheckpoint };
-  const { trainer, teacher, pooled, cache } = session;
+  const context = { ...createRankContext(plan, prepared), folder, onCheckpoint };
+  const { trainer, teacher, pooledCache, featureCache } = context;
   if (!plan.checkpoint && plan.hasFrozen) {
-    const config = { frontend: recipe.frontend, model: recipe.model };
     writeWeights(path.join(folder, RUN_FILES.weights), {
       config,
       weights: await trainer.weights(),
     });
   }
   try {
-    const checkpoint = plan.checkpoint ?? firstCheckpoint(data.fingerprint);
-    const dataWait = await runSteps(session, checkpoint).finally(() =>
+    const earlier = plan.checkpoint ?? emptyRecord(data.fingerprint);
+    const { dataWait, ...record } = await runSteps(context, earlier).finally(() =>
       Promise.all([trainer, teacher].map((each) => each?.release())),
     );
-    const outcome = await finishRun(session, checkpoint);
+    const outcome = await finishRun(context, record);
     const { steps, bestStep, validEer, startEer } = outcome;
     writeRun(folder, {
       ...run,
@@ -127,7 +125,7 @@ async function trainIn(
     writeRun(folder, { ...run, failure: messageOf(error) });
     throw error;
   } finally {
-    await (pooled ?? cache)?.release();
+    await (pooledCache ?? featureCache)?.release();
     await tracker.finish(folder);
   }
 }
@@ -136,25 +134,25 @@ const loaderSettings = ({ devices, threads = Infinity }: Plan): WorkerSettings =
   givesWay: devices.includes('cpu') && threads >= availableParallelism(),
 });
 
-const assist = (processGroup: ProcessGroup, plan: Plan): Promise<TrainResult> =>
+const trainAsWorker = (processGroup: ProcessGroup, plan: Plan): Promise<TrainResult> =>
   Loader.lend(async (loader) => {
-    const session = equip(plan, await prepare(loader, plan));
-    const { trainer, teacher, pooled, cache } = session;
-    return follow<TrainResult>(processGroup, session).finally(() =>
-      Promise.all([trainer, teacher, pooled, cache].map((each) => each?.release())),
+    const context = createRankContext(plan, await prepare(loader, plan));
+    const { trainer, teacher, pooledCache, featureCache } = context;
+    return runWorkerLoop<TrainResult>(processGroup, context).finally(() =>
+      Promise.all([trainer, teacher, pooledCache, featureCache].map((each) => each?.release())),
     );
   }, loaderSettings(plan));
 
-async function lead(plan: Plan): Promise<TrainResult> {
+async function trainAsMain(plan: Plan): Promise<TrainResult> {
   const tracker = new Tracker();
   let unlock = plan.folder === undefined ? undefined : await lockRun(plan.folder);
   try {
     return await Loader.lend(async (loader) => {
-      const materials = await prepare(loader, plan);
+      const prepared = await prepare(loader, plan);
       // A new folder is made only now, so that bad data leaves none behind.
       const folder = plan.folder ?? makeNewFolder(defaultFolder(plan));
       unlock ??= await lockRun(folder);
-      return trainIn(folder, plan, materials, tracker);
+      return trainIn(folder, plan, prepared, tracker);
     }, loaderSettings(plan));
   } finally {
     await unlock?.();
@@ -165,16 +163,16 @@ export async function train(options: TrainOptions): Promise<TrainResult> {
   const processGroup = initProcessGroup(
     JSON.stringify({ ...options, device: 0, devices: 0, threads: 0 }),
   );
-  if (!processGroup) return lead(await planRun(options));
+  if (!processGroup) return trainAsMain(await planRun(options));
   mute(processGroup.rank > 0);
   try {
     const plan = await planRun(options, processGroup);
-    // The first must not touch the run's folder before all have looked at it.
+    // A barrier: rank 0 must not write to the run folder before every rank has read it.
     await processGroup.broadcastObject();
     if (processGroup.rank > 0)
-      return { ...(await assist(processGroup, plan)), rank: processGroup.rank };
-    const result = await lead(plan);
-    await processGroup.broadcastObject<Order>({ result });
+      return { ...(await trainAsWorker(processGroup, plan)), rank: processGroup.rank };
+    const result = await trainAsMain(plan);
+    await processGroup.broadcastObject<RankMessage>({ result });
     return { ...result, rank: 0 };
   } finally {
     mute(false);

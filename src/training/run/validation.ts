@@ -1,4 +1,4 @@
-// How well some weights do on the run's validation trials, and whether those trials can tell.
+// The EER of some weights on the run's validation trials, and whether there are enough trials.
 import { percent } from '../../core/log.js';
 import { dot } from '../../core/vectors.js';
 import { clipKey } from '../../corpus/manifest.js';
@@ -10,33 +10,33 @@ import { validationEer, withInference } from './evaluate.js';
 import type { RunContext } from './context.js';
 
 /** With fewer, an EER of zero is common and a fitted threshold is worse than none. */
-const LEAST = { speakers: 6, targets: 40 };
+const MINIMUM = { speakers: 6, targets: 40 };
 
 export interface Validation {
-  /** What the best weights are chosen by. */
+  /** The best weights are those with the lowest. */
   validEer: number;
   /** With `validation.augment`, the two that it is the mean of. */
   parts?: { clean: number; augmented: number };
 }
 
 /** Why the trials are too few to measure a model or to fit thresholds, if they are. */
-export function whyTooFew({ trials, isHeldOut }: TrainingData): string | undefined {
+export function whyTooFewTrials({ trials, isHeldOut }: TrainingData): string | undefined {
   if (!isHeldOut) return 'no speakers are held out for validation';
   const targets = trials.filter(({ label }) => label === 'target');
   const speakers = new Set(targets.map(({ reference }) => reference.speaker)).size;
-  return speakers < LEAST.speakers || targets.length < LEAST.targets
-    ? `validation has ${speakers} speakers and ${targets.length} target trials, where ${LEAST.speakers} and ${LEAST.targets} are the least`
+  return speakers < MINIMUM.speakers || targets.length < MINIMUM.targets
+    ? `validation has ${speakers} speakers and ${targets.length} target trials, where ${MINIMUM.speakers} and ${MINIMUM.targets} are the minimum`
     : undefined;
 }
 
-/** How much better the starting weights must do to be kept. Chance alone must not undo a user's training. */
-export function benefitOfDoubt(data: TrainingData): number {
+/** How much lower the starting weights' EER must be for them to be kept, so that noise does not discard training. */
+export function eerTolerance(data: TrainingData): number {
   const targets = data.trials.filter(({ label }) => label === 'target').length;
   // The largest standard error that a rate over so many trials can have.
-  return whyTooFew(data) ? 0.5 / Math.sqrt(targets) : 0;
+  return whyTooFewTrials(data) ? 0.5 / Math.sqrt(targets) : 0;
 }
 
-/** Both sides of each trial go through the augmentation, each in its own way. */
+/** The two sides of each trial are augmented independently. */
 async function augmentedEer(
   session: RunningModel,
   { data, batchLoader }: RunContext,
@@ -64,7 +64,7 @@ async function augmentedEer(
 
 export const validate = (context: RunContext, stored: StoredWeights): Promise<Validation> =>
   withInference(stored, context, async (session) => {
-    const clean = await validationEer(session, context.data.trials, context.data.vad);
+    const clean = await validationEer(session, context.data.trials, context.recipe.vad);
     if (!context.recipe.validation.augment) return { validEer: clean };
     const augmented = await augmentedEer(session, context);
     return { validEer: (clean + augmented) / 2, parts: { clean, augmented } };

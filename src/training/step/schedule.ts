@@ -2,13 +2,7 @@
 import type { Recipe } from '../recipe/recipe.js';
 
 export function learningRateAt(
-  {
-    learningRate,
-    schedule,
-    warmup,
-    finalRate = learningRate / 100,
-    cycles = 1,
-  }: Recipe['optimizer'],
+  { learningRate, schedule, warmup, finalRate, cycles }: Recipe['optimizer'],
   step: number,
   steps: number,
 ): number {
@@ -16,7 +10,8 @@ export function learningRateAt(
   if (step <= warmupSteps) return (learningRate * step) / warmupSteps;
   if (schedule === 'constant') return learningRate;
   const progress = (step - 0.5 - warmupSteps) / (steps - warmupSteps);
-  if (schedule === 'exponential') return learningRate * (finalRate / learningRate) ** progress;
+  if (schedule === 'exponential')
+    return learningRate * (finalRate ? finalRate / learningRate : 0.01) ** progress;
   // Triangles, each half as high as the one before (Smith, 2017).
   const [cycle, phase] = [Math.floor(cycles * progress), (cycles * progress) % 1];
   if (schedule === 'cyclic') return (learningRate * (1 - Math.abs(2 * phase - 1))) / 2 ** cycle;

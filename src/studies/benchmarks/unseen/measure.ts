@@ -80,7 +80,7 @@ export async function evaluateRun(
   const isCached = readRecipe(path.join(folder, RUN_FILES.recipe)).batch?.cacheVersions;
   const pooled = isCached ? new PooledCache(stored, engine) : undefined;
   const embedWith = (weights: StoredWeights): Promise<Map<string, EmbeddedRecording>> =>
-    withInference(weights, { engine, pooled }, (model) =>
+    withInference(weights, { engine, pooledCache: pooled }, (model) =>
       embedClips(model, [...genuine, ...fakes], Infinity, vad),
     );
   const eerBy = (scored: ScoredTrial[], scoreOf?: (trial: ScoredTrial) => number): number =>
