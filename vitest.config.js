@@ -1,8 +1,13 @@
 import { defineConfig } from 'vitest/config';
 
-// These modes run the tests that need a real Slurm and MLflow, Python references or the npm registry,
-// and no others.
-const SUFFIXES = { services: 'service', conformance: 'conformance', package: 'package' };
+// The files that each mode runs. `npm test` has the mode `test`.
+const SUFFIXES = {
+  test: '{test,integration}',
+  unit: 'test',
+  services: 'service',
+  conformance: 'conformance',
+  package: 'package',
+};
 
 // Where CI has the real data it has all else too, so a skip there is a test that was lost.
 const noSkips = {
@@ -14,16 +19,20 @@ const noSkips = {
   },
 };
 
-export default defineConfig(({ mode }) => ({
-  test: {
-    include: [`test/**/*.${SUFFIXES[mode] ?? 'test'}.ts`],
-    globalSetup: 'test/support/setup.ts',
-    reporters: ['default', ...(process.env.VOXMETRIC_NO_SKIPS ? [noSkips] : [])],
-    // The Python references use ONNX Runtime too.
-    env: { ORT_DISABLE_TELEMETRY: '1' },
-    maxWorkers: '100%',
-    testTimeout: 600_000,
-    hookTimeout: 300_000,
-    silent: 'passed-only',
-  },
-}));
+export default defineConfig(({ mode }) => {
+  // Every process would parse these as it starts, and only the other modes reach a registry or a hub.
+  if (['test', 'unit'].includes(mode)) delete process.env.NODE_EXTRA_CA_CERTS;
+  return {
+    test: {
+      include: [`test/**/*.${SUFFIXES[mode]}.ts`],
+      globalSetup: 'test/support/setup.ts',
+      reporters: ['default', ...(process.env.VOXMETRIC_NO_SKIPS ? [noSkips] : [])],
+      // The Python references use ONNX Runtime too.
+      env: { ORT_DISABLE_TELEMETRY: '1' },
+      maxWorkers: '100%',
+      testTimeout: 600_000,
+      hookTimeout: 300_000,
+      silent: 'passed-only',
+    },
+  };
+});

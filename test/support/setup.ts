@@ -3,7 +3,7 @@ import os from 'node:os';
 import path from 'node:path';
 
 // Tests keep their files, and their audio cache, in one folder that is removed afterwards.
-export default function setup({ config }) {
+export default function setup() {
   const root = fs.mkdtempSync(path.join(os.tmpdir(), 'voxmetric-test-'));
   process.env.VOXMETRIC_TEST_ROOT = root;
   process.env.VOXMETRIC_CACHE = path.join(root, 'cache');
@@ -11,7 +11,5 @@ export default function setup({ config }) {
   process.env.no_proxy = `127.0.0.1,localhost,${process.env.no_proxy ?? process.env.NO_PROXY ?? ''}`;
   delete process.env.MLFLOW_TRACKING_URI;
   delete process.env.MLFLOW_EXPERIMENT_ID;
-  // Every process would parse these as it starts, and only the other modes reach a registry.
-  if (config.mode === 'test') delete process.env.NODE_EXTRA_CA_CERTS;
   return () => fs.rmSync(root, { recursive: true, force: true });
 }
