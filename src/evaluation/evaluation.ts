@@ -6,7 +6,7 @@ import { InputError } from '../core/errors.js';
 import { warn } from '../core/log.js';
 import { type DatasetOptions, readDataset, relocateDataset } from '../corpus/dataset.js';
 import { requireUsable } from '../corpus/checks/inspect.js';
-import { Loader } from '../corpus/loader/loader.js';
+import { withLoader } from '../corpus/loader/loader.js';
 import { type Clip, clipKey, leakingSpeakers, type Split } from '../corpus/manifest.js';
 import { limitManifest } from '../corpus/splits.js';
 import type { Limits } from '../store/dataset-ref.js';
@@ -209,7 +209,7 @@ async function embedTrials(
       ...Object.values(plan.clips ?? {}).flat(),
     ]),
   ];
-  const { seconds } = await Loader.lend((loader) =>
+  const { seconds } = await withLoader((loader) =>
     requireUsable(loader, clips, { skipBadFiles, vad }),
   );
   const session = await createModelSession(model, { ...options, device: options.device ?? 'auto' });

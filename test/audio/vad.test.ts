@@ -6,7 +6,7 @@ import { Random } from '../../src/core/random.js';
 import { concatenate, mean, peakOf, rms, scaled } from '../../src/core/vectors.js';
 import { renderCrops } from '../../src/corpus/loader/augment.js';
 import { inspectClips } from '../../src/corpus/checks/inspect.js';
-import { Loader } from '../../src/corpus/loader/loader.js';
+import { withLoader } from '../../src/corpus/loader/loader.js';
 import { openSpeech } from '../../src/corpus/loader/speech-cache.js';
 import { findSpeech } from '../../src/audio/vad/find.js';
 import { speechProbabilities } from '../../src/audio/vad/silero.js';
@@ -105,7 +105,7 @@ test('crops are drawn from speech', async () => {
 test('a clip without speech is a bad file, unless it is one in a hundred', async () => {
   const music = { path: fileWith(wavOf([OTHER_SOUNDS.music])) };
   const clips = range(100).map((i) => ({ path: file, endSeconds: 100 + i }));
-  await Loader.lend(async (loader) => {
+  await withLoader(async (loader) => {
     const inspect = (some, vad) =>
       withStderr(() => inspectClips(loader, [music, ...some], { vad }));
     expect((await inspect([], false)).result.bad).toEqual([]);

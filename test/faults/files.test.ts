@@ -7,7 +7,7 @@ import { promisify } from 'node:util';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { writeWav } from '../../src/host/audio/wav.js';
-import { entryFor, openAudio } from '../../src/corpus/loader/audio-cache.js';
+import { cacheEntryFor, openAudio } from '../../src/corpus/loader/audio-cache.js';
 import { fromCache } from '../../src/host/cache/cache-entry.js';
 import { writeAtomically } from '../../src/host/files.js';
 import { fileWith, tempFolder, tree, withStderr } from '../support/files.js';
@@ -68,7 +68,7 @@ const heard = async (file) => (await openAudio({ path: file })).read();
 test('an entry may be deleted while its clip is open', async () => {
   const file = source(200);
   const { read } = await openAudio({ path: file });
-  fs.rmSync(entryFor(file));
+  fs.rmSync(cacheEntryFor(file));
   expectClose(await read(100, 50), tone(200, 16_000).subarray(100, 150), 1e-4);
 });
 

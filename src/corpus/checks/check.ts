@@ -5,7 +5,7 @@ import { type DatasetOptions, locateDataset, readDataset } from '../dataset.js';
 import { type Duplicate, findDuplicates } from './duplicates.js';
 import { type BadFile, inspectClips } from './inspect.js';
 import { trialsInCorpus } from '../trials/listed-trials.js';
-import { Loader, prefetch } from '../loader/loader.js';
+import { withLoader, prefetch } from '../loader/loader.js';
 import {
   type Clip,
   clipKey,
@@ -81,7 +81,7 @@ async function measureShortcuts(
     classes.flatMap((group) => random.sample(group, Math.round(fraction * counts[i]))),
   );
   const examples: CueExample[] = [];
-  await Loader.lend(async (loader) => {
+  await withLoader(async (loader) => {
     const { seconds, bad: found } = await inspectClips(loader, clips);
     bad.push(...found);
     const usable = clips.filter((clip) => seconds.has(clipKey(clip)));
@@ -107,7 +107,7 @@ export async function inspectCorpus(
   const [genuine, undecoded] = [manifest.clips, manifest.fakes].map((kind) =>
     Object.values(kind).flat(),
   );
-  const { seconds, bad, narrowBand } = await Loader.lend((loader) =>
+  const { seconds, bad, narrowBand } = await withLoader((loader) =>
     inspectClips(loader, genuine, { undecoded }),
   );
   const badPaths = new Set(bad.map(({ path }) => path));

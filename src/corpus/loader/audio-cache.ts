@@ -14,21 +14,21 @@ import { cacheFolder } from '../../host/cache/cache-folder.js';
 import type { AudioSource } from '../manifest.js';
 import type { Readable } from '../../audio/vad/speech-only.js';
 
-// An entry is four float64 values (samples, sounding samples, `FLAGS`, the size of one step)
-// and then 16-bit samples. Its name covers the version, so a new layout just misses.
+// An entry is four float64 values (samples, sounding samples, `FLAGS`, the quantisation step)
+// and then 16-bit samples. Its name hashes the version, so a new layout is a cache miss.
 const CACHE_VERSION = 3;
 const HEADER_BYTES = 32;
 const FLAGS = { isNarrowBand: 1, isCutShort: 2, channelsDiffer: 4 };
 
 export interface CachedAudio extends Readable, Record<keyof typeof FLAGS, boolean> {
-  /** The start of the name of any entry that is made from this clip. */
+  /** The prefix of every cache entry derived from this clip. */
   key: string;
   /** How many samples are not silent. */
   sounding: () => Promise<number>;
 }
 
-/** Where a file's audio is kept. The name changes whenever the file does. */
-export function entryFor(file: string): string {
+/** The path of a file's cache entry. It changes whenever the file does. */
+export function cacheEntryFor(file: string): string {
   try {
     // Files written together share their times, so only the inode shows that two were swapped.
     const { size, mtimeMs, ctimeMs, ino } = fs.statSync(file);
@@ -42,7 +42,7 @@ export function entryFor(file: string): string {
 }
 
 function encode({ waveform, isCutShort, channelsDiffer }: Decoded): Uint8Array {
-  // The steps follow the peak, so that a quiet recording is kept as finely as a loud one.
+  // The step follows the peak, so that a quiet recording is quantised as finely as a loud one.
   const step = 2 ** Math.ceil(Math.log2(peakOf(waveform) || 1)) / 32768;
   const buffer = new ArrayBuffer(HEADER_BYTES + 2 * waveform.length);
   new Float64Array(buffer, 0, 4).set([
@@ -65,7 +65,7 @@ export async function openAudio({
   endSeconds = Infinity,
   channel,
 }: AudioSource): Promise<CachedAudio> {
-  const entry = entryFor(file) + (channel === undefined ? '' : `.channel${channel}`);
+  const entry = cacheEntryFor(file) + (channel === undefined ? '' : `.channel${channel}`);
   const bytesAt = (start: number, count: number): Promise<ArrayBuffer> =>
     fromCache(
       entry,

@@ -25,7 +25,7 @@ import type { AudioSource } from '../manifest.js';
 import type { Speech } from '../../audio/vad/find.js';
 import { speechOnly } from '../../audio/vad/speech-only.js';
 
-/** A file of the user's, or the number of a simulated sound. */
+/** A user's file, or the index of a simulated sound. */
 export type Sound = AudioSource | number;
 
 /** Everything that decides a crop, so that any worker makes the same one. */
@@ -52,19 +52,19 @@ export const SIMULATED_SOUNDS = 128;
 const SIMULATED_SAMPLES = 3 * SAMPLE_RATE;
 const MAX_ROOM_SAMPLES = SAMPLE_RATE / 2;
 
-const remembered = new Map<string, Float32Array>();
+const memoized = new Map<string, Float32Array>();
 
-async function remember(
+async function memoize(
   key: string,
   make: () => Float32Array | Promise<Float32Array>,
 ): Promise<Float32Array> {
-  const value = remembered.get(key) ?? (await make());
-  if (remembered.size < 4 * SIMULATED_SOUNDS) remembered.set(key, value);
+  const value = memoized.get(key) ?? (await make());
+  if (memoized.size < 4 * SIMULATED_SOUNDS) memoized.set(key, value);
   return value;
 }
 
-/** A random stretch. A clip that is too short is repeated, since padding would be learnt. */
-async function stretchOf(
+/** A random segment. A clip that is too short is repeated, since a model would learn padding. */
+async function randomSegment(
   source: AudioSource,
   count: number,
   random: Random,
@@ -83,7 +83,7 @@ async function reverberate(
   ranges?: RoomRanges,
 ): Promise<Float32Array> {
   const size = nextPowerOfTwo(signal.length + MAX_ROOM_SAMPLES);
-  const response = await remember(`room/${size}/${JSON.stringify([room, ranges])}`, async () => {
+  const response = await memoize(`room/${size}/${JSON.stringify([room, ranges])}`, async () => {
     const impulse =
       typeof room === 'number'
         ? simulatedRoom(new Random('room', room), ranges)
@@ -99,16 +99,20 @@ async function background(
   count: number,
   random: Random,
 ): Promise<Float32Array> {
-  if (typeof sound !== 'number') return stretchOf(sound, count, random);
+  if (typeof sound !== 'number') return randomSegment(sound, count, random);
   const simulate = kind === 'music' ? simulatedMusic : simulatedNoise;
-  const whole = await remember(`${kind}/${sound}`, () =>
+  const whole = await memoize(`${kind}/${sound}`, () =>
     simulate(new Random(kind, sound), SIMULATED_SAMPLES),
   );
   return looped(whole, random.below(whole.length), count);
 }
 
-/** All that happens to a crop after its codec. */
-async function record(crop: Float32Array, plan: CropPlan, random: Random): Promise<Float32Array> {
+/** Applies the augmentations that follow the codec. */
+async function applyChannel(
+  crop: Float32Array,
+  plan: CropPlan,
+  random: Random,
+): Promise<Float32Array> {
   if (plan.loudspeaker) crop = throughLoudspeaker(crop, plan.loudspeaker);
   if (plan.room !== undefined) crop = await reverberate(crop, plan.room, plan.roomRanges);
   if (plan.microphone) crop = throughMicrophone(crop, plan.microphone);
@@ -126,14 +130,15 @@ export async function renderCrops(plans: CropPlan[], samples: number): Promise<F
   const randoms = plans.map(({ seed }) => new Random('crop', seed));
   const crops: Float32Array[] = [];
   for (const [i, { source, speed, speech }] of plans.entries()) {
-    const stretch = await stretchOf(source, Math.ceil(samples * speed) + 1, randoms[i], speech);
-    crops.push(resample(stretch, Math.round(speed * 1000), 1000, 'quick').subarray(0, samples));
+    const segment = await randomSegment(source, Math.ceil(samples * speed) + 1, randoms[i], speech);
+    crops.push(resample(segment, Math.round(speed * 1000), 1000, 'quick').subarray(0, samples));
   }
   const coded = plans.flatMap(({ codec }, i) => (codec ? [{ i, codec, signal: crops[i] }] : []));
   if (coded.length > 0) {
     const results = await (await import('../../host/audio/codecs.js')).roundTrips(coded);
     coded.forEach(({ i }, n) => (crops[i] = results[n]));
   }
-  for (const [i, plan] of plans.entries()) crops[i] = await record(crops[i], plan, randoms[i]);
+  for (const [i, plan] of plans.entries())
+    crops[i] = await applyChannel(crops[i], plan, randoms[i]);
   return crops;
 }

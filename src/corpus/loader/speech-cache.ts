@@ -1,4 +1,4 @@
-// The speech of a clip in the cache, found once. For the main thread only, as the detector is.
+// Caches each clip's speech segments. Like the detector, it runs on the main thread only.
 import { vadModel } from '../../host/audio/vad-model.js';
 import { fromCache } from '../../host/cache/cache-entry.js';
 import { type CachedAudio, openAudio } from './audio-cache.js';
@@ -6,12 +6,12 @@ import type { AudioSource } from '../manifest.js';
 import { findSpeech, type Speech } from '../../audio/vad/find.js';
 import { speechOnly } from '../../audio/vad/speech-only.js';
 
-// An entry is `Speech` as JSON, beside the audio. Its name covers the version of the detection.
+// An entry is `Speech` as JSON, beside the audio. Its name includes the detector's version.
 const SPEECH_VERSION = 2;
 
 /**
  * With `vad`, reads only the clip's speech. If none is found, `speech` is absent and all of the clip
- * is read: `requireUsable` decides whether that may be.
+ * is read: `requireUsable` decides whether that is allowed.
  */
 export async function openSpeech(
   source: AudioSource,

@@ -1,9 +1,8 @@
 // The thread that decodes and augments audio while the engine computes. See loader.ts.
-import { getPriority, setPriority } from 'node:os';
-import { parentPort, workerData } from 'node:worker_threads';
+import { Piscina } from 'piscina';
 import { type SilenceMeasurement } from '../../audio/dsp/silence.js';
-import { InputError, messageOf } from '../../core/errors.js';
 import { concatenate } from '../../core/vectors.js';
+import { serializeError, serialQueue } from '../../host/rpc.js';
 import { type CropPlan, renderCrops } from './augment.js';
 import { openAudio } from './audio-cache.js';
 import type { DegradeJob } from '../generate/degrade/render.js';
@@ -46,45 +45,19 @@ const tasks = {
 
 export type Tasks = typeof tasks;
 
-export interface Reply {
-  id: number;
-  result?: unknown;
-  failure?: { message: string; isInputError: boolean };
+interface Request {
+  task: keyof Tasks;
+  input: unknown;
 }
-
-export interface WorkerSettings {
-  /**
-   * For an engine that has a thread on every core. Each of its operations waits for its slowest
-   * thread, so audio is best prepared in the gaps between them.
-   */
-  givesWay?: boolean;
-}
-
-const [NICER_BY, NICEST] = [10, 19];
-
-// Elsewhere a priority is the whole process's.
-if ((workerData as WorkerSettings | null)?.givesWay && process.platform === 'linux')
-  try {
-    setPriority(Math.min(getPriority() + NICER_BY, NICEST));
-  } catch {
-    // Some sandboxes forbid it, which costs only time.
-  }
 
 // One at a time, so that only one decoded file is in memory.
-let queue = Promise.resolve();
+const enqueue = serialQueue();
 
-parentPort?.on(
-  'message',
-  ({ id, task, input }: { id: number; task: keyof Tasks; input: never }) => {
-    queue = queue.then(async () => {
-      try {
-        const result = await tasks[task](input);
-        const moved = result instanceof Float32Array ? [result.buffer as ArrayBuffer] : [];
-        parentPort?.postMessage({ id, result } satisfies Reply, moved);
-      } catch (error) {
-        const failure = { message: messageOf(error), isInputError: error instanceof InputError };
-        parentPort?.postMessage({ id, failure } satisfies Reply);
-      }
-    });
-  },
-);
+export default async function run({ task, input }: Request): Promise<unknown> {
+  try {
+    const result = await enqueue<unknown>(() => tasks[task](input as never));
+    return result instanceof Float32Array ? Piscina.move(result as never) : result;
+  } catch (error) {
+    throw serializeError(error);
+  }
+}

@@ -5,7 +5,7 @@ import { openAudio } from '../../corpus/loader/audio-cache.js';
 import { type DatasetOptions, readDataset, relocateDataset } from '../../corpus/dataset.js';
 import type { DatasetRef, Limits } from '../../store/dataset-ref.js';
 import { requireUsable } from '../../corpus/checks/inspect.js';
-import { Loader } from '../../corpus/loader/loader.js';
+import { withLoader } from '../../corpus/loader/loader.js';
 import { type Clip, clipKey, type Split } from '../../corpus/manifest.js';
 import { limitManifest } from '../../corpus/splits.js';
 import type { Trial } from '../../corpus/trials/trial-list.js';
@@ -70,7 +70,7 @@ export async function usableClips(
   clips: Clip[],
   { skipBadFiles, vad }: DataOptions,
 ): Promise<Clip[]> {
-  const { seconds } = await Loader.lend((loader) =>
+  const { seconds } = await withLoader((loader) =>
     requireUsable(loader, clips, { skipBadFiles, vad }),
   );
   return clips.filter((clip) => seconds.has(clipKey(clip)));

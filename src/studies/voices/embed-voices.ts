@@ -8,7 +8,7 @@ import { abridged } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
 import { progressBar, warn } from '../../core/log.js';
 import { meanDirection } from '../../core/vectors.js';
-import { entryFor } from '../../corpus/loader/audio-cache.js';
+import { cacheEntryFor } from '../../corpus/loader/audio-cache.js';
 import { nodeAudio } from '../../node/audio-platform.js';
 import type { EngineOptions } from '../../runtime/session.js';
 import { fromCache } from '../../host/cache/cache-entry.js';
@@ -54,7 +54,7 @@ type Compute = (waveform: Float32Array, file: string) => Promise<NodeJS.ArrayBuf
  * only on a cache miss.
  */
 function cacheFor(file: string): (key: string, compute: Compute) => Promise<ArrayBuffer> {
-  const name = path.basename(entryFor(file));
+  const name = path.basename(cacheEntryFor(file));
   let waveform: Promise<Float32Array> | undefined;
   return (key, compute) =>
     fromCache(

@@ -157,7 +157,7 @@ export class BatchLoader {
     first: number,
     { pairs, method }: Mined = {},
     { featureCache, pooledCache, teacher, processGroup }: Sources = {},
-  ): AsyncGenerator<Batch[]> {
+  ): AsyncIterable<Batch[]> {
     const { recipe, steps, stepsPerEpoch } = this;
     const { accumulation } = recipe.batch;
     const pool = pairs ? this.miningPool(first) : [];

@@ -4,7 +4,7 @@ import path from 'node:path';
 import { SAMPLE_RATE } from '../../audio/limits.js';
 import { resample } from '../../audio/dsp/resample.js';
 import { type NdArray, rowsOf } from '../../core/vectors.js';
-import { entryFor } from '../../corpus/loader/audio-cache.js';
+import { cacheEntryFor } from '../../corpus/loader/audio-cache.js';
 import { clipKey } from '../../corpus/manifest.js';
 import { openSpeech } from '../../corpus/loader/speech-cache.js';
 import { centreCrop } from '../../audio/vad/speech-only.js';
@@ -34,7 +34,7 @@ export const middleCrop = (
   { clip, speed }: Example,
   { seconds, vad }: MiddleCropOptions,
 ): Crop => ({
-  key: [entryFor(clip.path), clipKey(clip), speed, ...(vad ? ['speech'] : [])].join('\n'),
+  key: [cacheEntryFor(clip.path), clipKey(clip), speed, ...(vad ? ['speech'] : [])].join('\n'),
   render: async () => {
     const audio = await openSpeech(clip, vad);
     const middle = await centreCrop(

@@ -3,7 +3,7 @@ import { inclusiveRange } from '../../core/collections.js';
 import { Random } from '../../core/random.js';
 import { type NdArray, rowsOf } from '../../core/vectors.js';
 import type { CropPlan } from '../../corpus/loader/augment.js';
-import { entryFor } from '../../corpus/loader/audio-cache.js';
+import { cacheEntryFor } from '../../corpus/loader/audio-cache.js';
 import { type Loader, prefetch } from '../../corpus/loader/loader.js';
 import { type Clip, clipKey, utteranceOf } from '../../corpus/manifest.js';
 import { openSpeech } from '../../corpus/loader/speech-cache.js';
@@ -61,7 +61,7 @@ export class Crops {
     const [{ vad }, maxSamples] = [this.recipe, cropSamples(this.recipe)];
     return {
       key: JSON.stringify([
-        entryFor(clip.path),
+        cacheEntryFor(clip.path),
         clipKey(clip),
         vad,
         maxSamples,

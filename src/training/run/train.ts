@@ -1,11 +1,9 @@
 // A whole training run, from options to a folder with an exported model.
-import { availableParallelism } from 'node:os';
 import path from 'node:path';
 import YAML from 'yaml';
 import { InputError, messageOf } from '../../core/errors.js';
 import { mute, note } from '../../core/log.js';
-import { Loader } from '../../corpus/loader/loader.js';
-import type { WorkerSettings } from '../../corpus/loader/worker.js';
+import { type Loader, withLoader } from '../../corpus/loader/loader.js';
 import { initProcessGroup, type ProcessGroup } from '../distributed/process-group.js';
 import { makeNewFolder, writeAtomically } from '../../host/files.js';
 import { writeWeights } from '../../models/weights.js';
@@ -130,30 +128,26 @@ async function trainIn(
   }
 }
 
-const loaderSettings = ({ devices, threads = Infinity }: Plan): WorkerSettings => ({
-  givesWay: devices.includes('cpu') && threads >= availableParallelism(),
-});
-
 const trainAsWorker = (processGroup: ProcessGroup, plan: Plan): Promise<TrainResult> =>
-  Loader.lend(async (loader) => {
+  withLoader(async (loader) => {
     const context = createRankContext(plan, await prepare(loader, plan));
     const { trainer, teacher, pooledCache, featureCache } = context;
     return runWorkerLoop<TrainResult>(processGroup, context).finally(() =>
       Promise.all([trainer, teacher, pooledCache, featureCache].map((each) => each?.release())),
     );
-  }, loaderSettings(plan));
+  });
 
 async function trainAsMain(plan: Plan): Promise<TrainResult> {
   const tracker = new Tracker();
   let unlock = plan.folder === undefined ? undefined : await lockRun(plan.folder);
   try {
-    return await Loader.lend(async (loader) => {
+    return await withLoader(async (loader) => {
       const prepared = await prepare(loader, plan);
       // A new folder is made only now, so that bad data leaves none behind.
       const folder = plan.folder ?? makeNewFolder(defaultFolder(plan));
       unlock ??= await lockRun(folder);
       return trainIn(folder, plan, prepared, tracker);
-    }, loaderSettings(plan));
+    });
   } finally {
     await unlock?.();
   }

@@ -8,7 +8,7 @@ import { InputError } from '../../../core/errors.js';
 import { note, progressBar } from '../../../core/log.js';
 import { Random } from '../../../core/random.js';
 import { writeCsv } from '../../../formats/text/csv.js';
-import { Loader, prefetch } from '../../loader/loader.js';
+import { type Loader, withLoader, prefetch } from '../../loader/loader.js';
 import { type Clip, clipKey, speakersOf } from '../../manifest.js';
 import { claimFolder, type Locate, locator, writeLists } from './layout.js';
 import { type Protocol, PROTOCOL_NAMES, PROTOCOLS, selectProtocols } from './protocols.js';
@@ -107,7 +107,7 @@ export async function degradeCorpus(options: DegradeOptions): Promise<DegradeRes
   if (maxSeconds !== undefined && !(maxSeconds >= 1))
     throw new InputError('--max-seconds must be 1 or more');
   const root = path.resolve(options.out);
-  return Loader.lend(async (loader) => {
+  return withLoader(async (loader) => {
     const sources = await readSources(loader, options);
     const { trials } = sources;
     const clips = [...sources.clips.keys()];

@@ -12,7 +12,7 @@ import { splitWords } from '../../../formats/text/words.js';
 import { type DatasetOptions, locateDataset, readDataset } from '../../dataset.js';
 import { requireUsable } from '../../checks/inspect.js';
 import { trialsInCorpus } from '../../trials/listed-trials.js';
-import { Loader, prefetch } from '../../loader/loader.js';
+import { withLoader, prefetch } from '../../loader/loader.js';
 import { type Clip, clipKey, type Manifest, type Split, SPLITS } from '../../manifest.js';
 import { limitManifest } from '../../splits.js';
 import type { Limits } from '../../../store/dataset-ref.js';
@@ -175,7 +175,7 @@ export async function spoofCorpus(options: SpoofOptions): Promise<SpoofResult> {
   const corpus = path.resolve(options.out);
   const source = readDataset(locateDataset(options));
   const limited = limitManifest(source, options.limits ?? {}).clips;
-  return Loader.lend(async (loader) => {
+  return withLoader(async (loader) => {
     const { seconds } = await requireUsable(loader, Object.values(limited).flat(), options);
     const clips = mapValues(limited, (splitClips) =>
       splitClips.filter((clip) => seconds.has(clipKey(clip))),

@@ -7,7 +7,7 @@ import { note } from '../../../core/log.js';
 import { mean } from '../../../core/vectors.js';
 import { locateDataset, readDataset } from '../../../corpus/dataset.js';
 import { requireUsable } from '../../../corpus/checks/inspect.js';
-import { Loader } from '../../../corpus/loader/loader.js';
+import { withLoader } from '../../../corpus/loader/loader.js';
 import { type Clip, clipKey } from '../../../corpus/manifest.js';
 import type { EngineOptions } from '../../../runtime/session.js';
 import type { MapOptions } from '../../explain/maps.js';
@@ -83,7 +83,7 @@ async function usableRuns(
   const sources = plans.flatMap(({ clips }) =>
     clips.flatMap((clip) => [clip, anonymizedSource(clip)]),
   );
-  const { seconds } = await Loader.lend((pool) =>
+  const { seconds } = await withLoader((pool) =>
     requireUsable(pool, sources, { skipBadFiles, vad }),
   );
   const isUsable = (clip: Clip): boolean =>

@@ -8,7 +8,7 @@ import { concatenate } from '../../../core/vectors.js';
 import { openAudio } from '../../../corpus/loader/audio-cache.js';
 import { requireUsable } from '../../../corpus/checks/inspect.js';
 import { trialsFromFile } from '../../../corpus/trials/listed-trials.js';
-import { Loader } from '../../../corpus/loader/loader.js';
+import { withLoader } from '../../../corpus/loader/loader.js';
 import { audioFilesIn, type Clip, clipKey } from '../../../corpus/manifest.js';
 import { findSpeech } from '../../../audio/vad/find.js';
 import type { Trial } from '../../../corpus/trials/trial-list.js';
@@ -186,7 +186,7 @@ export async function benchmarkRecordings(options: RecordingsOptions): Promise<R
   if (!hasTask(trials, 'speaker'))
     throw new InputError(`${list}: needs both targets and non-targets`);
   const clips = [...new Map(Array.from(clipsIn(trials), (clip) => [clipKey(clip), clip])).values()];
-  await Loader.lend((loader) => requireUsable(loader, clips, { vad: true }));
+  await withLoader((loader) => requireUsable(loader, clips, { vad: true }));
   const noises = noise === undefined ? undefined : await refusedAmong(noise);
   const file = await readModel(options);
   warnIfUnfitted(file);

@@ -2,7 +2,7 @@
 import path from 'node:path';
 import { readDataset } from '../../../corpus/dataset.js';
 import { requireUsable } from '../../../corpus/checks/inspect.js';
-import { Loader } from '../../../corpus/loader/loader.js';
+import { withLoader } from '../../../corpus/loader/loader.js';
 import { type Clip, clipKey } from '../../../corpus/manifest.js';
 import { chooseDevice } from '../../../host/engine/devices.js';
 import type { EngineOptions } from '../../../runtime/session.js';
@@ -58,7 +58,7 @@ export async function evaluateRun(
   } = run as RunDescription & Required<Pick<RunDescription, 'dataset'>>;
   const head = card.spoof as SpoofDecision;
   const whole = readDataset(dataset);
-  const { seconds } = await Loader.lend((loader) =>
+  const { seconds } = await withLoader((loader) =>
     requireUsable(loader, whole.clips.test.concat(whole.fakes.test), { ...dataset, vad }),
   );
   const [genuine, fakes] = [whole.clips, whole.fakes].map(({ test }) =>
