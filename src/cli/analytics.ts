@@ -10,11 +10,11 @@ import {
   addCommand,
   addDataFlags,
   addModelFlags,
-  count,
+  positiveInt,
   limitsOf,
   number,
   print,
-  whole,
+  nonNegativeInt,
 } from './flags.js';
 import { addSpeechFlags, warningLines } from './speech-flags.js';
 
@@ -67,7 +67,7 @@ const describeDetection = (result: DetectionResult): string =>
   [
     `${result.split}, fakes with no reference (${result.genuine} genuine clips, ${result.fakes} fakes)`,
     `EER ${percent(result.eer)}, minDCF ${result.minDcf.toFixed(4)}, actual DCF ${result.actDcf.toFixed(4)}, Cllr ${result.cllr.toFixed(4)}`,
-    `detect lets ${percent(result.far)} of the fakes pass, and calls ${percent(result.frr)} of the genuine clips fakes`,
+    `at the threshold of detect: FAR ${percent(result.far)} (fakes accepted), FRR ${percent(result.frr)} (genuine clips rejected)`,
   ].join('\n  ');
 
 const describeComparison = ({ split, task, systems }: Comparison): string =>
@@ -116,16 +116,16 @@ export function addAnalytics(program: Command): void {
     .option('--score-column <name>', 'the column that holds the scores')
     .option(
       '--compare <models...>',
-      'set these beside the model on the same trials; with --scores or --embeddings, more such files',
+      'compare these with the model on the same trials; with --scores or --embeddings, more such files',
     )
     .option('--as-norm', "normalise scores against the model's cohort")
-    .option('--p-target <prior>', 'the prior of minDCF (default: 0.01)', number)
+    .option('--p-target <prior>', 'the target prior of minDCF (default: 0.01)', number)
     .option(
       '--max-length <samples>',
       'use only the middle of each clip (default: 0, all of it)',
-      whole,
+      nonNegativeInt,
     )
-    .option('--batch-size <n>', 'no effect: each clip is embedded alone', count)
+    .option('--batch-size <n>', 'no effect: each clip is embedded alone', positiveInt)
     .option('--skip-bad-files', 'leave out unusable audio instead of stopping')
     .option('--out <dir>', 'where analytics.csv and reports/ go (default: here)');
   addDataFlags(addModelFlags(addSpeechFlags(command))).action(async (flags: Flags) => {

@@ -11,19 +11,19 @@ import {
   addDataFlags,
   addEngineFlags,
   addModelFlags,
-  amount,
-  count,
+  nonNegativeNumber,
+  positiveInt,
   limitsOf,
   list,
   print,
   required,
-  whole,
+  nonNegativeInt,
 } from './flags.js';
 import { addSpeechFlags } from './speech-flags.js';
 
 type Flags<Options> = Partial<Options> & { json?: boolean };
 
-const SHOWN = 5;
+const MAX_SHOWN = 5;
 
 const choice = (flags: string, help: string, choices: string[]): Option =>
   new Option(flags, help).choices(choices);
@@ -36,7 +36,7 @@ const addCorpusFlags = (command: Command): Command =>
 
 const addFittedFlags = (command: Command): Command =>
   addEngineFlags(command)
-    .option('--attributes <dir>', 'what attributes fit wrote (default: the newest here)')
+    .option('--attributes <dir>', 'the output folder of attributes fit (default: the newest here)')
     .option('--model <path>', 'the model that they were fitted on, if it has moved')
     .option('--dataset <name>', 'a data set, by name or path (default: that of the fit)');
 
@@ -44,33 +44,58 @@ const addParameterFlags = (command: Command): Command =>
   command
     .option('--vectors <file>', "the authors' BAvectors.txt, instead of a model and audio")
     .option('--typicality <file>', 'with --vectors: their typ.txt, instead of estimates')
-    .option('--dropout <file>', 'and their dout.txt')
-    .option('--drop-in <c>', 'the drop-in (default: tuned by fit, else 0.12)', amount)
-    .option('--min-typicality <t>', 'rarer attributes are left out (default: 0.02)', amount);
+    .option('--dropout <file>', 'with --vectors: their dout.txt')
+    .option('--drop-in <c>', 'drop-in factor (default: tuned by fit, else 0.12)', nonNegativeNumber)
+    .option(
+      '--min-typicality <t>',
+      'rarer attributes are left out (default: 0.02)',
+      nonNegativeNumber,
+    );
 
 const describeRates = (result: ScorerResult): string =>
   `  ${result.formula}, ${result.scoring} (${result.attributes} attributes, drop-in ${result.dropIn}): EER ${percent(result.eer)}, Cllr ${result.cllr.toFixed(3)}, minimum ${result.minCllr.toFixed(3)}`;
 
 function addFit(parent: Command): void {
-  const command = addCommand(parent, 'fit', 'find attributes, estimate and calibrate their ratios')
+  const command = addCommand(
+    parent,
+    'fit',
+    'extract binary attributes, and estimate and calibrate their likelihood ratios',
+  )
     .addOption(
-      choice('--source <kind>', 'of the attributes (default: softplus if the model has it)', [
-        'softplus',
-        'autoencoder',
-      ]),
+      choice(
+        '--source <kind>',
+        'source of the attributes (default: softplus if the model has it)',
+        ['softplus', 'autoencoder'],
+      ),
     )
-    .option('--threshold <level>', 'softplus: where an output turns on (default: tuned)', amount)
-    .option('--size <n>', 'autoencoder: its attributes (default: 512)', count)
-    .option('--steps <n>', 'autoencoder: its training steps (default: 100)', count)
-    .option('--learning-rate <rate>', 'autoencoder: that of Adam (default: 0.0001)', amount)
+    .option(
+      '--threshold <level>',
+      'softplus: activation threshold (default: tuned)',
+      nonNegativeNumber,
+    )
+    .option('--size <n>', 'autoencoder: number of attributes (default: 512)', positiveInt)
+    .option('--steps <n>', 'autoencoder: training steps (default: 100)', positiveInt)
+    .option(
+      '--learning-rate <rate>',
+      'autoencoder: Adam learning rate (default: 0.0001)',
+      nonNegativeNumber,
+    )
     .option(
       '--sparsity <weight>',
-      'autoencoder: the weight of that loss (default: 0.00001)',
-      amount,
+      'autoencoder: weight of the sparsity loss (default: 0.00001)',
+      nonNegativeNumber,
     )
     .option('--valid-vectors <file>', 'vectors to calibrate on (default: a fifth of the speakers)')
-    .option('--fusion-cost <c>', 'a lower one fuses fewer attributes (default: tuned)', amount)
-    .option('--seed <n>', 'decides the training, and who is held out (default: 0)', whole)
+    .option(
+      '--fusion-cost <c>',
+      'inverse regularisation strength; a lower value fuses fewer attributes (default: tuned)',
+      nonNegativeNumber,
+    )
+    .option(
+      '--seed <n>',
+      'random seed for training and the held-out speakers (default: 0)',
+      nonNegativeInt,
+    )
     .option('--out <dir>', 'where the attributes go (default: a new folder "attributes")');
   addCorpusFlags(addModelFlags(addParameterFlags(command))).action(
     async (flags: Flags<FitOptions>) => {
@@ -78,7 +103,7 @@ function addFit(parent: Command): void {
       const result = await fitAttributes({ ...flags, limits: limitsOf(flags) });
       const { source, kept, attributes, speakers, onShare, validation, folder } = result;
       const lines = [
-        `${source}: ${kept} of ${attributes} attributes are typical enough among ${speakers} speakers; an utterance has ${percent(onShare)}`,
+        `${source}: ${kept} of ${attributes} attributes are typical enough among ${speakers} speakers; ${percent(onShare)} are active in an average utterance`,
         'on the validation trials, which they were tuned on:',
         ...validation.map(describeRates),
         `Attributes: ${folder}`,
@@ -105,7 +130,7 @@ function describePair({
   folder,
 }: Comparison): string {
   const shown = [1, -1].flatMap((sign) =>
-    contributions.filter(({ contribution }) => sign * contribution > 0).slice(0, SHOWN),
+    contributions.filter(({ contribution }) => sign * contribution > 0).slice(0, MAX_SHOWN),
   );
   const rest = contributions.filter((each) => !shown.includes(each));
   return [
@@ -132,9 +157,23 @@ function addScore(parent: Command): void {
     .option('--trials <file>', "score this trial list instead of a data set's test split")
     .option('--audio-root <dir>', "where the list's paths start (default: its own folder)")
     .option('--targets <file>', "with --vectors: the authors' list of target pairs")
-    .option('--nontargets <file>', 'and of non-target pairs (default: both are drawn)')
-    .addOption(choice('--formula <name>', '(default: the better in validation)', ['dna', 'speech']))
-    .addOption(choice('--scoring <kind>', '(default: calibrated)', ['raw', 'calibrated', 'fused']))
+    .option(
+      '--nontargets <file>',
+      'their list of non-target pairs (default: both lists are sampled)',
+    )
+    .addOption(
+      choice('--formula <name>', 'likelihood-ratio formula (default: the better in validation)', [
+        'dna',
+        'speech',
+      ]),
+    )
+    .addOption(
+      choice('--scoring <kind>', 'kind of score (default: calibrated)', [
+        'raw',
+        'calibrated',
+        'fused',
+      ]),
+    )
     .option('--out <dir>', 'where the results go (default: a new folder "attribute-scores")');
   addCorpusFlags(addFittedFlags(addParameterFlags(command))).action(
     async (flags: Flags<ScoreOptions & CompareOptions>) => {
@@ -167,17 +206,17 @@ function describeDescription({ profiles = [], timelines = [], folder }: Descript
       `${attribute} (${utterances} utterances)`,
       `  stepwise LDA: ${
         lda
-          .slice(0, SHOWN)
+          .slice(0, MAX_SHOWN)
           .map(({ descriptor, lambda }) => `${descriptor} (lambda ${lambda.toFixed(2)})`)
           .join(', ') || 'nothing is significant'
       }`,
-      `  tree of depth ${tree.depth}: ${percent(tree.crossValidation)} right in cross-validation${tree.test === undefined ? '' : `, ${percent(tree.test)} on the test split`} (chance is 50%)`,
+      `  tree of depth ${tree.depth}: ${percent(tree.crossValidation)} accuracy in cross-validation${tree.test === undefined ? '' : `, ${percent(tree.test)} on the test split`} (chance is 50%)`,
       `  TreeSHAP: ${descriptors
-        .slice(0, SHOWN)
+        .slice(0, MAX_SHOWN)
         .map(({ descriptor, isHigherWhenOn }) => `${isHigherWhenOn ? 'high' : 'low'} ${descriptor}`)
         .join(', ')}`,
       `  families: ${families
-        .slice(0, SHOWN)
+        .slice(0, MAX_SHOWN)
         .map(({ family, share }) => `${family} ${percent(share)}`)
         .join(', ')}`,
     ]),
@@ -195,12 +234,20 @@ function describeDescription({ profiles = [], timelines = [], folder }: Descript
 }
 
 function addDescribe(parent: Command): void {
-  const command = addCommand(parent, 'describe', 'say what an attribute is, or where it fires')
+  const command = addCommand(
+    parent,
+    'describe',
+    'describe an attribute acoustically, or show where it fires',
+  )
     .option('--attribute <names...>', 'such as BA12, or all (default: the three strongest)', list)
     .option('--descriptors <file>', "openSMILE's eGeMAPS table, instead of our own descriptors")
-    .option('--max-clips <n>', 'from the training and the test split each (default: 600)', count)
+    .option(
+      '--max-clips <n>',
+      'clips to use from each of the training and test splits (default: 600)',
+      positiveInt,
+    )
     .option('--audio <file>', 'show where they fire in this recording, instead')
-    .option('--textgrid <file>', 'its phones, for a sum by phone class')
+    .option('--textgrid <file>', 'its phone alignment, to sum contributions by phone class')
     .option('--out <dir>', 'where the results go (default: a new folder "attribute-descriptions")');
   addCorpusFlags(addFittedFlags(command)).action(async (flags: Flags<DescribeOptions>) => {
     const { describeAttributes } = await import('../studies/attributes/describe/describe.js');

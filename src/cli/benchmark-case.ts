@@ -28,9 +28,9 @@ export function addCase(parent: Command): void {
     'measure how codecs, microphones, noise, rooms and playback raise the EER',
   )
     .requiredOption('--dir <dir>', 'the CASE benchmark, or a folder made by corpus degrade')
-    .option('--out <dir>', 'for the result, report and scores (default: a new reports/case)')
+    .option('--out <dir>', 'folder for the result, report and scores (default: a new reports/case)')
     .option('--protocols <names...>', 'protocols or categories (default: all found)', list)
-    .option('--name <text>', 'what to call the model')
+    .option('--name <text>', "the model's name in the report")
     .option('--compare <files...>', "other models' result files, to show in the report")
     .option('--skip-bad-files', 'leave out unusable audio instead of stopping');
   addModelFlags(addSpeechFlags(command)).action(async (flags: CaseOptions & { json?: boolean }) => {

@@ -21,10 +21,10 @@ function describe({ rows, falseAlarms, found, noises, inferSeconds }: Recordings
   return [
     ...formatTable([header, ...body], { align: ['left', 'right'] }),
     `False alarms: ${rates(falseAlarms)}`,
-    `Found: ${rates(found)}`,
+    `Detected: ${rates(found)}`,
     noises && `Noises refused: ${noises.refused} of ${noises.of}`,
     inferSeconds &&
-      `A whole infer: ${inferSeconds.usual.toFixed(2)} s, and ${inferSeconds.withoutVad.toFixed(2)} s with --no-vad`,
+      `Wall time of infer: ${inferSeconds.usual.toFixed(2)} s, and ${inferSeconds.withoutVad.toFixed(2)} s with --no-vad`,
   ]
     .filter(Boolean)
     .join('\n');
@@ -39,7 +39,7 @@ export function addRecordings(parent: Command): void {
     .requiredOption('--trials <file>', 'a trial list of clean speech')
     .option('--audio-root <dir>', "where the list's paths start (default: its own folder)")
     .option('--noise <dir>', 'sounds without speech, which should be refused')
-    .option('--no-timing', 'do not time a whole infer');
+    .option('--no-timing', 'do not time the infer command');
   addModelFlags(command).action(async (flags: RecordingsOptions & { json?: boolean }) => {
     const { benchmarkRecordings } = await import('../studies/benchmarks/recordings/run.js');
     const result = await benchmarkRecordings(flags);

@@ -25,7 +25,7 @@ function describe({ folds, means, skipped, results }: UnseenResult): string {
     ),
     ...(skipped.length > 0
       ? [
-          `Not measured, for want of fakes to train or test on: ${skipped.map(({ name }) => name).join(', ')}`,
+          `Not measured, as there are no fakes to train or test on: ${skipped.map(({ name }) => name).join(', ')}`,
         ]
       : []),
     `Results: ${results}`,
@@ -47,11 +47,11 @@ export function addUnseen(parent: Command): void {
     )
     .option(
       '--corpus-column <name>',
-      "names a clip's corpus (default: corpus, or else the speaker's id up to a dash)",
+      "the column that holds a clip's corpus (default: corpus, or else the speaker's id up to a dash)",
     )
     .option(
       '--family-column <name>',
-      "names a fake's family (default: family, or else the method up to a dash)",
+      "the column that holds a fake's family (default: family, or else the method up to a dash)",
     );
   addTrainFlags(command).action(async (flags: TrainFlags & Omit<UnseenOptions, 'resume'>) => {
     const { benchmarkUnseen } = await import('../studies/benchmarks/unseen/run.js');

@@ -6,7 +6,7 @@ import {
 } from '../studies/benchmarks/vipbench/result.js';
 import type { VipbenchOptions } from '../studies/benchmarks/vipbench/run.js';
 import { formatTable } from '../report/terminal-table.js';
-import { addCommand, addModelFlags, print, whole } from './flags.js';
+import { addCommand, addModelFlags, print, nonNegativeInt } from './flags.js';
 import { addSpeechFlags, warningLines } from './speech-flags.js';
 
 function describe({
@@ -54,16 +54,23 @@ export function addVipbench(parent: Command): void {
   const command = addCommand(
     parent,
     'vipbench',
-    'measure how well a model agrees with listeners on whether two voices are one',
+    'measure how well a model agrees with listeners on whether two clips have the same speaker',
   )
     .requiredOption('--dir <dir>', 'the VIPBench data set')
     .option(
       '--embeddings <files...>',
       "score these .npz files, folders of them, or names in the data set's embeddings/; the audio is then used only with --model",
     )
-    .option('--out <dir>', 'for the result, report and scores (default: a new reports/vipbench)')
-    .option('--name <text>', 'what to call the model')
-    .option('--seed <n>', 'decides the folds, draws and permutations (default: 0)', whole)
+    .option(
+      '--out <dir>',
+      'folder for the result, report and scores (default: a new reports/vipbench)',
+    )
+    .option('--name <text>', "the model's name in the report")
+    .option(
+      '--seed <n>',
+      'random seed for the folds, samples and permutations (default: 0)',
+      nonNegativeInt,
+    )
     .option('--skip-bad-files', 'leave out pairs with unusable clips instead of stopping');
   addModelFlags(addSpeechFlags(command)).action(
     async (flags: VipbenchOptions & { json?: boolean }) => {

@@ -3,7 +3,7 @@ import { InputError } from '../core/errors.js';
 import { cacheFolder } from '../host/cache/cache-folder.js';
 import type { PartUsage, PruneOptions } from '../host/cache/cache-usage.js';
 import { formatTable } from '../report/terminal-table.js';
-import { addCommand, amount, print } from './flags.js';
+import { addCommand, nonNegativeNumber, print } from './flags.js';
 
 const sizeOf = (bytes: number): string =>
   bytes < 1e9 ? `${(bytes / 1e6).toFixed(1)} MB` : `${(bytes / 1e9).toFixed(2)} GB`;
@@ -31,13 +31,17 @@ export function addCache(program: Command): void {
       report(flags, cacheUsage(), 'There are');
     });
   addCommand(cache, 'prune [parts...]', 'remove these parts (default: all but downloaded models)')
-    .option('--older-than <days>', 'keep what was used within this time', amount)
-    .option('--keep <gigabytes>', 'keep this much of them: what was used last', amount)
-    .option('--dry-run', 'only show what would go')
+    .option('--older-than <days>', 'keep what was used within this time', nonNegativeNumber)
+    .option(
+      '--keep <gigabytes>',
+      'keep this much of the most recently used data',
+      nonNegativeNumber,
+    )
+    .option('--dry-run', 'only show what would be removed')
     .action(async (parts: string[], _: unknown, command: Command) => {
       // --json is taken by the parent, which has it too.
       const flags = command.optsWithGlobals<PruneOptions & { json?: boolean }>();
       const { pruneCache } = await import('../host/cache/cache-usage.js');
-      report(flags, pruneCache({ ...flags, parts }), flags.dryRun ? 'It would free' : 'Freed');
+      report(flags, pruneCache({ ...flags, parts }), flags.dryRun ? 'Would free' : 'Freed');
     });
 }

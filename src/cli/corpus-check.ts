@@ -8,20 +8,20 @@ import { addCommand, addDataFlags, addEngineFlags, limitsOf, print } from './fla
 
 type Flags = CheckOptions & EngineOptions & { model?: string; out?: string; json?: boolean };
 
-/** The JSON has the rest. */
-const MOST_SHOWN = 50;
+/** The JSON output lists them all. */
+const MAX_SHOWN = 50;
 
 const section = (title: string, lines: string[], count = lines.length): string[] => [
   `${title}: ${count}`,
-  ...lines.slice(0, MOST_SHOWN).map((line) => `  ${line}`),
-  ...(lines.length > MOST_SHOWN ? [`  and ${lines.length - MOST_SHOWN} more; see --json`] : []),
+  ...lines.slice(0, MAX_SHOWN).map((line) => `  ${line}`),
+  ...(lines.length > MAX_SHOWN ? [`  and ${lines.length - MAX_SHOWN} more; see --json`] : []),
 ];
 
 function describeSplits({ splits }: CorpusReport): string[] {
   return Object.entries(splits).flatMap(([split, { speakers, files, hours, fakes, trials }]) => {
     const methods = Object.entries(fakes).map(([method, total]) => `${total} ${method}`);
     const size = `${split}: ${speakers} speakers, ${files} files, ${hours.toFixed(2)} h${methods.length > 0 ? `; fakes: ${abridged(methods)}` : ''}`;
-    if (!trials) return files > 0 && split !== 'train' ? [size, '  trials: drawn'] : [size];
+    if (!trials) return files > 0 && split !== 'train' ? [size, '  trials: sampled'] : [size];
     const { list, target, nontarget, spoof } = trials;
     return [
       size,
@@ -41,7 +41,7 @@ function describeShortcuts({ shortcuts }: CorpusReport): string[] {
   const each = Object.entries(cues).map(([cue, own]) => `${cue} ${percent(own)}`);
   return [
     found.length > 0
-      ? `Shortcuts: ${found.join(', ').replace('together', 'the cues together')}; a detector may learn that, and not what a fake is`
+      ? `Shortcuts: ${found.join(', ').replace('together', 'the cues together')}; a detector may learn these instead of the artefacts of fakes`
       : 'Shortcuts: none found',
     `  accuracy in telling fakes from genuine clips (chance is 50%): ${each.join(', ')}; together ${percent(accuracy)}`,
   ];
@@ -87,7 +87,7 @@ export function addCheck(corpus: Command): void {
     'report speakers, hours, trials, bad and unused files, duplicates, leaks between splits, and shortcuts to the fakes',
   )
     .requiredOption('--dataset <name>', 'a data set, by name or path')
-    .option('--model <path>', 'also list the clips that this model takes for another speaker')
+    .option('--model <path>', 'also list the clips that this model assigns to another speaker')
     .option('--out <file>', 'also save the report as JSON');
   addEngineFlags(addDataFlags(command)).action(async (flags: Flags) => {
     const { inspectCorpus } = await import('../corpus/checks/check.js');

@@ -6,7 +6,16 @@ import type { DownloadOptions } from '../corpus/download.js';
 import type { SelectionOptions } from '../corpus/selection.js';
 import type { SpoofOptions } from '../corpus/generate/spoof/build.js';
 import { addCheck } from './corpus-check.js';
-import { addCommand, addDataFlags, amount, count, limitsOf, list, print, whole } from './flags.js';
+import {
+  addCommand,
+  addDataFlags,
+  nonNegativeNumber,
+  positiveInt,
+  limitsOf,
+  list,
+  print,
+  nonNegativeInt,
+} from './flags.js';
 
 type Flags<Options> = Options & { json?: boolean };
 
@@ -70,10 +79,10 @@ function addSpoof(corpus: Command): void {
     )
     .option(
       '--fakes-per-clip <n>',
-      'fake each training clip by this many methods, in turn (default: all)',
-      count,
+      'spoof each training clip with this many methods, in turn (default: all)',
+      positiveInt,
     )
-    .option('--seed <n>', 'decides the random parts of each method', whole)
+    .option('--seed <n>', 'random seed for each method', nonNegativeInt)
     .option('--skip-bad-files', 'leave out unusable audio instead of stopping');
   addDataFlags(command).action(async (flags: Flags<SpoofOptions & { hook?: string[] }>) => {
     const { spoofCorpus } = await import('../corpus/generate/spoof/build.js');
@@ -82,7 +91,7 @@ function addSpoof(corpus: Command): void {
     const shortcut =
       shortcutAccuracy === null
         ? ''
-        : `\nA classifier that sees only length, silence, level, bandwidth and file format is right ${percent(shortcutAccuracy)} of the time (chance is 50%).`;
+        : `\nA classifier that sees only length, silence, level, bandwidth and file format has an accuracy of ${percent(shortcutAccuracy)} (chance is 50%).`;
     print(
       flags,
       result,
@@ -100,16 +109,20 @@ function addDegrade(corpus: Command): void {
     .requiredOption('--dataset <name>', 'the clean data set, by name or path')
     .option('--out <dir>', 'the new folder', 'data/degraded')
     .addOption(
-      new Option('--split <name>', 'whose speakers to use')
+      new Option('--split <name>', 'the split whose speakers are used')
         .choices(['train', 'valid', 'test', 'all'])
         .default('test'),
     )
     .option('--rooms <dir>', 'impulse responses (default: simulated ones)')
     .option('--noise <dir>', 'noise recordings (default: simulated ones)')
     .option('--protocols <names...>', 'protocols or categories (default: all 24)', list)
-    .option('--trials <n>', 'the most trials in a protocol (default: 10000)', count)
-    .option('--max-seconds <s>', 'keep only the middle of longer clips', amount)
-    .option('--seed <n>', "decides the trials, and each clip's room and noise", whole)
+    .option('--trials <n>', 'maximum number of trials in a protocol (default: 10000)', positiveInt)
+    .option('--max-seconds <s>', 'keep only the middle of longer clips', nonNegativeNumber)
+    .option(
+      '--seed <n>',
+      "random seed for the trials, and each clip's room and noise",
+      nonNegativeInt,
+    )
     .option('--skip-bad-files', 'leave out unusable audio instead of stopping');
   addDataFlags(command).action(async (flags: Flags<DegradeOptions>) => {
     const { degradeCorpus } = await import('../corpus/generate/degrade/build.js');

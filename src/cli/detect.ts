@@ -3,7 +3,7 @@ import type { Detection } from '../inference/detect.js';
 import type { ListenOptions } from '../inference/recording.js';
 import type { ModelChoice } from '../store/choose-model.js';
 import { addCommand, addModelFlags, print } from './flags.js';
-import { addPartFlags, eachFile, type PartFlags, warningLines } from './speech-flags.js';
+import { addPartFlags, mapFiles, type PartFlags, warningLines } from './speech-flags.js';
 
 type Flags = ModelChoice & ListenOptions & PartFlags & { json?: boolean };
 
@@ -25,7 +25,7 @@ export function addDetect(program: Command): void {
     async (files: string[], flags: Flags) => {
       const { loadModel } = await import('../node/load-model.js');
       const model = await loadModel(flags);
-      const detections = await eachFile(files, flags, (audio) => model.detect(audio, flags));
+      const detections = await mapFiles(files, flags, (audio) => model.detect(audio, flags));
       print(
         flags,
         { detections, note: LIMIT, model: model.location },

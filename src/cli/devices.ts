@@ -6,29 +6,31 @@ import { addCommand, print } from './flags.js';
 
 function describeCheck(check: DeviceCheck): string[] {
   const { size, fault, differences, trainingClipsPerSecond, embeddingClipsPerSecond } = check;
-  const shares = Object.entries(differences ?? {}).map(
-    ([name, share]) => `${name} ${share?.toExponential(1) ?? 'NaN'}`,
+  const errors = Object.entries(differences ?? {}).map(
+    ([name, error]) => `${name} ${error?.toExponential(1) ?? 'NaN'}`,
   );
   return [
     fault ? `FAILED the ${size} check: ${fault}` : `passed the ${size} check`,
-    differences && `differences: ${shares.join(', ')}`,
+    differences && `differences: ${errors.join(', ')}`,
     trainingClipsPerSecond &&
-      `clips a second: ${trainingClipsPerSecond.toFixed(1)} in training, ${embeddingClipsPerSecond?.toFixed(1)} in embedding`,
+      `clips per second: ${trainingClipsPerSecond.toFixed(1)} in training, ${embeddingClipsPerSecond?.toFixed(1)} in embedding`,
   ].filter((line) => typeof line === 'string');
 }
 
 function describeDevice(report: DeviceReport): string[] {
   const { fault, remedy, gigaflops, isSoftware, fallback, check } = report;
   if (fault) return [`missing: ${fault}`, `to get it: ${remedy}`];
-  const speed = gigaflops ? `, at ${gigaflops.toPrecision(3)} GFLOP/s in small products` : '';
+  const speed = gigaflops
+    ? `, at ${gigaflops.toPrecision(3)} GFLOP/s in small matrix multiplications`
+    : '';
   const state = fallback
     ? `runs on the CPU only: ${fallback}`
-    : `${check?.fault ? 'starts' : 'works'}${speed}${isSoftware ? '; no quicker than the CPU, so probably a software GPU' : ''}`;
+    : `${check?.fault ? 'starts' : 'works'}${speed}${isSoftware ? '; no faster than the CPU, so probably a software GPU' : ''}`;
   return [state, ...(check ? describeCheck(check) : [])];
 }
 
 export function addDevices(program: Command): void {
-  addCommand(program, 'devices', 'list the devices that work, and how to get the rest')
+  addCommand(program, 'devices', 'list the devices that work, and how to enable the others')
     .option('--check', "train and embed on each, compare with the CPU's results, and time it")
     .action(async (flags: { json?: boolean; check?: boolean }) => {
       const found = flags.check

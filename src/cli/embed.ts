@@ -4,7 +4,7 @@ import { warn } from '../core/log.js';
 import type { ListenOptions } from '../inference/recording.js';
 import type { ModelChoice } from '../store/choose-model.js';
 import { addCommand, addModelFlags, print } from './flags.js';
-import { addPartFlags, eachFile, type PartFlags } from './speech-flags.js';
+import { addPartFlags, mapFiles, type PartFlags } from './speech-flags.js';
 
 type Flags = ModelChoice & ListenOptions & PartFlags & { out?: string; json?: boolean };
 
@@ -21,7 +21,7 @@ export function addEmbed(program: Command): void {
       const { isLogged } = await import('../inference/warnings.js');
       const write = flags.out === undefined ? undefined : embeddingWriter(flags.out);
       const model = await loadModel(flags);
-      const embeddings = await eachFile(files, flags, async (audio) => {
+      const embeddings = await mapFiles(files, flags, async (audio) => {
         const { embedding, ...found } = await model.analyse(audio, flags);
         return { vector: Array.from(embedding), ...found };
       });

@@ -7,8 +7,8 @@ import type { GalleryListing } from '../store/gallery-file.js';
 import type { Audio } from '../inference/recording.js';
 import { isFolder, listFolder } from '../host/files.js';
 import { addCommand, print } from './flags.js';
-import { addGalleryFlags, type GalleryFlags, modelFor } from './gallery-flags.js';
-import { addPartFlags, type PartFlags, warningLines, withinFlags } from './speech-flags.js';
+import { addGalleryFlags, type GalleryFlags, loadGalleryModel } from './gallery-flags.js';
+import { addPartFlags, type PartFlags, warningLines, withTimeRange } from './speech-flags.js';
 
 interface Flags extends GalleryFlags, EnrolOptions, PartFlags {
   name?: string;
@@ -16,19 +16,19 @@ interface Flags extends GalleryFlags, EnrolOptions, PartFlags {
   remove?: string[];
 }
 
-const counted = (count: number, one: string, many = `${one}s`): string =>
+const pluralize = (count: number, one: string, many = `${one}s`): string =>
   `${count} ${count === 1 ? one : many}`;
 
 const describeListing = (file: string, { model, people }: GalleryListing): string =>
   [
-    `${file}: ${counted(people.length, 'person', 'people')}, enrolled with ${model}`,
+    `${file}: ${pluralize(people.length, 'person', 'people')}, enrolled with ${model}`,
     ...people.map(
       ({ name, recordings, speechSeconds }) =>
-        `  ${name}: ${counted(recordings, 'recording')}, ${speechSeconds.toFixed(0)} s of speech`,
+        `  ${name}: ${pluralize(recordings, 'recording')}, ${speechSeconds.toFixed(0)} s of speech`,
     ),
   ].join('\n');
 
-/** With a name, all that is given is that person's. Without, each folder holds a folder for each person. */
+/** With a name, every file is that person's. Without one, each folder has a subfolder per person. */
 async function filesByName(given: string[], name?: string): Promise<Map<string, string[]>> {
   const { audioFilesIn, mayBeAudio } = await import('../corpus/manifest.js');
   if (name !== undefined)
@@ -53,14 +53,14 @@ async function filesByName(given: string[], name?: string): Promise<Map<string, 
 async function enrol(given: string[], flags: Flags): Promise<void> {
   const people = new Map<string, Audio[]>();
   for (const [name, files] of await filesByName(given, flags.name))
-    people.set(name, await Promise.all(files.map((file) => withinFlags(file, flags))));
-  const model = await modelFor(flags, false);
+    people.set(name, await Promise.all(files.map((file) => withTimeRange(file, flags))));
+  const model = await loadGalleryModel(flags, false);
   const result = await model.addToGallery(flags.gallery, Object.fromEntries(people), flags);
   const lines = result.enrolled.map(
     ({ name, added, recordings }) =>
-      `${name}: ${counted(added, 'new recording')}, ${recordings} in all`,
+      `${name}: ${pluralize(added, 'new recording')}, ${recordings} in total`,
   );
-  const summary = `${flags.gallery} holds ${counted(result.people, 'person', 'people')}. It is biometric data.`;
+  const summary = `${flags.gallery} holds ${pluralize(result.people, 'person', 'people')}. It is biometric data.`;
   print(
     flags,
     { ...result, gallery: path.resolve(flags.gallery), model: model.location },
@@ -75,9 +75,9 @@ export function addEnrol(program: Command): void {
     "add a person's recordings to a gallery, or a folder that holds a folder for each person",
   )
     .alias('enroll')
-    .option('--name <name>', 'whose recordings they are')
-    .option('--list', 'say who is in the gallery')
-    .option('--remove <names...>', 'take these people out of it')
+    .option('--name <name>', 'the speaker of the recordings')
+    .option('--list', 'list the people in the gallery')
+    .option('--remove <names...>', 'remove these people from the gallery')
     .option('--skip-bad-files', 'leave out unusable audio instead of stopping');
   addGalleryFlags(addPartFlags(command, 'each file')).action(
     async (files: string[], flags: Flags) => {
@@ -87,7 +87,7 @@ export function addEnrol(program: Command): void {
       if (files.length > 0) return enrol(files, flags);
       const { listGallery, removeFromGallery } = await import('../store/gallery-file.js');
       const listing = remove ? await removeFromGallery(gallery, remove) : listGallery(gallery);
-      const left = `Removed ${remove?.join(', ')}. ${gallery} holds ${counted(listing.people.length, 'person', 'people')}.`;
+      const left = `Removed ${remove?.join(', ')}. ${gallery} holds ${pluralize(listing.people.length, 'person', 'people')}.`;
       print(flags, listing, list ? describeListing(gallery, listing) : left);
     },
   );

@@ -5,7 +5,7 @@ import { note } from '../core/log.js';
 import type { LocalOptions } from '../experiments/local.js';
 import type { Parse } from '../experiments/plan.js';
 import type { Study } from '../experiments/study.js';
-import { addCommand, count, deviceList, print, whole } from './flags.js';
+import { addCommand, positiveInt, deviceList, print, nonNegativeInt } from './flags.js';
 
 interface Flags extends LocalOptions {
   file: string;
@@ -140,7 +140,7 @@ export function addExperiments(program: Command, parse: Parse): void {
     .option(
       '--seeds <n>',
       'repeat each training that names no seed, and show the mean and spread',
-      count,
+      positiveInt,
     )
     .option('--dry-run', 'check the file and show the plan')
     .option('--out <dir>', 'for logs and the comparison (default: reports/<name of the file>)')
@@ -150,7 +150,11 @@ export function addExperiments(program: Command, parse: Parse): void {
       deviceList,
     )
     .option('--device <name>', 'the same as --devices', deviceList)
-    .option('--workers <n>', 'the number of parallel runs; they take the devices in turn', count)
+    .option(
+      '--workers <n>',
+      'the number of parallel runs; they take the devices in turn',
+      positiveInt,
+    )
     .addOption(
       new Option('--launcher <name>', 'where the runs go')
         .choices(['local', 'slurm'])
@@ -158,6 +162,6 @@ export function addExperiments(program: Command, parse: Parse): void {
     )
     .option('--detach', 'with Slurm, submit and return at once')
     .addOption(new Option('--array <file>').hideHelp())
-    .addOption(new Option('--task <n>').argParser(whole).hideHelp())
+    .addOption(new Option('--task <n>').argParser(nonNegativeInt).hideHelp())
     .action((flags: Flags) => runExperiments(flags, parse));
 }

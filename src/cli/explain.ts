@@ -1,7 +1,15 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { percent } from '../core/log.js';
 import type { ExplainOptions } from '../studies/explain/explain.js';
-import { addCommand, addModelFlags, amount, count, print, required, whole } from './flags.js';
+import {
+  addCommand,
+  addModelFlags,
+  nonNegativeNumber,
+  positiveInt,
+  print,
+  required,
+  nonNegativeInt,
+} from './flags.js';
 import { addSpeechFlags } from './speech-flags.js';
 
 interface Flags extends Partial<ExplainOptions> {
@@ -11,7 +19,7 @@ interface Flags extends Partial<ExplainOptions> {
 }
 
 const SMOOTHINGS = ['smoothgrad', 'smoothgrad-sq', 'vargrad'];
-const MOST_STEPS = 10_000;
+const MAX_STEPS = 10_000;
 
 function smoothing(text: string): string {
   const name = text.toLowerCase().replace('_', '-');
@@ -20,20 +28,33 @@ function smoothing(text: string): string {
 }
 
 function steps(text: string): number {
-  if (count(text) > MOST_STEPS) throw new InvalidArgumentError(`Expected ${MOST_STEPS} at most.`);
-  return count(text);
+  if (positiveInt(text) > MAX_STEPS)
+    throw new InvalidArgumentError(`Expected ${MAX_STEPS} at most.`);
+  return positiveInt(text);
 }
 
-export function addMapFlags(command: Command): Command {
+export function addAttributionFlags(command: Command): Command {
   return command
-    .option('--steps <n>', 'points on the path (default: 64, more if the sum is off)', steps)
+    .option(
+      '--steps <n>',
+      'integration steps (default: 64, or more if the completeness error is large)',
+      steps,
+    )
     .option('--smoothing <kind>', `add a map by ${SMOOTHINGS.join(', ')}`, smoothing)
-    .option('--noise-samples <n>', 'noisy copies for --smoothing (default: 8)', count)
-    .option('--noise-decibels <db>', 'the deviation of their noise (default: 1)', amount);
+    .option('--noise-samples <n>', 'noisy copies for --smoothing (default: 8)', positiveInt)
+    .option(
+      '--noise-decibels <db>',
+      'standard deviation of their noise (default: 1)',
+      nonNegativeNumber,
+    );
 }
 
 export function addExplain(program: Command): void {
-  const command = addCommand(program, 'explain', 'map what in a recording gave it its score')
+  const command = addCommand(
+    program,
+    'explain',
+    'attribute a score to the times and frequencies of a recording',
+  )
     .option('--reference <files...>', 'recordings of the known speaker')
     .option('--question <file>', 'the recording in question')
     .addOption(
@@ -42,12 +63,16 @@ export function addExplain(program: Command): void {
         'spoof',
       ]),
     )
-    .option('--start <seconds>', 'explain the recording from here', amount)
-    .option('--end <seconds>', 'and up to here', amount)
+    .option('--start <seconds>', 'start of the part to explain', nonNegativeNumber)
+    .option('--end <seconds>', 'end of that part', nonNegativeNumber)
     .option('--out <dir>', 'where the maps go (default: a new folder "explanation")')
     .option('--reference-audio <files...>', 'the same as --reference')
     .option('--audio-in-question <file>', 'the same as --question');
-  addMapFlags(command).option('--seed <n>', 'decides the noise (default: 0)', whole);
+  addAttributionFlags(command).option(
+    '--seed <n>',
+    'random seed for the noise (default: 0)',
+    nonNegativeInt,
+  );
   addModelFlags(addSpeechFlags(command)).action(async (flags: Flags) => {
     const question = required(flags.question ?? flags.audioInQuestion, '--question');
     const { explain } = await import('../studies/explain/explain.js');

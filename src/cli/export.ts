@@ -10,7 +10,7 @@ export function addExport(program: Command): void {
   )
     .option('--out <file>', 'the file, or a folder for it (default: here)')
     .addOption(
-      new Option('--format <name>', 'what will load it (default: onnx)').choices([
+      new Option('--format <name>', 'the target format (default: onnx)').choices([
         'onnx',
         'sherpa',
         'speechbrain',
@@ -21,10 +21,9 @@ export function addExport(program: Command): void {
       'write the graph that takes two waveforms and gives a score and a decision',
     )
     .addOption(
-      new Option(
-        '--quantize <type>',
-        'compute the large layers in integers, which is quicker',
-      ).choices(['int8']),
+      new Option('--quantize <type>', 'quantise the large layers, for faster inference').choices([
+        'int8',
+      ]),
     )
     .option('--force', 'replace a file of the same name');
   addModelFlags(command).action(async (flags: ExportOptions & { json?: boolean }) => {

@@ -26,12 +26,12 @@ function parser(expected: string, isValid: (value: number) => boolean): (text: s
 }
 
 export const number = parser('a number', () => true);
-export const amount = parser('a number, 0 or more', (value) => value >= 0);
-export const whole = parser(
+export const nonNegativeNumber = parser('a number, 0 or more', (value) => value >= 0);
+export const nonNegativeInt = parser(
   'a whole number, 0 or more',
   (value) => Number.isInteger(value) && value >= 0,
 );
-export const count = parser(
+export const positiveInt = parser(
   'a whole number, 1 or more',
   (value) => Number.isInteger(value) && value > 0,
 );
@@ -50,7 +50,7 @@ export const list = (text: string, earlier: string[] = []): string[] => [
 
 const repeated = (text: string, earlier: string[] = []): string[] => [...earlier, text];
 
-/** Gathers `key=value` pairs. A value is JSON where it can be, and else text. */
+/** Gathers `key=value` pairs. A value is JSON where it can be, and text otherwise. */
 export function assignments(
   text: string,
   earlier: Record<string, unknown> = {},
@@ -91,24 +91,24 @@ export function addEngineFlags(command: Command): Command {
       'auto, cpu, webgpu, cuda:N or tensorflow (default: auto to train and evaluate, else cpu)',
       parseDeviceName,
     )
-    .option('--threads <n>', 'CPU threads (default: all cores)', count);
+    .option('--threads <n>', 'CPU threads (default: all cores)', positiveInt);
 }
 
-/** The flags that describe a model: in `train` they shape it, and elsewhere they pick the run. */
-export function addShapeFlags(command: Command): Command {
+/** The flags that describe a model: in `train` they configure it, and elsewhere they select a run. */
+export function addArchitectureFlags(command: Command): Command {
   return command
     .option('--frontend <name>', 'acoustic features')
     .option(
       '--frozen <0|1>',
-      'for a self-supervised front end: 1 leaves its weights alone, 0 trains them too (default: 1)',
+      'for a self-supervised front end: 1 freezes its weights, 0 fine-tunes them (default: 1)',
       boolean,
     )
-    .option('--mfccs <n>', 'cepstral coefficients of the mfcc front end', count)
-    .option('--embedding-size <n>', 'length of an embedding', count)
+    .option('--mfccs <n>', 'number of cepstral coefficients of the mfcc front end', positiveInt)
+    .option('--embedding-size <n>', 'embedding dimension', positiveInt)
     .option(
       '--sample-rate <hz>',
-      'the rate that the mel filters are laid out for; audio is always 16 kHz',
-      count,
+      'sample rate that the mel filters are designed for; audio is always 16 kHz',
+      positiveInt,
     );
 }
 
@@ -119,7 +119,7 @@ export function addModelFlags(command: Command): Command {
       'a run folder, an ONNX file, or a name such as campplus (default: the newest run that matches the flags below)',
     )
     .option('--dataset <name>', 'a data set, by name or path');
-  return addEngineFlags(addShapeFlags(command));
+  return addEngineFlags(addArchitectureFlags(command));
 }
 
 export function addDataFlags(command: Command): Command {
@@ -127,7 +127,7 @@ export function addDataFlags(command: Command): Command {
     .option('--data-root <dir>', 'where named data sets are (default: data)')
     .option(
       '--path-pattern <pattern>',
-      'where paths hold the speaker, such as wav48/{speaker}/{session}/*',
+      'a path template that locates the speaker, such as wav48/{speaker}/{session}/*',
     )
     .option('--layout <name>', 'how to read the data set (default: the first layout that fits)')
     .option(
@@ -135,14 +135,30 @@ export function addDataFlags(command: Command): Command {
       'a setting of that layout; may be repeated',
       assignments,
     )
-    .option('--split-seed <n>', 'decides the splits of a corpus that has none (default: 0)', whole)
-    .option('--max-speakers <n>', 'in each split, keep the speakers with most clips', whole)
-    .option('--max-audios <n>', "in each split, keep each speaker's first clips", whole);
+    .option(
+      '--split-seed <n>',
+      'random seed for splitting a corpus that has none (default: 0)',
+      nonNegativeInt,
+    )
+    .option(
+      '--max-speakers <n>',
+      'in each split, keep the speakers with most clips',
+      nonNegativeInt,
+    )
+    .option('--max-audios <n>', "in each split, keep each speaker's first clips", nonNegativeInt);
   for (const split of SPLITS) {
     command
-      .option(`--downsample-${split} <factor>`, `keep one ${split} speaker in this many`, amount)
-      .option(`--max-speakers-${split} <n>`, `--max-speakers for ${split}, fakes counted`, whole)
-      .option(`--max-audios-${split} <n>`, `--max-audios for ${split} alone`, whole);
+      .option(
+        `--downsample-${split} <factor>`,
+        `divide the number of ${split} speakers by this factor`,
+        nonNegativeNumber,
+      )
+      .option(
+        `--max-speakers-${split} <n>`,
+        `--max-speakers for ${split}, counting fakes too`,
+        nonNegativeInt,
+      )
+      .option(`--max-audios-${split} <n>`, `--max-audios for ${split} alone`, nonNegativeInt);
   }
   return command;
 }

@@ -20,18 +20,21 @@ export const addGalleryFlags = (command: Command): Command =>
     ),
   );
 
-export const addNamingFlags = (command: Command): Command =>
+export const addIdentificationFlags = (command: Command): Command =>
   addThresholdFlags(
     command.option(
       '--stranger-rate <share>',
-      'the share of strangers that may be given a name (default: 0.05)',
+      'target false-positive identification rate: the share of strangers given a name (default: 0.05)',
       number,
     ),
-    'instead of that rate, whatever the size of the gallery',
+    'replaces --stranger-rate, whatever the size of the gallery',
   );
 
 /** The gallery's own model, unless a flag chooses one. */
-export async function modelFor(flags: GalleryFlags, mustExist = true): Promise<SpeakerModel> {
+export async function loadGalleryModel(
+  flags: GalleryFlags,
+  mustExist = true,
+): Promise<SpeakerModel> {
   if (mustExist && !fs.existsSync(flags.gallery))
     throw new InputError(`${flags.gallery}: no such gallery; make one with: voxmetric enrol`);
   const { loadModel } = await import('../node/load-model.js');

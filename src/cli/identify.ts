@@ -1,12 +1,17 @@
 import type { Command } from 'commander';
 import type { Identification, IdentifyOptions } from '../inference/identification/identify.js';
-import { addCommand, count, print } from './flags.js';
-import { addGalleryFlags, addNamingFlags, type GalleryFlags, modelFor } from './gallery-flags.js';
-import { addPartFlags, type PartFlags, warningLines, withinFlags } from './speech-flags.js';
+import { addCommand, positiveInt, print } from './flags.js';
+import {
+  addGalleryFlags,
+  addIdentificationFlags,
+  type GalleryFlags,
+  loadGalleryModel,
+} from './gallery-flags.js';
+import { addPartFlags, type PartFlags, warningLines, withTimeRange } from './speech-flags.js';
 
-const SHOWN = 3;
+const MAX_SHOWN = 3;
 
-function describe({ speaker, candidates }: Identification, shown = SHOWN): string {
+function describe({ speaker, candidates }: Identification, shown = MAX_SHOWN): string {
   const [best] = candidates;
   return [
     speaker ??
@@ -26,11 +31,11 @@ export function addIdentify(program: Command): void {
     program,
     'identify <file>',
     'which of the people in a gallery is this, if any?',
-  ).option('--top <n>', 'how many candidates to give (default: 3, and 10 in JSON)', count);
-  addGalleryFlags(addNamingFlags(addPartFlags(command, 'the file'))).action(
+  ).option('--top <n>', 'how many candidates to give (default: 3, and 10 in JSON)', positiveInt);
+  addGalleryFlags(addIdentificationFlags(addPartFlags(command, 'the file'))).action(
     async (file: string, flags: GalleryFlags & IdentifyOptions & PartFlags) => {
-      const model = await modelFor(flags);
-      const result = await model.identify(flags.gallery, await withinFlags(file, flags), flags);
+      const model = await loadGalleryModel(flags);
+      const result = await model.identify(flags.gallery, await withTimeRange(file, flags), flags);
       print(flags, { ...result, model: model.location }, describe(result, flags.top));
     },
   );

@@ -19,7 +19,7 @@ export function addImport(program: Command): void {
   const command = addCommand(
     program,
     'import [source]',
-    "bring in the weights of an ECAPA-TDNN, CAM++ or ResNet-34, or another toolkit's ONNX model",
+    "import the weights of an ECAPA-TDNN, CAM++ or ResNet-34, or another toolkit's ONNX model",
   )
     .option('--model <source>', 'a file, a folder, hf:owner/name or a name from: voxmetric models')
     .option('--file <name>', "the model's file in that folder or repository, if it is unusual")
@@ -28,7 +28,7 @@ export function addImport(program: Command): void {
     .addOption(
       new Option(
         '--features <name>',
-        'for a model of WeSpeaker or 3D-Speaker: whose features it gets (default: as its metadata or names imply)',
+        'for a model of WeSpeaker or 3D-Speaker: the toolkit whose features it expects (default: as its metadata or names imply)',
       ).choices(['sherpa', 'wespeaker', '3d-speaker']),
     )
     .option('--dataset <name>', "fit the thresholds on this data set's validation split")

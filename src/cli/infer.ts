@@ -7,7 +7,7 @@ import {
   addThresholdFlags,
   type PartFlags,
   warningLines,
-  withinFlags,
+  withTimeRange,
 } from './speech-flags.js';
 
 interface Flags extends ModelChoice, VerifyOptions, PartFlags {
@@ -65,9 +65,9 @@ export function addInfer(program: Command): void {
       const { references, question } = requireRecordings(flags);
       const { loadModel } = await import('../node/load-model.js');
       const model = await loadModel(flags);
-      const result = await model.verify(references, await withinFlags(question, flags), flags);
+      const result = await model.verify(references, await withTimeRange(question, flags), flags);
       const second = flags.audioInQuestion2
-        ? await model.verify(references, await withinFlags(flags.audioInQuestion2, flags), flags)
+        ? await model.verify(references, await withTimeRange(flags.audioInQuestion2, flags), flags)
         : undefined;
       const text =
         describeVerification(result) +

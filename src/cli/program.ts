@@ -65,34 +65,39 @@ const COMMANDS: Record<string, () => Promise<Add>> = {
   track: async () => (await import('./track.js')).addTrack,
 };
 
-/** With only the command that is `asked` for, if that is one. */
-async function createProgram(asked: string, writeErr?: (text: string) => void): Promise<Command> {
+/** Loads only the `requested` command, or all of them if there is no such command. */
+async function createProgram(
+  requested: string,
+  writeErr?: (text: string) => void,
+): Promise<Command> {
   const program = new Command('voxmetric').description(description).version(version);
-  const loads = Object.hasOwn(COMMANDS, asked) ? [COMMANDS[asked]] : Object.values(COMMANDS);
-  for (const add of await Promise.all(loads.map((load) => load()))) add(program);
+  const loaders = Object.hasOwn(COMMANDS, requested)
+    ? [COMMANDS[requested]]
+    : Object.values(COMMANDS);
+  for (const add of await Promise.all(loaders.map((load) => load()))) add(program);
   listChoicesOnError(program, writeErr);
   return program;
 }
 
-/** The values of a flag, read before the command line is, since they decide what is valid in it. */
+/** The values of a flag, read before parsing, since they decide what else is valid. */
 function valuesOf(flag: string, args: string[]): string[] {
-  const own = args.includes('--') ? args.slice(0, args.indexOf('--')) : args;
-  return own.flatMap((arg, i) =>
+  const beforeDashes = args.includes('--') ? args.slice(0, args.indexOf('--')) : args;
+  return beforeDashes.flatMap((arg, i) =>
     arg === flag
-      ? own.slice(i + 1, i + 2)
+      ? beforeDashes.slice(i + 1, i + 2)
       : arg.startsWith(`${flag}=`)
         ? arg.slice(flag.length + 1)
         : [],
   );
 }
 
-/** Lends the commands, with the plug-ins that `given` names and a function that parses and runs it. */
+/** Loads the plug-ins that `rawArgs` names, and hands `use` the program and a function that runs it. */
 function withProgram<T>(
-  given: string[],
+  rawArgs: string[],
   use: (program: Command, run: () => Promise<unknown>) => Promise<T>,
   writeErr?: (text: string) => void,
 ): Promise<T> {
-  const args = withDashes(given);
+  const args = withDashes(rawArgs);
   return withPlugins(valuesOf('--plugin', args), async () => {
     const program = await createProgram(args[0], writeErr);
     const asksForHelp = args.some((arg) => /^(help|--help|-h)$/.test(arg));
@@ -104,25 +109,27 @@ function withProgram<T>(
 
 /** Hands `use` the flags that `args` would run with, while their plug-ins are loaded. */
 const parseOnly: Parse = (args, use) => {
-  let [said, flags] = ['', {}];
-  const disarm = (command: Command): void => {
-    if (command.commands.length > 0) command.commands.forEach(disarm);
+  let [errorOutput, flags] = ['', {}];
+  const stubActions = (command: Command): void => {
+    if (command.commands.length > 0) command.commands.forEach(stubActions);
     else command.action(() => void (flags = command.opts()));
   };
   return withProgram(
     args,
     async (program, run) => {
-      disarm(program);
+      stubActions(program);
       await run().catch((error: unknown) => {
         if (!(error instanceof CommanderError)) throw error;
         throw new InputError(
-          said.startsWith('error: ') ? said.slice('error: '.length).trim() : 'not a whole command',
+          errorOutput.startsWith('error: ')
+            ? errorOutput.slice('error: '.length).trim()
+            : 'incomplete command',
         );
       });
       if (args[0] === 'infer') (await import('./infer.js')).requireRecordings(flags);
       return use(flags);
     },
-    (text) => (said += text),
+    (text) => (errorOutput += text),
   );
 };
 

@@ -4,15 +4,20 @@ import { groupBy } from '../core/collections.js';
 import type { Search, SearchOptions } from '../inference/search/search.js';
 import { formatTable } from '../report/terminal-table.js';
 import { addCommand, print } from './flags.js';
-import { addGalleryFlags, addNamingFlags, type GalleryFlags, modelFor } from './gallery-flags.js';
-import { addPartFlags, type PartFlags, warningLines, withinFlags } from './speech-flags.js';
+import {
+  addGalleryFlags,
+  addIdentificationFlags,
+  type GalleryFlags,
+  loadGalleryModel,
+} from './gallery-flags.js';
+import { addPartFlags, type PartFlags, warningLines, withTimeRange } from './speech-flags.js';
 
-/** The files have the rest. */
-const MOST_SHOWN = 40;
+/** The RTTM file and the page list every turn. */
+const MAX_SHOWN = 40;
 
 function describe({ segments, warnings, rttm, page }: Search): string {
   const turns = segments
-    .slice(0, MOST_SHOWN)
+    .slice(0, MAX_SHOWN)
     .map(({ start, end, speaker, fake }) => [
       start.toFixed(1),
       'to',
@@ -28,8 +33,8 @@ function describe({ segments, warnings, rttm, page }: Search): string {
   );
   return [
     ...formatTable(turns, { align: ['right', 'left', 'right', 'left'], indent: 2 }),
-    ...(segments.length > MOST_SHOWN ? [`and ${segments.length - MOST_SHOWN} more turns`] : []),
-    `In all: ${totals.join(', ')}`,
+    ...(segments.length > MAX_SHOWN ? [`and ${segments.length - MAX_SHOWN} more turns`] : []),
+    `Total: ${totals.join(', ')}`,
     ...warningLines({ warnings }),
     `RTTM: ${rttm}`,
     `Page: ${page}`,
@@ -45,12 +50,12 @@ export function addSearch(program: Command): void {
     '--out <path>',
     'a folder for the RTTM file and the page, or the name of either (default: a new folder under reports/)',
   );
-  addGalleryFlags(addNamingFlags(addPartFlags(command, 'the file'))).action(
+  addGalleryFlags(addIdentificationFlags(addPartFlags(command, 'the file'))).action(
     async (file: string, flags: GalleryFlags & SearchOptions & PartFlags) => {
-      const model = await modelFor(flags);
+      const model = await loadGalleryModel(flags);
       const time = new Date().toISOString().slice(0, 23).replace(/[:.]/g, '-');
       const { out = path.join('reports', `search-${time}`) } = flags;
-      const result = await model.search(flags.gallery, await withinFlags(file, flags), {
+      const result = await model.search(flags.gallery, await withTimeRange(file, flags), {
         ...flags,
         out,
       });

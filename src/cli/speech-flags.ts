@@ -4,7 +4,7 @@ import { InputError } from '../core/errors.js';
 import type { VerifyOptions } from '../inference/compare.js';
 import type { Part } from '../inference/recording.js';
 import type { Warning } from '../inference/warnings.js';
-import { amount, count, number } from './flags.js';
+import { nonNegativeNumber, positiveInt, number } from './flags.js';
 
 /** Sets `vad`, which is true unless the flag is given. */
 export const addSpeechFlags = (command: Command): Command =>
@@ -23,18 +23,18 @@ export const addPartFlags = (command: Command, what: string): Command =>
   addSpeechFlags(command)
     .option(
       '--channel <n>',
-      'of files that have several, counted from 1 (default: all, mixed)',
-      count,
+      'the channel to use, counted from 1 (default: all, mixed)',
+      positiveInt,
     )
-    .option('--start <seconds>', `use ${what} from here`, amount)
-    .option('--end <seconds>', 'and up to here', amount)
+    .option('--start <seconds>', `start of the part of ${what} to use`, nonNegativeNumber)
+    .option('--end <seconds>', 'end of that part', nonNegativeNumber)
     .addHelpText(
       'after',
       '\nAny file may name its own channel and seconds: call.wav#channel2#10-25.5',
     );
 
 /** The file within `--start` and `--end`, unless it names its own part. */
-export async function withinFlags(
+export async function withTimeRange(
   file: string,
   { start, end }: PartFlags,
 ): Promise<string | (Part & { path: string })> {
@@ -44,22 +44,22 @@ export async function withinFlags(
 }
 
 /** The result for each file, with its path. If any are bad, one error names them all. */
-export async function eachFile<T>(
+export async function mapFiles<T>(
   files: string[],
   flags: PartFlags,
-  use: (audio: Awaited<ReturnType<typeof withinFlags>>) => Promise<T>,
+  use: (audio: Awaited<ReturnType<typeof withTimeRange>>) => Promise<T>,
 ): Promise<({ path: string } & T)[]> {
   const results: ({ path: string } & T)[] = [];
-  const faults = new Set<string>();
+  const errors = new Set<string>();
   for (const path of files) {
     try {
-      results.push({ path, ...(await use(await withinFlags(path, flags))) });
+      results.push({ path, ...(await use(await withTimeRange(path, flags))) });
     } catch (error) {
       if (!(error instanceof InputError)) throw error;
-      faults.add(error.message);
+      errors.add(error.message);
     }
   }
-  if (faults.size > 0) throw new InputError([...faults].join('\n'));
+  if (errors.size > 0) throw new InputError([...errors].join('\n'));
   return results;
 }
 

@@ -5,7 +5,7 @@ export function addTrack(program: Command): void {
   addCommand(
     program,
     'track [runs...]',
-    'send MLflow what it lacks of these run folders (default: all under checkpoints/)',
+    'sync these run folders to MLflow (default: all under checkpoints/)',
   ).action(async (folders: string[], flags: { json?: boolean }) => {
     const { trackRuns } = await import('../tracking/sync.js');
     const runs = await trackRuns(folders);

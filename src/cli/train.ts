@@ -7,16 +7,16 @@ import {
   addCommand,
   addDataFlags,
   addEngineFlags,
-  addShapeFlags,
-  amount,
+  addArchitectureFlags,
+  nonNegativeNumber,
   assignments,
   boolean,
-  count,
+  positiveInt,
   deviceList,
   limitsOf,
   list,
   print,
-  whole,
+  nonNegativeInt,
 } from './flags.js';
 import { addSpeechFlags } from './speech-flags.js';
 
@@ -31,7 +31,7 @@ function layerRates(text: string, earlier: Record<string, number> = {}): Record<
     const [layer, rate] = pair.split('=');
     if (rate === undefined)
       throw new InvalidArgumentError('Expected layer=rate, such as fc=0.001.');
-    return [layer, amount(rate)];
+    return [layer, nonNegativeNumber(rate)];
   });
   return { ...earlier, ...Object.fromEntries(rates) };
 }
@@ -63,7 +63,11 @@ export function addTrainFlags(command: Command): Command {
     .option('--model-path <path>', 'the same as --init')
     .option('--out <dir>', "the run's folder (default: a new one under checkpoints/)")
     .option('--resume [dir]', 'resume from the last checkpoint, if there is one')
-    .option('--seed <n>', 'random seed of the initial weights, batches and augmentation', whole)
+    .option(
+      '--seed <n>',
+      'random seed of the initial weights, batches and augmentation',
+      nonNegativeInt,
+    )
     .option(
       '--set <key=value>',
       'any key of the recipe, such as losses.0.weight=2; may be repeated',
@@ -75,7 +79,11 @@ export function addTrainFlags(command: Command): Command {
     )
     .option('--loss <name>', 'train with this speaker loss alone')
     .option('--triplet-mining <mode>', 'how negatives are chosen')
-    .option('--margin <x>', "the triplet loss's margin, or without that loss AAM's", amount)
+    .option(
+      '--margin <x>',
+      "the triplet loss's margin, or without that loss AAM's",
+      nonNegativeNumber,
+    )
     .addOption(new Option('--norm <2>', 'distances are always squared Euclidean').choices(['2']))
     .addOption(
       new Option('--vocoded <role>', 'what vocoded speech counts as').choices([
@@ -103,7 +111,7 @@ export function addTrainFlags(command: Command): Command {
     .option(
       '--frontend-depth <n>',
       'keep only the first layers of a self-supervised front end',
-      count,
+      positiveInt,
     )
     .option('--freeze <layers...>', 'layers to freeze, such as blocks.0,blocks.1', list)
     .option(
@@ -111,20 +119,28 @@ export function addTrainFlags(command: Command): Command {
       'per-layer learning rates, such as fc=0.001',
       layerRates,
     )
-    .option('--channels <n>', 'width of the network', count)
+    .option('--channels <n>', 'width of the network', positiveInt)
     .option(
       '--max-steps <n>',
       'length of the run in steps, and so of its learning rate schedule',
-      count,
+      positiveInt,
     )
-    .option('--epochs <n>', 'length of the run in epochs', count)
-    .option('--batch-size <n>', 'clips in a batch; each is the anchor of a triplet', count)
-    .option('--batch-size-test-eval <n>', 'no effect: evaluation embeds each clip alone', count)
-    .option('--accumulation-steps <n>', 'batches whose gradients are accumulated in a step', count)
+    .option('--epochs <n>', 'length of the run in epochs', positiveInt)
+    .option('--batch-size <n>', 'clips in a batch; each is the anchor of a triplet', positiveInt)
+    .option(
+      '--batch-size-test-eval <n>',
+      'no effect: evaluation embeds each clip alone',
+      positiveInt,
+    )
+    .option(
+      '--accumulation-steps <n>',
+      'batches whose gradients are accumulated in a step',
+      positiveInt,
+    )
     .option(
       '--chunk-size <n>',
       'clips that go through the network at once; the loss still sees the whole batch',
-      count,
+      positiveInt,
     )
     .option(
       '--devices <names>',
@@ -137,14 +153,14 @@ export function addTrainFlags(command: Command): Command {
         'numeric type of large matrix multiplications on a CPU; switchback is int8 except for weight gradients',
       ).choices(PRECISIONS),
     )
-    .option('--max-length <samples>', 'length of a crop at 16 kHz; 0 for 10 s', whole)
-    .option('--learning-rate <x>', 'peak learning rate', amount)
-    .option('--weight-decay <x>', "the optimiser's weight decay", amount)
+    .option('--max-length <samples>', 'length of a crop at 16 kHz; 0 for 10 s', nonNegativeInt)
+    .option('--learning-rate <x>', 'peak learning rate', nonNegativeNumber)
+    .option('--weight-decay <x>', "the optimiser's weight decay", nonNegativeNumber)
     .option('--amsgrad [true|false]', 'use AMSGrad', boolean)
-    .option('--validation-rate <epochs>', 'validate this often', count)
-    .option('--checkpoint-every <steps>', 'write a checkpoint this often', count)
+    .option('--validation-rate <epochs>', 'validate this often', positiveInt)
+    .option('--checkpoint-every <steps>', 'write a checkpoint this often', positiveInt)
     .option('--skip-bad-files', 'leave out unusable audio instead of stopping');
-  return addEngineFlags(addDataFlags(addShapeFlags(addSpeechFlags(command))));
+  return addEngineFlags(addDataFlags(addArchitectureFlags(addSpeechFlags(command))));
 }
 
 export function trainOptionsOf(flags: TrainFlags): TrainOptions {

@@ -2,7 +2,16 @@ import { type Command, Option } from 'commander';
 import { InputError } from '../core/errors.js';
 import type { ReportOptions, VoiceReport } from '../studies/voices/report.js';
 import type { Synthesis, SynthesisOptions } from '../studies/voices/synthesize.js';
-import { addCommand, addModelFlags, amount, count, list, number, print, whole } from './flags.js';
+import {
+  addCommand,
+  addModelFlags,
+  nonNegativeNumber,
+  positiveInt,
+  list,
+  number,
+  print,
+  nonNegativeInt,
+} from './flags.js';
 import { addSpeechFlags } from './speech-flags.js';
 
 interface SynthesisFlags extends Omit<SynthesisOptions, 'locales'> {
@@ -13,7 +22,7 @@ interface SynthesisFlags extends Omit<SynthesisOptions, 'locales'> {
   json?: boolean;
 }
 
-const counted = (total: number, noun: string): string =>
+const pluralize = (total: number, noun: string): string =>
   `${total.toLocaleString('en')} ${noun}${total === 1 ? '' : 's'}`;
 
 function describeReport(result: VoiceReport): string {
@@ -22,11 +31,11 @@ function describeReport(result: VoiceReport): string {
   const ranked = all.flatMap(({ fallbacks }) => Object.values(fallbacks));
   const limits = Object.entries(tiers).map(([name, from]) => `${name} from ${from.toFixed(3)}`);
   return [
-    `Ranked ${counted(ranked.length, 'voice')} in ${counted(all.length, 'locale')}: ${report}`,
+    `Ranked ${pluralize(ranked.length, 'voice')} in ${pluralize(all.length, 'locale')}: ${report}`,
     `tiers: ${limits.join(', ')}`,
     `voices without a fallback: ${ranked.filter(({ length }) => length === 0).length}`,
     `possible duplicates: ${duplicates.length}`,
-    `genders in doubt: ${genderDoubts.length}`,
+    `doubtful gender labels: ${genderDoubts.length}`,
     ...(skipped.length > 0 ? [`files left out: ${skipped.length}`] : []),
   ].join('\n  ');
 }
@@ -35,11 +44,11 @@ function describeSynthesis(result: Synthesis, { dryRun, price }: SynthesisFlags)
   const { samples, voices, kept, requested, synthesized, characters, cost, scripts } = result;
   const toTranslate = Object.values(scripts).filter((source) => source === 'to translate').length;
   return [
-    `${dryRun ? `Would synthesise ${requested}` : `Synthesised ${synthesized}`} of ${counted(voices, 'voice')} into ${samples}`,
-    kept > 0 && `there already: ${kept}`,
-    `${counted(characters, 'character')}: about $${cost.toFixed(2)} at $${price} a million`,
+    `${dryRun ? `Would synthesise ${requested}` : `Synthesised ${synthesized}`} of ${pluralize(voices, 'voice')} into ${samples}`,
+    kept > 0 && `already present: ${kept}`,
+    `${pluralize(characters, 'character')}: about $${cost.toFixed(2)} at $${price} a million`,
     toTranslate > 0 &&
-      `to translate: ${counted(toTranslate, 'locale')}, counted as English; translation is billed apart`,
+      `to translate: ${pluralize(toTranslate, 'locale')}, counted as English; translation is billed apart`,
     result.englishFallback.length > 0 && `in English: ${result.englishFallback.join(', ')}`,
   ]
     .filter(Boolean)
@@ -55,7 +64,11 @@ function addReport(voices: Command): void {
       "where excellent, good and fair start, as in 0.85,0.70,0.55 (default: from the model's calibration)",
       (text, earlier: number[] = []) => [...earlier, ...list(text).map(number)],
     )
-    .option('--preview-seconds <s>', 'length of the playable samples, or 0 (default: 4)', amount)
+    .option(
+      '--preview-seconds <s>',
+      'length of the playable samples, or 0 (default: 4)',
+      nonNegativeNumber,
+    )
     .option('--skip-bad-files', 'leave out unusable audio instead of stopping');
   addModelFlags(addSpeechFlags(command)).action(
     async (flags: ReportOptions & { json?: boolean }) => {
@@ -83,7 +96,7 @@ async function synthesize(flags: SynthesisFlags): Promise<void> {
   print(flags, result, describeSynthesis(result, flags));
   if (result.failed.length > 0) {
     const names = result.failed.map(({ voice }) => voice).join(', ');
-    throw new Error(`${counted(result.failed.length, 'voice')} failed: ${names}`);
+    throw new Error(`${pluralize(result.failed.length, 'voice')} failed: ${names}`);
   }
 }
 
@@ -95,7 +108,7 @@ function addSynthesize(voices: Command): void {
     .addOption(new Option('--all', 'every locale').conflicts('locale'))
     .option('--list-only', 'list the voices and save their metadata, but no audio')
     .option('--dry-run', 'show the number of voices and the cost, and write nothing')
-    .option('--force', 'replace the samples that are there')
+    .option('--force', 'overwrite existing samples')
     .option('--scripts <dir>', 'holds <locale>.txt (default: scripts/ among the samples, or here)')
     .option('--region <name>', "the resource's region (or AZURE_SPEECH_REGION)")
     .option('--endpoint <url>', "the resource's address (or AZURE_SPEECH_ENDPOINT)")
@@ -110,9 +123,9 @@ function addSynthesize(voices: Command): void {
       '--translator-endpoint <url>',
       'translate missing scripts there (or AZURE_TRANSLATOR_ENDPOINT, AZURE_TRANSLATOR_KEY)',
     )
-    .option('--price <dollars>', 'for a million characters', amount, 15)
-    .option('--concurrency <n>', 'requests at a time', count, 4)
-    .option('--retries <n>', 'further tries after a fault (default: 5)', whole)
+    .option('--price <dollars>', 'price per million characters', nonNegativeNumber, 15)
+    .option('--concurrency <n>', 'concurrent requests', positiveInt, 4)
+    .option('--retries <n>', 'retries after a failed request (default: 5)', nonNegativeInt)
     .action(synthesize);
 }
 
