@@ -30,8 +30,8 @@ test('a batch is P voices by K clips, across sessions; one file gives two crops'
     expect(a.clip.session !== b.clip.session).toBe(a.clip.speaker !== 's0');
     expect(a.seed).not.toBe(b.seed);
   }
-  expect(new Set(groups.map(([{ voice }]) => voice)).size).toBe(sampler.voices);
-  expect(sampler.voices).toBe(12);
+  expect(new Set(groups.map(([{ voice }]) => voice)).size).toBe(sampler.numClasses);
+  expect(sampler.numClasses).toBe(12);
 });
 
 test('a batch shrinks to the speakers that there are', () => {

@@ -42,9 +42,8 @@ interface Sources {
 }
 
 export class BatchLoader {
-  /** The number of classes. */
-  readonly voices: number;
-  /** Their names, in order. */
+  readonly numClasses: number;
+  /** The name of each class, in order. */
   readonly classes: string[];
   readonly crops: Crops;
   private readonly objective: Loss;
@@ -74,9 +73,9 @@ export class BatchLoader {
         'hard.same_audio needs fakes that are named after a genuine utterance of their speaker, and there are none',
       );
     }
-    this.voices = this.sampler.voices;
+    this.numClasses = this.sampler.numClasses;
     this.classes = this.sampler.classes;
-    this.objective = createObjective(recipe, this.voices);
+    this.objective = createObjective(recipe, this.numClasses);
     this.batchSize = this.sampler.speakersPerBatch * batch.clips;
     this.clipsPerStep = (this.batchSize + (this.fakes?.count ?? 0)) * batch.accumulation;
     this.stepsPerEpoch = Math.ceil(

@@ -8,8 +8,7 @@ import type { GenuineSampler } from '../mining/deepfake.js';
 import type { Recipe } from '../recipe/recipe.js';
 
 export class Sampler implements GenuineSampler {
-  /** The number of classes. */
-  readonly voices: number;
+  readonly numClasses: number;
   /** P, or the number of speakers if that is smaller. */
   readonly speakersPerBatch: number;
   /** For each speaker, the clips of each session. */
@@ -33,7 +32,7 @@ export class Sampler implements GenuineSampler {
       (own) => (total += own.length ** (1 - recipe.batch.balance)),
     );
     this.speakers = groups.map((own) => [...groupBy(own, ({ session }) => session).values()]);
-    this.voices = groups.length * (speedsAreSpeakers ? speeds.length : 1);
+    this.numClasses = groups.length * (speedsAreSpeakers ? speeds.length : 1);
     this.speakersPerBatch = Math.min(recipe.batch.speakers, groups.length);
     const column = recipe.batch.groupBy;
     if (column === null) return;

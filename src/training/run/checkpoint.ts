@@ -9,10 +9,16 @@ import { readSafetensors, writeSafetensors } from '../../formats/tensors/safeten
 import type { Weights } from '../../models/weights.js';
 import { RUN_FILES } from '../../store/run-folder.js';
 import type { Mined } from '../data/batch-loader.js';
-import type { Validation } from './validation.js';
 
 const STATE_VERSION = 1;
 const BEST_PREFIX = 'best/';
+
+export interface Validation {
+  /** The best weights are those with the lowest. */
+  validEer: number;
+  /** With `validation.augment`, the two that it is the mean of. */
+  parts?: { clean: number; augmented: number };
+}
 
 export type HistoryRow = {
   step: number;

@@ -36,11 +36,11 @@ export interface RunContext extends RankContext {
 export function createRankContext(plan: Plan, prepared: PreparedData): RankContext {
   const { recipe, init, initFolder, companion, processGroup } = plan;
   const { checkpoint, weights, devices, threads, teacher } = plan;
-  const { voices, classes } = prepared.batchLoader;
+  const { numClasses, classes } = prepared.batchLoader;
   const engine = { threads, device: devices[0] };
   const centres = initFolder && !checkpoint ? inheritedCentres(initFolder, recipe, classes) : {};
   const placement = devices.length > 1 ? { threads, devices } : { ...engine, processGroup };
-  const trainer = new Trainer(recipe, voices, { ...weights, ...centres }, placement);
+  const trainer = new Trainer(recipe, numClasses, { ...weights, ...centres }, placement);
   if (checkpoint) trainer.restore(checkpoint.state);
   const { batch, vad } = recipe;
   return {

@@ -16,10 +16,10 @@ import { modelConfigOf } from '../recipe/recipe.js';
 import { splitWeights } from '../step/layout.js';
 import { createCard } from './card.js';
 import { centresName, writeCentres } from './centres.js';
-import type { TrainingRecord } from './checkpoint.js';
+import type { TrainingRecord, Validation } from './checkpoint.js';
 import type { RunContext } from './context.js';
 import { withInference } from './evaluate.js';
-import { describeValidation, validate, type Validation, whyTooFewTrials } from './validation.js';
+import { describeValidation, validate, whyTooFewTrials } from './validation.js';
 
 export interface Outcome {
   steps: number;

@@ -8,6 +8,7 @@ import {
   type HistoryRow,
   type Progress,
   type TrainingRecord,
+  type Validation,
   writeCheckpoint,
 } from './checkpoint.js';
 import { withInference } from './evaluate.js';
@@ -15,7 +16,7 @@ import { learningRateAt } from '../step/schedule.js';
 import { modelConfigOf } from '../recipe/recipe.js';
 import type { RankMessage } from './worker-loop.js';
 import type { RunContext } from './context.js';
-import { eerTolerance, describeValidation, validate, type Validation } from './validation.js';
+import { eerTolerance, describeValidation, validate } from './validation.js';
 
 const HISTORY_ROWS = 200;
 const DEFAULT_VALIDATIONS = 4;

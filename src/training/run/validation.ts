@@ -6,18 +6,12 @@ import type { RunningModel } from '../../inference/embed.js';
 import type { StoredWeights } from '../../models/weights.js';
 import { eerOf } from '../../scoring/metrics.js';
 import type { TrainingData } from '../data/training-data.js';
+import type { Validation } from './checkpoint.js';
 import { validationEer, withInference } from './evaluate.js';
 import type { RunContext } from './context.js';
 
 /** With fewer, an EER of zero is common and a fitted threshold is worse than none. */
 const MINIMUM = { speakers: 6, targets: 40 };
-
-export interface Validation {
-  /** The best weights are those with the lowest. */
-  validEer: number;
-  /** With `validation.augment`, the two that it is the mean of. */
-  parts?: { clean: number; augmented: number };
-}
 
 /** Why the trials are too few to measure a model or to fit thresholds, if they are. */
 export function whyTooFewTrials({ trials, isHeldOut }: TrainingData): string | undefined {
