@@ -40,6 +40,9 @@ test('a launcher without MPI is an error that says what to do, unless MPI is swi
   expect(() => initProcessGroup('task', env)).toThrow(
     /needs MPI.*install Open MPI.*VOXMETRIC_MPI=off/,
   );
+  expect(() => initProcessGroup('task', { ...env, VOXMETRIC_MPI: '/no/libmpi_abi.so.0' })).toThrow(
+    /standard ABI of MPI 5/,
+  );
   expect(initProcessGroup('task', { ...env, VOXMETRIC_MPI: 'off' })).toBeUndefined();
   expect(initProcessGroup('task', { SLURM_NTASKS: '4' })).toBeUndefined();
 });

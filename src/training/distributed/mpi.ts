@@ -10,6 +10,9 @@ const LIBRARIES = {
   mpich: ['libmpi.so.12', 'libmpich.so.12', 'libmpi_cray.so', 'libmpi.so', 'libmpi.dylib'],
 };
 
+/** Homebrew's folder on Apple silicon, which the loader does not search. */
+const HOMEBREW = '/opt/homebrew/lib/libmpi.dylib';
+
 /** Open MPI's handles are the addresses of these; MPICH's are these numbers. */
 const HANDLES = {
   world: ['ompi_mpi_comm_world', 0x44000000],
@@ -21,7 +24,7 @@ const HANDLES = {
 /** The arguments of each call: `p` is a pointer, `i` an integer, and `h` a handle. */
 const SIGNATURES = {
   Init_thread: 'ppip',
-  Get_library_version: 'pp',
+
   Comm_rank: 'hp',
   Comm_size: 'hp',
   Allgather: 'pihpihh',
@@ -61,6 +64,7 @@ function openLibrary(env: NodeJS.ProcessEnv): Library {
     env.PMI_SIZE && !env.OMPI_COMM_WORLD_SIZE
       ? [...LIBRARIES.mpich, ...LIBRARIES.open]
       : [...LIBRARIES.open, ...LIBRARIES.mpich];
+  if (process.platform === 'darwin') defaults.push(HOMEBREW);
   const names = env.VOXMETRIC_MPI ? [env.VOXMETRIC_MPI] : [...new Set(defaults)];
   for (const name of names) {
     try {
@@ -75,7 +79,20 @@ function openLibrary(env: NodeJS.ProcessEnv): Library {
   );
 }
 
+function hasSymbol(library: Library, name: string): boolean {
+  try {
+    return Boolean(library.symbol(name));
+  } catch {
+    return false;
+  }
+}
+
 export function loadMpi(env = process.env): Mpi {
+  // The standard ABI of MPI 5 has handles of its own, and wrong ones crash the library.
+  if (/mpi_abi[^/\\]*$/.test(env.VOXMETRIC_MPI ?? ''))
+    throw new InputError(
+      `VOXMETRIC_MPI: ${env.VOXMETRIC_MPI} has the standard ABI of MPI 5, which is not supported; name the libmpi beside it`,
+    );
   const library = openLibrary(env);
   const functions = mapValues(SIGNATURES, (letters, name) =>
     library.func(
@@ -88,9 +105,7 @@ export function loadMpi(env = process.env): Mpi {
     const code = functions[name](...args);
     if (code !== 0) throw new Error(`MPI_${name} failed with the code ${code}`);
   };
-  const version = Buffer.alloc(8_192);
-  call('Get_library_version', version, new Int32Array(1));
-  const isOpenMpi = version.includes('Open MPI');
+  const isOpenMpi = hasSymbol(library, HANDLES.world[0]);
   return {
     call,
     handles: mapValues(HANDLES, ([symbol, number]) =>
