@@ -30,6 +30,7 @@ function addDownload(corpus: Command): void {
     .option('--data-root <dir>', 'the folder in which LibriSpeech/ is made (default: data)')
     .option('--out <dir>', 'the same as --data-root')
     .option('--mirror <url>', "an address to use instead of OpenSLR's resources/")
+    .option('--checksums <file>', "MD5 sums to use instead of OpenSLR's, for other archives")
     .action(async (flags: Flags<DownloadOptions & { out?: string }>) => {
       const { downloadCorpus } = await import('../corpus/download.js');
       const result = await downloadCorpus({ ...flags, dataRoot: flags.out ?? flags.dataRoot });

@@ -4,7 +4,8 @@ import path from 'node:path';
 import { type ReadEntry, UnpackSync } from 'tar';
 import { InputError, messageOf } from '../core/errors.js';
 import { note } from '../core/log.js';
-import { fetchFile, fetchText } from '../host/network/fetch.js';
+import { readRows } from '../formats/text/rows.js';
+import { fetchFile } from '../host/network/fetch.js';
 import { listFolder, makeFolder, renameWithRetry } from '../host/files.js';
 import {
   ARCHIVE_ALLOWANCE_BYTES,
@@ -17,15 +18,19 @@ import { defaultDataRoot } from './dataset.js';
 const OPENSLR = 'https://www.openslr.org/resources';
 
 const MINI = ['train-clean-5', 'dev-clean-2'];
-const FULL = [
-  'train-clean-100',
-  'train-clean-360',
-  'train-other-500',
-  'dev-clean',
-  'dev-other',
-  'test-clean',
-  'test-other',
-];
+
+/** The parts, with the sums that OpenSLR publishes. A mirror must not vouch for its own files. */
+const MD5: Record<string, string> = {
+  'train-clean-5': '5df7d4e78065366204ca6845bb08f490',
+  'dev-clean-2': '6d7ab67ac6a1d2c993d050e16d61080d',
+  'train-clean-100': '2a93770f6d5c6c964bc36631d331a522',
+  'train-clean-360': 'c0e676e450a7ff2f54aeade5171606fa',
+  'train-other-500': 'd1a0fd59409feb2c614ce4d30c387708',
+  'dev-clean': '42e2234ba48799c1f50f24a7926300a1',
+  'dev-other': 'c8d0bcc9cca99d4f8b62fcc847357931',
+  'test-clean': '32fa31d27d2e1cad72775fee3f4849a9',
+  'test-other': 'fb5a50374b501bb3bac4815ee91d3135',
+};
 
 /** The default parts of each data set. Mini LibriSpeech has no test part. */
 const BUNDLES: Record<string, string[]> = {
@@ -42,13 +47,14 @@ export interface DownloadOptions {
   dataRoot?: string;
   /** A URL to use instead of OpenSLR's `resources` folder. */
   mirror?: string;
+  /** An md5sum.txt to use instead of OpenSLR's sums, for a mirror that packs its own archives. */
+  checksums?: string;
 }
 
-async function publishedChecksum(resource: string, archive: string): Promise<string> {
-  const list = `${resource}/md5sum.txt`;
-  const rows = (await fetchText(list)).split('\n').map((line) => line.trim().split(/[\s*]+/));
+function listedChecksum(list: string, archive: string): string {
+  const rows = readRows(list).map((line) => line.trim().split(/[\s*]+/));
   const md5 = rows.find(([, name]) => name && path.basename(name) === archive)?.[0];
-  if (!md5) throw new Error(`${list}: has no checksum for ${archive}`);
+  if (!md5) throw new InputError(`${list}: has no checksum for ${archive}`);
   return md5.toLowerCase();
 }
 
@@ -122,13 +128,14 @@ export async function downloadCorpus({
   parts,
   dataRoot = defaultDataRoot(),
   mirror = OPENSLR,
+  checksums,
 }: DownloadOptions): Promise<{ location: string; parts: string[] }> {
   const wanted = parts ??
     BUNDLES[dataset.toLowerCase().replace(/\.genuine$|[-_ ]/g, '')] ?? [dataset];
-  const unknown = wanted.find((part) => !MINI.includes(part) && !FULL.includes(part));
+  const unknown = wanted.find((part) => !Object.hasOwn(MD5, part));
   if (unknown) {
     throw new InputError(
-      `cannot download "${unknown}"; the data sets are MiniLibriSpeech and LibriSpeech, and the parts ${[...MINI, ...FULL].join(', ')}`,
+      `cannot download "${unknown}"; the data sets are MiniLibriSpeech and LibriSpeech, and the parts ${Object.keys(MD5).join(', ')}`,
     );
   }
   const corpus = path.resolve(dataRoot, 'LibriSpeech');
@@ -139,7 +146,11 @@ export async function downloadCorpus({
     const isDownloaded = (): boolean => fs.existsSync(path.join(corpus, part));
     const download = async (): Promise<void> => {
       if (isDownloaded()) return; // Another process downloaded it while holding the lock.
-      await fetchFile(`${resource}/${name}`, archive, await publishedChecksum(resource, name));
+      await fetchFile(
+        `${resource}/${name}`,
+        archive,
+        checksums ? listedChecksum(checksums, name) : MD5[part],
+      );
       note(`unpacking ${part}`);
       await unpack(archive, corpus, part);
     };

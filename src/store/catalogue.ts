@@ -42,7 +42,7 @@ export const CATALOGUE: PublishedModel[] = [
     licence: 'Apache-2.0',
     hub: 'ModelScope',
     repository: 'iic/speech_campplus_sv_zh_en_16k-common_advanced',
-    revision: 'master',
+    revision: 'v1.0.0',
     file: 'campplus_cn_en_common.pt',
     bytes: 28_044_640,
     sha256: '92f29b94e6948786a26778c9e302525d185bb08c8b9f5252ed98776902840199',

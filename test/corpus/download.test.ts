@@ -6,7 +6,7 @@ import { gzipSync } from 'node:zlib';
 import { create, Header } from 'tar';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { downloadCorpus } from '../../src/corpus/download.js';
-import { tempFolder, tree, withStderr } from '../support/files.js';
+import { fileWith, tempFolder, tree, withStderr } from '../support/files.js';
 
 const AUDIO = randomBytes(200_000);
 const FILE = 'LibriSpeech/dev-clean-2/1/2/1-2-3.flac';
@@ -19,15 +19,21 @@ async function mirror({
   archive = ARCHIVE,
   breaksOnce = false,
   knowsRanges = true,
+  rangeStatus = 206,
   md5 = createHash('md5').update(archive).digest('hex'),
 } = {}) {
-  const starts = [];
+  const [starts, sums] = [[], `${md5}  dev-clean-2.tar.gz\n`];
   const server = http.createServer((request, response) => {
-    if (request.url === '/31/md5sum.txt') return response.end(`${md5}  dev-clean-2.tar.gz\n`);
+    if (request.url === '/31/md5sum.txt') return response.end(sums);
     if (request.url !== '/31/dev-clean-2.tar.gz') return response.writeHead(404).end();
     const start = knowsRanges ? Number(/\d+/.exec(request.headers.range ?? '0')[0]) : 0;
     starts.push(start);
-    response.writeHead(start > 0 ? 206 : 200, { 'content-length': archive.length - start });
+    response.writeHead(start > 0 ? rangeStatus : 200, {
+      'content-length': archive.length - start,
+      ...(start > 0 && {
+        'content-range': `bytes ${start}-${archive.length - 1}/${archive.length}`,
+      }),
+    });
     if (!breaksOnce || starts.length > 1) return response.end(archive.subarray(start));
     return response.write(archive.subarray(0, 50_000), () =>
       setTimeout(() => response.destroy(), 500),
@@ -38,6 +44,7 @@ async function mirror({
   const options = {
     parts: ['dev-clean-2'],
     dataRoot: tempFolder(),
+    checksums: fileWith(sums),
     mirror: `http://127.0.0.1:${server.address().port}`,
   };
   const download = (more = {}) => withStderr(() => downloadCorpus({ ...options, ...more }));
@@ -64,6 +71,19 @@ test.each([true, false])(
   },
 );
 
+test('a range that comes with the status 200 is still added to the part', async () => {
+  const { starts, download, root } = await mirror({ rangeStatus: 200 });
+  tree({ '.downloads/dev-clean-2.tar.gz.part': ARCHIVE.subarray(0, 1_000) }, root);
+  await download();
+  expect(starts).toEqual([1_000]);
+  expect(fs.readFileSync(path.join(root, FILE)).equals(AUDIO)).toBe(true);
+});
+
+test('a mirror does not vouch for its own archive', async () => {
+  const { download } = await mirror();
+  await expect(download({ checksums: undefined })).rejects.toThrow(/not 6d7ab67ac6a1d2c993d0/);
+});
+
 test('a wrong checksum unpacks nothing', async () => {
   const { download, root } = await mirror({ md5: '0'.repeat(32) });
   await expect(download()).rejects.toThrow(/its checksum is/);
@@ -73,7 +93,7 @@ test('a wrong checksum unpacks nothing', async () => {
 test('an unknown part lists the known ones, and a missing one gives the status', async () => {
   const { download } = await mirror();
   await expect(download({ parts: ['dev'] })).rejects.toThrow(/train-clean-100/);
-  await expect(download({ parts: ['dev-clean'] })).rejects.toThrow(/404/);
+  await expect(download({ parts: ['dev-clean'], checksums: undefined })).rejects.toThrow(/404/);
 });
 
 test('two downloads into one folder fetch the part once', async () => {

@@ -108,6 +108,7 @@ export async function workspace(text) {
 }
 
 /** OpenSLR, with one clip in each part. */
+/** The flags that make `corpus download` use it. */
 export async function localMirror({ onTestFinished }) {
   const parts = ['train-clean-5', 'dev-clean-2', 'train-clean-100', 'dev-clean', 'test-clean'];
   const archives = new Map(
@@ -122,9 +123,9 @@ export async function localMirror({ onTestFinished }) {
     ([name, bytes]) => `${createHash('md5').update(bytes).digest('hex')}  ${name}\n`,
   );
   const server = http.createServer(({ url }, response) =>
-    response.end(archives.get(path.basename(url)) ?? sums.join('')),
+    response.end(archives.get(path.basename(url))),
   );
   await once(server.listen(0, '127.0.0.1'), 'listening');
   onTestFinished(() => void server.close().closeAllConnections());
-  return `http://127.0.0.1:${server.address().port}`;
+  return `--mirror http://127.0.0.1:${server.address().port} --checksums ${tree({ sums: sums.join('') })}/sums`;
 }

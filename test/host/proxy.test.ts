@@ -2,13 +2,15 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test, vi } from 'vitest';
 import { InputError } from '../../src/core/errors.js';
-import { fetchText } from '../../src/host/network/fetch.js';
 import { resolveModelFile } from '../../src/host/network/hub.js';
 import { proxyFor, send } from '../../src/host/network/proxy.js';
+import { get } from '../../src/host/network/request.js';
 import { Mlflow } from '../../src/tracking/mlflow.js';
 import { azureClient } from '../../src/studies/voices/azure/client.js';
 import { REPO, tempFolder } from '../support/files.js';
 import { localProxy, localServer, useProxy } from '../support/http.js';
+
+const fetchText = async (url) => (await get(url, {})).text();
 
 test.each([
   ['', 'http://a.example', true],

@@ -4,6 +4,7 @@ import fs from 'node:fs';
 import http from 'node:http';
 import path from 'node:path';
 import { afterEach, beforeEach, expect, onTestFinished, test, vi } from 'vitest';
+import { mirrorFromEnv } from '../../src/host/network/hub-settings.js';
 import { importModel, loadModel } from '../../src/index.js';
 import { readModel } from '../../src/node/model-file.js';
 import { CATALOGUE, checkpointPath, isDownloaded } from '../../src/store/catalogue.js';
@@ -52,7 +53,7 @@ test('a name is fetched once, from the mirror, and comes with its thresholds', a
   expect(result[1].card.unfitted).toBeUndefined();
   fs.rmSync(path.join(result[0].location, 'model.onnx'));
   await (await loadModel('tiny')).release();
-  expect(asked).toEqual([`/models/${tiny.repository}/resolve/master/${tiny.file}`]);
+  expect(asked).toEqual([`/models/${tiny.repository}/resolve/v1.0.0/${tiny.file}`]);
   expect(isDownloaded(tiny)).toBe(true);
 });
 
@@ -66,7 +67,7 @@ test.each([
     const { message } = await loadModel('tiny').catch((error) => error);
     expect(message).toMatch(cause);
     expect(message).toContain(
-      `https://modelscope.cn/models/${tiny.repository}/resolve/master/${tiny.file}`,
+      `https://modelscope.cn/models/${tiny.repository}/resolve/v1.0.0/${tiny.file}`,
     );
     expect(message).toContain(checkpointPath(tiny));
     expect(fs.existsSync(checkpointPath(tiny))).toBe(false);
@@ -112,4 +113,12 @@ test.each([
   [{ frontend: 'hubert_base', architecture: 'campplus' }, undefined, 'wav2vec2-ecapa'],
 ])('%j picks a recipe that suits the model', (flags, start, recipe) => {
   expect(recipeFor(flags, false, start && { model: start })).toBe(recipe);
+});
+
+test('MODELSCOPE_DOMAIN names a bare host, unless there is an endpoint', () => {
+  vi.stubEnv('MODELSCOPE_DOMAIN', 'mirror.invalid');
+  vi.stubEnv('MODELSCOPE_ENDPOINT', '');
+  expect(mirrorFromEnv('MODELSCOPE_ENDPOINT')).toBe('https://mirror.invalid');
+  vi.stubEnv('MODELSCOPE_ENDPOINT', 'http://other.invalid');
+  expect(mirrorFromEnv('MODELSCOPE_ENDPOINT')).toBe('http://other.invalid');
 });

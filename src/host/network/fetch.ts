@@ -15,12 +15,6 @@ const MAX_RETRIES = 2;
 const sizeOnDisk = (file: string): number =>
   fs.statSync(file, { throwIfNoEntry: false })?.size ?? 0;
 
-export async function fetchText(url: string): Promise<string> {
-  const chunks: Uint8Array[] = [];
-  for await (const chunk of readChunks(await get(url, {}))) chunks.push(chunk);
-  return new TextDecoder().decode(Buffer.concat(chunks));
-}
-
 /** Adds the rest of `url` to `partial`, or starts again if the server cannot send just the rest. */
 async function fetchRest(url: string, partial: string, options: RequestOptions): Promise<void> {
   const offset = sizeOnDisk(partial);
@@ -30,13 +24,14 @@ async function fetchRest(url: string, partial: string, options: RequestOptions):
     ...(offset > 0 && { Range: `bytes=${offset}-` }),
   };
   const response = await get(url, { ...options, headers });
-  const start = /\d+/.exec(response.headers.get('content-range') ?? '')?.[0] ?? offset;
-  if (response.status === 416 || (response.status === 206 && Number(start) !== offset)) {
+  // Some servers send a range with the status 200, so only its header says where the body starts.
+  const start = /\d+/.exec(response.headers.get('content-range') ?? '')?.[0];
+  let done = Number(start ?? (response.status === 206 ? offset : 0));
+  if (response.status === 416 || (done !== 0 && done !== offset)) {
     await response.body?.cancel();
     if (response.status === 416) return; // The file is already complete.
     throw new Error('the server sent a different range than was requested');
   }
-  let done = response.status === 206 ? offset : 0;
   const length = Number(response.headers.get('content-length'));
   const label = `${path.basename(new URL(url).pathname)} (kB)`;
   const show =

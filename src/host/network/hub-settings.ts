@@ -32,11 +32,13 @@ export function offlineVariable(): string | undefined {
   return isTrue(process.env[variable]) ? variable : undefined;
 }
 
-/** The mirror that a variable names, if it names one. */
+/** The mirror that a variable names, if it names one. ModelScope has a second, for a bare host. */
 export function mirrorFromEnv(variable: string): string | undefined {
   const given = process.env[variable]?.trim();
-  if (!given) return undefined;
-  const mirror = given.replace(/\/+$/, '');
+  if (!given)
+    return variable === 'MODELSCOPE_ENDPOINT' ? mirrorFromEnv('MODELSCOPE_DOMAIN') : undefined;
+  const isHost = variable === 'MODELSCOPE_DOMAIN' && !given.includes('://');
+  const mirror = `${isHost ? 'https://' : ''}${given.replace(/\/+$/, '')}`;
   if (!/^https?:\/\/[^@]+$/.test(mirror) || !URL.canParse(mirror))
     throw new InputError(`${variable} must be an http or https address, with no password in it`);
   return mirror;
