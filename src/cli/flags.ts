@@ -64,7 +64,8 @@ export function assignments(
   }
 }
 
-export const deviceList = (text: string): string[] => list(text).map(parseDeviceName);
+export const deviceList = (text: string, earlier?: string[]): string[] =>
+  list(text, earlier).map(parseDeviceName);
 
 export function addCommand(parent: Command, usage: string, description: string): Command {
   return parent

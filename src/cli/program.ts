@@ -5,6 +5,7 @@ import { InputError } from '../core/errors.js';
 import { withPlugins } from '../host/plugins.js';
 import type { Parse } from '../experiments/plan.js';
 import { TABLE_FLAGS } from './flags.js';
+import { guardRepeatedFlags } from './repeated-flags.js';
 
 const { version, description } = createRequire(import.meta.url)('../../package.json') as Record<
   string,
@@ -76,6 +77,7 @@ async function createProgram(
     : Object.values(COMMANDS);
   for (const add of await Promise.all(loaders.map((load) => load()))) add(program);
   listChoicesOnError(program, writeErr);
+  guardRepeatedFlags(program);
   return program;
 }
 
@@ -108,7 +110,7 @@ function withProgram<T>(
 }
 
 /** Hands `use` the flags that `args` would run with, while their plug-ins are loaded. */
-const parseOnly: Parse = (args, use) => {
+export const parseOnly: Parse = (args, use) => {
   let [errorOutput, flags] = ['', {}];
   const stubActions = (command: Command): void => {
     if (command.commands.length > 0) command.commands.forEach(stubActions);

@@ -1,4 +1,6 @@
+import path from 'node:path';
 import { type Command, InvalidArgumentError, Option } from 'commander';
+import { InputError } from '../core/errors.js';
 import { percent } from '../core/log.js';
 import { PRECISIONS } from '../tracer/precision.js';
 import type { TrainOptions } from '../training/run/request.js';
@@ -166,6 +168,8 @@ export function addTrainFlags(command: Command): Command {
 export function trainOptionsOf(flags: TrainFlags): TrainOptions {
   const { resume, init = flags.modelPath } = flags;
   const out = typeof resume === 'string' ? resume : flags.out;
+  if (out && flags.out && path.resolve(out) !== path.resolve(flags.out))
+    throw new InputError(`--resume ${out} and --out ${flags.out} name two run folders; keep one`);
   return { ...flags, init, out, resume: Boolean(resume), limits: limitsOf(flags) };
 }
 

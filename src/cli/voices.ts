@@ -83,7 +83,7 @@ async function synthesize(flags: SynthesisFlags): Promise<void> {
   if (!flags.locale && !flags.all && !flags.listOnly)
     throw new InputError('choose voices with --locale or --all; --list-only shows them');
   const { listVoices, synthesizeVoices } = await import('../studies/voices/synthesize.js');
-  const options = { ...flags, samples: flags.out ?? flags.samples, locales: flags.locale ?? [] };
+  const options = { ...flags, locales: flags.locale ?? [] };
   if (flags.listOnly) {
     const metadata = await listVoices(options);
     const lines = [...metadata].map(([name, { locale, gender, display_name }]) =>
@@ -103,7 +103,7 @@ async function synthesize(flags: SynthesisFlags): Promise<void> {
 function addSynthesize(voices: Command): void {
   addCommand(voices, 'synthesize', 'collect a sample of each plain neural voice from Azure Speech')
     .option('--samples <dir>', 'where the samples go', 'samples')
-    .addOption(new Option('--out <dir>', 'the same as --samples').conflicts('samples'))
+    .option('--out <dir>', 'the same as --samples')
     .option('--locale <codes...>', 'locales such as de-AT, or languages such as de', list)
     .addOption(new Option('--all', 'every locale').conflicts('locale'))
     .option('--list-only', 'list the voices and save their metadata, but no audio')

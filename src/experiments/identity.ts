@@ -12,7 +12,7 @@ import { differences } from '../training/recipe/differences.js';
 import { readRecipe } from '../training/recipe/recipe-file.js';
 import { parseRecipe, type RecipeInput } from '../training/recipe/recipe.js';
 import { resolveRecipe } from '../training/recipe/resolve.js';
-import type { Flags, Job } from './job.js';
+import { type Flags, type Job, withLastInit } from './job.js';
 import { logsFolder, outcomeOf } from './study.js';
 
 /** The recipe is hashed as it is written, without defaults, so a new recipe key changes no hash. */
@@ -35,7 +35,10 @@ export function readHistory(folder: string): StudyHistory {
   const commands = new Map<string, string[]>();
   for (const name of names.filter((each) => /^train-.*\.log$/.test(each)).sort()) {
     const [line] = fs.readFileSync(path.join(logs, name), 'utf8').split('\n', 1);
-    commands.set(path.parse(name).name, unlessInvalid(() => splitWords(line).slice(2)) ?? []);
+    commands.set(
+      path.parse(name).name,
+      withLastInit(unlessInvalid(() => splitWords(line).slice(2)) ?? []),
+    );
   }
   return { folder, commands };
 }

@@ -7,7 +7,7 @@ export type Flags = Overrides &
   ModelChoice &
   Partial<
     Record<'recipe' | 'init' | 'modelPath' | 'out' | 'scores' | 'dataRoot' | 'device', string>
-  > & { devices?: string[]; threads?: number };
+  > & { devices?: string[]; threads?: number; resume?: string | boolean };
 
 export interface Job {
   /** Depends only on what the job does, so editing other lines keeps it. */
@@ -25,3 +25,13 @@ export interface Job {
 }
 
 export const commandOf = ({ args }: Job): string => `voxmetric ${args.map(shellQuote).join(' ')}`;
+
+const INIT = /^--(init|model[-_]path)(=|$)/;
+
+/** A plan replaces the Python system's weights by the run that makes them, with a last `--init`. */
+export function withLastInit(args: string[]): string[] {
+  const last = args.lastIndexOf('--init');
+  return args.filter(
+    (arg, i) => i >= last || !(INIT.test(arg) || INIT.exec(args[i - 1] ?? '')?.[2] === ''),
+  );
+}

@@ -9,7 +9,7 @@ import { type ExpectedRecipe, expectedRecipe } from '../training/recipe/choice.j
 import { sweptFlags } from '../training/recipe/recipe-file.js';
 import type { Recipe } from '../training/recipe/recipe.js';
 import { findEarlierTraining, hashOf, readHistory, type StudyHistory } from './identity.js';
-import type { Flags, Job } from './job.js';
+import { type Flags, type Job, withLastInit } from './job.js';
 import { argumentsOf, type Line, readLines } from './lines.js';
 
 /** All jobs of one row end before those of the next begin. */
@@ -53,7 +53,7 @@ async function draftsOf(
   const drafts: Draft[] = [];
   for (const variant of variants) {
     await parse(variant, ({ modelPath, init = modelPath, ...rest }) => {
-      const flags = { ...rest, init };
+      const flags = { ...rest, init, ...(typeof rest.resume === 'string' && { out: rest.resume }) };
       drafts.push({ line, args: variant, flags, stage, ...expectedRecipe(flags) });
     });
   }
@@ -160,8 +160,11 @@ function jobsOf(draft: Draft, earlier: Planned[], name: string, history: StudyHi
     ];
     const given = [...draft.args, ...extra];
     const folderOf = (id: string): string => flags.out ?? path.join(RUNS_FOLDER, `${name}-${id}`);
+    const resume = typeof flags.resume === 'string' ? [] : ['--resume'];
     const argsOf = (id: string): string[] =>
-      recipe ? [...given, ...(flags.out ? [] : ['--out', folderOf(id)]), '--resume'] : given;
+      recipe
+        ? [...withLastInit(given), ...(flags.out ? [] : ['--out', folderOf(id)]), ...resume]
+        : given;
     const hash = hashOf(given, written, source?.job.id);
     const taken = earlier.map(({ job }) => job.id);
     const copies = taken.filter((id) => id.includes(hash)).length;

@@ -39,7 +39,7 @@ const examplesOf = (page) =>
 
 const withSpoofHead = await untrainedModel({ deepfake: {} });
 
-/** The flags that make a command small and local. A later flag outranks an earlier one. */
+/** The flags that make a command small and local.  */
 function additionsTo(line, { mirror, azure }) {
   const table = [
     [/^train(?!.* --resume$)/, '--max-steps 1 --max-length 5000 --device cpu --threads 1'],
@@ -50,7 +50,7 @@ function additionsTo(line, { mirror, azure }) {
     [/--target spoof/, `--model ${withSpoofHead}`],
     [/^attributes fit(?!.* --vectors)(?=.* --model)/, '--size 32 --steps 10'],
     [/^benchmark anonymization/, '--runs 1'],
-    [/^corpus download/, `--mirror ${mirror}`],
+    [/^corpus download/, mirror],
     [/^corpus spoof/, '--methods lpc'],
     [/^corpus degrade/, '--protocols clean_clean clean_codec_gsm noise'],
     [/^voices synthesize/, `--endpoint ${azure} --translator-endpoint ${azure}`],
@@ -62,12 +62,22 @@ function additionsTo(line, { mirror, azure }) {
   });
 }
 
+/** The line's words, with the additions in place of any flags of the same name. */
+function wordsOf(line, services) {
+  const additions = additionsTo(line, services);
+  let isReplaced = false;
+  const kept = splitWords(line).filter((word) => {
+    if (word.startsWith('--')) isReplaced = additions.includes(word.replaceAll('_', '-'));
+    return !isReplaced;
+  });
+  return [...kept, ...additions];
+}
+
 async function command(line, services) {
   // A plug-in's file imports the built package, whose tracer is not that of the source.
-  if (line.includes('--plugin'))
-    return void (await node(MAIN, ...splitWords(line), ...additionsTo(line, services)));
+  if (line.includes('--plugin')) return void (await node(MAIN, ...wordsOf(line, services)));
   const output = vi.spyOn(process.stdout, 'write').mockImplementation(() => true);
-  await withStderr(() => runCommand([...splitWords(line), ...additionsTo(line, services)]))
+  await withStderr(() => runCommand(wordsOf(line, services)))
     .catch((error) => expect.fail(`voxmetric ${line}: ${error.stack}`))
     .finally(() => output.mockRestore());
   expect(process.exitCode ?? 0, line).toBe(0);
