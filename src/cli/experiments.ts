@@ -5,7 +5,14 @@ import { note } from '../core/log.js';
 import type { LocalOptions } from '../experiments/local.js';
 import type { Parse } from '../experiments/plan.js';
 import type { Study } from '../experiments/study.js';
-import { addCommand, positiveInt, deviceList, print, nonNegativeInt } from './flags.js';
+import {
+  addCommand,
+  inheritCaveats,
+  positiveInt,
+  deviceList,
+  print,
+  nonNegativeInt,
+} from './flags.js';
 
 interface Flags extends LocalOptions {
   file: string;
@@ -80,6 +87,7 @@ async function showResults(study: Study, flags: Flags): Promise<void> {
         result,
       };
     });
+  inheritCaveats(runs.map(({ result }) => result));
   const failures = runs.filter(({ status }) => status !== 'succeeded');
   const lines = failures.map(
     ({ line, status, reason, log }) =>

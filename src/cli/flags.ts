@@ -1,6 +1,7 @@
 // Flags and parsers that several commands share.
 import { type Command, InvalidArgumentError } from 'commander';
 import { InputError } from '../core/errors.js';
+import { addCaveat, type Caveat, caveats, note } from '../core/log.js';
 import type { Limits, SplitLimits } from '../store/dataset-ref.js';
 import { parseDeviceName } from '../host/engine/device-name.js';
 import { clearProgress } from './terminal-reporter.js';
@@ -79,10 +80,41 @@ export function addCommand(parent: Command, usage: string, description: string):
     );
 }
 
+const CAVEATS: Record<Caveat, { message: string; advice: string }> = {
+  'synthetic-data': {
+    message: 'The data is a synthetic sample, so results on it say nothing about real voices.',
+    advice: `For real speech:
+  voxmetric corpus download --dataset MiniLibriSpeech
+  voxmetric train --init campplus --dataset LibriSpeech.genuine`,
+  },
+  'synthetic-model': {
+    message: 'The model comes from a synthetic sample, so it cannot judge real recordings.',
+    advice: 'For real speech, run this command again with: --model campplus',
+  },
+};
+
+/** Adds the caveats that `result` does not have among its warnings yet. */
+function withCaveats(result: { warnings?: { code: string }[] }): object {
+  const { warnings = [] } = result;
+  const added = [...caveats]
+    .filter((code) => !warnings.some((warning) => warning.code === code))
+    .map((code) => ({ code, message: CAVEATS[code].message }));
+  return added.length > 0 ? { ...result, warnings: [...warnings, ...added] } : result;
+}
+
+/** Takes over the caveats in the JSON of other processes. */
+export function inheritCaveats(results: ({ warnings?: { code: string }[] } | undefined)[]): void {
+  for (const { code } of results.flatMap((result) => result?.warnings ?? []))
+    if (code in CAVEATS) addCaveat(code as Caveat);
+}
+
 /** Prints `result` as JSON if that was asked for, and `text` otherwise. */
 export function print({ json }: { json?: boolean }, result: object, text: string): void {
   clearProgress();
-  process.stdout.write(`${json ? JSON.stringify(result) : text}\n`);
+  process.stdout.write(`${json ? JSON.stringify(withCaveats(result)) : text}\n`);
+  const applying = Object.entries(CAVEATS).filter(([code]) => caveats.has(code as Caveat));
+  if (applying.length > 0)
+    note(['', ...applying.map(([, { message }]) => message), applying[0][1].advice].join('\n'));
 }
 
 export function addEngineFlags(command: Command): Command {

@@ -39,6 +39,7 @@ type Add = (parent: Command) => void;
 
 /** In the order of the help. */
 const COMMANDS: Record<string, () => Promise<Add>> = {
+  init: async () => (await import('./init.js')).addInit,
   demo: async () => (await import('./demo.js')).addDemo,
   train: async () => (await import('./train.js')).addTrain,
   analytics: async () => (await import('./analytics.js')).addAnalytics,
@@ -135,6 +136,15 @@ export const parseOnly: Parse = (args, use) => {
   );
 };
 
+/** The files that the first commands of the README read, and that `init --sample` makes. */
+const MISSING_SAMPLE_FILE = /^(a\.wav|b\.wav|experiments\.txt): no such file$/m;
+
 export async function runCommand(args: string[]): Promise<void> {
-  await withProgram(args, (_, run) => run());
+  try {
+    await withProgram(args, (_, run) => run());
+  } catch (error) {
+    if (error instanceof InputError && MISSING_SAMPLE_FILE.test(error.message))
+      error.message += '\nTo make a project with such a file, run: voxmetric init --sample';
+    throw error;
+  }
 }

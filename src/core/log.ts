@@ -36,6 +36,13 @@ export function warn(message: string): void {
   note(`warning: ${message}`);
 }
 
+export type Caveat = 'synthetic-data' | 'synthetic-model';
+
+/** What limits the meaning of this process's results. The command line prints them with its own. */
+export const caveats = new Set<Caveat>();
+
+export const addCaveat = (caveat: Caveat): void => void caveats.add(caveat);
+
 function formatDuration(seconds: number): string {
   const whole = Math.round(seconds);
   return `${Math.floor(whole / 60)}:${String(whole % 60).padStart(2, '0')}`;

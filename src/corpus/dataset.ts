@@ -4,15 +4,18 @@ import path from 'node:path';
 import { z } from 'zod';
 import { deepMerge } from '../core/collections.js';
 import { InputError } from '../core/errors.js';
+import { addCaveat } from '../core/log.js';
 import { isFolder, listFolder } from '../host/files.js';
 import { readConfig, section } from '../formats/text/settings.js';
 import { forwardSlashes } from '../formats/text/text.js';
+import { shellQuote } from '../formats/text/words.js';
 import type { DatasetRef, LayoutOptions } from '../store/dataset-ref.js';
 import { type Clip, type Manifest, emptySplits, SPLITS } from './manifest.js';
 import { readCorpus, readLayout } from './read-corpus.js';
 import type { ReadContext } from './readers/reader.js';
 import { READERS } from './readers/table.js';
 import { holdOut } from './splits.js';
+import { isSynthetic, SAMPLE_FOLDER } from './synthetic-marker.js';
 
 /** Known corpora, and the names that their folders may have under the data root. */
 const CORPORA: Record<string, RegExp> = {
@@ -52,16 +55,30 @@ export interface DatasetOptions extends LayoutOptions {
   splitSeed?: number;
 }
 
+/** The end of a message: the commands that put a corpus under `root`, if there are any. */
+function howToGet(name: string, root: string): string {
+  const isDefault = path.resolve(root) === path.resolve(defaultDataRoot());
+  const rootFlag = isDefault ? '' : ` --data-root ${shellQuote(root)}`;
+  const download = `voxmetric corpus download --dataset MiniLibriSpeech${rootFlag}`;
+  if (name === 'LibriSpeech') return `, or download a part of it with: ${download}`;
+  if (name !== 'BSI') return '';
+  const sample = isDefault ? '\nFor a synthetic sample, run: voxmetric init --sample' : '';
+  return `.${sample}
+To make it from real speech, run:
+  ${download}
+  voxmetric corpus spoof --dataset LibriSpeech.genuine${rootFlag} --out ${shellQuote(path.join(root, 'BSI'))}`;
+}
+
 function locateCorpus(name: string, folderName: RegExp, root: string): string {
   const found = isFolder(root)
     ? listFolder(root).folders.filter((each) => folderName.test(each))
     : [];
   if (found.length > 0) return name === 'VoxCeleb' ? root : path.join(root, found[0]);
   if (isFolder(root) && folderName.test(path.basename(path.resolve(root)))) return root;
-  const command = { LibriSpeech: 'download', BSI: 'spoof' }[name];
-  const hint = command ? `, or make one with: voxmetric corpus ${command}` : '';
+  const sample = path.join(root, SAMPLE_FOLDER);
+  if (name === 'BSI' && isSynthetic(sample)) return sample;
   throw new InputError(
-    `${path.join(root, name)}: no such folder; point --data-root at the folder that holds ${name}${hint}`,
+    `${path.join(root, name)}: no such folder; point --data-root at the folder that holds ${name}${howToGet(name, root)}`,
   );
 }
 
@@ -144,11 +161,12 @@ export function relocateDataset(
   return ref;
 }
 
-function requirePresent({ name, location }: DatasetRef): void {
+function checkLocation({ name, location }: DatasetRef): void {
   if (!fs.existsSync(location))
     throw new InputError(
       `${location}: the data set ${name} is not there; point --data-root or --dataset at it`,
     );
+  if (isSynthetic(location)) addCaveat('synthetic-data');
 }
 
 const wantsFakes = ({ name }: DatasetRef): boolean => !/\.genuine$/i.test(name);
@@ -163,12 +181,12 @@ const contextOf = (ref: DatasetRef): ReadContext => ({
  * Splits that the corpus lacks are made of training speakers, unless `holdsOut` is off.
  */
 export function readDataset(ref: DatasetRef, { holdsOut = true } = {}): Manifest {
-  requirePresent(ref);
+  checkLocation(ref);
   const { isUnsplit, ...corpus } = readCorpus(ref, contextOf(ref));
   const manifest = wantsFakes(ref) ? corpus : { ...corpus, fakes: emptySplits() };
   if (/\.deepfake$/i.test(ref.name) && SPLITS.every((split) => corpus.fakes[split].length === 0)) {
     throw new InputError(
-      `${ref.location}: holds no fakes; make some from it with: voxmetric corpus spoof`,
+      `${ref.location}: holds no fakes; to make a corpus that does, run: voxmetric corpus spoof --dataset ${shellQuote(ref.location)} --out ${shellQuote(`${ref.location}-fakes`)}`,
     );
   }
   if (!holdsOut) return manifest;
@@ -177,7 +195,7 @@ export function readDataset(ref: DatasetRef, { holdsOut = true } = {}): Manifest
 
 /** The clips of all splits, copies included, for a trial list that may name any of them. */
 export function readAllClips(ref: DatasetRef): { clips: Clip[]; fakes: Clip[] } {
-  requirePresent(ref);
+  checkLocation(ref);
   const { clips, fakes = emptySplits() } = readLayout(ref, contextOf(ref)).found;
   return {
     clips: Object.values(clips).flat(),

@@ -8,6 +8,8 @@ import { type DatasetOptions, readDataset, relocateDataset } from '../corpus/dat
 import { requireUsable } from '../corpus/checks/inspect.js';
 import { withLoader } from '../corpus/loader/loader.js';
 import { type Clip, clipKey, leakingSpeakers, type Split } from '../corpus/manifest.js';
+import { isSynthetic } from '../corpus/synthetic-marker.js';
+import { MINI } from '../store/bundled.js';
 import { limitManifest } from '../corpus/splits.js';
 import type { Limits } from '../store/dataset-ref.js';
 import type { Trial } from '../corpus/trials/trial-list.js';
@@ -94,6 +96,7 @@ interface EvaluationPlan {
   /** For a spoof head: all clips of each reported split that has fakes, since trials need not hold them all. */
   clips?: Record<string, Clip[]>;
   skipBadFiles?: boolean;
+  isSynthetic?: boolean;
 }
 
 function planDataset(
@@ -103,7 +106,9 @@ function planDataset(
   const runDataset = run?.dataset;
   const ref = relocateDataset(options, runDataset);
   if (!ref)
-    throw new InputError(`${location} names no data set; give --dataset, --trials or --scores`);
+    throw new InputError(
+      `${location} names no data set; give --dataset, --trials or --scores${location === MINI.folder ? '\nTo get a sample to train on and evaluate, run: voxmetric init --sample' : ''}`,
+    );
   const full = readDataset(ref);
   const { splits: requested = ['test'], optionalSplits = [] } = options;
   const splits = requested.filter(
@@ -134,7 +139,14 @@ function planDataset(
         limited.clips[split].filter(({ isEnrolment }) => !isEnrolment).concat(limited.fakes[split]),
       ]),
   );
-  return { data: ref.name, trials, clips, reported: splits, skipBadFiles: inherited?.skipBadFiles };
+  return {
+    data: ref.name,
+    trials,
+    clips,
+    reported: splits,
+    skipBadFiles: inherited?.skipBadFiles,
+    isSynthetic: isSynthetic(ref.location),
+  };
 }
 
 /** The trials whose clips were embedded. An enrolment is kept without its bad files. */
@@ -246,7 +258,13 @@ export async function evaluateModel(
   const { pTarget = model.card.thresholds.pTarget, asNorm } = options;
   const canFit = hasTask(valid, 'speaker');
   const fitted = canFit
-    ? await fitCard(model.card, valid, embedded, pTarget, augmented)
+    ? await fitCard(
+        { ...model.card, ...(plan.isSynthetic && { synthetic: true }) },
+        valid,
+        embedded,
+        pTarget,
+        augmented,
+      )
     : model.card;
   const sets: Evaluation['sets'] = [];
   for (const split of plan.reported) {

@@ -7,7 +7,7 @@ import { InputError } from '../core/errors.js';
 import { splitWords } from '../formats/text/words.js';
 import { isFolder, listFolder } from '../host/files.js';
 import { readRun, RUN_FILES, type RunDescription } from '../store/run-folder.js';
-import { recipeFor } from '../training/recipe/choice.js';
+import { defaultRecipe } from '../training/recipe/choice.js';
 import { differences } from '../training/recipe/differences.js';
 import { readRecipe } from '../training/recipe/recipe-file.js';
 import { parseRecipe, type RecipeInput } from '../training/recipe/recipe.js';
@@ -63,12 +63,14 @@ function unlessInvalid<T>(read: () => T): T | undefined {
 }
 
 /** Whether `flags` resolve to the recipe that the run stores. Both get today's defaults. */
-function storesRecipeOf(flags: Flags, folder: string, { init }: RunDescription): boolean {
+function storesRecipeOf(flags: Flags, folder: string, { init, dataset }: RunDescription): boolean {
   const file = path.join(folder, RUN_FILES.recipe);
   const stored = parseRecipe(readRecipe(file), file);
   const hasFakes = stored.deepfake !== null;
   const start = init === undefined ? undefined : { source: init, config: stored };
-  const written = readRecipe(flags.recipe ?? recipeFor(flags, hasFakes, start?.config));
+  const written = flags.recipe
+    ? readRecipe(flags.recipe)
+    : defaultRecipe(flags, hasFakes, dataset?.location, start?.config);
   return differences(stored, resolveRecipe(written, flags, hasFakes, start)).length === 0;
 }
 

@@ -9,7 +9,7 @@ import { judge, type Judgement, minGenuineLlr } from '../scoring/verdict.js';
 import { spoofHeadWarnings, spoofScores } from './detect.js';
 import type { EmbeddedRecording } from './embed.js';
 import type { ListenOptions } from './recording.js';
-import { type Warning, warningOf } from './warnings.js';
+import { modelWarnings, type Warning, warningOf } from './warnings.js';
 
 export interface VerifyOptions extends ListenOptions {
   /** A score, or the name of one of the model's own thresholds; `eer` by default. */
@@ -105,6 +105,7 @@ export function compare(
         ? [warningOf('reference-seems-fake', 'the reference')]
         : []),
       ...(spoof ? spoofHeadWarnings(card.spoof) : []),
+      ...modelWarnings(card),
     ],
   };
 }

@@ -24,6 +24,8 @@ export interface ModelCard extends Decision {
   cohort: Float32Array[];
   /** Only for a model with a spoof head. */
   spoof?: SpoofDecision;
+  /** Its weights or thresholds were fitted to synthetic voices. */
+  synthetic?: true;
 }
 
 export function cardMetadata(card: ModelCard): Record<string, string> {
@@ -107,6 +109,7 @@ export function readCard(metadata: Record<string, string>, file: string): ModelC
     sampleRate: field<number>('sampleRate', Number.isFinite),
     ...origin,
     ...(metadata.unfitted === 'true' && { unfitted: true }),
+    ...(metadata.synthetic === 'true' && { synthetic: true }),
     thresholds: field('thresholds', areThresholds),
     calibration: field('calibration', isCalibration),
     ...(has('conditions') && { conditions: field<Conditions>('conditions', areConditions) }),

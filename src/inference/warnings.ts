@@ -22,6 +22,7 @@ const MESSAGES = {
   'may-be-clone': "passes as the speaker's voice, but not at the threshold against clones",
   'reference-seems-fake':
     'the spoof head scores it as a fake, so the head may not suit such recordings',
+  'synthetic-model': 'comes from synthetic voices, and cannot judge real recordings',
   uncalibrated: 'was not calibrated, as validation had too few clips; its ratio is a rough guide',
 };
 
@@ -37,6 +38,10 @@ export const warningOf = (code: WarningCode, name: string): Warning => ({
   code,
   message: `${name}: ${MESSAGES[code]}`,
 });
+
+/** What every verdict of this model must say. */
+export const modelWarnings = ({ synthetic }: { synthetic?: true }): Warning[] =>
+  synthetic ? [warningOf('synthetic-model', 'the model')] : [];
 
 /** These also go to stderr as soon as they are found. */
 export const isLogged = (code: WarningCode): boolean =>

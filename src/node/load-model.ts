@@ -1,4 +1,5 @@
 // A speaker model in Node, where models, recordings and galleries are files.
+import { addCaveat } from '../core/log.js';
 import { type Speaker, SpeakerEmbedder } from '../inference/embedder.js';
 import type { ListenOptions } from '../inference/recording.js';
 import {
@@ -27,6 +28,7 @@ export type LoadOptions = ModelChoice & EngineOptions & Pick<ListenOptions, 'vad
 export async function loadModel(choice: string | LoadOptions = {}): Promise<SpeakerModel> {
   const options = typeof choice === 'string' ? { model: choice } : choice;
   const { model, session } = await openModel(options);
+  if (model.card.synthetic) addCaveat('synthetic-model');
   const embedder = new SpeakerEmbedder(model, session, nodeAudio, options.vad);
   let galleries: Promise<ModelStorage['readGallery']> | undefined;
   return {

@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { InputError } from '../core/errors.js';
-import { warn } from '../core/log.js';
+import { addCaveat, warn } from '../core/log.js';
 import type { ParsedModel } from '../inference/parse-model.js';
 import { looksLikeTensorFile } from '../formats/torch/signature.js';
 import { isFolder, readBytes } from '../host/files.js';
@@ -59,5 +59,7 @@ export async function locateModel(
 
 export async function readModel(choice: ModelChoice): Promise<ModelFile> {
   const { location, file, run } = await locateModel(choice);
-  return { ...(await readOnnxModel(file)), location, run };
+  const model = await readOnnxModel(file);
+  if (model.card.synthetic) addCaveat('synthetic-model');
+  return { ...model, location, run };
 }

@@ -67,6 +67,15 @@ function utterance(voice: Voice, seconds: number, random: Random): Float32Array 
   return waveform;
 }
 
+/** A speaker's name decides the voice. */
+export function syntheticClips(speaker: string, count: number, seconds: number): Float32Array[] {
+  const random = new Random('synthetic', speaker);
+  const voice = drawVoice(random);
+  return Array.from({ length: count }, () =>
+    utterance(voice, seconds * random.uniform(0.8, 1.2), random),
+  );
+}
+
 interface SyntheticSize {
   speakers: Record<Split, number>;
   clipsEach: number;
@@ -83,11 +92,8 @@ export function writeSyntheticCorpus(
   for (const split of SPLITS) {
     for (let number = 1; number <= speakers[split]; number++) {
       const speaker = `${split}${String(number).padStart(2, '0')}`;
-      const random = new Random('synthetic', speaker);
-      const voice = drawVoice(random);
-      for (let clip = 1; clip <= clipsEach; clip++) {
-        const file = path.join(folder, split, speaker, `${speaker}-${clip}.wav`);
-        const waveform = utterance(voice, seconds * random.uniform(0.8, 1.2), random);
+      for (const [i, waveform] of syntheticClips(speaker, clipsEach, seconds).entries()) {
+        const file = path.join(folder, split, speaker, `${speaker}-${i + 1}.wav`);
         if (!fs.existsSync(file)) writeWav(file, waveform);
       }
     }

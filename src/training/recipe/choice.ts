@@ -1,4 +1,7 @@
 // Chooses a shipped recipe when none is named.
+import { InputError } from '../../core/errors.js';
+import { type DatasetOptions, relocateDataset } from '../../corpus/dataset.js';
+import { markerFile, recipeKeysOf } from '../../corpus/synthetic-marker.js';
 import type { ModelConfig } from '../../inference/model-config.js';
 import { isEncoder } from '../../models/frontends/table.js';
 import { findPublishedModel } from '../../store/catalogue.js';
@@ -56,6 +59,31 @@ export function recipeFor(
   return wantsLayers ? 'wav2vec2-ecapa' : 'wav2vec2';
 }
 
+/** The recipe of a run that names none. A synthetic corpus may shorten it. */
+export function defaultRecipe(
+  flags: Overrides & { init?: string },
+  hasFakes: boolean,
+  corpus?: string,
+  start?: InitConfig,
+): RecipeInput {
+  const name = recipeFor(flags, hasFakes, start);
+  const keys = corpus === undefined ? undefined : recipeKeysOf(corpus);
+  if (corpus === undefined || !keys) return readRecipe(name);
+  const recipe = readRecipe({ ...keys, extends: name });
+  parseRecipe(recipe, markerFile(corpus));
+  return recipe;
+}
+
+/** An earlier line of an experiments file may have yet to make the data set. */
+function expectedLocation(flags: Partial<DatasetOptions>): string | undefined {
+  try {
+    return relocateDataset(flags)?.location;
+  } catch (error) {
+    if (error instanceof InputError) return undefined;
+    throw error;
+  }
+}
+
 export interface ExpectedRecipe {
   /** As its files have it, with no flags and no defaults. */
   written: RecipeInput;
@@ -68,7 +96,9 @@ export function expectedRecipe(
 ): ExpectedRecipe {
   const recipeIf = (hasFakes: boolean): ExpectedRecipe => {
     checkMining(flags, hasFakes);
-    const written = readRecipe(flags.recipe ?? recipeFor(flags, hasFakes));
+    const written = flags.recipe
+      ? readRecipe(flags.recipe)
+      : defaultRecipe(flags, hasFakes, expectedLocation(flags));
     const withFlags = applyOverrides(written, flags, hasFakes);
     return { written, recipe: parseRecipe(withFlags, 'the recipe with its flags') };
   };

@@ -6,6 +6,7 @@ import { groupBy } from '../../core/collections.js';
 import { Random } from '../../core/random.js';
 import { meanDirection } from '../../core/vectors.js';
 import { clipKey, methodsOf } from '../../corpus/manifest.js';
+import { isSynthetic } from '../../corpus/synthetic-marker.js';
 import { embedAugmentedTrials } from '../../evaluation/augmented-trials.js';
 import { fitCloneThreshold, fitSpoof, UNFITTED_SPOOF } from '../../evaluation/fit-fakes.js';
 import { fitCard, fitDecision } from '../../evaluation/fit.js';
@@ -78,7 +79,14 @@ export async function createCard(
       isSameEmbedding && inheritedCard
         ? inheritedCard
         : { cohort: await cohortOf(session, context), asNorm: UNFITTED_AS_NORM };
-    const own = { sampleRate: SAMPLE_RATE, config, cohort, asNorm, spoof: head };
+    const own = {
+      sampleRate: SAMPLE_RATE,
+      config,
+      cohort,
+      asNorm,
+      spoof: head,
+      ...(isSynthetic(context.dataset.location) && { synthetic: true as const }),
+    };
     const embedded = await embedClips(session, clipsIn(trials), Infinity, vad);
     if (canFit && !inheritedCard) {
       const copies = vad ? await embedAugmentedTrials(session, trials, embedded) : undefined;

@@ -18,7 +18,7 @@ export interface PreparedData {
 export interface RankContext
   extends
     PreparedData,
-    Pick<Plan, 'recipe' | 'init' | 'initFolder' | 'companion' | 'processGroup'> {
+    Pick<Plan, 'recipe' | 'dataset' | 'init' | 'initFolder' | 'companion' | 'processGroup'> {
   readonly engine: EngineOptions;
   readonly trainer: Trainer;
   readonly featureCache?: FeatureCache;
@@ -34,7 +34,7 @@ export interface RunContext extends RankContext {
 }
 
 export function createRankContext(plan: Plan, prepared: PreparedData): RankContext {
-  const { recipe, init, initFolder, companion, processGroup } = plan;
+  const { recipe, dataset, init, initFolder, companion, processGroup } = plan;
   const { checkpoint, weights, devices, threads, teacher } = plan;
   const { numClasses, classes } = prepared.batchLoader;
   const engine = { threads, device: devices[0] };
@@ -45,7 +45,7 @@ export function createRankContext(plan: Plan, prepared: PreparedData): RankConte
   const { batch, vad } = recipe;
   return {
     ...prepared,
-    ...{ recipe, init, initFolder, companion, processGroup, engine, trainer },
+    ...{ recipe, dataset, init, initFolder, companion, processGroup, engine, trainer },
     featureCache: batch.cacheFeatures
       ? new FeatureCache(recipe, trainer.frozen, engine)
       : undefined,

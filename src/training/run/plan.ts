@@ -1,7 +1,10 @@
 // Resolves a run's options, once and in one direction: flags, data, recipe, run folder, starting
 // weights. The rest of the run only reads the plan.
 import { availableParallelism, cpus } from 'node:os';
+import path from 'node:path';
 import { InputError } from '../../core/errors.js';
+import { note } from '../../core/log.js';
+import { markerFile, recipeKeysOf } from '../../corpus/synthetic-marker.js';
 import { activePlugins } from '../../host/plugins.js';
 import { chooseDevice, realGpus } from '../../host/engine/devices.js';
 import type { ProcessGroup } from '../distributed/process-group.js';
@@ -75,7 +78,11 @@ export async function planRun(options: TrainOptions, processGroup?: ProcessGroup
   const { initModel, ...request } = placeRequest(options);
   const { devices, threads } = chooseHardware(options, processGroup);
 
-  const { folder, resumed, init, plugins } = request;
+  const { folder, resumed, init, plugins, dataset } = request;
+  if (options.recipe === undefined && !resumed && recipeKeysOf(dataset.location))
+    note(
+      `the corpus is synthetic, and ${path.relative('.', markerFile(dataset.location))} sets the size of the run`,
+    );
   if (devices.length > 1 && plugins && activePlugins().some(({ file }) => !file))
     throw new InputError('each device has a process of its own, so give plug-ins as files');
   const checkpoint = folder && resumed ? readCheckpoint(folder) : undefined;

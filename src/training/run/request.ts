@@ -13,7 +13,7 @@ import type { RunDescription } from '../../store/run-folder.js';
 import { readWithoutLabels } from '../data/unlabelled.js';
 import { LOSSES } from '../losses/table.js';
 import { MINERS } from '../mining/table.js';
-import { recipeFor } from '../recipe/choice.js';
+import { defaultRecipe } from '../recipe/choice.js';
 import { differences } from '../recipe/differences.js';
 import { checkMining, modelOverrides, type Overrides } from '../recipe/overrides.js';
 import { type ExtendedRecipe, readRecipe } from '../recipe/recipe-file.js';
@@ -95,7 +95,7 @@ export function requestOf(options: TrainOptions, stored?: StoredRequest): Reques
   const init = options.init === undefined ? stored?.init : absoluteSource(options.init);
   const initModel = init && init !== stored?.init ? readInitModel(init, options) : undefined;
   const config = init ? (initModel?.config ?? stored?.recipe) : undefined;
-  const written = named ?? readRecipe(recipeFor(options, hasFakes, config));
+  const written = named ?? defaultRecipe(options, hasFakes, ref.location, config);
   const recipe = resolveRecipe(
     // A resumed run keeps its `vad` unless the recipe sets it.
     { ...written, vad: written.vad ?? stored?.recipe.vad },
