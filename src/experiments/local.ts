@@ -1,7 +1,7 @@
 // Runs a study on this machine, with one worker for each GPU or CPU slot.
 import { availableParallelism } from 'node:os';
 import { groupBy } from '../core/collections.js';
-import { note } from '../core/log.js';
+import { note, progressBar } from '../core/log.js';
 import { chooseDevice, realGpus } from '../host/engine/devices.js';
 import { logOf, resetPending, runJob, type Slot, type Study } from './study.js';
 
@@ -35,6 +35,8 @@ export async function runLocally(
   note(
     `${pending.length} of ${study.jobs.length} runs to do, on ${slots.map(({ device }) => device).join(', ')}`,
   );
+  const showProgress = progressBar('runs', pending.length);
+  let done = 0;
   for (const queue of groupBy(pending, ({ wave }) => wave).values()) {
     const work = async (slot: Slot): Promise<void> => {
       for (let job = queue.shift(); job && !signal.aborted; job = queue.shift()) {
@@ -46,6 +48,7 @@ export async function runLocally(
           note(
             `line ${job.line}: ${job.id} ${outcome.status}${outcome.reason ? `: ${outcome.reason}` : ''}`,
           );
+        showProgress(++done);
       }
     };
     await Promise.all(slots.map(work));

@@ -26,5 +26,5 @@ export async function writeSampleCorpus(folder: string): Promise<void> {
   }
 }
 
-/** Two long recordings of one voice that is not in the corpus. */
-export const sampleRecordings = (): Float32Array[] => syntheticClips('newcomer', 2, 8);
+/** Two recordings of one voice that is not in the corpus. */
+export const sampleRecordings = (): Float32Array[] => syntheticClips('newcomer', 2, 4);
