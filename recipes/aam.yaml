@@ -1,4 +1,4 @@
-# Additive angular margin softmax alone: the control for the other losses.
+# Additive angular margin softmax alone.
 version: 1
 extends: default
 

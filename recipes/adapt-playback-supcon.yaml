@@ -1,4 +1,4 @@
-# Adapts a published CAM++ or ResNet-34 (--init) to speech that is played back in a room, with SupCon.
+# Adapts CAM++ or ResNet-34 to playback in a room, with SupCon. It needs --init and ffmpeg.
 version: 1
 extends: adapt-supcon
 losses:

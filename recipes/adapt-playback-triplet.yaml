@@ -1,4 +1,5 @@
-# The same with triplet loss. Its gradient is a fifth of SupCon's, which its weight makes up for.
+# Adapts CAM++ or ResNet-34 to playback in a room, with triplets. It needs --init and ffmpeg.
+# The triplet loss's gradient is a fifth of SupCon's, which its weight makes up for.
 version: 1
 extends: adapt-playback-supcon
 losses:

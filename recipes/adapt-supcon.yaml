@@ -1,4 +1,4 @@
-# Adapts a published CAM++ or ResNet-34 (--init) to new speakers or conditions, with SupCon.
+# Adapts a published CAM++ or ResNet-34 to new speakers, with SupCon. It needs --init.
 version: 1
 losses:
   - { name: supcon, temperature: 0.07 }

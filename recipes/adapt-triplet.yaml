@@ -1,4 +1,4 @@
-# The same with triplet loss.
+# Adapts a published CAM++ or ResNet-34 to new speakers, with triplets. It needs --init.
 version: 1
 extends: adapt-supcon
 losses:

@@ -1,4 +1,4 @@
-# What `carrier` is measured against: the same fine-tuning with no codec, room, microphone or noise.
+# The control for carrier: no codec, room, microphone or noise. It needs --init.
 version: 1
 
 model: { channels: 128, bottleneck: 64 }

@@ -1,4 +1,4 @@
-# Fine-tunes a model (--init) to withstand codecs, rooms, microphones and noise.
+# Fine-tunes a small model on codecs, rooms, microphones and noise. It needs --init.
 version: 1
 extends: carrier-baseline
 

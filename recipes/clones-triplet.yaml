@@ -1,4 +1,5 @@
-# As clones, and triplets also push fakes away from their speaker in the layers above the pooling.
+# As clones, and triplets push fakes away from their speaker. They train the layers above the
+# pooling.
 version: 1
 losses:
   # The starting model's embeddings are an anchor, or a few speakers would undo verification.

@@ -1,4 +1,5 @@
-# Gives a strong model (--init) a spoof head. Its embeddings, thresholds and voiceprints stay as they are.
+# Gives a strong model (--init) a spoof head. Its embeddings, thresholds and voiceprints stay as
+# they are.
 version: 1
 losses: []
 deepfake: { head: layers, share: 1, weight: 0 }

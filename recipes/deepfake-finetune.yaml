@@ -1,4 +1,4 @@
-# Teaches a trained model (--init) to reject deepfakes.
+# Teaches a small model (--init) to reject deepfakes.
 version: 1
 
 frontend: { hopSamples: 320 }

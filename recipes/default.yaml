@@ -1,4 +1,4 @@
-# A small ECAPA-TDNN for a few hours of speech and a CPU. It is the base of the other small recipes.
+# A small ECAPA-TDNN for a few hours of speech. It is the base of the other small recipes.
 version: 1
 
 model: { channels: 128, bottleneck: 64 }

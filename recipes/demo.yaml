@@ -1,4 +1,4 @@
-# A tiny model that learns the synthetic corpus of `voxmetric demo` in seconds.
+# A tiny model for the synthetic voices of the demo.
 version: 1
 frontend: { mels: 40, hopSamples: 320, subtractMean: false }
 model: { channels: 32, bottleneck: 32, embeddingSize: 64 }

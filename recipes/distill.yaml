@@ -1,4 +1,4 @@
-# Fits a 128-channel ECAPA-TDNN to the embeddings of --teacher. It needs no speaker labels.
+# Fits a small ECAPA-TDNN to the embeddings of --teacher. It needs no speaker labels.
 version: 1
 model: { channels: 128, bottleneck: 64, stem: 16 }
 losses:

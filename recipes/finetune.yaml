@@ -1,4 +1,4 @@
-# Adapts a trained model (--init) to other speakers. The front end and width are the model's own.
+# Adapts a small model to new speakers. It needs --init, whose front end and width it keeps.
 version: 1
 extends: default
 

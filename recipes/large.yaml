@@ -1,4 +1,4 @@
-# The usual ECAPA-TDNN, for corpora of thousands of speakers. Its accuracy is unmeasured.
+# The usual 512-channel ECAPA-TDNN, for thousands of speakers. Its accuracy is unmeasured.
 version: 1
 model: { channels: 512 }
 losses:

@@ -1,4 +1,5 @@
-# The bundled model, for some hours of mixed speech whose manifest has a `corpus` column.
+# The recipe of the bundled model. It is for some hours of mixed speech whose manifest has a
+# `corpus` column.
 version: 1
 extends: default
 

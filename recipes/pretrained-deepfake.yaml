@@ -1,4 +1,4 @@
-# Teaches a published or WavLM model (--init) to reject deepfakes, gently enough to keep what it knows.
+# Gently teaches a published or WavLM model (--init) to reject deepfakes.
 version: 1
 losses:
   - { name: supcon, temperature: 0.07 }

@@ -1,4 +1,4 @@
-# SupCon fine-tuning of a published 1024-channel ECAPA-TDNN, given with --init.
+# Adapts a published 1024-channel ECAPA-TDNN, with SupCon. It needs --init.
 version: 1
 model: { channels: 1024 }
 losses:

@@ -1,4 +1,4 @@
-# The default recipe with a quarter of its frames, and less accurate: half the frame rate, and half the steps.
+# Faster and less accurate than default. It has half the frame rate and half the steps.
 version: 1
 extends: default
 frontend: { hopSamples: 320 }

@@ -1,4 +1,4 @@
-# Ends the network in Softplus, so that each output is a voice attribute that is on or off.
+# Ends the network in Softplus, so that each output is an attribute. It is on or off for a voice.
 version: 1
 extends: default
 model: { softplus: true, embeddingSize: 512 }

@@ -1,4 +1,4 @@
-# The deepfake part of experiments-study.txt.
+# A sweep of the mining, margin and learning rate on fakes. experiments-study.txt runs it.
 version: 1
 extends: deepfake-finetune
 epochs: 10

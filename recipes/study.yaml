@@ -1,4 +1,4 @@
-# The speaker part of experiments-study.txt.
+# A sweep of the front end, mining, margin and learning rate. experiments-study.txt runs it.
 version: 1
 extends: triplet-semi-hard
 epochs: 25

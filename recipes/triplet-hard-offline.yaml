@@ -1,4 +1,4 @@
-# After a warm-up, batches are put together from the hardest triplets of each epoch.
+# Builds batches from each epoch's hardest triplets, after a warm-up.
 version: 1
 extends: default
 losses:

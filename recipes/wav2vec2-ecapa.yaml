@@ -1,4 +1,4 @@
-# A small ECAPA-TDNN on the first layers of a frozen wav2vec 2.0 or HuBERT, whose features are cached.
+# A small ECAPA-TDNN on a frozen wav2vec 2.0 or HuBERT. The features of its first layer are cached.
 version: 1
 frontend: { name: wav2vec2_base, depth: 1, subtractMean: true }
 model: { channels: 128, bottleneck: 64 }

@@ -1,4 +1,5 @@
-# The mean and deviation of the first layer of a frozen wav2vec 2.0 or HuBERT, projected.
+# Pools and projects a frozen wav2vec 2.0 or HuBERT. It takes the mean and the deviation of the
+# first layer.
 version: 1
 frontend: { name: wav2vec2_base, depth: 1, subtractMean: false }
 model: { name: statistics, embeddingSize: 512 }

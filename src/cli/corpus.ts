@@ -149,6 +149,7 @@ function addSynthetic(corpus: Command): void {
       const { writeSyntheticCorpus } = await import('../corpus/generate/synthetic.js');
       const location = path.resolve(flags.out);
       writeSyntheticCorpus(location);
+      (await import('../corpus/synthetic-marker.js')).markAsSynthetic(location);
       print(
         flags,
         { location },

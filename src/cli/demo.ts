@@ -25,12 +25,14 @@ export function addDemo(program: Command): void {
     }) => {
       const { analytics, exportModel, loadModel, train } = await import('../index.js');
       const { writeSyntheticCorpus } = await import('../corpus/generate/synthetic.js');
+      const { markAsSynthetic } = await import('../corpus/synthetic-marker.js');
       const { makeNewFolder } = await import('../host/files.js');
       const { threads, device, vad } = flags;
       const out = path.resolve(makeNewFolder(flags.out));
       const dataset = path.join(out, 'synthetic');
       note(`generating a synthetic corpus in ${dataset}`);
       writeSyntheticCorpus(dataset);
+      markAsSynthetic(dataset);
       const { model, steps } = await train({
         dataset,
         recipe: 'demo',

@@ -37,7 +37,6 @@ function listChoicesOnError(command: Command, writeErr?: (text: string) => void)
 
 type Add = (parent: Command) => void;
 
-/** In the order of the help. */
 const COMMANDS: Record<string, () => Promise<Add>> = {
   init: async () => (await import('./init.js')).addInit,
   demo: async () => (await import('./demo.js')).addDemo,
@@ -52,6 +51,7 @@ const COMMANDS: Record<string, () => Promise<Add>> = {
   export: async () => (await import('./export.js')).addExport,
   import: async () => (await import('./import.js')).addImport,
   models: async () => (await import('./models.js')).addModels,
+  recipes: async () => (await import('./recipes.js')).addRecipes,
   corpus: async () => (await import('./corpus.js')).addCorpus,
   experiments: async () => {
     const { addExperiments } = await import('./experiments.js');
@@ -68,7 +68,7 @@ const COMMANDS: Record<string, () => Promise<Add>> = {
 };
 
 /** Loads only the `requested` command, or all of them if there is no such command. */
-async function createProgram(
+export async function createProgram(
   requested: string,
   writeErr?: (text: string) => void,
 ): Promise<Command> {
@@ -104,8 +104,11 @@ function withProgram<T>(
   return withPlugins(valuesOf('--plugin', args), async () => {
     const program = await createProgram(args[0], writeErr);
     const asksForHelp = args.some((arg) => /^(help|--help|-h)$/.test(arg));
-    if (asksForHelp || TABLE_FLAGS.some((flag) => valuesOf(flag, args).length > 0))
+    const namesEntry = TABLE_FLAGS.some((flag) => valuesOf(flag, args).length > 0);
+    if (namesEntry || (asksForHelp && args.length > 1))
       (await import('./table-flags.js')).describeTableFlags(program);
+    // With no command, or one that only groups others, commander shows the help unasked.
+    if (asksForHelp || args.length < 2) (await import('./help.js')).arrangeHelp(program);
     return use(program, () => program.parseAsync(args, { from: 'user' }));
   });
 }

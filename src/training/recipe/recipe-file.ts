@@ -10,7 +10,7 @@ import { MAX_SWEEP_RUNS } from '../../formats/limits.js';
 import { validate } from '../../formats/text/settings.js';
 import { forwardSlashes, listedPath } from '../../formats/text/text.js';
 import { readYaml } from '../../formats/text/yaml.js';
-import { parseRecipe, RECIPE_VERSION, type RecipeInput } from './recipe.js';
+import { parseRecipe, type Recipe, RECIPE_VERSION, type RecipeInput } from './recipe.js';
 
 const SHIPPED = fileURLToPath(new URL('../../../recipes', import.meta.url));
 
@@ -27,12 +27,14 @@ const sweepSchema = z
 export const shippedRecipes = (): string[] =>
   listFolder(SHIPPED).files.map((name) => path.parse(name).name);
 
+export const shippedFile = (name: string): string => path.join(SHIPPED, `${name}.yaml`);
+
 function locate(nameOrPath: string, from?: string): string {
   const own = listedPath(from ? path.dirname(from) : '.', nameOrPath);
   if (fs.existsSync(own) && !isFolder(own)) return own;
   const shipped = shippedRecipes();
   const name = nameOrPath.replace(/^recipes[/\\]|\.yaml$/g, '');
-  if (shipped.includes(name)) return path.join(SHIPPED, `${name}.yaml`);
+  if (shipped.includes(name)) return shippedFile(name);
   throw new InputError(
     `${from ? `${from}: ` : ''}the recipe "${nameOrPath}" is neither a file nor one of: ${shipped.join(', ')}`,
   );
@@ -102,3 +104,9 @@ export function sweptFlags(
 /** A YAML file, a shipped recipe or an object, merged over what it extends but with no defaults filled in. */
 export const readRecipe = (recipe: string | ExtendedRecipe): RecipeInput =>
   splitSweep(withBases(recipe, []), 'the recipe').recipe;
+
+/** The same with every default filled in, and with its sweep if it has one. */
+export function completeRecipe(nameOrPath: string): Recipe & { sweep?: unknown } {
+  const { sweep, ...recipe } = withBases(nameOrPath, []);
+  return { ...parseRecipe(recipe, nameOrPath), sweep };
+}
