@@ -26,11 +26,16 @@ export const addPartFlags = (command: Command, what: string): Command =>
       'the channel to use, counted from 1 (default: all, mixed)',
       positiveInt,
     )
+    .option(
+      '--track <n>',
+      'the audio track to use, counted from 1 (default: all, mixed)',
+      positiveInt,
+    )
     .option('--start <seconds>', `start of the part of ${what} to use`, nonNegativeNumber)
     .option('--end <seconds>', 'end of that part', nonNegativeNumber)
     .addHelpText(
       'after',
-      '\nAny file may name its own channel and seconds: call.wav#channel2#10-25.5',
+      '\nAny file may name its own track, channel and seconds: call.mkv#track1#channel2#10-25.5',
     );
 
 /** The file within `--start` and `--end`, unless it names its own part. */

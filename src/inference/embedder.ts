@@ -34,14 +34,18 @@ export interface Analysis {
   isNarrowBand: boolean;
   /** The number of channels in the file. */
   channels: number;
+  /** The number of its audio tracks. */
+  tracks: number;
   warnings: Warning[];
 }
 
-/** Throws if a channel is chosen but every recording is mono, as it would be silently ignored. */
+/** Throws if a channel or track is chosen but no recording has several, as it would be silently ignored. */
 export function requireChannel(
-  recordings: { channels?: number }[],
-  { channel = 1 }: ListenOptions,
+  recordings: { channels?: number; tracks?: number }[],
+  { channel = 1, track = 1 }: ListenOptions,
 ): void {
+  if (track !== 1 && !recordings.some(({ tracks = 1 }) => tracks > 1))
+    throw new InputError(`track ${track} was asked for, but no recording has more than one`);
   if (channel !== 1 && !recordings.some(({ channels = 1 }) => channels > 1))
     throw new InputError(`channel ${channel} was asked for, but no recording has more than one`);
 }
@@ -80,17 +84,17 @@ export class SpeakerEmbedder {
 
   private async embedRecording(
     audio: Audio,
-    { vad = this.vad, channel }: ListenOptions,
+    { vad = this.vad, channel, track }: ListenOptions,
     role?: string,
   ): Promise<Analysis> {
-    const recording = await openRecording(this.audio, audio, { vad, channel }, role);
-    const { name, segments, isNarrowBand, channels, warningCodes } = recording;
+    const recording = await openRecording(this.audio, audio, { vad, channel, track }, role);
+    const { name, segments, isNarrowBand, channels, tracks, warningCodes } = recording;
     const { embedding, spoof, speechSeconds = 0 } = await embedAudio(this.session, recording);
     if (vad !== false && (await hasSeveralSpeakers(this.session, this.model.card, recording)))
       warningCodes.push('several-voices');
     const warnings = warningCodes.map((code) => warningOf(code, name));
     for (const { code, message } of warnings) if (isLogged(code)) warn(message);
-    return { embedding, spoof, speechSeconds, segments, isNarrowBand, channels, warnings };
+    return { embedding, spoof, speechSeconds, segments, isNarrowBand, channels, tracks, warnings };
   }
 
   async analyse(audio: Audio, options: ListenOptions = {}): Promise<Analysis> {
@@ -103,13 +107,13 @@ export class SpeakerEmbedder {
     speaker: Speaker,
     role: 'reference' | 'question',
     options: ListenOptions,
-  ): Promise<EmbeddedSpeaker & { channels?: number }> {
+  ): Promise<EmbeddedSpeaker & { channels?: number; tracks?: number }> {
     if (isVoiceprint(speaker)) return parseVoiceprint(speaker, await this.signature());
     const { card } = this.model;
     const inputs = speakerInputs(speaker);
     if (inputs.length === 0) throw new InputError(`at least one ${role} is needed`);
-    const recordings: (EmbeddedRecording & Pick<Analysis, 'warnings'> & { channels?: number })[] =
-      [];
+    const recordings: (EmbeddedRecording &
+      Pick<Analysis, 'warnings'> & { channels?: number; tracks?: number })[] = [];
     for (const [i, each] of inputs.entries()) {
       const name = inputs.length > 1 ? `${role} ${i + 1}` : `the ${role}`;
       recordings.push(
@@ -130,6 +134,7 @@ export class SpeakerEmbedder {
       recordings,
       warnings,
       channels: recordings.reduce((most, { channels = 1 }) => Math.max(most, channels), 1),
+      tracks: recordings.reduce((most, { tracks = 1 }) => Math.max(most, tracks), 1),
     };
   }
 }

@@ -18,6 +18,8 @@ type Encoded = Uint8Array | ArrayBuffer | Blob;
 export interface Part {
   /** Counted from 1. Without it, the channels are mixed. */
   channel?: number;
+  /** Counted from 1. Without it, the audio tracks are mixed. */
+  track?: number;
   startSeconds?: number;
   endSeconds?: number;
 }
@@ -36,6 +38,8 @@ export interface ListenOptions {
   vad?: boolean;
   /** The channel to use in each multi-channel recording that does not choose one itself. */
   channel?: number;
+  /** Likewise, the audio track to use in each recording that has several. */
+  track?: number;
 }
 
 /** In seconds from the start of the file. */
@@ -51,6 +55,8 @@ export interface Recording extends Readable {
   segments: Segment[];
   /** The number of channels in the file. */
   channels: number;
+  /** The number of its audio tracks. */
+  tracks: number;
   isNarrowBand: boolean;
   warningCodes: WarningCode[];
 }
@@ -70,7 +76,10 @@ export interface AudioPlatform {
 const isEncoded = (value: unknown): value is Encoded =>
   value instanceof Uint8Array || value instanceof ArrayBuffer || value instanceof Blob;
 
-function fromSamples({ samples, sampleRate, channel = 1 }: Samples & Part, name: string): Decoded {
+function fromSamples(
+  { samples, sampleRate, channel = 1, track = 1 }: Samples & Part,
+  name: string,
+): Decoded {
   const isTyped = samples instanceof Float32Array || samples instanceof Int16Array;
   if (!isTyped || !Number.isInteger(sampleRate) || sampleRate < 2_000) {
     throw new InputError(
@@ -78,6 +87,7 @@ function fromSamples({ samples, sampleRate, channel = 1 }: Samples & Part, name:
     );
   }
   if (channel !== 1) throw new InputError(`${name}: has no channel ${channel}; samples are mono`);
+  if (track !== 1) throw new InputError(`${name}: has no track ${track}; samples are mono`);
   const floats = new Float32Array(samples);
   if (samples instanceof Int16Array) for (let i = 0; i < floats.length; i++) floats[i] /= 32_768;
   const waveform = resample(floats, sampleRate, SAMPLE_RATE);
@@ -123,15 +133,23 @@ export async function selectSpeech(
     ...quality,
     seconds: audio.samples / SAMPLE_RATE,
   });
-  const { channels = 1 } = file;
-  return { ...audio, name, segments, channels, isNarrowBand: quality.isNarrowBand, warningCodes };
+  const { channels = 1, tracks = 1 } = file;
+  return {
+    ...audio,
+    name,
+    segments,
+    channels,
+    tracks,
+    isNarrowBand: quality.isNarrowBand,
+    warningCodes,
+  };
 }
 
 /** Decodes the requested channel and time range. `role` names a recording that has no path. */
 export async function decodePart(
   { files, ffmpeg }: AudioPlatform,
   audio: Audio,
-  { channel }: ListenOptions = {},
+  { channel, track }: ListenOptions = {},
   role = 'the audio',
 ): Promise<Decoded & { name: string; start: number }> {
   const input: Part & Partial<Samples & { path: string; bytes: Encoded }> =
@@ -140,7 +158,12 @@ export async function decodePart(
       : isEncoded(audio)
         ? { bytes: audio }
         : (audio ?? {});
-  const choice = { channel: input.channel ?? channel, unlessMono: input.channel === undefined };
+  const choice = {
+    channel: input.channel ?? channel,
+    unlessMono: input.channel === undefined,
+    track: input.track ?? track,
+    unlessOneTrack: input.track === undefined,
+  };
   const name = typeof audio === 'string' ? audio : (input.path ?? role);
   let decoded: Decoded;
   if (typeof input.path === 'string') {

@@ -14,7 +14,7 @@ const MESSAGES = {
   'heavy-noise': `noise within ${MIN_SNR_DECIBELS} dB of the speech; scores are less reliable`,
   'cut-short': CUT_SHORT,
   'channels-differ':
-    'its channels differ, and were mixed; if it is a call, choose one with --channel',
+    'its channels differ, and were mixed; if it is a call, choose one with --channel or --track',
   'several-voices': 'seems to hold more than one voice; choose a part with one',
   'references-disagree': 'do not seem to be of one person',
   'no-speech': 'no speech was found, so all of its sound was used',

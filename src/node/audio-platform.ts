@@ -5,15 +5,15 @@ import { decodeWithFfmpeg } from '../host/audio/ffmpeg.js';
 import { vadModel } from '../host/audio/vad-model.js';
 import type { AudioPlatform, Part } from '../inference/recording.js';
 
-/** `call.wav#channel2#10-25.5`, as reports name a part, unless a file has that very name. */
+/** `call.mkv#track1#channel2#10-25.5`, as reports name a part, unless a file has that very name. */
 export function parsePartName(text: string): Part & { path: string } {
-  const [, path, channel, start, end] =
-    /^(.+?)(?:#channel(\d+))?(?:#(\d*\.?\d+)-(\d*\.?\d+|end)?)?$/s.exec(text) ?? [];
+  const [, path, track, channel, start, end] =
+    /^(.+?)(?:#track(\d+))?(?:#channel(\d+))?(?:#(\d*\.?\d+)-(\d*\.?\d+|end)?)?$/s.exec(text) ?? [];
   if (!path || path === text || fs.existsSync(text)) return { path: text };
-  const [chosen, startSeconds, endSeconds] = [channel, start, end].map((value) =>
-    value === undefined || value === 'end' ? undefined : Number(value),
+  const [chosenTrack, chosen, startSeconds, endSeconds] = [track, channel, start, end].map(
+    (value) => (value === undefined || value === 'end' ? undefined : Number(value)),
   );
-  return { path, channel: chosen, startSeconds, endSeconds };
+  return { path, track: chosenTrack, channel: chosen, startSeconds, endSeconds };
 }
 
 export const nodeAudio: AudioPlatform = {

@@ -58,7 +58,7 @@ async function embedPeople(
   const embedded = new Map<string, EmbeddedSpeaker>();
   const errors: string[] = [];
   const progress = progressBar('enrolling', parts.length);
-  let channels = 1;
+  let [channels, tracks] = [1, 1];
   for (const [i, { name, part }] of parts.entries()) {
     try {
       const result = await embedder.embed(part, 'reference', options);
@@ -68,6 +68,7 @@ async function embedPeople(
         warnings: [...warnings, ...result.warnings],
       });
       channels = Math.max(channels, result.channels ?? 1);
+      tracks = Math.max(tracks, result.tracks ?? 1);
     } catch (error) {
       if (!(error instanceof InputError)) throw error;
       errors.push(typeof part === 'string' ? error.message : `${name}: ${error.message}`);
@@ -80,7 +81,7 @@ async function embedPeople(
     );
   if (errors.length > 0) warn(`leaving out ${errors.length}:\n  ${errors.join('\n  ')}`);
   if (embedded.size === 0) throw new InputError('at least one person is needed');
-  requireChannel([{ channels }], options);
+  requireChannel([{ channels, tracks }], options);
   return embedded;
 }
 

@@ -6,6 +6,7 @@ import type { Decoded } from './decoded.js';
 import { type ChannelChoice, downmix } from './downmix.js';
 import { type Format, formatOf, HEAD_BYTES, notAudio, UNKNOWN } from './formats.js';
 import { chunksOf, MissingFfmpeg, type Source } from './source.js';
+import { decodeTracks, type TrackDecoder } from './tracks.js';
 
 export const CUT_SHORT = 'cut short: it is shorter than its header says, or ends in mid-stream';
 
@@ -43,17 +44,14 @@ function decodingError(
   return new InputError(`${file}: corrupt ${format.name} (${cause})`);
 }
 
-/** Decodes a file's bytes, whatever they hold. */
-export async function decodeSource(tagged: Source, choice: ChannelChoice = {}): Promise<Decoded> {
-  const { file } = tagged;
+async function decodeTrack(given: Source, format: Format, channel?: number): Promise<Decoded> {
   let isCutShort = false;
-  const source = { ...skipId3Tags(tagged), onCutShort: () => void (isCutShort = true) };
-  const format = formatOf(source.read(0, HEAD_BYTES), file);
+  const source = { ...given, onCutShort: () => void (isCutShort = true) };
   let failure: unknown;
   for (const decode of format.decoders) {
     try {
       isCutShort ||= format.isTruncated?.(source) ?? false;
-      const mono = await keepEventLoopAlive(downmix(decode(source), file, choice));
+      const mono = await keepEventLoopAlive(downmix(decode(source), source.file, channel));
       if (mono.waveform.length > 0) return { ...mono, isCutShort };
       failure = new Error('it holds no samples');
     } catch (error) {
@@ -62,4 +60,13 @@ export async function decodeSource(tagged: Source, choice: ChannelChoice = {}): 
     }
   }
   throw decodingError(failure, source, format, isCutShort);
+}
+
+/** Decodes a file's bytes, whatever they hold. */
+export async function decodeSource(tagged: Source, choice: ChannelChoice = {}): Promise<Decoded> {
+  const source = skipId3Tags(tagged);
+  const format = formatOf(source.read(0, HEAD_BYTES), source.file);
+  const decode: TrackDecoder = (track, channel, onTracks) =>
+    decodeTrack({ ...source, track, onTracks }, format, channel);
+  return decodeTracks(decode, source.file, choice);
 }

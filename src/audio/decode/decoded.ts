@@ -10,4 +10,6 @@ export interface Mono {
 
 export interface Decoded extends Mono {
   isCutShort: boolean;
+  /** The number of audio tracks in the file. */
+  tracks?: number;
 }

@@ -19,6 +19,20 @@ export interface ChannelChoice {
   channel?: number;
   /** Takes a file with one channel as it is, whatever `channel` says. */
   unlessMono?: boolean;
+  /** Counted from 1. Without it, the audio tracks are mixed. */
+  track?: number;
+  /** Takes a file with one track as it is, whatever `track` says. */
+  unlessOneTrack?: boolean;
+}
+
+export class NoSuchChannel extends InputError {
+  constructor(
+    file: string,
+    channel: number | undefined,
+    readonly channels: number,
+  ) {
+    super(`${file}: has no channel ${channel}; it has ${channels}, counted from 1`);
+  }
 }
 
 /** Sums the products of the channels' loudness over time, for each pair of channels. */
@@ -48,11 +62,11 @@ function envelopesDiffer(sums: number[][]): boolean {
   );
 }
 
-function selectChannels(chunks: PcmChunk[], file: string, choice: ChannelChoice): Float32Array[] {
+function selectChannels(chunks: PcmChunk[], file: string, channel?: number): Float32Array[] {
   const count = chunks[0].channelData.length;
-  const channel = count === 1 && choice.unlessMono ? undefined : choice.channel;
+
   if (channel !== undefined && !(Number.isInteger(channel) && channel >= 1 && channel <= count))
-    throw new InputError(`${file}: has no channel ${channel}; it has ${count}, counted from 1`);
+    throw new NoSuchChannel(file, channel, count);
   const indices = channel ? [channel - 1] : [...chunks[0].channelData.keys()];
   return indices.map((i) => joined(chunks.map(({ channelData }) => channelData[i])));
 }
@@ -91,7 +105,7 @@ async function* blocksOf(chunks: AsyncIterable<PcmChunk>): AsyncGenerator<PcmChu
 export async function downmix(
   chunks: AsyncIterable<PcmChunk>,
   file: string,
-  choice: ChannelChoice,
+  channel?: number,
 ): Promise<Mono> {
   const envelopes: number[][] = [];
   const parts: Float32Array[] = [];
@@ -107,7 +121,7 @@ export async function downmix(
         `${file}: a sample rate of ${sampleRate} Hz is outside ${RATE_LIMITS.join(' to ')}`,
       );
     }
-    const used = selectChannels(block, file, choice);
+    const used = selectChannels(block, file, channel);
     channels = Math.max(channels, block[0].channelData.length);
     if (used.length > 1) addEnvelopes(envelopes, used.slice(0, MAX_COMPARED_CHANNELS), sampleRate);
     const mono = toMono(used);

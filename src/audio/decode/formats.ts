@@ -3,6 +3,8 @@ import { toLatin1 } from '../../core/bytes.js';
 import { InputError } from '../../core/errors.js';
 import { aiff, wav } from './chunked.js';
 import { flac } from './flac.js';
+import { webm } from './matroska.js';
+import { unlessGaps } from './ogg-gaps.js';
 import {
   chunksOf,
   decodeChunks,
@@ -65,31 +67,41 @@ const ffmpegFormat = (
   isTruncated?: Format['isTruncated'],
 ): Format => defineFormat(name, signature, ffmpeg(name, demuxer), isTruncated);
 
+const oggFormat = (
+  name: string,
+  signature: RegExp,
+  decoder: Decoder,
+  clockRate?: number,
+): Format => ({
+  name,
+  signature,
+  decoders: [unlessGaps(decoder, clockRate), ffmpeg(`${name} with gaps or damage`, 'ogg')],
+  isTruncated: isOggTruncated,
+});
+
 const FORMATS: Format[] = [
   defineFormat('WAV', /^(RIFF|RF64|BW64)....WAVE/s, wav),
   defineFormat('FLAC', /^fLaC/, flac),
-  defineFormat('Opus', /^OggS.{24,40}OpusHead/s, opus, isOggTruncated),
-  defineFormat(
+  // The first pages of all streams come before any other page.
+  // eslint-disable-next-line no-control-regex
+  ffmpegFormat('Ogg with several streams', /^OggS.{24,400}OggS\0\x02/s, 'ogg', isOggTruncated),
+  oggFormat('Opus', /^OggS.{24,40}OpusHead/s, opus, 48_000),
+  oggFormat(
     'Ogg Vorbis',
     /^OggS.{24,40}vorbis/s,
     library(() => import('@audio/decode-vorbis')),
-    isOggTruncated,
   ),
-  defineFormat(
+  oggFormat(
     'Ogg FLAC',
     /^OggS.{24,40}FLAC/s,
     library(() => import('@audio/decode-flac')),
-    isOggTruncated,
   ),
   defineFormat('AIFF', /^FORM....AIF[FC]/s, aiff),
   defineFormat('NIST SPHERE', /^NIST_1A/, sphere),
   {
     name: 'WebM',
     signature: /^.\x45\xdf\xa3/s,
-    decoders: [
-      library(() => import('@audio/decode-webm')),
-      ffmpeg('Matroska with a codec other than Opus and Vorbis', 'matroska'),
-    ],
+    decoders: [webm, ffmpeg('Matroska other than plain Opus and Vorbis', 'matroska')],
     isTruncated: isMatroskaTruncated,
   },
   // The JavaScript decoders of AAC are under the GPL.

@@ -9,6 +9,10 @@ export interface Source {
   read: (start: number, length: number) => Uint8Array;
   /** Whether `file` can be opened again, which a pipe or bytes in memory cannot. */
   isFile?: boolean;
+  /** The audio track to decode, counted from 1. */
+  track?: number;
+  /** The decoder of a container calls it with the number of audio tracks, even if it then fails. */
+  onTracks?: (count: number) => void;
   /** A decoder calls it on finding that the end is missing. */
   onCutShort?: () => void;
   /** Decodes the formats that have no built-in decoder, if the platform has ffmpeg. */
@@ -22,7 +26,7 @@ export interface PcmChunk {
 
 export type Decoder = (source: Source) => AsyncIterable<PcmChunk>;
 
-/** Decodes the main audio track. `name` is the format's, for messages. */
+/** Decodes one audio track. `name` is the format's, for messages. */
 export type Ffmpeg = (source: Source, name: string, demuxer?: string) => AsyncIterable<PcmChunk>;
 
 export class MissingFfmpeg extends InputError {}
@@ -51,6 +55,21 @@ export function* chunksOf({ read, size }: Source, start = 0, end = size): Genera
 export function checkDuration(file: string, seconds: number): void {
   if (seconds > MAX_HOURS * 3600)
     throw new InputError(`${file}: longer than the limit of ${MAX_HOURS} hours; cut it into parts`);
+}
+
+/** A later first timestamp is the clock of a live stream, and players count from it. */
+const MAX_LATE_START_SECONDS = 3600;
+
+/** The silence that a player puts before the first timestamp. */
+export const lateStartOf = (seconds: number): number =>
+  seconds > 0 && seconds <= MAX_LATE_START_SECONDS ? seconds : 0;
+
+export function* silence(seconds: number, like: PcmChunk): Generator<PcmChunk> {
+  const { channelData, sampleRate } = like;
+  for (let left = Math.round(seconds * sampleRate); left > 0; left -= sampleRate) {
+    const zeros = new Float32Array(Math.min(left, sampleRate));
+    yield { channelData: channelData.map(() => zeros), sampleRate };
+  }
 }
 
 interface StreamDecoder {

@@ -16,7 +16,7 @@ import type { Readable } from '../../audio/vad/speech-only.js';
 
 // An entry is four float64 values (samples, sounding samples, `FLAGS`, the quantisation step)
 // and then 16-bit samples. Its name hashes the version, so a new layout is a cache miss.
-const CACHE_VERSION = 3;
+const CACHE_VERSION = 4;
 const HEADER_BYTES = 32;
 const FLAGS = { isNarrowBand: 1, isCutShort: 2, channelsDiffer: 4 };
 

@@ -4,14 +4,16 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
-import { PassThrough } from 'node:stream';
-import { text } from 'node:stream/consumers';
+import { createInterface } from 'node:readline';
+import { PassThrough, type Readable } from 'node:stream';
 import { codeOf, InputError } from '../../core/errors.js';
 import {
   chunksOf,
   decodeChunks,
+  lateStartOf,
   MissingFfmpeg,
   type PcmChunk,
+  silence,
   type Source,
 } from '../../audio/decode/source.js';
 
@@ -25,9 +27,9 @@ interface Conversion {
   to: string[];
 }
 
-const command = (args: string[]): [string, string[]] => [
+const command = (args: string[], logLevel = 'error'): [string, string[]] => [
   'ffmpeg',
-  ['-nostdin', '-v', 'error', ...args],
+  ['-nostdin', '-nostats', '-hide_banner', '-v', logLevel, ...args],
 ];
 
 const lastLine = (stderr: string): string => stderr.trim().split('\n').at(-1) ?? '';
@@ -48,12 +50,55 @@ function inputOptions(file: string, demuxer?: string): string[] {
   return ['-protocol_whitelist', 'file', ...format, '-i', `file:${path.resolve(file)}`];
 }
 
-async function* streamAsWav(
-  { file, onCutShort }: Source,
+/** The formats with timestamps of their own. Without a demuxer, it may be MPEG-TS. */
+const hasTimestamps = (demuxer?: string): boolean =>
+  !demuxer || /^(mov|matroska|ogg|asf|avi|flv|rm)$/.test(demuxer);
+
+/** A smaller shift is jitter, or a codec's delay. */
+const MIN_GAP_SECONDS = 0.1;
+const FILL_GAPS = [
+  '-af',
+  `aresample=min_comp=${MIN_GAP_SECONDS}:min_hard_comp=${MIN_GAP_SECONDS}:first_pts=0`,
+];
+
+function decodingOptions(file: string, track: number, demuxer?: string): string[] {
+  return [
+    // By default, a gap of over 10 s in Ogg or MPEG-TS is closed.
+    ...['-dts_delta_threshold', '3600', ...inputOptions(file, demuxer)],
+    ...['-map', `0:a:${track - 1}`, ...(hasTimestamps(demuxer) ? FILL_GAPS : [])],
+    ...['-c:a', 'pcm_f32le', '-f', 'wav', '-'],
+    // MPEG-TS counts time from the start of the streams in use, so the others are used too.
+    ...(demuxer ? [] : ['-map', '0:a', '-map', '0:v?', '-c', 'copy', '-t', '0', '-f', 'null', '-']),
+  ];
+}
+
+/** Returns ffmpeg's errors. `onHeader` gets its description of the file, before any sound. */
+async function readLog(stderr: Readable, onHeader: (header: string) => void): Promise<string> {
+  let [header, errors] = ['', ''];
+  let isInHeader = true;
+  for await (const line of createInterface({ input: stderr })) {
+    const level = /\[(panic|fatal|error)\] /.exec(line);
+    if (level) errors += `${line.replace(level[0], '')}\n`;
+    else if (isInHeader) header += `${line}\n`;
+    if (isInHeader && /^\[info\] (Stream mapping:|Output #)/.test(line)) {
+      isInHeader = false;
+      onHeader(header);
+    }
+  }
+  if (isInHeader) onHeader(header);
+  return errors;
+}
+
+/** `name` is the format's, for the message if there is no ffmpeg. */
+async function* decodeTrack(
+  { file, track = 1, onTracks, onCutShort }: Source,
+  location: string,
   name: string,
-  input: string[],
-): AsyncGenerator<Uint8Array> {
-  const child = spawn(...command([...input, '-vn', '-c:a', 'pcm_f32le', '-f', 'wav', '-']));
+  demuxer?: string,
+): AsyncGenerator<PcmChunk> {
+  const child = spawn(...command(decodingOptions(location, track, demuxer), 'level+info'), {
+    env: { ...process.env, AV_LOG_FORCE_NOCOLOR: '1' },
+  });
   await once(child, 'spawn').catch((error: unknown) => {
     if (codeOf(error) !== 'ENOENT') throw error;
     throw new MissingFfmpeg(
@@ -62,9 +107,22 @@ async function* streamAsWav(
   });
   // Node discards the output of a child that ends before anything reads it.
   const bytes = child.stdout.pipe(new PassThrough());
-  const ended = Promise.all([once(child, 'close'), text(child.stderr)]);
+  let onHeader!: (header: string) => void;
+  const logged = new Promise<string>((resolve) => (onHeader = resolve));
+  const ended = Promise.all([once(child, 'close'), readLog(child.stderr, onHeader)]);
   try {
-    yield* bytes;
+    const header = await logged;
+    const tracks = header.match(/^\[info\] {2,5}Stream #0:\d+\S*: Audio:/gm)?.length;
+    if (tracks) onTracks?.(tracks);
+    // ffmpeg counts from the first timestamp, but players of these two formats count from 0.
+    const start = /^\[info\] {3}Duration: .*start: ([\d.]+)/m.exec(header)?.[1];
+    let lateStart = /^(mov|matroska)$/.test(demuxer ?? '') ? lateStartOf(Number(start)) : 0;
+    for await (const chunk of decodeChunks(import('@audio/decode-wav'), bytes)) {
+      if (!chunk.channelData[0]?.length) continue;
+      if (lateStart > MIN_GAP_SECONDS) yield* silence(lateStart, chunk);
+      lateStart = 0;
+      yield chunk;
+    }
     const [[status], stderr] = await ended;
     if (/partial file|truncat|premature|too (small|short)|end of file/i.test(stderr))
       onCutShort?.();
@@ -74,7 +132,6 @@ async function* streamAsWav(
   }
 }
 
-/** Decodes the main sound track. `name` is the format's, for the message if there is no ffmpeg. */
 export async function* decodeWithFfmpeg(
   source: Source,
   name: string,
@@ -85,8 +142,7 @@ export async function* decodeWithFfmpeg(
   const file = folder ? path.join(folder, 'audio') : source.file;
   try {
     if (folder) for (const chunk of chunksOf(source)) fs.appendFileSync(file, chunk);
-    const stream = streamAsWav(source, name, inputOptions(file, demuxer));
-    yield* decodeChunks(import('@audio/decode-wav'), stream);
+    yield* decodeTrack(source, file, name, demuxer);
   } finally {
     if (folder) fs.rmSync(folder, { recursive: true, force: true });
   }
