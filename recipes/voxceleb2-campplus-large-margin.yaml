@@ -1,9 +1,12 @@
-# Its large-margin fine-tuning (--init), after WeSpeaker's. It has not been run.
+# Its large-margin fine-tuning (--init), after WeSpeaker's (campplus_lm.yaml). It has not been run.
 version: 1
 extends: voxceleb2-campplus
 losses:
-  - { name: aam, margin: 0.5, scale: 32, warmup: 0 }
-batch: { speakers: 128, cropSeconds: 6, chunkClips: 64 }
+  - { name: aam, margin: 0.5, scale: 32, warmup: 0, init: xavier }
+batch: { speakers: 64, accumulation: 2, cropSeconds: 6 }
 epochs: 5
-optimizer: { learningRate: 0.0001, finalRate: 0.000025, warmup: 0.2 }
+# Twice WeSpeaker's 0.0001 to 0.000025, for 128 clips, less its fall during the warm-up.
+optimizer: { learningRate: 0.0001516, finalRate: 0.00005, warmup: 0.2, averaging: 0 }
+# WeSpeaker's trainer turns the other speeds off in this stage, whatever its recipe says.
+augment: { speeds: [1] }
 validation: { everyEpochs: 1 }

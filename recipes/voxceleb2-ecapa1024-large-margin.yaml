@@ -1,13 +1,11 @@
-# Its large-margin fine-tuning (--init), after Thienpondt, Desplanques and Demuynck (2021), without
-# their mining of hard speakers. It has not been run.
+# Its large-margin fine-tuning (--init), after WeSpeaker's (ecapa_tdnn_lm.yaml). It has not been run.
+# 3D-Speaker has no such stage for this network, so no published result stands behind the two together.
 version: 1
-extends: voxceleb2-ecapa1024
-losses:
-  - { name: aam, margin: 0.5, scale: 30, warmup: 0 }
-batch: { cropSeconds: 6, chunkClips: 32 }
-steps: 60000
-optimizer: { learningRate: 0.00001, cycles: 1 }
-augment:
-  timeMasks: { count: 0 }
-  frequencyMasks: { count: 0 }
-validation: { everyEpochs: 1 }
+# WeSpeaker fine-tunes ECAPA-TDNN just as it does CAM++.
+extends: voxceleb2-campplus-large-margin
+frontend: { name: 3d-speaker }
+model: { name: ecapa-tdnn, channels: 1024, bottleneck: 128, embeddingSize: 192 }
+lastLayer: random
+optimizer: { freeze: [] }
+# The first stage has none.
+augment: { dither: 0 }

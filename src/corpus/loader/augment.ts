@@ -1,4 +1,5 @@
 // Turns a clip into a training crop: speed, codec, loudspeaker, room, microphone, background.
+import { addDither } from '../../audio/augment/dither.js';
 import type { CodecName } from '../../audio/augment/codec-names.js';
 import { fromDirectSound } from '../../audio/dsp/convolve.js';
 import { SAMPLE_RATE } from '../../audio/limits.js';
@@ -44,6 +45,8 @@ export interface CropPlan {
   backgrounds?: { kind: 'noise' | 'music' | 'babble'; sound: Sound; snrDecibels: number }[];
   equalizerDecibels?: number;
   limitsBand?: boolean;
+  /** The deviation of Gaussian noise that is added last, in steps of 16-bit audio. */
+  dither?: number;
 }
 
 /** How many sounds of each kind are simulated. */
@@ -122,7 +125,9 @@ async function applyChannel(
     addScaled(crop, added, (level / (rms(added) || Infinity)) * 10 ** (-snrDecibels / 20));
   }
   if (plan.equalizerDecibels) randomEqualise(crop, random, plan.equalizerDecibels);
-  return plan.limitsBand ? limitBand(crop, random) : crop;
+  if (plan.limitsBand) crop = limitBand(crop, random);
+  if (plan.dither) addDither(crop, plan.dither, random);
+  return crop;
 }
 
 /** The crops of a batch go through their codecs together, but none depends on the others. */

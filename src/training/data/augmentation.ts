@@ -11,11 +11,14 @@ import type { Loader } from '../../corpus/loader/loader.js';
 import { audioFilesIn, type Clip } from '../../corpus/manifest.js';
 import { featureShape } from '../../models/network.js';
 import type { Example } from '../mining/batch.js';
+import { type Effect, EFFECTS } from '../recipe/augment-settings.js';
 import type { Recipe } from '../recipe/recipe.js';
 
-export type Sounds = Record<'rooms' | 'noise' | 'music', Sound[]>;
+/** Without `babble`, that is made of training clips. */
+export type Sounds = Record<'rooms' | 'noise' | 'music', Sound[]> & { babble?: Sound[] };
 
-const BABBLE_SPEAKERS = 3;
+/** These draw no random number when they are off. Stored runs resume with the same batches that way. */
+const CHANNEL_EFFECTS: Effect[] = ['playback', 'codec', 'microphone'];
 
 export const cropSamples = ({ batch }: Recipe): number =>
   Math.round(batch.cropSeconds * SAMPLE_RATE);
@@ -34,14 +37,19 @@ export async function findSounds(
   const find = async (kind: keyof Sounds): Promise<Sound[]> => {
     const { folder, probability } = augment[kind];
     if (folder === null) return Array.from({ length: SIMULATED_SOUNDS }, (_, i) => i);
-    if (probability === 0 && (kind === 'music' || !playsBack))
+    if (probability === 0 && !(playsBack && (kind === 'rooms' || kind === 'noise')))
       throw new InputError(`augment.${kind} has a folder but a probability of 0`);
     const files = audioFilesIn(path.resolve(folder)).map((file) => ({ path: file }));
     const { seconds } = await requireUsable(loader, files, { skipBadFiles, isSpeech: false });
     if (seconds.size === 0) throw new InputError(`${folder}: holds no audio for augment.${kind}`);
     return files.filter((file) => seconds.has(file.path));
   };
-  return { rooms: await find('rooms'), noise: await find('noise'), music: await find('music') };
+  return {
+    rooms: await find('rooms'),
+    noise: await find('noise'),
+    music: await find('music'),
+    ...(augment.babble.folder !== null && { babble: await find('babble') }),
+  };
 }
 
 export const plainCrop = ({ clip, speed, seed }: Example): CropPlan => ({
@@ -49,6 +57,19 @@ export const plainCrop = ({ clip, speed, seed }: Example): CropPlan => ({
   speed,
   seed,
 });
+
+/** Tells whether a crop gets an effect: by a draw for each, or with `oneOf` by one draw among them all. */
+function drawEffects(augment: Recipe['augment'], random: Random): (effect: Effect) => boolean {
+  if (augment.oneOf) {
+    let rest = random.next();
+    const chosen = EFFECTS.find((effect) => (rest -= augment[effect].probability) < 0);
+    return (effect) => effect === chosen;
+  }
+  return (effect) => {
+    const { probability } = augment[effect];
+    return (probability > 0 || !CHANNEL_EFFECTS.includes(effect)) && random.chance(probability);
+  };
+}
 
 export function augmentedCrop(
   example: Example,
@@ -59,36 +80,34 @@ export function augmentedCrop(
 ): CropPlan {
   const plan = plainCrop(example);
   plan.backgrounds = [];
-  // Channel effects that are off draw no random number. Stored runs resume with the same batches that way.
-  const happens = ({ probability }: { probability: number }): boolean =>
-    probability > 0 && random.chance(probability);
-  const isPlayedBack = happens(augment.playback);
-  if (isPlayedBack || happens(augment.codec)) plan.codec = random.pick(augment.codec.names);
+  const happens = drawEffects(augment, random);
+  const isPlayedBack = happens('playback');
+  if (isPlayedBack || happens('codec')) plan.codec = random.pick(augment.codec.names);
   if (isPlayedBack) plan.loudspeaker = random.pick(LOUDSPEAKER_NAMES);
-  if (isPlayedBack || random.chance(augment.rooms.probability)) {
+  if (isPlayedBack || happens('rooms')) {
     const { decaySeconds, directDecibels } = augment.rooms;
     plan.room = random.pick(sounds.rooms);
     plan.roomRanges = { decaySeconds, directDecibels };
   }
-  if (isPlayedBack || happens(augment.microphone))
+  if (isPlayedBack || happens('microphone'))
     plan.microphone = random.pick(augment.microphone.names);
   for (const kind of ['noise', 'music'] as const) {
-    if (!(isPlayedBack && kind === 'noise') && !random.chance(augment[kind].probability)) continue;
+    if (!(isPlayedBack && kind === 'noise') && !happens(kind)) continue;
     plan.backgrounds.push({
       kind,
       sound: random.pick(sounds[kind]),
       snrDecibels: random.uniform(...augment[kind].snrDecibels),
     });
   }
-  if (random.chance(augment.babble.probability)) {
-    const snrDecibels =
-      random.uniform(...augment.babble.snrDecibels) + 10 * Math.log10(BABBLE_SPEAKERS);
-    for (const sound of random.sample(speech, BABBLE_SPEAKERS))
+  if (happens('babble')) {
+    const { speakers } = augment.babble;
+    const snrDecibels = random.uniform(...augment.babble.snrDecibels) + 10 * Math.log10(speakers);
+    for (const sound of random.sample(sounds.babble ?? speech, speakers))
       plan.backgrounds.push({ kind: 'babble', sound, snrDecibels });
   }
-  if (random.chance(augment.equalizer.probability))
-    plan.equalizerDecibels = augment.equalizer.decibels;
-  plan.limitsBand = random.chance(augment.bandLimit.probability);
+  if (happens('equalizer')) plan.equalizerDecibels = augment.equalizer.decibels;
+  plan.limitsBand = happens('bandLimit');
+  if (augment.dither > 0) plan.dither = augment.dither;
   return plan;
 }
 

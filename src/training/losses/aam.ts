@@ -23,27 +23,56 @@ function angularPenalty(cos: tf.Tensor, cosMargin: tf.Tensor, sinMargin: tf.Tens
 }
 
 const options = {
-  kind: z.enum(['angle', 'cosine']).default('angle'),
-  margin: nonNegative.max(1).default(0.2),
-  scale: positive.default(30),
-  subCentres: count.default(1),
-  warmup: fraction.default(0.2),
+  kind: z
+    .enum(['angle', 'cosine'])
+    .default('angle')
+    .describe(
+      '`angle` adds the margin to the angle (ArcFace), and `cosine` subtracts it from the cosine (CosFace).',
+    ),
+  margin: nonNegative.max(1).default(0.2).describe("The margin around each speaker's own class."),
+  scale: positive.default(30).describe('The factor from cosines to logits.'),
+  subCentres: count.default(1).describe('Class centres for each speaker.'),
+  warmup: fraction.default(0.2).describe('The share of the run in which the margin grows from 0.'),
+  delay: fraction.default(0).describe('The share of the run before that, which has no margin.'),
+  ramp: z
+    .enum(['linear', 'exponential'])
+    .default('linear')
+    .describe(
+      'How the margin grows: evenly, or as 1 − 1000^−t for t from 0 to 1, which is quick at first.',
+    ),
+  init: z
+    .enum(['short', 'xavier'])
+    .default('short')
+    .describe(
+      'How new class centres are drawn: within ±0.01, or within the bound of Glorot and Bengio.',
+    ),
 };
 
+function marginAt(
+  { margin, delay, warmup, ramp: shape }: Values<typeof options>,
+  progress: number,
+): number {
+  if (progress < delay) return 0;
+  const share = ramp(progress - delay, warmup);
+  return margin * (shape === 'linear' || share === 1 ? share : 1 - 1000 ** -share);
+}
+
 function create(
-  { kind, margin, scale, subCentres, warmup }: Values<typeof options>,
+  settings: Values<typeof options>,
   { name, voices: numClasses, embeddingSize }: LossContext,
 ): Loss<'classIndex' | 'margin' | 'cosMargin' | 'sinMargin'> {
+  const { kind, scale, subCentres, init } = settings;
+  const rows = numClasses * subCentres;
   const centres = {
     name: `${name}.centres`,
-    shape: [numClasses * subCentres, embeddingSize],
+    shape: [rows, embeddingSize],
     // Short vectors turn quickly, which matters as each class is sampled only rarely.
-    init: { uniform: 0.01 },
+    init: { uniform: init === 'short' ? 0.01 : Math.sqrt(6 / (rows + embeddingSize)) },
   };
   return {
     weights: [centres],
     feed: ({ labels, progress }) => {
-      const angle = margin * ramp(progress, warmup);
+      const angle = marginAt(settings, progress);
       return {
         // A fake belongs to no class, which leaves its row out of the loss.
         classIndex: {

@@ -1,4 +1,4 @@
-// Recipes: how to train. docs/recipes.md explains each key.
+// Recipes: how to train. docs/reference/recipe-keys.md is generated from the descriptions.
 import { z } from 'zod';
 import { PRECISIONS } from '../../tracer/precision.js';
 import {
@@ -29,72 +29,233 @@ function withSpoofHead(
   return deepfake?.head === 'layers' ? { ...result, spoofLayers: true } : result;
 }
 
-const schema = section({
-  version: z.int().default(RECIPE_VERSION),
-  seed: z.int().nonnegative().default(1),
-  frontend: frontend.prefault({}),
-  model: model.prefault({}),
-  losses: z.array(loss).prefault([{ name: 'aam' }]),
+export const RECIPE_KEYS = {
+  version: z.int().default(RECIPE_VERSION).describe('The version of the recipe format.'),
+  seed: z
+    .int()
+    .nonnegative()
+    .default(1)
+    .describe('The random seed of the initial weights, the batches and the augmentation.'),
+  frontend: frontend.prefault({}).describe('How a waveform becomes features.'),
+  model: model.prefault({}).describe('The network that turns features into an embedding.'),
+  lastLayer: z
+    .enum(['random', 'identity'])
+    .default('random')
+    .describe(
+      'How the last, linear layer of a new model starts. The identity, with `fc` in `optimizer.freeze`, ends CAM++ at its batch norm as published.',
+    ),
+  losses: z
+    .array(loss)
+    .prefault([{ name: 'aam' }])
+    .describe(
+      'A list of losses, which are summed by their weights. The default is `aam` alone. The list may be empty for a data set with fakes.',
+    ),
   deepfake: section({
-    mining: z.enum(DEEPFAKE_MINING_MODES).default('random'),
-    share: positive.max(1).default(0.5),
-    margin: nonNegative.default(0.2),
-    weight: nonNegative.default(1),
-    spoofWeight: positive.default(1),
-    vocoded: z.enum(['negative', 'positive']).default('negative'),
-    leaveOut: z.array(z.string()).default([]),
-    head: z.enum(['pooled', 'layers']).default('pooled'),
-    genuine: z.array(z.string().min(1)).default([]),
-    genuineClips: count.default(1_000),
+    mining: z
+      .enum(DEEPFAKE_MINING_MODES)
+      .default('random')
+      .describe('Which fake is the negative of a deepfake triplet.'),
+    share: positive.max(1).default(0.5).describe('Fakes in a batch, for each speaker in it.'),
+    margin: nonNegative.default(0.2).describe('The margin of the deepfake triplets.'),
+    weight: nonNegative
+      .default(1)
+      .describe('The weight of the deepfake triplets in the total loss.'),
+    spoofWeight: positive.default(1).describe("The weight of the spoof head's loss."),
+    vocoded: z
+      .enum(['negative', 'positive'])
+      .default('negative')
+      .describe("`positive` counts vocoded speech as the speaker's own, in evaluation too."),
+    leaveOut: z
+      .array(z.string())
+      .default([])
+      .describe('Spoofing methods to keep out of training and validation.'),
+    head: z
+      .enum(['pooled', 'layers'])
+      .default('pooled')
+      .describe(
+        '`pooled` reads the pooled statistics. `layers` reads the means and deviations of several layers, and is fitted by least squares.',
+      ),
+    genuine: z
+      .array(z.string().min(1))
+      .default([])
+      .describe('Other data sets whose genuine clips and validation trials join the run.'),
+    genuineClips: count
+      .default(1_000)
+      .describe('How many training clips of each of those data sets join.'),
   })
     .nullable()
-    .default(null),
+    .default(null)
+    .describe('Training on fakes. This section applies only to a data set that has some.'),
   batch: section({
-    speakers: count.min(2).default(32),
-    clips: count.default(2),
-    cropSeconds: z.number().min(0.3).max(60).default(2),
-    balance: fraction.default(1),
-    groupBy: z.string().min(1).nullable().default(null),
-    accumulation: count.default(1),
-    chunkClips: count.min(2).nullable().default(null),
-    cacheFeatures: z.boolean().default(false),
-    cacheSeconds: z.number().min(0.5).nullable().default(null),
-    cacheVersions: count.nullable().default(null),
-  }).prefault({}),
-  steps: count.nullable().default(null),
-  epochs: count.default(25),
-  optimizer: section({
-    name: z.enum(['adam', 'adamw', 'muon', 'sgd']).default('adamw'),
-    amsgrad: z.boolean().default(false),
-    learningRate: positive.default(0.001),
-    weightDecay: nonNegative.default(0.01),
-    clipNorm: nonNegative.default(5),
-    schedule: z.enum(['cosine', 'constant', 'exponential', 'cyclic']).default('cosine'),
-    finalRate: positive.nullable().default(null),
-    cycles: count.default(1),
-    warmup: fraction.default(0.05),
-    averaging: fraction.lt(1).default(0),
-    freeze: z.array(z.string().min(1)).default([]),
-    only: z.array(z.string().min(1)).min(1).nullable().default(null),
-    freezeStatistics: z.boolean().default(false),
-    learningRates: z.record(z.string().min(1), positive).default({}),
-  }).prefault({}),
-  precision: z.enum(PRECISIONS).default('fp32'),
-  augment,
-  vad: z.boolean().default(true),
-  whitening: positive.nullable().default(null),
-  flattening: nonNegative.max(0.5).default(0),
-  lda: fraction.lt(1).default(0),
-  companion: section({ model: z.string().min(1), share: positive.lt(1).default(0.5) })
+    speakers: count.min(2).default(32).describe('Speakers in a batch.'),
+    clips: count
+      .default(2)
+      .describe('Clips of each speaker, from different sessions where possible.'),
+    cropSeconds: z
+      .number()
+      .min(0.3)
+      .max(60)
+      .default(2)
+      .describe('The length of a random crop. Shorter clips are repeated, never padded.'),
+    balance: fraction
+      .default(1)
+      .describe('1 draws all speakers equally often, and 0 in proportion to their clips.'),
+    groupBy: z
+      .string()
+      .min(1)
+      .nullable()
+      .default(null)
+      .describe(
+        'A column of the manifest, such as `corpus`. Each batch is drawn from one of its values, so that the microphone is no cue.',
+      ),
+    accumulation: count
+      .default(1)
+      .describe('Batches whose gradients are averaged in a step. The loss sees each batch alone.'),
+    chunkClips: count
+      .min(2)
+      .nullable()
+      .default(null)
+      .describe(
+        'The most clips that go through the network at once. The loss still sees the whole batch.',
+      ),
+    cacheFeatures: z
+      .boolean()
+      .default(false)
+      .describe("Keeps a frozen front end's features on disk, instead of augmenting the audio."),
+    cacheSeconds: z
+      .number()
+      .min(0.5)
+      .nullable()
+      .default(null)
+      .describe(
+        'The length that is cached, from the middle of each clip. Without it, whole clips are cached.',
+      ),
+    cacheVersions: count
+      .nullable()
+      .default(null)
+      .describe(
+        'Freezes all layers below the pooling, and keeps the pooled statistics on disk for this many crops of each clip: a plain one, then augmented ones.',
+      ),
+  })
+    .prefault({})
+    .describe('What a batch holds.'),
+  steps: count
     .nullable()
-    .default(null),
+    .default(null)
+    .describe('The length of the run in steps. It overrides `epochs`.'),
+  epochs: count
+    .default(25)
+    .describe('The length of the run in epochs. An epoch draws as many crops as there are clips.'),
+  optimizer: section({
+    name: z
+      .enum(['adam', 'adamw', 'muon', 'sgd'])
+      .default('adamw')
+      .describe(
+        '`adam` adds weight decay to the gradient, and `adamw` applies it to the weights. `sgd` has a Nesterov momentum of 0.9.',
+      ),
+    amsgrad: z.boolean().default(false).describe('Uses the AMSGrad variant of Adam.'),
+    learningRate: positive.default(0.001).describe('The peak learning rate.'),
+    weightDecay: nonNegative.default(0.01).describe('The weight decay.'),
+    clipNorm: nonNegative
+      .default(5)
+      .describe('The largest norm of a gradient. 0 switches clipping off.'),
+    schedule: z
+      .enum(['cosine', 'constant', 'exponential', 'cyclic'])
+      .default('cosine')
+      .describe('How the learning rate changes after the warm-up.'),
+    finalRate: positive
+      .nullable()
+      .default(null)
+      .describe(
+        'The last learning rate. Without it, the `exponential` schedule ends at a hundredth of the peak, and `cosine` at 0.',
+      ),
+    cycles: count
+      .default(1)
+      .describe('Triangles of the `cyclic` schedule. Each is half as high as the one before.'),
+    warmup: fraction
+      .default(0.05)
+      .describe('The share of the run in which the learning rate rises to its peak.'),
+    averaging: fraction
+      .lt(1)
+      .default(0)
+      .describe(
+        'The decay of a moving average of the weights, which is then what is validated and kept. 0 switches it off.',
+      ),
+    freeze: z.array(z.string().min(1)).default([]).describe('Layers to freeze.'),
+    only: z
+      .array(z.string().min(1))
+      .min(1)
+      .nullable()
+      .default(null)
+      .describe('The only layers to train. Without it, all are trained.'),
+    freezeStatistics: z
+      .boolean()
+      .default(false)
+      .describe('Makes every batch norm use and keep its stored statistics.'),
+    learningRates: z
+      .record(z.string().min(1), positive)
+      .default({})
+      .describe('Learning rates of chosen layers, by their names.'),
+  })
+    .prefault({})
+    .describe('How the weights are updated.'),
+  precision: z
+    .enum(PRECISIONS)
+    .default('fp32')
+    .describe('The numeric type of large matrix multiplications on a CPU.'),
+  augment,
+  vad: z
+    .boolean()
+    .default(true)
+    .describe(
+      'Takes crops and validation clips from speech alone, as the voice activity detector finds it.',
+    ),
+  whitening: positive
+    .nullable()
+    .default(null)
+    .describe(
+      'Within-speaker covariance normalisation, which is folded into the last layer after training. The value is added to each variance, in units of their mean.',
+    ),
+  flattening: nonNegative
+    .max(0.5)
+    .default(0)
+    .describe(
+      'After `whitening`, divides each principal direction of the embeddings by this power of its variance. Training on few speakers gives too much weight to the directions that separate them.',
+    ),
+  lda: fraction
+    .lt(1)
+    .default(0)
+    .describe(
+      "With `whitening`, gives this share of the embedding to a linear discriminant analysis of the last layer's inputs, which separate new speakers better than its outputs do. The embedding keeps its size. It is left out beyond 1,024 inputs, which for ECAPA-TDNN is 168 channels.",
+    ),
+  companion: section({
+    model: z.string().min(1).describe('A run folder, or the name of a model.'),
+    share: positive.lt(1).default(0.5).describe("The companion's share of a score."),
+  })
+    .nullable()
+    .default(null)
+    .describe(
+      'A finished model that joins the trained one when the run ends. There is none by default.',
+    ),
   validation: section({
-    everyEpochs: count.nullable().default(null),
-    maxClips: count.min(4).default(2_000),
-    augment: z.boolean().default(false),
-  }).prefault({}),
-  checkpointEvery: count.default(200),
-})
+    everyEpochs: count
+      .nullable()
+      .default(null)
+      .describe('Epochs between validations. Without it, a run validates four times.'),
+    maxClips: count.min(4).default(2_000).describe('The most clips that a validation embeds.'),
+    augment: z
+      .boolean()
+      .default(false)
+      .describe(
+        'Chooses the best weights by the mean of the clean EER and that of augmented clips.',
+      ),
+  })
+    .prefault({})
+    .describe('How the weights to keep are chosen.'),
+  checkpointEvery: count.default(200).describe('Steps between checkpoints.'),
+};
+
+const schema = section(RECIPE_KEYS)
   .refine(
     ({ losses, deepfake }) => losses.length > 0 || deepfake,
     'losses must not be empty, unless the data set has fakes',

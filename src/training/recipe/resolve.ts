@@ -26,7 +26,12 @@ function withModelOf({ frontend, model }: ModelConfig, recipe: RecipeInput): Rec
 
 function withAbsolutePaths(recipe: Recipe, { dataRoot }: Flags, init?: string): Recipe {
   const { frontend, losses, deepfake, augment } = recipe;
-  const [rooms, noise, music] = [augment.rooms, augment.noise, augment.music].map(({ folder }) => ({
+  const [rooms, noise, music, babble] = [
+    augment.rooms,
+    augment.noise,
+    augment.music,
+    augment.babble,
+  ].map(({ folder }) => ({
     folder: folder && path.resolve(folder),
   }));
   return deepMerge(recipe, {
@@ -41,7 +46,7 @@ function withAbsolutePaths(recipe: Recipe, { dataRoot }: Flags, init?: string): 
     deepfake: deepfake && {
       genuine: deepfake.genuine.map((dataset) => locateDataset({ dataset, dataRoot }).location),
     },
-    augment: { rooms, noise, music },
+    augment: { rooms, noise, music, babble },
   });
 }
 

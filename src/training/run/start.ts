@@ -1,6 +1,7 @@
 // The weights that a run starts from. Any others are initialised from the seed.
 import fs from 'node:fs';
 import path from 'node:path';
+import { Matrix } from 'ml-matrix';
 import { InputError } from '../../core/errors.js';
 import { note, warn } from '../../core/log.js';
 import { importFirst } from '../../node/model-file.js';
@@ -16,6 +17,7 @@ import {
 } from '../../models/weights.js';
 import { chooseModel } from '../../store/choose-model.js';
 import { isRun, RUN_FILES, type RunDescription } from '../../store/run-folder.js';
+import { LAST_LAYER, lastLayerWeights } from '../postprocess/last-layer.js';
 import { layoutOf } from '../step/layout.js';
 import type { Recipe } from '../recipe/recipe.js';
 import { withSoftplusHead } from './softplus-head.js';
@@ -54,6 +56,18 @@ export function readInit(init: string): StoredWeights {
   return readWeights(file);
 }
 
+/** The last layer of a new model, unless that is left to the seed. */
+function newLastLayer(recipe: Recipe): Weights {
+  if (recipe.lastLayer === 'random') return {};
+  const [outputs, inputs] =
+    weightSpecs(recipe).find(({ name }) => name === LAST_LAYER[0])?.shape ?? [];
+  if (inputs !== outputs)
+    throw new InputError(
+      `lastLayer: the last layer of ${recipe.model.name} maps ${inputs} values to ${outputs}, so it cannot be the identity; set it to random, and do not freeze fc`,
+    );
+  return lastLayerWeights(Matrix.eye(outputs));
+}
+
 export async function freshStart({
   recipe,
   init,
@@ -75,9 +89,10 @@ export async function freshStart({
     throw new InputError(
       'this recipe trains only some layers, so it needs a model to start from: --init',
     );
-  if (!isEncoder(recipe.frontend.name)) return { recipe, weights: {} };
+  if (!isEncoder(recipe.frontend.name)) return { recipe, weights: newLastLayer(recipe) };
   const { shape, weights } = await loadEncoder(recipe);
-  return { recipe: { ...recipe, frontend: { ...recipe.frontend, shape } }, weights };
+  const shaped = { ...recipe, frontend: { ...recipe.frontend, shape } };
+  return { recipe: shaped, weights: { ...weights, ...newLastLayer(shaped) } };
 }
 
 /** A checkpoint leaves out the frozen weights, so they are read from the run's weights file. */

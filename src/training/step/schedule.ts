@@ -15,10 +15,9 @@ export function learningRateAt(
   // Triangles, each half as high as the one before (Smith, 2017).
   const [cycle, phase] = [Math.floor(cycles * progress), (cycles * progress) % 1];
   if (schedule === 'cyclic') return (learningRate * (1 - Math.abs(2 * phase - 1))) / 2 ** cycle;
-  return (
-    (learningRate * (1 + Math.cos((Math.PI * (step - 1 - warmupSteps)) / (steps - warmupSteps)))) /
-    2
-  );
+  const cosine = Math.cos((Math.PI * (step - 1 - warmupSteps)) / (steps - warmupSteps));
+  const floor = finalRate ?? 0;
+  return floor + ((learningRate - floor) * (1 + cosine)) / 2;
 }
 
 /** How far the average moves towards the weights. It is faster early on, to forget the start. */
