@@ -1,11 +1,13 @@
-// `npm run bench:memory -- index | read | embed | hour | scale | chunks | train --dataset ...`: memory over long or large work.
+// `npm run bench:memory -- index | read | embed | calls | hour | scale | chunks | train --dataset ...`: memory over long or large work.
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { parseArgs } from 'node:util';
 import { SAMPLE_RATE } from '#dist/audio/limits.js';
+import { speechProbabilities } from '#dist/audio/vad/silero.js';
 import { Random } from '#dist/core/random.js';
 import { locateDataset, readDataset } from '#dist/corpus/dataset.js';
+import { runtime } from '#dist/host/engine/runtime.js';
 import { loadModel, train } from '#dist/index.js';
 import {
   writeBsiLabels,
@@ -77,6 +79,19 @@ const TASKS: Record<string, () => Promise<object>> = {
           sampleRate: SAMPLE_RATE,
         });
       return { clips };
+    }),
+  calls: () =>
+    withMemorySamples(async () => {
+      // The speech detector is the smallest real graph, so that a leak in each call would show most.
+      const bytes = fs.readFileSync(new URL('../../assets/silero-vad.onnx', import.meta.url));
+      const calls = Number(values.size ?? 10_000);
+      for (let done = 0; done < calls; done += 100) {
+        const session = await runtime.createSession(bytes, { threads });
+        for (let i = 0; i < 100; i++)
+          await speechProbabilities(session, 1 + i, (_, samples) => samples.fill(0.1));
+        await session.release();
+      }
+      return { calls };
     }),
   hour: async () => {
     const hours = Number(values.size ?? 1);

@@ -12,6 +12,8 @@ export interface EngineOptions {
 export interface SessionOptions extends EngineOptions {
   /** Idle threads then sleep instead of spinning, which would starve those that prepare audio. */
   sharesCores?: boolean;
+  /** On the CPU, whether it runs beside other sessions. Otherwise all runs take turns. */
+  hasOwnThread?: boolean;
   /** The outputs that stay on the device, if it can hold any between runs. */
   resident?: string[];
   /** The start of the name of a file for ONNX Runtime's profile, which is written on release. */
@@ -42,6 +44,7 @@ export interface Session {
   run<Output = NdArray>(
     inputs: Record<string, Value | NdArray<Int32Array>>,
   ): Promise<Record<string, Output>>;
+  /** Waits for the runs under way. It may be called again. */
   release(): Promise<void>;
 }
 

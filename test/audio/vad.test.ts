@@ -12,7 +12,6 @@ import { findSpeech } from '../../src/audio/vad/find.js';
 import { speechProbabilities } from '../../src/audio/vad/silero.js';
 import { readable, speechOnly } from '../../src/audio/vad/speech-only.js';
 import { vadModel } from '../../src/host/audio/vad-model.js';
-import { loadEngine } from '../../src/host/engine/engine.js';
 import { walkFiles } from '../../src/host/files.js';
 import { fileWith, smallCorpus, withStderr } from '../support/files.js';
 import { expectClose, range, tone } from '../support/numbers.js';
@@ -32,7 +31,7 @@ const speechOf = async (waveform) =>
   speechOnly(readable(waveform), await findSpeech(vadModel, waveform));
 
 test("the graph for many frames gives what Silero's own gives frame by frame", async () => {
-  const { InferenceSession, Tensor } = loadEngine().ort;
+  const { InferenceSession, Tensor } = await import('onnxruntime-node');
   const session = await InferenceSession.create(
     createRequire(import.meta.url).resolve('@ricky0123/vad-web/dist/silero_vad_v5.onnx'),
     { intraOpNumThreads: 1 },

@@ -3,7 +3,7 @@ import * as ort from 'onnxruntime-web/wasm';
 import { SpeakerEmbedder } from '../../src/inference/embedder.js';
 import { parseModel } from '../../src/inference/parse-model.js';
 import { createSpeakerModel } from '../../src/inference/speaker-model.js';
-import { OrtSession } from '../../src/runtime/ort-session.js';
+import { WebSession } from '../../src/runtime/web-session.js';
 
 ort.env.wasm.wasmPaths = { wasm: '/ort.wasm' };
 ort.env.wasm.numThreads = 1;
@@ -12,7 +12,7 @@ export const bytesAt = async (url) => new Uint8Array(await (await fetch(url)).ar
 
 export async function load(url) {
   const model = await parseModel(await bytesAt(url), url);
-  const vadModel = await OrtSession.create(ort, await bytesAt('/vad.onnx'));
-  const session = await OrtSession.create(ort, model.bytes);
+  const vadModel = await WebSession.create(ort, await bytesAt('/vad.onnx'));
+  const session = await WebSession.create(ort, model.bytes);
   return createSpeakerModel(new SpeakerEmbedder(model, session, { vadModel }));
 }

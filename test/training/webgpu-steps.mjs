@@ -2,19 +2,19 @@
 // ended with a test worker. It reads its order from, and writes its results to, the file it is given.
 import fs from 'node:fs';
 import v8 from 'node:v8';
-import ort from 'onnxruntime-node';
+import { NativeSession } from '#dist/host/engine/native/session.js';
 import { Trainer } from '#dist/training/step/trainer.js';
 
 const file = process.argv[2];
 const { recipe, steps, profile, learningRate = 0 } = v8.deserialize(fs.readFileSync(file));
 
 const feeds = [];
-const { run } = ort.InferenceSession.prototype;
-ort.InferenceSession.prototype.run = function (inputs, ...rest) {
+const { run } = NativeSession.prototype;
+NativeSession.prototype.run = function (inputs) {
   feeds.push(
-    Object.fromEntries(Object.entries(inputs).map(([name, { location }]) => [name, location])),
+    Object.fromEntries(this.inputNames.map((name) => [name, inputs[name].tensor ? 'gpu' : 'cpu'])),
   );
-  return run.call(this, inputs, ...rest);
+  return run.call(this, inputs);
 };
 
 const trainer = new Trainer(recipe, 3, {}, { threads: 1, device: 'webgpu', profile });

@@ -4,12 +4,22 @@ import { availableParallelism } from 'node:os';
 import type * as Ort from 'onnxruntime-web';
 import { InputError, messageOf } from '../../core/errors.js';
 import { warn } from '../../core/log.js';
-import { ENGINE_PACKAGE, nativeEngine } from './native-engine.js';
+import type { Session, SessionOptions } from '../../runtime/session.js';
+import { NativeLibrary } from './native/library.js';
+import { NativeSession } from './native/session.js';
+import {
+  ENGINE_PACKAGE,
+  koffiFile,
+  libraryFile,
+  type NativeEngine,
+  nativeEngine,
+} from './native-engine.js';
 import { engineRemedy } from './remedies.js';
 
 export interface Engine {
-  ort: typeof Ort;
-  isNative: boolean;
+  /** Absent from the WebAssembly build. */
+  native?: NativeLibrary;
+  createSession(model: Uint8Array, options: SessionOptions): Promise<Session>;
 }
 
 const require = createRequire(import.meta.url);
@@ -21,6 +31,25 @@ export const causeOf = (error: unknown): string =>
     .split('\n')[0]
     .replace(/^.*(was false\. |_Cuda: )/, '');
 
+function loadNative(engine: NativeEngine): Engine {
+  const native = new NativeLibrary(koffiFile(engine), libraryFile(engine));
+  return {
+    native,
+    createSession: (model, options) => NativeSession.create(native, model, options),
+  };
+}
+
+function loadWebAssembly(threads: number): Engine {
+  const ort = require('onnxruntime-web') as typeof Ort;
+  ort.env.wasm.numThreads = threads;
+  return {
+    async createSession(model, { device = 'cpu' }) {
+      if (/^(cuda|webgpu)/.test(device)) throw new Error(`GPUs need ${ENGINE_PACKAGE}`);
+      return (await import('../../runtime/web-session.js')).WebSession.create(ort, model);
+    },
+  };
+}
+
 function load(threads: number): Engine {
   const { VOXMETRIC_ENGINE: asked } = process.env;
   if (asked && asked !== 'wasm' && asked !== 'native')
@@ -31,19 +60,21 @@ function load(threads: number): Engine {
     const engine = nativeEngine();
     let cause = 'is not installed';
     try {
-      if (engine) return { ort: require(engine.folder) as typeof Ort, isNative: true };
+      if (engine) return loadNative(engine);
     } catch (error) {
       cause = `does not load (${causeOf(error)})`;
     }
     if (asked) throw new InputError(`${ENGINE_PACKAGE} ${cause}; ${engineRemedy()}`);
     warn(`${ENGINE_PACKAGE} ${cause}, so the slower WebAssembly engine is used; ${engineRemedy()}`);
   }
-  const ort = require('onnxruntime-web') as typeof Ort;
-  ort.env.wasm.numThreads = threads;
-  return { ort, isNative: false };
+  return loadWebAssembly(threads);
 }
 
 let loaded: Engine | undefined;
 
 /** WebAssembly keeps the number of `threads` that it is first given. */
 export const loadEngine = (threads = availableParallelism()): Engine => (loaded ??= load(threads));
+
+/** Runs loops of our own as the native engine runs a graph, with denormal numbers taken for zero. */
+export const withoutDenormals = (action: () => void): void =>
+  loaded?.native ? loaded.native.withoutDenormals(action) : action();

@@ -25,12 +25,10 @@ export async function createCachedSession(
   make: () => Uint8Array | Promise<Uint8Array>,
   options: EngineOptions,
 ): Promise<Session> {
-  const { ort, isNative } = loadEngine(options.threads);
-  if (!isNative || (options.device ?? 'cpu') !== 'cpu')
+  const { native } = loadEngine(options.threads);
+  if (!native || (options.device ?? 'cpu') !== 'cpu')
     return runtime.createSession(await make(), options);
-  const key = createHash('sha1').update(
-    ['ort', name, ort.env.versions.node, processor()].join('\n'),
-  );
+  const key = createHash('sha1').update(['ort', name, native.api.version, processor()].join('\n'));
   const entry = path.join(cacheFolder(), 'graphs', key.digest('hex'));
   let session: Session | undefined;
   const optimise = async (): Promise<Uint8Array> => {

@@ -9,6 +9,10 @@ export const ENGINE_PACKAGE = 'onnxruntime-node';
 
 const ROOT = fileURLToPath(new URL('../../..', import.meta.url));
 const CUDA_PROVIDER = 'bin/napi-v6/linux/x64/libonnxruntime_providers_cuda.so';
+const LIBRARIES: Record<string, string> = {
+  darwin: 'libonnxruntime.1.dylib',
+  win32: 'onnxruntime.dll',
+};
 /** The first release 1.x whose GPU package is built for CUDA 13. Its install script still says 12. */
 const FIRST_WITH_CUDA_13 = 27;
 
@@ -61,6 +65,17 @@ export function nativeEngine(): NativeEngine | undefined {
       .find((each) => fs.existsSync(path.join(each, 'package.json'))) ?? dependencyFolder();
   return folder ? { folder, version: readManifest(folder).version } : undefined;
 }
+
+/** The library with the C API. The package's own binding is not used. */
+export function libraryFile({ folder }: NativeEngine): string {
+  const { platform, arch } = process;
+  const name = LIBRARIES[platform] ?? 'libonnxruntime.so.1';
+  return path.join(folder, 'bin', 'napi-v6', platform, arch, name);
+}
+
+/** The entry of koffi, which calls C: the one beside the engine, or else our own dependency. */
+export const koffiFile = (engine = nativeEngine()): string =>
+  createRequire(import.meta.url).resolve('koffi', { paths: [engine?.folder ?? ROOT, ROOT] });
 
 /** The major versions of the libraries that a provider links to. It is large, so it is read in chunks. */
 function linkedVersions(provider: string): { cuda?: string; cudnn?: string } {

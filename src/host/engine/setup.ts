@@ -1,4 +1,4 @@
-// Downloads what an install may have left out: the native engine, and its CUDA provider.
+// Downloads what an install may have left out: the native engine with koffi, and its CUDA provider.
 import { spawnSync, type SpawnSyncOptions, type SpawnSyncReturns } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
@@ -7,9 +7,12 @@ import { note } from '../../core/log.js';
 import { makeFolder, renameWithRetry, writeJson } from '../files.js';
 import { withLock } from '../lock.js';
 import { proxyFor } from '../network/proxy.js';
+import { causeOf } from './engine.js';
 import {
   cudaNeeds,
   ENGINE_PACKAGE,
+  koffiFile,
+  libraryFile,
   setupFolders,
   type NativeEngine,
   nativeEngine,
@@ -38,9 +41,14 @@ const failureReason = ({ stderr, status, signal }: ProcessResult): string =>
   /^\w*Error\b.*/m.exec(stderr ?? '')?.[0] ?? `it exited with ${signal ?? `code ${status}`}`;
 
 /** Loads the engine in a child process, because a broken one may crash. */
-function loadError({ folder }: NativeEngine): string | undefined {
-  const result = run(process.execPath, ['-e', 'require(process.argv[1])', folder]);
-  return result.status === 0 ? undefined : failureReason(result);
+function loadError(engine: NativeEngine): string | undefined {
+  try {
+    const program = 'require(process.argv[1]).load(process.argv[2])';
+    const result = run(process.execPath, ['-e', program, koffiFile(engine), libraryFile(engine)]);
+    return result.status === 0 ? undefined : failureReason(result);
+  } catch (error) {
+    return causeOf(error);
+  }
 }
 
 function isWritable(folder: string): boolean {
@@ -56,13 +64,15 @@ function isWritable(folder: string): boolean {
 /** Skips the install script, which only downloads CUDA: npm drops the package if the script fails. */
 function installIn(folder: string): void {
   const staging = `${folder}.new`;
-  const range = ownManifest().optionalDependencies[ENGINE_PACKAGE];
+  const { [ENGINE_PACKAGE]: range, koffi } = ownManifest().optionalDependencies;
   fs.rmSync(staging, { recursive: true, force: true });
-  writeJson(path.join(staging, 'package.json'), { dependencies: { [ENGINE_PACKAGE]: range } });
-  // The current project may configure its own registry.
+  writeJson(path.join(staging, 'package.json'), {
+    dependencies: { [ENGINE_PACKAGE]: range, koffi },
+  });
+  // koffi's binary is an optional dependency of its own. The current project may configure its own registry.
   const registry = npm('config get registry').stdout.trim();
   const { status } = npm(
-    'install --prefix . --global=false --ignore-scripts --no-audit --no-fund',
+    'install --prefix . --global=false --include=optional --ignore-scripts --no-audit --no-fund',
     {
       cwd: staging,
       stdio: ['ignore', 2, 2],

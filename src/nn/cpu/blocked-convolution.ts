@@ -121,7 +121,7 @@ async function agrees(block: number): Promise<boolean> {
 }
 
 async function findBlock(threads?: number): Promise<number | undefined> {
-  if (!loadEngine(threads).isNative) return undefined;
+  if (!loadEngine(threads).native) return undefined;
   for (const block of BLOCKS) if (await agrees(block)) return block;
   return undefined;
 }

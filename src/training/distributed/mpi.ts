@@ -3,6 +3,7 @@ import { createRequire } from 'node:module';
 import { mapValues } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
 import { causeOf } from '../../host/engine/engine.js';
+import { commandName, koffiFile } from '../../host/engine/native-engine.js';
 
 /** Open MPI's, then those with MPICH's interface: its own, Intel's and Cray's. */
 const LIBRARIES = {
@@ -54,10 +55,10 @@ const ADVICE = 'Or give VOXMETRIC_MPI=off, for a run of its own in each process'
 function openLibrary(env: NodeJS.ProcessEnv): Library {
   let koffi: { load(name: string, options: object): Library };
   try {
-    koffi = createRequire(import.meta.url)('koffi');
+    koffi = createRequire(import.meta.url)(koffiFile());
   } catch (error) {
     throw new InputError(
-      `one run over several processes needs the optional package koffi (${causeOf(error)}); install voxmetric without --omit=optional. ${ADVICE}`,
+      `one run over several processes needs the optional package koffi (${causeOf(error)}); run: ${commandName()} setup. ${ADVICE}`,
     );
   }
   const defaults =

@@ -1,0 +1,94 @@
+// A graph that ONNX Runtime has loaded, which runs on values that its caller owns.
+import { availableParallelism } from 'node:os';
+import type { SessionOptions } from '../../../runtime/session.js';
+import type { CStrings, Handle, OrtApi } from './api.js';
+import type { CallThread } from './call-thread.js';
+import type { NativeLibrary } from './library.js';
+import { gpuOf } from './providers.js';
+import { type Port, portsOf } from './values.js';
+
+function configure(api: OrtApi, handle: Handle, options: SessionOptions): void {
+  const { device, threads, sharesCores, profile, optimisedFile, isOptimised } = options;
+  api.call('SetIntraOpNumThreads', handle, threads ?? availableParallelism());
+  api.call('SetSessionLogSeverityLevel', handle, 3);
+  // A memory plan is a second allocation beside the first run's, and one for every length.
+  api.call('DisableMemPattern', handle);
+  if (profile) api.call('EnableProfiling', handle, profile);
+  if (optimisedFile) api.call('SetOptimizedModelFilePath', handle, optimisedFile);
+  if (isOptimised) api.call('SetSessionGraphOptimizationLevel', handle, 0);
+  for (const [key, isOn] of Object.entries({
+    'intra_op.allow_spinning': !sharesCores,
+    force_spinning_stop: true,
+    set_denormal_as_zero: true,
+    use_ort_model_bytes_directly: isOptimised,
+    use_ort_model_bytes_for_initializers: isOptimised,
+  }))
+    api.call('AddSessionConfigEntry', handle, `session.${key}`, isOn ? '1' : '0');
+  const gpu = gpuOf(device);
+  gpu?.provider.append(api, handle, gpu.index, options);
+}
+
+export class LoadedGraph {
+  readonly inputs: Port[];
+  readonly outputs: Port[];
+  private readonly names: CStrings[];
+
+  private constructor(
+    private readonly library: NativeLibrary,
+    private readonly thread: CallThread,
+    readonly handle: Handle,
+    /** ONNX Runtime reads a graph of its own format in place, so the bytes must outlive the session. */
+    readonly borrowedBytes?: Uint8Array,
+  ) {
+    const { api } = library;
+    [this.inputs, this.outputs] = [portsOf(api, handle, 'Input'), portsOf(api, handle, 'Output')];
+    this.names = [this.inputs, this.outputs].map((ports) =>
+      api.strings(ports.map(({ name }) => name)),
+    );
+  }
+
+  /** It is loaded, run and released on `thread`. */
+  static async load(
+    library: NativeLibrary,
+    thread: CallThread,
+    model: Uint8Array,
+    options: SessionOptions,
+  ): Promise<LoadedGraph> {
+    const { api } = library;
+    const settings = api.get('CreateSessionOptions');
+    let handle: Handle | undefined;
+    try {
+      configure(api, settings, options);
+      const args = [api.env, model, model.length, settings];
+      handle = await library.getOn(thread, 'CreateSessionFromArray', ...args);
+      return new LoadedGraph(library, thread, handle, options.isOptimised ? model : undefined);
+    } catch (error) {
+      if (handle) await library.callOn(thread, 'ReleaseSession', handle);
+      throw error;
+    } finally {
+      api.call('ReleaseSessionOptions', settings);
+    }
+  }
+
+  /** Where `outputs` holds 0, ONNX Runtime puts a value in host memory, for the caller to release. */
+  run(inputs: BigUint64Array, outputs: BigUint64Array, cudaGraph?: number): Promise<void> {
+    const [inputNames, outputNames] = this.names;
+    return this.library.callOn(
+      this.thread,
+      'Run',
+      this.handle,
+      this.library.runOptionsFor(cudaGraph),
+      inputNames.pointers,
+      inputs,
+      inputs.length,
+      outputNames.pointers,
+      outputs.length,
+      outputs,
+    );
+  }
+
+  /** Once only. This also writes the profile. */
+  release(): Promise<void> {
+    return this.library.callOn(this.thread, 'ReleaseSession', this.handle);
+  }
+}

@@ -1,0 +1,91 @@
+// The native library as this thread has loaded it, with the threads that make its long calls.
+import { createRequire } from 'node:module';
+import type Koffi from 'koffi';
+import { type Argument, type FunctionName, type Handle, OrtApi } from './api.js';
+import { CallThread } from './call-thread.js';
+import { denormalSwitch } from './denormals.js';
+
+export class NativeLibrary {
+  readonly api: OrtApi;
+  /** Sessions take turns on it: they would compete for the cores, and WebGPU is not thread-safe. */
+  readonly sharedThread: CallThread;
+  private readonly threads = new Set<CallThread>();
+  private readonly runOptions = new Map<number, Handle>();
+  private flushDenormals?: (flush: boolean) => void;
+
+  constructor(
+    private readonly koffiFile: string,
+    libraryFile: string,
+  ) {
+    // It starts up while the library loads.
+    this.sharedThread = this.startThread();
+    try {
+      this.api = new OrtApi(createRequire(import.meta.url)(koffiFile) as typeof Koffi, libraryFile);
+    } catch (error) {
+      void this.stopThread(this.sharedThread);
+      throw error;
+    }
+    // A run must not outlive the arrays that it works on, nor the library's own statics.
+    process.prependOnceListener('exit', () => {
+      for (const options of this.runOptions.values())
+        this.api.call('RunOptionsSetTerminate', options);
+      for (const thread of this.threads) thread.close();
+    });
+  }
+
+  startThread(): CallThread {
+    const thread = new CallThread(this.koffiFile);
+    this.threads.add(thread);
+    return thread;
+  }
+
+  stopThread(thread: CallThread): Promise<void> {
+    this.threads.delete(thread);
+    return thread.stop();
+  }
+
+  /** The options of a run that replays the CUDA graph of this number, or with −1 none. */
+  runOptionsFor(graph = -1): Handle {
+    let options = this.runOptions.get(graph);
+    if (!options) {
+      this.runOptions.set(graph, (options = this.api.get('CreateRunOptions')));
+      this.api.call('AddRunConfigEntry', options, 'gpu_graph_id', String(graph));
+    }
+    return options;
+  }
+
+  /** As `api.call`, on a thread. The arrays among the arguments are kept until it is over. */
+  async callOn(
+    thread: CallThread,
+    name: FunctionName,
+    ...args: Exclude<Argument, string | null>[]
+  ): Promise<void> {
+    const { api } = this;
+    const words = args.map((each) =>
+      typeof each === 'object' ? api.koffi.address(each) : BigInt(each),
+    );
+    api.check(name, await thread.call(api.addressOf(name), words, args));
+  }
+
+  /** As `api.get`, on a thread. */
+  async getOn(
+    thread: CallThread,
+    name: FunctionName,
+    ...args: Exclude<Argument, string | null>[]
+  ): Promise<Handle> {
+    const result = new BigUint64Array(1);
+    await this.callOn(thread, name, ...args, result);
+    return result[0];
+  }
+
+  /** Runs loops of our own with denormal numbers taken for zero, as they are in a graph. */
+  withoutDenormals(action: () => void): void {
+    const flush = (this.flushDenormals ??= denormalSwitch(this.api.koffi));
+    flush(true);
+    try {
+      action();
+    } finally {
+      flush(false);
+    }
+  }
+}
