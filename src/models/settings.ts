@@ -10,15 +10,31 @@ import { FRONTENDS, isEncoder } from './frontends/table.js';
 /** A section as it is written, which may hold the options of a plug-in's entry. */
 type Written<Config> = Partial<Config> | (Partial<Config> & Record<string, unknown>);
 
-const FRONTEND_KEYS = {
-  name: z.string().default('fbank'),
-  mels: MELS.default(80),
-  hopSamples: HOP_SAMPLES.default(160),
-  mfccs: count.default(40),
-  melSampleRate: count.min(4_000).default(SAMPLE_RATE),
-  rms: positive.nullable().default(0.1),
-  subtractMean: z.boolean().default(true),
-  frozen: z.boolean().optional(),
+export const FRONTEND_KEYS = {
+  name: z.string().default('fbank').describe("One of the front ends above, or a plug-in's."),
+  mels: MELS.default(80).describe(
+    'Mel filters. `--frontend` resets this and the hop when it changes the name.',
+  ),
+  hopSamples: HOP_SAMPLES.default(160).describe(
+    'Samples between frames. The window is 400 samples.',
+  ),
+  mfccs: count.default(40).describe('The cepstral coefficients that `mfcc` keeps.'),
+  melSampleRate: count
+    .min(4_000)
+    .default(SAMPLE_RATE)
+    .describe('The rate that the mel filters are laid out for. Audio is always 16 kHz.'),
+  rms: positive
+    .nullable()
+    .default(0.1)
+    .describe('The level that each clip is scaled to. `null` leaves the level alone.'),
+  subtractMean: z
+    .boolean()
+    .default(true)
+    .describe("Removes each feature's mean over the clip, and with it the microphone's colour."),
+  frozen: z
+    .boolean()
+    .optional()
+    .describe('Leaves the weights of a self-supervised front end as they are.'),
 };
 
 export const frontend = namedSection<FrontendConfig, Written<FrontendConfig>>(
@@ -40,19 +56,33 @@ export const frontend = namedSection<FrontendConfig, Written<FrontendConfig>>(
   },
 );
 
-const MODEL_KEYS = {
-  name: z.string().default('ecapa-tdnn'),
-  channels: count.multipleOf(8).default(512),
-  embeddingSize: count.min(2).default(192),
-  bottleneck: count.default(128),
+export const MODEL_KEYS = {
+  name: z.string().default('ecapa-tdnn').describe("One of the networks above, or a plug-in's."),
+  channels: count
+    .multipleOf(8)
+    .default(512)
+    .describe(
+      'The width of the network, which `statistics` ignores. An ECAPA-TDNN of 512 channels on 80 features has 6,194,048 parameters.',
+    ),
+  embeddingSize: count.min(2).default(192).describe('The length of an embedding.'),
+  bottleneck: count
+    .default(128)
+    .describe('The width of squeeze-and-excitation and of the attention.'),
   companion: section({
     model: z.lazy((): z.ZodType => model),
     subtractMean: z.boolean(),
     ownSize: count,
-  }).optional(),
-  spoofHead: z.boolean().default(false),
-  spoofLayers: z.boolean().optional(),
-  softplus: z.boolean().optional(),
+  })
+    .optional()
+    .describe('Set by voxmetric in a model that has a companion.'),
+  spoofHead: z.boolean().default(false).describe('Set by voxmetric, from the `deepfake` section.'),
+  spoofLayers: z.boolean().optional().describe('Set by voxmetric, from `deepfake.head`.'),
+  softplus: z
+    .boolean()
+    .optional()
+    .describe(
+      'Puts Softplus after the last layer, for voice attributes. It switches `whitening` off.',
+    ),
 };
 
 /** The keys that do not depend on the entry. */

@@ -68,6 +68,12 @@ function pool(features: tf.Tensor, config: NetworkConfig, scope: Scope): tf.Tens
 export const ecapa = defineBackbone({
   name: 'ecapa-tdnn',
   description: 'ECAPA-TDNN, as SpeechBrain has it',
-  options: { stem: count.optional() },
+  options: {
+    stem: count
+      .optional()
+      .describe(
+        'The width of three convolutions over frequency and time that come first, and halve the frame rate.',
+      ),
+  },
   pool,
 });

@@ -14,9 +14,19 @@ export const distill = defineLoss({
   description: "a teacher's embeddings; needs no speaker labels",
   needsPairs: false,
   options: {
-    /** By default the model that is fine-tuned, which limits forgetting. */
-    teacher: z.string().min(1).optional(),
-    seconds: z.number().min(0.5).max(60).default(4),
+    teacher: z
+      .string()
+      .min(1)
+      .optional()
+      .describe(
+        'The model to learn from. Without it, that is the `--init` model, which limits forgetting.',
+      ),
+    seconds: z
+      .number()
+      .min(0.5)
+      .max(60)
+      .default(4)
+      .describe('The length that the teacher embeds, from the middle of each clip.'),
   },
   create: () => ({
     feed: ({ labels }) => {

@@ -15,19 +15,23 @@ export type LossSettings = Record<string, unknown> & {
   seconds?: number;
 };
 
+export const LOSS_KEYS = {
+  name: z.string().describe("One of the losses above, or a plug-in's."),
+  weight: positive.default(1).describe('The weight of this loss in the sum.'),
+};
+
 export const loss = namedSection<LossSettings, Partial<LossSettings> & { name: string }>(
   (given) => {
     const entry = LOSSES.find(given.name);
     if (!entry) return LOSSES.unknown(given.name);
-    const common = { name: z.string(), weight: positive.default(1) };
-    if (!entry.mining) return section({ ...common, ...entry.options });
+    if (!entry.mining) return section({ ...LOSS_KEYS, ...entry.options });
     const miner = MINERS.find(given.mining ?? entry.mining);
     if (!miner) return z.looseObject({ mining: z.never(MINERS.unknown(given.mining)) });
     // Every built-in miner's keys are valid with any miner, so that a sweep can change it alone.
     const minerOptions = Object.fromEntries(
       [...MINERS.builtIn, miner].flatMap(({ options = {} }) => Object.entries(options)),
     );
-    const own = { ...common, mining: z.string().default(entry.mining), ...entry.options };
+    const own = { ...LOSS_KEYS, mining: z.string().default(entry.mining), ...entry.options };
     return section({ ...own, ...minerOptions, ...entry.options });
   },
 );

@@ -10,10 +10,14 @@ export const supcon = defineLoss({
   name: 'supcon',
   description: 'supervised contrastive loss',
   options: {
-    temperature: positive.default(0.1),
-    finalTemperature: positive.default(0.07),
+    temperature: positive
+      .default(0.1)
+      .describe('The temperature at the first step. It falls a little with each step.'),
+    finalTemperature: positive.default(0.07).describe('The temperature at the last step.'),
     // Not `margin`, or `--margin` would leave the other losses of a recipe for this one.
-    positiveMargin: nonNegative.default(0),
+    positiveMargin: nonNegative
+      .default(0)
+      .describe('A margin that is subtracted from the cosines of positives.'),
   },
   create: ({ temperature, finalTemperature, positiveMargin }) => ({
     feed: ({ labels, progress }) => ({

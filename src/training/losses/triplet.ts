@@ -56,7 +56,17 @@ export const triplet = defineLoss({
   name: 'triplet',
   description: 'triplet loss, on squared distances',
   mining: 'semi-hard',
-  options: { margin: nonNegative.default(0.2), relative: z.boolean().default(false) },
+  options: {
+    margin: nonNegative
+      .default(0.2)
+      .describe(
+        'The loss is d(a,p) − d(a,n) + margin with d = 2 − 2·cos, averaged over the mined triplets where it is positive.',
+      ),
+    relative: z
+      .boolean()
+      .default(false)
+      .describe("Scales a batch's distances to a mean of 2, so that collapsing gains nothing."),
+  },
   create: ({ margin, relative }, { miner }) =>
     tripletLoss(margin, miner, negativePairs, relative ? relativeDistances : squaredDistances),
 });

@@ -8,12 +8,16 @@ import { ramp } from './batch.js';
 import { defineMiner } from './miner.js';
 import { sampleMask, argmaxMask, violations } from './pairs.js';
 
-const warmup = fraction.default(0.3);
+const warmup = fraction
+  .default(0.3)
+  .describe(
+    'The share of the run before the hardest triplets take over, as they collapse a model that starts at random.',
+  );
 
 export const randomMiner = defineMiner({
   name: 'random',
   description: 'a random positive, and random negatives',
-  options: { negatives: count.default(1) },
+  options: { negatives: count.default(1).describe('Random negatives for each anchor.') },
   create: ({ negatives }) => ({
     feed: ({ positive, negative }, batch) => ({
       positive: sampleMask(positive, 1, batch),

@@ -53,12 +53,18 @@ export const selfSupervised = (name: string, encoder: Encoder, weights: string):
     description: `the hidden states of ${weights}`,
     options: {
       frozen: z.boolean().default(true),
-      layers: z.enum(['last', 'mix']).default('last'),
-      weights: z.string().min(1).default(weights),
-      depth: count.optional(),
+      layers: z
+        .enum(['last', 'mix'])
+        .default('last')
+        .describe('Takes the last layer, or a learnt mix of all.'),
+      weights: z.string().min(1).default(weights).describe('A file, a folder or `hf:owner/name`.'),
+      depth: count
+        .optional()
+        .describe('Keeps only this many layers, from the first. Without it, all are kept.'),
       shape: z
         .looseObject({ width: count, layers: count, windowSamples: count, hopSamples: count })
-        .optional(),
+        .optional()
+        .describe('Set by voxmetric, from the weights.'),
     },
     encoder,
     extract: (waveform, config, scope) =>
