@@ -1,4 +1,4 @@
-// `npm run bench:gallery -- rates | conversations | large | hour --dataset ...`: what docs/gallery.md reports.
+// `npm run bench:gallery -- rates | conversations | large | hour --dataset ...`: what docs/results/studies.md reports.
 import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import os from 'node:os';

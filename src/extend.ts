@@ -1,4 +1,4 @@
-// `voxmetric/extend`: what a plug-in is written with. docs/extending.md explains it.
+// `voxmetric/extend`: what a plug-in is written with. docs/reference/extending.md explains it.
 import type { Reader } from './corpus/readers/reader.js';
 import type { Backbone } from './models/backbones/backbone.js';
 import type { Frontend } from './models/frontends/frontend.js';

@@ -1,5 +1,5 @@
 // What `voxmetric import --model campplus --dataset` fits on the validation speakers that
-// docs/pretrained.md describes. The two figures for clones are from those of docs/deepfakes.md.
+// docs/reference/pretrained.md describes. The two figures for clones are from those of docs/results/deepfakes.md.
 import type { ModelCard } from '../inference/model-card.js';
 
 export const CAMPPLUS_CARD: Partial<ModelCard> = {

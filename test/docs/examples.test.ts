@@ -1,4 +1,5 @@
-// Runs every example in the README and the docs, in order, on tiny data and against local stand-ins.
+// Runs every example in the README and the docs, in order, on tiny data and against local stand-ins,
+// and checks the words of the output that they show.
 import { execFile } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
@@ -6,40 +7,25 @@ import { promisify } from 'node:util';
 import { afterEach, expect, test, vi } from 'vitest';
 import { runCommand } from '../../src/cli/program.js';
 import { splitWords } from '../../src/formats/text/words.js';
-import { MAIN, needsFfmpeg, REPO, withStderr } from '../support/files.js';
+import { MAIN, needsFfmpeg, REPO, tempFolder, tree, withStderr } from '../support/files.js';
 import { localHub } from '../support/hub.js';
 import { untrainedModel } from '../support/models.js';
 import { FIXTURES } from '../support/python.js';
 import { KEY, mockAzure } from '../studies/voices/azure-mock.js';
+import { examplesIn, PAGES, textOf, unprintedLines } from './pages.js';
 import { localMirror, workspace } from './workspace.js';
 
-const textOf = (page) => fs.readFileSync(path.join(REPO, page), 'utf8');
-const PAGES = [
-  'README.md',
-  'CHANGELOG.md',
-  'CONTRIBUTING.md',
-  'checkpoints/mini/README.md',
-  'checkpoints/starter/README.md',
-  ...fs
-    .readdirSync(path.join(REPO, 'docs'))
-    .flatMap((name) => (name.endsWith('.md') ? `docs/${name}` : [])),
-];
-
-/** Blocks marked `text` or `json` show output. */
 const examplesOf = (page) =>
-  [
-    ...textOf(page)
+  examplesIn(
+    textOf(page)
       .replace(/hf:[\w/-]+/g, 'hf:owner/name')
       // Its weights are not here. test/store/catalogue.test.ts fetches a model by name.
-      .replace(/(?<=[ '])campplus\b/g, 'starter')
-      .matchAll(/^```(\w*)\n(.*?)^```/gms),
-  ]
-    .map(([, language, code]) => ({ language, code }))
-    .filter(({ language }) => !['text', 'json'].includes(language));
+      .replace(/(?<=[ '])campplus\b/g, 'starter'),
+  );
 
 const withSpoofHead = await untrainedModel({ deepfake: {} });
 
-/** The flags that make a command small and local.  */
+/** The flags that make a command small and local. */
 function additionsTo(line, { mirror, azure }) {
   const table = [
     [/^train(?!.* --resume$)/, '--max-steps 1 --max-length 5000 --device cpu --threads 1'],
@@ -75,16 +61,22 @@ function wordsOf(line, services) {
 
 async function command(line, services) {
   // A plug-in's file imports the built package, whose tracer is not that of the source.
-  if (line.includes('--plugin')) return void (await node(MAIN, ...wordsOf(line, services)));
-  const output = vi.spyOn(process.stdout, 'write').mockImplementation(() => true);
+  if (line.includes('--plugin')) return (await node(MAIN, ...wordsOf(line, services))).stdout;
+  let printed = '';
+  const output = vi.spyOn(process.stdout, 'write').mockImplementation((text) => {
+    printed += text;
+    return true;
+  });
   await withStderr(() => runCommand(wordsOf(line, services)))
     .catch((error) => expect.fail(`voxmetric ${line}: ${error.stack}`))
     .finally(() => output.mockRestore());
   expect(process.exitCode ?? 0, line).toBe(0);
+  return printed;
 }
 
 async function shell(code, services) {
   const { scripts } = JSON.parse(textOf('package.json'));
+  let printed = '';
   for (const line of code
     .replace(/\\\n/g, '')
     .trim()
@@ -96,9 +88,10 @@ async function shell(code, services) {
     else {
       expect(line).toMatch(/^voxmetric /);
       if (line.endsWith('--resume')) interrupt('checkpoints/earlier/run.json');
-      await command(line.slice('voxmetric '.length), services);
+      printed += await command(line.slice('voxmetric '.length), services);
     }
   }
+  return printed;
 }
 
 function interrupt(file) {
@@ -113,14 +106,40 @@ const node = (...args) =>
     expect.fail(error.stdout + error.stderr),
   );
 
+async function program(...args) {
+  const { stdout } = await node(...args);
+  expect(stdout).not.toMatch(/^$|undefined|NaN/);
+  return stdout;
+}
+
+/** A recipe that a page has the reader save is cut to one step, and its sweep to one run. */
+function save(file, code) {
+  tree(
+    { [file]: code.replace(/^steps: \d+/m, 'steps: 1').replace(/: \[(.*?),.*\]/g, ': [$1]') },
+    '.',
+  );
+}
+
+let fakes;
+
+/** Copies a corpus with fakes, which is made once, to `folder`. */
+async function addFakes(folder, services) {
+  if (!fakes) {
+    const out = tempFolder();
+    await command(`corpus spoof --dataset LibriSpeech.genuine --out ${out}`, services);
+    fakes = out;
+  }
+  fs.cpSync(fakes, folder, { recursive: true });
+}
+
 const RUNNERS = {
   sh: shell,
-  js: async (code) => expect((await node('--input-type=module', '-e', code)).stdout).not.toBe(''),
+  js: (code) => program('--input-type=module', '-e', code),
   ts: async (code) => {
     fs.writeFileSync('example.ts', code);
     const flags = '--strict --skipLibCheck --module nodenext --target es2022 example.ts';
     await node(path.join(REPO, 'node_modules/typescript/bin/tsc'), ...flags.split(' '));
-    expect((await node('example.js')).stdout).not.toMatch(/^$|undefined|NaN/);
+    return program('example.js');
   },
   yaml: (code, services) => {
     fs.writeFileSync('recipe.yaml', code);
@@ -163,28 +182,11 @@ test.for(PAGES.filter((page) => examplesOf(page).length > 0))(
       azure: (await mockAzure(context)).endpoint,
     };
     process.chdir(await workspace(textOf(page)));
-    if (
-      /BSI\.deepfake/.test(examplesOf(page)[0].code) &&
-      !/corpus spoof/.test(examplesOf(page)[0].code)
-    )
-      await command('corpus spoof --dataset LibriSpeech.genuine --out data/BSI', services);
-    for (const { language, code } of examplesOf(page)) await RUNNERS[language](code, services);
+    const [, needed] = /--dataset (BSI\.deepfake|clones)/.exec(examplesOf(page)[0].code) ?? [];
+    if (needed) await addFakes(needed === 'clones' ? needed : 'data/BSI', services);
+    for (const { language, code, file, shown } of examplesOf(page)) {
+      const printed = file ? save(file, code) : await RUNNERS[language](code, services);
+      if (shown) expect(unprintedLines(shown, printed), `${code}\n${printed}`).toEqual([]);
+    }
   },
 );
-
-test.each(PAGES)('the links of %s lead somewhere', (page) => {
-  for (const [, target, anchor] of textOf(page).matchAll(
-    /\]\((?!https?:)([^)#]*)(?:#([^)]+))?\)/g,
-  )) {
-    const file = target ? path.join(path.dirname(page), target) : page;
-    expect(fs.existsSync(path.join(REPO, file)), file).toBe(true);
-    if (!anchor) continue;
-    const headings = [...textOf(file).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
-      title
-        .toLowerCase()
-        .replace(/[^\w -]/g, '')
-        .replaceAll(' ', '-'),
-    );
-    expect(headings, file).toContain(anchor);
-  }
-});

@@ -33,7 +33,7 @@ const librispeech = (part, first) => (speaker, clip) =>
   `LibriSpeech/${part}/${first}${speaker}/${clip}/${first}${speaker}-${clip}-0000.wav`;
 
 const FILES = {
-  ...copies(['a.wav', 'b.wav', 'audio/a1.wav', 'c.wav', 'fakes/a1.wav']),
+  ...copies(['a.wav', 'b.wav', 'audio/a1.wav', 'c.wav', 'fakes/a1.wav', 'fake.wav']),
   ...copies(range(4).map((i) => `wav/${i}.wav`)),
   ...copies(range(4).flatMap((i) => [`rooms/${i}.wav`, `noise/${i}.wav`, `musan/noise/${i}.wav`])),
   ...copies(range(3).map((i) => `samples/en-GB/voice${i}.wav`)),
