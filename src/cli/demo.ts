@@ -63,7 +63,6 @@ export function addDemo(program: Command): void {
         describeAnalytics({ ...evaluation, model: undefined }),
         `Exported: ${onnx} and ${verifier}`,
         ...verdicts,
-        CAVEAT,
       ];
       print(
         flags,

@@ -89,7 +89,8 @@ const CAVEATS: Record<Caveat, { message: string; advice: string }> = {
   },
   'synthetic-model': {
     message: 'The model comes from a synthetic sample, so it cannot judge real recordings.',
-    advice: 'For real speech, run this command again with: --model campplus',
+    advice: `For real speech, name a published model, and your own recordings:
+  voxmetric infer --model campplus --reference a.wav --question b.wav`,
   },
 };
 

@@ -36,7 +36,9 @@ export async function loadGalleryModel(
   mustExist = true,
 ): Promise<SpeakerModel> {
   if (mustExist && !fs.existsSync(flags.gallery))
-    throw new InputError(`${flags.gallery}: no such gallery; make one with: voxmetric enrol`);
+    throw new InputError(
+      `${flags.gallery}: no such gallery; enrol someone to make one (see: voxmetric enrol --help)`,
+    );
   const { loadModel } = await import('../node/load-model.js');
   const { modelOfGallery } = await import('../store/gallery-file.js');
   const isChosen = (flags.model ?? flags.frontend ?? flags.dataset) !== undefined;

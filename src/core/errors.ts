@@ -33,3 +33,7 @@ export function checkVersion(path: string, found: unknown, supported: number): v
     );
   }
 }
+
+/** One word of a command, as both a POSIX shell and an experiments file read it. */
+export const shellQuote = (word: string): string =>
+  /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'"'"'`)}'`;

@@ -3,12 +3,11 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { z } from 'zod';
 import { deepMerge } from '../core/collections.js';
-import { InputError } from '../core/errors.js';
+import { InputError, shellQuote } from '../core/errors.js';
 import { addCaveat } from '../core/log.js';
 import { isFolder, listFolder } from '../host/files.js';
 import { readConfig, section } from '../formats/text/settings.js';
 import { forwardSlashes } from '../formats/text/text.js';
-import { shellQuote } from '../formats/text/words.js';
 import type { DatasetRef, LayoutOptions } from '../store/dataset-ref.js';
 import { type Clip, type Manifest, emptySplits, SPLITS } from './manifest.js';
 import { readCorpus, readLayout } from './read-corpus.js';
@@ -169,6 +168,19 @@ function checkLocation({ name, location }: DatasetRef): void {
   if (isSynthetic(location)) addCaveat('synthetic-data');
 }
 
+function spoofCommand({ location, layout, pathPattern }: DatasetRef): string {
+  const flags = {
+    dataset: location,
+    layout,
+    'path-pattern': pathPattern,
+    out: `${location}-fakes`,
+  };
+  const words = Object.entries(flags).flatMap(([flag, value]) =>
+    value ? [`--${flag}`, shellQuote(value)] : [],
+  );
+  return `voxmetric corpus spoof ${words.join(' ')}`;
+}
+
 const wantsFakes = ({ name }: DatasetRef): boolean => !/\.genuine$/i.test(name);
 
 const contextOf = (ref: DatasetRef): ReadContext => ({
@@ -186,7 +198,7 @@ export function readDataset(ref: DatasetRef, { holdsOut = true } = {}): Manifest
   const manifest = wantsFakes(ref) ? corpus : { ...corpus, fakes: emptySplits() };
   if (/\.deepfake$/i.test(ref.name) && SPLITS.every((split) => corpus.fakes[split].length === 0)) {
     throw new InputError(
-      `${ref.location}: holds no fakes; to make a corpus that does, run: voxmetric corpus spoof --dataset ${shellQuote(ref.location)} --out ${shellQuote(`${ref.location}-fakes`)}`,
+      `${ref.location}: holds no fakes; to make a corpus that does, run: ${spoofCommand(ref)}`,
     );
   }
   if (!holdsOut) return manifest;

@@ -5,12 +5,11 @@ import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { z } from 'zod';
 import { groupBy } from '../core/collections.js';
-import { codeOf, InputError } from '../core/errors.js';
+import { codeOf, InputError, shellQuote } from '../core/errors.js';
 import { note, warn } from '../core/log.js';
 import { makeFolder, writeAtomically, writeJson } from '../host/files.js';
 import { readConfig, section } from '../formats/text/settings.js';
 import { readVersioned } from '../formats/text/versioned.js';
-import { shellQuote } from '../formats/text/words.js';
 import type { Job } from './job.js';
 import {
   isDone,

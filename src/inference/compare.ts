@@ -53,7 +53,7 @@ function resolveThreshold({ thresholds }: Decision, { threshold = 'eer' }: Verif
   if (Number.isFinite(value)) return value as number;
   throw new InputError(
     threshold === 'clones'
-      ? 'this model has no threshold against clones; fit one with: voxmetric import --model MODEL --dataset DATA_WITH_FAKES'
+      ? 'this model has no threshold against clones; to fit one, import it with a --dataset that has fakes (see: voxmetric import --help)'
       : `the threshold must be a number, "eer", "minDcf" or "clones", not ${threshold}`,
   );
 }

@@ -24,7 +24,7 @@ export const spoofHeadWarnings = (head?: SpoofDecision): Warning[] =>
 export function requireSpoofHead(head: SpoofDecision | undefined, location: string): SpoofDecision {
   if (head) return head;
   throw new InputError(
-    `${location}: has no spoof head, as it was never trained on fakes; give it one with: voxmetric train --init MODEL --dataset DATA_WITH_FAKES`,
+    `${location}: has no spoof head, as it was never trained on fakes; to give it one, train with it as --init on a --dataset that has fakes (see: voxmetric train --help)`,
   );
 }
 

@@ -57,7 +57,7 @@ export const unfittedCard = (threshold: number): ModelCard => ({
 export function requireCohort({ cohort }: ModelCard): Float32Array[] {
   if (cohort.length > 0) return cohort;
   throw new InputError(
-    'AS-Norm needs a cohort, and this model has none; give it one with: voxmetric import --cohort',
+    'AS-Norm needs a cohort, and this model has none; to give it one, import it with --cohort (see: voxmetric import --help)',
   );
 }
 

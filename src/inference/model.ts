@@ -16,7 +16,7 @@ export function warnIfUnfitted({ location, card }: Model, decision: Decision = c
   if (decision.unfitted && !alreadyWarned.has(decision)) {
     alreadyWarned.add(decision);
     warn(
-      `${location}: its thresholds and likelihood ratios are placeholders; fit them to your data with: voxmetric import --model ${location} --dataset DATA`,
+      `${location}: its thresholds and likelihood ratios are placeholders; to fit them, import it with your own --dataset (see: voxmetric import --help)`,
     );
   }
 }

@@ -1,7 +1,7 @@
 // Named weights: their initialisation, their packing into one vector, and their file.
 import { createHash } from 'node:crypto';
 import { abridged } from '../core/collections.js';
-import { checkVersion, InputError } from '../core/errors.js';
+import { checkVersion, InputError, shellQuote } from '../core/errors.js';
 import { Random } from '../core/random.js';
 import { concatenate, type NdArray, sizeOf } from '../core/vectors.js';
 import { readSafetensors, writeSafetensors } from '../formats/tensors/safetensors.js';
@@ -84,7 +84,7 @@ export function readWeights(file: string): StoredWeights {
   const { tensors, metadata } = readSafetensors(file);
   if (!metadata.voxmetric)
     throw new InputError(
-      `${file}: these weights were not written by voxmetric; published ones go through: voxmetric import`,
+      `${file}: these weights were not written by voxmetric; published ones go through: voxmetric import --model ${shellQuote(file)}`,
     );
   let stored: { version?: number; config?: ModelConfig; sha256?: string } | null;
   try {

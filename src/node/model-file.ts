@@ -1,7 +1,7 @@
 // Reads the exported model that a user names, or that `chooseModel` finds.
 import fs from 'node:fs';
 import path from 'node:path';
-import { InputError } from '../core/errors.js';
+import { InputError, shellQuote } from '../core/errors.js';
 import { addCaveat, warn } from '../core/log.js';
 import type { ParsedModel } from '../inference/parse-model.js';
 import { looksLikeTensorFile } from '../formats/torch/signature.js';
@@ -17,7 +17,7 @@ export interface ModelFile extends ParsedModel {
 
 export const importFirst = (source: string): InputError =>
   new InputError(
-    `${source}: not a model that voxmetric runs as it is; published weights go through: voxmetric import --model ${source}`,
+    `${source}: not a model that voxmetric runs as it is; published weights go through: voxmetric import --model ${shellQuote(source)}`,
   );
 
 /** An ONNX file of ours or of another toolkit. `features` applies to the latter alone. */
@@ -48,8 +48,8 @@ export async function locateModel(
   const file = isFolder(location) ? path.join(location, RUN_FILES.model) : location;
   if (isFolder(location) && !fs.existsSync(file)) {
     const cause = run
-      ? `the run is not finished; go on with: voxmetric train --resume --out ${location}`
-      : `not a run folder: it has no ${RUN_FILES.model}; published weights go through: voxmetric import`;
+      ? `the run is not finished; go on with: voxmetric train --resume --out ${shellQuote(location)}`
+      : `not a run folder: it has no ${RUN_FILES.model}; published weights go through: voxmetric import --model ${shellQuote(location)}`;
     throw new InputError(`${location}: ${cause}`);
   }
   if (run?.dataset && !run.finishedAt)

@@ -75,7 +75,7 @@ export function chooseModel(choice: ModelChoice): string {
   }).flatMap(([flag, value]) => (value === undefined ? [] : [`--${flag} ${value}`]));
   if (!newest && filters.length > 0) {
     throw new InputError(
-      `no finished run under ${RUNS_FOLDER}/ matches ${filters.join(' ')}; train one, or name a model with --model (--model mini is bundled)`,
+      `no finished run under ${RUNS_FOLDER}/ matches ${filters.join(' ')}; train one, or name a model with --model (--model mini is bundled)\nTo get a sample to train on, run: voxmetric init --sample`,
     );
   }
   note(

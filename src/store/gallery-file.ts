@@ -55,7 +55,10 @@ export function personName(given: string): string {
 
 export function readGallery(file: string): Gallery {
   const stored = readVersioned<StoredGallery>(file, GALLERY_VERSION);
-  if (!stored) throw new InputError(`${file}: no such gallery; make one with: voxmetric enrol`);
+  if (!stored)
+    throw new InputError(
+      `${file}: no such gallery; enrol someone to make one (see: voxmetric enrol --help)`,
+    );
   if (typeof stored.model !== 'string' || !Array.isArray(stored.people))
     throw new InputError(`${file}: not a gallery`);
   let place = 'its signature';

@@ -4,7 +4,7 @@ import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import { InputError, messageOf } from '../core/errors.js';
+import { InputError, messageOf, shellQuote } from '../core/errors.js';
 import { warn } from '../core/log.js';
 import { readBytes, writeJson } from '../host/files.js';
 import { readVersioned } from '../formats/text/versioned.js';
@@ -90,7 +90,7 @@ export class Tracker {
     } catch (error) {
       if (isLast || !this.isFailing)
         warn(
-          `MLflow at ${this.server.address} failed (${messageOf(error)}). The run folder holds everything; send it later with: voxmetric track ${folder}`,
+          `MLflow at ${this.server.address} failed (${messageOf(error)}). The run folder holds everything; send it later with: voxmetric track ${shellQuote(folder)}`,
         );
       this.isFailing = true;
     }

@@ -210,7 +210,7 @@ test('bad input exits with 2 and names the cause, with no stack trace', () => {
     [['train', '--dataset', dataset, '--max-steps', '1.5'], /whole number/],
     [['train', '--dataset', dataset, '--frontend', 'plp'], /fbank, mfcc/],
     [['analytics', '--no-test'], /nothing to report/],
-    [['trian'], /Choose from: demo, train/],
+    [['trian'], /Choose from: init, .*train/],
   ];
   for (const [args, message] of cases) {
     const { status, stdout, stderr } = voxmetric(args, cwd);

@@ -102,7 +102,7 @@ export async function attributesFromAudio(options: FindOptions): Promise<Extract
   } = options;
   if (source === 'softplus' && !hasHead) {
     throw new InputError(
-      `${file.location}: has no Softplus head; give it one with: voxmetric train --recipe softplus-finetune --init MODEL`,
+      `${file.location}: has no Softplus head; to give it one, train with it as --init and with --recipe softplus-finetune (see: voxmetric train --help)`,
     );
   }
   if (source === 'softplus' && (size ?? steps ?? learningRate ?? sparsity) !== undefined)

@@ -57,6 +57,8 @@ export function prepareScoring(options: ScoringOptions): Prepared {
   const { calibration, fusion } = fitted.scorers[formula];
   const { scoring = calibration ? 'calibrated' : 'raw' } = options;
   if (!{ raw: true, calibrated: calibration, fused: fusion }[scoring])
-    throw new InputError(`no ${scoring} score was fitted; run: voxmetric attributes fit`);
+    throw new InputError(
+      `no ${scoring} score was fitted; choose another --scoring, or fit again (see: voxmetric attributes fit --help)`,
+    );
   return { fitted, vectors, formula, scoring };
 }

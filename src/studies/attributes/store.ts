@@ -104,7 +104,9 @@ export function readFitted(folder = newestFolder()): Fitted {
   const file = path.join(folder, FILES.description);
   const content = readVersioned(file, ATTRIBUTES_VERSION);
   if (!content)
-    throw new InputError(`${folder}: has no ${FILES.description}; run: voxmetric attributes fit`);
+    throw new InputError(
+      `${folder}: has no ${FILES.description}; fit attributes first (see: voxmetric attributes fit --help)`,
+    );
   const { extractor, ...rest } = validate(schema, content, file);
   if (extractor?.source !== 'autoencoder') return { ...rest, extractor };
   const weights = path.join(folder, FILES.encoder);

@@ -102,7 +102,7 @@ export async function finishRun(
   };
   if (!canFit) {
     warn(
-      `${tooFew}. So nothing shows whether training helped or harmed, and ${source === 'start' ? "the starting model's thresholds are kept" : 'the thresholds are placeholders'}; check the model on more speakers with: voxmetric analytics`,
+      `${tooFew}. So nothing shows whether training helped or harmed, and ${source === 'start' ? "the starting model's thresholds are kept" : 'the thresholds are placeholders'}; check the model by giving analytics a --dataset with more speakers`,
     );
     return { ...outcome, validEer: NaN };
   }

@@ -86,7 +86,7 @@ export function requestOf(options: TrainOptions, stored?: StoredRequest): Reques
   const ref = relocateDataset(options, stored?.dataset);
   if (!ref)
     throw new InputError(
-      'say what to train on: --dataset, with a name such as LibriSpeech.genuine or a path',
+      'say what to train on: --dataset, with a name such as LibriSpeech.genuine or a path\nTo get a sample to train on, run: voxmetric init --sample',
     );
   const manifest = isDistillationOnly(options, named) ? readWithoutLabels(ref) : readDataset(ref);
   const hasFakes = manifest.fakes.train.length > 0;

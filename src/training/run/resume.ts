@@ -96,7 +96,7 @@ export function placeRequest(options: TrainOptions): PlacedRequest {
   const swept = options.recipe ? sweptFlags(options.recipe, options).map(({ flag }) => flag) : [];
   if (swept.length > 0)
     throw new InputError(
-      `the recipe sweeps ${swept.join(', ')}; give one value for each, or run it from: voxmetric experiments`,
+      `the recipe sweeps ${swept.join(', ')}; give one value for each, or put this command in an experiments file (see: voxmetric experiments --help)`,
     );
   const resumed = options.resume ? findResumable(options) : undefined;
   if (resumed) return resumed;

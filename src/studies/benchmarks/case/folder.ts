@@ -81,11 +81,11 @@ export function audioOf({ root, protocols }: CaseFolder): Set<string> {
 function listsFolder(root: string, isGenerated: boolean): string {
   if (!isFolder(root)) throw new InputError(`${root}: no such folder`);
   if (isGenerated && !fs.existsSync(path.join(root, 'manifest.json')))
-    throw new InputError(`${root}: not finished; run the same voxmetric corpus degrade again`);
+    throw new InputError(`${root}: not finished; run the command that started it again`);
   const found = ['trials', 'benchmark/trials'].map((name) => path.join(root, name)).find(isFolder);
   if (found) return found;
   throw new InputError(
-    `${root}: has no trials/ folder; point --dir at the CASE benchmark, or make such a folder with: voxmetric corpus degrade`,
+    `${root}: has no trials/ folder; point --dir at the CASE benchmark, or make such a folder from any corpus (see: voxmetric corpus degrade --help)`,
   );
 }
 
