@@ -9,7 +9,7 @@ import type { KnownSpeakers, EnrolledSpeakers } from './identification/enrolled-
 import type { Audio, ListenOptions } from './recording.js';
 import type { Search, SearchedRecording, SearchOptions } from './search/search.js';
 import { type Voiceprint, voiceprintOf } from './voiceprint.js';
-import { isLogged } from './warnings.js';
+import { isLogged, modelWarnings } from './warnings.js';
 
 export interface PortableModel {
   /** The run folder or ONNX file that it came from. */
@@ -73,8 +73,11 @@ export function createSpeakerModel(embedder: SpeakerEmbedder, storage = NO_STORA
       for (const { code, message } of warnings) if (!isLogged(code)) warn(message);
       return embedding;
     },
-    detect: async (audio, options) =>
-      detectionOf(requireSpoofHead(card.spoof, location), await embedder.analyse(audio, options)),
+    detect: async (audio, options) => {
+      const head = requireSpoofHead(card.spoof, location);
+      const detection = detectionOf(head, await embedder.analyse(audio, options));
+      return { ...detection, warnings: [...detection.warnings, ...modelWarnings(card)] };
+    },
     enrol: async (recordings, options = {}) => {
       const speaker = await embedder.embed(recordings, 'reference', options);
       requireChannel([speaker], options);

@@ -11,7 +11,7 @@ import {
   type Verification,
   type VerifyOptions,
 } from '../compare.js';
-import type { Warning } from '../warnings.js';
+import { modelWarnings, type Warning } from '../warnings.js';
 import type { EnrolledSpeakers } from './enrolled-speakers.js';
 
 const GALLERY_CANDIDATES = 10;
@@ -80,5 +80,9 @@ export function identify(
     .sort((a, b) => b.score - a.score)
     .slice(0, top);
   const [best] = candidates;
-  return { speaker: best.accept ? best.speaker : null, candidates, warnings: question.warnings };
+  return {
+    speaker: best.accept ? best.speaker : null,
+    candidates,
+    warnings: [...question.warnings, ...modelWarnings(card)],
+  };
 }

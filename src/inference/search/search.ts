@@ -14,7 +14,7 @@ import { type Identification, identify, type IdentifyOptions } from '../identifi
 import type { EnrolledSpeakers } from '../identification/enrolled-speakers.js';
 import { type SpeakerEmbedder, requireChannel } from '../embedder.js';
 import { type Audio, decodePart } from '../recording.js';
-import { qualityWarningCodes, type Warning, warningOf } from '../warnings.js';
+import { modelWarnings, qualityWarningCodes, type Warning, warningOf } from '../warnings.js';
 import {
   embedWindows,
   findSpeechSpans,
@@ -181,7 +181,7 @@ export async function search(
   );
   const result = {
     segments: turnsOf(windows, labels, identifications, start),
-    warnings: Array.from(codes, (code) => warningOf(code, name)),
+    warnings: [...Array.from(codes, (code) => warningOf(code, name)), ...modelWarnings(card)],
   };
   return { result, recording: { name, start, waveform } };
 }
