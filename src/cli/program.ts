@@ -117,8 +117,10 @@ function withProgram<T>(
 export const parseOnly: Parse = (args, use) => {
   let [errorOutput, flags] = ['', {}];
   const stubActions = (command: Command): void => {
-    if (command.commands.length > 0) command.commands.forEach(stubActions);
-    else command.action(() => void (flags = command.opts()));
+    command.commands.forEach(stubActions);
+    // A command that only groups others has no --json, and no action.
+    if (command.options.some(({ long }) => long === '--json'))
+      command.action(() => void (flags = command.opts()));
   };
   return withProgram(
     args,
