@@ -21,7 +21,12 @@ export type { Analysis, Speaker } from './inference/embedder.js';
 export { loadModel, type SpeakerModel } from './node/load-model.js';
 export type { Detection } from './inference/detect.js';
 export type { Enrolment, EnrolOptions } from './node/enrol-gallery.js';
-export { type GalleryListing, listGallery, removeFromGallery } from './store/gallery-file.js';
+export {
+  type GalleryListing,
+  listGallery,
+  removeFromGallery,
+  removeRecordings,
+} from './store/gallery-file.js';
 export type { Identification, IdentifyOptions } from './inference/identification/identify.js';
 export type { KnownSpeakers } from './inference/identification/enrolled-speakers.js';
 export type { Search, SearchOptions, Turn } from './inference/search/search.js';

@@ -109,7 +109,7 @@ export function addAnalytics(program: Command): void {
     .option('--audio-root <dir>', "where the list's paths start (default: its own folder)")
     .option(
       '--embeddings <file>',
-      "score the list from these instead of audio: .json, .csv, .npz, or Kaldi's ark or scp",
+      "score the list from these instead of audio: .json, .csv, .npy, .npz, or Kaldi's ark or scp",
     )
     .option('--scores <file>', 'evaluate a file of scores and labels instead of a model')
     .option('--valid-scores <file>', 'scores to fit the threshold and calibration on')
@@ -126,6 +126,7 @@ export function addAnalytics(program: Command): void {
       nonNegativeInt,
     )
     .option('--batch-size <n>', 'no effect: each clip is embedded alone', positiveInt)
+    .option('--include-seen', 'also test on speakers that the model trained or validated on')
     .option('--skip-bad-files', 'leave out unusable audio instead of stopping')
     .option('--out <dir>', 'where analytics.csv and reports/ go (default: here)');
   addDataFlags(addModelFlags(addSpeechFlags(command))).action(async (flags: Flags) => {

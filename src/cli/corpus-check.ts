@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import { abridged } from '../core/collections.js';
 import { percent } from '../core/log.js';
 import type { CheckOptions, CorpusReport } from '../corpus/checks/check.js';
+import { jsonStarting, requireReplaceable } from '../host/outputs.js';
 import type { EngineOptions } from '../runtime/session.js';
 import type { Suspect } from '../evaluation/mislabelled.js';
 import { addCommand, addDataFlags, addEngineFlags, limitsOf, print } from './flags.js';
@@ -94,6 +95,7 @@ export function addCheck(corpus: Command): void {
     const { writeJson } = await import('../host/files.js');
     const { readModel } = await import('../node/model-file.js');
     const { findMislabelled } = await import('../evaluation/mislabelled.js');
+    if (flags.out) requireReplaceable(flags.out, jsonStarting('location'));
     const model = flags.model === undefined ? undefined : await readModel({ model: flags.model });
     const { report, usable } = await inspectCorpus({ ...flags, limits: limitsOf(flags) });
     const suspects = model && (await findMislabelled(model, usable, flags));

@@ -18,6 +18,7 @@ export function addEmbed(program: Command): void {
     async (files: string[], flags: Flags) => {
       const { loadModel } = await import('../node/load-model.js');
       const { embeddingWriter } = await import('../store/embedding-file.js');
+      const { nameOfModel } = await import('../store/choose-model.js');
       const { isLogged } = await import('../inference/warnings.js');
       const write = flags.out === undefined ? undefined : embeddingWriter(flags.out);
       const model = await loadModel(flags);
@@ -25,7 +26,7 @@ export function addEmbed(program: Command): void {
         const { embedding, ...found } = await model.analyse(audio, flags);
         return { vector: Array.from(embedding), ...found };
       });
-      write?.(embeddings);
+      write?.(embeddings, nameOfModel(model.location) ?? path.resolve(model.location));
       const warnings = embeddings.flatMap((each) => each.warnings);
       for (const { code, message } of warnings) if (!isLogged(code)) warn(message);
       const text = flags.out

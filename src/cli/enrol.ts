@@ -1,3 +1,4 @@
+import fs from 'node:fs';
 import path from 'node:path';
 import type { Command } from 'commander';
 import { InputError } from '../core/errors.js';
@@ -5,7 +6,7 @@ import { warn } from '../core/log.js';
 import type { EnrolOptions } from '../node/enrol-gallery.js';
 import type { GalleryListing } from '../store/gallery-file.js';
 import type { Audio } from '../inference/recording.js';
-import { isFolder, listFolder } from '../host/files.js';
+import { isFolder, leaveOut, liesIn, listFolder } from '../host/files.js';
 import { addCommand, print } from './flags.js';
 import { addGalleryFlags, type GalleryFlags, loadGalleryModel } from './gallery-flags.js';
 import { addPartFlags, type PartFlags, warningLines, withTimeRange } from './speech-flags.js';
@@ -14,6 +15,7 @@ interface Flags extends GalleryFlags, EnrolOptions, PartFlags {
   name?: string;
   list?: boolean;
   remove?: string[];
+  recording?: string[];
 }
 
 const pluralize = (count: number, one: string, many = `${one}s`): string =>
@@ -28,6 +30,10 @@ const describeListing = (file: string, { model, people }: GalleryListing): strin
     ),
   ].join('\n');
 
+/** A broken link stays as it is, and is reported when it is read. */
+const realPath = (location: string): string =>
+  fs.existsSync(location) ? fs.realpathSync(location) : location;
+
 /** With a name, every file is that person's. Without one, each folder has a subfolder per person. */
 async function filesByName(given: string[], name?: string): Promise<Map<string, string[]>> {
   const { audioFilesIn, mayBeAudio } = await import('../corpus/manifest.js');
@@ -41,9 +47,21 @@ async function filesByName(given: string[], name?: string): Promise<Map<string, 
       throw new InputError(
         `${loose ? path.join(root, loose) : root}: whose is it? Give --name, or a folder that holds only a folder for each person`,
       );
+    const realRoot = realPath(root);
+    const isOwn = (file: string, person: string): boolean => {
+      const [owner] = path.relative(realRoot, realPath(file)).split(path.sep);
+      if (owner === person || !folders.includes(owner)) return true;
+      leaveOut(file, `links to a recording of ${owner}`);
+      return false;
+    };
     for (const person of folders) {
-      const own = audioFilesIn(path.join(root, person));
-      if (own.length === 0) warn(`${path.join(root, person)}: holds no audio, so is not enrolled`);
+      const folder = path.join(root, person);
+      if (liesIn(realPath(root), realPath(folder))) {
+        leaveOut(folder, 'links to a folder above it');
+        continue;
+      }
+      const own = audioFilesIn(folder).filter((file) => isOwn(file, person));
+      if (own.length === 0) warn(`${folder}: holds no audio, so is not enrolled`);
       else people.set(person, [...(people.get(person) ?? []), ...own]);
     }
   }
@@ -68,6 +86,24 @@ async function enrol(given: string[], flags: Flags): Promise<void> {
   );
 }
 
+async function removeSome(which: string[], flags: Flags): Promise<void> {
+  const { gallery, remove = [] } = flags;
+  if (remove.length !== 1)
+    throw new InputError('to take recordings out, give --remove and one name');
+  const isNumber = (each: string): boolean => /^\d+$/.test(each) && !fs.existsSync(each);
+  const model = which.every(isNumber) ? undefined : await loadGalleryModel(flags);
+  const recordings: (number | Float32Array)[] = [];
+  for (const each of which)
+    recordings.push(
+      model && !isNumber(each)
+        ? (await model.analyse(await withTimeRange(each, flags), flags)).embedding
+        : Number(each),
+    );
+  const { removeRecordings } = await import('../store/gallery-file.js');
+  const listing = await removeRecordings(gallery, remove[0], recordings);
+  print(flags, listing, `Removed ${pluralize(new Set(which).size, 'recording')} of ${remove[0]}.`);
+}
+
 export function addEnrol(program: Command): void {
   const command = addCommand(
     program,
@@ -78,10 +114,20 @@ export function addEnrol(program: Command): void {
     .option('--name <name>', 'the speaker of the recordings')
     .option('--list', 'list the people in the gallery')
     .option('--remove <names...>', 'remove these people from the gallery')
+    .option(
+      '--recording <which...>',
+      "with --remove, only these of a person's recordings: their files, or their numbers from 1",
+    )
+    .option(
+      '--allow-several-voices',
+      'enrol a recording even if it seems to hold more than one voice',
+    )
     .option('--skip-bad-files', 'leave out unusable audio instead of stopping');
   addGalleryFlags(addPartFlags(command, 'each file')).action(
     async (files: string[], flags: Flags) => {
-      const { gallery, list, remove } = flags;
+      const { gallery, list, remove, recording } = flags;
+      if (recording || (remove && files.length > 0))
+        return removeSome([...files, ...(recording ?? [])], flags);
       if (files.length > 0 === Boolean(list ?? remove))
         throw new InputError('give either recordings to enrol, or --list, or --remove');
       if (files.length > 0) return enrol(files, flags);

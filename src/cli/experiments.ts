@@ -5,6 +5,7 @@ import { note } from '../core/log.js';
 import type { LocalOptions } from '../experiments/local.js';
 import type { Parse } from '../experiments/plan.js';
 import type { Study } from '../experiments/study.js';
+import { pageTitled, requireReplaceableIn, tableWith } from '../host/outputs.js';
 import {
   addCommand,
   inheritCaveats,
@@ -125,6 +126,14 @@ async function runExperiments(flags: Flags, parse: Parse): Promise<void> {
   const folder = path.resolve(flags.out ?? path.join('reports', nameOf(file)));
   const study = { folder, jobs: await planJobs(file, folder, parse, flags.plugin, flags.seeds) };
   if (flags.dryRun) return showPlan(study, flags);
+  requireReplaceableIn(
+    folder,
+    {
+      'comparison.csv': tableWith('line', 'status'),
+      'comparison.html': pageTitled('voxmetric experiments'),
+    },
+    [file],
+  );
   await withLock(path.join(study.folder, 'study'), () =>
     interruptibly((signal) =>
       launcher === 'slurm'

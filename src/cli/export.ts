@@ -25,6 +25,8 @@ export function addExport(program: Command): void {
         'int8',
       ]),
     )
+    .option('--drop-spoof-head', 'for sherpa-onnx and SpeechBrain, which cannot run one')
+    .option('--keep-cohort', "keep an older run's cohort, which is its training speakers' voices")
     .option('--force', 'replace a file of the same name');
   addModelFlags(command).action(async (flags: ExportOptions & { json?: boolean }) => {
     const { exportModel } = await import('../interop/export.js');

@@ -44,9 +44,12 @@ export async function loadGalleryModel(
   const isChosen = (flags.model ?? flags.frontend ?? flags.dataset) !== undefined;
   const own = isChosen ? undefined : modelOfGallery(flags.gallery);
   if (own === undefined) return loadModel(flags);
+  const { folderOfModel } = await import('../store/choose-model.js');
+  // The gallery's name for a model never means a file or folder here that is called the same.
+  const folder = fs.existsSync(own) ? folderOfModel(own) : undefined;
   if (/[/\\]/.test(own) && !fs.existsSync(own))
     throw new InputError(
       `${flags.gallery}: its model is no longer at ${own}; name it with --model`,
     );
-  return loadModel({ ...flags, model: own });
+  return loadModel({ ...flags, model: folder ?? own });
 }

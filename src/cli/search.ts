@@ -55,6 +55,8 @@ export function addSearch(program: Command): void {
       const model = await loadGalleryModel(flags);
       const time = new Date().toISOString().slice(0, 23).replace(/[:.]/g, '-');
       const { out = path.join('reports', `search-${time}`) } = flags;
+      // A file that is in the way is refused before any work is done.
+      (await import('../node/search-files.js')).searchFiles(out, file);
       const result = await model.search(flags.gallery, await withTimeRange(file, flags), {
         ...flags,
         out,

@@ -62,6 +62,10 @@ export function addTrainFlags(command: Command): Command {
       '--init <path>',
       'fine-tune from a run folder, a weights file, or a name such as campplus',
     )
+    .option(
+      '--drop-spoof-head',
+      'fine-tune without fakes, though the model then loses its spoof head',
+    )
     .option('--model-path <path>', 'the same as --init')
     .option('--out <dir>', "the run's folder (default: a new one under checkpoints/)")
     .option('--resume [dir]', 'resume from the last checkpoint, if there is one')

@@ -47,6 +47,8 @@ export interface Manifest {
   fakes: Record<Split, Clip[]>;
   /** Trial lists that come with the corpus. */
   trialFiles: Partial<Record<Split, string>>;
+  /** The splits that the corpus lacks, and that were drawn from its training speakers. */
+  drawn?: Split[];
   /** The name of the reader that was used. */
   layout?: string;
   /** The files of the corpus that were left out, by cause. */

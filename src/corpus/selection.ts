@@ -9,9 +9,11 @@ import { progressBar } from '../core/log.js';
 import { readCsv } from '../formats/text/csv.js';
 import { readText } from '../formats/text/text.js';
 import { readBytes, writeAtomically } from '../host/files.js';
+import { requireReplaceable } from '../host/outputs.js';
 import { defaultDataRoot } from './dataset.js';
 import { downloadCorpus } from './download.js';
 
+const TRIAL_LISTS = ['trials-valid.txt', 'trials-test.txt'];
 const LISTS = fileURLToPath(new URL('../../lists/librispeech', import.meta.url));
 const FOLDERS: Record<string, string> = {
   train: 'train-mini',
@@ -41,6 +43,8 @@ export async function buildSelection(
   const location = path.resolve(out);
   if (location === path.resolve(dataRoot, 'LibriSpeech'))
     throw new InputError(`${out}: is the public corpus; choose another --out`);
+  for (const list of TRIAL_LISTS)
+    requireReplaceable(path.join(location, list), /^[01]( \S+\/[\d-]+\.flac){2}\n/);
   const { rows } = readCsv(path.join(lists, 'clips.csv'));
   const downloaded = await downloadCorpus({
     dataRoot,
@@ -77,7 +81,7 @@ export async function buildSelection(
     show(start + batch.length);
   }
   const names = new Map(clips.map(({ id, name }) => [id, name]));
-  for (const list of ['trials-valid.txt', 'trials-test.txt'])
+  for (const list of TRIAL_LISTS)
     writeAtomically(
       path.join(location, list),
       readText(path.join(lists, list)).replace(/\d+-\d+-\d+/g, (id) => names.get(id) ?? id),

@@ -23,8 +23,10 @@ export function holdOut(manifest: Manifest, wanted: Split[], seed: number): Mani
     Math.max(2, Math.round(bySpeaker.size * HELD_OUT_FRACTION)),
     MAX_HELD_OUT_SPEAKERS,
   );
+  const drawn: Split[] = [];
   for (const split of wanted.filter((split) => clips[split].length === 0)) {
     if (shuffled.length < count || bySpeaker.size < count + 2) break;
+    drawn.push(split);
     const chosen = new Set(shuffled.splice(0, count));
     for (const speaker of chosen) bySpeaker.delete(speaker);
     for (const kind of [clips, fakes]) {
@@ -32,7 +34,7 @@ export function holdOut(manifest: Manifest, wanted: Split[], seed: number): Mani
       kind.train = kind.train.filter(({ speaker }) => !chosen.has(speaker));
     }
   }
-  return { ...manifest, clips, fakes };
+  return { ...manifest, clips, fakes, ...(drawn.length > 0 && { drawn }) };
 }
 
 /** An error rate over fewer speakers is unreliable. */

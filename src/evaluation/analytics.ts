@@ -6,6 +6,7 @@ import { appendCsv, type CsvRow, writeCsv } from '../formats/text/csv.js';
 import { makeNewFolder, writeAtomically, writeJson } from '../host/files.js';
 import { withLock } from '../host/lock.js';
 import { withOnnxMetadata } from '../graph/metadata.js';
+import { requireReplaceable, tableWith } from '../host/outputs.js';
 import { compareWith, type Comparison } from './comparison.js';
 import { type DetectionResult, detectionResult } from './detection.js';
 import { evaluate, type Evaluation, type EvaluationOptions } from './evaluation.js';
@@ -20,11 +21,6 @@ export interface AnalyticsOptions extends EvaluationOptions {
   out?: string;
   /** The tasks to report, of those that the trials allow; all by default. */
   tasks?: Task[];
-  /**
-   * Further models, or files like `scores` or `embeddings`, to score the same trials. If none of
-   * those options is set, the first entry is the baseline model.
-   */
-  compare?: string[];
 }
 
 export interface AnalyticsResult {
@@ -105,6 +101,8 @@ function withFirstModel(options: AnalyticsOptions): AnalyticsOptions {
 export async function analytics(given: AnalyticsOptions): Promise<AnalyticsResult> {
   const options = withFirstModel(given);
   const { out = '.', tasks = ['speaker', 'deepfake', 'sasv'], compare } = options;
+  const log = path.join(out, 'analytics.csv');
+  requireReplaceable(log, tableWith('model', 'eer'));
   const evaluation = await evaluate(options);
   const { sets, scoring, model } = evaluation;
   const summaries = sets.flatMap(({ split, scored }) =>
@@ -142,7 +140,7 @@ export async function analytics(given: AnalyticsOptions): Promise<AnalyticsResul
   // The charting library is large, so it is loaded only when a report is written.
   const { analyticsReport } = await import('./analytics-report.js');
   writeAtomically(report, analyticsReport(evaluation, summaries, detection, compared));
-  const log = path.join(out, 'analytics.csv');
+
   await withLock(log, () =>
     appendCsv(
       log,

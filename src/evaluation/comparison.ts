@@ -2,7 +2,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { InputError } from '../core/errors.js';
 import { clipKey } from '../corpus/manifest.js';
-import { readModel } from '../node/model-file.js';
+
 import { differenceInterval } from '../scoring/bootstrap.js';
 import { evaluate, evaluateModel, type Evaluation, type EvaluationOptions } from './evaluation.js';
 import type { ScoredTrial, Task } from './score-trials.js';
@@ -37,15 +37,16 @@ const identityOf = ({ label, trial, speakers }: ScoredTrial): unknown =>
 
 async function evaluateOther(
   name: string,
-  { model }: Evaluation,
+  index: number,
+  { compared = [] }: Evaluation,
   options: EvaluationOptions,
 ): Promise<Evaluation> {
   if (options.scores !== undefined)
     return evaluate({ ...options, scores: name, validScores: undefined });
   if (options.embeddings !== undefined)
     return evaluate({ ...options, embeddings: name, model: undefined, asNorm: undefined });
-  // The model is evaluated on the baseline's data set, not on its own.
-  return evaluateModel({ ...(await readModel({ model: name })), run: model?.run }, options);
+
+  return evaluateModel(compared[index + 1], options, compared);
 }
 
 /** `others` are of the same kind as `first`: models, score files or embedding files. */
@@ -56,8 +57,8 @@ export async function compareWith(
   options: EvaluationOptions,
 ): Promise<Compared[]> {
   const evaluations: Evaluation[] = [];
-  for (const name of others) {
-    const other = await evaluateOther(name, first, options);
+  for (const [i, name] of others.entries()) {
+    const other = await evaluateOther(name, i, first, options);
     const [a, b] = [first, other].map(({ sets }) => sets.flatMap(({ scored }) => scored));
     const at = a.findIndex(
       (trial, i) => !b[i] || !isDeepStrictEqual(identityOf(trial), identityOf(b[i])),

@@ -24,11 +24,13 @@ import { type ModelCard, requireCohort } from '../inference/model-card.js';
 import { type ModelFile, readModel } from '../node/model-file.js';
 import { createModelSession } from '../node/model-session.js';
 import { type AugmentedTrials, embedAugmentedTrials } from './augmented-trials.js';
+import { hasRecordedCohort, withBlendedCohort } from './recorded-cohort.js';
 import type { Scoring } from './scorers.js';
 import { storedTrials } from './stored-embeddings.js';
 import { readScoreFile } from './score-file.js';
 import { clipsIn, hasTask, referencesOf, type ScoredTrial, scoreTrials } from './score-trials.js';
 import { splitTrials } from './trials.js';
+import { requireUnseen, unseenTrials, withUnseenTest } from './unseen-speakers.js';
 
 export interface EvaluationOptions extends ModelChoice, Partial<DatasetOptions>, EngineOptions {
   /** The splits of the data set to report; `test` by default. */
@@ -55,6 +57,13 @@ export interface EvaluationOptions extends ModelChoice, Partial<DatasetOptions>,
   /** Uses only the middle of each clip, in samples at 16 kHz; 0 for all of it. */
   maxLength?: number;
   skipBadFiles?: boolean;
+  /** Also tests on speakers that the model trained or validated on. */
+  includeSeen?: boolean;
+  /**
+   * Further models, or files like `scores` or `embeddings`, to score the same trials. If none of
+   * those options is set, the first entry is the baseline model.
+   */
+  compare?: string[];
 }
 
 export interface Evaluation {
@@ -63,8 +72,10 @@ export interface Evaluation {
   data: string;
   scoring: Scoring;
   sets: { split: string; scored: ScoredTrial[]; trials?: Trial[]; clips?: ScoredClip[] }[];
-  /** With the thresholds and calibration that were used. */
+  /** With the thresholds and calibration that were used, and a cohort that may be shared. */
   model?: ModelFile & { fitted: ModelCard };
+  /** That model, then those of `compare`. */
+  compared?: ModelFile[];
 }
 
 function evaluateScores(
@@ -100,9 +111,12 @@ interface EvaluationPlan {
 }
 
 function planDataset(
-  { run, location, card }: ModelFile,
+  { card }: ModelFile,
+  compared: ModelFile[],
   options: EvaluationOptions,
 ): EvaluationPlan {
+  // Every model is evaluated on the baseline's data set, not on its own.
+  const [{ run, location }] = compared;
   const runDataset = run?.dataset;
   const ref = relocateDataset(options, runDataset);
   if (!ref)
@@ -110,13 +124,14 @@ function planDataset(
       `${location} names no data set; give --dataset, --trials or --scores${location === MINI.folder ? '\nTo get a sample to train on and evaluate, run: voxmetric init --sample' : ''}`,
     );
   const full = readDataset(ref);
+  const { manifest, seenInTest } = withUnseenTest(full, ref, options.includeSeen ? [] : compared);
   const { splits: requested = ['test'], optionalSplits = [] } = options;
   const splits = requested.filter(
-    (split) => full.clips[split].length > 0 || !optionalSplits.includes(split),
+    (split) => manifest.clips[split].length > 0 || !optionalSplits.includes(split),
   );
   const inherited = ref.location === runDataset?.location ? runDataset : undefined;
-  const limited = limitManifest(full, { ...inherited?.limits, ...options.limits });
-  const leaks = leakingSpeakers(full).filter((leak) => leak.splits.includes('test'));
+  const limited = limitManifest(manifest, { ...inherited?.limits, ...options.limits });
+  const leaks = leakingSpeakers(manifest).filter((leak) => leak.splits.includes('test'));
   if (leaks.length > 0)
     warn(
       `test speakers who are in another split too: ${abridged(leaks.map(({ speaker }) => speaker))}`,
@@ -131,6 +146,7 @@ function planDataset(
       splitTrials(full, limited, split, settings),
     ]),
   );
+  if (trials.test) requireUnseen(ref.name, seenInTest, trials.test);
   const clips = Object.fromEntries(
     splits
       .filter((split) => card.spoof && limited.fakes[split].length > 0)
@@ -188,10 +204,11 @@ async function evaluateEmbeddings(file: string, options: EvaluationOptions): Pro
     throw new InputError(
       '--embeddings goes with --trials, and takes no --dataset, --audio-root or --max-length',
     );
-  const card = options.model === undefined ? undefined : (await readModel(options)).card;
+  const model = options.model === undefined ? undefined : await readModel(options);
+  const card = model?.card;
   if (asNorm && !card) throw new InputError('--as-norm needs the cohort of a --model');
-  const size = (card?.config?.model ?? card?.foreign)?.embeddingSize;
-  const { trials: listed, embedded } = storedTrials(list, file, { size, skipBadFiles });
+
+  const { trials: listed, embedded } = await storedTrials(list, file, { model, skipBadFiles });
   const trials = requireTask(usableTrials(listed, embedded), list, 'the list');
   const scored = await scoreTrials(
     trials,
@@ -238,18 +255,24 @@ async function embedTrials(
 export async function evaluateModel(
   model: ModelFile,
   options: EvaluationOptions,
+  compared = [model],
 ): Promise<Evaluation> {
   if (options.asNorm) requireCohort(model.card);
   const list = options.trials;
+
   const plan: EvaluationPlan =
     list === undefined
-      ? planDataset(model, options)
+      ? planDataset(model, compared, options)
       : {
           data: list,
           reported: ['trials'],
           trials: {
-            trials: trialsFromFile(list, options.audioRoot ?? path.dirname(list), () =>
-              relocateDataset(options),
+            trials: unseenTrials(
+              list,
+              trialsFromFile(list, options.audioRoot ?? path.dirname(list), () =>
+                relocateDataset(options),
+              ),
+              options.includeSeen ? [] : compared,
             ),
           },
         };
@@ -278,7 +301,19 @@ export async function evaluateModel(
     sets.push({ split, trials, scored, clips });
   }
   const scoring = scoringOf(fitted, canFit ? 'validation' : 'model', options);
-  return { system: model.location, data: plan.data, scoring, sets, model: { ...model, fitted } };
+  const refit = (card: ModelCard): Promise<ModelCard> =>
+    fitCard(card, valid, embedded, pTarget, augmented);
+  const shared = hasRecordedCohort(model)
+    ? await withBlendedCohort(fitted, canFit ? refit : undefined)
+    : fitted;
+  return {
+    system: model.location,
+    data: plan.data,
+    scoring,
+    sets,
+    model: { ...model, fitted: shared },
+    compared,
+  };
 }
 
 export async function evaluate(options: EvaluationOptions): Promise<Evaluation> {
@@ -289,7 +324,9 @@ export async function evaluate(options: EvaluationOptions): Promise<Evaluation> 
       throw new InputError('--valid-scores and --score-column go with --scores');
     if (options.audioRoot && !trials) throw new InputError('--audio-root goes with --trials');
     if (options.embeddings !== undefined) return evaluateEmbeddings(options.embeddings, options);
-    return evaluateModel(await readModel(options), options);
+    const models = [await readModel(options)];
+    for (const name of options.compare ?? []) models.push(await readModel({ model: name }));
+    return evaluateModel(models[0], options, models);
   }
   if (model ?? dataset ?? asNorm ?? options.embeddings)
     throw new InputError('--scores takes no --model, --dataset, --embeddings or --as-norm');

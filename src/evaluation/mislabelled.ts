@@ -75,11 +75,13 @@ export async function findMislabelled(
   warnIfUnfitted(model);
   const session = await createModelSession(model, options);
   const speakers = groupBy(clips, ({ speaker }) => speaker);
+  // The clips are embedded as those were on which the threshold was fitted.
+  const vad = !model.run?.dataset || Boolean(model.run.vad);
   const show = progressBar('embedding speakers', speakers.size);
   async function* embeddedSpeakers(): AsyncGenerator<SpeakerEmbeddings> {
     let done = 0;
     for (const [speaker, speakerClips] of speakers) {
-      const embedded = await embedClips(session, speakerClips);
+      const embedded = await embedClips(session, speakerClips, Infinity, vad);
       yield {
         speaker,
         clips: Array.from(embedded, ([path, { embedding }]) => ({ path, embedding })),

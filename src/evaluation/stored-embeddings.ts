@@ -8,17 +8,18 @@ import { looksLikeKaldiVectors, readKaldiVectors } from '../formats/tensors/kald
 import { readNpz } from '../formats/tensors/npz.js';
 import { forwardSlashes } from '../formats/text/text.js';
 import type { EmbeddedRecording } from '../inference/embed.js';
-import { readEmbeddingCsv, readEmbeddingJson } from '../store/embedding-file.js';
+import type { ParsedModel } from '../inference/parse-model.js';
+import { requireOwnEmbeddings } from '../node/model-signature.js';
+import { readEmbeddingFile } from '../store/embedding-file.js';
 import { parseEmbedding, type StoredEmbedding } from '../inference/stored-embedding.js';
 
 function readEmbeddings(file: string): [string, StoredEmbedding][] {
-  const kind = path.extname(file).toLowerCase();
-  if (kind === '.json') return readEmbeddingJson(file);
-  if (kind === '.csv') return readEmbeddingCsv(file);
-  if (kind === '.npz' || kind === '.npy')
+  const own = readEmbeddingFile(file);
+  if (own) return own;
+  if (path.extname(file).toLowerCase() === '.npz')
     return readNpz(file, (arrays) => Array.from(arrays, ([id, read]) => [id, read().data]));
   if (looksLikeKaldiVectors(file)) return [...readKaldiVectors(file)];
-  throw new InputError(`${file}: not embeddings as .json, .csv, .npz, or Kaldi's ark or scp`);
+  throw new InputError(`${file}: not embeddings as .json, .csv, .npy, .npz, or Kaldi's ark or scp`);
 }
 
 /** The path with a leading slash, and without an audio extension. */
@@ -48,12 +49,14 @@ function matcher(ids: string[]): (name: string) => string[] {
 }
 
 /** The clips' paths are the ids of their embeddings, and their speakers are not known. */
-export function storedTrials(
+export async function storedTrials(
   list: string,
   file: string,
-  { size, skipBadFiles }: { size?: number; skipBadFiles?: boolean },
-): { trials: Trial[]; embedded: Map<string, EmbeddedRecording> } {
+  { model, skipBadFiles }: { model?: ParsedModel; skipBadFiles?: boolean },
+): Promise<{ trials: Trial[]; embedded: Map<string, EmbeddedRecording> }> {
   const stored = new Map(readEmbeddings(file));
+  if (model) await requireOwnEmbeddings(model, file, stored.values());
+  let size = (model?.card.config?.model ?? model?.card.foreign)?.embeddingSize;
   const idsFor = matcher([...stored.keys()]);
   const embedded = new Map<string, EmbeddedRecording>();
   const missing = new Set<string>();

@@ -111,6 +111,12 @@ function usableListedTrials(file: string, full: Manifest, kept: Manifest, split:
   return trials;
 }
 
+function withVocodedAsGenuine(trial: Trial): Trial {
+  const { reference, question } = trial;
+  if (!question.fake?.isVocoded || reference.fake?.isVocoded === false) return trial;
+  return { ...trial, label: reference.speaker === question.speaker ? 'target' : 'nontarget' };
+}
+
 interface TrialSettings {
   everyPair?: boolean;
   /** Vocoded speech counts as genuine speech of its speaker. */
@@ -141,7 +147,5 @@ export function splitTrials(
     trials = trials.concat(
       everyPair ? allSpoofTrials(clips, fakes) : drawSpoofTrials(trials, fakes),
     );
-  return trials.map((trial) =>
-    vocodedIsGenuine && trial.question.fake?.isVocoded ? { ...trial, label: 'target' } : trial,
-  );
+  return vocodedIsGenuine ? trials.map(withVocodedAsGenuine) : trials;
 }

@@ -3,6 +3,7 @@ import { randomUUID } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import { codeOf, InputError, messageOf, unreadable } from '../core/errors.js';
+import { warn } from '../core/log.js';
 
 const CHUNK_BYTES = 2 ** 16;
 
@@ -62,6 +63,27 @@ export function isFolder(location: string): boolean {
   }
 }
 
+const reported = new Set<string>();
+
+/** Warns once for each path. */
+export function leaveOut(location: string, cause: string): void {
+  if (!reported.has(location)) warn(`${location}: ${cause}, so it is left out`);
+  reported.add(location);
+}
+
+/** Whether `location` is `folder` or lies below it. Both must be real paths. */
+export const liesIn = (location: string, folder: string): boolean =>
+  path.join(location, path.sep).startsWith(path.join(folder, path.sep));
+
+/** Undefined for a broken link. */
+function targetOf(link: string): fs.Stats | undefined {
+  try {
+    return fs.statSync(link);
+  } catch {
+    return undefined;
+  }
+}
+
 /** Visible entries of a folder, sorted so that results never depend on the file system. */
 export function listFolder(folder: string): { files: string[]; folders: string[] } {
   const files: string[] = [];
@@ -69,8 +91,11 @@ export function listFolder(folder: string): { files: string[]; folders: string[]
   try {
     for (const entry of fs.readdirSync(folder, { withFileTypes: true })) {
       if (entry.name.startsWith('.') || entry.name === '__MACOSX') continue;
-      const linksToFolder = entry.isSymbolicLink() && isFolder(path.join(folder, entry.name));
-      (entry.isDirectory() || linksToFolder ? folders : files).push(entry.name);
+      const kind = entry.isSymbolicLink() ? targetOf(path.join(folder, entry.name)) : entry;
+      if (kind?.isDirectory()) folders.push(entry.name);
+      // Reading a pipe would wait for ever.
+      else if (kind?.isFile() ?? true) files.push(entry.name);
+      else leaveOut(path.join(folder, entry.name), 'is a pipe or a device, not a file');
     }
   } catch (error) {
     throw unreadable(folder, error);
@@ -89,7 +114,8 @@ export function* eachFile(
 ): Generator<string> {
   const { files, folders } = listFolder(folder);
   const real = fs.realpathSync.native(folder);
-  if (ancestors.includes(real)) return;
+  if (ancestors.some((ancestor) => liesIn(ancestor, real)))
+    return leaveOut(folder, 'links to a folder above it');
   for (const name of files) yield path.join(folder, name);
   for (const subfolder of folders.map((name) => path.join(folder, name)))
     if (shouldEnter(subfolder)) yield* eachFile(subfolder, shouldEnter, [...ancestors, real]);
@@ -218,9 +244,12 @@ function replace(file: string, data: Content, flush: boolean, mode?: number): vo
   }
 }
 
+/** The mode of a file that holds voices or embeddings, which are biometric data. */
+export const OWNER_ONLY = 0o600;
+
 /**
- * Writes under a temporary name, then renames. Turn `flush` off for files that can be regenerated. With a
- * `mode`, a new file gets those permissions, and one that exists keeps its own.
+ * Writes under a temporary name, then renames. Turn `flush` off for files that can be regenerated. A
+ * new file gets the permissions `mode`, and one that exists keeps its own.
  */
 export function writeAtomically(file: string, data: Content, flush = true, mode?: number): void {
   makeFolder(path.dirname(file));
@@ -233,12 +262,15 @@ export function writeAtomically(file: string, data: Content, flush = true, mode?
         existing ? fs.realpathSync(file) : file,
         data,
         flush,
-        mode && existing ? existing.mode & 0o777 : mode,
+        existing ? existing.mode & 0o777 : mode,
       );
   } catch (error) {
     throw writeError(file, error);
   }
 }
+
+export const writePrivately = (file: string, data: Content, flush = true): void =>
+  writeAtomically(file, data, flush, OWNER_ONLY);
 
 export function writeJson(file: string, value: unknown): void {
   writeAtomically(file, `${JSON.stringify(value, null, 2)}\n`);

@@ -13,9 +13,14 @@ import {
   openRecording,
   type Segment,
 } from './recording.js';
-import { isStoredEmbedding, parseEmbedding, type StoredEmbedding } from './stored-embedding.js';
+import {
+  isStoredEmbedding,
+  parseEmbedding,
+  signatureIn,
+  type StoredEmbedding,
+} from './stored-embedding.js';
 import { isVoiceprint, parseVoiceprint, type Voiceprint } from './voiceprint.js';
-import { signatureSound } from './signature.js';
+import { requireSameModel, signatureSound } from './signature.js';
 import { referencesDisagree, hasSeveralSpeakers } from './speaker-mismatch.js';
 import { isLogged, type Warning, warningOf } from './warnings.js';
 
@@ -37,7 +42,11 @@ export interface Analysis {
   /** The number of its audio tracks. */
   tracks: number;
   warnings: Warning[];
+  /** Identifies the model, so that another refuses this analysis. */
+  signature: string;
 }
+
+type Findings = Omit<Analysis, 'signature'>;
 
 /** Throws if a channel or track is chosen but no recording has several, as it would be silently ignored. */
 export function requireChannel(
@@ -86,7 +95,7 @@ export class SpeakerEmbedder {
     audio: Audio,
     { vad = this.vad, channel, track }: ListenOptions,
     role?: string,
-  ): Promise<Analysis> {
+  ): Promise<Findings> {
     const recording = await openRecording(this.audio, audio, { vad, channel, track }, role);
     const { name, segments, isNarrowBand, channels, tracks, warningCodes } = recording;
     const { embedding, spoof, speechSeconds = 0 } = await embedAudio(this.session, recording);
@@ -97,7 +106,7 @@ export class SpeakerEmbedder {
     return { embedding, spoof, speechSeconds, segments, isNarrowBand, channels, tracks, warnings };
   }
 
-  async analyse(audio: Audio, options: ListenOptions = {}): Promise<Analysis> {
+  async analyse(audio: Audio, options: ListenOptions = {}): Promise<Findings> {
     const analysis = await this.embedRecording(audio, options);
     requireChannel([analysis], options);
     return analysis;
@@ -116,6 +125,8 @@ export class SpeakerEmbedder {
       Pick<Analysis, 'warnings'> & { channels?: number; tracks?: number })[] = [];
     for (const [i, each] of inputs.entries()) {
       const name = inputs.length > 1 ? `${role} ${i + 1}` : `the ${role}`;
+      const signature = isStoredEmbedding(each) ? signatureIn(each) : undefined;
+      if (signature !== undefined) requireSameModel(name, signature, await this.signature());
       recordings.push(
         isStoredEmbedding(each)
           ? parseEmbedding(

@@ -20,8 +20,12 @@ export interface ModelCard extends Decision {
   /** For a network that another toolkit exported: the feature convention that it expects. */
   foreign?: { features: string; embeddingSize?: number };
   asNorm: Decision;
-  /** One unit vector for each of some training speakers. An imported model may have none. */
+  /** Unit vectors that stand for strangers. An imported model may have none. */
   cohort: Float32Array[];
+  /** Set by training once the cohort holds no speaker of the user's as recorded. Older runs lack it. */
+  shareableCohort?: true;
+  /** Digests by which the speakers of training and validation are recognised. Older runs lack them. */
+  seen?: Record<'train' | 'valid', string[]>;
   /** Only for a model with a spoof head. */
   spoof?: SpoofDecision;
   /** Its weights or thresholds were fitted to synthetic voices. */
@@ -112,6 +116,12 @@ export function readCard(metadata: Record<string, string>, file: string): ModelC
     ...(metadata.synthetic === 'true' && { synthetic: true }),
     thresholds: field('thresholds', areThresholds),
     calibration: field('calibration', isCalibration),
+    ...(metadata.shareableCohort === 'true' && { shareableCohort: true }),
+    ...(has('seen') && {
+      seen: field<NonNullable<ModelCard['seen']>>('seen', ({ train, valid }) =>
+        [train, valid].every(Array.isArray),
+      ),
+    }),
     ...(has('conditions') && { conditions: field<Conditions>('conditions', areConditions) }),
     ...(has('cloneCalibration') && {
       cloneCalibration: field<Calibration>('cloneCalibration', isCalibration),

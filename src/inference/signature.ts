@@ -1,7 +1,8 @@
 // A model's signature: its embedding of a fixed sound. Voiceprints and galleries identify their
 // model by it. Unlike a hash, it survives recalibration and int8 quantisation.
 import { SAMPLE_RATE } from '../audio/limits.js';
-import { fromLatin1 } from '../core/bytes.js';
+import { bytesOf, fromLatin1, toLatin1 } from '../core/bytes.js';
+import { InputError } from '../core/errors.js';
 import { dot, meanDirection } from '../core/vectors.js';
 
 /** Quantising a model keeps its signature above this, and unrelated models lie near 0. */
@@ -30,11 +31,29 @@ export const isSameModel = (stored: ArrayLike<number>, signature: Float32Array):
   stored.length === signature.length &&
   dot(new Float32Array(stored), signature) >= SAME_MODEL_COSINE;
 
+/** The short form that embeddings carry: int8 in base64. */
+export function encodeSignature(signature: Float32Array): string {
+  const peak = Math.max(...signature.map(Math.abs));
+  return btoa(toLatin1(bytesOf(Int8Array.from(signature, (x) => Math.round((127 * x) / peak)))));
+}
+
+const decodeSignature = (text: string): Float32Array =>
+  meanDirection([Float32Array.from(new Int8Array(fromLatin1(atob(text)).buffer))]);
+
+/** Throws if `name` carries the short form of another model's signature. */
+export function requireSameModel(name: string, stored: unknown, signature: Float32Array): void {
+  if (typeof stored !== 'string' || !/^([a-z\d+/]{4})*([a-z\d+/]{2}[a-z\d+/=]=)?$/i.test(stored))
+    throw new InputError(`${name}: the signature of its model is damaged`);
+  const decoded = decodeSignature(stored);
+  if (isSameModel(decoded, signature)) return;
+  const maker = modelWithSignature(decoded) ?? 'from a run folder or file';
+  throw new InputError(
+    `${name}: was made by another model, ${maker}; use that one, or embed the audio again`,
+  );
+}
+
 const namedSignatures = (): [string, Float32Array][] =>
-  Object.entries(NAMED_SIGNATURES).map(([name, text]) => [
-    name,
-    meanDirection([Float32Array.from(new Int8Array(fromLatin1(atob(text)).buffer))]),
-  ]);
+  Object.entries(NAMED_SIGNATURES).map(([name, text]) => [name, decodeSignature(text)]);
 
 export const modelWithSignature = (stored: ArrayLike<number>): string | undefined =>
   namedSignatures().find(([, signature]) => isSameModel(stored, signature))?.[0];

@@ -8,6 +8,7 @@ import type { Identification, IdentifyOptions } from './identification/identify.
 import type { KnownSpeakers, EnrolledSpeakers } from './identification/enrolled-speakers.js';
 import type { Audio, ListenOptions } from './recording.js';
 import type { Search, SearchedRecording, SearchOptions } from './search/search.js';
+import { encodeSignature } from './signature.js';
 import { type Voiceprint, voiceprintOf } from './voiceprint.js';
 import { isLogged, modelWarnings } from './warnings.js';
 
@@ -67,7 +68,10 @@ export function createSpeakerModel(embedder: SpeakerEmbedder, storage = NO_STORA
 
   return {
     location,
-    analyse: (audio, options) => embedder.analyse(audio, options),
+    analyse: async (audio, options) => ({
+      ...(await embedder.analyse(audio, options)),
+      signature: encodeSignature(await embedder.signature()),
+    }),
     embed: async (audio, options) => {
       const { embedding, warnings } = await embedder.analyse(audio, options);
       for (const { code, message } of warnings) if (!isLogged(code)) warn(message);

@@ -11,6 +11,8 @@ type Vector = Float32Array | Float64Array | number[];
 interface Details extends RecordingConditions {
   spoof?: number;
   warnings?: Warning[];
+  /** Of the model that made it. */
+  signature?: string;
 }
 
 /** What `embed` or `analyse` returned, or an entry of `voxmetric embed --json`. */
@@ -38,8 +40,11 @@ export function parseDetails({ speechSeconds, isNarrowBand, spoof }: Details = {
   };
 }
 
-export const parseWarnings = ({ warnings }: Details): Warning[] =>
+export const parseWarnings = ({ warnings }: Pick<Details, 'warnings'>): Warning[] =>
   Array.isArray(warnings) ? warnings.filter((each) => typeof each?.message === 'string') : [];
+
+export const signatureIn = (stored: StoredEmbedding): string | undefined =>
+  isVector(stored) ? undefined : stored.signature;
 
 function valuesIn(stored: StoredEmbedding): unknown[] {
   const given = isVector(stored)

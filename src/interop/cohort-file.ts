@@ -1,32 +1,37 @@
 // A cohort for AS-Norm, from a file of embeddings.
-import { InputError, messageOf } from '../core/errors.js';
+import { InputError } from '../core/errors.js';
 import { dot, meanDirection, type NdArray, rowsOf } from '../core/vectors.js';
 import { parseBinary } from '../formats/tensors/binary-file.js';
 import { readHead } from '../host/files.js';
 import { looksLikeKaldiVectors, readKaldiVectors } from '../formats/tensors/kaldi-vectors.js';
 import { decodeNpy } from '../formats/tensors/npy.js';
 import { readTensorFile } from '../formats/torch/torch.js';
-import { readVersioned } from '../formats/text/versioned.js';
+import type { ParsedModel } from '../inference/parse-model.js';
+import { parseEmbedding } from '../inference/stored-embedding.js';
+import { requireOwnEmbeddings } from '../node/model-signature.js';
+import { hasIndex, readEmbeddingFile } from '../store/embedding-file.js';
 
 /** A standard deviation needs two scores. */
 const MIN_COHORT_SIZE = 2;
 
-/** What `voxmetric embed --out` writes. */
-function readEmbedOutput(file: string): Record<string, NdArray> {
-  const content = readVersioned<{ embeddings: { vector: number[] }[] }>(file, 1);
-  try {
-    const rows = (content?.embeddings as { vector: number[] }[]).map(({ vector }, i) => [
-      `embedding ${i + 1}`,
-      { shape: [vector.length], data: Float32Array.from(vector.map((x) => x ?? NaN)) },
-    ]);
-    return Object.fromEntries(rows);
-  } catch (error) {
-    throw new InputError(`${file}: not a file of embeddings (${messageOf(error)})`);
-  }
+/** What `voxmetric embed --out` writes. An array with no index beside it is read as anyone's. */
+async function readEmbedOutput(
+  file: string,
+  model: ParsedModel,
+): Promise<Record<string, NdArray> | undefined> {
+  const stored = /\.npy$/i.test(file) && !hasIndex(file) ? undefined : readEmbeddingFile(file);
+  if (!stored) return undefined;
+  const entries = stored.map(([, each]) => each);
+  await requireOwnEmbeddings(model, file, entries);
+  return Object.fromEntries(
+    entries.map((each, i) => {
+      const { embedding: data } = parseEmbedding(each, `${file}: embedding ${i + 1}`);
+      return [`embedding ${i + 1}`, { shape: [data.length], data }];
+    }),
+  );
 }
 
 function readArrays(file: string): Record<string, NdArray> {
-  if (/\.json$/i.test(file)) return readEmbedOutput(file);
   if (looksLikeKaldiVectors(file))
     return Object.fromEntries(
       Array.from(readKaldiVectors(file), ([id, data]) => [id, { shape: [data.length], data }]),
@@ -38,8 +43,13 @@ function readArrays(file: string): Record<string, NdArray> {
 }
 
 /** Unit vectors, from one matrix with a row for each member, or from a list or dict of vectors. */
-export function readCohort(file: string, size: number): Float32Array[] {
-  const members = Object.entries(readArrays(file)).flatMap(([name, { shape, data }]) => {
+export async function readCohort(
+  file: string,
+  model: ParsedModel,
+  size: number,
+): Promise<Float32Array[]> {
+  const arrays = (await readEmbedOutput(file, model)) ?? readArrays(file);
+  const members = Object.entries(arrays).flatMap(([name, { shape, data }]) => {
     if (shape.at(-1) === size) return rowsOf(data, size);
     throw new InputError(
       `${file}: its ${name} has the shape [${shape}], but the model's embeddings have ${size} values`,

@@ -3,16 +3,20 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { InputError, messageOf } from '../core/errors.js';
 import { warn } from '../core/log.js';
+import { hasRecordedCohort } from '../evaluation/recorded-cohort.js';
+import { looksLikeTensorFile } from '../formats/torch/signature.js';
 import { quantized } from '../graph/quantize.js';
 import { isFolder, readBytes, writeAtomically } from '../host/files.js';
 import { decodeOnnx, encodeOnnx, type OnnxGraph } from '../graph/onnx.js';
-import { readOnnxMetadata, withOnnxMetadata } from '../graph/metadata.js';
+import { onnxGraphBytes, readOnnxMetadata, withOnnxMetadata } from '../graph/metadata.js';
+import { requireReplaceable } from '../host/outputs.js';
+import { cardMetadata } from '../inference/model-card.js';
 import { checkWeights, readWeights, type StoredWeights } from '../models/weights.js';
 import { type ModelFile, readModel } from '../node/model-file.js';
-import { warnIfUnfitted } from '../inference/model.js';
+
 import { MINI } from '../store/bundled.js';
 import type { ModelChoice } from '../store/choose-model.js';
-import { RUN_FILES } from '../store/run-folder.js';
+import { isRun, RUN_FILES } from '../store/run-folder.js';
 import { encodeVerifier } from './verifier.js';
 
 export interface ExportOptions extends ModelChoice {
@@ -24,7 +28,11 @@ export interface ExportOptions extends ModelChoice {
   verifier?: boolean;
   /** Stores and multiplies the large weights as 8-bit integers. */
   quantize?: 'int8';
-  /** Replaces a different file of the same name. */
+  /** Leaves out a spoof head, for a format that has no place for one. */
+  dropSpoofHead?: boolean;
+  /** Keeps the cohort of an older run, which is its training speakers as they were recorded. */
+  keepCohort?: boolean;
+  /** Replaces another exported model of the same name. */
   force?: boolean;
 }
 
@@ -40,10 +48,20 @@ function toInt8(graph: OnnxGraph): OnnxGraph {
 
 async function voxmetricOnnx(
   model: ModelFile,
-  { verifier, quantize }: ExportOptions,
+  { verifier, quantize, keepCohort }: ExportOptions,
 ): Promise<Uint8Array> {
-  const { bytes, card, location } = model;
-  if (verifier) warnIfUnfitted(model);
+  const { card, location } = model;
+  if (verifier && card.unfitted)
+    throw new InputError(
+      `${location}: its thresholds are placeholders, so a verifier's decisions would mean nothing; fit them first with: voxmetric import --model ${location} --dataset DATA`,
+    );
+  const bytes =
+    verifier || keepCohort || !hasRecordedCohort(model)
+      ? model.bytes
+      : await withOnnxMetadata(
+          model.bytes,
+          cardMetadata(await (await import('./shareable.js')).shareableCard(model)),
+        );
   if (!verifier && !quantize) return bytes;
   try {
     let graph = decodeOnnx(bytes);
@@ -54,7 +72,9 @@ async function voxmetricOnnx(
       : withOnnxMetadata(encodeOnnx(graph), readOnnxMetadata(bytes)));
   } catch (error) {
     if (error instanceof InputError) throw error;
-    throw new InputError(`${location}: the model is damaged (${messageOf(error)})`);
+    throw new InputError(
+      `${location}: the model's graph cannot be rewritten (${messageOf(error)})`,
+    );
   }
 }
 
@@ -73,25 +93,51 @@ async function sherpaOnnx(model: ModelFile, { quantize }: ExportOptions): Promis
   return withOnnxMetadata(encodeOnnx(quantize ? toInt8(graph) : graph), metadata);
 }
 
-function validateOptions({ format = 'onnx', verifier, quantize }: ExportOptions): void {
+function validateOptions({
+  format = 'onnx',
+  verifier,
+  quantize,
+  dropSpoofHead,
+}: ExportOptions): void {
   if (!['onnx', 'sherpa', 'speechbrain'].includes(format))
     throw new InputError(`unknown format "${format}"; choose from: onnx, sherpa, speechbrain`);
   if (quantize && quantize !== 'int8')
     throw new InputError(`cannot quantize to "${quantize}"; choose from: int8`);
+  if (dropSpoofHead && format === 'onnx')
+    throw new InputError('--drop-spoof-head goes with --format sherpa or speechbrain');
   if (verifier && format !== 'onnx')
     throw new InputError(`--verifier does not go with --format ${format}`);
   if (quantize && format === 'speechbrain')
     throw new InputError('--quantize does not go with --format speechbrain');
 }
 
-/** Nothing is written if a different file exists at any of the paths, unless `force` is set. */
-function writeAll(files: [string, Uint8Array][], force?: boolean): void {
-  for (const [file, bytes] of force ? [] : files) {
-    if (fs.existsSync(file) && !readBytes(file).equals(bytes)) {
+function isOnnx(bytes: Uint8Array): boolean {
+  try {
+    return onnxGraphBytes(bytes).length > 0;
+  } catch {
+    return false;
+  }
+}
+
+/** Whether a file holds what an export of that name would. */
+function isExport(file: string): boolean {
+  const bytes = readBytes(file);
+  if (file.endsWith('.yaml')) return bytes.includes('embedding_model');
+  return file.endsWith('.ckpt') ? looksLikeTensorFile(bytes) : isOnnx(bytes);
+}
+
+/** Nothing is written if a different file exists at any of the paths, unless `force` is set and it is a model. */
+function writeAll(files: [string, Uint8Array][], { location }: ModelFile, force?: boolean): void {
+  for (const [file, bytes] of files) {
+    if (!fs.existsSync(file) || readBytes(file).equals(bytes)) continue;
+    if (!force)
       throw new InputError(
         `${file}: already exists; choose another --out, or replace it with --force`,
       );
-    }
+    const source = isFolder(location) ? path.join(location, RUN_FILES.model) : location;
+    requireReplaceable(file, { test: () => isExport(file) }, [source]);
+    if (path.basename(file) === RUN_FILES.model && isRun(path.dirname(file)))
+      throw new InputError(`${file}: is a run's own model; choose another --out`);
   }
   for (const [file, bytes] of files) writeAtomically(file, bytes);
 }
@@ -108,6 +154,10 @@ export async function exportModel(options: ExportOptions): Promise<string> {
       `${model.location}: its network is another toolkit's, so it is exported only as it is, with its front end and thresholds`,
     );
   }
+  if (format !== 'onnx' && model.card.spoof && !options.dropSpoofHead)
+    throw new InputError(
+      `${model.location}: has a spoof head, which ${format} cannot run, so fakes would pass; export it as onnx, or add --drop-spoof-head`,
+    );
   if (format === 'speechbrain') {
     const { speechBrainFiles } = await import('../models/checkpoints/speechbrain.js');
     const files = Object.entries(speechBrainFiles(await weightsOf(model), model.location));
@@ -116,6 +166,7 @@ export async function exportModel(options: ExportOptions): Promise<string> {
       throw new InputError(`${options.out}: for --format speechbrain, --out names a folder`);
     writeAll(
       files.map(([name, bytes]) => [path.join(folder, name), bytes]),
+      model,
       force,
     );
     return folder;
@@ -125,6 +176,6 @@ export async function exportModel(options: ExportOptions): Promise<string> {
   const parts = [verifier ? 'verifier' : 'model', format === 'sherpa' && format, quantize];
   const name = `${parts.filter(Boolean).join('-')}.onnx`;
   const file = path.resolve(isFolder(out) || /[/\\]$/.test(out) ? path.join(out, name) : out);
-  writeAll([[file, bytes]], force);
+  writeAll([[file, bytes]], model, force);
   return file;
 }

@@ -19,6 +19,7 @@ import { type ModelCard, UNFITTED_AS_NORM, unfittedCard } from '../inference/mod
 import { type ModelFile, readModel, readOnnxModel } from '../node/model-file.js';
 import { probe, createModelSession } from '../node/model-session.js';
 import { isRun, RUN_FILES, RUNS_FOLDER } from '../store/run-folder.js';
+import { shareableCard } from './shareable.js';
 
 const MODEL_FILES = [
   'embedding_model.ckpt',
@@ -147,10 +148,11 @@ export async function importModel(options: ImportOptions): Promise<ImportResult>
   let { card } = imported;
   if (card.foreign) card = { ...card, foreign: { ...card.foreign, embeddingSize } };
   if (cohort !== undefined) {
-    const members = readCohort(await findCohort(options, cohort), embeddingSize);
-    card = { ...card, cohort: members, asNorm: UNFITTED_AS_NORM };
+    const members = await readCohort(await findCohort(options, cohort), imported, embeddingSize);
+    card = { ...card, cohort: members, shareableCohort: true, asNorm: UNFITTED_AS_NORM };
   }
   if (dataset !== undefined) card = await fittedCard({ ...imported, card }, options);
+  else card = await shareableCard({ ...imported, card });
 
   const folder = path.resolve(out ?? defaultFolder(options));
   requireFreeFolder(folder);

@@ -157,8 +157,7 @@ export async function sherpaModel(
   source: string,
 ): Promise<{ graph: OnnxGraph; metadata: Record<string, string> }> {
   const convert = await featureConverter(config.frontend, source);
-  if (config.model.spoofHead)
-    warn('sherpa-onnx does not support a spoof head, so the head is left out');
+
   const compute = ({ feats }: { feats: tf.Tensor }): Record<string, tf.Tensor> => {
     const bands = tf.expandDims(tf.transpose(feats, [2, 0, 1]), 0);
     const { embedding } = fromFeatures(

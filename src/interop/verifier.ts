@@ -9,6 +9,51 @@ import { cloneEvidenceCalibration } from '../scoring/verdict.js';
 const VERIFIER_VERSION = 1;
 const SIDES = ['reference', 'question'];
 
+const FRAME_SAMPLES = 800;
+/** A square wave of this period passes the band around 750 Hz, where speech is loudest. */
+const FILTER_SAMPLES = 16;
+/** A frame sounds if its power is above -90 dBFS, and within 30 dB of the loudest frame's. */
+const [MIN_POWER, MIN_RELATIVE_POWER] = [1e-9, 1e-3];
+const MIN_SOUNDING_FRAMES = 4;
+/** The deviation of the frames' power over its mean: under 0.2 for steady noise, about 1 for speech. */
+const MIN_VARIATION = 0.3;
+
+/** For each clip, false if it is silence, a click, or a steady hum or hiss. */
+function hasSound(graph: GraphBuilder, waveform: string): string {
+  const reduce = (op: string, value: string): string =>
+    graph.node(op, [value, graph.integers([2])]);
+  const times = (value: string, factor: number): string =>
+    graph.node('Mul', [value, graph.scalar(factor)]);
+  const square = (value: string): string => graph.node('Mul', [value, value]);
+  const taps = Float32Array.from(
+    { length: FILTER_SAMPLES },
+    (_, i) => (i < FILTER_SAMPLES / 2 ? 1 : -1) / FILTER_SAMPLES,
+  );
+  const band = graph.node('Conv', [
+    graph.node('Unsqueeze', [waveform, graph.integers([1])]),
+    graph.constant('float32', [1, 1, FILTER_SAMPLES], taps),
+  ]);
+  const power = graph.node('AveragePool', [square(band)], {
+    kernel_shape: [FRAME_SAMPLES],
+    strides: [FRAME_SAMPLES],
+  });
+  const floor = graph.node('Max', [
+    times(reduce('ReduceMax', power), MIN_RELATIVE_POWER),
+    graph.scalar(MIN_POWER),
+  ]);
+  const sounding = reduce(
+    'ReduceSum',
+    graph.node('Where', [graph.node('Greater', [power, floor]), graph.scalar(1), graph.scalar(0)]),
+  );
+  const mean = reduce('ReduceMean', power);
+  const variance = reduce('ReduceMean', square(graph.node('Sub', [power, mean])));
+  const passes = graph.node('And', [
+    graph.node('GreaterOrEqual', [sounding, graph.scalar(MIN_SOUNDING_FRAMES)]),
+    graph.node('Greater', [variance, square(times(mean, MIN_VARIATION))]),
+  ]);
+  return graph.node('Squeeze', [passes, graph.integers([1, 2])]);
+}
+
 /** Two copies of the network that share their weights, then what `judge` does. */
 function verifierGraph(network: OnnxGraph, card: ModelCard): OnnxGraph {
   const graph = new GraphBuilder('verifier.');
@@ -19,7 +64,13 @@ function verifierGraph(network: OnnxGraph, card: ModelCard): OnnxGraph {
     graph.include(network, `${side}.`, { waveform: side }),
   );
   const product = graph.node('Mul', [reference.embedding, question.embedding]);
-  const score = graph.node('ReduceSum', [product, graph.integers([1])], { keepdims: 0 });
+  const cosine = graph.node('ReduceSum', [product, graph.integers([1])], { keepdims: 0 });
+  // Two silences embed alike, so they get the lowest score there is.
+  const bothSound = graph.node(
+    'And',
+    SIDES.map((side) => hasSound(graph, side)),
+  );
+  const score = graph.node('Where', [bothSound, cosine, graph.scalar(-1)]);
   const outputs: Record<string, string> = {
     score,
     decision: graph.node('GreaterOrEqual', [score, graph.scalar(card.thresholds.eer)]),

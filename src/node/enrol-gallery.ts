@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { InputError } from '../core/errors.js';
 import { progressBar, warn } from '../core/log.js';
-import { dot } from '../core/vectors.js';
+
 import { nameOfModel } from '../store/choose-model.js';
 import type { EmbeddedSpeaker } from '../inference/compare.js';
 import type { EmbeddedRecording } from '../inference/embed.js';
@@ -17,13 +17,17 @@ import type { ListenOptions } from '../inference/recording.js';
 import { isVoiceprint } from '../inference/voiceprint.js';
 import { referencesDisagree } from '../inference/speaker-mismatch.js';
 import { type Warning, warningOf } from '../inference/warnings.js';
-import { updateGallery, type Gallery, personName, readGallery } from '../store/gallery-file.js';
+import {
+  type Gallery,
+  personName,
+  readGallery,
+  spellingsIn,
+  updateGallery,
+  withRecordings,
+} from '../store/gallery-file.js';
 import { identify } from '../inference/identification/identify.js';
 import { enrolledFromGallery } from '../inference/identification/enrolled-speakers.js';
 import { requireOwnGallery } from './gallery-reader.js';
-
-/** Two different recordings never reach this cosine, but one that is enrolled twice does. */
-const SAME_RECORDING_COSINE = 0.9999;
 
 /** The search for people enrolled under two names is skipped beyond this many comparisons. */
 const MAX_DUPLICATE_COMPARISONS = 5e6;
@@ -32,6 +36,8 @@ const DUPLICATE_FALSE_ALARM_RATE = 0.001;
 export interface EnrolOptions extends ListenOptions {
   /** Leaves out recordings that cannot be used, instead of enrolling nobody. */
   skipBadFiles?: boolean;
+  /** Enrols a recording even if it seems to hold more than one voice. */
+  allowSeveralVoices?: boolean;
 }
 
 export interface Enrolment {
@@ -40,6 +46,18 @@ export interface Enrolment {
   /** The number of people that the gallery now holds. */
   people: number;
   warnings: Warning[];
+}
+
+/** A gallery keeps no warnings, and would give the name to the other voice from then on. */
+function requireOneVoice({ warnings }: EmbeddedSpeaker): void {
+  const found = warnings.find(
+    ({ code }) => code === 'several-voices' || code === 'channels-differ',
+  );
+  if (!found) return;
+  const way = found.code === 'several-voices' ? ', with --start and --end' : '';
+  throw new InputError(
+    `${found.message}${way}. If it is all one person's, add --allow-several-voices`,
+  );
 }
 
 async function embedPeople(
@@ -62,6 +80,7 @@ async function embedPeople(
   for (const [i, { name, part }] of parts.entries()) {
     try {
       const result = await embedder.embed(part, 'reference', options);
+      if (!options.allowSeveralVoices) requireOneVoice(result);
       const { recordings = [], warnings = [] } = embedded.get(name) ?? {};
       embedded.set(name, {
         recordings: [...recordings, ...result.recordings],
@@ -124,25 +143,26 @@ export async function addToGallery(
     requireOwnGallery(file, gallery, signature);
     gallery.model = model;
     const warnings = [...embedded.values()].flatMap((speaker) => speaker.warnings);
-    const enrolled = Array.from(embedded, ([name, { recordings }]) => {
-      const stored = gallery.people.get(name) ?? [];
-      const before = stored.length;
-      for (const recording of recordings)
-        if (
-          stored.every(
-            ({ embedding }) => dot(embedding, recording.embedding) < SAME_RECORDING_COSINE,
-          )
-        )
-          stored.push(recording);
+    const spellingOf = spellingsIn(gallery);
+    const enrolled = Array.from(embedded, ([given, { recordings }]) => {
+      const name = spellingOf(given);
+      const before = gallery.people.get(name) ?? [];
+      const stored = withRecordings(before, recordings);
       gallery.people.set(name, stored);
       if (referencesDisagree(card, stored))
         warnings.push(warningOf('references-disagree', `the recordings of ${name}`));
-      return { name, added: stored.length - before, recordings: stored.length };
+      return { name, added: stored.length - before.length, recordings: stored.length };
     });
     return {
       enrolled,
       people: gallery.people.size,
-      warnings: warnings.concat(duplicateWarnings(embedder, gallery, [...embedded.keys()])),
+      warnings: warnings.concat(
+        duplicateWarnings(
+          embedder,
+          gallery,
+          enrolled.map(({ name }) => name),
+        ),
+      ),
     };
   };
   return updateGallery(file, add, { model, signature, people: new Map() });

@@ -3,12 +3,13 @@ import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import { InputError, messageOf } from '../core/errors.js';
-import { note } from '../core/log.js';
+import { note, warn } from '../core/log.js';
 import { encodeOnnx } from '../graph/onnx.js';
 import { download } from '../host/network/fetch.js';
 import { readBytes, writeAtomically } from '../host/files.js';
 import { mirrorFromEnv, offlineVariable } from '../host/network/hub-settings.js';
 import { withLock } from '../host/lock.js';
+import { parseModel } from '../inference/parse-model.js';
 import {
   downloadUrl,
   checkpointPath,
@@ -20,7 +21,7 @@ import {
 } from '../store/catalogue.js';
 import { writeImported } from './imported-folder.js';
 import { unfittedCard } from '../inference/model-card.js';
-import { RUN_FILES } from '../store/run-folder.js';
+import { readRun, RUN_FILES } from '../store/run-folder.js';
 
 /** Raising this version converts every cached checkpoint again. */
 const CONVERSION_VERSION = 1;
@@ -64,8 +65,26 @@ async function convert(model: PublishedModel): Promise<void> {
   );
 }
 
-/** If `source` is a model of the catalogue, downloads and converts it for `chooseModel` to find. */
-export async function fetchModel(source: string | undefined): Promise<void> {
+async function isIntact(folder: string): Promise<boolean> {
+  const { readWeights } = await import('../models/weights.js');
+  const file = path.join(folder, RUN_FILES.model);
+  try {
+    readRun(folder);
+    readWeights(path.join(folder, RUN_FILES.weights));
+    return (await parseModel(readBytes(file), file)).checksum !== undefined;
+  } catch {
+    return false;
+  }
+}
+
+/**
+ * If `source` is a model of the catalogue, downloads and converts it for `chooseModel` to find.
+ * With `verify`, converted files that fail their checksums are made again.
+ */
+export async function fetchModel(
+  source: string | undefined,
+  { verify = true } = {},
+): Promise<void> {
   const model = source === undefined ? undefined : findPublishedModel(source);
   if (!model || source === undefined) return;
   const [folder, file] = [publishedModelFolder(model), checkpointPath(model)];
@@ -76,12 +95,15 @@ export async function fetchModel(source: string | undefined): Promise<void> {
   const outputs = [RUN_FILES.weights, RUN_FILES.model, RUN_FILES.description].map((name) =>
     path.join(folder, name),
   );
-  const isReady = (): boolean =>
+  const isCurrent = (): boolean =>
     [...outputs, stampFile].every(fs.existsSync) && fs.readFileSync(stampFile, 'utf8') === stamp;
-  if (isReady()) return;
+  const isReady = async (): Promise<boolean> =>
+    isCurrent() && (!verify || (await isIntact(folder)));
+  if (await isReady()) return;
   const prepare = async (): Promise<void> => {
-    if (isReady()) return;
-    if (fs.existsSync(source)) writeAtomically(file, readBytes(source));
+    if (await isReady()) return;
+    if (isCurrent()) warn(`${folder}: damaged, so it is made again`);
+    if (source !== folder && fs.existsSync(source)) writeAtomically(file, readBytes(source));
     else if (!fs.existsSync(file)) await downloadCheckpoint(model);
     else if (!isCopyOf(model, file))
       throw new InputError(

@@ -7,7 +7,7 @@ import type { ParsedModel } from '../inference/parse-model.js';
 import { looksLikeTensorFile } from '../formats/torch/signature.js';
 import { isFolder, readBytes } from '../host/files.js';
 import { chooseModel, type ModelChoice } from '../store/choose-model.js';
-import { findPublishedModel } from '../store/catalogue.js';
+import { findPublishedModel, publishedModelFolder } from '../store/catalogue.js';
 import type { FeatureConvention } from '../inference/foreign-model.js';
 import { isRun, readRun, RUN_FILES, type RunDescription } from '../store/run-folder.js';
 
@@ -40,7 +40,7 @@ export async function locateModel(
 ): Promise<{ location: string; file: string; run?: RunDescription }> {
   // The download code takes a while to load, which every `infer` would pay for.
   if (choice.model !== undefined && findPublishedModel(choice.model))
-    await (await import('./fetch-model.js')).fetchModel(choice.model);
+    await (await import('./fetch-model.js')).fetchModel(choice.model, { verify: false });
   const location = chooseModel(choice);
   if (!fs.existsSync(location) && (await import('../host/network/hub.js')).isOnHub(location))
     throw importFirst(location);
@@ -57,9 +57,23 @@ export async function locateModel(
   return { location, file, run };
 }
 
-export async function readModel(choice: ModelChoice): Promise<ModelFile> {
-  const { location, file, run } = await locateModel(choice);
-  const model = await readOnnxModel(file);
-  if (model.card.synthetic) addCaveat('synthetic-model');
-  return { ...model, location, run };
+/** If `open` fails on a model of the catalogue, its files in the cache are repaired, and it is tried again. */
+export async function withRepair<T>({ model }: ModelChoice, open: () => Promise<T>): Promise<T> {
+  try {
+    return await open();
+  } catch (error) {
+    const published = model === undefined ? undefined : findPublishedModel(model);
+    if (!published || !fs.existsSync(path.join(publishedModelFolder(published), RUN_FILES.model)))
+      throw error;
+    await (await import('./fetch-model.js')).fetchModel(model);
+    return open();
+  }
 }
+
+export const readModel = (choice: ModelChoice): Promise<ModelFile> =>
+  withRepair(choice, async () => {
+    const { location, file, run } = await locateModel(choice);
+    const model = await readOnnxModel(file);
+    if (model.card.synthetic) addCaveat('synthetic-model');
+    return { ...model, location, run };
+  });

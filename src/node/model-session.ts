@@ -56,10 +56,15 @@ export async function createModelSession(
     return session;
   } catch (error) {
     await session?.release();
+    // A file that passed its checksum is as it was written.
+    if (model.checksum && device === 'cpu')
+      throw new Error(`${location}: the engine could not start the model (${messageOf(error)})`, {
+        cause: error,
+      });
     const fault = card.foreign
       ? 'cannot be run'
       : device === 'cpu'
-        ? 'is damaged'
+        ? 'is damaged, or the engine cannot run it'
         : `cannot be run on ${device}`;
     throw new InputError(`${location}: the model ${fault} (${messageOf(error)})`);
   }

@@ -11,7 +11,7 @@ import { readCard } from '../inference/model-card.js';
 import type { Model } from '../inference/model.js';
 import type { EngineOptions, Session } from '../runtime/session.js';
 import type { ModelChoice } from '../store/choose-model.js';
-import { locateModel, readOnnxModel } from './model-file.js';
+import { locateModel, readOnnxModel, withRepair } from './model-file.js';
 import { createModelSession, MAX_CACHED_BYTES } from './model-session.js';
 
 interface OpenModel {
@@ -62,7 +62,7 @@ async function openCached(
   };
 }
 
-export async function openModel(options: ModelChoice & EngineOptions): Promise<OpenModel> {
+async function openAsItIs(options: ModelChoice & EngineOptions): Promise<OpenModel> {
   const { location, file } = await locateModel(options);
   if ((options.device ?? 'cpu') === 'cpu') {
     // If this fails, reading the file in full either works or names the cause.
@@ -72,3 +72,6 @@ export async function openModel(options: ModelChoice & EngineOptions): Promise<O
   const { bytes, ...model } = { ...(await readOnnxModel(file)), location };
   return { model, session: await createModelSession({ ...model, bytes }, options) };
 }
+
+export const openModel = (options: ModelChoice & EngineOptions): Promise<OpenModel> =>
+  withRepair(options, () => openAsItIs(options));

@@ -1,8 +1,11 @@
 // What a search writes: RTTM, and a page with a timeline that plays each turn.
+import { createHash } from 'node:crypto';
+import fs from 'node:fs';
 import path from 'node:path';
 import { SAMPLE_RATE } from '../audio/limits.js';
 import { encodeMp3 } from '../audio/mp3.js';
-import { writeAtomically } from '../host/files.js';
+import { readBytes, writeAtomically, writePrivately } from '../host/files.js';
+import { pageTitled, requireReplaceable } from '../host/outputs.js';
 import { timelinePage } from '../report/timeline.js';
 import type { Search, SearchedRecording, Turn } from '../inference/search/search.js';
 
@@ -36,18 +39,31 @@ export function rttmOf(id: string, turns: Turn[]): string {
     .join('');
 }
 
+const TITLE = 'Who speaks in';
+
+/** RTTM has no field for its origin, so the page that is written with it holds its digest. */
+const digestMark = (rttm: string | Uint8Array): string =>
+  `<!-- RTTM ${createHash('sha1').update(rttm).digest('hex')} -->\n`;
+
+/** Where the search of the recording `name` goes. An RTTM file that was edited is the user's. */
+export function searchFiles(out: string, name: string): { rttm: string; page: string } {
+  const extension = /\.(rttm|html)$/i.exec(out)?.[0];
+  const stem = extension ? out.slice(0, -extension.length) : path.join(out, path.parse(name).name);
+  const [rttm, page] = ['.rttm', '.html'].map((suffix) =>
+    path.resolve(extension?.toLowerCase() === suffix ? out : stem + suffix),
+  );
+  requireReplaceable(page, pageTitled(TITLE));
+  requireReplaceable(rttm, {
+    test: () => fs.existsSync(page) && readBytes(page).includes(digestMark(readBytes(rttm))),
+  });
+  return { rttm, page };
+}
+
 export async function writeSearch(
   out: string,
   { segments, warnings }: Search,
   { name, start, waveform }: SearchedRecording,
 ): Promise<Pick<Search, 'rttm' | 'page'>> {
-  const id = path.parse(name).name;
-  const extension = /\.(rttm|html)$/i.exec(out)?.[0];
-  const stem = extension ? out.slice(0, -extension.length) : path.join(out, id);
-  const [rttm, page] = ['.rttm', '.html'].map((suffix) =>
-    path.resolve(extension?.toLowerCase() === suffix ? out : stem + suffix),
-  );
-  writeAtomically(rttm, rttmOf(id, segments));
   const labels = labelsOf(segments);
   const timelineSegments = segments.map(({ start, end, speaker, score, threshold, fake }, i) => ({
     start,
@@ -62,9 +78,10 @@ export async function writeSearch(
     seconds: waveform.length / SAMPLE_RATE,
     mp3: await encodeMp3(waveform),
   };
-  writeAtomically(
-    page,
-    timelinePage(`Who speaks in ${path.basename(name)}`, notes, timelineSegments, recording),
-  );
+  const { rttm, page } = searchFiles(out, name);
+  const turns = rttmOf(path.parse(name).name, segments);
+  const title = `${TITLE} ${path.basename(name)}`;
+  writePrivately(page, timelinePage(title, notes, timelineSegments, recording) + digestMark(turns));
+  writeAtomically(rttm, turns);
   return { rttm, page };
 }

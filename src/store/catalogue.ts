@@ -96,12 +96,14 @@ export const isCopyOf = ({ bytes, sha256 }: PublishedModel, file: string): boole
   createHash('sha256').update(readBytes(file)).digest('hex') === sha256;
 
 /**
- * Finds the model that `source` names, or whose published file it is. A path that exists takes
+ * Finds the model that `source` names, or whose published file or cache folder it is. A path that exists takes
  * precedence over a name.
  */
 export const findPublishedModel = (source: string): PublishedModel | undefined =>
-  CATALOGUE.find((model) =>
-    fs.existsSync(source) ? isCopyOf(model, source) : model.name === source,
+  CATALOGUE.find(
+    (model) =>
+      source === publishedModelFolder(model) ||
+      (fs.existsSync(source) ? isCopyOf(model, source) : model.name === source),
   );
 
 export function downloadUrl(

@@ -7,7 +7,7 @@ import type { DatasetRef } from './dataset-ref.js';
 import type { ModelConfig } from '../inference/model-config.js';
 import { BUNDLED, MINI } from './bundled.js';
 import { CATALOGUE, publishedModelFolder, findPublishedModel } from './catalogue.js';
-import { listRuns, RUNS_FOLDER } from './run-folder.js';
+import { hasCollapsed, listRuns, RUNS_FOLDER } from './run-folder.js';
 
 export interface ModelChoice {
   /** A run folder, an ONNX file, or a name from `voxmetric models`. */
@@ -60,11 +60,21 @@ export const nameOfModel = (location: string): string | undefined =>
     CATALOGUE.find((each) => publishedModelFolder(each) === location)
   )?.name;
 
+/** The folder of the bundled or published model of this name, if there is one. */
+export function folderOfModel(name: string): string | undefined {
+  const published = CATALOGUE.find((each) => each.name === name);
+  return published
+    ? publishedModelFolder(published)
+    : BUNDLED.find((each) => each.name === name)?.folder;
+}
+
 /** The folder or file to load. When the user did not name one, says which was taken. */
 export function chooseModel(choice: ModelChoice): string {
   const { model, frontend, frozen, dataset, mfccs, embeddingSize, sampleRate } = choice;
   if (model !== undefined) return resolveModel(model);
-  const newest = listRuns().find(({ run }) => run.finishedAt && matches(choice, run));
+  const newest = listRuns().find(
+    ({ folder, run }) => run.finishedAt && matches(choice, run) && !hasCollapsed(folder),
+  );
   const filters = Object.entries({
     frontend,
     frozen: frozen === undefined ? undefined : Number(frozen),

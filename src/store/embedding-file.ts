@@ -1,63 +1,143 @@
-// Embeddings as JSON, CSV or a NumPy array, in the order given.
+// Embeddings as JSON, CSV or a NumPy array, in the order given. A table or an array has no place
+// for their model and other details, so those go in an index beside it: `e.npy.json` for `e.npy`.
+import { createHash } from 'node:crypto';
+import fs from 'node:fs';
 import path from 'node:path';
 import { InputError } from '../core/errors.js';
+import { rowsOf } from '../core/vectors.js';
+import { parseBinary } from '../formats/tensors/binary-file.js';
+import { decodeNpy, encodeNpy } from '../formats/tensors/npy.js';
 import { readCsv, writeCsv } from '../formats/text/csv.js';
 import { readVersioned } from '../formats/text/versioned.js';
-import { writeAtomically } from '../host/files.js';
-import { encodeNpy } from '../formats/tensors/npy.js';
+import { OWNER_ONLY, writePrivately } from '../host/files.js';
+import {
+  type FileStart,
+  jsonStarting,
+  OWN_NPY,
+  requireReplaceable,
+  tableWith,
+} from '../host/outputs.js';
 import type { StoredEmbedding } from '../inference/stored-embedding.js';
 
 const EMBEDDINGS_VERSION = 1;
 
-type Embeddings = { path: string; vector: number[] }[];
+type Embeddings = { path: string; vector: number[]; signature?: string }[];
 
-const WRITERS: Record<string, (file: string, embeddings: Embeddings) => void> = {
-  '.json': (file, embeddings) =>
-    writeAtomically(file, `${JSON.stringify({ version: EMBEDDINGS_VERSION, embeddings })}\n`),
-  '.csv': (file, embeddings) =>
-    writeCsv(
-      file,
-      embeddings.map(({ path, vector }) => ({
-        path,
-        ...Object.fromEntries(vector.map((x, i) => [`e${i}`, x])),
-      })),
-    ),
-  '.npy': (file, embeddings) => {
-    const data = Float32Array.from(embeddings.flatMap(({ vector }) => vector));
-    writeAtomically(
-      file,
-      encodeNpy({ shape: [embeddings.length, embeddings[0].vector.length], data }),
-    );
+interface Index {
+  rows: Omit<Embeddings[number], 'vector'>[];
+  /** Of an array's values, whose rows are known only by their order. */
+  sha1?: string;
+}
+
+interface Format {
+  start: FileStart;
+  write(file: string, embeddings: Embeddings, model: string): void;
+  read(file: string): [string, StoredEmbedding][];
+}
+
+const indexOf = (file: string): string => `${file}.json`;
+const digestOf = (data: Float32Array): string => createHash('sha1').update(data).digest('hex');
+
+const writeVersioned = (file: string, content: object): void =>
+  writePrivately(file, `${JSON.stringify({ version: EMBEDDINGS_VERSION, ...content })}\n`);
+
+function writeIndex(file: string, embeddings: Embeddings, model: string, sha1?: string): void {
+  const rows = embeddings.map((each) => ({ ...each, vector: undefined }));
+  writeVersioned(indexOf(file), { rows, model, sha1 });
+}
+
+function readIndex(file: string): Index | undefined {
+  const index = readVersioned<Index>(indexOf(file), EMBEDDINGS_VERSION);
+  if (!index || arePaths(index.rows)) return index;
+  throw new InputError(`${indexOf(file)}: expected "rows", a list of { path }`);
+}
+
+const arePaths = (list: unknown): boolean =>
+  Array.isArray(list) && list.every((each) => typeof each?.path === 'string');
+
+const json: Format = {
+  start: jsonStarting('embeddings'),
+  write: (file, embeddings, model) => writeVersioned(file, { embeddings, model }),
+  read(file) {
+    const stored = readVersioned<{ embeddings: Embeddings }>(file, EMBEDDINGS_VERSION);
+    if (!stored) throw new InputError(`${file}: no such file`);
+    if (!arePaths(stored.embeddings))
+      throw new InputError(`${file}: expected "embeddings", a list of { path, vector }`);
+    return stored.embeddings.map((each) => [each.path, each]);
   },
 };
 
-/** Checks the file's type at once, so that no work is done for a file that cannot be written. */
-export function embeddingWriter(file: string): (embeddings: Embeddings) => void {
-  const write = WRITERS[path.extname(file).toLowerCase()];
-  if (!write)
-    throw new InputError(`${file}: the name must end in one of ${Object.keys(WRITERS).join(', ')}`);
-  return (embeddings) => write(file, embeddings);
+const csv: Format = {
+  start: tableWith('path', 'e0'),
+  write(file, embeddings, model) {
+    const rows = embeddings.map(({ path, vector }) => ({
+      path,
+      ...Object.fromEntries(vector.map((x, i) => [`e${i}`, x])),
+    }));
+    writeCsv(file, rows, ',', OWNER_ONLY);
+    writeIndex(file, embeddings, model);
+  },
+  read(file) {
+    const { rows } = readCsv(file);
+    const columns = Object.keys(rows[0] ?? {}).filter((name) => /^e\d+$/.test(name));
+    if (columns.length === 0 || rows[0].path === undefined)
+      throw new InputError(`${file}: expected a file with the columns path, e0, e1 and so on`);
+    const numberOf = (cell = ''): number =>
+      cell.trim() === '' ? NaN : Number(cell.replace(',', '.'));
+    const indexed = readIndex(file)?.rows ?? [];
+    const details = new Map(indexed.map((each) => [each.path, each]));
+    return rows.map((row) => {
+      const id = details.has(row.path) ? row.path : row.path.replace(/^'(?=[=+\-@])/, '');
+      const vector = columns.map((name) => numberOf(row[name]));
+      return [id, { signature: indexed[0]?.signature, ...details.get(id), vector }];
+    });
+  },
+};
+
+const npy: Format = {
+  start: OWN_NPY,
+  write(file, embeddings, model) {
+    const data = Float32Array.from(embeddings.flatMap(({ vector }) => vector));
+    writePrivately(
+      file,
+      encodeNpy({ shape: [embeddings.length, embeddings[0].vector.length], data }),
+    );
+    writeIndex(file, embeddings, model, digestOf(data));
+  },
+  read(file) {
+    const { shape, data } = parseBinary(file, 'a NumPy array', ({ read, size }) =>
+      decodeNpy(read(0, size)),
+    );
+    const index = readIndex(file);
+    if (!index)
+      throw new InputError(
+        `${file}: is a single array with no name; keep it with the ${path.basename(indexOf(file))} that embed writes, or save named ones with numpy.savez`,
+      );
+    if (index.sha1 !== digestOf(data) || index.rows.length !== shape[0])
+      throw new InputError(`${file}: is not the array whose rows ${indexOf(file)} names`);
+    return rowsOf(data, shape[1]).map((vector, i) => [
+      index.rows[i].path,
+      { ...index.rows[i], vector },
+    ]);
+  },
+};
+
+const FORMATS: Record<string, Format | undefined> = { '.json': json, '.csv': csv, '.npy': npy };
+
+const formatOf = (file: string): Format | undefined => FORMATS[path.extname(file).toLowerCase()];
+
+/** Checks the file at once, so that no work is done for one that cannot be written. */
+export function embeddingWriter(file: string): (embeddings: Embeddings, model: string) => void {
+  const format = formatOf(file);
+  if (!format)
+    throw new InputError(`${file}: the name must end in one of ${Object.keys(FORMATS).join(', ')}`);
+  requireReplaceable(file, format.start);
+  if (format !== json) requireReplaceable(indexOf(file), jsonStarting('rows'));
+  return (embeddings, model) => format.write(file, embeddings, model);
 }
 
-/** By path, from a file that `embeddingWriter` wrote. */
-export function readEmbeddingJson(file: string): [string, StoredEmbedding][] {
-  const stored = readVersioned<{ embeddings?: Embeddings }>(file, EMBEDDINGS_VERSION);
-  if (!stored) throw new InputError(`${file}: no such file`);
-  const { embeddings } = stored;
-  if (!Array.isArray(embeddings) || embeddings.some((each) => typeof each?.path !== 'string'))
-    throw new InputError(`${file}: expected "embeddings", a list of { path, vector }`);
-  return embeddings.map((each) => [each.path, each]);
-}
+/** By path, from a file that `embeddingWriter` wrote. Undefined if its name is of another format. */
+export const readEmbeddingFile = (file: string): [string, StoredEmbedding][] | undefined =>
+  formatOf(file)?.read(file);
 
-export function readEmbeddingCsv(file: string): [string, StoredEmbedding][] {
-  const { rows } = readCsv(file);
-  const columns = Object.keys(rows[0] ?? {}).filter((name) => /^e\d+$/.test(name));
-  if (columns.length === 0 || rows[0].path === undefined)
-    throw new InputError(`${file}: expected a file with the columns path, e0, e1 and so on`);
-  const numberOf = (cell = ''): number =>
-    cell.trim() === '' ? NaN : Number(cell.replace(',', '.'));
-  return rows.map((row) => [
-    row.path.replace(/^'(?=[=+\-@])/, ''),
-    columns.map((name) => numberOf(row[name])),
-  ]);
-}
+export const hasIndex = (file: string): boolean => fs.existsSync(indexOf(file));

@@ -6,20 +6,23 @@ import { InputError } from '../core/errors.js';
 import { dot } from '../core/vectors.js';
 import { MAX_TEXT_BYTES } from '../formats/limits.js';
 import { readVersioned } from '../formats/text/versioned.js';
-import { readHead, writeAtomically } from '../host/files.js';
+import { readHead, writePrivately } from '../host/files.js';
 import type { EmbeddedRecording } from '../inference/embed.js';
 import { parseDetails } from '../inference/stored-embedding.js';
 
 const GALLERY_VERSION = 1;
 
-/** A gallery is biometric data, so only its owner may read a new file. */
-const FILE_MODE = 0o600;
+/** Keys that a user added. They are written back as they were. */
+type Extra = Record<string, unknown>;
 
 export interface Gallery {
   /** The name or path of the model that made the gallery. `signature` is that model's. */
   model: string;
   signature: Float32Array;
-  people: Map<string, EmbeddedRecording[]>;
+  people: Map<string, (EmbeddedRecording & { extra?: Extra })[]>;
+  extra?: Extra;
+  /** By name. */
+  extraOfPeople?: Map<string, Extra>;
 }
 
 export interface GalleryListing {
@@ -53,6 +56,30 @@ export function personName(given: string): string {
   );
 }
 
+/** Names that differ only in the kind of their spaces look alike, and are one person's. */
+const nameKey = (name: string): string => name.replace(/\p{Zs}/gu, ' ');
+
+/** Gives the spelling under which the gallery has a name, or else the name itself. */
+export function spellingsIn({ people }: Gallery): (name: string) => string {
+  const spellings = new Map(Array.from(people.keys(), (name) => [nameKey(name), name]));
+  return (name) => {
+    if (!spellings.has(nameKey(name))) spellings.set(nameKey(name), name);
+    return spellings.get(nameKey(name)) as string;
+  };
+}
+
+/** Two different recordings never reach this cosine, but one that is embedded twice does. */
+const SAME_RECORDING_COSINE = 0.9999;
+
+/** `stored`, then those of `added` that it does not hold yet. */
+export function withRecordings<T extends EmbeddedRecording>(stored: T[], added: T[]): T[] {
+  const all = [...stored];
+  for (const each of added)
+    if (all.every(({ embedding }) => dot(embedding, each.embedding) < SAME_RECORDING_COSINE))
+      all.push(each);
+  return all;
+}
+
 export function readGallery(file: string): Gallery {
   const stored = readVersioned<StoredGallery>(file, GALLERY_VERSION);
   if (!stored)
@@ -63,40 +90,49 @@ export function readGallery(file: string): Gallery {
     throw new InputError(`${file}: not a gallery`);
   let place = 'its signature';
   try {
-    const signature = decodeUnitVector(stored.signature);
-    const people: Gallery['people'] = new Map();
-    for (const [i, person] of stored.people.entries()) {
+    const { model, signature: encoded, people: listed, ...extra } = stored;
+    const signature = decodeUnitVector(encoded);
+    const [people, extraOfPeople] = [new Map() as Gallery['people'], new Map<string, Extra>()];
+    const gallery = { model, signature, people, extra, extraOfPeople };
+    const spellingOf = spellingsIn(gallery);
+    for (const [i, { name: given, recordings, ...extra }] of listed.entries()) {
       place = `person ${i + 1}`;
-      const name = personName(person.name);
-      if (people.has(name) || person.recordings.length === 0)
-        throw new Error('listed twice, or empty');
-      people.set(
-        name,
-        person.recordings.map((each) => ({
-          ...parseDetails(each),
-          embedding: decodeUnitVector(each.embedding, signature.length),
-        })),
-      );
+      const name = spellingOf(personName(given));
+      if (recordings.length === 0) throw new Error('empty');
+      const own = recordings.map(({ embedding, speechSeconds, isNarrowBand, ...extra }) => ({
+        ...parseDetails({ speechSeconds, isNarrowBand }),
+        embedding: decodeUnitVector(embedding, signature.length),
+        extra,
+      }));
+      const earlier = people.get(name);
+      people.set(name, earlier ? withRecordings(earlier, own) : own);
+      extraOfPeople.set(name, { ...extraOfPeople.get(name), ...extra });
     }
-    return { model: stored.model, signature, people };
+    return gallery;
   } catch {
     throw new InputError(`${file}: damaged (${place})`);
   }
 }
 
-function writeGallery(file: string, { model, signature, people }: Gallery): void {
+function writeGallery(
+  file: string,
+  { model, signature, people, extra, extraOfPeople }: Gallery,
+): void {
   const head = JSON.stringify({
     version: GALLERY_VERSION,
     model,
     signature: floatsToBase64(signature),
+    ...extra,
   });
   const lines = Array.from(people, ([name, recordings]) =>
     JSON.stringify({
       name,
-      recordings: recordings.map(({ embedding, speechSeconds, isNarrowBand }) => ({
+      ...extraOfPeople?.get(name),
+      recordings: recordings.map(({ embedding, speechSeconds, isNarrowBand, extra }) => ({
         speechSeconds,
         isNarrowBand,
         embedding: floatsToBase64(embedding),
+        ...extra,
       })),
     }),
   );
@@ -107,12 +143,7 @@ function writeGallery(file: string, { model, signature, people }: Gallery): void
     throw new InputError(
       `${file}: would pass the limit of ${MAX_TEXT_BYTES / 1e6} MB; start another gallery`,
     );
-  writeAtomically(
-    file,
-    `${head.slice(0, -1)},"people":[\n${lines.join(',\n')}\n]}\n`,
-    true,
-    FILE_MODE,
-  );
+  writePrivately(file, `${head.slice(0, -1)},"people":[\n${lines.join(',\n')}\n]}\n`);
 }
 
 /**
@@ -150,16 +181,54 @@ const listingOf = ({ model, people }: Gallery): GalleryListing => ({
 /** Who is in a gallery file. */
 export const listGallery = (file: string): GalleryListing => listingOf(readGallery(file));
 
+/** The names as the gallery spells them. Throws if it lacks any. */
+function requirePeople(file: string, gallery: Gallery, names: string[]): string[] {
+  const spelt = names.map(personName).map(spellingsIn(gallery));
+  const absent = spelt.filter((name) => !gallery.people.has(name));
+  if (absent.length === 0) return spelt;
+  throw new InputError(
+    `${file}: has nobody named ${abridged(absent)}; it has ${abridged([...gallery.people.keys()]) || 'nobody'}`,
+  );
+}
+
 /** Removes all of these people or, if one is not in it, none. Returns who is left. */
 export function removeFromGallery(file: string, names: string[]): Promise<GalleryListing> {
   return updateGallery(file, (gallery) => {
-    const { people } = gallery;
-    const absent = names.filter((name) => !people.has(personName(name)));
-    if (absent.length > 0)
-      throw new InputError(
-        `${file}: has nobody named ${abridged(absent)}; it has ${abridged([...people.keys()]) || 'nobody'}`,
+    for (const name of requirePeople(file, gallery, names)) gallery.people.delete(name);
+    return listingOf(gallery);
+  });
+}
+
+/** A recording that is embedded again, on another device or in int8, stays above this. */
+const EMBEDDED_AGAIN_COSINE = 0.99;
+
+/**
+ * Removes some of a person's recordings, or none if one is not there. Each is given by its number,
+ * from 1 in the order of enrolment, or by its embedding. Someone who has none left is removed.
+ */
+export function removeRecordings(
+  file: string,
+  person: string,
+  recordings: (number | Float32Array)[],
+): Promise<GalleryListing> {
+  return updateGallery(file, (gallery) => {
+    const [name] = requirePeople(file, gallery, [person]);
+    const stored = gallery.people.get(name) ?? [];
+    const removed = recordings.map((given, i) => {
+      const isNumber = typeof given === 'number';
+      const cosines = stored.map(({ embedding }) =>
+        !isNumber && given.length === embedding.length ? dot(given, embedding) : 0,
       );
-    for (const name of names) people.delete(personName(name));
+      const nearest = cosines.indexOf(Math.max(EMBEDDED_AGAIN_COSINE, ...cosines));
+      const found = stored[isNumber ? given - 1 : nearest];
+      if (found) return found;
+      throw new InputError(
+        `${file}: ${isNumber ? `there is no recording ${given}` : `recording ${i + 1} of those given is not`} among the ${stored.length} of ${name}; nothing was removed`,
+      );
+    });
+    const left = stored.filter((each) => !removed.includes(each));
+    if (left.length > 0) gallery.people.set(name, left);
+    else gallery.people.delete(name);
     return listingOf(gallery);
   });
 }

@@ -62,6 +62,17 @@ export function readRun(folder: string): RunDescription {
   return run;
 }
 
+/** Below this spread, two different clips have a cosine above 0.98 on average. */
+export const COLLAPSED_SPREAD = 0.02;
+
+/** Whether a run's history ends collapsed. Training fails then, but an older run may have finished so. */
+export function hasCollapsed(folder: string): boolean {
+  const file = path.join(folder, RUN_FILES.history);
+  const lines = fs.existsSync(file) ? fs.readFileSync(file, 'utf8').trim().split('\n') : [''];
+  const [header, last] = [lines[0], lines[lines.length - 1]].map((line) => line.split(','));
+  return parseFloat(last[header.indexOf('spread')]) < COLLAPSED_SPREAD;
+}
+
 /** The runs under checkpoints/, newest first. */
 export function listRuns(): { folder: string; run: RunDescription }[] {
   const folders = isFolder(RUNS_FOLDER) ? listFolder(RUNS_FOLDER).folders : [];

@@ -20,7 +20,7 @@ let activeBlock: number | undefined;
 export const tracedPrecision = (): Precision => (recording ? activePrecision : 'fp32');
 
 /** The `channelBlock` that the graph which is being traced may rely on. */
-export const tracedBlock = (): number | undefined => activeBlock;
+export const tracedBlock = (): number | undefined => (recording ? activeBlock : undefined);
 
 function currentGraph(): GraphBuilder {
   if (!recording) throw new Error('the tracing backend was used outside trace()');

@@ -125,11 +125,13 @@ export class Mlflow {
     url: string,
     body?: string | Uint8Array<ArrayBuffer>,
   ): Promise<T> {
+    // The server names the host for artifacts, and may name any.
+    const isOwnOrigin = new URL(url).origin === new URL(this.address).origin;
     const headers = {
       // While a training step computes, nothing would notice the server closing an idle connection.
       Connection: 'close',
       'Content-Type': typeof body === 'string' ? 'application/json' : 'application/octet-stream',
-      ...(this.authorization && { Authorization: this.authorization }),
+      ...(isOwnOrigin && this.authorization && { Authorization: this.authorization }),
     };
     const signal = AbortSignal.timeout(
       1000 * Math.ceil(CALL_SECONDS + (body?.length ?? 0) / UPLOAD_BYTES_PER_SECOND),
@@ -145,6 +147,10 @@ export class Mlflow {
       (T & { error_code?: string; message?: string }) | undefined;
     // Some servers answer an upload with no body.
     if (response.ok && (answer || method === 'PUT')) return answer as T;
+    if (!isOwnOrigin && [401, 403].includes(response.status))
+      throw new ApiError(
+        `${response.status} from ${new URL(url).origin}, where the experiment keeps its files; credentials go only to the tracking URI, so use an experiment whose files go through that server`,
+      );
     const secret = this.authorization?.split(' ')[1];
     const redacted = secret ? text.replaceAll(secret, '[secret]') : text;
     throw new ApiError(
@@ -232,7 +238,7 @@ export class Mlflow {
   /** Where a run's artifacts are uploaded, or undefined if they go straight to a store such as S3. */
   artifactUrl({ artifact_uri }: RemoteRun): string | undefined {
     const { protocol, host, pathname } = new URL(this.address);
-    // The credentials go there too, so never from https to http.
+    // Never from https to http.
     if (artifact_uri.startsWith('https://') || artifact_uri.startsWith(`${protocol}//`))
       return artifact_uri;
     const [, ownHost, root] = /^mlflow-artifacts:(?:\/\/([^/]*))?\/(.*)$/.exec(artifact_uri) ?? [];

@@ -6,8 +6,12 @@ import path from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { InputError, messageOf, shellQuote } from '../core/errors.js';
 import { warn } from '../core/log.js';
+import { hasRecordedCohort, withBlendedCohort } from '../evaluation/recorded-cohort.js';
+import { withOnnxMetadata } from '../graph/metadata.js';
 import { readBytes, writeJson } from '../host/files.js';
 import { readVersioned } from '../formats/text/versioned.js';
+import { cardMetadata } from '../inference/model-card.js';
+import { readOnnxModel } from '../node/model-file.js';
 import { listRuns, readRun, RUN_FILES } from '../store/run-folder.js';
 import { asPairs, Mlflow, type RemoteRun, ServerUnreachableError } from './mlflow.js';
 import { artifactsOf, metricsOf, settingsOf } from './run-records.js';
@@ -26,6 +30,12 @@ interface SyncResult {
   page: string;
   /** What was left out, and why. */
   warning?: string;
+}
+
+async function shareableModel(file: string): Promise<Uint8Array> {
+  const model = await readOnnxModel(file);
+  if (!hasRecordedCohort(model)) return model.bytes;
+  return withOnnxMetadata(model.bytes, cardMetadata(await withBlendedCohort(model.card)));
 }
 
 async function sync(server: Mlflow, folder: string): Promise<SyncResult> {
@@ -68,8 +78,12 @@ async function sync(server: Mlflow, folder: string): Promise<SyncResult> {
       return { page, warning };
     }
     const source = path.join(folder, artifact);
-    await send(artifact, fs.statSync(source).mtimeMs, () =>
-      server.upload(files, artifact, readBytes(source)),
+    await send(artifact, fs.statSync(source).mtimeMs, async () =>
+      server.upload(
+        files,
+        artifact,
+        artifact === RUN_FILES.model ? await shareableModel(source) : readBytes(source),
+      ),
     );
   }
   return { page };

@@ -160,6 +160,7 @@ test('an archive or a pickle that would grow without bound is refused before it 
 const CONFIG = { frontend: { name: 'fbank' }, model: { name: 'ecapa-tdnn', embeddingSize: 2 } };
 const CARD = cardMetadata({
   ...unfittedCard(0.5),
+  unfitted: undefined,
   config: CONFIG,
   cohort: [Float32Array.of(1, 0)],
 });

@@ -35,8 +35,10 @@ test('binary and text archives, and a script that points into both, hold the sam
     expect(read(path.join(folder, 'exp/x', name))).toEqual(VECTORS);
 });
 
-test('an archive is a cohort, whatever its name', () => {
-  expect(readCohort(fileWith(ARCHIVE, 'cohort'), 2)[1]).toEqual(Float32Array.of(0, -1));
+test('an archive is a cohort, whatever its name', async () => {
+  expect((await readCohort(fileWith(ARCHIVE, 'cohort'), undefined, 2))[1]).toEqual(
+    Float32Array.of(0, -1),
+  );
 });
 
 test.each([

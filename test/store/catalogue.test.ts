@@ -5,6 +5,7 @@ import http from 'node:http';
 import path from 'node:path';
 import { afterEach, beforeEach, expect, onTestFinished, test, vi } from 'vitest';
 import { mirrorFromEnv } from '../../src/host/network/hub-settings.js';
+import { loadGalleryModel } from '../../src/cli/gallery-flags.js';
 import { importModel, loadModel } from '../../src/index.js';
 import { readModel } from '../../src/node/model-file.js';
 import { CATALOGUE, checkpointPath, isDownloaded } from '../../src/store/catalogue.js';
@@ -86,6 +87,37 @@ test("the publisher's file will do, under any name or in the cache, but no other
     trainable: true,
   });
   expect(asked).toEqual([]);
+});
+
+test.each(['model.onnx', 'weights.safetensors', 'run.json'])(
+  'a damaged %s is made again from the download',
+  async (name) => {
+    const asked = await publisher((response) => response.end(bytes));
+    const { location } = (await withStderr(() => readModel({ model: 'tiny' }))).result;
+    const file = path.join(location, name);
+    const content = fs.readFileSync(file);
+    fs.writeFileSync(file, content.fill(0, content.length >> 1, (content.length >> 1) + 64));
+    const { result, stderr } = await withStderr(() =>
+      name.startsWith('weights')
+        ? importModel({ model: 'tiny', out: tempFolder() })
+        : loadModel('tiny'),
+    );
+    await result.release?.();
+    expect(stderr).toMatch(/damaged, so it is made again/);
+    expect(asked).toHaveLength(1);
+  },
+);
+
+test("a folder here does not hide a gallery's model of the same name", async () => {
+  await publisher((response) => response.end(bytes));
+  const gallery = fileWith('{"version":1,"model":"tiny"');
+  const [before, cwd] = [process.cwd(), tempFolder()];
+  fs.mkdirSync(path.join(cwd, 'tiny'));
+  process.chdir(cwd);
+  onTestFinished(() => process.chdir(before));
+  const { result } = await withStderr(() => loadGalleryModel({ gallery }));
+  expect(result.location).toBe(path.dirname(checkpointPath(tiny)));
+  await result.release();
 });
 
 test('models lists every name, and an unknown one lists them too', async () => {

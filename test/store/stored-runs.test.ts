@@ -5,6 +5,7 @@ import { expect, test } from 'vitest';
 import { walkFiles } from '../../src/host/files.js';
 import { analytics, loadModel, train } from '../../src/index.js';
 import { readWeights } from '../../src/models/weights.js';
+import { readModel } from '../../src/node/model-file.js';
 import { smallCorpus, tempFolder, TINY_RECIPE, withStderr } from '../support/files.js';
 import { expectClose } from '../support/numbers.js';
 import { FIXTURES } from '../support/python.js';
@@ -45,11 +46,28 @@ test.each(VERSIONS)(
       embeddings[0],
       1e-4,
     );
-    const { results } = await analytics({ model, dataset, out: tempFolder(), threads: 1 });
+    const { results, model: exported } = await analytics({
+      model,
+      dataset,
+      out: tempFolder(),
+      threads: 1,
+    });
     expect(results[0].targets).toBe(9);
+    const [own, shared] = await Promise.all(
+      [model, exported].map(async (each) => (await readModel({ model: each })).card),
+    );
+    expect(shared.cohort).toHaveLength(own.cohort.length);
+    for (const member of own.cohort) expect(shared.cohort).not.toContainEqual(member);
+    expect(shared.asNorm.unfitted).toBeUndefined();
     const recipe = { ...TINY_RECIPE, steps: 1 };
     const tuned = await train({ init: model, dataset, recipe, out: tempFolder(), threads: 1 });
     expectClose(lastLayer(tuned.model), lastLayer(model), 0.1);
+    const swapped = tempFolder();
+    fs.cpSync(path.join(dataset, 'train'), path.join(swapped, 'test'), { recursive: true });
+    fs.cpSync(path.join(dataset, 'test'), path.join(swapped, 'train'), { recursive: true });
+    await expect(
+      analytics({ model: tuned.model, dataset: swapped, out: tempFolder() }),
+    ).rejects.toThrow(/trained or validated on train01/);
   },
 );
 

@@ -7,6 +7,7 @@ import { expect, test, vi } from 'vitest';
 import { writeWav } from '../../src/host/audio/wav.js';
 import { train } from '../../src/index.js';
 import { readWeights, unpack } from '../../src/models/weights.js';
+import { hasCollapsed } from '../../src/store/run-folder.js';
 import { readCheckpoint } from '../../src/training/run/checkpoint.js';
 import { Trainer } from '../../src/training/step/trainer.js';
 import {
@@ -128,27 +129,38 @@ test.each(['random', 'semi-hard', 'hard'])(
   },
 );
 
-test('the weights that are kept are those of the best validation, not the last', async () => {
+/** From step 3 to `last`, every clip gets the same embedding. Gives the weights of step 2 too. */
+async function collapsing(last, out = newOut()) {
   const step = Trainer.prototype.step;
   let atTwo;
   const spy = vi.spyOn(Trainer.prototype, 'step').mockImplementation(async function (...args) {
     if (args[1] === 3) atTwo = structuredClone(await this.weights());
     const result = await step.apply(this, args);
-    // From here on every clip gets the same embedding.
     if (args[1] >= 3) {
       const state = await this.save();
       unpack(this.layout.parameters, state.parameters.data)['fc.conv.weight'].data.fill(0);
       this.restore(state);
     }
-    return result;
+    return args[1] > last ? { ...result, spread: 1 } : result;
   });
-  const { model, bestStep, stderr } = await run({
-    steps: 6,
-    validation: { everyEpochs: 1 },
-  }).finally(() => spy.mockRestore());
+  const result = await run({ steps: 6, validation: { everyEpochs: 1 } }, { out }).finally(() =>
+    spy.mockRestore(),
+  );
+  return { ...result, atTwo };
+}
+
+test('the weights that are kept are those of the best validation, not the last', async () => {
+  const { model, bestStep, stderr, atTwo } = await collapsing(5);
   expect(bestStep).toBe(2);
   expect(readWeights(path.join(model, 'weights.safetensors')).weights).toEqual(atTwo);
   expect(stderr).toMatch(/the embeddings have collapsed at step 4/);
+});
+
+test('a run that ends collapsed fails, and exports no model', async () => {
+  const out = newOut();
+  await expect(collapsing(6, out)).rejects.toThrow(/failed, as the embeddings have collapsed/);
+  expect(fs.existsSync(path.join(out, 'model.onnx'))).toBe(false);
+  expect(hasCollapsed(out)).toBe(true);
 });
 
 test('a loss that is not finite stops the run and keeps the last good checkpoint', async () => {

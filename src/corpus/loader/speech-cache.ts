@@ -7,7 +7,7 @@ import { findSpeech, type Speech } from '../../audio/vad/find.js';
 import { speechOnly } from '../../audio/vad/speech-only.js';
 
 // An entry is `Speech` as JSON, beside the audio. Its name includes the detector's version.
-const SPEECH_VERSION = 2;
+export const SPEECH_VERSION = 2;
 
 /**
  * With `vad`, reads only the clip's speech. If none is found, `speech` is absent and all of the clip

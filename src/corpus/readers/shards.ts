@@ -6,7 +6,13 @@ import { list } from 'tar';
 import { InputError, messageOf, unreadable } from '../../core/errors.js';
 import { progressBar } from '../../core/log.js';
 import { cacheFolder } from '../../host/cache/cache-folder.js';
-import { isFolder, listFolder, pathsIn, writeAtomically } from '../../host/files.js';
+import {
+  isFolder,
+  listFolder,
+  pathsIn,
+  writeAtomically,
+  writePrivately,
+} from '../../host/files.js';
 import {
   ARCHIVE_ALLOWANCE_BYTES,
   MAX_ARCHIVE_EXPANSION,
@@ -38,7 +44,7 @@ function unpack(shard: string, folder: string, allowedBytes: number): Member[] {
     if (name.endsWith('.spk')) return void speakers.set(key, content.toString().trim().normalize());
     if (audio.has(key)) throw new InputError(`it holds "${key}" twice`);
     const fileName = `${hashOf(key)}-${name.replace(/[^\w.-]+/g, '_').slice(-100)}`;
-    writeAtomically(path.join(folder, fileName), content, false);
+    writePrivately(path.join(folder, fileName), content, false);
     audio.set(key, [fileName, content.length]);
   };
   let openEntries = 0;

@@ -3,7 +3,7 @@ import { zipSync } from 'fflate';
 import { InputError, messageOf } from '../../core/errors.js';
 import type { NdArray } from '../../core/vectors.js';
 import { parseBinary } from './binary-file.js';
-import { writeAtomically } from '../../host/files.js';
+import { writePrivately } from '../../host/files.js';
 import { decodeNpy, encodeNpy } from './npy.js';
 import { zipEntries } from './zip-entries.js';
 
@@ -38,5 +38,5 @@ export function readNpz<T>(file: string, use: (arrays: NpzArrays) => T): T {
 
 export function writeNpz(file: string, arrays: Iterable<[string, NdArray]>): void {
   const entries = Array.from(arrays, ([name, array]) => [`${name}.npy`, encodeNpy(array)]);
-  writeAtomically(file, zipSync(Object.fromEntries(entries), { level: 0, mtime: '2000-01-01' }));
+  writePrivately(file, zipSync(Object.fromEntries(entries), { level: 0, mtime: '2000-01-01' }));
 }

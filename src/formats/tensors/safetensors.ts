@@ -22,7 +22,11 @@ const MAX_AXES = 16;
 const [WHOLE_BYTES, PART_BYTES] = [2 ** 31, 2 ** 26];
 
 /** The tensors are written without being copied. */
-export function writeSafetensors(file: string, { tensors, metadata }: TensorFile): void {
+export function writeSafetensors(
+  file: string,
+  { tensors, metadata }: TensorFile,
+  mode?: number,
+): void {
   let offset = 0;
   const entries = Object.entries(tensors).map(([name, { shape, data }]) => [
     name,
@@ -33,7 +37,12 @@ export function writeSafetensors(file: string, { tensors, metadata }: TensorFile
   const padding = Buffer.alloc(-json.length & 7, ' ');
   const length = Buffer.alloc(8);
   length.writeBigUInt64LE(BigInt(json.length + padding.length));
-  writeAtomically(file, [length, json, padding, ...Object.values(tensors).map(({ data }) => data)]);
+  writeAtomically(
+    file,
+    [length, json, padding, ...Object.values(tensors).map(({ data }) => data)],
+    true,
+    mode,
+  );
 }
 
 function readValues(

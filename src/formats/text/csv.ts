@@ -11,13 +11,15 @@ export type CsvRow = Record<string, string | number | undefined>;
 const asText = (cell: string): string =>
   /^[=+\-@\t\r]/.test(cell) && !looksLikeNumber(cell) ? `'${cell}` : cell;
 
-export function writeCsv(file: string, rows: CsvRow[], delimiter = ','): void {
+export function writeCsv(file: string, rows: CsvRow[], delimiter = ',', mode?: number): void {
   const columns = new Set<string>();
   for (const row of rows) for (const column in row) columns.add(column);
   const records = rows.map((row) => Array.from(columns, (column) => row[column]));
   writeAtomically(
     file,
     stringify([[...columns], ...records], { delimiter, cast: { string: asText } }),
+    true,
+    mode,
   );
 }
 

@@ -1,4 +1,4 @@
-import { writeAtomically } from '../files.js';
+import { writePrivately } from '../files.js';
 import { SAMPLE_RATE } from '../../audio/limits.js';
 
 const HEADER_BYTES = 44;
@@ -20,5 +20,5 @@ export function writeWav(file: string, samples: Float32Array): void {
   const pcm = new Int16Array(wav.buffer, wav.byteOffset + HEADER_BYTES, samples.length);
   for (let i = 0; i < pcm.length; i++)
     pcm[i] = Math.max(-32768, Math.min(32767, Math.floor(samples[i] * 32768 + 0.5)));
-  writeAtomically(file, wav, false);
+  writePrivately(file, wav, false);
 }

@@ -5,7 +5,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { InputError, messageOf } from '../../core/errors.js';
 import { warn } from '../../core/log.js';
-import { writeAtomically } from '../files.js';
+import { writePrivately } from '../files.js';
 
 const BLOCK_BYTES = 8192;
 const CHECKSUM_BYTES = 8;
@@ -32,7 +32,7 @@ function writeEntry(file: string, bytes: Uint8Array, blockBytes: number): void {
     parts.push(part, checksum(file, bytes.length, block, part));
   }
   try {
-    writeAtomically(file, Buffer.concat(parts), false);
+    writePrivately(file, Buffer.concat(parts), false);
   } catch (error) {
     throw new (error instanceof InputError ? InputError : Error)(
       `${messageOf(error)}; VOXMETRIC_CACHE moves the cache`,

@@ -1,7 +1,7 @@
 // SpeechBrain's ECAPA-TDNN checkpoints, in and out. Our weights have its names already.
 import { SAMPLE_RATE } from '../../audio/limits.js';
 import { InputError } from '../../core/errors.js';
-import { note, warn } from '../../core/log.js';
+import { note } from '../../core/log.js';
 import { encodeStateDict } from '../../formats/torch/torch-save.js';
 import type { ModelConfig } from '../../inference/model-config.js';
 import { weightSpecs } from '../network.js';
@@ -51,8 +51,7 @@ export function speechBrainFiles(
 ): Record<string, Uint8Array> {
   const obstacle = exportObstacle(config);
   if (obstacle) throw new InputError(`${source}: SpeechBrain cannot run this model: ${obstacle}`);
-  if (config.model.spoofHead)
-    warn('SpeechBrain has no place for the spoof head, so it is left out');
+  
   const specs = weightSpecs({ ...config, model: { ...config.model, spoofHead: false } });
   const counters = specs
     .filter(({ name }) => name.endsWith('running_var'))

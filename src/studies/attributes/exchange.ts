@@ -1,7 +1,7 @@
 // The text files of BA-LR's authors: vectors, typicality, dropout and trial lists.
 import { InputError } from '../../core/errors.js';
 import { type Clip, utteranceOf } from '../../corpus/manifest.js';
-import { writeAtomically } from '../../host/files.js';
+import { writePrivately } from '../../host/files.js';
 import { looksLikeNumber } from '../../formats/text/table.js';
 import { lineError, readText } from '../../formats/text/text.js';
 import { attributeName, type Parameters, type Utterance } from './ratios.js';
@@ -24,7 +24,7 @@ const parseNumber = (text: string): number =>
   looksLikeNumber(text) ? Number(text.replace(',', '.').replace('−', '-')) : NaN;
 
 const writeLines = (file: string, lines: string[]): void =>
-  writeAtomically(file, lines.map((line) => `${line}\n`).join(''));
+  writePrivately(file, lines.map((line) => `${line}\n`).join(''));
 
 /** An id from which the speaker can be parsed: the speaker is all before the first hyphen. */
 export function vectorId(clip: Clip): string {

@@ -1,9 +1,11 @@
 // Attribution maps of one clip: computing them, and writing them as pictures and arrays.
+import fs from 'node:fs';
 import * as tf from '@tensorflow/tfjs';
 import { percent, warn } from '../../core/log.js';
 import type { NdArray } from '../../core/vectors.js';
-import { writeAtomically } from '../../host/files.js';
+import { writePrivately } from '../../host/files.js';
 import { encodeNpy } from '../../formats/tensors/npy.js';
+import { OWN_NPY, requireReplaceable } from '../../host/outputs.js';
 import { writePng } from '../../report/png.js';
 import { type HeatPanel, timeFigure } from '../../report/time-figure.js';
 import {
@@ -67,6 +69,21 @@ export function scorerFor(model: MelModel, referenceEmbedding?: Float32Array): S
   };
 }
 
+/** A picture counts as an earlier map if the array that it shows is beside it. */
+function requireOwnMaps(stem: string, smoothing?: string): void {
+  const pictures = {
+    '': 'attr',
+    '.abs': 'attr',
+    ...(smoothing && { [`.${smoothing}`]: smoothing }),
+  };
+  requireReplaceable(`${stem}.fbank.npy`, OWN_NPY);
+  for (const [suffix, name] of Object.entries(pictures)) {
+    const array = `${stem}.${name}.npy`;
+    requireReplaceable(array, OWN_NPY);
+    requireReplaceable(`${stem}${suffix}.png`, { test: () => fs.existsSync(array) });
+  }
+}
+
 /** Explains the subject's score, in files whose names start with `stem`. */
 export async function writeMaps(
   model: MelModel,
@@ -74,6 +91,7 @@ export async function writeMaps(
   stem: string,
   { steps, smoothing, noiseSamples = 8, noiseDecibels = 1, seed = 0 }: MapOptions,
 ): Promise<WrittenMaps> {
+  requireOwnMaps(stem, smoothing);
   const input = await model.spectrogram(waveform);
   const integrator = new Integrator(
     scorerFor(model, referenceEmbedding),
@@ -90,7 +108,7 @@ export async function writeMaps(
     }
     const files: Record<string, string> = {};
     const save = (name: string, suffix: string, values: NdArray): void =>
-      writeAtomically((files[name] = `${stem}.${suffix}.npy`), framesFirst(values));
+      writePrivately((files[name] = `${stem}.${suffix}.npy`), framesFirst(values));
     const subtitle = `${referenceEmbedding ? 'Cosine' : 'Spoof score'} ${score.toFixed(3)}, baseline ${baselineScore.toFixed(3)}; the attributions add up to ${attributionSum.toFixed(3)}`;
     const draw = (name: string, suffix: string, panel: HeatPanel): Promise<void> =>
       writePng(

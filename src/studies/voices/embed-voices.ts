@@ -1,6 +1,7 @@
 // Turns each voice's samples into an embedding and a preview, and caches both.
 import { createHash } from 'node:crypto';
 import path from 'node:path';
+import { SPEECH_VERSION } from '../../corpus/loader/speech-cache.js';
 import { decodeAudio } from '../../host/audio/audio-file.js';
 import { encodeMp3 } from '../../audio/mp3.js';
 import { measureSilence, speechProblem } from '../../audio/dsp/silence.js';
@@ -71,7 +72,8 @@ export async function embedVoices(
   { previewSeconds = 4, skipBadFiles, vad = true, ...engine }: EmbedVoicesOptions,
 ): Promise<{ embedded: EmbeddedVoice[]; skipped: string[] }> {
   const session = await createModelSession(model, engine);
-  const modelDigest = createHash('sha1').update(model.bytes).digest('hex') + (vad ? '-speech' : '');
+  const modelDigest =
+    createHash('sha1').update(model.bytes).digest('hex') + (vad ? `-speech${SPEECH_VERSION}` : '');
   const embed: Compute = async (waveform, file) => {
     const recording = await selectSpeech(nodeAudio, { waveform }, file, { vad });
     const { embedding } = await embedAudio(session, recording);

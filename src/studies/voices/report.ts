@@ -4,7 +4,8 @@ import { abridged, groupBy } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
 import { warn } from '../../core/log.js';
 import { writeCsv } from '../../formats/text/csv.js';
-import { listFolder, makeFolder, writeAtomically } from '../../host/files.js';
+import { listFolder, makeFolder, writeAtomically, writePrivately } from '../../host/files.js';
+import { jsonStarting, pageTitled, requireReplaceableIn, tableWith } from '../../host/outputs.js';
 import { readModel } from '../../node/model-file.js';
 import { warnIfUnfitted } from '../../inference/model.js';
 import type { ModelChoice } from '../../store/choose-model.js';
@@ -123,6 +124,15 @@ export async function reportVoices(options: ReportOptions): Promise<VoiceReport>
       );
     }
   }
+  const matrices = catalogue.map(({ locale }) => [
+    `similarity_${locale}.json`,
+    jsonStarting('locale'),
+  ]);
+  requireReplaceableIn(out, {
+    ...Object.fromEntries(matrices),
+    'fallbacks.csv': tableWith('voice', 'rank', 'fallback'),
+    'report.html': pageTitled('Voice fallbacks'),
+  });
   makeFolder(out);
   const { embedded, skipped } = await embedVoices(catalogue, model, options);
   const ranked = Array.from(
@@ -144,7 +154,7 @@ export async function reportVoices(options: ReportOptions): Promise<VoiceReport>
   writeFallbacks(out, locales);
   warnAboutStaleFiles(out, Object.keys(locales));
   const report = path.resolve(out, 'report.html');
-  writeAtomically(
+  writePrivately(
     report,
     reportPage({
       ranked,

@@ -6,7 +6,7 @@ import { resample } from '../../audio/dsp/resample.js';
 import { type NdArray, rowsOf } from '../../core/vectors.js';
 import { cacheEntryFor } from '../../corpus/loader/audio-cache.js';
 import { clipKey } from '../../corpus/manifest.js';
-import { openSpeech } from '../../corpus/loader/speech-cache.js';
+import { openSpeech, SPEECH_VERSION } from '../../corpus/loader/speech-cache.js';
 import { centreCrop } from '../../audio/vad/speech-only.js';
 import { runtime } from '../../host/engine/runtime.js';
 import { type EngineOptions, type Session } from '../../runtime/session.js';
@@ -34,7 +34,12 @@ export const middleCrop = (
   { clip, speed }: Example,
   { seconds, vad }: MiddleCropOptions,
 ): Crop => ({
-  key: [cacheEntryFor(clip.path), clipKey(clip), speed, ...(vad ? ['speech'] : [])].join('\n'),
+  key: [
+    cacheEntryFor(clip.path),
+    clipKey(clip),
+    speed,
+    ...(vad ? [`speech${SPEECH_VERSION}`] : []),
+  ].join('\n'),
   render: async () => {
     const audio = await openSpeech(clip, vad);
     const middle = await centreCrop(

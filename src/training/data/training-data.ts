@@ -14,6 +14,7 @@ import {
   speakersOf,
   utteranceOf,
 } from '../../corpus/manifest.js';
+import { type Seen, speakerDigests } from '../../corpus/seen-speakers.js';
 import { limitManifest } from '../../corpus/splits.js';
 import type { Trial } from '../../corpus/trials/trial-list.js';
 import { clipsIn, hasTask } from '../../evaluation/score-trials.js';
@@ -39,6 +40,8 @@ export interface TrainingData {
   clipCheck: LazyClipCheck;
   /** Changes when the clips do, but not when the corpus is moved. */
   fingerprint: string;
+  /** Whom the run trains and validates on. It reads files, so it is left for the end. */
+  seen: () => Seen;
 }
 
 interface DataRequest {
@@ -181,5 +184,19 @@ export async function prepareData(
     isUndecoded,
     clipCheck,
     fingerprint: hash.digest('hex'),
+    seen: () => {
+      // The id of another corpus's speaker may be someone else's in this one.
+      const others = Array.from(new Set(clipsIn(extra.trials)), (clip) => ({
+        ...clip,
+        speaker: `extra/${clip.speaker}`,
+      }));
+      return {
+        train: speakerDigests(genuine.concat(trainFakes), dataset.location),
+        valid: speakerDigests(
+          limited.clips.valid.concat(limited.fakes.valid, others),
+          dataset.location,
+        ),
+      };
+    },
   };
 }

@@ -6,20 +6,25 @@ import { groupBy } from '../../core/collections.js';
 import { Random } from '../../core/random.js';
 import { meanDirection } from '../../core/vectors.js';
 import { clipKey, methodsOf } from '../../corpus/manifest.js';
+import { joinSeen } from '../../corpus/seen-speakers.js';
 import { isSynthetic } from '../../corpus/synthetic-marker.js';
 import { embedAugmentedTrials } from '../../evaluation/augmented-trials.js';
 import { fitCloneThreshold, fitSpoof, UNFITTED_SPOOF } from '../../evaluation/fit-fakes.js';
 import { fitCard, fitDecision } from '../../evaluation/fit.js';
+import { hasRecordedCohort, withBlendedCohort } from '../../evaluation/recorded-cohort.js';
 import { clipsIn, scoreTrials } from '../../evaluation/score-trials.js';
 import type { EmbeddedRecording, RunningModel } from '../../inference/embed.js';
 import { embedClips } from '../../evaluation/embed-clips.js';
+import type { Model } from '../../inference/model.js';
 import { readOnnxModel } from '../../node/model-file.js';
 import { SPOOF_LAYER } from '../../models/spoof-head.js';
 import type { StoredWeights } from '../../models/weights.js';
 import { type ModelCard, UNFITTED_AS_NORM, unfittedCard } from '../../inference/model-card.js';
+import { blendCohort } from '../../scoring/cohort.js';
 import { RUN_FILES } from '../../store/run-folder.js';
 import { withInference } from './evaluate.js';
 import type { RunContext } from './context.js';
+import { folderOfInit } from './start.js';
 
 const COHORT = { speakers: 1_000, clipsEach: 2, seconds: 8 };
 
@@ -41,16 +46,18 @@ async function cohortOf(
     ),
   );
   const embedded = await embedClips(session, groups.flat(), samples, recipe.vad);
-  return groups.map((own) =>
-    meanDirection(own.map((clip) => (embedded.get(clipKey(clip)) as EmbeddedRecording).embedding)),
+  return blendCohort(
+    groups.map((own) =>
+      meanDirection(
+        own.map((clip) => (embedded.get(clipKey(clip)) as EmbeddedRecording).embedding),
+      ),
+    ),
   );
 }
 
-/** The card of the model that is fine-tuned, if its scores are of the same kind as the new one's. */
-async function startingCard({ initFolder, recipe }: RunContext): Promise<ModelCard | undefined> {
-  const file = initFolder && path.join(initFolder, RUN_FILES.model);
-  const card = file && fs.existsSync(file) ? (await readOnnxModel(file)).card : undefined;
-  return card?.config?.model.softplus === recipe.model.softplus ? card : undefined;
+async function modelIn(folder?: string | null): Promise<Model | undefined> {
+  const file = folder && path.join(folder, RUN_FILES.model);
+  return file && fs.existsSync(file) ? readOnnxModel(file) : undefined;
 }
 
 /** Where the speaker thresholds are from. */
@@ -68,7 +75,13 @@ export async function createCard(
   const isSameEmbedding = Object.keys(weights).every(
     (name) => trainer.frozen[name] || name.startsWith(`${SPOOF_LAYER}.`),
   );
-  const start = isSameEmbedding || !canFit ? await startingCard(context) : undefined;
+  const init = await modelIn(context.initFolder);
+  const companion = await modelIn(
+    context.companion && recipe.companion && folderOfInit(recipe.companion.model),
+  );
+  const seen = joinSeen([data.seen(), init?.card.seen, companion?.card.seen]);
+  const hasSameScores = init?.card.config?.model.softplus === recipe.model.softplus;
+  const start = hasSameScores && (isSameEmbedding || !canFit) ? init?.card : undefined;
   const inheritedCard = canFit && start?.unfitted ? undefined : start;
   const head = recipe.deepfake
     ? { methods: methodsOf(fakes), vocoded: recipe.deepfake.vocoded, ...UNFITTED_SPOOF }
@@ -85,6 +98,8 @@ export async function createCard(
       cohort,
       asNorm,
       spoof: head,
+      seen,
+      shareableCohort: true as const,
       ...(isSynthetic(context.dataset.location) && { synthetic: true as const }),
     };
     const embedded = await embedClips(session, clipsIn(trials), Infinity, vad);
@@ -103,6 +118,9 @@ export async function createCard(
       ...own,
       spoof: head && fitSpoof(head, scored),
     };
-    return { card, source: inheritedCard ? 'start' : 'placeholders' };
+    const source = inheritedCard ? 'start' : 'placeholders';
+    if (!init || cohort !== init.card.cohort || !hasRecordedCohort(init)) return { card, source };
+    const refit = (blended: ModelCard): Promise<ModelCard> => fitCard(blended, trials, embedded);
+    return { card: await withBlendedCohort(card, canFit ? refit : undefined), source };
   });
 }

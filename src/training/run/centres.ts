@@ -5,6 +5,7 @@ import { checkVersion, InputError } from '../../core/errors.js';
 import { note } from '../../core/log.js';
 import { concatenate, type NdArray, rowsOf } from '../../core/vectors.js';
 import { readSafetensors, writeSafetensors } from '../../formats/tensors/safetensors.js';
+import { OWNER_ONLY } from '../../host/files.js';
 import type { Weights } from '../../models/weights.js';
 import { RUN_FILES } from '../../store/run-folder.js';
 import { createObjective } from '../losses/objective.js';
@@ -20,7 +21,11 @@ export function centresName({ losses }: Recipe): string | undefined {
 
 export function writeCentres(folder: string, centres: NdArray, classes: string[]): void {
   const metadata = { voxmetric: JSON.stringify({ version: CENTRES_VERSION, classes }) };
-  writeSafetensors(path.join(folder, RUN_FILES.centres), { tensors: { centres }, metadata });
+  writeSafetensors(
+    path.join(folder, RUN_FILES.centres),
+    { tensors: { centres }, metadata },
+    OWNER_ONLY,
+  );
 }
 
 function readCentres(file: string): { centres: NdArray; classes: string[] } {

@@ -6,6 +6,7 @@ import { checkVersion, InputError, messageOf } from '../../core/errors.js';
 import type { NdArray } from '../../core/vectors.js';
 import { writeCsv } from '../../formats/text/csv.js';
 import { readSafetensors, writeSafetensors } from '../../formats/tensors/safetensors.js';
+import { OWNER_ONLY } from '../../host/files.js';
 import type { Weights } from '../../models/weights.js';
 import { RUN_FILES } from '../../store/run-folder.js';
 import type { Mined } from '../data/batch-loader.js';
@@ -78,10 +79,14 @@ export function writeCheckpoint(
   );
   const tensors = { ...state, ...Object.fromEntries(best) };
   const sha1 = digestOf(progress, tensors);
-  writeSafetensors(path.join(folder, RUN_FILES.state), {
-    tensors,
-    metadata: { voxmetric: JSON.stringify({ version: STATE_VERSION, progress, sha1 }) },
-  });
+  writeSafetensors(
+    path.join(folder, RUN_FILES.state),
+    {
+      tensors,
+      metadata: { voxmetric: JSON.stringify({ version: STATE_VERSION, progress, sha1 }) },
+    },
+    OWNER_ONLY,
+  );
 }
 
 interface StoredState {

@@ -3,7 +3,7 @@ import path from 'node:path';
 import { note, progressBar, warn } from '../../core/log.js';
 import type { RunningModel } from '../../inference/embed.js';
 import { writeWeights } from '../../models/weights.js';
-import { RUN_FILES } from '../../store/run-folder.js';
+import { COLLAPSED_SPREAD, RUN_FILES } from '../../store/run-folder.js';
 import {
   type HistoryRow,
   type Progress,
@@ -26,8 +26,8 @@ const MAX_EMPTY_MINING_STEPS = 25;
 const EMPTY_MINING_ADVICE =
   'That loss is then zero; try a larger margin or batch, or harder mining';
 
-/** Below this, two different clips have a cosine above 0.98 on average. */
-const COLLAPSED_SPREAD = 0.02;
+const collapsedAt = (step: number): string =>
+  `the embeddings have collapsed at step ${step}: all clips map to nearly one point. Try easier mining, a longer warm-up or a lower learning rate`;
 
 function addHistoryRow(progress: Progress, epoch: number, learningRate: number): HistoryRow {
   const { step, recent, history } = progress;
@@ -39,9 +39,7 @@ function addHistoryRow(progress: Progress, epoch: number, learningRate: number):
     learningRate,
   };
   if (row.spread < COLLAPSED_SPREAD && !history.some(({ spread }) => spread < COLLAPSED_SPREAD)) {
-    warn(
-      `the embeddings have collapsed at step ${step}: all clips map to nearly one point. Try easier mining, a longer warm-up or a lower learning rate`,
-    );
+    warn(collapsedAt(step));
   }
   history.push(row);
   progress.recent = { steps: 0, loss: 0, spread: 0 };
@@ -150,6 +148,11 @@ export async function runSteps(
       idleSince = performance.now();
     }
   }
+  // A run may recover from a collapse, but must not end in one, nor keep its weights.
+  const collapsed = progress.history.find(
+    ({ step, spread }) => spread < COLLAPSED_SPREAD && [steps, progress.best?.step].includes(step),
+  );
+  if (collapsed) throw new Error(`training failed, as ${collapsedAt(collapsed.step)}`);
   const taken = steps - firstStep;
   if (empty.steps > taken / 2)
     warn(`mining found nothing in ${empty.steps} of ${taken} steps. ${EMPTY_MINING_ADVICE}`);

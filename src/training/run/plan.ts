@@ -89,7 +89,7 @@ export async function planRun(options: TrainOptions, processGroup?: ProcessGroup
   const { recipe, weights } =
     folder && resumed && checkpoint
       ? resumedStart(request.recipe, folder, resumed)
-      : await freshStart({ ...request, initModel });
+      : await freshStart({ ...request, initModel, dropSpoofHead: options.dropSpoofHead });
   // Names of layers and a plug-in's network are checked before any audio is read.
   const hasFrozen = layoutOf(recipe, createObjective(recipe, 1)).frozen.length > 0;
   if (plugins) checkDynamicShapes(recipe);

@@ -26,6 +26,8 @@ export interface TrainOptions extends Partial<DatasetOptions>, Overrides, Engine
   recipe?: string | ExtendedRecipe;
   /** A run folder, a weights file or a model's name, to fine-tune from. */
   init?: string;
+  /** Lets a run without fakes start from a model with a spoof head, which is then left out. */
+  dropSpoofHead?: boolean;
   /** The run's folder; by default a new one under checkpoints/. */
   out?: string;
   /** Resumes the run in `out`, or the newest one that has the same settings. */

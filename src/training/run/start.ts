@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { Matrix } from 'ml-matrix';
 import { InputError } from '../../core/errors.js';
-import { note, warn } from '../../core/log.js';
+import { note } from '../../core/log.js';
 import { importFirst } from '../../node/model-file.js';
 import { isFolder } from '../../host/files.js';
 import { loadEncoder } from '../../models/frontends/encoders/load.js';
@@ -72,16 +72,20 @@ export async function freshStart({
   recipe,
   init,
   initModel,
+  dropSpoofHead,
 }: {
   recipe: Recipe;
   init?: string;
   initModel?: StoredWeights;
+  dropSpoofHead?: boolean;
 }): Promise<Start> {
   if (init) {
     const { weights, config } = initModel ?? readInit(init);
     checkWeights(weightSpecs(config), weights, init);
-    if (config.model.spoofHead && !recipe.deepfake)
-      warn('there are no fakes to train on, so the new model will have no spoof head');
+    if (config.model.spoofHead && !recipe.deepfake && !dropSpoofHead)
+      throw new InputError(
+        `${init}: has a spoof head, which stops working if the network is trained without fakes; train on a data set that has some, or add --drop-spoof-head`,
+      );
     note(`fine-tuning ${init}, whose front end and width are kept`);
     return { recipe, weights: withSoftplusHead({ config, weights }, recipe) };
   }

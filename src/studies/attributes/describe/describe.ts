@@ -3,7 +3,7 @@ import path from 'node:path';
 import { InputError } from '../../../core/errors.js';
 import { warn } from '../../../core/log.js';
 import { writeCsv } from '../../../formats/text/csv.js';
-import { makeNewFolder, requireFreeFolder, writeJson } from '../../../host/files.js';
+import { makeNewFolder, OWNER_ONLY, requireFreeFolder, writeJson } from '../../../host/files.js';
 import { embedWaveform } from '../../../inference/embed.js';
 import { bitsOf } from '../extractor.js';
 import { type FittedOptions, type OpenModel, withFittedModel } from '../fitted-model.js';
@@ -84,6 +84,8 @@ async function overDataset(
   writeCsv(
     path.join(folder, 'descriptors.csv'),
     [...train, ...test].map(({ file, descriptors }) => ({ file, ...descriptors })),
+    ',',
+    OWNER_ONLY,
   );
   for (const profile of profiles) await writeProfile(folder, profile);
   return { folder, profiles };

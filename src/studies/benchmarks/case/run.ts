@@ -8,6 +8,12 @@ import { PROTOCOL_NAMES } from '../../../corpus/generate/degrade/protocols.js';
 import { writeCsv } from '../../../formats/text/csv.js';
 import { makeFolder, makeNewFolder, writeAtomically, writeJson } from '../../../host/files.js';
 import { listedPath } from '../../../formats/text/text.js';
+import {
+  jsonStarting,
+  pageTitled,
+  requireReplaceableIn,
+  tableWith,
+} from '../../../host/outputs.js';
 import { detCurve, equalErrorRate, minimumCost } from '../../../scoring/metrics.js';
 import { cosine, type EmbedderOptions, embedFiles } from '../embedder.js';
 import { audioOf, type CaseFolder, type CaseTrial, readCaseFolder } from './folder.js';
@@ -90,7 +96,22 @@ function readBaseline(file: string, { root, protocols }: CaseFolder): StoredResu
 export async function benchmarkCase(options: CaseOptions): Promise<CaseResult> {
   const folder = readCaseFolder(options.dir, options.protocols);
   const baselines = (options.compare ?? []).map((file) => readBaseline(file, folder));
-  if (options.out !== undefined) makeFolder(options.out);
+  if (options.out !== undefined) {
+    const scores = Array.from(folder.protocols.keys(), (protocol) => [
+      `scores/${protocol}.csv`,
+      tableWith('label', 'enrolment', 'test', 'score'),
+    ]);
+    const outputs = {
+      'result.json': jsonStarting('model_name'),
+      'report.html': pageTitled('Robustness to the carrier'),
+    };
+    requireReplaceableIn(
+      options.out,
+      { ...outputs, ...Object.fromEntries(scores) },
+      options.compare,
+    );
+    makeFolder(options.out);
+  }
   const { name, vectors, warnings } = await embedFiles(audioOf(folder), options, true);
 
   const scores = Array.from(folder.protocols, ([protocol, trials]) => {

@@ -7,6 +7,7 @@ import { locateDataset, readDataset } from '../../../corpus/dataset.js';
 import { limitManifest } from '../../../corpus/splits.js';
 import { writeCsv } from '../../../formats/text/csv.js';
 import { makeNewFolder, writeJson } from '../../../host/files.js';
+import { jsonStarting, requireReplaceable } from '../../../host/outputs.js';
 import type { TrainOptions } from '../../../training/run/request.js';
 import { train } from '../../../training/run/train.js';
 import { type FoldMetrics, evaluateRun } from './measure.js';
@@ -66,6 +67,8 @@ export async function benchmarkUnseen(options: UnseenOptions): Promise<UnseenRes
       `${options.dataset}: nothing can be left out so that fakes remain to train and to test on`,
     );
   const out = options.out ?? makeNewFolder(path.join('reports', 'unseen'));
+  const results = path.resolve(out, 'results.json');
+  requireReplaceable(results, jsonStarting('folds'));
   const folds: FoldResult[] = [];
   for (const fold of planned) {
     const name = `${all.folds.indexOf(fold)}-${fold.name.replace(/[^\w.-]+/g, '-')}`;
@@ -77,7 +80,6 @@ export async function benchmarkUnseen(options: UnseenOptions): Promise<UnseenRes
       return ofKind.length > 0 ? [[kind, mean(ofKind.map(({ fusedEer }) => fusedEer))]] : [];
     }),
   );
-  const results = path.resolve(out, 'results.json');
   writeJson(results, { version: RESULTS_VERSION, folds, means, skipped });
   return { folds, means, skipped, results };
 }

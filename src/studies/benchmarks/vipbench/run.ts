@@ -4,6 +4,7 @@ import { abridged } from '../../../core/collections.js';
 import { InputError } from '../../../core/errors.js';
 import { writeCsv } from '../../../formats/text/csv.js';
 import { makeFolder, makeNewFolder, writeAtomically, writeJson } from '../../../host/files.js';
+import { OWN_NPZ, pageTitled, requireReplaceableIn, tableWith } from '../../../host/outputs.js';
 import { eerOf } from '../../../scoring/metrics.js';
 import type { EmbedderOptions } from '../embedder.js';
 import { measureAgreement } from './agreement.js';
@@ -147,7 +148,16 @@ export async function benchmarkVipbench(options: VipbenchOptions): Promise<Vipbe
     if (stored.length > 1) throw new InputError('--name is for one model, but there are several');
     stored[0].name = name;
   }
-  if (options.out !== undefined) makeFolder(options.out);
+  if (options.out !== undefined) {
+    const outputs = {
+      'result.json': /^\{\s*"version": \d+,[^]*"(listeners|models)":/,
+      'report.html': pageTitled('Agreement with listeners'),
+      'scores.csv': tableWith('fold', 'agreement', 'cosine'),
+      ...(usesAudio && { 'embeddings.npz': OWN_NPZ }),
+    };
+    requireReplaceableIn(options.out, outputs, embeddings);
+    makeFolder(options.out);
+  }
   const scored = stored.map((each) => storedCosines(folder, each, skipBadFiles));
   const embedded = usesAudio ? await embeddedCosines(folder, options) : undefined;
   if (embedded) {
