@@ -8,7 +8,7 @@ import { isFolder, makeNewFolder, readHead, requireFreeFolder } from '../host/fi
 import { findModelFile, isOnHub, resolveModelFile } from '../host/network/hub.js';
 import { encodeOnnx } from '../graph/onnx.js';
 import { readWeights, type StoredWeights } from '../models/weights.js';
-import { findPublishedModel } from '../store/catalogue.js';
+import { findPublishedModel, isModelPath } from '../store/catalogue.js';
 import { chooseModel } from '../store/choose-model.js';
 import { fetchModel } from '../node/fetch-model.js';
 import { writeImported } from '../node/imported-folder.js';
@@ -156,7 +156,7 @@ export async function importModel(options: ImportOptions): Promise<ImportResult>
 
   const folder = path.resolve(out ?? defaultFolder(options));
   requireFreeFolder(folder);
-  const source = fs.existsSync(options.model) ? path.resolve(options.model) : options.model;
+  const source = isModelPath(options.model) ? path.resolve(options.model) : options.model;
   await writeImported(folder, { ...imported, card }, source);
   return {
     model: folder,

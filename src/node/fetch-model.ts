@@ -11,13 +11,14 @@ import { mirrorFromEnv, offlineVariable } from '../host/network/hub-settings.js'
 import { withLock } from '../host/lock.js';
 import { parseModel } from '../inference/parse-model.js';
 import {
-  downloadUrl,
   checkpointPath,
-  publishedModelFolder,
+  downloadUrl,
+  findPublishedModel,
   HUBS,
   isCopyOf,
+  isModelPath,
   type PublishedModel,
-  findPublishedModel,
+  publishedModelFolder,
 } from '../store/catalogue.js';
 import { writeImported } from './imported-folder.js';
 import { unfittedCard } from '../inference/model-card.js';
@@ -103,7 +104,7 @@ export async function fetchModel(
   const prepare = async (): Promise<void> => {
     if (await isReady()) return;
     if (isCurrent()) warn(`${folder}: damaged, so it is made again`);
-    if (source !== folder && fs.existsSync(source)) writeAtomically(file, readBytes(source));
+    if (source !== folder && isModelPath(source)) writeAtomically(file, readBytes(source));
     else if (!fs.existsSync(file)) await downloadCheckpoint(model);
     else if (!isCopyOf(model, file))
       throw new InputError(

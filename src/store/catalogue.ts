@@ -3,7 +3,8 @@ import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import { cacheFolder } from '../host/cache/cache-folder.js';
-import { readBytes } from '../host/files.js';
+import { isFolder, pathsIn, readBytes } from '../host/files.js';
+import { BUNDLED } from './bundled.js';
 import { CAMPPLUS_CARD } from './campplus-card.js';
 import type { ModelCard } from '../inference/model-card.js';
 
@@ -95,15 +96,22 @@ export const isCopyOf = ({ bytes, sha256 }: PublishedModel, file: string): boole
   sizeOnDisk(file) === bytes &&
   createHash('sha256').update(readBytes(file)).digest('hex') === sha256;
 
-/**
- * Finds the model that `source` names, or whose published file or cache folder it is. A path that exists takes
- * precedence over a name.
- */
+const MODEL_FILE = /^(run\.json|avg_model)$|\.(onnx|safetensors|ckpt|bin|pth?)$/i;
+
+/** A path that exists takes precedence over a model's name, unless it is a folder that holds no model. */
+export function isModelPath(source: string): boolean {
+  const isName = [...BUNDLED, ...CATALOGUE].some(({ name }) => name === source);
+  return isName && isFolder(source)
+    ? pathsIn(source, 'files', MODEL_FILE).length > 0
+    : fs.existsSync(source);
+}
+
+/** Finds the model that `source` names, or whose published file or cache folder it is. */
 export const findPublishedModel = (source: string): PublishedModel | undefined =>
   CATALOGUE.find(
     (model) =>
       source === publishedModelFolder(model) ||
-      (fs.existsSync(source) ? isCopyOf(model, source) : model.name === source),
+      (isModelPath(source) ? isCopyOf(model, source) : model.name === source),
   );
 
 export function downloadUrl(

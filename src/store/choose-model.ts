@@ -1,12 +1,11 @@
 // Which model a command uses.
-import fs from 'node:fs';
 import path from 'node:path';
 import { InputError } from '../core/errors.js';
 import { note } from '../core/log.js';
 import type { DatasetRef } from './dataset-ref.js';
 import type { ModelConfig } from '../inference/model-config.js';
 import { BUNDLED, MINI } from './bundled.js';
-import { CATALOGUE, publishedModelFolder, findPublishedModel } from './catalogue.js';
+import { CATALOGUE, findPublishedModel, isModelPath, publishedModelFolder } from './catalogue.js';
 import { hasCollapsed, listRuns, RUNS_FOLDER } from './run-folder.js';
 
 export interface ModelChoice {
@@ -44,7 +43,7 @@ export function matches(
 function resolveModel(model: string): string {
   const published = findPublishedModel(model);
   if (published) return publishedModelFolder(published);
-  if (fs.existsSync(model) || !/^[\w-]+$/.test(model)) return model;
+  if (isModelPath(model) || !/^[\w-]+$/.test(model)) return model;
   const bundled = BUNDLED.find(({ name }) => name === model);
   if (bundled) return bundled.folder;
   const names = [...BUNDLED, ...CATALOGUE].map(({ name }) => name);

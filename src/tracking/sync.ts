@@ -32,9 +32,9 @@ interface SyncResult {
   warning?: string;
 }
 
-async function shareableModel(file: string): Promise<Uint8Array> {
+async function shareableModel(file: string, run: string): Promise<Uint8Array> {
   const model = await readOnnxModel(file);
-  if (!hasRecordedCohort(model)) return model.bytes;
+  if (!hasRecordedCohort({ ...model, location: run })) return model.bytes;
   return withOnnxMetadata(model.bytes, cardMetadata(await withBlendedCohort(model.card)));
 }
 
@@ -82,7 +82,9 @@ async function sync(server: Mlflow, folder: string): Promise<SyncResult> {
       server.upload(
         files,
         artifact,
-        artifact === RUN_FILES.model ? await shareableModel(source) : readBytes(source),
+        path.basename(artifact) === RUN_FILES.model
+          ? await shareableModel(source, folder)
+          : readBytes(source),
       ),
     );
   }

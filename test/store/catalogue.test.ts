@@ -115,6 +115,8 @@ test("a folder here does not hide a gallery's model of the same name", async () 
   fs.mkdirSync(path.join(cwd, 'tiny'));
   process.chdir(cwd);
   onTestFinished(() => process.chdir(before));
+  expect((await withStderr(() => readModel({ model: 'tiny' }))).result.card).toMatchObject(card);
+  fs.writeFileSync('tiny/model.onnx', 'another');
   const { result } = await withStderr(() => loadGalleryModel({ gallery }));
   expect(result.location).toBe(path.dirname(checkpointPath(tiny)));
   await result.release();

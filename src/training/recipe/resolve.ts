@@ -1,10 +1,10 @@
 // The recipe that a run uses and stores: a written one, with the starting model and the flags applied.
-import fs from 'node:fs';
 import path from 'node:path';
 import { deepMerge } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
 import { locateDataset } from '../../corpus/dataset.js';
 import type { ModelConfig } from '../../inference/model-config.js';
+import { isModelPath } from '../../store/catalogue.js';
 import { applyOverrides, type Overrides } from './overrides.js';
 import { parseRecipe, type Recipe, type RecipeInput } from './recipe.js';
 
@@ -12,7 +12,7 @@ type Flags = Overrides & { dataRoot?: string };
 
 /** Paths are stored as absolute ones, so that a run resumes from any folder. A model's name stays as it is. */
 export const absoluteSource = (source: string): string =>
-  fs.existsSync(source) ? path.resolve(source) : source;
+  isModelPath(source) ? path.resolve(source) : source;
 
 /** Only what is frozen, and a new Softplus head, may differ from the model that is fine-tuned. */
 function withModelOf({ frontend, model }: ModelConfig, recipe: RecipeInput): RecipeInput {
