@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { abridged } from '../core/collections.js';
+import { abridged, groupBy } from '../core/collections.js';
 import { percent } from '../core/log.js';
 import type { CheckOptions, CorpusReport } from '../corpus/checks/check.js';
 import { jsonStarting, requireReplaceable } from '../host/outputs.js';
@@ -17,6 +17,12 @@ const section = (title: string, lines: string[], count = lines.length): string[]
   ...lines.slice(0, MAX_SHOWN).map((line) => `  ${line}`),
   ...(lines.length > MAX_SHOWN ? [`  and ${lines.length - MAX_SHOWN} more; see --json`] : []),
 ];
+
+const describeColumns = ({ columns }: CorpusReport): string[] =>
+  [...groupBy(columns, ({ file }) => file)].flatMap(([file, own]) => [
+    `Columns of ${file}:`,
+    ...own.map(({ column, use }) => `  ${column}: ${use}`),
+  ]);
 
 function describeSplits({ splits }: CorpusReport): string[] {
   return Object.entries(splits).flatMap(([split, { speakers, files, hours, fakes, trials }]) => {
@@ -52,6 +58,7 @@ function describeCorpus(report: CorpusReport, suspects?: Suspect[]): string {
   const { location, layout, badFiles, narrowBandFiles, leaks, duplicates, unused } = report;
   return [
     `${location} (layout: ${layout})`,
+    ...describeColumns(report),
     ...describeSplits(report),
     `Narrow-band files: ${narrowBandFiles}`,
     `Bad files: ${badFiles.length}`,

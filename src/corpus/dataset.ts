@@ -4,7 +4,7 @@ import path from 'node:path';
 import { z } from 'zod';
 import { deepMerge } from '../core/collections.js';
 import { InputError, shellQuote } from '../core/errors.js';
-import { addCaveat } from '../core/log.js';
+import { addCaveat, note } from '../core/log.js';
 import { isFolder, listFolder } from '../host/files.js';
 import { readConfig, section } from '../formats/text/settings.js';
 import { forwardSlashes } from '../formats/text/text.js';
@@ -133,6 +133,24 @@ export function locateDataset({
  */
 const refsFromRuns = new WeakSet<DatasetRef>();
 
+/** Whether a run's data set is to be looked for again, since the project was moved or copied. */
+function isElsewhere(
+  { name, location }: DatasetRef,
+  { dataset }: Partial<DatasetOptions>,
+): boolean {
+  // A path that is typed means what it means in any command.
+  if (dataset !== undefined && fs.existsSync(dataset)) return true;
+  if (fs.existsSync(location)) return false;
+  try {
+    const found = locateDataset({ dataset: name }).location;
+    if (dataset === undefined) note(`${location} is gone, so ${found} is used`);
+    return true;
+  } catch (error) {
+    if (error instanceof InputError) return false;
+    throw error;
+  }
+}
+
 /**
  * The data set that `options` name. Options that are not set come from `previous`, the data set of
  * a run.
@@ -153,7 +171,7 @@ export function relocateDataset(
     pathPattern,
   };
   const ref =
-    !same || dataRoot !== undefined
+    !same || dataRoot !== undefined || isElsewhere(same, options)
       ? locateDataset({ dataset, dataRoot, splitSeed, ...layoutSettings })
       : deepMerge({ name: dataset, location: same.location, splitSeed }, layoutSettings);
   if (inherited) refsFromRuns.add(ref);

@@ -14,6 +14,11 @@ export interface AudioSource {
   endSeconds?: number;
   /** Counted from 1. Without it, the channels are mixed. */
   channel?: number;
+  /** For a segment: the list and the line that give its times. */
+  listedIn?: string;
+  line?: number;
+  /** For a file in the cache: the shard that it was unpacked from, and the SHA-1 of its bytes. */
+  packed?: { shard: string; digest: string };
 }
 
 export interface Fake {
@@ -53,6 +58,14 @@ export interface Manifest {
   layout?: string;
   /** The files of the corpus that were left out, by cause. */
   unused?: Unused[];
+  columnUses?: ColumnUse[];
+}
+
+/** How a column of a manifest was taken. */
+export interface ColumnUse {
+  file: string;
+  column: string;
+  use: string;
 }
 
 export interface Unused {

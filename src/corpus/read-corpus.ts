@@ -113,5 +113,5 @@ export function readCorpus(
   const copies = common.copies === 'keep' ? [] : dropCopies(manifest, found);
   const unused = [...groupByCause(skipped, lists.skipped, unread, copies), ...unlisted];
   warnAboutUnused(folder, unused);
-  return { ...manifest, unused, isUnsplit: found.isUnsplit };
+  return { ...manifest, unused, columnUses: found.columnUses, isUnsplit: found.isUnsplit };
 }

@@ -12,7 +12,7 @@ test('several tasks for each thread go on while the main thread is blocked', () 
   withLoader(async (loader) => {
     const clips = Array.from({ length: 3 * loader.size }, clip);
     const results = clips.map((each) => loader.run('inspect', each));
-    const areDecoded = () => clips.every(({ path }) => fs.existsSync(cacheEntryFor(path)));
+    const areDecoded = () => clips.every(({ path }) => fs.existsSync(cacheEntryFor({ path })));
     for (let tries = 0; tries < 1000 && !areDecoded(); tries++)
       Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20);
     expect(areDecoded()).toBe(true);

@@ -218,9 +218,14 @@ describe('manifests', () => {
     const { speakers, left } = await corpusOf(files);
     expect([speakers, left]).toEqual([['ann', '', '7'], ['data/train/extra.wav']]);
     const rows = 'file_name,speaker\ndata/test/fake/1.wav,ann\ndata/train/real/2.wav,bo\n';
-    const outside = await corpusOf({ 'metadata.csv': rows });
+    await expect(corpusOf({ 'metadata.csv': rows })).rejects.toThrow(
+      /fake.1.wav would count as genuine/,
+    );
+    const outside = await corpusOf({ 'metadata.csv': rows }, '.', {
+      layoutOptions: { label: 'none' },
+    });
     expect(outside.speakers).toEqual(['bo', '', 'ann']);
-    expect(outside.stderr).toMatch(/labels no clip as a fake, so 1 such as/);
+
     const numbered = { 'metadata.csv': 'file_name,speaker,label\n1.wav,ann,0\n2.wav,ann,1\n' };
     await expect(corpusOf(numbered)).rejects.toThrow(/fake=LABEL/);
     const told = await corpusOf(numbered, '.', { layoutOptions: { fake: 1 } });

@@ -68,7 +68,7 @@ const heard = async (file) => (await openAudio({ path: file })).read();
 test('an entry may be deleted while its clip is open', async () => {
   const file = source(200);
   const { read } = await openAudio({ path: file });
-  fs.rmSync(cacheEntryFor(file));
+  fs.rmSync(cacheEntryFor({ path: file }));
   expectClose(await read(100, 50), tone(200, 16_000).subarray(100, 150), 1e-4);
 });
 

@@ -20,11 +20,14 @@ import { readMetadata } from '../../src/studies/voices/metadata.js';
 import { localScripts } from '../../src/studies/voices/scripts.js';
 import { tree } from '../support/files.js';
 
-/** A column of notes is kept with the clips, and is all that may differ. */
+/** A column of notes is kept with the clips. Only it and the numbers of lines may differ. */
 const corpusAt = (location) =>
   JSON.parse(
     JSON.stringify(readDataset({ name: 'own', location, splitSeed: 0 }), (key, value) =>
-      key === 'columns' && Object.keys(value ?? {}).join() === 'note, or two' ? undefined : value,
+      /^(columnUses|line)$/.test(key) ||
+      (key === 'columns' && Object.keys(value ?? {}).join() === 'note, or two')
+        ? undefined
+        : value,
     ),
   );
 const corpus = (_, folder) => corpusAt(folder);

@@ -9,6 +9,7 @@ import { withLoader, prefetch } from '../loader/loader.js';
 import {
   type Clip,
   clipKey,
+  type ColumnUse,
   leakingSpeakers,
   type Manifest,
   speakersOf,
@@ -36,6 +37,8 @@ export interface CorpusReport {
   location: string;
   /** The name of the reader that was used. */
   layout: string;
+  /** How each column of its manifests was taken. */
+  columns: ColumnUse[];
   splits: Record<Split, SplitReport>;
   badFiles: BadFile[];
   narrowBandFiles: number;
@@ -126,6 +129,7 @@ export async function inspectCorpus(
   const report = {
     location: manifest.location,
     layout: manifest.layout as string,
+    columns: full.columnUses ?? [],
     splits,
     badFiles: bad,
     narrowBandFiles: narrowBand,

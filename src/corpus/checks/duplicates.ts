@@ -44,12 +44,12 @@ async function joinEqualBytes(clips: Clip[], join: Join): Promise<void> {
   const part = (clip: Clip): string => clipKey({ ...clip, path: '' });
   const bySize = groupBy(
     clips.keys(),
-    (i) => `${fs.statSync(clips[i].path).size}${part(clips[i])}`,
+    (i) => `${clips[i].packed?.digest ?? fs.statSync(clips[i].path).size}${part(clips[i])}`,
   );
   for (const group of bySize.values()) {
     const first = new Map<string, number>();
     for (const i of group.length > 1 ? group : []) {
-      const digest = await digestOf(clips[i].path);
+      const digest = clips[i].packed?.digest ?? (await digestOf(clips[i].path));
       join(first.get(digest) ?? i, i);
       first.set(digest, i);
     }

@@ -29,6 +29,21 @@ function causeOf(path: string, error: unknown): string {
   return error.message.slice(path.length + 2);
 }
 
+/** Times are rounded, and decoders differ in their padding. Kaldi allows as much. */
+const MAX_OVERSHOOT_SECONDS = 0.5;
+
+/** A segment that reaches past its file has times of another file, or in another unit. */
+export function segmentProblem(
+  { startSeconds = 0, endSeconds = 0, listedIn, line }: AudioSource,
+  fileSeconds: number,
+): string | undefined {
+  const isLate = startSeconds > 0 && startSeconds >= fileSeconds;
+  if (!isLate && endSeconds <= fileSeconds + MAX_OVERSHOOT_SECONDS) return undefined;
+  const time = isLate ? `starts at ${startSeconds}` : `ends at ${endSeconds}`;
+  const place = listedIn ? ` (${listedIn}, line ${line})` : '';
+  return `the segment ${time} s, but the file has only ${fileSeconds.toFixed(2)} s${place}`;
+}
+
 /** Decodes a clip. If the clip is unusable, `cause` says why. */
 export async function inspectClip(
   loader: Loader,
@@ -37,6 +52,8 @@ export async function inspectClip(
 ): Promise<{ audio?: Awaited<ReturnType<Tasks['inspect']>>; cause?: string }> {
   try {
     const audio = await loader.run('inspect', clip);
+    const outside = segmentProblem(clip, audio.fileSeconds);
+    if (outside) return { audio, cause: outside };
     return { audio, cause: isSpeech || audio.sounding === 0 ? speechProblem(audio) : undefined };
   } catch (error) {
     return { cause: causeOf(clip.path, error) };

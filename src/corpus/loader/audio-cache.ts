@@ -2,6 +2,8 @@
 import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
+import { decodeSource } from '../../audio/decode/decode.js';
+import { sourceOf } from '../../audio/decode/source.js';
 import { decodeFile } from '../../host/audio/audio-file.js';
 import type { Decoded } from '../../audio/decode/decoded.js';
 import { SAMPLE_RATE } from '../../audio/limits.js';
@@ -9,6 +11,7 @@ import { isNarrowBand, measureSilence } from '../../audio/dsp/silence.js';
 import { mapValues } from '../../core/collections.js';
 import { unreadable } from '../../core/errors.js';
 import { peakOf } from '../../core/vectors.js';
+import { decodeWithFfmpeg } from '../../host/audio/ffmpeg.js';
 import { fromCache } from '../../host/cache/cache-entry.js';
 import { cacheFolder } from '../../host/cache/cache-folder.js';
 import type { AudioSource } from '../manifest.js';
@@ -23,17 +26,21 @@ const FLAGS = { isNarrowBand: 1, isCutShort: 2, channelsDiffer: 4 };
 export interface CachedAudio extends Readable, Record<keyof typeof FLAGS, boolean> {
   /** The prefix of every cache entry derived from this clip. */
   key: string;
+  /** The duration of the whole file. */
+  fileSeconds: number;
   /** How many samples are not silent. */
   sounding: () => Promise<number>;
 }
 
 /** The path of a file's cache entry. It changes whenever the file does. */
-export function cacheEntryFor(file: string): string {
+export function cacheEntryFor({ path: file, packed }: AudioSource): string {
   try {
     // Files written together share their times, so only the inode shows that two were swapped.
-    const { size, mtimeMs, ctimeMs, ino } = fs.statSync(file);
+    const { size, mtimeMs, ctimeMs, ino } = packed ? ({} as fs.Stats) : fs.statSync(file);
     const key = createHash('sha1')
-      .update([CACHE_VERSION, path.resolve(file), size, mtimeMs, ctimeMs, ino].join('\n'))
+      .update(
+        [CACHE_VERSION, path.resolve(file), size, mtimeMs, ctimeMs, ino, packed?.digest].join('\n'),
+      )
       .digest('hex');
     return path.join(cacheFolder(), 'audio', key.slice(0, 2), key.slice(2));
   } catch (error) {
@@ -58,18 +65,26 @@ function encode({ waveform, isCutShort, channelsDiffer }: Decoded): Uint8Array {
   return new Uint8Array(buffer);
 }
 
+async function decodeClip({ path: file, channel, packed }: AudioSource): Promise<Decoded> {
+  if (!packed) return decodeFile(file, { channel });
+  const bytes = (await import('../unpacked-shard.js')).readUnpacked(file, packed);
+  return decodeSource({ ...sourceOf(bytes, file), ffmpeg: decodeWithFfmpeg }, { channel });
+}
+
 /** Opens a clip, decoding its file first if it is new or has changed. */
 export async function openAudio({
   path: file,
   startSeconds = 0,
   endSeconds = Infinity,
   channel,
+  packed,
 }: AudioSource): Promise<CachedAudio> {
-  const entry = cacheEntryFor(file) + (channel === undefined ? '' : `.channel${channel}`);
+  const entry =
+    cacheEntryFor({ path: file, packed }) + (channel === undefined ? '' : `.channel${channel}`);
   const bytesAt = (start: number, count: number): Promise<ArrayBuffer> =>
     fromCache(
       entry,
-      async () => encode(await decodeFile(file, { channel })),
+      async () => encode(await decodeClip({ path: file, channel, packed })),
       ({ read }) => read(start, count),
     );
   const [length, sounding, flags, step] = new Float64Array(await bytesAt(0, HEADER_BYTES));
@@ -83,6 +98,7 @@ export async function openAudio({
   };
   return {
     samples,
+    fileSeconds: length / SAMPLE_RATE,
     sounding: async () => (samples === length ? sounding : measureSilence(await read()).sounding),
     ...mapValues(FLAGS, (flag) => (flags & flag) !== 0),
     key: `${entry}.${first}-${samples}`,

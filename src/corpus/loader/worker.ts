@@ -14,10 +14,19 @@ const tasks = {
   async inspect(
     source: AudioSource,
   ): Promise<
-    SilenceMeasurement & Record<'isNarrowBand' | 'isCutShort' | 'channelsDiffer', boolean>
+    SilenceMeasurement &
+      Record<'isNarrowBand' | 'isCutShort' | 'channelsDiffer', boolean> & { fileSeconds: number }
   > {
-    const { samples, sounding, isNarrowBand, isCutShort, channelsDiffer } = await openAudio(source);
-    return { samples, sounding: await sounding(), isNarrowBand, isCutShort, channelsDiffer };
+    const { samples, sounding, fileSeconds, isNarrowBand, isCutShort, channelsDiffer } =
+      await openAudio(source);
+    return {
+      samples,
+      sounding: await sounding(),
+      fileSeconds,
+      isNarrowBand,
+      isCutShort,
+      channelsDiffer,
+    };
   },
 
   async render({ plans, samples }: { plans: CropPlan[]; samples: number }): Promise<Float32Array> {
@@ -30,7 +39,7 @@ const tasks = {
   async cues(source: AudioSource): Promise<Cues> {
     const [clip, file] = [
       await openAudio(source),
-      await openAudio({ path: source.path, channel: source.channel }),
+      await openAudio({ ...source, startSeconds: undefined, endSeconds: undefined }),
     ];
     return (await import('../generate/spoof/cues.js')).cuesOf(
       await clip.read(),

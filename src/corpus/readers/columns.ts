@@ -1,5 +1,6 @@
 // A manifest's other columns, such as gender or corpus. Clips with equal values share one object.
-import type { Clip } from '../manifest.js';
+import { isObject, type JsonObject } from '../../formats/text/json-rows.js';
+import type { Clip, ColumnUse } from '../manifest.js';
 
 /** A column with more distinct values identifies clips instead of grouping them, and is dropped. */
 const MAX_VALUES = 1_000;
@@ -9,8 +10,8 @@ const IGNORED_COLUMN =
 
 interface ColumnCollector {
   add: (clip: Clip, cells: Record<string, string>) => void;
-  /** Sets `columns` on all the clips that were added. */
-  finish: () => void;
+  /** Sets `columns` on all the clips that were added. Returns the distinct values of each. */
+  finish: () => Map<string, string[]>;
 }
 
 export function columnCollector(): ColumnCollector {
@@ -35,7 +36,8 @@ export function columnCollector(): ColumnCollector {
       const kept = [...columns].flatMap(([name, column]) =>
         column?.values.size ? [{ name, rows: column.rows, values: [...column.values.keys()] }] : [],
       );
-      if (kept.length === 0) return;
+      const distinct = new Map(kept.map(({ name, values }) => [name, values]));
+      if (kept.length === 0) return distinct;
       const shared = new Map<string, Record<string, string>>();
       for (const [i, clip] of clips.entries()) {
         const key = kept.map(({ rows }) => rows[i] ?? 0).join();
@@ -48,9 +50,41 @@ export function columnCollector(): ColumnCollector {
           );
         shared.set(key, clip.columns);
       }
+      return distinct;
     },
   };
 }
+
+/** An object's values as cells, by lower-case name. Those of an inner object are named `outer.inner`. */
+export function cellsOf(object: JsonObject, prefix = ''): Record<string, string> {
+  const cells: Record<string, string> = {};
+  for (const [key, value] of Object.entries(object)) {
+    const name = prefix + key.toLowerCase();
+    if (isObject(value) && !prefix) Object.assign(cells, cellsOf(value, `${name}.`));
+    // A list of one may be a label, and one of two a start and an end.
+    else if (
+      Array.isArray(value) &&
+      value.length <= 2 &&
+      value.every((each) => typeof each !== 'object')
+    )
+      cells[name] = value.join('-');
+    else if (value !== undefined && typeof value !== 'object') cells[name] = String(value);
+  }
+  return cells;
+}
+
+/** How each of a manifest's `names` was taken, given the `uses` of some, and those that were `kept`. */
+export const describeColumns = (
+  file: string,
+  names: Iterable<string>,
+  uses: Map<string, string>,
+  kept: Map<string, unknown>,
+): ColumnUse[] =>
+  Array.from(names, (column) => ({
+    file,
+    column,
+    use: uses.get(column) ?? (kept.has(column) ? 'kept to group results' : 'not used'),
+  }));
 
 /** Interns names, so that a million rows share one string for each name. */
 export function stringInterner(): (name: string) => string {

@@ -20,7 +20,8 @@ const tablesIn = (folder: string, names: RegExp): string[] =>
 
 function readTable(file: string): ReadResult {
   const clips = path.join(path.dirname(file), 'clips');
-  return readManifestFile(file, { root: clips });
+  // Its other columns are free text from the speakers, and are never labels or times.
+  return readManifestFile(file, { root: clips, label: 'none', start: 'none' });
 }
 
 export const commonVoice: Reader = {

@@ -14,6 +14,7 @@ import {
   type FolderLevel,
   filesNameSpeakers,
 } from './folder-names.js';
+import { NAMES_FAKES } from './labels.js';
 import type { ReadResult, Reader, Skipped } from './reader.js';
 import {
   holdsAudio,
@@ -73,9 +74,7 @@ function readSpeakerFolders(parent: SpeakerParent, level: FolderLevel, skipped: 
 
 /** Looks for fakes that only a table or a file name marks, since they would be read as genuine. */
 function findIgnoredLabels(root: string, genuine: Clip[]): string | undefined {
-  const marked = genuine.find((clip) =>
-    /(^|[^a-z])(deep)?(fake|spoof(ed)?)([^a-z]|$)/i.test(path.basename(clip.path)),
-  );
+  const marked = genuine.find((clip) => NAMES_FAKES.test(path.basename(clip.path)));
   const table = [root, ...pathsIn(root, 'folders', /^(meta(data)?|protocols?|keys?|labels?)$/i)]
     .flatMap((place) =>
       pathsIn(place, 'files', /^(?!readme|licen[cs]e|.*(trial|score)).*\.(txt|[ct]sv|lst|jsonl)$/i),

@@ -18,6 +18,7 @@ export const inTheWild: Reader = {
       clips: { ...emptySplits(), test: found.clips.train },
       fakes: { ...emptySplits(), test: found.fakes?.train ?? [] },
       read: found.read,
+      columnUses: found.columnUses,
     };
   },
 };

@@ -5,11 +5,18 @@ import { InputError } from '../../core/errors.js';
 import { pathsIn } from '../../host/files.js';
 import { isBlank, isComment, readLines } from '../../formats/text/rows.js';
 import { looksLikeNumber, numberReader, readTable } from '../../formats/text/table.js';
-import { lineError } from '../../formats/text/text.js';
-import { type AudioSource, type Clip, isFakeLabel, emptySplits } from '../manifest.js';
+import { firstLines, lineError } from '../../formats/text/text.js';
+import { type AudioSource, type Clip, GENUINE_WORD } from '../manifest.js';
 import { stringInterner } from './columns.js';
+import {
+  LABEL_ADVICE,
+  labelByValues,
+  labelMeansFake,
+  type LabelOptions,
+  meansFake,
+} from './labels.js';
 import { audioSourceResolver, segmentOf } from './listed-audio.js';
-import type { ReadResult } from './reader.js';
+import { type ReadResult, unsplit } from './reader.js';
 
 function addOnce<T>(
   entries: Map<string, T>,
@@ -91,6 +98,7 @@ function readSegments(
       starts.read(line, cells.start),
       end === -1 ? undefined : end,
     );
+    [segment.listedIn, segment.line] = [file, line];
     if (cells.channel) segment.channel ??= Number(cells.channel) + 1;
     addOnce(segments, cells.utterance.normalize(), segment, file, line);
   }
@@ -120,26 +128,61 @@ function* speakersIn(file: string): ReturnType<typeof pairsIn> {
 export const speakerFileOf = (folder: string): string | undefined =>
   ['utt2spk', 'spk2utt'].map((name) => path.join(folder, name)).find((file) => fs.existsSync(file));
 
-function addGendersAndLabels(folder: string, clips: Map<string, Clip>): void {
+/** A file of labels may have any name that starts with utt2. */
+function labelFileIn(folder: string, { label }: LabelOptions): string | undefined {
+  if (label) return label === 'none' ? undefined : path.join(folder, label);
+  const holdsLabels = (file: string): boolean =>
+    firstLines(file).some(
+      (line) =>
+        meansFake(/^\S+[\s,;]+(\S+)$/.exec(line)?.[1] ?? '') ||
+        GENUINE_WORD.test(line.split(/[\s,;]+/)[1]),
+    );
+  return (
+    pathsIn(folder, 'files', /^utt2(lab|label|spoof|cm)$/)[0] ??
+    pathsIn(folder, 'files', /^utt2(?!spk$)/).find(holdsLabels)
+  );
+}
+
+function addGendersAndLabels(
+  folder: string,
+  clips: Map<string, Clip>,
+  options: LabelOptions,
+): void {
   for (const file of pathsIn(folder, 'files', /^spk2gender$/)) {
     const genders = new Map(Array.from(scpRows(file), ({ id, rest }) => [id, { gender: rest }]));
     for (const clip of clips.values()) clip.columns = genders.get(clip.speaker);
   }
-  const [file] = pathsIn(folder, 'files', /^utt2(lab|label|spoof|cm)$/);
-  if (!file) return;
+  const file = labelFileIn(folder, options);
+  if (!file)
+    return void labelByValues(
+      path.join(folder, 'wav.scp'),
+      [...clips.values()],
+      new Map(),
+      options,
+    );
   const labels = new Map(Array.from(pairsIn(file, 'label'), (row) => [row.id, row]));
   for (const [id, clip] of clips) {
     const row = labels.get(id);
     if (!row) throw new InputError(`${file}: gives no label for "${id}"`);
-    if (isFakeLabel(file, row.line, row.value)) clip.fake = { method: 'Unknown', isVocoded: false };
+    const isFake = labelMeansFake(path.basename(file).slice('utt2'.length), row.value, options);
+    if (isFake === undefined)
+      throw lineError(
+        file,
+        row.line,
+        `the label "${row.value}" is none of bonafide, genuine, spoof and fake; ${LABEL_ADVICE}`,
+      );
+    if (isFake) clip.fake = { method: 'Unknown', isVocoded: false };
   }
 }
 
-export function readKaldiFolder(folder: string, root?: string): ReadResult {
+export function readKaldiFolder(
+  folder: string,
+  options: LabelOptions & { root?: string },
+): ReadResult {
   const [scp, segments] = ['wav.scp', 'segments'].map((name) => path.join(folder, name));
   const file = speakerFileOf(folder) ?? path.join(folder, 'utt2spk');
   const hasSegments = fs.existsSync(segments);
-  const recordings = readRecordings(scp, root);
+  const recordings = readRecordings(scp, options.root);
   const sources = hasSegments ? readSegments(segments, recordings) : recordings;
   const interned = stringInterner();
   const all: Clip[] = [];
@@ -166,11 +209,9 @@ export function readKaldiFolder(folder: string, root?: string): ReadResult {
   for (const [utterance, source] of sources)
     if (!('speaker' in source))
       throw new InputError(`${file}: gives no speaker for "${utterance}"`);
-  addGendersAndLabels(folder, sources as Map<string, Clip>);
+  addGendersAndLabels(folder, sources as Map<string, Clip>, options);
   return {
-    clips: { ...emptySplits(), train: all.filter(({ fake }) => !fake) },
-    fakes: { ...emptySplits(), train: all.filter(({ fake }) => fake) },
-    isUnsplit: true,
+    ...unsplit(all),
     read: [scp],
     skipped: Array.from(unsegmented, (path) => ({
       path,

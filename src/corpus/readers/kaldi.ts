@@ -5,6 +5,7 @@ import { z } from 'zod';
 import { isFolder, pathsIn } from '../../host/files.js';
 import { findSplitIn } from '../manifest.js';
 import { readKaldiFolder, speakerFileOf } from './kaldi-folder.js';
+import { LABEL_OPTIONS } from './labels.js';
 import { joinParts, type Part, PART_OPTIONS } from './parts.js';
 import { defineReader } from './reader.js';
 
@@ -27,7 +28,7 @@ function enrolmentBeside(folder: string): string | undefined {
 export const kaldi = defineReader({
   name: 'kaldi',
   description: "Kaldi's data folders",
-  options: { ...PART_OPTIONS, root: z.string().optional() },
+  options: { ...PART_OPTIONS, ...LABEL_OPTIONS, root: z.string().optional() },
   recognises: (folder) =>
     hasRecordings(folder) ||
     pathsIn(folder, 'folders').some((each) => hasRecordings(each) && speakerFileOf(each)),
@@ -38,7 +39,7 @@ export const kaldi = defineReader({
       name: path.basename(each),
       path: each,
       listFolder: hasTrials(each) ? each : undefined,
-      read: () => readKaldiFolder(each, options.root),
+      read: () => readKaldiFolder(each, options),
     });
     if (hasRecordings(folder)) {
       const enrolment = hasTrials(folder) ? enrolmentBeside(folder) : undefined;
@@ -49,7 +50,7 @@ export const kaldi = defineReader({
         hasTrials(path.dirname(folder))
           ? [{ folder: path.dirname(folder) }]
           : [];
-      if (!enrolment) return { ...readKaldiFolder(folder, options.root), listFolders };
+      if (!enrolment) return { ...readKaldiFolder(folder, options), listFolders };
       const parts = [folder, enrolment].map(partOf);
       return joinParts(folder, parts, { test: parts.map(({ name }) => name).join() });
     }

@@ -4,17 +4,20 @@ import path from 'node:path';
 import { z } from 'zod';
 import { InputError } from '../../core/errors.js';
 import { isFolder, pathsIn } from '../../host/files.js';
-import { readJsonRows } from '../../formats/text/json-rows.js';
+import { type JsonObject, readJsonRows } from '../../formats/text/json-rows.js';
 import { firstLines, lineError } from '../../formats/text/text.js';
-import { type AudioSource, type Clip, FAKE_WORD, emptySplits } from '../manifest.js';
-import { columnCollector, stringInterner } from './columns.js';
+import { type AudioSource, type Clip } from '../manifest.js';
+import { cellsOf, columnCollector, describeColumns, stringInterner } from './columns.js';
+import { LABEL_OPTIONS, labelByValues, type LabelOptions } from './labels.js';
 import { audioSourceResolver, segmentOf } from './listed-audio.js';
 import { joinParts, PART_OPTIONS } from './parts.js';
-import { defineReader, type ReadResult } from './reader.js';
+import { defineReader, type ReadResult, unsplit } from './reader.js';
 
 const MANIFEST = /(cuts|supervisions|recordings).*\.jsonl?(\.gz)?$/i;
 
 const channels = z.union([z.int(), z.array(z.int())]).default(0);
+
+const customSchema = z.record(z.string(), z.unknown()).nullish();
 
 const recordingSchema = z.object({
   id: z.string(),
@@ -31,7 +34,7 @@ const supervisionSchema = z.object({
   speaker: z.union([z.string(), z.number()]),
   gender: z.string().nullish(),
   language: z.string().nullish(),
-  custom: z.record(z.string(), z.unknown()).nullish(),
+  custom: customSchema,
 });
 
 const cutSchema = z.object({
@@ -39,6 +42,7 @@ const cutSchema = z.object({
   duration: z.number(),
   supervisions: z.array(supervisionSchema),
   recording: recordingSchema,
+  custom: customSchema,
 });
 
 type Recording = z.output<typeof recordingSchema>;
@@ -80,7 +84,7 @@ interface SupervisionRow {
   supervision: Supervision;
   sources?: AudioSource[];
   /** The cut that the supervision's times are relative to. */
-  cut?: { start: number; duration: number };
+  cut?: { start: number; duration: number; custom?: JsonObject | null };
 }
 
 function* fromCuts(file: string, root?: string): Generator<SupervisionRow> {
@@ -125,16 +129,12 @@ function kindOf(file: string): 'cuts' | 'supervisions' | 'recordings' | undefine
     : undefined;
 }
 
-function readLhotse(named: string, root?: string): ReadResult {
+function readLhotse(named: string, options: LabelOptions & { root?: string }): ReadResult {
+  const { root } = options;
   const kind = kindOf(named);
   const file = kind === 'recordings' ? pairedFile(named, kind, 'supervisions') : named;
   const recordings = kind === 'cuts' ? undefined : pairedFile(file, 'supervisions', 'recordings');
-  const [clips, fakes, columns, interned] = [
-    emptySplits(),
-    emptySplits(),
-    columnCollector(),
-    stringInterner(),
-  ];
+  const [all, columns, interned] = [[] as Clip[], columnCollector(), stringInterner()];
   for (const each of recordings ? fromPair(file, recordings, root) : fromCuts(file, root)) {
     const { line, supervision, sources, cut = { start: 0, duration: Infinity } } = each;
     const { id, recording_id: recording, start, duration, channel, gender, language } = supervision;
@@ -156,15 +156,20 @@ function readLhotse(named: string, root?: string): ReadResult {
         cut.start + from,
         cut.start + to,
       ),
+      listedIn: file,
+      line,
     };
-    const { label, attack } = supervision.custom ?? {};
-    if (FAKE_WORD.test(String(label)))
-      clip.fake = { method: String(attack ?? 'Unknown'), isVocoded: false };
-    (clip.fake ? fakes : clips).train.push(clip);
-    columns.add(clip, { gender: gender ?? '', language: language ?? '' });
+    all.push(clip);
+    const custom = cellsOf({ ...each.cut?.custom, ...supervision.custom });
+    columns.add(clip, { gender: gender ?? '', language: language ?? '', ...custom });
   }
-  columns.finish();
-  return { clips, fakes, isUnsplit: true, read: recordings ? [file, recordings] : [file] };
+  const kept = columns.finish();
+  const label = labelByValues(file, all, kept, options);
+  return {
+    ...unsplit(all),
+    read: recordings ? [file, recordings] : [file],
+    columnUses: describeColumns(file, kept.keys(), new Map(label ? [[label, 'label']] : []), kept),
+  };
 }
 
 const manifestsIn = (folder: string): string[] =>
@@ -175,11 +180,11 @@ const manifestsIn = (folder: string): string[] =>
 export const lhotse = defineReader({
   name: 'lhotse',
   description: "lhotse's cuts, or recordings and supervisions",
-  options: { ...PART_OPTIONS, root: z.string().optional() },
+  options: { ...PART_OPTIONS, ...LABEL_OPTIONS, root: z.string().optional() },
   recognises: (folder) => manifestsIn(folder).length > 0,
   recognisesFile: (file) => kindOf(file) !== undefined,
   read: (place, options) => {
-    if (!isFolder(place)) return readLhotse(place, options.root);
+    if (!isFolder(place)) return readLhotse(place, options);
     // Cuts are made from the other two, so where there are both, they hold the same clips.
     const all = manifestsIn(place);
     const files = ['supervisions', 'cuts', 'recordings']
@@ -189,7 +194,7 @@ export const lhotse = defineReader({
     const parts = files.map((file) => ({
       name: path.basename(file),
       path: file,
-      read: () => readLhotse(file, options.root),
+      read: () => readLhotse(file, options),
     }));
     return joinParts(place, parts, options);
   },

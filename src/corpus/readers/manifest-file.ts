@@ -1,45 +1,31 @@
 // A manifest with one clip in each row: ours, SpeechBrain's, NeMo's, WeSpeaker's or Hugging Face's.
-import fs from 'node:fs';
+import { mapValues } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
 import { warn } from '../../core/log.js';
-import { looksLikeNumber, numberReader } from '../../formats/text/table.js';
+import { headerKey, looksLikeNumber } from '../../formats/text/table.js';
 import { lineError } from '../../formats/text/text.js';
-import { type Clip, FAKE_WORD, GENUINE_WORD, emptySplits, parseSplit } from '../manifest.js';
-import { columnCollector, stringInterner } from './columns.js';
+import {
+  type Clip,
+  emptySplits,
+  FAKE_WORD,
+  GENUINE_WORD,
+  parseSplit,
+  type Split,
+} from '../manifest.js';
+import { columnCollector, describeColumns, stringInterner } from './columns.js';
+import { refuse } from './labels.js';
 import { audioSourceResolver } from './listed-audio.js';
+import { labelReader } from './manifest-labels.js';
 import { type ManifestOptions, type ManifestRow, manifestRows } from './manifest-rows.js';
 import type { ReadResult } from './reader.js';
-import { sampleRateOf } from './sample-rate.js';
+import { timeReader } from './time-columns.js';
+import { timeSpotter } from './unnamed-times.js';
 
-/** An integer `stop` up to this value is in seconds, because no clip is so few samples long. */
-const MAX_INTEGER_SECONDS = 400;
-
-function isFakeRow(file: string, { line, cells }: ManifestRow, fake?: string): boolean {
-  if (cells.label && fake !== undefined) return cells.label === fake;
-  if (FAKE_WORD.test(cells.label) || GENUINE_WORD.test(cells.label))
-    return FAKE_WORD.test(cells.label);
-  if (cells.label)
-    throw lineError(
-      file,
-      line,
-      `the label "${cells.label}" is none of bonafide, genuine, spoof and fake; --layout-options fake=LABEL says which marks fakes, and label=none ignores the column`,
-    );
-  const flag = cells.isGenuine || cells.isFake;
-  if (/^(1|true|yes)$/i.test(flag)) return !cells.isGenuine;
-  if (/^(0|false|no)$/i.test(flag)) return !!cells.isGenuine;
-  if (flag)
-    throw lineError(
-      file,
-      line,
-      `is_${cells.isGenuine ? 'genuine' : 'fake'} must be 1 or 0, not "${flag}"`,
-    );
-  if (/^(|-|bonafide|genuine)$/i.test(cells.method)) return false;
-  throw lineError(
-    file,
-    line,
-    `has the method "${cells.method}" but no label; say whether it is genuine or fake`,
-  );
-}
+const USES: Record<string, string> = {
+  isGenuine: 'label',
+  isFake: 'label',
+  methodType: 'method type',
+};
 
 /** Undefined for a word such as "mobile", which describes the clip and selects no channel. */
 function parseChannel(file: string, line: number, cell: string): number | undefined {
@@ -60,35 +46,6 @@ function countFromOne(file: string, clips: Clip[]): void {
   for (const clip of clips) if (clip.channel !== undefined) clip.channel++;
 }
 
-/** SpeechBrain's `start` and `stop` count the file's own samples. */
-function unitOfStops(file: string, clips: Clip[], hasIds: boolean): ManifestOptions['unit'] {
-  const hasIntegerTimes = ({ startSeconds = 0, endSeconds = 0 }: Clip): boolean =>
-    Number.isInteger(startSeconds) && Number.isInteger(endSeconds);
-  if (!clips.every(hasIntegerTimes)) return 'seconds';
-  if (clips.every(({ endSeconds = 0 }) => endSeconds <= MAX_INTEGER_SECONDS)) return 'seconds';
-  if (hasIds) return 'samples';
-  throw new InputError(
-    `${file}: start and stop could count seconds, milliseconds or samples; say which, as in --layout-options unit=samples`,
-  );
-}
-
-function toSeconds(clips: Clip[], { unit, sampleRate }: ManifestOptions): void {
-  let [lastPath, rate] = ['', unit === 'samples' ? sampleRate : 1000];
-  for (const clip of unit === 'samples' || unit === 'milliseconds' ? clips : []) {
-    if (unit === 'samples' && !sampleRate && clip.path !== lastPath) {
-      lastPath = clip.path;
-      // A missing file is reported with the other bad ones.
-      rate = fs.existsSync(lastPath) ? sampleRateOf(lastPath) : 16_000;
-    }
-    if (!rate)
-      throw new InputError(
-        `${lastPath}: its start and stop count samples, but its sample rate is unknown; give --layout-options sampleRate=HZ`,
-      );
-    clip.startSeconds &&= clip.startSeconds / rate;
-    clip.endSeconds &&= clip.endSeconds / rate;
-  }
-}
-
 function requireSpeakers(file: string, speakers: Set<string>): void {
   const isPlaceholder = (name: string): boolean =>
     FAKE_WORD.test(name) || GENUINE_WORD.test(name) || /^(infer|unk|unknown)$/i.test(name);
@@ -98,38 +55,50 @@ function requireSpeakers(file: string, speakers: Set<string>): void {
     );
 }
 
-function warnAboutUnlabelledFakes(file: string, clips: Clip[]): void {
-  const marked = clips.filter((clip) => /[/\\](fakes?|spoof(ed)?)[/\\]/i.test(clip.path));
-  if (marked.length > 0 && marked.length < clips.length)
-    warn(
-      `${file}: labels no clip as a fake, so ${marked.length} such as ${marked[0].path} count as genuine`,
-    );
+/** A column that an option names must be there, or a typing error would go unseen. */
+function requireNamed(file: string, names: Set<string>, options: ManifestOptions): void {
+  const keys = Array.from(names, headerKey);
+  for (const option of [
+    'session',
+    'split',
+    'label',
+    'channel',
+    'start',
+    'end',
+    'duration',
+  ] as const) {
+    const name = options[option];
+    if (name && name !== 'none' && !keys.includes(headerKey(name)))
+      refuse(
+        `${file}: has no column "${name}" for the ${option}; it has ${[...names].join(', ')}`,
+        options,
+      );
+  }
 }
 
-export function readManifestFile(file: string, options: ManifestOptions = {}): ReadResult {
-  const [clips, fakes] = [emptySplits(), emptySplits()];
-  const [locate, columns, interned] = [
-    audioSourceResolver(file, options.root),
-    columnCollector(),
-    stringInterner(),
-  ];
-  const [start, end, duration] = ['start', 'end', 'duration'].map((name) =>
-    numberReader(file, name),
-  );
+/** Returns a function that gives each row's split; undefined while no row has named one. */
+function splitReader(file: string): (row: ManifestRow) => Split | undefined {
   const unknownSplit = (line: number, name: string): Error =>
     lineError(file, line, `the split "${name}" is none of train, valid (or dev) and test`);
-  const [timed, speakers] = [[] as Clip[], new Set<string>()];
-  let [hasSplits, hasStops, hasIds, mayHaveThousandsDots] = [false, false, false, true];
+  let hasSplits = false;
   let lineWithoutSplit: number | undefined;
-  for (const row of manifestRows(file, options)) {
-    const { line, cells, others = {} } = row;
+  return ({ line, cells }) => {
     if (cells.split === '') lineWithoutSplit ??= line;
     else hasSplits = true;
-    if (hasSplits && lineWithoutSplit !== undefined) throw unknownSplit(lineWithoutSplit, '');
-    const split = hasSplits ? parseSplit(cells.split) : 'train';
+    if (!hasSplits) return undefined;
+    if (lineWithoutSplit !== undefined) throw unknownSplit(lineWithoutSplit, '');
+    const split = parseSplit(cells.split);
     if (!split) throw unknownSplit(line, cells.split);
+    return split;
+  };
+}
+
+/** Returns a function that makes a row's clip, without its label and its times. */
+function clipReader(file: string, root?: string): (row: ManifestRow) => Clip {
+  const [locate, interned] = [audioSourceResolver(file, root), stringInterner()];
+  return ({ line, cells, others = {} }) => {
     // SpeechBrain's ids are <speaker>--<session>--<clip>.
-    const session = cells.session || (cells.stop && cells.id.split('--').slice(1, -1)[0]);
+    const session = cells.session || (others.stop && cells.id.split('--').slice(1, -1)[0]);
     const source = locate(line, cells.path);
     const clip: Clip = {
       path: source.path,
@@ -144,40 +113,54 @@ export function readManifestFile(file: string, options: ManifestOptions = {}): R
     const channel = cells.channel ? parseChannel(file, line, cells.channel) : source.channel;
     if (channel !== undefined) clip.channel = channel;
     else if (cells.channel) others.channel = cells.channel;
-    if (cells.start) clip.startSeconds = start.read(line, cells.start);
-    const endCell = cells.end || cells.stop;
-    if (endCell) clip.endSeconds = end.read(line, endCell);
-    else if (cells.start && cells.duration)
-      clip.endSeconds = (clip.startSeconds as number) + duration.read(line, cells.duration);
-    // In SpeechBrain, a stop that equals the start means the end of the file.
-    if (cells.stop && clip.endSeconds === clip.startSeconds) clip.endSeconds = undefined;
-    if (cells.start || endCell) timed.push(clip);
-    hasStops ||= !!cells.stop && !cells.end;
-    hasIds ||= !!cells.id;
-    if (cells.stop) mayHaveThousandsDots &&= /^[1-9]\d{0,2}\.\d{3}$/.test(cells.stop);
-    if (isFakeRow(file, row, options.fake))
-      clip.fake = {
-        method: cells.method || 'Unknown',
-        isVocoded: /^vocoder$/i.test(cells.methodType),
-      };
-    (clip.fake ? fakes : clips)[split].push(clip);
-    speakers.add(clip.speaker);
+    return clip;
+  };
+}
+
+export function readManifestFile(file: string, options: ManifestOptions = {}): ReadResult {
+  const [clipOf, splitOf] = [clipReader(file, options.root), splitReader(file)];
+  const [labels, times] = [labelReader(file, options), timeReader(file, options)];
+  const [columns, spotter] = [columnCollector(), timeSpotter()];
+  const [bySplit, speakers] = [emptySplits(), new Set<string>()];
+  const [names, uses] = [new Set<string>(), new Map<string, string>()];
+  let [hasSplits, hasIds] = [false, false];
+  let lastNames: object | undefined;
+  for (const row of manifestRows(file, options)) {
+    const { line, cells, others = {}, names: known = {} } = row;
+    // The rows of a table share one header.
+    if (known !== lastNames) {
+      for (const [role, name] of Object.entries(known))
+        if (name) uses.set(name, USES[role] ?? role);
+      for (const name of [...uses.keys(), ...Object.keys(others)]) names.add(name);
+      lastNames = known;
+    }
+    const [split, clip] = [splitOf(row), clipOf(row)];
+    times.read(line, clip, others, row.isFromZero);
+    labels.read(row, clip);
+    spotter.add(others);
     columns.add(clip, others);
+    bySplit[split ?? 'train'].push(clip);
+    speakers.add(clip.speaker);
+    hasSplits ||= split !== undefined;
+    hasIds ||= !!cells.id;
   }
-  for (const { check } of [start, end, duration]) check();
+  const [all, kept] = [Object.values(bySplit).flat(), columns.finish()];
+  requireNamed(file, names, options);
+  for (const [name, use] of times.finish(hasIds)) uses.set(name, use);
   requireSpeakers(file, speakers);
-  countFromOne(
-    file,
-    [clips, fakes].flatMap((kind) => Object.values(kind).flat()),
-  );
-  if (Object.values(fakes).flat().length === 0)
-    warnAboutUnlabelledFakes(file, Object.values(clips).flat());
-  if (hasStops && hasIds && mayHaveThousandsDots && !options.unit)
-    throw new InputError(
-      `${file}: the points in its stops could mark decimals or thousands; write samples without them, or give --layout-options unit=seconds`,
+  countFromOne(file, all);
+  const suspects =
+    options.start === 'none' || options.end === 'none' ? [] : spotter.find(times.roles);
+  if (suspects.length > 0)
+    refuse(
+      `${file}: the column "${suspects.join('" and "')}" seems to hold times, but its name does not say of what. Name the columns of a segment with --layout-options start=NAME and end=NAME; start=none uses whole files, and end=none ignores all but the start`,
+      options,
     );
-  const unit = options.unit ?? (hasStops ? unitOfStops(file, timed, hasIds) : 'seconds');
-  toSeconds(timed, { ...options, unit });
-  columns.finish();
-  return { clips, fakes, isUnsplit: !hasSplits, read: [file] };
+  const label = labels.finish(all, kept);
+  if (label) uses.set(label, 'label');
+  const [clips, fakes] = [false, true].map((isFake) =>
+    mapValues(bySplit, (each) => each.filter(({ fake }) => Boolean(fake) === isFake)),
+  );
+  const columnUses = describeColumns(file, names, uses, kept);
+  return { clips, fakes, isUnsplit: !hasSplits, read: [file], columnUses };
 }

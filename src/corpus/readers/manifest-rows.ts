@@ -10,6 +10,9 @@ import {
 } from '../../formats/text/json-rows.js';
 import { headerKey, readTable, type Row } from '../../formats/text/table.js';
 import { firstLines, lineError } from '../../formats/text/text.js';
+import { cellsOf } from './columns.js';
+import { LABEL_OPTIONS } from './labels.js';
+import type { ReadContext } from './reader.js';
 
 const COLUMNS = {
   path: [
@@ -34,14 +37,13 @@ const COLUMNS = {
   method: ['method', 'method_name', 'attack'],
   methodType: ['method_type'],
   channel: ['channel'],
-  start: ['start', 'start_seconds', 'offset', 'start_time'],
-  end: ['end', 'end_seconds', 'end_time'],
-  stop: ['stop'],
-  duration: ['duration'],
 };
 
 type Column = keyof typeof COLUMNS;
-export type ManifestRow = Row<Column>;
+export type ManifestRow = Row<Column> & {
+  /** A duration with no start is that of a segment from the start of the file, as in NeMo. */
+  isFromZero?: boolean;
+};
 
 const column = z.coerce.string().optional();
 
@@ -51,24 +53,26 @@ export const MANIFEST_OPTIONS = {
   speaker: column,
   session: column,
   split: column,
-  label: column,
   channel: column,
-  /** The label of fakes, where labels are numbers or other words. */
-  fake: column,
+  start: column,
+  end: column,
+  duration: column,
+  ...LABEL_OPTIONS,
   /** Where relative paths start. */
   root: z.string().optional(),
-  /** The unit of `start` and `stop`, and the sample rate if the file headers do not give it. */
+  /** The unit of times that name none, and the sample rate if the file headers do not give it. */
   unit: z.enum(['seconds', 'milliseconds', 'samples']).optional(),
   sampleRate: z.int().positive().optional(),
 };
 
-export type ManifestOptions = Partial<Values<typeof MANIFEST_OPTIONS>>;
+export type ManifestOptions = Partial<Values<typeof MANIFEST_OPTIONS> & ReadContext>;
 
 function columnsFor(options: ManifestOptions): Record<Column, string[]> {
   const chosen = (['path', 'speaker', 'session', 'split', 'label', 'channel'] as const).flatMap(
     (key) => (options[key] ? [[key, options[key]] as const] : []),
   );
-  const taken = chosen.map(([, name]) => headerKey(name));
+  const times = [options.start, options.end, options.duration];
+  const taken = [...chosen.map(([, name]) => name), ...times].map((name) => headerKey(name ?? ''));
   const free = Object.entries(COLUMNS).map(([key, names]) => [
     key,
     names.filter((name) => !taken.includes(headerKey(name))),
@@ -86,20 +90,15 @@ export function hasColumn(file: string, key: 'path' | 'speaker', name?: string):
   return [...COLUMNS[key], ...names].some((each) => words.has(headerKey(each)));
 }
 
-/**
- * The scalar values of an object, with those nested in SpeechBrain's `wav` or Hugging Face's
- * `audio`.
- */
+/** What is nested in SpeechBrain's `wav` or Hugging Face's `audio` counts as the row's own. */
 function flattenRow({ key, vad, ...value }: JsonObject): Map<string, [name: string, cell: string]> {
   const inner = [value.wav, value.audio].find(isObject);
   // WeSpeaker's `key` is an id, and its `vad` lists the speech segments.
   const times = Array.isArray(vad) && vad.length > 0 ? vad.flat() : undefined;
   const merged = { id: key, start: times?.[0], end: times?.at(-1), ...value, ...inner };
-  return new Map(
-    Object.entries(merged)
-      .filter(([, each]) => each !== undefined && typeof each !== 'object')
-      .map(([name, each]) => [headerKey(name), [name.toLowerCase(), String(each)]]),
-  );
+  for (const name of ['wav', 'audio'])
+    if (isObject(Reflect.get(merged, name))) Reflect.deleteProperty(merged, name);
+  return new Map(Object.entries(cellsOf(merged)).map((cell) => [headerKey(cell[0]), cell]));
 }
 
 function* jsonRows(file: string, options: ManifestOptions): Generator<ManifestRow> {
@@ -108,16 +107,16 @@ function* jsonRows(file: string, options: ManifestOptions): Generator<ManifestRo
   );
   for (const { line, value } of readJsonRows(file)) {
     const given = flattenRow(value);
-    const cells = {} as Record<Column, string>;
+    const [cells, used] = [{} as Record<Column, string>, {} as Record<Column, string>];
     for (const [key, names] of columns) {
       const name = names.find((each) => given.has(each)) ?? '';
       cells[key] = given.get(name)?.[1] ?? '';
+      if (given.has(name)) used[key] = (given.get(name) as string[])[0];
       given.delete(name);
     }
-    if ('audio_filepath' in value) {
-      if (!cells.speaker && !options.speaker) [cells.speaker, cells.label] = [cells.label, ''];
-      if (cells.duration) cells.start ||= '0';
-    }
+    const isNemo = 'audio_filepath' in value;
+    if (isNemo && !cells.speaker && !options.speaker)
+      for (const each of [cells, used]) [each.speaker, each.label] = [each.label, ''];
     const missing = (['path', 'speaker'] as const).find((key) => !cells[key]);
     if (missing)
       throw lineError(
@@ -125,7 +124,13 @@ function* jsonRows(file: string, options: ManifestOptions): Generator<ManifestRo
         line,
         `the ${missing} is missing among ${Object.keys(value).join(', ')}; name its key with --layout-options ${missing}=KEY`,
       );
-    yield { line, cells, others: Object.fromEntries(given.values()) };
+    yield {
+      line,
+      cells,
+      others: Object.fromEntries(given.values()),
+      names: used,
+      isFromZero: isNemo,
+    };
   }
 }
 

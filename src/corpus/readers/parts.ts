@@ -2,7 +2,15 @@
 import { z } from 'zod';
 import { abridged } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
-import { clipKey, emptySplits, type Split, findSplitIn, parseSplit, SPLITS } from '../manifest.js';
+import {
+  clipKey,
+  type ColumnUse,
+  emptySplits,
+  findSplitIn,
+  parseSplit,
+  type Split,
+  SPLITS,
+} from '../manifest.js';
 import type { ReadResult, Skipped } from './reader.js';
 
 export interface Part {
@@ -93,7 +101,7 @@ export function joinParts(folder: string, parts: Part[], choice: Choice): ReadRe
   const [clips, fakes] = [emptySplits(), emptySplits()];
   const [read, skipped]: [string[], Skipped[]] = [[], []];
   const listFolders: ReadResult['listFolders'] = [];
-  const used = new Set<Part>();
+  const [used, columnUses] = [new Set<Part>(), [] as ColumnUse[]];
   for (const split of SPLITS) {
     const owners = new Map<string, Part>();
     const ordered = chosen[split].toSorted(
@@ -128,6 +136,7 @@ export function joinParts(folder: string, parts: Part[], choice: Choice): ReadRe
       }
       used.add(part);
       read.push(...(found.read ?? []));
+      columnUses.push(...(found.columnUses ?? []));
       skipped.push(...(found.skipped ?? []));
       if (part.listFolder) listFolders.push({ folder: part.listFolder, split });
     }
@@ -135,5 +144,5 @@ export function joinParts(folder: string, parts: Part[], choice: Choice): ReadRe
   const cause =
     'was not assigned to a split; assign it with --layout-options train=NAME, valid=NAME or test=NAME';
   for (const { path } of parts.filter((part) => !used.has(part))) skipped.push({ path, cause });
-  return { clips, fakes, read, skipped, listFolders };
+  return { clips, fakes, read, skipped, listFolders, columnUses };
 }

@@ -1,6 +1,6 @@
 import type { z } from 'zod';
 import type { Entry, Values } from '../../host/registry.js';
-import type { Clip, Manifest, Split } from '../manifest.js';
+import { type Clip, emptySplits, type Manifest, type Split } from '../manifest.js';
 
 export interface Skipped {
   path: string;
@@ -8,7 +8,7 @@ export interface Skipped {
 }
 
 export type ReadResult = Pick<Manifest, 'clips'> &
-  Partial<Pick<Manifest, 'fakes' | 'trialFiles'>> & {
+  Partial<Pick<Manifest, 'fakes' | 'trialFiles' | 'columnUses'>> & {
     /** The layout has no splits, and everything is under `train`. */
     isUnsplit?: boolean;
     /** Further folders that may hold trial lists, each with the split that it belongs to. */
@@ -24,6 +24,13 @@ export type ReadResult = Pick<Manifest, 'clips'> &
     /** Equal for a speaker's copies of one utterance, where their paths do not show that. */
     copyKey?: (clip: Clip) => string;
   };
+
+/** The result for clips of a layout that has no splits. */
+export const unsplit = (clips: Clip[]): ReadResult => ({
+  clips: { ...emptySplits(), train: clips.filter(({ fake }) => !fake) },
+  fakes: { ...emptySplits(), train: clips.filter(({ fake }) => fake) },
+  isUnsplit: true,
+});
 
 export interface ReadContext {
   wantsFakes: boolean;

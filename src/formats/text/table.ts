@@ -18,6 +18,8 @@ interface TableSpec<Column extends string> {
   required: NoInfer<Column>[];
   /** Column orders for a file without a header. The first that accepts the first row is used. */
   layouts?: { order: (NoInfer<Column> | null)[]; accepts?: (cells: string[]) => boolean }[];
+  /** The order of a row that fits none of `layouts`, if its cells show one. */
+  orderOf?: (cells: string[]) => (NoInfer<Column> | null)[] | undefined;
   mayBeEmpty?: boolean;
   /** Also gives the cells of the header's other columns. */
   wantsOthers?: boolean;
@@ -31,6 +33,8 @@ export interface Row<Column extends string> {
   cells: Record<Column, string>;
   /** By the column's name in lower case. */
   others?: Record<string, string>;
+  /** With `others`: the header's name, in lower case, for each column that it has. */
+  names?: Partial<Record<Column, string>>;
 }
 
 const SEPARATORS = ['\t', ';', ',', '|', ' '];
@@ -71,14 +75,15 @@ function detectFormat<Column extends string>(
     }
   }
   for (const { separator, cells } of splits) {
-    const layout = spec.layouts?.find(
-      ({ order, accepts }) => order.length === cells.length && (accepts?.(cells) ?? true),
-    );
-    if (layout)
+    const order =
+      spec.layouts?.find(
+        ({ order, accepts }) => order.length === cells.length && (accepts?.(cells) ?? true),
+      )?.order ?? spec.orderOf?.(cells);
+    if (order)
       return {
         separator,
         width: cells.length,
-        positions: columns.map(([column]) => layout.order.indexOf(column)),
+        positions: columns.map(([column]) => order.indexOf(column)),
       };
   }
   return undefined;
@@ -150,7 +155,20 @@ export function* readTable<Column extends string>(
   const columns = Object.keys(spec.columns) as Column[];
   const otherColumns = [...(header ?? []).entries()]
     .filter(([at, name]) => name !== '' && !positions.includes(at))
-    .map(([at, name]) => [at, name.toLowerCase()] as const);
+    .map(([at, name]) => [at, name.toLowerCase()] as const)
+    // A repeated name must not hide the first column of that name.
+    .map(
+      ([at, name], i, all) =>
+        [
+          at,
+          all.findIndex((each) => each[1] === name) < i ? `${name} (column ${at + 1})` : name,
+        ] as const,
+    );
+  const names = Object.fromEntries(
+    columns.flatMap((column, c) =>
+      header?.[positions[c]] ? [[column, header[positions[c]].toLowerCase()]] : [],
+    ),
+  ) as Row<Column>['names'];
   const first = lines.at(start);
   const quote = !(spec.hasBareQuotes && separator === '\t' && !first.includes('"'));
   const rows = splitRows(file, lines, start + (header ? 1 : 0), { delimiter: separator, quote });
@@ -174,7 +192,7 @@ export function* readTable<Column extends string>(
     if (missing) throw lineError(file, line, `the ${missing} is missing`);
     const others: Record<string, string> = {};
     if (spec.wantsOthers) for (const [at, name] of otherColumns) others[name] = values[at] ?? '';
-    yield spec.wantsOthers ? { line, cells, others } : { line, cells };
+    yield spec.wantsOthers ? { line, cells, others, names } : { line, cells };
   }
 }
 

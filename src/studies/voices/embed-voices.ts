@@ -55,7 +55,7 @@ type Compute = (waveform: Float32Array, file: string) => Promise<NodeJS.ArrayBuf
  * only on a cache miss.
  */
 function cacheFor(file: string): (key: string, compute: Compute) => Promise<ArrayBuffer> {
-  const name = path.basename(cacheEntryFor(file));
+  const name = path.basename(cacheEntryFor({ path: file }));
   let waveform: Promise<Float32Array> | undefined;
   return (key, compute) =>
     fromCache(

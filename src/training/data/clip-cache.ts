@@ -35,7 +35,7 @@ export const middleCrop = (
   { seconds, vad }: MiddleCropOptions,
 ): Crop => ({
   key: [
-    cacheEntryFor(clip.path),
+    cacheEntryFor(clip),
     clipKey(clip),
     speed,
     ...(vad ? [`speech${SPEECH_VERSION}`] : []),

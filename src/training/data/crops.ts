@@ -61,7 +61,7 @@ export class Crops {
     const [{ vad }, maxSamples] = [this.recipe, cropSamples(this.recipe)];
     return {
       key: JSON.stringify([
-        cacheEntryFor(clip.path),
+        cacheEntryFor(clip),
         clipKey(clip),
         vad,
         maxSamples,
