@@ -114,6 +114,7 @@ export function addAnalytics(program: Command): void {
     .option('--scores <file>', 'evaluate a file of scores and labels instead of a model')
     .option('--valid-scores <file>', 'scores to fit the threshold and calibration on')
     .option('--score-column <name>', 'the column that holds the scores')
+    .option('--invert-scores', 'for scores that are higher for non-targets or fakes')
     .option(
       '--compare <models...>',
       'compare these with the model on the same trials; with --scores or --embeddings, more such files',

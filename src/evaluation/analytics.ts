@@ -13,7 +13,7 @@ import { evaluate, type Evaluation, type EvaluationOptions } from './evaluation.
 import { cardMetadata } from '../inference/model-card.js';
 import { RUN_FILES } from '../store/run-folder.js';
 import { hasTask, referencesOf, type ScoredTrial, type Task } from './score-trials.js';
-import { judgeTrial } from './scorers.js';
+import { judgeTrial, scorersFor } from './scorers.js';
 import { summarise, type TaskResult } from './summary.js';
 
 export interface AnalyticsOptions extends EvaluationOptions {
@@ -45,13 +45,23 @@ function scoreRows(
   { scored, trials }: Evaluation['sets'][number],
 ): CsvRow[] {
   const { fitted } = scoring;
+  const againstClones =
+    hasTask(scored, 'deepfake') && !fitted?.spoof && scorersFor('deepfake', scoring).decided;
   const decisionColumns = (trial: ScoredTrial): CsvRow | undefined => {
     if (!fitted) return undefined;
-    const { llr, threshold, deepfake } = judgeTrial(fitted, trial);
+    const { llr, threshold, deepfake, accept } = judgeTrial(fitted, trial);
     return {
       llr,
       threshold,
-      ...(deepfake && { spoof_score: deepfake.spoofScore, fused_llr: deepfake.fusedLlr }),
+      ...(deepfake && {
+        spoof_score: deepfake.spoofScore,
+        fused_llr: deepfake.fusedLlr,
+        accept: Number(accept),
+      }),
+      ...(againstClones && {
+        clone_llr: againstClones.llrOf(trial),
+        clone_threshold: trial.score - againstClones.marginOf(trial),
+      }),
     };
   };
   return scored.map((trial, i) => ({

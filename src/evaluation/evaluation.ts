@@ -47,6 +47,8 @@ export interface EvaluationOptions extends ModelChoice, Partial<DatasetOptions>,
   scores?: string;
   validScores?: string;
   scoreColumn?: string;
+  /** For scores that are higher for non-targets or fakes. */
+  invertScores?: boolean;
   /** Embeddings to use instead of the audio of `trials`. A `model` then gives only its thresholds. */
   embeddings?: string;
   /** False turns VAD off, so that all of each clip is used. */
@@ -80,12 +82,12 @@ export interface Evaluation {
 
 function evaluateScores(
   file: string,
-  { validScores, scoreColumn, trials, pTarget = DEFAULT_P_TARGET }: EvaluationOptions,
+  { validScores, scoreColumn, invertScores, trials, pTarget = DEFAULT_P_TARGET }: EvaluationOptions,
 ): Evaluation {
   const decision =
     validScores === undefined
       ? undefined
-      : fitDecision(readScoreFile(validScores, scoreColumn), pTarget);
+      : fitDecision(readScoreFile(validScores, scoreColumn, undefined, invertScores), pTarget);
   return {
     system: file,
     data: file,
@@ -95,7 +97,7 @@ function evaluateScores(
       pTarget,
       fitted: decision && { decision, from: 'validation' },
     },
-    sets: [{ split: 'scores', scored: readScoreFile(file, scoreColumn, trials) }],
+    sets: [{ split: 'scores', scored: readScoreFile(file, scoreColumn, trials, invertScores) }],
   };
 }
 
@@ -320,8 +322,8 @@ export async function evaluate(options: EvaluationOptions): Promise<Evaluation> 
   const { scores, trials, model, dataset, asNorm, pTarget = DEFAULT_P_TARGET } = options;
   if (!(pTarget > 0 && pTarget < 1)) throw new InputError('--p-target must lie between 0 and 1');
   if (scores === undefined) {
-    if (options.validScores ?? options.scoreColumn)
-      throw new InputError('--valid-scores and --score-column go with --scores');
+    if (options.validScores ?? options.scoreColumn ?? options.invertScores)
+      throw new InputError('--valid-scores, --score-column and --invert-scores go with --scores');
     if (options.audioRoot && !trials) throw new InputError('--audio-root goes with --trials');
     if (options.embeddings !== undefined) return evaluateEmbeddings(options.embeddings, options);
     const models = [await readModel(options)];

@@ -1,5 +1,7 @@
 // Scores that some system has already produced, with their labels.
-import { GENUINE_WORD } from '../corpus/manifest.js';
+
+import { percent, warn } from '../core/log.js';
+import { labelMeansFake } from '../corpus/readers/labels.js';
 import {
   parseLabel,
   LABEL_COLUMNS,
@@ -9,15 +11,26 @@ import {
 import { InputError } from '../core/errors.js';
 import { looksLikeNumber, numberColumn, readTable } from '../formats/text/table.js';
 import { lineError } from '../formats/text/text.js';
+import { eerOf } from '../scoring/metrics.js';
+import {
+  ATTACK,
+  DETECTOR_LABELS,
+  DETECTOR_SCORES,
+  detectorOrderOf,
+  isDetectorKey,
+  readDetectorScores,
+} from './detector-scores.js';
 import { readKeyedScores } from './keyed-scores.js';
-import type { ScoredTrial } from './score-trials.js';
+import { DECISION_COLUMNS, type ScoredTrial, scoresFor } from './score-trials.js';
 
 /** The SASV challenge numbers its labels in a way of its own. */
 const SASV_LABELS = ['spoof', 'target', 'nontarget'] as const;
 
 /** A countermeasure's scores are higher for genuine speech. */
-const labelOf = (text: string): TrialLabel | undefined =>
-  GENUINE_WORD.test(text) ? 'target' : parseLabel(text);
+function labelOf(text: string, column = ''): TrialLabel | undefined {
+  const isFake = labelMeansFake(column, text, {});
+  return isFake === undefined ? parseLabel(text) : isFake ? 'spoof' : 'target';
+}
 
 /** A score of 1.000000 could be a label, but not if the other cell is a label without decimals. */
 const isScoreAndLabel = (score: string, label: string): boolean =>
@@ -43,8 +56,6 @@ const ORDERS: Column[][] = [
   [null, null, 'score', 'label', null, null, null, null],
 ];
 
-const ATTACK = /^(A\d\d|bonafide|-)$/;
-
 const LAYOUTS = ORDERS.map((order) => ({
   order,
   accepts: (cells: string[]) =>
@@ -52,27 +63,47 @@ const LAYOUTS = ORDERS.map((order) => ({
     (!order.includes('method') || ATTACK.test(cells[order.indexOf('method')])),
 }));
 
+/** A detector's other layouts, such as "clip label score" or a protocol with a score added. */
+function orderOf(cells: string[]): Column[] | undefined {
+  const order = detectorOrderOf(cells) as Column[];
+  return order.includes('label') && order.includes('score') ? order : undefined;
+}
+
 function readLabelled(file: string, scoreColumn?: string): ScoredTrial[] {
   const rows = [
     ...readTable(file, {
       columns: {
-        score: scoreColumn ? [scoreColumn] : ['score', 'asv_score', 'similarity'],
-        label: [...LABEL_COLUMNS, 'sasv_label', 'asv_label'],
+        score: scoreColumn
+          ? [scoreColumn]
+          : ['score', 'asv_score', 'similarity', 'cosine', 'llr', 'sasv_score', ...DETECTOR_SCORES],
+        label: [...LABEL_COLUMNS, 'sasv_label', 'asv_label', ...DETECTOR_LABELS],
         sasv: ['sasv_label'],
         referenceSpeaker: ['reference_speaker'],
         questionSpeaker: ['question_speaker'],
         method: ['method', 'attack'],
+        ...(Object.fromEntries(DECISION_COLUMNS.map((name) => [name, [name]])) as Record<
+          (typeof DECISION_COLUMNS)[number],
+          string[]
+        >),
       },
       required: ['score', 'label'],
-      layouts: scoreColumn ? [] : LAYOUTS,
+      wantsOthers: true,
+      ...(!scoreColumn && { layouts: LAYOUTS, orderOf }),
     }),
   ];
   const scores = numberColumn(file, rows, 'score');
-  return rows.map(({ line, cells }, i): ScoredTrial => {
+  // These columns go with `score` alone, and only a file with ratios is taken to record decisions.
+  const hasDecisions = rows[0]?.names?.score === 'score' && rows[0].cells.llr !== '';
+  const decisions = DECISION_COLUMNS.filter(
+    (name) => hasDecisions && rows[0].cells[name] !== '',
+  ).map((name) => [name, numberColumn(file, rows, name)] as const);
+  const labels = new Map<string, TrialLabel | undefined>();
+  return rows.map(({ line, cells, names }, i): ScoredTrial => {
+    if (!labels.has(cells.label)) labels.set(cells.label, labelOf(cells.label, names?.label));
     const isNumbered = cells.sasv !== '' && looksLikeNumber(cells.sasv);
     const label = isNumbered
       ? SASV_LABELS[Number(cells.sasv.replace(',', '.'))]
-      : (labelOf(cells.label) ?? requireLabel(file, line, cells.label));
+      : (labels.get(cells.label) ?? requireLabel(file, line, cells.label));
     if (!label)
       throw lineError(
         file,
@@ -87,15 +118,38 @@ function readLabelled(file: string, scoreColumn?: string): ScoredTrial[] {
       score: scores[i],
       speakers,
       method: /^(bonafide|-|)$/.test(method) ? undefined : method,
+      ...(hasDecisions && {
+        recorded: Object.fromEntries(decisions.map(([name, values]) => [name, values[i]])),
+      }),
     };
   });
 }
 
-/** Scores that come without labels, as Kaldi's do, take them from the trial list `key`. */
-export function readScoreFile(file: string, scoreColumn?: string, key?: string): ScoredTrial[] {
+function warnIfInverted(file: string, trials: ScoredTrial[], isInverted: boolean): void {
+  const eer = eerOf(
+    scoresFor('sasv', trials, ({ score, recorded }) => recorded?.fused_llr ?? score),
+  );
+  if (eer <= 0.5) return;
+  const remedy = isInverted
+    ? 'leave out --invert-scores'
+    : 'if higher means more like a fake or less alike, give --invert-scores';
+  warn(
+    `${file}: the scores seem to have the wrong sign, as their EER is ${percent(eer)}. Genuine clips and targets must score higher; ${remedy}`,
+  );
+}
+
+/** Scores that come without labels take them from `key`: a trial list, or a detector's protocol. */
+export function readScoreFile(
+  file: string,
+  scoreColumn?: string,
+  key?: string,
+  invert = false,
+): ScoredTrial[] {
   let trials: ScoredTrial[];
   try {
-    trials = key ? readKeyedScores(file, key, scoreColumn) : readLabelled(file, scoreColumn);
+    if (!key) trials = readLabelled(file, scoreColumn);
+    else
+      trials = (isDetectorKey(key) ? readDetectorScores : readKeyedScores)(file, key, scoreColumn);
   } catch (error) {
     if (!key && error instanceof InputError && error.message.includes('expected a header'))
       error.message += '. Scores without labels take them from --trials';
@@ -107,5 +161,8 @@ export function readScoreFile(file: string, scoreColumn?: string, key?: string):
       `${file}: needs both target and non-target trials, but has ${targets} and ${trials.length - targets}`,
     );
   }
+  if (invert)
+    trials = trials.map((trial) => ({ ...trial, score: -trial.score, recorded: undefined }));
+  warnIfInverted(file, trials, invert);
   return trials;
 }

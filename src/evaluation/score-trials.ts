@@ -6,6 +6,16 @@ import type { EmbeddedRecording } from '../inference/embed.js';
 import type { Scores } from '../scoring/metrics.js';
 import { scorePairs } from './pairs/pairs.js';
 
+/** The columns of a score file in which analytics records how it decided each trial. */
+export const DECISION_COLUMNS = [
+  'llr',
+  'threshold',
+  'clone_llr',
+  'clone_threshold',
+  'fused_llr',
+  'accept',
+] as const;
+
 export interface ScoredTrial {
   label: TrialLabel;
   /** The speaker score. */
@@ -16,6 +26,8 @@ export interface ScoredTrial {
   speakers?: [string, string];
   /** How the questioned clip was faked. */
   method?: string;
+  /** For scores from a file: those of its `DECISION_COLUMNS` that it has. */
+  recorded?: Partial<Record<(typeof DECISION_COLUMNS)[number], number>>;
   /** The trial and its embeddings. They are absent for scores from a file. */
   trial?: Trial;
   references?: EmbeddedRecording[];

@@ -32,11 +32,17 @@ export const judgeTrial = (
     spoofScores(spoof, trial.references ?? [], trial),
   );
 
+interface Decided {
+  threshold: number;
+  marginOf: TrialScorer;
+  llrOf: TrialScorer;
+}
+
 interface TaskScorers {
   isFused: boolean;
   scoreOf: TrialScorer;
   /** Present only with fitted thresholds. A trial is accepted if its margin is not below zero. */
-  decided?: { threshold: number; marginOf: TrialScorer; llrOf: TrialScorer };
+  decided?: Decided;
 }
 
 export function scorersFor(task: Task, { fitted }: Pick<Scoring, 'fitted'>): TaskScorers {
@@ -78,4 +84,41 @@ export function scorersFor(task: Task, { fitted }: Pick<Scoring, 'fitted'>): Tas
     scoreOf,
     decided: { threshold: thresholdOf(fitted.decision), marginOf, llrOf },
   };
+}
+
+const median = (values: number[]): number => Float64Array.from(values).sort()[values.length >> 1];
+
+/** As `scorersFor`, from the decisions that a score file records. Undefined if it has none. */
+export function recordedScorers(
+  task: Task,
+  trials: ScoredTrial[],
+):
+  | (Omit<TaskScorers, 'decided'> & { decided: Pick<Decided, 'llrOf'> & Partial<Decided> })
+  | undefined {
+  const columns = trials[0]?.recorded;
+  if (!columns) return undefined;
+  const column =
+    (name: keyof typeof columns): TrialScorer =>
+    ({ recorded }) =>
+      recorded?.[name] as number;
+  if (task !== 'speaker' && 'fused_llr' in columns) {
+    const fused = column('fused_llr');
+    const marginOf: TrialScorer = (trial) =>
+      'accept' in columns ? column('accept')(trial) - 0.5 : fused(trial) - Math.LN2;
+    return {
+      isFused: true,
+      scoreOf: fused,
+      decided: { threshold: Math.LN2, marginOf, llrOf: fused },
+    };
+  }
+  const isAgainstClones = task !== 'speaker' && 'clone_llr' in columns;
+  const [speaker, clone] = [column('llr'), column(isAgainstClones ? 'clone_llr' : 'llr')];
+  const thresholdOf = column(isAgainstClones ? 'clone_threshold' : 'threshold');
+  const llrOf: TrialScorer =
+    task === 'sasv' ? (trial) => fuse(speaker(trial), clone(trial)) : clone;
+  const atThreshold = 'threshold' in columns && {
+    threshold: median(trials.map(thresholdOf)),
+    marginOf: (trial: ScoredTrial) => trial.score - thresholdOf(trial),
+  };
+  return { isFused: false, scoreOf: ({ score }) => score, decided: { llrOf, ...atThreshold } };
 }

@@ -27,7 +27,7 @@ import {
   scoresFor,
   type Task,
 } from './score-trials.js';
-import { scorersFor, type Scoring, trialDecision } from './scorers.js';
+import { recordedScorers, scorersFor, type Scoring, trialDecision } from './scorers.js';
 
 interface MethodResult {
   method: string;
@@ -70,7 +70,7 @@ export interface TaskResult extends Confusion {
   farAtFrr5: number;
   threshold: number;
   /** `these trials` means that the error rates at the threshold are optimistic. */
-  thresholdFrom: 'validation' | 'model' | 'these trials';
+  thresholdFrom: 'validation' | 'model' | 'the file' | 'these trials';
   /** For the speaker task: the errors and cost at the fitted minDCF threshold. */
   atMinDcfThreshold?: Confusion & { threshold: number; dcf: number };
   /** With fused scores: the EER of the speaker score alone. */
@@ -149,13 +149,14 @@ export function summarise(
   const trials = all.filter(
     ({ label }) => label === 'target' || NEGATIVE_LABELS[task].includes(label),
   );
-  const { isFused, scoreOf, decided } = scorersFor(task, scoring);
+  const recorded = fitted ? undefined : recordedScorers(task, trials);
+  const { isFused, scoreOf, decided } = recorded ?? scorersFor(task, scoring);
   const scores = scoresFor(task, trials, scoreOf);
   const curve = detCurve(scores);
   const [atEer, atMinDcf] = [equalErrorRate(curve), minimumCost(curve, pTarget)];
   const threshold = decided?.threshold ?? atEer.threshold;
   const margins = new Map(
-    trials.map((trial) => [trial, decided?.marginOf(trial) ?? scoreOf(trial) - threshold]),
+    trials.map((trial) => [trial, decided?.marginOf?.(trial) ?? scoreOf(trial) - threshold]),
   );
   const scorers = { scoreOf, marginOf: (trial: ScoredTrial) => margins.get(trial) as number };
   const llrs = decided && !isFused ? scoresFor(task, trials, decided.llrOf) : scores;
@@ -179,11 +180,11 @@ export function summarise(
     pTarget,
     auc: areaUnderCurve(curve),
     cllr: fitted || scoring.name === 'given' ? cllr(llrs) : null,
-    minCllr: minCllr(fitted?.decision.conditions ? detCurve(llrs) : curve),
+    minCllr: minCllr(recorded || fitted?.decision.conditions ? detCurve(llrs) : curve),
     farAtFrr1: farAtFrr(curve, 0.01),
     farAtFrr5: farAtFrr(curve, 0.05),
     threshold,
-    thresholdFrom: fitted?.from ?? 'these trials',
+    thresholdFrom: fitted?.from ?? (recorded?.decided.marginOf ? 'the file' : 'these trials'),
     ...confusion(scoresFor(task, trials, scorers.marginOf), 0),
     breakdown: breakdown(task, trials, scorers),
     warnings: warningsOf(trials),

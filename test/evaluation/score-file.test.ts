@@ -1,6 +1,9 @@
+import path from 'node:path';
 import { expect, test } from 'vitest';
+import { Random } from '../../src/core/random.js';
+import { analytics } from '../../src/evaluation/analytics.js';
 import { readScoreFile } from '../../src/evaluation/score-file.js';
-import { fileWith } from '../support/files.js';
+import { fileWith, tempFolder, withStderr } from '../support/files.js';
 
 const read = (text, key = undefined) =>
   readScoreFile(fileWith(text), undefined, key && fileWith(key)).map(({ score, label, method }) =>
@@ -25,4 +28,89 @@ test("Kaldi's scores take their labels from the trial list, in any order", () =>
   expect(() => read('a b 3.5\n', key)).toThrow(/line 2: "a c" has no score/);
   expect(() => read('a b 3.5\na b 4\n', key)).toThrow(/line 2: "a b" has two different scores/);
   expect(() => read('a b 3.5\n')).toThrow(/take them from --trials/);
+});
+
+test.each([
+  'E_1 bonafide 1.5\nE_2 spoof -2.5',
+  'E_1 1.5 real\nE_2 -2.5 fake',
+  'S E_1 - - bonafide 1.5\nS E_2 - - spoof -2.5',
+  'filename\tcm-score\tcm-label\nE_1\t1.5\tbonafide\nE_2\t-2.5\tspoof',
+  'file,score,is_fake\na,1.5,0\nb,-2.5,1',
+])("a detector's scores with their labels: %j", (text) => {
+  expect(read(text)).toEqual(['1.5 target', '-2.5 spoof']);
+});
+
+const SCORES = [
+  'E_2 -2.5\nE_1 1.5',
+  '-2.5 E_2\n1.5 E_1',
+  'S E_2 -2.5\nS E_1 1.5',
+  'E_2 A07 spoof -2.5\nE_1 - bonafide 1.5',
+  'filename,cm-score\nflac/E_2.flac,-2.5\nflac/E_1.flac,1.5',
+];
+
+test.each([
+  ['S E_2 - A07 spoof\nS E_1 - - bonafide', ' A07'],
+  [
+    'S E_2 alaw ita A07 spoof notrim eval\nS E_1 alaw ita bonafide bonafide notrim eval\nS E_3 a b A07 spoof notrim progress',
+    ' A07',
+  ],
+  ['S E_2 F - 0 - AC1 A17 spoof -\nS E_1 F - 0 - - bonafide bonafide -', ' A17'],
+  ['E_2.flac spoof\nE_1.flac bonafide', ''],
+  ['file,speaker,label\nE_2.wav,S,spoof\nE_1.wav,S,bona-fide', ''],
+  ['path,is_fake\nE_2,1\nE_1,0', ''],
+])("a detector's scores take their labels from the protocol %j", (key, method) => {
+  for (const text of SCORES) expect(read(text, key)).toEqual([`-2.5 spoof${method}`, '1.5 target']);
+});
+
+test("a detector's scores that do not fit the protocol are refused", () => {
+  const key = 'real/1.wav real\nfake/1.wav fake';
+  expect(() => read('real/1.wav 0.5', key)).toThrow(/line 2: "fake.1.wav" has no score/);
+  expect(() => read('1.wav 0.5', key)).toThrow(/line 2: .* for the second time/);
+  expect(() => read('real/1 0.5 0.1\nfake/1 0.2 0.3', key)).toThrow(/expected a header/);
+});
+
+test('scores with the wrong sign get a hint, which mends them', async () => {
+  const file = fileWith('a bonafide 0.1\nb spoof 0.9');
+  expect((await withStderr(() => readScoreFile(file))).stderr).toMatch(
+    /wrong sign.*--invert-scores/,
+  );
+  const { result, stderr } = await withStderr(() =>
+    readScoreFile(file, undefined, undefined, true),
+  );
+  expect([result.map(({ score }) => score), stderr]).toEqual([[-0.1, -0.9], '']);
+});
+
+test('the scores that analytics writes read back to the same figures', async () => {
+  const random = new Random(1);
+  const MEANS = { target: 0.6, nontarget: 0.2, spoof: 0.45 };
+  const scores = () =>
+    fileWith(
+      Object.entries(MEANS)
+        .flatMap(([label, mean]) =>
+          Array.from(
+            { length: 40 },
+            () => `${(mean + (random.below(600) - 300) / 1000).toFixed(3)} ${label}`,
+          ),
+        )
+        .join('\n'),
+    );
+  const first = await analytics({ scores: scores(), validScores: scores(), out: tempFolder() });
+  const written = path.join(path.dirname(first.report), 'scores-scores.csv');
+  const again = await analytics({ scores: written, out: tempFolder() });
+  expect(again.results.map(({ task }) => task)).toEqual(['speaker', 'deepfake', 'sasv']);
+  for (const [i, result] of again.results.entries())
+    for (const key of ['eer', 'minDcf', 'cllr', 'minCllr', 'threshold', 'far', 'frr'])
+      expect(result[key], `${result.task} ${key}`).toBeCloseTo(first.results[i][key], 9);
+});
+
+test('fakes are judged by the fused ratios and the decisions that a file records', async () => {
+  const rows = [
+    'label,score,llr,threshold,fused_llr,accept',
+    'target,0.5,2,0.3,2.5,1',
+    'spoof,0.7,4,0.3,1,0',
+  ];
+  const { results } = await withStderr(() =>
+    analytics({ scores: fileWith(rows.join('\n')), out: tempFolder() }),
+  ).then(({ result, stderr }) => (expect(stderr).toBe(''), result));
+  expect(results).toMatchObject([{ scoring: 'fused', eer: 0, far: 0, frr: 0, speakerScoreEer: 1 }]);
 });
