@@ -9,6 +9,7 @@ const SHARED_FROM = 8;
 const INTRODUCTION = `\`voxmetric COMMAND --help\` prints the same flags. These rules hold for every command:
 
 - Every long flag takes dashes or underscores, as in \`--batch-size\` and \`--batch_size\`.
+- A flag that takes a list adds up when it is repeated. Any other that is given twice with different values is an error.
 - Results go to stdout, and progress and warnings to stderr. With \`--json\`, stdout is one JSON object, in which rates are fractions.
 - The exit code is 0 for success, whatever the verdict, 2 for bad input, and 1 for any other failure.`;
 
