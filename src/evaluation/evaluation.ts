@@ -1,17 +1,9 @@
 // Gathers the scored trials that analytics reports on: from a data set, a trial list or a file.
-import path from 'node:path';
 import { SAMPLE_RATE } from '../audio/limits.js';
-import { abridged } from '../core/collections.js';
 import { InputError } from '../core/errors.js';
-import { warn } from '../core/log.js';
-import { type DatasetOptions, readDataset, relocateDataset } from '../corpus/dataset.js';
 import { requireUsable } from '../corpus/checks/inspect.js';
 import { withLoader } from '../corpus/loader/loader.js';
-import { type Clip, clipKey, leakingSpeakers, type Split } from '../corpus/manifest.js';
-import { isSynthetic } from '../corpus/synthetic-marker.js';
-import { MINI } from '../store/bundled.js';
-import { limitManifest } from '../corpus/splits.js';
-import type { Limits } from '../store/dataset-ref.js';
+import { clipKey } from '../corpus/manifest.js';
 import type { Trial } from '../corpus/trials/trial-list.js';
 import type { EngineOptions } from '../runtime/session.js';
 import type { EmbeddedRecording } from '../inference/embed.js';
@@ -19,30 +11,18 @@ import { embedClips } from './embed-clips.js';
 import type { ModelChoice } from '../store/choose-model.js';
 import { type ScoredClip, scoredClips } from './detection.js';
 import { DEFAULT_P_TARGET, fitCard, fitDecision } from './fit.js';
-import { trialsFromFile } from '../corpus/trials/listed-trials.js';
 import { type ModelCard, requireCohort } from '../inference/model-card.js';
 import { type ModelFile, readModel } from '../node/model-file.js';
 import { createModelSession } from '../node/model-session.js';
 import { type AugmentedTrials, embedAugmentedTrials } from './augmented-trials.js';
+import { type EvaluationPlan, planEvaluation, type PlanOptions } from './plan.js';
 import { hasRecordedCohort, withBlendedCohort } from './recorded-cohort.js';
 import type { Scoring } from './scorers.js';
 import { storedTrials } from './stored-embeddings.js';
 import { readScoreFile } from './score-file.js';
 import { clipsIn, hasTask, referencesOf, type ScoredTrial, scoreTrials } from './score-trials.js';
-import { splitTrials } from './trials.js';
-import { requireUnseen, unseenTrials, withUnseenTest } from './unseen-speakers.js';
 
-export interface EvaluationOptions extends ModelChoice, Partial<DatasetOptions>, EngineOptions {
-  /** The splits of the data set to report; `test` by default. */
-  splits?: Split[];
-  /** Those of `splits` that are skipped if the data set lacks them. */
-  optionalSplits?: Split[];
-  limits?: Limits;
-  /** Scores every pair of clips, instead of a trial list. */
-  everyPair?: boolean;
-  /** A trial list to use instead of a data set, and the folder that its paths start from. */
-  trials?: string;
-  audioRoot?: string;
+export interface EvaluationOptions extends ModelChoice, PlanOptions, EngineOptions {
   /** A file of scores and labels to use instead of a model, and another to fit thresholds on. */
   scores?: string;
   validScores?: string;
@@ -59,8 +39,6 @@ export interface EvaluationOptions extends ModelChoice, Partial<DatasetOptions>,
   /** Uses only the middle of each clip, in samples at 16 kHz; 0 for all of it. */
   maxLength?: number;
   skipBadFiles?: boolean;
-  /** Also tests on speakers that the model trained or validated on. */
-  includeSeen?: boolean;
   /**
    * Further models, or files like `scores` or `embeddings`, to score the same trials. If none of
    * those options is set, the first entry is the baseline model.
@@ -98,72 +76,6 @@ function evaluateScores(
       fitted: decision && { decision, from: 'validation' },
     },
     sets: [{ split: 'scores', scored: readScoreFile(file, scoreColumn, trials, invertScores) }],
-  };
-}
-
-interface EvaluationPlan {
-  data: string;
-  /** The sets to report, and `valid` to fit on. */
-  trials: Record<string, Trial[]>;
-  reported: string[];
-  /** For a spoof head: all clips of each reported split that has fakes, since trials need not hold them all. */
-  clips?: Record<string, Clip[]>;
-  skipBadFiles?: boolean;
-  isSynthetic?: boolean;
-}
-
-function planDataset(
-  { card }: ModelFile,
-  compared: ModelFile[],
-  options: EvaluationOptions,
-): EvaluationPlan {
-  // Every model is evaluated on the baseline's data set, not on its own.
-  const [{ run, location }] = compared;
-  const runDataset = run?.dataset;
-  const ref = relocateDataset(options, runDataset);
-  if (!ref)
-    throw new InputError(
-      `${location} names no data set; give --dataset, --trials or --scores${location === MINI.folder ? '\nTo get a sample to train on and evaluate, run: voxmetric init --sample' : ''}`,
-    );
-  const full = readDataset(ref);
-  const { manifest, seenInTest } = withUnseenTest(full, ref, options.includeSeen ? [] : compared);
-  const { splits: requested = ['test'], optionalSplits = [] } = options;
-  const splits = requested.filter(
-    (split) => manifest.clips[split].length > 0 || !optionalSplits.includes(split),
-  );
-  const inherited = ref.location === runDataset?.location ? runDataset : undefined;
-  const limited = limitManifest(manifest, { ...inherited?.limits, ...options.limits });
-  const leaks = leakingSpeakers(manifest).filter((leak) => leak.splits.includes('test'));
-  if (leaks.length > 0)
-    warn(
-      `test speakers who are in another split too: ${abridged(leaks.map(({ speaker }) => speaker))}`,
-    );
-  const settings = {
-    everyPair: options.everyPair,
-    vocodedIsGenuine: card.spoof?.vocoded === 'positive',
-  };
-  const trials = Object.fromEntries(
-    [...new Set(['valid' as const, ...splits])].map((split) => [
-      split,
-      splitTrials(full, limited, split, settings),
-    ]),
-  );
-  if (trials.test) requireUnseen(ref.name, seenInTest, trials.test);
-  const clips = Object.fromEntries(
-    splits
-      .filter((split) => card.spoof && limited.fakes[split].length > 0)
-      .map((split) => [
-        split,
-        limited.clips[split].filter(({ isEnrolment }) => !isEnrolment).concat(limited.fakes[split]),
-      ]),
-  );
-  return {
-    data: ref.name,
-    trials,
-    clips,
-    reported: splits,
-    skipBadFiles: inherited?.skipBadFiles,
-    isSynthetic: isSynthetic(ref.location),
   };
 }
 
@@ -262,22 +174,7 @@ export async function evaluateModel(
   if (options.asNorm) requireCohort(model.card);
   const list = options.trials;
 
-  const plan: EvaluationPlan =
-    list === undefined
-      ? planDataset(model, compared, options)
-      : {
-          data: list,
-          reported: ['trials'],
-          trials: {
-            trials: unseenTrials(
-              list,
-              trialsFromFile(list, options.audioRoot ?? path.dirname(list), () =>
-                relocateDataset(options),
-              ),
-              options.includeSeen ? [] : compared,
-            ),
-          },
-        };
+  const plan = planEvaluation(model, compared, options);
   const { embedded, augmented } = await embedTrials(model, plan, options);
   const valid = usableTrials(plan.trials.valid, embedded);
   const { pTarget = model.card.thresholds.pTarget, asNorm } = options;

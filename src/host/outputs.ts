@@ -50,7 +50,9 @@ export function requireReplaceable(file: string, start: FileStart, inputs: strin
     .map(contentAt)
     .some((input) => input?.ino === stats.ino && input.dev === stats.dev);
   if (isInput) throw new InputError(`${file}: is an input of this command; choose another --out`);
-  if (!start.test(readHead(file, HEAD_BYTES).toString('latin1')))
+  const head = readHead(file, HEAD_BYTES).toString('latin1');
+  // A table with no rows is a line break alone.
+  if (head !== '\n' && !start.test(head))
     throw new InputError(
       `${file}: is not what this command writes, so it is not replaced; choose another --out, or move the file`,
     );

@@ -33,7 +33,8 @@ test('an input is not replaced, under any name, and an empty file is', () => {
   fs.symlinkSync(file, link);
   expect(() => requireReplaceable(link, /x/, [file])).toThrow(/is an input/);
   expect(() => requireReplaceable(link, /x/, [fileWith('x')])).not.toThrow();
-  expect(() => requireReplaceable(fileWith(''), /x/)).not.toThrow();
+  for (const empty of ['', '\n'])
+    expect(() => requireReplaceable(fileWith(empty), /x/)).not.toThrow();
 });
 
 test('a search replaces only the RTTM file and the page that a search wrote', async () => {

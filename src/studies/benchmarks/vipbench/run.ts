@@ -4,7 +4,13 @@ import { abridged } from '../../../core/collections.js';
 import { InputError } from '../../../core/errors.js';
 import { writeCsv } from '../../../formats/text/csv.js';
 import { makeFolder, makeNewFolder, writeAtomically, writeJson } from '../../../host/files.js';
-import { OWN_NPZ, pageTitled, requireReplaceableIn, tableWith } from '../../../host/outputs.js';
+import {
+  jsonStarting,
+  OWN_NPZ,
+  pageTitled,
+  requireReplaceableIn,
+  tableWith,
+} from '../../../host/outputs.js';
 import { eerOf } from '../../../scoring/metrics.js';
 import type { EmbedderOptions } from '../embedder.js';
 import { measureAgreement } from './agreement.js';
@@ -150,7 +156,7 @@ export async function benchmarkVipbench(options: VipbenchOptions): Promise<Vipbe
   }
   if (options.out !== undefined) {
     const outputs = {
-      'result.json': /^\{\s*"version": \d+,[^]*"(listeners|models)":/,
+      'result.json': jsonStarting('dir'),
       'report.html': pageTitled('Agreement with listeners'),
       'scores.csv': tableWith('fold', 'agreement', 'cosine'),
       ...(usesAudio && { 'embeddings.npz': OWN_NPZ }),

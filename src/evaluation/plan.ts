@@ -1,0 +1,115 @@
+// The trials that a model is evaluated on: those of a data set's splits, or of a list.
+import path from 'node:path';
+import { abridged } from '../core/collections.js';
+import { InputError } from '../core/errors.js';
+import { warn } from '../core/log.js';
+import { type DatasetOptions, readDataset, relocateDataset } from '../corpus/dataset.js';
+import { type Clip, leakingSpeakers, type Split } from '../corpus/manifest.js';
+import { limitManifest } from '../corpus/splits.js';
+import { isSynthetic } from '../corpus/synthetic-marker.js';
+import { trialsFromFile } from '../corpus/trials/listed-trials.js';
+import type { Trial } from '../corpus/trials/trial-list.js';
+import type { ModelFile } from '../node/model-file.js';
+import { MINI } from '../store/bundled.js';
+import type { Limits } from '../store/dataset-ref.js';
+import { splitTrials } from './trials.js';
+import { requireUnseen, unseenTrials, withUnseenTest } from './unseen-speakers.js';
+
+export interface PlanOptions extends Partial<DatasetOptions> {
+  /** The splits of the data set to report; `test` by default. */
+  splits?: Split[];
+  /** Those of `splits` that are skipped if the data set lacks them. */
+  optionalSplits?: Split[];
+  limits?: Limits;
+  /** Scores every pair of clips, instead of a trial list. */
+  everyPair?: boolean;
+  /** A trial list to use instead of a data set, and the folder that its paths start from. */
+  trials?: string;
+  audioRoot?: string;
+  /** Also tests on speakers that the model trained or validated on. */
+  includeSeen?: boolean;
+}
+
+export interface EvaluationPlan {
+  data: string;
+  /** The sets to report, and `valid` to fit on. */
+  trials: Record<string, Trial[]>;
+  reported: string[];
+  /** For a spoof head: all clips of each reported split that has fakes, since trials need not hold them all. */
+  clips?: Record<string, Clip[]>;
+  skipBadFiles?: boolean;
+  isSynthetic?: boolean;
+}
+
+function planDataset(
+  { card }: ModelFile,
+  compared: ModelFile[],
+  options: PlanOptions,
+): EvaluationPlan {
+  // Every model is evaluated on the baseline's data set, not on its own.
+  const [{ run, location }] = compared;
+  const runDataset = run?.dataset;
+  const ref = relocateDataset(options, runDataset);
+  if (!ref)
+    throw new InputError(
+      `${location} names no data set; give --dataset, --trials or --scores${location === MINI.folder ? '\nTo get a sample to train on and evaluate, run: voxmetric init --sample' : ''}`,
+    );
+  const full = readDataset(ref);
+  const { manifest, seenInTest } = withUnseenTest(full, ref, options.includeSeen ? [] : compared);
+  const { splits: requested = ['test'], optionalSplits = [] } = options;
+  const splits = requested.filter(
+    (split) => manifest.clips[split].length > 0 || !optionalSplits.includes(split),
+  );
+  const inherited = ref.location === runDataset?.location ? runDataset : undefined;
+  const limited = limitManifest(manifest, { ...inherited?.limits, ...options.limits });
+  const leaks = leakingSpeakers(manifest).filter((leak) => leak.splits.includes('test'));
+  if (leaks.length > 0)
+    warn(
+      `test speakers who are in another split too: ${abridged(leaks.map(({ speaker }) => speaker))}`,
+    );
+  const settings = {
+    everyPair: options.everyPair,
+    vocodedIsGenuine: card.spoof?.vocoded === 'positive',
+  };
+  const trials = Object.fromEntries(
+    [...new Set(['valid' as const, ...splits])].map((split) => [
+      split,
+      splitTrials(full, limited, split, settings),
+    ]),
+  );
+  if (trials.test) requireUnseen(ref.name, seenInTest, trials.test);
+  const clips = Object.fromEntries(
+    splits
+      .filter((split) => card.spoof && limited.fakes[split].length > 0)
+      .map((split) => [
+        split,
+        limited.clips[split].filter(({ isEnrolment }) => !isEnrolment).concat(limited.fakes[split]),
+      ]),
+  );
+  return {
+    data: ref.name,
+    trials,
+    clips,
+    reported: splits,
+    skipBadFiles: inherited?.skipBadFiles,
+    isSynthetic: isSynthetic(ref.location),
+  };
+}
+
+/** `compared` are all the models that get these trials, with the baseline first. */
+export function planEvaluation(
+  model: ModelFile,
+  compared: ModelFile[],
+  options: PlanOptions,
+): EvaluationPlan {
+  const { trials: list, audioRoot, includeSeen } = options;
+  if (list === undefined) return planDataset(model, compared, options);
+  const listed = trialsFromFile(list, audioRoot ?? path.dirname(list), () =>
+    relocateDataset(options),
+  );
+  return {
+    data: list,
+    reported: ['trials'],
+    trials: { trials: includeSeen ? listed : unseenTrials(list, listed, compared) },
+  };
+}
