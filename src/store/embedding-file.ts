@@ -17,7 +17,7 @@ import {
   requireReplaceable,
   tableWith,
 } from '../host/outputs.js';
-import type { StoredEmbedding } from '../inference/stored-embedding.js';
+import { isStoredEmbedding, type StoredEmbedding } from '../inference/stored-embedding.js';
 
 const EMBEDDINGS_VERSION = 1;
 
@@ -48,12 +48,11 @@ function writeIndex(file: string, embeddings: Embeddings, model: string, sha1?: 
 
 function readIndex(file: string): Index | undefined {
   const index = readVersioned<Index>(indexOf(file), EMBEDDINGS_VERSION);
-  if (!index || arePaths(index.rows)) return index;
+  if (!index) return undefined;
+  if (Array.isArray(index.rows) && index.rows.every((each) => typeof each?.path === 'string'))
+    return index;
   throw new InputError(`${indexOf(file)}: expected "rows", a list of { path }`);
 }
-
-const arePaths = (list: unknown): boolean =>
-  Array.isArray(list) && list.every((each) => typeof each?.path === 'string');
 
 const json: Format = {
   start: jsonStarting('embeddings'),
@@ -61,9 +60,10 @@ const json: Format = {
   read(file) {
     const stored = readVersioned<{ embeddings: Embeddings }>(file, EMBEDDINGS_VERSION);
     if (!stored) throw new InputError(`${file}: no such file`);
-    if (!arePaths(stored.embeddings))
+    if (!Array.isArray(stored.embeddings) || !stored.embeddings.every(isStoredEmbedding))
       throw new InputError(`${file}: expected "embeddings", a list of { path, vector }`);
-    return stored.embeddings.map((each) => [each.path, each]);
+    // A cohort's embeddings need no paths.
+    return stored.embeddings.map((each, i) => [String(each.path ?? i + 1), each]);
   },
 };
 
