@@ -76,6 +76,8 @@ async function command(line, services) {
 
 async function shell(code, services) {
   const { scripts } = JSON.parse(textOf('package.json'));
+  // test/cli/init.integration.ts runs the sample's commands.
+  if (code.startsWith('voxmetric init --sample\n')) return '';
   let printed = '';
   for (const line of code
     .replace(/\\\n/g, '')
@@ -186,7 +188,7 @@ test.for(PAGES.filter((page) => examplesOf(page).length > 0))(
     if (needed) await addFakes(needed === 'clones' ? needed : 'data/BSI', services);
     for (const { language, code, file, shown } of examplesOf(page)) {
       const printed = file ? save(file, code) : await RUNNERS[language](code, services);
-      if (shown) expect(unprintedLines(shown, printed), `${code}\n${printed}`).toEqual([]);
+      if (shown) expect.soft(unprintedLines(shown, printed), `${code}\n${printed}`).toEqual([]);
     }
   },
 );

@@ -32,11 +32,15 @@ export const examplesIn = (text) =>
 
 /** What depends on the data, the model or the machine. The tests have other ones than the docs. */
 const VARYING = [
+  /kept (step|the starting weights)[^.]*/g,
+  /\(95%: .*?\)/g,
   /^(webgpu|cuda:\d|tensorflow| +to get it:|--device auto takes) .*/gm,
   /\S*[/\\]\S*/g,
-  /\S+\.wav\b/g,
+  /\S*[a-z]\.\w\S*/g,
+  /\b[\da-f]{8}\b/g,
   /\d(e-?\d+)?/g,
-  /same speaker|different speaker|likely deepfake|likely genuine/g,
+  /same speaker|different speaker|likely deepfake|no sign of a fake|nobody known|host|guest/g,
+  /(Validation EER|There are too few validation speakers|Shortcuts|accuracy in).*/g,
 ];
 
 const wordsOf = (text) =>
