@@ -1,4 +1,4 @@
-// The lines of a table, and their cells. All CSV with quotes is parsed here, by csv-parse.
+// The lines of a table, and their cells. All CSV is parsed here, by csv-parse.
 import { type Options, Parser } from 'csv-parse';
 import { MAX_ROW_CHARACTERS } from '../limits.js';
 import { lineError, readText } from './text.js';
@@ -146,13 +146,6 @@ export function* splitRows(
   if (delimiter === ' ') {
     for (let i = start; i < lines.length; i++)
       yield { line: i + 1, values: splitAtSpaces(lines.at(i)) };
-    return;
-  }
-  // Most large tables have no quotes, and splitting their lines is five times as fast as parsing them.
-  if (!lines.from(start).includes('"')) {
-    for (let i = start; i < lines.length; i++)
-      if (!/^ *# /.test(lines.at(i)))
-        yield { line: i + 1, values: trimCells(lines.at(i).split(delimiter)) };
     return;
   }
   const options = { ...LENIENT, delimiter, quote, comment: '# ', comment_no_infix: true };
