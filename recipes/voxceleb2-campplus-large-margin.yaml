@@ -1,4 +1,5 @@
-# Its large-margin fine-tuning (--init), after WeSpeaker's (campplus_lm.yaml). It has not been run.
+# Large-margin fine-tuning of voxceleb2-campplus (--init), after WeSpeaker's. It has not been run.
+# The source is examples/voxceleb/v2/conf/campplus_lm.yaml.
 version: 1
 extends: voxceleb2-campplus
 losses:

@@ -1,4 +1,5 @@
-# CAM++ for VoxCeleb2, after WeSpeaker's recipe (examples/voxceleb/v2/conf/campplus.yaml). It has not been run.
+# CAM++ for VoxCeleb2, after WeSpeaker's recipe. It has not been run.
+# The source is examples/voxceleb/v2/conf/campplus.yaml.
 # Sounds are simulated unless folders are named. WeSpeaker has MUSAN's noise, music and speech (for
 # babble), and the simulated rooms of OpenSLR 28.
 version: 1

@@ -1,4 +1,5 @@
-# Its large-margin fine-tuning (--init), after WeSpeaker's (ecapa_tdnn_lm.yaml). It has not been run.
+# Large-margin fine-tuning of voxceleb2-ecapa1024 (--init), after WeSpeaker's. It has not been run.
+# The source is examples/voxceleb/v2/conf/ecapa_tdnn_lm.yaml.
 # 3D-Speaker has no such stage for this network, so no published result stands behind the two together.
 version: 1
 # WeSpeaker fine-tunes ECAPA-TDNN just as it does CAM++.

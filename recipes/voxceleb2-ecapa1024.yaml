@@ -1,4 +1,5 @@
-# ECAPA-TDNN for VoxCeleb2, after 3D-Speaker's recipe (egs/voxceleb/sv-ecapa). It has not been run.
+# ECAPA-TDNN for VoxCeleb2, after 3D-Speaker's recipe. It has not been run.
+# The source is egs/voxceleb/sv-ecapa/conf/ecapa_tdnn.yaml.
 # The network is 3D-Speaker's and SpeechBrain's, with 20.8M weights; WeSpeaker's has 14.7M.
 # Sounds are simulated unless folders are named. 3D-Speaker has MUSAN's noise/free-sound, and the
 # real rooms of OpenSLR 28.
