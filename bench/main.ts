@@ -5,6 +5,10 @@ import os from 'node:os';
 import path from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
+import { nvidiaSmi } from '#dist/host/engine/device-checks.js';
+import { GPU_DEFAULTS, GPU_ROWS } from './gpu-jobs.js';
+import { gpuMarkdown, type GpuReport } from './gpu-report.js';
+import { measureGpuRows } from './gpu-rows.js';
 import { JOBS, type JobSpec } from './jobs.js';
 import { inRepository, WorkerProcess } from './worker-process.js';
 import type { Measurement } from './worker.js';
@@ -115,9 +119,10 @@ const { values, positionals } = parseArgs({
     'no-bf16': { type: 'boolean' },
   },
 });
-const unknown = positionals.find((name) => !JOBS[name]);
+const known = Object.keys({ ...JOBS, ...GPU_ROWS });
+const unknown = positionals.find((name) => !known.includes(name));
 if (unknown) {
-  console.error(`unknown benchmark "${unknown}"; choose from: ${Object.keys(JOBS).join(', ')}`);
+  console.error(`unknown benchmark "${unknown}"; choose from: ${known.join(', ')}`);
   process.exit(2);
 }
 for (const flag of ['threads', 'rounds'] as const) {
@@ -125,18 +130,26 @@ for (const flag of ['threads', 'rounds'] as const) {
   console.error(`--${flag} must be a whole number from 1, not "${values[flag]}"`);
   process.exit(2);
 }
-execFileSync(
-  'bash',
-  [inRepository('scripts/setup-python.sh'), 'published-models', 'speaker-models'],
-  { stdio: 'inherit' },
-);
+const hasGpu = /^GPU \d/m.test(nvidiaSmi('-L'));
+const names = positionals.length > 0 ? positionals : hasGpu ? known : Object.keys(JOBS);
+const [cpuNames, gpuNames] = [JOBS, GPU_ROWS].map((rows) => names.filter((name) => name in rows));
+if (gpuNames.length > 0 && !hasGpu) {
+  console.error(`${gpuNames[0]} needs an NVIDIA GPU, and nvidia-smi lists none`);
+  process.exit(2);
+}
+if (cpuNames.length > 0)
+  execFileSync(
+    'bash',
+    [inRepository('scripts/setup-python.sh'), 'published-models', 'speaker-models'],
+    { stdio: 'inherit' },
+  );
 const threads = Number(values.threads ?? os.availableParallelism());
 const hardware = `${os.cpus()[0].model}, ${threads} threads`;
 const show = values.json ? console.error : console.log;
 show(hardware);
 const results: Result[] = [];
 let gemmGflops: { ours: number; peer: number } | undefined;
-for (const name of positionals.length > 0 ? positionals : Object.keys(JOBS)) {
+for (const name of cpuNames) {
   const { job, rounds } = JOBS[name];
   const result = await compare(name, threads, Number(values.rounds ?? rounds), !values['no-bf16']);
   if (job.kind === 'gemm') {
@@ -150,4 +163,18 @@ for (const name of positionals.length > 0 ? positionals : Object.keys(JOBS)) {
     show(describe(result));
   }
 }
-if (values.json) console.log(JSON.stringify({ hardware, results, gemmGflops }));
+let gpu: GpuReport | undefined;
+if (gpuNames.length > 0) {
+  gpu = await measureGpuRows(gpuNames, GPU_DEFAULTS);
+  show(gpuMarkdown(gpu));
+  if (gpu.results.some(({ faults }) => faults.length > 0)) process.exitCode = 1;
+}
+if (values.json)
+  console.log(
+    JSON.stringify({
+      hardware,
+      results: [...results, ...(gpu?.results ?? [])],
+      gemmGflops,
+      gpu: gpu?.setup,
+    }),
+  );

@@ -97,7 +97,7 @@ export function sherpa(spec: JobSpec<'sherpa'>): Promise<Work> {
   return embedding(execFileSync(python, [script], { encoding: 'utf8' }).trim(), spec);
 }
 
-export function infer(spec: JobSpec<'infer'>): Work {
+export async function infer(spec: JobSpec<'infer'>): Promise<Work> {
   const { samples, folder, threads } = spec;
   // Noise would be refused, as it is not speech.
   const speakers = { train: 0, valid: 0, test: 1 };
