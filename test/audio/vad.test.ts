@@ -103,7 +103,7 @@ test('crops are drawn from speech', async () => {
 
 test('a clip without speech is a bad file, unless it is one in a hundred', async () => {
   const music = { path: fileWith(wavOf([OTHER_SOUNDS.music])) };
-  const clips = range(100).map((i) => ({ path: file, endSeconds: 100 + i }));
+  const clips = range(100).map((i) => ({ path: file, startSeconds: i * 1e-7 }));
   await withLoader(async (loader) => {
     const inspect = (some, vad) =>
       withStderr(() => inspectClips(loader, [music, ...some], { vad }));

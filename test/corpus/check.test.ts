@@ -35,11 +35,11 @@ test("with a model, a clip in another speaker's folder is named, and so is that 
   const speakers = fs.readdirSync(source).sort().slice(0, 3);
   const clips = speakers.map((name) => walkFiles(path.join(source, name)).slice(0, 5));
   const rows = clips.flatMap((own, s) =>
-    own.map((file, i) => `${file},${speakers[s + i === 0 ? 1 : s]},0,4`),
+    own.map((file, i) => `${file},${speakers[s + i === 0 ? 1 : s]},0,3.5`),
   );
   const dataset = tree({ 'manifest.csv': ['path,speaker,start,end', ...rows].join('\n') });
   const check = ['corpus', 'check', '--dataset', dataset, '--model', 'starter', '--threads', 1];
   expect(json(check).suspects).toMatchObject([
-    { path: `${clips[0][0]}#0-4`, speaker: speakers[1], likelySpeaker: speakers[0] },
+    { path: `${clips[0][0]}#0-3.5`, speaker: speakers[1], likelySpeaker: speakers[0] },
   ]);
 });

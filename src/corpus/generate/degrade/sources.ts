@@ -77,10 +77,10 @@ function planTrials(options: SourceOptions): { trials: Trial[]; clips: Clip[]; p
 }
 
 function middleOf(clip: Clip, seconds: number, maxSeconds: number): AudioSource {
-  const { path, startSeconds, endSeconds } = clip;
-  if (seconds <= maxSeconds) return { path, startSeconds, endSeconds };
+  const { path, channel, packed, startSeconds, endSeconds } = clip;
+  if (seconds <= maxSeconds) return { path, channel, packed, startSeconds, endSeconds };
   const start = Math.floor(100 * ((startSeconds ?? 0) + (seconds - maxSeconds) / 2)) / 100;
-  return { path, startSeconds: start, endSeconds: start + maxSeconds };
+  return { path, channel, packed, startSeconds: start, endSeconds: start + maxSeconds };
 }
 
 export async function readSources(loader: Loader, options: SourceOptions): Promise<Sources> {
