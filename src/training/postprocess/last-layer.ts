@@ -10,6 +10,7 @@ import {
   scaled,
 } from '../../core/vectors.js';
 import type { StoredWeights, Weights } from '../../models/weights.js';
+import { dotProducts, product } from './linear-algebra.js';
 import type { StageInput } from './stage.js';
 
 export const LAST_LAYER = ['fc.conv.weight', 'fc.conv.bias'];
@@ -36,9 +37,11 @@ export const lastLayerWeights = (weight: Matrix, bias = Matrix.zeros(weight.rows
 
 /** `matrix` times each vector, plus `bias`. */
 export function mapVectors(matrix: Matrix, vectors: Float32Array[], bias?: Matrix): Float32Array[] {
-  const rows = matrix.to2DArray().map((row) => Float32Array.from(row));
+  const [inputs, rows] = [vectors, matrix.to2DArray()].map((all) =>
+    all.map((row) => new Float64Array(row)),
+  );
   const offsets = Float32Array.from(bias?.to1DArray() ?? rows.map(() => 0));
-  return vectors.map((vector) => offsets.map((offset, i) => offset + dot(rows[i], vector)));
+  return dotProducts(inputs, rows).map((output) => offsets.map((offset, i) => offset + output[i]));
 }
 
 export function lastLayerOutputs(weights: Weights, inputs: Float32Array[]): Float32Array[] {
@@ -82,7 +85,7 @@ export function withMappedOutputs(model: StageInput, map: Matrix): StageInput {
   const length = mean(activations.outputs.map(norm));
   return {
     ...model,
-    weights: { ...weights, ...lastLayerWeights(map.mmul(weight), map.mmul(bias).add(shift)) },
+    weights: { ...weights, ...lastLayerWeights(product(map, weight), map.mmul(bias).add(shift)) },
     centres: movedCentres(model, (rows) =>
       transform(rows.map((row) => scaled(meanDirection([row]), length))),
     ),

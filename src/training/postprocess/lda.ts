@@ -14,6 +14,7 @@ import {
   mapVectors,
   movedCentres,
 } from './last-layer.js';
+import { product } from './linear-algebra.js';
 import type { Stage } from './stage.js';
 
 /** The time grows with the cube of the number of inputs. */
@@ -42,22 +43,25 @@ export const ldaStage = ({ share, shrinkage, power }: LdaOptions): Stage => ({
     const size = trained.rows;
     const whitening = whiteningMatrix(within, shrinkage);
     const { directions, gains } = principalComponents(covarianceAfter(whitening, total), power);
-    const lda = lastRows(directions.mulColumnVector(gains), size).mmul(whitening);
+    const lda = product(lastRows(directions.mulColumnVector(gains), size), whitening);
 
-    const crossCovariance = trained.mmul(total);
-    const ofTrained = crossCovariance.mmul(trained.transpose());
+    const crossCovariance = product(trained, total);
+    const ofTrained = product(crossCovariance, trained.transpose());
     const gain = Math.sqrt((share * ofTrained.trace()) / covarianceAfter(lda, total).trace());
     const stacked = new Matrix([
       ...Matrix.mul(trained, Math.sqrt(1 - share)).to2DArray(),
       ...lda.mul(gain).to2DArray(),
     ]);
     const components = principalComponents(covarianceAfter(stacked, total)).directions;
-    const weight = lastRows(components, size).mmul(stacked);
+    const weight = product(lastRows(components, size), stacked);
     const bias = centringBias(weight, inputs);
 
     // The class centres follow the least-squares map from the old outputs to the new ones.
     const ridge = Matrix.eye(size, size, (1e-9 * ofTrained.trace()) / size);
-    const map = solve(ofTrained.add(ridge), crossCovariance.mmul(weight.transpose())).transpose();
+    const map = solve(
+      ofTrained.add(ridge),
+      product(crossCovariance, weight.transpose()),
+    ).transpose();
     return {
       ...model,
       weights: { ...model.weights, ...lastLayerWeights(weight, bias) },
