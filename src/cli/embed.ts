@@ -1,12 +1,20 @@
+import { availableParallelism } from 'node:os';
 import path from 'node:path';
 import type { Command } from 'commander';
 import { warn } from '../core/log.js';
 import type { ListenOptions } from '../inference/recording.js';
+import type { EngineOptions } from '../runtime/session.js';
 import type { ModelChoice } from '../store/choose-model.js';
 import { addCommand, addModelFlags, print } from './flags.js';
 import { addPartFlags, mapFiles, type PartFlags } from './speech-flags.js';
 
-type Flags = ModelChoice & ListenOptions & PartFlags & { out?: string; json?: boolean };
+type Flags = ModelChoice &
+  EngineOptions &
+  ListenOptions &
+  PartFlags & { out?: string; json?: boolean };
+
+/** For fewer, loading more copies of the model takes longer than it saves. */
+const MANY_FILES = 16;
 
 export function addEmbed(program: Command): void {
   const command = addCommand(
@@ -21,11 +29,18 @@ export function addEmbed(program: Command): void {
       const { nameOfModel } = await import('../store/choose-model.js');
       const { isLogged } = await import('../inference/warnings.js');
       const write = flags.out === undefined ? undefined : embeddingWriter(flags.out);
-      const model = await loadModel(flags);
-      const embeddings = await mapFiles(files, flags, async (audio) => {
-        const { embedding, ...found } = await model.analyse(audio, flags);
-        return { vector: Array.from(embedding), ...found };
-      });
+      const forCorpus = files.length >= MANY_FILES && (flags.device ?? 'cpu') === 'cpu';
+      const model = await loadModel({ ...flags, forCorpus });
+      const atOnce = forCorpus ? (flags.threads ?? availableParallelism()) + 1 : 1;
+      const embeddings = await mapFiles(
+        files,
+        flags,
+        async (audio) => {
+          const { embedding, ...found } = await model.analyse(audio, flags);
+          return { vector: Array.from(embedding), ...found };
+        },
+        atOnce,
+      );
       write?.(embeddings, nameOfModel(model.location) ?? path.resolve(model.location));
       const warnings = embeddings.flatMap((each) => each.warnings);
       for (const { code, message } of warnings) if (!isLogged(code)) warn(message);

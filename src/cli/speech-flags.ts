@@ -53,16 +53,22 @@ export async function mapFiles<T>(
   files: string[],
   flags: PartFlags,
   use: (audio: Awaited<ReturnType<typeof withTimeRange>>) => Promise<T>,
+  concurrency = 1,
 ): Promise<({ path: string } & T)[]> {
+  const { default: pMap } = await import('p-map');
+  const outcomeOf = async (path: string): Promise<({ path: string } & T) | InputError> => {
+    try {
+      return { path, ...(await use(await withTimeRange(path, flags))) };
+    } catch (error) {
+      if (error instanceof InputError) return error;
+      throw error;
+    }
+  };
   const results: ({ path: string } & T)[] = [];
   const errors = new Set<string>();
-  for (const path of files) {
-    try {
-      results.push({ path, ...(await use(await withTimeRange(path, flags))) });
-    } catch (error) {
-      if (!(error instanceof InputError)) throw error;
-      errors.add(error.message);
-    }
+  for (const outcome of await pMap(files, outcomeOf, { concurrency })) {
+    if (outcome instanceof InputError) errors.add(outcome.message);
+    else results.push(outcome);
   }
   if (errors.size > 0) throw new InputError([...errors].join('\n'));
   return results;

@@ -6,10 +6,16 @@ import { groupBy } from '../core/collections.js';
 import { progressBar } from '../core/log.js';
 import { Random } from '../core/random.js';
 import { type Clip, clipKey } from '../corpus/manifest.js';
+import { prefetch } from '../corpus/loader/loader.js';
 import { openSpeech } from '../corpus/loader/speech-cache.js';
 import { centreCrop } from '../audio/vad/speech-only.js';
 import type { Trial } from '../corpus/trials/trial-list.js';
-import { type EmbeddedRecording, embedWaveform, type RunningModel } from '../inference/embed.js';
+import {
+  type EmbeddedRecording,
+  embedWaveform,
+  type RunningModel,
+  runsInFlight,
+} from '../inference/embed.js';
 import { hasTask } from './score-trials.js';
 import { drawTrials } from './trials.js';
 
@@ -81,29 +87,42 @@ export async function embedAugmentedTrials(
   const embedded = new Map<string, EmbeddedRecording>();
   const copiesOf = new Map<string, Clip[]>();
   const show = progressBar('calibrating', clips.length);
-  for (const clip of clips) {
-    const key = clipKey(clip);
-    const original = clipEmbeddings.get(key) as EmbeddedRecording;
-    embedded.set(key, original);
-    const speech = await centreCrop(await openSpeech(clip), MAX_SAMPLES).read();
-    const copies = [clip];
-    for (const [i, { seconds, isNarrowBand }] of AUGMENTATIONS.entries()) {
-      const cropSamples = Math.round(SAMPLE_RATE * random.uniform(seconds[0], seconds[1]));
-      if (cropSamples >= speech.length && !isNarrowBand) {
-        copies.push(clip);
-        continue;
+  // Crops are drawn in order, while those before them are still being embedded.
+  async function* crops(): AsyncGenerator<{
+    key: string;
+    crop: Float32Array;
+    isNarrowBand?: boolean;
+  }> {
+    for (const clip of clips) {
+      const key = clipKey(clip);
+      const original = clipEmbeddings.get(key) as EmbeddedRecording;
+      embedded.set(key, original);
+      const speech = await centreCrop(await openSpeech(clip), MAX_SAMPLES).read();
+      const copies = [clip];
+      for (const [i, { seconds, isNarrowBand }] of AUGMENTATIONS.entries()) {
+        const cropSamples = Math.round(SAMPLE_RATE * random.uniform(seconds[0], seconds[1]));
+        if (cropSamples >= speech.length && !isNarrowBand) {
+          copies.push(clip);
+          continue;
+        }
+        const start = random.below(Math.max(0, speech.length - cropSamples) + 1);
+        const crop = speech.subarray(start, start + cropSamples);
+        const copy = { path: `${key}#copy${i}`, speaker: clip.speaker, columns: clip.columns };
+        copies.push(copy);
+        yield {
+          key: copy.path,
+          crop: isNarrowBand ? toNarrowBand(crop) : crop,
+          isNarrowBand: isNarrowBand || original.isNarrowBand,
+        };
       }
-      const start = random.below(Math.max(0, speech.length - cropSamples) + 1);
-      const crop = speech.subarray(start, start + cropSamples);
-      const copy = { path: `${key}#copy${i}`, speaker: clip.speaker, columns: clip.columns };
-      embedded.set(copy.path, {
-        ...(await embedWaveform(session, isNarrowBand ? toNarrowBand(crop) : crop)),
-        isNarrowBand: isNarrowBand || original.isNarrowBand,
-      });
-      copies.push(copy);
+      show(copiesOf.set(key, copies).size);
     }
-    show(copiesOf.set(key, copies).size);
   }
+  const results = prefetch(crops(), runsInFlight(session), async ({ key, crop, isNarrowBand }) => ({
+    key,
+    recording: { ...(await embedWaveform(session, crop)), isNarrowBand },
+  }));
+  for await (const { key, recording } of results) embedded.set(key, recording);
 
   const speakers = groupBy(clips, ({ speaker }) => speaker);
   const copyOf = (clip: Clip, copyIndex: number): Clip =>

@@ -1,10 +1,17 @@
 // Embeds the clips of a corpus, from the cache of decoded audio.
+import { pMapIterable } from 'p-map';
 import { SAMPLE_RATE } from '../audio/limits.js';
 import { centreCrop } from '../audio/vad/speech-only.js';
+import { inclusiveRange } from '../core/collections.js';
 import { progressBar } from '../core/log.js';
 import { openSpeech } from '../corpus/loader/speech-cache.js';
 import { type AudioSource, clipKey } from '../corpus/manifest.js';
-import { embedAudio, type EmbeddedRecording, type RunningModel } from '../inference/embed.js';
+import {
+  type EmbeddedRecording,
+  embedTogether,
+  type RunningModel,
+  runsInFlight,
+} from '../inference/embed.js';
 import { qualityWarningCodes } from '../inference/warnings.js';
 import type { Session } from '../runtime/session.js';
 
@@ -30,21 +37,25 @@ export async function embedClips(
   const distinct = new Map<string, AudioSource>();
   for (const clip of clips) distinct.set(clipKey(clip), clip);
   const show = progressBar('embedding', distinct.size);
-  const embedded = new Map<string, EmbeddedRecording>();
-  for (const [key, clip] of session.usesLengthBuckets
-    ? await sortByLength(distinct, vad)
-    : distinct) {
-    const audio = await openSpeech(clip, vad);
-    const used = centreCrop(audio, maxSamples);
-    const found = { ...audio, ...audio.speech, seconds: used.samples / SAMPLE_RATE };
-    const warningCodes = qualityWarningCodes(found).concat(
-      vad && !audio.speech ? ['no-speech'] : [],
-    );
-    embedded.set(key, {
-      ...(await embedAudio(session, used)),
-      isNarrowBand: found.isNarrowBand,
-      warningCodes,
+  const { batch, usesLengthBuckets } = session;
+  const ordered = batch || usesLengthBuckets ? await sortByLength(distinct, vad) : [...distinct];
+  const size = batch?.size ?? 1;
+  const embedFrom = async (start: number): Promise<[string, EmbeddedRecording][]> => {
+    const group = ordered.slice(start, start + size);
+    const audios = await Promise.all(group.map(([, clip]) => openSpeech(clip, vad)));
+    const used = audios.map((audio) => centreCrop(audio, maxSamples));
+    return (await embedTogether(session, used)).map((result, i) => {
+      const { speech } = audios[i];
+      const found = { ...audios[i], ...speech, seconds: used[i].samples / SAMPLE_RATE };
+      const warningCodes = qualityWarningCodes(found).concat(vad && !speech ? ['no-speech'] : []);
+      return [group[i][0], { ...result, isNarrowBand: found.isNarrowBand, warningCodes }];
     });
+  };
+  const starts = inclusiveRange(0, ordered.length - 1, size);
+  const embedded = new Map<string, EmbeddedRecording>();
+  const options = { concurrency: runsInFlight(session), backpressure: Infinity };
+  for await (const results of pMapIterable(starts, (start) => embedFrom(start), options)) {
+    for (const [key, result] of results) embedded.set(key, result);
     show(embedded.size);
   }
   return embedded;

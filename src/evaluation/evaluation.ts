@@ -155,7 +155,11 @@ async function embedTrials(
   const { seconds } = await withLoader((loader) =>
     requireUsable(loader, clips, { skipBadFiles, vad }),
   );
-  const session = await createModelSession(model, { ...options, device: options.device ?? 'auto' });
+  const session = await createModelSession(model, {
+    ...options,
+    device: options.device ?? 'auto',
+    forCorpus: true,
+  });
   const usable = clips.filter((clip) => seconds.has(clipKey(clip)));
   try {
     const embedded = await embedClips(session, usable, maxLength || Infinity, vad);

@@ -73,7 +73,7 @@ export async function findMislabelled(
   options: EngineOptions,
 ): Promise<Suspect[]> {
   warnIfUnfitted(model);
-  const session = await createModelSession(model, options);
+  const session = await createModelSession(model, { ...options, forCorpus: true });
   const speakers = groupBy(clips, ({ speaker }) => speaker);
   // The clips are embedded as those were on which the threshold was fitted.
   const vad = !model.run?.dataset || Boolean(model.run.vad);

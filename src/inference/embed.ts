@@ -1,16 +1,30 @@
-// Waveforms to embeddings. Each clip is run alone, so no other clip can change its result.
+// Waveforms to embeddings. No other clip can change a clip's result.
 import { SAMPLE_RATE } from '../audio/limits.js';
-import { mean, meanDirection, type NdArray } from '../core/vectors.js';
+import { mean, meanDirection, type NdArray, rowsOf } from '../core/vectors.js';
 import { type Readable, readable } from '../audio/vad/speech-only.js';
 import type { WarningCode } from './warnings.js';
 
 /** Longer audio is cut into equal windows whose embeddings are averaged, which bounds memory. */
 const MAX_WINDOW_SAMPLES = 60 * SAMPLE_RATE;
 
+/** Runs up to `size` waveforms of any lengths up to `maxSamples`. The outputs start with their rows. */
+export interface BatchRunner {
+  size: number;
+  maxSamples: number;
+  run(waveforms: Float32Array[]): Promise<Record<string, NdArray>>;
+}
+
 /** A `Session` from `waveform` to `embedding`, or anything with the same interface. */
 export interface RunningModel {
   run(inputs: Record<string, NdArray>): Promise<Record<string, NdArray>>;
+  /** How many runs it takes to fill the cores; one by default. */
+  readonly concurrency?: number;
+  readonly batch?: BatchRunner;
 }
+
+/** Twice as many as can compute, so that the next run is prepared meanwhile. */
+export const runsInFlight = ({ concurrency, batch }: RunningModel): number =>
+  concurrency || batch ? 2 * (concurrency ?? 1) : 1;
 
 export interface EmbeddedRecording {
   /** Of unit length. */
@@ -43,6 +57,32 @@ export async function embedAudio(
     spoof: spoofs.length > 0 ? mean(spoofs) : undefined,
     speechSeconds: samples / SAMPLE_RATE,
   };
+}
+
+/** As `embedAudio` for each, in one batch where the model has those. They must fit into one. */
+export async function embedTogether(
+  session: RunningModel,
+  audios: Readable[],
+): Promise<EmbeddedRecording[]> {
+  const { batch } = session;
+  const short = batch ? audios.filter(({ samples }) => samples <= batch.maxSamples) : [];
+  const batched = new Map<Readable, EmbeddedRecording>();
+  if (batch && short.length > 1) {
+    const { embedding, spoof } = await batch.run(
+      await Promise.all(short.map(({ read }) => read())),
+    );
+    const rows = rowsOf(embedding.data, embedding.shape[1]);
+    for (const [i, audio] of short.entries())
+      batched.set(audio, {
+        embedding: meanDirection([rows[i]]),
+        spoof: spoof?.data[i],
+        speechSeconds: audio.samples / SAMPLE_RATE,
+      });
+  }
+  const results: EmbeddedRecording[] = [];
+  for (const audio of audios)
+    results.push(batched.get(audio) ?? (await embedAudio(session, audio)));
+  return results;
 }
 
 /** Embeds the whole waveform, without VAD. */

@@ -22,7 +22,12 @@ export interface SpeakerModel extends PortableModel {
   ): Promise<Enrolment>;
 }
 
-export type LoadOptions = ModelChoice & EngineOptions & Pick<ListenOptions, 'vad'>;
+export type LoadOptions = ModelChoice &
+  EngineOptions &
+  Pick<ListenOptions, 'vad'> & {
+    /** Suits many calls at once: on the CPU, each gets a core of its own. A single call is then slower. */
+    forCorpus?: boolean;
+  };
 
 /** Loads a run folder, an ONNX file or a model by name; by default the newest run, or a bundled one. */
 export async function loadModel(choice: string | LoadOptions = {}): Promise<SpeakerModel> {

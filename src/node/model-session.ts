@@ -37,9 +37,10 @@ async function sessionOf(
   );
 }
 
+/** `forCorpus` suits many clips that are embedded at once, as by `embedClips`. */
 export async function createModelSession(
   model: ParsedModel,
-  options: EngineOptions,
+  options: EngineOptions & { forCorpus?: boolean },
 ): Promise<Session> {
   const { location, card } = model;
   const device =
@@ -51,7 +52,14 @@ export async function createModelSession(
   loadEngine(options.threads);
   let session: Session | undefined;
   try {
-    session = await sessionOf(model, { device, threads: options.threads });
+    const engine = { device, threads: options.threads };
+    session = options.forCorpus
+      ? await (
+          await import('./corpus-session.js')
+        ).createCorpusSession({ bytes: model.bytes, isTraced: !card.foreign }, engine, (each) =>
+          sessionOf(model, each),
+        )
+      : await sessionOf(model, engine);
     if (card.foreign) await probe(session);
     return session;
   } catch (error) {

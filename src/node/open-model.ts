@@ -62,9 +62,11 @@ async function openCached(
   };
 }
 
-async function openAsItIs(options: ModelChoice & EngineOptions): Promise<OpenModel> {
+type OpenOptions = ModelChoice & EngineOptions & { forCorpus?: boolean };
+
+async function openAsItIs(options: OpenOptions): Promise<OpenModel> {
   const { location, file } = await locateModel(options);
-  if ((options.device ?? 'cpu') === 'cpu') {
+  if ((options.device ?? 'cpu') === 'cpu' && !options.forCorpus) {
     // If this fails, reading the file in full either works or names the cause.
     const cached = await openCached(location, file, options.threads).catch(() => undefined);
     if (cached) return cached;
@@ -73,5 +75,5 @@ async function openAsItIs(options: ModelChoice & EngineOptions): Promise<OpenMod
   return { model, session: await createModelSession({ ...model, bytes }, options) };
 }
 
-export const openModel = (options: ModelChoice & EngineOptions): Promise<OpenModel> =>
+export const openModel = (options: OpenOptions): Promise<OpenModel> =>
   withRepair(options, () => openAsItIs(options));

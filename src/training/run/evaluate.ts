@@ -9,6 +9,7 @@ import type { RunningModel } from '../../inference/embed.js';
 import { embedClips } from '../../evaluation/embed-clips.js';
 import { eerOf } from '../../scoring/metrics.js';
 import { clipsIn, hasTask, scoresFor, scoreTrials } from '../../evaluation/score-trials.js';
+import { createCorpusSession } from '../../node/corpus-session.js';
 import type { RunContext } from './context.js';
 
 /** Calls `use` with a model that runs the weights and gives every output. */
@@ -26,7 +27,11 @@ export async function withInference<T>(
   const model = encodeOnnx(
     inferenceGraph(stored, { outputs: ['embedding', 'projection', 'spoof'] }),
   );
-  const session = await createVariableLengthSession(model, { ...engine, sharesCores: true });
+  const session = await createCorpusSession(
+    { bytes: model, isTraced: true },
+    { ...engine, sharesCores: true },
+    (options) => createVariableLengthSession(model, options),
+  );
   try {
     return await use(session);
   } finally {
