@@ -38,7 +38,7 @@ function layerRates(text: string, earlier: Record<string, number> = {}): Record<
   return { ...earlier, ...Object.fromEntries(rates) };
 }
 
-function describe({ model, steps, bestStep, validEer, startEer }: TrainResult): string {
+function describe({ model, steps, bestStep, validEer, startEer, dataWait }: TrainResult): string {
   const rate = (eer: number): string =>
     eer === 0 ? 'too low for these trials to measure' : percent(eer);
   const kept =
@@ -48,7 +48,7 @@ function describe({ model, steps, bestStep, validEer, startEer }: TrainResult): 
   const validation = Number.isNaN(validEer)
     ? 'There are too few validation speakers to measure it.'
     : `Validation EER: ${rate(validEer)}${startEer === undefined ? '' : `; before: ${rate(startEer)}`}.`;
-  return `Trained ${steps} steps; kept ${kept}. ${validation}\nModel: ${model}`;
+  return `Trained ${steps} steps; kept ${kept}. ${validation}\nTraining waited for data ${Math.round(100 * dataWait)}% of its time.\nModel: ${model}`;
 }
 
 export function addTrainFlags(command: Command): Command {

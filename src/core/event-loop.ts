@@ -11,3 +11,15 @@ export async function keepEventLoopAlive<T>(work: Promise<T> | T): Promise<T> {
     clearInterval(timer);
   }
 }
+
+const MAX_STALL_MILLISECONDS = 10;
+
+/** For long loops: awaiting the returned function gives the event loop a turn whenever one is due. */
+export function createPacer(): () => Promise<void> {
+  let lastTurn = performance.now();
+  return async () => {
+    if (performance.now() - lastTurn < MAX_STALL_MILLISECONDS) return;
+    await new Promise((resolve) => setTimeout(resolve));
+    lastTurn = performance.now();
+  };
+}

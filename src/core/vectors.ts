@@ -68,8 +68,12 @@ export interface NdArray<Data = Float32Array> {
 export const sizeOf = (shape: readonly number[]): number => shape.reduce((a, b) => a * b, 1);
 
 /** `count` values from `start`, wrapping around at the end. */
-export function looped(signal: Float32Array, start: number, count: number): Float32Array {
-  const result = new Float32Array(count);
+export function looped(
+  signal: Float32Array,
+  start: number,
+  count: number,
+  result: Float32Array = new Float32Array(count),
+): Float32Array {
   for (let done = 0, from = start; done < count; done += signal.length - from, from = 0) {
     result.set(signal.subarray(from, from + count - done), done);
   }

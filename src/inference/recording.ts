@@ -3,7 +3,7 @@ import { decodeSource } from '../audio/decode/decode.js';
 import type { Decoded } from '../audio/decode/decoded.js';
 import type { ChannelChoice } from '../audio/decode/downmix.js';
 import { SAMPLE_RATE } from '../audio/limits.js';
-import { resample } from '../audio/dsp/resample.js';
+import { resampleInPieces } from '../audio/dsp/resample.js';
 import { type Ffmpeg, sourceOf } from '../audio/decode/source.js';
 import { isNarrowBand, requireSound } from '../audio/dsp/silence.js';
 import type { VadModel } from '../audio/vad/silero.js';
@@ -76,10 +76,10 @@ export interface AudioPlatform {
 const isEncoded = (value: unknown): value is Encoded =>
   value instanceof Uint8Array || value instanceof ArrayBuffer || value instanceof Blob;
 
-function fromSamples(
+async function fromSamples(
   { samples, sampleRate, channel = 1, track = 1 }: Samples & Part,
   name: string,
-): Decoded {
+): Promise<Decoded> {
   const isTyped = samples instanceof Float32Array || samples instanceof Int16Array;
   if (!isTyped || !Number.isInteger(sampleRate) || sampleRate < 2_000) {
     throw new InputError(
@@ -90,7 +90,7 @@ function fromSamples(
   if (track !== 1) throw new InputError(`${name}: has no track ${track}; samples are mono`);
   const floats = new Float32Array(samples);
   if (samples instanceof Int16Array) for (let i = 0; i < floats.length; i++) floats[i] /= 32_768;
-  const waveform = resample(floats, sampleRate, SAMPLE_RATE);
+  const waveform = await resampleInPieces(floats, sampleRate, SAMPLE_RATE);
   return { waveform, channels: 1, channelsDiffer: false, isCutShort: false };
 }
 
@@ -172,7 +172,7 @@ export async function decodePart(
   } else if (isEncoded(input.bytes)) {
     const bytes = input.bytes instanceof Blob ? await input.bytes.arrayBuffer() : input.bytes;
     decoded = await decodeSource({ ...sourceOf(new Uint8Array(bytes), name), ffmpeg }, choice);
-  } else decoded = fromSamples(input as Samples, name);
+  } else decoded = await fromSamples(input as Samples, name);
   return {
     ...decoded,
     waveform: sliceByTime(decoded.waveform, input, name),

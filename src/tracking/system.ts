@@ -24,10 +24,16 @@ function gpuUtilization(): CsvRow {
   );
 }
 
-/** Returns a function that adds a row to the run's system.csv, for the time since the row before. */
-export function systemLog(folder: string, device = 'cpu'): (step: number) => void {
+/**
+ * Returns a function that adds a row to the run's system.csv, for the time since the row before.
+ * `dataWait` is the share of that time spent waiting for batches.
+ */
+export function systemLog(
+  folder: string,
+  device = 'cpu',
+): (step: number, dataWait: number) => void {
   let before = cpuTimes();
-  return (step) => {
+  return (step, dataWait) => {
     const now = cpuTimes();
     const row = {
       step,
@@ -37,6 +43,7 @@ export function systemLog(folder: string, device = 'cpu'): (step: number) => voi
       ),
       system_memory_usage_megabytes: Math.round((os.totalmem() - os.freemem()) / MEGABYTE),
       process_memory_megabytes: Math.round(process.memoryUsage.rss() / MEGABYTE),
+      data_wait_percentage: Math.round(1000 * dataWait) / 10,
       ...(device !== 'cpu' && gpuUtilization()),
     };
     appendCsv(path.join(folder, RUN_FILES.system), [row]);

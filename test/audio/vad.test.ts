@@ -7,7 +7,6 @@ import { concatenate, mean, peakOf, rms, scaled } from '../../src/core/vectors.j
 import { renderCrops } from '../../src/corpus/loader/augment.js';
 import { inspectClips } from '../../src/corpus/checks/inspect.js';
 import { withLoader } from '../../src/corpus/loader/loader.js';
-import { openSpeech } from '../../src/corpus/loader/speech-cache.js';
 import { findSpeech } from '../../src/audio/vad/find.js';
 import { speechProbabilities } from '../../src/audio/vad/silero.js';
 import { readable, speechOnly } from '../../src/audio/vad/speech-only.js';
@@ -92,13 +91,12 @@ test('band, clipping and noise are judged on the speech alone', async () => {
 
 test('crops are drawn from speech', async () => {
   const source = { path: fileWith(wavOf([concatenate([OTHER_SOUNDS.silence, voice])])) };
-  const { speech } = await openSpeech(source);
-  const silent = async (speech) => {
-    const plans = range(20).map((seed) => ({ source, speech, speed: 1, seed }));
-    return (await renderCrops(plans, 8_000)).filter((crop) => peakOf(crop) === 0).length;
+  const silent = async (vad) => {
+    const plans = range(20).map((seed) => ({ source, speed: 1, seed }));
+    return (await renderCrops(plans, 8_000, vad)).filter((crop) => peakOf(crop) === 0).length;
   };
-  expect(await silent(speech)).toBe(0);
-  expect(await silent(undefined)).toBeGreaterThan(3);
+  expect(await silent(true)).toBe(0);
+  expect(await silent(false)).toBeGreaterThan(3);
 });
 
 test('a clip without speech is a bad file, unless it is one in a hundred', async () => {

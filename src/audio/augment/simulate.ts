@@ -7,8 +7,11 @@ import { SAMPLE_RATE } from '../limits.js';
 const logUniform = (random: Random, low: number, high: number): number =>
   Math.exp(random.uniform(Math.log(low), Math.log(high)));
 
-const whiteNoise = (random: Random, length: number): Float32Array =>
-  Float32Array.from({ length }, () => random.normal());
+function whiteNoise(random: Random, length: number): Float32Array {
+  const noise = new Float32Array(length);
+  for (let i = 0; i < length; i++) noise[i] = random.normal();
+  return noise;
+}
 
 /** The ranges that simulated rooms are drawn from. */
 export interface RoomRanges {

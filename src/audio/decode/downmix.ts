@@ -1,6 +1,7 @@
 // Decoded chunks to one mono waveform at 16 kHz. Only a few seconds are ever held at the source's
 // sample rate.
 import { InputError } from '../../core/errors.js';
+import { createPacer } from '../../core/event-loop.js';
 import { addScaled, concatenate, mean, rms } from '../../core/vectors.js';
 import type { Mono } from './decoded.js';
 import { SAMPLE_RATE } from '../limits.js';
@@ -83,7 +84,9 @@ function toMono(channels: Float32Array[]): Float32Array {
 /** Groups the chunks into blocks of some seconds, each of one rate and number of channels. */
 async function* blocksOf(chunks: AsyncIterable<PcmChunk>): AsyncGenerator<PcmChunk[]> {
   let [block, samples] = [[] as PcmChunk[], 0];
+  const pace = createPacer();
   for await (const chunk of chunks) {
+    await pace();
     const { channelData, sampleRate } = chunk;
     if (!channelData[0]?.length) continue;
     const [first = chunk] = block;

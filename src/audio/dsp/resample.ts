@@ -1,4 +1,5 @@
 // Polyphase resampling with a Kaiser-windowed sinc.
+import { createPacer } from '../../core/event-loop.js';
 import { convolved } from './convolve.js';
 
 interface Quality {
@@ -27,6 +28,8 @@ const MAX_PHASES = 4096;
 
 /** Outputs that are computed together, so that they and their inputs stay in the CPU's cache. */
 const BLOCK = 4096;
+
+const PIECE_SECONDS = 20;
 
 function besselI0(x: number): number {
   let [sum, term] = [1, 1];
@@ -112,6 +115,12 @@ function polyphase(input: Float32Array, from: number, to: number, filter: Filter
   return output;
 }
 
+/** What a quick `resample` applies: a row of `taps` for each of `period` outputs, which span `stride` inputs. */
+export function quickFilter(from: number, to: number): Filter & { period: number; stride: number } {
+  const [period, stride] = [to / gcd(from, to), from / gcd(from, to)];
+  return { ...design(Math.min(1, to / from), period, QUALITIES.quick), period, stride };
+}
+
 /** Converts between two whole-number rates, keeping the signal aligned in time. */
 export function resample(
   input: Float32Array,
@@ -127,4 +136,26 @@ export function resample(
   const { table, taps } = design(band, 1, QUALITIES.exact);
   const low = convolved(input, table.subarray(0, taps - 1), taps / 2 - 1);
   return polyphase(low, from, to, design(1, period, INTERPOLATION));
+}
+
+/** As an exact `resample`, in pieces between which the event loop gets its turn. */
+export async function resampleInPieces(
+  input: Float32Array,
+  from: number,
+  to: number,
+): Promise<Float32Array> {
+  if (from === to || input.length <= PIECE_SECONDS * from) return resample(input, from, to);
+  const output = new Float32Array(Math.round((input.length * to) / from));
+  const pace = createPacer();
+  for (let second = 0; second * to < output.length; second += PIECE_SECONDS) {
+    // A second on each side is the filter's context.
+    const context = Math.min(1, second);
+    const piece = input.subarray((second - context) * from, (second + PIECE_SECONDS + 1) * from);
+    output.set(
+      resample(piece, from, to).subarray(context * to, (context + PIECE_SECONDS) * to),
+      second * to,
+    );
+    await pace();
+  }
+  return output;
 }

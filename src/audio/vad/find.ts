@@ -73,7 +73,7 @@ const samplesIn = (spans: Span[]): number =>
 
 /** Returns null if there is too little speech. */
 export async function findSpeech(model: VadModel, waveform: Float32Array): Promise<Speech | null> {
-  const frames = frameStatistics(waveform);
+  const frames = await frameStatistics(waveform);
   const runs = await speechRuns(model, waveform, frames);
   if (runs.length === 0) return null;
   const level = robustRms(valuesInRuns(frames.energies, runs));

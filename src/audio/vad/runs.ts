@@ -1,4 +1,5 @@
 // From the VAD model's frame probabilities to runs of speech frames.
+import { createPacer } from '../../core/event-loop.js';
 import { concatenate, dot, mean, peakOf } from '../../core/vectors.js';
 import { writeNormalised } from './level.js';
 import { FRAME, speechProbabilities, type VadModel } from './silero.js';
@@ -45,11 +46,13 @@ export type Run = [first: number, end: number];
 export const quantile = (values: Float32Array, fraction: number): number =>
   values.toSorted()[Math.floor(fraction * (values.length - 1))];
 
-export function frameStatistics(waveform: Float32Array): FrameStatistics {
+export async function frameStatistics(waveform: Float32Array): Promise<FrameStatistics> {
   const count = Math.ceil(waveform.length / FRAME);
   const [means, energies, peaks] = [0, 1, 2].map(() => new Float32Array(count));
   const scratch = new Float32Array(FRAME);
+  const pace = createPacer();
   for (let f = 0; f < count; f++) {
+    if (f % 256 === 255) await pace();
     const frame = waveform.subarray(f * FRAME, (f + 1) * FRAME);
     const centred = scratch.subarray(0, frame.length);
     const centre = mean(frame);

@@ -15,19 +15,27 @@ export const readable = (waveform: Float32Array): Readable => ({
     waveform.subarray(start, start + count),
 });
 
-export function speechOnly(audio: Readable, { spans, gain, limit }: Speech): Readable {
+/** Splits `target`, which stands for the speech from `start` on, by the spans that its samples come from. */
+export function* partsOf(
+  { spans }: Speech,
+  target: Float32Array,
+  start: number,
+): Generator<{ part: Float32Array; source: number; offset: number }> {
+  let at = -start;
+  for (const [first, end, offset] of spans) {
+    const [from, to] = [Math.max(0, at), Math.min(target.length, at + end - first)];
+    if (from < to) yield { part: target.subarray(from, to), source: first + from - at, offset };
+    at += end - first;
+  }
+}
+
+export function speechOnly(audio: Readable, speech: Speech): Readable {
+  const { spans, gain, limit } = speech;
   const samples = spans.reduce((sum, [start, end]) => sum + end - start, 0);
   const read = async (start = 0, count = samples - start): Promise<Float32Array> => {
     const result = new Float32Array(count);
-    let at = -start;
-    for (const [first, end, offset] of spans) {
-      const [from, to] = [Math.max(0, at), Math.min(count, at + end - first)];
-      if (from < to) {
-        const part = await audio.read(first + from - at, to - from);
-        writeNormalised(part, result.subarray(from), offset, gain, limit);
-      }
-      at += end - first;
-    }
+    for (const { part, source, offset } of partsOf(speech, result, start))
+      writeNormalised(await audio.read(source, part.length), part, offset, gain, limit);
     return result;
   };
   return { samples, read };

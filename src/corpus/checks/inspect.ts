@@ -7,7 +7,6 @@ import { InputError } from '../../core/errors.js';
 import { progressBar, warn } from '../../core/log.js';
 import { type Loader, prefetch } from '../loader/loader.js';
 import { type AudioSource, type Clip, clipKey } from '../manifest.js';
-import { openSpeech } from '../loader/speech-cache.js';
 import { areLikelyVadMisses, NO_SPEECH } from '../../audio/vad/find.js';
 import type { Tasks } from '../loader/worker.js';
 
@@ -44,17 +43,22 @@ export function segmentProblem(
   return `the segment ${time} s, but the file has only ${fileSeconds.toFixed(2)} s${place}`;
 }
 
+type Inspected = Awaited<ReturnType<Tasks['inspect']>>;
+
+/** Why a decoded clip is unusable, if it is. */
+export const problemOf = (clip: AudioSource, audio: Inspected, isSpeech = true): string | undefined =>
+  segmentProblem(clip, audio.fileSeconds) ?? (isSpeech || audio.sounding === 0 ? speechProblem(audio) : undefined);
+
 /** Decodes a clip. If the clip is unusable, `cause` says why. */
 export async function inspectClip(
   loader: Loader,
   clip: AudioSource,
   isSpeech = true,
-): Promise<{ audio?: Awaited<ReturnType<Tasks['inspect']>>; cause?: string }> {
+  vad = false,
+): Promise<{ audio?: Inspected; cause?: string }> {
   try {
-    const audio = await loader.run('inspect', clip);
-    const outside = segmentProblem(clip, audio.fileSeconds);
-    if (outside) return { audio, cause: outside };
-    return { audio, cause: isSpeech || audio.sounding === 0 ? speechProblem(audio) : undefined };
+    const audio = await loader.run('inspect', { ...clip, vad });
+    return { audio, cause: problemOf(clip, audio, isSpeech) };
   } catch (error) {
     return { cause: causeOf(clip.path, error) };
   }
@@ -95,7 +99,7 @@ export async function inspectClips(
   const show = progressBar('reading audio', distinct.size);
   const results = prefetch(distinct, 4 * loader.size, async ([key, clip]) => ({
     key,
-    ...(await inspectClip(loader, clip, isSpeech)),
+    ...(await inspectClip(loader, clip, isSpeech, vad)),
   }));
   for await (const { key, audio, cause } of results) {
     if (cause) inspection.bad.push({ path: key, cause });
@@ -104,7 +108,7 @@ export async function inspectClips(
       inspection.narrowBand += Number(audio.isNarrowBand);
       if (audio.isCutShort) truncated.push(key);
       if (audio.channelsDiffer && isSpeech) downmixed.push(key);
-      if (vad && !(await openSpeech(distinct.get(key) as AudioSource)).speech) speechless.push(key);
+      if (audio.hasSpeech === false) speechless.push(key);
     }
     show(inspection.bad.length + inspection.seconds.size);
   }

@@ -12,10 +12,11 @@ import { mapValues } from '../../core/collections.js';
 import { unreadable } from '../../core/errors.js';
 import { peakOf } from '../../core/vectors.js';
 import { decodeWithFfmpeg } from '../../host/audio/ffmpeg.js';
-import { fromCache } from '../../host/cache/cache-entry.js';
+import { type Entry, fromCache } from '../../host/cache/cache-entry.js';
 import { cacheFolder } from '../../host/cache/cache-folder.js';
 import type { AudioSource } from '../manifest.js';
 import type { Readable } from '../../audio/vad/speech-only.js';
+import { decodePcm, type Level } from './samples.js';
 
 // An entry is four float64 values (samples, sounding samples, `FLAGS`, the quantisation step)
 // and then 16-bit samples. Its name hashes the version, so a new layout is a cache miss.
@@ -30,6 +31,8 @@ export interface CachedAudio extends Readable, Record<keyof typeof FLAGS, boolea
   fileSeconds: number;
   /** How many samples are not silent. */
   sounding: () => Promise<number>;
+  /** As `read`, for crops: it allocates nothing. */
+  readInto: (target: Float32Array, start: number, level?: Level) => Promise<void>;
 }
 
 /** The path of a file's cache entry. It changes whenever the file does. */
@@ -71,6 +74,12 @@ async function decodeClip({ path: file, channel, packed }: AudioSource): Promise
   return decodeSource({ ...sourceOf(bytes, file), ffmpeg: decodeWithFfmpeg }, { channel });
 }
 
+function dequantise(pcm: Int16Array, step: number): Float32Array {
+  const waveform = new Float32Array(pcm.length);
+  for (let i = 0; i < pcm.length; i++) waveform[i] = pcm[i] * step;
+  return waveform;
+}
+
 /** Opens a clip, decoding its file first if it is new or has changed. */
 export async function openAudio({
   path: file,
@@ -81,21 +90,16 @@ export async function openAudio({
 }: AudioSource): Promise<CachedAudio> {
   const entry =
     cacheEntryFor({ path: file, packed }) + (channel === undefined ? '' : `.channel${channel}`);
+  const fromEntry = <T>(use: (stored: Entry) => T): Promise<T> =>
+    fromCache(entry, async () => encode(await decodeClip({ path: file, channel, packed })), use);
   const bytesAt = (start: number, count: number): Promise<ArrayBuffer> =>
-    fromCache(
-      entry,
-      async () => encode(await decodeClip({ path: file, channel, packed })),
-      ({ read }) => read(start, count),
-    );
+    fromEntry(({ read }) => read(start, count));
   const [length, sounding, flags, step] = new Float64Array(await bytesAt(0, HEADER_BYTES));
   const first = Math.min(length, Math.round(startSeconds * SAMPLE_RATE));
   const samples = Math.max(0, Math.min(length, Math.round(endSeconds * SAMPLE_RATE)) - first);
-  const read = async (start = 0, count = samples - start): Promise<Float32Array> => {
-    const pcm = new Int16Array(await bytesAt(HEADER_BYTES + 2 * (first + start), 2 * count));
-    const waveform = new Float32Array(count);
-    for (let i = 0; i < pcm.length; i++) waveform[i] = pcm[i] * step;
-    return waveform;
-  };
+  const addressOf = (sample: number): number => HEADER_BYTES + 2 * (first + sample);
+  const read = async (start = 0, count = samples - start): Promise<Float32Array> =>
+    dequantise(new Int16Array(await bytesAt(addressOf(start), 2 * count)), step);
   return {
     samples,
     fileSeconds: length / SAMPLE_RATE,
@@ -103,5 +107,9 @@ export async function openAudio({
     ...mapValues(FLAGS, (flag) => (flags & flag) !== 0),
     key: `${entry}.${first}-${samples}`,
     read,
+    readInto: (target, start, level) =>
+      fromEntry(({ readInto }) =>
+        decodePcm(target, (bytes) => readInto(bytes, addressOf(start)), step, level),
+      ),
   };
 }

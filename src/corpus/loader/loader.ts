@@ -6,8 +6,6 @@ import { builtScript } from '../../host/built.js';
 import { deserializeError } from '../../host/rpc.js';
 import type { Tasks } from './worker.js';
 
-const MAX_WORKERS = 8;
-
 export interface Loader {
   /** The number of threads. */
   readonly size: number;
@@ -18,11 +16,12 @@ export interface Loader {
   ): ReturnType<Tasks[Task]>;
 }
 
-const createPool = (size: number): Piscina =>
+const createPool = (size: number, isClosed: Int32Array): Piscina =>
   new Piscina({
     // Threads run compiled code, also when the tests load this file from src/.
     filename: builtScript('corpus/loader/worker'),
     execArgv: [],
+    workerData: isClosed,
     // The pool's own queue advances only while the main thread is idle, so tasks must never wait
     // there: every thread starts at once, accepts any number of tasks, and queues them itself.
     minThreads: size,
@@ -33,23 +32,38 @@ const createPool = (size: number): Piscina =>
   });
 
 /** Runs `use` with a loader. Its threads start with the first task, and are stopped afterwards. */
-export async function withLoader<T>(use: (loader: Loader) => Promise<T>): Promise<T> {
-  const size = Math.min(availableParallelism(), MAX_WORKERS);
+export async function withLoader<T>(
+  use: (loader: Loader) => Promise<T>,
+  size = availableParallelism(),
+): Promise<T> {
+  const isClosed = new Int32Array(new SharedArrayBuffer(4));
+  const pending = new Set<Promise<unknown>>();
   let pool: Piscina | undefined;
-  const run: Loader['run'] = (task, input) =>
-    (pool ??= createPool(size))
-      .run({ task, input })
-      .catch((error) => Promise.reject(deserializeError(error))) as never;
+  const run = async (task: keyof Tasks, input: unknown): Promise<unknown> => {
+    if (isClosed[0]) throw new Error('the loader is closed');
+    const result = (pool ??= createPool(size, isClosed)).run({ task, input });
+    pending.add(result);
+    try {
+      return await result;
+    } catch (error) {
+      throw deserializeError(error as Error);
+    } finally {
+      pending.delete(result);
+    }
+  };
   try {
-    return await use({ size, run });
+    return await use({ size, run: run as Loader['run'] });
   } finally {
+    // Stopping a thread inside ONNX Runtime would abort the process, so running tasks end first.
+    Atomics.store(isClosed, 0, 1);
+    await Promise.allSettled(pending);
     await pool?.destroy();
   }
 }
 
 /** Yields the results of `start` in order, with up to `depth` of them in flight. */
 export const prefetch = <Item, Result>(
-  items: Iterable<Item>,
+  items: Iterable<Item> | AsyncIterable<Item>,
   depth: number,
   start: (item: Item) => Promise<Result>,
 ): AsyncIterable<Result> =>

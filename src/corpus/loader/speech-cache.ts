@@ -1,10 +1,10 @@
-// Caches each clip's speech segments. Like the detector, it runs on the main thread only.
+// Caches each clip's speech segments.
 import { vadModel } from '../../host/audio/vad-model.js';
 import { fromCache } from '../../host/cache/cache-entry.js';
 import { type CachedAudio, openAudio } from './audio-cache.js';
 import type { AudioSource } from '../manifest.js';
 import { findSpeech, type Speech } from '../../audio/vad/find.js';
-import { speechOnly } from '../../audio/vad/speech-only.js';
+import { partsOf, speechOnly } from '../../audio/vad/speech-only.js';
 
 // An entry is `Speech` as JSON, beside the audio. Its name includes the detector's version.
 export const SPEECH_VERSION = 2;
@@ -25,5 +25,11 @@ export async function openSpeech(
     async () => Buffer.from(JSON.stringify(await findSpeech(vadModel, await audio.read()))),
     (entry) => JSON.parse(Buffer.from(entry.read()).toString()) as Speech | null,
   );
-  return speech ? { ...audio, ...speechOnly(audio, speech), key, speech } : audio;
+  if (!speech) return audio;
+  const { gain, limit } = speech;
+  const readInto = async (target: Float32Array, start: number): Promise<void> => {
+    for (const { part, source, offset } of partsOf(speech, target, start))
+      await audio.readInto(part, source, { gain, offset, limit });
+  };
+  return { ...audio, ...speechOnly(audio, speech), readInto, key, speech };
 }

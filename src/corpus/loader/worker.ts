@@ -1,36 +1,48 @@
 // The thread that decodes and augments audio while the engine computes. See loader.ts.
 import { Piscina } from 'piscina';
-import { type SilenceMeasurement } from '../../audio/dsp/silence.js';
-import { concatenate } from '../../core/vectors.js';
+import { type SilenceMeasurement, speechProblem } from '../../audio/dsp/silence.js';
 import { serializeError, serialQueue } from '../../host/rpc.js';
 import { type CropPlan, renderCrops } from './augment.js';
 import { openAudio } from './audio-cache.js';
+import { openSpeech } from './speech-cache.js';
 import type { DegradeJob } from '../generate/degrade/render.js';
 import type { AudioSource } from '../manifest.js';
 import type { Cues } from '../generate/spoof/cues.js';
 import type { SpoofJob } from '../generate/spoof/make.js';
 
+type Inspection = SilenceMeasurement &
+  Record<'isNarrowBand' | 'isCutShort' | 'channelsDiffer', boolean> & { fileSeconds: number; hasSpeech?: boolean };
+
+/** With `vad`, it also finds and caches the speech of a clip that is long and loud enough. */
+async function inspect({ vad, ...source }: AudioSource & { vad?: boolean }): Promise<Inspection> {
+  const { samples, sounding, fileSeconds, isNarrowBand, isCutShort, channelsDiffer } = await openAudio(source);
+  const found = { samples, sounding: await sounding(), fileSeconds, isNarrowBand, isCutShort, channelsDiffer };
+  return vad && !speechProblem(found)
+    ? { ...found, hasSpeech: (await openSpeech(source)).speech !== undefined }
+    : found;
+}
+
 const tasks = {
-  async inspect(
-    source: AudioSource,
-  ): Promise<
-    SilenceMeasurement &
-      Record<'isNarrowBand' | 'isCutShort' | 'channelsDiffer', boolean> & { fileSeconds: number }
-  > {
-    const { samples, sounding, fileSeconds, isNarrowBand, isCutShort, channelsDiffer } =
-      await openAudio(source);
-    return {
-      samples,
-      sounding: await sounding(),
-      fileSeconds,
-      isNarrowBand,
-      isCutShort,
-      channelsDiffer,
-    };
+  inspect,
+
+  /** Undefined for a clip that cannot be read. `inspect` tells why. */
+  async inspectAll(sources: AudioSource[]): Promise<(Inspection | undefined)[]> {
+    const found: (Inspection | undefined)[] = [];
+    for (const source of sources) found.push(await inspect(source).catch(() => undefined));
+    return found;
   },
 
-  async render({ plans, samples }: { plans: CropPlan[]; samples: number }): Promise<Float32Array> {
-    return concatenate(await renderCrops(plans, samples));
+  async render({
+    plans,
+    samples,
+    vad,
+  }: {
+    plans: CropPlan[];
+    samples: number;
+    vad?: boolean;
+  }): Promise<Float32Array> {
+    const [first] = await renderCrops(plans, samples, vad);
+    return new Float32Array(first.buffer);
   },
 
   spoof: async (job: SpoofJob): Promise<Cues[]> =>
@@ -59,12 +71,18 @@ interface Request {
   input: unknown;
 }
 
+/** Set when the tasks that still wait are no longer wanted. */
+const isClosed = Piscina.workerData as Int32Array;
+
 // One at a time, so that only one decoded file is in memory.
 const enqueue = serialQueue();
 
 export default async function run({ task, input }: Request): Promise<unknown> {
   try {
-    const result = await enqueue<unknown>(() => tasks[task](input as never));
+    const result = await enqueue<unknown>(() => {
+      if (Atomics.load(isClosed, 0)) throw new Error('the loader is closed');
+      return tasks[task](input as never);
+    });
     return result instanceof Float32Array ? Piscina.move(result as never) : result;
   } catch (error) {
     throw serializeError(error);

@@ -8,7 +8,7 @@ const FILE = fileURLToPath(new URL('../../../assets/silero-vad.onnx', import.met
 
 let session: Promise<Session> | undefined;
 
-/** Loaded on first use. Not for worker threads: stopping one inside ONNX Runtime aborts the process. */
+/** Loaded on first use. A worker thread must not be stopped while it runs this: that aborts the process. */
 export const vadModel: VadModel = {
   run: async (inputs) =>
     (await (session ??= runtime.createSession(readBytes(FILE), { threads: 1 }))).run(inputs),

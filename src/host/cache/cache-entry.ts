@@ -15,6 +15,7 @@ export interface Entry {
   /** In bytes. */
   length: number;
   read: (start?: number, count?: number) => ArrayBuffer;
+  readInto: (target: Uint8Array, start: number) => void;
 }
 
 /** It covers the name, length and block index too, so a swapped or shortened entry fails at any block. */
@@ -40,18 +41,22 @@ function writeEntry(file: string, bytes: Uint8Array, blockBytes: number): void {
   }
 }
 
+let staging = Buffer.alloc(0);
+
 /** Its `read` throws on damage. */
 function storedEntry(file: string, descriptor: number, blockBytes: number): Entry {
   const stride = blockBytes + CHECKSUM_BYTES;
   const { size } = fs.fstatSync(descriptor);
   const length = size - CHECKSUM_BYTES * Math.ceil(size / stride);
-  const read = (start = 0, count = length - start): ArrayBuffer => {
+  const readInto = (target: Uint8Array, start: number): void => {
+    const count = target.length;
     if (length <= 0 || start + count > length) throw new Error('truncated');
     const [first, end] = [Math.floor(start / blockBytes), Math.ceil((start + count) / blockBytes)];
-    const result = new Uint8Array(count);
-    // Large entries pass through a small buffer, because allocating memory costs more than reading.
+    // Entries pass through one small buffer, because allocating memory costs more than reading.
     const blocksPerRead = Math.min(end - first, Math.ceil(READ_BYTES / blockBytes));
-    const stored = Buffer.allocUnsafe(blocksPerRead * stride);
+    if (staging.length < blocksPerRead * stride)
+      staging = Buffer.allocUnsafe(blocksPerRead * stride);
+    const stored = staging.subarray(0, blocksPerRead * stride);
     let filled = 0;
     for (let block = first; block < end; block++) {
       const offset = ((block - first) % blocksPerRead) * stride;
@@ -61,11 +66,15 @@ function storedEntry(file: string, descriptor: number, blockBytes: number): Entr
       if (!checksum(file, length, block, part).equals(whole.subarray(-CHECKSUM_BYTES)))
         throw new Error('wrong checksum');
       const at = block * blockBytes - start;
-      result.set(part.subarray(Math.max(0, -at), count - at), Math.max(0, at));
+      target.set(part.subarray(Math.max(0, -at), count - at), Math.max(0, at));
     }
+  };
+  const read = (start = 0, count = length - start): ArrayBuffer => {
+    const result = new Uint8Array(count);
+    readInto(result, start);
     return result.buffer;
   };
-  return { length, read };
+  return { length, read, readInto };
 }
 
 /**
@@ -94,5 +103,6 @@ export async function fromCache<T>(
   return use({
     length,
     read: (start = 0, count = length - start) => bytes.slice(start, start + count).buffer,
+    readInto: (target, start) => target.set(bytes.subarray(start, start + target.length)),
   });
 }

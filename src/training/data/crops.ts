@@ -7,7 +7,7 @@ import { cacheEntryFor } from '../../corpus/loader/audio-cache.js';
 import { type Loader, prefetch } from '../../corpus/loader/loader.js';
 import { type Clip, clipKey, utteranceOf } from '../../corpus/manifest.js';
 import { openSpeech } from '../../corpus/loader/speech-cache.js';
-import type { RunningModel } from '../../inference/embed.js';
+import { type RunningModel, runsInFlight } from '../../inference/embed.js';
 import type { Example } from '../mining/batch.js';
 import { augmentedCrop, cropSamples, isAugmented, plainCrop, type Sounds } from './augmentation.js';
 import type { Crop } from './clip-cache.js';
@@ -26,22 +26,15 @@ export class Crops {
   ) {}
 
   async render(plans: CropPlan[], samples = cropSamples(this.recipe)): Promise<NdArray> {
-    // The loader's threads run no models, so they are told where the speech is.
-    if (this.recipe.vad)
-      for (const plan of plans) plan.speech = (await openSpeech(plan.source)).speech;
     return {
       shape: [plans.length, samples],
-      data: await this.loader.run('render', { plans, samples }),
+      data: await this.loader.run('render', { plans, samples, vad: this.recipe.vad }),
     };
   }
 
-  checked(examples: Example[]): Promise<Example[]> {
-    return Promise.all(
-      examples.map(async (each) => ({
-        ...each,
-        clip: await this.data.clipCheck.usable(each.clip),
-      })),
-    );
+  async checked(examples: Example[]): Promise<Example[]> {
+    const clips = await this.data.clipCheck.allUsable(examples.map(({ clip }) => clip));
+    return examples.map((each, i) => (each.clip === clips[i] ? each : { ...each, clip: clips[i] }));
   }
 
   /** Babble comes from any training clip, or from this batch if the clips have not all been checked. */
@@ -85,10 +78,13 @@ export class Crops {
   ): Promise<Float32Array[]> {
     const rows: Float32Array[] = [];
     const starts = inclusiveRange(0, plans.length - 1, INFERENCE_BATCH);
-    for await (const waveform of prefetch(starts, 2 * this.loader.size, (start) =>
+    const waveforms = prefetch(starts, 2 * this.loader.size, (start) =>
       this.render(plans.slice(start, start + INFERENCE_BATCH), samples),
+    );
+    for await (const outputs of prefetch(waveforms, runsInFlight(session), (waveform) =>
+      session.run({ waveform }),
     )) {
-      const { data, shape } = (await session.run({ waveform }))[output];
+      const { data, shape } = outputs[output];
       rows.push(...rowsOf(data, shape[1]));
     }
     return rows;

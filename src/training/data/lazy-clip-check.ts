@@ -3,7 +3,7 @@ import { groupBy } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
 import { warn } from '../../core/log.js';
 import { Random } from '../../core/random.js';
-import { inspectClip } from '../../corpus/checks/inspect.js';
+import { inspectClip, problemOf } from '../../corpus/checks/inspect.js';
 import type { Loader } from '../../corpus/loader/loader.js';
 import { type Clip, clipKey } from '../../corpus/manifest.js';
 
@@ -37,6 +37,16 @@ export class LazyClipCheck {
     if (!this.bad.has(key)) warn(`leaving out bad file ${this.bad.size + 1}: ${key}: ${cause}`);
     this.bad.set(key, cause);
     return false;
+  }
+
+  /** As `usable` for each clip, with one task for all that are new. */
+  async allUsable(clips: Clip[]): Promise<Clip[]> {
+    const fresh = clips.filter((clip) => this.unchecked.has(clip));
+    if (fresh.length === 0) return clips;
+    const found = await this.loader.run('inspectAll', fresh);
+    const passed = found.map((audio, i) => audio && !problemOf(fresh[i], audio));
+    for (const [i, clip] of fresh.entries()) if (passed[i]) this.unchecked.delete(clip);
+    return passed.every(Boolean) ? clips : Promise.all(clips.map((clip) => this.usable(clip)));
   }
 
   /**

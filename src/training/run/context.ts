@@ -29,8 +29,8 @@ export interface RankContext
 /** Rank 0, or the only process, also writes the run folder. */
 export interface RunContext extends RankContext {
   readonly folder: string;
-  /** Called after each checkpoint is written. */
-  readonly onCheckpoint: (step: number) => void;
+  /** Called after each checkpoint is written, with the share of the time since the last one spent waiting for data. */
+  readonly onCheckpoint: (step: number, dataWait: number) => void;
 }
 
 export function createRankContext(plan: Plan, prepared: PreparedData): RankContext {

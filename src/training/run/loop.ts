@@ -91,6 +91,7 @@ export async function runSteps(
   const [firstStep, started] = [progress.step, performance.now()];
   const showProgress = progressBar('training', steps, firstStep);
   let waited = 0;
+  let reported = { waited, time: started };
   const empty = { steps: 0, inARow: 0, isReported: false };
   while (progress.step < steps) {
     const next = progress.step + 1;
@@ -143,7 +144,9 @@ export async function runSteps(
           throw diverged('a weight');
         writeCheckpoint(folder, { progress, bestWeights, state });
         checkpointStep = step;
-        onCheckpoint(step);
+        const time = performance.now();
+        onCheckpoint(step, (waited - reported.waited) / (time - reported.time));
+        reported = { waited, time };
       }
       idleSince = performance.now();
     }

@@ -1,4 +1,5 @@
 // A whole training run, from options to a folder with an exported model.
+import { availableParallelism } from 'node:os';
 import path from 'node:path';
 import YAML from 'yaml';
 import { InputError, messageOf } from '../../core/errors.js';
@@ -91,8 +92,8 @@ async function trainIn(
   );
   tracker.update(folder);
   const logSystem = systemLog(folder, devices[0]);
-  const onCheckpoint = (step: number): void => {
-    logSystem(step);
+  const onCheckpoint = (step: number, dataWait: number): void => {
+    logSystem(step, dataWait);
     tracker.update(folder);
   };
 
@@ -128,6 +129,10 @@ async function trainIn(
   }
 }
 
+/** The processes on a machine share its cores. */
+const loaderThreads = ({ processGroup }: Plan): number =>
+  Math.ceil(availableParallelism() / (processGroup?.local.worldSize ?? 1));
+
 const trainAsWorker = (processGroup: ProcessGroup, plan: Plan): Promise<TrainResult> =>
   withLoader(async (loader) => {
     const context = createRankContext(plan, await prepare(loader, plan));
@@ -135,7 +140,7 @@ const trainAsWorker = (processGroup: ProcessGroup, plan: Plan): Promise<TrainRes
     return runWorkerLoop<TrainResult>(processGroup, context).finally(() =>
       Promise.all([trainer, teacher, pooledCache, featureCache].map((each) => each?.release())),
     );
-  });
+  }, loaderThreads(plan));
 
 async function trainAsMain(plan: Plan): Promise<TrainResult> {
   const tracker = new Tracker();
@@ -147,7 +152,7 @@ async function trainAsMain(plan: Plan): Promise<TrainResult> {
       const folder = plan.folder ?? makeNewFolder(defaultFolder(plan));
       unlock ??= await lockRun(folder);
       return trainIn(folder, plan, prepared, tracker);
-    });
+    }, loaderThreads(plan));
   } finally {
     await unlock?.();
   }
