@@ -16,6 +16,8 @@ export type Job =
   | (Network & { kind: 'infer'; samples: number })
   | { kind: 'sherpa'; samples: number }
   | { kind: 'score'; trials: number; clips: number; speakers: number; cohort: number }
+  | { kind: 'feed'; clips: number; cropSeconds: number; batches: number; augment: object }
+  | { kind: 'embed-corpus'; files: number }
   | { kind: 'gemm'; size: number };
 
 /** A job as a worker gets it. */
@@ -55,6 +57,23 @@ export const JOBS: Record<string, { job: Job; rounds: number; repeats?: number }
   'embed-campplus': { job: { kind: 'sherpa', samples: CLIP.samples }, rounds: 9, repeats: 7 },
   'embed-ecapa512': { job: { kind: 'embed', ...CLIP, int8: false }, rounds: 9, repeats: 7 },
   'embed-int8': { job: { kind: 'embed', ...CLIP, int8: true }, rounds: 9, repeats: 7 },
+  'embed-corpus': { job: { kind: 'embed-corpus', files: 300 }, rounds: 3 },
+  feed: {
+    job: {
+      kind: 'feed',
+      clips: 256,
+      cropSeconds: 2,
+      batches: 16,
+      augment: {
+        speeds: [0.9, 1, 1.1],
+        rooms: { probability: 0.3 },
+        noise: { probability: 0.1 },
+        music: { probability: 0.1 },
+        babble: { probability: 0.1 },
+      },
+    },
+    rounds: 5,
+  },
   'cold-infer': { job: { kind: 'infer', ...CLIP }, rounds: 5 },
   // About the size of VoxCeleb1-E, with a cohort as large as a model stores.
   'score-trials': {

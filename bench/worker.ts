@@ -14,6 +14,8 @@ export interface Measurement {
 
 async function prepare(spec: JobSpec): Promise<Work> {
   if (spec.kind === 'score') return (await import('./scoring.js')).score(spec);
+  if (spec.kind === 'feed') return (await import('./corpus.js')).feed(spec);
+  if (spec.kind === 'embed-corpus') return (await import('./corpus.js')).embedCorpus(spec);
   const { embed, gemm, infer, sherpa, train } = await import('./networks.js');
   if (spec.kind === 'train') return train(spec);
   if (spec.kind === 'embed') return embed(spec);

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import campplus
+import corpus
 import numpy as np
 
 Work = Callable[[], object]
@@ -122,7 +123,7 @@ def gemm(job: dict) -> Work:
 
 def main() -> None:
     job = json.loads(sys.argv[1])
-    work = {"train": train, "embed": embed, "sherpa": sherpa, "infer": infer, "score": score, "gemm": gemm}[job["kind"]](job)
+    work = {"train": train, "embed": embed, "sherpa": sherpa, "infer": infer, "score": score, "gemm": gemm, "feed": corpus.feed, "embed-corpus": corpus.embed_corpus}[job["kind"]](job)
     print("{}", flush=True)
     for _ in sys.stdin:
         started = time.perf_counter()
