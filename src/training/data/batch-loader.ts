@@ -25,7 +25,8 @@ import { type HardPairs, MAX_POOL, minedBatch, mineHardest } from '../mining/off
 import type { Recipe } from '../recipe/recipe.js';
 import { Sampler } from './sampler.js';
 
-const POSTPROCESS_CROPS = 4_096;
+/** Within these bounds, post-processing takes no more crops than the run trained on. */
+const POSTPROCESS_CROPS = { min: 1_024, max: 4_096 };
 
 /** What offline mining found for an epoch. */
 export interface Mined {
@@ -61,7 +62,7 @@ export class BatchLoader {
   constructor(
     private readonly loader: Loader,
     private readonly recipe: Recipe,
-    private readonly data: Omit<TrainingData, 'trials' | 'isHeldOut' | 'fingerprint'>,
+    private readonly data: Pick<TrainingData, 'clips' | 'fakes' | 'isUndecoded' | 'clipCheck'>,
     sounds: Sounds,
   ) {
     const { batch, deepfake, losses } = recipe;
@@ -115,7 +116,8 @@ export class BatchLoader {
     const random = new Random(recipe.seed, 'whitening');
     const sampler = new Sampler(data.clips, { ...recipe, batch: { ...recipe.batch, clips: 2 } });
     const examples: Example[] = [];
-    while (examples.length < Math.min(POSTPROCESS_CROPS, 8 * data.clips.length))
+    const trainedOn = Math.max(POSTPROCESS_CROPS.min, this.steps * this.clipsPerStep);
+    while (examples.length < Math.min(POSTPROCESS_CROPS.max, trainedOn, 8 * data.clips.length))
       examples.push(...sampler.draw(random));
     const [usable, labels] = [
       await this.crops.checked(examples),
