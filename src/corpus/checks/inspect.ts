@@ -5,6 +5,7 @@ import { speechProblem } from '../../audio/dsp/silence.js';
 import { abridged } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
 import { progressBar, warn } from '../../core/log.js';
+import { loadEngine } from '../../host/engine/engine.js';
 import { type Loader, prefetch } from '../loader/loader.js';
 import { type AudioSource, type Clip, clipKey } from '../manifest.js';
 import { areLikelyVadMisses, NO_SPEECH } from '../../audio/vad/find.js';
@@ -46,8 +47,13 @@ export function segmentProblem(
 type Inspected = Awaited<ReturnType<Tasks['inspect']>>;
 
 /** Why a decoded clip is unusable, if it is. */
-export const problemOf = (clip: AudioSource, audio: Inspected, isSpeech = true): string | undefined =>
-  segmentProblem(clip, audio.fileSeconds) ?? (isSpeech || audio.sounding === 0 ? speechProblem(audio) : undefined);
+export const problemOf = (
+  clip: AudioSource,
+  audio: Inspected,
+  isSpeech = true,
+): string | undefined =>
+  segmentProblem(clip, audio.fileSeconds) ??
+  (isSpeech || audio.sounding === 0 ? speechProblem(audio) : undefined);
 
 /** Decodes a clip. If the clip is unusable, `cause` says why. */
 export async function inspectClip(
@@ -93,6 +99,8 @@ export async function inspectClips(
   clips: AudioSource[],
   { isSpeech = true, undecoded = [], vad }: InspectOptions = {},
 ): Promise<Inspection> {
+  // Before the threads do, as only this one can turn the engine's telemetry off.
+  if (vad) loadEngine(1);
   const distinct = new Map(clips.map((clip) => [clipKey(clip), clip]));
   const inspection: Inspection = { seconds: new Map(), bad: [], narrowBand: 0 };
   const [truncated, downmixed, speechless]: string[][] = [[], [], []];

@@ -1,6 +1,7 @@
 // The thread that decodes and augments audio while the engine computes. See loader.ts.
 import { Piscina } from 'piscina';
 import { type SilenceMeasurement, speechProblem } from '../../audio/dsp/silence.js';
+import { releaseVadModel } from '../../host/audio/vad-model.js';
 import { serializeError, serialQueue } from '../../host/rpc.js';
 import { type CropPlan, renderCrops } from './augment.js';
 import { openAudio } from './audio-cache.js';
@@ -11,12 +12,23 @@ import type { Cues } from '../generate/spoof/cues.js';
 import type { SpoofJob } from '../generate/spoof/make.js';
 
 type Inspection = SilenceMeasurement &
-  Record<'isNarrowBand' | 'isCutShort' | 'channelsDiffer', boolean> & { fileSeconds: number; hasSpeech?: boolean };
+  Record<'isNarrowBand' | 'isCutShort' | 'channelsDiffer', boolean> & {
+    fileSeconds: number;
+    hasSpeech?: boolean;
+  };
 
 /** With `vad`, it also finds and caches the speech of a clip that is long and loud enough. */
 async function inspect({ vad, ...source }: AudioSource & { vad?: boolean }): Promise<Inspection> {
-  const { samples, sounding, fileSeconds, isNarrowBand, isCutShort, channelsDiffer } = await openAudio(source);
-  const found = { samples, sounding: await sounding(), fileSeconds, isNarrowBand, isCutShort, channelsDiffer };
+  const { samples, sounding, fileSeconds, isNarrowBand, isCutShort, channelsDiffer } =
+    await openAudio(source);
+  const found = {
+    samples,
+    sounding: await sounding(),
+    fileSeconds,
+    isNarrowBand,
+    isCutShort,
+    channelsDiffer,
+  };
   return vad && !speechProblem(found)
     ? { ...found, hasSpeech: (await openSpeech(source)).speech !== undefined }
     : found;
@@ -76,12 +88,18 @@ const isClosed = Piscina.workerData as Int32Array;
 
 // One at a time, so that only one decoded file is in memory.
 const enqueue = serialQueue();
+let queued = 0;
 
 export default async function run({ task, input }: Request): Promise<unknown> {
   try {
-    const result = await enqueue<unknown>(() => {
-      if (Atomics.load(isClosed, 0)) throw new Error('the loader is closed');
-      return tasks[task](input as never);
+    queued++;
+    const result = await enqueue<unknown>(async () => {
+      try {
+        if (Atomics.load(isClosed, 0)) throw new Error('the loader is closed');
+        return await tasks[task](input as never);
+      } finally {
+        if (--queued === 0) await releaseVadModel();
+      }
     });
     return result instanceof Float32Array ? Piscina.move(result as never) : result;
   } catch (error) {
