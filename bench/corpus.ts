@@ -56,9 +56,7 @@ export async function feed(spec: JobSpec<'feed'>): Promise<Work> {
     await findSounds(loader, recipe, false),
   );
   return async () => {
-    let made = 0;
-    for await (const step of batchLoader.batches(1)) made += step.length;
-    return made;
+    for await (const step of batchLoader.batches(1)) batchLoader.recycle(step);
   };
 }
 

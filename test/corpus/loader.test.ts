@@ -58,21 +58,24 @@ test('a batch is the same on one thread as on three, and costs the main thread t
   const clips = audioFilesIn(folder).map((path) => ({ path, speaker: path }));
   const [half, batch] = [{ probability: 0.5 }, { speakers: 4, cropSeconds: 0.5 }];
   const augment = { speeds: [0.9, 1], rooms: half, noise: half, babble: half };
-  const recipe = parseRecipe({ steps: 3, vad: true, batch, augment }, 'test');
+  const recipe = parseRecipe({ steps: 5, vad: true, batch, augment }, 'test');
   const batchesOn = (threads) =>
     withLoader(async ({ size, run }) => {
       const tasks = [];
-      const loader = { size, run: (task, input) => (tasks.push(task), run(task, input)) };
+      const loader = { size, run: (task, ...rest) => (tasks.push(task), run(task, ...rest)) };
       const data = { clips, fakes: [], clipCheck: new LazyClipCheck(loader, clips, false) };
       const sounds = await findSounds(loader, recipe, false);
       const made = [];
-      for await (const [{ waveform }] of new BatchLoader(loader, recipe, data, sounds).batches(1))
-        made.push(Buffer.from(waveform.data.buffer).toString('base64'));
+      const batchLoader = new BatchLoader(loader, recipe, data, sounds);
+      for await (const batches of batchLoader.batches(1)) {
+        made.push(Buffer.from(batches[0].waveform.data.buffer).toString('base64'));
+        batchLoader.recycle(batches);
+      }
       expect(tasks.length).toBeLessThanOrEqual(2 * recipe.steps);
       return made;
     }, threads);
   // The first finds the speech, and the second reads it from the cache.
   const made = await batchesOn(3);
-  expect(new Set(made).size).toBe(3);
+  expect(new Set(made).size).toBe(5);
   expect(await batchesOn(1)).toEqual(made);
 });

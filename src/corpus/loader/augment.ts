@@ -119,16 +119,17 @@ async function applyChannel(
 }
 
 /**
- * The crops, as views of the rows of one array. With `vad`, they are drawn from speech alone. They go
+ * The crops, as views of the rows of `batch`. With `vad`, they are drawn from speech alone. They go
  * through their codecs together, but none depends on the others.
  */
 export async function renderCrops(
   plans: CropPlan[],
   samples: number,
   vad = false,
+  batch: Float32Array = new Float32Array(plans.length * samples),
 ): Promise<Float32Array[]> {
   const randoms = plans.map(({ seed }) => new Random('crop', seed));
-  const crops = rowsOf(new Float32Array(plans.length * samples), samples);
+  const crops = rowsOf(batch, samples);
   const lengthAt = (speed: number): number => Math.ceil(samples * speed) + 1;
   const scratch = new Float32Array(lengthAt(Math.max(1, ...plans.map(({ speed }) => speed))));
   for (const [i, { source, speed }] of plans.entries()) {

@@ -48,13 +48,19 @@ const tasks = {
     plans,
     samples,
     vad,
+    memory,
   }: {
     plans: CropPlan[];
     samples: number;
     vad?: boolean;
+    /** To be overwritten with the result, if it has that size. */
+    memory?: ArrayBuffer;
   }): Promise<Float32Array> {
-    const [first] = await renderCrops(plans, samples, vad);
-    return new Float32Array(first.buffer);
+    const length = plans.length * samples;
+    const batch =
+      memory?.byteLength === 4 * length ? new Float32Array(memory) : new Float32Array(length);
+    await renderCrops(plans, samples, vad, batch);
+    return batch;
   },
 
   spoof: async (job: SpoofJob): Promise<Cues[]> =>

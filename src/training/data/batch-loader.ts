@@ -153,6 +153,11 @@ export class BatchLoader {
     return { method };
   }
 
+  /** Reuses the memory of a finished step's batches, which must not be read again. */
+  recycle(batches: Batch[]): void {
+    for (const { waveform } of batches) if (waveform) this.crops.recycle(waveform);
+  }
+
   /** One batch for each accumulation, for each step from `first` to the next mining or the end. */
   batches(
     first: number,

@@ -18,6 +18,8 @@ export const INFERENCE_BATCH = 8;
 const AUGMENTATION_DRAWS = 16;
 
 export class Crops {
+  private readonly spare: ArrayBuffer[] = [];
+
   constructor(
     private readonly loader: Loader,
     private readonly recipe: Recipe,
@@ -26,10 +28,17 @@ export class Crops {
   ) {}
 
   async render(plans: CropPlan[], samples = cropSamples(this.recipe)): Promise<NdArray> {
+    const memory = this.spare.pop();
+    const input = { plans, samples, vad: this.recipe.vad, memory };
     return {
       shape: [plans.length, samples],
-      data: await this.loader.run('render', { plans, samples, vad: this.recipe.vad }),
+      data: await this.loader.run('render', input, memory && [memory]),
     };
+  }
+
+  /** Takes back what `render` gave. Left to the garbage collector, batches would keep this thread busy. */
+  recycle({ data }: NdArray): void {
+    this.spare.push(data.buffer as ArrayBuffer);
   }
 
   async checked(examples: Example[]): Promise<Example[]> {

@@ -112,6 +112,7 @@ export async function runSteps(
         step,
         learningRate,
       );
+      batchLoader.recycle(batches);
       if (!Number.isFinite(loss + gradientNorm))
         throw diverged(Number.isFinite(loss) ? 'the gradient' : 'the loss');
       empty.steps += Number(minedNothing);

@@ -17,11 +17,13 @@ export async function runWorkerLoop<Result>(
     const message = await processGroup.broadcastObject<RankMessage<Result>>();
     if ('result' in message) return message.result;
     let step = message.first;
-    for await (const batches of batchLoader.batches(step, message.mined, context))
+    for await (const batches of batchLoader.batches(step, message.mined, context)) {
       await trainer.step(
         batches,
         step,
         learningRateAt(recipe.optimizer, step++, batchLoader.steps),
       );
+      batchLoader.recycle(batches);
+    }
   }
 }
