@@ -1,4 +1,4 @@
-# A sweep of the mining, margin and learning rate on fakes. experiments-study.txt runs it.
+# A sweep of the mining, margin and learning rate on fakes. It is part of experiments-study.txt.
 version: 1
 extends: deepfake-finetune
 epochs: 10

@@ -1,4 +1,4 @@
-# A sweep of the front end, mining, margin and learning rate. experiments-study.txt runs it.
+# A sweep of the front end, mining, margin and learning rate. It is part of experiments-study.txt.
 version: 1
 extends: triplet-semi-hard
 epochs: 25

@@ -2,6 +2,7 @@
 import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { InputError } from '../core/errors.js';
+import { caveats } from '../core/log.js';
 import { withPlugins } from '../host/plugins.js';
 import type { Parse } from '../experiments/plan.js';
 import { TABLE_FLAGS } from './flags.js';
@@ -145,6 +146,7 @@ export const parseOnly: Parse = (args, use) => {
 const MISSING_SAMPLE_FILE = /^(a\.wav|b\.wav|experiments\.txt): no such file$/m;
 
 export async function runCommand(args: string[]): Promise<void> {
+  caveats.clear();
   try {
     await withProgram(args, (_, run) => run());
   } catch (error) {

@@ -241,7 +241,9 @@ export const RECIPE_KEYS = {
     everyEpochs: count
       .nullable()
       .default(null)
-      .describe('Epochs between validations. Without it, a run validates four times.'),
+      .describe(
+        'Epochs between validations. Without it, a run validates after each quarter of its steps, or after every 50 steps if that is less often, and at its end.',
+      ),
     maxClips: count.min(4).default(2_000).describe('The most clips that a validation embeds.'),
     augment: z
       .boolean()
