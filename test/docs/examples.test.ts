@@ -71,7 +71,8 @@ async function command(line, services) {
     .catch((error) => expect.fail(`voxmetric ${line}: ${error.stack}`))
     .finally(() => output.mockRestore());
   expect(process.exitCode ?? 0, line).toBe(0);
-  return printed;
+  // The docs show paths from the working directory.
+  return printed.replaceAll(process.cwd() + path.sep, '');
 }
 
 async function shell(code, services) {

@@ -40,6 +40,7 @@ const VARYING = [
   /\b[\da-f]{8}\b/g,
   /\d(e-?\d+)?/g,
   /same speaker|different speaker|likely deepfake|no sign of a fake|nobody known|host|guest/g,
+  /campplus|starter|(?<= points).*/g,
   /(Validation EER|There are too few validation speakers|Shortcuts|accuracy in).*/g,
 ];
 
