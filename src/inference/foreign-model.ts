@@ -150,7 +150,7 @@ export function wrapForeignModel(
     (metadata.framework ? 'sherpa' : PORT_NAMES.get(`${inputs[0].name} ${outputs[0].name}`));
   if (!features || !Object.hasOwn(FEATURES, features)) {
     throw new InputError(
-      `it does not say which features it takes; import it with --features and one of ${Object.keys(FEATURES).join(', ')} (see: voxmetric import --help)`,
+      `it does not say which features it takes; name them to import --features, as one of ${Object.keys(FEATURES).join(', ')} (see: voxmetric import --help)`,
     );
   }
   const problem = features === 'sherpa' && sherpaMetadataProblem(metadata);

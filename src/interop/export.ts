@@ -53,7 +53,7 @@ async function voxmetricOnnx(
   const { card, location } = model;
   if (verifier && card.unfitted)
     throw new InputError(
-      `${location}: its thresholds are placeholders, so a verifier's decisions would mean nothing; fit them first with: voxmetric import --model ${location} --dataset DATA`,
+      `${location}: its thresholds are placeholders, so a verifier's decisions would mean nothing; to fit them, import it with your own --dataset (see: voxmetric import --help)`,
     );
   const bytes =
     verifier || keepCohort || !hasRecordedCohort(model)
