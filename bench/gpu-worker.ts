@@ -7,6 +7,7 @@ import { encodeOnnx } from '#dist/graph/onnx.js';
 import { createVariableLengthSession } from '#dist/host/engine/variable-length.js';
 import { inferenceGraph, weightSpecs } from '#dist/models/network.js';
 import { initialWeights } from '#dist/models/weights.js';
+import { createCorpusSession } from '#dist/node/corpus-session.js';
 import { cropSamples, drawMasks } from '#dist/training/data/augmentation.js';
 import { createObjective } from '#dist/training/losses/objective.js';
 import { modelConfigOf, parseRecipe } from '#dist/training/recipe/recipe.js';
@@ -55,7 +56,10 @@ function train({ classes, device, precision, ...job }: GpuJob): Work {
 async function embed({ recipe, device, folder, fileSamples }: GpuJob): Promise<Work> {
   const config = modelConfigOf(recipe);
   const graph = inferenceGraph({ config, weights: initialWeights(weightSpecs(config), 1) });
-  const session = await createVariableLengthSession(encodeOnnx(graph), { device });
+  const bytes = encodeOnnx(graph);
+  const session = await createCorpusSession({ bytes, isTraced: true }, { device }, (options) =>
+    createVariableLengthSession(bytes, options),
+  );
   const clips = fileSamples.map((_, i) => ({ path: path.join(folder, `${i}.wav`) }));
   return {
     precision: 'fp32',

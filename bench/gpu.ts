@@ -2,6 +2,7 @@
 // needs no npm, pip or network.
 import { Argument, Command, InvalidArgumentError, Option } from 'commander';
 import { InputError } from '#dist/core/errors.js';
+import { PRECISIONS } from '#dist/tracer/precision.js';
 import { GPU_DEFAULTS, GPU_ROWS, type GpuOptions } from './gpu-jobs.js';
 import { gpuMarkdown } from './gpu-report.js';
 import { measureGpuRows } from './gpu-rows.js';
@@ -16,7 +17,7 @@ const command = new Command('bench:gpu')
   .addArgument(new Argument('[rows...]').choices(ALL).default(ALL))
   .option('--device <name>', 'as for train', GPU_DEFAULTS.device)
   .option('--seconds <n>', 'how long each side is timed', positive, GPU_DEFAULTS.seconds)
-  .addOption(new Option('--precision <type>', 'ours in training').choices(['fp32', 'bf16']))
+  .addOption(new Option('--precision <type>', 'ours in training').choices(PRECISIONS))
   .option('--python <program>', 'the Python that has PyTorch')
   .option('--tiny', 'very small networks and batches, to try the command')
   .option('--json', 'print JSON instead of Markdown')
