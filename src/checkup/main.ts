@@ -1,6 +1,6 @@
 // A program that checks one device against the CPU: `node main.js DEVICE short|full`. It prints JSON.
 import type { CheckSize } from '../host/engine/device-checks.js';
-import { causeOf } from '../host/engine/engine.js';
+import { causeOf } from '../host/engine/cause.js';
 import { compare } from './compare.js';
 import { runWorkload } from './workload.js';
 

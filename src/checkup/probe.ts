@@ -3,7 +3,7 @@
 import { encodeOnnx } from '../graph/onnx.js';
 import { GraphBuilder } from '../graph/builder.js';
 import { runtime } from '../host/engine/runtime.js';
-import { causeOf } from '../host/engine/engine.js';
+import { causeOf } from '../host/engine/cause.js';
 
 const [SIZE, PRODUCTS] = [512, 4];
 

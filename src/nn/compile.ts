@@ -7,12 +7,7 @@ import { runtime } from '../host/engine/runtime.js';
 import { channelBlock } from './cpu/blocked-convolution.js';
 import type { Precision } from '../tracer/precision.js';
 import { withGradientOverrides } from '../tracer/gradient-overrides.js';
-import {
-  type EngineOptions,
-  type Session,
-  type SessionOptions,
-  type Value,
-} from '../runtime/session.js';
+import { type Session, type SessionOptions, type Value } from '../runtime/session.js';
 import { loadTensorFlow } from '../tracer/tensorflow.js';
 import { trace } from '../tracer/tracer.js';
 
@@ -108,20 +103,4 @@ export class Compiled<Resident extends string = never, Inputs extends Partial<Te
     for (const session of this.sessions.values()) await session.release();
     this.sessions.clear();
   }
-}
-
-/** Copies values to host memory. Those on the device also stay there. */
-export async function download(
-  values: Values,
-  options: EngineOptions,
-): Promise<Record<string, NdArray>> {
-  const resident = Object.fromEntries(
-    Object.entries(values).filter(([, value]) => 'tensor' in value),
-  );
-  if (Object.keys(resident).length === 0) return values as Record<string, NdArray>;
-  const copy = new Compiled((tensors) => tensors, options);
-  return {
-    ...(values as Record<string, NdArray>),
-    ...(await copy.run(resident).finally(() => copy.release())),
-  };
 }

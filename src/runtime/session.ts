@@ -2,7 +2,7 @@
 import type { NdArray } from '../core/vectors.js';
 
 export interface EngineOptions {
-  /** `auto`, `cpu`, `webgpu`, `cuda:N` or `tensorflow`. */
+  /** `auto`, `cpu`, `webgpu`, `webgpu:N`, `cuda:N` or `tensorflow`. */
   device?: string;
   /** CPU threads; all cores by default. */
   threads?: number;
@@ -16,6 +16,10 @@ export interface SessionOptions extends EngineOptions {
   hasOwnThread?: boolean;
   /** The outputs that stay on the device, if it can hold any between runs. */
   resident?: string[];
+  /** Whether it is run many times on floats of fixed shapes, so that CUDA should record its kernels. */
+  isReplayed?: boolean;
+  /** Whether it is an error that a GPU leaves a node to the CPU. */
+  isGpuOnly?: boolean;
   /** The start of the name of a file for ONNX Runtime's profile, which is written on release. */
   profile?: string;
   /** Where to save the optimised graph, in ONNX Runtime's own format. */
@@ -25,9 +29,9 @@ export interface SessionOptions extends EngineOptions {
 }
 
 /** An array in a device's memory, which its owner must dispose of. */
-interface DeviceTensor {
+export interface DeviceTensor {
   shape: number[];
-  tensor: { dispose(): void };
+  tensor: { data(): Promise<ArrayBufferView>; dispose(): void; readonly address?: bigint };
 }
 
 export type Value = NdArray | DeviceTensor;
@@ -50,10 +54,15 @@ export interface Session {
 
 export interface Runtime {
   createSession(model: Uint8Array, options?: SessionOptions): Promise<Session>;
+  /** A copy in a GPU's memory, which may be made while a graph runs. For other devices, the array itself. */
+  upload(array: NdArray, device?: string): Promise<Value>;
 }
 
-/** Whether state can stay where it is computed. With CUDA, all inputs and outputs cross the bus in every run. */
-export const holdsTensors = ({ device }: EngineOptions): boolean => !device?.startsWith('cuda');
+/** The value in host memory. One on a device also stays there. */
+export const download = async (value: Value): Promise<NdArray> =>
+  'tensor' in value
+    ? { shape: value.shape, data: (await value.tensor.data()) as Float32Array }
+    : value;
 
 export function dispose(values: Value[]): void {
   for (const value of values) if ('tensor' in value) value.tensor.dispose();

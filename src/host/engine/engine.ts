@@ -2,10 +2,12 @@
 import { createRequire } from 'node:module';
 import { availableParallelism } from 'node:os';
 import type * as Ort from 'onnxruntime-web';
-import { InputError, messageOf } from '../../core/errors.js';
+import { InputError } from '../../core/errors.js';
 import { warn } from '../../core/log.js';
 import type { Session, SessionOptions } from '../../runtime/session.js';
+import { causeOf } from './cause.js';
 import { NativeLibrary } from './native/library.js';
+import { gpuOf } from './native/providers.js';
 import { NativeSession } from './native/session.js';
 import {
   ENGINE_PACKAGE,
@@ -24,18 +26,17 @@ export interface Engine {
 
 const require = createRequire(import.meta.url);
 
-/** The gist of a failure. ONNX Runtime puts source locations before the cause. */
-export const causeOf = (error: unknown): string =>
-  messageOf(error)
-    .trim()
-    .split('\n')[0]
-    .replace(/^.*(was false\. |_Cuda: )/, '');
-
 function loadNative(engine: NativeEngine): Engine {
   const native = new NativeLibrary(koffiFile(engine), libraryFile(engine));
   return {
     native,
-    createSession: (model, options) => NativeSession.create(native, model, options),
+    async createSession(model, options) {
+      const canReplay =
+        gpuOf(options.device)?.provider.canReplay && process.env.VOXMETRIC_CUDA_GRAPHS !== 'off';
+      if (!(options.isReplayed && canReplay))
+        return NativeSession.create(native, model, { ...options, isReplayed: false });
+      return (await import('./native/replay.js')).ReplayedSession.create(native, model, options);
+    },
   };
 }
 
@@ -43,8 +44,8 @@ function loadWebAssembly(threads: number): Engine {
   const ort = require('onnxruntime-web') as typeof Ort;
   ort.env.wasm.numThreads = threads;
   return {
-    async createSession(model, { device = 'cpu' }) {
-      if (/^(cuda|webgpu)/.test(device)) throw new Error(`GPUs need ${ENGINE_PACKAGE}`);
+    async createSession(model, { device }) {
+      if (gpuOf(device)) throw new Error(`GPUs need ${ENGINE_PACKAGE}`);
       return (await import('../../runtime/web-session.js')).WebSession.create(ort, model);
     },
   };

@@ -7,7 +7,7 @@ import { note } from '../../core/log.js';
 import { makeFolder, renameWithRetry, writeJson } from '../files.js';
 import { withLock } from '../lock.js';
 import { proxyFor } from '../network/proxy.js';
-import { causeOf } from './engine.js';
+import { causeOf } from './cause.js';
 import {
   cudaNeeds,
   ENGINE_PACKAGE,

@@ -2,7 +2,7 @@
 import { createRequire } from 'node:module';
 import { mapValues } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
-import { causeOf } from '../../host/engine/engine.js';
+import { causeOf } from '../../host/engine/cause.js';
 import { commandName, koffiFile } from '../../host/engine/native-engine.js';
 
 /** Open MPI's, then those with MPICH's interface: its own, Intel's and Cray's. */
@@ -47,7 +47,9 @@ interface Library {
 
 export interface Mpi {
   call: (name: keyof typeof SIGNATURES, ...args: Argument[]) => void;
-  handles: Record<keyof typeof HANDLES, number | bigint>;
+  handles: Record<keyof typeof HANDLES | 'inPlace', number | bigint>;
+  /** Whether it takes addresses on a GPU. Ask after MPI has started. */
+  isCudaAware(): boolean;
 }
 
 const ADVICE = 'Or give VOXMETRIC_MPI=off, for a run of its own in each process';
@@ -109,8 +111,16 @@ export function loadMpi(env = process.env): Mpi {
   const isOpenMpi = hasSymbol(library, HANDLES.world[0]);
   return {
     call,
-    handles: mapValues(HANDLES, ([symbol, number]) =>
-      isOpenMpi ? library.symbol(symbol) : number,
-    ),
+    handles: {
+      ...mapValues(HANDLES, ([symbol, number]) => (isOpenMpi ? library.symbol(symbol) : number)),
+      inPlace: BigInt.asUintN(64, isOpenMpi ? 1n : -1n),
+    },
+    isCudaAware: () => {
+      try {
+        return library.func('MPIX_Query_cuda_support', 'int', [])() === 1;
+      } catch {
+        return false;
+      }
+    },
   };
 }

@@ -14,6 +14,8 @@ export interface ProcessGroup {
   allGather(values: Float32Array): Promise<Float32Array[]>;
   /** The elementwise sum over the ranks. */
   allReduce(values: Float32Array): Promise<Float32Array>;
+  /** The same for floats in a GPU's memory, in place. Only a CUDA-aware MPI has it. */
+  allReduceOnGpu?: (address: bigint, length: number) => void;
   /** Rank 0's values. All must pass the same length. */
   broadcast(values: Float32Array): Promise<Float32Array>;
   /** Rank 0's value, sent as JSON. */
@@ -28,6 +30,7 @@ class MpiProcessGroup implements ProcessGroup {
   readonly rank: number;
   readonly worldSize: number;
   readonly local: ProcessGroup['local'];
+  readonly allReduceOnGpu?: ProcessGroup['allReduceOnGpu'];
 
   constructor(private readonly mpi: Mpi) {
     const { call, handles } = mpi;
@@ -41,6 +44,11 @@ class MpiProcessGroup implements ProcessGroup {
     process.once('exit', (code) =>
       code === 0 ? call('Finalize') : call('Abort', handles.world, code),
     );
+    if (mpi.isCudaAware()) {
+      const { inPlace, float, sum, world } = handles;
+      this.allReduceOnGpu = (address, length) =>
+        call('Allreduce', inPlace, address, length, float, sum, world);
+    }
     const hosts = this.allGatherText(hostname());
     const isLocal = (host: string): boolean => host === hosts[this.rank];
     this.local = {

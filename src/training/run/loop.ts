@@ -103,7 +103,9 @@ export async function runSteps(
       mined: progress.mined,
     });
     let idleSince = performance.now();
-    for await (const batches of batchLoader.batches(next, progress.mined, context)) {
+    for await (const batches of trainer.prefetch(
+      batchLoader.batches(next, progress.mined, context),
+    )) {
       waited += performance.now() - idleSince;
       const step = ++progress.step;
       const learningRate = learningRateAt(recipe.optimizer, step, steps);

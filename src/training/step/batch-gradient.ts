@@ -8,14 +8,9 @@ import {
   rowsOf,
   gather,
 } from '../../core/vectors.js';
-import { Compiled } from '../../nn/compile.js';
-import {
-  dispose,
-  type EngineOptions,
-  holdsTensors,
-  type Value,
-  vector,
-} from '../../runtime/session.js';
+import { runtime } from '../../host/engine/runtime.js';
+import { Compiled, type CompileOptions } from '../../nn/compile.js';
+import { dispose, type EngineOptions, type Value, vector } from '../../runtime/session.js';
 import type { ProcessGroup } from '../distributed/process-group.js';
 import type { Batch, Fed, NetworkInputs } from '../data/batch.js';
 import type { Replica } from './replica.js';
@@ -31,38 +26,46 @@ export interface BatchResult {
   loss: NdArray;
   spread: NdArray;
   mined: NdArray;
-  batchStatistics: NdArray;
+  batchStatistics: Value;
   gradient: Value;
 }
 
 export interface BatchGradient {
   /** The gradient is added to `sum`, which it consumes. */
-  compute(parameters: Value, batch: Batch, sum?: Value): Promise<BatchResult>;
+  compute(parameters: Value, batch: Batch<Value>, sum?: Value): Promise<BatchResult>;
   release(): Promise<void>;
 }
 
-export function wholeGradient(setup: Setup, options: EngineOptions): BatchGradient {
-  const step = new Compiled((inputs: GradientInputs) => gradientStep(setup, inputs), options, [
-    'gradient',
-  ]);
-  const addsOnDevice = (setup.weight ?? 1) < 1 && holdsTensors(options);
+export function wholeGradient(setup: Setup, options: CompileOptions): BatchGradient {
+  const accumulates = (setup.weight ?? 1) < 1;
+  const step = new Compiled<'gradient' | 'batchStatistics', GradientInputs>(
+    (inputs) => gradientStep(setup, inputs),
+    options,
+    // The statistics of several batches are averaged in host memory.
+    accumulates ? ['gradient'] : ['gradient', 'batchStatistics'],
+  );
+  let zeros: Value | undefined;
   return {
     compute: async (parameters, batch, previous) => {
-      const { shape } = parameters;
       // Always having a sum to add to means one session, and so the memory of one.
-      const sum = addsOnDevice
-        ? (previous ?? { shape, data: new Float32Array(shape[0]) })
-        : undefined;
+      if (accumulates)
+        zeros ??= await runtime.upload(
+          vector(new Float32Array(parameters.shape[0])),
+          options.device,
+        );
+      const sum = previous ?? zeros;
       const { loss, spread, mined, batchStatistics, gradient } = await step.run({
         ...batch,
         parameters,
         ...(sum && { sum }),
       });
-      if (sum) dispose([sum]);
-      else if (previous) addScaled((gradient as NdArray).data, (previous as NdArray).data);
+      if (previous) dispose([previous]);
       return { loss, spread, mined, batchStatistics, gradient };
     },
-    release: () => step.release(),
+    release: () => {
+      if (zeros) dispose([zeros]);
+      return step.release();
+    },
   };
 }
 
@@ -119,7 +122,7 @@ async function gatherOutputs(
 }
 
 /**
- * With several replicas, gradients are summed in host memory. In a process group, a batch has the
+ * Batches are in host memory. With several replicas, gradients are summed in host memory. In a process group, a batch has the
  * network's inputs for this process's clips alone, and the result is its part of the gradient.
  */
 export function chunkedGradient(
@@ -135,7 +138,7 @@ export function chunkedGradient(
     ['gradient'],
   );
   const compute: BatchGradient['compute'] = async (parameters, batch, sum) => {
-    const { inputs, fed, clips } = partsOf(batch);
+    const { inputs, fed, clips } = partsOf(batch as Batch);
     const chunks = splitIntoChunks(clips, chunkClips, replicas.length);
     const shards = replicas
       .slice(0, chunks.length)

@@ -3,8 +3,8 @@ import type { NdArray } from '../../core/vectors.js';
 import { withPlugins } from '../../host/plugins.js';
 import { serveRpc } from '../../host/rpc.js';
 import type { Weights } from '../../models/weights.js';
-import { type CompileOptions, download } from '../../nn/compile.js';
-import { dispose } from '../../runtime/session.js';
+import type { CompileOptions } from '../../nn/compile.js';
+import { dispose, download } from '../../runtime/session.js';
 import type { NetworkInputs } from '../data/batch.js';
 import { createObjective } from '../losses/objective.js';
 import type { Recipe } from '../recipe/recipe.js';
@@ -38,9 +38,9 @@ const functions = {
   backpropagate: (dOutputs: NdArray[], sum?: NdArray) =>
     withPlugins(config.plugins, async () => {
       const gradient = await replica.backpropagate(dOutputs, sum);
-      const copied = await download({ gradient }, config.options);
+      const copied = await download(gradient);
       dispose([gradient]);
-      return copied.gradient;
+      return copied;
     }),
 };
 

@@ -1,7 +1,7 @@
 // A copy of the network on one device, which embeds chunks of a batch and backpropagates them.
-import { addScaled, type NdArray } from '../../core/vectors.js';
-import { Compiled } from '../../nn/compile.js';
-import { dispose, type EngineOptions, holdsTensors, type Value } from '../../runtime/session.js';
+import type { NdArray } from '../../core/vectors.js';
+import { Compiled, type CompileOptions } from '../../nn/compile.js';
+import { dispose, type Value } from '../../runtime/session.js';
 import type { NetworkInputs } from '../data/batch.js';
 import {
   backpropagateChunk,
@@ -26,10 +26,7 @@ export class LocalReplica implements Replica {
   private readonly backward: Compiled<'gradient', BackwardInputs>;
   private inputs: (NetworkInputs & { parameters: Value })[] = [];
 
-  constructor(
-    setup: Setup,
-    private readonly options: EngineOptions,
-  ) {
+  constructor(setup: Setup, options: CompileOptions) {
     this.forward = new Compiled((inputs) => embedChunk(setup, inputs), options);
     this.backward = new Compiled((inputs) => backpropagateChunk(setup, inputs), options, [
       'gradient',
@@ -48,16 +45,9 @@ export class LocalReplica implements Replica {
     // Always having a sum to add to means one session, and so the memory of one.
     let sum = start ?? { shape, data: new Float32Array(shape[0]) };
     for (const [i, inputs] of this.inputs.entries()) {
-      const chunk = { ...inputs, dOutputs: dOutputs[i] };
-      if (holdsTensors(this.options)) {
-        const { gradient } = await this.backward.run({ ...chunk, sum });
-        dispose([sum]);
-        sum = gradient;
-      } else
-        addScaled(
-          (sum as NdArray).data,
-          ((await this.backward.run(chunk)).gradient as NdArray).data,
-        );
+      const { gradient } = await this.backward.run({ ...inputs, dOutputs: dOutputs[i], sum });
+      dispose([sum]);
+      sum = gradient;
     }
     return sum;
   }

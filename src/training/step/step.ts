@@ -70,7 +70,9 @@ const recordMinedLoss =
     captured.mined = minimum;
   };
 
-const minedLoss = ({ mined }: Tensors): tf.Tensor => (mined ? tf.clone(mined) : tf.scalar(1));
+/** 1 without a miner. That is computed from the loss, as a constant would be copied in from the host at every step. */
+const minedLoss = ({ mined }: Tensors, loss: tf.Tensor): tf.Tensor =>
+  mined ? tf.clone(mined) : tf.add(tf.mul(loss, 0), 1);
 
 function scopeOf(specs: WeightSpec[], flat: tf.Tensor, frozen: Weights = {}): Scope {
   const weights = unflatten(specs, flat);
@@ -126,7 +128,7 @@ export function gradientStep(
   const results = {
     loss: value,
     spread: tf.clone(captured.spread),
-    mined: minedLoss(captured),
+    mined: minedLoss(captured, value),
     gradient: accumulate(grad, inputs, weight),
     batchStatistics: flatStatistics(layout, captured),
   };
@@ -187,7 +189,7 @@ export function lossStep(
   const gradient = dLossWeights
     ? tf.pad(dLossWeights, [[offset, 0]])
     : tf.mul(inputs.parameters, 0);
-  const mined = minedLoss(captured);
+  const mined = minedLoss(captured, value);
   tf.dispose(captured);
   return {
     loss: value,

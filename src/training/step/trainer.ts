@@ -2,10 +2,17 @@
 import { availableParallelism } from 'node:os';
 import { mapValues } from '../../core/collections.js';
 import { activePlugins } from '../../host/plugins.js';
-import { meanVector, scaled } from '../../core/vectors.js';
-import { download } from '../../nn/compile.js';
+import { meanVector, type NdArray, scaled } from '../../core/vectors.js';
+import type { CompileOptions } from '../../nn/compile.js';
 import { momentNames, stepScalars } from '../optim/optimizer.js';
-import { dispose, type EngineOptions, holdsTensors, vector } from '../../runtime/session.js';
+import {
+  dispose,
+  download,
+  type EngineOptions,
+  type Value,
+  vector,
+} from '../../runtime/session.js';
+import { createGradientSum, type GradientSum } from '../distributed/gradient-sum.js';
 import type { ProcessGroup } from '../distributed/process-group.js';
 import { initialWeights, pack, unpack, type Weights } from '../../models/weights.js';
 import type { Batch } from '../data/batch.js';
@@ -18,6 +25,7 @@ import {
 import { type Layout, layoutOf, parameterGroups, splitWeights } from './layout.js';
 import { createObjective } from '../losses/objective.js';
 import type { Recipe } from '../recipe/recipe.js';
+import { prefetched } from './prefetch.js';
 import { RemoteReplica } from './remote-replica.js';
 import { type Arrays, LocalReplica } from './replica.js';
 import { averagingRateAt } from './schedule.js';
@@ -31,7 +39,7 @@ interface StepResult {
   minedNothing: boolean;
 }
 
-interface TrainerOptions extends EngineOptions {
+interface TrainerOptions extends EngineOptions, Pick<CompileOptions, 'isGpuOnly'> {
   /** Several devices to split each batch over. The loss and the update then run on the CPU. */
   devices?: string[];
   /** The processes of a distributed run, which each take a shard of the batch. */
@@ -45,6 +53,12 @@ const BROADCAST_EVERY = 100;
 const copied = (arrays: Arrays): Arrays =>
   mapValues(arrays, ({ shape, data }) => ({ shape, data: new Float32Array(data) }));
 
+async function copiedToHost(state: State): Promise<Arrays> {
+  const arrays: Arrays = {};
+  for (const [name, value] of Object.entries(state)) arrays[name] = await download(value);
+  return copied(arrays);
+}
+
 export class Trainer {
   /** The weights that training leaves alone. They are no part of the state. */
   readonly frozen: Weights;
@@ -52,7 +66,8 @@ export class Trainer {
   private readonly engine: EngineOptions;
   private readonly layout: Layout;
   private readonly processGroup?: ProcessGroup;
-  private hasStepped = false;
+  private gradientSum?: GradientSum;
+  private readonly takesWholeBatches: boolean;
   private readonly gradient: BatchGradient;
   private readonly update: Update;
 
@@ -85,32 +100,35 @@ export class Trainer {
       );
 
     this.processGroup = processGroup;
-    // The update reads and writes several times the weights, so it runs where they are kept.
-    const engine = (this.engine =
-      devices || !holdsTensors(options) ? { ...options, device: 'cpu' } : options);
+    const engine = (this.engine = devices ? { ...options, device: 'cpu' } : options);
     const { chunkClips, accumulation } = recipe.batch;
     const setup = { config: recipe, layout, objective, frozen, weight: 1 / accumulation };
     const threads = Math.ceil((options.threads ?? availableParallelism()) / (devices?.length ?? 1));
     const { precision } = recipe;
-    const withPrecision = { ...options, precision };
+    const withPrecision = { ...options, precision, isReplayed: true };
     const plugins = activePlugins().flatMap(({ file }) => file ?? []);
     const replicas = devices?.map(
       (device) =>
         new RemoteReplica(
-          { recipe, numClasses, options: { device, threads, precision }, plugins },
+          {
+            recipe,
+            numClasses,
+            options: { device, threads, precision, isReplayed: true },
+            plugins,
+          },
           frozen,
         ),
     );
-    this.gradient =
-      replicas || chunkClips || processGroup
-        ? chunkedGradient(
-            setup,
-            engine,
-            replicas ?? [new LocalReplica(setup, withPrecision)],
-            chunkClips ?? Number.MAX_SAFE_INTEGER,
-            processGroup,
-          )
-        : wholeGradient(setup, withPrecision);
+    this.takesWholeBatches = !(replicas || chunkClips || processGroup);
+    this.gradient = this.takesWholeBatches
+      ? wholeGradient(setup, withPrecision)
+      : chunkedGradient(
+          setup,
+          engine,
+          replicas ?? [new LocalReplica(setup, withPrecision)],
+          chunkClips ?? Number.MAX_SAFE_INTEGER,
+          processGroup,
+        );
     const groups = parameterGroups(recipe, layout);
     this.update =
       (engine.device ?? 'cpu') === 'cpu'
@@ -125,28 +143,35 @@ export class Trainer {
     this.restore(state);
   }
 
+  /** The batches of each step, for `step`. A CUDA GPU gets the next ones while it computes. */
+  prefetch(
+    steps: AsyncIterable<Batch[]> | Iterable<Batch[]>,
+  ): AsyncIterable<Batch<Value>[]> | Iterable<Batch[]> {
+    const { device } = this.engine;
+    return this.takesWholeBatches && device?.startsWith('cuda') ? prefetched(steps, device) : steps;
+  }
+
   /** One step on the mean gradient of `batches`. A step that is not finite changes nothing. */
-  async step(batches: Batch[], step: number, learningRate: number): Promise<StepResult> {
+  async step(batches: Batch<Value>[], step: number, learningRate: number): Promise<StepResult> {
     const { processGroup } = this;
-    if (processGroup && (!this.hasStepped || step % BROADCAST_EVERY === 0))
+    if (processGroup && (!this.gradientSum || step % BROADCAST_EVERY === 0))
       await this.broadcastState(processGroup);
-    this.hasStepped = true;
+    if (processGroup)
+      this.gradientSum ??= await createGradientSum(processGroup, this.engine.device);
     const results: BatchResult[] = [];
     for (const batch of batches)
       results.push(
         await this.gradient.compute(this.state.parameters, batch, results.at(-1)?.gradient),
       );
-    let { gradient } = results[results.length - 1];
-    const [loss, spread, batchStatistics] = (['loss', 'spread', 'batchStatistics'] as const).map(
-      (name) => vector(meanVector(results.map((result) => result[name].data))),
-    );
-    if (processGroup) {
-      const { local } = await download({ local: gradient }, this.engine);
-      dispose([gradient]);
-      gradient = vector(await processGroup.allReduce(local.data));
-      batchStatistics.data = await processGroup.allReduce(
-        scaled(batchStatistics.data, 1 / processGroup.worldSize),
-      );
+    let { gradient, batchStatistics } = results[results.length - 1];
+    const mean = (name: 'loss' | 'spread' | 'batchStatistics'): NdArray =>
+      vector(meanVector(results.map((result) => (result[name] as NdArray).data)));
+    const [loss, spread] = [mean('loss'), mean('spread')];
+    if (results.length > 1) batchStatistics = mean('batchStatistics');
+    if (processGroup && this.gradientSum) {
+      gradient = await this.gradientSum(gradient);
+      const share = scaled((batchStatistics as NdArray).data, 1 / processGroup.worldSize);
+      batchStatistics = vector(await processGroup.allReduce(share));
     }
     const scalars = {
       ...stepScalars(step, learningRate),
@@ -164,7 +189,7 @@ export class Trainer {
 
   /** The state, copied from the device. */
   async save(): Promise<Arrays> {
-    return copied(await download(this.state, this.engine));
+    return copiedToHost(this.state);
   }
 
   restore(state: Arrays): void {
@@ -184,15 +209,10 @@ export class Trainer {
 
   private async allWeights(): Promise<Weights> {
     const { state, layout } = this;
-    const { parameters, statistics } = copied(
-      await download(
-        {
-          parameters: state.averageParameters ?? state.parameters,
-          statistics: state.averageStatistics ?? state.statistics,
-        },
-        this.engine,
-      ),
-    );
+    const { parameters, statistics } = await copiedToHost({
+      parameters: state.averageParameters ?? state.parameters,
+      statistics: state.averageStatistics ?? state.statistics,
+    });
     return {
       ...this.frozen,
       ...unpack(layout.parameters, parameters.data),

@@ -19,12 +19,12 @@ export type State = Record<string, Value>;
 interface StepInputs {
   loss: number;
   gradient: Value;
-  batchStatistics: NdArray;
+  batchStatistics: Value;
   scalars: StepScalars<number> & { averagingRate: number };
 }
 
 export interface Update {
-  /** Changes `state`, unless the loss or the gradient is not finite. Gives the gradient's norm. */
+  /** Changes `state`, unless the loss or the gradient is not finite. Consumes `inputs`, and gives the gradient's norm. */
   apply(state: State, inputs: StepInputs): Promise<number>;
   release(): Promise<void>;
 }
@@ -49,7 +49,7 @@ export function updateOnDevice(
         gradient,
       });
       const isFinite = Number.isFinite(loss + gradientNorm.data[0]);
-      dispose([gradient, ...Object.values(isFinite ? state : next)]);
+      dispose([gradient, batchStatistics, ...Object.values(isFinite ? state : next)]);
       if (isFinite) Object.assign(state, next);
       return gradientNorm.data[0];
     },
@@ -82,7 +82,7 @@ export function updateInPlace(
         groups,
         async (flat) => (await muon.run({ flat: vector(flat) })).directions.data,
       );
-      moveTowards(arrays.statistics, batchStatistics.data, BATCH_NORM_MOMENTUM);
+      moveTowards(arrays.statistics, (batchStatistics as NdArray).data, BATCH_NORM_MOMENTUM);
       if (arrays.averageParameters) {
         moveTowards(arrays.averageParameters, arrays.parameters, scalars.averagingRate);
         moveTowards(arrays.averageStatistics, arrays.statistics, scalars.averagingRate);

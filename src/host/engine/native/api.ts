@@ -52,7 +52,6 @@ const FUNCTIONS = {
   ReleaseSessionOptions: [100, 'p'],
   AddSessionConfigEntry: [130, 'pss'],
   CreateAllocator: [131, 'ppp'],
-  AddRunConfigEntry: [165, 'pss'],
   SessionOptionsAppendExecutionProvider_CUDA_V2: [204, 'pp'],
   CreateCUDAProviderOptions: [205, 'p'],
   UpdateCUDAProviderOptions: [206, 'pppn'],

@@ -9,6 +9,7 @@ import { type Port, portsOf } from './values.js';
 
 function configure(api: OrtApi, handle: Handle, options: SessionOptions): void {
   const { device, threads, sharesCores, profile, optimisedFile, isOptimised } = options;
+  const gpu = gpuOf(device);
   api.call('SetIntraOpNumThreads', handle, threads ?? availableParallelism());
   api.call('SetSessionLogSeverityLevel', handle, 3);
   // A memory plan is a second allocation beside the first run's, and one for every length.
@@ -20,18 +21,22 @@ function configure(api: OrtApi, handle: Handle, options: SessionOptions): void {
     'intra_op.allow_spinning': !sharesCores,
     force_spinning_stop: true,
     set_denormal_as_zero: true,
+    disable_cpu_ep_fallback: gpu && options.isGpuOnly,
     use_ort_model_bytes_directly: isOptimised,
     use_ort_model_bytes_for_initializers: isOptimised,
   }))
     api.call('AddSessionConfigEntry', handle, `session.${key}`, isOn ? '1' : '0');
-  const gpu = gpuOf(device);
   gpu?.provider.append(api, handle, gpu.index, options);
 }
+
+/** What the runs under way need, kept from the garbage collector. */
+const underWay = new Map<Promise<void>, unknown>();
 
 export class LoadedGraph {
   readonly inputs: Port[];
   readonly outputs: Port[];
   private readonly names: CStrings[];
+  private released?: Promise<void>;
 
   private constructor(
     private readonly library: NativeLibrary,
@@ -70,14 +75,22 @@ export class LoadedGraph {
     }
   }
 
-  /** Where `outputs` holds 0, ONNX Runtime puts a value in host memory, for the caller to release. */
-  run(inputs: BigUint64Array, outputs: BigUint64Array, cudaGraph?: number): Promise<void> {
+  /**
+   * Where `outputs` holds 0, ONNX Runtime puts a value in host memory, for the caller to release.
+   * `borrowed` holds the arrays that the values point into, which nothing else may be keeping alive.
+   */
+  async run(
+    inputs: BigUint64Array,
+    outputs: BigUint64Array,
+    { thread = this.thread, borrowed }: { thread?: CallThread; borrowed?: object } = {},
+  ): Promise<void> {
+    if (this.released) throw new Error('the session was released');
     const [inputNames, outputNames] = this.names;
-    return this.library.callOn(
-      this.thread,
+    const run = this.library.callOn(
+      thread,
       'Run',
       this.handle,
-      this.library.runOptionsFor(cudaGraph),
+      this.library.runOptions,
       inputNames.pointers,
       inputs,
       inputs.length,
@@ -85,10 +98,12 @@ export class LoadedGraph {
       outputs.length,
       outputs,
     );
+    underWay.set(run, [this, borrowed]);
+    await run.finally(() => underWay.delete(run));
   }
 
-  /** Once only. This also writes the profile. */
+  /** This also writes the profile. */
   release(): Promise<void> {
-    return this.library.callOn(this.thread, 'ReleaseSession', this.handle);
+    return (this.released ??= this.library.callOn(this.thread, 'ReleaseSession', this.handle));
   }
 }

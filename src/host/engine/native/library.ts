@@ -9,8 +9,9 @@ export class NativeLibrary {
   readonly api: OrtApi;
   /** Sessions take turns on it: they would compete for the cores, and WebGPU is not thread-safe. */
   readonly sharedThread: CallThread;
+  /** Every run has these, so that all can be stopped. */
+  readonly runOptions: Handle;
   private readonly threads = new Set<CallThread>();
-  private readonly runOptions = new Map<number, Handle>();
   private flushDenormals?: (flush: boolean) => void;
 
   constructor(
@@ -25,10 +26,10 @@ export class NativeLibrary {
       void this.stopThread(this.sharedThread);
       throw error;
     }
+    this.runOptions = this.api.get('CreateRunOptions');
     // A run must not outlive the arrays that it works on, nor the library's own statics.
     process.prependOnceListener('exit', () => {
-      for (const options of this.runOptions.values())
-        this.api.call('RunOptionsSetTerminate', options);
+      this.api.call('RunOptionsSetTerminate', this.runOptions);
       for (const thread of this.threads) thread.close();
     });
   }
@@ -42,16 +43,6 @@ export class NativeLibrary {
   stopThread(thread: CallThread): Promise<void> {
     this.threads.delete(thread);
     return thread.stop();
-  }
-
-  /** The options of a run that replays the CUDA graph of this number, or with −1 none. */
-  runOptionsFor(graph = -1): Handle {
-    let options = this.runOptions.get(graph);
-    if (!options) {
-      this.runOptions.set(graph, (options = this.api.get('CreateRunOptions')));
-      this.api.call('AddRunConfigEntry', options, 'gpu_graph_id', String(graph));
-    }
-    return options;
   }
 
   /** As `api.call`, on a thread. The arrays among the arguments are kept until it is over. */

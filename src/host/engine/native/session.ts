@@ -3,13 +3,13 @@
 import type { NdArray } from '../../../core/vectors.js';
 import type { Session, SessionOptions, Value } from '../../../runtime/session.js';
 import type { Handle } from './api.js';
-import type { DeviceBuffer, DeviceMemory } from './device-memory.js';
+import type { DeviceMemory, GpuTensor } from './device-memory.js';
 import { LoadedGraph } from './graph.js';
 import type { NativeLibrary } from './library.js';
 import { gpuOf } from './providers.js';
 import { copyOut, emptyArray, type HostArray, type Port, wrap } from './values.js';
 
-type Tensor = HostArray | { shape: number[]; tensor: DeviceBuffer };
+type Tensor = HostArray | GpuTensor;
 
 /** Releases the graphs of sessions that were dropped without being released. */
 const dropped = new FinalizationRegistry<() => Promise<void>>((free) => void free());
@@ -19,8 +19,7 @@ const isFixed = ({ shape }: Port): boolean => shape.every((size) => size >= 0);
 export class NativeSession implements Session {
   readonly inputNames: readonly string[];
   private readonly hasFixedShapes: boolean;
-  /** The runs under way, with their inputs, which nothing else may be keeping alive. */
-  private readonly runs = new Map<Promise<unknown>, Tensor[]>();
+  private readonly runs = new Set<Promise<unknown>>();
   private released?: Promise<void>;
 
   private constructor(
@@ -70,7 +69,7 @@ export class NativeSession implements Session {
       return inputs[name] as Tensor;
     });
     const run = this.compute(feeds);
-    this.runs.set(run, feeds);
+    this.runs.add(run);
     const outputs = await run.finally(() => this.runs.delete(run));
     return Object.fromEntries(
       this.graph.outputs.map(({ name }, i) => [name, outputs[i] as Output]),
@@ -79,8 +78,7 @@ export class NativeSession implements Session {
 
   /** Where an output is to be written, if its shape is known. A shape of no axes may just be unknown. */
   private async placeFor(port: Port): Promise<Tensor | undefined> {
-    if (this.memory && this.resident.includes(port.name))
-      return { shape: [...port.shape], tensor: await this.memory.allocate(port) };
+    if (this.memory && this.resident.includes(port.name)) return this.memory.allocate(port.shape);
     const isKnown = this.hasFixedShapes && port.shape.length > 0 && isFixed(port);
     return isKnown ? emptyArray(port) : undefined;
   }
@@ -91,15 +89,14 @@ export class NativeSession implements Session {
     const [places, owned]: [(Tensor | undefined)[], Handle[]] = [[], []];
     const handleOf = (tensor?: Tensor, type?: number): Handle => {
       if (!tensor) return 0n;
-      if ('tensor' in tensor) return tensor.tensor.handle;
-      owned.push(wrap(api, tensor, type));
+      owned.push('tensor' in tensor ? tensor.tensor.view(tensor.shape) : wrap(api, tensor, type));
       return owned[owned.length - 1];
     };
     try {
       for (const port of ports) places.push(await this.placeFor(port));
       const inputs = BigUint64Array.from(feeds, (feed) => handleOf(feed));
       const outputs = BigUint64Array.from(places, (place, i) => handleOf(place, ports[i].type));
-      await this.graph.run(inputs, outputs);
+      await this.graph.run(inputs, outputs, { borrowed: feeds });
       owned.push(...outputs.filter((_, i) => !places[i]));
       return places.map((place, i) => place ?? copyOut(api, outputs[i]));
     } catch (error) {
@@ -112,6 +109,6 @@ export class NativeSession implements Session {
 
   release(): Promise<void> {
     dropped.unregister(this);
-    return (this.released ??= Promise.allSettled(this.runs.keys()).then(this.free));
+    return (this.released ??= Promise.allSettled(this.runs).then(this.free));
   }
 }
