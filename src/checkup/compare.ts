@@ -33,7 +33,7 @@ function relativeError(
 }
 
 export function compare(actual: Results, cpu: Results): Pick<DeviceCheck, 'fault' | 'differences'> {
-  // Adam's first update is the gradient's sign, which is arbitrary where the gradient is about zero.
+  // Adam's first updates follow the gradient's sign, which is arbitrary where the gradient is about zero.
   const differences = mapValues(cpu, (expected, name) =>
     relativeError(
       actual[name as keyof Results],

@@ -7,6 +7,21 @@ import { causeOf } from '../host/engine/cause.js';
 
 const [SIZE, PRODUCTS] = [512, 4];
 
+/** CUDA loads cuDNN only when a kernel needs it, so a matrix product does not show that it is there. */
+async function convolve(device: string): Promise<void> {
+  const graph = new GraphBuilder();
+  const port = { type: 'float32' as const, shape: [1, 2, 4, 4] };
+  const kernel = graph.constant('float32', [2, 2, 3, 3], new Float32Array(36).fill(1));
+  const value = graph.node('Conv', ['x', kernel], { pads: [1, 1, 1, 1] });
+  const session = await runtime.createSession(
+    encodeOnnx(graph.finish([{ ...port, name: 'x' }], [{ ...port, name: 'y', value }])),
+    { device },
+  );
+  const { y } = await session.run({ x: { shape: port.shape, data: new Float32Array(32).fill(1) } });
+  await session.release();
+  if (!(Math.abs(y.data[5] - 18) < 0.1)) throw new Error('it convolves wrongly');
+}
+
 async function gigaflops(device: string): Promise<number> {
   const graph = new GraphBuilder();
   let value = 'x';
@@ -38,6 +53,7 @@ async function tensorFlow(): Promise<{ fallback?: string }> {
 
 const device = process.argv[2];
 try {
+  if (device !== 'tensorflow') await convolve(device);
   const found =
     device === 'tensorflow' ? await tensorFlow() : { gigaflops: await gigaflops(device) };
   console.log(JSON.stringify(found));

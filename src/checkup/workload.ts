@@ -1,15 +1,16 @@
-// The workload that checks a device: a real training step and a real embedding.
+// The workload that checks a device: real training steps and a real embedding.
 import { SAMPLE_RATE } from '../audio/limits.js';
 import { Random } from '../core/random.js';
 import type { NdArray } from '../core/vectors.js';
 import type { CheckSize } from '../host/engine/device-checks.js';
-import { runtime } from '../host/engine/runtime.js';
-import type { EngineOptions } from '../runtime/session.js';
+import { createVariableLengthSession } from '../host/engine/variable-length.js';
+import type { SessionOptions } from '../runtime/session.js';
 import { encodeOnnx } from '../graph/onnx.js';
 import { inferenceGraph } from '../models/network.js';
 import { createObjective } from '../training/losses/objective.js';
 import { parseRecipe } from '../training/recipe/recipe.js';
 import { drawMasks } from '../training/data/augmentation.js';
+import type { Batch } from '../training/data/batch.js';
 import { Trainer } from '../training/step/trainer.js';
 
 const [NUM_CLASSES, LEARNING_RATE] = [4, 1e-3];
@@ -56,7 +57,7 @@ async function fastestSeconds(
 /** The same numbers go in on every device. The first run compiles, so `rounds` more are timed. */
 export async function runWorkload(
   size: CheckSize,
-  engine: EngineOptions,
+  { isGpuOnly, ...engine }: SessionOptions,
   rounds = 0,
 ): Promise<WorkloadResult> {
   const { clips, seconds, mels, ...model } = SIZES[size];
@@ -75,21 +76,28 @@ export async function runWorkload(
     voice: i % NUM_CLASSES,
     isFake: false,
   }));
-  const waveform = syntheticAudio(clips, seconds * SAMPLE_RATE, random);
-  const batch = {
-    waveform,
+  const drawBatch = (): Batch & { waveform: NdArray } => ({
+    waveform: syntheticAudio(clips, seconds * SAMPLE_RATE, random),
     ...drawMasks(recipe, clips, random),
     ...createObjective(recipe, NUM_CLASSES).feed({ labels, progress: 1, random }),
-  };
+  });
+  const [batch, firstBatch] = [drawBatch(), drawBatch()];
+  const { waveform } = batch;
 
-  const trainer = new Trainer(recipe, NUM_CLASSES, {}, engine);
+  const trainer = new Trainer(recipe, NUM_CLASSES, {}, { ...engine, isGpuOnly });
   const [weights, before] = [await trainer.weights(), await trainer.save()];
-  const { loss } = await trainer.step([batch], 1, LEARNING_RATE);
+  // The first step leaves the weights alone, but moves them to the device and records the kernels.
+  // The second then runs as all later ones do, and would show it if it got the first one's batch.
+  const losses: number[] = [];
+  for await (const batches of trainer.prefetch([[firstBatch], [batch]])) {
+    const done = losses.length;
+    losses.push((await trainer.step(batches, done + 1, done * LEARNING_RATE)).loss);
+  }
   const { parameters, moment1, statistics } = await trainer.save();
-  const step = await fastestSeconds(rounds, (i) => trainer.step([batch], 2 + i, LEARNING_RATE));
+  const step = await fastestSeconds(rounds, (i) => trainer.step([batch], 3 + i, LEARNING_RATE));
   await trainer.release();
 
-  const session = await runtime.createSession(
+  const session = await createVariableLengthSession(
     encodeOnnx(inferenceGraph({ config: recipe, weights })),
     engine,
   );
@@ -101,8 +109,8 @@ export async function runWorkload(
     after.data.map((value, i) => value - before[name].data[i]);
   return {
     results: {
-      loss: Float32Array.of(loss),
-      // After one step, Adam's first moment is a fixed multiple of the gradient.
+      loss: Float32Array.from(losses),
+      // Adam's first moment is a fixed mix of the two gradients.
       gradient: moment1.data,
       update: changeOf(parameters, 'parameters'),
       statistics: changeOf(statistics, 'statistics'),

@@ -12,6 +12,7 @@ function describeCheck(check: DeviceCheck): string[] {
   return [
     fault ? `FAILED the ${size} check: ${fault}` : `passed the ${size} check`,
     differences && `differences: ${errors.join(', ')}`,
+    ...(check.warnings ?? []),
     trainingClipsPerSecond &&
       `clips per second: ${trainingClipsPerSecond.toFixed(1)} in training, ${embeddingClipsPerSecond?.toFixed(1)} in embedding`,
   ].filter((line) => typeof line === 'string');

@@ -37,16 +37,27 @@ async function sessionOf(
   );
 }
 
+async function deviceFor({ bytes, card }: ParsedModel, name?: string): Promise<string> {
+  if (name === undefined) return 'cpu';
+  // GPUs lack this operator, so each layer that has it would make a trip to the CPU.
+  const file = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+  if (name === 'auto' && file.includes('DynamicQuantizeLinear')) {
+    note('using the device cpu, as the model is in int8');
+    return 'cpu';
+  }
+  const device = (await import('../host/engine/devices.js')).chooseDevice(name);
+  if (name !== 'auto' || !card.foreign || !device.startsWith('cuda')) return device;
+  note(`using the device cpu for this model, as CUDA would plan it anew for each length of clip`);
+  return 'cpu';
+}
+
 /** `forCorpus` suits many clips that are embedded at once, as by `embedClips`. */
 export async function createModelSession(
   model: ParsedModel,
   options: EngineOptions & { forCorpus?: boolean },
 ): Promise<Session> {
   const { location, card } = model;
-  const device =
-    options.device === undefined
-      ? 'cpu'
-      : (await import('../host/engine/devices.js')).chooseDevice(options.device);
+  const device = await deviceFor(model, options.device);
   if (device === 'tensorflow') note('TensorFlow is for training; exported models run on the CPU');
   // A missing engine is no fault of the model.
   loadEngine(options.threads);
@@ -69,11 +80,12 @@ export async function createModelSession(
       throw new Error(`${location}: the engine could not start the model (${messageOf(error)})`, {
         cause: error,
       });
-    const fault = card.foreign
-      ? 'cannot be run'
-      : device === 'cpu'
-        ? 'is damaged, or the engine cannot run it'
-        : `cannot be run on ${device}`;
+    const fault =
+      device !== 'cpu'
+        ? `cannot be run on ${device}`
+        : card.foreign
+          ? 'cannot be run'
+          : 'is damaged, or the engine cannot run it';
     throw new InputError(`${location}: the model ${fault} (${messageOf(error)})`);
   }
 }

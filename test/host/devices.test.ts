@@ -45,13 +45,26 @@ test.each([
 test('auto checks no more GPUs than it needs, and a failure is never silent', async () => {
   const found = machine(WORKSTATION, 3, {}, { 'cuda:0': 'its loss is off' });
   listDevices(found);
-  for (const [asked, taken] of Object.entries({ auto: 'cuda:1', cuda: 'cuda:0' }))
-    expect(await withStderr(() => chooseDevice(asked, found))).toEqual({
-      result: taken,
-      stderr: expect.stringContaining('cuda:0 failed its check (its loss is off)'),
-    });
+  expect(await withStderr(() => chooseDevice('auto', found))).toEqual({
+    result: 'cuda:1',
+    stderr: expect.stringContaining('cuda:0 failed its check (its loss is off)'),
+  });
   expect(found.check.mock.calls).toEqual([['cuda:0'], ['cuda:1']]);
 });
+
+test.each([
+  ['cuda:0', 2_000, 1],
+  ['webgpu:1', 900, 1],
+  ['webgpu', 2, 0],
+  ['tensorflow', 0, 0],
+])(
+  '%s is refused by name if it has failed, and a real GPU is checked first',
+  (name, speed, checks) => {
+    const found = machine({ cpu: 100, [name]: speed }, 1, {}, { [name]: 'wrong' });
+    expect(() => chooseDevice(name, found)).toThrow(`${name} failed its check (wrong)`);
+    expect(found.check).toHaveBeenCalledTimes(checks);
+  },
+);
 
 test('a device that is asked for and missing is an error with its remedy', () => {
   expect(() => chooseDevice('cuda', machine({ cpu: 100 }))).toThrow(

@@ -67,3 +67,9 @@ test('TensorFlow for GPUs does not fall back to the CPU in silence', async () =>
   const { stderr } = await withStderr(() => chooseDevice('tensorflow'));
   expect(stderr).toMatch(/runs on the CPU only: .*found no GPU.*lacks libcudart.so.11.0/);
 });
+
+test('the advice on CUDA names the driver that it needs, and the one that is there', () => {
+  expect(remedyFor('cuda:0', { ...installed('1.31.1'), nvidiaDriver: () => '550.54.15' })).toMatch(
+    /driver of version 580 or later \(this one is 550\.54\.15\), CUDA 13/,
+  );
+});

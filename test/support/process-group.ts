@@ -10,7 +10,7 @@ const { batch, newTrainer } = tinyStep(
 const batches = [1, 2].map((seed) => batch(seed, 11));
 
 /** The state of one member after a step on its clips. */
-export function stepOnShard(processGroup) {
+export function stepOnShard(processGroup, options = {}) {
   const places = range(11).filter((i) => i % processGroup.worldSize === processGroup.rank);
   const own = batches.map((whole) => ({
     ...whole,
@@ -18,7 +18,7 @@ export function stepOnShard(processGroup) {
     timeMask: gather(whole.timeMask, 2, places),
     frequencyMask: gather(whole.frequencyMask, 2, places),
   }));
-  return stateAfter(newTrainer({ processGroup }), [own]);
+  return stateAfter(newTrainer({ ...options, processGroup }), [own]);
 }
 
 let single;

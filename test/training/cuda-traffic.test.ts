@@ -1,56 +1,117 @@
 // What CUDA would be asked to do, counted while the CPU stands in for it.
 import fs from 'node:fs';
 import path from 'node:path';
-import { afterEach, beforeEach, expect, test, vi } from 'vitest';
+import { expect, test } from 'vitest';
 import { writeWav } from '../../src/host/audio/wav.js';
 import { groupBy } from '../../src/core/collections.js';
 import { runtime } from '../../src/host/engine/runtime.js';
 import { createVariableLengthSession } from '../../src/host/engine/variable-length.js';
 import { embedClips } from '../../src/evaluation/embed-clips.js';
-import { tempFolder } from '../support/files.js';
+import { compare } from '../../src/checkup/compare.js';
+import { runWorkload } from '../../src/checkup/workload.js';
+import { download, vector } from '../../src/runtime/session.js';
+import { prefetched } from '../../src/training/step/prefetch.js';
+import { fakeCuda } from '../support/cuda.js';
+import { modelOf } from '../support/graphs.js';
+import { tempFolder, withStderr } from '../support/files.js';
 import { untrainedModel } from '../support/models.js';
 import { expectClose, randomArray, range } from '../support/numbers.js';
 import { stateAfter, tinyStep } from '../support/step.js';
 
-const bytesOf = (arrays) =>
-  Object.values(arrays).reduce((sum, { data }) => sum + data.byteLength, 0);
-let moved;
+const cuda = fakeCuda();
+const ON_CUDA = { device: 'cuda:0' };
+const MODEL = { model: { channels: 64, bottleneck: 4, embeddingSize: 6 } };
 
-beforeEach(() => {
-  moved = 0;
-  const load = runtime.createSession;
-  vi.spyOn(runtime, 'createSession').mockImplementation(async (model, options = {}) => {
-    const session = await load(model, { ...options, device: 'cpu' });
-    const run = session.run.bind(session);
-    if (options.device === 'cuda:0')
-      session.run = async (inputs) => {
-        const outputs = await run(inputs);
-        moved += bytesOf(session.inputNames.map((name) => inputs[name])) + bytesOf(outputs);
-        return outputs;
-      };
-    return session;
-  });
+const bytesOf = (batches) =>
+  batches.flatMap(Object.values).reduce((sum, { data }) => sum + data.byteLength, 0);
+
+/** Takes steps as the training loop does. Gives the state, and the bytes that crossed in the last step. */
+async function train(trainer, steps, first = 1) {
+  let [step, moved] = [first, 0];
+  for await (const batches of trainer.prefetch(steps)) {
+    moved = cuda.hostBytes;
+    await trainer.step(batches, step++, 0.01);
+  }
+  moved = cuda.hostBytes - moved;
+  const state = await trainer.save();
+  await trainer.release();
+  return { state, moved };
+}
+
+test('a step takes in its batch, which was copied ahead, and gives out a few numbers', async () => {
+  const { newTrainer, batch } = tinyStep({}, MODEL);
+  const steps = range(5).map((seed) => [batch(seed, 8)]);
+  const trainer = newTrainer(ON_CUDA);
+  const totals = [];
+  for await (const batches of trainer.prefetch(steps)) {
+    expect(Object.values(batches[0]).filter((value) => !value.tensor)).toEqual([]);
+    await trainer.step(batches, totals.length + 1, 0.01);
+    await cuda.uploads();
+    totals.push(cuda.hostBytes);
+  }
+  // Four settings of the optimiser go in; the loss, the spread, the mined loss and the norm come out.
+  const scalars = 8 * 4;
+  expect(totals.slice(1).map((total, i) => total - totals[i])).toEqual([
+    ...Array(3).fill(bytesOf(steps[0]) + scalars),
+    scalars,
+  ]);
+  expect(cuda.recordings).toBe(1);
+  const { parameters } = await trainer.save();
+  await trainer.release();
+  expect(cuda.liveTensors).toBe(0);
+
+  // A run that is resumed goes on to the very same weights.
+  const { state } = await train(newTrainer(ON_CUDA), steps.slice(0, 2));
+  const resumed = newTrainer(ON_CUDA);
+  resumed.restore(state);
+  expect((await train(resumed, steps.slice(2), 3)).state.parameters).toEqual(parameters);
 });
-afterEach(() => vi.restoreAllMocks());
 
-test.each([
-  [{}, 2],
-  [{ accumulation: 2 }, 4],
-  [{ chunkClips: 4 }, 6],
-])('with %j a step moves the weights %i times, and gives the same update', async (batch, times) => {
-  const { newTrainer, batch: draw } = tinyStep(batch, {
-    model: { channels: 64, bottleneck: 4, embeddingSize: 6 },
+test.each([{}, { accumulation: 2 }, { chunkClips: 4 }])(
+  "with %j the weights stay on the GPU, and follow the CPU's gradients",
+  async (options) => {
+    const { newTrainer, batch } = tinyStep(options, MODEL);
+    const steps = range(2).map((i) =>
+      range(options.accumulation ?? 1).map((k) => batch(2 * i + k, 8)),
+    );
+    const expected = await stateAfter(newTrainer(), steps, 0.01);
+    const { state, moved } = await train(newTrainer(ON_CUDA), steps);
+    for (const name of ['moment1', 'statistics', 'averageStatistics'])
+      expectClose(state[name].data, expected[name].data, 5e-3, name);
+    const audio = options.chunkClips ? 2 * bytesOf(steps[0]) : 0;
+    expect(moved - audio).toBeLessThan(state.parameters.data.byteLength / 8);
+    expect(cuda.liveTensors).toBe(0);
+  },
+);
+
+test('a graph that cannot be recorded runs without, and says so', async () => {
+  cuda.failsToRecord = true;
+  const model = modelOf((graph) => graph.node('Add', ['x', 'x']), [1]);
+  const session = await runtime.createSession(model, { ...ON_CUDA, isReplayed: true });
+  const double = async (x) => (await session.run({ x: vector(Float32Array.of(x)) })).y.data[0];
+  expect(await withStderr(() => Promise.all([double(1), double(2)]))).toEqual({
+    result: [2, 4],
+    stderr: expect.stringMatching(/without CUDA graphs.*not permitted/),
   });
-  const batches = range(batch.accumulation ?? 1).map((seed) => draw(seed, 8));
-  const [expected, actual] = [
-    await stateAfter(newTrainer(), [batches], 0.01),
-    await stateAfter(newTrainer({ device: 'cuda:0' }), [batches], 0.01),
-  ];
-  expectClose(actual.moment1.data, expected.moment1.data, 1e-3);
-  const audio =
-    batches.reduce((sum, { waveform }) => sum + waveform.data.byteLength, 0) *
-    (batch.chunkClips ? 2 : 1);
-  expect((moved - audio) / actual.parameters.data.byteLength).toBeCloseTo(times, 0);
+  await session.release();
+  expect(cuda.liveTensors).toBe(0);
+});
+
+test('batches that were copied ahead are freed when training stops early', async () => {
+  const steps = range(3).map((seed) => [{ waveform: randomArray([4], seed) }]);
+  for await (const [{ waveform }] of prefetched(steps, 'cuda:0')) {
+    expect(await download(waveform)).toEqual(steps[0][0].waveform);
+    break;
+  }
+  expect(cuda.liveTensors).toBe(0);
+});
+
+test('the check of a device passes the bound step, and fails one that replays an old batch', async () => {
+  const resultsOn = async (device) => (await runWorkload('short', { device, threads: 1 })).results;
+  const cpu = await resultsOn('cpu');
+  expect(compare(await resultsOn('cuda:0'), cpu).fault).toBeUndefined();
+  cuda.replaysOldResults = true;
+  expect(compare(await resultsOn('cuda:0'), cpu).fault).toMatch(/its gradient is/);
 });
 
 test.each([

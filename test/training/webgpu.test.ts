@@ -52,7 +52,6 @@ test('steps match the CPU, state stays on the device, and no heavy node falls ba
   expect(sent(gradientFeeds)).not.toContain('parameters');
   expect(sent(updateFeeds).sort()).toEqual([
     'averagingRate',
-    'batchStatistics',
     'correction1',
     'correction2',
     'learningRate',

@@ -11,12 +11,13 @@ import { cacheFolder } from '../cache/cache-folder.js';
 import { writeJson } from '../files.js';
 import { nativeEngine, ownManifest } from './native-engine.js';
 
-const CHECK_VERSION = 1;
+const CHECK_VERSION = 2;
 const CHECK_MILLISECONDS = 600_000;
 const HOUR = 3600e3;
 
 /** The variables that decide which GPU a name means, or how it computes. */
-const VARIABLES = /^(CUDA_|NVIDIA_|VK_|MESA_VK_|DRI_PRIME$|LD_LIBRARY_PATH$|VOXMETRIC_ENGINE$)/;
+const VARIABLES =
+  /^(CUDA_|NVIDIA_|VK_|MESA_VK_|DRI_PRIME$|LD_LIBRARY_PATH$|VOXMETRIC_(ENGINE|CUDA_GRAPHS)$)/;
 
 export type CheckSize = 'short' | 'full';
 
@@ -26,6 +27,8 @@ export interface DeviceCheck {
   fault?: string;
   /** The relative differences from the CPU's results. Absent if the check did not finish. */
   differences?: Record<string, number>;
+  /** What makes the device slower than it could be. */
+  warnings?: string[];
   trainingClipsPerSecond?: number;
   embeddingClipsPerSecond?: number;
 }
@@ -65,8 +68,13 @@ function cacheFileFor(device: string): string {
 
 /** Checks a device now, and caches the result. */
 export function checkDevice(device: string, size: CheckSize): DeviceCheck {
-  const { answer } = runJsonScript<DeviceCheck>('checkup/main', [device, size], CHECK_MILLISECONDS);
-  const check = { ...answer, size };
+  const { answer, log } = runJsonScript<DeviceCheck>(
+    'checkup/main',
+    [device, size],
+    CHECK_MILLISECONDS,
+  );
+  const warnings = [...new Set(log.match(/(?<=^warning: ).*/gm))];
+  const check = { ...answer, size, ...(warnings.length > 0 && { warnings }) };
   try {
     writeJson(cacheFileFor(device), { version: CHECK_VERSION, at: Date.now(), check });
   } catch {

@@ -70,8 +70,8 @@ function cudaDevices({ countNvidiaGpus, env }: Machine): string[] {
 }
 
 /** No interface says whether WebGPU is emulated, but an emulation never outruns the CPU it runs on. */
-const isRealWebGpu = ({ probe }: Machine): boolean =>
-  !probe('webgpu').fault && (probe('webgpu').gigaflops ?? 0) > (probe('cpu').gigaflops ?? 0);
+const isRealWebGpu = ({ probe }: Machine, device = 'webgpu'): boolean =>
+  !probe(device).fault && (probe(device).gigaflops ?? 0) > (probe('cpu').gigaflops ?? 0);
 
 /** The hardware GPUs that start and that `passes` accepts, each under one name. Probes lazily. */
 function* usableGpus(passes: (device: string) => boolean, machine: Machine): Generator<string> {
@@ -82,7 +82,7 @@ function* usableGpus(passes: (device: string) => boolean, machine: Machine): Gen
     hasCuda = true;
     yield device;
   }
-  // WebGPU cannot be told which GPU to use, so it might take one that the user has ruled out.
+  // WebGPU ignores that variable, so it might take a GPU that the user has ruled out.
   if (hasCuda || machine.env.CUDA_VISIBLE_DEVICES !== undefined) return;
   if (isRealWebGpu(machine) && passes('webgpu')) yield 'webgpu';
 }
@@ -100,7 +100,7 @@ const checkedGpus = (machine: Machine): Generator<string> =>
 /** The real GPUs that compute as the CPU does. */
 export const realGpus = (machine = THIS_MACHINE): string[] => [...checkedGpus(machine)];
 
-/** Returns a device that works. Throws if the one that was named does not. */
+/** Returns a device that works. Throws if the one that was named does not, or has failed its check. */
 export function chooseDevice(name = 'auto', machine = THIS_MACHINE): string {
   const device = parseDeviceName(name);
   if (device === 'cpu') return device;
@@ -119,10 +119,12 @@ export function chooseDevice(name = 'auto', machine = THIS_MACHINE): string {
       `the device ${device} does not work here (${fault}); ${remedyFor(device)}`,
     );
   if (fallback) warn(`${device} runs on the CPU only: ${fallback}`);
-  const failure = machine.remembered(device)?.fault;
-  if (failure) warn(failedCheck(device, failure));
-  if (device === 'webgpu' && !isRealWebGpu(machine))
-    warn('WebGPU is slower than the CPU here, so it is probably a software GPU');
+  const isSoftware = device.startsWith('webgpu') && !isRealWebGpu(machine, device);
+  // A real GPU is checked before its first use. The others would take minutes.
+  const check = isSoftware || device === 'tensorflow' ? machine.remembered : machine.check;
+  const failure = check(device)?.fault;
+  if (failure) throw new InputError(failedCheck(device, failure));
+  if (isSoftware) warn('WebGPU is slower than the CPU here, so it is probably a software GPU');
   return device;
 }
 

@@ -77,5 +77,5 @@ let loaded: Engine | undefined;
 export const loadEngine = (threads = availableParallelism()): Engine => (loaded ??= load(threads));
 
 /** Runs loops of our own as the native engine runs a graph, with denormal numbers taken for zero. */
-export const withoutDenormals = (action: () => void): void =>
+export const withoutDenormals = <T>(action: () => T): T =>
   loaded?.native ? loaded.native.withoutDenormals(action) : action();

@@ -15,6 +15,7 @@ const LIBRARIES: Record<string, string> = {
 };
 /** The first release 1.x whose GPU package is built for CUDA 13. Its install script still says 12. */
 const FIRST_WITH_CUDA_13 = 27;
+const FIRST_DRIVERS: Record<string, number> = { 12: 525, 13: 580 };
 
 interface Manifest {
   version: string;
@@ -96,6 +97,8 @@ function linkedVersions(provider: string): { cuda?: string; cudnn?: string } {
 /** The libraries that the CUDA provider needs: read from its file if downloaded, else from the version. */
 export function cudaNeeds({ folder, version }: NativeEngine): {
   libraries: string;
+  /** The first of NVIDIA's drivers that runs them. */
+  driver?: number;
   hasProvider: boolean;
 } {
   const provider = path.join(folder, CUDA_PROVIDER);
@@ -103,5 +106,5 @@ export function cudaNeeds({ folder, version }: NativeEngine): {
   const [major, minor] = version.split('.').map(Number);
   const expected = major > 1 || minor >= FIRST_WITH_CUDA_13 ? '13' : '12';
   const { cuda = expected, cudnn = '9' } = hasProvider ? linkedVersions(provider) : {};
-  return { libraries: `CUDA ${cuda} and cuDNN ${cudnn}`, hasProvider };
+  return { libraries: `CUDA ${cuda} and cuDNN ${cudnn}`, driver: FIRST_DRIVERS[cuda], hasProvider };
 }

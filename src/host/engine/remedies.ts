@@ -1,6 +1,7 @@
 // Advice for an engine or a device that does not work.
 import { createRequire } from 'node:module';
 import type DetectLibc from 'detect-libc';
+import { nvidiaSmi } from './device-checks.js';
 import { cudaNeeds, type NativeEngine, nativeEngine, commandName } from './native-engine.js';
 
 interface Installation {
@@ -9,6 +10,8 @@ interface Installation {
   /** The C library, on Linux. */
   libc?: { family: string | null; version: string | null };
   engine?: NativeEngine;
+  /** The version of NVIDIA's driver, or nothing. It takes a moment, so it is asked only for advice on CUDA. */
+  nvidiaDriver?: () => string;
 }
 
 export function currentInstallation(): Installation {
@@ -18,6 +21,9 @@ export function currentInstallation(): Installation {
     platform: `${process.platform}/${process.arch}`,
     libc: { family: libc.familySync(), version: libc.versionSync() },
     engine: nativeEngine(),
+    nvidiaDriver: () =>
+      nvidiaSmi('--query-gpu=driver_version', '--format=csv,noheader').match(/^\d[\d.]*/)?.[0] ??
+      '',
   };
 }
 
@@ -56,9 +62,11 @@ export function remedyFor(device: string, installation = currentInstallation()):
   if (process.env.VOXMETRIC_ENGINE === 'wasm') return 'unset VOXMETRIC_ENGINE';
   if (kind === 'cpu') return `install the engine again with: ${commandName()} setup`;
   if (kind === 'webgpu') return "install your GPU's driver; on Linux, its Vulkan driver";
-  const { libraries, hasProvider } = cudaNeeds(engine);
+  const { libraries, driver, hasProvider } = cudaNeeds(engine);
   const nextStep = hasProvider
     ? ', in a standard place or on LD_LIBRARY_PATH'
     : `; then download the provider with: ${commandName()} setup --cuda`;
-  return `ONNX Runtime ${engine.version} needs an NVIDIA driver, ${libraries}${nextStep}`;
+  const found = installation.nvidiaDriver?.();
+  const version = `${driver ? ` of version ${driver} or later` : ''}${found ? ` (this one is ${found})` : ''}`;
+  return `ONNX Runtime ${engine.version} needs an NVIDIA driver${version}, ${libraries}${nextStep}`;
 }

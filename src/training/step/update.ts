@@ -1,6 +1,7 @@
 // Applies a gradient to the state of training, where that state is kept.
 import { mapValues } from '../../core/collections.js';
 import { dot, type NdArray } from '../../core/vectors.js';
+import { withoutDenormals } from '../../host/engine/engine.js';
 import { Compiled } from '../../nn/compile.js';
 import {
   optimizeInPlace,
@@ -75,12 +76,15 @@ export function updateInPlace(
       const gradientNorm = Math.sqrt(Math.fround(dot(gradient, gradient)));
       if (!Number.isFinite(loss + gradientNorm)) return gradientNorm;
       const arrays = mapValues(state, (value) => (value as NdArray).data);
-      await optimizeInPlace(
-        settings,
-        { ...(arrays as OptimizerState<Float32Array>), gradient },
-        { ...scalars, gradientNorm },
-        groups,
-        async (flat) => (await muon.run({ flat: vector(flat) })).directions.data,
+      // The moments of an unused weight decay into denormal numbers.
+      await withoutDenormals(() =>
+        optimizeInPlace(
+          settings,
+          { ...(arrays as OptimizerState<Float32Array>), gradient },
+          { ...scalars, gradientNorm },
+          groups,
+          async (flat) => (await muon.run({ flat: vector(flat) })).directions.data,
+        ),
       );
       moveTowards(arrays.statistics, (batchStatistics as NdArray).data, BATCH_NORM_MOMENTUM);
       if (arrays.averageParameters) {

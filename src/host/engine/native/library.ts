@@ -70,11 +70,11 @@ export class NativeLibrary {
   }
 
   /** Runs loops of our own with denormal numbers taken for zero, as they are in a graph. */
-  withoutDenormals(action: () => void): void {
+  withoutDenormals<T>(action: () => T): T {
     const flush = (this.flushDenormals ??= denormalSwitch(this.api.koffi));
     flush(true);
     try {
-      action();
+      return action();
     } finally {
       flush(false);
     }
