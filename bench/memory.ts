@@ -88,7 +88,7 @@ const TASKS: Record<string, () => Promise<object>> = {
       for (let done = 0; done < calls; done += 100) {
         const session = await runtime.createSession(bytes, { threads });
         for (let i = 0; i < 100; i++)
-          await speechProbabilities(session, 1 + i, (_, samples) => samples.fill(0.1));
+          await speechProbabilities(session, 1 + (i % 20), (_, samples) => samples.fill(0.1));
         await session.release();
       }
       return { calls };

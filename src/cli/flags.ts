@@ -122,7 +122,7 @@ export function addEngineFlags(command: Command): Command {
   return command
     .option(
       '--device <name>',
-      'auto, cpu, webgpu[:N], cuda:N or tensorflow (default: auto to train and evaluate, else cpu)',
+      'auto, cpu, webgpu, cuda:N or tensorflow (default: auto to train and evaluate, else cpu)',
       parseDeviceName,
     )
     .option('--threads <n>', 'CPU threads (default: all cores)', positiveInt);

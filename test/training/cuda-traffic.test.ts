@@ -1,7 +1,7 @@
 // What CUDA would be asked to do, counted while the CPU stands in for it.
 import fs from 'node:fs';
 import path from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { writeWav } from '../../src/host/audio/wav.js';
 import { groupBy } from '../../src/core/collections.js';
 import { runtime } from '../../src/host/engine/runtime.js';
@@ -95,6 +95,17 @@ test('a graph that cannot be recorded runs without, and says so', async () => {
   });
   await session.release();
   expect(cuda.liveTensors).toBe(0);
+});
+
+test('a batch that is too large for the GPU is an error that says what to do', async () => {
+  const { newTrainer, batch } = tinyStep();
+  const error = new Error(
+    'Buffer size (4800000000) exceeds the max buffer size limit (1073741824).',
+  );
+  vi.spyOn(runtime, 'createSession').mockRejectedValue(error);
+  await expect(newTrainer(ON_CUDA).step([batch(1)], 1, 0)).rejects.toThrow(
+    /4800000000.*--chunk-size/,
+  );
 });
 
 test('batches that were copied ahead are freed when training stops early', async () => {

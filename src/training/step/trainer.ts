@@ -1,6 +1,8 @@
 // Holds the training state, on the device if it can, and takes steps.
 import { availableParallelism } from 'node:os';
 import { mapValues } from '../../core/collections.js';
+import { messageOf } from '../../core/errors.js';
+import { causeOf } from '../../host/engine/cause.js';
 import { activePlugins } from '../../host/plugins.js';
 import { meanVector, type NdArray, scaled } from '../../core/vectors.js';
 import type { CompileOptions } from '../../nn/compile.js';
@@ -52,6 +54,15 @@ const BROADCAST_EVERY = 100;
 /** The update may overwrite the state, so what goes in or out is a copy. */
 const copied = (arrays: Arrays): Arrays =>
   mapValues(arrays, ({ shape, data }) => ({ shape, data: new Float32Array(data) }));
+
+function adviseChunks(error: unknown): never {
+  if (!/exceeds the max buffer size|out of memory|Failed to allocate/i.test(messageOf(error)))
+    throw error;
+  throw new Error(
+    `the batch does not fit the device (${causeOf(error)}); take it in smaller chunks with --chunk-size`,
+    { cause: error },
+  );
+}
 
 async function copiedToHost(state: State): Promise<Arrays> {
   const arrays: Arrays = {};
@@ -161,7 +172,9 @@ export class Trainer {
     const results: BatchResult[] = [];
     for (const batch of batches)
       results.push(
-        await this.gradient.compute(this.state.parameters, batch, results.at(-1)?.gradient),
+        await this.gradient
+          .compute(this.state.parameters, batch, results.at(-1)?.gradient)
+          .catch(adviseChunks),
       );
     let { gradient, batchStatistics } = results[results.length - 1];
     const mean = (name: 'loss' | 'spread' | 'batchStatistics'): NdArray =>
