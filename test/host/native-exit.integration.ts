@@ -29,3 +29,17 @@ test.each([
   );
   expect([status, signal], stderr).toEqual([code, null]);
 });
+
+test.runIf(process.platform === 'linux')(
+  'the library is not unloaded under its own threads',
+  () => {
+    const program = `(await import('#dist/host/engine/engine.js')).loadEngine()`;
+    const { stderr } = spawnSync(process.execPath, ['--input-type=module', '-e', program], {
+      cwd: REPO,
+      env: { ...process.env, LD_DEBUG: 'files' },
+      encoding: 'utf8',
+    });
+    expect(stderr).toMatch(/libonnxruntime.*generating link map/);
+    expect(stderr).not.toMatch(/libonnxruntime.*destroying link map/);
+  },
+);

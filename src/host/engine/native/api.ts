@@ -77,14 +77,23 @@ export interface CStrings {
 
 type CFunction = (...args: Argument[]) => Handle | null;
 
+/**
+ * koffi unloads its libraries when Node ends, while ONNX Runtime's threads may still be running in
+ * this one. So it is opened once more, and never closed.
+ */
+function keepLoaded(koffi: typeof Koffi, file: string): void {
+  const lazily = 1;
+  if (process.platform === 'win32')
+    koffi.load('kernel32.dll').func('LoadLibraryW', 'void *', ['str16'])(file);
+  else koffi.load(null).func('dlopen', 'void *', ['str', 'int'])(file, lazily);
+}
+
 export class OrtApi {
   readonly version: string;
   /** The environment, the host's allocator and its description last as long as the process. */
   readonly env: Handle;
   readonly hostAllocator: Handle;
   readonly hostMemory: Handle;
-  /** koffi unloads a library that nothing refers to. */
-  private readonly library: ReturnType<typeof Koffi.load>;
   private readonly table: Handle;
   private readonly functions = new Map<FunctionName, CFunction>();
   private readonly result = new BigUint64Array(1);
@@ -93,8 +102,9 @@ export class OrtApi {
     readonly koffi: typeof Koffi,
     file: string,
   ) {
-    this.library = koffi.load(file);
-    const base = this.library.func('OrtGetApiBase', 'void *', [])() as Handle;
+    const library = koffi.load(file);
+    keepLoaded(koffi, file);
+    const base = library.func('OrtGetApiBase', 'void *', [])() as Handle;
     const [getApi, getVersion] = koffi.decode(base, 'void *', 2) as Handle[];
     this.version = koffi.call(getVersion, koffi.proto('str', [])) as string;
     this.table = koffi.call(getApi, koffi.proto('void *', ['uint32_t']), API_VERSION) as Handle;
