@@ -43,7 +43,9 @@ test('a step takes in its batch, which was copied ahead, and gives out a few num
   const steps = range(5).map((seed) => [batch(seed, 8)]);
   const trainer = newTrainer(ON_CUDA);
   const totals = [];
-  for await (const batches of trainer.prefetch(steps)) {
+  // The loader may overwrite a batch as soon as it is handed back.
+  const overwrite = ([{ waveform }]) => waveform.data.fill(NaN);
+  for await (const batches of trainer.prefetch(structuredClone(steps), overwrite)) {
     expect(Object.values(batches[0]).filter((value) => !value.tensor)).toEqual([]);
     await trainer.step(batches, totals.length + 1, 0.01);
     await cuda.uploads();

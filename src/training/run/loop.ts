@@ -103,9 +103,8 @@ export async function runSteps(
       mined: progress.mined,
     });
     let idleSince = performance.now();
-    for await (const batches of trainer.prefetch(
-      batchLoader.batches(next, progress.mined, context),
-    )) {
+    const loaded = batchLoader.batches(next, progress.mined, context);
+    for await (const batches of trainer.prefetch(loaded, (used) => batchLoader.recycle(used))) {
       waited += performance.now() - idleSince;
       const step = ++progress.step;
       const learningRate = learningRateAt(recipe.optimizer, step, steps);
@@ -114,7 +113,6 @@ export async function runSteps(
         step,
         learningRate,
       );
-      batchLoader.recycle(batches);
       if (!Number.isFinite(loss + gradientNorm))
         throw diverged(Number.isFinite(loss) ? 'the gradient' : 'the loss');
       empty.steps += Number(minedNothing);

@@ -154,12 +154,24 @@ export class Trainer {
     this.restore(state);
   }
 
-  /** The batches of each step, for `step`. A CUDA GPU gets the next ones while it computes. */
+  /**
+   * The batches of each step, for `step`. A CUDA GPU gets the next ones while it computes.
+   * `recycle` is given those whose arrays are no longer read.
+   */
   prefetch(
     steps: AsyncIterable<Batch[]> | Iterable<Batch[]>,
-  ): AsyncIterable<Batch<Value>[]> | Iterable<Batch[]> {
+    recycle?: (batches: Batch[]) => void,
+  ): AsyncIterable<Batch<Value>[]> {
     const { device } = this.engine;
-    return this.takesWholeBatches && device?.startsWith('cuda') ? prefetched(steps, device) : steps;
+    const source = (async function* () {
+      for await (const batches of steps) {
+        yield batches;
+        recycle?.(batches);
+      }
+    })();
+    return this.takesWholeBatches && device?.startsWith('cuda')
+      ? prefetched(source, device)
+      : source;
   }
 
   /** One step on the mean gradient of `batches`. A step that is not finite changes nothing. */
