@@ -61,7 +61,7 @@ export function norm(scope: Scope, name: string, x: tf.Tensor, isAffine = true):
 export function normRelu(scope: Scope, name: string, x: tf.Tensor): tf.Tensor {
   const weights = normWeights(scope, name, x.shape[1] as number);
   return 'training' in weights
-    ? batchNorm(x, weights.training, { rectifies: true })
+    ? batchNorm(x, weights.training, { relu: true })
     : tf.relu(normalise(x, ...weights.stored));
 }
 

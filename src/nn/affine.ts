@@ -4,17 +4,17 @@ import { blockedAffine } from './cpu/blocked-convolution.js';
 import { CHANNELS, MIN_LONG_ROW, perChannel } from './convolution.js';
 import { cpuFusedOp, fusedOp, tracedBlock } from '../tracer/tracer.js';
 
-/** What follows in the same pass, in this order. */
-export interface After {
+/** Operations that follow in the same pass, in this order. */
+export interface Epilogue {
   /** Added to the result, whose shape it has. */
-  plus?: tf.Tensor;
+  residual?: tf.Tensor;
   /** Whether ReLU is applied. */
-  rectifies?: boolean;
+  relu?: boolean;
 }
 
-export function finished(x: tf.Tensor, { plus, rectifies }: After): tf.Tensor {
-  const sum = plus ? tf.add(x, plus) : x;
-  return rectifies ? tf.relu(sum) : sum;
+export function applyEpilogue(x: tf.Tensor, { residual, relu }: Epilogue): tf.Tensor {
+  const sum = residual ? tf.add(x, residual) : x;
+  return relu ? tf.relu(sum) : sum;
 }
 
 /** (x − mean) / √(variance + ε) · gain + shift, with one value of each for every channel. */
@@ -40,7 +40,7 @@ export function normaliseForward(
 const leadingOf = (x: tf.Tensor, scale: tf.Tensor): number =>
   scale.size === x.shape[CHANNELS] ? x.shape[0] : 1;
 
-/** The CPU's block, if the rows that share a value of `scale` are long and can be cut into such. */
+/** The CPU's block, if the rows that share a value of `scale` are long and a whole number of blocks. */
 export function blockOfRows(x: tf.Tensor, scale: tf.Tensor): number | undefined {
   const [length, block] = [x.size / leadingOf(x, scale) / scale.size, tracedBlock()];
   return block && length >= MIN_LONG_ROW && length % block === 0 ? block : undefined;
@@ -51,7 +51,7 @@ export function affine(
   x: tf.Tensor,
   scale: tf.Tensor,
   shift: tf.Tensor,
-  after: After = {},
+  epilogue: Epilogue = {},
 ): tf.Tensor {
   const [leading, rows, block] = [leadingOf(x, scale), [scale.size], blockOfRows(x, scale)];
   const plain = (): tf.Tensor[] => {
@@ -63,15 +63,15 @@ export function affine(
       tf.ones(rows),
       0,
     );
-    return [finished(tf.reshape(result, x.shape), after)];
+    return [applyEpilogue(tf.reshape(result, x.shape), epilogue)];
   };
   if (!block) return plain()[0];
-  const { plus, rectifies } = after;
+  const { residual, relu } = epilogue;
   const sizes = { leading, rows: scale.size, shape: x.shape, block };
   return fusedOp(
-    [x, scale, shift, ...(plus ? [plus] : [])],
+    [x, scale, shift, ...(residual ? [residual] : [])],
     [x.shape],
-    (graph, names) => [blockedAffine(graph, names, sizes, rectifies)],
+    (graph, names) => [blockedAffine(graph, names, sizes, relu)],
     plain,
   )[0];
 }

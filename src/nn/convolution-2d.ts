@@ -1,7 +1,6 @@
-// Strided and grouped convolution over a grid: activations are [clips, channels, height, frames].
+// Strided and grouped 2-D convolution: activations are [clips, channels, height, frames].
 // It stays in fp32 at any precision: wav2vec 2.0 amplifies quiet frames, which 8 bits would lose.
 import * as tf from '@tensorflow/tfjs';
-import type { Linear } from './batch-norm.js';
 import { blockedConvolution, fitsBlock } from './cpu/blocked-convolution.js';
 import { CHANNELS, TIME } from './convolution.js';
 import { withGradient } from './gradients.js';
@@ -17,7 +16,7 @@ interface Geometry {
   groups: number;
 }
 
-const gridOf = ({ shape }: tf.Tensor): number[] => shape.slice(2);
+const spatialSize = ({ shape }: tf.Tensor): number[] => shape.slice(2);
 
 const attributesOf = ({
   strides,
@@ -59,12 +58,12 @@ function forward(x: tf.Tensor, weight: tf.Tensor, geometry: Geometry): tf.Tensor
   const { strides, padding, groups } = geometry;
   if (x.shape[CHANNELS] !== (weight.shape[1] as number) * groups)
     throw new Error(`cannot convolve [${x.shape}] with [${weight.shape}]`);
-  const grid = gridOf(x).map(
-    (size, i) => Math.floor((size + 2 * padding[i] - gridOf(weight)[i]) / strides[i]) + 1,
+  const outputSize = spatialSize(x).map(
+    (size, i) => Math.floor((size + 2 * padding[i] - spatialSize(weight)[i]) / strides[i]) + 1,
   );
   return fusedOp(
     [x, weight],
-    [[x.shape[0], weight.shape[0], ...grid]],
+    [[x.shape[0], weight.shape[0], ...outputSize]],
     (graph, names) => {
       const [block, attributes] = [tracedBlock(), attributesOf(geometry)];
       return [
@@ -90,18 +89,23 @@ function inputGradient(
   const { strides, padding, groups } = geometry;
   if (groups === 1 && Math.max(...strides) === 1) {
     // The engine's convolution is quicker than its transposed one.
-    const rest = padding.map((size, i) => gridOf(weight)[i] - 1 - size) as Pair;
-    const turned = tf.transpose(tf.reverse(weight, [2, 3]), [1, 0, 2, 3]);
-    if (Math.min(...rest) >= 0) return forward(dy, turned, { ...geometry, padding: rest });
+    const rest = padding.map((size, i) => spatialSize(weight)[i] - 1 - size) as Pair;
+    const flipped = tf.transpose(tf.reverse(weight, [2, 3]), [1, 0, 2, 3]);
+    if (Math.min(...rest) >= 0) return forward(dy, flipped, { ...geometry, padding: rest });
   }
-  const [rows, frames] = gridOf(x).map((size, i) => size + 2 * padding[i]);
-  // What the last stride left over takes no part in the output, and so has no gradient.
-  const unread = [rows, frames].map((size, i) => (size - gridOf(weight)[i]) % strides[i]);
+  const [rows, frames] = spatialSize(x).map((size, i) => size + 2 * padding[i]);
+  // The remainder after the last stride does not affect the output, and so has no gradient.
+  const outputPadding = [rows, frames].map(
+    (size, i) => (size - spatialSize(weight)[i]) % strides[i],
+  );
   return fusedOp(
     [dy, weight],
     [x.shape],
     (graph, names) => [
-      graph.node('ConvTranspose', names, { ...attributesOf(geometry), output_padding: unread }),
+      graph.node('ConvTranspose', names, {
+        ...attributesOf(geometry),
+        output_padding: outputPadding,
+      }),
     ],
     () => {
       const whole = eachGroup(dy, weight, groups, (part, filter) =>
@@ -119,7 +123,7 @@ function inputGradient(
 }
 
 /** `count` frames, from `start`, `stride` apart. */
-function sampled(x: tf.Tensor, start: number, count: number, stride: number): tf.Tensor {
+function stridedFrames(x: tf.Tensor, start: number, count: number, stride: number): tf.Tensor {
   const end = start + (count - 1) * stride + 1;
   return fusedOp(
     [x],
@@ -142,7 +146,7 @@ function delayed(x: tf.Tensor, lag: number): tf.Tensor {
     [x],
     [x.shape],
     (graph, [name]) => [graph.node('Pad', [name, graph.integers([0, 0, 0, lag, 0, 0, 0, -lag])])],
-    () => [sampled(padded(x, [0, Math.abs(lag)]), Math.abs(lag) - lag, frames, 1)],
+    () => [stridedFrames(padded(x, [0, Math.abs(lag)]), Math.abs(lag) - lag, frames, 1)],
   )[0];
 }
 
@@ -155,21 +159,21 @@ function weightGradient(
 ): tf.Tensor {
   const [outputs, inputs, height, width] = weight.shape as number[];
   const [clips, , rows, frames] = dy.shape as number[];
-  // Where the length stays, either can be shifted along time, so the smaller is.
+  // Where the length stays, the input or the gradient can be shifted along time, so the smaller one is.
   const keepsLength = strides[1] === 1 && frames === x.shape[TIME] && padding[1] < frames;
   const shiftsGradient = keepsLength && outputs < groups * inputs * height;
-  const under = Int32Array.from(
+  const rowIndices = Int32Array.from(
     { length: height * rows },
     (_, i) => Math.floor(i / rows) + (i % rows) * strides[0],
   );
   const whole = padded(x, [padding[0], shiftsGradient ? 0 : padding[1]]);
-  const stack = height * strides[0] === 1 ? whole : tf.gather(whole, under, 2);
+  const stack = height * strides[0] === 1 ? whole : tf.gather(whole, rowIndices, 2);
   const grouped = (each: tf.Tensor): tf.Tensor =>
     tf.reshape(each, [clips * groups, -1, rows * frames]);
   const columns = Array.from({ length: width }, (_, tap) => {
     const [seen, gradient] = shiftsGradient
       ? [stack, delayed(dy, tap - padding[1])]
-      : [sampled(stack, tap, frames, strides[1]), dy];
+      : [stridedFrames(stack, tap, frames, strides[1]), dy];
     const products = tf.matMul(grouped(seen), grouped(gradient), false, true);
     return tf.sum(tf.reshape(products, [clips, -1]), 0, true);
   });
@@ -177,32 +181,19 @@ function weightGradient(
   return tf.reshape(tf.transpose(byTap, [1, 3, 2, 0]), weight.shape);
 }
 
-/** The layer that cross-correlates with `weight` [out, in / groups, height, frames]. */
-export function conv2dLayer(
-  weight: tf.Tensor,
-  { strides = [1, 1], padding = [0, 0], groups = 1 }: Partial<Geometry> = {},
-): Linear {
-  const geometry = { strides, padding, groups };
-  return {
-    weight,
-    forward: (x, weight) => forward(x, weight, geometry),
-    backward: (dy, x, weight) => [
-      inputGradient(dy, x, weight, geometry),
-      weightGradient(dy, x, weight, geometry),
-    ],
-  };
-}
-
-/** Applies a `conv2dLayer`, with its gradient. */
+/** Cross-correlates with `weight` [out, in / groups, height, frames], with its gradient. */
 export function convolve2d(
   x: tf.Tensor,
   weight: tf.Tensor,
-  geometry?: Partial<Geometry>,
+  { strides = [1, 1], padding = [0, 0], groups = 1 }: Partial<Geometry> = {},
 ): tf.Tensor {
-  const layer = conv2dLayer(weight, geometry);
+  const geometry = { strides, padding, groups };
   return withGradient([x, weight], () => ({
-    value: layer.forward(x, weight),
+    value: forward(x, weight, geometry),
     saved: [x, weight],
-    backward: (dy, [x, weight]) => layer.backward(dy, x, weight),
+    backward: (dy, [x, weight]) => [
+      inputGradient(dy, x, weight, geometry),
+      weightGradient(dy, x, weight, geometry),
+    ],
   }));
 }

@@ -5,27 +5,20 @@
 // norm and pooling reduce along rows, and ONNX's Conv and BatchNormalization apply as they are.
 import * as tf from '@tensorflow/tfjs';
 import { InputError } from '../core/errors.js';
-import { blockedConvolution, fitsBlock } from './cpu/blocked-convolution.js';
 import { withGradient } from './gradients.js';
 import { integerConvolution, integerWeightGradient, isWide, MAX_TERMS } from './cpu/int8.js';
-import { type Sizes, strassenProduct, suitsStrassen } from './cpu/strassen.js';
-import { cpuFusedOp, fusedOp, tracedBlock, tracedPrecision } from '../tracer/tracer.js';
+import { cpuFusedOp, fusedOp, tracedPrecision } from '../tracer/tracer.js';
 
 export const CHANNELS = 1;
 export const TIME = 3;
 
-/** From this many channels on both sides, the direct kernel gains more than reordering them costs. */
-const LEAST_BLOCKED_CHANNELS = 1_024;
-/** From this many, Strassen's method gains more than the direct kernel. */
-const LEAST_STRASSEN_CHANNELS = 3_072;
-
-/** A kernel that takes a row at a time loses on shorter rows what it saves in passes. */
+/** On shorter rows, the overhead of a kernel that takes one row at a time outweighs its gain. */
 export const MIN_LONG_ROW = 256;
 
 export const asRows = (x: tf.Tensor): tf.Tensor => tf.reshape(x, [x.shape[CHANNELS] as number, -1]);
 export const perChannel = (values: tf.Tensor): tf.Tensor => tf.reshape(values, [1, -1, 1, 1]);
 
-/** The sums of a · b in each of so many equal stretches. For long ones, the products are not stored. */
+/** The dot product of each pair of rows, with `a` and `b` read as `rows` rows. For long rows, a · b is not stored. */
 export function rowDots(a: tf.Tensor, b: tf.Tensor, rows: number): tf.Tensor {
   const [left, right] = [a, b].map((each) => tf.reshape(each, [rows, 1, -1]));
   const multiplied = (): tf.Tensor[] => [tf.sum(tf.mul(left, right), 2, true)];
@@ -41,7 +34,7 @@ export function rowDots(a: tf.Tensor, b: tf.Tensor, rows: number): tf.Tensor {
   return tf.reshape(dots, [rows]);
 }
 
-/** Of `x`, or of `x` · `factor`. The first axis may hold the clips, as it does in a grid. */
+/** Each channel's sum of `x`, or of `x` · `factor`. The first axis may hold the clips, as in a 2-D convolution. */
 export function sumPerChannel(x: tf.Tensor, factor?: tf.Tensor): tf.Tensor {
   const [leading, channels] = x.shape as number[];
   const rows = leading * channels;
@@ -58,23 +51,6 @@ export const timePadding = (frames: number): [number, number][] => [
 
 const sliceTime = (x: tf.Tensor, start: number, frames: number): tf.Tensor =>
   tf.slice(x, [0, 0, 0, start], [-1, -1, -1, frames]);
-
-/** A graph that may rely on this CPU also has fixed sizes, which a stored one has not. */
-const gainsByStrassen = (sizes: Sizes, least?: number): boolean =>
-  tracedBlock() !== undefined && suitsStrassen(sizes, least);
-
-/** As `tf.matMul` of two matrices. */
-function quickProduct(a: tf.Tensor, b: tf.Tensor, transposeRight: boolean): tf.Tensor {
-  const sizes = [...a.shape, b.shape[transposeRight ? 0 : 1]] as Sizes;
-  const plain = (): tf.Tensor[] => [tf.matMul(a, b, false, transposeRight)];
-  if (!gainsByStrassen(sizes)) return plain()[0];
-  return fusedOp(
-    [a, b],
-    [[sizes[0], sizes[2]]],
-    (graph, names) => [strassenProduct(graph, names, sizes, { transposeRight })],
-    plain,
-  )[0];
-}
 
 interface Geometry {
   dilation?: number;
@@ -101,32 +77,21 @@ export function correlate(
     pads: [0, padding, 0, padding],
   };
   const filter = tf.reshape(weight, [outputs, inputs, 1, taps]);
-  // The layers after pooling are cheap, and sensitive.
-  const inIntegers = tracedPrecision() !== 'fp32' && frames > 1 && isWide(outputs, inputs, taps);
-  const isProduct = taps === 1 && stride === 1 && padding === 0;
-  const sizes: Sizes = [outputs, inputs, clips * frames];
-  if (!inIntegers && isProduct && gainsByStrassen(sizes, LEAST_STRASSEN_CHANNELS)) {
-    const product = quickProduct(tf.reshape(weight, [outputs, inputs]), asRows(x), false);
-    return bias ? tf.add(tf.reshape(product, shape), perChannel(bias)) : tf.reshape(product, shape);
-  }
-  const block =
-    Math.min(outputs, inputs) >= LEAST_BLOCKED_CHANNELS && frames > 1 ? tracedBlock() : undefined;
+  // The layers after pooling are cheap, and sensitive to quantisation.
+  const useInt8 = tracedPrecision() !== 'fp32' && frames > 1 && isWide(outputs, inputs, taps);
   return fusedOp(
     [x, filter, ...(bias ? [bias] : [])],
     [shape],
     (graph, names) => [
-      inIntegers
+      useInt8
         ? integerConvolution(
             graph,
             [names[0], x.shape],
             [names[1], filter.shape],
             names[2],
             geometry,
-            { shape, block: tracedBlock() },
           )
-        : fitsBlock(filter.shape, block)
-          ? blockedConvolution(graph, names, filter.shape, geometry, block)
-          : graph.node('Conv', names, geometry),
+        : graph.node('Conv', names, geometry),
     ],
     () => {
       const positions = Int32Array.from(
@@ -147,7 +112,7 @@ export function correlate(
   )[0];
 }
 
-const reach = (weight: tf.Tensor, dilation: number): number =>
+const samePadding = (weight: tf.Tensor, dilation: number): number =>
   (dilation * ((weight.shape[2] as number) - 1)) / 2;
 
 function reflect(x: tf.Tensor, frames: number): tf.Tensor {
@@ -178,14 +143,14 @@ export function convolveForward(
   bias: tf.Tensor,
   dilation: number,
 ): tf.Tensor {
-  return correlate(reflect(x, reach(weight, dilation)), weight, bias, { dilation });
+  return correlate(reflect(x, samePadding(weight, dilation)), weight, bias, { dilation });
 }
 
 const flipped = (weight: tf.Tensor): tf.Tensor =>
   tf.transpose(weight.shape[2] === 1 ? weight : tf.reverse(weight, 2), [1, 0, 2]);
 
 export function inputGradient(dy: tf.Tensor, weight: tf.Tensor, dilation: number): tf.Tensor {
-  const frames = reach(weight, dilation);
+  const frames = samePadding(weight, dilation);
   const dx = correlate(dy, flipped(weight), undefined, { dilation, padding: 2 * frames });
   return frames === 0 ? dx : foldReflection(dx, frames);
 }
@@ -193,14 +158,14 @@ export function inputGradient(dy: tf.Tensor, weight: tf.Tensor, dilation: number
 /** The gradient of one tap's weights: [out, in]. */
 function tapGradient(dy: tf.Tensor, x: tf.Tensor): tf.Tensor {
   const [[, outputs, clips, frames], [, inputs]] = [dy.shape, x.shape] as number[][];
-  const inFloats = (): tf.Tensor[] => [quickProduct(asRows(dy), asRows(x), true)];
+  const inFp32 = (): tf.Tensor[] => [tf.matMul(asRows(dy), asRows(x), false, true)];
   const fits = frames > 1 && clips * frames <= MAX_TERMS && isWide(outputs, inputs);
-  if (tracedPrecision() !== 'int8' || !fits) return inFloats()[0];
+  if (tracedPrecision() !== 'int8' || !fits) return inFp32()[0];
   return fusedOp(
     [dy, x],
     [[outputs, inputs]],
     (graph, names) => [integerWeightGradient(graph, [names[0], dy.shape], [names[1], x.shape])],
-    inFloats,
+    inFp32,
   )[0];
 }
 
@@ -211,7 +176,7 @@ export function weightGradient(
   dilation: number,
 ): tf.Tensor {
   const taps = weight.shape[2] as number;
-  const padded = taps === 1 ? x : reflect(x, reach(weight, dilation));
+  const padded = taps === 1 ? x : reflect(x, samePadding(weight, dilation));
   const perTap = Array.from({ length: taps }, (_, tap) => {
     const shifted = taps === 1 ? x : sliceTime(padded, tap * dilation, x.shape[TIME] as number);
     return tf.expandDims(tapGradient(dy, shifted), 2);
@@ -239,9 +204,9 @@ export function convolve(
 
 /** A convolution without bias that keeps the length by adding zeros at the ends, with its gradient. */
 export function convolveZeroPadded(x: tf.Tensor, weight: tf.Tensor, dilation = 1): tf.Tensor {
-  const geometry = { dilation, padding: reach(weight, dilation) };
+  const geometry = { dilation, padding: samePadding(weight, dilation) };
   return withGradient([x, weight], () => ({
-    // The int8 export knows the layers that it may rewrite by their bias.
+    // The int8 export recognises the layers that it may rewrite by their bias.
     value: correlate(x, weight, tf.zeros([weight.shape[0]]), geometry),
     saved: [x, weight],
     backward: (dy, [x, weight]) => {

@@ -1,7 +1,7 @@
 import * as tf from '@tensorflow/tfjs';
 import { expect, test } from 'vitest';
 import { affine } from '../../src/nn/affine.js';
-import { batchNorm, scaledReluConv } from '../../src/nn/batch-norm.js';
+import { batchNorm } from '../../src/nn/batch-norm.js';
 import { trace } from '../../src/tracer/tracer.js';
 import {
   checkGradients,
@@ -15,7 +15,7 @@ import { expectClose, mean, randomArray } from '../support/numbers.js';
 const observe = (...kept) => tf.dispose(kept);
 const norm = { gain: randomArray([3], 1, [0.5, 1.5]), shift: randomArray([3], 2) };
 
-/** Long rows of whole blocks, as a layer over time and as a grid; and one that leaves a rest. */
+/** Long rows of whole blocks, in the 1-D and the 2-D layout; and one with a remainder. */
 const SHAPES = [[[1, 3, 4, 64]], [[2, 3, 16, 17]], [[1, 3, 3, 101]]];
 
 test.for([
@@ -32,11 +32,11 @@ test.for([
 });
 
 test.for(SHAPES)('scaling %j equals a plain loop', async ([shape]) => {
-  const inputs = { x: randomArray(shape), plus: randomArray(shape, 3), ...norm };
+  const inputs = { x: randomArray(shape), residual: randomArray(shape, 3), ...norm };
   const { bare, whole } = await compiled(
-    ({ x, plus, gain, shift }) => ({
+    ({ x, residual, gain, shift }) => ({
       bare: affine(x, gain, shift),
-      whole: affine(x, gain, shift, { plus, rectifies: true }),
+      whole: affine(x, gain, shift, { residual, relu: true }),
     }),
     inputs,
   );
@@ -47,30 +47,30 @@ test.for(SHAPES)('scaling %j equals a plain loop', async ([shape]) => {
   expectClose(bare.data, naive);
   expectClose(
     whole.data,
-    naive.map((value, i) => Math.max(0, value + inputs.plus.data[i])),
+    naive.map((value, i) => Math.max(0, value + inputs.residual.data[i])),
   );
 });
 
-const residual = (x, plus, gain, shift) =>
-  batchNorm(x, { gain, shift, observe }, { plus, rectifies: true });
+const residualNorm = (x, residual, gain, shift) =>
+  batchNorm(x, { gain, shift, observe }, { residual, relu: true });
 
 test('batch norm with a shortcut and ReLU has the right gradients', () =>
   checkGradients(
-    residual,
-    { x: randomArray([2, 3, 2, 3]), plus: randomArray([2, 3, 2, 3], 3), ...norm },
+    residualNorm,
+    { x: randomArray([2, 3, 2, 3]), residual: randomArray([2, 3, 2, 3], 3), ...norm },
     { step: 5e-4, tolerance: 2e-2 },
   ));
 
 test.for(SHAPES)("on %j they are those of tfjs's own operations", async ([shape]) => {
-  const inputs = { x: randomArray(shape), plus: randomArray(shape, 3), ...norm };
-  const stock = (x, plus, gain, shift) => {
+  const inputs = { x: randomArray(shape), residual: randomArray(shape, 3), ...norm };
+  const stock = (x, residual, gain, shift) => {
     const { mean, variance } = tf.moments(x, [0, 2, 3], true);
     const [scale, move] = [gain, shift].map((each) => tf.reshape(each, [1, 3, 1, 1]));
     const standard = tf.div(tf.sub(x, mean), tf.sqrt(tf.add(variance, 1e-5)));
-    return tf.relu(tf.addN([tf.add(tf.mul(standard, scale), move), plus]));
+    return tf.relu(tf.addN([tf.add(tf.mul(standard, scale), move), residual]));
   };
   expectSameArrays(
-    await compiled(withGradients(residual), inputs),
+    await compiled(withGradients(residualNorm), inputs),
     eager(withGradients(stock), inputs),
     2e-4,
   );
@@ -95,15 +95,3 @@ test('the variance of a long row holds when its mean is 30 deviations from zero'
   });
   expectClose(seen.variance.data, variances, 2e-3);
 });
-
-test('a convolution of scaled channels has the right gradients, also where a gain is zero', () =>
-  checkGradients(
-    scaledReluConv,
-    {
-      x: randomArray([1, 3, 2, 3]),
-      gain: { shape: [3], data: Float32Array.of(1.2, 0, -0.7) },
-      shift: randomArray([3], 2, [0.1, 0.5]),
-      weight: randomArray([2, 3, 1], 4),
-    },
-    { step: 5e-4, tolerance: 2e-2 },
-  ));

@@ -54,7 +54,7 @@ test.each(SETTINGS)('%o follows the textbook loop', async (settings) => {
 });
 
 test.each(SETTINGS)('%o takes the same steps in place', async (settings) => {
-  // Stretches that end inside a SIMD vector, one of them longer than two staged pieces.
+  // Groups that end inside a SIMD vector, one of them longer than two chunks.
   const groups = [
     { size: 7, rateScale: 0.5 },
     { size: 6_403, rateScale: 1 },

@@ -1,10 +1,10 @@
 // The residual layers over frequency and time that ResNet-34 and CAM++ share: [clips, channels, bands, frames].
 import * as tf from '@tensorflow/tfjs';
-import { type After, finished } from '../../nn/affine.js';
+import { type Epilogue, applyEpilogue } from '../../nn/affine.js';
 import { batchNorm, foldBatchNorm } from '../../nn/batch-norm.js';
 import { CHANNELS, perChannel, TIME } from '../../nn/convolution.js';
 import { detached } from '../../nn/gradients.js';
-import { convolve2d, conv2dLayer } from '../../nn/convolution-2d.js';
+import { convolve2d } from '../../nn/convolution-2d.js';
 import { reshapeAfter } from '../../nn/transformer.js';
 import { norm, normWeights, type Scope } from '../layers.js';
 
@@ -15,7 +15,7 @@ interface ConvOptions {
   strides?: Strides;
   /** Computes the residual that is added before the ReLU. Its weights are asked for after this layer's. */
   shortcut?: () => tf.Tensor;
-  rectifies?: boolean;
+  relu?: boolean;
 }
 
 /** Convolution, batch norm and ReLU. */
@@ -25,7 +25,7 @@ export function convNormRelu2d(
   x: tf.Tensor,
   outputs: number,
   taps: number,
-  { strides = [1, 1], shortcut, rectifies = true }: ConvOptions = {},
+  { strides = [1, 1], shortcut, relu = true }: ConvOptions = {},
 ): tf.Tensor {
   const inputs = x.shape[CHANNELS] as number;
   const weight = scope.weight({
@@ -36,13 +36,12 @@ export function convNormRelu2d(
   const geometry = { strides, padding: [taps >> 1, taps >> 1] as Strides };
   const convolve = (filter: tf.Tensor): tf.Tensor => convolve2d(x, filter, geometry);
   const weights = scope.observe && normWeights(scope, name, outputs);
-  const after = (): After => ({ plus: shortcut?.(), rectifies });
-  if (!weights) return finished(norm(scope, name, convolve(weight)), after());
-  if ('training' in weights)
-    return batchNorm(x, weights.training, after(), conv2dLayer(weight, geometry));
+  const epilogue = (): Epilogue => ({ residual: shortcut?.(), relu });
+  if (!weights) return applyEpilogue(norm(scope, name, convolve(weight)), epilogue());
+  if ('training' in weights) return batchNorm(convolve(weight), weights.training, epilogue());
   const [scale, shift] = foldBatchNorm(...weights.stored);
   const scaled = convolve(tf.mul(weight, tf.reshape(scale, [-1, 1, 1, 1])));
-  return finished(tf.add(scaled, perChannel(shift)), after());
+  return applyEpilogue(tf.add(scaled, perChannel(shift)), epilogue());
 }
 
 export function residualBlock(
@@ -54,9 +53,7 @@ export function residualBlock(
 ): tf.Tensor {
   const hidden = convNormRelu2d(scope, `${name}.first`, x, width, 3, { strides });
   const shortcut = (): tf.Tensor =>
-    strides
-      ? convNormRelu2d(scope, `${name}.shortcut`, x, width, 1, { strides, rectifies: false })
-      : x;
+    strides ? convNormRelu2d(scope, `${name}.shortcut`, x, width, 1, { strides, relu: false }) : x;
   return convNormRelu2d(scope, `${name}.second`, hidden, width, 3, { shortcut });
 }
 

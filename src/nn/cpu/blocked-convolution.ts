@@ -1,5 +1,5 @@
-// ONNX Runtime's direct convolution, on channels that are laid out in blocks of one CPU vector. Its
-// optimiser turns to that for constant weights alone, so a training graph has to ask for it. These
+// ONNX Runtime's direct (NCHWc) convolution, on channels that are laid out in blocks of one CPU vector. Its
+// optimiser chooses it only for constant weights, so a training graph has to ask for it. These
 // operators are the engine's own and depend on the CPU: no stored graph may have them.
 import { type Attribute, encodeOnnx } from '../../graph/onnx.js';
 import { GraphBuilder } from '../../graph/builder.js';
@@ -17,10 +17,10 @@ export const fitsBlock = ([outputs, inputs]: number[], block?: number): block is
 const reshaped = (graph: GraphBuilder, name: string, shape: number[]): string =>
   graph.node('Reshape', [name, graph.integers(shape)]);
 
-/** As ONNX's Conv with one group. */
+/** As ONNX's Conv with one group and no bias. */
 export function blockedConvolution(
   graph: GraphBuilder,
-  [x, weight, ...bias]: string[],
+  [x, weight]: string[],
   weightShape: number[],
   attributes: Record<string, Attribute>,
   block: number,
@@ -35,20 +35,16 @@ export function blockedConvolution(
           perm: [0, 2, 1],
         });
   const filter = inBlocks(reshaped(graph, byTap, [1, outputs, 1, inputs * height * width]));
-  const y = graph.node(
-    `${DOMAIN}.Conv`,
-    [inBlocks(x), reshaped(graph, filter, weightShape), ...bias],
-    {
-      ...attributes,
-      kernel_shape: [height, width],
-    },
-  );
+  const y = graph.node(`${DOMAIN}.Conv`, [inBlocks(x), reshaped(graph, filter, weightShape)], {
+    ...attributes,
+    kernel_shape: [height, width],
+  });
   return graph.node(`${DOMAIN}.ReorderOutput`, [y], { channels: outputs });
 }
 
 /**
  * x · scale + shift + any addend, for `rows` scales that each cover a run of whole blocks. The
- * depthwise kernel takes a block for so many channels, and is given the same scale for them all. So
+ * depthwise kernel reads a block as that many channels, and is given the same scale for them all. So
  * nothing is reordered, and unlike ONNX's BatchNormalization it uses every thread.
  */
 export function blockedAffine(
@@ -60,7 +56,7 @@ export function blockedAffine(
     shape,
     block,
   }: Record<'leading' | 'rows' | 'block', number> & { shape: number[] },
-  rectifies = false,
+  relu = false,
 ): string {
   const channels = rows * block;
   const inBlocks = (name: string): string => reshaped(graph, name, [leading, channels, 1, -1]);
@@ -78,28 +74,28 @@ export function blockedAffine(
       repeated(shift, [channels]),
       ...addend.map(inBlocks),
     ],
-    { group: channels, kernel_shape: [1, 1], ...(rectifies && { activation: 'Relu' }) },
+    { group: channels, kernel_shape: [1, 1], ...(relu && { activation: 'Relu' }) },
   );
   return reshaped(graph, y, shape);
 }
 
 /** Whether the engine has these operators, and with this block they give what its plain ones do. */
-async function agrees(block: number): Promise<boolean> {
+async function matchesPlainOperators(block: number): Promise<boolean> {
   const rows = 2 * BLOCKS[0];
   const shape = [rows, rows, 4, 4];
-  const wholeNumbers = (sizes: number[]): { shape: number[]; data: Float32Array } => ({
+  const integerArray = (sizes: number[]): { shape: number[]; data: Float32Array } => ({
     shape: sizes,
     data: new Float32Array(sizes.reduce((a, b) => a * b)).map((_, i) => ((i * i) % 7) - 2),
   });
-  const inputs = { x: wholeNumbers(shape), scale: wholeNumbers([rows, 1, 1]) };
+  const inputs = { x: integerArray(shape), scale: integerArray([rows, 1, 1]) };
   const graph = new GraphBuilder();
   const same = { pads: [1, 1, 2, 2] };
-  const moved = graph.node('Add', [graph.node('Mul', ['x', 'scale']), 'scale']);
+  const scaled = graph.node('Add', [graph.node('Mul', ['x', 'scale']), 'scale']);
   const sizes = { leading: rows, rows, shape, block };
   const values = [
     graph.node('Conv', ['x', 'x'], same),
     blockedConvolution(graph, ['x', 'x'], shape, same, block),
-    graph.node('Relu', [graph.node('Add', [moved, 'x'])]),
+    graph.node('Relu', [graph.node('Add', [scaled, 'x'])]),
     blockedAffine(graph, ['x', 'scale', 'scale', 'x'], sizes, true),
   ];
   const model = graph.finish(
@@ -122,12 +118,12 @@ async function agrees(block: number): Promise<boolean> {
 
 async function findBlock(threads?: number): Promise<number | undefined> {
   if (!loadEngine(threads).native) return undefined;
-  for (const block of BLOCKS) if (await agrees(block)) return block;
+  for (const block of BLOCKS) if (await matchesPlainOperators(block)) return block;
   return undefined;
 }
 
-let found: Promise<number | undefined> | undefined;
+let probed: Promise<number | undefined> | undefined;
 
 /** How many channels make a block on this CPU, if the engine has such a convolution for it. */
 export const channelBlock = (threads?: number): Promise<number | undefined> =>
-  (found ??= findBlock(threads));
+  (probed ??= findBlock(threads));

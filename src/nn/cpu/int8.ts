@@ -1,9 +1,8 @@
-// The wide products of training in 8-bit integers. All that is stored stays in fp32.
+// Large matrix multiplications in 8-bit integers. Weights and activations are stored in fp32.
 //
 // An activation or a gradient gets one scale for each channel. Where channels are summed over,
-// their scales move into the weights, so one rounding of it serves every product that it is in.
+// their scales move into the weights, so one quantisation serves every product that uses the tensor.
 import { ELEMENT_TYPES } from '../../graph/onnx.js';
-import { blockedAffine } from './blocked-convolution.js';
 import type { GraphBuilder } from '../../graph/builder.js';
 
 /**
@@ -11,17 +10,17 @@ import type { GraphBuilder } from '../../graph/builder.js';
  * so every CPU computes the same.
  */
 const RANGES = {
-  signed: { most: 127, zero: 0, type: 'int8' },
-  unsigned: { most: 63, zero: 64, type: 'uint8' },
+  signed: { max: 127, zero: 0, type: 'int8' },
+  unsigned: { max: 63, zero: 64, type: 'uint8' },
   // The other way round, for where the unsigned factor has the outliers.
-  narrowSigned: { most: 63, zero: 0, type: 'int8' },
-  wideUnsigned: { most: 127, zero: 128, type: 'uint8' },
+  narrowSigned: { max: 63, zero: 0, type: 'int8' },
+  wideUnsigned: { max: 127, zero: 128, type: 'uint8' },
 } as const;
 
-/** Beyond so many terms, a sum could leave 32 bits. */
-export const MAX_TERMS = Math.floor(2 ** 31 / RANGES.signed.most / RANGES.unsigned.most);
+/** Beyond so many terms, a sum could overflow 32 bits. */
+export const MAX_TERMS = Math.floor(2 ** 31 / RANGES.signed.max / RANGES.unsigned.max);
 
-/** Rounding costs by the sides of a matrix and the product by its area, so a narrow one loses. */
+/** Whether int8 gains: quantisation costs in proportion to a matrix's sides, and the product to its area. */
 export const isWide = (outputs: number, channels: number, taps = 1): boolean =>
   channels >= 128 && (outputs * channels * taps) / (outputs + channels * taps) >= 192;
 
@@ -30,7 +29,7 @@ type Shaped = [name: string, shape: readonly number[]];
 
 type Geometry = Record<'dilations' | 'strides' | 'pads', number[]>;
 
-interface Rounded {
+interface Quantised {
   integers: string;
   scales: string;
 }
@@ -45,28 +44,28 @@ const unsignedZero = (graph: GraphBuilder): string =>
   graph.constant('uint8', [], Uint8Array.of(RANGES.unsigned.zero));
 
 /** The largest magnitude along `axes`, and never zero. */
-function peaks(graph: GraphBuilder, x: string, axes: number[], keepdims = 0): string {
+function absMax(graph: GraphBuilder, x: string, axes: number[], keepdims = 0): string {
   const [high, low] = ['ReduceMax', 'ReduceMin'].map((op) =>
     graph.node(op, [x, graph.integers(axes)], { keepdims }),
   );
   return graph.node('Max', [high, graph.node('Neg', [low]), graph.scalar(1e-20)]);
 }
 
-/** With a scale for each place on `axis`: the first that is longer than one, or a matrix's columns. */
-function rounded(
+/** Quantises with a scale for each index on `axis`: the first that is longer than one, or a matrix's columns. */
+function quantised(
   graph: GraphBuilder,
   [x, shape]: Shaped,
   axis: number,
   range: keyof typeof RANGES,
-): Rounded {
-  const { most, zero, type } = RANGES[range];
+): Quantised {
+  const { max, zero, type } = RANGES[range];
   const size = shape[axis];
-  const peak = graph.once(`peaks ${x}`, () =>
+  const peak = graph.once(`absMax ${x}`, () =>
     axis === 0 || shape[0] === 1
-      ? peaks(graph, reshaped(graph, x, [size, -1]), [1])
-      : peaks(graph, x, [0]),
+      ? absMax(graph, reshaped(graph, x, [size, -1]), [1])
+      : absMax(graph, x, [0]),
   );
-  const scales = graph.node('Div', [peak, graph.scalar(most)]);
+  const scales = graph.node('Div', [peak, graph.scalar(max)]);
   const integers = graph.once(`${range} ${x}`, () => {
     const zeros = graph.constant(type, [size], new Uint8Array(size).fill(zero));
     return graph.node('QuantizeLinear', [x, scales, zeros], { axis });
@@ -77,107 +76,52 @@ function rounded(
 const asFloats = (graph: GraphBuilder, x: string): string =>
   graph.node('Cast', [x], { to: ELEMENT_TYPES.float32 });
 
-/**
- * ONNX Runtime adds to 256 columns of a product at a time. Where they lie scattered in a large
- * result, that takes as long as the arithmetic, so such a product is made in blocks of columns.
- */
-const BLOCKS = { columns: [128, 256], fromRows: 1_024 };
-
-/** How many of its columns make a block: all, if the product is small or they do not divide. */
-function blockWidth(rows: number, columns: number): number {
-  const [fewest, most] = BLOCKS.columns;
-  for (let width = most; rows >= BLOCKS.fromRows && width >= fewest; width--)
-    if (columns % width === 0) return width;
-  return columns;
-}
-
-const transposed = (graph: GraphBuilder, x: string, ...perm: number[]): string =>
-  graph.node('Transpose', [x], { perm });
-
-/** [first, second, length] to [second, first, length]. Unlike Transpose, Gather uses every thread. */
-function swapped(graph: GraphBuilder, x: string, [first, second, length]: number[]): string {
-  const order = graph.once(`swap ${first} ${second}`, () => {
-    const rows = Int32Array.from(
-      { length: first * second },
-      (_, i) => (i % first) * second + Math.floor(i / first),
-    );
-    return graph.constant('int32', [second, first], rows);
-  });
-  return graph.node('Gather', [reshaped(graph, x, [-1, length]), order]);
-}
-
-/** The sums of a convolution of `x` with an unsigned `filter`. */
-function convolved(
-  graph: GraphBuilder,
-  [x, [, inputs, clips, frames]]: Shaped,
-  [filter, [outputs, , , taps]]: Shaped,
-  geometry: Geometry,
-): string {
-  const isProduct = taps === 1 && geometry.strides[1] === 1 && geometry.pads[1] === 0;
-  const width = blockWidth(outputs, clips * frames);
-  if (!isProduct || graph.isFree(x) || width === clips * frames)
-    return graph.node('ConvInteger', [x, filter, '', unsignedZero(graph)], geometry);
-  const count = (clips * frames) / width;
-  const blocks = graph.node('MatMulInteger', [
-    reshaped(graph, filter, [outputs, inputs]),
-    swapped(graph, x, [inputs, count, width]),
-    unsignedZero(graph),
-  ]);
-  return reshaped(graph, swapped(graph, blocks, [count, outputs, width]), [
-    1,
-    outputs,
-    clips,
-    frames,
-  ]);
-}
-
-/** As ONNX's Conv, of [1, in, clips, frames] with [out, in, 1, taps]. `block` is the CPU's, if the graph may rely on it. */
+/** As ONNX's Conv, of [1, in, clips, frames] with [out, in, 1, taps]. */
 export function integerConvolution(
   graph: GraphBuilder,
   x: Shaped,
   [weight, shape]: Shaped,
   bias: string | undefined,
   geometry: Geometry,
-  { shape: outputShape, block }: { shape: number[]; block?: number },
 ): string {
-  const input = rounded(graph, x, 1, 'signed');
+  const input = quantised(graph, x, 1, 'signed');
   const scaled = graph.node('Mul', [weight, reshaped(graph, input.scales, [1, -1, 1, 1])]);
-  const filter = rounded(graph, [scaled, shape], 0, 'unsigned');
-  const sums = convolved(graph, [input.integers, x[1]], [filter.integers, shape], geometry);
+  const filter = quantised(graph, [scaled, shape], 0, 'unsigned');
+  const sums = graph.node(
+    'ConvInteger',
+    [input.integers, filter.integers, '', unsignedZero(graph)],
+    geometry,
+  );
   const [zeros, ones] = [0, 1].map((value) => filled(graph, shape[0], value));
   const terms = [asFloats(graph, sums), filter.scales, bias ?? zeros];
-  // Both scale and shift in one pass.
-  return block && (outputShape[2] * outputShape[3]) % block === 0
-    ? blockedAffine(graph, terms, { leading: 1, rows: shape[0], shape: outputShape, block })
-    : graph.node('BatchNormalization', [...terms, zeros, ones], { epsilon: { float: 0 } });
+  // BatchNormalization scales and shifts in one pass.
+  return graph.node('BatchNormalization', [...terms, zeros, ones], { epsilon: { float: 0 } });
 }
 
 /** [out, in], from a gradient [1, out, clips, frames] and an input [1, in, clips, frames]. */
 export function integerWeightGradient(graph: GraphBuilder, dy: Shaped, x: Shaped): string {
-  const [gradient, input] = [rounded(graph, dy, 1, 'signed'), rounded(graph, x, 1, 'unsigned')];
+  const [gradient, input] = [quantised(graph, dy, 1, 'signed'), quantised(graph, x, 1, 'unsigned')];
   const [outputs, inputs] = [dy[1][1], x[1][1]];
-  const width = blockWidth(inputs, outputs);
-  const blocks = graph.node('MatMulInteger', [
+  const transposed = (matrix: string): string =>
+    graph.node('Transpose', [matrix], { perm: [1, 0] });
+  const product = graph.node('MatMulInteger', [
     reshaped(graph, input.integers, [inputs, -1]),
-    transposed(graph, reshaped(graph, gradient.integers, [outputs / width, width, -1]), 0, 2, 1),
+    transposed(reshaped(graph, gradient.integers, [outputs, -1])),
     unsignedZero(graph),
   ]);
-  const sums = reshaped(graph, transposed(graph, asFloats(graph, blocks), 0, 2, 1), [
-    outputs,
-    inputs,
-  ]);
+  const sums = transposed(asFloats(graph, product));
   const byRow = graph.node('Mul', [sums, reshaped(graph, gradient.scales, [-1, 1])]);
   return graph.node('Mul', [byRow, input.scales]);
 }
 
 /**
- * [..., in] times [in, out], with a scale for each row of `x`. The weights' rounding does not depend
- * on `x`, so for frozen ones it is done once.
+ * [..., in] times [in, out], with a scale for each row of `x`. The weights' quantisation does not
+ * depend on `x`, so for frozen weights it is done once.
  */
 export function integerProduct(graph: GraphBuilder, x: string, weight: Shaped): string {
-  const { most, zero } = RANGES.wideUnsigned;
-  const columns = rounded(graph, weight, 1, 'narrowSigned');
-  const scales = graph.node('Div', [peaks(graph, x, [-1], 1), graph.scalar(most)]);
+  const { max, zero } = RANGES.wideUnsigned;
+  const columns = quantised(graph, weight, 1, 'narrowSigned');
+  const scales = graph.node('Div', [absMax(graph, x, [-1], 1), graph.scalar(max)]);
   const zeroPoint = graph.constant('uint8', [], Uint8Array.of(zero));
   const sums = graph.node('MatMulInteger', [
     graph.node('QuantizeLinear', [graph.node('Div', [x, scales]), graph.scalar(1), zeroPoint]),

@@ -1,7 +1,6 @@
 import * as tf from '@tensorflow/tfjs';
 import { expect, test } from 'vitest';
 import { channelBlock } from '../../../src/nn/cpu/blocked-convolution.js';
-import { convolve } from '../../../src/nn/convolution.js';
 import { convolve2d } from '../../../src/nn/convolution-2d.js';
 import { trace } from '../../../src/tracer/tracer.js';
 import { inferenceGraph, weightSpecs } from '../../../src/models/network.js';
@@ -28,16 +27,6 @@ test.for([
   const x = randomArray([2, shape[1] * (geometry.groups ?? 1), 5, 9]);
   const inputs = { x, weight: randomArray(shape) };
   const layer = withGradients((x, weight) => convolve2d(x, weight, geometry));
-  expectSameArrays(await compiled(layer, inputs), eager(layer, inputs), 1e-3);
-});
-
-test('so does a wide layer over time, with its bias', async () => {
-  const inputs = {
-    x: randomArray([1, 1_024, 2, 5]),
-    weight: randomArray([1_040, 1_024, 1]),
-    bias: randomArray([1_040]),
-  };
-  const layer = withGradients(convolve);
   expectSameArrays(await compiled(layer, inputs), eager(layer, inputs), 1e-3);
 });
 
