@@ -4,6 +4,7 @@ import { mapValues } from '../core/collections.js';
 import type { NdArray } from '../core/vectors.js';
 import { encodeOnnx } from '../graph/onnx.js';
 import { runtime } from '../host/engine/runtime.js';
+import { MAX_WEBGPU_ROWS } from '../tracer/kernels/row-limit.js';
 import { channelBlock } from './cpu/blocked-convolution.js';
 import type { Precision } from '../tracer/precision.js';
 import { withGradientOverrides } from '../tracer/gradient-overrides.js';
@@ -60,7 +61,12 @@ export class Compiled<Resident extends string = never, Inputs extends Partial<Te
       const graph = trace(
         shapes,
         (tensors) => renamed(this.apply(tensors), (name) => OUTPUT_PREFIX + name),
-        { forGpu, precision, channelBlock: forGpu ? undefined : await channelBlock(threads) },
+        {
+          forGpu,
+          precision,
+          maxRows: device.startsWith('webgpu') ? MAX_WEBGPU_ROWS : undefined,
+          channelBlock: forGpu ? undefined : await channelBlock(threads),
+        },
       );
       const residentOutputs = this.resident
         .map((name) => OUTPUT_PREFIX + name)

@@ -4,6 +4,7 @@ import { mapValues } from '../core/collections.js';
 import { InputError, messageOf } from '../core/errors.js';
 import type { OnnxGraph } from '../graph/onnx.js';
 import { GraphBuilder } from '../graph/builder.js';
+import { withRowLimit } from './kernels/row-limit.js';
 import type { Precision } from './precision.js';
 import type { Kernel, KernelAttributes, Value } from './kernels/kernel.js';
 import { KERNELS } from './kernels/table.js';
@@ -14,6 +15,7 @@ const BACKEND = 'onnx-trace';
 let recording: GraphBuilder | undefined;
 let isForGpu = false;
 let activePrecision: Precision = 'fp32';
+let activeMaxRows = Infinity;
 let activeBlock: number | undefined;
 
 /** The numeric type of large matrix multiplications in the graph that is being traced. */
@@ -63,7 +65,11 @@ const register = (kernelName: string, kernel: Kernel): void =>
     backendName: BACKEND,
     kernelFunc: ({ inputs, attrs }) => {
       const values = (Object.values(inputs) as tf.TensorInfo[]).map(valueOf);
-      const result = kernel(currentGraph(), values, (attrs ?? {}) as unknown as KernelAttributes);
+      const result = withRowLimit(kernelName, kernel, activeMaxRows)(
+        currentGraph(),
+        values,
+        (attrs ?? {}) as unknown as KernelAttributes,
+      );
       return Array.isArray(result) ? result.map(infoOf) : infoOf(result);
     },
   });
@@ -81,6 +87,8 @@ interface TraceOptions {
   freeOutputAxes?: string[];
   /** Expands each `cpuFusedOp` into elementary operations. */
   forGpu?: boolean;
+  /** Larger softmaxes and reductions are cut into pieces. Only for a graph with no free axes. */
+  maxRows?: number;
   precision?: Precision;
   /** The CPU's NCHWc block size. Only for a graph that runs in this process and is never stored. */
   channelBlock?: number;
@@ -90,11 +98,18 @@ interface TraceOptions {
 export function trace<Name extends string>(
   inputs: Record<Name, InputShape>,
   compute: (tensors: Record<Name, tf.Tensor>) => Record<string, tf.Tensor>,
-  { freeOutputAxes = [], forGpu = false, precision = 'fp32', channelBlock }: TraceOptions = {},
+  {
+    freeOutputAxes = [],
+    forGpu = false,
+    precision = 'fp32',
+    channelBlock,
+    maxRows = Infinity,
+  }: TraceOptions = {},
 ): OnnxGraph {
   const previous = tf.getBackend() || 'cpu';
   const graph = (recording = new GraphBuilder());
   isForGpu = forGpu;
+  activeMaxRows = maxRows;
   activePrecision = forGpu ? 'fp32' : precision;
   activeBlock = channelBlock;
   void tf.setBackend(BACKEND);
