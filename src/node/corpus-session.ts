@@ -2,6 +2,8 @@
 // busier than threads within one run do. On a GPU clips go in batches.
 import { availableParallelism, totalmem } from 'node:os';
 import { SAMPLE_RATE } from '../audio/limits.js';
+import { warn } from '../core/log.js';
+import { dot, rowsOf } from '../core/vectors.js';
 import { loadEngine } from '../host/engine/engine.js';
 import { runtime } from '../host/engine/runtime.js';
 import type { BatchRunner, RunningModel } from '../inference/embed.js';
@@ -16,6 +18,8 @@ const MEMORY_SHARE = 0.25;
 const WORKING_BYTES = 300e6;
 
 const BATCH = { size: 16, maxSamples: 24 * SAMPLE_RATE };
+
+const MIN_BATCH_COSINE = 1 - 1e-4;
 
 /** A run goes to an idle copy. Copies beyond the first are loaded only when all others are busy. */
 async function sideBySide(
@@ -86,6 +90,35 @@ export async function createBatchRunner(
   };
 }
 
+/** A device's check runs clips alone, so a batch of this very model is compared with them here. */
+async function agreesWithAlone(batch: BatchRunner, alone: Session): Promise<boolean> {
+  const chirps = Array.from({ length: batch.size }, (_, clip) =>
+    Float32Array.from(
+      { length: SAMPLE_RATE + 500 * clip },
+      (_, i) => 0.1 * Math.sin((1 + clip) * 1e-5 * i * i),
+    ),
+  );
+  const { shape, data: rows } = (await batch.run(chirps)).embedding;
+  for (const [clip, row] of rowsOf(rows, shape[1]).entries()) {
+    const data = chirps[clip];
+    const { embedding } = await alone.run({ waveform: { shape: [1, data.length], data } });
+    if (!(dot(embedding.data, row) >= MIN_BATCH_COSINE)) return false;
+  }
+  return true;
+}
+
+async function checkedBatchRunner(
+  model: Uint8Array,
+  options: SessionOptions,
+  alone: Session,
+): ReturnType<typeof createBatchRunner> {
+  const batch = await createBatchRunner(model, options);
+  if (!batch || (await agreesWithAlone(batch, alone))) return batch;
+  await batch.release();
+  warn(`${options.device} embeds a batch differently from its clips alone, so they run one by one`);
+  return undefined;
+}
+
 /** `create` loads one copy of `model`. Only a graph that voxmetric traced can go in batches. */
 export async function createCorpusSession(
   { bytes, isTraced }: { bytes: Uint8Array; isTraced: boolean },
@@ -96,7 +129,7 @@ export async function createCorpusSession(
   if (/^(cuda|webgpu)/.test(device)) {
     const alone = await create(options);
     const batch = isTraced
-      ? await createBatchRunner(bytes, options).catch(async (error: unknown) => {
+      ? await checkedBatchRunner(bytes, options, alone).catch(async (error: unknown) => {
           await alone.release();
           throw error;
         })

@@ -1,13 +1,13 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { embedClips } from '../../src/evaluation/embed-clips.js';
 import { GraphBuilder } from '../../src/graph/builder.js';
 import { asPaddedBatch } from '../../src/graph/padded-batch.js';
 import { writeWav } from '../../src/host/audio/wav.js';
 import { runtime } from '../../src/host/engine/runtime.js';
 import { createBatchRunner, createCorpusSession } from '../../src/node/corpus-session.js';
-import { tempFolder } from '../support/files.js';
+import { tempFolder, withStderr } from '../support/files.js';
 import { untrainedModel } from '../support/models.js';
 import { expectClose, randomArray, range } from '../support/numbers.js';
 
@@ -68,3 +68,26 @@ test('copies of a model share a corpus, and keep its order', async () => {
   expectSame(embedded, await embedClips(session, clips));
   await Promise.all([pool.release(), session.release()]);
 });
+
+test.each([true, false])(
+  'a GPU gets batches only if it computes them rightly: %s',
+  async (isRight) => {
+    const bytes = fs.readFileSync(await untrainedModel());
+    const onCpu = runtime.createSession;
+    const create = () => onCpu(bytes, { threads: 1 });
+    const spy = vi.spyOn(runtime, 'createSession').mockImplementation(async (model) => {
+      const session = await onCpu(model, { threads: 1 });
+      const run = async (inputs) => {
+        const outputs = await session.run(inputs);
+        if (!isRight) outputs.embedding.data.fill(0, -16);
+        return outputs;
+      };
+      return { run, release: () => session.release() };
+    });
+    const { result, stderr } = await withStderr(() =>
+      createCorpusSession({ bytes, isTraced: true }, { device: 'webgpu' }, create),
+    ).finally(() => spy.mockRestore());
+    expect([Boolean(result.batch), /one by one/.test(stderr)]).toEqual([isRight, !isRight]);
+    await result.release();
+  },
+);
