@@ -40,16 +40,27 @@ function train({ classes, device, precision, ...job }: GpuJob): Work {
     };
   });
   const trainer = new Trainer(recipe, classes, {}, { device });
+  const endless = function* (): Generator<typeof batches> {
+    for (;;) yield batches;
+  };
+  const steps = trainer.prefetch(endless())[Symbol.asyncIterator]();
   let step = 0;
   return {
     precision: recipe.precision,
     run: async () => {
-      const { loss, gradientNorm } = await trainer.step(batches, ++step, LEARNING_RATE);
+      const { loss, gradientNorm } = await trainer.step(
+        (await steps.next()).value,
+        ++step,
+        LEARNING_RATE,
+      );
       // Such a step makes no update, and so would be too quick.
       if (!Number.isFinite(loss + gradientNorm)) throw new Error(`step ${step} is not finite`);
       return clips * batches.length;
     },
-    release: () => trainer.release(),
+    release: async () => {
+      await steps.return?.();
+      await trainer.release();
+    },
   };
 }
 

@@ -5,7 +5,7 @@ import os from 'node:os';
 import path from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
-import { nvidiaSmi } from '#dist/host/engine/device-checks.js';
+import { nvidiaSmi } from '#dist/host/engine/nvidia-smi.js';
 import { GPU_DEFAULTS, GPU_ROWS } from './gpu-jobs.js';
 import { gpuMarkdown, type GpuReport } from './gpu-report.js';
 import { measureGpuRows } from './gpu-rows.js';

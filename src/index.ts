@@ -18,7 +18,8 @@ export { InputError } from './core/errors.js';
 export type { Verification, VerifyOptions } from './inference/compare.js';
 export type { Audio } from './inference/recording.js';
 export type { Analysis, Speaker } from './inference/embedder.js';
-export { loadModel, type SpeakerModel } from './node/load-model.js';
+export { loadModel } from './node/load-model.js';
+export type { SpeakerModel } from './node/speaker-model.js';
 export type { Detection } from './inference/detect.js';
 export type { Enrolment, EnrolOptions } from './node/enrol-gallery.js';
 export {

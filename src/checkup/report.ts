@@ -1,7 +1,8 @@
 // Checks every device that starts, and describes the machine, for a bug report.
 import os from 'node:os';
 import { note } from '../core/log.js';
-import { checkDevice, nvidiaSmi } from '../host/engine/device-checks.js';
+import { checkDevice } from '../host/engine/device-checks.js';
+import { nvidiaSmi } from '../host/engine/nvidia-smi.js';
 import { type DeviceReport, listDevices } from '../host/engine/devices.js';
 import { cudaNeeds, nativeEngine, ownManifest } from '../host/engine/native-engine.js';
 

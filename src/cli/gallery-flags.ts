@@ -2,7 +2,8 @@
 import fs from 'node:fs';
 import type { Command } from 'commander';
 import { InputError } from '../core/errors.js';
-import type { LoadOptions, SpeakerModel } from '../node/load-model.js';
+import type { LoadOptions } from '../node/load-model.js';
+import type { SpeakerModel } from '../node/speaker-model.js';
 import { addModelFlags, number } from './flags.js';
 import { addThresholdFlags } from './speech-flags.js';
 

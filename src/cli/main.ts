@@ -17,6 +17,8 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) =>
   process.exit(error.code === 'EPIPE' ? 0 : 1),
 );
 
+if (process.argv[2] === 'infer') (await import('../host/engine/engine.js')).preferBlockingCalls();
+
 try {
   await runCommand(process.argv.slice(2)).finally(clearProgress);
 } catch (error) {

@@ -4,7 +4,7 @@ import { warn } from '../core/log.js';
 import { isFolder } from '../host/files.js';
 import { type ModelCard, UNFITTED_AS_NORM } from '../inference/model-card.js';
 import type { Model } from '../inference/model.js';
-import { blendCohort } from '../scoring/cohort.js';
+import { blendCohort } from '../scoring/blend-cohort.js';
 import { isRun, readRun } from '../store/run-folder.js';
 
 export function hasRecordedCohort({ location, card }: Model): boolean {

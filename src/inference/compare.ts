@@ -84,7 +84,15 @@ export function compare(
   const fitted = options.asNorm ? card.asNorm : card;
   const eer =
     (options.threshold === undefined ? precomputed.threshold : undefined) ?? fitted.thresholds.eer;
-  const baseDecision = { ...fitted, thresholds: { ...fitted.thresholds, eer } };
+  // Spreading the whole card would decode its cohort.
+  const { calibration, cloneCalibration, conditions, unfitted } = fitted;
+  const baseDecision = {
+    calibration,
+    cloneCalibration,
+    conditions,
+    unfitted,
+    thresholds: { ...fitted.thresholds, eer },
+  };
   // The conditions are fitted on seconds of speech, which are only known with VAD.
   const decision =
     options.vad === false ? baseDecision : decisionFor(baseDecision, references, question);

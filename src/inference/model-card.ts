@@ -81,11 +81,13 @@ function areConditions(conditions?: Conditions | null): boolean {
   );
 }
 
-function decodeCohort(text: unknown, size: number): Float32Array[] | false {
-  if (text === '') return [];
+/** Checks the text now, and decodes it when it is first asked for: only AS-Norm needs it. */
+function cohortDecoder(text: unknown, size: number): (() => Float32Array[]) | false {
+  if (text === '') return () => [];
   if (typeof text !== 'string' || !Number.isInteger(size) || size < 1) return false;
-  const values = floatsFromBase64(text);
-  return values.length % size === 0 && rowsOf(values, size);
+  if (atob(text).length % (4 * size) !== 0) return false;
+  let rows: Float32Array[] | undefined;
+  return () => (rows ??= rowsOf(floatsFromBase64(text), size));
 }
 
 export function readCard(metadata: Record<string, string>, file: string): ModelCard {
@@ -108,7 +110,7 @@ export function readCard(metadata: Record<string, string>, file: string): ModelC
         config: field<ModelConfig>('config', ({ frontend, model }) => frontend.name && model.name),
       };
   const size = (origin.config?.model ?? origin.foreign)?.embeddingSize as number;
-  const cohort = read('cohort', (text: unknown) => decodeCohort(text, size));
+  const cohort = read('cohort', (text: unknown) => cohortDecoder(text, size));
   return {
     sampleRate: field<number>('sampleRate', Number.isFinite),
     ...origin,
@@ -139,6 +141,8 @@ export function readCard(metadata: Record<string, string>, file: string): ModelC
           ({ calibration, methods }) => isCalibration(calibration) && Array.isArray(methods),
         )
       : undefined,
-    cohort,
+    get cohort() {
+      return cohort();
+    },
   };
 }

@@ -1,6 +1,7 @@
 // The process behind `spawnModel`.
 import { serveRpc } from '../host/rpc.js';
-import { type LoadOptions, loadModel, type SpeakerModel } from './load-model.js';
+import { type LoadOptions, loadModel } from './load-model.js';
+import type { SpeakerModel } from './speaker-model.js';
 
 export type ModelMethod = Exclude<keyof SpeakerModel, 'location'>;
 

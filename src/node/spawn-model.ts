@@ -1,7 +1,8 @@
 // A model in a process of its own. A thread will not do: stopping one while ONNX Runtime computes
 // aborts the whole process.
 import { forkRpc, serialQueue } from '../host/rpc.js';
-import type { LoadOptions, SpeakerModel } from './load-model.js';
+import type { LoadOptions } from './load-model.js';
+import type { SpeakerModel } from './speaker-model.js';
 import type { ModelFunctions, ModelMethod } from './model-process.js';
 
 export interface SpawnedModel extends SpeakerModel {

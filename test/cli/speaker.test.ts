@@ -191,7 +191,7 @@ test('level does not change an embedding, and long audio is embedded in windows'
   );
 });
 
-test('bad input exits with 2 and names the cause, with no stack trace', () => {
+test('bad input exits with 2 and names the cause, with no stack trace', async () => {
   const onnx = fs.readFileSync(path.join(model, 'model.onnx'));
   const newer = fileWith(
     await withOnnxMetadata(onnx, { ...readOnnxMetadata(onnx), voxmetricVersion: '2' }),

@@ -9,6 +9,7 @@ import { readModel } from '../../src/node/model-file.js';
 import { readRun } from '../../src/store/run-folder.js';
 import { readCheckpoint } from '../../src/training/run/checkpoint.js';
 import { fileWith, tempFolder, withStderr } from '../support/files.js';
+import { untrainedModel } from '../support/models.js';
 import {
   command,
   expectUnharmed,
@@ -71,12 +72,13 @@ describe('kill -9', () => {
   });
 
   test('at 3 moments of an export that replaces a file', async () => {
-    const [model, out] = [await finishedRun(), fs.realpathSync(fileWith('earlier', 'a.onnx'))];
+    const earlier = fs.readFileSync(await untrainedModel());
+    const [model, out] = [await finishedRun(), fs.realpathSync(fileWith(earlier, 'a.onnx'))];
     const args = ['export', '--model', model, '--out', out, '--force'];
     for (const at of random.sample([1, 2, 3, 4], 3)) {
       const fault = { kind: 'kill', folder: path.dirname(out), at };
       expect((await command(args, newCache(), fault)).signal).toBe('SIGKILL');
-      expect(fs.readFileSync(out, 'utf8')).toBe('earlier');
+      expect(fs.readFileSync(out).equals(earlier)).toBe(true);
     }
     await command(args, newCache());
     expect(fs.readFileSync(out).equals((await readModel({ model })).bytes)).toBe(true);

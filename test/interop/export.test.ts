@@ -9,7 +9,7 @@ import { runtime } from '../../src/host/engine/runtime.js';
 import { cardMetadata } from '../../src/inference/model-card.js';
 import { exportModel } from '../../src/interop/export.js';
 import { readModel } from '../../src/node/model-file.js';
-import { blendCohort } from '../../src/scoring/cohort.js';
+import { blendCohort } from '../../src/scoring/blend-cohort.js';
 import { freshStart } from '../../src/training/run/start.js';
 import { weightSpecs } from '../../src/models/network.js';
 import { initialWeights } from '../../src/models/weights.js';

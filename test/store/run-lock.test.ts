@@ -52,7 +52,7 @@ test('a damaged model is refused when it is loaded', async () => {
   );
 });
 
-test('one changed bit in weights or in a model is found', () => {
+test('one changed bit in weights or in a model is found', async () => {
   const file = path.join(tempFolder(), 'weights.safetensors');
   writeWeights(file, readWeights(path.join(FIXTURES, 'runs/v1/finished/weights.safetensors')));
   fs.writeFileSync(file, flipped(fs.readFileSync(file), -4));

@@ -2,18 +2,7 @@
 import { toLatin1 } from '../../core/bytes.js';
 import { InputError } from '../../core/errors.js';
 import { aiff, wav } from './chunked.js';
-import { flac } from './flac.js';
-import { webm } from './matroska.js';
-import { unlessGaps } from './ogg-gaps.js';
-import {
-  chunksOf,
-  decodeChunks,
-  type Decoder,
-  type PcmChunk,
-  type Source,
-  throughFfmpeg,
-} from './source.js';
-import { sphere } from './sphere.js';
+import { chunksOf, decodeChunks, type Decoder, type Source, throughFfmpeg } from './source.js';
 import {
   isAdtsTruncated,
   isMatroskaTruncated,
@@ -39,9 +28,16 @@ const library =
   (source) =>
     decodeChunks(load(), chunksOf(source));
 
-async function* opus(source: Source): AsyncGenerator<PcmChunk> {
-  yield* (await import('./ogg-opus.js')).decodeOpus(source);
-}
+/** Loaded on first use, as every module adds to the start of a command. */
+const lazy = (load: () => Promise<Decoder>): Decoder =>
+  async function* (source) {
+    yield* (await load())(source);
+  };
+
+const opus = lazy(async () => (await import('./ogg-opus.js')).decodeOpus);
+const flac = lazy(async () => (await import('./flac.js')).flac);
+const webm = lazy(async () => (await import('./matroska.js')).webm);
+const sphere = lazy(async () => (await import('./sphere.js')).sphere);
 
 const ffmpeg =
   (name: string, demuxer?: string): Decoder =>
@@ -75,7 +71,10 @@ const oggFormat = (
 ): Format => ({
   name,
   signature,
-  decoders: [unlessGaps(decoder, clockRate), ffmpeg(`${name} with gaps or damage`, 'ogg')],
+  decoders: [
+    lazy(async () => (await import('./ogg-gaps.js')).unlessGaps(decoder, clockRate)),
+    ffmpeg(`${name} with gaps or damage`, 'ogg'),
+  ],
   isTruncated: isOggTruncated,
 });
 

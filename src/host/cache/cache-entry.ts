@@ -106,3 +106,31 @@ export async function fromCache<T>(
     readInto: (target, start) => target.set(bytes.subarray(start, start + target.length)),
   });
 }
+
+/** A whole entry, read on another thread while the caller goes on. Undefined if it is missing or damaged. */
+export async function readInBackground(
+  file: string,
+  blockBytes: number,
+): Promise<Uint8Array | undefined> {
+  let descriptor: number | undefined;
+  try {
+    descriptor = fs.openSync(file, 'r');
+    const { size } = fs.fstatSync(descriptor);
+    const count = Math.ceil(size / (blockBytes + CHECKSUM_BYTES));
+    const bytes = new Uint8Array(size - CHECKSUM_BYTES * count);
+    const blocks = Array.from({ length: count }, (_, i) => [
+      bytes.subarray(i * blockBytes, (i + 1) * blockBytes),
+      new Uint8Array(CHECKSUM_BYTES),
+    ]);
+    // What a failed read leaves out fails its checksum.
+    await new Promise((resolve) => fs.readv(descriptor as number, blocks.flat(), resolve));
+    const isIntact = blocks.every(([part, sum], i) =>
+      checksum(file, bytes.length, i, part).equals(sum),
+    );
+    return isIntact && count > 0 ? bytes : undefined;
+  } catch {
+    return undefined;
+  } finally {
+    if (descriptor !== undefined) fs.closeSync(descriptor);
+  }
+}

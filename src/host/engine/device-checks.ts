@@ -10,6 +10,7 @@ import { note } from '../../core/log.js';
 import { cacheFolder } from '../cache/cache-folder.js';
 import { writeJson } from '../files.js';
 import { nativeEngine, ownManifest } from './native-engine.js';
+import { nvidiaSmi } from './nvidia-smi.js';
 
 const CHECK_VERSION = 2;
 const CHECK_MILLISECONDS = 600_000;
@@ -48,10 +49,6 @@ export function runJsonScript<T extends { fault?: string }>(
   const fault = `trying it ended with ${signal ?? `exit code ${status}`}`;
   return { answer: (line ? JSON.parse(line) : { fault }) as Partial<T>, log: stderr ?? '' };
 }
-
-/** The output of nvidia-smi, which is empty where there is none. */
-export const nvidiaSmi = (...args: string[]): string =>
-  spawnSync('nvidia-smi', args, { encoding: 'utf8', timeout: 120_000 }).stdout ?? '';
 
 /** The cache key covers whatever could change the result, as machines may share a cache. */
 function cacheFileFor(device: string): string {

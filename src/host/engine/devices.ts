@@ -2,13 +2,8 @@
 import fs from 'node:fs';
 import { InputError } from '../../core/errors.js';
 import { note, warn } from '../../core/log.js';
-import {
-  runJsonScript,
-  checkOnce,
-  type DeviceCheck,
-  nvidiaSmi,
-  cachedCheck,
-} from './device-checks.js';
+import { runJsonScript, checkOnce, type DeviceCheck, cachedCheck } from './device-checks.js';
+import { nvidiaSmi } from './nvidia-smi.js';
 import { parseDeviceName } from './device-name.js';
 import { remedyFor } from './remedies.js';
 

@@ -26,8 +26,16 @@ export interface Engine {
 
 const require = createRequire(import.meta.url);
 
+let isBlocking = false;
+
+/**
+ * For a process that has nothing to do while a graph runs. If the engine is not loaded yet, it then
+ * computes on the calling thread: starting another slows a short command down.
+ */
+export const preferBlockingCalls = (): void => void (isBlocking = true);
+
 function loadNative(engine: NativeEngine): Engine {
-  const native = new NativeLibrary(koffiFile(engine), libraryFile(engine));
+  const native = new NativeLibrary(koffiFile(engine), libraryFile(engine), isBlocking);
   return {
     native,
     async createSession(model, options) {

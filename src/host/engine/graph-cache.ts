@@ -4,11 +4,12 @@ import { createHash, randomUUID } from 'node:crypto';
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
-import { fromCache } from '../cache/cache-entry.js';
+import { fromCache, readInBackground } from '../cache/cache-entry.js';
 import { cacheFolder } from '../cache/cache-folder.js';
 import { readHead } from '../files.js';
 import { type EngineOptions, type Session } from '../../runtime/session.js';
 import { loadEngine } from './engine.js';
+import { nativeEngine } from './native-engine.js';
 import { runtime } from './runtime.js';
 
 const BLOCK_BYTES = 2 ** 20;
@@ -25,11 +26,14 @@ export async function createCachedSession(
   make: () => Uint8Array | Promise<Uint8Array>,
   options: EngineOptions,
 ): Promise<Session> {
-  const { native } = loadEngine(options.threads);
-  if (!native || (options.device ?? 'cpu') !== 'cpu')
-    return runtime.createSession(await make(), options);
-  const key = createHash('sha1').update(['ort', name, native.api.version, processor()].join('\n'));
+  if ((options.device ?? 'cpu') !== 'cpu') return runtime.createSession(await make(), options);
+  const key = createHash('sha1').update(
+    ['ort', name, nativeEngine()?.version, processor()].join('\n'),
+  );
   const entry = path.join(cacheFolder(), 'graphs', key.digest('hex'));
+  // Reading a large graph takes as long as loading the engine does.
+  const reading = readInBackground(entry, BLOCK_BYTES);
+  if (!loadEngine(options.threads).native) return runtime.createSession(await make(), options);
   let session: Session | undefined;
   const optimise = async (): Promise<Uint8Array> => {
     const optimisedFile = `${entry}.${randomUUID()}.ort`;
@@ -42,12 +46,9 @@ export async function createCachedSession(
     }
   };
   try {
-    const bytes = await fromCache(
-      entry,
-      optimise,
-      ({ read }) => new Uint8Array(read()),
-      BLOCK_BYTES,
-    );
+    const bytes =
+      (await reading) ??
+      (await fromCache(entry, optimise, ({ read }) => new Uint8Array(read()), BLOCK_BYTES));
     return session ?? (await runtime.createSession(bytes, { ...options, isOptimised: true }));
   } catch {
     // The cache may be read-only or full. A fault of the graph itself shows again here.

@@ -1,7 +1,7 @@
 // Advice for an engine or a device that does not work.
 import { createRequire } from 'node:module';
 import type DetectLibc from 'detect-libc';
-import { nvidiaSmi } from './device-checks.js';
+import { nvidiaSmi } from './nvidia-smi.js';
 import { cudaNeeds, type NativeEngine, nativeEngine, commandName } from './native-engine.js';
 
 interface Installation {

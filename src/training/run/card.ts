@@ -20,7 +20,7 @@ import { readOnnxModel } from '../../node/model-file.js';
 import { SPOOF_LAYER } from '../../models/spoof-head.js';
 import type { StoredWeights } from '../../models/weights.js';
 import { type ModelCard, UNFITTED_AS_NORM, unfittedCard } from '../../inference/model-card.js';
-import { blendCohort } from '../../scoring/cohort.js';
+import { blendCohort } from '../../scoring/blend-cohort.js';
 import { RUN_FILES } from '../../store/run-folder.js';
 import { withInference } from './evaluate.js';
 import type { RunContext } from './context.js';

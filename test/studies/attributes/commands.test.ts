@@ -224,7 +224,7 @@ test('bad input is refused', async () => {
     [scoreAttributes, { vectors, targets: 'x' }, /go together/],
     [compareAttributes, { vectors, reference: 'x', question: 'y' }, /no vectors with the id "x"/],
     [describeAttributes, { attribute: ['BA64'] }, /BA0 to BA63/],
-    [describeAttributes, { maxClips: 4 }, /takes 10 training clips/],
+    [describeAttributes, { maxClips: 4 }, /needs 10 training clips/],
     [describeAttributes, { audio: clips[0], textgrid: textGrid(9) }, /runs to 9.00 s/],
   ])
     await expect(command(fresh(options))).rejects.toThrow(message);

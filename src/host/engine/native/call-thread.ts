@@ -8,18 +8,22 @@ import { denormalSwitch } from './denormals.js';
 
 interface ThreadData {
   koffiFile: string;
+  stackBytes: number;
   /** One word: 0 while idle, 1 during a call, and 2 once no more calls may start. */
   state: Int32Array;
 }
+
+/** koffi makes calls on a stack of its own, which is too small for ONNX Runtime by default. */
+export const STACK_BYTES = 8 * 2 ** 20;
 
 const [IDLE, BUSY, CLOSED] = [0, 1, 2];
 
 /** The thread's program. It is started from its text, which saves loading modules. */
 function serve(require: NodeJS.Require, switchFor: typeof denormalSwitch): void {
   const { parentPort, workerData } = require('node:worker_threads') as typeof Threads;
-  const { koffiFile, state } = workerData as ThreadData;
+  const { koffiFile, stackBytes, state } = workerData as ThreadData;
   const koffi = require(koffiFile) as typeof Koffi;
-  koffi.config({ sync_stack_size: 8 * 2 ** 20 });
+  koffi.config({ sync_stack_size: stackBytes });
   switchFor(koffi)(true);
   const functions = new Map<bigint, (...args: bigint[]) => bigint | null>();
   parentPort?.on('message', ([address, ...args]: bigint[]) => {
@@ -33,6 +37,8 @@ function serve(require: NodeJS.Require, switchFor: typeof denormalSwitch): void 
     parentPort.postMessage(result);
   });
 }
+
+export type Caller = Pick<CallThread, 'call'>;
 
 interface PendingCall {
   resolve(result: bigint | null): void;
@@ -52,7 +58,7 @@ export class CallThread {
       execArgv: [],
       env: SHARE_ENV,
       resourceLimits: { maxYoungGenerationSizeMb: 1 },
-      workerData: { koffiFile, state: this.state } satisfies ThreadData,
+      workerData: { koffiFile, stackBytes: STACK_BYTES, state: this.state } satisfies ThreadData,
     });
     this.worker.on('message', (result: bigint | null) => {
       this.pending.shift()?.resolve(result);

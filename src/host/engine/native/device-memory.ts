@@ -4,7 +4,7 @@ import { GraphBuilder } from '../../../graph/builder.js';
 import { ELEMENT_TYPES, encodeOnnx } from '../../../graph/onnx.js';
 import { vector } from '../../../runtime/session.js';
 import type { Handle } from './api.js';
-import type { CallThread } from './call-thread.js';
+import type { Caller } from './call-thread.js';
 import { LoadedGraph } from './graph.js';
 import type { NativeLibrary } from './library.js';
 import { type Gpu, gpuOf } from './providers.js';
@@ -69,7 +69,7 @@ export class DeviceMemory {
   private readonly info: Handle;
   private readonly allocator: Handle;
   private spare: Block[] = [];
-  private uploadThread?: CallThread;
+  private uploadThread?: Caller;
   private uploads: Promise<unknown> = Promise.resolve();
 
   /** An allocator belongs to a session, so `copier` lasts as long as the process. */
@@ -92,7 +92,7 @@ export class DeviceMemory {
     return { shape: [...shape], tensor: new DeviceBuffer(this, block) };
   }
 
-  private async newBlock(length: number, thread: CallThread): Promise<Block> {
+  private async newBlock(length: number, thread: Caller): Promise<Block> {
     const args = [this.allocator, dimensionsOf([length]), 1, ELEMENT_TYPES.float32];
     const value = await this.library.getOn(thread, 'CreateTensorAsOrtValue', ...args);
     return { value, address: this.library.api.get('GetTensorMutableData', value), length };
@@ -111,7 +111,7 @@ export class DeviceMemory {
   async copy(
     from: DeviceBuffer | Float32Array,
     to: DeviceBuffer | Float32Array,
-    thread?: CallThread,
+    thread?: Caller,
   ): Promise<void> {
     const { api } = this.library;
     const values: Handle[] = [];

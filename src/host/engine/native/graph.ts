@@ -2,7 +2,7 @@
 import { availableParallelism } from 'node:os';
 import type { SessionOptions } from '../../../runtime/session.js';
 import type { CStrings, Handle, OrtApi } from './api.js';
-import type { CallThread } from './call-thread.js';
+import type { Caller } from './call-thread.js';
 import type { NativeLibrary } from './library.js';
 import { gpuOf } from './providers.js';
 import { type Port, portsOf } from './values.js';
@@ -40,7 +40,7 @@ export class LoadedGraph {
 
   private constructor(
     private readonly library: NativeLibrary,
-    private readonly thread: CallThread,
+    private readonly thread: Caller,
     readonly handle: Handle,
     /** ONNX Runtime reads a graph of its own format in place, so the bytes must outlive the session. */
     readonly borrowedBytes?: Uint8Array,
@@ -55,7 +55,7 @@ export class LoadedGraph {
   /** It is loaded, run and released on `thread`. */
   static async load(
     library: NativeLibrary,
-    thread: CallThread,
+    thread: Caller,
     model: Uint8Array,
     options: SessionOptions,
   ): Promise<LoadedGraph> {
@@ -82,7 +82,7 @@ export class LoadedGraph {
   async run(
     inputs: BigUint64Array,
     outputs: BigUint64Array,
-    { thread = this.thread, borrowed }: { thread?: CallThread; borrowed?: object } = {},
+    { thread = this.thread, borrowed }: { thread?: Caller; borrowed?: object } = {},
   ): Promise<void> {
     if (this.released) throw new Error('the session was released');
     const [inputNames, outputNames] = this.names;

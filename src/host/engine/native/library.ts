@@ -2,13 +2,13 @@
 import { createRequire } from 'node:module';
 import type Koffi from 'koffi';
 import { type Argument, type FunctionName, type Handle, OrtApi } from './api.js';
-import { CallThread } from './call-thread.js';
+import { type Caller, CallThread, STACK_BYTES } from './call-thread.js';
 import { denormalSwitch } from './denormals.js';
 
 export class NativeLibrary {
   readonly api: OrtApi;
   /** Sessions take turns on it: they would compete for the cores, and WebGPU is not thread-safe. */
-  readonly sharedThread: CallThread;
+  readonly sharedThread: Caller;
   /** Every run has these, so that all can be stopped. */
   readonly runOptions: Handle;
   private readonly threads = new Set<CallThread>();
@@ -17,21 +17,34 @@ export class NativeLibrary {
   constructor(
     private readonly koffiFile: string,
     libraryFile: string,
+    isBlocking = false,
   ) {
     // It starts up while the library loads.
-    this.sharedThread = this.startThread();
+    const thread = isBlocking ? undefined : this.startThread();
     try {
-      this.api = new OrtApi(createRequire(import.meta.url)(koffiFile) as typeof Koffi, libraryFile);
+      const koffi = createRequire(import.meta.url)(koffiFile) as typeof Koffi;
+      if (isBlocking) koffi.config({ sync_stack_size: STACK_BYTES });
+      this.api = new OrtApi(koffi, libraryFile);
     } catch (error) {
-      void this.stopThread(this.sharedThread);
+      if (thread) void this.stopThread(thread);
       throw error;
     }
+    this.sharedThread = thread ?? { call: async (address, args) => this.callHere(address, args) };
     this.runOptions = this.api.get('CreateRunOptions');
     // A run must not outlive the arrays that it works on, nor the library's own statics.
     process.prependOnceListener('exit', () => {
       this.api.call('RunOptionsSetTerminate', this.runOptions);
       for (const thread of this.threads) thread.close();
     });
+  }
+
+  private callHere(address: bigint, args: bigint[]): bigint | null {
+    const { koffi } = this.api;
+    const prototype = koffi.proto(
+      'void *',
+      args.map(() => 'uintptr_t'),
+    );
+    return this.withoutDenormals(() => koffi.call(address, prototype, ...args) as bigint | null);
   }
 
   startThread(): CallThread {
@@ -47,7 +60,7 @@ export class NativeLibrary {
 
   /** As `api.call`, on a thread. The arrays among the arguments are kept until it is over. */
   async callOn(
-    thread: CallThread,
+    thread: Caller,
     name: FunctionName,
     ...args: Exclude<Argument, string | null>[]
   ): Promise<void> {
@@ -60,7 +73,7 @@ export class NativeLibrary {
 
   /** As `api.get`, on a thread. */
   async getOn(
-    thread: CallThread,
+    thread: Caller,
     name: FunctionName,
     ...args: Exclude<Argument, string | null>[]
   ): Promise<Handle> {

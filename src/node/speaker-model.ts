@@ -1,0 +1,36 @@
+// A speaker model in Node, where recordings and galleries are files.
+import { type Speaker, SpeakerEmbedder } from '../inference/embedder.js';
+import type { Model } from '../inference/model.js';
+import {
+  createSpeakerModel,
+  type ModelStorage,
+  type PortableModel,
+} from '../inference/speaker-model.js';
+import type { Session } from '../runtime/session.js';
+import { nodeAudio } from './audio-platform.js';
+import type { Enrolment, EnrolOptions } from './enrol-gallery.js';
+
+export interface SpeakerModel extends PortableModel {
+  /** Adds people, or more of their recordings, to a gallery file, which is made if it is not there. */
+  addToGallery(
+    gallery: string,
+    people: Record<string, Speaker>,
+    options?: EnrolOptions,
+  ): Promise<Enrolment>;
+}
+
+export function withFiles(model: Model, session: Session, vad?: boolean): SpeakerModel {
+  const embedder = new SpeakerEmbedder(model, session, nodeAudio, vad);
+  let galleries: Promise<ModelStorage['readGallery']> | undefined;
+  return {
+    ...createSpeakerModel(embedder, {
+      readGallery: async (file) => {
+        galleries ??= import('./gallery-reader.js').then((each) => each.galleryReader(embedder));
+        return (await galleries)(file);
+      },
+      writeSearch: async (...args) => (await import('./search-files.js')).writeSearch(...args),
+    }),
+    addToGallery: async (gallery, people, given = {}) =>
+      (await import('./enrol-gallery.js')).addToGallery(embedder, gallery, people, given),
+  };
+}
