@@ -1,4 +1,4 @@
-// The portable core, put together for a page. test/inference/browser.test.ts bundles it.
+// The portable core, put together for a page. test/inference/browser.integration.ts bundles it.
 import * as ort from 'onnxruntime-web/wasm';
 import { SpeakerEmbedder } from '../../src/inference/embedder.js';
 import { parseModel } from '../../src/inference/parse-model.js';

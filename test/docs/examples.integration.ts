@@ -19,7 +19,7 @@ const examplesOf = (page) =>
   examplesIn(
     textOf(page)
       .replace(/hf:[\w/-]+/g, 'hf:owner/name')
-      // Its weights are not here. test/store/catalogue.test.ts fetches a model by name.
+      // Its weights are not here. test/store/catalogue.integration.ts fetches a model by name.
       .replace(/(?<=[ '])campplus\b/g, 'starter'),
   );
 
