@@ -22,9 +22,17 @@ const [IDLE, BUSY, CLOSED] = [0, 1, 2];
 function serve(require: NodeJS.Require, switchFor: typeof denormalSwitch): void {
   const { parentPort, workerData } = require('node:worker_threads') as typeof Threads;
   const { koffiFile, stackBytes, state } = workerData as ThreadData;
-  const koffi = require(koffiFile) as typeof Koffi;
-  koffi.config({ sync_stack_size: stackBytes });
-  switchFor(koffi)(true);
+  // Loading counts as a call: koffi aborts the process if the thread is stopped meanwhile.
+  if (Atomics.compareExchange(state, 0, 0, 1) !== 0) return;
+  let koffi: typeof Koffi;
+  try {
+    koffi = require(koffiFile) as typeof Koffi;
+    koffi.config({ sync_stack_size: stackBytes });
+    switchFor(koffi)(true);
+  } finally {
+    Atomics.store(state, 0, 0);
+    Atomics.notify(state, 0);
+  }
   const functions = new Map<bigint, (...args: bigint[]) => bigint | null>();
   parentPort?.on('message', ([address, ...args]: bigint[]) => {
     const types = args.map(() => 'uintptr_t');
