@@ -72,7 +72,7 @@ export function chooseModel(choice: ModelChoice): string {
   const { model, frontend, frozen, dataset, mfccs, embeddingSize, sampleRate } = choice;
   if (model !== undefined) return resolveModel(model);
   const newest = listRuns().find(
-    ({ folder, run }) => run.finishedAt && matches(choice, run) && !hasCollapsed(folder),
+    ({ folder, run }) => run.finishedAt && matches(choice, run) && !hasCollapsed(folder, run),
   );
   const filters = Object.entries({
     frontend,

@@ -62,15 +62,18 @@ export function readRun(folder: string): RunDescription {
   return run;
 }
 
-/** Below this spread, two different clips have a cosine above 0.98 on average. */
-export const COLLAPSED_SPREAD = 0.02;
+/**
+ * Below this spread, two different clips have a cosine above 0.98 on average. Softplus outputs are
+ * all positive, so their spread is about that small even in a model that tells speakers apart.
+ */
+export const collapsedSpread = ({ model }: ModelConfig): number => (model.softplus ? 0.002 : 0.02);
 
 /** Whether a run's history ends collapsed. Training fails then, but an older run may have finished so. */
-export function hasCollapsed(folder: string): boolean {
+export function hasCollapsed(folder: string, config: ModelConfig): boolean {
   const file = path.join(folder, RUN_FILES.history);
   const lines = fs.existsSync(file) ? fs.readFileSync(file, 'utf8').trim().split('\n') : [''];
   const [header, last] = [lines[0], lines[lines.length - 1]].map((line) => line.split(','));
-  return parseFloat(last[header.indexOf('spread')]) < COLLAPSED_SPREAD;
+  return parseFloat(last[header.indexOf('spread')]) < collapsedSpread(config);
 }
 
 /** The runs under checkpoints/, newest first. */

@@ -252,9 +252,6 @@ test('ResNet-34 with a Softplus head and a cosine margin trains, and exports for
   const { model, weights } = await run({
     losses,
     model: { name: 'resnet34', channels: 16, embeddingSize: 8, softplus: true },
-    // Softplus starts with all outputs alike, and a run that ends so counts as collapsed.
-    steps: 12,
-    optimizer: { learningRate: 0.03 },
     whitening: 0.1,
   });
   expect(weights['fc.conv.weight'].shape).toEqual([8, 16 * 3, 1]);

@@ -160,7 +160,7 @@ test('a run that ends collapsed fails, and exports no model', async () => {
   const out = newOut();
   await expect(collapsing(6, out)).rejects.toThrow(/failed, as the embeddings have collapsed/);
   expect(fs.existsSync(path.join(out, 'model.onnx'))).toBe(false);
-  expect(hasCollapsed(out)).toBe(true);
+  expect(hasCollapsed(out, TINY_RECIPE)).toBe(true);
 });
 
 test('a loss that is not finite stops the run and keeps the last good checkpoint', async () => {

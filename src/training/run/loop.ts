@@ -3,7 +3,7 @@ import path from 'node:path';
 import { note, progressBar, warn } from '../../core/log.js';
 import type { RunningModel } from '../../inference/embed.js';
 import { writeWeights } from '../../models/weights.js';
-import { COLLAPSED_SPREAD, RUN_FILES } from '../../store/run-folder.js';
+import { collapsedSpread, RUN_FILES } from '../../store/run-folder.js';
 import {
   type HistoryRow,
   type Progress,
@@ -29,7 +29,12 @@ const EMPTY_MINING_ADVICE =
 const collapsedAt = (step: number): string =>
   `the embeddings have collapsed at step ${step}: all clips map to nearly one point. Try easier mining, a longer warm-up or a lower learning rate`;
 
-function addHistoryRow(progress: Progress, epoch: number, learningRate: number): HistoryRow {
+function addHistoryRow(
+  minSpread: number,
+  progress: Progress,
+  epoch: number,
+  learningRate: number,
+): HistoryRow {
   const { step, recent, history } = progress;
   const row = {
     step,
@@ -38,7 +43,7 @@ function addHistoryRow(progress: Progress, epoch: number, learningRate: number):
     spread: recent.spread / recent.steps,
     learningRate,
   };
-  if (row.spread < COLLAPSED_SPREAD && !history.some(({ spread }) => spread < COLLAPSED_SPREAD)) {
+  if (row.spread < minSpread && !history.some(({ spread }) => spread < minSpread)) {
     warn(collapsedAt(step));
   }
   history.push(row);
@@ -56,6 +61,7 @@ export async function runSteps(
   const progress = structuredClone(earlier.progress);
   let { bestWeights } = earlier;
   const config = modelConfigOf(recipe);
+  const minSpread = collapsedSpread(config);
   const { everyEpochs } = recipe.validation;
   const validateEvery = everyEpochs
     ? everyEpochs * stepsPerEpoch
@@ -136,7 +142,7 @@ export async function runSteps(
         `loss ${(progress.recent.loss / progress.recent.steps).toFixed(3)}  ${speed.toFixed(0)} clips/s`,
       );
       if (isDue(Math.ceil(steps / HISTORY_ROWS)) || isDue(validateEvery)) {
-        const row = addHistoryRow(progress, batchLoader.epochOf(step), learningRate);
+        const row = addHistoryRow(minSpread, progress, batchLoader.epochOf(step), learningRate);
         if (isDue(validateEvery)) row.validEer = (await keepIfBest()).validEer;
       }
       if (isDue(recipe.checkpointEvery)) {
@@ -154,7 +160,7 @@ export async function runSteps(
   }
   // A run may recover from a collapse, but must not end in one, nor keep its weights.
   const collapsed = progress.history.find(
-    ({ step, spread }) => spread < COLLAPSED_SPREAD && [steps, progress.best?.step].includes(step),
+    ({ step, spread }) => spread < minSpread && [steps, progress.best?.step].includes(step),
   );
   if (collapsed) throw new Error(`training failed, as ${collapsedAt(collapsed.step)}`);
   const taken = steps - firstStep;
