@@ -18,6 +18,7 @@ if (process.env._PACOTE_NO_PREPARE_ && isLinked) {
   fs.unlinkSync(target);
   fs.mkdirSync(target);
   const local = '--prefix . --global=false --location=project';
-  const args = `ci ${local} --include=dev --omit=optional --ignore-scripts --no-audit`;
+  // The build needs the types of koffi, which is optional.
+  const args = `ci ${local} --include=dev --ignore-scripts --no-audit`;
   execFileSync(process.execPath, [npm, ...args.split(' ')], { stdio: 'inherit' });
 }
