@@ -9,7 +9,13 @@ import { judge, type Judgement, minGenuineLlr } from '../scoring/verdict.js';
 import { spoofHeadWarnings, spoofScores } from './detect.js';
 import type { EmbeddedRecording } from './embed.js';
 import type { ListenOptions } from './recording.js';
-import { modelWarnings, type Warning, warningOf } from './warnings.js';
+import {
+  isInconclusive,
+  modelWarnings,
+  type Warning,
+  type WarningCode,
+  warningOf,
+} from './warnings.js';
 
 export interface VerifyOptions extends ListenOptions {
   /** A score, or the name of one of the model's own thresholds; `eer` by default. */
@@ -19,6 +25,12 @@ export interface VerifyOptions extends ListenOptions {
 }
 
 export interface Verification extends Judgement {
+  /** Whether the recordings or the model allow no verdict. `warnings` then says why. */
+  inconclusive: boolean;
+  /** Where a file's channels differ, each is judged: this is the question's best one, from 1. */
+  channel?: number;
+  /** Likewise for the reference. */
+  referenceChannel?: number;
   /** The cosine of the questioned recording with each reference. */
   referenceScores: number[];
   /** The question's speech duration; null for a stored embedding that does not record it. */
@@ -58,6 +70,22 @@ function resolveThreshold({ thresholds }: Decision, { threshold = 'eer' }: Verif
   );
 }
 
+/** A threshold other than the model's own can give a verdict that the ratio speaks against. */
+function conflictCodes({ verdict, llr }: Judgement, { threshold }: VerifyOptions): WarningCode[] {
+  if (verdict === 'same speaker' && llr < 0) return ['lenient-threshold'];
+  if (verdict !== 'different speaker' || llr <= 0) return [];
+  return [threshold === 'clones' ? 'may-be-clone' : 'under-threshold'];
+}
+
+/** Why the model's thresholds cannot be trusted. A threshold that is given as a number replaces them. */
+export function thresholdWarnings(
+  { unfitted, unreliable }: Decision,
+  { threshold }: VerifyOptions,
+): Warning[] {
+  if (typeof threshold === 'number' || !(unfitted ?? unreliable)) return [];
+  return [warningOf(unfitted ? 'placeholder-thresholds' : 'unreliable-thresholds', 'the model')];
+}
+
 /** Values that are computed once when a question is compared with many speakers. */
 interface Precomputed {
   /** The question's cohort statistics, for AS-Norm. */
@@ -85,12 +113,12 @@ export function compare(
   const eer =
     (options.threshold === undefined ? precomputed.threshold : undefined) ?? fitted.thresholds.eer;
   // Spreading the whole card would decode its cohort.
-  const { calibration, cloneCalibration, conditions, unfitted } = fitted;
+  const { calibration, cloneCalibration, conditions, bounds } = fitted;
   const baseDecision = {
     calibration,
     cloneCalibration,
     conditions,
-    unfitted,
+    bounds,
     thresholds: { ...fitted.thresholds, eer },
   };
   // The conditions are fitted on seconds of speech, which are only known with VAD.
@@ -99,21 +127,24 @@ export function compare(
   const decisionThreshold = resolveThreshold(decision, options);
   const spoof = spoofScores(card.spoof, references, question);
   const judgement = judge(score, decision, spoof, decisionThreshold);
-  const isNearMiss =
-    options.threshold === 'clones' && score < decisionThreshold && score >= decision.thresholds.eer;
+  const warnings = [
+    ...enrolment.warnings,
+    ...questioned.warnings,
+    ...conflictCodes(judgement, options).map((code) => warningOf(code, 'the question')),
+    ...(spoof && minGenuineLlr(spoof) < 0
+      ? [warningOf('reference-seems-fake', 'the reference')]
+      : []),
+    ...(spoof ? spoofHeadWarnings(card.spoof) : []),
+    ...thresholdWarnings(fitted, options),
+    ...modelWarnings(card),
+  ];
+  const inconclusive = isInconclusive(warnings);
   return {
     ...judgement,
+    ...(inconclusive && { accept: false, verdict: 'inconclusive' }),
+    inconclusive,
     referenceScores: references.map(({ embedding }) => dot(embedding, question.embedding)),
     speechSeconds: question.speechSeconds ?? null,
-    warnings: [
-      ...enrolment.warnings,
-      ...questioned.warnings,
-      ...(isNearMiss ? [warningOf('may-be-clone', 'the question')] : []),
-      ...(spoof && minGenuineLlr(spoof) < 0
-        ? [warningOf('reference-seems-fake', 'the reference')]
-        : []),
-      ...(spoof ? spoofHeadWarnings(card.spoof) : []),
-      ...modelWarnings(card),
-    ],
+    warnings,
   };
 }

@@ -8,7 +8,7 @@ import { concatenate, rowsOf } from '../core/vectors.js';
 import type { ModelConfig } from './model-config.js';
 import type { Calibration } from '../scoring/calibration.js';
 import { NUM_QUALITY_MEASURES } from '../scoring/conditions.js';
-import type { Conditions, Decision, SpoofDecision } from '../scoring/decision.js';
+import type { CalibrationData, Conditions, Decision, SpoofDecision } from '../scoring/decision.js';
 
 const MODEL_VERSION = 1;
 
@@ -19,6 +19,8 @@ export interface ModelCard extends Decision {
   config?: ModelConfig;
   /** For a network that another toolkit exported: the feature convention that it expects. */
   foreign?: { features: string; embeddingSize?: number };
+  /** Older models, and those with placeholder thresholds, lack it. */
+  calibrationData?: CalibrationData;
   asNorm: Decision;
   /** Unit vectors that stand for strangers. An imported model may have none. */
   cohort: Float32Array[];

@@ -8,7 +8,7 @@ const MIN_SNR_DECIBELS = 10;
 
 /** The codes are stable; the wording may change. */
 const MESSAGES = {
-  'little-speech': `under ${LITTLE_SPEECH_SECONDS} s of speech; scores are less reliable`,
+  'little-speech': `under ${LITTLE_SPEECH_SECONDS} s of speech, which is too little to judge`,
   'narrow-band': 'narrow-band audio, as from a telephone; scores are less reliable',
   clipping: 'clipped, as when recorded too loud; impostors are accepted more often',
   'heavy-noise': `noise within ${MIN_SNR_DECIBELS} dB of the speech; scores are less reliable`,
@@ -24,6 +24,15 @@ const MESSAGES = {
     'the spoof head scores it as a fake, so the head may not suit such recordings',
   'synthetic-model': 'comes from synthetic voices, and cannot judge real recordings',
   uncalibrated: 'was not calibrated, as validation had too few clips; its ratio is a rough guide',
+  'same-audio':
+    'is the same audio as a reference, so comparing them says nothing about the speaker',
+  'unusual-voice': 'is unlike any voice that the thresholds allow for',
+  'under-threshold': 'is more like the speaker than like a stranger, but misses the threshold',
+  'lenient-threshold': 'passes the threshold that was given, but is more like a stranger',
+  'placeholder-thresholds':
+    'its thresholds and ratios are placeholders; fit them with voxmetric calibrate',
+  'unreliable-thresholds':
+    'its thresholds and ratios were fitted on too few speakers; fit them with voxmetric calibrate',
 };
 
 export type WarningCode = keyof typeof MESSAGES;
@@ -33,6 +42,22 @@ export interface Warning {
   /** It starts with the name of the recording. */
   message: string;
 }
+
+const INCONCLUSIVE_CODES: ReadonlySet<WarningCode> = new Set([
+  'little-speech',
+  'several-voices',
+  'references-disagree',
+  'same-audio',
+  'unusual-voice',
+  'may-be-clone',
+  'under-threshold',
+  'placeholder-thresholds',
+  'unreliable-thresholds',
+]);
+
+/** Whether a result with these warnings is one that cannot be judged. */
+export const isInconclusive = (warnings: readonly Pick<Warning, 'code'>[]): boolean =>
+  warnings.some(({ code }) => INCONCLUSIVE_CODES.has(code));
 
 export const warningOf = (code: WarningCode, name: string): Warning => ({
   code,

@@ -79,6 +79,7 @@ export function decisionFor(
       minDcf: adjust(thresholds.minDcf),
       ...(thresholds.clones !== undefined && { clones: adjust(thresholds.clones) }),
     },
+    bounds: decision.bounds,
     ...(cloneCalibration && { cloneCalibration }),
     calibration: {
       scale: calibration.scale + extraScale,

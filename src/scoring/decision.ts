@@ -16,6 +16,20 @@ export interface Conditions {
   offset: number[];
 }
 
+export type Bounds = [lower: number, upper: number];
+
+/** What a model's thresholds and calibration were fitted on. */
+export interface CalibrationData {
+  /** Of the data set. */
+  name: string;
+  speakers: number;
+  /** The numbers of same-speaker and of different-speaker trials. */
+  targets: number;
+  nontargets: number;
+  /** The log-likelihood ratios of those trials at the percentiles 0 to 100, for a Tippett plot. */
+  llrPercentiles: Record<'targets' | 'nontargets', number[]>;
+}
+
 /** How to decide on one kind of score. Fitted on validation trials. */
 export interface Decision {
   /** `clones` is the EER threshold between a speaker's genuine clips and fakes of that speaker. */
@@ -25,6 +39,10 @@ export interface Decision {
   cloneCalibration?: Calibration;
   /** `decisionFor` applies them. Older models, and those fitted without speech detection, have none. */
   conditions?: Conditions;
+  /** The lowest and highest log-likelihood ratio that the calibration data supports. */
+  bounds?: Bounds;
+  /** The trials were of too few speakers for the thresholds to be trusted. */
+  unreliable?: true;
   /** The thresholds and calibration are placeholders, as no trials have been scored yet. */
   unfitted?: true;
 }

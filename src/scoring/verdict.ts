@@ -3,8 +3,9 @@ import { mean } from '../core/vectors.js';
 import { type Calibration, toLlr } from './calibration.js';
 import type { Decision } from './decision.js';
 import { softplus } from './metrics.js';
+import { type Ratio, ratioOf } from './ratio.js';
 
-type Verdict = 'same speaker' | 'different speaker' | 'likely deepfake';
+type Verdict = 'same speaker' | 'different speaker' | 'likely deepfake' | 'inconclusive';
 
 /**
  * The log-likelihood ratio of "this speaker, genuine" against "someone else or a fake", from the
@@ -13,15 +14,13 @@ type Verdict = 'same speaker' | 'different speaker' | 'likely deepfake';
 export const fuse = (speakerLlr: number, genuineLlr: number): number =>
   Math.LN2 + speakerLlr - softplus(speakerLlr - genuineLlr);
 
-export interface Judgement {
+export interface Judgement extends Ratio {
   /** Higher means more alike. */
   score: number;
   threshold: number;
   /** Whether the verdict is "same speaker". */
   accept: boolean;
   verdict: Verdict;
-  /** The natural-log likelihood ratio of the same speaker against another. */
-  llr: number;
   /** Null when the model was never trained on fakes, and so cannot judge them. */
   deepfake: {
     /** The spoof head's output; higher means more like a fake. */
@@ -86,5 +85,5 @@ export function judge(
   const isFake = spoof && deepfake && deepfake.genuineLlr < minGenuineLlr(spoof);
   const accept = !isFake && score >= threshold;
   const verdict = accept ? 'same speaker' : isFake ? 'likely deepfake' : 'different speaker';
-  return { score, threshold, accept, verdict, llr: toLlr(decision.calibration, score), deepfake };
+  return { score, threshold, accept, verdict, ...ratioOf(decision, score), deepfake };
 }

@@ -8,10 +8,11 @@ import {
   compare,
   type EmbeddedSpeaker,
   poolRecordings,
+  thresholdWarnings,
   type Verification,
   type VerifyOptions,
 } from '../compare.js';
-import { modelWarnings, type Warning } from '../warnings.js';
+import { isInconclusive, modelWarnings, type Warning } from '../warnings.js';
 import type { EnrolledSpeakers } from './enrolled-speakers.js';
 
 const GALLERY_CANDIDATES = 10;
@@ -31,6 +32,8 @@ export interface IdentifyOptions extends VerifyOptions {
 export interface Identification {
   /** The best candidate's name, or null if the verdict on that one is not "same speaker". */
   speaker: string | null;
+  /** Whether the recording or the model allows no answer. `warnings` then says why. */
+  inconclusive: boolean;
   /** The most alike first. */
   candidates: (Verification & { speaker: string })[];
   /** About the questioned recording. */
@@ -80,9 +83,15 @@ export function identify(
     .sort((a, b) => b.score - a.score)
     .slice(0, top);
   const [best] = candidates;
+  const warnings = [
+    ...question.warnings,
+    ...thresholdWarnings(asNorm ? card.asNorm : card, options),
+    ...modelWarnings(card),
+  ];
   return {
     speaker: best.accept ? best.speaker : null,
+    inconclusive: isInconclusive(warnings),
     candidates,
-    warnings: [...question.warnings, ...modelWarnings(card)],
+    warnings,
   };
 }
