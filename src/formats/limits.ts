@@ -1,4 +1,4 @@
-// Limits on input, well above what real work needs. docs/reference/data.md lists them.
+// Limits on input, well above what real work needs. docs/reference/input.md lists them.
 
 /** Just under the longest string that JavaScript can hold. */
 export const MAX_TEXT_BYTES = 500e6;
