@@ -25,6 +25,6 @@ let single;
 
 export async function expectSingleGradient(state) {
   const expected = await (single ??= stateAfter(newTrainer(), [batches]));
-  for (const name of ['losses', 'moment1'])
+  for (const name of ['losses', 'measures', 'moment1'])
     expectClose(state[name].data, expected[name].data, 1e-4, name);
 }

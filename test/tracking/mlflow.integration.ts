@@ -73,6 +73,8 @@ test('a server that dies never stops training, and `track` sends the rest exactl
       Number(loss),
     ]),
   );
+  for (const key of ['active', 'semiHard', 'positiveCosine', 'gradientNorm'])
+    expect(stepsOf(key), key).toHaveLength(60);
   expect([
     stepsOf('system/cpu_utilization_percentage').length,
     stepsOf('test/speaker/eer').length,

@@ -51,8 +51,9 @@ test('a step takes in its batch, which was copied ahead, and gives out a few num
     await cuda.uploads();
     totals.push(cuda.hostBytes);
   }
-  // Four settings of the optimiser go in; the loss, the spread, the mined loss and the norm come out.
-  const scalars = 8 * 4;
+  // Four settings of the optimiser go in; the loss, the spread and the norm come out. So do the four
+  // losses, three mean cosines, and for two kinds of triplet five counts and three numbers a clip.
+  const scalars = (4 + 3 + 4 + 3 * 2 + 2 * (5 + 3 * 8)) * 4;
   expect(totals.slice(1).map((total, i) => total - totals[i])).toEqual([
     ...Array(3).fill(bytesOf(steps[0]) + scalars),
     scalars,

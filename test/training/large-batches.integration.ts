@@ -32,7 +32,7 @@ test.each(SPLITS)('%s gives the gradient of the single large batch', async (_, c
     ),
   ];
   expect(Math.max(...expected.moment1.data)).toBeGreaterThan(0.01);
-  for (const name of ['losses', 'moment1'])
+  for (const name of ['losses', 'measures', 'moment1'])
     expectClose(actual[name].data, expected[name].data, 2e-3, name);
 });
 

@@ -1,82 +1,119 @@
-// The weighted sum of a recipe's losses, itself a loss.
+// The weighted sum of a recipe's losses, itself a loss, and the measures of a batch that go with it.
 import * as tf from '@tensorflow/tfjs';
 import { InputError } from '../../core/errors.js';
 import type { Scope } from '../../models/layers.js';
-import { deepfakeMiner, type DeepfakeMining } from '../mining/deepfake.js';
-import type { Miner } from '../mining/miner.js';
-import { fakePairs } from '../mining/pairs.js';
+import {
+  maskedMean,
+  measuredPairs,
+  measureTriplets,
+  type NegativeKind,
+  type Ratio,
+  readTriplets,
+  type TripletMeasures,
+} from '../mining/measures.js';
 import type { Loss, LossInputs } from './loss.js';
-import { type LossSettings, minerOf } from './settings.js';
-import { spoofLoss } from './spoof.js';
-import { LOSSES } from './table.js';
-import { tripletLoss } from './triplet.js';
+import { createTerms, type ObjectiveSettings, type OnMined } from './terms.js';
 
-/** The parts of a recipe that define the objective. */
-interface ObjectiveSettings {
-  losses: LossSettings[];
-  model: { embeddingSize: number; spoofLayers?: boolean };
-  deepfake: { mining: DeepfakeMining; margin: number; weight: number; spoofWeight: number } | null;
+type Tensors = Record<string, tf.Tensor>;
+
+const MEASURED = 'measured.';
+
+/** Tells easy triplets from semi-hard ones where no loss has a margin for triplets. */
+const DEFAULT_MARGIN = 0.2;
+
+export interface BatchMeasures {
+  /** By their names in the history. */
+  ratios: Record<string, Ratio>;
+  triplets: Partial<Record<NegativeKind, TripletMeasures>>;
+  /** Whether a miner found nothing to learn from. */
+  minedNothing: boolean;
 }
 
 export interface Objective extends Omit<Loss, 'compute'> {
-  /** `onMined` is called with the value of each loss that has a miner, which is 0 if the miner found nothing. */
+  /** `onMeasured` is given a vector for `read`. Without it, nothing is measured. */
   compute(
     outputs: LossInputs,
-    fed: Record<string, tf.Tensor>,
+    fed: Tensors,
     scope: Scope,
-    onMined?: (value: tf.Tensor) => void,
+    onMeasured?: (values: tf.Tensor) => void,
   ): tf.Tensor;
+  read(values: Float32Array): BatchMeasures;
 }
 
-export function createObjective(
-  { losses, model, deepfake }: ObjectiveSettings,
-  numClasses: number,
-): Objective {
-  const terms = losses.map((settings, i) => {
-    const name = `loss${i}`;
-    const miner = minerOf(settings) as Miner;
-    const context = { name, voices: numClasses, embeddingSize: model.embeddingSize, miner };
-    const loss = LOSSES.get(settings.name).create(settings, context);
-    const misnamed = loss.weights?.find((weight) => !weight.name.startsWith(`${name}.`));
-    if (misnamed)
-      throw new InputError(
-        `the loss ${settings.name} must start the name of its weight ${misnamed.name} with the context's name and a dot`,
-      );
-    return { prefix: `${name}.`, weight: settings.weight, loss, hasMiner: Boolean(miner) };
-  });
-  if (deepfake) {
-    const { mining, margin } = deepfake;
-    const triplets = tripletLoss(margin, deepfakeMiner(mining, margin), fakePairs);
-    if (deepfake.weight > 0)
-      terms.push({ prefix: 'deepfake.', weight: deepfake.weight, loss: triplets, hasMiner: true });
-    terms.push({
-      prefix: 'spoof.',
-      weight: deepfake.spoofWeight,
-      loss: spoofLoss(model.spoofLayers),
-      hasMiner: false,
+const withPrefix = <T>(prefix: string, inputs: Record<string, T>): [string, T][] =>
+  Object.entries(inputs).map(([key, value]) => [prefix + key, value]);
+
+const under = (prefix: string, fed: Tensors): Tensors =>
+  Object.fromEntries(
+    Object.entries(fed)
+      .filter(([key]) => key.startsWith(prefix))
+      .map(([key, value]) => [key.slice(prefix.length), value]),
+  );
+
+export function createObjective(settings: ObjectiveSettings, numClasses: number): Objective {
+  const { deepfake } = settings;
+  let onMined: OnMined | undefined;
+  const terms = createTerms(settings, numClasses, (...mined) => onMined?.(...mined));
+  const kinds: NegativeKind[] = deepfake ? ['negative', 'fake'] : ['negative'];
+  const paired = ['positive', ...kinds];
+  const margins = {
+    negative: settings.losses.find(({ mining }) => mining)?.margin ?? DEFAULT_MARGIN,
+    fake: deepfake?.margin ?? DEFAULT_MARGIN,
+  };
+
+  const compute: Objective['compute'] = (outputs, fed, scope, onMeasured) => {
+    const pairs = under(MEASURED, fed);
+    const triplets: Partial<Record<NegativeKind, tf.Tensor>> = {};
+    // The first miner of each kind is measured. A plug-in's loss may call it within `tf.tidy`.
+    const measure: OnMined = (kind, distance, choices) => {
+      const candidates = { positive: pairs.partner, negative: pairs[kind] };
+      if (tf.util.arraysEqual(distance.shape, pairs.partner.shape))
+        triplets[kind] ??= tf.keep(measureTriplets(distance, margins[kind], candidates, choices));
+    };
+    onMined = onMeasured && measure;
+    const values = terms.map(({ prefix, loss }) => {
+      const value = loss.compute(outputs, under(prefix, fed), scope);
+      if (value.rank !== 0)
+        throw new InputError(`a loss must give a scalar, not a tensor of [${value.shape}]`);
+      return value;
     });
-  }
+    if (onMeasured) {
+      const cosines = tf.matMul(outputs.embedding, outputs.embedding, false, true);
+      for (const kind of kinds)
+        if (!triplets[kind]) measure(kind, tf.sub(2, tf.mul(cosines, 2)), undefined);
+      const scalars = [...values, ...paired.flatMap((name) => maskedMean(cosines, pairs[name]))];
+      const vectors = kinds.map((kind) => triplets[kind] as tf.Tensor);
+      onMeasured(tf.concat([tf.stack(scalars), ...vectors]));
+      tf.dispose(vectors);
+    }
+    return values
+      .map((value, i) => tf.mul(value, terms[i].weight))
+      .reduce((sum, term) => tf.add(sum, term));
+  };
+
+  const read: Objective['read'] = (values) => {
+    let at = 0;
+    const ratios: Record<string, Ratio> = {};
+    for (const { column } of terms) ratios[column] = [values[at++], 1];
+    for (const name of paired) ratios[`${name}Cosine`] = [values[at++], values[at++]];
+    const size = (values.length - at) / kinds.length;
+    const triplets: BatchMeasures['triplets'] = {};
+    for (const kind of kinds) {
+      triplets[kind] = readTriplets(kind, values.subarray(at, (at += size)));
+      Object.assign(ratios, triplets[kind].ratios);
+    }
+    const minedNothing = terms.some(({ hasMiner }, i) => hasMiner && values[i] === 0);
+    return { ratios, triplets, minedNothing };
+  };
+
   return {
     weights: terms.flatMap(({ loss }) => loss.weights ?? []),
     feed: (batch) =>
-      Object.fromEntries(
-        terms.flatMap(({ prefix, loss }) =>
-          Object.entries(loss.feed(batch)).map(([key, value]) => [prefix + key, value]),
-        ),
-      ),
-    compute: (outputs, fed, scope, onMined) =>
-      terms
-        .map(({ prefix, weight, loss, hasMiner }) => {
-          const own = Object.entries(fed).filter(([key]) => key.startsWith(prefix));
-          const inputs = Object.fromEntries(
-            own.map(([key, value]) => [key.slice(prefix.length), value]),
-          );
-          const value = loss.compute(outputs, inputs, scope);
-          if (value.rank !== 0)
-            throw new InputError(`a loss must give a scalar, not a tensor of [${value.shape}]`);
-          if (hasMiner) onMined?.(value);
-          return tf.mul(value, weight);
-        })
-        .reduce((sum, term) => tf.add(sum, term)),
+      Object.fromEntries([
+        ...terms.flatMap(({ prefix, loss }) => withPrefix(prefix, loss.feed(batch))),
+        ...withPrefix(MEASURED, measuredPairs(batch.labels, Boolean(deepfake))),
+      ]),
+    compute,
+    read,
   };
 }

@@ -9,9 +9,10 @@ export function pairMask(
   size: number,
   predicate: (row: number, column: number) => boolean,
 ): NdArray {
-  const data = Float32Array.from({ length: size * size }, (_, i) =>
-    Number(predicate(Math.floor(i / size), i % size)),
-  );
+  const data = new Float32Array(size * size);
+  for (let row = 0; row < size; row++)
+    for (let column = 0; column < size; column++)
+      if (predicate(row, column)) data[row * size + column] = 1;
   return { shape: [size, size], data };
 }
 

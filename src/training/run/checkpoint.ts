@@ -10,6 +10,7 @@ import { OWNER_ONLY } from '../../host/files.js';
 import type { Weights } from '../../models/weights.js';
 import { RUN_FILES } from '../../store/run-folder.js';
 import type { Mined } from '../data/batch-loader.js';
+import type { Ratio } from '../mining/measures.js';
 
 const STATE_VERSION = 1;
 const BEST_PREFIX = 'best/';
@@ -29,6 +30,8 @@ export type HistoryRow = {
   spread: number;
   learningRate: number;
   validEer?: number;
+  /** Each loss, the measures of mining, and the gradient's norm. Rows of older runs lack them. */
+  [measure: string]: number | undefined;
 };
 
 export interface Progress {
@@ -36,7 +39,7 @@ export interface Progress {
   fingerprint: string;
   history: HistoryRow[];
   /** Sums over the steps since the last row of the history. */
-  recent: { steps: number; loss: number; spread: number };
+  recent: { steps: number; loss: number; spread: number; ratios?: Record<string, Ratio> };
   best?: Validation & { step: number };
   /** The validation of the starting weights, in fine-tuning. */
   start?: Validation;
@@ -72,7 +75,12 @@ export function writeCheckpoint(
   { progress, state, bestWeights }: Checkpoint,
 ): void {
   // The history goes first. After the last state is saved, no later step would bring it up to date.
-  const rows = progress.history.map((row) => ({ ...row, validEer: row.validEer }));
+  const rows = progress.history.map(
+    ({ step, epoch, loss, spread, learningRate, validEer, ...measures }) => ({
+      ...{ step, epoch, loss, spread, learningRate, validEer },
+      ...measures,
+    }),
+  );
   if (rows.length > 0) writeCsv(path.join(folder, RUN_FILES.history), rows);
   const best = Object.entries(bestWeights).map(
     ([name, array]) => [BEST_PREFIX + name, array] as const,

@@ -12,6 +12,7 @@ import {
   writeCheckpoint,
 } from './checkpoint.js';
 import { withInference } from './evaluate.js';
+import { addRatios } from '../mining/measures.js';
 import { learningRateAt } from '../step/schedule.js';
 import { modelConfigOf } from '../recipe/recipe.js';
 import type { RankMessage } from './worker-loop.js';
@@ -36,12 +37,14 @@ function addHistoryRow(
   learningRate: number,
 ): HistoryRow {
   const { step, recent, history } = progress;
+  const measured = Object.entries(recent.ratios ?? {}).filter(([, [, count]]) => count > 0);
   const row = {
     step,
     epoch,
     loss: recent.loss / recent.steps,
     spread: recent.spread / recent.steps,
     learningRate,
+    ...Object.fromEntries(measured.map(([name, [sum, count]]) => [name, sum / count])),
   };
   if (row.spread < minSpread && !history.some(({ spread }) => spread < minSpread)) {
     warn(collapsedAt(step));
@@ -114,13 +117,14 @@ export async function runSteps(
       waited += performance.now() - idleSince;
       const step = ++progress.step;
       const learningRate = learningRateAt(recipe.optimizer, step, steps);
-      const { loss, spread, gradientNorm, minedNothing } = await trainer.step(
+      const { loss, spread, gradientNorm, measures } = await trainer.step(
         batches,
         step,
         learningRate,
       );
       if (!Number.isFinite(loss + gradientNorm))
         throw diverged(Number.isFinite(loss) ? 'the gradient' : 'the loss');
+      const minedNothing = measures.every((each) => each.minedNothing);
       empty.steps += Number(minedNothing);
       empty.inARow = minedNothing ? empty.inARow + 1 : 0;
       if (empty.inARow === MAX_EMPTY_MINING_STEPS && !empty.isReported) {
@@ -130,10 +134,14 @@ export async function runSteps(
         );
       }
       const { recent } = progress;
+      const { ratios = {} } = recent;
+      for (const each of measures) addRatios(ratios, each.ratios);
+      addRatios(ratios, { gradientNorm: [gradientNorm, 1] });
       progress.recent = {
         steps: recent.steps + 1,
         loss: recent.loss + loss,
         spread: recent.spread + spread,
+        ratios,
       };
       const speed =
         ((step - firstStep) * batchLoader.clipsPerStep * 1000) / (performance.now() - started);

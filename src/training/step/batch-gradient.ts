@@ -25,7 +25,7 @@ import {
 export interface BatchResult {
   loss: NdArray;
   spread: NdArray;
-  mined: NdArray;
+  measures: NdArray;
   batchStatistics: Value;
   gradient: Value;
 }
@@ -54,13 +54,13 @@ export function wholeGradient(setup: Setup, options: CompileOptions): BatchGradi
           options.device,
         );
       const sum = previous ?? zeros;
-      const { loss, spread, mined, batchStatistics, gradient } = await step.run({
+      const { loss, spread, measures, batchStatistics, gradient } = await step.run({
         ...batch,
         parameters,
         ...(sum && { sum }),
       });
       if (previous) dispose([previous]);
-      return { loss, spread, mined, batchStatistics, gradient };
+      return { loss, spread, measures, batchStatistics, gradient };
     },
     release: () => {
       if (zeros) dispose([zeros]);
@@ -164,7 +164,7 @@ export function chunkedGradient(
     const {
       loss,
       spread,
-      mined,
+      measures,
       dOutputs,
       gradient: start,
     } = await losses.run({
@@ -195,7 +195,7 @@ export function chunkedGradient(
     return {
       loss,
       spread,
-      mined,
+      measures,
       gradient,
       batchStatistics: vector(
         meanVector(embedded.map(({ batchStatistics }) => batchStatistics.data)),

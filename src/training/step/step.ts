@@ -61,19 +61,6 @@ function unflatten(specs: WeightSpec[], flat: tf.Tensor): Tensors {
 const spreadOf = (embedding: tf.Tensor): tf.Tensor =>
   tf.sub(1, tf.sum(tf.square(tf.mean(embedding, 0))));
 
-/** Keeps, as `captured.mined`, the smallest value of the losses that have a miner. */
-const recordMinedLoss =
-  (captured: Tensors) =>
-  (value: tf.Tensor): void => {
-    const minimum = tf.keep(captured.mined ? tf.minimum(captured.mined, value) : tf.clone(value));
-    captured.mined?.dispose();
-    captured.mined = minimum;
-  };
-
-/** 1 without a miner. That is computed from the loss, as a constant would be copied in from the host at every step. */
-const minedLoss = ({ mined }: Tensors, loss: tf.Tensor): tf.Tensor =>
-  mined ? tf.clone(mined) : tf.add(tf.mul(loss, 0), 1);
-
 function scopeOf(specs: WeightSpec[], flat: tf.Tensor, frozen: Weights = {}): Scope {
   const weights = unflatten(specs, flat);
   return {
@@ -113,22 +100,27 @@ function accumulate(gradient: tf.Tensor, { sum }: Differentiated, weight = 1): t
   return sum ? tf.add(sum, weighted) : weighted;
 }
 
-/** The loss of a batch and its gradient. `batchStatistics` holds the batch statistics; `mined` is 0 if a miner found nothing. */
+/** The loss of a batch and its gradient. `batchStatistics` holds the batch statistics, and the objective reads `measures`. */
 export function gradientStep(
   { config, layout, objective, frozen, weight }: Setup,
   inputs: GradientInputs,
-): Named<'loss' | 'spread' | 'mined' | 'gradient' | 'batchStatistics'> {
+): Named<'loss' | 'spread' | 'measures' | 'gradient' | 'batchStatistics'> {
   const captured: Tensors = {};
   const { value, grad } = tf.valueAndGrad((parameters) => {
     const scope = scopeOf(layout.parameters, parameters, frozen);
     const outputs = forward(config, scope, inputs, captured);
     captured.spread = tf.keep(spreadOf(outputs.embedding));
-    return objective.compute(outputs, inputs, scope, recordMinedLoss(captured));
+    return objective.compute(
+      outputs,
+      inputs,
+      scope,
+      (values) => (captured.measures = tf.keep(values)),
+    );
   })(inputs.parameters);
   const results = {
     loss: value,
     spread: tf.clone(captured.spread),
-    mined: minedLoss(captured, value),
+    measures: tf.clone(captured.measures),
     gradient: accumulate(grad, inputs, weight),
     batchStatistics: flatStatistics(layout, captured),
   };
@@ -170,7 +162,7 @@ export function lossStep(
   { config, layout, objective, weight = 1 }: Setup,
   inputs: LossStepInputs,
   worldSize = 1,
-): Named<'loss' | 'spread' | 'mined' | 'dOutputs' | 'gradient'> {
+): Named<'loss' | 'spread' | 'measures' | 'dOutputs' | 'gradient'> {
   const captured: Tensors = {};
   const lossWeights = objective.weights ?? [];
   const size = lossWeights.reduce((sum, { shape }) => sum + sizeOf(shape), 0);
@@ -183,17 +175,17 @@ export function lossStep(
       splitOutputs(config, outputs),
       inputs,
       flat ? scopeOf(lossWeights, flat) : ({} as Scope),
-      recordMinedLoss(captured),
+      (values) => (captured.measures = tf.keep(values)),
     ),
   )([inputs.outputs, ...(size > 0 ? [tf.slice(inputs.parameters, [offset], [size])] : [])]);
   const gradient = dLossWeights
     ? tf.pad(dLossWeights, [[offset, 0]])
     : tf.mul(inputs.parameters, 0);
-  const mined = minedLoss(captured, value);
+  const measures = tf.clone(captured.measures);
   tf.dispose(captured);
   return {
     loss: value,
-    mined,
+    measures,
     spread: spreadOf(splitOutputs(config, inputs.outputs).embedding),
     dOutputs: tf.mul(dOutputs, weight),
     gradient: accumulate(gradient, inputs, weight / worldSize),

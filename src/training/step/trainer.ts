@@ -25,7 +25,7 @@ import {
   wholeGradient,
 } from './batch-gradient.js';
 import { type Layout, layoutOf, parameterGroups, splitWeights } from './layout.js';
-import { createObjective } from '../losses/objective.js';
+import { type BatchMeasures, createObjective, type Objective } from '../losses/objective.js';
 import type { Recipe } from '../recipe/recipe.js';
 import { prefetched } from './prefetch.js';
 import { RemoteReplica } from './remote-replica.js';
@@ -37,8 +37,8 @@ interface StepResult {
   loss: number;
   spread: number;
   gradientNorm: number;
-  /** Whether a miner found nothing to learn from in any of the batches. */
-  minedNothing: boolean;
+  /** For each batch. */
+  measures: BatchMeasures[];
 }
 
 interface TrainerOptions extends EngineOptions, Pick<CompileOptions, 'isGpuOnly'> {
@@ -75,6 +75,7 @@ export class Trainer {
   readonly frozen: Weights;
   private state: State;
   private readonly engine: EngineOptions;
+  private readonly objective: Objective;
   private readonly layout: Layout;
   private readonly processGroup?: ProcessGroup;
   private gradientSum?: GradientSum;
@@ -89,7 +90,7 @@ export class Trainer {
     start: Weights = {},
     { devices, processGroup, ...options }: TrainerOptions = {},
   ) {
-    const objective = createObjective(recipe, numClasses);
+    const objective = (this.objective = createObjective(recipe, numClasses));
     const layout = (this.layout = layoutOf(recipe, objective));
     const uninitialised = Object.values(layout)
       .flat()
@@ -208,7 +209,7 @@ export class Trainer {
       loss: loss.data[0],
       spread: spread.data[0],
       gradientNorm,
-      minedNothing: results.every(({ mined }) => mined.data[0] === 0),
+      measures: results.map(({ measures }) => this.objective.read(measures.data)),
     };
   }
 
