@@ -185,7 +185,7 @@ export function addTrain(program: Command): void {
   );
   addTrainFlags(command).action(async (flags: TrainFlags) => {
     const { train } = await import('../training/run/train.js');
-    const result = await train(trainOptionsOf(flags));
+    const result = await train({ ...trainOptionsOf(flags), command: program.args });
     if (!result.rank) print(flags, result, describe(result));
   });
 }

@@ -7,6 +7,7 @@ import type { DatasetRef, Limits } from './dataset-ref.js';
 import { isFolder, listFolder, writeJson } from '../host/files.js';
 import { readVersioned } from '../formats/text/versioned.js';
 import type { ModelConfig } from '../inference/model-config.js';
+import type { Provenance } from './provenance.js';
 
 const RUN_VERSION = 1;
 
@@ -35,6 +36,7 @@ export interface RunDescription extends ModelConfig {
   plugins?: string[];
   /** Set if crops and validation use speech alone. Runs from before speech detection lack it. */
   vad?: true;
+  provenance?: Provenance;
   startedAt: string;
   /** Set once the model is exported. */
   finishedAt?: string;

@@ -32,7 +32,7 @@ function flatten(value: unknown, key: string): [string, string][] {
 /** A parameter can never be changed, so what a resumed run may change is a tag. */
 export function settingsOf(
   folder: string,
-  { dataset, init, failure }: RunDescription,
+  { dataset, init, failure, provenance }: RunDescription,
 ): Record<'params' | 'tags', Record<string, string>> {
   const { steps, epochs, checkpointEvery, ...recipe } = readYaml(
     path.join(folder, RUN_FILES.recipe),
@@ -47,6 +47,7 @@ export function settingsOf(
           checkpointEvery,
           folder: path.resolve(folder),
           failure,
+          provenance: { ...provenance, resumes: null },
         },
         '',
       ),

@@ -62,6 +62,11 @@ test('a run describes itself', () => {
     version: 1,
     steps: 40,
     dataset: { location: dataset },
+    provenance: {
+      command: expect.arrayContaining(['train', '--dataset']),
+      versions: { node: process.versions.node },
+      devices: ['cpu'],
+    },
   });
   expect(fs.readFileSync(path.join(model, 'recipe.yaml'), 'utf8')).toMatch(/amsgrad: false/);
 });

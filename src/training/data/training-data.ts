@@ -1,6 +1,6 @@
 // The checked clips and validation trials that a run uses.
 import { createHash } from 'node:crypto';
-import { abridged, mapValues } from '../../core/collections.js';
+import { abridged } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
 import { note, warn } from '../../core/log.js';
 import { requireUsable } from '../../corpus/checks/inspect.js';
@@ -9,20 +9,18 @@ import {
   type Clip,
   clipKey,
   leakingSpeakers,
-  type Manifest,
   methodsOf,
   speakersOf,
   utteranceOf,
 } from '../../corpus/manifest.js';
 import { type Seen, speakerDigests } from '../../corpus/seen-speakers.js';
-import { limitManifest } from '../../corpus/splits.js';
 import type { Trial } from '../../corpus/trials/trial-list.js';
 import { clipsIn, hasTask } from '../../evaluation/score-trials.js';
-import { splitTrials } from '../../evaluation/trials.js';
-import type { RunDescription } from '../../store/run-folder.js';
-import type { DeepfakeSettings, Recipe } from '../recipe/recipe.js';
-import { balancedSample, extraGenuineSpeech } from './extra-genuine.js';
+import type { DataHashes } from '../../store/provenance.js';
+import type { DeepfakeSettings } from '../recipe/recipe.js';
+import { hashData } from './hashes.js';
 import { LazyClipCheck } from './lazy-clip-check.js';
+import { type DataRequest, selectData } from './selection.js';
 
 /** Decoding more clips than this would delay the first step by hours. */
 const MAX_DECODED_FIRST = 50_000;
@@ -40,14 +38,10 @@ export interface TrainingData {
   clipCheck: LazyClipCheck;
   /** Changes when the clips do, but not when the corpus is moved. */
   fingerprint: string;
+  /** Stricter than that: they are of the files' bytes. It reads files, so only rank 0 asks. */
+  hashes: () => DataHashes;
   /** Whom the run trains and validates on. It reads files, so it is left for the end. */
   seen: () => Seen;
-}
-
-interface DataRequest {
-  recipe: Recipe;
-  dataset: NonNullable<RunDescription['dataset']>;
-  manifest: Manifest;
 }
 
 function halves(clip: Clip, seconds: number): Clip[] {
@@ -57,21 +51,6 @@ function halves(clip: Clip, seconds: number): Clip[] {
     startSeconds: start + (i * seconds) / 2,
     endSeconds: start + ((i + 1) * seconds) / 2,
   }));
-}
-
-/** Methods that are left out of training stay out of validation too, or they would not be unseen. */
-function withoutMethods(manifest: Manifest, leaveOut: string[]): Manifest {
-  if (leaveOut.length === 0) return manifest;
-  const known = methodsOf(manifest.fakes.train);
-  const unknown = leaveOut.find((method) => !known.includes(method));
-  if (unknown)
-    throw new InputError(`cannot leave out "${unknown}": the methods are ${known.join(', ')}`);
-  return {
-    ...manifest,
-    fakes: mapValues(manifest.fakes, (own) =>
-      own.filter(({ fake }) => !leaveOut.includes(fake?.method as string)),
-    ),
-  };
 }
 
 /** Sorts the training fakes into negatives and, if the recipe says so, vocoded positives. */
@@ -99,31 +78,11 @@ function sortFakes(
   return { clips: genuine.concat(usable.filter(isPositive)), fakes };
 }
 
-export async function prepareData(
-  loader: Loader,
-  { dataset, manifest, recipe }: DataRequest,
-): Promise<TrainingData> {
-  const { deepfake, validation, vad } = recipe;
-  const limited = withoutMethods(limitManifest(manifest, dataset.limits), deepfake?.leaveOut ?? []);
-  const trialsOf = (clips: Clip[], fakes: Clip[], trialFiles = manifest.trialFiles): Trial[] => {
-    const kept = {
-      ...limited,
-      clips: { ...limited.clips, valid: balancedSample(clips, validation.maxClips) },
-      fakes: { ...limited.fakes, valid: fakes },
-    };
-    const all = splitTrials({ ...manifest, trialFiles }, kept, 'valid', {
-      vocodedIsGenuine: deepfake?.vocoded === 'positive',
-    });
-    const faked = new Set(
-      balancedSample(
-        [...new Set(clipsIn(all))].filter(({ fake }) => fake),
-        validation.maxClips,
-      ),
-    );
-    return all.filter(({ question }) => !question.fake || faked.has(question));
-  };
-  const extra = extraGenuineSpeech(recipe);
-  const planned = trialsOf(limited.clips.valid, limited.fakes.valid).concat(extra.trials);
+export async function prepareData(loader: Loader, request: DataRequest): Promise<TrainingData> {
+  const { dataset, manifest, recipe } = request;
+  const { deepfake, vad } = recipe;
+  const selection = selectData(request);
+  const { limited, extra, trials: planned, drawTrials } = selection;
   const isUndecoded = limited.clips.train.length > MAX_DECODED_FIRST;
   const { seconds, bad } = await requireUsable(
     loader,
@@ -159,12 +118,11 @@ export async function prepareData(
     warn(
       'there is too little data to hold any out, so validation uses the training speakers and is optimistic',
     );
-    trials = trialsOf(genuine, trainFakes, {});
+    trials = drawTrials(genuine, trainFakes);
     if (!hasTask(trials, 'speaker'))
-      trials = trialsOf(
+      trials = drawTrials(
         genuine.flatMap((clip) => halves(clip, secondsOf(clip))),
         trainFakes,
-        {},
       );
   }
   const hours = genuine.reduce((sum, clip) => sum + secondsOf(clip), 0) / 3600;
@@ -184,6 +142,7 @@ export async function prepareData(
     isUndecoded,
     clipCheck,
     fingerprint: hash.digest('hex'),
+    hashes: () => hashData(selection, recipe),
     seen: () => {
       // The id of another corpus's speaker may be someone else's in this one.
       const others = Array.from(new Set(clipsIn(extra.trials)), (clip) => ({

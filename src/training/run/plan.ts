@@ -35,6 +35,7 @@ export interface Plan extends Omit<PlacedRequest, 'initModel'> {
   readonly devices: string[];
   readonly threads?: number;
   readonly processGroup?: ProcessGroup;
+  readonly command?: string[];
 }
 
 /** The ranks on one machine take its devices in turn, and share its cores unless they are pinned to some. */
@@ -107,5 +108,6 @@ export async function planRun(options: TrainOptions, processGroup?: ProcessGroup
     devices,
     threads,
     processGroup,
+    command: options.command,
   };
 }

@@ -36,6 +36,8 @@ export interface TrainOptions extends Partial<DatasetOptions>, Overrides, Engine
   devices?: string[];
   limits?: Limits;
   skipBadFiles?: boolean;
+  /** The words that the command line was given, for the run's record. */
+  command?: string[];
 }
 
 /** The part of a request that its run folder stores. */

@@ -28,7 +28,10 @@ export interface PlacedRequest extends Request {
 
 const NOTHING_TO_RESUME = 'there is no run to resume, so starting afresh';
 
-function storedRequest(folder: string, { dataset, init, plugins }: RunDescription): StoredRequest {
+export function storedRequest(
+  folder: string,
+  { dataset, init, plugins }: RunDescription,
+): StoredRequest {
   if (!dataset)
     throw new InputError(`${folder}: has no training state to resume; fine-tune it with --init`);
   if (plugins && activePlugins().length === 0)

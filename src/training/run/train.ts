@@ -21,6 +21,7 @@ import { createRankContext, type PreparedData } from './context.js';
 import { finishRun, type Outcome } from './finish.js';
 import { runSteps } from './loop.js';
 import { type Plan, planRun } from './plan.js';
+import { provenanceOf } from './provenance.js';
 import type { TrainOptions } from './request.js';
 import { defaultFolder } from './resume.js';
 import { type RankMessage, runWorkerLoop } from './worker-loop.js';
@@ -84,6 +85,7 @@ async function trainIn(
     init,
     plugins,
     vad: recipe.vad || undefined,
+    provenance: provenanceOf(plan, data.hashes()),
   };
   writeAtomically(path.join(folder, RUN_FILES.recipe), YAML.stringify(recipe));
   writeRun(folder, run);
@@ -160,7 +162,7 @@ async function trainAsMain(plan: Plan): Promise<TrainResult> {
 
 export async function train(options: TrainOptions): Promise<TrainResult> {
   const processGroup = initProcessGroup(
-    JSON.stringify({ ...options, device: 0, devices: 0, threads: 0 }),
+    JSON.stringify({ ...options, device: 0, devices: 0, threads: 0, command: 0 }),
   );
   if (!processGroup) return trainAsMain(await planRun(options));
   mute(processGroup.rank > 0);
