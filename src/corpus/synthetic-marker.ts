@@ -32,6 +32,11 @@ export function recipeKeysOf(corpus: string): Record<string, unknown> | undefine
   return recipe && Object.keys(recipe).length > 0 ? recipe : undefined;
 }
 
+/** What is made from a synthetic corpus is synthetic too, and trains as briefly. */
+export function inheritMarker(corpus: string, source: string): void {
+  if (isSynthetic(source)) markAsSynthetic(corpus, recipeKeysOf(source));
+}
+
 /** An existing marker is kept. */
 export function markAsSynthetic(corpus: string, recipe?: object): void {
   if (isSynthetic(corpus)) return;

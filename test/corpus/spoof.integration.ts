@@ -9,6 +9,12 @@ import { locateDataset, readDataset } from '../../src/corpus/dataset.js';
 import { methodsOf, speakersOf, utteranceOf } from '../../src/corpus/manifest.js';
 import { spoofCorpus } from '../../src/corpus/generate/spoof/build.js';
 import { shortcutAccuracy } from '../../src/corpus/generate/spoof/shortcuts.js';
+import {
+  isSynthetic,
+  markAsSynthetic,
+  markerFile,
+  recipeKeysOf,
+} from '../../src/corpus/synthetic-marker.js';
 import { DATA, fileWith, needsData, smallCorpus, tempFolder, tree } from '../support/files.js';
 import { mean, range, sum } from '../support/numbers.js';
 
@@ -44,6 +50,16 @@ test('fakes are usable at once, sound like their speaker, and match in length an
     ).toBeLessThan(4);
     expect(dot(fake, genuine) / dot(genuine, genuine), clip.fake.method).toBeLessThan(0.9);
   }
+});
+
+test('fakes of the synthetic sample are marked as it is, and no others are', async () => {
+  const sample = smallCorpus({ train: 2, valid: 2, test: 2 }, 1);
+  const made = async () =>
+    (await spoofCorpus({ dataset: sample, out: newOut(), methods: ['lpc'] })).location;
+  fs.rmSync(markerFile(sample), { force: true });
+  expect(isSynthetic(await made())).toBe(false);
+  markAsSynthetic(sample, { steps: 7 });
+  expect(recipeKeysOf(await made())).toEqual({ steps: 7 });
 });
 
 test('a second run makes only what is missing, and the same; other settings are refused', async () => {

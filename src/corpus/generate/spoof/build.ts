@@ -15,6 +15,7 @@ import { trialsInCorpus } from '../../trials/listed-trials.js';
 import { withLoader, prefetch } from '../../loader/loader.js';
 import { type Clip, clipKey, type Manifest, type Split, SPLITS } from '../../manifest.js';
 import { limitManifest } from '../../splits.js';
+import { inheritMarker } from '../../synthetic-marker.js';
 import type { Limits } from '../../../store/dataset-ref.js';
 import {
   type Entry,
@@ -173,7 +174,8 @@ function copyTrials(corpus: string, source: Manifest, names: Map<Clip, Name>): v
 export async function spoofCorpus(options: SpoofOptions): Promise<SpoofResult> {
   const methods = chooseMethods(options);
   const corpus = path.resolve(options.out);
-  const source = readDataset(locateDataset(options));
+  const dataset = locateDataset(options);
+  const source = readDataset(dataset);
   const limited = limitManifest(source, options.limits ?? {}).clips;
   return withLoader(async (loader) => {
     const { seconds } = await requireUsable(loader, Object.values(limited).flat(), options);
@@ -182,6 +184,7 @@ export async function spoofCorpus(options: SpoofOptions): Promise<SpoofResult> {
     );
     const names = nameClips(Object.values(clips).flat());
     claimFolder(corpus, [...names.keys()], options);
+    inheritMarker(corpus, dataset.location);
     const plans = SPLITS.flatMap((split) =>
       planSplit(split, clips[split], names, methods, options),
     );
