@@ -6,6 +6,8 @@ import { decodeAudio } from '../../src/host/audio/audio-file.js';
 import { writeWav } from '../../src/host/audio/wav.js';
 import { inspectCorpus } from '../../src/corpus/checks/check.js';
 import { walkFiles } from '../../src/host/files.js';
+import { dot, meanDirection } from '../../src/core/vectors.js';
+import { loadModel } from '../../src/node/load-model.js';
 import { DATA, json, needsData, smallCorpus, tree } from '../support/files.js';
 
 test('the same audio is found under other names, speakers, splits and labels', async () => {
@@ -29,7 +31,7 @@ test('the same audio is found under other names, speakers, splits and labels', a
   ]);
 });
 
-test("with a model, a clip in another speaker's folder is named, and so is that speaker", (context) => {
+test("with a model, a clip in another speaker's folder is named, and so is that speaker", async (context) => {
   needsData(context);
   const source = path.join(DATA, 'LibriSpeech/dev-mini');
   const speakers = fs.readdirSync(source).sort().slice(0, 3);
@@ -39,7 +41,20 @@ test("with a model, a clip in another speaker's folder is named, and so is that 
   );
   const dataset = tree({ 'manifest.csv': ['path,speaker,start,end', ...rows].join('\n') });
   const check = ['corpus', 'check', '--dataset', dataset, '--model', 'starter', '--threads', 1];
-  expect(json(check).suspects).toMatchObject([
+  const { suspects } = json(check);
+  expect(suspects).toMatchObject([
     { path: `${clips[0][0]}#0-3.5`, speaker: speakers[1], likelySpeaker: speakers[0] },
   ]);
+
+  // The model's threshold was fitted on speech without its pauses.
+  const scoreWith = async (vad) => {
+    const model = await loadModel({ model: 'starter', threads: 1, vad });
+    const [suspect, ...others] = await Promise.all(
+      [clips[0][0], ...clips[1]].map((file) => model.embed(file, { end: 3.5 })),
+    );
+    return dot(suspect, meanDirection(others));
+  };
+  // A corpus is heard through the cache, which rounds its samples.
+  expect(suspects[0].score).toBeCloseTo(await scoreWith(true), 2);
+  expect(suspects[0].score).not.toBeCloseTo(await scoreWith(false), 2);
 });

@@ -1,5 +1,6 @@
 // The entries of a zip file, read one at a time: an archive of weights may not fit in memory twice.
-// fflate reads only a zip file that is whole in memory, and yauzl has no synchronous interface.
+// fflate reads only a zip file that is whole in memory, yauzl has no synchronous interface, and
+// neither checks an entry's checksum, so both would pass damaged weights on.
 import zlib from 'node:zlib';
 import type { BinaryFile } from './binary-file.js';
 import { ARCHIVE_ALLOWANCE_BYTES, MAX_ARCHIVE_FILES, MAX_ZIP_EXPANSION } from '../limits.js';

@@ -98,6 +98,17 @@ const PLAYBACK = 'clean_playback_alaw_snr25_phone';
 const SOME = ['clean_clean', 'clean_reverb', PLAYBACK];
 const run = (dir, more) => benchmarkCase({ dir, model: ORACLE, out: tempFolder(), ...more });
 
+test.each(['result.json', 'report.html', 'scores/clean_clean.csv'])(
+  "the user's own %s is not replaced, but an earlier run's is",
+  async (name) => {
+    const [dir, out] = [benchmarkFolder(['clean_clean'], 4), tempFolder()];
+    for (let i = 0; i < 2; i++) await run(dir, { out });
+    tree({ [name]: 'mine' }, out);
+    await expect(run(dir, { out })).rejects.toThrow(`${name}: is not what this command writes`);
+    expect(fs.readFileSync(path.join(out, name), 'utf8')).toBe('mine');
+  },
+);
+
 test('a whole benchmark gives a submission, and a place on the leaderboard', async () => {
   const embedded = [];
   const embed = (recording) => embedded.push(recording.path) && ORACLE.embed(recording);

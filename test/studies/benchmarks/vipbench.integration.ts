@@ -11,7 +11,7 @@ import { Random } from '../../../src/core/random.js';
 import { readCsv } from '../../../src/formats/text/csv.js';
 import { writeNpz } from '../../../src/formats/tensors/npz.js';
 import { benchmarkVipbench, InputError } from '../../../src/index.js';
-import { json, tempFolder, voxmetric } from '../../support/files.js';
+import { json, tempFolder, tree, voxmetric } from '../../support/files.js';
 import { expectClose, mean, range, tone } from '../../support/numbers.js';
 import { FIXTURES } from '../../support/python.js';
 import {
@@ -116,6 +116,15 @@ describe('on five speakers', () => {
       benchmarkVipbench({ dir: made.folder, embeddings: [file], out: tempFolder(), ...more });
     return { ...made, arrays, file, run, inData: (name) => path.join(made.folder, 'data', name) };
   }
+
+  test.each(['result.json', 'report.html', 'scores.csv'])(
+    "the user's own %s is not replaced",
+    async (name) => {
+      const out = tree({ [name]: 'mine' });
+      await expect(small().run({ out })).rejects.toThrow(`${name}: is not what this command`);
+      expect(fs.readdirSync(out)).toEqual([name]);
+    },
+  );
 
   test("a fold's layer is chosen without the speakers that it holds out", async () => {
     // Layer 1 is the better one for all but M01, for whom it is reversed.

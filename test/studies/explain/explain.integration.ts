@@ -13,7 +13,7 @@ import { readModel } from '../../../src/node/model-file.js';
 import { createModelSession } from '../../../src/node/model-session.js';
 import { openRecording } from '../../../src/inference/recording.js';
 import { loadModel } from '../../../src/node/load-model.js';
-import { json, smallCorpus, tempFolder, withStderr } from '../../support/files.js';
+import { json, smallCorpus, tempFolder, tree, withStderr } from '../../support/files.js';
 import { untrainedModel } from '../../support/models.js';
 import { sum } from '../../support/numbers.js';
 
@@ -53,6 +53,16 @@ test("the command explains infer's score, and writes maps that add up to it", as
   for (const picture of [files.signedMap, files.absoluteMap]) {
     expect(path.dirname(picture)).toBe(path.join(fs.realpathSync(cwd), 'explanation'));
     expect(fs.readFileSync(picture).toString('latin1', 1, 4)).toBe('PNG');
+  }
+});
+
+test("the user's own files are not replaced", async () => {
+  const options = { model: await untrainedModel(), steps: 2 };
+  const { attribution, features, signedMap } = (await run(options)).files;
+  for (const name of [attribution, features, signedMap].map((file) => path.basename(file))) {
+    const out = tree({ [name]: 'mine' });
+    await expect(run({ ...options, out })).rejects.toThrow(`${name}: is not what this command`);
+    expect(fs.readdirSync(out)).toEqual([name]);
   }
 });
 

@@ -26,6 +26,15 @@ async function report(samples, changes = {}) {
   return { ...result, stderr, out: options.out };
 }
 
+test.each(['fallbacks.csv', 'report.html', 'similarity_en-US.json'])(
+  "the user's own %s is not replaced",
+  async (name) => {
+    const [samples, out] = [tree({ 'en-US/a.wav': AUDIO[0] }), tree({ [name]: 'mine' })];
+    await expect(report(samples, { out })).rejects.toThrow(`${name}: is not what this command`);
+    expect(fs.readdirSync(out)).toEqual([name]);
+  },
+);
+
 test("the matrix holds the cosines of the model's embeddings", async () => {
   const samples = tree({
     'en-US/ann.wav': AUDIO[0],
