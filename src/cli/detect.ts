@@ -3,17 +3,27 @@ import type { Detection } from '../inference/detect.js';
 import type { ListenOptions } from '../inference/recording.js';
 import type { ModelChoice } from '../store/choose-model.js';
 import { addCommand, addModelFlags, print } from './flags.js';
-import { addPartFlags, mapFiles, type PartFlags, warningLines } from './speech-flags.js';
+import {
+  addFileFlags,
+  type BadFile,
+  expandFolders,
+  type FileFlags,
+  isBad,
+  mapFiles,
+  warningLines,
+} from './speech-flags.js';
 
-type Flags = ModelChoice & ListenOptions & PartFlags & { json?: boolean };
+type Flags = ModelChoice & ListenOptions & FileFlags & { json?: boolean };
 
 const LIMIT = 'A system unlike those that the model was trained on may pass as genuine.';
 
-const describe = (found: Detection & { path: string }): string =>
-  [
-    `${found.path}: ${found.fake ? 'likely deepfake' : 'no sign of a fake'}; genuine against fake, log-likelihood ratio ${found.genuineLlr.toFixed(2)}`,
-    ...warningLines(found),
-  ].join('\n  ');
+const describe = (found: (Detection & { path: string }) | BadFile): string =>
+  isBad(found)
+    ? `error: ${found.error}`
+    : [
+        `${found.path}: ${found.fake ? 'likely deepfake' : 'no sign of a fake'}; genuine against fake, log-likelihood ratio ${found.genuineLlr.toFixed(2)}`,
+        ...warningLines(found),
+      ].join('\n  ');
 
 export function addDetect(program: Command): void {
   const command = addCommand(
@@ -21,11 +31,13 @@ export function addDetect(program: Command): void {
     'detect <files...>',
     'is this recording a fake? It needs no reference, but a model with a spoof head',
   );
-  addModelFlags(addPartFlags(command, 'each file')).action(
+  addModelFlags(addFileFlags(command, 'each file')).action(
     async (files: string[], flags: Flags) => {
       const { loadModel } = await import('../node/load-model.js');
       const model = await loadModel(flags);
-      const detections = await mapFiles(files, flags, (audio) => model.detect(audio, flags));
+      const detections = await mapFiles(await expandFolders(files), flags, (audio) =>
+        model.detect(audio, flags),
+      );
       print(
         flags,
         { detections, note: LIMIT, model: model.location },

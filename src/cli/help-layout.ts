@@ -71,8 +71,11 @@ export const COMMAND_HELP: Record<string, CommandHelp> = {
     examples: ['analytics --test', 'analytics --model campplus --trials trials.txt'],
   },
   infer: {
-    main: 'reference question model threshold',
-    examples: ['infer --model campplus --reference a.wav --question b.wav'],
+    main: 'reference question model out threshold',
+    examples: [
+      'infer --model campplus --reference a.wav --question b.wav',
+      'infer --model campplus --reference a.wav --question calls --out results.csv',
+    ],
   },
   experiments: {
     main: 'file dry-run seeds out',
@@ -80,7 +83,13 @@ export const COMMAND_HELP: Record<string, CommandHelp> = {
     examples: ['experiments --file experiments.txt --dry-run'],
   },
   detect: { main: 'model', examples: ['detect a.wav b.wav'] },
-  embed: { main: 'model out', examples: ['embed a.wav b.wav --model campplus --out voices.csv'] },
+  embed: {
+    main: 'model dataset out',
+    examples: [
+      'embed a.wav b.wav --model campplus --out voices.csv',
+      'embed --dataset LibriSpeech.genuine --model campplus --out voices.npy',
+    ],
+  },
   enrol: {
     main: 'name gallery model list remove',
     examples: ['enrol a.wav --name host --model campplus'],

@@ -1,21 +1,24 @@
+import path from 'node:path';
 import type { Command } from 'commander';
 import type { Verification, VerifyOptions } from '../inference/compare.js';
 import type { ModelChoice } from '../store/choose-model.js';
 import { addCommand, addModelFlags, print, required } from './flags.js';
 import {
-  addPartFlags,
+  addFileFlags,
   addThresholdFlags,
-  type PartFlags,
+  type BadFile,
+  expandFolders,
+  type FileFlags,
+  isBad,
+  mapFiles,
   warningLines,
-  withTimeRange,
 } from './speech-flags.js';
 
-interface Flags extends ModelChoice, VerifyOptions, PartFlags {
+interface Flags extends ModelChoice, VerifyOptions, FileFlags {
   reference?: string[];
-  referenceAudio?: string[];
-  question?: string;
-  audioInQuestion?: string;
+  question?: string[];
   audioInQuestion2?: string;
+  out?: string;
   json?: boolean;
 }
 
@@ -44,10 +47,55 @@ export function describeVerification({
   return [...lines, ...warned].join('\n  ');
 }
 
-export const requireRecordings = (flags: Flags): { references: string[]; question: string } => ({
-  references: required(flags.reference ?? flags.referenceAudio, '--reference'),
-  question: required(flags.question ?? flags.audioInQuestion, '--question'),
+export const requireRecordings = (flags: Flags): { references: string[]; questions: string[] } => ({
+  references: required(flags.reference, '--reference'),
+  questions: required(flags.question, '--question'),
 });
+
+type Answer = (Verification & { path: string }) | BadFile;
+
+const describeAnswer = (answer: Answer): string =>
+  isBad(answer) ? `error: ${answer.error}` : `${answer.path}: ${describeVerification(answer)}`;
+
+async function infer(flags: Flags): Promise<void> {
+  const given = requireRecordings(flags);
+  const [references, questions] = [
+    await expandFolders(given.references),
+    await expandFolders(given.questions),
+  ];
+  const all = questions.concat(flags.audioInQuestion2 ?? []);
+  const write =
+    flags.out === undefined
+      ? undefined
+      : (await import('../node/case-files.js')).caseWriter(flags.out, [...references, ...all]);
+  const [embedder, { createVerifier }] = await Promise.all([
+    (await import('../node/load-model.js')).loadEmbedder(flags),
+    import('../inference/verifier.js'),
+  ]);
+  const verifier = await createVerifier(embedder, references, flags);
+  const results: Answer[] = await mapFiles(all, flags, verifier.verify);
+  if (!results.every(isBad)) verifier.requireChannel();
+  await write?.(results);
+
+  const [first, second] = results;
+  // What was typed decides the shape, so a folder gives a list even if it holds one file.
+  const isSingle =
+    given.questions.length === 1 && given.questions[0] === questions[0] && !isBad(first);
+  const lines = results.map((each, i) =>
+    isSingle && i === 0 ? describeVerification(first) : describeAnswer(each),
+  );
+  const out = flags.out && path.resolve(flags.out);
+  print(
+    flags,
+    {
+      ...(isSingle ? { ...first, second } : { results }),
+      note: results.every((each) => isBad(each) || each.deepfake) ? undefined : CANNOT_JUDGE,
+      model: embedder.model.location,
+      out,
+    },
+    [...lines, ...(out ? [`Wrote ${out}`] : [])].join('\n'),
+  );
+}
 
 export function addInfer(program: Command): void {
   const command = addCommand(
@@ -55,33 +103,13 @@ export function addInfer(program: Command): void {
     'infer',
     'is this recording the person in the reference, someone else, or a deepfake?',
   )
-    .option('--reference <files...>', 'recordings of the known speaker')
-    .option('--question <file>', 'the recording in question')
+    .option('--reference <files...>', 'recordings of the known speaker, or a folder of them')
+    .option('--question <files...>', 'recordings in question, or a folder; each is judged alone')
+    .option('--out <file>', 'write the results to a .csv file')
     .option('--reference-audio <files...>', 'the same as --reference')
-    .option('--audio-in-question <file>', 'the same as --question')
+    .option('--audio-in-question <files...>', 'the same as --question')
     .option('--audio-in-question2 <file>', 'a second recording to judge');
-  addModelFlags(addPartFlags(addThresholdFlags(command, 'by default eer'), 'the question')).action(
-    async (flags: Flags) => {
-      const { references, question } = requireRecordings(flags);
-      const { loadModel } = await import('../node/load-model.js');
-      const model = await loadModel(flags);
-      const result = await model.verify(references, await withTimeRange(question, flags), flags);
-      const second = flags.audioInQuestion2
-        ? await model.verify(references, await withTimeRange(flags.audioInQuestion2, flags), flags)
-        : undefined;
-      const text =
-        describeVerification(result) +
-        (second ? `\n${flags.audioInQuestion2}: ${describeVerification(second)}` : '');
-      print(
-        flags,
-        {
-          ...result,
-          note: result.deepfake ? undefined : CANNOT_JUDGE,
-          second,
-          model: model.location,
-        },
-        text,
-      );
-    },
+  addModelFlags(addFileFlags(addThresholdFlags(command, 'by default eer'), 'each question')).action(
+    infer,
   );
 }

@@ -1,6 +1,7 @@
 // Flags of the commands that read speech.
 import type { Command } from 'commander';
 import { InputError } from '../core/errors.js';
+import { note, progressBar, warn } from '../core/log.js';
 import type { VerifyOptions } from '../inference/compare.js';
 import type { Part } from '../inference/recording.js';
 import type { Warning } from '../inference/warnings.js';
@@ -48,30 +49,80 @@ export async function withTimeRange(
   return part.startSeconds === undefined ? { ...part, startSeconds: start, endSeconds: end } : file;
 }
 
-/** The result for each file, with its path. If any are bad, one error names them all. */
-export async function mapFiles<T>(
+/** A file that `--skip-bad-files` passed over. */
+export interface BadFile {
+  path: string;
+  error: string;
+}
+
+export const isBad = (row: object): row is BadFile => 'error' in row;
+
+export interface FileFlags extends PartFlags {
+  skipBadFiles?: boolean;
+}
+
+/** The flags of `mapFiles`. */
+export const addFileFlags = (command: Command, what: string): Command =>
+  addPartFlags(command, what).option(
+    '--skip-bad-files',
+    'give an unusable file a row with its error, instead of stopping',
+  );
+
+/** The files, with the recordings below each folder in its place. */
+export async function expandFolders(names: string[]): Promise<string[]> {
+  const { isFolder, walkFiles } = await import('../host/files.js');
+  if (!names.some(isFolder)) return names;
+  const { mayBeAudio } = await import('../corpus/manifest.js');
+  const { abridged } = await import('../core/collections.js');
+  return names.flatMap((name) => {
+    if (!isFolder(name)) return name;
+    const files = walkFiles(name);
+    const others = files.filter((file) => !mayBeAudio(file));
+    if (others.length === files.length) throw new InputError(`${name}: holds no audio files`);
+    if (others.length > 0) note(`left out, as they are not audio: ${abridged(others, 3)}`);
+    return files.filter(mayBeAudio);
+  });
+}
+
+/**
+ * The result for each file, with its path. If any are bad, one error names them all, unless they are
+ * to be skipped.
+ */
+export async function mapFiles<T extends object>(
   files: string[],
-  flags: PartFlags,
+  flags: FileFlags,
   use: (audio: Awaited<ReturnType<typeof withTimeRange>>) => Promise<T>,
   concurrency = 1,
-): Promise<({ path: string } & T)[]> {
-  const { default: pMap } = await import('p-map');
-  const outcomeOf = async (path: string): Promise<({ path: string } & T) | InputError> => {
+): Promise<(({ path: string } & T) | BadFile)[]> {
+  const show = progressBar('files', files.length);
+  let done = 0;
+  const rowOf = async (path: string): Promise<({ path: string } & T) | BadFile> => {
     try {
       return { path, ...(await use(await withTimeRange(path, flags))) };
     } catch (error) {
-      if (error instanceof InputError) return error;
+      if (error instanceof InputError) return { path, error: error.message };
       throw error;
+    } finally {
+      if (files.length > 1) show(++done);
     }
   };
-  const results: ({ path: string } & T)[] = [];
-  const errors = new Set<string>();
-  for (const outcome of await pMap(files, outcomeOf, { concurrency })) {
-    if (outcome instanceof InputError) errors.add(outcome.message);
-    else results.push(outcome);
+  const rows =
+    files.length === 1
+      ? [await rowOf(files[0])]
+      : await (await import('p-map')).default(files, rowOf, { concurrency });
+  const bad = rows.filter(isBad);
+  if (bad.length === 0) return rows;
+  // An error of the model or of a flag comes for every file, and names none.
+  const areFilesAtFault =
+    bad.length < rows.length ||
+    bad.every(({ path, error }) => error.startsWith(path.split('#')[0]));
+  if (flags.skipBadFiles && areFilesAtFault) {
+    warn(`${bad.length} of ${rows.length} files could not be used`);
+    return rows;
   }
-  if (errors.size > 0) throw new InputError([...errors].join('\n'));
-  return results;
+  const hint =
+    bad.length < rows.length ? ['For the results of the rest, add --skip-bad-files.'] : [];
+  throw new InputError([...new Set(bad.map(({ error }) => error)), ...hint].join('\n'));
 }
 
 const threshold = (text: string): VerifyOptions['threshold'] =>

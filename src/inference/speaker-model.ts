@@ -1,7 +1,7 @@
 // A loaded model, ready to embed and compare recordings on any platform.
 import { InputError } from '../core/errors.js';
 import { warn } from '../core/log.js';
-import { compare, type Verification, type VerifyOptions } from './compare.js';
+import type { Verification, VerifyOptions } from './compare.js';
 import { type Detection, detectionOf, requireSpoofHead } from './detect.js';
 import { type Analysis, requireChannel, type Speaker, type SpeakerEmbedder } from './embedder.js';
 import type { Identification, IdentifyOptions } from './identification/identify.js';
@@ -9,6 +9,7 @@ import type { KnownSpeakers, EnrolledSpeakers } from './identification/enrolled-
 import type { Audio, ListenOptions } from './recording.js';
 import type { Search, SearchedRecording, SearchOptions } from './search/search.js';
 import { encodeSignature } from './signature.js';
+import { createVerifier } from './verifier.js';
 import { type Voiceprint, voiceprintOf } from './voiceprint.js';
 import { isLogged, modelWarnings } from './warnings.js';
 
@@ -88,10 +89,10 @@ export function createSpeakerModel(embedder: SpeakerEmbedder, storage = NO_STORA
       return voiceprintOf(speaker, await embedder.signature());
     },
     verify: async (references, question, options = {}) => {
-      const enrolment = await embedder.embed(references, 'reference', options);
-      const questioned = await embedder.embed(question, 'question', options);
-      requireChannel([enrolment, questioned], options);
-      return compare(card, enrolment, questioned, embedder.decisionOptions(options));
+      const verifier = await createVerifier(embedder, references, options);
+      const result = await verifier.verify(question);
+      verifier.requireChannel();
+      return result;
     },
     identify: async (speakers, question, options = {}) => {
       const { identify } = await import('./identification/identify.js');

@@ -1,5 +1,6 @@
 // From a name or a path to a running model.
 import { addCaveat } from '../core/log.js';
+import type { SpeakerEmbedder } from '../inference/embedder.js';
 import type { ListenOptions } from '../inference/recording.js';
 import type { EngineOptions } from '../runtime/session.js';
 import type { ModelChoice } from '../store/choose-model.js';
@@ -13,14 +14,22 @@ export type LoadOptions = ModelChoice &
     forCorpus?: boolean;
   };
 
-/** Loads a run folder, an ONNX file or a model by name; by default the newest run, or a bundled one. */
-export async function loadModel(choice: string | LoadOptions = {}): Promise<SpeakerModel> {
-  const options = typeof choice === 'string' ? { model: choice } : choice;
+export async function loadEmbedder(options: LoadOptions): Promise<SpeakerEmbedder> {
   // The rest of the code loads while the engine's thread reads the graph.
-  const [{ model, session }, { withFiles }] = await Promise.all([
+  const [{ model, session }, { SpeakerEmbedder }, { nodeAudio }] = await Promise.all([
     openModel(options),
-    import('./speaker-model.js'),
+    import('../inference/embedder.js'),
+    import('./audio-platform.js'),
   ]);
   if (model.card.synthetic) addCaveat('synthetic-model');
-  return withFiles(model, session, options.vad);
+  return new SpeakerEmbedder(model, session, nodeAudio, options.vad);
+}
+
+/** Loads a run folder, an ONNX file or a model by name; by default the newest run, or a bundled one. */
+export async function loadModel(choice: string | LoadOptions = {}): Promise<SpeakerModel> {
+  const [embedder, { withFiles }] = await Promise.all([
+    loadEmbedder(typeof choice === 'string' ? { model: choice } : choice),
+    import('./speaker-model.js'),
+  ]);
+  return withFiles(embedder);
 }

@@ -1,13 +1,10 @@
 // A speaker model in Node, where recordings and galleries are files.
-import { type Speaker, SpeakerEmbedder } from '../inference/embedder.js';
-import type { Model } from '../inference/model.js';
+import type { Speaker, SpeakerEmbedder } from '../inference/embedder.js';
 import {
   createSpeakerModel,
   type ModelStorage,
   type PortableModel,
 } from '../inference/speaker-model.js';
-import type { Session } from '../runtime/session.js';
-import { nodeAudio } from './audio-platform.js';
 import type { Enrolment, EnrolOptions } from './enrol-gallery.js';
 
 export interface SpeakerModel extends PortableModel {
@@ -19,8 +16,7 @@ export interface SpeakerModel extends PortableModel {
   ): Promise<Enrolment>;
 }
 
-export function withFiles(model: Model, session: Session, vad?: boolean): SpeakerModel {
-  const embedder = new SpeakerEmbedder(model, session, nodeAudio, vad);
+export function withFiles(embedder: SpeakerEmbedder): SpeakerModel {
   let galleries: Promise<ModelStorage['readGallery']> | undefined;
   return {
     ...createSpeakerModel(embedder, {

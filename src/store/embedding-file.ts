@@ -21,7 +21,14 @@ import { isStoredEmbedding, type StoredEmbedding } from '../inference/stored-emb
 
 const EMBEDDINGS_VERSION = 1;
 
-type Embeddings = { path: string; vector: number[]; signature?: string }[];
+/** A file that could not be embedded has an `error` and no vector. Readers pass over it. */
+type Embeddings = {
+  path: string;
+  vector?: number[];
+  error?: string;
+  speaker?: string;
+  signature?: string;
+}[];
 
 interface Index {
   rows: Omit<Embeddings[number], 'vector'>[];
@@ -37,6 +44,12 @@ interface Format {
 
 const indexOf = (file: string): string => `${file}.json`;
 const digestOf = (data: Float32Array): string => createHash('sha1').update(data).digest('hex');
+
+/** The rows as vectors of one length, with `missing` for each value of a bad file. */
+function vectorsOf<T>(embeddings: Embeddings, missing: T): (number | T)[][] {
+  const size = embeddings.find(({ vector }) => vector)?.vector?.length ?? 0;
+  return embeddings.map(({ vector }) => vector ?? new Array<T>(size).fill(missing));
+}
 
 const writeVersioned = (file: string, content: object): void =>
   writePrivately(file, `${JSON.stringify({ version: EMBEDDINGS_VERSION, ...content })}\n`);
@@ -60,19 +73,24 @@ const json: Format = {
   read(file) {
     const stored = readVersioned<{ embeddings: Embeddings }>(file, EMBEDDINGS_VERSION);
     if (!stored) throw new InputError(`${file}: no such file`);
-    if (!Array.isArray(stored.embeddings) || !stored.embeddings.every(isStoredEmbedding))
+    const rows =
+      Array.isArray(stored.embeddings) && stored.embeddings.filter((each) => !each?.error);
+    if (!rows || !rows.every(isStoredEmbedding))
       throw new InputError(`${file}: expected "embeddings", a list of { path, vector }`);
     // A cohort's embeddings need no paths.
-    return stored.embeddings.map((each, i) => [String(each.path ?? i + 1), each]);
+    return rows.map((each, i) => [String(each.path ?? i + 1), each as StoredEmbedding]);
   },
 };
 
 const csv: Format = {
   start: tableWith('path', 'e0'),
   write(file, embeddings, model) {
-    const rows = embeddings.map(({ path, vector }) => ({
+    const vectors = vectorsOf(embeddings, undefined);
+    const rows = embeddings.map(({ path, speaker, error }, row) => ({
       path,
-      ...Object.fromEntries(vector.map((x, i) => [`e${i}`, x])),
+      ...(speaker !== undefined && { speaker }),
+      ...Object.fromEntries(vectors[row].map((x, i) => [`e${i}`, x])),
+      ...(error && { error }),
     }));
     writeCsv(file, rows, ',', OWNER_ONLY);
     writeIndex(file, embeddings, model);
@@ -86,22 +104,23 @@ const csv: Format = {
       cell.trim() === '' ? NaN : Number(cell.replace(',', '.'));
     const indexed = readIndex(file)?.rows ?? [];
     const details = new Map(indexed.map((each) => [each.path, each]));
-    return rows.map((row) => {
-      const id = details.has(row.path) ? row.path : row.path.replace(/^'(?=[=+\-@])/, '');
-      const vector = columns.map((name) => numberOf(row[name]));
-      return [id, { signature: indexed[0]?.signature, ...details.get(id), vector }];
-    });
+    const signature = indexed.find((each) => each.signature)?.signature;
+    return rows
+      .filter(({ error }) => !error)
+      .map((row) => {
+        const id = details.has(row.path) ? row.path : row.path.replace(/^'(?=[=+\-@])/, '');
+        const vector = columns.map((name) => numberOf(row[name]));
+        return [id, { signature, ...details.get(id), vector }];
+      });
   },
 };
 
 const npy: Format = {
   start: OWN_NPY,
   write(file, embeddings, model) {
-    const data = Float32Array.from(embeddings.flatMap(({ vector }) => vector));
-    writePrivately(
-      file,
-      encodeNpy({ shape: [embeddings.length, embeddings[0].vector.length], data }),
-    );
+    const vectors = vectorsOf(embeddings, NaN);
+    const data = Float32Array.from(vectors.flat());
+    writePrivately(file, encodeNpy({ shape: [vectors.length, vectors[0].length], data }));
     writeIndex(file, embeddings, model, digestOf(data));
   },
   read(file) {
@@ -115,10 +134,10 @@ const npy: Format = {
       );
     if (index.sha1 !== digestOf(data) || index.rows.length !== shape[0])
       throw new InputError(`${file}: is not the array whose rows ${indexOf(file)} names`);
-    return rowsOf(data, shape[1]).map((vector, i) => [
-      index.rows[i].path,
-      { ...index.rows[i], vector },
-    ]);
+    const vectors = rowsOf(data, shape[1]);
+    return index.rows.flatMap((row, i) =>
+      row.error ? [] : [[row.path, { ...row, vector: vectors[i] }]],
+    );
   },
 };
 
@@ -133,7 +152,16 @@ export function embeddingWriter(file: string): (embeddings: Embeddings, model: s
     throw new InputError(`${file}: the name must end in one of ${Object.keys(FORMATS).join(', ')}`);
   requireReplaceable(file, format.start);
   if (format !== json) requireReplaceable(indexOf(file), jsonStarting('rows'));
-  return (embeddings, model) => format.write(file, embeddings, model);
+  return (embeddings, model) => {
+    if (embeddings.every(({ error }) => error))
+      throw new InputError(
+        [
+          `${file}: is not written, as no file could be used`,
+          ...embeddings.map(({ error }) => error),
+        ].join('\n'),
+      );
+    format.write(file, embeddings, model);
+  };
 }
 
 /** By path, from a file that `embeddingWriter` wrote. Undefined if its name is of another format. */
