@@ -42,21 +42,25 @@ export function tinyStep(batch = {}, changes = {}) {
   };
 }
 
-/** The state after some steps. With a rate of 0, `moment1` follows the gradients alone. */
-export async function stateAfter(trainer, steps, learningRate = 0) {
-  const results = [];
-  for (const [i, batches] of steps.entries())
-    results.push(await trainer.step(batches, i + 1, learningRate));
+/** The losses and measures of some steps' results. */
+export function arraysOf(results) {
   const flat = (data) => ({ shape: [data.length], data });
   // Where clips sound the same, rounding decides between hard and semi-hard.
   const ratios = results
     .flatMap(({ measures }) => measures.flatMap((each) => Object.entries(each.ratios)))
     .filter(([name]) => !/hard/i.test(name));
-  const state = await trainer.save();
-  await trainer.release();
   return {
-    ...state,
     losses: flat(results.map(({ loss }) => loss)),
     measures: flat(ratios.map(([, [sum, count]]) => sum / count)),
   };
+}
+
+/** The state after some steps. With a rate of 0, `moment1` follows the gradients alone. */
+export async function stateAfter(trainer, steps, learningRate = 0) {
+  const results = [];
+  for (const [i, batches] of steps.entries())
+    results.push(await trainer.step(batches, i + 1, learningRate));
+  const state = await trainer.save();
+  await trainer.release();
+  return { ...state, ...arraysOf(results) };
 }

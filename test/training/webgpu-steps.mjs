@@ -18,9 +18,9 @@ NativeSession.prototype.run = function (inputs) {
 };
 
 const trainer = new Trainer(recipe, 3, {}, { threads: 1, device: 'webgpu', profile });
-const losses = [];
+const results = [];
 for (const [i, batches] of steps.entries())
-  losses.push((await trainer.step(batches, i + 1, learningRate)).loss);
-const state = { ...(await trainer.save()), losses: { shape: [losses.length], data: losses } };
+  results.push(await trainer.step(batches, i + 1, learningRate));
+const state = await trainer.save();
 await trainer.release();
-fs.writeFileSync(file, v8.serialize({ state, feeds }));
+fs.writeFileSync(file, v8.serialize({ state, results, feeds }));

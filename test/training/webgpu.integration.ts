@@ -16,7 +16,7 @@ import {
   voxmetric,
 } from '../support/files.js';
 import { expectClose } from '../support/numbers.js';
-import { stateAfter, tinyStep } from '../support/step.js';
+import { arraysOf, stateAfter, tinyStep } from '../support/step.js';
 
 // A GPU in software, from Debian's chromium-common.
 const SWIFTSHADER = '/usr/lib/chromium/vk_swiftshader_icd.json';
@@ -41,8 +41,12 @@ test('steps match the CPU, state stays on the device, and no heavy node falls ba
   const steps = [[batch(1)], [batch(2)], [batch(3)]];
   const expected = await stateAfter(newTrainer(), steps);
   const folder = tempFolder();
-  const { state, feeds } = onWebGpu({ recipe: config, steps, profile: path.join(folder, 'step') });
-  expectSameArrays(state, expected, 5e-3);
+  const { state, results, feeds } = onWebGpu({
+    recipe: config,
+    steps,
+    profile: path.join(folder, 'step'),
+  });
+  expectSameArrays({ ...state, ...arraysOf(results) }, expected, 5e-3);
 
   const [gradientFeeds, updateFeeds] = feeds.slice(2, 4);
   const sent = (places) => Object.keys(places).filter((name) => places[name] === 'cpu');

@@ -16,6 +16,9 @@ import { loss } from '../losses/settings.js';
 import { LOSSES } from '../losses/table.js';
 import { DEEPFAKE_MINING_MODES } from '../mining/deepfake.js';
 import { augment } from './augment-settings.js';
+import { batch } from './batch-settings.js';
+import { optimizer } from './optimizer-settings.js';
+import { validation } from './validation-settings.js';
 
 export const RECIPE_VERSION = 1;
 
@@ -86,59 +89,7 @@ export const RECIPE_KEYS = {
     .nullable()
     .default(null)
     .describe('Training on fakes. This section applies only to a data set that has some.'),
-  batch: section({
-    speakers: count.min(2).default(32).describe('Speakers in a batch.'),
-    clips: count
-      .default(2)
-      .describe('Clips of each speaker, from different sessions where possible.'),
-    cropSeconds: z
-      .number()
-      .min(0.3)
-      .max(60)
-      .default(2)
-      .describe('The length of a random crop. Shorter clips are repeated, never padded.'),
-    balance: fraction
-      .default(1)
-      .describe('1 draws all speakers equally often, and 0 in proportion to their clips.'),
-    groupBy: z
-      .string()
-      .min(1)
-      .nullable()
-      .default(null)
-      .describe(
-        'A column of the manifest, such as `corpus`. Each batch is drawn from one of its values, so that the microphone is no cue.',
-      ),
-    accumulation: count
-      .default(1)
-      .describe('Batches whose gradients are averaged in a step. The loss sees each batch alone.'),
-    chunkClips: count
-      .min(2)
-      .nullable()
-      .default(null)
-      .describe(
-        'The most clips that go through the network at once. The loss still sees the whole batch.',
-      ),
-    cacheFeatures: z
-      .boolean()
-      .default(false)
-      .describe("Keeps a frozen front end's features on disk, instead of augmenting the audio."),
-    cacheSeconds: z
-      .number()
-      .min(0.5)
-      .nullable()
-      .default(null)
-      .describe(
-        'The length that is cached, from the middle of each clip. Without it, whole clips are cached.',
-      ),
-    cacheVersions: count
-      .nullable()
-      .default(null)
-      .describe(
-        'Freezes all layers below the pooling, and keeps the pooled statistics on disk for this many crops of each clip: a plain one, then augmented ones.',
-      ),
-  })
-    .prefault({})
-    .describe('What a batch holds.'),
+  batch,
   steps: count
     .nullable()
     .default(null)
@@ -146,59 +97,7 @@ export const RECIPE_KEYS = {
   epochs: count
     .default(25)
     .describe('The length of the run in epochs. An epoch draws as many crops as there are clips.'),
-  optimizer: section({
-    name: z
-      .enum(['adam', 'adamw', 'muon', 'sgd'])
-      .default('adamw')
-      .describe(
-        '`adam` adds weight decay to the gradient, and `adamw` applies it to the weights. `sgd` has a Nesterov momentum of 0.9.',
-      ),
-    amsgrad: z.boolean().default(false).describe('Uses the AMSGrad variant of Adam.'),
-    learningRate: positive.default(0.001).describe('The peak learning rate.'),
-    weightDecay: nonNegative.default(0.01).describe('The weight decay.'),
-    clipNorm: nonNegative
-      .default(5)
-      .describe('The largest norm of a gradient. 0 switches clipping off.'),
-    schedule: z
-      .enum(['cosine', 'constant', 'exponential', 'cyclic'])
-      .default('cosine')
-      .describe('How the learning rate changes after the warm-up.'),
-    finalRate: positive
-      .nullable()
-      .default(null)
-      .describe(
-        'The last learning rate. Without it, the `exponential` schedule ends at a hundredth of the peak, and `cosine` at 0.',
-      ),
-    cycles: count
-      .default(1)
-      .describe('Triangles of the `cyclic` schedule. Each is half as high as the one before.'),
-    warmup: fraction
-      .default(0.05)
-      .describe('The share of the run in which the learning rate rises to its peak.'),
-    averaging: fraction
-      .lt(1)
-      .default(0)
-      .describe(
-        'The decay of a moving average of the weights, which is then what is validated and kept. 0 switches it off.',
-      ),
-    freeze: z.array(z.string().min(1)).default([]).describe('Layers to freeze.'),
-    only: z
-      .array(z.string().min(1))
-      .min(1)
-      .nullable()
-      .default(null)
-      .describe('The only layers to train. Without it, all are trained.'),
-    freezeStatistics: z
-      .boolean()
-      .default(false)
-      .describe('Makes every batch norm use and keep its stored statistics.'),
-    learningRates: z
-      .record(z.string().min(1), positive)
-      .default({})
-      .describe('Learning rates of chosen layers, by their names.'),
-  })
-    .prefault({})
-    .describe('How the weights are updated.'),
+  optimizer,
   precision: z
     .enum(PRECISIONS)
     .default('fp32')
@@ -237,23 +136,7 @@ export const RECIPE_KEYS = {
     .describe(
       'A finished model that joins the trained one when the run ends. There is none by default.',
     ),
-  validation: section({
-    everyEpochs: count
-      .nullable()
-      .default(null)
-      .describe(
-        'Epochs between validations. Without it, a run validates after each quarter of its steps, or after every 50 steps if that is less often, and at its end.',
-      ),
-    maxClips: count.min(4).default(2_000).describe('The most clips that a validation embeds.'),
-    augment: z
-      .boolean()
-      .default(false)
-      .describe(
-        'Chooses the best weights by the mean of the clean EER and that of augmented clips.',
-      ),
-  })
-    .prefault({})
-    .describe('How the weights to keep are chosen.'),
+  validation,
   checkpointEvery: count.default(200).describe('Steps between checkpoints.'),
 };
 
