@@ -5,6 +5,7 @@ import { importRule } from './scripts/lint-imports.mjs';
 // Folders of src/. A folder imports only from those that come after it.
 const NODE = [
   'cli',
+  'for-bundlers.ts',
   'index.ts',
   'extend.ts',
   'experiments',

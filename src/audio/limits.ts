@@ -1,6 +1,9 @@
 /** Every waveform inside voxmetric is mono at this rate. */
 export const SAMPLE_RATE = 16_000;
 
+/** The lowest and the highest rate that audio may come in. */
+export const RATE_LIMITS = [2_000, 768_000];
+
 /** The shortest speech that can be embedded. */
 export const MIN_SECONDS = 0.25;
 

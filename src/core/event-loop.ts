@@ -23,3 +23,19 @@ export function createPacer(): () => Promise<void> {
     lastTurn = performance.now();
   };
 }
+
+/** Returns a function that starts tasks in turn, so that at most `limit` are under way. */
+export function taskQueue(limit = 1): <T>(task: () => T | Promise<T>) => Promise<T> {
+  const waiting: (() => void)[] = [];
+  let free = limit;
+  return async (task) => {
+    if (free > 0) free--;
+    else await new Promise<void>((resolve) => waiting.push(resolve));
+    try {
+      return await task();
+    } finally {
+      if (waiting.length > 0) waiting.shift()?.();
+      else free++;
+    }
+  };
+}

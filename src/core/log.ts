@@ -1,15 +1,29 @@
 // Messages and progress. They go to stderr, so that stdout holds results alone.
 
+import { throwIfAborted } from './errors.js';
+
 const SECONDS_BETWEEN_LINES = 15;
 const SECONDS_BETWEEN_REDRAWS = 0.2;
 
 /** Reports how many of the steps are done. */
 export type Progress = (done: number, detail?: string) => void;
 
-export interface ProgressState {
+/** How far one stage of a call has come. Each stage counts in a unit of its own. */
+export interface CallProgress {
   label: string;
   done: number;
   total: number;
+}
+
+/** What every call of the library takes. */
+export interface CallOptions {
+  /** Stops the work. The call then rejects with an `AbortError`. */
+  signal?: AbortSignal;
+  /** Gets the progress, which is then not printed. */
+  onProgress?: (progress: CallProgress) => void;
+}
+
+export interface ProgressState extends CallProgress {
   /** The caller's detail and the time left. */
   status: string;
 }
@@ -20,10 +34,23 @@ export interface Reporter {
   bar?: { draw(state: ProgressState): void; clear(): void };
 }
 
-let reporter: Reporter = { log: (message) => console.error(message) };
+const CONSOLE: Reporter = { log: (message) => console.error(message) };
+
+let reporter = CONSOLE;
 let isMuted = false;
 
 export const setReporter = (given: Reporter): void => void (reporter = given);
+
+/** Hands the library's messages to `log`. Null silences them, and no argument prints them again. */
+export const setLogger = (log: Reporter['log'] | null = CONSOLE.log): void =>
+  setReporter({ log: log ?? (() => undefined) });
+
+let calls: { getStore(): CallOptions | undefined } | undefined;
+
+/** Lets code that is not handed a call's options find them. Only Node has such a storage. */
+export const setCallStorage = (storage: typeof calls): void => void (calls = storage);
+
+export const currentCall = (): CallOptions => calls?.getStore() ?? {};
 
 /** For a process whose messages would only repeat another's. */
 export const mute = (muted = true): void => void (isMuted = muted);
@@ -48,11 +75,17 @@ function formatDuration(seconds: number): string {
   return `${Math.floor(whole / 60)}:${String(whole % 60).padStart(2, '0')}`;
 }
 
-/** A quick task without a detail prints nothing. Any other leaves its last state in the log. */
+/**
+ * A quick task without a detail prints nothing. Any other leaves its last state in the log. Each step
+ * is also where a call that was aborted ends.
+ */
 export function progressBar(label: string, total: number, alreadyDone = 0): Progress {
+  const { signal, onProgress } = currentCall();
   const started = performance.now();
   let reported = started;
   return (done, detail = '') => {
+    throwIfAborted(signal);
+    if (onProgress) return void onProgress({ label, done, total });
     const [now, { bar }] = [performance.now(), reporter];
     const isLast = done === total && (detail !== '' || reported > started);
     const interval = 1000 * (bar ? SECONDS_BETWEEN_REDRAWS : SECONDS_BETWEEN_LINES);

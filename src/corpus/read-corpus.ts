@@ -5,13 +5,19 @@ import { z } from 'zod';
 import { InputError } from '../core/errors.js';
 import { isFolder } from '../host/files.js';
 import { section, validate } from '../formats/text/settings.js';
+import { activePlugins } from '../host/plugins.js';
 import { findCopies } from './checks/copies.js';
 import type { DatasetRef } from '../store/dataset-ref.js';
 import { indexList } from './trials/list-index.js';
 import { type Manifest, emptySplits, SPLITS, validateManifest } from './manifest.js';
 import { assignTrialLists } from './trials/corpus-lists.js';
 import { patternReader } from './readers/pattern.js';
-import type { ReadResult, ReadContext, Skipped } from './readers/reader.js';
+import {
+  checkedResult,
+  type ReadContext,
+  type ReadResult,
+  type Skipped,
+} from './readers/reader.js';
 import { detectLayout } from './readers/detect-layout.js';
 import { READERS } from './readers/table.js';
 import { groupByCause, findUnlistedAudio, warnAboutUnused } from './checks/unused.js';
@@ -51,7 +57,9 @@ export function readLayout(ref: DatasetRef, context: ReadContext): LayoutResult 
   const common = Object.fromEntries(
     Object.entries(options).filter(([key]) => !(key in readerOptions)),
   );
-  const found = reader.read(place, { ...options, ...context });
+  const result = reader.read(place, { ...options, ...context });
+  const isPlugin = activePlugins().some(({ entries }) => entries.readers?.includes(reader));
+  const found = isPlugin ? checkedResult(result, reader.name) : result;
   return { layout: reader.name, place, found, common };
 }
 

@@ -1,5 +1,5 @@
 // One command of a study, with what it needs.
-import { shellQuote } from '../core/errors.js';
+import { shellQuote } from '../formats/text/words.js';
 import type { ModelChoice } from '../store/choose-model.js';
 import type { Overrides } from '../training/recipe/overrides.js';
 

@@ -44,6 +44,7 @@ export async function verifyOnnxChecksum(
     return stored;
   throw new InputError(
     `${name}: damaged (its checksum is wrong); if you changed it on purpose, remove its metadata entry ${CHECKSUM}`,
+    'bad-model',
   );
 }
 

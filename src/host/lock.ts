@@ -1,9 +1,9 @@
 // Keeps two processes from changing one thing at once. The lock of a killed process expires.
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import lockfile from 'proper-lockfile';
-import { codeOf, InputError } from '../core/errors.js';
-import { note, warn } from '../core/log.js';
+
+import { codeOf, InputError, throwIfAborted } from '../core/errors.js';
+import { currentCall, note, warn } from '../core/log.js';
 import { makeFolder } from './files.js';
 
 const STALE_SECONDS = 10;
@@ -20,7 +20,10 @@ async function acquire(
   target: string,
   { waitFor, staleSeconds = STALE_SECONDS }: LockOptions,
 ): Promise<() => Promise<void>> {
+  // Loading it adds listeners for signals.
+  const { default: lockfile } = await import('proper-lockfile');
   for (let tries = 0; ; tries++) {
+    throwIfAborted(currentCall().signal);
     try {
       return await lockfile.lock(target, {
         realpath: false,

@@ -25,7 +25,7 @@ export interface Named {
   description?: string;
 }
 
-type Entries = Partial<Record<Kind, Named[]>>;
+export type Entries = Partial<Record<Kind, Named[]>>;
 
 interface LoadedPlugin {
   entries: Entries;
@@ -63,6 +63,11 @@ function validatePlugin(plugin: unknown, source: string): Entries {
         throw invalid(`each ${noun} needs a name of letters, digits, dots and dashes`);
       const missing = needs.find((key) => typeof entry[key] !== 'function');
       if (missing) throw invalid(`the ${noun} "${entry.name}" needs a function ${missing}`);
+      const isAsync = (key: string): boolean => entry[key].constructor.name === 'AsyncFunction';
+      if (needs.some(isAsync))
+        throw invalid(
+          `the function ${needs.find(isAsync)} of the ${noun} "${entry.name}" must not be async`,
+        );
       const options = Object.entries<{ safeParse?: unknown } | null>(entry.options ?? {});
       const untyped = options.find(([, schema]) => typeof schema?.safeParse !== 'function');
       if (untyped)

@@ -1,32 +1,10 @@
-// Calls to the functions of a child process, which runs them one at a time.
+// Calls to the functions of a child process. Its messages go to this process's log.
 import { fork } from 'node:child_process';
 import { type BirpcOptions, createBirpc } from 'birpc';
-import { InputError, messageOf } from '../core/errors.js';
+import { deserializeError, failure, serializeError } from '../core/errors.js';
+import { taskQueue } from '../core/event-loop.js';
+import { note, setLogger } from '../core/log.js';
 import { builtScript } from './built.js';
-
-/** An error as plain data, since a structured clone would lose its class. */
-export interface SerializedError {
-  message: string;
-  isInputError: boolean;
-}
-
-export const serializeError = (error: unknown): SerializedError => ({
-  message: messageOf(error),
-  isInputError: error instanceof InputError,
-});
-
-export const deserializeError = (error: SerializedError | Error): Error =>
-  error instanceof Error ? error : new (error.isInputError ? InputError : Error)(error.message);
-
-/** Returns a function that starts each task when the one before has settled. */
-export function serialQueue(): <T>(task: () => T | Promise<T>) => Promise<T> {
-  let last: Promise<unknown> = Promise.resolve();
-  return (task) => {
-    const result = last.then(task);
-    last = result.catch(() => undefined);
-    return result;
-  };
-}
 
 type Functions = Record<string, (...args: never[]) => unknown>;
 
@@ -43,10 +21,11 @@ const NO_TIMEOUT = { timeout: -1 } satisfies Partial<BirpcOptions>;
 // A send fails only when the other process has gone, which its own event reports.
 const ignore = (): void => undefined;
 
-/** Starts a script that calls `serveRpc`. Errors refer to its process as `description`. */
+/** Starts a script that calls `serveRpc`. Errors call its process `description`. It may send `events`. */
 export function forkRpc<Remote extends Functions>(
   script: string,
   description: string,
+  events: Functions = {},
 ): RpcChild<Remote> {
   const child = fork(builtScript(script), {
     execArgv: [],
@@ -54,7 +33,7 @@ export function forkRpc<Remote extends Functions>(
     stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
   });
   const rpc = createBirpc(
-    {},
+    { ...events, note },
     {
       ...NO_TIMEOUT,
       post: (message) => child.send(message, ignore),
@@ -65,7 +44,7 @@ export function forkRpc<Remote extends Functions>(
   const exited = new Promise<void>((resolve) => {
     const onExit = (cause: string): void => {
       exitReason ??= `${description} ended (${cause})`;
-      rpc.$close(new Error(exitReason));
+      rpc.$close(failure(exitReason, 'stopped'));
       resolve();
     };
     child.on('exit', (code, signal) => onExit(signal ?? `exit code ${code}`));
@@ -85,22 +64,24 @@ export function forkRpc<Remote extends Functions>(
 
   return {
     async call(method, ...args): Promise<never> {
-      if (exitReason) throw new Error(exitReason);
+      if (exitReason) throw failure(exitReason, 'stopped');
       const result = rpc.$callRaw({ method, args }) as Promise<never>;
       return keepAliveUntil(result).catch((error) => Promise.reject(deserializeError(error)));
     },
     stop(reason) {
       exitReason ??= reason;
-      child.kill('SIGKILL');
-      return keepAliveUntil(exited);
+      return child.kill('SIGKILL') ? keepAliveUntil(exited) : exited;
     },
   };
 }
 
-/** Answers the parent's calls, and exits with the parent. */
-export function serveRpc(functions: Functions): void {
-  const enqueue = serialQueue();
-  createBirpc(functions, {
+/** Answers the parent's calls, and exits with the parent. Returns the function that sends an event. */
+export function serveRpc(
+  functions: Functions,
+  { isConcurrent = false } = {},
+): (event: string, ...args: unknown[]) => void {
+  const enqueue = taskQueue(isConcurrent ? Infinity : 1);
+  const rpc = createBirpc(functions, {
     ...NO_TIMEOUT,
     post: (message) => process.send?.(message, undefined, undefined, ignore),
     on: (listener) => process.on('message', listener),
@@ -109,5 +90,9 @@ export function serveRpc(functions: Functions): void {
       (...args) =>
         enqueue(() => handler(...args)).catch((error) => Promise.reject(serializeError(error))),
   });
+  const send = (method: string, ...args: unknown[]): void =>
+    void rpc.$callRaw({ method, args, event: true });
+  setLogger((message) => send('note', message));
   process.on('disconnect', () => process.exit());
+  return send;
 }

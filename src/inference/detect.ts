@@ -25,6 +25,7 @@ export function requireSpoofHead(head: SpoofDecision | undefined, location: stri
   if (head) return head;
   throw new InputError(
     `${location}: has no spoof head, as it was never trained on fakes; to give it one, train with it as --init on a --dataset that has fakes (see: voxmetric train --help)`,
+    'no-spoof-head',
   );
 }
 

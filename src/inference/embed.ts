@@ -1,5 +1,6 @@
 // Waveforms to embeddings. No other clip can change a clip's result.
 import { SAMPLE_RATE } from '../audio/limits.js';
+import type { CallOptions } from '../core/log.js';
 import { mean, meanDirection, type NdArray, rowsOf } from '../core/vectors.js';
 import { type Readable, readable } from '../audio/vad/speech-only.js';
 import type { WarningCode } from './warnings.js';
@@ -40,18 +41,21 @@ export interface EmbeddedRecording {
 export async function embedAudio(
   session: RunningModel,
   { samples, read }: Readable,
+  onProgress?: CallOptions['onProgress'],
 ): Promise<EmbeddedRecording> {
   const windows = Math.ceil(samples / MAX_WINDOW_SAMPLES);
   const edge = (i: number): number => Math.floor((i * samples) / windows);
   const embeddings: Float32Array[] = [];
   const spoofs: number[] = [];
   for (let i = 0; i < windows; i++) {
+    onProgress?.({ label: 'embedding', done: i, total: windows });
     const data = await read(edge(i), edge(i + 1) - edge(i));
     if (windows > 1 && data.every((x) => x === data[0])) continue; // Digital silence has no voice.
     const outputs = await session.run({ waveform: { shape: [1, data.length], data } });
     embeddings.push(outputs.embedding.data);
     if (outputs.spoof) spoofs.push(outputs.spoof.data[0]);
   }
+  onProgress?.({ label: 'embedding', done: windows, total: windows });
   return {
     embedding: meanDirection(embeddings),
     spoof: spoofs.length > 0 ? mean(spoofs) : undefined,

@@ -1,7 +1,7 @@
 // A loaded model that embeds recordings, stored embeddings and voiceprints alike.
 import { InputError } from '../core/errors.js';
 import { warn } from '../core/log.js';
-import type { Session } from '../runtime/session.js';
+import { abortable, type Session } from '../runtime/session.js';
 import { requireCohort } from './model-card.js';
 import type { EmbeddedSpeaker, VerifyOptions } from './compare.js';
 import { embedAudio, type EmbeddedRecording, embedWaveform } from './embed.js';
@@ -24,8 +24,10 @@ import { requireSameModel, signatureSound } from './signature.js';
 import { referencesDisagree, hasSeveralSpeakers } from './speaker-mismatch.js';
 import { isLogged, type Warning, warningOf } from './warnings.js';
 
-/** One or several recordings or embeddings of one person, or a voiceprint from `enrol`. */
-export type Speaker = Audio | StoredEmbedding | (Audio | StoredEmbedding)[] | Voiceprint;
+type SpeakerInput = Audio | StoredEmbedding | Voiceprint;
+
+/** One or several recordings, embeddings or voiceprints of one person. */
+export type Speaker = SpeakerInput | SpeakerInput[];
 
 /** An analysis can be stored, and used in place of its recording on either side of a comparison. */
 export interface Analysis {
@@ -54,15 +56,18 @@ export function requireChannel(
   { channel = 1, track = 1 }: ListenOptions,
 ): void {
   if (track !== 1 && !recordings.some(({ tracks = 1 }) => tracks > 1))
-    throw new InputError(`track ${track} was asked for, but no recording has more than one`);
+    throw new InputError(
+      `track ${track} was asked for, but no recording has more than one`,
+      'no-such-channel',
+    );
   if (channel !== 1 && !recordings.some(({ channels = 1 }) => channels > 1))
-    throw new InputError(`channel ${channel} was asked for, but no recording has more than one`);
+    throw new InputError(
+      `channel ${channel} was asked for, but no recording has more than one`,
+      'no-such-channel',
+    );
 }
 
-/** A speaker's recordings or embeddings, as a list. */
-export const speakerInputs = (
-  speaker: Exclude<Speaker, Voiceprint>,
-): (Audio | StoredEmbedding)[] =>
+export const speakerInputs = (speaker: Speaker): SpeakerInput[] =>
   Array.isArray(speaker) && !isStoredEmbedding(speaker) ? speaker : [speaker as Audio];
 
 export class SpeakerEmbedder {
@@ -76,9 +81,17 @@ export class SpeakerEmbedder {
     private readonly vad?: boolean,
   ) {}
 
-  async signature(): Promise<Float32Array> {
-    return (await (this.signatureEmbedding ??= embedWaveform(this.session, signatureSound())))
-      .embedding;
+  /** Calls share it, so it belongs to the model's own embedder, where no call's signal stops it. */
+  readonly signature = async (): Promise<Float32Array> =>
+    (await (this.signatureEmbedding ??= embedWaveform(this.session, signatureSound()))).embedding;
+
+  /** This embedder for one call: all that it decodes and runs follows the call's options. */
+  forCall({ signal, onProgress, maxSeconds }: ListenOptions, files = this.audio.files): this {
+    const vadModel = abortable(this.audio.vadModel, signal);
+    return Object.assign(Object.create(this), {
+      session: abortable(this.session, signal),
+      audio: { ...this.audio, vadModel, files, call: { signal, onProgress, maxSeconds } },
+    });
   }
 
   /**
@@ -98,7 +111,11 @@ export class SpeakerEmbedder {
   ): Promise<Findings> {
     const recording = await openRecording(this.audio, audio, { vad, channel, track }, role);
     const { name, segments, isNarrowBand, channels, tracks, warningCodes } = recording;
-    const { embedding, spoof, speechSeconds = 0 } = await embedAudio(this.session, recording);
+    const {
+      embedding,
+      spoof,
+      speechSeconds = 0,
+    } = await embedAudio(this.session, recording, this.audio.call?.onProgress);
     if (vad !== false && (await hasSeveralSpeakers(this.session, this.model.card, recording)))
       warningCodes.push('several-voices');
     const warnings = warningCodes.map((code) => warningOf(code, name));
@@ -124,6 +141,15 @@ export class SpeakerEmbedder {
     const recordings: (EmbeddedRecording &
       Pick<Analysis, 'warnings'> & { channels?: number; tracks?: number })[] = [];
     for (const [i, each] of inputs.entries()) {
+      if (isVoiceprint(each)) {
+        const stored = parseVoiceprint(each, await this.signature());
+        // The check of all references together comes below.
+        const warnings = stored.warnings.filter(({ code }) => code !== 'references-disagree');
+        recordings.push(
+          ...stored.recordings.map((one, n) => ({ ...one, warnings: n ? [] : warnings })),
+        );
+        continue;
+      }
       const name = inputs.length > 1 ? `${role} ${i + 1}` : `the ${role}`;
       const signature = isStoredEmbedding(each) ? signatureIn(each) : undefined;
       if (signature !== undefined) requireSameModel(name, signature, await this.signature());

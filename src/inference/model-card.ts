@@ -101,7 +101,7 @@ export function readCard(metadata: Record<string, string>, file: string): ModelC
     } catch {
       // The entry is not JSON, or lacks a field that `convert` reads.
     }
-    throw new InputError(`${file}: the metadata entry "${key}" is missing or damaged`);
+    throw new InputError(`${file}: the metadata entry "${key}" is missing or damaged`, 'bad-model');
   };
   const field = <T>(key: keyof ModelCard, isValid: (value: T) => unknown): T =>
     read(key, (value: T) => Boolean(isValid(value)) && value);

@@ -28,7 +28,7 @@ export async function parseModel(
     }
   } catch (error) {
     const cause = error instanceof InputError ? error.message : 'damaged, or not an ONNX model';
-    throw new InputError(`${location}: ${cause}`);
+    throw new InputError(`${location}: ${cause}`, 'bad-model');
   }
   if (features)
     throw new InputError(`${location}: has its front end inside, so takes no --features`);

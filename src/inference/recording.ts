@@ -1,15 +1,16 @@
 // Decodes a recording, given as a path, bytes or samples, and selects the audio to embed.
-import { decodeSource } from '../audio/decode/decode.js';
+import { type DecodeOptions, decodeSource } from '../audio/decode/decode.js';
 import type { Decoded } from '../audio/decode/decoded.js';
-import type { ChannelChoice } from '../audio/decode/downmix.js';
-import { SAMPLE_RATE } from '../audio/limits.js';
+
+import { RATE_LIMITS, SAMPLE_RATE } from '../audio/limits.js';
 import { resampleInPieces } from '../audio/dsp/resample.js';
-import { type Ffmpeg, sourceOf } from '../audio/decode/source.js';
+import { checkDuration, type Ffmpeg, sourceOf } from '../audio/decode/source.js';
 import { isNarrowBand, requireSound } from '../audio/dsp/silence.js';
 import type { VadModel } from '../audio/vad/silero.js';
 import { InputError } from '../core/errors.js';
 import { findSpeech, NO_SPEECH } from '../audio/vad/find.js';
 import { type Readable, readable, speechOnly } from '../audio/vad/speech-only.js';
+import type { CallOptions } from '../core/log.js';
 import { qualityWarningCodes, type WarningCode } from './warnings.js';
 
 /** The bytes of an audio file. A Buffer is a Uint8Array. */
@@ -33,13 +34,15 @@ interface Samples {
 /** An audio file, by its path or its bytes, or samples. */
 export type Audio = string | Encoded | (Part & ({ path: string } | { bytes: Encoded } | Samples));
 
-export interface ListenOptions {
+export interface ListenOptions extends CallOptions {
   /** False uses all of the audio as it is, not only its speech. */
   vad?: boolean;
   /** The channel to use in each multi-channel recording that does not choose one itself. */
   channel?: number;
   /** Likewise, the audio track to use in each recording that has several. */
   track?: number;
+  /** Refuses a longer file, as soon as that much of it has been decoded. */
+  maxSeconds?: number;
 }
 
 /** In seconds from the start of the file. */
@@ -69,28 +72,47 @@ export interface AudioPlatform {
   files?: {
     /** The file and the part of it that a name stands for. */
     parseName(name: string): Part & { path: string };
-    decode(path: string, choice: ChannelChoice): Promise<Decoded>;
+    decode(path: string, options: DecodeOptions): Promise<Decoded>;
   };
+  /** The options of the call that it serves. */
+  call?: Pick<ListenOptions, 'signal' | 'onProgress' | 'maxSeconds'>;
 }
 
 const isEncoded = (value: unknown): value is Encoded =>
   value instanceof Uint8Array || value instanceof ArrayBuffer || value instanceof Blob;
 
+export const NOT_AUDIO =
+  'audio must be a path, the bytes of a file, or { samples: Float32Array or Int16Array, sampleRate }';
+
+export function requireSampleRate(rate: number): void {
+  if (Number.isInteger(rate) && rate >= RATE_LIMITS[0] && rate <= RATE_LIMITS[1]) return;
+  throw new InputError(
+    `the sampleRate must be a whole number from ${RATE_LIMITS.join(' to ')} Hz, not ${rate}`,
+    'bad-audio',
+  );
+}
+
+export function toFloats(samples: Samples['samples']): Float32Array {
+  if (samples instanceof Float32Array) return samples;
+  const floats = new Float32Array(samples);
+  for (let i = 0; i < floats.length; i++) floats[i] /= 32_768;
+  return floats;
+}
+
 async function fromSamples(
   { samples, sampleRate, channel = 1, track = 1 }: Samples & Part,
   name: string,
+  maxSeconds?: number,
 ): Promise<Decoded> {
-  const isTyped = samples instanceof Float32Array || samples instanceof Int16Array;
-  if (!isTyped || !Number.isInteger(sampleRate) || sampleRate < 2_000) {
-    throw new InputError(
-      'audio must be a path, the bytes of a file, or { samples: Float32Array or Int16Array, sampleRate } at 2,000 Hz or more',
-    );
-  }
-  if (channel !== 1) throw new InputError(`${name}: has no channel ${channel}; samples are mono`);
-  if (track !== 1) throw new InputError(`${name}: has no track ${track}; samples are mono`);
-  const floats = new Float32Array(samples);
-  if (samples instanceof Int16Array) for (let i = 0; i < floats.length; i++) floats[i] /= 32_768;
-  const waveform = await resampleInPieces(floats, sampleRate, SAMPLE_RATE);
+  if (!(samples instanceof Float32Array || samples instanceof Int16Array))
+    throw new InputError(NOT_AUDIO);
+  requireSampleRate(sampleRate);
+  checkDuration(name, samples.length / sampleRate, maxSeconds);
+  if (channel !== 1)
+    throw new InputError(`${name}: has no channel ${channel}; samples are mono`, 'no-such-channel');
+  if (track !== 1)
+    throw new InputError(`${name}: has no track ${track}; samples are mono`, 'no-such-channel');
+  const waveform = await resampleInPieces(toFloats(samples), sampleRate, SAMPLE_RATE);
   return { waveform, channels: 1, channelsDiffer: false, isCutShort: false };
 }
 
@@ -114,14 +136,15 @@ function sliceByTime(
 
 /** Selects the speech in a waveform. `start` is the waveform's offset in the file, in seconds. */
 export async function selectSpeech(
-  { vadModel }: AudioPlatform,
+  { vadModel, call }: AudioPlatform,
   { waveform, ...file }: Pick<Decoded, 'waveform'> & Partial<Decoded>,
   name: string,
   { vad = true, start = 0 } = {},
 ): Promise<Recording> {
   requireSound(waveform, name);
+  if (vad) call?.onProgress?.({ label: 'finding speech', done: 0, total: 1 });
   const speech = vad ? await findSpeech(vadModel, waveform) : undefined;
-  if (speech === null) throw new InputError(`${name}: ${NO_SPEECH}`);
+  if (speech === null) throw new InputError(`${name}: ${NO_SPEECH}`, 'no-speech');
   const audio = speech ? speechOnly(readable(waveform), speech) : readable(waveform);
   const quality = speech ?? { isNarrowBand: isNarrowBand(waveform) };
   const segments = (speech?.spans ?? [[0, waveform.length]]).map(([first, end]) => ({
@@ -147,7 +170,7 @@ export async function selectSpeech(
 
 /** Decodes the requested channel and time range. `role` names a recording that has no path. */
 export async function decodePart(
-  { files, ffmpeg }: AudioPlatform,
+  { files, ffmpeg, call }: AudioPlatform,
   audio: Audio,
   { channel, track }: ListenOptions = {},
   role = 'the audio',
@@ -159,6 +182,7 @@ export async function decodePart(
         ? { bytes: audio }
         : (audio ?? {});
   const choice = {
+    ...call,
     channel: input.channel ?? channel,
     unlessMono: input.channel === undefined,
     track: input.track ?? track,
@@ -170,9 +194,10 @@ export async function decodePart(
     if (!files) throw new InputError(`${name}: there are no files here; give the audio as bytes`);
     decoded = await files.decode(input.path, choice);
   } else if (isEncoded(input.bytes)) {
-    const bytes = input.bytes instanceof Blob ? await input.bytes.arrayBuffer() : input.bytes;
-    decoded = await decodeSource({ ...sourceOf(new Uint8Array(bytes), name), ffmpeg }, choice);
-  } else decoded = await fromSamples(input as Samples, name);
+    const given = input.bytes instanceof Blob ? await input.bytes.arrayBuffer() : input.bytes;
+    const bytes = given instanceof Uint8Array ? given : new Uint8Array(given);
+    decoded = await decodeSource({ ...sourceOf(bytes, name), ffmpeg }, choice);
+  } else decoded = await fromSamples(input as Samples, name, call?.maxSeconds);
   return {
     ...decoded,
     waveform: sliceByTime(decoded.waveform, input, name),

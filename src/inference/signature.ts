@@ -43,12 +43,13 @@ const decodeSignature = (text: string): Float32Array =>
 /** Throws if `name` carries the short form of another model's signature. */
 export function requireSameModel(name: string, stored: unknown, signature: Float32Array): void {
   if (typeof stored !== 'string' || !/^([a-z\d+/]{4})*([a-z\d+/]{2}[a-z\d+/=]=)?$/i.test(stored))
-    throw new InputError(`${name}: the signature of its model is damaged`);
+    throw new InputError(`${name}: the signature of its model is damaged`, 'bad-voiceprint');
   const decoded = decodeSignature(stored);
   if (isSameModel(decoded, signature)) return;
   const maker = modelWithSignature(decoded) ?? 'from a run folder or file';
   throw new InputError(
     `${name}: was made by another model, ${maker}; use that one, or embed the audio again`,
+    'wrong-model',
   );
 }
 

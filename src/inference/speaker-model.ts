@@ -1,6 +1,7 @@
 // A loaded model, ready to embed and compare recordings on any platform.
 import { InputError } from '../core/errors.js';
 import { warn } from '../core/log.js';
+import type { Methods } from './calls.js';
 import type { Verification, VerifyOptions } from './compare.js';
 import { type Detection, detectionOf, requireSpoofHead } from './detect.js';
 import { type Analysis, requireChannel, type Speaker, type SpeakerEmbedder } from './embedder.js';
@@ -34,6 +35,7 @@ export interface PortableModel {
   ): Promise<Identification>;
   /** Says when each of them speaks in a recording of several people. */
   search(speakers: KnownSpeakers, audio: Audio, options?: SearchOptions): Promise<Search>;
+  /** Waits for the calls under way, and frees the model's memory. It may be called again. */
   release(): Promise<void>;
 }
 
@@ -53,7 +55,11 @@ const noFiles = (name: string): never => {
 
 const NO_STORAGE: ModelStorage = { readGallery: noFiles, writeSearch: noFiles };
 
-export function createSpeakerModel(embedder: SpeakerEmbedder, storage = NO_STORAGE): PortableModel {
+/** The methods for one call, whose options the embedder follows. */
+export function modelMethods(
+  embedder: SpeakerEmbedder,
+  storage = NO_STORAGE,
+): Methods<PortableModel> {
   const { location, card } = embedder.model;
   const loadEnrolled = async (
     speakers: KnownSpeakers,
@@ -68,7 +74,6 @@ export function createSpeakerModel(embedder: SpeakerEmbedder, storage = NO_STORA
         );
 
   return {
-    location,
     analyse: async (audio, options) => ({
       ...(await embedder.analyse(audio, options)),
       signature: encodeSignature(await embedder.signature()),
@@ -108,6 +113,5 @@ export function createSpeakerModel(embedder: SpeakerEmbedder, storage = NO_STORA
       if (options.out === undefined) return result;
       return { ...result, ...(await storage.writeSearch(options.out, result, recording)) };
     },
-    release: () => embedder.session.release(),
   };
 }

@@ -73,12 +73,16 @@ export function parseEmbedding(
   if (values.length !== (size ?? values.length)) {
     throw new InputError(
       `${name}: has ${values.length} values, but an embedding has ${size}; ${sizeHint(values.length)}`,
+      'wrong-model',
     );
   }
   const vector = Float32Array.from(values, (value) => (typeof value === 'number' ? value : NaN));
   const length = Math.sqrt(dot(vector, vector));
   if (!(length > 0 && length < Infinity))
-    throw new InputError(`${name}: its embedding is all zeros, or not all finite numbers`);
+    throw new InputError(
+      `${name}: its embedding is all zeros, or not all finite numbers`,
+      'bad-voiceprint',
+    );
   return {
     ...parseDetails(details),
     embedding: scaled(vector, 1 / length),

@@ -51,7 +51,7 @@ export function parseVoiceprint(voiceprint: Voiceprint, signature: Float32Array)
     embeddings.length === 0 ||
     !embeddings.every((each) => isVector(each, storedSignature.length))
   )
-    throw new InputError('the voiceprint is damaged');
+    throw new InputError('the voiceprint is damaged', 'bad-voiceprint');
   if (!isSameModel(storedSignature, signature)) {
     const { starter } = voiceprint;
     if (
@@ -65,6 +65,7 @@ export function parseVoiceprint(voiceprint: Voiceprint, signature: Float32Array)
       name
         ? `the voiceprint was made by another model, ${name}; load that one with loadModel('${name}'), or enrol the speaker again`
         : 'the voiceprint was made by another model, from a run folder or file; load that one, or enrol the speaker again',
+      'wrong-model',
     );
   }
   const recordings = embeddings.map((each, i) => ({

@@ -1,8 +1,8 @@
 // Writes a model for use without voxmetric: as it is, as a verifier, or for another toolkit.
 import fs from 'node:fs';
 import path from 'node:path';
-import { InputError, messageOf } from '../core/errors.js';
-import { warn } from '../core/log.js';
+import { InputError, messageOf, throwIfAborted } from '../core/errors.js';
+import { currentCall, warn } from '../core/log.js';
 import { hasRecordedCohort } from '../evaluation/recorded-cohort.js';
 import { looksLikeTensorFile } from '../formats/torch/signature.js';
 import { quantized } from '../graph/quantize.js';
@@ -139,6 +139,7 @@ function writeAll(files: [string, Uint8Array][], { location }: ModelFile, force?
     if (path.basename(file) === RUN_FILES.model && isRun(path.dirname(file)))
       throw new InputError(`${file}: is a run's own model; choose another --out`);
   }
+  throwIfAborted(currentCall().signal);
   for (const [file, bytes] of files) writeAtomically(file, bytes);
 }
 

@@ -1,10 +1,11 @@
 // Named weights: their initialisation, their packing into one vector, and their file.
 import { createHash } from 'node:crypto';
 import { abridged } from '../core/collections.js';
-import { checkVersion, InputError, shellQuote } from '../core/errors.js';
+import { checkVersion, InputError } from '../core/errors.js';
 import { Random } from '../core/random.js';
 import { concatenate, type NdArray, sizeOf } from '../core/vectors.js';
 import { readSafetensors, writeSafetensors } from '../formats/tensors/safetensors.js';
+import { shellQuote } from '../formats/text/words.js';
 import type { ModelConfig } from '../inference/model-config.js';
 
 const WEIGHTS_VERSION = 1;

@@ -16,8 +16,10 @@ export function parsePartName(text: string): Part & { path: string } {
   return { path, track: chosenTrack, channel: chosen, startSeconds, endSeconds };
 }
 
-export const nodeAudio: AudioPlatform = {
-  vadModel,
-  ffmpeg: decodeWithFfmpeg,
-  files: { parseName: parsePartName, decode: decodeFile },
-};
+/** `resolve` says where a path leads. */
+export const audioFiles = (resolve = (file: string): string => file): AudioPlatform['files'] => ({
+  parseName: (name) => parsePartName(resolve(name)),
+  decode: (file, options) => decodeFile(resolve(file), options),
+});
+
+export const nodeAudio: AudioPlatform = { vadModel, ffmpeg: decodeWithFfmpeg, files: audioFiles() };

@@ -32,13 +32,13 @@ async function sideBySide(
   return {
     inputNames: first.inputNames,
     concurrency,
-    async run<Output>(inputs: Parameters<Session['run']>[0]) {
+    async run<Output>(...args: Parameters<Session['run']>) {
       if (!isReleased && copies.length < concurrency && copies.every(({ runs }) => runs > 0))
         copies.push({ session: create(), runs: 0 });
       const copy = copies.reduce((best, each) => (each.runs < best.runs ? each : best));
       copy.runs++;
       try {
-        return await (await copy.session).run<Output>(inputs);
+        return await (await copy.session).run<Output>(...args);
       } finally {
         copy.runs--;
       }

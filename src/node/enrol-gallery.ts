@@ -1,7 +1,7 @@
 // Adds people's recordings to a gallery file.
 import fs from 'node:fs';
 import path from 'node:path';
-import { InputError } from '../core/errors.js';
+import { InputError, throwIfAborted } from '../core/errors.js';
 import { progressBar, warn } from '../core/log.js';
 
 import { nameOfModel } from '../store/choose-model.js';
@@ -14,7 +14,7 @@ import {
   type Speaker,
 } from '../inference/embedder.js';
 import type { ListenOptions } from '../inference/recording.js';
-import { isVoiceprint } from '../inference/voiceprint.js';
+
 import { referencesDisagree } from '../inference/speaker-mismatch.js';
 import { type Warning, warningOf } from '../inference/warnings.js';
 import {
@@ -57,6 +57,7 @@ function requireOneVoice({ warnings }: EmbeddedSpeaker): void {
   const way = found.code === 'several-voices' ? ', with --start and --end' : '';
   throw new InputError(
     `${found.message}${way}. If it is all one person's, add --allow-several-voices`,
+    'several-voices',
   );
 }
 
@@ -66,15 +67,13 @@ async function embedPeople(
   options: EnrolOptions,
 ): Promise<Map<string, EmbeddedSpeaker>> {
   const parts = Object.entries(people).flatMap(([given, speaker]) => {
-    const [name, recordings] = [
-      personName(given),
-      isVoiceprint(speaker) ? [speaker] : speakerInputs(speaker),
-    ];
+    const [name, recordings] = [personName(given), speakerInputs(speaker)];
     if (recordings.length === 0) throw new InputError(`${name}: has no recordings`);
     return recordings.map((part) => ({ name, part }));
   });
   const embedded = new Map<string, EmbeddedSpeaker>();
   const errors: string[] = [];
+  let firstError: InputError | undefined;
   const progress = progressBar('enrolling', parts.length);
   let [channels, tracks] = [1, 1];
   for (const [i, { name, part }] of parts.entries()) {
@@ -90,6 +89,7 @@ async function embedPeople(
       tracks = Math.max(tracks, result.tracks ?? 1);
     } catch (error) {
       if (!(error instanceof InputError)) throw error;
+      firstError ??= error;
       errors.push(typeof part === 'string' ? error.message : `${name}: ${error.message}`);
     }
     progress(i + 1);
@@ -97,6 +97,7 @@ async function embedPeople(
   if (errors.length > 0 && (!options.skipBadFiles || embedded.size === 0))
     throw new InputError(
       `${errors.join('\n')}\nNobody was enrolled.${embedded.size > 0 ? ' --skip-bad-files leaves these out.' : ''}`,
+      firstError?.code,
     );
   if (errors.length > 0) warn(`leaving out ${errors.length}:\n  ${errors.join('\n  ')}`);
   if (embedded.size === 0) throw new InputError('at least one person is needed');
@@ -134,12 +135,14 @@ export async function addToGallery(
   options: EnrolOptions,
 ): Promise<Enrolment> {
   const { card, location } = embedder.model;
+  const absolute = path.resolve(file);
   const signature = await embedder.signature();
   // A wrong file is refused before any work is done.
   if (fs.existsSync(file)) requireOwnGallery(file, readGallery(file), signature);
   const embedded = await embedPeople(embedder, people, options);
   const model = nameOfModel(location) ?? path.resolve(location);
   const add = (gallery: Gallery): Enrolment => {
+    throwIfAborted(options.signal);
     requireOwnGallery(file, gallery, signature);
     gallery.model = model;
     const warnings = [...embedded.values()].flatMap((speaker) => speaker.warnings);
@@ -165,5 +168,7 @@ export async function addToGallery(
       ),
     };
   };
-  return updateGallery(file, add, { model, signature, people: new Map() });
+  // The working directory may have changed meanwhile.
+  const target = path.resolve(file) === absolute ? file : absolute;
+  return updateGallery(target, add, { model, signature, people: new Map() });
 }

@@ -17,6 +17,7 @@ export function requireOwnGallery(
   if (!isSameModel(signature, own))
     throw new InputError(
       `${file}: was made by another model, ${model}; use that one, or enrol everyone again in a new gallery`,
+      'wrong-model',
     );
 }
 
@@ -31,7 +32,8 @@ export function galleryReader(
     if (last?.stamp === stamp) return last.enrolled;
     const gallery = readGallery(file);
     requireOwnGallery(file, gallery, await embedder.signature());
-    if (gallery.people.size === 0) throw new InputError(`${file}: nobody is enrolled in it`);
+    if (gallery.people.size === 0)
+      throw new InputError(`${file}: nobody is enrolled in it`, 'nobody-enrolled');
     return (last = { stamp, enrolled: enrolledFromGallery(gallery.people) }).enrolled;
   };
 }

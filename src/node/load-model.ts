@@ -1,5 +1,6 @@
 // From a name or a path to a running model.
-import { addCaveat } from '../core/log.js';
+import { throwIfAborted } from '../core/errors.js';
+import { addCaveat, type CallOptions } from '../core/log.js';
 import type { SpeakerEmbedder } from '../inference/embedder.js';
 import type { ListenOptions } from '../inference/recording.js';
 import type { EngineOptions } from '../runtime/session.js';
@@ -9,6 +10,7 @@ import type { SpeakerModel } from './speaker-model.js';
 
 export type LoadOptions = ModelChoice &
   EngineOptions &
+  CallOptions &
   Pick<ListenOptions, 'vad'> & {
     /** Suits many calls at once: on the CPU, each gets a core of its own. A single call is then slower. */
     forCorpus?: boolean;
@@ -21,6 +23,8 @@ export async function loadEmbedder(options: LoadOptions): Promise<SpeakerEmbedde
     import('../inference/embedder.js'),
     import('./audio-platform.js'),
   ]);
+  if (options.signal?.aborted) await session.release();
+  throwIfAborted(options.signal);
   if (model.card.synthetic) addCaveat('synthetic-model');
   return new SpeakerEmbedder(model, session, nodeAudio, options.vad);
 }

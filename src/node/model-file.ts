@@ -1,8 +1,9 @@
 // Reads the exported model that a user names, or that `chooseModel` finds.
 import fs from 'node:fs';
 import path from 'node:path';
-import { InputError, shellQuote } from '../core/errors.js';
+import { InputError } from '../core/errors.js';
 import { addCaveat, warn } from '../core/log.js';
+import { shellQuote } from '../formats/text/words.js';
 import type { ParsedModel } from '../inference/parse-model.js';
 import { looksLikeTensorFile } from '../formats/torch/signature.js';
 import { isFolder, readBytes } from '../host/files.js';
@@ -18,6 +19,7 @@ export interface ModelFile extends ParsedModel {
 export const importFirst = (source: string): InputError =>
   new InputError(
     `${source}: not a model that voxmetric runs as it is; published weights go through: voxmetric import --model ${shellQuote(source)}`,
+    'bad-model',
   );
 
 /** An ONNX file of ours or of another toolkit. `features` applies to the latter alone. */
@@ -29,6 +31,7 @@ export async function readOnnxModel(
   if (bytes.toString('latin1', 0, 23) === 'version https://git-lfs')
     throw new InputError(
       `${file}: is a Git LFS pointer, not the model; fetch it with: git lfs pull`,
+      'bad-model',
     );
   if (looksLikeTensorFile(bytes)) throw importFirst(file);
   return (await import('../inference/parse-model.js')).parseModel(bytes, file, features);
@@ -50,7 +53,7 @@ export async function locateModel(
     const cause = run
       ? `the run is not finished; go on with: voxmetric train --resume --out ${shellQuote(location)}`
       : `not a run folder: it has no ${RUN_FILES.model}; published weights go through: voxmetric import --model ${shellQuote(location)}`;
-    throw new InputError(`${location}: ${cause}`);
+    throw new InputError(`${location}: ${cause}`, 'bad-model');
   }
   if (run?.dataset && !run.finishedAt)
     warn(`${location}: the run is not finished, so this is the model that it exported earlier`);

@@ -1,20 +1,33 @@
 // The process behind `spawnModel`.
 import { serveRpc } from '../host/rpc.js';
+import { hostCalls, type ModelHost } from '../inference/remote.js';
 import { type LoadOptions, loadModel } from './load-model.js';
 import type { SpeakerModel } from './speaker-model.js';
 
-export type ModelMethod = Exclude<keyof SpeakerModel, 'location'>;
-
 let model: SpeakerModel;
 
+const host = hostCalls(
+  () => model,
+  (...args) => send('callBack', ...args),
+);
+
 const functions = {
-  load: async (choice: string | LoadOptions) => (model = await loadModel(choice)).location,
-  invoke: (method: ModelMethod, args: unknown[]) =>
-    (model[method] as (...args: unknown[]) => Promise<unknown>)(...args),
+  async load(options: LoadOptions, reportsProgress: boolean): Promise<string> {
+    const onProgress = reportsProgress
+      ? (progress: unknown) => send('onProgress', progress)
+      : undefined;
+    return (model = await loadModel({ ...options, onProgress })).location;
+  },
+  /** `folder` is the caller's working directory. */
+  invoke(folder: string, call: Parameters<ModelHost['invoke']>[0]): Promise<unknown> {
+    if (folder !== process.cwd()) process.chdir(folder);
+    return host.invoke(call);
+  },
+  abort: host.abort,
 };
 
 export type ModelFunctions = typeof functions;
 
-serveRpc(functions);
-// Ctrl-C reaches the whole process group, and a server may still want its calls finished.
-process.on('SIGINT', () => undefined);
+const send = serveRpc(functions, { isConcurrent: true });
+// These may reach the whole process group, and a server may still want its calls finished.
+for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => undefined);

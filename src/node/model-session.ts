@@ -86,6 +86,6 @@ export async function createModelSession(
         : card.foreign
           ? 'cannot be run'
           : 'is damaged, or the engine cannot run it';
-    throw new InputError(`${location}: the model ${fault} (${messageOf(error)})`);
+    throw new InputError(`${location}: the model ${fault} (${messageOf(error)})`, 'bad-model');
   }
 }

@@ -1,9 +1,11 @@
 // A model in a process of its own. A thread will not do: stopping one while ONNX Runtime computes
 // aborts the whole process.
-import { forkRpc, serialQueue } from '../host/rpc.js';
+import { forkRpc } from '../host/rpc.js';
+import { guardCalls, untilAborted } from '../inference/calls.js';
+import { type ModelHost, RemoteCalls } from '../inference/remote.js';
 import type { LoadOptions } from './load-model.js';
-import type { SpeakerModel } from './speaker-model.js';
-import type { ModelFunctions, ModelMethod } from './model-process.js';
+import { NODE_METHODS, type SpeakerModel } from './speaker-model.js';
+import type { ModelFunctions } from './model-process.js';
 
 export interface SpawnedModel extends SpeakerModel {
   /** Ends the process at once, and fails the calls under way. `release` waits for them. */
@@ -29,33 +31,36 @@ async function withBlobsAsBytes(value: unknown): Promise<unknown> {
   return Object.fromEntries(await Promise.all(entries));
 }
 
-/** As `loadModel`, but no call blocks this process. Calls run one after another. */
+/** As `loadModel`, but decoding does not take this process's time either. */
 export async function spawnModel(choice: string | LoadOptions = {}): Promise<SpawnedModel> {
-  const child = forkRpc<ModelFunctions>('node/model-process', "the model's process");
+  const given = typeof choice === 'string' ? { model: choice } : choice;
+
+  const { signal, onProgress, ...options } = given;
+  const remote = new RemoteCalls();
+  const child = forkRpc<ModelFunctions>('node/model-process', "the model's process", {
+    callBack: remote.callBack,
+    ...(onProgress && { onProgress }),
+  });
   const stop = (): Promise<void> => child.stop('the model was stopped');
-  // Reading a Blob takes time, and a later call must not overtake it.
-  const enqueue = serialQueue();
-  const remote =
-    (method: ModelMethod) =>
-    async (...given: unknown[]): Promise<never> => {
-      const args = await enqueue(() => Promise.all(given.map(withBlobsAsBytes)));
-      return child.call('invoke', method, args) as Promise<never>;
-    };
-  const location = await child.call('load', choice).catch(async (error: unknown) => {
+  const loading = child.call('load', options, onProgress !== undefined);
+  const location = await untilAborted(loading, signal).catch(async (error: unknown) => {
     await stop();
     throw error;
   });
-  return {
-    location,
-    embed: remote('embed'),
-    analyse: remote('analyse'),
-    verify: remote('verify'),
-    detect: remote('detect'),
-    enrol: remote('enrol'),
-    addToGallery: remote('addToGallery'),
-    identify: remote('identify'),
-    search: remote('search'),
-    release: () => remote('release')().then(stop, stop),
+  const methods = guardCalls<SpeakerModel>(
+    NODE_METHODS,
+    (name) => {
+      const folder = process.cwd();
+      const host: ModelHost = {
+        invoke: (call) => child.call('invoke', folder, call),
+        abort: (id) => child.call('abort', id),
+      };
+      return async (...args) => {
+        const sent = await Promise.all(args.slice(0, -1).map(withBlobsAsBytes));
+        return remote.send(host, name, [...sent, args.at(-1)]);
+      };
+    },
     stop,
-  };
+  );
+  return { location, ...methods, stop };
 }

@@ -1,10 +1,14 @@
 // A speaker model in Node, where recordings and galleries are files.
+import path from 'node:path';
+import { withCurrentCall } from '../host/current-call.js';
+import { guardCalls, type Method, type Methods, type MethodTable } from '../inference/calls.js';
 import type { Speaker, SpeakerEmbedder } from '../inference/embedder.js';
-import {
-  createSpeakerModel,
-  type ModelStorage,
-  type PortableModel,
-} from '../inference/speaker-model.js';
+import { PORTABLE_METHODS } from '../inference/method-table.js';
+
+import type { ListenOptions } from '../inference/recording.js';
+import { modelMethods, type ModelStorage, type PortableModel } from '../inference/speaker-model.js';
+
+import { audioFiles } from './audio-platform.js';
 import type { Enrolment, EnrolOptions } from './enrol-gallery.js';
 
 export interface SpeakerModel extends PortableModel {
@@ -16,17 +20,48 @@ export interface SpeakerModel extends PortableModel {
   ): Promise<Enrolment>;
 }
 
-export function withFiles(embedder: SpeakerEmbedder): SpeakerModel {
+export const NODE_METHODS: MethodTable<SpeakerModel> = { ...PORTABLE_METHODS, addToGallery: 2 };
+
+/** Keeps a relative path meaning what it means now, even if the working directory then changes. */
+function pathsFromHere(): (file: string) => string {
+  const here = process.cwd();
+  return (file) => (process.cwd() === here ? file : path.resolve(here, file));
+}
+
+export function withFiles(shared: SpeakerEmbedder): SpeakerModel {
   let galleries: Promise<ModelStorage['readGallery']> | undefined;
+
+  function methodsFor(options: ListenOptions): Methods<SpeakerModel> {
+    const resolve = pathsFromHere();
+    const embedder = shared.forCall(options, audioFiles(resolve));
+    return {
+      ...modelMethods(embedder, {
+        readGallery: async (file) => {
+          galleries ??= import('./gallery-reader.js').then((each) => each.galleryReader(shared));
+          return (await galleries)(resolve(file));
+        },
+        writeSearch: async (out, ...args) =>
+          (await import('./search-files.js')).writeSearch(resolve(out), ...args),
+      }),
+      addToGallery: async (gallery, people, given = {}) =>
+        (await import('./enrol-gallery.js')).addToGallery(
+          embedder,
+          resolve(gallery),
+          people,
+          given,
+        ),
+    };
+  }
+
   return {
-    ...createSpeakerModel(embedder, {
-      readGallery: async (file) => {
-        galleries ??= import('./gallery-reader.js').then((each) => each.galleryReader(embedder));
-        return (await galleries)(file);
+    location: shared.model.location,
+    ...guardCalls<SpeakerModel>(
+      NODE_METHODS,
+      (name, options) => {
+        const method = methodsFor(options)[name] as Method;
+        return (...args) => withCurrentCall(options, () => method(...args));
       },
-      writeSearch: async (...args) => (await import('./search-files.js')).writeSearch(...args),
-    }),
-    addToGallery: async (gallery, people, given = {}) =>
-      (await import('./enrol-gallery.js')).addToGallery(embedder, gallery, people, given),
+      () => shared.session.release(),
+    ),
   };
 }

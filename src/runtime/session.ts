@@ -1,4 +1,5 @@
 // The interface that runs ONNX graphs. Node and a browser each hand in their own `Runtime`.
+import { throwIfAborted } from '../core/errors.js';
 import type { NdArray } from '../core/vectors.js';
 
 export interface EngineOptions {
@@ -36,6 +37,13 @@ export interface DeviceTensor {
 
 export type Value = NdArray | DeviceTensor;
 
+export interface RunOptions {
+  /** Ends the run early, where the engine can. */
+  signal?: AbortSignal;
+  /** Short runs should not have to wait for it. */
+  isLong?: boolean;
+}
+
 /** A loaded graph. */
 export interface Session {
   readonly inputNames: readonly string[];
@@ -47,6 +55,7 @@ export interface Session {
    */
   run<Output = NdArray>(
     inputs: Record<string, Value | NdArray<Int32Array>>,
+    options?: RunOptions,
   ): Promise<Record<string, Output>>;
   /** Waits for the runs under way. It may be called again. */
   release(): Promise<void>;
@@ -56,6 +65,22 @@ export interface Runtime {
   createSession(model: Uint8Array, options?: SessionOptions): Promise<Session>;
   /** A copy in a GPU's memory, which may be made while a graph runs. For other devices, the array itself. */
   upload(array: NdArray, device?: string): Promise<Value>;
+}
+
+/** The values in a long run's largest input: ten seconds of audio. */
+const LONG_INPUT = 160_000;
+
+/** A session for one of the calls that share it. The signal ends its runs, and short ones pass long ones. */
+export function abortable<Shared extends { run(inputs: never, options?: RunOptions): unknown }>(
+  session: Shared,
+  signal?: AbortSignal,
+): Shared {
+  const run = async (inputs: Record<string, NdArray>): Promise<unknown> => {
+    throwIfAborted(signal);
+    const isLong = Object.values(inputs).some(({ data }) => data.length > LONG_INPUT);
+    return session.run(inputs as never, { signal, isLong });
+  };
+  return Object.assign(Object.create(session), { run });
 }
 
 /** The value in host memory. One on a device also stays there. */

@@ -49,6 +49,7 @@ function resolveModel(model: string): string {
   const names = [...BUNDLED, ...CATALOGUE].map(({ name }) => name);
   throw new InputError(
     `${model}: no such file or folder, and none of the models ${names.join(', ')}`,
+    'bad-model',
   );
 }
 

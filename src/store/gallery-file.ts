@@ -53,6 +53,7 @@ export function personName(given: string): string {
   if (name !== '' && !/\p{Cc}/u.test(name)) return name;
   throw new InputError(
     `${JSON.stringify(given)}: a name must not be empty or hold control characters`,
+    'bad-name',
   );
 }
 
@@ -85,9 +86,10 @@ export function readGallery(file: string): Gallery {
   if (!stored)
     throw new InputError(
       `${file}: no such gallery; enrol someone to make one (see: voxmetric enrol --help)`,
+      'nobody-enrolled',
     );
   if (typeof stored.model !== 'string' || !Array.isArray(stored.people))
-    throw new InputError(`${file}: not a gallery`);
+    throw new InputError(`${file}: not a gallery`, 'bad-gallery');
   let place = 'its signature';
   try {
     const { model, signature: encoded, people: listed, ...extra } = stored;
@@ -110,7 +112,7 @@ export function readGallery(file: string): Gallery {
     }
     return gallery;
   } catch {
-    throw new InputError(`${file}: damaged (${place})`);
+    throw new InputError(`${file}: damaged (${place})`, 'bad-gallery');
   }
 }
 
@@ -188,6 +190,7 @@ function requirePeople(file: string, gallery: Gallery, names: string[]): string[
   if (absent.length === 0) return spelt;
   throw new InputError(
     `${file}: has nobody named ${abridged(absent)}; it has ${abridged([...gallery.people.keys()]) || 'nobody'}`,
+    'not-enrolled',
   );
 }
 

@@ -1,9 +1,9 @@
 import path from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { InputError, shellQuote } from '../../src/core/errors.js';
+import { InputError } from '../../src/core/errors.js';
 import { argumentsOf, readLines } from '../../src/experiments/lines.js';
-import { splitWords, withoutComment } from '../../src/formats/text/words.js';
+import { shellQuote, splitWords, withoutComment } from '../../src/formats/text/words.js';
 import { fileWith, json, REPO, tree, voxmetric, withStderr } from '../support/files.js';
 
 const planOf = (text, files = {}) =>

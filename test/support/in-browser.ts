@@ -2,7 +2,7 @@
 import * as ort from 'onnxruntime-web/wasm';
 import { SpeakerEmbedder } from '../../src/inference/embedder.js';
 import { parseModel } from '../../src/inference/parse-model.js';
-import { createSpeakerModel } from '../../src/inference/speaker-model.js';
+import { modelMethods } from '../../src/inference/speaker-model.js';
 import { WebSession } from '../../src/runtime/web-session.js';
 
 ort.env.wasm.wasmPaths = { wasm: '/ort.wasm' };
@@ -14,5 +14,5 @@ export async function load(url) {
   const model = await parseModel(await bytesAt(url), url);
   const vadModel = await WebSession.create(ort, await bytesAt('/vad.onnx'));
   const session = await WebSession.create(ort, model.bytes);
-  return createSpeakerModel(new SpeakerEmbedder(model, session, { vadModel }));
+  return modelMethods(new SpeakerEmbedder(model, session, { vadModel }));
 }

@@ -1,11 +1,19 @@
 // Any audio file to 16 kHz mono. Files are recognised by content, never by name.
 import { toLatin1 } from '../../core/bytes.js';
-import { InputError, messageOf } from '../../core/errors.js';
+import { InputError, messageOf, throwIfAborted } from '../../core/errors.js';
 import { keepEventLoopAlive } from '../../core/event-loop.js';
+import type { CallOptions } from '../../core/log.js';
 import type { Decoded } from './decoded.js';
 import { type ChannelChoice, downmix } from './downmix.js';
 import { type Format, formatOf, HEAD_BYTES, notAudio, UNKNOWN } from './formats.js';
-import { chunksOf, MissingFfmpeg, type Source } from './source.js';
+import {
+  checkDuration,
+  chunksOf,
+  type Decoder,
+  MissingFfmpeg,
+  type PcmChunk,
+  type Source,
+} from './source.js';
 import { decodeTracks, type TrackDecoder } from './tracks.js';
 
 export const CUT_SHORT = 'cut short: it is shorter than its header says, or ends in mid-stream';
@@ -41,20 +49,48 @@ function decodingError(
   if (error instanceof InputError) return error;
   if (format === UNKNOWN) return notAudio(file);
   const cause = isCutShort ? `it is cut short; ${messageOf(error)}` : messageOf(error);
-  return new InputError(`${file}: corrupt ${format.name} (${cause})`);
+  return new InputError(`${file}: corrupt ${format.name} (${cause})`, 'bad-audio');
 }
 
-async function decodeTrack(given: Source, format: Format, channel?: number): Promise<Decoded> {
+export interface DecodeOptions extends ChannelChoice, CallOptions {
+  /** Decoding stops with an error once it has given more than this. */
+  maxSeconds?: number;
+}
+
+/** A decoder's chunks, for as long as the caller wants them. */
+async function* supervised(
+  decode: Decoder,
+  source: Source,
+  { signal, onProgress, maxSeconds }: DecodeOptions,
+): AsyncGenerator<PcmChunk> {
+  let [seconds, position] = [0, 0];
+  const read: Source['read'] = (start, length) => source.read((position = start), length);
+  for await (const chunk of decode({ ...source, read })) {
+    throwIfAborted(signal);
+    seconds += chunk.channelData[0]?.length / chunk.sampleRate || 0;
+    if (maxSeconds) checkDuration(source.file, seconds, maxSeconds);
+    onProgress?.({ label: 'decoding', done: position, total: source.size });
+    yield chunk;
+  }
+}
+
+async function decodeTrack(
+  given: Source,
+  format: Format,
+  options: DecodeOptions,
+): Promise<Decoded> {
   let isCutShort = false;
   const source = { ...given, onCutShort: () => void (isCutShort = true) };
   let failure: unknown;
   for (const decode of format.decoders) {
     try {
       isCutShort ||= format.isTruncated?.(source) ?? false;
-      const mono = await keepEventLoopAlive(downmix(decode(source), source.file, channel));
+      const chunks = supervised(decode, source, options);
+      const mono = await keepEventLoopAlive(downmix(chunks, source.file, options.channel));
       if (mono.waveform.length > 0) return { ...mono, isCutShort };
       failure = new Error('it holds no samples');
     } catch (error) {
+      throwIfAborted(options.signal);
       failure = error;
       if (error instanceof InputError) break;
     }
@@ -63,10 +99,10 @@ async function decodeTrack(given: Source, format: Format, channel?: number): Pro
 }
 
 /** Decodes a file's bytes, whatever they hold. */
-export async function decodeSource(tagged: Source, choice: ChannelChoice = {}): Promise<Decoded> {
+export async function decodeSource(tagged: Source, options: DecodeOptions = {}): Promise<Decoded> {
   const source = skipId3Tags(tagged);
   const format = formatOf(source.read(0, HEAD_BYTES), source.file);
   const decode: TrackDecoder = (track, channel, onTracks) =>
-    decodeTrack({ ...source, track, onTracks }, format, channel);
-  return decodeTracks(decode, source.file, choice);
+    decodeTrack({ ...source, track, onTracks }, format, { ...options, channel });
+  return decodeTracks(decode, source.file, options);
 }

@@ -4,11 +4,10 @@ import { InputError } from '../../core/errors.js';
 import { createPacer } from '../../core/event-loop.js';
 import { addScaled, concatenate, mean, rms } from '../../core/vectors.js';
 import type { Mono } from './decoded.js';
-import { SAMPLE_RATE } from '../limits.js';
+import { RATE_LIMITS, SAMPLE_RATE } from '../limits.js';
 import { resample } from '../dsp/resample.js';
 import { checkDuration, type PcmChunk } from './source.js';
 
-const RATE_LIMITS = [2_000, 768_000];
 const BLOCK_SECONDS = 20;
 const MAX_COMPARED_CHANNELS = 8;
 
@@ -32,7 +31,10 @@ export class NoSuchChannel extends InputError {
     channel: number | undefined,
     readonly channels: number,
   ) {
-    super(`${file}: has no channel ${channel}; it has ${channels}, counted from 1`);
+    super(
+      `${file}: has no channel ${channel}; it has ${channels}, counted from 1`,
+      'no-such-channel',
+    );
   }
 }
 
@@ -122,6 +124,7 @@ export async function downmix(
     if (!(sampleRate >= RATE_LIMITS[0] && sampleRate <= RATE_LIMITS[1])) {
       throw new InputError(
         `${file}: a sample rate of ${sampleRate} Hz is outside ${RATE_LIMITS.join(' to ')}`,
+        'bad-audio',
       );
     }
     const used = selectChannels(block, file, channel);

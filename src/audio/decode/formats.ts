@@ -137,10 +137,10 @@ const FORMATS: Format[] = [
 export const UNKNOWN: Format = defineFormat('audio', /^/, ffmpeg('any other format'));
 
 export const notAudio = (file: string, hint = ''): InputError =>
-  new InputError(`${file}: corrupt, or not audio in a known format${hint}`);
+  new InputError(`${file}: corrupt, or not audio in a known format${hint}`, 'bad-audio');
 
 export function formatOf(bytes: Uint8Array, file: string): Format {
-  if (bytes.length === 0) throw new InputError(`${file}: the file is empty`);
+  if (bytes.length === 0) throw new InputError(`${file}: the file is empty`, 'bad-audio');
   const head = toLatin1(bytes, 0, HEAD_BYTES);
   const format = FORMATS.find(({ signature }) => signature.test(head));
   if (format) return format;

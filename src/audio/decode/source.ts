@@ -29,7 +29,9 @@ export type Decoder = (source: Source) => AsyncIterable<PcmChunk>;
 /** Decodes one audio track. `name` is the format's, for messages. */
 export type Ffmpeg = (source: Source, name: string, demuxer?: string) => AsyncIterable<PcmChunk>;
 
-export class MissingFfmpeg extends InputError {}
+export class MissingFfmpeg extends InputError {
+  override readonly code = 'unsupported-audio';
+}
 
 export const throughFfmpeg: Ffmpeg = (source, name, demuxer) => {
   if (source.ffmpeg) return source.ffmpeg(source, name, demuxer);
@@ -52,9 +54,14 @@ export function* chunksOf({ read, size }: Source, start = 0, end = size): Genera
     yield read(at, Math.min(CHUNK_BYTES, end - at));
 }
 
-export function checkDuration(file: string, seconds: number): void {
+export function checkDuration(file: string, seconds: number, maxSeconds = Infinity): void {
+  if (seconds > maxSeconds)
+    throw new InputError(`${file}: longer than the limit of ${maxSeconds} s`, 'too-long');
   if (seconds > MAX_HOURS * 3600)
-    throw new InputError(`${file}: longer than the limit of ${MAX_HOURS} hours; cut it into parts`);
+    throw new InputError(
+      `${file}: longer than the limit of ${MAX_HOURS} hours; cut it into parts`,
+      'too-long',
+    );
 }
 
 /** A later first timestamp is the clock of a live stream, and players count from it. */

@@ -49,7 +49,10 @@ export async function decodeTracks(
   const heard: Decoded[] = [];
   const isWanted = (track: number): boolean => (chosen ? track === chosen : track <= tracks);
   if (chosen !== undefined && !(Number.isInteger(chosen) && chosen >= 1))
-    throw new InputError(`${file}: has no track ${chosen}; tracks are counted from 1`);
+    throw new InputError(
+      `${file}: has no track ${chosen}; tracks are counted from 1`,
+      'no-such-channel',
+    );
   for (let track = chosen ?? 1; isWanted(track) && !(channel && heard.length > 0); track++) {
     if (!chosen && tracks > MAX_TRACKS)
       throw new InputError(`${file}: has ${tracks} audio tracks; choose one with --track`);
@@ -66,7 +69,10 @@ export async function decodeTracks(
   }
   if (chosen && chosen > tracks) {
     if (tracks > 1 || !choice.unlessOneTrack)
-      throw new InputError(`${file}: has no track ${chosen}; it has ${tracks}, counted from 1`);
+      throw new InputError(
+        `${file}: has no track ${chosen}; it has ${tracks}, counted from 1`,
+        'no-such-channel',
+      );
     return decodeTracks(decode, file, { ...choice, track: undefined });
   }
   if (heard.length === 0) {

@@ -71,10 +71,11 @@ export function isNarrowBand(waveform: Float32Array): boolean {
 
 /** Throws if the waveform is too short, silent or not finite. `name` is for the message. */
 export function requireSound(waveform: Float32Array, name: string): void {
-  const problem = Number.isFinite(dot(waveform, waveform))
-    ? speechProblem(measureSilence(waveform))
-    : 'holds NaN or infinite samples';
-  if (problem) throw new InputError(`${name}: ${problem}`);
+  if (!Number.isFinite(dot(waveform, waveform)))
+    throw new InputError(`${name}: holds NaN or infinite samples`, 'bad-audio');
+  const problem = speechProblem(measureSilence(waveform));
+  const isShort = waveform.length < MIN_SECONDS * SAMPLE_RATE;
+  if (problem) throw new InputError(`${name}: ${problem}`, isShort ? 'too-short' : 'no-speech');
 }
 
 /** As `requireSound`, and warns of a narrow band. */

@@ -2,8 +2,9 @@
 import { availableParallelism } from 'node:os';
 import { pMapIterable } from 'p-map';
 import { Piscina } from 'piscina';
+import { deserializeError } from '../../core/errors.js';
 import { builtScript } from '../../host/built.js';
-import { deserializeError } from '../../host/rpc.js';
+
 import type { Tasks } from './worker.js';
 
 export interface Loader {

@@ -1,8 +1,10 @@
 // The thread that decodes and augments audio while the engine computes. See loader.ts.
 import { Piscina } from 'piscina';
 import { type SilenceMeasurement, speechProblem } from '../../audio/dsp/silence.js';
+import { serializeError } from '../../core/errors.js';
+import { taskQueue } from '../../core/event-loop.js';
 import { releaseVadModel } from '../../host/audio/vad-model.js';
-import { serializeError, serialQueue } from '../../host/rpc.js';
+
 import { type CropPlan, renderCrops } from './augment.js';
 import { openAudio } from './audio-cache.js';
 import { openSpeech } from './speech-cache.js';
@@ -93,7 +95,7 @@ interface Request {
 const isClosed = Piscina.workerData as Int32Array;
 
 // One at a time, so that only one decoded file is in memory.
-const enqueue = serialQueue();
+const enqueue = taskQueue();
 let queued = 0;
 
 export default async function run({ task, input }: Request): Promise<unknown> {

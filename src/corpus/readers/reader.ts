@@ -1,6 +1,7 @@
 import type { z } from 'zod';
+import { InputError } from '../../core/errors.js';
 import type { Entry, Values } from '../../host/registry.js';
-import { type Clip, emptySplits, type Manifest, type Split } from '../manifest.js';
+import { type Clip, emptySplits, type Manifest, type Split, SPLITS } from '../manifest.js';
 
 export interface Skipped {
   path: string;
@@ -31,6 +32,28 @@ export const unsplit = (clips: Clip[]): ReadResult => ({
   fakes: { ...emptySplits(), train: clips.filter(({ fake }) => fake) },
   isUnsplit: true,
 });
+
+/** A plug-in's result may be anything. Splits that it leaves out are empty. */
+export function checkedResult(found: ReadResult, layout: string): ReadResult {
+  const invalid = (cause: string): InputError => new InputError(`the layout ${layout}: ${cause}`);
+  if (found instanceof Promise) {
+    found.catch(() => undefined);
+    throw invalid('its function read must not return a promise');
+  }
+  const checked = (key: 'clips' | 'fakes'): Manifest['clips'] => {
+    const splits = { ...emptySplits(), ...found?.[key] };
+    for (const [split, clips] of Object.entries(splits)) {
+      if (!found?.[key] || !SPLITS.includes(split as Split) || !Array.isArray(clips))
+        throw invalid(`its function read must return ${key} as lists under ${SPLITS.join(', ')}`);
+      for (const field of ['path', 'speaker'] as const) {
+        const at = clips.findIndex((clip) => typeof clip?.[field] !== 'string' || !clip[field]);
+        if (at >= 0) throw invalid(`${key}.${split}[${at}] needs a ${field}, as text`);
+      }
+    }
+    return splits;
+  };
+  return { ...found, clips: checked('clips'), fakes: found.fakes && checked('fakes') };
+}
 
 export interface ReadContext {
   wantsFakes: boolean;

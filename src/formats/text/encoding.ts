@@ -7,7 +7,7 @@ import { InputError } from '../../core/errors.js';
 import { warn } from '../../core/log.js';
 
 // Both are slow to load, and UTF-8 needs neither.
-const require = createRequire(import.meta.url);
+const require = <Library>(name: string): Library => createRequire(import.meta.url)(name);
 const iconv = (): typeof Iconv => require('iconv-lite');
 const jschardet = (): typeof Jschardet => require('jschardet');
 

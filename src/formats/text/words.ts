@@ -15,3 +15,7 @@ export function splitWords(command: string): string[] {
 /** The command up to the first word that starts with an unquoted #. */
 export const withoutComment = (command: string): string =>
   command.slice(0, [...command.matchAll(WORD)].find(([word]) => word.startsWith('#'))?.index);
+
+/** One word of a command, as both a POSIX shell and an experiments file read it. */
+export const shellQuote = (word: string): string =>
+  /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'"'"'`)}'`;

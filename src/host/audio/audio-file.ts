@@ -1,8 +1,8 @@
 // Reads audio files from disk.
 import fs from 'node:fs';
-import { CUT_SHORT, decodeSource } from '../../audio/decode/decode.js';
+import { CUT_SHORT, type DecodeOptions, decodeSource } from '../../audio/decode/decode.js';
 import type { Decoded } from '../../audio/decode/decoded.js';
-import type { ChannelChoice } from '../../audio/decode/downmix.js';
+
 import { formatOf, HEAD_BYTES, notAudio, UNKNOWN } from '../../audio/decode/formats.js';
 import { type Source, sourceOf } from '../../audio/decode/source.js';
 import { checkSpeech } from '../../audio/dsp/silence.js';
@@ -22,7 +22,10 @@ export async function withSource<T>(file: string, use: (source: Source) => Promi
   try {
     const stats = fs.fstatSync(descriptor);
     if (stats.size > MAX_AUDIO_GIGABYTES * 1e9)
-      throw new InputError(`${file}: larger than the limit of ${MAX_AUDIO_GIGABYTES} GB`);
+      throw new InputError(
+        `${file}: larger than the limit of ${MAX_AUDIO_GIGABYTES} GB`,
+        'too-long',
+      );
     // A pipe can be read only once, from start to end.
     if (!stats.isFile()) return await use(sourceOf(readBytes(file), file));
     const read: Source['read'] = (start, length) => {
@@ -42,8 +45,8 @@ export function checkLooksLikeAudio(file: string): void {
   if (formatOf(head, file) === UNKNOWN && !ffmpegReads(file)) throw notAudio(file);
 }
 
-export const decodeFile = (file: string, choice?: ChannelChoice): Promise<Decoded> =>
-  withSource(file, (source) => decodeSource({ ...source, ffmpeg: decodeWithFfmpeg }, choice));
+export const decodeFile = (file: string, options?: DecodeOptions): Promise<Decoded> =>
+  withSource(file, (source) => decodeSource({ ...source, ffmpeg: decodeWithFfmpeg }, options));
 
 /** All of a file's channels, mixed. */
 export async function decodeAudio(file: string): Promise<Float32Array> {

@@ -2,8 +2,8 @@
 import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
-import { InputError, messageOf } from '../../core/errors.js';
-import { progressBar, warn } from '../../core/log.js';
+import { failure, InputError, messageOf, throwIfAborted } from '../../core/errors.js';
+import { currentCall, progressBar, warn } from '../../core/log.js';
 import { renameWithRetry } from '../files.js';
 import { withLock } from '../lock.js';
 import { readChunks, get, ServerUnavailableError, type RequestOptions } from './request.js';
@@ -49,9 +49,10 @@ async function fetchRest(url: string, partial: string, options: RequestOptions):
 }
 
 const downloadFailed = (cause: unknown): Error =>
-  new Error(`the download failed (${messageOf(cause)}); run the command again to resume it`, {
-    cause,
-  });
+  failure(
+    `the download failed (${messageOf(cause)}); run the command again to resume it`,
+    'download-failed',
+  );
 
 /** Resumes the download for as long as it makes progress. */
 async function fetchAll(url: string, partial: string, options: RequestOptions): Promise<void> {
@@ -61,6 +62,7 @@ async function fetchAll(url: string, partial: string, options: RequestOptions): 
       await fetchRest(url, partial, options);
       isComplete = true;
     } catch (error) {
+      throwIfAborted(currentCall().signal);
       if (error instanceof InputError) throw error;
       if (error instanceof ServerUnavailableError) throw downloadFailed(error);
       if (sizeOnDisk(partial) <= size) throw new RetryableError(messageOf(error));
@@ -114,7 +116,10 @@ export async function download(url: string, file: string, options: DownloadOptio
     const mismatch = await findMismatch(partial, options);
     if (!mismatch) return renameWithRetry(partial, file);
     fs.rmSync(partial);
-    throw new Error(`${url}: ${mismatch}, so it was discarded; try again, or try another mirror`);
+    throw failure(
+      `${url}: ${mismatch}, so it was discarded; try again, or try another mirror`,
+      'download-failed',
+    );
   };
   // The lock is not that of `file` itself, which the caller may hold.
   await withLock(`${file}.download`, fetchOnce, { waitFor: `download ${path.basename(file)}` });

@@ -1,5 +1,6 @@
 // Requests to file servers. A busy server is retried, after the wait that it asks for.
 import { InputError, messageOf } from '../../core/errors.js';
+import { currentCall } from '../../core/log.js';
 import { send } from './proxy.js';
 import { isRetryableStatus, RetryableError, retryAfterSeconds, withRetries } from './retry.js';
 
@@ -30,7 +31,8 @@ async function requestOnce(url: string, init: RequestInit, seconds: number): Pro
     () => timeout.abort(new Error(`no response within ${seconds} s`)),
     1000 * seconds,
   );
-  const response = await send(url, { ...init, signal: timeout.signal })
+  const signal = AbortSignal.any([timeout.signal, currentCall().signal ?? timeout.signal]);
+  const response = await send(url, { ...init, signal })
     .catch((error: unknown) => {
       throw error instanceof InputError ? error : new Error(`${url}: ${messageOf(error)}`);
     })

@@ -1,7 +1,7 @@
 // Retries with exponential backoff, or after the wait that a server asks for.
 import { setTimeout as sleep } from 'node:timers/promises';
 import pRetry from 'p-retry';
-import { warn } from '../../core/log.js';
+import { currentCall, warn } from '../../core/log.js';
 
 /** A failure that another attempt may not have. Any other error ends the attempts at once. */
 export class RetryableError extends Error {
@@ -44,7 +44,9 @@ export const isRetryableStatus = (status: number): boolean =>
 async function warnAndSleep(seconds: number, { message }: Error): Promise<void> {
   warn(`${message}; trying again in ${Math.ceil(seconds)} s`);
   // Servers round the wait down.
-  await sleep(1000 * (seconds + Math.min(1, seconds / 10)));
+  await sleep(1000 * (seconds + Math.min(1, seconds / 10)), undefined, {
+    signal: currentCall().signal,
+  });
 }
 
 export function withRetries<T>(attempt: () => Promise<T>, policy: RetryPolicy): Promise<T> {

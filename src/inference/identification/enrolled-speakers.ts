@@ -43,6 +43,7 @@ export async function enrolSpeakers(
   const people: EnrolledSpeakers['people'] = [];
   for (const [name, speaker] of Object.entries(speakers))
     people.push(personOf(name, await embedder.embed(speaker, 'reference', options)));
-  if (people.length === 0) throw new InputError('at least one speaker is needed');
+  if (people.length === 0)
+    throw new InputError('at least one speaker is needed', 'nobody-enrolled');
   return { people, isGallery: false };
 }

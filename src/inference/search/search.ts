@@ -140,7 +140,7 @@ export async function search(
     options.vad === false
       ? { speechSpans: [[0, waveform.length]], blocks: [] }
       : await findSpeechSpans(embedder.audio.vadModel, waveform);
-  if (speechSpans.length === 0) throw new InputError(`${name}: ${NO_SPEECH}`);
+  if (speechSpans.length === 0) throw new InputError(`${name}: ${NO_SPEECH}`, 'no-speech');
   const windows = await embedWindows(session, waveform, speechSpans);
 
   const isNarrowBand =

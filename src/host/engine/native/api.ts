@@ -47,6 +47,7 @@ const FUNCTIONS = {
   ReleaseMemoryInfo: [94, 'p'],
   ReleaseSession: [95, 'p'],
   ReleaseValue: [96, 'p'],
+  ReleaseRunOptions: [97, 'p'],
   ReleaseTypeInfo: [98, 'p'],
   ReleaseTensorTypeAndShapeInfo: [99, 'p'],
   ReleaseSessionOptions: [100, 'p'],

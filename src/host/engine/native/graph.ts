@@ -1,6 +1,6 @@
 // A graph that ONNX Runtime has loaded, which runs on values that its caller owns.
 import { availableParallelism } from 'node:os';
-import type { SessionOptions } from '../../../runtime/session.js';
+import type { RunOptions, SessionOptions } from '../../../runtime/session.js';
 import type { CStrings, Handle, OrtApi } from './api.js';
 import type { Caller } from './call-thread.js';
 import type { NativeLibrary } from './library.js';
@@ -42,6 +42,8 @@ export class LoadedGraph {
     private readonly library: NativeLibrary,
     private readonly thread: Caller,
     readonly handle: Handle,
+    /** Only the CPU takes two runs at once. */
+    private readonly isOnCpu: boolean,
     /** ONNX Runtime reads a graph of its own format in place, so the bytes must outlive the session. */
     readonly borrowedBytes?: Uint8Array,
   ) {
@@ -66,7 +68,8 @@ export class LoadedGraph {
       configure(api, settings, options);
       const args = [api.env, model, model.length, settings];
       handle = await library.getOn(thread, 'CreateSessionFromArray', ...args);
-      return new LoadedGraph(library, thread, handle, options.isOptimised ? model : undefined);
+      const borrowed = options.isOptimised ? model : undefined;
+      return new LoadedGraph(library, thread, handle, !gpuOf(options.device), borrowed);
     } catch (error) {
       if (handle) await library.callOn(thread, 'ReleaseSession', handle);
       throw error;
@@ -82,21 +85,29 @@ export class LoadedGraph {
   async run(
     inputs: BigUint64Array,
     outputs: BigUint64Array,
-    { thread = this.thread, borrowed }: { thread?: Caller; borrowed?: object } = {},
+    {
+      signal,
+      isLong,
+      borrowed,
+      thread = this.thread,
+    }: RunOptions & { borrowed?: object; thread?: Caller } = {},
   ): Promise<void> {
     if (this.released) throw new Error('the session was released');
     const [inputNames, outputNames] = this.names;
-    const run = this.library.callOn(
-      thread,
-      'Run',
-      this.handle,
-      this.library.runOptions,
-      inputNames.pointers,
-      inputs,
-      inputs.length,
-      outputNames.pointers,
-      outputs.length,
-      outputs,
+    const caller = isLong && this.isOnCpu ? this.library.threadBeside(thread) : thread;
+    const run = this.library.withRunOptions(signal, (runOptions) =>
+      this.library.callOn(
+        caller,
+        'Run',
+        this.handle,
+        runOptions,
+        inputNames.pointers,
+        inputs,
+        inputs.length,
+        outputNames.pointers,
+        outputs.length,
+        outputs,
+      ),
     );
     underWay.set(run, [this, borrowed]);
     await run.finally(() => underWay.delete(run));

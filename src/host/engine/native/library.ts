@@ -9,9 +9,10 @@ export class NativeLibrary {
   readonly api: OrtApi;
   /** Sessions take turns on it: they would compete for the cores, and WebGPU is not thread-safe. */
   readonly sharedThread: Caller;
-  /** Every run has these, so that all can be stopped. */
-  readonly runOptions: Handle;
+  /** Those of the runs under way, by which they are stopped. */
+  private readonly runOptions = new Set<Handle>();
   private readonly threads = new Set<CallThread>();
+  private readonly secondThreads = new WeakMap<Caller, CallThread>();
   private flushDenormals?: (flush: boolean) => void;
 
   constructor(
@@ -30,10 +31,10 @@ export class NativeLibrary {
       throw error;
     }
     this.sharedThread = thread ?? { call: async (address, args) => this.callHere(address, args) };
-    this.runOptions = this.api.get('CreateRunOptions');
+
     // A run must not outlive the arrays that it works on, nor the library's own statics.
     process.prependOnceListener('exit', () => {
-      this.api.call('RunOptionsSetTerminate', this.runOptions);
+      for (const options of this.runOptions) this.api.call('RunOptionsSetTerminate', options);
       for (const thread of this.threads) thread.close();
     });
   }
@@ -53,9 +54,36 @@ export class NativeLibrary {
     return thread;
   }
 
-  stopThread(thread: CallThread): Promise<void> {
+  async stopThread(thread: CallThread): Promise<void> {
     this.threads.delete(thread);
-    return thread.stop();
+    const second = this.secondThreads.get(thread);
+    await Promise.all([thread.stop(), second && this.stopThread(second)]);
+  }
+
+  /** Where long runs go, so that they do not hold up the short ones on `thread`. */
+  threadBeside(thread: Caller): Caller {
+    if (!(thread instanceof CallThread)) return thread;
+    const second = this.secondThreads.get(thread) ?? this.startThread();
+    this.secondThreads.set(thread, second);
+    return second;
+  }
+
+  /** Makes a run that the signal, or the end of the process, stops before its next node. */
+  async withRunOptions(
+    signal: AbortSignal | undefined,
+    run: (options: Handle) => Promise<void>,
+  ): Promise<void> {
+    const options = this.api.get('CreateRunOptions');
+    const stop = (): void => void this.api.call('RunOptionsSetTerminate', options);
+    this.runOptions.add(options);
+    signal?.addEventListener('abort', stop);
+    try {
+      await run(options);
+    } finally {
+      signal?.removeEventListener('abort', stop);
+      this.runOptions.delete(options);
+      this.api.call('ReleaseRunOptions', options);
+    }
   }
 
   /** As `api.call`, on a thread. The arrays among the arguments are kept until it is over. */

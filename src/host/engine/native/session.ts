@@ -1,7 +1,7 @@
 // A `Session` on ONNX Runtime's C API. Inputs are read where they lie, and outputs of a known shape
 // are written straight into their arrays.
 import type { NdArray } from '../../../core/vectors.js';
-import type { Session, SessionOptions, Value } from '../../../runtime/session.js';
+import type { RunOptions, Session, SessionOptions, Value } from '../../../runtime/session.js';
 import type { Handle } from './api.js';
 import type { DeviceMemory, GpuTensor } from './device-memory.js';
 import { LoadedGraph } from './graph.js';
@@ -62,13 +62,14 @@ export class NativeSession implements Session {
 
   async run<Output = NdArray>(
     inputs: Record<string, Value | NdArray<Int32Array>>,
+    options?: RunOptions,
   ): Promise<Record<string, Output>> {
     if (this.released) throw new Error('the session was released');
     const feeds = this.inputNames.map((name) => {
       if (!inputs[name]) throw new Error(`the input "${name}" was not given`);
       return inputs[name] as Tensor;
     });
-    const run = this.compute(feeds);
+    const run = this.compute(feeds, options);
     this.runs.add(run);
     const outputs = await run.finally(() => this.runs.delete(run));
     return Object.fromEntries(
@@ -83,7 +84,7 @@ export class NativeSession implements Session {
     return isKnown ? emptyArray(port) : undefined;
   }
 
-  private async compute(feeds: Tensor[]): Promise<Tensor[]> {
+  private async compute(feeds: Tensor[], options?: RunOptions): Promise<Tensor[]> {
     const { api } = this.library;
     const { outputs: ports } = this.graph;
     const [places, owned]: [(Tensor | undefined)[], Handle[]] = [[], []];
@@ -96,7 +97,7 @@ export class NativeSession implements Session {
       for (const port of ports) places.push(await this.placeFor(port));
       const inputs = BigUint64Array.from(feeds, (feed) => handleOf(feed));
       const outputs = BigUint64Array.from(places, (place, i) => handleOf(place, ports[i].type));
-      await this.graph.run(inputs, outputs, { borrowed: feeds });
+      await this.graph.run(inputs, outputs, { ...options, borrowed: feeds });
       owned.push(...outputs.filter((_, i) => !places[i]));
       return places.map((place, i) => place ?? copyOut(api, outputs[i]));
     } catch (error) {
