@@ -8,6 +8,7 @@ import type { Study } from '../experiments/study.js';
 import { pageTitled, requireReplaceableIn, tableWith } from '../host/outputs.js';
 import {
   addCommand,
+  caveatMessages,
   inheritCaveats,
   positiveInt,
   deviceList,
@@ -23,6 +24,7 @@ interface Flags extends LocalOptions {
   launcher: 'local' | 'slurm';
   dryRun?: boolean;
   seeds?: number;
+  baseline?: string;
   detach?: boolean;
   array?: string;
   task?: number;
@@ -65,11 +67,10 @@ async function showPlan(study: Study, flags: Flags): Promise<void> {
   print(flags, { runs }, lines.join('\n'));
 }
 
-async function showResults(study: Study, flags: Flags): Promise<void> {
+async function showResults(study: Study, flags: Flags, baseline?: string): Promise<void> {
   const { writeComparison } = await import('../experiments/comparison.js');
   const { commandOf } = await import('../experiments/job.js');
   const { logOf, outcomeOf } = await import('../experiments/study.js');
-  const { csv, html, text, seeds } = writeComparison(study);
   const runs = study.jobs
     .toSorted((a, b) => a.line - b.line)
     .map((job) => {
@@ -89,6 +90,7 @@ async function showResults(study: Study, flags: Flags): Promise<void> {
       };
     });
   inheritCaveats(runs.map(({ result }) => result));
+  const { files, means, text } = writeComparison(study, caveatMessages(), baseline);
   const failures = runs.filter(({ status }) => status !== 'succeeded');
   const lines = failures.map(
     ({ line, status, reason, log }) =>
@@ -96,11 +98,11 @@ async function showResults(study: Study, flags: Flags): Promise<void> {
   );
   print(
     flags,
-    { runs, csv, html, seeds },
+    { runs, ...files, means },
     [
       text,
       ...lines,
-      `${runs.length - failures.length} of ${runs.length} runs succeeded. Comparison: ${html}`,
+      `${runs.length - failures.length} of ${runs.length} runs succeeded. Comparison: ${files.html}`,
     ]
       .join('\n')
       .trim(),
@@ -125,12 +127,17 @@ async function runExperiments(flags: Flags, parse: Parse): Promise<void> {
   const file = flags.experiments ?? flags.file;
   const folder = path.resolve(flags.out ?? path.join('reports', nameOf(file)));
   const study = { folder, jobs: await planJobs(file, folder, parse, flags.plugin, flags.seeds) };
+  const { baselineOf } = await import('../experiments/results.js');
+  const baseline = flags.baseline === undefined ? undefined : baselineOf(study, flags.baseline);
   if (flags.dryRun) return showPlan(study, flags);
   requireReplaceableIn(
     folder,
     {
       'comparison.csv': tableWith('line', 'status'),
       'comparison.html': pageTitled('voxmetric experiments'),
+      'table.csv': tableWith('measure', 'baseline'),
+      'table.md': /^<!-- voxmetric /,
+      'table.tex': /^% voxmetric /,
     },
     [file],
   );
@@ -141,7 +148,7 @@ async function runExperiments(flags: Flags, parse: Parse): Promise<void> {
         : runLocally(study, { devices, workers }, signal),
     ),
   );
-  if (!detach) return showResults(study, flags);
+  if (!detach) return showResults(study, flags, baseline);
   note('run the same command without --detach to wait for the results and collect them');
   return showPlan(study, flags);
 }
@@ -156,8 +163,12 @@ export function addExperiments(program: Command, parse: Parse): void {
     .option('--experiments <file>', 'the same as --file')
     .option(
       '--seeds <n>',
-      'repeat each training that names no seed, and show the mean and spread',
+      'repeat each training that names no seed, and show means with intervals',
       positiveInt,
+    )
+    .option(
+      '--baseline <row>',
+      'the row that the others are compared with, by its name or line (default: the first)',
     )
     .option('--dry-run', 'check the file and show the plan')
     .option('--out <dir>', 'for logs and the comparison (default: reports/<name of the file>)')

@@ -103,6 +103,8 @@ function withCaveats(result: { warnings?: { code: string }[] }): object {
   return added.length > 0 ? { ...result, warnings: [...warnings, ...added] } : result;
 }
 
+export const caveatMessages = (): string[] => [...caveats].map((code) => CAVEATS[code].message);
+
 /** Takes over the caveats in the JSON of other processes. */
 export function inheritCaveats(results: ({ warnings?: { code: string }[] } | undefined)[]): void {
   for (const { code } of results.flatMap((result) => result?.warnings ?? []))

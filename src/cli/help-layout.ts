@@ -78,7 +78,7 @@ export const COMMAND_HELP: Record<string, CommandHelp> = {
     ],
   },
   experiments: {
-    main: 'file dry-run seeds out',
+    main: 'file dry-run seeds baseline out',
     groups: { 'Where the runs go': 'launcher detach devices device workers' },
     examples: ['experiments --file experiments.txt --dry-run'],
   },

@@ -13,7 +13,7 @@ import { evaluate, type Evaluation, type EvaluationOptions } from './evaluation.
 import { cardMetadata } from '../inference/model-card.js';
 import { RUN_FILES } from '../store/run-folder.js';
 import { hasTask, referencesOf, type ScoredTrial, type Task } from './score-trials.js';
-import { judgeTrial, scorersFor } from './scorers.js';
+import { judgeTrial, scorersFor, type Scoring } from './scorers.js';
 import { summarise, type TaskResult } from './summary.js';
 
 export interface AnalyticsOptions extends EvaluationOptions {
@@ -40,9 +40,9 @@ export interface AnalyticsResult {
   run?: string;
 }
 
-function scoreRows(
-  { scoring }: Evaluation,
-  { scored, trials }: Evaluation['sets'][number],
+export function scoreRows(
+  scoring: Pick<Scoring, 'fitted'>,
+  { scored, trials }: Pick<Evaluation['sets'][number], 'scored' | 'trials'>,
 ): CsvRow[] {
   const { fitted } = scoring;
   const againstClones =
@@ -134,7 +134,7 @@ export async function analytics(given: AnalyticsOptions): Promise<AnalyticsResul
     makeNewFolder(path.join(out, 'reports', time.slice(0, 19).replaceAll(':', '-'))),
   );
   for (const set of sets)
-    writeCsv(path.join(folder, `scores-${set.split}.csv`), scoreRows(evaluation, set));
+    writeCsv(path.join(folder, `scores-${set.split}.csv`), scoreRows(scoring, set));
   writeJson(path.join(folder, 'results.json'), {
     version: 1,
     model: evaluation.system,

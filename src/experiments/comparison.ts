@@ -1,129 +1,187 @@
-// The table that a study ends with: one row for each model.
+// Writes what a study ends with: its tables in every form, its figures, and a page that has them all.
+import fs from 'node:fs';
 import path from 'node:path';
+import { groupBy } from '../core/collections.js';
+import { percent } from '../core/log.js';
 import { type CsvRow, writeCsv } from '../formats/text/csv.js';
-import { writeAtomically } from '../host/files.js';
-import { heading, page, paragraph, table } from '../report/page.js';
-import type { TaskResult } from '../evaluation/summary.js';
+import { isFolder, pathsIn, writeAtomically } from '../host/files.js';
+import { figures, heading, type Html, page, paragraph, table } from '../report/page.js';
 import { formatTable } from '../report/terminal-table.js';
-import { commandOf, type Job } from './job.js';
-import { isFigure, type OverSeeds, overSeeds, seedCells, showFigure } from './seeds.js';
+import { type TextTable, toLatex, toMarkdown } from '../report/text-tables.js';
+import { type Figure, figuresOf } from './curves.js';
+import { type ModelResult, resultsOf } from './results.js';
+import { differingKeys, type Settings } from './settings.js';
 import { outcomeOf, type Study } from './study.js';
+import {
+  differingSettings,
+  notesOn,
+  resultCells,
+  type ResultTable,
+  resultTables,
+  type Row,
+  settingCells,
+} from './tables.js';
 
-const OVER_SEEDS = 'Mean and standard deviation over seeds';
+/** comparison.csv has these even where all runs share them. */
+const MAIN_SETTINGS = [
+  ...['dataset', 'recipe', 'init', 'frontend', 'frozen', 'channels', 'loss', 'mining', 'margin'],
+  ...['vocoded', 'leaveOut', 'learningRate', 'weightDecay', 'length'],
+];
 
-function figuresOf(study: Study, evaluations: Job[]): CsvRow {
-  const row: CsvRow = {};
-  for (const job of evaluations) {
-    for (const { split, task, scoring, eer, minDcf } of (outcomeOf(study, job)?.result?.results ??
-      []) as TaskResult[]) {
-      const name = `${split} ${task}${scoring === 'as-norm' ? ' AS-Norm' : ''}`;
-      const own = `${name} EER` in row ? `${name} (line ${job.line})` : name;
-      Object.assign(row, { [`${own} EER`]: eer, [`${own} minDCF`]: minDcf });
-    }
-  }
-  return row;
-}
-
-/** A row for each training run, and for each evaluation of a model from elsewhere. */
-function rowsOf(study: Study): CsvRow[] {
-  const evaluations = study.jobs.filter(({ args }) => args[0] === 'analytics');
-  const trainings = study.jobs.filter(({ run }) => run);
-  const own = trainings.map((job) => {
-    const { status = 'unfinished', seconds, result } = outcomeOf(study, job) ?? {};
-    const figures = figuresOf(
-      study,
-      evaluations.filter(({ needs }) => needs.includes(job.id)),
-    );
-    return {
-      line: job.line,
-      run: path.basename(job.run?.folder as string),
-      status,
-      ...job.run?.settings,
-      seconds,
-      'validation EER': result?.validEer as number | undefined,
-      ...figures,
-    };
-  });
-  const external = evaluations
-    .filter(({ needs }) => !trainings.some(({ id }) => needs.includes(id)))
-    .map((job) => ({
-      line: job.line,
-      run: job.id,
-      status: outcomeOf(study, job)?.status ?? 'unfinished',
-      ...figuresOf(study, [job]),
-    }));
-  return [...own, ...external];
-}
-
-/** The header and the cells, without the settings that all runs share. */
-function cellsOf({ jobs }: Study, rows: CsvRow[]): string[][] {
-  const settings = jobs.flatMap(({ run }) => (run ? [run.settings] : []));
-  const isShared = (column: string): boolean =>
-    settings.length > 0 &&
-    settings.every((own) => column in own && own[column] === settings[0][column]);
-  const columns = [...new Set(rows.flatMap((row) => Object.keys(row)))].filter(
-    (column) => !isShared(column),
-  );
-  const text = (column: string, value: CsvRow[string]): string =>
-    typeof value !== 'number'
-      ? (value ?? '')
-      : isFigure(column)
-        ? showFigure(column, value)
-        : String(value);
-  return [columns, ...rows.map((row) => columns.map((column) => text(column, row[column])))];
-}
+/** Starts the files that may be replaced. */
+const MARK = '<!-- voxmetric experiments -->\n';
 
 export interface Comparison {
-  csv: string;
-  html: string;
+  /** The files that were written. */
+  files: Record<'csv' | 'html' | 'table' | 'markdown' | 'latex', string> & { figures: string[] };
+  /** The rows of table.csv. */
+  means: CsvRow[];
   text: string;
-  seeds: OverSeeds[];
 }
 
-/** A run's arguments, without its seed and its folder. */
-function argumentsWithoutSeed({ jobs }: Study, row: CsvRow): string {
-  const { args } = jobs.find(({ run }) => run && path.basename(run.folder) === row.run) as Job;
-  return JSON.stringify(
-    args.filter((arg, i) => !/^--(seed|out)(=|$)/.test(arg) && !/^--(seed|out)$/.test(args[i - 1])),
+const runOf = ({ job }: ModelResult): string => (job.run ? path.basename(job.run.folder) : job.id);
+
+const meansOf = ({ eer, deviation, difference }: Row): CsvRow => ({
+  mean: eer.mean,
+  low: eer.interval?.[0],
+  high: eer.interval?.[1],
+  deviation,
+  difference: difference?.mean,
+  'difference low': difference?.interval?.[0],
+  'difference high': difference?.interval?.[1],
+});
+
+const prefixed = (prefix: string, cells: CsvRow): CsvRow =>
+  Object.fromEntries(Object.entries(cells).map(([key, value]) => [`${prefix} ${key}`, value]));
+
+const meanRows = (tables: ResultTable[], settings: Map<string, Settings>): CsvRow[] =>
+  tables.flatMap(({ measure, trials, baseline, rows }) =>
+    rows.map((row) => ({
+      measure,
+      trials: trials ?? 'A',
+      name: row.name,
+      ...settings.get(row.name),
+      seeds: row.runs.length,
+      baseline,
+      ...prefixed('EER', meansOf(row)),
+      'minDCF mean': row.minDcf,
+    })),
   );
+
+function modelRows(study: Study, models: ModelResult[], tables: ResultTable[]): CsvRow[] {
+  const trained = models.filter(({ job }) => job.run).map(({ settings }) => settings);
+  const keys = [...MAIN_SETTINGS, ...differingKeys(trained)];
+  return models.map((model) => {
+    const { job, name, status, seed, settings, measurements } = model;
+    const { seconds, result } = outcomeOf(study, job) ?? {};
+    const cells: CsvRow = {
+      ...{ line: job.line, run: runOf(model), name, status },
+      ...Object.fromEntries(keys.map((key) => [key, settings[key]])),
+      ...{ seed, seconds, 'validation EER': result?.validEer as number | undefined },
+    };
+    for (const { measure, trials, line, eer, minDcf } of measurements) {
+      const own = tables.find((each) => each.measure === measure && each.key === trials);
+      const row = own?.rows.find((each) => each.name === name) as Row;
+      const column = `${measure} trials` in cells ? `${measure} (line ${line})` : measure;
+      const measured = { EER: eer, ...(minDcf !== undefined && { minDCF: minDcf }) };
+      const means = { trials: own?.trials ?? 'A', ...prefixed('EER', meansOf(row)) };
+      Object.assign(cells, prefixed(column, { ...measured, ...means }));
+    }
+    return cells;
+  });
 }
 
-export function writeComparison(study: Study): Comparison {
-  const [csv, html] = ['csv', 'html'].map((ending) =>
-    path.join(study.folder, `comparison.${ending}`),
-  );
-  const rows = rowsOf(study);
-  const [header, ...body] = cellsOf(study, rows);
-  const shared = Object.entries(study.jobs.find(({ run }) => run)?.run?.settings ?? {}).filter(
-    ([key, value]) => value && !header.includes(key),
-  );
+const runCells = (study: Study, models: ModelResult[]): TextTable => ({
+  title: 'Runs',
+  cells: [
+    ['run', 'line', 'status', 'seconds'],
+    ...models.map((model) => [
+      runOf(model),
+      String(model.job.line),
+      model.status,
+      String(outcomeOf(study, model.job)?.seconds ?? ''),
+    ]),
+  ],
+});
+
+/** A paragraph with each seed's own EER. */
+const eachSeed = ({ rows }: ResultTable): string[] =>
+  rows.some(({ runs }) => runs.length > 1)
+    ? [
+        `Each seed: ${rows.map(({ name, runs }) => `${name} ${runs.map(({ eer }) => percent(eer)).join(', ')}`).join('; ')}.`,
+      ]
+    : [];
+
+function sharedSettings(models: ModelResult[]): string[] {
+  const all = models.filter(({ job }) => job.run).map(({ settings }) => settings);
+  const shared = MAIN_SETTINGS.filter((key) => all.every((own) => own[key] === all[0][key]))
+    .filter((key) => all[0]?.[key])
+    .map((key) => `${key} ${all[0][key]}`);
+  return shared.length > 0 ? [`All runs have ${shared.join(', ')}.`] : [];
+}
+
+/** The study's earlier figures go, or one of a row that is gone would pass for current. */
+function writeFigures(folder: string, drawn: Figure[]): string[] {
+  for (const file of isFolder(folder) ? pathsIn(folder, 'files', /\.svg$/) : [])
+    if (fs.readFileSync(file, 'utf8').startsWith(MARK)) fs.rmSync(file);
+  return drawn.map(({ name, svg }) => {
+    const file = path.join(folder, `${name}.svg`);
+    writeAtomically(file, MARK + svg.markup);
+    return file;
+  });
+}
+
+/** `caveats` are sentences that limit what all the results mean. */
+export function writeComparison(study: Study, caveats: string[], baseline?: string): Comparison {
+  const models = resultsOf(study);
+  const results = resultTables(models, baseline);
+  const settings = differingSettings(models);
+  const drawn = figuresOf(models, results);
+  const tables = [...settingCells(settings), ...results.map(resultCells)];
   const failures = study.jobs.flatMap((job) => {
     const { status = 'unfinished', reason } = outcomeOf(study, job) ?? {};
-    return status === 'succeeded'
-      ? []
-      : [
-          paragraph(
-            `Line ${job.line}, ${status}${reason ? ` (${reason})` : ''}: ${commandOf(job)}`,
-          ),
-        ];
+    const run = job.run ? ` (${path.basename(job.run.folder)})` : '';
+    return status === 'failed' || (job.run && status !== 'succeeded')
+      ? [`Left out: line ${job.line}${run}, ${status}${reason ? `: ${reason}` : ''}`]
+      : [];
   });
-  const seeds = overSeeds(rows, (row) => argumentsWithoutSeed(study, row));
-  const spread = seeds.length > 0 ? seedCells(seeds) : undefined;
-  writeCsv(csv, rows);
+  const notes = notesOn(results);
+  const allNotes = [...caveats, ...sharedSettings(models), ...notes, ...failures];
+  const at = (name: string): string => path.join(study.folder, name);
+  const files = {
+    csv: at('comparison.csv'),
+    html: at('comparison.html'),
+    table: at('table.csv'),
+    markdown: at('table.md'),
+    latex: at('table.tex'),
+    figures: writeFigures(at('figures'), drawn),
+  };
+  const means = meanRows(results, settings);
+  writeCsv(files.csv, modelRows(study, models, results));
+  writeCsv(files.table, means);
+  writeAtomically(files.markdown, `${MARK}\n${toMarkdown(tables, allNotes)}`);
+  writeAtomically(files.latex, `% voxmetric experiments\n${toLatex(tables, allNotes)}`);
+
+  const runs = runCells(study, models);
+  const section = ({ title, cells: [header, ...rows] }: TextTable): Html[] => [
+    heading(title),
+    table(header, rows),
+  ];
   writeAtomically(
-    html,
+    files.html,
     page(`voxmetric experiments: ${path.basename(study.folder)}`, [
-      ...(shared.length > 0
-        ? [paragraph(`All runs have ${shared.map((pair) => pair.join(' ')).join(', ')}.`)]
-        : []),
-      table(header, body),
-      ...(spread ? [heading(OVER_SEEDS), table(spread[0], spread.slice(1))] : []),
-      ...(failures.length > 0 ? [heading('Runs that did not succeed'), ...failures] : []),
+      ...allNotes.map(paragraph),
+      ...settingCells(settings).flatMap(section),
+      ...results.flatMap((own) => [...section(resultCells(own)), ...eachSeed(own).map(paragraph)]),
+      ...[...groupBy(drawn, (figure) => figure.section)].flatMap(([title, own]) => [
+        heading(title),
+        figures(own.map(({ svg }) => svg)),
+      ]),
+      ...section(runs),
     ]),
   );
-  const text = [
-    ...formatTable([header, ...body]),
-    ...(spread ? ['', OVER_SEEDS, ...formatTable(spread)] : []),
-  ].join('\n');
-  return { csv, html, text, seeds };
+  const blocks = [runs, ...tables]
+    .filter(({ cells }) => cells.length > 1)
+    .map(({ title, cells }) => [title, ...formatTable(cells), ''].join('\n'));
+  return { files, means, text: [...blocks, ...notes].join('\n') };
 }

@@ -3,7 +3,7 @@
 import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
-import { InputError } from '../core/errors.js';
+import { unlessInvalid } from '../core/errors.js';
 import { splitWords } from '../formats/text/words.js';
 import { isFolder, listFolder } from '../host/files.js';
 import { readRun, RUN_FILES, type RunDescription } from '../store/run-folder.js';
@@ -43,6 +43,12 @@ export function readHistory(folder: string): StudyHistory {
   return { folder, commands };
 }
 
+/** The run folder that a training was started in. */
+export function startedIn({ commands }: StudyHistory, id: string): string | undefined {
+  const args = commands.get(id) ?? [];
+  return args.includes('--out') ? args[args.lastIndexOf('--out') + 1] : undefined;
+}
+
 interface Training {
   flags: Flags;
   /** The arguments and the run folder that it would have under an id. */
@@ -50,16 +56,6 @@ interface Training {
   folderOf: (id: string) => string;
   /** The job that makes its starting model. */
   source?: Job;
-}
-
-/** A record that is missing or damaged matches no job. */
-function unlessInvalid<T>(read: () => T): T | undefined {
-  try {
-    return read();
-  } catch (error) {
-    if (error instanceof InputError) return undefined;
-    throw error;
-  }
 }
 
 /** Whether `flags` resolve to the recipe that the run stores. Both get today's defaults. */

@@ -6,20 +6,25 @@ import type { Overrides } from '../training/recipe/overrides.js';
 export type Flags = Overrides &
   ModelChoice &
   Partial<
-    Record<'recipe' | 'init' | 'modelPath' | 'out' | 'scores' | 'dataRoot' | 'device', string>
-  > & { devices?: string[]; threads?: number; resume?: string | boolean };
+    Record<'recipe' | 'init' | 'modelPath' | 'out' | 'dataRoot' | 'device', string> &
+      Record<'scores' | 'embeddings' | 'trials' | 'audioRoot', string> &
+      Record<'devices' | 'plugin', string[]> &
+      Record<'threads' | 'pTarget', number>
+  > & { resume?: string | boolean };
 
 export interface Job {
   /** Depends only on what the job does, so editing other lines keeps it. */
   id: string;
   line: number;
   args: string[];
+  /** Those of its line, as they were parsed. */
+  flags: Flags;
   /** The ids of the jobs that must succeed first. */
   needs: string[];
   /** Jobs of one wave run in parallel. */
   wave: number;
-  /** For training: the run folder, and the flags that a comparison shows. */
-  run?: { folder: string; settings: Record<string, string> };
+  /** For training: the run folder, its row in the tables, and the settings that are expected. */
+  run?: { folder: string; name: string; settings: Record<string, string> };
   /** Whether the launcher picks the device, and the threads. */
   takes: { device: boolean; threads: boolean };
 }

@@ -7,10 +7,17 @@ import { matches, type ModelChoice } from '../store/choose-model.js';
 import { RUNS_FOLDER } from '../store/run-folder.js';
 import { type ExpectedRecipe, expectedRecipe } from '../training/recipe/choice.js';
 import { sweptFlags } from '../training/recipe/recipe-file.js';
-import type { Recipe } from '../training/recipe/recipe.js';
-import { findEarlierTraining, hashOf, readHistory, type StudyHistory } from './identity.js';
+import {
+  findEarlierTraining,
+  hashOf,
+  readHistory,
+  startedIn,
+  type StudyHistory,
+} from './identity.js';
 import { type Flags, type Job, withLastInit } from './job.js';
 import { argumentsOf, type Line, readLines } from './lines.js';
+import { forFolder, namesOf } from './names.js';
+import { recipeSettings } from './settings.js';
 
 /** All jobs of one row end before those of the next begin. */
 const STAGES = [['corpus'], ['train'], ['infer', 'embed', 'export'], ['analytics']];
@@ -24,6 +31,8 @@ interface Draft extends Partial<ExpectedRecipe> {
   args: string[];
   flags: Flags;
   stage: number;
+  /** A training's row in the tables. */
+  name?: string;
 }
 
 type Planned = Draft & { job: Job };
@@ -124,30 +133,9 @@ function sourcesOf(
   return all.length > 0 ? all.map((source) => using(source, '--model')) : [{ extra: [] }];
 }
 
-function settingsOf({ recipe, flags }: Draft): Record<string, string> {
-  const { frontend, losses, deepfake, optimizer, seed, steps, epochs, model } = recipe as Recipe;
-  const triplet = deepfake ?? losses.find(({ mining }) => mining);
-  const shown = {
-    dataset: flags.dataset,
-    recipe: flags.recipe,
-    init: flags.init,
-    frontend: flags.init ? undefined : frontend.name,
-    frozen: frontend.frozen === undefined ? undefined : Number(frontend.frozen),
-    channels: flags.init ? undefined : model.channels,
-    loss: losses.map(({ name }) => name).join('+'),
-    mining: triplet?.mining,
-    margin: (triplet ?? losses.find(({ margin }) => margin !== undefined))?.margin,
-    vocoded: deepfake?.vocoded,
-    leaveOut: deepfake?.leaveOut.join('+'),
-    learningRate: optimizer.learningRate,
-    weightDecay: optimizer.weightDecay,
-    length: steps ? `${steps} steps` : `${epochs} epochs`,
-    seed,
-    ...flags.set,
-  };
-  return Object.fromEntries(
-    Object.entries(shown).map(([key, value]) => [key, String(value ?? '')]),
-  );
+function newFolder({ name, recipe }: Draft, id: string, study: string): string {
+  const own = forFolder(`${name} seed${recipe?.seed}`);
+  return path.join(RUNS_FOLDER, `${study}-${own}-${id.slice('train-'.length)}`);
 }
 
 function jobsOf(draft: Draft, earlier: Planned[], name: string, history: StudyHistory): Planned[] {
@@ -159,7 +147,9 @@ function jobsOf(draft: Draft, earlier: Planned[], name: string, history: StudyHi
       ...(source ? [source] : []),
     ];
     const given = [...draft.args, ...extra];
-    const folderOf = (id: string): string => flags.out ?? path.join(RUNS_FOLDER, `${name}-${id}`);
+    // A run keeps the folder that it was started in, though its name changes with the other lines.
+    const folderOf = (id: string): string =>
+      flags.out ?? startedIn(history, id) ?? newFolder(draft, id, name);
     const resume = typeof flags.resume === 'string' ? [] : ['--resume'];
     const argsOf = (id: string): string[] =>
       recipe
@@ -188,9 +178,14 @@ function jobsOf(draft: Draft, earlier: Planned[], name: string, history: StudyHi
       id,
       line,
       args,
+      flags,
       needs: needed.map((each) => each.job.id),
       wave: Math.max(-1, ...after.map((each) => each.job.wave)) + 1,
-      run: recipe && { folder, settings: settingsOf(draft) },
+      run: recipe && {
+        folder,
+        name: draft.name as string,
+        settings: { dataset: String(flags.dataset), ...recipeSettings(recipe) },
+      },
       takes: {
         device: computes && !flags.device && !flags.devices,
         threads: computes && !flags.threads,
@@ -224,6 +219,8 @@ export async function planJobs(
   const drafts: Draft[] = [];
   for (const line of readLines(file))
     drafts.push(...(await checked(line.line, () => draftsOf(line, parse, shared, seeds))));
+  const trainings = drafts.filter(({ recipe }) => recipe);
+  namesOf(trainings.map(({ flags }) => flags)).forEach((name, i) => (trainings[i].name = name));
   const history = readHistory(studyFolder);
   const planned: Planned[] = [];
   for (const draft of drafts.sort((a, b) => a.stage - b.stage)) {

@@ -110,8 +110,16 @@ export function histogramChart(
 
 const DET_TICKS = [0.1, 0.5, 1, 2, 5, 10, 20, 40, 60, 80];
 
+type NamedCurve = { name: string; far: Float64Array; frr: Float64Array };
+
+export interface Plot {
+  xAxis: object;
+  yAxis: object;
+  series: { name: string; data: number[][] }[];
+}
+
 /** Detection error trade-off, on normal-deviate axes. Rates beyond the axes are drawn at their edge. */
-export function detChart(curves: { name: string; far: Float64Array; frr: Float64Array }[]): Html {
+export function detPlot(curves: NamedCurve[]): Plot {
   const customValues = DET_TICKS.map((tick) => probit(tick / 100));
   const [min, max] = [customValues[0], customValues[customValues.length - 1]];
   const formatter = (value: number): string =>
@@ -131,19 +139,24 @@ export function detChart(curves: { name: string; far: Float64Array; frr: Float64
     }
     return { name, type: 'line', data, showSymbol: false };
   });
+  return {
+    xAxis: axis('False acceptance rate (%)', 28, scale),
+    yAxis: axis('False rejection rate (%)', 42, scale),
+    series,
+  };
+}
+
+export function detChart(curves: NamedCurve[]): Html {
+  const { series, ...axes } = detPlot(curves);
   const diagonal = {
     type: 'line',
-    data: [
-      [min, min],
-      [max, max],
-    ],
+    data: DET_TICKS.map((tick) => [probit(tick / 100), probit(tick / 100)]),
     showSymbol: false,
     lineStyle: { color: '#999', width: 1, type: 'dotted' },
   };
   return chart('DET curve', {
     legend: { bottom: 0, itemGap: 28 },
-    xAxis: axis('False acceptance rate (%)', 28, scale),
-    yAxis: axis('False rejection rate (%)', 42, scale),
+    ...axes,
     series: [...series, diagonal],
   });
 }

@@ -49,7 +49,7 @@ const hasSeveralSpeakers = (trials: GroupedTrial[]): boolean =>
  * The EER of each bootstrap sample; empty if there are too few speakers. The samples depend only on
  * the trials, not on their scores.
  */
-function bootstrapEers(trials: GroupedTrial[], curve: DetCurve): number[] {
+export function bootstrapEers(trials: GroupedTrial[], curve: DetCurve): number[] {
   const classes = [true, false].map((wanted) =>
     trials.filter(({ isTarget }) => isTarget === wanted),
   );
@@ -85,7 +85,7 @@ function bootstrapEers(trials: GroupedTrial[], curve: DetCurve): number[] {
   return rates;
 }
 
-function percentileInterval(values: number[]): [number, number] | undefined {
+export function percentileInterval(values: number[]): [number, number] | undefined {
   const sorted = values.toSorted((a, b) => a - b);
   const [low, high] = [0.025, 0.975].map(
     (fraction) => sorted[Math.floor(fraction * sorted.length)],

@@ -21,6 +21,7 @@ export const RUN_FILES = {
   centres: 'centres.safetensors',
   history: 'history.csv',
   model: 'model.onnx',
+  scores: 'scores-valid.csv',
   system: 'system.csv',
   reports: 'reports',
   lock: 'training.lock',

@@ -54,6 +54,7 @@ test('a run describes itself', () => {
     'model.onnx',
     'recipe.yaml',
     'run.json',
+    'scores-valid.csv',
     'state.safetensors',
     'system.csv',
     'weights.safetensors',

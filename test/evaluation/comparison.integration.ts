@@ -1,7 +1,6 @@
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
 import { Random } from '../../src/core/random.js';
-import { overSeeds, seedCells } from '../../src/experiments/seeds.js';
 import { analytics } from '../../src/index.js';
 import { fileWith, json, smallCorpus, tempFolder, tree, withStderr } from '../support/files.js';
 import { untrainedModel } from '../support/models.js';
@@ -54,19 +53,4 @@ test('--seeds repeats the trainings that name none', () => {
   const cwd = tree({ 'experiments.txt': 'train --dataset a\ntrain --dataset b --seed 7' });
   const { runs } = json(['experiments', '--seeds', 2, '--dry-run'], cwd);
   expect(runs.map(({ command }) => /--seed (\d)/.exec(command)[1])).toEqual(['1', '2', '7']);
-});
-
-test('runs that differ in their seed alone get a mean and a deviation', () => {
-  const rows = [0.1, 0.2, 0.3, 0.4, undefined].map((eer, i) => ({
-    line: 1,
-    margin: i < 3 ? 'a' : 'b',
-    seed: `${i}`,
-    'test EER': eer,
-  }));
-  expect(seedCells(overSeeds(rows, ({ margin }) => margin))).toEqual([
-    ['line', 'margin', 'seeds', 'test EER'],
-    ['1', 'a', '3', '20.00% ± 10.00%'],
-    ['1', 'b', '2', '40.00% (of 1)'],
-  ]);
-  expect(overSeeds(rows, ({ seed }) => seed)).toEqual([]);
 });

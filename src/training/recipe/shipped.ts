@@ -10,7 +10,7 @@ const PURPOSES: Record<string, RegExp> = {
   'Withstand playback and codecs (--init)': /^(adapt-playback|carrier)/,
   'Train on a large corpus, with GPUs': /^(large|voxceleb)/,
   'Use a self-supervised front end': /^wav/,
-  'Compare losses and mining': /^(aam|supcon|triplet|study)/,
+  'Compare losses and mining': /^(ablation|aam|supcon|triplet|study)/,
   'Find voice attributes': /^softplus/,
 };
 

@@ -12,7 +12,7 @@ import { embedAugmentedTrials } from '../../evaluation/augmented-trials.js';
 import { fitCloneThreshold, fitSpoof, UNFITTED_SPOOF } from '../../evaluation/fit-fakes.js';
 import { fitCard, fitDecision } from '../../evaluation/fit.js';
 import { hasRecordedCohort, withBlendedCohort } from '../../evaluation/recorded-cohort.js';
-import { clipsIn, scoreTrials } from '../../evaluation/score-trials.js';
+import { clipsIn, type ScoredTrial, scoreTrials } from '../../evaluation/score-trials.js';
 import type { EmbeddedRecording, RunningModel } from '../../inference/embed.js';
 import { embedClips } from '../../evaluation/embed-clips.js';
 import type { Model } from '../../inference/model.js';
@@ -68,7 +68,7 @@ export async function createCard(
   context: RunContext,
   { config, weights }: StoredWeights,
   canFit: boolean,
-): Promise<{ card: ModelCard; source: ThresholdSource }> {
+): Promise<{ card: ModelCard; source: ThresholdSource; scored: ScoredTrial[] }> {
   const { data, recipe, trainer } = context;
   const { fakes, trials } = data;
   const { vad } = recipe;
@@ -103,14 +103,15 @@ export async function createCard(
       ...(isSynthetic(context.dataset.location) && { synthetic: true as const }),
     };
     const embedded = await embedClips(session, clipsIn(trials), Infinity, vad);
+    const scored = await scoreTrials(trials, embedded);
     if (canFit && !inheritedCard) {
       const copies = vad ? await embedAugmentedTrials(session, trials, embedded) : undefined;
       return {
         card: await fitCard(own, trials, embedded, undefined, copies),
         source: 'validation',
+        scored,
       };
     }
-    const scored = await scoreTrials(trials, embedded);
     const kept = inheritedCard ?? unfittedCard(fitDecision(scored).thresholds.eer);
     const card = {
       ...kept,
@@ -119,8 +120,9 @@ export async function createCard(
       spoof: head && fitSpoof(head, scored),
     };
     const source = inheritedCard ? 'start' : 'placeholders';
-    if (!init || cohort !== init.card.cohort || !hasRecordedCohort(init)) return { card, source };
+    if (!init || cohort !== init.card.cohort || !hasRecordedCohort(init))
+      return { card, source, scored };
     const refit = (blended: ModelCard): Promise<ModelCard> => fitCard(blended, trials, embedded);
-    return { card: await withBlendedCohort(card, canFit ? refit : undefined), source };
+    return { card: await withBlendedCohort(card, canFit ? refit : undefined), source, scored };
   });
 }

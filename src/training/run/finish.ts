@@ -2,6 +2,8 @@
 import path from 'node:path';
 import { InputError } from '../../core/errors.js';
 import { note, warn } from '../../core/log.js';
+import { scoreRows } from '../../evaluation/analytics.js';
+import { writeCsv } from '../../formats/text/csv.js';
 import { withOnnxMetadata } from '../../graph/metadata.js';
 import { encodeOnnx } from '../../graph/onnx.js';
 import { writeAtomically } from '../../host/files.js';
@@ -89,7 +91,12 @@ export async function finishRun(
   writeWeights(path.join(folder, RUN_FILES.weights), model);
   if (model.centres) writeCentres(folder, model.centres, batchLoader.classes);
 
-  const { card, source } = await createCard(context, model, canFit);
+  const { card, source, scored } = await createCard(context, model, canFit);
+  const fitted = { decision: card, spoof: card.spoof, from: 'validation' as const };
+  writeCsv(
+    path.join(folder, RUN_FILES.scores),
+    scoreRows({ fitted }, { scored, trials: data.trials }),
+  );
   writeAtomically(
     path.join(folder, RUN_FILES.model),
     await withOnnxMetadata(encodeOnnx(inferenceGraph(model)), cardMetadata(card)),

@@ -1,0 +1,107 @@
+// Reads what the jobs of a study measured. Each run's scores are reduced at once to what the tables
+// and curves need, so that a large study fits in memory.
+import { createHash } from 'node:crypto';
+import path from 'node:path';
+import { unlessInvalid } from '../core/errors.js';
+import type { TrialLabel } from '../corpus/trials/trial-list.js';
+import { NEGATIVE_LABELS, type Task } from '../evaluation/score-trials.js';
+import { readCsv } from '../formats/text/csv.js';
+import { bootstrapEers, type GroupedTrial } from '../scoring/bootstrap.js';
+import { type DetCurve, detCurve, equalErrorRate } from '../scoring/metrics.js';
+import type { TaskResult } from '../evaluation/summary.js';
+import { RUN_FILES } from '../store/run-folder.js';
+import type { SeedResult } from './intervals.js';
+
+/** The false acceptance rates at which DET curves are kept, so that those of several seeds can be averaged. */
+export const DET_RATES = Float64Array.from(
+  { length: 120 },
+  (_, i) => 1 / (1 + Math.exp(7 - i / 14)),
+);
+
+export interface Measurement extends Omit<SeedResult, 'seed'> {
+  /** Such as `test speaker`. */
+  measure: string;
+  /** The same for all measurements on the same trials. */
+  trials: string;
+  minDcf?: number;
+  /** Absent if the scores are not stored. */
+  scores?: { trials: number; speakers: number; frr: Float64Array };
+}
+
+type ScoreRow = Record<string, string>;
+
+const readScores = (file: string): ScoreRow[] => unlessInvalid(() => readCsv(file).rows) ?? [];
+
+function frrAtRates({ far, frr }: DetCurve): Float64Array {
+  let point = far.length - 1;
+  return DET_RATES.map((rate) => {
+    while (point > 0 && far[point - 1] <= rate) point--;
+    return frr[point];
+  });
+}
+
+/** Undefined unless the rows hold both classes of the task. */
+function reduce(
+  all: ScoreRow[],
+  task: Task,
+): Pick<Measurement, 'eer' | 'resampled' | 'trials' | 'scores'> | undefined {
+  const labels: TrialLabel[] = ['target', ...NEGATIVE_LABELS[task]];
+  const rows = all.filter(({ label }) => labels.includes(label as TrialLabel));
+  const hasSpeakers = rows.every((row) => row.reference_speaker && row.question_speaker);
+  const hash = createHash('sha1');
+  const trials = rows.map((row): GroupedTrial => {
+    const speakers: [string, string] = [row.reference_speaker, row.question_speaker];
+    hash.update(JSON.stringify([row.label, row.reference, row.question, speakers]));
+    return {
+      score: Number((task !== 'speaker' && row.fused_llr) || row.score),
+      isTarget: row.label === 'target',
+      speakers: hasSpeakers ? speakers : undefined,
+    };
+  });
+  const [targets, nontargets] = [true, false].map((wanted) =>
+    Float64Array.from(
+      trials.filter(({ isTarget }) => isTarget === wanted),
+      ({ score }) => score,
+    ),
+  );
+  if (targets.length === 0 || nontargets.length === 0) return undefined;
+  const curve = detCurve({ targets, nontargets });
+  const speakers = new Set(trials.flatMap((trial) => trial.speakers ?? [])).size;
+  return {
+    eer: equalErrorRate(curve).eer,
+    resampled: bootstrapEers(trials, curve),
+    trials: hash.digest('hex'),
+    scores: { trials: trials.length, speakers, frr: frrAtRates(curve) },
+  };
+}
+
+/** Without its scores, a run's trials are known only by `data`, which names them. */
+export function validationOf(folder: string, validEer: unknown, data: string): Measurement[] {
+  if (typeof validEer !== 'number') return [];
+  const rows = readScores(path.join(folder, RUN_FILES.scores));
+  const measured = (['speaker', 'deepfake'] as const).flatMap((task) => {
+    const own = reduce(rows, task);
+    return own ? [{ ...own, measure: `validation ${task}` }] : [];
+  });
+  return measured.length > 0
+    ? measured
+    : [{ measure: 'validation', trials: data, eer: validEer, resampled: [] }];
+}
+
+/** `result` is what an `analytics` line printed. */
+export function evaluationOf(result: Record<string, unknown>, data: string): Measurement[] {
+  const { results = [], report = '' } = result as { results?: TaskResult[]; report?: string };
+  const files = new Map<string, ScoreRow[]>();
+  return results.map(({ split, task, scoring, eer, minDcf, targets, nontargets }) => {
+    if (!files.has(split))
+      files.set(split, readScores(path.join(path.dirname(report), `scores-${split}.csv`)));
+    return {
+      trials: `${data} ${targets} ${nontargets}`,
+      resampled: [],
+      ...reduce(files.get(split) ?? [], task),
+      measure: `${split} ${task}${scoring === 'as-norm' ? ' AS-Norm' : ''}`,
+      eer,
+      minDcf,
+    };
+  });
+}
