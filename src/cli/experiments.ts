@@ -48,7 +48,8 @@ async function interruptibly<T>(action: (signal: AbortSignal) => Promise<T>): Pr
 
 async function showPlan(study: Study, flags: Flags): Promise<void> {
   const { commandOf } = await import('../experiments/job.js');
-  const { isDone } = await import('../experiments/study.js');
+  const { pendingJobs } = await import('../experiments/study.js');
+  const pending = await pendingJobs(study);
   const runs = study.jobs.map((job) => {
     const { id, line, wave, needs } = job;
     return {
@@ -57,7 +58,7 @@ async function showPlan(study: Study, flags: Flags): Promise<void> {
       wave,
       needs,
       command: commandOf(job),
-      status: isDone(study, job) ? 'succeeded' : 'planned',
+      status: pending.includes(job) ? 'planned' : 'succeeded',
     };
   });
   const lines = runs.map(

@@ -9,7 +9,8 @@ export type Flags = Overrides &
     Record<'recipe' | 'init' | 'modelPath' | 'out' | 'dataRoot' | 'device', string> &
       Record<'scores' | 'embeddings' | 'trials' | 'audioRoot', string> &
       Record<'devices' | 'plugin', string[]> &
-      Record<'threads' | 'pTarget', number>
+      Record<'threads' | 'pTarget', number> &
+      Record<'train', boolean>
   > & { resume?: string | boolean };
 
 export interface Job {
@@ -17,7 +18,7 @@ export interface Job {
   id: string;
   line: number;
   args: string[];
-  /** Those of its line, as they were parsed. */
+  /** Those of its line, with the model that the plan gave it. */
   flags: Flags;
   /** The ids of the jobs that must succeed first. */
   needs: string[];

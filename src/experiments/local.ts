@@ -31,7 +31,7 @@ export async function runLocally(
   signal: AbortSignal,
 ): Promise<void> {
   const slots = slotsFor(options);
-  const pending = resetPending(study);
+  const pending = await resetPending(study);
   note(
     `${pending.length} of ${study.jobs.length} runs to do, on ${slots.map(({ device }) => device).join(', ')}`,
   );

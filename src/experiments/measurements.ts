@@ -1,6 +1,6 @@
 // Reads what the jobs of a study measured. Each run's scores are reduced at once to what the tables
 // and curves need, so that a large study fits in memory.
-import { createHash } from 'node:crypto';
+import fs from 'node:fs';
 import path from 'node:path';
 import { unlessInvalid } from '../core/errors.js';
 import type { TrialLabel } from '../corpus/trials/trial-list.js';
@@ -10,6 +10,7 @@ import { bootstrapEers, type GroupedTrial } from '../scoring/bootstrap.js';
 import { type DetCurve, detCurve, equalErrorRate } from '../scoring/metrics.js';
 import type { TaskResult } from '../evaluation/summary.js';
 import { RUN_FILES } from '../store/run-folder.js';
+import { hashOf, identifier } from '../training/data/hashes.js';
 import type { SeedResult } from './intervals.js';
 
 /** The false acceptance rates at which DET curves are kept, so that those of several seeds can be averaged. */
@@ -40,6 +41,32 @@ function frrAtRates({ far, frr }: DetCurve): Float64Array {
   });
 }
 
+const hashesByPaths = new Map<string, string>();
+
+/** Whole files are known by their audio, so that copies of a corpus have the same trials. */
+function hashTrials(rows: ScoreRow[]): string {
+  const hashWith = (idOf: (clip: string) => string): string =>
+    hashOf(rows, (row) => [
+      row.label,
+      ...(row.question
+        ? [row.reference, row.question].map(idOf)
+        : [row.reference_speaker, row.question_speaker]),
+    ]);
+  const byPaths = hashWith(String);
+  if (!hashesByPaths.has(byPaths)) {
+    const files = [...new Set(rows.flatMap(({ reference, question }) => [reference, question]))]
+      .filter((file) => file && fs.existsSync(file))
+      .map((file) => ({ path: file, speaker: '' }));
+    const identify = identifier(files);
+    const ids = new Map(files.map((clip) => [clip.path, identify(clip)]));
+    hashesByPaths.set(
+      byPaths,
+      hashWith((clip) => ids.get(clip) ?? clip),
+    );
+  }
+  return hashesByPaths.get(byPaths) as string;
+}
+
 /** Undefined unless the rows hold both classes of the task. */
 function reduce(
   all: ScoreRow[],
@@ -48,10 +75,8 @@ function reduce(
   const labels: TrialLabel[] = ['target', ...NEGATIVE_LABELS[task]];
   const rows = all.filter(({ label }) => labels.includes(label as TrialLabel));
   const hasSpeakers = rows.every((row) => row.reference_speaker && row.question_speaker);
-  const hash = createHash('sha1');
   const trials = rows.map((row): GroupedTrial => {
     const speakers: [string, string] = [row.reference_speaker, row.question_speaker];
-    hash.update(JSON.stringify([row.label, row.reference, row.question, speakers]));
     return {
       score: Number((task !== 'speaker' && row.fused_llr) || row.score),
       isTarget: row.label === 'target',
@@ -70,7 +95,7 @@ function reduce(
   return {
     eer: equalErrorRate(curve).eer,
     resampled: bootstrapEers(trials, curve),
-    trials: hash.digest('hex'),
+    trials: hashTrials(rows),
     scores: { trials: trials.length, speakers, frr: frrAtRates(curve) },
   };
 }

@@ -178,7 +178,7 @@ function jobsOf(draft: Draft, earlier: Planned[], name: string, history: StudyHi
       id,
       line,
       args,
-      flags,
+      flags: extra[0] === '--model' ? { ...flags, model: extra[1] } : flags,
       needs: needed.map((each) => each.job.id),
       wave: Math.max(-1, ...after.map((each) => each.job.wave)) + 1,
       run: recipe && {

@@ -60,7 +60,10 @@ export function recipeSettings({ losses, steps, epochs, ...recipe }: Recipe): Se
 }
 
 /** What a run stored. It may not be what its plan expected, which reads neither data nor weights. */
-export function storedSettings(folder: string, { dataset, init }: RunDescription): Settings {
+export function storedSettings(
+  folder: string,
+  { dataset, init, provenance }: RunDescription,
+): Settings {
   const file = path.join(folder, RUN_FILES.recipe);
   const written = readYaml(file) as Recipe;
   // Parsing adds the keys that an earlier release lacked, but needs the run's plug-ins.
@@ -72,7 +75,11 @@ export function storedSettings(folder: string, { dataset, init }: RunDescription
     return flatten({ ...own, downsample: downsample || 1, countsFakes }, split);
   });
   return {
-    ...Object.fromEntries([...flatten({ dataset: name, location, ...reading, init }), ...kept]),
+    ...Object.fromEntries([
+      ...flatten({ dataset: name, location, ...reading, init }),
+      ...kept,
+      ...flatten({ dataHash: provenance?.hashes.data.slice(0, 8) }),
+    ]),
     ...recipeSettings(recipe),
   };
 }

@@ -140,12 +140,12 @@ function submitArray(
   return slurm('sbatch', ['--parsable', '--requeue', ...given, ...options, script]).split(';')[0];
 }
 
-function submit(study: Study): void {
+async function submit(study: Study): Promise<void> {
   const config = readConfig('slurm', configSchema, CONFIG_VERSION);
   makeFolder(path.join(study.folder, 'slurm'));
   const arrays: string[] = [];
   try {
-    for (const [wave, jobs] of groupBy(resetPending(study), (job) => job.wave)) {
+    for (const [wave, jobs] of groupBy(await resetPending(study), (job) => job.wave)) {
       const after = [...arrays];
       for (let start = 0; start < jobs.length; start += MAX_ARRAY) {
         const part = jobs.slice(start, start + MAX_ARRAY);
@@ -170,7 +170,7 @@ export async function runOnSlurm(
 ): Promise<void> {
   let queued = queuedArrays(study);
   if (queued.length > 0) note(`the job arrays ${queued.join(', ')} are in the queue already`);
-  else submit(study);
+  else await submit(study);
   if (detach) return;
   queued = queuedArrays(study);
   for (
@@ -198,5 +198,7 @@ export async function runTask(
   const plan = readVersioned<ArrayPlan>(planFile, STUDY_VERSION);
   const job = plan?.jobs.find(({ id }) => id === plan.tasks[task]);
   if (!plan || !job) throw new InputError(`${planFile}: has no task ${task}`);
+  // A stored plan may lack the flags.
+  job.flags ??= {};
   return isDone(plan, job) || (await runJob(plan, job, plan.slot, signal))?.status === 'succeeded';
 }

@@ -4,10 +4,13 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
 import path from 'node:path';
+import { unlessInvalid } from '../core/errors.js';
+import { note, warn } from '../core/log.js';
 import { builtScript } from '../host/built.js';
-import { makeFolder, writeJson } from '../host/files.js';
+import { makeFolder, renameWithRetry, writeJson } from '../host/files.js';
 import { readVersioned } from '../formats/text/versioned.js';
-import { RUN_FILES } from '../store/run-folder.js';
+import { readRun, RUN_FILES } from '../store/run-folder.js';
+import { DataCheck } from './data-changes.js';
 import { commandOf, type Job } from './job.js';
 
 export const STUDY_VERSION = 1;
@@ -26,6 +29,8 @@ interface Outcome {
   seconds?: number;
   /** Why it did not succeed. */
   reason?: string;
+  /** A hash of what a job with a model read. A training records its own. */
+  inputs?: string;
   /** What the command printed as JSON. */
   result?: Record<string, unknown>;
 }
@@ -70,11 +75,53 @@ export function isDone(study: Study, job: Job): boolean {
   );
 }
 
+const readsModel = ({ run, args }: Job): boolean => !run && args[0] !== 'corpus';
+
+/** Whether a finished job's data is no longer what it was. */
+async function isOutdated(study: Study, job: Job, check: DataCheck): Promise<boolean> {
+  if (!job.run) {
+    const { inputs } = outcomeOf(study, job) ?? {};
+    return inputs !== undefined && inputs !== ((await check.hashInputs(job)) ?? inputs);
+  }
+  const hasChanged = await check.hasChanged(job, job.run.folder);
+  if (hasChanged === undefined)
+    warn(`line ${job.line}: the data of ${job.run.folder} cannot be read, so it may have changed`);
+  return hasChanged ?? false;
+}
+
+/** The jobs that are not done, those whose data has changed, and those that need any of them. */
+export async function pendingJobs(study: Study): Promise<Job[]> {
+  const [pending, check] = [[] as Job[], new DataCheck()];
+  for (const job of study.jobs) {
+    if (!isDone(study, job) || pending.some(({ id }) => job.needs.includes(id))) pending.push(job);
+    else if (await isOutdated(study, job, check)) {
+      note(`line ${job.line}: the data of ${job.run?.folder ?? job.id} has changed`);
+      pending.push(job);
+    }
+  }
+  return pending;
+}
+
 /** Deletes the outcomes of the jobs that have to run, and returns those jobs. */
-export function resetPending(study: Study): Job[] {
-  const pending = study.jobs.filter((job) => !isDone(study, job));
+export async function resetPending(study: Study): Promise<Job[]> {
+  const pending = await pendingJobs(study);
   for (const job of pending) fs.rmSync(outcomeFile(study, job), { force: true });
   return pending;
+}
+
+/** Moves a run out of the way if its data or its starting model has changed, so that it is not resumed. */
+async function keepOutdatedRun(study: Study, job: Job, folder: string): Promise<void> {
+  const startOf = (own?: string): string | undefined =>
+    own && unlessInvalid(() => readRun(own).startedAt);
+  const started = startOf(folder);
+  if (!started) return;
+  const hasNewerSource = dependenciesOf(study, job).some(
+    ({ run }) => (startOf(run?.folder) ?? started) > started,
+  );
+  if (!hasNewerSource && !(await new DataCheck().hasChanged(job, folder))) return;
+  const kept = `${path.resolve(folder)}-of-${started.slice(0, 19).replace(/\D/g, '')}`;
+  renameWithRetry(folder, kept);
+  note(`line ${job.line}: the earlier run is kept as ${path.relative('.', kept)}`);
 }
 
 async function execute(
@@ -140,11 +187,14 @@ export async function runJob(
   const unmet = dependenciesOf(study, job).find(
     (each) => outcomeOf(study, each)?.status !== 'succeeded',
   );
+  if (!unmet && job.run) await keepOutdatedRun(study, job, job.run.folder);
+  const inputs = !unmet && readsModel(job) ? await new DataCheck().hashInputs(job) : undefined;
+  if (signal?.aborted) return undefined;
   const ended = unmet
     ? { status: 'skipped' as const, reason: `it needs line ${unmet.line}, which did not succeed` }
     : await execute(job, logOf(study, job), slot, signal);
   if (signal?.aborted && ended.status !== 'succeeded') return undefined;
-  const outcome = { ...ended, finishedAt: new Date().toISOString() };
+  const outcome = { ...ended, inputs, finishedAt: new Date().toISOString() };
   writeJson(outcomeFile(study, job), { version: STUDY_VERSION, ...outcome });
   return outcome;
 }

@@ -106,7 +106,7 @@ test('a run without scores leaves its row without an interval', () => {
   expect(estimates.map(({ interval }) => interval)).toEqual(Array(4).fill(undefined));
 });
 
-test('with three seeds, intervals hold the true EER and the true difference 95% of the time', () => {
+test('with three seeds, intervals hold the true EER and the true difference at least 95% of the time', () => {
   const random = new Random('coverage');
   const gaps = [1.5, 1.8];
   // The EER of Gaussian classes is Φ(−gap / (σ₁ + σ₂)), here averaged over the runs' own gaps.

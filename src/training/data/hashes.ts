@@ -15,7 +15,7 @@ const BYTES_READ = 2 ** 29;
 const MAX_FILES_READ = 50_000;
 
 /** Returns a function that identifies the audio of any of `clips`. */
-function identifier(clips: Clip[]): (clip: Clip) => string {
+export function identifier(clips: Clip[]): (clip: Clip) => string {
   const files = new Set(clips.map(({ path }) => path)).size;
   const contentOf = (clip: Clip): string => {
     try {
@@ -36,7 +36,7 @@ function identifier(clips: Clip[]): (clip: Clip) => string {
   };
 }
 
-function hashOf<T>(items: T[], lineOf: (item: T) => unknown[]): string {
+export function hashOf<T>(items: T[], lineOf: (item: T) => unknown[]): string {
   const hash = createHash('sha256');
   for (const item of items) hash.update(`${JSON.stringify(lineOf(item))}\n`);
   return hash.digest('hex');
