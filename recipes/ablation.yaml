@@ -10,7 +10,7 @@ losses:
   - { name: triplet, mining: semi-hard, margin: 0.3, relative: true, negatives: 1, warmup: 0.5 }
 
 batch: { speakers: 32, clips: 2, cropSeconds: 1, balance: 0 }
-steps: 500
+steps: 400
 optimizer: { name: muon, learningRate: 0.01, weightDecay: 0.1 }
 
 # There is no post-processing, which would hide part of what the loss did.
