@@ -2,7 +2,7 @@
 
 export const COMMAND_GROUPS: Record<string, string> = {
   'The main commands': 'init train analytics infer experiments',
-  'Use a model': 'detect embed enrol identify search',
+  'Use a model': 'detect embed score enrol identify search',
   'Models, recipes and data': 'demo models recipes import export corpus',
   'Study a model': 'benchmark explain attributes voices',
   'Manage this installation': 'devices setup cache track',
@@ -88,6 +88,13 @@ export const COMMAND_HELP: Record<string, CommandHelp> = {
     examples: [
       'embed a.wav b.wav --model campplus --out voices.csv',
       'embed --dataset LibriSpeech.genuine --model campplus --out voices.npy',
+    ],
+  },
+  score: {
+    main: 'trials audio-root embeddings model out format',
+    examples: [
+      'score --model campplus --trials pairs.txt --out scores.csv',
+      'score --model campplus --trials pairs.txt --format voxsrc --out scores.txt',
     ],
   },
   enrol: {

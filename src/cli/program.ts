@@ -46,6 +46,7 @@ const COMMANDS: Record<string, () => Promise<Add>> = {
   infer: async () => (await import('./infer.js')).addInfer,
   detect: async () => (await import('./detect.js')).addDetect,
   embed: async () => (await import('./embed.js')).addEmbed,
+  score: async () => (await import('./score.js')).addScore,
   enrol: async () => (await import('./enrol.js')).addEnrol,
   identify: async () => (await import('./identify.js')).addIdentify,
   search: async () => (await import('./search.js')).addSearch,

@@ -21,7 +21,8 @@ import {
   readDetectorScores,
 } from './detector-scores.js';
 import { readKeyedScores } from './keyed-scores.js';
-import { DECISION_COLUMNS, type ScoredTrial, scoresFor } from './score-trials.js';
+import { DECISION_HEADERS, recordedDecisions } from './recorded-decisions.js';
+import { type ScoredTrial, scoresFor } from './score-trials.js';
 
 /** The SASV challenge numbers its labels in a way of its own. */
 const SASV_LABELS = ['spoof', 'target', 'nontarget'] as const;
@@ -81,10 +82,7 @@ function readLabelled(file: string, scoreColumn?: string): ScoredTrial[] {
         referenceSpeaker: ['reference_speaker'],
         questionSpeaker: ['question_speaker'],
         method: ['method', 'attack'],
-        ...(Object.fromEntries(DECISION_COLUMNS.map((name) => [name, [name]])) as Record<
-          (typeof DECISION_COLUMNS)[number],
-          string[]
-        >),
+        ...DECISION_HEADERS,
       },
       required: ['score', 'label'],
       wantsOthers: true,
@@ -92,11 +90,7 @@ function readLabelled(file: string, scoreColumn?: string): ScoredTrial[] {
     }),
   ];
   const scores = numberColumn(file, rows, 'score');
-  // These columns go with `score` alone, and only a file with ratios is taken to record decisions.
-  const hasDecisions = rows[0]?.names?.score === 'score' && rows[0].cells.llr !== '';
-  const decisions = DECISION_COLUMNS.filter(
-    (name) => hasDecisions && rows[0].cells[name] !== '',
-  ).map((name) => [name, numberColumn(file, rows, name)] as const);
+  const recordedAt = recordedDecisions(file, rows);
   const labels = new Map<string, TrialLabel | undefined>();
   return rows.map(({ line, cells, names }, i): ScoredTrial => {
     if (!labels.has(cells.label)) labels.set(cells.label, labelOf(cells.label, names?.label));
@@ -118,9 +112,7 @@ function readLabelled(file: string, scoreColumn?: string): ScoredTrial[] {
       score: scores[i],
       speakers,
       method: /^(bonafide|-|)$/.test(method) ? undefined : method,
-      ...(hasDecisions && {
-        recorded: Object.fromEntries(decisions.map(([name, values]) => [name, values[i]])),
-      }),
+      ...recordedAt(i),
     };
   });
 }

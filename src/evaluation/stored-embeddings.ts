@@ -48,6 +48,22 @@ function matcher(ids: string[]): (name: string) => string[] {
   };
 }
 
+/** Gives the path and the embedding for a name of a list, if the file has one. */
+export function embeddingFinder(
+  file: string,
+  stored = new Map(readEmbeddings(file)),
+): (name: string) => [string, StoredEmbedding] | undefined {
+  const pathsFor = matcher([...stored.keys()]);
+  // What `embed --dataset` wrote also has the corpus's own ids.
+  const byId = groupBy(stored.keys(), (key) => (stored.get(key) as { id?: string }).id);
+  return (name) => {
+    const paths = byId.get(name) ?? pathsFor(name);
+    if (paths.length > 1)
+      throw new InputError(`${file}: "${name}" could be any of ${abridged(paths, 3)}`);
+    return paths.length === 0 ? undefined : [paths[0], stored.get(paths[0]) as StoredEmbedding];
+  };
+}
+
 /** The clips' paths are the ids of their embeddings, and their speakers are not known. */
 export async function storedTrials(
   list: string,
@@ -57,20 +73,14 @@ export async function storedTrials(
   const stored = new Map(readEmbeddings(file));
   if (model) await requireOwnEmbeddings(model, file, stored.values());
   let size = (model?.card.config?.model ?? model?.card.foreign)?.embeddingSize;
-  const idsFor = matcher([...stored.keys()]);
+  const find = embeddingFinder(file, stored);
   const embedded = new Map<string, EmbeddedRecording>();
   const missing = new Set<string>();
   const load = (name: string): void => {
     if (embedded.has(name) || missing.has(name)) return;
-    const ids = idsFor(name);
-    if (ids.length > 1)
-      throw new InputError(`${file}: "${name}" could be any of ${abridged(ids, 3)}`);
-    if (ids.length === 0) return void missing.add(name);
-    const { warnings, ...recording } = parseEmbedding(
-      stored.get(ids[0]) as StoredEmbedding,
-      `${file}: ${ids[0]}`,
-      size,
-    );
+    const found = find(name);
+    if (!found) return void missing.add(name);
+    const { warnings, ...recording } = parseEmbedding(found[1], `${file}: ${found[0]}`, size);
     size = recording.embedding.length;
     embedded.set(name, { ...recording, warningCodes: warnings.map(({ code }) => code) });
   };

@@ -64,6 +64,10 @@ export const warningOf = (code: WarningCode, name: string): Warning => ({
   message: `${name}: ${MESSAGES[code]}`,
 });
 
+/** For a cell of a table. */
+export const codesOf = (warnings: Warning[]): string =>
+  [...new Set(warnings.map(({ code }) => code))].join(' ');
+
 /** What every verdict of this model must say. */
 export const modelWarnings = ({ synthetic }: { synthetic?: true }): Warning[] =>
   synthetic ? [warningOf('synthetic-model', 'the model')] : [];

@@ -4,6 +4,7 @@ import { InputError } from '../core/errors.js';
 import { type CsvRow, writeCsv } from '../formats/text/csv.js';
 import { requireReplaceable, tableWith } from '../host/outputs.js';
 import type { Verification } from '../inference/compare.js';
+import { codesOf } from '../inference/warnings.js';
 
 type Answer = { path: string } & (Verification | { error: string });
 
@@ -20,7 +21,7 @@ function rowOf(answer: Answer): CsvRow {
     llr: result?.llr,
     genuine_llr: result?.deepfake?.genuineLlr,
     speech_seconds: result?.speechSeconds ?? undefined,
-    warnings: result?.warnings.map(({ code }) => code).join(' '),
+    warnings: result && codesOf(result.warnings),
     error: 'error' in answer ? answer.error : undefined,
   };
 }

@@ -7,7 +7,7 @@ import { InputError } from '../core/errors.js';
 import { rowsOf } from '../core/vectors.js';
 import { parseBinary } from '../formats/tensors/binary-file.js';
 import { decodeNpy, encodeNpy } from '../formats/tensors/npy.js';
-import { readCsv, writeCsv } from '../formats/text/csv.js';
+import { readCsv, withoutTextMark, writeCsv } from '../formats/text/csv.js';
 import { readVersioned } from '../formats/text/versioned.js';
 import { OWNER_ONLY, writePrivately } from '../host/files.js';
 import {
@@ -108,7 +108,7 @@ const csv: Format = {
     return rows
       .filter(({ error }) => !error)
       .map((row) => {
-        const id = details.has(row.path) ? row.path : row.path.replace(/^'(?=[=+\-@])/, '');
+        const id = details.has(row.path) ? row.path : withoutTextMark(row.path);
         const vector = columns.map((name) => numberOf(row[name]));
         return [id, { signature, ...details.get(id), vector }];
       });
@@ -169,3 +169,11 @@ export const readEmbeddingFile = (file: string): [string, StoredEmbedding][] | u
   formatOf(file)?.read(file);
 
 export const hasIndex = (file: string): boolean => fs.existsSync(indexOf(file));
+
+/** The name or path of the model that made a file's embeddings, if the file says. */
+export function modelOfEmbeddings(file: string): string | undefined {
+  const format = formatOf(file);
+  const described = format === json ? file : indexOf(file);
+  const model = format && readVersioned<{ model?: unknown }>(described, EMBEDDINGS_VERSION)?.model;
+  return typeof model === 'string' ? model : undefined;
+}

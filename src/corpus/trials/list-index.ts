@@ -5,7 +5,7 @@ import { lineError } from '../../formats/text/text.js';
 import { clipFinder } from '../clip-finder.js';
 import { enrolmentModelsOf } from './enrolment.js';
 import type { Clip } from '../manifest.js';
-import { namesIn } from './trial-list.js';
+import { listedTrials, namesIn } from './trial-list.js';
 
 interface ListIndex {
   names: ReturnType<typeof namesIn>;
@@ -22,8 +22,12 @@ export const unresolvedMessage = (name: string, matches: Clip[], scope: string):
     ? `"${name}" is not in ${scope}`
     : `"${name}" could be any of ${matches.length} clips`;
 
-export function indexList(file: string, clips: Clip[], fakes: Clip[]): ListIndex {
-  const names = namesIn(file);
+export function indexList(
+  file: string,
+  clips: Clip[],
+  fakes: Clip[],
+  names = namesIn(listedTrials(file)),
+): ListIndex {
   const models = enrolmentModelsOf(file, names.references);
   const wanted = new Set([...names.all, ...[...models.values()].flatMap(({ members }) => members)]);
   const [genuine, faked] = [clips, fakes].map((kind) =>

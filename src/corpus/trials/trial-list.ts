@@ -1,6 +1,6 @@
 // Trial lists: pairs of recordings, and whether they are of one speaker.
-import { readTable } from '../../formats/text/table.js';
-import { forwardSlashes, lineError } from '../../formats/text/text.js';
+import { readTable, type Row, type TableSpec } from '../../formats/text/table.js';
+import { firstLines, forwardSlashes, lineError } from '../../formats/text/text.js';
 import type { Clip } from '../manifest.js';
 
 export type TrialLabel = 'target' | 'nontarget' | 'spoof';
@@ -62,63 +62,87 @@ const labelAt =
 const withoutRoute = (name: string, codec: string): string =>
   codec ? name.split(`-${codec}-`)[0] : name;
 
+const COLUMNS = {
+  label: LABEL_COLUMNS,
+  referenceMethod: ['method_name'],
+  questionMethod: ['method_name_to_check', 'method'],
+  reference: [
+    'reference',
+    'enrol',
+    'enroll',
+    'enrolment',
+    'enrollment',
+    'filename',
+    'utterance',
+    'path1',
+    'file1',
+    'modelid',
+    'spk',
+  ],
+  question: [
+    'question',
+    'test',
+    'filename_to_check',
+    'utterance_to_check',
+    'path2',
+    'file2',
+    'segmentid',
+  ],
+  attack: [],
+  codec: [],
+  subset: [],
+};
+
+/** In the tables of ASVspoof 5, `filename` is the questioned side. */
+const ASVSPOOF5_COLUMNS = {
+  ...COLUMNS,
+  reference: ['spk'],
+  question: ['filename'],
+  label: ['asv_label'],
+};
+
+type Column = keyof typeof COLUMNS;
+
+const LAYOUTS: TableSpec<Column>['layouts'] & {} = [
+  { order: ['label', 'reference', 'question'], accepts: (cells) => !!parseLabel(cells[0]) },
+  { order: ['reference', 'question', 'label'], accepts: (cells) => !!parseLabel(cells[2]) },
+  { order: ['reference', 'question', 'attack', 'label'], accepts: labelAt(3) },
+  { order: ['reference', 'question', null, 'attack', 'label'], accepts: labelAt(4) },
+  {
+    order: ['reference', 'question', 'codec', null, 'attack', 'label', null, 'subset'],
+    accepts: labelAt(5),
+  },
+];
+
+/** A name as lists are compared by it: with forward slashes, in Unicode's composed form. */
+export const normalName = (name: string): string => forwardSlashes(name).normalize();
+
 /**
  * Reads VoxCeleb's order (label first), Kaldi's (label last), ASVspoof's protocols, or any order
- * under a header. Names come in Unicode's composed form.
+ * under a header. Names are as the list spells them.
  */
-export function* listedTrials(file: string): Generator<ListedTrial> {
-  const rows = readTable(file, {
-    columns: {
-      label: LABEL_COLUMNS,
-      referenceMethod: ['method_name'],
-      questionMethod: ['method_name_to_check', 'method'],
-      reference: [
-        'reference',
-        'enrol',
-        'enroll',
-        'enrolment',
-        'enrollment',
-        'filename',
-        'utterance',
-        'path1',
-        'file1',
-        'modelid',
-        'spk',
-      ],
-      question: [
-        'question',
-        'test',
-        'filename_to_check',
-        'utterance_to_check',
-        'path2',
-        'file2',
-        'segmentid',
-      ],
-      attack: [],
-      codec: [],
-      subset: [],
-    },
-    required: ['label', 'reference', 'question'],
-    layouts: [
-      { order: ['label', 'reference', 'question'], accepts: (cells) => !!parseLabel(cells[0]) },
-      { order: ['reference', 'question', 'label'], accepts: (cells) => !!parseLabel(cells[2]) },
-      { order: ['reference', 'question', 'attack', 'label'], accepts: labelAt(3) },
-      { order: ['reference', 'question', null, 'attack', 'label'], accepts: labelAt(4) },
-      {
-        order: ['reference', 'question', 'codec', null, 'attack', 'label', null, 'subset'],
-        accepts: labelAt(5),
-      },
-    ],
+export function* trialRows(file: string, needsLabels: boolean): Generator<Row<Column>> {
+  const isAsvspoof5 = firstLines(file).some((line) => /^\W*spk\W+filename\b/i.test(line));
+  const rows = readTable<Column>(file, {
+    columns: isAsvspoof5 ? ASVSPOOF5_COLUMNS : COLUMNS,
+    required: needsLabels ? ['label', 'reference', 'question'] : ['reference', 'question'],
+    layouts: needsLabels ? LAYOUTS : [{ order: ['reference', 'question'] }, ...LAYOUTS],
   });
-  for (const { line, cells } of rows) {
+  for (const row of rows) {
+    for (const side of ['reference', 'question'] as const)
+      row.cells[side] = withoutRoute(row.cells[side], row.cells.codec);
+    yield row;
+  }
+}
+
+export function* listedTrials(file: string): Generator<ListedTrial> {
+  for (const { line, cells } of trialRows(file, true)) {
     // The challenge's figures are those of its `eval` subset.
     if (cells.subset && cells.subset !== 'eval') continue;
-    const nameOf = (name: string): string =>
-      forwardSlashes(withoutRoute(name, cells.codec)).normalize();
     yield {
       line,
-      reference: nameOf(cells.reference),
-      question: nameOf(cells.question),
+      reference: normalName(cells.reference),
+      question: normalName(cells.question),
       label: requireLabel(file, line, cells.label),
       referenceMethod: cells.referenceMethod,
       questionMethod: cells.questionMethod,
@@ -130,7 +154,9 @@ export function* listedTrials(file: string): Generator<ListedTrial> {
 export const readTrialList = (file: string): ListedTrial[] => [...listedTrials(file)];
 
 /** The names on each side of a list, and the method of those that it calls fakes. */
-export function namesIn(file: string): {
+export function namesIn(
+  trials: Iterable<Pick<ListedTrial, 'reference' | 'question'> & Partial<ListedTrial>>,
+): {
   references: Set<string>;
   questions: Set<string>;
   all: Set<string>;
@@ -138,7 +164,7 @@ export function namesIn(file: string): {
 } {
   const [references, questions] = [new Set<string>(), new Set<string>()];
   const spoofs = new Map<string, string>();
-  for (const { reference, question, label, attack, questionMethod } of listedTrials(file)) {
+  for (const { reference, question, label, attack, questionMethod } of trials) {
     references.add(reference);
     questions.add(question);
     if (label === 'spoof' && !questionMethod) spoofs.set(question, attack || 'Unknown');

@@ -11,17 +11,18 @@ export type CsvRow = Record<string, string | number | undefined>;
 const asText = (cell: string): string =>
   /^[=+\-@\t\r]/.test(cell) && !looksLikeNumber(cell) ? `'${cell}` : cell;
 
-export function writeCsv(file: string, rows: CsvRow[], delimiter = ',', mode?: number): void {
+/** A cell that `writeCsv` may have marked as text, as it was before. */
+export const withoutTextMark = (cell: string): string => cell.replace(/^'(?=[=+\-@])/, '');
+
+export function csvText(rows: CsvRow[], delimiter = ','): string {
   const columns = new Set<string>();
   for (const row of rows) for (const column in row) columns.add(column);
   const records = rows.map((row) => Array.from(columns, (column) => row[column]));
-  writeAtomically(
-    file,
-    stringify([[...columns], ...records], { delimiter, cast: { string: asText } }),
-    true,
-    mode,
-  );
+  return stringify([[...columns], ...records], { delimiter, cast: { string: asText } });
 }
+
+export const writeCsv = (file: string, rows: CsvRow[], delimiter = ',', mode?: number): void =>
+  writeAtomically(file, csvText(rows, delimiter), true, mode);
 
 /** The rows of a table that voxmetric wrote, and a spreadsheet may have saved; none if it is missing. */
 export function readCsv(file: string): { rows: Record<string, string>[]; delimiter: string } {

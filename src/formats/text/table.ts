@@ -12,7 +12,7 @@ import {
 } from './rows.js';
 import { lineError } from './text.js';
 
-interface TableSpec<Column extends string> {
+export interface TableSpec<Column extends string> {
   /** The header names accepted for each column. If a header has several, the earliest here is used. */
   columns: Record<Column, string[]>;
   required: NoInfer<Column>[];
