@@ -17,7 +17,7 @@ import type { SpawnedModel } from './node/spawn-model.js';
 import type { SpeakerModel } from './node/speaker-model.js';
 import * as galleries from './store/gallery-file.js';
 import type * as request from './training/run/request.js';
-import type { TrainResult } from './training/run/train.js';
+import type { TrainResult } from './training/run/result.js';
 
 export type { Embedder, Recording } from './studies/benchmarks/embedder.js';
 export { InputError, type InputErrorCode } from './core/errors.js';
@@ -31,6 +31,7 @@ export type { Enrolment, EnrolOptions } from './node/enrol-gallery.js';
 export { type GalleryListing, listGallery } from './store/gallery-file.js';
 export type { Identification, IdentifyOptions } from './inference/identification/identify.js';
 export type { KnownSpeakers } from './inference/identification/enrolled-speakers.js';
+export type { LiveAudio, LiveEvent, LiveOptions } from './inference/live/events.js';
 export type { Search, SearchOptions, Turn } from './inference/search/search.js';
 export type { ListenOptions, Part, Segment } from './inference/recording.js';
 

@@ -4,7 +4,7 @@ import { InputError } from '../core/errors.js';
 import { percent } from '../core/log.js';
 import { PRECISIONS } from '../tracer/precision.js';
 import type { TrainOptions } from '../training/run/request.js';
-import type { TrainResult } from '../training/run/train.js';
+import type { TrainResult } from '../training/run/result.js';
 import {
   addCommand,
   addDataFlags,

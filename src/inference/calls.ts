@@ -3,6 +3,7 @@
 import { mapValues } from '../core/collections.js';
 import { abortError, failure, InputError, throwIfAborted, withCode } from '../core/errors.js';
 import { taskQueue } from '../core/event-loop.js';
+import type { LiveAudio } from './live/events.js';
 import { type ListenOptions, NOT_AUDIO } from './recording.js';
 
 /** Further calls wait their turn, which bounds the memory and the open files. */
@@ -17,6 +18,9 @@ export type Methods<Model> = Omit<Model, 'location' | 'release' | 'stop'>;
 export type MethodTable<Model> = Record<keyof Methods<Model>, number>;
 
 export type Method = (...args: unknown[]) => Promise<unknown>;
+
+export const isLiveAudio = (result: unknown): result is LiveAudio<unknown> =>
+  typeof (result as LiveAudio<unknown> | undefined)?.end === 'function';
 
 const AUDIO_KEYS = ['samples', 'bytes', 'path', 'embedding', 'vector', 'embeddings'];
 
@@ -92,7 +96,16 @@ export function guardCalls<Model>(
       throwIfAborted(options.signal);
       return method(...args, options);
     };
-    return track(() => enqueue(run), options.signal);
+    const result = await track(() => enqueue(run), options.signal);
+    if (!isLiveAudio(result)) return result;
+    let ended: Promise<unknown> | undefined;
+    return {
+      async push(samples: Float32Array) {
+        if (ended) throw new InputError('the live audio has ended');
+        return track(() => result.push(snapshot(samples) as Float32Array), options.signal);
+      },
+      end: async () => (ended ??= track(() => result.end(), options.signal)),
+    };
   }
 
   const methods = Object.keys(table).map((name) => [

@@ -104,10 +104,12 @@ export class SpeakerEmbedder {
     return { ...options, vad: options.vad ?? this.vad };
   }
 
-  private async embedRecording(
+  /** Unless it `isQuiet`, the most important warnings are also logged. */
+  async embedRecording(
     audio: Audio,
     { vad = this.vad, channel, track }: ListenOptions,
     role?: string,
+    isQuiet = false,
   ): Promise<Findings> {
     const recording = await openRecording(this.audio, audio, { vad, channel, track }, role);
     const { name, segments, isNarrowBand, channels, tracks, warningCodes } = recording;
@@ -119,7 +121,7 @@ export class SpeakerEmbedder {
     if (vad !== false && (await hasSeveralSpeakers(this.session, this.model.card, recording)))
       warningCodes.push('several-voices');
     const warnings = warningCodes.map((code) => warningOf(code, name));
-    for (const { code, message } of warnings) if (isLogged(code)) warn(message);
+    for (const { code, message } of warnings) if (isLogged(code) && !isQuiet) warn(message);
     return { embedding, spoof, speechSeconds, segments, isNarrowBand, channels, tracks, warnings };
   }
 

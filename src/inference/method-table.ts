@@ -10,5 +10,7 @@ export const PORTABLE_METHODS: MethodTable<PortableModel> = {
   detect: 1,
   enrol: 1,
   identify: 2,
+  verifyLive: 1,
+  identifyLive: 1,
   search: 2,
 };

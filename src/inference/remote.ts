@@ -1,8 +1,9 @@
-// Both ends of the calls to a model in another process or worker. Signals and callbacks cannot be
-// sent, so a call has a number, by which it is aborted and its callbacks are called.
+// Both ends of the calls to a model in another process or worker. Signals, callbacks and live audio
+// cannot be sent, so a call has a number, by which the two ends refer to those.
 import { mapValues } from '../core/collections.js';
-import { InputError } from '../core/errors.js';
-import type { Method } from './calls.js';
+import { InputError, throwIfAborted } from '../core/errors.js';
+import { isLiveAudio, type Method } from './calls.js';
+import type { LiveAudio } from './live/events.js';
 import type { ListenOptions } from './recording.js';
 
 interface RemoteCall {
@@ -15,25 +16,47 @@ interface RemoteCall {
 }
 
 export type ModelHost = {
-  invoke(call: RemoteCall): Promise<unknown>;
+  invoke(call: RemoteCall): Promise<{ result?: unknown; isLive?: true }>;
   abort(id: number): Promise<void>;
+  push(id: number, samples: Float32Array | Int16Array): Promise<void>;
+  end(id: number): Promise<unknown>;
 };
 
-export type CallBack = (id: number, name: string, value: unknown) => void;
+/** Calls a function of the `ModelHost`. */
+export type Channel = (name: keyof ModelHost, ...args: unknown[]) => Promise<unknown>;
+
+type CallBack = (id: number, name: string, value: unknown) => void;
 
 /** The end that has the model. */
 export function hostCalls(model: () => object, callBack: CallBack): ModelHost {
   const controllers = new Map<number, AbortController>();
+  const streams = new Map<number, LiveAudio<unknown>>();
+  const forget = (id: number): void => [controllers, streams].forEach((each) => each.delete(id));
   return {
     async invoke({ id, name, args, options, callbacks }) {
       const controller = new AbortController();
       controllers.set(id, controller);
       const functions = callbacks.map((key) => [key, (value: unknown) => callBack(id, key, value)]);
       const local = { ...options, ...Object.fromEntries(functions), signal: controller.signal };
-      const method = (model() as Record<string, Method>)[name];
-      return method(...args, local).finally(() => controllers.delete(id));
+      try {
+        const result = await (model() as Record<string, Method>)[name](...args, local);
+        if (!isLiveAudio(result)) return { result };
+        if (controllers.has(id)) streams.set(id, result);
+        return { isLive: true };
+      } finally {
+        if (!streams.has(id)) forget(id);
+      }
     },
-    abort: async (id) => controllers.get(id)?.abort(),
+    async abort(id) {
+      controllers.get(id)?.abort();
+      forget(id);
+    },
+    push: async (id, samples) => streams.get(id)?.push(samples),
+    end: async (id) =>
+      streams
+        .get(id)
+        ?.end()
+        .finally(() => forget(id)),
   };
 }
 
@@ -45,7 +68,7 @@ export class RemoteCalls {
   readonly callBack: CallBack = (id, name, value) => this.options.get(id)?.[name](value);
 
   /** The last of `args` are the options. */
-  async send(host: ModelHost, name: string, args: unknown[]): Promise<unknown> {
+  async send(channel: Channel, name: string, args: unknown[]): Promise<unknown> {
     const id = this.count++;
     const { signal, ...given } = args.at(-1) as ListenOptions & Record<string, never>;
     const callbacks = Object.keys(given).filter((key) => typeof given[key] === 'function');
@@ -55,18 +78,28 @@ export class RemoteCalls {
     } catch {
       throw new InputError('the options must be plain data, as the model runs elsewhere');
     }
-    const abort = (): void => {
-      this.options.delete(id);
-      host.abort(id).catch(() => undefined); // The call itself fails if the other end has gone.
-    };
-    signal?.throwIfAborted();
-    signal?.addEventListener('abort', abort);
-    this.options.set(id, given);
-    try {
-      return await host.invoke({ id, name, args: args.slice(0, -1), options, callbacks });
-    } finally {
+    const forget = (): void => {
       signal?.removeEventListener('abort', abort);
       this.options.delete(id);
+    };
+    const abort = (): void => {
+      forget();
+      channel('abort', id).catch(() => undefined); // The call itself fails if the other end has gone.
+    };
+    throwIfAborted(signal);
+    signal?.addEventListener('abort', abort);
+    this.options.set(id, given);
+    let answer: Awaited<ReturnType<ModelHost['invoke']>> = {};
+    try {
+      const call: RemoteCall = { id, name, args: args.slice(0, -1), options, callbacks };
+      answer = (await channel('invoke', call)) as typeof answer;
+    } finally {
+      if (!answer.isLive) forget();
     }
+    if (!answer.isLive) return answer.result;
+    return {
+      push: (samples: unknown) => channel('push', id, samples),
+      end: () => channel('end', id).finally(forget),
+    };
   }
 }

@@ -7,6 +7,7 @@ import { type Detection, detectionOf, requireSpoofHead } from './detect.js';
 import { type Analysis, requireChannel, type Speaker, type SpeakerEmbedder } from './embedder.js';
 import type { Identification, IdentifyOptions } from './identification/identify.js';
 import type { KnownSpeakers, EnrolledSpeakers } from './identification/enrolled-speakers.js';
+import type { LiveAudio, LiveOptions } from './live/events.js';
 import type { Audio, ListenOptions } from './recording.js';
 import type { Search, SearchedRecording, SearchOptions } from './search/search.js';
 import { encodeSignature } from './signature.js';
@@ -33,6 +34,16 @@ export interface PortableModel {
     question: Speaker,
     options?: IdentifyOptions,
   ): Promise<Identification>;
+  /** As `verify`, of audio that is pushed as it arrives. */
+  verifyLive(
+    references: Speaker,
+    options: LiveOptions<Verification> & VerifyOptions,
+  ): Promise<LiveAudio<Verification>>;
+  /** As `identify`, of audio that is pushed as it arrives. */
+  identifyLive(
+    speakers: KnownSpeakers,
+    options: LiveOptions<Identification> & IdentifyOptions,
+  ): Promise<LiveAudio<Identification>>;
   /** Says when each of them speaks in a recording of several people. */
   search(speakers: KnownSpeakers, audio: Audio, options?: SearchOptions): Promise<Search>;
   /** Waits for the calls under way, and frees the model's memory. It may be called again. */
@@ -106,6 +117,14 @@ export function modelMethods(
       if (typeof speakers === 'string') requireChannel([questioned], options);
       return identify(card, enrolled, questioned, embedder.decisionOptions(options));
     },
+    verifyLive: async (references, options) =>
+      (await import('./live/decide.js')).verifyLive(embedder, references, options),
+    identifyLive: async (speakers, options) =>
+      (await import('./live/decide.js')).identifyLive(
+        embedder,
+        await loadEnrolled(speakers, options),
+        options,
+      ),
     search: async (speakers, audio, options = {}) => {
       const { search } = await import('./search/search.js');
       const enrolled = await loadEnrolled(speakers, options);

@@ -28,6 +28,7 @@ const MESSAGES = {
     'is the same audio as a reference, so comparing them says nothing about the speaker',
   'unusual-voice': 'is unlike any voice that the thresholds allow for',
   'under-threshold': 'is more like the speaker than like a stranger, but misses the threshold',
+  'too-early': 'passes the threshold, but not by enough to accept before the audio has ended',
   'lenient-threshold': 'passes the threshold that was given, but is more like a stranger',
   'placeholder-thresholds':
     'its thresholds and ratios are placeholders; fit them with voxmetric calibrate',
@@ -51,6 +52,7 @@ const INCONCLUSIVE_CODES: ReadonlySet<WarningCode> = new Set([
   'unusual-voice',
   'may-be-clone',
   'under-threshold',
+  'too-early',
   'placeholder-thresholds',
   'unreliable-thresholds',
 ]);

@@ -1,5 +1,6 @@
 // The process behind `spawnModel`.
 import { serveRpc } from '../host/rpc.js';
+import type { Method } from '../inference/calls.js';
 import { hostCalls, type ModelHost } from '../inference/remote.js';
 import { type LoadOptions, loadModel } from './load-model.js';
 import type { SpeakerModel } from './speaker-model.js';
@@ -19,11 +20,10 @@ const functions = {
     return (model = await loadModel({ ...options, onProgress })).location;
   },
   /** `folder` is the caller's working directory. */
-  invoke(folder: string, call: Parameters<ModelHost['invoke']>[0]): Promise<unknown> {
-    if (folder !== process.cwd()) process.chdir(folder);
-    return host.invoke(call);
+  forward(folder: string, name: keyof ModelHost, ...args: unknown[]): Promise<unknown> {
+    if (name === 'invoke' && folder !== process.cwd()) process.chdir(folder);
+    return (host[name] as Method)(...args);
   },
-  abort: host.abort,
 };
 
 export type ModelFunctions = typeof functions;

@@ -2,7 +2,7 @@
 // aborts the whole process.
 import { forkRpc } from '../host/rpc.js';
 import { guardCalls, untilAborted } from '../inference/calls.js';
-import { type ModelHost, RemoteCalls } from '../inference/remote.js';
+import { type Channel, RemoteCalls } from '../inference/remote.js';
 import type { LoadOptions } from './load-model.js';
 import { NODE_METHODS, type SpeakerModel } from './speaker-model.js';
 import type { ModelFunctions } from './model-process.js';
@@ -51,13 +51,10 @@ export async function spawnModel(choice: string | LoadOptions = {}): Promise<Spa
     NODE_METHODS,
     (name) => {
       const folder = process.cwd();
-      const host: ModelHost = {
-        invoke: (call) => child.call('invoke', folder, call),
-        abort: (id) => child.call('abort', id),
-      };
+      const channel: Channel = (...args) => child.call('forward', folder, ...args);
       return async (...args) => {
         const sent = await Promise.all(args.slice(0, -1).map(withBlobsAsBytes));
-        return remote.send(host, name, [...sent, args.at(-1)]);
+        return remote.send(channel, name, [...sent, args.at(-1)]);
       };
     },
     stop,

@@ -37,7 +37,7 @@ function besselI0(x: number): number {
   return sum;
 }
 
-const gcd = (a: number, b: number): number => (b === 0 ? a : gcd(b, a % b));
+export const gcd = (a: number, b: number): number => (b === 0 ? a : gcd(b, a % b));
 
 interface Filter {
   taps: number;

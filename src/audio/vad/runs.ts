@@ -5,15 +5,15 @@ import { writeNormalised } from './level.js';
 import { FRAME, speechProbabilities, type VadModel } from './silero.js';
 
 /** The RMS that speech is scaled to for the VAD model. Well below it, the model misses more. */
-const VAD_RMS = 0.12;
+export const VAD_RMS = 0.12;
 
 /** The model scores band-limited speech low, so this much of the lower band is mirrored upwards. */
-const FOLD = 0.02;
+export const FOLD = 0.02;
 
 /** Hysteresis: speech starts at the onset probability, and ends below the offset probability. */
-const [ONSET_THRESHOLD, OFFSET_THRESHOLD] = [0.5, 0.35];
+export const [ONSET_THRESHOLD, OFFSET_THRESHOLD] = [0.5, 0.35];
 const MIN_RUN_FRAMES = 3;
-const MIN_SPEECH_FRAMES = 6;
+export const MIN_SPEECH_FRAMES = 6;
 
 /** Runs with short gaps form a phrase, which is kept if one of its runs is confident or long. */
 const PHRASE_GAP_FRAMES = 8;
@@ -24,7 +24,10 @@ const LONG_FRAMES = 16;
 const MIN_SPEECH_FRACTION = 0.4;
 
 /** Speech never keeps its energy this constant for this long. Tones and digital silence do. */
-const [STEADY_FRAMES, STEADY_CHANGE] = [6, 0.03];
+export const [STEADY_FRAMES, STEADY_CHANGE] = [6, 0.03];
+
+export const isSteady = (energies: Float32Array | number[]): boolean =>
+  energies.every((energy) => Math.abs(energy - energies[0]) <= STEADY_CHANGE * energy);
 
 /** The model's state needs a moment to settle, so a clip this short is fed to it twice. */
 const SHORT_CLIP_FRAMES = 48;
@@ -124,8 +127,7 @@ async function frameProbabilities(
   });
   const probabilities = isBackward ? outputs.subarray(warmUp).reverse() : outputs.subarray(warmUp);
   for (let f = 0; f + STEADY_FRAMES <= count; f++) {
-    const window = energies.subarray(f, f + STEADY_FRAMES);
-    if (window.every((energy) => Math.abs(energy - window[0]) <= STEADY_CHANGE * energy))
+    if (isSteady(energies.subarray(f, f + STEADY_FRAMES)))
       probabilities.fill(0, f, f + STEADY_FRAMES);
   }
   return probabilities;

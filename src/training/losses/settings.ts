@@ -36,6 +36,7 @@ export const loss = namedSection<LossSettings, Partial<LossSettings> & { name: s
   },
 );
 
+/** @internal The public types reach this file, and must need none of tfjs's. */
 export const minerOf = (settings: LossSettings): Miner | undefined =>
   settings.mining === undefined
     ? undefined

@@ -21,19 +21,8 @@ import { centresName, writeCentres } from './centres.js';
 import type { TrainingRecord, Validation } from './checkpoint.js';
 import type { RunContext } from './context.js';
 import { withInference } from './evaluate.js';
+import type { Outcome } from './result.js';
 import { describeValidation, validate, whyTooFewTrials } from './validation.js';
-
-export interface Outcome {
-  steps: number;
-  /** The step whose weights were kept; 0 for those that training started from. */
-  bestStep: number;
-  /** Their EER in validation. NaN if a model that is fine-tuned or distilled had too few trials. */
-  validEer: number;
-  /** In fine-tuning, the same for the starting weights. */
-  startEer?: number;
-  /** True if the thresholds are the starting model's: validation was too small, or only a spoof head was trained. */
-  keepsThresholds?: true;
-}
 
 interface Validated {
   model: TrainedModel;

@@ -18,22 +18,14 @@ import { prepareData } from '../data/training-data.js';
 import { BatchLoader } from '../data/batch-loader.js';
 import { modelConfigOf } from '../recipe/recipe.js';
 import { createRankContext, type PreparedData } from './context.js';
-import { finishRun, type Outcome } from './finish.js';
+import { finishRun } from './finish.js';
 import { runSteps } from './loop.js';
 import { type Plan, planRun } from './plan.js';
 import { provenanceOf } from './provenance.js';
 import type { TrainOptions } from './request.js';
+import type { TrainResult } from './result.js';
 import { defaultFolder } from './resume.js';
 import { type RankMessage, runWorkerLoop } from './worker-loop.js';
-
-export interface TrainResult extends Outcome {
-  /** The run's folder. */
-  model: string;
-  /** The share of this call's training time in which the engine waited for audio. */
-  dataWait: number;
-  /** In a distributed run, this process's rank. Only rank 0 writes anything. */
-  rank?: number;
-}
 
 function checkResumable(
   folder: string,
