@@ -1,4 +1,5 @@
 // Turns a clip into a training crop: speed, codec, loudspeaker, room, microphone, background.
+import { denoise } from '../../audio/augment/denoise.js';
 import { addDither } from '../../audio/augment/dither.js';
 import type { CodecName } from '../../audio/augment/codec-names.js';
 import { SAMPLE_RATE } from '../../audio/limits.js';
@@ -39,6 +40,8 @@ export interface CropPlan {
   roomRanges?: RoomRanges;
   microphone?: Microphone;
   backgrounds?: { kind: 'noise' | 'music' | 'babble'; sound: Sound; snrDecibels: number }[];
+  /** The most that noise suppression attenuates. */
+  denoiseDecibels?: number;
   equalizerDecibels?: number;
   limitsBand?: boolean;
   /** The deviation of Gaussian noise that is added last, in steps of 16-bit audio. */
@@ -113,6 +116,7 @@ async function applyChannel(
     await readBackground(kind, sound, scratch, random);
     mixInto(crop, scratch, (level / (rmsOf(scratch) || Infinity)) * 10 ** (-snrDecibels / 20));
   }
+  if (plan.denoiseDecibels) denoise(crop, plan.denoiseDecibels, random);
   if (plan.equalizerDecibels) randomEqualise(crop, random, plan.equalizerDecibels);
   if (plan.limitsBand) limitBand(crop, random);
   if (plan.dither) addDither(crop, plan.dither, random);
