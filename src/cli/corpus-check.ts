@@ -28,7 +28,7 @@ function describeSplits({ splits }: CorpusReport): string[] {
   return Object.entries(splits).flatMap(([split, { speakers, files, hours, fakes, trials }]) => {
     const methods = Object.entries(fakes).map(([method, total]) => `${total} ${method}`);
     const size = `${split}: ${speakers} speakers, ${files} files, ${hours.toFixed(2)} h${methods.length > 0 ? `; fakes: ${abridged(methods)}` : ''}`;
-    if (!trials) return files > 0 && split !== 'train' ? [size, '  trials: sampled'] : [size];
+    if (!trials) return speakers > 0 && split !== 'train' ? [size, '  trials: sampled'] : [size];
     const { list, target, nontarget, spoof } = trials;
     return [
       size,

@@ -8,6 +8,7 @@ import { section, validate } from '../formats/text/settings.js';
 import { activePlugins } from '../host/plugins.js';
 import { findCopies } from './checks/copies.js';
 import type { DatasetRef } from '../store/dataset-ref.js';
+import { nameUnlabelled } from './no-speakers.js';
 import { indexList } from './trials/list-index.js';
 import { type Manifest, emptySplits, SPLITS, validateManifest } from './manifest.js';
 import { assignTrialLists } from './trials/corpus-lists.js';
@@ -102,6 +103,7 @@ export function readCorpus(
     fakes: { ...(found.fakes ?? emptySplits()) },
     trialFiles: { ...found.trialFiles },
   });
+  nameUnlabelled(manifest, folder, context.wantsFakes);
   const folders = isFolder(place) ? [...new Set([folder, place])] : [folder];
   // A manifest given as a file may share its folder with unrelated files, so that folder is not
   // searched.

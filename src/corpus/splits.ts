@@ -4,15 +4,32 @@ import { warn } from '../core/log.js';
 import { Random } from '../core/random.js';
 import type { Limits, SplitLimits } from '../store/dataset-ref.js';
 import { type Clip, type Manifest, speakersOf, type Split } from './manifest.js';
+import { lacksSpeakers } from './no-speakers.js';
 
 const HELD_OUT_FRACTION = 0.1;
 const MAX_HELD_OUT_SPEAKERS = 100;
+
+/** Without speakers, a tenth of the genuine clips and a tenth of the fakes are drawn instead. */
+function holdOutClips(manifest: Manifest, wanted: Split[], seed: number): Manifest {
+  const kinds = [{ ...manifest.clips }, { ...manifest.fakes }];
+  const canDraw = kinds.every(({ train }) => train.length > wanted.length);
+  const drawn = wanted.filter((split) => canDraw && manifest.clips[split].length === 0);
+  for (const kind of kinds) {
+    const count = Math.ceil(kind.train.length * HELD_OUT_FRACTION);
+    const shuffled = new Random(seed, 'split').sample(kind.train);
+    for (const split of drawn) kind[split] = kind[split].concat(shuffled.splice(0, count));
+    const left = new Set(shuffled);
+    kind.train = kind.train.filter((clip) => left.has(clip));
+  }
+  return { ...manifest, clips: kinds[0], fakes: kinds[1], ...(drawn.length > 0 && { drawn }) };
+}
 
 /**
  * Fills the empty splits among `wanted` with a tenth of the training speakers each: at least two,
  * and only speakers with two clips. A split stays empty if fewer than two would be left to train on.
  */
 export function holdOut(manifest: Manifest, wanted: Split[], seed: number): Manifest {
+  if (lacksSpeakers(manifest)) return holdOutClips(manifest, wanted, seed);
   const [clips, fakes] = [{ ...manifest.clips }, { ...manifest.fakes }];
   const bySpeaker = groupBy(clips.train, ({ speaker }) => speaker);
   const eligible = [...bySpeaker]
@@ -67,6 +84,8 @@ export function limitManifest(manifest: Manifest, limits: Limits): Manifest {
     limitSplit(manifest, split, limits[split] ?? {}),
   );
   const fakes = mapValues(manifest.fakes, (group, split) => {
+    if (lacksSpeakers(manifest))
+      return limitSplit({ ...manifest, clips: manifest.fakes }, split, limits[split] ?? {});
     const kept = new Set(speakersOf(clips[split]));
     return clips[split] === manifest.clips[split]
       ? group

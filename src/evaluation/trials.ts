@@ -9,6 +9,7 @@ import {
   type Split,
   utteranceOf,
 } from '../corpus/manifest.js';
+import { lacksSpeakers } from '../corpus/no-speakers.js';
 import type { Trial, TrialLabel } from '../corpus/trials/trial-list.js';
 import { trialsInCorpus } from '../corpus/trials/listed-trials.js';
 import { allSpoofTrials, allSpeakerTrials } from './every-pair.js';
@@ -133,6 +134,7 @@ export function splitTrials(
   split: Split,
   { everyPair, vocodedIsGenuine }: TrialSettings = {},
 ): Trial[] {
+  if (lacksSpeakers(full)) return [];
   const [clips, fakes, file] = [kept.clips[split], kept.fakes[split], full.trialFiles[split]];
   let trials = file && !everyPair ? usableListedTrials(file, full, kept, split) : [];
   const lacks = (label: TrialLabel): boolean => !trials.some((trial) => trial.label === label);

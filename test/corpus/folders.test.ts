@@ -131,3 +131,32 @@ test('stray audio, folders and tables are listed', async () => {
   );
   expect(left).toEqual(['more', 'train/x.wav', 'key.csv']);
 });
+
+const LABELLED = [
+  'train/real/1.wav',
+  'train/fake/vits/1.wav',
+  'test/real/1.wav',
+  'test/fake/1.wav',
+];
+const table = LABELLED.map((file) => `${file},${file.split('/').slice(0, 2)}\n`).join('');
+
+test.each([
+  ['folders', {}, {}],
+  ['a pattern', {}, { pathPattern: '{split}/{label}/**' }],
+  ['a manifest', { 'manifest.csv': `path,split,label\n${table}` }, {}],
+])('%s of genuine clips and fakes need no speakers, and give no trials', async (_, list, flags) => {
+  const found = await corpusOf({ ...empty(LABELLED), ...list }, '.', flags);
+  const kinds = ['train', 'test'].flatMap((split) => ['clips', 'fakes'].map((of) => [split, of]));
+  expect(kinds.flatMap((kind) => found.paths(...kind))).toEqual(LABELLED);
+  expect(new Set(kinds.map(([split, of]) => found[of][split][0].speaker)).size).toBe(4);
+  expect([found.trials(), found.stderr]).toEqual([[], expect.stringContaining('has no speakers')]);
+  expect(() => readDataset({ ...found.ref, name: 'x.genuine' })).toThrow(/does not say who speaks/);
+});
+
+test('without speakers or splits, clips of both kinds are held out', async () => {
+  const names = ['real', 'fake'].flatMap((label) => [...'abcde'].map((n) => `${label}/${n}.wav`));
+  const { ref } = await corpusOf(empty(names));
+  const { clips, fakes } = (await withStderr(() => readDataset(ref))).result;
+  for (const kind of [clips, fakes])
+    expect(Object.values(kind).map(({ length }) => length)).toEqual([3, 1, 1]);
+});

@@ -2,6 +2,7 @@
 import { groupBy, mapValues } from '../../core/collections.js';
 import { Random } from '../../core/random.js';
 import { type DatasetOptions, locateDataset, readDataset } from '../dataset.js';
+import { lacksSpeakers } from '../no-speakers.js';
 import { type Duplicate, findDuplicates } from './duplicates.js';
 import { type BadFile, inspectClips } from './inspect.js';
 import { trialsInCorpus } from '../trials/listed-trials.js';
@@ -119,7 +120,7 @@ export async function inspectCorpus(
     const usable = clips.filter(isUsable);
     const methods = groupBy(manifest.fakes[split], ({ fake }) => fake?.method as string);
     return {
-      speakers: speakersOf(usable).length,
+      speakers: lacksSpeakers(full) ? 0 : speakersOf(usable).length,
       files: usable.length,
       hours: usable.reduce((sum, clip) => sum + (seconds.get(clipKey(clip)) ?? 0), 0) / 3600,
       fakes: Object.fromEntries(Array.from(methods, ([method, group]) => [method, group.length])),

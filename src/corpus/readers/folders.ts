@@ -6,7 +6,15 @@ import { InputError } from '../../core/errors.js';
 import { warn } from '../../core/log.js';
 import { eachFile, listFolder, pathsIn } from '../../host/files.js';
 import { firstLines } from '../../formats/text/text.js';
-import { type Clip, FAKE_WORD, mayBeAudio, emptySplits, speakersOf } from '../manifest.js';
+import {
+  audioFilesIn,
+  type Clip,
+  emptySplits,
+  FAKE_WORD,
+  type Manifest,
+  mayBeAudio,
+  speakersOf,
+} from '../manifest.js';
 import {
   whyNotSpeakers,
   isLabel,
@@ -93,6 +101,21 @@ function findIgnoredLabels(root: string, genuine: Clip[]): string | undefined {
   );
 }
 
+const holdsSpeakers = ({ folder }: SpeakerParent): boolean =>
+  listFolder(folder).folders.some((name) => holdsAudio(path.join(folder, name)));
+
+/** Genuine clips lie directly in real/, so no folder is a speaker. Those in fake/ are methods. */
+function readWithoutSpeakers(parents: SpeakerParent[]): Pick<Manifest, 'clips' | 'fakes'> {
+  const [clips, fakes] = [emptySplits(), emptySplits()];
+  for (const { folder, split = 'train', isFake } of parents)
+    for (const file of audioFilesIn(folder)) {
+      const [first, ...rest] = path.relative(folder, file).split(path.sep);
+      const fake = { method: rest.length > 0 ? first : 'Unknown', isVocoded: false };
+      (isFake ? fakes : clips)[split].push({ path: file, speaker: '', ...(isFake && { fake }) });
+    }
+  return { clips, fakes };
+}
+
 function readFolders(root: string, { isSettled }: { isSettled?: boolean }): ReadResult {
   const reportAmbiguity = (message: string | undefined): void => {
     if (message && !isSettled) throw new InputError(message);
@@ -101,6 +124,15 @@ function readFolders(root: string, { isSettled }: { isSettled?: boolean }): Read
   const [clips, fakes] = [emptySplits(), emptySplits()];
   const skipped: Skipped[] = [];
   const parents = findSpeakerParents({ folder: root, pattern: '' }, skipped);
+  const listFolders = parents.map(({ folder, split }) => ({ folder, split }));
+  const common = { skipped, listFolders, isUnsplit: parents.every(({ split }) => !split) };
+  const genuineParents = parents.filter(({ isFake }) => !isFake);
+  if (
+    genuineParents.length > 0 &&
+    genuineParents.length < parents.length &&
+    genuineParents.every((each) => each.isFake === false && !holdsSpeakers(each))
+  )
+    return { ...readWithoutSpeakers(parents), ...common };
   const allSpeakers: FolderLevel = { speakers: new Map() };
   for (const parent of parents) {
     const level: FolderLevel = { speakers: new Map() };
@@ -131,8 +163,7 @@ function readFolders(root: string, { isSettled }: { isSettled?: boolean }): Read
       ambiguityMessage(root, reason, parents[0], allSpeakers, (faked[0] ?? genuine[0]).path),
     );
   if (faked.length === 0) reportAmbiguity(findIgnoredLabels(root, genuine));
-  const listFolders = parents.map(({ folder, split }) => ({ folder, split }));
-  return { clips, fakes, skipped, listFolders, isUnsplit: parents.every(({ split }) => !split) };
+  return { clips, fakes, ...common };
 }
 
 export const folders: Reader = {

@@ -82,12 +82,19 @@ function columnsFor(options: ManifestOptions): Record<Column, string[]> {
 }
 
 /** Whether the first lines name such a column. In NeMo's manifests, `label` is the speaker. */
-export function hasColumn(file: string, key: 'path' | 'speaker', name?: string): boolean {
+export function hasColumn(file: string, key: Column, name?: string): boolean {
   const head = firstLines(file).slice(0, 20).join('\n');
   const words = new Set([...head.split(/[\n\t,;|"{:]/), ...head.split(/\s/)].map(headerKey));
   if (name) return words.has(headerKey(name));
   const names = key === 'speaker' && words.has('audiofilepath') ? ['label'] : [];
   return [...COLUMNS[key], ...names].some((each) => words.has(headerKey(each)));
+}
+
+/** A table of genuine clips and fakes need not say who speaks. */
+export function needsSpeakers(file: string, { speaker }: ManifestOptions): boolean {
+  if (speaker !== undefined) return speaker !== 'none';
+  const hasLabels = (['label', 'isGenuine', 'isFake'] as const).some((key) => hasColumn(file, key));
+  return hasColumn(file, 'speaker') || !hasLabels;
 }
 
 /** What is nested in SpeechBrain's `wav` or Hugging Face's `audio` counts as the row's own. */
@@ -101,7 +108,11 @@ function flattenRow({ key, vad, ...value }: JsonObject): Map<string, [name: stri
   return new Map(Object.entries(cellsOf(merged)).map((cell) => [headerKey(cell[0]), cell]));
 }
 
-function* jsonRows(file: string, options: ManifestOptions): Generator<ManifestRow> {
+function* jsonRows(
+  file: string,
+  options: ManifestOptions,
+  required: Column[],
+): Generator<ManifestRow> {
   const columns = Object.entries(columnsFor(options)).map(
     ([key, names]) => [key as Column, names.map(headerKey)] as const,
   );
@@ -117,7 +128,7 @@ function* jsonRows(file: string, options: ManifestOptions): Generator<ManifestRo
     const isNemo = 'audio_filepath' in value;
     if (isNemo && !cells.speaker && !options.speaker)
       for (const each of [cells, used]) [each.speaker, each.label] = [each.label, ''];
-    const missing = (['path', 'speaker'] as const).find((key) => !cells[key]);
+    const missing = required.find((key) => !cells[key]);
     if (missing)
       throw lineError(
         file,
@@ -135,11 +146,12 @@ function* jsonRows(file: string, options: ManifestOptions): Generator<ManifestRo
 }
 
 export function* manifestRows(file: string, options: ManifestOptions): Generator<ManifestRow> {
-  if (looksLikeJson(file)) return yield* jsonRows(file, options);
+  const required: Column[] = needsSpeakers(file, options) ? ['path', 'speaker'] : ['path'];
+  if (looksLikeJson(file)) return yield* jsonRows(file, options, required);
   try {
     yield* readTable(file, {
       columns: columnsFor(options),
-      required: ['path', 'speaker'],
+      required,
       wantsOthers: true,
       // Common Voice's sentences open quotes that they never close.
       hasBareQuotes: hasColumn(file, 'speaker', 'client_id'),

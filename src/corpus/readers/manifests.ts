@@ -14,7 +14,12 @@ import {
 } from '../manifest.js';
 import { isWrapper } from './folder-names.js';
 import { readManifestFile } from './manifest-file.js';
-import { hasColumn, MANIFEST_OPTIONS, type ManifestOptions } from './manifest-rows.js';
+import {
+  hasColumn,
+  MANIFEST_OPTIONS,
+  type ManifestOptions,
+  needsSpeakers,
+} from './manifest-rows.js';
 import { joinParts, PART_OPTIONS } from './parts.js';
 import { defineReader, type ReadResult } from './reader.js';
 
@@ -41,7 +46,7 @@ function manifestsIn(folder: string, options: ManifestOptions): string[] {
     pathsIn(location, 'files', TABLE).filter((file) => {
       const name = path.basename(file);
       if (!hasColumn(file, 'path', options.path)) return false;
-      if (hasColumn(file, 'speaker', options.speaker))
+      if (hasColumn(file, 'speaker', options.speaker) || (isFlat && !needsSpeakers(file, options)))
         return MANIFEST_NAME.test(name) || findSplitIn(name) || isFlat;
       // The table is accepted so that reading it reports the missing column.
       return /^meta(data)?\./i.test(name) && listFolder(location).files.some(isAudioName);

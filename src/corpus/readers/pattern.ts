@@ -37,7 +37,8 @@ function compile(pattern: string): RegExp {
     const name = piece.slice(1, -1).toLowerCase();
     return names.size < names.add(name).size ? `(?<${name}>[^/]+?)` : `\\k<${name}>`;
   });
-  if (!names.has('speaker')) throw patternError('needs {speaker}, as in wav/{speaker}/{session}/*');
+  if (!['speaker', 'label', 'method'].some((name) => names.has(name)))
+    throw patternError('needs {speaker}, as in wav/{speaker}/{session}/*');
   if (pieces.length > 2 * MAX_WILDCARDS) throw patternError('has too many wildcards');
   return new RegExp(`^${source.join('')}(?:\\.[^./]+|/.+)?$`);
 }
@@ -57,7 +58,7 @@ export function readByPattern(folder: string, pattern: RegExp, unlistedCause: st
     example ||= relative;
     const groups = pattern.exec(relative)?.groups;
     if (!groups) continue;
-    const { speaker, session, utterance, split: part, label, method, ...others } = groups;
+    const { speaker = '', session, utterance, split: part, label, method, ...others } = groups;
     const split = part === undefined ? 'train' : parseSplit(part);
     if (!split) continue;
     if (label && !FAKE_WORD.test(label) && !GENUINE_WORD.test(label))
