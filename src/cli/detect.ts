@@ -4,24 +4,31 @@ import type { ListenOptions } from '../inference/recording.js';
 import type { ModelChoice } from '../store/choose-model.js';
 import { addCommand, addModelFlags, print } from './flags.js';
 import {
+  addDetectorFlag,
   addFileFlags,
   type BadFile,
+  cloningLines,
   expandFolders,
   type FileFlags,
   isBad,
   mapFiles,
+  ratioText,
   warningLines,
 } from './speech-flags.js';
 
 type Flags = ModelChoice & ListenOptions & FileFlags & { json?: boolean };
 
-const LIMIT = 'A system unlike those that the model was trained on may pass as genuine.';
+const LIMIT = 'A system unlike those that the detector was trained on may pass as genuine.';
+
+const verdictOf = ({ fake, inconclusive }: Detection): string =>
+  inconclusive ? 'inconclusive' : fake ? 'likely deepfake' : 'no sign of a fake';
 
 const describe = (found: (Detection & { path: string }) | BadFile): string =>
   isBad(found)
     ? `error: ${found.error}`
     : [
-        `${found.path}: ${found.fake ? 'likely deepfake' : 'no sign of a fake'}; genuine against fake, log-likelihood ratio ${found.genuineLlr.toFixed(2)}`,
+        `${found.path}: ${verdictOf(found)}; genuine against fake, ${ratioText(found.genuineLlr)}`,
+        ...cloningLines(found),
         ...warningLines(found),
       ].join('\n  ');
 
@@ -29,9 +36,9 @@ export function addDetect(program: Command): void {
   const command = addCommand(
     program,
     'detect <files...>',
-    'is this recording a fake? It needs no reference, but a model with a spoof head',
+    'is this recording a fake? It needs no reference, but a --detector or a spoof head',
   );
-  addModelFlags(addFileFlags(command, 'each file')).action(
+  addModelFlags(addFileFlags(addDetectorFlag(command), 'each file')).action(
     async (files: string[], flags: Flags) => {
       const { loadModel } = await import('../node/load-model.js');
       const model = await loadModel(flags);

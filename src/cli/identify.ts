@@ -7,7 +7,14 @@ import {
   type GalleryFlags,
   loadGalleryModel,
 } from './gallery-flags.js';
-import { addPartFlags, type PartFlags, warningLines, withTimeRange } from './speech-flags.js';
+import {
+  addDetectorFlag,
+  addPartFlags,
+  cloningLines,
+  type PartFlags,
+  warningLines,
+  withTimeRange,
+} from './speech-flags.js';
 
 const MAX_SHOWN = 3;
 
@@ -23,6 +30,7 @@ function describe({ speaker, candidates }: Identification, shown = MAX_SHOWN): s
           `${speaker}: score ${score.toFixed(4)} (threshold ${threshold.toFixed(4)})`,
       ),
     ...warningLines(best),
+    ...cloningLines(best),
   ].join('\n  ');
 }
 
@@ -32,11 +40,11 @@ export function addIdentify(program: Command): void {
     'identify <file>',
     'which of the people in a gallery is this, if any?',
   ).option('--top <n>', 'how many candidates to give (default: 3, and 10 in JSON)', positiveInt);
-  addGalleryFlags(addIdentificationFlags(addPartFlags(command, 'the file'))).action(
-    async (file: string, flags: GalleryFlags & IdentifyOptions & PartFlags) => {
-      const model = await loadGalleryModel(flags);
-      const result = await model.identify(flags.gallery, await withTimeRange(file, flags), flags);
-      print(flags, { ...result, model: model.location }, describe(result, flags.top));
-    },
-  );
+  addGalleryFlags(
+    addIdentificationFlags(addPartFlags(addDetectorFlag(command), 'the file')),
+  ).action(async (file: string, flags: GalleryFlags & IdentifyOptions & PartFlags) => {
+    const model = await loadGalleryModel(flags);
+    const result = await model.identify(flags.gallery, await withTimeRange(file, flags), flags);
+    print(flags, { ...result, model: model.location }, describe(result, flags.top));
+  });
 }

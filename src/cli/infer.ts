@@ -4,13 +4,17 @@ import type { Verification, VerifyOptions } from '../inference/compare.js';
 import type { ModelChoice } from '../store/choose-model.js';
 import { addCommand, addModelFlags, print, required } from './flags.js';
 import {
+  addDetectorFlag,
   addFileFlags,
   addThresholdFlags,
   type BadFile,
+  CLONING_NOT_CHECKED,
+  cloningLines,
   expandFolders,
   type FileFlags,
   isBad,
   mapFiles,
+  ratioText,
   warningLines,
 } from './speech-flags.js';
 
@@ -22,29 +26,18 @@ interface Flags extends ModelChoice, VerifyOptions, FileFlags {
   json?: boolean;
 }
 
-const CANNOT_JUDGE =
-  'This model was never trained on fakes, so it cannot judge whether the recording is a deepfake.';
-
-export function describeVerification({
-  verdict,
-  score,
-  threshold,
-  llr,
-  deepfake,
-  warnings,
-}: Verification): string {
+export function describeVerification(result: Verification): string {
+  const { verdict, score, threshold, llr, deepfake } = result;
   const lines = [
     verdict,
     `speaker score ${score.toFixed(4)} (threshold ${threshold.toFixed(4)}), log-likelihood ratio ${llr.toFixed(2)}`,
+    ...(deepfake ? [`genuine against fake: ${ratioText(deepfake.genuineLlr)}`] : []),
   ];
-  const warned = warningLines({ warnings });
-  if (!deepfake) return [...lines, ...warned, CANNOT_JUDGE].join('\n  ');
-  const { genuineLlr, fusedLlr, fusedThreshold } = deepfake;
-  lines.push(
-    `genuine against fake: log-likelihood ratio ${genuineLlr.toFixed(2)}`,
-    `fused ${fusedLlr.toFixed(2)} (threshold ${fusedThreshold.toFixed(2)})`,
-  );
-  return [...lines, ...warned].join('\n  ');
+  if (deepfake && deepfake.fusedLlr !== null)
+    lines.push(
+      `fused ${deepfake.fusedLlr.toFixed(2)} (threshold ${deepfake.fusedThreshold?.toFixed(2)})`,
+    );
+  return [...lines, ...warningLines(result), ...cloningLines(result)].join('\n  ');
 }
 
 export const requireRecordings = (flags: Flags): { references: string[]; questions: string[] } => ({
@@ -89,7 +82,9 @@ async function infer(flags: Flags): Promise<void> {
     flags,
     {
       ...(isSingle ? { ...first, second } : { results }),
-      note: results.every((each) => isBad(each) || each.deepfake) ? undefined : CANNOT_JUDGE,
+      note: results.every((each) => isBad(each) || each.cloningChecked)
+        ? undefined
+        : CLONING_NOT_CHECKED,
       model: embedder.model.location,
       out,
     },
@@ -109,7 +104,7 @@ export function addInfer(program: Command): void {
     .option('--reference-audio <files...>', 'the same as --reference')
     .option('--audio-in-question <files...>', 'the same as --question')
     .option('--audio-in-question2 <file>', 'a second recording to judge');
-  addModelFlags(addFileFlags(addThresholdFlags(command, 'by default eer'), 'each question')).action(
-    infer,
-  );
+  addModelFlags(
+    addFileFlags(addThresholdFlags(addDetectorFlag(command), 'by default eer'), 'each question'),
+  ).action(infer);
 }

@@ -17,7 +17,7 @@ interface Listed {
 }
 
 async function listModels(): Promise<Listed[]> {
-  const { downloadUrl, CATALOGUE, isDownloaded } = await import('../store/catalogue.js');
+  const { downloadUrl, CATALOGUE, DETECTORS, isDownloaded } = await import('../store/catalogue.js');
   const { BUNDLED } = await import('../store/bundled.js');
   return [
     ...BUNDLED.map(({ name, description, folder, eer }) => ({
@@ -29,7 +29,7 @@ async function listModels(): Promise<Listed[]> {
       eer,
       downloaded: true,
     })),
-    ...CATALOGUE.map((model) => {
+    ...[...CATALOGUE, ...DETECTORS.map((each) => ({ ...each, eer: undefined }))].map((model) => {
       const { name, description, bytes, licence, eer = null } = model;
       return {
         name,
@@ -55,15 +55,17 @@ const describe = ({ name, description, bytes, licence, source, eer, downloaded }
   ].join('\n  ');
 
 export function addModels(program: Command): void {
-  addCommand(program, 'models', 'list the models that --model and --init know by name')
+  addCommand(program, 'models', 'list the models that --model, --init and --detector know by name')
     .option('--download <names...>', 'fetch these now, for use offline', list)
     .action(async (flags: { download?: string[]; json?: boolean }) => {
-      const { fetchModel } = await import('../node/fetch-model.js');
+      const { fetchDetector, fetchModel } = await import('../node/fetch-model.js');
+      const { DETECTORS } = await import('../store/catalogue.js');
       const names = (await listModels()).map(({ name }) => name);
       for (const name of flags.download ?? []) {
         if (!names.includes(name))
           throw new InputError(`unknown model "${name}"; choose from: ${names.join(', ')}`);
-        await fetchModel(name);
+        const detector = DETECTORS.find((each) => each.name === name);
+        await (detector ? fetchDetector(detector) : fetchModel(name));
       }
       const models = await listModels();
       print(flags, { models }, models.map(describe).join('\n'));

@@ -3,9 +3,12 @@ import type { Command } from 'commander';
 import { InputError } from '../core/errors.js';
 import { note, progressBar, warn } from '../core/log.js';
 import type { VerifyOptions } from '../inference/compare.js';
-import type { Part } from '../inference/recording.js';
+import type { Part, Segment } from '../inference/recording.js';
 import type { Warning } from '../inference/warnings.js';
 import { nonNegativeNumber, positiveInt, number } from './flags.js';
+
+export const CLONING_NOT_CHECKED =
+  'Cloning was not checked: a match says only that the voice is alike. To check it, add --detector spectra or train a spoof head.';
 
 /** Sets `vad`, which is true unless the flag is given. */
 export const addSpeechFlags = (command: Command): Command =>
@@ -13,6 +16,29 @@ export const addSpeechFlags = (command: Command): Command =>
 
 export const warningLines = ({ warnings }: { warnings: Warning[] }): string[] =>
   warnings.map(({ message }) => `warning: ${message}`);
+
+export const addDetectorFlag = (command: Command): Command =>
+  command.option(
+    '--detector <name>',
+    "what judges fakes: spectra, an ONNX file, or a detector.json of analytics (default: the model's spoof head)",
+  );
+
+export const ratioText = (llr: number | null): string =>
+  llr === null ? 'no likelihood ratio' : `log-likelihood ratio ${llr.toFixed(2)}`;
+
+/** Where a recording seems fake, or that nothing could tell. */
+export const cloningLines = ({
+  stretches = [],
+  cloningChecked = true,
+}: {
+  stretches?: Segment[];
+  cloningChecked?: boolean;
+}): string[] => [
+  ...stretches.map(
+    ({ start, end }) => `seems fake from ${start.toFixed(1)} to ${end.toFixed(1)} s`,
+  ),
+  ...(cloningChecked ? [] : [CLONING_NOT_CHECKED]),
+];
 
 export interface PartFlags {
   start?: number;

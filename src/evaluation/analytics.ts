@@ -55,7 +55,7 @@ export function scoreRows(
       threshold,
       ...(deepfake && {
         spoof_score: deepfake.spoofScore,
-        fused_llr: deepfake.fusedLlr,
+        fused_llr: deepfake.fusedLlr ?? undefined,
         accept: Number(accept),
       }),
       ...(againstClones && {

@@ -1,5 +1,5 @@
 // How the trials of each task are scored and decided: as `infer` would.
-import { spoofScores } from '../inference/detect.js';
+import { findingOf } from '../inference/detect.js';
 import { toLlr } from '../scoring/calibration.js';
 import { decisionFor } from '../scoring/conditions.js';
 import type { Decision, SpoofDecision } from '../scoring/decision.js';
@@ -29,7 +29,7 @@ export const judgeTrial = (
   judge(
     trial.score,
     trialDecision(decision, trial),
-    spoofScores(spoof, trial.references ?? [], trial),
+    findingOf(spoof, { ...trial.question, detection: undefined, spoof: trial.spoof }),
   );
 
 interface Decided {
@@ -52,10 +52,10 @@ export function scorersFor(task: Task, { fitted }: Pick<Scoring, 'fitted'>): Tas
     const fused: TrialScorer = (trial) => judgeTrial(fitted, trial).deepfake?.fusedLlr ?? NaN;
     const marginOf: TrialScorer = (trial) => {
       const { score, threshold, deepfake, accept } = judgeTrial(fitted, trial);
-      const { fusedLlr = NaN, fusedThreshold = NaN } = deepfake ?? {};
+
       const margin = Math.min(
         fitted.decision.calibration.scale * (score - threshold),
-        fusedLlr - fusedThreshold,
+        Number(deepfake?.fusedLlr) - Number(deepfake?.fusedThreshold),
       );
       // For a clear impostor, the fused LLR and its threshold round to the same number, so `accept`
       // sets the sign.

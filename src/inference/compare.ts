@@ -1,14 +1,15 @@
 // From embedded recordings to a verdict.
 import { InputError } from '../core/errors.js';
 import { dot, meanDirection } from '../core/vectors.js';
+import { seemFake } from '../scoring/spoof.js';
 import { type ModelCard, requireCohort } from './model-card.js';
 import { asNorm, cohortStatistics, type CohortStatistics } from '../scoring/cohort.js';
 import { decisionFor } from '../scoring/conditions.js';
 import type { Decision } from '../scoring/decision.js';
-import { judge, type Judgement, minGenuineLlr } from '../scoring/verdict.js';
-import { spoofHeadWarnings, spoofScores } from './detect.js';
+import { judge, type Judgement } from '../scoring/verdict.js';
+import { castsDoubtOnFake, findingOf, spoofWarnings, worstFinding } from './detect.js';
 import type { EmbeddedRecording } from './embed.js';
-import type { ListenOptions } from './recording.js';
+import type { ListenOptions, Segment } from './recording.js';
 import {
   isInconclusive,
   modelWarnings,
@@ -31,6 +32,8 @@ export interface Verification extends Judgement {
   channel?: number;
   /** Likewise for the reference. */
   referenceChannel?: number;
+  /** The parts of the question that seem fake. */
+  stretches: Segment[];
   /** The cosine of the questioned recording with each reference. */
   referenceScores: number[];
   /** The question's speech duration; null for a stored embedding that does not record it. */
@@ -49,11 +52,11 @@ export interface EmbeddedSpeaker {
 export function poolRecordings(recordings: EmbeddedRecording[]): EmbeddedRecording {
   if (recordings.length === 1) return recordings[0];
   const seconds = recordings.reduce((sum, { speechSeconds = NaN }) => sum + speechSeconds, 0);
-  const spoof = Math.max(...recordings.map(({ spoof = NaN }) => spoof));
+
   return {
     embedding: meanDirection(recordings.map(({ embedding }) => embedding)),
     speechSeconds: seconds || undefined,
-    spoof: Number.isNaN(spoof) ? undefined : spoof,
+
     isNarrowBand:
       recordings.find(({ isNarrowBand }) => !isNarrowBand)?.isNarrowBand ??
       recordings[0].isNarrowBand,
@@ -125,24 +128,30 @@ export function compare(
   const decision =
     options.vad === false ? baseDecision : decisionFor(baseDecision, references, question);
   const decisionThreshold = resolveThreshold(decision, options);
-  const spoof = spoofScores(card.spoof, references, question);
-  const judgement = judge(score, decision, spoof, decisionThreshold);
+  const found = worstFinding(card.spoof, questioned.recordings);
+  // A voice that does not match is someone else's, whether or not it is a fake.
+  const isMoot = score < decisionThreshold && found?.doubt !== undefined;
+  const judgement = judge(score, decision, found, decisionThreshold);
+  if (isMoot) judgement.verdict = 'different speaker';
   const warnings = [
     ...enrolment.warnings,
     ...questioned.warnings,
     ...conflictCodes(judgement, options).map((code) => warningOf(code, 'the question')),
-    ...(spoof && minGenuineLlr(spoof) < 0
+    ...(seemFake(references.map((each) => findingOf(card.spoof, each)))
       ? [warningOf('reference-seems-fake', 'the reference')]
       : []),
-    ...(spoof ? spoofHeadWarnings(card.spoof) : []),
+    ...(found && !isMoot ? spoofWarnings(found, 'the question', card.spoof) : []),
     ...thresholdWarnings(fitted, options),
     ...modelWarnings(card),
   ];
-  const inconclusive = isInconclusive(warnings);
+  const inconclusive = isInconclusive(
+    judgement.verdict === 'likely deepfake' ? warnings.filter(castsDoubtOnFake) : warnings,
+  );
   return {
     ...judgement,
     ...(inconclusive && { accept: false, verdict: 'inconclusive' }),
     inconclusive,
+    stretches: found?.stretches ?? [],
     referenceScores: references.map(({ embedding }) => dot(embedding, question.embedding)),
     speechSeconds: question.speechSeconds ?? null,
     warnings,

@@ -3,6 +3,7 @@ import { SAMPLE_RATE } from '../audio/limits.js';
 import type { CallOptions } from '../core/log.js';
 import { mean, meanDirection, type NdArray, rowsOf } from '../core/vectors.js';
 import { type Readable, readable } from '../audio/vad/speech-only.js';
+import type { SpoofFinding } from '../scoring/spoof.js';
 import type { WarningCode } from './warnings.js';
 
 /** Longer audio is cut into equal windows whose embeddings are averaged, which bounds memory. */
@@ -32,6 +33,10 @@ export interface EmbeddedRecording {
   embedding: Float32Array;
   /** The spoof head's output, if the model has one. Higher means more like a fake. */
   spoof?: number;
+  /** Its distance from the recordings that the head was fitted on, if the head measures one. */
+  novelty?: number;
+  /** What the head or another detector made of the recording, whole and in windows. */
+  detection?: SpoofFinding & { stretches?: { start: number; end: number }[] };
   /** The duration and bandwidth of the embedded audio. Stored embeddings may lack them. */
   speechSeconds?: number;
   isNarrowBand?: boolean;
@@ -46,7 +51,7 @@ export async function embedAudio(
   const windows = Math.ceil(samples / MAX_WINDOW_SAMPLES);
   const edge = (i: number): number => Math.floor((i * samples) / windows);
   const embeddings: Float32Array[] = [];
-  const spoofs: number[] = [];
+  const [spoofs, novelties]: number[][] = [[], []];
   for (let i = 0; i < windows; i++) {
     onProgress?.({ label: 'embedding', done: i, total: windows });
     const data = await read(edge(i), edge(i + 1) - edge(i));
@@ -54,11 +59,13 @@ export async function embedAudio(
     const outputs = await session.run({ waveform: { shape: [1, data.length], data } });
     embeddings.push(outputs.embedding.data);
     if (outputs.spoof) spoofs.push(outputs.spoof.data[0]);
+    if (outputs.novelty) novelties.push(outputs.novelty.data[0]);
   }
   onProgress?.({ label: 'embedding', done: windows, total: windows });
   return {
     embedding: meanDirection(embeddings),
     spoof: spoofs.length > 0 ? mean(spoofs) : undefined,
+    ...(novelties.length > 0 && { novelty: mean(novelties) }),
     speechSeconds: samples / SAMPLE_RATE,
   };
 }
@@ -72,7 +79,7 @@ export async function embedTogether(
   const short = batch ? audios.filter(({ samples }) => samples <= batch.maxSamples) : [];
   const batched = new Map<Readable, EmbeddedRecording>();
   if (batch && short.length > 1) {
-    const { embedding, spoof } = await batch.run(
+    const { embedding, spoof, novelty } = await batch.run(
       await Promise.all(short.map(({ read }) => read())),
     );
     const rows = rowsOf(embedding.data, embedding.shape[1]);
@@ -80,6 +87,7 @@ export async function embedTogether(
       batched.set(audio, {
         embedding: meanDirection([rows[i]]),
         spoof: spoof?.data[i],
+        ...(novelty && { novelty: novelty.data[i] }),
         speechSeconds: audio.samples / SAMPLE_RATE,
       });
   }

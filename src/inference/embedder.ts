@@ -2,6 +2,7 @@
 import { InputError } from '../core/errors.js';
 import { warn } from '../core/log.js';
 import { abortable, type Session } from '../runtime/session.js';
+import type { Detector } from './detect.js';
 import { requireCohort } from './model-card.js';
 import type { EmbeddedSpeaker, VerifyOptions } from './compare.js';
 import { embedAudio, type EmbeddedRecording, embedWaveform } from './embed.js';
@@ -11,6 +12,7 @@ import {
   type AudioPlatform,
   type ListenOptions,
   openRecording,
+  type Recording,
   type Segment,
 } from './recording.js';
 import {
@@ -35,6 +37,9 @@ export interface Analysis {
   embedding: Float32Array;
   /** The spoof head's output, if the model has one. */
   spoof?: number;
+  novelty?: number;
+  /** What the head or the detector made of it. */
+  detection?: EmbeddedRecording['detection'];
   speechSeconds: number;
   /** Where that speech is. */
   segments: Segment[];
@@ -94,6 +99,33 @@ export class SpeakerEmbedder {
     });
   }
 
+  /** The detector that was loaded with the model, or else its spoof head. */
+  get detector(): Detector | undefined {
+    const { detector, card } = this.model;
+    if (!detector) return card.spoof && { session: this.session, decision: card.spoof };
+    return { ...detector, session: abortable(detector.session, this.audio.call?.signal) };
+  }
+
+  /** Whether a recording, or some stretches of it, seem fake. `embedded` is all of it, if known. */
+  async judge(
+    recording: Recording,
+    embedded?: Partial<EmbeddedRecording>,
+  ): Promise<EmbeddedRecording['detection']> {
+    const { detector } = this;
+    if (!detector) return undefined;
+    return (await import('./spoof-windows.js')).judgeRecording(detector, recording, embedded);
+  }
+
+  async release(): Promise<void> {
+    await this.session.release();
+    await this.model.detector?.session.release();
+  }
+
+  /** Opens a recording with this model's default `vad`. */
+  open(audio: Audio, { vad = this.vad, channel, track }: ListenOptions): Promise<Recording> {
+    return openRecording(this.audio, audio, { vad, channel, track });
+  }
+
   /**
    * Fills in the default `vad`. Warns if the thresholds that the options select are placeholders.
    */
@@ -113,16 +145,26 @@ export class SpeakerEmbedder {
   ): Promise<Findings> {
     const recording = await openRecording(this.audio, audio, { vad, channel, track }, role);
     const { name, segments, isNarrowBand, channels, tracks, warningCodes } = recording;
-    const {
-      embedding,
-      spoof,
-      speechSeconds = 0,
-    } = await embedAudio(this.session, recording, this.audio.call?.onProgress);
+    const { speechSeconds = 0, ...outputs } = await embedAudio(
+      this.session,
+      recording,
+      this.audio.call?.onProgress,
+    );
+    const detection = await this.judge(recording, outputs);
     if (vad !== false && (await hasSeveralSpeakers(this.session, this.model.card, recording)))
       warningCodes.push('several-voices');
     const warnings = warningCodes.map((code) => warningOf(code, name));
     for (const { code, message } of warnings) if (isLogged(code) && !isQuiet) warn(message);
-    return { embedding, spoof, speechSeconds, segments, isNarrowBand, channels, tracks, warnings };
+    return {
+      ...outputs,
+      detection,
+      speechSeconds,
+      segments,
+      isNarrowBand,
+      channels,
+      tracks,
+      warnings,
+    };
   }
 
   async analyse(audio: Audio, options: ListenOptions = {}): Promise<Findings> {

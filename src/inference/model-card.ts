@@ -5,6 +5,7 @@ import { floatsFromBase64, floatsToBase64 } from '../core/bytes.js';
 import { mapValues } from '../core/collections.js';
 import { checkVersion, InputError } from '../core/errors.js';
 import { concatenate, rowsOf } from '../core/vectors.js';
+import { isSpoofDecision } from '../scoring/spoof.js';
 import type { ModelConfig } from './model-config.js';
 import type { Calibration } from '../scoring/calibration.js';
 import { NUM_QUALITY_MEASURES } from '../scoring/conditions.js';
@@ -138,10 +139,7 @@ export function readCard(metadata: Record<string, string>, file: string): ModelC
         areConditions(conditions),
     ),
     spoof: origin.config?.model.spoofHead
-      ? field<SpoofDecision>(
-          'spoof',
-          ({ calibration, methods }) => isCalibration(calibration) && Array.isArray(methods),
-        )
+      ? field<SpoofDecision>('spoof', isSpoofDecision)
       : undefined,
     get cohort() {
       return cohort();

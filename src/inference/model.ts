@@ -1,12 +1,15 @@
 // A model's location and card, apart from the session that runs it.
 import { warn } from '../core/log.js';
 import type { Decision } from '../scoring/decision.js';
+import type { Detector } from './detect.js';
 import type { ModelCard } from './model-card.js';
 
 export interface Model {
   /** Where it came from: in Node, the run folder or ONNX file. */
   location: string;
   card: ModelCard;
+  /** It judges fakes in place of any spoof head. */
+  detector?: Detector;
 }
 
 const alreadyWarned = new WeakSet<Decision>();

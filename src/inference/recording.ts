@@ -56,6 +56,8 @@ export interface Recording extends Readable {
   name: string;
   /** The parts of the file that `read` returns, concatenated. */
   segments: Segment[];
+  /** All of the audio, as it was decoded, and its time in the file. */
+  raw: { waveform: Float32Array; start: number };
   /** The number of channels in the file. */
   channels: number;
   /** The number of its audio tracks. */
@@ -161,6 +163,7 @@ export async function selectSpeech(
     ...audio,
     name,
     segments,
+    raw: { waveform, start },
     channels,
     tracks,
     isNarrowBand: quality.isNarrowBand,

@@ -3,7 +3,7 @@ import { InputError } from '../core/errors.js';
 import { warn } from '../core/log.js';
 import type { Methods } from './calls.js';
 import type { Verification, VerifyOptions } from './compare.js';
-import { type Detection, detectionOf, requireSpoofHead } from './detect.js';
+import { type Detection, noDetector } from './detect.js';
 import { type Analysis, requireChannel, type Speaker, type SpeakerEmbedder } from './embedder.js';
 import type { Identification, IdentifyOptions } from './identification/identify.js';
 import type { KnownSpeakers, EnrolledSpeakers } from './identification/enrolled-speakers.js';
@@ -24,7 +24,7 @@ export interface PortableModel {
   analyse(audio: Audio, options?: ListenOptions): Promise<Analysis>;
   /** Compares a recording with one or several of a known speaker. */
   verify(references: Speaker, question: Speaker, options?: VerifyOptions): Promise<Verification>;
-  /** Says whether a recording is a fake, with no reference. The model must have a spoof head. */
+  /** Says whether a recording is a fake, with no reference. It needs a spoof head or a detector. */
   detect(audio: Audio, options?: ListenOptions): Promise<Detection>;
   /** Embeds a speaker's recordings once, into an object that can be stored as JSON. */
   enrol(recordings: Speaker, options?: ListenOptions): Promise<Voiceprint>;
@@ -94,10 +94,13 @@ export function modelMethods(
       for (const { code, message } of warnings) if (!isLogged(code)) warn(message);
       return embedding;
     },
-    detect: async (audio, options) => {
-      const head = requireSpoofHead(card.spoof, location);
-      const detection = detectionOf(head, await embedder.analyse(audio, options));
-      return { ...detection, warnings: [...detection.warnings, ...modelWarnings(card)] };
+    detect: async (audio, options = {}) => {
+      const detector = embedder.detector ?? noDetector(location);
+      const recording = await embedder.open(audio, options);
+      requireChannel([recording], options);
+      const found = await (await import('./spoof-windows.js')).detect(detector, recording);
+      if (embedder.model.detector) return found;
+      return { ...found, warnings: [...found.warnings, ...modelWarnings(card)] };
     },
     enrol: async (recordings, options = {}) => {
       const speaker = await embedder.embed(recordings, 'reference', options);

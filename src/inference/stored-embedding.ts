@@ -2,14 +2,15 @@
 import { InputError } from '../core/errors.js';
 import { dot, scaled } from '../core/vectors.js';
 import type { RecordingConditions } from '../scoring/conditions.js';
+import { DOUBTS, type SpoofFinding } from '../scoring/spoof.js';
 import type { EmbeddedRecording } from './embed.js';
 import { modelsWithSize } from './signature.js';
 import type { Warning } from './warnings.js';
 
 type Vector = Float32Array | Float64Array | number[];
 
-interface Details extends RecordingConditions {
-  spoof?: number;
+interface Details
+  extends RecordingConditions, Pick<EmbeddedRecording, 'spoof' | 'novelty' | 'detection'> {
   warnings?: Warning[];
   /** Of the model that made it. */
   signature?: string;
@@ -27,16 +28,27 @@ export const isStoredEmbedding = (value: unknown): value is StoredEmbedding =>
   isVector(value) ||
   (typeof value === 'object' && value !== null && ('embedding' in value || 'vector' in value));
 
+const isFinding = (value?: SpoofFinding): boolean =>
+  Number.isFinite(value?.spoofScore) &&
+  typeof value?.fake === 'boolean' &&
+  Number.isFinite(value.genuineLlr === null ? 0 : value.genuineLlr) &&
+  [undefined, ...DOUBTS].includes(value.doubt);
+
 /** Invalid details become undefined. */
-export function parseDetails({ speechSeconds, isNarrowBand, spoof }: Details = {}): Omit<
-  EmbeddedRecording,
-  'embedding'
-> {
+export function parseDetails({
+  speechSeconds,
+  isNarrowBand,
+  spoof,
+  novelty,
+  detection,
+}: Details = {}): Omit<EmbeddedRecording, 'embedding'> {
   return {
     speechSeconds:
       Number.isFinite(speechSeconds) && Number(speechSeconds) > 0 ? speechSeconds : undefined,
     isNarrowBand: typeof isNarrowBand === 'boolean' ? isNarrowBand : undefined,
     spoof: Number.isFinite(spoof) ? spoof : undefined,
+    ...(Number.isFinite(novelty) && { novelty }),
+    ...(isFinding(detection) && { detection }),
   };
 }
 

@@ -2,6 +2,7 @@
 import { checkVersion, InputError } from '../core/errors.js';
 import type { RecordingConditions } from '../scoring/conditions.js';
 import type { EmbeddedSpeaker } from './compare.js';
+import type { EmbeddedRecording } from './embed.js';
 import { isSameModel, modelWithSignature } from './signature.js';
 import { parseDetails, parseWarnings } from './stored-embedding.js';
 import type { Warning } from './warnings.js';
@@ -15,7 +16,7 @@ export interface Voiceprint {
   /** The model's embedding of a fixed sound. Unlike a hash, it survives recalibration and int8. */
   signature: number[];
   /** The duration and bandwidth of each recording. Older voiceprints lack these and `warnings`. */
-  recordings?: RecordingConditions[];
+  recordings?: (RecordingConditions & Pick<EmbeddedRecording, 'detection'>)[];
   warnings?: Warning[];
   /** Some stored voiceprints of `mini` hold the starter's too. Either model opens them. */
   starter?: Voiceprint;
@@ -28,9 +29,10 @@ export const voiceprintOf = (
   version: VOICEPRINT_VERSION,
   embeddings: recordings.map(({ embedding }) => [...embedding]),
   signature: [...signature],
-  recordings: recordings.map(({ speechSeconds, isNarrowBand }) => ({
+  recordings: recordings.map(({ speechSeconds, isNarrowBand, detection }) => ({
     speechSeconds,
     isNarrowBand,
+    ...(detection?.fake && { detection }),
   })),
   warnings,
 });

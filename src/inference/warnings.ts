@@ -21,9 +21,15 @@ const MESSAGES = {
   'already-enrolled': 'sounds like someone who is enrolled under another name',
   'may-be-clone': "passes as the speaker's voice, but not at the threshold against clones",
   'reference-seems-fake':
-    'the spoof head scores it as a fake, so the head may not suit such recordings',
+    'seems to be a fake itself, or the detector does not suit such recordings',
+  'weak-spoof-ratio': 'the evidence on whether it is a fake is too weak to decide',
+  'unfamiliar-recording': 'is unlike the recordings that the detector of fakes was calibrated on',
+  'no-channel-calibration':
+    'the spoof head finds no fake, but a codec or noise could hide one from it, as it was not calibrated through channels; train it again with --recipe clones',
+  'uncalibrated-detector':
+    "gives no likelihood ratio, and decides at its makers' threshold; calibrate it with voxmetric analytics --detector",
   'synthetic-model': 'comes from synthetic voices, and cannot judge real recordings',
-  uncalibrated: 'was not calibrated, as validation had too few clips; its ratio is a rough guide',
+  uncalibrated: 'was not calibrated, as there were too few clips; its ratio is only a guess',
   'same-audio':
     'is the same audio as a reference, so comparing them says nothing about the speaker',
   'unusual-voice': 'is unlike any voice that the thresholds allow for',
@@ -55,6 +61,9 @@ const INCONCLUSIVE_CODES: ReadonlySet<WarningCode> = new Set([
   'too-early',
   'placeholder-thresholds',
   'unreliable-thresholds',
+  'reference-seems-fake',
+  'weak-spoof-ratio',
+  'unfamiliar-recording',
 ]);
 
 /** Whether a result with these warnings is one that cannot be judged. */

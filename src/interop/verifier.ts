@@ -4,6 +4,7 @@ import { withOnnxMetadata } from '../graph/metadata.js';
 import { encodeOnnx, type OnnxGraph, type OnnxPort } from '../graph/onnx.js';
 import type { Calibration } from '../scoring/calibration.js';
 import type { ModelCard } from '../inference/model-card.js';
+import { GUESS_LLR, spoofBoundsOf, WEAK_LLR } from '../scoring/spoof.js';
 import { cloneEvidenceCalibration } from '../scoring/verdict.js';
 
 const VERIFIER_VERSION = 1;
@@ -77,10 +78,20 @@ function verifierGraph(network: OnnxGraph, card: ModelCard): OnnxGraph {
     llr: llrOf(score, card.calibration),
   };
   if (card.spoof) {
-    const { spoof } = card;
-    const [referenceLlr, questionLlr] = [reference, question].map((side) =>
-      llrOf(side.spoof, spoof.calibration),
-    );
+    const { calibration, channels = [], maxNovelty } = card.spoof;
+    const atLeast = (value: string, least: number): string =>
+      graph.node('GreaterOrEqual', [value, graph.scalar(least)]);
+    const linear = llrOf(question.spoof, calibration);
+    const [lowest, highest] = spoofBoundsOf(card.spoof).map((each) => graph.scalar(each));
+    let bound = graph.node('Where', [atLeast(linear, 0), highest, lowest]);
+    if (maxNovelty !== undefined) {
+      const isUnfamiliar = graph.node('Greater', [question.novelty, graph.scalar(maxNovelty)]);
+      bound = graph.node('Where', [isUnfamiliar, graph.scalar(GUESS_LLR), bound]);
+    }
+    const questionLlr = graph.node('Mul', [
+      bound,
+      graph.node('Tanh', [graph.node('Div', [linear, bound])]),
+    ]);
     const spoofLlr = graph.node('Add', [questionLlr, llrOf(score, cloneEvidenceCalibration(card))]);
     const penalty = graph.node('Softplus', [graph.node('Sub', [outputs.llr, spoofLlr])]);
     outputs.spoof = question.spoof;
@@ -88,9 +99,9 @@ function verifierGraph(network: OnnxGraph, card: ModelCard): OnnxGraph {
       graph.node('Sub', [outputs.llr, penalty]),
       graph.scalar(Math.LN2),
     ]);
-    const passes = graph.node('GreaterOrEqual', [
-      questionLlr,
-      graph.node('Min', [referenceLlr, graph.scalar(0)]),
+    const passes = graph.node('And', [
+      atLeast(questionLlr, channels.length > 0 ? WEAK_LLR : 0),
+      atLeast(llrOf(reference.spoof, calibration), 0),
     ]);
     outputs.decision = graph.node('And', [outputs.decision, passes]);
   }

@@ -19,7 +19,7 @@ function rowOf(answer: Answer): CsvRow {
     score: result?.score,
     threshold: result?.threshold,
     llr: result?.llr,
-    genuine_llr: result?.deepfake?.genuineLlr,
+    genuine_llr: result?.deepfake?.genuineLlr ?? undefined,
     speech_seconds: result?.speechSeconds ?? undefined,
     warnings: result && codesOf(result.warnings),
     error: 'error' in answer ? answer.error : undefined,

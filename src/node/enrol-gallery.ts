@@ -4,6 +4,7 @@ import path from 'node:path';
 import { InputError, throwIfAborted } from '../core/errors.js';
 import { progressBar, warn } from '../core/log.js';
 
+import { seemFake } from '../scoring/spoof.js';
 import { nameOfModel } from '../store/choose-model.js';
 import type { EmbeddedSpeaker } from '../inference/compare.js';
 import type { EmbeddedRecording } from '../inference/embed.js';
@@ -154,6 +155,8 @@ export async function addToGallery(
       gallery.people.set(name, stored);
       if (referencesDisagree(card, stored))
         warnings.push(warningOf('references-disagree', `the recordings of ${name}`));
+      if (seemFake(stored.map(({ detection }) => detection)))
+        warnings.push(warningOf('reference-seems-fake', `a recording of ${name}`));
       return { name, added: stored.length - before.length, recordings: stored.length };
     });
     return {

@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
-import { InputError, messageOf } from '../core/errors.js';
+import { messageOf } from '../core/errors.js';
 import { note, warn } from '../core/log.js';
 import { encodeOnnx } from '../graph/onnx.js';
 import { download } from '../host/network/fetch.js';
@@ -17,8 +17,10 @@ import {
   HUBS,
   isCopyOf,
   isModelPath,
+  type PublishedFile,
   type PublishedModel,
   publishedModelFolder,
+  wrongFile,
 } from '../store/catalogue.js';
 import { writeImported } from './imported-folder.js';
 import { unfittedCard } from '../inference/model-card.js';
@@ -27,7 +29,7 @@ import { readRun, RUN_FILES } from '../store/run-folder.js';
 /** Raising this version converts every cached checkpoint again. */
 const CONVERSION_VERSION = 1;
 
-async function downloadCheckpoint(model: PublishedModel): Promise<void> {
+async function downloadCheckpoint(model: PublishedFile, flag = '--model'): Promise<void> {
   const { name, hub, bytes, licence, sha256 } = model;
   const [url, file] = [
     downloadUrl(model, mirrorFromEnv(HUBS[hub].variable)),
@@ -40,10 +42,17 @@ async function downloadCheckpoint(model: PublishedModel): Promise<void> {
     await download(url, file, { checksum: { algorithm: 'sha256', digest: sha256 } });
   } catch (error) {
     throw new Error(
-      `${name} could not be fetched: ${messageOf(error)}\nDownload ${downloadUrl(model)}\nand save it as ${file}\nor give that file as --model, or name a mirror in ${HUBS[hub].variable}.`,
+      `${name} could not be fetched: ${messageOf(error)}\nDownload ${downloadUrl(model)}\nand save it as ${file}\nor give that file as ${flag}, or name a mirror in ${HUBS[hub].variable}.`,
       { cause: error },
     );
   }
+}
+
+export async function fetchDetector(detector: PublishedFile): Promise<void> {
+  const file = checkpointPath(detector);
+  const fetchOnce = async (): Promise<void> =>
+    fs.existsSync(file) ? undefined : downloadCheckpoint(detector, '--detector');
+  if (!fs.existsSync(file)) await withLock(file, fetchOnce, { waitFor: `fetch ${detector.name}` });
 }
 
 async function convert(model: PublishedModel): Promise<void> {
@@ -106,10 +115,7 @@ export async function fetchModel(
     if (isCurrent()) warn(`${folder}: damaged, so it is made again`);
     if (source !== folder && isModelPath(source)) writeAtomically(file, readBytes(source));
     else if (!fs.existsSync(file)) await downloadCheckpoint(model);
-    else if (!isCopyOf(model, file))
-      throw new InputError(
-        `${file}: is not the file of ${model.name}, whose SHA-256 is ${model.sha256}; remove it, and it is downloaded again`,
-      );
+    else if (!isCopyOf(model, file)) throw wrongFile(model);
     await convert(model);
     writeAtomically(stampFile, stamp);
   };

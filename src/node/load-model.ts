@@ -14,6 +14,8 @@ export type LoadOptions = ModelChoice &
   Pick<ListenOptions, 'vad'> & {
     /** Suits many calls at once: on the CPU, each gets a core of its own. A single call is then slower. */
     forCorpus?: boolean;
+    /** Judges fakes in place of any spoof head: `spectra`, an ONNX file, or a detector.json of analytics. */
+    detector?: string;
   };
 
 export async function loadEmbedder(options: LoadOptions): Promise<SpeakerEmbedder> {
@@ -26,6 +28,15 @@ export async function loadEmbedder(options: LoadOptions): Promise<SpeakerEmbedde
   if (options.signal?.aborted) await session.release();
   throwIfAborted(options.signal);
   if (model.card.synthetic) addCaveat('synthetic-model');
+  if (options.detector !== undefined)
+    try {
+      model.detector = await (
+        await import('./load-detector.js')
+      ).loadDetector(options.detector, options);
+    } catch (error) {
+      await session.release();
+      throw error;
+    }
   return new SpeakerEmbedder(model, session, nodeAudio, options.vad);
 }
 

@@ -61,7 +61,7 @@ export function withFiles(shared: SpeakerEmbedder): SpeakerModel {
         const method = methodsFor(options)[name] as Method;
         return (...args) => withCurrentCall(options, () => method(...args));
       },
-      () => shared.session.release(),
+      () => shared.release(),
     ),
   };
 }

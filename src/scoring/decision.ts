@@ -54,6 +54,16 @@ export interface SpoofDecision {
   methods: string[];
   /** Whether training treated vocoded speech as a negative or as a positive. */
   vocoded: 'negative' | 'positive';
-  /** Validation had too few clips, so the head's output stands for the ratio as it is. */
+  /** There were too few clips, or none, so `calibration` only gives the best guess its sign. */
   unfitted?: true;
+  /** The clips that the calibration was fitted on. Older heads lack this and the next three. */
+  counts?: { genuine: number; fakes: number };
+  /** The kinds of channel that those clips went through. */
+  channels?: string[];
+  /** The lowest and the highest log-likelihood ratio that they back. */
+  bounds?: [number, number];
+  /** Recordings beyond it are unlike them. */
+  maxNovelty?: number;
+  /** For a detector whose makers' threshold holds until it is calibrated. */
+  isPublished?: true;
 }

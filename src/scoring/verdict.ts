@@ -1,9 +1,10 @@
 // From scores to a decision.
-import { mean } from '../core/vectors.js';
+
 import { type Calibration, toLlr } from './calibration.js';
 import type { Decision } from './decision.js';
 import { softplus } from './metrics.js';
 import { type Ratio, ratioOf } from './ratio.js';
+import { isChecked, type SpoofFinding } from './spoof.js';
 
 type Verdict = 'same speaker' | 'different speaker' | 'likely deepfake' | 'inconclusive';
 
@@ -21,31 +22,17 @@ export interface Judgement extends Ratio {
   /** Whether the verdict is "same speaker". */
   accept: boolean;
   verdict: Verdict;
-  /** Null when the model was never trained on fakes, and so cannot judge them. */
-  deepfake: {
-    /** The spoof head's output; higher means more like a fake. */
-    spoofScore: number;
-    /** The log-likelihood ratio of genuine against fake. */
-    genuineLlr: number;
-    fusedLlr: number;
-    /** The fused ratio reaches it exactly when the spoof head lets the recording pass. */
-    fusedThreshold: number;
-  } | null;
+  /** Whether a spoof head or a detector could have told a clone. If not, a match is of the voice alone. */
+  cloningChecked: boolean;
+  /** Null without a spoof head or a detector. The ratios are null while a detector is uncalibrated. */
+  deepfake:
+    | (Omit<SpoofFinding, 'doubt'> & {
+        fusedLlr: number | null;
+        /** The fused ratio reaches it exactly when the recording does not seem fake. */
+        fusedThreshold: number | null;
+      })
+    | null;
 }
-
-/** The spoof head's outputs for the question, and for the references that have one. */
-export interface SpoofScores {
-  score: number;
-  references?: number[];
-  calibration: Calibration;
-}
-
-/**
- * The lowest genuine-against-fake log-likelihood ratio that passes. References are genuine, so a
- * low ratio on them comes from their recording channel, and a question that scores no lower passes.
- */
-export const minGenuineLlr = ({ references = [], calibration }: SpoofScores): number =>
-  references.length === 0 ? 0 : Math.min(0, toLlr(calibration, mean(references)));
 
 /**
  * The evidence against a clone that the speaker score adds, since clones score a little below their
@@ -59,18 +46,16 @@ export const cloneEvidenceCalibration = ({ cloneCalibration }: Decision): Calibr
 function fakeEvidence(
   score: number,
   decision: Decision,
-  spoof: SpoofScores,
+  { spoofScore, genuineLlr, fake }: SpoofFinding,
 ): NonNullable<Judgement['deepfake']> {
-  const [llr, genuineLlr] = [
-    toLlr(decision.calibration, score),
-    toLlr(spoof.calibration, spoof.score),
-  ];
+  const llr = toLlr(decision.calibration, score);
   const cloneLlr = toLlr(cloneEvidenceCalibration(decision), score);
   return {
-    spoofScore: spoof.score,
+    spoofScore,
     genuineLlr,
-    fusedLlr: fuse(llr, cloneLlr + genuineLlr),
-    fusedThreshold: fuse(llr, cloneLlr + minGenuineLlr(spoof)),
+    fake,
+    fusedLlr: genuineLlr === null ? null : fuse(llr, cloneLlr + genuineLlr),
+    fusedThreshold: genuineLlr === null ? null : fuse(llr, cloneLlr),
   };
 }
 
@@ -78,12 +63,20 @@ function fakeEvidence(
 export function judge(
   score: number,
   decision: Decision,
-  spoof?: SpoofScores,
+  spoof?: SpoofFinding,
   threshold = decision.thresholds.eer,
 ): Judgement {
   const deepfake = spoof ? fakeEvidence(score, decision, spoof) : null;
-  const isFake = spoof && deepfake && deepfake.genuineLlr < minGenuineLlr(spoof);
+  const isFake = spoof?.fake;
   const accept = !isFake && score >= threshold;
   const verdict = accept ? 'same speaker' : isFake ? 'likely deepfake' : 'different speaker';
-  return { score, threshold, accept, verdict, ...ratioOf(decision, score), deepfake };
+  return {
+    score,
+    threshold,
+    accept,
+    verdict,
+    ...ratioOf(decision, score),
+    cloningChecked: isChecked(spoof),
+    deepfake,
+  };
 }

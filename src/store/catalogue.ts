@@ -2,13 +2,14 @@
 import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
+import { InputError } from '../core/errors.js';
 import { cacheFolder } from '../host/cache/cache-folder.js';
 import { isFolder, pathsIn, readBytes } from '../host/files.js';
 import { BUNDLED } from './bundled.js';
 import { CAMPPLUS_CARD } from './campplus-card.js';
 import type { ModelCard } from '../inference/model-card.js';
 
-export interface PublishedModel {
+export interface PublishedFile {
   name: string;
   description: string;
   licence: string;
@@ -18,6 +19,9 @@ export interface PublishedModel {
   file: string;
   bytes: number;
   sha256: string;
+}
+
+export interface PublishedModel extends PublishedFile {
   network: { name: string; channels: number };
   /** The toolkit whose filterbank the model expects, where the weights do not show it. */
   features?: string;
@@ -79,22 +83,53 @@ export const CATALOGUE: PublishedModel[] = [
   },
 ];
 
+/** Detectors of deepfakes, for --detector. Their real weights are untested. */
+export const DETECTORS: PublishedFile[] = [
+  {
+    name: 'spectra',
+    description: 'Spectra-AASIST3, a deepfake detector for --detector',
+    licence: 'Apache-2.0',
+    hub: 'Hugging Face',
+    repository: 'lab260/Spectra-AASIST3',
+    revision: 'bc0ded888080ddad493177bb53aa6f5b95219d7c',
+    file: 'spectra-aasist3.onnx',
+    bytes: 1_279_022_864,
+    sha256: '5f05c29a01ad80c702b32654db87c2aa6e467c11c67b6d47f2fac873f846cae9',
+  },
+  {
+    name: 'w2v2-aasist',
+    description: 'wav2vec 2.0 with AASIST, a detector of older deepfakes for --detector',
+    licence: 'MIT',
+    hub: 'Hugging Face',
+    repository: 'SpeechAntiSpoofingBenchmarks/W2V2-AASIST',
+    revision: '196128e5a5101d5cb6ac7701597891bc7de7e7b5',
+    file: 'w2v2-aasist.onnx',
+    bytes: 1_264_789_106,
+    sha256: '837169def567cd68d94f7b5a6bd7ef55a7b64ea9cec61364944bcb66521e92d3',
+  },
+];
+
 /** The cache folder for the publisher's file and the run files that are converted from it. */
-export const publishedModelFolder = ({ name }: PublishedModel): string =>
+export const publishedModelFolder = ({ name }: PublishedFile): string =>
   path.resolve(cacheFolder(), 'models', name);
 
-export const checkpointPath = (model: PublishedModel): string =>
+export const checkpointPath = (model: PublishedFile): string =>
   path.join(publishedModelFolder(model), model.file);
 
 const sizeOnDisk = (file: string): number | undefined =>
   fs.existsSync(file) ? fs.statSync(file).size : undefined;
 
-export const isDownloaded = (model: PublishedModel): boolean =>
+export const isDownloaded = (model: PublishedFile): boolean =>
   sizeOnDisk(checkpointPath(model)) === model.bytes;
 
-export const isCopyOf = ({ bytes, sha256 }: PublishedModel, file: string): boolean =>
+export const isCopyOf = ({ bytes, sha256 }: PublishedFile, file: string): boolean =>
   sizeOnDisk(file) === bytes &&
   createHash('sha256').update(readBytes(file)).digest('hex') === sha256;
+
+export const wrongFile = (model: PublishedFile): InputError =>
+  new InputError(
+    `${checkpointPath(model)}: is not the file of ${model.name}, whose SHA-256 is ${model.sha256}; remove it, and it is downloaded again`,
+  );
 
 const MODEL_FILE = /^(run\.json|avg_model)$|\.(onnx|safetensors|ckpt|bin|pth?)$/i;
 
@@ -115,7 +150,7 @@ export const findPublishedModel = (source: string): PublishedModel | undefined =
   );
 
 export function downloadUrl(
-  { hub, repository, revision, file }: PublishedModel,
+  { hub, repository, revision, file }: PublishedFile,
   endpoint = HUBS[hub].endpoint,
 ): string {
   return `${endpoint}${HUBS[hub].under}/${repository}/resolve/${revision}/${file}`;

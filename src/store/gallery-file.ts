@@ -101,11 +101,13 @@ export function readGallery(file: string): Gallery {
       place = `person ${i + 1}`;
       const name = spellingOf(personName(given));
       if (recordings.length === 0) throw new Error('empty');
-      const own = recordings.map(({ embedding, speechSeconds, isNarrowBand, ...extra }) => ({
-        ...parseDetails({ speechSeconds, isNarrowBand }),
-        embedding: decodeUnitVector(embedding, signature.length),
-        extra,
-      }));
+      const own = recordings.map(
+        ({ embedding, speechSeconds, isNarrowBand, detection, ...extra }) => ({
+          ...parseDetails({ speechSeconds, isNarrowBand, detection }),
+          embedding: decodeUnitVector(embedding, signature.length),
+          extra,
+        }),
+      );
       const earlier = people.get(name);
       people.set(name, earlier ? withRecordings(earlier, own) : own);
       extraOfPeople.set(name, { ...extraOfPeople.get(name), ...extra });
@@ -130,12 +132,15 @@ function writeGallery(
     JSON.stringify({
       name,
       ...extraOfPeople?.get(name),
-      recordings: recordings.map(({ embedding, speechSeconds, isNarrowBand, extra }) => ({
-        speechSeconds,
-        isNarrowBand,
-        embedding: floatsToBase64(embedding),
-        ...extra,
-      })),
+      recordings: recordings.map(
+        ({ embedding, speechSeconds, isNarrowBand, detection, extra }) => ({
+          speechSeconds,
+          isNarrowBand,
+          ...(detection?.fake && { detection }),
+          embedding: floatsToBase64(embedding),
+          ...extra,
+        }),
+      ),
     }),
   );
   if (

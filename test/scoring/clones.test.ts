@@ -3,6 +3,7 @@ import { Random } from '../../src/core/random.js';
 import { detectionResult } from '../../src/evaluation/detection.js';
 import { fitCloneThreshold, fitSpoof, UNFITTED_SPOOF } from '../../src/evaluation/fit-fakes.js';
 import { summarise } from '../../src/evaluation/summary.js';
+import { assessSpoof } from '../../src/scoring/spoof.js';
 import { judge } from '../../src/scoring/verdict.js';
 import { withStderr } from '../support/files.js';
 import { range } from '../support/numbers.js';
@@ -13,27 +14,19 @@ const decision = {
 };
 const withClones = { ...decision, cloneCalibration: { scale: 10, offset: -6 } };
 const calibration = { scale: -1, offset: 0 };
+const calibrated = { calibration, channels: ['codec'], bounds: [-4, 3] };
 const head = { methods: ['old'], vocoded: 'negative', ...UNFITTED_SPOOF };
 
 test('a threshold moves no ratio, and a voice above it is never a different speaker', () => {
   const random = new Random('verdicts');
   for (let i = 0; i < 2_000; i++) {
     const [score, threshold] = [random.uniform(0, 1), random.uniform(-0.2, 1)];
-    const spoof = {
-      score: random.uniform(-6, 6),
-      references: [random.uniform(-6, 2)],
-      calibration,
-    };
+    const spoof = assessSpoof(calibrated, { spoof: random.uniform(-6, 6) });
     const { deepfake, accept, verdict } = judge(score, withClones, spoof, threshold);
     expect(deepfake).toEqual(judge(score, withClones, spoof).deepfake);
     expect(accept).toBe(score >= threshold && deepfake.fusedLlr >= deepfake.fusedThreshold);
     expect(verdict === 'different speaker' && score >= threshold).toBe(false);
   }
-});
-
-test('a recording is no fake of itself, whatever the head makes of it', () => {
-  const verdictOf = (score) => judge(1, decision, { score, references: [5], calibration }).verdict;
-  expect([5, 7].map(verdictOf)).toEqual(['same speaker', 'likely deepfake']);
 });
 
 const trialsOf = (label, scores, speaker = 'a') =>

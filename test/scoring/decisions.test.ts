@@ -5,6 +5,7 @@ import { emptySplits } from '../../src/corpus/manifest.js';
 import { readScoreFile } from '../../src/evaluation/score-file.js';
 import { summarise } from '../../src/evaluation/summary.js';
 import { splitTrials } from '../../src/evaluation/trials.js';
+import { assessSpoof } from '../../src/scoring/spoof.js';
 import { fuse, judge } from '../../src/scoring/verdict.js';
 import { fileWith } from '../support/files.js';
 import { range } from '../support/numbers.js';
@@ -34,7 +35,7 @@ test.each([
   [0.2, -8, -1, 'same speaker'],
   [0.2, 8, -1, 'likely deepfake'],
 ])('score %f, spoof score %f, threshold %s: %s', (score, spoof, threshold, verdict) => {
-  expect(judge(score, decision, { score: spoof, calibration }, threshold)).toMatchObject({
+  expect(judge(score, decision, assessSpoof({ calibration }, { spoof }), threshold)).toMatchObject({
     verdict,
     accept: verdict === 'same speaker',
   });
@@ -47,6 +48,8 @@ test('without a spoof head nothing is said about fakes', () => {
     accept: true,
     verdict: 'same speaker',
     llr: 0,
+    llrBound: null,
+    cloningChecked: false,
     deepfake: null,
   });
 });
@@ -76,7 +79,7 @@ test('methods are ranked, unseen ones are marked, and the counts are those of th
   ]);
   expect(
     trials.filter(
-      ({ score, spoof }) => judge(score, decision, { score: spoof, calibration }).accept,
+      ({ score, spoof }) => judge(score, decision, assessSpoof({ calibration }, { spoof })).accept,
     ),
   ).toHaveLength(3);
 });

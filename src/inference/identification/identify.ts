@@ -1,6 +1,7 @@
 // Open-set identification: which of the enrolled speakers a recording is, if any.
 import { InputError } from '../../core/errors.js';
 import { dot } from '../../core/vectors.js';
+import { isAboutCloning } from '../detect.js';
 import { type ModelCard, requireCohort } from '../model-card.js';
 import { cohortStatistics } from '../../scoring/cohort.js';
 import { openSetThreshold } from '../../scoring/open-set.js';
@@ -29,11 +30,13 @@ export interface IdentifyOptions extends VerifyOptions {
   top?: number;
 }
 
-export interface Identification {
+export interface Identification extends Pick<Verification, 'cloningChecked' | 'stretches'> {
   /** The best candidate's name, or null if the verdict on that one is not "same speaker". */
   speaker: string | null;
   /** Whether the recording or the model allows no answer. `warnings` then says why. */
   inconclusive: boolean;
+  /** Whether the verdict is "likely deepfake". */
+  fake: boolean;
   /** The most alike first. */
   candidates: (Verification & { speaker: string })[];
   /** About the questioned recording. */
@@ -85,12 +88,16 @@ export function identify(
   const [best] = candidates;
   const warnings = [
     ...question.warnings,
+    ...best.warnings.filter(isAboutCloning),
     ...thresholdWarnings(asNorm ? card.asNorm : card, options),
     ...modelWarnings(card),
   ];
   return {
     speaker: best.accept ? best.speaker : null,
-    inconclusive: isInconclusive(warnings),
+    inconclusive: best.verdict !== 'likely deepfake' && isInconclusive(warnings),
+    cloningChecked: best.cloningChecked,
+    fake: best.verdict === 'likely deepfake',
+    stretches: best.stretches,
     candidates,
     warnings,
   };
