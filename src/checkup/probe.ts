@@ -5,7 +5,11 @@ import { GraphBuilder } from '../graph/builder.js';
 import { runtime } from '../host/engine/runtime.js';
 import { causeOf } from '../host/engine/cause.js';
 
-const [SIZE, PRODUCTS] = [512, 4];
+const PRODUCTS = 4;
+const SIZES = { small: 128, large: 512 };
+
+/** No hardware is slower on the small matrices. An emulation is, and the large ones take it many seconds. */
+const MIN_HARDWARE_GIGAFLOPS = 0.2;
 
 /** CUDA loads cuDNN only when a kernel needs it, so a matrix product does not show that it is there. */
 async function convolve(device: string): Promise<void> {
@@ -22,25 +26,30 @@ async function convolve(device: string): Promise<void> {
   if (!(Math.abs(y.data[5] - 18) < 0.1)) throw new Error('it convolves wrongly');
 }
 
-async function gigaflops(device: string): Promise<number> {
+async function gigaflopsAt(size: number, device: string): Promise<number> {
   const graph = new GraphBuilder();
   let value = 'x';
   for (let i = 0; i < PRODUCTS; i++) value = graph.node('Gemm', [value, 'x']);
-  const port = { type: 'float32' as const, shape: [SIZE, SIZE] };
+  const port = { type: 'float32' as const, shape: [size, size] };
   const session = await runtime.createSession(
     encodeOnnx(graph.finish([{ ...port, name: 'x' }], [{ ...port, name: 'y', value }])),
     { device },
   );
-  const x = { shape: port.shape, data: new Float32Array(SIZE * SIZE).fill(1 / SIZE) };
+  const x = { shape: port.shape, data: new Float32Array(size * size).fill(1 / size) };
   let seconds = Infinity;
   for (let round = 0; round < 3; round++) {
     const started = performance.now();
     const { y } = await session.run({ x });
     seconds = Math.min(seconds, (performance.now() - started) / 1000);
-    if (!(Math.abs(y.data[0] * SIZE - 1) < 0.01)) throw new Error('it multiplies matrices wrongly');
+    if (!(Math.abs(y.data[0] * size - 1) < 0.01)) throw new Error('it multiplies matrices wrongly');
   }
   await session.release();
-  return (2 * PRODUCTS * SIZE ** 3) / seconds / 1e9;
+  return (2 * PRODUCTS * size ** 3) / seconds / 1e9;
+}
+
+async function gigaflops(device: string): Promise<number> {
+  const small = await gigaflopsAt(SIZES.small, device);
+  return small < MIN_HARDWARE_GIGAFLOPS ? small : gigaflopsAt(SIZES.large, device);
 }
 
 async function tensorFlow(): Promise<{ fallback?: string }> {

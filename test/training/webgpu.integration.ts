@@ -15,6 +15,7 @@ import {
   tempFolder,
   voxmetric,
 } from '../support/files.js';
+import { untrainedModel } from '../support/models.js';
 import { expectClose } from '../support/numbers.js';
 import { arraysOf, stateAfter, tinyStep } from '../support/step.js';
 
@@ -94,7 +95,8 @@ test('the commands run on it when asked, but auto passes a software GPU over', a
       '--dataset',
       dataset,
       '--recipe',
-      recipeFile({ steps: 2 }),
+      // The first test has the step of a deep network.
+      recipeFile({ steps: 2, model: { name: 'statistics', embeddingSize: 16 } }),
       '--device',
       'webgpu',
       '--no-vad',
@@ -102,10 +104,14 @@ test('the commands run on it when asked, but auto passes a software GPU over', a
     cwd,
   );
   expect([status, stderr]).toEqual([0, expect.stringContaining('software GPU')]);
+  const embed = [
+    'embed',
+    path.join(dataset, 'test/test01/test01-1.wav'),
+    '--model',
+    await untrainedModel(),
+  ];
   const [onGpu, onCpu] = ['webgpu', 'cpu'].map(
-    (device) =>
-      json(['embed', path.join(dataset, 'test/test01/test01-1.wav'), '--device', device], cwd)
-        .embeddings[0].vector,
+    (device) => json([...embed, '--device', device], cwd).embeddings[0].vector,
   );
   expectClose(onGpu, onCpu, 1e-3);
 });
