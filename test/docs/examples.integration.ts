@@ -33,6 +33,7 @@ function additionsTo(line, { mirror, azure }) {
     [/^train(?!.* --dataset).* --out/, '--dataset my-speakers'],
     [/--frontend wavlm_(\w+)/, `--frontend-weights ${FIXTURES}/wavlm-$1`],
     [/--frontend wav2vec2/, `--frontend-weights ${FIXTURES}/wav2vec2`],
+    [/^benchmark vipbench.* --model/, `--model ${withSpoofHead}`],
     [/--target spoof/, `--model ${withSpoofHead}`],
     [/^attributes fit(?!.* --vectors)(?=.* --model)/, '--size 32 --steps 10'],
     [/^benchmark anonymization/, '--runs 1'],
