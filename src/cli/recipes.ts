@@ -5,11 +5,16 @@ import { addCommand, print } from './flags.js';
 
 function describeRecipes(recipes: ShippedRecipe[]): string {
   const width = Math.max(...recipes.map(({ name }) => name.length));
-  const groups = [...groupBy(recipes, ({ purpose }) => purpose)].map(([purpose, group]) =>
-    [
-      `${purpose}:`,
-      ...group.map((each) => `  ${each.name.padEnd(width)}  ${each.description}`),
-    ].join('\n'),
+  const linesOf = ({ name, description }: ShippedRecipe): string[] => {
+    const variants = recipes.filter(({ variantOf }) => variantOf === name).map((each) => each.name);
+    return [
+      `  ${name.padEnd(width)}  ${description}`,
+      ...(variants.length > 0 ? [`    with other losses: ${variants.join(', ')}`] : []),
+    ];
+  };
+  const bases = recipes.filter(({ variantOf }) => !variantOf);
+  const groups = [...groupBy(bases, ({ purpose }) => purpose)].map(([purpose, group]) =>
+    [`${purpose}:`, ...group.flatMap(linesOf)].join('\n'),
   );
   return [...groups, 'To see every key of one, run: voxmetric recipes default'].join('\n\n');
 }

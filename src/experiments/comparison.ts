@@ -9,6 +9,7 @@ import { figures, heading, type Html, page, paragraph, table } from '../report/p
 import { formatTable } from '../report/terminal-table.js';
 import { type TextTable, toLatex, toMarkdown } from '../report/text-tables.js';
 import { type Figure, figuresOf } from './curves.js';
+import { titleOf } from './job.js';
 import { type ModelResult, resultsOf } from './results.js';
 import { differingKeys, type Settings } from './settings.js';
 import { outcomeOf, type Study } from './study.js';
@@ -38,8 +39,6 @@ export interface Comparison {
   means: CsvRow[];
   text: string;
 }
-
-const runOf = ({ job }: ModelResult): string => (job.run ? path.basename(job.run.folder) : job.id);
 
 const meansOf = ({ eer, deviation, difference }: Row): CsvRow => ({
   mean: eer.mean,
@@ -75,7 +74,7 @@ function modelRows(study: Study, models: ModelResult[], tables: ResultTable[]): 
     const { job, name, status, seed, settings, measurements } = model;
     const { seconds, result } = outcomeOf(study, job) ?? {};
     const cells: CsvRow = {
-      ...{ line: job.line, run: runOf(model), name, status },
+      ...{ line: job.line, run: titleOf(job), name, status },
       ...Object.fromEntries(keys.map((key) => [key, settings[key]])),
       ...{ seed, seconds, 'validation EER': result?.validEer as number | undefined },
     };
@@ -96,7 +95,7 @@ const runCells = (study: Study, models: ModelResult[]): TextTable => ({
   cells: [
     ['run', 'line', 'status', 'seconds'],
     ...models.map((model) => [
-      runOf(model),
+      titleOf(model.job),
       String(model.job.line),
       model.status,
       String(outcomeOf(study, model.job)?.seconds ?? ''),
@@ -140,9 +139,8 @@ export function writeComparison(study: Study, caveats: string[], baseline?: stri
   const tables = [...settingCells(settings), ...results.map(resultCells)];
   const failures = study.jobs.flatMap((job) => {
     const { status = 'unfinished', reason } = outcomeOf(study, job) ?? {};
-    const run = job.run ? ` (${path.basename(job.run.folder)})` : '';
     return status === 'failed' || (job.run && status !== 'succeeded')
-      ? [`Left out: line ${job.line}${run}, ${status}${reason ? `: ${reason}` : ''}`]
+      ? [`Left out: line ${job.line} (${titleOf(job)}), ${status}${reason ? `: ${reason}` : ''}`]
       : [];
   });
   const notes = notesOn(results);

@@ -1,4 +1,5 @@
 // One command of a study, with what it needs.
+import path from 'node:path';
 import { shellQuote } from '../formats/text/words.js';
 import type { ModelChoice } from '../store/choose-model.js';
 import type { Overrides } from '../training/recipe/overrides.js';
@@ -29,6 +30,8 @@ export interface Job {
   /** Whether the launcher picks the device, and the threads. */
   takes: { device: boolean; threads: boolean };
 }
+
+export const titleOf = ({ id, run }: Job): string => (run ? path.basename(run.folder) : id);
 
 export const commandOf = ({ args }: Job): string => `voxmetric ${args.map(shellQuote).join(' ')}`;
 

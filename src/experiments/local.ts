@@ -3,6 +3,7 @@ import { availableParallelism } from 'node:os';
 import { groupBy } from '../core/collections.js';
 import { note, progressBar } from '../core/log.js';
 import { chooseDevice, realGpus } from '../host/engine/devices.js';
+import { titleOf } from './job.js';
 import { logOf, resetPending, runJob, type Slot, type Study } from './study.js';
 
 /** Small models scale poorly over cores, so several runs in parallel have more throughput than one. */
@@ -41,12 +42,12 @@ export async function runLocally(
     const work = async (slot: Slot): Promise<void> => {
       for (let job = queue.shift(); job && !signal.aborted; job = queue.shift()) {
         note(
-          `line ${job.line}: starting ${job.id} on ${slot.device}; its log is ${logOf(study, job)}`,
+          `line ${job.line}: starting ${titleOf(job)} on ${slot.device}; its log is ${logOf(study, job)}`,
         );
         const outcome = await runJob(study, job, slot, signal);
         if (outcome)
           note(
-            `line ${job.line}: ${job.id} ${outcome.status}${outcome.reason ? `: ${outcome.reason}` : ''}`,
+            `line ${job.line}: ${titleOf(job)} ${outcome.status}${outcome.reason ? `: ${outcome.reason}` : ''}`,
           );
         showProgress(++done);
       }

@@ -1,15 +1,14 @@
-import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { placeRequest } from '../../src/training/run/resume.js';
-import { readRecipe } from '../../src/training/recipe/recipe-file.js';
+import { readRecipe, shippedRecipes } from '../../src/training/recipe/recipe-file.js';
 import { parseRecipe } from '../../src/training/recipe/recipe.js';
-import { fileWith, REPO, smallCorpus, tree } from '../support/files.js';
+import { fileWith, smallCorpus, tree } from '../support/files.js';
 
 const dataset = smallCorpus();
 const planned = (flags) => placeRequest({ dataset, ...flags }).recipe;
 
-test.each(fs.readdirSync(path.join(REPO, 'recipes')))(
+test.each(shippedRecipes())(
   '%s is valid, and resolving it twice changes nothing',
   (name) => {
     const resolved = parseRecipe(readRecipe(name), name);

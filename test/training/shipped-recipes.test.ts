@@ -10,6 +10,12 @@ test('every shipped recipe is listed once, with a sentence', () => {
   for (const { description } of recipes) expect(description).toMatch(/^[A-Z][^#\n]{15,140}\.$/);
 });
 
+test('a variant is its base with other losses, and can be extended', () => {
+  const [base, variant] = ['default', fileWith('extends: triplet-hard')].map(completeRecipe);
+  expect(variant).toEqual({ ...base, losses: [expect.objectContaining({ mining: 'hard' })] });
+  expect(listRecipes().find(({ name }) => name === 'triplet-hard').variantOf).toBe('default');
+});
+
 test.each(['mini', 'deepfake', 'study'])('%s, as it is printed, is the same recipe', (name) => {
   const recipe = completeRecipe(name);
   expect(recipe).not.toHaveProperty('extends');

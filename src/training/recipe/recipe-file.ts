@@ -24,17 +24,23 @@ const sweepSchema = z
   .record(z.string(), z.array(z.union([z.string(), z.number(), z.boolean()])).min(1))
   .nullish();
 
+type Variant = Pick<RecipeInput, 'losses'> & { description: string; extends: string };
+
+/** The shipped recipes that only give another one other losses. They share one file. */
+export const shippedVariants = (): Map<string, Variant> =>
+  new Map(Object.entries(readYaml(path.join(SHIPPED, 'variants', 'losses.yaml')) as object));
+
 export const shippedRecipes = (): string[] =>
-  listFolder(SHIPPED).files.map((name) => path.parse(name).name);
+  [...listFolder(SHIPPED).files.map((name) => path.parse(name).name), ...shippedVariants().keys()].sort();
 
 export const shippedFile = (name: string): string => path.join(SHIPPED, `${name}.yaml`);
 
-function locate(nameOrPath: string, from?: string): string {
+function locate(nameOrPath: string, from?: string): string | Variant {
   const own = listedPath(from ? path.dirname(from) : '.', nameOrPath);
   if (fs.existsSync(own) && !isFolder(own)) return own;
   const shipped = shippedRecipes();
   const name = nameOrPath.replace(/^recipes[/\\]|\.yaml$/g, '');
-  if (shipped.includes(name)) return shippedFile(name);
+  if (shipped.includes(name)) return shippedVariants().get(name) ?? shippedFile(name);
   throw new InputError(
     `${from ? `${from}: ` : ''}the recipe "${nameOrPath}" is neither a file nor one of: ${shipped.join(', ')}`,
   );
@@ -69,6 +75,8 @@ function withBases(recipe: string | ExtendedRecipe, chain: string[]): SweptRecip
     return deepMerge(withBases(base, chain), own.epochs ? { steps: null, ...own } : own);
   }
   const file = locate(recipe, from);
+  if (typeof file !== 'string')
+    return withBases({ extends: shippedFile(file.extends), losses: file.losses }, chain);
   if (chain.includes(file)) throw new InputError(`${file}: the recipe extends itself`);
   if (fs.statSync(file).isFile() && fs.statSync(file).size === 0)
     throw new InputError(`${file}: the file is empty`);

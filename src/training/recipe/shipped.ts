@@ -1,16 +1,16 @@
 // The list of the shipped recipes, by purpose.
 import { readText } from '../../formats/text/text.js';
-import { shippedFile, shippedRecipes } from './recipe-file.js';
+import { shippedFile, shippedRecipes, shippedVariants } from './recipe-file.js';
 
 /** A recipe belongs to the first purpose that matches its name. */
 const PURPOSES: Record<string, RegExp> = {
   'Train on a CPU, from a random start': /^(default|quick|mini|distill|demo)$/,
-  'Fine-tune a model (--init)': /^(finetune|pretrained-supcon|adapt-(supcon|triplet))$/,
+  'Fine-tune a model (--init)': /^(finetune|pretrained-supcon|adapt-supcon)$/,
   'Catch deepfakes': /^(deepfake|clones|pretrained-deepfake)/,
   'Withstand playback and codecs (--init)': /^(adapt-playback|carrier)/,
   'Train on a large corpus, with GPUs': /^(large|voxceleb)/,
   'Use a self-supervised front end': /^wav/,
-  'Compare losses and mining': /^(ablation|aam|supcon|triplet|study)/,
+  'Compare losses and mining': /^(ablation|study)/,
   'Find voice attributes': /^softplus/,
 };
 
@@ -19,6 +19,8 @@ export interface ShippedRecipe {
   /** The first sentence of the file's opening comment. */
   description: string;
   purpose: string;
+  /** The recipe from which it differs in its losses alone. */
+  variantOf?: string;
 }
 
 function descriptionOf(name: string): string {
@@ -29,10 +31,15 @@ function descriptionOf(name: string): string {
 
 export function listRecipes(): ShippedRecipe[] {
   const purposes = Object.keys(PURPOSES);
-  const names = shippedRecipes().sort();
-  return purposes.flatMap((purpose) =>
-    names
-      .filter((name) => purposes.find((each) => PURPOSES[each].test(name)) === purpose)
-      .map((name) => ({ name, description: descriptionOf(name), purpose })),
-  );
+  const variants = shippedVariants();
+  const recipes = shippedRecipes().map((name) => {
+    const variant = variants.get(name);
+    return {
+      name,
+      description: variant?.description ?? descriptionOf(name),
+      purpose: purposes.find((each) => PURPOSES[each].test(variant?.extends ?? name)) as string,
+      variantOf: variant?.extends,
+    };
+  });
+  return purposes.flatMap((purpose) => recipes.filter((each) => each.purpose === purpose));
 }
