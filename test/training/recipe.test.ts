@@ -8,13 +8,10 @@ import { fileWith, smallCorpus, tree } from '../support/files.js';
 const dataset = smallCorpus();
 const planned = (flags) => placeRequest({ dataset, ...flags }).recipe;
 
-test.each(shippedRecipes())(
-  '%s is valid, and resolving it twice changes nothing',
-  (name) => {
-    const resolved = parseRecipe(readRecipe(name), name);
-    expect(parseRecipe(resolved, name)).toEqual(resolved);
-  },
-);
+test.each(shippedRecipes())('%s is valid, and resolving it twice changes nothing', (name) => {
+  const resolved = parseRecipe(readRecipe(name), name);
+  expect(parseRecipe(resolved, name)).toEqual(resolved);
+});
 
 test.each([
   [

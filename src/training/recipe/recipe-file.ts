@@ -31,7 +31,10 @@ export const shippedVariants = (): Map<string, Variant> =>
   new Map(Object.entries(readYaml(path.join(SHIPPED, 'variants', 'losses.yaml')) as object));
 
 export const shippedRecipes = (): string[] =>
-  [...listFolder(SHIPPED).files.map((name) => path.parse(name).name), ...shippedVariants().keys()].sort();
+  [
+    ...listFolder(SHIPPED).files.map((name) => path.parse(name).name),
+    ...shippedVariants().keys(),
+  ].sort();
 
 export const shippedFile = (name: string): string => path.join(SHIPPED, `${name}.yaml`);
 
