@@ -26,7 +26,7 @@ const NODE = [
   'host',
 ];
 /** These also run in a browser, so they use nothing of Node. */
-const PORTABLE = ['inference', 'scoring', 'runtime', 'graph', 'audio', 'core'];
+const PORTABLE = ['web.ts', 'web', 'inference', 'scoring', 'runtime', 'graph', 'audio', 'core'];
 const TRAINING = [
   'run',
   'postprocess',

@@ -12,3 +12,6 @@ export const MAX_HOURS = 6;
 
 /** Above the size of that many hours of 24-bit stereo at 96 kHz. */
 export const MAX_AUDIO_GIGABYTES = 16;
+
+export const NOT_AUDIO =
+  'audio must be a path, the bytes of a file, or { samples: Float32Array or Int16Array, sampleRate }';

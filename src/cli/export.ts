@@ -6,7 +6,7 @@ export function addExport(program: Command): void {
   const command = addCommand(
     program,
     'export',
-    'write a model as one ONNX file with its thresholds, or for sherpa-onnx or SpeechBrain',
+    'write a model as one ONNX file with its thresholds, or for a web page, sherpa-onnx or SpeechBrain',
   )
     .option('--out <file>', 'the file, or a folder for it (default: here)')
     .addOption(
@@ -14,6 +14,7 @@ export function addExport(program: Command): void {
         'onnx',
         'sherpa',
         'speechbrain',
+        'web',
       ]),
     )
     .option(

@@ -26,6 +26,9 @@ export const onnxGraphBytes = (bytes: Uint8Array): Uint8Array => decodeModel(byt
 export const readOnnxMetadata = (bytes: Uint8Array): Metadata =>
   Object.fromEntries(decodeModel(bytes).metadata.map(({ key, value }) => [key, value]));
 
+/** A page that is not served securely has no hash functions. */
+const canHash = (): boolean => crypto.subtle !== undefined;
+
 async function checksumOf(graph: Uint8Array, metadata: Metadata): Promise<string> {
   const others = Object.entries(metadata).filter(([key]) => key !== CHECKSUM);
   const covered = concatBytes([graph, new TextEncoder().encode(JSON.stringify(others.sort()))]);
@@ -39,7 +42,7 @@ export async function verifyOnnxChecksum(
   name: string,
   metadata = readOnnxMetadata(bytes),
 ): Promise<string | undefined> {
-  const stored = metadata[CHECKSUM];
+  const stored = canHash() ? metadata[CHECKSUM] : undefined;
   if (stored === undefined || stored === (await checksumOf(onnxGraphBytes(bytes), metadata)))
     return stored;
   throw new InputError(
@@ -52,9 +55,10 @@ export async function verifyOnnxChecksum(
 export async function withOnnxMetadata(bytes: Uint8Array, metadata: Metadata): Promise<Uint8Array> {
   const model = decodeModel(bytes);
   const isOurs = Object.keys(metadata).some((key) => key.startsWith('voxmetric'));
-  const all = isOurs
-    ? { ...metadata, [CHECKSUM]: await checksumOf(model.graph, metadata) }
-    : metadata;
+  const all =
+    isOurs && canHash()
+      ? { ...metadata, [CHECKSUM]: await checksumOf(model.graph, metadata) }
+      : metadata;
   model.metadata = Object.entries(all).map(([key, value]) => ({ key, value }));
   return messages.encode('Model', model);
 }

@@ -1,10 +1,11 @@
 // What every call of a model passes through, wherever the model runs: its arguments are copied and
 // checked, its signal is followed, and its errors get their codes.
+import { NOT_AUDIO } from '../audio/limits.js';
 import { mapValues } from '../core/collections.js';
 import { abortError, failure, InputError, throwIfAborted, withCode } from '../core/errors.js';
 import { taskQueue } from '../core/event-loop.js';
 import type { LiveAudio } from './live/events.js';
-import { type ListenOptions, NOT_AUDIO } from './recording.js';
+import type { ListenOptions } from './recording.js';
 
 /** Further calls wait their turn, which bounds the memory and the open files. */
 const MAX_CALLS = 64;

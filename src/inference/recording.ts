@@ -2,7 +2,7 @@
 import { type DecodeOptions, decodeSource } from '../audio/decode/decode.js';
 import type { Decoded } from '../audio/decode/decoded.js';
 
-import { RATE_LIMITS, SAMPLE_RATE } from '../audio/limits.js';
+import { NOT_AUDIO, RATE_LIMITS, SAMPLE_RATE } from '../audio/limits.js';
 import { resampleInPieces } from '../audio/dsp/resample.js';
 import { checkDuration, type Ffmpeg, sourceOf } from '../audio/decode/source.js';
 import { isNarrowBand, requireSound } from '../audio/dsp/silence.js';
@@ -82,9 +82,6 @@ export interface AudioPlatform {
 
 const isEncoded = (value: unknown): value is Encoded =>
   value instanceof Uint8Array || value instanceof ArrayBuffer || value instanceof Blob;
-
-export const NOT_AUDIO =
-  'audio must be a path, the bytes of a file, or { samples: Float32Array or Int16Array, sampleRate }';
 
 export function requireSampleRate(rate: number): void {
   if (Number.isInteger(rate) && rate >= RATE_LIMITS[0] && rate <= RATE_LIMITS[1]) return;

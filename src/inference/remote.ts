@@ -6,7 +6,7 @@ import { isLiveAudio, type Method } from './calls.js';
 import type { LiveAudio } from './live/events.js';
 import type { ListenOptions } from './recording.js';
 
-interface RemoteCall {
+export interface RemoteCall {
   id: number;
   name: string;
   args: unknown[];

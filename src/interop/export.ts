@@ -20,10 +20,10 @@ import { isRun, RUN_FILES } from '../store/run-folder.js';
 import { encodeVerifier } from './verifier.js';
 
 export interface ExportOptions extends ModelChoice {
-  /** An ONNX file, or a folder to put it in. For `speechbrain`, the folder to write. */
+  /** An ONNX file, or a folder to put it in. For `speechbrain` and `web`, the folder to write. */
   out?: string;
-  /** `onnx` has the front end and thresholds inside; the others are what those toolkits load. */
-  format?: 'onnx' | 'sherpa' | 'speechbrain';
+  /** `onnx` has the front end and thresholds inside, and `web` adds what a page needs; the others are what those toolkits load. */
+  format?: 'onnx' | 'sherpa' | 'speechbrain' | 'web';
   /** Writes the graph that takes two waveforms and gives a score and a decision. */
   verifier?: boolean;
   /** Stores and multiplies the large weights as 8-bit integers. */
@@ -99,11 +99,11 @@ function validateOptions({
   quantize,
   dropSpoofHead,
 }: ExportOptions): void {
-  if (!['onnx', 'sherpa', 'speechbrain'].includes(format))
-    throw new InputError(`unknown format "${format}"; choose from: onnx, sherpa, speechbrain`);
+  if (!['onnx', 'sherpa', 'speechbrain', 'web'].includes(format))
+    throw new InputError(`unknown format "${format}"; choose from: onnx, sherpa, speechbrain, web`);
   if (quantize && quantize !== 'int8')
     throw new InputError(`cannot quantize to "${quantize}"; choose from: int8`);
-  if (dropSpoofHead && format === 'onnx')
+  if (dropSpoofHead && (format === 'onnx' || format === 'web'))
     throw new InputError('--drop-spoof-head goes with --format sherpa or speechbrain');
   if (verifier && format !== 'onnx')
     throw new InputError(`--verifier does not go with --format ${format}`);
@@ -146,6 +146,14 @@ function writeAll(files: [string, Uint8Array][], { location }: ModelFile, force?
 /** Returns the path that was written. */
 export async function exportModel(options: ExportOptions): Promise<string> {
   validateOptions(options);
+  if (options.format === 'web') {
+    const folder = path.resolve(options.out ?? '.');
+    if (/\.onnx$/i.test(folder) && !isFolder(folder))
+      throw new InputError(`${options.out}: for --format web, --out names a folder`);
+    await exportModel({ ...options, format: 'onnx', out: folder + path.sep });
+    (await import('./web-files.js')).writeWebFiles(folder);
+    return folder;
+  }
   const model = await readModel(options);
   const { format = 'onnx', verifier, quantize, force } = options;
   if (format !== 'onnx' && model.location === MINI.folder)

@@ -1,9 +1,26 @@
-// A `Session` on ONNX Runtime's WebAssembly build.
+// A `Session` on ONNX Runtime's WebAssembly build, which in a browser may also drive WebGPU.
 import type * as Ort from 'onnxruntime-web';
 import { mapValues } from '../core/collections.js';
-import { keepEventLoopAlive } from '../core/event-loop.js';
+import { throwIfAborted } from '../core/errors.js';
+import { createPacer, keepEventLoopAlive, taskQueue } from '../core/event-loop.js';
 import type { NdArray } from '../core/vectors.js';
-import type { Session, Value } from './session.js';
+import type { RunOptions, Session, Value } from './session.js';
+
+/** The sessions share one instance of WebAssembly, which takes one run at a time. */
+const enqueue = taskQueue();
+const pace = createPacer();
+let shortRuns = 0;
+
+const [LULL_MILLISECONDS, MAX_WAIT_MILLISECONDS] = [50, 5_000];
+
+/** A run holds the thread until it is over, so a long one waits for a lull in the short ones. */
+async function lull(): Promise<void> {
+  const started = performance.now();
+  for (let seen = -1; seen < shortRuns && performance.now() - started < MAX_WAIT_MILLISECONDS;) {
+    seen = shortRuns;
+    await new Promise((resolve) => setTimeout(resolve, LULL_MILLISECONDS));
+  }
+}
 
 export class WebSession implements Session {
   private readonly runs = new Set<Promise<unknown>>();
@@ -14,9 +31,13 @@ export class WebSession implements Session {
     private readonly session: Ort.InferenceSession,
   ) {}
 
-  static async create(ort: typeof Ort, model: Uint8Array): Promise<Session> {
+  static async create(
+    ort: typeof Ort,
+    model: Uint8Array,
+    provider: 'wasm' | 'webgpu' = 'wasm',
+  ): Promise<Session> {
     const creation = ort.InferenceSession.create(model, {
-      executionProviders: ['wasm'],
+      executionProviders: [provider],
       logSeverityLevel: 3,
       enableMemPattern: false,
     });
@@ -29,6 +50,7 @@ export class WebSession implements Session {
 
   async run<Output = NdArray>(
     inputs: Record<string, Value | NdArray<Int32Array>>,
+    { signal, isLong }: RunOptions = {},
   ): Promise<Record<string, Output>> {
     if (this.released) throw new Error('the session was released');
     const feeds = this.inputNames.map((name) => {
@@ -36,7 +58,13 @@ export class WebSession implements Session {
       if (!input) throw new Error(`the input "${name}" was not given`);
       return [name, new this.ort.Tensor(input.data, input.shape)] as const;
     });
-    const run = this.session.run(Object.fromEntries(feeds));
+    const compute = async (): Promise<Ort.InferenceSession.ReturnType> => {
+      await pace();
+      throwIfAborted(signal);
+      if (!isLong) shortRuns++;
+      return this.session.run(Object.fromEntries(feeds));
+    };
+    const run = isLong ? lull().then(() => enqueue(compute)) : enqueue(compute);
     this.runs.add(run);
     const outputs = await run.finally(() => this.runs.delete(run));
     return mapValues(outputs, ({ dims, data }) => ({ shape: [...dims], data }) as Output);

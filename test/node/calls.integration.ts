@@ -6,6 +6,7 @@ import { Socket } from 'node:net';
 import path from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { build } from 'esbuild';
+import ts from 'typescript';
 import { afterAll, describe, expect, onTestFinished, test } from 'vitest';
 import { concatenate } from '../../src/core/vectors.js';
 import { decodeAudio } from '../../src/host/audio/audio-file.js';
@@ -156,4 +157,15 @@ test.each([
   const stdin = { contents, resolveDir: folder };
   await build({ stdin, outfile, format, bundle: true, platform: 'node', logLevel: 'error' });
   expect(JSON.parse(node(outfile))).toEqual([Object.keys(library).sort(), 192, true]);
+});
+
+test("the library's types need neither tfjs's nor the DOM's", () => {
+  const options = { types: [], noLib: true, module: ts.ModuleKind.NodeNext };
+  const entries = ['index', 'web'].map((name) => path.join(REPO, `dist/${name}.d.ts`));
+  const files = ts
+    .createProgram(entries, options)
+    .getSourceFiles()
+    .map(({ fileName }) => fileName);
+  expect(files.filter((file) => file.endsWith('/inference/compare.d.ts'))).toHaveLength(1);
+  expect(files.filter((file) => /tensorflow|onnxruntime|lib\.dom/.test(file))).toEqual([]);
 });

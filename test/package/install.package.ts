@@ -4,6 +4,7 @@ import { createRequire } from 'node:module';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { walkFiles } from '../../src/host/files.js';
+import { browse } from '../support/browser.js';
 import { REPO, smallCorpus, tempFolder, tree } from '../support/files.js';
 import { runIn } from './stranger.js';
 
@@ -151,6 +152,38 @@ test('a strict TypeScript program gets the types, and runs', async () => {
     export const wrong = () => train({ maxSteps: 'many' });`,
   );
   const tsc = path.join(REPO, 'node_modules/.bin/tsc');
-  await run([tsc, ...'--strict --module nodenext --target es2022 use.ts'.split(' ')]);
+  // A server's settings: no DOM, and no global types but Node's.
+  const strict = `--strict --module nodenext --target es2022 --lib es2022 --types node --typeRoots ${REPO}/node_modules/@types`;
+  await run([tsc, ...`${strict} use.ts`.split(' ')]);
   expect((await run('node use.js')).stdout).toBe('1.00\n');
+});
+
+test("the example page runs as it is, and so does Vite's bundle of it", async (context) => {
+  const site = path.join(folder, 'site');
+  const microphone = ['--use-fake-ui-for-media-stream', '--use-fake-device-for-media-stream'];
+  const { page, url } = await browse(context, site, [
+    ...microphone,
+    `--use-file-for-fake-audio-capture=${b}`,
+  ]);
+  await run('node_modules/.bin/voxmetric export --model starter --format web --out site');
+  const example = fs.readFileSync(path.join(installed, 'examples/page.html'), 'utf8');
+  const forVite = example
+    .replace('./voxmetric.js', 'voxmetric/web')
+    .replace("'model.onnx'", "new URL('voxmetric/starter.onnx', import.meta.url)");
+  tree({ 'site/index.html': example, 'index.html': forVite }, folder);
+  const vite = path.join(REPO, 'node_modules/.bin/vite');
+  const built = await run([vite, 'build', '--base', './', '--outDir', 'site/vite']);
+  expect(built.stderr).toBe('');
+  const { score } = JSON.parse((await run([...infer, '--model', 'starter'])).stdout);
+  for (const address of ['vite/index.html', 'index.html']) {
+    await page.goto(`${url}/${address}`);
+    await page.getByText('Choose two recordings').waitFor();
+    await page.setInputFiles('#reference', a);
+    await page.setInputFiles('#question', b);
+    const [, shown] = /score (\S+),/.exec(await page.getByText(/score \S+,/).textContent());
+    expect(Math.abs(shown - score)).toBeLessThan(1e-3);
+  }
+  await page.click('#listen');
+  await page.getByText('Listening').waitFor();
+  await page.getByText(/score \S+,/).waitFor();
 });
