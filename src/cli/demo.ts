@@ -3,7 +3,7 @@ import type { Command } from 'commander';
 import { note } from '../core/log.js';
 import { describeAnalytics } from './analytics.js';
 import { addCommand, addEngineFlags, print } from './flags.js';
-import { describeVerification } from './infer.js';
+import { describeVerification } from './describe-verification.js';
 import { addSpeechFlags } from './speech-flags.js';
 
 const CAVEAT =

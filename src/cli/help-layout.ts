@@ -75,6 +75,7 @@ export const COMMAND_HELP: Record<string, CommandHelp> = {
     examples: [
       'infer --model campplus --reference a.wav --question b.wav',
       'infer --model campplus --reference a.wav --question calls --out results.csv',
+      'infer --model campplus --reference a.wav --question b.wav --out case.html',
     ],
   },
   experiments: {

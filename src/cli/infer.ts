@@ -1,21 +1,18 @@
 import path from 'node:path';
 import type { Command } from 'commander';
-import type { Verification, VerifyOptions } from '../inference/compare.js';
+import type { VerifyOptions } from '../inference/compare.js';
+
 import type { ModelChoice } from '../store/choose-model.js';
 import { addCommand, addModelFlags, print, required } from './flags.js';
 import {
   addDetectorFlag,
   addFileFlags,
   addThresholdFlags,
-  type BadFile,
   CLONING_NOT_CHECKED,
-  cloningLines,
   expandFolders,
   type FileFlags,
   isBad,
   mapFiles,
-  ratioText,
-  warningLines,
 } from './speech-flags.js';
 
 interface Flags extends ModelChoice, VerifyOptions, FileFlags {
@@ -26,62 +23,67 @@ interface Flags extends ModelChoice, VerifyOptions, FileFlags {
   json?: boolean;
 }
 
-export function describeVerification(result: Verification): string {
-  const { verdict, score, threshold, llr, deepfake } = result;
-  const lines = [
-    verdict,
-    `speaker score ${score.toFixed(4)} (threshold ${threshold.toFixed(4)}), log-likelihood ratio ${llr.toFixed(2)}`,
-    ...(deepfake ? [`genuine against fake: ${ratioText(deepfake.genuineLlr)}`] : []),
-  ];
-  if (deepfake && deepfake.fusedLlr !== null)
-    lines.push(
-      `fused ${deepfake.fusedLlr.toFixed(2)} (threshold ${deepfake.fusedThreshold?.toFixed(2)})`,
-    );
-  return [...lines, ...warningLines(result), ...cloningLines(result)].join('\n  ');
-}
-
 export const requireRecordings = (flags: Flags): { references: string[]; questions: string[] } => ({
   references: required(flags.reference, '--reference'),
   questions: required(flags.question, '--question'),
 });
 
-type Answer = (Verification & { path: string }) | BadFile;
+async function writerFor(
+  out: string,
+  command: Command,
+  [references, questions]: string[][],
+): ReturnType<typeof import('../node/case-files.js').caseWriter> {
+  const { caseWriter } = await import('../node/case-files.js');
+  const { repeatCommand } = await import('./repeat-command.js');
+  const flags = command.opts<Flags>();
+  return caseWriter(out, {
+    references,
+    questions: questions.concat(flags.audioInQuestion2 ?? []),
+    range: { startSeconds: flags.start, endSeconds: flags.end },
+    options: flags,
+    folder: process.cwd(),
+    // A folder may gain files, and the default model changes with each run.
+    commandFor: (model) =>
+      repeatCommand(command, {
+        '--model': [model],
+        '--reference': references,
+        '--question': questions,
+      }),
+  });
+}
 
-const describeAnswer = (answer: Answer): string =>
-  isBad(answer) ? `error: ${answer.error}` : `${answer.path}: ${describeVerification(answer)}`;
-
-async function infer(flags: Flags): Promise<void> {
+async function infer(flags: Flags, command: Command): Promise<void> {
   const given = requireRecordings(flags);
-  const [references, questions] = [
-    await expandFolders(given.references),
-    await expandFolders(given.questions),
-  ];
-  const all = questions.concat(flags.audioInQuestion2 ?? []);
+  const references = await expandFolders(given.references);
+  const questions = await expandFolders(given.questions);
   const write =
     flags.out === undefined
       ? undefined
-      : (await import('../node/case-files.js')).caseWriter(flags.out, [...references, ...all]);
-  const [embedder, { createVerifier }] = await Promise.all([
-    (await import('../node/load-model.js')).loadEmbedder(flags),
-    import('../inference/verifier.js'),
-  ]);
+      : await writerFor(flags.out, command, [references, questions]);
+  const [embedder, { createVerifier }, { describeAnswers, describeVerification }] =
+    await Promise.all([
+      (await import('../node/load-model.js')).loadEmbedder(flags),
+      import('../inference/verifier.js'),
+      import('./describe-verification.js'),
+    ]);
   const verifier = await createVerifier(embedder, references, flags);
-  const results: Answer[] = await mapFiles(all, flags, verifier.verify);
+  const all = questions.concat(flags.audioInQuestion2 ?? []);
+  const results = await mapFiles(all, flags, verifier.verify);
   if (!results.every(isBad)) verifier.requireChannel();
-  await write?.(results);
+  await write?.(results, embedder.model);
 
-  const [first, second] = results;
+  const [first, ...rest] = results;
   // What was typed decides the shape, so a folder gives a list even if it holds one file.
   const isSingle =
     given.questions.length === 1 && given.questions[0] === questions[0] && !isBad(first);
-  const lines = results.map((each, i) =>
-    isSingle && i === 0 ? describeVerification(first) : describeAnswer(each),
-  );
+  const lines = isSingle
+    ? [describeVerification(first), ...describeAnswers(rest)]
+    : describeAnswers(results);
   const out = flags.out && path.resolve(flags.out);
   print(
     flags,
     {
-      ...(isSingle ? { ...first, second } : { results }),
+      ...(isSingle ? { ...first, second: rest[0] } : { results }),
       note: results.every((each) => isBad(each) || each.cloningChecked)
         ? undefined
         : CLONING_NOT_CHECKED,
@@ -100,7 +102,7 @@ export function addInfer(program: Command): void {
   )
     .option('--reference <files...>', 'recordings of the known speaker, or a folder of them')
     .option('--question <files...>', 'recordings in question, or a folder; each is judged alone')
-    .option('--out <file>', 'write the results to a .csv file')
+    .option('--out <file>', 'write a table (.csv), or a case report with the audio (.html)')
     .option('--reference-audio <files...>', 'the same as --reference')
     .option('--audio-in-question <files...>', 'the same as --question')
     .option('--audio-in-question2 <file>', 'a second recording to judge');

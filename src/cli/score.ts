@@ -3,7 +3,7 @@ import { type Command, Option } from 'commander';
 import { InputError } from '../core/errors.js';
 import type { ScoreOptions } from '../evaluation/score-pairs.js';
 import { addCommand, addModelFlags, print, required } from './flags.js';
-import { addSpeechFlags, addThresholdFlags } from './speech-flags.js';
+import { addDetectorFlag, addSpeechFlags, addThresholdFlags } from './speech-flags.js';
 
 type Flags = ScoreOptions & { trials?: string; format: string; out?: string; json?: boolean };
 
@@ -25,7 +25,10 @@ async function score(flags: Flags): Promise<void> {
   if (pairs.length === 0) throw new InputError(`${list}: has no trials`);
   requirePlainNames(pairs, name);
 
-  const { scores, model } = await scorePairList(list, pairs, flags);
+  const { scores, model } = await scorePairList(list, pairs, {
+    ...flags,
+    needsDetector: name === 'asvspoof5-cm',
+  });
   const text = format.text(scores, flags);
   if (out !== undefined) writeAtomically(out, text);
   const written = out && path.resolve(out);
@@ -55,5 +58,7 @@ export function addScore(program: Command): void {
     )
     .option('--data-root <dir>', 'where named data sets are (default: data)')
     .option('--skip-bad-files', 'go on without the trials of unusable files');
-  addModelFlags(addSpeechFlags(addThresholdFlags(command, 'by default eer'))).action(score);
+  addModelFlags(
+    addSpeechFlags(addThresholdFlags(addDetectorFlag(command), 'by default eer')),
+  ).action(score);
 }

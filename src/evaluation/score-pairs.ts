@@ -15,6 +15,7 @@ import {
   type Verification,
   type VerifyOptions,
 } from '../inference/compare.js';
+import { noDetector } from '../inference/detect.js';
 import { parseEmbedding, type StoredEmbedding } from '../inference/stored-embedding.js';
 
 import { loadEmbedder, type LoadOptions } from '../node/load-model.js';
@@ -26,6 +27,8 @@ export interface ScoreOptions extends LoadOptions, VerifyOptions, Partial<Datase
   /** Stored embeddings to use instead of audio. */
   embeddings?: string;
   skipBadFiles?: boolean;
+  /** Refuses a model that cannot judge fakes, before any audio is read. */
+  needsDetector?: boolean;
 }
 
 type Judged = Pick<
@@ -94,6 +97,7 @@ async function modelScorer(
   // The data set holds the list's clips, and need not be what the model was trained on.
   const embedder = await loadEmbedder({ ...options, dataset: undefined });
   const { card, location } = embedder.model;
+  if (options.needsDetector && !embedder.detector) noDetector(location);
   const decisionOptions = embedder.decisionOptions(options);
   return {
     model: location,
@@ -107,15 +111,18 @@ async function modelScorer(
 
       return { score, llr, threshold, verdict, inconclusive, deepfake, warnings };
     },
-    release: () => embedder.session.release(),
+    async release() {
+      await embedder.model.detector?.session.release();
+      await embedder.session.release();
+    },
   };
 }
 
 async function scorerFor(list: string, pairs: Pair[], options: ScoreOptions): Promise<Scorer> {
   const { embeddings: file } = options;
   if (file === undefined) return modelScorer(recordingFinder(list, pairs, options), options);
-  if (options.dataset ?? options.audioRoot)
-    throw new InputError('--embeddings takes no --dataset or --audio-root');
+  if (options.dataset ?? options.audioRoot ?? options.detector)
+    throw new InputError('--embeddings takes no --dataset, --audio-root or --detector');
   const find = storedFinder(list, pairs, file);
   const { model = modelOfEmbeddings(file) } = options;
   if (model !== undefined) return modelScorer(find, { ...options, model, forCorpus: false });

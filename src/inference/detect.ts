@@ -13,6 +13,8 @@ export interface Detector {
   session: Session;
   decision: SpoofDecision;
   convention?: DetectorConvention;
+  /** Of a published detector's file. */
+  sha256?: string;
 }
 
 export interface DetectorConvention {

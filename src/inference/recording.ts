@@ -174,7 +174,7 @@ export async function decodePart(
   audio: Audio,
   { channel, track }: ListenOptions = {},
   role = 'the audio',
-): Promise<Decoded & { name: string; start: number }> {
+): Promise<Decoded & { name: string; start: number; fileSeconds: number }> {
   const input: Part & Partial<Samples & { path: string; bytes: Encoded }> =
     typeof audio === 'string'
       ? (files?.parseName(audio) ?? { path: audio })
@@ -203,6 +203,7 @@ export async function decodePart(
     waveform: sliceByTime(decoded.waveform, input, name),
     name,
     start: input.startSeconds ?? 0,
+    fileSeconds: decoded.waveform.length / SAMPLE_RATE,
   };
 }
 

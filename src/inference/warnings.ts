@@ -70,6 +70,10 @@ const INCONCLUSIVE_CODES: ReadonlySet<WarningCode> = new Set([
 export const isInconclusive = (warnings: readonly Pick<Warning, 'code'>[]): boolean =>
   warnings.some(({ code }) => INCONCLUSIVE_CODES.has(code));
 
+/** Those that make a result inconclusive. */
+export const reasonsOf = (warnings: Warning[]): Warning[] =>
+  warnings.filter(({ code }) => INCONCLUSIVE_CODES.has(code));
+
 export const warningOf = (code: WarningCode, name: string): Warning => ({
   code,
   message: `${name}: ${MESSAGES[code]}`,

@@ -1,6 +1,7 @@
 // Charts as inline SVG, drawn by ECharts.
 import * as echarts from 'echarts/dist/echarts.esm.min';
 import { probit } from '../core/probit.js';
+import type { Scores } from '../scoring/metrics.js';
 import { COLOURS, type Html } from './page.js';
 
 export const axis = (name: string, nameGap: number, more: object = {}): object => ({
@@ -159,4 +160,61 @@ export function detChart(curves: NamedCurve[]): Html {
     ...axes,
     series: [...series, diagonal],
   });
+}
+
+const MAX_TIPPETT_POINTS = 400;
+
+/** The share of targets below each ratio, and of non-targets above it. `mark` places one ratio. */
+export function tippettChart(
+  title: string,
+  { targets, nontargets }: Scores,
+  { mark, height }: { mark?: { llr: number; name: string }; height?: number } = {},
+): Html {
+  const curve = (name: string, scores: Float64Array, isRising: boolean): object => {
+    const sorted = scores.toSorted();
+    const count = Math.min(sorted.length, MAX_TIPPETT_POINTS);
+    const data = Array.from({ length: count + 1 }, (_, i) => [
+      sorted[Math.max(0, Math.ceil((i * sorted.length) / count) - 1)] / Math.LN10,
+      100 * (isRising ? i / count : 1 - i / count),
+    ]);
+    return { name, type: 'line', step: 'end', data, showSymbol: false };
+  };
+  const markLine = {
+    symbol: 'none',
+    precision: 6,
+    data: [
+      { xAxis: 0 },
+      ...(mark
+        ? [
+            {
+              xAxis: mark.llr / Math.LN10,
+              label: { show: true, formatter: mark.name, fontWeight: 'bold' },
+              lineStyle: { type: 'solid', width: 2.5 },
+            },
+          ]
+        : []),
+    ],
+    label: { show: false },
+    lineStyle: { color: '#333' },
+  };
+  return chart(
+    title,
+    {
+      legend: { bottom: 0, itemGap: 28 },
+      xAxis: axis(
+        'log₁₀ likelihood ratio',
+        28,
+        mark && {
+          min: ({ min }: { min: number }) => Math.floor(Math.min(min, mark.llr / Math.LN10) - 0.3),
+          max: ({ max }: { max: number }) => Math.ceil(Math.max(max, mark.llr / Math.LN10) + 0.3),
+        },
+      ),
+      yAxis: axis('Trials (%)', 42, { max: 100 }),
+      series: [
+        { ...curve('Same speaker, at or below', targets, true), markLine },
+        curve('Different speakers, above', nontargets, false),
+      ],
+    },
+    height,
+  );
 }

@@ -6,6 +6,7 @@ import { mean, type NdArray } from '../core/vectors.js';
 export const PALETTES = {
   level: ['#000004', '#3b0f70', '#8c2981', '#de4968', '#fe9f6d', '#fcfdbf'],
   signed: ['#053061', '#4393c3', '#ffffff', '#d6604d', '#67001f'],
+  ink: ['#ffffff', '#e0e0e0', '#909090', '#000000'],
   size: ['#ffffff', '#fdbb84', '#ef6548', '#b30000', '#3d0000'],
 };
 
@@ -38,7 +39,7 @@ function rangeOf(data: Float32Array, palette: Palette): [number, number] {
   const [low, high] = [0.005, 0.995].map(
     (fraction) => sorted[Math.floor(fraction * sorted.length)],
   );
-  return [{ level: low, signed: -high, size: 0 }[palette], high];
+  return [{ level: low, signed: -high, size: 0, ink: 0 }[palette], high];
 }
 
 /** Fills `box` with [rows, columns], the first row at the bottom. */

@@ -11,7 +11,7 @@ export const COLOURS = ['#0072b2', '#d55e00', '#009e73', '#cc79a7', '#e69f00', '
 export const escape = (text: string): string =>
   text.replace(/[&<>"']/g, (mark) => `&#${mark.charCodeAt(0)};`);
 
-const element = (tag: string, content: string | Html[], attributes = ''): Html => {
+export const element = (tag: string, content: string | Html[], attributes = ''): Html => {
   const inner =
     typeof content === 'string' ? escape(content) : content.map(({ markup }) => markup).join('\n');
   return { markup: `<${tag}${attributes}>${inner}</${tag}>` };

@@ -13,21 +13,24 @@ const readPackageFile = (name: string): Buffer =>
 
 let wasmReady: Promise<void> | undefined;
 
-export async function writePng(file: string, { markup }: Html): Promise<void> {
+export async function renderPng({ markup }: Html, zoom = ZOOM): Promise<Uint8Array> {
   await (wasmReady ??= keepEventLoopAlive(
     initWasm(readPackageFile('@resvg/resvg-wasm/index_bg.wasm')),
   ));
   // Control characters, as in an odd file name, are not allowed in XML.
   const renderer = new Resvg(markup.replace(/\p{Cc}/gu, ' '), {
     background: 'white',
-    fitTo: { mode: 'zoom', value: ZOOM },
+    fitTo: { mode: 'zoom', value: zoom },
     font: { fontBuffers: [readPackageFile('dejavu-fonts-ttf/ttf/DejaVuSansCondensed.ttf')] },
   });
   const image = renderer.render();
   try {
-    writeAtomically(file, image.asPng());
+    return image.asPng();
   } finally {
     image.free();
     renderer.free();
   }
 }
+
+export const writePng = async (file: string, picture: Html): Promise<void> =>
+  writeAtomically(file, await renderPng(picture));

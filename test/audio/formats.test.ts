@@ -103,6 +103,7 @@ test('whole files are not called cut short, and those cut at 40% are', async (co
     const bytes = fs.readFileSync(path.join(cwd, name));
     const [whole, cut] = [await decode(bytes), await decode(bytes.subarray(0, 0.4 * bytes.length))];
     expect([name, whole.isCutShort, cut.isCutShort]).toEqual([name, false, true]);
+    expect([name, whole.channels]).toEqual([name, 1]);
     expect(cut.waveform.length).toBeGreaterThan(0.2 * whole.waveform.length);
   }
 });

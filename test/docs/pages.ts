@@ -34,12 +34,13 @@ export const examplesIn = (text) =>
 const VARYING = [
   /kept (step|the starting weights)[^.]*/g,
   /\(95%: .*?\)/g,
+  /^ +(reason:|these numbers are no|the ratio stopped at) .*/gm,
   /^(webgpu|cuda:\d|tensorflow| +to get it:|--device auto takes) .*/gm,
   /\S*[/\\]\S*/g,
   /\S*[a-z]\.\w\S*/g,
   /\b[\da-f]{8}\b/g,
   /\d(e-?\d+)?/g,
-  /same speaker|different speaker|likely deepfake|no sign of a fake|nobody known|host|guest/g,
+  /same speaker|different speaker|likely deepfake|inconclusive|no sign of a fake|nobody known|host|guest/g,
   /campplus|starter|(?<= points).*/g,
   /(Validation EER|There are too few validation speakers|Shortcuts|accuracy in).*/g,
 ];

@@ -11,6 +11,7 @@ import { train } from '../../src/index.js';
 import { REPO, smallCorpus, tempFolder, TINY_RECIPE, tree } from '../support/files.js';
 import { range } from '../support/numbers.js';
 import { FIXTURES } from '../support/python.js';
+import { wavOf } from '../support/recordings.js';
 import { madeUpEmbeddings, writeVipbench } from '../support/vipbench.js';
 
 const corpus = smallCorpus({ train: 9, valid: 4, test: 4 }, 3, 1);
@@ -35,6 +36,13 @@ const librispeech = (part, first) => (speaker, clip) =>
 const FILES = {
   ...copies(['a.wav', 'b.wav', 'audio/a1.wav', 'c.wav', 'fakes/a1.wav', 'fake.wav']),
   ...copies(range(4).map((i) => `wav/${i}.wav`)),
+  ...copies([
+    'known/1.wav',
+    'questioned/call-1.mp3',
+    'questioned/call-2.wav',
+    'questioned/call-3.wav',
+  ]),
+  'questioned/call-4.wav': wavOf([new Float32Array(16_000)]),
   ...copies(range(4).flatMap((i) => [`rooms/${i}.wav`, `noise/${i}.wav`, `musan/noise/${i}.wav`])),
   ...copies(range(3).map((i) => `samples/en-GB/voice${i}.wav`)),
   ...recordings({ train: (speaker, clip) => `my-speakers/${speaker}/${clip}.wav` }),

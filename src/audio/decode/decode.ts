@@ -104,5 +104,5 @@ export async function decodeSource(tagged: Source, options: DecodeOptions = {}):
   const format = formatOf(source.read(0, HEAD_BYTES), source.file);
   const decode: TrackDecoder = (track, channel, onTracks) =>
     decodeTrack({ ...source, track, onTracks }, format, { ...options, channel });
-  return decodeTracks(decode, source.file, options);
+  return { ...(await decodeTracks(decode, source.file, options)), format: format.name };
 }

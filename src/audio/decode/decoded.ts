@@ -6,10 +6,14 @@ export interface Mono {
   channels: number;
   /** Whether channels were mixed that hold different sounds, as the two sides of a call do. */
   channelsDiffer: boolean;
+  /** The file's own, before resampling. */
+  sampleRate?: number;
 }
 
 export interface Decoded extends Mono {
   isCutShort: boolean;
   /** The number of audio tracks in the file. */
   tracks?: number;
+  /** The name of the file's format. */
+  format?: string;
 }

@@ -148,5 +148,6 @@ export async function downmix(
     waveform: joined([...parts, rest()]),
     channels,
     channelsDiffer: envelopesDiffer(envelopes),
+    sampleRate: rate,
   };
 }

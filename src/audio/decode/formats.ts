@@ -39,6 +39,17 @@ const flac = lazy(async () => (await import('./flac.js')).flac);
 const webm = lazy(async () => (await import('./matroska.js')).webm);
 const sphere = lazy(async () => (await import('./sphere.js')).sphere);
 
+/** The decoder gives two channels even for a file whose header says mono. */
+const mp3: Decoder = async function* (source) {
+  const isMono = source.read(3, 1)[0] >> 6 === 3;
+  for await (const chunk of decodeChunks(import('@audio/decode-mp3'), chunksOf(source))) {
+    const [left, right] = chunk.channelData;
+    yield isMono && left?.every((x, i) => x === right[i])
+      ? { ...chunk, channelData: [left] }
+      : chunk;
+  }
+};
+
 const ffmpeg =
   (name: string, demuxer?: string): Decoder =>
   (source) =>
@@ -106,12 +117,7 @@ const FORMATS: Format[] = [
   // The JavaScript decoders of AAC are under the GPL.
   ffmpegFormat('M4A', /^....(ftyp|moov|mdat|wide)/s, 'mov', isMp4Truncated),
   ffmpegFormat('AAC', /^\xff[\xf0\xf1\xf8\xf9]/, 'aac', isAdtsTruncated),
-  defineFormat(
-    'MP3',
-    /^\xff[\xe2-\xfd]/,
-    library(() => import('@audio/decode-mp3')),
-    isMp3Truncated,
-  ),
+  defineFormat('MP3', /^\xff[\xe2-\xfd]/, mp3, isMp3Truncated),
   ffmpegFormat('Speex', /^OggS.{24,40}Speex/s, 'ogg', isOggTruncated),
   ffmpegFormat('Ogg video', /^OggS/, 'ogg', isOggTruncated),
   ffmpegFormat('AMR', /^#!AMR/, 'amr'),

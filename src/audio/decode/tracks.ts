@@ -33,6 +33,7 @@ async function mix(tracks: Decoded[], file: string): Promise<Decoded> {
     waveform,
     channels: tracks.reduce((sum, { channels }) => sum + channels, 0),
     channelsDiffer: channelsDiffer || tracks.some((each) => each.channelsDiffer),
+    sampleRate: tracks[0].sampleRate,
     isCutShort: tracks.some((each) => each.isCutShort),
   };
 }

@@ -9,7 +9,7 @@ import { writeCsv } from '../../formats/text/csv.js';
 import { makeNewFolder, requireFreeFolder, writeJson } from '../../host/files.js';
 import { writePng } from '../../report/png.js';
 import { clipsIn } from '../../evaluation/score-trials.js';
-import { tippettChart } from './charts.js';
+import { tippettChart } from '../../report/charts.js';
 import { readRowPairs, writeRowPairs, writeVectors } from './exchange.js';
 import { withFittedModel } from './fitted-model.js';
 import {
