@@ -10,6 +10,7 @@ import {
   addCommand,
   addDataFlags,
   addModelFlags,
+  allowSeveralDatasets,
   positiveInt,
   limitsOf,
   number,
@@ -48,7 +49,7 @@ function describeResult(result: TaskResult): string {
     cllr,
   } = result;
   const lines = [
-    `${split}, ${task} (${scoring} scores; ${targets} targets, ${nontargets} non-targets)`,
+    `${result.dataset ? `${result.dataset}, ` : ''}${split}, ${task} (${scoring} scores; ${targets} targets, ${nontargets} non-targets)`,
     `EER ${percent(eer)}${eerInterval ? ` (95%: ${eerInterval.map(percent).join(' to ')})` : ''}, minDCF(${pTarget}) ${minDcf.toFixed(4)}, AUC ${result.auc.toFixed(4)}${cllr === null ? '' : `, Cllr ${cllr.toFixed(4)}`}`,
     `threshold ${result.threshold.toFixed(4)} (from ${result.thresholdFrom}): FAR ${percent(result.far)}, FRR ${percent(result.frr)}`,
     speakerScoreEer !== undefined && `EER of the speaker score alone ${percent(speakerScoreEer)}`,
@@ -82,13 +83,14 @@ const describeComparison = ({ split, task, systems }: Comparison): string =>
 
 export function describeAnalytics({
   results,
+  byDataset = [],
   detection = [],
   comparison = [],
   report,
   model,
 }: AnalyticsResult): string {
   return [
-    ...results.map(describeResult),
+    ...[...results, ...byDataset].map(describeResult),
     ...detection.map(describeDetection),
     ...comparison.map(describeComparison),
     `Report: ${report}`,
@@ -130,27 +132,29 @@ export function addAnalytics(program: Command): void {
     .option('--include-seen', 'also test on speakers that the model trained or validated on')
     .option('--skip-bad-files', 'leave out unusable audio instead of stopping')
     .option('--out <dir>', 'where analytics.csv and reports/ go (default: here)');
-  addDataFlags(addModelFlags(addSpeechFlags(command))).action(async (flags: Flags) => {
-    const { trackedAnalytics } = await import('../tracking/tracked-analytics.js');
-    const splits = (['train', 'valid', 'test'] as const).filter(
-      (split) => flags[split] ?? split === 'test',
-    );
-    const [genuine, deepfake] = [flags.analyzeGenuine ?? true, flags.analyzeDeepfake ?? true];
-    const wanted = { speaker: genuine, deepfake, sasv: genuine && deepfake };
-    const tasks = (['speaker', 'deepfake', 'sasv'] as const).filter((task) => wanted[task]);
-    if (splits.length === 0 || tasks.length === 0)
-      throw new InputError(
-        'every split or every task is switched off, so there is nothing to report',
+  allowSeveralDatasets(addDataFlags(addModelFlags(addSpeechFlags(command)))).action(
+    async (flags: Flags) => {
+      const { trackedAnalytics } = await import('../tracking/tracked-analytics.js');
+      const splits = (['train', 'valid', 'test'] as const).filter(
+        (split) => flags[split] ?? split === 'test',
       );
-    const optionalSplits = flags.test === undefined && splits.length > 1 ? ['test' as const] : [];
-    const result = await trackedAnalytics({
-      ...flags,
-      splits,
-      optionalSplits,
-      tasks,
-      everyPair: flags.validSet === false,
-      limits: limitsOf(flags),
-    });
-    print(flags, result, describeAnalytics(result));
-  });
+      const [genuine, deepfake] = [flags.analyzeGenuine ?? true, flags.analyzeDeepfake ?? true];
+      const wanted = { speaker: genuine, deepfake, sasv: genuine && deepfake };
+      const tasks = (['speaker', 'deepfake', 'sasv'] as const).filter((task) => wanted[task]);
+      if (splits.length === 0 || tasks.length === 0)
+        throw new InputError(
+          'every split or every task is switched off, so there is nothing to report',
+        );
+      const optionalSplits = flags.test === undefined && splits.length > 1 ? ['test' as const] : [];
+      const result = await trackedAnalytics({
+        ...flags,
+        splits,
+        optionalSplits,
+        tasks,
+        everyPair: flags.validSet === false,
+        limits: limitsOf(flags),
+      });
+      print(flags, result, describeAnalytics(result));
+    },
+  );
 }

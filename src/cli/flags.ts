@@ -1,5 +1,5 @@
 // Flags and parsers that several commands share.
-import { type Command, InvalidArgumentError } from 'commander';
+import { type Command, InvalidArgumentError, type Option } from 'commander';
 import { InputError } from '../core/errors.js';
 import { addCaveat, type Caveat, caveats, note } from '../core/log.js';
 import type { Limits, SplitLimits } from '../store/dataset-ref.js';
@@ -196,6 +196,17 @@ export function addDataFlags(command: Command): Command {
       )
       .option(`--max-audios-${split} <n>`, `--max-audios for ${split} alone`, nonNegativeInt);
   }
+  return command;
+}
+
+/** Lets `--dataset` be repeated. Its value is then a list, and otherwise still one name. */
+export function allowSeveralDatasets(command: Command): Command {
+  const option = command.options.find(({ long }) => long === '--dataset') as Option;
+  option.description += '; may be repeated';
+  option.argParser((name: string, earlier: string | string[] = name) => {
+    const names = [...new Set([earlier, name].flat())];
+    return names.length > 1 ? names : name;
+  });
   return command;
 }
 

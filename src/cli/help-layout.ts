@@ -32,7 +32,7 @@ interface CommandHelp {
 }
 
 const TRAINING_GROUPS = {
-  'The run': 'out resume seed set max-steps epochs validation-rate checkpoint-every',
+  'The run': 'out resume repeat seed set max-steps epochs validation-rate checkpoint-every',
   Network: 'architecture channels embedding-size mfccs sample-rate frontend* frozen cache-features',
   'Fine-tuning and distillation': 'freeze layer-rates teacher',
   'Losses and fakes': 'loss triplet-mining margin vocoded leave-out genuine',

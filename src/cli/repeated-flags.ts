@@ -5,7 +5,7 @@ import type { Command, Option } from 'commander';
 
 /** Whether nothing of `earlier` is lost in `later`: it is equal, or a list or table that has grown. */
 function keeps(earlier: unknown, later: unknown): boolean {
-  if (typeof earlier !== 'object' || earlier === null) return earlier === later;
+  if (typeof earlier !== 'object' || earlier === null) return earlier === [later].flat()[0];
   return Object.entries(earlier).every(([key, value]) =>
     isDeepStrictEqual(value, (later as Record<string, unknown>)[key]),
   );

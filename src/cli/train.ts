@@ -9,6 +9,7 @@ import {
   addCommand,
   addDataFlags,
   addEngineFlags,
+  allowSeveralDatasets,
   addArchitectureFlags,
   nonNegativeNumber,
   assignments,
@@ -38,17 +39,21 @@ function layerRates(text: string, earlier: Record<string, number> = {}): Record<
   return { ...earlier, ...Object.fromEntries(rates) };
 }
 
-function describe({ model, steps, bestStep, validEer, startEer, dataWait }: TrainResult): string {
+function describe(result: TrainResult): string {
+  const { model, report, steps, stoppedEarly, bestStep, validEer, dataWait } = result;
   const rate = (eer: number): string =>
     eer === 0 ? 'too low for these trials to measure' : percent(eer);
   const kept =
     bestStep === 0
       ? 'the starting weights, as training did not improve on them'
       : `step ${bestStep}`;
+  const eers = ({ validEer, startEer }: Pick<TrainResult, 'validEer' | 'startEer'>): string =>
+    `${rate(validEer)}${startEer === undefined ? '' : `; before: ${rate(startEer)}`}.`;
+  const each = (result.byDataset ?? []).map((own) => `\n  ${own.dataset}: ${eers(own)}`);
   const validation = Number.isNaN(validEer)
     ? 'There are too few validation speakers to measure it.'
-    : `Validation EER: ${rate(validEer)}${startEer === undefined ? '' : `; before: ${rate(startEer)}`}.`;
-  return `Trained ${steps} steps; kept ${kept}. ${validation}\nTraining waited for data ${Math.round(100 * dataWait)}% of its time.\nModel: ${model}`;
+    : `Validation EER: ${eers(result)}${each.join('')}`;
+  return `Trained ${steps} steps${stoppedEarly ? ', and stopped early' : ''}; kept ${kept}. ${validation}\nTraining waited for data ${Math.round(100 * dataWait)}% of its time.\nReport: ${report}\nModel: ${model}`;
 }
 
 export function addTrainFlags(command: Command): Command {
@@ -182,8 +187,11 @@ export function addTrain(program: Command): void {
     program,
     'train',
     'train or fine-tune a model; flags override the recipe',
+  ).option(
+    '--repeat <dir>',
+    'train a run again, in a new folder, with its settings, data and threads',
   );
-  addTrainFlags(command).action(async (flags: TrainFlags) => {
+  allowSeveralDatasets(addTrainFlags(command)).action(async (flags: TrainFlags) => {
     const { train } = await import('../training/run/train.js');
     const result = await train({ ...trainOptionsOf(flags), command: program.args });
     if (!result.rank) print(flags, result, describe(result));

@@ -40,6 +40,8 @@ export interface Clip extends AudioSource {
   fake?: Fake;
   /** The clip enrols its speaker for the corpus's trials. */
   isEnrolment?: boolean;
+  /** Among several data sets, which one it is of. */
+  datasetIndex?: number;
   /** The clip's other manifest columns, such as `corpus` or `gender`, by lower-case name. */
   columns?: Readonly<Record<string, string>>;
 }

@@ -8,6 +8,7 @@ import { checkVersion } from '../core/errors.js';
 import { section, validate } from '../formats/text/settings.js';
 import { readYaml } from '../formats/text/yaml.js';
 import { writeAtomically } from '../host/files.js';
+import { type DatasetRefs, eachDataset } from '../store/dataset-ref.js';
 
 const VERSION = 1;
 
@@ -22,6 +23,9 @@ export const SAMPLE_FOLDER = 'BSI-sample';
 export const markerFile = (corpus: string): string => path.join(corpus, 'synthetic.yaml');
 
 export const isSynthetic = (corpus: string): boolean => fs.existsSync(markerFile(corpus));
+
+export const hasSynthetic = (datasets: DatasetRefs): boolean =>
+  eachDataset(datasets).some(({ location }) => isSynthetic(location));
 
 /** The recipe keys that the corpus sets for a run that names no recipe. */
 export function recipeKeysOf(corpus: string): Record<string, unknown> | undefined {

@@ -191,6 +191,7 @@ export function analyticsReport(
   summaries: Summary[],
   detection: DetectionResult[] = [],
   compared: Compared[] = [],
+  byDataset: TaskResult[] = [],
 ): string {
   const results = summaries.map(({ result }) => result);
   const histograms = summaries.map(({ result, scores }) =>
@@ -213,6 +214,10 @@ export function analyticsReport(
         `The ${r.task} trials${r.split === 'trials' || r.split === 'scores' ? '' : ` of the ${r.split} split`}: ${r.trialsFrom}${r.trialsNote ? `; ${r.trialsNote}` : ''}.`,
       ),
     ),
+    ...[...groupBy(byDataset, ({ dataset }) => dataset as string)].flatMap(([dataset, own]) => [
+      heading(`${dataset} alone`),
+      resultsTable(own),
+    ]),
     ...results.flatMap(methodsSection),
     ...detectionSection(detection),
     heading('Errors and scores'),

@@ -12,9 +12,15 @@ import { type DetectionResult, detectionResult } from './detection.js';
 import { evaluate, type Evaluation, type EvaluationOptions } from './evaluation.js';
 import { cardMetadata } from '../inference/model-card.js';
 import { RUN_FILES } from '../store/run-folder.js';
-import { hasTask, referencesOf, type ScoredTrial, type Task } from './score-trials.js';
+import {
+  hasTask,
+  referencesOf,
+  type ScoredTrial,
+  type Task,
+  trialsOfDataset,
+} from './score-trials.js';
 import { judgeTrial, scorersFor, type Scoring } from './scorers.js';
-import { summarise, type TaskResult } from './summary.js';
+import { summarise, type Summary, type TaskResult } from './summary.js';
 
 export interface AnalyticsOptions extends EvaluationOptions {
   /** The folder for analytics.csv and reports/; the working directory by default. */
@@ -25,6 +31,8 @@ export interface AnalyticsOptions extends EvaluationOptions {
 
 export interface AnalyticsResult {
   results: TaskResult[];
+  /** With several data sets, `results` are of all their trials together, and these of each one's. */
+  byDataset?: TaskResult[];
   /**
    * For a model with a spoof head: how well it separates fakes from genuine clips, with no
    * reference.
@@ -73,6 +81,9 @@ export function scoreRows(
       reference_speaker: trial.speakers[0],
       question_speaker: trial.speakers[1],
     }),
+    ...(trials?.[i].question.datasetIndex !== undefined && {
+      dataset: trials[i].question.columns?.dataset,
+    }),
     label: trial.label,
     score: trial.score,
     ...decisionColumns(trial),
@@ -115,14 +126,20 @@ export async function analytics(given: AnalyticsOptions): Promise<AnalyticsResul
   requireReplaceable(log, tableWith('model', 'eer'));
   const evaluation = await evaluate(options);
   const { sets, scoring, model } = evaluation;
-  const summaries = sets.flatMap(({ split, scored }) =>
-    tasks
-      .filter((task) => hasTask(scored, task))
-      .map((task) => summarise(split, task, scored, scoring)),
-  );
+  const summariesOf = (select = (all: ScoredTrial[]) => all): Summary[] =>
+    sets.flatMap(({ split, scored }) => {
+      const own = select(scored);
+      return tasks
+        .filter((task) => hasTask(own, task))
+        .map((task) => summarise(split, task, own, scoring));
+    });
+  const summaries = summariesOf();
   if (summaries.length === 0)
     throw new InputError(`${evaluation.data}: has no trials for the ${tasks.join(' or ')} task`);
   const results = summaries.map(({ result }) => result);
+  const byDataset = evaluation.datasets?.flatMap((dataset, i) =>
+    summariesOf((all) => trialsOfDataset(all, i)).map(({ result }) => ({ dataset, ...result })),
+  );
   const head = tasks.includes('deepfake') ? scoring.fitted?.spoof : undefined;
   const detection =
     head && sets.flatMap(({ split, clips = [] }) => detectionResult(split, clips, head) ?? []);
@@ -140,6 +157,7 @@ export async function analytics(given: AnalyticsOptions): Promise<AnalyticsResul
     model: evaluation.system,
     dataset: evaluation.data,
     results,
+    byDataset,
     detection,
     comparison,
   });
@@ -149,16 +167,17 @@ export async function analytics(given: AnalyticsOptions): Promise<AnalyticsResul
   const report = path.join(folder, 'report.html');
   // The charting library is large, so it is loaded only when a report is written.
   const { analyticsReport } = await import('./analytics-report.js');
-  writeAtomically(report, analyticsReport(evaluation, summaries, detection, compared));
+  writeAtomically(report, analyticsReport(evaluation, summaries, detection, compared, byDataset));
 
   await withLock(log, () =>
     appendCsv(
       log,
-      results.map((result) => logRow(evaluation, result, time, report)),
+      results.concat(byDataset ?? []).map((result) => logRow(evaluation, result, time, report)),
     ),
   );
   return {
     results,
+    byDataset,
     detection,
     comparison,
     report,

@@ -8,7 +8,7 @@ import type { Trial } from '../corpus/trials/trial-list.js';
 import type { EngineOptions } from '../runtime/session.js';
 import type { EmbeddedRecording } from '../inference/embed.js';
 import { embedClips } from './embed-clips.js';
-import type { ModelChoice } from '../store/choose-model.js';
+import type { RunChoice } from '../store/choose-model.js';
 import { type ScoredClip, scoredClips } from './detection.js';
 import { DEFAULT_P_TARGET, fitCard, fitDecision } from './fit.js';
 import { type ModelCard, requireCohort } from '../inference/model-card.js';
@@ -22,7 +22,7 @@ import { storedTrials } from './stored-embeddings.js';
 import { readScoreFile } from './score-file.js';
 import { clipsIn, hasTask, referencesOf, type ScoredTrial, scoreTrials } from './score-trials.js';
 
-export interface EvaluationOptions extends ModelChoice, PlanOptions, EngineOptions {
+export interface EvaluationOptions extends RunChoice, PlanOptions, EngineOptions {
   /** A file of scores and labels to use instead of a model, and another to fit thresholds on. */
   scores?: string;
   validScores?: string;
@@ -50,6 +50,8 @@ export interface Evaluation {
   /** What was evaluated, and on what. */
   system: string;
   data: string;
+  /** The names of the data sets, if there are several. */
+  datasets?: string[];
   scoring: Scoring;
   sets: { split: string; scored: ScoredTrial[]; trials?: Trial[]; clips?: ScoredClip[] }[];
   /** With the thresholds and calibration that were used, and a cohort that may be shared. */
@@ -212,6 +214,7 @@ export async function evaluateModel(
   return {
     system: model.location,
     data: plan.data,
+    datasets: plan.datasets,
     scoring,
     sets,
     model: { ...model, fitted: shared },

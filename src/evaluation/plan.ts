@@ -2,20 +2,26 @@
 import path from 'node:path';
 import { abridged } from '../core/collections.js';
 import { InputError } from '../core/errors.js';
-import { warn } from '../core/log.js';
-import { type DatasetOptions, readDataset, relocateDataset } from '../corpus/dataset.js';
+import { note, warn } from '../core/log.js';
+import { readDataset } from '../corpus/dataset.js';
 import { type Clip, leakingSpeakers, type Split } from '../corpus/manifest.js';
+import {
+  type DatasetsOptions,
+  relocateDatasets,
+  relocateOnly,
+  renamerFor,
+} from '../corpus/several-datasets.js';
 import { limitManifest } from '../corpus/splits.js';
 import { isSynthetic } from '../corpus/synthetic-marker.js';
 import { trialsFromFile } from '../corpus/trials/listed-trials.js';
 import type { Trial } from '../corpus/trials/trial-list.js';
 import type { ModelFile } from '../node/model-file.js';
 import { MINI } from '../store/bundled.js';
-import type { Limits } from '../store/dataset-ref.js';
+import { type DatasetRef, eachDataset, joinNames, type Limits } from '../store/dataset-ref.js';
 import { splitTrials } from './trials.js';
 import { requireUnseen, unseenTrials, withUnseenTest } from './unseen-speakers.js';
 
-export interface PlanOptions extends Partial<DatasetOptions> {
+export interface PlanOptions extends DatasetsOptions {
   /** The splits of the data set to report; `test` by default. */
   splits?: Split[];
   /** Those of `splits` that are skipped if the data set lacks them. */
@@ -32,6 +38,8 @@ export interface PlanOptions extends Partial<DatasetOptions> {
 
 export interface EvaluationPlan {
   data: string;
+  /** The names of the data sets, if there are several. */
+  datasets?: string[];
   /** The sets to report, and `valid` to fit on. */
   trials: Record<string, Trial[]>;
   reported: string[];
@@ -42,25 +50,20 @@ export interface EvaluationPlan {
 }
 
 function planDataset(
+  ref: DatasetRef,
   { card }: ModelFile,
   compared: ModelFile[],
   options: PlanOptions,
 ): EvaluationPlan {
-  // Every model is evaluated on the baseline's data set, not on its own.
-  const [{ run, location }] = compared;
-  const runDataset = run?.dataset;
-  const ref = relocateDataset(options, runDataset);
-  if (!ref)
-    throw new InputError(
-      `${location} names no data set; give --dataset, --trials or --scores${location === MINI.folder ? '\nTo get a sample to train on and evaluate, run: voxmetric init --sample' : ''}`,
-    );
+  const runDataset = compared[0].run?.dataset;
   const full = readDataset(ref);
   const { manifest, seenInTest } = withUnseenTest(full, ref, options.includeSeen ? [] : compared);
   const { splits: requested = ['test'], optionalSplits = [] } = options;
   const splits = requested.filter(
     (split) => manifest.clips[split].length > 0 || !optionalSplits.includes(split),
   );
-  const inherited = ref.location === runDataset?.location ? runDataset : undefined;
+  const isTrainedOn = eachDataset(runDataset).some(({ location }) => location === ref.location);
+  const inherited = isTrainedOn ? runDataset : undefined;
   const limited = limitManifest(manifest, { ...inherited?.limits, ...options.limits });
   const leaks = leakingSpeakers(manifest).filter((leak) => leak.splits.includes('test'));
   if (leaks.length > 0)
@@ -96,6 +99,48 @@ function planDataset(
   };
 }
 
+/** Each data set keeps its own trials, and no trial pairs two of them. */
+function joinPlans(refs: DatasetRef[], plans: EvaluationPlan[]): EvaluationPlan {
+  const reported = [...new Set(plans.flatMap((plan) => plan.reported))];
+  const trials: EvaluationPlan['trials'] = {};
+  const clips: Record<string, Clip[]> = {};
+  for (const [i, plan] of plans.entries()) {
+    const renamed = renamerFor(refs, i);
+    for (const [split, own] of Object.entries(plan.trials))
+      trials[split] = (trials[split] ?? []).concat(renamed.trials(own));
+    for (const [split, own] of Object.entries(plan.clips ?? {}))
+      clips[split] = (clips[split] ?? []).concat(renamed.clips(own));
+    for (const split of reported.filter((each) => !plan.trials[each]?.length))
+      note(`${plan.data}: has no ${split} trials`);
+  }
+  const datasets = refs.map(({ name }) => name);
+  return {
+    data: joinNames(datasets),
+    datasets,
+    trials,
+    clips,
+    reported,
+    skipBadFiles: plans.some(({ skipBadFiles }) => skipBadFiles),
+    isSynthetic: plans.some(({ isSynthetic }) => isSynthetic),
+  };
+}
+
+function planDatasets(
+  model: ModelFile,
+  compared: ModelFile[],
+  options: PlanOptions,
+): EvaluationPlan {
+  // Every model is evaluated on the baseline's data sets, not on its own.
+  const [{ run, location }] = compared;
+  const refs = relocateDatasets(options, run?.dataset);
+  if (refs.length === 0)
+    throw new InputError(
+      `${location} names no data set; give --dataset, --trials or --scores${location === MINI.folder ? '\nTo get a sample to train on and evaluate, run: voxmetric init --sample' : ''}`,
+    );
+  const plans = refs.map((ref) => planDataset(ref, model, compared, options));
+  return plans.length > 1 ? joinPlans(refs, plans) : plans[0];
+}
+
 /** `compared` are all the models that get these trials, with the baseline first. */
 export function planEvaluation(
   model: ModelFile,
@@ -103,9 +148,9 @@ export function planEvaluation(
   options: PlanOptions,
 ): EvaluationPlan {
   const { trials: list, audioRoot, includeSeen } = options;
-  if (list === undefined) return planDataset(model, compared, options);
+  if (list === undefined) return planDatasets(model, compared, options);
   const listed = trialsFromFile(list, audioRoot ?? path.dirname(list), () =>
-    relocateDataset(options),
+    relocateOnly(options, '--trials'),
   );
   return {
     data: list,

@@ -41,6 +41,10 @@ export function* clipsIn(trials: Trial[]): Generator<Clip> {
   for (const trial of trials) yield* [...referencesOf(trial), trial.question];
 }
 
+/** Of several data sets' trials, those of one. */
+export const trialsOfDataset = (scored: ScoredTrial[], index: number): ScoredTrial[] =>
+  scored.filter(({ trial }) => trial?.question.datasetIndex === index);
+
 /**
  * Cosine scores, or AS-Norm scores when a cohort is given. Several references are averaged into one
  * unit vector.

@@ -42,6 +42,8 @@ interface MethodResult {
  * recording conditions. Rates are fractions.
  */
 export interface TaskResult extends Confusion {
+  /** For the result of one among several data sets. */
+  dataset?: string;
   split: string;
   task: Task;
   /** `fused` joins the speaker score and the spoof head; `given` comes from a file. */

@@ -18,7 +18,7 @@ import type { Trial } from '../corpus/trials/trial-list.js';
 import { readSafetensors } from '../formats/tensors/safetensors.js';
 import { liesIn } from '../host/files.js';
 import type { ModelFile } from '../node/model-file.js';
-import type { DatasetRef } from '../store/dataset-ref.js';
+import { type DatasetRef, eachDataset } from '../store/dataset-ref.js';
 import { RUN_FILES } from '../store/run-folder.js';
 import { clipsIn, hasTask } from './score-trials.js';
 
@@ -148,14 +148,17 @@ export function requireUnseen(data: string, seen: string[], trials: Trial[]): vo
 /** The trials of a list between speakers that none of the models has seen. */
 export function unseenTrials(list: string, trials: Trial[], models: ModelFile[]): Trial[] {
   const all = joinSeen(models.map(({ card }) => card.seen));
-  const location = models[0]?.run?.dataset?.location;
-  const [inCorpus, elsewhere] = [recogniser(all, location), recogniser(all)];
+  const corpora = eachDataset(models[0]?.run?.dataset).map(({ location }) => ({
+    location,
+    seenIn: recogniser(all, location),
+  }));
+  const elsewhere = recogniser(all);
   const seen = new Set<string>();
   for (const [speaker, own] of bySpeaker(new Set(clipsIn(trials)))) {
     // A list of files names its speakers by the paths of their folders.
     const clips = own.map((clip) => ({ ...clip, speaker: path.posix.basename(speaker) }));
-    const isInCorpus = location !== undefined && liesIn(path.resolve(own[0].path), location);
-    if ((isInCorpus ? inCorpus : elsewhere)(clips)) seen.add(speaker);
+    const corpus = corpora.find(({ location }) => liesIn(path.resolve(own[0].path), location));
+    if ((corpus?.seenIn ?? elsewhere)(clips)) seen.add(speaker);
   }
   const left = trials.filter(
     ({ reference, question }) => !seen.has(reference.speaker) && !seen.has(question.speaker),

@@ -4,12 +4,14 @@ import path from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { InputError, unlessInvalid } from '../core/errors.js';
 import { mute } from '../core/log.js';
-import { readDataset, relocateDataset } from '../corpus/dataset.js';
+import { readDataset } from '../corpus/dataset.js';
 import { withLoader } from '../corpus/loader/loader.js';
 import { type Clip, SPLITS } from '../corpus/manifest.js';
+import { relocateDatasets, relocateOnly } from '../corpus/several-datasets.js';
 import { trialsFromFile } from '../corpus/trials/listed-trials.js';
 import { clipsIn } from '../evaluation/score-trials.js';
 import { withPlugins } from '../host/plugins.js';
+import { datasetNames, type DatasetRefs, joinNames } from '../store/dataset-ref.js';
 import { readRun, RUN_FILES } from '../store/run-folder.js';
 import { hashOf, identifier } from '../training/data/hashes.js';
 import { prepareData } from '../training/data/training-data.js';
@@ -30,19 +32,21 @@ function hashClips(clips: Clip[]): string {
 }
 
 /** The audio and trial lists that an `analytics` line reads. */
-function evaluatedClips(flags: Flags, trainedOn: Parameters<typeof relocateDataset>[1]): Clip[] {
+function evaluatedClips(flags: Flags, trainedOn?: DatasetRefs): Clip[] {
   const { scores, embeddings, trials, audioRoot, train } = flags;
   if (scores ?? embeddings) return [];
   if (trials) {
     const root = audioRoot ?? path.dirname(trials);
-    return [...new Set(clipsIn(trialsFromFile(trials, root, () => relocateDataset(flags))))];
+    return [
+      ...new Set(clipsIn(trialsFromFile(trials, root, () => relocateOnly(flags, '--trials')))),
+    ];
   }
-  const ref = relocateDataset(flags, trainedOn);
-  if (!ref) return [];
-  const { clips, fakes, trialFiles } = readDataset(ref);
-  return SPLITS.filter((split) => split !== 'train' || train)
-    .flatMap((split) => clips[split].concat(fakes[split]))
-    .concat(filesAsClips(Object.values(trialFiles)));
+  return relocateDatasets(flags, trainedOn).flatMap((ref) => {
+    const { clips, fakes, trialFiles } = readDataset(ref);
+    return SPLITS.filter((split) => split !== 'train' || train)
+      .flatMap((split) => clips[split].concat(fakes[split]))
+      .concat(filesAsClips(Object.values(trialFiles)));
+  });
 }
 
 /** Most jobs of a study share their data, so an instance reads each data set once. */
@@ -86,7 +90,7 @@ export class DataCheck {
     const run = unlessInvalid(() => readRun(folder));
     const { dataset, dataRoot } = job.flags;
     // A run on another data set is not this job's, and `train` refuses its folder.
-    if (!run || run.dataset?.name !== dataset) return false;
+    if (!run?.dataset || datasetNames(run.dataset) !== joinNames(dataset ?? '')) return false;
     const { hashes } = run.provenance ?? {};
     if (hashes)
       return this.once(

@@ -6,6 +6,7 @@ import path from 'node:path';
 import { unlessInvalid } from '../core/errors.js';
 import { splitWords } from '../formats/text/words.js';
 import { isFolder, listFolder } from '../host/files.js';
+import { eachDataset } from '../store/dataset-ref.js';
 import { readRun, RUN_FILES, type RunDescription } from '../store/run-folder.js';
 import { defaultRecipe } from '../training/recipe/choice.js';
 import { differences } from '../training/recipe/differences.js';
@@ -66,7 +67,7 @@ function storesRecipeOf(flags: Flags, folder: string, { init, dataset }: RunDesc
   const start = init === undefined ? undefined : { source: init, config: stored };
   const written = flags.recipe
     ? readRecipe(flags.recipe)
-    : defaultRecipe(flags, hasFakes, dataset?.location, start?.config);
+    : defaultRecipe(flags, hasFakes, eachDataset(dataset), start?.config);
   return differences(stored, resolveRecipe(written, flags, hasFakes, start)).length === 0;
 }
 

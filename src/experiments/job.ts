@@ -1,11 +1,11 @@
 // One command of a study, with what it needs.
 import path from 'node:path';
 import { shellQuote } from '../formats/text/words.js';
-import type { ModelChoice } from '../store/choose-model.js';
+import type { RunChoice } from '../store/choose-model.js';
 import type { Overrides } from '../training/recipe/overrides.js';
 
 export type Flags = Overrides &
-  ModelChoice &
+  RunChoice &
   Partial<
     Record<'recipe' | 'init' | 'modelPath' | 'out' | 'dataRoot' | 'device', string> &
       Record<'scores' | 'embeddings' | 'trials' | 'audioRoot', string> &

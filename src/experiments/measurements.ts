@@ -2,6 +2,7 @@
 // and curves need, so that a large study fits in memory.
 import fs from 'node:fs';
 import path from 'node:path';
+import { groupBy } from '../core/collections.js';
 import { unlessInvalid } from '../core/errors.js';
 import type { TrialLabel } from '../corpus/trials/trial-list.js';
 import { NEGATIVE_LABELS, type Task } from '../evaluation/score-trials.js';
@@ -100,13 +101,22 @@ function reduce(
   };
 }
 
+/** With several data sets, a measurement on each one's trials. */
+function ofEachDataset(rows: ScoreRow[], task: Task, measure: string): Measurement[] {
+  return [...groupBy(rows, ({ dataset }) => dataset)].flatMap(([dataset, own]) => {
+    const reduced = dataset && reduce(own, task);
+    return reduced ? [{ ...reduced, measure: `${measure} on ${dataset}` }] : [];
+  });
+}
+
 /** Without its scores, a run's trials are known only by `data`, which names them. */
 export function validationOf(folder: string, validEer: unknown, data: string): Measurement[] {
   if (typeof validEer !== 'number') return [];
   const rows = readScores(path.join(folder, RUN_FILES.scores));
   const measured = (['speaker', 'deepfake'] as const).flatMap((task) => {
     const own = reduce(rows, task);
-    return own ? [{ ...own, measure: `validation ${task}` }] : [];
+    const measure = `validation ${task}`;
+    return own ? [{ ...own, measure }, ...ofEachDataset(rows, task, measure)] : [];
   });
   return measured.length > 0
     ? measured
@@ -117,16 +127,15 @@ export function validationOf(folder: string, validEer: unknown, data: string): M
 export function evaluationOf(result: Record<string, unknown>, data: string): Measurement[] {
   const { results = [], report = '' } = result as { results?: TaskResult[]; report?: string };
   const files = new Map<string, ScoreRow[]>();
-  return results.map(({ split, task, scoring, eer, minDcf, targets, nontargets }) => {
+  return results.flatMap(({ split, task, scoring, eer, minDcf, targets, nontargets }) => {
     if (!files.has(split))
       files.set(split, readScores(path.join(path.dirname(report), `scores-${split}.csv`)));
-    return {
-      trials: `${data} ${targets} ${nontargets}`,
-      resampled: [],
-      ...reduce(files.get(split) ?? [], task),
-      measure: `${split} ${task}${scoring === 'as-norm' ? ' AS-Norm' : ''}`,
-      eer,
-      minDcf,
-    };
+    const rows = files.get(split) ?? [];
+    const measure = `${split} ${task}${scoring === 'as-norm' ? ' AS-Norm' : ''}`;
+    const unscored = { trials: `${data} ${targets} ${nontargets}`, resampled: [] };
+    return [
+      { ...unscored, ...reduce(rows, task), measure, eer, minDcf },
+      ...ofEachDataset(rows, task, measure),
+    ];
   });
 }

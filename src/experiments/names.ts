@@ -37,7 +37,12 @@ export function namesOf(trainings: Flags[]): string[] {
     );
   const full = namesWith((key, value) => `${key}=${value}`);
   const short = namesWith((key, value) =>
-    NAMED.includes(key) ? path.basename(value).replace(/\.ya?ml$/, '') : `${key}=${value}`,
+    NAMED.includes(key)
+      ? value
+          .split('+')
+          .map((each) => path.basename(each).replace(/\.ya?ml$/, ''))
+          .join('+')
+      : `${key}=${value}`,
   );
   return new Set(short).size === new Set(full).size ? short : full;
 }

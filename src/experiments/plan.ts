@@ -3,7 +3,8 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { InputError } from '../core/errors.js';
 import { lineError } from '../formats/text/text.js';
-import { matches, type ModelChoice } from '../store/choose-model.js';
+import { matches, type RunChoice } from '../store/choose-model.js';
+import { joinNames } from '../store/dataset-ref.js';
 import { RUNS_FOLDER } from '../store/run-folder.js';
 import { type ExpectedRecipe, expectedRecipe } from '../training/recipe/choice.js';
 import { sweptFlags } from '../training/recipe/recipe-file.js';
@@ -72,10 +73,10 @@ async function draftsOf(
 const isWithin = (file: string, folder: string): boolean =>
   `${path.resolve(file)}${path.sep}`.startsWith(`${path.resolve(folder)}${path.sep}`);
 
-/** Whether a `corpus` line makes the data set that `flags` name. */
-function makesData({ args, flags: { out } }: Draft, { dataset }: Flags): boolean {
-  const name = dataset?.replace(/\.(genuine|deepfake)$/i, '');
-  if (!name || args[1] === 'check') return false;
+/** Whether a `corpus` line makes this data set. */
+function makesData({ args, flags: { out } }: Draft, dataset: string): boolean {
+  const name = dataset.replace(/\.(genuine|deepfake)$/i, '');
+  if (args[1] === 'check') return false;
   if (args[1] === 'download') return /librispeech/i.test(name);
   return (
     out !== undefined &&
@@ -83,9 +84,12 @@ function makesData({ args, flags: { out } }: Draft, { dataset }: Flags): boolean
   );
 }
 
-const trains = ({ recipe, flags: { dataset = '' } }: Draft, choice: ModelChoice): boolean =>
-  recipe !== undefined &&
-  matches(choice, { ...recipe, dataset: { name: dataset, location: path.resolve(dataset) } });
+function trains({ recipe, flags: { dataset = '' } }: Draft, choice: RunChoice): boolean {
+  const [first, ...others] = [dataset]
+    .flat()
+    .map((name) => ({ name, location: path.resolve(name), splitSeed: 0 }));
+  return recipe !== undefined && matches(choice, { ...recipe, dataset: { ...first, others } });
+}
 
 /** The Python system names its weights after the front end and data that they were trained with. */
 function jobOfPythonWeights(file: string, earlier: Planned[]): Planned | undefined {
@@ -143,7 +147,10 @@ function jobsOf(draft: Draft, earlier: Planned[], name: string, history: StudyHi
   const sources = sourcesOf(draft, earlier);
   return sources.map(({ source, extra }) => {
     const needed = [
-      ...earlier.filter((each) => each.stage === 0 && makesData(each, flags)),
+      ...earlier.filter(
+        (each) =>
+          each.stage === 0 && [flags.dataset ?? []].flat().some((name) => makesData(each, name)),
+      ),
       ...(source ? [source] : []),
     ];
     const given = [...draft.args, ...extra];
@@ -184,7 +191,7 @@ function jobsOf(draft: Draft, earlier: Planned[], name: string, history: StudyHi
       run: recipe && {
         folder,
         name: draft.name as string,
-        settings: { dataset: String(flags.dataset), ...recipeSettings(recipe) },
+        settings: { dataset: joinNames(flags.dataset ?? ''), ...recipeSettings(recipe) },
       },
       takes: {
         device: computes && !flags.device && !flags.devices,

@@ -1,5 +1,6 @@
 // What is known of each model of a study: those that it trains, and those that it only evaluates.
 import { InputError, unlessInvalid } from '../core/errors.js';
+import { joinNames } from '../store/dataset-ref.js';
 import { readRun } from '../store/run-folder.js';
 import type { Job } from './job.js';
 import { evaluationOf, type Measurement, validationOf } from './measurements.js';
@@ -46,7 +47,7 @@ export function baselineOf(study: Study, asked: string): string {
 
 function evaluated(study: Study, job: Job, settings: Settings): ModelResult['measurements'] {
   const { dataset, trials, maxLength, vad, pTarget } = job.flags;
-  const data = trials ?? dataset ?? dataOf(settings);
+  const data = trials ?? joinNames(dataset ?? dataOf(settings));
   return evaluationOf(outcomeOf(study, job)?.result ?? {}, data).map((each) => ({
     ...each,
     // The same trials are another test when their clips are cut, or their errors cost otherwise.

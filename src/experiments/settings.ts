@@ -4,6 +4,7 @@ import { mapValues } from '../core/collections.js';
 import { unlessInvalid } from '../core/errors.js';
 import { SPLITS } from '../corpus/manifest.js';
 import { readYaml } from '../formats/text/yaml.js';
+import { datasetNames, eachDataset } from '../store/dataset-ref.js';
 import { RUN_FILES, type RunDescription } from '../store/run-folder.js';
 import { parseRecipe, type Recipe } from '../training/recipe/recipe.js';
 
@@ -68,7 +69,12 @@ export function storedSettings(
   const written = readYaml(file) as Recipe;
   // Parsing adds the keys that an earlier release lacked, but needs the run's plug-ins.
   const recipe = unlessInvalid(() => parseRecipe(written, file)) ?? written;
-  const { name, location, limits, ...reading } = dataset ?? {};
+  const { limits, ...reading } = {
+    ...dataset,
+    name: undefined,
+    location: undefined,
+    others: undefined,
+  };
   const kept = SPLITS.flatMap((split) => {
     const { maxSpeakers, maxAudios, downsample, countsFakes } = limits?.[split] ?? {};
     const own = { maxSpeakers: maxSpeakers || 'all', maxAudios: maxAudios || 'all' };
@@ -76,7 +82,11 @@ export function storedSettings(
   });
   return {
     ...Object.fromEntries([
-      ...flatten({ dataset: name, location, ...reading, init }),
+      ...flatten({
+        dataset: dataset && datasetNames(dataset),
+        location: eachDataset(dataset).map(({ location }) => location),
+      }),
+      ...flatten({ ...reading, init }),
       ...kept,
       ...flatten({ dataHash: provenance?.hashes.data.slice(0, 8) }),
     ]),

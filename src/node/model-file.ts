@@ -7,7 +7,7 @@ import { shellQuote } from '../formats/text/words.js';
 import type { ParsedModel } from '../inference/parse-model.js';
 import { looksLikeTensorFile } from '../formats/torch/signature.js';
 import { isFolder, readBytes } from '../host/files.js';
-import { chooseModel, type ModelChoice } from '../store/choose-model.js';
+import { chooseModel, type RunChoice } from '../store/choose-model.js';
 import { findPublishedModel, publishedModelFolder } from '../store/catalogue.js';
 import type { FeatureConvention } from '../inference/foreign-model.js';
 import { isRun, readRun, RUN_FILES, type RunDescription } from '../store/run-folder.js';
@@ -39,7 +39,7 @@ export async function readOnnxModel(
 
 /** The run folder or ONNX file that is chosen, and the file that holds its graph. */
 export async function locateModel(
-  choice: ModelChoice,
+  choice: RunChoice,
 ): Promise<{ location: string; file: string; run?: RunDescription }> {
   // The download code takes a while to load, which every `infer` would pay for.
   if (choice.model !== undefined && findPublishedModel(choice.model))
@@ -61,7 +61,7 @@ export async function locateModel(
 }
 
 /** If `open` fails on a model of the catalogue, its files in the cache are repaired, and it is tried again. */
-export async function withRepair<T>({ model }: ModelChoice, open: () => Promise<T>): Promise<T> {
+export async function withRepair<T>({ model }: RunChoice, open: () => Promise<T>): Promise<T> {
   try {
     return await open();
   } catch (error) {
@@ -73,7 +73,7 @@ export async function withRepair<T>({ model }: ModelChoice, open: () => Promise<
   }
 }
 
-export const readModel = (choice: ModelChoice): Promise<ModelFile> =>
+export const readModel = (choice: RunChoice): Promise<ModelFile> =>
   withRepair(choice, async () => {
     const { location, file, run } = await locateModel(choice);
     const model = await readOnnxModel(file);

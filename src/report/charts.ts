@@ -2,32 +2,19 @@
 import * as echarts from 'echarts/dist/echarts.esm.min';
 import { probit } from '../core/probit.js';
 import type { Scores } from '../scoring/metrics.js';
-import { COLOURS, type Html } from './page.js';
+import { axis, CHART_WIDTH, chartOption } from './chart-options.js';
+import type { Html } from './page.js';
 
-export const axis = (name: string, nameGap: number, more: object = {}): object => ({
-  type: 'value',
-  name,
-  nameLocation: 'middle',
-  nameGap,
-  axisLine: { onZero: false },
-  ...more,
-});
+export { axis };
 
 export function chart(title: string, option: object, height = 400): Html {
   const instance = echarts.init(null, null, {
     renderer: 'svg',
     ssr: true,
-    width: 520,
+    width: CHART_WIDTH,
     height,
   });
-  const grid = { left: 60, right: 20, top: 45, bottom: 85 };
-  instance.setOption({
-    animation: false,
-    color: COLOURS,
-    grid,
-    title: { text: title, top: 5, textStyle: { fontSize: 15 } },
-    ...option,
-  });
+  instance.setOption(chartOption(title, option));
   const markup = instance.renderToSVGString();
   instance.dispose();
   return { markup };

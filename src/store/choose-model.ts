@@ -2,7 +2,7 @@
 import path from 'node:path';
 import { InputError } from '../core/errors.js';
 import { note } from '../core/log.js';
-import type { DatasetRef } from './dataset-ref.js';
+import { type DatasetRefs, eachDataset } from './dataset-ref.js';
 import type { ModelConfig } from '../inference/model-config.js';
 import { BUNDLED, MINI } from './bundled.js';
 import { CATALOGUE, findPublishedModel, isModelPath, publishedModelFolder } from './catalogue.js';
@@ -20,18 +20,24 @@ export interface ModelChoice {
   sampleRate?: number;
 }
 
+/** A run must have trained on all of several data sets. */
+export type RunChoice = Omit<ModelChoice, 'dataset'> & { dataset?: string | string[] };
+
 const normaliseDatasetName = (dataset: string): string =>
   dataset.replace(/\.genuine$/i, '').toLowerCase();
 
 export function matches(
-  choice: ModelChoice,
-  { frontend, model, dataset }: ModelConfig & { dataset?: Pick<DatasetRef, 'name' | 'location'> },
+  choice: RunChoice,
+  { frontend, model, dataset }: ModelConfig & { dataset?: DatasetRefs },
 ): boolean {
-  const { name, location } = dataset as DatasetRef;
+  const isTrainedOn = (asked: string): boolean =>
+    eachDataset(dataset).some(
+      ({ name, location }) =>
+        normaliseDatasetName(asked) === normaliseDatasetName(name) ||
+        path.resolve(asked) === location,
+    );
   return [
-    !choice.dataset ||
-      normaliseDatasetName(choice.dataset) === normaliseDatasetName(name) ||
-      path.resolve(choice.dataset) === location,
+    [choice.dataset || []].flat().every(isTrainedOn),
     (choice.frontend ?? frontend.name) === frontend.name,
     frontend.frozen === undefined || (choice.frozen ?? frontend.frozen) === frontend.frozen,
     frontend.name !== 'mfcc' || (choice.mfccs ?? frontend.mfccs) === frontend.mfccs,
@@ -69,7 +75,7 @@ export function folderOfModel(name: string): string | undefined {
 }
 
 /** The folder or file to load. When the user did not name one, says which was taken. */
-export function chooseModel(choice: ModelChoice): string {
+export function chooseModel(choice: RunChoice): string {
   const { model, frontend, frozen, dataset, mfccs, embeddingSize, sampleRate } = choice;
   if (model !== undefined) return resolveModel(model);
   const newest = listRuns().find(
@@ -82,7 +88,7 @@ export function chooseModel(choice: ModelChoice): string {
     mfccs,
     'embedding-size': embeddingSize,
     'sample-rate': sampleRate,
-  }).flatMap(([flag, value]) => (value === undefined ? [] : [`--${flag} ${value}`]));
+  }).flatMap(([flag, value]) => [value ?? []].flat().map((each) => `--${flag} ${each}`));
   if (!newest && filters.length > 0) {
     throw new InputError(
       `no finished run under ${RUNS_FOLDER}/ matches ${filters.join(' ')}; train one, or name a model with --model (--model mini is bundled)\nTo get a sample to train on, run: voxmetric init --sample`,

@@ -15,6 +15,18 @@ export interface DatasetRef extends LayoutOptions {
   splitSeed: number;
 }
 
+/** The first data set of a run, and any others. */
+export type DatasetRefs = DatasetRef & { others?: DatasetRef[] };
+
+export const eachDataset = (refs?: DatasetRefs): DatasetRef[] =>
+  refs ? [refs, ...(refs.others ?? [])] : [];
+
+/** What several data sets are called together. */
+export const joinNames = (names: string | string[]): string => [names].flat().join(' + ');
+
+export const datasetNames = (refs: DatasetRefs): string =>
+  joinNames(eachDataset(refs).map(({ name }) => name));
+
 /** Zero or absent means no limit. */
 export interface SplitLimits {
   maxSpeakers?: number;

@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { InputError, messageOf } from '../core/errors.js';
 import { warn } from '../core/log.js';
-import type { DatasetRef, Limits } from './dataset-ref.js';
+import type { DatasetRefs, Limits } from './dataset-ref.js';
 import { isFolder, listFolder, writeJson } from '../host/files.js';
 import { readVersioned } from '../formats/text/versioned.js';
 import type { ModelConfig } from '../inference/model-config.js';
@@ -20,6 +20,7 @@ export const RUN_FILES = {
   state: 'state.safetensors',
   centres: 'centres.safetensors',
   history: 'history.csv',
+  report: 'report.html',
   model: 'model.onnx',
   scores: 'scores-valid.csv',
   system: 'system.csv',
@@ -30,7 +31,7 @@ export const RUN_FILES = {
 
 export interface RunDescription extends ModelConfig {
   /** Absent from the bundled models, whose data stayed where they were trained. */
-  dataset?: DatasetRef & { limits: Limits; skipBadFiles: boolean };
+  dataset?: DatasetRefs & { limits: Limits; skipBadFiles: boolean };
   /** The weights that training started from. */
   init?: string;
   /** The plug-in entries that the run used, such as `loss circle`. File paths are never stored. */

@@ -5,6 +5,7 @@ import { readCsv } from '../formats/text/csv.js';
 import { isFolder, walkFiles } from '../host/files.js';
 import { readYaml } from '../formats/text/yaml.js';
 import { readVersioned } from '../formats/text/versioned.js';
+import { datasetNames } from '../store/dataset-ref.js';
 import { type RunDescription, RUN_FILES } from '../store/run-folder.js';
 import type { TaskResult } from '../evaluation/summary.js';
 import type { Metric } from './mlflow.js';
@@ -38,7 +39,16 @@ export function settingsOf(
     path.join(folder, RUN_FILES.recipe),
   ) as Record<string, unknown>;
   return {
-    params: Object.fromEntries(flatten({ ...recipe, dataset: dataset?.name, init }, '')),
+    params: Object.fromEntries(
+      flatten(
+        {
+          ...recipe,
+          dataset: dataset && datasetNames(dataset),
+          init,
+        },
+        '',
+      ),
+    ),
     tags: Object.fromEntries(
       flatten(
         {
@@ -92,14 +102,15 @@ export function metricsOf(folder: string, run: RunDescription): Record<string, M
   for (const name of artifactsOf(folder, run).filter((each) => each.endsWith('/results.json'))) {
     const file = path.join(folder, name);
     const timestamp = Math.round(fs.statSync(file).mtimeMs);
-    sources[name] = (readVersioned<{ results: TaskResult[] }>(file, 1)?.results ?? []).flatMap(
-      (result) =>
-        REPORTED.map((key) => ({
-          key: `${result.split}/${result.task}/${result.scoring === 'as-norm' ? 'as-norm/' : ''}${key}`,
-          value: result[key] ?? NaN,
-          step: run.steps ?? 0,
-          timestamp,
-        })),
+    const { results = [], byDataset = [] } =
+      readVersioned<Record<'results' | 'byDataset', TaskResult[]>>(file, 1) ?? {};
+    sources[name] = [...results, ...byDataset].flatMap((result) =>
+      REPORTED.map((key) => ({
+        key: `${result.dataset ? `${result.dataset.replace(/[^\w-]+/g, '_')}/` : ''}${result.split}/${result.task}/${result.scoring === 'as-norm' ? 'as-norm/' : ''}${key}`,
+        value: result[key] ?? NaN,
+        step: run.steps ?? 0,
+        timestamp,
+      })),
     );
   }
   return sources;

@@ -12,8 +12,7 @@ import {
   tempFolder,
   TINY_RECIPE,
   voxmetric,
-  withStderr,
-} from '../support/files.js';
+  withStderr, UNMEASURED } from '../support/files.js';
 import { expectClose } from '../support/numbers.js';
 
 const cwd = tempFolder();
@@ -126,7 +125,7 @@ test.each([
     losses: [{ name: 'triplet' }, { name: 'aam', warmup: 0 }],
     optimizer: { schedule: 'constant', warmup: 0 },
   };
-  const options = { dataset: 'BSI.deepfake', dataRoot, init: model, recipe, threads: 1, ...flags };
+  const options = { dataset: 'BSI.deepfake', dataRoot, init: model, recipe, threads: 1, ...UNMEASURED, ...flags };
   const [whole, halves] = [tempFolder(), tempFolder()];
   await withStderr(async () => {
     await train({ ...options, out: whole, maxSteps: 8 });

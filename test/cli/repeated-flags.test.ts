@@ -5,7 +5,7 @@ import { withLastInit } from '../../src/experiments/job.js';
 const flagsOf = (line) => parseOnly(line.split(' '), (flags) => flags);
 
 test.each([
-  ['train --dataset a --dataset b', '--dataset'],
+  ['corpus check --dataset a --dataset b', '--dataset'],
   ['train --batch-size 8 --batch_size=4', '--batch-size'],
   ['train --set steps=1 --set seed=2 --set steps=3', '--set'],
   ['train --layer-rates fc=0.1 --layer-rates fc=0.2', '--layer-rates'],
@@ -23,6 +23,9 @@ test.each([
 test.each([
   ['train --seed 1 --seed 01 --json --json', { seed: 1, json: true }],
   ['train --devices cuda:0 --devices cuda:1', { devices: ['cuda:0', 'cuda:1'] }],
+  ['train --dataset a --dataset a', { dataset: 'a' }],
+  ['train --dataset a --dataset b --dataset c', { dataset: ['a', 'b', 'c'] }],
+  ['analytics --dataset a --dataset b', { dataset: ['a', 'b'] }],
   ['train --freeze a,b --freeze c', { freeze: ['a', 'b', 'c'] }],
   ['train --set a=1 --set b=2 --set a=1', { set: { a: 1, b: 2 } }],
   ['infer --question q --reference a b --reference_audio c', { reference: ['a', 'b', 'c'] }],

@@ -53,6 +53,7 @@ test('a run describes itself', () => {
     'history.csv',
     'model.onnx',
     'recipe.yaml',
+    'report.html',
     'run.json',
     'scores-valid.csv',
     'state.safetensors',

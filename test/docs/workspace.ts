@@ -15,15 +15,16 @@ import { wavOf } from '../support/recordings.js';
 import { madeUpEmbeddings, writeVipbench } from '../support/vipbench.js';
 
 const corpus = smallCorpus({ train: 9, valid: 4, test: 4 }, 3, 1);
+const larger = smallCorpus({ train: 0, valid: 7, test: 0 }, 4, 1);
 const clips = walkFiles(path.join(corpus, 'test'));
 const read = (file) => fs.readFileSync(file);
 const copies = (names) =>
   Object.fromEntries(names.map((name, i) => [name, read(clips[i % clips.length])]));
 
-const recordings = (splits) =>
+const recordings = (splits, from = corpus) =>
   Object.fromEntries(
     Object.entries(splits).flatMap(([split, nameOf]) =>
-      walkFiles(path.join(corpus, split)).map((file) => {
+      walkFiles(path.join(from, split)).map((file) => {
         const [, speaker, clip] = /(\d+)-(\d+)\.wav$/.exec(file);
         return [nameOf(speaker, clip), read(file)];
       }),
@@ -87,6 +88,9 @@ export async function workspace(text) {
     test: librispeech('test-a', 3),
   };
   tree(recordings(parts), path.join(folder, 'data'));
+  // Fine-tuning needs 6 validation speakers and 40 target trials.
+  if (/train .*--init|init: '/.test(text))
+    tree(recordings({ valid: parts.valid }, larger), path.join(folder, 'data'));
   trained ??= train({
     dataset: corpus,
     recipe: { ...TINY_RECIPE, steps: 1 },

@@ -41,6 +41,8 @@ test('a checkpoint is imported, fine-tuned, and exported back to SpeechBrain', a
     4,
     '--max-audios',
     4,
+    '--set',
+    'validation.required=false',
   ];
   const tuned = trained('--init', imported, '--recipe', 'pretrained-supcon', ...data);
   const { model } = json(['export', '--model', tuned, '--format', 'speechbrain']);

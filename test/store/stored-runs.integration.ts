@@ -6,7 +6,7 @@ import { walkFiles } from '../../src/host/files.js';
 import { analytics, loadModel, train } from '../../src/index.js';
 import { readWeights } from '../../src/models/weights.js';
 import { readModel } from '../../src/node/model-file.js';
-import { smallCorpus, tempFolder, TINY_RECIPE, withStderr } from '../support/files.js';
+import { smallCorpus, tempFolder, TINY_RECIPE, withStderr, UNMEASURED } from '../support/files.js';
 import { expectClose } from '../support/numbers.js';
 import { FIXTURES } from '../support/python.js';
 
@@ -60,7 +60,7 @@ test.each(VERSIONS)(
     for (const member of own.cohort) expect(shared.cohort).not.toContainEqual(member);
     expect(shared.asNorm.unfitted).toBeUndefined();
     const recipe = { ...TINY_RECIPE, steps: 1 };
-    const tuned = await train({ init: model, dataset, recipe, out: tempFolder(), threads: 1 });
+    const tuned = await train({ init: model, dataset, recipe, out: tempFolder(), threads: 1, ...UNMEASURED });
     expectClose(lastLayer(tuned.model), lastLayer(model), 0.1);
     const swapped = tempFolder();
     fs.cpSync(path.join(dataset, 'train'), path.join(swapped, 'test'), { recursive: true });

@@ -55,6 +55,9 @@ export const TINY_RECIPE = {
   optimizer: { learningRate: 0.005 },
 };
 
+/** Lets a run fine-tune on a corpus that is too small to validate on. */
+export const UNMEASURED = { set: { 'validation.required': false } };
+
 export const recipeFile = (changes = {}) =>
   fileWith(JSON.stringify({ ...TINY_RECIPE, ...changes }), 'recipe.yaml');
 

@@ -12,7 +12,7 @@ import { companionStage } from '../../src/training/postprocess/companion.js';
 import { withInference } from '../../src/training/run/evaluate.js';
 import { readInit } from '../../src/training/run/start.js';
 import { layoutOf } from '../../src/training/step/layout.js';
-import { recipeFile, smallCorpus, tempFolder, withStderr } from '../support/files.js';
+import { recipeFile, smallCorpus, tempFolder, withStderr, UNMEASURED } from '../support/files.js';
 
 const dataset = smallCorpus({ train: 6, valid: 6, test: 0 }, 2);
 const files = walkFiles(dataset).slice(0, 2);
@@ -53,7 +53,7 @@ test('a run keeps it if validation agrees, and fine-tuning leaves it alone', asy
   const { frozen } = layoutOf(parseRecipe(config, 'the run'), {});
   const names = Object.keys(weights).filter((name) => name.startsWith('companion.'));
   expect(frozen.map(({ name }) => name).sort()).toEqual(names.sort());
-  const { result } = await trained({}, { init: run.model, maxSteps: 2 });
+  const { result } = await trained({}, { init: run.model, maxSteps: 2, ...UNMEASURED });
   expect(weightsOf(result).config).toEqual(config);
 });
 

@@ -19,8 +19,7 @@ import {
   tempFolder,
   TINY_RECIPE,
   voxmetric,
-  withStderr,
-} from '../support/files.js';
+  withStderr, UNMEASURED } from '../support/files.js';
 import { expectClose, randomArray, range } from '../support/numbers.js';
 import { FIXTURES } from '../support/python.js';
 import { stateAfter, tinyStep } from '../support/step.js';
@@ -128,7 +127,7 @@ test('a layer that does not exist is an error that lists those that do', () => {
 
 test('WavLM stays as it is when frozen, then trains jointly, and its export takes any length', async () => {
   const frozen = await run({ frontend: { ...WAVLM, layers: 'mix' } });
-  const joint = await run({}, { init: frozen.model, frozen: false });
+  const joint = await run({}, { init: frozen.model, frozen: false, ...UNMEASURED });
   const published = readWeights(
     path.join((await run({ frontend: WAVLM, steps: 1, seed: 2 })).model, 'weights.safetensors'),
   ).weights;

@@ -48,8 +48,22 @@ test('training that does harm is said to, and the starting weights are kept', as
   expect(tuned.stderr).toMatch(/no step did better.*validation before: EER [\d.]+%; after: EER/s);
 });
 
-test("with too few validation speakers no EER is given, and the start's thresholds are kept", async () => {
-  const few = smallCorpus({ train: 2, valid: 0, test: 0 }, 4);
+const few = smallCorpus({ train: 3, valid: 0, test: 0 }, 4);
+
+test('with too few validation speakers it is refused, and no run is left', async () => {
+  const out = path.join(tempFolder(), 'run');
+  await expect(run({}, { init: 'starter', dataset: few, out })).rejects.toThrow(
+    /6 speakers with 40 target trials.*second --dataset.*enrol.*calibrate/s,
+  );
+  expect(fs.existsSync(out) ? fs.readdirSync(out) : []).toEqual([]);
+});
+
+test('training that only equals the start is dropped', async () => {
+  const optimizer = { learningRate: 1e-9, freezeStatistics: true };
+  expect((await run({ steps: 1, optimizer }, { init: start.model })).bestStep).toBe(0);
+});
+
+test("where that is allowed no EER is given, and the start's thresholds are kept", async () => {
   const flags = [
     '--init',
     'starter',
@@ -61,6 +75,8 @@ test("with too few validation speakers no EER is given, and the start's threshol
     tempFolder(),
     '--device',
     'cpu',
+    '--set',
+    'validation.required=false',
   ];
   const { stdout, stderr } = voxmetric(['train', ...flags]);
   expect(stdout + stderr).not.toMatch(/\b0\.00%/);

@@ -17,8 +17,7 @@ import {
   tempFolder,
   TINY_RECIPE,
   tree,
-  withStderr,
-} from '../support/files.js';
+  withStderr, UNMEASURED } from '../support/files.js';
 import { expectClose, tone } from '../support/numbers.js';
 
 const dataset = smallCorpus();
@@ -197,7 +196,7 @@ test('fine-tuning starts from the weights, with any number of speakers and one f
   const few = smallCorpus({ train: 2, valid: 0, test: 0 }, 1);
   const tuned = await run(
     { ...aam, model: { channels: 64 }, steps: 1, optimizer: { learningRate: 1e-6 } },
-    { init, dataset: few },
+    { init, dataset: few, ...UNMEASURED },
   );
   const [before, after] = [init, tuned.model].map(
     (folder) =>

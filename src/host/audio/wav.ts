@@ -3,8 +3,8 @@ import { SAMPLE_RATE } from '../../audio/limits.js';
 
 const HEADER_BYTES = 44;
 
-/** Writes 16-bit mono at 16 kHz. By hand, since wavefile packs each sample through an array. */
-export function writeWav(file: string, samples: Float32Array): void {
+/** 16-bit mono at 16 kHz. By hand, since wavefile packs each sample through an array. */
+export function wavBytes(samples: Float32Array): Buffer {
   const wav = Buffer.alloc(HEADER_BYTES + 2 * samples.length);
   wav.write('RIFF....WAVEfmt ');
   wav.writeUInt32LE(wav.length - 8, 4);
@@ -20,5 +20,8 @@ export function writeWav(file: string, samples: Float32Array): void {
   const pcm = new Int16Array(wav.buffer, wav.byteOffset + HEADER_BYTES, samples.length);
   for (let i = 0; i < pcm.length; i++)
     pcm[i] = Math.max(-32768, Math.min(32767, Math.floor(samples[i] * 32768 + 0.5)));
-  writePrivately(file, wav, false);
+  return wav;
 }
+
+export const writeWav = (file: string, samples: Float32Array): void =>
+  writePrivately(file, wavBytes(samples), false);

@@ -40,6 +40,8 @@ interface Sources {
   teacher?: Teacher;
   /** With it, the network's inputs are made only for this rank's clips. */
   processGroup?: Pick<ProcessGroup, 'rank' | 'worldSize'>;
+  /** Is told the crops of each batch, as it is made. */
+  onDrawn?: (step: number, part: number, examples: Example[]) => void;
 }
 
 export class BatchLoader {
@@ -158,11 +160,12 @@ export class BatchLoader {
     for (const { waveform } of batches) if (waveform) this.crops.recycle(waveform);
   }
 
-  /** One batch for each accumulation, for each step from `first` to the next mining or the end. */
+  /** One batch for each accumulation, for each step from `first` to the next mining or `until`. */
   batches(
     first: number,
     { pairs, method }: Mined = {},
-    { featureCache, pooledCache, teacher, processGroup }: Sources = {},
+    { featureCache, pooledCache, teacher, processGroup, onDrawn }: Sources = {},
+    until = this.steps,
   ): AsyncIterable<Batch[]> {
     const { recipe, steps, stepsPerEpoch } = this;
     const { accumulation } = recipe.batch;
@@ -179,6 +182,7 @@ export class BatchLoader {
           ? minedBatch(pool, pairs, this.batchSize, random)
           : (this.fakes?.draw(random, position) ?? this.sampler.draw(random)),
       );
+      onDrawn?.(step, part, labels);
       const plans = this.crops.augmented(labels, random);
       const progress = (step - 1) / Math.max(1, steps - 1);
       const masks = pooledCache
@@ -208,8 +212,8 @@ export class BatchLoader {
     };
     const last =
       this.offlineMiningStart === undefined
-        ? steps
-        : Math.min(steps, this.epochOf(first) * stepsPerEpoch);
+        ? until
+        : Math.min(until, this.epochOf(first) * stepsPerEpoch);
     return prefetch(inclusiveRange(first, last), this.loader.size + 1, (step) =>
       Promise.all(Array.from({ length: accumulation }, (_, part) => make(step, part))),
     );

@@ -42,8 +42,11 @@ export function hashOf<T>(items: T[], lineOf: (item: T) => unknown[]): string {
   return hash.digest('hex');
 }
 
-export function hashData({ limited, extra, trials }: Selection, { deepfake }: Recipe): DataHashes {
-  const training = limited.clips.train.concat(extra.clips, limited.fakes.train);
+export function hashData(
+  { clips, fakes, extra, trials }: Selection,
+  { deepfake }: Recipe,
+): DataHashes {
+  const training = clips.concat(extra, fakes);
   const [ofTraining, ofTrial] = [training, [...clipsIn(trials)]].map(identifier);
   const data = hashOf(training, (clip) => [
     ofTraining(clip),

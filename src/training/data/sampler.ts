@@ -7,6 +7,16 @@ import type { Example } from '../mining/batch.js';
 import type { GenuineSampler } from '../mining/deepfake.js';
 import type { Recipe } from '../recipe/recipe.js';
 
+/** How often each speaker is drawn. `groups` are their clips. */
+function speakerWeights(groups: Clip[][], { balance, datasetWeights }: Recipe['batch']): number[] {
+  const weights = groups.map((own) => own.length ** (1 - balance));
+  if (!datasetWeights) return weights;
+  const datasets = groups.map(([{ datasetIndex = 0 }]) => datasetIndex);
+  const totals = datasetWeights.map(() => 0);
+  for (const [i, dataset] of datasets.entries()) totals[dataset] += weights[i];
+  return datasets.map((dataset, i) => (weights[i] / totals[dataset]) * datasetWeights[dataset]);
+}
+
 export class Sampler implements GenuineSampler {
   readonly numClasses: number;
   /** P, or the number of speakers if that is smaller. */
@@ -28,8 +38,8 @@ export class Sampler implements GenuineSampler {
     this.names = groups.map(([{ speaker }]) => speaker);
     this.indices = new Map(this.names.map((name, i) => [name, i]));
     let total = 0;
-    this.cumulativeWeights = groups.map(
-      (own) => (total += own.length ** (1 - recipe.batch.balance)),
+    this.cumulativeWeights = speakerWeights(groups, recipe.batch).map(
+      (weight) => (total += weight),
     );
     this.speakers = groups.map((own) => [...groupBy(own, ({ session }) => session).values()]);
     this.numClasses = groups.length * (speedsAreSpeakers ? speeds.length : 1);

@@ -13,9 +13,10 @@ import {
   speakersOf,
   utteranceOf,
 } from '../../corpus/manifest.js';
-import { type Seen, speakerDigests } from '../../corpus/seen-speakers.js';
+import type { Seen } from '../../corpus/seen-speakers.js';
 import type { Trial } from '../../corpus/trials/trial-list.js';
 import { clipsIn, hasTask } from '../../evaluation/score-trials.js';
+import { datasetNames } from '../../store/dataset-ref.js';
 import type { DataHashes } from '../../store/provenance.js';
 import type { DeepfakeSettings } from '../recipe/recipe.js';
 import { hashData } from './hashes.js';
@@ -38,7 +39,7 @@ export interface TrainingData {
   clipCheck: LazyClipCheck;
   /** Changes when the clips do, but not when the corpus is moved. */
   fingerprint: string;
-  /** Stricter than that: they are of the files' bytes. It reads files, so only rank 0 asks. */
+  /** Stricter than that: they are of the files' bytes. It reads files. */
   hashes: () => DataHashes;
   /** Whom the run trains and validates on. It reads files, so it is left for the end. */
   seen: () => Seen;
@@ -79,35 +80,35 @@ function sortFakes(
 }
 
 export async function prepareData(loader: Loader, request: DataRequest): Promise<TrainingData> {
-  const { dataset, manifest, recipe } = request;
+  const { dataset, manifests, recipe } = request;
   const { deepfake, vad } = recipe;
   const selection = selectData(request);
-  const { limited, extra, trials: planned, drawTrials } = selection;
-  const isUndecoded = limited.clips.train.length > MAX_DECODED_FIRST;
+  const { extra, trials: planned, drawTrials } = selection;
+  const isUndecoded = selection.clips.length > MAX_DECODED_FIRST;
   const { seconds, bad } = await requireUsable(
     loader,
-    [...(isUndecoded ? [] : limited.clips.train), ...extra.clips, ...clipsIn(planned)],
+    [...(isUndecoded ? [] : selection.clips), ...extra, ...clipsIn(planned)],
     {
       ...dataset,
       vad,
-      undecoded: limited.fakes.train.concat(isUndecoded ? limited.clips.train : []),
+      undecoded: selection.fakes.concat(isUndecoded ? selection.clips : []),
     },
   );
   const badKeys = new Set(bad.map(({ path }) => path));
   const isGood = (clip: Clip): boolean => !badKeys.has(clipKey(clip));
   const secondsOf = (clip: Clip): number => seconds.get(clipKey(clip)) ?? 0;
 
-  const genuine = limited.clips.train.concat(extra.clips).filter(isGood);
+  const genuine = selection.clips.concat(extra).filter(isGood);
   const speakers = speakersOf(genuine).length;
   if (speakers < 2) {
     throw new InputError(
       `${dataset.location}: training needs at least 2 speakers in the train split, and there are ${speakers}`,
     );
   }
-  const leaks = leakingSpeakers(manifest).map(({ speaker }) => speaker);
+  const leaks = manifests.flatMap(leakingSpeakers).map(({ speaker }) => speaker);
   if (leaks.length > 0)
     warn(`speakers in more than one split make the results optimistic: ${abridged(leaks)}`);
-  const trainFakes = limited.fakes.train.filter(isGood);
+  const trainFakes = selection.fakes.filter(isGood);
   const { clips, fakes } = deepfake
     ? sortFakes(genuine, trainFakes, deepfake)
     : { clips: genuine, fakes: [] };
@@ -127,7 +128,7 @@ export async function prepareData(loader: Loader, request: DataRequest): Promise
   }
   const hours = genuine.reduce((sum, clip) => sum + secondsOf(clip), 0) / 3600;
   note(
-    `${dataset.name}: ${speakers} speakers, ${genuine.length} clips, ${isUndecoded ? 'decoded as they are drawn' : `${hours.toFixed(2)} h`}; ${trials.length} validation trials`,
+    `${datasetNames(dataset)}: ${speakers} speakers, ${genuine.length} clips, ${isUndecoded ? 'decoded as they are drawn' : `${hours.toFixed(2)} h`}; ${trials.length} validation trials`,
   );
   const hash = createHash('sha1').update(`${clips.length} ${fakes.length}\n`);
   for (const clip of genuine)
@@ -143,19 +144,6 @@ export async function prepareData(loader: Loader, request: DataRequest): Promise
     clipCheck,
     fingerprint: hash.digest('hex'),
     hashes: () => hashData(selection, recipe),
-    seen: () => {
-      // The id of another corpus's speaker may be someone else's in this one.
-      const others = Array.from(new Set(clipsIn(extra.trials)), (clip) => ({
-        ...clip,
-        speaker: `extra/${clip.speaker}`,
-      }));
-      return {
-        train: speakerDigests(genuine.concat(trainFakes), dataset.location),
-        valid: speakerDigests(
-          limited.clips.valid.concat(limited.fakes.valid, others),
-          dataset.location,
-        ),
-      };
-    },
+    seen: () => selection.seen(isGood),
   };
 }

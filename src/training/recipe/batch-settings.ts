@@ -1,6 +1,6 @@
 // The `batch` section of a recipe.
 import { z } from 'zod';
-import { count, fraction, section } from '../../formats/text/settings.js';
+import { count, fraction, nonNegative, section } from '../../formats/text/settings.js';
 
 export const batch = section({
   speakers: count.min(2).default(32).describe('Speakers in a batch.'),
@@ -16,6 +16,14 @@ export const batch = section({
   balance: fraction
     .default(1)
     .describe('1 draws all speakers equally often, and 0 in proportion to their clips.'),
+  datasetWeights: z
+    .array(nonNegative)
+    .min(1)
+    .nullable()
+    .default(null)
+    .describe(
+      'A weight for each `--dataset`, in their order: its share of the speakers that are drawn. One with 0 only validates. Without weights, all speakers are drawn as if of one corpus.',
+    ),
   groupBy: z
     .string()
     .min(1)

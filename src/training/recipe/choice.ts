@@ -1,10 +1,11 @@
 // Chooses a shipped recipe when none is named.
 import { InputError } from '../../core/errors.js';
-import { type DatasetOptions, relocateDataset } from '../../corpus/dataset.js';
+import { type DatasetsOptions, relocateDatasets } from '../../corpus/several-datasets.js';
 import { markerFile, recipeKeysOf } from '../../corpus/synthetic-marker.js';
 import type { ModelConfig } from '../../inference/model-config.js';
 import { isEncoder } from '../../models/frontends/table.js';
 import { findPublishedModel } from '../../store/catalogue.js';
+import type { DatasetRef } from '../../store/dataset-ref.js';
 import { LOSSES } from '../losses/table.js';
 import { applyOverrides, checkMining, type Overrides } from './overrides.js';
 import { readRecipe, shippedRecipes } from './recipe-file.js';
@@ -59,14 +60,15 @@ export function recipeFor(
   return wantsLayers ? 'wav2vec2-ecapa' : 'wav2vec2';
 }
 
-/** The recipe of a run that names none. A synthetic corpus may shorten it. */
+/** The recipe of a run that names none. A synthetic corpus may shorten a run on it alone. */
 export function defaultRecipe(
   flags: Overrides & { init?: string },
   hasFakes: boolean,
-  corpus?: string,
+  datasets: DatasetRef[] = [],
   start?: InitConfig,
 ): RecipeInput {
   const name = recipeFor(flags, hasFakes, start);
+  const corpus = datasets.length === 1 ? datasets[0].location : undefined;
   const keys = corpus === undefined ? undefined : recipeKeysOf(corpus);
   if (corpus === undefined || !keys) return readRecipe(name);
   const recipe = readRecipe({ ...keys, extends: name });
@@ -75,11 +77,11 @@ export function defaultRecipe(
 }
 
 /** An earlier line of an experiments file may have yet to make the data set. */
-function expectedLocation(flags: Partial<DatasetOptions>): string | undefined {
+function expectedDatasets(flags: DatasetsOptions): DatasetRef[] {
   try {
-    return relocateDataset(flags)?.location;
+    return relocateDatasets(flags);
   } catch (error) {
-    if (error instanceof InputError) return undefined;
+    if (error instanceof InputError) return [];
     throw error;
   }
 }
@@ -92,18 +94,19 @@ export interface ExpectedRecipe {
 
 /** The recipe that `flags` ask for, as far as that is known without reading data or weights. */
 export function expectedRecipe(
-  flags: Overrides & { recipe?: string; init?: string; dataset?: string },
+  flags: Overrides & DatasetsOptions & { recipe?: string; init?: string },
 ): ExpectedRecipe {
   const recipeIf = (hasFakes: boolean): ExpectedRecipe => {
     checkMining(flags, hasFakes);
     const written = flags.recipe
       ? readRecipe(flags.recipe)
-      : defaultRecipe(flags, hasFakes, expectedLocation(flags));
+      : defaultRecipe(flags, hasFakes, expectedDatasets(flags));
     const withFlags = applyOverrides(written, flags, hasFakes);
     return { written, recipe: parseRecipe(withFlags, 'the recipe with its flags') };
   };
-  const suffix = /\.(genuine|deepfake)$/i.exec(flags.dataset ?? '')?.[1];
-  if (suffix) return recipeIf(suffix.toLowerCase() === 'deepfake');
+  const names = [flags.dataset ?? ''].flat();
+  if (names.some((name) => /\.deepfake$/i.test(name))) return recipeIf(true);
+  if (names.every((name) => /\.genuine$/i.test(name))) return recipeIf(false);
   try {
     return recipeIf(false);
   } catch {

@@ -7,7 +7,7 @@ import { Random } from '../../core/random.js';
 import { meanDirection } from '../../core/vectors.js';
 import { clipKey, methodsOf } from '../../corpus/manifest.js';
 import { joinSeen } from '../../corpus/seen-speakers.js';
-import { isSynthetic } from '../../corpus/synthetic-marker.js';
+import { hasSynthetic } from '../../corpus/synthetic-marker.js';
 import { embedAugmentedTrials } from '../../evaluation/augmented-trials.js';
 import { fitCloneThreshold, fitSpoof, UNFITTED_SPOOF } from '../../evaluation/fit-fakes.js';
 import { fitCard, fitDecision } from '../../evaluation/fit.js';
@@ -100,7 +100,7 @@ export async function createCard(
       spoof: head,
       seen,
       shareableCohort: true as const,
-      ...(isSynthetic(context.dataset.location) && { synthetic: true as const }),
+      ...(hasSynthetic(context.dataset) && { synthetic: true as const }),
     };
     const embedded = await embedClips(session, clipsIn(trials), Infinity, vad);
     const scored = await scoreTrials(trials, embedded);

@@ -11,6 +11,8 @@ import type { Weights } from '../../models/weights.js';
 import { RUN_FILES } from '../../store/run-folder.js';
 import type { Mined } from '../data/batch-loader.js';
 import type { Ratio } from '../mining/measures.js';
+import type { Tally } from '../mining/tally.js';
+import type { Point } from './speaker-map.js';
 
 const STATE_VERSION = 1;
 const BEST_PREFIX = 'best/';
@@ -20,6 +22,10 @@ export interface Validation {
   validEer: number;
   /** With `validation.augment`, the two that it is the mean of. */
   parts?: { clean: number; augmented: number };
+  /** With several data sets, the clean EER of each; null for one without trials. */
+  datasetEers?: (number | null)[];
+  /** Where the weights put the clips of the report's map. */
+  map?: Point[];
 }
 
 export type HistoryRow = {
@@ -45,6 +51,9 @@ export interface Progress {
   start?: Validation;
   /** What offline mining found for this epoch. */
   mined?: Mined;
+  /** For the report: whom mining chose, and the map before the first step. */
+  tally?: Tally;
+  firstMap?: Point[];
 }
 
 /** What training has produced so far, apart from the trainer's own state. */

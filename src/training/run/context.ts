@@ -5,6 +5,7 @@ import { FeatureCache } from '../data/feature-cache.js';
 import { PooledCache } from '../data/pooled-cache.js';
 import { Teacher } from '../data/teacher.js';
 import type { TrainingData } from '../data/training-data.js';
+import type { Tallier } from '../mining/tally.js';
 import { Trainer } from '../step/trainer.js';
 import { inheritedCentres } from './centres.js';
 import type { Plan } from './plan.js';
@@ -29,6 +30,7 @@ export interface RankContext
 /** Rank 0, or the only process, also writes the run folder. */
 export interface RunContext extends RankContext {
   readonly folder: string;
+  readonly tallier: Tallier;
   /** Called after each checkpoint is written, with the share of the time since the last one spent waiting for data. */
   readonly onCheckpoint: (step: number, dataWait: number) => void;
 }

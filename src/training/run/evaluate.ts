@@ -1,14 +1,12 @@
 // Runs and evaluates weights as the exported model would.
 import { mean } from '../../core/vectors.js';
-import type { Trial } from '../../corpus/trials/trial-list.js';
 import { createVariableLengthSession } from '../../host/engine/variable-length.js';
 import { encodeOnnx } from '../../graph/onnx.js';
 import { inferenceGraph } from '../../models/network.js';
 import type { StoredWeights } from '../../models/weights.js';
 import type { RunningModel } from '../../inference/embed.js';
-import { embedClips } from '../../evaluation/embed-clips.js';
 import { eerOf } from '../../scoring/metrics.js';
-import { clipsIn, hasTask, scoresFor, scoreTrials } from '../../evaluation/score-trials.js';
+import { hasTask, type ScoredTrial, scoresFor } from '../../evaluation/score-trials.js';
 import { createCorpusSession } from '../../node/corpus-session.js';
 import type { RunContext } from './context.js';
 
@@ -40,15 +38,7 @@ export async function withInference<T>(
 }
 
 /** The speaker EER; with a spoof head, its mean with the deepfake EERs of the cosine and the head. */
-export async function validationEer(
-  session: RunningModel,
-  trials: Trial[],
-  vad: boolean,
-): Promise<number> {
-  const scored = await scoreTrials(
-    trials,
-    await embedClips(session, clipsIn(trials), Infinity, vad),
-  );
+export function validationEer(scored: ScoredTrial[]): number {
   if (!scored.every(({ score, spoof = 0 }) => Number.isFinite(score + spoof))) return NaN;
   const sets = [scoresFor('speaker', scored)];
   if (hasTask(scored, 'deepfake'))

@@ -10,6 +10,7 @@ import { writeAtomically } from '../../host/files.js';
 import { cardMetadata } from '../../inference/model-card.js';
 import { inferenceGraph } from '../../models/network.js';
 import { writeWeights } from '../../models/weights.js';
+import { eachDataset } from '../../store/dataset-ref.js';
 import { RUN_FILES } from '../../store/run-folder.js';
 import { LAST_LAYER } from '../postprocess/last-layer.js';
 import { applyStages, type Project, stageGroups } from '../postprocess/pipeline.js';
@@ -21,6 +22,7 @@ import { centresName, writeCentres } from './centres.js';
 import type { TrainingRecord, Validation } from './checkpoint.js';
 import type { RunContext } from './context.js';
 import { withInference } from './evaluate.js';
+import { writeReport } from './report.js';
 import type { Outcome } from './result.js';
 import { describeValidation, validate, whyTooFewTrials } from './validation.js';
 
@@ -91,8 +93,15 @@ export async function finishRun(
     await withOnnxMetadata(encodeOnnx(inferenceGraph(model)), cardMetadata(card)),
   );
 
+  await writeReport(
+    context,
+    { ...progress, best: { ...validation, step: best.step } },
+    'The run has finished.',
+  );
+
   const outcome = {
     steps,
+    ...(steps < batchLoader.steps && { stoppedEarly: true as const }),
     bestStep: best.step,
     ...(source === 'start' && { keepsThresholds: true as const }),
   };
@@ -109,5 +118,9 @@ export async function finishRun(
     note(
       `validation before: ${describeValidation(start, data)}; after: ${describeValidation(validation, data)}`,
     );
-  return { ...outcome, validEer: validation.validEer, startEer: start?.validEer };
+  const byDataset = validation.datasetEers?.flatMap((validEer, i) => {
+    const [{ name }, startEer] = [eachDataset(context.dataset)[i], start?.datasetEers?.[i]];
+    return validEer === null ? [] : { dataset: name, validEer, startEer: startEer ?? undefined };
+  });
+  return { ...outcome, validEer: validation.validEer, startEer: start?.validEer, byDataset };
 }

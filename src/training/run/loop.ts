@@ -4,72 +4,42 @@ import { note, progressBar, warn } from '../../core/log.js';
 import type { RunningModel } from '../../inference/embed.js';
 import { writeWeights } from '../../models/weights.js';
 import { collapsedSpread, RUN_FILES } from '../../store/run-folder.js';
-import {
-  type HistoryRow,
-  type Progress,
-  type TrainingRecord,
-  type Validation,
-  writeCheckpoint,
-} from './checkpoint.js';
+import type { Example } from '../mining/batch.js';
+import { type TrainingRecord, type Validation, writeCheckpoint } from './checkpoint.js';
 import { withInference } from './evaluate.js';
-import { addRatios } from '../mining/measures.js';
+import { EmptyMining } from './empty-mining.js';
+import { addRow, addStep, columnsOf, intervalsOf, isOutOfPatience } from './history.js';
+import { writeReport } from './report.js';
 import { learningRateAt } from '../step/schedule.js';
 import { modelConfigOf } from '../recipe/recipe.js';
 import type { RankMessage } from './worker-loop.js';
 import type { RunContext } from './context.js';
-import { eerTolerance, describeValidation, validate } from './validation.js';
+import { eerTolerance, describeValidation, mapSpeakers, validate } from './validation.js';
 
-const HISTORY_ROWS = 200;
-const DEFAULT_VALIDATIONS = 4;
-const MIN_DEFAULT_VALIDATION_STEPS = 50;
+const SECONDS_BETWEEN_REPORTS = 30;
 
-const MAX_EMPTY_MINING_STEPS = 25;
-const EMPTY_MINING_ADVICE =
-  'That loss is then zero; try a larger margin or batch, or harder mining';
+/** The report's hardest triplets are from the latest of so many parts of the run. */
+const PERIODS = 4;
 
 const collapsedAt = (step: number): string =>
   `the embeddings have collapsed at step ${step}: all clips map to nearly one point. Try easier mining, a longer warm-up or a lower learning rate`;
 
-function addHistoryRow(
-  minSpread: number,
-  progress: Progress,
-  epoch: number,
-  learningRate: number,
-): HistoryRow {
-  const { step, recent, history } = progress;
-  const measured = Object.entries(recent.ratios ?? {}).filter(([, [, count]]) => count > 0);
-  const row = {
-    step,
-    epoch,
-    loss: recent.loss / recent.steps,
-    spread: recent.spread / recent.steps,
-    learningRate,
-    ...Object.fromEntries(measured.map(([name, [sum, count]]) => [name, sum / count])),
-  };
-  if (row.spread < minSpread && !history.some(({ spread }) => spread < minSpread)) {
-    warn(collapsedAt(step));
-  }
-  history.push(row);
-  progress.recent = { steps: 0, loss: 0, spread: 0 };
-  return row;
-}
-
-/** Trains from `earlier` to the last step. `dataWait` is the share of the time spent waiting for audio. */
+/**
+ * Trains to the last step, or until validation stops improving. `progress` is changed in place.
+ * `dataWait` is the share of the time spent waiting for audio.
+ */
 export async function runSteps(
   context: RunContext,
-  earlier: TrainingRecord,
+  { progress, bestWeights }: TrainingRecord,
 ): Promise<TrainingRecord & { dataWait: number }> {
-  const { folder, recipe, data, batchLoader, trainer, onCheckpoint } = context;
+  const { folder, recipe, data, batchLoader, trainer, tallier, onCheckpoint } = context;
   const { steps, stepsPerEpoch } = batchLoader;
-  const progress = structuredClone(earlier.progress);
-  let { bestWeights } = earlier;
   const config = modelConfigOf(recipe);
   const minSpread = collapsedSpread(config);
-  const { everyEpochs } = recipe.validation;
-  const validateEvery = everyEpochs
-    ? everyEpochs * stepsPerEpoch
-    : Math.max(MIN_DEFAULT_VALIDATION_STEPS, Math.ceil(steps / DEFAULT_VALIDATIONS));
-  const isDue = (every: number): boolean => progress.step % every === 0 || progress.step === steps;
+  const { patience } = recipe.validation;
+  const every = intervalsOf(recipe.validation, batchLoader);
+  const isDue = (interval: number): boolean =>
+    progress.step % interval === 0 || progress.step === steps;
   const withModel = async <T>(use: (session: RunningModel) => Promise<T>): Promise<T> =>
     withInference({ config, weights: await trainer.weights() }, context, use);
   let checkpointStep = progress.step;
@@ -83,8 +53,11 @@ export async function runSteps(
     const weights = await trainer.weights();
     const validation = await validate(context, { config, weights });
     if (Number.isNaN(validation.validEer)) throw diverged('a validation score');
-    const tolerance = progress.best?.step === 0 ? eerTolerance(data) : 0;
-    const isBest = validation.validEer <= (progress.best?.validEer ?? Infinity) + tolerance;
+    const { best = { step: NaN, validEer: Infinity } } = progress;
+    const isBest =
+      best.step === 0
+        ? validation.validEer < best.validEer + eerTolerance(data)
+        : validation.validEer <= best.validEer;
     note(
       `${step === 0 ? 'the start' : `step ${step}`}: validation ${describeValidation(validation, data)}${isBest && step > 0 ? ' (best)' : ''}`,
     );
@@ -95,65 +68,75 @@ export async function runSteps(
     writeWeights(path.join(folder, RUN_FILES.weights), { config, weights });
     return validation;
   };
-  if (context.init && progress.step === 0) progress.start = await keepIfBest();
+  if (progress.step === 0) {
+    if (context.init) progress.start = await keepIfBest();
+    progress.firstMap =
+      progress.start?.map ?? (await withModel((session) => mapSpeakers(session, context)));
+  }
+
+  const endRow = async (learningRate: number): Promise<void> => {
+    const hadCollapsed = progress.history.some(({ spread }) => spread < minSpread);
+    const row = addRow(progress, batchLoader.epochOf(progress.step), learningRate);
+    if (row.spread < minSpread && !hadCollapsed) warn(collapsedAt(row.step));
+    if (isDue(every.validation)) Object.assign(row, columnsOf(await keepIfBest()));
+  };
 
   const [firstStep, started] = [progress.step, performance.now()];
   const showProgress = progressBar('training', steps, firstStep);
   let waited = 0;
   let reported = { waited, time: started };
-  const empty = { steps: 0, inARow: 0, isReported: false };
-  while (progress.step < steps) {
-    const next = progress.step + 1;
-    if (!batchLoader.isMined(next)) progress.mined = undefined;
+  let nextReport = 0;
+  const emptyMining = new EmptyMining();
+  const drawn = new Map<string, Example[]>();
+  const onDrawn = (step: number, part: number, examples: Example[]): void =>
+    void drawn.set(`${step} ${part}`, examples);
+  while (progress.step < steps && !isOutOfPatience(progress, patience)) {
+    const first = progress.step + 1;
+    if (!batchLoader.isMined(first)) progress.mined = undefined;
     else if (!progress.mined || progress.step % stepsPerEpoch === 0)
-      progress.mined = await withModel((session) => batchLoader.mine(session, next, context));
-    await context.processGroup?.broadcastObject<RankMessage>({
-      first: next,
-      mined: progress.mined,
-    });
+      progress.mined = await withModel((session) => batchLoader.mine(session, first, context));
+    // The other ranks must not go past a validation that may end the run.
+    const nextValidation = Math.ceil(first / every.validation) * every.validation;
+    const until = patience ? Math.min(steps, nextValidation) : steps;
+    const { mined } = progress;
+    await context.processGroup?.broadcastObject<RankMessage>({ first, until, mined });
     let idleSince = performance.now();
-    const loaded = batchLoader.batches(next, progress.mined, context);
+    const loaded = batchLoader.batches(first, mined, { ...context, onDrawn }, until);
     for await (const batches of trainer.prefetch(loaded, (used) => batchLoader.recycle(used))) {
       waited += performance.now() - idleSince;
       const step = ++progress.step;
       const learningRate = learningRateAt(recipe.optimizer, step, steps);
-      const { loss, spread, gradientNorm, measures } = await trainer.step(
-        batches,
+      const result = await trainer.step(batches, step, learningRate);
+      if (!Number.isFinite(result.loss + result.gradientNorm))
+        throw diverged(Number.isFinite(result.loss) ? 'the gradient' : 'the loss');
+      addStep(progress, result);
+      emptyMining.add(
         step,
-        learningRate,
+        result.measures.every(({ minedNothing }) => minedNothing),
       );
-      if (!Number.isFinite(loss + gradientNorm))
-        throw diverged(Number.isFinite(loss) ? 'the gradient' : 'the loss');
-      const minedNothing = measures.every((each) => each.minedNothing);
-      empty.steps += Number(minedNothing);
-      empty.inARow = minedNothing ? empty.inARow + 1 : 0;
-      if (empty.inARow === MAX_EMPTY_MINING_STEPS && !empty.isReported) {
-        empty.isReported = true;
-        warn(
-          `mining has found nothing for ${empty.inARow} steps, at step ${step}. ${EMPTY_MINING_ADVICE}`,
-        );
+      const when = { step, period: Math.ceil((PERIODS * step) / steps) };
+      for (const [part, { triplets }] of result.measures.entries()) {
+        const key = `${step} ${part}`;
+        tallier.add((progress.tally ??= {}), drawn.get(key) as Example[], triplets, when);
+        drawn.delete(key);
       }
-      const { recent } = progress;
-      const { ratios = {} } = recent;
-      for (const each of measures) addRatios(ratios, each.ratios);
-      addRatios(ratios, { gradientNorm: [gradientNorm, 1] });
-      progress.recent = {
-        steps: recent.steps + 1,
-        loss: recent.loss + loss,
-        spread: recent.spread + spread,
-        ratios,
-      };
       const speed =
         ((step - firstStep) * batchLoader.clipsPerStep * 1000) / (performance.now() - started);
       showProgress(
         step,
         `loss ${(progress.recent.loss / progress.recent.steps).toFixed(3)}  ${speed.toFixed(0)} clips/s`,
       );
-      if (isDue(Math.ceil(steps / HISTORY_ROWS)) || isDue(validateEvery)) {
-        const row = addHistoryRow(minSpread, progress, batchLoader.epochOf(step), learningRate);
-        if (isDue(validateEvery)) row.validEer = (await keepIfBest()).validEer;
+      if (isDue(every.row) || isDue(every.validation)) {
+        await endRow(learningRate);
+        if (performance.now() > nextReport) {
+          await writeReport(context, progress);
+          nextReport = performance.now() + 1000 * SECONDS_BETWEEN_REPORTS;
+        }
       }
-      if (isDue(recipe.checkpointEvery)) {
+      if (
+        isDue(recipe.checkpointEvery) ||
+        (step === until && isOutOfPatience(progress, patience))
+      ) {
         const state = await trainer.save();
         if (!Object.values(state).every(({ data }) => data.every(Number.isFinite)))
           throw diverged('a weight');
@@ -166,14 +149,15 @@ export async function runSteps(
       idleSince = performance.now();
     }
   }
+  if (progress.step < steps)
+    note(
+      `stopping early at step ${progress.step} of ${steps}, as validation.patience is ${patience} and the EER no longer falls`,
+    );
   // A run may recover from a collapse, but must not end in one, nor keep its weights.
   const collapsed = progress.history.find(
-    ({ step, spread }) => spread < minSpread && [steps, progress.best?.step].includes(step),
+    ({ step, spread }) => spread < minSpread && [progress.step, progress.best?.step].includes(step),
   );
   if (collapsed) throw new Error(`training failed, as ${collapsedAt(collapsed.step)}`);
-  const taken = steps - firstStep;
-  if (empty.steps > taken / 2)
-    warn(`mining found nothing in ${empty.steps} of ${taken} steps. ${EMPTY_MINING_ADVICE}`);
-  else if (empty.steps > 0) note(`mining found nothing in ${empty.steps} of ${taken} steps`);
+  emptyMining.summarise();
   return { progress, bestWeights, dataWait: waited / (performance.now() - started) };
 }

@@ -18,6 +18,7 @@ import { checkCompanion, type Companion } from '../postprocess/companion.js';
 import type { Recipe } from '../recipe/recipe.js';
 import { type Checkpoint, readCheckpoint } from './checkpoint.js';
 import { checkPrecision, teacherIn } from './precision.js';
+import { withRecordedHardware } from './repeat.js';
 import type { TrainOptions } from './request.js';
 import { type PlacedRequest, placeRequest } from './resume.js';
 import { folderOfInit, freshStart, readInit, resumedStart } from './start.js';
@@ -36,6 +37,8 @@ export interface Plan extends Omit<PlacedRequest, 'initModel'> {
   readonly threads?: number;
   readonly processGroup?: ProcessGroup;
   readonly command?: string[];
+  /** The folder of the run that this one repeats. */
+  readonly repeat?: string;
 }
 
 /** The ranks on one machine take its devices in turn, and share its cores unless they are pinned to some. */
@@ -72,15 +75,17 @@ async function readTeacher({ losses, precision }: Recipe): Promise<Plan['teacher
   return { model, seconds: loss.seconds as number };
 }
 
-export async function planRun(options: TrainOptions, processGroup?: ProcessGroup): Promise<Plan> {
+export async function planRun(given: TrainOptions, processGroup?: ProcessGroup): Promise<Plan> {
+  const options = withRecordedHardware(given);
   if (options.devices && options.device)
     throw new InputError('give --device or --devices, not both');
   await fetchModel(options.init);
   const { initModel, ...request } = placeRequest(options);
+  if (options.repeat !== undefined) await fetchModel(request.init);
   const { devices, threads } = chooseHardware(options, processGroup);
 
   const { folder, resumed, init, plugins, dataset } = request;
-  if (options.recipe === undefined && !resumed && recipeKeysOf(dataset.location))
+  if (options.recipe === undefined && !resumed && !dataset.others && recipeKeysOf(dataset.location))
     note(
       `the corpus is synthetic, and ${path.relative('.', markerFile(dataset.location))} sets the size of the run`,
     );
@@ -109,5 +114,6 @@ export async function planRun(options: TrainOptions, processGroup?: ProcessGroup
     threads,
     processGroup,
     command: options.command,
+    repeat: options.repeat,
   };
 }

@@ -19,7 +19,7 @@ const withoutSecrets = (word: string): string =>
     .replace(/(:\/\/[^?\s]*\?).*/s, '$1***')
     .replace(/((?:token|secret|password|key)\w*=).*/is, '$1***');
 
-function invocationOf(
+export function invocationOf(
   { command, devices, threads, processGroup }: Plan,
   hashes: DataHashes,
 ): Invocation {

@@ -1,9 +1,10 @@
 // What a call to `train` asks for: its flags, then the data that they name, then the recipe.
 import { deepMerge } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
-import { type DatasetOptions, readDataset, relocateDataset } from '../../corpus/dataset.js';
+import { readDataset } from '../../corpus/dataset.js';
 import type { Manifest } from '../../corpus/manifest.js';
 import { READERS } from '../../corpus/readers/table.js';
+import { type DatasetsOptions, relocateDatasets } from '../../corpus/several-datasets.js';
 import { BACKBONES } from '../../models/backbones/table.js';
 import { FRONTENDS } from '../../models/frontends/table.js';
 import type { StoredWeights } from '../../models/weights.js';
@@ -21,7 +22,7 @@ import type { Recipe, RecipeInput } from '../recipe/recipe.js';
 import { absoluteSource, resolveRecipe } from '../recipe/resolve.js';
 import { readInit } from './start.js';
 
-export interface TrainOptions extends Partial<DatasetOptions>, Overrides, EngineOptions {
+export interface TrainOptions extends DatasetsOptions, Overrides, EngineOptions {
   /** A shipped recipe's name, a YAML file, or the recipe itself. */
   recipe?: string | ExtendedRecipe;
   /** A run folder, a weights file or a model's name, to fine-tune from. */
@@ -32,6 +33,8 @@ export interface TrainOptions extends Partial<DatasetOptions>, Overrides, Engine
   out?: string;
   /** Resumes the run in `out`, or the newest one that has the same settings. */
   resume?: boolean;
+  /** A run folder whose recipe, data, starting model and hardware are used again, in a new run. */
+  repeat?: string;
   /** Splits each batch over these devices, with one process for each. */
   devices?: string[];
   limits?: Limits;
@@ -50,7 +53,8 @@ export interface StoredRequest {
 }
 
 export interface Request extends StoredRequest {
-  readonly manifest: Manifest;
+  /** One for each data set. */
+  readonly manifests: Manifest[];
   /** The model that `init` names. A run that is resumed does not read it, as it may be gone. */
   readonly initModel?: StoredWeights;
 }
@@ -74,9 +78,9 @@ function isDistillationOnly(
   return recipe?.losses?.every(({ name }) => name === 'distill') ?? Boolean(teacher && !init);
 }
 
-function pluginEntries({ frontend, model, losses }: Recipe, { layout }: DatasetRef): string[] {
+function pluginEntries({ frontend, model, losses }: Recipe, refs: DatasetRef[]): string[] {
   return [
-    ...READERS.fromPlugins([layout]),
+    ...READERS.fromPlugins(refs.map(({ layout }) => layout)),
     ...FRONTENDS.fromPlugins([frontend.name]),
     ...BACKBONES.fromPlugins([model.name]),
     ...LOSSES.fromPlugins(losses.map(({ name }) => name)),
@@ -87,19 +91,21 @@ function pluginEntries({ frontend, model, losses }: Recipe, { layout }: DatasetR
 /** What `options` ask for, with whatever they leave open taken from `stored`. */
 export function requestOf(options: TrainOptions, stored?: StoredRequest): Request {
   const named = options.recipe === undefined ? stored?.recipe : readRecipe(options.recipe);
-  const ref = relocateDataset(options, stored?.dataset);
+  const refs = relocateDatasets(options, stored?.dataset);
+  const [ref, ...others] = refs;
   if (!ref)
     throw new InputError(
       'say what to train on: --dataset, with a name such as LibriSpeech.genuine or a path\nTo get a sample to train on, run: voxmetric init --sample',
     );
-  const manifest = isDistillationOnly(options, named) ? readWithoutLabels(ref) : readDataset(ref);
-  const hasFakes = manifest.fakes.train.length > 0;
+  const read = isDistillationOnly(options, named) ? readWithoutLabels : readDataset;
+  const manifests = refs.map((each) => read(each));
+  const hasFakes = manifests.some(({ fakes }) => fakes.train.length > 0);
   checkMining(options, hasFakes);
 
   const init = options.init === undefined ? stored?.init : absoluteSource(options.init);
   const initModel = init && init !== stored?.init ? readInitModel(init, options) : undefined;
   const config = init ? (initModel?.config ?? stored?.recipe) : undefined;
-  const written = named ?? defaultRecipe(options, hasFakes, ref.location, config);
+  const written = named ?? defaultRecipe(options, hasFakes, refs, config);
   const recipe = resolveRecipe(
     // A resumed run keeps its `vad` unless the recipe sets it.
     { ...written, vad: written.vad ?? stored?.recipe.vad },
@@ -109,16 +115,17 @@ export function requestOf(options: TrainOptions, stored?: StoredRequest): Reques
   );
   const dataset = {
     ...ref,
+    ...(others.length > 0 && { others }),
     limits: deepMerge(stored?.dataset.limits ?? {}, options.limits),
     skipBadFiles: options.skipBadFiles ?? stored?.dataset.skipBadFiles ?? false,
   };
-  const plugins = pluginEntries(recipe, ref);
+  const plugins = pluginEntries(recipe, refs);
   return {
     recipe,
     dataset,
     init,
     plugins: plugins.length > 0 ? plugins : undefined,
-    manifest,
+    manifests,
     initModel,
   };
 }

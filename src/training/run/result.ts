@@ -2,12 +2,16 @@
 
 export interface Outcome {
   steps: number;
+  /** True if `validation.patience` ended the run before its last step. */
+  stoppedEarly?: true;
   /** The step whose weights were kept; 0 for those that training started from. */
   bestStep: number;
   /** Their EER in validation. NaN if a model that is fine-tuned or distilled had too few trials. */
   validEer: number;
   /** In fine-tuning, the same for the starting weights. */
   startEer?: number;
+  /** With several data sets, the validation EER of each that has trials. */
+  byDataset?: { dataset: string; validEer: number; startEer?: number }[];
   /** True if the thresholds are the starting model's: validation was too small, or only a spoof head was trained. */
   keepsThresholds?: true;
 }
@@ -15,6 +19,8 @@ export interface Outcome {
 export interface TrainResult extends Outcome {
   /** The run's folder. */
   model: string;
+  /** The page in it that shows the curves and the mining. */
+  report: string;
   /** The share of this call's training time in which the engine waited for audio. */
   dataWait: number;
   /** In a distributed run, this process's rank. Only rank 0 writes anything. */

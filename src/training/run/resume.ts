@@ -6,6 +6,7 @@ import { InputError } from '../../core/errors.js';
 import { note } from '../../core/log.js';
 import { activePlugins } from '../../host/plugins.js';
 import { isFolder, listFolder } from '../../host/files.js';
+import { eachDataset } from '../../store/dataset-ref.js';
 import {
   isRun,
   listRuns,
@@ -33,7 +34,9 @@ export function storedRequest(
   { dataset, init, plugins }: RunDescription,
 ): StoredRequest {
   if (!dataset)
-    throw new InputError(`${folder}: has no training state to resume; fine-tune it with --init`);
+    throw new InputError(
+      `${folder}: has no training state to resume or repeat; fine-tune it with --init`,
+    );
   if (plugins && activePlugins().length === 0)
     throw new InputError(
       `${folder}: was trained with a plug-in's ${plugins.join(' and ')}; name its file with --plugin`,
@@ -116,13 +119,19 @@ export function placeRequest(options: TrainOptions): PlacedRequest {
     );
   }
   if (options.resume) note(NOTHING_TO_RESUME);
-  return { ...requestOf(options), folder: out };
+  const { repeat } = options;
+  if (repeat === undefined) return { ...requestOf(options), folder: out };
+  const run = readRun(repeat);
+  return { ...requestOf(options, withVadOf(run, storedRequest(repeat, run))), folder: out };
 }
 
 /** A folder name that tells runs apart at a glance. */
 export function defaultFolder({ recipe, dataset }: Request): string {
   const losses = recipe.losses.map(({ name, mining }) => (mining ? `${name}-${mining}` : name));
   const time = new Date().toISOString().slice(0, 19).replace(/[-:]/g, '').replace('T', '-');
-  const name = [recipe.frontend.name, ...losses, path.basename(dataset.name), time].join('_');
+  const datasets = eachDataset(dataset)
+    .slice(0, 3)
+    .map(({ name }) => path.basename(name));
+  const name = [recipe.frontend.name, ...losses, ...datasets, time].join('_');
   return path.join(RUNS_FOLDER, name.replace(/[^\w.-]+/g, '-'));
 }

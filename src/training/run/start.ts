@@ -18,6 +18,7 @@ import {
 import { chooseModel } from '../../store/choose-model.js';
 import { isRun, RUN_FILES, type RunDescription } from '../../store/run-folder.js';
 import { LAST_LAYER, lastLayerWeights } from '../postprocess/last-layer.js';
+import { createObjective } from '../losses/objective.js';
 import { layoutOf } from '../step/layout.js';
 import type { Recipe } from '../recipe/recipe.js';
 import { withSoftplusHead } from './softplus-head.js';
@@ -103,7 +104,7 @@ export async function freshStart({
 export function resumedStart(asked: Recipe, folder: string, run: RunDescription): Start {
   const { shape } = run.frontend;
   const recipe = { ...asked, frontend: { ...asked.frontend, ...(shape && { shape }) } };
-  const { frozen } = layoutOf(recipe, {});
+  const { frozen } = layoutOf(recipe, createObjective(recipe, 1));
   if (frozen.length === 0) return { recipe, weights: {} };
   const file = path.join(folder, RUN_FILES.weights);
   const { weights } = readWeights(file);

@@ -16,15 +16,19 @@ import { findSounds } from '../data/augmentation.js';
 import { type Checkpoint, emptyRecord } from './checkpoint.js';
 import { prepareData } from '../data/training-data.js';
 import { BatchLoader } from '../data/batch-loader.js';
+import { Tallier } from '../mining/tally.js';
 import { modelConfigOf } from '../recipe/recipe.js';
 import { createRankContext, type PreparedData } from './context.js';
 import { finishRun } from './finish.js';
 import { runSteps } from './loop.js';
 import { type Plan, planRun } from './plan.js';
-import { provenanceOf } from './provenance.js';
+import { invocationOf, provenanceOf } from './provenance.js';
+import { checkRepeat } from './repeat.js';
+import { writeReport } from './report.js';
 import type { TrainOptions } from './request.js';
 import type { TrainResult } from './result.js';
 import { defaultFolder } from './resume.js';
+import { requireMeasurable } from './validation.js';
 import { type RankMessage, runWorkerLoop } from './worker-loop.js';
 
 function checkResumable(
@@ -46,6 +50,8 @@ function checkResumable(
 async function prepare(loader: Loader, plan: Plan): Promise<PreparedData> {
   const { recipe, dataset, folder, checkpoint } = plan;
   const data = await prepareData(loader, plan);
+  if (plan.repeat !== undefined) checkRepeat(plan.repeat, invocationOf(plan, data.hashes()));
+  if (!checkpoint) requireMeasurable(plan, data);
   const batchLoader = new BatchLoader(
     loader,
     recipe,
@@ -91,7 +97,12 @@ async function trainIn(
     tracker.update(folder);
   };
 
-  const context = { ...createRankContext(plan, prepared), folder, onCheckpoint };
+  const context = {
+    ...createRankContext(plan, prepared),
+    folder,
+    onCheckpoint,
+    tallier: new Tallier(data),
+  };
   const { trainer, teacher, pooledCache, featureCache } = context;
   if (!plan.checkpoint && plan.hasFrozen) {
     writeWeights(path.join(folder, RUN_FILES.weights), {
@@ -99,8 +110,8 @@ async function trainIn(
       weights: await trainer.weights(),
     });
   }
+  const earlier = plan.checkpoint ?? emptyRecord(data.fingerprint);
   try {
-    const earlier = plan.checkpoint ?? emptyRecord(data.fingerprint);
     const { dataWait, ...record } = await runSteps(context, earlier).finally(() =>
       Promise.all([trainer, teacher].map((each) => each?.release())),
     );
@@ -113,9 +124,19 @@ async function trainIn(
       best: { step: bestStep, validEer },
       startEer,
     });
-    return { model: path.resolve(folder), ...outcome, dataWait };
+    return {
+      model: path.resolve(folder),
+      ...outcome,
+      dataWait,
+      report: path.resolve(folder, RUN_FILES.report),
+    };
   } catch (error) {
     writeRun(folder, { ...run, failure: messageOf(error) });
+    // The curves may show why it failed, but must not hide that it did.
+    if (earlier.progress.history.length > 0)
+      await writeReport(context, earlier.progress, `The run failed: ${messageOf(error)}`).catch(
+        () => undefined,
+      );
     throw error;
   } finally {
     await (pooledCache ?? featureCache)?.release();

@@ -5,8 +5,9 @@ import type { Mined } from '../data/batch-loader.js';
 import { learningRateAt } from '../step/schedule.js';
 import type { RankContext } from './context.js';
 
-/** The steps from `first` to the next mining or the end; or else the run's result. */
-export type RankMessage<Result = unknown> = { first: number; mined?: Mined } | { result: Result };
+/** The steps from `first` to the next mining or `until`; or else the run's result. */
+export type RankMessage<Result = unknown> =
+  { first: number; until: number; mined?: Mined } | { result: Result };
 
 export async function runWorkerLoop<Result>(
   processGroup: ProcessGroup,
@@ -17,7 +18,7 @@ export async function runWorkerLoop<Result>(
     const message = await processGroup.broadcastObject<RankMessage<Result>>();
     if ('result' in message) return message.result;
     let step = message.first;
-    for await (const batches of batchLoader.batches(step, message.mined, context)) {
+    for await (const batches of batchLoader.batches(step, message.mined, context, message.until)) {
       await trainer.step(
         batches,
         step,

@@ -33,7 +33,7 @@ import { type Arrays, LocalReplica } from './replica.js';
 import { averagingRateAt } from './schedule.js';
 import { type State, type Update, updateInPlace, updateOnDevice } from './update.js';
 
-interface StepResult {
+export interface StepResult {
   loss: number;
   spread: number;
   gradientNorm: number;

@@ -11,7 +11,7 @@ import { Random } from '../../../src/core/random.js';
 import { readCsv } from '../../../src/formats/text/csv.js';
 import { walkFiles } from '../../../src/host/files.js';
 import { loadModel, train } from '../../../src/index.js';
-import { fileWith, json, smallCorpus, tempFolder, TINY_RECIPE, tree } from '../../support/files.js';
+import { fileWith, json, smallCorpus, tempFolder, TINY_RECIPE, tree, UNMEASURED } from '../../support/files.js';
 import { untrainedModel } from '../../support/models.js';
 import { range, sum } from '../../support/numbers.js';
 
@@ -197,7 +197,7 @@ test('a Softplus head gives attributes of its own', async () => {
 test('the fine-tuning recipe gives a model a Softplus head', async () => {
   const options = { recipe: 'softplus-finetune', init: 'starter', dataset, threads: 1 };
   const small = { maxSteps: 2, batchSize: 4, maxLength: 8_000, out: tempFolder() };
-  const model = await loadModel((await train({ ...options, ...small })).model);
+  const model = await loadModel((await train({ ...options, ...small, ...UNMEASURED })).model);
   const embedding = await model.embed(clips[0]);
   expect(embedding).toHaveLength(512);
   expect(Math.min(...embedding)).toBeGreaterThanOrEqual(0);
