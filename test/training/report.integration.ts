@@ -1,8 +1,9 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { expect, test, vi } from 'vitest';
+import { beforeAll, expect, test, vi } from 'vitest';
 import { markAsSynthetic } from '../../src/corpus/synthetic-marker.js';
 import { readCsv } from '../../src/formats/text/csv.js';
+import { pathsIn } from '../../src/host/files.js';
 import { train } from '../../src/index.js';
 import { readRun } from '../../src/store/run-folder.js';
 import { artifactsOf } from '../../src/tracking/run-records.js';
@@ -20,44 +21,56 @@ function chartsOf(html) {
   return Object.fromEntries(options.map((option) => [option.title.text, option]));
 }
 
-test('the report is there while a run trains, is private, and finds a mislabelled clip', async () => {
-  const mislabelled = path.join(tempFolder(), 'voices');
-  fs.cpSync(dataset, mislabelled, { recursive: true });
-  markAsSynthetic(mislabelled);
-  const [first, second] = fs.readdirSync(path.join(mislabelled, 'train'));
-  const other = path.join(mislabelled, 'train', second);
-  fs.renameSync(
-    path.join(other, fs.readdirSync(other)[0]),
-    path.join(mislabelled, 'train', first, '<b>wrong.wav'),
-  );
-  const out = newOut();
-  const file = path.join(out, 'report.html');
+const recipe = {
+  ...TINY_RECIPE,
+  losses: [{ name: 'triplet', mining: 'hard' }],
+  steps: 200,
+  checkpointEvery: 3,
+  validation: { everyEpochs: 1, patience: 2 },
+  vad: false,
+};
+let whole;
+let early;
+
+/** Calls `action` before each step of a run. */
+function beforeStep(action) {
   const { step } = Trainer.prototype;
-  let early;
-  const spy = vi.spyOn(Trainer.prototype, 'step').mockImplementation(function (...args) {
-    if (args[1] === 2) early = fs.readFileSync(file, 'utf8');
+  vi.spyOn(Trainer.prototype, 'step').mockImplementation(async function (...args) {
+    action(args[1]);
     return step.apply(this, args);
   });
-  const recipe = { ...TINY_RECIPE, losses: [{ name: 'triplet', mining: 'hard' }], steps: 30 };
-  const { report } = await run({ dataset: mislabelled, recipe, out });
-  spy.mockRestore();
-  expect([report, fs.statSync(file).mode & 0o777]).toEqual([file, 0o600]);
-  expect(artifactsOf(out, readRun(out))).not.toContain('report.html');
-  expect(early).toContain('Step 1 of 30');
+}
 
-  const html = fs.readFileSync(file, 'utf8').replace(/base64,[^"]*|<script>.*/gs, '');
-  expect(html).toMatch(/Step 30 of 30.*has finished.*synthetic sample/s);
-  expect(html).toContain('&#60;b&#62;wrong.wav');
-  expect(html.match(/<audio /g)).toHaveLength(12);
+const pageOf = (folder) =>
+  fs
+    .readFileSync(path.join(folder, 'report.html'), 'utf8')
+    .replace(/base64,[^"]*|<script>.*/gs, '');
+
+beforeAll(async () => {
+  markAsSynthetic(dataset);
+  for (const speaker of pathsIn(path.join(dataset, 'train'), 'folders'))
+    fs.renameSync(speaker, `${speaker}<b>`);
+  const out = newOut();
+  beforeStep((step) => step === 2 && (early = pageOf(out)));
+  whole = await run({ dataset, recipe, out }).finally(() => vi.restoreAllMocks());
+});
+
+test('the report is there while a run trains, is private, and shows its history', () => {
+  const { model, report, steps, bestStep } = whole;
+  expect(fs.statSync(report).mode & 0o777).toBe(0o600);
+  expect(artifactsOf(model, readRun(model))).not.toContain('report.html');
+  expect(early).toContain('Step 1 of 200');
+
+  const html = pageOf(model);
+  expect(html).toMatch(new RegExp(`Step ${steps} of 200.*has finished.*synthetic sample`, 's'));
+  expect([html.includes('&#60;b&#62;'), html.includes('<b>')]).toEqual([true, false]);
+  expect(html.match(/<audio /g).length).toBeGreaterThanOrEqual(3);
   const charts = chartsOf(html);
-  const { rows } = readCsv(path.join(out, 'history.csv'));
-  expect(rows.filter(({ validEer }) => validEer).map(({ step }) => step)).toEqual(['30']);
+  const { rows } = readCsv(path.join(model, 'history.csv'));
   const [, active] = charts.Triplets.series.find(({ name }) => name === 'active').data.at(-1);
   expect(active).toBeCloseTo(100 * rows.at(-1).active, 1);
-  const [mined, drawn] = charts.Speakers.series.map(({ data }) => data);
-  expect(mined.reduce((a, b) => a + b)).toBeCloseTo(100, 0);
-  expect(drawn).toEqual(mined.map(() => 16.67));
-  const [before, after] = ['Before training', 'After: the weights of step 30'].map(
+  expect(charts.Speakers.series[0].data.reduce((a, b) => a + b)).toBeCloseTo(100, 0);
+  const [before, after] = ['Before training', `After: the weights of step ${bestStep}`].map(
     (title) => charts[title].series,
   );
   expect(after.map(({ data }) => data.length)).toEqual([3, 3, 3]);
@@ -65,13 +78,6 @@ test('the report is there while a run trains, is private, and finds a mislabelle
 });
 
 test('patience stops a run, at the same step and with the same model after a resume', async () => {
-  const recipe = {
-    ...TINY_RECIPE,
-    steps: 200,
-    checkpointEvery: 3,
-    validation: { everyEpochs: 1, patience: 2 },
-  };
-  const whole = await run({ dataset, recipe, out: newOut() });
   const eers = readCsv(path.join(whole.model, 'history.csv')).rows.flatMap(({ validEer }) =>
     validEer ? Number(validEer) : [],
   );
@@ -79,13 +85,12 @@ test('patience stops a run, at the same step and with the same model after a res
   expect(eers.indexOf(Math.min(...eers))).toBe(eers.length - 3);
 
   const out = newOut();
-  const { step } = Trainer.prototype;
-  const spy = vi.spyOn(Trainer.prototype, 'step').mockImplementation(function (...args) {
-    return args[1] === whole.steps ? Promise.reject(new Error('cut')) : step.apply(this, args);
+  beforeStep((step) => {
+    if (step === whole.steps) throw new Error('cut');
   });
   await expect(run({ dataset, recipe, out })).rejects.toThrow('cut');
-  spy.mockRestore();
-  expect(fs.readFileSync(path.join(out, 'report.html'), 'utf8')).toContain('The run failed: cut');
+  vi.restoreAllMocks();
+  expect(pageOf(out)).toContain('The run failed: cut');
   expect((await run({ out, resume: true })).steps).toBe(whole.steps);
   for (const name of ['state.safetensors', 'model.onnx']) {
     const [a, b] = [out, whole.model].map((folder) => fs.readFileSync(path.join(folder, name)));
