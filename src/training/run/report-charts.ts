@@ -3,19 +3,20 @@ import { groupBy } from '../../core/collections.js';
 import type { Clip } from '../../corpus/manifest.js';
 import { axis } from '../../report/chart-options.js';
 import { browserChart } from '../../report/drawn-in-browser.js';
-import { COLOURS, type Html } from '../../report/page.js';
+import type { Html } from '../../report/page.js';
 import { SHARES } from '../mining/measures.js';
 import type { Standing } from '../mining/tally.js';
 import type { HistoryRow } from './checkpoint.js';
 import type { Point } from './speaker-map.js';
 
+const OWN_LOSS = /Loss\d*$/;
 const MOST_MINED = 12;
 const LEGEND = { bottom: 0, itemGap: 16 };
 const SYMBOLS = ['circle', 'triangle', 'rect', 'diamond'];
 
 /** The title of each chart, its axis, and its columns of the history. Rates are shown in per cent. */
 const CURVES: [string, string, (column: string) => boolean][] = [
-  ['Losses', 'Loss', (column) => /^loss$|Loss\d*$/.test(column)],
+  ['Losses', 'Loss', (column) => column === 'loss' || OWN_LOSS.test(column)],
   ['Validation', 'EER (%)', (column) => column.startsWith('validEer')],
   ['Triplets', 'Share (%)', (column) => SHARES.negative.some((name) => name === column)],
   ['Triplets with a fake', 'Share (%)', (column) => SHARES.fake.some((name) => name === column)],
@@ -26,7 +27,10 @@ const CURVES: [string, string, (column: string) => boolean][] = [
 const rounded = (value: number): number => Number(value.toPrecision(4));
 
 export function curveCharts(history: Partial<HistoryRow>[]): Html[] {
-  const columns = [...new Set(history.flatMap(Object.keys))];
+  const all = [...new Set(history.flatMap(Object.keys))];
+  // The sum of one loss would only hide it.
+  const hasOneLoss = all.filter((column) => OWN_LOSS.test(column)).length === 1;
+  const columns = all.filter((column) => column !== 'loss' || !hasOneLoss);
   return CURVES.flatMap(([title, yName, isShown]) => {
     const scale = yName.endsWith('(%)') ? 100 : 1;
     const series = columns.filter(isShown).map((name) => {
@@ -77,13 +81,13 @@ export function mapChart(title: string, clips: Clip[], points: Point[] = []): Ht
     name,
     type: 'scatter',
     symbol: SYMBOLS[i % SYMBOLS.length],
-    color: COLOURS[i % COLOURS.length],
     data: own.map((clip) => points[clip].map(rounded)),
   }));
   const option = {
-    legend: { ...LEGEND, type: 'scroll' },
+    grid: { left: 60, right: 20, top: 45, bottom: 105 },
+    legend: LEGEND,
     xAxis: axis('First principal direction', 28),
-    yAxis: axis('Second', 48),
+    yAxis: axis('Second principal direction', 44),
     series,
   };
   return [browserChart(title, option, 440)];

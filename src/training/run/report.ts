@@ -39,7 +39,7 @@ async function player({ batchLoader, recipe }: RunContext, example: Example): Pr
     ...(speed === 1 ? [] : [`at speed ${speed}`]),
   ];
   const source = `data:audio/wav;base64,${wavBytes(data).toString('base64')}`;
-  return `<td style="text-align: left"><audio controls preload="none" src="${source}"></audio><br>${escape(who.join(' '))}<br><small>${escape(path.basename(clip.path))}</small></td>`;
+  return `<td style="text-align: left"><audio controls style="width: 260px" src="${source}"></audio><br>${escape(who.join(' '))}<br><small>${escape(path.basename(clip.path))}</small></td>`;
 }
 
 async function tripletTable(context: RunContext, triplets: Triplet[]): Promise<Html[]> {

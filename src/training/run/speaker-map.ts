@@ -7,7 +7,7 @@ import { clipsIn } from '../../evaluation/score-trials.js';
 import type { EmbeddedRecording } from '../../inference/embed.js';
 
 /** More could not be told apart by eye, and a new model embeds these before its first step. */
-const SHOWN = { speakers: 8, clipsEach: 6 };
+const SHOWN = { speakers: 6, clipsEach: 8 };
 
 export type Point = [x: number, y: number];
 
