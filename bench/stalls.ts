@@ -1,4 +1,5 @@
-// `npm run bench:stalls`: the longest that each method of a model blocks the event loop, as a share of its time.
+// `npm run bench:stalls`: the longest that each method of a model blocks the event loop, as a share of its time,
+// and how long a short clip takes beside a long one.
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
@@ -11,7 +12,7 @@ import { looped } from '#dist/core/vectors.js';
 import { writeSyntheticCorpus } from '#dist/corpus/generate/synthetic.js';
 import { audioFilesIn } from '#dist/corpus/manifest.js';
 import { decodeAudio } from '#dist/host/audio/audio-file.js';
-import { loadModel } from '#dist/index.js';
+import { loadModel, spawnModel } from '#dist/index.js';
 
 const [RATE, LONG_SECONDS, ROUNDS] = [48_000, 180, 3];
 
@@ -73,5 +74,20 @@ for (const [name, work] of Object.entries(methods)) {
     `${name.padEnd(26)} ${((100 * stall) / time).toFixed(0).padStart(3)}%  ${stall.toFixed(0)} of ${time.toFixed(0)} ms`,
   );
 }
-await model.release();
+for (const [name, each] of [
+  ['loadModel', model],
+  ['spawnModel', await spawnModel(values.model)],
+] as const) {
+  const timed = async (): Promise<number> => (await measure(() => each.embed(short))).time;
+  await timed();
+  const [alone, beside] = [await timed(), [] as number[]];
+  let isOver = false;
+  const slow = each.embed(long).finally(() => (isOver = true));
+  while (!isOver) beside.push(await timed());
+  await slow;
+  console.log(
+    `${name}, 5 s: ${alone.toFixed(0)} ms alone, at most ${Math.max(...beside).toFixed(0)} ms beside a 3 min file`,
+  );
+  await each.release();
+}
 fs.rmSync(folder, { recursive: true });

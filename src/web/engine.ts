@@ -30,7 +30,7 @@ function distance(found: NdArray, expected: NdArray): number {
   return Math.hypot(...errors) / Math.max(1, Math.hypot(...expected.data));
 }
 
-export async function requireAgreement(gpu: Session, cpu: Session): Promise<void> {
+async function requireAgreement(gpu: Session, cpu: Session): Promise<void> {
   for (const seconds of CHECKED_SECONDS) {
     const data = looped(signatureSound(), 0, Math.round(seconds * SAMPLE_RATE));
     const inputs = { waveform: { shape: [1, data.length], data } };
@@ -42,7 +42,7 @@ export async function requireAgreement(gpu: Session, cpu: Session): Promise<void
 }
 
 /** A GPU may be lost, or run out of memory on a long recording. */
-export const withFallback = (gpu: Session, cpu: Session): Session => ({
+const withFallback = (gpu: Session, cpu: Session): Session => ({
   inputNames: cpu.inputNames,
   async run<Output>(...[inputs, options]: Parameters<Session['run']>) {
     try {
@@ -58,31 +58,39 @@ export const withFallback = (gpu: Session, cpu: Session): Session => ({
   release: async () => void (await Promise.all([gpu.release(), cpu.release()])),
 });
 
-export async function startEngine(
-  files: { build: Device; wasm: Uint8Array; vad: Uint8Array },
-  { location, bytes }: { location: string; bytes: Uint8Array },
-  asked: 'auto' | Device,
-): Promise<{ session: Session; vadModel: Session; device: Device }> {
-  const ort = await (files.build === 'webgpu'
+type CreateSession = (graph: Uint8Array, provider?: 'wasm' | 'webgpu') => Promise<Session>;
+
+/** The build for WebGPU also has the CPU's kernels, and is twice as large. */
+export async function loadEngine(build: Device, wasmBinary: Uint8Array): Promise<CreateSession> {
+  const ort = await (build === 'webgpu'
     ? import('onnxruntime-web/webgpu')
     : import('onnxruntime-web/wasm'));
   // Threads would need a page that is cross-origin isolated.
-  Object.assign(ort.env.wasm, { wasmBinary: files.wasm, numThreads: 1 });
-  const vadModel = await WebSession.create(ort, files.vad);
-  const cpu = await WebSession.create(ort, bytes).catch((error: unknown) => {
+  Object.assign(ort.env.wasm, { wasmBinary, numThreads: 1 });
+  return (graph, provider) => WebSession.create(ort, graph, provider);
+}
+
+/** Unless the device `isRequired`, the CPU takes its place if it fails. */
+export async function startModel(
+  create: CreateSession,
+  { location, bytes }: { location: string; bytes: Uint8Array },
+  device: Device,
+  isRequired: boolean,
+): Promise<{ session: Session; device: Device }> {
+  const cpu = await create(bytes).catch((error: unknown) => {
     throw new InputError(`${location}: the model cannot be run (${messageOf(error)})`, 'bad-model');
   });
-  if (files.build === 'cpu') return { session: cpu, vadModel, device: 'cpu' };
+  if (device === 'cpu') return { session: cpu, device };
   let gpu: Session | undefined;
   try {
-    gpu = await WebSession.create(ort, bytes, 'webgpu');
+    gpu = await create(bytes, 'webgpu');
     await requireAgreement(gpu, cpu);
-    return { session: withFallback(gpu, cpu), vadModel, device: 'webgpu' };
+    return { session: withFallback(gpu, cpu), device };
   } catch (error) {
     await gpu?.release();
     const message = `WebGPU cannot run this model (${messageOf(error)})`;
-    if (asked === 'webgpu') throw new InputError(message);
+    if (isRequired) throw new InputError(message);
     warn(`${message}, so the CPU is used`);
-    return { session: cpu, vadModel, device: 'cpu' };
+    return { session: cpu, device: 'cpu' };
   }
 }

@@ -15,6 +15,8 @@ type ModelSource = string | URL | Uint8Array | ArrayBuffer | Blob;
 export interface LoadOptions extends CallOptions {
   /** `auto`, the default, takes WebGPU where there is a GPU whose results match the CPU's. */
   device?: 'auto' | Device;
+  /** A published detector's ONNX file, which judges fakes in place of any spoof head. */
+  detector?: ModelSource;
   /** The default for calls that do not set it. */
   vad?: boolean;
   /** The folder that `voxmetric export --format web` wrote, if the script is not in it. */
@@ -25,10 +27,11 @@ export interface WebModel extends PortableModel {
   readonly device: Device;
 }
 
-function checkedSource(model: ModelSource): Exclude<ModelSource, URL> {
+function checkedSource(model?: ModelSource): Exclude<ModelSource, URL> {
   if (typeof model === 'string' || model instanceof URL)
     return new URL(model, globalThis.document?.baseURI ?? location.href).href;
-  if ([Uint8Array, ArrayBuffer, Blob].some((type) => model instanceof type)) return model;
+  if (model instanceof Uint8Array || model instanceof ArrayBuffer || model instanceof Blob)
+    return model;
   throw new InputError('the model must be the URL or the bytes of an ONNX file', 'bad-model');
 }
 
@@ -37,7 +40,7 @@ async function start(model: ModelSource, options: LoadOptions): Promise<WebModel
   const { signal, onProgress, device = 'auto', vad, baseUrl } = options;
   if (!['auto', 'cpu', 'webgpu'].includes(device))
     throw new InputError(`unknown device "${device}"; choose from: auto, cpu, webgpu`);
-  const source = checkedSource(model);
+  const sources = [checkedSource(model), options.detector && checkedSource(options.detector)];
   const urls = runtimeUrls(baseUrl && (checkedSource(baseUrl) as string));
   const worker = new Worker(urls.worker, { type: 'module', name: 'voxmetric' });
   const remote = new RemoteCalls();
@@ -64,7 +67,7 @@ async function start(model: ModelSource, options: LoadOptions): Promise<WebModel
           Promise.reject(deserializeError(error)),
         );
   const loaded: Awaited<ReturnType<WorkerFunctions['load']>> = await untilAborted(
-    call('load', source, urls, { device, vad }),
+    call('load', ...sources, urls, { device, vad }),
     signal,
   ).catch(async (error: Error) => {
     await stop(error);

@@ -6,9 +6,10 @@ import { guardCalls, type Method } from '../inference/calls.js';
 import { SpeakerEmbedder } from '../inference/embedder.js';
 import { PORTABLE_METHODS } from '../inference/method-table.js';
 import { parseModel } from '../inference/parse-model.js';
+import { openDetector } from '../inference/published-detector.js';
 import { hostCalls } from '../inference/remote.js';
 import { modelMethods, type PortableModel } from '../inference/speaker-model.js';
-import { startEngine, wantsGpu } from './engine.js';
+import { loadEngine, startModel, wantsGpu } from './engine.js';
 import { type Device, MISSING_FILE_ADVICE, type RuntimeUrls } from './runtime-files.js';
 
 async function download(url: string, advice = ''): Promise<Uint8Array<ArrayBuffer>> {
@@ -33,31 +34,53 @@ async function download(url: string, advice = ''): Promise<Uint8Array<ArrayBuffe
   }
 }
 
+type Source = string | Uint8Array<ArrayBuffer> | ArrayBuffer | Blob;
+
+const read = async (
+  source: Source,
+  name: string,
+): Promise<{ location: string; bytes: Uint8Array }> =>
+  typeof source === 'string'
+    ? { location: source, bytes: await download(source) }
+    : { location: name, bytes: new Uint8Array(await new Blob([source]).arrayBuffer()) };
+
 let model: object;
 
 const functions = {
   async load(
-    source: string | Uint8Array<ArrayBuffer> | ArrayBuffer | Blob,
+    source: Source,
+    detectorSource: Source | undefined,
     urls: RuntimeUrls,
     options: { device: 'auto' | Device; vad?: boolean },
   ): Promise<{ location: string; device: Device }> {
-    const isUrl = typeof source === 'string';
     const build = (await wantsGpu(options.device)) ? 'webgpu' : 'cpu';
-    const [bytes, vad, wasm] = await Promise.all([
-      isUrl ? download(source) : new Uint8Array(await new Blob([source]).arrayBuffer()),
-      ...[urls.vad, urls[build]].map((url) => download(url, `; ${MISSING_FILE_ADVICE}`)),
+    const [{ location, bytes }, [vad, wasm]] = await Promise.all([
+      read(source, 'the model'),
+      Promise.all([urls.vad, urls[build]].map((url) => download(url, `; ${MISSING_FILE_ADVICE}`))),
     ]);
-    const { location, card, ...parsed } = await parseModel(bytes, isUrl ? source : 'the model');
-    const { session, vadModel, device } = await startEngine(
-      { build, wasm, vad },
-      { location, bytes: parsed.bytes },
-      options.device,
+    const parsed = await parseModel(bytes, location);
+    const create = await loadEngine(build, wasm);
+    const audio = { vadModel: await create(vad) };
+    const { session, device } = await startModel(
+      create,
+      parsed,
+      build,
+      options.device === 'webgpu',
     );
-    const embedder = new SpeakerEmbedder({ location, card }, session, { vadModel }, options.vad);
+    const detector =
+      detectorSource === undefined
+        ? undefined
+        : await openDetector(await read(detectorSource, 'the detector'), (graph) => create(graph));
+    const embedder = new SpeakerEmbedder(
+      { location, card: parsed.card, detector },
+      session,
+      audio,
+      options.vad,
+    );
     model = guardCalls<PortableModel>(
       PORTABLE_METHODS,
       (name, given) => modelMethods(embedder.forCall(given))[name] as Method,
-      () => session.release(),
+      () => embedder.release(),
     );
     return { location, device };
   },

@@ -6,8 +6,9 @@ import { readable } from '../../audio/vad/speech-only.js';
 import { codeOf } from '../../core/errors.js';
 import { addScaled, concatenate, meanDirection, rms, scaled } from '../../core/vectors.js';
 import { type EmbeddedSpeaker, poolRecordings } from '../compare.js';
+import { worstFinding } from '../detect.js';
 import type { EmbeddedRecording } from '../embed.js';
-import type { SpeakerEmbedder } from '../embedder.js';
+import type { Analysis, SpeakerEmbedder } from '../embedder.js';
 import type { ListenOptions, Segment } from '../recording.js';
 import { hasSeveralSpeakers, referencesDisagree } from '../speaker-mismatch.js';
 import { type WarningCode, warningOf } from '../warnings.js';
@@ -59,11 +60,15 @@ export class RunningEmbedding {
 
   /**
    * The speaker in the closed blocks and in this one, which is then kept if it `isComplete`.
-   * Undefined while there is no speech.
+   * It begins at `start` seconds. Undefined while there is no speech.
    */
-  async look(samples: Float32Array, isComplete: boolean): Promise<EmbeddedSpeaker | undefined> {
+  async look(
+    samples: Float32Array,
+    start: number,
+    isComplete: boolean,
+  ): Promise<EmbeddedSpeaker | undefined> {
     const { closed } = this;
-    const block = await this.embedder
+    const block: (Omit<Analysis, 'signature'> & EmbeddedRecording) | undefined = await this.embedder
       .embedRecording({ samples, sampleRate: SAMPLE_RATE }, this.options, 'the question', true)
       .catch((error: unknown) => {
         if (!['no-speech', 'too-short'].includes(codeOf(error) ?? '')) throw error;
@@ -72,16 +77,19 @@ export class RunningEmbedding {
       });
     if (!block) return closed && this.speakerOf(closed);
     const { embedding, speechSeconds, segments, warnings } = block;
+    const { card } = this.embedder.model;
+    for (const stretch of block.detection?.stretches ?? [])
+      [stretch.start, stretch.end] = [start + stretch.start, start + stretch.end];
     const sum = scaled(embedding, speechSeconds);
     if (closed) addScaled(sum, closed.sum);
     const warned = new Map(closed?.warned);
     for (const { code } of warnings) warned.set(code, (warned.get(code) ?? 0) + speechSeconds);
     // The excerpts would miss someone who takes over late in a long stream.
     const before = closed && { ...closed.recording, embedding: meanDirection([closed.sum]) };
-    if (before && referencesDisagree(this.embedder.model.card, [before, block]))
-      warned.set('several-voices', Infinity);
+    if (before && referencesDisagree(card, [before, block])) warned.set('several-voices', Infinity);
+    const both = closed ? [closed.recording, block] : [block];
     const summary = {
-      recording: closed ? poolRecordings([closed.recording, block]) : block,
+      recording: { ...poolRecordings(both), detection: worstFinding(card.spoof, both) },
       sum,
       warned,
       excerpts: withExcerpts(

@@ -129,7 +129,7 @@ export class LiveStream<Result> implements LiveAudio<Result> {
     this.judged = this.tracker.speechFrames;
     if (closes !== 'nothing') this.block = [];
     this.looking = this.running
-      .look(samples, closes === 'block')
+      .look(samples, Math.max(0, time - samples.length / SAMPLE_RATE), closes === 'block')
       .then((question) => {
         if (!question || !isNews) return;
         const result = this.decide(question, isFinal);
