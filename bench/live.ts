@@ -10,6 +10,7 @@ import { concatenate, looped } from '#dist/core/vectors.js';
 import { locateDataset, readDataset } from '#dist/corpus/dataset.js';
 import type { Clip, Split } from '#dist/corpus/manifest.js';
 import { decodeAudio } from '#dist/host/audio/audio-file.js';
+import { isInconclusive } from '#dist/inference/warnings.js';
 import { type Identification, loadModel, setLogger, type Voiceprint } from '#dist/index.js';
 
 const text = { type: 'string' } as const;
@@ -44,7 +45,14 @@ type Look = Pick<
 /** Each speaker is enrolled from one clip, and streams their other sessions to everyone's voiceprint. */
 async function strangers(): Promise<void> {
   const known: Record<string, Voiceprint> = {};
-  for (const [name, [first]] of speakers) known[name] = await model.enrol(first.path);
+  for (const [name, [first]] of speakers) {
+    const voiceprint = await model.enrol(first.path).catch((error) => {
+      if (error.code !== 'no-speech') throw error;
+    });
+    // Too little speech would make all of a speaker's trials inconclusive.
+    if (voiceprint && !isInconclusive(voiceprint.warnings ?? [])) known[name] = voiceprint;
+    else speakers.delete(name);
+  }
   const trials: { isTarget: boolean; looks: Look[]; file: Look }[] = [];
   const options = { threshold: 'eer', sampleRate: SAMPLE_RATE } as const;
   for (const [name, clips] of speakers) {

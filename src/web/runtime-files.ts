@@ -16,7 +16,7 @@ export type RuntimeUrls = typeof RUNTIME_FILES;
 export const MISSING_FILE_ADVICE =
   'write the files beside your script with: voxmetric export --format web --out FOLDER, or give their folder as baseUrl';
 
-/** Vite and webpack find a file only in an expression of this very form. Others leave it as it is. */
+/** Vite finds a file only in an expression of this very form. esbuild leaves it as it is. */
 const besideScript = (): RuntimeUrls => ({
   worker: new URL('voxmetric/web-worker.js', import.meta.url).href,
   vad: new URL('voxmetric/silero-vad.onnx', import.meta.url).href,
@@ -24,7 +24,22 @@ const besideScript = (): RuntimeUrls => ({
   webgpu: new URL('onnxruntime-web/ort-wasm-simd-threaded.asyncify.wasm', import.meta.url).href,
 });
 
-export const runtimeUrls = (baseUrl?: string): RuntimeUrls =>
-  baseUrl
-    ? mapValues(RUNTIME_FILES, (file) => new URL(file, baseUrl.replace(/\/?$/, '/')).href)
-    : besideScript();
+/** Vite's development server takes those paths to start in this file's folder, within node_modules. */
+const IN_PACKAGE = /(?<=\/dist\/web\/)voxmetric\/web-worker\.js$/;
+const FROM_HERE: RuntimeUrls = {
+  worker: 'worker.bundle.js',
+  vad: '../../assets/silero-vad.onnx',
+  cpu: '../../../onnxruntime-web/dist/ort-wasm-simd-threaded.wasm',
+  webgpu: '../../../onnxruntime-web/dist/ort-wasm-simd-threaded.asyncify.wasm',
+};
+
+const within = (folder: string, files: RuntimeUrls): RuntimeUrls =>
+  mapValues(files, (file) => new URL(file, folder).href);
+
+export function runtimeUrls(baseUrl?: string): RuntimeUrls {
+  if (baseUrl) return within(baseUrl.replace(/\/?$/, '/'), RUNTIME_FILES);
+  const urls = besideScript();
+  return IN_PACKAGE.test(urls.worker)
+    ? within(urls.worker.replace(IN_PACKAGE, ''), FROM_HERE)
+    : urls;
+}

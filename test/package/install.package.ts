@@ -2,6 +2,7 @@
 import fs from 'node:fs';
 import { createRequire } from 'node:module';
 import path from 'node:path';
+import * as vite from 'vite';
 import { expect, test } from 'vitest';
 import { walkFiles } from '../../src/host/files.js';
 import { browse } from '../support/browser.js';
@@ -158,7 +159,7 @@ test('a strict TypeScript program gets the types, and runs', async () => {
   expect((await run('node use.js')).stdout).toBe('1.00\n');
 });
 
-test("the example page runs as it is, and so does Vite's bundle of it", async (context) => {
+test('the example page runs as it is, and as Vite serves and builds it', async (context) => {
   const site = path.join(folder, 'site');
   const microphone = ['--use-fake-ui-for-media-stream', '--use-fake-device-for-media-stream'];
   const { page, url } = await browse(context, site, [
@@ -171,12 +172,17 @@ test("the example page runs as it is, and so does Vite's bundle of it", async (c
     .replace('./voxmetric.js', 'voxmetric/web')
     .replace("'model.onnx'", "new URL('voxmetric/starter.onnx', import.meta.url)");
   tree({ 'site/index.html': example, 'index.html': forVite }, folder);
-  const vite = path.join(REPO, 'node_modules/.bin/vite');
-  const built = await run([vite, 'build', '--base', './', '--outDir', 'site/vite']);
-  expect(built.stderr).toBe('');
+  const settings = { root: folder, logLevel: 'error', server: { host: '127.0.0.1', port: 0 } };
+  await vite.build({ ...settings, base: './', build: { outDir: 'site/vite' } });
+  const development = await (await vite.createServer(settings)).listen();
+  context.onTestFinished(() => development.close());
   const { score } = JSON.parse((await run([...infer, '--model', 'starter'])).stdout);
-  for (const address of ['vite/index.html', 'index.html']) {
-    await page.goto(`${url}/${address}`);
+  for (const address of [
+    development.resolvedUrls.local[0],
+    `${url}/vite/index.html`,
+    `${url}/index.html`,
+  ]) {
+    await page.goto(address);
     await page.getByText('Choose two recordings').waitFor();
     await page.setInputFiles('#reference', a);
     await page.setInputFiles('#question', b);

@@ -226,3 +226,16 @@ test("plug-in files sweep, over a loss's own option, with a process for each dev
   expect(scales).toEqual(['8', '16']);
   expect(fs.readFileSync(csv, 'utf8')).toContain('losses.0.scale');
 });
+
+test.each([
+  [/clips.train\[0\] needs a speaker/, () => ({ clips: { train: [{ path: clip }] } })],
+  [/must return clips as lists under train, valid, test/, () => ({ clips: [{ path: clip }] })],
+  [/must return clips/, () => undefined],
+  [/read of the layout "mine" must not be async/, async () => ({ clips: {} })],
+  [/must not return a promise/, () => Promise.resolve({ clips: {} })],
+])('a reader that breaks its contract is told how: %s', async (message, read) => {
+  const plugins = [{ readers: [{ name: 'mine', recognises: () => true, read }] }];
+  await expect(
+    analytics({ model: 'starter', dataset, plugins, out: tempFolder() }),
+  ).rejects.toMatchObject({ code: 'bad-input', message: expect.stringMatching(message) });
+});
