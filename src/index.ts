@@ -9,6 +9,7 @@ import { withCurrentCall } from './host/current-call.js';
 import { type Entries, withPlugins } from './host/plugins.js';
 import type { DegradeOptions, DegradeResult } from './corpus/generate/degrade/build.js';
 import type * as evaluation from './evaluation/analytics.js';
+import type { DiarizationScore, DiarizationScoreOptions } from './evaluation/score-diarization.js';
 import { checkCallOptions } from './inference/calls.js';
 import type * as exporting from './interop/export.js';
 import type * as importing from './interop/import.js';
@@ -32,7 +33,15 @@ export { type GalleryListing, listGallery } from './store/gallery-file.js';
 export type { Identification, IdentifyOptions } from './inference/identification/identify.js';
 export type { KnownSpeakers } from './inference/identification/enrolled-speakers.js';
 export type { LiveAudio, LiveEvent, LiveOptions } from './inference/live/events.js';
-export type { Search, SearchOptions, Turn } from './inference/search/search.js';
+export type {
+  Diarization,
+  DiarizedTurn,
+  DiarizeOptions,
+  Participant,
+  Search,
+  SearchOptions,
+  Turn,
+} from './inference/diarization/result.js';
 export type { ListenOptions, Part, Segment } from './inference/recording.js';
 
 export type { StoredEmbedding } from './inference/stored-embedding.js';
@@ -47,7 +56,7 @@ export {
   minDcf,
   type TrialScores,
 } from './scoring/measure.js';
-export type { CaseOptions, CaseResult, DegradeOptions, DegradeResult };
+export type { CaseOptions, CaseResult, DegradeOptions, DegradeResult, DiarizationScore };
 export type {
   LoadOptions,
   SpawnedModel,
@@ -130,6 +139,14 @@ export const train = (options: TrainOptions): Promise<TrainResult> =>
 export const analytics = (options: AnalyticsOptions): Promise<AnalyticsResult> =>
   call(options, async () =>
     (await import('./tracking/tracked-analytics.js')).trackedAnalytics(options),
+  );
+
+/** The diarisation error rate of RTTM files, as `voxmetric analytics --rttm` gives it. */
+export const scoreDiarization = (
+  options: DiarizationScoreOptions & CallOptions,
+): Promise<DiarizationScore> =>
+  call(options, async () =>
+    (await import('./evaluation/score-diarization.js')).scoreDiarization(options),
   );
 
 /** Returns the path that was written. The options are the flags of `voxmetric export`. */

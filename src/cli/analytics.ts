@@ -5,6 +5,7 @@ import type { AnalyticsOptions, AnalyticsResult } from '../evaluation/analytics.
 import type { Comparison } from '../evaluation/comparison.js';
 import type { DetectionResult } from '../evaluation/detection.js';
 import { describeDifference } from '../evaluation/difference.js';
+import type { DiarizationScoreOptions } from '../evaluation/score-diarization.js';
 import type { TaskResult } from '../evaluation/summary.js';
 import {
   addCommand,
@@ -21,7 +22,7 @@ import { addSpeechFlags, warningLines } from './speech-flags.js';
 
 type Switch =
   'train' | 'valid' | 'test' | 'validSet' | 'analyzeGenuine' | 'analyzeDeepfake' | 'json';
-type Flags = AnalyticsOptions & Partial<Record<Switch, boolean>>;
+type Flags = AnalyticsOptions & DiarizationScoreOptions & Partial<Record<Switch, boolean>>;
 
 const SWITCHES = {
   train: 'report the training split',
@@ -98,6 +99,23 @@ export function describeAnalytics({
   ].join('\n');
 }
 
+async function scoreTurns(flags: Flags, command: Command): Promise<void> {
+  const unused = command.options.find(
+    (option) =>
+      command.getOptionValueSource(option.attributeName()) === 'cli' &&
+      !['rttm', 'reference', 'json'].includes(option.name()),
+  );
+  if (unused) throw new InputError(`${unused.long} does not go with --rttm and --reference`);
+  const score = (await import('../evaluation/score-diarization.js')).scoreDiarization(flags);
+  const { recordings, ...total } = score;
+  const rows = [...recordings, ...(recordings.length > 1 ? [{ ...total, recording: 'all' }] : [])];
+  const lines = rows.map(
+    ({ recording, der, missed, falseAlarm, confusion, speechSeconds }) =>
+      `${recording}: DER ${percent(der)} of ${speechSeconds.toFixed(1)} s (missed speech ${percent(missed)}, false alarm ${percent(falseAlarm)}, confusion ${percent(confusion)})`,
+  );
+  print(flags, score, lines.join('\n'));
+}
+
 export function addAnalytics(program: Command): void {
   const command = addCommand(
     program,
@@ -121,6 +139,8 @@ export function addAnalytics(program: Command): void {
       '--compare <models...>',
       'compare these with the model on the same trials; with --scores or --embeddings, more such files',
     )
+    .option('--rttm <files...>', 'measure the diarisation error of these turns instead of a model')
+    .option('--reference <files...>', 'the right turns for --rttm, as RTTM')
     .option('--as-norm', "normalise scores against the model's cohort")
     .option('--p-target <prior>', 'the target prior of minDCF (default: 0.01)', number)
     .option(
@@ -134,6 +154,7 @@ export function addAnalytics(program: Command): void {
     .option('--out <dir>', 'where analytics.csv and reports/ go (default: here)');
   allowSeveralDatasets(addDataFlags(addModelFlags(addSpeechFlags(command)))).action(
     async (flags: Flags) => {
+      if (flags.rttm ?? flags.reference) return scoreTurns(flags, command);
       const { trackedAnalytics } = await import('../tracking/tracked-analytics.js');
       const splits = (['train', 'valid', 'test'] as const).filter(
         (split) => flags[split] ?? split === 'test',

@@ -2,7 +2,7 @@
 
 export const COMMAND_GROUPS: Record<string, string> = {
   'The main commands': 'init train analytics infer experiments',
-  'Use a model': 'detect embed score enrol identify search',
+  'Use a model': 'detect embed score enrol identify search diarize',
   'Models, recipes and data': 'demo models recipes import export corpus',
   'Study a model': 'benchmark explain attributes voices',
   'Manage this installation': 'devices setup cache track',
@@ -64,6 +64,7 @@ export const COMMAND_HELP: Record<string, CommandHelp> = {
     main: 'test valid train model dataset compare out',
     groups: {
       'Trial lists and scores': 'trials audio-root embeddings scores valid-scores score-column',
+      'Who spoke when': 'rttm reference',
       'What to measure': 'valid-set analyze-* as-norm p-target max-length',
       'Switching off': 'no-train no-valid no-test no-valid-set no-analyze-*',
       'Aliases and compatibility': 'batch-size',
@@ -104,6 +105,12 @@ export const COMMAND_HELP: Record<string, CommandHelp> = {
   },
   identify: { main: 'gallery top threshold', examples: ['identify b.wav'] },
   search: { main: 'gallery out threshold', examples: ['search meeting.wav'] },
+  diarize: {
+    main: 'model segmentation speakers gallery transcript out',
+    examples: [
+      'diarize meeting.wav --model campplus --segmentation segmentation-3.0 --transcript meeting.srt',
+    ],
+  },
   demo: { examples: ['demo'] },
   models: { examples: ['models', 'models --download campplus'] },
   recipes: { examples: ['recipes', 'recipes deepfake'] },

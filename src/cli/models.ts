@@ -11,13 +11,18 @@ interface Listed {
   bytes: number;
   licence: string;
   source: string;
-  /** On the LibriSpeech test trials; null if its real weights are untested. */
+  /** On the LibriSpeech test trials; null if it is no speaker model, or its real weights are untested. */
   eer: number | null;
   downloaded: boolean;
 }
 
 async function listModels(): Promise<Listed[]> {
-  const { downloadUrl, CATALOGUE, DETECTORS, isDownloaded } = await import('../store/catalogue.js');
+  const { downloadUrl, CATALOGUE, DETECTORS, isDownloaded, SEGMENTATION, SEGMENTATION_COPY } =
+    await import('../store/catalogue.js');
+  const others = [
+    ...DETECTORS,
+    [SEGMENTATION, SEGMENTATION_COPY].find(isDownloaded) ?? SEGMENTATION,
+  ];
   const { BUNDLED } = await import('../store/bundled.js');
   return [
     ...BUNDLED.map(({ name, description, folder, eer }) => ({
@@ -29,7 +34,7 @@ async function listModels(): Promise<Listed[]> {
       eer,
       downloaded: true,
     })),
-    ...[...CATALOGUE, ...DETECTORS.map((each) => ({ ...each, eer: undefined }))].map((model) => {
+    ...[...CATALOGUE, ...others.map((each) => ({ ...each, eer: undefined }))].map((model) => {
       const { name, description, bytes, licence, eer = null } = model;
       return {
         name,
@@ -48,24 +53,31 @@ const describe = ({ name, description, bytes, licence, source, eer, downloaded }
   [
     `${name}: ${description}`,
     `${Math.round(bytes / 1e6)} MB, ${licence}, ${downloaded ? 'downloaded' : 'not downloaded'}`,
-    eer === null
-      ? 'untested with its real weights; no thresholds'
-      : `${percent(eer)} EER on LibriSpeech`,
+    ...(eer === null ? [] : [`${percent(eer)} EER on LibriSpeech`]),
+    ...(eer === null && !name.startsWith('segmentation')
+      ? ['untested with its real weights; no thresholds']
+      : []),
     source,
   ].join('\n  ');
 
 export function addModels(program: Command): void {
-  addCommand(program, 'models', 'list the models that --model, --init and --detector know by name')
+  addCommand(
+    program,
+    'models',
+    'list the models that --model, --init, --detector and --segmentation know by name',
+  )
     .option('--download <names...>', 'fetch these now, for use offline', list)
     .action(async (flags: { download?: string[]; json?: boolean }) => {
       const { fetchDetector, fetchModel } = await import('../node/fetch-model.js');
-      const { DETECTORS } = await import('../store/catalogue.js');
+      const { DETECTORS, SEGMENTATION } = await import('../store/catalogue.js');
       const names = (await listModels()).map(({ name }) => name);
       for (const name of flags.download ?? []) {
         if (!names.includes(name))
           throw new InputError(`unknown model "${name}"; choose from: ${names.join(', ')}`);
         const detector = DETECTORS.find((each) => each.name === name);
-        await (detector ? fetchDetector(detector) : fetchModel(name));
+        if (name === SEGMENTATION.name)
+          await (await import('../node/load-segmentation.js')).fetchSegmentation();
+        else await (detector ? fetchDetector(detector) : fetchModel(name));
       }
       const models = await listModels();
       print(flags, { models }, models.map(describe).join('\n'));

@@ -79,8 +79,12 @@ function formatDuration(seconds: number): string {
  * A quick task without a detail prints nothing. Any other leaves its last state in the log. Each step
  * is also where a call that was aborted ends.
  */
-export function progressBar(label: string, total: number, alreadyDone = 0): Progress {
-  const { signal, onProgress } = currentCall();
+export function progressBar(
+  label: string,
+  total: number,
+  alreadyDone = 0,
+  { signal, onProgress } = currentCall(),
+): Progress {
   const started = performance.now();
   let reported = started;
   return (done, detail = '') => {

@@ -12,6 +12,13 @@ export function peakOf(values: Float32Array): number {
   return peak;
 }
 
+/** The index of the first largest value. */
+export function argmax(values: ArrayLike<number>): number {
+  let best = 0;
+  for (let i = 1; i < values.length; i++) if (values[i] > values[best]) best = i;
+  return best;
+}
+
 export function scaled(values: Float32Array, gain: number): Float32Array {
   const result = new Float32Array(values.length);
   for (let i = 0; i < values.length; i++) result[i] = values[i] * gain;

@@ -12,5 +12,6 @@ export const PORTABLE_METHODS: MethodTable<PortableModel> = {
   identify: 2,
   verifyLive: 1,
   identifyLive: 1,
+  diarize: 1,
   search: 2,
 };

@@ -9,7 +9,8 @@ import type { Identification, IdentifyOptions } from './identification/identify.
 import type { KnownSpeakers, EnrolledSpeakers } from './identification/enrolled-speakers.js';
 import type { LiveAudio, LiveOptions } from './live/events.js';
 import type { Audio, ListenOptions } from './recording.js';
-import type { Search, SearchedRecording, SearchOptions } from './search/search.js';
+import type { DiarizationPlatform } from './diarization/diarize.js';
+import type { Diarization, DiarizeOptions, Search, SearchOptions } from './diarization/result.js';
 import { encodeSignature } from './signature.js';
 import { createVerifier } from './verifier.js';
 import { type Voiceprint, voiceprintOf } from './voiceprint.js';
@@ -44,27 +45,29 @@ export interface PortableModel {
     speakers: KnownSpeakers,
     options: LiveOptions<Identification> & IdentifyOptions,
   ): Promise<LiveAudio<Identification>>;
-  /** Says when each of them speaks in a recording of several people. */
+  /** Says who speaks when in a recording of several people. */
+  diarize(audio: Audio, options?: DiarizeOptions): Promise<Diarization>;
+  /** As `diarize` with a gallery, and with null for whoever is not in it. */
   search(speakers: KnownSpeakers, audio: Audio, options?: SearchOptions): Promise<Search>;
   /** Waits for the calls under way, and frees the model's memory. It may be called again. */
   release(): Promise<void>;
 }
 
 /** The operations that need a file system. */
-export interface ModelStorage {
+export interface ModelStorage extends DiarizationPlatform {
   readGallery(file: string): Promise<EnrolledSpeakers>;
-  writeSearch(
-    out: string,
-    result: Search,
-    recording: SearchedRecording,
-  ): Promise<Pick<Search, 'rttm' | 'page'>>;
 }
 
 const noFiles = (name: string): never => {
   throw new InputError(`${name}: there are no files here`);
 };
 
-const NO_STORAGE: ModelStorage = { readGallery: noFiles, writeSearch: noFiles };
+const NO_STORAGE: ModelStorage = {
+  readGallery: noFiles,
+  openOutput: ({ out }) => noFiles(out),
+  openSegmentation: async (source = 'none') =>
+    source === 'none' ? undefined : noFiles('the segmentation model'),
+};
 
 /** The methods for one call, whose options the embedder follows. */
 export function modelMethods(
@@ -128,12 +131,15 @@ export function modelMethods(
         await loadEnrolled(speakers, options),
         options,
       ),
+    diarize: async (audio, { gallery, ...options } = {}) => {
+      const { diarize } = await import('./diarization/diarize.js');
+      const enrolled = gallery === undefined ? undefined : await loadEnrolled(gallery, options);
+      return diarize(embedder, storage, enrolled, audio, options);
+    },
     search: async (speakers, audio, options = {}) => {
-      const { search } = await import('./search/search.js');
+      const { asSearch, diarize } = await import('./diarization/diarize.js');
       const enrolled = await loadEnrolled(speakers, options);
-      const { result, recording } = await search(embedder, enrolled, audio, options);
-      if (options.out === undefined) return result;
-      return { ...result, ...(await storage.writeSearch(options.out, result, recording)) };
+      return asSearch(await diarize(embedder, storage, enrolled, audio, options));
     },
   };
 }

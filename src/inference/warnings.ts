@@ -18,6 +18,9 @@ const MESSAGES = {
   'several-voices': 'seems to hold more than one voice; choose a part with one',
   'references-disagree': 'do not seem to be of one person',
   'no-speech': 'no speech was found, so all of its sound was used',
+  'no-segmentation':
+    'overlap and quick turns are missed without a segmentation model; to get it, run: voxmetric models --download segmentation-3.0',
+  'fewer-speakers': 'fewer speakers could be told apart than were asked for',
   'already-enrolled': 'sounds like someone who is enrolled under another name',
   'may-be-clone': "passes as the speaker's voice, but not at the threshold against clones",
   'reference-seems-fake':

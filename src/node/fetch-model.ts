@@ -7,7 +7,7 @@ import { note, warn } from '../core/log.js';
 import { encodeOnnx } from '../graph/onnx.js';
 import { download } from '../host/network/fetch.js';
 import { readBytes, writeAtomically } from '../host/files.js';
-import { mirrorFromEnv, offlineVariable } from '../host/network/hub-settings.js';
+import { hubRequestOptions, mirrorFromEnv, offlineVariable } from '../host/network/hub-settings.js';
 import { withLock } from '../host/lock.js';
 import { parseModel } from '../inference/parse-model.js';
 import {
@@ -29,7 +29,7 @@ import { readRun, RUN_FILES } from '../store/run-folder.js';
 /** Raising this version converts every cached checkpoint again. */
 const CONVERSION_VERSION = 1;
 
-async function downloadCheckpoint(model: PublishedFile, flag = '--model'): Promise<void> {
+export async function downloadCheckpoint(model: PublishedFile, flag = '--model'): Promise<void> {
   const { name, hub, bytes, licence, sha256 } = model;
   const [url, file] = [
     downloadUrl(model, mirrorFromEnv(HUBS[hub].variable)),
@@ -39,7 +39,8 @@ async function downloadCheckpoint(model: PublishedFile, flag = '--model'): Promi
     const offline = hub === 'Hugging Face' && offlineVariable();
     if (offline) throw new Error(`${offline} is set`);
     note(`downloading ${name} (${Math.round(bytes / 1e6)} MB, ${licence}) from ${url}`);
-    await download(url, file, { checksum: { algorithm: 'sha256', digest: sha256 } });
+    const access = model.isGated && hubRequestOptions('DOWNLOAD');
+    await download(url, file, { ...access, checksum: { algorithm: 'sha256', digest: sha256 } });
   } catch (error) {
     throw new Error(
       `${name} could not be fetched: ${messageOf(error)}\nDownload ${downloadUrl(model)}\nand save it as ${file}\nor give that file as ${flag}, or name a mirror in ${HUBS[hub].variable}.`,

@@ -42,9 +42,10 @@ export async function loadEmbedder(options: LoadOptions): Promise<SpeakerEmbedde
 
 /** Loads a run folder, an ONNX file or a model by name; by default the newest run, or a bundled one. */
 export async function loadModel(choice: string | LoadOptions = {}): Promise<SpeakerModel> {
+  const options = typeof choice === 'string' ? { model: choice } : choice;
   const [embedder, { withFiles }] = await Promise.all([
-    loadEmbedder(typeof choice === 'string' ? { model: choice } : choice),
+    loadEmbedder(options),
     import('./speaker-model.js'),
   ]);
-  return withFiles(embedder);
+  return withFiles(embedder, options.threads);
 }

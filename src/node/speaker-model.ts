@@ -28,7 +28,7 @@ function pathsFromHere(): (file: string) => string {
   return (file) => (process.cwd() === here ? file : path.resolve(here, file));
 }
 
-export function withFiles(shared: SpeakerEmbedder): SpeakerModel {
+export function withFiles(shared: SpeakerEmbedder, threads?: number): SpeakerModel {
   let galleries: Promise<ModelStorage['readGallery']> | undefined;
 
   function methodsFor(options: ListenOptions): Methods<SpeakerModel> {
@@ -40,8 +40,13 @@ export function withFiles(shared: SpeakerEmbedder): SpeakerModel {
           galleries ??= import('./gallery-reader.js').then((each) => each.galleryReader(shared));
           return (await galleries)(resolve(file));
         },
-        writeSearch: async (out, ...args) =>
-          (await import('./search-files.js')).writeSearch(resolve(out), ...args),
+        openSegmentation: async (source) =>
+          (await import('./load-segmentation.js')).loadSegmentation(source, threads, resolve),
+        openOutput: async ({ out, transcript }, recording) =>
+          (await import('./diarization-files.js')).openOutput(
+            { out: resolve(out), transcript: transcript && resolve(transcript) },
+            recording,
+          ),
       }),
       addToGallery: async (gallery, people, given = {}) =>
         (await import('./enrol-gallery.js')).addToGallery(

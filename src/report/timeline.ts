@@ -2,16 +2,9 @@
 import fs from 'node:fs';
 import { builtScript } from '../host/built.js';
 import { groupBy } from '../core/collections.js';
+import type { Diarization, DiarizedTurn } from '../inference/diarization/result.js';
+import { durationOf, type Span, sweep, unite } from '../scoring/spans.js';
 import { COLOURS, escape, heading, type Html, page, paragraph } from './page.js';
-
-interface TimelineSegment {
-  start: number;
-  end: number;
-  /** Segments whose lane is null share the last lane. */
-  lane: string | null;
-  label: string;
-  detail: string;
-}
 
 interface Recording {
   /** The offset of the audio in its file, in seconds. */
@@ -19,8 +12,6 @@ interface Recording {
   seconds: number;
   mp3: Uint8Array;
 }
-
-const UNKNOWN_COLOUR = '#8a949e';
 
 /** A long recording scrolls, so that a second stays wide enough to click. */
 const MIN_PIXELS_PER_SECOND = 4;
@@ -30,7 +21,11 @@ const STYLE = `<style>
   audio { position: sticky; top: 0; z-index: 3; width: 100%; }
   .timeline { display: grid; grid-template-columns: fit-content(35%) minmax(0, 1fr); gap: 0.8rem; }
   .names div, .lane { height: 30px; line-height: 30px; white-space: nowrap; }
-  .names div { overflow: hidden; text-overflow: ellipsis; }
+  .names div { display: flex; gap: 0.6rem; }
+  .names span { flex: 1; overflow: hidden; text-overflow: ellipsis; }
+  .names small { font-variant-numeric: tabular-nums; }
+  .names b { width: 2.6rem; text-align: right; }
+  .overlap { position: absolute; top: 0; bottom: 30px; min-width: 1px; background: #1f293326; }
   .names small, .ticks { color: #52606d; }
   .lanes, .lane { position: relative; }
   .lane { box-shadow: 0 1px #dde2e7; }
@@ -51,78 +46,89 @@ function formatTime(seconds: number): string {
     .join(':');
 }
 
-const button = (
-  { start, end, label, detail }: TimelineSegment,
-  content: string,
-  style = '',
-): string => {
-  const description = escape(`${label}, ${formatTime(start)} to ${formatTime(end)}; ${detail}`);
-  return `<button data-start="${start}" data-end="${end}" title="${description}" aria-label="Play ${description}" style="${style}">${content}</button>`;
-};
+const detailOf = ({ score, threshold, fake }: DiarizedTurn): string =>
+  score === undefined
+    ? ''
+    : `${fake ? 'likely deepfake; ' : ''}score ${score.toFixed(2)}, threshold ${threshold?.toFixed(2)}`;
 
-function timeline(segments: TimelineSegment[], { start, seconds }: Recording): Html {
+function button(turn: DiarizedTurn, content: string, style = ''): string {
+  const { start, end, speaker } = turn;
+  const parts = [`${speaker}, ${formatTime(start)} to ${formatTime(end)}`, detailOf(turn)];
+  const description = escape(parts.filter(Boolean).join('; '));
+  return `<button data-start="${start}" data-end="${end}" title="${description}" aria-label="Play ${description}" style="${style}">${content}</button>`;
+}
+
+/** Where several people talk at once. */
+function overlapsOf(segments: DiarizedTurn[]): Span[] {
+  const overlaps: Span[] = [];
+  const tracks = segments.map(({ voice, start, end }): [number, Span[]] => [voice, [[start, end]]]);
+  for (const [span, talking] of sweep(tracks)) if (talking.size > 1) overlaps.push(span);
+  return unite(overlaps);
+}
+
+function timeline(
+  { segments, speakers }: Diarization,
+  overlaps: Span[],
+  { start, seconds }: Recording,
+): Html {
   const cssPercent = (time: number): string => `${((100 * time) / seconds).toFixed(4)}%`;
-  const lanes = [...groupBy(segments, ({ lane }) => lane)].sort(
-    ([a], [b]) => Number(a === null) - Number(b === null),
+  const place = (from: number, to: number): string =>
+    `left:${cssPercent(from - start)};width:${cssPercent(to - from)}`;
+  const names = speakers.map(
+    ({ speaker, seconds, share }) =>
+      `<div><span>${escape(speaker)}</span><small>${formatTime(Math.round(seconds))}</small><b>${Math.round(100 * share)}%</b></div>`,
   );
-  const names = lanes.map(([name, laneSegments]) => {
-    const spoken = laneSegments.reduce((sum, { start, end }) => sum + end - start, 0);
-    return `<div>${name === null ? '<i>unknown</i>' : escape(name)} <small>${formatTime(Math.round(spoken))}</small></div>`;
-  });
-  const rows = lanes.map(([name, laneSegments], i) => {
-    const colour = name === null ? UNKNOWN_COLOUR : COLOURS[i % COLOURS.length];
-    const bars = laneSegments.map((each) =>
-      button(
-        each,
-        '',
-        `left:${cssPercent(each.start - start)};width:${cssPercent(each.end - each.start)};background:${colour}`,
-      ),
+  const lanes = groupBy(segments, ({ voice }) => voice);
+  const rows = speakers.map((_, i) => {
+    const bars = (lanes.get(i + 1) ?? []).map((turn) =>
+      button(turn, '', `${place(turn.start, turn.end)};background:${COLOURS[i % COLOURS.length]}`),
     );
     return `<div class="lane">${bars.join('')}</div>`;
   });
+  const bands = overlaps.map((span) => `<div class="overlap" style="${place(...span)}"></div>`);
   const step = TICK_SECONDS.find((each) => seconds / each <= 10) ?? 30;
   const ticks: string[] = [];
   for (let time = step * Math.ceil(start / step); time < start + 0.98 * seconds; time += step)
     ticks.push(`<span style="left:${cssPercent(time - start)}">${formatTime(time)}</span>`);
   const width = Math.round(seconds * MIN_PIXELS_PER_SECOND);
   return {
-    markup: `<div class="timeline"><div class="names">${names.join('')}</div><div class="scroll"><div class="lanes" style="min-width:${width}px">${rows.join('')}<div class="lane ticks">${ticks.join('')}</div><div id="now"></div></div></div></div>`,
+    markup: `<div class="timeline"><div class="names">${names.join('')}</div><div class="scroll"><div class="lanes" style="min-width:${width}px">${bands.join('')}${rows.join('')}<div class="lane ticks">${ticks.join('')}</div><div id="now"></div></div></div></div>`,
   };
 }
 
-function segmentTable(segments: TimelineSegment[]): Html {
-  const rows = segments.map((each) => {
+function segmentTable(segments: DiarizedTurn[]): Html {
+  const rows = segments.map((turn) => {
+    const time = `${formatTime(turn.start)} to ${formatTime(turn.end)}`;
     const cells = [
-      button(each, '▶'),
-      ...[`${formatTime(each.start)} to ${formatTime(each.end)}`, each.label, each.detail].map(
-        escape,
-      ),
+      button(turn, '▶'),
+      ...[time, turn.speaker, detailOf(turn)].filter(Boolean).map(escape),
     ];
     return `<tr>${cells.map((cell) => `<td>${cell}</td>`).join('')}</tr>`;
   });
+  const scores = segments.some(detailOf) ? '<th>Score against the nearest known speaker</th>' : '';
   return {
-    markup: `<div class="scroll"><table><tr><th></th><th>Time</th><th>Speaker</th><th>Score against the nearest known speaker</th></tr>${rows.join('\n')}</table></div>`,
+    markup: `<div class="scroll"><table><tr><th></th><th>Time</th><th>Speaker</th>${scores}</tr>${rows.join('\n')}</table></div>`,
   };
 }
 
-export function timelinePage(
-  title: string,
-  notes: string[],
-  segments: TimelineSegment[],
-  recording: Recording,
-): string {
+export function timelinePage(title: string, result: Diarization, recording: Recording): string {
   const { start, seconds, mp3 } = recording;
   const script = fs.readFileSync(builtScript('report/timeline-player'), 'utf8');
+  const overlaps = overlapsOf(result.segments);
+  const aboutOverlap =
+    result.segmentation === null
+      ? 'Where people talk at once, only one is shown.'
+      : `Grey bands mark where people talk at once, ${durationOf(overlaps).toFixed(1)} s in all.`;
   return page(title, [
     { markup: STYLE },
     paragraph(
-      'Click a segment to play it. Where people talk at once, only one is shown. This page holds the recording.',
+      `Each lane has a person's speaking time and share. ${aboutOverlap} Click a turn to play it. This page holds the recording.`,
     ),
-    ...notes.map(paragraph),
+    ...result.warnings.map(({ message }) => paragraph(`Warning: ${message}`)),
     { markup: `<audio controls data-start="${start}" data-seconds="${seconds}"></audio>` },
-    timeline(segments, recording),
+    timeline(result, overlaps, recording),
     heading('Turns'),
-    segmentTable(segments),
+    segmentTable(result.segments),
     {
       markup: `<script id="sound" type="text/plain">${Buffer.from(mp3).toString('base64')}</script><script type="module">${script}</script>`,
     },

@@ -1,104 +1,129 @@
-// Clusters the embeddings of a recording's short windows by speaker.
-import { dot } from '../core/vectors.js';
+// Clusters the embeddings of a recording's speech by speaker.
+import { argmax, dot, scaled } from '../core/vectors.js';
 
-/** Windows are first clustered in blocks of this many, so that the time grows linearly. */
+/** More embeddings than this are clustered in halves, so that the time grows about linearly. */
 const BLOCK = 256;
 
-/** The penalty for a speaker change, in cosines: within continuous speech, and at a pause. */
-const CHANGE_PENALTY = { within: 0.15, atPause: 0.03 };
+/** Similarities are scaled to be like cosines between embeddings of this much speech. */
+export const REFERENCE_SECONDS = 1.5;
 
-interface Cluster {
-  members: number[];
+/** An embedding of this much speech is half voice and half noise. */
+const NOISY_SECONDS = 1;
+
+/**
+ * A cluster of this much speech is a speaker only if it is wholly unlike every larger one. Far less
+ * will do if a segmentation model told the two apart, in this share of its chunks.
+ */
+const [MIN_SECONDS, MIN_SECONDS_APART, APART_SHARE] = [0.7, 0.02, 0.25];
+
+/** A weighted sum of embeddings. */
+export interface Cluster {
   sum: Float32Array;
+  weight: number;
+  /** The speech that it stands for. */
+  seconds: number;
+  /** The chunks in which a segmentation model heard it as a local speaker. */
+  chunks: number[];
 }
 
-/** The mean cosine between the members of two clusters. */
-const linkage = (a: Cluster, b: Cluster): number =>
-  dot(a.sum, b.sum) / (a.members.length * b.members.length);
+/** One embedding. It stands for less speech than was embedded where embeddings overlap. */
+export function singleton(
+  embedding: Float32Array,
+  embeddedSeconds: number,
+  seconds: number,
+  chunks: number[] = [],
+): Cluster {
+  const voiceShare = (length: number): number => length / (length + NOISY_SECONDS);
+  const weight = voiceShare(embeddedSeconds) / voiceShare(REFERENCE_SECONDS);
+  return { sum: scaled(embedding, Math.sqrt(weight)), weight, seconds, chunks };
+}
+
+/** The mean cosine between two clusters' embeddings, corrected for the noise of short speech. */
+export const similarity = (a: Cluster, b: Cluster): number =>
+  dot(a.sum, b.sum) / (a.weight * b.weight);
+
+const merge = (a: Cluster, b: Cluster): Cluster => ({
+  sum: a.sum.map((x, i) => x + b.sum[i]),
+  weight: a.weight + b.weight,
+  seconds: a.seconds + b.seconds,
+  chunks: a.chunks.concat(b.chunks),
+});
 
 /** Agglomerative average-linkage clustering down to `threshold`, by nearest-neighbour chains. */
 function agglomerate(initial: Cluster[], threshold: number): Cluster[] {
-  const [open, done] = [new Set(initial), [] as Cluster[]];
-  const chain: Cluster[] = [];
+  const half = initial.length >> 1;
+  const open = new Set(
+    initial.length > BLOCK
+      ? [initial.slice(0, half), initial.slice(half)].flatMap((part) =>
+          agglomerate(part, threshold),
+        )
+      : initial,
+  );
+  const [chain, done]: Cluster[][] = [[], []];
   while (open.size > 0) {
     if (chain.length === 0) chain.push(open.values().next().value as Cluster);
     const [last, before] = [chain[chain.length - 1], chain.at(-2)];
-    let [best, score] = [before, before ? linkage(last, before) : threshold];
+    let [best, score] = [before, before ? similarity(last, before) : threshold];
     for (const other of open) {
-      const similarity = other === last ? -Infinity : linkage(last, other);
-      if (similarity > score && !chain.includes(other)) [best, score] = [other, similarity];
+      const likeness = other === last ? -Infinity : similarity(last, other);
+      if (likeness > score && !chain.includes(other)) [best, score] = [other, likeness];
     }
     if (best && best !== before) {
       chain.push(best);
       continue;
     }
     for (const cluster of chain.splice(best ? -2 : -1)) open.delete(cluster);
-    if (!best) done.push(last);
-    else
-      open.add({
-        members: best.members.concat(last.members),
-        sum: best.sum.map((x, i) => x + last.sum[i]),
-      });
+    if (best) open.add(merge(best, last));
+    else done.push(last);
   }
   return done;
 }
 
-/**
- * The likeliest cluster of each window (Viterbi). A window is left out of its own cluster's mean.
- */
-function viterbi(
-  embeddings: Float32Array[],
-  followsPause: boolean[],
-  clusters: Cluster[],
-  threshold: number,
-): number[] {
-  const assignment = new Int32Array(embeddings.length);
-  for (const [g, { members }] of clusters.entries()) for (const i of members) assignment[i] = g;
-  const totals = new Float64Array(clusters.length);
-  const steps = embeddings.map((embedding, i) => {
-    const from = totals.reduce((best, total, g) => (total > totals[best] ? g : best), 0);
-    const changed =
-      totals[from] - (followsPause[i] ? CHANGE_PENALTY.atPause : CHANGE_PENALTY.within);
-    const stays = new Uint8Array(clusters.length);
-    for (const [g, { members, sum }] of clusters.entries()) {
-      const isMember = Number(assignment[i] === g);
-      stays[g] = Number(totals[g] >= changed);
-      // A pseudo-count at the threshold keeps a few similar windows from outscoring a large
-      // cluster.
-      const fit = (dot(embedding, sum) - isMember + threshold) / (members.length - isMember + 1);
-      totals[g] = Math.max(totals[g], changed) + fit;
-    }
-    return { from, stays };
-  });
-  let state = totals.reduce((best, total, g) => (total > totals[best] ? g : best), 0);
-  return steps
-    .reverse()
-    .map(({ from, stays }) => {
-      const here = state;
-      if (!stays[here]) state = from;
-      return here;
-    })
-    .reverse();
+function isToldApart(cluster: Cluster, other: Cluster): boolean {
+  const chunks = new Set(other.chunks);
+  const shared = cluster.chunks.filter((chunk) => chunks.has(chunk));
+  return shared.length > APART_SHARE * cluster.chunks.length;
 }
 
-/**
- * A cluster label for each window, from 0 in order of first appearance. Clusters merge while their
- * mean cosine exceeds `threshold`.
- */
-export function clusterSpeakers(
-  embeddings: Float32Array[],
-  followsPause: boolean[],
-  threshold: number,
-): number[] {
-  const singletons = embeddings.map((sum, i) => ({ members: [i], sum }));
-  const local = Array.from({ length: Math.ceil(singletons.length / BLOCK) }, (_, b) =>
-    agglomerate(singletons.slice(b * BLOCK, (b + 1) * BLOCK), threshold),
-  );
-  const labels = new Map<number, number>();
-  return viterbi(embeddings, followsPause, agglomerate(local.flat(), threshold), threshold).map(
-    (cluster) => {
-      if (!labels.has(cluster)) labels.set(cluster, labels.size);
-      return labels.get(cluster) as number;
-    },
-  );
+/** The less speech a cluster has, the less like a larger one it need be to join it. */
+function absorbSmall(clusters: Cluster[], threshold: number): Cluster[] {
+  const [largest, ...others] = clusters.toSorted((a, b) => b.seconds - a.seconds);
+  const kept = largest ? [largest] : [];
+  for (const cluster of others) {
+    const scores = kept.map((other) => similarity(cluster, other));
+    const best = argmax(scores);
+    const minSeconds = isToldApart(cluster, kept[best]) ? MIN_SECONDS_APART : MIN_SECONDS;
+    if (scores[best] > threshold * (1 - Math.sqrt(minSeconds / cluster.seconds)))
+      kept[best] = merge(kept[best], cluster);
+    else kept.push(cluster);
+  }
+  return kept;
 }
+
+/** Merges by Ward's criterion, so that a small cluster goes before two large ones are joined. */
+function reduceTo(clusters: Cluster[], count: number): Cluster[] {
+  if (clusters.length <= count) return clusters;
+  const pairOf = (a: Cluster, b: Cluster): { a: Cluster; b: Cluster; gain: number } => {
+    const distance = similarity(a, a) + similarity(b, b) - 2 * similarity(a, b);
+    return { a, b, gain: -distance / (1 / a.seconds + 1 / b.seconds) };
+  };
+  const left = new Set(clusters);
+  let pairs = clusters.flatMap((a, i) => clusters.slice(0, i).map((b) => pairOf(a, b)));
+  while (left.size > count) {
+    const { a, b } = pairs[argmax(pairs.map(({ gain }) => gain))];
+    const merged = merge(a, b);
+    for (const each of [a, b]) left.delete(each);
+    pairs = pairs
+      .filter((pair) => left.has(pair.a) && left.has(pair.b))
+      .concat(Array.from(left, (other) => pairOf(merged, other)));
+    left.add(merged);
+  }
+  return [...left];
+}
+
+/** Clusters merge while their similarity exceeds `threshold`, and then until few enough are left. */
+export const clusterSpeakers = (
+  singletons: Cluster[],
+  threshold: number,
+  maxSpeakers = Infinity,
+): Cluster[] => reduceTo(absorbSmall(agglomerate(singletons, threshold), threshold), maxSpeakers);

@@ -19,6 +19,8 @@ export interface PublishedFile {
   file: string;
   bytes: number;
   sha256: string;
+  /** Whether Hugging Face asks for a token. */
+  isGated?: boolean;
 }
 
 export interface PublishedModel extends PublishedFile {
@@ -108,6 +110,30 @@ export const DETECTORS: PublishedFile[] = [
     sha256: '837169def567cd68d94f7b5a6bd7ef55a7b64ea9cec61364944bcb66521e92d3',
   },
 ];
+
+export const SEGMENTATION: PublishedFile = {
+  name: 'segmentation-3.0',
+  description: "pyannote's model of turns and overlap, for --segmentation",
+  licence: 'MIT',
+  hub: 'Hugging Face',
+  repository: 'pyannote/segmentation-3.0',
+  revision: 'e66f3d3b9eb0873085418a7b813d3b369bf160bb',
+  file: 'pytorch_model.bin',
+  bytes: 5_905_440,
+  sha256: 'da85c29829d4002daedd676e012936488234d9255e65e86dfab9bec6b1729298',
+  isGated: true,
+};
+
+/** The same weights, as sherpa-onnx's maintainer exported them. */
+export const SEGMENTATION_COPY: PublishedFile = {
+  ...SEGMENTATION,
+  repository: 'csukuangfj/sherpa-onnx-pyannote-segmentation-3-0',
+  revision: 'main',
+  file: 'model.onnx',
+  bytes: 5_992_913,
+  sha256: '220ad67ca923bef2fa91f2390c786097bf305bceb5e261d4af67b38e938e1079',
+  isGated: false,
+};
 
 /** The cache folder for the publisher's file and the run files that are converted from it. */
 export const publishedModelFolder = ({ name }: PublishedFile): string =>

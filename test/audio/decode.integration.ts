@@ -92,8 +92,8 @@ test('files that are decoded at once do not disturb each other', async (context)
 });
 
 test.each([
-  [7 * 3600 * 32_000, /longer than the limit of 6 hours/],
-  [17e9, /larger than the limit of 16 GB/],
+  [13 * 3600 * 32_000, /longer than the limit of 12 hours/],
+  [33e9, /larger than the limit of 32 GB/],
 ])('a file of %i bytes is refused without being read', async (size, message) => {
   const header = fs.readFileSync(source).subarray(0, 44).fill(0, 40);
   const file = fileWith(header);

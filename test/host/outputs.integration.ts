@@ -5,7 +5,7 @@ import { runCommand } from '../../src/cli/program.js';
 import { fromCache } from '../../src/host/cache/cache-entry.js';
 import { writeAtomically } from '../../src/host/files.js';
 import { requireReplaceable } from '../../src/host/outputs.js';
-import { writeSearch } from '../../src/node/search-files.js';
+import { openOutput } from '../../src/node/diarization-files.js';
 import { fileWith, tempFolder, tree } from '../support/files.js';
 
 const GALLERY = '{"version":1,"model":"mini","signature":"","people":[]}';
@@ -38,15 +38,15 @@ test('an input is not replaced, under any name, and an empty file is', () => {
 });
 
 test('a search replaces only the RTTM file and the page that a search wrote', async () => {
-  const write = (out, end = 1) =>
-    writeSearch(
-      out,
-      {
-        segments: [{ start: 0, end, speaker: 'a', voice: 1, score: 1, threshold: 0 }],
-        warnings: [],
-      },
+  const write = async (out, end = 1) =>
+    openOutput(
+      { out },
       { name: 'talk.wav', start: 0, waveform: new Float32Array(1600) },
-    );
+    )({
+      segments: [{ start: 0, end, speaker: 'a', voice: 1 }],
+      speakers: [{ speaker: 'a', seconds: end, share: 1 }],
+      warnings: [],
+    });
   const folder = tempFolder();
   await write(folder);
   const { rttm, page } = await write(folder, 2);
@@ -59,6 +59,7 @@ test('a search replaces only the RTTM file and the page that a search wrote', as
     rttm,
     page,
     tree({ 'talk.rttm': corrected }),
+    tree({ 'talk.diarization.json': '{}' }),
     tree({ 'talk.html': '<p>' }),
   ])
     await expect(write(out)).rejects.toThrow(/not replaced/);

@@ -1,10 +1,9 @@
-import fs from 'node:fs';
 import path from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { chromium } from 'playwright-core';
 import { beforeAll, beforeEach, expect, test } from 'vitest';
 import { loadModel } from '../../src/index.js';
-import { rttmOf } from '../../src/node/search-files.js';
+import { readRttm } from '../../src/formats/text/rttm.js';
 import { conversation, MARKUP } from '../support/conversation.js';
 import { CHROMIUM, DATA, json, needsData } from '../support/files.js';
 
@@ -25,7 +24,14 @@ test('each stretch has its speaker, and a stranger no name', () => {
   const spoken = result.segments.reduce((sum, { start, end }) => sum + end - start, 0);
   expect(spoken).toBeGreaterThan(0.8 * talk.truth.at(-1).end);
   expect(right / spoken).toBeGreaterThan(0.9);
-  expect(fs.readFileSync(result.rttm, 'utf8')).toBe(rttmOf('a talk', result.segments));
+  expect(readRttm(result.rttm)).toEqual(
+    result.segments.map(({ start, end, voice }) => ({
+      recording: 'a_talk',
+      start,
+      end: expect.closeTo(end, 6),
+      speaker: result.speakers[voice - 1].speaker.replaceAll(' ', '_'),
+    })),
+  );
 });
 
 test('times count from the start of the file, and silence is an error', async () => {
@@ -42,24 +48,6 @@ test('times count from the start of the file, and silence is an error', async ()
   await expect(
     model.search(talk.gallery, { samples: new Float32Array(32_000), sampleRate: 16_000 }),
   ).rejects.toThrow(/silent/);
-});
-
-test('RTTM has ten fields, and one label for each person', () => {
-  const turns = [null, 'a b', 'a_b', 'unknown-1', 'a b'].map((speaker, i) => ({
-    start: i,
-    end: i + 0.5,
-    speaker,
-    voice: i + 1,
-  }));
-  const lines = rttmOf('my talk', turns).trim().split('\n');
-  expect(lines[1]).toBe('SPEAKER my_talk 1 1.000 0.500 <NA> <NA> a_b <NA> <NA>');
-  expect(lines.map((line) => line.split(' ')[7])).toEqual([
-    'unknown-1_',
-    'a_b',
-    'a_b_',
-    'unknown-1',
-    'a_b',
-  ]);
 });
 
 test('the page plays a segment from its start to its end, offline, and shows names as text', async ({

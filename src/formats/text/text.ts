@@ -73,8 +73,7 @@ export function lineError(file: string, line: number, cause: string): InputError
 }
 
 /** A JSON file that a person may have edited. */
-export function readJson(file: string): unknown {
-  const text = readText(file);
+export function readJson(file: string, text = readText(file)): unknown {
   if (text.trim() === '') throw new InputError(`${file}: the file is empty`);
   try {
     return JSON.parse(text);

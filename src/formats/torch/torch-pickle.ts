@@ -58,6 +58,11 @@ const ALLOWED_GLOBALS = new Map<string, unknown>([
   ['_codecs.encode', identity], // How protocol 2 encodes bytes
   ['torch.Size', identity],
   ['torch.device', identity],
+  ['torch.torch_version.TorchVersion', identity],
+  // How pyannote describes a model's task
+  ...['Specifications', 'Problem', 'Resolution'].map(
+    (name) => [`pyannote.audio.core.task.${name}`, identity] as const,
+  ),
   ['torch._utils._rebuild_tensor', rebuildTensor],
   ['torch._utils._rebuild_tensor_v2', rebuildTensor],
   ['torch._utils._rebuild_parameter', identity],
