@@ -13,7 +13,7 @@ export interface GpuOptions {
   device: string;
   /** How long each side is timed, once it is warm. */
   seconds: number;
-  /** Ours in training. By default it is the recipe's. */
+  /** Ours in training. By default it is the device's. */
   precision?: string;
   /** Networks and batches so small that the figures mean nothing, for trying the command. */
   tiny?: boolean;

@@ -11,6 +11,7 @@ import { createCorpusSession } from '#dist/node/corpus-session.js';
 import { cropSamples, drawMasks } from '#dist/training/data/augmentation.js';
 import { createObjective } from '#dist/training/losses/objective.js';
 import { modelConfigOf, parseRecipe } from '#dist/training/recipe/recipe.js';
+import { choosePrecision } from '#dist/training/run/precision.js';
 import { layoutOf } from '#dist/training/step/layout.js';
 import { Trainer } from '#dist/training/step/trainer.js';
 import type { GpuJob, GpuTiming } from './gpu-jobs.js';
@@ -25,8 +26,9 @@ interface Work {
 /** Low, so that training on the same noise again and again stays finite. The peer has it too. */
 const LEARNING_RATE = 0.001;
 
-function train({ classes, device, precision, ...job }: GpuJob): Work {
-  const recipe = parseRecipe({ ...job.recipe, ...(precision && { precision }) }, '--precision');
+async function train({ classes, device, precision, ...job }: GpuJob): Promise<Work> {
+const asked = parseRecipe({ ...job.recipe, precision }, '--precision');
+const recipe = { ...asked, precision: await choosePrecision(asked, { devices: [device] }) };
   const random = new Random('bench');
   const [clips, samples] = [recipe.batch.speakers, cropSamples(recipe)];
   const objective = createObjective(recipe, classes);
@@ -81,7 +83,7 @@ async function embed({ recipe, device, folder, fileSamples }: GpuJob): Promise<W
 
 const job = JSON.parse(process.argv[2]) as GpuJob;
 const { parameters } = layoutOf(job.recipe, {});
-const work = job.kind === 'train' ? train(job) : await embed(job);
+const work = await (job.kind === 'train' ? train(job) : embed(job));
 for (let i = 0; i < job.warmUps; i++) await work.run();
 console.log('{}');
 const started = performance.now();

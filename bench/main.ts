@@ -130,7 +130,7 @@ for (const flag of ['threads', 'rounds'] as const) {
   console.error(`--${flag} must be a whole number from 1, not "${values[flag]}"`);
   process.exit(2);
 }
-const hasGpu = /^GPU \d/m.test(nvidiaSmi('-L'));
+const hasGpu = /^GPU \d/m.test(nvidiaSmi(['-L']));
 const names = positionals.length > 0 ? positionals : hasGpu ? known : Object.keys(JOBS);
 const [cpuNames, gpuNames] = [JOBS, GPU_ROWS].map((rows) => names.filter((name) => name in rows));
 if (gpuNames.length > 0 && !hasGpu) {

@@ -1,6 +1,7 @@
 // Compares a device's results with the CPU's.
 import { mapValues } from '../core/collections.js';
 import type { DeviceCheck } from '../host/engine/device-checks.js';
+import type { Precision } from '../tracer/precision.js';
 import type { WorkloadResult } from './workload.js';
 
 type Results = WorkloadResult['results'];
@@ -18,6 +19,9 @@ const TOLERANCES: Record<keyof Results, number> = {
   embedding: 0.02,
 };
 
+/** bf16 has 7 bits. Simulated, it moves the short check's gradient by 19%. */
+const BF16_TOLERANCES = { ...TOLERANCES, loss: 0.03, gradient: 0.4, update: 0.25 };
+
 function relativeError(
   actual: Float32Array,
   expected: Float32Array,
@@ -32,7 +36,7 @@ function relativeError(
   return Math.sqrt(error / size);
 }
 
-export function compare(actual: Results, cpu: Results): Pick<DeviceCheck, 'fault' | 'differences'> {
+export function compare(actual: Results, cpu: Results, precision?: Precision): Pick<DeviceCheck, 'fault' | 'differences'> {
   // Adam's first updates follow the gradient's sign, which is arbitrary where the gradient is about zero.
   const differences = mapValues(cpu, (expected, name) =>
     relativeError(
@@ -41,8 +45,9 @@ export function compare(actual: Results, cpu: Results): Pick<DeviceCheck, 'fault
       name === 'update' ? cpu.gradient : undefined,
     ),
   );
-  const faults = Object.entries(differences)
-    .filter(([name, error]) => !(error <= TOLERANCES[name as keyof Results]))
+  const tolerances = precision === 'bf16' ? BF16_TOLERANCES : TOLERANCES;
+const faults = Object.entries(differences)
+    .filter(([name, error]) => !(error <= tolerances[name as keyof Results]))
     .map(([name, error]) =>
       Number.isFinite(error)
         ? `its ${name} is ${(100 * error).toFixed(1)}% off the CPU's`

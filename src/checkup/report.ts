@@ -10,7 +10,7 @@ import { cudaNeeds, nativeEngine, ownManifest } from '../host/engine/native-engi
 function describeSystem(): Record<string, string> {
   const engine = process.env.VOXMETRIC_ENGINE === 'wasm' ? undefined : nativeEngine();
   const cuda = engine && cudaNeeds(engine);
-  const gpus = nvidiaSmi('--query-gpu=name,memory.total,driver_version', '--format=csv,noheader');
+  const gpus = nvidiaSmi(['--query-gpu=name,memory.total,driver_version', '--format=csv,noheader']);
   return {
     voxmetric: ownManifest().version,
     node: process.versions.node,

@@ -1,10 +1,11 @@
 // The workload that checks a device: real training steps and a real embedding.
 import { SAMPLE_RATE } from '../audio/limits.js';
 import { Random } from '../core/random.js';
-import type { NdArray } from '../core/vectors.js';
+import { gather, type NdArray } from '../core/vectors.js';
 import type { CheckSize } from '../host/engine/device-checks.js';
 import { createVariableLengthSession } from '../host/engine/variable-length.js';
-import type { SessionOptions } from '../runtime/session.js';
+import type { CompileOptions } from '../nn/compile.js';
+
 import { encodeOnnx } from '../graph/onnx.js';
 import { inferenceGraph } from '../models/network.js';
 import { createObjective } from '../training/losses/objective.js';
@@ -15,9 +16,13 @@ import { Trainer } from '../training/step/trainer.js';
 
 const [NUM_CLASSES, LEARNING_RATE] = [4, 1e-3];
 
+/** As in a batch of validation. */
+const EMBEDDED_CLIPS = 16;
+
 const SIZES = {
   short: { clips: 12, seconds: 0.5, mels: 24, channels: 32, bottleneck: 16, embeddingSize: 16 },
-  full: { clips: 32, seconds: 2, mels: 80, channels: 256, bottleneck: 128, embeddingSize: 192 },
+  // Pooling then has 67,584 rows, which is more than one dispatch of WebGPU takes.
+full: { clips: 88, seconds: 0.75, mels: 80, channels: 256, bottleneck: 128, embeddingSize: 192 },
 };
 
 export interface WorkloadResult {
@@ -57,7 +62,7 @@ async function fastestSeconds(
 /** The same numbers go in on every device. The first run compiles, so `rounds` more are timed. */
 export async function runWorkload(
   size: CheckSize,
-  { isGpuOnly, ...engine }: SessionOptions,
+  { isGpuOnly, precision, ...engine }: CompileOptions,
   rounds = 0,
 ): Promise<WorkloadResult> {
   const { clips, seconds, mels, ...model } = SIZES[size];
@@ -68,6 +73,7 @@ export async function runWorkload(
       losses: [{ name: 'supcon' }, { name: 'aam' }],
       batch: { cropSeconds: seconds },
       optimizer: { averaging: 0 },
+precision,
     },
     'the check of a device',
   );
@@ -82,7 +88,7 @@ export async function runWorkload(
     ...createObjective(recipe, NUM_CLASSES).feed({ labels, progress: 1, random }),
   });
   const [batch, firstBatch] = [drawBatch(), drawBatch()];
-  const { waveform } = batch;
+  const waveform = gather(batch.waveform, 0, [...labels.keys()].slice(0, EMBEDDED_CLIPS));
 
   const trainer = new Trainer(recipe, NUM_CLASSES, {}, { ...engine, isGpuOnly });
   const [weights, before] = [await trainer.weights(), await trainer.save()];
@@ -117,6 +123,6 @@ export async function runWorkload(
       embedding: embedding.data,
     },
     trainingClipsPerSecond: clips / step,
-    embeddingClipsPerSecond: clips / pass,
+    embeddingClipsPerSecond: waveform.shape[0] / pass,
   };
 }

@@ -4,17 +4,18 @@ import { type DeviceReport, listDevices } from '../host/engine/devices.js';
 import { formatTable } from '../report/terminal-table.js';
 import { addCommand, print } from './flags.js';
 
-function describeCheck(check: DeviceCheck): string[] {
-  const { size, fault, differences, trainingClipsPerSecond, embeddingClipsPerSecond } = check;
+function describeCheck(check: DeviceCheck, suffix = ''): string[] {
+  const { size, fault, differences, trainingClipsPerSecond, embeddingClipsPerSecond, bf16 } = check;
   const errors = Object.entries(differences ?? {}).map(
     ([name, error]) => `${name} ${error?.toExponential(1) ?? 'NaN'}`,
   );
   return [
-    fault ? `FAILED the ${size} check: ${fault}` : `passed the ${size} check`,
+    fault ? `FAILED the ${size} check${suffix}: ${fault}` : `passed the ${size} check${suffix}`,
     differences && `differences: ${errors.join(', ')}`,
     ...(check.warnings ?? []),
     trainingClipsPerSecond &&
       `clips per second: ${trainingClipsPerSecond.toFixed(1)} in training, ${embeddingClipsPerSecond?.toFixed(1)} in embedding`,
+    ...(bf16 ? describeCheck({ ...bf16, size }, ' in bf16') : []),
   ].filter((line) => typeof line === 'string');
 }
 
@@ -47,6 +48,6 @@ export function addDevices(program: Command): void {
         `--device auto takes ${auto}${isChecked ? '' : ', if it passes a short check'}.`,
       ];
       print(flags, found, lines.join('\n'));
-      if (flags.check && devices.some(({ check }) => check?.fault)) process.exitCode = 1;
+      if (flags.check && devices.some(({ check }) => check?.fault ?? check?.bf16?.fault)) process.exitCode = 1;
     });
 }

@@ -161,7 +161,7 @@ export function addTrainFlags(command: Command): Command {
     .addOption(
       new Option(
         '--precision <kind>',
-        'numeric type of large matrix multiplications on a CPU; switchback is int8 except for weight gradients',
+        'numeric type of training: bf16 by default on GPUs that have it, else fp32; int8 is for a CPU, and switchback is int8 except for weight gradients',
       ).choices(PRECISIONS),
     )
     .option('--max-length <samples>', 'length of a crop at 16 kHz; 0 for 10 s', nonNegativeInt)

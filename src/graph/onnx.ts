@@ -43,6 +43,7 @@ export const ELEMENT_TYPES = {
   int32: 6,
   int64: 7,
   bool: 9,
+  bfloat16: 16,
 } as const;
 export type ElementType = keyof typeof ELEMENT_TYPES;
 
@@ -76,6 +77,8 @@ export interface OnnxGraph {
   constants: OnnxConstant[];
   inputs: OnnxPort[];
   outputs: OnnxPort[];
+  /** Only for a graph that is never stored. */
+  opset?: number;
 }
 
 function attributeMessage(name: string, value: Attribute): object {
@@ -121,7 +124,7 @@ export function encodeOnnx(graph: OnnxGraph): Uint8Array {
     producerName: 'voxmetric',
     graph: encodeGraph(graph),
     opsets: [
-      { domain: '', version: OPSET },
+      { domain: '', version: graph.opset ?? OPSET },
       ...[...domains].map((domain) => ({ domain, version: 1 })),
     ],
   });

@@ -1,6 +1,7 @@
 // Layers that own named weights. Names and shapes are SpeechBrain's, so that its weights load.
 import * as tf from '@tensorflow/tfjs';
-import { batchNorm, convRelu, convReluNorm, type Norm, normalise } from '../nn/batch-norm.js';
+import { batchNorm, type Norm, normalise } from '../nn/batch-norm.js';
+import { convRelu, convReluNorm } from '../nn/fused-layers.js';
 import type { WeightSpec } from './weights.js';
 
 /** What a layer is given: its weights, and in training a place to report batch statistics. */

@@ -4,6 +4,7 @@ import * as tf from '@tensorflow/tfjs';
 import { SAMPLE_RATE } from '../audio/limits.js';
 import { InputError } from '../core/errors.js';
 import { CHANNELS, convolve, TIME } from '../nn/convolution.js';
+import { toBf16, toFp32 } from '../nn/mixed-precision.js';
 import { statistics, unitRows } from '../nn/pooling.js';
 import { trace } from '../tracer/tracer.js';
 import type { OnnxGraph } from '../graph/onnx.js';
@@ -69,7 +70,7 @@ function pool(scope: Scope, { frontend, model }: ModelConfig, features: tf.Tenso
     ? (frames: tf.Tensor) => void taps.push(statistics(frames))
     : undefined;
   if (frontend.shape) tap?.(features);
-  const pooled = BACKBONES.get(model.name).pool(features, { ...model }, { ...scope, tap });
+  const pooled = toFp32(BACKBONES.get(model.name).pool(toBf16(features), { ...model }, { ...scope, tap }));
   if (pooled.rank !== 4 || String(pooled.shape.slice(2)) !== `${features.shape[2]},1`)
     throw new InputError(
       `the backbone ${model.name} must give [1, size, clips, 1], not [${pooled.shape}]`,

@@ -1,17 +1,10 @@
-// Batch normalisation, alone and fused with the convolution and ReLU before it.
+// Batch normalisation.
 import * as tf from '@tensorflow/tfjs';
-import { affine, type Epilogue, blockOfRows, applyEpilogue, normaliseForward } from './affine.js';
-import {
-  CHANNELS,
-  convolveForward,
-  inputGradient,
-  perChannel,
-  sumPerChannel,
-  TIME,
-  weightGradient,
-} from './convolution.js';
+import { affine, applyEpilogue, blockOfRows, type Epilogue, normaliseForward, reluGradient } from './affine.js';
+import { perChannel } from './convolution.js';
 import { withGradient } from './gradients.js';
-import { cpuFusedOp } from '../tracer/tracer.js';
+import { MIN_LONG_ROW, sumPerChannel } from './sums.js';
+import { cpuFusedOp, tracedPrecision, tracedTarget } from '../tracer/tracer.js';
 
 const EPSILON = 1e-5;
 
@@ -64,7 +57,8 @@ function normaliseBySums(x: tf.Tensor, { gain, shift }: Norm, epilogue: Epilogue
   return [affine(x, ...foldBatchNorm(gain, shift, mean, variance), epilogue), mean, variance];
 }
 
-function normaliseByEngine(x: tf.Tensor, { gain, shift }: Norm, epilogue: Epilogue): tf.Tensor[] {
+/** By the engine's own operator on the CPU. GPU providers lack it, or estimate the variance in another way. */
+function normaliseCentred(x: tf.Tensor, { gain, shift }: Norm, epilogue: Epilogue): tf.Tensor[] {
   // ONNX Runtime overwrites the running statistics in place, and merges equal expressions. Their
   // old values are ignored, but must depend on x, or two uses of a layer would share them.
   const first = tf.reshape(tf.slice(x, [0, 0, 0, 0], [1, -1, 1, 1]), gain.shape);
@@ -76,16 +70,25 @@ function normaliseByEngine(x: tf.Tensor, { gain, shift }: Norm, epilogue: Epilog
       return graph.multiple('BatchNormalization', names, attributes, 3);
     },
     () => {
-      const { mean, variance } = tf.moments(x, [0, 2, 3]);
-      return [normaliseForward(x, gain, shift, mean, variance, EPSILON), mean, variance];
+      const count = x.size / gain.size;
+const mean = tf.div(sumPerChannel(x), count);
+const centred = tf.sub(x, perChannel(mean));
+const variance = tf.div(sumPerChannel(centred, centred), count);
+return [affine(centred, tf.div(gain, tf.sqrt(tf.add(variance, EPSILON))), shift), mean, variance];
     },
   );
   return [applyEpilogue(y, epilogue), mean, variance];
 }
 
+/** In bf16, the mean of the squares less the square of the mean would be mostly rounding error. */
+function suitsSums(x: tf.Tensor, { gain }: Norm): boolean {
+  if (tracedTarget() === 'cpu') return blockOfRows(x, gain) !== undefined;
+  return tracedPrecision() !== 'bf16' && x.size / x.shape[0] / gain.size >= MIN_LONG_ROW;
+}
+
 /** Normalises by the batch's own statistics, and returns the result, the mean and 1/std. */
-function normaliseBatch(x: tf.Tensor, norm: Norm, epilogue: Epilogue = {}): tf.Tensor[] {
-  const normaliseBy = blockOfRows(x, norm.gain) ? normaliseBySums : normaliseByEngine;
+export function normaliseBatch(x: tf.Tensor, norm: Norm, epilogue: Epilogue = {}): tf.Tensor[] {
+  const normaliseBy = suitsSums(x, norm) ? normaliseBySums : normaliseCentred;
   const [y, mean, variance] = normaliseBy(x, norm, epilogue);
   const count = x.size / mean.size;
   norm.observe(tf.keep(tf.clone(mean)), tf.keep(tf.mul(variance, count / (count - 1))));
@@ -93,7 +96,7 @@ function normaliseBatch(x: tf.Tensor, norm: Norm, epilogue: Epilogue = {}): tf.T
 }
 
 /** The input's gradient is (dy + slope · x + intercept) · gain · invStd. */
-function backwardThroughNorm(
+export function backwardThroughNorm(
   dy: tf.Tensor,
   x: tf.Tensor,
   mean: tf.Tensor,
@@ -107,85 +110,37 @@ function backwardThroughNorm(
   return { slope, intercept, dGain, dShift };
 }
 
-/** Batch normalisation as in training. */
-export function batchNorm(x: tf.Tensor, norm: Norm, epilogue: Epilogue = {}): tf.Tensor {
-  const { residual, relu } = epilogue;
-  return withGradient([x, norm.gain, norm.shift, ...(residual ? [residual] : [])], () => {
-    const [value, mean, invStd] = normaliseBatch(x, norm, epilogue);
-    return {
-      value,
-      saved: [x, mean, invStd, norm.gain, value],
-      backward: (dy, [x, mean, invStd, gain, active]) => {
-        const dz = relu ? tf.mul(dy, tf.step(active)) : dy;
-        const { slope, intercept, dGain, dShift } = backwardThroughNorm(dz, x, mean, invStd);
-        const dx = tf.mul(
-          affine(x, slope, intercept, { residual: dz }),
-          perChannel(tf.mul(gain, invStd)),
-        );
-        return [dx, dGain, dShift, ...(residual ? [dz] : [])];
-      },
-    };
-  });
-}
-
-export interface Convolution {
+/** A layer without bias. The first axis of its weight is that of its output channels. */
+export interface Linear {
   weight: tf.Tensor;
-  bias: tf.Tensor;
-  dilation: number;
-  /** Added to every frame: [1, out, clips, 1]. */
-  offset?: tf.Tensor;
-}
-
-function convReluForward(x: tf.Tensor, { weight, bias, dilation, offset }: Convolution): tf.Tensor {
-  const z = convolveForward(x, weight, bias, dilation);
-  return tf.relu(offset ? tf.add(z, offset) : z);
-}
-
-export function convRelu(x: tf.Tensor, conv: Convolution): tf.Tensor {
-  const { weight, bias, dilation, offset } = conv;
-  return withGradient([x, weight, bias, ...(offset ? [offset] : [])], () => {
-    const value = convReluForward(x, conv);
-    return {
-      value,
-      saved: [x, weight, value],
-      backward: (dy, [x, weight, active]) => {
-        const dz = tf.mul(dy, tf.step(active));
-        return [
-          inputGradient(dz, weight, dilation),
-          weightGradient(dz, x, weight, dilation),
-          sumPerChannel(dz),
-          ...(offset ? [tf.sum(dz, TIME, true)] : []),
-        ];
-      },
-    };
-  });
+  forward(x: tf.Tensor, weight: tf.Tensor): tf.Tensor;
+  /** The gradients of the input and of the weight. */
+  backward(dy: tf.Tensor, x: tf.Tensor, weight: tf.Tensor): tf.Tensor[];
 }
 
 /**
- * Convolution, ReLU and batch norm as in training. One gradient for all three keeps a single
- * activation alive, and applies the norm's scale to the small weights rather than to the frames.
+ * Batch normalisation as in training, of `x` or of what a `layer` makes of it. The gradient then
+ * applies the norm's scale to that layer's small weights rather than to the frames.
  */
-export function convReluNorm(x: tf.Tensor, conv: Convolution, norm: Norm): tf.Tensor {
-  const { weight, bias, dilation, offset } = conv;
-  return withGradient([x, weight, bias, norm.gain, norm.shift, ...(offset ? [offset] : [])], () => {
-    const active = convReluForward(x, conv);
-    const [value, mean, invStd] = normaliseBatch(active, norm);
+export function batchNorm(x: tf.Tensor, norm: Norm, epilogue: Epilogue = {}, layer?: Linear): tf.Tensor {
+  const { residual, relu } = epilogue;
+  const inputs = [x, ...(layer ? [layer.weight] : [])];
+  return withGradient([...inputs, norm.gain, norm.shift, ...(residual ? [residual] : [])], () => {
+    const z = layer?.forward(x, layer.weight) ?? x;
+    const [value, mean, invStd] = normaliseBatch(z, norm, epilogue);
     return {
       value,
-      saved: [x, weight, active, mean, invStd, norm.gain],
-      backward: (dy, [x, weight, active, mean, invStd, gain]) => {
-        const { slope, intercept, dGain, dShift } = backwardThroughNorm(dy, active, mean, invStd);
-        const dz = tf.mul(affine(active, slope, intercept, { residual: dy }), tf.step(active));
+      saved: [z, mean, invStd, norm.gain, value, ...inputs],
+      backward: (dy, [z, mean, invStd, gain, active, x, weight]) => {
+        const dActive = relu ? reluGradient(dy, active) : dy;
+        const { slope, intercept, dGain, dShift } = backwardThroughNorm(dActive, z, mean, invStd);
+        const unscaled = affine(z, slope, intercept, { residual: dActive });
         const scale = tf.mul(gain, invStd);
-        const rowScale = tf.reshape(scale, [dz.shape[CHANNELS] as number, 1, 1]);
-        return [
-          inputGradient(dz, tf.mul(weight, rowScale), dilation),
-          tf.mul(weightGradient(dz, x, weight, dilation), rowScale),
-          tf.mul(sumPerChannel(dz), scale),
-          dGain,
-          dShift,
-          ...(offset ? [tf.mul(tf.sum(dz, TIME, true), perChannel(scale))] : []),
-        ];
+        const others = [dGain, dShift, ...(residual ? [dActive] : [])];
+        if (!layer) return [tf.mul(unscaled, perChannel(scale)), ...others];
+        const rowScale = tf.reshape(scale, weight.shape.map((size, axis) => (axis ? 1 : size)));
+        const [dx, dWeight] = layer.backward(unscaled, x, tf.mul(weight, rowScale));
+        return [dx, tf.mul(dWeight, rowScale), ...others];
       },
     };
   });

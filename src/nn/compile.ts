@@ -10,7 +10,7 @@ import type { Precision } from '../tracer/precision.js';
 import { withGradientOverrides } from '../tracer/gradient-overrides.js';
 import { type Session, type SessionOptions, type Value } from '../runtime/session.js';
 import { loadTensorFlow } from '../tracer/tensorflow.js';
-import { trace } from '../tracer/tracer.js';
+import { trace, type TraceOptions } from '../tracer/tracer.js';
 
 type Tensors = Record<string, tf.Tensor>;
 type Values = Record<string, Value>;
@@ -25,6 +25,13 @@ const renamed = <T>(
   Object.fromEntries(Object.entries(record).map(([key, value]) => [rename(key), value]));
 
 export type CompileOptions = Omit<SessionOptions, 'resident'> & { precision?: Precision };
+
+export async function traceOptionsFor({ device = 'cpu', threads, precision }: CompileOptions): Promise<TraceOptions> {
+  if (device.startsWith('webgpu')) return { target: 'webgpu', maxRows: MAX_WEBGPU_ROWS };
+  if (precision === 'bf16') return { target: 'cuda', precision, isSimulated: device === 'cpu' };
+if (device !== 'cpu') return { target: 'cuda' };
+  return { precision, channelBlock: await channelBlock(threads) };
+}
 
 /** A tfjs function that runs on a device. It is traced once for each set of shapes that it gets. */
 export class Compiled<Resident extends string = never, Inputs extends Partial<Tensors> = Tensors> {
@@ -56,19 +63,9 @@ export class Compiled<Resident extends string = never, Inputs extends Partial<Te
     const key = JSON.stringify(Object.entries(shapes).sort());
     let session = this.sessions.get(key);
     if (!session) {
-      const { device = 'cpu', threads, precision } = this.options;
-      const forGpu = device !== 'cpu';
       const graph = trace(
-        shapes,
-        (tensors) => renamed(this.apply(tensors), (name) => OUTPUT_PREFIX + name),
-        {
-          forGpu,
-          precision,
-          maxRows: device.startsWith('webgpu') ? MAX_WEBGPU_ROWS : undefined,
-          channelBlock: forGpu ? undefined : await channelBlock(threads),
-        },
-      );
-      const residentOutputs = this.resident
+ shapes, (tensors) => renamed(this.apply(tensors), (name) => OUTPUT_PREFIX + name), await traceOptionsFor(this.options));
+const residentOutputs = this.resident
         .map((name) => OUTPUT_PREFIX + name)
         .filter((name) => graph.outputs.some((port) => port.name === name));
       // ONNX Runtime works back from the outputs, and follows the input that is listed last first.

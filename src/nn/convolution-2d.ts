@@ -1,10 +1,11 @@
 // Strided and grouped 2-D convolution: activations are [clips, channels, height, frames].
-// It stays in fp32 at any precision: wav2vec 2.0 amplifies quiet frames, which 8 bits would lose.
+// It is never in int8: wav2vec 2.0 amplifies quiet frames, which 8 bits would lose.
 import * as tf from '@tensorflow/tfjs';
+import type { Linear } from './batch-norm.js';
 import { blockedConvolution, fitsBlock } from './cpu/blocked-convolution.js';
-import { CHANNELS, TIME } from './convolution.js';
+import { CHANNELS, TIME, timePadding } from './convolution.js';
 import { withGradient } from './gradients.js';
-import { cpuFusedOp, fusedOp, tracedBlock } from '../tracer/tracer.js';
+import { fusedOp, isTracing, tracedBlock, tracedTarget } from '../tracer/tracer.js';
 
 /** Along the height, and along time. */
 type Pair = [number, number];
@@ -142,12 +143,10 @@ function stridedFrames(x: tf.Tensor, start: number, count: number, stride: numbe
 function delayed(x: tf.Tensor, lag: number): tf.Tensor {
   if (lag === 0) return x;
   const frames = x.shape[TIME] as number;
-  return cpuFusedOp(
-    [x],
-    [x.shape],
-    (graph, [name]) => [graph.node('Pad', [name, graph.integers([0, 0, 0, lag, 0, 0, 0, -lag])])],
-    () => [stridedFrames(padded(x, [0, Math.abs(lag)]), Math.abs(lag) - lag, frames, 1)],
-  )[0];
+  // ONNX Runtime's CPU and CUDA providers can pad by a negative amount.
+  return isTracing() && tracedTarget() !== 'webgpu'
+    ? tf.pad(x, timePadding(0).with(TIME, [lag, -lag]))
+    : stridedFrames(padded(x, [0, Math.abs(lag)]), Math.abs(lag) - lag, frames, 1);
 }
 
 /** The rows under each tap are stacked like channels, so that a column of taps is one wide product. */
@@ -170,30 +169,39 @@ function weightGradient(
   const stack = height * strides[0] === 1 ? whole : tf.gather(whole, rowIndices, 2);
   const grouped = (each: tf.Tensor): tf.Tensor =>
     tf.reshape(each, [clips * groups, -1, rows * frames]);
-  const columns = Array.from({ length: width }, (_, tap) => {
-    const [seen, gradient] = shiftsGradient
-      ? [stack, delayed(dy, tap - padding[1])]
-      : [stridedFrames(stack, tap, frames, strides[1]), dy];
-    const products = tf.matMul(grouped(seen), grouped(gradient), false, true);
-    return tf.sum(tf.reshape(products, [clips, -1]), 0, true);
-  });
+  const product = (seen: tf.Tensor, gradient: tf.Tensor): tf.Tensor =>
+    tf.sum(tf.reshape(tf.matMul(grouped(seen), grouped(gradient), false, true), [clips, -1]), 0, true);
+  const taps = [...Array(width).keys()];
+  const seenBy = (tap: number): tf.Tensor => stridedFrames(stack, tap, frames, strides[1]);
+  // Of a single channel all the taps are stacked, so that the far larger gradient is read once.
+  const columns = shiftsGradient
+    ? taps.map((tap) => product(stack, delayed(dy, tap - padding[1])))
+    : groups * inputs === 1
+      ? [product(tf.concat(taps.map(seenBy), CHANNELS), dy)]
+      : taps.map((tap) => product(seenBy(tap), dy));
   const byTap = tf.reshape(tf.concat(columns), [width, groups, inputs * height, outputs / groups]);
   return tf.reshape(tf.transpose(byTap, [1, 3, 2, 0]), weight.shape);
 }
 
-/** Cross-correlates with `weight` [out, in / groups, height, frames], with its gradient. */
-export function convolve2d(
-  x: tf.Tensor,
+/** The layer that cross-correlates with `weight` [out, in / groups, height, frames]. */
+export function conv2dLayer(
   weight: tf.Tensor,
   { strides = [1, 1], padding = [0, 0], groups = 1 }: Partial<Geometry> = {},
-): tf.Tensor {
+): Linear {
   const geometry = { strides, padding, groups };
+  return {
+    weight,
+    forward: (x, weight) => forward(x, weight, geometry),
+    backward: (dy, x, weight) => [inputGradient(dy, x, weight, geometry), weightGradient(dy, x, weight, geometry)],
+  };
+}
+
+/** Applies a `conv2dLayer`, with its gradient. */
+export function convolve2d(x: tf.Tensor, weight: tf.Tensor, geometry?: Partial<Geometry>): tf.Tensor {
+  const layer = conv2dLayer(weight, geometry);
   return withGradient([x, weight], () => ({
-    value: forward(x, weight, geometry),
+    value: layer.forward(x, weight),
     saved: [x, weight],
-    backward: (dy, [x, weight]) => [
-      inputGradient(dy, x, weight, geometry),
-      weightGradient(dy, x, weight, geometry),
-    ],
+    backward: (dy, [x, weight]) => layer.backward(dy, x, weight),
   }));
 }

@@ -5,42 +5,18 @@
 // norm and pooling reduce along rows, and ONNX's Conv and BatchNormalization apply as they are.
 import * as tf from '@tensorflow/tfjs';
 import { InputError } from '../core/errors.js';
+import { usesInt8 } from '../tracer/precision.js';
 import { withGradient } from './gradients.js';
 import { integerConvolution, integerWeightGradient, isWide, MAX_TERMS } from './cpu/int8.js';
-import { cpuFusedOp, fusedOp, tracedPrecision } from '../tracer/tracer.js';
+import { fusedOp, tracedPrecision } from '../tracer/tracer.js';
+import { toFp32 } from './mixed-precision.js';
+import { sumPerChannel } from './sums.js';
 
 export const CHANNELS = 1;
 export const TIME = 3;
 
-/** On shorter rows, the overhead of a kernel that takes one row at a time outweighs its gain. */
-export const MIN_LONG_ROW = 256;
-
 export const asRows = (x: tf.Tensor): tf.Tensor => tf.reshape(x, [x.shape[CHANNELS] as number, -1]);
 export const perChannel = (values: tf.Tensor): tf.Tensor => tf.reshape(values, [1, -1, 1, 1]);
-
-/** The dot product of each pair of rows, with `a` and `b` read as `rows` rows. For long rows, a · b is not stored. */
-export function rowDots(a: tf.Tensor, b: tf.Tensor, rows: number): tf.Tensor {
-  const [left, right] = [a, b].map((each) => tf.reshape(each, [rows, 1, -1]));
-  const multiplied = (): tf.Tensor[] => [tf.sum(tf.mul(left, right), 2, true)];
-  if (a.size / rows < MIN_LONG_ROW) return tf.reshape(multiplied()[0], [rows]);
-  const [dots] = cpuFusedOp(
-    [left, right],
-    [[rows, 1, 1]],
-    (graph, [first, second]) => [
-      graph.node('MatMul', [first, graph.node('Transpose', [second], { perm: [0, 2, 1] })]),
-    ],
-    multiplied,
-  );
-  return tf.reshape(dots, [rows]);
-}
-
-/** Each channel's sum of `x`, or of `x` · `factor`. The first axis may hold the clips, as in a 2-D convolution. */
-export function sumPerChannel(x: tf.Tensor, factor?: tf.Tensor): tf.Tensor {
-  const [leading, channels] = x.shape as number[];
-  const rows = leading * channels;
-  const sums = factor ? rowDots(x, factor, rows) : tf.sum(tf.reshape(x, [rows, -1]), 1);
-  return leading === 1 ? sums : tf.sum(tf.reshape(sums, [leading, channels]), 0);
-}
 
 export const timePadding = (frames: number): [number, number][] => [
   [0, 0],
@@ -78,7 +54,7 @@ export function correlate(
   };
   const filter = tf.reshape(weight, [outputs, inputs, 1, taps]);
   // The layers after pooling are cheap, and sensitive to quantisation.
-  const useInt8 = tracedPrecision() !== 'fp32' && frames > 1 && isWide(outputs, inputs, taps);
+  const useInt8 = usesInt8(tracedPrecision()) && frames > 1 && isWide(outputs, inputs, taps);
   return fusedOp(
     [x, filter, ...(bias ? [bias] : [])],
     [shape],
@@ -158,14 +134,14 @@ export function inputGradient(dy: tf.Tensor, weight: tf.Tensor, dilation: number
 /** The gradient of one tap's weights: [out, in]. */
 function tapGradient(dy: tf.Tensor, x: tf.Tensor): tf.Tensor {
   const [[, outputs, clips, frames], [, inputs]] = [dy.shape, x.shape] as number[][];
-  const inFp32 = (): tf.Tensor[] => [tf.matMul(asRows(dy), asRows(x), false, true)];
+  const inFloats = (): tf.Tensor[] => [toFp32(tf.matMul(asRows(dy), asRows(x), false, true))];
   const fits = frames > 1 && clips * frames <= MAX_TERMS && isWide(outputs, inputs);
-  if (tracedPrecision() !== 'int8' || !fits) return inFp32()[0];
+  if (tracedPrecision() !== 'int8' || !fits) return inFloats()[0];
   return fusedOp(
     [dy, x],
     [[outputs, inputs]],
     (graph, names) => [integerWeightGradient(graph, [names[0], dy.shape], [names[1], x.shape])],
-    inFp32,
+    inFloats,
   )[0];
 }
 
@@ -176,9 +152,11 @@ export function weightGradient(
   dilation: number,
 ): tf.Tensor {
   const taps = weight.shape[2] as number;
-  const padded = taps === 1 ? x : reflect(x, samePadding(weight, dilation));
+  const padding = samePadding(weight, dilation);
+  const padded = reflect(x, padding);
   const perTap = Array.from({ length: taps }, (_, tap) => {
-    const shifted = taps === 1 ? x : sliceTime(padded, tap * dilation, x.shape[TIME] as number);
+    const start = tap * dilation;
+    const shifted = start === padding ? x : sliceTime(padded, start, x.shape[TIME] as number);
     return tf.expandDims(tapGradient(dy, shifted), 2);
   });
   return tf.concat(perTap, 2);

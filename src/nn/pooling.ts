@@ -1,17 +1,17 @@
 // Layers that reduce over time. Their gradients are written by hand, because tfjs's own multiply
 // by tensors of ones as large as the activations.
 import * as tf from '@tensorflow/tfjs';
+import { tracedTarget } from '../tracer/tracer.js';
 import { affine } from './affine.js';
 import {
   CHANNELS,
   correlate,
   inputGradient,
-  rowDots,
-  sumPerChannel,
   TIME,
   weightGradient,
 } from './convolution.js';
 import { indicator, withGradient } from './gradients.js';
+import { rowDots, sumPerChannel } from './sums.js';
 
 const MIN_VARIANCE = 1e-12;
 
@@ -19,6 +19,11 @@ const sumTime = (x: tf.Tensor): tf.Tensor => tf.sum(x, TIME, true);
 
 const dotTime = (a: tf.Tensor, b: tf.Tensor): tf.Tensor =>
   tf.reshape(rowDots(a, b, a.size / (a.shape[TIME] as number)), a.shape.with(TIME, 1));
+
+/** A forward pass that may be stored must not read the sizes, as `dotTime` does. */
+const readsSizes = (): boolean => tracedTarget() === 'cuda';
+
+const sumOfProducts = (a: tf.Tensor, b: tf.Tensor): tf.Tensor => readsSizes() ? dotTime(a, b) : sumTime(tf.mul(a, b));
 
 const concatMeanStd = (mean: tf.Tensor, variance: tf.Tensor): tf.Tensor =>
   tf.concat([mean, tf.sqrt(tf.maximum(variance, MIN_VARIANCE))], CHANNELS);
@@ -35,15 +40,13 @@ function splitGradient(dy: tf.Tensor, variance: tf.Tensor): tf.Tensor[] {
 export function statistics(x: tf.Tensor): tf.Tensor {
   return withGradient([x], () => {
     const mean = tf.mean(x, TIME, true);
-    const variance = tf.mean(tf.square(tf.sub(x, mean)), TIME, true);
+    const centred = tf.sub(x, mean);
+const variance = readsSizes() ? tf.div(dotTime(centred, centred), x.shape[TIME] as number) : tf.mean(tf.square(centred), TIME, true);
     return {
       value: concatMeanStd(mean, variance),
-      saved: [x, mean, variance],
-      backward: (dy, [x, mean, variance]) => {
-        const frames = x.shape[TIME] as number;
+      saved: [centred, variance], backward: (dy, [centred, variance]) => { const frames = centred.shape[TIME] as number;
         const [dMean, dVariance] = splitGradient(dy, variance);
-        const slope = tf.mul(dVariance, 2 / frames);
-        return [affine(x, slope, tf.sub(tf.div(dMean, frames), tf.mul(slope, mean)))];
+        return [affine(centred, tf.mul(dVariance, 2 / frames), tf.div(dMean, frames))];
       },
     };
   });
@@ -53,9 +56,9 @@ export function statistics(x: tf.Tensor): tf.Tensor {
 export function attentiveStatistics(x: tf.Tensor, logits: tf.Tensor): tf.Tensor {
   return withGradient([x, logits], () => {
     const attention = tf.softmax(logits);
-    const mean = sumTime(tf.mul(attention, x));
+    const mean = sumOfProducts(attention, x);
     const centred = tf.sub(x, mean);
-    const variance = sumTime(tf.mul(tf.mul(attention, centred), centred));
+    const variance = sumOfProducts(tf.mul(attention, centred), centred);
     return {
       value: concatMeanStd(mean, variance),
       saved: [attention, centred, variance],

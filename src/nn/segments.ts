@@ -9,13 +9,12 @@ import { fusedOp } from '../tracer/tracer.js';
 export function segmentMatrix(x: tf.Tensor, size: number): tf.Tensor {
   const frames = x.shape[TIME] as number;
   const count = Math.ceil(frames / size);
-  return detached(
-    () =>
-      fusedOp(
+  const fixed = (): Float32Array => Float32Array.from({ length: frames * count }, (_, i) => Number(Math.floor(i / count / size) === i % count));
+  return detached( () => fusedOp(
         [x],
         [[frames, count]],
-        (graph, [name]) => {
-          const length = cast(
+        (graph, [name]) => { if (!graph.isFree(name)) return [graph.constant('float32', [frames, count], fixed())];
+ const length = cast(
             graph,
             graph.node('Squeeze', [graph.node('Shape', [name], { start: TIME })]),
             'float32',
@@ -32,11 +31,7 @@ export function segmentMatrix(x: tf.Tensor, size: number): tf.Tensor {
           ]);
           return [cast(graph, graph.node('Less', [distance, graph.scalar(size / 2)]), 'float32')];
         },
-        () => {
-          const segmentIndices = Int32Array.from({ length: frames }, (_, frame) => frame / size);
-          return [tf.gather(tf.eye(count), segmentIndices)];
-        },
-      )[0],
+        () => [tf.tensor(fixed(), [frames, count])],)[0],
   );
 }
 

@@ -1,9 +1,11 @@
 // The layers of a transformer. Activations are [clips, frames, …], and both sizes stay free.
 import * as tf from '@tensorflow/tfjs';
 import { ELEMENT_TYPES } from '../graph/onnx.js';
+import { usesInt8 } from '../tracer/precision.js';
 import { withGradient } from './gradients.js';
 import { integerProduct, isWide } from './cpu/int8.js';
 import { fusedOp, tracedPrecision } from '../tracer/tracer.js';
+import { toBf16, toFp32 } from './mixed-precision.js';
 
 const asMatrix = (x: tf.Tensor): tf.Tensor => tf.reshape(x, [-1, x.shape[x.rank - 1]]);
 
@@ -11,10 +13,10 @@ const asMatrix = (x: tf.Tensor): tf.Tensor => tf.reshape(x, [-1, x.shape[x.rank 
 export function dense(x: tf.Tensor, weight: tf.Tensor, bias: tf.Tensor): tf.Tensor {
   const shape = x.shape.with(-1, weight.shape[0]);
   const [outputs, inputs] = weight.shape as number[];
-  const useInt8 = tracedPrecision() !== 'fp32' && isWide(outputs, inputs);
+  const useInt8 = usesInt8(tracedPrecision()) && isWide(outputs, inputs);
   return withGradient([x, weight, bias], () => {
-    const [product] = fusedOp(
-      [x, tf.transpose(weight)],
+    const input = toBf16(x);
+const [product] = fusedOp([input, tf.transpose(weight)],
       [shape],
       (graph, names) => [
         useInt8
@@ -24,11 +26,9 @@ export function dense(x: tf.Tensor, weight: tf.Tensor, bias: tf.Tensor): tf.Tens
       () => [tf.reshape(tf.matMul(asMatrix(x), weight, false, true), shape)],
     );
     return {
-      value: tf.add(product, bias),
-      saved: [x, weight],
+      value: tf.add(toFp32(product), bias), saved: [input, weight],
       backward: (dy, [x, weight]) => [
-        tf.reshape(tf.matMul(asMatrix(dy), weight), x.shape),
-        tf.matMul(asMatrix(dy), asMatrix(x), true),
+        toFp32(tf.reshape(tf.matMul(asMatrix(dy), toBf16(weight)), x.shape)), toFp32(tf.matMul(asMatrix(dy), asMatrix(x), true)),
         tf.sum(asMatrix(dy), 0),
       ],
     };

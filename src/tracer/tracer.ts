@@ -4,25 +4,29 @@ import { mapValues } from '../core/collections.js';
 import { InputError, messageOf } from '../core/errors.js';
 import type { OnnxGraph } from '../graph/onnx.js';
 import { GraphBuilder } from '../graph/builder.js';
+import { Bf16Builder } from './bf16.js';
+import { withBf16 } from './kernels/in-bf16.js';
 import { withRowLimit } from './kernels/row-limit.js';
 import type { Precision } from './precision.js';
-import type { Kernel, KernelAttributes, Value } from './kernels/kernel.js';
+import type { KernelAttributes, Value } from './kernels/kernel.js';
 import { KERNELS } from './kernels/table.js';
 import { withGradientOverrides } from './gradient-overrides.js';
 
 const BACKEND = 'onnx-trace';
 
 let recording: GraphBuilder | undefined;
-let isForGpu = false;
-let activePrecision: Precision = 'fp32';
-let activeMaxRows = Infinity;
-let activeBlock: number | undefined;
+let active: TraceOptions = {};
 
-/** The numeric type of large matrix multiplications in the graph that is being traced. */
-export const tracedPrecision = (): Precision => (recording ? activePrecision : 'fp32');
+export const isTracing = (): boolean => recording !== undefined;
 
-/** The `channelBlock` that the graph which is being traced may rely on. */
-export const tracedBlock = (): number | undefined => (recording ? activeBlock : undefined);
+/** The numeric type of the graph that is being traced. */
+export const tracedPrecision = (): Precision => active.precision ?? 'fp32';
+
+/** The provider whose operators that graph is written for. */
+export const tracedTarget = (): Target => active.target ?? 'cpu';
+
+/** The `channelBlock` that it may rely on. */
+export const tracedBlock = (): number | undefined => active.channelBlock;
 
 function currentGraph(): GraphBuilder {
   if (!recording) throw new Error('the tracing backend was used outside trace()');
@@ -59,21 +63,20 @@ class TracingBackend extends tf.KernelBackend {
 tf.enableProdMode();
 tf.registerBackend(BACKEND, () => new TracingBackend(), -1);
 
-const register = (kernelName: string, kernel: Kernel): void =>
+for (const [kernelName, plain] of Object.entries(KERNELS)) {
+  const kernel = withRowLimit(kernelName, withBf16(kernelName, plain), () => active.maxRows ?? Infinity);
   tf.registerKernel({
     kernelName,
     backendName: BACKEND,
     kernelFunc: ({ inputs, attrs }) => {
       const values = (Object.values(inputs) as tf.TensorInfo[]).map(valueOf);
-      const result = withRowLimit(kernelName, kernel, activeMaxRows)(
-        currentGraph(),
-        values,
-        (attrs ?? {}) as unknown as KernelAttributes,
-      );
+      const result = kernel(currentGraph(), values, (attrs ?? {}) as unknown as KernelAttributes);
       return Array.isArray(result) ? result.map(infoOf) : infoOf(result);
     },
   });
-for (const [name, kernel] of Object.entries(KERNELS)) register(name, kernel);
+}
+
+type Target = 'cpu' | 'cuda' | 'webgpu';
 
 interface InputShape {
   /** The sizes to trace with. */
@@ -82,14 +85,15 @@ interface InputShape {
   free?: (string | undefined)[];
 }
 
-interface TraceOptions {
+export interface TraceOptions {
   /** Names for the leading axes of every output. */
   freeOutputAxes?: string[];
-  /** Expands each `cpuFusedOp` into elementary operations. */
-  forGpu?: boolean;
+  target?: Target;
   /** Larger softmaxes and reductions are cut into pieces. Only for a graph with no free axes. */
   maxRows?: number;
   precision?: Precision;
+/** Whether the CPU is to run a graph in bf16, by rounding the results of its fp32 kernels. */
+isSimulated?: boolean;
   /** The CPU's NCHWc block size. Only for a graph that runs in this process and is never stored. */
   channelBlock?: number;
 }
@@ -98,21 +102,12 @@ interface TraceOptions {
 export function trace<Name extends string>(
   inputs: Record<Name, InputShape>,
   compute: (tensors: Record<Name, tf.Tensor>) => Record<string, tf.Tensor>,
-  {
-    freeOutputAxes = [],
-    forGpu = false,
-    precision = 'fp32',
-    channelBlock,
-    maxRows = Infinity,
-  }: TraceOptions = {},
+  options: TraceOptions = {},
 ): OnnxGraph {
   const previous = tf.getBackend() || 'cpu';
-  const graph = (recording = new GraphBuilder());
-  isForGpu = forGpu;
-  activeMaxRows = maxRows;
-  activePrecision = forGpu ? 'fp32' : precision;
-  activeBlock = channelBlock;
-  void tf.setBackend(BACKEND);
+  const { freeOutputAxes = [], precision, isSimulated = false } = (active = options);
+const graph = (recording = precision === 'bf16' ? new Bf16Builder(isSimulated) : new GraphBuilder());
+void tf.setBackend(BACKEND);
   tf.engine().startScope();
   try {
     const tensors = mapValues(inputs, ({ shape, free }, name) => {
@@ -137,7 +132,7 @@ export function trace<Name extends string>(
     );
   } finally {
     tf.engine().endScope();
-    recording = undefined;
+    [recording, active] = [undefined, {}];
     void tf.setBackend(previous);
   }
 }
@@ -161,4 +156,4 @@ export function fusedOp(
 
 /** A `fusedOp` whose ONNX operator the GPU providers lack, or compute differently. */
 export const cpuFusedOp: typeof fusedOp = (inputs, outputShapes, emit, eager) =>
-  isForGpu ? eager() : fusedOp(inputs, outputShapes, emit, eager);
+  tracedTarget() === 'cpu' ? fusedOp(inputs, outputShapes, emit, eager) : eager();

@@ -1,8 +1,9 @@
 // Records CPU, memory and GPU use, under the names that MLflow charts as system metrics.
-import { spawnSync } from 'node:child_process';
+
 import os from 'node:os';
 import path from 'node:path';
 import { appendCsv, type CsvRow } from '../formats/text/csv.js';
+import { nvidiaSmi } from '../host/engine/nvidia-smi.js';
 import { RUN_FILES } from '../store/run-folder.js';
 
 const MEGABYTE = 1e6;
@@ -15,7 +16,7 @@ function cpuTimes(): { busy: number; all: number } {
 
 function gpuUtilization(): CsvRow {
   const query = ['--query-gpu=index,utilization.gpu,memory.used', '--format=csv,noheader,nounits'];
-  const lines = spawnSync('nvidia-smi', query, { encoding: 'utf8', timeout: 5_000 }).stdout ?? '';
+  const lines = nvidiaSmi(query, 5_000);
   return Object.fromEntries(
     [...lines.matchAll(/^(\d+), (\d+), (\d+)/gm)].flatMap(([, gpu, use, memory]) => [
       [`gpu_${gpu}_utilization_percentage`, use],

@@ -2,6 +2,7 @@ import { expect, test, vi } from 'vitest';
 import { chooseDevice, listDevices, realGpus } from '../../src/host/engine/devices.js';
 import { mapValues } from '../../src/core/collections.js';
 import { withLengthBuckets } from '../../src/graph/length-buckets.js';
+import { traceOptionsFor } from '../../src/nn/compile.js';
 import { stepScalars } from '../../src/training/optim/optimizer.js';
 import { scalar } from '../../src/runtime/session.js';
 import { trace } from '../../src/tracer/tracer.js';
@@ -88,13 +89,27 @@ test('devices lists every kind, each working or with a remedy', () => {
   for (const { works, remedy } of devices) expect(Boolean(remedy)).toBe(!works);
 });
 
-// Those that docs/OperatorKernels.md of ONNX Runtime lists for CUDA at opset 18. Look a new one up there.
-const CUDA_OPERATORS =
-  `Abs Add And BatchNormalization Cast Clip Concat Conv ConvTranspose Div Equal Erf Exp Gather Gemm
-  Greater GreaterOrEqual MatMul Range Shape Squeeze HardSigmoid Identity Less LessOrEqual Log Max Min Mul Neg Pad ReduceMax ReduceMean ReduceMin ReduceSum Relu
-  Reshape Sigmoid Slice Softmax Softplus Split Sqrt Sub Tanh Transpose Unsqueeze Where`.split(
-    /\s+/,
-  );
+// The kernels of ONNX Runtime 1.31's CUDA provider, at opset 18 and at the 22 that bf16 needs. Look a
+// new operator up in its docs/OperatorKernels.md.
+const IN_BF16 = `Abs Add Cast Clip Concat Conv Div Erf Exp Expand Gather Gemm HardSigmoid Identity MatMul Max
+  Min Mul Neg ReduceMean ReduceSum Relu Reshape Shape Sigmoid Slice Softmax Softplus Split Sqrt Squeeze Sub
+  Tanh Transpose Unsqueeze Where`.split(/\s+/);
+const IN_FP32 = `And BatchNormalization ConvTranspose Equal Greater GreaterOrEqual Less LessOrEqual Log Pad
+  Range ReduceMax ReduceMin`.split(/\s+/).concat(IN_BF16);
+
+/** The nodes that CUDA has no kernel for, with types worked out from the casts. */
+function lacking({ nodes, opset }) {
+  const inBf16 = new Set();
+  return nodes.filter(({ op, inputs, outputs, attributes }) => {
+    const floats = /^(Add|Sub|Mul|Div|Max|Min|Concat|Conv|Gemm|MatMul|Clip|Where)$/.test(op)
+      ? inputs.slice(op === 'Where' ? 1 : 0)
+      : inputs.slice(0, 1);
+    const takesBf16 = inputs.some((name) => inBf16.has(name));
+    if (op === 'Cast' ? attributes.to === 16 : takesBf16 && op !== 'Shape') for (const name of outputs) inBf16.add(name);
+    if (!takesBf16) return !IN_FP32.includes(op);
+    return !(opset === 22 && IN_BF16.includes(op) && floats.every((name) => inBf16.has(name)));
+  });
+}
 
 const wavlm = { name: 'wavlm_base', frozen: false, layers: 'mix' };
 const { shape } = await withStderr(() =>
@@ -119,11 +134,13 @@ test.each([
   const scalars = mapValues({ ...stepScalars(1, 1), averagingRate: 1 }, scalar);
   const step = (inputs) =>
     updateStep(setup.config.optimizer, { ...inputs, ...gradientStep(setup, inputs) });
+  const inputs = { ...(await trainer.save()), ...setup.batch(1), ...scalars };
   const graphs = [
-    trace({ ...(await trainer.save()), ...setup.batch(1), ...scalars }, step, { forGpu: true }),
+    trace(inputs, step, await traceOptionsFor({ device: 'cuda:0' })),
+    trace(inputs, step, await traceOptionsFor({ device: 'cuda:0', precision: 'bf16' })),
     withLengthBuckets(inferenceGraph({ config: setup.config, weights: await trainer.weights() })),
   ];
-  const emitted = new Set(graphs.flatMap(({ nodes }) => nodes.map(({ op }) => op)));
-  expect(emitted.size).toBeGreaterThan(25);
-  expect([...emitted].filter((op) => !CUDA_OPERATORS.includes(op))).toEqual([]);
+  expect(graphs.flatMap(lacking)).toEqual([]);
+  // The convolutions are in bf16, which they cannot be at opset 18.
+  expect(lacking({ ...graphs[1], opset: 18 }).map(({ op }) => op)).toContain('Conv');
 });

@@ -50,6 +50,12 @@ test.each(GEOMETRIES)(
   },
 );
 
+test('a convolution of a single channel has the right gradients', () =>
+  checkGradients((x, weight) => convolve2d(x, weight, { strides: [2, 2], padding: [1, 1] }), {
+    x: randomArray([2, 1, 4, 7]),
+    weight: randomArray([2, 1, 3, 3]),
+  }));
+
 const BUCKETS = Int32Array.of(0, 1, 1, 2, 3);
 const x = randomArray([2, 3, 4]);
 

@@ -1,8 +1,9 @@
 import * as tf from '@tensorflow/tfjs';
 import { expect, test } from 'vitest';
 import { affine } from '../../src/nn/affine.js';
-import { batchNorm, convReluNorm } from '../../src/nn/batch-norm.js';
+import { batchNorm } from '../../src/nn/batch-norm.js';
 import { convolve, correlate } from '../../src/nn/convolution.js';
+import { affineReluConv, convReluNorm } from '../../src/nn/fused-layers.js';
 import { attentiveStatistics, squeezeExcite, statistics, unitRows } from '../../src/nn/pooling.js';
 import {
   checkGradients,
@@ -112,6 +113,14 @@ test.each([
     1e-4,
   );
 });
+
+test('scale, ReLU and convolution, also with a gain of zero', () =>
+  checkGradients(affineReluConv, {
+    x,
+    gain: { shape: [3], data: Float32Array.of(1.5, 0, -0.7) },
+    shift: randomArray([3], 1, [0.1, 0.3]),
+    weight: randomArray([2, 3, 1]),
+  }, { step: 5e-4, tolerance: 2e-2 }));
 
 test('statistics', () => checkGradients(statistics, { x }));
 

@@ -73,7 +73,7 @@ describe('on GPUs', () => {
   const withNccl = (join) =>
     loadCuda.mockImplementation((index) => ({
       synchronize() {},
-      nccl: join(index) && { createId: () => [7], join: join(index) },
+      nccl: join(index) && { createId: () => [7], join: () => ({ allReduce: join(index)() }) },
     }));
 
   const refuse = () => {

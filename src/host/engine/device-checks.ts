@@ -12,7 +12,7 @@ import { writeJson } from '../files.js';
 import { nativeEngine, ownManifest } from './native-engine.js';
 import { nvidiaSmi } from './nvidia-smi.js';
 
-const CHECK_VERSION = 2;
+const CHECK_VERSION = 3;
 const CHECK_MILLISECONDS = 600_000;
 const HOUR = 3600e3;
 
@@ -32,6 +32,8 @@ export interface DeviceCheck {
   warnings?: string[];
   trainingClipsPerSecond?: number;
   embeddingClipsPerSecond?: number;
+/** The same for training in bf16, if the device has it. A fault here leaves fp32 usable. */
+bf16?: Omit<DeviceCheck, 'size' | 'bf16'>;
 }
 
 /** Runs a built script. Returns the JSON that it prints, or why it printed none, and its stderr. */
@@ -54,7 +56,7 @@ export function runJsonScript<T extends { fault?: string }>(
 function cacheFileFor(device: string): string {
   const facts = [
     [device, os.hostname(), os.release(), ownManifest().version, nativeEngine()?.version],
-    nvidiaSmi('--query-gpu=uuid,driver_version', '--format=csv'),
+    nvidiaSmi(['--query-gpu=uuid,driver_version', '--format=csv']),
     Object.entries(process.env)
       .filter(([name]) => VARIABLES.test(name))
       .sort(),

@@ -46,7 +46,7 @@ const THIS_MACHINE: Machine = {
     probeCache.get(device) ?? (probeCache.set(device, runProbe(device)).get(device) as ProbeResult),
   check: checkOnce,
   remembered: cachedCheck,
-  countNvidiaGpus: () => nvidiaSmi('-L').match(/^GPU \d/gm)?.length ?? 0,
+  countNvidiaGpus: () => nvidiaSmi(['-L']).match(/^GPU \d/gm)?.length ?? 0,
   mayHaveGpu: () =>
     process.platform !== 'linux' ||
     ['/dev/dri', '/dev/nvidiactl', '/dev/dxg'].some((node) => fs.existsSync(node)),

@@ -22,7 +22,7 @@ export function currentInstallation(): Installation {
     libc: { family: libc.familySync(), version: libc.versionSync() },
     engine: nativeEngine(),
     nvidiaDriver: () =>
-      nvidiaSmi('--query-gpu=driver_version', '--format=csv,noheader').match(/^\d[\d.]*/)?.[0] ??
+      nvidiaSmi(['--query-gpu=driver_version', '--format=csv,noheader']).match(/^\d[\d.]*/)?.[0] ??
       '',
   };
 }

@@ -8,6 +8,7 @@ import { matMulOverTime, segmentMatrix } from '../../nn/segments.js';
 import { count } from '../../formats/text/settings.js';
 import { convWeights, norm, normRelu, type Scope } from '../layers.js';
 import { defineBackbone } from './backbone.js';
+import { DenseInput } from './dense-block.js';
 import { asFrames, besselFactor, convNormRelu2d, residualBlock } from './residual.js';
 
 const BLOCKS = [
@@ -26,9 +27,8 @@ const filter = (scope: Scope, name: string, inputs: number, outputs: number, tap
     init: { uniform: Math.sqrt(6 / (inputs * taps)) },
   });
 
-/** Batch norm, ReLU and a pointwise convolution. */
-const bottleneck = (scope: Scope, name: string, x: tf.Tensor, outputs: number): tf.Tensor =>
-  convolveZeroPadded(normRelu(scope, name, x), filter(scope, name, widthOf(x), outputs));
+const bottleneck = (scope: Scope, name: string, input: DenseInput, outputs: number): tf.Tensor =>
+  input.bottleneck(scope, name, () => filter(scope, name, input.width, outputs));
 
 /** A small residual network that leaves an eighth of the bands: [1, width · bands / 8, clips, frames]. */
 function head(scope: Scope, features: tf.Tensor, width: number): tf.Tensor {
@@ -65,7 +65,7 @@ function contextOf(x: tf.Tensor): Context {
 function denseLayer(
   scope: Scope,
   name: string,
-  x: tf.Tensor,
+  x: DenseInput,
   width: number,
   dilation: number,
   { toSegments, toFrames }: Context,
@@ -97,12 +97,10 @@ export const campplus = defineBackbone({
     for (const early of [bands, x]) scope.tap?.(early);
     const context = contextOf(x);
     for (const [b, { layers, dilation }] of BLOCKS.entries()) {
+      const input = new DenseInput(x);
       for (let i = 0; i < layers; i++)
-        x = tf.concat(
-          [x, denseLayer(scope, `blocks.${b}.${i}`, x, channels, dilation, context)],
-          CHANNELS,
-        );
-      x = bottleneck(scope, `blocks.${b}.transit`, x, widthOf(x) / 2);
+        input.add(denseLayer(scope, `blocks.${b}.${i}`, input, channels, dilation, context));
+      x = bottleneck(scope, `blocks.${b}.transit`, input, input.width / 2);
       scope.tap?.(x);
     }
     x = normRelu(scope, 'out', x);

@@ -4,7 +4,7 @@ import { type Epilogue, applyEpilogue } from '../../nn/affine.js';
 import { batchNorm, foldBatchNorm } from '../../nn/batch-norm.js';
 import { CHANNELS, perChannel, TIME } from '../../nn/convolution.js';
 import { detached } from '../../nn/gradients.js';
-import { convolve2d } from '../../nn/convolution-2d.js';
+import { conv2dLayer, convolve2d } from '../../nn/convolution-2d.js';
 import { reshapeAfter } from '../../nn/transformer.js';
 import { norm, normWeights, type Scope } from '../layers.js';
 
@@ -38,7 +38,7 @@ export function convNormRelu2d(
   const weights = scope.observe && normWeights(scope, name, outputs);
   const epilogue = (): Epilogue => ({ residual: shortcut?.(), relu });
   if (!weights) return applyEpilogue(norm(scope, name, convolve(weight)), epilogue());
-  if ('training' in weights) return batchNorm(convolve(weight), weights.training, epilogue());
+  if ('training' in weights) return batchNorm(x, weights.training, epilogue(), conv2dLayer(weight, geometry));
   const [scale, shift] = foldBatchNorm(...weights.stored);
   const scaled = convolve(tf.mul(weight, tf.reshape(scale, [-1, 1, 1, 1])));
   return applyEpilogue(tf.add(scaled, perChannel(shift)), epilogue());

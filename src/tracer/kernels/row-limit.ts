@@ -8,11 +8,12 @@ export const MAX_WEBGPU_ROWS = 65_535;
 
 const ROW_WISE = ['Softmax', 'Sum', 'Mean', 'Max', 'Min'];
 
-/** The same kernel, applied to pieces of at most `maxRows` rows if it works row by row. */
-export function withRowLimit(name: string, kernel: Kernel, maxRows: number): Kernel {
+/** The same kernel, applied to pieces of at most `rowLimit()` rows if it works row by row. */
+export function withRowLimit(name: string, kernel: Kernel, rowLimit: () => number): Kernel {
   if (!ROW_WISE.includes(name)) return kernel;
   const limited: Kernel = (graph, [x], attributes) => {
     const { dim, axis, reductionIndices } = attributes;
+const maxRows = rowLimit();
     const along = axesOf(x, dim ?? axis ?? reductionIndices);
     const rows = sizeOf(x.shape) / sizeOf(along.map((i) => x.shape[i]));
     if (!(rows > maxRows)) return kernel(graph, [x], attributes);

@@ -7,6 +7,7 @@ import { Random } from '../../core/random.js';
 import { concatenate, equalParts, looped, type NdArray, sizeOf } from '../../core/vectors.js';
 import { runtime } from '../../host/engine/runtime.js';
 import { type EngineOptions, type Session } from '../../runtime/session.js';
+import { usesInt8 } from '../../tracer/precision.js';
 import { trace } from '../../tracer/tracer.js';
 import { encodeOnnx } from '../../graph/onnx.js';
 import type { RunningModel } from '../../inference/embed.js';
@@ -38,7 +39,7 @@ export class FeatureCache extends ClipCache {
     const hash = createHash('sha1').update(
       JSON.stringify([CACHE_VERSION, shape, layers, rms, seconds]),
     );
-    if (recipe.precision !== 'fp32') hash.update('int8');
+    if (usesInt8(recipe.precision)) hash.update('int8');
     for (const name of Object.keys(weights).sort())
       if (name.startsWith(`${ENCODER_LAYER}.`)) hash.update(weights[name].data);
     super(hash.digest('hex'));
@@ -65,7 +66,7 @@ export class FeatureCache extends ClipCache {
           2,
         ),
       }),
-      { freeOutputAxes: ['batch', 'frames'], precision },
+      { freeOutputAxes: ['batch', 'frames'], precision: usesInt8(precision) ? precision : 'fp32' },
     );
     return runtime.createSession(encodeOnnx(graph), { ...this.engine, sharesCores: true });
   }

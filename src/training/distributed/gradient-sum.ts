@@ -32,7 +32,7 @@ async function chooseDeviceSum(
   if (await holdsForAll(group, nccl)) {
     const made = group.rank === 0 ? attempt('NCCL', () => nccl?.createId()) : undefined;
     const id = await group.broadcastObject(made);
-    const sum = id && attempt('NCCL', () => nccl?.join(id, group.rank, group.worldSize));
+    const sum = id && attempt('NCCL', () => nccl?.join(id, group.rank, group.worldSize).allReduce);
     if (await holdsForAll(group, sum)) return ['NCCL', sum as DeviceSum];
   }
   const { allReduceOnGpu } = group;

@@ -100,8 +100,7 @@ export const RECIPE_KEYS = {
   optimizer,
   precision: z
     .enum(PRECISIONS)
-    .default('fp32')
-    .describe('The numeric type of large matrix multiplications on a CPU.'),
+    .optional().describe('The numeric type of training. By default it is `bf16` on GPUs that have it, and else `fp32`. `int8` and `switchback` are for a CPU.'),
   augment,
   vad: z
     .boolean()

@@ -17,7 +17,7 @@ import { layoutOf } from '../step/layout.js';
 import { checkCompanion, type Companion } from '../postprocess/companion.js';
 import type { Recipe } from '../recipe/recipe.js';
 import { type Checkpoint, readCheckpoint } from './checkpoint.js';
-import { checkPrecision, teacherIn } from './precision.js';
+import { choosePrecision, teacherIn } from './precision.js';
 import { withRecordedHardware } from './repeat.js';
 import type { TrainOptions } from './request.js';
 import { type PlacedRequest, placeRequest } from './resume.js';
@@ -100,11 +100,9 @@ export async function planRun(given: TrainOptions, processGroup?: ProcessGroup):
   const hasFrozen = layoutOf(recipe, createObjective(recipe, 1)).frozen.length > 0;
   if (plugins) checkDynamicShapes(recipe);
   const companion = await readCompanion(recipe);
-  await checkPrecision(recipe, devices, threads);
+  const precision = await choosePrecision(recipe, { devices, threads, processGroup });
   return {
-    ...request,
-    recipe,
-    checkpoint,
+    ...request, recipe: { ...recipe, precision }, checkpoint,
     weights,
     hasFrozen,
     initFolder: init && folderOfInit(init),

@@ -107,8 +107,8 @@ export function requestOf(options: TrainOptions, stored?: StoredRequest): Reques
   const config = init ? (initModel?.config ?? stored?.recipe) : undefined;
   const written = named ?? defaultRecipe(options, hasFakes, refs, config);
   const recipe = resolveRecipe(
-    // A resumed run keeps its `vad` unless the recipe sets it.
-    { ...written, vad: written.vad ?? stored?.recipe.vad },
+    // A resumed run keeps these two unless the recipe sets them.
+    { ...written, vad: written.vad ?? stored?.recipe.vad, precision: written.precision ?? stored?.recipe.precision },
     options,
     hasFakes,
     init && config ? { source: init, config } : undefined,

@@ -42,7 +42,8 @@ export function storedRequest(
       `${folder}: was trained with a plug-in's ${plugins.join(' and ')}; name its file with --plugin`,
     );
   const file = path.join(folder, RUN_FILES.recipe);
-  return { recipe: parseRecipe(readRecipe(file), file), dataset, init, plugins };
+  const recipe = parseRecipe({ precision: 'fp32', ...readRecipe(file) }, file);
+return { recipe, dataset, init, plugins };
 }
 
 /** A stored recipe may lack `vad`, and its run may predate speech detection. The description tells. */
@@ -88,12 +89,14 @@ function findResumable(options: TrainOptions): PlacedRequest | undefined {
     dataset,
     init,
   });
-  const same = runs.find(
-    ({ folder, run }) =>
-      isDeepStrictEqual(run.plugins, asked.plugins) &&
-      differences(comparable(storedRequest(folder, run)), comparable(asked)).length === 0,
-  );
-  if (same) return { ...withVadOf(same.run, asked), folder: same.folder, resumed: same.run };
+  for (const { folder, run } of runs) {
+    if (!isDeepStrictEqual(run.plugins, asked.plugins)) continue;
+    const stored = storedRequest(folder, run);
+    const precision = asked.recipe.precision ?? stored.recipe.precision;
+    const resumed = { ...asked, recipe: { ...asked.recipe, precision } };
+    if (differences(comparable(stored), comparable(resumed)).length === 0)
+      return { ...withVadOf(run, resumed), folder, resumed: run };
+  }
   note(NOTHING_TO_RESUME);
   return asked;
 }

@@ -1,7 +1,6 @@
 // The gradient of one batch: in one piece, or in chunks whose embeddings the loss sees together.
 import { mapValues } from '../../core/collections.js';
 import {
-  addScaled,
   concatenate,
   meanVector,
   type NdArray,
@@ -13,7 +12,7 @@ import { Compiled, type CompileOptions } from '../../nn/compile.js';
 import { dispose, type EngineOptions, type Value, vector } from '../../runtime/session.js';
 import type { ProcessGroup } from '../distributed/process-group.js';
 import type { Batch, Fed, NetworkInputs } from '../data/batch.js';
-import type { Replica } from './replica.js';
+import type { ReplicaGroup } from './replica-group.js';
 import {
   type GradientInputs,
   gradientStep,
@@ -122,13 +121,13 @@ async function gatherOutputs(
 }
 
 /**
- * Batches are in host memory. With several replicas, gradients are summed in host memory. In a process group, a batch has the
- * network's inputs for this process's clips alone, and the result is its part of the gradient.
+ * Batches are in host memory.  In a process group, a batch has the network's inputs for this
+ * process's clips alone, and the result is its part of the gradient.
  */
 export function chunkedGradient(
   setup: Setup,
   options: EngineOptions,
-  replicas: Replica[],
+  replicas: ReplicaGroup,
   chunkClips: number,
   processGroup?: ProcessGroup,
 ): BatchGradient {
@@ -139,19 +138,13 @@ export function chunkedGradient(
   );
   const compute: BatchGradient['compute'] = async (parameters, batch, sum) => {
     const { inputs, fed, clips } = partsOf(batch as Batch);
-    const chunks = splitIntoChunks(clips, chunkClips, replicas.length);
-    const shards = replicas
-      .slice(0, chunks.length)
-      .map((replica, r) => ({ replica, own: chunks.filter((_, i) => i % replicas.length === r) }));
-    const inputsOf = (indices: number[]): NetworkInputs =>
+    const chunks = splitIntoChunks(clips, chunkClips, replicas.size);
+    const shards = Array.from({ length: replicas.size }, (_, r) => chunks.filter((_, i) => i % replicas.size === r));
+const inputsOf = (indices: number[]): NetworkInputs =>
       mapValues(inputs, (array, name) => gather(array, CLIP_AXES[name], indices));
-    const embedded = (
-      await Promise.all(
-        shards.map(({ replica, own }) => replica.embed(parameters, own.map(inputsOf))),
-      )
-    ).flat();
+    const embedded = await replicas.embed(parameters, shards.map((own) => own.map(inputsOf)));
 
-    const order = shards.flatMap(({ own }) => own.flat());
+const order = shards.flat(2);
     const gathered = {
       shape: [clips, embedded[0].outputs.shape[1]],
       data: concatenate(embedded.map(({ outputs }) => outputs.data)),
@@ -175,24 +168,10 @@ export function chunkedGradient(
     });
     if (sum) dispose([sum]);
 
-    const [gradient, ...others] = await Promise.all(
-      shards.map(({ replica, own }, r) =>
-        replica.backpropagate(
-          own.map((indices) =>
-            gather(
-              dOutputs,
-              0,
-              processGroup
-                ? indices.map((index) => processGroup.rank + index * processGroup.worldSize)
-                : indices,
-            ),
-          ),
-          r === 0 ? start : undefined,
-        ),
-      ),
-    );
-    for (const other of others) addScaled((gradient as NdArray).data, (other as NdArray).data);
-    return {
+    const { rank = 0, worldSize = 1 } = processGroup ?? {};
+const dOutputsOf = (indices: number[]): NdArray => gather(dOutputs, 0, indices.map((index) => rank + index * worldSize));
+const gradient = await replicas.backpropagate(shards.map((own) => own.map(dOutputsOf)), start);
+return {
       loss,
       spread,
       measures,
@@ -205,6 +184,6 @@ export function chunkedGradient(
   return {
     compute,
     release: async () =>
-      void (await Promise.all([losses, ...replicas].map((each) => each.release()))),
+      void (await Promise.all([losses, replicas].map((each) => each.release()))),
   };
 }

@@ -13,26 +13,19 @@ import {
 
 export type Arrays = Record<string, NdArray>;
 
-export interface Replica {
-  /** The `outputs` and `batchStatistics` statistics of each chunk. */
-  embed(parameters: Value, chunks: NetworkInputs[]): Promise<Arrays[]>;
-  /** The gradient through the chunks that were embedded last, added to `sum`, which it consumes. */
-  backpropagate(dOutputs: NdArray[], sum?: Value): Promise<Value>;
-  release(): Promise<void>;
-}
-
-export class LocalReplica implements Replica {
+export class LocalReplica {
+  readonly device: string;
   private readonly forward: Compiled<never, ChunkInputs>;
   private readonly backward: Compiled<'gradient', BackwardInputs>;
   private inputs: (NetworkInputs & { parameters: Value })[] = [];
 
   constructor(setup: Setup, options: CompileOptions) {
+    this.device = options.device ?? 'cpu';
     this.forward = new Compiled((inputs) => embedChunk(setup, inputs), options);
-    this.backward = new Compiled((inputs) => backpropagateChunk(setup, inputs), options, [
-      'gradient',
-    ]);
+    this.backward = new Compiled((inputs) => backpropagateChunk(setup, inputs), options, ['gradient']);
   }
 
+  /** The `outputs` and `batchStatistics` of each chunk. */
   async embed(parameters: Value, chunks: NetworkInputs[]): Promise<Arrays[]> {
     this.inputs = chunks.map((chunk) => ({ ...chunk, parameters }));
     const results: Arrays[] = [];
@@ -40,13 +33,15 @@ export class LocalReplica implements Replica {
     return results;
   }
 
-  async backpropagate(dOutputs: NdArray[], start?: Value): Promise<Value> {
-    const { shape } = this.inputs[0].parameters;
-    // Always having a sum to add to means one session, and so the memory of one.
-    let sum = start ?? { shape, data: new Float32Array(shape[0]) };
+  /**
+   * The gradient through the chunks that were embedded last, added to `start`, which it consumes
+   * unless it is to be kept. Always having a sum to add to means one session, and so the memory of one.
+   */
+  async backpropagate(dOutputs: NdArray[], start: Value, keepsStart = false): Promise<Value> {
+    let sum = start;
     for (const [i, inputs] of this.inputs.entries()) {
       const { gradient } = await this.backward.run({ ...inputs, dOutputs: dOutputs[i], sum });
-      dispose([sum]);
+      if (!(keepsStart && sum === start)) dispose([sum]);
       sum = gradient;
     }
     return sum;

@@ -29,6 +29,7 @@ import { type BatchMeasures, createObjective, type Objective } from '../losses/o
 import type { Recipe } from '../recipe/recipe.js';
 import { prefetched } from './prefetch.js';
 import { RemoteReplica } from './remote-replica.js';
+import { ReplicaGroup } from './replica-group.js';
 import { type Arrays, LocalReplica } from './replica.js';
 import { averagingRateAt } from './schedule.js';
 import { type State, type Update, updateInPlace, updateOnDevice } from './update.js';
@@ -42,7 +43,7 @@ export interface StepResult {
 }
 
 interface TrainerOptions extends EngineOptions, Pick<CompileOptions, 'isGpuOnly'> {
-  /** Several devices to split each batch over. The loss and the update then run on the CPU. */
+  /** Several devices to split each batch over. The first holds the state. */
   devices?: string[];
   /** The processes of a distributed run, which each take a shard of the batch. */
   processGroup?: ProcessGroup;
@@ -112,14 +113,14 @@ export class Trainer {
       );
 
     this.processGroup = processGroup;
-    const engine = (this.engine = devices ? { ...options, device: 'cpu' } : options);
+    const engine = (this.engine = devices ? { ...options, device: devices[0] } : options);
     const { chunkClips, accumulation } = recipe.batch;
     const setup = { config: recipe, layout, objective, frozen, weight: 1 / accumulation };
     const threads = Math.ceil((options.threads ?? availableParallelism()) / (devices?.length ?? 1));
     const { precision } = recipe;
-    const withPrecision = { ...options, precision, isReplayed: true };
+    const withPrecision = { ...engine, ...(devices && { threads }), precision, isReplayed: true };
     const plugins = activePlugins().flatMap(({ file }) => file ?? []);
-    const replicas = devices?.map(
+    const remotes = devices?.slice(1).map(
       (device) =>
         new RemoteReplica(
           {
@@ -131,13 +132,13 @@ export class Trainer {
           frozen,
         ),
     );
-    this.takesWholeBatches = !(replicas || chunkClips || processGroup);
+    this.takesWholeBatches = !(remotes || chunkClips || processGroup);
     this.gradient = this.takesWholeBatches
       ? wholeGradient(setup, withPrecision)
       : chunkedGradient(
           setup,
           engine,
-          replicas ?? [new LocalReplica(setup, withPrecision)],
+          new ReplicaGroup(new LocalReplica(setup, withPrecision), remotes),
           chunkClips ?? Number.MAX_SAFE_INTEGER,
           processGroup,
         );
