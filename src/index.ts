@@ -11,6 +11,7 @@ import type { DegradeOptions, DegradeResult } from './corpus/generate/degrade/bu
 import type * as evaluation from './evaluation/analytics.js';
 import type { DiarizationScore, DiarizationScoreOptions } from './evaluation/score-diarization.js';
 import { checkCallOptions } from './inference/calls.js';
+import type * as calibrating from './interop/calibrate.js';
 import type * as exporting from './interop/export.js';
 import type * as importing from './interop/import.js';
 import type { LoadOptions } from './node/load-model.js';
@@ -75,6 +76,8 @@ export interface TrainOptions extends request.TrainOptions, PluginOptions {}
 export interface AnalyticsOptions extends evaluation.AnalyticsOptions, PluginOptions {}
 export interface ExportOptions extends exporting.ExportOptions, PluginOptions {}
 export interface ImportOptions extends importing.ImportOptions, PluginOptions {}
+export interface CalibrateOptions extends calibrating.CalibrateOptions, PluginOptions {}
+export type CalibrateResult = calibrating.CalibrateResult;
 export type AnalyticsResult = evaluation.AnalyticsResult;
 export type ImportResult = importing.ImportResult;
 
@@ -156,6 +159,10 @@ export const exportModel = (options: ExportOptions): Promise<string> =>
 /** Brings a published model into a folder. The options are the flags of `voxmetric import`. */
 export const importModel = (options: ImportOptions): Promise<ImportResult> =>
   call(options, async () => (await import('./interop/import.js')).importModel(options));
+
+/** Fits a model to a population, and writes it. The options are the flags of `voxmetric calibrate`. */
+export const calibrate = (options: CalibrateOptions): Promise<CalibrateResult> =>
+  call(options, async () => (await import('./interop/calibrate.js')).calibrate(options));
 
 /** Makes a folder for `benchmarkCase`. The options are the flags of `voxmetric corpus degrade`. */
 export const degradeCorpus = (options: DegradeOptions & CallOptions): Promise<DegradeResult> =>

@@ -51,7 +51,7 @@ function describeResult(result: TaskResult): string {
   } = result;
   const lines = [
     `${result.dataset ? `${result.dataset}, ` : ''}${split}, ${task} (${scoring} scores; ${targets} targets, ${nontargets} non-targets)`,
-    `EER ${percent(eer)}${eerInterval ? ` (95%: ${eerInterval.map(percent).join(' to ')})` : ''}, minDCF(${pTarget}) ${minDcf.toFixed(4)}, AUC ${result.auc.toFixed(4)}${cllr === null ? '' : `, Cllr ${cllr.toFixed(4)}`}`,
+    `${eer === 0 ? `no errors at the best threshold in ${targets + nontargets} trials` : `EER ${percent(eer)}`}${eerInterval ? ` (95%: ${eerInterval.map(percent).join(' to ')})` : ''}, minDCF(${pTarget}) ${minDcf.toFixed(4)}, AUC ${result.auc.toFixed(4)}${cllr === null ? '' : `, Cllr ${cllr.toFixed(4)}`}`,
     `threshold ${result.threshold.toFixed(4)} (from ${result.thresholdFrom}): FAR ${percent(result.far)}, FRR ${percent(result.frr)}`,
     speakerScoreEer !== undefined && `EER of the speaker score alone ${percent(speakerScoreEer)}`,
     minADcf !== undefined && `min a-DCF ${minADcf.toFixed(4)}`,

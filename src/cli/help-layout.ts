@@ -3,7 +3,7 @@
 export const COMMAND_GROUPS: Record<string, string> = {
   'The main commands': 'init train analytics infer experiments',
   'Use a model': 'detect embed score enrol identify search diarize',
-  'Models, recipes and data': 'demo models recipes import export corpus',
+  'Models, recipes and data': 'demo models recipes import calibrate export corpus',
   'Study a model': 'benchmark explain attributes voices',
   'Manage this installation': 'devices setup cache track',
 };
@@ -117,6 +117,10 @@ export const COMMAND_HELP: Record<string, CommandHelp> = {
   import: {
     main: 'model dataset out',
     examples: ['import --model campplus --dataset LibriSpeech.genuine'],
+  },
+  calibrate: {
+    main: 'model dataset unlabelled far out',
+    examples: ['calibrate --model campplus --dataset speakers --out mine', 'calibrate --model campplus --dataset recordings --unlabelled --far 0.01'],
   },
   export: { main: 'model out format', examples: ['export --model campplus --out campplus.onnx'] },
   corpus: { examples: ['corpus check --dataset LibriSpeech.genuine'] },

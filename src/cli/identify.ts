@@ -18,11 +18,16 @@ import {
 
 const MAX_SHOWN = 3;
 
-function describe({ speaker, candidates }: Identification, shown = MAX_SHOWN): string {
+function describe(
+  { speaker, inconclusive, candidates }: Identification,
+  shown = MAX_SHOWN,
+): string {
   const [best] = candidates;
+  const nobody =
+    best.verdict === 'likely deepfake' ? 'nobody known: likely deepfake' : 'nobody known';
   return [
-    speaker ??
-      (best.verdict === 'likely deepfake' ? 'nobody known: likely deepfake' : 'nobody known'),
+    speaker ?? (inconclusive ? 'inconclusive' : nobody),
+    ...(best.channel ? [`on channel ${best.channel}`] : []),
     ...candidates
       .slice(0, shown)
       .map(

@@ -51,6 +51,7 @@ const COMMANDS: Record<string, () => Promise<Add>> = {
   identify: async () => (await import('./identify.js')).addIdentify,
   search: async () => (await import('./diarize.js')).addSearch,
   diarize: async () => (await import('./diarize.js')).addDiarize,
+  calibrate: async () => (await import('./calibrate.js')).addCalibrate,
   export: async () => (await import('./export.js')).addExport,
   import: async () => (await import('./import.js')).addImport,
   models: async () => (await import('./models.js')).addModels,

@@ -1,4 +1,5 @@
 // Gathers the scored trials that analytics reports on: from a data set, a trial list or a file.
+import path from 'node:path';
 import { SAMPLE_RATE } from '../audio/limits.js';
 import { InputError } from '../core/errors.js';
 import { requireUsable } from '../corpus/checks/inspect.js';
@@ -10,11 +11,12 @@ import type { EmbeddedRecording } from '../inference/embed.js';
 import { embedClips } from './embed-clips.js';
 import type { RunChoice } from '../store/choose-model.js';
 import { type ScoredClip, scoredClips } from './detection.js';
-import { DEFAULT_P_TARGET, fitCard, fitDecision } from './fit.js';
+import { DEFAULT_P_TARGET, fitCard, type FitData, fitDecision } from './fit.js';
 import { type ModelCard, requireCohort } from '../inference/model-card.js';
 import { type ModelFile, readModel } from '../node/model-file.js';
 import { createModelSession } from '../node/model-session.js';
-import { type AugmentedTrials, embedAugmentedTrials } from './augmented-trials.js';
+import { embedAlteredCohort } from './altered-cohort.js';
+import { embedAugmentedTrials } from './augmented-trials.js';
 import { type EvaluationPlan, planEvaluation, type PlanOptions } from './plan.js';
 import { hasRecordedCohort, withBlendedCohort } from './recorded-cohort.js';
 import type { Scoring } from './scorers.js';
@@ -82,7 +84,7 @@ function evaluateScores(
 }
 
 /** The trials whose clips were embedded. An enrolment is kept without its bad files. */
-function usableTrials(trials: Trial[] = [], embedded: Map<string, EmbeddedRecording>): Trial[] {
+export function usableTrials(trials: Trial[] = [], embedded: Map<string, EmbeddedRecording>): Trial[] {
   const isEmbedded = (clip: Trial['question']): boolean => embedded.has(clipKey(clip));
   return trials.flatMap((trial) => {
     const enrolment = referencesOf(trial).filter(isEmbedded);
@@ -138,11 +140,11 @@ async function evaluateEmbeddings(file: string, options: EvaluationOptions): Pro
   return { system: file, data: list, scoring, sets: [{ split: 'trials', trials, scored }] };
 }
 
-async function embedTrials(
-  model: ModelFile,
-  plan: EvaluationPlan,
+export async function embedTrials(
+ model: ModelFile,
+ plan: Pick<EvaluationPlan, 'trials' | 'clips' | 'skipBadFiles'>,
   options: EvaluationOptions,
-): Promise<{ embedded: Map<string, EmbeddedRecording>; augmented?: AugmentedTrials }> {
+): Promise<Omit<FitData, 'name' | 'trials'>> {
   const { skipBadFiles = plan.skipBadFiles, maxLength, vad = true } = options;
   if (maxLength && maxLength < SAMPLE_RATE / 4)
     throw new InputError(
@@ -165,8 +167,14 @@ async function embedTrials(
   const usable = clips.filter((clip) => seconds.has(clipKey(clip)));
   try {
     const embedded = await embedClips(session, usable, maxLength || Infinity, vad);
-    const valid = vad ? usableTrials(plan.trials.valid, embedded) : [];
-    return { embedded, augmented: await embedAugmentedTrials(session, valid, embedded) };
+    const valid = usableTrials(plan.trials.valid, embedded);
+    return {
+      embedded,
+      augmented: vad ? await embedAugmentedTrials(session, valid, embedded) : undefined,
+      altered: model.card.voiceProbes
+        ? undefined
+        : await embedAlteredCohort(session, valid, embedded, vad),
+    };
   } finally {
     await session.release();
   }
@@ -181,18 +189,15 @@ export async function evaluateModel(
   const list = options.trials;
 
   const plan = planEvaluation(model, compared, options);
-  const { embedded, augmented } = await embedTrials(model, plan, options);
+  const embeddings = await embedTrials(model, plan, options);
+  const { embedded } = embeddings;
   const valid = usableTrials(plan.trials.valid, embedded);
   const { pTarget = model.card.thresholds.pTarget, asNorm } = options;
   const canFit = hasTask(valid, 'speaker');
+  const refit = (card: ModelCard): Promise<ModelCard> =>
+    fitCard(card, { name: path.basename(plan.data), trials: valid, ...embeddings }, pTarget);
   const fitted = canFit
-    ? await fitCard(
-        { ...model.card, ...(plan.isSynthetic && { synthetic: true }) },
-        valid,
-        embedded,
-        pTarget,
-        augmented,
-      )
+    ? await refit({ ...model.card, ...(plan.isSynthetic && { synthetic: true }) })
     : model.card;
   const sets: Evaluation['sets'] = [];
   for (const split of plan.reported) {
@@ -206,8 +211,7 @@ export async function evaluateModel(
     sets.push({ split, trials, scored, clips });
   }
   const scoring = scoringOf(fitted, canFit ? 'validation' : 'model', options);
-  const refit = (card: ModelCard): Promise<ModelCard> =>
-    fitCard(card, valid, embedded, pTarget, augmented);
+
   const shared = hasRecordedCohort(model)
     ? await withBlendedCohort(fitted, canFit ? refit : undefined)
     : fitted;

@@ -19,7 +19,7 @@ import type { ModelFile } from '../node/model-file.js';
 import { MINI } from '../store/bundled.js';
 import { type DatasetRef, eachDataset, joinNames, type Limits } from '../store/dataset-ref.js';
 import { splitTrials } from './trials.js';
-import { requireUnseen, unseenTrials, withUnseenTest } from './unseen-speakers.js';
+import { requireUnseen, unseenTrials, withoutTrainingSplit, withUnseenTest } from './unseen-speakers.js';
 
 export interface PlanOptions extends DatasetsOptions {
   /** The splits of the data set to report; `test` by default. */
@@ -57,8 +57,9 @@ function planDataset(
 ): EvaluationPlan {
   const runDataset = compared[0].run?.dataset;
   const full = readDataset(ref);
-  const { manifest, seenInTest } = withUnseenTest(full, ref, options.includeSeen ? [] : compared);
+  const { manifest: unseen, seenInTest } = withUnseenTest(full, ref, options.includeSeen ? [] : compared);
   const { splits: requested = ['test'], optionalSplits = [] } = options;
+const manifest = withoutTrainingSplit(unseen, ref, compared, requested);
   const splits = requested.filter(
     (split) => manifest.clips[split].length > 0 || !optionalSplits.includes(split),
   );

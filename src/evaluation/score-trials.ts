@@ -108,6 +108,10 @@ export const hasTask = (trials: { label: TrialLabel }[], task: Task): boolean =>
     trials.some(({ label }) => label === wanted),
   );
 
+/** The task that thresholds are fitted on: without other speakers, fakes stand for them. */
+export const speakerTask = (trials: { label: TrialLabel }[]): Task =>
+  hasTask(trials, 'speaker') ? 'speaker' : 'deepfake';
+
 export function scoresFor(
   task: Task,
   trials: ScoredTrial[],

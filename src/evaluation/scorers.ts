@@ -1,8 +1,9 @@
 // How the trials of each task are scored and decided: as `infer` would.
 import { findingOf } from '../inference/detect.js';
 import { toLlr } from '../scoring/calibration.js';
-import { decisionFor } from '../scoring/conditions.js';
+import { adjusted, decisionFor, type TrialDecision } from '../scoring/conditions.js';
 import type { Decision, SpoofDecision } from '../scoring/decision.js';
+import { ratioOf } from '../scoring/ratio.js';
 import { fuse, judge, type Judgement } from '../scoring/verdict.js';
 import type { ScoredTrial, Task } from './score-trials.js';
 
@@ -20,7 +21,7 @@ type TrialScorer = (trial: ScoredTrial) => number;
 export const trialDecision = (
   decision: Decision,
   { references, question }: ScoredTrial,
-): Decision => (references && question ? decisionFor(decision, references, question) : decision);
+): TrialDecision => (references && question ? decisionFor(decision, references, question) : adjusted(decision));
 
 export const judgeTrial = (
   { decision, spoof }: NonNullable<Scoring['fitted']>,
@@ -73,10 +74,11 @@ export function scorersFor(task: Task, { fitted }: Pick<Scoring, 'fitted'>): Tas
   const marginOf: TrialScorer = (trial) =>
     trial.score - thresholdOf(trialDecision(fitted.decision, trial));
   const llrOf: TrialScorer = (trial) => {
-    const { calibration, cloneCalibration = calibration } = trialDecision(fitted.decision, trial);
-    const [speaker, clone] = [calibration, cloneCalibration].map((each) =>
-      toLlr(each, trial.score),
-    );
+    const decision = trialDecision(fitted.decision, trial);
+    const speaker = ratioOf(decision, trial.score).llr;
+    const clone = decision.cloneCalibration
+      ? toLlr(decision.cloneCalibration, trial.score)
+      : speaker;
     return { speaker, deepfake: clone, sasv: fuse(speaker, clone) }[task];
   };
   return {

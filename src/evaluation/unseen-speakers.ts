@@ -4,6 +4,7 @@ import path from 'node:path';
 import { abridged, groupBy, mapValues } from '../core/collections.js';
 import { InputError } from '../core/errors.js';
 import { note } from '../core/log.js';
+import { Random } from '../core/random.js';
 import {
   type Clip,
   emptySplits,
@@ -21,6 +22,8 @@ import type { ModelFile } from '../node/model-file.js';
 import { type DatasetRef, eachDataset } from '../store/dataset-ref.js';
 import { RUN_FILES } from '../store/run-folder.js';
 import { clipsIn, hasTask } from './score-trials.js';
+
+const ENOUGH_SPEAKERS = 20;
 
 const WAY_OUT = 'test on other speakers, or add --include-seen for an optimistic figure';
 
@@ -134,6 +137,33 @@ export function withUnseenTest(
     manifest,
     seenInTest: drawn.includes('test') && manifest.clips.test.length > 0 ? [] : [...inTest.keys()],
   };
+}
+
+/**
+ * A tenth of a small corpus is too few speakers to fit or to test on. If no model was trained on
+ * it, it needs no training split, so its speakers are shared among `splits`.
+ */
+export function withoutTrainingSplit(
+  manifest: Manifest,
+  ref: DatasetRef,
+  models: ModelFile[],
+  splits: Split[],
+): Manifest {
+  const { drawn = [], clips } = manifest;
+  const speakers = bySpeaker(clipsOf(manifest, SPLITS));
+  const isKnown = ({ run, card: { seen } }: ModelFile): boolean =>
+    run?.dataset?.location === ref.location ||
+    (seen !== undefined && [...speakers.values()].some(recogniser(seen, ref.location)));
+  const isSmall = speakersOf(clips.valid).length < ENOUGH_SPEAKERS;
+  if (drawn.length < 2 || !isSmall || splits.includes('train') || models.some(isKnown))
+    return manifest;
+  const places = splits.includes('test') ? drawn : splits;
+  const trained = new Random(ref.splitSeed, 'split').sample(speakersOf(clips.train));
+  const placeOf = new Map(trained.map((speaker, i) => [speaker, places[i % places.length]]));
+  note(
+    `the model was not trained on ${ref.name}, so its ${speakers.size} speakers are all used, for ${places.join(' and ')}; voxmetric calibrate fits a model on every one and measures it too`,
+  );
+  return regroup(manifest, (speaker, from) => placeOf.get(speaker) ?? (places.includes(from) ? from : places[0]));
 }
 
 /** Says who is left out, and throws if no test remains. */

@@ -4,14 +4,16 @@ import { dot, meanDirection } from '../core/vectors.js';
 import { seemFake } from '../scoring/spoof.js';
 import { type ModelCard, requireCohort } from './model-card.js';
 import { asNorm, cohortStatistics, type CohortStatistics } from '../scoring/cohort.js';
-import { decisionFor } from '../scoring/conditions.js';
+import { decisionFor, type TrialDecision } from '../scoring/conditions.js';
 import type { Decision } from '../scoring/decision.js';
 import { judge, type Judgement } from '../scoring/verdict.js';
 import { castsDoubtOnFake, findingOf, spoofWarnings, worstFinding } from './detect.js';
 import type { EmbeddedRecording } from './embed.js';
 import type { ListenOptions, Segment } from './recording.js';
+import { isSameAudio } from './same-audio.js';
 import {
   isInconclusive,
+  LITTLE_SPEECH_SECONDS,
   modelWarnings,
   type Warning,
   type WarningCode,
@@ -46,6 +48,10 @@ export interface Verification extends Judgement {
 export interface EmbeddedSpeaker {
   recordings: EmbeddedRecording[];
   warnings: Warning[];
+  /** Where channels differ: the same from each channel that holds speech, to be judged instead. */
+  byChannel?: EmbeddedSpeaker[];
+  /** The channel that such an entry is from. */
+  channel?: number;
 }
 
 /** Pools several questioned recordings into one, whose embedding is their mean direction. */
@@ -73,15 +79,21 @@ function resolveThreshold({ thresholds }: Decision, { threshold = 'eer' }: Verif
   );
 }
 
-/** A threshold other than the model's own can give a verdict that the ratio speaks against. */
-function conflictCodes({ verdict, llr }: Judgement, { threshold }: VerifyOptions): WarningCode[] {
-  if (verdict === 'same speaker' && llr < 0) return ['lenient-threshold'];
-  if (verdict !== 'different speaker' || llr <= 0) return [];
-  return [threshold === 'clones' ? 'may-be-clone' : 'under-threshold'];
+/** Why the verdict may not stand. A threshold that is not the default can be at odds with the ratio. */
+function doubtCodes(
+  { verdict, llr, score, threshold }: Judgement,
+  { doubt, isCovered }: TrialDecision,
+  options: VerifyOptions,
+): WarningCode[] {
+  if (verdict === 'likely deepfake') return [];
+  const isOwn = typeof options.threshold !== 'number';
+  if (isOwn && (!isCovered || (score < threshold && score >= threshold - doubt && llr <= 0))) return ['unusual-voice'];
+  if (verdict === 'same speaker') return llr < 0 ? ['lenient-threshold'] : [];
+  return llr > 0 ? [options.threshold === 'clones' ? 'may-be-clone' : 'under-threshold'] : [];
 }
 
 /** Why the model's thresholds cannot be trusted. A threshold that is given as a number replaces them. */
-export function thresholdWarnings(
+function thresholdWarnings(
   { unfitted, unreliable }: Decision,
   { threshold }: VerifyOptions,
 ): Warning[] {
@@ -89,54 +101,58 @@ export function thresholdWarnings(
   return [warningOf(unfitted ? 'placeholder-thresholds' : 'unreliable-thresholds', 'the model')];
 }
 
-/** Values that are computed once when a question is compared with many speakers. */
-interface Precomputed {
-  /** The question's cohort statistics, for AS-Norm. */
-  statistics?: CohortStatistics;
-  /** The threshold before it is adjusted to the recording conditions. `options.threshold` wins. */
-  threshold?: number;
+/** A side has too little speech if its recordings have so together. */
+function sideWarnings({ recordings, warnings }: EmbeddedSpeaker, name: string): Warning[] {
+  const seconds = recordings.reduce((sum, { speechSeconds = NaN }) => sum + speechSeconds, 0);
+  const isAboutLength = ({ code }: Warning): boolean => code === 'little-speech';
+  if (seconds >= LITTLE_SPEECH_SECONDS) return warnings.filter((each) => !isAboutLength(each));
+  return Number.isNaN(seconds) || warnings.some(isAboutLength)
+    ? warnings
+    : [...warnings, warningOf('little-speech', name)];
 }
 
-export function compare(
+/** What identification brings to each of its comparisons. */
+interface OpenSet {
+  /** The question's cohort statistics, for AS-Norm. */
+  statistics?: CohortStatistics;
+  /** The threshold before it is adjusted to the recordings. `options.threshold` wins. */
+  threshold: number;
+}
+
+function compareOnce(
   card: ModelCard,
   enrolment: EmbeddedSpeaker,
   questioned: EmbeddedSpeaker,
   options: VerifyOptions,
-  precomputed: Precomputed = {},
+  openSet?: OpenSet,
 ): Verification {
   const [references, question] = [enrolment.recordings, poolRecordings(questioned.recordings)];
   const centroid = meanDirection(references.map(({ embedding }) => embedding));
   let score = dot(centroid, question.embedding);
   if (options.asNorm) {
     const cohort = requireCohort(card);
-    const { statistics = cohortStatistics(question.embedding, cohort) } = precomputed;
+    const statistics = openSet?.statistics ?? cohortStatistics(question.embedding, cohort);
     score = asNorm(score, cohortStatistics(centroid, cohort), statistics);
   }
   const fitted = options.asNorm ? card.asNorm : card;
-  const eer =
-    (options.threshold === undefined ? precomputed.threshold : undefined) ?? fitted.thresholds.eer;
-  // Spreading the whole card would decode its cohort.
-  const { calibration, cloneCalibration, conditions, bounds } = fitted;
-  const baseDecision = {
-    calibration,
-    cloneCalibration,
-    conditions,
-    bounds,
-    thresholds: { ...fitted.thresholds, eer },
-  };
-  // The conditions are fitted on seconds of speech, which are only known with VAD.
-  const decision =
-    options.vad === false ? baseDecision : decisionFor(baseDecision, references, question);
-  const decisionThreshold = resolveThreshold(decision, options);
+  const decision = decisionFor(fitted, references, question, options.vad);
+  const threshold =
+    openSet && options.threshold === undefined
+      ? decision.adjust(openSet.threshold)
+      : resolveThreshold(decision, options);
   const found = worstFinding(card.spoof, questioned.recordings);
   // A voice that does not match is someone else's, whether or not it is a fake.
-  const isMoot = score < decisionThreshold && found?.doubt !== undefined;
-  const judgement = judge(score, decision, found, decisionThreshold);
+  const isMoot = score < threshold && found?.doubt !== undefined;
+  const judgement = judge(score, decision, found, threshold);
   if (isMoot) judgement.verdict = 'different speaker';
+  const codes = doubtCodes(judgement, decision, options);
+  // A recording that is found in a gallery is rightly named.
+  if (!openSet && judgement.accept && isSameAudio(references, questioned.recordings))
+    codes.push('same-audio');
   const warnings = [
-    ...enrolment.warnings,
-    ...questioned.warnings,
-    ...conflictCodes(judgement, options).map((code) => warningOf(code, 'the question')),
+    ...sideWarnings(enrolment, 'the reference'),
+    ...sideWarnings(questioned, 'the question'),
+    ...codes.map((code) => warningOf(code, 'the question')),
     ...(seemFake(references.map((each) => findingOf(card.spoof, each)))
       ? [warningOf('reference-seems-fake', 'the reference')]
       : []),
@@ -152,8 +168,36 @@ export function compare(
     ...(inconclusive && { accept: false, verdict: 'inconclusive' }),
     inconclusive,
     stretches: found?.stretches ?? [],
+    ...(questioned.channel && { channel: questioned.channel }),
+    ...(enrolment.channel && { referenceChannel: enrolment.channel }),
     referenceScores: references.map(({ embedding }) => dot(embedding, question.embedding)),
     speechSeconds: question.speechSeconds ?? null,
     warnings,
   };
 }
+
+export const channelsOf = (side: EmbeddedSpeaker): EmbeddedSpeaker[] =>
+  side.byChannel?.length ? side.byChannel : [side];
+
+/** A match comes first, and "different speaker" last: it needs every channel to say so. */
+const rankOf = ({ accept, verdict }: Verification): number =>
+  Number(accept) - Number(verdict === 'different speaker');
+
+/** Of the results for several channels, the one that stands for the file. */
+export const bestOf = <T extends Verification>(results: T[]): T =>
+  results.sort((a, b) => rankOf(b) - rankOf(a) || b.score - a.score)[0];
+
+export const compare = (
+  card: ModelCard,
+  enrolment: EmbeddedSpeaker,
+  questioned: EmbeddedSpeaker,
+  options: VerifyOptions,
+  openSet?: OpenSet,
+): Verification =>
+  bestOf(
+    channelsOf(enrolment).flatMap((references) =>
+      channelsOf(questioned).map((question) =>
+        compareOnce(card, references, question, options, openSet),
+      ),
+    ),
+  );

@@ -41,6 +41,8 @@ export interface EmbeddedRecording {
   speechSeconds?: number;
   isNarrowBand?: boolean;
   warningCodes?: WarningCode[];
+  /** Of the audio, by which a copy of it is recognised. It is not stored. */
+  fingerprint?: Float32Array;
 }
 
 export async function embedAudio(

@@ -15,6 +15,7 @@ import {
   type Recording,
   type Segment,
 } from './recording.js';
+import { fingerprintOf } from './same-audio.js';
 import {
   isStoredEmbedding,
   parseEmbedding,
@@ -54,6 +55,8 @@ export interface Analysis {
 }
 
 type Findings = Omit<Analysis, 'signature'>;
+
+type Fingerprinted = Findings & Pick<EmbeddedRecording, 'fingerprint'>;
 
 /** Throws if a channel or track is chosen but no recording has several, as it would be silently ignored. */
 export function requireChannel(
@@ -142,7 +145,7 @@ export class SpeakerEmbedder {
     { vad = this.vad, channel, track }: ListenOptions,
     role?: string,
     isQuiet = false,
-  ): Promise<Findings> {
+  ): Promise<Fingerprinted> {
     const recording = await openRecording(this.audio, audio, { vad, channel, track }, role);
     const { name, segments, isNarrowBand, channels, tracks, warningCodes } = recording;
     const { speechSeconds = 0, ...outputs } = await embedAudio(
@@ -155,6 +158,7 @@ export class SpeakerEmbedder {
       warningCodes.push('several-voices');
     const warnings = warningCodes.map((code) => warningOf(code, name));
     for (const { code, message } of warnings) if (isLogged(code) && !isQuiet) warn(message);
+    const fingerprint = role === undefined ? undefined : await fingerprintOf(recording);
     return {
       ...outputs,
       detection,
@@ -164,6 +168,7 @@ export class SpeakerEmbedder {
       channels,
       tracks,
       warnings,
+      ...(fingerprint && { fingerprint }),
     };
   }
 
@@ -171,6 +176,24 @@ export class SpeakerEmbedder {
     const analysis = await this.embedRecording(audio, options);
     requireChannel([analysis], options);
     return analysis;
+  }
+
+  /** The speaker from each channel that holds speech. */
+  private async embedChannels(
+    speaker: Speaker,
+    role: 'reference' | 'question',
+    options: ListenOptions,
+    channels: number,
+  ): Promise<EmbeddedSpeaker[]> {
+    const byChannel: EmbeddedSpeaker[] = [];
+    for (let channel = 1; channel <= channels; channel++) {
+      try {
+        byChannel.push({ ...(await this.embed(speaker, role, { ...options, channel })), channel });
+      } catch (error) {
+        if (!(error instanceof InputError)) throw error;
+      }
+    }
+    return byChannel;
   }
 
   async embed(
@@ -211,10 +234,16 @@ export class SpeakerEmbedder {
     const warnings = recordings.flatMap((each) => each.warnings);
     if (referencesDisagree(card, recordings))
       warnings.push(warningOf('references-disagree', `the ${role}s`));
+    const channels = recordings.reduce((most, { channels = 1 }) => Math.max(most, channels), 1);
+    const isMixed = channels > 1 && warnings.some(({ code }) => code === 'channels-differ');
     return {
       recordings,
       warnings,
-      channels: recordings.reduce((most, { channels = 1 }) => Math.max(most, channels), 1),
+      ...(isMixed &&
+        options.channel === undefined && {
+          byChannel: await this.embedChannels(speaker, role, options, channels),
+        }),
+      channels,
       tracks: recordings.reduce((most, { tracks = 1 }) => Math.max(most, tracks), 1),
     };
   }

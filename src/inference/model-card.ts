@@ -9,7 +9,7 @@ import { isSpoofDecision } from '../scoring/spoof.js';
 import type { ModelConfig } from './model-config.js';
 import type { Calibration } from '../scoring/calibration.js';
 import { NUM_QUALITY_MEASURES } from '../scoring/conditions.js';
-import type { CalibrationData, Conditions, Decision, SpoofDecision } from '../scoring/decision.js';
+import type { Bounds, CalibrationData, Conditions, Decision, SpoofDecision, VoiceProbe } from '../scoring/decision.js';
 
 const MODEL_VERSION = 1;
 
@@ -84,6 +84,28 @@ function areConditions(conditions?: Conditions | null): boolean {
   );
 }
 
+const areBounds = ([lower, upper]: Bounds): boolean =>
+  [lower, upper].every(Number.isFinite) && lower <= 0 && upper >= 0;
+
+const isCalibrationData = ({
+  name,
+  speakers,
+  targets,
+  nontargets,
+  llrPercentiles,
+}: CalibrationData): boolean =>
+  typeof name === 'string' &&
+  [speakers, targets, nontargets, ...llrPercentiles.targets, ...llrPercentiles.nontargets].every(
+    Number.isFinite,
+  );
+
+const areProbes = (probes: VoiceProbe[], size?: number): boolean =>
+  probes.every(
+    ({ weights, usual, limit, gains }) =>
+      weights.length === (size ?? weights.length) &&
+      [...weights, usual, limit, gains[0], gains[1]].every(Number.isFinite),
+  );
+
 /** Checks the text now, and decodes it when it is first asked for: only AS-Norm needs it. */
 function cohortDecoder(text: unknown, size: number): (() => Float32Array[]) | false {
   if (text === '') return () => [];
@@ -118,6 +140,7 @@ export function readCard(metadata: Record<string, string>, file: string): ModelC
     sampleRate: field<number>('sampleRate', Number.isFinite),
     ...origin,
     ...(metadata.unfitted === 'true' && { unfitted: true }),
+    ...(metadata.unreliable === 'true' && { unreliable: true }),
     ...(metadata.synthetic === 'true' && { synthetic: true }),
     thresholds: field('thresholds', areThresholds),
     calibration: field('calibration', isCalibration),
@@ -128,14 +151,20 @@ export function readCard(metadata: Record<string, string>, file: string): ModelC
       ),
     }),
     ...(has('conditions') && { conditions: field<Conditions>('conditions', areConditions) }),
+    ...(has('voiceProbes') && { voiceProbes: field<VoiceProbe[]>('voiceProbes', (probes) => areProbes(probes, size)) }),
+...(has('bounds') && { bounds: field<Bounds>('bounds', areBounds) }),
+    ...(has('calibrationData') && {
+      calibrationData: field<CalibrationData>('calibrationData', isCalibrationData),
+    }),
     ...(has('cloneCalibration') && {
       cloneCalibration: field<Calibration>('cloneCalibration', isCalibration),
     }),
     asNorm: field<Decision>(
       'asNorm',
-      ({ thresholds, calibration, cloneCalibration = calibration, conditions }) =>
+      ({ thresholds, calibration, cloneCalibration = calibration, conditions, bounds = [0, 0] }) =>
         areThresholds(thresholds) &&
         [calibration, cloneCalibration].every(isCalibration) &&
+        areBounds(bounds) &&
         areConditions(conditions),
     ),
     spoof: origin.config?.model.spoofHead

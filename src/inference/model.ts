@@ -19,7 +19,7 @@ export function warnIfUnfitted({ location, card }: Model, decision: Decision = c
   if (decision.unfitted && !alreadyWarned.has(decision)) {
     alreadyWarned.add(decision);
     warn(
-      `${location}: its thresholds and likelihood ratios are placeholders; to fit them, import it with your own --dataset (see: voxmetric import --help)`,
+      `${location}: its thresholds and likelihood ratios are placeholders; to fit them, run: voxmetric calibrate`,
     );
   }
 }

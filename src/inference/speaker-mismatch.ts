@@ -70,7 +70,8 @@ const llrOf = (
   question: EmbeddedRecording,
 ): number =>
   toLlr(
-    decisionFor(decision, references, question).calibration,
+    // What makes strangers alike must not part one speaker from themselves.
+ decisionFor(decision, references, { ...question, embedding: undefined }).calibration,
     dot(meanDirection(references.map(({ embedding }) => embedding)), question.embedding),
   );
 

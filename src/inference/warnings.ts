@@ -2,7 +2,7 @@
 import { CUT_SHORT } from '../audio/decode/decode.js';
 import type { SignalQuality } from '../audio/dsp/quality.js';
 
-const LITTLE_SPEECH_SECONDS = 1.5;
+export const LITTLE_SPEECH_SECONDS = 1.5;
 const MAX_CLIPPED_FRACTION = 0.025;
 const MIN_SNR_DECIBELS = 10;
 
@@ -35,7 +35,7 @@ const MESSAGES = {
   uncalibrated: 'was not calibrated, as there were too few clips; its ratio is only a guess',
   'same-audio':
     'is the same audio as a reference, so comparing them says nothing about the speaker',
-  'unusual-voice': 'is unlike any voice that the thresholds allow for',
+  'unusual-voice': 'its voice, noise or room, or that of the reference, is too unusual for this score to tell',
   'under-threshold': 'is more like the speaker than like a stranger, but misses the threshold',
   'too-early': 'passes the threshold, but not by enough to accept before the audio has ended',
   'lenient-threshold': 'passes the threshold that was given, but is more like a stranger',
@@ -55,6 +55,7 @@ export interface Warning {
 
 const INCONCLUSIVE_CODES: ReadonlySet<WarningCode> = new Set([
   'little-speech',
+  'channels-differ',
   'several-voices',
   'references-disagree',
   'same-audio',

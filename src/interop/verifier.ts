@@ -5,6 +5,8 @@ import { encodeOnnx, type OnnxGraph, type OnnxPort } from '../graph/onnx.js';
 import type { Calibration } from '../scoring/calibration.js';
 import type { ModelCard } from '../inference/model-card.js';
 import { GUESS_LLR, spoofBoundsOf, WEAK_LLR } from '../scoring/spoof.js';
+import type { VoiceProbe } from '../scoring/decision.js';
+import { boundsOf } from '../scoring/ratio.js';
 import { cloneEvidenceCalibration } from '../scoring/verdict.js';
 
 const VERIFIER_VERSION = 1;
@@ -55,6 +57,30 @@ function hasSound(graph: GraphBuilder, waveform: string): string {
   return graph.node('Squeeze', [passes, graph.integers([1, 2])]);
 }
 
+/** What `allowanceFor` gives for each pair of embeddings. */
+function allowance(
+  graph: GraphBuilder,
+  probes: VoiceProbe[],
+  embeddings: string[],
+): { shifts: string[]; isCovered: string } {
+  const row = (valueOf: (probe: VoiceProbe) => number): string =>
+    graph.constant('float32', [probes.length], Float32Array.from(probes, valueOf));
+  const weights = graph.constant(
+    'float32',
+    [probes.length, probes[0].weights.length],
+    Float32Array.from(probes.flatMap(({ weights }) => weights)),
+  );
+  const levels = embeddings.map((each) => graph.node('Gemm', [each, weights], { transB: 1 }));
+  const excess = graph.node('Relu', [graph.node('Sub', [graph.node('Min', levels), row(({ usual }) => usual)])]);
+  const largest = (rows: string): string =>
+ graph.node('ReduceMax', [rows, graph.integers([1])], { keepdims: 0 });
+  const beyond = graph.node('Sub', [graph.node('Max', levels), row(({ limit }) => limit)]);
+  return {
+    shifts: [0, 1].map((end) => largest(graph.node('Mul', [excess, row(({ gains }) => gains[end])]))),
+    isCovered: graph.node('LessOrEqual', [largest(beyond), graph.scalar(0)]),
+  };
+}
+
 /** Two copies of the network that share their weights, then what `judge` does. */
 function verifierGraph(network: OnnxGraph, card: ModelCard): OnnxGraph {
   const graph = new GraphBuilder('verifier.');
@@ -72,10 +98,32 @@ function verifierGraph(network: OnnxGraph, card: ModelCard): OnnxGraph {
     SIDES.map((side) => hasSound(graph, side)),
   );
   const score = graph.node('Where', [bothSound, cosine, graph.scalar(-1)]);
+  const { voiceProbes = [], calibration, thresholds } = card;
+  const zero = graph.scalar(0);
+  const { shifts, isCovered } =
+    voiceProbes.length > 0
+      ? allowance(graph, voiceProbes, [reference.embedding, question.embedding])
+      : { shifts: [zero, zero], isCovered: bothSound };
+  const [lenient, strict] = shifts.map((shift) => {
+    const usual = graph.node('Sub', [score, shift]);
+    return {
+      passes: graph.node('GreaterOrEqual', [usual, graph.scalar(thresholds.eer)]),
+      llr: llrOf(usual, calibration),
+    };
+  });
+  const weakest = graph.node('Add', [
+    graph.node('Relu', [strict.llr]),
+    graph.node('Where', [lenient.passes, zero, graph.node('Min', [lenient.llr, zero])]),
+  ]);
+  const isUnknown = graph.node('And', [bothSound, graph.node('Not', [isCovered])]);
   const outputs: Record<string, string> = {
     score,
-    decision: graph.node('GreaterOrEqual', [score, graph.scalar(card.thresholds.eer)]),
-    llr: llrOf(score, card.calibration),
+    decision: graph.node('And', [strict.passes, isCovered]),
+    llr: graph.node('Where', [
+      isUnknown,
+      zero,
+      graph.node('Clip', [weakest, ...boundsOf(card).map((bound) => graph.scalar(bound))]),
+    ]),
   };
   if (card.spoof) {
     const { calibration, channels = [], maxNovelty } = card.spoof;
@@ -93,10 +141,10 @@ function verifierGraph(network: OnnxGraph, card: ModelCard): OnnxGraph {
       graph.node('Tanh', [graph.node('Div', [linear, bound])]),
     ]);
     const spoofLlr = graph.node('Add', [questionLlr, llrOf(score, cloneEvidenceCalibration(card))]);
-    const penalty = graph.node('Softplus', [graph.node('Sub', [outputs.llr, spoofLlr])]);
+    const penalty = graph.node('Softplus', [graph.node('Sub', [strict.llr, spoofLlr])]);
     outputs.spoof = question.spoof;
     outputs.fusedLlr = graph.node('Add', [
-      graph.node('Sub', [outputs.llr, penalty]),
+      graph.node('Sub', [strict.llr, penalty]),
       graph.scalar(Math.LN2),
     ]);
     const passes = graph.node('And', [

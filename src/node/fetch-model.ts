@@ -23,7 +23,7 @@ import {
   wrongFile,
 } from '../store/catalogue.js';
 import { writeImported } from './imported-folder.js';
-import { unfittedCard } from '../inference/model-card.js';
+import { type ModelCard, unfittedCard } from '../inference/model-card.js';
 import { readRun, RUN_FILES } from '../store/run-folder.js';
 
 /** Raising this version converts every cached checkpoint again. */
@@ -56,6 +56,8 @@ export async function fetchDetector(detector: PublishedFile): Promise<void> {
   if (!fs.existsSync(file)) await withLock(file, fetchOnce, { waitFor: `fetch ${detector.name}` });
 }
 
+const cardText = ({ card }: PublishedModel): string => (card ? fs.readFileSync(card, 'utf8') : '');
+
 async function convert(model: PublishedModel): Promise<void> {
   const { readPublishedWeights } = await import('../models/checkpoints/read.js');
   const { inferenceGraph } = await import('../models/network.js');
@@ -66,7 +68,7 @@ async function convert(model: PublishedModel): Promise<void> {
   });
   const card = {
     ...unfittedCard(threshold),
-    ...(model.card && { ...model.card, unfitted: undefined }),
+    ...(model.card && { ...(JSON.parse(cardText(model)) as Partial<ModelCard>), unfitted: undefined }),
     config: stored.config,
   };
   await writeImported(
@@ -101,7 +103,7 @@ export async function fetchModel(
   const [folder, file] = [publishedModelFolder(model), checkpointPath(model)];
   const stampFile = path.join(folder, 'converted');
   const stamp = createHash('sha1')
-    .update(JSON.stringify([CONVERSION_VERSION, model.sha256, model.card]))
+    .update(JSON.stringify([CONVERSION_VERSION, model.sha256, cardText(model)]))
     .digest('hex');
   const outputs = [RUN_FILES.weights, RUN_FILES.model, RUN_FILES.description].map((name) =>
     path.join(folder, name),

@@ -109,3 +109,27 @@ export function differenceInterval(
   const [first, second] = systems.map(([trials, curve]) => bootstrapEers(trials, curve));
   return percentileInterval(second.map((eer, i) => eer - first[i]));
 }
+
+/** The 95% interval of the share of these trials that are errors. They must name their speakers. */
+export function rateInterval(
+  trials: GroupedTrial[],
+  isError: (trial: GroupedTrial) => boolean,
+): [number, number] | undefined {
+  const names = [...new Set(trials.flatMap(({ speakers }) => speakers ?? []))];
+  const ids = new Map(names.map((name, id) => [name, id]));
+  const pairs = trials.map(({ speakers = [] }) => speakers.map((name) => ids.get(name) as number));
+  const errors = trials.map(isError);
+  const random = new Random('bootstrap');
+  const rates = Array.from({ length: ROUNDS }, () => {
+    const draws = new Int32Array(names.length);
+    for (let i = 0; i < draws.length; i++) draws[random.below(draws.length)]++;
+    let [wrong, all] = [0, 0];
+    for (const [i, [first, second]] of pairs.entries()) {
+      const weight = draws[first] * (first === second ? 1 : draws[second]);
+      all += weight;
+      if (errors[i]) wrong += weight;
+    }
+    return wrong / all;
+  });
+  return percentileInterval(rates.filter(Number.isFinite));
+}

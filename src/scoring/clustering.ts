@@ -50,7 +50,7 @@ const merge = (a: Cluster, b: Cluster): Cluster => ({
 });
 
 /** Agglomerative average-linkage clustering down to `threshold`, by nearest-neighbour chains. */
-function agglomerate(initial: Cluster[], threshold: number): Cluster[] {
+export function agglomerate(initial: Cluster[], threshold: number): Cluster[] {
   const half = initial.length >> 1;
   const open = new Set(
     initial.length > BLOCK

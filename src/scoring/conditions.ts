@@ -1,6 +1,7 @@
 // Thresholds and likelihood ratios that allow for what was compared: how much speech, of what band,
 // and how many references (quality measure functions; Mandasari et al., 2013; Thienpondt et al., 2021).
 import type { Conditions, Decision } from './decision.js';
+import { type Allowance, allowanceFor } from './voice-probes.js';
 
 /** One recording of a trial. A missing value defaults to that of the validation data. */
 export interface RecordingConditions {
@@ -53,25 +54,35 @@ export function qualityMeasures(
   );
 }
 
-/**
- * The decision for one comparison. Its thresholds follow the non-target scores, so that the false
- * acceptance rate stays as on typical recordings: poor recordings cost false rejections instead.
- */
-export function decisionFor(
-  decision: Decision,
-  references: readonly RecordingConditions[],
-  question: RecordingConditions,
-): Decision {
-  const { conditions, thresholds, calibration, cloneCalibration } = decision;
-  if (!conditions) return decision;
-  const values = qualityMeasures(conditions, references, question);
-  const sum = (weights: number[]): number => weights.reduce((all, w, i) => all + w * values[i], 0);
-  const { strangers: nontargets } = conditions;
-  const [shift, spread] = [sum(nontargets.shift), Math.max(-0.7, sum(nontargets.spread))];
-  const adjust = (threshold: number): number =>
-    threshold + shift + spread * (threshold - nontargets.mean);
+/** A decision that has been adjusted to the recordings of one comparison. */
+export interface TrialDecision extends Decision {
+  /** Moves any other threshold as those in `thresholds` were moved. */
+  adjust: (threshold: number) => number;
+  /** How far below a threshold a score may be the speaker's, as the kind of voice may add less. */
+  doubt: number;
+  /** False if a voice lies beyond the model's cohort. */
+  isCovered: boolean;
+  /** The decisions if either side, or both, had the most speech that was fitted. */
+  withMoreSpeech?: () => Decision[];
+}
+
+const ORDINARY: Allowance = { shifts: [0, 0], isCovered: true };
+
+export function adjusted(
+  { thresholds, calibration, cloneCalibration, bounds }: Decision,
+  { shifts: [least, most], isCovered } = ORDINARY,
+  conditions?: Conditions,
+  values: number[] = [],
+): TrialDecision {
+  const sum = (weights: number[] = []): number =>
+    weights.reduce((all, w, i) => all + w * values[i], 0);
+  const { strangers, scale: scales, offset } = conditions ?? {};
+  const mean = strangers?.mean ?? 0;
+  const [shift, spread] = [sum(strangers?.shift), Math.max(-0.7, sum(strangers?.spread))];
+  const adjust = (threshold: number): number => threshold + shift + spread * (threshold - mean) + most;
   // A higher score must never give a lower ratio.
-  const extraScale = Math.max(-0.9 * Math.abs(calibration.scale), sum(conditions.scale));
+  const extraScale = Math.max(-0.9 * Math.abs(calibration.scale), sum(scales));
+  const scale = calibration.scale + extraScale;
   return {
     thresholds: {
       ...thresholds,
@@ -79,11 +90,48 @@ export function decisionFor(
       minDcf: adjust(thresholds.minDcf),
       ...(thresholds.clones !== undefined && { clones: adjust(thresholds.clones) }),
     },
-    bounds: decision.bounds,
-    ...(cloneCalibration && { cloneCalibration }),
+    bounds,
+    cloneCalibration,
     calibration: {
-      scale: calibration.scale + extraScale,
-      offset: calibration.offset + sum(conditions.offset) - extraScale * nontargets.mean,
+      scale,
+      offset: calibration.offset + sum(offset) - extraScale * mean - scale * most,
     },
+    adjust,
+    doubt: most - least,
+    isCovered,
+  };
+}
+
+/**
+ * The decision for one comparison. Its thresholds follow the non-target scores, so that the false
+ * acceptance rate stays as on typical recordings: poor recordings cost false rejections instead.
+ * The conditions are fitted on seconds of speech, which are only known with `vad`.
+ */
+export function decisionFor(
+  decision: Decision,
+  references: readonly RecordingConditions[],
+  question: RecordingConditions & { embedding?: Float32Array },
+  vad = true,
+): TrialDecision {
+  const { conditions, voiceProbes } = decision;
+  const enrolled = references.flatMap((each: typeof question) => each.embedding ? [each.embedding] : []);
+  const allowance =
+    voiceProbes && question.embedding && enrolled.length > 0
+      ? allowanceFor(voiceProbes, enrolled, question.embedding)
+      : ORDINARY;
+  if (!conditions || !vad) return adjusted(decision, allowance);
+  const at = (first: readonly RecordingConditions[], second: RecordingConditions): TrialDecision =>
+    adjusted(decision, allowance, conditions, qualityMeasures(conditions, first, second));
+  const longest = ({ isNarrowBand }: RecordingConditions): RecordingConditions => ({
+    isNarrowBand,
+    speechSeconds: Infinity,
+  });
+  return {
+    ...at(references, question),
+    withMoreSpeech: () => [
+      at(references.map(longest), question),
+      at(references, longest(question)),
+      at(references.map(longest), longest(question)),
+    ],
   };
 }

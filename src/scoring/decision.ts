@@ -16,6 +16,20 @@ export interface Conditions {
   offset: number[];
 }
 
+/**
+ * What a cohort showed about one kind of voice or surroundings that makes strangers alike. An
+ * embedding's product with `weights` is its level: how much it is of that kind.
+ */
+export interface VoiceProbe {
+  kind: string;
+  weights: number[];
+  /** Ordinary voices stay below the first level, and the cohort's below the second. */
+  usual: number;
+  limit: number;
+  /** The least and the most by which strangers' scores rise, for each unit of level above `usual`. */
+  gains: [least: number, most: number];
+}
+
 export type Bounds = [lower: number, upper: number];
 
 /** What a model's thresholds and calibration were fitted on. */
@@ -39,6 +53,8 @@ export interface Decision {
   cloneCalibration?: Calibration;
   /** `decisionFor` applies them. Older models, and those fitted without speech detection, have none. */
   conditions?: Conditions;
+  /** For cosine scores. Older models have none. */
+  voiceProbes?: VoiceProbe[];
   /** The lowest and highest log-likelihood ratio that the calibration data supports. */
   bounds?: Bounds;
   /** The trials were of too few speakers for the thresholds to be trusted. */

@@ -164,3 +164,7 @@ export function minADcf(
   }
   return best / Math.min(A_DCF.target, A_DCF.nontarget + A_DCF.spoof);
 }
+
+/** The value that the share `fraction` of `values` stays under or reaches. */
+export const quantile = (values: ArrayLike<number>, fraction: number): number =>
+  Float64Array.from(values).sort()[Math.round(fraction * (values.length - 1))];

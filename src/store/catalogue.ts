@@ -6,8 +6,6 @@ import { InputError } from '../core/errors.js';
 import { cacheFolder } from '../host/cache/cache-folder.js';
 import { isFolder, pathsIn, readBytes } from '../host/files.js';
 import { BUNDLED } from './bundled.js';
-import { CAMPPLUS_CARD } from './campplus-card.js';
-import type { ModelCard } from '../inference/model-card.js';
 
 export interface PublishedFile {
   name: string;
@@ -29,8 +27,8 @@ export interface PublishedModel extends PublishedFile {
   features?: string;
   /** On the LibriSpeech test trials. Absent from a model whose real weights are untested. */
   eer?: number;
-  /** Its thresholds and calibration. */
-  card?: Partial<ModelCard>;
+  /** The JSON file of its thresholds and calibration, which scripts/fit-cards.mjs writes. */
+  card?: URL;
 }
 
 export const HUBS = {
@@ -56,7 +54,7 @@ export const CATALOGUE: PublishedModel[] = [
     network: { name: 'campplus', channels: 128 },
     features: '3d-speaker',
     eer: 0.0226,
-    card: CAMPPLUS_CARD,
+    card: new URL('../../assets/campplus-card.json', import.meta.url),
   },
   {
     name: 'speechbrain-ecapa',

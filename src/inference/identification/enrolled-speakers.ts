@@ -17,11 +17,12 @@ export interface EnrolledSpeakers {
 
 const personOf = (
   name: string,
-  { recordings, warnings }: EmbeddedSpeaker,
+  { recordings, warnings, byChannel }: EmbeddedSpeaker,
 ): EnrolledSpeakers['people'][number] => ({
   name,
   recordings,
   warnings,
+  byChannel,
   centroid:
     recordings.length > 1
       ? meanDirection(recordings.map(({ embedding }) => embedding))

@@ -6,10 +6,11 @@ import { type ModelCard, requireCohort } from '../model-card.js';
 import { cohortStatistics } from '../../scoring/cohort.js';
 import { openSetThreshold } from '../../scoring/open-set.js';
 import {
+  bestOf,
+  channelsOf,
   compare,
   type EmbeddedSpeaker,
   poolRecordings,
-  thresholdWarnings,
   type Verification,
   type VerifyOptions,
 } from '../compare.js';
@@ -39,7 +40,7 @@ export interface Identification extends Pick<Verification, 'cloningChecked' | 's
   fake: boolean;
   /** The most alike first. */
   candidates: (Verification & { speaker: string })[];
-  /** About the questioned recording. */
+  /** About the questioned recording and the model, and whatever else leaves the answer open. */
   warnings: Warning[];
 }
 
@@ -61,6 +62,31 @@ function nearest(
   return people.filter((_, i) => scores[i] >= cutoff);
 }
 
+function candidatesFor(
+  card: ModelCard,
+  enrolled: EnrolledSpeakers,
+  question: EmbeddedSpeaker,
+  options: IdentifyOptions,
+): Identification['candidates'] {
+  const {
+    asNorm,
+    strangerRate,
+    top = enrolled.isGallery ? GALLERY_CANDIDATES : Infinity,
+  } = options;
+  const { embedding } = poolRecordings(question.recordings);
+  const openSet = {
+    statistics: asNorm ? cohortStatistics(embedding, requireCohort(card)) : undefined,
+    threshold: openSetThreshold(asNorm ? card.asNorm : card, enrolled.people.length, strangerRate),
+  };
+  return nearest(enrolled, embedding, asNorm ? Math.max(top, AS_NORM_SHORTLIST) : top)
+    .map((person) => ({
+      speaker: person.name,
+      ...compare(card, person, question, options, openSet),
+    }))
+    .sort((a, b) => b.score - a.score)
+    .slice(0, top);
+}
+
 export function identify(
   card: ModelCard,
   enrolled: EnrolledSpeakers,
@@ -68,37 +94,25 @@ export function identify(
   options: IdentifyOptions,
 ): Identification {
   validateOptions(options);
-  const {
-    asNorm,
-    strangerRate,
-    top = enrolled.isGallery ? GALLERY_CANDIDATES : Infinity,
-  } = options;
-  const { embedding } = poolRecordings(question.recordings);
-  const precomputed = {
-    statistics: asNorm ? cohortStatistics(embedding, requireCohort(card)) : undefined,
-    threshold: openSetThreshold(asNorm ? card.asNorm : card, enrolled.people.length, strangerRate),
-  };
-  const candidates = nearest(enrolled, embedding, asNorm ? Math.max(top, AS_NORM_SHORTLIST) : top)
-    .map((person) => ({
-      speaker: person.name,
-      ...compare(card, person, question, options, precomputed),
-    }))
-    .sort((a, b) => b.score - a.score)
-    .slice(0, top);
-  const [best] = candidates;
-  const warnings = [
-    ...question.warnings,
-    ...best.warnings.filter(isAboutCloning),
-    ...thresholdWarnings(asNorm ? card.asNorm : card, options),
-    ...modelWarnings(card),
-  ];
+  const channels = channelsOf(question);
+  const lists = channels.map((each) => candidatesFor(card, enrolled, each, options));
+  const best = bestOf(lists.map(([first]) => first));
+  const chosen = lists.findIndex(([first]) => first === best);
+  // Among many people, a stranger is somewhat like one of them: that is "nobody", not a doubt.
+  const doubts = best.warnings.filter(
+    (each) => isInconclusive([each]) && each.code !== 'under-threshold',
+  );
+  const others = [...channels[chosen].warnings, ...best.warnings.filter(isAboutCloning)].filter(
+    (each) => !isInconclusive([each]),
+  );
+  const fake = best.verdict === 'likely deepfake';
   return {
     speaker: best.accept ? best.speaker : null,
-    inconclusive: best.verdict !== 'likely deepfake' && isInconclusive(warnings),
+    inconclusive: !fake && doubts.length > 0,
     cloningChecked: best.cloningChecked,
-    fake: best.verdict === 'likely deepfake',
+    fake,
     stretches: best.stretches,
-    candidates,
-    warnings,
+    candidates: lists[chosen],
+    warnings: [...others, ...doubts, ...modelWarnings(card)],
   };
 }

@@ -8,9 +8,10 @@ import { meanDirection } from '../../core/vectors.js';
 import { clipKey, methodsOf } from '../../corpus/manifest.js';
 import { joinSeen } from '../../corpus/seen-speakers.js';
 import { hasSynthetic } from '../../corpus/synthetic-marker.js';
+import { embedAlteredCohort } from '../../evaluation/altered-cohort.js';
 import { embedAugmentedTrials } from '../../evaluation/augmented-trials.js';
 import { fitCloneThreshold, fitSpoof, UNFITTED_SPOOF } from '../../evaluation/fit-fakes.js';
-import { fitCard, fitDecision } from '../../evaluation/fit.js';
+import { fitCard, fitThresholds } from '../../evaluation/fit.js';
 import { hasRecordedCohort, withBlendedCohort } from '../../evaluation/recorded-cohort.js';
 import { clipsIn, type ScoredTrial, scoreTrials } from '../../evaluation/score-trials.js';
 import type { EmbeddedRecording, RunningModel } from '../../inference/embed.js';
@@ -25,6 +26,7 @@ import { RUN_FILES } from '../../store/run-folder.js';
 import { withInference } from './evaluate.js';
 import type { RunContext } from './context.js';
 import { folderOfInit } from './start.js';
+import { whyTooFewTrials } from './validation.js';
 
 const COHORT = { speakers: 1_000, clipsEach: 2, seconds: 8 };
 
@@ -104,15 +106,19 @@ export async function createCard(
     };
     const embedded = await embedClips(session, clipsIn(trials), Infinity, vad);
     const scored = await scoreTrials(trials, embedded);
+    const fitData = { name: path.basename(context.dataset.name), trials, embedded };
     if (canFit && !inheritedCard) {
-      const copies = vad ? await embedAugmentedTrials(session, trials, embedded) : undefined;
+      const augmented = vad ? await embedAugmentedTrials(session, trials, embedded) : undefined;
+      const altered = await embedAlteredCohort(session, trials, embedded, vad);
+      const card = await fitCard(own, { ...fitData, augmented, altered });
+      const unreliable = whyTooFewTrials(data) ? (true as const) : undefined;
       return {
-        card: await fitCard(own, trials, embedded, undefined, copies),
+        card: { ...card, unreliable, asNorm: { ...card.asNorm, unreliable } },
         source: 'validation',
         scored,
       };
     }
-    const kept = inheritedCard ?? unfittedCard(fitDecision(scored).thresholds.eer);
+    const kept = inheritedCard ?? unfittedCard(fitThresholds(scored).thresholds.eer);
     const card = {
       ...kept,
       ...fitCloneThreshold(kept, scored, kept),
@@ -122,7 +128,7 @@ export async function createCard(
     const source = inheritedCard ? 'start' : 'placeholders';
     if (!init || cohort !== init.card.cohort || !hasRecordedCohort(init))
       return { card, source, scored };
-    const refit = (blended: ModelCard): Promise<ModelCard> => fitCard(blended, trials, embedded);
+    const refit = (blended: ModelCard): Promise<ModelCard> => fitCard(blended, fitData);
     return { card: await withBlendedCohort(card, canFit ? refit : undefined), source, scored };
   });
 }

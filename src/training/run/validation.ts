@@ -5,6 +5,7 @@ import { dot } from '../../core/vectors.js';
 import { clipKey } from '../../corpus/manifest.js';
 import { embedClips } from '../../evaluation/embed-clips.js';
 import { clipsIn, hasTask, scoreTrials, trialsOfDataset } from '../../evaluation/score-trials.js';
+import { MIN_SPEAKERS } from '../../evaluation/support.js';
 import type { RunningModel } from '../../inference/embed.js';
 import { SPOOF_LAYER } from '../../models/spoof-head.js';
 import type { StoredWeights } from '../../models/weights.js';
@@ -20,7 +21,7 @@ import type { StoredRequest } from './request.js';
 import { mapOf, mappedClips, type Point } from './speaker-map.js';
 
 /** With fewer, an EER of zero is common and a fitted threshold is worse than none. */
-const MINIMUM = { speakers: 6, targets: 40 };
+const MINIMUM = { speakers: MIN_SPEAKERS, targets: 40 };
 
 /** Why the trials are too few to measure a model or to fit thresholds, if they are. */
 export function whyTooFewTrials({ trials, isHeldOut }: TrainingData): string | undefined {
