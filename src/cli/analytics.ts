@@ -18,7 +18,7 @@ import {
   print,
   nonNegativeInt,
 } from './flags.js';
-import { addSpeechFlags, warningLines } from './speech-flags.js';
+import { addDetectorFlag, addSpeechFlags, warningLines } from './speech-flags.js';
 
 type Switch =
   'train' | 'valid' | 'test' | 'validSet' | 'analyzeGenuine' | 'analyzeDeepfake' | 'json';
@@ -68,8 +68,9 @@ function describeResult(result: TaskResult): string {
 const describeDetection = (result: DetectionResult): string =>
   [
     `${result.split}, fakes with no reference (${result.genuine} genuine clips, ${result.fakes} fakes)`,
-    `EER ${percent(result.eer)}, minDCF ${result.minDcf.toFixed(4)}, actual DCF ${result.actDcf.toFixed(4)}, Cllr ${result.cllr.toFixed(4)}`,
+    `EER ${percent(result.eer)}, minDCF ${result.minDcf.toFixed(4)}${result.cllr === null ? '' : `, actual DCF ${result.actDcf?.toFixed(4)}, Cllr ${result.cllr.toFixed(4)}`}`,
     `at the threshold of detect: FAR ${percent(result.far)} (fakes accepted), FRR ${percent(result.frr)} (genuine clips rejected)`,
+    `inconclusive ${percent(result.inconclusive)}; wrong with confidence: ${percent(result.confidentFar)} of the fakes, ${percent(result.confidentFrr)} of the genuine clips`,
   ].join('\n  ');
 
 const describeComparison = ({ split, task, systems }: Comparison): string =>
@@ -89,6 +90,7 @@ export function describeAnalytics({
   comparison = [],
   report,
   model,
+  detector,
 }: AnalyticsResult): string {
   return [
     ...[...results, ...byDataset].map(describeResult),
@@ -96,6 +98,7 @@ export function describeAnalytics({
     ...comparison.map(describeComparison),
     `Report: ${report}`,
     ...(model ? [`Model with these thresholds: ${model}`] : []),
+    ...(detector ? [`Calibrated detector, for --detector: ${detector}`] : []),
   ].join('\n');
 }
 
@@ -148,11 +151,11 @@ export function addAnalytics(program: Command): void {
       'use only the middle of each clip (default: 0, all of it)',
       nonNegativeInt,
     )
-    .option('--batch-size <n>', 'no effect: each clip is embedded alone', positiveInt)
+    .option('--batch-size <n>', 'no effect: batches are sized for the device', positiveInt)
     .option('--include-seen', 'also test on speakers that the model trained or validated on')
     .option('--skip-bad-files', 'leave out unusable audio instead of stopping')
     .option('--out <dir>', 'where analytics.csv and reports/ go (default: here)');
-  allowSeveralDatasets(addDataFlags(addModelFlags(addSpeechFlags(command)))).action(
+  allowSeveralDatasets(addDataFlags(addModelFlags(addSpeechFlags(addDetectorFlag(command))))).action(
     async (flags: Flags) => {
       if (flags.rttm ?? flags.reference) return scoreTurns(flags, command);
       const { trackedAnalytics } = await import('../tracking/tracked-analytics.js');

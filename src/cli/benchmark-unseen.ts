@@ -6,19 +6,26 @@ import { addCommand, print, required } from './flags.js';
 import { addTrainFlags, type TrainFlags, trainOptionsOf } from './train.js';
 
 function describe({ folds, means, skipped, results }: UnseenResult): string {
-  const header = ['left out', 'genuine', 'fakes', 'start', 'cosine', 'head', 'fused', 'FAR', 'FRR'];
-  const rows = folds.map(
-    ({ leftOut, name, genuine, fakes, startEer, cosineEer, headEer, fusedEer, far, frr }) => [
-      leftOut === 'nothing' ? name : `${leftOut} ${name}`,
-      ...[genuine, fakes].map(String),
-      ...[startEer, cosineEer, headEer, fusedEer, far, frr].map((rate) =>
-        rate === undefined ? '' : percent(rate),
-      ),
-    ],
+  const header = 'left out,genuine,fakes,start,cosine,head,fused,FAR,FRR,inconclusive,Cllr'.split(
+    ',',
   );
+  const rows = folds.map((fold) => [
+    fold.leftOut === 'nothing' ? fold.name : `${fold.leftOut} ${fold.name}`,
+    ...[fold.genuine, fold.fakes].map(String),
+    ...[
+      fold.startEer,
+      fold.cosineEer,
+      fold.headEer,
+      fold.fusedEer,
+      fold.confidentFar,
+      fold.confidentFrr,
+      fold.inconclusive,
+    ].map((rate) => (rate === undefined ? '' : percent(rate))),
+    fold.cllr?.toFixed(2) ?? '',
+  ]);
   return [
     "Deepfake EER of the initial model's cosine score, the trained one's, the spoof head and their fusion.",
-    'FAR is the share of fakes that detect accepts, and FRR that of genuine clips that it rejects.',
+    'FAR is the share of fakes that detect accepts with confidence, and FRR that of genuine clips that it so rejects.',
     ...formatTable([header, ...rows], { align: ['left', 'right'] }),
     ...Object.entries(means).map(
       ([kind, eer]) => `Mean fused EER with a ${kind} left out: ${percent(eer)}`,
@@ -36,13 +43,14 @@ export function addUnseen(parent: Command): void {
   const command = addCommand(
     parent,
     'unseen',
-    "train on fakes with each corpus, and each family of systems, left out in turn; it takes train's flags",
+    "train on fakes with each corpus, family of systems and kind of channel left out in turn; it takes train's flags",
   )
     .addOption(
-      new Option('--folds <kinds...>', 'what to leave out (default: all three)').choices([
+      new Option('--folds <kinds...>', 'what to leave out (default: all)').choices([
         'nothing',
         'corpus',
         'family',
+        'channel',
       ]),
     )
     .option(

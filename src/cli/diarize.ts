@@ -1,7 +1,7 @@
 // diarize, and search, which is diarize with a gallery.
 import path from 'node:path';
 import { type Command, InvalidArgumentError } from 'commander';
-import type { Diarization, Search, SearchOptions } from '../inference/diarization/result.js';
+import { captionOf, type Diarization, type Search, type SearchOptions } from '../inference/diarization/result.js';
 import { formatTable } from '../report/terminal-table.js';
 import { addCommand, addModelFlags, print } from './flags.js';
 import {
@@ -10,7 +10,7 @@ import {
   type GalleryFlags,
   loadGalleryModel,
 } from './gallery-flags.js';
-import { addPartFlags, type PartFlags, warningLines, withTimeRange } from './speech-flags.js';
+import { addDetectorFlag, addPartFlags, CLONING_NOT_CHECKED, type PartFlags, warningLines, withTimeRange } from './speech-flags.js';
 
 type Flags = Omit<GalleryFlags, 'gallery'> & SearchOptions & PartFlags;
 
@@ -24,15 +24,19 @@ function speakerRange(text: string): [number, number] {
   throw new InvalidArgumentError('Expected a number from 1, or a range such as 2-5, 2- or -5.');
 }
 
+/** Only a name can be taken for more than it is. */
+const noteOn = ({ cloningChecked, segments }: Diarization | Search): string | undefined =>
+  cloningChecked || segments[0].score === undefined ? undefined : CLONING_NOT_CHECKED;
+
 function describe(result: Diarization | Search): string {
   const { segments, speakers, rttm, json, page, transcript } = result;
   const turns = segments
     .slice(0, MAX_SHOWN)
-    .map(({ start, end, voice, fake }) => [
+    .map(({ start, end, voice }) => [
       start.toFixed(1),
       'to',
       `${end.toFixed(1)} s`,
-      speakers[voice - 1].speaker + (fake ? ' (likely deepfake)' : ''),
+      captionOf(speakers[voice - 1]),
     ]);
   const totals = speakers.map(
     ({ speaker, seconds, share }) =>
@@ -43,6 +47,7 @@ function describe(result: Diarization | Search): string {
     ...(segments.length > MAX_SHOWN ? [`and ${segments.length - MAX_SHOWN} more turns`] : []),
     `Total: ${totals.join(', ')}`,
     ...warningLines(result),
+    ...(noteOn(result) ? [CLONING_NOT_CHECKED] : []),
     `RTTM: ${rttm}`,
     `JSON: ${json}`,
     `Page: ${page}`,
@@ -52,7 +57,7 @@ function describe(result: Diarization | Search): string {
 
 const addDiarizationFlags = (command: Command): Command =>
   addIdentificationFlags(
-    addPartFlags(command, 'the file')
+    addPartFlags(addDetectorFlag(command), 'the file')
       .option(
         '--segmentation <model>',
         'the model that hears overlap and quick turns: segmentation-3.0, its PyTorch file, an ONNX file, or none (default: segmentation-3.0 if it is downloaded)',
@@ -96,7 +101,7 @@ export function addDiarize(program: Command): void {
         await withTimeRange(file, flags),
         withOut(flags, 'diarize'),
       );
-      print(flags, { ...result, model: model.location }, describe(result));
+      print(flags, { ...result, note: noteOn(result), model: model.location }, describe(result));
     },
   );
 }
@@ -112,7 +117,7 @@ export function addSearch(program: Command): void {
       const model = await loadGalleryModel(flags);
       const audio = await withTimeRange(file, flags);
       const result = await model.search(flags.gallery, audio, withOut(flags, 'search'));
-      print(flags, { ...result, model: model.location }, describe(result));
+      print(flags, { ...result, note: noteOn(result), model: model.location }, describe(result));
     },
   );
 }

@@ -49,6 +49,8 @@ function describe(result: TrainResult): string {
       : `step ${bestStep}`;
   const eers = ({ validEer, startEer }: Pick<TrainResult, 'validEer' | 'startEer'>): string =>
     `${rate(validEer)}${startEer === undefined ? '' : `; before: ${rate(startEer)}`}.`;
+  if (steps === 0)
+    return `Fitted a spoof head. ${Number.isNaN(validEer) ? 'The clips are too few to calibrate it.' : `EER in cross-validation: ${eers(result)}`}\nModel: ${model}`;
   const each = (result.byDataset ?? []).map((own) => `\n  ${own.dataset}: ${eers(own)}`);
   const validation = Number.isNaN(validEer)
     ? 'There are too few validation speakers to measure it.'

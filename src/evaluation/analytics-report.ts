@@ -73,12 +73,12 @@ function detectionSection(results: DetectionResult[]): Html[] {
   const rows = results.map((r) => [
     r.split,
     `${r.genuine} / ${r.fakes}`,
-    ...[r.eer, r.far, r.frr].map(percent),
-    `${fixed(r.minDcf)} / ${fixed(r.actDcf)}`,
-    `${fixed(r.cllr)} / ${fixed(r.minCllr)}`,
+    ...[r.eer, r.confidentFar, r.confidentFrr, r.inconclusive].map(percent),
+    `${fixed(r.minDcf)} / ${r.actDcf === null ? '–' : fixed(r.actDcf)}`,
+    `${r.cllr === null ? '–' : fixed(r.cllr)} / ${fixed(r.minCllr)}`,
   ]);
   return [
-    heading('The spoof head alone, with no reference'),
+    heading('Fakes against genuine clips, with no reference'),
     table(
       [
         '',
@@ -86,6 +86,7 @@ function detectionSection(results: DetectionResult[]): Html[] {
         'EER',
         'Fakes accepted',
         'Genuine rejected',
+        'Inconclusive',
         'minDCF / actual',
         'Cllr / minimum',
       ],
@@ -194,6 +195,8 @@ export function analyticsReport(
   byDataset: TaskResult[] = [],
 ): string {
   const results = summaries.map(({ result }) => result);
+  const about = paragraph(system !== data ? `${system} on ${data}` : `Scores from ${data}`);
+  if (results.length === 0) return page('voxmetric analytics', [about, ...detectionSection(detection)]);
   const histograms = summaries.map(({ result, scores }) =>
     histogramChart(
       `Scores: ${nameOf(result)}`,
@@ -203,7 +206,7 @@ export function analyticsReport(
     ),
   );
   return page('voxmetric analytics', [
-    paragraph(system !== data ? `${system} on ${data}` : `Scores from ${data}`),
+    about,
     ...compared.flatMap(comparisonSection),
     ...(compared.length > 0
       ? [heading(`${compared[0].comparison.systems[0].model} in detail`)]

@@ -11,6 +11,7 @@ import { compareWith, type Comparison } from './comparison.js';
 import { type DetectionResult, detectionResult } from './detection.js';
 import { evaluate, type Evaluation, type EvaluationOptions } from './evaluation.js';
 import { cardMetadata } from '../inference/model-card.js';
+import { writeDetectorFile } from '../node/load-detector.js';
 import { RUN_FILES } from '../store/run-folder.js';
 import {
   hasTask,
@@ -34,7 +35,7 @@ export interface AnalyticsResult {
   /** With several data sets, `results` are of all their trials together, and these of each one's. */
   byDataset?: TaskResult[];
   /**
-   * For a model with a spoof head: how well it separates fakes from genuine clips, with no
+   * For a spoof head or a detector: how well it separates fakes from genuine clips, with no
    * reference.
    */
   detection?: DetectionResult[];
@@ -44,6 +45,8 @@ export interface AnalyticsResult {
   report: string;
   /** The model, exported with the thresholds and calibration that were used. */
   model?: string;
+  /** With `detector`, if validation had fakes: the file of its calibration, to give as `detector`. */
+  detector?: string;
   /** The run folder that the model came from, unless it is a bundled one. */
   run?: string;
 }
@@ -134,15 +137,15 @@ export async function analytics(given: AnalyticsOptions): Promise<AnalyticsResul
         .map((task) => summarise(split, task, own, scoring));
     });
   const summaries = summariesOf();
-  if (summaries.length === 0)
-    throw new InputError(`${evaluation.data}: has no trials for the ${tasks.join(' or ')} task`);
   const results = summaries.map(({ result }) => result);
   const byDataset = evaluation.datasets?.flatMap((dataset, i) =>
     summariesOf((all) => trialsOfDataset(all, i)).map(({ result }) => ({ dataset, ...result })),
   );
-  const head = tasks.includes('deepfake') ? scoring.fitted?.spoof : undefined;
+  const head = tasks.includes('deepfake') ? evaluation.head : undefined;
   const detection =
     head && sets.flatMap(({ split, clips = [] }) => detectionResult(split, clips, head) ?? []);
+  if (summaries.length === 0 && !detection?.length)
+    throw new InputError(`${evaluation.data}: has no trials for the ${tasks.join(' or ')} task`);
   const compared = compare && (await compareWith(evaluation, summaries, compare, options));
   const comparison = compared?.map((each) => each.comparison);
 
@@ -150,7 +153,7 @@ export async function analytics(given: AnalyticsOptions): Promise<AnalyticsResul
   const folder = path.resolve(
     makeNewFolder(path.join(out, 'reports', time.slice(0, 19).replaceAll(':', '-'))),
   );
-  for (const set of sets)
+  for (const set of sets.filter(({ scored }) => scored.length > 0))
     writeCsv(path.join(folder, `scores-${set.split}.csv`), scoreRows(scoring, set));
   writeJson(path.join(folder, 'results.json'), {
     version: 1,
@@ -164,12 +167,15 @@ export async function analytics(given: AnalyticsOptions): Promise<AnalyticsResul
   const exported = model && scoring.fitted && path.join(folder, RUN_FILES.model);
   if (exported)
     writeAtomically(exported, await withOnnxMetadata(model.bytes, cardMetadata(model.fitted)));
+  const { detector } = evaluation;
+  const calibrated = detector && !detector.decision.unfitted ? path.join(folder, 'detector.json') : undefined;
+  if (detector && calibrated) writeDetectorFile(calibrated, detector);
   const report = path.join(folder, 'report.html');
   // The charting library is large, so it is loaded only when a report is written.
   const { analyticsReport } = await import('./analytics-report.js');
   writeAtomically(report, analyticsReport(evaluation, summaries, detection, compared, byDataset));
 
-  await withLock(log, () =>
+  if (results.length > 0) await withLock(log, () =>
     appendCsv(
       log,
       results.concat(byDataset ?? []).map((result) => logRow(evaluation, result, time, report)),
@@ -182,6 +188,7 @@ export async function analytics(given: AnalyticsOptions): Promise<AnalyticsResul
     comparison,
     report,
     model: exported,
+    detector: calibrated,
     run: model?.run?.dataset && path.resolve(model.location),
   };
 }

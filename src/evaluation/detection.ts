@@ -1,4 +1,4 @@
-// The spoof head alone, clip by clip: ASVspoof's countermeasure task.
+// A spoof head or a detector alone, clip by clip: ASVspoof's countermeasure task.
 import { groupBy } from '../core/collections.js';
 import { type Clip, clipKey } from '../corpus/manifest.js';
 import type { Trial } from '../corpus/trials/trial-list.js';
@@ -14,13 +14,14 @@ import {
   minCllr,
   minimumCost,
 } from '../scoring/metrics.js';
+import { assessSpoof, type SpoofOutput } from '../scoring/spoof.js';
 
 /** In ASVspoof 5 a twentieth of the clips are fakes, and accepting one costs ten rejections. */
 const ODDS = (0.95 * 1) / (0.05 * 10);
 const PRIOR = ODDS / (1 + ODDS);
 
-export interface ScoredClip {
-  spoof: number;
+export interface ScoredClip extends SpoofOutput {
+  isShort?: boolean;
   /** Absent from a genuine clip. */
   method?: string;
 }
@@ -35,12 +36,18 @@ export interface DetectionResult {
    * Bayes threshold.
    */
   minDcf: number;
-  actDcf: number;
-  cllr: number;
+  /** These two are null for a detector that is not calibrated. */
+  actDcf: number | null;
+  cllr: number | null;
   minCllr: number;
-  /** The fraction of fakes that `detect` accepts, and of genuine clips that it rejects. */
+  /** The fraction of fakes that the best guess of `detect` accepts, and of genuine clips that it rejects. */
   far: number;
   frr: number;
+  /** The same, of the answers that are not inconclusive, as fractions of all fakes and of all genuine clips. */
+  confidentFar: number;
+  confidentFrr: number;
+  /** The fraction of all clips on which `detect` is inconclusive. */
+  inconclusive: number;
   /** Hardest first. */
   methods: { method: string; fakes: number; eer: number; seen: boolean }[];
 }
@@ -59,9 +66,11 @@ export function scoredClips(
   ),
 ): ScoredClip[] {
   return [...new Map(clips.map((clip) => [clipKey(clip), clip.fake]))].flatMap(([key, fake]) => {
-    const spoof = embedded.get(key)?.spoof;
+    const { spoof, novelty, isNarrowBand, warningCodes = [] } = embedded.get(key) ?? {};
     const isGenuine = vocoded === 'positive' && fake?.isVocoded;
-    return spoof === undefined ? [] : { spoof, method: isGenuine ? undefined : fake?.method };
+    const method = isGenuine ? undefined : fake?.method;
+    const isShort = warningCodes.includes('little-speech');
+    return spoof === undefined ? [] : { spoof, novelty, isNarrowBand, isShort, method };
   });
 }
 
@@ -79,9 +88,25 @@ export function detectionResult(
   if (targets.length === 0 || byMethod.size === 0) return undefined;
   const scores = { targets, nontargets: llrsOf([...byMethod.values()].flat()) };
   const curve = detCurve(scores);
-  const [{ far, frr }, bayes] = [0, -Math.log(ODDS)].map((threshold) =>
-    confusion(scores, threshold),
+  const [genuine, fakes] = [true, false].map((wanted) =>
+    clips
+      .filter(({ method }) => (method === undefined) === wanted)
+      .map((clip) => {
+        const { fake, doubt, genuineLlr } = assessSpoof(head, clip);
+        return { isWrong: fake === wanted, isSure: !doubt && !clip.isShort, genuineLlr };
+      }),
   );
+  const share = (own: typeof genuine, test: (each: (typeof own)[number]) => boolean): number =>
+    own.filter(test).length / own.length;
+  const [frr, far] = [genuine, fakes].map((own) => share(own, ({ isWrong }) => isWrong));
+  const [confidentFrr, confidentFar] = [genuine, fakes].map((own) =>
+    share(own, ({ isWrong, isSure }) => isWrong && isSure),
+  );
+  const [given, against] = [genuine, fakes].map((own) =>
+    Float64Array.from(own, ({ genuineLlr }) => genuineLlr ?? NaN),
+  );
+  const llrs = genuine[0].genuineLlr === null ? null : { targets: given, nontargets: against };
+  const bayes = llrs && confusion(llrs, -Math.log(ODDS));
   const methods = Array.from(byMethod, ([method = '', group]) => ({
     method,
     fakes: group.length,
@@ -94,11 +119,14 @@ export function detectionResult(
     fakes: scores.nontargets.length,
     eer: eerOf(scores),
     minDcf: minimumCost(curve, PRIOR).minDcf,
-    actDcf: detectionCost(bayes.frr, bayes.far, PRIOR),
-    cllr: cllr(scores),
+    actDcf: bayes && detectionCost(bayes.frr, bayes.far, PRIOR),
+    cllr: llrs && cllr(llrs),
     minCllr: minCllr(curve),
     far,
     frr,
+    confidentFar,
+    confidentFrr,
+    inconclusive: share([...genuine, ...fakes], ({ isSure }) => !isSure),
     methods: methods.sort((a, b) => b.eer - a.eer || a.method.localeCompare(b.method)),
   };
 }

@@ -19,6 +19,9 @@ import { embedAlteredCohort } from './altered-cohort.js';
 import { embedAugmentedTrials } from './augmented-trials.js';
 import { type EvaluationPlan, planEvaluation, type PlanOptions } from './plan.js';
 import { hasRecordedCohort, withBlendedCohort } from './recorded-cohort.js';
+import { judgeByDetector } from './published-detector.js';
+import type { DetectorFile } from '../node/load-detector.js';
+import type { SpoofDecision } from '../scoring/decision.js';
 import type { Scoring } from './scorers.js';
 import { storedTrials } from './stored-embeddings.js';
 import { readScoreFile } from './score-file.js';
@@ -60,6 +63,10 @@ export interface Evaluation {
   model?: ModelFile & { fitted: ModelCard };
   /** That model, then those of `compare`. */
   compared?: ModelFile[];
+  /** How the `clips` of the sets are judged. */
+  head?: SpoofDecision;
+  /** With `detector`: that one, with the calibration that was used. */
+  detector?: DetectorFile;
 }
 
 function evaluateScores(
@@ -199,19 +206,22 @@ export async function evaluateModel(
   const fitted = canFit
     ? await refit({ ...model.card, ...(plan.isSynthetic && { synthetic: true }) })
     : model.card;
+  const judged = await judgeByDetector(plan, embedded, options);
+  const [head, outputs] = [judged?.file.decision ?? fitted.spoof, judged?.embedded ?? embedded];
   const sets: Evaluation['sets'] = [];
   for (const split of plan.reported) {
-    const trials = requireTask(
-      usableTrials(plan.trials[split], embedded),
-      plan.data,
-      list ? 'the list' : `the ${split} split`,
-    );
-    const scored = await scoreTrials(trials, embedded, asNorm ? fitted.cohort : undefined);
-    const clips = fitted.spoof && scoredClips(trials, embedded, fitted.spoof, plan.clips?.[split]);
+    const trials = usableTrials(plan.trials[split], outputs);
+    // Clips without speakers have no trials.
+    if (trials.length > 0 || !plan.clips?.[split])
+      requireTask(trials, plan.data, list ? 'the list' : `the ${split} split`);
+    const scored =
+      trials.length > 0 ? await scoreTrials(trials, outputs, asNorm ? fitted.cohort : undefined) : [];
+    const clips = head && scoredClips(trials, outputs, head, plan.clips?.[split]);
     sets.push({ split, trials, scored, clips });
   }
-  const scoring = scoringOf(fitted, canFit ? 'validation' : 'model', options);
-
+  // A detector that gives no ratio cannot be fused with the speaker score.
+  const spoof = head?.isPublished && head.unfitted ? undefined : head;
+  const scoring = scoringOf({ ...fitted, spoof }, canFit ? 'validation' : 'model', options);
   const shared = hasRecordedCohort(model)
     ? await withBlendedCohort(fitted, canFit ? refit : undefined)
     : fitted;
@@ -223,11 +233,15 @@ export async function evaluateModel(
     sets,
     model: { ...model, fitted: shared },
     compared,
+    head,
+    detector: judged?.file,
   };
 }
 
 export async function evaluate(options: EvaluationOptions): Promise<Evaluation> {
   const { scores, trials, model, dataset, asNorm, pTarget = DEFAULT_P_TARGET } = options;
+  if (options.detector && (scores ?? options.embeddings))
+    throw new InputError('--detector needs audio, so it does not go with --scores or --embeddings');
   if (!(pTarget > 0 && pTarget < 1)) throw new InputError('--p-target must lie between 0 and 1');
   if (scores === undefined) {
     if (options.validScores ?? options.scoreColumn ?? options.invertScores)

@@ -4,14 +4,9 @@ import { warn } from '../core/log.js';
 import type { EmbeddedRecording } from '../inference/embed.js';
 import { fitCalibration } from '../scoring/calibration.js';
 import type { Decision, SpoofDecision } from '../scoring/decision.js';
+import { fitSpoofCalibration } from '../scoring/fit-spoof.js';
 import { detCurve, equalErrorRate } from '../scoring/metrics.js';
 import { hasTask, type ScoredTrial, scoresFor } from './score-trials.js';
-
-/**
- * The fewest genuine clips, and the fewest fakes. A fit on fewer would describe those clips more
- * than the head.
- */
-const MIN_CLIPS = 10;
 
 /**
  * The head is trained on balanced classes, so its negated output is roughly a log-likelihood ratio.
@@ -50,24 +45,23 @@ export function fitCloneThreshold(
   };
 }
 
-/** Each clip counts once, however many trials it is in. Without fakes, `spoof` stays as it is. */
+/**
+ * Each clip counts once, however many trials it is in. Without fakes, `spoof` stays as it is,
+ * and so does a calibration through channels, which these clips alone would make overconfident.
+ */
 export function fitSpoof(spoof: SpoofDecision, trials: ScoredTrial[]): SpoofDecision {
-  if (!hasTask(trials, 'deepfake')) return spoof;
+  if (spoof.channels || !hasTask(trials, 'deepfake')) return spoof;
   const [genuine, fakes] = [new Set<EmbeddedRecording>(), new Set<EmbeddedRecording>()];
   for (const { label, references = [], question } of trials) {
     for (const reference of references) genuine.add(reference);
     (label === 'spoof' ? fakes : genuine).add(question as EmbeddedRecording);
   }
-  const [targets, nontargets] = [genuine, fakes].map((recordings) =>
-    Float64Array.from(recordings, ({ spoof }) => spoof as number),
+  const examples = [genuine, fakes].flatMap((own) =>
+    Array.from(own, ({ spoof = NaN }) => ({ spoof, isFake: own === fakes, weight: 1 })),
   );
-  const calibration = fitCalibration({ targets, nontargets });
-  const problem =
-    Math.min(genuine.size, fakes.size) < MIN_CLIPS
-      ? `validation has ${genuine.size} genuine clips and ${fakes.size} fakes, but at least ${MIN_CLIPS} of each are needed`
-      : !(calibration.scale < 0) &&
-        'the spoof head does not separate the validation fakes from the genuine clips';
-  if (!problem) return { methods: spoof.methods, vocoded: spoof.vocoded, calibration };
-  warn(`${problem}, so the spoof head's calibration is not fitted on them`);
+  const fitted = fitSpoofCalibration(examples, { genuine: genuine.size, fakes: fakes.size });
+  if (typeof fitted !== 'string')
+    return { methods: spoof.methods, vocoded: spoof.vocoded, ...fitted };
+  warn(`in validation ${fitted}, so the spoof head's calibration is not fitted on them`);
   return spoof;
 }

@@ -5,6 +5,7 @@ import { InputError } from '../core/errors.js';
 import { note, warn } from '../core/log.js';
 import { readDataset } from '../corpus/dataset.js';
 import { type Clip, leakingSpeakers, type Split } from '../corpus/manifest.js';
+import { lacksSpeakers } from '../corpus/no-speakers.js';
 import {
   type DatasetsOptions,
   relocateDatasets,
@@ -15,6 +16,7 @@ import { limitManifest } from '../corpus/splits.js';
 import { isSynthetic } from '../corpus/synthetic-marker.js';
 import { trialsFromFile } from '../corpus/trials/listed-trials.js';
 import type { Trial } from '../corpus/trials/trial-list.js';
+import { noDetector } from '../inference/detect.js';
 import type { ModelFile } from '../node/model-file.js';
 import { MINI } from '../store/bundled.js';
 import { type DatasetRef, eachDataset, joinNames, type Limits } from '../store/dataset-ref.js';
@@ -34,6 +36,8 @@ export interface PlanOptions extends DatasetsOptions {
   audioRoot?: string;
   /** Also tests on speakers that the model trained or validated on. */
   includeSeen?: boolean;
+  /** What judges fakes in place of the model's spoof head: a name, an ONNX file or a detector.json. */
+  detector?: string;
 }
 
 export interface EvaluationPlan {
@@ -43,7 +47,7 @@ export interface EvaluationPlan {
   /** The sets to report, and `valid` to fit on. */
   trials: Record<string, Trial[]>;
   reported: string[];
-  /** For a spoof head: all clips of each reported split that has fakes, since trials need not hold them all. */
+  /** For a spoof head or a detector: all clips of each reported split that has fakes, since trials need not hold them all. */
   clips?: Record<string, Clip[]>;
   skipBadFiles?: boolean;
   isSynthetic?: boolean;
@@ -51,12 +55,13 @@ export interface EvaluationPlan {
 
 function planDataset(
   ref: DatasetRef,
-  { card }: ModelFile,
+  { card, location }: ModelFile,
   compared: ModelFile[],
   options: PlanOptions,
 ): EvaluationPlan {
   const runDataset = compared[0].run?.dataset;
   const full = readDataset(ref);
+  if (lacksSpeakers(full) && !(options.detector ?? card.spoof)) noDetector(location);
   const { manifest: unseen, seenInTest } = withUnseenTest(full, ref, options.includeSeen ? [] : compared);
   const { splits: requested = ['test'], optionalSplits = [] } = options;
 const manifest = withoutTrainingSplit(unseen, ref, compared, requested);
@@ -81,10 +86,11 @@ const manifest = withoutTrainingSplit(unseen, ref, compared, requested);
       splitTrials(full, limited, split, settings),
     ]),
   );
-  if (trials.test) requireUnseen(ref.name, seenInTest, trials.test);
+  if (trials.test && !(lacksSpeakers(full) && manifest.fakes.test.length > 0))
+ requireUnseen(ref.name, seenInTest, trials.test);
   const clips = Object.fromEntries(
-    splits
-      .filter((split) => card.spoof && limited.fakes[split].length > 0)
+    [...new Set([...splits, ...(options.detector ? ['valid' as const] : [])])]
+      .filter((split) => (options.detector ?? card.spoof) && limited.fakes[split].length > 0)
       .map((split) => [
         split,
         limited.clips[split].filter(({ isEnrolment }) => !isEnrolment).concat(limited.fakes[split]),

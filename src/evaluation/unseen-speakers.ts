@@ -5,6 +5,7 @@ import { abridged, groupBy, mapValues } from '../core/collections.js';
 import { InputError } from '../core/errors.js';
 import { note } from '../core/log.js';
 import { Random } from '../core/random.js';
+import { lacksSpeakers } from '../corpus/no-speakers.js';
 import {
   type Clip,
   emptySplits,
@@ -158,7 +159,8 @@ export function withoutTrainingSplit(
   if (drawn.length < 2 || !isSmall || splits.includes('train') || models.some(isKnown))
     return manifest;
   const places = splits.includes('test') ? drawn : splits;
-  const trained = new Random(ref.splitSeed, 'split').sample(speakersOf(clips.train));
+  const trained = new Random(ref.splitSeed, 'split').sample(
+ speakersOf(lacksSpeakers(manifest) ? clipsOf(manifest, ['train']) : clips.train));
   const placeOf = new Map(trained.map((speaker, i) => [speaker, places[i % places.length]]));
   note(
     `the model was not trained on ${ref.name}, so its ${speakers.size} speakers are all used, for ${places.join(' and ')}; voxmetric calibrate fits a model on every one and measures it too`,

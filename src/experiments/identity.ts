@@ -68,7 +68,10 @@ function storesRecipeOf(flags: Flags, folder: string, { init, dataset }: RunDesc
   const written = flags.recipe
     ? readRecipe(flags.recipe)
     : defaultRecipe(flags, hasFakes, eachDataset(dataset), start?.config);
-  return differences(stored, resolveRecipe(written, flags, hasFakes, start)).length === 0;
+  const asked = resolveRecipe(written, flags, hasFakes, start);
+  // Unless one is asked for, the precision is the device's.
+  const precision = asked.precision ?? stored.precision;
+  return differences(stored, { ...asked, precision }).length === 0;
 }
 
 /**

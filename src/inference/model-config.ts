@@ -58,6 +58,8 @@ export interface NetworkConfig {
   spoofHead?: boolean;
   /** Whether that head reads the statistics of several layers, and not the pooled ones alone. */
   spoofLayers?: boolean;
+  /** Whether it was fitted through channels. It then also reads the spectrum, and gives `novelty`. */
+  spoofFitted?: boolean;
   /** Whether Softplus follows the last layer, so that each output is near 0 or clearly on. */
   softplus?: boolean;
 }

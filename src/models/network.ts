@@ -14,7 +14,8 @@ import type { FrontendConfig, ModelConfig } from '../inference/model-config.js';
 import { mixLayers } from './frontends/encoders/features.js';
 import { FRONTENDS } from './frontends/table.js';
 import { convWeights, type Scope } from './layers.js';
-import { layersHead, pooledHead } from './spoof-head.js';
+import { spectralStatistics } from './spectral-statistics.js';
+import { fittedHead, layersHead, pooledHead, usualSpectrum } from './spoof-head.js';
 import type { StoredWeights, Weights, WeightSpec } from './weights.js';
 
 export interface NetworkOutputs {
@@ -24,6 +25,8 @@ export interface NetworkOutputs {
   projection: tf.Tensor;
   /** [clips]: the spoof logit, which is higher for a fake. */
   spoof?: tf.Tensor;
+  /** [clips]: the distance from what a fitted head was fitted on. */
+  novelty?: tf.Tensor;
 }
 
 /** Replaces the features where `mask` is 0 by their mean over time. */
@@ -64,7 +67,12 @@ export type Pooled<T = tf.Tensor> = {
   tapped?: T;
 };
 
-function pool(scope: Scope, { frontend, model }: ModelConfig, features: tf.Tensor): Pooled {
+function pool(
+  scope: Scope,
+  { frontend, model }: ModelConfig,
+  features: tf.Tensor,
+  waveform?: tf.Tensor,
+): Pooled {
   const taps: tf.Tensor[] = [];
   const tap = model.spoofLayers
     ? (frames: tf.Tensor) => void taps.push(statistics(frames))
@@ -78,22 +86,24 @@ function pool(scope: Scope, { frontend, model }: ModelConfig, features: tf.Tenso
   const joined = model.companion
     ? tf.concat([pooled, companionEmbedding(scope, model.companion, features)], CHANNELS)
     : pooled;
-  return {
-    pooled: joined,
-    ...(tap && { tapped: taps.length > 0 ? tf.concat(taps, CHANNELS) : pooled }),
-  };
+  if (!tap) return { pooled: joined };
+  const layers = taps.length > 0 ? tf.concat(taps, CHANNELS) : pooled;
+  if (!model.spoofFitted) return { pooled: joined, tapped: layers };
+  const spectral = waveform ? spectralStatistics(waveform) : usualSpectrum(scope, layers);
+  return { pooled: joined, tapped: tf.concat([layers, spectral], CHANNELS) };
 }
 
 /** The model up to its pooling, from a waveform [clips, samples]. */
 const belowPooling = (scope: Scope, config: ModelConfig, waveform: tf.Tensor): Pooled =>
-  pool(scope, config, extract(scope, config.frontend, waveform));
+  pool(scope, config, extract(scope, config.frontend, waveform), waveform);
 
 export function abovePooling(
   scope: Scope,
   config: ModelConfig,
   { pooled: joined, tapped }: Pooled,
 ): NetworkOutputs {
-  const { name, embeddingSize, softplus, spoofHead, bottleneck, companion } = config.model;
+  const { name, embeddingSize, softplus, spoofHead, spoofFitted, bottleneck, companion } =
+    config.model;
   const [size, companionSize] = [joined.shape[CHANNELS] as number, companion?.model.embeddingSize];
   const [pooled, companionOutput] = companionSize
     ? tf.split(joined, [size - companionSize, companionSize], CHANNELS)
@@ -109,18 +119,23 @@ export function abovePooling(
   return {
     embedding: unitRows(embedding),
     projection: embedding,
-    ...(spoofHead && {
-      spoof: tapped ? layersHead(scope, tapped) : pooledHead(scope, pooled, bottleneck),
-    }),
+    ...(spoofHead &&
+      (tapped && spoofFitted
+        ? fittedHead(scope, tapped)
+        : { spoof: tapped ? layersHead(scope, tapped) : pooledHead(scope, pooled, bottleneck) })),
   };
 }
 
-/** The model after its front end. `features` is [1, features, clips, frames]. */
+/**
+ * The model after its front end. `features` is [1, features, clips, frames]. Without the `waveform`,
+ * a fitted spoof head takes its spectrum to be a usual one.
+ */
 export const fromFeatures = (
   scope: Scope,
   config: ModelConfig,
   features: tf.Tensor,
-): NetworkOutputs => abovePooling(scope, config, pool(scope, config, features));
+  waveform?: tf.Tensor,
+): NetworkOutputs => abovePooling(scope, config, pool(scope, config, features, waveform));
 
 /** An encoder's states [clips, frames, layers, width], as `network` takes them. */
 export const unstackLayers = (states: tf.Tensor): tf.Tensor[] =>
@@ -140,7 +155,8 @@ export function network(
   const features = Array.isArray(input)
     ? mixLayers(scope, frontend, input)
     : extract(scope, frontend, input);
-  return fromFeatures(scope, config, mask ? masked(features, mask) : features);
+  const waveform = Array.isArray(input) ? undefined : input;
+  return fromFeatures(scope, config, mask ? masked(features, mask) : features, waveform);
 }
 
 interface GraphOptions {
@@ -153,7 +169,7 @@ interface GraphOptions {
 function traceNetwork(
   config: ModelConfig,
   weight: Scope['weight'],
-  { outputs = ['embedding', 'spoof'], shape = [2, SAMPLE_RATE] }: GraphOptions = {},
+  { outputs = ['embedding', 'spoof', 'novelty'], shape = [2, SAMPLE_RATE] }: GraphOptions = {},
 ): OnnxGraph {
   const compute = ({ waveform }: { waveform: tf.Tensor }): Record<string, tf.Tensor> => {
     const all = network({ weight }, config, waveform);

@@ -77,6 +77,7 @@ export const MODEL_KEYS = {
     .describe('Set by voxmetric in a model that has a companion.'),
   spoofHead: z.boolean().default(false).describe('Set by voxmetric, from the `deepfake` section.'),
   spoofLayers: z.boolean().optional().describe('Set by voxmetric, from `deepfake.head`.'),
+  spoofFitted: z.boolean().optional().describe('Set by voxmetric, from `deepfake.channels`.'),
   softplus: z
     .boolean()
     .optional()

@@ -1,7 +1,8 @@
-// The two spoof detection heads. Each returns logits [clips], which are higher for fakes.
+// The spoof detection heads. Each returns logits [clips], which are higher for fakes.
 import * as tf from '@tensorflow/tfjs';
 import { CHANNELS, convolve } from '../nn/convolution.js';
 import { convWeights, norm, type Scope } from './layers.js';
+import { SPECTRAL_BINS, SPECTRAL_GROUPS } from './spectral-statistics.js';
 
 export const SPOOF_LAYER = 'spoof';
 
@@ -24,4 +25,37 @@ export function layersHead(scope: Scope, tapped: tf.Tensor): tf.Tensor {
     scope.weight({ name: `spoof.linear.conv.${key}`, shape, init: { constant: 0 } }),
   );
   return tf.reshape(convolve(standardised, weight, bias), [-1]);
+}
+
+export const FITTED_HEAD = {
+  mean: 'spoof.fitted.mean',
+  scale: 'spoof.fitted.scale',
+  weight: 'spoof.fitted.conv.weight',
+};
+
+const fittedWeight = (scope: Scope, key: keyof typeof FITTED_HEAD, shape: number[]): tf.Tensor =>
+  scope.weight({ name: FITTED_HEAD[key], shape, init: { constant: 0 } });
+
+/** A linear function of standardised statistics, and their squared length, which is usually 1. */
+export function fittedHead(
+  scope: Scope,
+  tapped: tf.Tensor,
+): Record<'spoof' | 'novelty', tf.Tensor> {
+  const size = tapped.shape[CHANNELS] as number;
+  const [mean, scale] = (['mean', 'scale'] as const).map((key) =>
+    fittedWeight(scope, key, [1, size, 1, 1]),
+  );
+  const standardised = tf.mul(tf.sub(tapped, mean), scale);
+  const weight = fittedWeight(scope, 'weight', [1, size, 1]);
+  return {
+    spoof: tf.reshape(convolve(standardised, weight, tf.zeros([1])), [-1]),
+    novelty: tf.reshape(tf.sum(tf.square(standardised), CHANNELS, true), [-1]),
+  };
+}
+
+/** The spectral statistics that add nothing to a fitted head's output, for each clip of `layers`. */
+export function usualSpectrum(scope: Scope, layers: tf.Tensor): tf.Tensor {
+  const sizes = [layers.shape[CHANNELS] as number, SPECTRAL_GROUPS * SPECTRAL_BINS];
+  const mean = fittedWeight(scope, 'mean', [1, sizes[0] + sizes[1], 1, 1]);
+  return tf.tile(tf.split(mean, sizes, CHANNELS)[1], [1, 1, layers.shape[2] as number, 1]);
 }

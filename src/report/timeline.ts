@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import { builtScript } from '../host/built.js';
 import { groupBy } from '../core/collections.js';
-import type { Diarization, DiarizedTurn } from '../inference/diarization/result.js';
+import { captionOf, type Diarization, type DiarizedTurn } from '../inference/diarization/result.js';
 import { durationOf, type Span, sweep, unite } from '../scoring/spans.js';
 import { COLOURS, escape, heading, type Html, page, paragraph } from './page.js';
 
@@ -16,6 +16,8 @@ interface Recording {
 /** A long recording scrolls, so that a second stays wide enough to click. */
 const MIN_PIXELS_PER_SECOND = 4;
 const TICK_SECONDS = [1, 2, 5, 10, 15, 30];
+
+const FAKE_FILL = 'repeating-linear-gradient(135deg, #b42318 0 5px, #fecdca 5px 9px)';
 
 const STYLE = `<style>
   audio { position: sticky; top: 0; z-index: 3; width: 100%; }
@@ -46,14 +48,14 @@ function formatTime(seconds: number): string {
     .join(':');
 }
 
-const detailOf = ({ score, threshold, fake }: DiarizedTurn): string =>
+const detailOf = ({ score, threshold }: DiarizedTurn): string =>
   score === undefined
     ? ''
-    : `${fake ? 'likely deepfake; ' : ''}score ${score.toFixed(2)}, threshold ${threshold?.toFixed(2)}`;
+    : `score ${score.toFixed(2)}, threshold ${threshold?.toFixed(2)}`;
 
 function button(turn: DiarizedTurn, content: string, style = ''): string {
-  const { start, end, speaker } = turn;
-  const parts = [`${speaker}, ${formatTime(start)} to ${formatTime(end)}`, detailOf(turn)];
+  const { start, end } = turn;
+  const parts = [`${captionOf(turn)}, ${formatTime(start)} to ${formatTime(end)}`, detailOf(turn)];
   const description = escape(parts.filter(Boolean).join('; '));
   return `<button data-start="${start}" data-end="${end}" title="${description}" aria-label="Play ${description}" style="${style}">${content}</button>`;
 }
@@ -75,13 +77,13 @@ function timeline(
   const place = (from: number, to: number): string =>
     `left:${cssPercent(from - start)};width:${cssPercent(to - from)}`;
   const names = speakers.map(
-    ({ speaker, seconds, share }) =>
-      `<div><span>${escape(speaker)}</span><small>${formatTime(Math.round(seconds))}</small><b>${Math.round(100 * share)}%</b></div>`,
+    (each) =>
+      `<div><span title="${escape(captionOf(each))}">${escape(captionOf(each))}</span><small>${formatTime(Math.round(each.seconds))}</small><b>${Math.round(100 * each.share)}%</b></div>`,
   );
   const lanes = groupBy(segments, ({ voice }) => voice);
   const rows = speakers.map((_, i) => {
     const bars = (lanes.get(i + 1) ?? []).map((turn) =>
-      button(turn, '', `${place(turn.start, turn.end)};background:${COLOURS[i % COLOURS.length]}`),
+      button(turn, '', `${place(turn.start, turn.end)};background:${turn.fake ? FAKE_FILL : COLOURS[i % COLOURS.length]}`),
     );
     return `<div class="lane">${bars.join('')}</div>`;
   });
@@ -101,7 +103,7 @@ function segmentTable(segments: DiarizedTurn[]): Html {
     const time = `${formatTime(turn.start)} to ${formatTime(turn.end)}`;
     const cells = [
       button(turn, '▶'),
-      ...[time, turn.speaker, detailOf(turn)].filter(Boolean).map(escape),
+      ...[time, captionOf(turn), detailOf(turn)].filter(Boolean).map(escape),
     ];
     return `<tr>${cells.map((cell) => `<td>${cell}</td>`).join('')}</tr>`;
   });
@@ -124,6 +126,9 @@ export function timelinePage(title: string, result: Diarization, recording: Reco
     paragraph(
       `Each lane has a person's speaking time and share. ${aboutOverlap} Click a turn to play it. This page holds the recording.`,
     ),
+    ...(result.cloningChecked || !result.speakers.some(({ enrolled }) => enrolled)
+      ? []
+      : [paragraph('Cloning was not checked: a name says only that the voice is alike.')]),
     ...result.warnings.map(({ message }) => paragraph(`Warning: ${message}`)),
     { markup: `<audio controls data-start="${start}" data-seconds="${seconds}"></audio>` },
     timeline(result, overlaps, recording),

@@ -30,22 +30,22 @@ const CODECS: Record<CodecName, Companded | Encoded> = {
   mp3_32k: { rate: SAMPLE_RATE, encoder: 'libmp3lame', format: 'mp3', options: ['-b:a', '32k'] },
 };
 
+/** Those of these codecs that cannot run here. */
+export function missingCodecs(names: CodecName[]): CodecName[] {
+  const needs = [...new Set(names)].filter((name) => 'encoder' in CODECS[name]);
+  const available = needs.length > 0 ? ffmpegEncoders() : [];
+  return needs.filter((name) => !available?.includes((CODECS[name] as Encoded).encoder));
+}
+
 /** Throws unless these codecs can run here. `remedy` says how to do without them. */
 export function requireCodecs(names: CodecName[], remedy: string): void {
-  const needs = [...new Set(names)].flatMap((name) => {
-    const codec = CODECS[name];
-    return 'encoder' in codec ? [{ name, encoder: codec.encoder }] : [];
-  });
-  const available = needs.length > 0 ? ffmpegEncoders() : [];
-  const missing = needs.filter(({ encoder }) => !available?.includes(encoder));
+  const missing = missingCodecs(names);
   if (missing.length === 0) return;
-  const encoders = [...new Set(missing.map(({ encoder }) => encoder))].join(', ');
-  const cause = available
-    ? `the ffmpeg on the PATH was built without ${encoders}; install one that has it`
+  const encoders = [...new Set(missing.map((name) => (CODECS[name] as Encoded).encoder))];
+  const cause = ffmpegEncoders()
+    ? `the ffmpeg on the PATH was built without ${encoders.join(', ')}; install one that has it`
     : 'ffmpeg is not on the PATH; install it';
-  throw new InputError(
-    `cannot encode ${missing.map(({ name }) => name).join(', ')}: ${cause}, or ${remedy}`,
-  );
+  throw new InputError(`cannot encode ${missing.join(', ')}: ${cause}, or ${remedy}`);
 }
 
 const tables = new Map<string, Int16Array>();

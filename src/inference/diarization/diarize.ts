@@ -7,6 +7,7 @@ import { InputError } from '../../core/errors.js';
 import { abortable } from '../../runtime/session.js';
 import type { LabelledSpan } from '../../scoring/resegmentation.js';
 import { durationOf, type Span } from '../../scoring/spans.js';
+import { isChecked, isSurelyFake, type SpoofFinding } from '../../scoring/spoof.js';
 import { requireChannel, type SpeakerEmbedder } from '../embedder.js';
 import type { EnrolledSpeakers } from '../identification/enrolled-speakers.js';
 import { type Identification, identify } from '../identification/identify.js';
@@ -18,6 +19,7 @@ import {
   type Warning,
   warningOf,
 } from '../warnings.js';
+import { splitOffFakes } from './fakes.js';
 import { identifyVoices, mergeByName } from './naming.js';
 import type {
   Diarization,
@@ -54,30 +56,40 @@ function speakerRange(speakers: SearchOptions['speakers'] = [1, Infinity]): [num
 const toSeconds = (samples: number, offset = 0): number =>
   Math.round(1000 * (offset + samples / SAMPLE_RATE)) / 1000;
 
-/** Marks the turns of a voice that the spoof head takes for a fake. */
-const fakeMark = ({ fake }: Identification): Pick<DiarizedTurn, 'fake'> => (fake ? { fake } : {});
+/** Marks the turns of a fake, with whom it would pass for. */
+function fakeMark(
+  finding: SpoofFinding | undefined,
+  found?: Identification,
+): Pick<DiarizedTurn, 'fake' | 'imitates'> {
+  if (!(found ? found.fake : isSurelyFake(finding))) return {};
+  const best = found?.candidates[0];
+  return { fake: true, ...(best && { imitates: best.score >= best.threshold ? best.speaker : null }) };
+}
 
 /** Gives each voice its name, or a label that is nobody's name. `offset` is in seconds. */
 function describeTurns(
   turns: LabelledSpan[],
   identifications: Map<number, Identification> | undefined,
+  findings: Map<number, SpoofFinding>,
   offset: number,
 ): Pick<Diarization, 'segments' | 'speakers'> {
   const secondsOf = (own: LabelledSpan[]): number =>
     toSeconds(durationOf(own.map(({ span }) => span)));
   const names = new Set([...(identifications?.values() ?? [])].map(({ speaker }) => speaker));
-  let unnamed = 0;
-  const nextLabel = (): string => {
-    const label = `${identifications ? 'unknown' : 'speaker'}-${++unnamed}`;
-    return names.has(label) ? nextLabel() : label;
+  const markOf = (label: number): ReturnType<typeof fakeMark> =>
+    fakeMark(findings.get(label), identifications?.get(label));
+  const nextLabel = (kind: string, count = 1): string => {
+    const label = `${kind}-${count}`;
+    return names.size < names.add(label).size ? label : nextLabel(kind, count + 1);
   };
   const [voices, total] = [groupBy(turns, ({ label }) => label), secondsOf(turns)];
   const speakers = Array.from(voices, ([label, own]) => {
     const found = identifications?.get(label);
     return {
-      speaker: found?.speaker ?? nextLabel(),
+      speaker: found?.speaker ?? nextLabel(markOf(label).fake ? 'fake' : identifications ? 'unknown' : 'speaker'),
       enrolled: typeof found?.speaker === 'string',
       ...(found && { inconclusive: found.inconclusive }),
+      ...markOf(label),
       seconds: secondsOf(own),
       share: secondsOf(own) / total,
     };
@@ -91,7 +103,8 @@ function describeTurns(
       end: toSeconds(span[1], offset),
       speaker: speakers[index].speaker,
       voice: index + 1,
-      ...(found && { score, threshold, ...fakeMark(found) }),
+      ...(found && { score, threshold, inconclusive: found.inconclusive }),
+      ...markOf(label),
     };
   });
   return { segments, speakers };
@@ -126,13 +139,16 @@ async function diarizeRecording(
   const conversation = { waveform, speech, isNarrowBand, speakers: speakerRange(options.speakers) };
   const [minSpeakers] = conversation.speakers;
   const session = segmentation && abortable(segmentation.session, options.signal);
-  let turns = await findTurns(embedder, session, conversation);
-  if (turns.length === 0) throw new InputError(`${name}: ${NO_SPEECH}`, 'no-speech');
+  const found = await findTurns(embedder, session, conversation);
+  if (found.length === 0) throw new InputError(`${name}: ${NO_SPEECH}`, 'no-speech');
+  const judged = await splitOffFakes(embedder, conversation, found);
   const identifications =
-    enrolled && (await identifyVoices(embedder, enrolled, conversation, turns, options));
-  if (identifications) turns = tidyTurns(mergeByName(turns, identifications, minSpeakers));
+    enrolled && (await identifyVoices(embedder, enrolled, conversation, judged, options));
+  const turns = tidyTurns(
+    identifications ? mergeByName(judged.turns, identifications, minSpeakers) : judged.turns,
+  );
 
-  const { segments, speakers } = describeTurns(turns, identifications, start);
+  const { segments, speakers } = describeTurns(turns, identifications, judged.findings, start);
   const seconds = speakers.reduce((sum, each) => sum + each.seconds, 0);
   const codes = new Set(
     [{ isNarrowBand }, ...blocks].flatMap((block) =>
@@ -145,7 +161,15 @@ async function diarizeRecording(
     ...doubtsAbout([...(identifications?.values() ?? [])]).filter(({ code }) => !codes.has(code)),
     ...modelWarnings(embedder.model.card),
   ];
-  return { segments, speakers, segmentation: segmentation?.location ?? null, warnings };
+  const findings = [...judged.findings.values()];
+  return {
+    segments,
+    speakers,
+    segmentation: segmentation?.location ?? null,
+    cloningChecked: findings.length > 0 && findings.every(isChecked),
+    inconclusive: speakers.every(({ inconclusive }) => inconclusive),
+    warnings,
+  };
 }
 
 export async function diarize(

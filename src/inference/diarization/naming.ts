@@ -6,6 +6,7 @@ import { progressBar } from '../../core/log.js';
 import { concatenate } from '../../core/vectors.js';
 import type { LabelledSpan } from '../../scoring/resegmentation.js';
 import { durationOf, intersect, type Span, sweep, unite } from '../../scoring/spans.js';
+import type { SpoofFinding } from '../../scoring/spoof.js';
 import { embedWaveform } from '../embed.js';
 import type { SpeakerEmbedder } from '../embedder.js';
 import type { EnrolledSpeakers } from '../identification/enrolled-speakers.js';
@@ -30,31 +31,37 @@ function spread(spans: Span[]): Span[] {
   );
 }
 
-/** The identification of each label, from the speech in which nobody else talks. */
-export async function identifyVoices(
-  { session, model, audio }: SpeakerEmbedder,
-  enrolled: EnrolledSpeakers,
-  { waveform, speech, isNarrowBand }: Conversation,
-  turns: LabelledSpan[],
-  options: IdentifyOptions,
-): Promise<Map<number, Identification>> {
+/** The speech of each label in which nobody else talks. */
+export function soloSpeech(turns: LabelledSpan[], { speech }: Conversation): Map<number, Span[]> {
   const solos: LabelledSpan[] = [];
   for (const [span, active] of sweep(turns.map(({ span, label }) => [label, [span]] as const)))
     if (active.size === 1) solos.push({ span, label: [...active.keys()][0] });
-  const [voices, alone] = [turns, solos].map((each) => groupBy(each, ({ label }) => label));
+  return new Map(
+    Array.from(groupBy(solos, ({ label }) => label), ([label, own]) => [label, intersect(own.map(({ span }) => span), speech)]),
+  );
+}
+
+/** The identification of each label, from its solo speech and the detector's finding on it. */
+export async function identifyVoices(
+  { session, model, audio }: SpeakerEmbedder,
+  enrolled: EnrolledSpeakers,
+  conversation: Conversation,
+  { turns, findings }: { turns: LabelledSpan[]; findings: Map<number, SpoofFinding> },
+  options: IdentifyOptions,
+): Promise<Map<number, Identification>> {
+  const { waveform, isNarrowBand } = conversation;
+  const [voices, alone] = [groupBy(turns, ({ label }) => label), soloSpeech(turns, conversation)];
   const identifications = new Map<number, Identification>();
   const progress = progressBar('identifying speakers', voices.size, 0, audio.call);
   for (const [label, own] of voices) {
-    const clean = intersect(
-      (alone.get(label) ?? []).map(({ span }) => span),
-      speech,
-    );
+    const clean = alone.get(label) ?? [];
     const seconds = durationOf(clean) / SAMPLE_RATE;
     const warnings = qualityWarningCodes({ seconds }).map((code) => warningOf(code, 'the voice'));
     const spans = spread(warnings.length > 0 ? own.map(({ span }) => span) : clean);
     const sample = concatenate(spans.map((span) => samplesOf(waveform, [span])));
     const embedded = {
       ...(await embedWaveform(session, sample)),
+      detection: findings.get(label),
       isNarrowBand: isNarrowBand || isNarrowBandWaveform(sample),
     };
     const question = { recordings: [embedded], warnings };

@@ -33,16 +33,18 @@ export interface DiarizedTurn {
   /** With a gallery: the voice's score against the nearest person, and the threshold for naming it. */
   score?: number;
   threshold?: number;
-  /** Set if the model's spoof head scores the voice as a fake. It then gets no name. */
+  /** With a gallery: whether the voice has no name because it could not be judged. */
+  inconclusive?: boolean;
+  /** Set if the spoof head or the detector takes this stretch for a fake. It then gets no name. */
   fake?: true;
+  /** For a fake, with a gallery: the person whom its voice matches, or null. */
+  imitates?: string | null;
 }
 
-export interface Participant {
+export interface Participant extends Pick<DiarizedTurn, 'inconclusive' | 'fake' | 'imitates'> {
   speaker: string;
   /** Whether `speaker` is a name from the gallery. */
   enrolled: boolean;
-  /** With a gallery: whether the voice has no name because it could not be judged. */
-  inconclusive?: boolean;
   seconds: number;
   /** Of everyone's speaking time, in which overlap counts for each who talks. */
   share: number;
@@ -62,6 +64,10 @@ export interface Diarization extends DiarizationFiles {
   speakers: Participant[];
   /** The segmentation model that was used, if any. */
   segmentation: string | null;
+  /** Whether a spoof head or a detector could have told a clone. If not, a name is of the voice alone. */
+  cloningChecked: boolean;
+  /** Whether none of the voices could be judged against the gallery. `warnings` then says why. */
+  inconclusive: boolean;
   warnings: Warning[];
 }
 
@@ -82,3 +88,8 @@ export interface DiarizedRecording {
   start: number;
   waveform: Float32Array;
 }
+
+/** A speaker's name or label, and what a reader must know beside it. */
+export const captionOf = ({ speaker, fake, imitates, inconclusive }: Pick<Participant, 'speaker' | 'fake' | 'imitates' | 'inconclusive'>): string =>
+  speaker +
+  (fake ? ` (likely deepfake${imitates ? `, imitates ${imitates}` : ''})` : inconclusive ? ' (inconclusive)' : '');

@@ -77,6 +77,10 @@ export async function explain(options: ExplainOptions): Promise<Explanation> {
   if (isSpoof && !file.card.spoof)
     throw new InputError(`${file.location}: was never trained on fakes, so it has no spoof score`);
   if (isSpoof && reference.length > 0) warn('the spoof score does not depend on --reference');
+  if (isSpoof && file.card.config?.model.spoofFitted)
+    warn(
+      'the maps and the score are of the part of the spoof head that reads the layers, not the fine spectrum',
+    );
   const recording = await loadQuestion(options);
   const referenceEmbedding = isSpoof ? undefined : await embedReferences(file, reference, options);
 

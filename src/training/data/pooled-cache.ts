@@ -42,6 +42,11 @@ export class PooledCache extends ClipCache {
     return concatenate(Object.keys(this.sizes).map((name) => outputs[name].data));
   }
 
+  /** Each crop's `tapped` statistics. */
+  tappedOf(crops: Crop[]): Promise<Float32Array[]> {
+    return this.readEach(crops, ({ read }) => new Float32Array(read()).subarray(this.sizes.pooled));
+  }
+
   async pooledOf(crops: Crop[]): Promise<Pooled<NdArray>> {
     const rows = await this.readEach(crops, ({ read }) => new Float32Array(read()));
     let start = 0;

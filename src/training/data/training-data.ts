@@ -31,6 +31,8 @@ export interface TrainingData {
   clips: Clip[];
   /** The negatives that imitate those speakers. */
   fakes: Clip[];
+  /** All genuine clips and fakes of training, also fakes whose speaker has no genuine clip. */
+  forHead: Clip[];
   trials: Trial[];
   /** Whether the speakers of `trials` are kept out of training. */
   isHeldOut: boolean;
@@ -64,7 +66,7 @@ function sortFakes(
   const usable = all.filter(({ speaker }) => speakers.has(speaker));
   if (usable.length < all.length)
     warn(
-      `${all.length - usable.length} fakes are left out, as their speakers have no genuine clip to train on`,
+      `${all.length - usable.length} fakes serve the spoof head alone, as their speakers have no genuine clip to train on`,
     );
   const isPositive = ({ fake }: Clip): boolean =>
     vocoded === 'positive' && fake?.isVocoded === true;
@@ -138,6 +140,7 @@ export async function prepareData(loader: Loader, request: DataRequest): Promise
   return {
     clips,
     fakes,
+    forHead: deepfake ? genuine.concat(trainFakes) : [],
     trials,
     isHeldOut,
     isUndecoded,

@@ -42,6 +42,8 @@ export interface Overrides {
   leaveOut?: string[];
   /** Data sets whose genuine speech joins a run on fakes. */
   genuine?: string[];
+  /** The kinds of channel that a spoof head is fitted through. */
+  spoofChannels?: DeepfakeSettings['channels'];
   margin?: number;
   /** Clips in a batch; each is the anchor of a triplet. */
   batchSize?: number;
@@ -173,7 +175,7 @@ export function applyOverrides(
         hasFakes ? { loss: flags.loss, teacher: flags.teacher } : flags,
       ),
       deepfake: hasFakes
-        ? { mining: tripletMining, margin, vocoded, leaveOut, genuine }
+        ? { mining: tripletMining, margin, vocoded, leaveOut, genuine, channels: flags.spoofChannels }
         : undefined,
       batch: {
         speakers: batchSize && Math.max(2, Math.ceil(batchSize / clips)),

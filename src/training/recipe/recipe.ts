@@ -1,5 +1,6 @@
 // Recipes: how to train. docs/reference/recipe-keys.md is generated from the descriptions.
 import { z } from 'zod';
+import { CHANNEL_KINDS } from '../../audio/augment/channel-names.js';
 import { PRECISIONS } from '../../tracer/precision.js';
 import {
   nonNegative,
@@ -29,6 +30,7 @@ function withSpoofHead(
 ): NetworkConfig & { spoofHead: boolean } {
   const result = { ...network, spoofHead: deepfake !== null };
   delete result.spoofLayers;
+  delete result.spoofFitted;
   return deepfake?.head === 'layers' ? { ...result, spoofLayers: true } : result;
 }
 
@@ -76,8 +78,18 @@ export const RECIPE_KEYS = {
       .enum(['pooled', 'layers'])
       .default('pooled')
       .describe(
-        '`pooled` reads the pooled statistics. `layers` reads the means and deviations of several layers, and is fitted by least squares.',
+        'The head that learns during the steps. `pooled` reads the pooled statistics, and `layers` the means and deviations of several layers.',
       ),
+    channels: z
+      .array(z.enum(CHANNEL_KINDS))
+      .nullable()
+      .default([...CHANNEL_KINDS])
+      .describe(
+        'After the steps, the head is fitted anew and calibrated, with genuine clips and fakes passed through these kinds of channel. `null` keeps the head of the steps, which can then find a fake, but never clear a recording.',
+      ),
+    headClips: count
+      .default(1_000)
+      .describe('At most so many genuine clips, and as many fakes, go into that fit. Fewer go through more channels each.'),
     genuine: z
       .array(z.string().min(1))
       .default([])

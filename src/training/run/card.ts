@@ -22,6 +22,7 @@ import { SPOOF_LAYER } from '../../models/spoof-head.js';
 import type { StoredWeights } from '../../models/weights.js';
 import { type ModelCard, UNFITTED_AS_NORM, unfittedCard } from '../../inference/model-card.js';
 import { blendCohort } from '../../scoring/blend-cohort.js';
+import type { SpoofDecision } from '../../scoring/decision.js';
 import { RUN_FILES } from '../../store/run-folder.js';
 import { withInference } from './evaluate.js';
 import type { RunContext } from './context.js';
@@ -70,6 +71,7 @@ export async function createCard(
   context: RunContext,
   { config, weights }: StoredWeights,
   canFit: boolean,
+  fittedHead?: SpoofDecision,
 ): Promise<{ card: ModelCard; source: ThresholdSource; scored: ScoredTrial[] }> {
   const { data, recipe, trainer } = context;
   const { fakes, trials } = data;
@@ -85,9 +87,11 @@ export async function createCard(
   const hasSameScores = init?.card.config?.model.softplus === recipe.model.softplus;
   const start = hasSameScores && (isSameEmbedding || !canFit) ? init?.card : undefined;
   const inheritedCard = canFit && start?.unfitted ? undefined : start;
-  const head = recipe.deepfake
-    ? { methods: methodsOf(fakes), vocoded: recipe.deepfake.vocoded, ...UNFITTED_SPOOF }
-    : undefined;
+  const head =
+    fittedHead ??
+    (recipe.deepfake
+      ? { methods: methodsOf(fakes), vocoded: recipe.deepfake.vocoded, ...UNFITTED_SPOOF }
+      : undefined);
   return withInference({ config, weights }, context, async (session) => {
     // AS-Norm's thresholds depend on the cohort, so the two are inherited together or not at all.
     const { cohort, asNorm } =

@@ -1,4 +1,5 @@
 // What a run computes with, from its first step to its export.
+import type { Loader } from '../../corpus/loader/loader.js';
 import type { EngineOptions } from '../../runtime/session.js';
 import type { BatchLoader } from '../data/batch-loader.js';
 import { FeatureCache } from '../data/feature-cache.js';
@@ -12,6 +13,7 @@ import type { Plan } from './plan.js';
 
 export interface PreparedData {
   readonly data: TrainingData;
+  readonly loader: Loader;
   readonly batchLoader: BatchLoader;
 }
 

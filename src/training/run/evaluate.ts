@@ -23,7 +23,7 @@ export async function withInference<T>(
   const cache = pooledCache ?? featureCache;
   if (cache) return cache.withModel(stored, use);
   const model = encodeOnnx(
-    inferenceGraph(stored, { outputs: ['embedding', 'projection', 'spoof'] }),
+    inferenceGraph(stored, { outputs: ['embedding', 'projection', 'spoof', 'novelty'] }),
   );
   const session = await createCorpusSession(
     { bytes: model, isTraced: true },

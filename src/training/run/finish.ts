@@ -3,12 +3,13 @@ import path from 'node:path';
 import { InputError } from '../../core/errors.js';
 import { note, warn } from '../../core/log.js';
 import { scoreRows } from '../../evaluation/analytics.js';
+import { clipsIn } from '../../evaluation/score-trials.js';
 import { writeCsv } from '../../formats/text/csv.js';
 import { withOnnxMetadata } from '../../graph/metadata.js';
 import { encodeOnnx } from '../../graph/onnx.js';
 import { writeAtomically } from '../../host/files.js';
 import { cardMetadata } from '../../inference/model-card.js';
-import { inferenceGraph } from '../../models/network.js';
+import { inferenceGraph, weightSpecs } from '../../models/network.js';
 import { writeWeights } from '../../models/weights.js';
 import { eachDataset } from '../../store/dataset-ref.js';
 import { RUN_FILES } from '../../store/run-folder.js';
@@ -16,6 +17,7 @@ import { LAST_LAYER } from '../postprocess/last-layer.js';
 import { applyStages, type Project, stageGroups } from '../postprocess/pipeline.js';
 import type { TrainedModel } from '../postprocess/stage.js';
 import { modelConfigOf } from '../recipe/recipe.js';
+import { withFittedHead } from '../spoof/with-head.js';
 import { splitWeights } from '../step/layout.js';
 import { createCard } from './card.js';
 import { centresName, writeCentres } from './centres.js';
@@ -53,6 +55,33 @@ async function postprocess(context: RunContext, trained: Validated): Promise<Val
   return best;
 }
 
+/** On fakes, a head that is fitted through channels first replaces the one of the steps. */
+async function withCard(
+  context: RunContext,
+  trained: Validated,
+  canFit: boolean,
+): Promise<Validated & Awaited<ReturnType<typeof createCard>>> {
+  const { recipe, data, dataset, loader, engine, trainer } = context;
+  if (!recipe.deepfake?.channels)
+    return { ...trained, ...(await createCard(context, trained.model, canFit)) };
+  const { model, decision, pooledCache } = await withFittedHead(trained.model, {
+    recipe,
+    loader,
+    engine,
+    skipBadFiles: dataset.skipBadFiles,
+    train: data.forHead,
+    heldOut: data.isHeldOut ? [...new Set(clipsIn(data.trials))] : [],
+    hasLearnt: !weightSpecs(recipe, true).every(({ name }) => trainer.frozen[name]),
+  });
+  const fitted = { ...context, pooledCache };
+  try {
+    const validation = await validate(fitted, model);
+    return { model, validation, ...(await createCard(fitted, model, canFit, decision)) };
+  } finally {
+    await pooledCache.release();
+  }
+}
+
 export async function finishRun(
   context: RunContext,
   { progress, bestWeights }: TrainingRecord,
@@ -78,11 +107,11 @@ export async function finishRun(
     validation: best,
   };
   // Post-processing changes the scores, so it needs thresholds that are fitted afterwards.
-  const { model, validation } = canFit ? await postprocess(context, trained) : trained;
+  const processed = canFit ? await postprocess(context, trained) : trained;
+  const { model, validation, card, source, scored } = await withCard(context, processed, canFit);
   writeWeights(path.join(folder, RUN_FILES.weights), model);
   if (model.centres) writeCentres(folder, model.centres, batchLoader.classes);
 
-  const { card, source, scored } = await createCard(context, model, canFit);
   const fitted = { decision: card, spoof: card.spoof, from: 'validation' as const };
   writeCsv(
     path.join(folder, RUN_FILES.scores),

@@ -1,6 +1,9 @@
 // What a call to `train` asks for: its flags, then the data that they name, then the recipe.
 import { deepMerge } from '../../core/collections.js';
 import { InputError } from '../../core/errors.js';
+import { note } from '../../core/log.js';
+import { lacksSpeakers } from '../../corpus/no-speakers.js';
+import { MINI } from '../../store/bundled.js';
 import { readDataset } from '../../corpus/dataset.js';
 import type { Manifest } from '../../corpus/manifest.js';
 import { READERS } from '../../corpus/readers/table.js';
@@ -102,10 +105,15 @@ export function requestOf(options: TrainOptions, stored?: StoredRequest): Reques
   const hasFakes = manifests.some(({ fakes }) => fakes.train.length > 0);
   checkMining(options, hasFakes);
 
-  const init = options.init === undefined ? stored?.init : absoluteSource(options.init);
+  const isDetector = manifests.every(lacksSpeakers);
+  const given = options.init === undefined ? stored?.init : absoluteSource(options.init);
+  if (isDetector && given === undefined)
+    note(`the spoof head is fitted to ${MINI.name}; --init campplus gives a better one`);
+  const init = given ?? (isDetector ? MINI.name : undefined);
   const initModel = init && init !== stored?.init ? readInitModel(init, options) : undefined;
   const config = init ? (initModel?.config ?? stored?.recipe) : undefined;
-  const written = named ?? defaultRecipe(options, hasFakes, refs, config);
+  const written =
+ named ?? (isDetector ? readRecipe('clones') : defaultRecipe(options, hasFakes, refs, config));
   const recipe = resolveRecipe(
     // A resumed run keeps these two unless the recipe sets them.
     { ...written, vad: written.vad ?? stored?.recipe.vad, precision: written.precision ?? stored?.recipe.precision },

@@ -5,6 +5,7 @@ import YAML from 'yaml';
 import { InputError, messageOf } from '../../core/errors.js';
 import { mute, note } from '../../core/log.js';
 import { type Loader, withLoader } from '../../corpus/loader/loader.js';
+import { lacksSpeakers } from '../../corpus/no-speakers.js';
 import { initProcessGroup, type ProcessGroup } from '../distributed/process-group.js';
 import { makeNewFolder, writeAtomically } from '../../host/files.js';
 import { writeWeights } from '../../models/weights.js';
@@ -19,6 +20,7 @@ import { BatchLoader } from '../data/batch-loader.js';
 import { Tallier } from '../mining/tally.js';
 import { modelConfigOf } from '../recipe/recipe.js';
 import { createRankContext, type PreparedData } from './context.js';
+import { trainDetector } from './detector-run.js';
 import { finishRun } from './finish.js';
 import { runSteps } from './loop.js';
 import { type Plan, planRun } from './plan.js';
@@ -64,7 +66,7 @@ async function prepare(loader: Loader, plan: Plan): Promise<PreparedData> {
     throw new InputError(
       `a batch of ${clips} clips is too small for ${plan.processGroup.worldSize} processes, which need two each`,
     );
-  return { data, batchLoader };
+  return { data, loader, batchLoader };
 }
 
 async function trainIn(
@@ -160,13 +162,21 @@ const trainAsWorker = (processGroup: ProcessGroup, plan: Plan): Promise<TrainRes
 async function trainAsMain(plan: Plan): Promise<TrainResult> {
   const tracker = new Tracker();
   let unlock = plan.folder === undefined ? undefined : await lockRun(plan.folder);
+  // A new folder is made late, so that bad data leaves none behind.
+  const makeFolder = async (): Promise<string> => {
+    const folder = plan.folder ?? makeNewFolder(defaultFolder(plan));
+    unlock ??= await lockRun(folder);
+    return folder;
+  };
   try {
     return await withLoader(async (loader) => {
+      if (plan.manifests.every(lacksSpeakers)) {
+        const result = await trainDetector(loader, plan, makeFolder);
+        await tracker.finish(result.model);
+        return result;
+      }
       const prepared = await prepare(loader, plan);
-      // A new folder is made only now, so that bad data leaves none behind.
-      const folder = plan.folder ?? makeNewFolder(defaultFolder(plan));
-      unlock ??= await lockRun(folder);
-      return trainIn(folder, plan, prepared, tracker);
+      return trainIn(await makeFolder(), plan, prepared, tracker);
     }, loaderThreads(plan));
   } finally {
     await unlock?.();

@@ -1,5 +1,7 @@
-// How deepfake training generalises: leaves out each corpus and each family of systems in turn.
+// How deepfake training generalises: leaves out each corpus, family of systems and kind of channel
+// in turn.
 import path from 'node:path';
+import { CHANNEL_KINDS } from '../../../audio/augment/channel-names.js';
 import { InputError } from '../../../core/errors.js';
 import { note, warn } from '../../../core/log.js';
 import { mean } from '../../../core/vectors.js';
@@ -17,7 +19,7 @@ const RESULTS_VERSION = 1;
 
 export interface UnseenOptions extends TrainOptions, Grouping {
   dataset: string;
-  /** What to leave out; all three by default. */
+  /** What to leave out; all kinds by default. */
   folds?: Fold['leftOut'][];
 }
 
@@ -25,8 +27,8 @@ type FoldResult = Pick<Fold, 'leftOut' | 'name'> & FoldMetrics & { model: string
 
 export interface UnseenResult {
   folds: FoldResult[];
-  /** The mean fused EER over the corpora, and over the families. */
-  means: Partial<Record<'corpus' | 'family', number>>;
+  /** The mean fused EER over the folds of each kind. */
+  means: Partial<Record<Exclude<Fold['leftOut'], 'nothing'>, number>>;
   /** The folds that lack fakes or genuine clips to train or to test on. */
   skipped: Pick<Fold, 'leftOut' | 'name'>[];
   results: string;
@@ -43,13 +45,16 @@ async function runFold(fold: Fold, folder: string, options: UnseenOptions): Prom
     pathPattern: undefined,
     limits: undefined,
   };
+  const channel = CHANNEL_KINDS.find((kind) => leftOut === 'channel' && kind === name);
+  const heard = (options.spoofChannels ?? CHANNEL_KINDS).filter((kind) => kind !== channel);
   const { model } = await train({
     ...options,
+    ...(channel && { spoofChannels: heard }),
     ...noLayoutOrLimits,
     dataset,
     out: path.join(folder, 'run'),
   });
-  return { leftOut, name, ...(await evaluateRun(model, options)), model };
+  return { leftOut, name, ...(await evaluateRun(model, options, channel)), model };
 }
 
 export async function benchmarkUnseen(options: UnseenOptions): Promise<UnseenResult> {
@@ -75,9 +80,11 @@ export async function benchmarkUnseen(options: UnseenOptions): Promise<UnseenRes
     folds.push(await runFold(fold, path.resolve(out, name), options));
   }
   const means = Object.fromEntries(
-    (['corpus', 'family'] as const).flatMap((kind) => {
-      const ofKind = folds.filter(({ leftOut }) => leftOut === kind);
-      return ofKind.length > 0 ? [[kind, mean(ofKind.map(({ fusedEer }) => fusedEer))]] : [];
+    (['corpus', 'family', 'channel'] as const).flatMap((kind) => {
+      const eers = folds.flatMap(({ leftOut, fusedEer }) =>
+        leftOut === kind ? (fusedEer ?? []) : [],
+      );
+      return eers.length > 0 ? [[kind, mean(eers)]] : [];
     }),
   );
   writeJson(results, { version: RESULTS_VERSION, folds, means, skipped });
