@@ -5,6 +5,7 @@ import { importRule } from './scripts/lint-imports.mjs';
 // Folders of src/. A folder imports only from those that come after it.
 const NODE = [
   'cli',
+  'server',
   'for-bundlers.ts',
   'index.ts',
   'extend.ts',
@@ -30,8 +31,8 @@ const PORTABLE = ['web.ts', 'web', 'inference', 'scoring', 'runtime', 'graph', '
 const TRAINING = [
   'run',
   'postprocess',
+  'spoof',
   'step',
-
   'data',
   'recipe',
   'optim',

@@ -1,9 +1,8 @@
 // The results of `infer` as text.
 import type { Verification } from '../inference/compare.js';
-import { reasonsOf } from '../inference/warnings.js';
+import { CLONING_NOT_CHECKED, reasonsOf } from '../inference/warnings.js';
 import {
   type BadFile,
-  CLONING_NOT_CHECKED,
   cloningLines,
   isBad,
   ratioText,

@@ -2,6 +2,7 @@
 import path from 'node:path';
 import { type Command, InvalidArgumentError } from 'commander';
 import { captionOf, type Diarization, type Search, type SearchOptions } from '../inference/diarization/result.js';
+import { cloningNote } from '../inference/warnings.js';
 import { formatTable } from '../report/terminal-table.js';
 import { addCommand, addModelFlags, print } from './flags.js';
 import {
@@ -10,7 +11,7 @@ import {
   type GalleryFlags,
   loadGalleryModel,
 } from './gallery-flags.js';
-import { addDetectorFlag, addPartFlags, CLONING_NOT_CHECKED, type PartFlags, warningLines, withTimeRange } from './speech-flags.js';
+import { addDetectorFlag, addPartFlags, type PartFlags, warningLines, withTimeRange } from './speech-flags.js';
 
 type Flags = Omit<GalleryFlags, 'gallery'> & SearchOptions & PartFlags;
 
@@ -26,7 +27,7 @@ function speakerRange(text: string): [number, number] {
 
 /** Only a name can be taken for more than it is. */
 const noteOn = ({ cloningChecked, segments }: Diarization | Search): string | undefined =>
-  cloningChecked || segments[0].score === undefined ? undefined : CLONING_NOT_CHECKED;
+  cloningNote(cloningChecked || segments[0].score === undefined);
 
 function describe(result: Diarization | Search): string {
   const { segments, speakers, rttm, json, page, transcript } = result;
@@ -47,7 +48,7 @@ function describe(result: Diarization | Search): string {
     ...(segments.length > MAX_SHOWN ? [`and ${segments.length - MAX_SHOWN} more turns`] : []),
     `Total: ${totals.join(', ')}`,
     ...warningLines(result),
-    ...(noteOn(result) ? [CLONING_NOT_CHECKED] : []),
+    ...[noteOn(result) ?? []].flat(),
     `RTTM: ${rttm}`,
     `JSON: ${json}`,
     `Page: ${page}`,

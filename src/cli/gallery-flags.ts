@@ -31,7 +31,22 @@ export const addIdentificationFlags = (command: Command): Command =>
     'replaces --stranger-rate, whatever the size of the gallery',
   );
 
-/** The gallery's own model, unless a flag chooses one. */
+/** With the gallery's own model, unless a flag chooses one. */
+export async function withGalleryModel<Flags extends GalleryFlags>(flags: Flags): Promise<Flags> {
+  const { modelOfGallery } = await import('../store/gallery-file.js');
+  const isChosen = (flags.model ?? flags.frontend ?? flags.dataset) !== undefined;
+  const own = isChosen ? undefined : modelOfGallery(flags.gallery);
+  if (own === undefined) return flags;
+  const { folderOfModel } = await import('../store/choose-model.js');
+  // The gallery's name for a model never means a file or folder here that is called the same.
+  const folder = fs.existsSync(own) ? folderOfModel(own) : undefined;
+  if (/[/\\]/.test(own) && !fs.existsSync(own))
+    throw new InputError(
+      `${flags.gallery}: its model is no longer at ${own}; name it with --model`,
+    );
+  return { ...flags, model: folder ?? own };
+}
+
 export async function loadGalleryModel(
   flags: GalleryFlags,
   mustExist = true,
@@ -40,17 +55,5 @@ export async function loadGalleryModel(
     throw new InputError(
       `${flags.gallery}: no such gallery; enrol someone to make one (see: voxmetric enrol --help)`,
     );
-  const { loadModel } = await import('../node/load-model.js');
-  const { modelOfGallery } = await import('../store/gallery-file.js');
-  const isChosen = (flags.model ?? flags.frontend ?? flags.dataset) !== undefined;
-  const own = isChosen ? undefined : modelOfGallery(flags.gallery);
-  if (own === undefined) return loadModel(flags);
-  const { folderOfModel } = await import('../store/choose-model.js');
-  // The gallery's name for a model never means a file or folder here that is called the same.
-  const folder = fs.existsSync(own) ? folderOfModel(own) : undefined;
-  if (/[/\\]/.test(own) && !fs.existsSync(own))
-    throw new InputError(
-      `${flags.gallery}: its model is no longer at ${own}; name it with --model`,
-    );
-  return loadModel({ ...flags, model: folder ?? own });
+  return (await import('../node/load-model.js')).loadModel(await withGalleryModel(flags));
 }

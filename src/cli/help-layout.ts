@@ -2,7 +2,7 @@
 
 export const COMMAND_GROUPS: Record<string, string> = {
   'The main commands': 'init train analytics infer experiments',
-  'Use a model': 'detect embed score enrol identify search diarize',
+  'Use a model': 'detect embed score enrol identify search diarize serve',
   'Models, recipes and data': 'demo models recipes import calibrate export corpus',
   'Study a model': 'benchmark explain attributes voices',
   'Manage this installation': 'devices setup cache track',
@@ -118,6 +118,10 @@ export const COMMAND_HELP: Record<string, CommandHelp> = {
     main: 'model dataset out',
     examples: ['import --model campplus --dataset LibriSpeech.genuine'],
   },
+  serve: {
+ main: 'model gallery host port',
+ examples: ['serve --model campplus'],
+ },
   calibrate: {
     main: 'model dataset unlabelled far out',
     examples: ['calibrate --model campplus --dataset speakers --out mine', 'calibrate --model campplus --dataset recordings --unlabelled --far 0.01'],

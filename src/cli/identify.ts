@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import type { Identification, IdentifyOptions } from '../inference/identification/identify.js';
+import { cloningNote } from '../inference/warnings.js';
 import { addCommand, positiveInt, print } from './flags.js';
 import {
   addGalleryFlags,
@@ -50,6 +51,6 @@ export function addIdentify(program: Command): void {
   ).action(async (file: string, flags: GalleryFlags & IdentifyOptions & PartFlags) => {
     const model = await loadGalleryModel(flags);
     const result = await model.identify(flags.gallery, await withTimeRange(file, flags), flags);
-    print(flags, { ...result, model: model.location }, describe(result, flags.top));
+    print(flags, { ...result, note: cloningNote(result.cloningChecked), model: model.location }, describe(result, flags.top));
   });
 }

@@ -1,14 +1,13 @@
 import path from 'node:path';
 import type { Command } from 'commander';
 import type { VerifyOptions } from '../inference/compare.js';
-
+import { cloningNote } from '../inference/warnings.js';
 import type { ModelChoice } from '../store/choose-model.js';
 import { addCommand, addModelFlags, print, required } from './flags.js';
 import {
   addDetectorFlag,
   addFileFlags,
   addThresholdFlags,
-  CLONING_NOT_CHECKED,
   expandFolders,
   type FileFlags,
   isBad,
@@ -84,9 +83,7 @@ async function infer(flags: Flags, command: Command): Promise<void> {
     flags,
     {
       ...(isSingle ? { ...first, second: rest[0] } : { results }),
-      note: results.every((each) => isBad(each) || each.cloningChecked)
-        ? undefined
-        : CLONING_NOT_CHECKED,
+      note: cloningNote(results.every((each) => isBad(each) || each.cloningChecked)),
       model: embedder.model.location,
       out,
     },

@@ -52,6 +52,7 @@ const COMMANDS: Record<string, () => Promise<Add>> = {
   search: async () => (await import('./diarize.js')).addSearch,
   diarize: async () => (await import('./diarize.js')).addDiarize,
   calibrate: async () => (await import('./calibrate.js')).addCalibrate,
+  serve: async () => (await import('./serve.js')).addServe,
   export: async () => (await import('./export.js')).addExport,
   import: async () => (await import('./import.js')).addImport,
   models: async () => (await import('./models.js')).addModels,

@@ -4,11 +4,8 @@ import { InputError } from '../core/errors.js';
 import { note, progressBar, warn } from '../core/log.js';
 import type { VerifyOptions } from '../inference/compare.js';
 import type { Part, Segment } from '../inference/recording.js';
-import type { Warning } from '../inference/warnings.js';
+import { CLONING_NOT_CHECKED, type Warning } from '../inference/warnings.js';
 import { nonNegativeNumber, positiveInt, number } from './flags.js';
-
-export const CLONING_NOT_CHECKED =
-  'Cloning was not checked: a match says only that the voice is alike. To check it, add --detector spectra or train a spoof head.';
 
 /** Sets `vad`, which is true unless the flag is given. */
 export const addSpeechFlags = (command: Command): Command =>

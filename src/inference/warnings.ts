@@ -91,6 +91,13 @@ export const codesOf = (warnings: Warning[]): string =>
 export const modelWarnings = ({ synthetic }: { synthetic?: true }): Warning[] =>
   synthetic ? [warningOf('synthetic-model', 'the model')] : [];
 
+export const CLONING_NOT_CHECKED =
+  'Cloning was not checked: a match says only that the voice is alike. To check it, add --detector spectra or train a spoof head.';
+
+/** The `note` of a result's JSON. */
+export const cloningNote = (isChecked: boolean): string | undefined =>
+  isChecked ? undefined : CLONING_NOT_CHECKED;
+
 /** These also go to stderr as soon as they are found. */
 export const isLogged = (code: WarningCode): boolean =>
   code === 'narrow-band' || code === 'cut-short';
