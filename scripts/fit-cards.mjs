@@ -30,7 +30,7 @@ VOICE_ALTERATIONS['recorded-room'] = { draw: (random) => inRoom(random.pick(room
 for (const folder of pathsIn(path.join(data, 'noise'), 'folders')) {
   const noises = await recordingsIn(folder);
   const draw = (random) => withNoise(random.pick(noises), random);
-  VOICE_ALTERATIONS[path.basename(folder)] = { draw, caution: 1.3 };
+  VOICE_ALTERATIONS[path.basename(folder)] = { draw, caution: 1.8 };
 }
 
 const DATA_SETS = {

@@ -165,7 +165,7 @@ export const COMMAND_HELP: Record<string, CommandHelp> = {
   },
   'benchmark unseen': {
     main: 'dataset init recipe folds corpus-column family-column',
-    groups: TRAINING_GROUPS,
+    groups: { ...TRAINING_GROUPS, 'The run': TRAINING_GROUPS['The run'].replace(' repeat', '') },
     examples: ['benchmark unseen --dataset BSI.deepfake --init campplus --folds family'],
   },
   explain: {

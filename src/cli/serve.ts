@@ -1,4 +1,3 @@
-import { once } from 'node:events';
 import { type Command, InvalidArgumentError } from 'commander';
 import { note } from '../core/log.js';
 import type { ServeOptions } from '../server/serve.js';
@@ -16,6 +15,15 @@ function positive(text: string): number {
   throw new InvalidArgumentError('Expected a number above 0.');
 }
 
+/** The listeners stay, or those of the gallery's lock would end the process. A second signal does. */
+function firstSignal(): Promise<void> {
+  let count = 0;
+  return new Promise((resolve) => {
+    for (const name of ['SIGTERM', 'SIGINT'])
+      process.on(name, () => (count++ === 0 ? resolve() : process.exit(1)));
+  });
+}
+
 export function addServe(program: Command): void {
   const command = addCommand(program, 'serve', 'answer over HTTP, with a page for the browser')
     .option('--host <address>', 'where to listen; any but loopback needs a token', '127.0.0.1')
@@ -29,14 +37,9 @@ export function addServe(program: Command): void {
       const token = flags.token ?? (process.env.VOXMETRIC_TOKEN || undefined);
       const { serve } = await import('../server/serve.js');
       const { url, close } = await serve({ ...(await withGalleryModel(flags)), token });
-      const listening = new AbortController();
-      const stopped = Promise.race(
-        ['SIGTERM', 'SIGINT'].map((name) => once(process, name, { signal: listening.signal })),
-      );
+      const stopped = firstSignal();
       print(flags, { url }, `Listening on ${url}`);
       await stopped;
-      // A second signal ends the process at once.
-      listening.abort();
       note('finishing the requests that are under way');
       await close();
     },

@@ -2,9 +2,9 @@
 import { SAMPLE_RATE } from '../audio/limits.js';
 import { readable } from '../audio/vad/speech-only.js';
 import { mean } from '../core/vectors.js';
-
 import { toLlr } from '../scoring/calibration.js';
 import type { SpoofDecision } from '../scoring/decision.js';
+import { quantile } from '../scoring/metrics.js';
 import {
   assessSpoof,
   isSurelyFake,
@@ -32,8 +32,11 @@ const MAX_SENTENCE_SAMPLES = 5 * SAMPLE_RATE;
 /** A window is judged if it has this share of the speech that the fullest one has. */
 const MIN_SPEECH_SHARE = 0.4;
 
-/** The evidence that one window needs, beside the logarithm of the number of places that it could have. */
-const SPLICE_LLR = 1.5;
+/**
+ * The evidence that one window needs, beside the logarithm of the number of places that it could
+ * have. Half of the median window's is put down to the speaker and the channel.
+ */
+const SPLICE_LLR = 0.55;
 
 /** `start` and `end` are those of the hop around its centre, so that the windows tile the audio. */
 type Window = Segment & SpoofOutput;
@@ -126,8 +129,10 @@ export async function judgeRecording(
     return { ...finding, stretches: (runs.length > 0 ? runs : [segments]).map(spanOf) };
 
   const needed = SPLICE_LLR + Math.log(Math.max(1, samples / windowsOf(detector).windowSamples));
+  const evidenceOf = ({ spoof }: Window): number => -toLlr(decision.calibration, spoof);
+  const usual = quantile(windows.map(evidenceOf), 0.5);
   const isSplice = (window: Window): boolean =>
-    toLlr(decision.calibration, window.spoof) < -needed && isSurelyFake(assess(window));
+    evidenceOf(window) - usual / 2 > needed && isSurelyFake(assess(window));
   const stretches = runs.filter((run) => run.some(isSplice)).map(spanOf);
   const [worst] = windows.filter(isSplice).sort((a, b) => b.spoof - a.spoof);
   return { ...(worst ? assess(worst) : finding), stretches };

@@ -36,6 +36,9 @@ export const FITTED_HEAD = {
 const fittedWeight = (scope: Scope, key: keyof typeof FITTED_HEAD, shape: number[]): tf.Tensor =>
   scope.weight({ name: FITTED_HEAD[key], shape, init: { constant: 0 } });
 
+/** The output is divided by this power of the novelty: the less usual a recording, the less it says. */
+export const NOVELTY_POWER = 0.75;
+
 /** A linear function of standardised statistics, and their squared length, which is usually 1. */
 export function fittedHead(
   scope: Scope,
@@ -47,10 +50,9 @@ export function fittedHead(
   );
   const standardised = tf.mul(tf.sub(tapped, mean), scale);
   const weight = fittedWeight(scope, 'weight', [1, size, 1]);
-  return {
-    spoof: tf.reshape(convolve(standardised, weight, tf.zeros([1])), [-1]),
-    novelty: tf.reshape(tf.sum(tf.square(standardised), CHANNELS, true), [-1]),
-  };
+  const linear = tf.reshape(convolve(standardised, weight, tf.zeros([1])), [-1]);
+  const novelty = tf.reshape(tf.sum(tf.square(standardised), CHANNELS, true), [-1]);
+  return { spoof: tf.div(linear, tf.pow(tf.add(novelty, 1e-6), NOVELTY_POWER)), novelty };
 }
 
 /** The spectral statistics that add nothing to a fitted head's output, for each clip of `layers`. */

@@ -121,9 +121,17 @@ function reduceTo(clusters: Cluster[], count: number): Cluster[] {
   return [...left];
 }
 
-/** Clusters merge while their similarity exceeds `threshold`, and then until few enough are left. */
-export const clusterSpeakers = (
+/**
+ * Clusters merge while their similarity exceeds `threshold`, and then until few enough are left.
+ * Where that many speakers are `known` to be there, a cluster is not given up for being small.
+ */
+export function clusterSpeakers(
   singletons: Cluster[],
   threshold: number,
   maxSpeakers = Infinity,
-): Cluster[] => reduceTo(absorbSmall(agglomerate(singletons, threshold), threshold), maxSpeakers);
+  known = false,
+): Cluster[] {
+  const clusters = agglomerate(singletons, threshold);
+  const keepsSmall = known && clusters.length <= BLOCK;
+  return reduceTo(keepsSmall ? clusters : absorbSmall(clusters, threshold), maxSpeakers);
+}

@@ -81,7 +81,7 @@ export const COMPARE_ROUTES = [
       const results = await verifyEach(service, form, call);
       const named = results.map((each, i) => ({ path: form.question[i].name, ...each }));
       return {
-        ...(results.length === 1 ? results[0] : { results: named }),
+        ...(named.length === 1 ? named[0] : { results: named }),
         note: cloningNote(results.every(({ cloningChecked }) => cloningChecked)),
         model: service.modelName,
       };

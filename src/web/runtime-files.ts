@@ -14,7 +14,7 @@ export const RUNTIME_FILES = {
 export type RuntimeUrls = typeof RUNTIME_FILES;
 
 export const MISSING_FILE_ADVICE =
-  'write the files beside your script with: voxmetric export --format web --out FOLDER, or give their folder as baseUrl';
+  'put the files beside your script, or give their folder as baseUrl; to write them, run: voxmetric export --format web --out site';
 
 /** Vite finds a file only in an expression of this very form. esbuild leaves it as it is. */
 const besideScript = (): RuntimeUrls => ({

@@ -2,6 +2,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import ort from 'onnxruntime-node';
 import { beforeAll, expect, test } from 'vitest';
+import { looped } from '../../src/core/vectors.js';
 import { decodeAudio } from '../../src/host/audio/audio-file.js';
 import { walkFiles } from '../../src/host/files.js';
 import { loadModel, train } from '../../src/index.js';
@@ -85,19 +86,23 @@ test('infer gives all three verdicts, and the verifier graph decides as it does'
   const [[reference], [second]] = [named('train01-1'), named('train01-3')];
   const loaded = await loadModel({ model, vad: false });
   const session = await ort.InferenceSession.create(json(['export', '--verifier'], cwd).model);
-  const tensor = async (file) =>
-    decodeAudio(file).then((data) => new ort.Tensor(data, [1, data.length]));
+  // A second of speech is too little for a verdict.
+  const twice = async (file) => looped(await decodeAudio(file), 0, 32_000);
+  const tensor = (data) => new ort.Tensor(data, [1, data.length]);
   const verdicts = new Set();
   // So small a model errs on some clips, and on which depends on the CPU's rounding.
   const pairs = [1, 2, 3, 4, 5, 6].flatMap((speaker) => {
     const [own, other] = [0, 1].map((next) => named(`train0${speaker + next}-1`));
-    return [...own, other[0]].map((question) => [own[0], question]);
+    return [...own, other[0]].map((question) => [named(`train0${speaker}-2`)[0], question]);
   });
-  for (const [reference, question] of pairs) {
-    const { verdict, accept, deepfake } = await loaded.verify(reference, question);
+  for (const pair of pairs) {
+    const [reference, question] = await Promise.all(pair.map(twice));
+    const { verdict, accept, deepfake } = await loaded.verify(
+      ...[reference, question].map((samples) => ({ samples, sampleRate: 16_000 })),
+    );
     const { decision, fusedLlr, spoof } = await session.run({
-      reference: await tensor(reference),
-      question: await tensor(question),
+      reference: tensor(reference),
+      question: tensor(question),
     });
     expectClose(
       [decision.data[0], fusedLlr.data[0], spoof.data[0]],
@@ -106,6 +111,7 @@ test('infer gives all three verdicts, and the verifier graph decides as it does'
     );
     verdicts.add(verdict);
   }
+  verdicts.delete('inconclusive');
   expect([...verdicts].sort()).toEqual(['different speaker', 'likely deepfake', 'same speaker']);
   const { stdout } = voxmetric(
     ['infer', '--reference', reference, second, '--question', reference],
@@ -124,6 +130,7 @@ test.each([
     ...TINY_RECIPE,
     losses: [{ name: 'triplet' }, { name: 'aam', warmup: 0 }],
     optimizer: { schedule: 'constant', warmup: 0 },
+    deepfake: { channels: null },
   };
   const options = { dataset: 'BSI.deepfake', dataRoot, init: model, recipe, threads: 1, ...UNMEASURED, ...flags };
   const [whole, halves] = [tempFolder(), tempFolder()];
@@ -147,7 +154,7 @@ test('fakes are decoded only when drawn, but a missing one is found before train
     '--data-root',
     dataRoot,
     '--recipe',
-    recipeFile({ steps: 1 }),
+    recipeFile({ steps: 1, deepfake: { channels: null } }),
   ];
   expect(voxmetric(args, undefined, { VOXMETRIC_CACHE: cache }).status).toBe(0);
   // 36 + 21 genuine clips, at most 84 validation fakes, and the 3 that were drawn out of 144.

@@ -15,6 +15,7 @@ import {
   tree,
   voxmetric,
 } from '../support/files.js';
+import { walkFiles } from '../../src/host/files.js';
 import { expectClose } from '../support/numbers.js';
 
 const cwd = tempFolder();
@@ -141,15 +142,15 @@ test('the score is the cosine of embeddings that do not depend on the other file
   expect(fs.statSync(path.join(cwd, 'all.npy')).size).toBe(128 + 3 * 16 * 4);
   const strict = json(['infer', '--reference', a, '--question', same, '--threshold', 1.5], cwd);
   expect(strict.score).toBeCloseTo(dot(embeddings[1].vector, embeddings[2].vector), 6);
-  expect(strict).toMatchObject({
-    threshold: 1.5,
-    accept: false,
-    verdict: 'different speaker',
-    deepfake: null,
-  });
+  expect(strict).toMatchObject({ threshold: 1.5, accept: false, deepfake: null });
+  const [reference, question] = walkFiles(smallCorpus({ train: 1, valid: 0, test: 0 }, 2, 3));
   expect(
-    voxmetric(['infer', '--reference', a, same, '--question', a, '--threshold', -1], cwd).stdout,
+    voxmetric(['infer', '--reference', reference, '--question', question, '--threshold', -1], cwd).stdout,
   ).toMatch(/^same speaker[^]*cannot judge/);
+  // Three validation speakers are too few for the run's own thresholds.
+  const own = json(['infer', '--reference', reference, '--question', question], cwd);
+  expect(own).toMatchObject({ verdict: 'inconclusive', accept: false, inconclusive: true });
+  expect(own.warnings.map(({ code }) => code)).toContain('unreliable-thresholds');
 });
 
 test('both exports run in plain ONNX Runtime and agree with the model', async () => {
@@ -175,7 +176,7 @@ test('both exports run in plain ONNX Runtime and agree with the model', async ()
     const expected = await loaded.verify(a, file);
     expectClose(
       [score.data[0], decision.data[0], llr.data[0]],
-      [expected.score, Number(expected.accept), expected.llr],
+      [expected.score, Number(expected.score >= expected.threshold), expected.llr],
       1e-4,
     );
     expect(JSON.parse(readOnnxMetadata(fs.readFileSync(embedder)).thresholds).eer).toBe(

@@ -30,6 +30,9 @@ function additionsTo(line, { mirror, azure }) {
   const table = [
     [/^train(?!.* --resume$)/, '--max-steps 1 --max-length 5000 --device cpu --threads 1'],
     [/^train(?!.* --(init|resume$))/, '--channels 16'],
+    // The pages' corpora are far smaller than a reader's, and the bundled model is, too.
+    [/^train --init starter --dataset clones/, '--recipe clones --set deepfake.headClips=12'],
+    [/^train --init starter --dataset my-speakers --max/, '--set validation.required=false'],
     [/^train(?!.* --dataset).* --out/, '--dataset my-speakers'],
     [/--frontend wavlm_(\w+)/, `--frontend-weights ${FIXTURES}/wavlm-$1`],
     [/--frontend wav2vec2/, `--frontend-weights ${FIXTURES}/wav2vec2`],
@@ -91,6 +94,8 @@ async function shell(code, services) {
     if (line.startsWith('npm run ')) expect(scripts).toHaveProperty([line.split(' ')[2]]);
     else {
       expect(line).toMatch(/^voxmetric /);
+      // It runs until it is stopped. test/server/ starts it.
+      if (line.startsWith('voxmetric serve')) continue;
       if (line.endsWith('--resume')) interrupt('checkpoints/earlier/run.json');
       printed += await command(line.slice('voxmetric '.length), services);
     }

@@ -91,6 +91,9 @@ export async function workspace(text) {
   // Fine-tuning needs 6 validation speakers and 40 target trials.
   if (/train .*--init|init: '/.test(text))
     tree(recordings({ valid: parts.valid }, larger), path.join(folder, 'data'));
+  // With two data sets, the recordings of one must not be the other's.
+  if (/--dataset my-speakers --dataset|dataset: \[/.test(text))
+    for (const file of walkFiles(path.join(folder, 'my-speakers'))) fs.appendFileSync(file, 'own ');
   trained ??= train({
     dataset: corpus,
     recipe: { ...TINY_RECIPE, steps: 1 },

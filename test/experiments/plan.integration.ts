@@ -61,7 +61,7 @@ python3 -u source/TrainModel.py --frontend mfcc --dataset BSI.deepfake --triplet
     [1, 3, [second.id]],
   ]);
   expect(first.command).toContain('--triplet-mining random');
-  expect(second.command).toContain(`--init checkpoints/experiments-${first.id}`);
+  expect(second.command).toContain(`--init ${/--out (\S+)/.exec(first.command)[1]} `);
 });
 
 test("the Python system's flags mean what they meant there", async () => {

@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { readCsv } from '../../src/formats/text/csv.js';
 import { recipeFile, smallCorpus, started, tree, until, voxmetric } from '../support/files.js';
 
@@ -48,6 +48,7 @@ test.each(['SIGINT', 'SIGKILL'])('%s leaves no child behind', async (signal) => 
     'experiments.txt': `train --dataset ${dataset} --recipe ${recipe} --out run --devices cpu,cpu`,
   });
   const { child, ended } = started(['experiments'], cwd);
+  onTestFinished(() => void child.kill('SIGKILL'));
   await until(() => fs.existsSync(path.join(cwd, 'run/state.safetensors')));
   const processes = () =>
     execFileSync('ps', ['-A', '-o', 'pid=,ppid=,stat='], { encoding: 'utf8' })
@@ -59,7 +60,8 @@ test.each(['SIGINT', 'SIGKILL'])('%s leaves no child behind', async (signal) => 
       .filter(([, parent]) => parent === pid)
       .flatMap(([own]) => [own, ...below(own)]);
   const family = below(String(child.pid));
-  expect(family).toHaveLength(3);
+  // The run, which holds the first replica, and the second replica.
+  expect(family).toHaveLength(2);
   child.kill(signal);
   expect((await ended).status).not.toBe(0);
   await until(

@@ -69,7 +69,8 @@ test('no other file calls fetch itself', () => {
   const source = path.join(REPO, 'src');
   const callers = fs
     .readdirSync(source, { recursive: true })
-    .filter((file) => file.endsWith('.ts'))
+    // A browser applies its own proxy.
+    .filter((file) => file.endsWith('.ts') && !/^(web|server.browser)\b/.test(file))
     .filter((file) => /(?<![\w.])fetch\(/.test(fs.readFileSync(path.join(source, file), 'utf8')));
   expect(callers).toEqual([path.join('host', 'network', 'proxy.ts')]);
 });

@@ -85,7 +85,7 @@ test('overlap is heard, and counts for each who talks', async () => {
 test.each([[[0, 0]], [undefined]])(
   'quick turns are found where the segmentation model, %j, does not hear them',
   async (localOf) => {
-    const turns = range(8).map((i) => [i % 2, 1.5 * i, 1.5 * (i + 1)]);
+    const turns = range(20).map((i) => [i % 2, 1.5 * i, 1.5 * (i + 1)]);
     const result = await modelWith(localOf).diarize(audioOf(turns));
     expectTurns(result, numbered(turns));
     expect(result.warnings.some(({ message }) => message.includes('--download'))).toBe(!localOf);

@@ -1,4 +1,6 @@
 // The tarball, installed as a stranger would on a network that blocks onnxruntime-node's download.
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import fs from 'node:fs';
 import { createRequire } from 'node:module';
 import path from 'node:path';
@@ -7,6 +9,7 @@ import { expect, test } from 'vitest';
 import { walkFiles } from '../../src/host/files.js';
 import { browse } from '../support/browser.js';
 import { REPO, smallCorpus, tempFolder, tree } from '../support/files.js';
+import { formOf } from '../support/server.js';
 import { runIn } from './stranger.js';
 
 const folder = tree({ 'package.json': '{ "type": "module" }' });
@@ -192,4 +195,22 @@ test('the example page runs as it is, and as Vite serves and builds it', async (
   await page.click('#listen');
   await page.getByText('Listening').waitFor();
   await page.getByText(/score \S+,/).waitFor();
+});
+
+test('serve and the example server answer from the installed package', async (context) => {
+  const start = async (...args) => {
+    const child = spawn(process.execPath, args, { cwd: folder, stdio: ['ignore', 'pipe', 'ignore'] });
+    context.onTestFinished(() => void child.kill());
+    return /http\S+/.exec(String(await once(child.stdout, 'data')))[0];
+  };
+  const { score } = JSON.parse((await run([...infer, '--model', 'mini'])).stdout);
+  const example = await start('node_modules/voxmetric/examples/server.mjs', a, '0');
+  const url = await start('node_modules/.bin/voxmetric', 'serve', '--model', 'mini', '--port', '0');
+  for (const [address, body] of [
+    [example, fs.readFileSync(b)],
+    [`${url}/v1/verify`, formOf({ reference: { file: a }, question: { file: b } })],
+  ])
+    expect((await (await fetch(address, { method: 'POST', body })).json()).score).toBeCloseTo(score, 4);
+  expect(await (await fetch(example, { method: 'POST', body: 'not audio at all' })).json()).toMatchObject({ code: 'bad-audio' });
+  for (const file of ['', 'style.css', 'main.js']) expect((await fetch(`${url}/${file}`)).status).toBe(200);
 });

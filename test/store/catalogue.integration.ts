@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import http from 'node:http';
 import path from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { afterEach, beforeEach, expect, onTestFinished, test, vi } from 'vitest';
 import { mirrorFromEnv } from '../../src/host/network/hub-settings.js';
 import { loadGalleryModel } from '../../src/cli/gallery-flags.js';
@@ -23,7 +24,7 @@ const tiny = {
   name: 'tiny',
   bytes: bytes.length,
   sha256: createHash('sha256').update(bytes).digest('hex'),
-  card,
+  card: pathToFileURL(fileWith(JSON.stringify(card))),
 };
 CATALOGUE.push(tiny);
 
@@ -131,6 +132,9 @@ test('models lists every name, and an unknown one lists them too', async () => {
     ['campplus', false, true],
     ['speechbrain-ecapa', false, false],
     ['wespeaker-resnet34', false, false],
+    ['spectra', false, false],
+    ['w2v2-aasist', false, false],
+    ['segmentation-3.0', false, false],
   ]);
   await expect(loadModel('camplus')).rejects.toThrow(/camplus: no such file.*starter, campplus/);
 });

@@ -16,7 +16,7 @@ import { randomArray } from '../support/numbers.js';
 const dataset = smallCorpus();
 
 const BF16_CHECKS = { 'cuda:0': {}, 'cuda:1': undefined, 'cuda:2': { fault: 'its loss is off' } };
-vi.mock('../../src/host/engine/device-checks.js', () => ({ checkOnce: (device) => ({ bf16: BF16_CHECKS[device] }) }));
+vi.mock('../../src/host/engine/device-checks.js', async (original) => ({ ...(await original()), checkOnce: (device) => ({ bf16: BF16_CHECKS[device] }) }));
 
 const choose = (precision, devices, processGroup) =>
   withStderr(() => choosePrecision(parseRecipe({ precision }, 'test'), { devices, processGroup }));

@@ -46,7 +46,7 @@ const { batch, newTrainer } = tinyStep(
     optimizer: { name: 'sgd', clipNorm: 0, freezeStatistics: true },
   },
 );
-const steps = [[batch(1, 4)], [batch(2, 4)]];
+const steps = [[batch(1, 5)], [batch(2, 5)]];
 const expected = await stateAfter(newTrainer(), steps, 0.01);
 
 test.each([
@@ -63,6 +63,7 @@ test.each([
   await trainer.step(steps[1], 2, 0.01);
   const moved = cuda.hostBytes - before;
   const { parameters, moment1 } = await stateAfter(trainer, []);
+  expect(moment1.data.some((value) => value !== 0)).toBe(true);
   expectClose(moment1.data, expected.moment1.data, 1e-3);
   expect(moved > parameters.data.byteLength).toBe(usesHost);
 });

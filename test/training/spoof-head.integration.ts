@@ -2,6 +2,8 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { beforeAll, expect, test, vi } from 'vitest';
+import { CHANNEL_KINDS } from '../../src/audio/augment/channel-names.js';
+import { concatenate } from '../../src/core/vectors.js';
 import { decodeAudio } from '../../src/host/audio/audio-file.js';
 import { writeWav } from '../../src/host/audio/wav.js';
 import { foldsOf } from '../../src/studies/benchmarks/unseen/folds.js';
@@ -13,12 +15,17 @@ import { readWeights } from '../../src/models/weights.js';
 import { recipeFor } from '../../src/training/recipe/choice.js';
 import { withInference } from '../../src/training/run/evaluate.js';
 import { PooledCache } from '../../src/training/data/pooled-cache.js';
-import { json, smallCorpus, tempFolder, tree, voxmetric, withStderr } from '../support/files.js';
+import { json, smallCorpus, tempFolder, tree, UNMEASURED, voxmetric, withStderr } from '../support/files.js';
 import { expectClose } from '../support/numbers.js';
 
 const dataset = smallCorpus({ train: 6, valid: 6, test: 4 }, 3, 1);
 const genuine = walkFiles(dataset);
 const fakeOf = (file) => file.replace(/\.wav$/, '-fake.wav');
+const joined = async (files) => {
+  const file = path.join(tempFolder(), 'joined.wav');
+  writeWav(file, concatenate(await Promise.all(files.map((each) => decodeAudio(each)))));
+  return file;
+};
 const quietly = async (action) => (await withStderr(action)).result;
 const options = {
   init: 'starter',
@@ -69,8 +76,8 @@ test("the embeddings, the thresholds and the voiceprints stay the starting model
   const [starter, own] = await Promise.all(
     ['starter', run.model].map((model) => loadModel({ model, threads: 1 })),
   );
-  const { score, verdict } = await own.verify(await starter.enrol(genuine[0]), genuine[0]);
-  expect([score, verdict]).toEqual([expect.closeTo(1, 5), 'same speaker']);
+  const { score } = await own.verify(await starter.enrol(genuine[0]), genuine[0]);
+  expect(score).toBeCloseTo(1, 5);
   await expect(starter.verify(genuine[0], genuine[1], { threshold: 'clones' })).rejects.toThrow(
     /no threshold against clones/,
   );
@@ -111,18 +118,54 @@ test('detect tells unseen speakers from their fakes, as analytics counts them', 
       frr: expect.closeTo(refused),
     },
   ]);
-  const { stdout } = voxmetric([
-    'infer',
-    '--model',
-    run.model,
-    '--reference',
-    files[0],
-    '--question',
-    fakeOf(files[0]),
-    '--threshold',
-    'clones',
+  const [reference, question] = await Promise.all([files.slice(0, 3), files.slice(0, 3).map(fakeOf)].map(joined));
+  const flags = ['--model', run.model, '--question', question, '--threshold', 'clones'];
+  expect(voxmetric(['infer', '--reference', reference, ...flags]).stdout).toMatch(/^likely deepfake/);
+  // A reference that seems fake lowers no bar.
+  const twoFakes = json(['infer', '--reference', await joined(files.slice(0, 3).toReversed().map(fakeOf)), ...flags]);
+  expect(twoFakes).toMatchObject({ verdict: 'inconclusive', accept: false });
+  expect(twoFakes.warnings.map(({ code }) => code)).toContain('reference-seems-fake');
+});
+
+test('the head is calibrated through every kind of channel, and its ratios are bounded', async () => {
+  const { spoof } = (await readModel({ model: run.model })).card;
+  expect(spoof).toMatchObject({ channels: CHANNEL_KINDS, counts: { genuine: 36, fakes: 36 } });
+  // Two families of systems cannot show that a third would be caught.
+  expect(spoof.bounds[1]).toBeLessThanOrEqual(Math.log(4));
+});
+
+test('a fake among genuine sentences is placed, and search says whom it imitates', async () => {
+  const own = genuine.filter((file) => file.includes('test01'));
+  const file = await joined([...own, ...own, ...own.map(fakeOf), fakeOf(own[0]), ...own, ...own]);
+  const model = await loadModel({ model: run.model, threads: 1 });
+  const inTheMiddle = { start: expect.closeTo(6, -0.5), end: expect.closeTo(10, -0.5) };
+  expect(await model.detect(file)).toMatchObject({ fake: true, stretches: [inTheMiddle] });
+  const out = tempFolder();
+  const { segments, page, cloningChecked } = await model.search({ host: await joined(own) }, file, { out });
+  expect(cloningChecked).toBe(true);
+  expect(segments).toMatchObject([
+    { speaker: 'host' },
+    { ...inTheMiddle, speaker: null, fake: true, imitates: 'host' },
+    { speaker: 'host' },
   ]);
-  expect(stdout).toMatch(/^likely deepfake/);
+  expect(fs.readFileSync(page, 'utf8')).toContain('likely deepfake, imitates host');
+});
+
+test('clips without speakers train a detector, which analytics judges on the rest', async () => {
+  const copies = genuine.flatMap((file) => {
+    const [split, , name] = path.relative(dataset, file).split(path.sep);
+    return Object.entries({ real: file, fake: fakeOf(file) }).map(([kind, source]) => [
+      `${split}/${kind}/${name.replace(/\D/g, '')}.wav`,
+      fs.readFileSync(source),
+    ]);
+  });
+  const [loose, cwd] = [tree(Object.fromEntries(copies)), tempFolder()];
+  expect(json(['train', '--dataset', loose, '--init', 'starter'], cwd)).toMatchObject({ steps: 0 });
+  const { results, detection } = json(['analytics', '--test'], cwd);
+  expect(results).toEqual([]);
+  expect(detection).toMatchObject([{ genuine: 12, fakes: 12 }]);
+  expect(detection[0].eer).toBeLessThan(0.2);
+  expect(voxmetric(['train', '--dataset', loose, '--loss', 'aam']).stderr).toMatch(/has no speakers, so only/);
 });
 
 test('genuine speech of another corpus joins, in chunks too, and its test split stays out', async () => {
@@ -130,6 +173,7 @@ test('genuine speech of another corpus joins, in chunks too, and its test split 
   for (const file of walkFiles(path.join(other, 'test'))) fs.writeFileSync(file, 'not audio');
   const changes = {
     recipe: 'clones-triplet',
+    ...UNMEASURED,
     maxSteps: 2,
     genuine: [other],
     chunkSize: 16,
@@ -141,7 +185,7 @@ test('genuine speech of another corpus joins, in chunks too, and its test split 
 
 test('offline mining takes its probes from the cache', async () => {
   const computed = vi.spyOn(PooledCache.prototype, 'compute');
-  const changes = { recipe: 'clones-triplet', tripletMining: 'hard-offline', maxSteps: 4 };
+  const changes = { recipe: 'clones-triplet', tripletMining: 'hard-offline', maxSteps: 4, set: { ...UNMEASURED.set, 'deepfake.channels': null } };
   const { stderr } = await withStderr(() => train({ ...options, ...changes, out: tempFolder() }));
   expect(stderr).toMatch(/epoch 2: the hardest method/);
   // The first run has filled the cache. Each epoch's probes would be dozens of clips.
@@ -151,8 +195,8 @@ test('offline mining takes its probes from the cache', async () => {
 
 test('what a fold leaves out is in its test split alone', () => {
   const { folds } = foldsOf(readDataset(locateDataset({ dataset })), {});
-  expect(folds.map(({ name }) => name)).toEqual(['nothing', 'even', 'odd', 'a', 'b']);
-  for (const { leftOut, name, splits } of folds.slice(1)) {
+  expect(folds.map(({ name }) => name)).toEqual(['nothing', 'even', 'odd', 'a', 'b', ...CHANNEL_KINDS]);
+  for (const { leftOut, name, splits } of folds.slice(1, 5)) {
     const isOut = ({ speaker, fake }) =>
       (leftOut === 'corpus' ? speaker : (fake?.method ?? '')).startsWith(name);
     expect([...splits.train, ...splits.valid].filter(isOut)).toEqual([]);

@@ -86,11 +86,11 @@ export const VOICE_ALTERATIONS: Record<
   string,
   { draw: (random: Random) => Alter; caution: number }
 > = {
-  low: { draw: transposed(-6, -2), caution: 1.1 },
-  high: { draw: transposed(2, 6), caution: 1.2 },
+  low: { draw: transposed(-6, -2), caution: 1.18 },
+  high: { draw: transposed(2, 6), caution: 1.26 },
   'very-low': { draw: transposed(-11, -7), caution: 1 },
   'very-high': { draw: transposed(7, 12), caution: 1 },
-  whisper: { draw: whisper, caution: 1.4 },
+  whisper: { draw: whisper, caution: 1.5 },
   robot: { draw: robot, caution: 1 },
   noise: { draw: noise, caution: 1 },
   room: { draw: room, caution: 1 },

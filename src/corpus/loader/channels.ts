@@ -36,7 +36,12 @@ export function drawChannel(
     case 'noise':
       return { backgrounds: noise(random, 8, 30), equalizerDecibels };
     case 'room':
-      return { room: random.below(SIMULATED_SOUNDS), equalizerDecibels };
+      // A real room colours the sound far more than the simulation does.
+      return {
+        room: random.below(SIMULATED_SOUNDS),
+        roomRanges: { decaySeconds: [0.15, 1.2], directDecibels: [-20, 8] },
+        equalizerDecibels: 12,
+      };
     case 'denoising':
       return {
         backgrounds: random.chance(0.4) ? noise(random, 15, 35) : undefined,

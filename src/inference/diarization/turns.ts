@@ -32,8 +32,8 @@ export interface Conversation {
   speakers: [min: number, max: number];
 }
 
-/** Turns in order, for a clustering threshold and a largest number of speakers. */
-type Labeller = (threshold: number, maxSpeakers: number) => LabelledSpan[];
+/** Turns in order, for the settings of `clusterSpeakers`. */
+type Labeller = (threshold: number, maxSpeakers: number, known?: boolean) => LabelledSpan[];
 
 const spansOf = (turns: LabelledSpan[]): Span[] => turns.map(({ span }) => span);
 
@@ -59,8 +59,7 @@ async function byWindows(
   { waveform, speech }: Conversation,
 ): Promise<Labeller> {
   const windows = await embedWindows(embedder, waveform, speech);
-  return (threshold, maxSpeakers) =>
-    tidyTurns(labelWindows(windows, clusterSpeakers(windows, threshold, maxSpeakers)));
+  return (...settings) => tidyTurns(labelWindows(windows, clusterSpeakers(windows, ...settings)));
 }
 
 async function byLocalSpeakers(
@@ -77,8 +76,8 @@ async function byLocalSpeakers(
     speakers.flatMap(({ spans }) => spans),
   ).filter((span) => durationOf([span]) >= MIN_MISSED);
   const windows = await embedWindows(embedder, waveform, missed);
-  return (threshold, maxSpeakers) => {
-    const clusters = clusterSpeakers([...speakers, ...windows], threshold, maxSpeakers);
+  return (...settings) => {
+    const clusters = clusterSpeakers([...speakers, ...windows], ...settings);
     const turns = tidyTurns([...labelChunks(chunks, clusters), ...labelWindows(windows, clusters)]);
     return tidyTurns(extendOver(turns, speech));
   };
@@ -103,7 +102,7 @@ export async function findTurns(
   const count = (turns: LabelledSpan[]): number => groupBy(turns, (turn) => turn.label).size;
   let best = label(eer, max);
   for (let threshold = eer; best.length > 0 && count(best) < min && threshold < MAX_THRESHOLD;) {
-    const turns = label((threshold += THRESHOLD_STEP), min);
+    const turns = label((threshold += THRESHOLD_STEP), min, true);
     if (count(turns) > count(best)) best = turns;
   }
   return best;

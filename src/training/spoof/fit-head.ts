@@ -6,16 +6,19 @@ import { familyNamer, namesIn } from '../../corpus/groups.js';
 import type { Clip } from '../../corpus/manifest.js';
 import { UNFITTED_SPOOF } from '../../evaluation/fit-fakes.js';
 import { SPECTRAL_BINS, SPECTRAL_GROUPS } from '../../models/spectral-statistics.js';
-import { FITTED_HEAD } from '../../models/spoof-head.js';
+import { FITTED_HEAD, NOVELTY_POWER } from '../../models/spoof-head.js';
 import type { Weights } from '../../models/weights.js';
 import type { SpoofDecision } from '../../scoring/decision.js';
 import { fitSpoofCalibration, type SpoofExample } from '../../scoring/fit-spoof.js';
-import { eerOf } from '../../scoring/metrics.js';
+import { eerOf, quantile } from '../../scoring/metrics.js';
 import { crossValidationFolds } from './folds.js';
 import { fitRidge } from './ridge.js';
 import { type Row, weightsOf } from './rows.js';
 
-const PENALTY = 0.002;
+const PENALTY = 0.0004;
+
+/** How much the spectrum's change, deviation and mean count, and the layers. A room colours the middle two. */
+const GROUP_WEIGHTS = Float32Array.of(1, 0.3, 0.7, 3);
 
 /** Added to each statistic's deviation, as a share of their mean, so that a constant one stays small. */
 const DEVIATION_FLOOR = 0.05;
@@ -24,8 +27,8 @@ const DEVIATION_FLOOR = 0.05;
 const NOVELTY = { quantile: 0.99, factor: 1.2 };
 
 /**
- * Centres the rows between the classes, so that the head needs no bias, and scales them so that the
- * layers and each group of the spectrum add as much to a usual length of 1. In place.
+ * Centres the rows between the classes, so that the head needs no bias, and scales them to a
+ * usual length of 1. In place.
  */
 function standardise(
   vectors: Float32Array[],
@@ -41,9 +44,8 @@ function standardise(
     const group = scale.subarray(edges[i + 1] ?? 0, end);
     const deviations = group.map(Math.sqrt);
     const floor = DEVIATION_FLOOR * mean(deviations) + 1e-12;
-    group.set(
-      deviations.map((each) => 1 / ((each + floor) * Math.sqrt(group.length * edges.length))),
-    );
+    const gain = GROUP_WEIGHTS[i] / Math.sqrt(group.length * dot(GROUP_WEIGHTS, GROUP_WEIGHTS));
+    group.set(deviations.map((each) => gain / (each + floor)));
   }
   for (const row of vectors)
     for (let i = 0; i < size; i++) row[i] = (row[i] - centre[i]) * scale[i];
@@ -98,16 +100,16 @@ export async function fitHead(
   const weightings = [all, ...folds.map(({ weights }) => weights)];
   const [head, ...fits] = await fitRidge(features, targets, weightings, PENALTY, threads);
 
+  const novelties = vectors.map((row) => dot(row, row));
   const importance = weightsOf(rows, calibrates);
   const examples = folds.flatMap(({ weightOf }, k) =>
     rows.flatMap((row, i) => {
       const weight = importance[i] * weightOf(row.clip);
       const isFake = Boolean(row.clip.fake);
-      return weight > 0 ? { ...row, spoof: fits[k].predictions[i], isFake, weight } : [];
+      return weight > 0 ? { ...row, spoof: fits[k].predictions[i] / novelties[i] ** NOVELTY_POWER, isFake, weight } : [];
     }),
   );
-  const novelties = Float32Array.from(vectors, (row) => dot(row, row)).sort();
-  const maxNovelty = NOVELTY.factor * novelties[Math.floor(NOVELTY.quantile * novelties.length)];
+  const maxNovelty = NOVELTY.factor * quantile(novelties, NOVELTY.quantile);
   const [genuine, fakes] = [false, true].map((wanted) =>
     Float64Array.from(
       examples.filter(({ isFake, channel }) => isFake === wanted && !channel),

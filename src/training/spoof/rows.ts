@@ -56,8 +56,8 @@ export async function gatherRows(
 }
 
 /**
- * Weights that sum to 1 if both classes are used. The classes count equally; a clip counts as much as
- * all its copies, and the less the more clips its method and its speaker have.
+ * Weights that sum to 1 if both classes are used. The classes count equally; a clip counts twice as
+ * much as all its copies, and the less the more clips its method and its speaker have.
  */
 export function weightsOf(rows: Row[], isUsed: (clip: Clip) => boolean): Float32Array {
   const sizeOf = (among: Row[], keyOf: (clip: Clip) => unknown): ((clip: Clip) => number) => {
@@ -73,7 +73,7 @@ export function weightsOf(rows: Row[], isUsed: (clip: Clip) => boolean): Float32
   );
   const raw = rows.map(
     ({ clip, channel }) =>
-      Number(isUsed(clip)) / (ofMethod(clip) * ofSpeaker(clip) * (channel ? copies(clip) : 1)),
+      Number(isUsed(clip)) / (ofMethod(clip) * ofSpeaker(clip) * (channel ? 2 * copies(clip) : 1)),
   );
   const totals = [0, 0];
   for (const [i, { clip }] of rows.entries()) totals[Number(!clip.fake)] += raw[i];
