@@ -25,7 +25,9 @@ const FFMPEG_RAW = `-f f32le -ar ${SAMPLE_RATE} -ac 1`;
 export const sox =
   (effect: string): Alteration =>
   async (samples) =>
-    new Float32Array((await through('sox', `-V0 ${SOX_RAW} ${SOX_RAW} ${effect}`, bytesOf(samples))).buffer);
+    new Float32Array(
+      (await through('sox', `-V0 ${SOX_RAW} ${SOX_RAW} ${effect}`, bytesOf(samples))).buffer,
+    );
 
 /** The file that ffmpeg writes with these options. */
 export const encoded = (options: string, samples: Float32Array): Promise<Uint8Array> =>
@@ -55,7 +57,10 @@ const [FRAME, ORDER] = [400, 18];
 /** Each frame's linear predictor, driven by white noise. */
 export const whisper: Alteration = async (samples) => {
   const [result, random] = [new Float32Array(samples.length), new Random('whisper')];
-  const window = Float32Array.from({ length: FRAME }, (_, i) => Math.sin((Math.PI * i) / FRAME) ** 2);
+  const window = Float32Array.from(
+    { length: FRAME },
+    (_, i) => Math.sin((Math.PI * i) / FRAME) ** 2,
+  );
   for (let at = 0; at + FRAME <= samples.length; at += FRAME / 2) {
     const frame = window.map((w, i) => w * samples[at + i]);
     const lags = Array.from({ length: ORDER + 1 }, (_, k) => dot(frame.subarray(k), frame));

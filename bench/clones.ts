@@ -35,7 +35,11 @@ async function report(
     found.push(await detectAll(clips, async (clip) => alter(await decodeAudio(clip.path))));
   const counts = found.map((own) =>
     [true, undefined, false]
-      .map((wanted) => own.filter(({ fake, inconclusive }) => (inconclusive ? undefined : fake) === wanted).length)
+      .map(
+        (wanted) =>
+          own.filter(({ fake, inconclusive }) => (inconclusive ? undefined : fake) === wanted)
+            .length,
+      )
       .join(' / '),
   );
   const [nontargets, targets] = found.map((own) => own.map(({ genuineLlr }) => genuineLlr ?? NaN));
@@ -63,23 +67,38 @@ await report('Recent clones', clipsOf('recent-clones'), async (samples) => asSam
 const bySpeaker = groupBy(older.genuine, ({ speaker }) => speaker);
 const joined = async (clips: Clip[]): Promise<Float32Array[]> =>
   Promise.all(clips.map((clip) => decodeAudio(clip.path)));
-const threeOf = (own: Clip[], first: number): Clip[] => [0, 1, 2].map((i) => own[(first + i) % own.length]);
-const splices = await pMap(some.fakes.filter((_, i) => i % 2 === 0), async (fake, i) => {
-  const place = i % 4;
-  const parts = await joined(threeOf(bySpeaker.get(fake.speaker) as Clip[], i).toSpliced(place, 0, fake));
-  const [start, end] = [place, place + 1].map((n) => concatenate(parts.slice(0, n)).length / SAMPLE_RATE);
-  return { samples: concatenate(parts), start, end };
-});
+const threeOf = (own: Clip[], first: number): Clip[] =>
+  [0, 1, 2].map((i) => own[(first + i) % own.length]);
+const splices = await pMap(
+  some.fakes.filter((_, i) => i % 2 === 0),
+  async (fake, i) => {
+    const place = i % 4;
+    const parts = await joined(
+      threeOf(bySpeaker.get(fake.speaker) as Clip[], i).toSpliced(place, 0, fake),
+    );
+    const [start, end] = [place, place + 1].map(
+      (n) => concatenate(parts.slice(0, n)).length / SAMPLE_RATE,
+    );
+    return { samples: concatenate(parts), start, end };
+  },
+);
 const found = await detectAll(splices, async ({ samples }) => asSamples(samples));
 // Placed: most of what is flagged lies in the clone.
 const placed = splices.filter(({ start, end }, i) => {
   const { stretches } = found[i];
   const all = stretches.reduce((sum, each) => sum + each.end - each.start, 0);
-  const inside = stretches.reduce((sum, each) => sum + Math.max(0, Math.min(end, each.end) - Math.max(start, each.start)), 0);
+  const inside = stretches.reduce(
+    (sum, each) => sum + Math.max(0, Math.min(end, each.end) - Math.max(start, each.start)),
+    0,
+  );
   return inside > all / 2;
 });
-const genuine = [...bySpeaker.values()].flatMap((own) => [0, 2].map((i) => [...threeOf(own, i), own[(i + 3) % own.length]]));
-const flagged = await detectAll(genuine, async (clips) => asSamples(concatenate(await joined(clips))));
+const genuine = [...bySpeaker.values()].flatMap((own) =>
+  [0, 2].map((i) => [...threeOf(own, i), own[(i + 3) % own.length]]),
+);
+const flagged = await detectAll(genuine, async (clips) =>
+  asSamples(concatenate(await joined(clips))),
+);
 console.log(
   `${placed.length} of ${splices.length} splices are found and placed; ${flagged.filter(({ stretches }) => stretches.length > 0).length} of ${genuine.length} genuine recordings are flagged`,
 );

@@ -49,7 +49,10 @@ const model = await loadModel(values.model);
 
 type Turns = Parameters<typeof formatRttm>[1];
 
-const sherpa = (thresholds: string, files: string[]): { threshold: number; turns: Turns[]; seconds: number }[] =>
+const sherpa = (
+  thresholds: string,
+  files: string[],
+): { threshold: number; turns: Turns[]; seconds: number }[] =>
   values['no-peer']
     ? []
     : python('diarize.py', folder, `${os.availableParallelism()}`, thresholds, ...files)
@@ -59,7 +62,8 @@ const sherpa = (thresholds: string, files: string[]): { threshold: number; turns
 async function meetings(): Promise<void> {
   const names = audioFilesIn(source).map((file) => path.parse(file).name);
   const files = names.map((name) => path.join(folder, `${name}.wav`));
-  for (const [i, file] of audioFilesIn(source).entries()) writeWav(files[i], await decodeAudio(file));
+  for (const [i, file] of audioFilesIn(source).entries())
+    writeWav(files[i], await decodeAudio(file));
   async function report(system: string, turns: Turns[], seconds: number): Promise<void> {
     const rttm = path.join(folder, 'found.rttm');
     fs.writeFileSync(rttm, turns.map((own, i) => formatRttm(names[i], own)).join(''));
@@ -76,7 +80,11 @@ async function meetings(): Promise<void> {
           (error) => (error.code === 'no-speech' ? [] : Promise.reject(error)),
         ),
       );
-    await report(each === 'none' ? 'No segmentation' : 'voxmetric', turns, (performance.now() - started) / 1000);
+    await report(
+      each === 'none' ? 'No segmentation' : 'voxmetric',
+      turns,
+      (performance.now() - started) / 1000,
+    );
   }
   for (const { threshold, turns, seconds } of sherpa(values.thresholds, files))
     await report(`sherpa-onnx at ${threshold}`, turns, seconds);
@@ -95,7 +103,9 @@ async function rows(): Promise<void> {
     const parts = [];
     for (const file of files) {
       const [samples, { segments }] = [await decodeAudio(file), await model.analyse(file)];
-      parts.push(...segments.map(({ start, end }) => samples.slice(start * SAMPLE_RATE, end * SAMPLE_RATE)));
+      parts.push(
+        ...segments.map(({ start, end }) => samples.slice(start * SAMPLE_RATE, end * SAMPLE_RATE)),
+      );
     }
     return concatenate(parts).slice(0, seconds * SAMPLE_RATE);
   };
@@ -106,29 +116,53 @@ async function rows(): Promise<void> {
   for (let round = 0; round < ROUNDS; round++) {
     const cast = new Random('rows', round).sample(all, 6);
     const [a, b] = [await model.enrol(cast[0].slice(3, 5)), await model.enrol(cast[1].slice(3, 5))];
-    const [first, second, ...others] = await Promise.all(cast.map((own) => speechOf(own.slice(0, 3), 12)));
+    const [first, second, ...others] = await Promise.all(
+      cast.map((own) => speechOf(own.slice(0, 3), 12)),
+    );
     const piece = (samples: Float32Array, from: number, seconds: number): Float32Array =>
       samples.slice(from * SAMPLE_RATE, (from + seconds) * SAMPLE_RATE);
     const quiet = atPeak(await sox('sinc 300-3400')(piece(second, 0, 5)), -23);
-    const quick = Array.from({ length: 12 }, (_, i) => piece([first, second][i % 2], 1.5 * (i >> 1), 1.5));
-    const six = [0, 5].flatMap((from) => [first, second, ...others].map((each) => piece(each, from, 5)));
+    const quick = Array.from({ length: 12 }, (_, i) =>
+      piece([first, second][i % 2], 1.5 * (i >> 1), 1.5),
+    );
+    const six = [0, 5].flatMap((from) =>
+      [first, second, ...others].map((each) => piece(each, from, 5)),
+    );
     for (const each of [segmentation, 'none']) {
       const add = (name: string, value: number): void => {
         const key = `${each === 'none' ? 'without' : 'with'} segmentation, ${name}`;
         sums.set(key, (sums.get(key) ?? 0) + value / ROUNDS);
       };
-      const search = (parts: Float32Array[], known: Record<string, typeof a>): ReturnType<typeof model.search> =>
-        model.search(known, { samples: concatenate(parts), sampleRate: SAMPLE_RATE }, { segmentation: each });
-      const named = (found: Awaited<ReturnType<typeof search>>, name: string | null, from: number, to: number): number =>
-        found.segments.reduce((sum, { speaker, start, end }) =>
-          sum + (speaker === name ? Math.max(0, Math.min(end, to) - Math.max(start, from)) : 0), 0);
+      const search = (
+        parts: Float32Array[],
+        known: Record<string, typeof a>,
+      ): ReturnType<typeof model.search> =>
+        model.search(
+          known,
+          { samples: concatenate(parts), sampleRate: SAMPLE_RATE },
+          { segmentation: each },
+        );
+      const named = (
+        found: Awaited<ReturnType<typeof search>>,
+        name: string | null,
+        from: number,
+        to: number,
+      ): number =>
+        found.segments.reduce(
+          (sum, { speaker, start, end }) =>
+            sum + (speaker === name ? Math.max(0, Math.min(end, to) - Math.max(start, from)) : 0),
+          0,
+        );
       const loud = [0, 5].map((from) => atPeak(piece(first, from, 5), -1));
       const between = await search([loud[0], quiet, loud[1]], { a, b });
       add('share of the quiet turn that is named', named(between, 'b', 5, 10) / 5);
       add('share of it that is found, but not named', named(between, null, 5, 10) / 5);
       const alternating = await search(quick, { a, b });
       for (const i of quick.keys())
-        add("share of quick turns with the other's name", named(alternating, 'ba'[i % 2], 1.5 * i, 1.5 * (i + 1)) / 18);
+        add(
+          "share of quick turns with the other's name",
+          named(alternating, 'ba'[i % 2], 1.5 * i, 1.5 * (i + 1)) / 18,
+        );
       add('voices in quick turns', alternating.speakers.length);
       add('voices of six people', (await search(six, { a })).speakers.length);
     }
@@ -138,22 +172,40 @@ async function rows(): Promise<void> {
 
 async function cost(): Promise<void> {
   const random = new Random('cost');
-  const clips = await Promise.all(random.sample(speakers(), 8).flat().map((file) => decodeAudio(file)));
+  const clips = await Promise.all(
+    random
+      .sample(speakers(), 8)
+      .flat()
+      .map((file) => decodeAudio(file)),
+  );
   const parts: Float32Array[] = [];
-  for (let left = 60 * SAMPLE_RATE * Number(minutes); left > 0; left -= parts[parts.length - 1].length)
+  for (
+    let left = 60 * SAMPLE_RATE * Number(minutes);
+    left > 0;
+    left -= parts[parts.length - 1].length
+  )
     parts.push(random.pick(clips));
   const file = path.join(folder, 'long.wav');
   writeWav(file, concatenate(parts));
   const report = `data:text/javascript,process.on('exit', () => console.log(process.resourceUsage().maxRSS * 1.024e-3))`;
   const flags = ['--model', values.model, '--segmentation', segmentation, '--out', folder];
   const started = performance.now();
-  const lines = execFileSync(process.execPath, ['--import', report, builtScript('cli/main'), 'diarize', file, ...flags], {
-    encoding: 'utf8',
-  }).trim().split('\n');
+  const lines = execFileSync(
+    process.execPath,
+    ['--import', report, builtScript('cli/main'), 'diarize', file, ...flags],
+    {
+      encoding: 'utf8',
+    },
+  )
+    .trim()
+    .split('\n');
   const seconds = (performance.now() - started) / 1000;
   console.log(lines.find((line) => line.startsWith('Total')));
-  console.log(`${minutes} minutes of 8 people: ${seconds.toFixed(0)} s, ${Number(lines.at(-1)).toFixed(0)} MB`);
-  for (const peer of sherpa('0.7', [file])) console.log(`sherpa-onnx: ${peer.seconds.toFixed(0)} s`);
+  console.log(
+    `${minutes} minutes of 8 people: ${seconds.toFixed(0)} s, ${Number(lines.at(-1)).toFixed(0)} MB`,
+  );
+  for (const peer of sherpa('0.7', [file]))
+    console.log(`sherpa-onnx: ${peer.seconds.toFixed(0)} s`);
 }
 
 try {

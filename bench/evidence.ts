@@ -30,12 +30,16 @@ const chosen = [...groupBy(clips.test, ({ speaker }) => speaker).values()].flatM
   own[0],
   own.find(({ session }) => session !== own[0].session) ?? own[1],
 ]);
-const audio = await pMap(chosen, async ({ path }) => (await decodeAudio(path)).slice(0, 8 * SAMPLE_RATE));
+const audio = await pMap(chosen, async ({ path }) =>
+  (await decodeAudio(path)).slice(0, 8 * SAMPLE_RATE),
+);
 const models = await pMap(names.length > 0 ? names : ['campplus', 'mini'], (model) =>
   loadModel({ model, forCorpus: true }),
 );
 
-console.log('For each model: strangers, then true pairs, as per cent that match / are inconclusive');
+console.log(
+  'For each model: strangers, then true pairs, as per cent that match / are inconclusive',
+);
 for (const [condition, alter] of Object.entries(CONDITIONS)) {
   const altered = await pMap(audio, alter, { concurrency: 1 });
   const cells = [condition];

@@ -27,8 +27,8 @@ interface Work {
 const LEARNING_RATE = 0.001;
 
 async function train({ classes, device, precision, ...job }: GpuJob): Promise<Work> {
-const asked = parseRecipe({ ...job.recipe, precision }, '--precision');
-const recipe = { ...asked, precision: await choosePrecision(asked, { devices: [device] }) };
+  const asked = parseRecipe({ ...job.recipe, precision }, '--precision');
+  const recipe = { ...asked, precision: await choosePrecision(asked, { devices: [device] }) };
   const random = new Random('bench');
   const [clips, samples] = [recipe.batch.speakers, cropSamples(recipe)];
   const objective = createObjective(recipe, classes);

@@ -8,8 +8,8 @@ interface Value {
   bytes: number;
   /** The values of an integer constant. */
   integers?: number[];
-/** The value whose memory it shares. A node reads that once. */
-viewed?: Value;
+  /** The value whose memory it shares. A node reads that once. */
+  viewed?: Value;
 }
 
 const BYTES: Record<number, number> = { 1: 4, 6: 4, 7: 8, 9: 1, 16: 2 };
@@ -69,7 +69,12 @@ function outputShapes(node: OnnxNode, inputs: Value[]): number[][] {
     case 'Transpose':
       return [(node.attributes.perm as number[]).map((i) => x[i])];
     case 'Concat':
-      return [x.with(axis, shapes.map((shape) => shape[axis]).reduce((a, b) => a + b))];
+      return [
+        x.with(
+          axis,
+          shapes.map((shape) => shape[axis]).reduce((a, b) => a + b),
+        ),
+      ];
     case 'Split':
       return list.map((size) => x.with(axis, size));
     case 'Slice':
@@ -86,8 +91,8 @@ function outputShapes(node: OnnxNode, inputs: Value[]): number[][] {
     case 'ConvTranspose':
       return [convolved(node, x, y)];
     case 'Expand':
- return [list];
- case 'BatchNormalization':
+      return [list];
+    case 'BatchNormalization':
       return [x];
     default:
       return [broadcast(shapes)];
@@ -101,25 +106,27 @@ export interface Traffic {
   convolutionBytes: number;
 }
 
-
 export function trafficOf(graph: OnnxGraph): Traffic {
   const values = new Map<string, Value>();
   for (const { name, type, shape } of [...graph.inputs, ...graph.constants])
     values.set(name, { shape: shape as number[], bytes: BYTES[ELEMENT_TYPES[type]] });
   for (const { name, data } of graph.constants)
-    if (data instanceof BigInt64Array) (values.get(name) as Value).integers = Array.from(data, Number);
+    if (data instanceof BigInt64Array)
+      (values.get(name) as Value).integers = Array.from(data, Number);
   const traffic = { nodes: graph.nodes.length, bytes: 0, convolutionBytes: 0 };
   for (const node of graph.nodes) {
     const inputs = node.inputs.map((name) => values.get(name) as Value);
     const bytes = /^(Equal|Greater|Less)/.test(node.op)
       ? 1
       : (BYTES[node.attributes.to as number] ?? inputs[node.op === 'Where' ? 1 : 0].bytes);
-    
+
     const outputs = outputShapes(node, inputs).map((shape) => ({ shape, bytes }));
     const viewed = VIEWS.includes(node.op) ? (inputs[0].viewed ?? inputs[0]) : undefined;
-for (const [i, name] of node.outputs.entries()) values.set(name, { ...outputs[i], viewed });
-if (viewed) continue;
-    const read = SELECTIONS.includes(node.op) ? outputs : new Set(inputs.map((input) => input.viewed ?? input));
+    for (const [i, name] of node.outputs.entries()) values.set(name, { ...outputs[i], viewed });
+    if (viewed) continue;
+    const read = SELECTIONS.includes(node.op)
+      ? outputs
+      : new Set(inputs.map((input) => input.viewed ?? input));
     for (const { shape, bytes } of [...read, ...outputs])
       traffic[node.op.startsWith('Conv') ? 'convolutionBytes' : 'bytes'] += sizeOf(shape) * bytes;
   }

@@ -15,19 +15,30 @@ import { builtScript } from '#dist/host/built.js';
 import { quantile } from '#dist/scoring/metrics.js';
 
 const { values } = parseArgs({
-  options: { model: { type: 'string', default: 'campplus' }, seconds: { type: 'string', default: '15' } },
+  options: {
+    model: { type: 'string', default: 'campplus' },
+    seconds: { type: 'string', default: '15' },
+  },
 });
 const folder = fs.mkdtempSync(path.join(os.tmpdir(), 'voxmetric-bench-'));
-writeSyntheticCorpus(folder, { speakers: { train: 0, valid: 0, test: 1 }, clipsEach: 2, seconds: 5 });
+writeSyntheticCorpus(folder, {
+  speakers: { train: 0, valid: 0, test: 1 },
+  clipsEach: 2,
+  seconds: 5,
+});
 const files = audioFilesIn(folder);
 writeWav(path.join(folder, 'long.wav'), looped(await decodeAudio(files[0]), 0, 300 * 16_000));
 const [reference, question, long] = [...files, path.join(folder, 'long.wav')].map(
   (file) => new Blob([fs.readFileSync(file)]),
 );
-const server = spawn(process.execPath, [builtScript('cli/main'), 'serve', '--port', '0', '--model', values.model], {
-  cwd: folder,
-  stdio: ['ignore', 'pipe', 'ignore'],
-});
+const server = spawn(
+  process.execPath,
+  [builtScript('cli/main'), 'serve', '--port', '0', '--model', values.model],
+  {
+    cwd: folder,
+    stdio: ['ignore', 'pipe', 'ignore'],
+  },
+);
 const [url] = /http\S+/.exec(String(await once(server.stdout, 'data'))) as string[];
 
 async function millisecondsOf(audio: Blob): Promise<number> {
@@ -50,7 +61,8 @@ try {
   for (const clients of [1, 8, 64, 64, 64]) {
     const [started, times] = [performance.now(), [] as number[]];
     const client = async (): Promise<void> => {
-      while (performance.now() - started < 1000 * Number(values.seconds)) times.push(await millisecondsOf(question));
+      while (performance.now() - started < 1000 * Number(values.seconds))
+        times.push(await millisecondsOf(question));
     };
     await Promise.all(Array.from({ length: clients }, client));
     const rate = (1000 * times.length) / (performance.now() - started);

@@ -30,15 +30,26 @@ for (const [name, [model, clips]] of Object.entries(STEPS)) {
     statistics: flat(layout.statistics),
     waveform: { shape: [clips, cropSamples(recipe)] },
     ...drawMasks(recipe, clips, random),
-    ...objective.feed({ labels: Array.from({ length: clips }, (_, voice) => ({ voice })), progress: 1, random }),
+    ...objective.feed({
+      labels: Array.from({ length: clips }, (_, voice) => ({ voice })),
+      progress: 1,
+      random,
+    }),
   };
-  const shapes = mapValues(inputs as Record<string, { shape: number[] }>, ({ shape }) => ({ shape }));
+  const shapes = mapValues(inputs as Record<string, { shape: number[] }>, ({ shape }) => ({
+    shape,
+  }));
   const setup = { config: recipe, layout, objective, frozen: {}, weight: 1 };
   for (const precision of ['fp32', 'bf16'] as const) {
     const { nodes, bytes, convolutionBytes } = trafficOf(
-      trace(shapes, (tensors) => gradientStep(setup, tensors as GradientInputs), { target: 'cuda', precision }),
+      trace(shapes, (tensors) => gradientStep(setup, tensors as GradientInputs), {
+        target: 'cuda',
+        precision,
+      }),
     );
-    const gigabytes = [bytes, bytes + convolutionBytes].map((each) => `${(each / 1e9).toFixed(1)} GB`);
+    const gigabytes = [bytes, bytes + convolutionBytes].map(
+      (each) => `${(each / 1e9).toFixed(1)} GB`,
+    );
     console.log(`| ${name} | ${precision} | ${nodes} | ${gigabytes.join(' | ')} |`);
   }
 }

@@ -26,7 +26,10 @@ const server = http.createServer(async (request, response) => {
     const { verdict, score, cloningChecked, warnings } = result;
     return answer(200, { verdict, score, cloningChecked, warnings });
   } catch (error) {
-    return answer(error instanceof InputError ? 422 : 500, { code: error.code, message: error.message });
+    return answer(error instanceof InputError ? 422 : 500, {
+      code: error.code,
+      message: error.message,
+    });
   }
 });
 

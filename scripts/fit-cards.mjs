@@ -47,7 +47,8 @@ for (const name of names.length > 0 ? names : Object.keys(DATA_SETS)) {
   const card = (await evaluateModel(model, options)).model.fitted;
   card.calibrationData.name = title;
   if (name === 'campplus') {
-    const kept = 'thresholds calibration cloneCalibration conditions bounds calibrationData voiceProbes';
+    const kept =
+      'thresholds calibration cloneCalibration conditions bounds calibrationData voiceProbes';
     const fields = Object.fromEntries(kept.split(' ').map((key) => [key, card[key]]));
     const rounded = (_, x) => (typeof x === 'number' ? Number(x.toPrecision(5)) : x);
     fs.writeFileSync('assets/campplus-card.json', `${JSON.stringify(fields, rounded)}\n`);

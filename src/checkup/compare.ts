@@ -36,7 +36,11 @@ function relativeError(
   return Math.sqrt(error / size);
 }
 
-export function compare(actual: Results, cpu: Results, precision?: Precision): Pick<DeviceCheck, 'fault' | 'differences'> {
+export function compare(
+  actual: Results,
+  cpu: Results,
+  precision?: Precision,
+): Pick<DeviceCheck, 'fault' | 'differences'> {
   // Adam's first updates follow the gradient's sign, which is arbitrary where the gradient is about zero.
   const differences = mapValues(cpu, (expected, name) =>
     relativeError(
@@ -46,7 +50,7 @@ export function compare(actual: Results, cpu: Results, precision?: Precision): P
     ),
   );
   const tolerances = precision === 'bf16' ? BF16_TOLERANCES : TOLERANCES;
-const faults = Object.entries(differences)
+  const faults = Object.entries(differences)
     .filter(([name, error]) => !(error <= tolerances[name as keyof Results]))
     .map(([name, error]) =>
       Number.isFinite(error)

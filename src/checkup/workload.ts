@@ -22,7 +22,7 @@ const EMBEDDED_CLIPS = 16;
 const SIZES = {
   short: { clips: 12, seconds: 0.5, mels: 24, channels: 32, bottleneck: 16, embeddingSize: 16 },
   // Pooling then has 67,584 rows, which is more than one dispatch of WebGPU takes.
-full: { clips: 88, seconds: 0.75, mels: 80, channels: 256, bottleneck: 128, embeddingSize: 192 },
+  full: { clips: 88, seconds: 0.75, mels: 80, channels: 256, bottleneck: 128, embeddingSize: 192 },
 };
 
 export interface WorkloadResult {
@@ -73,7 +73,7 @@ export async function runWorkload(
       losses: [{ name: 'supcon' }, { name: 'aam' }],
       batch: { cropSeconds: seconds },
       optimizer: { averaging: 0 },
-precision,
+      precision,
     },
     'the check of a device',
   );

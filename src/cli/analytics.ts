@@ -155,30 +155,30 @@ export function addAnalytics(program: Command): void {
     .option('--include-seen', 'also test on speakers that the model trained or validated on')
     .option('--skip-bad-files', 'leave out unusable audio instead of stopping')
     .option('--out <dir>', 'where analytics.csv and reports/ go (default: here)');
-  allowSeveralDatasets(addDataFlags(addModelFlags(addSpeechFlags(addDetectorFlag(command))))).action(
-    async (flags: Flags) => {
-      if (flags.rttm ?? flags.reference) return scoreTurns(flags, command);
-      const { trackedAnalytics } = await import('../tracking/tracked-analytics.js');
-      const splits = (['train', 'valid', 'test'] as const).filter(
-        (split) => flags[split] ?? split === 'test',
+  allowSeveralDatasets(
+    addDataFlags(addModelFlags(addSpeechFlags(addDetectorFlag(command)))),
+  ).action(async (flags: Flags) => {
+    if (flags.rttm ?? flags.reference) return scoreTurns(flags, command);
+    const { trackedAnalytics } = await import('../tracking/tracked-analytics.js');
+    const splits = (['train', 'valid', 'test'] as const).filter(
+      (split) => flags[split] ?? split === 'test',
+    );
+    const [genuine, deepfake] = [flags.analyzeGenuine ?? true, flags.analyzeDeepfake ?? true];
+    const wanted = { speaker: genuine, deepfake, sasv: genuine && deepfake };
+    const tasks = (['speaker', 'deepfake', 'sasv'] as const).filter((task) => wanted[task]);
+    if (splits.length === 0 || tasks.length === 0)
+      throw new InputError(
+        'every split or every task is switched off, so there is nothing to report',
       );
-      const [genuine, deepfake] = [flags.analyzeGenuine ?? true, flags.analyzeDeepfake ?? true];
-      const wanted = { speaker: genuine, deepfake, sasv: genuine && deepfake };
-      const tasks = (['speaker', 'deepfake', 'sasv'] as const).filter((task) => wanted[task]);
-      if (splits.length === 0 || tasks.length === 0)
-        throw new InputError(
-          'every split or every task is switched off, so there is nothing to report',
-        );
-      const optionalSplits = flags.test === undefined && splits.length > 1 ? ['test' as const] : [];
-      const result = await trackedAnalytics({
-        ...flags,
-        splits,
-        optionalSplits,
-        tasks,
-        everyPair: flags.validSet === false,
-        limits: limitsOf(flags),
-      });
-      print(flags, result, describeAnalytics(result));
-    },
-  );
+    const optionalSplits = flags.test === undefined && splits.length > 1 ? ['test' as const] : [];
+    const result = await trackedAnalytics({
+      ...flags,
+      splits,
+      optionalSplits,
+      tasks,
+      everyPair: flags.validSet === false,
+      limits: limitsOf(flags),
+    });
+    print(flags, result, describeAnalytics(result));
+  });
 }

@@ -2,7 +2,15 @@ import type { Command } from 'commander';
 import { percent } from '../core/log.js';
 import type { Estimate } from '../evaluation/cross-validation.js';
 import type { CalibrateOptions, CalibrateResult } from '../interop/calibrate.js';
-import { addCommand, addDataFlags, addEngineFlags, limitsOf, number, print, required } from './flags.js';
+import {
+  addCommand,
+  addDataFlags,
+  addEngineFlags,
+  limitsOf,
+  number,
+  print,
+  required,
+} from './flags.js';
 import { addSpeechFlags } from './speech-flags.js';
 
 const rate = (name: string, { value, interval: [low, high] }: Estimate): string =>
@@ -20,7 +28,9 @@ function describe(result: CalibrateResult): string {
           `${recordings} recordings of ${speakers} speakers: ${result.targets} target and ${result.nontargets} non-target trials`,
           `threshold ${threshold.toFixed(4)} (${range(result.thresholdRange, 4)} with some speakers left out)`,
           `cross-validated over speakers: Cllr ${result.cllr.toFixed(4)}`,
-          ...[rate('EER', result.eer), rate('FAR', result.far), rate('FRR', result.frr)].map((line) => `  ${line}`),
+          ...[rate('EER', result.eer), rate('FAR', result.far), rate('FRR', result.frr)].map(
+            (line) => `  ${line}`,
+          ),
         ]
       : [
           `${recordings} recordings that seem to be of ${speakers} people; ${result.samePairs} pairs seem to be of one person, and were left out`,
@@ -41,7 +51,10 @@ export function addCalibrate(program: Command): void {
     'calibrate',
     "fit a model's thresholds and likelihood ratios to your own population",
   )
-    .option('--model <path>', 'a run folder, an ONNX file, or a name such as campplus (default: the newest run)')
+    .option(
+      '--model <path>',
+      'a run folder, an ONNX file, or a name such as campplus (default: the newest run)',
+    )
     .option('--dataset <name>', 'recordings of that population, by name or path')
     .option('--unlabelled', 'take loose recordings of many people, who may recur')
     .option(

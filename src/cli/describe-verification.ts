@@ -1,13 +1,7 @@
 // The results of `infer` as text.
 import type { Verification } from '../inference/compare.js';
 import { CLONING_NOT_CHECKED, reasonsOf } from '../inference/warnings.js';
-import {
-  type BadFile,
-  cloningLines,
-  isBad,
-  ratioText,
-  warningLines,
-} from './speech-flags.js';
+import { type BadFile, cloningLines, isBad, ratioText, warningLines } from './speech-flags.js';
 
 /** Where the channels of a file hold different people, the ones that a result is for. */
 function channelLine({ channel, referenceChannel, accept }: Verification): string | false {

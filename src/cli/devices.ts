@@ -48,6 +48,7 @@ export function addDevices(program: Command): void {
         `--device auto takes ${auto}${isChecked ? '' : ', if it passes a short check'}.`,
       ];
       print(flags, found, lines.join('\n'));
-      if (flags.check && devices.some(({ check }) => check?.fault ?? check?.bf16?.fault)) process.exitCode = 1;
+      if (flags.check && devices.some(({ check }) => check?.fault ?? check?.bf16?.fault))
+        process.exitCode = 1;
     });
 }

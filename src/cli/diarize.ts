@@ -1,7 +1,12 @@
 // diarize, and search, which is diarize with a gallery.
 import path from 'node:path';
 import { type Command, InvalidArgumentError } from 'commander';
-import { captionOf, type Diarization, type Search, type SearchOptions } from '../inference/diarization/result.js';
+import {
+  captionOf,
+  type Diarization,
+  type Search,
+  type SearchOptions,
+} from '../inference/diarization/result.js';
 import { cloningNote } from '../inference/warnings.js';
 import { formatTable } from '../report/terminal-table.js';
 import { addCommand, addModelFlags, print } from './flags.js';
@@ -11,7 +16,13 @@ import {
   type GalleryFlags,
   loadGalleryModel,
 } from './gallery-flags.js';
-import { addDetectorFlag, addPartFlags, type PartFlags, warningLines, withTimeRange } from './speech-flags.js';
+import {
+  addDetectorFlag,
+  addPartFlags,
+  type PartFlags,
+  warningLines,
+  withTimeRange,
+} from './speech-flags.js';
 
 type Flags = Omit<GalleryFlags, 'gallery'> & SearchOptions & PartFlags;
 

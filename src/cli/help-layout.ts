@@ -119,12 +119,15 @@ export const COMMAND_HELP: Record<string, CommandHelp> = {
     examples: ['import --model campplus --dataset LibriSpeech.genuine'],
   },
   serve: {
- main: 'model gallery host port',
- examples: ['serve --model campplus'],
- },
+    main: 'model gallery host port',
+    examples: ['serve --model campplus'],
+  },
   calibrate: {
     main: 'model dataset unlabelled far out',
-    examples: ['calibrate --model campplus --dataset speakers --out mine', 'calibrate --model campplus --dataset recordings --unlabelled --far 0.01'],
+    examples: [
+      'calibrate --model campplus --dataset speakers --out mine',
+      'calibrate --model campplus --dataset recordings --unlabelled --far 0.01',
+    ],
   },
   export: { main: 'model out format', examples: ['export --model campplus --out campplus.onnx'] },
   corpus: { examples: ['corpus check --dataset LibriSpeech.genuine'] },

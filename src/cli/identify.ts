@@ -51,6 +51,10 @@ export function addIdentify(program: Command): void {
   ).action(async (file: string, flags: GalleryFlags & IdentifyOptions & PartFlags) => {
     const model = await loadGalleryModel(flags);
     const result = await model.identify(flags.gallery, await withTimeRange(file, flags), flags);
-    print(flags, { ...result, note: cloningNote(result.cloningChecked), model: model.location }, describe(result, flags.top));
+    print(
+      flags,
+      { ...result, note: cloningNote(result.cloningChecked), model: model.location },
+      describe(result, flags.top),
+    );
   });
 }

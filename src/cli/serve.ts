@@ -28,7 +28,10 @@ export function addServe(program: Command): void {
   const command = addCommand(program, 'serve', 'answer over HTTP, with a page for the browser')
     .option('--host <address>', 'where to listen; any but loopback needs a token', '127.0.0.1')
     .option('--port <n>', 'the port, or 0 for any that is free', port, 8080)
-    .option('--token <text>', 'what clients must send; VOXMETRIC_TOKEN keeps it out of the list of processes')
+    .option(
+      '--token <text>',
+      'what clients must send; VOXMETRIC_TOKEN keeps it out of the list of processes',
+    )
     .option('--max-megabytes <n>', 'the largest request', positive, 50)
     .option('--max-seconds <n>', 'the longest recording', positive, 600)
     .option('--max-queue <n>', 'how many requests may be under way', positiveInt, 64);

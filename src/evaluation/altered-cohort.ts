@@ -38,9 +38,11 @@ export async function embedAlteredCohort(
   if (speakers.length < MIN_SPEAKERS) return undefined;
   const random = new Random('altered cohort');
   const groups = Math.min(GROUPS.max, GROUPS.min + speakers.length - MIN_SPEAKERS);
-  const cohort = Object.entries(VOICE_ALTERATIONS).map(
-    ([kind, { caution }]): AlteredKind => ({ kind, caution, groups: [] }),
-  );
+  const cohort = Object.entries(VOICE_ALTERATIONS).map(([kind, { caution }]): AlteredKind => ({
+    kind,
+    caution,
+    groups: [],
+  }));
   async function* crops(): AsyncGenerator<{
     group: AlteredMember[];
     clip: Clip;

@@ -196,7 +196,8 @@ export function analyticsReport(
 ): string {
   const results = summaries.map(({ result }) => result);
   const about = paragraph(system !== data ? `${system} on ${data}` : `Scores from ${data}`);
-  if (results.length === 0) return page('voxmetric analytics', [about, ...detectionSection(detection)]);
+  if (results.length === 0)
+    return page('voxmetric analytics', [about, ...detectionSection(detection)]);
   const histograms = summaries.map(({ result, scores }) =>
     histogramChart(
       `Scores: ${nameOf(result)}`,

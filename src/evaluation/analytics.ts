@@ -168,19 +168,21 @@ export async function analytics(given: AnalyticsOptions): Promise<AnalyticsResul
   if (exported)
     writeAtomically(exported, await withOnnxMetadata(model.bytes, cardMetadata(model.fitted)));
   const { detector } = evaluation;
-  const calibrated = detector && !detector.decision.unfitted ? path.join(folder, 'detector.json') : undefined;
+  const calibrated =
+    detector && !detector.decision.unfitted ? path.join(folder, 'detector.json') : undefined;
   if (detector && calibrated) writeDetectorFile(calibrated, detector);
   const report = path.join(folder, 'report.html');
   // The charting library is large, so it is loaded only when a report is written.
   const { analyticsReport } = await import('./analytics-report.js');
   writeAtomically(report, analyticsReport(evaluation, summaries, detection, compared, byDataset));
 
-  if (results.length > 0) await withLock(log, () =>
-    appendCsv(
-      log,
-      results.concat(byDataset ?? []).map((result) => logRow(evaluation, result, time, report)),
-    ),
-  );
+  if (results.length > 0)
+    await withLock(log, () =>
+      appendCsv(
+        log,
+        results.concat(byDataset ?? []).map((result) => logRow(evaluation, result, time, report)),
+      ),
+    );
   return {
     results,
     byDataset,

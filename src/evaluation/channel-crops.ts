@@ -61,7 +61,9 @@ export async function channelCrops(
     crops.push({ clip, key: keyOf(clip, MAX_CLEAN_SAMPLES), render });
     const name = [utteranceOf(clip), clip.fake?.method ?? '', audio.samples];
     const kinds = new Random('channels', ...name).sample(CHANNEL_KINDS);
-    for (const channel of kinds.filter((kind) => channels.includes(kind)).slice(0, copiesOf(clip))) {
+    for (const channel of kinds
+      .filter((kind) => channels.includes(kind))
+      .slice(0, copiesOf(clip))) {
       const random = new Random(channel, ...name);
       const wanted = Math.min(audio.samples - 1, SAMPLE_RATE * random.uniform(...COPY_SECONDS));
       const samples = LENGTH_STEP * Math.max(1, Math.floor(wanted / LENGTH_STEP));

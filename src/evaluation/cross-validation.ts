@@ -24,7 +24,11 @@ export interface CrossValidation extends Record<'eer' | 'far' | 'frr', Estimate>
 }
 
 /** Resampling cannot show errors that did not occur, so an interval reaches to the rule of three. */
-export const estimate = (value: number, independent: number, [low, high] = [value, value]): Estimate => ({
+export const estimate = (
+  value: number,
+  independent: number,
+  [low, high] = [value, value],
+): Estimate => ({
   value,
   interval: [low, Math.max(high, Math.min(1, value + 3 / independent))],
 });

@@ -91,7 +91,10 @@ function evaluateScores(
 }
 
 /** The trials whose clips were embedded. An enrolment is kept without its bad files. */
-export function usableTrials(trials: Trial[] = [], embedded: Map<string, EmbeddedRecording>): Trial[] {
+export function usableTrials(
+  trials: Trial[] = [],
+  embedded: Map<string, EmbeddedRecording>,
+): Trial[] {
   const isEmbedded = (clip: Trial['question']): boolean => embedded.has(clipKey(clip));
   return trials.flatMap((trial) => {
     const enrolment = referencesOf(trial).filter(isEmbedded);
@@ -148,8 +151,8 @@ async function evaluateEmbeddings(file: string, options: EvaluationOptions): Pro
 }
 
 export async function embedTrials(
- model: ModelFile,
- plan: Pick<EvaluationPlan, 'trials' | 'clips' | 'skipBadFiles'>,
+  model: ModelFile,
+  plan: Pick<EvaluationPlan, 'trials' | 'clips' | 'skipBadFiles'>,
   options: EvaluationOptions,
 ): Promise<Omit<FitData, 'name' | 'trials'>> {
   const { skipBadFiles = plan.skipBadFiles, maxLength, vad = true } = options;
@@ -215,7 +218,9 @@ export async function evaluateModel(
     if (trials.length > 0 || !plan.clips?.[split])
       requireTask(trials, plan.data, list ? 'the list' : `the ${split} split`);
     const scored =
-      trials.length > 0 ? await scoreTrials(trials, outputs, asNorm ? fitted.cohort : undefined) : [];
+      trials.length > 0
+        ? await scoreTrials(trials, outputs, asNorm ? fitted.cohort : undefined)
+        : [];
     const clips = head && scoredClips(trials, outputs, head, plan.clips?.[split]);
     sets.push({ split, trials, scored, clips });
   }

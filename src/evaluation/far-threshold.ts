@@ -22,7 +22,11 @@ export const withThreshold = <D extends Decision>(decision: D, eer: number): D =
   const { clones } = thresholds;
   return {
     ...decision,
-    thresholds: { ...thresholds, eer, ...(clones !== undefined && { clones: Math.max(clones, eer) }) },
+    thresholds: {
+      ...thresholds,
+      eer,
+      ...(clones !== undefined && { clones: Math.max(clones, eer) }),
+    },
   };
 };
 
@@ -30,5 +34,11 @@ export const withThreshold = <D extends Decision>(decision: D, eer: number): D =
 export function withFar<D extends Decision>(decision: D, trials: ScoredTrial[], far?: number): D {
   if (far === undefined) return decision;
   const nontargets = trials.filter(({ label }) => label === 'nontarget');
-  return withThreshold(decision, upperQuantile(nontargets.map((trial) => usualScore(decision, trial)), far));
+  return withThreshold(
+    decision,
+    upperQuantile(
+      nontargets.map((trial) => usualScore(decision, trial)),
+      far,
+    ),
+  );
 }

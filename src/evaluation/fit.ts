@@ -4,7 +4,11 @@ import type { Trial } from '../corpus/trials/trial-list.js';
 import { fitCalibration } from '../scoring/calibration.js';
 import type { EmbeddedRecording } from '../inference/embed.js';
 import type { Conditions, Decision, VoiceProbe } from '../scoring/decision.js';
-import { type AlteredKind, fitVoiceProbes, type OrdinaryVoices } from '../scoring/fit-voice-probes.js';
+import {
+  type AlteredKind,
+  fitVoiceProbes,
+  type OrdinaryVoices,
+} from '../scoring/fit-voice-probes.js';
 import { allowanceFor } from '../scoring/voice-probes.js';
 import { fitConditions } from '../scoring/fit-conditions.js';
 import { detCurve, equalErrorRate, minimumCost } from '../scoring/metrics.js';
@@ -22,7 +26,10 @@ export const asOrdinary = (trials: ScoredTrial[], probes?: VoiceProbe[]): Scored
     const { references, question, score } = trial;
     if (!probes || !references || !question) return trial;
     const enrolled = references.map(({ embedding }) => embedding);
-    return { ...trial, score: score - allowanceFor(probes, enrolled, question.embedding).shifts[1] };
+    return {
+      ...trial,
+      score: score - allowanceFor(probes, enrolled, question.embedding).shifts[1],
+    };
   });
 
 /** The thresholds and calibration for usual recordings. */
@@ -86,7 +93,9 @@ function probesOf(
   const scores = scoresFor(speakerTask(trials), trials);
   const { threshold, eer } = equalErrorRate(detCurve(scores));
   const targets = trials.flatMap(({ label, references, question }): OrdinaryVoices['targets'] =>
-    label === 'target' && references && question ? [[references[0].embedding, question.embedding]] : [],
+    label === 'target' && references && question
+      ? [[references[0].embedding, question.embedding]]
+      : [],
   );
   const strangerMean = mean(scores.nontargets);
   return fitVoiceProbes(altered, { threshold, far: eer, strangerMean, targets, background });

@@ -25,7 +25,15 @@ import { splitTrials } from './trials.js';
 
 export interface PopulationOptions extends Pick<
   EvaluationOptions,
-  'dataRoot' | 'layout' | 'layoutOptions' | 'pathPattern' | 'limits' | 'skipBadFiles' | 'vad' | 'device' | 'threads'
+  | 'dataRoot'
+  | 'layout'
+  | 'layoutOptions'
+  | 'pathPattern'
+  | 'limits'
+  | 'skipBadFiles'
+  | 'vad'
+  | 'device'
+  | 'threads'
 > {
   /** A name such as `LibriSpeech.genuine`, or the path of a folder or manifest. */
   dataset: string;
@@ -63,9 +71,14 @@ function withoutTrained(trials: Trial[], { seen }: ModelCard, location: string):
   if (!seen) return trials;
   const seenIn = recogniser(seen, location);
   const speakers = groupBy(new Set(clipsIn(trials)), ({ speaker }) => speaker);
-  const trained = new Set([...speakers].flatMap(([speaker, own]) => (seenIn(own) === 'train' ? speaker : [])));
-  if (trained.size > 0) note(`the model trained on ${trained.size} of these speakers, so they are left out`);
-  return trials.filter(({ reference, question }) => !trained.has(reference.speaker) && !trained.has(question.speaker));
+  const trained = new Set(
+    [...speakers].flatMap(([speaker, own]) => (seenIn(own) === 'train' ? speaker : [])),
+  );
+  if (trained.size > 0)
+    note(`the model trained on ${trained.size} of these speakers, so they are left out`);
+  return trials.filter(
+    ({ reference, question }) => !trained.has(reference.speaker) && !trained.has(question.speaker),
+  );
 }
 
 export async function fitLabelled(
@@ -90,7 +103,10 @@ export async function fitLabelled(
   const fitted = await fitCard(
     {
       ...model.card,
-      ...(hasRecordedCohort(model) && { cohort: blendCohort(model.card.cohort), shareableCohort: true }),
+      ...(hasRecordedCohort(model) && {
+        cohort: blendCohort(model.card.cohort),
+        shareableCohort: true,
+      }),
       ...(isSynthetic(ref.location) && { synthetic: true }),
     },
     { name, trials, ...embeddings },
@@ -100,7 +116,11 @@ export async function fitLabelled(
   const scored = await scoreTrials(genuine, embeddings.embedded);
   const { conditions, voiceProbes } = fitted;
   const { llrs, ...validation } = crossValidate(scored, (others: ScoredTrial[]) =>
-    withFar({ ...fitThresholds(asOrdinary(others, voiceProbes)), conditions, voiceProbes }, others, options.far),
+    withFar(
+      { ...fitThresholds(asOrdinary(others, voiceProbes)), conditions, voiceProbes },
+      others,
+      options.far,
+    ),
   );
   const support = supportOf(llrs, scored);
   const [lower, upper] = boundsOf(support);

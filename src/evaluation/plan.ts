@@ -21,7 +21,12 @@ import type { ModelFile } from '../node/model-file.js';
 import { MINI } from '../store/bundled.js';
 import { type DatasetRef, eachDataset, joinNames, type Limits } from '../store/dataset-ref.js';
 import { splitTrials } from './trials.js';
-import { requireUnseen, unseenTrials, withoutTrainingSplit, withUnseenTest } from './unseen-speakers.js';
+import {
+  requireUnseen,
+  unseenTrials,
+  withoutTrainingSplit,
+  withUnseenTest,
+} from './unseen-speakers.js';
 
 export interface PlanOptions extends DatasetsOptions {
   /** The splits of the data set to report; `test` by default. */
@@ -62,9 +67,13 @@ function planDataset(
   const runDataset = compared[0].run?.dataset;
   const full = readDataset(ref);
   if (lacksSpeakers(full) && !(options.detector ?? card.spoof)) noDetector(location);
-  const { manifest: unseen, seenInTest } = withUnseenTest(full, ref, options.includeSeen ? [] : compared);
+  const { manifest: unseen, seenInTest } = withUnseenTest(
+    full,
+    ref,
+    options.includeSeen ? [] : compared,
+  );
   const { splits: requested = ['test'], optionalSplits = [] } = options;
-const manifest = withoutTrainingSplit(unseen, ref, compared, requested);
+  const manifest = withoutTrainingSplit(unseen, ref, compared, requested);
   const splits = requested.filter(
     (split) => manifest.clips[split].length > 0 || !optionalSplits.includes(split),
   );
@@ -87,7 +96,7 @@ const manifest = withoutTrainingSplit(unseen, ref, compared, requested);
     ]),
   );
   if (trials.test && !(lacksSpeakers(full) && manifest.fakes.test.length > 0))
- requireUnseen(ref.name, seenInTest, trials.test);
+    requireUnseen(ref.name, seenInTest, trials.test);
   const clips = Object.fromEntries(
     [...new Set([...splits, ...(options.detector ? ['valid' as const] : [])])]
       .filter((split) => (options.detector ?? card.spoof) && limited.fakes[split].length > 0)

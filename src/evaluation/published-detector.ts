@@ -89,7 +89,10 @@ export async function judgeByDetector(
   try {
     const valid = (clips.valid ?? []).filter((clip) => embedded.has(clipKey(clip)));
     const decision = await calibrateDetector(detector, valid);
-    const judged = reported.flatMap((split) => [...clipsIn(trials[split]), ...(clips[split] ?? [])]);
+    const judged = reported.flatMap((split) => [
+      ...clipsIn(trials[split]),
+      ...(clips[split] ?? []),
+    ]);
     return {
       embedded: await withDetectorScores({ ...detector, decision }, judged, embedded, options.vad),
       file: { detector: detector.detector, sha256: detector.sha256, decision },

@@ -21,7 +21,8 @@ type TrialScorer = (trial: ScoredTrial) => number;
 export const trialDecision = (
   decision: Decision,
   { references, question }: ScoredTrial,
-): TrialDecision => (references && question ? decisionFor(decision, references, question) : adjusted(decision));
+): TrialDecision =>
+  references && question ? decisionFor(decision, references, question) : adjusted(decision);
 
 export const judgeTrial = (
   { decision, spoof }: NonNullable<Scoring['fitted']>,

@@ -58,7 +58,12 @@ function recordingsOf(options: PopulationOptions): Clip[] {
  * The threshold accepts the share `far` of these strangers. The ratio keeps its slope and moves with
  * their mean score. One that was never fitted stays at 1.
  */
-function adapted(decision: Decision, strangers: ScoredTrial[], far: number, pairs: number): Decision {
+function adapted(
+  decision: Decision,
+  strangers: ScoredTrial[],
+  far: number,
+  pairs: number,
+): Decision {
   const { thresholds, calibration, conditions, unfitted, unreliable } = decision;
   const fitted = withFar(decision, strangers, far).thresholds;
   const moved = fitted.eer - thresholds.eer;

@@ -160,12 +160,16 @@ export function withoutTrainingSplit(
     return manifest;
   const places = splits.includes('test') ? drawn : splits;
   const trained = new Random(ref.splitSeed, 'split').sample(
- speakersOf(lacksSpeakers(manifest) ? clipsOf(manifest, ['train']) : clips.train));
+    speakersOf(lacksSpeakers(manifest) ? clipsOf(manifest, ['train']) : clips.train),
+  );
   const placeOf = new Map(trained.map((speaker, i) => [speaker, places[i % places.length]]));
   note(
     `the model was not trained on ${ref.name}, so its ${speakers.size} speakers are all used, for ${places.join(' and ')}; voxmetric calibrate fits a model on every one and measures it too`,
   );
-  return regroup(manifest, (speaker, from) => placeOf.get(speaker) ?? (places.includes(from) ? from : places[0]));
+  return regroup(
+    manifest,
+    (speaker, from) => placeOf.get(speaker) ?? (places.includes(from) ? from : places[0]),
+  );
 }
 
 /** Says who is left out, and throws if no test remains. */

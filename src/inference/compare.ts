@@ -87,7 +87,8 @@ function doubtCodes(
 ): WarningCode[] {
   if (verdict === 'likely deepfake') return [];
   const isOwn = typeof options.threshold !== 'number';
-  if (isOwn && (!isCovered || (score < threshold && score >= threshold - doubt && llr <= 0))) return ['unusual-voice'];
+  if (isOwn && (!isCovered || (score < threshold && score >= threshold - doubt && llr <= 0)))
+    return ['unusual-voice'];
   if (verdict === 'same speaker') return llr < 0 ? ['lenient-threshold'] : [];
   return llr > 0 ? [options.threshold === 'clones' ? 'may-be-clone' : 'under-threshold'] : [];
 }

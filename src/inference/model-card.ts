@@ -9,7 +9,14 @@ import { isSpoofDecision } from '../scoring/spoof.js';
 import type { ModelConfig } from './model-config.js';
 import type { Calibration } from '../scoring/calibration.js';
 import { NUM_QUALITY_MEASURES } from '../scoring/conditions.js';
-import type { Bounds, CalibrationData, Conditions, Decision, SpoofDecision, VoiceProbe } from '../scoring/decision.js';
+import type {
+  Bounds,
+  CalibrationData,
+  Conditions,
+  Decision,
+  SpoofDecision,
+  VoiceProbe,
+} from '../scoring/decision.js';
 
 const MODEL_VERSION = 1;
 
@@ -151,8 +158,10 @@ export function readCard(metadata: Record<string, string>, file: string): ModelC
       ),
     }),
     ...(has('conditions') && { conditions: field<Conditions>('conditions', areConditions) }),
-    ...(has('voiceProbes') && { voiceProbes: field<VoiceProbe[]>('voiceProbes', (probes) => areProbes(probes, size)) }),
-...(has('bounds') && { bounds: field<Bounds>('bounds', areBounds) }),
+    ...(has('voiceProbes') && {
+      voiceProbes: field<VoiceProbe[]>('voiceProbes', (probes) => areProbes(probes, size)),
+    }),
+    ...(has('bounds') && { bounds: field<Bounds>('bounds', areBounds) }),
     ...(has('calibrationData') && {
       calibrationData: field<CalibrationData>('calibrationData', isCalibrationData),
     }),

@@ -71,7 +71,7 @@ const llrOf = (
 ): number =>
   toLlr(
     // What makes strangers alike must not part one speaker from themselves.
- decisionFor(decision, references, { ...question, embedding: undefined }).calibration,
+    decisionFor(decision, references, { ...question, embedding: undefined }).calibration,
     dot(meanDirection(references.map(({ embedding }) => embedding)), question.embedding),
   );
 

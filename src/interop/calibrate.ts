@@ -51,7 +51,8 @@ export async function calibrate(options: CalibrateOptions): Promise<CalibrateRes
     out ?? makeNewFolder(path.join(RUNS_FOLDER, `${path.parse(source).name}-calibrated`)),
   );
   requireFree(written);
-  if (isOnnxName(out)) writeAtomically(written, await withOnnxMetadata(model.bytes, cardMetadata(card)));
+  if (isOnnxName(out))
+    writeAtomically(written, await withOnnxMetadata(model.bytes, cardMetadata(card)));
   else {
     const weights = path.join(source, RUN_FILES.weights);
     const stored = fs.existsSync(weights) ? readWeights(weights) : undefined;

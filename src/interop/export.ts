@@ -51,8 +51,11 @@ async function voxmetricOnnx(
   { verifier, quantize, keepCohort }: ExportOptions,
 ): Promise<Uint8Array> {
   const { card, location } = model;
-  if (verifier && card.unreliable) warn(`${location}: its thresholds were fitted on too few speakers, so a verifier's decisions are unreliable`);
- if (verifier && card.unfitted)
+  if (verifier && card.unreliable)
+    warn(
+      `${location}: its thresholds were fitted on too few speakers, so a verifier's decisions are unreliable`,
+    );
+  if (verifier && card.unfitted)
     throw new InputError(
       `${location}: its thresholds are placeholders, so a verifier's decisions would mean nothing; to fit them, run: voxmetric calibrate`,
     );

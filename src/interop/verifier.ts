@@ -71,12 +71,16 @@ function allowance(
     Float32Array.from(probes.flatMap(({ weights }) => weights)),
   );
   const levels = embeddings.map((each) => graph.node('Gemm', [each, weights], { transB: 1 }));
-  const excess = graph.node('Relu', [graph.node('Sub', [graph.node('Min', levels), row(({ usual }) => usual)])]);
+  const excess = graph.node('Relu', [
+    graph.node('Sub', [graph.node('Min', levels), row(({ usual }) => usual)]),
+  ]);
   const largest = (rows: string): string =>
- graph.node('ReduceMax', [rows, graph.integers([1])], { keepdims: 0 });
+    graph.node('ReduceMax', [rows, graph.integers([1])], { keepdims: 0 });
   const beyond = graph.node('Sub', [graph.node('Max', levels), row(({ limit }) => limit)]);
   return {
-    shifts: [0, 1].map((end) => largest(graph.node('Mul', [excess, row(({ gains }) => gains[end])]))),
+    shifts: [0, 1].map((end) =>
+      largest(graph.node('Mul', [excess, row(({ gains }) => gains[end])])),
+    ),
     isCovered: graph.node('LessOrEqual', [largest(beyond), graph.scalar(0)]),
   };
 }

@@ -78,7 +78,9 @@ function pool(
     ? (frames: tf.Tensor) => void taps.push(statistics(frames))
     : undefined;
   if (frontend.shape) tap?.(features);
-  const pooled = toFp32(BACKBONES.get(model.name).pool(toBf16(features), { ...model }, { ...scope, tap }));
+  const pooled = toFp32(
+    BACKBONES.get(model.name).pool(toBf16(features), { ...model }, { ...scope, tap }),
+  );
   if (pooled.rank !== 4 || String(pooled.shape.slice(2)) !== `${features.shape[2]},1`)
     throw new InputError(
       `the backbone ${model.name} must give [1, size, clips, 1], not [${pooled.shape}]`,

@@ -27,7 +27,9 @@ export function reluGradient(dy: tf.Tensor, active: tf.Tensor): tf.Tensor {
   return fusedOp(
     [dy, active],
     [dy.shape],
-    (graph, [gradient, result]) => [graph.node('Where', [cast(graph, result, 'bool'), gradient, graph.scalar(0)])],
+    (graph, [gradient, result]) => [
+      graph.node('Where', [cast(graph, result, 'bool'), gradient, graph.scalar(0)]),
+    ],
     multiplied,
   )[0];
 }
@@ -80,7 +82,7 @@ export function affine(
     const result = hasNormKernel()
       ? normaliseForward(byRow, gain, offset, tf.zeros(rows), tf.ones(rows), 0)
       : tf.add(tf.mul(byRow, perChannel(gain)), perChannel(offset));
-return [applyEpilogue(tf.reshape(result, x.shape), epilogue)];
+    return [applyEpilogue(tf.reshape(result, x.shape), epilogue)];
   };
   if (!block) return plain()[0];
   const { residual, relu } = epilogue;

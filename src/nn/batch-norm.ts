@@ -1,6 +1,13 @@
 // Batch normalisation.
 import * as tf from '@tensorflow/tfjs';
-import { affine, applyEpilogue, blockOfRows, type Epilogue, normaliseForward, reluGradient } from './affine.js';
+import {
+  affine,
+  applyEpilogue,
+  blockOfRows,
+  type Epilogue,
+  normaliseForward,
+  reluGradient,
+} from './affine.js';
 import { perChannel } from './convolution.js';
 import { withGradient } from './gradients.js';
 import { MIN_LONG_ROW, sumPerChannel } from './sums.js';
@@ -71,10 +78,14 @@ function normaliseCentred(x: tf.Tensor, { gain, shift }: Norm, epilogue: Epilogu
     },
     () => {
       const count = x.size / gain.size;
-const mean = tf.div(sumPerChannel(x), count);
-const centred = tf.sub(x, perChannel(mean));
-const variance = tf.div(sumPerChannel(centred, centred), count);
-return [affine(centred, tf.div(gain, tf.sqrt(tf.add(variance, EPSILON))), shift), mean, variance];
+      const mean = tf.div(sumPerChannel(x), count);
+      const centred = tf.sub(x, perChannel(mean));
+      const variance = tf.div(sumPerChannel(centred, centred), count);
+      return [
+        affine(centred, tf.div(gain, tf.sqrt(tf.add(variance, EPSILON))), shift),
+        mean,
+        variance,
+      ];
     },
   );
   return [applyEpilogue(y, epilogue), mean, variance];
@@ -122,7 +133,12 @@ export interface Linear {
  * Batch normalisation as in training, of `x` or of what a `layer` makes of it. The gradient then
  * applies the norm's scale to that layer's small weights rather than to the frames.
  */
-export function batchNorm(x: tf.Tensor, norm: Norm, epilogue: Epilogue = {}, layer?: Linear): tf.Tensor {
+export function batchNorm(
+  x: tf.Tensor,
+  norm: Norm,
+  epilogue: Epilogue = {},
+  layer?: Linear,
+): tf.Tensor {
   const { residual, relu } = epilogue;
   const inputs = [x, ...(layer ? [layer.weight] : [])];
   return withGradient([...inputs, norm.gain, norm.shift, ...(residual ? [residual] : [])], () => {
@@ -138,7 +154,10 @@ export function batchNorm(x: tf.Tensor, norm: Norm, epilogue: Epilogue = {}, lay
         const scale = tf.mul(gain, invStd);
         const others = [dGain, dShift, ...(residual ? [dActive] : [])];
         if (!layer) return [tf.mul(unscaled, perChannel(scale)), ...others];
-        const rowScale = tf.reshape(scale, weight.shape.map((size, axis) => (axis ? 1 : size)));
+        const rowScale = tf.reshape(
+          scale,
+          weight.shape.map((size, axis) => (axis ? 1 : size)),
+        );
         const [dx, dWeight] = layer.backward(unscaled, x, tf.mul(weight, rowScale));
         return [dx, tf.mul(dWeight, rowScale), ...others];
       },

@@ -26,10 +26,14 @@ const renamed = <T>(
 
 export type CompileOptions = Omit<SessionOptions, 'resident'> & { precision?: Precision };
 
-export async function traceOptionsFor({ device = 'cpu', threads, precision }: CompileOptions): Promise<TraceOptions> {
+export async function traceOptionsFor({
+  device = 'cpu',
+  threads,
+  precision,
+}: CompileOptions): Promise<TraceOptions> {
   if (device.startsWith('webgpu')) return { target: 'webgpu', maxRows: MAX_WEBGPU_ROWS };
   if (precision === 'bf16') return { target: 'cuda', precision, isSimulated: device === 'cpu' };
-if (device !== 'cpu') return { target: 'cuda' };
+  if (device !== 'cpu') return { target: 'cuda' };
   return { precision, channelBlock: await channelBlock(threads) };
 }
 
@@ -64,8 +68,11 @@ export class Compiled<Resident extends string = never, Inputs extends Partial<Te
     let session = this.sessions.get(key);
     if (!session) {
       const graph = trace(
- shapes, (tensors) => renamed(this.apply(tensors), (name) => OUTPUT_PREFIX + name), await traceOptionsFor(this.options));
-const residentOutputs = this.resident
+        shapes,
+        (tensors) => renamed(this.apply(tensors), (name) => OUTPUT_PREFIX + name),
+        await traceOptionsFor(this.options),
+      );
+      const residentOutputs = this.resident
         .map((name) => OUTPUT_PREFIX + name)
         .filter((name) => graph.outputs.some((port) => port.name === name));
       // ONNX Runtime works back from the outputs, and follows the input that is listed last first.

@@ -170,7 +170,11 @@ function weightGradient(
   const grouped = (each: tf.Tensor): tf.Tensor =>
     tf.reshape(each, [clips * groups, -1, rows * frames]);
   const product = (seen: tf.Tensor, gradient: tf.Tensor): tf.Tensor =>
-    tf.sum(tf.reshape(tf.matMul(grouped(seen), grouped(gradient), false, true), [clips, -1]), 0, true);
+    tf.sum(
+      tf.reshape(tf.matMul(grouped(seen), grouped(gradient), false, true), [clips, -1]),
+      0,
+      true,
+    );
   const taps = [...Array(width).keys()];
   const seenBy = (tap: number): tf.Tensor => stridedFrames(stack, tap, frames, strides[1]);
   // Of a single channel all the taps are stacked, so that the far larger gradient is read once.
@@ -192,12 +196,19 @@ export function conv2dLayer(
   return {
     weight,
     forward: (x, weight) => forward(x, weight, geometry),
-    backward: (dy, x, weight) => [inputGradient(dy, x, weight, geometry), weightGradient(dy, x, weight, geometry)],
+    backward: (dy, x, weight) => [
+      inputGradient(dy, x, weight, geometry),
+      weightGradient(dy, x, weight, geometry),
+    ],
   };
 }
 
 /** Applies a `conv2dLayer`, with its gradient. */
-export function convolve2d(x: tf.Tensor, weight: tf.Tensor, geometry?: Partial<Geometry>): tf.Tensor {
+export function convolve2d(
+  x: tf.Tensor,
+  weight: tf.Tensor,
+  geometry?: Partial<Geometry>,
+): tf.Tensor {
   const layer = conv2dLayer(weight, geometry);
   return withGradient([x, weight], () => ({
     value: layer.forward(x, weight),

@@ -2,7 +2,15 @@
 import * as tf from '@tensorflow/tfjs';
 import { affine, reluGradient } from './affine.js';
 import { backwardThroughNorm, type Norm, normaliseBatch } from './batch-norm.js';
-import { CHANNELS, convolveForward, correlate, inputGradient, perChannel, TIME, weightGradient } from './convolution.js';
+import {
+  CHANNELS,
+  convolveForward,
+  correlate,
+  inputGradient,
+  perChannel,
+  TIME,
+  weightGradient,
+} from './convolution.js';
 import { withGradient } from './gradients.js';
 import { sumPerChannel } from './sums.js';
 
@@ -76,7 +84,12 @@ export function convReluNorm(x: tf.Tensor, conv: Convolution, norm: Norm): tf.Te
  * A pointwise convolution of ReLU(x · gain + shift), with one gain and shift for each channel. The
  * gradient applies the gain to the weights rather than to the frames.
  */
-export function affineReluConv(x: tf.Tensor, gain: tf.Tensor, shift: tf.Tensor, weight: tf.Tensor): tf.Tensor {
+export function affineReluConv(
+  x: tf.Tensor,
+  gain: tf.Tensor,
+  shift: tf.Tensor,
+  weight: tf.Tensor,
+): tf.Tensor {
   return withGradient([x, gain, shift, weight], () => {
     const active = affine(x, gain, shift, { relu: true });
     return {

@@ -3,13 +3,7 @@
 import * as tf from '@tensorflow/tfjs';
 import { tracedTarget } from '../tracer/tracer.js';
 import { affine } from './affine.js';
-import {
-  CHANNELS,
-  correlate,
-  inputGradient,
-  TIME,
-  weightGradient,
-} from './convolution.js';
+import { CHANNELS, correlate, inputGradient, TIME, weightGradient } from './convolution.js';
 import { indicator, withGradient } from './gradients.js';
 import { rowDots, sumPerChannel } from './sums.js';
 
@@ -23,7 +17,8 @@ const dotTime = (a: tf.Tensor, b: tf.Tensor): tf.Tensor =>
 /** A forward pass that may be stored must not read the sizes, as `dotTime` does. */
 const readsSizes = (): boolean => tracedTarget() === 'cuda';
 
-const sumOfProducts = (a: tf.Tensor, b: tf.Tensor): tf.Tensor => readsSizes() ? dotTime(a, b) : sumTime(tf.mul(a, b));
+const sumOfProducts = (a: tf.Tensor, b: tf.Tensor): tf.Tensor =>
+  readsSizes() ? dotTime(a, b) : sumTime(tf.mul(a, b));
 
 const concatMeanStd = (mean: tf.Tensor, variance: tf.Tensor): tf.Tensor =>
   tf.concat([mean, tf.sqrt(tf.maximum(variance, MIN_VARIANCE))], CHANNELS);
@@ -41,10 +36,14 @@ export function statistics(x: tf.Tensor): tf.Tensor {
   return withGradient([x], () => {
     const mean = tf.mean(x, TIME, true);
     const centred = tf.sub(x, mean);
-const variance = readsSizes() ? tf.div(dotTime(centred, centred), x.shape[TIME] as number) : tf.mean(tf.square(centred), TIME, true);
+    const variance = readsSizes()
+      ? tf.div(dotTime(centred, centred), x.shape[TIME] as number)
+      : tf.mean(tf.square(centred), TIME, true);
     return {
       value: concatMeanStd(mean, variance),
-      saved: [centred, variance], backward: (dy, [centred, variance]) => { const frames = centred.shape[TIME] as number;
+      saved: [centred, variance],
+      backward: (dy, [centred, variance]) => {
+        const frames = centred.shape[TIME] as number;
         const [dMean, dVariance] = splitGradient(dy, variance);
         return [affine(centred, tf.mul(dVariance, 2 / frames), tf.div(dMean, frames))];
       },

@@ -9,12 +9,18 @@ import { fusedOp } from '../tracer/tracer.js';
 export function segmentMatrix(x: tf.Tensor, size: number): tf.Tensor {
   const frames = x.shape[TIME] as number;
   const count = Math.ceil(frames / size);
-  const fixed = (): Float32Array => Float32Array.from({ length: frames * count }, (_, i) => Number(Math.floor(i / count / size) === i % count));
-  return detached( () => fusedOp(
+  const fixed = (): Float32Array =>
+    Float32Array.from({ length: frames * count }, (_, i) =>
+      Number(Math.floor(i / count / size) === i % count),
+    );
+  return detached(
+    () =>
+      fusedOp(
         [x],
         [[frames, count]],
-        (graph, [name]) => { if (!graph.isFree(name)) return [graph.constant('float32', [frames, count], fixed())];
- const length = cast(
+        (graph, [name]) => {
+          if (!graph.isFree(name)) return [graph.constant('float32', [frames, count], fixed())];
+          const length = cast(
             graph,
             graph.node('Squeeze', [graph.node('Shape', [name], { start: TIME })]),
             'float32',
@@ -31,7 +37,8 @@ export function segmentMatrix(x: tf.Tensor, size: number): tf.Tensor {
           ]);
           return [cast(graph, graph.node('Less', [distance, graph.scalar(size / 2)]), 'float32')];
         },
-        () => [tf.tensor(fixed(), [frames, count])],)[0],
+        () => [tf.tensor(fixed(), [frames, count])],
+      )[0],
   );
 }
 

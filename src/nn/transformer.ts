@@ -16,7 +16,8 @@ export function dense(x: tf.Tensor, weight: tf.Tensor, bias: tf.Tensor): tf.Tens
   const useInt8 = usesInt8(tracedPrecision()) && isWide(outputs, inputs);
   return withGradient([x, weight, bias], () => {
     const input = toBf16(x);
-const [product] = fusedOp([input, tf.transpose(weight)],
+    const [product] = fusedOp(
+      [input, tf.transpose(weight)],
       [shape],
       (graph, names) => [
         useInt8
@@ -26,9 +27,11 @@ const [product] = fusedOp([input, tf.transpose(weight)],
       () => [tf.reshape(tf.matMul(asMatrix(x), weight, false, true), shape)],
     );
     return {
-      value: tf.add(toFp32(product), bias), saved: [input, weight],
+      value: tf.add(toFp32(product), bias),
+      saved: [input, weight],
       backward: (dy, [x, weight]) => [
-        toFp32(tf.reshape(tf.matMul(asMatrix(dy), toBf16(weight)), x.shape)), toFp32(tf.matMul(asMatrix(dy), asMatrix(x), true)),
+        toFp32(tf.reshape(tf.matMul(asMatrix(dy), toBf16(weight)), x.shape)),
+        toFp32(tf.matMul(asMatrix(dy), asMatrix(x), true)),
         tf.sum(asMatrix(dy), 0),
       ],
     };

@@ -68,7 +68,10 @@ async function convert(model: PublishedModel): Promise<void> {
   });
   const card = {
     ...unfittedCard(threshold),
-    ...(model.card && { ...(JSON.parse(cardText(model)) as Partial<ModelCard>), unfitted: undefined }),
+    ...(model.card && {
+      ...(JSON.parse(cardText(model)) as Partial<ModelCard>),
+      unfitted: undefined,
+    }),
     config: stored.config,
   };
   await writeImported(

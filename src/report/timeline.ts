@@ -49,9 +49,7 @@ function formatTime(seconds: number): string {
 }
 
 const detailOf = ({ score, threshold }: DiarizedTurn): string =>
-  score === undefined
-    ? ''
-    : `score ${score.toFixed(2)}, threshold ${threshold?.toFixed(2)}`;
+  score === undefined ? '' : `score ${score.toFixed(2)}, threshold ${threshold?.toFixed(2)}`;
 
 function button(turn: DiarizedTurn, content: string, style = ''): string {
   const { start, end } = turn;
@@ -83,7 +81,11 @@ function timeline(
   const lanes = groupBy(segments, ({ voice }) => voice);
   const rows = speakers.map((_, i) => {
     const bars = (lanes.get(i + 1) ?? []).map((turn) =>
-      button(turn, '', `${place(turn.start, turn.end)};background:${turn.fake ? FAKE_FILL : COLOURS[i % COLOURS.length]}`),
+      button(
+        turn,
+        '',
+        `${place(turn.start, turn.end)};background:${turn.fake ? FAKE_FILL : COLOURS[i % COLOURS.length]}`,
+      ),
     );
     return `<div class="lane">${bars.join('')}</div>`;
   });

@@ -79,7 +79,8 @@ export function adjusted(
   const { strangers, scale: scales, offset } = conditions ?? {};
   const mean = strangers?.mean ?? 0;
   const [shift, spread] = [sum(strangers?.shift), Math.max(-0.7, sum(strangers?.spread))];
-  const adjust = (threshold: number): number => threshold + shift + spread * (threshold - mean) + most;
+  const adjust = (threshold: number): number =>
+    threshold + shift + spread * (threshold - mean) + most;
   // A higher score must never give a lower ratio.
   const extraScale = Math.max(-0.9 * Math.abs(calibration.scale), sum(scales));
   const scale = calibration.scale + extraScale;
@@ -114,7 +115,9 @@ export function decisionFor(
   vad = true,
 ): TrialDecision {
   const { conditions, voiceProbes } = decision;
-  const enrolled = references.flatMap((each: typeof question) => each.embedding ? [each.embedding] : []);
+  const enrolled = references.flatMap((each: typeof question) =>
+    each.embedding ? [each.embedding] : [],
+  );
   const allowance =
     voiceProbes && question.embedding && enrolled.length > 0
       ? allowanceFor(voiceProbes, enrolled, question.embedding)

@@ -97,7 +97,10 @@ function fitProbe(
   );
   const clear = strangers.filter(({ level }) => level > base && level >= median);
   const gainFor = (from: number, share: number): number =>
-    Math.max(0, quantile([0, ...clear.map(({ level, score }) => (score - from) / (level - base))], share));
+    Math.max(
+      0,
+      quantile([0, ...clear.map(({ level, score }) => (score - from) / (level - base))], share),
+    );
   const most = caution * gainFor(threshold, 1 - Math.max(FAR.floor, FAR.share * far));
   const harmless = ordinary.map(({ levels, margin }) =>
     margin >= 0 && most > 0 ? Math.min(...levels) - margin / most : -Infinity,
@@ -116,5 +119,7 @@ export function fitVoiceProbes(cohort: AlteredKind[], ordinary: OrdinaryVoices):
   const { background } = ordinary;
   const centre = background.length > 0 ? meanVector(background) : new Float32Array();
   const centred = background.map((row) => minus(row, centre));
-  return cohort.map((each) => fitProbe(each, ordinary, centred)).filter(({ gains }) => gains[1] > 0);
+  return cohort
+    .map((each) => fitProbe(each, ordinary, centred))
+    .filter(({ gains }) => gains[1] > 0);
 }

@@ -26,17 +26,14 @@ function fittedLlr({ calibration, thresholds }: Decision, score: number): number
  * much speech or more. The fit is linear in each side's shortness, so that is at one of its ends.
  * Likewise, it is the weakest for anything that the kind of voice may add to the score.
  */
-export function ratioOf(
-  decision: Decision & Partial<TrialDecision>,
-  score: number,
-): Ratio {
+export function ratioOf(decision: Decision & Partial<TrialDecision>, score: number): Ratio {
   const { doubt = 0, isCovered = true, withMoreSpeech } = decision;
   if (!isCovered) return { llr: 0, llrBound: null };
   const llrs = [decision, ...(withMoreSpeech?.() ?? [])].flatMap((each) => [
     fittedLlr(each, score),
     fittedLlr(each, score + doubt),
   ]);
-const llr = Math.max(0, Math.min(...llrs)) + Math.min(0, Math.max(...llrs));
+  const llr = Math.max(0, Math.min(...llrs)) + Math.min(0, Math.max(...llrs));
   const [lower, upper] = boundsOf(decision);
   if (llr > upper) return { llr: upper, llrBound: 'upper' };
   return llr < lower ? { llr: lower, llrBound: 'lower' } : { llr, llrBound: null };

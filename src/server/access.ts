@@ -38,7 +38,8 @@ export function refuseOtherSites(
   const isForeign =
     (origin !== undefined && hostOf(origin)?.host !== own?.host) ||
     (!isPage && (site === 'cross-site' || site === 'same-site'));
-  if (isForeign) throw new Refusal(403, 'forbidden', "requests from other sites' pages are refused");
+  if (isForeign)
+    throw new Refusal(403, 'forbidden', "requests from other sites' pages are refused");
 }
 
 const digestOf = (text: string): Buffer => createHash('sha256').update(text).digest();
@@ -46,5 +47,9 @@ const digestOf = (text: string): Buffer => createHash('sha256').update(text).dig
 export function requireToken({ authorization = '' }: IncomingHttpHeaders, token: string): void {
   const [, given = ''] = /^Bearer +(.*)$/i.exec(authorization) ?? [];
   if (!timingSafeEqual(digestOf(given), digestOf(token)))
-    throw new Refusal(401, 'unauthorized', "this server needs its token, as 'Authorization: Bearer'");
+    throw new Refusal(
+      401,
+      'unauthorized',
+      "this server needs its token, as 'Authorization: Bearer'",
+    );
 }

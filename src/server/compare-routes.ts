@@ -1,11 +1,25 @@
 // The routes that need no gallery.
 import { z } from 'zod';
-import { channelsOf, compare, type EmbeddedSpeaker, type Verification, type VerifyOptions } from '../inference/compare.js';
+import {
+  channelsOf,
+  compare,
+  type EmbeddedSpeaker,
+  type Verification,
+  type VerifyOptions,
+} from '../inference/compare.js';
 import { requireChannel } from '../inference/embedder.js';
 import type { Segment } from '../inference/recording.js';
 import { cloningNote } from '../inference/warnings.js';
 import type { Form } from './form.js';
-import { type Call, decimal, defineRoute, listenFields, segments, type Service, warnings } from './route.js';
+import {
+  type Call,
+  decimal,
+  defineRoute,
+  listenFields,
+  segments,
+  type Service,
+  warnings,
+} from './route.js';
 
 const comparison = {
   files: {
@@ -14,7 +28,10 @@ const comparison = {
   } as const,
   fields: listenFields.extend({
     threshold: z
-      .union([z.enum(['eer', 'minDcf', 'clones']), decimal], 'must be a number, eer, minDcf or clones')
+      .union(
+        [z.enum(['eer', 'minDcf', 'clones']), decimal],
+        'must be a number, eer, minDcf or clones',
+      )
       .optional()
       .describe("A score, or the name of one of the model's thresholds."),
   }),
@@ -116,7 +133,12 @@ export const COMPARE_ROUTES = [
     path: '/v1/embed',
     summary: "A recording's embedding",
     form: { files: ONE_FILE, fields: listenFields },
-    answer: z.looseObject({ vector: z.array(z.number()), speechSeconds: z.number(), segments, warnings }),
+    answer: z.looseObject({
+      vector: z.array(z.number()),
+      speechSeconds: z.number(),
+      segments,
+      warnings,
+    }),
     async run({ model }, { audio, fields }, call) {
       const { embedding, ...rest } = await model.analyse(audio[0].bytes, { ...fields, ...call });
       return { vector: Array.from(embedding), ...rest };

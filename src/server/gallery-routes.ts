@@ -38,7 +38,11 @@ export const GALLERY_ROUTES = [
       warnings,
     }),
     run: ({ model, gallery }, { audio, fields: { name, ...listen } }, call) =>
-      model.addToGallery(gallery, { [name]: audio.map(({ bytes }) => bytes) }, { ...listen, ...call }),
+      model.addToGallery(
+        gallery,
+        { [name]: audio.map(({ bytes }) => bytes) },
+        { ...listen, ...call },
+      ),
   }),
   defineRoute({
     path: '/v1/identify',
@@ -59,7 +63,9 @@ export const GALLERY_ROUTES = [
     path: '/v1/people',
     summary: 'Who is in the gallery?',
     answer: listing,
-    run: async ({ gallery }) => ({ people: fs.existsSync(gallery) ? listGallery(gallery).people : [] }),
+    run: async ({ gallery }) => ({
+      people: fs.existsSync(gallery) ? listGallery(gallery).people : [],
+    }),
   }),
   defineRoute({
     path: '/v1/remove',
@@ -73,7 +79,10 @@ export const GALLERY_ROUTES = [
   defineRoute({
     path: '/v1/live/start',
     summary: 'Start to follow who speaks in live audio',
-    form: { files: {}, fields: z.object({ sampleRate: decimal.describe('Of the samples to come.') }) },
+    form: {
+      files: {},
+      fields: z.object({ sampleRate: decimal.describe('Of the samples to come.') }),
+    },
     answer: z.object({ stream: z.string() }),
     run: async ({ streams }, { fields }) => ({ stream: await streams.start(fields.sampleRate) }),
   }),
@@ -94,7 +103,8 @@ export const GALLERY_ROUTES = [
       ),
     }),
     async run({ streams }, { samples: [{ bytes }], fields }, { maxSeconds }) {
-      if (bytes.length % 2) throw new InputError('samples: has an odd number of bytes', 'bad-audio');
+      if (bytes.length % 2)
+        throw new InputError('samples: has an odd number of bytes', 'bad-audio');
       const samples = new Int16Array(new Uint8Array(bytes).buffer);
       return { events: await streams.push(fields.stream, samples, maxSeconds) };
     },

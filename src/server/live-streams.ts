@@ -46,7 +46,11 @@ export class LiveStreams {
   async push(id: string, samples: Int16Array, maxSeconds: number): Promise<Stream['events']> {
     const stream = this.streams.get(id);
     if (!stream)
-      throw new Refusal(404, 'no-such-stream', `the live audio was stopped, or had no samples for ${IDLE_SECONDS} s`);
+      throw new Refusal(
+        404,
+        'no-such-stream',
+        `the live audio was stopped, or had no samples for ${IDLE_SECONDS} s`,
+      );
     if (samples.length > maxSeconds * stream.sampleRate)
       throw new InputError(`samples: are longer than ${maxSeconds} s`, 'too-long');
     stream.idle.refresh();

@@ -34,6 +34,10 @@ export function asRefusal(error: unknown): Refusal {
   const { statusCode = 500 } = error as { statusCode?: number };
   if (statusCode === 406 || statusCode === 415) return new Refusal(415, 'bad-input', UPLOADS_ONLY);
   if (statusCode < 500)
-    return new Refusal(statusCode, statusCode === 413 ? 'too-large' : 'bad-input', messageOf(error));
+    return new Refusal(
+      statusCode,
+      statusCode === 413 ? 'too-large' : 'bad-input',
+      messageOf(error),
+    );
   return new Refusal(500, codeOf(error) ?? 'failed', messageOf(error));
 }

@@ -91,7 +91,8 @@ function addHooks(app: FastifyInstance, { token }: ServeOptions): void {
   app.setErrorHandler((error, { raw, method, routeOptions }, reply) => {
     // What is left of an upload is dropped, so that the client gets to read the answer.
     raw.unpipe().resume();
-    if (reply.raw.destroyed) return note(`${method} ${routeOptions.url} cancelled, as the client left`);
+    if (reply.raw.destroyed)
+      return note(`${method} ${routeOptions.url} cancelled, as the client left`);
     const { status, code, message } = asRefusal(error);
     if (status === 500) note(`error: ${message}`);
     if (status === 429) reply.header('retry-after', 1);
@@ -109,7 +110,8 @@ function addRoutes(app: FastifyInstance, service: Service, options: ServeOptions
       continue;
     }
     app.post(path, async (request, reply) => {
-      if (Number(request.headers['content-length']) > maxMegabytes * 1e6) throw tooLarge(maxMegabytes);
+      if (Number(request.headers['content-length']) > maxMegabytes * 1e6)
+        throw tooLarge(maxMegabytes);
       if (underWay >= maxQueue)
         throw new Refusal(429, 'busy', `${maxQueue} requests are under way; try again in a moment`);
       const controller = new AbortController();
@@ -119,7 +121,9 @@ function addRoutes(app: FastifyInstance, service: Service, options: ServeOptions
       try {
         const answer = await run(service, await readForm(request, form, maxMegabytes), call);
         if (typeof answer === 'string')
-          reply.type('text/html; charset=utf-8').header('content-disposition', 'attachment; filename="case.html"');
+          reply
+            .type('text/html; charset=utf-8')
+            .header('content-disposition', 'attachment; filename="case.html"');
         return answer;
       } finally {
         underWay--;
@@ -129,7 +133,9 @@ function addRoutes(app: FastifyInstance, service: Service, options: ServeOptions
   const document = openApiDocument(ROUTES, token !== undefined);
   app.get('/openapi.json', async () => document);
   for (const { path, type, file } of PAGE_FILES)
-    app.get(path, (_, reply) => reply.type(`${type}; charset=utf-8`).send(fs.createReadStream(file)));
+    app.get(path, (_, reply) =>
+      reply.type(`${type}; charset=utf-8`).send(fs.createReadStream(file)),
+    );
 }
 
 export async function serve(options: ServeOptions): Promise<Server> {
@@ -138,7 +144,9 @@ export async function serve(options: ServeOptions): Promise<Server> {
   const service = await openService(options);
   const app = Fastify({ requestTimeout: 1000 * UPLOAD_SECONDS, forceCloseConnections: true });
   app.removeAllContentTypeParsers();
-  await app.register(multipart, { limits: { fileSize: Infinity, fieldSize: 4096, parts: MAX_PARTS } });
+  await app.register(multipart, {
+    limits: { fileSize: Infinity, fieldSize: 4096, parts: MAX_PARTS },
+  });
   addHooks(app, options);
   addRoutes(app, service, options);
 

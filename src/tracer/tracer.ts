@@ -64,7 +64,11 @@ tf.enableProdMode();
 tf.registerBackend(BACKEND, () => new TracingBackend(), -1);
 
 for (const [kernelName, plain] of Object.entries(KERNELS)) {
-  const kernel = withRowLimit(kernelName, withBf16(kernelName, plain), () => active.maxRows ?? Infinity);
+  const kernel = withRowLimit(
+    kernelName,
+    withBf16(kernelName, plain),
+    () => active.maxRows ?? Infinity,
+  );
   tf.registerKernel({
     kernelName,
     backendName: BACKEND,
@@ -92,8 +96,8 @@ export interface TraceOptions {
   /** Larger softmaxes and reductions are cut into pieces. Only for a graph with no free axes. */
   maxRows?: number;
   precision?: Precision;
-/** Whether the CPU is to run a graph in bf16, by rounding the results of its fp32 kernels. */
-isSimulated?: boolean;
+  /** Whether the CPU is to run a graph in bf16, by rounding the results of its fp32 kernels. */
+  isSimulated?: boolean;
   /** The CPU's NCHWc block size. Only for a graph that runs in this process and is never stored. */
   channelBlock?: number;
 }
@@ -106,8 +110,9 @@ export function trace<Name extends string>(
 ): OnnxGraph {
   const previous = tf.getBackend() || 'cpu';
   const { freeOutputAxes = [], precision, isSimulated = false } = (active = options);
-const graph = (recording = precision === 'bf16' ? new Bf16Builder(isSimulated) : new GraphBuilder());
-void tf.setBackend(BACKEND);
+  const graph = (recording =
+    precision === 'bf16' ? new Bf16Builder(isSimulated) : new GraphBuilder());
+  void tf.setBackend(BACKEND);
   tf.engine().startScope();
   try {
     const tensors = mapValues(inputs, ({ shape, free }, name) => {

@@ -13,7 +13,9 @@ import {
   tempFolder,
   TINY_RECIPE,
   voxmetric,
-  withStderr, UNMEASURED } from '../support/files.js';
+  withStderr,
+  UNMEASURED,
+} from '../support/files.js';
 import { expectClose } from '../support/numbers.js';
 
 const cwd = tempFolder();
@@ -132,7 +134,15 @@ test.each([
     optimizer: { schedule: 'constant', warmup: 0 },
     deepfake: { channels: null },
   };
-  const options = { dataset: 'BSI.deepfake', dataRoot, init: model, recipe, threads: 1, ...UNMEASURED, ...flags };
+  const options = {
+    dataset: 'BSI.deepfake',
+    dataRoot,
+    init: model,
+    recipe,
+    threads: 1,
+    ...UNMEASURED,
+    ...flags,
+  };
   const [whole, halves] = [tempFolder(), tempFolder()];
   await withStderr(async () => {
     await train({ ...options, out: whole, maxSteps: 8 });

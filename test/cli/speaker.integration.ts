@@ -145,7 +145,8 @@ test('the score is the cosine of embeddings that do not depend on the other file
   expect(strict).toMatchObject({ threshold: 1.5, accept: false, deepfake: null });
   const [reference, question] = walkFiles(smallCorpus({ train: 1, valid: 0, test: 0 }, 2, 3));
   expect(
-    voxmetric(['infer', '--reference', reference, '--question', question, '--threshold', -1], cwd).stdout,
+    voxmetric(['infer', '--reference', reference, '--question', question, '--threshold', -1], cwd)
+      .stdout,
   ).toMatch(/^same speaker[^]*cannot judge/);
   // Three validation speakers are too few for the run's own thresholds.
   const own = json(['infer', '--reference', reference, '--question', question], cwd);

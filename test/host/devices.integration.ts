@@ -91,11 +91,15 @@ test('devices lists every kind, each working or with a remedy', () => {
 
 // The kernels of ONNX Runtime 1.31's CUDA provider, at opset 18 and at the 22 that bf16 needs. Look a
 // new operator up in its docs/OperatorKernels.md.
-const IN_BF16 = `Abs Add Cast Clip Concat Conv Div Erf Exp Expand Gather Gemm HardSigmoid Identity MatMul Max
+const IN_BF16 =
+  `Abs Add Cast Clip Concat Conv Div Erf Exp Expand Gather Gemm HardSigmoid Identity MatMul Max
   Min Mul Neg ReduceMean ReduceSum Relu Reshape Shape Sigmoid Slice Softmax Softplus Split Sqrt Squeeze Sub
   Tanh Transpose Unsqueeze Where`.split(/\s+/);
-const IN_FP32 = `And BatchNormalization ConvTranspose Equal Greater GreaterOrEqual Less LessOrEqual Log Pad
-  Range ReduceMax ReduceMin`.split(/\s+/).concat(IN_BF16);
+const IN_FP32 =
+  `And BatchNormalization ConvTranspose Equal Greater GreaterOrEqual Less LessOrEqual Log Pad
+  Range ReduceMax ReduceMin`
+    .split(/\s+/)
+    .concat(IN_BF16);
 
 /** The nodes that CUDA has no kernel for, with types worked out from the casts. */
 function lacking({ nodes, opset }) {
@@ -105,7 +109,8 @@ function lacking({ nodes, opset }) {
       ? inputs.slice(op === 'Where' ? 1 : 0)
       : inputs.slice(0, 1);
     const takesBf16 = inputs.some((name) => inBf16.has(name));
-    if (op === 'Cast' ? attributes.to === 16 : takesBf16 && op !== 'Shape') for (const name of outputs) inBf16.add(name);
+    if (op === 'Cast' ? attributes.to === 16 : takesBf16 && op !== 'Shape')
+      for (const name of outputs) inBf16.add(name);
     if (!takesBf16) return !IN_FP32.includes(op);
     return !(opset === 22 && IN_BF16.includes(op) && floats.every((name) => inBf16.has(name)));
   });

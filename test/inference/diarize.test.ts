@@ -52,7 +52,12 @@ const segmentationOf = (localOf) => ({
 
 function modelWith(localOf = undefined, call = {}) {
   const card = { thresholds: { eer: 0.6, minDcf: 0.7 }, calibration: { scale: 40, offset: -24 } };
-  const embedder = new SpeakerEmbedder({ location: 'stub', card }, session, { vadModel: {} }, false);
+  const embedder = new SpeakerEmbedder(
+    { location: 'stub', card },
+    session,
+    { vadModel: {} },
+    false,
+  );
   return modelMethods(embedder.forCall(call), {
     openSegmentation: async () => localOf && { location: 'stub', session: segmentationOf(localOf) },
   });

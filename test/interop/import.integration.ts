@@ -18,7 +18,9 @@ import {
   TINY_RECIPE,
   tree,
   voxmetric,
-  withStderr, UNMEASURED } from '../support/files.js';
+  withStderr,
+  UNMEASURED,
+} from '../support/files.js';
 import { localHub } from '../support/hub.js';
 import { expectClose, mean, randomArray } from '../support/numbers.js';
 import { cosine, embeddingsOf, expectSameDirections } from '../support/published.js';
@@ -139,7 +141,14 @@ test('an import is fitted, fine-tuned, exported for SpeechBrain and imported aga
   expect([again.status, again.stderr]).toEqual([2, expect.stringMatching(/not an empty folder/)]);
 
   const recipe = { ...TINY_RECIPE, steps: 2 };
-  const tuned = await train({ recipe, init: first.model, dataset, out: tempFolder(), threads: 1, ...UNMEASURED });
+  const tuned = await train({
+    recipe,
+    init: first.model,
+    dataset,
+    out: tempFolder(),
+    threads: 1,
+    ...UNMEASURED,
+  });
   expect(weightsIn(tuned)).not.toEqual(weightsIn(first));
   const folder = await exportModel({ ...tuned, format: 'speechbrain', out: tempFolder() });
   expect(weightsIn(await imported(folder))).toEqual(weightsIn(tuned));

@@ -115,12 +115,16 @@ test.each([
 });
 
 test('scale, ReLU and convolution, also with a gain of zero', () =>
-  checkGradients(affineReluConv, {
-    x,
-    gain: { shape: [3], data: Float32Array.of(1.5, 0, -0.7) },
-    shift: randomArray([3], 1, [0.1, 0.3]),
-    weight: randomArray([2, 3, 1]),
-  }, { step: 5e-4, tolerance: 2e-2 }));
+  checkGradients(
+    affineReluConv,
+    {
+      x,
+      gain: { shape: [3], data: Float32Array.of(1.5, 0, -0.7) },
+      shift: randomArray([3], 1, [0.1, 0.3]),
+      weight: randomArray([2, 3, 1]),
+    },
+    { step: 5e-4, tolerance: 2e-2 },
+  ));
 
 test('statistics', () => checkGradients(statistics, { x }));
 

@@ -199,7 +199,10 @@ test('the example page runs as it is, and as Vite serves and builds it', async (
 
 test('serve and the example server answer from the installed package', async (context) => {
   const start = async (...args) => {
-    const child = spawn(process.execPath, args, { cwd: folder, stdio: ['ignore', 'pipe', 'ignore'] });
+    const child = spawn(process.execPath, args, {
+      cwd: folder,
+      stdio: ['ignore', 'pipe', 'ignore'],
+    });
     context.onTestFinished(() => void child.kill());
     return /http\S+/.exec(String(await once(child.stdout, 'data')))[0];
   };
@@ -210,7 +213,13 @@ test('serve and the example server answer from the installed package', async (co
     [example, fs.readFileSync(b)],
     [`${url}/v1/verify`, formOf({ reference: { file: a }, question: { file: b } })],
   ])
-    expect((await (await fetch(address, { method: 'POST', body })).json()).score).toBeCloseTo(score, 4);
-  expect(await (await fetch(example, { method: 'POST', body: 'not audio at all' })).json()).toMatchObject({ code: 'bad-audio' });
-  for (const file of ['', 'style.css', 'main.js']) expect((await fetch(`${url}/${file}`)).status).toBe(200);
+    expect((await (await fetch(address, { method: 'POST', body })).json()).score).toBeCloseTo(
+      score,
+      4,
+    );
+  expect(
+    await (await fetch(example, { method: 'POST', body: 'not audio at all' })).json(),
+  ).toMatchObject({ code: 'bad-audio' });
+  for (const file of ['', 'style.css', 'main.js'])
+    expect((await fetch(`${url}/${file}`)).status).toBe(200);
 });

@@ -31,22 +31,28 @@ test('classes that never overlap support a ratio of about their numbers of trial
   expect(fitBounds(misleading, { targets: 50, nontargets: 400 })[1]).toBeLessThan(Math.log(10));
 });
 
-test.each(['mini', 'starter'])('the ratio of %s is bounded, and less speech never gives more', async (model) => {
-  const { card } = await readModel({ model });
-  expect(card.bounds[1]).toBeLessThan(Math.log(card.calibrationData.speakers ** 2 / 2));
-  for (const score of range(21).map((i) => i / 10 - 1))
-    for (const sides of [(s) => [s, s], (s) => [8, s], (s) => [s, 2]]) {
-      const llrs = [20, 8, 4, 2, 1, 0.5].map((seconds) => {
-        const [reference, question] = sides(seconds).map((speechSeconds) => ({ speechSeconds }));
-        return ratioOf(decisionFor(card, [reference], question), score).llr;
-      });
-      for (const [i, llr] of llrs.entries()) {
-        expect(llr).toBeGreaterThanOrEqual(card.bounds[0]);
-        expect(llr).toBeLessThanOrEqual(card.bounds[1]);
-        if (i > 0) expect(Math.abs(llr), `${score} at ${i}`).toBeLessThanOrEqual(Math.abs(llrs[i - 1]) + 1e-9);
+test.each(['mini', 'starter'])(
+  'the ratio of %s is bounded, and less speech never gives more',
+  async (model) => {
+    const { card } = await readModel({ model });
+    expect(card.bounds[1]).toBeLessThan(Math.log(card.calibrationData.speakers ** 2 / 2));
+    for (const score of range(21).map((i) => i / 10 - 1))
+      for (const sides of [(s) => [s, s], (s) => [8, s], (s) => [s, 2]]) {
+        const llrs = [20, 8, 4, 2, 1, 0.5].map((seconds) => {
+          const [reference, question] = sides(seconds).map((speechSeconds) => ({ speechSeconds }));
+          return ratioOf(decisionFor(card, [reference], question), score).llr;
+        });
+        for (const [i, llr] of llrs.entries()) {
+          expect(llr).toBeGreaterThanOrEqual(card.bounds[0]);
+          expect(llr).toBeLessThanOrEqual(card.bounds[1]);
+          if (i > 0)
+            expect(Math.abs(llr), `${score} at ${i}`).toBeLessThanOrEqual(
+              Math.abs(llrs[i - 1]) + 1e-9,
+            );
+        }
       }
-    }
-});
+  },
+);
 
 test('a model that stores no bounds gets cautious ones, and says when it reached one', () => {
   const decision = { thresholds: { eer: 0.3 }, calibration: { scale: 30, offset: -9 } };
@@ -59,23 +65,39 @@ const raise = (embedding, gain = random.uniform(0.7, 1)) => mixed(embedding, rai
 const pairOf = (voice) => [recordingOf(voice), recordingOf(voice)];
 const groups = range(30).map(() => {
   const gain = random.uniform(0.5, 1.1);
-  return range(4).map(direction).map((original) => ({ original, altered: raise(original, gain) }));
+  return range(4)
+    .map(direction)
+    .map((original) => ({ original, altered: raise(original, gain) }));
 });
-const ordinary = { threshold: 0.3, far: 0.01, strangerMean: 0, targets: range(100).map(direction).map(pairOf), background: range(300).map(direction) };
+const ordinary = {
+  threshold: 0.3,
+  far: 0.01,
+  strangerMean: 0,
+  targets: range(100).map(direction).map(pairOf),
+  background: range(300).map(direction),
+};
 const card = {
   thresholds: { eer: 0.3, minDcf: 0.4, pTarget: 0.01 },
   calibration: { scale: 30, offset: -9 },
   voiceProbes: fitVoiceProbes([{ kind: 'high', caution: 1, groups }], ordinary),
 };
-const side = (embedding, speechSeconds = 4) => ({ recordings: [{ embedding, speechSeconds }], warnings: [] });
+const side = (embedding, speechSeconds = 4) => ({
+  recordings: [{ embedding, speechSeconds }],
+  warnings: [],
+});
 const judged = (pair, own = card) => compare(own, ...pair.map((each) => side(each)), {});
-const shareOf = (verdict, draw, own) => mean(range(300).map(() => Number(judged(draw(), own).verdict === verdict)));
+const shareOf = (verdict, draw, own) =>
+  mean(range(300).map(() => Number(judged(draw(), own).verdict === verdict)));
 
 test('strangers stay strangers when both voices are raised, and ordinary trials are as before', () => {
   const strangers = () => [raise(direction()), raise(direction())];
-  expect(shareOf('same speaker', strangers, { ...card, voiceProbes: undefined })).toBeGreaterThan(0.8);
+  expect(shareOf('same speaker', strangers, { ...card, voiceProbes: undefined })).toBeGreaterThan(
+    0.8,
+  );
   expect(shareOf('same speaker', strangers)).toBeLessThan(0.05);
-  expect(shareOf('same speaker', () => pairOf(direction()).map((each) => raise(each)))).toBeGreaterThan(0.9);
+  expect(
+    shareOf('same speaker', () => pairOf(direction()).map((each) => raise(each))),
+  ).toBeGreaterThan(0.9);
   expect(shareOf('same speaker', () => pairOf(direction()))).toBeGreaterThan(0.98);
   expect(shareOf('different speaker', () => [direction(), direction()])).toBeGreaterThan(0.98);
   const pair = strangers();
@@ -85,11 +107,20 @@ test('strangers stay strangers when both voices are raised, and ordinary trials 
 test('a voice beyond the cohort is inconclusive, and no verdict contradicts its ratio', () => {
   const narrow = { ...card, voiceProbes: [{ ...card.voiceProbes[0], limit: 0.8 }] };
   const beyond = judged([raise(direction(), 9), raise(direction(), 9)], narrow);
-  expect(beyond).toMatchObject({ verdict: 'inconclusive', accept: false, llr: 0, warnings: [{ code: 'unusual-voice' }] });
+  expect(beyond).toMatchObject({
+    verdict: 'inconclusive',
+    accept: false,
+    llr: 0,
+    warnings: [{ code: 'unusual-voice' }],
+  });
   for (let i = 0; i < 500; i++) {
     const [voice, gain] = [direction(), random.uniform(0, 1)];
-    const { verdict, llr } = judged([voice, mixed(voice, direction(), random.uniform(0.5, 6))].map((each) => raise(each, gain)));
-    expect({ 'same speaker': llr >= 0, 'different speaker': llr <= 0, inconclusive: true }[verdict]).toBe(true);
+    const { verdict, llr } = judged(
+      [voice, mixed(voice, direction(), random.uniform(0.5, 6))].map((each) => raise(each, gain)),
+    );
+    expect(
+      { 'same speaker': llr >= 0, 'different speaker': llr <= 0, inconclusive: true }[verdict],
+    ).toBe(true);
   }
 });
 
@@ -110,6 +141,8 @@ test.each([
 
 test('people who recur are found, however alike the population is', () => {
   const voices = range(25).map(() => raise(direction(), 0.8));
-  const found = groupRecurringVoices(range(100).map((i) => mixed(voices[i % 25], direction(), 0.4)));
+  const found = groupRecurringVoices(
+    range(100).map((i) => mixed(voices[i % 25], direction(), 0.4)),
+  );
   expect(found.map((own) => new Set(own.map((i) => i % 25)).size)).toEqual(Array(25).fill(1));
 });

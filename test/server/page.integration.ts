@@ -31,11 +31,14 @@ test('the page compares, reports, enrols and listens, by keyboard and at the wid
 
   await press('#compare');
   await shows('#verdict', 'Choose or record the reference first');
-  const dataTransfer = await page.evaluateHandle((bytes) => {
-    const transfer = new DataTransfer();
-    transfer.items.add(new File([Uint8Array.from(bytes)], 'dropped.wav'));
-    return transfer;
-  }, [...fs.readFileSync(a)]);
+  const dataTransfer = await page.evaluateHandle(
+    (bytes) => {
+      const transfer = new DataTransfer();
+      transfer.items.add(new File([Uint8Array.from(bytes)], 'dropped.wav'));
+      return transfer;
+    },
+    [...fs.readFileSync(a)],
+  );
   await page.dispatchEvent('#reference', 'drop', { dataTransfer });
   await page.setInputFiles('#question input', fileWith('not audio at all'));
   await press('#compare');
@@ -49,7 +52,9 @@ test('the page compares, reports, enrols and listens, by keyboard and at the wid
   await shows('#verdict', 'Cloning was not checked');
   await shows('#question', /s of speech was used, shown in blue/);
   const [download] = await Promise.all([page.waitForEvent('download'), press('#save')]);
-  expect(fs.readFileSync(await download.path(), 'utf8')).toMatch(/Voice comparison report[^]*dropped\.wav/);
+  expect(fs.readFileSync(await download.path(), 'utf8')).toMatch(
+    /Voice comparison report[^]*dropped\.wav/,
+  );
 
   await press('#listen');
   await shows('#speaking', 'Nobody is enrolled yet');

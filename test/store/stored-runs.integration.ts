@@ -60,7 +60,14 @@ test.each(VERSIONS)(
     for (const member of own.cohort) expect(shared.cohort).not.toContainEqual(member);
     expect(shared.asNorm.unfitted).toBeUndefined();
     const recipe = { ...TINY_RECIPE, steps: 1 };
-    const tuned = await train({ init: model, dataset, recipe, out: tempFolder(), threads: 1, ...UNMEASURED });
+    const tuned = await train({
+      init: model,
+      dataset,
+      recipe,
+      out: tempFolder(),
+      threads: 1,
+      ...UNMEASURED,
+    });
     expectClose(lastLayer(tuned.model), lastLayer(model), 0.1);
     const swapped = tempFolder();
     fs.cpSync(path.join(dataset, 'train'), path.join(swapped, 'test'), { recursive: true });

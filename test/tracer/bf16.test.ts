@@ -28,10 +28,46 @@ test('every operation on a value in bf16 rounds its factors and its result', asy
 });
 
 test.each([
-  ['zeros', (x) => tf.pad(x, [[1, 0], [2, 3]])],
-  ['a constant', (x) => tf.pad(x, [[0, 2], [0, 0]], -2)],
-  ['a cut', (x) => tf.pad(x, [[-1, 1], [2, -2]])],
-  ['reflection', (x) => tf.mirrorPad(x, [[2, 1], [0, 4]], 'reflect')],
+  [
+    'zeros',
+    (x) =>
+      tf.pad(x, [
+        [1, 0],
+        [2, 3],
+      ]),
+  ],
+  [
+    'a constant',
+    (x) =>
+      tf.pad(
+        x,
+        [
+          [0, 2],
+          [0, 0],
+        ],
+        -2,
+      ),
+  ],
+  [
+    'a cut',
+    (x) =>
+      tf.pad(x, [
+        [-1, 1],
+        [2, -2],
+      ]),
+  ],
+  [
+    'reflection',
+    (x) =>
+      tf.mirrorPad(
+        x,
+        [
+          [2, 1],
+          [0, 4],
+        ],
+        'reflect',
+      ),
+  ],
 ])('padding with %s, which CUDA lacks, gives what it does in fp32', async (_, pad) => {
   const x = { shape: [3, 5], data: rounded(randomArray([3, 5]).data) };
   const compute = ({ x }) => ({ y: pad(toBf16(x)) });
@@ -41,13 +77,18 @@ test.each([
 test("a norm's statistics are finer than bf16, also where the mean is 30 deviations from zero", async () => {
   const shape = [1, 1, 96, 256];
   const x = { shape, data: rounded(randomArray(shape, 0, [16.03, 18.03]).data) };
-  const seen = await simulated(({ x }) => {
-    const outputs = {};
-    const observe = (mean, variance) => Object.assign(outputs, { mean, variance });
-    batchNorm(toBf16(x), { gain: tf.ones([1]), shift: tf.zeros([1]), observe });
-    return outputs;
-  }, { x });
+  const seen = await simulated(
+    ({ x }) => {
+      const outputs = {};
+      const observe = (mean, variance) => Object.assign(outputs, { mean, variance });
+      batchNorm(toBf16(x), { gain: tf.ones([1]), shift: tf.zeros([1]), observe });
+      return outputs;
+    },
+    { x },
+  );
   const centre = mean([...x.data]);
-  expect(Math.abs(seen.mean.data[0] - centre)).toBeLessThan(Math.abs(rounded([centre])[0] - centre));
+  expect(Math.abs(seen.mean.data[0] - centre)).toBeLessThan(
+    Math.abs(rounded([centre])[0] - centre),
+  );
   expectClose(seen.variance.data, [mean([...x.data].map((value) => (value - centre) ** 2))], 1e-2);
 });

@@ -19,7 +19,9 @@ import {
   tempFolder,
   TINY_RECIPE,
   voxmetric,
-  withStderr, UNMEASURED } from '../support/files.js';
+  withStderr,
+  UNMEASURED,
+} from '../support/files.js';
 import { expectClose, randomArray, range } from '../support/numbers.js';
 import { FIXTURES } from '../support/python.js';
 import { stateAfter, tinyStep } from '../support/step.js';

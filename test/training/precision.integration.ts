@@ -16,7 +16,10 @@ import { randomArray } from '../support/numbers.js';
 const dataset = smallCorpus();
 
 const BF16_CHECKS = { 'cuda:0': {}, 'cuda:1': undefined, 'cuda:2': { fault: 'its loss is off' } };
-vi.mock('../../src/host/engine/device-checks.js', async (original) => ({ ...(await original()), checkOnce: (device) => ({ bf16: BF16_CHECKS[device] }) }));
+vi.mock('../../src/host/engine/device-checks.js', async (original) => ({
+  ...(await original()),
+  checkOnce: (device) => ({ bf16: BF16_CHECKS[device] }),
+}));
 
 const choose = (precision, devices, processGroup) =>
   withStderr(() => choosePrecision(parseRecipe({ precision }, 'test'), { devices, processGroup }));
@@ -28,7 +31,10 @@ test.each([
   [['webgpu'], 'fp32', /^$/],
   [['cpu'], 'fp32', /^$/],
 ])('on %j the default is %s', async (devices, result, message) => {
-  expect(await choose(undefined, devices)).toEqual({ result, stderr: expect.stringMatching(message) });
+  expect(await choose(undefined, devices)).toEqual({
+    result,
+    stderr: expect.stringMatching(message),
+  });
 });
 
 test('bf16 is not taken if another process lacks it, or if fp32 is asked for', async () => {
@@ -42,7 +48,13 @@ test.each(['cuda:1', 'cuda:2', 'webgpu', 'tensorflow'])('bf16 on %s is refused',
 );
 
 test('a resumed run keeps its precision, which is fp32 if none was stored', async () => {
-  const options = { dataset, recipe: { ...TINY_RECIPE, steps: 1 }, device: 'cpu', threads: 1, out: tempFolder() };
+  const options = {
+    dataset,
+    recipe: { ...TINY_RECIPE, steps: 1 },
+    device: 'cpu',
+    threads: 1,
+    out: tempFolder(),
+  };
   const { stderr } = await withStderr(() => train({ ...options, precision: 'bf16' }));
   expect(stderr).toMatch(/simulates bf16/);
   const resumed = (more) => placeRequest({ ...options, resume: true, ...more }).recipe.precision;
@@ -76,9 +88,13 @@ test('a run in int8 ends near the one in fp32, and remembers its precision', asy
 
 test('int8 says when it does nothing, and refuses a GPU', async () => {
   const recipe = parseRecipe({ ...TINY_RECIPE, precision: 'int8' }, 'test');
-  const { stderr } = await withStderr(() => choosePrecision(recipe, { devices: ['cpu'], threads: 1 }));
+  const { stderr } = await withStderr(() =>
+    choosePrecision(recipe, { devices: ['cpu'], threads: 1 }),
+  );
   expect(stderr).toMatch(/no layer .* wide enough/);
-  await expect(choosePrecision(recipe, { devices: ['cuda:0'] })).rejects.toThrow(/for the CPU, not cuda:0/);
+  await expect(choosePrecision(recipe, { devices: ['cuda:0'] })).rejects.toThrow(
+    /for the CPU, not cuda:0/,
+  );
 });
 
 test('a teacher in int8 is near itself', async () => {

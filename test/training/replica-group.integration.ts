@@ -52,7 +52,12 @@ const expected = await stateAfter(newTrainer(), steps, 0.01);
 test.each([
   ['NCCL', () => fakeNccl(1), /on the GPUs by NCCL/, false],
   ['no NCCL', () => undefined, /^gradients are summed in host memory/, true],
-  ['an NCCL that sums wrongly', () => fakeNccl(0.5), /trial sum came out wrong.*host memory/s, true],
+  [
+    'an NCCL that sums wrongly',
+    () => fakeNccl(0.5),
+    /trial sum came out wrong.*host memory/s,
+    true,
+  ],
 ])("with %s, two GPUs get the single batch's gradient", async (_, create, message, usesHost) => {
   const nccl = create();
   loadCuda.mockReturnValue({ synchronize() {}, nccl });

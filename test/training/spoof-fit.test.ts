@@ -15,7 +15,10 @@ test('each weighting gets the solution of its normal equations', async () => {
   const rows = Matrix.from1DArray(30, 8, x.data);
   for (const [k, weights] of weightings.entries()) {
     const weighted = rows.transpose().mulRowVector([...weights]);
-    const expected = solve(weighted.mmul(rows).add(Matrix.eye(8).mul(0.5)), weighted.mmul(Matrix.columnVector([...y])));
+    const expected = solve(
+      weighted.mmul(rows).add(Matrix.eye(8).mul(0.5)),
+      weighted.mmul(Matrix.columnVector([...y])),
+    );
     expectClose(fits[k].coefficients, expected.to1DArray(), 5e-3);
     expectClose(fits[k].predictions, rows.mmul(expected).to1DArray(), 5e-3);
   }
@@ -24,16 +27,32 @@ test('each weighting gets the solution of its normal equations', async () => {
 test('the mean log spectrum is that of a plain Fourier sum, at any level', async () => {
   const waveform = randomArray([1, 512 + 3 * 128], 1);
   const run = async (gain) =>
-    (await compiled(({ x }) => ({ y: spectralStatistics(x) }), { x: { ...waveform, data: waveform.data.map((v) => gain * v) } })).y.data;
+    (
+      await compiled(({ x }) => ({ y: spectralStatistics(x) }), {
+        x: { ...waveform, data: waveform.data.map((v) => gain * v) },
+      })
+    ).y.data;
   const level = Math.sqrt(mean([...waveform.data].map((v) => v * v)));
   const logPower = (bin, frame) => {
     const [re, im] = [Math.cos, Math.sin].map((wave) =>
-      range(512).reduce((sum, n) => sum + 0.1 * Math.sin((Math.PI * n) / 512) ** 2 * wave((2 * Math.PI * bin * n) / 512) * (waveform.data[128 * frame + n] / level), 0),
+      range(512).reduce(
+        (sum, n) =>
+          sum +
+          0.1 *
+            Math.sin((Math.PI * n) / 512) ** 2 *
+            wave((2 * Math.PI * bin * n) / 512) *
+            (waveform.data[128 * frame + n] / level),
+        0,
+      ),
     );
     return Math.log(re * re + im * im + 1e-6);
   };
   const found = await run(1);
-  expectClose(found.subarray(0, 257), range(257).map((bin) => mean(range(4).map((frame) => logPower(bin, frame)))), 1e-3);
+  expectClose(
+    found.subarray(0, 257),
+    range(257).map((bin) => mean(range(4).map((frame) => logPower(bin, frame)))),
+    1e-3,
+  );
   expectClose(await run(0.01), found, 1e-3);
 });
 
@@ -44,10 +63,19 @@ test('no fold judges a clip whose speaker it has heard, and some have not heard 
   }));
   const folds = crossValidationFolds(clips);
   for (const clip of clips) {
-    const heard = folds.filter(({ weightOf }) => weightOf(clip) > 0).map(({ leavesOut }) => clips.filter((each) => !leavesOut(each)));
+    const heard = folds
+      .filter(({ weightOf }) => weightOf(clip) > 0)
+      .map(({ leavesOut }) => clips.filter((each) => !leavesOut(each)));
     expect(heard.flat().map(({ speaker }) => speaker)).not.toContain(clip.speaker);
-    expect(heard.some((own) => own.every(({ speaker }) => !speaker.startsWith(clip.speaker.slice(0, 7))))).toBe(true);
-    if (clip.fake) expect(heard.some((own) => own.every(({ fake }) => fake?.method !== clip.fake.method))).toBe(true);
+    expect(
+      heard.some((own) =>
+        own.every(({ speaker }) => !speaker.startsWith(clip.speaker.slice(0, 7))),
+      ),
+    ).toBe(true);
+    if (clip.fake)
+      expect(heard.some((own) => own.every(({ fake }) => fake?.method !== clip.fake.method))).toBe(
+        true,
+      );
   }
 });
 

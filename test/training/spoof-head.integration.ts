@@ -15,7 +15,15 @@ import { readWeights } from '../../src/models/weights.js';
 import { recipeFor } from '../../src/training/recipe/choice.js';
 import { withInference } from '../../src/training/run/evaluate.js';
 import { PooledCache } from '../../src/training/data/pooled-cache.js';
-import { json, smallCorpus, tempFolder, tree, UNMEASURED, voxmetric, withStderr } from '../support/files.js';
+import {
+  json,
+  smallCorpus,
+  tempFolder,
+  tree,
+  UNMEASURED,
+  voxmetric,
+  withStderr,
+} from '../support/files.js';
 import { expectClose } from '../support/numbers.js';
 
 const dataset = smallCorpus({ train: 6, valid: 6, test: 4 }, 3, 1);
@@ -118,11 +126,20 @@ test('detect tells unseen speakers from their fakes, as analytics counts them', 
       frr: expect.closeTo(refused),
     },
   ]);
-  const [reference, question] = await Promise.all([files.slice(0, 3), files.slice(0, 3).map(fakeOf)].map(joined));
+  const [reference, question] = await Promise.all(
+    [files.slice(0, 3), files.slice(0, 3).map(fakeOf)].map(joined),
+  );
   const flags = ['--model', run.model, '--question', question, '--threshold', 'clones'];
-  expect(voxmetric(['infer', '--reference', reference, ...flags]).stdout).toMatch(/^likely deepfake/);
+  expect(voxmetric(['infer', '--reference', reference, ...flags]).stdout).toMatch(
+    /^likely deepfake/,
+  );
   // A reference that seems fake lowers no bar.
-  const twoFakes = json(['infer', '--reference', await joined(files.slice(0, 3).toReversed().map(fakeOf)), ...flags]);
+  const twoFakes = json([
+    'infer',
+    '--reference',
+    await joined(files.slice(0, 3).toReversed().map(fakeOf)),
+    ...flags,
+  ]);
   expect(twoFakes).toMatchObject({ verdict: 'inconclusive', accept: false });
   expect(twoFakes.warnings.map(({ code }) => code)).toContain('reference-seems-fake');
 });
@@ -141,7 +158,9 @@ test('a fake among genuine sentences is placed, and search says whom it imitates
   const inTheMiddle = { start: expect.closeTo(6, -0.5), end: expect.closeTo(10, -0.5) };
   expect(await model.detect(file)).toMatchObject({ fake: true, stretches: [inTheMiddle] });
   const out = tempFolder();
-  const { segments, page, cloningChecked } = await model.search({ host: await joined(own) }, file, { out });
+  const { segments, page, cloningChecked } = await model.search({ host: await joined(own) }, file, {
+    out,
+  });
   expect(cloningChecked).toBe(true);
   expect(segments).toMatchObject([
     { speaker: 'host' },
@@ -165,7 +184,9 @@ test('clips without speakers train a detector, which analytics judges on the res
   expect(results).toEqual([]);
   expect(detection).toMatchObject([{ genuine: 12, fakes: 12 }]);
   expect(detection[0].eer).toBeLessThan(0.2);
-  expect(voxmetric(['train', '--dataset', loose, '--loss', 'aam']).stderr).toMatch(/has no speakers, so only/);
+  expect(voxmetric(['train', '--dataset', loose, '--loss', 'aam']).stderr).toMatch(
+    /has no speakers, so only/,
+  );
 });
 
 test('genuine speech of another corpus joins, in chunks too, and its test split stays out', async () => {
@@ -185,7 +206,12 @@ test('genuine speech of another corpus joins, in chunks too, and its test split 
 
 test('offline mining takes its probes from the cache', async () => {
   const computed = vi.spyOn(PooledCache.prototype, 'compute');
-  const changes = { recipe: 'clones-triplet', tripletMining: 'hard-offline', maxSteps: 4, set: { ...UNMEASURED.set, 'deepfake.channels': null } };
+  const changes = {
+    recipe: 'clones-triplet',
+    tripletMining: 'hard-offline',
+    maxSteps: 4,
+    set: { ...UNMEASURED.set, 'deepfake.channels': null },
+  };
   const { stderr } = await withStderr(() => train({ ...options, ...changes, out: tempFolder() }));
   expect(stderr).toMatch(/epoch 2: the hardest method/);
   // The first run has filled the cache. Each epoch's probes would be dozens of clips.
@@ -195,7 +221,14 @@ test('offline mining takes its probes from the cache', async () => {
 
 test('what a fold leaves out is in its test split alone', () => {
   const { folds } = foldsOf(readDataset(locateDataset({ dataset })), {});
-  expect(folds.map(({ name }) => name)).toEqual(['nothing', 'even', 'odd', 'a', 'b', ...CHANNEL_KINDS]);
+  expect(folds.map(({ name }) => name)).toEqual([
+    'nothing',
+    'even',
+    'odd',
+    'a',
+    'b',
+    ...CHANNEL_KINDS,
+  ]);
   for (const { leftOut, name, splits } of folds.slice(1, 5)) {
     const isOut = ({ speaker, fake }) =>
       (leftOut === 'corpus' ? speaker : (fake?.method ?? '')).startsWith(name);

@@ -17,7 +17,9 @@ import {
   tempFolder,
   TINY_RECIPE,
   tree,
-  withStderr, UNMEASURED } from '../support/files.js';
+  withStderr,
+  UNMEASURED,
+} from '../support/files.js';
 import { expectClose, tone } from '../support/numbers.js';
 
 const dataset = smallCorpus();

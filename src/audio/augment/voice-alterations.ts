@@ -70,7 +70,10 @@ export function withNoise(sound: Float32Array, random: Random): Alter {
 }
 
 const noise = (random: Random): Alter =>
-  withNoise((random.chance(0.85) ? simulatedNoise : simulatedMusic)(random, 2 * SOURCE_SAMPLES), random);
+  withNoise(
+    (random.chance(0.85) ? simulatedNoise : simulatedMusic)(random, 2 * SOURCE_SAMPLES),
+    random,
+  );
 
 function room(random: Random): Alter {
   const response = simulatedRoom(random, { decaySeconds: [0.25, 2], directDecibels: [-25, -3] });

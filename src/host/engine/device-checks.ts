@@ -32,8 +32,8 @@ export interface DeviceCheck {
   warnings?: string[];
   trainingClipsPerSecond?: number;
   embeddingClipsPerSecond?: number;
-/** The same for training in bf16, if the device has it. A fault here leaves fp32 usable. */
-bf16?: Omit<DeviceCheck, 'size' | 'bf16'>;
+  /** The same for training in bf16, if the device has it. A fault here leaves fp32 usable. */
+  bf16?: Omit<DeviceCheck, 'size' | 'bf16'>;
 }
 
 /** Runs a built script. Returns the JSON that it prints, or why it printed none, and its stderr. */

@@ -63,7 +63,10 @@ function fakeMark(
 ): Pick<DiarizedTurn, 'fake' | 'imitates'> {
   if (!(found ? found.fake : isSurelyFake(finding))) return {};
   const best = found?.candidates[0];
-  return { fake: true, ...(best && { imitates: best.score >= best.threshold ? best.speaker : null }) };
+  return {
+    fake: true,
+    ...(best && { imitates: best.score >= best.threshold ? best.speaker : null }),
+  };
 }
 
 /** Gives each voice its name, or a label that is nobody's name. `offset` is in seconds. */
@@ -86,7 +89,9 @@ function describeTurns(
   const speakers = Array.from(voices, ([label, own]) => {
     const found = identifications?.get(label);
     return {
-      speaker: found?.speaker ?? nextLabel(markOf(label).fake ? 'fake' : identifications ? 'unknown' : 'speaker'),
+      speaker:
+        found?.speaker ??
+        nextLabel(markOf(label).fake ? 'fake' : identifications ? 'unknown' : 'speaker'),
       enrolled: typeof found?.speaker === 'string',
       ...(found && { inconclusive: found.inconclusive }),
       ...markOf(label),

@@ -37,7 +37,16 @@ export function soloSpeech(turns: LabelledSpan[], { speech }: Conversation): Map
   for (const [span, active] of sweep(turns.map(({ span, label }) => [label, [span]] as const)))
     if (active.size === 1) solos.push({ span, label: [...active.keys()][0] });
   return new Map(
-    Array.from(groupBy(solos, ({ label }) => label), ([label, own]) => [label, intersect(own.map(({ span }) => span), speech)]),
+    Array.from(
+      groupBy(solos, ({ label }) => label),
+      ([label, own]) => [
+        label,
+        intersect(
+          own.map(({ span }) => span),
+          speech,
+        ),
+      ],
+    ),
   );
 }
 

@@ -90,6 +90,15 @@ export interface DiarizedRecording {
 }
 
 /** A speaker's name or label, and what a reader must know beside it. */
-export const captionOf = ({ speaker, fake, imitates, inconclusive }: Pick<Participant, 'speaker' | 'fake' | 'imitates' | 'inconclusive'>): string =>
+export const captionOf = ({
+  speaker,
+  fake,
+  imitates,
+  inconclusive,
+}: Pick<Participant, 'speaker' | 'fake' | 'imitates' | 'inconclusive'>): string =>
   speaker +
-  (fake ? ` (likely deepfake${imitates ? `, imitates ${imitates}` : ''})` : inconclusive ? ' (inconclusive)' : '');
+  (fake
+    ? ` (likely deepfake${imitates ? `, imitates ${imitates}` : ''})`
+    : inconclusive
+      ? ' (inconclusive)'
+      : '');

@@ -38,7 +38,8 @@ export function convNormRelu2d(
   const weights = scope.observe && normWeights(scope, name, outputs);
   const epilogue = (): Epilogue => ({ residual: shortcut?.(), relu });
   if (!weights) return applyEpilogue(norm(scope, name, convolve(weight)), epilogue());
-  if ('training' in weights) return batchNorm(x, weights.training, epilogue(), conv2dLayer(weight, geometry));
+  if ('training' in weights)
+    return batchNorm(x, weights.training, epilogue(), conv2dLayer(weight, geometry));
   const [scale, shift] = foldBatchNorm(...weights.stored);
   const scaled = convolve(tf.mul(weight, tf.reshape(scale, [-1, 1, 1, 1])));
   return applyEpilogue(tf.add(scaled, perChannel(shift)), epilogue());

@@ -51,7 +51,7 @@ function statement(result: Verification): Html[] {
     paragraph(
       `The likeness that was measured between the voices is about ${times} probable if ${favoured} speaks in this recording as if ${other} does.`,
     ),
-...(llrBound
+    ...(llrBound
       ? [
           paragraph(
             `The ratio stopped at its ${llrBound} bound, as the calibration data supports no stronger claim.`,

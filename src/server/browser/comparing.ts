@@ -15,8 +15,10 @@ const FINDINGS = {
 };
 
 function evidence({ llr, llrBound, verdict }: Verification): string[] {
-  if (verdict === 'inconclusive') return ['These recordings are no evidence for or against the speaker'];
-  if (verdict === 'likely deepfake') return ['The question seems to be made by a machine, whoever it sounds like'];
+  if (verdict === 'inconclusive')
+    return ['These recordings are no evidence for or against the speaker'];
+  if (verdict === 'likely deepfake')
+    return ['The question seems to be made by a machine, whoever it sounds like'];
   const times = Number(Math.exp(Math.abs(llr)).toPrecision(2)).toLocaleString('en');
   const [likelier, other] = llr < 0 ? ['two people', 'one'] : ['one person', 'two'];
   return [

@@ -12,7 +12,12 @@ export function make(tag: string, content: string | Node[], className = ''): HTM
 export const sentence = (text: string): string =>
   text.replace(/^./, (first) => first.toUpperCase()).replace(/(?<![.?])$/, '.');
 
-export function showFinding(place: HTMLElement, kind: string, title: string, lines: string[]): void {
+export function showFinding(
+  place: HTMLElement,
+  kind: string,
+  title: string,
+  lines: string[],
+): void {
   const details = lines.map((line) => make('p', sentence(line)));
   place.replaceChildren(make('div', [make('strong', title), ...details], `finding ${kind}`));
 }

@@ -25,11 +25,17 @@ export async function listPeople(): Promise<void> {
       });
     return make('li', [make('span', `${name}: ${speechSeconds.toFixed(0)} s of speech`), remove]);
   });
-  find('#people').replaceChildren(...(rows.length > 0 ? rows : [make('li', 'Nobody is enrolled yet.')]));
+  find('#people').replaceChildren(
+    ...(rows.length > 0 ? rows : [make('li', 'Nobody is enrolled yet.')]),
+  );
 }
 
 export function setUpEnrolling(): void {
-  const [voice, name, place] = [new Source('voice'), find<HTMLInputElement>('#name'), find('#enrolled')];
+  const [voice, name, place] = [
+    new Source('voice'),
+    find<HTMLInputElement>('#name'),
+    find('#enrolled'),
+  ];
   find('#enrol').onsubmit = (event) => {
     event.preventDefault();
     void attempt(place, async () => {
@@ -48,10 +54,19 @@ export function setUpEnrolling(): void {
 
 function showSpeaker(place: HTMLElement, result: Identification): void {
   const { speaker, fake, inconclusive, cloningChecked, warnings } = result;
-  const reasons = warnings.map(({ message }) => message.replace(/^the (question|live audio): /, ''));
-  if (speaker !== null) showFinding(place, 'match', speaker, cloningChecked ? reasons : [...reasons, NOT_CHECKED]);
+  const reasons = warnings.map(({ message }) =>
+    message.replace(/^the (question|live audio): /, ''),
+  );
+  if (speaker !== null)
+    showFinding(place, 'match', speaker, cloningChecked ? reasons : [...reasons, NOT_CHECKED]);
   else if (fake) showFinding(place, 'fake', 'Likely deepfake', reasons);
-  else showFinding(place, inconclusive ? 'open' : '', inconclusive ? 'Not sure yet' : 'Nobody known', reasons);
+  else
+    showFinding(
+      place,
+      inconclusive ? 'open' : '',
+      inconclusive ? 'Not sure yet' : 'Nobody known',
+      reasons,
+    );
 }
 
 export function setUpListening(): void {
@@ -61,7 +76,9 @@ export function setUpListening(): void {
   async function listen(): Promise<void> {
     const recorder = await record();
     try {
-      const session = await ask<{ stream: string }>('live/start', { sampleRate: `${recorder.sampleRate}` });
+      const session = await ask<{ stream: string }>('live/start', {
+        sampleRate: `${recorder.sampleRate}`,
+      });
       place.replaceChildren(make('p', 'Listening…'));
       while (isOn) {
         await new Promise((resolve) => setTimeout(resolve, PUSH_MILLISECONDS));
@@ -72,7 +89,8 @@ export function setUpListening(): void {
         for (const event of events) {
           if (event.type !== 'result') continue;
           showSpeaker(place, event.result);
-          if (event.isFinal) place.append(make('p', 'That was the last speaker. Listening…', 'hint'));
+          if (event.isFinal)
+            place.append(make('p', 'That was the last speaker. Listening…', 'hint'));
         }
       }
       place.replaceChildren(make('p', 'The microphone is off.'));

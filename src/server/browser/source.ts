@@ -90,7 +90,8 @@ export class Source {
     pen.clearRect(0, 0, width, height);
     for (const [x, peak] of peaks.entries()) {
       const [time, size] = [(audio.duration * x) / width, Math.max(2, (height * peak) / highest)];
-      pen.fillStyle = COLOURS[covers(fakes, time) ? 'fake' : covers(speech, time) ? 'speech' : 'unused'];
+      pen.fillStyle =
+        COLOURS[covers(fakes, time) ? 'fake' : covers(speech, time) ? 'speech' : 'unused'];
       pen.fillRect(x, (height - size) / 2, 1, size);
     }
     canvas.hidden = false;

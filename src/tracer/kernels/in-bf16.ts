@@ -9,8 +9,13 @@ const mirrorPad: Kernel = (graph, [x], { paddings }) =>
     if (before + after === 0) return value;
     const last = value.shape[axis] - 1;
     const length = before + last + 1 + after;
-    const indices = Int32Array.from({ length }, (_, i) => last - Math.abs(last - Math.abs(i - before)));
-    const name = graph.node('Gather', [value.name, graph.constant('int32', [length], indices)], { axis });
+    const indices = Int32Array.from(
+      { length },
+      (_, i) => last - Math.abs(last - Math.abs(i - before)),
+    );
+    const name = graph.node('Gather', [value.name, graph.constant('int32', [length], indices)], {
+      axis,
+    });
     return { ...value, name, shape: value.shape.with(axis, length) };
   }, x);
 
@@ -33,7 +38,9 @@ const pad: Kernel = (graph, [x], { paddings, constantValue = 0 }) =>
     } as KernelAttributes;
     const middle = first + last > 0 ? (SHAPES.Slice(graph, [value], kept) as Value) : value;
     const parts = [...filling(before), middle, ...filling(after)];
-    return parts.length === 1 ? middle : (SHAPES.Concat(graph, parts, { axis } as KernelAttributes) as Value);
+    return parts.length === 1
+      ? middle
+      : (SHAPES.Concat(graph, parts, { axis } as KernelAttributes) as Value);
   }, x);
 
 /** Along the last axis CUDA adds up in fp32. Along others it would add in bf16. */
@@ -50,8 +57,14 @@ const isBf16 = (graph: GraphBuilder, { name }: Value): boolean =>
 
 /** The same kernel, in a form that CUDA has if its input is in bf16. */
 export function withBf16(name: string, kernel: Kernel): Kernel {
-  const other = { PadV2: pad, MirrorPad: mirrorPad, Sum: summing(kernel), Mean: summing(kernel) }[name];
+  const other = { PadV2: pad, MirrorPad: mirrorPad, Sum: summing(kernel), Mean: summing(kernel) }[
+    name
+  ];
   if (!other) return kernel;
   return (graph, inputs, attributes) =>
-    (isBf16(graph, inputs[0]) && attributes.mode !== 'symmetric' ? other : kernel)(graph, inputs, attributes);
+    (isBf16(graph, inputs[0]) && attributes.mode !== 'symmetric' ? other : kernel)(
+      graph,
+      inputs,
+      attributes,
+    );
 }

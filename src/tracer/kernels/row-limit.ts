@@ -13,7 +13,7 @@ export function withRowLimit(name: string, kernel: Kernel, rowLimit: () => numbe
   if (!ROW_WISE.includes(name)) return kernel;
   const limited: Kernel = (graph, [x], attributes) => {
     const { dim, axis, reductionIndices } = attributes;
-const maxRows = rowLimit();
+    const maxRows = rowLimit();
     const along = axesOf(x, dim ?? axis ?? reductionIndices);
     const rows = sizeOf(x.shape) / sizeOf(along.map((i) => x.shape[i]));
     if (!(rows > maxRows)) return kernel(graph, [x], attributes);

@@ -3,7 +3,6 @@ import { createRequire } from 'node:module';
 import type Koffi from 'koffi';
 import { koffiFile } from '../../host/engine/native-engine.js';
 
-
 const [FLOAT32, SUM, ID_BYTES, COMPUTE_CAPABILITY_MAJOR] = [7, 0, 128, 75];
 
 /** Sums `length` floats at an address on the GPU over all ranks, in place. */
@@ -13,14 +12,15 @@ export interface Nccl {
   /** What rank 0 makes, and all ranks join with. */
   createId(): number[];
   /** Waits for all the ranks. `broadcast` copies rank 0's floats over the others'. */
-join(id: number[], rank: number, worldSize: number): Record<'allReduce' | 'broadcast', DeviceSum>;
+  join(id: number[], rank: number, worldSize: number): Record<'allReduce' | 'broadcast', DeviceSum>;
 }
 
 export interface Cuda {
   /** Waits for the GPU's work. */
   synchronize(): void;
   hasBf16(): boolean;
-nccl?: Nccl; }
+  nccl?: Nccl;
+}
 
 type Call = (...args: unknown[]) => void;
 
@@ -42,7 +42,9 @@ function loadNccl(koffi: typeof Koffi, file: string): Nccl {
   const getId = declare('ncclGetUniqueId', ['void *']);
   const initRank = declare('ncclCommInitRank', ['void *', 'int', idType, 'int']);
   const pointer = 'void *';
-  const [allReduce, broadcast] = ['ncclAllReduce', 'ncclBroadcast'].map((name) => declare(name, [pointer, pointer, 'size_t', 'int', 'int', pointer, pointer]));
+  const [allReduce, broadcast] = ['ncclAllReduce', 'ncclBroadcast'].map((name) =>
+    declare(name, [pointer, pointer, 'size_t', 'int', 'int', pointer, pointer]),
+  );
   return {
     createId: () => {
       const id = new Uint8Array(ID_BYTES);
@@ -53,9 +55,11 @@ function loadNccl(koffi: typeof Koffi, file: string): Nccl {
       const communicator = new BigUint64Array(1);
       initRank(communicator, worldSize, { bytes }, rank);
       return {
-allReduce: (address, length) => allReduce(address, address, length, FLOAT32, SUM, communicator[0], null),
-broadcast: (address, length) => broadcast(address, address, length, FLOAT32, 0, communicator[0], null),
-};
+        allReduce: (address, length) =>
+          allReduce(address, address, length, FLOAT32, SUM, communicator[0], null),
+        broadcast: (address, length) =>
+          broadcast(address, address, length, FLOAT32, 0, communicator[0], null),
+      };
     },
   };
 }
@@ -74,9 +78,17 @@ export function loadCuda(
   declare('cuCtxSetCurrent', ['void *'])(context[0]);
   const synchronize = declare('cuCtxSynchronize', []);
   const hasBf16 = (): boolean => {
-const major = new Int32Array(1);
-declare('cuDeviceGetAttribute', ['void *', 'int', 'int'])(major, COMPUTE_CAPABILITY_MAJOR, device[0]);
-return major[0] >= 8;
-};
-try { return { synchronize, hasBf16, nccl: loadNccl(koffi, nccl) }; } catch { return { synchronize, hasBf16 }; }
+    const major = new Int32Array(1);
+    declare('cuDeviceGetAttribute', ['void *', 'int', 'int'])(
+      major,
+      COMPUTE_CAPABILITY_MAJOR,
+      device[0],
+    );
+    return major[0] >= 8;
+  };
+  try {
+    return { synchronize, hasBf16, nccl: loadNccl(koffi, nccl) };
+  } catch {
+    return { synchronize, hasBf16 };
+  }
 }

@@ -175,7 +175,14 @@ export function applyOverrides(
         hasFakes ? { loss: flags.loss, teacher: flags.teacher } : flags,
       ),
       deepfake: hasFakes
-        ? { mining: tripletMining, margin, vocoded, leaveOut, genuine, channels: flags.spoofChannels }
+        ? {
+            mining: tripletMining,
+            margin,
+            vocoded,
+            leaveOut,
+            genuine,
+            channels: flags.spoofChannels,
+          }
         : undefined,
       batch: {
         speakers: batchSize && Math.max(2, Math.ceil(batchSize / clips)),

@@ -89,7 +89,9 @@ export const RECIPE_KEYS = {
       ),
     headClips: count
       .default(1_000)
-      .describe('At most so many genuine clips, and as many fakes, go into that fit. Fewer go through more channels each.'),
+      .describe(
+        'At most so many genuine clips, and as many fakes, go into that fit. Fewer go through more channels each.',
+      ),
     genuine: z
       .array(z.string().min(1))
       .default([])
@@ -112,7 +114,10 @@ export const RECIPE_KEYS = {
   optimizer,
   precision: z
     .enum(PRECISIONS)
-    .optional().describe('The numeric type of training. By default it is `bf16` on GPUs that have it, and else `fp32`. `int8` and `switchback` are for a CPU.'),
+    .optional()
+    .describe(
+      'The numeric type of training. By default it is `bf16` on GPUs that have it, and else `fp32`. `int8` and `switchback` are for a CPU.',
+    ),
   augment,
   vad: z
     .boolean()

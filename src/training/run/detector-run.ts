@@ -55,7 +55,10 @@ export async function trainDetector(
       loader,
       engine: { device: devices[0], threads },
       skipBadFiles: dataset.skipBadFiles,
-      train: [...used.flatMap(({ train, valid }) => [...train, ...valid]), ...selection.extra].filter(isKept),
+      train: [
+        ...used.flatMap(({ train, valid }) => [...train, ...valid]),
+        ...selection.extra,
+      ].filter(isKept),
       heldOut: [],
       hasLearnt: false,
     },

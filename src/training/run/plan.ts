@@ -102,7 +102,9 @@ export async function planRun(given: TrainOptions, processGroup?: ProcessGroup):
   const companion = await readCompanion(recipe);
   const precision = await choosePrecision(recipe, { devices, threads, processGroup });
   return {
-    ...request, recipe: { ...recipe, precision }, checkpoint,
+    ...request,
+    recipe: { ...recipe, precision },
+    checkpoint,
     weights,
     hasFrozen,
     initFolder: init && folderOfInit(init),

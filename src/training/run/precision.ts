@@ -22,7 +22,8 @@ interface Hardware {
 const bf16CheckOf = (device: string): DeviceCheck['bf16'] =>
   device.startsWith('cuda') ? checkOnce(device).bf16 : undefined;
 
-const failedCheck = (device: string, fault: string): string => `${device} failed its check in bf16 (${fault})`;
+const failedCheck = (device: string, fault: string): string =>
+  `${device} failed its check in bf16 (${fault})`;
 
 /** bf16 if it works on every device of every process. */
 async function defaultPrecision({ devices, processGroup }: Hardware): Promise<Precision> {
@@ -43,9 +44,11 @@ function checkBf16(devices: string[]): void {
     const reason = check
       ? check.fault && failedCheck(device, check.fault)
       : `${device} has no bf16, which needs CUDA and a GPU of compute capability 8 or more`;
-    if (reason) throw new InputError(`${reason}; take another device, or start a run with --precision fp32`);
+    if (reason)
+      throw new InputError(`${reason}; take another device, or start a run with --precision fp32`);
   }
-  if (devices.includes('cpu')) warn('the CPU simulates bf16 by rounding, which is slower than fp32');
+  if (devices.includes('cpu'))
+    warn('the CPU simulates bf16 by rounding, which is slower than fp32');
 }
 
 async function checkInt8(recipe: Recipe, { devices, threads }: Hardware): Promise<void> {

@@ -113,10 +113,14 @@ export function requestOf(options: TrainOptions, stored?: StoredRequest): Reques
   const initModel = init && init !== stored?.init ? readInitModel(init, options) : undefined;
   const config = init ? (initModel?.config ?? stored?.recipe) : undefined;
   const written =
- named ?? (isDetector ? readRecipe('clones') : defaultRecipe(options, hasFakes, refs, config));
+    named ?? (isDetector ? readRecipe('clones') : defaultRecipe(options, hasFakes, refs, config));
   const recipe = resolveRecipe(
     // A resumed run keeps these two unless the recipe sets them.
-    { ...written, vad: written.vad ?? stored?.recipe.vad, precision: written.precision ?? stored?.recipe.precision },
+    {
+      ...written,
+      vad: written.vad ?? stored?.recipe.vad,
+      precision: written.precision ?? stored?.recipe.precision,
+    },
     options,
     hasFakes,
     init && config ? { source: init, config } : undefined,

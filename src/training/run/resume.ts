@@ -43,7 +43,7 @@ export function storedRequest(
     );
   const file = path.join(folder, RUN_FILES.recipe);
   const recipe = parseRecipe({ precision: 'fp32', ...readRecipe(file) }, file);
-return { recipe, dataset, init, plugins };
+  return { recipe, dataset, init, plugins };
 }
 
 /** A stored recipe may lack `vad`, and its run may predate speech detection. The description tells. */

@@ -106,7 +106,9 @@ export async function fitHead(
     rows.flatMap((row, i) => {
       const weight = importance[i] * weightOf(row.clip);
       const isFake = Boolean(row.clip.fake);
-      return weight > 0 ? { ...row, spoof: fits[k].predictions[i] / novelties[i] ** NOVELTY_POWER, isFake, weight } : [];
+      return weight > 0
+        ? { ...row, spoof: fits[k].predictions[i] / novelties[i] ** NOVELTY_POWER, isFake, weight }
+        : [];
     }),
   );
   const maxNovelty = NOVELTY.factor * quantile(novelties, NOVELTY.quantile);

@@ -55,7 +55,9 @@ export async function fitRidge(
         addScaled(coefficients[k], directions[k], step);
         addScaled(gradients[k], curved, step);
         const norm = dot(gradients[k], gradients[k]);
-        directions[k] = directions[k].map((value, j) => (value * norm) / norms[k] - gradients[k][j]);
+        directions[k] = directions[k].map(
+          (value, j) => (value * norm) / norms[k] - gradients[k][j],
+        );
         norms[k] = norm;
       }
     }

@@ -1,12 +1,6 @@
 // The gradient of one batch: in one piece, or in chunks whose embeddings the loss sees together.
 import { mapValues } from '../../core/collections.js';
-import {
-  concatenate,
-  meanVector,
-  type NdArray,
-  rowsOf,
-  gather,
-} from '../../core/vectors.js';
+import { concatenate, meanVector, type NdArray, rowsOf, gather } from '../../core/vectors.js';
 import { runtime } from '../../host/engine/runtime.js';
 import { Compiled, type CompileOptions } from '../../nn/compile.js';
 import { dispose, type EngineOptions, type Value, vector } from '../../runtime/session.js';
@@ -139,12 +133,17 @@ export function chunkedGradient(
   const compute: BatchGradient['compute'] = async (parameters, batch, sum) => {
     const { inputs, fed, clips } = partsOf(batch as Batch);
     const chunks = splitIntoChunks(clips, chunkClips, replicas.size);
-    const shards = Array.from({ length: replicas.size }, (_, r) => chunks.filter((_, i) => i % replicas.size === r));
-const inputsOf = (indices: number[]): NetworkInputs =>
+    const shards = Array.from({ length: replicas.size }, (_, r) =>
+      chunks.filter((_, i) => i % replicas.size === r),
+    );
+    const inputsOf = (indices: number[]): NetworkInputs =>
       mapValues(inputs, (array, name) => gather(array, CLIP_AXES[name], indices));
-    const embedded = await replicas.embed(parameters, shards.map((own) => own.map(inputsOf)));
+    const embedded = await replicas.embed(
+      parameters,
+      shards.map((own) => own.map(inputsOf)),
+    );
 
-const order = shards.flat(2);
+    const order = shards.flat(2);
     const gathered = {
       shape: [clips, embedded[0].outputs.shape[1]],
       data: concatenate(embedded.map(({ outputs }) => outputs.data)),
@@ -169,9 +168,17 @@ const order = shards.flat(2);
     if (sum) dispose([sum]);
 
     const { rank = 0, worldSize = 1 } = processGroup ?? {};
-const dOutputsOf = (indices: number[]): NdArray => gather(dOutputs, 0, indices.map((index) => rank + index * worldSize));
-const gradient = await replicas.backpropagate(shards.map((own) => own.map(dOutputsOf)), start);
-return {
+    const dOutputsOf = (indices: number[]): NdArray =>
+      gather(
+        dOutputs,
+        0,
+        indices.map((index) => rank + index * worldSize),
+      );
+    const gradient = await replicas.backpropagate(
+      shards.map((own) => own.map(dOutputsOf)),
+      start,
+    );
+    return {
       loss,
       spread,
       measures,
@@ -183,7 +190,6 @@ return {
   };
   return {
     compute,
-    release: async () =>
-      void (await Promise.all([losses, replicas].map((each) => each.release()))),
+    release: async () => void (await Promise.all([losses, replicas].map((each) => each.release()))),
   };
 }

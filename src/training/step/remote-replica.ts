@@ -6,7 +6,10 @@ import type { ReplicaConfig, ReplicaFunctions } from './replica-process.js';
 export class RemoteReplica {
   readonly device: string;
   readonly ready: Promise<void>;
-  private readonly child = forkRpc<ReplicaFunctions>('training/step/replica-process', 'its process');
+  private readonly child = forkRpc<ReplicaFunctions>(
+    'training/step/replica-process',
+    'its process',
+  );
 
   constructor(config: ReplicaConfig, frozen: Weights) {
     this.device = config.options.device;
@@ -17,9 +20,9 @@ export class RemoteReplica {
   readonly call: RpcChild<ReplicaFunctions>['call'] = async (name, ...args): Promise<never> => {
     await this.ready;
     return (this.child.call(name, ...args) as Promise<never>).catch((error: Error) => {
-const message = `the device ${this.device} failed: ${error.message}`;
-throw new (error.constructor as ErrorConstructor)(message);
-});
+      const message = `the device ${this.device} failed: ${error.message}`;
+      throw new (error.constructor as ErrorConstructor)(message);
+    });
   };
 
   release(): Promise<void> {

@@ -26,7 +26,10 @@ export class ReplicaGroup {
   }
 
   /** `own` blocks this thread until all have made their call, so theirs must be on their way first. */
-  private async together<T>(own: () => T, theirs: (remote: RemoteReplica, rank: number) => Promise<void>): Promise<T> {
+  private async together<T>(
+    own: () => T,
+    theirs: (remote: RemoteReplica, rank: number) => Promise<void>,
+  ): Promise<T> {
     const others = Promise.all(this.remotes.map((remote, i) => theirs(remote, i + 1)));
     return (await Promise.all([setImmediate().then(own), others]))[0];
   }
@@ -36,8 +39,14 @@ export class ReplicaGroup {
     const known = Float32Array.from({ length: TRIAL_LENGTH }, (_, i) => i % 251);
     const value = await runtime.upload(vector(known), this.local.device);
     try {
-      await this.together(() => nccl.broadcast(value), (remote) => remote.call('broadcast', TRIAL_LENGTH));
-      await this.together(() => nccl.allReduce(value), (remote) => remote.call('allReduce', 'parameters'));
+      await this.together(
+        () => nccl.broadcast(value),
+        (remote) => remote.call('broadcast', TRIAL_LENGTH),
+      );
+      await this.together(
+        () => nccl.allReduce(value),
+        (remote) => remote.call('allReduce', 'parameters'),
+      );
       if ((await download(value)).data.some((sum, i) => sum !== this.size * known[i]))
         throw new Error('a trial sum came out wrong');
     } finally {
@@ -72,8 +81,12 @@ export class ReplicaGroup {
     const nccl = await (this.nccl ??= this.connect());
     if (nccl) {
       // A new or restored state is still in host memory.
-      const held = 'tensor' in parameters ? parameters : await runtime.upload(parameters, this.local.device);
-      await this.together(() => nccl.broadcast(held), (remote) => remote.call('broadcast', held.shape[0]));
+      const held =
+        'tensor' in parameters ? parameters : await runtime.upload(parameters, this.local.device);
+      await this.together(
+        () => nccl.broadcast(held),
+        (remote) => remote.call('broadcast', held.shape[0]),
+      );
       if (held !== parameters) dispose([held]);
     } else if (this.size > 1) {
       const array = await download(parameters);
@@ -98,7 +111,11 @@ export class ReplicaGroup {
       ...this.remotes.map((remote, i) => remote.call('backpropagate', theirs[i])),
     ]);
     const nccl = await this.nccl;
-    if (nccl) await this.together(() => nccl.allReduce(gradient), (remote) => remote.call('allReduce', 'gradient'));
+    if (nccl)
+      await this.together(
+        () => nccl.allReduce(gradient),
+        (remote) => remote.call('allReduce', 'gradient'),
+      );
     if (nccl || this.size === 1) return gradient;
     const [sum, ...others] = await Promise.all([
       download(gradient),

@@ -32,7 +32,8 @@ function hold(name: keyof typeof held, value: Value): void {
   held[name] = value;
 }
 
-const uploadZeros = (length: number): Promise<Value> => runtime.upload(vector(new Float32Array(length)), replica.device);
+const uploadZeros = (length: number): Promise<Value> =>
+  runtime.upload(vector(new Float32Array(length)), replica.device);
 
 const functions = {
   init(given: ReplicaConfig, frozen: Weights): Promise<void> {
@@ -44,9 +45,11 @@ const functions = {
     });
   },
 
-  setParameters: async (array: NdArray) => hold('parameters', await runtime.upload(array, replica.device)),
+  setParameters: async (array: NdArray) =>
+    hold('parameters', await runtime.upload(array, replica.device)),
 
-  embed: (chunks: NetworkInputs[]) => withPlugins(config.plugins, () => replica.embed(held.parameters, chunks)),
+  embed: (chunks: NetworkInputs[]) =>
+    withPlugins(config.plugins, () => replica.embed(held.parameters, chunks)),
 
   backpropagate: (dOutputs: NdArray[]) =>
     withPlugins(config.plugins, async () => {
@@ -59,7 +62,8 @@ const functions = {
 
   gradient: () => download(held.gradient),
 
-  join: (id: number[], rank: number, size: number) => void (nccl = joinNccl(replica.device, id, rank, size)),
+  join: (id: number[], rank: number, size: number) =>
+    void (nccl = joinNccl(replica.device, id, rank, size)),
 
   /** Takes the parameters of rank 0. */
   async broadcast(length: number): Promise<void> {

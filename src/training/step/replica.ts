@@ -22,7 +22,9 @@ export class LocalReplica {
   constructor(setup: Setup, options: CompileOptions) {
     this.device = options.device ?? 'cpu';
     this.forward = new Compiled((inputs) => embedChunk(setup, inputs), options);
-    this.backward = new Compiled((inputs) => backpropagateChunk(setup, inputs), options, ['gradient']);
+    this.backward = new Compiled((inputs) => backpropagateChunk(setup, inputs), options, [
+      'gradient',
+    ]);
   }
 
   /** The `outputs` and `batchStatistics` of each chunk. */

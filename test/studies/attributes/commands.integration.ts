@@ -11,7 +11,15 @@ import { Random } from '../../../src/core/random.js';
 import { readCsv } from '../../../src/formats/text/csv.js';
 import { walkFiles } from '../../../src/host/files.js';
 import { loadModel, train } from '../../../src/index.js';
-import { fileWith, json, smallCorpus, tempFolder, TINY_RECIPE, tree, UNMEASURED } from '../../support/files.js';
+import {
+  fileWith,
+  json,
+  smallCorpus,
+  tempFolder,
+  TINY_RECIPE,
+  tree,
+  UNMEASURED,
+} from '../../support/files.js';
 import { untrainedModel } from '../../support/models.js';
 import { range, sum } from '../../support/numbers.js';
 
