@@ -12,12 +12,13 @@ import { Random } from '#dist/core/random.js';
 import { concatenate, peakOf, scaled } from '#dist/core/vectors.js';
 import { locateDataset, readDataset } from '#dist/corpus/dataset.js';
 import { audioFilesIn, type Split } from '#dist/corpus/manifest.js';
-import { formatRttm } from '#dist/formats/text/rttm.js';
+import { type formatRttm, readRttm } from '#dist/formats/text/rttm.js';
 import { decodeAudio } from '#dist/host/audio/audio-file.js';
 import { writeWav } from '#dist/host/audio/wav.js';
 import { builtScript } from '#dist/host/built.js';
 import { pathsIn } from '#dist/host/files.js';
-import { loadModel, scoreDiarization, setLogger } from '#dist/index.js';
+import { loadModel, setLogger } from '#dist/index.js';
+import { diarizationError, errorRates, sumErrors } from '#dist/scoring/diarization-error.js';
 import { sox } from './alterations.js';
 import { inRepository } from './worker-process.js';
 
@@ -64,10 +65,12 @@ async function meetings(): Promise<void> {
   const files = names.map((name) => path.join(folder, `${name}.wav`));
   for (const [i, file] of audioFilesIn(source).entries())
     writeWav(files[i], await decodeAudio(file));
-  async function report(system: string, turns: Turns[], seconds: number): Promise<void> {
-    const rttm = path.join(folder, 'found.rttm');
-    fs.writeFileSync(rttm, turns.map((own, i) => formatRttm(names[i], own)).join(''));
-    const score = await scoreDiarization({ rttm, reference: pathsIn(source, 'files', /\.rttm$/) });
+  const reference = pathsIn(source, 'files', /\.rttm$/).flatMap((file) => readRttm(file));
+  const truthOf = (name: string): Turns => reference.filter(({ recording }) => recording === name);
+  function report(system: string, turns: Turns[], seconds: number): void {
+    const score = errorRates(
+      sumErrors(turns.map((own, i) => diarizationError(truthOf(names[i]), own))),
+    );
     const rates = [score.der, score.missed, score.falseAlarm, score.confusion].map(percent);
     console.log(`| ${system} | ${rates.join(' | ')} | ${seconds.toFixed(0)} s |`);
   }
@@ -80,14 +83,14 @@ async function meetings(): Promise<void> {
           (error) => (error.code === 'no-speech' ? [] : Promise.reject(error)),
         ),
       );
-    await report(
+    report(
       each === 'none' ? 'No segmentation' : 'voxmetric',
       turns,
       (performance.now() - started) / 1000,
     );
   }
   for (const { threshold, turns, seconds } of sherpa(values.thresholds, files))
-    await report(`sherpa-onnx at ${threshold}`, turns, seconds);
+    report(`sherpa-onnx at ${threshold}`, turns, seconds);
 }
 
 function speakers(): string[][] {

@@ -4,6 +4,7 @@ version: 1
 losses: []
 deepfake: { head: layers, share: 1, weight: 0 }
 batch: { speakers: 16, clips: 2, cropSeconds: 4, cacheVersions: 1 }
-steps: 600
+# The head is fitted by least squares after the steps, so more of them would change nothing.
+steps: 1
 optimizer: { learningRate: 0.003, weightDecay: 0.1, only: [spoof] }
 validation: { everyEpochs: 1000 }

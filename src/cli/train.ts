@@ -55,6 +55,7 @@ function describe(result: TrainResult): string {
   const validation = Number.isNaN(validEer)
     ? 'There are too few validation speakers to measure it.'
     : `Validation EER: ${eers(result)}${each.join('')}`;
+  if (result.headOnly) return `Fitted a spoof head. ${validation}\nModel: ${model}`;
   return `Trained ${steps} steps${stoppedEarly ? ', and stopped early' : ''}; kept ${kept}. ${validation}\nTraining waited for data ${Math.round(100 * dataWait)}% of its time.\nReport: ${report}\nModel: ${model}`;
 }
 

@@ -6,7 +6,9 @@ import { buffer } from 'node:stream/consumers';
 import { expect, onTestFinished, test } from 'vitest';
 import { readCsv } from '../../src/formats/text/csv.js';
 import { walkFiles } from '../../src/host/files.js';
-import { recipeFile, smallCorpus, started, tempFolder, tree } from '../support/files.js';
+import { readModel } from '../../src/node/model-file.js';
+import { fileWith, recipeFile, smallCorpus, started, tempFolder, tree } from '../support/files.js';
+import { FIXTURES } from '../support/python.js';
 
 const dataset = smallCorpus();
 
@@ -108,4 +110,19 @@ test('the address may be in configs/, a password is never shown, and a failed ru
   }).ended;
   expect(refused.stderr).toMatch(/401.*MLFLOW_TRACKING_TOKEN/);
   expect(refused.stderr).not.toContain('wrong');
+});
+
+test("an older run's cohort, which is its speakers' voices, is not uploaded", async () => {
+  const { state, uri } = await mockServer();
+  const run = path.join(tempFolder(), 'older');
+  fs.cpSync(path.join(FIXTURES, 'runs/v1/finished'), run, { recursive: true });
+  const { status } = await started(['track', run], tempFolder(), { MLFLOW_TRACKING_URI: uri })
+    .ended;
+  expect(status).toBe(0);
+  const [kept, sent] = await Promise.all(
+    [run, fileWith(state.files['model.onnx'], 'sent.onnx')].map((model) => readModel({ model })),
+  );
+  expect(kept.card.cohort.length).toBeGreaterThan(0);
+  expect(sent.card).toMatchObject({ cohort: [], thresholds: kept.card.thresholds });
+  expect(Object.keys(state.files).filter((name) => /centres|state|^report/.test(name))).toEqual([]);
 });

@@ -108,6 +108,7 @@ export async function trainDetector(
     model: path.resolve(folder),
     steps: 0,
     bestStep: 0,
+    headOnly: true,
     validEer: eer,
     keepsThresholds: true,
     dataWait: 0,

@@ -55,13 +55,16 @@ async function postprocess(context: RunContext, trained: Validated): Promise<Val
   return best;
 }
 
+const keepsEmbeddings = ({ recipe, trainer }: RunContext): boolean =>
+  weightSpecs(recipe, true).every(({ name }) => trainer.frozen[name]);
+
 /** On fakes, a head that is fitted through channels first replaces the one of the steps. */
 async function withCard(
   context: RunContext,
   trained: Validated,
   canFit: boolean,
 ): Promise<Validated & Awaited<ReturnType<typeof createCard>>> {
-  const { recipe, data, dataset, loader, engine, trainer } = context;
+  const { recipe, data, dataset, loader, engine } = context;
   if (!recipe.deepfake?.channels)
     return { ...trained, ...(await createCard(context, trained.model, canFit)) };
   const { model, decision, pooledCache } = await withFittedHead(trained.model, {
@@ -71,7 +74,7 @@ async function withCard(
     skipBadFiles: dataset.skipBadFiles,
     train: data.forHead,
     heldOut: data.isHeldOut ? [...new Set(clipsIn(data.trials))] : [],
-    hasLearnt: !weightSpecs(recipe, true).every(({ name }) => trainer.frozen[name]),
+    hasLearnt: !keepsEmbeddings(context),
   });
   const fitted = { ...context, pooledCache };
   try {
@@ -92,7 +95,9 @@ export async function finishRun(
     throw new InputError(
       `${folder}: stopped at step ${steps} before any validation; resume it with more steps`,
     );
-  if (best.step > 0) note(`keeping the weights of step ${best.step}`);
+  const isHeadOnly = Boolean(recipe.deepfake?.channels) && keepsEmbeddings(context);
+  if (isHeadOnly) note('fitting a spoof head to the starting model, which stays as it is');
+  else if (best.step > 0) note(`keeping the weights of step ${best.step}`);
   else warn('no step did better in validation than the starting weights, so those are kept');
 
   const tooFew = whyTooFewTrials(data);
@@ -132,6 +137,7 @@ export async function finishRun(
     steps,
     ...(steps < batchLoader.steps && { stoppedEarly: true as const }),
     bestStep: best.step,
+    ...(isHeadOnly && { headOnly: true as const }),
     ...(source === 'start' && { keepsThresholds: true as const }),
   };
   if (!canFit) {

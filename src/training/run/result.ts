@@ -6,6 +6,8 @@ export interface Outcome {
   stoppedEarly?: true;
   /** The step whose weights were kept; 0 for those that training started from. */
   bestStep: number;
+  /** True if the run only fitted a spoof head, and left the embeddings as they were. */
+  headOnly?: true;
   /** Their EER in validation. NaN if a model that is fine-tuned or distilled had too few trials. */
   validEer: number;
   /** In fine-tuning, the same for the starting weights. */
