@@ -2,6 +2,8 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { dot } from '../../src/core/vectors.js';
+import { cardMetadata } from '../../src/inference/model-card.js';
+import { readModel } from '../../src/node/model-file.js';
 import { readRecipe } from '../../src/training/recipe/recipe-file.js';
 import { parseRecipe } from '../../src/training/recipe/recipe.js';
 import {
@@ -32,7 +34,7 @@ test('the mini recipe is the one that the bundled model was trained by', () => {
   expect(shipped).toEqual({ lda: 0, ...stored });
 });
 
-test('an int8 export is smaller, keeps its thresholds, and embeds nearly alike', () => {
+test('an int8 export is smaller, keeps its thresholds, and embeds nearly alike', async () => {
   const out = tempFolder();
   const [plain, small] = [[], ['--quantize', 'int8']].map(
     (flags) => json(['export', '--out', out, ...flags]).model,
@@ -43,10 +45,8 @@ test('an int8 export is smaller, keeps its thresholds, and embeds nearly alike',
   );
   expect(dot(a, b)).toBeGreaterThan(0.99);
   expect(a).not.toEqual(b);
-  const [before, after] = [plain, small].map(
-    (model) => json(['infer', '--reference', clip, '--question', clip, '--model', model]).threshold,
-  );
-  expect(after).toBe(before);
+  const [before, after] = await Promise.all([plain, small].map((model) => readModel({ model })));
+  expect(cardMetadata(after.card)).toEqual(cardMetadata(before.card));
   expect(voxmetric(['export', '--model', small, '--quantize', 'int8'])).toMatchObject({
     status: 2,
     stderr: expect.stringContaining('quantized already'),

@@ -23,14 +23,14 @@ const dataRoot = path.join(cwd, 'data');
 const named = (name) => walkFiles(dataRoot).filter((file) => file.endsWith(`${name}.wav`));
 let model;
 
-// With few validation trials the calibration is too cautious to accept anything.
+// With under 40 target trials in validation, every verdict is inconclusive.
 beforeAll(() => {
   json(
     [
       'corpus',
       'spoof',
       '--dataset',
-      smallCorpus({ train: 12, valid: 7, test: 3 }),
+      smallCorpus({ train: 9, valid: 7, test: 3 }, 4),
       '--out',
       'data/BSI',
     ],

@@ -147,7 +147,7 @@ test('the score is the cosine of embeddings that do not depend on the other file
   expect(
     voxmetric(['infer', '--reference', reference, '--question', question, '--threshold', -1], cwd)
       .stdout,
-  ).toMatch(/^same speaker[^]*cannot judge/);
+  ).toMatch(/^same speaker[^]*Cloning was not checked/);
   // Three validation speakers are too few for the run's own thresholds.
   const own = json(['infer', '--reference', reference, '--question', question], cwd);
   expect(own).toMatchObject({ verdict: 'inconclusive', accept: false, inconclusive: true });

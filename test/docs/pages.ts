@@ -34,6 +34,7 @@ export const examplesIn = (text) =>
 const VARYING = [
   /kept (step|the starting weights)[^.]*/g,
   /\(95%: .*?\)/g,
+  /(EER \S+|no errors at the best threshold in \d+ trials) *(?=, minDCF\()/g,
   /^ +(reason:|these numbers are no|the ratio stopped at) .*/gm,
   /^(webgpu|cuda:\d|tensorflow| +to get it:|--device auto takes) .*/gm,
   /\S*[/\\]\S*/g,

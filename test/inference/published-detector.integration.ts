@@ -147,7 +147,7 @@ test('a clone among genuine sentences is placed, and search says whom it imitate
 test('analytics judges and calibrates it, and the file that it writes fits no other detector', async () => {
   const out = tempFolder();
   const { result } = await withStderr(() =>
-    analytics({ model: 'starter', detector, dataset, out, threads: 1, device: 'cpu' }),
+    analytics({ model: 'starter', detector, dataset, out, vad: false, threads: 1, device: 'cpu' }),
   );
   expect(result.detection[0]).toMatchObject({ eer: 0, genuine: 16, fakes: 16 });
   const calibration = walkFiles(out).find((file) => file.endsWith('detector.json'));

@@ -70,10 +70,11 @@ test('each flaw has its code, and a clean clip has none', async () => {
     'narrow-band': audio(resample(voice, 16_000, 8_000), 8_000),
     clipping: audio(voice.map((x) => Math.max(-ceiling, Math.min(ceiling, x)))),
     'cut-short': bytes.subarray(0, 0.8 * bytes.length),
-    'channels-differ': call,
   };
   for (const [code, given] of Object.entries(flawed))
     expect(await codesOf(model.verify(a2, given))).toContain(code);
+  // A comparison judges each channel instead of their mix.
+  expect(await codesOf(model.analyse(call))).toContain('channels-differ');
   expect(await codesOf(model.verify(a2, a))).toEqual([]);
   const noise = 0.4 * rms(voice);
   expect(

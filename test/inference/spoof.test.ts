@@ -58,8 +58,9 @@ test.each([
   [repeat(-5, 12), false, []],
   [repeat(5, 4), true, [[0, 14]]],
   [[...repeat(-5, 6), ...repeat(5, 3), ...repeat(-5, 6)], true, [[16, 19]]],
+  [[...repeat(-5, 20), ...repeat(2, 3), ...repeat(-5, 20)], true, [[31, 32]]],
   // Among so many windows, one may lean that far by chance.
-  [[...repeat(-5, 20), ...repeat(2, 3), ...repeat(-5, 20)], false, []],
+  [[...repeat(-5, 100), ...repeat(2, 3), ...repeat(-5, 100)], false, []],
 ])('%j is fake: %s, in the stretches %j', async (scores, fake, stretches) => {
   const found = await detect({ session, decision: head }, recordingOf(scores));
   expect([found.fake, found.inconclusive]).toEqual([fake, false]);

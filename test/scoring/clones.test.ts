@@ -52,7 +52,7 @@ test('the threshold against clones is fitted on the speakers who have fakes, and
 
 test.each([
   [4, 1, /4 genuine clips and 4 fakes/],
-  [20, -1, /does not separate the validation fakes/],
+  [20, -1, /in validation the output does not separate the fakes/],
   [20, 1, /^$/],
 ])(
   'with %i clips of each kind and the sign %i, the head is calibrated or a warning says why not',
@@ -85,9 +85,10 @@ test("detection costs are ASVspoof 5's, by a plain loop", () => {
     (0.95 * share(genuine, (x) => x < threshold) +
       10 * 0.05 * share(fakes, (x) => x >= threshold)) /
     0.5;
-  const result = detectionResult('test', clips, head);
+  const result = detectionResult('test', clips, { ...head, unfitted: undefined, bounds: [-3, 3] });
   expect(result.minDcf).toBeCloseTo(Math.min(...[...genuine, ...fakes].map(costAt)), 10);
-  expect(result.actDcf).toBeCloseTo(costAt(-Math.log(1.9)), 10);
+  // The ratio that is reported is 3 tanh(x / 3).
+  expect(result.actDcf).toBeCloseTo(costAt(3 * Math.atanh(-Math.log(1.9) / 3)), 10);
   expect(result.frr).toBe(share(genuine, (x) => x < 0));
   expect(Object.fromEntries(result.methods.map(({ method, seen }) => [method, seen]))).toEqual({
     old: true,

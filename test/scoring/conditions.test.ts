@@ -61,9 +61,8 @@ test('a narrow band is allowed for as the corpus that suffers most from it needs
 
 test('recordings that are not known, or beyond those of the fit, move nothing further', () => {
   expect(decisionFor(decision, [{}], {}).thresholds).toEqual(decision.thresholds);
-  expect(decisionFor(decision, [USUAL], side(0.3))).toEqual(
-    decisionFor(decision, [USUAL], side(1)),
-  );
+  const [beyond, within] = [0.3, 1].map((seconds) => decisionFor(decision, [USUAL], side(seconds)));
+  expect(JSON.stringify(beyond)).toBe(JSON.stringify(within));
 });
 
 test('conditions are stored with the model, may be absent, and are checked', () => {

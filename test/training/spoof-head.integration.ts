@@ -39,7 +39,6 @@ const options = {
   init: 'starter',
   recipe: 'clones',
   dataset,
-  maxSteps: 60,
   threads: 1,
   device: 'cpu',
 };
@@ -205,17 +204,19 @@ test('genuine speech of another corpus joins, in chunks too, and its test split 
 });
 
 test('offline mining takes its probes from the cache', async () => {
-  const computed = vi.spyOn(PooledCache.prototype, 'compute');
   const changes = {
     recipe: 'clones-triplet',
     tripletMining: 'hard-offline',
     maxSteps: 4,
     set: { ...UNMEASURED.set, 'deepfake.channels': null },
   };
-  const { stderr } = await withStderr(() => train({ ...options, ...changes, out: tempFolder() }));
+  const mine = () => withStderr(() => train({ ...options, ...changes, out: tempFolder() }));
+  await mine();
+  const computed = vi.spyOn(PooledCache.prototype, 'compute');
+  const { stderr } = await mine();
   expect(stderr).toMatch(/epoch 2: the hardest method/);
   // The first run has filled the cache. Each epoch's probes would be dozens of clips.
-  expect(computed.mock.calls.length).toBeLessThan(6);
+  expect(computed).not.toHaveBeenCalled();
   computed.mockRestore();
 });
 
