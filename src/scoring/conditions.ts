@@ -66,15 +66,22 @@ export interface TrialDecision extends Decision {
   withMoreSpeech?: () => Decision[];
 }
 
+/**
+ * A speaker's scores rise with more speech, so a fit takes one score for less evidence on more of it.
+ * Ratios must not grow as speech shrinks, so they follow its length only this far. Tuned in validation.
+ */
+const MAX_RATIO_SECONDS = 4;
+
 const ORDINARY: Allowance = { shifts: [0, 0], isCovered: true };
 
 export function adjusted(
   { thresholds, calibration, cloneCalibration, bounds }: Decision,
   { shifts: [least, most], isCovered } = ORDINARY,
   conditions?: Conditions,
-  values: number[] = [],
+  forThresholds: number[] = [],
+  forRatio = forThresholds,
 ): TrialDecision {
-  const sum = (weights: number[] = []): number =>
+  const sum = (weights: number[] = [], values = forThresholds): number =>
     weights.reduce((all, w, i) => all + w * values[i], 0);
   const { strangers, scale: scales, offset } = conditions ?? {};
   const mean = strangers?.mean ?? 0;
@@ -82,7 +89,7 @@ export function adjusted(
   const adjust = (threshold: number): number =>
     threshold + shift + spread * (threshold - mean) + most;
   // A higher score must never give a lower ratio.
-  const extraScale = Math.max(-0.9 * Math.abs(calibration.scale), sum(scales));
+  const extraScale = Math.max(-0.9 * Math.abs(calibration.scale), sum(scales, forRatio));
   const scale = calibration.scale + extraScale;
   return {
     thresholds: {
@@ -95,7 +102,7 @@ export function adjusted(
     cloneCalibration,
     calibration: {
       scale,
-      offset: calibration.offset + sum(offset) - extraScale * mean - scale * most,
+      offset: calibration.offset + sum(offset, forRatio) - extraScale * mean - scale * most,
     },
     adjust,
     doubt: most - least,
@@ -123,8 +130,18 @@ export function decisionFor(
       ? allowanceFor(voiceProbes, enrolled, question.embedding)
       : ORDINARY;
   if (!conditions || !vad) return adjusted(decision, allowance);
+  const capped = ({ speechSeconds, isNarrowBand }: RecordingConditions): RecordingConditions => ({
+    isNarrowBand,
+    speechSeconds: speechSeconds && Math.min(speechSeconds, MAX_RATIO_SECONDS),
+  });
   const at = (first: readonly RecordingConditions[], second: RecordingConditions): TrialDecision =>
-    adjusted(decision, allowance, conditions, qualityMeasures(conditions, first, second));
+    adjusted(
+      decision,
+      allowance,
+      conditions,
+      qualityMeasures(conditions, first, second),
+      qualityMeasures(conditions, first.map(capped), capped(second)),
+    );
   const longest = ({ isNarrowBand }: RecordingConditions): RecordingConditions => ({
     isNarrowBand,
     speechSeconds: Infinity,
