@@ -188,16 +188,19 @@ function trainingSection(folder?: string): Html[] {
 }
 
 export function analyticsReport(
-  { system, data, model }: Evaluation,
+  { system, data, model, isSynthetic }: Evaluation,
   summaries: Summary[],
   detection: DetectionResult[] = [],
   compared: Compared[] = [],
   byDataset: TaskResult[] = [],
 ): string {
   const results = summaries.map(({ result }) => result);
-  const about = paragraph(system !== data ? `${system} on ${data}` : `Scores from ${data}`);
+  const about = [
+    system !== data ? `${system} on ${data}` : `Scores from ${data}`,
+    ...(isSynthetic ? ['The data or the model comes from a synthetic sample, so these results say nothing about real voices.'] : []),
+  ].map(paragraph);
   if (results.length === 0)
-    return page('voxmetric analytics', [about, ...detectionSection(detection)]);
+    return page('voxmetric analytics', [...about, ...detectionSection(detection)]);
   const histograms = summaries.map(({ result, scores }) =>
     histogramChart(
       `Scores: ${nameOf(result)}`,
@@ -207,7 +210,7 @@ export function analyticsReport(
     ),
   );
   return page('voxmetric analytics', [
-    about,
+    ...about,
     ...compared.flatMap(comparisonSection),
     ...(compared.length > 0
       ? [heading(`${compared[0].comparison.systems[0].model} in detail`)]

@@ -57,6 +57,8 @@ export interface Evaluation {
   data: string;
   /** The names of the data sets, if there are several. */
   datasets?: string[];
+  /** Whether the data, or the model, comes from synthetic voices. */
+  isSynthetic?: boolean;
   scoring: Scoring;
   sets: { split: string; scored: ScoredTrial[]; trials?: Trial[]; clips?: ScoredClip[] }[];
   /** With the thresholds and calibration that were used, and a cohort that may be shared. */
@@ -234,6 +236,7 @@ export async function evaluateModel(
     system: model.location,
     data: plan.data,
     datasets: plan.datasets,
+    isSynthetic: plan.isSynthetic || model.card.synthetic,
     scoring,
     sets,
     model: { ...model, fitted: shared },

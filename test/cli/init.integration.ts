@@ -37,6 +37,7 @@ test('after init --sample the four commands run, and say that the sample is synt
   const evaluation = json(ANALYTICS, cwd);
   expect(evaluation.results.map(({ task }) => task)).toEqual(['speaker', 'deepfake', 'sasv']);
   expect(codesOf(evaluation).sort()).toEqual(['synthetic-data', 'synthetic-model']);
+  expect(fs.readFileSync(evaluation.report, 'utf8')).toContain('from a synthetic sample');
 
   const { stdout, stderr } = voxmetric([...INFER, '--json'], cwd);
   const verification = JSON.parse(stdout);

@@ -4,6 +4,7 @@ import { expect, test } from 'vitest';
 import { decodeAudio } from '../../src/host/audio/audio-file.js';
 import { writeWav } from '../../src/host/audio/wav.js';
 import { dot, rms } from '../../src/core/vectors.js';
+import { isSynthetic, markAsSynthetic } from '../../src/corpus/synthetic-marker.js';
 import { walkFiles } from '../../src/host/files.js';
 import { degradeCorpus } from '../../src/index.js';
 import { json, needsFfmpeg, smallCorpus, tempFolder, tree, voxmetric } from '../support/files.js';
@@ -76,6 +77,14 @@ test("the user's noise is added at each SNR, and the room delays nothing", async
     echoed.map((x) => x * gain),
     1e-4,
   );
+});
+
+test('what is degraded from a synthetic sample is marked as one', async () => {
+  const [sample, out] = [smallCorpus({ train: 2, valid: 2, test: 3 }, 2), tempFolder()];
+  markAsSynthetic(sample);
+  await degradeCorpus({ dataset: sample, protocols: ['clean_clean'], out });
+  expect(isSynthetic(out)).toBe(true);
+  expect(json(['benchmark', 'case', '--dir', out]).warnings.map(({ code }) => code)).toContain('synthetic-data');
 });
 
 test('the seed decides every byte, a broken run resumes, and other files are left alone', async () => {

@@ -70,6 +70,9 @@ const FILES = {
     .join(''),
   'targets.txt': "('utt0', 'utt12')\n('utt1', 'utt13')\n",
   'nontargets.txt': "('utt0', 'utt1')\n('utt2', 'utt5')\n",
+  'meeting.wav': read(clips[0]),
+  'meeting.srt': '1\n00:00:00,100 --> 00:00:00,900\nHello?\n',
+  'reference.rttm': 'SPEAKER meeting 1 0.1 0.8 <NA> <NA> Ada <NA> <NA>\n',
   'scores.csv': 'score,label\n0.9,1\n0.4,1\n0.5,0\n0.1,0\n',
   'wespeaker.onnx': read(`${FIXTURES}/foreign/wespeaker.onnx`),
   // test:services runs the shipped file itself.

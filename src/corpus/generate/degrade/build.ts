@@ -8,8 +8,10 @@ import { InputError } from '../../../core/errors.js';
 import { note, progressBar } from '../../../core/log.js';
 import { Random } from '../../../core/random.js';
 import { writeCsv } from '../../../formats/text/csv.js';
+import { locateDataset } from '../../dataset.js';
 import { type Loader, withLoader, prefetch } from '../../loader/loader.js';
 import { type Clip, clipKey, speakersOf } from '../../manifest.js';
+import { inheritMarker } from '../../synthetic-marker.js';
 import { claimFolder, type Locate, locator, writeLists } from './layout.js';
 import { type Protocol, PROTOCOL_NAMES, PROTOCOLS, selectProtocols } from './protocols.js';
 import type { DegradeJob } from './render.js';
@@ -115,6 +117,7 @@ export async function degradeCorpus(options: DegradeOptions): Promise<DegradeRes
     const jobs = planJobs(sources, protocols, locate, options);
     const settings = { split, seed, maxSeconds, trials: trials.length, protocols: names };
     claimFolder(root, fingerprintOf(jobs, settings), settings);
+    inheritMarker(root, locateDataset(options).location);
     if (!options.rooms && protocols.some(({ hasRoom }) => hasRoom))
       note('simulating rooms; --rooms takes a folder of measured ones');
     if (!options.noise && protocols.some(({ snrDecibels }) => snrDecibels !== undefined))

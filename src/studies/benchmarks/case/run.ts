@@ -2,9 +2,10 @@
 import path from 'node:path';
 import { abridged } from '../../../core/collections.js';
 import { InputError } from '../../../core/errors.js';
-import { warn } from '../../../core/log.js';
+import { addCaveat, warn } from '../../../core/log.js';
 import { NOT_COMPARABLE } from '../../../corpus/generate/degrade/layout.js';
 import { PROTOCOL_NAMES } from '../../../corpus/generate/degrade/protocols.js';
+import { isSynthetic } from '../../../corpus/synthetic-marker.js';
 import { writeCsv } from '../../../formats/text/csv.js';
 import { makeFolder, makeNewFolder, writeAtomically, writeJson } from '../../../host/files.js';
 import { listedPath } from '../../../formats/text/text.js';
@@ -95,6 +96,7 @@ function readBaseline(file: string, { root, protocols }: CaseFolder): StoredResu
 
 export async function benchmarkCase(options: CaseOptions): Promise<CaseResult> {
   const folder = readCaseFolder(options.dir, options.protocols);
+  if (isSynthetic(folder.root)) addCaveat('synthetic-data');
   const baselines = (options.compare ?? []).map((file) => readBaseline(file, folder));
   if (options.out !== undefined) {
     const scores = Array.from(folder.protocols.keys(), (protocol) => [
