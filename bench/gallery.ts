@@ -104,7 +104,7 @@ const TASKS: Record<string, () => Promise<object>> = {
     for (let round = 0; round < Number(values.rounds ?? 20); round++) {
       const { people, known, strangers } = await draw(all, new Random('gallery', round));
       const gallery = path.join(folder, `${round}.json`);
-      await model.addToGallery(gallery, people);
+      await model.addToGallery(gallery, people, { allowSeveralVoices: true });
       for (const { strangerRate, named, found, wrong } of rows) {
         const nameOf = async (clip: Clip): Promise<string | null> =>
           (await model.identify(gallery, await analysed(clip), { strangerRate, top: 1 })).speaker;
@@ -196,7 +196,7 @@ const TASKS: Record<string, () => Promise<object>> = {
       parts.push(await (await openAudio(random.pick(clips))).read());
     const [file, gallery] = ['hour.wav', 'gallery.json'].map((name) => path.join(folder, name));
     writeWav(file, concatenate(parts));
-    await model.addToGallery(gallery, drawn.people);
+    await model.addToGallery(gallery, drawn.people, { allowSeveralVoices: true });
     const report = `data:text/javascript,process.on('exit', () => console.log(process.resourceUsage().maxRSS * 1.024e-3))`;
     const args = [
       'search',

@@ -25,6 +25,9 @@ import { type ScoredTrial, scoreTrials } from './score-trials.js';
 const DEFAULT_FAR = 0.01;
 const MIN_VOICES = 12;
 
+/** If the model already takes this share of the pairs for one person, they cannot be strangers. */
+const MAX_MATCHING = 0.9;
+
 /** Every pair of them is scored. */
 const MAX_RECORDINGS = 500;
 
@@ -118,6 +121,11 @@ export async function fitUnlabelled(
   const start = hasRecordedCohort(model) ? await withBlendedCohort(model.card) : model.card;
   const pairs = (voices.length * (voices.length - 1)) / 2;
   const strangers = await scoreTrials(trials, embedded);
+  const matching = strangers.filter((trial) => usualScore(start, trial) >= start.thresholds.eer);
+  if (!(start.unfitted ?? start.unreliable) && matching.length > MAX_MATCHING * strangers.length)
+    throw new InputError(
+      `${dataset}: nearly all of its recordings sound like one person to this model; at least ${MIN_VOICES} people are needed. If they are of many, sort them by speaker and leave out --unlabelled`,
+    );
   const decision = adapted(start, strangers, far, pairs);
   const { cohort, calibrationData } = start;
   const card: ModelCard = {

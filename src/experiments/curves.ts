@@ -79,7 +79,7 @@ function draw(section: Figure['section'], title: string, plot: Plot, names: stri
       top: 325,
       height: legendHeight,
       itemGap: 8,
-      textStyle: { width: isWide ? 450 : 125, overflow: 'truncate' },
+      textStyle: { width: isWide ? 450 : 110, overflow: 'truncate', backgroundColor: '#fff' },
       data: lines.map(({ name }) => name),
     };
     const grid = { left: 60, right: 20, top: 45, height: 230 };

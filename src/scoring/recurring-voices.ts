@@ -1,5 +1,5 @@
 // Finds the recordings of one person among those of many, where no threshold can be trusted yet.
-import { dot, mean } from '../core/vectors.js';
+import { dot, mean, meanDirection, meanVector } from '../core/vectors.js';
 import { agglomerate } from './clustering.js';
 import { quantile } from './metrics.js';
 
@@ -8,7 +8,10 @@ const DEVIATIONS = 2.6;
 const ROUNDS = 5;
 
 /** The indices of each voice. The strangers' scores and the groups are estimated in turn. */
-export function groupRecurringVoices(embeddings: Float32Array[]): number[][] {
+export function groupRecurringVoices(recordings: Float32Array[]): number[][] {
+  // What the whole population shares, as children do, would make strangers as alike as one person.
+  const shared = meanVector(recordings);
+  const embeddings = recordings.map((own) => meanDirection([own.map((x, i) => x - shared[i])]));
   const pairs = embeddings.flatMap((a, i) =>
     embeddings.slice(0, i).map((b, j) => ({ i, j, score: dot(a, b) })),
   );

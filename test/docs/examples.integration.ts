@@ -44,6 +44,7 @@ function additionsTo(line, { mirror, azure }) {
     [/^corpus spoof/, '--methods lpc'],
     [/^corpus degrade/, '--protocols clean_clean clean_codec_gsm noise'],
     [/^voices synthesize/, `--endpoint ${azure} --translator-endpoint ${azure}`],
+    [/--seeds 3$/, '--seeds 1'],
     [/--launcher slurm/, '--dry-run'], // test:services has a real Slurm.
   ];
   return table.flatMap(([pattern, flags]) => {
@@ -121,12 +122,13 @@ async function program(...args) {
   return stdout;
 }
 
-/** A recipe that a page has the reader save is cut to one step, and its sweep to one run. */
+/** A recipe that a page has the reader save is cut to one step, and a study to two runs. */
 function save(file, code) {
-  tree(
-    { [file]: code.replace(/^steps: \d+/m, 'steps: 1').replace(/: \[(.*?),.*\]/g, ': [$1]') },
-    '.',
-  );
+  const cut = code
+    .replace(/^steps: \d+/m, 'steps: 1')
+    .replace(/: \[(.*?),.*\]/g, ': [$1]')
+    .replace(/^((?:voxmetric train .*\n){2})(?:voxmetric train .*\n)+/m, '$1');
+  tree({ [file]: cut }, '.');
 }
 
 let fakes;

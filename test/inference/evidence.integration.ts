@@ -89,6 +89,19 @@ test('calibrate uses every speaker, and refuses four', async () => {
   ).toBe(2);
 });
 
+test('without labels, the recordings of one person are not taken for a population', async (context) => {
+  needsData(context);
+  const samples = concatenate(await Promise.all(speakers()[0].map((file) => decodeAudio(file))));
+  const step = Math.floor((samples.length - 64_000) / 40);
+  const pieces = Array.from({ length: 40 }, (_, i) => [
+    `${i}.wav`,
+    wavOf([samples.slice(i * step, i * step + 64_000)]),
+  ]);
+  const flags = ['--dataset', tree(Object.fromEntries(pieces)), '--unlabelled', '--far', 0.05];
+  const { status, stderr } = voxmetric(['calibrate', '--model', 'starter', ...flags]);
+  expect([status, stderr]).toEqual([2, expect.stringMatching(/at least 12 (people )?are needed/)]);
+});
+
 test('without labels, people who recur are not taken for strangers', async (context) => {
   needsData(context);
   const own = speakers().map((files) => files.slice(0, 3));

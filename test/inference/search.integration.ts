@@ -2,6 +2,10 @@ import path from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { chromium } from 'playwright-core';
 import { beforeAll, beforeEach, expect, test } from 'vitest';
+import { concatenate } from '../../src/core/vectors.js';
+import { audioFilesIn } from '../../src/corpus/manifest.js';
+import { decodeAudio } from '../../src/host/audio/audio-file.js';
+import { listFolder } from '../../src/host/files.js';
 import { loadModel } from '../../src/index.js';
 import { readRttm } from '../../src/formats/text/rttm.js';
 import { conversation, MARKUP } from '../support/conversation.js';
@@ -32,6 +36,16 @@ test('each stretch has its speaker, and a stranger no name', () => {
       speaker: result.speakers[voice - 1].speaker.replaceAll(' ', '_'),
     })),
   );
+});
+
+test('a small model does not take people who sound alike for one', async () => {
+  const root = path.join(DATA, 'LibriSpeech/dev-mini');
+  const clips = listFolder(root).folders.map((name) => audioFilesIn(path.join(root, name))[0]);
+  const turns = await Promise.all(clips.map((file) => decodeAudio(file)));
+  const model = await loadModel({ model: 'mini', threads: 1 });
+  const audio = { samples: concatenate(turns), sampleRate: 16_000 };
+  const { speakers } = await model.diarize(audio, { segmentation: 'none' });
+  expect(Math.abs(speakers.length - clips.length)).toBeLessThanOrEqual(2);
 });
 
 test('times count from the start of the file, and silence is an error', async () => {

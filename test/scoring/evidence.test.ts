@@ -139,6 +139,14 @@ test.each([
   });
 });
 
+test('people who recur are found where each recording has its own share of what all have', () => {
+  const [shared, voices] = [direction(), range(12).map(direction)];
+  const found = groupRecurringVoices(
+    range(96).map((i) => mixed(recordingOf(voices[i % 12]), shared, random.uniform(0.7, 1.8))),
+  );
+  expect(found.map((own) => new Set(own.map((i) => i % 12)).size)).toEqual(Array(12).fill(1));
+});
+
 test('people who recur are found, however alike the population is', () => {
   const voices = range(25).map(() => raise(direction(), 0.8));
   const found = groupRecurringVoices(

@@ -4,6 +4,7 @@ import { groupBy } from '../../core/collections.js';
 import type { Session } from '../../runtime/session.js';
 import { clusterSpeakers, REFERENCE_SECONDS } from '../../scoring/clustering.js';
 import { decisionFor } from '../../scoring/conditions.js';
+import { openSetThreshold } from '../../scoring/open-set.js';
 import {
   joinTurns,
   labelChunks,
@@ -20,6 +21,12 @@ const [MIN_TURN, MAX_PAUSE] = [0.15 * SAMPLE_RATE, 0.5 * SAMPLE_RATE];
 
 /** Speech that the segmentation model missed is embedded from this many samples on. */
 const MIN_MISSED = SAMPLE_RATE;
+
+/**
+ * The share of pairs of strangers that clustering may take for one person, who would then get one
+ * name. At its EER threshold, a small model would merge a pair in most meetings.
+ */
+const MERGED_STRANGERS = 0.01;
 
 /** Where too few speakers are found, the threshold rises in these steps, up to this limit. */
 const [THRESHOLD_STEP, MAX_THRESHOLD] = [0.04, 2];
@@ -94,14 +101,17 @@ export async function findTurns(
     speakers: [min, max],
   } = conversation;
   const conditions = { speechSeconds: REFERENCE_SECONDS, isNarrowBand };
-  const { eer } = decisionFor(embedder.model.card, [conditions], conditions).thresholds;
+  const { card } = embedder.model;
+  const lowest = decisionFor(card, [conditions], conditions).adjust(
+    openSetThreshold(card, 1, MERGED_STRANGERS),
+  );
   let label = await byWindows(embedder, conversation);
   if (segmentation)
-    label = await byLocalSpeakers(embedder, segmentation, conversation, label(eer, Infinity));
+    label = await byLocalSpeakers(embedder, segmentation, conversation, label(lowest, Infinity));
 
   const count = (turns: LabelledSpan[]): number => groupBy(turns, (turn) => turn.label).size;
-  let best = label(eer, max);
-  for (let threshold = eer; best.length > 0 && count(best) < min && threshold < MAX_THRESHOLD;) {
+  let best = label(lowest, max);
+  for (let threshold = lowest; best.length > 0 && count(best) < min && threshold < MAX_THRESHOLD;) {
     const turns = label((threshold += THRESHOLD_STEP), min, true);
     if (count(turns) > count(best)) best = turns;
   }
