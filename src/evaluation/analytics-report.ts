@@ -197,7 +197,11 @@ export function analyticsReport(
   const results = summaries.map(({ result }) => result);
   const about = [
     system !== data ? `${system} on ${data}` : `Scores from ${data}`,
-    ...(isSynthetic ? ['The data or the model comes from a synthetic sample, so these results say nothing about real voices.'] : []),
+    ...(isSynthetic
+      ? [
+          'The data or the model comes from a synthetic sample, so these results say nothing about real voices.',
+        ]
+      : []),
   ].map(paragraph);
   if (results.length === 0)
     return page('voxmetric analytics', [...about, ...detectionSection(detection)]);

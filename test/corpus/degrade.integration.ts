@@ -84,7 +84,9 @@ test('what is degraded from a synthetic sample is marked as one', async () => {
   markAsSynthetic(sample);
   await degradeCorpus({ dataset: sample, protocols: ['clean_clean'], out });
   expect(isSynthetic(out)).toBe(true);
-  expect(json(['benchmark', 'case', '--dir', out]).warnings.map(({ code }) => code)).toContain('synthetic-data');
+  expect(json(['benchmark', 'case', '--dir', out]).warnings.map(({ code }) => code)).toContain(
+    'synthetic-data',
+  );
 });
 
 test('the seed decides every byte, a broken run resumes, and other files are left alone', async () => {

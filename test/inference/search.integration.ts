@@ -41,11 +41,11 @@ test('each stretch has its speaker, and a stranger no name', () => {
 test('a small model does not take people who sound alike for one', async () => {
   const root = path.join(DATA, 'LibriSpeech/dev-mini');
   const clips = listFolder(root).folders.map((name) => audioFilesIn(path.join(root, name))[0]);
-  const turns = await Promise.all(clips.map((file) => decodeAudio(file)));
-  const model = await loadModel({ model: 'mini', threads: 1 });
+  const turns = await Promise.all(clips.slice(0, 8).map((file) => decodeAudio(file)));
+  const model = await loadModel({ model: 'starter', threads: 1 });
   const audio = { samples: concatenate(turns), sampleRate: 16_000 };
   const { speakers } = await model.diarize(audio, { segmentation: 'none' });
-  expect(Math.abs(speakers.length - clips.length)).toBeLessThanOrEqual(2);
+  expect(speakers).toHaveLength(8);
 });
 
 test('times count from the start of the file, and silence is an error', async () => {
