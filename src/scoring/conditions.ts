@@ -105,7 +105,8 @@ export function adjusted(
       offset: calibration.offset + sum(offset, forRatio) - extraScale * mean - scale * most,
     },
     adjust,
-    doubt: most - least,
+    // A cosine ends at 1. Where the rise takes most of that room, the speaker too would miss it.
+    doubt: most > (1 - thresholds.eer) / 2 ? most : most - least,
     isCovered,
   };
 }

@@ -2,7 +2,7 @@
 import type { Bounds } from './decision.js';
 import type { Scores } from './metrics.js';
 
-const STEP = 0.01;
+const STEPS_PER_NAT = 100;
 
 /**
  * The highest cut-off up to which deciding by these ratios costs less than always deciding against.
@@ -14,13 +14,13 @@ function upperBound(pro: Float64Array, contra: Float64Array, independent: number
     (rate * trials + 1) / (trials + 1);
   let [missed, rejected] = [0, 0];
   for (let steps = 1; ; steps++) {
-    const cutoff = steps * STEP;
+    const cutoff = steps / STEPS_PER_NAT;
     while (sortedPro[missed] <= cutoff) missed++;
     while (sortedContra[rejected] <= cutoff) rejected++;
     const cost =
       withMisleading(missed / pro.length, independent[0]) +
       Math.exp(cutoff) * withMisleading(1 - rejected / contra.length, independent[1]);
-    if (cost > 1) return cutoff - STEP;
+    if (cost > 1) return (steps - 1) / STEPS_PER_NAT;
   }
 }
 

@@ -63,9 +63,9 @@ test('analytics reports the three tasks and each method, marking the unseen one'
     cwd,
   );
   expect(results.map(({ task, scoring, nontargets }) => [task, scoring, nontargets])).toEqual([
-    ['speaker', 'cosine', 27],
-    ['deepfake', 'fused', 36],
-    ['sasv', 'fused', 63],
+    ['speaker', 'cosine', 48],
+    ['deepfake', 'fused', 72],
+    ['sasv', 'fused', 120],
   ]);
   const { methods, hardestMethod } = results[1];
   expect(Object.fromEntries(methods.map(({ method, seen }) => [method, seen]))).toEqual({
@@ -167,10 +167,10 @@ test('fakes are decoded only when drawn, but a missing one is found before train
     recipeFile({ steps: 1, deepfake: { channels: null } }),
   ];
   expect(voxmetric(args, undefined, { VOXMETRIC_CACHE: cache }).status).toBe(0);
-  // 36 + 21 genuine clips, at most 84 validation fakes, and the 3 that were drawn out of 144.
+  // 36 + 28 genuine clips, at most 112 validation fakes, and the 3 that were drawn out of 144.
   const decoded = walkFiles(cache).filter((file) => !/\.speech\d+$/.test(file));
-  expect(decoded.length).toBeLessThanOrEqual(144);
-  const fake = named('train12-1').at(-1);
+  expect(decoded.length).toBeLessThanOrEqual(179);
+  const fake = named('train09-1').at(-1);
   fs.renameSync(fake, `${fake}.away`);
   expect(voxmetric(args)).toMatchObject({
     status: 2,

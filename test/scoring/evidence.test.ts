@@ -104,6 +104,13 @@ test('strangers stay strangers when both voices are raised, and ordinary trials 
   expect(judged(pair).score).toBeCloseTo(dot(...pair), 6);
 });
 
+test('a threshold that has risen out of reach does not make a speaker someone else', () => {
+  const steep = { ...card, voiceProbes: [{ ...card.voiceProbes[0], gains: [2, 3] }] };
+  const raisedPair = () => pairOf(direction()).map((each) => raise(each));
+  expect(judged(raisedPair(), steep).threshold).toBeGreaterThan(1);
+  expect(shareOf('inconclusive', raisedPair, steep)).toBe(1);
+});
+
 test('a voice beyond the cohort is inconclusive, and no verdict contradicts its ratio', () => {
   const narrow = { ...card, voiceProbes: [{ ...card.voiceProbes[0], limit: 0.8 }] };
   const beyond = judged([raise(direction(), 9), raise(direction(), 9)], narrow);
