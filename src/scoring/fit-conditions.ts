@@ -46,9 +46,11 @@ function fitLinear(rows: Float64Array[], loss: Loss, ridge: number, unpenalised:
       for (let i = 0; i < size; i++) {
         if (row[i] === 0) continue;
         gradient[i] += slope * row[i];
-        for (let j = 0; j < size; j++) hessian[i * size + j] += curvature * row[i] * row[j];
+        for (let j = 0; j <= i; j++) hessian[i * size + j] += curvature * row[i] * row[j];
       }
     }
+    for (let i = 0; i < size; i++)
+      for (let j = 0; j < i; j++) hessian[j * size + i] = hessian[i * size + j];
     return { total, gradient, hessian };
   };
   let best = new Array<number>(size).fill(0);

@@ -7,6 +7,9 @@ import { smallCorpus, tempFolder, withStderr } from '../support/files.js';
 import { untrainedModel } from '../support/models.js';
 import { FIXTURES } from '../support/python.js';
 
+// A run under the checkout's checkpoints/ would be the default model.
+process.chdir(tempFolder());
+
 const [a, b] = walkFiles(smallCorpus({ train: 0, valid: 0, test: 1 }, 2, 3));
 /** An earlier release wrote these from the clip `a`. They are never made again. */
 const released = (name) => path.join(FIXTURES, 'stored', name);

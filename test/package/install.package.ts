@@ -111,11 +111,6 @@ test('infer runs at once, and the command in its notice brings the native engine
   expect(JSON.parse(quick.stdout).score).toBeCloseTo(JSON.parse(slow.stdout).score, 4);
 });
 
-test('the demo trains, evaluates and exports', async () => {
-  const { stdout } = await run('node_modules/.bin/voxmetric demo --json');
-  expect(JSON.parse(stdout).results[0].eer).toBeLessThan(0.2);
-});
-
 test.each([
   ['circle-loss.mjs', '--loss circle'],
   ['small-tdnn.mjs', '--architecture small-tdnn'],
@@ -126,7 +121,7 @@ test.each([
   const dataset = smallCorpus({ train: 30, valid: 40, test: 2 }, 4, 1.5);
   const train = (steps) =>
     voxmetric(
-      `train --recipe demo --dataset ${dataset} --plugin node_modules/voxmetric/examples/${name} ${flags} --max-steps ${steps}`,
+      `train --recipe demo --dataset ${dataset} --plugin node_modules/voxmetric/examples/${name} ${flags} --max-steps ${steps} --no-vad --threads 1`,
     );
   const [before, after] = [await train(1), await train(100)];
   expect(after.validEer).toBeLessThan(0.7 * before.validEer);

@@ -121,6 +121,12 @@ export function quickFilter(from: number, to: number): Filter & { period: number
   return { ...design(Math.min(1, to / from), period, QUALITIES.quick), period, stride };
 }
 
+/** The exact filter has hundreds of taps, and is far cheaper by FFT. */
+function lowPass(input: Float32Array, band: number): Float32Array {
+  const { table, taps } = design(band, 1, QUALITIES.exact);
+  return convolved(input, table.subarray(0, taps - 1), taps / 2 - 1);
+}
+
 /** Converts between two whole-number rates, keeping the signal aligned in time. */
 export function resample(
   input: Float32Array,
@@ -130,12 +136,14 @@ export function resample(
 ): Float32Array {
   if (from === to) return input;
   const [band, period] = [Math.min(1, to / from), to / gcd(from, to)];
+  if (quality === 'exact' && to === 2 * from) {
+    const spaced = new Float32Array(2 * input.length);
+    for (let i = 0; i < input.length; i++) spaced[2 * i] = 2 * input[i];
+    return lowPass(spaced, 1 / 2);
+  }
   if (quality !== 'exact' || band > OVERSAMPLED)
     return polyphase(input, from, to, design(band, period, QUALITIES[quality]));
-  // So steep a filter has hundreds of taps, and is far cheaper by FFT.
-  const { table, taps } = design(band, 1, QUALITIES.exact);
-  const low = convolved(input, table.subarray(0, taps - 1), taps / 2 - 1);
-  return polyphase(low, from, to, design(1, period, INTERPOLATION));
+  return polyphase(lowPass(input, band), from, to, design(1, period, INTERPOLATION));
 }
 
 /** As an exact `resample`, in pieces between which the event loop gets its turn. */
