@@ -1,5 +1,6 @@
 """pyannote's own segmentation network. As a script, it prints where the test copy of its weights is."""
 
+import functools
 import importlib
 import sys
 import types
@@ -17,6 +18,7 @@ def module(name: str, **members) -> None:
     vars(sys.modules[name]).update(members)
 
 
+@functools.cache
 def network():
     import torch
 
