@@ -112,7 +112,6 @@ const LEARNER = {
   frontend: { mels: 40, hopSamples: 400, subtractMean: false },
   model: { channels: 32, bottleneck: 8, embeddingSize: 32 },
   batch: { speakers: 12, clips: 2, cropSeconds: 0.8 },
-  vad: false,
 };
 let untrained;
 
