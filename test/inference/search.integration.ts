@@ -38,14 +38,16 @@ test('each stretch has its speaker, and a stranger no name', () => {
   );
 });
 
-test('a small model does not take people who sound alike for one', async () => {
+test('a small model does not give one name to people who sound alike', async () => {
   const root = path.join(DATA, 'LibriSpeech/dev-mini');
-  const clips = listFolder(root).folders.map((name) => audioFilesIn(path.join(root, name))[0]);
-  const turns = await Promise.all(clips.slice(0, 8).map((file) => decodeAudio(file)));
+  const names = listFolder(root).folders.slice(0, 8);
+  const clips = names.map((name) => audioFilesIn(path.join(root, name))[0]);
+  const samples = concatenate(await Promise.all(clips.map((file) => decodeAudio(file))));
   const model = await loadModel({ model: 'starter', threads: 1 });
-  const audio = { samples: concatenate(turns), sampleRate: 16_000 };
-  const { speakers } = await model.diarize(audio, { segmentation: 'none' });
-  expect(speakers).toHaveLength(8);
+  const search = (known) =>
+    model.search(known, { samples, sampleRate: 16_000 }, { segmentation: 'none' });
+  const { speakers } = await search(Object.fromEntries(names.map((name, i) => [name, clips[i]])));
+  expect(speakers.map(({ speaker }) => speaker)).toEqual(names);
 });
 
 test('times count from the start of the file, and silence is an error', async () => {

@@ -144,13 +144,20 @@ async function diarizeRecording(
   const conversation = { waveform, speech, isNarrowBand, speakers: speakerRange(options.speakers) };
   const [minSpeakers] = conversation.speakers;
   const session = segmentation && abortable(segmentation.session, options.signal);
-  const found = await findTurns(embedder, session, conversation);
+  const { turns: found, groups } = await findTurns(
+    embedder,
+    session,
+    conversation,
+    Boolean(enrolled),
+  );
   if (found.length === 0) throw new InputError(`${name}: ${NO_SPEECH}`, 'no-speech');
   const judged = await splitOffFakes(embedder, conversation, found);
   const identifications =
     enrolled && (await identifyVoices(embedder, enrolled, conversation, judged, options));
   const turns = tidyTurns(
-    identifications ? mergeByName(judged.turns, identifications, minSpeakers) : judged.turns,
+    identifications
+      ? mergeByName(judged.turns, identifications, minSpeakers, groups)
+      : judged.turns,
   );
 
   const { segments, speakers } = describeTurns(turns, identifications, judged.findings, start);

@@ -82,19 +82,23 @@ export async function identifyVoices(
 
 /**
  * Voices with one name are one person. Where that would leave fewer than `minSpeakers`, the worse
- * match loses the name instead. `identifications` is changed to say so.
+ * match loses the name instead. `identifications` is changed to say so. Voices without a name are
+ * one person if they are of one group, and were judged alike.
  */
 export function mergeByName(
   turns: LabelledSpan[],
   identifications: Map<number, Identification>,
   minSpeakers: number,
+  groups?: Map<number, number>,
 ): LabelledSpan[] {
   const score = ({ candidates }: Identification): number => candidates[0].score;
   const [owners, merged] = [new Map<string, number>(), new Map<number, number>()];
   for (const [label, found] of [...identifications].sort((a, b) => score(b[1]) - score(a[1]))) {
-    if (found.speaker === null) continue;
-    const owner = owners.get(found.speaker);
-    if (owner === undefined) owners.set(found.speaker, label);
+    const group = found.fake ? undefined : groups?.get(label);
+    if (found.speaker === null && group === undefined) continue;
+    const person = JSON.stringify(found.speaker ?? [group, found.inconclusive]);
+    const owner = owners.get(person);
+    if (owner === undefined) owners.set(person, label);
     else if (identifications.size - merged.size > minSpeakers) merged.set(label, owner);
     else identifications.set(label, { ...found, speaker: null });
   }

@@ -1,6 +1,7 @@
 // Tells the voices of a recording apart, and finds when each speaks.
 import { SAMPLE_RATE } from '../../audio/limits.js';
 import { groupBy } from '../../core/collections.js';
+import { argmax } from '../../core/vectors.js';
 import type { Session } from '../../runtime/session.js';
 import { clusterSpeakers, REFERENCE_SECONDS } from '../../scoring/clustering.js';
 import { decisionFor } from '../../scoring/conditions.js';
@@ -11,7 +12,7 @@ import {
   type LabelledSpan,
   labelWindows,
 } from '../../scoring/resegmentation.js';
-import { durationOf, type Span, subtract } from '../../scoring/spans.js';
+import { durationOf, intersect, type Span, subtract } from '../../scoring/spans.js';
 import type { SpeakerEmbedder } from '../embedder.js';
 import { embedLocalSpeakers } from './local-speakers.js';
 import { embedWindows } from './windows.js';
@@ -23,8 +24,8 @@ const [MIN_TURN, MAX_PAUSE] = [0.15 * SAMPLE_RATE, 0.5 * SAMPLE_RATE];
 const MIN_MISSED = SAMPLE_RATE;
 
 /**
- * The share of pairs of strangers that clustering may take for one person, who would then get one
- * name. At its EER threshold, a small model would merge a pair in most meetings.
+ * Voices that will be named are kept apart more strictly, as two that merge get one name. This is the
+ * share of pairs of strangers that may then merge.
  */
 const MERGED_STRANGERS = 0.01;
 
@@ -90,21 +91,38 @@ async function byLocalSpeakers(
   };
 }
 
-/** The turns in order, in samples. With a segmentation model they may overlap. */
+/** For each label of `turns`, the label of `coarser` that has most of its time. */
+function groupsOf(turns: LabelledSpan[], coarser: LabelledSpan[]): Map<number, number> {
+  const groups = Array.from(groupBy(coarser, ({ label }) => label).values(), spansOf);
+  return new Map(
+    Array.from(
+      groupBy(turns, ({ label }) => label),
+      ([label, own]) => [
+        label,
+        argmax(groups.map((spans) => durationOf(intersect(spansOf(own), spans)))),
+      ],
+    ),
+  );
+}
+
+/**
+ * The turns in order, in samples. With a segmentation model they may overlap. Voices `toBeNamed` also
+ * get `groups`: those of one group are one person unless their names differ.
+ */
 export async function findTurns(
   embedder: SpeakerEmbedder,
   segmentation: Session | undefined,
   conversation: Conversation,
-): Promise<LabelledSpan[]> {
+  toBeNamed: boolean,
+): Promise<{ turns: LabelledSpan[]; groups?: Map<number, number> }> {
   const {
     isNarrowBand,
     speakers: [min, max],
   } = conversation;
   const conditions = { speechSeconds: REFERENCE_SECONDS, isNarrowBand };
   const { card } = embedder.model;
-  const lowest = decisionFor(card, [conditions], conditions).adjust(
-    openSetThreshold(card, 1, MERGED_STRANGERS),
-  );
+  const { adjust, thresholds } = decisionFor(card, [conditions], conditions);
+  const lowest = toBeNamed ? adjust(openSetThreshold(card, 1, MERGED_STRANGERS)) : thresholds.eer;
   let label = await byWindows(embedder, conversation);
   if (segmentation)
     label = await byLocalSpeakers(embedder, segmentation, conversation, label(lowest, Infinity));
@@ -115,5 +133,5 @@ export async function findTurns(
     const turns = label((threshold += THRESHOLD_STEP), min, true);
     if (count(turns) > count(best)) best = turns;
   }
-  return best;
+  return { turns: best, ...(toBeNamed && { groups: groupsOf(best, label(thresholds.eer, max)) }) };
 }
