@@ -30,6 +30,8 @@ export function addScaled(target: Float32Array, values: Float32Array, gain = 1):
   for (let i = 0; i < target.length; i++) target[i] += gain * values[i];
 }
 
+export const minus = (a: Float32Array, b: Float32Array): Float32Array => a.map((x, i) => x - b[i]);
+
 export function mean(values: ArrayLike<number>): number {
   let sum = 0;
   for (let i = 0; i < values.length; i++) sum += values[i];

@@ -1,6 +1,6 @@
 // From a cohort of altered voices to a probe for each kind: a linear discriminant of the altered
 // against the original, and how far the threshold must rise for strangers of that kind to miss it.
-import { addScaled, dot, meanVector, scaled } from '../core/vectors.js';
+import { addScaled, dot, meanVector, minus, scaled } from '../core/vectors.js';
 import type { VoiceProbe } from './decision.js';
 import { quantile } from './metrics.js';
 
@@ -57,8 +57,6 @@ function whitened(direction: Float32Array, centred: Float32Array[]): Float32Arra
   }
   return x;
 }
-
-const minus = (a: Float32Array, b: Float32Array): Float32Array => a.map((x, i) => x - b[i]);
 
 function fitProbe(
   { kind, caution, groups }: AlteredKind,

@@ -1,5 +1,5 @@
 // Finds the recordings of one person among those of many, where no threshold can be trusted yet.
-import { dot, mean, meanDirection, meanVector } from '../core/vectors.js';
+import { dot, mean, meanDirection, meanVector, minus } from '../core/vectors.js';
 import { agglomerate } from './clustering.js';
 import { quantile } from './metrics.js';
 
@@ -11,7 +11,7 @@ const ROUNDS = 5;
 export function groupRecurringVoices(recordings: Float32Array[]): number[][] {
   // What the whole population shares, as children do, would make strangers as alike as one person.
   const shared = meanVector(recordings);
-  const embeddings = recordings.map((own) => meanDirection([own.map((x, i) => x - shared[i])]));
+  const embeddings = recordings.map((own) => meanDirection([minus(own, shared)]));
   const pairs = embeddings.flatMap((a, i) =>
     embeddings.slice(0, i).map((b, j) => ({ i, j, score: dot(a, b) })),
   );

@@ -126,7 +126,6 @@ async function program(...args) {
 function save(file, code) {
   const cut = code
     .replace(/^steps: \d+/m, 'steps: 1')
-    .replace(/: \[(.*?),.*\]/g, ': [$1]')
     .replace(/^((?:voxmetric train .*\n){2})(?:voxmetric train .*\n)+/m, '$1');
   tree({ [file]: cut }, '.');
 }

@@ -111,6 +111,11 @@ test('infer runs at once, and the command in its notice brings the native engine
   expect(JSON.parse(quick.stdout).score).toBeCloseTo(JSON.parse(slow.stdout).score, 4);
 });
 
+test('the demo trains, evaluates and exports', async () => {
+  const { stdout } = await run('node_modules/.bin/voxmetric demo --json');
+  expect(JSON.parse(stdout).results[0].eer).toBeLessThan(0.2);
+});
+
 test.each([
   ['circle-loss.mjs', '--loss circle'],
   ['small-tdnn.mjs', '--architecture small-tdnn'],
