@@ -8,7 +8,7 @@ import type { Scope } from '#dist/models/layers.js';
 import { Compiled } from '#dist/nn/compile.js';
 import { cropSamples, drawMasks } from '#dist/training/data/augmentation.js';
 import { createObjective } from '#dist/training/losses/objective.js';
-import { measuredPairs } from '#dist/training/mining/measures.js';
+import { labelTable } from '#dist/training/mining/measures.js';
 import { Tallier } from '#dist/training/mining/tally.js';
 import { readRecipe } from '#dist/training/recipe/recipe-file.js';
 import { parseRecipe } from '#dist/training/recipe/recipe.js';
@@ -91,7 +91,7 @@ for (const name of values.recipes.split(',')) {
   });
   const tally = {};
   const withMeasures = await milliseconds(async () => {
-    measuredPairs(labels, fakes > 0);
+    labelTable(labels);
     const { triplets } = objective.read((await measured.run(inputs)).measures.data);
     tallier.add(tally, labels, triplets, { step: 1, period: 1 });
   }, 201);

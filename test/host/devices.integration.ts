@@ -11,6 +11,7 @@ import { inferenceGraph } from '../../src/models/network.js';
 import { parseRecipe } from '../../src/training/recipe/recipe.js';
 import { gradientStep, updateStep } from '../../src/training/step/step.js';
 import { json, voxmetric, withStderr } from '../support/files.js';
+import { randomArray } from '../support/numbers.js';
 import { FIXTURES } from '../support/python.js';
 import { tinyStep } from '../support/step.js';
 
@@ -139,7 +140,8 @@ test.each([
   const scalars = mapValues({ ...stepScalars(1, 1), averagingRate: 1 }, scalar);
   const step = (inputs) =>
     updateStep(setup.config.optimizer, { ...inputs, ...gradientStep(setup, inputs) });
-  const inputs = { ...(await trainer.save()), ...setup.batch(1), ...scalars };
+  const responses = randomArray([7, 100]);
+  const inputs = { ...(await trainer.save()), ...setup.batch(1), responses, ...scalars };
   const graphs = [
     trace(inputs, step, await traceOptionsFor({ device: 'cuda:0' })),
     trace(inputs, step, await traceOptionsFor({ device: 'cuda:0', precision: 'bf16' })),

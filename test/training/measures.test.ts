@@ -5,6 +5,8 @@ import { Random } from '../../src/core/random.js';
 import { concatenate, dot, meanDirection, rowsOf } from '../../src/core/vectors.js';
 import { withPlugins } from '../../src/host/plugins.js';
 import { createObjective } from '../../src/training/losses/objective.js';
+import { labelTable, measuredPairs } from '../../src/training/mining/measures.js';
+import { fakePairs, negativePairs, positivePairs } from '../../src/training/mining/pairs.js';
 import { parseRecipe } from '../../src/training/recipe/recipe.js';
 import { compiled } from '../support/engine.js';
 import { expectClose, mean, randomArray, range } from '../support/numbers.js';
@@ -138,4 +140,11 @@ test("a plug-in's loss is measured through its miner, and an empty choice has no
     measure({ losses: [{ name: 'own' }] }),
   );
   expect([row.ownLoss, row.active, minedNothing]).toEqual([0, NaN, true]);
+});
+
+test("the step's own masks are the losses', also for a fake that has an anchor", async () => {
+  const all = [...labels, { voice: 0, isFake: true, anchor: 4 }];
+  const masks = await compiled(({ table }) => measuredPairs(table), { table: labelTable(all) });
+  const expected = { positive: positivePairs, negative: negativePairs, fake: fakePairs };
+  for (const [name, maskOf] of Object.entries(expected)) expect(masks[name]).toEqual(maskOf(all));
 });

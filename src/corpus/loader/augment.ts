@@ -2,6 +2,7 @@
 import { denoise } from '../../audio/augment/denoise.js';
 import { addDither } from '../../audio/augment/dither.js';
 import type { CodecName } from '../../audio/augment/codec-names.js';
+import { fromDirectSound } from '../../audio/dsp/convolve.js';
 import { SAMPLE_RATE } from '../../audio/limits.js';
 import {
   randomEqualise,
@@ -21,7 +22,7 @@ import { Random } from '../../core/random.js';
 import { looped, rowsOf } from '../../core/vectors.js';
 import { openAudio } from './audio-cache.js';
 import type { AudioSource } from '../manifest.js';
-import { reverberate, type Room, roomOf } from './reverb.js';
+import { MAX_TAPS, reverberate, type Room, roomOf } from './reverb.js';
 import { changeSpeed, mixInto, rmsOf } from './samples.js';
 import { openSpeech } from './speech-cache.js';
 
@@ -53,7 +54,7 @@ export const SIMULATED_SOUNDS = 128;
 
 const SIMULATED_SAMPLES = 3 * SAMPLE_RATE;
 
-const [rooms, simulatedSounds] = [new Map<string, Room>(), new Map<string, Float32Array>()];
+const [rooms, waveforms] = [new Map<string, Room>(), new Map<string, Float32Array>()];
 
 async function memoize<T>(
   memoized: Map<string, T>,
@@ -78,14 +79,25 @@ async function readSegment(
   else looped(await read(), random.below(samples), count, target);
 }
 
+const impulseOf = async (room: Sound, ranges?: RoomRanges): Promise<Float32Array> =>
+  typeof room === 'number'
+    ? simulatedRoom(new Random('room', room), ranges)
+    : (await openAudio(room)).read();
+
 const loadRoom = (room: Sound, ranges?: RoomRanges): Promise<Room> =>
-  memoize(rooms, JSON.stringify([room, ranges]), async () =>
-    roomOf(
-      typeof room === 'number'
-        ? simulatedRoom(new Random('room', room), ranges)
-        : await (await openAudio(room)).read(),
-    ),
-  );
+  memoize(rooms, JSON.stringify([room, ranges]), async () => roomOf(await impulseOf(room, ranges)));
+
+/** Fills [crops, taps] with the impulse response that each crop would be convolved with, or zeros. */
+export async function renderResponses(plans: CropPlan[], responses: Float32Array): Promise<void> {
+  responses.fill(0);
+  for (const [i, { room, roomRanges }] of plans.entries()) {
+    if (room === undefined) continue;
+    const taps = await memoize(waveforms, JSON.stringify([room, roomRanges]), async () =>
+      fromDirectSound(await impulseOf(room, roomRanges), MAX_TAPS).slice(),
+    );
+    responses.set(taps, i * MAX_TAPS);
+  }
+}
 
 async function readBackground(
   kind: string,
@@ -95,7 +107,7 @@ async function readBackground(
 ): Promise<void> {
   if (typeof sound !== 'number') return readSegment(sound, target, random);
   const simulate = kind === 'music' ? simulatedMusic : simulatedNoise;
-  const whole = await memoize(simulatedSounds, `${kind}/${sound}`, () =>
+  const whole = await memoize(waveforms, `${kind}/${sound}`, () =>
     simulate(new Random(kind, sound), SIMULATED_SAMPLES),
   );
   looped(whole, random.below(whole.length), target.length, target);

@@ -14,7 +14,6 @@ export interface Loader {
   run<Task extends keyof Tasks>(
     task: Task,
     input: Parameters<Tasks[Task]>[0],
-    transferList?: ArrayBuffer[],
   ): ReturnType<Tasks[Task]>;
 }
 
@@ -41,13 +40,9 @@ export async function withLoader<T>(
   const isClosed = new Int32Array(new SharedArrayBuffer(4));
   const pending = new Set<Promise<unknown>>();
   let pool: Piscina | undefined;
-  const run = async (
-    task: keyof Tasks,
-    input: unknown,
-    transferList?: ArrayBuffer[],
-  ): Promise<unknown> => {
+  const run = async (task: keyof Tasks, input: unknown): Promise<unknown> => {
     if (isClosed[0]) throw new Error('the loader is closed');
-    const result = (pool ??= createPool(size, isClosed)).run({ task, input }, { transferList });
+    const result = (pool ??= createPool(size, isClosed)).run({ task, input });
     pending.add(result);
     try {
       return await result;

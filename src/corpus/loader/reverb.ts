@@ -5,7 +5,7 @@ import { SAMPLE_RATE } from '../../audio/limits.js';
 import { scaled } from '../../core/vectors.js';
 import { builtFile } from '../../host/built.js';
 
-const MAX_TAPS = SAMPLE_RATE / 2;
+export const MAX_TAPS = SAMPLE_RATE / 2;
 
 /** The samples in one transform, and the blocks of four complex values that it ends with. */
 const SIZE = 16_384;

@@ -3,9 +3,10 @@ import { Piscina } from 'piscina';
 import { type SilenceMeasurement, speechProblem } from '../../audio/dsp/silence.js';
 import { serializeError } from '../../core/errors.js';
 import { taskQueue } from '../../core/event-loop.js';
+import type { NdArray } from '../../core/vectors.js';
 import { releaseVadModel } from '../../host/audio/vad-model.js';
 
-import { type CropPlan, renderCrops } from './augment.js';
+import { type CropPlan, renderCrops, renderResponses } from './augment.js';
 import { openAudio } from './audio-cache.js';
 import { openSpeech } from './speech-cache.js';
 import type { DegradeJob } from '../generate/degrade/render.js';
@@ -36,6 +37,11 @@ async function inspect({ vad, ...source }: AudioSource & { vad?: boolean }): Pro
     : found;
 }
 
+interface Crops {
+  plans: CropPlan[];
+  vad?: boolean;
+}
+
 const tasks = {
   inspect,
 
@@ -46,23 +52,22 @@ const tasks = {
     return found;
   },
 
-  async render({
-    plans,
-    samples,
-    vad,
-    memory,
-  }: {
-    plans: CropPlan[];
-    samples: number;
-    vad?: boolean;
-    /** To be overwritten with the result, if it has that size. */
-    memory?: ArrayBuffer;
-  }): Promise<Float32Array> {
-    const length = plans.length * samples;
-    const batch =
-      memory?.byteLength === 4 * length ? new Float32Array(memory) : new Float32Array(length);
+  async render({ plans, samples, vad }: Crops & { samples: number }): Promise<Float32Array> {
+    const batch = new Float32Array(plans.length * samples);
     await renderCrops(plans, samples, vad, batch);
     return batch;
+  },
+
+  /** Overwrites arrays in shared memory. With `responses`, the rooms go there and not into the crops. */
+  async renderInto({
+    plans,
+    vad,
+    waveform,
+    responses,
+  }: Crops & { waveform: NdArray; responses?: NdArray }): Promise<void> {
+    if (responses) await renderResponses(plans, responses.data);
+    const dry = responses ? plans.map((plan) => ({ ...plan, room: undefined })) : plans;
+    await renderCrops(dry, waveform.shape[1], vad, waveform.data);
   },
 
   spoof: async (job: SpoofJob): Promise<Cues[]> =>

@@ -157,7 +157,7 @@ export class BatchLoader {
 
   /** Reuses the memory of a finished step's batches, which must not be read again. */
   recycle(batches: Batch[]): void {
-    for (const { waveform } of batches) if (waveform) this.crops.recycle(waveform);
+    for (const batch of batches) this.crops.recycle(batch);
   }
 
   /** One batch for each accumulation, for each step from `first` to the next mining or `until`. */
@@ -207,7 +207,7 @@ export class BatchLoader {
         ...(processGroup && masks ? mapValues(masks, (mask) => gather(mask, 2, indices)) : masks),
         ...(featureCache
           ? { states: await featureCache.statesOf(shard(labels)) }
-          : { waveform: await this.crops.render(shard(plans)) }),
+          : await this.crops.forStep(shard(plans))),
       };
     };
     const last =

@@ -8,6 +8,8 @@ import type { Pooled } from '../../models/network.js';
  */
 export type NetworkInputs<T = NdArray> = Partial<Pooled<T>> & {
   waveform?: T;
+  /** [clips, taps]: the rooms that the waveform is still to go through. */
+  responses?: T;
   states?: T;
   timeMask?: T;
   frequencyMask?: T;

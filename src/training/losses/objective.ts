@@ -3,6 +3,7 @@ import * as tf from '@tensorflow/tfjs';
 import { InputError } from '../../core/errors.js';
 import type { Scope } from '../../models/layers.js';
 import {
+  labelTable,
   maskedMean,
   measuredPairs,
   measureTriplets,
@@ -16,7 +17,7 @@ import { createTerms, type ObjectiveSettings, type OnMined } from './terms.js';
 
 type Tensors = Record<string, tf.Tensor>;
 
-const MEASURED = 'measured.';
+const LABELS = 'measured.labels';
 
 /** Tells easy triplets from semi-hard ones where no loss has a margin for triplets. */
 const DEFAULT_MARGIN = 0.2;
@@ -62,7 +63,7 @@ export function createObjective(settings: ObjectiveSettings, numClasses: number)
   };
 
   const compute: Objective['compute'] = (outputs, fed, scope, onMeasured) => {
-    const pairs = under(MEASURED, fed);
+    const pairs = onMeasured ? measuredPairs(fed[LABELS]) : {};
     const triplets: Partial<Record<NegativeKind, tf.Tensor>> = {};
     // The first miner of each kind is measured. A plug-in's loss may call it within `tf.tidy`.
     const measure: OnMined = (kind, distance, choices) => {
@@ -111,7 +112,7 @@ export function createObjective(settings: ObjectiveSettings, numClasses: number)
     feed: (batch) =>
       Object.fromEntries([
         ...terms.flatMap(({ prefix, loss }) => withPrefix(prefix, loss.feed(batch))),
-        ...withPrefix(MEASURED, measuredPairs(batch.labels, Boolean(deepfake))),
+        [LABELS, labelTable(batch.labels)],
       ]),
     compute,
     read,

@@ -6,7 +6,7 @@ import type { NdArray } from '../../core/vectors.js';
 import { indicator } from '../../nn/gradients.js';
 import type { Label } from './batch.js';
 import type { MinedPairs, Pairs } from './miner.js';
-import { fakePairs, negativePairs, pairMask, positivePairs, violations, within } from './pairs.js';
+import { violations, within } from './pairs.js';
 
 /** A sum, and how many values it is over. Ratios of several batches add up. */
 export type Ratio = [sum: number, count: number];
@@ -29,14 +29,38 @@ export function partnersOf(labels: Label[]): number[] {
   return partners;
 }
 
-/** The pairs that are measured. One partner for each anchor keeps the triplets to clips², not clips³. */
-export function measuredPairs(labels: Label[], hasFakes: boolean): Record<string, NdArray> {
-  const partners = partnersOf(labels);
+/** What `measuredPairs` needs of each clip, as [4, clips]. A clip without an anchor has −1. */
+export function labelTable(labels: Label[]): NdArray {
+  const rows = [
+    labels.map(({ voice }) => voice),
+    labels.map(({ isFake }) => Number(isFake ?? false)),
+    labels.map(({ anchor }) => anchor ?? -1),
+    partnersOf(labels),
+  ];
+  return { shape: [rows.length, labels.length], data: Float32Array.from(rows.flat()) };
+}
+
+/**
+ * The pairs that are measured, as masks [clips, clips]. One partner for each anchor keeps the triplets
+ * to clips², not clips³.
+ */
+export function measuredPairs(table: tf.Tensor): Record<string, tf.Tensor> {
+  const [voice, isFake, anchor, partner] = tf.split(table, 4);
+  const clips = table.shape[1] as number;
+  const index = tf.tensor(
+    Float32Array.from({ length: clips }, (_, i) => i),
+    [1, clips],
+  );
+  const down = (row: tf.Tensor): tf.Tensor => tf.reshape(row, [clips, 1]);
+  const equal = (a: tf.Tensor, b: tf.Tensor | number): tf.Tensor => indicator(() => tf.equal(a, b));
+  const [sameVoice, isGenuine] = [equal(down(voice), voice), tf.sub(1, isFake)];
+  const bothGenuine = tf.mul(down(isGenuine), isGenuine);
+  const isAnchors = tf.add(equal(down(index), anchor), equal(anchor, -1));
   return {
-    partner: pairMask(labels.length, (a, b) => partners[a] === b),
-    positive: positivePairs(labels),
-    negative: negativePairs(labels),
-    ...(hasFakes && { fake: fakePairs(labels) }),
+    partner: equal(down(partner), index),
+    positive: tf.mul(bothGenuine, tf.sub(sameVoice, equal(down(index), index))),
+    negative: tf.mul(bothGenuine, tf.sub(1, sameVoice)),
+    fake: tf.mul(tf.mul(down(isGenuine), isFake), tf.mul(sameVoice, isAnchors)),
   };
 }
 

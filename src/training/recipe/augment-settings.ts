@@ -74,6 +74,12 @@ export const augment = section({
       .refine((ends) => ends.every((end) => Math.abs(end) <= 60), 'must be from -60 to 60')
       .default(NEAR_ROOMS.directDecibels)
       .describe('The lowest and highest direct-to-reverberant ratio of a simulated room.'),
+    onDevice: z
+      .boolean()
+      .default(false)
+      .describe(
+        'Convolves in the training step, after all other effects, and not on the loader threads. For a GPU that waits for data.',
+      ),
   })
     .prefault({})
     .describe('Reverberation.'),

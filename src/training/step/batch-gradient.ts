@@ -65,6 +65,7 @@ export function wholeGradient(setup: Setup, options: CompileOptions): BatchGradi
 /** The batch axis of each of the network's inputs. */
 const CLIP_AXES: Record<keyof NetworkInputs, number> = {
   waveform: 0,
+  responses: 0,
   states: 0,
   pooled: 2,
   tapped: 2,

@@ -15,6 +15,7 @@ import type { Weights, WeightSpec } from '../../models/weights.js';
 import type { Objective } from '../losses/objective.js';
 import type { Batch, Fed, NetworkInputs } from '../data/batch.js';
 import type { Layout } from './layout.js';
+import { reverberated } from './rooms.js';
 import type { LossInputs } from '../losses/loss.js';
 
 export const BATCH_NORM_MOMENTUM = 0.1;
@@ -77,9 +78,14 @@ function forward(
   batchStatistics: Tensors,
 ): NetworkOutputs {
   const observe: Scope['observe'] = ({ name }, value) => (batchStatistics[name] = value);
-  const { waveform, states, pooled, tapped, timeMask, frequencyMask } = inputs;
+  const { responses, states, pooled, tapped, timeMask, frequencyMask } = inputs;
   if (pooled) return abovePooling({ ...scope, observe }, config, { pooled, tapped });
-  const input = states ? unstackLayers(states) : (waveform as tf.Tensor);
+  const waveform = inputs.waveform as tf.Tensor;
+  const input = states
+    ? unstackLayers(states)
+    : responses
+      ? reverberated(waveform, responses)
+      : waveform;
   return network(
     { ...scope, observe },
     config,
