@@ -54,9 +54,10 @@ function design(band: number, period: number, { halfLength, cutoff, beta }: Qual
   if (cached) return cached;
   const half = 4 * Math.round(halfLength / band / 4);
   const phases = Math.min(period, MAX_PHASES);
+  const peak = besselI0(beta);
   const table = Float32Array.from({ length: phases * 2 * half }, (_, i) => {
     const t = (i % (2 * half)) - half + 1 - Math.floor(i / (2 * half)) / phases;
-    const window = besselI0(beta * Math.sqrt(Math.max(0, 1 - (t / half) ** 2))) / besselI0(beta);
+    const window = besselI0(beta * Math.sqrt(Math.max(0, 1 - (t / half) ** 2))) / peak;
     return (
       window * (t === 0 ? cutoff * band : Math.sin(Math.PI * cutoff * band * t) / (Math.PI * t))
     );
