@@ -2,6 +2,7 @@
 import { expect, test } from 'vitest';
 import { meanDirection } from '../../src/core/vectors.js';
 import { SpeakerEmbedder } from '../../src/inference/embedder.js';
+import { mergeByName } from '../../src/inference/diarization/naming.js';
 import { modelMethods } from '../../src/inference/speaker-model.js';
 import { range } from '../support/numbers.js';
 
@@ -165,4 +166,26 @@ test('each stage reports its progress, and a signal stops the work', async () =>
   const call = { onProgress, signal: controller.signal };
   await expect(modelWith([0, 1, 2], call).diarize(audioOf(THREE), call)).rejects.toThrow(/aborted/);
   expect(labels.slice(-2)).toEqual(['embedding windows', 'finding turns']);
+});
+
+test("a stranger's parts are joined again, but not with a named, a fake or an unjudged voice", () => {
+  const found = [
+    {},
+    {},
+    { speaker: 'ada' },
+    { fake: true },
+    { inconclusive: true },
+    {}, // Of another group.
+  ].map((each, i) => ({
+    speaker: null,
+    inconclusive: false,
+    candidates: [{ score: 1 - i / 10 }],
+    ...each,
+  }));
+  const turns = range(6).map((label) => ({ span: [label, label + 1], label }));
+  const groups = new Map([0, 0, 0, 0, 0, 1].entries());
+  const labelsWith = (minSpeakers) =>
+    mergeByName(turns, new Map(found.entries()), minSpeakers, groups).map(({ label }) => label);
+  expect(labelsWith(1)).toEqual([0, 0, 2, 3, 4, 5]);
+  expect(labelsWith(6)).toEqual([0, 1, 2, 3, 4, 5]);
 });
