@@ -38,16 +38,11 @@ function framePower(padded: tf.Tensor, basis: tf.Tensor, stride: number): tf.Ten
 
 function powerSpectrum(signal: tf.Tensor, { name, hopSamples }: FrontendConfig): tf.Tensor {
   const alpha = name === 'fbank' ? 0.54 : 0.5; // Hamming or Hann
-  const values = new Float32Array(2 * BINS * WINDOW);
-  for (let n = 0; n < WINDOW; n++) {
+  const basis = weights(2 * BINS, WINDOW, (row, n) => {
     const phase = (2 * Math.PI * n) / WINDOW;
-    const window = alpha - (1 - alpha) * Math.cos(phase);
-    for (let bin = 0; bin < BINS; bin++) {
-      values[bin * WINDOW + n] = Math.cos(phase * bin) * window;
-      values[(BINS + bin) * WINDOW + n] = Math.sin(phase * bin) * window;
-    }
-  }
-  const basis = tf.tensor(values, [2 * BINS, WINDOW, 1]);
+    const wave = row < BINS ? Math.cos(phase * row) : Math.sin(phase * (row - BINS));
+    return wave * (alpha - (1 - alpha) * Math.cos(phase));
+  });
   const edges = timePadding(WINDOW / 2);
   const padded = name === 'fbank' ? tf.pad(signal, edges) : tf.mirrorPad(signal, edges, 'reflect');
   return framePower(padded, tf.reshape(basis, [-1, 1, WINDOW]), hopSamples);
