@@ -4,8 +4,8 @@ import { expect, test } from 'vitest';
 import { rowsOf } from '../../src/core/vectors.js';
 import { train } from '../../src/index.js';
 import { readWeights } from '../../src/models/weights.js';
-import { Compiled } from '../../src/nn/compile.js';
 import { reverberated } from '../../src/training/step/rooms.js';
+import { compiled } from '../support/engine.js';
 import { smallCorpus, tempFolder, TINY_RECIPE } from '../support/files.js';
 import { expectClose, randomArray, range, sum } from '../support/numbers.js';
 
@@ -16,9 +16,8 @@ test.each([
 ])('%i samples and %i taps match a naive loop, and no room changes nothing', async (n, taps) => {
   const [waveform, responses] = [randomArray([3, n], 1), randomArray([3, taps], 2)];
   responses.data.fill(0, taps, 2 * taps);
-  const step = new Compiled((x) => ({ y: reverberated(x.waveform, x.responses) }), { threads: 1 });
-  const rows = rowsOf((await step.run({ waveform, responses })).y.data, n);
-  await step.release();
+  const step = (x) => ({ y: reverberated(x.waveform, x.responses) });
+  const rows = rowsOf((await compiled(step, { waveform, responses })).y.data, n);
   const [dry, filters] = [rowsOf(waveform.data, n), rowsOf(responses.data, taps)];
   for (const clip of [0, 2]) {
     const at = (t) => sum(range(taps).map((k) => filters[clip][k] * (dry[clip][t - k] ?? 0)));

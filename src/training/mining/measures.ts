@@ -29,6 +29,9 @@ export function partnersOf(labels: Label[]): number[] {
   return partners;
 }
 
+const indices = (length: number): tf.Tensor =>
+  tf.tensor(Float32Array.from({ length }, (_, i) => i));
+
 /** What `measuredPairs` needs of each clip, as [4, clips]. A clip without an anchor has −1. */
 export function labelTable(labels: Label[]): NdArray {
   const rows = [
@@ -47,10 +50,7 @@ export function labelTable(labels: Label[]): NdArray {
 export function measuredPairs(table: tf.Tensor): Record<string, tf.Tensor> {
   const [voice, isFake, anchor, partner] = tf.split(table, 4);
   const clips = table.shape[1] as number;
-  const index = tf.tensor(
-    Float32Array.from({ length: clips }, (_, i) => i),
-    [1, clips],
-  );
+  const index = indices(clips);
   const down = (row: tf.Tensor): tf.Tensor => tf.reshape(row, [clips, 1]);
   const equal = (a: tf.Tensor, b: tf.Tensor | number): tf.Tensor => indicator(() => tf.equal(a, b));
   const [sameVoice, isGenuine] = [equal(down(voice), voice), tf.sub(1, isFake)];
@@ -114,7 +114,7 @@ export function measureTriplets(
   );
   const candidates = within(violation, negative);
   const worst = tf.max(candidates, 1, true);
-  const columns = tf.tensor(Float32Array.from({ length: distance.shape[0] }, (_, i) => i));
+  const columns = indices(distance.shape[0]);
   const isWorst = indicator(() => tf.equal(candidates, worst));
   return tf.concat([
     tf.stack([active, count, ...maskedMean(isFarther, unsolved), tf.sum(negative)]),

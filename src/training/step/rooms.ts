@@ -1,6 +1,7 @@
-// Reverberation as a part of the step. GPUs have no FFT in ONNX Runtime, so the transform is two
-// matrix products (the four-step algorithm; Bailey, 1990).
+// Reverberation as a part of the step. The Fourier transform is two matrix products, which every
+// device has (the four-step algorithm; Bailey, 1990).
 import * as tf from '@tensorflow/tfjs';
+import { indicator } from '../../nn/gradients.js';
 
 /** The real part, and the imaginary one. */
 type Complex = [tf.Tensor, tf.Tensor];
@@ -58,6 +59,6 @@ export function reverberated(waveform: tf.Tensor, responses: tf.Tensor): tf.Tens
   const folded = tf.sub(overRows(real, inverse[0]), overRows(imaginary, inverse[1]));
   const unfolded = tf.reshape(tf.transpose(folded, [1, 0, 2]), [clips, -1]);
   const wet = tf.div(tf.slice(unfolded, [0, 0], [clips, samples]), side * side);
-  const hasRoom = tf.greater(tf.sum(tf.abs(responses), 1, true), 0);
-  return tf.add(wet, tf.mul(waveform, tf.sub(1, tf.cast(hasRoom, 'float32'))));
+  const isDry = indicator(() => tf.equal(tf.sum(tf.abs(responses), 1, true), 0));
+  return tf.add(wet, tf.mul(waveform, isDry));
 }

@@ -81,11 +81,8 @@ function forward(
   const { responses, states, pooled, tapped, timeMask, frequencyMask } = inputs;
   if (pooled) return abovePooling({ ...scope, observe }, config, { pooled, tapped });
   const waveform = inputs.waveform as tf.Tensor;
-  const input = states
-    ? unstackLayers(states)
-    : responses
-      ? reverberated(waveform, responses)
-      : waveform;
+  const audio = responses ? reverberated(waveform, responses) : waveform;
+  const input = states ? unstackLayers(states) : audio;
   return network(
     { ...scope, observe },
     config,
