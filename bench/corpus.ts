@@ -6,23 +6,22 @@ import { SAMPLE_RATE } from '#dist/audio/limits.js';
 import { Random } from '#dist/core/random.js';
 import { requireUsable } from '#dist/corpus/checks/inspect.js';
 import { writeSyntheticCorpus } from '#dist/corpus/generate/synthetic.js';
-import { type Loader, withLoader } from '#dist/corpus/loader/loader.js';
+import { createLoader } from '#dist/corpus/loader/loader.js';
 import { audioFilesIn } from '#dist/corpus/manifest.js';
 import { embedClips } from '#dist/evaluation/embed-clips.js';
 import { writeWav } from '#dist/host/audio/wav.js';
 import { readModel } from '#dist/node/model-file.js';
 import { createModelSession } from '#dist/node/model-session.js';
-import { findSounds } from '#dist/training/data/augmentation.js';
 import { BatchLoader } from '#dist/training/data/batch-loader.js';
-import { LazyClipCheck } from '#dist/training/data/lazy-clip-check.js';
+import { type DataThread, withDataThread } from '#dist/training/data/data-thread.js';
 import { parseRecipe } from '#dist/training/recipe/recipe.js';
 import type { JobSpec } from './jobs.js';
 import { inRepository } from './worker-process.js';
 import type { Work } from './worker.js';
 
-/** A loader that lasts as long as the process. */
-const lastingLoader = (size: number): Promise<Loader> =>
-  new Promise((resolve) => void withLoader((loader) => new Promise(() => resolve(loader)), size));
+/** A data thread that lasts as long as the process. */
+const lastingThread = (size: number): Promise<DataThread> =>
+  new Promise((resolve) => void withDataThread((each) => new Promise(() => resolve(each)), size));
 
 /** Each round is a run of `batches` steps without an engine, so nothing is prepared between rounds. */
 export async function feed(spec: JobSpec<'feed'>): Promise<Work> {
@@ -36,25 +35,15 @@ export async function feed(spec: JobSpec<'feed'>): Promise<Work> {
     path: file,
     speaker: file,
   }));
-  const loader = await lastingLoader(threads);
-  await requireUsable(loader, clips, { vad: true });
-  const data = {
-    clips,
-    fakes: [],
-    isUndecoded: false,
-    clipCheck: new LazyClipCheck(loader, [], false),
-  };
+  const thread = await lastingThread(threads);
+  await requireUsable(thread.loader, clips, { vad: true });
+  const data = { clips, fakes: [], isUndecoded: false };
   const batch = { speakers, clips: 1, cropSeconds };
   const recipe = parseRecipe(
     { losses: [{ name: 'aam' }], batch, steps: batches, augment, vad: true },
     'the benchmark',
   );
-  const batchLoader = new BatchLoader(
-    loader,
-    recipe,
-    data,
-    await findSounds(loader, recipe, false),
-  );
+  const batchLoader = await BatchLoader.start(thread, recipe, data);
   return async () => {
     for await (const step of batchLoader.batches(1)) batchLoader.recycle(step);
   };
@@ -81,7 +70,7 @@ export async function embedCorpus({
     model: execFileSync(python, [script], { encoding: 'utf8' }).trim(),
   });
   const session = await createModelSession(model, { threads, forCorpus: true });
-  const loader = await lastingLoader(threads);
+  const loader = createLoader(threads);
   return async () => {
     fs.rmSync(path.join(folder, 'cache', 'audio'), { recursive: true, force: true });
     await requireUsable(loader, clips);

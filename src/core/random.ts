@@ -1,15 +1,26 @@
 import seedrandom from 'seedrandom';
 
+export type RandomState = Record<'c' | 's0' | 's1' | 's2', number>;
+
 /**
  * A seeded stream of random numbers. Streams are named by a key such as (seed, 'batch', step)
  * rather than carried along, so a resumed run needs no saved random state.
  */
 export class Random {
   /** Uniform in [0, 1). */
-  readonly next: () => number;
+  next: () => number;
 
   constructor(...key: (string | number)[]) {
-    this.next = seedrandom.alea(key.join('/'));
+    this.next = seedrandom.alea(key.join('/'), { state: true });
+  }
+
+  /** Where the stream is, so that another thread can go on with it. */
+  get state(): RandomState {
+    return (this.next as seedrandom.StatefulPRNG<RandomState>).state();
+  }
+
+  static from(state: RandomState): Random {
+    return Object.assign(new Random(), { next: seedrandom.alea('', { state }) });
   }
 
   uniform(low: number, high: number): number {

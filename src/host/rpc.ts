@@ -6,7 +6,7 @@ import { taskQueue } from '../core/event-loop.js';
 import { note, setLogger } from '../core/log.js';
 import { builtScript } from './built.js';
 
-type Functions = Record<string, (...args: never[]) => unknown>;
+export type Functions = Record<string, (...args: never[]) => unknown>;
 
 export interface RpcChild<Remote extends Functions> {
   call<Name extends keyof Remote & string>(

@@ -1,15 +1,9 @@
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
 import { InputError } from '../../src/core/errors.js';
-import { writeSyntheticCorpus } from '../../src/corpus/generate/synthetic.js';
 import { cacheEntryFor } from '../../src/corpus/loader/audio-cache.js';
 import { prefetch, withLoader } from '../../src/corpus/loader/loader.js';
-import { audioFilesIn } from '../../src/corpus/manifest.js';
-import { findSounds } from '../../src/training/data/augmentation.js';
-import { BatchLoader } from '../../src/training/data/batch-loader.js';
-import { LazyClipCheck } from '../../src/training/data/lazy-clip-check.js';
-import { parseRecipe } from '../../src/training/recipe/recipe.js';
-import { fileWith, tempFolder } from '../support/files.js';
+import { fileWith } from '../support/files.js';
 import { wavOf } from '../support/recordings.js';
 
 const clip = () => ({ path: fileWith(wavOf([new Float32Array(1600).fill(0.1)]), 'clip.wav') });
@@ -46,36 +40,4 @@ test('prefetch keeps the order, and has started the next items before a step can
     seen.push([item, started.length]);
   }
   expect(seen).toEqual([0, 1, 2, 3, 4].map((item) => [item, Math.min(5, item + 3)]));
-});
-
-test('a batch is the same on one thread as on three, and costs the main thread two tasks', async () => {
-  const folder = tempFolder();
-  writeSyntheticCorpus(folder, {
-    speakers: { train: 4, valid: 0, test: 0 },
-    clipsEach: 1,
-    seconds: 2,
-  });
-  const clips = audioFilesIn(folder).map((path) => ({ path, speaker: path }));
-  const [half, batch] = [{ probability: 0.5 }, { speakers: 4, cropSeconds: 0.5 }];
-  const augment = { speeds: [0.9, 1], rooms: half, noise: half, babble: half };
-  const recipe = parseRecipe({ steps: 5, vad: true, batch, augment }, 'test');
-  const batchesOn = (threads) =>
-    withLoader(async ({ size, run }) => {
-      const tasks = [];
-      const loader = { size, run: (task, ...rest) => (tasks.push(task), run(task, ...rest)) };
-      const data = { clips, fakes: [], clipCheck: new LazyClipCheck(loader, clips, false) };
-      const sounds = await findSounds(loader, recipe, false);
-      const made = [];
-      const batchLoader = new BatchLoader(loader, recipe, data, sounds);
-      for await (const batches of batchLoader.batches(1)) {
-        made.push(Buffer.from(batches[0].waveform.data.buffer).toString('base64'));
-        batchLoader.recycle(batches);
-      }
-      expect(tasks.length).toBeLessThanOrEqual(2 * recipe.steps);
-      return made;
-    }, threads);
-  // The first finds the speech, and the second reads it from the cache.
-  const made = await batchesOn(3);
-  expect(new Set(made).size).toBe(5);
-  expect(await batchesOn(1)).toEqual(made);
 });

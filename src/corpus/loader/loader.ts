@@ -32,11 +32,8 @@ const createPool = (size: number, isClosed: Int32Array): Piscina =>
     recordTiming: false,
   });
 
-/** Runs `use` with a loader. Its threads start with the first task, and are stopped afterwards. */
-export async function withLoader<T>(
-  use: (loader: Loader) => Promise<T>,
-  size = availableParallelism(),
-): Promise<T> {
+/** Its threads start with the first task. */
+export function createLoader(size: number): Loader & { close(): Promise<void> } {
   const isClosed = new Int32Array(new SharedArrayBuffer(4));
   const pending = new Set<Promise<unknown>>();
   let pool: Piscina | undefined;
@@ -52,13 +49,25 @@ export async function withLoader<T>(
       pending.delete(result);
     }
   };
-  try {
-    return await use({ size, run: run as Loader['run'] });
-  } finally {
+  const close = async (): Promise<void> => {
     // Stopping a thread inside ONNX Runtime would abort the process, so running tasks end first.
     Atomics.store(isClosed, 0, 1);
     await Promise.allSettled(pending);
     await pool?.destroy();
+  };
+  return { size, run: run as Loader['run'], close };
+}
+
+/** Runs `use` with a loader, and stops its threads afterwards. */
+export async function withLoader<T>(
+  use: (loader: Loader) => Promise<T>,
+  size = availableParallelism(),
+): Promise<T> {
+  const loader = createLoader(size);
+  try {
+    return await use(loader);
+  } finally {
+    await loader.close();
   }
 }
 

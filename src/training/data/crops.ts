@@ -6,12 +6,10 @@ import type { CropPlan } from '../../corpus/loader/augment.js';
 import { cacheEntryFor } from '../../corpus/loader/audio-cache.js';
 import { type Loader, prefetch } from '../../corpus/loader/loader.js';
 import { type Clip, clipKey, utteranceOf } from '../../corpus/manifest.js';
-import { MAX_TAPS } from '../../corpus/loader/reverb.js';
 import { openSpeech } from '../../corpus/loader/speech-cache.js';
 import { type RunningModel, runsInFlight } from '../../inference/embed.js';
 import type { Example } from '../mining/batch.js';
 import { augmentedCrop, cropSamples, isAugmented, plainCrop, type Sounds } from './augmentation.js';
-import type { NetworkInputs } from './batch.js';
 import type { Crop } from './clip-cache.js';
 import type { TrainingData } from './training-data.js';
 import type { Recipe } from '../recipe/recipe.js';
@@ -19,50 +17,19 @@ import type { Recipe } from '../recipe/recipe.js';
 export const INFERENCE_BATCH = 8;
 const AUGMENTATION_DRAWS = 16;
 
-type StepAudio = Pick<NetworkInputs, 'waveform' | 'responses'>;
+export type CropData = Pick<TrainingData, 'clips' | 'isUndecoded'>;
 
 export class Crops {
-  private readonly spare: Record<keyof StepAudio, NdArray[]> = { waveform: [], responses: [] };
-
   constructor(
     private readonly loader: Loader,
     private readonly recipe: Recipe,
-    private readonly data: Pick<TrainingData, 'clips' | 'isUndecoded' | 'clipCheck'>,
+    private readonly data: CropData,
     private readonly sounds: Sounds,
   ) {}
 
   async render(plans: CropPlan[], samples = cropSamples(this.recipe)): Promise<NdArray> {
     const data = await this.loader.run('render', { plans, samples, vad: this.recipe.vad });
     return { shape: [plans.length, samples], data };
-  }
-
-  /** Arrays that were moved between threads would keep this one's garbage collector busy. */
-  private sharedArray(name: keyof StepAudio, rows: number, columns: number): NdArray {
-    const spare = this.spare[name].pop();
-    if (spare?.shape[0] === rows) return spare;
-    const data = new Float32Array(new SharedArrayBuffer(4 * rows * columns));
-    return { shape: [rows, columns], data };
-  }
-
-  /** The audio of a step, for `recycle`. With `augment.rooms.onDevice`, its rooms come beside it. */
-  async forStep(plans: CropPlan[]): Promise<StepAudio> {
-    const { vad, augment } = this.recipe;
-    const waveform = this.sharedArray('waveform', plans.length, cropSamples(this.recipe));
-    const audio = augment.rooms.onDevice
-      ? { waveform, responses: this.sharedArray('responses', plans.length, MAX_TAPS) }
-      : { waveform };
-    await this.loader.run('renderInto', { plans, vad, ...audio });
-    return audio;
-  }
-
-  recycle({ waveform, responses }: StepAudio): void {
-    if (waveform) this.spare.waveform.push(waveform);
-    if (responses) this.spare.responses.push(responses);
-  }
-
-  async checked(examples: Example[]): Promise<Example[]> {
-    const clips = await this.data.clipCheck.allUsable(examples.map(({ clip }) => clip));
-    return examples.map((each, i) => (each.clip === clips[i] ? each : { ...each, clip: clips[i] }));
   }
 
   /** Babble comes from any training clip, or from this batch if the clips have not all been checked. */

@@ -3,8 +3,7 @@ import { createHash } from 'node:crypto';
 import * as tf from '@tensorflow/tfjs';
 import { SAMPLE_RATE } from '../../audio/limits.js';
 import { note, warn } from '../../core/log.js';
-import { Random } from '../../core/random.js';
-import { concatenate, equalParts, looped, type NdArray, sizeOf } from '../../core/vectors.js';
+import { concatenate, equalParts, type NdArray, sizeOf } from '../../core/vectors.js';
 import { runtime } from '../../host/engine/runtime.js';
 import { type EngineOptions, type Session } from '../../runtime/session.js';
 import { usesInt8 } from '../../tracer/precision.js';
@@ -19,16 +18,19 @@ import type { StoredWeights, Weights } from '../../models/weights.js';
 import type { Example } from '../mining/batch.js';
 import { cropSamples } from './augmentation.js';
 import type { Recipe } from '../recipe/recipe.js';
-import { ClipCache, cropsOf, withLayersAbove, middleCrop } from './clip-cache.js';
+import { readStates, type StateEntries } from './cached-inputs.js';
+import { CachedModel, withLayersAbove } from './cached-model.js';
+import { cropsOf } from './clip-cache.js';
 
-// An entry is float32 [frames, layers, width]. Its folder's name covers the version, the encoder's
-// settings and its weights.
+// The folder's name covers the version, the encoder's settings and its weights.
 const CACHE_VERSION = 2;
 
 /** Attention's memory grows with the square of the length, so longer clips are encoded in equal parts. */
 const MAX_PART_SAMPLES = 20 * SAMPLE_RATE;
 
-export class FeatureCache extends ClipCache {
+export class FeatureCache extends CachedModel {
+  readonly entries: StateEntries;
+
   constructor(
     private readonly recipe: Recipe,
     private readonly weights: Weights,
@@ -43,6 +45,13 @@ export class FeatureCache extends ClipCache {
     for (const name of Object.keys(weights).sort())
       if (name.startsWith(`${ENCODER_LAYER}.`)) hash.update(weights[name].data);
     super(hash.digest('hex'));
+    const encoder = shape as EncoderShape;
+    const { frames } = featureShape(recipe.frontend, cropSamples(recipe));
+    this.entries = {
+      folder: this.folder,
+      crop: { seconds, vad: recipe.vad },
+      shape: [frames, layers === 'mix' ? encoder.layers + 1 : 1, encoder.width],
+    };
     note(`keeping the features of ${recipe.frontend.name} in ${this.folder}`);
     const unused = Object.entries(recipe.augment).flatMap(([key, value]) =>
       typeof value === 'object' && 'probability' in value && value.probability > 0 ? [key] : [],
@@ -78,31 +87,12 @@ export class FeatureCache extends ClipCache {
     return concatenate(parts);
   }
 
-  private get frameShape(): number[] {
-    const { shape, layers: used } = this.recipe.frontend;
-    const { width, layers } = shape as EncoderShape;
-    return [used === 'mix' ? layers + 1 : 1, width];
-  }
-
   /** A random crop of each example's states: [clips, frames, layers, width]. */
   async statesOf(examples: Example[]): Promise<NdArray> {
-    const { frontend } = this.recipe;
-    const { frames } = featureShape(frontend, cropSamples(this.recipe));
-    const perFrame = sizeOf(this.frameShape);
-    const options = { seconds: this.recipe.batch.cacheSeconds, vad: this.recipe.vad };
-    const crops = await this.readEach(
-      examples.map((each) => middleCrop(each, options)),
-      ({ length, read }, i) => {
-        const [random, frameBytes] = [new Random('crop', examples[i].seed), 4 * perFrame];
-        const stored = Math.floor(length / frameBytes);
-        return stored >= frames
-          ? new Float32Array(
-              read(frameBytes * random.below(stored - frames + 1), frameBytes * frames),
-            )
-          : looped(new Float32Array(read()), perFrame * random.below(stored), frames * perFrame);
-      },
-    );
-    return { shape: [examples.length, frames, ...this.frameShape], data: concatenate(crops) };
+    const shape = [examples.length, ...this.entries.shape];
+    const data = new Float32Array(sizeOf(shape));
+    await readStates(this.cache, this.entries, examples, data);
+    return { shape, data };
   }
 
   /** Calls `use` with the cached encoder and the given layers behind it. That model also takes `states`. */
@@ -110,18 +100,22 @@ export class FeatureCache extends ClipCache {
     { config, weights }: StoredWeights,
     use: (model: RunningModel) => Promise<T>,
   ): Promise<T> {
+    const frameShape = this.entries.shape.slice(1);
     const graph = trace(
-      { states: { shape: [2, 50, ...this.frameShape], free: ['clips', 'frames'] } },
+      { states: { shape: [2, 50, ...frameShape], free: ['clips', 'frames'] } },
       ({ states }) => ({
         ...network({ weight: weightFrom(weights) }, config, unstackLayers(states)),
       }),
       { freeOutputAxes: ['clips'] },
     );
     const encoded = async (waveform: NdArray): Promise<{ states: NdArray }> => {
-      const rows = await this.readEach(cropsOf(waveform), ({ read }) => new Float32Array(read()));
-      const frames = rows[0].length / sizeOf(this.frameShape);
+      const rows = await this.cache.readEach(
+        cropsOf(waveform),
+        ({ read }) => new Float32Array(read()),
+      );
+      const frames = rows[0].length / sizeOf(frameShape);
       return {
-        states: { shape: [rows.length, frames, ...this.frameShape], data: concatenate(rows) },
+        states: { shape: [rows.length, frames, ...frameShape], data: concatenate(rows) },
       };
     };
     return withLayersAbove(graph, this.engine, encoded, use);

@@ -53,7 +53,7 @@ export class LazyClipCheck {
    * The clip, or in place of a bad one another of its speaker and kind. Which one depends on the files
    * alone, so a resumed run draws the same.
    */
-  async usable(clip: Clip): Promise<Clip> {
+  private async usable(clip: Clip): Promise<Clip> {
     if (await this.isUsable(clip)) return clip;
     const kind = ({ speaker, fake }: Clip): string => `${speaker}\n${fake?.isVocoded}`;
     this.bySpeakerAndKind ??= groupBy(this.clips, kind);

@@ -12,12 +12,13 @@ import { encodeOnnx } from '../../graph/onnx.js';
 import type { RunningModel } from '../../inference/embed.js';
 import { abovePooling, type Pooled, traceBelowPooling, weightFrom } from '../../models/network.js';
 import type { StoredWeights } from '../../models/weights.js';
-import { ClipCache, type Crop, cropsOf, withLayersAbove } from './clip-cache.js';
+import { type PooledEntries, readPooled } from './cached-inputs.js';
+import { CachedModel, withLayersAbove } from './cached-model.js';
+import { type Crop, cropsOf } from './clip-cache.js';
 
-/** An entry is float32: one clip's `pooled` statistics, then any `tapped` ones. */
-export class PooledCache extends ClipCache {
+export class PooledCache extends CachedModel {
+  readonly entries: PooledEntries;
   private readonly model: Uint8Array;
-  private readonly sizes: Required<Pooled<number>>;
 
   constructor(
     { config, weights }: StoredWeights,
@@ -27,9 +28,8 @@ export class PooledCache extends ClipCache {
     const model = encodeOnnx(graph);
     super(createHash('sha1').update(model).digest('hex'));
     this.model = model;
-    this.sizes = Object.fromEntries(
-      graph.outputs.map(({ name, shape }) => [name, shape[1]]),
-    ) as Required<Pooled<number>>;
+    const sizes = Object.fromEntries(graph.outputs.map(({ name, shape }) => [name, shape[1]]));
+    this.entries = { folder: this.folder, sizes: sizes as PooledEntries['sizes'] };
     note(`keeping the frozen backbone's statistics in ${this.folder}`);
   }
 
@@ -39,24 +39,17 @@ export class PooledCache extends ClipCache {
 
   protected async compute(session: Session, data: Float32Array): Promise<Float32Array> {
     const outputs = await session.run({ waveform: { shape: [1, data.length], data } });
-    return concatenate(Object.keys(this.sizes).map((name) => outputs[name].data));
+    return concatenate(Object.keys(this.entries.sizes).map((name) => outputs[name].data));
   }
 
   /** Each crop's `tapped` statistics. */
   tappedOf(crops: Crop[]): Promise<Float32Array[]> {
-    return this.readEach(crops, ({ read }) => new Float32Array(read()).subarray(this.sizes.pooled));
+    const { pooled } = this.entries.sizes;
+    return this.cache.readEach(crops, ({ read }) => new Float32Array(read()).subarray(pooled));
   }
 
-  async pooledOf(crops: Crop[]): Promise<Pooled<NdArray>> {
-    const rows = await this.readEach(crops, ({ read }) => new Float32Array(read()));
-    let start = 0;
-    return mapValues(this.sizes, (size) => {
-      const data = new Float32Array(size * rows.length);
-      for (const [clip, row] of rows.entries())
-        for (let i = 0; i < size; i++) data[i * rows.length + clip] = row[start + i];
-      start += size;
-      return { shape: [1, size, rows.length, 1], data };
-    });
+  pooledOf(crops: Crop[]): Promise<Pooled<NdArray>> {
+    return readPooled(this.cache, this.entries, crops);
   }
 
   /** Calls `use` with the cached backbone and the given layers above the pooling. */
@@ -65,7 +58,7 @@ export class PooledCache extends ClipCache {
     use: (model: RunningModel) => Promise<T>,
   ): Promise<T> {
     const graph = trace(
-      mapValues(this.sizes, (size) => ({
+      mapValues(this.entries.sizes, (size) => ({
         shape: [1, size, 2, 1],
         free: [undefined, undefined, 'clips'],
       })),

@@ -6,19 +6,23 @@ import { onnxGraphBytes } from '../../graph/metadata.js';
 import { embedWaveform } from '../../inference/embed.js';
 import type { ModelFile } from '../../node/model-file.js';
 import { createModelSession } from '../../node/model-session.js';
-import type { Example } from '../mining/batch.js';
-import { ClipCache, middleCrop, type MiddleCropOptions } from './clip-cache.js';
+import type { TargetEntries } from './cached-inputs.js';
+import { CachedModel } from './cached-model.js';
+import type { MiddleCropOptions } from './clip-cache.js';
 
 const CACHE_VERSION = 1;
 
-export class Teacher extends ClipCache {
+export class Teacher extends CachedModel {
+  readonly entries: TargetEntries;
+
   constructor(
     private readonly model: ModelFile,
-    private readonly cropOptions: MiddleCropOptions,
+    crop: MiddleCropOptions,
     private readonly engine: EngineOptions,
   ) {
-    const hash = createHash('sha1').update(`${CACHE_VERSION} ${cropOptions.seconds}`);
+    const hash = createHash('sha1').update(`${CACHE_VERSION} ${crop.seconds}`);
     super(hash.update(onnxGraphBytes(model.bytes)).digest('hex'));
+    this.entries = { folder: this.folder, crop };
     note(`keeping the teacher's embeddings in ${this.folder}`);
   }
 
@@ -28,16 +32,5 @@ export class Teacher extends ClipCache {
 
   protected async compute(session: Session, waveform: Float32Array): Promise<Float32Array> {
     return (await embedWaveform(session, waveform)).embedding;
-  }
-
-  /** The examples, each with its `target`. */
-  label(examples: Example[]): Promise<Example[]> {
-    return this.readEach(
-      examples.map((each) => middleCrop(each, this.cropOptions)),
-      ({ read }, i) => ({
-        ...examples[i],
-        target: new Float32Array(read()),
-      }),
-    );
   }
 }

@@ -20,7 +20,6 @@ import { datasetNames } from '../../store/dataset-ref.js';
 import type { DataHashes } from '../../store/provenance.js';
 import type { DeepfakeSettings } from '../recipe/recipe.js';
 import { hashData } from './hashes.js';
-import { LazyClipCheck } from './lazy-clip-check.js';
 import { type DataRequest, selectData } from './selection.js';
 
 /** Decoding more clips than this would delay the first step by hours. */
@@ -38,7 +37,6 @@ export interface TrainingData {
   isHeldOut: boolean;
   /** Whether `clips` are too many to have been decoded. Fakes never are. */
   isUndecoded: boolean;
-  clipCheck: LazyClipCheck;
   /** Changes when the clips do, but not when the corpus is moved. */
   fingerprint: string;
   /** Stricter than that: they are of the files' bytes. It reads files. */
@@ -135,8 +133,6 @@ export async function prepareData(loader: Loader, request: DataRequest): Promise
   const hash = createHash('sha1').update(`${clips.length} ${fakes.length}\n`);
   for (const clip of genuine)
     hash.update(`${clip.speaker}\t${isUndecoded ? utteranceOf(clip) : secondsOf(clip)}\n`);
-  const unchecked = isUndecoded ? genuine.concat(trainFakes) : trainFakes;
-  const clipCheck = new LazyClipCheck(loader, unchecked, dataset.skipBadFiles);
   return {
     clips,
     fakes,
@@ -144,7 +140,6 @@ export async function prepareData(loader: Loader, request: DataRequest): Promise
     trials,
     isHeldOut,
     isUndecoded,
-    clipCheck,
     fingerprint: hash.digest('hex'),
     hashes: () => hashData(selection, recipe),
     seen: () => selection.seen(isGood),

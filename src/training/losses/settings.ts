@@ -41,3 +41,9 @@ export const minerOf = (settings: LossSettings): Miner | undefined =>
   settings.mining === undefined
     ? undefined
     : MINERS.get(settings.mining).create(settings, { margin: settings.margin ?? 0 });
+
+/** The losses and miners that come from a plug-in, each as `loss circle`. */
+export const pluginsOfLosses = (losses: LossSettings[]): string[] => [
+  ...LOSSES.fromPlugins(losses.map(({ name }) => name)),
+  ...MINERS.fromPlugins(losses.map(({ mining }) => mining)),
+];

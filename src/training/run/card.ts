@@ -33,20 +33,17 @@ const COHORT = { speakers: 1_000, clipsEach: 2, seconds: 8 };
 
 async function cohortOf(
   session: RunningModel,
-  { data, recipe }: RunContext,
+  { data: { clips }, recipe, batchLoader }: RunContext,
 ): Promise<Float32Array[]> {
-  const { clips, clipCheck } = data;
   const samples = Math.round(SAMPLE_RATE * (recipe.batch.cacheSeconds ?? COHORT.seconds));
   const random = new Random('cohort');
-  const genuine = clips.filter(({ fake }) => !fake);
+  const genuine = [...clips.keys()].filter((i) => !clips[i].fake);
   const speakers = random.sample(
-    [...groupBy(genuine, ({ speaker }) => speaker).values()],
+    [...groupBy(genuine, (i) => clips[i].speaker).values()],
     COHORT.speakers,
   );
   const groups = await Promise.all(
-    speakers.map((own) =>
-      Promise.all(random.sample(own, COHORT.clipsEach).map((clip) => clipCheck.usable(clip))),
-    ),
+    speakers.map((own) => batchLoader.usableClips(random.sample(own, COHORT.clipsEach))),
   );
   const embedded = await embedClips(session, groups.flat(), samples, recipe.vad);
   return blendCohort(

@@ -9,7 +9,7 @@ import { readSafetensors, writeSafetensors } from '../../formats/tensors/safeten
 import { OWNER_ONLY } from '../../host/files.js';
 import type { Weights } from '../../models/weights.js';
 import { RUN_FILES } from '../../store/run-folder.js';
-import type { Mined } from '../data/batch-loader.js';
+import type { Mined } from '../data/batch-maker.js';
 import type { Ratio } from '../mining/measures.js';
 import type { Tally } from '../mining/tally.js';
 import type { Point } from './speaker-map.js';

@@ -40,7 +40,7 @@ export interface RunContext extends RankContext {
 export function createRankContext(plan: Plan, prepared: PreparedData): RankContext {
   const { recipe, dataset, init, initFolder, companion, processGroup } = plan;
   const { checkpoint, weights, devices, threads, teacher } = plan;
-  const { numClasses, classes } = prepared.batchLoader;
+  const { numClasses, classes } = prepared.batchLoader.sizes;
   const engine = { threads, device: devices[0] };
   const centres = initFolder && !checkpoint ? inheritedCentres(initFolder, recipe, classes) : {};
   const placement = devices.length > 1 ? { threads, devices } : { ...engine, processGroup };

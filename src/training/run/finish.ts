@@ -115,7 +115,7 @@ export async function finishRun(
   const processed = canFit ? await postprocess(context, trained) : trained;
   const { model, validation, card, source, scored } = await withCard(context, processed, canFit);
   writeWeights(path.join(folder, RUN_FILES.weights), model);
-  if (model.centres) writeCentres(folder, model.centres, batchLoader.classes);
+  if (model.centres) writeCentres(folder, model.centres, batchLoader.sizes.classes);
 
   const fitted = { decision: card, spoof: card.spoof, from: 'validation' as const };
   writeCsv(
@@ -135,7 +135,7 @@ export async function finishRun(
 
   const outcome = {
     steps,
-    ...(steps < batchLoader.steps && { stoppedEarly: true as const }),
+    ...(steps < batchLoader.sizes.steps && { stoppedEarly: true as const }),
     bestStep: best.step,
     ...(isHeadOnly && { headOnly: true as const }),
     ...(source === 'start' && { keepsThresholds: true as const }),

@@ -4,7 +4,6 @@ import { note, progressBar, warn } from '../../core/log.js';
 import type { RunningModel } from '../../inference/embed.js';
 import { writeWeights } from '../../models/weights.js';
 import { collapsedSpread, RUN_FILES } from '../../store/run-folder.js';
-import type { Example } from '../mining/batch.js';
 import { type TrainingRecord, type Validation, writeCheckpoint } from './checkpoint.js';
 import { withInference } from './evaluate.js';
 import { EmptyMining } from './empty-mining.js';
@@ -32,12 +31,12 @@ export async function runSteps(
   context: RunContext,
   { progress, bestWeights }: TrainingRecord,
 ): Promise<TrainingRecord & { dataWait: number }> {
-  const { folder, recipe, data, batchLoader, trainer, tallier, onCheckpoint } = context;
-  const { steps, stepsPerEpoch } = batchLoader;
+  const { folder, recipe, data, batchLoader, trainer, onCheckpoint } = context;
+  const { steps, stepsPerEpoch, clipsPerStep } = batchLoader.sizes;
   const config = modelConfigOf(recipe);
   const minSpread = collapsedSpread(config);
   const { patience } = recipe.validation;
-  const every = intervalsOf(recipe.validation, batchLoader);
+  const every = intervalsOf(recipe.validation, batchLoader.sizes);
   const isDue = (interval: number): boolean =>
     progress.step % interval === 0 || progress.step === steps;
   const withModel = async <T>(use: (session: RunningModel) => Promise<T>): Promise<T> =>
@@ -75,6 +74,7 @@ export async function runSteps(
   }
 
   const endRow = async (learningRate: number): Promise<void> => {
+    progress.tally = await batchLoader.currentTally();
     const hadCollapsed = progress.history.some(({ spread }) => spread < minSpread);
     const row = addRow(progress, batchLoader.epochOf(progress.step), learningRate);
     if (row.spread < minSpread && !hadCollapsed) warn(collapsedAt(row.step));
@@ -87,9 +87,7 @@ export async function runSteps(
   let reported = { waited, time: started };
   let nextReport = 0;
   const emptyMining = new EmptyMining();
-  const drawn = new Map<string, Example[]>();
-  const onDrawn = (step: number, part: number, examples: Example[]): void =>
-    void drawn.set(`${step} ${part}`, examples);
+  await batchLoader.startTally(progress.tally);
   while (progress.step < steps && !isOutOfPatience(progress, patience)) {
     const first = progress.step + 1;
     if (!batchLoader.isMined(first)) progress.mined = undefined;
@@ -101,7 +99,7 @@ export async function runSteps(
     const { mined } = progress;
     await context.processGroup?.broadcastObject<RankMessage>({ first, until, mined });
     let idleSince = performance.now();
-    const loaded = batchLoader.batches(first, mined, { ...context, onDrawn }, until);
+    const loaded = batchLoader.batches(first, mined, context, until);
     for await (const batches of trainer.prefetch(loaded, (used) => batchLoader.recycle(used))) {
       waited += performance.now() - idleSince;
       const step = ++progress.step;
@@ -114,14 +112,8 @@ export async function runSteps(
         step,
         result.measures.every(({ minedNothing }) => minedNothing),
       );
-      const when = { step, period: Math.ceil((PERIODS * step) / steps) };
-      for (const [part, { triplets }] of result.measures.entries()) {
-        const key = `${step} ${part}`;
-        tallier.add((progress.tally ??= {}), drawn.get(key) as Example[], triplets, when);
-        drawn.delete(key);
-      }
-      const speed =
-        ((step - firstStep) * batchLoader.clipsPerStep * 1000) / (performance.now() - started);
+      batchLoader.addToTally(step, Math.ceil((PERIODS * step) / steps), result.measures);
+      const speed = ((step - firstStep) * clipsPerStep * 1000) / (performance.now() - started);
       showProgress(
         step,
         `loss ${(progress.recent.loss / progress.recent.steps).toFixed(3)}  ${speed.toFixed(0)} clips/s`,
@@ -140,6 +132,7 @@ export async function runSteps(
         const state = await trainer.save();
         if (!Object.values(state).every(({ data }) => data.every(Number.isFinite)))
           throw diverged('a weight');
+        progress.tally = await batchLoader.currentTally();
         writeCheckpoint(folder, { progress, bestWeights, state });
         checkpointStep = step;
         const time = performance.now();

@@ -27,7 +27,7 @@ function statusOf({ batchLoader }: RunContext, { step, best }: Progress, end?: s
   const kept =
     best && `The best validation EER is ${percent(best.validEer)}, at step ${best.step}.`;
   const state = end ?? 'Reload the page for later steps.';
-  return [`Step ${step} of ${batchLoader.steps}.`, kept, state].filter(Boolean).join(' ');
+  return [`Step ${step} of ${batchLoader.sizes.steps}.`, kept, state].filter(Boolean).join(' ');
 }
 
 async function player({ batchLoader, recipe }: RunContext, example: Example): Promise<string> {

@@ -15,8 +15,7 @@ import type { EngineOptions } from '../../runtime/session.js';
 import type { DatasetRef, Limits } from '../../store/dataset-ref.js';
 import type { RunDescription } from '../../store/run-folder.js';
 import { readWithoutLabels } from '../data/unlabelled.js';
-import { LOSSES } from '../losses/table.js';
-import { MINERS } from '../mining/table.js';
+import { pluginsOfLosses } from '../losses/settings.js';
 import { defaultRecipe } from '../recipe/choice.js';
 import { differences } from '../recipe/differences.js';
 import { checkMining, modelOverrides, type Overrides } from '../recipe/overrides.js';
@@ -86,8 +85,7 @@ function pluginEntries({ frontend, model, losses }: Recipe, refs: DatasetRef[]):
     ...READERS.fromPlugins(refs.map(({ layout }) => layout)),
     ...FRONTENDS.fromPlugins([frontend.name]),
     ...BACKBONES.fromPlugins([model.name]),
-    ...LOSSES.fromPlugins(losses.map(({ name }) => name)),
-    ...MINERS.fromPlugins(losses.map(({ mining }) => mining)),
+    ...pluginsOfLosses(losses),
   ];
 }
 

@@ -4,7 +4,6 @@ import path from 'node:path';
 import YAML from 'yaml';
 import { InputError, messageOf } from '../../core/errors.js';
 import { mute, note } from '../../core/log.js';
-import { type Loader, withLoader } from '../../corpus/loader/loader.js';
 import { lacksSpeakers } from '../../corpus/no-speakers.js';
 import { initProcessGroup, type ProcessGroup } from '../distributed/process-group.js';
 import { makeNewFolder, writeAtomically } from '../../host/files.js';
@@ -13,10 +12,10 @@ import { RUN_FILES, type RunDescription, writeRun } from '../../store/run-folder
 import { lockRun } from '../../store/run-lock.js';
 import { Tracker } from '../../tracking/sync.js';
 import { systemLog } from '../../tracking/system.js';
-import { findSounds } from '../data/augmentation.js';
 import { type Checkpoint, emptyRecord } from './checkpoint.js';
 import { prepareData } from '../data/training-data.js';
 import { BatchLoader } from '../data/batch-loader.js';
+import { type DataThread, withDataThread } from '../data/data-thread.js';
 import { Tallier } from '../mining/tally.js';
 import { modelConfigOf } from '../recipe/recipe.js';
 import { createRankContext, type PreparedData } from './context.js';
@@ -49,19 +48,16 @@ function checkResumable(
   note(`resuming ${folder} at step ${progress.step}`);
 }
 
-async function prepare(loader: Loader, plan: Plan): Promise<PreparedData> {
+async function prepare(thread: DataThread, plan: Plan): Promise<PreparedData> {
+  const { loader } = thread;
   const { recipe, dataset, folder, checkpoint } = plan;
   const data = await prepareData(loader, plan);
   if (plan.repeat !== undefined) checkRepeat(plan.repeat, invocationOf(plan, data.hashes()));
   if (!checkpoint) requireMeasurable(plan, data);
-  const batchLoader = new BatchLoader(
-    loader,
-    recipe,
-    data,
-    await findSounds(loader, recipe, dataset.skipBadFiles),
-  );
-  if (folder && checkpoint) checkResumable(folder, checkpoint, data.fingerprint, batchLoader.steps);
-  const clips = batchLoader.clipsPerStep / recipe.batch.accumulation;
+  const batchLoader = await BatchLoader.start(thread, recipe, data, dataset.skipBadFiles);
+  const { steps, clipsPerStep } = batchLoader.sizes;
+  if (folder && checkpoint) checkResumable(folder, checkpoint, data.fingerprint, steps);
+  const clips = clipsPerStep / recipe.batch.accumulation;
   if (plan.processGroup && clips < 2 * plan.processGroup.worldSize)
     throw new InputError(
       `a batch of ${clips} clips is too small for ${plan.processGroup.worldSize} processes, which need two each`,
@@ -76,6 +72,7 @@ async function trainIn(
   tracker: Tracker,
 ): Promise<TrainResult> {
   const { data, batchLoader } = prepared;
+  const { sizes } = batchLoader;
   const { recipe, dataset, init, plugins, resumed, devices, processGroup } = plan;
   const config = modelConfigOf(recipe);
   const run: RunDescription = {
@@ -90,7 +87,7 @@ async function trainIn(
   writeAtomically(path.join(folder, RUN_FILES.recipe), YAML.stringify(recipe));
   writeRun(folder, run);
   note(
-    `training in ${folder}: ${batchLoader.steps} steps of ${batchLoader.clipsPerStep} clips (${batchLoader.epochOf(batchLoader.steps)} epochs)${processGroup ? `, over ${processGroup.worldSize} processes` : ''}`,
+    `training in ${folder}: ${sizes.steps} steps of ${sizes.clipsPerStep} clips (${batchLoader.epochOf(sizes.steps)} epochs)${processGroup ? `, over ${processGroup.worldSize} processes` : ''}`,
   );
   tracker.update(folder);
   const logSystem = systemLog(folder, devices[0]);
@@ -151,8 +148,8 @@ const loaderThreads = ({ processGroup }: Plan): number =>
   Math.ceil(availableParallelism() / (processGroup?.local.worldSize ?? 1));
 
 const trainAsWorker = (processGroup: ProcessGroup, plan: Plan): Promise<TrainResult> =>
-  withLoader(async (loader) => {
-    const context = createRankContext(plan, await prepare(loader, plan));
+  withDataThread(async (thread) => {
+    const context = createRankContext(plan, await prepare(thread, plan));
     const { trainer, teacher, pooledCache, featureCache } = context;
     return runWorkerLoop<TrainResult>(processGroup, context).finally(() =>
       Promise.all([trainer, teacher, pooledCache, featureCache].map((each) => each?.release())),
@@ -169,13 +166,13 @@ async function trainAsMain(plan: Plan): Promise<TrainResult> {
     return folder;
   };
   try {
-    return await withLoader(async (loader) => {
+    return await withDataThread(async (thread) => {
       if (plan.manifests.every(lacksSpeakers)) {
-        const result = await trainDetector(loader, plan, makeFolder);
+        const result = await trainDetector(thread.loader, plan, makeFolder);
         await tracker.finish(result.model);
         return result;
       }
-      const prepared = await prepare(loader, plan);
+      const prepared = await prepare(thread, plan);
       return trainIn(await makeFolder(), plan, prepared, tracker);
     }, loaderThreads(plan));
   } finally {

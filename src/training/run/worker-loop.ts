@@ -1,7 +1,7 @@
 // The training loop of every rank above 0, which only takes steps. Rank 0 also mines, validates and
 // writes, and broadcasts the step to continue from.
 import type { ProcessGroup } from '../distributed/process-group.js';
-import type { Mined } from '../data/batch-loader.js';
+import type { Mined } from '../data/batch-maker.js';
 import { learningRateAt } from '../step/schedule.js';
 import type { RankContext } from './context.js';
 
@@ -22,7 +22,7 @@ export async function runWorkerLoop<Result>(
       await trainer.step(
         batches,
         step,
-        learningRateAt(recipe.optimizer, step++, batchLoader.steps),
+        learningRateAt(recipe.optimizer, step++, batchLoader.sizes.steps),
       );
       batchLoader.recycle(batches);
     }

@@ -138,7 +138,9 @@ export function chunkedGradient(
       chunks.filter((_, i) => i % replicas.size === r),
     );
     const inputsOf = (indices: number[]): NetworkInputs =>
-      mapValues(inputs, (array, name) => gather(array, CLIP_AXES[name], indices));
+      chunks.length === 1
+        ? inputs
+        : mapValues(inputs, (array, name) => gather(array, CLIP_AXES[name], indices));
     const embedded = await replicas.embed(
       parameters,
       shards.map((own) => own.map(inputsOf)),
