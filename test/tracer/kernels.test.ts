@@ -139,13 +139,21 @@ const FORWARD_ONLY = {
   ZerosLike: (x, y) => tf.add(tf.zerosLike(x), y),
 };
 
+// tfjs's short ways to write an argument.
+const SHORT_FORMS = {
+  'a slice by numbers': (x, y) => tf.slice(tf.mul(x, y), 1, 2),
+  'a slice of the first axis': (x, y) => tf.slice(tf.mul(x, y), [1], [1]),
+  'a slice without a size': (x, y) => tf.slice(tf.mul(x, y), [1, 2]),
+  'a split with the rest as -1': (x, y) => tf.mul(...tf.split(tf.mul(x, y), [1, -1], 1)),
+};
+
 test('every kernel has a case here', () => {
   expect(Object.keys({ ...SMOOTH, ...WINDOWED, ...FORWARD_ONLY }).sort()).toEqual(
     Object.keys(KERNELS).sort(),
   );
 });
 
-test.each(Object.entries({ ...SMOOTH, ...COMPOSITE }))(
+test.each(Object.entries({ ...SMOOTH, ...COMPOSITE, ...SHORT_FORMS }))(
   '%s matches eager tfjs and finite differences',
   async (_, op) => {
     await checkGradients((x, y) => op(x, y), inputs);

@@ -15,7 +15,7 @@ export interface Value {
 export interface KernelAttributes {
   alpha: number;
   axis: number | number[] | null;
-  begin: number[];
+  begin: number | number[];
   dim: number;
   dims: number | number[];
   dtype: Value['dtype'];
@@ -27,7 +27,7 @@ export interface KernelAttributes {
   perm: number[];
   reductionIndices: number | number[] | null;
   shape: number[];
-  size: number[];
+  size?: number | number[];
   transposeA: boolean;
   transposeB: boolean;
   value: number;

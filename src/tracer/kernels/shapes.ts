@@ -90,8 +90,7 @@ export const SHAPES: Record<string, Kernel> = {
   },
   SplitV: (graph, [x], { numOrSizeSplits: split, axis: given }) => {
     const [axis] = axesOf(x, given);
-    const sizes =
-      typeof split === 'number' ? Array<number>(split).fill(x.shape[axis] / split) : split;
+    const sizes = tf.backend_util.prepareSplitSize({ ...x, dataId: {} }, split, axis);
     let end = 0;
     const slice = (size: number): string =>
       graph.node('Slice', [
@@ -104,8 +103,11 @@ export const SHAPES: Record<string, Kernel> = {
         : graph.multiple('Split', [x.name, graph.integers(sizes)], { axis }, sizes.length);
     return names.map((name, i) => ({ ...x, name, shape: x.shape.with(axis, sizes[i]) }));
   },
-  Slice: (graph, [x], { begin, size }) => {
-    const ends = begin.map((start, i) => (size[i] < 0 ? END : start + size[i]));
+  Slice: (graph, [x], given) => {
+    // tfjs takes a number for the first axis, and leaves the axes that are not named whole.
+    const [starts, size] = [given.begin, given.size].map((each) => [each ?? []].flat());
+    const begin = x.shape.map((_, i) => starts[i] ?? 0);
+    const ends = begin.map((start, i) => (size[i] >= 0 ? start + size[i] : END));
     return {
       ...x,
       name: graph.node('Slice', [x.name, graph.integers(begin), graph.integers(ends)]),
