@@ -5,8 +5,14 @@ import { CHANNELS, convolveZeroPadded } from '../../nn/convolution.js';
 import { affineReluConv } from '../../nn/fused-layers.js';
 import { normWeights, type Scope } from '../layers.js';
 
+/** Joining all channels anew for each layer would take half as much memory again in a step. */
+const LAYERS_BETWEEN_JOINS = 5;
+
 interface Standardised {
-  values: tf.Tensor;
+  /** The channels up to the last join, then any later ones. */
+  pieces: tf.Tensor[];
+  /** How many parts these were made of. */
+  parts: number;
   mean: tf.Tensor;
   variance: tf.Tensor;
 }
@@ -21,7 +27,10 @@ function standardised(x: tf.Tensor, before?: Standardised): Standardised {
     earlier ? tf.concat([earlier, observed[i]]) : tf.clone(observed[i]),
   );
   tf.dispose(observed);
-  return { values: before ? tf.concat([before.values, values], CHANNELS) : values, mean, variance };
+  const { pieces = [], parts = 0 } = before ?? {};
+  const kept = parts % LAYERS_BETWEEN_JOINS === 0 ? 0 : 1;
+  const joined = tf.concat([...pieces.slice(kept), values], CHANNELS);
+  return { pieces: [...pieces.slice(0, kept), joined], parts: parts + 1, mean, variance };
 }
 
 /**
@@ -52,9 +61,15 @@ export class DenseInput {
     if ('stored' in weights)
       return convolveZeroPadded(tf.relu(normalise(this.joined, ...weights.stored)), filter());
     for (const part of this.pending.splice(0)) this.standard = standardised(part, this.standard);
-    const { values, mean, variance } = this.standard as Standardised;
+    const { pieces, mean, variance } = this.standard as Standardised;
     const { gain, shift, observe } = weights.training;
     observe(tf.keep(tf.clone(mean)), tf.keep(tf.clone(variance)));
-    return affineReluConv(values, gain, shift, filter());
+    if (pieces.length === 1) return affineReluConv(pieces[0], gain, shift, filter());
+    const sizes = pieces.map(({ shape }) => shape[CHANNELS] as number);
+    const [gains, shifts] = [gain, shift].map((each) => tf.split(each, sizes));
+    const filters = tf.split(filter(), sizes, 1);
+    return pieces
+      .map((piece, i) => affineReluConv(piece, gains[i], shifts[i], filters[i]))
+      .reduce((sum, each) => tf.add(sum, each));
   }
 }
