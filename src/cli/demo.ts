@@ -9,6 +9,9 @@ import { addSpeechFlags } from './speech-flags.js';
 const CAVEAT =
   'The corpus is synthetic: these figures show that the pipeline works, and say nothing about real voices.';
 
+/** With fewer voices, whether the model's threshold suits new ones depends on how the CPU rounds. */
+const CORPUS_SIZE = { speakers: { train: 120, valid: 24, test: 10 }, clipsEach: 3, seconds: 3 };
+
 export function addDemo(program: Command): void {
   const command = addCommand(
     program,
@@ -31,7 +34,7 @@ export function addDemo(program: Command): void {
       const out = path.resolve(makeNewFolder(flags.out));
       const dataset = path.join(out, 'synthetic');
       note(`generating a synthetic corpus in ${dataset}`);
-      writeSyntheticCorpus(dataset);
+      writeSyntheticCorpus(dataset, CORPUS_SIZE);
       markAsSynthetic(dataset);
       const { model, steps } = await train({
         dataset,
@@ -49,7 +52,7 @@ export function addDemo(program: Command): void {
       const clip = (name: string): string =>
         path.join(dataset, 'test', name.split('-')[0], `${name}.wav`);
       const comparisons = [];
-      // So small a model is inconclusive on many voices. This reference is well within its cohort.
+      // So small a model is inconclusive on some voices. This reference is well within its cohort.
       for (const [reference, question] of [
         ['test07-1', 'test07-2'],
         ['test07-1', 'test02-1'],

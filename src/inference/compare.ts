@@ -90,7 +90,9 @@ function doubtCodes(
   if (isOwn && (!isCovered || (score < threshold && score >= threshold - doubt && llr <= 0)))
     return ['unusual-voice'];
   if (verdict === 'same speaker') return llr < 0 ? ['lenient-threshold'] : [];
-  return llr > 0 ? [options.threshold === 'clones' ? 'may-be-clone' : 'under-threshold'] : [];
+  // A ratio of 1 is no evidence for someone else either.
+  if (llr < 0 || (llr === 0 && !isOwn)) return [];
+  return [options.threshold === 'clones' ? 'may-be-clone' : 'under-threshold'];
 }
 
 /** Why the model's thresholds cannot be trusted. A threshold that is given as a number replaces them. */

@@ -37,7 +37,7 @@ const MESSAGES = {
     'is the same audio as a reference, so comparing them says nothing about the speaker',
   'unusual-voice':
     'its voice, noise or room, or that of the reference, is too unusual for this score to tell',
-  'under-threshold': 'is more like the speaker than like a stranger, but misses the threshold',
+  'under-threshold': 'misses the threshold, but is no more like a stranger than like the speaker',
   'too-early': 'passes the threshold, but not by enough to accept before the audio has ended',
   'lenient-threshold': 'passes the threshold that was given, but is more like a stranger',
   'placeholder-thresholds':

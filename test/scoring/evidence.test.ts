@@ -111,6 +111,31 @@ test('a threshold that has risen out of reach does not make a speaker someone el
   expect(shareOf('inconclusive', raisedPair, steep)).toBe(1);
 });
 
+test.each(['mini', 'starter'])(
+  '%s says "different speaker" only on evidence for it',
+  async (model) => {
+    const { card } = await readModel({ model });
+    const own = { ...card, voiceProbes: undefined };
+    const results = [1.5, 2, 3].flatMap((seconds) =>
+      range(400).map((i) => {
+        const pair = [
+          Float32Array.of(1, 0),
+          Float32Array.of(i / 400, Math.sqrt(1 - (i / 400) ** 2)),
+        ];
+        return compare(own, ...pair.map((each) => side(each, seconds)), {});
+      }),
+    );
+    const verdictsWith = (sign) =>
+      new Set(
+        results
+          .filter(({ llr, score, threshold }) => score < threshold && Math.sign(llr) === sign)
+          .map(({ verdict }) => verdict),
+      );
+    expect(verdictsWith(0)).toEqual(new Set(['inconclusive']));
+    expect(verdictsWith(-1)).toEqual(new Set(['different speaker']));
+  },
+);
+
 test('a voice beyond the cohort is inconclusive, and no verdict contradicts its ratio', () => {
   const narrow = { ...card, voiceProbes: [{ ...card.voiceProbes[0], limit: 0.8 }] };
   const beyond = judged([raise(direction(), 9), raise(direction(), 9)], narrow);
@@ -126,7 +151,7 @@ test('a voice beyond the cohort is inconclusive, and no verdict contradicts its 
       [voice, mixed(voice, direction(), random.uniform(0.5, 6))].map((each) => raise(each, gain)),
     );
     expect(
-      { 'same speaker': llr >= 0, 'different speaker': llr <= 0, inconclusive: true }[verdict],
+      { 'same speaker': llr >= 0, 'different speaker': llr < 0, inconclusive: true }[verdict],
     ).toBe(true);
   }
 });

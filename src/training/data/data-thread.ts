@@ -7,7 +7,7 @@ import type { Loader } from '../../corpus/loader/loader.js';
 import { builtScript } from '../../host/built.js';
 import { connectThread, type ThreadRpc } from '../../host/thread-rpc.js';
 import type { CachedModel } from './cached-model.js';
-import type { DataFunctions } from './data-worker.js';
+import type { DataFunctions, MainFunctions } from './data-worker.js';
 
 export interface DataThread extends Pick<ThreadRpc<DataFunctions>, 'call'> {
   /** Its loader, for the work around the steps. */
@@ -15,12 +15,6 @@ export interface DataThread extends Pick<ThreadRpc<DataFunctions>, 'call'> {
   /** By their folders, the models that compute what it does not find in a cache. */
   readonly models: Map<string, CachedModel>;
 }
-
-/** What the data thread may call. */
-export type MainFunctions = {
-  note(message: string): void;
-  compute(folder: string, waveform: Float32Array): Promise<Float32Array>;
-};
 
 /** Runs `use` with a data thread whose loader has `size` threads, and stops them all afterwards. */
 export async function withDataThread<T>(

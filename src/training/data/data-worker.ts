@@ -10,7 +10,12 @@ import { Tallier, type Tally } from '../mining/tally.js';
 import type { Batch } from './batch.js';
 import { BatchMaker, type BatchSetup, type StepSettings } from './batch-maker.js';
 import { ClipCache } from './clip-cache.js';
-import type { MainFunctions } from './data-thread.js';
+
+/** What this thread may call. */
+export type MainFunctions = {
+  note(message: string): void;
+  compute(folder: string, waveform: Float32Array): Promise<Float32Array>;
+};
 
 const loader = createLoader(workerData as number);
 const making = new Set<Promise<unknown>>();
