@@ -30,6 +30,7 @@ function study() {
   );
   const corpus = { speakers: { train: 8, valid: 3, test: 3 }, clipsEach: 3, seconds: 1 };
   writeSyntheticCorpus(path.join(cwd, 'voices'), corpus);
+  execFileSync('chown', ['-R', `${uid}:${gid}`, path.join(cwd, 'voices')]);
   const user = { cwd, uid, gid, env: { ...slurm.env, PATH: '/usr/bin:/bin', HOME: cwd } };
   const filters = { SQUEUE_STATES: 'running', SQUEUE_PARTITION: 'all', SCANCEL_STATE: 'running' };
   const submit = (...flags) => {
