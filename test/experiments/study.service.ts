@@ -81,9 +81,9 @@ test('a requeued job resumes its training, and a failed one skips only what need
     .split('\n')
     .find((id) => id.endsWith('_0'));
   slurm.ask('scontrol', 'requeue', job);
-  // Slurm holds a requeued job back for two minutes.
+  // Slurm holds a requeued job back for two minutes, and refuses one that starts in the second of its end.
   await until(() => slurm.ask('squeue', '--noheader', '--job', job, '--format=%t') === 'PD');
-  slurm.ask('scontrol', 'update', `jobid=${job}`, 'starttime=now');
+  slurm.ask('scontrol', 'update', `jobid=${job}`, 'starttime=now+3');
   const { status, stdout } = await ended;
   const { runs } = JSON.parse(stdout);
   expect([status, runs.map((run) => run.status)]).toEqual([
