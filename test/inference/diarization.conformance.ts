@@ -14,8 +14,9 @@ import { DATA, fileWith, needsData, tempFolder } from '../support/files.js';
 import { range } from '../support/numbers.js';
 import { python } from '../support/python.js';
 
-const [meeting, reference] = ['trn00.opus', 'reference.rttm'].map((name) =>
-  path.join(DATA, 'meetings', name),
+// So small a model as `mini` may take the voices of the first meeting for one, which has no overlap.
+const [meeting, distinctVoices, reference] = ['trn00.opus', 'trn09.opus', 'reference.rttm'].map(
+  (name) => path.join(DATA, 'meetings', name),
 );
 let chunk, exported, pyannote;
 
@@ -76,11 +77,13 @@ test('by its name, the model is fetched with the token, kept, and hears overlap 
   server.close().closeAllConnections();
 
   const model = await loadModel({ model: 'mini', threads: 1 });
-  const { segments, segmentation, rttm } = await model.diarize(meeting, { out: tempFolder() });
+  const { segments, segmentation, rttm } = await model.diarize(distinctVoices, {
+    out: tempFolder(),
+  });
   expect(segmentation).toBe('segmentation-3.0');
   expect(segments.some(({ start }, i) => start < segments[i - 1]?.end)).toBe(true);
   const score = await scoreDiarization({ rttm, reference });
-  expect(score.der).toBeLessThan(0.6);
+  expect(score.der).toBeLessThan(0.3);
   expectAsPyannote(score, rttm, reference);
 });
 
