@@ -76,6 +76,53 @@ function quantised(
 const asFloats = (graph: GraphBuilder, x: string): string =>
   graph.node('Cast', [x], { to: ELEMENT_TYPES.float32 });
 
+/**
+ * ONNX Runtime adds to 256 columns of a product at a time. Where those lie scattered in a large result,
+ * that takes as long as the arithmetic with VNNI, so such a product is made in blocks of columns.
+ */
+const BLOCKS = { minColumns: 128, maxColumns: 256, minRows: 1_024 };
+
+/** The columns in a block: all of them if the product is small, or if they do not divide. */
+function blockWidth(rows: number, columns: number): number {
+  if (rows < BLOCKS.minRows) return columns;
+  for (let width = BLOCKS.maxColumns; width >= BLOCKS.minColumns; width--)
+    if (columns % width === 0) return width;
+  return columns;
+}
+
+/** From [first, second, length] to [second, first, length]. Unlike Transpose, Gather uses every thread. */
+function swapped(graph: GraphBuilder, x: string, [first, second, length]: number[]): string {
+  const order = graph.once(`swap ${first} ${second}`, () => {
+    const rows = Int32Array.from(
+      { length: first * second },
+      (_, i) => (i % first) * second + Math.floor(i / first),
+    );
+    return graph.constant('int32', [second, first], rows);
+  });
+  return graph.node('Gather', [reshaped(graph, x, [-1, length]), order]);
+}
+
+/** The integer sums of a convolution with an unsigned `filter`. */
+function convolved(
+  graph: GraphBuilder,
+  [x, [, inputs, clips, frames]]: Shaped,
+  [filter, [outputs, , , taps]]: Shaped,
+  geometry: Geometry,
+): string {
+  const isProduct = taps === 1 && geometry.strides[1] === 1 && geometry.pads[1] === 0;
+  const width = blockWidth(outputs, clips * frames);
+  const count = (clips * frames) / width;
+  if (!isProduct || graph.isFree(x) || count === 1)
+    return graph.node('ConvInteger', [x, filter, '', unsignedZero(graph)], geometry);
+  const blocks = graph.node('MatMulInteger', [
+    reshaped(graph, filter, [outputs, inputs]),
+    swapped(graph, x, [inputs, count, width]),
+    unsignedZero(graph),
+  ]);
+  const rows = swapped(graph, blocks, [count, outputs, width]);
+  return reshaped(graph, rows, [1, outputs, clips, frames]);
+}
+
 /** As ONNX's Conv, of [1, in, clips, frames] with [out, in, 1, taps]. */
 export function integerConvolution(
   graph: GraphBuilder,
@@ -87,11 +134,7 @@ export function integerConvolution(
   const input = quantised(graph, x, 1, 'signed');
   const scaled = graph.node('Mul', [weight, reshaped(graph, input.scales, [1, -1, 1, 1])]);
   const filter = quantised(graph, [scaled, shape], 0, 'unsigned');
-  const sums = graph.node(
-    'ConvInteger',
-    [input.integers, filter.integers, '', unsignedZero(graph)],
-    geometry,
-  );
+  const sums = convolved(graph, [input.integers, x[1]], [filter.integers, shape], geometry);
   const [zeros, ones] = [0, 1].map((value) => filled(graph, shape[0], value));
   const terms = [asFloats(graph, sums), filter.scales, bias ?? zeros];
   // BatchNormalization scales and shifts in one pass.
@@ -102,14 +145,15 @@ export function integerConvolution(
 export function integerWeightGradient(graph: GraphBuilder, dy: Shaped, x: Shaped): string {
   const [gradient, input] = [quantised(graph, dy, 1, 'signed'), quantised(graph, x, 1, 'unsigned')];
   const [outputs, inputs] = [dy[1][1], x[1][1]];
-  const transposed = (matrix: string): string =>
-    graph.node('Transpose', [matrix], { perm: [1, 0] });
+  const width = blockWidth(inputs, outputs);
+  const transposed = (blocks: string): string =>
+    graph.node('Transpose', [blocks], { perm: [0, 2, 1] });
   const product = graph.node('MatMulInteger', [
     reshaped(graph, input.integers, [inputs, -1]),
-    transposed(reshaped(graph, gradient.integers, [outputs, -1])),
+    transposed(reshaped(graph, gradient.integers, [outputs / width, width, -1])),
     unsignedZero(graph),
   ]);
-  const sums = transposed(asFloats(graph, product));
+  const sums = reshaped(graph, transposed(asFloats(graph, product)), [outputs, inputs]);
   const byRow = graph.node('Mul', [sums, reshaped(graph, gradient.scales, [-1, 1])]);
   return graph.node('Mul', [byRow, input.scales]);
 }

@@ -55,6 +55,12 @@ test.each([1, 3])(
   },
 );
 
+test.each([50, 64])('so is one of %i frames that is made in blocks', async (frames) => {
+  const inputs = { ...layerOf(1024, 1152), x: randomArray([1, 1152, 6, frames]) };
+  const found = await errors(convolve, inputs, 'int8');
+  for (const name of ['output', 'd_x', 'd_weight']) expectRounded(found[name]);
+});
+
 test("switchback leaves the weights' gradient exact", async () => {
   const found = await errors(convolve, layerOf(400, 384), 'switchback');
   expectRounded(found.d_x);
