@@ -1,4 +1,6 @@
 // Scores many pairs of embeddings at once. The products run on the engine.
+import pMap from 'p-map';
+import { inclusiveRange } from '../../core/collections.js';
 import { concatenate, type NdArray } from '../../core/vectors.js';
 import { GraphBuilder } from '../../graph/builder.js';
 import { runtime } from '../../host/engine/runtime.js';
@@ -9,6 +11,15 @@ import { topMoments } from './top-scores.js';
 
 /** The batches are small enough to stay in the CPU cache. */
 const [PAIR_BATCH_SIZE, CLIP_BATCH_SIZE] = [4_096, 256];
+
+/** Calls `score` with the start of each batch. The engine gets the next one before the last is read. */
+async function inBatches(
+  count: number,
+  size: number,
+  score: (start: number) => Promise<void>,
+): Promise<void> {
+  await pMap(inclusiveRange(0, count - 1, size), score, { concurrency: 2 });
+}
 
 /** Row numbers in a matrix of embeddings, one of each for every pair. */
 interface Pairs {
@@ -37,12 +48,12 @@ async function cosines(
   );
   const session = await runtime.createSession(encodeOnnx(model), options);
   const scores = new Float64Array(pairs.first.length);
-  for (let start = 0; start < scores.length; start += PAIR_BATCH_SIZE) {
+  await inBatches(scores.length, PAIR_BATCH_SIZE, async (start) => {
     const [first, second] = sides
       .map((side) => pairs[side].subarray(start, start + PAIR_BATCH_SIZE))
       .map((data) => ({ data, shape: [data.length] }));
     scores.set((await session.run({ embeddings, first, second })).scores.data, start);
-  }
+  });
   await session.release();
   return scores;
 }
@@ -62,7 +73,7 @@ async function cohortStatistics(
   );
   const session = await runtime.createSession(encodeOnnx(model), options);
   const statistics = new Float64Array(2 * clips);
-  for (let start = 0; start < clips; start += CLIP_BATCH_SIZE) {
+  await inBatches(clips, CLIP_BATCH_SIZE, async (start) => {
     const data = all.subarray(start * size, (start + CLIP_BATCH_SIZE) * size);
     const { scores } = await session.run({
       embeddings: { data, shape: [data.length / size, size] },
@@ -73,7 +84,7 @@ async function cohortStatistics(
         statistics[2 * (start + i) + 1] = deviation;
       },
     );
-  }
+  });
   await session.release();
   return statistics;
 }
